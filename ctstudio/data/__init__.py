@@ -1,0 +1,1 @@
+"""Frozen descriptions of scans and volumes, checked when they are made."""

@@ -1,0 +1,53 @@
+"""A reconstructed volume and the quantities that it can hold."""
+
+from dataclasses import dataclass
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError, require_choice
+from ctstudio.data.grid import Grid
+
+_NAMES_AND_UNITS = {
+    "electron-density": ("Electron density", "relative to water"),
+    "mass-density": ("Mass density", "g/cm³"),
+    "stopping-power": ("Stopping power", "relative to water"),
+    "attenuation": ("Attenuation", "1/cm"),
+    "hu": ("CT number", "HU"),
+}
+QUANTITIES = tuple(_NAMES_AND_UNITS)
+QUANTITIES_AT_AN_ENERGY = ("attenuation", "hu")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Volume:
+    """Values ``[z, y, x]`` on a grid.
+
+    Attenuation with no `energy_kev` is the effective attenuation of an unknown beam.
+    `notes` say how the volume was made; `warnings` say why some values may be wrong.
+    """
+
+    values: Floats
+    grid: Grid
+    quantity: str
+    energy_kev: float | None = None
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_choice(self.quantity, QUANTITIES, "quantity")
+        if self.values.shape != self.grid.shape:
+            raise InputError(f"has shape {self.values.shape}, and the grid {self.grid.shape}", field="values")
+
+    @property
+    def unit(self) -> str:
+        return _NAMES_AND_UNITS[self.quantity][1]
+
+    @property
+    def label(self) -> str:
+        """The quantity with its energy and unit, as on a colour bar."""
+        name = _NAMES_AND_UNITS[self.quantity][0]
+        if self.energy_kev is not None:
+            name += f" at {self.energy_kev:g} keV"
+        elif self.quantity == "attenuation":
+            name = "Effective attenuation"
+        return f"{name} ({self.unit})"

@@ -1,0 +1,1 @@
+"""Projectors: line integrals through voxel grids, and their exact transposes."""

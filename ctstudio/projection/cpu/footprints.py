@@ -1,0 +1,205 @@
+"""The shadow that each voxel casts across the detector's columns.
+
+It is the trapezoid of Long, Fessler and Balter (IEEE TMI 29, 2010), here the convolution of
+the shadows of the voxel's two sides, integrated over each column. Forward and back projection
+both take their weights from `compute_footprints`, which is what makes the adjoint exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.projection.cpu import simd
+from ctstudio.projection.cpu.simd import LANES, Vector, load8, store
+from ctstudio.projection.cpu.threads import inlined, kernel
+
+TILE_SIDE = 32
+TILE_SIZE = TILE_SIDE**2
+TAPS_A_PASS = 3
+NEAREST_TO_SOURCE = 0.1  # of the source's distance from the axis
+_PARALLEL, _FLAT, _CURVED = range(3)
+
+
+class Tiles(NamedTuple):
+    """Voxel columns in square groups that stay in the cache while the views go by."""
+
+    x_mm: Floats  # [tile, TILE_SIZE]; unused places repeat the tile's own voxels
+    y_mm: Floats
+    index: Indices  # into the flattened [y, x] plane
+    count: Indices  # [tile]
+
+
+class Fan(NamedTuple):
+    """The in-plane geometry, with detector positions counted in padded columns."""
+
+    kind: int
+    source_mm: float
+    columns_per_unit: float  # a unit is a radian, a tangent or a millimetre, by `kind`
+    voxel_x_mm: float
+    voxel_y_mm: float
+    margin: int  # columns of padding before the first real one
+    end: int  # the first column of padding after the real ones
+    stride: int
+    most_taps: int
+    cosine: Floats  # [view]
+    sine: Floats
+    central_column: Floats
+
+
+class Footprints(NamedTuple):
+    """One thread's scratch space for the footprints of one tile in one view."""
+
+    first: Indices  # [voxel], the first padded column touched
+    weights: Floats  # [tap, voxel]
+    depth_mm: Floats  # [voxel], the distance from the source that sets magnification in z
+    shape: Floats  # [4, voxel]: start within the first column, long side, short side, area
+
+
+def make_tiles(grid: Grid, support: Mask) -> Tiles:
+    plane = np.where(support, np.arange(support.size).reshape(support.shape), -1)
+    plane = np.pad(plane, [(0, -side % TILE_SIDE) for side in plane.shape], constant_values=-1)
+    squares = plane.reshape(-1, TILE_SIDE, plane.shape[1] // TILE_SIDE, TILE_SIDE).swapaxes(1, 2)
+    members = [square[square >= 0] for square in squares.reshape(-1, TILE_SIZE) if square.max() >= 0]
+    index = np.array([np.resize(tile, TILE_SIZE) for tile in members], np.intp).reshape(-1, TILE_SIZE)
+    y, x = np.divmod(index, grid.shape[2])
+    return Tiles(
+        x_mm=grid.centres_mm(2)[x].astype(np.float32),
+        y_mm=grid.centres_mm(1)[y].astype(np.float32),
+        index=index,
+        count=np.array([tile.size for tile in members], np.intp),
+    )
+
+
+def outer_radius_mm(tiles: Tiles) -> float:
+    return float(np.hypot(tiles.x_mm, tiles.y_mm).max(initial=0.0))
+
+
+def make_fan(geometry: Geometry, grid: Grid, tiles: Tiles) -> Fan:
+    diagonal_mm = math.hypot(*grid.voxel_mm[1:])
+    if geometry.is_parallel:
+        kind, columns_per_unit = _PARALLEL, 1 / geometry.column_pitch_mm
+        widest = diagonal_mm * columns_per_unit
+    else:
+        kind = _CURVED if geometry.detector == "curved" else _FLAT
+        columns_per_unit = geometry.source_to_detector_mm / geometry.column_pitch_mm
+        nearest_mm = geometry.source_to_isocentre_mm - outer_radius_mm(tiles)
+        if nearest_mm < NEAREST_TO_SOURCE * geometry.source_to_isocentre_mm:
+            raise InputError("the grid reaches the path of the source", field="volume")
+        obliquity = np.cos(geometry.fan_angle_rad(geometry.column_edges_mm)).min()
+        widest = diagonal_mm * columns_per_unit / (nearest_mm * obliquity**2)
+    most_taps = math.ceil(widest) + 1
+    margin = most_taps + TAPS_A_PASS
+    centre = margin + geometry.columns / 2 - geometry.column_offset_mm / geometry.column_pitch_mm
+    angles_rad = np.radians(geometry.angles_deg)
+    return Fan(
+        kind=kind,
+        source_mm=float(geometry.source_to_isocentre_mm),
+        columns_per_unit=float(columns_per_unit),
+        voxel_x_mm=grid.voxel_mm[2],
+        voxel_y_mm=grid.voxel_mm[1],
+        margin=margin,
+        end=margin + geometry.columns,
+        stride=2 * margin + geometry.columns + LANES,
+        most_taps=most_taps,
+        cosine=np.cos(angles_rad),
+        sine=np.sin(angles_rad),
+        central_column=centre,
+    )
+
+
+def checked_views(views: Indices, fan: Fan) -> Indices:
+    """Return view indices that are safe to hand to a kernel, which checks no bounds."""
+    return np.arange(fan.cosine.size)[views]
+
+
+def make_footprints(fan: Fan) -> Footprints:
+    return Footprints(
+        first=np.zeros(TILE_SIZE, np.int32),
+        weights=np.zeros((fan.most_taps + TAPS_A_PASS, TILE_SIZE), np.float32),
+        depth_mm=np.zeros(TILE_SIZE, np.float32),
+        shape=np.zeros((4, TILE_SIZE), np.float32),
+    )
+
+
+@inlined
+def _angle(sideways: Vector, forwards: Vector, distance: Vector) -> Vector:
+    """Arctangent by its series at the half angle: within 3e-6 rad up to 60°."""
+    tangent = sideways / (forwards + distance)
+    square = tangent * tangent
+    series = square * (1 / 17) - 1 / 15
+    for coefficient in (1 / 13, -1 / 11, 1 / 9, -1 / 7, 1 / 5, -1 / 3, 1.0):
+        series = series * square + coefficient
+    return 2.0 * tangent * series
+
+
+@inlined
+def _locate(fan: Fan, view: int, x: Vector, y: Vector) -> tuple[Vector, ...]:
+    """Return the position u from the central ray, du/dx, du/dy, |∇u| and the depth."""
+    cosine, sine = fan.cosine[view], fan.sine[view]
+    sideways = x * cosine + y * sine
+    if fan.kind == _PARALLEL:
+        rate = simd.splat8(fan.columns_per_unit)
+        return sideways * rate, rate * cosine, rate * sine, rate, simd.splat8(1.0)
+    forwards = y * cosine - x * sine + fan.source_mm
+    distance = simd.sqrt(sideways * sideways + forwards * forwards)
+    depth = distance if fan.kind == _CURVED else forwards
+    rate = fan.columns_per_unit / (depth * depth)
+    if fan.kind == _CURVED:
+        position = _angle(sideways, forwards, distance) * fan.columns_per_unit
+    else:
+        position = sideways * forwards * rate
+    along_x = (forwards * cosine + sideways * sine) * rate
+    along_y = (forwards * sine - sideways * cosine) * rate
+    return position, along_x, along_y, distance * rate, depth
+
+
+@inlined
+def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> float:
+    """Fill in everything but the weights; return the width of the widest trapezoid."""
+    widest = simd.splat8(0.0)
+    for at in range(0, tiles.count[tile], LANES):
+        x, y = load8(tiles.x_mm, tile * TILE_SIZE + at), load8(tiles.y_mm, tile * TILE_SIZE + at)
+        position, along_x, along_y, gradient, depth = _locate(fan, view, x, y)
+        side_x, side_y = simd.absolute(along_x) * fan.voxel_x_mm, simd.absolute(along_y) * fan.voxel_y_mm
+        start = position + fan.central_column[view] - 0.5 * (side_x + side_y)
+        first = simd.floor(start)
+        area = 1.0 / (depth * depth) if for_fbp else gradient * (fan.voxel_x_mm * fan.voxel_y_mm)
+        store(out.first, at, simd.minimum(simd.maximum(first, 0.0), fan.end))
+        store(out.depth_mm, at, depth)
+        store(out.shape, at, start - first)
+        store(out.shape, TILE_SIZE + at, simd.maximum(side_x, side_y))
+        store(out.shape, 2 * TILE_SIZE + at, simd.maximum(simd.minimum(side_x, side_y), 1e-6))
+        store(out.shape, 3 * TILE_SIZE + at, area)
+        widest = simd.maximum(widest, side_x + side_y)
+    return simd.largest_lane(widest)  # type: ignore[no-any-return]
+
+
+@kernel
+def compute_footprints(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> int:
+    """Fill `out` for one tile and view; return the number of passes of three taps it needs."""
+    widest = _place_trapezoids(tiles, tile, fan, view, for_fbp, out)
+    taps = min(int(min(widest, fan.most_taps)) + 2, fan.most_taps)
+    passes = (taps + TAPS_A_PASS - 1) // TAPS_A_PASS
+    for at in range(0, tiles.count[tile], LANES):
+        long, short = load8(out.shape, TILE_SIZE + at), load8(out.shape, 2 * TILE_SIZE + at)
+        area = load8(out.shape, 3 * TILE_SIZE + at)
+        height, half_slope = area / long, 0.5 / short
+        edge = 1.0 - load8(out.shape, at)
+        before = simd.splat8(0.0)
+        for tap in range(taps - 1):
+            rising = simd.minimum(edge, short)
+            falling = simd.minimum(simd.maximum(edge - long, 0.0), short)
+            level = simd.minimum(edge, long) - rising
+            so_far = height * (level + falling + (rising - falling) * (rising + falling) * half_slope)
+            store(out.weights, tap * TILE_SIZE + at, so_far - before)
+            before = so_far
+            edge += 1.0
+        store(out.weights, (taps - 1) * TILE_SIZE + at, area - before)
+        for tap in range(taps, passes * TAPS_A_PASS):
+            store(out.weights, tap * TILE_SIZE + at, simd.splat8(0.0))
+    return passes

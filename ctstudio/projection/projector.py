@@ -1,0 +1,53 @@
+"""What every projector offers, and the choice among them."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.projection.cpu.cone import ConeProjector
+from ctstudio.projection.cpu.planar import PlanarProjector
+
+DEVICES = ("auto", "cpu", "cuda", "tigre")
+
+
+class Projector(Protocol):
+    """The system matrix A, in mm, applied to several basis images at once.
+
+    Images are ``[basis, y, x, z]``: z comes last because a column of voxels shares one
+    footprint on the detector. Projections are ``[basis, view, row, column]``.
+    """
+
+    def forward(self, images: Floats, views: Indices) -> Floats:
+        """Return A · images for the listed views."""
+
+    def back(self, projections: Floats, views: Indices) -> Floats:
+        """Return Aᵀ · projections."""
+
+    def back_filtered(self, projections: Floats, views: Indices) -> Floats:
+        """Sum each voxel's mean over its footprint, with FBP's inverse-square weight."""
+
+
+def require_device(device: str) -> None:
+    if device not in ("auto", "cpu"):
+        raise InputError(f"this version has no {device} back end; use cpu", field="device")
+
+
+def make_projector(geometry: Geometry, grid: Grid, support: Mask | None = None) -> Projector:
+    """Return a projector for the ``[y, x]`` voxel columns in `support`; by default, all."""
+    if support is None:
+        support = np.ones(grid.shape[1:], bool)
+    return (PlanarProjector if geometry.is_planar else ConeProjector)(geometry, grid, support)
+
+
+def z_last(values: Floats) -> Floats:
+    """Turn a ``[z, y, x]`` volume into a projector's ``[y, x, z]`` image."""
+    return np.ascontiguousarray(np.moveaxis(values, 0, -1), dtype=np.float32)
+
+
+def z_first(image: Floats) -> Floats:
+    """Turn a projector's ``[y, x, z]`` image into a ``[z, y, x]`` volume."""
+    return np.ascontiguousarray(np.moveaxis(image, -1, 0))
