@@ -37,10 +37,10 @@ def blame(*, file: str | PathLike[str] = "", field: str = "", section: str = "")
         raise
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], closeness: float = 0.6) -> str:
     """Return "; did you mean …?" for the known word nearest to `word`, or nothing."""
     by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=closeness)
     return f"; did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 

@@ -27,8 +27,8 @@ from ctstudio.projection.cpu.footprints import (
     make_tiles,
     outer_radius_mm,
 )
-from ctstudio.projection.cpu.simd import LANES, load8, splat8, store, transpose_8x8
-from ctstudio.projection.cpu.threads import in_ranges, inlined, kernel
+from ctstudio.compute.simd import LANES, load8, splat8, store, transpose_8x8
+from ctstudio.compute.threads import in_ranges, inlined, kernel
 
 # The most that binning moves a voxel along z, in slices or in rows, whichever are thicker.
 BINNING_SHIFT = 0.125

@@ -14,9 +14,9 @@ from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.projection.cpu import simd
-from ctstudio.projection.cpu.simd import LANES, Vector, load8, store
-from ctstudio.projection.cpu.threads import inlined, kernel
+from ctstudio.compute import simd
+from ctstudio.compute.simd import LANES, Vector, load8, store
+from ctstudio.compute.threads import inlined, kernel
 
 TILE_SIDE = 32
 TILE_SIZE = TILE_SIDE**2

@@ -19,8 +19,8 @@ from ctstudio.projection.cpu.footprints import (
     make_footprints,
     make_tiles,
 )
-from ctstudio.projection.cpu.simd import load4, store
-from ctstudio.projection.cpu.threads import in_ranges, kernel
+from ctstudio.compute.simd import load4, store
+from ctstudio.compute.threads import in_ranges, kernel
 
 BASES = 4
 

@@ -4,21 +4,23 @@ Kernels release the GIL and run on a plain thread pool. Numba's own parallel loo
 process when two threads enter them under its fallback threading layer; a pool cannot.
 """
 
+import hashlib
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import platformdirs
 
 Result = TypeVar("Result")
 Kernel = Callable[..., Any]
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "cache": True,
     "error_model": "numpy",
     "fastmath": {"contract", "nsz", "nnan", "ninf", "arcp"},
     # No reference counts: threads that share an array would fight over its counter. The price
@@ -28,11 +30,33 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Kernel) -> Kernel:
-    return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+    return _compiled(function)
 
 
 def inlined(function: Kernel) -> Kernel:
-    return numba.njit(forceinline=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: Kernel, **options: bool) -> Kernel:
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(Path(users_folder or platformdirs.user_cache_dir("ctstudio")) / _kernel_digest())
+    try:
+        compiled: Kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # nowhere to write: compile at every start
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    finally:
+        config.CACHE_DIR = users_folder
+    return compiled
+
+
+@cache
+def _kernel_digest() -> str:
+    """Names the cache. Numba watches a kernel's own file only, and would miss a change in what it calls."""
+    here = Path(__file__).parent
+    sources = ((path, path.read_bytes()) for path in sorted(here.parent.rglob("*.py")))
+    kernels = b"".join(text for path, text in sources if path.parent == here or b"@kernel" in text or b"@inlined" in text)
+    return f"kernels-{hashlib.sha256(kernels).hexdigest()[:12]}"
 
 
 def thread_count() -> int:

@@ -1,0 +1,1 @@
+"""Tools for writing fast Numba kernels: threads and short vectors."""

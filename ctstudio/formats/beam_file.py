@@ -1,0 +1,98 @@
+"""A beam in TOML: a scan's ``[spectrum]`` table, and the file that ``calibrate`` writes."""
+
+from dataclasses import asdict, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ctstudio.data.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.atomic import replacing
+from ctstudio.formats.spectrum_table import open_spectrum
+from ctstudio.formats.toml_section import Section, open_toml
+from ctstudio.physics.library import find_material
+
+CALIBRATION_FORMAT = 1
+_SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
+_SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
+_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction")
+_LAYER_KEYS = ("material", "thickness_mm")
+
+
+def read_beam(top: Section) -> Beam:
+    """Read the ``[spectrum]`` table of a file."""
+    section = top.section("spectrum", _SPECTRUM_KEYS)
+    with blame(section="spectrum"):
+        return Beam(
+            source=_read_source(section),
+            weighting=section.choice("weighting", "energy" if "kvp" in section else None),
+            scintillator=_read_scintillator(section) if "scintillator" in section else None,
+            bowtie=_read_bowtie(section) if "bowtie" in section else None,
+            scatter_fraction=section.number("scatter_fraction", 0.0),
+        )
+
+
+def open_calibration(path: str | PathLike[str]) -> Beam:
+    """Read a beam that `save_calibration` wrote."""
+    with blame(file=path):
+        top = open_toml(Path(path), ("format", "calibration", "spectrum"), CALIBRATION_FORMAT)
+        section = top.section("calibration", [field.name for field in fields(CalibrationRecord)])
+        with blame(section="calibration"):
+            values: dict[str, Any] = {
+                field.name: section.text(field.name) if field.type is str else section.number(field.name)
+                for field in fields(CalibrationRecord)
+            }
+            record = CalibrationRecord(**values)
+        return replace(read_beam(top), calibration=record)
+
+
+def save_calibration(beam: Beam, path: str | PathLike[str]) -> None:
+    """Write a beam that `calibrate` returned."""
+    if beam.calibration is None or not isinstance(beam.source, Spectrum):
+        raise InputError("only a calibrated beam can be saved as a calibration", file=path)
+    spectrum: dict[str, Any] = {
+        "weighting": beam.weighting,
+        "scatter_fraction": beam.scatter_fraction,
+        "energies_keV": beam.source.energies_kev.tolist(),
+        "photons": beam.source.photons.tolist(),
+    }
+    if beam.bowtie:
+        spectrum["bowtie"] = {"material": beam.bowtie.material, "thickness_mm": beam.bowtie.thickness_mm.tolist()}
+    document = {"format": CALIBRATION_FORMAT, "calibration": asdict(beam.calibration), "spectrum": spectrum}
+    with replacing(Path(path)) as temporary:
+        temporary.write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def _read_source(section: Section) -> Tube | Spectrum:
+    kinds = [kind for kind, keys in _SOURCES.items() if any(key in section for key in keys)]
+    if len(kinds) != 1:
+        raise InputError("needs just one of: 'file'; 'kvp' with its anode and filters; 'energies_keV' with 'photons'")
+    if kinds == ["file"]:
+        return open_spectrum(section.path("file"))
+    if kinds == ["photons"]:
+        return Spectrum(energies_kev=section.numbers("energies_keV"), photons=section.numbers("photons"))
+    layers = []
+    if "filters_mm" in section:
+        filters = section.section("filters_mm", None)
+        with blame(section="filters_mm"):
+            layers = [Layer(material=_known(name), thickness_mm=filters.number(name)) for name in filters.values]
+    return Tube(kvp=section.number("kvp"), anode_deg=section.number("anode_deg", Tube.anode_deg), filters=tuple(layers))
+
+
+def _read_scintillator(spectrum: Section) -> Layer:
+    section = spectrum.section("scintillator", _LAYER_KEYS)
+    with blame(section="scintillator"):
+        return Layer(material=_known(section.text("material")), thickness_mm=section.number("thickness_mm"))
+
+
+def _read_bowtie(spectrum: Section) -> Bowtie:
+    section = spectrum.section("bowtie", _LAYER_KEYS)
+    with blame(section="bowtie"):
+        return Bowtie(material=_known(section.text("material")), thickness_mm=section.numbers("thickness_mm"))
+
+
+def _known(material: str) -> str:
+    find_material(material)
+    return material

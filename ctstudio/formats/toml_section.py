@@ -1,0 +1,95 @@
+"""Typed access to TOML tables, which refuses keys that nothing would read."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError, blame, suggestion
+from ctstudio.formats.table import read_column
+from ctstudio.formats.text import read_text
+
+
+class Section:
+    """One table. Errors name the key alone: read it inside ``blame(section=…)``."""
+
+    def __init__(self, values: object, known: Iterable[str] | None, folder: Path) -> None:
+        if not isinstance(values, dict):
+            raise InputError("is missing" if values is None else f"must be a table, not {values!r}")
+        self.values: dict[str, Any] = values
+        self.folder = folder
+        for key in values:
+            if known is not None and key not in known:
+                hint = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
+                raise InputError(f"is not a known key{hint}", field=key)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def section(self, key: str, known: Iterable[str] | None) -> "Section":
+        with blame(section=key):
+            return Section(self.values.get(key), known, self.folder)
+
+    def number(self, key: str, default: float | None = None) -> float:
+        value = self._get(key, default)
+        if not is_number(value):
+            raise InputError(f"must be a number, not {value!r}", field=key)
+        return float(value)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self._get(key, default)
+        if not isinstance(value, str):
+            raise InputError(f"must be text in quotes, not {value!r}", field=key)
+        return value
+
+    def choice(self, key: str, default: str | None = None) -> str:
+        return self.text(key, default).strip().lower()
+
+    def path(self, key: str) -> Path:
+        path = self.folder / self.text(key).replace("\\", "/")
+        try:
+            exists = path.is_file()
+        except OSError:
+            exists = False
+        if not exists:
+            raise InputError(f"there is no file {path}", field=key)
+        return path
+
+    def numbers(self, key: str, default: object = None) -> Floats:
+        """A number, a list of numbers, or the name of a file with one number a line."""
+        value = self._get(key, default)
+        if isinstance(value, str):
+            return read_column(self.path(key))
+        values = value if isinstance(value, list) else [value]
+        if not all(map(is_number, values)):
+            raise InputError("must be a number, a list of numbers or a file's name", field=key)
+        return np.array(values, dtype=float)
+
+    def _get(self, key: str, default: object) -> Any:
+        value = self.values.get(key, default)
+        if value is None:
+            raise InputError("is missing", field=key)
+        return value
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
+
+
+def open_toml(path: Path, known: Iterable[str], newest_format: int) -> Section:
+    """Read a file's top level, whose ``format`` must be a version that this release knows."""
+    with blame(file=path):
+        try:
+            values = tomllib.loads(read_text(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}") from error
+        version = values.get("format")
+        if is_number(version) and values["format"] > newest_format:
+            raise InputError(f"{version} needs a newer CT Studio; this one reads up to {newest_format}", field="format")
+        top = Section(values, known, path.parent)
+        if version not in range(1, newest_format + 1):
+            raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")
+        return top

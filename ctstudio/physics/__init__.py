@@ -1,0 +1,1 @@
+"""Materials, spectra, detector response, and attenuation as a function of density."""

@@ -1,0 +1,68 @@
+"""The Polyquant model: attenuation as a continuous, piecewise-linear function of a density x.
+
+    μ(x, E) = c₀(E) · x + Σₖ cₖ(E) · max(x − kneeₖ, 0)
+
+This is equation (10) of Mason, Perelli, Nailon and Davies (Phys. Med. Biol. 62, 2017), written
+with hinges so that, for given knees, the fit at each energy is ordinary least squares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
+from ctstudio.physics.material import Material
+
+
+def hinges(values: ArrayLike, knees: Sequence[float]) -> Floats:
+    """Return ``[value, segment]``: x itself, then its excess over each knee."""
+    return np.asarray(np.maximum(np.asarray(values, dtype=float)[..., None] - [0.0, *knees], 0.0))
+
+
+def attenuation_table(materials: Sequence[Material], energies_kev: ArrayLike) -> Floats:
+    """Return ``[material, energy]``, in 1/mm."""
+    return np.array([material.attenuation_per_mm(energies_kev) for material in materials])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AttenuationFit:
+    """A fit of `materials` against `quantity`, which is any but ``hu``."""
+
+    materials: tuple[Material, ...]
+    knees: tuple[float, ...]
+    quantity: str
+    energy_kev: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (np.diff([0.0, *self.knees]) > 0).all():
+            raise InputError("must be above zero and in rising order", field="knees")
+        if np.linalg.matrix_rank(hinges(self.values, self.knees)) <= len(self.knees):
+            raise InputError(
+                "leave a segment with no material to fix its slope; the materials lie "
+                f"from {self.values.min():.3g} to {self.values.max():.3g}",
+                field="knees",
+            )
+
+    @cached_property
+    def values(self) -> Floats:
+        """x of each material."""
+        return np.array([material.quantity(self.quantity, self.energy_kev) for material in self.materials])
+
+    @property
+    def corners(self) -> Floats:
+        """x at the ends of the segments: zero, the knees, and the densest material."""
+        return np.array([0.0, *self.knees, self.values.max()])
+
+    def attenuation_per_mm(self, values: ArrayLike, energies_kev: ArrayLike) -> Floats:
+        """Return the model's ``[value, energy]``."""
+        table = attenuation_table(self.materials, energies_kev)
+        curves = np.linalg.lstsq(hinges(self.values, self.knees), table, rcond=None)[0]
+        return np.asarray(hinges(values, self.knees) @ curves)
+
+    def residuals_per_mm(self, energies_kev: ArrayLike) -> Floats:
+        """Return the model less the truth, ``[material, energy]``."""
+        return self.attenuation_per_mm(self.values, energies_kev) - attenuation_table(self.materials, energies_kev)

@@ -1,0 +1,84 @@
+"""Choosing where the Polyquant fit bends."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
+from ctstudio.physics.fit import AttenuationFit, attenuation_table, hinges
+from ctstudio.physics.material import WATER, Material
+
+JUDGED_AT_KEV = np.array([50.0, 60.0, 70.0, 80.0, 100.0])
+PAPER_ENERGIES_KEV = np.linspace(20.0, 120.0, 21)
+MOST_KNEES = 6
+WORTHWHILE_GAIN = 0.05
+NEGLIGIBLE_ERROR = 2e-4
+FLATTEST_SLOPE = 0.4  # of the first segment's; flatter ones turn noise into large density errors
+
+
+def fit_attenuation(
+    materials: Sequence[Material],
+    quantity: str = "electron-density",
+    *,
+    energy_kev: float | None = None,
+    knees: Sequence[float] | None = None,
+    metal: Material | None = None,
+) -> AttenuationFit:
+    """Fit the Polyquant model, choosing the knees unless they are given.
+
+    A `metal` gets a segment of its own, which starts at the densest of `materials`
+    unless a given knee lies at or beyond that.
+    """
+    line = AttenuationFit(materials=tuple(materials), knees=(), quantity=quantity, energy_kev=energy_kev)
+    chosen = automatic_knees(line) if knees is None else tuple(knees)
+    if metal is None:
+        return replace(line, knees=chosen)
+    densest = float(line.values.max())
+    if metal.quantity(quantity, energy_kev) <= densest:
+        name = line.materials[int(line.values.argmax())].name
+        raise InputError(f"{metal.name} is no denser than {name}, so it cannot have a segment", field="metal")
+    if not chosen or chosen[-1] < densest:
+        chosen = (*chosen, densest)
+    return replace(line, materials=(*line.materials, metal), knees=chosen)
+
+
+def automatic_knees(fit: AttenuationFit) -> tuple[float, ...]:
+    """Add knees at materials, one by one, while each cuts the mean relative density error."""
+    relative = attenuation_table(fit.materials, JUDGED_AT_KEV) / WATER.attenuation_per_mm(JUDGED_AT_KEV)
+    attenuation = relative.mean(axis=1)
+    knees: tuple[float, ...] = ()
+    error = _density_error(fit.values, attenuation, knees)
+    while len(knees) < MOST_KNEES and error > NEGLIGIBLE_ERROR:
+        trials = [tuple(sorted({*knees, float(value)})) for value in np.unique(fit.values)]
+        best_error, best = min((_density_error(fit.values, attenuation, trial), trial) for trial in trials)
+        if best_error > (1 - WORTHWHILE_GAIN) * error:
+            break
+        error, knees = best_error, best
+    return knees
+
+
+def least_squares_knee(fit: AttenuationFit, energies_kev: Floats = PAPER_ENERGIES_KEV) -> float:
+    """The paper's one knee: the least squared residual over all materials and energies."""
+    table = attenuation_table(fit.materials, energies_kev)
+
+    def squared_residual(knee: float) -> float:
+        design = hinges(fit.values, [knee])
+        return float(np.sum((design @ np.linalg.lstsq(design, table, rcond=None)[0] - table) ** 2))
+
+    best, reach = float(fit.values.min() + fit.values.max()) / 2, float(np.ptp(fit.values)) / 2
+    for _ in range(2):  # a scan and not a descent, because the residual has a kink at each material
+        best = float(min(np.linspace(best - reach, best + reach, 401), key=squared_residual))
+        reach /= 100
+    return best
+
+
+def _density_error(values: Floats, attenuation: Floats, knees: tuple[float, ...]) -> float:
+    slope_changes, _, rank, _ = np.linalg.lstsq(hinges(values, knees), attenuation, rcond=None)
+    slopes = np.cumsum(slope_changes)
+    if rank <= len(knees) or slopes.min() < FLATTEST_SLOPE * slopes[0]:
+        return np.inf
+    corners = np.array([0.0, *knees, 10 * values.max()])
+    read_back = np.interp(attenuation, hinges(corners, knees) @ slope_changes, corners)
+    return float(np.mean(np.abs(read_back / values - 1)))

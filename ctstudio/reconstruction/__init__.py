@@ -1,0 +1,1 @@
+"""Analytic and statistical reconstruction. `methods` lists what users can choose."""

@@ -1,0 +1,93 @@
+"""Reasons to doubt a result. A density that may be wrong is never handed over in silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.errors import InputError
+from ctstudio.data.scan import Scan
+from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.extent import Extent
+from ctstudio.reconstruction.material_model import MaterialModel
+from ctstudio.reconstruction.measurements import Measurements
+
+FEW_ANGLES = 60
+FEW_PHOTONS = 100
+MISSING_LINES = 0.002
+BRIGHTER_THAN_AIR = 1.05
+MISFIT_MATERIAL = 0.05
+BEYOND_CALIBRATION = 1.25
+BEYOND_DENSEST = 1.3
+WORST_NLL_A_RAY = 2.0  # a perfect model of Poisson counts gives a half
+
+
+def slices_in_beam(scan: Scan) -> Mask:
+    """Which slices the beam reaches, on the rotation axis."""
+    geometry, z_mm = scan.geometry, scan.grid.centres_mm(0)
+    if geometry.is_planar:
+        return np.ones(1, bool)
+    reached_mm = geometry.source_z_mm[:, None] + geometry.row_edges_mm / geometry.magnification
+    return np.asarray((z_mm >= reached_mm.min()) & (z_mm <= reached_mm.max()))
+
+
+def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
+    if scan.grid.radii_mm().min() > coverage.field_radius_mm or not slices_in_beam(scan).any():
+        raise InputError("puts the whole grid outside the field of view; the order is z, y, x", field="volume.centre_mm")
+
+
+def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -> Iterator[str]:
+    scan = measurements.scan
+    if dead := np.count_nonzero(measurements.dead):
+        yield f"{dead} detector pixel(s) read nothing in the air scan or in every view, and are left out."
+    if (photons := measurements.photons_per_count * scan.flat.max()) < FEW_PHOTONS:
+        yield f"A ray in air holds only {photons:.2g} photons, so values will be low. Check photons_per_count."
+    if extent.brightest_transmission > BRIGHTER_THAN_AIR:
+        yield (
+            f"Rays beside the object read {extent.brightest_transmission:.2f} times the air scan, "
+            "so values will be low. Check 'flat' and 'kind'."
+        )
+    if coverage.distinct_angles < FEW_ANGLES:
+        yield f"There are only {coverage.distinct_angles} angles: expect streaks or lost detail."
+    if (missing := coverage.missing_share(extent.radius_mm)) > MISSING_LINES:
+        yield f"The angles cover {coverage.arc_deg:.0f}° and miss {missing:.1%} of the lines through the object."
+    if extent.is_truncated:
+        yield (
+            f"The object leaves the {2 * coverage.field_radius_mm:.0f} mm field of view, or the air scan is too "
+            "bright: values are less certain, most of all near the rim and beyond it."
+        )
+    if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan))):
+        yield f"{unseen} slice(s) lie outside the beam and are set to vacuum; those next to them are less certain."
+    record = scan.beam and scan.beam.calibration
+    if record and extent.largest_line_integral > BEYOND_CALIBRATION * record.largest_line_integral:
+        yield (
+            f"Line integrals reach {extent.largest_line_integral:.1f} and the calibration only "
+            f"{record.largest_line_integral:.1f}: calibrate on a thicker object."
+        )
+
+
+def about_fit(model: MaterialModel) -> Iterator[str]:
+    errors = model.relative_errors()
+    worst = int(np.argmax(np.abs(errors)))
+    if abs(errors[worst]) > MISFIT_MATERIAL:
+        yield f"{model.fit.materials[worst].name} lies off the fitted curve and would read {errors[worst]:+.0%}."
+
+
+def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
+    """`attenuation` is ``[z, y, x]``. Lone voxels are noise, so a patch must exceed the fit."""
+    beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
+    if ndimage.binary_erosion(beyond, np.ones((1, 2, 2), bool)).any():
+        densest = model.fit.materials[int(model.fit.values.argmax())].name
+        yield (
+            f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
+            "so they and their surroundings are wrong. If they are metal, name it (--metal)."
+        )
+
+
+def about_misfit(nll: float, rays: int) -> Iterator[str]:
+    if nll > WORST_NLL_A_RAY * rays:
+        yield (
+            f"The image misses the data by {np.sqrt(2 * nll / rays):.1f} times their noise. "
+            "Check the geometry, the air scan, the spectrum, the scatter and photons_per_count."
+        )

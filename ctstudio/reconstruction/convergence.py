@@ -1,0 +1,50 @@
+"""When to stop, and how far along a run is."""
+
+import math
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats
+
+FEWEST_EPOCHS = 6
+FAR_FROM_SETTLED = 5.0  # times the tolerance
+
+
+class Convergence:
+    """Stops after `epochs` or, without them, when an epoch changes the image by under `tolerance`."""
+
+    def __init__(self, image: Floats, epochs: int | None, tolerance: float, most_epochs: int) -> None:
+        self._image, self._epochs, self._tolerance, self._most_epochs = image, epochs, tolerance, most_epochs
+        self._changes: list[float] = []
+        self._fraction = 0.0
+
+    def record(self, image: Floats) -> None:
+        """Take the image that an epoch has ended on."""
+        size = math.sqrt(np.square(image).sum(dtype=float)) or 1.0
+        self._changes.append(max(math.sqrt(np.square(image - self._image).sum(dtype=float)) / size, 1e-12))
+        self._image = image
+
+    @property
+    def is_finished(self) -> bool:
+        done = len(self._changes)
+        if self._epochs:
+            return done >= self._epochs
+        return done >= self._most_epochs or (done >= FEWEST_EPOCHS and self._changes[-1] < self._tolerance)
+
+    def fraction(self, epochs_done: float) -> float:
+        """The share of the run that is done. An estimate that never falls."""
+        self._fraction = max(self._fraction, min(epochs_done / (self._epochs or self._expected_epochs()), 1.0))
+        return self._fraction
+
+    def warnings(self) -> list[str]:
+        if self._changes[-1] < FAR_FROM_SETTLED * self._tolerance:
+            return []
+        return [f"The image had not settled: epoch {len(self._changes)} still changed it by {self._changes[-1]:.2%}."]
+
+    def _expected_epochs(self) -> float:
+        done = len(self._changes)
+        if done < 3:
+            return self._most_epochs / 4
+        # The change falls roughly as the inverse square of the epoch.
+        expected = done * math.sqrt(self._changes[-1] / self._tolerance)
+        return min(max(expected, done + 1, FEWEST_EPOCHS), self._most_epochs)

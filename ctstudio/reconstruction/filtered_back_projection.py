@@ -1,0 +1,118 @@
+"""FBP, and its cone-beam form FDK (Feldkamp, Davis and Kress, 1984): weight, filter, back-project."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ctstudio.compute.threads import thread_count
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.geometry import WIDEST_FAN_ANGLE_DEG, Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.projection.projector import make_projector
+from ctstudio.reconstruction.coverage import Coverage
+
+# Each maps frequency, as a share of the cutoff, to a gain.
+WINDOWS: dict[str, Callable[[Floats], Floats]] = {
+    "ram-lak": np.ones_like,
+    "shepp-logan": lambda frequency: np.sinc(frequency / 2),
+    "cosine": lambda frequency: np.cos(np.pi * frequency / 2),
+    "hamming": lambda frequency: 0.54 + 0.46 * np.cos(np.pi * frequency),
+    "hann": lambda frequency: 0.5 + 0.5 * np.cos(np.pi * frequency),
+}
+VIEWS_A_STEP = 48
+
+
+def filtered_back_projection(
+    line_integrals: Callable[[Indices], Floats],
+    geometry: Geometry,
+    grid: Grid,
+    support: Mask,
+    *,
+    window: str,
+    cutoff: float = 1.0,
+    overhang_mm: float = 0.0,
+) -> Iterator[tuple[float, Floats]]:
+    """Yield the share done and the ``[y, x, z]`` image so far, in line integral per mm.
+
+    Shadows that leave the detector's side are faded out over `overhang_mm`. The top and bottom
+    rows are repeated, which is exact for an object that goes on unchanged along z.
+    """
+    coverage = Coverage(geometry)
+    radius_mm = float(grid.radii_mm()[support].max(initial=0.0))
+    wide, column_padding, row_padding = _widened(geometry, grid, radius_mm, overhang_mm)
+    projector = make_projector(wide, grid, support)
+    length = fft.next_fast_len(2 * wide.columns, real=True)
+    response = _ramp_response(wide, length, window, cutoff)
+    fade = _fade(column_padding, geometry, overhang_mm)
+    image = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
+    for start in range(0, geometry.views, VIEWS_A_STEP):
+        views = np.arange(start, min(start + VIEWS_A_STEP, geometry.views))
+        weighted = line_integrals(views) * _ray_weights(geometry, coverage, views)
+        extended = np.pad(weighted, [(0, 0), (0, 0), column_padding], mode="edge") * fade
+        spectrum = fft.rfft(extended, length, workers=thread_count()) * response
+        filtered = fft.irfft(spectrum, length, workers=thread_count())[..., : wide.columns]
+        image += projector.back_filtered(np.pad(filtered, [(0, 0), row_padding, (0, 0)], mode="edge")[None], views)[0]
+        yield (views[-1] + 1) / geometry.views, image
+
+
+def _ray_weights(geometry: Geometry, coverage: Coverage, views: Indices) -> Floats:
+    in_plane = coverage.ray_weights_rad(views) * np.cos(geometry.fan_angle_rad(geometry.column_centres_mm[views]))
+    if not geometry.is_parallel:
+        in_plane *= geometry.source_to_isocentre_mm * geometry.source_to_detector_mm
+    return in_plane[:, None].astype(np.float32) / np.array([geometry.cone_secant(view) for view in views])
+
+
+def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) -> Floats:
+    """The band-limited ramp, built in space so that its zero-frequency gain is right."""
+    pitch_mm = geometry.column_pitch_mm
+    lags = np.minimum(np.arange(length), length - np.arange(length))
+    taps = -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2
+    taps[0] = 0.25
+    if geometry.detector == "curved":
+        angles_rad = np.minimum(lags, geometry.columns) * pitch_mm / geometry.source_to_detector_mm
+        taps /= np.sinc(angles_rad / np.pi) ** 2
+    frequency = 2 * fft.rfftfreq(length) / cutoff
+    gain = WINDOWS[window](np.minimum(frequency, 1.0)) * (frequency <= 1)
+    return np.asarray(fft.rfft(taps).real * gain / pitch_mm, np.float32)
+
+
+def _fade(padding: tuple[int, int], geometry: Geometry, overhang_mm: float) -> Floats:
+    columns = np.arange(-padding[0], geometry.columns + padding[1])
+    outside = np.maximum(np.maximum(-columns, columns + 1 - geometry.columns), 0)
+    width = max(overhang_mm * geometry.magnification / geometry.column_pitch_mm, 1.0)
+    return np.asarray(np.cos(np.pi / 2 * np.minimum(outside / width, 1.0)) ** 2, np.float32)
+
+
+def _widened(
+    geometry: Geometry, grid: Grid, radius_mm: float, overhang_mm: float
+) -> tuple[Geometry, tuple[int, int], tuple[int, int]]:
+    """Return a detector on which the whole grid lands, and the columns and rows that it adds."""
+    pitch_mm, source_mm = geometry.column_pitch_mm, geometry.source_to_isocentre_mm
+    edges_mm = geometry.column_edges_mm
+    reach_mm = radius_mm + max(grid.voxel_mm[1:])
+    most_magnified, limit_mm = 1.0, np.inf
+    if not geometry.is_parallel:
+        to_u = (lambda angle: angle) if geometry.detector == "curved" else math.tan
+        reach_mm = geometry.source_to_detector_mm * to_u(math.asin(min(reach_mm / source_mm, 0.99)))
+        limit_mm = geometry.source_to_detector_mm * to_u(math.radians(WIDEST_FAN_ANGLE_DEG))
+        most_magnified = geometry.source_to_detector_mm / (source_mm - radius_mm)
+    reach_mm = max(reach_mm, np.abs(edges_mm).max() + overhang_mm * geometry.magnification) + pitch_mm
+    left, right = (
+        max(0, int(min(reach_mm - side_mm.min(), limit_mm - side_mm.max()) / pitch_mm))
+        for side_mm in (-edges_mm[:, 0], edges_mm[:, 1])
+    )
+    rows = 0
+    if not geometry.is_planar:
+        height_mm = np.abs(np.array(grid.bounds_mm(0)) - geometry.start_z_mm).max() * most_magnified
+        short_mm = height_mm - (geometry.row_edges_mm * [-1, 1]).min()
+        rows = min(max(0, math.ceil(short_mm / geometry.row_pitch_mm)), geometry.rows + 8)
+    wide = replace(
+        geometry,
+        columns=geometry.columns + left + right,
+        rows=geometry.rows + 2 * rows,
+        column_offset_mm=geometry.column_offset_mm + (right - left) * pitch_mm / 2,
+    )
+    return wide, (left, right), (rows, rows)

@@ -1,0 +1,52 @@
+"""The water correction of Joseph and Spital (1978): line integrals to lengths of one material."""
+
+import numpy as np
+
+from ctstudio.compute.threads import kernel
+from ctstudio.data.arrays import Floats
+from ctstudio.physics.material import WATER, Material
+from ctstudio.physics.spectrum import DetectedSpectrum
+
+TABLE_STEP = 0.02
+LARGEST_LINE_INTEGRAL = 20.0
+
+
+class Linearisation:
+    """Tables, column by column, of the length of `material` behind each line integral."""
+
+    def __init__(self, spectrum: DetectedSpectrum, material: Material = WATER) -> None:
+        self.material = material
+        per_mm = material.attenuation_per_mm(spectrum.energies_kev)
+        lengths_mm = np.linspace(0, 1, 2000) ** 2 * LARGEST_LINE_INTEGRAL / per_mm.min()
+        passed = np.exp(-np.outer(per_mm, lengths_mm))
+        signal = spectrum.shares @ passed
+        slopes_per_mm = (spectrum.shares * per_mm) @ passed / signal
+        knots = np.arange(0, LARGEST_LINE_INTEGRAL, TABLE_STEP)
+        integrals = -np.log(signal)
+        self._lengths_mm = np.array([np.interp(knots, column, lengths_mm) for column in integrals])
+        self._slopes_per_mm = np.array([np.interp(knots, *pair) for pair in zip(integrals, slopes_per_mm, strict=True)])
+
+    def length_mm(self, line_integrals: Floats) -> Floats:
+        return _look_up(self._lengths_mm, line_integrals)
+
+    def slope_per_mm(self, line_integrals: Floats) -> Floats:
+        """The attenuation that one more millimetre would add, once the beam is this hard."""
+        return _look_up(self._slopes_per_mm, line_integrals)
+
+
+def _look_up(table: Floats, line_integrals: Floats) -> Floats:
+    rows = np.ascontiguousarray(line_integrals, np.float32).reshape(-1, line_integrals.shape[-1])
+    result = np.empty_like(rows)
+    _interpolate(table, rows, result)
+    return result.reshape(line_integrals.shape)
+
+
+@kernel
+def _interpolate(table: Floats, rows: Floats, result: Floats) -> None:
+    """Linear, and extended past both ends: noise makes line integrals in air negative."""
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            values = table[min(column, table.shape[0] - 1)]
+            place = rows[row, column] / TABLE_STEP
+            knot = min(max(int(place), 0), values.size - 2)
+            result[row, column] = values[knot] + (place - knot) * (values[knot + 1] - values[knot])

@@ -1,0 +1,93 @@
+"""A scan's readings in photons: the counts, what the air scan predicts, and the scatter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.scan import Scan
+
+PIXELS_A_CHUNK = 1 << 21
+FEWEST_PHOTONS = 0.5  # stands in for an empty reading where a logarithm is taken
+LEAST_PRIMARY_SHARE = 0.02  # of a reading, however large the scatter estimate is
+MOST_PHOTONS = 1e8  # a ray in air, for data with no measurable noise
+PLAINLY_NOT_PHOTONS = 4.0  # a factor between the measured variance and the mean
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+
+
+class Measurements:
+    """Reads views on demand, so that no second copy of a large scan is held."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.geometry = scan.geometry
+        self.dead: Mask = (scan.flat.min(axis=0) <= 0) | (scan.signal.max(axis=0) <= 0)
+        self.photons_per_count = scan.photons_per_count or self._default_photons_per_count()
+        self._scatter_fraction = scan.beam.scatter_fraction if scan.beam else 0.0
+
+    def chunks(self) -> Iterator[Indices]:
+        """Yield all the views, a few at a time."""
+        size = max(1, PIXELS_A_CHUNK // self.dead.size)
+        for start in range(0, self.geometry.views, size):
+            yield np.arange(start, min(start + size, self.geometry.views))
+
+    def counts(self, views: Indices) -> Floats:
+        return self._photons(self.scan.signal, views, 1.0)
+
+    def open_beam(self, views: Indices) -> Floats:
+        """The primary photons with no object. Like `scatter`, one view may stand for all."""
+        return np.maximum(self._photons(self.scan.flat, views, 1 - self._scatter_fraction), FEWEST_PHOTONS)
+
+    def scatter(self, views: Indices) -> Floats:
+        background = self._photons(self.scan.flat, views, self._scatter_fraction)
+        if self.scan.scatter is None:
+            return background
+        return background + self._photons(self.scan.scatter, views, 1.0)
+
+    def primary(self, views: Indices) -> Floats:
+        """The counts less the scatter, kept above zero."""
+        counts = self.counts(views)
+        floor = np.maximum(LEAST_PRIMARY_SHARE * counts, FEWEST_PHOTONS)
+        return np.maximum(counts - self.scatter(views), floor)
+
+    def line_integrals(self, views: Indices) -> Floats:
+        """-log(primary / open beam), with dead pixels filled in from their neighbours."""
+        integrals = np.log(self.open_beam(views) / self.primary(views))
+        for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
+            _fill_in(integrals[:, row], self.dead[row])
+        if (dead_rows := self.dead.all(axis=1)).any():
+            _fill_in(integrals.swapaxes(1, 2), dead_rows)
+        return np.asarray(integrals)
+
+    def measured_photons_per_count(self) -> float:
+        """The gain at which the noise behind the object would be Poisson's.
+
+        The square root of a Poisson count has a variance of a quarter. Differences across
+        views and columns at once remove the object, and a median ignores its edges.
+        """
+        scan, rows = self.scan, np.s_[:: max(1, self.geometry.rows // 8)]
+        signal = scan.signal[:, rows]
+        flat = np.broadcast_to(scan.flat, scan.signal.shape)[:, rows]
+        ripple = np.diff(np.diff(np.sqrt(np.maximum(signal, 0)), n=2, axis=0), axis=2) / np.sqrt(12)
+        shaded = ((signal < 0.9 * flat) & (signal > 0))[1:-1, :, 1:]
+        spread = float(np.median(np.abs(ripple[shaded]))) / _MEDIAN_OF_ABSOLUTE_NORMAL if shaded.any() else 0.0
+        return 1 / max(4 * spread**2, float(scan.flat.max()) / MOST_PHOTONS)
+
+    def _default_photons_per_count(self) -> float:
+        """One, unless the noise plainly says that the readings are not photons."""
+        measured = self.measured_photons_per_count()
+        return 1.0 if 1 / PLAINLY_NOT_PHOTONS < measured < PLAINLY_NOT_PHOTONS else measured
+
+    def _photons(self, values: Floats, views: Indices, share: float) -> Floats:
+        chosen = values if len(values) == 1 else values[views]
+        photons = np.maximum(chosen, 0) * np.float32(share * self.photons_per_count)
+        return np.ascontiguousarray(np.broadcast_to(photons, (len(photons), *self.dead.shape)))
+
+
+def _fill_in(values: Floats, dead: Mask) -> None:
+    """Interpolate linearly over the dead places of the last axis."""
+    live = np.flatnonzero(~dead)
+    place = np.interp(np.flatnonzero(dead), live, np.arange(live.size))
+    below, share = place.astype(int), place % 1
+    above = np.minimum(below + 1, live.size - 1)
+    values[..., dead] = values[..., live[below]] * (1 - share) + values[..., live[above]] * share

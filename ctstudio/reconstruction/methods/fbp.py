@@ -1,0 +1,59 @@
+"""Filtered back projection, with water correction and a calibration curve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.scan import Scan
+from ctstudio.reconstruction.filtered_back_projection import WINDOWS, filtered_back_projection
+from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.settings import Settings, option
+from ctstudio.reconstruction.study import Study
+from ctstudio.reconstruction.workspace import target_workspace, within_orbit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fbp(Settings):
+    """FBP, or FDK for a cone beam. Quick, and the one method that needs no spectrum."""
+
+    method = "fbp"
+    title = "FBP"
+
+    window: str = option(
+        "cosine",
+        label="Window",
+        kind="choice",
+        choices=tuple(WINDOWS),
+        help="the filter's window, from the sharpest and noisiest to the smoothest",
+    )
+    cutoff: float = option(
+        1.0,
+        label="Cutoff",
+        kind="number",
+        limits=(0.05, 1.0),
+        help="where the window ends, as a share of the detector's Nyquist frequency",
+    )
+
+    def _steps(self, scan: Scan) -> Iterator[Progress]:
+        if scan.geometry.is_helical:
+            raise InputError(
+                "fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="geometry.feed_mm_per_turn"
+            )
+        study = Study(scan, self)
+        workspace = target_workspace(scan.grid, self.oversample or 1)
+        study.require_memory(workspace.grid.voxel_count, 6)
+        radii_mm = workspace.grid.radii_mm()
+        support = (radii_mm <= study.coverage.field_radius_mm) & within_orbit(scan.geometry, radii_mm)
+        study.notes.append(f"FBP of a {study.coverage}, with a {self.window} window.")
+        for done, image in filtered_back_projection(
+            study.linear_integrals,
+            scan.geometry,
+            workspace.grid,
+            support,
+            window=self.window,
+            cutoff=self.cutoff,
+            overhang_mm=study.extent.overhang_mm,
+        ):
+            yield study.progress("Back-projecting", 0.99 * done, volume=partial(study.volume, workspace, image))
+        yield study.finish(workspace, image)

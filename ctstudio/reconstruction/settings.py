@@ -1,0 +1,128 @@
+"""What all methods can be told. Each field describes itself, for a form and for a flag."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any, ClassVar
+
+from ctstudio.data.errors import InputError, require_choice, require_within
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
+from ctstudio.physics.library import MATERIAL_SETS, material_set
+from ctstudio.physics.material import Material
+from ctstudio.projection.projector import DEVICES
+from ctstudio.reconstruction.progress import Progress
+
+DEFAULT_ENERGY_KEV = 70.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """How a setting is asked for. `kind` is choice, name, number, count or knees."""
+
+    label: str
+    help: str
+    kind: str
+    choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
+    limits: tuple[float, float] = (0.0, 0.0)
+    unset: str = "automatic"  # what None means
+    flag: str = ""  # where it is not the field's name
+    advanced: bool = False
+
+    def parse(self, text: str) -> Any:
+        """Turn typed text into a value."""
+        text = text.strip()
+        try:
+            if self.kind == "knees" and text != "paper":
+                return () if text == "none" else tuple(float(word) for word in text.replace(",", " ").split())
+            return {"number": float, "count": int}.get(self.kind, str)(text)
+        except ValueError:
+            wanted = {"number": "a number", "count": "a whole number"}.get(self.kind, "a list such as 0.38,1.03")
+            raise InputError(f"'{text}' is not {wanted}") from None
+
+    def check(self, value: Any, name: str) -> None:
+        if self.kind == "choice":
+            require_choice(value, self.choices, name)
+        elif self.kind in ("number", "count"):
+            require_within(value, *self.limits, name)
+            if self.kind == "count" and not isinstance(value, Integral):
+                raise InputError(f"must be a whole number, not {value}", field=name)
+        elif self.kind == "knees" and isinstance(value, str):
+            require_choice(value, ["paper"], name)
+
+
+def option(default: Any, **description: Any) -> Any:
+    return field(default=default, metadata={"option": Option(**description)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The base of each method's settings. None leaves a choice to the data."""
+
+    method: ClassVar[str]
+    title: ClassVar[str]
+
+    quantity: str | None = option(
+        None,
+        label="Quantity",
+        kind="choice",
+        choices=QUANTITIES,
+        help="what the volume holds; by default electron density, or effective attenuation if the beam is unknown",
+    )
+    energy_kev: float | None = option(
+        None,
+        label="Energy (keV)",
+        kind="number",
+        limits=(10.0, 500.0),
+        flag="energy",
+        unset=f"{DEFAULT_ENERGY_KEV:g}",
+        help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
+    )
+    materials: str | tuple[Material, ...] = option(
+        "tissues",
+        label="Materials",
+        kind="name",
+        choices=(*(name for name in MATERIAL_SETS if name != "metals"), "Water", "PMMA"),
+        help="what the object is made of: a bundled set, one material's name, or a table's path",
+    )
+    metal: str | Material | None = option(
+        None,
+        label="Metal",
+        kind="name",
+        choices=tuple(metal.name for metal in material_set("metals")),
+        unset="none",
+        help="add a segment for this metal, such as titanium",
+    )
+    knees: tuple[float, ...] | str | None = option(
+        None,
+        label="Knees",
+        kind="knees",
+        advanced=True,
+        help="where the fit bends, such as 0.38,0.95,1.03; 'paper' for the paper's two segments; 'none' for one",
+    )
+    oversample: int | None = option(
+        None,
+        label="Oversampling",
+        kind="count",
+        limits=(1, 8),
+        advanced=True,
+        help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
+    )
+    device: str = option(
+        "auto", label="Device", kind="choice", choices=DEVICES, advanced=True, help="where to compute"
+    )
+
+    def __post_init__(self) -> None:
+        for name, description in self.options().items():
+            if (value := getattr(self, name)) is not None:
+                description.check(value, description.flag or name)
+        if self.energy_kev is not None and self.quantity not in QUANTITIES_AT_AN_ENERGY:
+            raise InputError("applies only where the quantity is attenuation or hu", field="energy")
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return {setting.name: setting.metadata["option"] for setting in fields(cls)}
+
+    def _steps(self, scan: Scan) -> Iterator[Progress]:
+        """The method itself. Callers go through `reconstruct` or `reconstruction_steps`."""
+        raise NotImplementedError

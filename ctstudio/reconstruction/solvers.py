@@ -1,0 +1,140 @@
+"""Minimising NLL + penalty: accelerated ordered subsets, and the paper's iPiano."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.compute.threads import in_ranges, kernel
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.total_variation import TotalVariation
+
+LARGEST_MOMENTUM = 0.9
+IPIANO_INERTIA = 0.8
+IPIANO_MULTIPLE = 5.0
+LOG_EPOCHS = 2  # on log residuals, which forgive a poor first image
+VIEWS_A_SUBSET = 20
+MOST_SUBSETS = 24
+PROXIMAL_ROUNDS = 3
+SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
+VOXELS_A_THREAD = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    likelihood: Likelihood
+    penalty: TotalVariation
+    subsets: list[Indices]
+    step: Floats  # [y, x, z], for the gradient of the whole NLL
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The state after one update. The figures are those of an epoch that has just ended."""
+
+    image: Floats
+    epochs: float
+    nll: float | None = None
+    penalty: float | None = None
+
+
+def ordered_subsets(angles_deg: Floats, count: int | None = None) -> list[Indices]:
+    """Interleave the views, and order the subsets so that each is unlike the last."""
+    count = min(count or max(1, min(angles_deg.size // VIEWS_A_SUBSET, MOST_SUBSETS)), angles_deg.size)
+    order = np.argsort(angles_deg, kind="stable")
+    bit_reversed = sorted(range(count), key=lambda subset: f"{subset:016b}"[::-1])
+    return [np.sort(order[subset::count]) for subset in bit_reversed]
+
+
+def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
+    """Nesterov's momentum over ordered subsets (Kim, Ramani and Fessler, IEEE TMI 34, 2015).
+
+    An epoch's NLL is the sum of its subsets' values, each taken as it was visited. When the
+    objective rises, momentum restarts; when it rises much, the step is halved too.
+    """
+    subsets, ahead = problem.subsets, image
+    age, step_scale, last_objective = 1.0, 1.0, math.inf
+    for epoch in itertools.count():
+        nll = 0.0
+        for visited, views in enumerate(subsets, start=1):
+            value, gradient = problem.likelihood.value_and_gradient(ahead, views, on_logs=epoch < LOG_EPOCHS)
+            nll += value
+            _descend(gradient, ahead, problem.step, step_scale * len(subsets))
+            previous, image = image, problem.penalty.proximal(gradient, PROXIMAL_ROUNDS, step_scale)
+            last_age, age = age, (1 + math.sqrt(1 + 4 * age**2)) / 2
+            ahead = _extrapolated(image, previous, min((last_age - 1) / age, LARGEST_MOMENTUM))
+            if visited < len(subsets):
+                yield Iterate(image, epoch + visited / len(subsets))
+        penalty = problem.penalty.follow(image)
+        if nll + penalty > (1 + SLIGHT_RISE) * last_objective:
+            age, ahead = 1.0, image
+            step_scale /= 2 if nll + penalty > (1 + SERIOUS_RISE) * last_objective else 1
+        last_objective = nll + penalty
+        yield Iterate(image, epoch + 1, nll, penalty)
+
+
+def ipiano(problem: Problem, image: Floats) -> Iterator[Iterate]:
+    """Algorithm 1 of the Polyquant paper: x ← prox(x − δ∇NLL(x) + γ(x − x_previous)), all views at once."""
+    previous = image
+    for epoch in itertools.count():
+        nll, gradient = 0.0, np.zeros_like(image)
+        for visited, views in enumerate(problem.subsets):
+            value, part = problem.likelihood.value_and_gradient(image, views, on_logs=epoch < LOG_EPOCHS)
+            nll += value
+            gradient += part
+            if visited:
+                yield Iterate(image, epoch + visited / len(problem.subsets))
+        penalty = problem.penalty.follow(image)
+        _descend(gradient, _extrapolated(image, previous, IPIANO_INERTIA), problem.step, 1.0)
+        previous, image = image, problem.penalty.proximal(gradient, 4 * PROXIMAL_ROUNDS)
+        yield Iterate(image, epoch + 1, nll, penalty)
+
+
+def _ipiano_steps(steps: Floats) -> Floats:
+    """One step for all voxels: δ = 2(1 − γ) / L, which the paper found safe to multiply.
+
+    Its L₀ is the curvature with no object in the beam. This L is the largest at the measured
+    counts, which is smaller, so the multiple is 5 and not the paper's 10.
+    """
+    free = steps > 0
+    return np.asarray(free * (IPIANO_MULTIPLE * 2 * (1 - IPIANO_INERTIA) * steps[free].min()), np.float32)
+
+
+@dataclass(frozen=True)
+class Solver:
+    run: Callable[[Problem, Floats], Iterator[Iterate]]
+    steps: Callable[[Floats], Floats]  # from each voxel's own safe step
+    tolerance: float  # the relative change in an epoch at which the image has settled
+    most_epochs: int
+
+
+SOLVERS = {
+    "subsets": Solver(accelerated_subsets, lambda steps: steps, tolerance=8e-4, most_epochs=100),
+    "ipiano": Solver(ipiano, _ipiano_steps, tolerance=8e-5, most_epochs=500),
+}
+
+
+def _descend(gradient: Floats, image: Floats, step: Floats, scale: float) -> None:
+    """Overwrite `gradient` with image − scale · step · gradient."""
+    out, start_from, steps = gradient.reshape(-1), image.reshape(-1), step.reshape(-1)
+    in_ranges(
+        lambda start, stop: _descend_range(out[start:stop], start_from[start:], steps[start:], np.float32(scale)),
+        out.size,
+        smallest=VOXELS_A_THREAD,
+    )
+
+
+def _extrapolated(image: Floats, previous: Floats, momentum: float) -> Floats:
+    ahead = image - previous
+    ahead *= np.float32(momentum)
+    ahead += image
+    return ahead
+
+
+@kernel
+def _descend_range(gradient: Floats, image: Floats, step: Floats, scale: float) -> None:
+    for index in range(gradient.size):
+        gradient[index] = image[index] - scale * step[index] * gradient[index]

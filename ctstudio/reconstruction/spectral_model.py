@@ -1,0 +1,145 @@
+"""Attenuation as a few basis images with energy curves, summed over a few energies.
+
+    signal = open beam · Σₑ share(column, e) · exp(−Σₖ curveₖ(e) · [A bₖ(u)])
+
+The unknown u is the attenuation, relative to a reference material, that the hardened beam
+sees. It maps one to one onto the fitted quantity, and the data are nearly linear in it, so
+one step size serves lung, bone and metal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ctstudio.compute.threads import in_ranges, kernel
+from ctstudio.data.arrays import Floats
+from ctstudio.physics.spectrum import DetectedSpectrum
+from ctstudio.reconstruction.material_model import MaterialModel
+
+RANK_TOLERANCE = 5e-4  # relative error of a line integral from dropping bases
+QUADRATURE_TOLERANCE = 2e-4  # the same from dropping energies
+TRIAL_LINE_INTEGRALS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0])
+BLOCK = 2048  # voxels that stay in the first-level cache while the hinges are added up
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralModel:
+    knees: Floats  # [segment], in u; the first is zero
+    slope_changes: Floats  # [basis, segment]
+    energies_kev: Floats
+    curves_per_mm: Floats  # [basis, energy]
+    shares: Floats  # [column, energy], or one row for all columns
+
+    def bases(self, image: Floats) -> Floats:
+        """Return bₖ(u) as ``[basis, *image.shape]``."""
+        voxels = image.reshape(-1)
+        bases = np.empty((len(self.slope_changes), voxels.size), np.float32)
+        in_ranges(
+            lambda start, stop: _bases(voxels, self.knees, self.slope_changes, bases, start, stop),
+            voxels.size,
+            smallest=64 * BLOCK,
+        )
+        return bases.reshape(-1, *image.shape)
+
+    def chain(self, image: Floats, by_basis: Floats) -> Floats:
+        """Turn a gradient with respect to the bases into one with respect to u."""
+        voxels, by_basis = image.reshape(-1), by_basis.reshape(len(self.slope_changes), image.size)
+        gradient = np.zeros_like(voxels)
+        in_ranges(
+            lambda start, stop: _chain(voxels, self.knees, self.slope_changes, by_basis, gradient, start, stop),
+            voxels.size,
+            smallest=64 * BLOCK,
+        )
+        return gradient.reshape(image.shape)
+
+
+def polyquant_model(materials: MaterialModel) -> SpectralModel:
+    fit, spectrum = materials.fit, materials.spectrum
+    corners_per_mm = fit.attenuation_per_mm(fit.corners[1:], spectrum.energies_kev)
+    lengths_mm = _trial_paths(corners_per_mm, spectrum)
+    amounts, curves_per_mm = _fewest_bases(corners_per_mm, lengths_mm, spectrum.typical)
+    kept, factors = _fewest_energies(lengths_mm @ amounts @ curves_per_mm, spectrum.shares)
+    shares = spectrum.shares[:, kept] * factors
+    slopes = np.diff(amounts, axis=0, prepend=0) / np.diff(materials.corners)[:, None]
+    return SpectralModel(
+        knees=materials.corners[:-1].astype(np.float32),
+        slope_changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
+        energies_kev=spectrum.energies_kev[kept],
+        curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
+        shares=(shares / shares.sum(axis=1, keepdims=True)).astype(np.float32),
+    )
+
+
+def _trial_paths(corners_per_mm: Floats, spectrum: DetectedSpectrum) -> Floats:
+    """Return ``[path, corner]`` lengths: each corner alone, and after an equal depth of the lightest."""
+    hardened = spectrum.behind(corners_per_mm[0] * 3 / (corners_per_mm[0] @ spectrum.typical))
+    unit_paths_mm = np.diag(1 / (corners_per_mm @ hardened))
+    mixes_mm = np.vstack([unit_paths_mm, (unit_paths_mm + unit_paths_mm[0]) / 2])
+    return np.vstack([mixes_mm * depth for depth in TRIAL_LINE_INTEGRALS])
+
+
+def _fewest_bases(corners_per_mm: Floats, lengths_mm: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Factor ``[corner, energy]`` into amounts ``[corner, basis]`` and curves ``[basis, energy]``."""
+    passed = shares * np.exp(-lengths_mm @ corners_per_mm)
+    exact = -np.log(passed.sum(axis=1))
+    importance = np.sqrt((passed / passed.sum(axis=1, keepdims=True)).mean(axis=0))
+    sizes = np.linalg.norm(corners_per_mm * importance, axis=1, keepdims=True)
+    directions = np.linalg.svd(corners_per_mm * importance / sizes, full_matrices=False)[0]
+    for rank in range(1, directions.shape[1] + 1):
+        kept = directions[:, :rank]
+        amounts, curves_per_mm = kept * sizes / sizes.min(), kept.T @ (corners_per_mm / sizes) * sizes.min()
+        exponents = lengths_mm @ amounts @ curves_per_mm
+        if exponents.min() >= 0 and np.abs(np.log(np.exp(-exponents) @ shares) / exact + 1).max() < RANK_TOLERANCE:
+            break
+    return amounts, curves_per_mm
+
+
+def _fewest_energies(exponents: Floats, shares: Floats) -> tuple[list[int], Floats]:
+    """Pick energies one by one, with non-negative weights that reproduce every trial path."""
+    columns = shares[np.argsort(shares[:, 0])[np.linspace(0, len(shares) - 1, min(len(shares), 5)).astype(int)]]
+    exponents = np.vstack([np.zeros(exponents.shape[1]), exponents])
+    passed = (columns[:, None] * np.exp(-exponents)).reshape(-1, shares.shape[1])
+    signal = passed.sum(axis=1)
+    allowed = QUADRATURE_TOLERANCE * np.maximum(-np.log(signal), TRIAL_LINE_INTEGRALS[0]) / 2
+    system, wanted = passed / (signal * allowed)[:, None], 1 / allowed
+    norms = np.maximum(np.linalg.norm(system, axis=0), 1e-300)
+    system /= norms
+    kept: list[int] = []
+    residual = wanted
+    for _ in range(4 * shares.shape[1]):
+        kept = sorted({*kept, int(np.argmax(residual @ system))})
+        factors = optimize.nnls(system[:, kept], wanted, maxiter=100 * len(kept))[0]
+        residual = wanted - system[:, kept] @ factors
+        kept, factors = [energy for energy, factor in zip(kept, factors, strict=True) if factor], factors[factors > 0]
+        if np.abs(residual).max() < 1:
+            return kept, factors / norms[kept]
+    return list(range(shares.shape[1])), np.ones(shares.shape[1])
+
+
+@kernel
+def _bases(voxels: Floats, knees: Floats, changes: Floats, bases: Floats, start: int, stop: int) -> None:
+    for at in range(start, stop, BLOCK):
+        values = voxels[at : min(at + BLOCK, stop)]
+        for basis in range(changes.shape[0]):
+            out, slope = bases[basis, at:], changes[basis, 0]
+            for index in range(values.size):
+                out[index] = slope * values[index]
+            for segment in range(1, knees.size):
+                knee, change = knees[segment], changes[basis, segment]
+                for index in range(values.size):
+                    out[index] += change * max(values[index] - knee, np.float32(0))
+
+
+@kernel
+def _chain(
+    voxels: Floats, knees: Floats, changes: Floats, by_basis: Floats, gradient: Floats, start: int, stop: int
+) -> None:
+    for at in range(start, stop, BLOCK):
+        values, out = voxels[at : min(at + BLOCK, stop)], gradient[at:]
+        for basis in range(changes.shape[0]):
+            partial = by_basis[basis, at:]
+            for segment in range(knees.size):
+                knee, change = knees[segment] if segment else np.float32(-1e30), changes[basis, segment]
+                for index in range(values.size):
+                    out[index] += partial[index] * (change if values[index] >= knee else np.float32(0))

@@ -1,0 +1,125 @@
+"""What every method does first and last: check the scan, fit the materials, make the volume."""
+
+from typing import Any
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices, require_memory
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.physics.fit import AttenuationFit
+from ctstudio.physics.knees import fit_attenuation, least_squares_knee
+from ctstudio.physics.library import find_material, find_materials
+from ctstudio.physics.material import MM_PER_CM, hounsfield
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.projection.projector import require_device
+from ctstudio.reconstruction import cautions
+from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.extent import measure_extent
+from ctstudio.reconstruction.material_model import MaterialModel
+from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
+from ctstudio.reconstruction.workspace import Workspace
+
+NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
+
+
+class Study:
+    """A scan with its settings, and the notes and warnings gathered on the way to a volume.
+
+    Without a beam there is no `material_model`, and images are attenuation per mm. With one,
+    they are attenuation relative to its reference material.
+    """
+
+    def __init__(self, scan: Scan, settings: Settings) -> None:
+        self.scan, self.settings = scan, settings
+        self.notes: list[str] = []
+        require_device(settings.device)
+        self.coverage = Coverage(scan.geometry)
+        self.coverage.require_enough()
+        self.require_memory(scan.grid.voxel_count, 3)
+        cautions.require_grid_in_beam(scan, self.coverage)
+        self.quantity, self.energy_kev = self._choose_quantity()
+        fit = self._fit() if scan.beam else None
+        self.measurements = Measurements(scan)
+        if not scan.photons_per_count and self.measurements.photons_per_count != 1:
+            photons = self.measurements.photons_per_count * scan.flat.max()
+            self.notes.append(f"The noise is that of about {photons:.2g} photons a ray in air.")
+        self.extent = measure_extent(self.measurements, self.coverage)
+        self.warnings = list(cautions.about_scan(self.measurements, self.coverage, self.extent))
+        self.material_model = None
+        if fit and scan.beam:
+            self.material_model = MaterialModel(fit, detected_spectrum(scan.beam), self.extent.typical_line_integral)
+            self.warnings += cautions.about_fit(self.material_model)
+
+    def require_memory(self, voxels: int, images: float, projections: float = 0.0) -> None:
+        """Refuse unless that many float32 images, and copies of the projections, would fit."""
+        require_memory(
+            4 * (images * voxels + projections * self.scan.signal.size),
+            what=f"working on {voxels:,} voxels",
+            field="volume",
+            remedy="use fewer or larger voxels, or less oversampling",
+        )
+
+    def linear_integrals(self, views: Indices) -> Floats:
+        """Line integrals of the image, corrected for beam hardening where the beam is known."""
+        integrals = self.measurements.line_integrals(views)
+        return self.material_model.linearisation.length_mm(integrals) if self.material_model else integrals
+
+    def progress(self, stage: str, fraction: float, **figures: Any) -> Progress:
+        notes, warnings = tuple(self.notes), tuple(self.warnings)
+        return Progress(stage=stage, fraction=fraction, notes=notes, warnings=warnings, **figures)
+
+    def finish(self, workspace: Workspace, image: Floats, epoch: int = 0) -> Progress:
+        if self.material_model:
+            self.warnings += cautions.about_image(workspace.average(image), self.material_model)
+        volume = self.volume(workspace, image)
+        return self.progress("Done", 1.0, epoch=epoch, volume=lambda: volume)
+
+    def volume(self, workspace: Workspace, image: Floats) -> Volume:
+        image = workspace.crop(image)
+        converted = self.material_model.to_quantity(image) if self.material_model else image * MM_PER_CM
+        values = workspace.to_target(converted)
+        values[~cautions.slices_in_beam(self.scan)] = 0
+        if self.quantity == "hu" and self.energy_kev:
+            values = hounsfield(values, self.energy_kev).astype(np.float32)
+        return Volume(
+            values=values,
+            grid=self.scan.grid,
+            quantity=self.quantity,
+            energy_kev=self.energy_kev,
+            name=f"{self.scan.name} ({self.settings.title})",
+            notes=tuple(self.notes),
+            warnings=tuple(self.warnings),
+        )
+
+    def _choose_quantity(self) -> tuple[str, float | None]:
+        settings = self.settings
+        if self.scan.beam:
+            quantity = settings.quantity or "electron-density"
+            return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
+        if settings.quantity not in (None, "attenuation") or settings.energy_kev:
+            at_energy = f" at {settings.energy_kev:g} keV" if settings.energy_kev else ""
+            raise InputError(f"is needed for {settings.quantity}{at_energy}; {NO_BEAM}", field="spectrum")
+        self.notes.append("No spectrum or calibration: FBP gives the effective attenuation in 1/cm, not a density.")
+        return "attenuation", None
+
+    def _fit(self) -> AttenuationFit:
+        settings = self.settings
+        with blame(field="materials"):
+            materials = find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
+            if not materials:
+                raise InputError("is empty")
+        with blame(field="metal"):
+            metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+        quantity = "attenuation" if self.quantity == "hu" else self.quantity
+        knees = settings.knees
+        if isinstance(knees, str):
+            knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=self.energy_kev, knees=())),)
+        fit = fit_attenuation(materials, quantity, energy_kev=self.energy_kev, knees=knees, metal=metal)
+        what = f"{len(materials)} materials" if len(materials) > 1 else materials[0].name
+        bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
+        self.notes.append(f"Fit to {what}{f' and {metal.name}' if metal else ''}, with {bends}.")
+        return fit

@@ -1,0 +1,103 @@
+"""The grid that a method works on: the user's, made finer and large enough for the object."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.projection.projector import z_first
+from ctstudio.reconstruction.extent import Extent
+
+LARGEST_RADIUS = 0.85  # of the source's distance from the axis
+COARSEST_VOXEL = 1.05  # in detector pixels at the isocentre, before the grid is made finer
+MOST_OVERSAMPLING = 4
+VOXEL_BUDGET = 1 << 24  # automatic oversampling stops here, where it would cost minutes
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """`grid` holds `target` from its voxel `start`, each target voxel split by `factors`."""
+
+    target: Grid
+    grid: Grid
+    factors: tuple[int, ...]
+    start: tuple[int, ...]
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        return (*self.grid.shape[1:], self.grid.shape[0])
+
+    def average(self, image: Floats) -> Floats:
+        """Bring a ``[y, x, z]`` image onto the target, as ``[z, y, x]``."""
+        return self.to_target(self.crop(image))
+
+    def to_target(self, image: Floats) -> Floats:
+        """Average a ``[y, x, z]`` image of the cropped grid onto the target, as ``[z, y, x]``."""
+        along_z, along_y, along_x = self.factors
+        parts = (image[y::along_y, x::along_x, z::along_z] for z, y, x in np.ndindex(self.factors))
+        return z_first(functools.reduce(np.add, parts) / np.float32(math.prod(self.factors)))
+
+    def crop(self, image: Floats) -> Floats:
+        """The part of a ``[y, x, z]`` image that lies in the target."""
+        return image[self._span(1), self._span(2), self._span(0)]
+
+    def support(self, geometry: Geometry, field_radius_mm: float, extent: Extent) -> Mask:
+        """The ``[y, x]`` columns to solve for: the object, and the target where anything can lie."""
+        radii_mm = self.grid.radii_mm()
+        support = extent.holds(self.grid)
+        in_target = self._span(1), self._span(2)
+        support[in_target] |= (radii_mm[in_target] <= field_radius_mm) | (extent.overhang_mm > 0)
+        return support & within_orbit(geometry, radii_mm)
+
+    def _span(self, axis: int) -> slice:
+        return slice(self.start[axis], self.start[axis] + self.target.shape[axis] * self.factors[axis])
+
+
+def within_orbit(geometry: Geometry, radii_mm: Floats) -> Mask:
+    return geometry.is_parallel | (radii_mm < LARGEST_RADIUS * geometry.source_to_isocentre_mm)
+
+
+def make_workspace(target: Grid, factors: tuple[int, ...], bounds_mm: list[tuple[float, float]]) -> Workspace:
+    """Split the target's voxels by `factors`, and add more until they cover `bounds_mm`."""
+    shape, voxel_mm, centre_mm, start = [], [], [], []
+    for axis, (factor, (low_mm, high_mm)) in enumerate(zip(factors, bounds_mm, strict=True)):
+        size_mm = target.voxel_mm[axis] / factor
+        own_low_mm, own_high_mm = target.bounds_mm(axis)
+        before = max(0, math.ceil((own_low_mm - low_mm) / size_mm - 1e-6))
+        after = max(0, math.ceil((high_mm - own_high_mm) / size_mm - 1e-6))
+        shape.append(before + target.shape[axis] * factor + after)
+        voxel_mm.append(size_mm)
+        centre_mm.append(target.centre_mm[axis] + (after - before) * size_mm / 2)
+        start.append(before)
+    grid = Grid(shape=tuple(shape), voxel_mm=tuple(voxel_mm), centre_mm=tuple(centre_mm))
+    return Workspace(target, grid, factors, tuple(start))
+
+
+def target_workspace(target: Grid, oversample: int) -> Workspace:
+    """A workspace with no margin, for a method that treats each voxel on its own."""
+    return make_workspace(target, (1, oversample, oversample), [target.bounds_mm(axis) for axis in range(3)])
+
+
+def object_workspace(target: Grid, geometry: Geometry, extent: Extent, oversample: int | None) -> Workspace:
+    """A workspace that holds the whole object, as a fit to the rays needs."""
+    bounds_mm = [extent.bounds_mm(axis) for axis in range(3)]
+    if geometry.is_planar:
+        bounds_mm[0] = target.bounds_mm(0)
+    if oversample:
+        return make_workspace(target, (1, oversample, oversample), bounds_mm)
+    # Voxels coarser than the rays cannot fit an edge, and the misfit spreads as streaks.
+    in_plane = _split(max(target.voxel_mm[1:]), geometry.column_pitch_mm / geometry.magnification)
+    along_z = 1 if geometry.is_planar else _split(target.voxel_mm[0], geometry.row_pitch_mm / geometry.magnification)
+    while True:
+        workspace = make_workspace(target, (along_z, in_plane, in_plane), bounds_mm)
+        if workspace.grid.voxel_count <= VOXEL_BUDGET or in_plane == along_z == 1:
+            return workspace
+        in_plane, along_z = (in_plane - 1, along_z) if in_plane >= along_z else (in_plane, along_z - 1)
+
+
+def _split(voxel_mm: float, pixel_mm: float) -> int:
+    return min(math.ceil(voxel_mm / pixel_mm / COARSEST_VOXEL), MOST_OVERSAMPLING)
