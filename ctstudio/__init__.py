@@ -1,0 +1,43 @@
+"""CT Studio: raw CT projections to electron density, mass density and stopping power.
+
+The names in `__all__` are the public API, described in docs/python.md. Everything in the
+subpackages is internal and may change.
+"""
+
+from ctstudio.calibration.beam import calibrate
+from ctstudio.data.errors import AccuracyWarning, InputError
+from ctstudio.data.grid import Grid
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.formats.beam_file import open_calibration, save_calibration
+from ctstudio.formats.material_table import open_materials
+from ctstudio.formats.scan_file import open_scan
+from ctstudio.formats.volume_file import save_volume
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+from ctstudio.reconstruction.methods import reconstruct, reconstruction_steps
+from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.progress import Progress
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "Fbp",
+    "Grid",
+    "InputError",
+    "Material",
+    "Polyquant",
+    "Progress",
+    "Scan",
+    "Volume",
+    "calibrate",
+    "find_material",
+    "open_calibration",
+    "open_materials",
+    "open_scan",
+    "reconstruct",
+    "reconstruction_steps",
+    "save_calibration",
+    "save_volume",
+]

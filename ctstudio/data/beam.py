@@ -85,11 +85,13 @@ class CalibrationRecord:
     scan_name: str
     material: str
     density_g_cm3: float
+    voltage: str  # given, or estimated
     longest_path_mm: float
     largest_line_integral: float
     rms_residual: float
 
     def __post_init__(self) -> None:
+        require_choice(self.voltage, ("given", "estimated"), "voltage")
         require_positive(self.largest_line_integral, "largest_line_integral")
 
 

@@ -1,6 +1,7 @@
 """Projections with everything that is needed to reconstruct them."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Scan:
     scatter: Floats | None = None
     photons_per_count: float | None = None
     beam: Beam | None = None
-    file: str = ""
+    files: tuple[Path, ...] = ()  # all that it was read from, the scan.toml first
 
     def __post_init__(self) -> None:
         if self.signal.shape != self.geometry.shape:
@@ -70,7 +71,11 @@ class Scan:
     @property
     def label(self) -> str:
         """What an error message calls this scan."""
-        return self.file or self.name
+        return str(self.files[0]) if self.files else self.name
+
+    def require_not_overwritten(self, output: Path) -> None:
+        if output.exists() and any(path.exists() and output.samefile(path) for path in self.files):
+            raise InputError("is one of the scan's own files; choose another name", field="output", file=output)
 
     def with_calibration(self, calibration: Beam) -> "Scan":
         """Return this scan with a measured beam in place of its nominal one."""

@@ -28,7 +28,7 @@ def require_writable(path: Path, *, as_folder: bool = False) -> None:
     """Refuse now what `replacing` would refuse after the long work."""
     with _staging_folder(path):
         if as_folder and path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise InputError("exists already; a DICOM series needs a new or empty folder", file=path)
+            raise InputError("exists already; name a new or empty folder", file=path)
         if not as_folder and path.is_dir():
             raise InputError("is a folder", file=path)
 

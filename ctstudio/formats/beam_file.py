@@ -1,5 +1,6 @@
 """A beam in TOML: a scan's ``[spectrum]`` table, and the file that ``calibrate`` writes."""
 
+from collections import defaultdict
 from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
@@ -50,19 +51,28 @@ def open_calibration(path: str | PathLike[str]) -> Beam:
 
 def save_calibration(beam: Beam, path: str | PathLike[str]) -> None:
     """Write a beam that `calibrate` returned."""
-    if beam.calibration is None or not isinstance(beam.source, Spectrum):
+    if beam.calibration is None:
         raise InputError("only a calibrated beam can be saved as a calibration", file=path)
-    spectrum: dict[str, Any] = {
-        "weighting": beam.weighting,
-        "scatter_fraction": beam.scatter_fraction,
-        "energies_keV": beam.source.energies_kev.tolist(),
-        "photons": beam.source.photons.tolist(),
-    }
-    if beam.bowtie:
-        spectrum["bowtie"] = {"material": beam.bowtie.material, "thickness_mm": beam.bowtie.thickness_mm.tolist()}
-    document = {"format": CALIBRATION_FORMAT, "calibration": asdict(beam.calibration), "spectrum": spectrum}
+    document = {"format": CALIBRATION_FORMAT, "calibration": asdict(beam.calibration), "spectrum": beam_table(beam)}
     with replacing(Path(path)) as temporary:
         temporary.write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def beam_table(beam: Beam) -> dict[str, Any]:
+    """The ``[spectrum]`` table that `read_beam` would turn back into `beam`."""
+    table: dict[str, Any] = {"weighting": beam.weighting, "scatter_fraction": beam.scatter_fraction}
+    if isinstance(source := beam.source, Tube):
+        filters_mm: dict[str, float] = defaultdict(float)
+        for layer in source.filters:
+            filters_mm[layer.material] += layer.thickness_mm
+        table |= {"kvp": source.kvp, "anode_deg": source.anode_deg, "filters_mm": filters_mm}
+    else:
+        table |= {"energies_keV": source.energies_kev.tolist(), "photons": source.photons.tolist()}
+    if beam.scintillator:
+        table["scintillator"] = asdict(beam.scintillator)
+    if beam.bowtie:
+        table["bowtie"] = {"material": beam.bowtie.material, "thickness_mm": beam.bowtie.thickness_mm.tolist()}
+    return table
 
 
 def _read_source(section: Section) -> Tube | Spectrum:

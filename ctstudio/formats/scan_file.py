@@ -3,8 +3,10 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import tomli_w
 
 from ctstudio.data.arrays import Floats, require_finite
 from ctstudio.data.errors import InputError, blame, require_choice
@@ -12,7 +14,8 @@ from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.formats.array_file import read_array
-from ctstudio.formats.beam_file import read_beam
+from ctstudio.formats.atomic import replacing, require_writable
+from ctstudio.formats.beam_file import beam_table, read_beam
 from ctstudio.formats.toml_section import Section, is_number, open_toml
 
 SCAN_FORMAT = 1
@@ -50,8 +53,30 @@ def open_scan(path: str | PathLike[str]) -> Scan:
             scatter=scatter,
             photons_per_count=photons_per_count,
             beam=beam,
-            file=str(path),
+            files=tuple(top.files),
         )
+
+
+def save_scan(scan: Scan, folder: Path) -> None:
+    """Write a scan.toml and its arrays to a new or empty folder."""
+    require_writable(folder, as_folder=True)
+    geometry = {key: np.asarray(getattr(scan.geometry, key)).tolist() for key in _GEOMETRY_KEYS}
+    geometry |= {key: geometry[key][0] for key in geometry if key.endswith("offset_mm") and not np.ptp(geometry[key])}
+    arrays = {"projections": scan.signal, "flat": scan.flat, "scatter": scan.scatter}
+    document: dict[str, Any] = {
+        "format": SCAN_FORMAT,
+        "name": scan.name,
+        "geometry": geometry,
+        "data": {"photons_per_count": scan.photons_per_count} if scan.photons_per_count else {},
+        "volume": {key: getattr(scan.grid, key) for key in _VOLUME_KEYS},
+    } | ({"spectrum": beam_table(scan.beam)} if scan.beam else {})
+    with replacing(folder) as temporary:
+        temporary.mkdir()
+        for key, values in arrays.items():
+            if values is not None:
+                document["data"][key] = f"{key}.npy"
+                np.save(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
+        (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
 def _read_data(data: Section) -> tuple[Floats, Floats, Floats | None, float | None]:

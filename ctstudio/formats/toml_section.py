@@ -16,11 +16,11 @@ from ctstudio.formats.text import read_text
 class Section:
     """One table. Errors name the key alone: read it inside ``blame(section=…)``."""
 
-    def __init__(self, values: object, known: Iterable[str] | None, folder: Path) -> None:
+    def __init__(self, values: object, known: Iterable[str] | None, files: list[Path]) -> None:
         if not isinstance(values, dict):
             raise InputError("is missing" if values is None else f"must be a table, not {values!r}")
         self.values: dict[str, Any] = values
-        self.folder = folder
+        self.files = files  # the TOML file, then each file that it has led to; shared by all its sections
         for key in values:
             if known is not None and key not in known:
                 hint = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
@@ -31,7 +31,7 @@ class Section:
 
     def section(self, key: str, known: Iterable[str] | None) -> "Section":
         with blame(section=key):
-            return Section(self.values.get(key), known, self.folder)
+            return Section(self.values.get(key), known, self.files)
 
     def number(self, key: str, default: float | None = None) -> float:
         value = self._get(key, default)
@@ -49,13 +49,14 @@ class Section:
         return self.text(key, default).strip().lower()
 
     def path(self, key: str) -> Path:
-        path = self.folder / self.text(key).replace("\\", "/")
+        path = self.files[0].parent / self.text(key).replace("\\", "/")
         try:
             exists = path.is_file()
         except OSError:
             exists = False
         if not exists:
             raise InputError(f"there is no file {path}", field=key)
+        self.files.append(path)
         return path
 
     def numbers(self, key: str, default: object = None) -> Floats:
@@ -89,7 +90,7 @@ def open_toml(path: Path, known: Iterable[str], newest_format: int) -> Section:
         version = values.get("format")
         if is_number(version) and values["format"] > newest_format:
             raise InputError(f"{version} needs a newer CT Studio; this one reads up to {newest_format}", field="format")
-        top = Section(values, known, path.parent)
+        top = Section(values, known, [path])
         if version not in range(1, newest_format + 1):
             raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")
         return top

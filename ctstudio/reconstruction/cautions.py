@@ -20,7 +20,7 @@ BRIGHTER_THAN_AIR = 1.05
 MISFIT_MATERIAL = 0.05
 BEYOND_CALIBRATION = 1.25
 BEYOND_DENSEST = 1.3
-WORST_NLL_A_RAY = 2.0  # a perfect model of Poisson counts gives a half
+WORST_NLL_A_RAY = 4.5  # three times the noise; a perfect model of Poisson counts gives a half
 
 
 def slices_in_beam(scan: Scan) -> Mask:
@@ -60,6 +60,8 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
     if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan))):
         yield f"{unseen} slice(s) lie outside the beam and are set to vacuum; those next to them are less certain."
     record = scan.beam and scan.beam.calibration
+    if record and record.voltage == "estimated":
+        yield f"The calibration's tube voltage was not given, so only {record.material} can be trusted."
     if record and extent.largest_line_integral > BEYOND_CALIBRATION * record.largest_line_integral:
         yield (
             f"Line integrals reach {extent.largest_line_integral:.1f} and the calibration only "

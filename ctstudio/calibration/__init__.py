@@ -1,0 +1,1 @@
+"""Measuring a scanner's beam from a scan of a known object."""

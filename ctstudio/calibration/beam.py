@@ -1,0 +1,111 @@
+"""``calibrate``: the effective spectrum and scatter fraction, from a scan of a uniform object."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ctstudio.calibration.path_lengths import UniformObject, midplane
+from ctstudio.calibration.spectrum_fit import TransmissionCurve, fit_spectrum
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.data.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.scan import SAME_VOLTAGE_KV, Scan
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.measurements import Measurements
+
+ROUNDS = 3  # the outline depends on the correction, and the correction on the outline
+LENGTH_GROUPS, BOWTIE_GROUPS = 64, 8
+EDGE_COLUMNS = 2  # rays this near the shadow's edge are blurred by the focus and the detector
+FEWEST_RAYS = 8
+TRIAL_KVP = (80.0, 30.0, 40.0, 50.0, 60.0, 70.0, 100.0, 120.0, 140.0, 160.0, 200.0)
+ALUMINIUM_MM_PER_KV = 0.02  # a light filter, as a start
+LARGEST_RESIDUAL = 0.02
+
+
+def calibrate(
+    scan: Scan, material: str | Material, *, density_g_cm3: float | None = None, kvp: float | None = None
+) -> Beam:
+    """Measure the beam from a scan of an object that is all of `material`.
+
+    The fit starts from the scan's own spectrum if it has one at this voltage, or else from a
+    tungsten tube at `kvp`. With neither, the voltage is estimated too, and the result is
+    good for `material` alone.
+    """
+    with blame(file=scan.label):
+        with blame(field="material"):
+            known = find_material(material, density_g_cm3) if isinstance(material, str) else material
+            known = known if density_g_cm3 is None else replace(known, density_g_cm3=density_g_cm3)
+        priors = _priors(scan.beam, kvp)
+        bowtie = scan.beam.bowtie if scan.beam else None
+        plane = midplane(scan)
+        phantom, raw = UniformObject(plane), Measurements(plane)
+        beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
+        for _ in range(ROUNDS):
+            corrected = Measurements(replace(plane, beam=beam))
+            image = phantom.image(corrected, Linearisation(detected_spectrum(beam), known))
+            curve = _transmission_curve(raw, phantom.lengths_mm(image), bowtie)
+            fits = (fit_spectrum(curve, prior, known, bowtie and find_material(bowtie.material)) for prior in priors)
+            fit = min(fits, key=lambda trial: trial.cost)
+            beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
+        phantom.require_uniform(image)
+        if fit.rms_residual > LARGEST_RESIDUAL:
+            raise InputError(
+                f"no beam of up to {beam.highest_kev:.0f} keV explains the scan as {known.name} at "
+                f"{known.density_g_cm3:g} g/cm³ (residual {fit.rms_residual:.3f}); check material, density and voltage",
+                field="material",
+            )
+        record = CalibrationRecord(
+            scan_name=scan.name,
+            material=known.name,
+            density_g_cm3=known.density_g_cm3,
+            voltage="given" if len(priors) == 1 else "estimated",
+            longest_path_mm=float(curve.length_mm.max()),
+            largest_line_integral=float(-np.log(_primary_share(curve.line_integral.max(), fit.scatter_fraction))),
+            rms_residual=fit.rms_residual,
+        )
+        return replace(beam, calibration=record)
+
+
+def _primary_share(line_integral: float, scatter_fraction: float) -> float:
+    return max(float(np.exp(-line_integral) - scatter_fraction) / (1 - scatter_fraction), 1e-9)
+
+
+def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
+    """Detected spectra, before any bowtie, to start from."""
+    if nominal and (kvp is None or abs(kvp - nominal.highest_kev) <= SAME_VOLTAGE_KV):
+        beams = [replace(nominal, bowtie=None)]
+    else:
+        tubes = (
+            Tube(kvp=voltage, filters=(Layer(material="Al", thickness_mm=ALUMINIUM_MM_PER_KV * voltage),))
+            for voltage in (TRIAL_KVP if kvp is None else [Tube(kvp=kvp).kvp])
+        )
+        beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
+    spectra = map(detected_spectrum, beams)
+    return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.shares[0]) for spectrum in spectra]
+
+
+def _transmission_curve(measurements: Measurements, lengths_mm: Floats, bowtie: Bowtie | None) -> TransmissionCurve:
+    views = np.arange(len(lengths_mm))
+    bowtie_mm = np.broadcast_to(bowtie.thickness_mm if bowtie else 0.0, lengths_mm.shape)
+    usable = (ndimage.minimum_filter1d(lengths_mm, 2 * EDGE_COLUMNS + 1) > 0) & ~measurements.dead
+    if np.count_nonzero(usable) < FEWEST_RAYS * LENGTH_GROUPS:
+        raise InputError("the object is too small to calibrate on", field="data.projections")
+    # Means of transmission, not of its logarithm, which noise would bias.
+    passed = ((measurements.counts(views) - measurements.scatter(views)) / measurements.open_beam(views))[:, 0]
+    groups = _group(lengths_mm[usable], LENGTH_GROUPS) * BOWTIE_GROUPS + _group(bowtie_mm[usable], BOWTIE_GROUPS)
+    rays = np.bincount(groups)
+
+    def means(values: Floats) -> Floats:
+        return np.bincount(groups, values[usable])[rays >= FEWEST_RAYS] / rays[rays >= FEWEST_RAYS]
+
+    transmission = np.maximum(means(passed), 1e-9)
+    variance = np.maximum(means(passed.astype(float) ** 2) - transmission**2, 0) / rays[rays >= FEWEST_RAYS]
+    return TransmissionCurve(means(lengths_mm), means(bowtie_mm), -np.log(transmission), variance**0.5 / transmission)
+
+
+def _group(values: Floats, count: int) -> Indices:
+    return np.digitize(values, np.linspace(values.min(), values.max(), count + 1)[1:-1])

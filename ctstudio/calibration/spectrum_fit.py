@@ -1,0 +1,76 @@
+"""A smooth, positive spectrum and a scatter fraction that explain transmission through one material.
+
+    transmission(L) = (1 − f) · Σₑ share(e) · exp(−μ(e) · L) + f
+
+Many spectra give nearly the same curve. So the fit starts from a tube's, may add or remove
+aluminium freely, and pays for any further change of shape and for scatter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Spectrum
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+
+DATA_SPREAD = 0.003  # of a mean line integral: what segmentation and detector leave unexplained
+SHAPE_TERMS = 4
+SHAPE_SPREAD = 0.3  # of the logarithm of the spectrum, for each term
+ALUMINIUM_SPREAD_MM = 10.0
+SCATTER_SPREAD = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class TransmissionCurve:
+    """Means over groups of like rays."""
+
+    length_mm: Floats
+    bowtie_mm: Floats
+    line_integral: Floats
+    noise: Floats  # the standard error of `line_integral`
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumFit:
+    spectrum: Spectrum
+    scatter_fraction: float
+    rms_residual: float
+    cost: float
+
+
+def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, material: Material, bowtie: Material | None) -> SpectrumFit:
+    energies_kev = prior.energies_kev
+    filtered = np.outer(curve.bowtie_mm, bowtie.attenuation_per_mm(energies_kev)) if bowtie else np.zeros((1, 1))
+    attenuated = filtered + np.outer(curve.length_mm, material.attenuation_per_mm(energies_kev))
+    span = 2 * (energies_kev - energies_kev[0]) / max(float(np.ptp(energies_kev)), 1.0) - 1
+    aluminium_per_mm = find_material("Al").attenuation_per_mm(energies_kev)
+    # Capped, or taking aluminium away would raise the prior's empty soft end without limit.
+    aluminium_per_mm = np.minimum(aluminium_per_mm, aluminium_per_mm[np.argmax(np.cumsum(prior.photons) > 1e-3)])
+    changes = np.column_stack([-aluminium_per_mm, np.polynomial.legendre.legvander(span, SHAPE_TERMS)[:, 1:]])
+    spreads = np.array([ALUMINIUM_SPREAD_MM, *[SHAPE_SPREAD] * SHAPE_TERMS, SCATTER_SPREAD])
+    errors = np.hypot(curve.noise, DATA_SPREAD) * np.sqrt(max(curve.noise.size / 64, 1.0))
+
+    def log_photons(parameters: Floats) -> Floats:
+        return np.asarray(np.log(prior.photons) + changes @ parameters[:-1])
+
+    def misfit(parameters: Floats) -> Floats:
+        logs = log_photons(parameters)
+        passed = np.exp(special.logsumexp(logs - attenuated, axis=1) - special.logsumexp(logs - filtered, axis=1))
+        return np.asarray(-np.log((1 - parameters[-1]) * passed + parameters[-1] + 1e-30) - curve.line_integral)
+
+    free = np.full(spreads.size - 1, np.inf)
+    best = optimize.least_squares(
+        lambda parameters: np.concatenate([misfit(parameters) / errors, parameters / spreads]),
+        x0=np.append(np.zeros(free.size), 1e-4),
+        bounds=(np.append(-free, 0.0), np.append(free, LARGEST_SCATTER_FRACTION)),
+        x_scale=spreads,
+    )
+    return SpectrumFit(
+        spectrum=Spectrum(energies_kev=energies_kev, photons=special.softmax(log_photons(best.x))),
+        scatter_fraction=float(best.x[-1]),
+        rms_residual=float(np.sqrt(np.average(misfit(best.x) ** 2, weights=errors**-2))),
+        cost=float(best.cost),
+    )

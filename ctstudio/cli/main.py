@@ -1,0 +1,117 @@
+"""Arguments and exit statuses. With no command, the window opens."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+
+from ctstudio.cli import commands
+from ctstudio.data.errors import InputError, suggestion
+from ctstudio.reconstruction.methods import METHODS
+from ctstudio.simulation.demos import DEMO_TITLES
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_COMMANDS = {
+    "reconstruct": "turn a scan into a volume",
+    "calibrate": "measure the beam from a scan of a uniform object",
+    "demo": "reconstruct a simulated scan and print its errors",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, epilog: str | None = None) -> None:
+        super().__init__(
+            f"ctstudio {command}".strip(),
+            description=description,
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation that works today would break with the next flag
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # units such as cm³ must not stop a run on a plain console
+    try:
+        if words and words[0] in _COMMANDS:
+            options = _command_parser(words[0]).parse_intermixed_args(words[1:])
+            options.run(options)
+            return 0
+        return _open_window(words)
+    except InputError as error:
+        print(f"ctstudio: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print("ctstudio: volume: out of memory; use fewer or larger voxels", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("\nctstudio: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _command_parser(command: str) -> _Parser:
+    parser = _Parser(command, _COMMANDS[command].capitalize() + ".")
+    {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}[command](parser)
+    return parser
+
+
+def _add_reconstruct(parser: _Parser) -> None:
+    parser.set_defaults(run=commands.reconstruct)
+    parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml")
+    parser.add_argument(
+        "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz or .tif; no ending for a DICOM folder"
+    )
+    parser.add_argument("--method", choices=METHODS, help="by default polyquant, or fbp if the beam is unknown")
+    parser.add_argument("--calibration", metavar="FILE", type=Path, help="a beam from 'ctstudio calibrate'")
+    for name, option in commands.all_options().items():
+        users = [method for method, settings in METHODS.items() if name in settings.options()]
+        parser.add_argument(
+            commands.flag(name),
+            dest=name,
+            metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
+            help=option.help + (f" ({', '.join(users)})" if len(users) < len(METHODS) else ""),
+        )
+
+
+def _add_calibrate(parser: _Parser) -> None:
+    parser.set_defaults(run=commands.calibrate)
+    parser.add_argument("scan", metavar="SCAN", type=Path, help="a scan.toml of an object of one material")
+    parser.add_argument("--material", required=True, metavar="NAME", help="a name such as PMMA or water, or a formula")
+    parser.add_argument("--density", type=float, metavar="G_CM3", help="by default, the material's nominal density")
+    parser.add_argument("--kvp", type=float, metavar="KV", help="the tube voltage; by default, the scan's")
+    parser.add_argument("-o", "--output", required=True, type=Path, help="the calibration to write, such as beam.toml")
+
+
+def _add_demo(parser: _Parser) -> None:
+    parser.set_defaults(run=commands.demo)
+    parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
+    parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
+    parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
+
+
+def _open_window(words: list[str]) -> int:
+    listing = "".join(f"\n  {name:13}{purpose}" for name, purpose in _COMMANDS.items())
+    parser = _Parser("", "Open the CT Studio window.", f"commands, each with its own --help:{listing}")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a scan.toml to open")
+    start.add_argument("--demo", choices=DEMO_TITLES, help="open a demo scan")
+    parser.add_argument("--version", action="version", version=f"CT Studio {metadata.version('ctstudio')}")
+    if words and not words[0].startswith("-") and not os.path.exists(words[0]):
+        raise InputError(f"is neither a file nor a command{suggestion(words[0], _COMMANDS)}", file=words[0])
+    options = parser.parse_args(words)
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        raise InputError("there is no display for the window; see 'ctstudio --help' for commands that need none")
+    try:
+        from ctstudio.gui.application import run_window  # commands must work where Qt cannot load
+    except ImportError as error:
+        raise InputError(f"Qt cannot load ({error}); docs/install.md lists the system libraries") from error
+    return run_window(options.file, options.demo)

@@ -1,0 +1,137 @@
+"""The demo scans, each with its truth."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
+from ctstudio.data.errors import require_choice
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.physics.library import find_material
+from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.shapes import Ellipsoid, cylinder
+
+REGION_RADIUS_MM = 6.0
+_TUBE = Tube(kvp=120.0, filters=(Layer(material="Al", thickness_mm=6.0),))
+_CSI = Layer(material="CsI", thickness_mm=0.6)
+
+
+@dataclass(frozen=True)
+class RegionMean:
+    name: str
+    measured: float
+    truth: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    truth: Volume
+    rmse: float
+    regions: tuple[RegionMean, ...]
+
+
+@dataclass(frozen=True)
+class Demo:
+    scan: Scan
+    phantom: Phantom
+    regions: dict[str, tuple[float, float]]  # x and y, in the central plane
+    settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
+
+    def compare(self, volume: Volume) -> Comparison:
+        truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
+        z, y, x = np.meshgrid(*map(volume.grid.centres_mm, range(3)), indexing="ij", sparse=True)
+        regions = []
+        for name, (x_mm, y_mm) in self.regions.items():
+            inside = (x - x_mm) ** 2 + (y - y_mm) ** 2 + z**2 < REGION_RADIUS_MM**2
+            regions.append(RegionMean(name, float(volume.values[inside].mean()), float(truth.values[inside].mean())))
+        return Comparison(truth, float(np.sqrt(np.mean((volume.values - truth.values) ** 2))), tuple(regions))
+
+
+def density_phantom() -> Demo:
+    muscle = find_material("Muscle")
+    inserts = {
+        "Lung": "Lung",
+        "Adipose": "Adipose",
+        "Blood": "Blood",
+        "Pelvic spongiosa": "Pelvis, spongiosa",
+        "Cranial spongiosa": "Cranium, spongiosa",
+        "Cortical bone": "Mineral bone",
+    }
+    parts, regions = [Part("Muscle", cylinder(0, 0, 98, 88), muscle)], {"Muscle": (0.0, 0.0)}
+    for place, (name, material) in enumerate(inserts.items()):
+        x_mm, y_mm = 56 * math.sin(place * math.pi / 3), -52 * math.cos(place * math.pi / 3)
+        rod = Ellipsoid(centre_mm=(x_mm, y_mm, 3.0), semi_axes_mm=(14.0, 14.0, math.inf), length_mm=42.0)
+        parts.append(Part(name, rod, find_material(material), muscle))
+        regions[name] = x_mm, y_mm
+    for place, radius_mm in enumerate((1.5, 2.5, 3.5)):
+        bead = Ellipsoid(centre_mm=(14.0 * (place - 1), 20.0, 0.0), semi_axes_mm=(radius_mm,) * 3)
+        parts.append(Part("Bead", bead, find_material("Mineral bone"), muscle))
+    geometry = Geometry(
+        beam="cone",
+        angles_deg=np.arange(180) * 2.0,
+        columns=160,
+        rows=36,
+        column_pitch_mm=2.1,
+        row_pitch_mm=3.0,
+        source_to_isocentre_mm=1000.0,
+        source_to_detector_mm=1500.0,
+    )
+    grid, phantom = Grid(shape=(31, 144, 152), voxel_mm=(2.0, 1.4, 1.4)), Phantom(tuple(parts))
+    scan = phantom.scan(DEMO_TITLES["phantom"], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
+    return Demo(scan, phantom, regions)
+
+
+def pelvis_with_implants() -> Demo:
+    fat, muscle, bone, marrow, urine, air, titanium = map(
+        find_material, ("Adipose", "Muscle", "Mineral bone", "Pelvis, spongiosa", "Urine", "Air", "Titanium")
+    )
+    parts = [
+        Part("Fat", cylinder(0, 0, 175, 112), fat),
+        Part("Muscle", cylinder(0, 5, 157, 94), muscle, fat),
+        Part("Pelvic fat", cylinder(0, -2, 46, 62), fat, muscle),
+        Part("Bladder", cylinder(3, -26, 33, 26, 12), urine, fat),
+        Part("Rectum", cylinder(-2, 34, 17, 15), muscle, fat),
+        Part("Gas", cylinder(-3, 31, 9, 7), air, muscle),
+    ]
+    bones = [(0, 76, 26, 10, 0), (-90, -8, 33, 33, 0), (92, -5, 33, 33, 0), (-68, 50, 13, 22, 25), (70, 52, 13, 21, -20)]
+    for x_mm, y_mm, a_mm, b_mm, turn_deg in bones:
+        parts.append(Part("Cortex", cylinder(x_mm, y_mm, a_mm, b_mm, turn_deg), bone, muscle))
+        parts.append(Part("Spongiosa", cylinder(x_mm, y_mm, a_mm - 3, b_mm - 3, turn_deg), marrow, bone))
+    parts += [Part("Implant", cylinder(x, y, r), titanium, marrow) for x, y, r in ((-90, -8, 13), (92, -5, 11))]
+    geometry = Geometry(
+        beam="fan",
+        detector="curved",
+        angles_deg=np.arange(480) * 0.75,
+        columns=448,
+        column_pitch_mm=1.6,
+        row_pitch_mm=1.6,
+        column_offset_mm=np.array([0.4]),
+        source_to_isocentre_mm=540.0,
+        source_to_detector_mm=950.0,
+    )
+    bowtie = Bowtie(material="Al", thickness_mm=25 * np.linspace(-1, 1, geometry.columns) ** 2)
+    grid, phantom = Grid(shape=(1, 176, 256), voxel_mm=(1.5, 1.5, 1.5)), Phantom(tuple(parts))
+    beam = Beam(source=_TUBE, scintillator=_CSI, bowtie=bowtie)
+    regions = {
+        "Bladder": (3.0, -26.0),
+        "Fat": (0.0, -100.0),
+        "Muscle": (-125.0, 45.0),
+        "Spongiosa": (-68.0, 50.0),
+        "Titanium": (-90.0, -8.0),
+    }
+    scan = phantom.scan(DEMO_TITLES["pelvis"], geometry, grid, beam, photons=2e5)
+    return Demo(scan, phantom, regions, {"metal": "Titanium"})
+
+
+DEMO_TITLES = {"phantom": "Density phantom, cone beam", "pelvis": "Pelvis with titanium implants, fan beam"}
+_DEMOS: dict[str, Callable[[], Demo]] = {"phantom": density_phantom, "pelvis": pelvis_with_implants}
+
+
+def make_demo(name: str) -> Demo:
+    require_choice(name, _DEMOS, "demo")
+    return _DEMOS[name]()

@@ -1,0 +1,88 @@
+"""A phantom of nested shapes: its true volume, and the counts that a scanner would record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.compute.threads import in_ranges
+from ctstudio.data.arrays import Floats
+from ctstudio.data.beam import Beam
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.simulation.shapes import Ellipsoid, subsamples, view_rays
+
+SAMPLES_A_VOXEL = 4  # along each axis
+
+
+@dataclass(frozen=True)
+class Part:
+    """A shape that lies wholly in the material `within`, or in vacuum, and replaces it."""
+
+    name: str
+    shape: Ellipsoid
+    material: Material
+    within: Material | None = None
+
+
+@dataclass(frozen=True)
+class Phantom:
+    parts: tuple[Part, ...]
+
+    def truth(self, grid: Grid, quantity: str, energy_kev: float | None = None) -> Volume:
+        """The mean of `quantity` in each voxel."""
+        vacuum = -1000.0 if quantity == "hu" else 0.0
+        values = np.full(grid.shape, vacuum, np.float32)
+        for part in self.parts:
+            around = part.within.quantity(quantity, energy_kev) if part.within else vacuum
+            values += (part.material.quantity(quantity, energy_kev) - around) * filled_share(part.shape, grid)
+        return Volume(values=values, grid=grid, quantity=quantity, energy_kev=energy_kev, name="Truth")
+
+    def scan(
+        self, name: str, geometry: Geometry, grid: Grid, beam: Beam, *, photons: float, seed: int | None = 0
+    ) -> Scan:
+        """Simulate `photons` a ray in air, before any bowtie. With no `seed` there is no noise."""
+        spectrum = detected_spectrum(beam)
+        flat = np.full((1, geometry.rows, geometry.columns), photons)
+        if beam.bowtie:
+            per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
+            flat = flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
+        passed = self._transmission(geometry, spectrum.energies_kev, spectrum.shares)
+        mean = flat * ((1 - beam.scatter_fraction) * passed + beam.scatter_fraction)
+        signal = (mean if seed is None else np.random.default_rng(seed).poisson(mean)).astype(np.float32)
+        return Scan(name=name, geometry=geometry, grid=grid, signal=signal, flat=flat, photons_per_count=1.0, beam=beam)
+
+    def _transmission(self, geometry: Geometry, energies_kev: Floats, shares: Floats) -> Floats:
+        per_row, per_column = (1, 4) if geometry.is_planar else (2, 2)
+        excess_per_mm = np.array([part.material.attenuation_per_mm(energies_kev) for part in self.parts], np.float32)
+        for excess, part in zip(excess_per_mm, self.parts, strict=True):
+            excess -= part.within.attenuation_per_mm(energies_kev) if part.within else 0
+        shares = np.broadcast_to(shares, (geometry.columns, energies_kev.size)).repeat(per_column, 0).astype(np.float32)
+        passed = np.empty(geometry.shape)
+
+        def work(start: int, stop: int) -> None:
+            for view in range(start, stop):
+                rays = view_rays(geometry, view, per_row, per_column)
+                chords_mm = np.stack([part.shape.chords_mm(*rays) for part in self.parts], axis=-1, dtype=np.float32)
+                # Kept where exp stays a normal number; smaller ones are a hundred times slower.
+                exponents = np.clip(chords_mm @ -excess_per_mm, -60, 0)
+                fine = np.einsum("rce,ce->rc", np.exp(exponents, out=exponents), shares)
+                passed[view] = fine.reshape(geometry.rows, per_row, -1, per_column).mean(axis=(1, 3))
+
+        in_ranges(work, geometry.views)
+        return passed
+
+
+def filled_share(shape: Ellipsoid, grid: Grid) -> Floats:
+    """The share of each ``[z, y, x]`` voxel that lies in `shape`."""
+    count = SAMPLES_A_VOXEL
+    z_mm, y_mm, x_mm = (subsamples(grid.centres_mm(axis), grid.voxel_mm[axis], count) for axis in range(3))
+    shares = np.empty(grid.shape, np.float32)
+    for plane, heights_mm in zip(shares, z_mm.reshape(-1, count, 1, 1), strict=True):
+        inside = shape.contains((x_mm, y_mm[:, None], heights_mm)).sum(axis=0)
+        plane[:] = inside.reshape(grid.shape[1], count, -1, count).sum(axis=(1, 3)) / count**3
+    return shares
