@@ -16,10 +16,10 @@ import itk
 import numpy as np
 from itk import RTK as rtk
 
+from ctstudio.compute.threads import thread_count
 from ctstudio.data.arrays import Floats
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.compute.threads import thread_count
 from ctstudio.projection.projector import make_projector, z_last
 
 # Runs a forward and a back projection and returns the former, [view, row, column].

@@ -41,14 +41,16 @@ def calibrate(
             known = known if density_g_cm3 is None else replace(known, density_g_cm3=density_g_cm3)
         priors = _priors(scan.beam, kvp)
         bowtie = scan.beam.bowtie if scan.beam else None
+        bowtie_material = find_material(bowtie.material) if bowtie else None
         plane = midplane(scan)
         phantom, raw = UniformObject(plane), Measurements(plane)
+        forward_scatter = Measurements(scan).forward_scatter()
         beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
         for _ in range(ROUNDS):
             corrected = Measurements(replace(plane, beam=beam))
             image = phantom.image(corrected, Linearisation(detected_spectrum(beam), known))
-            curve = _transmission_curve(raw, phantom.lengths_mm(image), bowtie)
-            fits = (fit_spectrum(curve, prior, known, bowtie and find_material(bowtie.material)) for prior in priors)
+            curve = _transmission_curve(raw, phantom.lengths_mm(image), bowtie, forward_scatter)
+            fits = (fit_spectrum(curve, prior, known, bowtie_material) for prior in priors)
             fit = min(fits, key=lambda trial: trial.cost)
             beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
         phantom.require_uniform(image)
@@ -65,6 +67,7 @@ def calibrate(
             voltage="given" if len(priors) == 1 else "estimated",
             longest_path_mm=float(curve.length_mm.max()),
             largest_line_integral=float(-np.log(_primary_share(curve.line_integral.max(), fit.scatter_fraction))),
+            forward_scatter=float(forward_scatter.mean()),
             rms_residual=fit.rms_residual,
         )
         return replace(beam, calibration=record)
@@ -88,7 +91,9 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
     return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.shares[0]) for spectrum in spectra]
 
 
-def _transmission_curve(measurements: Measurements, lengths_mm: Floats, bowtie: Bowtie | None) -> TransmissionCurve:
+def _transmission_curve(
+    measurements: Measurements, lengths_mm: Floats, bowtie: Bowtie | None, forward_scatter: Floats
+) -> TransmissionCurve:
     views = np.arange(len(lengths_mm))
     bowtie_mm = np.broadcast_to(bowtie.thickness_mm if bowtie else 0.0, lengths_mm.shape)
     usable = (ndimage.minimum_filter1d(lengths_mm, 2 * EDGE_COLUMNS + 1) > 0) & ~measurements.dead
@@ -104,7 +109,13 @@ def _transmission_curve(measurements: Measurements, lengths_mm: Floats, bowtie: 
 
     transmission = np.maximum(means(passed), 1e-9)
     variance = np.maximum(means(passed.astype(float) ** 2) - transmission**2, 0) / rays[rays >= FEWEST_RAYS]
-    return TransmissionCurve(means(lengths_mm), means(bowtie_mm), -np.log(transmission), variance**0.5 / transmission)
+    return TransmissionCurve(
+        length_mm=means(lengths_mm),
+        bowtie_mm=means(bowtie_mm),
+        scatter_scale=means(np.broadcast_to(forward_scatter[:, None] / forward_scatter.mean(), lengths_mm.shape)),
+        line_integral=-np.log(transmission),
+        noise=np.sqrt(variance) / transmission,
+    )
 
 
 def _group(values: Floats, count: int) -> Indices:

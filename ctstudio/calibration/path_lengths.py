@@ -80,7 +80,7 @@ class UniformObject:
         image = deque(steps, maxlen=1)[0][1][..., 0]
         smooth = ndimage.gaussian_filter(image, 2 * self._pixel_voxels)
         level = np.average(smooth, weights=np.maximum(smooth, 0))
-        return np.asarray(image / np.median(smooth[smooth > level / 2]))
+        return image / np.median(smooth[smooth > level / 2])
 
     def lengths_mm(self, image: Floats) -> Floats:
         """``[view, column]`` lengths inside the half-height outline of `image`."""

@@ -29,6 +29,7 @@ class TransmissionCurve:
 
     length_mm: Floats
     bowtie_mm: Floats
+    scatter_scale: Floats  # the forward scatter of the rays' views, over the scan's mean
     line_integral: Floats
     noise: Floats  # the standard error of `line_integral`
 
@@ -54,12 +55,13 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, material: Material, 
     errors = np.hypot(curve.noise, DATA_SPREAD) * np.sqrt(max(curve.noise.size / 64, 1.0))
 
     def log_photons(parameters: Floats) -> Floats:
-        return np.asarray(np.log(prior.photons) + changes @ parameters[:-1])
+        return np.log(prior.photons) + changes @ parameters[:-1]
 
     def misfit(parameters: Floats) -> Floats:
         logs = log_photons(parameters)
         passed = np.exp(special.logsumexp(logs - attenuated, axis=1) - special.logsumexp(logs - filtered, axis=1))
-        return np.asarray(-np.log((1 - parameters[-1]) * passed + parameters[-1] + 1e-30) - curve.line_integral)
+        scatter = np.minimum(parameters[-1] * curve.scatter_scale, LARGEST_SCATTER_FRACTION)
+        return -np.log((1 - scatter) * passed + scatter + 1e-30) - curve.line_integral
 
     free = np.full(spreads.size - 1, np.inf)
     best = optimize.least_squares(

@@ -12,15 +12,11 @@ from ctstudio.formats.atomic import require_writable
 from ctstudio.formats.beam_file import open_calibration, save_calibration
 from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.formats.volume_file import require_savable, save_volume
-from ctstudio.reconstruction.methods import METHODS, default_method, reconstruction_steps
-from ctstudio.reconstruction.settings import Option, Settings
+from ctstudio.reconstruction.methods import METHODS, all_options, default_method, reconstruction_steps
+from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.choices import make_settings
 from ctstudio.session.descriptions import describe_beam
 from ctstudio.simulation.demos import make_demo
-
-
-def all_options() -> dict[str, Option]:
-    return {name: option for method in METHODS.values() for name, option in method.options().items()}
 
 
 def flag(name: str) -> str:

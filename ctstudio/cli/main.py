@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from ctstudio.cli import commands
 from ctstudio.data.errors import InputError, suggestion
-from ctstudio.reconstruction.methods import METHODS
+from ctstudio.reconstruction.methods import METHODS, all_options
 from ctstudio.simulation.demos import DEMO_TITLES
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -72,7 +72,7 @@ def _add_reconstruct(parser: _Parser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, help="by default polyquant, or fbp if the beam is unknown")
     parser.add_argument("--calibration", metavar="FILE", type=Path, help="a beam from 'ctstudio calibrate'")
-    for name, option in commands.all_options().items():
+    for name, option in all_options().items():
         users = [method for method, settings in METHODS.items() if name in settings.options()]
         parser.add_argument(
             commands.flag(name),

@@ -55,13 +55,15 @@ def _kernel_digest() -> str:
     """Names the cache. Numba watches a kernel's own file only, and would miss a change in what it calls."""
     here = Path(__file__).parent
     sources = ((path, path.read_bytes()) for path in sorted(here.parent.rglob("*.py")))
-    kernels = b"".join(text for path, text in sources if path.parent == here or b"@kernel" in text or b"@inlined" in text)
+    kernels = b"".join(
+        text for path, text in sources if path.parent == here or b"@kernel" in text or b"@inlined" in text
+    )
     return f"kernels-{hashlib.sha256(kernels).hexdigest()[:12]}"
 
 
 def thread_count() -> int:
     """The usable cores, or ``NUMBA_NUM_THREADS`` where that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @cache

@@ -88,11 +88,13 @@ class CalibrationRecord:
     voltage: str  # given, or estimated
     longest_path_mm: float
     largest_line_integral: float
+    forward_scatter: float  # the mean of -T log T, to which the scatter fraction is in proportion
     rms_residual: float
 
     def __post_init__(self) -> None:
         require_choice(self.voltage, ("given", "estimated"), "voltage")
         require_positive(self.largest_line_integral, "largest_line_integral")
+        require_positive(self.forward_scatter, "forward_scatter")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -67,7 +67,7 @@ def read_table(path: Path, *, one_column: bool = False) -> Table:
     lines = [
         (number, unicodedata.normalize("NFKC", line).replace("\u2212", "-"))
         for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if line.strip(" \t,;\"") and not line.lstrip(' \t"').startswith(("#", "%", "//"))
+        if line.strip(' \t,;"') and not line.lstrip(' \t"').startswith(("#", "%", "//"))
     ]
     with blame(file=path):
         delimiter = _delimiter([line for _, line in lines], one_column)

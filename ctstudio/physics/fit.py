@@ -20,7 +20,7 @@ from ctstudio.physics.material import Material
 
 def hinges(values: ArrayLike, knees: Sequence[float]) -> Floats:
     """Return ``[value, segment]``: x itself, then its excess over each knee."""
-    return np.asarray(np.maximum(np.asarray(values, dtype=float)[..., None] - [0.0, *knees], 0.0))
+    return np.maximum(np.asarray(values, dtype=float)[..., None] - [0.0, *knees], 0.0)
 
 
 def attenuation_table(materials: Sequence[Material], energies_kev: ArrayLike) -> Floats:
@@ -61,7 +61,7 @@ class AttenuationFit:
         """Return the model's ``[value, energy]``."""
         table = attenuation_table(self.materials, energies_kev)
         curves = np.linalg.lstsq(hinges(self.values, self.knees), table, rcond=None)[0]
-        return np.asarray(hinges(values, self.knees) @ curves)
+        return hinges(values, self.knees) @ curves
 
     def residuals_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Return the model less the truth, ``[material, energy]``."""

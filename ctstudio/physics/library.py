@@ -41,7 +41,9 @@ def material_set(name: str) -> tuple[Material, ...]:
     return tuple(
         Material.from_formula(row["formula"], float(row["density_g_cm3"]), row["name"])
         if "formula" in row
-        else Material.from_fractions(row["name"], float(row["density_g_cm3"]), parse_composition(row["percent_by_mass"]))
+        else Material.from_fractions(
+            row["name"], float(row["density_g_cm3"]), parse_composition(row["percent_by_mass"])
+        )
         for row in bundled_rows(f"materials/{name}.csv")
     )
 

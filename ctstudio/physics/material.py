@@ -64,7 +64,7 @@ class Material:
         """Linear attenuation, coherent scattering included, at each energy."""
         energies = tuple(np.asarray(energies_kev, dtype=float).ravel().tolist())
         shares = [fraction * _cross_section_cm2_g(z, energies) for z, fraction in self.mass_fractions]
-        return np.asarray(np.sum(shares, axis=0) * self.density_g_cm3 / MM_PER_CM)
+        return np.sum(shares, axis=0) * self.density_g_cm3 / MM_PER_CM
 
     @property
     def electron_density(self) -> float:

@@ -23,12 +23,12 @@ class DetectedSpectrum:
     @property
     def typical(self) -> Floats:
         """The shares of the least filtered column, whose rays pass the thick of the object."""
-        return np.asarray(self.shares[np.argmin(self.shares @ self.energies_kev)])
+        return self.shares[np.argmin(self.shares @ self.energies_kev)]
 
     def behind(self, attenuation: Floats) -> Floats:
         """The typical shares behind a slab with the given line integral at each energy."""
         shares = self.typical * np.exp(attenuation.min() - attenuation)
-        return np.asarray(shares / shares.sum())
+        return shares / shares.sum()
 
 
 def transmission(layer: Layer, energies_kev: Floats) -> Floats:

@@ -29,12 +29,14 @@ def slices_in_beam(scan: Scan) -> Mask:
     if geometry.is_planar:
         return np.ones(1, bool)
     reached_mm = geometry.source_z_mm[:, None] + geometry.row_edges_mm / geometry.magnification
-    return np.asarray((z_mm >= reached_mm.min()) & (z_mm <= reached_mm.max()))
+    return (z_mm >= reached_mm.min()) & (z_mm <= reached_mm.max())
 
 
 def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
     if scan.grid.radii_mm().min() > coverage.field_radius_mm or not slices_in_beam(scan).any():
-        raise InputError("puts the whole grid outside the field of view; the order is z, y, x", field="volume.centre_mm")
+        raise InputError(
+            "puts the whole grid outside the field of view; the order is z, y, x", field="volume.centre_mm"
+        )
 
 
 def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -> Iterator[str]:

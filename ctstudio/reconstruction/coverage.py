@@ -84,7 +84,7 @@ class Coverage:
         """The angle that each ``[view, column]`` ray stands for in a back projection."""
         geometry = self._geometry
         own, opposite = self._confidences(geometry.angles_deg[views, None], geometry.column_centres_mm[views])
-        return np.asarray(self._view_arcs_rad[views, None] * own / np.maximum(own + opposite, 1e-30))
+        return self._view_arcs_rad[views, None] * own / np.maximum(own + opposite, 1e-30)
 
     def overlap_taper(self, views: Indices) -> Floats:
         """``[view, column]`` weights that let a half-fan's inner edge fade out of a data term."""
@@ -112,4 +112,4 @@ class Coverage:
 
 
 def _ramp(position: Floats) -> Floats:
-    return np.asarray(np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2)
+    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2

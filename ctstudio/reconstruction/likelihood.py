@@ -68,7 +68,7 @@ class Likelihood:
         counts = np.maximum(self.measurements.counts(views), 1)
         primary = np.maximum(self.measurements.primary(views), 1)
         weights = self._live * self._taper[views, None] / (1 + np.float32(MODEL_ERROR**2) * counts)
-        return np.asarray(weights * primary**2 / counts)
+        return weights * primary**2 / counts
 
 
 @inlined

@@ -41,7 +41,7 @@ class MaterialModel:
     def relative_errors(self) -> Floats:
         """By what share each fitted material would be misread."""
         attenuation = attenuation_table(self.fit.materials, self.spectrum.energies_kev) @ self._weights
-        return np.asarray(self.to_quantity(attenuation) / self.fit.values - 1)
+        return self.to_quantity(attenuation) / self.fit.values - 1
 
 
 def _extended_interpolation(values: Floats, knots: Floats, heights: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.beam import LARGEST_SCATTER_FRACTION
 from ctstudio.data.scan import Scan
 
 PIXELS_A_CHUNK = 1 << 21
@@ -23,7 +24,10 @@ class Measurements:
         self.geometry = scan.geometry
         self.dead: Mask = (scan.flat.min(axis=0) <= 0) | (scan.signal.max(axis=0) <= 0)
         self.photons_per_count = scan.photons_per_count or self._default_photons_per_count()
-        self._scatter_fraction = scan.beam.scatter_fraction if scan.beam else 0.0
+        self._scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
+        if scan.beam and scan.beam.calibration:
+            scaled = scan.beam.scatter_fraction * self.forward_scatter() / scan.beam.calibration.forward_scatter
+            self._scatter_fractions = np.minimum(scaled, LARGEST_SCATTER_FRACTION)
 
     def chunks(self) -> Iterator[Indices]:
         """Yield all the views, a few at a time."""
@@ -32,17 +36,17 @@ class Measurements:
             yield np.arange(start, min(start + size, self.geometry.views))
 
     def counts(self, views: Indices) -> Floats:
-        return self._photons(self.scan.signal, views, 1.0)
+        return self._photons(self.scan.signal, views)
 
     def open_beam(self, views: Indices) -> Floats:
         """The primary photons with no object. Like `scatter`, one view may stand for all."""
-        return np.maximum(self._photons(self.scan.flat, views, 1 - self._scatter_fraction), FEWEST_PHOTONS)
+        return np.maximum(self._photons(self.scan.flat, views) * (1 - self._scatter_fraction(views)), FEWEST_PHOTONS)
 
     def scatter(self, views: Indices) -> Floats:
-        background = self._photons(self.scan.flat, views, self._scatter_fraction)
+        background = self._photons(self.scan.flat, views) * self._scatter_fraction(views)
         if self.scan.scatter is None:
             return background
-        return background + self._photons(self.scan.scatter, views, 1.0)
+        return background + self._photons(self.scan.scatter, views)
 
     def primary(self, views: Indices) -> Floats:
         """The counts less the scatter, kept above zero."""
@@ -55,9 +59,22 @@ class Measurements:
         integrals = np.log(self.open_beam(views) / self.primary(views))
         for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
             _fill_in(integrals[:, row], self.dead[row])
-        if (dead_rows := self.dead.all(axis=1)).any():
+        if (dead_rows := np.asarray(self.dead.all(axis=1))).any():
             _fill_in(integrals.swapaxes(1, 2), dead_rows)
-        return np.asarray(integrals)
+        return integrals
+
+    def forward_scatter(self) -> Floats:
+        """Each view's mean of −T log T, weighted by the air scan.
+
+        A ray of transmission T sends on singly scattered photons in that proportion: none
+        from air, and few from an object that stops them again.
+        """
+        means = []
+        for views in self.chunks():
+            flat = np.maximum(self._photons(self.scan.flat, views), FEWEST_PHOTONS)
+            passed = np.clip(self.counts(views) / flat, 1e-9, 1)
+            means.append(np.sum(-flat * passed * np.log(passed), axis=(1, 2)) / flat.sum(axis=(1, 2)))
+        return np.concatenate(means)
 
     def measured_photons_per_count(self) -> float:
         """The gain at which the noise behind the object would be Poisson's.
@@ -78,10 +95,16 @@ class Measurements:
         measured = self.measured_photons_per_count()
         return 1.0 if 1 / PLAINLY_NOT_PHOTONS < measured < PLAINLY_NOT_PHOTONS else measured
 
-    def _photons(self, values: Floats, views: Indices, share: float) -> Floats:
-        chosen = values if len(values) == 1 else values[views]
-        photons = np.maximum(chosen, 0) * np.float32(share * self.photons_per_count)
+    def _scatter_fraction(self, views: Indices) -> Floats:
+        return _of_views(self._scatter_fractions, views).astype(np.float32)[:, None, None]
+
+    def _photons(self, values: Floats, views: Indices) -> Floats:
+        photons = np.maximum(_of_views(values, views), 0) * np.float32(self.photons_per_count)
         return np.ascontiguousarray(np.broadcast_to(photons, (len(photons), *self.dead.shape)))
+
+
+def _of_views(values: Floats, views: Indices) -> Floats:
+    return values if len(values) == 1 else values[views]
 
 
 def _fill_in(values: Floats, dead: Mask) -> None:

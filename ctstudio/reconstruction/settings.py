@@ -13,6 +13,7 @@ from ctstudio.physics.material import Material
 from ctstudio.projection.projector import DEVICES
 from ctstudio.reconstruction.progress import Progress
 
+DEFAULT_QUANTITY = "electron-density"
 DEFAULT_ENERGY_KEV = 70.0
 
 
@@ -108,9 +109,7 @@ class Settings:
         advanced=True,
         help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
     )
-    device: str = option(
-        "auto", label="Device", kind="choice", choices=DEVICES, advanced=True, help="where to compute"
-    )
+    device: str = option("auto", label="Device", kind="choice", choices=DEVICES, advanced=True, help="where to compute")
 
     def __post_init__(self) -> None:
         for name, description in self.options().items():

@@ -53,10 +53,11 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
     """Nesterov's momentum over ordered subsets (Kim, Ramani and Fessler, IEEE TMI 34, 2015).
 
     An epoch's NLL is the sum of its subsets' values, each taken as it was visited. When the
-    objective rises, momentum restarts; when it rises much, the step is halved too.
+    objective rises, momentum is piling up the subsets' disagreement: it restarts with a lower
+    cap. When the objective rises much, the step is halved too.
     """
     subsets, ahead = problem.subsets, image
-    age, step_scale, last_objective = 1.0, 1.0, math.inf
+    age, step_scale, most_momentum, last_objective = 1.0, 1.0, LARGEST_MOMENTUM, math.inf
     for epoch in itertools.count():
         nll = 0.0
         for visited, views in enumerate(subsets, start=1):
@@ -65,12 +66,12 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
             _descend(gradient, ahead, problem.step, step_scale * len(subsets))
             previous, image = image, problem.penalty.proximal(gradient, PROXIMAL_ROUNDS, step_scale)
             last_age, age = age, (1 + math.sqrt(1 + 4 * age**2)) / 2
-            ahead = _extrapolated(image, previous, min((last_age - 1) / age, LARGEST_MOMENTUM))
+            ahead = _extrapolated(image, previous, min((last_age - 1) / age, most_momentum))
             if visited < len(subsets):
                 yield Iterate(image, epoch + visited / len(subsets))
         penalty = problem.penalty.follow(image)
         if nll + penalty > (1 + SLIGHT_RISE) * last_objective:
-            age, ahead = 1.0, image
+            age, ahead, most_momentum = 1.0, image, most_momentum**2
             step_scale /= 2 if nll + penalty > (1 + SERIOUS_RISE) * last_objective else 1
         last_objective = nll + penalty
         yield Iterate(image, epoch + 1, nll, penalty)

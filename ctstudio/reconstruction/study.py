@@ -20,7 +20,7 @@ from ctstudio.reconstruction.extent import measure_extent
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY, Settings
 from ctstudio.reconstruction.workspace import Workspace
 
 NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
@@ -98,7 +98,7 @@ class Study:
     def _choose_quantity(self) -> tuple[str, float | None]:
         settings = self.settings
         if self.scan.beam:
-            quantity = settings.quantity or "electron-density"
+            quantity = settings.quantity or DEFAULT_QUANTITY
             return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
         if settings.quantity not in (None, "attenuation") or settings.energy_kev:
             at_energy = f" at {settings.energy_kev:g} keV" if settings.energy_kev else ""
@@ -109,7 +109,9 @@ class Study:
     def _fit(self) -> AttenuationFit:
         settings = self.settings
         with blame(field="materials"):
-            materials = find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
+            materials = (
+                find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
+            )
             if not materials:
                 raise InputError("is empty")
         with blame(field="metal"):

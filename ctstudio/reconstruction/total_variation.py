@@ -81,7 +81,9 @@ def _differences(stencil: _Stencil, image: Floats, at: int, place: int, has_next
 
 
 @kernel
-def _follow(stencil: _Stencil, start: int, stop: int, image: Floats, flat_weight: Floats, softness: float, weight: Floats) -> float:
+def _follow(
+    stencil: _Stencil, start: int, stop: int, image: Floats, flat_weight: Floats, softness: float, weight: Floats
+) -> float:
     size, total = stencil.strides[0], 0.0
     for at in range(start * size, stop * size, size):
         has_next = stencil.scales[0] if at + size < weight.size else ZERO

@@ -13,7 +13,8 @@ from ctstudio.projection.projector import z_first
 from ctstudio.reconstruction.extent import Extent
 
 LARGEST_RADIUS = 0.85  # of the source's distance from the axis
-COARSEST_VOXEL = 1.05  # in detector pixels at the isocentre, before the grid is made finer
+RINGING_VOXEL, COARSEST_VOXEL = 0.75, 1.05  # in detector pixels at the isocentre
+QUICK_VOXEL_VIEWS = 1e9
 MOST_OVERSAMPLING = 4
 VOXEL_BUDGET = 1 << 24  # automatic oversampling stops here, where it would cost minutes
 
@@ -90,14 +91,24 @@ def object_workspace(target: Grid, geometry: Geometry, extent: Extent, oversampl
     if oversample:
         return make_workspace(target, (1, oversample, oversample), bounds_mm)
     # Voxels coarser than the rays cannot fit an edge, and the misfit spreads as streaks.
-    in_plane = _split(max(target.voxel_mm[1:]), geometry.column_pitch_mm / geometry.magnification)
-    along_z = 1 if geometry.is_planar else _split(target.voxel_mm[0], geometry.row_pitch_mm / geometry.magnification)
-    while True:
-        workspace = make_workspace(target, (along_z, in_plane, in_plane), bounds_mm)
-        if workspace.grid.voxel_count <= VOXEL_BUDGET or in_plane == along_z == 1:
+    across = max(target.voxel_mm[1:]) * geometry.magnification / geometry.column_pitch_mm
+    along = 0.0 if geometry.is_planar else target.voxel_mm[0] * geometry.magnification / geometry.row_pitch_mm
+
+    def split(along_z: int, in_plane: int) -> Workspace:
+        return make_workspace(target, (along_z, in_plane, in_plane), bounds_mm)
+
+    # Voxels as large as the rays still ring at edges, which is worth mending where it is quick.
+    for along_z in (_factor(along, RINGING_VOXEL), _factor(along, COARSEST_VOXEL)):
+        workspace = split(along_z, _factor(across, RINGING_VOXEL))
+        if workspace.grid.voxel_count <= min(QUICK_VOXEL_VIEWS / geometry.views, VOXEL_BUDGET):
             return workspace
-        in_plane, along_z = (in_plane - 1, along_z) if in_plane >= along_z else (in_plane, along_z - 1)
+    in_plane = _factor(across, COARSEST_VOXEL)
+    while split(along_z, in_plane).grid.voxel_count > VOXEL_BUDGET and max(along_z, in_plane) > 1:
+        along_z, in_plane = (along_z, in_plane - 1) if in_plane >= along_z else (along_z - 1, in_plane)
+    return split(along_z, in_plane)
 
 
-def _split(voxel_mm: float, pixel_mm: float) -> int:
-    return min(math.ceil(voxel_mm / pixel_mm / COARSEST_VOXEL), MOST_OVERSAMPLING)
+def _factor(voxel_in_pixels: float, largest_unsplit: float) -> int:
+    if voxel_in_pixels <= largest_unsplit:
+        return 1
+    return min(max(math.ceil(voxel_in_pixels / COARSEST_VOXEL), 2), MOST_OVERSAMPLING)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-
 from typing import Any
 
 from ctstudio.data.errors import blame

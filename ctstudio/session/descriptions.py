@@ -11,7 +11,6 @@ def describe_scan(scan: Scan) -> list[str]:
         f"{geometry.beam.capitalize()} beam, {Coverage(geometry)}",
         f"{geometry.views} views of {geometry.columns} × {geometry.rows} pixels",
         str(scan.grid),
-        describe_beam(scan.beam),
     ]
 
 

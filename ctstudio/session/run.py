@@ -18,7 +18,7 @@ PREVIEW_SHARE = 0.1  # of the run's time, at most
 class RunState:
     """Replaced whole at each step, so that a watcher needs no lock."""
 
-    progress: Progress = Progress(stage="Preparing", fraction=0.0)  # noqa: RUF009 (it is frozen)
+    progress: Progress = Progress(stage="Preparing", fraction=0.0)
     nll_by_epoch: tuple[float, ...] = ()
     preview: Volume | None = None
 

@@ -10,6 +10,7 @@ from ctstudio.formats.atomic import require_writable
 from ctstudio.formats.beam_file import open_calibration, save_calibration
 from ctstudio.formats.scan_file import open_scan
 from ctstudio.formats.volume_file import save_volume
+from ctstudio.session.planes import Stack, projection_stack
 from ctstudio.session.run import Run
 from ctstudio.simulation.demos import Comparison, Demo, make_demo
 
@@ -19,6 +20,7 @@ class Session:
 
     def __init__(self) -> None:
         self.scan: Scan | None = None
+        self.projections: Stack | None = None
         self.demo: Demo | None = None
         self.volume: Volume | None = None
         self.comparison: Comparison | None = None
@@ -59,5 +61,6 @@ class Session:
         self.scan = self.scan.with_calibration(calibration)
 
     def _start(self, scan: Scan, demo: Demo | None) -> None:
+        self.projections = projection_stack(scan)
         self.scan, self.demo, self.volume, self.comparison = scan, demo, None, None
         self.has_unsaved_volume = False

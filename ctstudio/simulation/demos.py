@@ -65,7 +65,7 @@ def density_phantom() -> Demo:
     parts, regions = [Part("Muscle", cylinder(0, 0, 98, 88), muscle)], {"Muscle": (0.0, 0.0)}
     for place, (name, material) in enumerate(inserts.items()):
         x_mm, y_mm = 56 * math.sin(place * math.pi / 3), -52 * math.cos(place * math.pi / 3)
-        rod = Ellipsoid(centre_mm=(x_mm, y_mm, 3.0), semi_axes_mm=(14.0, 14.0, math.inf), length_mm=42.0)
+        rod = Ellipsoid(centre_mm=(x_mm, y_mm, 2.5), semi_axes_mm=(14.0, 14.0, math.inf), length_mm=37.5)
         parts.append(Part(name, rod, find_material(material), muscle))
         regions[name] = x_mm, y_mm
     for place, radius_mm in enumerate((1.5, 2.5, 3.5)):
@@ -73,15 +73,15 @@ def density_phantom() -> Demo:
         parts.append(Part("Bead", bead, find_material("Mineral bone"), muscle))
     geometry = Geometry(
         beam="cone",
-        angles_deg=np.arange(180) * 2.0,
-        columns=160,
-        rows=36,
-        column_pitch_mm=2.1,
-        row_pitch_mm=3.0,
+        angles_deg=np.arange(200) * 1.8,
+        columns=144,
+        rows=24,
+        column_pitch_mm=2.4,
+        row_pitch_mm=3.75,
         source_to_isocentre_mm=1000.0,
         source_to_detector_mm=1500.0,
     )
-    grid, phantom = Grid(shape=(31, 144, 152), voxel_mm=(2.0, 1.4, 1.4)), Phantom(tuple(parts))
+    grid, phantom = Grid(shape=(21, 120, 132), voxel_mm=(2.5, 1.6, 1.6)), Phantom(tuple(parts))
     scan = phantom.scan(DEMO_TITLES["phantom"], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
     return Demo(scan, phantom, regions)
 
@@ -98,7 +98,13 @@ def pelvis_with_implants() -> Demo:
         Part("Rectum", cylinder(-2, 34, 17, 15), muscle, fat),
         Part("Gas", cylinder(-3, 31, 9, 7), air, muscle),
     ]
-    bones = [(0, 76, 26, 10, 0), (-90, -8, 33, 33, 0), (92, -5, 33, 33, 0), (-68, 50, 13, 22, 25), (70, 52, 13, 21, -20)]
+    bones = [
+        (0, 76, 26, 10, 0),
+        (-90, -8, 33, 33, 0),
+        (92, -5, 33, 33, 0),
+        (-68, 50, 13, 22, 25),
+        (70, 52, 13, 21, -20),
+    ]
     for x_mm, y_mm, a_mm, b_mm, turn_deg in bones:
         parts.append(Part("Cortex", cylinder(x_mm, y_mm, a_mm, b_mm, turn_deg), bone, muscle))
         parts.append(Part("Spongiosa", cylinder(x_mm, y_mm, a_mm - 3, b_mm - 3, turn_deg), marrow, bone))
@@ -115,7 +121,7 @@ def pelvis_with_implants() -> Demo:
         source_to_detector_mm=950.0,
     )
     bowtie = Bowtie(material="Al", thickness_mm=25 * np.linspace(-1, 1, geometry.columns) ** 2)
-    grid, phantom = Grid(shape=(1, 176, 256), voxel_mm=(1.5, 1.5, 1.5)), Phantom(tuple(parts))
+    grid, phantom = Grid(shape=(1, 160, 240), voxel_mm=(1.6, 1.6, 1.6)), Phantom(tuple(parts))
     beam = Beam(source=_TUBE, scintillator=_CSI, bowtie=bowtie)
     regions = {
         "Bladder": (3.0, -26.0),

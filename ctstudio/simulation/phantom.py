@@ -16,7 +16,7 @@ from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.simulation.shapes import Ellipsoid, subsamples, view_rays
 
-SAMPLES_A_VOXEL = 4  # along each axis
+SAMPLES_A_VOXEL = 6  # along each axis
 
 
 @dataclass(frozen=True)

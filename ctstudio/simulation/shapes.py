@@ -23,7 +23,7 @@ class Ellipsoid:
     def contains(self, points: Vectors) -> Mask:
         offsets = self._from_centre(points)
         x, y, z = self._to_unit_sphere(offsets)
-        return np.asarray((x * x + y * y + z * z <= 1) & (np.abs(offsets[2]) <= self.length_mm / 2))
+        return (x * x + y * y + z * z <= 1) & (np.abs(offsets[2]) <= self.length_mm / 2)
 
     def chords_mm(self, origins: Vectors, directions: Vectors) -> Floats:
         """`directions` are of unit length."""
@@ -33,11 +33,11 @@ class Ellipsoid:
         middle = -(x * dx + y * dy + z * dz) / rate
         half = np.sqrt(np.maximum(middle * middle - (x * x + y * y + z * z - 1) / rate, 0))
         if math.isinf(self.length_mm):
-            return np.asarray(2 * half)
+            return 2 * half
         climb = np.where(directions[2] == 0, 1e-12, directions[2])
         level, reach = -offsets[2] / climb, self.length_mm / 2 / np.abs(climb)
         inside = np.minimum(middle + half, level + reach) - np.maximum(middle - half, level - reach)
-        return np.asarray(np.maximum(inside, 0))
+        return np.maximum(inside, 0)
 
     def _from_centre(self, points: Vectors) -> Vectors:
         return points[0] - self.centre_mm[0], points[1] - self.centre_mm[1], points[2] - self.centre_mm[2]

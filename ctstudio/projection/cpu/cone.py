@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctstudio.compute.simd import LANES, load8, splat8, store, transpose_8x8
+from ctstudio.compute.threads import in_ranges, inlined, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
@@ -27,8 +29,6 @@ from ctstudio.projection.cpu.footprints import (
     make_tiles,
     outer_radius_mm,
 )
-from ctstudio.compute.simd import LANES, load8, splat8, store, transpose_8x8
-from ctstudio.compute.threads import in_ranges, inlined, kernel
 
 # The most that binning moves a voxel along z, in slices or in rows, whichever are thicker.
 BINNING_SHIFT = 0.125
@@ -90,7 +90,7 @@ class ConeProjector:
 
         def work(start: int, stop: int) -> None:
             padded = self._padded_projections(bases, stop - start)
-            self._run(voxels, padded, views[start:stop], range(self._tiles.count.size), _FORWARD)
+            self._run(voxels, padded, views[start:stop], range(self._tiles.sizes.size), _FORWARD)
             for slot in range(start, stop):
                 detected = padded[:, slot - start][self._detector]
                 np.multiply(detected, self._secant(views[slot]), out=projections[:, slot])
@@ -122,7 +122,7 @@ class ConeProjector:
         def work(start: int, stop: int) -> None:
             self._run(voxels, padded, views, range(start, stop), mode)
 
-        in_ranges(work, self._tiles.count.size, per_thread=4)
+        in_ranges(work, self._tiles.sizes.size, per_thread=4)
 
     def _secant(self, view: int) -> Floats:
         return self._geometry.cone_secant(view) if self._steady_secant is None else self._steady_secant
@@ -282,7 +282,7 @@ def _measure_slab(
     first_slice = max(math.floor(-bottom_row / rows_per_slice / LANES), 0) * LANES
     end_slice = min(math.ceil((axial.rows - bottom_row) / rows_per_slice / LANES) * LANES, slices)
     columns = (right - left + taps + LANES - 1) // LANES * LANES
-    return Slab(depth_bin, np.intp(left), columns, first_slice, end_slice - first_slice, bottom_row, rows_per_slice)
+    return Slab(depth_bin, int(left), columns, first_slice, end_slice - first_slice, bottom_row, rows_per_slice)
 
 
 @inlined
@@ -310,7 +310,7 @@ def _project(
 ) -> None:
     forward, for_fbp = mode == _FORWARD, mode == _BACK_FILTERED
     for tile in range(first_tile, last_tile):
-        index = tiles.index[tile]
+        index = tiles.columns[tile]
         is_wanted = False
         for basis in range(voxels.shape[0]):
             scratch.wanted[basis] = not forward or _holds_anything(voxels[basis], index)
@@ -318,7 +318,7 @@ def _project(
         for slot in range(views.size if is_wanted else 0):
             view = views[slot]
             passes = compute_footprints(tiles, tile, fan, view, for_fbp, prints)
-            nearest = _sort_by_depth(tiles.count[tile], fan, axial, prints, scratch)
+            nearest = _sort_by_depth(tiles.sizes[tile], fan, axial, prints, scratch)
             for depth_bin in range(axial.most_bins):
                 if scratch.member_count[depth_bin] == 0:
                     continue

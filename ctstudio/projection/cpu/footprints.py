@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctstudio.compute import simd
+from ctstudio.compute.simd import LANES, Vector, load8, store
+from ctstudio.compute.threads import inlined, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.compute import simd
-from ctstudio.compute.simd import LANES, Vector, load8, store
-from ctstudio.compute.threads import inlined, kernel
 
 TILE_SIDE = 32
 TILE_SIZE = TILE_SIDE**2
@@ -30,8 +30,8 @@ class Tiles(NamedTuple):
 
     x_mm: Floats  # [tile, TILE_SIZE]; unused places repeat the tile's own voxels
     y_mm: Floats
-    index: Indices  # into the flattened [y, x] plane
-    count: Indices  # [tile]
+    columns: Indices  # into the flattened [y, x] plane
+    sizes: Indices  # [tile]
 
 
 class Fan(NamedTuple):
@@ -70,8 +70,8 @@ def make_tiles(grid: Grid, support: Mask) -> Tiles:
     return Tiles(
         x_mm=grid.centres_mm(2)[x].astype(np.float32),
         y_mm=grid.centres_mm(1)[y].astype(np.float32),
-        index=index,
-        count=np.array([tile.size for tile in members], np.intp),
+        columns=index,
+        sizes=np.array([tile.size for tile in members], np.intp),
     )
 
 
@@ -162,7 +162,7 @@ def _locate(fan: Fan, view: int, x: Vector, y: Vector) -> tuple[Vector, ...]:
 def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> float:
     """Fill in everything but the weights; return the width of the widest trapezoid."""
     widest = simd.splat8(0.0)
-    for at in range(0, tiles.count[tile], LANES):
+    for at in range(0, tiles.sizes[tile], LANES):
         x, y = load8(tiles.x_mm, tile * TILE_SIZE + at), load8(tiles.y_mm, tile * TILE_SIZE + at)
         position, along_x, along_y, gradient, depth = _locate(fan, view, x, y)
         side_x, side_y = simd.absolute(along_x) * fan.voxel_x_mm, simd.absolute(along_y) * fan.voxel_y_mm
@@ -176,7 +176,7 @@ def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: boo
         store(out.shape, 2 * TILE_SIZE + at, simd.maximum(simd.minimum(side_x, side_y), 1e-6))
         store(out.shape, 3 * TILE_SIZE + at, area)
         widest = simd.maximum(widest, side_x + side_y)
-    return simd.largest_lane(widest)  # type: ignore[no-any-return]
+    return simd.largest_lane(widest)
 
 
 @kernel
@@ -185,7 +185,7 @@ def compute_footprints(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bo
     widest = _place_trapezoids(tiles, tile, fan, view, for_fbp, out)
     taps = min(int(min(widest, fan.most_taps)) + 2, fan.most_taps)
     passes = (taps + TAPS_A_PASS - 1) // TAPS_A_PASS
-    for at in range(0, tiles.count[tile], LANES):
+    for at in range(0, tiles.sizes[tile], LANES):
         long, short = load8(out.shape, TILE_SIZE + at), load8(out.shape, 2 * TILE_SIZE + at)
         area = load8(out.shape, 3 * TILE_SIZE + at)
         height, half_slope = area / long, 0.5 / short

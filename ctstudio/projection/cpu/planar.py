@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from ctstudio.compute.simd import load4, store
+from ctstudio.compute.threads import in_ranges, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
@@ -19,8 +21,6 @@ from ctstudio.projection.cpu.footprints import (
     make_footprints,
     make_tiles,
 )
-from ctstudio.compute.simd import load4, store
-from ctstudio.compute.threads import in_ranges, kernel
 
 BASES = 4
 
@@ -69,26 +69,26 @@ class PlanarProjector:
             scratch = make_footprints(self._fan), np.zeros((TILE_SIZE, BASES), np.float32)
             _back(planes, self._tiles, start, stop, self._fan, views, rows, for_fbp, *scratch)
 
-        in_ranges(work, self._tiles.count.size)
+        in_ranges(work, self._tiles.sizes.size)
 
 
 def _shuffled(tiles: Tiles) -> Tiles:
     """Scatter each tile's order: neighbours along a ray would queue for the same column."""
     random = np.random.default_rng(0)
-    order = np.array([np.resize(random.permutation(count), TILE_SIZE) for count in tiles.count], np.intp)
+    order = np.array([np.resize(random.permutation(count), TILE_SIZE) for count in tiles.sizes], np.intp)
     x_mm, y_mm, index = (np.take_along_axis(part, order.reshape(-1, TILE_SIZE), 1) for part in tiles[:3])
-    return Tiles(x_mm, y_mm, index, tiles.count)  # type: ignore[arg-type]
+    return Tiles(x_mm, y_mm, index, tiles.sizes)
 
 
 @kernel
 def _forward(
     planes: Floats, tiles: Tiles, fan: Fan, views: Indices, rows: Floats, prints: Footprints, voxels: Floats
 ) -> None:
-    for tile in range(tiles.count.size):
+    for tile in range(tiles.sizes.size):
         is_empty = True
-        for voxel in range(tiles.count[tile]):
+        for voxel in range(tiles.sizes[tile]):
             for basis in range(planes.shape[0]):
-                voxels[voxel, basis] = planes[basis, tiles.index[tile, voxel]]
+                voxels[voxel, basis] = planes[basis, tiles.columns[tile, voxel]]
                 is_empty &= voxels[voxel, basis] == 0
         if is_empty:
             continue
@@ -96,7 +96,7 @@ def _forward(
             for tap_pass in range(compute_footprints(tiles, tile, fan, views[slot], False, prints)):
                 weights = prints.weights[tap_pass * TAPS_A_PASS :]
                 origin = slot * fan.stride + tap_pass * TAPS_A_PASS
-                for voxel in range(np.uintp(tiles.count[tile])):
+                for voxel in range(np.uintp(tiles.sizes[tile])):
                     value = load4(voxels, np.intp(voxel) * BASES)
                     at = (origin + prints.first[voxel]) * BASES
                     for tap in range(TAPS_A_PASS):
@@ -123,12 +123,12 @@ def _back(
             for tap_pass in range(compute_footprints(tiles, tile, fan, views[slot], for_fbp, prints)):
                 weights = prints.weights[tap_pass * TAPS_A_PASS :]
                 origin = slot * fan.stride + tap_pass * TAPS_A_PASS
-                for voxel in range(np.uintp(tiles.count[tile])):
+                for voxel in range(np.uintp(tiles.sizes[tile])):
                     total = load4(voxels, np.intp(voxel) * BASES)
                     at = (origin + prints.first[voxel]) * BASES
                     for tap in range(TAPS_A_PASS):
                         total += load4(rows, at + tap * BASES) * weights[tap, voxel]
                     store(voxels, np.intp(voxel) * BASES, total)
-        for voxel in range(tiles.count[tile]):
+        for voxel in range(tiles.sizes[tile]):
             for basis in range(planes.shape[0]):
-                planes[basis, tiles.index[tile, voxel]] = voxels[voxel, basis]
+                planes[basis, tiles.columns[tile, voxel]] = voxels[voxel, basis]

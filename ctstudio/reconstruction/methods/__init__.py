@@ -10,9 +10,13 @@ from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods.fbp import Fbp
 from ctstudio.reconstruction.methods.polyquant import Polyquant
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.reconstruction.settings import Option, Settings
 
 METHODS: dict[str, type[Settings]] = {settings.method: settings for settings in (Polyquant, Fbp)}
+
+
+def all_options() -> dict[str, Option]:
+    return {name: option for method in METHODS.values() for name, option in method.options().items()}
 
 
 def default_method(scan: Scan) -> type[Settings]:

@@ -1,0 +1,12 @@
+"""The window's colours: dark, so that grey images read well."""
+
+PANEL = "#2b2e33"
+BUTTON = "#3b3f46"
+FIELD = "#1d1f23"
+TEXT = "#e6e8eb"
+FAINT = "#9aa0a8"
+DISABLED = "#6f747c"
+ACCENT = "#2a6fc2"
+CURVE = "#6cb4ff"
+WARNING = "#f2c14e"
+ERROR = "#ff8178"
