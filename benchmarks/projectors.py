@@ -96,6 +96,9 @@ def compare(title: str, peer: Callable[..., Pair], geometry: Geometry, grid: Gri
     # A ramp along each axis, so that a mirrored or turned geometry would disagree.
     ramps = sum(np.indices(grid.shape, sparse=True)[axis] / grid.shape[axis] for axis in range(3))
     volume = (np.random.default_rng(0).uniform(0.9, 1.1, grid.shape) + ramps).astype(np.float32)
+    # RTK's rays stop at the centres of the outer voxels, so those are left empty.
+    border = [(int(size > 1),) * 2 for size in grid.shape]
+    volume = np.pad(volume[tuple(slice(n, -n or None) for n, _ in border)], border)
     pairs = our_pair(geometry, grid, volume), peer(geometry, grid, volume)
     ours, theirs = (pair() for pair in pairs)
     disagreement = np.abs(ours - theirs).mean() / theirs.mean()

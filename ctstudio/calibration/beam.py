@@ -53,13 +53,14 @@ def calibrate(
             fits = (fit_spectrum(curve, prior, known, bowtie_material) for prior in priors)
             fit = min(fits, key=lambda trial: trial.cost)
             beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
-        phantom.require_uniform(image)
         if fit.rms_residual > LARGEST_RESIDUAL:
             raise InputError(
                 f"no beam of up to {beam.highest_kev:.0f} keV explains the scan as {known.name} at "
-                f"{known.density_g_cm3:g} g/cm³ (residual {fit.rms_residual:.3f}); check material, density and voltage",
+                f"{known.density_g_cm3:g} g/cm³ (residual {fit.rms_residual:.3f}); "
+                "check the material, its density, the voltage, and that the object is uniform",
                 field="material",
             )
+        phantom.require_uniform(image)
         record = CalibrationRecord(
             scan_name=scan.name,
             material=known.name,

@@ -69,7 +69,7 @@ def demo(options: Namespace) -> None:
     comparison = example.compare(volume)
     print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
     for region in comparison.regions:
-        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+9.3f}")
+        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
     print(f"RMSE over all voxels: {comparison.rmse:.4f}")
     if options.output:
         from ctstudio.formats.picture import save_comparison_picture  # Matplotlib is slow to load

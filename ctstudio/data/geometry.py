@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ctstudio.data.arrays import Floats, frozen_vector, require_finite
-from ctstudio.data.errors import InputError, require_choice, require_positive
+from ctstudio.data.errors import InputError, require_choice, require_positive, require_within
 from ctstudio.data.grid import Grid
 
 BEAMS = ("parallel", "fan", "cone")
 DETECTORS = ("flat", "curved")
+PITCH_RANGE_MM = (1e-6, 1e4)
 WIDEST_FAN_ANGLE_DEG = 60.0  # from the central ray; the projector's arctangent holds to here
 
 
@@ -36,6 +37,8 @@ class Geometry:
         require_choice(self.detector, DETECTORS, "detector")
         for name in ("columns", "rows", "column_pitch_mm", "row_pitch_mm"):
             require_positive(getattr(self, name), name)
+        for name in ("column_pitch_mm", "row_pitch_mm"):
+            require_within(getattr(self, name), *PITCH_RANGE_MM, name)
         for name in ("feed_mm_per_turn", "start_z_mm"):
             require_finite(getattr(self, name), name)
         object.__setattr__(self, "angles_deg", frozen_vector(self.angles_deg, "angles_deg"))

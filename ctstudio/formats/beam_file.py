@@ -38,7 +38,10 @@ def read_beam(top: Section) -> Beam:
 def open_calibration(path: str | PathLike[str]) -> Beam:
     """Read a beam that `save_calibration` wrote."""
     with blame(file=path):
-        top = open_toml(Path(path), ("format", "calibration", "spectrum"), CALIBRATION_FORMAT)
+        top = open_toml(Path(path), None, CALIBRATION_FORMAT)
+        if "calibration" not in top:
+            raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
+        top = Section(top.values, ("format", "calibration", "spectrum"), top.files)
         section = top.section("calibration", [field.name for field in fields(CalibrationRecord)])
         with blame(section="calibration"):
             values: dict[str, Any] = {

@@ -70,6 +70,8 @@ def read_table(path: Path, *, one_column: bool = False) -> Table:
         if line.strip(' \t,;"') and not line.lstrip(' \t"').startswith(("#", "%", "//"))
     ]
     with blame(file=path):
+        if not lines:
+            raise InputError("holds no row with a number")
         delimiter = _delimiter([line for _, line in lines], one_column)
         rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
         first = next((at for at, row in enumerate(rows) if any(map(_NUMBER.fullmatch, row.cells))), None)
@@ -91,7 +93,7 @@ def read_column(path: Path) -> Floats:
 def _delimiter(lines: list[str], one_column: bool) -> str | None:
     body = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines[len(lines) // 2 :]]
     for delimiter in "\t;|":
-        if body and all(delimiter in line for line in body):
+        if all(delimiter in line for line in body):
             return delimiter
     # In a lone column, 1,5 is a number, unless the header or a decimal point says otherwise.
     if one_column and all(map(_NUMBER.fullmatch, body)) and (_NUMBER.fullmatch(lines[0]) or "," not in lines[0]):

@@ -12,6 +12,8 @@ from ctstudio.data.errors import InputError, blame, suggestion
 from ctstudio.formats.table import read_column
 from ctstudio.formats.text import read_text
 
+LARGEST_NUMBER = 1e15
+
 
 class Section:
     """One table. Errors name the key alone: read it inside ``blame(section=…)``."""
@@ -76,11 +78,12 @@ class Section:
         return value
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
+def is_number(value: Any) -> bool:
+    """Whether it is a number of a size that arithmetic can bear. NaN is left to each field's own check."""
+    return type(value) in (int, float) and not abs(value) > LARGEST_NUMBER
 
 
-def open_toml(path: Path, known: Iterable[str], newest_format: int) -> Section:
+def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Section:
     """Read a file's top level, whose ``format`` must be a version that this release knows."""
     with blame(file=path):
         try:

@@ -48,9 +48,13 @@ def _table(comparison: Comparison) -> str:
 
     rows = "".join(
         row(
-            "td", region.name, f"{region.measured:.3f}", f"{region.truth:.3f}", f"{region.measured - region.truth:+.3f}"
+            "td",
+            region.name,
+            f"{region.measured:.3f}",
+            f"{region.truth:.3f}",
+            f"{region.measured - region.truth:+z.3f}",
         )
         for region in comparison.regions
     )
     total = row("td", "RMSE, all voxels", "", "", f"{comparison.rmse:.3f}")
-    return f'<table width="100%">{row("th", "Region", "Measured", "Truth", "Error")}{rows}{total}</table>'
+    return f'<table width="98%">{row("th", "Region", "Measured", "Truth", "Error")}{rows}{total}</table>'

@@ -16,6 +16,7 @@ class NllPlot(pg.PlotWidget):
             axis.setTextPen(colours.TEXT)
             axis.setLabel(label)
             axis.enableAutoSIPrefix(False)
+        self.getAxis("left").tickStrings = lambda values, *_: [f"{value:,.8g}" for value in values]
         self.showGrid(x=True, y=True, alpha=0.15)
         self.setMouseEnabled(x=False, y=False)
         self.hideButtons()

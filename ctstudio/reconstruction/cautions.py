@@ -16,9 +16,10 @@ from ctstudio.reconstruction.measurements import Measurements
 FEW_ANGLES = 60
 FEW_PHOTONS = 100
 MISSING_LINES = 0.002
-BRIGHTER_THAN_AIR = 1.05
+AIR_MISMATCH = 0.05
+OVERSCATTERED_RAYS = 0.005
 MISFIT_MATERIAL = 0.05
-BEYOND_CALIBRATION = 1.25
+BEYOND_CALIBRATION = 1.5
 BEYOND_DENSEST = 1.3
 WORST_NLL_A_RAY = 4.5  # three times the noise; a perfect model of Poisson counts gives a half
 
@@ -45,11 +46,14 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         yield f"{dead} detector pixel(s) read nothing in the air scan or in every view, and are left out."
     if (photons := measurements.photons_per_count * scan.flat.max()) < FEW_PHOTONS:
         yield f"A ray in air holds only {photons:.2g} photons, so values will be low. Check photons_per_count."
-    if extent.brightest_transmission > BRIGHTER_THAN_AIR:
+    air = extent.air_transmission
+    if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not extent.is_truncated):
         yield (
-            f"Rays beside the object read {extent.brightest_transmission:.2f} times the air scan, "
-            "so values will be low. Check 'flat' and 'kind'."
+            f"Rays beside the object read {air:.2f} times the air scan, "
+            f"so values will be {'low' if air > 1 else 'high'}. Check 'flat' and 'kind'."
         )
+    if (share := measurements.overscattered_share()) > OVERSCATTERED_RAYS:
+        yield f"The expected scatter exceeds the counts in {share:.1%} of the rays, so values will be high."
     if coverage.distinct_angles < FEW_ANGLES:
         yield f"There are only {coverage.distinct_angles} angles: expect streaks or lost detail."
     if (missing := coverage.missing_share(extent.radius_mm)) > MISSING_LINES:
@@ -87,6 +91,11 @@ def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
             "so they and their surroundings are wrong. If they are metal, name it (--metal)."
         )
+
+
+def about_bound(attenuation: Floats, upper: float) -> Iterator[str]:
+    if held := np.count_nonzero(attenuation > 0.9999 * upper):
+        yield f"{held} voxels are held at the upper bound, and may truly be denser."
 
 
 def about_misfit(nll: float, rays: int) -> Iterator[str]:

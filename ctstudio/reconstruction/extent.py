@@ -14,7 +14,7 @@ from ctstudio.reconstruction.measurements import Measurements
 
 DIRECTIONS = 72
 FAINTEST_SHADOW = 0.04  # a line integral: about 2 mm of water
-NOISE_MARGIN = 6.0  # standard deviations
+NOISE_MARGIN = 8.0  # standard deviations
 SMOOTHING_COLUMNS = 5
 SERIOUS_TRUNCATION = 0.2  # a line integral at the detector's side
 # An object that leaves the detector goes on for up to this many mm for each unit of its line
@@ -35,7 +35,7 @@ class Extent:
     leaves_rows: bool
     typical_line_integral: float
     largest_line_integral: float
-    brightest_transmission: float
+    air_transmission: float  # of the brightest rays, which should be one
 
     @property
     def radius_mm(self) -> float:
@@ -63,8 +63,9 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
     brightest, total, squares = [], 0.0, 0.0
     for views in measurements.chunks():
         smooth = ndimage.uniform_filter1d(measurements.line_integrals(views), SMOOTHING_COLUMNS, mode="nearest")
-        brightest.append(np.exp(-np.percentile(smooth[:, ::4], 2)))
-        noise = 1 / np.sqrt(measurements.open_beam(views) * SMOOTHING_COLUMNS / 2)
+        noise = 1 / np.sqrt(measurements.open_beam(views) * SMOOTHING_COLUMNS)
+        # The lowest fiftieth lies about 1.7 standard deviations under the level of air.
+        brightest.append(np.exp(-np.percentile((smooth + 1.7 * noise)[:, ::4], 2)))
         smooth *= smooth > FAINTEST_SHADOW + NOISE_MARGIN * noise
         deepest[views], shaded_rows[views] = smooth.max(axis=1), smooth.any(axis=2)
         total, squares = total + smooth.sum(dtype=float), squares + np.square(smooth).sum(dtype=float)
@@ -82,7 +83,7 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
         leaves_rows=not geometry.is_planar and bool(shaded_rows[:, [0, -1]].any()),
         typical_line_integral=float(squares / total),
         largest_line_integral=float(np.percentile(deepest[deepest > 0], 99.5)),
-        brightest_transmission=float(np.median(brightest)),
+        air_transmission=float(np.median(brightest)),
     )
 
 

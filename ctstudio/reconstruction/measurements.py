@@ -63,6 +63,16 @@ class Measurements:
             _fill_in(integrals.swapaxes(1, 2), dead_rows)
         return integrals
 
+    def overscattered_share(self) -> float:
+        """The share of rays that count less than their scatter alone, by more than noise explains."""
+        if self.scan.scatter is None and not self._scatter_fractions.any():
+            return 0.0
+        rays = 0
+        for views in self.chunks():
+            scatter = self.scatter(views)
+            rays += int(np.count_nonzero((self.counts(views) < scatter - 3 * np.sqrt(scatter)) & ~self.dead))
+        return rays / self.scan.signal.size
+
     def forward_scatter(self) -> Floats:
         """Each view's mean of −T log T, weighted by the air scan.
 

@@ -39,7 +39,7 @@ class TotalVariation:
         edges = np.ones((3, *shape[1:]), np.float32) * scales[:, None, None]
         edges[1, -1, :] = edges[2, :, -1] = 0
         self._stencil = _Stencil((shape[1] * shape[2], shape[2], 1), scales, edges.reshape(3, -1))
-        self._planes, self._upper, self._softness = shape[0], np.float32(upper), 1 / edge_height
+        self._planes, self.upper, self._softness = shape[0], upper, 1 / edge_height
         self._flat_weight = np.ascontiguousarray(weight, np.float32).reshape(-1)
         self._weight = self._flat_weight.copy()
         self._step = step.reshape(-1)
@@ -59,7 +59,7 @@ class TotalVariation:
         for round_number in range(rounds + 1):
             if round_number:
                 self._over_planes(_ascend, image, self._dual, self._dual_step, 1 / scale, self._weight)
-            self._over_planes(_primal, image, self._dual, wanted, self._step, scale, self._upper)
+            self._over_planes(_primal, image, self._dual, wanted, self._step, scale, np.float32(self.upper))
         return image[: target.size].reshape(target.shape)
 
     def _over_planes(self, function: Kernel, *arrays: object) -> list[float]:

@@ -18,7 +18,7 @@ PREVIEW_SHARE = 0.1  # of the run's time, at most
 class RunState:
     """Replaced whole at each step, so that a watcher needs no lock."""
 
-    progress: Progress = Progress(stage="Preparing", fraction=0.0)
+    progress: Progress
     nll_by_epoch: tuple[float, ...] = ()
     preview: Volume | None = None
 
@@ -27,7 +27,7 @@ class Run:
     def __init__(self, scan: Scan, settings: Settings) -> None:
         self._scan, self._settings = scan, settings
         self._cancelled = threading.Event()
-        self.state = RunState()
+        self.state = RunState(Progress(stage="Preparing", fraction=0.0))
 
     def cancel(self) -> None:
         self._cancelled.set()

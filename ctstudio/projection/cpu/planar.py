@@ -76,8 +76,8 @@ def _shuffled(tiles: Tiles) -> Tiles:
     """Scatter each tile's order: neighbours along a ray would queue for the same column."""
     random = np.random.default_rng(0)
     order = np.array([np.resize(random.permutation(count), TILE_SIZE) for count in tiles.sizes], np.intp)
-    x_mm, y_mm, index = (np.take_along_axis(part, order.reshape(-1, TILE_SIZE), 1) for part in tiles[:3])
-    return Tiles(x_mm, y_mm, index, tiles.sizes)
+    places = np.arange(tiles.sizes.size)[:, None], order.reshape(-1, TILE_SIZE)
+    return Tiles(tiles.x_mm[places], tiles.y_mm[places], tiles.columns[places], tiles.sizes)
 
 
 @kernel

@@ -109,6 +109,8 @@ class Polyquant(Settings):
             if iterate.nll is not None and convergence.is_finished:
                 study.notes.append(f"Polyquant, {epoch} epochs.")
                 study.warnings += convergence.warnings() or cautions.about_misfit(iterate.nll, scan.signal.size)
+                if self.upper_bound:
+                    study.warnings += cautions.about_bound(workspace.average(iterate.image), problem.penalty.upper)
                 yield study.finish(workspace, iterate.image, epoch)
                 return
 

@@ -1,0 +1,32 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ctstudio.formats.scan_file import save_scan
+from tests.scans import fan_scan
+
+if sys.platform == "linux":
+    os.environ.setdefault("QT_QPA_PLATFORM", "xcb" if os.environ.get("DISPLAY") else "offscreen")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def scan_file(tmp_path):
+    """A small fan-beam scan on disk, under a path with a space and an accent."""
+    save_scan(fan_scan(), tmp_path / "mon scan é")
+    return tmp_path / "mon scan é" / "scan.toml"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "accept.py").exists():
+        pytest.skip("the outside scans are not beside this checkout")
+    return folder

@@ -1,0 +1,70 @@
+"""Small simulated scans of one asymmetric phantom."""
+
+import math
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ctstudio import Grid, find_material, reconstruction_steps
+from ctstudio.data.beam import Beam, Layer, Tube
+from ctstudio.data.geometry import Geometry
+from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.shapes import Ellipsoid, cylinder
+
+SAMPLES = Path(__file__).parent / "samples"
+BEAM = Beam(source=Tube(kvp=120, filters=(Layer(material="Al", thickness_mm=5),)))
+SLICE = Grid(shape=(1, 64, 72), voxel_mm=(3, 3, 3))
+SLAB = Grid(shape=(8, 48, 54), voxel_mm=(5, 4, 4))
+MUSCLE, BONE, LUNG, FAT = map(find_material, ("muscle", "Mineral bone", "lung", "adipose"))
+PLACES = {MUSCLE: (5, 0), BONE: (48, -15), LUNG: (-45, -20), FAT: (-10, 45)}
+BODY = Phantom(
+    (
+        Part("body", cylinder(0, 0, 95, 80), MUSCLE),
+        *(Part("insert", cylinder(*PLACES[material], 20), material, MUSCLE) for material in (BONE, LUNG, FAT)),
+    )
+)
+BEAD = Part("bead", Ellipsoid(centre_mm=(5, -48, 10), semi_axes_mm=(14, 14, 8)), BONE, MUSCLE)
+
+
+def geometry(beam="fan", views=120, arc_deg=360, start_deg=0, **changes):
+    distances = {} if beam == "parallel" else {"source_to_isocentre_mm": 600.0, "source_to_detector_mm": 900.0}
+    fields = {
+        "beam": beam,
+        "angles_deg": start_deg + np.arange(views) * arc_deg / views,
+        "columns": 112,
+        "rows": 16 if beam == "cone" else 1,
+        "column_pitch_mm": 2.0 if beam == "parallel" else 3.0,
+        "row_pitch_mm": 5.0,
+    }
+    return Geometry(**(fields | distances | changes))
+
+
+def simulate(layout=None, grid=SLICE, phantom=BODY, beam=BEAM, photons=2e5, seed=0):
+    return phantom.scan("test", layout or geometry(), grid, beam, photons=photons, seed=seed)
+
+
+@cache
+def fan_scan():
+    return simulate()
+
+
+def mean_near(volume, x_mm, y_mm, z_mm=0.0, radius_mm=11.0, half_height_mm=math.inf):
+    z, y, x = np.meshgrid(*map(volume.grid.centres_mm, range(3)), indexing="ij", sparse=True)
+    inside = ((x - x_mm) ** 2 + (y - y_mm) ** 2 < radius_mm**2) & (abs(z - z_mm) < half_height_mm)
+    return float(volume.values[inside].mean())
+
+
+def worst_error(volume, materials=PLACES):
+    truth = {material: material.quantity(volume.quantity, volume.energy_kev) for material in materials}
+    return max(abs(mean_near(volume, *PLACES[material]) - value) for material, value in truth.items())
+
+
+def rmse(volume, phantom=BODY):
+    return float(np.sqrt(np.mean((volume.values - phantom.truth(volume.grid, volume.quantity).values) ** 2)))
+
+
+def quietly(scan, settings=None):
+    """The volume, with its warnings on it and not issued."""
+    *_, last = reconstruction_steps(scan, settings)
+    return last.volume()

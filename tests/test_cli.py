@@ -1,0 +1,111 @@
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import ctstudio
+from ctstudio.cli.main import main
+from ctstudio.formats.scan_file import save_scan
+from tests.scans import SLICE, geometry, simulate, worst_error
+from tests.test_calibration import FINE, TANK
+
+
+def run(*words):
+    return main([str(word) for word in words])
+
+
+def test_reconstruct_writes_what_python_returns(scan_file, tmp_path, capsys):
+    assert run("reconstruct", scan_file, "-o", tmp_path / "v.npy", "--quantity", "hu", "--energy", 60) == 0
+    expected = ctstudio.reconstruct(ctstudio.open_scan(scan_file), ctstudio.Polyquant(quantity="hu", energy_kev=60))
+    assert np.array_equal(np.load(tmp_path / "v.npy"), expected.values)
+    said = capsys.readouterr()
+    assert "CT number at 60 keV (HU)" in said.out
+    assert not said.err
+
+
+def test_a_table_of_materials_and_a_flag_of_another_method(scan_file, tmp_path, capsys):
+    (tmp_path / "m.csv").write_text("name,density_g_cm3,formula\nIce,0.92,H2O\n")
+    flags = "--method", "fbp", "--materials", tmp_path / "m.csv", "--epochs", 3
+    assert run("reconstruct", scan_file, "-o", tmp_path / "v.npy", *flags) == 0
+    said = capsys.readouterr()
+    assert "Fit to Ice" in said.out
+    assert "--epochs has no effect on fbp" in said.err
+
+
+def test_without_a_beam_it_says_so_and_a_calibration_mends_that(tmp_path, capsys):
+    for name, scan in (("tank", simulate(geometry(**FINE), phantom=TANK)), ("body", simulate(geometry(**FINE)))):
+        save_scan(replace(scan, beam=None), tmp_path / name)
+    output, beam = tmp_path / "v.npy", tmp_path / "beam.toml"
+    assert run("reconstruct", tmp_path / "body", "-o", output) == 0
+    assert "effective attenuation in 1/cm, not a density" in capsys.readouterr().out
+    assert run("calibrate", tmp_path / "tank", "--material", "H2O", "--density", 1, "--kvp", 120, "-o", beam) == 0
+    assert run("reconstruct", tmp_path / "body", "--calibration", beam, "-o", output) == 0
+    assert worst_error(ctstudio.Volume(values=np.load(output), grid=SLICE, quantity="electron-density")) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("reconstruct gone.toml -o v.npy", "gone.toml: cannot be read"),
+        ("reconstruct scan.toml -o v.jpg", "v.jpg: output: '.jpg' is not one of"),
+        ("reconstruct scan.toml -o gone/v.npy", "v.npy: cannot be written"),
+        ("reconstruct scan.toml -o flat.npy", "flat.npy: output: is one of the scan's own files"),
+        ("reconstruct scan.toml", "required: -o"),
+        ("reconstruct scan.toml scan.toml -o v.npy", "no dual-energy method"),
+        ("reconstruct scan.toml -o v.npy --epochs many", "epochs: 'many' is not a whole number"),
+        ("reconstruct scan.toml -o v.npy --oversample 0", "oversample: must lie between"),
+        ("reconstruct scan.toml -o v.npy --energy 60", "energy: applies only"),
+        ("reconstruct scan.toml -o v.npy --metal unobtainium", "scan.toml: metal: no material"),
+        ("reconstruct scan.toml -o v.npy --calibration scan.toml", "scan.toml: is not a calibration"),
+        ("calibrate scan.toml --material water -o scan.toml", "is one of the scan's own files"),
+        ("reconstuct scan.toml", "did you mean 'reconstruct'"),
+    ],
+)
+def test_bad_input_gets_status_2_and_one_line_and_changes_nothing(scan_file, monkeypatch, capsys, words, message):
+    monkeypatch.chdir(scan_file.parent)
+    before = {path: path.read_bytes() for path in scan_file.parent.iterdir()}
+    assert run(*words.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert {path: path.read_bytes() for path in scan_file.parent.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["phantom", "pelvis"])
+def test_a_demo_prints_small_errors_and_draws_a_picture(name, tmp_path, capsys):
+    assert run("demo", name, "-o", tmp_path / "demo.png") == 0
+    said = capsys.readouterr()
+    errors = [float(error) for error in re.findall(r" ([-+]\d\.\d+)$", said.out, re.MULTILINE)]
+    assert len(errors) >= 5
+    assert max(map(abs, errors)) < 0.015
+    assert not said.err
+    assert imread(tmp_path / "demo.png").std() > 0.1
+
+
+def test_commands_need_no_qt_and_no_unicode_console(scan_file, tmp_path):
+    script = "import sys; sys.modules['PyQt6'] = None; from ctstudio.cli.main import main; sys.exit(main())"
+    words = ["reconstruct", scan_file, "--method", "fbp", "--quantity", "mass-density", "-o", tmp_path / "v.npy"]
+    subprocess.run([sys.executable, "-c", script, *words], check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert np.load(tmp_path / "v.npy").shape == SLICE.shape
+
+
+def test_the_example_in_the_manual_runs(scan_file, monkeypatch):
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(scan_file.parent)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
+    assert worst_error(names["volume"]) < 0.02
+    assert all(f"`{name}" in manual for name in ctstudio.__all__)
+
+
+@pytest.mark.parametrize("case", ["main-measured", "main-icrp-chest-mass", "main-fbp"])
+def test_outside_scans_are_within_their_limits(shared, case):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = [sys.executable, shared / "accept.py", case]
+    scored = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert scored.returncode == 0, scored.stdout
