@@ -43,6 +43,8 @@ def test_spectra_as_people_write_them(file_of, text):
         (open_spectrum, "energy_keV,photons\n40,1\n50,-1\n", "photons: must not be negative"),
         (open_spectrum, "energy_keV,photons\n40000,1\n50000,1\n", "energy_keV: must lie between"),
         (open_spectrum, "energy_keV,photons\n40,1\n40,1\n", "energy_keV: an energy is listed twice"),
+        (open_spectrum, "energy_keV,photons\n#VALUE!,1\n50,1\n", "line 2: '#VALUE!' is not a number"),
+        (read_column, "NaN\n1.5\n", "line 1: 'NaN' is not a number"),
         (open_spectrum, "", "holds no row"),
         (read_column, "view,angle\n1,5\n2,10\n", "line 2: has 2 values"),
         (open_materials, "name,density\nA,1\n", "header: needs the columns"),

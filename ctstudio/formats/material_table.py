@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from ctstudio.data.errors import InputError, blame
+from ctstudio.data.errors import blame
 from ctstudio.formats.table import read_table
 from ctstudio.physics.material import Material, parse_composition
 
@@ -15,7 +15,7 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
         name, density = table.find("name", "material"), table.find("density")
         by_mass, formula = table.find("percent_by_mass", "composition"), table.find("formula")
         if name is None or density is None or (by_mass is None and formula is None):
-            raise InputError("needs the columns name, density_g_cm3, and percent_by_mass or formula", field="header")
+            raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
         g_cm3_per_unit = 1e-3 if "kg" in table.header[density].split("_") else 1.0
         materials = []
         for row, density_g_cm3 in zip(table.rows, (table.numbers(density) * g_cm3_per_unit).tolist(), strict=True):

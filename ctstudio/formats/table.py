@@ -14,6 +14,9 @@ from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#|%|//)')
+_FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/?a))|{_SPREADSHEET_ERROR}")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -44,6 +47,10 @@ class Table:
                 return matches[0]
         return None
 
+    def lacks(self, columns: str) -> InputError:
+        found = f"above line {self.rows[0].line} stands {', '.join(self.header) or 'no header'}"
+        return InputError(f"needs the columns {columns}, each with values; {found}", field="header")
+
     def numbers(self, column: int) -> Floats:
         cells = [row.cells[column] for row in self.rows]
         for row, cell in zip(self.rows, cells, strict=True):
@@ -67,14 +74,14 @@ def read_table(path: Path, *, one_column: bool = False) -> Table:
     lines = [
         (number, unicodedata.normalize("NFKC", line).replace("\u2212", "-"))
         for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip(' \t"').startswith(("#", "%", "//"))
+        if line.strip(' \t,;"') and not _COMMENT.match(line)
     ]
     with blame(file=path):
         if not lines:
             raise InputError("holds no row with a number")
         delimiter = _delimiter([line for _, line in lines], one_column)
         rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
-        first = next((at for at, row in enumerate(rows) if any(map(_NUMBER.fullmatch, row.cells))), None)
+        first = next((at for at, row in enumerate(rows) if any(map(_is_a_value, row.cells))), None)
         if first is None:
             raise InputError("holds no row with a number")
         header = tuple(_plain(cell) for cell in rows[first - 1].cells) if first else ()
@@ -88,6 +95,10 @@ def read_column(path: Path) -> Floats:
         if table.width > 1:
             raise InputError(f"has {table.width} values; write one a line", field=f"line {table.rows[0].line}")
         return table.numbers(0)
+
+
+def _is_a_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _FAILED_NUMBER.fullmatch(cell))
 
 
 def _delimiter(lines: list[str], one_column: bool) -> str | None:

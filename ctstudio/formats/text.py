@@ -26,7 +26,9 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text or len(raw) > LARGEST_TEXT_BYTES:
-        raise InputError(f"is not a text file of at most {LARGEST_TEXT_BYTES >> 20} MB", file=path)
+        raise InputError(
+            f"is not text in UTF-8, UTF-16 or Windows-1252, of at most {LARGEST_TEXT_BYTES >> 20} MB", file=path
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
