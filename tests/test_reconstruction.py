@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -154,6 +155,19 @@ def test_progress_rises_to_one_while_the_nll_falls():
     assert fractions[-2] < fractions[-1] == 1
     assert len(nll) == 7
     assert nll[-1] < nll[0] / 2
+
+
+def test_keeping_every_step_does_not_keep_every_image():
+    def bytes_held(epochs):
+        tracemalloc.start()
+        steps = list(reconstruction_steps(fan_scan(), Polyquant(epochs=epochs)))
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        return held, len(steps)
+
+    reconstruct(fan_scan())  # compiles, and fills the caches
+    (few, few_steps), (many, many_steps) = bytes_held(2), bytes_held(20)
+    assert (many - few) / (many_steps - few_steps) < SLICE.voxel_count
 
 
 def test_smoothing_windows_and_bounds_act():

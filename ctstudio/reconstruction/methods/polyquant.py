@@ -10,6 +10,7 @@ import numpy as np
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
 from ctstudio.physics.material import WATER
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction import cautions
@@ -94,6 +95,11 @@ class Polyquant(Settings):
         problem, start = yield from self._set_up(study, study.material_model, workspace)
         solver = SOLVERS[self.solver]
         convergence = Convergence(workspace.average(start), self.epochs, solver.tolerance, solver.most_epochs)
+
+        def latest_volume() -> Volume:
+            # One function for all steps, so that a list of them does not hold an image each.
+            return study.volume(workspace, iterate.image)
+
         for iterate in solver.run(problem, start):
             epoch, prepared = math.ceil(iterate.epochs), START_SHARE + SURVEY_SHARE
             if iterate.nll is not None:
@@ -104,7 +110,7 @@ class Polyquant(Settings):
                 epoch=epoch,
                 nll=iterate.nll,
                 penalty=iterate.penalty,
-                volume=partial(study.volume, workspace, iterate.image),
+                volume=latest_volume,
             )
             if iterate.nll is not None and convergence.is_finished:
                 study.notes.append(f"Polyquant, {epoch} epochs.")
