@@ -9,6 +9,7 @@ import pytest
 from ctstudio import Grid, Polyquant
 from ctstudio.data.beam import Bowtie
 from ctstudio.projection.projector import make_projector
+from ctstudio.reconstruction.convergence import Convergence
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.likelihood import MODEL_ERROR, Likelihood
 from ctstudio.reconstruction.measurements import Measurements
@@ -112,3 +113,13 @@ def test_the_noise_level_is_measured_from_the_data():
     in_volts = replace(scan, signal=scan.signal / 2e4, flat=np.ones(1), photons_per_count=None)
     assert Measurements(in_volts).photons_per_count == pytest.approx(2e4, rel=0.3)
     assert Measurements(replace(scan, photons_per_count=None)).photons_per_count == 1
+
+
+@pytest.mark.parametrize(("drift", "fall", "epochs"), [(0.0, 0.01, 6), (0.01, 0.0, 6), (0.01, 0.01, 30)])
+def test_a_run_ends_when_the_image_or_the_objective_stands_still(drift, fall, epochs):
+    convergence, done = Convergence(np.ones(4), None, tolerance=1e-3, most_epochs=30), 0
+    while not convergence.is_finished:
+        done += 1
+        convergence.record(np.ones(4) + drift * done, objective=1 - fall * done)
+    assert done == epochs
+    assert bool(convergence.warnings()) == (epochs == 30)

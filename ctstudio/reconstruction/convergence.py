@@ -7,19 +7,27 @@ import numpy as np
 from ctstudio.data.arrays import Floats
 
 FEWEST_EPOCHS = 6
+PLATEAU_EPOCHS = 5
+PLATEAU_SPREAD = 0.2  # times the tolerance, as a share of the objective
 FAR_FROM_SETTLED = 5.0  # times the tolerance
 
 
 class Convergence:
-    """Stops after `epochs` or, without them, when an epoch changes the image by under `tolerance`."""
+    """Stops after `epochs` or, without them, when an epoch changes the image by under `tolerance`.
+
+    Where noise leaves many images equally good, the image drifts on while the objective stands
+    still. That ends the run too.
+    """
 
     def __init__(self, image: Floats, epochs: int | None, tolerance: float, most_epochs: int) -> None:
         self._image, self._epochs, self._tolerance, self._most_epochs = image, epochs, tolerance, most_epochs
         self._changes: list[float] = []
+        self._objectives: list[float] = []
         self._fraction = 0.0
 
-    def record(self, image: Floats) -> None:
+    def record(self, image: Floats, objective: float) -> None:
         """Take the image that an epoch has ended on."""
+        self._objectives.append(objective)
         size = math.sqrt(np.square(image).sum(dtype=float)) or 1.0
         self._changes.append(max(math.sqrt(np.square(image - self._image).sum(dtype=float)) / size, 1e-12))
         self._image = image
@@ -29,7 +37,13 @@ class Convergence:
         done = len(self._changes)
         if self._epochs:
             return done >= self._epochs
-        return done >= self._most_epochs or (done >= FEWEST_EPOCHS and self._changes[-1] < self._tolerance)
+        has_settled = done >= FEWEST_EPOCHS and (self._changes[-1] < self._tolerance or self._is_on_plateau)
+        return has_settled or done >= self._most_epochs
+
+    @property
+    def _is_on_plateau(self) -> bool:
+        last = self._objectives[-PLATEAU_EPOCHS:]
+        return len(last) == PLATEAU_EPOCHS and max(last) - min(last) < PLATEAU_SPREAD * self._tolerance * min(last)
 
     def fraction(self, epochs_done: float) -> float:
         """The share of the run that is done. An estimate that never falls."""
@@ -37,7 +51,7 @@ class Convergence:
         return self._fraction
 
     def warnings(self) -> list[str]:
-        if self._changes[-1] < FAR_FROM_SETTLED * self._tolerance:
+        if self._is_on_plateau or self._changes[-1] < FAR_FROM_SETTLED * self._tolerance:
             return []
         return [f"The image had not settled: epoch {len(self._changes)} still changed it by {self._changes[-1]:.2%}."]
 

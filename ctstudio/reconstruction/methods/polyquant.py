@@ -103,7 +103,7 @@ class Polyquant(Settings):
         for iterate in solver.run(problem, start):
             epoch, prepared = math.ceil(iterate.epochs), START_SHARE + SURVEY_SHARE
             if iterate.nll is not None:
-                convergence.record(workspace.average(iterate.image))
+                convergence.record(workspace.average(iterate.image), iterate.nll + (iterate.penalty or 0.0))
             yield study.progress(
                 f"Epoch {epoch}",
                 prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
