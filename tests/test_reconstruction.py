@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from dataclasses import replace
 
@@ -85,6 +86,17 @@ def test_each_quantity(quantity, tolerance):
     volume = reconstruct(fan_scan(), Polyquant(quantity=quantity))
     assert worst_error(volume) < tolerance
     assert volume.values.dtype == np.float32
+
+
+@pytest.mark.parametrize("method", [Polyquant, Fbp])
+@pytest.mark.parametrize("energy_kev", [50, 70, 100])
+def test_water_is_zero_hu_and_its_density_error_on_the_tissue_curve_is_stated(method, energy_kev):
+    scan = simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)))
+    volume = reconstruct(scan, method(quantity="hu", energy_kev=energy_kev))
+    assert mean_near(volume, 0, 0, radius_mm=60) == pytest.approx(0, abs=2)
+    density = reconstruct(scan, method())
+    stated_percent = float(re.search(r"would read (\S+)%", " ".join(density.notes))[1])
+    assert mean_near(density, 0, 0, radius_mm=60) == pytest.approx(1 + stated_percent / 100, abs=0.002)
 
 
 def test_fbps_curve_gives_the_density_of_a_thin_bone():

@@ -53,6 +53,10 @@ class AttenuationFit:
         return np.array([material.quantity(self.quantity, self.energy_kev) for material in self.materials])
 
     @property
+    def densest(self) -> Material:
+        return self.materials[int(self.values.argmax())]
+
+    @property
     def corners(self) -> Floats:
         """x at the ends of the segments: zero, the knees, and the densest material."""
         return np.array([0.0, *self.knees, self.values.max()])

@@ -37,8 +37,9 @@ def fit_attenuation(
         return replace(line, knees=chosen)
     densest = float(line.values.max())
     if metal.quantity(quantity, energy_kev) <= densest:
-        name = line.materials[int(line.values.argmax())].name
-        raise InputError(f"{metal.name} is no denser than {name}, so it cannot have a segment", field="metal")
+        raise InputError(
+            f"{metal.name} is no denser than {line.densest.name}, so it cannot have a segment", field="metal"
+        )
     if not chosen or chosen[-1] < densest:
         chosen = (*chosen, densest)
     return replace(line, materials=(*line.materials, metal), knees=chosen)

@@ -76,7 +76,7 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
 
 
 def about_fit(model: MaterialModel) -> Iterator[str]:
-    errors = model.relative_errors()
+    errors = model.relative_errors(model.fit.materials)
     worst = int(np.argmax(np.abs(errors)))
     if abs(errors[worst]) > MISFIT_MATERIAL:
         yield f"{model.fit.materials[worst].name} lies off the fitted curve and would read {errors[worst]:+.0%}."
@@ -86,7 +86,7 @@ def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
     """`attenuation` is ``[z, y, x]``. Lone voxels are noise, so a patch must exceed the fit."""
     beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
     if ndimage.binary_erosion(beyond, np.ones((1, 2, 2), bool)).any():
-        densest = model.fit.materials[int(model.fit.values.argmax())].name
+        densest = model.fit.densest.name
         yield (
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
             "so they and their surroundings are wrong. If they are metal, name it (--metal)."

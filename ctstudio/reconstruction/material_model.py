@@ -1,11 +1,13 @@
 """A material fit as one scan's beam sees it: the curve between attenuation and the quantity."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.physics.fit import AttenuationFit, attenuation_table
-from ctstudio.physics.material import WATER
+from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction.linearisation import Linearisation
 
@@ -38,10 +40,11 @@ class MaterialModel:
     def to_attenuation(self, quantity: Floats) -> Floats:
         return _extended_interpolation(quantity, self.fit.corners, self.corners)
 
-    def relative_errors(self) -> Floats:
-        """By what share each fitted material would be misread."""
-        attenuation = attenuation_table(self.fit.materials, self.spectrum.energies_kev) @ self._weights
-        return self.to_quantity(attenuation) / self.fit.values - 1
+    def relative_errors(self, materials: Sequence[Material]) -> Floats:
+        """By what share each material would be misread."""
+        attenuation = attenuation_table(materials, self.spectrum.energies_kev) @ self._weights
+        truth = np.array([material.quantity(self.fit.quantity, self.fit.energy_kev) for material in materials])
+        return self.to_quantity(attenuation) / truth - 1
 
 
 def _extended_interpolation(values: Floats, knots: Floats, heights: Floats) -> Floats:

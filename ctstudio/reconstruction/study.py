@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices, require_memory
-from ctstudio.data.errors import InputError, blame
+from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, Volume
-from ctstudio.physics.fit import AttenuationFit
-from ctstudio.physics.knees import fit_attenuation, least_squares_knee
-from ctstudio.physics.library import find_material, find_materials
 from ctstudio.physics.material import MM_PER_CM, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.projection.projector import require_device
 from ctstudio.reconstruction import cautions
+from ctstudio.reconstruction.chosen_fit import chosen_fit, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.extent import measure_extent
 from ctstudio.reconstruction.material_model import MaterialModel
@@ -42,7 +40,7 @@ class Study:
         self.require_memory(scan.grid.voxel_count, 3)
         cautions.require_grid_in_beam(scan, self.coverage)
         self.quantity, self.energy_kev = self._choose_quantity()
-        fit = self._fit() if scan.beam else None
+        fit = chosen_fit(settings, self.quantity, self.energy_kev) if scan.beam else None
         self.measurements = Measurements(scan)
         if not scan.photons_per_count and self.measurements.photons_per_count != 1:
             photons = self.measurements.photons_per_count * scan.flat.max()
@@ -52,6 +50,7 @@ class Study:
         self.material_model = None
         if fit and scan.beam:
             self.material_model = MaterialModel(fit, detected_spectrum(scan.beam), self.extent.typical_line_integral)
+            self.notes.append(describe_fit(self.material_model))
             self.warnings += cautions.about_fit(self.material_model)
 
     def require_memory(self, voxels: int, images: float, projections: float = 0.0) -> None:
@@ -105,23 +104,3 @@ class Study:
             raise InputError(f"is needed for {settings.quantity}{at_energy}; {NO_BEAM}", field="spectrum")
         self.notes.append("No spectrum or calibration: FBP gives the effective attenuation in 1/cm, not a density.")
         return "attenuation", None
-
-    def _fit(self) -> AttenuationFit:
-        settings = self.settings
-        with blame(field="materials"):
-            materials = (
-                find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
-            )
-            if not materials:
-                raise InputError("is empty")
-        with blame(field="metal"):
-            metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
-        quantity = "attenuation" if self.quantity == "hu" else self.quantity
-        knees = settings.knees
-        if isinstance(knees, str):
-            knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=self.energy_kev, knees=())),)
-        fit = fit_attenuation(materials, quantity, energy_kev=self.energy_kev, knees=knees, metal=metal)
-        what = f"{len(materials)} materials" if len(materials) > 1 else materials[0].name
-        bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
-        self.notes.append(f"Fit to {what}{f' and {metal.name}' if metal else ''}, with {bends}.")
-        return fit

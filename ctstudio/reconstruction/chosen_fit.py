@@ -1,0 +1,40 @@
+"""The attenuation fit that a method's settings ask for."""
+
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
+from ctstudio.physics.fit import AttenuationFit
+from ctstudio.physics.knees import fit_attenuation, least_squares_knee
+from ctstudio.physics.library import find_material, find_materials, material_set
+from ctstudio.physics.material import WATER
+from ctstudio.reconstruction.material_model import MaterialModel
+from ctstudio.reconstruction.settings import Settings
+
+NOTABLE_WATER_ERROR = 0.005
+
+
+def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
+    with blame(field="materials"):
+        materials = find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
+        if not materials:
+            raise InputError("is empty")
+    with blame(field="metal"):
+        metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+    knees = settings.knees
+    if quantity in QUANTITIES_AT_AN_ENERGY:
+        quantity = "attenuation"
+        if knees is None and materials == material_set("tissues"):
+            # Water defines 0 HU, so it counts for as much as all the tissues together.
+            materials = (*materials, *[WATER] * len(materials))
+    if isinstance(knees, str):
+        knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=())),)
+    return fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=knees, metal=metal)
+
+
+def describe_fit(model: MaterialModel) -> str:
+    """Includes how water would read, because a water phantom is the first thing that users try."""
+    fit, materials = model.fit, set(model.fit.materials)
+    what = f"{len(materials)} materials up to {fit.densest.name}" if len(materials) > 1 else fit.densest.name
+    bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
+    (error,) = model.relative_errors([WATER])
+    water = f" Water lies off this curve and would read {error:+.1%}." if abs(error) > NOTABLE_WATER_ERROR else ""
+    return f"Fit to {what}, with {bends}.{water}"
