@@ -152,7 +152,7 @@ class MainWindow(QMainWindow):
         answers = dialogs.CalibrationDialog(self).ask()
         if answers and (path := dialogs.ask_calibration_path(self, self._folder)):
             work = partial(self.session.calibrate, *answers, path)
-            self.worker.start("Calibrating…", work, partial(self._show_beam, path))
+            self.worker.start("Calibrating…", work, partial(self._show_beam, path, materials=answers[0]))
 
     def _ask_to_save(self) -> None:
         volume = self.session.volume
@@ -172,7 +172,7 @@ class MainWindow(QMainWindow):
         self._timer.stop()
         self._refresh()
         if run:
-            self.plot.show_history(run.state.nll_by_epoch)
+            self.plot.show_history(run.state.epochs)
             self.viewer.show_volume(self.session.volume)
             if run.is_complete:
                 self.panel.show_progress("Done", 1.0)
@@ -195,9 +195,9 @@ class MainWindow(QMainWindow):
         self.messages.show_notice("Press Reconstruct. The very first run also compiles its kernels.")
         self.panel.reconstruct.setFocus()
 
-    def _show_beam(self, path: Path) -> None:
+    def _show_beam(self, path: Path, **typed: str) -> None:
         assert self.session.scan
-        self._offer_defaults(self.session.scan, {})
+        self._offer_defaults(self.session.scan, typed)
         self.messages.show_notice(f"The next reconstruction will use the calibration in {path}.")
 
     def _offer_defaults(self, scan: Scan, typed: dict[str, str]) -> None:
@@ -209,7 +209,7 @@ class MainWindow(QMainWindow):
         state = self.run.state
         self.panel.show_progress(state.progress.stage, state.progress.fraction)
         self.messages.show_report(state.progress.notes, state.progress.warnings)
-        self.plot.show_history(state.nll_by_epoch)
+        self.plot.show_history(state.epochs)
         if state.preview and state.preview is not self.viewer.volume:
             self.viewer.show_volume(state.preview)
 

@@ -1,5 +1,6 @@
 """Choosing where the Polyquant fit bends."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from ctstudio.physics.material import WATER, Material
 JUDGED_AT_KEV = np.array([50.0, 60.0, 70.0, 80.0, 100.0])
 PAPER_ENERGIES_KEV = np.linspace(20.0, 120.0, 21)
 MOST_KNEES = 6
+SHORTEST_SEGMENT = 0.02  # of its density; shorter ones fit a single material's quirk with a step
+MOST_PLACES = 64  # materials that are tried as knees
 WORTHWHILE_GAIN = 0.05
 NEGLIGIBLE_ERROR = 2e-4
 FLATTEST_SLOPE = 0.4  # of the first segment's; flatter ones turn noise into large density errors
@@ -46,17 +49,20 @@ def fit_attenuation(
 
 
 def automatic_knees(fit: AttenuationFit) -> tuple[float, ...]:
-    """Add knees at materials, one by one, while each cuts the mean relative density error."""
+    """Add knees at materials, singly or in pairs, while each cuts the mean relative density error."""
     relative = attenuation_table(fit.materials, JUDGED_AT_KEV) / WATER.attenuation_per_mm(JUDGED_AT_KEV)
     attenuation = relative.mean(axis=1)
     knees: tuple[float, ...] = ()
     error = _density_error(fit.values, attenuation, knees)
-    while len(knees) < MOST_KNEES and error > NEGLIGIBLE_ERROR:
-        trials = [tuple(sorted({*knees, float(value)})) for value in np.unique(fit.values)]
+    places = np.unique(np.quantile(np.unique(fit.values), np.linspace(0, 1, MOST_PLACES), method="nearest")).tolist()
+    added = 1
+    while added <= min(2, MOST_KNEES - len(knees), len(places)) and error > NEGLIGIBLE_ERROR:
+        trials = (tuple(sorted({*knees, *new})) for new in itertools.combinations(places, added))
         best_error, best = min((_density_error(fit.values, attenuation, trial), trial) for trial in trials)
-        if best_error > (1 - WORTHWHILE_GAIN) * error:
-            break
-        error, knees = best_error, best
+        if best_error < (1 - added * WORTHWHILE_GAIN) * error:
+            error, knees, added = best_error, best, 1
+        else:
+            added += 1  # a step in the curve takes two knees, and neither helps alone
     return knees
 
 
@@ -76,6 +82,9 @@ def least_squares_knee(fit: AttenuationFit, energies_kev: Floats = PAPER_ENERGIE
 
 
 def _density_error(values: Floats, attenuation: Floats, knees: tuple[float, ...]) -> float:
+    is_short = any(high < (1 + SHORTEST_SEGMENT) * low for low, high in itertools.pairwise(knees))
+    if is_short and values.size > MOST_KNEES + 1:  # a phantom's few inserts can all be met exactly
+        return np.inf
     slope_changes, _, rank, _ = np.linalg.lstsq(hinges(values, knees), attenuation, rcond=None)
     slopes = np.cumsum(slope_changes)
     if rank <= len(knees) or slopes.min() < FLATTEST_SLOPE * slopes[0]:

@@ -35,6 +35,6 @@ def describe_fit(model: MaterialModel) -> str:
     fit, materials = model.fit, set(model.fit.materials)
     what = f"{len(materials)} materials up to {fit.densest.name}" if len(materials) > 1 else fit.densest.name
     bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
-    (error,) = model.relative_errors([WATER])
+    (error,) = model.relative_errors([WATER]) if len(materials) > 1 else (0.0,)
     water = f" Water lies off this curve and would read {error:+.1%}." if abs(error) > NOTABLE_WATER_ERROR else ""
     return f"Fit to {what}, with {bends}.{water}"

@@ -19,7 +19,7 @@ class RunState:
     """Replaced whole at each step, so that a watcher needs no lock."""
 
     progress: Progress
-    nll_by_epoch: tuple[float, ...] = ()
+    epochs: tuple[Progress, ...] = ()  # the step that ended each
     preview: Volume | None = None
 
 
@@ -45,8 +45,8 @@ class Run:
                 started_s = time.monotonic()
                 preview = progress.volume()
                 preview_due_s = started_s + max(PREVIEW_INTERVAL_S, (time.monotonic() - started_s) / PREVIEW_SHARE)
-            history = self.state.nll_by_epoch + (() if progress.nll is None else (progress.nll,))
-            self.state = RunState(replace(progress, volume=None), history, preview)
+            record = replace(progress, volume=None)
+            self.state = RunState(record, self.state.epochs + (record,) * (record.nll is not None), preview)
             if is_last:
                 break
         if self.is_complete or preview is None:
