@@ -57,16 +57,19 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
 
 
 def _loader(width: int) -> Any:
+    """Loads `width` floats, repeated to fill the lanes."""
+
     def load(_: Any, array: Any, offset: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
+            value = builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
+            return _shuffle(builder, value, value, [lane % width for lane in range(LANES)])
 
-        return (_VectorType(width)(array, types.intp), emit) if array.dtype == types.float32 else None
+        return (_VectorType(LANES)(array, types.intp), emit) if array.dtype == types.float32 else None
 
     return intrinsic(load)
 
 
-load4, load8 = _loader(4), _loader(LANES)
+load4_twice, load8 = _loader(4), _loader(LANES)
 
 
 @intrinsic
@@ -125,6 +128,24 @@ def transpose_8x8(
             builder.store(value, row(target, args[3], args[4], args[5], index), align=4)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_interleaved(_: Any, array: Any, offset: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Write a₀ b₀ c₀ d₀ a₁ b₁ … to a float32 array, with the lanes in the order 0 4 1 5 2 6 3 7.
+
+    That order keeps each value in its half of a vector, where shuffles are cheap.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        for lane in range(4):
+            zipped = [at + lane // 2 * 2 for at in (0, 8, 1, 9, 4, 12, 5, 13)]
+            ab, cd = (_shuffle(builder, *pair, zipped) for pair in (args[2:4], args[4:6]))
+            woven = _shuffle(builder, ab, cd, [at + lane % 2 * 2 for at in (0, 1, 8, 9, 4, 5, 12, 13)])
+            offset = builder.add(args[1], args[1].type(lane * LANES))
+            builder.store(woven, _address(context, builder, array, args[0], offset, LANES), align=4)
+
+    return types.void(array, types.intp, first, second, third, fourth), emit
 
 
 def _unary(build: Callable[[Any, Any], Any]) -> Any:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctstudio.compute.buffers import aligned_zeros, clear
 from ctstudio.compute.simd import LANES, load8, splat8, store, transpose_8x8
 from ctstudio.compute.threads import in_ranges, inlined, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.projection.cpu.footprints import (
-    TAPS_A_PASS,
     TILE_SIDE,
     TILE_SIZE,
     Fan,
@@ -32,6 +32,7 @@ from ctstudio.projection.cpu.footprints import (
 
 # The most that binning moves a voxel along z, in slices or in rows, whichever are thicker.
 BINNING_SHIFT = 0.125
+TAPS_A_PASS = 3
 VIEWS_A_BATCH = 48  # bounds the padded copy of the projections
 
 
@@ -106,7 +107,7 @@ class ConeProjector:
 
     def _back(self, projections: Floats, views: Indices, mode: int) -> Floats:
         views = checked_views(views, self._fan)
-        images = np.zeros((len(projections), *self._image_shape[:2], self._padded_slices), np.float32)
+        images = aligned_zeros(len(projections), *self._image_shape[:2], self._padded_slices)
         voxels = images.reshape(len(images), -1, self._padded_slices)
         for start in range(0, views.size, VIEWS_A_BATCH):
             batch = slice(start, start + VIEWS_A_BATCH)
@@ -134,19 +135,12 @@ class ConeProjector:
         scratch = Scratch(
             members=np.empty((self._axial.most_bins, TILE_SIZE), np.int32),
             member_count=np.empty(self._axial.most_bins, np.intp),
-            slab=_aligned((self._fan.stride + LANES) * self._padded_slices),
-            strip=_aligned(LANES * (self._fan.stride + LANES)),
+            slab=aligned_zeros((self._fan.stride + LANES) * self._padded_slices),
+            strip=aligned_zeros(LANES * (self._fan.stride + LANES)),
             wanted=np.ones(len(voxels), bool),
         )
         system = self._tiles, self._fan, self._axial
         _project(voxels, padded, views, tiles.start, tiles.stop, mode, *system, make_footprints(self._fan), scratch)
-
-
-def _aligned(size: int) -> Floats:
-    """Return floats that start on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + 16, np.float32)
-    start = -spare.ctypes.data % 64 // 4
-    return spare[start : start + size]
 
 
 def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
@@ -196,12 +190,6 @@ def _exchange(
             store(one, one_at + step, total)
 
 
-@inlined
-def _clear(values: Floats, length: int) -> None:
-    for at in range(0, length, LANES):
-        store(values, at, splat8(0.0))
-
-
 @kernel
 def _exchange_voxels(
     forward: bool, voxels: Floats, index: Indices, slab: Slab, passes: int, prints: Footprints, scratch: Scratch
@@ -231,7 +219,7 @@ def _exchange_rows(forward: bool, detector: Floats, rows: int, scale: float, sla
             for at in range(0, columns, LANES):
                 transpose_8x8(scratch.slab, at * slab.slices + block, slab.slices, strip, at, columns)
         else:
-            _clear(strip, LANES * columns)
+            clear(strip, LANES * columns)
         for lane in range(LANES):
             bottom = slab.bottom_row + (slab.first_slice + block + lane) * slab.rows_per_slice
             bottom, top = max(bottom, 0.0), min(bottom + slab.rows_per_slice, rows)
@@ -317,7 +305,7 @@ def _project(
             is_wanted |= scratch.wanted[basis]
         for slot in range(views.size if is_wanted else 0):
             view = views[slot]
-            passes = compute_footprints(tiles, tile, fan, view, for_fbp, prints)
+            passes = compute_footprints(tiles, tile, fan, view, for_fbp, TAPS_A_PASS, prints)
             nearest = _sort_by_depth(tiles.sizes[tile], fan, axial, prints, scratch)
             for depth_bin in range(axial.most_bins):
                 if scratch.member_count[depth_bin] == 0:
@@ -330,6 +318,6 @@ def _project(
                         _exchange_rows(forward, padded[basis, slot], axial.rows, scale, slab, scratch)
                         _exchange_voxels(forward, voxels[basis], index, slab, passes, prints, scratch)
                     elif scratch.wanted[basis]:
-                        _clear(scratch.slab, slab.columns * slab.slices)
+                        clear(scratch.slab, slab.columns * slab.slices)
                         _exchange_voxels(forward, voxels[basis], index, slab, passes, prints, scratch)
                         _exchange_rows(forward, padded[basis, slot], axial.rows, scale, slab, scratch)

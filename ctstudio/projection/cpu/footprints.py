@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctstudio.compute import simd
+from ctstudio.compute.buffers import aligned_zeros, clear
 from ctstudio.compute.simd import LANES, Vector, load8, store
 from ctstudio.compute.threads import inlined, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
@@ -20,15 +21,20 @@ from ctstudio.data.grid import Grid
 
 TILE_SIDE = 32
 TILE_SIZE = TILE_SIDE**2
-TAPS_A_PASS = 3
+# Floats in a row of scratch. Rows 4096 bytes apart would compete for the same cache sets.
+ROW = TILE_SIZE + 9 * 16
+SPARE_TAPS = 3  # zero weights after the last, so that a kernel can take three or four taps at a time
 NEAREST_TO_SOURCE = 0.1  # of the source's distance from the axis
 _PARALLEL, _FLAT, _CURVED = range(3)
+# A trapezoid: its start within its first column, the two sides' shadows, its area over their
+# product, its area, and the area up to the last column done. Each is the offset of a row.
+_START, _LONG, _SHORT, _SCALE, _AREA, _SO_FAR = range(0, 6 * ROW, ROW)
 
 
 class Tiles(NamedTuple):
     """Voxel columns in square groups that stay in the cache while the views go by."""
 
-    x_mm: Floats  # [tile, TILE_SIZE]; unused places repeat the tile's own voxels
+    x_mm: Floats  # [tile, place]; unused places repeat the tile's own voxels
     y_mm: Floats
     columns: Indices  # into the flattened [y, x] plane
     sizes: Indices  # [tile]
@@ -57,12 +63,12 @@ class Footprints(NamedTuple):
     first: Indices  # [voxel], the first padded column touched
     weights: Floats  # [tap, voxel]
     depth_mm: Floats  # [voxel], the distance from the source that sets magnification in z
-    shape: Floats  # [4, voxel]: start within the first column, long side, short side, area
+    shape: Floats  # [6, voxel], as listed above
 
 
 def make_tiles(grid: Grid, support: Mask) -> Tiles:
     plane = np.where(support, np.arange(support.size).reshape(support.shape), -1)
-    plane = np.pad(plane, [(0, -side % TILE_SIDE) for side in plane.shape], constant_values=-1)
+    plane = np.pad(plane, [(0, -length % TILE_SIDE) for length in plane.shape], constant_values=-1)
     squares = plane.reshape(-1, TILE_SIDE, plane.shape[1] // TILE_SIDE, TILE_SIDE).swapaxes(1, 2)
     members = [square[square >= 0] for square in squares.reshape(-1, TILE_SIZE) if square.max() >= 0]
     index = np.array([np.resize(tile, TILE_SIZE) for tile in members], np.intp).reshape(-1, TILE_SIZE)
@@ -93,7 +99,7 @@ def make_fan(geometry: Geometry, grid: Grid, tiles: Tiles) -> Fan:
         obliquity = np.cos(geometry.fan_angle_rad(geometry.column_edges_mm)).min()
         widest = diagonal_mm * columns_per_unit / (nearest_mm * obliquity**2)
     most_taps = math.ceil(widest) + 1
-    margin = most_taps + TAPS_A_PASS
+    margin = most_taps + SPARE_TAPS
     centre = margin + geometry.columns / 2 - geometry.column_offset_mm / geometry.column_pitch_mm
     angles_rad = np.radians(geometry.angles_deg)
     return Fan(
@@ -119,10 +125,10 @@ def checked_views(views: Indices, fan: Fan) -> Indices:
 
 def make_footprints(fan: Fan) -> Footprints:
     return Footprints(
-        first=np.zeros(TILE_SIZE, np.int32),
-        weights=np.zeros((fan.most_taps + TAPS_A_PASS, TILE_SIZE), np.float32),
-        depth_mm=np.zeros(TILE_SIZE, np.float32),
-        shape=np.zeros((4, TILE_SIZE), np.float32),
+        first=aligned_zeros(ROW).view(np.int32),
+        weights=aligned_zeros(fan.most_taps + SPARE_TAPS, ROW),
+        depth_mm=aligned_zeros(ROW),
+        shape=aligned_zeros(6, ROW),
     )
 
 
@@ -138,9 +144,8 @@ def _angle(sideways: Vector, forwards: Vector, distance: Vector) -> Vector:
 
 
 @inlined
-def _locate(fan: Fan, view: int, x: Vector, y: Vector) -> tuple[Vector, ...]:
+def _locate(fan: Fan, cosine: Vector, sine: Vector, x: Vector, y: Vector) -> tuple[Vector, ...]:
     """Return the position u from the central ray, du/dx, du/dy, |∇u| and the depth."""
-    cosine, sine = fan.cosine[view], fan.sine[view]
     sideways = x * cosine + y * sine
     if fan.kind == _PARALLEL:
         rate = simd.splat8(fan.columns_per_unit)
@@ -161,45 +166,51 @@ def _locate(fan: Fan, view: int, x: Vector, y: Vector) -> tuple[Vector, ...]:
 @inlined
 def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> float:
     """Fill in everything but the weights; return the width of the widest trapezoid."""
-    widest = simd.splat8(0.0)
+    x_mm, y_mm = tiles.x_mm[tile], tiles.y_mm[tile]
+    widest, central_column = simd.splat8(0.0), simd.splat8(fan.central_column[view])
+    cosine, sine = simd.splat8(fan.cosine[view]), simd.splat8(fan.sine[view])
     for at in range(0, tiles.sizes[tile], LANES):
-        x, y = load8(tiles.x_mm, tile * TILE_SIZE + at), load8(tiles.y_mm, tile * TILE_SIZE + at)
-        position, along_x, along_y, gradient, depth = _locate(fan, view, x, y)
+        x, y = load8(x_mm, at), load8(y_mm, at)
+        position, along_x, along_y, gradient, depth = _locate(fan, cosine, sine, x, y)
         side_x, side_y = simd.absolute(along_x) * fan.voxel_x_mm, simd.absolute(along_y) * fan.voxel_y_mm
-        start = position + fan.central_column[view] - 0.5 * (side_x + side_y)
+        start = position + central_column - 0.5 * (side_x + side_y)
         first = simd.floor(start)
         area = 1.0 / (depth * depth) if for_fbp else gradient * (fan.voxel_x_mm * fan.voxel_y_mm)
         store(out.first, at, simd.minimum(simd.maximum(first, 0.0), fan.end))
         store(out.depth_mm, at, depth)
-        store(out.shape, at, start - first)
-        store(out.shape, TILE_SIZE + at, simd.maximum(side_x, side_y))
-        store(out.shape, 2 * TILE_SIZE + at, simd.maximum(simd.minimum(side_x, side_y), 1e-6))
-        store(out.shape, 3 * TILE_SIZE + at, area)
+        store(out.shape, _START + at, start - first)
+        long, short = simd.maximum(side_x, side_y), simd.maximum(simd.minimum(side_x, side_y), 1e-6)
+        store(out.shape, _LONG + at, long)
+        store(out.shape, _SHORT + at, short)
+        store(out.shape, _SCALE + at, area / (long * short))
+        store(out.shape, _AREA + at, area)
         widest = simd.maximum(widest, side_x + side_y)
     return simd.largest_lane(widest)
 
 
 @kernel
-def compute_footprints(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> int:
-    """Fill `out` for one tile and view; return the number of passes of three taps it needs."""
+def compute_footprints(
+    tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, taps_a_pass: int, out: Footprints
+) -> int:
+    """Fill `out` for one tile and view; return the number of passes over the taps."""
     widest = _place_trapezoids(tiles, tile, fan, view, for_fbp, out)
     taps = min(int(min(widest, fan.most_taps)) + 2, fan.most_taps)
-    passes = (taps + TAPS_A_PASS - 1) // TAPS_A_PASS
-    for at in range(0, tiles.sizes[tile], LANES):
-        long, short = load8(out.shape, TILE_SIZE + at), load8(out.shape, 2 * TILE_SIZE + at)
-        area = load8(out.shape, 3 * TILE_SIZE + at)
-        height, half_slope = area / long, 0.5 / short
-        edge = 1.0 - load8(out.shape, at)
-        before = simd.splat8(0.0)
-        for tap in range(taps - 1):
+    passes = (taps + taps_a_pass - 1) // taps_a_pass
+    size = tiles.sizes[tile]
+    for tap in range(taps - 1):
+        for at in range(0, size, LANES):
+            edge = (tap + 1.0) - load8(out.shape, _START + at)
+            long, short = load8(out.shape, _LONG + at), load8(out.shape, _SHORT + at)
             rising = simd.minimum(edge, short)
             falling = simd.minimum(simd.maximum(edge - long, 0.0), short)
             level = simd.minimum(edge, long) - rising
-            so_far = height * (level + falling + (rising - falling) * (rising + falling) * half_slope)
-            store(out.weights, tap * TILE_SIZE + at, so_far - before)
-            before = so_far
-            edge += 1.0
-        store(out.weights, (taps - 1) * TILE_SIZE + at, area - before)
-        for tap in range(taps, passes * TAPS_A_PASS):
-            store(out.weights, tap * TILE_SIZE + at, simd.splat8(0.0))
+            covered = (level + falling) * short + (rising - falling) * (rising + falling) * 0.5
+            so_far = covered * load8(out.shape, _SCALE + at)
+            before = load8(out.shape, _SO_FAR + at) if tap else simd.splat8(0.0)
+            store(out.weights, tap * ROW + at, so_far - before)
+            store(out.shape, _SO_FAR + at, so_far)
+    for at in range(0, size, LANES):
+        store(out.weights, (taps - 1) * ROW + at, load8(out.shape, _AREA + at) - load8(out.shape, _SO_FAR + at))
+    for tap in range(taps, passes * taps_a_pass):
+        clear(out.weights[tap], size)
     return passes
