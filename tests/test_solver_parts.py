@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ctstudio import Grid, Polyquant
+from ctstudio import Grid, InputError, Polyquant
 from ctstudio.data.beam import Bowtie
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction.convergence import Convergence
@@ -123,3 +123,8 @@ def test_a_run_ends_when_the_image_or_the_objective_stands_still(drift, fall, ep
         convergence.record(np.ones(4) + drift * done, objective=1 - fall * done)
     assert done == epochs
     assert bool(convergence.warnings()) == (epochs == 30)
+
+
+def test_a_run_that_diverges_gives_no_image():
+    with pytest.raises(InputError, match="diverged"):
+        Convergence(np.ones(4), 5, tolerance=1e-3, most_epochs=30).record(np.ones(4), objective=math.nan)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
 
 FEWEST_EPOCHS = 6
 PLATEAU_EPOCHS = 5
@@ -27,6 +28,8 @@ class Convergence:
 
     def record(self, image: Floats, objective: float) -> None:
         """Take the image that an epoch has ended on."""
+        if not math.isfinite(objective):
+            raise InputError("the fit diverged; check the scale of the counts and the air scan", field="data")
         self._objectives.append(objective)
         size = math.sqrt(np.square(image).sum(dtype=float)) or 1.0
         self._changes.append(max(math.sqrt(np.square(image - self._image).sum(dtype=float)) / size, 1e-12))
