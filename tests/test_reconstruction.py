@@ -89,11 +89,12 @@ def test_each_quantity(quantity, tolerance):
 
 
 @pytest.mark.parametrize("method", [Polyquant, Fbp])
-@pytest.mark.parametrize("energy_kev", [50, 70, 100])
+@pytest.mark.parametrize("energy_kev", [20, 30, 50, 70, 140])
 def test_water_is_zero_hu_and_its_density_error_on_the_tissue_curve_is_stated(method, energy_kev):
-    scan = simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)))
-    volume = reconstruct(scan, method(quantity="hu", energy_kev=energy_kev))
-    assert mean_near(volume, 0, 0, radius_mm=60) == pytest.approx(0, abs=2)
+    scan = simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)), seed=None)
+    volume = quietly(scan, method(quantity="hu", energy_kev=energy_kev))
+    assert bool(volume.warnings) == (energy_kev < 50)  # far below the beam, tissues leave any one curve
+    assert mean_near(volume, 0, 0, radius_mm=60) == pytest.approx(0, abs=2 if energy_kev >= 50 else 20)
     density = reconstruct(scan, method())
     stated_percent = float(re.search(r"would read (\S+)%", " ".join(density.notes))[1])
     assert mean_near(density, 0, 0, radius_mm=60) == pytest.approx(1 + stated_percent / 100, abs=0.002)
@@ -120,6 +121,20 @@ def test_an_object_wider_than_the_detector_is_close_and_warned_of():
     with pytest.warns(AccuracyWarning, match="leaves the 16\\d mm field of view"):
         volume = reconstruct(simulate(geometry(columns=84)))
     assert worst_error(volume) < 0.025
+
+
+@pytest.mark.parametrize("radius_mm", [112, 125, 150])
+@pytest.mark.parametrize("method", [Polyquant, Fbp])
+def test_a_cut_off_tank_is_right_at_its_centre(method, radius_mm):
+    scan = simulate(phantom=Phantom((Part("tank", cylinder(4, 0, radius_mm), find_material("water")),)))
+    assert mean_near(quietly(scan, method(materials="water")), 0, 0, radius_mm=40) == pytest.approx(1, abs=0.015)
+
+
+def test_a_thick_slice_that_is_partly_outside_the_cone_holds_the_mean_of_what_was_seen():
+    scan = simulate(geometry("cone", views=60, rows=8), Grid(shape=(3, 40, 48), voxel_mm=(12.5, 4, 4)))
+    volume = reconstruct(scan)
+    for z_mm in (-12.5, 0, 12.5):
+        assert mean_near(volume, 5, 0, z_mm, 14, 1) == pytest.approx(MUSCLE.electron_density, abs=0.015)
 
 
 def test_metal_with_rays_that_read_zero():
@@ -216,6 +231,7 @@ def test_dead_pixels_are_left_out(settings):
         (lambda scan: replace(scan, scatter=np.full(1, 2e4)), "scatter exceeds"),
         (lambda scan: replace(scan, photons_per_count=1e-4), "only 20 photons"),
         (lambda scan: simulate(geometry(arc_deg=150)), "cover 150°"),
+        (lambda scan: replace(scan, signal=np.minimum(scan.signal, 65535), flat=np.full(1, 65535)), "saturated"),
         (lambda scan: simulate(geometry(views=30)), "only 30 angles"),
         (lambda scan: simulate(geometry("cone", views=60, rows=6), SLAB), "4 slice"),
     ],
@@ -244,6 +260,8 @@ def test_a_poor_fit_and_an_unfinished_run_are_warned_of():
         ({"geometry": geometry(column_offset_mm=200.0)}, None, "column_offset_mm: no ray"),
         ({"geometry": geometry(feed_mm_per_turn=5.0)}, Fbp(), "helix"),
         ({"flat": np.ones(1)}, None, "no ray is darker"),
+        ({"flat": np.full(1, 1e10)}, None, "brightest rays are 2e-05 of the air scan"),
+        ({}, Polyquant(upper_bound=0), "upper_bound"),
         ({}, Polyquant(device="cuda"), "device"),
         ({}, Polyquant(materials="tisues"), "materials: .*did you mean 'tissues'"),
         ({}, Polyquant(materials=(MUSCLE, BONE, find_material("Teflon")), knees=(1.04, 1.78)), "does not rise"),

@@ -8,9 +8,9 @@ from scipy import ndimage
 from ctstudio.calibration.path_lengths import UniformObject, midplane
 from ctstudio.calibration.spectrum_fit import TransmissionCurve, fit_spectrum
 from ctstudio.data.arrays import Floats, Indices
-from ctstudio.data.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.data.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError, blame
-from ctstudio.data.scan import SAME_VOLTAGE_KV, Scan
+from ctstudio.data.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
@@ -24,6 +24,7 @@ FEWEST_RAYS = 8
 TRIAL_KVP = (80.0, 30.0, 40.0, 50.0, 60.0, 70.0, 100.0, 120.0, 140.0, 160.0, 200.0)
 ALUMINIUM_MM_PER_KV = 0.02  # a light filter, as a start
 LARGEST_RESIDUAL = 0.02
+HARDEST_MEAN = 0.78  # of the voltage: about the most that heavy filtering gives
 
 
 def calibrate(
@@ -53,10 +54,12 @@ def calibrate(
             fits = (fit_spectrum(curve, prior, known, bowtie_material) for prior in priors)
             fit = min(fits, key=lambda trial: trial.cost)
             beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
-        if fit.rms_residual > LARGEST_RESIDUAL:
+        hardest_kev = max(HARDEST_MEAN * beam.highest_kev, 1.1 * priors[0].mean_kev)
+        if fit.rms_residual > LARGEST_RESIDUAL or fit.spectrum.mean_kev > hardest_kev:
             raise InputError(
-                f"no beam of up to {beam.highest_kev:.0f} keV explains the scan as {known.name} at "
-                f"{known.density_g_cm3:g} g/cm³ (residual {fit.rms_residual:.3f}); "
+                f"no tube of up to {beam.highest_kev:.0f} keV explains the scan as {known.name} at "
+                f"{known.density_g_cm3:g} g/cm³ "
+                f"(residual {fit.rms_residual:.3f}, mean {fit.spectrum.mean_kev:.0f} keV); "
                 "check the material, its density, the voltage, and that the object is uniform",
                 field="material",
             )
@@ -80,6 +83,8 @@ def _primary_share(line_integral: float, scatter_fraction: float) -> float:
 
 def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
     """Detected spectra, before any bowtie, to start from."""
+    if nominal and kvp is not None and nominal.contradicts(kvp):
+        raise InputError(f"is {kvp:g}, but the scan's [spectrum] reaches {nominal.highest_kev:.0f} keV", field="kvp")
     if nominal and (kvp is None or abs(kvp - nominal.highest_kev) <= SAME_VOLTAGE_KV):
         beams = [replace(nominal, bowtie=None)]
     else:

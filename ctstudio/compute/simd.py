@@ -140,7 +140,7 @@ def store_interleaved(_: Any, array: Any, offset: Any, first: Any, second: Any, 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         for lane in range(4):
             zipped = [at + lane // 2 * 2 for at in (0, 8, 1, 9, 4, 12, 5, 13)]
-            ab, cd = (_shuffle(builder, *pair, zipped) for pair in (args[2:4], args[4:6]))
+            ab, cd = (_shuffle(builder, one, other, zipped) for one, other in (args[2:4], args[4:6]))
             woven = _shuffle(builder, ab, cd, [at + lane % 2 * 2 for at in (0, 1, 8, 9, 4, 5, 12, 13)])
             offset = builder.add(args[1], args[1].type(lane * LANES))
             builder.store(woven, _address(context, builder, array, args[0], offset, LANES), align=4)

@@ -11,6 +11,7 @@ WEIGHTINGS = ("energy", "counting", "included")
 LOWEST_KEV, HIGHEST_KEV = 1.0, 800.0  # the range of xraylib's cross sections
 LOWEST_KVP, HIGHEST_KVP = 10.0, 500.0  # the range of SpekPy's tungsten model
 LARGEST_SCATTER_FRACTION = 0.5
+SAME_VOLTAGE_KV = 3.0  # a table's last bin lies a little under the tube voltage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,18 +59,18 @@ class Spectrum:
     photons: Floats
 
     def __post_init__(self) -> None:
-        energies_kev = frozen_vector(self.energies_kev, "energy_keV")
+        energies_kev = frozen_vector(self.energies_kev, "energies")
         photons = frozen_vector(self.photons, "photons")
         if photons.size != energies_kev.size:
             raise InputError(f"has {photons.size} values for {energies_kev.size} energies", field="photons")
         if (photons < 0).any() or not photons.any():
             raise InputError("must not be negative, nor all zero", field="photons")
         if np.unique(energies_kev).size < energies_kev.size:
-            raise InputError("an energy is listed twice", field="energy_keV")
+            raise InputError("an energy is listed twice", field="energies")
         order = np.argsort(energies_kev)
         order = order[photons[order] > 0]
         for energy_kev in energies_kev[order[[0, -1]]]:
-            require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energy_keV")
+            require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energies in keV")
         object.__setattr__(self, "energies_kev", energies_kev[order])
         object.__setattr__(self, "photons", photons[order] / photons.sum())
 
@@ -125,3 +126,7 @@ class Beam:
     def highest_kev(self) -> float:
         source = self.source
         return source.kvp if isinstance(source, Tube) else float(source.energies_kev[-1])
+
+    def contradicts(self, kvp: float) -> bool:
+        """A nominal voltage that is a tenth off is what calibration is for; more is another protocol."""
+        return not self.calibration and abs(self.highest_kev - kvp) > SAME_VOLTAGE_KV + 0.1 * self.highest_kev

@@ -11,8 +11,6 @@ from ctstudio.data.errors import InputError, blame, require_positive
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 
-SAME_VOLTAGE_KV = 3.0  # a table's last bin lies a little under the tube voltage
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scan:
@@ -42,8 +40,15 @@ class Scan:
         self._normalise("flat", "data.flat")
         if not (self.flat > 0).any():
             raise InputError("no pixel of the air scan is above zero", field="data.flat")
-        if not (self.signal > 0).any():
-            raise InputError("no pixel is above zero", field="data.projections")
+        if (blank := np.flatnonzero(self.signal.max(axis=(1, 2)) <= 0)).size:
+            raise InputError(
+                f"{blank.size} view(s) hold nothing, the first being {blank[0]} (from 0)", field="data.projections"
+            )
+        if (lowest := self.signal.min()) < -0.2 * self.flat.max():
+            raise InputError(
+                f"go down to {lowest:g}; check 'dark', and that unsigned counts were not saved as signed",
+                field="data.projections",
+            )
         if self.scatter is not None:
             self._normalise("scatter", "data.scatter")
             if self.scatter.min() < 0:
@@ -81,7 +86,7 @@ class Scan:
         """Return this scan with a measured beam in place of its nominal one."""
         with blame(file=self.label):
             nominal = self.beam
-            if nominal and not nominal.calibration and _voltages_differ(nominal, calibration):
+            if nominal and nominal.contradicts(calibration.highest_kev):
                 raise InputError(
                     f"reaches {nominal.highest_kev:.0f} keV and the calibration "
                     f"{calibration.highest_kev:.0f} keV; calibrate at this scan's voltage",
@@ -90,9 +95,3 @@ class Scan:
             # A calibration is the beam before any bowtie, so the scan's own bowtie still applies.
             bowtie = (nominal and nominal.bowtie) or calibration.bowtie
             return replace(self, beam=replace(calibration, bowtie=bowtie))
-
-
-def _voltages_differ(nominal: Beam, calibration: Beam) -> bool:
-    # A nominal voltage that is a tenth off is what calibration is for; more is another protocol.
-    allowed_kv = SAME_VOLTAGE_KV + 0.1 * nominal.highest_kev
-    return abs(nominal.highest_kev - calibration.highest_kev) > allowed_kv

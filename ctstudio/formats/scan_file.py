@@ -13,7 +13,7 @@ from ctstudio.data.errors import InputError, blame, require_choice
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.formats.array_file import read_array
+from ctstudio.formats.array_file import ARRAY_SUFFIXES, read_array
 from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.beam_file import beam_table, read_beam
 from ctstudio.formats.toml_section import Section, is_number, open_toml
@@ -34,6 +34,8 @@ def open_scan(path: str | PathLike[str]) -> Scan:
     """Read a scan.toml, or the one in a folder."""
     path = Path(path) / "scan.toml" if Path(path).is_dir() else Path(path)
     with blame(file=path):
+        if path.suffix.lower() in ARRAY_SUFFIXES:
+            raise InputError("is a bare array; open a scan.toml that names it and gives its geometry")
         top = open_toml(path, _TOP_KEYS, SCAN_FORMAT)
         layout, data = top.section("geometry", _GEOMETRY_KEYS), top.section("data", _DATA_KEYS)
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None

@@ -13,12 +13,12 @@ class Viewer(QWidget):
         super().__init__()
         self.volume: Volume | None = None
         self._projections: Stack | None = None
-        self._keeps_levels = False  # once the user has dragged them
         self.tabs, self.windows, self.view = QTabBar(), QComboBox(), SliceView()
         for name in ("Projections", *PLANES):
             self.tabs.addTab(name)
         self.tabs.setDrawBase(False)
         self.windows.addItems(WINDOWS)
+        self.windows.setPlaceholderText("Dragged")  # no preset is chosen while the user's own levels hold
         fit = QPushButton("Fit to view")
         above = QHBoxLayout()
         above.addWidget(self.tabs)
@@ -29,7 +29,7 @@ class Viewer(QWidget):
         layout.addLayout(above)
         layout.addWidget(self.view)
         self.tabs.currentChanged.connect(self._reset_levels)
-        self.windows.activated.connect(self._reset_levels)
+        self.windows.activated.connect(self._show)
         self.view.levels_dragged.connect(self._keep_levels)
         fit.clicked.connect(self.view.reset_zoom)
         self._enable()
@@ -41,7 +41,7 @@ class Viewer(QWidget):
     def show_volume(self, volume: Volume | None) -> None:
         old, self.volume = self.volume, volume
         if not (old and volume and old.label == volume.label):
-            self._keeps_levels = False
+            self._choose_preset()
         if not (old and volume):
             self.tabs.blockSignals(True)
             self._enable()
@@ -56,10 +56,13 @@ class Viewer(QWidget):
         self.windows.setEnabled(slices > 0)
 
     def _keep_levels(self) -> None:
-        self._keeps_levels = True
+        self.windows.setCurrentIndex(-1)
+
+    def _choose_preset(self) -> None:
+        self.windows.setCurrentIndex(max(self.windows.currentIndex(), 0))
 
     def _reset_levels(self) -> None:
-        self._keeps_levels = False
+        self._choose_preset()
         self._show()
 
     def _show(self) -> None:
@@ -71,4 +74,4 @@ class Viewer(QWidget):
             levels = 0.0, max(float(np.percentile(stack.values[len(stack.values) // 2], 99)), 0.01) * 1.1
         else:
             return
-        self.view.show_stack(stack, None if self._keeps_levels else levels)
+        self.view.show_stack(stack, None if self.windows.currentIndex() < 0 else levels)

@@ -63,7 +63,9 @@ class MainWindow(QMainWindow):
         except InputError as error:
             self.show_error(error)
             return
-        self.worker.start("Preparing…", partial(self.session.reconstruct, self.run), lambda: None)
+        self.worker.start(
+            "Preparing…", partial(self.session.reconstruct, self.run), partial(self._say_if_cancelled, self.run)
+        )
         self._timer.start(REFRESH_MS)
 
     def cancel(self) -> None:
@@ -202,6 +204,10 @@ class MainWindow(QMainWindow):
 
     def _offer_defaults(self, scan: Scan, typed: dict[str, str]) -> None:
         self.panel.form.fill(default_method(scan), {"quantity": DEFAULT_QUANTITY if scan.beam else ""} | typed)
+
+    def _say_if_cancelled(self, run: Run) -> None:
+        if run.state.preview is None:
+            self.messages.show_notice("Cancelled before there was an image.")
 
     def _show_run(self) -> None:
         if not self.run:

@@ -18,7 +18,7 @@ SHORTEST_SEGMENT = 0.02  # of its density; shorter ones fit a single material's 
 MOST_PLACES = 64  # materials that are tried as knees
 WORTHWHILE_GAIN = 0.05
 NEGLIGIBLE_ERROR = 2e-4
-FLATTEST_SLOPE = 0.4  # of the first segment's; flatter ones turn noise into large density errors
+FLATTEST_SLOPE = 0.4  # of the least from the origin to a material; flatter ones turn noise into large density errors
 
 
 def fit_attenuation(
@@ -41,7 +41,9 @@ def fit_attenuation(
     densest = float(line.values.max())
     if metal.quantity(quantity, energy_kev) <= densest:
         raise InputError(
-            f"{metal.name} is no denser than {line.densest.name}, so it cannot have a segment", field="metal"
+            f"{metal.name} is no denser than {line.densest.name}, so it cannot have a segment; "
+            "list it in a table of materials instead",
+            field="metal",
         )
     if not chosen or chosen[-1] < densest:
         chosen = (*chosen, densest)
@@ -87,7 +89,7 @@ def _density_error(values: Floats, attenuation: Floats, knees: tuple[float, ...]
         return np.inf
     slope_changes, _, rank, _ = np.linalg.lstsq(hinges(values, knees), attenuation, rcond=None)
     slopes = np.cumsum(slope_changes)
-    if rank <= len(knees) or slopes.min() < FLATTEST_SLOPE * slopes[0]:
+    if rank <= len(knees) or slopes.min() < FLATTEST_SLOPE * (attenuation / values).min():
         return np.inf
     corners = np.array([0.0, *knees, 10 * values.max()])
     read_back = np.interp(attenuation, hinges(corners, knees) @ slope_changes, corners)

@@ -17,6 +17,8 @@ _ALIASES = {
     "ptfe": "Teflon",
     "steel": "Stainless steel",
     "air": "Air, Dry (near sea level)",
+    "bone": "Mineral bone",
+    "cortical bone": "Mineral bone",
     "adipose": "Adipose tissue",
     "muscle": "Muscle tissue",
     "lung": "Lung tissue (compressed lungs)",
@@ -60,7 +62,9 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
         raise InputError(f"no material is called '{name}'{suggestion(name, known)}") from None
     if density_g_cm3 is None:
         if wanted != xraylib.AtomicNumberToSymbol(elements[0]):
-            raise InputError(f"'{name}' reads as a formula, and its density is not known")
+            raise InputError(
+                f"'{name}' reads as a formula, and its density is not known; use a name, or a table of materials"
+            )
         density_g_cm3 = xraylib.ElementDensity(elements[0])
     return Material.from_formula(wanted, density_g_cm3)
 

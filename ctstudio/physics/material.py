@@ -11,6 +11,7 @@ import xraylib
 from numpy.typing import ArrayLike
 
 from ctstudio.data.arrays import Floats
+from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.data.errors import InputError, require_within
 from ctstudio.physics.bundled import bundled_rows
 
@@ -63,6 +64,8 @@ class Material:
     def attenuation_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Linear attenuation, coherent scattering included, at each energy."""
         energies = tuple(np.asarray(energies_kev, dtype=float).ravel().tolist())
+        for energy_kev in (min(energies), max(energies)):
+            require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energies_kev")
         shares = [fraction * _cross_section_cm2_g(z, energies) for z, fraction in self.mass_fractions]
         return np.sum(shares, axis=0) * self.density_g_cm3 / MM_PER_CM
 
@@ -88,6 +91,7 @@ class Material:
 
     def stopping_power_ratio(self, proton_mev: float = PROTON_ENERGY_MEV) -> float:
         """Proton stopping power relative to water, by Bethe's formula without corrections."""
+        require_within(proton_mev, 1.0, 1000.0, "proton_mev")
         beta_squared = 1 - (1 + proton_mev / PROTON_REST_MEV) ** -2
         largest_transfer_ev = 2 * ELECTRON_REST_EV * beta_squared / (1 - beta_squared)
         own, water = (math.log(largest_transfer_ev / m.mean_excitation_ev) - beta_squared for m in (self, WATER))

@@ -14,6 +14,7 @@ from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.measurements import Measurements
 
 FEW_ANGLES = 60
+SATURATED_RAYS = 0.01
 FEW_PHOTONS = 100
 MISSING_LINES = 0.002
 AIR_MISMATCH = 0.05
@@ -36,7 +37,9 @@ def slices_in_beam(scan: Scan) -> Mask:
 def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
     if scan.grid.radii_mm().min() > coverage.field_radius_mm or not slices_in_beam(scan).any():
         raise InputError(
-            "puts the whole grid outside the field of view; the order is z, y, x", field="volume.centre_mm"
+            f"{list(scan.grid.centre_mm)} (z, y, x) puts the whole grid outside the field of view, "
+            f"which is centred on {list(scan.geometry.default_grid().centre_mm)}",
+            field="volume.centre_mm",
         )
 
 
@@ -46,6 +49,8 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         yield f"{dead} detector pixel(s) read nothing in the air scan or in every view, and are left out."
     if (photons := measurements.photons_per_count * scan.flat.max()) < FEW_PHOTONS:
         yield f"A ray in air holds only {photons:.2g} photons, so values will be low. Check photons_per_count."
+    if share := _saturated_share(scan):
+        yield f"{share:.0%} of the counts are exactly {scan.signal.max():g}: if they saturated, values will be low."
     air = extent.air_transmission
     if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not extent.is_truncated):
         yield (
@@ -60,8 +65,9 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         yield f"The angles cover {coverage.arc_deg:.0f}° and miss {missing:.1%} of the lines through the object."
     if extent.is_truncated:
         yield (
-            f"The object leaves the {2 * coverage.field_radius_mm:.0f} mm field of view, or the air scan is too "
-            "bright: values are less certain, most of all near the rim and beyond it."
+            f"The object leaves the {2 * coverage.field_radius_mm:.0f} mm field of view: what lies beyond is "
+            "estimated, so values may be several per cent off at the centre, and more near the rim."
+            + ("" if air > 1 - AIR_MISMATCH else " No ray sees air; if some should, check 'flat' and 'kind'.")
         )
     if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan))):
         yield f"{unseen} slice(s) lie outside the beam and are set to vacuum; those next to them are less certain."
@@ -75,21 +81,32 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         )
 
 
+def _saturated_share(scan: Scan) -> float:
+    """Whole counts are noisy, so many at the very largest value have been clipped."""
+    sample = scan.signal[:: max(1, scan.geometry.views // 16)]
+    share = float(np.mean(sample == sample.max()))
+    return share if share > SATURATED_RAYS and (sample == np.rint(sample)).all() else 0.0
+
+
 def about_fit(model: MaterialModel) -> Iterator[str]:
     errors = model.relative_errors(model.fit.materials)
     worst = int(np.argmax(np.abs(errors)))
-    if abs(errors[worst]) > MISFIT_MATERIAL:
-        yield f"{model.fit.materials[worst].name} lies off the fitted curve and would read {errors[worst]:+.0%}."
+    if share := np.mean(np.abs(errors) > MISFIT_MATERIAL):
+        yield (
+            f"{share:.0%} of the materials lie off the fitted curve and would be misread by over "
+            f"{MISFIT_MATERIAL:.0%}; the worst is {model.fit.materials[worst].name}, at {errors[worst]:+.0%}."
+        )
 
 
 def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
-    """`attenuation` is ``[z, y, x]``. Lone voxels are noise, so a patch must exceed the fit."""
+    """`attenuation` is ``[z, y, x]``. Noise peaks are small, so a whole patch must exceed the fit."""
     beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
-    if ndimage.binary_erosion(beyond, np.ones((1, 2, 2), bool)).any():
+    if ndimage.binary_erosion(beyond, np.ones((1, 3, 3), bool)).any():
         densest = model.fit.densest.name
         yield (
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
-            "so they and their surroundings are wrong. If they are metal, name it (--metal)."
+            "so they and their surroundings are wrong. If they are metal, name it (--metal); if not, check "
+            "the materials, that lengths are in mm, and for bad pixels."
         )
 
 

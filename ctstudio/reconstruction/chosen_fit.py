@@ -1,11 +1,13 @@
 """The attenuation fit that a method's settings ask for."""
 
+from itertools import chain
+
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import find_material, find_materials, material_set
-from ctstudio.physics.material import WATER
+from ctstudio.physics.material import WATER, Material
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.settings import Settings
 
@@ -14,12 +16,13 @@ NOTABLE_WATER_ERROR = 0.005
 
 def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
     with blame(field="materials"):
-        materials = find_materials(settings.materials) if isinstance(settings.materials, str) else settings.materials
+        listed = [settings.materials] if isinstance(settings.materials, str | Material) else settings.materials
+        materials = tuple(chain.from_iterable(find_materials(one) if isinstance(one, str) else [one] for one in listed))
         if not materials:
             raise InputError("is empty")
     with blame(field="metal"):
         metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
-    knees = settings.knees
+    knees = () if settings.knees == "none" else settings.knees
     if quantity in QUANTITIES_AT_AN_ENERGY:
         quantity = "attenuation"
         if knees is None and materials == material_set("tissues"):

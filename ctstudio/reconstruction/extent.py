@@ -16,6 +16,7 @@ DIRECTIONS = 72
 FAINTEST_SHADOW = 0.04  # a line integral: about 2 mm of water
 NOISE_MARGIN = 8.0  # standard deviations
 SMOOTHING_COLUMNS = 5
+DARKEST_AIR = 5e-4  # the thinnest path would be 38 cm of water
 SERIOUS_TRUNCATION = 0.2  # a line integral at the detector's side
 # An object that leaves the detector goes on for up to this many mm for each unit of its line
 # integral there: three quarters of the chord, were it water.
@@ -71,8 +72,12 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
         total, squares = total + smooth.sum(dtype=float), squares + np.square(smooth).sum(dtype=float)
     if not total:
         raise InputError(
-            "no ray is darker than the air scan; check 'kind' and 'flat', or there is no object",
+            f"no ray is darker than the air scan by {FAINTEST_SHADOW:.0%}; check 'kind' and 'flat'",
             field="data.projections",
+        )
+    if (air := float(np.median(brightest))) < DARKEST_AIR:
+        raise InputError(
+            f"the brightest rays are {air:.0e} of the air scan; check 'kind' and 'flat'", field="data.projections"
         )
     reach_mm, cut_off = _reach(geometry, coverage, deepest)
     return Extent(
@@ -83,7 +88,7 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
         leaves_rows=not geometry.is_planar and bool(shaded_rows[:, [0, -1]].any()),
         typical_line_integral=float(squares / total),
         largest_line_integral=float(np.percentile(deepest[deepest > 0], 99.5)),
-        air_transmission=float(np.median(brightest)),
+        air_transmission=air,
     )
 
 

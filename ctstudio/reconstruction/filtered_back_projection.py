@@ -23,6 +23,7 @@ WINDOWS: dict[str, Callable[[Floats], Floats]] = {
     "hann": lambda frequency: 0.5 + 0.5 * np.cos(np.pi * frequency),
 }
 VIEWS_A_STEP = 48
+EDGE_COLUMNS = 6  # from which a cut-off shadow's slope is taken
 
 
 def filtered_back_projection(
@@ -34,11 +35,12 @@ def filtered_back_projection(
     window: str,
     cutoff: float = 1.0,
     overhang_mm: float = 0.0,
+    water_mm_per_unit: float = 1.0,
 ) -> Iterator[tuple[float, Floats]]:
     """Yield the share done and the ``[y, x, z]`` image so far, in line integral per mm.
 
-    Shadows that leave the detector's side are faded out over `overhang_mm`. The top and bottom
-    rows are repeated, which is exact for an object that goes on unchanged along z.
+    Shadows that leave the detector's side are continued for up to `overhang_mm`. The top and
+    bottom rows are repeated, which is exact for an object that goes on unchanged along z.
     """
     coverage = Coverage(geometry)
     radius_mm = float(grid.radii_mm()[support].max(initial=0.0))
@@ -46,12 +48,12 @@ def filtered_back_projection(
     projector = make_projector(wide, grid, support)
     length = fft.next_fast_len(2 * wide.columns, real=True)
     response = _ramp_response(wide, length, window, cutoff)
-    fade = _fade(column_padding, geometry, overhang_mm)
     image = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
     for start in range(0, geometry.views, VIEWS_A_STEP):
         views = np.arange(start, min(start + VIEWS_A_STEP, geometry.views))
-        weighted = line_integrals(views) * _ray_weights(geometry, coverage, views)
-        extended = np.pad(weighted, [(0, 0), (0, 0), column_padding], mode="edge") * fade
+        integrals = line_integrals(views)
+        weighted = integrals * _ray_weights(geometry, coverage, views)
+        extended = _extended(weighted, integrals * np.float32(water_mm_per_unit), column_padding, geometry)
         spectrum = fft.rfft(extended, length, workers=thread_count()) * response
         filtered = fft.irfft(spectrum, length, workers=thread_count())[..., : wide.columns]
         image += projector.back_filtered(np.pad(filtered, [(0, 0), row_padding, (0, 0)], mode="edge")[None], views)[0]
@@ -79,11 +81,23 @@ def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) 
     return np.asarray(fft.rfft(taps).real * gain / pitch_mm, np.float32)
 
 
-def _fade(padding: tuple[int, int], geometry: Geometry, overhang_mm: float) -> Floats:
-    columns = np.arange(-padding[0], geometry.columns + padding[1])
-    outside = np.maximum(np.maximum(-columns, columns + 1 - geometry.columns), 0)
-    width = max(overhang_mm * geometry.magnification / geometry.column_pitch_mm, 1.0)
-    return np.asarray(np.cos(np.pi / 2 * np.minimum(outside / width, 1.0)) ** 2, np.float32)
+def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], geometry: Geometry) -> Floats:
+    """Continue each row past both sides, as a cylinder of water that meets its value and slope.
+
+    After Hsieh and others (Med. Phys. 31, 2004). A cylinder's squared chord is a parabola in
+    the distance t: L² = L₀² + slope · t − 4t².
+    """
+    pitch_mm = np.float32(geometry.column_pitch_mm / geometry.magnification)
+    inside_mm = -pitch_mm * np.arange(min(EDGE_COLUMNS, geometry.columns), dtype=np.float32)
+    to_line = np.linalg.pinv(np.vander(inside_mm, 2))
+    tails = []
+    for side, count in zip((1, -1), padding, strict=True):
+        edge = np.maximum(lengths_mm[..., ::side][..., : inside_mm.size], 0)
+        slope = np.minimum((edge**2 + 4 * inside_mm**2) @ to_line[0], 0)[..., None]
+        t_mm = pitch_mm * np.arange(1, count + 1, dtype=np.float32)
+        share = np.sqrt(np.maximum(1 + (slope - 4 * t_mm) * t_mm / np.maximum(edge[..., :1] ** 2, 1e-6), 0))
+        tails.append(weighted[..., ::side][..., :1] * share)
+    return np.concatenate([tails[0][..., ::-1], weighted, tails[1]], axis=-1)
 
 
 def _widened(

@@ -1,6 +1,6 @@
 """What all methods can be told. Each field describes itself, for a form and for a flag."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any, ClassVar
@@ -15,6 +15,7 @@ from ctstudio.reconstruction.progress import Progress
 
 DEFAULT_QUANTITY = "electron-density"
 DEFAULT_ENERGY_KEV = 70.0
+KNEE_PRESETS = ("paper", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +35,8 @@ class Option:
         """Turn typed text into a value."""
         text = text.strip()
         try:
-            if self.kind == "knees" and text != "paper":
-                return () if text == "none" else tuple(float(word) for word in text.replace(",", " ").split())
+            if self.kind == "knees" and text not in KNEE_PRESETS:
+                return tuple(float(word) for word in text.replace(",", " ").split())
             return {"number": float, "count": int}.get(self.kind, str)(text)
         except ValueError:
             wanted = {"number": "a number", "count": "a whole number"}.get(self.kind, "a list such as 0.38,1.03")
@@ -49,7 +50,7 @@ class Option:
             if self.kind == "count" and not isinstance(value, Integral):
                 raise InputError(f"must be a whole number, not {value}", field=name)
         elif self.kind == "knees" and isinstance(value, str):
-            require_choice(value, ["paper"], name)
+            require_choice(value, KNEE_PRESETS, name)
 
 
 def option(default: Any, **description: Any) -> Any:
@@ -79,7 +80,7 @@ class Settings:
         unset=f"{DEFAULT_ENERGY_KEV:g}",
         help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
     )
-    materials: str | tuple[Material, ...] = option(
+    materials: str | Material | Sequence[str | Material] = option(
         "tissues",
         label="Materials",
         kind="name",

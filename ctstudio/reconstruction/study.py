@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Indices, require_memory
+from ctstudio.data.arrays import Floats, Indices, Mask, require_memory
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, Volume
@@ -71,16 +71,21 @@ class Study:
         notes, warnings = tuple(self.notes), tuple(self.warnings)
         return Progress(stage=stage, fraction=fraction, notes=notes, warnings=warnings, **figures)
 
-    def finish(self, workspace: Workspace, image: Floats, epoch: int = 0) -> Progress:
+    def finish(self, workspace: Workspace, image: Floats, epoch: int = 0, known: Mask | None = None) -> Progress:
         if self.material_model:
             self.warnings += cautions.about_image(workspace.average(image), self.material_model)
-        volume = self.volume(workspace, image)
+        volume = self.volume(workspace, image, known)
         return self.progress("Done", 1.0, epoch=epoch, volume=lambda: volume)
 
-    def volume(self, workspace: Workspace, image: Floats) -> Volume:
+    def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
+        """A target voxel is the mean of those of its parts that are `known`; by default, all."""
         image = workspace.crop(image)
         converted = self.material_model.to_quantity(image) if self.material_model else image * MM_PER_CM
-        values = workspace.to_target(converted)
+        if known is None:
+            values = workspace.to_target(converted)
+        else:
+            values = workspace.to_target(converted * workspace.crop(known))
+            values /= np.maximum(workspace.to_target(workspace.crop(known).astype(np.float32)), np.float32(1e-6))
         values[~cautions.slices_in_beam(self.scan)] = 0
         if self.quantity == "hu" and self.energy_kev:
             values = hounsfield(values, self.energy_kev).astype(np.float32)

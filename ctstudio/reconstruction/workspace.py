@@ -3,8 +3,10 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.geometry import Geometry
@@ -12,6 +14,7 @@ from ctstudio.data.grid import Grid
 from ctstudio.projection.projector import z_first
 from ctstudio.reconstruction.extent import Extent
 
+Scalar = TypeVar("Scalar", bound=np.generic)
 LARGEST_RADIUS = 0.85  # of the source's distance from the axis
 RINGING_VOXEL, COARSEST_VOXEL = 0.75, 1.05  # in detector pixels at the isocentre
 QUICK_VOXEL_VIEWS = 1e9
@@ -42,7 +45,7 @@ class Workspace:
         parts = (image[y::along_y, x::along_x, z::along_z] for z, y, x in np.ndindex(self.factors))
         return z_first(functools.reduce(np.add, parts) / np.float32(math.prod(self.factors)))
 
-    def crop(self, image: Floats) -> Floats:
+    def crop(self, image: NDArray[Scalar]) -> NDArray[Scalar]:
         """The part of a ``[y, x, z]`` image that lies in the target."""
         return image[self._span(1), self._span(2), self._span(0)]
 

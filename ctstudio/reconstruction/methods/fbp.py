@@ -12,6 +12,8 @@ from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.workspace import target_workspace, within_orbit
 
+TYPICAL_WATER_MM = 50.0  # for a line integral of one, where the beam is unknown
+
 
 @dataclass(frozen=True, kw_only=True)
 class Fbp(Settings):
@@ -54,6 +56,7 @@ class Fbp(Settings):
             window=self.window,
             cutoff=self.cutoff,
             overhang_mm=study.extent.overhang_mm,
+            water_mm_per_unit=1.0 if study.material_model else TYPICAL_WATER_MM,
         ):
             yield study.progress("Back-projecting", 0.99 * done, volume=partial(study.volume, workspace, image))
         yield study.finish(workspace, image)

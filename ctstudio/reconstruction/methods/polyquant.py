@@ -82,7 +82,7 @@ class Polyquant(Settings):
         None,
         label="Upper bound",
         kind="number",
-        limits=(1e-3, 1e6),
+        limits=(-1000.0, 1e6),
         advanced=True,
         help="the largest value allowed, in the volume's unit; by default, far above the densest material",
     )
@@ -95,10 +95,13 @@ class Polyquant(Settings):
         problem, start = yield from self._set_up(study, study.material_model, workspace)
         solver = SOLVERS[self.solver]
         convergence = Convergence(workspace.average(start), self.epochs, solver.tolerance, solver.most_epochs)
+        # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
+        is_solved = problem.step > 0
+        known = is_solved | ~is_solved.any(axis=2, keepdims=True)
 
         def latest_volume() -> Volume:
             # One function for all steps, so that a list of them does not hold an image each.
-            return study.volume(workspace, iterate.image)
+            return study.volume(workspace, iterate.image, known)
 
         for iterate in solver.run(problem, start):
             epoch, prepared = math.ceil(iterate.epochs), START_SHARE + SURVEY_SHARE
@@ -115,9 +118,9 @@ class Polyquant(Settings):
             if iterate.nll is not None and convergence.is_finished:
                 study.notes.append(f"Polyquant, {epoch} epochs.")
                 study.warnings += convergence.warnings() or cautions.about_misfit(iterate.nll, scan.signal.size)
-                if self.upper_bound:
+                if self.upper_bound is not None:
                     study.warnings += cautions.about_bound(workspace.average(iterate.image), problem.penalty.upper)
-                yield study.finish(workspace, iterate.image, epoch)
+                yield study.finish(workspace, iterate.image, epoch, known)
                 return
 
     def _set_up(
@@ -128,6 +131,7 @@ class Polyquant(Settings):
         bases, energies = model.curves_per_mm.shape
         study.require_memory(workspace.grid.voxel_count, 16 + 2 * bases, (8 + 2 * bases) / len(subsets))
         study.notes.append(f"Solving on {workspace.grid}, with {bases} basis image(s) and {energies} energies.")
+        upper = self._upper_attenuation(study, materials)
         support = workspace.support(geometry, study.coverage.field_radius_mm, study.extent)
         start = yield from _first_image(study, workspace, support)
 
@@ -137,7 +141,7 @@ class Polyquant(Settings):
         for done in survey.run(subsets):
             preview = partial(study.volume, workspace, start)
             yield study.progress("Weighing the rays", START_SHARE + SURVEY_SHARE * done, volume=preview)
-        step, upper = SOLVERS[self.solver].steps(survey.steps()), self._upper_attenuation(study, materials)
+        step = SOLVERS[self.solver].steps(survey.steps())
         weights = survey.penalty_weights() * np.float32(self.smoothing)
         penalty = TotalVariation(workspace.grid, weights, step, upper, EDGE_HEIGHTS[self.penalty])
         return Problem(likelihood, penalty, subsets, step), np.clip(start, 0, np.float32(upper)) * (step > 0)
@@ -148,6 +152,8 @@ class Polyquant(Settings):
         bound = self.upper_bound
         if study.quantity == "hu":
             bound = (1 + bound / 1000) * WATER.quantity("attenuation", study.energy_kev)
+        if bound <= 0:
+            raise InputError("must lie above the value of vacuum", field="upper_bound")
         return float(materials.to_attenuation(np.array([bound]))[0])
 
 
