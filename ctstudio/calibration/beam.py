@@ -38,13 +38,16 @@ def calibrate(
     """
     with blame(file=scan.label):
         with blame(field="material"):
-            known = find_material(material, density_g_cm3) if isinstance(material, str) else material
-            known = known if density_g_cm3 is None else replace(known, density_g_cm3=density_g_cm3)
+            if isinstance(material, str):
+                known = find_material(material, density_g_cm3)
+            else:
+                known = material if density_g_cm3 is None else replace(material, density_g_cm3=density_g_cm3)
         priors = _priors(scan.beam, kvp)
         bowtie = scan.beam.bowtie if scan.beam else None
         bowtie_material = find_material(bowtie.material) if bowtie else None
         plane = midplane(scan)
-        phantom, raw = UniformObject(plane), Measurements(plane)
+        raw = Measurements(plane)
+        phantom = UniformObject(raw)
         forward_scatter = Measurements(scan).forward_scatter()
         beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
         for _ in range(ROUNDS):
@@ -88,13 +91,14 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
     if nominal and (kvp is None or abs(kvp - nominal.highest_kev) <= SAME_VOLTAGE_KV):
         beams = [replace(nominal, bowtie=None)]
     else:
-        tubes = (
-            Tube(kvp=voltage, filters=(Layer(material="Al", thickness_mm=ALUMINIUM_MM_PER_KV * voltage),))
-            for voltage in (TRIAL_KVP if kvp is None else [Tube(kvp=kvp).kvp])
-        )
+        tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
         beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
     spectra = map(detected_spectrum, beams)
     return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.shares[0]) for spectrum in spectra]
+
+
+def _lightly_filtered(tube: Tube) -> Tube:
+    return replace(tube, filters=(Layer(material="Al", thickness_mm=ALUMINIUM_MM_PER_KV * tube.kvp),))
 
 
 def _transmission_curve(

@@ -12,7 +12,7 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.projection.projector import make_projector
-from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
 from ctstudio.reconstruction.extent import measure_extent
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.linearisation import Linearisation
@@ -21,7 +21,6 @@ from ctstudio.reconstruction.workspace import within_orbit
 
 MIDPLANE_DEG = 0.25  # rows this near the plane of the orbit are added up
 MOST_VOXELS_A_SIDE = 768
-MOST_MISSING_LINES = 0.002
 UNEVEN = 0.15  # of the object's level
 LARGEST_UNEVEN_SHARE = 0.01
 
@@ -53,11 +52,12 @@ def midplane(scan: Scan) -> Scan:
 class UniformObject:
     """The object in a one-row scan. It may have any shape, and holes."""
 
-    def __init__(self, scan: Scan) -> None:
+    def __init__(self, measurements: Measurements) -> None:
+        scan = measurements.scan
         self._scan, self._views = scan, np.arange(scan.geometry.views)
         coverage = Coverage(scan.geometry)
         coverage.require_enough()
-        extent = measure_extent(Measurements(scan), coverage)
+        extent = measure_extent(measurements, coverage)
         if extent.is_truncated:
             raise InputError("the object must lie wholly in the field of view to calibrate", field="data.projections")
         if coverage.missing_share(extent.radius_mm) > MOST_MISSING_LINES:

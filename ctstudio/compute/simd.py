@@ -20,27 +20,26 @@ _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
 class _VectorType(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"float32x{width}")
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{LANES}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.width))
+        super().__init__(manager, vector, ir.VectorType(_FLOAT, LANES))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _VectorType):
         return value
-    empty = ir.Constant(ir.VectorType(_FLOAT, width), ir.Undefined)
+    empty = ir.Constant(ir.VectorType(_FLOAT, LANES), ir.Undefined)
     single = builder.insert_element(empty, context.cast(builder, value, kind, types.float32), _INT(0))
-    return _shuffle(builder, single, empty, [0] * width)
+    return _shuffle(builder, single, empty, [0] * LANES)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
@@ -64,7 +63,7 @@ def _loader(width: int) -> Any:
             value = builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
             return _shuffle(builder, value, value, [lane % width for lane in range(LANES)])
 
-        return (_VectorType(LANES)(array, types.intp), emit) if array.dtype == types.float32 else None
+        return (_VectorType()(array, types.intp), emit) if array.dtype == types.float32 else None
 
     return intrinsic(load)
 
@@ -79,8 +78,8 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         value = args[2]
         if array.dtype == types.int32:
-            value = builder.fptosi(value, ir.VectorType(_INT, vector.width))
-        builder.store(value, _address(context, builder, array, args[0], args[1], vector.width), align=4)
+            value = builder.fptosi(value, ir.VectorType(_INT, LANES))
+        builder.store(value, _address(context, builder, array, args[0], args[1], LANES), align=4)
 
     is_supported = array.dtype in (types.float32, types.int32)
     return (types.void(array, types.intp, vector), emit) if is_supported else None
@@ -89,15 +88,15 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 @intrinsic
 def splat8(_: Any, scalar: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return _as_vector(context, builder, args[0], scalar, LANES)
+        return _as_vector(context, builder, args[0], scalar)
 
-    return _VectorType(LANES)(scalar), emit
+    return _VectorType()(scalar), emit
 
 
 @intrinsic
 def largest_lane(_: Any, vector: Any) -> Any:
     def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
-        lanes = [builder.extract_element(args[0], _INT(lane)) for lane in range(vector.width)]
+        lanes = [builder.extract_element(args[0], _INT(lane)) for lane in range(LANES)]
         while len(lanes) > 1:
             lanes.append(_pick(">")(builder, lanes.pop(0), lanes.pop(0)))
         return lanes[0]
@@ -157,13 +156,11 @@ def _unary(build: Callable[[Any, Any], Any]) -> Any:
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     def apply(_: Any, left: Any, right: Any) -> Any:
-        result = left if isinstance(left, _VectorType) else right
-
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            first = _as_vector(context, builder, args[0], left, result.width)
-            return build(builder, first, _as_vector(context, builder, args[1], right, result.width))
+            first = _as_vector(context, builder, args[0], left)
+            return build(builder, first, _as_vector(context, builder, args[1], right))
 
-        return result(left, right), emit
+        return _VectorType()(left, right), emit
 
     return intrinsic(apply)
 

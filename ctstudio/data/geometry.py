@@ -103,6 +103,21 @@ class Geometry:
         return 1.0 if self.is_parallel else self.source_to_detector_mm / self.source_to_isocentre_mm
 
     @property
+    def isocentre_column_mm(self) -> float:
+        """The column pitch, as the rays sample the isocentre."""
+        return self.column_pitch_mm / self.magnification
+
+    @property
+    def isocentre_row_mm(self) -> float:
+        return self.row_pitch_mm / self.magnification
+
+    @property
+    def axis_reach_mm(self) -> tuple[float, float]:
+        """The lowest and the highest z at which a ray crosses the rotation axis."""
+        z_mm = self.source_z_mm[:, None] + self.row_edges_mm / self.magnification
+        return float(z_mm.min()), float(z_mm.max())
+
+    @property
     def source_z_mm(self) -> Floats:
         unwrapped_deg = np.unwrap(self.angles_deg, period=360.0)
         turns = np.abs(unwrapped_deg - unwrapped_deg[0]) / 360.0
@@ -158,13 +173,12 @@ class Geometry:
     def default_grid(self) -> Grid:
         """The field of view, sampled as the detector samples it at the isocentre."""
         radius_mm = np.abs(self.ray_distance_mm(self.column_edges_mm)).max()
-        pixel_mm = self.column_pitch_mm / self.magnification
-        slice_mm = self.row_pitch_mm / self.magnification
-        z_mm = self.source_z_mm[:, None] + self.row_edges_mm / self.magnification
-        slices = 1 if self.is_planar else max(1, round(float(np.ptp(z_mm)) / slice_mm))
+        pixel_mm, slice_mm = self.isocentre_column_mm, self.isocentre_row_mm
+        low_mm, high_mm = self.axis_reach_mm
+        slices = 1 if self.is_planar else max(1, round((high_mm - low_mm) / slice_mm))
         side = max(1, round(2 * radius_mm / pixel_mm))
         return Grid(
             shape=(slices, side, side),
             voxel_mm=(slice_mm, pixel_mm, pixel_mm),
-            centre_mm=((z_mm.min() + z_mm.max()) / 2, 0.0, 0.0),
+            centre_mm=((low_mm + high_mm) / 2, 0.0, 0.0),
         )

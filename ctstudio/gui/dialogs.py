@@ -15,6 +15,7 @@ from PyQt6.QtWidgets import (
 )
 
 from ctstudio.data.beam import HIGHEST_KVP
+from ctstudio.physics.material import DENSITY_RANGE_G_CM3
 
 _TOML = "TOML files (*.toml);;All files (*)"
 _VOLUME_ENDINGS = {
@@ -56,7 +57,7 @@ class CalibrationDialog(QDialog):
         self.material = QComboBox()
         self.material.setEditable(True)
         self.material.addItems(["Water", "PMMA", "Polystyrene", "LDPE", "Delrin", "Aluminium"])
-        self.density = _optional_number(25.0, 3, " g/cm³", "nominal")
+        self.density = _optional_number(DENSITY_RANGE_G_CM3[1], 3, " g/cm³", "nominal")
         self.kvp = _optional_number(HIGHEST_KVP, 0, " kV", "from the scan")
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
         buttons.accepted.connect(self.accept)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.data.errors import InputError, require_within
+from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.bundled import bundled_rows
 
 MM_PER_CM = 10.0
@@ -105,7 +106,7 @@ class Material:
             return self.density_g_cm3
         if quantity == "stopping-power":
             return self.stopping_power_ratio()
-        if energy_kev is None or quantity not in ("attenuation", "hu"):
+        if energy_kev is None or quantity not in QUANTITIES_AT_AN_ENERGY:
             raise InputError(f"'{quantity}' is unknown, or needs an energy", field="quantity")
         per_cm = float(self.attenuation_per_mm(energy_kev)[0]) * MM_PER_CM
         return per_cm if quantity == "attenuation" else float(hounsfield(per_cm, energy_kev))

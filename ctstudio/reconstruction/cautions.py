@@ -8,7 +8,7 @@ from scipy import ndimage
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
 from ctstudio.reconstruction.extent import Extent
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.measurements import Measurements
@@ -16,7 +16,6 @@ from ctstudio.reconstruction.measurements import Measurements
 FEW_ANGLES = 60
 SATURATED_RAYS = 0.01
 FEW_PHOTONS = 100
-MISSING_LINES = 0.002
 AIR_MISMATCH = 0.05
 OVERSCATTERED_RAYS = 0.005
 MISFIT_MATERIAL = 0.05
@@ -30,8 +29,8 @@ def slices_in_beam(scan: Scan) -> Mask:
     geometry, z_mm = scan.geometry, scan.grid.centres_mm(0)
     if geometry.is_planar:
         return np.ones(1, bool)
-    reached_mm = geometry.source_z_mm[:, None] + geometry.row_edges_mm / geometry.magnification
-    return (z_mm >= reached_mm.min()) & (z_mm <= reached_mm.max())
+    low_mm, high_mm = geometry.axis_reach_mm
+    return (z_mm >= low_mm) & (z_mm <= high_mm)
 
 
 def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
@@ -61,7 +60,7 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         yield f"The expected scatter exceeds the counts in {share:.1%} of the rays, so values will be high."
     if coverage.distinct_angles < FEW_ANGLES:
         yield f"There are only {coverage.distinct_angles} angles: expect streaks or lost detail."
-    if (missing := coverage.missing_share(extent.radius_mm)) > MISSING_LINES:
+    if (missing := coverage.missing_share(extent.radius_mm)) > MOST_MISSING_LINES:
         yield f"The angles cover {coverage.arc_deg:.0f}° and miss {missing:.1%} of the lines through the object."
     if extent.is_truncated:
         yield (

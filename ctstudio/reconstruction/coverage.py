@@ -14,6 +14,7 @@ from ctstudio.data.geometry import Geometry
 
 FEWEST_ANGLES = 12
 SHORTEST_ARC_DEG = 90.0
+MOST_MISSING_LINES = 0.002  # the share up to which a scan counts as complete
 SMALLEST_GAP_DEG = 10.0
 ARC_TAPER_DEG = 30.0
 HALF_FAN_ASYMMETRY = 0.1  # of the detector's width, between its long and its short side

@@ -87,7 +87,7 @@ def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], ge
     After Hsieh and others (Med. Phys. 31, 2004). A cylinder's squared chord is a parabola in
     the distance t: L² = L₀² + slope · t − 4t².
     """
-    pitch_mm = np.float32(geometry.column_pitch_mm / geometry.magnification)
+    pitch_mm = np.float32(geometry.isocentre_column_mm)
     inside_mm = -pitch_mm * np.arange(min(EDGE_COLUMNS, geometry.columns), dtype=np.float32)
     to_line = np.linalg.pinv(np.vander(inside_mm, 2))
     tails = []

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctstudio.compute.threads import kernel
 from ctstudio.data.arrays import Floats
-from ctstudio.physics.material import WATER, Material
+from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import DetectedSpectrum
 
 TABLE_STEP = 0.02
@@ -14,8 +14,7 @@ LARGEST_LINE_INTEGRAL = 20.0
 class Linearisation:
     """Tables, column by column, of the length of `material` behind each line integral."""
 
-    def __init__(self, spectrum: DetectedSpectrum, material: Material = WATER) -> None:
-        self.material = material
+    def __init__(self, spectrum: DetectedSpectrum, material: Material) -> None:
         per_mm = material.attenuation_per_mm(spectrum.energies_kev)
         lengths_mm = np.linspace(0, 1, 2000) ** 2 * LARGEST_LINE_INTEGRAL / per_mm.min()
         passed = np.exp(-np.outer(per_mm, lengths_mm))

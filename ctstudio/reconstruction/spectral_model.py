@@ -27,7 +27,6 @@ BLOCK = 2048  # voxels that stay in the first-level cache while the hinges are a
 class SpectralModel:
     knees: Floats  # [segment], in u; the first is zero
     slope_changes: Floats  # [basis, segment]
-    energies_kev: Floats
     curves_per_mm: Floats  # [basis, energy]
     shares: Floats  # [column, energy], or one row for all columns
 
@@ -65,7 +64,6 @@ def polyquant_model(materials: MaterialModel) -> SpectralModel:
     return SpectralModel(
         knees=materials.corners[:-1].astype(np.float32),
         slope_changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
-        energies_kev=spectrum.energies_kev[kept],
         curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
         shares=(shares / shares.sum(axis=1, keepdims=True)).astype(np.float32),
     )

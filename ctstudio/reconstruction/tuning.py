@@ -51,8 +51,8 @@ class RaySurvey:
         """
         geometry = self._likelihood.measurements.geometry
         grid, target = self._workspace.grid, self._workspace.target
-        side_mm = max(min(target.voxel_mm[1:]), geometry.column_pitch_mm / geometry.magnification)
-        thickness_mm = max(target.voxel_mm[0], geometry.row_pitch_mm / geometry.magnification)
+        side_mm = max(min(target.voxel_mm[1:]), geometry.isocentre_column_mm)
+        thickness_mm = max(target.voxel_mm[0], geometry.isocentre_row_mm)
         share_of_thickness = 1.0 if geometry.is_planar else grid.voxel_mm[0] / thickness_mm
         scale = math.sqrt(math.prod(grid.voxel_mm[1:]) * share_of_thickness * side_mm) / min(grid.voxel_mm[1:])
         return np.sqrt(self._information) * np.float32(NOISE_MULTIPLE * scale)

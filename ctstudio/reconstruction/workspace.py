@@ -94,8 +94,8 @@ def object_workspace(target: Grid, geometry: Geometry, extent: Extent, oversampl
     if oversample:
         return make_workspace(target, (1, oversample, oversample), bounds_mm)
     # Voxels coarser than the rays cannot fit an edge, and the misfit spreads as streaks.
-    across = max(target.voxel_mm[1:]) * geometry.magnification / geometry.column_pitch_mm
-    along = 0.0 if geometry.is_planar else target.voxel_mm[0] * geometry.magnification / geometry.row_pitch_mm
+    across = max(target.voxel_mm[1:]) / geometry.isocentre_column_mm
+    along = 0.0 if geometry.is_planar else target.voxel_mm[0] / geometry.isocentre_row_mm
 
     def split(along_z: int, in_plane: int) -> Workspace:
         return make_workspace(target, (along_z, in_plane, in_plane), bounds_mm)

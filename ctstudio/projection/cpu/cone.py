@@ -154,7 +154,7 @@ def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
             np.abs(geometry.row_edges_mm).max() / distance_mm,
             np.abs(heights_mm).max() / (geometry.source_to_isocentre_mm - radius_mm),
         )
-        resolution_mm = max(slice_mm, geometry.row_pitch_mm / geometry.magnification)
+        resolution_mm = max(slice_mm, geometry.isocentre_row_mm)
         bin_mm = min(2 * BINNING_SHIFT * resolution_mm / steepest, 0.05 * geometry.source_to_isocentre_mm)
     return Axial(
         rows=geometry.rows,
