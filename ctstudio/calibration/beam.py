@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ctstudio.calibration.path_lengths import UniformObject, midplane
 from ctstudio.calibration.spectrum_fit import TransmissionCurve, fit_spectrum
@@ -106,7 +106,7 @@ def _transmission_curve(
 ) -> TransmissionCurve:
     views = np.arange(len(lengths_mm))
     bowtie_mm = np.broadcast_to(bowtie.thickness_mm if bowtie else 0.0, lengths_mm.shape)
-    usable = (ndimage.minimum_filter1d(lengths_mm, 2 * EDGE_COLUMNS + 1) > 0) & ~measurements.dead
+    usable = (scipy.ndimage.minimum_filter1d(lengths_mm, 2 * EDGE_COLUMNS + 1) > 0) & ~measurements.dead
     if np.count_nonzero(usable) < FEWEST_RAYS * LENGTH_GROUPS:
         raise InputError("the object is too small to calibrate on", field="data.projections")
     # Means of transmission, not of its logarithm, which noise would bias.

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
@@ -78,21 +78,21 @@ class UniformObject:
             window="hann",
         )
         image = deque(steps, maxlen=1)[0][1][..., 0]
-        smooth = ndimage.gaussian_filter(image, 2 * self._pixel_voxels)
+        smooth = scipy.ndimage.gaussian_filter(image, 2 * self._pixel_voxels)
         level = np.average(smooth, weights=np.maximum(smooth, 0))
         return image / np.median(smooth[smooth > level / 2])
 
     def lengths_mm(self, image: Floats) -> Floats:
         """``[view, column]`` lengths inside the half-height outline of `image`."""
-        inside = ndimage.median_filter(image, 3) > 0.5
+        inside = scipy.ndimage.median_filter(image, 3) > 0.5
         projector = make_projector(self._scan.geometry, self._grid, self._support)
         return projector.forward(inside[None, ..., None].astype(np.float32), self._views)[0, :, 0]
 
     def require_uniform(self, image: Floats) -> None:
         blur = 3 * self._pixel_voxels
-        smooth = ndimage.gaussian_filter(image, blur)
+        smooth = scipy.ndimage.gaussian_filter(image, blur)
         # Voxels far from any edge should be the material or air; edges cannot be judged.
-        depth = ndimage.distance_transform_edt(smooth > 0.5) + ndimage.distance_transform_edt(smooth <= 0.5)
+        depth = scipy.ndimage.distance_transform_edt(smooth > 0.5) + scipy.ndimage.distance_transform_edt(smooth <= 0.5)
         uneven = (depth > 2 * blur) & (np.abs(smooth - (smooth > 0.5)) > UNEVEN)
         if (share := np.count_nonzero(uneven) / np.count_nonzero(smooth > 0.5)) > LARGEST_UNEVEN_SHARE:
             raise InputError(

@@ -9,7 +9,7 @@ aluminium freely, and pays for any further change of shape and for scatter.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Spectrum
@@ -59,19 +59,21 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, material: Material, 
 
     def misfit(parameters: Floats) -> Floats:
         logs = log_photons(parameters)
-        passed = np.exp(special.logsumexp(logs - attenuated, axis=1) - special.logsumexp(logs - filtered, axis=1))
+        passed = np.exp(
+            scipy.special.logsumexp(logs - attenuated, axis=1) - scipy.special.logsumexp(logs - filtered, axis=1)
+        )
         scatter = np.minimum(parameters[-1] * curve.scatter_scale, LARGEST_SCATTER_FRACTION)
         return -np.log((1 - scatter) * passed + scatter + 1e-30) - curve.line_integral
 
     free = np.full(spreads.size - 1, np.inf)
-    best = optimize.least_squares(
+    best = scipy.optimize.least_squares(
         lambda parameters: np.concatenate([misfit(parameters) / errors, parameters / spreads]),
         x0=np.append(np.zeros(free.size), 1e-4),
         bounds=(np.append(-free, 0.0), np.append(free, LARGEST_SCATTER_FRACTION)),
         x_scale=spreads,
     )
     return SpectrumFit(
-        spectrum=Spectrum(energies_kev=energies_kev, photons=special.softmax(log_photons(best.x))),
+        spectrum=Spectrum(energies_kev=energies_kev, photons=scipy.special.softmax(log_photons(best.x))),
         scatter_fraction=float(best.x[-1]),
         rms_residual=float(np.sqrt(np.average(misfit(best.x) ** 2, weights=errors**-2))),
         cost=float(best.cost),

@@ -50,6 +50,13 @@ class Grid:
         half_mm = self.shape[axis] * self.voxel_mm[axis] / 2
         return self.centre_mm[axis] - half_mm, self.centre_mm[axis] + half_mm
 
+    def index_at(self, axis: int, place_mm: float) -> int:
+        """The voxel that holds a place, counted on past the grid's ends."""
+        return math.floor((place_mm - self.bounds_mm(axis)[0]) / self.voxel_mm[axis] + 1e-9)
+
+    def nearest_index(self, axis: int, place_mm: float) -> int:
+        return min(max(self.index_at(axis, place_mm), 0), self.shape[axis] - 1)
+
     def radii_mm(self) -> Floats:
         """Distance of each ``[y, x]`` voxel centre from the rotation axis."""
         return np.hypot(self.centres_mm(1)[:, None], self.centres_mm(2))

@@ -45,9 +45,17 @@ class Volume:
     @property
     def label(self) -> str:
         """The quantity with its energy and unit, as on a colour bar."""
-        name = _NAMES_AND_UNITS[self.quantity][0]
-        if self.energy_kev is not None:
-            name += f" at {self.energy_kev:g} keV"
-        elif self.quantity == "attenuation":
-            name = "Effective attenuation"
-        return f"{name} ({self.unit})"
+        return quantity_label(self.quantity, self.energy_kev)
+
+
+def quantity_name(quantity: str) -> str:
+    return _NAMES_AND_UNITS[quantity][0]
+
+
+def quantity_label(quantity: str, energy_kev: float | None) -> str:
+    name, unit = _NAMES_AND_UNITS[quantity]
+    if energy_kev is not None:
+        name += f" at {energy_kev:g} keV"
+    elif quantity == "attenuation":
+        name = "Effective attenuation"
+    return f"{name} ({unit})"

@@ -15,15 +15,17 @@ from ctstudio.data.errors import InputError, blame
 ARRAY_SUFFIXES = (".npy", ".npz", ".tif", ".tiff")
 
 
-def read_array(path: Path) -> Floats:
-    """Return the file's one array as float32."""
+def read_array(path: Path, member: str = "") -> Floats:
+    """Return the file's one array as float32; of several in an .npz, the one named `member`."""
     with blame(file=path):
         suffix = path.suffix.lower()
         if suffix not in ARRAY_SUFFIXES:
             raise InputError(f"is not one of {', '.join(ARRAY_SUFFIXES)}")
         try:
             with path.open("rb") as file:
-                values = {".npy": _read_npy, ".npz": _read_npz}.get(suffix, _read_tiff)(file)
+                values = (
+                    _read_npz(file, member) if suffix == ".npz" else {".npy": read_npy}.get(suffix, _read_tiff)(file)
+                )
         except InputError:
             raise
         except Exception as error:  # the decoders raise a dozen unrelated kinds on damaged files
@@ -42,7 +44,7 @@ def _require_loadable(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> No
     require_memory(math.prod(shape) * (dtype.itemsize + 4), what=f"an array of shape {shape}", field="")
 
 
-def _read_npy(file: IO[bytes]) -> Floats:
+def read_npy(file: IO[bytes]) -> Floats:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     _require_loadable(shape, dtype)
@@ -50,13 +52,13 @@ def _read_npy(file: IO[bytes]) -> Floats:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _read_npz(file: IO[bytes]) -> Floats:
+def _read_npz(file: IO[bytes], wanted: str) -> Floats:
     with zipfile.ZipFile(file) as archive:
-        names = archive.namelist()
+        names = [f"{wanted}.npy"] if f"{wanted}.npy" in archive.namelist() else archive.namelist()
         if len(names) != 1:
-            raise InputError(f"holds {len(names)} arrays, and must hold one")
+            raise InputError(f"holds {len(names)} arrays, and must hold one{wanted and f', or one named {wanted}'}")
         with archive.open(names[0]) as member:
-            return _read_npy(member)
+            return read_npy(member)
 
 
 def _read_tiff(file: IO[bytes]) -> Floats:

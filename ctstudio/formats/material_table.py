@@ -1,28 +1,86 @@
 """Materials as a table of names, densities and compositions."""
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from ctstudio.data.errors import blame
-from ctstudio.formats.table import read_table
-from ctstudio.physics.material import Material, parse_composition
+import xraylib
+
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.typed import NUMBER
+from ctstudio.formats.table import Table, parse_table, read_table, write_table
+from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
+
+Cells = tuple[str, str, str]  # name, density in g/cm³, and a formula or shares by mass
+_SYMBOLS = {xraylib.AtomicNumberToSymbol(number).casefold() for number in range(1, HEAVIEST_ELEMENT + 1)}
+_SHARE_WORDS = {"", "w", "wt", "mass", "percent", "fraction"}
 
 
 def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
-    """Read the columns ``name``, ``density_g_cm3``, and ``percent_by_mass`` or ``formula``."""
+    """Read the columns ``name``, ``density_g_cm3``, and ``percent_by_mass``, ``formula`` or one for each element."""
     table = read_table(Path(path))
     with blame(file=path):
-        name, density = table.find("name", "material"), table.find("density")
-        by_mass, formula = table.find("percent_by_mass", "composition"), table.find("formula")
-        if name is None or density is None or (by_mass is None and formula is None):
-            raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
-        g_cm3_per_unit = 1e-3 if "kg" in table.header[density].split("_") else 1.0
         materials = []
-        for row, density_g_cm3 in zip(table.rows, (table.numbers(density) * g_cm3_per_unit).tolist(), strict=True):
-            shares, compound = ("" if column is None else row.cells[column] for column in (by_mass, formula))
+        for row, (name, _, composition), density in zip(
+            table.rows, _cells(table), _densities_g_cm3(table), strict=True
+        ):
             with blame(section=f"line {row.line}"):
-                if shares or not compound:
-                    materials.append(Material.from_fractions(row.cells[name], density_g_cm3, parse_composition(shares)))
-                else:
-                    materials.append(Material.from_formula(compound, density_g_cm3, row.cells[name]))
+                materials.append(compose(name, density, composition))
         return tuple(materials)
+
+
+def material_cells(text: str) -> list[Cells]:
+    """The same table as text, for an editor that can mark what is bad."""
+    return _cells(parse_table(text))
+
+
+def save_materials(rows: Iterable[Cells], path: Path) -> None:
+    cells = (
+        (name, density, *(("", made_of) if ":" not in made_of else (made_of, ""))) for name, density, made_of in rows
+    )
+    write_table(path, ("name", "density_g_cm3", "percent_by_mass", "formula"), cells)
+
+
+def compose(name: str, density_g_cm3: float, composition: str) -> Material:
+    if not composition:
+        raise InputError("give a formula such as C5H8O2, or shares by mass such as H:11.2 O:88.8")
+    if ":" in composition or " " in composition:
+        return Material.from_fractions(name, density_g_cm3, parse_composition(composition))
+    return Material.from_formula(composition, density_g_cm3, name)
+
+
+def composition_text(material: Material) -> str:
+    return " ".join(f"{xraylib.AtomicNumberToSymbol(z)}:{100 * share:.6g}" for z, share in material.mass_fractions)
+
+
+def _cells(table: Table) -> list[Cells]:
+    name, density = table.find("name", "material"), table.find("density")
+    by_mass, formula = table.find("percent_by_mass", "composition"), table.find("formula")
+    elements = {} if by_mass is not None else _element_columns(table)
+    if name is None or density is None or (by_mass is None and formula is None and not elements):
+        raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
+    densities = [row.cells[density] for row in table.rows]
+    if "kg" in table.header[density].split("_") or all(map(NUMBER.fullmatch, densities)):
+        densities = [f"{value:.9g}" for value in _densities_g_cm3(table)]
+    cells = []
+    for row, density_g_cm3 in zip(table.rows, densities, strict=True):
+        shares, compound = ("" if column is None else row.cells[column] for column in (by_mass, formula))
+        spread = " ".join(f"{symbol}:{row.cells[at]}" for at, symbol in elements.items() if row.cells[at].strip("-–"))
+        cells.append((row.cells[name], density_g_cm3, shares or spread or compound))
+    return cells
+
+
+def _densities_g_cm3(table: Table) -> list[float]:
+    density = table.find("density")
+    assert density is not None
+    return (table.numbers(density) * (1e-3 if "kg" in table.header[density].split("_") else 1.0)).tolist()
+
+
+def _element_columns(table: Table) -> dict[int, str]:
+    """Columns headed like ``H`` or ``Ca (%)``. A stray one, such as I for the excitation energy, spoils the sum."""
+    split = (heading.partition("_") for heading in table.header)
+    return {
+        at: symbol.capitalize()
+        for at, (symbol, _, rest) in enumerate(split)
+        if symbol in _SYMBOLS and rest in _SHARE_WORDS
+    }

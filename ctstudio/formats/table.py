@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
+from ctstudio.data.typed import MAYBE_THOUSANDS, NUMBER, plain_text
+from ctstudio.formats.atomic import replacing
 from ctstudio.formats.text import read_text
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#|%|//)')
 _FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/?a))|{_SPREADSHEET_ERROR}")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FORMULA_STARTS = ("=", "+", "-", "@", "#", "%", "//")  # the last three would read back as comments
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Table:
     def numbers(self, column: int) -> Floats:
         cells = [row.cells[column] for row in self.rows]
         for row, cell in zip(self.rows, cells, strict=True):
-            if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
+            if not NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
                 raise InputError(f"'{cell}' is not a number", field=f"line {row.line}")
         commas = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "," in cell]
         if commas and (any("." in cell for cell in cells) or not self._shows_decimal_commas()):
@@ -65,27 +66,34 @@ class Table:
         return np.array([float(cell.replace(",", ".")) for cell in cells])
 
     def _shows_decimal_commas(self) -> bool:
-        numbers = (cell for row in self.rows for cell in row.cells if "," in cell and _NUMBER.fullmatch(cell))
-        return any(not _MAYBE_THOUSANDS.fullmatch(cell) for cell in numbers)
+        numbers = (cell for row in self.rows for cell in row.cells if "," in cell and NUMBER.fullmatch(cell))
+        return any(not MAYBE_THOUSANDS.fullmatch(cell) for cell in numbers)
 
 
 def read_table(path: Path, *, one_column: bool = False) -> Table:
     """Read rows of equal width. Comments, empty rows and titles above the header are skipped."""
-    lines = [
-        (number, unicodedata.normalize("NFKC", line).replace("\u2212", "-"))
-        for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if line.strip(' \t,;"') and not _COMMENT.match(line)
-    ]
     with blame(file=path):
-        if not lines:
-            raise InputError("holds no row with a number")
-        delimiter = _delimiter([line for _, line in lines], one_column)
-        rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
-        first = next((at for at, row in enumerate(rows) if any(map(_is_a_value, row.cells))), None)
-        if first is None:
-            raise InputError("holds no row with a number")
-        header = tuple(_plain(cell) for cell in rows[first - 1].cells) if first else ()
-        return _rectangular(header, rows[first:])
+        return parse_table(read_text(path), one_column=one_column)
+
+
+def parse_table(text: str, *, one_column: bool = False) -> Table:
+    lines = [(number, line) for number, line in _lines(text) if not _COMMENT.match(line)]
+    delimiter = _delimiter([line for _, line in lines], one_column)
+    rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
+    first = next((at for at, row in enumerate(rows) if any(map(_is_a_value, row.cells))), None)
+    if first is None:
+        raise InputError("holds no row with a number")
+    header = tuple(_plain(cell) for cell in rows[first - 1].cells) if first else ()
+    return _rectangular(header, rows[first:])
+
+
+def split_cells(text: str) -> list[tuple[str, ...]]:
+    """The cells of pasted text, as they stand. A spreadsheet puts tabs between them."""
+    lines = _lines(text)
+    if "\t" in text or not lines or (len(lines) == 1 and lines[0][1].count(",") < 2 and ";" not in text):
+        return [_split(line, "\t", number) for number, line in lines]
+    delimiter = _delimiter([line for _, line in lines], one_column=True)
+    return [_split(line, delimiter, number) for number, line in lines]
 
 
 def read_column(path: Path) -> Floats:
@@ -97,8 +105,25 @@ def read_column(path: Path) -> Floats:
         return table.numbers(0)
 
 
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    """Write CSV that a spreadsheet opens as UTF-8, and in which it finds no formula."""
+
+    def cell(value: str | float | None) -> str:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(_FORMULA_STARTS) and not NUMBER.fullmatch(value) else value
+        return "" if value is None or math.isnan(value) else f"{value:.9g}"
+
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file).writerows([map(cell, row) for row in (header, *rows)])
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    numbered = enumerate(re.split(r"\r\n?|\n", text), start=1)
+    return [(number, plain_text(line)) for number, line in numbered if line.strip(' \t,;"')]
+
+
 def _is_a_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _FAILED_NUMBER.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or _FAILED_NUMBER.fullmatch(cell))
 
 
 def _delimiter(lines: list[str], one_column: bool) -> str | None:
@@ -107,9 +132,9 @@ def _delimiter(lines: list[str], one_column: bool) -> str | None:
         if all(delimiter in line for line in body):
             return delimiter
     # In a lone column, 1,5 is a number, unless the header or a decimal point says otherwise.
-    if one_column and all(map(_NUMBER.fullmatch, body)) and (_NUMBER.fullmatch(lines[0]) or "," not in lines[0]):
+    if one_column and all(map(NUMBER.fullmatch, body)) and (NUMBER.fullmatch(lines[0]) or "," not in lines[0]):
         return ";"
-    is_spaced = all(len(words := line.split()) > 1 and all(map(_NUMBER.fullmatch, words)) for line in body)
+    is_spaced = all(len(words := line.split()) > 1 and all(map(NUMBER.fullmatch, words)) for line in body)
     if is_spaced and not any(", " in line for line in body):
         return None
     return ","

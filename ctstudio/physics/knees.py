@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def fit_attenuation(
     unless a given knee lies at or beyond that.
     """
     line = AttenuationFit(materials=tuple(materials), knees=(), quantity=quantity, energy_kev=energy_kev)
-    chosen = automatic_knees(line) if knees is None else tuple(knees)
+    chosen = _remembered_knees(line.materials, quantity, energy_kev) if knees is None else tuple(knees)
     if metal is None:
         return replace(line, knees=chosen)
     densest = float(line.values.max())
@@ -50,10 +51,14 @@ def fit_attenuation(
     return replace(line, materials=(*line.materials, metal), knees=chosen)
 
 
+@lru_cache(maxsize=16)
+def _remembered_knees(materials: tuple[Material, ...], quantity: str, energy_kev: float | None) -> tuple[float, ...]:
+    return automatic_knees(AttenuationFit(materials=materials, knees=(), quantity=quantity, energy_kev=energy_kev))
+
+
 def automatic_knees(fit: AttenuationFit) -> tuple[float, ...]:
     """Add knees at materials, singly or in pairs, while each cuts the mean relative density error."""
-    relative = attenuation_table(fit.materials, JUDGED_AT_KEV) / WATER.attenuation_per_mm(JUDGED_AT_KEV)
-    attenuation = relative.mean(axis=1)
+    attenuation = _judged_attenuation(fit)
     knees: tuple[float, ...] = ()
     error = _density_error(fit.values, attenuation, knees)
     places = np.unique(np.quantile(np.unique(fit.values), np.linspace(0, 1, MOST_PLACES), method="nearest")).tolist()
@@ -66,6 +71,23 @@ def automatic_knees(fit: AttenuationFit) -> tuple[float, ...]:
         else:
             added += 1  # a step in the curve takes two knees, and neither helps alone
     return knees
+
+
+def optimised_knees(fit: AttenuationFit, knees: Sequence[float]) -> tuple[float, ...]:
+    """Move each of `knees` in turn to where the mean relative density error is least, until none moves."""
+    attenuation, best = _judged_attenuation(fit), tuple(sorted(knees))
+    places = np.unique(np.quantile(np.unique(fit.values), np.linspace(0, 1, 2 * MOST_PLACES))).round(4).tolist()
+    error, last_error = _density_error(fit.values, attenuation, best), np.nan
+    while error != last_error:
+        last_error = error
+        for index in range(len(best)):
+            trials = (tuple(sorted((*best[:index], place, *best[index + 1 :]))) for place in places)
+            trial_error, trial = min((_density_error(fit.values, attenuation, trial), trial) for trial in trials)
+            if trial_error < error:
+                error, best = trial_error, trial
+    if not np.isfinite(error):
+        raise InputError(f"no places were found for {len(best)} at which the curve rises; remove one", field="knees")
+    return best
 
 
 def least_squares_knee(fit: AttenuationFit, energies_kev: Floats = PAPER_ENERGIES_KEV) -> float:
@@ -81,6 +103,10 @@ def least_squares_knee(fit: AttenuationFit, energies_kev: Floats = PAPER_ENERGIE
         best = float(min(np.linspace(best - reach, best + reach, 401), key=squared_residual))
         reach /= 100
     return best
+
+
+def _judged_attenuation(fit: AttenuationFit) -> Floats:
+    return (attenuation_table(fit.materials, JUDGED_AT_KEV) / WATER.attenuation_per_mm(JUDGED_AT_KEV)).mean(axis=1)
 
 
 def _density_error(values: Floats, attenuation: Floats, knees: tuple[float, ...]) -> float:

@@ -78,6 +78,11 @@ def find_materials(name: str) -> tuple[Material, ...]:
     return (find_material(name),)
 
 
+def library() -> tuple[Material, ...]:
+    """Every material that has a name."""
+    return tuple(_named().values())
+
+
 @cache
 def _named() -> dict[str, Material]:
     compounds = (xraylib.GetCompoundDataNISTByName(name) for name in xraylib.GetCompoundDataNISTList())

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import xraylib
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import Beam, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError
 from ctstudio.physics.library import find_material
 
+NEWTON_STEPS = 20
 NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
 
@@ -36,12 +38,16 @@ def transmission(layer: Layer, energies_kev: Floats) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def tube_spectrum(tube: Tube) -> Spectrum:
-    """SpekPy's tungsten spectrum in bins of about 1 keV, filtered with xraylib's cross sections."""
+def _bare_tube(kvp: float, anode_deg: float) -> tuple[Floats, Floats]:
     import spekpy  # takes a second to load, and tabulated spectra never need it
 
-    bin_kev = 1.0 if tube.kvp > 60 else 0.5
-    energies_kev, photons = spekpy.Spek(kvp=tube.kvp, th=tube.anode_deg, dk=bin_kev).get_spectrum()
+    return spekpy.Spek(kvp=kvp, th=anode_deg, dk=1.0 if kvp > 60 else 0.5).get_spectrum()
+
+
+@lru_cache(maxsize=32)
+def tube_spectrum(tube: Tube) -> Spectrum:
+    """SpekPy's tungsten spectrum in bins of about 1 keV, filtered with xraylib's cross sections."""
+    energies_kev, photons = _bare_tube(tube.kvp, tube.anode_deg)
     for layer in tube.filters:
         photons = photons * transmission(layer, energies_kev)
     if not photons.any():
@@ -49,8 +55,28 @@ def tube_spectrum(tube: Tube) -> Spectrum:
     return Spectrum(energies_kev=energies_kev, photons=photons)
 
 
+def source_spectrum(beam: Beam) -> Spectrum:
+    return tube_spectrum(beam.source) if isinstance(beam.source, Tube) else beam.source
+
+
+def half_value_layer_mm(spectrum: Spectrum) -> float:
+    """The aluminium that halves the air kerma of a narrow beam."""
+    energies_kev = spectrum.energies_kev
+    absorption_cm2_g = [xraylib.CS_Energy_CP("Air, Dry (near sea level)", energy) for energy in energies_kev.tolist()]
+    kerma, per_mm = (
+        spectrum.photons * energies_kev * absorption_cm2_g,
+        find_material("Al").attenuation_per_mm(energies_kev),
+    )
+    # Newton's method from zero cannot overshoot, because the logarithm of the kerma is convex in the thickness.
+    thickness_mm = 0.0
+    for _ in range(NEWTON_STEPS):
+        passed = kerma * np.exp(-per_mm * thickness_mm)
+        thickness_mm += np.log(2 * passed.sum() / kerma.sum()) * passed.sum() / (passed @ per_mm)
+    return float(thickness_mm)
+
+
 def detected_spectrum(beam: Beam) -> DetectedSpectrum:
-    source = tube_spectrum(beam.source) if isinstance(beam.source, Tube) else beam.source
+    source = source_spectrum(beam)
     energies_kev, signal = source.energies_kev, source.photons
     if beam.weighting == "energy":
         signal = signal * energies_kev

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
@@ -100,7 +100,7 @@ def about_fit(model: MaterialModel) -> Iterator[str]:
 def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
     """`attenuation` is ``[z, y, x]``. Noise peaks are small, so a whole patch must exceed the fit."""
     beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
-    if ndimage.binary_erosion(beyond, np.ones((1, 3, 3), bool)).any():
+    if scipy.ndimage.binary_erosion(beyond, np.ones((1, 3, 3), bool)).any():
         densest = model.fit.densest.name
         yield (
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "

@@ -9,9 +9,15 @@ from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import find_material, find_materials, material_set
 from ctstudio.physics.material import WATER, Material
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY, Settings
 
 NOTABLE_WATER_ERROR = 0.005
+
+
+def chosen_quantity(settings: Settings) -> tuple[str, float | None]:
+    """The quantity and its energy, where the beam is known."""
+    quantity = settings.quantity or DEFAULT_QUANTITY
+    return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
 
 
 def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
@@ -25,7 +31,8 @@ def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> A
     knees = () if settings.knees == "none" else settings.knees
     if quantity in QUANTITIES_AT_AN_ENERGY:
         quantity = "attenuation"
-        if knees is None and materials == material_set("tissues"):
+        tissues = material_set("tissues")
+        if not isinstance(settings.knees, str) and 2 * len({*materials} & {*tissues}) > len(tissues):
             # Water defines 0 HU, so it counts for as much as all the tissues together.
             materials = (*materials, *[WATER] * len(materials))
     if isinstance(knees, str):

@@ -11,6 +11,7 @@ FEWEST_EPOCHS = 6
 PLATEAU_EPOCHS = 5
 PLATEAU_SPREAD = 0.2  # times the tolerance, as a share of the objective
 FAR_FROM_SETTLED = 5.0  # times the tolerance
+USUAL_SHARE = 0.25  # of a solver's most epochs
 
 
 class Convergence:
@@ -21,10 +22,13 @@ class Convergence:
     """
 
     def __init__(self, image: Floats, epochs: int | None, tolerance: float, most_epochs: int) -> None:
-        self._image, self._epochs, self._tolerance, self._most_epochs = image, epochs, tolerance, most_epochs
+        self._image, self._tolerance, self._most_epochs = image, tolerance, most_epochs
         self._changes: list[float] = []
         self._objectives: list[float] = []
-        self._fraction = 0.0
+        self.aim_at(epochs)
+
+    def aim_at(self, epochs: int | None) -> None:
+        self._epochs, self._fraction = epochs, 0.0
 
     def record(self, image: Floats, objective: float) -> None:
         """Take the image that an epoch has ended on."""
@@ -61,7 +65,7 @@ class Convergence:
     def _expected_epochs(self) -> float:
         done = len(self._changes)
         if done < 3:
-            return self._most_epochs / 4
+            return self._most_epochs * USUAL_SHARE
         # The change falls roughly as the inverse square of the epoch.
         expected = done * math.sqrt(self._changes[-1] / self._tolerance)
         return min(max(expected, done + 1, FEWEST_EPOCHS), self._most_epochs)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
@@ -63,7 +63,7 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
     shaded_rows = np.zeros((geometry.views, geometry.rows), bool)
     brightest, total, squares = [], 0.0, 0.0
     for views in measurements.chunks():
-        smooth = ndimage.uniform_filter1d(measurements.line_integrals(views), SMOOTHING_COLUMNS, mode="nearest")
+        smooth = scipy.ndimage.uniform_filter1d(measurements.line_integrals(views), SMOOTHING_COLUMNS, mode="nearest")
         noise = 1 / np.sqrt(measurements.open_beam(views) * SMOOTHING_COLUMNS)
         # The lowest fiftieth lies about 1.7 standard deviations under the level of air.
         brightest.append(np.exp(-np.percentile((smooth + 1.7 * noise)[:, ::4], 2)))
@@ -106,7 +106,7 @@ def _reach(geometry: Geometry, coverage: Coverage, deepest: Floats) -> tuple[Flo
         directions = np.floor(normals_rad / (2 * np.pi) * DIRECTIONS).astype(int) % DIRECTIONS
         overhang_mm = np.maximum(OVERHANG_MM * at_rim, LEAST_OVERHANG * coverage.field_radius_mm * (at_rim > 0))
         np.maximum.at(reach_mm, directions, side * geometry.ray_distance_mm(u_mm) + overhang_mm)
-    reach_mm = ndimage.maximum_filter1d(reach_mm, 3, mode="wrap")
+    reach_mm = scipy.ndimage.maximum_filter1d(reach_mm, 3, mode="wrap")
     unseen_mm = max(reach_mm.max(), coverage.field_radius_mm)
     return np.where(np.isfinite(reach_mm), reach_mm, unseen_mm), cut_off
 

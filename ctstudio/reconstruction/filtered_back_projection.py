@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ctstudio.compute.threads import thread_count
 from ctstudio.data.arrays import Floats, Indices, Mask
@@ -46,7 +46,7 @@ def filtered_back_projection(
     radius_mm = float(grid.radii_mm()[support].max(initial=0.0))
     wide, column_padding, row_padding = _widened(geometry, grid, radius_mm, overhang_mm)
     projector = make_projector(wide, grid, support)
-    length = fft.next_fast_len(2 * wide.columns, real=True)
+    length = scipy.fft.next_fast_len(2 * wide.columns, real=True)
     response = _ramp_response(wide, length, window, cutoff)
     image = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
     for start in range(0, geometry.views, VIEWS_A_STEP):
@@ -54,8 +54,8 @@ def filtered_back_projection(
         integrals = line_integrals(views)
         weighted = integrals * _ray_weights(geometry, coverage, views)
         extended = _extended(weighted, integrals * np.float32(water_mm_per_unit), column_padding, geometry)
-        spectrum = fft.rfft(extended, length, workers=thread_count()) * response
-        filtered = fft.irfft(spectrum, length, workers=thread_count())[..., : wide.columns]
+        spectrum = scipy.fft.rfft(extended, length, workers=thread_count()) * response
+        filtered = scipy.fft.irfft(spectrum, length, workers=thread_count())[..., : wide.columns]
         image += projector.back_filtered(np.pad(filtered, [(0, 0), row_padding, (0, 0)], mode="edge")[None], views)[0]
         yield (views[-1] + 1) / geometry.views, image
 
@@ -76,9 +76,9 @@ def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) 
     if geometry.detector == "curved":
         angles_rad = np.minimum(lags, geometry.columns) * pitch_mm / geometry.source_to_detector_mm
         taps /= np.sinc(angles_rad / np.pi) ** 2
-    frequency = 2 * fft.rfftfreq(length) / cutoff
+    frequency = 2 * scipy.fft.rfftfreq(length) / cutoff
     gain = WINDOWS[window](np.minimum(frequency, 1.0)) * (frequency <= 1)
-    return np.asarray(fft.rfft(taps).real * gain / pitch_mm, np.float32)
+    return np.asarray(scipy.fft.rfft(taps).real * gain / pitch_mm, np.float32)
 
 
 def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], geometry: Geometry) -> Floats:

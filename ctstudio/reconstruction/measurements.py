@@ -22,7 +22,7 @@ class Measurements:
     def __init__(self, scan: Scan) -> None:
         self.scan = scan
         self.geometry = scan.geometry
-        self.dead: Mask = (scan.flat.min(axis=0) <= 0) | (scan.signal.max(axis=0) <= 0)
+        self.dead: Mask = dead_pixels(scan)
         self.photons_per_count = scan.photons_per_count or self._default_photons_per_count()
         self._scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
         if scan.beam and scan.beam.calibration:
@@ -111,6 +111,11 @@ class Measurements:
     def _photons(self, values: Floats, views: Indices) -> Floats:
         photons = np.maximum(_of_views(values, views), 0) * np.float32(self.photons_per_count)
         return np.ascontiguousarray(np.broadcast_to(photons, (len(photons), *self.dead.shape)))
+
+
+def dead_pixels(scan: Scan) -> Mask:
+    """The ``[row, column]`` pixels that read nothing in the air scan, or in every view."""
+    return (scan.flat.min(axis=0) <= 0) | (scan.signal.max(axis=0) <= 0)
 
 
 def _of_views(values: Floats, views: Indices) -> Floats:

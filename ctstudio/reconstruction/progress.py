@@ -1,7 +1,7 @@
 """What a running method reports. To cancel a method, stop asking it for more."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 from ctstudio.data.volume import Volume
 
@@ -22,3 +22,5 @@ class Progress:
     volume: Callable[[], Volume] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Takes the run on, from where it stands, to the given number of epochs in all.
+    _continued: Callable[[int], Iterator["Progress"]] | None = field(default=None, repr=False)

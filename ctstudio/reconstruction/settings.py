@@ -7,10 +7,13 @@ from typing import Any, ClassVar
 
 from ctstudio.data.errors import InputError, require_choice, require_within
 from ctstudio.data.scan import Scan
+from ctstudio.data.typed import parse_count, parse_number
 from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import Material
 from ctstudio.projection.projector import DEVICES
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
 
 DEFAULT_QUANTITY = "electron-density"
@@ -20,13 +23,14 @@ KNEE_PRESETS = ("paper", "none")
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """How a setting is asked for. `kind` is choice, name, number, count or knees."""
+    """How a setting is asked for. `kind` is choice, name, number, count, knees or text."""
 
     label: str
     help: str
     kind: str
     choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
     limits: tuple[float, float] = (0.0, 0.0)
+    unit: str = ""
     unset: str = "automatic"  # what None means
     flag: str = ""  # where it is not the field's name
     advanced: bool = False
@@ -34,13 +38,14 @@ class Option:
     def parse(self, text: str) -> Any:
         """Turn typed text into a value."""
         text = text.strip()
-        try:
-            if self.kind == "knees" and text not in KNEE_PRESETS:
-                return tuple(float(word) for word in text.replace(",", " ").split())
-            return {"number": float, "count": int}.get(self.kind, str)(text)
-        except ValueError:
-            wanted = {"number": "a number", "count": "a whole number"}.get(self.kind, "a list such as 0.38,1.03")
-            raise InputError(f"'{text}' is not {wanted}") from None
+        if self.kind == "knees" and text not in KNEE_PRESETS:
+            try:
+                return tuple(map(parse_number, text.replace(",", " ").split()))
+            except InputError:
+                raise InputError(f"'{text}' is not a list such as 0.38,1.03") from None
+        if self.kind in ("number", "count"):
+            return parse_number(text) if self.kind == "number" else parse_count(text)
+        return text
 
     def check(self, value: Any, name: str) -> None:
         if self.kind == "choice":
@@ -73,7 +78,8 @@ class Settings:
     )
     energy_kev: float | None = option(
         None,
-        label="Energy (keV)",
+        label="Energy",
+        unit="keV",
         kind="number",
         limits=(10.0, 500.0),
         flag="energy",
@@ -110,7 +116,7 @@ class Settings:
         advanced=True,
         help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
     )
-    device: str = option("auto", label="Device", kind="choice", choices=DEVICES, advanced=True, help="where to compute")
+    device: str = option("auto", label="Device", kind="choice", choices=DEVICES, help="where to compute")
 
     def __post_init__(self) -> None:
         for name, description in self.options().items():
@@ -125,4 +131,8 @@ class Settings:
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:
         """The method itself. Callers go through `reconstruct` or `reconstruction_steps`."""
+        raise NotImplementedError
+
+    def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
+        """What `_steps` would cost. Raises what it would raise for bad input, short of a lack of memory."""
         raise NotImplementedError

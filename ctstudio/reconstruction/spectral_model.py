@@ -10,7 +10,7 @@ one step size serves lung, bone and metal.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ctstudio.compute.threads import in_ranges, kernel
 from ctstudio.data.arrays import Floats
@@ -27,6 +27,7 @@ BLOCK = 2048  # voxels that stay in the first-level cache while the hinges are a
 class SpectralModel:
     knees: Floats  # [segment], in u; the first is zero
     slope_changes: Floats  # [basis, segment]
+    energies_kev: Floats
     curves_per_mm: Floats  # [basis, energy]
     shares: Floats  # [column, energy], or one row for all columns
 
@@ -64,6 +65,7 @@ def polyquant_model(materials: MaterialModel) -> SpectralModel:
     return SpectralModel(
         knees=materials.corners[:-1].astype(np.float32),
         slope_changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
+        energies_kev=spectrum.energies_kev[kept],
         curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
         shares=(shares / shares.sum(axis=1, keepdims=True)).astype(np.float32),
     )
@@ -107,7 +109,7 @@ def _fewest_energies(exponents: Floats, shares: Floats) -> tuple[list[int], Floa
     residual = wanted
     for _ in range(4 * shares.shape[1]):
         kept = sorted({*kept, int(np.argmax(residual @ system))})
-        factors = optimize.nnls(system[:, kept], wanted, maxiter=100 * len(kept))[0]
+        factors = scipy.optimize.nnls(system[:, kept], wanted, maxiter=100 * len(kept))[0]
         residual = wanted - system[:, kept] @ factors
         kept, factors = [energy for energy, factor in zip(kept, factors, strict=True) if factor], factors[factors > 0]
         if np.abs(residual).max() < 1:

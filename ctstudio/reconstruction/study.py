@@ -1,24 +1,27 @@
 """What every method does first and last: check the scan, fit the materials, make the volume."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Indices, Mask, require_memory
+from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
+from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.projection.projector import require_device
 from ctstudio.reconstruction import cautions
-from ctstudio.reconstruction.chosen_fit import chosen_fit, describe_fit
+from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
-from ctstudio.reconstruction.extent import measure_extent
+from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.plan import require_room
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY, Settings
+from ctstudio.reconstruction.settings import Settings
 from ctstudio.reconstruction.workspace import Workspace
 
 NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
@@ -31,36 +34,29 @@ class Study:
     they are attenuation relative to its reference material.
     """
 
-    def __init__(self, scan: Scan, settings: Settings) -> None:
+    def __init__(self, scan: Scan, settings: Settings, inspection: Inspection | None = None) -> None:
         self.scan, self.settings = scan, settings
         self.notes: list[str] = []
         require_device(settings.device)
         self.coverage = Coverage(scan.geometry)
         self.coverage.require_enough()
-        self.require_memory(scan.grid.voxel_count, 3)
+        require_room(self.memory_bytes(scan.grid, 3), scan.grid)
         cautions.require_grid_in_beam(scan, self.coverage)
         self.quantity, self.energy_kev = self._choose_quantity()
         fit = chosen_fit(settings, self.quantity, self.energy_kev) if scan.beam else None
-        self.measurements = Measurements(scan)
-        if not scan.photons_per_count and self.measurements.photons_per_count != 1:
-            photons = self.measurements.photons_per_count * scan.flat.max()
-            self.notes.append(f"The noise is that of about {photons:.2g} photons a ray in air.")
-        self.extent = measure_extent(self.measurements, self.coverage)
-        self.warnings = list(cautions.about_scan(self.measurements, self.coverage, self.extent))
+        inspection = inspection or Inspection(scan)
+        self.measurements, self.extent = inspection.measurements, inspection.extent
+        self.notes += inspection.notes
+        self.warnings = list(inspection.warnings)
         self.material_model = None
         if fit and scan.beam:
             self.material_model = MaterialModel(fit, detected_spectrum(scan.beam), self.extent.typical_line_integral)
             self.notes.append(describe_fit(self.material_model))
             self.warnings += cautions.about_fit(self.material_model)
 
-    def require_memory(self, voxels: int, images: float, projections: float = 0.0) -> None:
-        """Refuse unless that many float32 images, and copies of the projections, would fit."""
-        require_memory(
-            4 * (images * voxels + projections * self.scan.signal.size),
-            what=f"working on {voxels:,} voxels",
-            field="volume",
-            remedy="use fewer or larger voxels, or less oversampling",
-        )
+    def memory_bytes(self, grid: Grid, images: float, projections: float = 0.0) -> float:
+        """The size of that many float32 images, and copies of the projections."""
+        return 4 * (images * grid.voxel_count + projections * self.scan.signal.size)
 
     def linear_integrals(self, views: Indices) -> Floats:
         """Line integrals of the image, corrected for beam hardening where the beam is known."""
@@ -71,11 +67,20 @@ class Study:
         notes, warnings = tuple(self.notes), tuple(self.warnings)
         return Progress(stage=stage, fraction=fraction, notes=notes, warnings=warnings, **figures)
 
-    def finish(self, workspace: Workspace, image: Floats, epoch: int = 0, known: Mask | None = None) -> Progress:
+    def finish(
+        self,
+        workspace: Workspace,
+        image: Floats,
+        known: Mask | None = None,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+    ) -> Progress:
+        """The last step. The study itself is unchanged, so a run can go on and finish again."""
         if self.material_model:
-            self.warnings += cautions.about_image(workspace.average(image), self.material_model)
+            warnings = [*warnings, *cautions.about_image(workspace.average(image), self.material_model)]
         volume = self.volume(workspace, image, known)
-        return self.progress("Done", 1.0, epoch=epoch, volume=lambda: volume)
+        volume = replace(volume, notes=(*volume.notes, *notes), warnings=(*volume.warnings, *warnings))
+        return Progress(stage="Done", fraction=1.0, notes=volume.notes, warnings=volume.warnings, volume=lambda: volume)
 
     def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
         """A target voxel is the mean of those of its parts that are `known`; by default, all."""
@@ -102,8 +107,7 @@ class Study:
     def _choose_quantity(self) -> tuple[str, float | None]:
         settings = self.settings
         if self.scan.beam:
-            quantity = settings.quantity or DEFAULT_QUANTITY
-            return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
+            return chosen_quantity(settings)
         if settings.quantity not in (None, "attenuation") or settings.energy_kev:
             at_energy = f" at {settings.energy_kev:g} keV" if settings.energy_kev else ""
             raise InputError(f"is needed for {settings.quantity}{at_energy}; {NO_BEAM}", field="spectrum")

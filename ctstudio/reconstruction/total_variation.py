@@ -12,7 +12,7 @@ The dual is kept between calls, so a few rounds suffice once the image settles.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ctstudio.compute.threads import Kernel, in_ranges, inlined, kernel
 from ctstudio.data.arrays import Floats
@@ -43,7 +43,7 @@ class TotalVariation:
         self._flat_weight = np.ascontiguousarray(weight, np.float32).reshape(-1)
         self._weight = self._flat_weight.copy()
         self._step = step.reshape(-1)
-        largest = np.maximum(ndimage.maximum_filter(step, size=2, origin=-1), step.max() * 1e-9)
+        largest = np.maximum(scipy.ndimage.maximum_filter(step, size=2, origin=-1), step.max() * 1e-9)
         self._dual_step = (1 / (4 * np.sum(scales**2) * largest)).reshape(-1)
         # A plane of zeros before the duals, and one after an image, give every voxel neighbours.
         self._dual = np.zeros((3, step.size + self._stencil.strides[0]), np.float32)

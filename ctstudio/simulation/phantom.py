@@ -17,6 +17,7 @@ from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.simulation.shapes import Ellipsoid, subsamples, view_rays
 
 SAMPLES_A_VOXEL = 6  # along each axis
+LARGE_GRID = 1 << 21  # voxels, beyond which they are small enough for two samples
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Phantom:
 
 def filled_share(shape: Ellipsoid, grid: Grid) -> Floats:
     """The share of each ``[z, y, x]`` voxel that lies in `shape`."""
-    count = SAMPLES_A_VOXEL
+    count = SAMPLES_A_VOXEL if grid.voxel_count <= LARGE_GRID else 2
     z_mm, y_mm, x_mm = (subsamples(grid.centres_mm(axis), grid.voxel_mm[axis], count) for axis in range(3))
     shares = np.empty(grid.shape, np.float32)
     for plane, heights_mm in zip(shares, z_mm.reshape(-1, count, 1, 1), strict=True):

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from ctstudio.data.errors import AccuracyWarning, blame
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
+from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.methods.fbp import Fbp
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Option, Settings
 
@@ -21,6 +23,10 @@ def all_options() -> dict[str, Option]:
 
 def default_method(scan: Scan) -> type[Settings]:
     return Polyquant if scan.beam else Fbp
+
+
+def plan(scan: Scan, settings: Settings, inspection: Inspection) -> Plan:
+    return settings._plan(scan, inspection)
 
 
 def reconstruction_steps(scan: Scan, settings: Settings | None = None) -> Iterator[Progress]:

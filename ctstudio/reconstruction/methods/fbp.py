@@ -4,14 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from ctstudio.data.arrays import Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.filtered_back_projection import WINDOWS, filtered_back_projection
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.plan import SETUP_PASSES, Plan, projection_s, rays_s, require_room
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
-from ctstudio.reconstruction.workspace import target_workspace, within_orbit
+from ctstudio.reconstruction.workspace import Workspace, target_workspace, within_orbit
 
+IMAGES = 6  # held at once, at most
 TYPICAL_WATER_MM = 50.0  # for a line integral of one, where the beam is unknown
 
 
@@ -37,22 +41,26 @@ class Fbp(Settings):
         help="where the window ends, as a share of the detector's Nyquist frequency",
     )
 
+    def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
+        _require_no_helix(scan)
+        study, workspace = Study(scan, self, inspection), target_workspace(scan.grid, self.oversample or 1)
+        seconds = projection_s(scan.geometry, workspace.grid, _support(study, workspace), 1)
+        return Plan(
+            grid=workspace.grid,
+            memory_bytes=study.memory_bytes(workspace.grid, IMAGES),
+            setup_s=seconds + SETUP_PASSES * rays_s(scan.geometry),
+        )
+
     def _steps(self, scan: Scan) -> Iterator[Progress]:
-        if scan.geometry.is_helical:
-            raise InputError(
-                "fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="geometry.feed_mm_per_turn"
-            )
-        study = Study(scan, self)
-        workspace = target_workspace(scan.grid, self.oversample or 1)
-        study.require_memory(workspace.grid.voxel_count, 6)
-        radii_mm = workspace.grid.radii_mm()
-        support = (radii_mm <= study.coverage.field_radius_mm) & within_orbit(scan.geometry, radii_mm)
+        _require_no_helix(scan)
+        study, workspace = Study(scan, self), target_workspace(scan.grid, self.oversample or 1)
+        require_room(study.memory_bytes(workspace.grid, IMAGES), workspace.grid)
         study.notes.append(f"FBP of a {study.coverage}, with a {self.window} window.")
         for done, image in filtered_back_projection(
             study.linear_integrals,
             scan.geometry,
             workspace.grid,
-            support,
+            _support(study, workspace),
             window=self.window,
             cutoff=self.cutoff,
             overhang_mm=study.extent.overhang_mm,
@@ -60,3 +68,15 @@ class Fbp(Settings):
         ):
             yield study.progress("Back-projecting", 0.99 * done, volume=partial(study.volume, workspace, image))
         yield study.finish(workspace, image)
+
+
+def _require_no_helix(scan: Scan) -> None:
+    if scan.geometry.is_helical:
+        raise InputError(
+            "fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="geometry.feed_mm_per_turn"
+        )
+
+
+def _support(study: Study, workspace: Workspace) -> Mask:
+    radii_mm = workspace.grid.radii_mm()
+    return (radii_mm <= study.coverage.field_radius_mm) & within_orbit(study.scan.geometry, radii_mm)

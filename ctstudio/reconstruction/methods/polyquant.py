@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
+from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.physics.material import WATER
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction import cautions
-from ctstudio.reconstruction.convergence import Convergence
+from ctstudio.reconstruction.convergence import USUAL_SHARE, Convergence
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.material_model import MaterialModel
+from ctstudio.reconstruction.plan import SETUP_PASSES, Plan, projection_s, rays_s, require_room, updates_s
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.solvers import SOLVERS, Problem, ordered_subsets
@@ -52,6 +55,7 @@ class Polyquant(Settings):
         kind="count",
         limits=(1, 100_000),
         unset="until settled",
+        advanced=True,
         help="passes over the data; by default, until the image settles",
     )
     penalty: str = option(
@@ -87,41 +91,33 @@ class Polyquant(Settings):
         help="the largest value allowed, in the volume's unit; by default, far above the densest material",
     )
 
+    def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
+        study, materials, workspace = self._study(scan, inspection)
+        self._upper_attenuation(study, materials)
+        geometry, grid, model = scan.geometry, workspace.grid, polyquant_model(materials)
+        bases, subsets = len(model.curves_per_mm), len(ordered_subsets(geometry.angles_deg, self.subsets))
+        support = workspace.support(geometry, study.coverage.field_radius_mm, study.extent)
+        pair_s = 2 * projection_s(geometry, grid, support, bases)
+        return Plan(
+            grid=grid,
+            memory_bytes=_memory_bytes(study, grid, bases, subsets),
+            setup_s=1.5 * pair_s + SETUP_PASSES * rays_s(geometry),
+            epoch_s=pair_s + rays_s(geometry) + updates_s(grid, subsets),
+            epochs=self.epochs or round(SOLVERS[self.solver].most_epochs * USUAL_SHARE),
+            energies_kev=tuple(model.energies_kev.tolist()),
+            energy_shares=tuple(model.shares[np.argmin(model.shares @ model.energies_kev)].tolist()),
+        )
+
     def _steps(self, scan: Scan) -> Iterator[Progress]:
-        study = Study(scan, self) if scan.beam else None
+        study, materials, workspace = self._study(scan)
+        problem, start = yield from self._set_up(study, materials, workspace)
+        yield from _Descent(self, study, workspace, problem, start).until(self.epochs)
+
+    def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, MaterialModel, Workspace]:
+        study = Study(scan, self, inspection) if scan.beam else None
         if not (study and study.material_model):
             raise InputError(f"is needed by polyquant; {NO_BEAM}", field="spectrum")
-        workspace = object_workspace(scan.grid, scan.geometry, study.extent, self.oversample)
-        problem, start = yield from self._set_up(study, study.material_model, workspace)
-        solver = SOLVERS[self.solver]
-        convergence = Convergence(workspace.average(start), self.epochs, solver.tolerance, solver.most_epochs)
-        # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
-        is_solved = problem.step > 0
-        known = is_solved | ~is_solved.any(axis=2, keepdims=True)
-
-        def latest_volume() -> Volume:
-            # One function for all steps, so that a list of them does not hold an image each.
-            return study.volume(workspace, iterate.image, known)
-
-        for iterate in solver.run(problem, start):
-            epoch, prepared = math.ceil(iterate.epochs), START_SHARE + SURVEY_SHARE
-            if iterate.nll is not None:
-                convergence.record(workspace.average(iterate.image), iterate.nll + (iterate.penalty or 0.0))
-            yield study.progress(
-                f"Epoch {epoch}",
-                prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
-                epoch=epoch,
-                nll=iterate.nll,
-                penalty=iterate.penalty,
-                volume=latest_volume,
-            )
-            if iterate.nll is not None and convergence.is_finished:
-                study.notes.append(f"Polyquant, {epoch} epochs.")
-                study.warnings += convergence.warnings() or cautions.about_misfit(iterate.nll, scan.signal.size)
-                if self.upper_bound is not None:
-                    study.warnings += cautions.about_bound(workspace.average(iterate.image), problem.penalty.upper)
-                yield study.finish(workspace, iterate.image, epoch, known)
-                return
+        return study, study.material_model, object_workspace(scan.grid, scan.geometry, study.extent, self.oversample)
 
     def _set_up(
         self, study: Study, materials: MaterialModel, workspace: Workspace
@@ -129,7 +125,7 @@ class Polyquant(Settings):
         geometry, model = study.scan.geometry, polyquant_model(materials)
         subsets = ordered_subsets(geometry.angles_deg, self.subsets)
         bases, energies = model.curves_per_mm.shape
-        study.require_memory(workspace.grid.voxel_count, 16 + 2 * bases, (8 + 2 * bases) / len(subsets))
+        require_room(_memory_bytes(study, workspace.grid, bases, len(subsets)), workspace.grid)
         study.notes.append(f"Solving on {workspace.grid}, with {bases} basis image(s) and {energies} energies.")
         upper = self._upper_attenuation(study, materials)
         support = workspace.support(geometry, study.coverage.field_radius_mm, study.extent)
@@ -155,6 +151,55 @@ class Polyquant(Settings):
         if bound <= 0:
             raise InputError("must lie above the value of vacuum", field="upper_bound")
         return float(materials.to_attenuation(np.array([bound]))[0])
+
+
+class _Descent:
+    """A solver in mid-run. Going on to more epochs gives just what a longer run would have given."""
+
+    def __init__(
+        self, settings: Polyquant, study: Study, workspace: Workspace, problem: Problem, start: Floats
+    ) -> None:
+        solver = SOLVERS[settings.solver]
+        self._study, self._workspace, self._image = study, workspace, start
+        self._iterates = solver.run(problem, start)
+        self._convergence = Convergence(workspace.average(start), None, solver.tolerance, solver.most_epochs)
+        self._given_bound = None if settings.upper_bound is None else problem.penalty.upper
+        # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
+        is_solved = problem.step > 0
+        self._known = is_solved | ~is_solved.any(axis=2, keepdims=True)
+
+    def until(self, epochs: int | None) -> Iterator[Progress]:
+        convergence, prepared = self._convergence, START_SHARE + SURVEY_SHARE
+        convergence.aim_at(epochs)
+        for iterate in self._iterates:
+            self._image, epoch = iterate.image, math.ceil(iterate.epochs)
+            if iterate.nll is not None:
+                convergence.record(self._workspace.average(iterate.image), iterate.nll + (iterate.penalty or 0.0))
+            yield self._study.progress(
+                f"Epoch {epoch}",
+                prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
+                epoch=epoch,
+                nll=iterate.nll,
+                penalty=iterate.penalty,
+                volume=self._latest_volume,  # one function for all steps, so that a list of them holds one image
+                _continued=self.until,
+            )
+            if iterate.nll is not None and convergence.is_finished:
+                yield replace(self._finish(epoch, iterate.nll), epoch=epoch, _continued=self.until)
+                return
+
+    def _latest_volume(self) -> Volume:
+        return self._study.volume(self._workspace, self._image, self._known)
+
+    def _finish(self, epoch: int, nll: float) -> Progress:
+        warnings = self._convergence.warnings() or list(cautions.about_misfit(nll, self._study.scan.signal.size))
+        if self._given_bound is not None:
+            warnings += cautions.about_bound(self._workspace.average(self._image), self._given_bound)
+        return self._study.finish(self._workspace, self._image, self._known, [f"Polyquant, {epoch} epochs."], warnings)
+
+
+def _memory_bytes(study: Study, grid: Grid, bases: int, subsets: int) -> float:
+    return study.memory_bytes(grid, 16 + 2 * bases, (8 + 2 * bases) / subsets)
 
 
 def _first_image(study: Study, workspace: Workspace, support: Mask) -> Generator[Progress, None, Floats]:

@@ -1,0 +1,1 @@
+"""Measuring volumes: slices, regions, profiles and differences, all placed in millimetres."""

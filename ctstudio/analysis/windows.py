@@ -1,0 +1,56 @@
+"""Grey-level windows, which mean the same tissues in every quantity."""
+
+import numpy as np
+
+from ctstudio.data.volume import Volume
+from ctstudio.physics.material import WATER
+
+Levels = tuple[float, float]
+# In densities relative to water, and in HU, where bone stands higher.
+_TISSUE_WINDOWS = {
+    "Soft tissue": ((0.8, 1.2), (-160.0, 240.0)),
+    "Lung": ((0.0, 1.1), (-1000.0, 100.0)),
+    "Bone": ((0.6, 2.0), (-450.0, 1550.0)),
+}
+WINDOWS = ("Automatic", *_TISSUE_WINDOWS, "Full range")
+DIFFERENCE_SHARE = 0.1  # of water's value, either side of zero
+SAMPLED_VOXELS = 200_000
+
+
+def window_levels(volume: Volume, window: str) -> Levels:
+    """'Automatic' lies about the object's median, which also stands in for water where the beam is unknown."""
+    vacuum = vacuum_value(volume)
+    if window == "Full range":
+        return vacuum, max(float(volume.values.max()), vacuum + 1e-6)
+    if window == "Automatic":
+        typical = _typical_excess(volume)
+        return vacuum + 0.7 * typical, vacuum + 1.3 * typical
+    in_density, in_hu = _TISSUE_WINDOWS[window]
+    if volume.quantity not in ("hu", "attenuation"):
+        return in_density
+    low, high = (vacuum + water_excess(volume) * (1 + hu / 1000) for hu in in_hu)
+    return low, high
+
+
+def difference_levels(volume: Volume) -> Levels:
+    reach = DIFFERENCE_SHARE * water_excess(volume)
+    return -reach, reach
+
+
+def vacuum_value(volume: Volume) -> float:
+    return -1000.0 if volume.quantity == "hu" else 0.0
+
+
+def water_excess(volume: Volume) -> float:
+    """How far water lies above vacuum."""
+    if volume.quantity == "attenuation" and volume.energy_kev is None:
+        return _typical_excess(volume)
+    return WATER.quantity(volume.quantity, volume.energy_kev) - vacuum_value(volume)
+
+
+def _typical_excess(volume: Volume) -> float:
+    stride = (volume.values.size // SAMPLED_VOXELS) | 1  # odd, so that it does not keep to one column
+    excess = np.maximum(volume.values.reshape(-1)[::stride] - vacuum_value(volume), 0)
+    if not excess.any():
+        return 1.0
+    return float(np.median(excess[excess > 0.3 * np.average(excess, weights=excess)]))

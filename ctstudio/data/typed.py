@@ -1,0 +1,37 @@
+"""Numbers as people type them, and as they like to read them."""
+
+import math
+import re
+import unicodedata
+
+from ctstudio.data.errors import InputError
+
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def plain_text(text: str) -> str:
+    """Replace typographic digits, spaces and minus signs."""
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+
+
+def parse_number(text: str) -> float:
+    """Read a finite number, with a decimal point or a decimal comma."""
+    text = plain_text(text).strip()
+    if MAYBE_THOUSANDS.fullmatch(text):
+        raise InputError(f"the comma in '{text}' may mark decimals or thousands; write a decimal point")
+    if not NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+        raise InputError(f"'{text}' is not a number" if text else "is missing")
+    return value
+
+
+def parse_count(text: str) -> int:
+    text = plain_text(text).strip()
+    if not re.fullmatch(r"[-+]?\d{1,15}", text):
+        raise InputError(f"'{text}' is not a whole number")
+    return int(text)
+
+
+def exact_text(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    return repr(float(value)).removesuffix(".0")

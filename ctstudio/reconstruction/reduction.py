@@ -1,0 +1,100 @@
+"""Using less of a scan: binning and cropping the detector, and dropping views."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.beam import Beam
+from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.data.scan import Scan
+from ctstudio.reconstruction.measurements import Measurements, dead_pixels
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reduction:
+    """The views that are kept, and the first row and column of each bin; a range's step is the bin's size."""
+
+    views: Indices
+    rows: range
+    columns: range
+
+    def changes(self, geometry: Geometry) -> bool:
+        return (self.views.size, len(self.rows), len(self.columns)) != geometry.shape
+
+    def crops(self, geometry: Geometry) -> bool:
+        return (_length(self.rows), _length(self.columns)) != geometry.shape[1:]
+
+    def geometry(self, whole: Geometry) -> Geometry:
+        if not self.changes(whole):
+            return whole
+        if len(self.rows) == 1 < whole.rows:
+            raise InputError("leave at least two rows: one alone would be taken for a flat fan", field="rows")
+        source_z_mm = whole.source_z_mm[self.views]
+        reduced = replace(
+            whole,
+            angles_deg=whole.angles_deg[self.views],
+            rows=len(self.rows),
+            columns=len(self.columns),
+            row_pitch_mm=whole.row_pitch_mm * self.rows.step,
+            column_pitch_mm=whole.column_pitch_mm * self.columns.step,
+            row_offset_mm=whole.row_centres_mm[self.views, _span(self.rows)].mean(axis=1),
+            column_offset_mm=whole.column_centres_mm[self.views, _span(self.columns)].mean(axis=1),
+            start_z_mm=float(source_z_mm[0]),
+        )
+        if not np.allclose(reduced.source_z_mm, source_z_mm, atol=1e-6):
+            raise InputError("a helix cannot lose half a turn or more in one piece", field="dropped_views")
+        return reduced
+
+    def scan(self, whole: Scan, grid: Grid) -> Scan:
+        """A bin holds the sum of its live pixels, so its noise is still that of its photons."""
+        if not self.changes(whole.geometry):
+            return replace(whole, grid=grid)
+        live, beam = ~dead_pixels(whole), whole.beam
+        if beam and beam.bowtie:
+            thickness_mm = beam.bowtie.thickness_mm[_span(self.columns)].reshape(-1, self.columns.step).mean(axis=1)
+            beam = replace(beam, bowtie=replace(beam.bowtie, thickness_mm=thickness_mm))
+        reduced = replace(
+            whole,
+            geometry=self.geometry(whole.geometry),
+            grid=grid,
+            signal=self._binned(whole.signal, live),
+            flat=self._binned(whole.flat, live),
+            scatter=None if whole.scatter is None else self._binned(whole.scatter, live),
+            beam=beam,
+        )
+        if beam and beam.calibration and self.crops(whole.geometry):
+            return replace(reduced, beam=rescaled_scatter(beam, self.scatter_ratio(whole, reduced)))
+        return reduced
+
+    def scatter_ratio(self, whole: Scan, reduced: Scan) -> float:
+        """How the crop changes the mean from which a calibration predicts scatter. The true scatter stays."""
+        cropped, uncropped = (Measurements(replace(scan, beam=None)).forward_scatter() for scan in (reduced, whole))
+        return float(cropped.mean() / uncropped[self.views].mean())
+
+    def _binned(self, values: Floats, live: Mask) -> Floats:
+        window = _span(self.rows), _span(self.columns)
+        shape = len(self.rows), self.rows.step, len(self.columns), self.columns.step
+        views = self.views if len(values) > 1 else np.zeros(1, int)
+        binned = np.empty((views.size, len(self.rows), len(self.columns)), np.float32)
+        for frame, view in zip(binned, views, strict=True):
+            frame[:] = (values[view] * live)[window].reshape(shape).sum(axis=1).sum(axis=2)
+        return binned
+
+
+def rescaled_scatter(beam: Beam, ratio: float) -> Beam:
+    """The same calibration for a detector area whose mean forward scatter is `ratio` times as large."""
+    assert beam.calibration
+    return replace(
+        beam, calibration=replace(beam.calibration, forward_scatter=beam.calibration.forward_scatter * ratio)
+    )
+
+
+def _length(bins: range) -> int:
+    return len(bins) * bins.step
+
+
+def _span(bins: range) -> slice:
+    return slice(bins.start, bins.start + _length(bins))

@@ -1,0 +1,1 @@
+"""3-D pictures by VTK, drawn off screen in a child process."""

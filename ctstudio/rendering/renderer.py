@@ -1,0 +1,80 @@
+"""The parent's side of the child process.
+
+Without working OpenGL, VTK ends its process or draws nothing; and in software, one frame can take
+a second. In a child, neither touches the window.
+"""
+
+import math
+import multiprocessing
+import os
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
+from ctstudio.data.grid import Grid
+from ctstudio.data.volume import Volume
+from ctstudio.rendering.shot import Shot
+
+LARGEST_SIDE = 256  # voxels; larger volumes are averaged down
+PATIENCE_S = 120.0
+NO_OPENGL = "The 3D view needs OpenGL 3.2, which is not working here. All else works without it."
+
+
+class Renderer:
+    """For one thread at a time, apart from `close`."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork would copy Qt's and the kernels' threads' locks
+        self._pipe, childs_end = context.Pipe()
+        self._child = context.Process(target=_serve, args=(childs_end,), name="ctstudio-3d", daemon=True)
+        self._child.start()
+        childs_end.close()
+        self._volume: Volume | None = None
+
+    def render(self, volume: Volume, shot: Shot) -> NDArray[np.uint8]:
+        """Return ``[row, column, RGB]``, top row first."""
+        try:
+            self._pipe.send((None if volume is self._volume else _coarsened(volume), shot))
+            self._volume = volume
+            if self._pipe.poll(PATIENCE_S):
+                return self._pipe.recv()
+        except (EOFError, OSError):
+            pass
+        self.close()
+        raise InputError(NO_OPENGL)
+
+    def close(self) -> None:
+        self._child.kill()
+        self._child.join()
+
+
+def _coarsened(volume: Volume) -> tuple[Floats, Grid]:
+    grid = volume.grid
+    factors = [math.ceil(count / LARGEST_SIDE) for count in grid.shape]
+    shape = [count // factor for count, factor in zip(grid.shape, factors, strict=True)]
+    values = np.zeros(shape, np.float32)
+    for starts in np.ndindex(*factors):
+        values += volume.values[tuple(map(slice, starts, np.multiply(shape, factors), factors))]
+    voxel_mm = np.multiply(grid.voxel_mm, factors)
+    centre_mm = [grid.bounds_mm(axis)[0] + shape[axis] * voxel_mm[axis] / 2 for axis in range(3)]
+    return values / math.prod(factors), Grid(shape=tuple(shape), voxel_mm=tuple(voxel_mm), centre_mm=tuple(centre_mm))
+
+
+def _serve(pipe: Connection) -> None:
+    from ctstudio.rendering.scene import Scene  # the parent never loads VTK
+
+    if sys.platform != "win32":
+        os.nice(5)
+    scene = Scene()
+    with suppress(EOFError, OSError, KeyboardInterrupt):  # the parent has gone
+        while scene.has_opengl:
+            voxels, shot = pipe.recv()
+            if voxels:
+                scene.load(*voxels)
+            pipe.send(scene.draw(shot))
+    scene.close()

@@ -1,0 +1,160 @@
+"""The VTK scene: one volume as a rendering, a surface or three planes, with a cube that names the sides."""
+
+import numpy as np
+import vtkmodules.vtkRenderingFreeType
+import vtkmodules.vtkRenderingOpenGL2  # noqa: F401  (these two register their classes as they load)
+from numpy.typing import NDArray
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkObject, vtkUnsignedCharArray
+from vtkmodules.vtkCommonDataModel import vtkImageData, vtkPiecewiseFunction
+from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
+from vtkmodules.vtkRenderingAnnotation import vtkAnnotatedCubeActor
+from vtkmodules.vtkRenderingCore import (
+    vtkActor,
+    vtkColorTransferFunction,
+    vtkImageSlice,
+    vtkImageSliceMapper,
+    vtkPolyDataMapper,
+    vtkRenderer,
+    vtkRenderWindow,
+    vtkVolume,
+)
+from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.grid import Grid
+from ctstudio.rendering.shot import MODES, Shot
+
+FLESH, IVORY = (0.95, 0.6, 0.5), (1.0, 0.96, 0.86)
+FLESH_OPACITY_PER_MM, IVORY_OPACITY_PER_MM = 0.008, 0.5
+CUBE_SHARE = 0.22  # of the picture's shorter side
+
+
+class Scene:
+    def __init__(self) -> None:
+        vtkObject.GlobalWarningDisplayOff()
+        self._window, self._main, self._corner = vtkRenderWindow(), vtkRenderer(), vtkRenderer()
+        self._window.SetOffScreenRendering(True)
+        self._window.SetMultiSamples(0)
+        self._window.SetNumberOfLayers(2)
+        self._corner.SetLayer(1)
+        self._corner.AddActor(_side_cube())
+        for renderer in (self._main, self._corner):
+            renderer.GetActiveCamera().ParallelProjectionOn()
+            self._window.AddRenderer(renderer)
+        self.has_opengl = bool(self._window.SupportsOpenGL())
+
+    def load(self, values: Floats, grid: Grid) -> None:
+        self._grid, image = grid, vtkImageData()
+        image.SetDimensions(*grid.shape[::-1])
+        image.SetSpacing(*grid.voxel_mm[::-1])
+        image.SetOrigin(*(grid.centres_mm(axis)[0] for axis in (2, 1, 0)))
+        image.GetPointData().SetScalars(numpy_to_vtk(values.reshape(-1), deep=True))
+        self._main.RemoveAllViewProps()
+        self._cloud, self._surface, self._planes = _cloud(image), vtkActor(), [_plane(image, axis) for axis in range(3)]
+        # Vacuum all round closes a surface that the grid cuts off.
+        padded = vtkImageData()
+        padded.CopyStructure(image)
+        padded.SetExtent(*(end for count in grid.shape[::-1] for end in (-1, count)))
+        padded.GetPointData().SetScalars(
+            numpy_to_vtk(np.pad(values, 1, constant_values=values.min()).ravel(), deep=True)
+        )
+        self._contour, mapper = vtkFlyingEdges3D(), vtkPolyDataMapper()
+        self._contour.SetInputData(padded)
+        mapper.SetInputConnection(self._contour.GetOutputPort())
+        mapper.ScalarVisibilityOff()
+        self._surface.SetMapper(mapper)
+        self._surface.GetProperty().SetColor(*IVORY)
+        self._surface.GetProperty().SetAmbient(0.1)
+        for prop in (self._cloud, self._surface, *self._planes):
+            self._main.AddViewProp(prop)
+
+    def draw(self, shot: Shot) -> NDArray[np.uint8]:
+        for mode, props in zip(MODES, ([self._cloud], [self._surface], self._planes), strict=True):
+            for prop in props:
+                prop.SetVisibility(mode == shot.mode)
+        self._contour.SetValue(0, shot.threshold)
+        self._shade_cloud(shot)
+        for axis, plane in enumerate(self._planes):
+            plane.GetMapper().SetSliceNumber(self._grid.nearest_index(axis, shot.crosshair_mm[axis]))
+            plane.GetProperty().SetColorWindow(shot.levels[1] - shot.levels[0])
+            plane.GetProperty().SetColorLevel(sum(shot.levels) / 2)
+        self._window.SetSize(shot.width, shot.height)
+        self._aim(shot)
+        self._window.Render()
+        pixels = vtkUnsignedCharArray()
+        self._window.GetPixelData(0, 0, shot.width - 1, shot.height - 1, 1, pixels, 0)
+        return vtk_to_numpy(pixels).reshape(shot.height, shot.width, 3)[::-1].copy()
+
+    def close(self) -> None:
+        self._window.Finalize()
+
+    def _shade_cloud(self, shot: Shot) -> None:
+        """What lies well under the threshold is a faint haze, and what lies over it is solid."""
+        opacity, colour = vtkPiecewiseFunction(), vtkColorTransferFunction()
+        for share, per_mm, rgb in (
+            (0.25, 0.0, FLESH),
+            (0.6, FLESH_OPACITY_PER_MM, FLESH),
+            (0.93, FLESH_OPACITY_PER_MM, FLESH),
+            (1.1, IVORY_OPACITY_PER_MM, IVORY),
+        ):
+            value = shot.vacuum + share * (shot.threshold - shot.vacuum)
+            opacity.AddPoint(value, per_mm)
+            colour.AddRGBPoint(value, *rgb)
+        self._cloud.GetProperty().SetScalarOpacity(opacity)
+        self._cloud.GetProperty().SetColor(colour)
+        self._cloud.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
+
+    def _aim(self, shot: Shot) -> None:
+        azimuth, elevation = np.radians([shot.azimuth_deg, shot.elevation_deg])
+        towards_eye = np.array([np.sin(azimuth), -np.cos(azimuth), np.tan(elevation)]) * np.cos(elevation)
+        radius_mm = float(np.linalg.norm(np.multiply(self._grid.shape, self._grid.voxel_mm))) / 2
+        half_height_mm = 0.85 * radius_mm * max(1.0, shot.height / shot.width) / shot.zoom
+        side = CUBE_SHARE * min(shot.width, shot.height)
+        self._corner.SetViewport(0, 0, side / shot.width, side / shot.height)
+        for renderer, centre, scale in (
+            (self._main, np.array(self._grid.centre_mm[::-1]), half_height_mm),
+            (self._corner, np.zeros(3), 0.9),
+        ):
+            camera = renderer.GetActiveCamera()
+            camera.SetFocalPoint(*centre)
+            camera.SetPosition(*(centre + 4 * radius_mm * towards_eye))
+            camera.SetViewUp(0, 0, 1)
+            camera.SetParallelScale(scale)
+            renderer.ResetCameraClippingRange()
+
+
+def _cloud(image: vtkImageData) -> vtkVolume:
+    cloud, mapper = vtkVolume(), vtkOpenGLGPUVolumeRayCastMapper()
+    mapper.SetInputData(image)
+    mapper.AutoAdjustSampleDistancesOff()
+    cloud.SetMapper(mapper)
+    look = cloud.GetProperty()
+    look.SetInterpolationTypeToLinear()
+    look.ShadeOn()
+    look.SetAmbient(0.45)
+    look.SetDiffuse(0.65)
+    return cloud
+
+
+def _plane(image: vtkImageData, axis: int) -> vtkImageSlice:
+    plane, mapper = vtkImageSlice(), vtkImageSliceMapper()
+    mapper.SetInputData(image)
+    mapper.SetOrientation(2 - axis)
+    plane.SetMapper(mapper)
+    return plane
+
+
+def _side_cube() -> vtkAnnotatedCubeActor:
+    cube = vtkAnnotatedCubeActor()
+    cube.SetXPlusFaceText("L")
+    cube.SetXMinusFaceText("R")
+    cube.SetYPlusFaceText("P")
+    cube.SetYMinusFaceText("A")
+    cube.SetZPlusFaceText("S")
+    cube.SetZMinusFaceText("I")
+    cube.SetZFaceTextRotation(-90)
+    cube.SetTextEdgesVisibility(False)
+    cube.GetCubeProperty().SetColor(0.2, 0.32, 0.5)
+    cube.GetCubeProperty().SetAmbient(0.3)
+    return cube
