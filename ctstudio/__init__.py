@@ -19,8 +19,10 @@ from ctstudio.reconstruction.methods import reconstruct, reconstruction_steps
 from ctstudio.reconstruction.methods.fbp import Fbp
 from ctstudio.reconstruction.methods.polyquant import Polyquant
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.session.saved import SavedSession, open_session
+from ctstudio.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "AccuracyWarning",
     "Fbp",
@@ -29,6 +31,7 @@ __all__ = [
     "Material",
     "Polyquant",
     "Progress",
+    "SavedSession",
     "Scan",
     "Volume",
     "calibrate",
@@ -36,6 +39,7 @@ __all__ = [
     "open_calibration",
     "open_materials",
     "open_scan",
+    "open_session",
     "reconstruct",
     "reconstruction_steps",
     "save_calibration",

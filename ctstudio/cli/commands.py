@@ -14,28 +14,29 @@ from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.formats.volume_file import require_savable, save_volume
 from ctstudio.reconstruction.methods import METHODS, all_options, default_method, reconstruction_steps
 from ctstudio.reconstruction.settings import Settings
-from ctstudio.session.choices import make_settings
+from ctstudio.session.choices import flag, make_settings
 from ctstudio.session.descriptions import describe_beam
+from ctstudio.session.saved import open_session
+from ctstudio.session.storage import is_session_path
 from ctstudio.simulation.demos import make_demo
-
-
-def flag(name: str) -> str:
-    return "--" + (all_options()[name].flag or name).replace("_", "-")
 
 
 def reconstruct(options: Namespace) -> None:
     if len(options.scans) > 1:
         raise InputError("this version has no dual-energy method; give one scan", file=options.scans[1])
     require_savable(options.output)
-    scan = open_scan(options.scans[0])
+    saved = open_session(options.scans[0]) if is_session_path(options.scans[0]) else None
+    scan = saved.scan if saved else open_scan(options.scans[0])
     scan.require_not_overwritten(options.output)
     if options.calibration:
         scan = scan.with_calibration(open_calibration(options.calibration))
-    method = METHODS[options.method] if options.method else default_method(scan)
+    chosen = options.method or (saved and saved._recipe.method)
+    method = METHODS[chosen] if chosen else default_method(scan)
     typed = {name: text for name in all_options() if (text := getattr(options, name)) is not None}
     unused = [f"{flag(name)} has no effect on {method.method}." for name in typed if name not in method.options()]
     started_s = time.monotonic()
-    volume = _run(scan, make_settings(method, typed), unused)
+    settings = saved._overridden(method.method, typed) if saved else make_settings(method, typed)
+    volume = _run(scan, settings, unused)
     save_volume(volume, options.output)
     print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
 

@@ -5,14 +5,15 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
 from ctstudio.cli import commands
 from ctstudio.data.errors import InputError, suggestion
 from ctstudio.reconstruction.methods import METHODS, all_options
+from ctstudio.session.choices import flag
 from ctstudio.simulation.demos import DEMO_TITLES
+from ctstudio.version import VERSION
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS = {
@@ -66,7 +67,7 @@ def _command_parser(command: str) -> _Parser:
 
 def _add_reconstruct(parser: _Parser) -> None:
     parser.set_defaults(run=commands.reconstruct)
-    parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml")
+    parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, or a .ctstudio session")
     parser.add_argument(
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz or .tif; no ending for a DICOM folder"
     )
@@ -75,7 +76,7 @@ def _add_reconstruct(parser: _Parser) -> None:
     for name, option in all_options().items():
         users = [method for method, settings in METHODS.items() if name in settings.options()]
         parser.add_argument(
-            commands.flag(name),
+            flag(name),
             dest=name,
             metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
             help=option.help + (f" ({', '.join(users)})" if len(users) < len(METHODS) else ""),
@@ -102,9 +103,9 @@ def _open_window(words: list[str]) -> int:
     listing = "".join(f"\n  {name:13}{purpose}" for name, purpose in _COMMANDS.items())
     parser = _Parser("", "Open the CT Studio window.", f"commands, each with its own --help:{listing}")
     start = parser.add_mutually_exclusive_group()
-    start.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a scan.toml to open")
+    start.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a scan.toml or a .ctstudio session to open")
     start.add_argument("--demo", choices=DEMO_TITLES, help="open a demo scan")
-    parser.add_argument("--version", action="version", version=f"CT Studio {metadata.version('ctstudio')}")
+    parser.add_argument("--version", action="version", version=f"CT Studio {VERSION}")
     if words and not words[0].startswith("-") and not os.path.exists(words[0]):
         raise InputError(f"is neither a file nor a command{suggestion(words[0], _COMMANDS)}", file=words[0])
     options = parser.parse_args(words)

@@ -1,48 +1,67 @@
-"""Starting Qt, with one look on every platform."""
+"""Starting Qt, and keeping its thread responsive."""
 
+import gc
+import logging
 import sys
+from contextlib import suppress
+from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from PyQt6.QtGui import QColor, QPalette
+from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
-from ctstudio.gui import colours
+from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
+from ctstudio.session.preferences import home_folder
+
+SWITCH_INTERVAL_S = 0.0005  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
+COLLECT_MS = 500
+COLLECTIONS_A_FULL_ONE = 120
+LARGEST_LOG_BYTES = 1 << 20
 
 
 def run_window(file: Path | None, demo: str | None) -> int:
     application = QApplication(sys.argv[:1])
-    application.setApplicationName("CT Studio")
-    apply_theme(application)
-    window = MainWindow()
-    # PyQt would otherwise abort on an error in a slot, and the result would be lost.
-    sys.excepthook = lambda _kind, error, _trace: window.show_error(error)
-    window.show()
+    window = start_window()
     if file:
-        window.open_scan(file)
+        window.files.open(file)
     elif demo:
-        window.open_demo(demo)
+        window.files.open_demo(demo)
     return application.exec()
 
 
-def apply_theme(application: QApplication) -> None:
-    application.setStyle("Fusion")
-    palette, role = QPalette(QColor(colours.BUTTON), QColor(colours.PANEL)), QPalette.ColorRole
-    for roles, colour in (
-        ((role.WindowText, role.Text, role.ButtonText, role.HighlightedText), colours.TEXT),
-        ((role.Base,), colours.FIELD),
-        ((role.Highlight,), colours.ACCENT),
-        ((role.PlaceholderText,), colours.FAINT),
-    ):
-        for each in roles:
-            palette.setColor(each, QColor(colour))
-    for each in (role.WindowText, role.Text, role.ButtonText):
-        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(colours.DISABLED))
-    application.setPalette(palette)
-    application.setStyleSheet(
-        f"""
-        QPushButton {{ padding: 5px 9px; }}
-        QPushButton#primary:enabled {{ background: {colours.ACCENT}; font-weight: bold; }}
-        QLabel#heading {{ font-weight: bold; color: {colours.CURVE}; padding-top: 6px; }}
-        """
-    )
+def start_window() -> MainWindow:
+    QApplication.setApplicationName("CT Studio")
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.disable()
+    _start_log()
+    window = MainWindow()
+    # PyQt would otherwise abort on an error in a slot, and the work would be lost.
+    sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
+    _collect_garbage_here(window.studio)
+    window.show()
+    return window
+
+
+def _start_log() -> None:
+    with suppress(OSError):  # errors then go to the console
+        home_folder().mkdir(parents=True, exist_ok=True)
+        handler = RotatingFileHandler(home_folder() / LOG_NAME, "a", LARGEST_LOG_BYTES, 1, "utf-8", delay=True)
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        logging.getLogger("ctstudio").addHandler(handler)
+
+
+def _collect_garbage_here(studio: Studio) -> None:
+    """Python collects on whichever thread is busy, and Qt crashes if a widget dies on another than its own.
+
+    A full collection walks all of Numba's objects, which takes a tenth of a second, so it waits for a quiet moment.
+    """
+    gc.freeze()
+
+    def collect() -> None:
+        is_quiet = not (studio.session.queue.jobs or QApplication.mouseButtons())
+        gc.collect(2 if is_quiet and gc.get_count()[2] >= COLLECTIONS_A_FULL_ONE else 1)
+
+    timer = QTimer(studio)
+    timer.timeout.connect(collect)
+    timer.start(COLLECT_MS)

@@ -1,38 +1,50 @@
-"""One background thread for all slow work. Results arrive on the GUI thread."""
+"""A background thread whose results arrive on the GUI thread."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
 
-from PyQt6.QtCore import QObject, pyqtSignal
+from PyQt6.QtCore import QObject, Qt, pyqtSignal
+
+Value = TypeVar("Value")
+Failure = Callable[[BaseException], None]
 
 
 class Worker(QObject):
-    started = pyqtSignal(str)
-    ended = pyqtSignal()
-    failed = pyqtSignal(object)
-    _returned = pyqtSignal(object, object)
+    _returned = pyqtSignal(object, object, object)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.is_busy = False
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="session")
-        self._returned.connect(self._finish)
+    def __init__(self, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="ctstudio-worker")
+        self._pending: list[Future[Any]] = []
+        self._is_closed = False
+        self._returned.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
-    def start(self, description: str, work: Callable[[], None], then: Callable[[], None]) -> None:
-        """Do `work` in the background and, if it succeeds, `then` here. One job runs at a time."""
-        if self.is_busy:
-            return
-        self.is_busy = True
-        self.started.emit(description)
-        self._thread.submit(work).add_done_callback(lambda job: self._returned.emit(job.exception(), then))
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._pending)
+
+    def submit(self, work: Callable[[], Value], then: Callable[[Value], None], failed: Failure) -> None:
+        if not self._is_closed:
+            self._pending.append(self._thread.submit(work))
+            self._pending[-1].add_done_callback(lambda job: self._returned.emit(job, then, failed))
+
+    def submit_latest(self, work: Callable[[], Value], then: Callable[[Value], None], failed: Failure) -> None:
+        """Like `submit`, but drops whatever has not started yet."""
+        for job in self._pending:
+            job.cancel()
+        self.submit(work, then, failed)
 
     def close(self) -> None:
-        self._thread.shutdown()
+        """Wait for the work in hand, and deliver nothing more."""
+        self._is_closed = True
+        self._thread.shutdown(cancel_futures=True)
 
-    def _finish(self, error: BaseException | None, then: Callable[[], None]) -> None:
-        self.is_busy = False
-        self.ended.emit()
-        if error:
-            self.failed.emit(error)
+    def _finish(self, job: Future[Any], then: Callable[[Any], None], failed: Failure) -> None:
+        self._pending.remove(job)
+        if self._is_closed or job.cancelled():
+            return
+        if error := job.exception():
+            failed(error)
         else:
-            then()
+            then(job.result())

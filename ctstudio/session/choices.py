@@ -1,4 +1,4 @@
-"""From what a user typed, in a form or as flags, to a method's settings."""
+"""From what a user typed, in a form or as flags, to values and to a method's settings."""
 
 import os
 from collections.abc import Mapping
@@ -7,19 +7,33 @@ from typing import Any
 from ctstudio.data.errors import blame
 from ctstudio.formats.material_table import open_materials
 from ctstudio.physics.library import MATERIAL_SETS
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.reconstruction.methods import all_options
+from ctstudio.reconstruction.settings import Option, Settings
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 
 
-def make_settings(method: type[Settings], typed: Mapping[str, str]) -> Settings:
-    """`typed` is keyed by field name. Empty text leaves a field at its default."""
+def flag(name: str) -> str:
+    return "--" + (all_options()[name].flag or name).replace("_", "-")
+
+
+def parse_options(options: Mapping[str, Option], typed: Mapping[str, str]) -> dict[str, Any]:
+    """`typed` is keyed like `options`. Empty text gives no value."""
     values: dict[str, Any] = {}
-    for name, option in method.options().items():
+    for name, option in options.items():
         if text := typed.get(name, "").strip():
             with blame(field=option.flag or name):
-                values[name] = open_materials(text) if name == "materials" and _is_path(text) else option.parse(text)
-    return method(**values)
+                values[name] = option.parse(text)
+                option.check(values[name], option.flag or name)
+    return values
+
+
+def make_settings(method: type[Settings], typed: Mapping[str, str], **others: Any) -> Settings:
+    """`others` are values for fields that are not typed."""
+    values = parse_options(method.options(), typed)
+    if _is_path(values.get("materials", "")):
+        values["materials"] = open_materials(values["materials"])
+    return method(**others | values)
 
 
 def _is_path(text: str) -> bool:

@@ -1,22 +1,73 @@
-"""Scans and beams in a few words, for the window and the command line."""
+"""Scans, beams, runs and amounts in a few words, for the window and the command line."""
+
+from collections.abc import Sequence
 
 from ctstudio.data.beam import Beam, Tube
-from ctstudio.data.scan import Scan
+from ctstudio.data.geometry import Geometry
 from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.methods import all_options
+from ctstudio.reconstruction.plan import Plan
+from ctstudio.session.document import Record
+from ctstudio.session.jobs import Job
+from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
 
 
-def describe_scan(scan: Scan) -> list[str]:
-    geometry = scan.geometry
-    return [
-        f"{geometry.beam.capitalize()} beam, {Coverage(geometry)}",
-        f"{geometry.views} views of {geometry.columns} × {geometry.rows} pixels",
-        str(scan.grid),
-    ]
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def describe_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def describe_size(size_bytes: float) -> str:
+    return f"{max(size_bytes / 1e6, 1):.0f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.1f} GB"
+
+
+def describe_plan(plan: Plan, slowness: float) -> str:
+    epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
+    cost = (
+        f"About {describe_duration(slowness * plan.seconds)}{epochs}, and {describe_size(plan.memory_bytes)} of memory."
+    )
+    return f"{cost}\nWorks on {plan.grid}."
+
+
+def describe_job(job: Job) -> str:
+    state = job.state
+    if state.status != "running":
+        return "Waiting" if state.status == "waiting" else f"{state.status.capitalize()} at {state.fraction:.0%}"
+    if job.is_paused:
+        return "Pausing"
+    return state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
+
+
+def describe_changes(name: str, changes: Sequence[str]) -> str:
+    return f"Changed since {name} was made: {', '.join(changes)}."
+
+
+def describe_record(record: Record) -> str:
+    """What a result was made from, beyond the notes of its method."""
+    recipe = record.recipe
+    typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
+    options = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | all_options()
+    edits = "; ".join(f"{options[name].label.lower()} {text}" for name, text in typed.items() if name in options)
+    made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
+    return f"Scan: {recipe.source.name}. Beam: {describe_beam(recipe.beam.beam())}.{edits and f' Set: {edits}.'}{made}"
+
+
+def describe_geometry(geometry: Geometry) -> str:
+    coverage = Coverage(geometry)
+    return (
+        f"{geometry.beam.capitalize()} beam, {coverage}; {counted(geometry.views, 'view')} of {geometry.columns} × "
+        f"{geometry.rows} pixels; field of view {max(2 * coverage.field_radius_mm, 0):.0f} mm"
+    )
 
 
 def describe_beam(beam: Beam | None) -> str:
     if beam is None:
-        return "Beam unknown: calibrate to get densities"
+        return "unknown"
     source, bowtie = beam.source, ", bowtie" if beam.bowtie else ""
     if isinstance(source, Tube):
         filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)

@@ -1,66 +1,189 @@
-"""The open scan, its calibration and its result. Every action here may take seconds."""
+"""The open work: its document with undo, its scans and its queue. Use it from one thread."""
 
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from ctstudio.calibration.beam import calibrate
-from ctstudio.data.beam import Beam
-from ctstudio.data.scan import Scan
+from ctstudio.analysis.roi import Roi
+from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
-from ctstudio.formats.atomic import require_writable
-from ctstudio.formats.beam_file import open_calibration, save_calibration
-from ctstudio.formats.scan_file import open_scan
-from ctstudio.formats.volume_file import save_volume
-from ctstudio.session.planes import Stack, projection_stack
-from ctstudio.session.run import Run
-from ctstudio.simulation.demos import Comparison, Demo, make_demo
+from ctstudio.session.document import Document, Record, Result, new_key
+from ctstudio.session.history import History
+from ctstudio.session.jobs import Job, JobQueue
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.source import LoadedScan, Source
+from ctstudio.simulation.demos import REGION_RADIUS_MM
 
 
 class Session:
-    """An action that fails changes nothing."""
+    """Nothing here reads or writes a file, so every call is quick. `changed` is called after each change."""
 
-    def __init__(self) -> None:
-        self.scan: Scan | None = None
-        self.projections: Stack | None = None
-        self.demo: Demo | None = None
-        self.volume: Volume | None = None
-        self.comparison: Comparison | None = None
-        self.has_unsaved_volume = False
+    def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
+        self._changed = changed
+        self.path: Path | None = None
+        self._start(Document(), None, None)
 
-    def open_scan(self, path: Path) -> None:
-        self._start(open_scan(path), None)
+    @property
+    def document(self) -> Document:
+        return self.history.present
 
-    def open_demo(self, name: str) -> None:
-        demo = make_demo(name)
-        self._start(demo.scan, demo)
+    @property
+    def recipe(self) -> Recipe:
+        assert self.document.recipe, "no scan is open"
+        return self.document.recipe
 
-    def use_calibration(self, path: Path) -> None:
-        self._use(open_calibration(path))
+    @property
+    def loaded(self) -> LoadedScan | None:
+        """The recipe's scan, unless there is none or it could not be found."""
+        return self._scans.get(self.document.recipe.source) if self.document.recipe else None
 
-    def calibrate(self, material: str, density_g_cm3: float | None, kvp: float | None, path: Path) -> None:
-        """Measure the beam on the open scan, save it and use it."""
-        assert self.scan
-        require_writable(path)
-        self.scan.require_not_overwritten(path)
-        beam = calibrate(self.scan, material, density_g_cm3=density_g_cm3, kvp=kvp)
-        save_calibration(beam, path)
-        self._use(beam)
+    @property
+    def is_modified(self) -> bool:
+        return self.document != self._saved
 
-    def reconstruct(self, run: Run) -> None:
-        if volume := run.execute():
-            self.comparison = self.demo.compare(volume) if self.demo and run.is_complete else None
-            self.volume, self.has_unsaved_volume = volume, self.demo is None
+    def start(self, loaded: LoadedScan | None) -> None:
+        """Begin afresh, on a scan or on nothing."""
+        document = Document(recipe=Recipe.of(loaded), rois=tuple(_demo_rois(loaded))) if loaded else Document()
+        self.open(document, loaded, None)
 
-    def save_volume(self, path: Path) -> None:
-        assert self.scan and self.volume
-        self.scan.require_not_overwritten(path)
-        save_volume(self.volume, path)
-        self.has_unsaved_volume = False
+    def open(self, document: Document, loaded: LoadedScan | None, path: Path | None, *, is_saved: bool = True) -> None:
+        self.queue.cancel_all()
+        self._start(document, loaded, path)
+        if not is_saved:
+            self._saved = Document()
+        self._changed()
 
-    def _use(self, calibration: Beam) -> None:
-        assert self.scan
-        self.scan = self.scan.with_calibration(calibration)
+    def mark_saved(self, document: Document, path: Path) -> None:
+        self._saved, self.path = document, path
+        self._changed()
 
-    def _start(self, scan: Scan, demo: Demo | None) -> None:
-        self.projections = projection_stack(scan)
-        self.scan, self.demo, self.volume, self.comparison = scan, demo, None, None
-        self.has_unsaved_volume = False
+    def edit(self, name: str, gesture: str = "", **parts: Any) -> None:
+        """Replace parts of the document, as one step that can be undone."""
+        if (edited := replace(self.document, **parts)) != self.document:
+            self.history.push(name, edited, gesture)
+            self._forget_unused_scans()
+            self._changed()
+
+    def undo(self) -> None:
+        self.history.undo()
+        self._changed()
+
+    def redo(self) -> None:
+        self.history.redo()
+        self._changed()
+
+    def use_scan(self, name: str, loaded: LoadedScan, recipe: Recipe) -> None:
+        """Work on another scan, with `recipe` made for it."""
+        self._scans[loaded.source] = loaded
+        self.edit(name, recipe=recipe)
+
+    def relocate(self, loaded: LoadedScan) -> None:
+        """Take the place of a scan that was missing. If it is not the very same, results will say so."""
+        old = self.recipe.source
+        self._scans[loaded.source] = loaded
+
+        def moved(document: Document) -> Document:
+            recipe = document.recipe
+            return (
+                replace(document, recipe=replace(recipe, source=loaded.source))
+                if recipe and recipe.source == old
+                else document
+            )
+
+        self.history.rewrite(moved)
+        self._saved = Document()
+        self._changed()
+
+    def reconstruct(self) -> Job:
+        return self._enqueue([Record(name=self._run_name(self.recipe), recipe=self.recipe)])[0]
+
+    def sweep(self, smoothings: Iterable[float]) -> list[Job]:
+        name, key = self._run_name(self.recipe), new_key()
+        recipes = {
+            text: self.recipe.with_texts("settings", smoothing=text) for text in map("{:.3g}".format, smoothings)
+        }
+        return self._enqueue(
+            [Record(name=f"{name}, smoothing {text}", recipe=one, sweep=key) for text, one in recipes.items()]
+        )
+
+    def continue_run(self, result: Result, more_epochs: int) -> Job:
+        """Make a new result from the inputs of `result`, with more epochs."""
+        record, epochs = result.record, len(result.record.epochs) + more_epochs
+        name = f"{record.name.removesuffix(f', {len(record.epochs)} epochs')}, {epochs} epochs"
+        recipe = record.recipe.with_texts("settings", epochs=str(epochs))
+        return self._enqueue([Record(name=name, recipe=recipe)], result)[0]
+
+    def collect(self) -> list[Job]:
+        """Take in the results of the jobs that have ended. A result is no edit, so undo does not remove it."""
+        ended = self.queue.take_ended()
+        for job in ended:
+            results = job.state.results
+
+            def with_results(document: Document, results: tuple[Result, ...] = results) -> Document:
+                new = (result for result in results if not document.result(result.key))
+                return replace(document, results=(*document.results, *new))
+
+            self.history.rewrite(with_results)
+        if ended:
+            self._changed()
+        return ended
+
+    def add_truth(self, name: str, volume: Volume) -> None:
+        truth = Result(Record(name=name, recipe=self.recipe, is_truth=True), volume)
+        self.edit("Add a truth", results=(*self.document.results, truth))
+
+    def rename_result(self, key: str, name: str) -> None:
+        results = tuple(
+            result.renamed(name) if name and result.key == key else result for result in self.document.results
+        )
+        self.edit("Rename a result", results=results)
+
+    def remove_result(self, key: str) -> None:
+        self.edit("Remove a result", results=tuple(result for result in self.document.results if result.key != key))
+
+    def has_scan_of(self, recipe: Recipe) -> bool:
+        return recipe.source in self._scans
+
+    def require_not_a_scans_file(self, path: Path) -> None:
+        for loaded in self._scans.values():
+            loaded.scan.require_not_overwritten(path)
+
+    def _start(self, document: Document, loaded: LoadedScan | None, path: Path | None) -> None:
+        self.history, self.queue, self.path = History(document), JobQueue(), path
+        self._saved = document
+        self._scans: dict[Source, LoadedScan] = {loaded.source: loaded} if loaded else {}
+
+    def _forget_unused_scans(self) -> None:
+        if len(self._scans) > 1:
+            used = {document.recipe.source for document in self.history.states if document.recipe}
+            self._scans = {source: loaded for source, loaded in self._scans.items() if source in used}
+
+    def _run_name(self, recipe: Recipe) -> str:
+        names = [result.name for result in self.document.results] + [job.record.name for job in self.queue.jobs]
+        taken = {name.split(",")[0] for name in names}
+        return next(
+            name for number in itertools.count(1) if (name := f"{recipe.method_type.title} {number}") not in taken
+        )
+
+    def _enqueue(self, records: list[Record], earlier: Result | None = None) -> list[Job]:
+        """All are checked before any is queued."""
+        jobs = []
+        for record in records:
+            if (loaded := self._scans.get(record.recipe.source)) is None:
+                raise InputError(f"'{record.recipe.source.name}' is not open", field="scan")
+            record.recipe.layout(loaded.scan)
+            record.recipe.beam.beam()
+            jobs.append(Job(record, loaded, self.document.results, earlier))
+        for job in jobs:
+            self.queue.add(job)
+        self._changed()
+        return jobs
+
+
+def _demo_rois(loaded: LoadedScan) -> Iterable[Roi]:
+    for name, (x_mm, y_mm) in loaded.demo.regions.items() if loaded.demo else ():
+        yield Roi(
+            name=name, shape="sphere", plane="Axial", centre_mm=(0.0, y_mm, x_mm), half_sizes_mm=(REGION_RADIUS_MM,) * 2
+        )

@@ -1,0 +1,1 @@
+"""Step 4: attenuation as a function of the quantity."""

@@ -1,0 +1,1 @@
+"""Step 3: what the object is made of."""

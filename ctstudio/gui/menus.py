@@ -1,0 +1,143 @@
+"""The menu bar: every command of the window, with its shortcut and whether it can be given now."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import QObject, QUrl
+from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QKeySequence
+from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
+
+from ctstudio.gui import exports, theme
+from ctstudio.gui.sidebar import STEP_GLYPHS
+from ctstudio.session.preferences import home_folder
+from ctstudio.simulation.demos import DEMO_TITLES
+from ctstudio.version import VERSION
+
+if TYPE_CHECKING:
+    from ctstudio.gui.window import MainWindow
+
+Keys = QKeySequence.StandardKey
+ABOUT = f"""<h3>CT Studio {VERSION}</h3>
+<p>Raw CT projections to electron density, mass density and stopping power.</p>
+<p>For research. It is not a medical device.</p>"""
+_MOUSE_AND_KEYS = {
+    "Wheel, ↑ ↓, Page Up and Down": "step through slices",
+    "Ctrl+wheel, or right-drag": "zoom",
+    "Middle-drag": "pan",
+    "Drag": "window and level; on a region, move or resize it; in 3D, turn",
+    "Click, or Shift+move": "place the crosshair",
+    "Double-click": "maximise a view, and back; on a plot, show everything",
+    "Delete": "remove the chosen region, rows or result",
+}
+
+
+class Menus(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        QObject.__init__(self, window)
+        self._window, self._studio = window, window.studio
+        self.actions: dict[str, QAction] = {}
+        self._conditions: dict[QAction, Callable[[], object]] = {}
+        self.bar = QMenuBar()
+        self._add_file_menu()
+        self._add_other_menus()
+        self._studio.changed.connect(self._refresh)
+        self._studio.progressed.connect(self._refresh)
+
+    def _add_file_menu(self) -> None:
+        window, files, session, menu = self._window, self._window.files, self._studio.session, self._menu("&File")
+        is_open = partial(_has_recipe, window)
+        self._add(menu, "&Open…", files.ask_to_open, Keys.Open, "folder-open-outline")
+        self._recent, demos = self._menu("Open &recent", menu), self._menu("Open a &demo", menu)
+        self._recent.aboutToShow.connect(self._list_recent)
+        for name, title in DEMO_TITLES.items():
+            self._add(demos, title, partial(files.open_demo, name))
+        menu.addSeparator()
+        self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
+        self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
+        self._add(
+            menu, "&Export volume…", self._export_volume, "Ctrl+E", "tray-arrow-up", lambda: session.document.runs
+        )
+        menu.addSeparator()
+        self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)
+        self._add(menu, "&Quit", window.close, "Ctrl+Q")
+
+    def _add_other_menus(self) -> None:
+        window, session = self._window, self._studio.session
+        edit, run, view, about = map(self._menu, ("&Edit", "&Run", "&View", "&Help"))
+        is_open, is_running = partial(_has_recipe, window), lambda: session.queue.current
+        # Always enabled while there is work: what is being typed becomes undoable only when the command takes it.
+        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", is_open)
+        self._add(edit, "&Redo", session.redo, Keys.Redo, "redo", lambda: session.history.redoable)
+        self.actions["Redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
+        self._add(run, "&Reconstruct", window.reconstruct, "Ctrl+R", "play", lambda: session.loaded)
+        self._add(run, "&Pause or resume", lambda: session.queue.toggle_pause(), "Ctrl+P", "pause", is_running)
+        self._add(run, "&Cancel all runs", lambda: session.queue.cancel_all(), "Ctrl+.", "stop", is_running)
+        for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):
+            self._add(view, f"&{number}  {step}", partial(window.show_step, step), f"Ctrl+{number}", glyph, is_open)
+        view.addSeparator()
+        themes = QActionGroup(self)
+        for name in theme.THEMES:
+            action = self._add(view, f"&{name.capitalize()} theme", partial(window.use_theme, name))
+            action.setCheckable(True)
+            action.setChecked(name == self._studio.preferences.theme)
+            themes.addAction(action)
+        rows = "".join(
+            f"<tr><td><b>{keys}</b>&nbsp;&nbsp;</td><td>{use}</td></tr>" for keys, use in _MOUSE_AND_KEYS.items()
+        )
+        self._add(
+            about,
+            "&Mouse and keys",
+            lambda: QMessageBox.about(window, "Mouse and keys", f"<table>{rows}</table>"),
+            "F1",
+        )
+        self._add(
+            about, "Open the &log's folder", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(home_folder())))
+        )
+        self._add(about, "&About CT Studio", lambda: QMessageBox.about(window, "About CT Studio", ABOUT))
+
+    def _menu(self, title: str, parent: QMenu | None = None) -> QMenu:
+        menu = (self.bar if parent is None else parent).addMenu(title)
+        assert menu is not None
+        return menu
+
+    def _add(
+        self,
+        menu: QMenu,
+        title: str,
+        command: Callable[[], object],
+        keys: str | QKeySequence.StandardKey = "",
+        glyph: str = "",
+        when: Callable[[], object] = lambda: True,
+    ) -> QAction:
+        action = self.actions[title.replace("&", "")] = QAction(title, self)
+        action.setShortcut(QKeySequence(keys))
+        action.triggered.connect(lambda: self._window.give(command))
+        if glyph:
+            theme.set_icon(action, glyph)
+        menu.addAction(action)
+        self._conditions[action] = when
+        return action
+
+    def _refresh(self) -> None:
+        for action, condition in self._conditions.items():
+            action.setEnabled(bool(condition()) and not self._studio.is_locked)
+        self._recent.setEnabled(bool(self._studio.preferences.recent) and not self._studio.is_locked)
+        history = self._studio.session.history
+        for verb, edit in (("Undo", history.undoable), ("Redo", history.redoable)):
+            self.actions[verb].setText(f"&{verb}{edit and ': '}{edit}")
+
+    def _list_recent(self) -> None:
+        self._recent.clear()
+        for path in self._studio.preferences.recent:
+            command = partial(self._window.files.open, Path(path))
+            self._recent.addAction(path.replace("&", "&&"), partial(self._window.give, command))
+
+    def _export_volume(self) -> None:
+        document = self._studio.session.document
+        exports.export_volume(self._studio, self._window, document.result(self._studio.chosen_key) or document.runs[-1])
+
+
+def _has_recipe(window: "MainWindow") -> bool:
+    return window.studio.session.document.recipe is not None

@@ -1,0 +1,62 @@
+"""What the pages of all the steps have in common."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QLayout, QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.gui.files import Files
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.banner import Banner, Message
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import GAP, column
+from ctstudio.session.recipe import Recipe
+
+
+class Page(QWidget):
+    """A page holds no work of its own: `refresh` shows the session as it is, while the page is in view."""
+
+    step: ClassVar[str]
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__()
+        self.studio, self.files, self.session, self.banner = studio, files, studio.session, Banner()
+        studio.changed.connect(self.follow)
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.session.recipe
+
+    def lay_out(self, body: QWidget | QLayout) -> None:
+        self.setLayout(column(body, self.banner, grow=body, gap=GAP))
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+    def follow(self) -> None:
+        if self.isVisible() and self.session.document.recipe:
+            self.refresh()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self.follow()
+
+    def edit_texts(self, form: Form, part: str) -> None:
+        """Let `form` edit one of the recipe's mappings."""
+
+        def edit(name: str, text: str) -> None:
+            title = f"Change {form.labels[name].text().lower()}"
+            self.studio.edit_recipe(title, self.recipe.with_texts(part, **{name: text}), f"{part}.{name}")
+
+        form.edited.connect(edit)
+
+    def show_readiness(self, more: Sequence[Message] = ()) -> None:
+        readiness = self.studio.readiness(self.step)
+        warnings = [("warning", text) for text in readiness.warnings] if readiness else []
+        self.show_messages(readiness.problem if readiness else None, [*warnings, *more])
+
+    def show_messages(self, problem: InputError | None, others: Sequence[Message]) -> None:
+        """A problem goes under the field that it names or, where there is none, to the banner."""
+        is_placed = any([form.show_problem(problem) and form.isVisible() for form in self.findChildren(Form)])  # noqa: C419
+        self.banner.show_messages([*([("error", str(problem))] if problem and not is_placed else []), *others])

@@ -1,0 +1,1 @@
+"""Step 5: settings, the queue of runs and their convergence."""

@@ -1,0 +1,199 @@
+"""The settings beside the queue, the growing image and the plots."""
+
+from functools import partial
+
+from PyQt6.QtWidgets import QSpinBox, QTextBrowser
+
+from ctstudio.data.errors import InputError
+from ctstudio.formats.truth_file import open_truth
+from ctstudio.gui import dialogs
+from ctstudio.gui.exports import export_button, export_volume
+from ctstudio.gui.files import Files
+from ctstudio.gui.page import Page
+from ctstudio.gui.reconstruct.plots import RunPlots
+from ctstudio.gui.reconstruct.runs import Run, runs_of
+from ctstudio.gui.reconstruct.settings_panel import SettingsPanel
+from ctstudio.gui.reconstruct.sweep_controls import SweepControls
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.theme import set_icon
+from ctstudio.gui.widgets.parts import GAP, STRETCH, Segments, button, card, row, splitter, tip, tool_button
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.reconstruction.chosen_fit import chosen_quantity
+from ctstudio.session.descriptions import describe_changes, describe_duration, describe_record
+
+_COLUMNS = (
+    Column("Run", tooltip="double-click to rename"),
+    Column("State", tooltip="an asterisk marks a result whose inputs have changed since"),
+    Column("Time", 6, is_number=True),
+    Column("RMSE", 7, "over all voxels, where there is a truth", is_number=True),
+)
+_PLOTS = ("Convergence", "Sweep")
+_ARRAYS = "Arrays (*.npy *.npz *.tif *.tiff);;All files (*)"
+
+
+class ReconstructPage(Page):
+    step = "Reconstruct"
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.runs: list[Run] = []
+        self.chosen: Run | None = None
+        self.settings, self.sweep = SettingsPanel(self), SweepControls(studio)
+        self.image, self.plots = StackView(), RunPlots(self.sweep)
+        self.table, self.notes, self.more_epochs = Table(_COLUMNS, picks_one=True), QTextBrowser(), QSpinBox()
+        self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
+        self.pause = tool_button("pause", "Pause or resume the run in hand (Ctrl+P)", self._toggle_pause)
+        self.cancel = tool_button(
+            "stop", "Cancel the chosen run, or else the one in hand, and keep its image so far", self._cancel
+        )
+        self.go_on = button("Continue", "", "", self._continue)
+        self.more_epochs.setRange(1, 10_000)
+        self.more_epochs.setValue(10)
+        self.more_epochs.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
+        self.more_epochs.setPrefix("+")
+        self.more_epochs.setSuffix(" epochs")
+        self.restore = tool_button("history", "Go back to the inputs and settings that made this result", self._restore)
+        self.remove = tool_button("trash-can-outline", "Remove this result", self._remove)
+        self.export = tool_button("tray-arrow-up", "Export this volume (Ctrl+E)", self._export)
+        self.truth = button(
+            "Truth…", "", "Load known values on this grid, in this quantity, to plot errors against", self._load_truth
+        )
+        self.view = button("View", "cube-scan", "Inspect this result", partial(studio.step_wanted.emit, "View"))
+        self.table.picked.connect(self._choose)
+        self.table.cell_edited.connect(lambda at, _, name: self.session.rename_result(self.runs[at].record.key, name))
+        self.table.removal_wanted.connect(self._remove)
+        studio.progressed.connect(self._follow_runs)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        preferences = self.studio.preferences
+        self.notes.setMinimumHeight(2 * self.fontMetrics().height())
+        self.notes.setMaximumHeight(5 * self.fontMetrics().height())
+        controls = row(
+            self.pause,
+            self.cancel,
+            self.go_on,
+            self.more_epochs,
+            STRETCH,
+            self.restore,
+            self.export,
+            self.remove,
+            gap=3,
+        )
+        image = card("Image", self.image, tools=[self.truth, self.view], grow=self.image)
+        queue = card("", self.table, controls, self.notes, grow=self.table)
+        middle = splitter(preferences, "runs.middle", (image, 58), (queue, 42), upright=True)
+        top = row(self.tabs, STRETCH, export_button(self.studio, "plots", self.plots, self.plots.data))
+        work = splitter(preferences, "runs", (middle, 57), (card("", top, self.plots, grow=self.plots), 43))
+        self.lay_out(row(self.settings.widget, work, grow=work, gap=GAP))
+
+    def refresh(self) -> None:
+        self.settings.refresh()
+        self.sweep.setEnabled("smoothing" in self.recipe.setting_names() and self.session.loaded is not None)
+        self.truth.setEnabled(self.recipe.has_beam and self.session.loaded is not None)
+        self._follow_runs()
+
+    def _follow_runs(self) -> None:
+        if not (self.isVisible() and self.session.document.recipe):
+            return
+        runs = self.runs = runs_of(self.session)
+        run = self.chosen = next(
+            (one for one in runs if one.record.key == self.studio.chosen_key), runs[-1] if runs else None
+        )
+        self.table.show_rows([_cells(one) for one in runs], [runs.index(run)] if run else [])
+        self.image.pane.empty_text = f"{run.state}…" if run else "Press Reconstruct."
+        self.image.pane.footnote = run.record.name if run else ""
+        self.image.show_volume(run.volume if run else None)
+        self.plots.show_runs(runs, run)
+        notes = " ".join([*run.notes, describe_record(run.record)]) if run else ""
+        if notes != self.notes.toPlainText():
+            self.notes.setPlainText(notes)
+        self._enable(run)
+        messages = [("warning", f"{run.record.name}: {text}") for text in run.warnings] if run else []
+        if run and run.changes:
+            messages.append(("faint", describe_changes(run.record.name, run.changes)))
+        self.show_readiness(messages)
+
+    def _enable(self, run: Run | None) -> None:
+        queue, is_done = self.session.queue, bool(run and run.result)
+        job = queue.current
+        self.pause.setEnabled(job is not None)
+        self.cancel.setEnabled(job is not None)
+        glyph = "play" if job and job.is_paused else "pause"
+        if not self.pause.property("glyph").startswith(glyph):
+            set_icon(self.pause, glyph)
+        for part in (self.export, self.remove, self.view):
+            part.setEnabled(is_done)
+        self.restore.setEnabled(bool(run and run.changes and self.session.has_scan_of(run.record.recipe)))
+        for control in (self.go_on, self.more_epochs):
+            control.setEnabled(bool(is_done and run and "epochs" in run.record.recipe.setting_names()))
+        how = (
+            "It goes on where it stopped"
+            if run and queue.can_go_on(run.record.key)
+            else "Its earlier epochs are run again first"
+        )
+        self.go_on.setToolTip(tip(f"Make a new result from the same inputs, with this many more epochs. {how}"))
+
+    def _choose(self) -> None:
+        for at in self.table.chosen_rows:
+            self.studio.choose(self.runs[at].record.key)
+
+    def _toggle_pause(self) -> None:
+        self.session.queue.toggle_pause()
+        self._follow_runs()
+
+    def _cancel(self) -> None:
+        if job := (self.chosen and self.chosen.job) or self.session.queue.current:
+            self.session.queue.cancel(job)
+
+    def _continue(self) -> None:
+        if self.chosen and (result := self.chosen.result):
+            self.more_epochs.interpretText()
+            self.studio.attempt(
+                lambda: self.studio.choose(self.session.continue_run(result, self.more_epochs.value()).record.key)
+            )
+
+    def _restore(self) -> None:
+        if self.chosen:
+            self.studio.edit_recipe("Go back to a result's inputs", self.chosen.record.recipe)
+
+    def _remove(self) -> None:
+        if self.chosen and self.chosen.result:
+            self.session.remove_result(self.chosen.record.key)
+
+    def _export(self) -> None:
+        if self.chosen and self.chosen.result:
+            export_volume(self.studio, self, self.chosen.result)
+
+    def _load_truth(self) -> None:
+        assert self.session.loaded
+        try:
+            grid, quantity = (
+                self.recipe.layout(self.session.loaded.scan)[2],
+                chosen_quantity(self.recipe.make_settings()),
+            )
+        except InputError as error:
+            self.studio.show_error(error)
+            return
+        if path := dialogs.ask_to_open(
+            self, f"Load the true {quantity[0].replace('-', ' ')}", self.studio.folder, _ARRAYS
+        ):
+            work = partial(open_truth, path, grid, *quantity)
+            self.studio.perform(
+                f"Reading {path.name}…",
+                work,
+                partial(self.session.add_truth, f"Truth, from {path.name}"),
+                bars_editing=True,
+            )
+
+
+def _cells(run: Run) -> list[Cell]:
+    tone = "warning" if run.warnings else "faint" if run.changes else ""
+    reasons = " ".join([describe_changes(run.record.name, run.changes)] * bool(run.changes) + list(run.warnings))
+    return [
+        Cell(run.record.name, is_editable=run.result is not None, swatch=run.colour, tooltip=run.record.name),
+        Cell(run.state + " *" * bool(run.changes), tone=tone, tooltip=reasons),
+        Cell(describe_duration(run.seconds) if run.seconds else ""),
+        number_cell(run.rmse, ".4g"),
+    ]

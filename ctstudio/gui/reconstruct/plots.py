@@ -1,0 +1,77 @@
+"""How the runs converge, and what a sweep of the smoothing found."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from PyQt6.QtWidgets import QStackedWidget, QWidget
+
+from ctstudio.gui import theme
+from ctstudio.gui.reconstruct.runs import Run
+from ctstudio.gui.widgets.parts import column, holder, tip
+from ctstudio.gui.widgets.plot import Plot, Series
+
+MOST_OVERLAID = 8
+_FIGURES = {
+    "nll": (
+        "NLL",
+        "The Poisson negative log-likelihood, less that of a perfect fit. Noise alone leaves about half a ray",
+    ),
+    "penalty": (
+        "Penalty",
+        "The weighted roughness of the image. The solver lowers NLL + penalty, so either alone may rise",
+    ),
+    "rmse": ("RMSE", "The root mean square error over all voxels, against the truth"),
+}
+
+
+class RunPlots(QStackedWidget):
+    def __init__(self, sweep_controls: QWidget) -> None:
+        super().__init__()
+        self.plots = {name: Plot("Epoch", title, log_y=True) for name, (title, _) in _FIGURES.items()}
+        for name, plot in self.plots.items():
+            plot.setToolTip(tip(_FIGURES[name][1]))
+        self.plots["nll"].empty_text = "Runs of Polyquant are plotted here."
+        self.sweep = Plot("Smoothing", "RMSE", empty="A sweep's error curve is plotted here.")
+        self.sweep.setLogMode(x=True)
+        self.addWidget(holder(column(*self.plots.values(), gap=2)))
+        self.addWidget(holder(column(self.sweep, sweep_controls, grow=self.sweep)))
+
+    def show_runs(self, runs: Sequence[Run], chosen: Run | None) -> None:
+        """Overlays the latest runs on the chosen run's scan; errors only in the same quantity."""
+        source = chosen and chosen.record.recipe.source
+        alike = [run for run in runs if run.epochs and run.record.recipe.source == source]
+        shown = [run for run in alike if run is chosen or run in alike[-MOST_OVERLAID:]]
+        for name, plot in self.plots.items():
+            series = []
+            for run in shown:
+                if name != "rmse" or _label(run) == _label(chosen) or not _label(chosen):
+                    points = [(one.number, getattr(one, name)) for one in run.epochs if getattr(one, name) is not None]
+                    x, y = zip(*points, strict=True) if points else ((), ())
+                    series.append(Series(run.record.name, x, y, run.colour, "bold" if run is chosen else "line"))
+            plot.show_series(series)
+        self.plots["rmse"].setVisible(bool(self.plots["rmse"].series))
+        self._show_sweep(runs, chosen)
+
+    def data(self) -> tuple[list[str], list[list[Any]]]:
+        if self.currentIndex():
+            return self.sweep.data()
+        rows = [
+            [run, _FIGURES[name][0], *point] for name, plot in self.plots.items() for run, _, *point in plot.data()[1]
+        ]
+        return ["Run", "Figure", "Epoch", "Value"], rows
+
+    def _show_sweep(self, runs: Sequence[Run], chosen: Run | None) -> None:
+        """The chosen run's sweep, or the last. With no truth, the misfit stands in for the error."""
+        key = (chosen and chosen.record.sweep) or next(
+            (run.record.sweep for run in runs[::-1] if run.record.sweep), None
+        )
+        done = [run for run in runs if run.record.sweep == key and run.result and run.record.is_complete]
+        has_truth = all(run.rmse is not None for run in done)
+        smoothings = [float(run.record.recipe.settings["smoothing"]) for run in done]
+        errors = [run.rmse or 0.0 if has_truth else run.epochs[-1].nll for run in done]
+        self.sweep.name_axes("Smoothing", "RMSE" if has_truth else "NLL (there is no truth to give an error)")
+        self.sweep.show_series([Series("Sweep", smoothings, errors, theme.SERIES[0], "joined")])
+
+
+def _label(run: Run | None) -> str:
+    return run.volume.label if run and run.volume else ""

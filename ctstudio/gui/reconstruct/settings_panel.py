@@ -1,0 +1,148 @@
+"""The method, the grid and what a run of them would cost."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+
+import psutil
+from PyQt6.QtWidgets import QApplication, QCheckBox
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.scan import Scan
+from ctstudio.gui import dialogs
+from ctstudio.gui.page import Page
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
+from ctstudio.reconstruction.methods import METHODS, all_options
+from ctstudio.reconstruction.settings import DEFAULT_QUANTITY, Option
+from ctstudio.session import scripts
+from ctstudio.session.descriptions import describe_plan
+from ctstudio.session.fit_view import with_settings
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.scan_edits import GRID_OPTIONS, grid_texts
+
+_OF_THE_FIT = ("materials", "metal", "knees")
+_METHOD = Option(
+    label="Method",
+    kind="choice",
+    choices=tuple(METHODS),
+    help="Polyquant fits the counts through the spectrum and the materials. FBP is quick, and corrects for water only",
+)
+
+
+class SettingsPanel:
+    def __init__(self, page: Page) -> None:
+        self._page, self._studio = page, page.studio
+        options = {name: option for name, option in all_options().items() if name not in _OF_THE_FIT}
+        self.main = Form({"method": _METHOD} | {name: one for name, one in options.items() if not one.advanced})
+        self.more = Form({name: one for name, one in options.items() if one.advanced}, marks_edits=True)
+        self.grid, self.advanced, self.estimate = (
+            Form(GRID_OPTIONS, marks_edits=True),
+            QCheckBox("Advanced"),
+            label(wraps=True),
+        )
+        self.estimate.setToolTip(
+            tip("The time follows how earlier runs went on this computer. Until settled, a run takes 10 to 60 epochs")
+        )
+        self.copy_command = button(
+            "Copy as command",
+            "",
+            "Copy a command that gives the same volume",
+            partial(self._copy, scripts.as_command),
+        )
+        self.copy_python = button(
+            "Copy as Python",
+            "",
+            "Copy a script that gives the same volume",
+            partial(self._copy, scripts.as_python),
+        )
+        reset = tool_button(
+            "restore",
+            "Go back to the scan's own grid",
+            lambda: self._studio.edit_recipe("Reset the grid", replace(page.recipe, grid={})),
+        )
+        self.widget = scrolling(
+            card("Settings", self.main, self.advanced, self.more),
+            card("Grid", self.grid, tools=[reset]),
+            card("Estimate", self.estimate),
+            card("Repeat it in a script", row(self.copy_command, self.copy_python)),
+            characters=41,
+        )
+        for form in (self.main, self.more):
+            form.edited.connect(partial(self._edit, form))
+        page.edit_texts(self.grid, "grid")
+        self.advanced.toggled.connect(page.follow)
+
+    def refresh(self) -> None:
+        recipe, loaded = self._page.recipe, self._page.session.loaded
+        method = recipe.method_type
+        defaults = {one.name: f"{one.default}".removesuffix(".0") for one in fields(method) if one.default is not None}
+        defaults |= {
+            "quantity": DEFAULT_QUANTITY if recipe.has_beam else "attenuation",
+            "method": replace(recipe, method="").method_type.method,
+        }
+        hidden = all_options().keys() - recipe.setting_names()
+        self.main.show_texts(recipe.settings | ({"method": recipe.method} if recipe.method else {}), defaults, hidden)
+        self.more.show_texts(recipe.settings, defaults, hidden)
+        self.more.setVisible(self.advanced.isChecked())
+        changed = len(recipe.typed_settings().keys() & self.more.editors.keys())
+        self.advanced.setText("Advanced" + f" ({changed} set)" * bool(changed))
+        self.grid.show_texts(recipe.grid, _grid_defaults(recipe, loaded.scan) if loaded else {})
+        for part in (self.copy_command, self.copy_python):
+            part.setEnabled(loaded is not None)
+        self._show_estimate()
+
+    def _show_estimate(self) -> None:
+        review = self._studio.review
+        if not (review and review.plan):
+            self.estimate.setText("There is none until every step is ready." if review else "Working it out…")
+            set_state(self.estimate, "tone", "faint")
+            return
+        is_too_large = review.plan.memory_bytes > psutil.virtual_memory().available
+        words = describe_plan(review.plan, self._studio.preferences.slowness)
+        self.estimate.setText(
+            words + "\nThat is more memory than is free: use fewer voxels, or bin the detector." * is_too_large
+        )
+        set_state(self.estimate, "tone", "error" if is_too_large else "")
+
+    def _edit(self, form: Form, name: str, text: str) -> None:
+        recipe = self._page.recipe
+        edited = replace(recipe, method=text) if name == "method" else with_settings(recipe, **{name: text})
+        self._studio.edit_recipe(f"Change {form.labels[name].text().lower()}", edited, f"settings.{name}")
+
+    def _copy(self, write: Callable[[Recipe, Path | None], str]) -> None:
+        session, studio = self._page.session, self._studio
+
+        def copy(path: Path | None) -> None:
+            clipboard = QApplication.clipboard()
+            assert clipboard
+            clipboard.setText(write(session.recipe, path and path.resolve()))
+            studio.notify(
+                "Copied." + (f" It reads {path.name}, so it follows whatever is saved there later." if path else "")
+            )
+
+        def start() -> None:
+            assert session.loaded
+            if not scripts.needs_session_file(session.recipe, session.loaded):
+                copy(None)
+            elif session.path and not session.is_modified:
+                copy(session.path)
+            elif dialogs.confirm(
+                self._page, "A script reads these inputs from the session's file. Save the session?", "Save"
+            ):
+                self._page.files.save(lambda: studio.attempt(lambda: copy(session.path)))
+
+        studio.attempt(start)
+
+
+def _grid_defaults(recipe: Recipe, scan: Scan) -> dict[str, str]:
+    """What each field would be if it alone were not typed."""
+    texts = {}
+    for name in GRID_OPTIONS:
+        for trial in (recipe.with_texts("grid", **{name: ""}), replace(recipe, grid={})):
+            with suppress(InputError):
+                texts[name] = grid_texts(trial.layout(scan)[2])[name]
+                break
+    return texts

@@ -1,0 +1,49 @@
+"""Queueing a run for each of several smoothings."""
+
+import numpy as np
+from PyQt6.QtWidgets import QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import button, column
+from ctstudio.reconstruction.settings import Option
+from ctstudio.session.choices import parse_options
+
+_OPTIONS = {
+    "least": Option(
+        label="Least smoothing", kind="number", limits=(0.001, 100), help="1 is the weight that follows the noise"
+    ),
+    "most": Option(
+        label="Most smoothing", kind="number", limits=(0.001, 100), help="the values between rise by a constant factor"
+    ),
+    "runs": Option(label="Runs", kind="count", limits=(2, 25), help="each is a whole reconstruction, and is kept"),
+}
+_DEFAULTS = {"least": "0.25", "most": "4", "runs": "5"}
+
+
+class SweepControls(QWidget):
+    def __init__(self, studio: Studio) -> None:
+        super().__init__()
+        self._studio, self._typed = studio, dict[str, str]()
+        self.form = Form(_OPTIONS)
+        self.form.show_texts({}, _DEFAULTS)
+        self.form.edited.connect(self._typed.__setitem__)
+        self.start = button(
+            "Sweep the smoothing", "chart-line", "Queue these runs, with all else as it stands", self._start
+        )
+        self.setLayout(column(self.form, self.start))
+
+    def _start(self) -> None:
+        self.form.commit()
+        try:
+            values = parse_options(_OPTIONS, _DEFAULTS) | parse_options(_OPTIONS, self._typed)
+            if values["most"] <= values["least"]:
+                raise InputError("must be more than the least", field="most")
+        except InputError as error:
+            self.form.show_problem(error)
+            return
+        self.form.show_problem(None)
+        self._studio.start_jobs(
+            lambda: self._studio.session.sweep(np.geomspace(values["least"], values["most"], values["runs"]))
+        )

@@ -1,0 +1,189 @@
+"""The projections, their geometry, and how much of them is used."""
+
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtWidgets import QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.gui.exports import export_button
+from ctstudio.gui.files import Files
+from ctstudio.gui.page import Page
+from ctstudio.gui.scan.drawing import GeometryDrawing
+from ctstudio.gui.scan.projections import Projections
+from ctstudio.gui.studio import Studio, explain
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import (
+    GAP,
+    STRETCH,
+    ElidedLabel,
+    button,
+    card,
+    label,
+    row,
+    scrolling,
+    set_state,
+    splitter,
+    tip,
+    tool_button,
+)
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.worker import Worker
+from ctstudio.reconstruction.quick_slice import quick_slice
+from ctstudio.reconstruction.reduction import Reduction
+from ctstudio.session.descriptions import counted, describe_geometry
+from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
+
+CENSUS_TIP = (
+    "A zero reading is a ray that no photon passed. A saturated one is clipped at the largest count, and makes "
+    "densities low. A dead pixel reads nothing in air, or in every view, and is left out"
+)
+
+
+class ScanPage(Page):
+    step = "Scan"
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.projections, self.drawing, self.preview = Projections(), GeometryDrawing(), StackView()
+        self.geometry_form = Form(GEOMETRY_OPTIONS, marks_edits=True)
+        self.reduction_form = Form(REDUCTION_OPTIONS, marks_edits=True)
+        self.coverage, self.census, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
+        self.census.setToolTip(tip(CENSUS_TIP))
+        self.locate = button(
+            "Locate…", "file-search-outline", "Point to where the scan is now", files.ask_to_locate_scan
+        )
+        self.replace = button(
+            "Replace…",
+            "swap-horizontal",
+            "Work on another scan, keeping the materials, settings, calibration, results and regions",
+            files.ask_to_replace_scan,
+        )
+        self.drop_view = button("Drop this view", "", "Leave out the projection that is shown", self._drop_view)
+        self._layout: tuple[Geometry, Reduction, Grid] | None = None
+        self._previewer, self._previewed = Worker(self), list[Scan]()
+        self.preview.readout.hide()
+        self.preview.setToolTip(
+            tip("The middle slice by plain FBP, to judge the geometry by. Its values are uncorrected")
+        )
+        self.edit_texts(self.geometry_form, "geometry")
+        self.edit_texts(self.reduction_form, "reduction")
+        self.projections.moved.connect(self._draw)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        studio, preferences = self.studio, self.studio.preferences
+        forms = scrolling(
+            card("Geometry", self.geometry_form, tools=[self._reset_button("geometry", "geometry")]),
+            card(
+                "Binning, cropping and views",
+                self.reduction_form,
+                row(STRETCH, self.drop_view),
+                tools=[self._reset_button("reduction", "pixels and views")],
+            ),
+            characters=41,
+        )
+        readings = card(
+            "Projections",
+            self._name,
+            self.projections,
+            self.census,
+            tools=[self.locate, self.replace, export_button(studio, "projection", self.projections.stack, None)],
+            grow=self.projections,
+        )
+        drawing = card(
+            "Layout",
+            self.drawing,
+            self.coverage,
+            tools=[export_button(studio, "layout", self.drawing, None)],
+            grow=self.drawing,
+        )
+        beside = splitter(
+            preferences,
+            "scan.side",
+            (drawing, 58),
+            (card("Quick slice", self.preview, grow=self.preview), 42),
+            upright=True,
+        )
+        views = splitter(preferences, "scan", (beside, 45), (readings, 55))
+        self.lay_out(row(forms, views, grow=views, gap=GAP))
+
+    def refresh(self) -> None:
+        recipe, loaded, review = self.recipe, self.session.loaded, self.studio.review
+        self._name.setText(f"{recipe.source.name}   {recipe.source.path}")
+        self._name.setToolTip(tip(recipe.source.path))
+        self.locate.setVisible(loaded is None)
+        for part in (self.geometry_form, self.reduction_form):
+            part.setEnabled(loaded is not None)
+        own = geometry_texts(loaded.scan.geometry) if loaded else {}
+        unused = ["row_binning", "rows"] * (recipe.source.shape[1] == 1)
+        if (own | recipe.geometry).get("beam") == "parallel":
+            unused += ["source_to_isocentre_mm", "source_to_detector_mm"]
+        self.geometry_form.show_texts(recipe.geometry, own, unused)
+        self.reduction_form.show_texts(recipe.reduction, hidden=unused)
+        self._layout = self._valid_layout(loaded.scan) if loaded else None
+        geometry, reduction, _ = self._layout or (None, None, None)
+        self.projections.show_scan(loaded.scan if loaded else None, geometry, reduction)
+        self.drop_view.setEnabled(reduction is not None)
+        self._draw()
+        if census := review and review.census:
+            counts = (
+                counted(census.zero, "zero reading"),
+                f"{census.saturated:,} saturated",
+                counted(census.dead, "dead pixel"),
+            )
+            self.census.setText(" · ".join(counts))
+            set_state(self.census, "tone", "warning" if census.zero or census.saturated or census.dead else "faint")
+        else:
+            self.census.clear()
+        self._request_preview(review.scan if review else None)
+        self.show_readiness()
+
+    def _valid_layout(self, scan: Scan) -> tuple[Geometry, Reduction, Grid] | None:
+        for recipe in (self.recipe, replace(self.recipe, grid={})):
+            try:
+                return recipe.layout(scan)
+            except InputError:  # the review says why
+                continue
+        return None
+
+    def _draw(self) -> None:
+        if self._layout is None:
+            self.drawing.show_nothing()
+            self.coverage.clear()
+            return
+        whole, reduction, grid = self._layout
+        geometry = reduction.geometry(whole)
+        self.drawing.show_layout(geometry, grid, whole.angles_deg[self.projections.view])
+        self.coverage.setText(describe_geometry(geometry))
+
+    def _request_preview(self, scan: Scan | None) -> None:
+        def show(volume: Volume | None, instead: str = "") -> None:
+            if self._previewed == [scan] or scan is None:
+                self.preview.pane.empty_text = instead
+                self.preview.show_volume(volume)
+
+        if scan is None:
+            self._previewed = []
+            show(None)
+        elif self._previewed != [scan]:
+            self._previewed = [scan]
+            self.preview.pane.empty_text = "Working. The very first time, this also compiles the kernels."
+            self.preview.pane.redraw()
+            self._previewer.submit_latest(partial(quick_slice, scan), show, lambda error: show(None, explain(error)))
+
+    def _drop_view(self) -> None:
+        self.projections.kinds.buttons["Projection"].click()
+        listed = filter(None, [self.recipe.reduction.get("dropped_views"), str(self.projections.view)])
+        self.studio.edit_recipe("Drop a view", self.recipe.with_texts("reduction", dropped_views=", ".join(listed)))
+
+    def _reset_button(self, part: str, words: str) -> QWidget:
+        def reset() -> None:
+            cleared = dict.fromkeys(getattr(self.recipe, part), "")
+            self.studio.edit_recipe(f"Reset the {words}", self.recipe.with_texts(part, **cleared))
+
+        return tool_button("restore", f"Go back to the scan's own {words}", reset)

@@ -1,0 +1,109 @@
+"""The scan's readings as they were recorded, with what is left out shaded."""
+
+from functools import partial
+
+import numpy as np
+from PyQt6.QtCore import QRectF, pyqtSignal
+from PyQt6.QtGui import QPainter, QPainterPath
+from PyQt6.QtWidgets import QWidget
+
+from ctstudio.analysis.pictures import PROJECTION_KINDS, Picture, projection_picture
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.scan import Scan
+from ctstudio.gui import theme
+from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.reconstruction.reduction import Reduction
+
+LEFT_OUT = theme.tint(theme.SERIES[4], 0.45)
+LOG_TITLE, RAW_TITLE = "Line integral, −log(signal / air)", "Reading"
+SAMPLED_VIEWS = 6
+
+
+class Projections(QWidget):
+    """One detector row makes a poor picture, so its views are plotted."""
+
+    moved = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.kinds, self.scales = Segments(PROJECTION_KINDS, self._show), Segments(("Log", "Raw"), self._show)
+        self.scales.setToolTip(tip("Log shows the attenuation along each ray; Raw shows what the detector read"))
+        self.stack, self.plot = StackView("The scan is missing."), Plot("Column", "", legend="left")
+        self._shown: tuple[Scan, Geometry, Reduction | None] | None = None
+        self.view = 0
+        self.stack.layout().insertWidget(0, self.plot, 1)  # type: ignore[union-attr]
+        self.plot.hide()
+        self.stack.pane.decorate = self._shade
+        self.stack.moved.connect(self._follow_slider)
+        self.setLayout(column(row(self.kinds, STRETCH, self.scales), self.stack, grow=self.stack))
+
+    def show_scan(self, scan: Scan | None, geometry: Geometry | None, reduction: Reduction | None) -> None:
+        if scan and (not self._shown or self._shown[0] is not scan):
+            self.kinds.choose("Sinogram" if scan.geometry.rows == 1 else "Projection")
+            self.view = 0
+        self._shown = (scan, geometry or scan.geometry, reduction) if scan else None
+        self._show()
+
+    def _show(self, _chosen: str = "") -> None:
+        if self._shown is None:
+            self.stack.show_nothing()
+            return
+        (scan, geometry, _), kind, view = self._shown, self.kinds.current, self.view
+        as_log = self.scales.current == "Log" and kind != "Air scan"
+        self.scales.setEnabled(kind != "Air scan")
+        title = LOG_TITLE if as_log else RAW_TITLE
+        is_plotted = geometry.rows == 1 and kind != "Sinogram"
+        self.plot.setVisible(is_plotted)
+        self.stack.screen_area.setVisible(not is_plotted)
+        self.stack.readout.setVisible(not is_plotted)
+        self.plot.name_axes("Column", title)
+        count = {"Projection": geometry.views, "Sinogram": geometry.rows, "Air scan": len(scan.flat)}[kind]
+        views = range(0, geometry.views, max(1, geometry.views // SAMPLED_VIEWS))
+        samples = [projection_picture(scan, geometry, "Projection", at, as_log=as_log).values[::4, ::2] for at in views]
+        highest = float(np.percentile(samples, 99.8)) if as_log else float(scan.flat[0].max())
+        self.stack.show_stack(partial(self._picture, kind, as_log), count, title, (0.0, 1.05 * max(highest, 1e-3)))
+        if kind == "Projection":
+            self.stack.slider.setValue(view)
+
+    def _picture(self, kind: str, as_log: bool, index: int) -> tuple[Picture, str]:
+        assert self._shown
+        scan, geometry, reduction = self._shown
+        picture, caption = projection_picture(scan, geometry, kind, index, as_log=as_log), f"Row {index}"
+        if kind == "Air scan" and len(scan.flat) == 1:
+            caption = "For all views"
+        elif kind != "Sinogram":
+            is_dropped = reduction and index not in reduction.views
+            caption = f"View {index}, at {geometry.angles_deg[index]:z.1f}°{', dropped' if is_dropped else ''}"
+        if len(picture.values) == 1:
+            self.plot.show_series([Series(caption, np.arange(geometry.columns), picture.values[0], theme.SERIES[0])])
+        return picture, caption
+
+    def _follow_slider(self) -> None:
+        if self.kinds.current == "Projection":
+            self.view = self.stack.slider.value()
+            self.moved.emit()
+
+    def _shade(self, painter: QPainter) -> None:
+        pane = self.stack.pane
+        if not (self._shown and pane.picture and (reduction := self._shown[2])):
+            return
+        picture, columns = pane.picture, reduction.columns
+
+        def box(top: float, bottom: float, left: float, right: float) -> QRectF:
+            tall = picture.pitches[0]
+            return QRectF(pane.to_screen((top * tall, left)), pane.to_screen((bottom * tall, right))).normalized()
+
+        spans = [(reduction.rows.start, reduction.rows.stop)]
+        if self.kinds.current == "Sinogram":
+            runs = np.split(reduction.views, np.flatnonzero(np.diff(reduction.views) > 1) + 1)
+            spans = [(int(run[0]), int(run[-1]) + 1) for run in runs]
+        elif self.kinds.current == "Projection" and self.view not in reduction.views:
+            spans = []
+        if reduction.changes(self._shown[1]):
+            outside = QPainterPath()
+            outside.addRect(box(0, picture.values.shape[0], 0, picture.values.shape[1]))
+            for top, bottom in spans:
+                outside.addRect(box(top, bottom, columns.start, columns.stop))
+            painter.fillPath(outside, LEFT_OUT)

@@ -1,0 +1,104 @@
+"""The steps in order, each with how it stands, above the one button that runs them."""
+
+from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtWidgets import QButtonGroup, QFrame, QLabel, QProgressBar, QPushButton
+
+from ctstudio.gui import theme
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
+from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, column, heading, row, tip
+from ctstudio.session.descriptions import counted, describe_job
+from ctstudio.session.review import Readiness
+
+STEP_GLYPHS = {
+    "Scan": "radiology-box-outline",
+    "Spectrum": "chart-bell-curve",
+    "Materials": "flask-outline",
+    "Model fit": "chart-timeline-variant",
+    "Reconstruct": "cog-play-outline",
+    "View": "cube-scan",
+}
+WIDTH_IN_CHARACTERS = 27
+PROGRESS_STEPS = 1000
+
+
+class StepButton(QPushButton):
+    def __init__(self, number: int, step: str) -> None:
+        super().__init__()
+        self.step, self.tone, self.summary = step, "faint", ElidedLabel("faint")
+        self._glyph, self._mark = QLabel(), QLabel()
+        self.setObjectName("step")
+        self.setAccessibleName(step)
+        self.setCheckable(True)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        words = column(row(heading(f"{number}  {step}"), STRETCH, self._mark), self.summary, gap=1)
+        layout = row(self._glyph, words, grow=words, gap=8)
+        layout.setContentsMargins(8, 8, 8, 8)
+        self.setLayout(layout)
+        self.setMinimumHeight(2 * self.fontMetrics().height() + 24)
+        self.retheme()
+
+    def show_readiness(self, readiness: Readiness) -> None:
+        tone = "error" if readiness.problem else "warning" if readiness.warnings else "good"
+        tone = "faint" if readiness.is_idle else tone
+        self.summary.setText(readiness.summary)
+        self.setToolTip("".join(map(tip, [readiness.summary, str(readiness.problem or ""), *readiness.warnings])))
+        if tone != self.tone:
+            self.tone = tone
+            self.retheme()
+
+    def retheme(self) -> None:
+        self._glyph.setPixmap(theme.icon(STEP_GLYPHS[self.step]).pixmap(ICON_SIDE + 6))
+        mark = "circle-outline" if self.tone == "faint" else GLYPHS[self.tone]
+        self._mark.setPixmap(theme.icon(mark, self.tone).pixmap(ICON_SIDE - 2))
+
+
+class Sidebar(QFrame):
+    chosen = pyqtSignal(str)
+
+    def __init__(self, studio: Studio) -> None:
+        super().__init__()
+        self._studio, group = studio, QButtonGroup(self)
+        self.setObjectName("sidebar")
+        self.steps = {step: StepButton(number, step) for number, step in enumerate(STEP_GLYPHS, start=1)}
+        for step, button in self.steps.items():
+            button.clicked.connect(lambda _, step=step: self.chosen.emit(step))
+            group.addButton(button)
+        self.reconstruct, self._progress = QPushButton(" Reconstruct"), QProgressBar()
+        self._run, self._status = ElidedLabel(), ElidedLabel("faint")
+        self.reconstruct.setObjectName("primary")
+        self.reconstruct.setToolTip(tip("Queue a run with the settings as they stand (Ctrl+R)"))
+        theme.set_icon(self.reconstruct, "play", "white")
+        self._progress.setTextVisible(False)
+        self._progress.setRange(0, PROGRESS_STEPS)
+        layout = column(*self.steps.values(), STRETCH, self._run, self._status, self._progress, self.reconstruct, gap=4)
+        layout.setContentsMargins(8, 8, 8, 10)
+        self.setLayout(layout)
+        self.setFixedWidth(WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
+        studio.changed.connect(self._refresh)
+        studio.progressed.connect(self._show_progress)
+
+    def _refresh(self) -> None:
+        document = self._studio.session.document
+        for step, button in self.steps.items():
+            if step != "View":
+                button.show_readiness(self._studio.readiness(step) or Readiness("Checking…", is_idle=True))
+        if document.runs:
+            latest = document.runs[-1]
+            is_stale = bool(document.changes_since(latest))
+            summary = counted(len(document.runs), "result") + ", out of date" * is_stale
+            warnings = [*["The inputs have changed since the last run"] * is_stale, *latest.volume.warnings]
+            self.steps["View"].show_readiness(Readiness(summary, warnings=warnings))
+        else:
+            self.steps["View"].show_readiness(Readiness("No result yet", is_idle=True))
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        queue = self._studio.session.queue
+        job, waiting = queue.current, len(queue.jobs) - 1
+        for part in (self._run, self._status, self._progress):
+            part.setVisible(job is not None)
+        if job:
+            self._run.setText(job.record.name + f" (+{waiting})" * bool(waiting))
+            self._status.setText(describe_job(job))
+            self._progress.setValue(int(job.state.fraction * PROGRESS_STEPS))

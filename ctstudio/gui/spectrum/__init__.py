@@ -1,0 +1,1 @@
+"""Step 2: the beam and the detector's response."""

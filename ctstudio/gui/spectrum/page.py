@@ -1,0 +1,225 @@
+"""The source, the detector's response and the bowtie, or a calibration in their place."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.typed import parse_number
+from ctstudio.formats.beam_file import open_calibration
+from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum, table_spectrum
+from ctstudio.formats.table import parse_table, read_column
+from ctstudio.gui import dialogs, theme
+from ctstudio.gui.exports import export, export_button
+from ctstudio.gui.files import Files
+from ctstudio.gui.page import Page
+from ctstudio.gui.spectrum.calibration_dialog import CalibrationDialog
+from ctstudio.gui.spectrum.pairs_editor import PairsEditor
+from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, scrolling, splitter, tip, tool_button
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.table import Column
+from ctstudio.session import swaps
+from ctstudio.session.beam_draft import (
+    BOWTIE_OPTIONS,
+    DETECTOR_OPTIONS,
+    TUBE_OPTIONS,
+    BeamDraft,
+    Pairs,
+    SourceKind,
+    filter_problems,
+    table_problems,
+)
+from ctstudio.session.descriptions import describe_beam
+
+Value = TypeVar("Value")
+_SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
+_FILTER_COLUMNS = (
+    Column("Filter", tooltip="an element's symbol or a material's name; list the tube's own filtration too"),
+    Column("Thickness (mm)", 14, is_number=True),
+)
+_TABLE_COLUMNS = (
+    Column("Energy (keV)", is_number=True),
+    Column("Photons", tooltip="the relative number in each bin; paste both columns with Ctrl+V", is_number=True),
+)
+
+
+class SpectrumPage(Page):
+    step = "Spectrum"
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.sources = Segments(list(_SOURCES), self._choose_source)
+        self.tube, self.detector, self.bowtie = Form(TUBE_OPTIONS), Form(DETECTOR_OPTIONS), Form(BOWTIE_OPTIONS)
+        self.filters = PairsEditor(_FILTER_COLUMNS, "filter", lambda _: ("Cu", "0.1"), 3)
+        self.import_table = button("Import…", "", "Read energies and photons from a file", self._import_table)
+        self.table = PairsEditor(_TABLE_COLUMNS, "row", _next_bin, 7, self.import_table)
+        self.import_bowtie = tool_button(
+            "folder-open-outline", "Import a thickness in mm for each column", self._import_bowtie
+        )
+        self.load = button("Load…", "folder-open-outline", "Use a saved calibration", self._load_calibration)
+        self.calibrate = button(
+            "Calibrate…",
+            "target",
+            "Measure spectrum and scatter from this scan, if it is of one known material",
+            self._calibrate,
+        )
+        self.calibration, self.figures = label(tone="faint", wraps=True), label()
+        self.figures.setToolTip(tip(FIGURES_TIP))
+        self.plot = Plot("Energy (keV)", "Share of each keV", legend="right", empty="No spectrum")
+        self.profile = Plot("Detector column", "Bowtie (mm)")
+        for form in (self.tube, self.detector, self.bowtie):
+            form.edited.connect(partial(self._edit_field, form))
+        self.filters.edited.connect(lambda pairs: self._use("Edit the filters", replace(self._draft, filters=pairs)))
+        self.table.edited.connect(lambda pairs: self._use("Edit the spectrum", replace(self._draft, table=pairs)))
+        self.table.table.pasted.connect(lambda text: studio.attempt(partial(self._paste_table, text)))
+        self._arrange()
+
+    @property
+    def _draft(self) -> BeamDraft:
+        return self.recipe.beam
+
+    def _arrange(self) -> None:
+        studio = self.studio
+        self.reset = tool_button("restore", "Go back to the scan's own spectrum", self._reset)
+        self.save = tool_button(
+            "content-save-outline", "Save the source's spectrum, before any bowtie, as a table", self._save_table
+        )
+        self._parts = card("Detector", self.detector), card("Bowtie", self.bowtie, tools=[self.import_bowtie])
+        forms = scrolling(
+            card("Source", self.sources, self.tube, self.filters, self.table, tools=[self.reset]),
+            *self._parts,
+            card("Calibration", self.calibration, row(self.load, self.calibrate)),
+            characters=43,
+        )
+        tools = [self.save, export_button(studio, "spectrum plot", self.plot, self.plot.data)]
+        spectrum = card("Spectrum", self.figures, self.plot, tools=tools, grow=self.plot)
+        tools = [export_button(studio, "bowtie profile", self.profile, self.profile.data)]
+        self._profile_card = card("Bowtie profile", self.profile, tools=tools, grow=self.profile)
+        plots = splitter(studio.preferences, "spectrum", (spectrum, 70), (self._profile_card, 30), upright=True)
+        self.lay_out(row(forms, plots, grow=plots, gap=GAP))
+
+    def refresh(self) -> None:
+        draft, review = self._draft, self.studio.review
+        is_measured, has_bowtie = draft.calibration is not None, "bowtie" in draft.fields
+        self.sources.choose(draft.source.capitalize())
+        self.tube.setVisible(draft.source == "tube")
+        self.filters.setVisible(draft.source == "tube")
+        self.table.setVisible(draft.source == "table")
+        for part in self._parts:
+            part.setVisible(draft.source != "unknown")
+        for control in (self.reset, self.load, self.calibrate, self.bowtie, self.import_bowtie):
+            control.setEnabled(self.session.loaded is not None)
+        self.tube.show_texts(draft.fields)
+        self.detector.show_texts(draft.fields, hidden=() if "scintillator" in draft.fields else ["scintillator_mm"])
+        self.detector.setEnabled(not is_measured)
+        self.bowtie.show_texts(
+            draft.fields, draft.bowtie_texts(), () if has_bowtie else ["bowtie_centre_mm", "bowtie_edge_mm"]
+        )
+        self.filters.show_pairs(draft.filters, filter_problems(draft.filters))
+        self.table.show_pairs(draft.table, table_problems(draft.table), is_editable=not is_measured)
+        view = review.beam if review else None
+        self.plot.show_series(spectrum_series(view, review.plan) if review and view else [])
+        self.figures.setText(figures(view) if view else "")
+        self.save.setEnabled(view is not None)
+        self._profile_card.setVisible(bool(view and view.bowtie_mm is not None))
+        if view and view.bowtie_mm is not None:
+            self.profile.show_series(
+                [Series("Bowtie", np.arange(view.bowtie_mm.size), view.bowtie_mm, theme.SERIES[1], "filled")]
+            )
+        readiness = self.studio.readiness(self.step)
+        self.calibration.setText(
+            readiness.summary
+            if is_measured and readiness
+            else "None. Measured scans need one: a nominal tube can be far off."
+        )
+        self.show_readiness()
+
+    def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
+        self.studio.edit_recipe(name, replace(self.recipe, beam=draft), gesture)
+
+    def _edit_field(self, form: Form, name: str, text: str) -> None:
+        draft = self._draft.with_fields(**{name: text})
+        if name == "bowtie" and (loaded := self.session.loaded):
+            draft = draft.with_bowtie_for(loaded.scan.geometry)
+        self._use(f"Change {form.labels[name].text().lower()}", draft, f"spectrum.{name}")
+
+    def _choose_source(self, name: str) -> None:
+        if _SOURCES[name] != self._draft.source:
+            review = self.studio.current_review
+            self._use(
+                "Change the source",
+                self._draft.with_source(_SOURCES[name], review.beam.source if review and review.beam else None),
+            )
+
+    def _reset(self) -> None:
+        assert self.session.loaded
+        self._use("Reset the spectrum", BeamDraft.of(self.session.loaded.scan.beam))
+
+    def _read(self, title: str, kinds: str, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
+        if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
+            self.studio.perform(f"Reading {path.name}…", partial(read, path), then, bars_editing=True)
+
+    def _import_table(self) -> None:
+        self._read(
+            "Import a spectrum",
+            dialogs.TABLES,
+            open_spectrum,
+            lambda spectrum: self._use("Import a spectrum", self._draft.uncalibrated().with_table(spectrum)),
+        )
+
+    def _paste_table(self, text: str) -> None:
+        with blame(file="The pasted text"):
+            self._use("Paste a spectrum", self._draft.uncalibrated().with_table(table_spectrum(parse_table(text))))
+
+    def _save_table(self) -> None:
+        if (review := self.studio.review) and review.beam:
+            export(self.studio, self, "spectrum", dialogs.CSV, partial(save_spectrum, review.beam.source))
+
+    def _import_bowtie(self) -> None:
+        draft, columns = self._draft, self.recipe.source.shape[2]
+
+        def read(path: Path) -> BeamDraft:
+            with blame(file=path):
+                return draft.with_bowtie_profile(read_column(path), columns)
+
+        self._read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
+
+    def _load_calibration(self) -> None:
+        recipe, loaded = self.recipe, self.session.loaded
+        assert loaded
+        self._read(
+            "Load a calibration",
+            dialogs.TOML,
+            lambda path: swaps.calibrated_draft(recipe, loaded.scan, open_calibration(path)),
+            partial(self._use, "Load a calibration"),
+        )
+
+    def _calibrate(self) -> None:
+        loaded, answers = self.session.loaded, CalibrationDialog(self).ask()
+        offered, kinds = self.studio.folder / "beam.toml", {"Calibration (*.toml)": ".toml"}
+        if not (loaded and answers and (path := dialogs.ask_to_save(self, "Save the calibration as", offered, kinds))):
+            return
+
+        def use(draft: BeamDraft) -> None:
+            self.studio.edit_recipe("Calibrate", swaps.made_of(replace(self.recipe, beam=draft), *answers[:2]))
+            self.studio.said.emit(
+                "good", f"{describe_beam(draft.beam())}. Saved as {path}. The materials are now {answers[0]} alone."
+            )
+
+        work = partial(swaps.measure_beam, self.recipe, loaded.scan, path, *answers)
+        self.studio.perform("Calibrating…", work, use, bars_editing=True)
+
+
+def _next_bin(table: Pairs) -> tuple[str, str]:
+    try:
+        before_kev, last_kev = (parse_number(energy) for energy, _ in table[-2:])
+    except (InputError, ValueError):
+        return f"{60 + 10 * len(table)}", "1"
+    return f"{2 * last_kev - before_kev:g}", "0"

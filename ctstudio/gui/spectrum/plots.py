@@ -1,0 +1,43 @@
+"""The spectrum and the bowtie as they stand, with their figures."""
+
+import numpy as np
+
+from ctstudio.gui.theme import SERIES
+from ctstudio.gui.widgets.plot import Series
+from ctstudio.reconstruction.plan import Plan
+from ctstudio.session.beam_view import BeamView, Ray, per_kev
+
+FIGURES_TIP = (
+    "The mean is over photons. The half-value layer is the aluminium that halves the air kerma. The detected mean "
+    "weights each energy by its share of the signal"
+)
+
+
+def spectrum_series(view: BeamView, plan: Plan | None) -> list[Series]:
+    """Each curve has an area of one. The heights of the solver's energies are in proportion to their weights."""
+
+    def photons(name: str, ray: Ray, colour: str, *, is_filled: bool) -> Series:
+        energies_kev = ray.spectrum.energies_kev
+        return Series(
+            name, energies_kev, per_kev(energies_kev, ray.spectrum.photons), colour, "filled" if is_filled else "line"
+        )
+
+    series = [photons("Photons, centre" if view.edge else "Photons", view.centre, SERIES[0], is_filled=True)]
+    if view.edge:
+        series.append(photons("Photons, edge", view.edge, SERIES[1], is_filled=False))
+    detected = per_kev(view.detected.energies_kev, view.detected.typical)
+    series.append(Series("Detected signal", view.detected.energies_kev, detected, SERIES[2], "dashed"))
+    if plan and plan.energies_kev:
+        heights = np.array(plan.energy_shares) / max(plan.energy_shares) * 0.5 * detected.max()
+        series.append(Series(f"The solver's {len(heights)} energies", plan.energies_kev, heights, SERIES[3], "stems"))
+    return series
+
+
+def figures(view: BeamView) -> str:
+    def words(ray: Ray) -> str:
+        return f"mean {ray.spectrum.mean_kev:.1f} keV, half-value layer {ray.half_value_layer_mm:.2f} mm Al"
+
+    detected = f"Detected: mean {view.detected.typical @ view.detected.energies_kev:.1f} keV"
+    if view.edge:
+        return f"Centre: {words(view.centre)}\nEdge: {words(view.edge)}\n{detected}"
+    return f"Photons: {words(view.centre)}\n{detected}"

@@ -1,0 +1,165 @@
+"""What all parts of the window share: the session, its latest review, and ways to work and to speak."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+
+from ctstudio.data.errors import InputError
+from ctstudio.gui.worker import Worker
+from ctstudio.session.jobs import Job
+from ctstudio.session.preferences import Preferences, home_folder
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.review import Readiness, Review, Reviewer
+from ctstudio.session.session import Session
+
+Value = TypeVar("Value")
+LOG_NAME = "ctstudio.log"
+REVIEW_DELAY_MS = 60
+WATCH_MS = 150
+SHORTEST_TIMED_RUN_S = 3.0
+
+
+class Studio(QObject):
+    changed = pyqtSignal()  # the session, its review, or whether the window is busy
+    progressed = pyqtSignal()
+    job_ended = pyqtSignal(object)
+    said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
+    step_wanted = pyqtSignal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self.preferences = Preferences.load()
+        self.session = Session(self._follow_session)
+        self.review: Review | None = None
+        self.chosen_key: str | None = None  # the run or result that is looked at
+        self.folder = Path.cwd()  # where file dialogs start
+        self.activities: list[tuple[str, bool]] = []  # slow actions in hand, and whether each bars editing
+        self._reviewer, self._reviews, self._actions = Reviewer(), Worker(self), Worker(self)
+        self._planned_epoch_s: dict[str, float] = {}
+        self._review_timer, self._watch_timer = QTimer(self), QTimer(self)
+        self._review_timer.setSingleShot(True)
+        self._review_timer.timeout.connect(self._start_review)
+        self._watch_timer.timeout.connect(self._watch_jobs)
+
+    @property
+    def is_locked(self) -> bool:
+        return any(bars_editing for _, bars_editing in self.activities)
+
+    @property
+    def current_review(self) -> Review | None:
+        """The review, unless the recipe has changed since."""
+        return self.review if self.review and self.review.recipe is self.session.document.recipe else None
+
+    def readiness(self, step: str) -> Readiness | None:
+        return self.review.steps.get(step) if self.review else None
+
+    def edit_recipe(self, name: str, recipe: Recipe, gesture: str = "") -> None:
+        self.session.edit(name, gesture, recipe=recipe)
+
+    def forget_scan(self) -> None:
+        """Drop what was known of the last scan, so that none of it is shown with the next."""
+        self.review, self._reviewer = None, Reviewer()
+
+    def perform(
+        self, description: str, work: Callable[[], Value], then: Callable[[Value], None], *, bars_editing: bool = False
+    ) -> None:
+        """Do slow work in the background, after any that is in hand. A failure is shown."""
+        activity = description, bars_editing
+
+        def end(outcome: Callable[..., None], value: object) -> None:
+            self.activities.remove(activity)
+            try:
+                outcome(value)
+            finally:
+                self.changed.emit()
+
+        self.activities.append(activity)
+        self._actions.submit(work, partial(end, then), partial(end, self.show_error))
+        self.changed.emit()
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except InputError as error:
+            self.show_error(error)
+
+    def notify(self, text: str) -> None:
+        self.said.emit("", text)
+
+    def show_error(self, error: BaseException) -> None:
+        self.said.emit("error", explain(error))
+
+    def start_jobs(self, enqueue: Callable[[], list[Job]]) -> None:
+        """Queue runs of the recipe, or go to the step that stands in their way."""
+        review = self.current_review
+        for step, readiness in review.steps.items() if review else ():
+            if readiness.problem:
+                self.step_wanted.emit(step)
+                self.notify(f"Nothing was started: the {step} step needs attention.")
+                return
+        self.step_wanted.emit("Reconstruct")
+        try:
+            jobs = enqueue()
+        except InputError as error:
+            self.show_error(error)
+            return
+        if review and review.plan and review.plan.epoch_s:
+            self._planned_epoch_s[jobs[0].record.key] = review.plan.epoch_s
+        if self.session.queue.current is jobs[0]:
+            self.choose(jobs[0].record.key)
+
+    def choose(self, key: str | None) -> None:
+        if key != self.chosen_key:
+            self.chosen_key = key
+            self.changed.emit()
+
+    def stop(self) -> None:
+        self._review_timer.stop()
+        self._watch_timer.stop()
+
+    def _follow_session(self) -> None:
+        if self.session.document.recipe and not self.current_review:
+            self._review_timer.start(REVIEW_DELAY_MS)
+        if self.session.queue.jobs and not self._watch_timer.isActive():
+            self._watch_timer.start(WATCH_MS)
+        self.changed.emit()
+
+    def _start_review(self) -> None:
+        if recipe := self.session.document.recipe:
+            work = partial(self._reviewer.review, recipe, self.session.loaded)
+            self._reviews.submit_latest(work, self._take_review, self.show_error)
+
+    def _take_review(self, review: Review) -> None:
+        if review.recipe is self.session.document.recipe:
+            self.review = review
+            self.changed.emit()
+
+    def _watch_jobs(self) -> None:
+        for job in self.session.collect():
+            planned_s, state = self._planned_epoch_s.pop(job.record.key, None), job.state
+            if planned_s and state.status == "done" and state.epoch_s and state.seconds > SHORTEST_TIMED_RUN_S:
+                self.preferences.learn_pace(planned_s, state.epoch_s)
+            if state.error:
+                self.said.emit("error", f"{job.record.name} failed. {explain(state.error)}")
+            if self.chosen_key == job.record.key and (following := self.session.queue.current):
+                self.choose(following.record.key)
+            self.job_ended.emit(job)
+        if not self.session.queue.jobs:
+            self._watch_timer.stop()
+        self.progressed.emit()
+
+
+def explain(error: BaseException) -> str:
+    """An error in plain words. One that was not foreseen is logged."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out; use fewer or larger voxels, or bin the detector. Nothing was lost."
+    logging.getLogger("ctstudio").error("Unexpected error", exc_info=error)
+    return (
+        f"An unexpected error occurred ({error!r}). Your work is still here. Details are in {home_folder() / LOG_NAME}."
+    )

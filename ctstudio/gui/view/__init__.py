@@ -1,0 +1,1 @@
+"""Step 6: slices, 3-D, regions and profiles."""

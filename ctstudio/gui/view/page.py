@@ -1,0 +1,182 @@
+"""Looking at results: which, how compared, and in what window."""
+
+import math
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtWidgets import QMenu, QStackedWidget
+
+from ctstudio.analysis.sampling import value_at
+from ctstudio.analysis.windows import WINDOWS
+from ctstudio.gui.exports import export_picture, export_volume
+from ctstudio.gui.files import Files
+from ctstudio.gui.page import Page
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.view.measures import Measures
+from ctstudio.gui.view.scene import COMPARISONS, Layer, Scene
+from ctstudio.gui.view.slices import LAYOUTS, Slices
+from ctstudio.gui.widgets.parts import (
+    STRETCH,
+    Choice,
+    ElidedLabel,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    splitter,
+    tool_button,
+)
+from ctstudio.session.descriptions import describe_changes
+from ctstudio.session.document import Result
+
+
+class ViewPage(Page):
+    step = "View"
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.scene, self.readout = Scene(), ElidedLabel()
+        self.slices, self.measures = Slices(self.session, self.scene), Measures(self, studio, self.scene)
+        self.volumes = Choice(tooltip="The volume to look at", characters=13)
+        self.others = Choice(
+            tooltip="A second volume, which is also the reference of the regions and the profile", characters=13
+        )
+        self.comparisons = Choice(COMPARISONS, "Volumes on different grids are matched in millimetres", 9)
+        self.windows = Choice(
+            WINDOWS, "The values from black to white. Automatic spans 30 % either side of the object's median", 8
+        )
+        self.windows.setPlaceholderText("Dragged")
+        self.layouts = Choice(LAYOUTS, "Double-clicking a view does this too", 6)
+        self.crosshair = tool_button("crosshairs", "Show the crosshair", self._toggle_crosshair)
+        self.crosshair.setCheckable(True)
+        self.exports = QMenu(self)
+        self.exports.addAction("Volume…", lambda: export_volume(studio, self, self.scene.layers[0].result))
+        self.exports.addAction(
+            "Picture of the views…", lambda: export_picture(studio, self.slices, self.scene.layers[0].name)
+        )
+        self._other_key: str | None = None
+        self._stack = QStackedWidget()
+        self._connect()
+        self._arrange()
+
+    def _connect(self) -> None:
+        self.volumes.activated.connect(lambda: self.studio.choose(self.volumes.currentData()))
+        self.others.activated.connect(self._choose_other)
+        self.comparisons.activated.connect(self.follow)
+        self.windows.textActivated.connect(self._choose_window)
+        self.layouts.textActivated.connect(self._choose_layout)
+        self.slices.changed.connect(self._draw)
+        self.measures.changed.connect(self._draw)
+        self.slices.pointed.connect(self._read_out)
+
+    def _arrange(self) -> None:
+        preferences = self.studio.preferences
+        zoom = tool_button("fit-to-screen-outline", "Show the whole of every view", self.slices.reset_zoom)
+        export = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
+        bar = row(
+            *(self.volumes, label("with"), self.others, self.comparisons, STRETCH),
+            *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, export),
+        )
+        views = holder(column(self.slices, self.readout, grow=self.slices, gap=4))
+        measures = splitter(
+            preferences, "view.side", (self.measures.regions, 55), (self.measures.profile, 45), upright=True
+        )
+        body = splitter(preferences, "view", (views, 65), (measures, 35))
+        nothing = label("There is no result yet. Press Reconstruct.", "faint")
+        nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack.addWidget(card("", nothing))
+        self._stack.addWidget(holder(column(bar, body, grow=body)))
+        self.lay_out(self._stack)
+
+    def refresh(self) -> None:
+        document, scene = self.session.document, self.scene
+        result = document.result(self.studio.chosen_key) or next(reversed(document.runs or document.results), None)
+        self._stack.setCurrentIndex(result is not None)
+        if result is None:
+            scene.layers = ()
+            self.banner.show_messages([])
+            return
+        other = document.result(self._other_key) if self._other_key != result.key else None
+        items = [(self._title(one), one.key) for one in document.results]
+        self.volumes.offer(items, result.key)
+        self.others.offer(
+            [("Nothing", ""), *(item for item in items if item[1] != result.key)], other.key if other else ""
+        )
+        self.comparisons.setEnabled(other is not None)
+        messages = [
+            ("warning", f"{one.name}: {text}") for one in filter(None, (result, other)) for text in one.volume.warnings
+        ]
+        if changes := document.changes_since(result):
+            messages.append(("faint", describe_changes(result.name, changes)))
+        layers = (Layer(result), *([Layer(other)] if other else []))
+        if other and self.comparisons.currentText() == "Difference":
+            if other.volume.label == result.volume.label:
+                layers = (Layer(result, other),)
+            else:
+                messages.insert(0, ("error", f"{result.volume.label} and {other.volume.label} cannot be subtracted."))
+        old, scene.layers = scene.layers, layers
+        if not old or old[0].volume.grid != result.volume.grid:
+            is_same_scan = old and old[0].result.record.recipe.source == result.record.recipe.source
+            z_mm, y_mm, x_mm = scene.crosshair_mm if is_same_scan else result.volume.grid.centre_mm
+            scene.move_to((z_mm, y_mm, x_mm))
+        if scene.chosen_roi is not None and scene.chosen_roi >= len(document.rois):
+            scene.chosen_roi = None
+        self.layouts.setEnabled(result.volume.grid.shape[0] > 1)
+        self.banner.show_messages(messages)
+        self._draw()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self.measures.remove_roi()
+        elif event and event.key() == Qt.Key.Key_Escape:
+            self.scene.tool = ""
+            self._draw()
+
+    def _title(self, result: Result) -> str:
+        if result.record.is_truth:
+            return f"{result.name}: {result.volume.label}"
+        return result.name + " *" * bool(self.session.document.changes_since(result))
+
+    def _draw(self) -> None:
+        scene = self.scene
+        if not scene.layers:
+            return
+        first = scene.layers[0]
+        self.windows.setCurrentIndex(-1 if first.title in scene.dragged_levels else WINDOWS.index(scene.window))
+        self.layouts.setCurrentText(self.slices.layout_name)
+        self.crosshair.setChecked(scene.shows_crosshair)
+        self.slices.refresh()
+        self.measures.refresh(first.result, first.less or (scene.layers[1].result if len(scene.layers) > 1 else None))
+        self._read_out()
+
+    def _read_out(self) -> None:
+        """At the pointer or, while that is elsewhere, at the crosshair."""
+        z_mm, y_mm, x_mm = point_mm = self.slices.pointer_mm or self.scene.crosshair_mm
+        parts = [f"x {x_mm:z.1f}  y {y_mm:z.1f}  z {z_mm:z.1f} mm"]
+        for layer in self.scene.layers:
+            value = value_at(layer.volume, point_mm, layer.less.volume if layer.less else None)
+            unit = layer.volume.unit
+            parts.append(
+                f"{layer.name}: "
+                + ("outside" if math.isnan(value) else f"{value:z.{1 if unit == 'HU' else 4}f} {unit}")
+            )
+        self.readout.setText("     ".join(parts))
+
+    def _choose_other(self) -> None:
+        self._other_key = self.others.currentData()
+        self.follow()
+
+    def _choose_window(self, name: str) -> None:
+        self.scene.window = name
+        self.scene.dragged_levels.clear()
+        self._draw()
+
+    def _choose_layout(self, name: str) -> None:
+        self.slices.layout_name = name
+        self._draw()
+
+    def _toggle_crosshair(self) -> None:
+        self.scene.shows_crosshair = self.crosshair.isChecked()
+        self._draw()

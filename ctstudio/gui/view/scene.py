@@ -1,0 +1,75 @@
+"""What the viewer shows, and how. None of it is part of the work, so none of it is saved or undone."""
+
+from dataclasses import dataclass, field
+
+from ctstudio.analysis.sampling import PLANE_AXES, Point
+from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels, window_levels
+from ctstudio.data.volume import Volume
+from ctstudio.gui.widgets.image_pane import Place
+from ctstudio.session.document import Result
+
+COMPARISONS = ("Side by side", "Difference")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One set of slices: a result, or a result less another."""
+
+    result: Result
+    less: Result | None = None
+
+    @property
+    def volume(self) -> Volume:
+        return self.result.volume
+
+    @property
+    def name(self) -> str:
+        return f"{self.result.name} − {self.less.name}" if self.less else self.result.name
+
+    @property
+    def title(self) -> str:
+        return f"Difference ({self.volume.unit})" if self.less else self.volume.label
+
+
+@dataclass
+class Scene:
+    layers: tuple[Layer, ...] = ()
+    crosshair_mm: Point = (0.0, 0.0, 0.0)
+    window: str = WINDOWS[0]
+    dragged_levels: dict[str, Levels] = field(default_factory=dict)  # by a layer's title
+    tool: str = ""  # what the next drag draws: a region's shape, or "profile"
+    chosen_roi: int | None = None
+    shows_crosshair: bool = True
+    _preset_levels: dict[tuple[str, str, bool], Levels] = field(default_factory=dict)
+
+    def levels(self, layer: Layer) -> Levels:
+        """Layers of one quantity share the first one's levels, so that equal greys are equal values."""
+        layer = next((one for one in self.layers if one.title == layer.title), layer)
+        key = layer.result.key, self.window, bool(layer.less)
+        if key not in self._preset_levels:
+            self._preset_levels[key] = (
+                difference_levels(layer.volume) if layer.less else window_levels(layer.volume, self.window)
+            )
+        return self.dragged_levels.get(layer.title, self._preset_levels[key])
+
+    def index(self, layer: Layer, plane: str) -> int:
+        normal = PLANE_AXES[plane][0]
+        return layer.volume.grid.nearest_index(normal, self.crosshair_mm[normal])
+
+    def point(self, layer: Layer, plane: str, place: Place) -> Point:
+        """A place in the slice that is shown, in the patient's frame."""
+        normal, vertical, horizontal = PLANE_AXES[plane]
+        depth_mm = float(layer.volume.grid.centres_mm(normal)[self.index(layer, plane)])
+        by_axis = {normal: depth_mm, vertical: place[0], horizontal: place[1]}
+        return by_axis[0], by_axis[1], by_axis[2]
+
+    def move_to(self, point_mm: Point) -> None:
+        """Put the crosshair on the first layer's nearest voxel."""
+        grid = self.layers[0].volume.grid
+        z, y, x = (float(grid.centres_mm(axis)[grid.nearest_index(axis, point_mm[axis])]) for axis in range(3))
+        self.crosshair_mm = z, y, x
+
+
+def in_plane(point_mm: Point, plane: str) -> Place:
+    _, vertical, horizontal = PLANE_AXES[plane]
+    return point_mm[vertical], point_mm[horizontal]

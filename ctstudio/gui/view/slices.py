@@ -1,0 +1,171 @@
+"""The linked slice views of one or two layers, round the 3-D view."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtWidgets import QApplication, QGridLayout, QSlider, QWidget
+
+from ctstudio.analysis.pictures import slice_picture
+from ctstudio.analysis.sampling import PLANE_AXES, Point
+from ctstudio.analysis.windows import Levels
+from ctstudio.gui.view.marks import Marks
+from ctstudio.gui.view.scene import Layer, Scene
+from ctstudio.gui.view.three_d import ThreeDPane
+from ctstudio.gui.widgets.colour_bar import ColourBar
+from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
+from ctstudio.gui.widgets.parts import column, holder, row
+from ctstudio.session.session import Session
+
+LAYOUTS = ("All views", *PLANE_AXES, "3D")
+
+
+class SliceView(QWidget):
+    def __init__(self, session: Session, scene: Scene, plane: str, changed: Callable[[], None]) -> None:
+        super().__init__()
+        self.plane, self._scene, self._changed = plane, scene, changed
+        self.pane, self.slider = ImagePane(), QSlider(Qt.Orientation.Horizontal)
+        self.marks = Marks(session, scene, self.pane, plane, changed)
+        self._drawn: tuple[Layer, int, Levels] | None = None
+        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setLayout(column(self.pane, self.slider, grow=self.pane, gap=0))
+        self.pane.decorate, self.pane.grab_at = self.marks.draw, self.marks.grab
+        self.pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps))
+        self.pane.clicked.connect(self._click)
+        self.pane.hovered.connect(self._hover)
+        self.pane.levels_dragged.connect(self._set_levels)
+        self.slider.valueChanged.connect(self._go_to)
+
+    @property
+    def pointer_mm(self) -> Point | None:
+        layer, place = self.marks.layer, self.pane.pointer
+        return self._scene.point(layer, self.plane, place) if layer and place and self.isVisible() else None
+
+    def show_layer(self, layer: Layer) -> None:
+        self.marks.layer, normal, grid = layer, PLANE_AXES[self.plane][0], layer.volume.grid
+        index, levels = self._scene.index(layer, self.plane), self._scene.levels(layer)
+        if self._drawn != (layer, index, levels):
+            self._drawn = layer, index, levels
+            picture = slice_picture(layer.volume, self.plane, index, layer.less.volume if layer.less else None)
+            self.pane.caption = layer.name
+            self.pane.footnote = f"{self.plane}, {'zyx'[normal]} {grid.centres_mm(normal)[index]:z.1f} mm"
+            self.pane.show_picture(picture, levels, DIFFERENCES if layer.less else GREYS)
+            self.slider.blockSignals(True)
+            self.slider.setRange(0, grid.shape[normal] - 1)
+            self.slider.setValue(index)
+            self.slider.blockSignals(False)
+            self.slider.setVisible(grid.shape[normal] > 1)
+        self.pane.redraw()
+
+    def _go_to(self, index: int) -> None:
+        if layer := self.marks.layer:
+            point, normal = list(self._scene.crosshair_mm), PLANE_AXES[self.plane][0]
+            point[normal] = float(layer.volume.grid.centres_mm(normal)[index])
+            self._scene.crosshair_mm = point[0], point[1], point[2]
+            self._changed()
+
+    def _click(self, place: Place) -> None:
+        assert self.marks.layer
+        hit = self.marks.roi_at(place)
+        self._scene.chosen_roi = hit[0] if hit else None
+        self._scene.move_to(self._scene.point(self.marks.layer, self.plane, place))
+        self._changed()
+
+    def _hover(self, place: Place | None) -> None:
+        if place and (point := self.pointer_mm):
+            shapes, hit = Qt.CursorShape, self.marks.roi_at(place)
+            shape = (shapes.SizeFDiagCursor if hit[1] else shapes.SizeAllCursor) if hit else shapes.ArrowCursor
+            self.pane.viewport().setCursor(shapes.CrossCursor if self._scene.tool else shape)
+            if QApplication.keyboardModifiers() & Qt.KeyboardModifier.ShiftModifier:
+                self._scene.move_to(point)
+                self._changed()
+
+    def _set_levels(self, levels: Levels) -> None:
+        assert self.marks.layer
+        self._scene.dragged_levels[self.marks.layer.title] = levels
+        self._changed()
+
+
+class Slices(QWidget):
+    changed = pyqtSignal()
+    pointed = pyqtSignal()
+
+    def __init__(self, session: Session, scene: Scene) -> None:
+        super().__init__()
+        self._session, self._scene, self.layout_name = session, scene, LAYOUTS[0]
+        self.views: dict[tuple[int, str], SliceView] = {}  # by layer and plane; each is made when first shown
+        self.three_d, self.bars = ThreeDPane(scene), [ColourBar(), ColourBar()]
+        self.three_d.double_clicked.connect(partial(self._toggle, "3D"))
+        self._grid, self._places = QGridLayout(), dict[QWidget, tuple[int, int]]()
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(3)
+        panes = holder(self._grid)
+        self._grid.addWidget(self.three_d, 0, 1)
+        self.three_d.hide()
+        self.setLayout(row(panes, column(*self.bars, gap=0), grow=panes, gap=3))
+
+    @property
+    def pointer_mm(self) -> Point | None:
+        return next(filter(None, (view.pointer_mm for view in self.views.values())), None)
+
+    def refresh(self) -> None:
+        layers = self._scene.layers
+        self._arrange()
+        for (at, _), view in self.views.items():
+            if view in self._places:
+                view.show_layer(layers[at])
+        if self.three_d in self._places:
+            self.three_d.refresh()
+        scales = list({layer.title: layer for layer in layers}.values())
+        for at, bar in enumerate(self.bars):
+            bar.setVisible(at < len(scales))
+        for bar, layer in zip(self.bars, scales, strict=False):
+            bar.show_scale(layer.title, self._scene.levels(layer), DIFFERENCES if layer.less else GREYS)
+
+    def reset_zoom(self) -> None:
+        for view in self.views.values():
+            view.pane.box.enableAutoRange()
+        self.three_d.reset_camera()
+
+    def _wanted_places(self) -> dict[QWidget, tuple[int, int]]:
+        layers = self._scene.layers
+        name = self.layout_name if layers[0].volume.grid.shape[0] > 1 else "Axial"
+        if name == "3D":
+            return {self.three_d: (0, 0)}
+        if name in PLANE_AXES:
+            return {self._view(at, name): (0, at) for at in range(len(layers))}
+        if len(layers) > 1:
+            return {self._view(at, plane): (line, at) for at in (0, 1) for line, plane in enumerate(PLANE_AXES)}
+        axial, coronal, sagittal = (self._view(0, plane) for plane in PLANE_AXES)
+        return {axial: (0, 0), self.three_d: (0, 1), coronal: (1, 0), sagittal: (1, 1)}
+
+    def _arrange(self) -> None:
+        if (places := self._wanted_places()) == self._places:
+            return
+        for widget in self._places:
+            self._grid.removeWidget(widget)
+            widget.setVisible(widget in places)
+        self._places = places
+        for widget, place in places.items():
+            self._grid.addWidget(widget, *place)
+            widget.show()
+        lines, columns = ({place[axis] for place in places.values()} for axis in (0, 1))
+        for at in range(len(PLANE_AXES)):
+            self._grid.setRowStretch(at, (at in lines) * (3 if at == 0 else 2))
+            self._grid.setColumnStretch(at, at in columns)
+
+    def _view(self, at: int, plane: str) -> SliceView:
+        if (at, plane) not in self.views:
+            view = self.views[at, plane] = SliceView(self._session, self._scene, plane, self.changed.emit)
+            view.pane.double_clicked.connect(partial(self._toggle, plane))
+            view.pane.hovered.connect(self.pointed)
+            view.pane.box.sigRangeChangedManually.connect(partial(self._share_zoom, at, plane))
+        return self.views[at, plane]
+
+    def _share_zoom(self, at: int, plane: str, _axes: object) -> None:
+        if partner := self.views.get((1 - at, plane)):
+            partner.pane.box.setRange(self.views[at, plane].pane.box.viewRect(), padding=0)
+
+    def _toggle(self, name: str) -> None:
+        self.layout_name = name if self.layout_name == LAYOUTS[0] else LAYOUTS[0]
+        self.changed.emit()

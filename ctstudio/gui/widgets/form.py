@@ -1,0 +1,145 @@
+"""A form made from descriptions of its fields. It holds text; what the text means is decided elsewhere."""
+
+from collections.abc import Collection, Mapping
+from functools import partial
+
+from PyQt6.QtCore import QEvent, QObject, QTimer, pyqtSignal
+from PyQt6.QtGui import QKeyEvent, QKeySequence
+from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import QUANTITIES, quantity_name
+from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
+from ctstudio.reconstruction.settings import Option
+
+PAUSE_MS = 450  # in typing, after which the text is taken
+LABEL_CHARACTERS, UNIT_CHARACTERS = 15, 5
+_TITLES = {name: quantity_name(name) for name in QUANTITIES} | {
+    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "fbp", "tv")},
+    "auto": "Automatic",
+    "reweighted-tv": "Reweighted TV",
+    "ipiano": "iPiano",
+    "subsets": "Ordered subsets",
+    "energy": "Energy integrating",
+    "counting": "Photon counting",
+    "included": "In the table",
+}
+
+
+class Form(QWidget):
+    """`edited` gives a field's name and its text, which is empty when the field is back at its default."""
+
+    edited = pyqtSignal(str, str)
+
+    def __init__(self, options: Mapping[str, Option], *, marks_edits: bool = False) -> None:
+        super().__init__()
+        self._options, self._marks_edits = options, marks_edits
+        self.editors: dict[str, QLineEdit | Choice] = {}
+        self.labels = {name: label(option.label) for name, option in options.items()}
+        self.reasons = {name: label(tone="error", wraps=True) for name in options}
+        self._units = {name: label(option.unit, "faint") for name, option in options.items()}
+        self._lines: dict[str, QLineEdit] = {}
+        self._defaults: Mapping[str, str] = {}
+        self._typing: str | None = None
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self.commit)
+        grid, character = QGridLayout(self), self.fontMetrics().horizontalAdvance("n")
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(4)
+        grid.setColumnStretch(1, 1)
+        self.label_width = LABEL_CHARACTERS * character
+        grid.setColumnMinimumWidth(0, self.label_width)
+        grid.setColumnMinimumWidth(2, UNIT_CHARACTERS * character)
+        for place, (name, option) in enumerate(options.items()):
+            editor = self.editors[name] = self._editor(name, option)
+            editor.setAccessibleName(option.label)
+            grid.addWidget(self.labels[name], 2 * place, 0)
+            grid.addWidget(editor, 2 * place, 1, 1, 1 if option.unit else 2)
+            if option.unit:
+                grid.addWidget(self._units[name], 2 * place, 2)
+            grid.addWidget(self.reasons[name], 2 * place + 1, 0, 1, 3)
+            self.reasons[name].hide()
+            for widget in (editor, self.labels[name]):
+                widget.setToolTip(tip(option.help))
+
+    def show_texts(
+        self, typed: Mapping[str, str], defaults: Mapping[str, str] | None = None, hidden: Collection[str] = ()
+    ) -> None:
+        self._defaults = defaults or {}
+        for name, editor in self.editors.items():
+            for widget in (editor, self.labels[name], *([self._units[name]] if self._options[name].unit else [])):
+                widget.setVisible(name not in hidden)
+            set_state(self.labels[name], "edited", self._marks_edits and name in typed)
+            text, line = typed.get(name, self._defaults.get(name, "")), self._lines.get(name)
+            if line is None:
+                assert isinstance(editor, Choice)
+                editor.setCurrentIndex(editor.findData(text))
+            elif name != self._typing and line.text() != text:
+                is_being_retyped = editor.hasFocus() and self._own(name, line.text()) == typed.get(name, "")
+                if not is_being_retyped:
+                    line.setText(text)
+                    line.setCursorPosition(0)
+
+    def show_problem(self, error: InputError | None) -> bool:
+        """Put the error under the field that it names, and return whether that is in view."""
+        wanted, is_shown = error.field.rpartition(".")[2] if error else None, False
+        for name, option in self._options.items():
+            is_bad = wanted in (name, option.flag or name) and not self.editors[name].isHidden()
+            self.reasons[name].setVisible(is_bad)
+            self.reasons[name].setText(f"{option.label}: {error.cause}" if error and is_bad else "")
+            set_state(self.editors[name], "bad", is_bad)
+            is_shown |= is_bad
+        return is_shown
+
+    def commit(self) -> None:
+        """Take what is being typed, now."""
+        self._timer.stop()
+        if name := self._typing:
+            self._typing = None
+            self._send(name, self._lines[name].text())
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """Leave undo and redo to the window, whose history covers these fields too."""
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            return event.matches(QKeySequence.StandardKey.Undo) or event.matches(QKeySequence.StandardKey.Redo)
+        return False
+
+    def _editor(self, name: str, option: Option) -> QLineEdit | Choice:
+        if option.kind == "choice":
+            choice = Choice()
+            choice.offer([(_TITLES.get(one, one.capitalize()), one) for one in option.choices], None)
+            choice.activated.connect(lambda at: self._send(name, choice.itemData(at)))
+            return choice
+        line = self._lines[name] = QLineEdit()
+        line.setPlaceholderText(option.unset)
+        line.setMinimumWidth(40)
+        line.textEdited.connect(partial(self._wait_for_pause, name))
+        line.editingFinished.connect(partial(self._finish, name))
+        QObject.installEventFilter(line, self)
+        if option.kind != "name":
+            return line
+        names = Choice(option.choices)
+        names.setLineEdit(line)
+        names.setCompleter(None)  # it would finish 'C' as 'Cu' or 'CsI'
+        names.setInsertPolicy(Choice.InsertPolicy.NoInsert)
+        QObject.installEventFilter(names, self)
+        names.textActivated.connect(partial(self._send, name))
+        return names
+
+    def _wait_for_pause(self, name: str, _text: str) -> None:
+        if self._typing != name:
+            self.commit()
+        self._typing = name
+        self._timer.start(PAUSE_MS)
+
+    def _finish(self, name: str) -> None:
+        self.commit()
+        if not self._lines[name].text().strip():
+            self._lines[name].setText(self._defaults.get(name, ""))
+
+    def _own(self, name: str, text: str) -> str:
+        return "" if text.split() == self._defaults.get(name, "").split() else text.strip()
+
+    def _send(self, name: str, text: str) -> None:
+        self.edited.emit(name, self._own(name, text))

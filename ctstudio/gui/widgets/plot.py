@@ -1,0 +1,195 @@
+"""A plot of named series, which keeps its items and only changes their data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter
+from PyQt6.QtWidgets import QGraphicsView, QSizePolicy, QToolTip
+
+from ctstudio.gui import theme
+from ctstudio.gui.widgets.parts import tip
+from ctstudio.gui.widgets.ticks import log_ticks, tick_text
+
+Look = Literal["line", "bold", "dashed", "filled", "points", "rings", "joined", "stems"]
+AXIS_CHARACTERS = 8
+HOVER_PIXELS, PIXELS_A_TICK = 9, 30
+# Where a label may stand, from its point: to the side, then so many lines down.
+_LABEL_PLACES = ((-1, -0.6), (1, 0.6), (-1, 0.0), (1, 0.0), (-1, -1.5), (1, 1.5))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`labels` name its points. They are drawn where there is room, and shown on hover."""
+
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    colour: str
+    look: Look = "line"
+    labels: Sequence[str] = ()
+    is_in_legend: bool = True
+
+
+class _Axis(pg.AxisItem):
+    def logTickValues(self, low: float, high: float, pixels: float, _usual: object) -> list[tuple[float, list[float]]]:
+        return [(1.0, log_ticks(low, high, max(pixels / PIXELS_A_TICK, 3)))]
+
+    def tickStrings(self, values: Sequence[float], *_: object) -> list[str]:
+        return [tick_text(10**value if self.logMode else value) for value in values]
+
+
+class Plot(pg.PlotWidget):
+    """The wheel zooms, a drag pans, and a double click shows everything again."""
+
+    def __init__(self, x_label: str, y_label: str, *, log_y: bool = False, legend: str = "", empty: str = "") -> None:
+        super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
+        self.series: Sequence[Series] = ()
+        self.empty_text, self.draws_labels = empty, True
+        self._items: dict[tuple[int, str, str], Any] = {}
+        self._legend_side, self._is_log, self.box = legend, log_y, self.getViewBox()
+        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+        self.setMinimumSize(160, 110)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.hideButtons()
+        self.setLogMode(y=log_y)
+        self.showGrid(x=True, y=True, alpha=0.14)
+        self.getPlotItem().setContentsMargins(0, 6, 8, 0)
+        self.getAxis("left").setWidth(AXIS_CHARACTERS * self.fontMetrics().horizontalAdvance("0"))
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setStyle(maxTickLevel=1)
+        self.name_axes(x_label, y_label)
+        self.retheme()
+
+    def name_axes(self, x_label: str, y_label: str) -> None:
+        self._axis_names = x_label, y_label
+        for side, name in zip(("bottom", "left"), self._axis_names, strict=True):
+            if self.getAxis(side).labelText != name:
+                self.getAxis(side).setLabel(name)
+                self.getAxis(side).resizeEvent()  # which centres it
+
+    def show_series(self, series: Sequence[Series]) -> None:
+        old, self._items, self.series = self._items, {}, [one for one in series if np.size(one.x)]
+        for place, one in enumerate(self.series):
+            key, x, y = (place, one.look, one.colour), np.asarray(one.x, float), np.asarray(one.y, float)
+            if self._is_log:
+                y = np.where(y > 0, y, np.nan)
+            if one.look == "stems":
+                x, y = x.repeat(2), np.column_stack([np.zeros_like(y), y]).ravel()
+            item = self._items[key] = old.pop(key, None) or self.plot(**_style(one))
+            if item.xData is None or not (np.array_equal(item.xData, x) and np.array_equal(item.yData, y)):
+                item.setData(x, y)
+        for item in old.values():
+            self.removeItem(item)
+        for side in ("left", "bottom"):
+            if self.getAxis(side).style["showValues"] != bool(self.series):
+                self.getAxis(side).setStyle(showValues=bool(self.series))
+        self.viewport().update()
+
+    def data(self) -> tuple[list[str], list[list[Any]]]:
+        rows = [
+            [one.name, one.labels[at] if one.labels else "", x, y]
+            for one in self.series
+            for at, (x, y) in enumerate(zip(np.ravel(one.x), np.ravel(one.y), strict=True))
+        ]
+        return ["Series", "Point", *self._axis_names], rows
+
+    def retheme(self) -> None:
+        colours = theme.colours()
+        self.setBackground(colours.card)
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(colours.faint)
+            self.getAxis(side).setTextPen(colours.faint)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self.box.enableAutoRange()
+
+    def viewportEvent(self, event: QEvent | None) -> bool:
+        if isinstance(event, QHelpEvent):
+            distances = [((at - QPointF(event.pos())).manhattanLength(), name) for at, name in self._labelled()]
+            if distances and min(distances)[0] < HOVER_PIXELS:
+                QToolTip.showText(event.globalPos(), tip(min(distances)[1]), self)
+                return True
+        return bool(super().viewportEvent(event))
+
+    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
+        area = self.box.sceneBoundingRect()
+        painter.setPen(QColor(theme.colours().faint))
+        if not self.series:
+            painter.drawText(area, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, self.empty_text)
+        taken = [self._draw_legend(painter, area)] if self._legend_side else []
+        if self.draws_labels:
+            self._draw_labels(painter, area, taken)
+
+    def _labelled(self) -> list[tuple[QPointF, str]]:
+        to_scene = self.box.childGroup.sceneTransform()
+        return [
+            (to_scene.map(QPointF(x, y)), name)
+            for one in self.series
+            for x, y, name in zip(np.ravel(one.x), np.ravel(one.y), one.labels, strict=False)
+        ]
+
+    def _draw_legend(self, painter: QPainter, area: QRectF) -> QRectF:
+        entries, metrics = [one for one in self.series if one.is_in_legend], painter.fontMetrics()
+        line = metrics.height()
+        entries = entries[: int(0.6 * area.height() // line)]
+        width = min(max((metrics.horizontalAdvance(one.name) for one in entries), default=0) + 26, area.width() - 12)
+        left = area.left() + 8 if self._legend_side == "left" else area.right() - width - 4
+        box = QRectF(left, area.top() + 2, width, line * len(entries))
+        painter.fillRect(box, theme.tint(theme.colours().card, 0.85))
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for at, one in enumerate(entries):
+            middle = QPointF(left + 10, box.top() + (at + 0.5) * line)
+            painter.setPen(pg.mkPen(one.colour, width=2, style=_dashes(one)))
+            if one.look in ("points", "rings"):
+                painter.setBrush(QColor(one.colour) if one.look == "points" else Qt.BrushStyle.NoBrush)
+                painter.drawEllipse(middle, 3, 3)
+            else:
+                reach = QPointF(0, 5) if one.look == "stems" else QPointF(7, 0)
+                painter.drawLine(middle - reach, middle + reach)
+            painter.setPen(QColor(theme.colours().text))
+            painter.drawText(QRectF(left + 22, box.top() + at * line, width - 22, line), one.name)
+        return box
+
+    def _draw_labels(self, painter: QPainter, area: QRectF, taken: list[QRectF]) -> None:
+        font = painter.font()
+        font.setPointSizeF(0.88 * font.pointSizeF())
+        painter.setFont(font)
+        painter.setPen(QColor(theme.colours().faint))
+        points, metrics = [(at, name) for at, name in self._labelled() if area.contains(at)], painter.fontMetrics()
+        taken += [QRectF(at.x() - 3, at.y() - 3, 6, 6) for at, _ in points]
+        for at, name in points:
+            width, line = metrics.horizontalAdvance(name), metrics.height()
+            for side, down in _LABEL_PLACES:
+                box = QRectF(at.x() + (6 if side > 0 else -6 - width), at.y() + (down - 0.5) * line, width + 1, line)
+                if area.contains(box) and not any(map(box.intersects, taken)):
+                    painter.drawText(box, name)
+                    taken.append(box)
+                    break
+
+
+def _dashes(series: Series) -> Qt.PenStyle:
+    return Qt.PenStyle.DashLine if series.look == "dashed" else Qt.PenStyle.SolidLine
+
+
+def _style(series: Series) -> dict[str, Any]:
+    look, colour = series.look, series.colour
+    width = 2.5 if look in ("bold", "stems") else 1.5
+    pen = None if look in ("points", "rings") else pg.mkPen(colour, width=width, style=_dashes(series))
+    style = {"pen": pen, "antialias": True, "connect": "pairs" if look == "stems" else "finite"}
+    if look in ("points", "rings", "joined"):
+        style |= {
+            "symbol": "o",
+            "symbolSize": 7,
+            "symbolPen": colour,
+            "symbolBrush": None if look == "rings" else colour,
+        }
+    if look == "filled":
+        style |= {"fillLevel": 0, "brush": theme.tint(colour, 0.15)}
+    return style

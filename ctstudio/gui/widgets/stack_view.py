@@ -1,0 +1,98 @@
+"""One picture of a stack, with its colour bar, a slider and the value under the pointer."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtWidgets import QSlider, QWidget
+
+from ctstudio.analysis.pictures import Picture, slice_picture
+from ctstudio.analysis.windows import Levels, window_levels
+from ctstudio.data.volume import Volume
+from ctstudio.gui.widgets.colour_bar import ColourBar
+from ctstudio.gui.widgets.image_pane import ImagePane
+from ctstudio.gui.widgets.parts import ElidedLabel, column, holder, row
+
+HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
+
+
+class StackView(QWidget):
+    moved = pyqtSignal()  # to another picture
+
+    def __init__(self, empty: str = "") -> None:
+        super().__init__()
+        self.pane, self.bar, self.readout = ImagePane(empty), ColourBar(), ElidedLabel("faint")
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.screen_area = holder(row(self.pane, self.bar, gap=0))
+        self.setLayout(column(self.screen_area, self.slider, self.readout, grow=self.screen_area, gap=3))
+        self._picture_at: Callable[[int], tuple[Picture, str]] | None = None
+        self._title, self._levels = "", (0.0, 1.0)
+        self._dragged_levels: Levels | None = None
+        self._volume: Volume | None = None
+        self.slider.valueChanged.connect(self._draw)
+        self.slider.valueChanged.connect(self.moved)
+        self.pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps))
+        self.pane.levels_dragged.connect(self._set_levels)
+        self.pane.double_clicked.connect(self._reset)
+        self.pane.hovered.connect(self._read_out)
+        self.show_nothing()
+
+    def show_nothing(self) -> None:
+        self._picture_at = self._volume = None
+        self.pane.show_picture(None, self._levels)
+        for part in (self.bar, self.slider):
+            part.hide()
+        self.readout.clear()
+
+    def show_stack(
+        self, picture_at: Callable[[int], tuple[Picture, str]], count: int, title: str, levels: Levels
+    ) -> None:
+        """`picture_at` gives a picture and its caption. Dragged levels hold while the `title` does."""
+        if title != self._title:
+            self._dragged_levels = None
+        self._picture_at, self._title, self._levels, self._volume = picture_at, title, levels, None
+        if count != self.slider.maximum() + 1:
+            self.slider.blockSignals(True)
+            self.slider.setMaximum(count - 1)
+            self.slider.setValue(count // 2)
+            self.slider.blockSignals(False)
+        self.slider.setVisible(count > 1)
+        self.bar.show()
+        self._draw()
+
+    def show_volume(self, volume: Volume | None) -> None:
+        if volume is None:
+            self.show_nothing()
+        elif volume is not self._volume:
+            z_mm = volume.grid.centres_mm(0)
+            self.show_stack(
+                lambda at: (slice_picture(volume, "Axial", at), f"z {z_mm[at]:z.1f} mm"),
+                len(z_mm),
+                volume.label,
+                window_levels(volume, "Automatic"),
+            )
+            self._volume = volume
+
+    def _set_levels(self, levels: Levels | None) -> None:
+        self._dragged_levels = levels
+        self._draw()
+
+    def _reset(self) -> None:
+        self._set_levels(None)
+        self.pane.box.enableAutoRange()
+
+    def _draw(self) -> None:
+        if self._picture_at:
+            levels = self._dragged_levels or self._levels
+            picture, self.pane.caption = self._picture_at(self.slider.value())
+            self.pane.show_picture(picture, levels)
+            self.bar.show_scale(self._title, levels)
+            self._read_out()
+
+    def _read_out(self) -> None:
+        picture, pointer = self.pane.picture, self.pane.pointer
+        if picture and pointer and (pixel := picture.pixel_at(*pointer)):
+            self.readout.setText(
+                f"{picture.values[pixel]:.5g}  {self._title}  at pixel {pixel[1]} across, {pixel[0]} along"
+            )
+        else:
+            self.readout.setText(HINT if picture else "")

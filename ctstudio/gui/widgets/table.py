@@ -1,0 +1,174 @@
+"""A table of text that reports edits, and leaves it to its owner to show their outcome."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from PyQt6.QtCore import QModelIndex, Qt, pyqtSignal
+from PyQt6.QtGui import QBrush, QColor, QIcon, QKeyEvent, QKeySequence, QPixmap
+from PyQt6.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTableWidget, QTableWidgetItem
+
+from ctstudio.gui import theme
+from ctstudio.gui.widgets.parts import tip
+
+SWATCH_SIDE = 10
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column with no width in `characters` shares the room that is left."""
+
+    title: str
+    characters: int = 0
+    tooltip: str = ""
+    is_number: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`value` is what is exported in place of the rounded `text`. A `problem` marks the cell, and is its tooltip."""
+
+    text: str
+    value: float | None = None
+    is_editable: bool = False
+    is_ticked: bool | None = None
+    problem: str = ""
+    tone: str = ""
+    tooltip: str = ""
+    swatch: str = ""
+
+
+def number_cell(value: float | None, form: str, tone: str = "") -> Cell:
+    return (
+        Cell("–", tone="faint") if value is None or math.isnan(value) else Cell(format(value, form), value, tone=tone)
+    )
+
+
+class Table(QTableWidget):
+    cell_edited = pyqtSignal(int, int, str)
+    ticked = pyqtSignal(int, bool)
+    pasted = pyqtSignal(str)
+    removal_wanted = pyqtSignal()
+    picked = pyqtSignal()  # the user has changed the selection
+
+    def __init__(self, columns: Sequence[Column], *, picks_one: bool = False, is_numbered: bool = False) -> None:
+        super().__init__(0, len(columns))
+        self.rows: list[Sequence[Cell]] = []
+        self._columns, self._is_showing = columns, False
+        top, side = self.horizontalHeader(), self.verticalHeader()
+        assert top is not None and side is not None
+        side.setVisible(is_numbered)
+        side.setHighlightSections(False)
+        side.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        side.setDefaultSectionSize(self.fontMetrics().height() + 8)
+        top.setHighlightSections(False)
+        self.setCornerButtonEnabled(False)
+        for at, one in enumerate(columns):
+            item = QTableWidgetItem(one.title)
+            item.setToolTip(tip(one.tooltip))
+            item.setTextAlignment(self._alignment(at))
+            self.setHorizontalHeaderItem(at, item)
+            if one.characters:
+                top.resizeSection(at, (one.characters + 1) * self.fontMetrics().horizontalAdvance("0"))
+            else:
+                top.setSectionResizeMode(at, QHeaderView.ResizeMode.Stretch)
+        self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        if picks_one:
+            self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.itemChanged.connect(self._report)
+        self.itemSelectionChanged.connect(lambda: None if self._is_showing else self.picked.emit())
+
+    @property
+    def chosen_rows(self) -> list[int]:
+        return sorted({index.row() for index in self.selectedIndexes()})
+
+    def data(self) -> tuple[list[str], list[list[str | float]]]:
+        rows = [[cell.text.strip("–") if cell.value is None else cell.value for cell in cells] for cells in self.rows]
+        return [one.title.replace("\n", " ") for one in self._columns], rows
+
+    def show_rows(self, rows: Sequence[Sequence[Cell]], chosen: Sequence[int] | None = None) -> None:
+        """Touches only the cells that differ, so an open editor and the scroll position stay."""
+        old, self.rows, self._is_showing = self.rows, list(rows), True
+        self.setRowCount(len(rows))
+        for row, cells in enumerate(rows):
+            for at, cell in enumerate(cells):
+                if row >= len(old) or old[row][at] != cell:
+                    self._fill(row, at, cell)
+        if chosen is not None and list(chosen) != self.chosen_rows:
+            self.clearSelection()
+            for row in chosen[:1]:
+                self.selectRow(row)
+        self._is_showing = False
+
+    def edit_cell(self, row: int, at: int) -> None:
+        self.setCurrentCell(row, at)
+        self.setFocus()
+        self.editItem(self.item(row, at))
+
+    def commit(self) -> None:
+        """Take what is being typed in a cell, now."""
+        if self.state() == QAbstractItemView.State.EditingState:
+            self.currentChanged(QModelIndex(), self.currentIndex())
+
+    def retheme(self) -> None:
+        rows, self.rows = self.rows, []
+        self.show_rows(rows)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        clipboard = QApplication.clipboard()
+        assert event and clipboard
+        if event.matches(QKeySequence.StandardKey.Paste):
+            self.pasted.emit(clipboard.text())
+        elif event.matches(QKeySequence.StandardKey.Copy):
+            header, rows = self.data()
+            lines: list[Sequence[object]] = [header, *(rows[row] for row in self.chosen_rows)]
+            clipboard.setText("\n".join("\t".join(map(str, cells)) for cells in lines))
+        elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self.removal_wanted.emit()
+        else:
+            super().keyPressEvent(event)
+
+    def _alignment(self, at: int) -> Qt.AlignmentFlag:
+        side = Qt.AlignmentFlag.AlignRight if self._columns[at].is_number else Qt.AlignmentFlag.AlignLeft
+        return side | Qt.AlignmentFlag.AlignVCenter
+
+    def _fill(self, row: int, at: int, cell: Cell) -> None:
+        if (item := self.item(row, at)) is None:
+            item = QTableWidgetItem()
+            item.setTextAlignment(self._alignment(at))
+            self.setItem(row, at, item)
+        flags, colours = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable, theme.colours()
+        if cell.is_editable:
+            flags |= Qt.ItemFlag.ItemIsEditable
+        if cell.is_ticked is not None:
+            flags |= Qt.ItemFlag.ItemIsUserCheckable
+            item.setCheckState(Qt.CheckState.Checked if cell.is_ticked else Qt.CheckState.Unchecked)
+        item.setFlags(flags)
+        item.setText(cell.text)
+        item.setToolTip(tip(cell.problem or cell.tooltip))
+        item.setForeground(QColor(getattr(colours, "error" if cell.problem else cell.tone or "text")))
+        item.setBackground(theme.tint(colours.error, 0.2) if cell.problem else QBrush())
+        item.setIcon(theme.icon("alert-circle", "error") if cell.problem else _swatch(cell.swatch))
+
+    def _report(self, item: QTableWidgetItem) -> None:
+        if self._is_showing:
+            return
+        row, at, text = item.row(), item.column(), item.text()
+        cell, is_ticked = self.rows[row][at], item.checkState() == Qt.CheckState.Checked
+        self._is_showing = True
+        self._fill(row, at, cell)  # an edit that is refused, or changes nothing, leaves no trace
+        self._is_showing = False
+        if cell.is_ticked is not None and is_ticked != cell.is_ticked:
+            self.ticked.emit(row, is_ticked)
+        elif text != cell.text:
+            self.cell_edited.emit(row, at, text.strip())
+
+
+def _swatch(colour: str) -> QIcon:
+    if not colour:
+        return QIcon()
+    square = QPixmap(SWATCH_SIDE, SWATCH_SIDE)
+    square.fill(QColor(colour))
+    return QIcon(square)

@@ -1,0 +1,272 @@
+"""A beam as it is typed, which may not be a valid beam yet."""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.beam import (
+    HIGHEST_KVP,
+    LARGEST_SCATTER_FRACTION,
+    LOWEST_KVP,
+    WEIGHTINGS,
+    Beam,
+    Bowtie,
+    CalibrationRecord,
+    Layer,
+    Spectrum,
+    Tube,
+)
+from ctstudio.data.errors import InputError, blame, require_within
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.typed import exact_text, parse_number
+from ctstudio.physics.library import find_material
+from ctstudio.reconstruction.settings import Option
+from ctstudio.session.choices import parse_options
+
+Pairs = tuple[tuple[str, str], ...]
+SourceKind = Literal["unknown", "tube", "table"]
+THICKEST_MM = 1000.0
+USUAL_BOWTIE_EDGE_MM = 20.0
+
+TUBE_OPTIONS = {
+    "kvp": Option(
+        label="Tube voltage",
+        kind="number",
+        unit="kV",
+        limits=(LOWEST_KVP, HIGHEST_KVP),
+        help="the peak voltage, and so the highest photon energy in keV",
+    ),
+    "anode_deg": Option(
+        label="Anode angle",
+        kind="number",
+        unit="°",
+        limits=(1, 89),
+        help="of the tungsten target; a smaller angle absorbs more soft photons in the target itself",
+    ),
+}
+DETECTOR_OPTIONS = {
+    "weighting": Option(
+        label="Response",
+        kind="choice",
+        choices=WEIGHTINGS,
+        help="energy: each photon counts by its energy, as in most CT detectors. Counting: all count alike. "
+        "Included: the table holds the response already",
+    ),
+    "scintillator": Option(
+        label="Absorber",
+        kind="name",
+        choices=("CsI", "GOS", "CdTe", "CdWO4", "Si"),
+        unset="ideal",
+        help="a real scintillator lets hard photons through, so the signal is softer than the beam",
+    ),
+    "scintillator_mm": Option(
+        label="Its thickness", kind="number", unit="mm", limits=(1e-4, THICKEST_MM), help="about 0.6 mm in a flat panel"
+    ),
+    "scatter_fraction": Option(
+        label="Scatter fraction",
+        kind="number",
+        unit="of air",
+        limits=(0, LARGEST_SCATTER_FRACTION),
+        unset="0",
+        help="the share of the air scan that reaches the detector whatever the object; left out, it causes cupping",
+    ),
+}
+BOWTIE_OPTIONS = {
+    "bowtie": Option(
+        label="Material",
+        kind="name",
+        choices=("Al", "Teflon", "PMMA", "Cu"),
+        unset="no bowtie",
+        help="a shaped filter hardens the beam towards the edges; the air scan already holds its attenuation",
+    ),
+    "bowtie_centre_mm": Option(
+        label="At the centre",
+        kind="number",
+        unit="mm",
+        limits=(0, THICKEST_MM),
+        help="the path through its thinnest part",
+    ),
+    "bowtie_edge_mm": Option(
+        label="At the edge",
+        kind="number",
+        unit="mm",
+        limits=(0, THICKEST_MM),
+        help="the path through its thickest part; between the two lies a parabola, or the imported shape",
+    ),
+}
+BEAM_OPTIONS = TUBE_OPTIONS | DETECTOR_OPTIONS | BOWTIE_OPTIONS
+_USUAL_FIELDS = {"kvp": "120", "anode_deg": "12", "weighting": "energy", "scintillator_mm": "0.6"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeamDraft:
+    """Holds a tube and a table at once, so that choosing one does not lose the other."""
+
+    source: SourceKind = "unknown"
+    fields: dict[str, str] = field(default_factory=_USUAL_FIELDS.copy)  # keyed like BEAM_OPTIONS
+    filters: Pairs = (("Al", "6"),)  # material, mm
+    table: Pairs = ()  # keV, photons
+    bowtie_mm: tuple[float, ...] = ()  # for each column of the whole detector
+    calibration: CalibrationRecord | None = None
+
+    @classmethod
+    def of(cls, beam: Beam | None) -> "BeamDraft":
+        if beam is None:
+            return cls()
+        fields = _USUAL_FIELDS | {"weighting": beam.weighting}
+        if beam.scatter_fraction:
+            fields["scatter_fraction"] = exact_text(beam.scatter_fraction)
+        if layer := beam.scintillator:
+            fields |= {"scintillator": layer.material, "scintillator_mm": exact_text(layer.thickness_mm)}
+        draft = cls(fields=fields, calibration=beam.calibration)
+        if bowtie := beam.bowtie:
+            draft = replace(draft.with_fields(bowtie=bowtie.material), bowtie_mm=tuple(bowtie.thickness_mm.tolist()))
+        if isinstance(source := beam.source, Spectrum):
+            return draft.with_table(source)
+        filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
+        draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
+        return replace(draft, source="tube", filters=filters)
+
+    def with_fields(self, **texts: str) -> "BeamDraft":
+        return replace(self, fields={name: text for name, text in (self.fields | texts).items() if text})
+
+    def with_table(self, spectrum: Spectrum) -> "BeamDraft":
+        pairs = zip(map(exact_text, spectrum.energies_kev), map(exact_text, spectrum.photons), strict=True)
+        return replace(self, source="table", table=tuple(pairs))
+
+    def with_source(self, source: SourceKind, present: Spectrum | None = None) -> "BeamDraft":
+        """An empty table starts as the `present` spectrum. A tube cannot include the detector's response."""
+        draft = self.uncalibrated()
+        if source == "table" and not draft.table and present:
+            return draft.with_table(present)
+        if source == "tube" and draft.fields.get("weighting") == "included":
+            draft = draft.with_fields(weighting="energy")
+        return replace(draft, source=source)
+
+    def uncalibrated(self) -> "BeamDraft":
+        """A calibration's scatter fraction has no meaning without its record."""
+        return replace(self.with_fields(scatter_fraction=""), calibration=None) if self.calibration else self
+
+    def with_bowtie_for(self, geometry: Geometry) -> "BeamDraft":
+        """A bowtie with no profile yet gets a parabola about the central ray."""
+        if self.bowtie_mm:
+            return self
+        squares = geometry.column_centres_mm.mean(axis=0) ** 2
+        shares = (squares - squares.min()) / (np.ptp(squares) or 1.0)
+        return replace(self, bowtie_mm=tuple((USUAL_BOWTIE_EDGE_MM * shares).tolist()))
+
+    def with_bowtie_profile(self, thickness_mm: Floats, columns: int) -> "BeamDraft":
+        if thickness_mm.size != columns:
+            raise InputError(f"has {thickness_mm.size} values for {columns} detector columns")
+        bowtie = Bowtie(material=self.fields.get("bowtie", "Al"), thickness_mm=thickness_mm)
+        draft = self.with_fields(bowtie=bowtie.material, bowtie_centre_mm="", bowtie_edge_mm="")
+        return replace(draft, bowtie_mm=tuple(thickness_mm.tolist()))
+
+    def bowtie_texts(self) -> dict[str, str]:
+        """The profile's own ends, which the typed ones stretch."""
+        profile_mm = self.bowtie_mm or (0.0,)
+        return {"bowtie_centre_mm": f"{min(profile_mm):.4g}", "bowtie_edge_mm": f"{max(profile_mm):.4g}"}
+
+    def in_effect(self) -> object:
+        """Equal for two drafts of the same beam, whatever else they hold."""
+        if self.source == "unknown":
+            return None
+        unused = {
+            *(TUBE_OPTIONS if self.source == "table" else ()),
+            "" if "scintillator" in self.fields else "scintillator_mm",
+        }
+        fields = {name: text for name, text in self.fields.items() if name not in unused}
+        rows = self.table if self.source == "table" else self.filters
+        return self.source, fields, rows, "bowtie" in fields and self.bowtie_mm, self.calibration
+
+    def beam(self) -> Beam | None:
+        if self.source == "unknown":
+            return None
+        with blame(section="spectrum"):
+            source = self._tube() if self.source == "tube" else self._spectrum()
+            values, scintillator, bowtie = parse_options(DETECTOR_OPTIONS, self.fields), None, None
+            if "scintillator" in values:
+                scintillator = Layer(
+                    material=self._material("scintillator"), thickness_mm=self._number("scintillator_mm")
+                )
+            if "bowtie" in self.fields:
+                bowtie = Bowtie(material=self._material("bowtie"), thickness_mm=self._stretched_bowtie_mm())
+            return Beam(
+                source=source,
+                weighting=values.get("weighting", "energy"),
+                scintillator=scintillator,
+                bowtie=bowtie,
+                scatter_fraction=values.get("scatter_fraction", 0.0),
+                calibration=self.calibration,
+            )
+
+    def _stretched_bowtie_mm(self) -> Floats:
+        profile_mm, ends = np.array(self.bowtie_mm or [0.0]), parse_options(BOWTIE_OPTIONS, self.fields)
+        if len(ends) == 1:
+            return profile_mm
+        least_mm, most_mm = ends.get("bowtie_centre_mm", profile_mm.min()), ends.get("bowtie_edge_mm", profile_mm.max())
+        if most_mm < least_mm:
+            raise InputError("cannot be less than at the centre", field="bowtie_edge_mm")
+        return least_mm + (most_mm - least_mm) * (profile_mm - profile_mm.min()) / (np.ptp(profile_mm) or 1.0)
+
+    def _tube(self) -> Tube:
+        _require_sound("filters", filter_problems(self.filters))
+        layers = tuple(Layer(material=name, thickness_mm=parse_number(mm)) for name, mm in self.filters)
+        return Tube(kvp=self._number("kvp"), anode_deg=self._number("anode_deg"), filters=layers)
+
+    def _spectrum(self) -> Spectrum:
+        _require_sound("table", table_problems(self.table))
+        if not self.table:
+            raise InputError("is empty; import one, or add rows", field="table")
+        energies_kev, photons = np.array([list(map(parse_number, pair)) for pair in self.table]).T
+        return Spectrum(energies_kev=energies_kev, photons=photons)
+
+    def _number(self, name: str) -> float:
+        with blame(field=name):
+            value = parse_number(self.fields.get(name, ""))
+            BEAM_OPTIONS[name].check(value, name)
+            return value
+
+    def _material(self, name: str) -> str:
+        with blame(field=name):
+            find_material(self.fields[name])
+            return self.fields[name]
+
+
+def filter_problems(filters: Pairs) -> dict[tuple[int, int], str]:
+    """Why cells are bad, by row and column."""
+    problems = {}
+    for row, (material, thickness) in enumerate(filters):
+        try:
+            find_material(material)
+        except InputError as error:
+            problems[row, 0] = error.cause
+        if cause := _number_problem(thickness, THICKEST_MM):
+            problems[row, 1] = cause
+    return problems
+
+
+@lru_cache(maxsize=4)
+def table_problems(table: Pairs) -> dict[tuple[int, int], str]:
+    causes = {
+        (row, at): _number_problem(text, np.inf) for row, pair in enumerate(table) for at, text in enumerate(pair)
+    }
+    return {cell: cause for cell, cause in causes.items() if cause}
+
+
+def _number_problem(text: str, largest: float) -> str:
+    try:
+        if (value := parse_number(text)) < 0:
+            return "cannot be negative"
+        require_within(value, 0, largest, "")
+    except InputError as error:
+        return error.cause
+    return ""
+
+
+def _require_sound(name: str, problems: dict[tuple[int, int], str]) -> None:
+    for (row, _), cause in problems.items():
+        raise InputError(f"row {row + 1}: {cause}", field=name)

@@ -1,0 +1,86 @@
+"""The work that a session holds at one moment. It is never changed, so undo is a list of these."""
+
+import uuid
+from dataclasses import dataclass, field, replace
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.sampling import Line
+from ctstudio.data.volume import Volume
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.source import Source
+
+
+def new_key() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Epoch:
+    number: int
+    nll: float
+    penalty: float
+    rmse: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """How a volume came about. Of a truth's `recipe`, only the source matters."""
+
+    key: str = field(default_factory=new_key)
+    name: str
+    recipe: Recipe
+    is_truth: bool = False
+    is_complete: bool = True
+    epochs: tuple[Epoch, ...] = ()
+    rmse: float | None = None  # against the truth that there was at the time
+    seconds: float = 0.0
+    made: str = ""  # ISO 8601
+    made_by: str = ""  # the release
+    sweep: str = ""  # a key that the runs of one sweep share
+
+
+@dataclass(frozen=True)
+class Result:
+    record: Record
+    volume: Volume
+
+    @property
+    def key(self) -> str:
+        return self.record.key
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    def renamed(self, name: str) -> "Result":
+        return Result(replace(self.record, name=name), self.volume)
+
+    def is_truth_of(self, source: Source, volume: Volume) -> bool:
+        """A truth must be of the same scan, quantity and grid."""
+        is_alike = (self.volume.label, self.volume.grid) == (volume.label, volume.grid)
+        return self.record.is_truth and self.record.recipe.source == source and is_alike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    recipe: Recipe | None = None
+    results: tuple[Result, ...] = ()
+    rois: tuple[Roi, ...] = ()
+    profile: Line | None = None
+
+    @property
+    def runs(self) -> tuple[Result, ...]:
+        return tuple(result for result in self.results if not result.record.is_truth)
+
+    def result(self, key: str | None) -> Result | None:
+        return next((result for result in self.results if result.key == key), None)
+
+    def truth_of(self, result: Result) -> Result | None:
+        truths = (one for one in reversed(self.results) if one.is_truth_of(result.record.recipe.source, result.volume))
+        return None if result.record.is_truth else next(truths, None)
+
+    def changes_since(self, result: Result) -> list[str]:
+        """What has been edited since `result` was made."""
+        if self.recipe is None or result.record.is_truth:
+            return []
+        return self.recipe.changes_from(result.record.recipe)
