@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """No test reads or writes the real preferences."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("CTSTUDIO_HOME", str(folder))
+    return folder
+
+
 @pytest.fixture
 def scan_file(tmp_path):
     """A small fan-beam scan on disk, under a path with a space and an accent."""

@@ -10,7 +10,7 @@ from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV, fit_attenuation, least_squares_knee
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import WATER
-from ctstudio.physics.spectrum import detected_spectrum, tube_spectrum
+from ctstudio.physics.spectrum import detected_spectrum, half_value_layer_mm, tube_spectrum
 
 TISSUES = material_set("tissues")
 TABLE_1 = ("Adipose tissue", "Muscle tissue", "Femora, upper half, spongiosa", "Mineral bone")
@@ -114,3 +114,9 @@ def test_detector_and_bowtie_weight_two_lines_as_by_hand():
     assert thin == pytest.approx((1 - passes_a_cm) / (1 - passes_a_cm).sum(), rel=2e-3)
     shaped = detected_spectrum(replace(beam, bowtie=Bowtie(material="Al", thickness_mm=[0, 10]))).shares
     assert shaped == pytest.approx(np.array([[0.5, 0.5], passes_a_cm / passes_a_cm.sum()]), rel=2e-3)
+
+
+@pytest.mark.parametrize(("kvp", "aluminium_mm"), [(70, 2.5), (120, 8.0)])
+def test_the_half_value_layer_agrees_with_spekpys_own(kvp, aluminium_mm):
+    ours = half_value_layer_mm(tube_spectrum(Tube(kvp=kvp, filters=(Layer(material="Al", thickness_mm=aluminium_mm),))))
+    assert ours == pytest.approx(spekpy.Spek(kvp=kvp, th=12).filter("Al", aluminium_mm).get_hvl1(), rel=0.015)

@@ -57,7 +57,7 @@ class Menus(QObject):
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
         self._add(
-            menu, "&Export volume…", self._export_volume, "Ctrl+E", "tray-arrow-up", lambda: session.document.runs
+            menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", lambda: session.document.runs
         )
         menu.addSeparator()
         self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)

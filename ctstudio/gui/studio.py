@@ -13,7 +13,7 @@ from ctstudio.gui.worker import Worker
 from ctstudio.session.jobs import Job
 from ctstudio.session.preferences import Preferences, home_folder
 from ctstudio.session.recipe import Recipe
-from ctstudio.session.review import Readiness, Review, Reviewer
+from ctstudio.session.review import INPUT_STEPS, Readiness, Review, Reviewer
 from ctstudio.session.session import Session
 
 Value = TypeVar("Value")
@@ -39,6 +39,7 @@ class Studio(QObject):
         self.folder = Path.cwd()  # where file dialogs start
         self.activities: list[tuple[str, bool]] = []  # slow actions in hand, and whether each bars editing
         self._reviewer, self._reviews, self._actions = Reviewer(), Worker(self), Worker(self)
+        self._refusal: InputError | None = None
         self._planned_epoch_s: dict[str, float] = {}
         self._review_timer, self._watch_timer = QTimer(self), QTimer(self)
         self._review_timer.setSingleShot(True)
@@ -96,17 +97,17 @@ class Studio(QObject):
     def start_jobs(self, enqueue: Callable[[], list[Job]]) -> None:
         """Queue runs of the recipe, or go to the step that stands in their way."""
         review = self.current_review
-        for step, readiness in review.steps.items() if review else ():
-            if readiness.problem:
-                self.step_wanted.emit(step)
-                self.notify(f"Nothing was started: the {step} step needs attention.")
-                return
-        self.step_wanted.emit("Reconstruct")
+        if review and self._go_to_problem(review):
+            return
         try:
             jobs = enqueue()
         except InputError as error:
-            self.show_error(error)
+            if review:
+                self.show_error(error)
+            else:  # the review that is on its way will know the step and the field
+                self._refusal = error
             return
+        self.step_wanted.emit("Reconstruct")
         if review and review.plan and review.plan.epoch_s:
             self._planned_epoch_s[jobs[0].record.key] = review.plan.epoch_s
         if self.session.queue.current is jobs[0]:
@@ -120,6 +121,13 @@ class Studio(QObject):
     def stop(self) -> None:
         self._review_timer.stop()
         self._watch_timer.stop()
+
+    def _go_to_problem(self, review: Review) -> bool:
+        step = next((step for step in INPUT_STEPS if review.steps[step].problem), None)
+        if step:
+            self.step_wanted.emit(step)
+            self.notify(f"Nothing was started: the {step} step needs attention.")
+        return step is not None
 
     def _follow_session(self) -> None:
         if self.session.document.recipe and not self.current_review:
@@ -135,8 +143,10 @@ class Studio(QObject):
 
     def _take_review(self, review: Review) -> None:
         if review.recipe is self.session.document.recipe:
-            self.review = review
+            self.review, refusal, self._refusal = review, self._refusal, None
             self.changed.emit()
+            if refusal and not self._go_to_problem(review):
+                self.notify(f"Nothing was started: {refusal}")
 
     def _watch_jobs(self) -> None:
         for job in self.session.collect():

@@ -10,7 +10,9 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import Beam, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError
 from ctstudio.physics.library import find_material
+from ctstudio.physics.material import ELECTRON_REST_EV
 
+AIR = "Air, Dry (near sea level)"
 NEWTON_STEPS = 20
 NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
@@ -62,11 +64,8 @@ def source_spectrum(beam: Beam) -> Spectrum:
 def half_value_layer_mm(spectrum: Spectrum) -> float:
     """The aluminium that halves the air kerma of a narrow beam."""
     energies_kev = spectrum.energies_kev
-    absorption_cm2_g = [xraylib.CS_Energy_CP("Air, Dry (near sea level)", energy) for energy in energies_kev.tolist()]
-    kerma, per_mm = (
-        spectrum.photons * energies_kev * absorption_cm2_g,
-        find_material("Al").attenuation_per_mm(energies_kev),
-    )
+    kerma = spectrum.photons * energies_kev * _air_transfer_cm2_g(energies_kev)
+    per_mm = find_material("Al").attenuation_per_mm(energies_kev)
     # Newton's method from zero cannot overshoot, because the logarithm of the kerma is convex in the thickness.
     thickness_mm = 0.0
     for _ in range(NEWTON_STEPS):
@@ -88,3 +87,18 @@ def detected_spectrum(beam: Beam) -> DetectedSpectrum:
         per_mm = find_material(beam.bowtie.material).attenuation_per_mm(energies_kev)
         shares = shares * np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm - per_mm.min()))
     return DetectedSpectrum(energies_kev, shares / shares.sum(axis=1, keepdims=True))
+
+
+def _air_transfer_cm2_g(energies_kev: Floats) -> Floats:
+    """All of the photoelectric energy, and Klein and Nishina's mean share of the Compton energy.
+
+    xraylib's own energy absorption is up to a third too low for air between 20 and 40 keV.
+    """
+    cosines = np.linspace(-1, 1, 201)
+    kept = 1 / (1 + np.outer(1000 * energies_kev / ELECTRON_REST_EV, 1 - cosines))
+    chances = kept**2 * (kept + 1 / kept - 1 + cosines**2)
+    photo, compton = (
+        np.array([section(AIR, energy) for energy in energies_kev.tolist()])
+        for section in (xraylib.CS_Photo_CP, xraylib.CS_Compt_CP)
+    )
+    return photo + compton * np.trapezoid(chances * (1 - kept)) / np.trapezoid(chances)

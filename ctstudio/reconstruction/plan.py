@@ -10,11 +10,10 @@ from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 
 # Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
-COLUMN_VIEW_S = 1.0e-8  # one column of voxels in one view, forward or back
-VOXEL_VIEW_S = 3.0e-10  # each voxel of it, for each basis image
-RAY_S = 6e-8  # the likelihood, or the filter, of one reading
-VOXEL_UPDATE_S = 4e-8  # the step and the penalty, for each subset
-SETUP_PASSES = 4  # over the readings, to inspect and filter them
+COLUMN_VIEW_S = 4.4e-9  # one column of voxels in one view, forward or back
+VOXEL_VIEW_S = 3.9e-10  # each voxel of it, for each basis image
+RAY_S = 2.8e-7  # all that is done to one reading in an epoch, or in inspecting and filtering it
+VOXEL_UPDATE_S = 2.8e-8  # the step and the penalty, for each subset
 
 
 @dataclass(frozen=True, kw_only=True)

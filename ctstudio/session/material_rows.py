@@ -98,6 +98,12 @@ def fitted_materials(rows: Rows) -> tuple[Material, ...]:
     return tuple(material for row in rows if row.is_fitted and (material := row.material))
 
 
+def exported_cells(rows: Rows) -> list[tuple[str, str, str]]:
+    """The ticked rows, which must be valid, with their densities in one notation."""
+    pairs = zip((row for row in rows if row.is_fitted), fitted_materials(rows), strict=True)
+    return [(material.name, exact_text(material.density_g_cm3), row.composition) for row, material in pairs]
+
+
 def imported_rows(path: Path) -> Rows:
     """Rows with bad cells are kept, to be marked and mended in the table."""
     with blame(file=path):

@@ -24,6 +24,7 @@ from ctstudio.session.material_rows import (
     NAME,
     MaterialRow,
     Rows,
+    exported_cells,
     imported_rows,
     only_fitting,
     pasted_rows,
@@ -139,7 +140,7 @@ class MaterialsPage(Page):
         self._use(name, with_added(self._rows, added))
         self.table.scrollToBottom()
 
-    def _set_row(self, name: str, at: int, **changes: Any) -> None:
+    def _set_row(self, name: str, at: int, /, **changes: Any) -> None:
         edited = replace(self._rows[at], **changes)
         self._use(name, (*self._rows[:at], edited.completed() if "name" in changes else edited, *self._rows[at + 1 :]))
 
@@ -176,8 +177,10 @@ class MaterialsPage(Page):
             )
 
     def _export(self) -> None:
-        cells = [one.cells for one in self._rows if one.is_fitted]
-        export(self.studio, self, "materials", dialogs.CSV, partial(save_materials, cells))
+        def write() -> None:
+            export(self.studio, self, "materials", dialogs.CSV, partial(save_materials, exported_cells(self._rows)))
+
+        self.studio.attempt(write)
 
 
 @lru_cache(maxsize=1024)

@@ -55,7 +55,7 @@ class ReconstructPage(Page):
         self.more_epochs.setSuffix(" epochs")
         self.restore = tool_button("history", "Go back to the inputs and settings that made this result", self._restore)
         self.remove = tool_button("trash-can-outline", "Remove this result", self._remove)
-        self.export = tool_button("tray-arrow-up", "Export this volume (Ctrl+E)", self._export)
+        self.export = tool_button("tray-arrow-up", "Export this volume (Ctrl+Shift+E)", self._export)
         self.truth = button(
             "Truth…", "", "Load known values on this grid, in this quantity, to plot errors against", self._load_truth
         )

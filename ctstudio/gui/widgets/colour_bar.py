@@ -1,6 +1,5 @@
 """The scale of a picture, in its own unit."""
 
-
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent

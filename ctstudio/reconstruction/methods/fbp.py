@@ -9,7 +9,7 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.filtered_back_projection import WINDOWS, filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.plan import SETUP_PASSES, Plan, projection_s, rays_s, require_room
+from ctstudio.reconstruction.plan import Plan, projection_s, rays_s, require_room
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
@@ -48,7 +48,7 @@ class Fbp(Settings):
         return Plan(
             grid=workspace.grid,
             memory_bytes=study.memory_bytes(workspace.grid, IMAGES),
-            setup_s=seconds + SETUP_PASSES * rays_s(scan.geometry),
+            setup_s=seconds + rays_s(scan.geometry),
         )
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:

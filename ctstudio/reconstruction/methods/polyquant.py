@@ -20,7 +20,7 @@ from ctstudio.reconstruction.filtered_back_projection import filtered_back_proje
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.plan import SETUP_PASSES, Plan, projection_s, rays_s, require_room, updates_s
+from ctstudio.reconstruction.plan import Plan, projection_s, rays_s, require_room, updates_s
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.solvers import SOLVERS, Problem, ordered_subsets
@@ -101,7 +101,7 @@ class Polyquant(Settings):
         return Plan(
             grid=grid,
             memory_bytes=_memory_bytes(study, grid, bases, subsets),
-            setup_s=1.5 * pair_s + SETUP_PASSES * rays_s(geometry),
+            setup_s=2 * pair_s + rays_s(geometry),
             epoch_s=pair_s + rays_s(geometry) + updates_s(grid, subsets),
             epochs=self.epochs or round(SOLVERS[self.solver].most_epochs * USUAL_SHARE),
             energies_kev=tuple(model.energies_kev.tolist()),
