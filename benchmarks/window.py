@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -104,15 +105,16 @@ def verdict(words: str, is_met: bool) -> bool:
 
 def time_runs(window: MainWindow) -> list[bool]:
     met = []
-    window.show_step("Reconstruct")
     for title, typed in (("the cone demo", {}), ("512 × 512 × 144, two epochs", {"shape": "512 512 144"})):
         recipe = window.studio.session.recipe.with_texts("grid", **typed)
         window.studio.edit_recipe("Edit", recipe.with_texts("settings", epochs="2") if typed else recipe)
         settle(window)
         QTimer.singleShot(0, window.reconstruct)
+        for second, step in enumerate([*window.sidebar.steps, "Reconstruct"], start=2):
+            QTimer.singleShot(1000 * second, partial(window.show_step, step))
         gaps = np.concatenate([stalls_ms(lambda: window.studio.session.queue.jobs), settle(window)])
         words = f"longest stall {gaps.max():.0f} ms in {gaps.sum() / 1000:.0f} s (target {STALL_MS:g})"
-        met.append(verdict(f"Reconstructing {title}: {words}", gaps.max() <= STALL_MS))
+        met.append(verdict(f"Reconstructing {title}, and visiting each step: {words}", gaps.max() <= STALL_MS))
     return met
 
 

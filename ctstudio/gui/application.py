@@ -16,7 +16,7 @@ from ctstudio.session.preferences import home_folder
 
 SWITCH_INTERVAL_S = 0.0005  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 COLLECT_MS = 500
-COLLECTIONS_A_FULL_ONE = 120
+COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
 LARGEST_LOG_BYTES = 1 << 20
 
 
@@ -58,9 +58,12 @@ def _collect_garbage_here(studio: Studio) -> None:
     """
     gc.freeze()
 
+    quiet_checks = 0
+
     def collect() -> None:
-        is_quiet = not (studio.session.queue.jobs or QApplication.mouseButtons())
-        gc.collect(2 if is_quiet and gc.get_count()[2] >= COLLECTIONS_A_FULL_ONE else 1)
+        nonlocal quiet_checks
+        quiet_checks = 0 if studio.session.queue.jobs or QApplication.mouseButtons() else quiet_checks + 1
+        gc.collect(2 if quiet_checks >= QUIET_CHECKS and gc.get_count()[2] >= COLLECTIONS_A_FULL_ONE else 1)
 
     timer = QTimer(studio)
     timer.timeout.connect(collect)

@@ -41,14 +41,17 @@ class MainWindow(QMainWindow):
         self.files = Files(self, self.studio)
         self.menus, self.sidebar = Menus(self), Sidebar(self.studio)
         self.start, self.banner = StartPage(self.studio, self.files), Banner(can_be_dismissed=True)
-        self.pages: dict[str, Page] = {}  # each is made when it is first shown
+        self.pages: dict[str, Page] = {}
         self._stack, self.status, self._activity, self._spinner = (
             QStackedWidget(),
             QStatusBar(),
             label(),
             QProgressBar(),
         )
-        self._may_close = False
+        self._may_close, self._page_timer = False, QTimer(self)
+        self._unfilled = list(PAGES)
+        self._page_timer.setSingleShot(True)
+        self._page_timer.timeout.connect(self._prepare_next_page)
         self._lay_out()
         self.sidebar.chosen.connect(lambda step: self.give(lambda: self.show_step(step)))
         self.sidebar.reconstruct.clicked.connect(lambda: self.give(self.reconstruct))
@@ -69,11 +72,8 @@ class MainWindow(QMainWindow):
     def show_step(self, step: str) -> None:
         self.banner.show_messages([])
         if self.studio.session.document.recipe:
-            if step not in self.pages:
-                self.pages[step] = PAGES[step](self.studio, self.files)
-                self._stack.addWidget(self.pages[step])
             self.sidebar.steps[step].setChecked(True)
-            self._stack.setCurrentWidget(self.pages[step])
+            self._stack.setCurrentWidget(self._page(step))
 
     def reconstruct(self) -> None:
         self.studio.start_jobs(lambda: [self.studio.session.reconstruct()])
@@ -139,6 +139,21 @@ class MainWindow(QMainWindow):
         if not self.restoreGeometry(self.studio.preferences.window) and (screen := self.screen()):
             self.resize(screen.availableSize().boundedTo(LARGEST_FIRST_SIZE))
 
+    def _page(self, step: str) -> Page:
+        if step not in self.pages:
+            page = self.pages[step] = PAGES[step](self.studio, self.files)
+            self._stack.addWidget(page)
+            page.ensurePolished()
+        return self.pages[step]
+
+    def _prepare_next_page(self) -> None:
+        """Make the pages while a scan loads, and fill them once it has: one a turn, so that none is slow to open."""
+        unmade = [step for step in PAGES if step not in self.pages]
+        if self._may_close or not (unmade or (self._unfilled and self.studio.current_review)):
+            return
+        self._page(unmade[0]) if unmade else self.pages[self._unfilled.pop()].refresh()
+        self._page_timer.start(0)
+
     def _refresh(self) -> None:
         studio, title = self.studio, self.files.title
         is_open = studio.session.document.recipe is not None
@@ -148,6 +163,8 @@ class MainWindow(QMainWindow):
         self.sidebar.reconstruct.setEnabled(studio.session.loaded is not None)
         if not is_open:
             self._stack.setCurrentWidget(self.start)
+        if self._unfilled and (studio.is_locked or is_open):
+            self._page_timer.start(0)
         self._centre.setEnabled(not studio.is_locked)
         self._activity.setText(studio.activities[0][0] if studio.activities else "")
         self._spinner.setVisible(bool(studio.activities))

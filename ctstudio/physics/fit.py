@@ -8,12 +8,12 @@ with hinges so that, for given knees, the fit at each energy is ordinary least s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctstudio.data.arrays import Floats
+from ctstudio.data.arrays import Floats, frozen_vector
 from ctstudio.data.errors import InputError
 from ctstudio.physics.material import Material
 
@@ -24,8 +24,20 @@ def hinges(values: ArrayLike, knees: Sequence[float]) -> Floats:
 
 
 def attenuation_table(materials: Sequence[Material], energies_kev: ArrayLike) -> Floats:
-    """Return ``[material, energy]``, in 1/mm."""
-    return np.array([material.attenuation_per_mm(energies_kev) for material in materials])
+    """Return ``[material, energy]``, in 1/mm, read-only."""
+    return _remembered_table(tuple(materials), tuple(np.ravel(energies_kev).tolist()))
+
+
+@lru_cache(maxsize=16)  # a dragged knee asks for the same few many times a second
+def _remembered_table(materials: tuple[Material, ...], energies_kev: tuple[float, ...]) -> Floats:
+    table = np.array([material.attenuation_per_mm(energies_kev) for material in materials])
+    table.flags.writeable = False
+    return table
+
+
+@lru_cache(maxsize=16)
+def quantity_values(materials: tuple[Material, ...], quantity: str, energy_kev: float | None) -> Floats:
+    return frozen_vector([material.quantity(quantity, energy_kev) for material in materials], "materials")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +62,7 @@ class AttenuationFit:
     @cached_property
     def values(self) -> Floats:
         """x of each material."""
-        return np.array([material.quantity(self.quantity, self.energy_kev) for material in self.materials])
+        return quantity_values(self.materials, self.quantity, self.energy_kev)
 
     @property
     def densest(self) -> Material:

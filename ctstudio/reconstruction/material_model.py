@@ -1,15 +1,18 @@
 """A material fit as one scan's beam sees it: the curve between attenuation and the quantity."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
-from ctstudio.physics.fit import AttenuationFit, attenuation_table
+from ctstudio.physics.fit import AttenuationFit, attenuation_table, quantity_values
 from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction.linearisation import Linearisation
+
+_remembered_linearisation = lru_cache(maxsize=2)(Linearisation)  # it does not depend on the knees
 
 
 class MaterialModel:
@@ -21,7 +24,7 @@ class MaterialModel:
     def __init__(self, fit: AttenuationFit, spectrum: DetectedSpectrum, typical_line_integral: float) -> None:
         self.fit, self.spectrum = fit, spectrum
         reference = fit.materials[0] if len(fit.materials) == 1 else WATER
-        self.linearisation = Linearisation(spectrum, reference)
+        self.linearisation = _remembered_linearisation(spectrum, reference)
         reference_per_mm = reference.attenuation_per_mm(spectrum.energies_kev)
         depths_mm = self.linearisation.length_mm(np.full(len(spectrum.shares), typical_line_integral))
         shares = spectrum.behind(reference_per_mm * depths_mm.min())
@@ -43,7 +46,7 @@ class MaterialModel:
     def relative_errors(self, materials: Sequence[Material]) -> Floats:
         """By what share each material would be misread."""
         attenuation = attenuation_table(materials, self.spectrum.energies_kev) @ self._weights
-        truth = np.array([material.quantity(self.fit.quantity, self.fit.energy_kev) for material in materials])
+        truth = quantity_values(tuple(materials), self.fit.quantity, self.fit.energy_kev)
         return self.to_quantity(attenuation) / truth - 1
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
-from ctstudio.physics.fit import AttenuationFit
+from ctstudio.physics.fit import AttenuationFit, quantity_values
 from ctstudio.physics.knees import optimised_knees
 from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.spectrum import DetectedSpectrum
@@ -14,7 +14,7 @@ from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
-from ctstudio.session.material_rows import only_fitting, set_rows
+from ctstudio.session.material_rows import only_fitting, set_name, set_rows
 from ctstudio.session.recipe import Recipe
 
 # The set of materials, the knees and the metal.
@@ -67,7 +67,7 @@ def view_fit(recipe: Recipe, exposure: Exposure) -> FitView:
         energy_kev=base.energy_kev,
         materials=materials,
         fitted_count=len(fitted),
-        values=np.array([material.quantity(base.quantity, base.energy_kev) for material in materials]),
+        values=quantity_values(materials, base.quantity, base.energy_kev),
         knees=(),
     )
     try:
@@ -105,7 +105,10 @@ def with_preset(recipe: Recipe, preset: str) -> Recipe:
 
 
 def preset_of(recipe: Recipe) -> str | None:
-    return next((preset for preset in PRESETS if not with_preset(recipe, preset).changes_from(recipe)), None)
+    own = set_name(recipe.materials), *(recipe.settings.get(name, "").capitalize() for name in ("knees", "metal"))
+    return next(
+        (preset for preset, (rows, knees, metal) in PRESETS.items() if own == (rows, knees.capitalize(), metal)), None
+    )
 
 
 def with_settings(recipe: Recipe, **texts: str) -> Recipe:

@@ -81,9 +81,16 @@ class Phantom:
 def filled_share(shape: Ellipsoid, grid: Grid) -> Floats:
     """The share of each ``[z, y, x]`` voxel that lies in `shape`."""
     count = SAMPLES_A_VOXEL if grid.voxel_count <= LARGE_GRID else 2
-    z_mm, y_mm, x_mm = (subsamples(grid.centres_mm(axis), grid.voxel_mm[axis], count) for axis in range(3))
-    shares = np.empty(grid.shape, np.float32)
+    reach_mm = max(shape.semi_axes_mm[:2]) + max(grid.voxel_mm[1:])
+    rows, columns = (np.abs(grid.centres_mm(axis) - shape.centre_mm[2 - axis]) < reach_mm for axis in (1, 2))
+    z_mm, y_mm, x_mm = (
+        subsamples(grid.centres_mm(axis)[near], grid.voxel_mm[axis], count)
+        for axis, near in enumerate((np.s_[:], rows, columns))
+    )
+    shares = np.zeros(grid.shape, np.float32)
     for plane, heights_mm in zip(shares, z_mm.reshape(-1, count, 1, 1), strict=True):
         inside = shape.contains((x_mm, y_mm[:, None], heights_mm)).sum(axis=0)
-        plane[:] = inside.reshape(grid.shape[1], count, -1, count).sum(axis=(1, 3)) / count**3
+        plane[np.ix_(rows, columns)] = (
+            inside.reshape(rows.sum(), count, columns.sum(), count).sum(axis=(1, 3)) / count**3
+        )
     return shares

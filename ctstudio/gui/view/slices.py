@@ -93,7 +93,7 @@ class Slices(QWidget):
     def __init__(self, session: Session, scene: Scene) -> None:
         super().__init__()
         self._session, self._scene, self.layout_name = session, scene, LAYOUTS[0]
-        self.views: dict[tuple[int, str], SliceView] = {}  # by layer and plane; each is made when first shown
+        self.views: dict[tuple[int, str], SliceView] = {}  # by layer and plane; the second layer's on demand
         self.three_d, self.bars = ThreeDPane(scene), [ColourBar(), ColourBar()]
         self.three_d.double_clicked.connect(partial(self._toggle, "3D"))
         self._grid, self._places = QGridLayout(), dict[QWidget, tuple[int, int]]()
@@ -102,6 +102,9 @@ class Slices(QWidget):
         panes = holder(self._grid)
         self._grid.addWidget(self.three_d, 0, 1)
         self.three_d.hide()
+        for plane in PLANE_AXES:
+            self._grid.addWidget(self._view(0, plane), 0, 0)
+            self._view(0, plane).hide()
         self.setLayout(row(panes, column(*self.bars, gap=0), grow=panes, gap=3))
 
     @property

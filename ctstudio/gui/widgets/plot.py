@@ -13,13 +13,12 @@ from PyQt6.QtWidgets import QGraphicsView, QSizePolicy, QToolTip
 
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import tip
+from ctstudio.gui.widgets.point_labels import draw_point_labels
 from ctstudio.gui.widgets.ticks import log_ticks, tick_text
 
 Look = Literal["line", "bold", "dashed", "filled", "points", "rings", "joined", "stems"]
 AXIS_CHARACTERS = 8
 HOVER_PIXELS, PIXELS_A_TICK = 9, 30
-# Where a label may stand, from its point: to the side, then so many lines down.
-_LABEL_PLACES = ((-1, -0.6), (1, 0.6), (-1, 0.0), (1, 0.0), (-1, -1.5), (1, 1.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Plot(pg.PlotWidget):
     def __init__(self, x_label: str, y_label: str, *, log_y: bool = False, legend: str = "", empty: str = "") -> None:
         super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
         self.series: Sequence[Series] = ()
-        self.empty_text, self.draws_labels = empty, True
+        self.empty_text = empty
         self._items: dict[tuple[int, str, str], Any] = {}
         self._legend_side, self._is_log, self.box = legend, log_y, self.getViewBox()
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
@@ -90,7 +89,9 @@ class Plot(pg.PlotWidget):
         for side in ("left", "bottom"):
             if self.getAxis(side).style["showValues"] != bool(self.series):
                 self.getAxis(side).setStyle(showValues=bool(self.series))
-        self.viewport().update()
+        # Now, and through the scene: left to itself, pyqtgraph finds the new range while painting, and paints again.
+        self.box.prepareForPaint()
+        self.scene().update()
 
     def data(self) -> tuple[list[str], list[list[Any]]]:
         rows = [
@@ -123,16 +124,20 @@ class Plot(pg.PlotWidget):
         painter.setPen(QColor(theme.colours().faint))
         if not self.series:
             painter.drawText(area, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, self.empty_text)
-        taken = [self._draw_legend(painter, area)] if self._legend_side else []
-        if self.draws_labels:
-            self._draw_labels(painter, area, taken)
+        legend = self._draw_legend(painter, area) if self._legend_side else QRectF()
+        if any(one.labels for one in self.series):
+            font = painter.font()
+            font.setPointSizeF(0.88 * font.pointSizeF())
+            painter.setFont(font)
+            painter.setPen(QColor(theme.colours().faint))
+            draw_point_labels(painter, area, self._labelled(), legend)
 
     def _labelled(self) -> list[tuple[QPointF, str]]:
         to_scene = self.box.childGroup.sceneTransform()
         return [
             (to_scene.map(QPointF(x, y)), name)
             for one in self.series
-            for x, y, name in zip(np.ravel(one.x), np.ravel(one.y), one.labels, strict=False)
+            for x, y, name in zip(np.ravel(one.x).tolist(), np.ravel(one.y).tolist(), one.labels, strict=False)
         ]
 
     def _draw_legend(self, painter: QPainter, area: QRectF) -> QRectF:
@@ -156,22 +161,6 @@ class Plot(pg.PlotWidget):
             painter.setPen(QColor(theme.colours().text))
             painter.drawText(QRectF(left + 22, box.top() + at * line, width - 22, line), one.name)
         return box
-
-    def _draw_labels(self, painter: QPainter, area: QRectF, taken: list[QRectF]) -> None:
-        font = painter.font()
-        font.setPointSizeF(0.88 * font.pointSizeF())
-        painter.setFont(font)
-        painter.setPen(QColor(theme.colours().faint))
-        points, metrics = [(at, name) for at, name in self._labelled() if area.contains(at)], painter.fontMetrics()
-        taken += [QRectF(at.x() - 3, at.y() - 3, 6, 6) for at, _ in points]
-        for at, name in points:
-            width, line = metrics.horizontalAdvance(name), metrics.height()
-            for side, down in _LABEL_PLACES:
-                box = QRectF(at.x() + (6 if side > 0 else -6 - width), at.y() + (down - 0.5) * line, width + 1, line)
-                if area.contains(box) and not any(map(box.intersects, taken)):
-                    painter.drawText(box, name)
-                    taken.append(box)
-                    break
 
 
 def _dashes(series: Series) -> Qt.PenStyle:

@@ -37,6 +37,10 @@ class Cell:
     tooltip: str = ""
     swatch: str = ""
 
+    @property
+    def look(self) -> tuple[object, ...]:
+        return self.is_editable, self.is_ticked, self.problem, self.tone, self.tooltip, self.swatch
+
 
 def number_cell(value: float | None, form: str, tone: str = "") -> Cell:
     return (
@@ -94,8 +98,11 @@ class Table(QTableWidget):
         self.setRowCount(len(rows))
         for row, cells in enumerate(rows):
             for at, cell in enumerate(cells):
-                if row >= len(old) or old[row][at] != cell:
+                before, item = old[row][at] if row < len(old) else None, self.item(row, at)
+                if not (before and item and before.look == cell.look):
                     self._fill(row, at, cell)
+                elif before.text != cell.text:
+                    item.setText(cell.text)
         if chosen is not None and list(chosen) != self.chosen_rows:
             self.clearSelection()
             for row in chosen[:1]:
