@@ -184,7 +184,7 @@ def test_the_density_error_shown_is_the_one_that_a_reconstruction_makes(loaded):
         "Ice\t0.92\tH2O",
         "Ice;0,92;H2O\r\n\r\n",
         "Ice,0.92,H:11.19 O:88.81",
-        "Formula\tName\tDensity (kg/m3)\nH2O\tIce\t920\n",
+        "Inserts\nFormula\tName\tDensity (kg/m3)\nH2O\tIce\t920\n",
         "Material\tDensity\tH (%)\tC (%)\tO (%)\nIce\t0,92\t11,19\t\t88,81",
         "Water\t0.92",
     ],

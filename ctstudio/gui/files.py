@@ -40,7 +40,7 @@ class Files(QObject):
         QObject.__init__(self, window)
         self._window, self._studio, self._session = window, studio, studio.session
         self._recovery, self._copier = Recovery(home_folder() / "recovery"), Worker(self)
-        self._has_copy_failed = False
+        self._has_copy_failed = self._has_mentioned_orphans = False
         self._copy_timer = QTimer(self)
         self._copy_timer.setSingleShot(True)
         self._copy_timer.timeout.connect(self._copy_for_recovery)
@@ -160,6 +160,7 @@ class Files(QObject):
         self._studio.forget_scan()
         self._session.start(loaded)
         self._studio.step_wanted.emit("Scan")
+        self._mention_orphans()
 
     def _resume(self, path: Path | None, opened: OpenedSession) -> None:
         if path:
@@ -171,6 +172,16 @@ class Files(QObject):
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
         elif opened.has_scan_changed:
             self._studio.said.emit("warning", CHANGED_SCAN)
+        self._mention_orphans()
+
+    def _mention_orphans(self) -> None:
+        """Once, for those who open a file directly, and never see the first screen."""
+        if not self._has_mentioned_orphans and self._session.loaded and (found := self.orphans()):
+            where = "File > Recover unsaved work"
+            self._studio.said.emit(
+                "warning", f"CT Studio stopped with unsaved work on '{found[0].title}'. See {where}."
+            )
+        self._has_mentioned_orphans = True
 
     def _remember(self, path: Path) -> None:
         self._studio.folder = path.parent
@@ -182,10 +193,12 @@ class Files(QObject):
             self._copy_timer.start(RECOVERY_DELAY_MS)
 
     def _copy_for_recovery(self) -> None:
+        if self._studio.is_locked:  # the work is about to change, and a recovery may be writing to the folder
+            return
         if self._session.is_modified:
             keep = partial(self._recovery.keep, self._session.document, self.title)
             self._copier.submit_latest(keep, lambda _: None, self._warn_of_no_copy)
-        elif not self._studio.is_locked:
+        else:
             self._copier.submit_latest(self._recovery.discard, lambda _: None, self._warn_of_no_copy)
 
     def _warn_of_no_copy(self, error: BaseException) -> None:

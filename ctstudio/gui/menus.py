@@ -53,6 +53,8 @@ class Menus(QObject):
         self._recent.aboutToShow.connect(self._list_recent)
         for name, title in DEMO_TITLES.items():
             self._add(demos, title, partial(files.open_demo, name))
+        self._orphans = self._menu("Recover &unsaved work", menu)
+        menu.aboutToShow.connect(self._list_orphans)
         menu.addSeparator()
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
@@ -133,6 +135,16 @@ class Menus(QObject):
         for path in self._studio.preferences.recent:
             command = partial(self._window.files.open, Path(path))
             self._recent.addAction(path.replace("&", "&&"), partial(self._window.give, command))
+
+    def _list_orphans(self) -> None:
+        self._orphans.clear()
+        for orphan in self._window.files.orphans():
+            title, command = (
+                f"{orphan.title}, {orphan.written:%d %B at %H:%M}",
+                partial(self._window.files.recover, orphan),
+            )
+            self._orphans.addAction(title.replace("&", "&&"), partial(self._window.give, command))
+        self._orphans.setEnabled(not (self._orphans.isEmpty() or self._studio.is_locked))
 
     def _export_volume(self) -> None:
         document = self._studio.session.document

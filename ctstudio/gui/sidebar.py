@@ -84,10 +84,10 @@ class Sidebar(QFrame):
             if step != "View":
                 button.show_readiness(self._studio.readiness(step) or Readiness("Checking…", is_idle=True))
         if document.runs:
-            latest = document.runs[-1]
-            is_stale = bool(document.changes_since(latest))
+            current = next((run for run in reversed(document.runs) if not document.changes_since(run)), None)
+            latest, is_stale = current or document.runs[-1], current is None
             summary = counted(len(document.runs), "result") + ", out of date" * is_stale
-            warnings = [*["The inputs have changed since the last run"] * is_stale, *latest.volume.warnings]
+            warnings = [*["No result was made from the inputs as they stand"] * is_stale, *latest.volume.warnings]
             self.steps["View"].show_readiness(Readiness(summary, warnings=warnings))
         else:
             self.steps["View"].show_readiness(Readiness("No result yet", is_idle=True))

@@ -10,6 +10,7 @@ from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 
 from ctstudio.data.errors import InputError
 from ctstudio.gui.worker import Worker
+from ctstudio.session.fit_view import MONOENERGETIC
 from ctstudio.session.jobs import Job
 from ctstudio.session.preferences import Preferences, home_folder
 from ctstudio.session.recipe import Recipe
@@ -19,6 +20,7 @@ from ctstudio.session.session import Session
 Value = TypeVar("Value")
 LOG_NAME = "ctstudio.log"
 REVIEW_DELAY_MS = 60
+STALE_MS = 1000
 WATCH_MS = 150
 SHORTEST_TIMED_RUN_S = 3.0
 
@@ -35,6 +37,7 @@ class Studio(QObject):
         self.preferences = Preferences.load()
         self.session = Session(self._follow_session)
         self.review: Review | None = None
+        self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
         self.folder = Path.cwd()  # where file dialogs start
         self.activities: list[tuple[str, bool]] = []  # slow actions in hand, and whether each bars editing
@@ -45,6 +48,9 @@ class Studio(QObject):
         self._review_timer.setSingleShot(True)
         self._review_timer.timeout.connect(self._start_review)
         self._watch_timer.timeout.connect(self._watch_jobs)
+        self._stale_timer = QTimer(self)
+        self._stale_timer.setSingleShot(True)
+        self._stale_timer.timeout.connect(self._drop_stale_review)
 
     @property
     def is_locked(self) -> bool:
@@ -63,7 +69,7 @@ class Studio(QObject):
 
     def forget_scan(self) -> None:
         """Drop what was known of the last scan, so that none of it is shown with the next."""
-        self.review, self._reviewer = None, Reviewer()
+        self.review, self.exposure, self._reviewer = None, MONOENERGETIC, Reviewer()
 
     def perform(
         self, description: str, work: Callable[[], Value], then: Callable[[Value], None], *, bars_editing: bool = False
@@ -121,6 +127,7 @@ class Studio(QObject):
     def stop(self) -> None:
         self._review_timer.stop()
         self._watch_timer.stop()
+        self._stale_timer.stop()
 
     def _go_to_problem(self, review: Review) -> bool:
         step = next((step for step in INPUT_STEPS if review.steps[step].problem), None)
@@ -140,10 +147,17 @@ class Studio(QObject):
         if recipe := self.session.document.recipe:
             work = partial(self._reviewer.review, recipe, self.session.loaded)
             self._reviews.submit_latest(work, self._take_review, self.show_error)
+            self._stale_timer.start(STALE_MS)
+
+    def _drop_stale_review(self) -> None:
+        """The last review stands in for a moment, so that nothing flickers; but a large scan's takes seconds."""
+        if self.review and not self.current_review:
+            self.review = None
+            self.changed.emit()
 
     def _take_review(self, review: Review) -> None:
         if review.recipe is self.session.document.recipe:
-            self.review, refusal, self._refusal = review, self._refusal, None
+            self.review, self.exposure, refusal, self._refusal = review, review.exposure, self._refusal, None
             self.changed.emit()
             if refusal and not self._go_to_problem(review):
                 self.notify(f"Nothing was started: {refusal}")

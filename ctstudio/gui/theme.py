@@ -18,6 +18,7 @@ class Colours:
     text: str
     faint: str
     accent: str
+    chosen: str
     good: str
     warning: str
     error: str
@@ -33,6 +34,7 @@ THEMES = {
         text="#e6e8eb",
         faint="#9ca3ad",
         accent="#3479dd",
+        chosen="#27446e",
         good="#5cc98a",
         warning="#f0bd4a",
         error="#ff8178",
@@ -46,6 +48,7 @@ THEMES = {
         text="#1c2128",
         faint="#5d6673",
         accent="#1f66d1",
+        chosen="#c9dcf7",
         good="#1a7f45",
         warning="#946200",
         error="#c4261d",
@@ -155,7 +158,7 @@ def _style_sheet(c: Colours) -> str:
         QPushButton#step:checked {{ background: {faded(c.accent, 0.25)}; }}
         QPushButton#tile:hover, QPushButton#tile:focus {{ border-color: {c.accent}; }}
         QTableView, QListView {{ border: 1px solid {faded(c.border, 0.6)}; background: {c.field};
-            gridline-color: {faded(c.border, 0.4)}; selection-background-color: {faded(c.accent, 0.35)};
+            gridline-color: {faded(c.border, 0.4)}; selection-background-color: {c.chosen};
             selection-color: {c.text}; }}
         QTableView::indicator:unchecked, QCheckBox::indicator:unchecked {{ border: 1px solid {c.faint};
             border-radius: 2px; }}

@@ -168,7 +168,10 @@ class BeamDraft:
     def bowtie_texts(self) -> dict[str, str]:
         """The profile's own ends, which the typed ones stretch."""
         profile_mm = self.bowtie_mm or (0.0,)
-        return {"bowtie_centre_mm": f"{min(profile_mm):.4g}", "bowtie_edge_mm": f"{max(profile_mm):.4g}"}
+        return {
+            "bowtie_centre_mm": f"{round(min(profile_mm), 2):g}",
+            "bowtie_edge_mm": f"{round(max(profile_mm), 2):g}",
+        }
 
     def in_effect(self) -> object:
         """Equal for two drafts of the same beam, whatever else they hold."""

@@ -4,7 +4,7 @@ import uuid
 from dataclasses import dataclass, field, replace
 
 from ctstudio.analysis.roi import Roi
-from ctstudio.analysis.sampling import Line
+from ctstudio.analysis.sampling import Line, rmse
 from ctstudio.data.volume import Volume
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.source import Source
@@ -32,7 +32,7 @@ class Record:
     is_truth: bool = False
     is_complete: bool = True
     epochs: tuple[Epoch, ...] = ()
-    rmse: float | None = None  # against the truth that there was at the time
+    rmse: float | None = None
     seconds: float = 0.0
     made: str = ""  # ISO 8601
     made_by: str = ""  # the release
@@ -78,6 +78,11 @@ class Document:
     def truth_of(self, result: Result) -> Result | None:
         truths = (one for one in reversed(self.results) if one.is_truth_of(result.record.recipe.source, result.volume))
         return None if result.record.is_truth else next(truths, None)
+
+    def errors_against(self, truth: Result) -> dict[str, float]:
+        """The RMSE of each run that it is a truth of, by key. Reads every voxel."""
+        runs = (run for run in self.runs if truth.is_truth_of(run.record.recipe.source, run.volume))
+        return {run.key: rmse(run.volume, truth.volume) for run in runs}
 
     def changes_since(self, result: Result) -> list[str]:
         """What has been edited since `result` was made."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from itertools import takewhile
 from pathlib import Path
 
 from ctstudio.data.errors import InputError, blame, require_within
@@ -113,9 +114,11 @@ def imported_rows(path: Path) -> Rows:
 def pasted_rows(text: str) -> Rows:
     """Rows from a spreadsheet: under a header, as a file would have them; without, name, density and composition."""
     grid = split_cells(text)
-    has_header = len(grid) > 1 and len(grid[0]) > 1 and "density" in " ".join(grid[0]).casefold()
-    if has_header and not any(map(NUMBER.fullmatch, grid[0])):
-        with blame(field="pasted text"):
+    if not grid:
+        raise InputError("there is nothing to paste; copy rows of name, density and composition first")
+    titles = takewhile(lambda cells: not any(map(NUMBER.fullmatch, cells)), grid)
+    if any(cell.casefold().startswith("density") for cells in titles for cell in cells):
+        with blame(file="The pasted text"):
             return tuple(MaterialRow(*cells).completed() for cells in material_cells(text))
     return tuple(_positional(cells, number) for number, cells in enumerate(grid, start=1))
 
@@ -125,7 +128,7 @@ def _positional(cells: Sequence[str], number: int) -> MaterialRow:
     if len(compositions := list(filter(None, rest))) > 1:
         raise InputError(
             f"line {number} has more than a name, a density and a composition; copy the headings too",
-            field="pasted text",
+            file="The pasted text",
         )
     return MaterialRow(name, density, "".join(compositions)).completed()
 

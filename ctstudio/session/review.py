@@ -10,7 +10,7 @@ from ctstudio.reconstruction.inspection import Census, Inspection, take_census
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.session.beam_draft import BeamDraft
-from ctstudio.session.beam_view import BeamView, view_beam
+from ctstudio.session.beam_view import view_beam
 from ctstudio.session.descriptions import counted, describe_beam
 from ctstudio.session.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.session.material_rows import fitted_materials, set_name
@@ -38,7 +38,6 @@ class Review:
     steps: dict[str, Readiness] = field(default_factory=dict)
     census: Census | None = None
     scan: Scan | None = None
-    beam: BeamView | None = None
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
 
@@ -103,8 +102,7 @@ def _check_spectrum(review: Review) -> Readiness:
     beam = review.recipe.beam.beam()
     if beam is None:
         return Readiness("Unknown", warnings=[NO_BEAM])
-    review.beam = view_beam(beam)
-    review.exposure = Exposure(review.beam.detected)
+    review.exposure = Exposure(view_beam(beam).detected)
     return Readiness(describe_beam(beam))
 
 

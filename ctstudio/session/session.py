@@ -1,14 +1,13 @@
 """The open work: its document with undo, its scans and its queue. Use it from one thread."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
 from ctstudio.session.document import Document, Record, Result, new_key
 from ctstudio.session.history import History
 from ctstudio.session.jobs import Job, JobQueue
@@ -130,9 +129,13 @@ class Session:
             self._changed()
         return ended
 
-    def add_truth(self, name: str, volume: Volume) -> None:
-        truth = Result(Record(name=name, recipe=self.recipe, is_truth=True), volume)
-        self.edit("Add a truth", results=(*self.document.results, truth))
+    def add_truth(self, truth: Result, errors: Mapping[str, float]) -> None:
+        """`errors` are from `Document.errors_against`."""
+        judged = (
+            Result(replace(one.record, rmse=errors[one.key]), one.volume) if one.key in errors else one
+            for one in self.document.results
+        )
+        self.edit("Add a truth", results=(*judged, truth))
 
     def rename_result(self, key: str, name: str) -> None:
         results = tuple(

@@ -12,6 +12,7 @@ from ctstudio.formats.scan_file import open_scan
 from ctstudio.simulation.demos import Demo, make_demo
 
 CHECKED_READINGS = 16
+GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread over views, rows and columns alike
 SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
 
 
@@ -73,7 +74,8 @@ def find_again(source: Source, paths: Iterable[Path]) -> LoadedScan:
 
 def _source(scan: Scan, *, path: str = "", demo: str = "") -> Source:
     geometry, grid = scan.geometry, scan.grid
-    places = np.unravel_index(np.arange(1, CHECKED_READINGS + 1) * 2_654_435_761 % scan.signal.size, scan.signal.shape)
+    shares = np.arange(1, CHECKED_READINGS + 1) * GOLDEN_SECTION % 1
+    places = np.unravel_index((shares * scan.signal.size).astype(int), scan.signal.shape)
     arrays = (scan.signal, scan.flat, scan.scatter, geometry.column_offset_mm, geometry.row_offset_mm)
     checks = (
         *scan.signal[places],

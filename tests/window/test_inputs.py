@@ -64,7 +64,7 @@ def test_projections_are_shown_and_counted_and_a_view_is_dropped(user, tmp_path)
 
 def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user, page = at_work, at_work.step("Spectrum")
-    first = user.studio.review.beam.centre
+    first = page.view.centre
     assert "solver's" in page.plot.series[-1].name
     user.click(page.filters.add)
     user.keys("Ctrl+A")
@@ -77,21 +77,21 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user.choose(page.bowtie.editors["bowtie"], "Al")
     user.type(page.bowtie, "bowtie_edge_mm", "30")
     user.wait()
-    beam = user.studio.review.beam
+    beam = page.view
     assert first.half_value_layer_mm < beam.centre.half_value_layer_mm < beam.edge.half_value_layer_mm
     assert f"mean {beam.edge.spectrum.mean_kev:.1f} keV" in page.figures.text()
     assert page.profile.series[0].y[[0, 55, -1]] == pytest.approx([30, 0, 30])
 
     user.click(page.sources.buttons["Table"])
     user.wait()
-    assert user.studio.review.beam.source.mean_kev == pytest.approx(beam.source.mean_kev)
+    assert page.view.source.mean_kev == pytest.approx(beam.source.mean_kev)
     (tmp_path / "lines.csv").write_text("keV;photons\n50;1\n70;1\n")
     user.names_file(tmp_path / "lines.csv")
     user.click(page.import_table)
     user.wait()
     user.type_cell(page.table.table, 1, 1, "1,5")
     user.wait()
-    assert user.studio.review.beam.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
+    assert page.view.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
     user.click(page.reset)
     assert not user.session.is_modified
 

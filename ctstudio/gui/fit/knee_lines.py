@@ -25,9 +25,14 @@ class KneeLines(QObject):
         super().__init__(plot)
         self._plot = plot
         self.lines: list[Any] = []
+        self._fixed = pg.InfiniteLine(pen=pg.mkPen(theme.tint(COLOUR, 0.6), style=Qt.PenStyle.DotLine))
+        plot.addItem(self._fixed, ignoreBounds=True)
         plot.scene().sigMouseClicked.connect(self._click_plot)
 
-    def show_knees(self, knees: Sequence[float], highest: float) -> None:
+    def show_knees(self, knees: Sequence[float], highest: float, fixed: float | None = None) -> None:
+        """`fixed` is where a metal's segment starts by itself."""
+        self._fixed.setVisible(fixed is not None)
+        self._fixed.setValue(fixed or 0.0)
         if any(line.moving for line in self.lines):  # they are the source of these values, and may have crossed
             return
         while len(self.lines) > len(knees):

@@ -23,7 +23,7 @@ from ctstudio.reconstruction.cautions import MISFIT_MATERIAL
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY
 from ctstudio.session import fit_view
-from ctstudio.session.fit_view import MONOENERGETIC, PRESETS, FitView
+from ctstudio.session.fit_view import PRESETS, FitView
 
 SEVERAL_KEV = (40.0, 60.0, 80.0, 120.0)
 SLIDER_RANGE_KEV = (20, 150)
@@ -121,13 +121,13 @@ class FitPage(Page):
         return self.view.knees if self.view else ()
 
     def refresh(self) -> None:
-        recipe, review = self.recipe, self.studio.review
+        recipe = self.recipe
         is_at_energy = recipe.settings.get("quantity") in QUANTITIES_AT_AN_ENERGY
         self.form.show_texts(recipe.settings, {"quantity": DEFAULT_QUANTITY}, () if is_at_energy else ["energy_kev"])
         self.presets.setCurrentIndex(self.presets.findText(fit_view.preset_of(recipe) or ""))
         problem, messages = None, [("faint", NO_BEAM)] * (not recipe.has_beam)
         try:
-            view = self.view = fit_view.view_fit(recipe, review.exposure if review else MONOENERGETIC)
+            view = self.view = fit_view.view_fit(recipe, self.studio.exposure)
             problem = view.problem
             messages += [("warning", text) for text in (*view.warnings, view.bystanders) if text]
         except InputError as error:
@@ -155,7 +155,8 @@ class FitPage(Page):
         self.errors.name_axes(axis, _ERROR_KINDS[kind])
         self.plot.show_series(curves.attenuation())
         self.errors.show_series(curves.residuals() if kind == "Attenuation" else at_slider.density_errors())
-        self.knees.show_knees(view.knees, float(view.values.max()))
+        metals_knee = view.fit.knees[-1] if view.fit and len(view.fit.knees) > len(view.knees) else None
+        self.knees.show_knees(view.knees, float(view.values.max()), metals_knee)
         errors = np.full(len(view.materials), np.nan) if view.density_errors is None else view.density_errors
         rows = []
         for at in np.argsort(view.values):

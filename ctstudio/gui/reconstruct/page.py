@@ -21,6 +21,7 @@ from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
 from ctstudio.session.descriptions import describe_changes, describe_duration, describe_record
+from ctstudio.session.document import Record, Result
 
 _COLUMNS = (
     Column("Run", tooltip="double-click to rename"),
@@ -179,13 +180,20 @@ class ReconstructPage(Page):
         if path := dialogs.ask_to_open(
             self, f"Load the true {quantity[0].replace('-', ' ')}", self.studio.folder, _ARRAYS
         ):
-            work = partial(open_truth, path, grid, *quantity)
-            self.studio.perform(
-                f"Reading {path.name}…",
-                work,
-                partial(self.session.add_truth, f"Truth, from {path.name}"),
-                bars_editing=True,
+            document, record = (
+                self.session.document,
+                Record(name=f"Truth from {path.name}", recipe=self.recipe, is_truth=True),
             )
+
+            def read() -> tuple[Result, dict[str, float]]:
+                truth = Result(record, open_truth(path, grid, *quantity))
+                return truth, document.errors_against(truth)
+
+            def use(outcome: tuple[Result, dict[str, float]]) -> None:
+                self.session.add_truth(*outcome)
+                self.studio.notify(f"{path.name} is now the truth for runs on this grid in {outcome[0].volume.label}.")
+
+            self.studio.perform(f"Reading {path.name}…", read, use, bars_editing=True)
 
 
 def _cells(run: Run) -> list[Cell]:

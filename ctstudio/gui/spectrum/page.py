@@ -25,6 +25,7 @@ from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, scrolling, splitter, tip, tool_button
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Column
+from ctstudio.gui.worker import Worker
 from ctstudio.session import swaps
 from ctstudio.session.beam_draft import (
     BOWTIE_OPTIONS,
@@ -36,9 +37,13 @@ from ctstudio.session.beam_draft import (
     filter_problems,
     table_problems,
 )
+from ctstudio.session.beam_view import BeamView, view_beam
 from ctstudio.session.descriptions import describe_beam
+from ctstudio.session.review import NO_BEAM
 
 Value = TypeVar("Value")
+Outcome = tuple[BeamView | None, str, InputError | None]
+NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
 _SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
 _FILTER_COLUMNS = (
     Column("Filter", tooltip="an element's symbol or a material's name; list the tube's own filtration too"),
@@ -55,6 +60,11 @@ class SpectrumPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
+        # Worked out here, and not taken from the review, which reads the whole scan first.
+        self.view: BeamView | None = None
+        self._worker, self._description = Worker(self), ""
+        self._asked: BeamDraft | None = None
+        self._problem: InputError | None = None
         self.sources = Segments(list(_SOURCES), self._choose_source)
         self.tube, self.detector, self.bowtie = Form(TUBE_OPTIONS), Form(DETECTOR_OPTIONS), Form(BOWTIE_OPTIONS)
         self.filters = PairsEditor(_FILTER_COLUMNS, "filter", lambda _: ("Cu", "0.1"), 3)
@@ -106,7 +116,7 @@ class SpectrumPage(Page):
         self.lay_out(row(forms, plots, grow=plots, gap=GAP))
 
     def refresh(self) -> None:
-        draft, review = self._draft, self.studio.review
+        draft = self._draft
         is_measured, has_bowtie = draft.calibration is not None, "bowtie" in draft.fields
         self.sources.choose(draft.source.capitalize())
         self.tube.setVisible(draft.source == "tube")
@@ -124,22 +134,27 @@ class SpectrumPage(Page):
         )
         self.filters.show_pairs(draft.filters, filter_problems(draft.filters))
         self.table.show_pairs(draft.table, table_problems(draft.table), is_editable=not is_measured)
-        view = review.beam if review else None
-        self.plot.show_series(spectrum_series(view, review.plan) if review and view else [])
+        if draft is not self._asked:
+            self._asked = draft
+            self._worker.submit_latest(partial(_view, draft), self._take, self.studio.show_error)
+        self._draw()
+
+    def _take(self, outcome: Outcome) -> None:
+        self.view, self._description, self._problem = outcome
+        if self.session.document.recipe:
+            self._draw()
+
+    def _draw(self) -> None:
+        view, review = self.view, self.studio.current_review
+        self.plot.show_series(spectrum_series(view, review.plan if review else None) if view else [])
         self.figures.setText(figures(view) if view else "")
         self.save.setEnabled(view is not None)
         self._profile_card.setVisible(bool(view and view.bowtie_mm is not None))
         if view and view.bowtie_mm is not None:
-            self.profile.show_series(
-                [Series("Bowtie", np.arange(view.bowtie_mm.size), view.bowtie_mm, theme.SERIES[1], "filled")]
-            )
-        readiness = self.studio.readiness(self.step)
-        self.calibration.setText(
-            readiness.summary
-            if is_measured and readiness
-            else "None. Measured scans need one: a nominal tube can be far off."
-        )
-        self.show_readiness()
+            columns = np.arange(view.bowtie_mm.size)
+            self.profile.show_series([Series("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
+        self.calibration.setText(self._description if self._draft.calibration else NO_CALIBRATION)
+        self.show_messages(self._problem, [("warning", NO_BEAM)] * (not self.recipe.has_beam))
 
     def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
         self.studio.edit_recipe(name, replace(self.recipe, beam=draft), gesture)
@@ -152,10 +167,9 @@ class SpectrumPage(Page):
 
     def _choose_source(self, name: str) -> None:
         if _SOURCES[name] != self._draft.source:
-            review = self.studio.current_review
             self._use(
                 "Change the source",
-                self._draft.with_source(_SOURCES[name], review.beam.source if review and review.beam else None),
+                self._draft.with_source(_SOURCES[name], self.view.source if self.view else None),
             )
 
     def _reset(self) -> None:
@@ -179,8 +193,8 @@ class SpectrumPage(Page):
             self._use("Paste a spectrum", self._draft.uncalibrated().with_table(table_spectrum(parse_table(text))))
 
     def _save_table(self) -> None:
-        if (review := self.studio.review) and review.beam:
-            export(self.studio, self, "spectrum", dialogs.CSV, partial(save_spectrum, review.beam.source))
+        if self.view:
+            export(self.studio, self, "spectrum", dialogs.CSV, partial(save_spectrum, self.view.source))
 
     def _import_bowtie(self) -> None:
         draft, columns = self._draft, self.recipe.source.shape[2]
@@ -215,6 +229,14 @@ class SpectrumPage(Page):
 
         work = partial(swaps.measure_beam, self.recipe, loaded.scan, path, *answers)
         self.studio.perform("Calibrating…", work, use, bars_editing=True)
+
+
+def _view(draft: BeamDraft) -> Outcome:
+    try:
+        beam = draft.beam()
+        return view_beam(beam) if beam else None, describe_beam(beam), None
+    except InputError as error:
+        return None, "", error
 
 
 def _next_bin(table: Pairs) -> tuple[str, str]:

@@ -136,7 +136,10 @@ class Slices(QWidget):
         if name == "3D":
             return {self.three_d: (0, 0)}
         if name in PLANE_AXES:
-            return {self._view(at, name): (0, at) for at in range(len(layers))}
+            grid, (_, vertical, horizontal) = layers[0].volume.grid, PLANE_AXES[name]
+            tall_mm, wide_mm = (grid.shape[axis] * grid.voxel_mm[axis] for axis in (vertical, horizontal))
+            is_stacked = wide_mm * self.height() > tall_mm * self.width()
+            return {self._view(at, name): (at, 0) if is_stacked else (0, at) for at in range(len(layers))}
         if len(layers) > 1:
             return {self._view(at, plane): (line, at) for at in (0, 1) for line, plane in enumerate(PLANE_AXES)}
         axial, coronal, sagittal = (self._view(0, plane) for plane in PLANE_AXES)
@@ -154,7 +157,7 @@ class Slices(QWidget):
             widget.show()
         lines, columns = ({place[axis] for place in places.values()} for axis in (0, 1))
         for at in range(len(PLANE_AXES)):
-            self._grid.setRowStretch(at, (at in lines) * (3 if at == 0 else 2))
+            self._grid.setRowStretch(at, (at in lines) * (3 if at == 0 and len(places) > 2 else 2))
             self._grid.setColumnStretch(at, at in columns)
 
     def _view(self, at: int, plane: str) -> SliceView:
