@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ctstudio import InputError, Polyquant, find_material, reconstruct
 from ctstudio.data.beam import Beam, Bowtie, Layer, Spectrum
+from ctstudio.data.typed import parse_numbers
 from ctstudio.formats.beam_file import beam_table
 from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.physics.library import MATERIAL_SETS, material_set
@@ -168,6 +169,38 @@ def test_knees_stay_at_their_materials_when_the_quantity_changes(loaded):
         [one.quantity("attenuation", 70) for one in (lung, bone)], rel=2e-3
     )
     assert recipe.make_settings().upper_bound is None
+    for typed in ("1", "", "5", "50"):
+        recipe = fit_view.with_settings(recipe, energy_kev=typed)
+    assert recipe.make_settings().knees == pytest.approx(
+        [one.quantity("attenuation", 50) for one in (lung, bone)], rel=3e-3
+    )
+
+
+def test_a_tube_that_contradicts_the_scan_is_warned_of_and_an_unknown_one_is_not_guessed(session, loaded):
+    session.edit("Edit", recipe=replace(session.recipe, method="fbp", beam=session.recipe.beam.with_fields(kvp="80")))
+    (warning,) = Reviewer().review(session.recipe, loaded).steps["Spectrum"].warnings
+    assert "the scan's own 120 keV" in warning
+    session.reconstruct()
+    assert warning in finish(session)[0].results[0].volume.warnings
+    with pytest.raises(InputError, match="kvp: is missing"):
+        BeamDraft().with_source("tube").beam()
+
+
+def test_renaming_refills_a_library_row_and_keeps_a_typed_one():
+    assert MaterialRow("", "", "").renamed("Water").renamed("PMMA").material == find_material("PMMA")
+    assert MaterialRow("Mine", "1.1", "H2O").renamed("PMMA").cells == ("PMMA", "1.1", "H2O")
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [("0.4,1.05", (0.4, 1.05)), ("0,4 1,05", (0.4, 1.05)), ("0,4; 1", (0.4, 1)), ("1, 2", (1, 2)), ("1,2", None)],
+)
+def test_a_list_of_knees_is_read_or_called_ambiguous(text, numbers):
+    if numbers:
+        assert parse_numbers(text) == numbers
+    else:
+        with pytest.raises(InputError, match="one number or two"):
+            parse_numbers(text)
 
 
 def test_the_density_error_shown_is_the_one_that_a_reconstruction_makes(loaded):

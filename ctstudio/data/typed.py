@@ -25,6 +25,19 @@ def parse_number(text: str) -> float:
     return value
 
 
+def parse_numbers(text: str) -> tuple[float, ...]:
+    """Read ``0.38,1.03``, ``1, 2`` or ``0,38 1,03``."""
+    text = plain_text(text).strip()
+    if re.fullmatch(r"\d+,\d+", text):
+        raise InputError(f"'{text}' may be one number or two; write a decimal point, or a space after the comma")
+    has_decimal_commas = "." not in text and re.search(r"[\s;]", text)
+    words = re.split(r",?[\s;]+" if has_decimal_commas else r"[,\s;]+", text)
+    try:
+        return tuple(map(parse_number, filter(None, words)))
+    except InputError:
+        raise InputError(f"'{text}' is not a list such as 0.38, 1.03") from None
+
+
 def parse_count(text: str) -> int:
     text = plain_text(text).strip()
     if not re.fullmatch(r"[-+]?\d{1,15}", text):

@@ -8,12 +8,15 @@ from pathlib import Path
 from PyQt6.QtCore import QObject, QTimer
 from PyQt6.QtWidgets import QWidget
 
+from ctstudio.data.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.worker import Worker
 from ctstudio.session.descriptions import counted
 from ctstudio.session.preferences import home_folder
-from ctstudio.session.recovery import Orphan, Recovery, orphans
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.recovery import Label, Orphan, Recovery, orphans
+from ctstudio.session.review import about_materials
 from ctstudio.session.source import LoadedScan, find_again, load_demo, load_scan
 from ctstudio.session.storage import (
     CHANGED_SCAN,
@@ -64,6 +67,7 @@ class Files(QObject):
     def open(self, path: Path) -> None:
         perform = partial(self._studio.perform, f"Opening {path.name}…", bars_editing=True)
         if is_session_path(path):
+            path = path.absolute()
             self.settle(lambda: perform(partial(load_session, path), partial(self._resume, path)))
         else:
             self.settle(lambda: perform(partial(load_scan, path), self._start))
@@ -75,43 +79,56 @@ class Files(QObject):
     def recover(self, orphan: Orphan) -> None:
         def take_over() -> OpenedSession:
             opened = orphan.load()
-            self._recovery.keep(opened.document, orphan.title)
+            self._recovery.keep(opened.document, orphan.label)
             orphan.discard()
             return opened
 
-        self.settle(
-            lambda: self._studio.perform("Recovering…", take_over, partial(self._resume, None), bars_editing=True)
-        )
+        def resume(opened: OpenedSession) -> None:
+            self._resume(Path(orphan.label.path) if orphan.label.path else None, opened, is_saved=False)
+            if runs := orphan.label.unfinished_runs:
+                self._studio.said.emit("warning", f"Recovered, without {counted(runs, 'run')} that had not ended.")
+
+        self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True))
 
     def ask_to_replace_scan(self) -> None:
-        def use(loaded: LoadedScan) -> None:
-            recipe, kept = for_another_scan(self._session.recipe, loaded)
-            self._studio.forget_scan()
-            self._session.use_scan("Replace the scan", loaded, recipe)
-            self._studio.said.emit("warning", kept)
-
-        if path := dialogs.ask_to_open(self._window, "Replace the scan with", self._studio.folder, dialogs.TOML):
-            self._studio.perform(f"Opening {path.name}…", partial(load_scan, path), use, bars_editing=True)
+        self._ask_for_scan("Replace the scan with", self._replace_scan)
 
     def ask_to_locate_scan(self) -> None:
         source = self._session.recipe.source
 
         def use(loaded: LoadedScan) -> None:
-            self._studio.forget_scan()
-            self._session.relocate(loaded)
-            self._studio.said.emit(
-                *(("warning", CHANGED_SCAN) if loaded.source != source else ("good", "Found the scan."))
-            )
+            if source.is_same_scan(loaded.source):
+                self._studio.forget_scan()
+                self._session.relocate(loaded)
+                self._studio.said.emit("good", "Found the scan.")
+            elif dialogs.confirm(
+                self._window, f"That is not the scan that was saved as '{source.name}'. Work on it instead?", "Replace"
+            ):
+                self._replace_scan(loaded)
 
-        if path := dialogs.ask_to_open(self._window, f"Where is '{source.name}'?", self._studio.folder, dialogs.TOML):
-            self._studio.perform(f"Opening {path.name}…", partial(find_again, source, [path]), use, bars_editing=True)
+        self._ask_for_scan(f"Where is '{source.name}'?", use)
+
+    def with_scan_of(self, recipe: Recipe, then: Callable[[], object]) -> None:
+        """Call `then` once the scan of an earlier result is open again."""
+        source = recipe.source
+
+        def load() -> LoadedScan:
+            loaded = find_again(source, [Path(source.path)])
+            if loaded.source != source:
+                raise InputError("has changed since this result was made", file=source.path or source.name)
+            return loaded
+
+        def use(loaded: LoadedScan) -> None:
+            self._session.keep_scan(loaded)
+            self._studio.attempt(then)
+
+        if self._session.has_scan_of(recipe):
+            self._studio.attempt(then)
+        else:
+            self._studio.perform(f"Opening {source.name}…", load, use, bars_editing=True)
 
     def save(self, then: Callable[[], None] = lambda: None, *, under_new_name: bool = False) -> None:
-        path = self._session.path
-        if under_new_name or path is None:
-            offered = path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
-            path = dialogs.ask_to_save(self._window, "Save the session", offered, SESSION)
-        if path:
+        if path := (None if under_new_name else self._session.path) or self._ask_for_path():
             self._save_to(path, then)
 
     def settle(self, then: Callable[[], None]) -> None:
@@ -126,18 +143,35 @@ class Files(QObject):
         answer = dialogs.ask_about_unsaved(self._window, f"{stopped}Save the changes to '{self.title}'?")
         if answer == "discard":
             then()
-        elif answer == "save":
-            offered = self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
-            if path := session.path or dialogs.ask_to_save(self._window, "Save the session", offered, SESSION):
-                session.queue.cancel_all()
-                save = lambda _: self._save_to(path, then, bars_editing=True)  # noqa: E731
-                self._studio.perform("Stopping the runs…", session.queue.wait, save, bars_editing=True)
+        elif answer == "save" and (path := session.path or self._ask_for_path()):
+            session.queue.cancel_all()
+            self._studio.perform(
+                "Stopping the runs…",
+                session.queue.wait,
+                lambda _: self._save_to(path, then, bars_editing=True),
+                bars_editing=True,
+            )
 
     def end(self) -> None:
         """The window is closing in good order, so there is nothing to recover."""
         self._copy_timer.stop()
         self._copier.close()
         self._recovery.discard()
+
+    def _ask_for_scan(self, title: str, then: Callable[[LoadedScan], None]) -> None:
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, dialogs.TOML):
+            self._studio.perform(f"Opening {path.name}…", partial(load_scan, path), then, bars_editing=True)
+
+    def _replace_scan(self, loaded: LoadedScan) -> None:
+        recipe, kept = for_another_scan(self._session.recipe, loaded)
+        self._studio.forget_scan()
+        self._session.keep_scan(loaded)
+        self._studio.edit_recipe("Replace the scan", recipe)
+        self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}")
+
+    def _ask_for_path(self) -> Path | None:
+        offered = self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
+        return dialogs.ask_to_save(self._window, "Save the session", offered, SESSION)
 
     def _save_to(self, path: Path, then: Callable[[], None], *, bars_editing: bool = False) -> None:
         self._session.collect()
@@ -162,11 +196,11 @@ class Files(QObject):
         self._studio.step_wanted.emit("Scan")
         self._mention_orphans()
 
-    def _resume(self, path: Path | None, opened: OpenedSession) -> None:
+    def _resume(self, path: Path | None, opened: OpenedSession, *, is_saved: bool = True) -> None:
         if path:
             self._remember(path)
         self._studio.forget_scan()
-        self._session.open(opened.document, opened.loaded, path, is_saved=bool(path) and not opened.has_scan_changed)
+        self._session.open(opened.document, opened.loaded, path, is_saved=is_saved and not opened.has_scan_changed)
         self._studio.step_wanted.emit("View" if opened.loaded and opened.document.runs else "Scan")
         if opened.scan_error:
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
@@ -179,7 +213,7 @@ class Files(QObject):
         if not self._has_mentioned_orphans and self._session.loaded and (found := self.orphans()):
             where = "File > Recover unsaved work"
             self._studio.said.emit(
-                "warning", f"CT Studio stopped with unsaved work on '{found[0].title}'. See {where}."
+                "warning", f"CT Studio stopped with unsaved work on '{found[0].label.title}'. See {where}."
             )
         self._has_mentioned_orphans = True
 
@@ -196,7 +230,10 @@ class Files(QObject):
         if self._studio.is_locked:  # the work is about to change, and a recovery may be writing to the folder
             return
         if self._session.is_modified:
-            keep = partial(self._recovery.keep, self._session.document, self.title)
+            label = Label(
+                title=self.title, path=str(self._session.path or ""), unfinished_runs=len(self._session.queue.jobs)
+            )
+            keep = partial(self._recovery.keep, self._session.document, label)
             self._copier.submit_latest(keep, lambda _: None, self._warn_of_no_copy)
         else:
             self._copier.submit_latest(self._recovery.discard, lambda _: None, self._warn_of_no_copy)

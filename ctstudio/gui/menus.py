@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
 from ctstudio.gui import exports, theme
 from ctstudio.gui.sidebar import STEP_GLYPHS
+from ctstudio.session.document import Result
 from ctstudio.session.preferences import home_folder
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
@@ -46,7 +47,7 @@ class Menus(QObject):
         self._studio.progressed.connect(self._refresh)
 
     def _add_file_menu(self) -> None:
-        window, files, session, menu = self._window, self._window.files, self._studio.session, self._menu("&File")
+        window, files, menu = self._window, self._window.files, self._menu("&File")
         is_open = partial(_has_recipe, window)
         self._add(menu, "&Open…", files.ask_to_open, Keys.Open, "folder-open-outline")
         self._recent, demos = self._menu("Open &recent", menu), self._menu("Open a &demo", menu)
@@ -58,9 +59,7 @@ class Menus(QObject):
         menu.addSeparator()
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
-        self._add(
-            menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", lambda: session.document.runs
-        )
+        self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
         menu.addSeparator()
         self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)
         self._add(menu, "&Quit", window.close, "Ctrl+Q")
@@ -140,15 +139,22 @@ class Menus(QObject):
         self._orphans.clear()
         for orphan in self._window.files.orphans():
             title, command = (
-                f"{orphan.title}, {orphan.written:%d %B at %H:%M}",
+                f"{orphan.label.title}, {orphan.written:%d %B at %H:%M}",
                 partial(self._window.files.recover, orphan),
             )
             self._orphans.addAction(title.replace("&", "&&"), partial(self._window.give, command))
         self._orphans.setEnabled(not (self._orphans.isEmpty() or self._studio.is_locked))
 
+    def _chosen_result(self) -> Result | None:
+        """None while the chosen run has not ended."""
+        session, key = self._studio.session, self._studio.chosen_key
+        if any(job.record.key == key for job in session.queue.jobs):
+            return None
+        return session.document.result(key) or next(reversed(session.document.runs), None)
+
     def _export_volume(self) -> None:
-        document = self._studio.session.document
-        exports.export_volume(self._studio, self._window, document.result(self._studio.chosen_key) or document.runs[-1])
+        if result := self._chosen_result():
+            exports.export_volume(self._studio, self._window, result)
 
 
 def _has_recipe(window: "MainWindow") -> bool:

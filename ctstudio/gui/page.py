@@ -12,6 +12,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column
+from ctstudio.session.descriptions import describe_error
 from ctstudio.session.recipe import Recipe
 
 
@@ -31,6 +32,8 @@ class Page(QWidget):
 
     def lay_out(self, body: QWidget | QLayout) -> None:
         self.setLayout(column(body, self.banner, grow=body, gap=GAP))
+        for form in self.findChildren(Form):
+            form.finished.connect(lambda: self.session.history.end_gesture())
 
     def refresh(self) -> None:
         raise NotImplementedError
@@ -59,4 +62,6 @@ class Page(QWidget):
     def show_messages(self, problem: InputError | None, others: Sequence[Message]) -> None:
         """A problem goes under the field that it names or, where there is none, to the banner."""
         is_placed = any([form.show_problem(problem) and form.isVisible() for form in self.findChildren(Form)])  # noqa: C419
-        self.banner.show_messages([*([("error", str(problem))] if problem and not is_placed else []), *others])
+        self.banner.show_messages(
+            [*([("error", describe_error(problem))] if problem and not is_placed else []), *others]
+        )

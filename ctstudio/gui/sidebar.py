@@ -7,7 +7,7 @@ from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, column, heading, row, tip
-from ctstudio.session.descriptions import counted, describe_job
+from ctstudio.session.descriptions import counted, describe_error, describe_job
 from ctstudio.session.review import Readiness
 
 STEP_GLYPHS = {
@@ -42,7 +42,18 @@ class StepButton(QPushButton):
         tone = "error" if readiness.problem else "warning" if readiness.warnings else "good"
         tone = "faint" if readiness.is_idle else tone
         self.summary.setText(readiness.summary)
-        self.setToolTip("".join(map(tip, [readiness.summary, str(readiness.problem or ""), *readiness.warnings])))
+        self.setToolTip(
+            "".join(
+                map(
+                    tip,
+                    [
+                        readiness.summary,
+                        describe_error(readiness.problem) if readiness.problem else "",
+                        *readiness.warnings,
+                    ],
+                )
+            )
+        )
         if tone != self.tone:
             self.tone = tone
             self.retheme()

@@ -10,6 +10,7 @@ from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 
 from ctstudio.data.errors import InputError
 from ctstudio.gui.worker import Worker
+from ctstudio.session.descriptions import describe_error
 from ctstudio.session.fit_view import MONOENERGETIC
 from ctstudio.session.jobs import Job
 from ctstudio.session.preferences import Preferences, home_folder
@@ -160,7 +161,7 @@ class Studio(QObject):
             self.review, self.exposure, refusal, self._refusal = review, review.exposure, self._refusal, None
             self.changed.emit()
             if refusal and not self._go_to_problem(review):
-                self.notify(f"Nothing was started: {refusal}")
+                self.notify(f"Nothing was started. {describe_error(refusal)}")
 
     def _watch_jobs(self) -> None:
         for job in self.session.collect():
@@ -180,7 +181,7 @@ class Studio(QObject):
 def explain(error: BaseException) -> str:
     """An error in plain words. One that was not foreseen is logged."""
     if isinstance(error, InputError):
-        return str(error)
+        return describe_error(error)
     if isinstance(error, MemoryError):
         return "The memory ran out; use fewer or larger voxels, or bin the detector. Nothing was lost."
     logging.getLogger("ctstudio").error("Unexpected error", exc_info=error)

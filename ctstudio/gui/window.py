@@ -49,6 +49,7 @@ class MainWindow(QMainWindow):
             QProgressBar(),
         )
         self._may_close, self._page_timer = False, QTimer(self)
+        self._seen: tuple[object, bool] = None, False
         self._unfilled = list(PAGES)
         self._page_timer.setSingleShot(True)
         self._page_timer.timeout.connect(self._prepare_next_page)
@@ -165,9 +166,19 @@ class MainWindow(QMainWindow):
             self._stack.setCurrentWidget(self.start)
         if self._unfilled and (studio.is_locked or is_open):
             self._page_timer.start(0)
+        self._drop_old_messages()
         self._centre.setEnabled(not studio.is_locked)
         self._activity.setText(studio.activities[0][0] if studio.activities else "")
         self._spinner.setVisible(bool(studio.activities))
+
+    def _drop_old_messages(self) -> None:
+        """What was said of an action goes with the next one; a warning outlasts edits, but not another file."""
+        recipe, is_locked = self.studio.session.document.recipe, self.studio.is_locked
+        if is_locked and not self._seen[1]:
+            self.banner.show_messages([])
+        elif recipe is not self._seen[0]:
+            self.banner.show_messages([message for message in self.banner.messages if message[0] == "warning"])
+        self._seen = recipe, is_locked
 
     def _say(self, tone: str, text: str) -> None:
         if not tone:

@@ -104,7 +104,7 @@ def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
         densest = model.fit.densest.name
         yield (
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
-            "so they and their surroundings are wrong. If they are metal, name it (--metal); if not, check "
+            "so they and their surroundings are wrong. If they are metal, set 'metal'; if not, check "
             "the materials, that lengths are in mm, and for bad pixels."
         )
 

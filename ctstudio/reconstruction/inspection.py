@@ -41,5 +41,5 @@ def take_census(scan: Scan) -> Census:
     dead, largest = dead_pixels(scan), scan.signal.max()
     zero = sum(np.count_nonzero((view <= 0) & ~dead) for view in scan.signal)
     at_largest = sum(np.count_nonzero(view == largest) for view in scan.signal)
-    is_clipped = at_largest >= FEWEST_SATURATED and (scan.signal[0] == np.rint(scan.signal[0])).all()
+    is_clipped = at_largest >= FEWEST_SATURATED and all((view == np.rint(view)).all() for view in scan.signal)
     return Census(int(zero), int(at_largest) if is_clipped else 0, int(np.count_nonzero(dead)))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ctstudio.data.errors import InputError, require_choice, require_within
 from ctstudio.data.scan import Scan
-from ctstudio.data.typed import parse_count, parse_number
+from ctstudio.data.typed import parse_count, parse_number, parse_numbers
 from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import Material
@@ -39,10 +39,7 @@ class Option:
         """Turn typed text into a value."""
         text = text.strip()
         if self.kind == "knees" and text not in KNEE_PRESETS:
-            try:
-                return tuple(map(parse_number, text.replace(",", " ").split()))
-            except InputError:
-                raise InputError(f"'{text}' is not a list such as 0.38,1.03") from None
+            return parse_numbers(text)
         if self.kind in ("number", "count"):
             return parse_number(text) if self.kind == "number" else parse_count(text)
         return text

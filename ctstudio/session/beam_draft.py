@@ -1,5 +1,6 @@
 """A beam as it is typed, which may not be a valid beam yet."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
@@ -98,57 +99,73 @@ BOWTIE_OPTIONS = {
     ),
 }
 BEAM_OPTIONS = TUBE_OPTIONS | DETECTOR_OPTIONS | BOWTIE_OPTIONS
-_USUAL_FIELDS = {"kvp": "120", "anode_deg": "12", "weighting": "energy", "scintillator_mm": "0.6"}
+_USUAL_DETECTOR = {"weighting": "energy", "scintillator_mm": "0.6"}
+NO_RESPONSE = "choose one: does this table hold photons, or the signal that the detector makes of them?"
 
 
 @dataclass(frozen=True, kw_only=True)
 class BeamDraft:
-    """Holds a tube and a table at once, so that choosing one does not lose the other."""
+    """Holds a tube and a table, each with its own detector, so that choosing one changes nothing of the other."""
 
     source: SourceKind = "unknown"
-    fields: dict[str, str] = field(default_factory=_USUAL_FIELDS.copy)  # keyed like BEAM_OPTIONS
+    fields: dict[str, str] = field(default_factory=lambda: {"anode_deg": "12"})  # of the tube and the bowtie
     filters: Pairs = (("Al", "6"),)  # material, mm
+    tube_detector: dict[str, str] = field(default_factory=_USUAL_DETECTOR.copy)
     table: Pairs = ()  # keV, photons
+    table_detector: dict[str, str] = field(default_factory=_USUAL_DETECTOR.copy)
+    table_calibration: CalibrationRecord | None = None
     bowtie_mm: tuple[float, ...] = ()  # for each column of the whole detector
-    calibration: CalibrationRecord | None = None
 
     @classmethod
     def of(cls, beam: Beam | None) -> "BeamDraft":
         if beam is None:
             return cls()
-        fields = _USUAL_FIELDS | {"weighting": beam.weighting}
+        detector, draft = _USUAL_DETECTOR | {"weighting": beam.weighting}, cls()
         if beam.scatter_fraction:
-            fields["scatter_fraction"] = exact_text(beam.scatter_fraction)
+            detector["scatter_fraction"] = exact_text(beam.scatter_fraction)
         if layer := beam.scintillator:
-            fields |= {"scintillator": layer.material, "scintillator_mm": exact_text(layer.thickness_mm)}
-        draft = cls(fields=fields, calibration=beam.calibration)
+            detector |= {"scintillator": layer.material, "scintillator_mm": exact_text(layer.thickness_mm)}
         if bowtie := beam.bowtie:
             draft = replace(draft.with_fields(bowtie=bowtie.material), bowtie_mm=tuple(bowtie.thickness_mm.tolist()))
-        if isinstance(source := beam.source, Spectrum):
-            return draft.with_table(source)
-        filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
-        draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
-        return replace(draft, source="tube", filters=filters)
+        if isinstance(source := beam.source, Tube):
+            filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
+            draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
+            return replace(draft, source="tube", filters=filters, tube_detector=detector)
+        draft = draft.with_fields(kvp=str(math.ceil(beam.highest_kev))).with_table(source)
+        if not beam.calibration:  # whose scatter fraction has no meaning without its record
+            draft = replace(
+                draft, tube_detector=detector | ({"weighting": "energy"} if beam.weighting == "included" else {})
+            )
+        return replace(draft, table_detector=detector, table_calibration=beam.calibration)
+
+    @property
+    def detector(self) -> dict[str, str]:
+        return self.table_detector if self.source == "table" else self.tube_detector
+
+    @property
+    def calibration(self) -> CalibrationRecord | None:
+        return self.table_calibration if self.source == "table" else None
 
     def with_fields(self, **texts: str) -> "BeamDraft":
-        return replace(self, fields={name: text for name, text in (self.fields | texts).items() if text})
+        """Set fields of `BEAM_OPTIONS`; those of the detector, for the present source."""
+        typed = {name: text for name, text in (self.fields | self.detector | texts).items() if text}
+        detector = {name: typed.pop(name) for name in DETECTOR_OPTIONS if name in typed}
+        if self.source == "table":
+            return replace(self, fields=typed, table_detector=detector)
+        return replace(self, fields=typed, tube_detector=detector)
 
     def with_table(self, spectrum: Spectrum) -> "BeamDraft":
-        pairs = zip(map(exact_text, spectrum.energies_kev), map(exact_text, spectrum.photons), strict=True)
-        return replace(self, source="table", table=tuple(pairs))
+        """Nothing in a table says whether it includes the detector's response, so that is left to be chosen."""
+        pairs = tuple(zip(map(exact_text, spectrum.energies_kev), map(exact_text, spectrum.photons), strict=True))
+        detector = self.tube_detector if self.calibration else self.detector
+        draft = replace(self, source="table", table=pairs, table_detector=detector, table_calibration=None)
+        return draft.with_fields(weighting="")
 
     def with_source(self, source: SourceKind, present: Spectrum | None = None) -> "BeamDraft":
-        """An empty table starts as the `present` spectrum. A tube cannot include the detector's response."""
-        draft = self.uncalibrated()
-        if source == "table" and not draft.table and present:
-            return draft.with_table(present)
-        if source == "tube" and draft.fields.get("weighting") == "included":
-            draft = draft.with_fields(weighting="energy")
-        return replace(draft, source=source)
-
-    def uncalibrated(self) -> "BeamDraft":
-        """A calibration's scatter fraction has no meaning without its record."""
-        return replace(self.with_fields(scatter_fraction=""), calibration=None) if self.calibration else self
+        """An empty table starts as the `present` spectrum, with the tube's detector."""
+        if source == "table" and not self.table and present:
+            return replace(self.with_table(present), table_detector=self.tube_detector)
+        return replace(self, source=source)
 
     def with_bowtie_for(self, geometry: Geometry) -> "BeamDraft":
         """A bowtie with no profile yet gets a parabola about the central ray."""
@@ -177,20 +194,20 @@ class BeamDraft:
         """Equal for two drafts of the same beam, whatever else they hold."""
         if self.source == "unknown":
             return None
-        unused = {
-            *(TUBE_OPTIONS if self.source == "table" else ()),
-            "" if "scintillator" in self.fields else "scintillator_mm",
-        }
-        fields = {name: text for name, text in self.fields.items() if name not in unused}
+        unused = {*(TUBE_OPTIONS if self.source == "table" else ())}
+        unused |= set() if "scintillator" in self.detector else {"scintillator_mm"}
+        typed = {name: text for name, text in self._typed.items() if name not in unused}
         rows = self.table if self.source == "table" else self.filters
-        return self.source, fields, rows, "bowtie" in fields and self.bowtie_mm, self.calibration
+        return self.source, typed, rows, "bowtie" in typed and self.bowtie_mm, self.calibration
 
     def beam(self) -> Beam | None:
         if self.source == "unknown":
             return None
         with blame(section="spectrum"):
             source = self._tube() if self.source == "tube" else self._spectrum()
-            values, scintillator, bowtie = parse_options(DETECTOR_OPTIONS, self.fields), None, None
+            values, scintillator, bowtie = parse_options(DETECTOR_OPTIONS, self.detector), None, None
+            if "weighting" not in values:
+                raise InputError(NO_RESPONSE, field="weighting")
             if "scintillator" in values:
                 scintillator = Layer(
                     material=self._material("scintillator"), thickness_mm=self._number("scintillator_mm")
@@ -199,12 +216,16 @@ class BeamDraft:
                 bowtie = Bowtie(material=self._material("bowtie"), thickness_mm=self._stretched_bowtie_mm())
             return Beam(
                 source=source,
-                weighting=values.get("weighting", "energy"),
+                weighting=values["weighting"],
                 scintillator=scintillator,
                 bowtie=bowtie,
                 scatter_fraction=values.get("scatter_fraction", 0.0),
                 calibration=self.calibration,
             )
+
+    @property
+    def _typed(self) -> dict[str, str]:
+        return self.fields | self.detector
 
     def _stretched_bowtie_mm(self) -> Floats:
         profile_mm, ends = np.array(self.bowtie_mm or [0.0]), parse_options(BOWTIE_OPTIONS, self.fields)
@@ -223,20 +244,20 @@ class BeamDraft:
     def _spectrum(self) -> Spectrum:
         _require_sound("table", table_problems(self.table))
         if not self.table:
-            raise InputError("is empty; import one, or add rows", field="table")
+            raise InputError("the table is empty; import one, or add rows")
         energies_kev, photons = np.array([list(map(parse_number, pair)) for pair in self.table]).T
         return Spectrum(energies_kev=energies_kev, photons=photons)
 
     def _number(self, name: str) -> float:
         with blame(field=name):
-            value = parse_number(self.fields.get(name, ""))
+            value = parse_number(self._typed.get(name, ""))
             BEAM_OPTIONS[name].check(value, name)
             return value
 
     def _material(self, name: str) -> str:
         with blame(field=name):
-            find_material(self.fields[name])
-            return self.fields[name]
+            find_material(self._typed[name])
+            return self._typed[name]
 
 
 def filter_problems(filters: Pairs) -> dict[tuple[int, int], str]:

@@ -3,13 +3,31 @@
 from collections.abc import Sequence
 
 from ctstudio.data.beam import Beam, Tube
+from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.plan import Plan
+from ctstudio.session.beam_draft import BEAM_OPTIONS
 from ctstudio.session.document import Record
 from ctstudio.session.jobs import Job
 from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+
+_OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
+
+
+def field_name(error: InputError) -> str:
+    """The field of a form that an error is about."""
+    name = error.field.rpartition(".")[2]
+    return {"angles_deg": "angle_step_deg", "energy": "energy_kev"}.get(name, name)
+
+
+def describe_error(error: InputError) -> str:
+    """With a form's label in place of a key, unless the key is one in a file."""
+    if error.file or not error.field:
+        return str(error)
+    name = field_name(error)
+    return f"{_OPTIONS[name].label if name in _OPTIONS else name.replace('_', ' ').capitalize()}: {error.cause}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -51,9 +69,9 @@ def describe_record(record: Record) -> str:
     """What a result was made from, beyond the notes of its method."""
     recipe = record.recipe
     typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
-    options = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | all_options()
-    edits = "; ".join(f"{options[name].label.lower()} {text}" for name, text in typed.items() if name in options)
+    edits = "; ".join(f"{_OPTIONS[name].label.lower()} {text}" for name, text in typed.items() if name in _OPTIONS)
     made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
+    made += f" Continues {record.continues}." if record.continues else ""
     return f"Scan: {recipe.source.name}. Beam: {describe_beam(recipe.beam.beam())}.{edits and f' Set: {edits}.'}{made}"
 
 

@@ -36,6 +36,7 @@ class Record:
     seconds: float = 0.0
     made: str = ""  # ISO 8601
     made_by: str = ""  # the release
+    continues: str = ""  # the name of the result that it took on to more epochs
     sweep: str = ""  # a key that the runs of one sweep share
 
 
@@ -88,4 +89,16 @@ class Document:
         """What has been edited since `result` was made."""
         if self.recipe is None or result.record.is_truth:
             return []
-        return self.recipe.changes_from(result.record.recipe)
+        changes = self.recipe.changes_from(result.record.recipe)
+        return [change for change in changes if not (change == "epochs" and result.record.continues)]
+
+    def with_moved(self, source: Source) -> "Document":
+        """With the new path of a scan, wherever that scan is named."""
+
+        def moved(recipe: Recipe) -> Recipe:
+            return replace(recipe, source=source) if recipe.source == source else recipe
+
+        results = tuple(
+            Result(replace(one.record, recipe=moved(one.record.recipe)), one.volume) for one in self.results
+        )
+        return replace(self, recipe=self.recipe and moved(self.recipe), results=results)

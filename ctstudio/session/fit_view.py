@@ -13,7 +13,7 @@ from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, KNEE_PRESETS, Settings
 from ctstudio.session.material_rows import only_fitting, set_name, set_rows
 from ctstudio.session.recipe import Recipe
 
@@ -58,8 +58,7 @@ class FitView:
 
 def view_fit(recipe: Recipe, exposure: Exposure) -> FitView:
     """Raises `InputError` only if there are no points to show."""
-    settings = _fit_settings(recipe, knees="none")
-    base = chosen_fit(settings, *chosen_quantity(settings))
+    base = _line(recipe)
     fitted = tuple(dict.fromkeys(base.materials))
     materials = tuple(dict.fromkeys((*fitted, *filter(None, (row.material for row in recipe.materials)), WATER)))
     view = FitView(
@@ -116,15 +115,31 @@ def with_settings(recipe: Recipe, **texts: str) -> Recipe:
     edited = recipe.with_texts("settings", **texts)
     if not texts.keys() & {"quantity", "energy_kev"}:
         return edited
-    edited = edited.with_texts("settings", upper_bound="")
+    edited = edited.with_texts("settings", upper_bound="", knees_energy_kev="")
+    # While the energy is half typed, the knees stay in the unit of the last one that was valid.
+    energy = recipe.settings.get("knees_energy_kev", recipe.settings.get("energy_kev", f"{DEFAULT_ENERGY_KEV:g}"))
     try:
-        if isinstance(knees := _fit_settings(recipe).knees, tuple):
-            views = (view_fit(one, MONOENERGETIC) for one in (recipe, edited))
-            old, new = (np.sort([0.0, *view.values[: view.fitted_count], 10 * view.values.max()]) for view in views)
-            return with_knees(edited, np.interp(knees, old, new).tolist())
+        before = recipe.with_texts("settings", energy_kev=energy)
+        knees, old = _fit_settings(before).knees, _line(before)
     except InputError:
         return edited.with_texts("settings", knees="")
-    return edited
+    if not isinstance(knees, tuple):
+        return edited
+    try:
+        new = _line(edited)
+    except InputError:
+        return edited.with_texts("settings", knees_energy_kev=energy)
+    ends = (np.sort([0.0, *quantity_values(old.materials, fit.quantity, fit.energy_kev)]) for fit in (old, new))
+    was, now = (np.append(values, 10 * values[-1]) for values in ends)
+    return with_knees(edited, np.interp(knees, was, now).tolist())
+
+
+def _line(recipe: Recipe) -> AttenuationFit:
+    """The fit's materials, with no knee but a metal's. A preset of knees fits no extra water."""
+    settings = _fit_settings(recipe, knees="none")
+    if recipe.settings.get("knees") not in KNEE_PRESETS:
+        settings = replace(settings, knees=())
+    return chosen_fit(settings, *chosen_quantity(settings))
 
 
 def _fit_settings(recipe: Recipe, **overrides: str) -> Settings:

@@ -10,11 +10,7 @@ MOST_STEPS = 200
 class History(Generic[State]):
     def __init__(self, first: State) -> None:
         self._steps = [("", first)]  # each state, with the name of the edit that led to it
-        self._at, self._gesture = 0, ""
-
-    @property
-    def present(self) -> State:
-        return self._steps[self._at][1]
+        self._go_to(0)
 
     @property
     def states(self) -> list[State]:
@@ -33,17 +29,22 @@ class History(Generic[State]):
         """Edits in a row that name the same `gesture`, such as one drag, are undone together."""
         is_continued = bool(gesture) and gesture == self._gesture
         self._steps = [*self._steps[: self._at + 1 - is_continued], (name, state)][-MOST_STEPS:]
-        self._at, self._gesture = len(self._steps) - 1, gesture
+        self._go_to(len(self._steps) - 1, gesture)
 
     def end_gesture(self) -> None:
         self._gesture = ""
 
     def undo(self) -> None:
-        self._at, self._gesture = self._at - bool(self.undoable), ""
+        self._go_to(self._at - bool(self.undoable))
 
     def redo(self) -> None:
-        self._at, self._gesture = self._at + bool(self.redoable), ""
+        self._go_to(self._at + bool(self.redoable))
 
     def rewrite(self, change: Callable[[State], State]) -> None:
         """Make a change that is no edit, and so holds whatever is undone."""
         self._steps = [(name, change(state)) for name, state in self._steps]
+        self._go_to(self._at, self._gesture)
+
+    def _go_to(self, step: int, gesture: str = "") -> None:
+        self._at, self._gesture = step, gesture
+        self.present: State = self._steps[step][1]  # set in one piece, so another thread may read it

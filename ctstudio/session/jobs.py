@@ -11,6 +11,7 @@ from ctstudio.analysis.sampling import rmse
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruction_steps
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.session.beam_view import about_voltage
 from ctstudio.session.document import Epoch, Record, Result
 from ctstudio.session.source import LoadedScan
 from ctstudio.version import VERSION
@@ -51,14 +52,14 @@ class _Suspended:
 
 
 class Job:
-    """`earlier` is the result that this run continues, and `truths` are any that it might be judged by."""
+    """`earlier` is the result that this run continues, and `results` gives those among which its truth may be."""
 
     def __init__(
-        self, record: Record, loaded: LoadedScan, truths: Sequence[Result], earlier: Result | None = None
+        self, record: Record, loaded: LoadedScan, results: Callable[[], Sequence[Result]], earlier: Result | None = None
     ) -> None:
         self.record, self.state = record, JobState()
         self._settings = record.recipe.make_settings()
-        self._loaded, self._truths, self._earlier = loaded, list(truths), earlier
+        self._loaded, self._results, self._earlier = loaded, results, earlier
         self._is_cancelled, self._may_go = False, threading.Event()
         self._may_go.set()
 
@@ -125,7 +126,7 @@ class Job:
 
     def _truth(self, volume: Volume, made_truths: list[Result]) -> Result | None:
         source, demo = self.record.recipe.source, self._loaded.demo
-        truth = next((one for one in (*self._truths[::-1], *made_truths) if one.is_truth_of(source, volume)), None)
+        truth = next((one for one in (*self._results()[::-1], *made_truths) if one.is_truth_of(source, volume)), None)
         if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
             values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
             truth = Result(Record(name="Truth", recipe=self.record.recipe, is_truth=True), values)
@@ -137,9 +138,11 @@ class Job:
         is_complete = state.fraction == 1
         if volume is None:
             return replace(state, status="cancelled")
-        if not is_complete:
-            unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
-            volume = replace(volume, warnings=(unfinished, *volume.warnings))
+        unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
+        doubts = [unfinished] * (not is_complete) + about_voltage(
+            self._loaded.scan.beam, self.record.recipe.beam.beam()
+        )
+        volume = replace(volume, warnings=(*doubts, *volume.warnings))
         record = replace(
             self.record,
             is_complete=is_complete,

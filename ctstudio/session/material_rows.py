@@ -46,6 +46,14 @@ class MaterialRow:
         """Why cells are bad, by column."""
         return _read(self.cells)[1]
 
+    def renamed(self, name: str) -> "MaterialRow":
+        """A row that is just what its old name filled in is filled in afresh, if the new name can."""
+        fresh = MaterialRow(name, "", "", self.is_fitted).completed()
+        is_as_filled = self.composition in ("", MaterialRow(self.name, "", "").completed().composition)
+        if is_as_filled and self.composition and fresh.composition:
+            return fresh
+        return replace(self, name=name).completed()
+
     def completed(self) -> "MaterialRow":
         """Fill a row that has only a name from the library, or take that name as its formula."""
         if self.composition or not self.name:

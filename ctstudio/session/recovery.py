@@ -9,14 +9,33 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import msgspec
 import psutil
 
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.atomic import replacing
+from ctstudio.formats.json_file import decode_json, encode_json
 from ctstudio.session.document import Document, new_key
-from ctstudio.session.storage import INDEX, OpenedSession, index_bytes, read_members, volume_name, write_values
+from ctstudio.session.storage import (
+    INDEX,
+    SESSION_FORMAT,
+    OpenedSession,
+    index_bytes,
+    read_members,
+    volume_name,
+    write_values,
+)
 
-TITLE = "title.txt"
+LABEL = "label.json"
+
+
+class Label(msgspec.Struct, kw_only=True):
+    """What the first screen says of a copy. `path` is the session's file, if it had one."""
+
+    format: int = SESSION_FORMAT
+    title: str
+    path: str = ""
+    unfinished_runs: int = 0
 
 
 class Recovery:
@@ -25,7 +44,7 @@ class Recovery:
     def __init__(self, home: Path) -> None:
         self.folder = home / f"{os.getpid()}-{_started(os.getpid())}-{new_key()[:8]}"
 
-    def keep(self, document: Document, title: str) -> None:
+    def keep(self, document: Document, label: Label) -> None:
         """The index is replaced last, so it never names a volume that is not whole."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -36,7 +55,7 @@ class Recovery:
             if not (self.folder / name).exists():
                 with replacing(self.folder / name) as temporary, temporary.open("wb") as file:
                     write_values(result, file)
-        for name, content in ((TITLE, title.encode(errors="replace")), (INDEX, index_bytes(document, self.folder))):
+        for name, content in ((LABEL, encode_json(label)), (INDEX, index_bytes(document, self.folder))):
             with replacing(self.folder / name) as temporary:
                 temporary.write_bytes(content)
         for path in self.folder.glob("*.npy"):
@@ -52,7 +71,7 @@ class Orphan:
     """The copy of a process that ended without closing its work."""
 
     folder: Path
-    title: str
+    label: Label
     written: datetime
 
     def load(self) -> OpenedSession:
@@ -75,9 +94,9 @@ def orphans(home: Path) -> list[Orphan]:
         process, started, _ = index.parent.name.split("-", 2)
         try:
             if not (process.isdigit() and _started(int(process)) == started):
-                title = (index.parent / TITLE).read_text("utf-8", "replace")
-                found.append(Orphan(index.parent, title, datetime.fromtimestamp(index.stat().st_mtime)))
-        except OSError:  # another window has just taken it
+                label = decode_json((index.parent / LABEL).read_bytes(), Label, SESSION_FORMAT)
+                found.append(Orphan(index.parent, label, datetime.fromtimestamp(index.stat().st_mtime)))
+        except (OSError, InputError):  # another window has just taken it, or a newer release wrote it
             continue
     return sorted(found, key=lambda orphan: orphan.written, reverse=True)
 

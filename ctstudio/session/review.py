@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import quantity_name
@@ -10,7 +11,7 @@ from ctstudio.reconstruction.inspection import Census, Inspection, take_census
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.session.beam_draft import BeamDraft
-from ctstudio.session.beam_view import view_beam
+from ctstudio.session.beam_view import about_voltage, view_beam
 from ctstudio.session.descriptions import counted, describe_beam
 from ctstudio.session.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.session.material_rows import fitted_materials, set_name
@@ -52,7 +53,7 @@ class Reviewer:
     def review(self, recipe: Recipe, loaded: LoadedScan | None) -> Review:
         review = Review(recipe=recipe)
         for step, check in (
-            ("Spectrum", _check_spectrum),
+            ("Spectrum", lambda review: _check_spectrum(review, loaded)),
             ("Scan", lambda review: self._check_scan(review, loaded)),
             ("Materials", _check_materials),
             ("Model fit", _check_fit),
@@ -98,12 +99,26 @@ class Reviewer:
         return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
 
 
-def _check_spectrum(review: Review) -> Readiness:
+def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
+    """`beam` is the recipe's, if it is valid."""
+    if not recipe.has_beam:
+        return [NO_BEAM]
+    return about_voltage(loaded.scan.beam, beam) if loaded else []
+
+
+def about_materials(recipe: Recipe) -> str:
+    try:
+        chosen = _check_materials(Review(recipe=recipe)).summary
+    except InputError:
+        chosen = "not valid"
+    return f"The Materials step must say what this object is made of, and now says: {chosen}."
+
+
+def _check_spectrum(review: Review, loaded: LoadedScan | None) -> Readiness:
     beam = review.recipe.beam.beam()
-    if beam is None:
-        return Readiness("Unknown", warnings=[NO_BEAM])
-    review.exposure = Exposure(view_beam(beam).detected)
-    return Readiness(describe_beam(beam))
+    if beam:
+        review.exposure = Exposure(view_beam(beam).detected)
+    return Readiness(describe_beam(beam) if beam else "Unknown", warnings=about_beam(review.recipe, loaded, beam))
 
 
 def _check_materials(review: Review) -> Readiness:

@@ -73,46 +73,35 @@ class Session:
         self.history.redo()
         self._changed()
 
-    def use_scan(self, name: str, loaded: LoadedScan, recipe: Recipe) -> None:
-        """Work on another scan, with `recipe` made for it."""
+    def keep_scan(self, loaded: LoadedScan) -> None:
+        """Hold a scan for a recipe that is about to be used."""
         self._scans[loaded.source] = loaded
-        self.edit(name, recipe=recipe)
 
     def relocate(self, loaded: LoadedScan) -> None:
-        """Take the place of a scan that was missing. If it is not the very same, results will say so."""
-        old = self.recipe.source
-        self._scans[loaded.source] = loaded
-
-        def moved(document: Document) -> Document:
-            recipe = document.recipe
-            return (
-                replace(document, recipe=replace(recipe, source=loaded.source))
-                if recipe and recipe.source == old
-                else document
-            )
-
-        self.history.rewrite(moved)
+        """Take a scan that was missing from where it is now, in the recipe and in the results made from it."""
+        source = replace(self.recipe.source, path=loaded.source.path)
+        self.keep_scan(replace(loaded, source=source))
+        self.history.rewrite(lambda document: document.with_moved(source))
         self._saved = Document()
         self._changed()
 
     def reconstruct(self) -> Job:
-        return self._enqueue([Record(name=self._run_name(self.recipe), recipe=self.recipe)])[0]
+        name = self._new_name(self.recipe.method_type.title)
+        return self._enqueue([Record(name=name, recipe=self.recipe)])[0]
 
     def sweep(self, smoothings: Iterable[float]) -> list[Job]:
-        name, key = self._run_name(self.recipe), new_key()
+        name, key = self._new_name("Sweep"), new_key()
         recipes = {
             text: self.recipe.with_texts("settings", smoothing=text) for text in map("{:.3g}".format, smoothings)
         }
-        return self._enqueue(
-            [Record(name=f"{name}, smoothing {text}", recipe=one, sweep=key) for text, one in recipes.items()]
-        )
+        return self._enqueue([Record(name=f"{name} at {text}", recipe=one, sweep=key) for text, one in recipes.items()])
 
     def continue_run(self, result: Result, more_epochs: int) -> Job:
         """Make a new result from the inputs of `result`, with more epochs."""
-        record, epochs = result.record, len(result.record.epochs) + more_epochs
-        name = f"{record.name.removesuffix(f', {len(record.epochs)} epochs')}, {epochs} epochs"
-        recipe = record.recipe.with_texts("settings", epochs=str(epochs))
-        return self._enqueue([Record(name=name, recipe=recipe)], result)[0]
+        earlier = result.record
+        recipe = earlier.recipe.with_texts("settings", epochs=str(len(earlier.epochs) + more_epochs))
+        record = Record(name=self._new_name(recipe.method_type.title), recipe=recipe, continues=earlier.name)
+        return self._enqueue([record], result)[0]
 
     def collect(self) -> list[Job]:
         """Take in the results of the jobs that have ended. A result is no edit, so undo does not remove it."""
@@ -163,12 +152,16 @@ class Session:
             used = {document.recipe.source for document in self.history.states if document.recipe}
             self._scans = {source: loaded for source, loaded in self._scans.items() if source in used}
 
-    def _run_name(self, recipe: Recipe) -> str:
-        names = [result.name for result in self.document.results] + [job.record.name for job in self.queue.jobs]
-        taken = {name.split(",")[0] for name in names}
-        return next(
-            name for number in itertools.count(1) if (name := f"{recipe.method_type.title} {number}") not in taken
-        )
+    def _new_name(self, stem: str) -> str:
+        """Not that of a result which undo could bring back, either."""
+        names = {result.name for document in self.history.states for result in document.results}
+        taken = {name.partition(" at ")[0] for name in (*names, *(job.record.name for job in self.queue.jobs))}
+        return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in taken)
+
+    def _results_now(self) -> Callable[[], tuple[Result, ...]]:
+        """For a job's thread, which may outlive this work: the results of this history alone."""
+        history = self.history
+        return lambda: history.present.results
 
     def _enqueue(self, records: list[Record], earlier: Result | None = None) -> list[Job]:
         """All are checked before any is queued."""
@@ -178,7 +171,7 @@ class Session:
                 raise InputError(f"'{record.recipe.source.name}' is not open", field="scan")
             record.recipe.layout(loaded.scan)
             record.recipe.beam.beam()
-            jobs.append(Job(record, loaded, self.document.results, earlier))
+            jobs.append(Job(record, loaded, self._results_now(), earlier))
         for job in jobs:
             self.queue.add(job)
         self._changed()

@@ -1,6 +1,6 @@
 """Which scan a session works on, and finding it again."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -50,11 +50,11 @@ def load_demo(name: str) -> LoadedScan:
     return LoadedScan(_source(demo.scan, demo=name), demo.scan, demo)
 
 
-def find_again(source: Source, paths: Iterable[Path]) -> LoadedScan:
-    """The first of `paths` that holds that very scan; failing that, the first that holds one of its shape."""
+def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = ()) -> LoadedScan:
+    """That very scan, from any of these places; failing that, one of its shape from `paths`."""
     alike: LoadedScan | None = None
     errors = []
-    for path in [Path()] if source.demo else dict.fromkeys(paths):
+    for path in [Path()] if source.demo else dict.fromkeys([*paths, *guesses]):
         try:
             loaded = load_demo(source.demo) if source.demo else load_scan(path)
             if loaded.source.shape != source.shape:
@@ -66,7 +66,7 @@ def find_again(source: Source, paths: Iterable[Path]) -> LoadedScan:
             continue
         if source.is_same_scan(loaded.source):
             return replace(loaded, source=replace(source, path=loaded.source.path))
-        alike = alike or loaded
+        alike = alike or (loaded if source.demo or path in paths else None)
     if alike:
         return alike
     raise min(errors, key=lambda pair: pair[0])[1]

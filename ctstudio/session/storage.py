@@ -113,12 +113,12 @@ def read_members(open_member: Callable[[str], IO[bytes]], folder: Path) -> Opene
     document = Document(recipe=index.recipe, results=results, rois=index.rois, profile=index.profile)
     source = index.recipe.source
     own = Path(source.path.replace("\\", "/"))
-    places = (folder / index.relative_scan_path, own, folder / own.parent.name / own.name, folder / own.name)
+    paths = [Path(os.path.abspath(folder / index.relative_scan_path)), own]
     try:
-        loaded = find_again(source, (Path(os.path.abspath(place)) for place in places))
+        loaded = find_again(source, paths, [folder / own.parent.name / own.name, folder / own.name])
     except InputError as error:
         return OpenedSession(document, None, error)
-    document = replace(document, recipe=replace(index.recipe, source=loaded.source))
+    document = replace(document, recipe=replace(index.recipe, source=loaded.source)).with_moved(loaded.source)
     return OpenedSession(document, loaded, has_scan_changed=loaded.source != source)
 
 

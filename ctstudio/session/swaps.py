@@ -49,7 +49,7 @@ def made_of(recipe: Recipe, material: str, density_g_cm3: float | None) -> Recip
 def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
     """Keep the materials and settings, and a calibration that suits the scan. Also returns what was kept, in words."""
     fresh = replace(Recipe.of(loaded), materials=recipe.materials, method=recipe.method, settings=recipe.settings)
-    kept = "The materials, fit and settings are kept: check that they suit this object."
+    kept = "The materials, fit and settings are kept."
     if not recipe.beam.calibration:
         return fresh, f"{kept} The geometry, spectrum and grid are the new scan's."
     try:

@@ -30,6 +30,9 @@ def test_a_bad_geometry_is_marked_at_its_field_and_stops_a_run(at_work):
     user.keys("Ctrl+R")
     assert page.isVisible()
     assert not user.session.queue.jobs
+    user.type(page.geometry_form, "source_to_detector_mm", "95")
+    user.keys("Ctrl+Z")
+    assert page.geometry_form.editors["source_to_detector_mm"].text() == "90"
     user.keys("Ctrl+Z", "Ctrl+Z")
     user.wait()
     assert page.geometry_form.editors["source_to_detector_mm"].text() == "900"
@@ -89,6 +92,8 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user.names_file(tmp_path / "lines.csv")
     user.click(page.import_table)
     user.wait()
+    assert "choose one" in page.detector.reasons["weighting"].text()
+    user.choose(page.detector.editors["weighting"], "Photon counting")
     user.type_cell(page.table.table, 1, 1, "1,5")
     user.wait()
     assert page.view.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
@@ -111,6 +116,8 @@ def test_calibrating_turns_attenuation_into_density_and_carries_over_to_another_
     user.in_next_dialog(answer)
     user.click(user.step("Spectrum").calibrate)
     user.wait()
+    for source in ("Tube", "Unknown", "Table"):
+        user.click(user.window.pages["Spectrum"].sources.buttons[source])
     user.reconstruct()
     assert mean_near(user.volume, 0, 0) == pytest.approx(1, abs=0.01)
     assert ctstudio.open_calibration(tmp_path / "beam.toml").calibration == user.document.recipe.beam.calibration
@@ -120,6 +127,15 @@ def test_calibrating_turns_attenuation_into_density_and_carries_over_to_another_
     user.wait()
     assert "So is the calibration" in user.window.banner.text
     assert user.document.changes_since(user.document.runs[-1]) == ["scan"]
+
+    user.names_file(tmp_path / "work")
+    user.keys("Ctrl+S")
+    user.wait()
+    user.open(tmp_path / "work.ctstudio")
+    user.click(user.step("Reconstruct").restore)
+    user.wait()
+    assert user.session.loaded.scan.files[0] == tmp_path / "tank" / "scan.toml"
+    assert user.tones() == ["good"] * 6
 
 
 def test_materials_are_typed_pasted_added_and_exported(at_work, tmp_path):

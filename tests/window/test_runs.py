@@ -54,9 +54,15 @@ def test_a_run_is_live_and_can_be_paused_cancelled_and_continued(at_work):
 def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
     user, page = at_work, at_work.step("Reconstruct")
     np.savez(tmp_path / "truth.npz", electron_density=BODY.truth(SLICE, "electron-density").values, other=np.ones(3))
+    user.reconstruct()
     user.names_file(tmp_path / "truth.npz")
     user.click(page.truth)
     user.wait()
+    assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
+    user.choose(user.step("View").volumes, "Truth")
+    user.step("Reconstruct")
+    assert user.studio.chosen_key == user.document.runs[0].key
+    user.click(page.remove)
     user.click(page.tabs.buttons["Sweep"])
     user.type(page.sweep.form, "most", "40")
     user.type(page.sweep.form, "runs", "3")

@@ -12,8 +12,9 @@ from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QApplication
 
 import ctstudio
+from ctstudio.formats.scan_file import save_scan
 from ctstudio.gui import theme
-from tests.scans import BONE, FAT, PLACES, mean_near, worst_error
+from tests.scans import BONE, FAT, PLACES, mean_near, simulate, worst_error
 from tests.window.user import LEFT, NO_KEY
 
 
@@ -154,6 +155,13 @@ def test_a_moved_scan_is_located_and_its_results_are_shown_meanwhile(at_work, sc
     assert not user.window.sidebar.reconstruct.isEnabled()
     assert all(user.step(step) for step in user.window.sidebar.steps)
     assert user.window.pages["View"].scene.layers
+    save_scan(simulate(seed=1), tmp_path / "another")
+    user.names_file(tmp_path / "another" / "scan.toml")
+    asked = user.answers("Cancel")
+    user.click(user.step("Scan").locate)
+    user.wait()
+    user.activate()
+    assert "not the scan that was saved" in asked[0]
     user.names_file(tmp_path / "elsewhere" / "scan.toml")
     user.click(user.step("Scan").locate)
     user.wait()
@@ -179,6 +187,7 @@ def test_a_process_killed_in_mid_save_leaves_the_old_file_and_its_work_is_recove
     assert user.document.recipe.settings == {"smoothing": "2"}
     assert worst_error(user.volume) < 0.015
     assert user.window.isWindowModified()
+    assert user.session.path == path
     assert not user.window.files.orphans()
 
 

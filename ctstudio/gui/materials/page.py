@@ -141,8 +141,8 @@ class MaterialsPage(Page):
         self.table.scrollToBottom()
 
     def _set_row(self, name: str, at: int, /, **changes: Any) -> None:
-        edited = replace(self._rows[at], **changes)
-        self._use(name, (*self._rows[:at], edited.completed() if "name" in changes else edited, *self._rows[at + 1 :]))
+        edited = self._rows[at].renamed(changes["name"]) if "name" in changes else replace(self._rows[at], **changes)
+        self._use(name, (*self._rows[:at], edited, *self._rows[at + 1 :]))
 
     def _edit(self, at: int, column: int, text: str) -> None:
         self._set_row("Edit a material", at, **{_FIELDS[column]: text})

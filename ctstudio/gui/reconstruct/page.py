@@ -102,6 +102,7 @@ class ReconstructPage(Page):
         run = self.chosen = next(
             (one for one in runs if one.record.key == self.studio.chosen_key), runs[-1] if runs else None
         )
+        self.studio.chosen_key = run.record.key if run else None  # so that View and Export take what is shown here
         self.table.show_rows([_cells(one) for one in runs], [runs.index(run)] if run else [])
         self.image.pane.empty_text = f"{run.state}…" if run else "Press Reconstruct."
         self.image.pane.footnote = run.record.name if run else ""
@@ -126,7 +127,7 @@ class ReconstructPage(Page):
             set_icon(self.pause, glyph)
         for part in (self.export, self.remove, self.view):
             part.setEnabled(is_done)
-        self.restore.setEnabled(bool(run and run.changes and self.session.has_scan_of(run.record.recipe)))
+        self.restore.setEnabled(bool(run and run.result and self.recipe.changes_from(run.record.recipe)))
         for control in (self.go_on, self.more_epochs):
             control.setEnabled(bool(is_done and run and "epochs" in run.record.recipe.setting_names()))
         how = (
@@ -151,13 +152,13 @@ class ReconstructPage(Page):
     def _continue(self) -> None:
         if self.chosen and (result := self.chosen.result):
             self.more_epochs.interpretText()
-            self.studio.attempt(
-                lambda: self.studio.choose(self.session.continue_run(result, self.more_epochs.value()).record.key)
-            )
+            start = partial(self.session.continue_run, result, self.more_epochs.value())
+            self.files.with_scan_of(result.record.recipe, lambda: self.studio.choose(start().record.key))
 
     def _restore(self) -> None:
         if self.chosen:
-            self.studio.edit_recipe("Go back to a result's inputs", self.chosen.record.recipe)
+            recipe = self.chosen.record.recipe
+            self.files.with_scan_of(recipe, partial(self.studio.edit_recipe, "Go back to a result's inputs", recipe))
 
     def _remove(self) -> None:
         if self.chosen and self.chosen.result:
@@ -201,7 +202,7 @@ def _cells(run: Run) -> list[Cell]:
     reasons = " ".join([describe_changes(run.record.name, run.changes)] * bool(run.changes) + list(run.warnings))
     return [
         Cell(run.record.name, is_editable=run.result is not None, swatch=run.colour, tooltip=run.record.name),
-        Cell(run.state + " *" * bool(run.changes), tone=tone, tooltip=reasons),
+        Cell("* " * bool(run.changes) + run.state, tone=tone, tooltip=reasons),
         Cell(describe_duration(run.seconds) if run.seconds else ""),
         number_cell(run.rmse, ".4g"),
     ]

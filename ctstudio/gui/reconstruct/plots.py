@@ -29,6 +29,7 @@ class RunPlots(QStackedWidget):
         super().__init__()
         self.plots = {name: Plot("Epoch", title, log_y=True) for name, (title, _) in _FIGURES.items()}
         for name, plot in self.plots.items():
+            plot.getAxis("bottom").is_whole = True
             plot.setToolTip(tip(_FIGURES[name][1]))
         self.plots["nll"].empty_text = "Runs of Polyquant are plotted here."
         self.sweep = Plot("Smoothing", "RMSE", empty="A sweep's error curve is plotted here.")

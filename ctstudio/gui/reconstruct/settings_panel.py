@@ -39,7 +39,7 @@ class SettingsPanel:
         self.main = Form({"method": _METHOD} | {name: one for name, one in options.items() if not one.advanced})
         self.more = Form({name: one for name, one in options.items() if one.advanced}, marks_edits=True)
         self.grid, self.advanced, self.estimate = (
-            Form(GRID_OPTIONS, marks_edits=True),
+            Form(GRID_OPTIONS, marks_edits=True, label_characters=9),
             QCheckBox("Advanced"),
             label(wraps=True),
         )

@@ -63,7 +63,12 @@ class ScanPage(Page):
             "Work on another scan, keeping the materials, settings, calibration, results and regions",
             files.ask_to_replace_scan,
         )
-        self.drop_view = button("Drop this view", "", "Leave out the projection that is shown", self._drop_view)
+        self.drop_view = button(
+            "Drop this view",
+            "",
+            "Leave out the projection that is shown; a click in the sinogram shows one",
+            self._drop_view,
+        )
         self._layout: tuple[Geometry, Reduction, Grid] | None = None
         self._previewer, self._previewed = Worker(self), list[Scan]()
         self.preview.readout.hide()
@@ -128,7 +133,6 @@ class ScanPage(Page):
         self._layout = self._valid_layout(loaded.scan) if loaded else None
         geometry, reduction, _ = self._layout or (None, None, None)
         self.projections.show_scan(loaded.scan if loaded else None, geometry, reduction)
-        self.drop_view.setEnabled(reduction is not None)
         self._draw()
         if census := review and review.census:
             counts = (
@@ -152,6 +156,10 @@ class ScanPage(Page):
         return None
 
     def _draw(self) -> None:
+        is_view_shown = self.projections.kinds.current == "Projection"
+        self.drop_view.setEnabled(
+            bool(is_view_shown and self._layout and self.projections.view in self._layout[1].views)
+        )
         if self._layout is None:
             self.drawing.show_nothing()
             self.coverage.clear()
@@ -177,7 +185,6 @@ class ScanPage(Page):
             self._previewer.submit_latest(partial(quick_slice, scan), show, lambda error: show(None, explain(error)))
 
     def _drop_view(self) -> None:
-        self.projections.kinds.buttons["Projection"].click()
         listed = filter(None, [self.recipe.reduction.get("dropped_views"), str(self.projections.view)])
         self.studio.edit_recipe("Drop a view", self.recipe.with_texts("reduction", dropped_views=", ".join(listed)))
 

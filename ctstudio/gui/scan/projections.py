@@ -11,6 +11,7 @@ from ctstudio.analysis.pictures import PROJECTION_KINDS, Picture, projection_pic
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.gui import theme
+from ctstudio.gui.widgets.image_pane import Place
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.stack_view import StackView
@@ -28,7 +29,7 @@ class Projections(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.kinds, self.scales = Segments(PROJECTION_KINDS, self._show), Segments(("Log", "Raw"), self._show)
+        self.kinds, self.scales = Segments(PROJECTION_KINDS, self._choose_kind), Segments(("Log", "Raw"), self._show)
         self.scales.setToolTip(tip("Log shows the attenuation along each ray; Raw shows what the detector read"))
         self.stack, self.plot = StackView("The scan is missing."), Plot("Column", "", legend="left")
         self._shown: tuple[Scan, Geometry, Reduction | None] | None = None
@@ -36,6 +37,7 @@ class Projections(QWidget):
         self.stack.layout().insertWidget(0, self.plot, 1)  # type: ignore[union-attr]
         self.plot.hide()
         self.stack.pane.decorate = self._shade
+        self.stack.pane.clicked.connect(self._open_view)
         self.stack.moved.connect(self._follow_slider)
         self.setLayout(column(row(self.kinds, STRETCH, self.scales), self.stack, grow=self.stack))
 
@@ -45,6 +47,10 @@ class Projections(QWidget):
             self.view = 0
         self._shown = (scan, geometry or scan.geometry, reduction) if scan else None
         self._show()
+
+    def _choose_kind(self, _kind: str) -> None:
+        self._show()
+        self.moved.emit()
 
     def _show(self, _chosen: str = "") -> None:
         if self._shown is None:
@@ -79,6 +85,13 @@ class Projections(QWidget):
         if len(picture.values) == 1:
             self.plot.show_series([Series(caption, np.arange(geometry.columns), picture.values[0], theme.SERIES[0])])
         return picture, caption
+
+    def _open_view(self, place: Place) -> None:
+        """A click in the sinogram opens that view."""
+        picture = self.stack.pane.picture
+        if self.kinds.current == "Sinogram" and picture and (pixel := picture.pixel_at(*place)):
+            self.view = pixel[0]
+            self.kinds.buttons["Projection"].click()
 
     def _follow_slider(self) -> None:
         if self.kinds.current == "Projection":

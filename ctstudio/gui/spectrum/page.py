@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.beam_file import open_calibration
@@ -18,7 +19,7 @@ from ctstudio.gui.exports import export, export_button
 from ctstudio.gui.files import Files
 from ctstudio.gui.page import Page
 from ctstudio.gui.spectrum.calibration_dialog import CalibrationDialog
-from ctstudio.gui.spectrum.pairs_editor import PairsEditor
+from ctstudio.gui.spectrum.pairs_editor import PairsEditor, short_number
 from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
@@ -39,10 +40,10 @@ from ctstudio.session.beam_draft import (
 )
 from ctstudio.session.beam_view import BeamView, view_beam
 from ctstudio.session.descriptions import describe_beam
-from ctstudio.session.review import NO_BEAM
+from ctstudio.session.review import about_beam, about_materials
 
 Value = TypeVar("Value")
-Outcome = tuple[BeamView | None, str, InputError | None]
+Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
 _SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
 _FILTER_COLUMNS = (
@@ -62,7 +63,8 @@ class SpectrumPage(Page):
         super().__init__(studio, files)
         # Worked out here, and not taken from the review, which reads the whole scan first.
         self.view: BeamView | None = None
-        self._worker, self._description = Worker(self), ""
+        self._worker = Worker(self)
+        self._beam: Beam | None = None
         self._asked: BeamDraft | None = None
         self._problem: InputError | None = None
         self.sources = Segments(list(_SOURCES), self._choose_source)
@@ -127,7 +129,10 @@ class SpectrumPage(Page):
         for control in (self.reset, self.load, self.calibrate, self.bowtie, self.import_bowtie):
             control.setEnabled(self.session.loaded is not None)
         self.tube.show_texts(draft.fields)
-        self.detector.show_texts(draft.fields, hidden=() if "scintillator" in draft.fields else ["scintillator_mm"])
+        detector = draft.detector
+        if is_measured:
+            detector = detector | {"scatter_fraction": short_number(detector.get("scatter_fraction", ""))}
+        self.detector.show_texts(detector, hidden=() if "scintillator" in detector else ["scintillator_mm"])
         self.detector.setEnabled(not is_measured)
         self.bowtie.show_texts(
             draft.fields, draft.bowtie_texts(), () if has_bowtie else ["bowtie_centre_mm", "bowtie_edge_mm"]
@@ -140,7 +145,7 @@ class SpectrumPage(Page):
         self._draw()
 
     def _take(self, outcome: Outcome) -> None:
-        self.view, self._description, self._problem = outcome
+        self._beam, self.view, self._problem = outcome
         if self.session.document.recipe:
             self._draw()
 
@@ -153,8 +158,10 @@ class SpectrumPage(Page):
         if view and view.bowtie_mm is not None:
             columns = np.arange(view.bowtie_mm.size)
             self.profile.show_series([Series("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
-        self.calibration.setText(self._description if self._draft.calibration else NO_CALIBRATION)
-        self.show_messages(self._problem, [("warning", NO_BEAM)] * (not self.recipe.has_beam))
+        self.calibration.setText(describe_beam(self._beam) if self._beam and self._beam.calibration else NO_CALIBRATION)
+        self.show_messages(
+            self._problem, [("warning", text) for text in about_beam(self.recipe, self.session.loaded, self._beam)]
+        )
 
     def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
         self.studio.edit_recipe(name, replace(self.recipe, beam=draft), gesture)
@@ -185,12 +192,12 @@ class SpectrumPage(Page):
             "Import a spectrum",
             dialogs.TABLES,
             open_spectrum,
-            lambda spectrum: self._use("Import a spectrum", self._draft.uncalibrated().with_table(spectrum)),
+            lambda spectrum: self._use("Import a spectrum", self._draft.with_table(spectrum)),
         )
 
     def _paste_table(self, text: str) -> None:
         with blame(file="The pasted text"):
-            self._use("Paste a spectrum", self._draft.uncalibrated().with_table(table_spectrum(parse_table(text))))
+            self._use("Paste a spectrum", self._draft.with_table(table_spectrum(parse_table(text))))
 
     def _save_table(self) -> None:
         if self.view:
@@ -212,8 +219,12 @@ class SpectrumPage(Page):
             "Load a calibration",
             dialogs.TOML,
             lambda path: swaps.calibrated_draft(recipe, loaded.scan, open_calibration(path)),
-            partial(self._use, "Load a calibration"),
+            self._use_calibration,
         )
+
+    def _use_calibration(self, draft: BeamDraft) -> None:
+        self._use("Load a calibration", draft)
+        self.studio.said.emit("warning", f"Calibrated. {about_materials(self.recipe)}")
 
     def _calibrate(self) -> None:
         loaded, answers = self.session.loaded, CalibrationDialog(self).ask()
@@ -234,9 +245,9 @@ class SpectrumPage(Page):
 def _view(draft: BeamDraft) -> Outcome:
     try:
         beam = draft.beam()
-        return view_beam(beam) if beam else None, describe_beam(beam), None
+        return beam, view_beam(beam) if beam else None, None
     except InputError as error:
-        return None, "", error
+        return None, None, error
 
 
 def _next_bin(table: Pairs) -> tuple[str, str]:

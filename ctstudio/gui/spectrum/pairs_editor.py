@@ -41,7 +41,7 @@ class PairsEditor(QWidget):
         self.table.show_rows(
             [
                 [
-                    Cell(_short(text), is_editable=is_editable, problem=problems.get((line, at), ""))
+                    Cell(short_number(text), is_editable=is_editable, problem=problems.get((line, at), ""))
                     for at, text in enumerate(pair)
                 ]
                 for line, pair in enumerate(pairs)
@@ -62,5 +62,5 @@ class PairsEditor(QWidget):
         self.edited.emit((*self._pairs[:line], pair, *self._pairs[line + 1 :]))
 
 
-def _short(text: str) -> str:
+def short_number(text: str) -> str:
     return f"{float(text):.5g}" if len(text) > LONGEST_NUMBER and NUMBER.fullmatch(text) and "," not in text else text

@@ -108,14 +108,15 @@ class StartPage(QWidget):
 
     def _offer(self, orphan: Orphan) -> QWidget:
         def discard() -> None:
-            if dialogs.confirm(self, f"Delete the unsaved work on '{orphan.title}' for good?", "Delete"):
+            if dialogs.confirm(self, f"Delete the unsaved work on '{orphan.label.title}' for good?", "Delete"):
                 orphan.discard()
                 self._list()
 
         frame = QFrame()
         frame.setProperty("message", "warning")
         words = label(
-            f"CT Studio stopped on {orphan.written:%d %B at %H:%M} with unsaved work on '{orphan.title}'.", wraps=True
+            f"CT Studio stopped on {orphan.written:%d %B at %H:%M} with unsaved work on '{orphan.label.title}'.",
+            wraps=True,
         )
         self.recover.append(button("Recover", "restore", "Open it as it was", partial(self._files.recover, orphan)))
         layout = row(words, self.recover[-1], button("Delete", "", "Give it up", discard), grow=words)

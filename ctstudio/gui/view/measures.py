@@ -53,7 +53,7 @@ class Measures(QObject):
         QObject.__init__(self, parent)
         self._studio, self._session, self._scene, self._worker = studio, studio.session, scene, Worker(self)
         self.table, self.about = Table(_COLUMNS, picks_one=True, is_numbered=True), label(tone="faint", wraps=True)
-        self.plot = Plot("Distance (mm)", "", legend="right", empty="Draw a line to plot the values along it.")
+        self.plot = Plot("Distance (mm)", "", legend="above", empty="Draw a line to plot the values along it.")
         self.tools = {name: self._tool(name, *words) for name, words in _TOOLS.items()}
         self._asked: Measured | None = None
         self._measured: tuple[Measured, list[Statistics]] | None = None

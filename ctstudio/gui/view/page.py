@@ -74,9 +74,14 @@ class ViewPage(Page):
     def _arrange(self) -> None:
         preferences = self.studio.preferences
         zoom = tool_button("fit-to-screen-outline", "Show the whole of every view", self.slices.reset_zoom)
+        remove = tool_button(
+            "trash-can-outline",
+            "Remove this volume",
+            lambda: self.session.remove_result(self.scene.layers[0].result.key),
+        )
         export = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
         bar = row(
-            *(self.volumes, label("with"), self.others, self.comparisons, STRETCH),
+            *(self.volumes, remove, label("with"), self.others, self.comparisons, STRETCH),
             *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, export),
         )
         views = holder(column(self.slices, self.readout, grow=self.slices, gap=4))
@@ -137,7 +142,7 @@ class ViewPage(Page):
     def _title(self, result: Result) -> str:
         if result.record.is_truth:
             return f"{result.name}: {result.volume.label}"
-        return result.name + " *" * bool(self.session.document.changes_since(result))
+        return "* " * bool(self.session.document.changes_since(result)) + result.name
 
     def _draw(self) -> None:
         scene = self.scene

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import QRectF, Qt, pyqtSignal
 from PyQt6.QtWidgets import QApplication, QGridLayout, QSlider, QWidget
 
 from ctstudio.analysis.pictures import slice_picture
@@ -55,6 +55,11 @@ class SliceView(QWidget):
             self.slider.setValue(index)
             self.slider.blockSignals(False)
             self.slider.setVisible(grid.shape[normal] > 1)
+        reach = QRectF()
+        for one in self._scene.layers:
+            (top, bottom), (left, right) = map(one.volume.grid.bounds_mm, PLANE_AXES[self.plane][1:])
+            reach |= QRectF(left, top, right - left, bottom - top)
+        self.pane.keep_in_view(reach)
         self.pane.redraw()
 
     def _go_to(self, index: int) -> None:

@@ -37,7 +37,9 @@ class ColourBar(QWidget):
         painter.setPen(QColor(CAPTION_COLOUR))
         for value in linear_ticks(low, high, max(bar.height() / (LINES_A_TICK * line), 2)):
             end = QPointF(bar.right() + 3, bar.bottom() - bar.height() * (value - low) / (high - low))
-            painter.drawLine(end - QPointF(3, 0), end)
+            painter.drawLine(
+                QPointF(1, end.y()), QPointF(bar.left(), end.y())
+            )  # on the right, it would read as a minus
             painter.drawText(end + QPointF(2, 0.3 * line), tick_text(value))
         painter.rotate(-90)
         title = self.fontMetrics().elidedText(self.title, Qt.TextElideMode.ElideMiddle, self.height())

@@ -11,9 +11,10 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.volume import QUANTITIES, quantity_name
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
 from ctstudio.reconstruction.settings import Option
+from ctstudio.session.descriptions import field_name
 
 PAUSE_MS = 450  # in typing, after which the text is taken
-LABEL_CHARACTERS, UNIT_CHARACTERS = 15, 5
+UNIT_CHARACTERS = 5
 _TITLES = {name: quantity_name(name) for name in QUANTITIES} | {
     **{name: name.upper() for name in ("cpu", "cuda", "tigre", "fbp", "tv")},
     "auto": "Automatic",
@@ -30,8 +31,9 @@ class Form(QWidget):
     """`edited` gives a field's name and its text, which is empty when the field is back at its default."""
 
     edited = pyqtSignal(str, str)
+    finished = pyqtSignal()  # with a field, so that the next edit is another step to undo
 
-    def __init__(self, options: Mapping[str, Option], *, marks_edits: bool = False) -> None:
+    def __init__(self, options: Mapping[str, Option], *, marks_edits: bool = False, label_characters: int = 15) -> None:
         super().__init__()
         self._options, self._marks_edits = options, marks_edits
         self.editors: dict[str, QLineEdit | Choice] = {}
@@ -48,7 +50,7 @@ class Form(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(4)
         grid.setColumnStretch(1, 1)
-        self.label_width = LABEL_CHARACTERS * character
+        self.label_width = label_characters * character
         grid.setColumnMinimumWidth(0, self.label_width)
         grid.setColumnMinimumWidth(2, UNIT_CHARACTERS * character)
         for place, (name, option) in enumerate(options.items()):
@@ -83,9 +85,9 @@ class Form(QWidget):
 
     def show_problem(self, error: InputError | None) -> bool:
         """Put the error under the field that it names, and return whether that is in view."""
-        wanted, is_shown = error.field.rpartition(".")[2] if error else None, False
+        wanted, is_shown = field_name(error) if error else None, False
         for name, option in self._options.items():
-            is_bad = wanted in (name, option.flag or name) and not self.editors[name].isHidden()
+            is_bad = wanted == name and not self.editors[name].isHidden()
             self.reasons[name].setVisible(is_bad)
             self.reasons[name].setText(f"{option.label}: {error.cause}" if error and is_bad else "")
             set_state(self.editors[name], "bad", is_bad)
@@ -109,7 +111,7 @@ class Form(QWidget):
         if option.kind == "choice":
             choice = Choice()
             choice.offer([(_TITLES.get(one, one.capitalize()), one) for one in option.choices], None)
-            choice.activated.connect(lambda at: self._send(name, choice.itemData(at)))
+            choice.activated.connect(lambda at: self._choose(name, choice.itemData(at)))
             return choice
         line = self._lines[name] = QLineEdit()
         line.setPlaceholderText(option.unset)
@@ -124,7 +126,7 @@ class Form(QWidget):
         names.setCompleter(None)  # it would finish 'C' as 'Cu' or 'CsI'
         names.setInsertPolicy(Choice.InsertPolicy.NoInsert)
         QObject.installEventFilter(names, self)
-        names.textActivated.connect(partial(self._send, name))
+        names.textActivated.connect(partial(self._choose, name))
         return names
 
     def _wait_for_pause(self, name: str, _text: str) -> None:
@@ -135,8 +137,13 @@ class Form(QWidget):
 
     def _finish(self, name: str) -> None:
         self.commit()
+        self.finished.emit()
         if not self._lines[name].text().strip():
             self._lines[name].setText(self._defaults.get(name, ""))
+
+    def _choose(self, name: str, text: str) -> None:
+        self._send(name, text)
+        self.finished.emit()
 
     def _own(self, name: str, text: str) -> str:
         return "" if text.split() == self._defaults.get(name, "").split() else text.strip()

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
-from PyQt6.QtWidgets import QApplication, QGraphicsView
+from PyQt6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen, QWheelEvent
+from PyQt6.QtWidgets import QApplication, QGraphicsRectItem, QGraphicsView
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.windows import Levels
@@ -48,7 +48,11 @@ class ImagePane(pg.GraphicsView):
         self.grab_at: Callable[[Place], Drag | None] = lambda _: None
         self.decorate: Callable[[QPainter], None] = lambda _: None
         self.box, self._image = pg.ViewBox(enableMenu=False, defaultPadding=0.03), pg.ImageItem(axisOrder="row-major")
+        self._reach = QGraphicsRectItem()
+        self._reach.hide()
+        self._reach.setPen(QPen(Qt.PenStyle.NoPen))
         self.box.addItem(self._image)
+        self.box.addItem(self._reach)
         self.setCentralItem(self.box)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
         self.setMinimumSize(90, 70)
@@ -68,6 +72,14 @@ class ImagePane(pg.GraphicsView):
                 self.box.setAspectLocked(picture.is_to_scale)
                 self.box.enableAutoRange()
         self.redraw()
+
+    def keep_in_view(self, area: QRectF) -> None:
+        """Zoom out as far as to show `area` too, so that panes with different pictures share a scale."""
+        if area != self._reach.rect():
+            self._reach.setRect(area)
+            self._reach.show()
+            self.box.itemBoundsChanged(self._reach)
+            self.box.enableAutoRange()
 
     def redraw(self) -> None:
         self.viewport().update()

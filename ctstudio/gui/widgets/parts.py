@@ -90,6 +90,8 @@ class Choice(QComboBox):
             self.clear()
             for text, data in items:
                 self.addItem(text, data)
+            if (listing := self.view()) is not None:
+                listing.setMinimumWidth(listing.sizeHintForColumn(0) + 3 * GAP)
         self.setCurrentIndex(self.findData(chosen))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:

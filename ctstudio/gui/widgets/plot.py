@@ -14,7 +14,7 @@ from PyQt6.QtWidgets import QGraphicsView, QSizePolicy, QToolTip
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import tip
 from ctstudio.gui.widgets.point_labels import draw_point_labels
-from ctstudio.gui.widgets.ticks import log_ticks, tick_text
+from ctstudio.gui.widgets.ticks import linear_ticks, log_ticks, tick_text
 
 Look = Literal["line", "bold", "dashed", "filled", "points", "rings", "joined", "stems"]
 AXIS_CHARACTERS = 8
@@ -35,6 +35,14 @@ class Series:
 
 
 class _Axis(pg.AxisItem):
+    is_whole = False
+
+    def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, int]]:
+        if not (self.is_whole and high - low > 1e-9):
+            return super().tickSpacing(low, high, pixels)
+        ticks = linear_ticks(0, high - low, max(pixels / (1.5 * PIXELS_A_TICK), 2))
+        return [(max(ticks[1] if len(ticks) > 1 else high - low, 1), 0)]
+
     def logTickValues(self, low: float, high: float, pixels: float, _usual: object) -> list[tuple[float, list[float]]]:
         return [(1.0, log_ticks(low, high, max(pixels / PIXELS_A_TICK, 3)))]
 
@@ -58,7 +66,7 @@ class Plot(pg.PlotWidget):
         self.hideButtons()
         self.setLogMode(y=log_y)
         self.showGrid(x=True, y=True, alpha=0.14)
-        self.getPlotItem().setContentsMargins(0, 6, 8, 0)
+        self.getPlotItem().setContentsMargins(0, 6 + (legend == "above") * self.fontMetrics().height(), 8, 0)
         self.getAxis("left").setWidth(AXIS_CHARACTERS * self.fontMetrics().horizontalAdvance("0"))
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
@@ -143,14 +151,19 @@ class Plot(pg.PlotWidget):
     def _draw_legend(self, painter: QPainter, area: QRectF) -> QRectF:
         entries, metrics = [one for one in self.series if one.is_in_legend], painter.fontMetrics()
         line = metrics.height()
-        entries = entries[: int(0.6 * area.height() // line)]
-        width = min(max((metrics.horizontalAdvance(one.name) for one in entries), default=0) + 26, area.width() - 12)
-        left = area.left() + 8 if self._legend_side == "left" else area.right() - width - 4
+        is_above, entries = self._legend_side == "above", entries[: max(int(0.6 * area.height() // line), 2)]
+        widest = max((metrics.horizontalAdvance(one.name) for one in entries), default=0) + 30
+        width = min(widest, area.width() / max(len(entries), 1) if is_above else area.width() - 12)
+        left = area.right() - width - 4 if self._legend_side == "right" else area.left() + 8
         box = QRectF(left, area.top() + 2, width, line * len(entries))
-        painter.fillRect(box, theme.tint(theme.colours().card, 0.85))
+        if not is_above:
+            painter.fillRect(box, theme.tint(theme.colours().card, 0.85))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for at, one in enumerate(entries):
-            middle = QPointF(left + 10, box.top() + (at + 0.5) * line)
+            corner = (
+                QPointF(left + at * width, area.top() - line - 3) if is_above else QPointF(left, box.top() + at * line)
+            )
+            middle = corner + QPointF(10, line / 2)
             painter.setPen(pg.mkPen(one.colour, width=2, style=_dashes(one)))
             if one.look in ("points", "rings"):
                 painter.setBrush(QColor(one.colour) if one.look == "points" else Qt.BrushStyle.NoBrush)
@@ -159,7 +172,7 @@ class Plot(pg.PlotWidget):
                 reach = QPointF(0, 5) if one.look == "stems" else QPointF(7, 0)
                 painter.drawLine(middle - reach, middle + reach)
             painter.setPen(QColor(theme.colours().text))
-            painter.drawText(QRectF(left + 22, box.top() + at * line, width - 22, line), one.name)
+            painter.drawText(QRectF(corner.x() + 22, corner.y(), width - 22, line), one.name)
         return box
 
 

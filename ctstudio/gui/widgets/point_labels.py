@@ -41,5 +41,8 @@ def draw_point_labels(painter: QPainter, area: QRectF, points: Sequence[tuple[QP
         for side, down in _PLACES:
             box = x + (GAP if side > 0 else -GAP - width), y + (down - 0.5) * line, width, line - 2
             if area.contains(QRectF(*box)) and room.take(*box, if_free=True):
+                painter.drawLine(
+                    QPointF(x + side * 3.5, y + down * 3), QPointF(x + side * (GAP - 1), y + 0.7 * down * line)
+                )
                 painter.drawText(QPointF(box[0], box[1] + metrics.ascent()), name)
                 break

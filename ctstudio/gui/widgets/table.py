@@ -178,4 +178,6 @@ def _swatch(colour: str) -> QIcon:
         return QIcon()
     square = QPixmap(SWATCH_SIDE, SWATCH_SIDE)
     square.fill(QColor(colour))
-    return QIcon(square)
+    icon = QIcon(square)
+    icon.addPixmap(square, QIcon.Mode.Selected)
+    return icon

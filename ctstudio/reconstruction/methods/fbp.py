@@ -72,9 +72,7 @@ class Fbp(Settings):
 
 def _require_no_helix(scan: Scan) -> None:
     if scan.geometry.is_helical:
-        raise InputError(
-            "fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="geometry.feed_mm_per_turn"
-        )
+        raise InputError("fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="method")
 
 
 def _support(study: Study, workspace: Workspace) -> Mask:
