@@ -110,12 +110,24 @@ def time_runs(window: MainWindow) -> list[bool]:
         window.studio.edit_recipe("Edit", recipe.with_texts("settings", epochs="2") if typed else recipe)
         settle(window)
         QTimer.singleShot(0, window.reconstruct)
-        for second, step in enumerate([*window.sidebar.steps, "Reconstruct"], start=2):
-            QTimer.singleShot(1000 * second, partial(window.show_step, step))
         gaps = np.concatenate([stalls_ms(lambda: window.studio.session.queue.jobs), settle(window)])
         words = f"longest stall {gaps.max():.0f} ms in {gaps.sum() / 1000:.0f} s (target {STALL_MS:g})"
-        met.append(verdict(f"Reconstructing {title}, and visiting each step: {words}", gaps.max() <= STALL_MS))
+        met.append(verdict(f"Reconstructing {title}: {words}", gaps.max() <= STALL_MS))
     return met
+
+
+def time_visits(window: MainWindow) -> bool:
+    """Opening a step is the most work that one click gives the GUI thread."""
+    window.studio.edit_recipe(
+        "Edit", window.studio.session.recipe.with_texts("grid", shape="").with_texts("settings", epochs="")
+    )
+    settle(window)
+    window.reconstruct()
+    for second, step in enumerate(window.sidebar.steps, start=2):
+        QTimer.singleShot(1000 * second, partial(window.show_step, step))
+    longest_ms = settle(window).max()
+    words = f"longest stall {longest_ms:.0f} ms (target {STALL_MS:g})"
+    return verdict(f"Opening each step for the first time during a run: {words}", longest_ms <= STALL_MS)
 
 
 def time_knee(window: MainWindow) -> bool:
@@ -163,7 +175,7 @@ def main(folder: Path) -> int:
     save_scan(replace(make_demo("phantom").scan, name="Benchmark"), folder / "scan")
     window.files.open(folder / "scan")
     settle(window)
-    met += [*time_runs(window), time_knee(window), *time_slices(window)]
+    met += [*time_runs(window), time_visits(window), time_knee(window), *time_slices(window)]
     window.studio.session.start(None)
     window.close()
     return 0 if all(met) else 1

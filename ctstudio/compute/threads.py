@@ -6,8 +6,11 @@ process when two threads enter them under its fallback threading layer; a pool c
 
 import hashlib
 import os
+import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +22,7 @@ import platformdirs
 Result = TypeVar("Result")
 Kernel = Callable[..., Any]
 
+BACKGROUND_NICENESS = 10
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -64,6 +68,13 @@ def _kernel_digest() -> str:
 def thread_count() -> int:
     """The usable cores, or ``NUMBA_NUM_THREADS`` where that is set."""
     return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def yield_to_others() -> None:
+    """Lower this thread's priority, and that of any it starts, so that a window is drawn first. On Linux only."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), BACKGROUND_NICENESS)
 
 
 @cache

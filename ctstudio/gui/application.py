@@ -14,7 +14,7 @@ from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
 from ctstudio.session.preferences import home_folder
 
-SWITCH_INTERVAL_S = 0.0005  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
+SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 COLLECT_MS = 500
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
 LARGEST_LOG_BYTES = 1 << 20

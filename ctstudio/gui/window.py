@@ -152,7 +152,12 @@ class MainWindow(QMainWindow):
         unmade = [step for step in PAGES if step not in self.pages]
         if self._may_close or not (unmade or (self._unfilled and self.studio.current_review)):
             return
-        self._page(unmade[0]) if unmade else self.pages[self._unfilled.pop()].refresh()
+        if unmade:
+            self._page(unmade[0])
+        elif not (page := self.pages[self._unfilled.pop()]).isVisible():
+            page.resize(self._stack.size())
+            page.refresh()
+            page.grab()  # a first paint lays out every widget and loads every glyph
         self._page_timer.start(0)
 
     def _refresh(self) -> None:

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
 
+from ctstudio.compute.threads import yield_to_others
+
 Value = TypeVar("Value")
 Failure = Callable[[BaseException], None]
 
@@ -15,7 +17,7 @@ class Worker(QObject):
 
     def __init__(self, parent: QObject) -> None:
         QObject.__init__(self, parent)
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="ctstudio-worker")
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="ctstudio-worker", initializer=yield_to_others)
         self._pending: list[Future[Any]] = []
         self._is_closed = False
         self._returned.connect(self._finish, Qt.ConnectionType.QueuedConnection)

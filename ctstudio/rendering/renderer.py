@@ -6,14 +6,13 @@ a second. In a child, neither touches the window.
 
 import math
 import multiprocessing
-import os
-import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctstudio.compute.threads import yield_to_others
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.data.grid import Grid
@@ -68,8 +67,7 @@ def _coarsened(volume: Volume) -> tuple[Floats, Grid]:
 def _serve(pipe: Connection) -> None:
     from ctstudio.rendering.scene import Scene  # the parent never loads VTK
 
-    if sys.platform != "win32":
-        os.nice(5)
+    yield_to_others()
     scene = Scene()
     with suppress(EOFError, OSError, KeyboardInterrupt):  # the parent has gone
         while scene.has_opengl:

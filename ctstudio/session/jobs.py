@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Literal
 
 from ctstudio.analysis.sampling import rmse
+from ctstudio.compute.threads import yield_to_others
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruction_steps
 from ctstudio.reconstruction.progress import Progress
@@ -210,6 +211,7 @@ class JobQueue:
             thread.join()
 
     def _work(self) -> None:
+        yield_to_others()
         while job := self._next():
             try:
                 steps, self._suspended = job._steps(self._suspended), None

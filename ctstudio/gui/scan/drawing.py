@@ -35,7 +35,10 @@ class GeometryDrawing(QWidget):
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        painter, area = QPainter(self), QRectF(self.rect())
+        with QPainter(self) as painter:
+            self._draw(painter, QRectF(self.rect()))
+
+    def _draw(self, painter: QPainter, area: QRectF) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.fillRect(area, QColor(theme.colours().card))
         if self.shown is None:

@@ -38,7 +38,10 @@ class _Canvas(QWidget):
         self.setMinimumSize(90, 70)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        painter, area = QPainter(self), QRectF(self.rect())
+        with QPainter(self) as painter:
+            self._draw(painter, QRectF(self.rect()))
+
+    def _draw(self, painter: QPainter, area: QRectF) -> None:
         painter.fillRect(area, QColor("black"))
         if self.message:
             painter.setPen(QColor(theme.THEMES["dark"].faint))

@@ -28,7 +28,11 @@ class ColourBar(QWidget):
             self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        painter, line, (low, high) = QPainter(self), self.fontMetrics().height(), self.levels
+        with QPainter(self) as painter:
+            self._draw(painter)
+
+    def _draw(self, painter: QPainter) -> None:
+        line, (low, high) = self.fontMetrics().height(), self.levels
         bar = QRectF(MARGIN, line, BAR_WIDTH, self.height() - 2 * line)
         painter.fillRect(self.rect(), QColor("black"))
         painter.setPen(QColor(CAPTION_COLOUR).darker(220))

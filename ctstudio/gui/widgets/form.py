@@ -43,6 +43,7 @@ class Form(QWidget):
         self._lines: dict[str, QLineEdit] = {}
         self._defaults: Mapping[str, str] = {}
         self._typing: str | None = None
+        self._marked: str | None = None
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.commit)
@@ -88,10 +89,12 @@ class Form(QWidget):
         wanted, is_shown = field_name(error) if error else None, False
         for name, option in self._options.items():
             is_bad = wanted == name and not self.editors[name].isHidden()
-            self.reasons[name].setVisible(is_bad)
-            self.reasons[name].setText(f"{option.label}: {error.cause}" if error and is_bad else "")
-            set_state(self.editors[name], "bad", is_bad)
+            if is_bad or name == self._marked:
+                self.reasons[name].setVisible(is_bad)
+                self.reasons[name].setText(f"{option.label}: {error.cause}" if error and is_bad else "")
+                set_state(self.editors[name], "bad", is_bad)
             is_shown |= is_bad
+        self._marked = wanted
         return is_shown
 
     def commit(self) -> None:

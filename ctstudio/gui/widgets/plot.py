@@ -1,7 +1,7 @@
 """A plot of named series, which keeps its items and only changes their data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -33,6 +33,9 @@ class Series:
     labels: Sequence[str] = ()
     is_in_legend: bool = True
 
+    def looks_like(self, other: "Series") -> bool:
+        return all(np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
+
 
 class _Axis(pg.AxisItem):
     is_whole = False
@@ -56,7 +59,7 @@ class Plot(pg.PlotWidget):
     def __init__(self, x_label: str, y_label: str, *, log_y: bool = False, legend: str = "", empty: str = "") -> None:
         super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
         self.series: Sequence[Series] = ()
-        self.empty_text = empty
+        self.empty_text, self._has_drawn = empty, False
         self._items: dict[tuple[int, str, str], Any] = {}
         self._legend_side, self._is_log, self.box = legend, log_y, self.getViewBox()
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
@@ -82,7 +85,10 @@ class Plot(pg.PlotWidget):
                 self.getAxis(side).resizeEvent()  # which centres it
 
     def show_series(self, series: Sequence[Series]) -> None:
-        old, self._items, self.series = self._items, {}, [one for one in series if np.size(one.x)]
+        series = [one for one in series if np.size(one.x)]
+        if len(series) == len(self.series) and all(map(Series.looks_like, series, self.series)) and self._has_drawn:
+            return
+        old, self._items, self.series, self._has_drawn = self._items, {}, series, True
         for place, one in enumerate(self.series):
             key, x, y = (place, one.look, one.colour), np.asarray(one.x, float), np.asarray(one.y, float)
             if self._is_log:
