@@ -14,7 +14,8 @@ from ctstudio.formats.beam_file import beam_table
 from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.session import fit_view
-from ctstudio.session.beam_draft import BEAM_OPTIONS, BeamDraft
+from ctstudio.session.beam_draft import BeamDraft
+from ctstudio.session.beam_options import BEAM_OPTIONS
 from ctstudio.session.history import History
 from ctstudio.session.material_rows import MaterialRow, pasted_rows, set_rows
 from ctstudio.session.recipe import Recipe

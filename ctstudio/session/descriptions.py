@@ -8,7 +8,7 @@ from ctstudio.data.geometry import Geometry
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.plan import Plan
-from ctstudio.session.beam_draft import BEAM_OPTIONS
+from ctstudio.session.beam_options import BEAM_OPTIONS
 from ctstudio.session.document import Record
 from ctstudio.session.jobs import Job
 from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS

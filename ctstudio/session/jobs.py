@@ -100,7 +100,7 @@ class Job:
                 epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0, rmse=error)
                 state = replace(state, epochs=(*state.epochs, epoch))
             if progress.epoch or "epochs" not in self._settings.options():
-                marks.append((seconds, progress.fraction))
+                marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
             self.state = replace(
                 state,
                 stage=progress.stage,
@@ -140,10 +140,8 @@ class Job:
         if volume is None:
             return replace(state, status="cancelled")
         unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
-        doubts = [unfinished] * (not is_complete) + about_voltage(
-            self._loaded.scan.beam, self.record.recipe.beam.beam()
-        )
-        volume = replace(volume, warnings=(*doubts, *volume.warnings))
+        voltage = about_voltage(self._loaded.scan.beam, self.record.recipe.beam.beam())
+        volume = replace(volume, warnings=(*[unfinished] * (not is_complete), *voltage, *volume.warnings))
         record = replace(
             self.record,
             is_complete=is_complete,

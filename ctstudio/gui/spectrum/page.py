@@ -29,15 +29,13 @@ from ctstudio.gui.widgets.table import Column
 from ctstudio.gui.worker import Worker
 from ctstudio.session import swaps
 from ctstudio.session.beam_draft import (
-    BOWTIE_OPTIONS,
-    DETECTOR_OPTIONS,
-    TUBE_OPTIONS,
     BeamDraft,
     Pairs,
     SourceKind,
     filter_problems,
     table_problems,
 )
+from ctstudio.session.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
 from ctstudio.session.beam_view import BeamView, view_beam
 from ctstudio.session.descriptions import describe_beam
 from ctstudio.session.review import about_beam, about_materials

@@ -38,9 +38,12 @@ def draw_point_labels(painter: QPainter, area: QRectF, points: Sequence[tuple[QP
         room.take(x - POINT_REACH, y - POINT_REACH, 2 * POINT_REACH, 2 * POINT_REACH)
     for x, y, name in shown:
         width = metrics.horizontalAdvance(name) + 1
+        across = (other_x - x for other_x, other_y, _ in shown if abs(other_y - y) < GAP)
+        blocked_sides = {1 if offset > 0 else -1 for offset in across if 1 < abs(offset) < 2 * GAP}
         for side, down in _PLACES:
             box = x + (GAP if side > 0 else -GAP - width), y + (down - 0.5) * line, width, line - 2
-            if area.contains(QRectF(*box)) and room.take(*box, if_free=True):
+            # Never across a close neighbour, which would seem to own the name.
+            if side not in blocked_sides and area.contains(QRectF(*box)) and room.take(*box, if_free=True):
                 painter.drawLine(
                     QPointF(x + side * 3.5, y + down * 3), QPointF(x + side * (GAP - 1), y + 0.7 * down * line)
                 )
