@@ -273,3 +273,8 @@ def test_any_pasted_text_gives_rows_or_one_message(text):
         assert error.cause
     else:
         assert all(bool(row.problems) == (row.material is None) for row in rows)
+
+
+def test_an_abbreviation_is_not_taken_for_a_formula():
+    rows = pasted_rows("PS\t1.05\nSB3\t1.82\nB200\t1.15\nH2O\t1\nCaCO3\t2.7\nCH2\t0.9")
+    assert [row.composition for row in rows] == ["C8H8", "", "", "H2O", "CaCO3", "CH2"]

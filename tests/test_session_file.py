@@ -61,6 +61,7 @@ def test_format_1_opens_whole(tmp_path):
     assert np.array_equal(run.volume.values, np.arange(24).reshape(2, 3, 4))
     assert [(epoch.nll, epoch.rmse) for epoch in run.record.epochs] == [(9.0, 2.0), (7.0, None)]
     assert document.truth_of(run) is truth
+    assert run.record.errors == {truth.key: 1.0}
     assert document.changes_since(run) == ["smoothing"]
     assert [(roi.name, roi.shape, roi.plane) for roi in document.rois] == [("Liver", "rectangle", "Coronal")]
     assert document.profile.length_mm == 5

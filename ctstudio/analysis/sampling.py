@@ -25,6 +25,10 @@ class Line:
     def length_mm(self) -> float:
         return float(np.linalg.norm(np.subtract(self.end_mm, self.start_mm)))
 
+    def point_at(self, distance_mm: float) -> list[float]:
+        share = distance_mm / (self.length_mm or 1.0)
+        return [start + share * (end - start) for start, end in zip(self.start_mm, self.end_mm, strict=True)]
+
 
 def sample(volume: Volume, z_mm: ArrayLike, y_mm: ArrayLike, x_mm: ArrayLike) -> Floats:
     """Interpolate linearly. Places outside the grid give NaN."""

@@ -18,6 +18,7 @@ MOST_MISSING_LINES = 0.002  # the share up to which a scan counts as complete
 SMALLEST_GAP_DEG = 10.0
 ARC_TAPER_DEG = 30.0
 HALF_FAN_ASYMMETRY = 0.1  # of the detector's width, between its long and its short side
+SHORTEST_HALF_FAN_DEG = 315.0  # with a wider gap, only what both sides of the detector see is reconstructed
 
 
 class Coverage:
@@ -42,7 +43,8 @@ class Coverage:
         self._short_mm, self._long_mm = float(sides_mm.min()), float(sides_mm.max())
         self.long_side = 1 if sides_mm[1] >= sides_mm[0] else -1
         is_offset = self._long_mm - self._short_mm > HALF_FAN_ASYMMETRY * sides_mm.sum()
-        self.is_half_fan = bool(is_offset) and self.is_full_turn
+        self.is_half_fan = bool(is_offset) and self.arc_deg >= SHORTEST_HALF_FAN_DEG
+        self.overlap_pixels = self._short_mm / geometry.column_pitch_mm  # how far the detector reaches past the axis
         reach_mm = self._long_mm if self.is_half_fan else self._short_mm
         self.field_radius_mm = float(geometry.ray_distance_mm(np.array(reach_mm)))
 

@@ -44,6 +44,8 @@ class Reduction:
             column_offset_mm=whole.column_centres_mm[self.views, _span(self.columns)].mean(axis=1),
             start_z_mm=float(source_z_mm[0]),
         )
+        if _holds_axis(whole) and not _holds_axis(reduced):
+            raise InputError("must include the column on which the axis of rotation falls", field="columns")
         if not np.allclose(reduced.source_z_mm, source_z_mm, atol=1e-6):
             raise InputError("a helix cannot lose half a turn or more in one piece", field="dropped_views")
         return reduced
@@ -90,6 +92,10 @@ def rescaled_scatter(beam: Beam, ratio: float) -> Beam:
     return replace(
         beam, calibration=replace(beam.calibration, forward_scatter=beam.calibration.forward_scatter * ratio)
     )
+
+
+def _holds_axis(geometry: Geometry) -> bool:
+    return bool((geometry.column_edges_mm.prod(axis=1) < 0).all())
 
 
 def _length(bins: range) -> int:

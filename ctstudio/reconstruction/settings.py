@@ -103,7 +103,8 @@ class Settings:
         label="Knees",
         kind="knees",
         advanced=True,
-        help="where the fit bends, such as 0.38,0.95,1.03; 'paper' for the paper's two segments; 'none' for one",
+        help="where the fit bends, such as 0.38,0.95,1.03, in the quantity's unit (1/cm for hu); "
+        "'paper' for the paper's two segments; 'none' for one",
     )
     oversample: int | None = option(
         None,

@@ -20,6 +20,7 @@ class Epoch:
     nll: float
     penalty: float
     rmse: float | None = None
+    truth: str = ""  # the key of the truth that gave `rmse`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Record:
     is_truth: bool = False
     is_complete: bool = True
     epochs: tuple[Epoch, ...] = ()
-    rmse: float | None = None
+    errors: dict[str, float] = field(default_factory=dict)  # its RMSE, by the key of a truth
     seconds: float = 0.0
     made: str = ""  # ISO 8601
     made_by: str = ""  # the release
@@ -76,9 +77,12 @@ class Document:
     def result(self, key: str | None) -> Result | None:
         return next((result for result in self.results if result.key == key), None)
 
+    def truth_for(self, source: Source, volume: Volume) -> Result | None:
+        """Of several, the latest."""
+        return next((one for one in reversed(self.results) if one.is_truth_of(source, volume)), None)
+
     def truth_of(self, result: Result) -> Result | None:
-        truths = (one for one in reversed(self.results) if one.is_truth_of(result.record.recipe.source, result.volume))
-        return None if result.record.is_truth else next(truths, None)
+        return None if result.record.is_truth else self.truth_for(result.record.recipe.source, result.volume)
 
     def errors_against(self, truth: Result) -> dict[str, float]:
         """The RMSE of each run that it is a truth of, by key. Reads every voxel."""

@@ -118,15 +118,16 @@ def with_settings(recipe: Recipe, **texts: str) -> Recipe:
     edited = edited.with_texts("settings", upper_bound="", knees_energy_kev="")
     # While the energy is half typed, the knees stay in the unit of the last one that was valid.
     energy = recipe.settings.get("knees_energy_kev", recipe.settings.get("energy_kev", f"{DEFAULT_ENERGY_KEV:g}"))
+    valid = tuple(row for row in recipe.materials if row.material)
     try:
-        before = recipe.with_texts("settings", energy_kev=energy)
+        before = replace(recipe.with_texts("settings", energy_kev=energy), materials=valid)
         knees, old = _fit_settings(before).knees, _line(before)
     except InputError:
         return edited.with_texts("settings", knees="")
     if not isinstance(knees, tuple):
         return edited
     try:
-        new = _line(edited)
+        new = _line(replace(edited, materials=valid))
     except InputError:
         return edited.with_texts("settings", knees_energy_kev=energy)
     ends = (np.sort([0.0, *quantity_values(old.materials, fit.quantity, fit.energy_kev)]) for fit in (old, new))

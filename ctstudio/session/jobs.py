@@ -96,8 +96,9 @@ class Job:
                 truth = self._truth(preview, made_truths)
             seconds = time.monotonic() - zero_s
             if progress.nll is not None:
-                error = rmse(preview, truth.volume) if preview and truth else None
-                epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0, rmse=error)
+                epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0)
+                if preview and truth:
+                    epoch = replace(epoch, rmse=rmse(preview, truth.volume), truth=truth.key)
                 state = replace(state, epochs=(*state.epochs, epoch))
             if progress.epoch or "epochs" not in self._settings.options():
                 marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
@@ -145,7 +146,7 @@ class Job:
         record = replace(
             self.record,
             is_complete=is_complete,
-            rmse=rmse(volume, truth.volume) if (truth := self._truth(volume, made_truths)) else None,
+            errors={truth.key: rmse(volume, truth.volume)} if (truth := self._truth(volume, made_truths)) else {},
             epochs=state.epochs,
             seconds=state.seconds,
             made=datetime.now().astimezone().isoformat(timespec="seconds"),

@@ -1,5 +1,6 @@
 """A table of materials as it is typed, in which a row may not be a valid material yet."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -16,6 +17,8 @@ from ctstudio.physics.library import MATERIAL_SETS, find_material
 from ctstudio.physics.material import DENSITY_RANGE_G_CM3, Material
 
 NAME, DENSITY, COMPOSITION = range(3)
+# A two-letter symbol, or a count beside hydrogen or oxygen. Inserts called SB3 and B200 are not sulphur and boron.
+_PLAINLY_A_FORMULA = re.compile(r"[A-Z][a-z]|[HO]\d+[A-Z]|[A-Z]\d*[HO]\d")
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,9 @@ class MaterialRow:
             known = MaterialRow.of(find_material(self.name))
         except InputError:
             as_formula = replace(self, composition=self.name)
-            return self if COMPOSITION in as_formula.problems else as_formula
+            return (
+                as_formula if _PLAINLY_A_FORMULA.search(self.name) and COMPOSITION not in as_formula.problems else self
+            )
         return replace(self, density_g_cm3=self.density_g_cm3 or known.density_g_cm3, composition=known.composition)
 
 
@@ -153,5 +158,7 @@ def _read(cells: tuple[str, str, str]) -> tuple[Material | None, dict[int, str]]
     try:
         material = compose(name, density_g_cm3, composition)
     except InputError as error:
-        return None, problems | {COMPOSITION: str(error) if error.cause.startswith("must") else error.cause}
+        return None, problems | {
+            COMPOSITION: f"composition: {error if error.cause.startswith('must') else error.cause}"
+        }
     return None if problems else material, problems

@@ -140,4 +140,4 @@ def _check_fit(review: Review) -> Readiness:
     if view.problem:
         raise view.problem
     metal = review.recipe.settings.get("metal")
-    return Readiness(counted(len(view.knees), "knee") + (f", {metal}" if metal else ""), warnings=view.warnings)
+    return Readiness(counted(len(view.knees), "knee") + (f" + {metal}" if metal else ""), warnings=view.warnings)

@@ -121,7 +121,9 @@ class Session:
     def add_truth(self, truth: Result, errors: Mapping[str, float]) -> None:
         """`errors` are from `Document.errors_against`."""
         judged = (
-            Result(replace(one.record, rmse=errors[one.key]), one.volume) if one.key in errors else one
+            Result(replace(one.record, errors=one.record.errors | {truth.key: errors[one.key]}), one.volume)
+            if one.key in errors
+            else one
             for one in self.document.results
         )
         self.edit("Add a truth", results=(*judged, truth))

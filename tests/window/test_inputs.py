@@ -84,6 +84,12 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     assert first.half_value_layer_mm < beam.centre.half_value_layer_mm < beam.edge.half_value_layer_mm
     assert f"mean {beam.edge.spectrum.mean_kev:.1f} keV" in page.figures.text()
     assert page.profile.series[0].y[[0, 55, -1]] == pytest.approx([30, 0, 30])
+    user.names_file(tmp_path / "bowtie.csv")
+    user.export_data(page.profile)
+    user.type(page.bowtie, "bowtie_edge_mm", "5")
+    user.click(page.import_bowtie)
+    user.wait()
+    assert page.view.bowtie_mm == pytest.approx(beam.bowtie_mm)
 
     user.click(page.sources.buttons["Table"])
     user.wait()

@@ -59,6 +59,13 @@ def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
     user.click(page.truth)
     user.wait()
     assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
+    np.save(tmp_path / "wrong.npy", np.zeros(SLICE.shape))
+    user.names_file(tmp_path / "wrong.npy")
+    user.click(page.truth)
+    user.wait()
+    assert page.table.rows[0][3].value > 0.5
+    user.session.remove_result(user.document.results[-1].key)
+    assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
     user.choose(user.step("View").volumes, "Truth")
     user.step("Reconstruct")
     assert user.studio.chosen_key == user.document.runs[0].key

@@ -121,15 +121,18 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     user.type_cell(measures.table, 1, 0, "=1+1")
     user.wait()
     user.names_file(tmp_path / "regions")
-    user.pick(
-        next(one.menu() for one in measures.regions.findChildren(type(page.crosshair)) if one.menu()), "Export data"
-    )
+    user.export_data(measures.table)
+    user.names_file(tmp_path / "profile")
+    user.export_data(measures.plot)
     user.names_file(tmp_path / "views")
     user.pick(page.exports, "Picture")
     user.wait()
     rows = list(csv.DictReader((tmp_path / "regions.csv").open(encoding="utf-8-sig")))
     assert [(row["Region"], row["Reference"]) for row in rows] == [("Rectangle 1", "V0"), ("'=1+1", "V0")]
     assert float(rows[0]["Mean"]) == pytest.approx(mean)
+    for row in csv.DictReader((tmp_path / "profile.csv").open(encoding="utf-8-sig")):
+        expected = 1.002 + float(row["x (mm)"]) / 100 + 0.03 * (row["Volume"] == "V0")
+        assert float(row["Mass density (g/cm³)"]) == pytest.approx(expected, abs=1e-5)
     assert imread(tmp_path / "views.png").std() > 0.1
     user.click(pane, pane.to_screen((20, -10)))
     user.keys("Del")

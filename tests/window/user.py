@@ -3,7 +3,7 @@
 from PyQt6.QtCore import QPoint, QPointF, Qt, QTimer
 from PyQt6.QtGui import QKeySequence, QWheelEvent
 from PyQt6.QtTest import QTest
-from PyQt6.QtWidgets import QApplication, QCheckBox, QFileDialog, QScrollArea, QWidget
+from PyQt6.QtWidgets import QApplication, QCheckBox, QFileDialog, QScrollArea, QToolButton, QWidget
 
 from ctstudio.gui.window import MainWindow
 from ctstudio.gui.worker import Worker
@@ -125,6 +125,13 @@ class User:
 
     def pick(self, menu, text):
         next(action for action in menu.actions() if action.text().startswith(text)).trigger()
+
+    def export_data(self, part):
+        """By the arrow on the panel that holds `part`."""
+        self.pick(
+            next(one.menu() for one in part.parentWidget().findChildren(QToolButton) if one.menu()), "Export data"
+        )
+        self.wait()
 
     def names_file(self, path):
         def answer(_parent, _title, _folder, kinds):

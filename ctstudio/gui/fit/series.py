@@ -45,7 +45,7 @@ class FitCurves:
         return [] if errors is None else self._points("", 100 * errors, 0)
 
     def _points(self, suffix: str, heights: Floats, at: int) -> list[Series]:
-        """Only the first energy's points are named, the loneliest first, as labels go to those that come first."""
+        """Only the first energy's names are drawn, the loneliest first, as labels go to those that come first."""
         view, series = self._view, []
         crowding = (np.abs(view.values[:, None] - view.values) < 0.02 * view.values.max()).sum(axis=1)
         order = np.argsort(crowding, kind="stable")
@@ -53,8 +53,8 @@ class FitCurves:
         groups: dict[Look, str] = {"points": "Fitted", "rings": "Not fitted"}
         for look, name in groups.items():
             rows = order[(order < view.fitted_count) == (look == "points")]
-            labels = [view.materials[row].name for row in rows] if at == 0 else []
+            labels = [view.materials[row].name for row in rows]
             colour = theme.series_colour(at + (look == "rings" and is_listed))
             title = name if is_listed else name + suffix
-            series.append(Series(title, view.values[rows], heights[rows], colour, look, labels, is_listed))
+            series.append(Series(title, view.values[rows], heights[rows], colour, look, labels, is_listed, at == 0))
         return series

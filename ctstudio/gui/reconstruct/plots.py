@@ -56,9 +56,7 @@ class RunPlots(QStackedWidget):
     def data(self) -> tuple[list[str], list[list[Any]]]:
         if self.currentIndex():
             return self.sweep.data()
-        rows = [
-            [run, _FIGURES[name][0], *point] for name, plot in self.plots.items() for run, _, *point in plot.data()[1]
-        ]
+        rows = [[run, _FIGURES[name][0], *point] for name, plot in self.plots.items() for run, *point in plot.data()[1]]
         return ["Run", "Figure", "Epoch", "Value"], rows
 
     def _show_sweep(self, runs: Sequence[Run], chosen: Run | None) -> None:

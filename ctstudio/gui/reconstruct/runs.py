@@ -1,6 +1,6 @@
 """Finished and unfinished runs, in one shape for the table and the plots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ctstudio.data.volume import Volume
 from ctstudio.gui import theme
@@ -12,12 +12,13 @@ from ctstudio.session.session import Session
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
-    """Has either a `result` or a `job`."""
+    """Has either a `result` or a `job`. Its errors are against the present truth alone."""
 
     record: Record
     colour: str
     state: str
     epochs: tuple[Epoch, ...]
+    rmse: float | None
     seconds: float
     volume: Volume | None
     notes: tuple[str, ...]
@@ -26,22 +27,20 @@ class Run:
     result: Result | None = None
     job: Job | None = None
 
-    @property
-    def rmse(self) -> float | None:
-        return self.record.rmse if self.result else self.epochs[-1].rmse if self.epochs else None
-
 
 def runs_of(session: Session) -> list[Run]:
     document, runs = session.document, list[Run]()
     for result in document.runs:
         record, volume = result.record, result.volume
+        truth = document.truth_of(result)
         ending = "Done" if record.is_complete else "Cancelled"
         runs.append(
             Run(
                 record=record,
                 colour=theme.series_colour(len(runs)),
                 state=f"{ending}, {counted(len(record.epochs), 'epoch')}" if record.epochs else ending,
-                epochs=record.epochs,
+                epochs=_judged_by(truth, record.epochs),
+                rmse=record.errors.get(truth.key) if truth else None,
                 seconds=record.seconds,
                 volume=volume,
                 notes=volume.notes,
@@ -52,12 +51,15 @@ def runs_of(session: Session) -> list[Run]:
         )
     for job in session.queue.jobs:
         state = job.state
+        truth = document.truth_for(job.record.recipe.source, state.preview) if state.preview else None
+        epochs = _judged_by(truth, state.epochs) if truth else state.epochs  # a demo's truth arrives with the result
         runs.append(
             Run(
                 record=job.record,
                 colour=theme.series_colour(len(runs)),
                 state=describe_job(job),
-                epochs=state.epochs,
+                epochs=epochs,
+                rmse=epochs[-1].rmse if epochs else None,
                 seconds=state.seconds,
                 volume=state.preview,
                 notes=state.notes,
@@ -66,3 +68,8 @@ def runs_of(session: Session) -> list[Run]:
             )
         )
     return runs
+
+
+def _judged_by(truth: Result | None, epochs: tuple[Epoch, ...]) -> tuple[Epoch, ...]:
+    key = truth.key if truth else ""
+    return tuple(epoch if epoch.truth in (key, "") else replace(epoch, rmse=None) for epoch in epochs)

@@ -49,13 +49,13 @@ class SettingsPanel:
         self.copy_command = button(
             "Copy as command",
             "",
-            "Copy a command that gives the same volume",
+            "Copy a command that runs the settings as they stand",
             partial(self._copy, scripts.as_command),
         )
         self.copy_python = button(
             "Copy as Python",
             "",
-            "Copy a script that gives the same volume",
+            "Copy a script that runs the settings as they stand",
             partial(self._copy, scripts.as_python),
         )
         reset = tool_button(
@@ -119,6 +119,12 @@ class SettingsPanel:
             clipboard = QApplication.clipboard()
             assert clipboard
             clipboard.setText(write(session.recipe, path and path.resolve()))
+            shown = session.document.result(studio.chosen_key)
+            if shown and (changes := session.recipe.changes_from(shown.record.recipe)):
+                studio.said.emit(
+                    "warning",
+                    f"Copied the settings as they stand, which differ from {shown.name}'s in: {', '.join(changes)}.",
+                )
             studio.notify(
                 "Copied." + (f" It reads {path.name}, so it follows whatever is saved there later." if path else "")
             )

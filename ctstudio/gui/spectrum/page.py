@@ -12,8 +12,9 @@ from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.beam_file import open_calibration
+from ctstudio.formats.bowtie_table import open_bowtie_profile
 from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum, table_spectrum
-from ctstudio.formats.table import parse_table, read_column
+from ctstudio.formats.table import parse_table
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.exports import export, export_button
 from ctstudio.gui.files import Files
@@ -206,7 +207,7 @@ class SpectrumPage(Page):
 
         def read(path: Path) -> BeamDraft:
             with blame(file=path):
-                return draft.with_bowtie_profile(read_column(path), columns)
+                return draft.with_bowtie_profile(open_bowtie_profile(path), columns)
 
         self._read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
 

@@ -37,6 +37,7 @@ _EXPORTED = (
     "Reference",
     "Region",
     "Shape",
+    "Plane",
     "x (mm)",
     "y (mm)",
     "z (mm)",
@@ -64,7 +65,7 @@ class Measures(QObject):
         clear = tool_button(
             "trash-can-outline", "Remove the line", partial(self._session.edit, "Remove the profile", profile=None)
         )
-        tools = [self.tools["profile"], clear, export_button(studio, "profile", self.plot, self.plot.data)]
+        tools = [self.tools["profile"], clear, export_button(studio, "profile", self.plot, self._profile_data)]
         self.profile = card("Profile", self.plot, tools=tools, grow=self.plot)
         self.table.picked.connect(self._go_to_roi)
         self.table.cell_edited.connect(self._rename)
@@ -137,13 +138,30 @@ class Measures(QObject):
         (result, reference, rois), figures = _measure_all(self._asked) if self._asked else ((None, None, ()), [])
         return [*_EXPORTED, "Voxels", "Mean", "SD", "Reference mean", "RMSE"], [
             [
-                *(result.name, result.volume.label, reference.name if reference else "", roi.name, roi.shape),
+                *(
+                    result.name,
+                    result.volume.label,
+                    reference.name if reference else "",
+                    roi.name,
+                    roi.shape,
+                    roi.plane,
+                ),
                 *(*roi.centre_mm[::-1], *(2 * size_mm for size_mm in roi.half_sizes_mm[::-1])),
                 *(one.voxels, one.mean, one.sd, one.reference_mean, one.rmse),
             ]
             for roi, one in zip(rois, figures, strict=True)
             if result
         ]
+
+    def _profile_data(self) -> tuple[list[str], list[list[str | float]]]:
+        line, results = self._plotted
+        rows: list[list[str | float]] = [
+            [result.name, distance_mm, *line.point_at(distance_mm)[::-1], value]
+            for result in results
+            if line
+            for distance_mm, value in zip(*profile(result.volume, line), strict=True)
+        ]
+        return ["Volume", "Distance (mm)", "x (mm)", "y (mm)", "z (mm)", results[0].volume.label], rows
 
     def _go_to_roi(self) -> None:
         rois = self._session.document.rois

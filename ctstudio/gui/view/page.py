@@ -1,6 +1,7 @@
 """Looking at results: which, how compared, and in what window."""
 
 import math
+import weakref
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
@@ -57,7 +58,7 @@ class ViewPage(Page):
             "Picture of the views…", lambda: export_picture(studio, self.slices, self.scene.layers[0].name)
         )
         self._other_key: str | None = None
-        self._stack = QStackedWidget()
+        self._stack, self._history = QStackedWidget(), weakref.ref(self.session.history)
         self._connect()
         self._arrange()
 
@@ -88,7 +89,7 @@ class ViewPage(Page):
         measures = splitter(
             preferences, "view.side", (self.measures.regions, 55), (self.measures.profile, 45), upright=True
         )
-        body = splitter(preferences, "view", (views, 65), (measures, 35))
+        body = splitter(preferences, "view", (views, 62), (measures, 38))
         nothing = label("There is no result yet. Press Reconstruct.", "faint")
         nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack.addWidget(card("", nothing))
@@ -97,6 +98,15 @@ class ViewPage(Page):
 
     def refresh(self) -> None:
         document, scene = self.session.document, self.scene
+        if self._history() is not self.session.history:  # other work has been opened
+            self._history, self._other_key, self.slices.layout_name = (
+                weakref.ref(self.session.history),
+                None,
+                LAYOUTS[0],
+            )
+            scene.reset()
+            self.comparisons.setCurrentIndex(0)
+            self.slices.reset_zoom()
         result = document.result(self.studio.chosen_key) or next(reversed(document.runs or document.results), None)
         self._stack.setCurrentIndex(result is not None)
         if result is None:
@@ -141,7 +151,7 @@ class ViewPage(Page):
 
     def _title(self, result: Result) -> str:
         if result.record.is_truth:
-            return f"{result.name}: {result.volume.label}"
+            return f"{result.name}: {result.volume.label}, {result.volume.grid}"
         return "* " * bool(self.session.document.changes_since(result)) + result.name
 
     def _draw(self) -> None:

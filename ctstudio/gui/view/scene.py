@@ -42,6 +42,9 @@ class Scene:
     shows_crosshair: bool = True
     _preset_levels: dict[tuple[str, str, bool], Levels] = field(default_factory=dict)
 
+    def reset(self) -> None:
+        vars(self).update(vars(Scene()))
+
     def levels(self, layer: Layer) -> Levels:
         """Layers of one quantity share the first one's levels, so that equal greys are equal values."""
         layer = next((one for one in self.layers if one.title == layer.title), layer)

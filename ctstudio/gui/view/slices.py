@@ -87,7 +87,8 @@ class SliceView(QWidget):
 
     def _set_levels(self, levels: Levels) -> None:
         assert self.marks.layer
-        self._scene.dragged_levels[self.marks.layer.title] = levels
+        half = (levels[1] - levels[0]) / 2  # a difference keeps zero in the middle
+        self._scene.dragged_levels[self.marks.layer.title] = (-half, half) if self.marks.layer.less else levels
         self._changed()
 
 

@@ -14,6 +14,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.studio import explain
 from ctstudio.gui.view.scene import Layer, Scene
+from ctstudio.gui.widgets.image_pane import CAPTION_COLOUR, outlined_text
 from ctstudio.gui.widgets.parts import Choice, column, label, row, tip
 from ctstudio.gui.worker import Worker
 from ctstudio.rendering.renderer import Renderer
@@ -35,6 +36,7 @@ class _Canvas(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.picture, self.message, self._last = QImage(), "Starting the 3D view…", QPointF()
+        self.caption = ""
         self.setMinimumSize(90, 70)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -55,6 +57,7 @@ class _Canvas(QWidget):
         box.moveCenter(area.center())
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         painter.drawImage(box, self.picture)
+        outlined_text(painter, area.adjusted(5, 3, 0, 0), Qt.AlignmentFlag.AlignLeft, self.caption, CAPTION_COLOUR)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self.resized.emit()
@@ -123,7 +126,9 @@ class ThreeDPane(QWidget):
         self._value.setText(f"{shot.threshold:z.{0 if volume.quantity == 'hu' else 3}f}")
         if self._asked != (volume, shot):
             self._asked = volume, shot
-            self.worker.submit_latest(partial(self._render, volume, shot), self._show, self._give_up)
+            self.worker.submit_latest(
+                partial(self._render, volume, shot), partial(self._show, layer.name), self._give_up
+            )
 
     def reset_camera(self) -> None:
         self._angles_deg, self._zoom = FIRST_ANGLES_DEG, 1.0
@@ -164,10 +169,10 @@ class ThreeDPane(QWidget):
         self._renderer = self._renderer or Renderer()
         return self._renderer.render(volume, shot)
 
-    def _show(self, pixels: NDArray[np.uint8]) -> None:
+    def _show(self, caption: str, pixels: NDArray[np.uint8]) -> None:
         height, width, _ = pixels.shape
         self.canvas.picture = QImage(pixels.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()
-        self.canvas.message = ""
+        self.canvas.message, self.canvas.caption = "", caption
         self.canvas.update()
 
     def _give_up(self, error: BaseException) -> None:

@@ -157,10 +157,13 @@ class ImagePane(pg.GraphicsView):
         painter.restore()
         for letter, side in zip(self.picture.letters, _LETTER_PLACES, strict=False):
             outlined_text(painter, area, side, letter, LETTER_COLOUR)
-        room = int(area.width() / 2 - 10) if self.picture.letters else int(area.width())
+        metrics = painter.fontMetrics()
         for text, side in ((self.caption, _SIDES.AlignTop), (self.footnote, _SIDES.AlignBottom)):
-            shown = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, room)
-            outlined_text(painter, area, side | _SIDES.AlignLeft, shown, CAPTION_COLOUR)
+            inset = metrics.height() * bool(
+                self.picture.letters and metrics.horizontalAdvance(text) > area.width() / 2 - 10
+            )
+            shown = metrics.elidedText(text, Qt.TextElideMode.ElideMiddle, int(area.width()))
+            outlined_text(painter, area.adjusted(0, inset, 0, -inset), side | _SIDES.AlignLeft, shown, CAPTION_COLOUR)
 
 
 def outlined_text(painter: QPainter, area: QRectF, side: Qt.AlignmentFlag, text: str, colour: str) -> None:

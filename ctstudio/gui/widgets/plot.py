@@ -32,6 +32,7 @@ class Series:
     look: Look = "line"
     labels: Sequence[str] = ()
     is_in_legend: bool = True
+    are_labels_drawn: bool = True
 
     def looks_like(self, other: "Series") -> bool:
         return all(np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
@@ -108,12 +109,13 @@ class Plot(pg.PlotWidget):
         self.scene().update()
 
     def data(self) -> tuple[list[str], list[list[Any]]]:
+        is_labelled = any(one.labels for one in self.series)
         rows = [
-            [one.name, one.labels[at] if one.labels else "", x, y]
+            [one.name, *[one.labels[at] if one.labels else ""] * is_labelled, x, y]
             for one in self.series
             for at, (x, y) in enumerate(zip(np.ravel(one.x), np.ravel(one.y), strict=True))
         ]
-        return ["Series", "Point", *self._axis_names], rows
+        return ["Series", *["Point"] * is_labelled, *self._axis_names], rows
 
     def retheme(self) -> None:
         colours = theme.colours()
@@ -151,6 +153,7 @@ class Plot(pg.PlotWidget):
         return [
             (to_scene.map(QPointF(x, y)), name)
             for one in self.series
+            if one.are_labels_drawn
             for x, y, name in zip(np.ravel(one.x).tolist(), np.ravel(one.y).tolist(), one.labels, strict=False)
         ]
 

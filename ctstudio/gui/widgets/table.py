@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from PyQt6.QtCore import QModelIndex, Qt, pyqtSignal
-from PyQt6.QtGui import QBrush, QColor, QIcon, QKeyEvent, QKeySequence, QPixmap
+from PyQt6.QtGui import QBrush, QColor, QIcon, QKeyEvent, QKeySequence, QPixmap, QResizeEvent
 from PyQt6.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ctstudio.gui import theme
@@ -81,6 +81,7 @@ class Table(QTableWidget):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         if picks_one:
             self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+            self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # such names differ in their last figure
         self.itemChanged.connect(self._report)
         self.itemSelectionChanged.connect(lambda: None if self._is_showing else self.picked.emit())
 
@@ -122,6 +123,11 @@ class Table(QTableWidget):
     def retheme(self) -> None:
         rows, self.rows = self.rows, []
         self.show_rows(rows)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if len(chosen := self.chosen_rows) == 1:
+            self.scrollToItem(self.item(chosen[0], 0))
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         clipboard = QApplication.clipboard()

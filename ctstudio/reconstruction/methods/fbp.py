@@ -15,6 +15,8 @@ from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.workspace import Workspace, target_workspace, within_orbit
 
+# A half fan's weights rise across its overlap. Over one pixel, that puts densities up by several per cent.
+LEAST_OVERLAP_PIXELS, SAFE_OVERLAP_PIXELS = 2.0, 3.0
 IMAGES = 6  # held at once, at most
 TYPICAL_WATER_MM = 50.0  # for a line integral of one, where the beam is unknown
 
@@ -42,8 +44,7 @@ class Fbp(Settings):
     )
 
     def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
-        _require_no_helix(scan)
-        study, workspace = Study(scan, self, inspection), target_workspace(scan.grid, self.oversample or 1)
+        study, workspace = self._study(scan, inspection)
         seconds = projection_s(scan.geometry, workspace.grid, _support(study, workspace), 1)
         return Plan(
             grid=workspace.grid,
@@ -52,8 +53,7 @@ class Fbp(Settings):
         )
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:
-        _require_no_helix(scan)
-        study, workspace = Study(scan, self), target_workspace(scan.grid, self.oversample or 1)
+        study, workspace = self._study(scan)
         require_room(study.memory_bytes(workspace.grid, IMAGES), workspace.grid)
         study.notes.append(f"FBP of a {study.coverage}, with a {self.window} window.")
         for done, image in filtered_back_projection(
@@ -69,10 +69,18 @@ class Fbp(Settings):
             yield study.progress("Back-projecting", 0.99 * done, volume=partial(study.volume, workspace, image))
         yield study.finish(workspace, image)
 
-
-def _require_no_helix(scan: Scan) -> None:
-    if scan.geometry.is_helical:
-        raise InputError("fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="method")
+    def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, Workspace]:
+        if scan.geometry.is_helical:
+            raise InputError("fbp cannot reconstruct a helix; use polyquant, with a spectrum", field="method")
+        study = Study(scan, self, inspection)
+        if study.coverage.is_half_fan and (pixels := study.coverage.overlap_pixels) < SAFE_OVERLAP_PIXELS:
+            reach = f"The detector reaches only {pixels:.1f} pixels past the axis"
+            if pixels < LEAST_OVERLAP_PIXELS:
+                raise InputError(f"{reach}, too few for fbp; bin or crop less, or use polyquant", field="method")
+            study.warnings.append(f"{reach}, so FBP's values near the axis may be several per cent off.")
+        if study.extent.is_truncated:
+            study.notes.append("FBP sets all that lies beyond the field of view to vacuum.")
+        return study, target_workspace(scan.grid, self.oversample or 1)
 
 
 def _support(study: Study, workspace: Workspace) -> Mask:
