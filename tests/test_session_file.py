@@ -14,6 +14,7 @@ from ctstudio import InputError
 from ctstudio.cli.main import main
 from ctstudio.formats.scan_file import save_scan
 from ctstudio.session.preferences import Preferences
+from ctstudio.session.recovery import orphans
 from ctstudio.session.session import Session
 from ctstudio.session.source import load_scan
 from ctstudio.session.storage import load_session, save_session
@@ -69,6 +70,17 @@ def test_format_1_opens_whole(tmp_path):
     again = load_session(tmp_path / "again.ctstudio").document
     assert (again.recipe, again.rois, again.profile) == (document.recipe, document.rois, document.profile)
     assert [result.record for result in again.results] == [truth.record, run.record]
+
+
+def test_a_recovery_copy_of_format_1_opens(home):
+    with zipfile.ZipFile(SAMPLE) as archive:
+        archive.extractall(home / "1-gone-0")
+    shutil.copy(SAMPLES / "recovery-label-format-1.json", home / "1-gone-0" / "label.json")
+    (orphan,) = orphans(home)
+    assert (orphan.label.title, orphan.label.path, orphan.label.unfinished_runs) == ("work", "/data/work.ctstudio", 2)
+    assert [result.record for result in orphan.load().document.results] == [
+        result.record for result in load_session(SAMPLE).document.results
+    ]
 
 
 def test_preferences_of_format_1_open_and_broken_ones_are_ignored(home):

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ctstudio import InputError, open_materials
+from ctstudio.formats.bowtie_table import open_bowtie_profile
 from ctstudio.formats.spectrum_table import open_spectrum
 from ctstudio.formats.table import read_column
 from tests.scans import SAMPLES
@@ -84,3 +85,11 @@ def test_any_text_is_read_or_refused(file_of, text, reader):
         assert reader(file_of(text)) is not None
     except InputError as error:
         assert error.file
+
+
+def test_a_bowties_column_of_indices_orders_it_and_is_never_taken_for_it(tmp_path):
+    (tmp_path / "bowtie.csv").write_text("Column;Thickness (mm)\n1;2,5\n0;7,5\n")
+    assert open_bowtie_profile(tmp_path / "bowtie.csv").tolist() == [7.5, 2.5]
+    (tmp_path / "bowtie.csv").write_text("column,thickness_mm\n0,\n1,\n")
+    with pytest.raises(InputError, match="needs the columns"):
+        open_bowtie_profile(tmp_path / "bowtie.csv")

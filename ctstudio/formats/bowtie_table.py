@@ -14,6 +14,8 @@ def open_bowtie_profile(path: Path) -> Floats:
     table = read_table(path, one_column=True)
     with blame(file=path):
         thickness, index = table.find("thickness", "bowtie"), table.find("column", "detector_column")
+        if thickness is None and (index is not None or table.width > 1):
+            raise table.lacks("column and thickness_mm, or one thickness a line")
         if thickness is None or table.width == 1:
             return read_column(path)
         return table.numbers(thickness)[np.s_[:] if index is None else np.argsort(table.numbers(index))]

@@ -2,12 +2,14 @@
 
 import gc
 import logging
+import math
 import sys
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QFontMetrics
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio.gui.studio import LOG_NAME, Studio
@@ -17,6 +19,7 @@ from ctstudio.session.preferences import home_folder
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 COLLECT_MS = 500
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
+WIDEST_CHARACTERS, SMALLEST_FONT_PT = 145, 8.0
 LARGEST_LOG_BYTES = 1 << 20
 
 
@@ -35,12 +38,22 @@ def start_window() -> MainWindow:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     gc.disable()
     _start_log()
+    _fit_font_to_screen()
     window = MainWindow()
     # PyQt would otherwise abort on an error in a slot, and the work would be lost.
     sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
     _collect_garbage_here(window.studio)
     window.show()
     return window
+
+
+def _fit_font_to_screen() -> None:
+    """The widest page is measured in characters, and a desktop's large font would push it off a small screen."""
+    font, screen = QApplication.font(), QApplication.primaryScreen()
+    room = screen.availableSize().width() if screen else math.inf
+    while font.pointSizeF() > SMALLEST_FONT_PT and WIDEST_CHARACTERS * QFontMetrics(font).horizontalAdvance("n") > room:
+        font.setPointSizeF(font.pointSizeF() - 0.5)
+        QApplication.setFont(font)
 
 
 def _start_log() -> None:

@@ -8,6 +8,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkObject, vtkUnsignedCharArray
 from vtkmodules.vtkCommonDataModel import vtkImageData, vtkPiecewiseFunction
 from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
+from vtkmodules.vtkFiltersSources import vtkOutlineSource
 from vtkmodules.vtkRenderingAnnotation import vtkAnnotatedCubeActor
 from vtkmodules.vtkRenderingCore import (
     vtkActor,
@@ -26,6 +27,7 @@ from ctstudio.data.grid import Grid
 from ctstudio.rendering.shot import MODES, Shot
 
 FLESH, IVORY = (0.95, 0.6, 0.5), (1.0, 0.96, 0.86)
+RIM = (0.2, 0.75, 0.95)
 FLESH_OPACITY_PER_MM, IVORY_OPACITY_PER_MM = 0.008, 0.5
 CUBE_SHARE = 0.22  # of the picture's shorter side
 
@@ -66,17 +68,22 @@ class Scene:
         self._surface.SetMapper(mapper)
         self._surface.GetProperty().SetColor(*IVORY)
         self._surface.GetProperty().SetAmbient(0.1)
-        for prop in (self._cloud, self._surface, *self._planes):
+        self._rims = [_rim() for _ in self._planes]
+        for prop in (self._cloud, self._surface, *self._planes, *(actor for _, actor in self._rims)):
             self._main.AddViewProp(prop)
 
     def draw(self, shot: Shot) -> NDArray[np.uint8]:
-        for mode, props in zip(MODES, ([self._cloud], [self._surface], self._planes), strict=True):
+        planes = [*self._planes, *(actor for _, actor in self._rims)]
+        for mode, props in zip(MODES, ([self._cloud], [self._surface], planes), strict=True):
             for prop in props:
                 prop.SetVisibility(mode == shot.mode)
         self._contour.SetValue(0, shot.threshold)
         self._shade_cloud(shot)
         for axis, plane in enumerate(self._planes):
-            plane.GetMapper().SetSliceNumber(self._grid.nearest_index(axis, shot.crosshair_mm[axis]))
+            index = self._grid.nearest_index(axis, shot.crosshair_mm[axis])
+            plane.GetMapper().SetSliceNumber(index)
+            ends_mm = (self._grid.centres_mm(one)[[index] * 2 if one == axis else [0, -1]] for one in (2, 1, 0))
+            self._rims[axis][0].SetBounds(*np.concatenate(list(ends_mm)))
             plane.GetProperty().SetColorWindow(shot.levels[1] - shot.levels[0])
             plane.GetProperty().SetColorLevel(sum(shot.levels) / 2)
         self._window.SetSize(shot.width, shot.height)
@@ -143,6 +150,16 @@ def _plane(image: vtkImageData, axis: int) -> vtkImageSlice:
     mapper.SetOrientation(2 - axis)
     plane.SetMapper(mapper)
     return plane
+
+
+def _rim() -> tuple[vtkOutlineSource, vtkActor]:
+    """Without one, planes of like grey merge."""
+    outline, mapper, actor = vtkOutlineSource(), vtkPolyDataMapper(), vtkActor()
+    mapper.SetInputConnection(outline.GetOutputPort())
+    actor.SetMapper(mapper)
+    actor.GetProperty().SetColor(*RIM)
+    actor.GetProperty().LightingOff()
+    return outline, actor
 
 
 def _side_cube() -> vtkAnnotatedCubeActor:

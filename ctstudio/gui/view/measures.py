@@ -27,9 +27,9 @@ _TOOLS = {
 _COLUMNS = (
     Column("Region", tooltip="double-click to rename; choosing a row shows its slice"),
     Column("Mean", 7, "of the voxels whose centres lie in the region", is_number=True),
-    Column("SD", 7, "the standard deviation of those voxels", is_number=True),
-    Column("Bias", 8, "the mean less the reference's mean", is_number=True),
-    Column("RMSE", 7, "the root mean square difference from the reference, voxel by voxel", is_number=True),
+    Column("SD", 6, "the standard deviation of those voxels", is_number=True),
+    Column("Bias", 7, "the mean less the reference's mean", is_number=True),
+    Column("RMSE", 6, "the root mean square difference from the reference, voxel by voxel", is_number=True),
 )
 _EXPORTED = (
     "Volume",
@@ -86,7 +86,7 @@ class Measures(QObject):
             self.plot.name_axes("Distance (mm)", result.volume.unit)
             self.plot.show_series(
                 [
-                    Series(one.name, *profile(one.volume, line), theme.SERIES[at])
+                    Series(one.name, *profile(one.volume, line), theme.SERIES[at], "dashed" if at else "line")
                     for at, one in enumerate(results)
                     if line
                 ]

@@ -122,7 +122,8 @@ class ThreeDPane(QWidget):
             return
         layer = Layer(self._scene.layers[0].result)
         volume, shot = layer.volume, self._shot(layer)
-        self.threshold.setEnabled(shot.mode != "Slice planes")
+        for part in (self.threshold, self._value):
+            part.setVisible(shot.mode != "Slice planes")
         self._value.setText(f"{shot.threshold:z.{0 if volume.quantity == 'hu' else 3}f}")
         if self._asked != (volume, shot):
             self._asked = volume, shot
