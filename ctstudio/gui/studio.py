@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
 from ctstudio.data.errors import InputError
 from ctstudio.gui.worker import Worker
@@ -107,18 +107,20 @@ class Studio(QObject):
         if review and self._go_to_problem(review):
             return
         try:
-            jobs = enqueue()
+            with QSignalBlocker(self):  # the pages are refreshed once, below
+                jobs = enqueue()
         except InputError as error:
             if review:
                 self.show_error(error)
             else:  # the review that is on its way will know the step and the field
                 self._refusal = error
             return
-        self.step_wanted.emit("Reconstruct")
         if review and review.plan and review.plan.epoch_s:
             self._planned_epoch_s[jobs[0].record.key] = review.plan.epoch_s
         if self.session.queue.current is jobs[0]:
-            self.choose(jobs[0].record.key)
+            self.chosen_key = jobs[0].record.key
+        self.changed.emit()
+        self.step_wanted.emit("Reconstruct")
 
     def choose(self, key: str | None) -> None:
         if key != self.chosen_key:

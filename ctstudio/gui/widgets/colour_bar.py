@@ -35,6 +35,8 @@ class ColourBar(QWidget):
         line, (low, high) = self.fontMetrics().height(), self.levels
         bar = QRectF(MARGIN, line, BAR_WIDTH, self.height() - 2 * line)
         painter.fillRect(self.rect(), QColor("black"))
+        if not self.title:
+            return
         painter.setPen(QColor(CAPTION_COLOUR).darker(220))
         painter.setBrush(self._colours.getGradient(bar.bottomLeft(), bar.topLeft()))
         painter.drawRect(bar)

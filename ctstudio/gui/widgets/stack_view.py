@@ -34,13 +34,14 @@ class StackView(QWidget):
         self.pane.levels_dragged.connect(self._set_levels)
         self.pane.double_clicked.connect(self._reset)
         self.pane.hovered.connect(self._read_out)
+        self.slider.hide()
         self.show_nothing()
 
     def show_nothing(self) -> None:
         self._picture_at = self._volume = None
         self.pane.show_picture(None, self._levels)
-        for part in (self.bar, self.slider):
-            part.hide()
+        self.bar.show_scale("", self._levels)
+        self.slider.setEnabled(False)
         self.readout.clear()
 
     def show_stack(
@@ -56,7 +57,7 @@ class StackView(QWidget):
             self.slider.setValue(count // 2)
             self.slider.blockSignals(False)
         self.slider.setVisible(count > 1)
-        self.bar.show()
+        self.slider.setEnabled(True)
         self._draw()
 
     def show_volume(self, volume: Volume | None) -> None:
