@@ -34,7 +34,7 @@ HELIX = geometry("cone", views=240, arc_deg=720, feed_mm_per_turn=40, start_z_mm
 
 
 def reduced(scan, **typed):
-    return typed_reduction(scan.geometry, typed).scan(scan, scan.grid)
+    return typed_reduction(scan.geometry, typed).scan(scan)
 
 
 @given(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctstudio.data.volume import Volume
+from ctstudio.data.volume import Volume, vacuum_value
 from ctstudio.physics.material import WATER
 
 Levels = tuple[float, float]
@@ -19,7 +19,7 @@ SAMPLED_VOXELS = 200_000
 
 def window_levels(volume: Volume, window: str) -> Levels:
     """'Automatic' lies about the object's median, which also stands in for water where the beam is unknown."""
-    vacuum = vacuum_value(volume)
+    vacuum = vacuum_value(volume.quantity)
     if window == "Full range":
         return vacuum, max(float(volume.values.max()), vacuum + 1e-6)
     if window == "Automatic":
@@ -37,20 +37,16 @@ def difference_levels(volume: Volume) -> Levels:
     return -reach, reach
 
 
-def vacuum_value(volume: Volume) -> float:
-    return -1000.0 if volume.quantity == "hu" else 0.0
-
-
 def water_excess(volume: Volume) -> float:
     """How far water lies above vacuum."""
     if volume.quantity == "attenuation" and volume.energy_kev is None:
         return _typical_excess(volume)
-    return WATER.quantity(volume.quantity, volume.energy_kev) - vacuum_value(volume)
+    return WATER.quantity(volume.quantity, volume.energy_kev) - vacuum_value(volume.quantity)
 
 
 def _typical_excess(volume: Volume) -> float:
     stride = (volume.values.size // SAMPLED_VOXELS) | 1  # odd, so that it does not keep to one column
-    excess = np.maximum(volume.values.reshape(-1)[::stride] - vacuum_value(volume), 0)
+    excess = np.maximum(volume.values.reshape(-1)[::stride] - vacuum_value(volume.quantity), 0)
     if not excess.any():
         return 1.0
     return float(np.median(excess[excess > 0.3 * np.average(excess, weights=excess)]))

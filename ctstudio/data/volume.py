@@ -59,3 +59,7 @@ def quantity_label(quantity: str, energy_kev: float | None) -> str:
     elif quantity == "attenuation":
         name = "Effective attenuation"
     return f"{name} ({unit})"
+
+
+def vacuum_value(quantity: str) -> float:
+    return -1000.0 if quantity == "hu" else 0.0

@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 
 from ctstudio.data.arrays import Floats, require_memory
 from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.refusals import decoding
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".tif", ".tiff")
 
@@ -21,17 +22,8 @@ def read_array(path: Path, member: str = "") -> Floats:
         suffix = path.suffix.lower()
         if suffix not in ARRAY_SUFFIXES:
             raise InputError(f"is not one of {', '.join(ARRAY_SUFFIXES)}")
-        try:
-            with path.open("rb") as file:
-                values = (
-                    _read_npz(file, member) if suffix == ".npz" else {".npy": read_npy}.get(suffix, _read_tiff)(file)
-                )
-        except InputError:
-            raise
-        except Exception as error:  # the decoders raise a dozen unrelated kinds on damaged files
-            if isinstance(error, OSError) and error.strerror:
-                raise InputError(f"cannot be read: {error.strerror}") from error
-            raise InputError(f"is damaged, or is not a {suffix} file ({error})") from error
+        with decoding(f"a {suffix} file"), path.open("rb") as file:
+            values = _read_npz(file, member) if suffix == ".npz" else {".npy": read_npy}.get(suffix, _read_tiff)(file)
         with np.errstate(over="ignore", invalid="ignore"):
             return np.ascontiguousarray(values, np.float32)
 

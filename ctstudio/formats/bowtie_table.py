@@ -6,7 +6,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import blame
-from ctstudio.formats.table import read_column, read_table
+from ctstudio.formats.table import read_table
 
 
 def open_bowtie_profile(path: Path) -> Floats:
@@ -17,5 +17,5 @@ def open_bowtie_profile(path: Path) -> Floats:
         if thickness is None and (index is not None or table.width > 1):
             raise table.lacks("column and thickness_mm, or one thickness a line")
         if thickness is None or table.width == 1:
-            return read_column(path)
+            return table.numbers(0)
         return table.numbers(thickness)[np.s_[:] if index is None else np.argsort(table.numbers(index))]

@@ -5,6 +5,7 @@ from typing import TypeVar
 import msgspec
 
 from ctstudio.data.errors import InputError
+from ctstudio.formats.refusals import require_not_newer
 
 Stored = TypeVar("Stored")
 
@@ -19,9 +20,7 @@ def encode_json(stored: object) -> bytes:
 
 def decode_json(text: bytes, kind: type[Stored], newest_format: int) -> Stored:
     try:
-        version = msgspec.json.decode(text, type=_Versioned).format
-        if version > newest_format:
-            raise InputError(f"{version} needs a newer CT Studio; this one reads up to {newest_format}", field="format")
+        require_not_newer(msgspec.json.decode(text, type=_Versioned).format, newest_format)
         return msgspec.json.decode(text, type=kind)
     except (msgspec.MsgspecError, RecursionError, UnicodeDecodeError) as error:
         raise InputError(f"is damaged: {error}") from error

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame, suggestion
+from ctstudio.formats.refusals import require_not_newer
 from ctstudio.formats.table import read_column
 from ctstudio.formats.text import read_text
 
@@ -91,8 +92,8 @@ def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Se
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"is not valid TOML: {error}") from error
         version = values.get("format")
-        if is_number(version) and values["format"] > newest_format:
-            raise InputError(f"{version} needs a newer CT Studio; this one reads up to {newest_format}", field="format")
+        if is_number(version):
+            require_not_newer(values["format"], newest_format)
         top = Section(values, known, [path])
         if version not in range(1, newest_format + 1):
             raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")

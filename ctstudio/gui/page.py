@@ -1,12 +1,15 @@
 """What the pages of all the steps have in common."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import ClassVar, TypeVar
 
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
 from ctstudio.data.errors import InputError
+from ctstudio.gui import dialogs
 from ctstudio.gui.files import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
@@ -14,6 +17,8 @@ from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column
 from ctstudio.session.descriptions import describe_error
 from ctstudio.session.recipe import Recipe
+
+Value = TypeVar("Value")
 
 
 class Page(QWidget):
@@ -53,6 +58,13 @@ class Page(QWidget):
             self.studio.edit_recipe(title, self.recipe.with_texts(part, **{name: text}), f"{part}.{name}")
 
         form.edited.connect(edit)
+
+    def ask_and_read(
+        self, title: str, kinds: str, read: Callable[[Path], Value], then: Callable[[Value], None]
+    ) -> None:
+        """Ask for a file, read it off the GUI thread, and hand what it holds to `then`."""
+        if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
+            self.studio.perform(f"Reading {path.name}…", partial(read, path), then, bars_editing=True)
 
     def show_readiness(self, more: Sequence[Message] = ()) -> None:
         readiness = self.studio.readiness(self.step)

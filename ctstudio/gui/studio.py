@@ -29,7 +29,6 @@ SHORTEST_TIMED_RUN_S = 3.0
 class Studio(QObject):
     changed = pyqtSignal()  # the session, its review, or whether the window is busy
     progressed = pyqtSignal()
-    job_ended = pyqtSignal(object)
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
 
@@ -174,7 +173,6 @@ class Studio(QObject):
                 self.said.emit("error", f"{job.record.name} failed. {explain(state.error)}")
             if self.chosen_key == job.record.key and (following := self.session.queue.current):
                 self.choose(following.record.key)
-            self.job_ended.emit(job)
         if not self.session.queue.jobs:
             self._watch_timer.stop()
         self.progressed.emit()

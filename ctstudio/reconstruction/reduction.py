@@ -8,7 +8,6 @@ from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.measurements import Measurements, dead_pixels
 
@@ -50,10 +49,10 @@ class Reduction:
             raise InputError("a helix cannot lose half a turn or more in one piece", field="dropped_views")
         return reduced
 
-    def scan(self, whole: Scan, grid: Grid) -> Scan:
+    def scan(self, whole: Scan) -> Scan:
         """A bin holds the sum of its live pixels, so its noise is still that of its photons."""
         if not self.changes(whole.geometry):
-            return replace(whole, grid=grid)
+            return whole
         live, beam = ~dead_pixels(whole), whole.beam
         if beam and beam.bowtie:
             thickness_mm = beam.bowtie.thickness_mm[_span(self.columns)].reshape(-1, self.columns.step).mean(axis=1)
@@ -61,7 +60,6 @@ class Reduction:
         reduced = replace(
             whole,
             geometry=self.geometry(whole.geometry),
-            grid=grid,
             signal=self._binned(whole.signal, live),
             flat=self._binned(whole.flat, live),
             scatter=None if whole.scatter is None else self._binned(whole.scatter, live),

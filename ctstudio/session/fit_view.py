@@ -92,8 +92,8 @@ def with_knees(recipe: Recipe, knees: list[float] | tuple[float, ...]) -> Recipe
 
 
 def with_optimised_knees(recipe: Recipe) -> Recipe:
-    settings = replace(_fit_settings(recipe, knees="none"), metal=None)
-    line = chosen_fit(replace(settings, knees=()), *chosen_quantity(settings))
+    settings = replace(_fit_settings(recipe, knees="none"), knees=(), metal=None)
+    line = chosen_fit(settings, *chosen_quantity(settings))
     return with_knees(recipe, optimised_knees(line, view_fit(recipe, MONOENERGETIC).knees))
 
 

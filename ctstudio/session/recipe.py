@@ -108,7 +108,7 @@ class Recipe:
     def scan(self, whole: Scan) -> Scan:
         """The scan to reconstruct. Reads every projection."""
         geometry, reduction, grid = self.layout(whole)
-        return reduction.scan(replace(whole, geometry=geometry, grid=grid, beam=self.beam.beam()), grid)
+        return reduction.scan(replace(whole, geometry=geometry, grid=grid, beam=self.beam.beam()))
 
     def changes_from(self, earlier: "Recipe") -> list[str]:
         """In words, what would make a reconstruction differ."""

@@ -10,6 +10,7 @@ from ctstudio.data.volume import quantity_name
 from ctstudio.reconstruction.inspection import Census, Inspection, take_census
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.plan import Plan
+from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
 from ctstudio.session.beam_draft import BeamDraft
 from ctstudio.session.beam_view import about_voltage, view_beam
 from ctstudio.session.descriptions import counted, describe_beam
@@ -95,7 +96,7 @@ class Reviewer:
         review.recipe.layout(self._census[0].scan)
         settings, inspection = review.recipe.make_settings(), self._inspected[1]
         review.plan = plan(review.scan, settings, inspection)
-        quantity = settings.quantity or ("electron-density" if review.scan.beam else "attenuation")
+        quantity = settings.quantity or (DEFAULT_QUANTITY if review.scan.beam else "attenuation")
         return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
 
 

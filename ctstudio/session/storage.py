@@ -1,4 +1,4 @@
-"""The session file, as docs/session-file.md describes it: a zip of session.json and a .npy for each volume."""
+"""The session file, as docs/sessions.md describes it: a zip of session.json and a .npy for each volume."""
 
 import os
 import re
@@ -20,6 +20,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import read_npy
 from ctstudio.formats.atomic import replacing
 from ctstudio.formats.json_file import decode_json, encode_json
+from ctstudio.formats.refusals import decoding
 from ctstudio.formats.text import LARGEST_TEXT_BYTES
 from ctstudio.session.document import Document, Record, Result
 from ctstudio.session.recipe import Recipe
@@ -72,16 +73,8 @@ def save_session(document: Document, path: Path) -> None:
 
 
 def load_session(path: Path) -> OpenedSession:
-    with blame(file=path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return read_members(archive.open, path.parent)
-        except InputError:
-            raise
-        except Exception as error:  # zipfile and NumPy raise a dozen unrelated kinds on damaged files
-            if isinstance(error, OSError) and error.strerror:
-                raise InputError(f"cannot be read: {error.strerror}") from error
-            raise InputError(f"is damaged, or is not a session ({error})") from error
+    with blame(file=path), decoding("a session"), zipfile.ZipFile(path) as archive:
+        return read_members(archive.open, path.parent)
 
 
 def volume_name(key: str) -> str:

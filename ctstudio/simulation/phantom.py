@@ -10,7 +10,7 @@ from ctstudio.data.beam import Beam
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.data.volume import Volume, vacuum_value
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
@@ -36,7 +36,7 @@ class Phantom:
 
     def truth(self, grid: Grid, quantity: str, energy_kev: float | None = None) -> Volume:
         """The mean of `quantity` in each voxel."""
-        vacuum = -1000.0 if quantity == "hu" else 0.0
+        vacuum = vacuum_value(quantity)
         values = np.full(grid.shape, vacuum, np.float32)
         for part in self.parts:
             around = part.within.quantity(quantity, energy_kev) if part.within else vacuum

@@ -168,13 +168,12 @@ class MaterialsPage(Page):
         self.studio.attempt(lambda: self._append("Paste materials", pasted_rows(clipboard.text())))
 
     def _import(self) -> None:
-        if path := dialogs.ask_to_open(self, "Import materials", self.studio.folder, dialogs.TABLES):
-            self.studio.perform(
-                f"Reading {path.name}…",
-                partial(imported_rows, path),
-                lambda rows: self._use("Import materials", only_fitting(self._rows, rows)),
-                bars_editing=True,
-            )
+        self.ask_and_read(
+            "Import materials",
+            dialogs.TABLES,
+            imported_rows,
+            lambda rows: self._use("Import materials", only_fitting(self._rows, rows)),
+        )
 
     def _export(self) -> None:
         def write() -> None:

@@ -1,10 +1,8 @@
 """The source, the detector's response and the bowtie, or a calibration in their place."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -41,7 +39,6 @@ from ctstudio.session.beam_view import BeamView, view_beam
 from ctstudio.session.descriptions import describe_beam
 from ctstudio.session.review import about_beam, about_materials
 
-Value = TypeVar("Value")
 Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
 _SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
@@ -182,12 +179,8 @@ class SpectrumPage(Page):
         assert self.session.loaded
         self._use("Reset the spectrum", BeamDraft.of(self.session.loaded.scan.beam))
 
-    def _read(self, title: str, kinds: str, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
-        if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
-            self.studio.perform(f"Reading {path.name}…", partial(read, path), then, bars_editing=True)
-
     def _import_table(self) -> None:
-        self._read(
+        self.ask_and_read(
             "Import a spectrum",
             dialogs.TABLES,
             open_spectrum,
@@ -209,12 +202,12 @@ class SpectrumPage(Page):
             with blame(file=path):
                 return draft.with_bowtie_profile(open_bowtie_profile(path), columns)
 
-        self._read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
+        self.ask_and_read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
 
     def _load_calibration(self) -> None:
         recipe, loaded = self.recipe, self.session.loaded
         assert loaded
-        self._read(
+        self.ask_and_read(
             "Load a calibration",
             dialogs.TOML,
             lambda path: swaps.calibrated_draft(recipe, loaded.scan, open_calibration(path)),

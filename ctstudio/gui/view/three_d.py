@@ -9,8 +9,8 @@ from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QWheelEvent
 from PyQt6.QtWidgets import QSlider, QWidget
 
-from ctstudio.analysis.windows import vacuum_value, water_excess
-from ctstudio.data.volume import Volume
+from ctstudio.analysis.windows import water_excess
+from ctstudio.data.volume import Volume, vacuum_value
 from ctstudio.gui import theme
 from ctstudio.gui.studio import explain
 from ctstudio.gui.view.scene import Layer, Scene
@@ -158,8 +158,8 @@ class ThreeDPane(QWidget):
             azimuth_deg=self._angles_deg[0],
             elevation_deg=self._angles_deg[1],
             zoom=self._zoom,
-            threshold=vacuum_value(volume) + self._water[1] * self.threshold.value() / 100,
-            vacuum=vacuum_value(volume),
+            threshold=vacuum_value(volume.quantity) + self._water[1] * self.threshold.value() / 100,
+            vacuum=vacuum_value(volume.quantity),
             is_draft=is_draft,
         )
         if shot.mode != "Slice planes":  # which alone follows the slices

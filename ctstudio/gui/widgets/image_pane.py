@@ -31,7 +31,7 @@ _STEP_KEYS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.K
 
 
 class ImagePane(pg.GraphicsView):
-    """A left drag sets window and level, unless `grab` gives another use for it. `decorate` draws on top."""
+    """A left drag sets window and level, unless `grab_at` gives another use for it. `decorate` draws on top."""
 
     stepped = pyqtSignal(int)
     clicked = pyqtSignal(object)
