@@ -12,6 +12,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.formats.beam_file import open_calibration, save_calibration
 from ctstudio.formats.material_table import open_materials
 from ctstudio.formats.scan_file import open_scan
+from ctstudio.formats.tigre_scan import from_tigre, to_tigre
 from ctstudio.formats.volume_file import save_volume
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -36,6 +37,7 @@ __all__ = [
     "Volume",
     "calibrate",
     "find_material",
+    "from_tigre",
     "open_calibration",
     "open_materials",
     "open_scan",
@@ -44,4 +46,5 @@ __all__ = [
     "reconstruction_steps",
     "save_calibration",
     "save_volume",
+    "to_tigre",
 ]

@@ -25,6 +25,13 @@ def home(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def no_cupy(request, monkeypatch):
+    """Device 'auto' is the CPU, whatever is installed, unless a test asks for more."""
+    if "real_cupy" not in request.fixturenames and "card" not in request.keywords:
+        monkeypatch.setitem(sys.modules, "cupy", None)
+
+
 @pytest.fixture
 def scan_file(tmp_path):
     """A small fan-beam scan on disk, under a path with a space and an accent."""

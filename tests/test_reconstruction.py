@@ -262,7 +262,6 @@ def test_a_poor_fit_and_an_unfinished_run_are_warned_of():
         ({"flat": np.ones(1)}, None, "no ray is darker"),
         ({"flat": np.full(1, 1e10)}, None, "brightest rays are 2e-05 of the air scan"),
         ({}, Polyquant(upper_bound=0), "upper_bound"),
-        ({}, Polyquant(device="cuda"), "device"),
         ({}, Polyquant(materials="tisues"), "materials: .*did you mean 'tissues'"),
         ({}, Polyquant(materials=(MUSCLE, BONE, find_material("Teflon")), knees=(1.04, 1.78)), "does not rise"),
     ],

@@ -8,9 +8,9 @@ import pytest
 
 from ctstudio import Grid, InputError, Polyquant
 from ctstudio.data.beam import Bowtie
-from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction.convergence import Convergence
 from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.likelihood import MODEL_ERROR, Likelihood
 from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.solvers import ordered_subsets
@@ -26,10 +26,9 @@ def likelihood_of(beam_kind, metal):
     grid = SLICE if beam_kind == "fan" else SLAB
     scan = simulate(geometry(beam_kind, views=12, columns=109), grid, beam=SHAPED_BEAM, photons=3000)
     study = Study(replace(scan, scatter=np.full(scan.signal.shape, 2.0)), Polyquant(metal=metal))
-    projector = make_projector(scan.geometry, grid)
     image = np.random.default_rng(0).choice([0.0, 0.2, 0.7, 1.5], (*grid.shape[1:], grid.shape[0])).astype(np.float32)
     image[20:24, 20:24] = 0.9 * study.material_model.corners[-1]
-    likelihood = Likelihood(study.measurements, study.coverage, polyquant_model(study.material_model), projector)
+    likelihood = Likelihood(study.measurements, study.coverage, polyquant_model(study.material_model), Domain(grid))
     return study, likelihood, image, np.arange(12)
 
 
@@ -49,7 +48,7 @@ def test_few_bases_and_energies_give_the_nll_of_the_whole_spectrum(beam_kind, me
 @pytest.mark.parametrize(("beam_kind", "metal"), [("fan", None), ("cone", "titanium")])
 def test_the_gradient_matches_finite_differences(beam_kind, metal):
     _, likelihood, image, views = likelihood_of(beam_kind, metal)
-    gradient = likelihood.value_and_gradient(image, views)[1]
+    gradient = likelihood.value_and_gradient(image, views)[1].copy()
     for level in np.unique(image):  # one segment of the fit at a time
         nudge = np.float32(0.004) * (image == level)
         up, down = (likelihood.value_and_gradient(image + sign * nudge, views)[0] for sign in (1, -1))
@@ -66,7 +65,9 @@ def test_extra_knees_cost_no_extra_projections():
 @pytest.mark.parametrize("edge_height", [math.inf, 1.0])
 def test_total_variation_has_the_value_of_its_definition(edge_height):
     image, weight = np.random.default_rng(1).random((2, 7, 6, 5), dtype=np.float32)
-    penalty = TotalVariation(Grid(shape=(5, 7, 6), voxel_mm=(4, 1, 2)), weight, np.ones_like(image), 9, edge_height)
+    penalty = TotalVariation(
+        Domain(Grid(shape=(5, 7, 6), voxel_mm=(4, 1, 2))), weight, np.ones_like(image), 9, edge_height
+    )
     steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) / mm for axis, mm in enumerate((1, 2, 4))]
     height = np.linalg.norm(steps, axis=0)
     assert penalty.follow(image) == pytest.approx(np.sum(weight * (np.log1p(height) if edge_height == 1 else height)))
@@ -79,7 +80,8 @@ def test_the_proximal_step_shrinks_an_edge_by_the_known_amount(axis):
     target = np.where(np.indices(shape)[axis] < 2, 1.0, 3.0).astype(np.float32)
     grid, ones = Grid(shape=shape, voxel_mm=(1, 1, 1)), np.ones(shape, np.float32)
     for upper, expected_high in ((9.0, 3 - 0.6 / 6), (2.0, 2.0)):
-        result = TotalVariation(grid, 0.3 * ones, 2 * ones, upper, math.inf).proximal(target, rounds=2000)
+        result = np.zeros_like(target)
+        TotalVariation(Domain(grid), 0.3 * ones, 2 * ones, upper, math.inf).proximal(target, result, rounds=2000)
         assert result == pytest.approx(np.where(target == 1, 1 + 0.6 / 2, expected_high), abs=1e-3)
 
 

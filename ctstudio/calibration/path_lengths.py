@@ -13,6 +13,7 @@ from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
+from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.extent import measure_extent
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.linearisation import Linearisation
@@ -73,8 +74,7 @@ class UniformObject:
         steps = filtered_back_projection(
             lambda views: linearisation.length_mm(measurements.line_integrals(views)),
             self._scan.geometry,
-            self._grid,
-            self._support,
+            Domain(self._grid, self._support),
             window="hann",
         )
         image = deque(steps, maxlen=1)[0][1][..., 0]

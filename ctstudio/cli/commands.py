@@ -15,7 +15,7 @@ from ctstudio.formats.volume_file import require_savable, save_volume
 from ctstudio.reconstruction.methods import METHODS, all_options, default_method, reconstruction_steps
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.choices import flag, make_settings
-from ctstudio.session.descriptions import describe_beam
+from ctstudio.session.descriptions import describe_beam, describe_devices
 from ctstudio.session.saved import open_session
 from ctstudio.session.storage import is_session_path
 from ctstudio.simulation.demos import make_demo
@@ -77,6 +77,10 @@ def demo(options: Namespace) -> None:
 
         save_comparison_picture(volume, comparison.truth, options.output)
         print(f"Wrote {options.output}.")
+
+
+def doctor(_: Namespace) -> None:
+    print(describe_devices())
 
 
 def _run(scan: Scan, settings: Settings, warnings: list[str]) -> Volume:

@@ -20,6 +20,7 @@ _COMMANDS = {
     "reconstruct": "turn a scan into a volume",
     "calibrate": "measure the beam from a scan of a uniform object",
     "demo": "reconstruct a simulated scan and print its errors",
+    "doctor": "list the devices, and why any cannot be used",
 }
 
 
@@ -61,12 +62,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _command_parser(command: str) -> _Parser:
     parser = _Parser(command, _COMMANDS[command].capitalize() + ".")
-    {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}[command](parser)
+    parser.set_defaults(run=getattr(commands, command))
+    if add_options := {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}.get(command):
+        add_options(parser)
     return parser
 
 
 def _add_reconstruct(parser: _Parser) -> None:
-    parser.set_defaults(run=commands.reconstruct)
     parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, or a .ctstudio session")
     parser.add_argument(
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz or .tif; no ending for a DICOM folder"
@@ -84,7 +86,6 @@ def _add_reconstruct(parser: _Parser) -> None:
 
 
 def _add_calibrate(parser: _Parser) -> None:
-    parser.set_defaults(run=commands.calibrate)
     parser.add_argument("scan", metavar="SCAN", type=Path, help="a scan.toml of an object of one material")
     parser.add_argument("--material", required=True, metavar="NAME", help="a name such as PMMA or water, or a formula")
     parser.add_argument("--density", type=float, metavar="G_CM3", help="by default, the material's nominal density")
@@ -93,7 +94,6 @@ def _add_calibrate(parser: _Parser) -> None:
 
 
 def _add_demo(parser: _Parser) -> None:
-    parser.set_defaults(run=commands.demo)
     parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
     parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
     parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")

@@ -68,7 +68,7 @@ def _loader(width: int) -> Any:
     return intrinsic(load)
 
 
-load4_twice, load8 = _loader(4), _loader(LANES)
+load1, load4_twice, load8 = _loader(1), _loader(4), _loader(LANES)
 
 
 @intrinsic
@@ -94,14 +94,22 @@ def splat8(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def largest_lane(_: Any, vector: Any) -> Any:
-    def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
-        lanes = [builder.extract_element(args[0], _INT(lane)) for lane in range(LANES)]
-        while len(lanes) > 1:
-            lanes.append(_pick(">")(builder, lanes.pop(0), lanes.pop(0)))
-        return lanes[0]
+def lane_numbers(_: Any) -> Any:
+    numbers = ir.Constant(ir.VectorType(_FLOAT, LANES), [float(lane) for lane in range(LANES)])
+    return _VectorType()(), lambda *_: numbers
 
-    return types.float32(vector), emit
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for a cache line in the second-level cache. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic
@@ -165,6 +173,19 @@ def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(apply)
 
 
+def _across_lanes(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def apply(_: Any, vector: Any) -> Any:
+        def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+            lanes = [builder.extract_element(args[0], _INT(lane)) for lane in range(LANES)]
+            while len(lanes) > 1:
+                lanes.append(build(builder, lanes.pop(0), lanes.pop(0)))
+            return lanes[0]
+
+        return types.float32(vector), emit
+
+    return intrinsic(apply)
+
+
 def _pick(comparison: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
@@ -173,6 +194,12 @@ def _power_of_two(builder: Any, whole: Any) -> Any:
     integers = ir.VectorType(_INT, whole.type.count)
     biased = builder.add(builder.fptosi(whole, integers), ir.Constant(integers, [127] * integers.count))
     return builder.bitcast(builder.shl(biased, ir.Constant(integers, [23] * integers.count)), whole.type)
+
+
+def _exponent(builder: Any, vector: Any) -> Any:
+    integers = ir.VectorType(_INT, LANES)
+    biased = builder.lshr(builder.bitcast(vector, integers), ir.Constant(integers, [23] * LANES))
+    return builder.sitofp(builder.sub(biased, ir.Constant(integers, [127] * LANES)), vector.type)
 
 
 def _define_operator(symbols: tuple[Any, Any], instruction: str) -> None:
@@ -194,7 +221,9 @@ _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv, operator.itruediv), "fdiv")
 
 minimum, maximum = _binary(_pick("<")), _binary(_pick(">"))
+largest_lane, sum_of_lanes = _across_lanes(_pick(">")), _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 absolute = _unary(lambda builder, vector: _call(builder, "fabs", vector))
 floor = _unary(lambda builder, vector: _call(builder, "floor", vector))
 sqrt = _unary(lambda builder, vector: _call(builder, "sqrt", vector))
 power_of_two = _unary(_power_of_two)  # of whole numbers from -126 to 127
+exponent = _unary(_exponent)  # the floor of log₂, of positive normal numbers

@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 Kernel = Callable[..., Any]
 
 BACKGROUND_NICENESS = 10
+VALUES_A_CHUNK = 1 << 18
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -59,9 +60,8 @@ def _kernel_digest() -> str:
     """Names the cache. Numba watches a kernel's own file only, and would miss a change in what it calls."""
     here = Path(__file__).parent
     sources = ((path, path.read_bytes()) for path in sorted(here.parent.rglob("*.py")))
-    kernels = b"".join(
-        text for path, text in sources if path.parent == here or b"@kernel" in text or b"@inlined" in text
-    )
+    marks = (b"@kernel", b"@inlined", b"(NamedTuple)")  # kernels take their arguments in named tuples
+    kernels = b"".join(text for path, text in sources if path.parent == here or any(mark in text for mark in marks))
     return f"kernels-{hashlib.sha256(kernels).hexdigest()[:12]}"
 
 
@@ -93,3 +93,14 @@ def in_ranges(
     edges = [count * part // parts for part in range(parts + 1)]
     jobs = [_pool(os.getpid()).submit(work, start, stop) for start, stop in pairwise(edges)]
     return [job.result() for job in jobs]
+
+
+def in_chunks(work: Callable[[slice], Result], count: int, values_an_item: int) -> list[Result]:
+    """Call `work` on slices that cover ``range(count)``, in parallel.
+
+    They are so short that NumPy's temporary arrays stay in the cache, and take no memory to speak of.
+    """
+    size = max(1, VALUES_A_CHUNK // values_an_item)
+    chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    results = in_ranges(lambda start, stop: [work(chunk) for chunk in chunks[start:stop]], len(chunks))
+    return [result for part in results for result in part]

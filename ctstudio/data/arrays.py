@@ -32,8 +32,23 @@ def frozen_vector(values: ArrayLike, field: str) -> Floats:
     return vector
 
 
-def require_memory(needed_bytes: float, *, what: str, field: str, remedy: str = "") -> None:
-    free_bytes = psutil.virtual_memory().available
-    if needed_bytes > free_bytes:
-        sizes = f"about {needed_bytes / 1e9:,.1f} GB of memory and {free_bytes / 1e9:.1f} GB is free"
-        raise InputError(f"{what} needs {sizes}{remedy and '; '}{remedy}", field=field)
+def read_only(values: Floats) -> Floats:
+    """Contiguous float32, copied only if need be. A kernel is compiled anew for each other kind of array."""
+    view = np.ascontiguousarray(values, np.float32).view()
+    view.flags.writeable = False
+    return view
+
+
+def free_memory_bytes() -> float:
+    return psutil.virtual_memory().available
+
+
+def describe_size(size_bytes: float) -> str:
+    return f"{max(size_bytes / 1e6, 1):.0f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.1f} GB"
+
+
+def require_memory(needed_bytes: float, *, what: str) -> None:
+    if needed_bytes > (free_bytes := free_memory_bytes()):
+        raise InputError(
+            f"{what} needs about {describe_size(needed_bytes)} of memory and {describe_size(free_bytes)} is free"
+        )

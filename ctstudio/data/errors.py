@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """The result was computed, but some of its values may be wrong."""
+    """The result was computed, but some of its values may be wrong, or it was not computed as asked."""
 
 
 @contextmanager

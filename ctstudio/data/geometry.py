@@ -1,10 +1,11 @@
 """Where the source and the detector stand in each view. See docs/scan-file.md."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, frozen_vector, require_finite
+from ctstudio.data.arrays import Floats, Indices, frozen_vector, require_finite
 from ctstudio.data.errors import InputError, require_choice, require_positive, require_within
 from ctstudio.data.grid import Grid
 
@@ -159,8 +160,19 @@ class Geometry:
             return u_mm
         return self.source_to_isocentre_mm * np.sin(self.fan_angle_rad(u_mm))
 
-    def cone_secant(self, view: int) -> Floats:
-        """Length of each ``[row, column]`` ray over the length of its shadow on a slice."""
+    def cone_secants(self, views: Indices) -> Floats:
+        """Length of each ``[view, row, column]`` ray over that of its shadow on a slice. One view may stand for all."""
+        return np.array([self._cone_secant(view) for view in views]) if self._wobbles else self._steady_secant
+
+    @cached_property
+    def _wobbles(self) -> bool:
+        return bool(np.ptp(self.column_offset_mm) or np.ptp(self.row_offset_mm))
+
+    @cached_property
+    def _steady_secant(self) -> Floats:
+        return self._cone_secant(0)[None]
+
+    def _cone_secant(self, view: int) -> Floats:
         if self.is_parallel or self.is_planar:
             return np.ones((self.rows, self.columns), np.float32)
         u_mm = (np.arange(self.columns) - (self.columns - 1) / 2) * self.column_pitch_mm

@@ -33,7 +33,7 @@ def _require_loadable(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> No
         raise InputError(f"holds {dtype}, not real numbers")
     if not math.prod(shape):
         raise InputError("is empty")
-    require_memory(math.prod(shape) * (dtype.itemsize + 4), what=f"an array of shape {shape}", field="")
+    require_memory(math.prod(shape) * (dtype.itemsize + 4), what=f"an array of shape {shape}")
 
 
 def read_npy(file: IO[bytes]) -> Floats:

@@ -101,17 +101,18 @@ def _read_data(data: Section) -> tuple[Floats, Floats, Floats | None, float | No
     if dark is not None:
         raise InputError(f"applies to counts, not to {kind}", field="dark")
     if kind == "line-integrals":
-        signal = _transmission(signal, has_scatter=scatter is not None)
+        if scatter is not None:
+            raise InputError("does not add to line integrals; give transmission or counts", field="scatter")
+        with blame(field="kind"):
+            signal = transmission(signal)
     if flat is None:
         return signal, np.ones(1, np.float32), scatter, photons_per_count
     return signal * flat, flat, None if scatter is None else scatter * flat, photons_per_count
 
 
-def _transmission(line_integrals: Floats, *, has_scatter: bool) -> Floats:
-    if has_scatter:
-        raise InputError("does not add to line integrals; give transmission or counts", field="scatter")
+def transmission(line_integrals: Floats) -> Floats:
     if (extreme := np.abs(line_integrals).max()) > LARGEST_LINE_INTEGRAL:
-        raise InputError(f"values reach {extreme:g}, which is no line integral; are they counts?", field="kind")
+        raise InputError(f"values reach {extreme:g}, which is no line integral; are they counts?")
     return np.exp(-line_integrals)
 
 

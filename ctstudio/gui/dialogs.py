@@ -1,4 +1,4 @@
-"""The questions that the window asks. Each returns None if the user backs out."""
+"""The questions that the window asks, and its few answers. A question returns None if the user backs out."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,6 +27,16 @@ def ask_to_save(parent: QWidget, title: str, offered: Path, endings: Mapping[str
     path = Path(name + endings.get(kind, next(iter(endings.values()))))
     # The dialog has asked about the name without its ending, so not about this file.
     return path if not path.is_file() or confirm(parent, f"{path.name} exists. Replace it?", "Replace") else None
+
+
+def tell(parent: QWidget, title: str, lines: str) -> None:
+    """Show text that can be copied, without holding up the window."""
+    box = _box(parent, lines.replace("\n", "\n\n"), QMessageBox.StandardButton.Close)
+    box.setWindowTitle(title)
+    box.setIcon(QMessageBox.Icon.NoIcon)
+    box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.open()
 
 
 def confirm(parent: QWidget, question: str, verb: str) -> bool:

@@ -9,8 +9,9 @@ from PyQt6.QtCore import QObject, QUrl
 from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
-from ctstudio.gui import exports, theme
+from ctstudio.gui import dialogs, exports, theme
 from ctstudio.gui.sidebar import STEP_GLYPHS
+from ctstudio.session.descriptions import describe_devices
 from ctstudio.session.document import Result
 from ctstudio.session.preferences import home_folder
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -93,6 +94,7 @@ class Menus(QObject):
             lambda: QMessageBox.about(window, "Mouse and keys", f"<table>{rows}</table>"),
             "F1",
         )
+        self._add(about, "&Devices…", self._examine_devices)
         self._add(
             about, "Open the &log's folder", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(home_folder())))
         )
@@ -144,6 +146,9 @@ class Menus(QObject):
             )
             self._orphans.addAction(title.replace("&", "&&"), partial(self._window.give, command))
         self._orphans.setEnabled(not (self._orphans.isEmpty() or self._studio.is_locked))
+
+    def _examine_devices(self) -> None:
+        self._studio.perform("Examining the devices", describe_devices, partial(dialogs.tell, self._window, "Devices"))
 
     def _chosen_result(self) -> Result | None:
         """None while the chosen run has not ended."""

@@ -1,17 +1,14 @@
-"""What every projector offers, and the choice among them."""
+"""What every projector offers, and the choice among those for the CPU."""
 
 from typing import Protocol
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices, Mask
-from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.projection.cpu.cone import ConeProjector
 from ctstudio.projection.cpu.planar import PlanarProjector
-
-DEVICES = ("auto", "cpu", "cuda", "tigre")
 
 
 class Projector(Protocol):
@@ -24,16 +21,11 @@ class Projector(Protocol):
     def forward(self, images: Floats, views: Indices) -> Floats:
         """Return A · images for the listed views."""
 
-    def back(self, projections: Floats, views: Indices) -> Floats:
-        """Return Aᵀ · projections."""
+    def back(self, projections: Floats, views: Indices, out: Floats | None = None) -> Floats:
+        """Return Aᵀ · projections, in `out` if that is given. It must be zero outside the support."""
 
-    def back_filtered(self, projections: Floats, views: Indices) -> Floats:
-        """Sum each voxel's mean over its footprint, with FBP's inverse-square weight."""
-
-
-def require_device(device: str) -> None:
-    if device not in ("auto", "cpu"):
-        raise InputError(f"this version has no {device} back end; use cpu", field="device")
+    def add_back_filtered(self, projections: Floats, views: Indices, image: Floats) -> None:
+        """Add to one image each voxel's mean over its footprint, with FBP's inverse-square weight."""
 
 
 def make_projector(geometry: Geometry, grid: Grid, support: Mask | None = None) -> Projector:

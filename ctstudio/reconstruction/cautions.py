@@ -34,7 +34,8 @@ def slices_in_beam(scan: Scan) -> Mask:
 
 
 def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
-    if scan.grid.radii_mm().min() > coverage.field_radius_mm or not slices_in_beam(scan).any():
+    nearest_mm = np.hypot(*(np.abs(scan.grid.centres_mm(axis)).min() for axis in (1, 2)))
+    if nearest_mm > coverage.field_radius_mm or not slices_in_beam(scan).any():
         raise InputError(
             f"{list(scan.grid.centre_mm)} (z, y, x) puts the whole grid outside the field of view, "
             f"which is centred on {list(scan.geometry.default_grid().centre_mm)}",
@@ -100,7 +101,7 @@ def about_fit(model: MaterialModel) -> Iterator[str]:
 def about_image(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
     """`attenuation` is ``[z, y, x]``. Noise peaks are small, so a whole patch must exceed the fit."""
     beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
-    if scipy.ndimage.binary_erosion(beyond, np.ones((1, 3, 3), bool)).any():
+    if any(scipy.ndimage.binary_erosion(plane, np.ones((3, 3), bool)).any() for plane in beyond if plane.any()):
         densest = model.fit.densest.name
         yield (
             f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "

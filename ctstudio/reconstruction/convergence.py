@@ -11,7 +11,6 @@ FEWEST_EPOCHS = 6
 PLATEAU_EPOCHS = 5
 PLATEAU_SPREAD = 0.2  # times the tolerance, as a share of the objective
 FAR_FROM_SETTLED = 5.0  # times the tolerance
-USUAL_SHARE = 0.25  # of a solver's most epochs
 
 
 class Convergence:
@@ -21,8 +20,11 @@ class Convergence:
     still. That ends the run too.
     """
 
-    def __init__(self, image: Floats, epochs: int | None, tolerance: float, most_epochs: int) -> None:
+    def __init__(
+        self, image: Floats, epochs: int | None, tolerance: float, most_epochs: int, usual_epochs: int = 25
+    ) -> None:
         self._image, self._tolerance, self._most_epochs = image, tolerance, most_epochs
+        self._usual_epochs = usual_epochs
         self._changes: list[float] = []
         self._objectives: list[float] = []
         self.aim_at(epochs)
@@ -65,7 +67,7 @@ class Convergence:
     def _expected_epochs(self) -> float:
         done = len(self._changes)
         if done < 3:
-            return self._most_epochs * USUAL_SHARE
+            return self._usual_epochs
         # The change falls roughly as the inverse square of the epoch.
         expected = done * math.sqrt(self._changes[-1] / self._tolerance)
         return min(max(expected, done + 1, FEWEST_EPOCHS), self._most_epochs)

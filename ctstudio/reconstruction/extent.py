@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
@@ -42,6 +42,12 @@ class Extent:
     def radius_mm(self) -> float:
         return float(self.reach_mm.max())
 
+    @property
+    def area_mm2(self) -> float:
+        """Of the cross-section, by Cauchy's formula for a convex shape."""
+        slope_mm = (np.roll(self.reach_mm, -1) - self.reach_mm) * DIRECTIONS / (2 * np.pi)
+        return max(float(np.pi * np.mean(self.reach_mm**2 - slope_mm**2)), 0.0)
+
     def bounds_mm(self, axis: int) -> tuple[float, float]:
         if axis == 0:
             return self.z_mm
@@ -61,15 +67,19 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
     geometry = measurements.geometry
     deepest = np.zeros((geometry.views, geometry.columns), np.float32)  # over the rows; 0 in air
     shaded_rows = np.zeros((geometry.views, geometry.rows), bool)
-    brightest, total, squares = [], 0.0, 0.0
-    for views in measurements.chunks():
-        smooth = scipy.ndimage.uniform_filter1d(measurements.line_integrals(views), SMOOTHING_COLUMNS, mode="nearest")
+
+    def read(views: Indices) -> tuple[float, float, float]:
+        smooth = _smoothed(measurements.line_integrals(views))
         noise = 1 / np.sqrt(measurements.open_beam(views) * SMOOTHING_COLUMNS)
         # The lowest fiftieth lies about 1.7 standard deviations under the level of air.
-        brightest.append(np.exp(-np.percentile((smooth + 1.7 * noise)[:, ::4], 2)))
+        lowest = (smooth[:, ::4] + 1.7 * noise[:, ::4]).ravel()
+        lowest.partition(lowest.size // 50)
         smooth *= smooth > FAINTEST_SHADOW + NOISE_MARGIN * noise
-        deepest[views], shaded_rows[views] = smooth.max(axis=1), smooth.any(axis=2)
-        total, squares = total + smooth.sum(dtype=float), squares + np.square(smooth).sum(dtype=float)
+        deepest[views], shaded_rows[views] = smooth.max(axis=1), smooth.max(axis=2) > 0
+        return float(np.exp(-lowest[lowest.size // 50])), float(smooth.sum()), float(np.square(smooth).sum())
+
+    brightest, totals, squares = np.transpose(measurements.in_chunks(read))
+    total = totals.sum()
     if not total:
         raise InputError(
             f"no ray is darker than the air scan by {FAINTEST_SHADOW:.0%}; check 'kind' and 'flat'",
@@ -82,14 +92,23 @@ def measure_extent(measurements: Measurements, coverage: Coverage) -> Extent:
     reach_mm, cut_off = _reach(geometry, coverage, deepest)
     return Extent(
         reach_mm=reach_mm,
-        z_mm=_z_range(geometry, shaded_rows, float(reach_mm.max())),
+        z_mm=z_range_mm(geometry, shaded_rows, float(reach_mm.max())),
         overhang_mm=OVERHANG_MM * cut_off,
         is_truncated=cut_off > SERIOUS_TRUNCATION,
         leaves_rows=not geometry.is_planar and bool(shaded_rows[:, [0, -1]].any()),
-        typical_line_integral=float(squares / total),
+        typical_line_integral=float(squares.sum() / total),
         largest_line_integral=float(np.percentile(deepest[deepest > 0], 99.5)),
         air_transmission=air,
     )
+
+
+def _smoothed(integrals: Floats) -> Floats:
+    """The mean over neighbouring columns; several times as fast as SciPy's filter."""
+    padded = np.pad(integrals, [(0, 0), (0, 0), (SMOOTHING_COLUMNS // 2,) * 2], mode="edge")
+    total = padded[..., : integrals.shape[2]].copy()
+    for shift in range(1, SMOOTHING_COLUMNS):
+        total += padded[..., shift : shift + integrals.shape[2]]
+    return total * np.float32(1 / SMOOTHING_COLUMNS)
 
 
 def _reach(geometry: Geometry, coverage: Coverage, deepest: Floats) -> tuple[Floats, float]:
@@ -111,7 +130,7 @@ def _reach(geometry: Geometry, coverage: Coverage, deepest: Floats) -> tuple[Flo
     return np.where(np.isfinite(reach_mm), reach_mm, unseen_mm), cut_off
 
 
-def _z_range(geometry: Geometry, shaded_rows: Mask, radius_mm: float) -> tuple[float, float]:
+def z_range_mm(geometry: Geometry, shaded_rows: Mask, radius_mm: float) -> tuple[float, float]:
     """The heights that shaded rays reach while they are within `radius_mm` of the axis."""
     views, rows = np.nonzero(shaded_rows)
     v_mm = geometry.row_centres_mm[views, rows] + np.array([[-0.5], [0.5]]) * geometry.row_pitch_mm

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy
 
-from ctstudio.compute.threads import thread_count
-from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.compute.threads import in_chunks
+from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.geometry import WIDEST_FAN_ANGLE_DEG, Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.projection.projector import make_projector
+from ctstudio.projection.fan import outer_radius_mm
 from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.domain import Domain
 
 # Each maps frequency, as a share of the cutoff, to a gain.
 WINDOWS: dict[str, Callable[[Floats], Floats]] = {
@@ -29,42 +31,45 @@ EDGE_COLUMNS = 6  # from which a cut-off shadow's slope is taken
 def filtered_back_projection(
     line_integrals: Callable[[Indices], Floats],
     geometry: Geometry,
-    grid: Grid,
-    support: Mask,
+    domain: Domain,
     *,
     window: str,
     cutoff: float = 1.0,
     overhang_mm: float = 0.0,
     water_mm_per_unit: float = 1.0,
 ) -> Iterator[tuple[float, Floats]]:
-    """Yield the share done and the ``[y, x, z]`` image so far, in line integral per mm.
+    """Yield the share done and the ``[y, x, z]`` image so far, on the device, in line integral per mm.
 
     Shadows that leave the detector's side are continued for up to `overhang_mm`. The top and
     bottom rows are repeated, which is exact for an object that goes on unchanged along z.
     """
-    coverage = Coverage(geometry)
-    radius_mm = float(grid.radii_mm()[support].max(initial=0.0))
-    wide, column_padding, row_padding = _widened(geometry, grid, radius_mm, overhang_mm)
-    projector = make_projector(wide, grid, support)
+    radius_mm = outer_radius_mm(domain.grid, domain.support)
+    wide, column_padding, extra_rows = _widened(geometry, domain.grid, radius_mm, overhang_mm)
+    projector, column_weights = domain.projector(wide), _column_weights(geometry)
     length = scipy.fft.next_fast_len(2 * wide.columns, real=True)
     response = _ramp_response(wide, length, window, cutoff)
-    image = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
+    image, extended = domain.zeros(), np.empty((VIEWS_A_STEP, geometry.rows, wide.columns), np.float32)
+
+    def prepare(views: Indices, slots: slice) -> None:
+        integrals = line_integrals(views[slots])
+        weighted = integrals * column_weights[views[slots], None] / geometry.cone_secants(views[slots])
+        extended[slots] = _extended(weighted, integrals, water_mm_per_unit, column_padding, geometry)
+
     for start in range(0, geometry.views, VIEWS_A_STEP):
         views = np.arange(start, min(start + VIEWS_A_STEP, geometry.views))
-        integrals = line_integrals(views)
-        weighted = integrals * _ray_weights(geometry, coverage, views)
-        extended = _extended(weighted, integrals * np.float32(water_mm_per_unit), column_padding, geometry)
-        spectrum = scipy.fft.rfft(extended, length, workers=thread_count()) * response
-        filtered = scipy.fft.irfft(spectrum, length, workers=thread_count())[..., : wide.columns]
-        image += projector.back_filtered(np.pad(filtered, [(0, 0), row_padding, (0, 0)], mode="edge")[None], views)[0]
+        in_chunks(partial(prepare, views), views.size, extended[0].size)
+        filtered = domain.device.filter_rows(extended[: views.size], response, length, extra_rows)
+        projector.add_back_filtered(filtered, views, image)
+        del filtered  # or two would be held while the next is made
         yield (views[-1] + 1) / geometry.views, image
 
 
-def _ray_weights(geometry: Geometry, coverage: Coverage, views: Indices) -> Floats:
-    in_plane = coverage.ray_weights_rad(views) * np.cos(geometry.fan_angle_rad(geometry.column_centres_mm[views]))
+def _column_weights(geometry: Geometry) -> Floats:
+    in_plane = Coverage(geometry).ray_weights_rad(np.arange(geometry.views))
+    in_plane *= np.cos(geometry.fan_angle_rad(geometry.column_centres_mm))
     if not geometry.is_parallel:
         in_plane *= geometry.source_to_isocentre_mm * geometry.source_to_detector_mm
-    return in_plane[:, None].astype(np.float32) / np.array([geometry.cone_secant(view) for view in views])
+    return in_plane.astype(np.float32)
 
 
 def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) -> Floats:
@@ -81,7 +86,9 @@ def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) 
     return np.asarray(scipy.fft.rfft(taps).real * gain / pitch_mm, np.float32)
 
 
-def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], geometry: Geometry) -> Floats:
+def _extended(
+    weighted: Floats, integrals: Floats, water_mm_per_unit: float, padding: tuple[int, int], geometry: Geometry
+) -> Floats:
     """Continue each row past both sides, as a cylinder of water that meets its value and slope.
 
     After Hsieh and others (Med. Phys. 31, 2004). A cylinder's squared chord is a parabola in
@@ -92,7 +99,7 @@ def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], ge
     to_line = np.linalg.pinv(np.vander(inside_mm, 2))
     tails = []
     for side, count in zip((1, -1), padding, strict=True):
-        edge = np.maximum(lengths_mm[..., ::side][..., : inside_mm.size], 0)
+        edge = np.maximum(integrals[..., ::side][..., : inside_mm.size], 0) * np.float32(water_mm_per_unit)
         slope = np.minimum((edge**2 + 4 * inside_mm**2) @ to_line[0], 0)[..., None]
         t_mm = pitch_mm * np.arange(1, count + 1, dtype=np.float32)
         share = np.sqrt(np.maximum(1 + (slope - 4 * t_mm) * t_mm / np.maximum(edge[..., :1] ** 2, 1e-6), 0))
@@ -102,7 +109,7 @@ def _extended(weighted: Floats, lengths_mm: Floats, padding: tuple[int, int], ge
 
 def _widened(
     geometry: Geometry, grid: Grid, radius_mm: float, overhang_mm: float
-) -> tuple[Geometry, tuple[int, int], tuple[int, int]]:
+) -> tuple[Geometry, tuple[int, int], int]:
     """Return a detector on which the whole grid lands, and the columns and rows that it adds."""
     pitch_mm, source_mm = geometry.column_pitch_mm, geometry.source_to_isocentre_mm
     edges_mm = geometry.column_edges_mm
@@ -129,4 +136,4 @@ def _widened(
         rows=geometry.rows + 2 * rows,
         column_offset_mm=geometry.column_offset_mm + (right - left) * pitch_mm / 2,
     )
-    return wide, (left, right), (rows, rows)
+    return wide, (left, right), rows

@@ -1,5 +1,8 @@
 """The water correction of Joseph and Spital (1978): line integrals to lengths of one material."""
 
+import copy
+from collections.abc import Callable
+
 import numpy as np
 
 from ctstudio.compute.threads import kernel
@@ -24,6 +27,11 @@ class Linearisation:
         integrals = -np.log(signal)
         self._lengths_mm = np.array([np.interp(knots, column, lengths_mm) for column in integrals])
         self._slopes_per_mm = np.array([np.interp(knots, *pair) for pair in zip(integrals, slopes_per_mm, strict=True)])
+
+    def binned(self, column_means: Callable[[Floats], Floats]) -> "Linearisation":
+        binned = copy.copy(self)
+        binned._lengths_mm, binned._slopes_per_mm = column_means(self._lengths_mm), column_means(self._slopes_per_mm)
+        return binned
 
     def length_mm(self, line_integrals: Floats) -> Floats:
         return _look_up(self._lengths_mm, line_integrals)

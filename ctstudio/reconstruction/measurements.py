@@ -1,14 +1,16 @@
 """A scan's readings in photons: the counts, what the air scan predicts, and the scatter."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.beam import LARGEST_SCATTER_FRACTION
 from ctstudio.data.scan import Scan
 
-PIXELS_A_CHUNK = 1 << 21
+Result = TypeVar("Result")
 FEWEST_PHOTONS = 0.5  # stands in for an empty reading where a logarithm is taken
 LEAST_PRIMARY_SHARE = 0.02  # of a reading, however large the scatter estimate is
 MOST_PHOTONS = 1e8  # a ray in air, for data with no measurable noise
@@ -24,16 +26,20 @@ class Measurements:
         self.geometry = scan.geometry
         self.dead: Mask = dead_pixels(scan)
         self.photons_per_count = scan.photons_per_count or self._default_photons_per_count()
-        self._scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
+        self.scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
         if scan.beam and scan.beam.calibration:
             scaled = scan.beam.scatter_fraction * self.forward_scatter() / scan.beam.calibration.forward_scatter
-            self._scatter_fractions = np.minimum(scaled, LARGEST_SCATTER_FRACTION)
+            self.scatter_fractions = np.minimum(scaled, LARGEST_SCATTER_FRACTION)
 
-    def chunks(self) -> Iterator[Indices]:
-        """Yield all the views, a few at a time."""
-        size = max(1, PIXELS_A_CHUNK // self.dead.size)
-        for start in range(0, self.geometry.views, size):
-            yield np.arange(start, min(start + size, self.geometry.views))
+    def in_chunks(self, work: Callable[[Indices], Result]) -> list[Result]:
+        """Call `work` on all the views, a few at a time and in parallel."""
+        return in_chunks(lambda part: work(np.arange(self.geometry.views)[part]), self.geometry.views, self.dead.size)
+
+    def by_views(self, frames: Callable[[Indices], Floats], views: Indices) -> Floats:
+        """Return ``frames(views)``, made a few views at a time and in parallel."""
+        result = np.empty((views.size, *self.dead.shape), np.float32)
+        in_chunks(lambda part: np.copyto(result[part], frames(views[part])), views.size, self.dead.size)
+        return result
 
     def counts(self, views: Indices) -> Floats:
         return self._photons(self.scan.signal, views)
@@ -65,13 +71,14 @@ class Measurements:
 
     def overscattered_share(self) -> float:
         """The share of rays that count less than their scatter alone, by more than noise explains."""
-        if self.scan.scatter is None and not self._scatter_fractions.any():
+        if self.scan.scatter is None and not self.scatter_fractions.any():
             return 0.0
-        rays = 0
-        for views in self.chunks():
+
+        def count(views: Indices) -> int:
             scatter = self.scatter(views)
-            rays += int(np.count_nonzero((self.counts(views) < scatter - 3 * np.sqrt(scatter)) & ~self.dead))
-        return rays / self.scan.signal.size
+            return int(np.count_nonzero((self.counts(views) < scatter - 3 * np.sqrt(scatter)) & ~self.dead))
+
+        return sum(self.in_chunks(count)) / self.scan.signal.size
 
     def forward_scatter(self) -> Floats:
         """Each view's mean of −T log T, weighted by the air scan.
@@ -79,12 +86,13 @@ class Measurements:
         A ray of transmission T sends on singly scattered photons in that proportion: none
         from air, and few from an object that stops them again.
         """
-        means = []
-        for views in self.chunks():
+
+        def means(views: Indices) -> Floats:
             flat = np.maximum(self._photons(self.scan.flat, views), FEWEST_PHOTONS)
             passed = np.clip(self.counts(views) / flat, 1e-9, 1)
-            means.append(np.sum(-flat * passed * np.log(passed), axis=(1, 2)) / flat.sum(axis=(1, 2)))
-        return np.concatenate(means)
+            return np.sum(-flat * passed * np.log(passed), axis=(1, 2)) / flat.sum(axis=(1, 2))
+
+        return np.concatenate(self.in_chunks(means))
 
     def measured_photons_per_count(self) -> float:
         """The gain at which the noise behind the object would be Poisson's.
@@ -106,7 +114,7 @@ class Measurements:
         return 1.0 if 1 / PLAINLY_NOT_PHOTONS < measured < PLAINLY_NOT_PHOTONS else measured
 
     def _scatter_fraction(self, views: Indices) -> Floats:
-        return _of_views(self._scatter_fractions, views).astype(np.float32)[:, None, None]
+        return _of_views(self.scatter_fractions, views).astype(np.float32)[:, None, None]
 
     def _photons(self, values: Floats, views: Indices) -> Floats:
         photons = np.maximum(_of_views(values, views), 0) * np.float32(self.photons_per_count)

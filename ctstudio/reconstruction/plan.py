@@ -1,19 +1,21 @@
 """What a reconstruction would cost, worked out before it starts."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ctstudio.compute.threads import thread_count
-from ctstudio.data.arrays import Mask, require_memory
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
+from ctstudio.reconstruction.extent import Extent
+from ctstudio.reconstruction.levels import COARSE_EPOCHS, Level, coarse_level
+from ctstudio.reconstruction.memory import Demand
 
 # Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
 COLUMN_VIEW_S = 4.4e-9  # one column of voxels in one view, forward or back
-VOXEL_VIEW_S = 3.9e-10  # each voxel of it, for each basis image
-RAY_S = 2.8e-7  # all that is done to one reading in an epoch, or in inspecting and filtering it
-VOXEL_UPDATE_S = 2.8e-8  # the step and the penalty, for each subset
+VOXEL_VIEW_S = 3.0e-10  # each voxel of it, for each basis image
+RAY_S = 2e-8  # all that is done to one reading in an epoch
+READING_S = 8e-8  # in inspecting and filtering it
+VOXEL_UPDATE_S = 1e-8  # the step and the penalty, for each subset
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +23,7 @@ class Plan:
     """`grid` is the one that is solved on. An iterative method has `epochs`, which may be a guess."""
 
     grid: Grid
-    memory_bytes: float
+    memory: Demand
     setup_s: float
     epoch_s: float = 0.0
     epochs: int = 0
@@ -33,24 +35,25 @@ class Plan:
         return self.setup_s + self.epochs * self.epoch_s
 
 
-def require_room(needed_bytes: float, grid: Grid) -> None:
-    require_memory(
-        needed_bytes,
-        what=f"working on {grid.voxel_count:,} voxels",
-        field="volume",
-        remedy="use fewer or larger voxels, or less oversampling",
-    )
+def fbp_s(geometry: Geometry, grid: Grid, field_radius_mm: float) -> float:
+    columns = min(math.prod(grid.shape[1:]), math.pi * field_radius_mm**2 / math.prod(grid.voxel_mm[1:]))
+    return (_projection_s(geometry, grid, columns, 1) + math.prod(geometry.shape) * READING_S) / thread_count()
 
 
-def projection_s(geometry: Geometry, grid: Grid, support: Mask, bases: int) -> float:
-    """One forward or back projection of all views."""
-    column_views = int(np.count_nonzero(support)) * geometry.views
-    return column_views * (COLUMN_VIEW_S + VOXEL_VIEW_S * bases * grid.shape[0]) / thread_count()
+def solver_s(whole: Geometry, level: Level, extent: Extent, bases: int, subsets: int) -> tuple[float, float]:
+    """The time to set up, and that of an epoch."""
+
+    def epoch_s(level: Level, area_mm2: float) -> float:
+        grid, geometry = level.workspace.grid, level.geometry
+        columns = min(math.prod(grid.shape[1:]), area_mm2 / math.prod(grid.voxel_mm[1:]))
+        updates_s = columns * grid.shape[0] * subsets * VOXEL_UPDATE_S
+        return 2 * _projection_s(geometry, grid, columns, bases) + math.prod(geometry.shape) * RAY_S + updates_s
+
+    coarse = coarse_level(level)
+    fine_s = epoch_s(level, extent.area_mm2 if coarse else math.inf)
+    setup_s = math.prod(whole.shape) * READING_S + fine_s + (COARSE_EPOCHS * epoch_s(coarse, math.inf) if coarse else 0)
+    return setup_s / thread_count(), fine_s / thread_count()
 
 
-def rays_s(geometry: Geometry) -> float:
-    return geometry.views * geometry.rows * geometry.columns * RAY_S / thread_count()
-
-
-def updates_s(grid: Grid, updates: int) -> float:
-    return grid.voxel_count * updates * VOXEL_UPDATE_S / thread_count()
+def _projection_s(geometry: Geometry, grid: Grid, columns: float, bases: int) -> float:
+    return columns * geometry.views * (COLUMN_VIEW_S + VOXEL_VIEW_S * bases * grid.shape[0])

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.measurements import Measurements, dead_pixels
+from ctstudio.reconstruction.resampling import block_sums
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,7 +57,7 @@ class Reduction:
             return whole
         live, beam = ~dead_pixels(whole), whole.beam
         if beam and beam.bowtie:
-            thickness_mm = beam.bowtie.thickness_mm[_span(self.columns)].reshape(-1, self.columns.step).mean(axis=1)
+            thickness_mm = self.column_means(beam.bowtie.thickness_mm)
             beam = replace(beam, bowtie=replace(beam.bowtie, thickness_mm=thickness_mm))
         reduced = replace(
             whole,
@@ -69,6 +71,20 @@ class Reduction:
             return replace(reduced, beam=rescaled_scatter(beam, self.scatter_ratio(whole, reduced)))
         return reduced
 
+    def column_means(self, by_column: Floats) -> Floats:
+        """Average the first axis over each bin, unless one entry stands for all columns."""
+        if len(by_column) == 1:
+            return by_column
+        return by_column[_span(self.columns)].reshape(len(self.columns), -1, *by_column.shape[1:]).mean(axis=1)
+
+    def measurements(self, whole: Measurements) -> Measurements:
+        """Fewer rays, with the noise and the scatter that were worked out for all."""
+        if not self.changes(whole.geometry):
+            return whole
+        reduced = Measurements(self.scan(replace(whole.scan, beam=None, photons_per_count=whole.photons_per_count)))
+        reduced.scatter_fractions = np.broadcast_to(whole.scatter_fractions, whole.geometry.views)[self.views]
+        return reduced
+
     def scatter_ratio(self, whole: Scan, reduced: Scan) -> float:
         """How the crop changes the mean from which a calibration predicts scatter. The true scatter stays."""
         cropped, uncropped = (Measurements(replace(scan, beam=None)).forward_scatter() for scan in (reduced, whole))
@@ -76,11 +92,14 @@ class Reduction:
 
     def _binned(self, values: Floats, live: Mask) -> Floats:
         window = _span(self.rows), _span(self.columns)
-        shape = len(self.rows), self.rows.step, len(self.columns), self.columns.step
         views = self.views if len(values) > 1 else np.zeros(1, int)
         binned = np.empty((views.size, len(self.rows), len(self.columns)), np.float32)
-        for frame, view in zip(binned, views, strict=True):
-            frame[:] = (values[view] * live)[window].reshape(shape).sum(axis=1).sum(axis=2)
+
+        def fill(slots: slice) -> None:
+            frames = np.broadcast_to(values[views[slots]], (views[slots].size, *live.shape))
+            binned[slots] = block_sums(frames[:, *window] * live[window], (1, self.rows.step, self.columns.step))
+
+        in_chunks(fill, views.size, live.size)
         return binned
 
 

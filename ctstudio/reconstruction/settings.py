@@ -9,9 +9,9 @@ from ctstudio.data.errors import InputError, require_choice, require_within
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import parse_count, parse_number, parse_numbers
 from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
+from ctstudio.devices.choice import DEVICES
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import Material
-from ctstudio.projection.projector import DEVICES
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
@@ -114,7 +114,13 @@ class Settings:
         advanced=True,
         help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
     )
-    device: str = option("auto", label="Device", kind="choice", choices=DEVICES, help="where to compute")
+    device: str = option(
+        "auto",
+        label="Device",
+        kind="choice",
+        choices=DEVICES,
+        help="where to compute; auto is CUDA where 'ctstudio doctor' finds it usable, and else the CPU",
+    )
 
     def __post_init__(self) -> None:
         for name, description in self.options().items():

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.compute.threads import in_ranges, kernel
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.total_variation import TotalVariation
@@ -20,7 +19,6 @@ VIEWS_A_SUBSET = 20
 MOST_SUBSETS = 24
 PROXIMAL_ROUNDS = 3
 SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
-VOXELS_A_THREAD = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """The state after one update. The figures are those of an epoch that has just ended."""
+    """The state after one update. The figures are those of an epoch that has just ended.
+
+    The next update overwrites the image.
+    """
 
     image: Floats
     epochs: float
@@ -56,22 +57,23 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
     objective rises, momentum is piling up the subsets' disagreement: it restarts with a lower
     cap. When the objective rises much, the step is halved too.
     """
-    subsets, ahead = problem.subsets, image
+    subsets, domain, ahead = problem.subsets, problem.likelihood.domain, image.copy()
     age, step_scale, most_momentum, last_objective = 1.0, 1.0, LARGEST_MOMENTUM, math.inf
     for epoch in itertools.count():
         nll = 0.0
         for visited, views in enumerate(subsets, start=1):
             value, gradient = problem.likelihood.value_and_gradient(ahead, views, on_logs=epoch < LOG_EPOCHS)
             nll += value
-            _descend(gradient, ahead, problem.step, step_scale * len(subsets))
-            previous, image = image, problem.penalty.proximal(gradient, PROXIMAL_ROUNDS, step_scale)
+            domain.device.descend(gradient, ahead, problem.step, step_scale * len(subsets), domain.spans)
+            problem.penalty.proximal(gradient, ahead, PROXIMAL_ROUNDS, step_scale)
+            image, ahead = ahead, image
             last_age, age = age, (1 + math.sqrt(1 + 4 * age**2)) / 2
-            ahead = _extrapolated(image, previous, min((last_age - 1) / age, most_momentum))
+            domain.device.extrapolate(ahead, image, min((last_age - 1) / age, most_momentum), domain.spans)
             if visited < len(subsets):
                 yield Iterate(image, epoch + visited / len(subsets))
         penalty = problem.penalty.follow(image)
         if nll + penalty > (1 + SLIGHT_RISE) * last_objective:
-            age, ahead, most_momentum = 1.0, image, most_momentum**2
+            age, ahead[:], most_momentum = 1.0, image, most_momentum**2
             step_scale /= 2 if nll + penalty > (1 + SERIOUS_RISE) * last_objective else 1
         last_objective = nll + penalty
         yield Iterate(image, epoch + 1, nll, penalty)
@@ -79,9 +81,11 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
 
 def ipiano(problem: Problem, image: Floats) -> Iterator[Iterate]:
     """Algorithm 1 of the Polyquant paper: x ← prox(x − δ∇NLL(x) + γ(x − x_previous)), all views at once."""
-    previous = image
+    domain, previous = problem.likelihood.domain, image.copy()
+    gradient = domain.zeros()
     for epoch in itertools.count():
-        nll, gradient = 0.0, np.zeros_like(image)
+        nll = 0.0
+        gradient.fill(0)
         for visited, views in enumerate(problem.subsets):
             value, part = problem.likelihood.value_and_gradient(image, views, on_logs=epoch < LOG_EPOCHS)
             nll += value
@@ -89,8 +93,10 @@ def ipiano(problem: Problem, image: Floats) -> Iterator[Iterate]:
             if visited:
                 yield Iterate(image, epoch + visited / len(problem.subsets))
         penalty = problem.penalty.follow(image)
-        _descend(gradient, _extrapolated(image, previous, IPIANO_INERTIA), problem.step, 1.0)
-        previous, image = image, problem.penalty.proximal(gradient, 4 * PROXIMAL_ROUNDS)
+        domain.device.extrapolate(previous, image, IPIANO_INERTIA, domain.spans)
+        domain.device.descend(gradient, previous, problem.step, 1.0, domain.spans)
+        problem.penalty.proximal(gradient, previous, 4 * PROXIMAL_ROUNDS)
+        previous, image = image, previous
         yield Iterate(image, epoch + 1, nll, penalty)
 
 
@@ -101,7 +107,7 @@ def _ipiano_steps(steps: Floats) -> Floats:
     counts, which is smaller, so the multiple is 5 and not the paper's 10.
     """
     free = steps > 0
-    return np.asarray(free * (IPIANO_MULTIPLE * 2 * (1 - IPIANO_INERTIA) * steps[free].min()), np.float32)
+    return free * np.float32(IPIANO_MULTIPLE * 2 * (1 - IPIANO_INERTIA) * steps.min(where=free, initial=np.inf))
 
 
 @dataclass(frozen=True)
@@ -110,32 +116,13 @@ class Solver:
     steps: Callable[[Floats], Floats]  # from each voxel's own safe step
     tolerance: float  # the relative change in an epoch at which the image has settled
     most_epochs: int
+    usual_epochs: tuple[int, int]  # until single voxels settle, and until cells of many do
+    images: int  # that it holds
 
 
 SOLVERS = {
-    "subsets": Solver(accelerated_subsets, lambda steps: steps, tolerance=8e-4, most_epochs=100),
-    "ipiano": Solver(ipiano, _ipiano_steps, tolerance=8e-5, most_epochs=500),
+    "subsets": Solver(
+        accelerated_subsets, lambda steps: steps, tolerance=8e-4, most_epochs=100, usual_epochs=(25, 7), images=2
+    ),
+    "ipiano": Solver(ipiano, _ipiano_steps, tolerance=8e-5, most_epochs=500, usual_epochs=(125, 125), images=3),
 }
-
-
-def _descend(gradient: Floats, image: Floats, step: Floats, scale: float) -> None:
-    """Overwrite `gradient` with image − scale · step · gradient."""
-    out, start_from, steps = gradient.reshape(-1), image.reshape(-1), step.reshape(-1)
-    in_ranges(
-        lambda start, stop: _descend_range(out[start:stop], start_from[start:], steps[start:], np.float32(scale)),
-        out.size,
-        smallest=VOXELS_A_THREAD,
-    )
-
-
-def _extrapolated(image: Floats, previous: Floats, momentum: float) -> Floats:
-    ahead = image - previous
-    ahead *= np.float32(momentum)
-    ahead += image
-    return ahead
-
-
-@kernel
-def _descend_range(gradient: Floats, image: Floats, step: Floats, scale: float) -> None:
-    for index in range(gradient.size):
-        gradient[index] = image[index] - scale * step[index] * gradient[index]

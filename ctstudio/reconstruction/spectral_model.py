@@ -12,46 +12,22 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ctstudio.compute.threads import in_ranges, kernel
 from ctstudio.data.arrays import Floats
+from ctstudio.devices.device import Hinges
 from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction.material_model import MaterialModel
 
 RANK_TOLERANCE = 5e-4  # relative error of a line integral from dropping bases
 QUADRATURE_TOLERANCE = 2e-4  # the same from dropping energies
 TRIAL_LINE_INTEGRALS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0])
-BLOCK = 2048  # voxels that stay in the first-level cache while the hinges are added up
 
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel:
-    knees: Floats  # [segment], in u; the first is zero
-    slope_changes: Floats  # [basis, segment]
+    hinges: Hinges
     energies_kev: Floats
     curves_per_mm: Floats  # [basis, energy]
     shares: Floats  # [column, energy], or one row for all columns
-
-    def bases(self, image: Floats) -> Floats:
-        """Return bₖ(u) as ``[basis, *image.shape]``."""
-        voxels = image.reshape(-1)
-        bases = np.empty((len(self.slope_changes), voxels.size), np.float32)
-        in_ranges(
-            lambda start, stop: _bases(voxels, self.knees, self.slope_changes, bases, start, stop),
-            voxels.size,
-            smallest=64 * BLOCK,
-        )
-        return bases.reshape(-1, *image.shape)
-
-    def chain(self, image: Floats, by_basis: Floats) -> Floats:
-        """Turn a gradient with respect to the bases into one with respect to u."""
-        voxels, by_basis = image.reshape(-1), by_basis.reshape(len(self.slope_changes), image.size)
-        gradient = np.zeros_like(voxels)
-        in_ranges(
-            lambda start, stop: _chain(voxels, self.knees, self.slope_changes, by_basis, gradient, start, stop),
-            voxels.size,
-            smallest=64 * BLOCK,
-        )
-        return gradient.reshape(image.shape)
 
 
 def polyquant_model(materials: MaterialModel) -> SpectralModel:
@@ -63,8 +39,10 @@ def polyquant_model(materials: MaterialModel) -> SpectralModel:
     shares = spectrum.shares[:, kept] * factors
     slopes = np.diff(amounts, axis=0, prepend=0) / np.diff(materials.corners)[:, None]
     return SpectralModel(
-        knees=materials.corners[:-1].astype(np.float32),
-        slope_changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
+        hinges=Hinges(
+            knees=materials.corners[:-1].astype(np.float32),
+            changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
+        ),
         energies_kev=spectrum.energies_kev[kept],
         curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
         shares=(shares / shares.sum(axis=1, keepdims=True)).astype(np.float32),
@@ -115,31 +93,3 @@ def _fewest_energies(exponents: Floats, shares: Floats) -> tuple[list[int], Floa
         if np.abs(residual).max() < 1:
             return kept, factors / norms[kept]
     return list(range(shares.shape[1])), np.ones(shares.shape[1])
-
-
-@kernel
-def _bases(voxels: Floats, knees: Floats, changes: Floats, bases: Floats, start: int, stop: int) -> None:
-    for at in range(start, stop, BLOCK):
-        values = voxels[at : min(at + BLOCK, stop)]
-        for basis in range(changes.shape[0]):
-            out, slope = bases[basis, at:], changes[basis, 0]
-            for index in range(values.size):
-                out[index] = slope * values[index]
-            for segment in range(1, knees.size):
-                knee, change = knees[segment], changes[basis, segment]
-                for index in range(values.size):
-                    out[index] += change * max(values[index] - knee, np.float32(0))
-
-
-@kernel
-def _chain(
-    voxels: Floats, knees: Floats, changes: Floats, by_basis: Floats, gradient: Floats, start: int, stop: int
-) -> None:
-    for at in range(start, stop, BLOCK):
-        values, out = voxels[at : min(at + BLOCK, stop)], gradient[at:]
-        for basis in range(changes.shape[0]):
-            partial = by_basis[basis, at:]
-            for segment in range(knees.size):
-                knee, change = knees[segment] if segment else np.float32(-1e30), changes[basis, segment]
-                for index in range(values.size):
-                    out[index] += partial[index] * (change if values[index] >= knee else np.float32(0))

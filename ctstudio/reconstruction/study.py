@@ -6,20 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.arrays import Floats, Indices, Mask, describe_size
 from ctstudio.data.errors import InputError
-from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.projection.projector import require_device
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.plan import require_room
+from ctstudio.reconstruction.memory import Demand
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.reconstruction.workspace import Workspace
@@ -37,10 +35,8 @@ class Study:
     def __init__(self, scan: Scan, settings: Settings, inspection: Inspection | None = None) -> None:
         self.scan, self.settings = scan, settings
         self.notes: list[str] = []
-        require_device(settings.device)
         self.coverage = Coverage(scan.geometry)
         self.coverage.require_enough()
-        require_room(self.memory_bytes(scan.grid, 3), scan.grid)
         cautions.require_grid_in_beam(scan, self.coverage)
         self.quantity, self.energy_kev = self._choose_quantity()
         fit = chosen_fit(settings, self.quantity, self.energy_kev) if scan.beam else None
@@ -54,9 +50,10 @@ class Study:
             self.notes.append(describe_fit(self.material_model))
             self.warnings += cautions.about_fit(self.material_model)
 
-    def memory_bytes(self, grid: Grid, images: float, projections: float = 0.0) -> float:
-        """The size of that many float32 images, and copies of the projections."""
-        return 4 * (images * grid.voxel_count + projections * self.scan.signal.size)
+    def claim(self, demand: Demand) -> None:
+        if refusal := demand.refusal():
+            raise refusal
+        self.notes.append(f"This takes about {describe_size(demand.peak_bytes)} of memory.")
 
     def linear_integrals(self, views: Indices) -> Floats:
         """Line integrals of the image, corrected for beam hardening where the beam is known."""
@@ -77,20 +74,14 @@ class Study:
     ) -> Progress:
         """The last step. The study itself is unchanged, so a run can go on and finish again."""
         if self.material_model:
-            warnings = [*warnings, *cautions.about_image(workspace.average(image), self.material_model)]
+            warnings = [*warnings, *cautions.about_image(workspace.to_target(image), self.material_model)]
         volume = self.volume(workspace, image, known)
         volume = replace(volume, notes=(*volume.notes, *notes), warnings=(*volume.warnings, *warnings))
         return Progress(stage="Done", fraction=1.0, notes=volume.notes, warnings=volume.warnings, volume=lambda: volume)
 
     def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
-        """A target voxel is the mean of those of its parts that are `known`; by default, all."""
-        image = workspace.crop(image)
-        converted = self.material_model.to_quantity(image) if self.material_model else image * MM_PER_CM
-        if known is None:
-            values = workspace.to_target(converted)
-        else:
-            values = workspace.to_target(converted * workspace.crop(known))
-            values /= np.maximum(workspace.to_target(workspace.crop(known).astype(np.float32)), np.float32(1e-6))
+        convert = self.material_model.to_quantity if self.material_model else lambda per_mm: per_mm * MM_PER_CM
+        values = workspace.to_target(image, convert, known)
         values[~cautions.slices_in_beam(self.scan)] = 0
         if self.quantity == "hu" and self.energy_kev:
             values = hounsfield(values, self.energy_kev).astype(np.float32)

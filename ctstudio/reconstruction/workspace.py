@@ -1,25 +1,26 @@
 """The grid that a method works on: the user's, made finer and large enough for the object."""
 
-import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.projection.projector import z_first
 from ctstudio.reconstruction.extent import Extent
+from ctstudio.reconstruction.resampling import block_means, block_sums
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 LARGEST_RADIUS = 0.85  # of the source's distance from the axis
 RINGING_VOXEL, COARSEST_VOXEL = 0.75, 1.05  # in detector pixels at the isocentre
 QUICK_VOXEL_VIEWS = 1e9
 MOST_OVERSAMPLING = 4
-VOXEL_BUDGET = 1 << 24  # automatic oversampling stops here, where it would cost minutes
+VOXEL_BUDGET, VOXEL_VIEW_BUDGET = 1 << 24, 2.5e9  # automatic oversampling stops here, where it would cost minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +32,27 @@ class Workspace:
     factors: tuple[int, ...]
     start: tuple[int, ...]
 
-    @property
-    def image_shape(self) -> tuple[int, ...]:
-        return (*self.grid.shape[1:], self.grid.shape[0])
+    def to_target(
+        self, image: Floats, convert: Callable[[Floats], Floats] = np.asarray, known: Mask | None = None
+    ) -> Floats:
+        """Convert a ``[y, x, z]`` image, and average it onto the target, as ``[z, y, x]``.
 
-    def average(self, image: Floats) -> Floats:
-        """Bring a ``[y, x, z]`` image onto the target, as ``[z, y, x]``."""
-        return self.to_target(self.crop(image))
+        A target voxel is the mean of those of its parts that are `known`; by default, all.
+        """
+        cell, values = (*self.factors[1:], self.factors[0]), np.empty(self.target.shape, np.float32)
+        image, known = self.crop(image), None if known is None else self.crop(known)
 
-    def to_target(self, image: Floats) -> Floats:
-        """Average a ``[y, x, z]`` image of the cropped grid onto the target, as ``[z, y, x]``."""
-        along_z, along_y, along_x = self.factors
-        parts = (image[y::along_y, x::along_x, z::along_z] for z, y, x in np.ndindex(self.factors))
-        return z_first(functools.reduce(np.add, parts) / np.float32(math.prod(self.factors)))
+        def fill(rows: slice) -> None:
+            planes = slice(rows.start * cell[0], rows.stop * cell[0])
+            if known is None:
+                means = block_means(convert(image[planes]), cell)
+            else:
+                parts = block_sums(known[planes].astype(np.float32), cell)
+                means = block_sums(convert(image[planes]) * known[planes], cell) / np.maximum(parts, 1)
+            values[:, rows] = np.moveaxis(means, -1, 0)
+
+        in_chunks(fill, self.target.shape[1], cell[0] * image[0].size)
+        return values
 
     def crop(self, image: NDArray[Scalar]) -> NDArray[Scalar]:
         """The part of a ``[y, x, z]`` image that lies in the target."""
@@ -106,7 +115,8 @@ def object_workspace(target: Grid, geometry: Geometry, extent: Extent, oversampl
         if workspace.grid.voxel_count <= min(QUICK_VOXEL_VIEWS / geometry.views, VOXEL_BUDGET):
             return workspace
     in_plane = _factor(across, COARSEST_VOXEL)
-    while split(along_z, in_plane).grid.voxel_count > VOXEL_BUDGET and max(along_z, in_plane) > 1:
+    budget = min(VOXEL_VIEW_BUDGET / geometry.views, VOXEL_BUDGET)
+    while split(along_z, in_plane).grid.voxel_count > budget and max(along_z, in_plane) > 1:
         along_z, in_plane = (along_z, in_plane - 1) if in_plane >= along_z else (along_z - 1, in_plane)
     return split(along_z, in_plane)
 

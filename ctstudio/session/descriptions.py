@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from ctstudio.data.arrays import describe_size
 from ctstudio.data.beam import Beam, Tube
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
+from ctstudio.devices.choice import examine_devices
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.plan import Plan
@@ -40,16 +42,17 @@ def describe_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def describe_size(size_bytes: float) -> str:
-    return f"{max(size_bytes / 1e6, 1):.0f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.1f} GB"
-
-
 def describe_plan(plan: Plan, slowness: float) -> str:
     epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
-    cost = (
-        f"About {describe_duration(slowness * plan.seconds)}{epochs}, and {describe_size(plan.memory_bytes)} of memory."
-    )
-    return f"{cost}\nWorks on {plan.grid}."
+    time, memory = describe_duration(slowness * plan.seconds), describe_size(plan.memory.peak_bytes)
+    return f"About {time} on the CPU{epochs}, and {memory} of memory.\nWorks on {plan.grid}."
+
+
+def describe_devices() -> str:
+    """Takes seconds."""
+    findings = examine_devices()
+    chosen = "CUDA" if any(finding.is_usable for finding in findings if finding.title == "CUDA") else "the CPU"
+    return "\n".join([*map(str, findings), f"Device 'auto' uses {chosen}."])
 
 
 def describe_job(job: Job) -> str:

@@ -99,7 +99,8 @@ class Job:
                 epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0)
                 if preview and truth:
                     epoch = replace(epoch, rmse=rmse(preview, truth.volume), truth=truth.key)
-                state = replace(state, epochs=(*state.epochs, epoch))
+                # After a GPU has failed, the CPU counts from the first epoch again.
+                state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
             if progress.epoch or "epochs" not in self._settings.options():
                 marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
             self.state = replace(

@@ -6,7 +6,6 @@ from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 
-import psutil
 from PyQt6.QtWidgets import QApplication, QCheckBox
 
 from ctstudio.data.errors import InputError
@@ -100,12 +99,10 @@ class SettingsPanel:
             self.estimate.setText("There is none until every step is ready." if review else "Working it out…")
             set_state(self.estimate, "tone", "faint")
             return
-        is_too_large = review.plan.memory_bytes > psutil.virtual_memory().available
+        refusal = review.plan.memory.refusal()
         words = describe_plan(review.plan, self._studio.preferences.slowness)
-        self.estimate.setText(
-            words + "\nThat is more memory than is free: use fewer voxels, or bin the detector." * is_too_large
-        )
-        set_state(self.estimate, "tone", "error" if is_too_large else "")
+        self.estimate.setText(f"{words}\nIt {refusal.cause}." if refusal else words)
+        set_state(self.estimate, "tone", "error" if refusal else "")
 
     def _edit(self, form: Form, name: str, text: str) -> None:
         recipe = self._page.recipe

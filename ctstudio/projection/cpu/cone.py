@@ -1,8 +1,9 @@
 """The projector for detectors with several rows, and for helices.
 
 Magnification changes slowly with depth. So the voxel columns of a tile are sorted into depth
-bins, and rows are resampled to slices once for each bin, into a slab ``[column, z]`` that fits
-the first-level cache. What is left for each voxel column is a contiguous multiply-add.
+bins, and rows are resampled to slices once for each bin. What is left for each voxel column is a
+contiguous multiply-add. A tile is taken in layers that stay in the second-level cache while a
+batch of views goes by.
 """
 
 import math
@@ -10,30 +11,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctstudio.compute import simd
 from ctstudio.compute.buffers import aligned_zeros, clear
-from ctstudio.compute.simd import LANES, load8, splat8, store, transpose_8x8
-from ctstudio.compute.threads import in_ranges, inlined, kernel
+from ctstudio.compute.simd import LANES, load8, store
+from ctstudio.compute.threads import in_ranges, inlined, kernel, thread_count
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
+from ctstudio.projection.cpu.bands import exchange_frame, make_bands
 from ctstudio.projection.cpu.footprints import (
     TILE_SIDE,
     TILE_SIZE,
-    Fan,
     Footprints,
     Tiles,
-    checked_views,
     compute_footprints,
-    make_fan,
     make_footprints,
     make_tiles,
-    outer_radius_mm,
 )
+from ctstudio.projection.cpu.pairing import FIRST_PAIR, LEFT, RIGHT, TAPS_A_PASS, Pairs, make_pairs, pair_up
+from ctstudio.projection.cpu.slabs import Slab, Strip, exchange_rows, exchange_voxels
+from ctstudio.projection.fan import Fan, central_rows, checked_views, make_fan, outer_radius_mm, rows_per_slope
 
 # The most that binning moves a voxel along z, in slices or in rows, whichever are thicker.
 BINNING_SHIFT = 0.125
-TAPS_A_PASS = 3
+SLICES_A_LAYER = 112
 VIEWS_A_BATCH = 48  # bounds the padded copy of the projections
+THREADS_A_VIEW = 4  # each needs a copy of it
+VOXELS_AHEAD = 8
+_FORWARD, _BACK, _BACK_FILTERED = range(3)
 
 
 class Axial(NamedTuple):
@@ -41,245 +46,216 @@ class Axial(NamedTuple):
 
     rows: int
     slice_mm: float
+    layer_slices: int
     bin_mm: float
     most_bins: int
-    rows_per_slope: float  # a height h at depth d lands rows_per_slope · h / d rows up
+    steepest: float  # the slope of the rays for which the bins are just narrow enough
+    rows_per_slope: float
     bottom_mm: Floats  # [view], the grid's lower face above the source
     central_row: Floats  # [view]
 
 
 class Scratch(NamedTuple):
-    members: Indices  # [bin, place], the tile's voxels by depth
-    member_count: Indices  # [bin]
-    slab: Floats  # [column, z]
-    strip: Floats  # [8 slices, column], the slab's transpose on its way to or from the rows
-    wanted: Mask  # [basis]
-
-
-class Slab(NamedTuple):
-    """The columns and slices that one depth bin touches, and where its slices land."""
-
-    bin: int
-    first_column: int
-    columns: int
-    first_slice: int
-    slices: int
-    bottom_row: float
-    rows_per_slice: float
+    prints: Footprints
+    pairs: Pairs
+    layer: Floats  # [voxel, slice]
+    slab: Floats
+    strip: Strip
 
 
 class ConeProjector:
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._geometry = geometry
         self._image_shape = (*grid.shape[1:], grid.shape[0])
-        self._padded_slices = -(-grid.shape[0] // LANES) * LANES
         self._tiles = make_tiles(grid, support)
-        self._fan = make_fan(geometry, grid, self._tiles)
-        self._axial = _make_axial(geometry, grid, outer_radius_mm(self._tiles))
-        self._detector = np.s_[..., : geometry.rows, self._fan.margin : self._fan.end]
-        is_steady = not (np.ptp(geometry.column_offset_mm) or np.ptp(geometry.row_offset_mm))
-        self._steady_secant = geometry.cone_secant(0) if is_steady else None
+        radius_mm = outer_radius_mm(grid, support)
+        self._fan = make_fan(geometry, grid, radius_mm)
+        self._axial = _make_axial(geometry, grid, radius_mm)
 
     def forward(self, images: Floats, views: Indices) -> Floats:
         views = checked_views(views, self._fan)
-        bases = len(images)
-        images = np.ascontiguousarray(images, np.float32).reshape(bases, *self._image_shape)
-        if missing := self._padded_slices - images.shape[-1]:
-            images = np.pad(images, [(0, 0)] * 3 + [(0, missing)])
-        voxels = images.reshape(bases, -1, self._padded_slices)
-        projections = np.empty((bases, views.size, *self._geometry.shape[1:]), np.float32)
-
-        def work(start: int, stop: int) -> None:
-            padded = self._padded_projections(bases, stop - start)
-            self._run(voxels, padded, views[start:stop], range(self._tiles.sizes.size), _FORWARD)
-            for slot in range(start, stop):
-                detected = padded[:, slot - start][self._detector]
-                np.multiply(detected, self._secant(views[slot]), out=projections[:, slot])
-
-        in_ranges(work, views.size, per_thread=-(-views.size // VIEWS_A_BATCH))
+        voxels = self._columns(np.ascontiguousarray(images, np.float32))
+        projections = np.zeros((len(voxels), views.size, *self._geometry.shape[1:]), np.float32)
+        for batch in _batches(views.size):
+            self._forward_into(projections[:, batch], voxels, views[batch])
         return projections
 
-    def back(self, projections: Floats, views: Indices) -> Floats:
-        return self._back(projections, views, _BACK)
-
-    def back_filtered(self, projections: Floats, views: Indices) -> Floats:
-        return self._back(projections, views, _BACK_FILTERED)
-
-    def _back(self, projections: Floats, views: Indices, mode: int) -> Floats:
+    def back(self, projections: Floats, views: Indices, out: Floats | None = None) -> Floats:
+        images = np.zeros((len(projections), *self._image_shape), np.float32) if out is None else out
         views = checked_views(views, self._fan)
-        images = aligned_zeros(len(projections), *self._image_shape[:2], self._padded_slices)
-        voxels = images.reshape(len(images), -1, self._padded_slices)
-        for start in range(0, views.size, VIEWS_A_BATCH):
-            batch = slice(start, start + VIEWS_A_BATCH)
-            self._back_into(voxels, projections[:, batch], views[batch], mode)
-        return np.ascontiguousarray(images[..., : self._image_shape[2]])
+        for batch in _batches(views.size):
+            self._back_into(images, projections[:, batch], views[batch], _BACK, adds=batch.start > 0)
+        return images
 
-    def _back_into(self, voxels: Floats, projections: Floats, views: Indices, mode: int) -> None:
-        padded = self._padded_projections(len(projections), views.size)
-        for slot, view in enumerate(views):
-            scale = self._secant(view) if mode == _BACK else np.float32(1)
-            np.multiply(projections[:, slot], scale, out=padded[:, slot][self._detector])
+    def add_back_filtered(self, projections: Floats, views: Indices, image: Floats) -> None:
+        views = checked_views(views, self._fan)
+        for batch in _batches(views.size):
+            self._back_into(image[None], projections[None, batch], views[batch], _BACK_FILTERED, adds=True)
 
-        def work(start: int, stop: int) -> None:
-            self._run(voxels, padded, views, range(start, stop), mode)
+    def _forward_into(self, projections: Floats, voxels: Floats, views: Indices) -> None:
+        """Threads share out the tiles and, where there are many threads, the views."""
+        groups = max(1, thread_count() // THREADS_A_VIEW)
+        parts, so_far = thread_count() // groups, np.cumsum(self._tiles.sizes)
+        edges = np.searchsorted(so_far, self._tiles.sizes.sum() * np.arange(parts + 1) / parts, side="right")
+        padded = make_bands(self._fan, self._geometry.rows, parts, len(voxels), views.size)
 
-        in_ranges(work, self._tiles.sizes.size, per_thread=4)
+        def project(start: int, stop: int) -> None:
+            for group, part in (divmod(job, parts) for job in range(start, stop)):
+                slots = range(views.size * group // groups, views.size * (group + 1) // groups)
+                tiles = range(edges[part], edges[part + 1])
+                self._run(voxels, padded[part], views, slots, tiles, _FORWARD, adds=False)
 
-    def _secant(self, view: int) -> Floats:
-        return self._geometry.cone_secant(view) if self._steady_secant is None else self._steady_secant
+        def collect(start: int, stop: int) -> None:
+            for slot in range(start, stop):
+                secant = self._geometry.cone_secants(views[slot, None])[0]
+                for basis, part in np.ndindex(len(voxels), parts):
+                    exchange_frame(True, projections[basis, slot], secant, self._fan.margin, padded[part, basis, slot])
 
-    def _padded_projections(self, bases: int, views: int) -> Floats:
-        return np.zeros((bases, views, self._geometry.rows + TAPS_A_PASS, self._fan.stride), np.float32)
+        in_ranges(project, groups * parts)
+        in_ranges(collect, views.size)
 
-    def _run(self, voxels: Floats, padded: Floats, views: Indices, tiles: range, mode: int) -> None:
+    def _back_into(self, images: Floats, projections: Floats, views: Indices, mode: int, *, adds: bool) -> None:
+        voxels, padded = self._columns(images), make_bands(self._fan, self._geometry.rows, len(projections), views.size)
+        ones = np.ones(self._geometry.shape[1:], np.float32)
+
+        def pad(start: int, stop: int) -> None:
+            for slot in range(start, stop):
+                scales = self._geometry.cone_secants(views[slot, None])[0] if mode == _BACK else ones
+                for frame, bands in zip(projections[:, slot], padded[:, slot], strict=True):
+                    frame = np.require(frame, np.float32, ["C", "W"]).reshape(ones.shape)
+                    exchange_frame(False, frame, scales, self._fan.margin, bands)
+
+        def project(start: int, stop: int) -> None:
+            self._run(voxels, padded, views, range(views.size), range(start, stop), mode, adds=adds)
+
+        in_ranges(pad, views.size)
+        in_ranges(project, self._tiles.sizes.size, per_thread=8)
+
+    def _columns(self, images: Floats) -> Floats:
+        return np.reshape(images, (len(images), math.prod(self._image_shape[:2]), self._image_shape[2]), copy=False)
+
+    def _run(
+        self, voxels: Floats, padded: Floats, views: Indices, slots: range, tiles: range, mode: int, *, adds: bool
+    ) -> None:
+        fan, axial = self._fan, self._axial
         scratch = Scratch(
-            members=np.empty((self._axial.most_bins, TILE_SIZE), np.int32),
-            member_count=np.empty(self._axial.most_bins, np.intp),
-            slab=aligned_zeros((self._fan.stride + LANES) * self._padded_slices),
-            strip=aligned_zeros(LANES * (self._fan.stride + LANES)),
-            wanted=np.ones(len(voxels), bool),
+            prints=make_footprints(fan),
+            pairs=make_pairs(fan, views.size, axial.most_bins),
+            layer=aligned_zeros(TILE_SIZE + 1, axial.layer_slices),
+            slab=aligned_zeros((fan.stride + LANES) * axial.layer_slices),
+            strip=Strip(aligned_zeros(LANES * LANES), aligned_zeros(4 * LANES), np.zeros(LANES, np.int32)),
         )
-        system = self._tiles, self._fan, self._axial
-        _project(voxels, padded, views, tiles.start, tiles.stop, mode, *system, make_footprints(self._fan), scratch)
+        work = np.array(tiles, np.intp), slots.start, slots.stop
+        _project(voxels, padded, views, *work, mode, adds, self._tiles, fan, axial, scratch)
+
+
+def _batches(views: int) -> list[slice]:
+    count = -(-views // VIEWS_A_BATCH)
+    return [slice(views * batch // count, views * (batch + 1) // count) for batch in range(count)]
 
 
 def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
     slice_mm = grid.voxel_mm[0]
     heights_mm = np.array(grid.bounds_mm(0)) - geometry.source_z_mm[:, None]
     if geometry.is_parallel:
-        bin_mm, distance_mm = 2.0, 1.0  # every depth is 1, the middle of the only bin
+        bin_mm, steepest = 2.0, 0.0  # every depth is 1, the middle of the only bin
     else:
-        distance_mm = geometry.source_to_detector_mm
         steepest = min(
-            np.abs(geometry.row_edges_mm).max() / distance_mm,
+            np.abs(geometry.row_edges_mm).max() / geometry.source_to_detector_mm,
             np.abs(heights_mm).max() / (geometry.source_to_isocentre_mm - radius_mm),
         )
         resolution_mm = max(slice_mm, geometry.isocentre_row_mm)
         bin_mm = min(2 * BINNING_SHIFT * resolution_mm / steepest, 0.05 * geometry.source_to_isocentre_mm)
+    layers = math.ceil(grid.shape[0] / SLICES_A_LAYER)
     return Axial(
         rows=geometry.rows,
         slice_mm=slice_mm,
+        layer_slices=math.ceil(grid.shape[0] / layers / LANES) * LANES,
         bin_mm=float(bin_mm),
         most_bins=int(TILE_SIDE * math.hypot(*grid.voxel_mm[1:]) / bin_mm) + 3,
-        rows_per_slope=distance_mm / geometry.row_pitch_mm,
+        steepest=float(steepest),
+        rows_per_slope=rows_per_slope(geometry),
         bottom_mm=np.ascontiguousarray(heights_mm[:, 0]),
-        central_row=geometry.rows / 2 - geometry.row_offset_mm / geometry.row_pitch_mm,
+        central_row=central_rows(geometry),
     )
 
 
-_FORWARD, _BACK, _BACK_FILTERED = range(3)
-
-
 @inlined
-def _exchange(
-    forward: bool, one: Floats, one_at: int, three: Floats, three_at: int, stride: int, length: int, weights: Floats
-) -> None:
-    """Spread one run of floats over three weighted runs, or gather those three into the one."""
-    first, second, third = splat8(weights[0]), splat8(weights[1]), splat8(weights[2])
-    if forward:
-        for step in range(0, length, LANES):
-            value, at = load8(one, one_at + step), three_at + step
-            store(three, at, load8(three, at) + value * first)
-            store(three, at + stride, load8(three, at + stride) + value * second)
-            store(three, at + 2 * stride, load8(three, at + 2 * stride) + value * third)
-    else:
-        for step in range(0, length, LANES):
-            at = three_at + step
-            total = load8(one, one_at + step) + load8(three, at) * first
-            total = total + load8(three, at + stride) * second + load8(three, at + 2 * stride) * third
-            store(one, one_at + step, total)
+def _prefetch_column(voxels: Floats, columns: Indices, voxel: int, bottom: int, slices: int) -> None:
+    for z in range(bottom, bottom + slices + LANES, 2 * LANES):
+        simd.prefetch(voxels, columns[min(voxel, columns.size - 1)] * voxels.shape[1] + z)
 
 
 @kernel
-def _exchange_voxels(
-    forward: bool, voxels: Floats, index: Indices, slab: Slab, passes: int, prints: Footprints, scratch: Scratch
-) -> None:
-    """Move values between the voxel columns of one depth bin and its slab."""
-    for tap in range(0, passes * TAPS_A_PASS, TAPS_A_PASS):
-        first, second, third = prints.weights[tap], prints.weights[tap + 1], prints.weights[tap + 2]
-        for place in range(scratch.member_count[slab.bin]):
-            voxel = np.uint32(scratch.members[slab.bin, place])
-            voxel_at = index[voxel] * voxels.shape[1] + slab.first_slice
-            slab_at = (prints.first[voxel] - slab.first_column + tap) * slab.slices
-            weights = first[voxel], second[voxel], third[voxel]
-            _exchange(forward, voxels, voxel_at, scratch.slab, slab_at, slab.slices, slab.slices, weights)
-
-
-@inlined
-def _overlap(bottom: float, top: float, row: int) -> float:
-    return max(min(top, row + 1.0) - max(bottom, row), 0.0)
+def _fetch_layer(voxels: Floats, columns: Indices, bottom: int, layer: Floats) -> bool:
+    """Copy some slices of a tile into `layer`; return whether any value is not zero."""
+    slices, stride, largest = min(layer.shape[1], voxels.shape[1] - bottom), layer.shape[1], simd.splat8(0.0)
+    whole = slices // LANES * LANES
+    for voxel in range(columns.size):
+        at = columns[voxel] * voxels.shape[1] + bottom
+        _prefetch_column(voxels, columns, voxel + VOXELS_AHEAD, bottom, slices)
+        for z in range(0, whole, LANES):
+            store(layer, voxel * stride + z, load8(voxels, at + z))
+        for z in range(whole, stride):
+            layer[voxel, z] = voxels[columns[voxel], bottom + z] if z < slices else 0
+        for z in range(0, stride, LANES):
+            largest = simd.maximum(largest, simd.absolute(load8(layer, voxel * stride + z)))
+    return simd.largest_lane(largest) > 0
 
 
 @kernel
-def _exchange_rows(forward: bool, detector: Floats, rows: int, scale: float, slab: Slab, scratch: Scratch) -> None:
-    """Move values between a slab's slices and the rows that they overlap."""
-    strip, stride, columns = scratch.strip, detector.shape[1], slab.columns
-    for block in range(0, slab.slices, LANES):
-        if forward:
-            for at in range(0, columns, LANES):
-                transpose_8x8(scratch.slab, at * slab.slices + block, slab.slices, strip, at, columns)
+def _return_layer(voxels: Floats, columns: Indices, bottom: int, layer: Floats) -> None:
+    slices = min(layer.shape[1], voxels.shape[1] - bottom)
+    whole = slices // LANES * LANES
+    for voxel in range(columns.size):
+        _prefetch_column(voxels, columns, voxel + VOXELS_AHEAD, bottom, slices)
+        for z in range(0, whole, LANES):
+            store(voxels, columns[voxel] * voxels.shape[1] + bottom + z, load8(layer, voxel * layer.shape[1] + z))
+        for z in range(whole, slices):
+            voxels[columns[voxel], bottom + z] = layer[voxel, z]
+
+
+@inlined
+def _measure_slab(bins: Indices, depth_mm: float, bottom_mm: float, slices: int, view: int, axial: Axial) -> Slab:
+    """The columns and slices that some depth bins of a layer touch."""
+    left, right = bins[0, LEFT], bins[0, RIGHT]
+    for one in range(1, len(bins)):
+        left, right = min(left, bins[one, LEFT]), max(right, bins[one, RIGHT])
+    rows_per_mm = axial.rows_per_slope / depth_mm
+    bottom_row, rows_per_slice = axial.central_row[view] + bottom_mm * rows_per_mm, axial.slice_mm * rows_per_mm
+    first = max(math.floor(-bottom_row / rows_per_slice / LANES), 0) * LANES
+    end = math.ceil(min((axial.rows - bottom_row) / rows_per_slice, slices) / LANES) * LANES
+    left = left // LANES * LANES
+    columns = (right - left + LANES - 1) // LANES * LANES
+    return Slab(left, columns, first, end - first, bottom_row + first * rows_per_slice, rows_per_slice)
+
+
+@kernel
+def _exchange_layer(
+    mode: int, bottom: int, slices: int, detector: Floats, view: int, slot: int, axial: Axial, scratch: Scratch
+) -> None:
+    """Project the layer in hand onto one view, or that view onto the layer."""
+    pairs, bottom_mm = scratch.pairs, axial.bottom_mm[view] + bottom * axial.slice_mm
+    bins, nearest = pairs.bins[slot], pairs.nearest[slot]
+    # Near the source's plane the rays are flatter, and several bins can share a slab.
+    slope = max(abs(bottom_mm), abs(bottom_mm + slices * axial.slice_mm)) / max(nearest * axial.bin_mm, 1e-9)
+    together = max(1, min(int(axial.steepest / slope), axial.most_bins))
+    for start in range(0, axial.most_bins, together):
+        stop = min(start + together, axial.most_bins)
+        entries = slice(bins[start, FIRST_PAIR], bins[stop, FIRST_PAIR])
+        depth_mm = (nearest + (start + stop) / 2) * axial.bin_mm
+        slab = _measure_slab(bins[start:stop], depth_mm, bottom_mm, slices, view, axial)
+        if slab.columns <= 0 or slab.slices <= 0:
+            continue
+        places, weights = pairs.places[slot, entries], pairs.weights[slot, entries]
+        if mode == _FORWARD:
+            clear(scratch.slab, slab.columns * slab.slices)
+            exchange_voxels(True, scratch.layer, axial.layer_slices, places, weights, slab, scratch.slab)
+            exchange_rows(True, scratch.slab, slab, detector, 1.0, scratch.strip)
         else:
-            clear(strip, LANES * columns)
-        for lane in range(LANES):
-            bottom = slab.bottom_row + (slab.first_slice + block + lane) * slab.rows_per_slice
-            bottom, top = max(bottom, 0.0), min(bottom + slab.rows_per_slice, rows)
-            row = int(bottom)
-            while row < top:
-                weights = (
-                    _overlap(bottom, top, row) * scale,
-                    _overlap(bottom, top, row + 1) * scale,
-                    _overlap(bottom, top, row + 2) * scale,
-                )
-                row_at = row * stride + slab.first_column
-                _exchange(forward, strip, lane * columns, detector, row_at, stride, columns, weights)
-                row += TAPS_A_PASS
-        if not forward:
-            for at in range(0, columns, LANES):
-                transpose_8x8(strip, at, columns, scratch.slab, at * slab.slices + block, slab.slices)
-
-
-@kernel
-def _sort_by_depth(count: int, fan: Fan, axial: Axial, prints: Footprints, scratch: Scratch) -> int:
-    """Bin the voxels that reach the detector; return the nearest bin's number from the source."""
-    nearest_mm = prints.depth_mm[0]
-    for voxel in range(count):
-        nearest_mm = min(nearest_mm, prints.depth_mm[voxel])
-    bins_per_mm = np.float32(1 / axial.bin_mm)
-    nearest = int(nearest_mm * bins_per_mm)
-    scratch.member_count[:] = 0
-    for voxel in range(count):
-        if 0 < prints.first[voxel] < fan.end:
-            depth_bin = np.uintp(int(prints.depth_mm[voxel] * bins_per_mm) - nearest)
-            place = scratch.member_count[depth_bin]
-            scratch.members[depth_bin, np.uintp(place)] = voxel
-            scratch.member_count[depth_bin] = place + 1
-    return nearest
-
-
-@inlined
-def _measure_slab(
-    depth_bin: int, nearest: int, view: int, taps: int, slices: int, axial: Axial, prints: Footprints, scratch: Scratch
-) -> Slab:
-    left = right = prints.first[scratch.members[depth_bin, 0]]
-    for place in range(scratch.member_count[depth_bin]):
-        first = prints.first[np.uint32(scratch.members[depth_bin, place])]
-        left, right = min(left, first), max(right, first)
-    rows_per_mm = axial.rows_per_slope / ((nearest + depth_bin + 0.5) * axial.bin_mm)
-    bottom_row = axial.central_row[view] + axial.bottom_mm[view] * rows_per_mm
-    rows_per_slice = axial.slice_mm * rows_per_mm
-    first_slice = max(math.floor(-bottom_row / rows_per_slice / LANES), 0) * LANES
-    end_slice = min(math.ceil((axial.rows - bottom_row) / rows_per_slice / LANES) * LANES, slices)
-    columns = (right - left + taps + LANES - 1) // LANES * LANES
-    return Slab(depth_bin, int(left), columns, first_slice, end_slice - first_slice, bottom_row, rows_per_slice)
-
-
-@inlined
-def _holds_anything(voxels: Floats, index: Indices) -> bool:
-    for column in index:
-        for value in voxels[column]:
-            if value != 0:
-                return True
-    return False
+            scale = 1 / slab.rows_per_slice if mode == _BACK_FILTERED else 1.0
+            exchange_rows(False, scratch.slab, slab, detector, scale, scratch.strip)
+            exchange_voxels(False, scratch.layer, axial.layer_slices, places, weights, slab, scratch.slab)
 
 
 @kernel
@@ -287,37 +263,31 @@ def _project(
     voxels: Floats,
     padded: Floats,
     views: Indices,
-    first_tile: int,
-    last_tile: int,
+    tile_numbers: Indices,
+    first_slot: int,
+    end_slot: int,
     mode: int,
+    adds: bool,
     tiles: Tiles,
     fan: Fan,
     axial: Axial,
-    prints: Footprints,
     scratch: Scratch,
 ) -> None:
-    forward, for_fbp = mode == _FORWARD, mode == _BACK_FILTERED
-    for tile in range(first_tile, last_tile):
-        index = tiles.columns[tile]
-        is_wanted = False
+    for tile in tile_numbers:
+        columns, is_paired = tiles.columns[tile, : tiles.sizes[tile]], False
         for basis in range(voxels.shape[0]):
-            scratch.wanted[basis] = not forward or _holds_anything(voxels[basis], index)
-            is_wanted |= scratch.wanted[basis]
-        for slot in range(views.size if is_wanted else 0):
-            view = views[slot]
-            passes = compute_footprints(tiles, tile, fan, view, for_fbp, TAPS_A_PASS, prints)
-            nearest = _sort_by_depth(tiles.sizes[tile], fan, axial, prints, scratch)
-            for depth_bin in range(axial.most_bins):
-                if scratch.member_count[depth_bin] == 0:
+            for bottom in range(0, voxels.shape[2], axial.layer_slices):
+                if mode != _FORWARD and not adds:
+                    clear(scratch.layer, scratch.layer.size)
+                elif not _fetch_layer(voxels[basis], columns, bottom, scratch.layer) and mode == _FORWARD:
                     continue
-                taps = passes * TAPS_A_PASS
-                slab = _measure_slab(depth_bin, nearest, view, taps, voxels.shape[2], axial, prints, scratch)
-                scale = 1 / slab.rows_per_slice if for_fbp else 1.0
-                for basis in range(voxels.shape[0] if slab.slices > 0 else 0):
-                    if not forward:
-                        _exchange_rows(forward, padded[basis, slot], axial.rows, scale, slab, scratch)
-                        _exchange_voxels(forward, voxels[basis], index, slab, passes, prints, scratch)
-                    elif scratch.wanted[basis]:
-                        clear(scratch.slab, slab.columns * slab.slices)
-                        _exchange_voxels(forward, voxels[basis], index, slab, passes, prints, scratch)
-                        _exchange_rows(forward, padded[basis, slot], axial.rows, scale, slab, scratch)
+                slices = min(axial.layer_slices, voxels.shape[2] - bottom)
+                for slot in range(first_slot, end_slot):
+                    if not is_paired:
+                        for_fbp = mode == _BACK_FILTERED
+                        passes = compute_footprints(tiles, tile, fan, views[slot], for_fbp, TAPS_A_PASS, scratch.prints)
+                        pair_up(columns.size, passes, fan, axial.bin_mm, scratch.prints, slot, scratch.pairs)
+                    _exchange_layer(mode, bottom, slices, padded[basis, slot], views[slot], slot, axial, scratch)
+                is_paired = True
+                if mode != _FORWARD:
+                    _return_layer(voxels[basis], columns, bottom, scratch.layer)

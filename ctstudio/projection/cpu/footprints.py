@@ -5,7 +5,6 @@ the shadows of the voxel's two sides, integrated over each column. Forward and b
 both take their weights from `compute_footprints`, which is what makes the adjoint exact.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +14,13 @@ from ctstudio.compute.buffers import aligned_zeros, clear
 from ctstudio.compute.simd import LANES, Vector, load8, store
 from ctstudio.compute.threads import inlined, kernel
 from ctstudio.data.arrays import Floats, Indices, Mask
-from ctstudio.data.errors import InputError
-from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
+from ctstudio.projection.fan import CURVED, PARALLEL, SPARE_TAPS, Fan
 
 TILE_SIDE = 32
 TILE_SIZE = TILE_SIDE**2
 # Floats in a row of scratch. Rows 4096 bytes apart would compete for the same cache sets.
 ROW = TILE_SIZE + 9 * 16
-SPARE_TAPS = 3  # zero weights after the last, so that a kernel can take three or four taps at a time
-NEAREST_TO_SOURCE = 0.1  # of the source's distance from the axis
-_PARALLEL, _FLAT, _CURVED = range(3)
 # A trapezoid: its start within its first column, the two sides' shadows, its area over their
 # product, its area, and the area up to the last column done. Each is the offset of a row.
 _START, _LONG, _SHORT, _SCALE, _AREA, _SO_FAR = range(0, 6 * ROW, ROW)
@@ -38,23 +33,6 @@ class Tiles(NamedTuple):
     y_mm: Floats
     columns: Indices  # into the flattened [y, x] plane
     sizes: Indices  # [tile]
-
-
-class Fan(NamedTuple):
-    """The in-plane geometry, with detector positions counted in padded columns."""
-
-    kind: int
-    source_mm: float
-    columns_per_unit: float  # a unit is a radian, a tangent or a millimetre, by `kind`
-    voxel_x_mm: float
-    voxel_y_mm: float
-    margin: int  # columns of padding before the first real one
-    end: int  # the first column of padding after the real ones
-    stride: int
-    most_taps: int
-    cosine: Floats  # [view]
-    sine: Floats
-    central_column: Floats
 
 
 class Footprints(NamedTuple):
@@ -81,48 +59,6 @@ def make_tiles(grid: Grid, support: Mask) -> Tiles:
     )
 
 
-def outer_radius_mm(tiles: Tiles) -> float:
-    return float(np.hypot(tiles.x_mm, tiles.y_mm).max(initial=0.0))
-
-
-def make_fan(geometry: Geometry, grid: Grid, tiles: Tiles) -> Fan:
-    diagonal_mm = math.hypot(*grid.voxel_mm[1:])
-    if geometry.is_parallel:
-        kind, columns_per_unit = _PARALLEL, 1 / geometry.column_pitch_mm
-        widest = diagonal_mm * columns_per_unit
-    else:
-        kind = _CURVED if geometry.detector == "curved" else _FLAT
-        columns_per_unit = geometry.source_to_detector_mm / geometry.column_pitch_mm
-        nearest_mm = geometry.source_to_isocentre_mm - outer_radius_mm(tiles)
-        if nearest_mm < NEAREST_TO_SOURCE * geometry.source_to_isocentre_mm:
-            raise InputError("the grid reaches the path of the source", field="volume")
-        obliquity = np.cos(geometry.fan_angle_rad(geometry.column_edges_mm)).min()
-        widest = diagonal_mm * columns_per_unit / (nearest_mm * obliquity**2)
-    most_taps = math.ceil(widest) + 1
-    margin = most_taps + SPARE_TAPS
-    centre = margin + geometry.columns / 2 - geometry.column_offset_mm / geometry.column_pitch_mm
-    angles_rad = np.radians(geometry.angles_deg)
-    return Fan(
-        kind=kind,
-        source_mm=float(geometry.source_to_isocentre_mm),
-        columns_per_unit=float(columns_per_unit),
-        voxel_x_mm=grid.voxel_mm[2],
-        voxel_y_mm=grid.voxel_mm[1],
-        margin=margin,
-        end=margin + geometry.columns,
-        stride=2 * margin + geometry.columns + LANES,
-        most_taps=most_taps,
-        cosine=np.cos(angles_rad),
-        sine=np.sin(angles_rad),
-        central_column=centre,
-    )
-
-
-def checked_views(views: Indices, fan: Fan) -> Indices:
-    """Return view indices that are safe to hand to a kernel, which checks no bounds."""
-    return np.arange(fan.cosine.size)[views]
-
-
 def make_footprints(fan: Fan) -> Footprints:
     return Footprints(
         first=aligned_zeros(ROW).view(np.int32),
@@ -147,14 +83,14 @@ def _angle(sideways: Vector, forwards: Vector, distance: Vector) -> Vector:
 def _locate(fan: Fan, cosine: Vector, sine: Vector, x: Vector, y: Vector) -> tuple[Vector, ...]:
     """Return the position u from the central ray, du/dx, du/dy, |∇u| and the depth."""
     sideways = x * cosine + y * sine
-    if fan.kind == _PARALLEL:
+    if fan.kind == PARALLEL:
         rate = simd.splat8(fan.columns_per_unit)
         return sideways * rate, rate * cosine, rate * sine, rate, simd.splat8(1.0)
     forwards = y * cosine - x * sine + fan.source_mm
     distance = simd.sqrt(sideways * sideways + forwards * forwards)
-    depth = distance if fan.kind == _CURVED else forwards
+    depth = distance if fan.kind == CURVED else forwards
     rate = fan.columns_per_unit / (depth * depth)
-    if fan.kind == _CURVED:
+    if fan.kind == CURVED:
         position = _angle(sideways, forwards, distance) * fan.columns_per_unit
     else:
         position = sideways * forwards * rate

@@ -18,15 +18,13 @@ from ctstudio.data.grid import Grid
 from ctstudio.projection.cpu.footprints import (
     ROW,
     TILE_SIZE,
-    Fan,
     Footprints,
     Tiles,
-    checked_views,
     compute_footprints,
-    make_fan,
     make_footprints,
     make_tiles,
 )
+from ctstudio.projection.fan import Fan, checked_views, make_fan, outer_radius_mm
 
 TAPS = 4
 VIEWS_A_BATCH = 120  # bounds the cells, which are eight times the size of the sinogram
@@ -42,7 +40,7 @@ class PlanarProjector:
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._plane_shape = grid.shape[1:]
         self._tiles = _shuffled(make_tiles(grid, support))
-        self._fan = make_fan(geometry, grid, self._tiles)
+        self._fan = make_fan(geometry, grid, outer_radius_mm(grid, support))
 
     def forward(self, images: Floats, views: Indices) -> Floats:
         planes = np.ascontiguousarray(images, np.float32).reshape(len(images), math.prod(self._plane_shape))
@@ -58,19 +56,21 @@ class PlanarProjector:
         in_ranges(work, views.size, per_thread=-(-views.size // VIEWS_A_BATCH))
         return projections
 
-    def back(self, projections: Floats, views: Indices) -> Floats:
-        return self._back(projections, views, for_fbp=False)
+    def back(self, projections: Floats, views: Indices, out: Floats | None = None) -> Floats:
+        images = np.empty((len(projections), *self._plane_shape, 1), np.float32) if out is None else out
+        images.fill(0)
+        self._add_back(projections, views, images, for_fbp=False)
+        return images
 
-    def back_filtered(self, projections: Floats, views: Indices) -> Floats:
-        return self._back(projections, views, for_fbp=True)
+    def add_back_filtered(self, projections: Floats, views: Indices, image: Floats) -> None:
+        self._add_back(projections[None], views, image[None], for_fbp=True)
 
-    def _back(self, projections: Floats, views: Indices, *, for_fbp: bool) -> Floats:
+    def _add_back(self, projections: Floats, views: Indices, images: Floats, *, for_fbp: bool) -> None:
         views = checked_views(views, self._fan)
-        planes = np.zeros((len(projections), math.prod(self._plane_shape)), np.float32)
+        planes = np.reshape(images, (len(projections), math.prod(self._plane_shape)), copy=False)
         for start in range(0, views.size, VIEWS_A_BATCH):
             batch = slice(start, start + VIEWS_A_BATCH)
             self._back_into(planes, projections[:, batch], views[batch], for_fbp)
-        return planes.reshape(len(planes), *self._plane_shape, 1)
 
     def _back_into(self, planes: Floats, projections: Floats, views: Indices, for_fbp: bool) -> None:
         cells = self._cells(len(planes), views.size)

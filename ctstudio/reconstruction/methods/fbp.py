@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 from ctstudio.data.arrays import Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.devices.device import Device
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.fallback import on_best_device
 from ctstudio.reconstruction.filtered_back_projection import WINDOWS, filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.plan import Plan, projection_s, rays_s, require_room
+from ctstudio.reconstruction.memory import Demand, fbp_need
+from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
@@ -17,7 +21,6 @@ from ctstudio.reconstruction.workspace import Workspace, target_workspace, withi
 
 # A half fan's weights rise across its overlap. Over one pixel, that puts densities up by several per cent.
 LEAST_OVERLAP_PIXELS, SAFE_OVERLAP_PIXELS = 2.0, 3.0
-IMAGES = 6  # held at once, at most
 TYPICAL_WATER_MM = 50.0  # for a line integral of one, where the beam is unknown
 
 
@@ -45,29 +48,35 @@ class Fbp(Settings):
 
     def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
         study, workspace = self._study(scan, inspection)
-        seconds = projection_s(scan.geometry, workspace.grid, _support(study, workspace), 1)
-        return Plan(
-            grid=workspace.grid,
-            memory_bytes=study.memory_bytes(workspace.grid, IMAGES),
-            setup_s=seconds + rays_s(scan.geometry),
-        )
+        seconds = fbp_s(scan.geometry, workspace.grid, study.coverage.field_radius_mm)
+        return Plan(grid=workspace.grid, memory=self._demand(scan), setup_s=seconds)
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:
         study, workspace = self._study(scan)
-        require_room(study.memory_bytes(workspace.grid, IMAGES), workspace.grid)
+        study.claim(self._demand(scan))
         study.notes.append(f"FBP of a {study.coverage}, with a {self.window} window.")
-        for done, image in filtered_back_projection(
+        yield from on_best_device(study, lambda device, _: self._back_project(study, workspace, device))
+
+    def _back_project(self, study: Study, workspace: Workspace, device: Device) -> Iterator[Progress]:
+        def volume() -> Volume:
+            return study.volume(workspace, device.download(image))
+
+        for done, image in filtered_back_projection(  # noqa: B007
             study.linear_integrals,
-            scan.geometry,
-            workspace.grid,
-            _support(study, workspace),
+            study.scan.geometry,
+            Domain(workspace.grid, _support(study, workspace), device),
             window=self.window,
             cutoff=self.cutoff,
             overhang_mm=study.extent.overhang_mm,
             water_mm_per_unit=1.0 if study.material_model else TYPICAL_WATER_MM,
         ):
-            yield study.progress("Back-projecting", 0.99 * done, volume=partial(study.volume, workspace, image))
-        yield study.finish(workspace, image)
+            yield study.progress("Back-projecting", 0.99 * done, volume=volume)
+        yield study.finish(workspace, device.download(image))
+
+    def _demand(self, scan: Scan) -> Demand:
+        return Demand(
+            scan, lambda grid, oversample: fbp_need(scan, target_workspace(grid, oversample or 1)), self.oversample
+        )
 
     def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, Workspace]:
         if scan.geometry.is_helical:

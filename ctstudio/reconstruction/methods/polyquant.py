@@ -1,38 +1,32 @@
 """Polyquant: the quantity itself, fitted to the counts through a polyenergetic model."""
 
 import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.devices.device import Device
 from ctstudio.physics.material import WATER
-from ctstudio.projection.projector import make_projector
-from ctstudio.reconstruction import cautions
-from ctstudio.reconstruction.convergence import USUAL_SHARE, Convergence
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.descent import Descent
+from ctstudio.reconstruction.fallback import on_best_device
 from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.levels import Level, describe_rays, fine_level
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.plan import Plan, projection_s, rays_s, require_room, updates_s
+from ctstudio.reconstruction.memory import Demand, Need, solver_need
+from ctstudio.reconstruction.plan import Plan, solver_s
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Settings, option
-from ctstudio.reconstruction.solvers import SOLVERS, Problem, ordered_subsets
+from ctstudio.reconstruction.solvers import SOLVERS, ordered_subsets
 from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.staging import Terms, set_up
 from ctstudio.reconstruction.study import NO_BEAM, Study
-from ctstudio.reconstruction.total_variation import TotalVariation
-from ctstudio.reconstruction.tuning import RaySurvey
-from ctstudio.reconstruction.workspace import Workspace, object_workspace
 
 EDGE_HEIGHTS = {"reweighted-tv": 1.0, "tv": math.inf}  # one is the step from vacuum to water
 HEADROOM = 2.0  # the upper bound, over the attenuation of the densest material
-START_SHARE, SURVEY_SHARE = 0.03, 0.05  # of the progress bar
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,55 +86,61 @@ class Polyquant(Settings):
     )
 
     def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
-        study, materials, workspace = self._study(scan, inspection)
-        self._upper_attenuation(study, materials)
-        geometry, grid, model = scan.geometry, workspace.grid, polyquant_model(materials)
-        bases, subsets = len(model.curves_per_mm), len(ordered_subsets(geometry.angles_deg, self.subsets))
-        support = workspace.support(geometry, study.coverage.field_radius_mm, study.extent)
-        pair_s = 2 * projection_s(geometry, grid, support, bases)
+        study, level, terms = self._study(scan, inspection)
+        model = terms.model
+        setup_s, epoch_s = solver_s(scan.geometry, level, study.extent, len(model.curves_per_mm), self._subsets(scan))
         return Plan(
-            grid=grid,
-            memory_bytes=_memory_bytes(study, grid, bases, subsets),
-            setup_s=2 * pair_s + rays_s(geometry),
-            epoch_s=pair_s + rays_s(geometry) + updates_s(grid, subsets),
-            epochs=self.epochs or round(SOLVERS[self.solver].most_epochs * USUAL_SHARE),
+            grid=level.workspace.grid,
+            memory=self._demand(study, terms),
+            setup_s=setup_s,
+            epoch_s=epoch_s,
+            epochs=self.epochs or SOLVERS[self.solver].usual_epochs[level.settles_in_cells],
             energies_kev=tuple(model.energies_kev.tolist()),
             energy_shares=tuple(model.shares[np.argmin(model.shares @ model.energies_kev)].tolist()),
         )
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:
-        study, materials, workspace = self._study(scan)
-        problem, start = yield from self._set_up(study, materials, workspace)
-        yield from _Descent(self, study, workspace, problem, start).until(self.epochs)
+        study, level, terms = self._study(scan)
+        study.claim(self._demand(study, terms))
+        bases, energies = terms.model.curves_per_mm.shape
+        study.notes.append(f"Solving on {level.workspace.grid}, with {bases} basis image(s) and {energies} energies.")
+        study.notes += describe_rays(level, scan.geometry)
 
-    def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, MaterialModel, Workspace]:
+        def solve(device: Device, epochs: int | None) -> Iterator[Progress]:
+            problem, start = yield from set_up(study, level, terms, device)
+            descent = Descent(
+                study, level, SOLVERS[self.solver], problem, start, is_bound_given=self.upper_bound is not None
+            )
+            yield from descent.until(epochs)
+
+        yield from on_best_device(study, solve, self.epochs)
+
+    def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, Level, Terms]:
         study = Study(scan, self, inspection) if scan.beam else None
         if not (study and study.material_model):
             raise InputError(f"is needed by polyquant; {NO_BEAM}", field="spectrum")
-        return study, study.material_model, object_workspace(scan.grid, scan.geometry, study.extent, self.oversample)
+        terms = Terms(
+            model=polyquant_model(study.material_model),
+            linearisation=study.material_model.linearisation,
+            subsets=self.subsets,
+            smoothing=self.smoothing,
+            edge_height=EDGE_HEIGHTS[self.penalty],
+            upper=self._upper_attenuation(study, study.material_model),
+            steps=SOLVERS[self.solver].steps,
+        )
+        return study, fine_level(scan.grid, scan.geometry, study.extent, self.oversample), terms
 
-    def _set_up(
-        self, study: Study, materials: MaterialModel, workspace: Workspace
-    ) -> Generator[Progress, None, tuple[Problem, Floats]]:
-        geometry, model = study.scan.geometry, polyquant_model(materials)
-        subsets = ordered_subsets(geometry.angles_deg, self.subsets)
-        bases, energies = model.curves_per_mm.shape
-        require_room(_memory_bytes(study, workspace.grid, bases, len(subsets)), workspace.grid)
-        study.notes.append(f"Solving on {workspace.grid}, with {bases} basis image(s) and {energies} energies.")
-        upper = self._upper_attenuation(study, materials)
-        support = workspace.support(geometry, study.coverage.field_radius_mm, study.extent)
-        start = yield from _first_image(study, workspace, support)
+    def _subsets(self, scan: Scan) -> int:
+        return len(ordered_subsets(scan.geometry.angles_deg, self.subsets))
 
-        projector = make_projector(geometry, workspace.grid, support)
-        likelihood = Likelihood(study.measurements, study.coverage, model, projector)
-        survey = RaySurvey(likelihood, materials.linearisation, workspace)
-        for done in survey.run(subsets):
-            preview = partial(study.volume, workspace, start)
-            yield study.progress("Weighing the rays", START_SHARE + SURVEY_SHARE * done, volume=preview)
-        step = SOLVERS[self.solver].steps(survey.steps())
-        weights = survey.penalty_weights() * np.float32(self.smoothing)
-        penalty = TotalVariation(workspace.grid, weights, step, upper, EDGE_HEIGHTS[self.penalty])
-        return Problem(likelihood, penalty, subsets, step), np.clip(start, 0, np.float32(upper)) * (step > 0)
+    def _demand(self, study: Study, terms: Terms) -> Demand:
+        scan, images = study.scan, SOLVERS[self.solver].images
+
+        def need(target: Grid, oversample: int | None) -> Need:
+            level = fine_level(target, scan.geometry, study.extent, oversample)
+            return solver_need(scan, level, images, len(terms.model.curves_per_mm), self._subsets(scan))
+
+        return Demand(scan, need, self.oversample)
 
     def _upper_attenuation(self, study: Study, materials: MaterialModel) -> float:
         if self.upper_bound is None:
@@ -151,66 +151,3 @@ class Polyquant(Settings):
         if bound <= 0:
             raise InputError("must lie above the value of vacuum", field="upper_bound")
         return float(materials.to_attenuation(np.array([bound]))[0])
-
-
-class _Descent:
-    """A solver in mid-run. Going on to more epochs gives just what a longer run would have given."""
-
-    def __init__(
-        self, settings: Polyquant, study: Study, workspace: Workspace, problem: Problem, start: Floats
-    ) -> None:
-        solver = SOLVERS[settings.solver]
-        self._study, self._workspace, self._image = study, workspace, start
-        self._iterates = solver.run(problem, start)
-        self._convergence = Convergence(workspace.average(start), None, solver.tolerance, solver.most_epochs)
-        self._given_bound = None if settings.upper_bound is None else problem.penalty.upper
-        # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
-        is_solved = problem.step > 0
-        self._known = is_solved | ~is_solved.any(axis=2, keepdims=True)
-
-    def until(self, epochs: int | None) -> Iterator[Progress]:
-        convergence, prepared = self._convergence, START_SHARE + SURVEY_SHARE
-        convergence.aim_at(epochs)
-        for iterate in self._iterates:
-            self._image, epoch = iterate.image, math.ceil(iterate.epochs)
-            if iterate.nll is not None:
-                convergence.record(self._workspace.average(iterate.image), iterate.nll + (iterate.penalty or 0.0))
-            yield self._study.progress(
-                f"Epoch {epoch}",
-                prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
-                epoch=epoch,
-                nll=iterate.nll,
-                penalty=iterate.penalty,
-                volume=self._latest_volume,  # one function for all steps, so that a list of them holds one image
-                _continued=self.until,
-            )
-            if iterate.nll is not None and convergence.is_finished:
-                yield replace(self._finish(epoch, iterate.nll), epoch=epoch, _continued=self.until)
-                return
-
-    def _latest_volume(self) -> Volume:
-        return self._study.volume(self._workspace, self._image, self._known)
-
-    def _finish(self, epoch: int, nll: float) -> Progress:
-        warnings = self._convergence.warnings() or list(cautions.about_misfit(nll, self._study.scan.signal.size))
-        if self._given_bound is not None:
-            warnings += cautions.about_bound(self._workspace.average(self._image), self._given_bound)
-        return self._study.finish(self._workspace, self._image, self._known, [f"Polyquant, {epoch} epochs."], warnings)
-
-
-def _memory_bytes(study: Study, grid: Grid, bases: int, subsets: int) -> float:
-    return study.memory_bytes(grid, 16 + 2 * bases, (8 + 2 * bases) / subsets)
-
-
-def _first_image(study: Study, workspace: Workspace, support: Mask) -> Generator[Progress, None, Floats]:
-    """A smooth FBP; for a helix, which has none, an empty image."""
-    geometry, image = study.scan.geometry, np.zeros(workspace.image_shape, np.float32)
-    yield study.progress("First image", 0.0)
-    if not geometry.is_helical:
-        overhang_mm = study.extent.overhang_mm
-        steps = filtered_back_projection(
-            study.linear_integrals, geometry, workspace.grid, support, window="hann", overhang_mm=overhang_mm
-        )
-        for done, image in steps:  # noqa: B007
-            yield study.progress("First image", START_SHARE * done)
-    return image

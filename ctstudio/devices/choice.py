@@ -1,0 +1,82 @@
+"""Opening a device by its name, and reporting on them all."""
+
+import platform
+from dataclasses import dataclass
+
+import llvmlite.binding as llvm
+
+from ctstudio.compute.threads import thread_count
+from ctstudio.data.arrays import describe_size, free_memory_bytes
+from ctstudio.data.geometry import Geometry
+from ctstudio.devices.cpu.device import CPU
+from ctstudio.devices.cuda.device import CudaDevice, list_cards
+from ctstudio.devices.device import Device, DeviceError
+from ctstudio.devices.self_check import check_projectors, check_solver
+from ctstudio.devices.tigre import TigreDevice, why_unsuited
+from ctstudio.projection.tigre.client import TigreError
+
+TITLES = {"cpu": "CPU", "cuda": "CUDA", "tigre": "TIGRE"}
+DEVICES = ("auto", *TITLES)
+# Against the CPU, on smooth images. Its depth bins account for the first; TIGRE interpolates between voxels.
+CUDA_PROJECTOR_TOLERANCE, CUDA_SOLVER_TOLERANCE, TIGRE_TOLERANCE = 0.005, 1e-4, 0.05
+
+_checked: set[str] = set()  # the names of the devices that have passed
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str
+    is_usable: bool
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.title}: {'usable: ' if self.is_usable else 'not usable, because '}{self.detail}."
+
+
+def open_device(kind: str, geometry: Geometry | None = None) -> Device:
+    """Raise `DeviceError` unless the device is there, suits the geometry and passes its self-check."""
+    if kind == "cpu":
+        return CPU
+    if kind == "tigre" and geometry and (reason := why_unsuited(geometry)):
+        raise DeviceError(reason)
+    try:
+        device: Device = CudaDevice() if kind == "cuda" else TigreDevice()
+        if device.name in _checked:
+            return device
+        if kind == "cuda":
+            check_projectors(device, CUDA_PROJECTOR_TOLERANCE, lambda _: True)
+            check_solver(device, CUDA_SOLVER_TOLERANCE)
+        else:
+            check_projectors(device, TIGRE_TOLERANCE, lambda layout: not why_unsuited(layout))
+    except DeviceError:
+        raise
+    except Exception as error:  # drivers and compilers fail in ways of their own
+        raise DeviceError(describe_failure(error)) from error
+    _checked.add(device.name)
+    return device
+
+
+def describe_failure(error: Exception) -> str:
+    """Words to follow "because"."""
+    first_line = next(iter(str(error).strip().splitlines()), "").rstrip(".")
+    if isinstance(error, DeviceError | TigreError):
+        return first_line
+    if isinstance(error, MemoryError):
+        return f"its memory ran out ({first_line})"
+    return f"of an error ({type(error).__name__}: {first_line})"
+
+
+def examine_devices() -> list[Finding]:
+    """Takes seconds: each device that is found runs its self-check."""
+    processor = f"{platform.machine()} ({llvm.get_host_cpu_name()}), {thread_count()} thread(s)"
+    findings = [Finding("CPU", True, f"{processor}, {describe_size(free_memory_bytes())} of memory free")]
+    for kind in ("cuda", "tigre"):
+        try:
+            detail = f"{open_device(kind).name.partition(', ')[2]}, which passed the self-check"
+        except DeviceError as error:
+            findings.append(Finding(TITLES[kind], False, str(error)))
+            continue
+        if kind == "cuda" and (others := list_cards()[1:]):
+            detail += f". CUDA_VISIBLE_DEVICES can choose {' or '.join(others)} instead"
+        findings.append(Finding(TITLES[kind], True, detail))
+    return findings

@@ -1,0 +1,1 @@
+"""The processor that every machine has, through Numba."""

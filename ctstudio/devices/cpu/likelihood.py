@@ -1,0 +1,124 @@
+"""The spectral sum and the Poisson likelihood, one detector row at a time."""
+
+import numpy as np
+
+from ctstudio.compute import simd
+from ctstudio.compute.buffers import aligned_zeros
+from ctstudio.compute.simd import LANES, Vector, load1, load8, store
+from ctstudio.compute.threads import in_ranges, inlined, kernel
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.devices.device import Rays
+
+LN_2 = 0.6931471805599453
+# Rows of scratch. After them come each basis's line integrals, and then its derivatives.
+_COUNTS, _FLAT, _SCATTER, _WEIGHT, _TOTAL, _PASSED, _INTEGRALS = range(7)
+
+
+def misfit(rays: Rays, integrals: Floats, views: Indices, on_logs: bool) -> float:
+    views = np.arange(len(rays.signal))[views]  # the kernel checks no bounds
+
+    def work(start: int, stop: int) -> float:
+        scratch = aligned_zeros(_INTEGRALS + 2 * len(integrals), rays.shares.shape[1] + LANES)
+        return float(_evaluate(integrals, rays, views, on_logs, start, stop, scratch))
+
+    return sum(in_ranges(work, views.size * integrals.shape[2]))
+
+
+@inlined
+def _exp_of_negative(exponent: Vector) -> Vector:
+    """exp(−x) to 3e-7 of itself."""
+    doublings = simd.minimum(simd.maximum(exponent * (-1 / LN_2), -100.0), 20.0)
+    whole = simd.floor(doublings + 0.5)
+    rest = doublings - whole
+    series = rest * (LN_2**6 / 720) + LN_2**5 / 120
+    for coefficient in (LN_2**4 / 24, LN_2**3 / 6, LN_2**2 / 2, LN_2, 1.0):
+        series = series * rest + coefficient
+    return series * simd.power_of_two(whole)
+
+
+@inlined
+def _log_of_ratio(above: Vector, below: Vector) -> Vector:
+    """log(above / below), with no loss of digits where the two are nearly equal."""
+    doublings = simd.exponent(above / below * 1.4142135)
+    near = below * simd.power_of_two(doublings)
+    tangent = (above - near) / (above + near)
+    square = tangent * tangent
+    series = ((square * (2 / 7) + 2 / 5) * square + 2 / 3) * square + 2.0
+    return series * tangent + doublings * LN_2
+
+
+@inlined
+def _sum_over_energies(curves: Floats, shares: Floats, scratch: Floats) -> None:
+    """Fill in the transmission and its negative derivatives. Bases go two at a time."""
+    bases, width, stride = curves.shape[0], shares.shape[1], scratch.shape[1]
+    scratch[_TOTAL] = 0
+    scratch[_INTEGRALS + bases :] = 0
+    for energy in range(curves.shape[1]):
+        # With one basis, the second is the first again, with a curve of zero.
+        one, other = simd.splat8(curves[0, energy]), simd.splat8(curves[1, energy] if bases > 1 else 0)
+        first, second = _INTEGRALS * stride, (_INTEGRALS + (bases > 1)) * stride
+        for at in range(0, width, LANES):
+            exponent = load8(scratch, first + at) * one + load8(scratch, second + at) * other
+            for basis in range(2, bases):
+                exponent += load8(scratch, first + basis * stride + at) * load1(
+                    curves, basis * curves.shape[1] + energy
+                )
+            passed = load8(shares, energy * width + at) * _exp_of_negative(exponent)
+            store(scratch, _PASSED * stride + at, passed)
+            store(scratch, _TOTAL * stride + at, load8(scratch, _TOTAL * stride + at) + passed)
+        for basis in range(bases):
+            curve, row = simd.splat8(curves[basis, energy]), (_INTEGRALS + bases + basis) * stride
+            for at in range(0, width, LANES):
+                store(scratch, row + at, load8(scratch, row + at) + load8(scratch, _PASSED * stride + at) * curve)
+
+
+@inlined
+def _compare(rays: Rays, fraction: float, on_logs: bool, scratch: Floats) -> float:
+    """Return a row's NLL, and replace its transmission by the negative derivative by it."""
+    stride, value = scratch.shape[1], simd.splat8(0.0)
+    for at in range(0, rays.shares.shape[1], LANES):
+        count = simd.maximum(load8(scratch, _COUNTS * stride + at), 0.0) * rays.photons_per_count
+        flat = simd.maximum(load8(scratch, _FLAT * stride + at), 0.0) * rays.photons_per_count
+        scatter = load8(scratch, _SCATTER * stride + at) * rays.photons_per_count + flat * fraction
+        open_beam = simd.maximum(flat * (1 - fraction), rays.fewest_photons)
+        mean = open_beam * load8(scratch, _TOTAL * stride + at) + scatter + 1e-15
+        weight = load8(scratch, _WEIGHT * stride + at) / (count * rays.model_error**2 + 1.0)
+        residual = mean - count
+        value += weight * (residual - count * _log_of_ratio(mean, simd.maximum(count, 1e-10)))
+        if on_logs:
+            level = simd.maximum(count, 1.0)
+            residual = simd.minimum(residual, level * _log_of_ratio(level + simd.maximum(residual, 0.0), level))
+        store(scratch, _TOTAL * stride + at, (0.0 - weight) * residual / mean * open_beam)
+    return simd.sum_of_lanes(value)
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for column in range(source.size):
+        target[column] = source[column]
+
+
+@kernel
+def _evaluate(
+    integrals: Floats, rays: Rays, views: Indices, on_logs: bool, start: int, stop: int, scratch: Floats
+) -> float:
+    bases, _, rows, columns = integrals.shape
+    value, weight, by_transmission = 0.0, scratch[_WEIGHT], scratch[_TOTAL]
+    for line in range(start, stop):
+        slot, row = divmod(line, rows)
+        view = views[slot]
+        for basis in range(bases):
+            _copy(integrals[basis, slot, row], scratch[_INTEGRALS + basis])
+        _copy(rays.signal[view, row], scratch[_COUNTS])
+        _copy(rays.flat[min(view, len(rays.flat) - 1), row], scratch[_FLAT])
+        _copy(rays.scatter[min(view, len(rays.scatter) - 1), row], scratch[_SCATTER])
+        live, taper = rays.live[row], rays.taper[view]
+        for column in range(columns):
+            weight[column] = live[column] * taper[column]
+        _sum_over_energies(rays.curves_per_mm, rays.shares, scratch)
+        value += _compare(rays, rays.scatter_fraction[view], on_logs, scratch)
+        for basis in range(bases):
+            out, slope = integrals[basis, slot, row], scratch[_INTEGRALS + bases + basis]
+            for column in range(columns):
+                out[column] = by_transmission[column] * slope[column]
+    return value

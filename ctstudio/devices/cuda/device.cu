@@ -1,0 +1,154 @@
+// FBP's filter, the spectral likelihood, total variation and the solver's steps.
+// Each has a twin in devices/cpu, and devices/device.py says what they do.
+
+constexpr int MOST_BASES = 8;
+
+// One item is a pixel of the result, whose frames have `extra_rows` more at each end.
+KERNEL filter_rows(long long items, int rows, int columns, int extra_rows, const float* __restrict__ taps,
+                   const float* __restrict__ source, float* __restrict__ target) {
+    FOR_EACH(item, items) {
+        const int column = item % columns, row = (int)(item / columns % (rows + 2 * extra_rows)) - extra_rows;
+        const long long view = item / columns / (rows + 2 * extra_rows);
+        const float* line = source + (view * rows + (row < 0 ? 0 : row < rows ? row : rows - 1)) * columns;
+        float total = 0.0f;
+        for (int other = 0; other < columns; other++)
+            total += line[other] * taps[other > column ? other - column : column - other];
+        target[item] = total;
+    }
+}
+
+// Where the two are nearly equal, their ratio would lose the digits that matter.
+__device__ float log_of_ratio(float above, float below) {
+    float excess = (above - below) / below;
+    return fabsf(excess) < 0.5f ? log1pf(excess) : logf(above / below);
+}
+
+// One item is a ray. `frames` holds, for each slot, where its signal, flat and scatter lie, and its view.
+KERNEL misfit(long long items, int rows, int columns, int bases, int energies, int share_columns, int on_logs,
+              float photons_per_count, float fewest_photons, float model_error, const int* frames,
+              const float* signal, const float* flats, const float* scatters, const float* scatter_fraction,
+              const float* live, const float* taper, const float* curves, const float* shares, float* integrals,
+              float* totals) {
+    const long long frame_size = (long long)rows * columns;
+    float value = 0.0f;
+    FOR_EACH(item, items) {
+        const int* frame = frames + item / frame_size * 4;
+        const int pixel = item % frame_size, column = pixel % columns, view = frame[3];
+        float lengths[MOST_BASES], slopes[MOST_BASES] = {}, transmission = 0.0f;
+#pragma unroll
+        for (int basis = 0; basis < MOST_BASES; basis++)
+            lengths[basis] = basis < bases ? integrals[basis * items + item] : 0.0f;
+        for (int energy = 0; energy < energies; energy++) {
+            float exponent = 0.0f;
+#pragma unroll
+            for (int basis = 0; basis < MOST_BASES; basis++)
+                if (basis < bases) exponent += lengths[basis] * curves[basis * energies + energy];
+            float passed = shares[energy * share_columns + column] * expf(-fminf(fmaxf(exponent, -13.86f), 69.3f));
+            transmission += passed;
+#pragma unroll
+            for (int basis = 0; basis < MOST_BASES; basis++)
+                if (basis < bases) slopes[basis] += passed * curves[basis * energies + energy];
+        }
+        float count = fmaxf(signal[frame[0] * frame_size + pixel], 0.0f) * photons_per_count;
+        float flat = fmaxf(flats[frame[1] * frame_size + pixel], 0.0f) * photons_per_count;
+        float scatter = scatters[frame[2] * frame_size + pixel] * photons_per_count + flat * scatter_fraction[view];
+        float open_beam = fmaxf(flat * (1.0f - scatter_fraction[view]), fewest_photons);
+        float mean = open_beam * transmission + scatter + 1e-15f, residual = mean - count;
+        float weight = live[pixel] * taper[(long long)view * columns + column] / (1.0f + model_error * model_error * count);
+        value += weight * (residual - count * log_of_ratio(mean, fmaxf(count, 1e-10f)));
+        if (on_logs && residual > 0.0f) residual = fmaxf(count, 1.0f) * log1pf(residual / fmaxf(count, 1.0f));
+#pragma unroll
+        for (int basis = 0; basis < MOST_BASES; basis++)
+            if (basis < bases) integrals[basis * items + item] = -weight * residual / mean * open_beam * slopes[basis];
+    }
+    totals[THREAD] = value;
+}
+
+KERNEL hinge_bases(long long voxels, int bases, int segments, const float* knees, const float* changes,
+                   const float* image, float* out) {
+    FOR_EACH(voxel, voxels) {
+        const float value = image[voxel];
+        for (int basis = 0; basis < bases; basis++) {
+            float total = changes[basis * segments] * value;
+            for (int segment = 1; segment < segments; segment++)
+                total += changes[basis * segments + segment] * fmaxf(value - knees[segment], 0.0f);
+            out[basis * voxels + voxel] = total;
+        }
+    }
+}
+
+KERNEL chain(long long voxels, int bases, int segments, const float* knees, const float* changes, const float* image,
+             float* by_basis) {
+    FOR_EACH(voxel, voxels) {
+        float value = image[voxel], total = 0.0f;
+        for (int basis = 0; basis < bases; basis++) {
+            float slope = changes[basis * segments];
+            for (int segment = 1; segment < segments; segment++)
+                slope += value >= knees[segment] ? changes[basis * segments + segment] : 0.0f;
+            total += slope * by_basis[basis * voxels + voxel];
+        }
+        by_basis[voxel] = total;
+    }
+}
+
+KERNEL descend(long long voxels, float scale, const float* image, const float* step, float* gradient) {
+    FOR_EACH(voxel, voxels) gradient[voxel] = image[voxel] - scale * step[voxel] * gradient[voxel];
+}
+
+KERNEL extrapolate(long long voxels, float momentum, const float* image, float* previous) {
+    FOR_EACH(voxel, voxels) previous[voxel] = image[voxel] + momentum * (image[voxel] - previous[voxel]);
+}
+
+// The next voxel along y, x and z. Where there is none, the voxel stands in itself.
+struct Neighbours {
+    long long next[3];
+
+    __device__ Neighbours(long long voxel, long long voxels, int plane, int slices) {
+        const int place = voxel % plane;
+        next[0] = voxel + (voxel + plane < voxels ? plane : 0);
+        next[1] = voxel + (place + slices < plane ? slices : 0);
+        next[2] = voxel + (place % slices + 1 < slices ? 1 : 0);
+    }
+};
+
+KERNEL primal(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float scale,
+              float upper, const float* step, const float* dual, const float* target, float* image) {
+    FOR_EACH(voxel, voxels) {
+        const float *by_y = dual + plane + voxel, *by_x = by_y + plane + voxels, *by_z = by_x + plane + voxels;
+        float divergence =
+            (by_y[0] - by_y[-plane]) * y_scale + (by_x[0] - by_x[-slices]) * x_scale + (by_z[0] - by_z[-1]) * z_scale;
+        image[voxel] = fminf(fmaxf(target[voxel] + step[voxel] * scale * divergence, 0.0f), upper);
+    }
+}
+
+KERNEL ascend(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float scale,
+              const float* step, const float* weight, const float* image, float* dual) {
+    const float scales[3] = {y_scale, x_scale, z_scale};
+    const float bound = 4.0f * (y_scale * y_scale + x_scale * x_scale + z_scale * z_scale) * scale;
+    FOR_EACH(voxel, voxels) {
+        const Neighbours near(voxel, voxels, plane, slices);
+        float largest = fmaxf(fmaxf(step[voxel], step[near.next[0]]), fmaxf(step[near.next[1]], step[near.next[2]]));
+        float curvature = bound * largest, *own = dual + plane + voxel, moved[3], square = 0.0f;
+#pragma unroll
+        for (int axis = 0; axis < 3; axis++) {
+            moved[axis] = own[axis * (plane + voxels)] * curvature + (image[near.next[axis]] - image[voxel]) * scales[axis];
+            square += moved[axis] * moved[axis];
+        }
+        float shrink = weight[voxel] / fmaxf(fmaxf(sqrtf(square), weight[voxel] * curvature), 1e-20f);
+#pragma unroll
+        for (int axis = 0; axis < 3; axis++) own[axis * (plane + voxels)] = moved[axis] * shrink;
+    }
+}
+
+KERNEL reweight(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float softness,
+                const float* image, const float* flat_weight, float* weight, float* totals) {
+    float total = 0.0f;
+    FOR_EACH(voxel, voxels) {
+        const Neighbours near(voxel, voxels, plane, slices);
+        float a = (image[near.next[0]] - image[voxel]) * y_scale, b = (image[near.next[1]] - image[voxel]) * x_scale;
+        float c = (image[near.next[2]] - image[voxel]) * z_scale, height = sqrtf(a * a + b * b + c * c);
+        total += flat_weight[voxel] * (softness > 0.0f ? log1pf(height * softness) / softness : height);
+        weight[voxel] = flat_weight[voxel] / (1.0f + height * softness);
+    }
+    totals[THREAD] = total;
+}

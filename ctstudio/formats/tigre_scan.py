@@ -1,0 +1,27 @@
+"""Scans to and from TIGRE's objects. Neither function needs TIGRE itself."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctstudio.data.arrays import Floats, require_finite
+from ctstudio.data.errors import blame
+from ctstudio.data.scan import Scan
+from ctstudio.formats.scan_file import transmission
+from ctstudio.projection.tigre.conversion import layout_from_tigre, tigre_fields
+
+
+def to_tigre(scan: Scan) -> tuple[dict[str, Any], Floats]:
+    """Return the attributes for a ``tigre.geometry()``, and the angles in radians."""
+    with blame(file=scan.label):
+        return tigre_fields(scan.geometry, scan.grid)
+
+
+def from_tigre(projections: ArrayLike, geometry: object, angles: ArrayLike, *, name: str = "TIGRE scan") -> Scan:
+    """Make a scan of TIGRE's line integrals, geometry and angles. It has no spectrum."""
+    with blame(file=name):
+        layout, grid = layout_from_tigre(vars(geometry), np.asarray(angles, float))
+        require_finite(projections, "projections")
+        signal = transmission(np.asarray(projections, np.float32))
+        return Scan(name=name, geometry=layout, grid=grid, signal=signal, flat=np.ones(1, np.float32))

@@ -1,0 +1,1 @@
+"""The projector for NVIDIA cards."""

@@ -1,0 +1,68 @@
+"""A solver in mid-run, as steps of progress."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.volume import Volume
+from ctstudio.reconstruction import cautions
+from ctstudio.reconstruction.convergence import Convergence
+from ctstudio.reconstruction.levels import Level
+from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.resampling import block_means
+from ctstudio.reconstruction.solvers import Problem, Solver
+from ctstudio.reconstruction.staging import preparation_share
+from ctstudio.reconstruction.study import Study
+
+
+class Descent:
+    """Going on to more epochs gives just what a longer run would have given."""
+
+    def __init__(
+        self, study: Study, level: Level, solver: Solver, problem: Problem, start: Floats, *, is_bound_given: bool
+    ) -> None:
+        self._study, self._level, self._image = study, level, start
+        self._device = problem.likelihood.domain.device
+        self._iterates = solver.run(problem, start)
+        usual_epochs = solver.usual_epochs[level.settles_in_cells]
+        self._convergence = Convergence(self._cells(), None, solver.tolerance, solver.most_epochs, usual_epochs)
+        self._given_bound = problem.penalty.upper if is_bound_given else None
+        # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
+        self._known = self._device.download(problem.step) > 0
+        self._known |= ~self._known.any(axis=2, keepdims=True)
+
+    def until(self, epochs: int | None) -> Iterator[Progress]:
+        convergence, prepared = self._convergence, preparation_share(self._level)
+        convergence.aim_at(epochs)
+        for iterate in self._iterates:
+            self._image, epoch = iterate.image, math.ceil(iterate.epochs)
+            if iterate.nll is not None:
+                convergence.record(self._cells(), iterate.nll + (iterate.penalty or 0.0))
+            yield self._study.progress(
+                f"Epoch {epoch}",
+                prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
+                epoch=epoch,
+                nll=iterate.nll,
+                penalty=iterate.penalty,
+                volume=self._latest_volume,  # one function for all steps, so that a list of them holds one image
+                _continued=self.until,
+            )
+            if iterate.nll is not None and convergence.is_finished:
+                yield replace(self._finish(epoch, iterate.nll), epoch=epoch, _continued=self.until)
+                return
+
+    def _cells(self) -> Floats:
+        return block_means(self._level.workspace.crop(self._device.download(self._image)), self._level.settling_cell)
+
+    def _latest_volume(self) -> Volume:
+        return self._study.volume(self._level.workspace, self._device.download(self._image), self._known)
+
+    def _finish(self, epoch: int, nll: float) -> Progress:
+        workspace, image = self._level.workspace, self._device.download(self._image)
+        rays = math.prod(self._level.geometry.shape)
+        warnings = self._convergence.warnings() or list(cautions.about_misfit(nll, rays))
+        if self._given_bound is not None:
+            warnings += cautions.about_bound(workspace.to_target(image), self._given_bound)
+        notes = [f"{self._study.settings.title}, {epoch} epochs."]
+        return self._study.finish(workspace, image, self._known, notes, warnings)
