@@ -1,0 +1,2 @@
+def getGpuNames():
+    return ["Stand-in"]
