@@ -12,9 +12,8 @@ import time
 from collections.abc import Callable
 
 import astra
-import itk
 import numpy as np
-from itk import RTK as rtk
+from rtk_peer import Rtk, ramps
 
 from ctstudio.compute.threads import thread_count
 from ctstudio.data.arrays import Floats
@@ -40,33 +39,12 @@ def our_pair(geometry: Geometry, grid: Grid, volume: Floats) -> Pair:
 
 
 def rtk_pair(geometry: Geometry, grid: Grid, volume: Floats) -> Pair:
-    def image(values: Floats, spacing_mm: list[float]) -> object:
-        result = itk.image_from_array(np.ascontiguousarray(values, np.float32))
-        result.SetSpacing(spacing_mm)
-        result.SetOrigin([-(n - 1) / 2 * step for n, step in zip(values.shape[::-1], spacing_mm, strict=True)])
-        return result
-
-    orbit = rtk.ThreeDCircularProjectionGeometry.New()
-    for angle_deg in geometry.angles_deg:
-        orbit.AddProjection(geometry.source_to_isocentre_mm, geometry.source_to_detector_mm, float(angle_deg))
-    turned = volume.transpose(1, 0, 2)[::-1]  # RTK's (x, y, z) is our (x, z, -y)
-    voxel_mm = [grid.voxel_mm[2], grid.voxel_mm[0], grid.voxel_mm[1]]
-    pixel_mm = [geometry.column_pitch_mm, geometry.row_pitch_mm, 1.0]
-    kind = itk.Image[itk.F, 3]
-    source = image(turned, voxel_mm)
-
-    def apply(operator: type, target: object, values: object) -> object:
-        step = operator[kind, kind].New()
-        step.SetInput(0, target)
-        step.SetInput(1, values)
-        step.SetGeometry(orbit)
-        step.Update()
-        return step.GetOutput()
+    peer = Rtk(geometry, grid)
 
     def run() -> Floats:
-        projections = apply(rtk.JosephForwardProjectionImageFilter, image(np.zeros(geometry.shape), pixel_mm), source)
-        apply(rtk.JosephBackProjectionImageFilter, image(np.zeros(turned.shape), voxel_mm), projections)
-        return itk.array_from_image(projections)
+        steps = peer.pair(volume)
+        steps.seconds()
+        return steps.result()
 
     return run
 
@@ -93,12 +71,7 @@ def astra_pair(geometry: Geometry, grid: Grid, volume: Floats) -> Pair:
 
 
 def compare(title: str, peer: Callable[..., Pair], geometry: Geometry, grid: Grid, target: float) -> bool:
-    # A ramp along each axis, so that a mirrored or turned geometry would disagree.
-    ramps = sum(np.indices(grid.shape, sparse=True)[axis] / grid.shape[axis] for axis in range(3))
-    volume = (np.random.default_rng(0).uniform(0.9, 1.1, grid.shape) + ramps).astype(np.float32)
-    # RTK's rays stop at the centres of the outer voxels, so those are left empty.
-    border = [(int(size > 1),) * 2 for size in grid.shape]
-    volume = np.pad(volume[tuple(slice(n, -n or None) for n, _ in border)], border)
+    volume = ramps(grid)
     pairs = our_pair(geometry, grid, volume), peer(geometry, grid, volume)
     ours, theirs = (pair() for pair in pairs)
     disagreement = np.abs(ours - theirs).mean() / theirs.mean()

@@ -8,11 +8,11 @@ import hashlib
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -80,7 +80,7 @@ def yield_to_others() -> None:
 @cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
     # One pool a process, because a forked child inherits the object but not its threads.
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"kernel-{process_id}")
+    return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix=f"kernel-{process_id}")
 
 
 def in_ranges(
@@ -91,8 +91,31 @@ def in_ranges(
     if parts <= 1:
         return [work(0, count)]
     edges = [count * part // parts for part in range(parts + 1)]
-    jobs = [_pool(os.getpid()).submit(work, start, stop) for start, stop in pairwise(edges)]
-    return [job.result() for job in jobs]
+    waiting, results = deque(range(parts)), dict[int, Result]()
+
+    def take_turns() -> None:
+        try:
+            while (part := _next(waiting)) is not None:
+                results[part] = work(edges[part], edges[part + 1])
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    # The caller works too: waking a thread takes as long as a small kernel.
+    helpers = [_pool(os.getpid()).submit(take_turns) for _ in range(min(parts, thread_count()) - 1)]
+    try:
+        take_turns()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[part] for part in range(parts)]
+
+
+def _next(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def in_chunks(work: Callable[[slice], Result], count: int, values_an_item: int) -> list[Result]:

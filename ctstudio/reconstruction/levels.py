@@ -1,6 +1,5 @@
 """Which rays are fitted on which grid: the level that gives the result, and a coarse one that gives its start."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +16,6 @@ WORTH_CROPPING = 0.9  # of the rows
 FEWEST_ROWS = 8
 FEWEST_COARSE_VIEWS = 100
 WIDEST_BIN = 1.25  # in voxels
-WORTH_A_COARSE_START = 2e8  # voxel-views
-COLUMN_SLICES = 12  # a column's footprint takes as long as this many of its voxels
 COARSE_EPOCHS = 6
 SETTLING_VOXELS = 4
 
@@ -68,9 +65,9 @@ def fine_level(target: Grid, geometry: Geometry, extent: Extent, oversample: int
 
 
 def coarse_level(fine: Level) -> Level | None:
-    """Voxels twice as large along each axis, from the same corner. None where the fine level is quick."""
+    """Voxels twice as large along each axis, from the same corner. None for a small problem, which gains no time."""
     grid, geometry = fine.workspace.grid, fine.geometry
-    if math.prod(grid.shape[1:]) * (grid.shape[0] + COLUMN_SLICES) * geometry.views < WORTH_A_COARSE_START:
+    if not fine.is_large:
         return None
     factors = np.minimum(grid.shape, 2)
     shape, voxel_mm = -(-np.array(grid.shape) // factors), grid.voxel_mm * factors

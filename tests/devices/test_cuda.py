@@ -108,7 +108,7 @@ def test_back_projection_is_the_adjoint(device, system, bases):
     ids=["subsets", "ipiano", "fdk"],
 )
 def test_a_whole_reconstruction_matches_the_cpus(device, method, monkeypatch):
-    monkeypatch.setattr(levels, "WORTH_A_COARSE_START", 0)
+    monkeypatch.setattr(levels, "QUICK_VOXEL_VIEWS", 0)  # as for a large problem
     found, expected = (quietly(small_scan(), replace(method, device=name)) for name in ("auto", "cpu"))
     assert f"Computing on {device.name}." in found.notes
     assert not any("CPU" in warning for warning in found.warnings)

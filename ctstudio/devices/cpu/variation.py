@@ -1,9 +1,10 @@
 """Total variation's proximal step and its value.
 
 The step is a sequence of stages, primal and dual in turn, each of which needs the one before on
-neighbouring planes only. So all stages sweep along y together, one plane behind each other, and
-each array is read from memory once. A thread stays as many planes inside its range as stages
-have gone before; the wedges left between ranges are done last. The result is that of whole stages.
+neighbouring voxels only. So all stages sweep along y together, in strips, each round one voxel
+behind the last in x and y, and each array is read from memory once. A thread stays as many planes
+inside its range as stages have gone before; the wedges left between ranges are done last. The
+result is exactly that of whole stages.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,9 @@ from ctstudio.data.arrays import Floats, Indices
 from ctstudio.devices.cpu.voxels import ZERO, over_planes, planes, planes_a_thread
 from ctstudio.devices.device import Variation
 
+VOXELS_A_STRIP = 2048  # of one plane; a strip of every stage and array stays in the second-level cache
+RANGES_A_THREAD = 6
+Span = tuple[int, int]
 TINY = np.float32(1e-20)
 
 
@@ -31,7 +35,7 @@ class _Stencil(NamedTuple):
 
 def proximal(state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices) -> None:
     stencil, stages, height = _stencil(state), 2 * rounds + 1, len(spans)
-    parts = max(1, min(thread_count(), height // max(2 * stages, planes_a_thread(spans))))
+    parts = max(1, min(RANGES_A_THREAD * thread_count(), height // max(2 * stages, planes_a_thread(spans))))
     work_so_far = np.cumsum(spans[:, 1] - spans[:, 0] + 1)
     edges = [0]
     for part in range(1, parts):
@@ -48,7 +52,7 @@ def proximal(state: Variation, target: Floats, out: Floats, rounds: int, scale: 
         for edge in edges[1 + start : 1 + stop]:
             _sweep(*arguments, edge, -1, edge, 1)
 
-    in_ranges(ranges, parts)
+    in_ranges(ranges, parts, per_thread=RANGES_A_THREAD)
     in_ranges(wedges, parts - 1)
 
 
@@ -67,13 +71,13 @@ def _stencil(state: Variation) -> _Stencil:
 
 
 @inlined
-def _run(stencil: _Stencil, spans: Indices, y: int, part: int) -> tuple[int, int, int, int, int]:
+def _run(stencil: _Stencil, span: Span, y: int, part: int) -> tuple[int, int, int, int, int]:
     """Split a span in three, so that in each part all voxels have the same neighbours.
 
     Return its ends, the next plane, and the offsets along x and z. Where a voxel has no
     neighbour, it stands in itself, and the difference is zero.
     """
-    start, stop, height, width = spans[y, 0], spans[y, 1], *stencil.step.shape
+    start, stop, height, width = span[0], span[1], *stencil.step.shape
     last_column = min(max(start, width - stencil.slices), stop)
     last_voxel = min(max(start, width - 1), stop)
     ends = (start, last_column) if part == 0 else (last_column, last_voxel) if part == 1 else (last_voxel, stop)
@@ -92,7 +96,7 @@ def _reweight(
     total, y_scale, x_scale = 0.0, stencil.scales[0], stencil.scales[1]
     for y in range(first, end):
         for part in range(3):
-            start, stop, next_y, along_x, along_z = _run(stencil, spans, y, part)
+            start, stop, next_y, along_x, along_z = _run(stencil, (spans[y, 0], spans[y, 1]), y, part)
             here, by_y, by_x, by_z = _neighbourhood(image, y, start, next_y, along_x, along_z)
             flat, weight, z_scales = flat_weight[y, start:], stencil.weight[y, start:], stencil.z_scales[start:]
             for at in range(stop - start):
@@ -105,11 +109,11 @@ def _reweight(
 
 
 @kernel
-def _ascend(stencil: _Stencil, spans: Indices, y: int, image: Floats, scale: float) -> None:
+def _ascend(stencil: _Stencil, span: Span, y: int, image: Floats, scale: float) -> None:
     y_scale, x_scale, z_scale = stencil.scales[0], stencil.scales[1], stencil.scales[2]
     bound = np.float32(4) * (y_scale * y_scale + x_scale * x_scale + z_scale * z_scale) * scale
     for part in range(3):
-        start, stop, next_y, along_x, along_z = _run(stencil, spans, y, part)
+        start, stop, next_y, along_x, along_z = _run(stencil, span, y, part)
         here, by_y, by_x, by_z = _neighbourhood(image, y, start, next_y, along_x, along_z)
         step, step_y, step_x, step_z = _neighbourhood(stencil.step, y, start, next_y, along_x, along_z)
         own = (y + 1) * image.shape[1] + start
@@ -127,11 +131,9 @@ def _ascend(stencil: _Stencil, spans: Indices, y: int, image: Floats, scale: flo
 
 
 @kernel
-def _primal(
-    stencil: _Stencil, spans: Indices, y: int, target: Floats, image: Floats, scale: float, upper: float
-) -> None:
+def _primal(stencil: _Stencil, span: Span, y: int, target: Floats, image: Floats, scale: float, upper: float) -> None:
     y_scale, x_scale, z_scale = stencil.scales[0], stencil.scales[1], stencil.scales[2]
-    start, dual = spans[y, 0], stencil.dual
+    start, dual = span[0], stencil.dual
     out, values, steps, own = (
         image[y, start:],
         target[y, start:],
@@ -140,7 +142,7 @@ def _primal(
     )
     firsts, seconds, thirds = dual[0, own:], dual[1, own:], dual[2, own:]
     before_y, before_x, before_z = dual[0, own - image.shape[1] :], dual[1, own - stencil.slices :], dual[2, own - 1 :]
-    for at in range(spans[y, 1] - start):
+    for at in range(span[1] - start):
         divergence = (
             (firsts[at] - before_y[at]) * y_scale
             + (seconds[at] - before_x[at]) * x_scale
@@ -164,11 +166,18 @@ def _sweep(
     high_shift: int,
 ) -> None:
     """Take each stage over the planes from `low` to `high`, which shift from one stage to the next."""
-    for front in range(low, high + 2 * stages):
-        for stage in range(stages):
-            y = front - stage
-            if low + stage * low_shift <= y < high + stage * high_shift:
+    strip = max(1, VOXELS_A_STRIP // stencil.slices) * stencil.slices
+    for left in range(0, image.shape[1] + stages * stencil.slices, strip):
+        for front in range(low, high + 2 * stages):
+            for stage in range(stages):
+                lag = (stage + 1) // 2
+                y, first = front - lag, left - lag * stencil.slices
+                if not low + stage * low_shift <= y < high + stage * high_shift:
+                    continue
+                span = max(spans[y, 0], first), min(spans[y, 1], first + strip)
+                if span[0] >= span[1]:
+                    continue
                 if stage % 2:
-                    _ascend(stencil, spans, y, image, scale)
+                    _ascend(stencil, span, y, image, scale)
                 else:
-                    _primal(stencil, spans, y, target, image, scale, upper)
+                    _primal(stencil, span, y, target, image, scale, upper)

@@ -2,6 +2,7 @@
 
 import weakref
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy
@@ -92,7 +93,7 @@ class CudaDevice:
         return self._program.sum("reweight", *_stencil(state), float(softness), image, flat_weight, state.weight)
 
 
-def _stencil(state: Variation) -> tuple[float, ...]:
+def _stencil(state: Variation) -> tuple[Any, ...]:
     _, columns, slices = state.step.shape
     return state.step.size, columns * slices, slices, *state.scales.tolist()
 

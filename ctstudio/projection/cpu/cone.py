@@ -129,7 +129,7 @@ class ConeProjector:
             self._run(voxels, padded, views, range(views.size), range(start, stop), mode, adds=adds)
 
         in_ranges(pad, views.size)
-        in_ranges(project, self._tiles.sizes.size, per_thread=8)
+        in_ranges(project, self._tiles.sizes.size, per_thread=16)
 
     def _columns(self, images: Floats) -> Floats:
         return np.reshape(images, (len(images), math.prod(self._image_shape[:2]), self._image_shape[2]), copy=False)

@@ -1,0 +1,224 @@
+"""The clinical cone-beam case against RTK, in one run: time, scaling and memory.
+
+usage: python benchmarks/clinical.py [--half] [--scans FOLDER]     (needs Linux and the `bench` extra)
+
+It takes about a quarter of an hour on two cores with nothing else to do, and six minutes more to
+simulate the scans unless FOLDER holds them already. Exits 1 if a target is missed.
+"""
+
+import argparse
+import itertools
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numba
+import numpy as np
+from head_case import head, region_means, write_scan
+from rtk_peer import Rtk, ramps
+
+from ctstudio import Fbp, Polyquant, Scan, open_scan, reconstruct, reconstruction_steps
+from ctstudio.compute.threads import thread_count
+from ctstudio.devices.device import Hinges
+from ctstudio.projection.projector import make_projector, z_first, z_last
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.levels import fine_level
+from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.reduction import Reduction
+from ctstudio.reconstruction.solvers import ordered_subsets
+from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.study import Study
+
+RTK_VIEWS = 48  # spread over the arc; RTK's time is scaled up from them
+LARGEST_DISAGREEMENT = 0.02
+Row = tuple[str, float, str, float]  # what, its figure, "≤" or "≥", and the target
+
+
+def timed(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def every_nth_view(scan: Scan, views: int) -> Reduction:
+    geometry = scan.geometry
+    chosen = np.linspace(0, geometry.views - 1, views).round().astype(int)
+    return Reduction(views=chosen, rows=range(geometry.rows), columns=range(geometry.columns))
+
+
+def pair_rows(scan: Scan) -> tuple[list[Row], float]:
+    """Every voxel is filled, so nothing is skipped. Also returns RTK's time for all views."""
+    sample, volume = every_nth_view(scan, RTK_VIEWS), ramps(scan.grid)
+    peer = Rtk(sample.geometry(scan.geometry), scan.grid).pair(volume)
+    their_s = peer.seconds() * scan.geometry.views / RTK_VIEWS
+    projector, images, views = (
+        make_projector(scan.geometry, scan.grid),
+        z_last(volume)[None],
+        np.arange(len(scan.signal)),
+    )
+    disagreement = np.abs(projector.forward(images, sample.views)[0] - peer.result()).mean() / peer.result().mean()
+    our_s = timed(lambda: projector.back(projector.forward(images, views), views))
+    return [
+        (f"pair: RTK's {their_s:.0f} s over our {our_s:.1f} s", their_s / our_s, "≥", 30),
+        ("pair: disagreement with RTK", disagreement, "≤", LARGEST_DISAGREEMENT),
+    ], their_s
+
+
+def fdk_rows(scan: Scan, is_full_size: bool) -> Iterator[Row]:
+    """Both go from line integrals to every voxel of the grid."""
+    measurements, sample = Inspection(scan).measurements, every_nth_view(scan, RTK_VIEWS)
+    integrals = measurements.by_views(measurements.line_integrals, np.arange(scan.geometry.views))
+
+    def ours(reduction: Reduction) -> np.ndarray:
+        geometry, domain = reduction.geometry(scan.geometry), Domain(scan.grid)
+        steps = filtered_back_projection(
+            lambda views: integrals[reduction.views[views]], geometry, domain, window="ram-lak"
+        )
+        return deque(steps, maxlen=1)[0][1]
+
+    peer = Rtk(sample.geometry(scan.geometry), scan.grid).fdk(integrals[sample.views])
+    their_s = peer.seconds() * scan.geometry.views / RTK_VIEWS
+    means = [region_means(volume, scan.grid) for volume in (z_first(ours(sample)), peer.result())]
+    our_s = timed(lambda: ours(every_nth_view(scan, scan.geometry.views)))
+    yield f"FDK: RTK's {their_s:.0f} s over our {our_s:.1f} s", their_s / our_s, "≥", 10
+    yield "FDK: disagreement with RTK", np.abs(means[0] - means[1]).mean() / means[1].mean(), "≤", LARGEST_DISAGREEMENT
+    if is_full_size:
+        whole_s = timed(lambda: reconstruct(scan, Fbp(device="cpu")))
+        print(f"     from counts to density, with all checks, FDK takes {whole_s:.1f} s")
+
+
+def run_command(folder: Path, *options: str) -> tuple[float, float, str, np.ndarray]:
+    """The wall time, the peak of resident bytes, what was printed, and the volume."""
+    with tempfile.TemporaryDirectory() as scratch:
+        output, peak_bytes, started = Path(scratch) / "volume.npy", 0.0, time.perf_counter()
+        command = [sys.executable, "-m", "ctstudio", "reconstruct", str(folder), "-o", str(output), *options]
+        child = subprocess.Popen(
+            [*command, "--device", "cpu"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
+        while child.poll() is None:
+            if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text()):
+                peak_bytes = 1024 * float(peak[1])
+            time.sleep(0.05)
+        return time.perf_counter() - started, peak_bytes, child.communicate()[0], np.load(output)
+
+
+def whole_run_rows(folder: Path, scan: Scan, rtk_pair_s: float) -> Iterator[Row]:
+    seconds, peak_bytes, said, volume = run_command(folder)
+    epochs = int(re.findall(r"(\d+) epochs", said)[0])
+    size, unit = re.findall(r"about ([\d.]+) (\w)B of memory", said)[0]
+    yield f"file to file: {seconds:.0f} s, with {epochs} epochs, over RTK's pair", seconds / rtk_pair_s, "≤", 1
+    yield "peak memory in GB", peak_bytes / 1e9, "≤", 4
+    estimate_bytes = float(size) * {"M": 1e6, "G": 1e9}[unit]
+    yield (
+        f"peak memory: its distance from the estimate of {size} {unit}B",
+        abs(peak_bytes / estimate_bytes - 1),
+        "≤",
+        0.2,
+    )
+    longer_s, longer_peak_bytes, _, longer = run_command(folder, "--epochs", str(5 * epochs))
+    means, longer_means = region_means(volume, scan.grid), region_means(longer, scan.grid)
+    drift = np.abs(means / longer_means - 1).max()
+    yield f"ROI means: worst distance from those of {5 * epochs} epochs ({longer_s:.0f} s)", drift, "≤", 0.005
+    yield "peak memory: that run's over the default's", longer_peak_bytes / peak_bytes, "≤", 1.02
+    truth = head().truth(scan.grid, "electron-density").values
+    errors = np.abs(means / region_means(truth, scan.grid) - 1)
+    rmse = [np.sqrt(np.mean((values - truth) ** 2)) for values in (volume, longer)]
+    print(f"     against the truth: ROI means within {errors.max():.2%}; RMSE {rmse[0]:.4f} (longer run {rmse[1]:.4f})")
+
+
+def gradient_row(scan: Scan) -> Row:
+    """One subset's gradient on the whole grid. The two kinds take turns, so that a busy moment costs both."""
+    study = Study(scan, Polyquant(knees=(0.4, 1.0)))
+    spectral = polyquant_model(study.material_model)
+    one = np.ones((1, 1), np.float32)
+    plain = replace(spectral, hinges=Hinges(0 * one[0], one), curves_per_mm=0.02 * one, shares=one)
+    image, domain = z_last(ramps(scan.grid)) / 2, Domain(scan.grid)
+    likelihoods = [Likelihood(study.measurements, study.coverage, model, domain) for model in (spectral, plain)]
+    seconds = [
+        [timed(lambda: likelihood.value_and_gradient(image, views)) for likelihood in likelihoods]  # noqa: B023
+        for views in ordered_subsets(scan.geometry.angles_deg)[:12]
+    ]
+    return "gradient: three segments over monoenergetic", float(np.median(np.divide(*np.transpose(seconds)))), "≤", 2
+
+
+def update_seconds(scan: Scan, threads: list[int]) -> list[float]:
+    """The median time of an update with each number of threads. They take turns within one run."""
+    usual, seconds = thread_count(), {count: [] for count in threads}
+    steps = reconstruction_steps(scan, Polyquant(device="cpu", epochs=len(threads)))
+    next(step for step in steps if step.epoch)
+    for count in itertools.cycle(threads):
+        numba.config.NUMBA_NUM_THREADS, started = count, time.perf_counter()
+        if next(steps).fraction == 1:
+            break
+        seconds[count].append(time.perf_counter() - started)
+    numba.config.NUMBA_NUM_THREADS = usual
+    return [float(np.median(times)) for times in seconds.values()]
+
+
+def scaling_rows(scans: list[Scan]) -> Iterator[Row]:
+    """`scans` run from the largest to the smallest."""
+    one_s, two_s = update_seconds(scans[0], [1, 2])
+    yield "solver: one thread's time over two's", one_s / two_s, "≥", 1.7
+    sizes, epoch_s = [], []
+    for scan in scans:
+        level = fine_level(scan.grid, scan.geometry, Inspection(scan).extent, None)
+        sizes.append(level.workspace.grid.voxel_count * scan.geometry.views)
+        update_s = two_s if scan is scans[0] else update_seconds(scan, [2])[0]
+        epoch_s.append(update_s * len(ordered_subsets(scan.geometry.angles_deg)))
+    if len(scans) > 1:
+        listing = ", ".join(f"{seconds:.1f} s for {size:.1e}" for size, seconds in zip(sizes, epoch_s, strict=True))
+        power = np.polyfit(np.log(sizes), np.log(epoch_s), 1)[0]
+        yield (
+            f"an epoch goes as voxel-views to the power {power:.2f} ({listing}): distance from 1",
+            abs(power - 1),
+            "≤",
+            0.15,
+        )
+
+
+def all_rows(scans: Path, divisors: list[int]) -> Iterator[Row]:
+    for divisor in divisors:
+        if not (folder := scans / f"head-{divisor}").exists():
+            write_scan(divisor, folder)
+    run_command(scans / f"head-{divisors[0]}", "--epochs", "1")  # compiles the kernels
+    opened = []
+    for divisor in divisors:
+        opened.insert(0, scan := open_scan(folder := scans / f"head-{divisor}"))
+        print(f"\n{scan.grid}, from {' × '.join(map(str, scan.geometry.shape))} readings")
+        rows, rtk_pair_s = pair_rows(scan)
+        yield from rows
+        yield from fdk_rows(scan, divisor == 1)
+        yield gradient_row(scan)
+        yield from whole_run_rows(folder, scan, rtk_pair_s)
+    print()
+    if len(opened) > 1:
+        opened.insert(1, every_nth_view(opened[0], 160).scan(opened[0]))
+    yield from scaling_rows(opened)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--half", action="store_true", help="only the case of half the size, in three minutes")
+    parser.add_argument("--scans", type=Path, metavar="FOLDER", help="where to keep the simulated scans (0.9 GB)")
+    options, misses = parser.parse_args(), 0
+    print(f"{platform.machine()}, {thread_count()} threads; RTK uses all cores")
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := options.scans or Path(scratch)).mkdir(exist_ok=True)
+        for what, figure, sense, target in all_rows(folder, [2] if options.half else [2, 1]):
+            holds = figure <= target if sense == "≤" else figure >= target
+            print(f"{'ok  ' if holds else 'MISS'} {what}: {figure:.3g} (target {sense} {target:g})", flush=True)
+            misses += not holds
+    return 1 if misses else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
