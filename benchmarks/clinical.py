@@ -49,7 +49,11 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def every_nth_view(scan: Scan, views: int) -> Reduction:
+def median_s(work: Callable[[], object]) -> float:
+    return float(np.median([timed(work) for _ in range(3)]))
+
+
+def spread_views(scan: Scan, views: int) -> Reduction:
     geometry = scan.geometry
     chosen = np.linspace(0, geometry.views - 1, views).round().astype(int)
     return Reduction(views=chosen, rows=range(geometry.rows), columns=range(geometry.columns))
@@ -57,7 +61,7 @@ def every_nth_view(scan: Scan, views: int) -> Reduction:
 
 def pair_rows(scan: Scan) -> tuple[list[Row], float]:
     """Every voxel is filled, so nothing is skipped. Also returns RTK's time for all views."""
-    sample, volume = every_nth_view(scan, RTK_VIEWS), ramps(scan.grid)
+    sample, volume = spread_views(scan, RTK_VIEWS), ramps(scan.grid)
     peer = Rtk(sample.geometry(scan.geometry), scan.grid).pair(volume)
     their_s = peer.seconds() * scan.geometry.views / RTK_VIEWS
     projector, images, views = (
@@ -66,7 +70,7 @@ def pair_rows(scan: Scan) -> tuple[list[Row], float]:
         np.arange(len(scan.signal)),
     )
     disagreement = np.abs(projector.forward(images, sample.views)[0] - peer.result()).mean() / peer.result().mean()
-    our_s = timed(lambda: projector.back(projector.forward(images, views), views))
+    our_s = median_s(lambda: projector.back(projector.forward(images, views), views))
     return [
         (f"pair: RTK's {their_s:.0f} s over our {our_s:.1f} s", their_s / our_s, "≥", 30),
         ("pair: disagreement with RTK", disagreement, "≤", LARGEST_DISAGREEMENT),
@@ -75,7 +79,7 @@ def pair_rows(scan: Scan) -> tuple[list[Row], float]:
 
 def fdk_rows(scan: Scan, is_full_size: bool) -> Iterator[Row]:
     """Both go from line integrals to every voxel of the grid."""
-    measurements, sample = Inspection(scan).measurements, every_nth_view(scan, RTK_VIEWS)
+    measurements, sample = Inspection(scan).measurements, spread_views(scan, RTK_VIEWS)
     integrals = measurements.by_views(measurements.line_integrals, np.arange(scan.geometry.views))
 
     def ours(reduction: Reduction) -> np.ndarray:
@@ -88,7 +92,7 @@ def fdk_rows(scan: Scan, is_full_size: bool) -> Iterator[Row]:
     peer = Rtk(sample.geometry(scan.geometry), scan.grid).fdk(integrals[sample.views])
     their_s = peer.seconds() * scan.geometry.views / RTK_VIEWS
     means = [region_means(volume, scan.grid) for volume in (z_first(ours(sample)), peer.result())]
-    our_s = timed(lambda: ours(every_nth_view(scan, scan.geometry.views)))
+    our_s = median_s(lambda: ours(spread_views(scan, scan.geometry.views)))
     yield f"FDK: RTK's {their_s:.0f} s over our {our_s:.1f} s", their_s / our_s, "≥", 10
     yield "FDK: disagreement with RTK", np.abs(means[0] - means[1]).mean() / means[1].mean(), "≤", LARGEST_DISAGREEMENT
     if is_full_size:
@@ -201,7 +205,7 @@ def all_rows(scans: Path, divisors: list[int]) -> Iterator[Row]:
         yield from whole_run_rows(folder, scan, rtk_pair_s)
     print()
     if len(opened) > 1:
-        opened.insert(1, every_nth_view(opened[0], 160).scan(opened[0]))
+        opened.insert(1, spread_views(opened[0], 160).scan(opened[0]))
     yield from scaling_rows(opened)
 
 

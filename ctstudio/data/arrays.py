@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike, NDArray
 
 from ctstudio.data.errors import InputError
@@ -37,18 +36,3 @@ def read_only(values: Floats) -> Floats:
     view = np.ascontiguousarray(values, np.float32).view()
     view.flags.writeable = False
     return view
-
-
-def free_memory_bytes() -> float:
-    return psutil.virtual_memory().available
-
-
-def describe_size(size_bytes: float) -> str:
-    return f"{max(size_bytes / 1e6, 1):.0f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:,.1f} GB"
-
-
-def require_memory(needed_bytes: float, *, what: str) -> None:
-    if needed_bytes > (free_bytes := free_memory_bytes()):
-        raise InputError(
-            f"{what} needs about {describe_size(needed_bytes)} of memory and {describe_size(free_bytes)} is free"
-        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import llvmlite.binding as llvm
 
 from ctstudio.compute.threads import thread_count
-from ctstudio.data.arrays import describe_size, free_memory_bytes
+from ctstudio.data.free_memory import describe_size, free_memory_bytes
 from ctstudio.data.geometry import Geometry
 from ctstudio.devices.cpu.device import CPU
 from ctstudio.devices.cuda.device import CudaDevice, list_cards

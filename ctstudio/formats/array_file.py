@@ -9,8 +9,9 @@ import numpy as np
 import tifffile
 from numpy.lib import format as npy
 
-from ctstudio.data.arrays import Floats, require_memory
+from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
+from ctstudio.data.free_memory import require_memory
 from ctstudio.formats.refusals import decoding
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".tif", ".tiff")

@@ -36,10 +36,14 @@ def _guarded(
     study: Study, run: Run, kind: str, steps: Callable[..., Iterator[Progress]], epochs: int | None
 ) -> Iterator[Progress]:
     """A run that is continued later is guarded too."""
+
+    def guard(progress: Progress) -> Progress:
+        return replace(
+            progress, _continued=progress._continued and partial(_guarded, study, run, kind, progress._continued)
+        )
+
     try:
-        for progress in steps(epochs):
-            continued = progress._continued and partial(_guarded, study, run, kind, progress._continued)
-            yield replace(progress, _continued=continued)
+        yield from map(guard, steps(epochs))  # no step is kept, so a failed run's memory is free for the CPU
         return
     except Exception as error:  # whatever it is: if the input is at fault, the CPU will say so
         study.warnings.append(f"{TITLES[kind]} failed, because {describe_failure(error)}. The CPU started again.")

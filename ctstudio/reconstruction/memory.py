@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ctstudio.compute.threads import thread_count
-from ctstudio.data.arrays import describe_size, free_memory_bytes
 from ctstudio.data.errors import InputError
+from ctstudio.data.free_memory import describe_size, free_memory_bytes
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.projection.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH

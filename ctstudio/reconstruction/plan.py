@@ -11,11 +11,11 @@ from ctstudio.reconstruction.levels import COARSE_EPOCHS, Level, coarse_level
 from ctstudio.reconstruction.memory import Demand
 
 # Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
-COLUMN_VIEW_S = 4.4e-9  # one column of voxels in one view, forward or back
-VOXEL_VIEW_S = 3.0e-10  # each voxel of it, for each basis image
+COLUMN_VIEW_S, PLANAR_VIEW_S = 1.8e-8, 6e-9  # one column of voxels in one view, forward or back
+VOXEL_VIEW_S = 3.4e-10  # each voxel of it, for each basis image
 RAY_S = 2e-8  # all that is done to one reading in an epoch
-READING_S = 8e-8  # in inspecting and filtering it
-VOXEL_UPDATE_S = 1e-8  # the step and the penalty, for each subset
+READING_S = 1e-7  # in inspecting and filtering it
+VOXEL_UPDATE_S = 1.4e-8  # the step and the penalty, for each subset
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,4 +56,5 @@ def solver_s(whole: Geometry, level: Level, extent: Extent, bases: int, subsets:
 
 
 def _projection_s(geometry: Geometry, grid: Grid, columns: float, bases: int) -> float:
-    return columns * geometry.views * (COLUMN_VIEW_S + VOXEL_VIEW_S * bases * grid.shape[0])
+    column_s = PLANAR_VIEW_S if geometry.is_planar else COLUMN_VIEW_S
+    return columns * geometry.views * (column_s + VOXEL_VIEW_S * bases * grid.shape[0])

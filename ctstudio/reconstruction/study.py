@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Indices, Mask, describe_size
+from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
+from ctstudio.data.free_memory import describe_size
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, hounsfield

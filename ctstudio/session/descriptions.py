@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ctstudio.data.arrays import describe_size
 from ctstudio.data.beam import Beam, Tube
 from ctstudio.data.errors import InputError
+from ctstudio.data.free_memory import describe_size
 from ctstudio.data.geometry import Geometry
 from ctstudio.devices.choice import examine_devices
 from ctstudio.reconstruction.coverage import Coverage
@@ -45,7 +45,7 @@ def describe_duration(seconds: float) -> str:
 def describe_plan(plan: Plan, slowness: float) -> str:
     epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
     time, memory = describe_duration(slowness * plan.seconds), describe_size(plan.memory.peak_bytes)
-    return f"About {time} on the CPU{epochs}, and {memory} of memory.\nWorks on {plan.grid}."
+    return f"About {time}{epochs}, and {memory} of memory.\nWorks on {plan.grid}."
 
 
 def describe_devices() -> str:

@@ -5,9 +5,10 @@ import shlex
 import numpy as np
 import pytest
 from PyQt6.QtTest import QTest
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtWidgets import QApplication, QMessageBox
 
 from ctstudio.cli.main import main
+from ctstudio.session.fit_view import with_settings
 from tests.scans import BODY, SLICE, rmse
 
 
@@ -124,3 +125,18 @@ def test_bad_settings_are_marked_and_an_export_spares_the_scan(at_work, scan_fil
     user.keys("Ctrl+Shift+E")
     user.wait()
     assert np.array_equal(np.load(tmp_path / "result.npy"), user.volume.values)
+
+
+def test_a_missing_gpu_is_explained_in_the_help_menu_and_by_the_run(at_work):
+    user, page = at_work, at_work.step("Reconstruct")
+    user.window.menus.actions["Devices…"].trigger()
+    user.until(lambda: user.window.findChild(QMessageBox))
+    box = user.window.findChild(QMessageBox)
+    assert "CPU: usable" in box.text()
+    assert "CUDA: not usable, because CuPy is not installed" in box.text()
+    box.close()
+    user.activate()
+    user.studio.edit_recipe("Device", with_settings(page.recipe, device="cuda", epochs="6"))
+    user.keys("Ctrl+R")
+    user.wait()
+    assert "CUDA is not used, because CuPy is not installed" in user.volume.warnings[0]

@@ -168,7 +168,7 @@ def _sweep(
     """Take each stage over the planes from `low` to `high`, which shift from one stage to the next."""
     strip = max(1, VOXELS_A_STRIP // stencil.slices) * stencil.slices
     for left in range(0, image.shape[1] + stages * stencil.slices, strip):
-        for front in range(low, high + 2 * stages):
+        for front in range(low - stages, high + 2 * stages):
             for stage in range(stages):
                 lag = (stage + 1) // 2
                 y, first = front - lag, left - lag * stencil.slices

@@ -8,7 +8,8 @@ import numpy as np
 import scipy
 
 from ctstudio.compute.cuda import Program, cupy, upload
-from ctstudio.data.arrays import Floats, Indices, Mask, describe_size
+from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.free_memory import describe_size
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.devices.device import DeviceError, Hinges, Misfit, NotInstalledError, Rays, Variation
@@ -83,7 +84,7 @@ class CudaDevice:
     def proximal(
         self, state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices
     ) -> None:
-        stencil = *_stencil(state), float(scale)
+        stencil: tuple[Any, ...] = (*_stencil(state), float(scale))
         for round_number in range(rounds + 1):
             if round_number:
                 self._program.run("ascend", *stencil, state.step, state.weight, out, state.dual)
