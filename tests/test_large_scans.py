@@ -17,9 +17,14 @@ from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction import levels, memory, staging
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.resampling import add_doubled, halved
+from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.total_variation import TotalVariation
+from ctstudio.reconstruction.tuning import RaySurvey
+from ctstudio.reconstruction.workspace import target_workspace
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import (
@@ -29,6 +34,7 @@ from tests.scans import (
     BONE,
     MUSCLE,
     SLAB,
+    SLICE,
     fan_scan,
     geometry,
     mean_near,
@@ -93,6 +99,15 @@ def test_rows_that_miss_a_thin_grid_are_left_out(beam, height_mm, monkeypatch):
     whole = reconstruct(scan, UNSPLIT)
     assert np.abs(cropped.values - whole.values).mean() < 0.002
     assert rmse(cropped, WITH_BEAD) < 1.02 * rmse(whole, WITH_BEAD)
+
+
+def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
+    study = Study(fan_scan(), UNSPLIT)
+    workspace, model = target_workspace(SLICE, 1), polyquant_model(study.material_model)
+    likelihood = Likelihood(study.measurements, study.coverage, model, Domain(SLICE))
+    survey = RaySurvey(likelihood, study.material_model.linearisation, workspace)
+    survey._information[0, 0] = -1e-9
+    assert not survey.penalty_weights(1.0).any()
 
 
 def test_halving_and_doubling_keep_a_ramp_in_place():

@@ -62,6 +62,7 @@ class RaySurvey:
         thickness_mm = max(target.voxel_mm[0], geometry.isocentre_row_mm)
         share_of_thickness = 1.0 if geometry.is_planar else grid.voxel_mm[0] / thickness_mm
         scale = math.sqrt(math.prod(grid.voxel_mm[1:]) * share_of_thickness * side_mm) / min(grid.voxel_mm[1:])
-        weights = np.sqrt(self._information)
+        weights = np.maximum(self._information, 0)  # rounding leaves a few just below, at the rim of the beam
+        np.sqrt(weights, out=weights)
         weights *= np.float32(NOISE_MULTIPLE * scale * smoothing)
         return weights

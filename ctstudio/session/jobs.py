@@ -172,6 +172,11 @@ class JobQueue:
     def current(self) -> Job | None:
         return next((job for job in self.jobs if not job.state.has_ended), None)
 
+    @property
+    def holds_memory(self) -> bool:
+        """Whether a run's memory will be freed before the next one starts."""
+        return bool(self.current or self._suspended)
+
     def can_go_on(self, key: str) -> bool:
         """Whether that result could be continued from where it stopped."""
         suspended = self._suspended

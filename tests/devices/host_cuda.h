@@ -27,13 +27,15 @@ template <class... Parameters> const char* describe(void (*)(Parameters...)) {
 
 // As with cuLaunchKernel, `arguments` points to each argument's bytes.
 template <class... Parameters, size_t... Index>
-void launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads, void** arguments, std::index_sequence<Index...>) {
+void launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads, void** arguments,
+            std::index_sequence<Index...>) {
     gridDim.x = blocks, blockDim.x = threads;
     for (blockIdx.x = blocks; blockIdx.x--;)
         for (threadIdx.x = threads; threadIdx.x--;) kernel(*static_cast<Parameters*>(arguments[Index])...);
 }
 
-template <class... Parameters> auto indices(void (*)(Parameters...)) { return std::index_sequence_for<Parameters...>(); }
+template <class... Parameters>
+auto indices(void (*)(Parameters...)) { return std::index_sequence_for<Parameters...>(); }
 
 #define EXPORT(kernel)                                                                  \
     extern "C" const char* describe_##kernel() { return describe(kernel); }             \

@@ -54,7 +54,8 @@ KERNEL misfit(long long items, int rows, int columns, int bases, int energies, i
         float scatter = scatters[frame[2] * frame_size + pixel] * photons_per_count + flat * scatter_fraction[view];
         float open_beam = fmaxf(flat * (1.0f - scatter_fraction[view]), fewest_photons);
         float mean = open_beam * transmission + scatter + 1e-15f, residual = mean - count;
-        float weight = live[pixel] * taper[(long long)view * columns + column] / (1.0f + model_error * model_error * count);
+        float weight = live[pixel] * taper[(long long)view * columns + column];
+        weight /= 1.0f + model_error * model_error * count;
         value += weight * (residual - count * log_of_ratio(mean, fmaxf(count, 1e-10f)));
         if (on_logs && residual > 0.0f) residual = fmaxf(count, 1.0f) * log1pf(residual / fmaxf(count, 1.0f));
 #pragma unroll
@@ -126,12 +127,14 @@ KERNEL ascend(long long voxels, int plane, int slices, float y_scale, float x_sc
     const float scales[3] = {y_scale, x_scale, z_scale};
     const float bound = 4.0f * (y_scale * y_scale + x_scale * x_scale + z_scale * z_scale) * scale;
     FOR_EACH(voxel, voxels) {
-        const Neighbours near(voxel, voxels, plane, slices);
-        float largest = fmaxf(fmaxf(step[voxel], step[near.next[0]]), fmaxf(step[near.next[1]], step[near.next[2]]));
+        const Neighbours around(voxel, voxels, plane, slices);
+        const long long* next = around.next;
+        float largest = fmaxf(fmaxf(step[voxel], step[next[0]]), fmaxf(step[next[1]], step[next[2]]));
         float curvature = bound * largest, *own = dual + plane + voxel, moved[3], square = 0.0f;
 #pragma unroll
         for (int axis = 0; axis < 3; axis++) {
-            moved[axis] = own[axis * (plane + voxels)] * curvature + (image[near.next[axis]] - image[voxel]) * scales[axis];
+            float difference = (image[next[axis]] - image[voxel]) * scales[axis];
+            moved[axis] = own[axis * (plane + voxels)] * curvature + difference;
             square += moved[axis] * moved[axis];
         }
         float shrink = weight[voxel] / fmaxf(fmaxf(sqrtf(square), weight[voxel] * curvature), 1e-20f);
@@ -144,9 +147,10 @@ KERNEL reweight(long long voxels, int plane, int slices, float y_scale, float x_
                 const float* image, const float* flat_weight, float* weight, float* totals) {
     float total = 0.0f;
     FOR_EACH(voxel, voxels) {
-        const Neighbours near(voxel, voxels, plane, slices);
-        float a = (image[near.next[0]] - image[voxel]) * y_scale, b = (image[near.next[1]] - image[voxel]) * x_scale;
-        float c = (image[near.next[2]] - image[voxel]) * z_scale, height = sqrtf(a * a + b * b + c * c);
+        const Neighbours around(voxel, voxels, plane, slices);
+        const float here = image[voxel];
+        float a = (image[around.next[0]] - here) * y_scale, b = (image[around.next[1]] - here) * x_scale;
+        float c = (image[around.next[2]] - here) * z_scale, height = sqrtf(a * a + b * b + c * c);
         total += flat_weight[voxel] * (softness > 0.0f ? log1pf(height * softness) / softness : height);
         weight[voxel] = flat_weight[voxel] / (1.0f + height * softness);
     }

@@ -99,7 +99,7 @@ class SettingsPanel:
             self.estimate.setText("There is none until every step is ready." if review else "Working it out…")
             set_state(self.estimate, "tone", "faint")
             return
-        refusal = review.plan.memory.refusal()
+        refusal = None if self._page.session.queue.holds_memory else review.plan.memory.refusal()
         words = describe_plan(review.plan, self._studio.preferences.slowness)
         self.estimate.setText(f"{words}\nIt {refusal.cause}." if refusal else words)
         set_state(self.estimate, "tone", "error" if refusal else "")

@@ -91,14 +91,15 @@ __device__ Edge edge_ray(const Setup& s, const View& v, int column, bool walks_y
     return Edge{walks_y ? x - slope * y : y - slope * x, slope};
 }
 
-// One item is a column of the detector, a run of rows, a view and a pair of bases.
+// One item is some rows of a detector column, in one view, for a pair of bases. The rows of a column's
+// items interleave, so that a warp reads neighbouring slices.
 KERNEL project(long long items, const Setup* setup, const View* views, int slots, int bases,
                const unsigned char* support, const float* __restrict__ images, float* __restrict__ projections) {
     const Setup s = *setup;
     const int runs = (s.rows + RUN - 1) / RUN;
     const long long image_size = (long long)s.count_x * s.count_y * s.slices;
     FOR_EACH(item, items) {
-        const int column = item % s.columns, first_row = item / s.columns % runs * RUN;
+        const int first_row = item % runs, column = item / runs % s.columns;
         const int slot = item / s.columns / runs % slots, first_basis = item / s.columns / runs / slots * BASES;
         const View v = views[slot];
         float along_x, along_y, totals[BASES][RUN] = {};
@@ -118,15 +119,17 @@ KERNEL project(long long items, const Setup* setup, const View* views, int slots
                 float weight = shadow.share(column) * shadow.gradient * s.voxel_x_mm * s.voxel_y_mm;
                 if (weight == 0.0f) continue;
                 const float* voxels = images + first_basis * image_size + place * s.slices;
-                int slice = clamped((first_row - shadow.bottom_row) / shadow.rows_per_slice, s.slices);
+                const float slices_per_row = 1.0f / shadow.rows_per_slice;
 #pragma unroll
                 for (int step = 0; step < RUN; step++) {
-                    for (int row = first_row + step; row < s.rows && slice < s.slices; slice++) {
+                    const int row = first_row + step * runs;
+                    int slice = clamped((row - shadow.bottom_row) * slices_per_row, s.slices);
+                    for (; row < s.rows && slice < s.slices && shadow.row_of(slice) < row + 1.0f; slice++) {
                         float part = weight * shadow.overlap(slice, row);
 #pragma unroll
                         for (int basis = 0; basis < BASES; basis++)
-                            if (first_basis + basis < bases) totals[basis][step] += part * voxels[basis * image_size + slice];
-                        if (shadow.row_of(slice + 1) > row + 1.0f) break;  // it reaches the next row too
+                            if (first_basis + basis < bases)
+                                totals[basis][step] += part * voxels[basis * image_size + slice];
                     }
                 }
             }
@@ -135,8 +138,9 @@ KERNEL project(long long items, const Setup* setup, const View* views, int slots
         for (int basis = 0; basis < BASES; basis++)
 #pragma unroll
             for (int step = 0; step < RUN; step++) {
-                long long line = ((long long)(first_basis + basis) * slots + slot) * s.rows + first_row + step;
-                if (first_basis + basis < bases && first_row + step < s.rows)
+                const int row = first_row + step * runs;
+                long long line = ((long long)(first_basis + basis) * slots + slot) * s.rows + row;
+                if (first_basis + basis < bases && row < s.rows)
                     projections[line * s.columns + column] = totals[basis][step];
             }
     }
