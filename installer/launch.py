@@ -90,7 +90,8 @@ def main(arguments: list[str]) -> int:
     screen = virtual_screen()
     if arguments[0] == "install":
         return 0
-    return subprocess.run([*screen, str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=CHECKOUT).returncode
+    options = arguments[1:] or ["--numprocesses=2", "--dist=loadgroup"]
+    return subprocess.run([*screen, str(PYTHON), "-m", "pytest", *options], cwd=CHECKOUT).returncode
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ctstudio.compute import cuda
 from ctstudio.formats.scan_file import save_scan
 from tests.scans import fan_scan
 
@@ -29,7 +30,19 @@ def home(tmp_path_factory, monkeypatch):
 def no_cupy(request, monkeypatch):
     """Device 'auto' is the CPU, whatever is installed, unless a test asks for more."""
     if "real_cupy" not in request.fixturenames and "card" not in request.keywords:
-        monkeypatch.setitem(sys.modules, "cupy", None)
+        monkeypatch.setattr(cuda, "import_module", _absent)
+
+
+def _absent(name):
+    raise ModuleNotFoundError(name=name)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Windows on one screen would fight over the keyboard, so their tests share a worker."""
+    for item in items:
+        if item.path.parent.name == "window":
+            item.add_marker(pytest.mark.xdist_group("window"))
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ shared memory, warps or atomics. So results do not depend on scheduling, and the
 same source on the host, one thread after another.
 """
 
-import importlib
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ PRELUDE = """\
 
 def cupy() -> Any:
     """CuPy is optional, and takes a second to load."""
-    return importlib.import_module("cupy")
+    return import_module("cupy")
 
 
 def program_text(source: Path) -> str:

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from ctstudio.compute import cuda
 from ctstudio.devices import choice
 from tests.devices.host_cupy import HostCupy
 
@@ -24,7 +25,8 @@ def install_card(monkeypatch):
     require(shutil.which("g++") and sys.platform != "win32", "g++ is needed to run the CUDA kernels on the host")
 
     def install(**properties):
-        monkeypatch.setitem(sys.modules, "cupy", card := HostCupy(**properties))
+        card = HostCupy(**properties)
+        monkeypatch.setattr(cuda, "import_module", lambda _: card)
         return card
 
     return install

@@ -59,7 +59,7 @@ class Array(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 class HostCupy:
-    """Goes into ``sys.modules``. `alter` may spoil a source; `launches_left` makes the card fail later."""
+    """`alter` may spoil a source; `launches_left` makes the card fail later."""
 
     def __init__(self, memory_bytes=1 << 30, alter=str, name="Host"):
         self.memory_bytes, self.used_bytes, self.peak_bytes, self.launches_left = memory_bytes, 0, 0, math.inf
