@@ -101,6 +101,15 @@ def test_rows_that_miss_a_thin_grid_are_left_out(beam, height_mm, monkeypatch):
     assert rmse(cropped, WITH_BEAD) < 1.02 * rmse(whole, WITH_BEAD)
 
 
+def test_summing_rows_leaves_no_end_slice_unseen(declare_large):
+    grid = Grid(shape=(9, 48, 54), voxel_mm=(8, 4, 4), centre_mm=(1.0, 0, 0))
+    scan = simulate(geometry("parallel", views=60, rows=35, row_pitch_mm=2.0), grid)
+    declare_large()
+    assert quietly(scan, UNSPLIT).values[:, 24, 28] == pytest.approx(MUSCLE.electron_density, abs=0.02)
+    scan = replace(scan, grid=replace(grid, centre_mm=(2.9, 0, 0)))
+    assert quietly(scan, UNSPLIT).values[:, 24, 28] == pytest.approx(MUSCLE.electron_density, abs=0.02)
+
+
 def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
     study = Study(fan_scan(), UNSPLIT)
     workspace, model = target_workspace(SLICE, 1), polyquant_model(study.material_model)

@@ -7,6 +7,8 @@ import scipy
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
+from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
 from ctstudio.reconstruction.extent import Extent
@@ -24,9 +26,9 @@ BEYOND_DENSEST = 1.3
 WORST_NLL_A_RAY = 4.5  # three times the noise; a perfect model of Poisson counts gives a half
 
 
-def slices_in_beam(scan: Scan) -> Mask:
+def slices_in_beam(geometry: Geometry, grid: Grid) -> Mask:
     """Which slices the beam reaches, on the rotation axis."""
-    geometry, z_mm = scan.geometry, scan.grid.centres_mm(0)
+    z_mm = grid.centres_mm(0)
     if geometry.is_planar:
         return np.ones(1, bool)
     low_mm, high_mm = geometry.axis_reach_mm
@@ -35,7 +37,7 @@ def slices_in_beam(scan: Scan) -> Mask:
 
 def require_grid_in_beam(scan: Scan, coverage: Coverage) -> None:
     nearest_mm = np.hypot(*(np.abs(scan.grid.centres_mm(axis)).min() for axis in (1, 2)))
-    if nearest_mm > coverage.field_radius_mm or not slices_in_beam(scan).any():
+    if nearest_mm > coverage.field_radius_mm or not slices_in_beam(scan.geometry, scan.grid).any():
         raise InputError(
             f"{list(scan.grid.centre_mm)} (z, y, x) puts the whole grid outside the field of view, "
             f"which is centred on {list(scan.geometry.default_grid().centre_mm)}",
@@ -69,7 +71,7 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
             "estimated, so values may be several per cent off at the centre, and more near the rim."
             + ("" if air > 1 - AIR_MISMATCH else " No ray sees air; if some should, check 'flat' and 'kind'.")
         )
-    if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan))):
+    if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan.geometry, scan.grid))):
         yield f"{unseen} slice(s) lie outside the beam and are set to vacuum; those next to them are less certain."
     record = scan.beam and scan.beam.calibration
     if record and record.voltage == "estimated":

@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.projection.fan import central_rows
+from ctstudio.reconstruction.cautions import slices_in_beam
 from ctstudio.reconstruction.extent import Extent, z_range_mm
 from ctstudio.reconstruction.reduction import Reduction
 from ctstudio.reconstruction.workspace import QUICK_VOXEL_VIEWS, Workspace, object_workspace, target_workspace
@@ -59,9 +60,13 @@ def fine_level(target: Grid, geometry: Geometry, extent: Extent, oversample: int
         extent = replace(extent, z_mm=(max(extent.z_mm[0], low_mm), min(extent.z_mm[1], high_mm)))
     level = Level(object_workspace(target, geometry, extent, oversample), reduction, reduction.geometry(geometry))
     if level.is_large:
-        rows = _bins(rows, level.workspace.grid.voxel_mm[0] / geometry.isocentre_row_mm)
-        reduction = replace(reduction, rows=_aligned(rows, geometry, level.workspace.grid))
-    return Level(level.workspace, reduction, reduction.geometry(geometry))
+        centred = _bins(rows, level.workspace.grid.voxel_mm[0] / geometry.isocentre_row_mm)
+        for bins in (_aligned(centred, geometry, level.workspace.grid), centred):
+            binned = replace(reduction, rows=bins)
+            # The rows that are left over must not be all that an end slice has.
+            if np.array_equal(slices_in_beam(binned.geometry(geometry), target), slices_in_beam(geometry, target)):
+                return Level(level.workspace, binned, binned.geometry(geometry))
+    return level
 
 
 def coarse_level(fine: Level) -> Level | None:
@@ -89,7 +94,7 @@ def describe_rays(level: Level, whole: Geometry) -> list[str]:
     rows = level.reduction.rows
     cropped = [f"Rows {rows.start} to {rows[-1] + rows.step - 1} are used; the others miss the grid."]
     binned = [f"Rows are summed {rows.step} at a time, to match the slices."]
-    return cropped * (len(rows) < whole.rows // rows.step) + binned * (rows.step > 1)
+    return cropped * (len(rows) * rows.step + 2 * (rows.step - 1) < whole.rows) + binned * (rows.step > 1)
 
 
 def _rows_through(target: Grid, geometry: Geometry, extent: Extent) -> range:

@@ -83,7 +83,7 @@ class Study:
     def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
         convert = self.material_model.to_quantity if self.material_model else lambda per_mm: per_mm * MM_PER_CM
         values = workspace.to_target(image, convert, known)
-        values[~cautions.slices_in_beam(self.scan)] = 0
+        values[~cautions.slices_in_beam(self.scan.geometry, self.scan.grid)] = 0
         if self.quantity == "hu" and self.energy_kev:
             values = hounsfield(values, self.energy_kev).astype(np.float32)
         return Volume(
