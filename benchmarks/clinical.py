@@ -1,8 +1,8 @@
 """The clinical cone-beam case against RTK, in one run: time, scaling and memory.
 
-usage: python benchmarks/clinical.py [--half] [--scans FOLDER]     (needs Linux and the `bench` extra)
+usage: python benchmarks/clinical.py [--half] [--scans FOLDER]     (needs Linux, 10 GB of memory and the `bench` extra)
 
-It takes about a quarter of an hour on two cores with nothing else to do, and six minutes more to
+It takes about 20 minutes on two cores with nothing else to do, and six minutes more to
 simulate the scans unless FOLDER holds them already. Exits 1 if a target is missed.
 """
 
@@ -39,6 +39,7 @@ from ctstudio.reconstruction.spectral_model import polyquant_model
 from ctstudio.reconstruction.study import Study
 
 RTK_VIEWS = 48  # spread over the arc; RTK's time is scaled up from them
+UPDATES = 30
 LARGEST_DISAGREEMENT = 0.02
 Row = tuple[str, float, str, float]  # what, its figure, "≤" or "≥", and the target
 
@@ -154,39 +155,37 @@ def gradient_row(scan: Scan) -> Row:
     return "gradient: three segments over monoenergetic", float(np.median(np.divide(*np.transpose(seconds)))), "≤", 2
 
 
-def update_seconds(scan: Scan, threads: list[int]) -> list[float]:
-    """The median time of an update with each number of threads. They take turns within one run."""
-    usual, seconds = thread_count(), {count: [] for count in threads}
-    steps = reconstruction_steps(scan, Polyquant(device="cpu", epochs=len(threads)))
-    next(step for step in steps if step.epoch)
-    for count in itertools.cycle(threads):
-        numba.config.NUMBA_NUM_THREADS, started = count, time.perf_counter()
-        if next(steps).fraction == 1:
-            break
-        seconds[count].append(time.perf_counter() - started)
+def update_seconds(trials: list[tuple[Scan, int]]) -> np.ndarray:
+    """The median time of an update, for each scan and number of threads. They take turns."""
+    usual, runs = (
+        thread_count(),
+        {scan: reconstruction_steps(scan, Polyquant(device="cpu", epochs=99)) for scan, _ in trials},
+    )
+    for steps in runs.values():
+        next(step for step in steps if step.epoch)
+    seconds = np.empty((UPDATES, len(trials)))
+    for turn, (place, (scan, threads)) in itertools.product(range(UPDATES), enumerate(trials)):
+        numba.config.NUMBA_NUM_THREADS = threads
+        seconds[turn, place] = timed(runs[scan].__next__)
     numba.config.NUMBA_NUM_THREADS = usual
-    return [float(np.median(times)) for times in seconds.values()]
+    return np.median(seconds, axis=0)
 
 
 def scaling_rows(scans: list[Scan]) -> Iterator[Row]:
     """`scans` run from the largest to the smallest."""
-    one_s, two_s = update_seconds(scans[0], [1, 2])
-    yield "solver: one thread's time over two's", one_s / two_s, "≥", 1.7
-    sizes, epoch_s = [], []
-    for scan in scans:
-        level = fine_level(scan.grid, scan.geometry, Inspection(scan).extent, None)
-        sizes.append(level.workspace.grid.voxel_count * scan.geometry.views)
-        update_s = two_s if scan is scans[0] else update_seconds(scan, [2])[0]
-        epoch_s.append(update_s * len(ordered_subsets(scan.geometry.angles_deg)))
-    if len(scans) > 1:
-        listing = ", ".join(f"{seconds:.1f} s for {size:.1e}" for size, seconds in zip(sizes, epoch_s, strict=True))
-        power = np.polyfit(np.log(sizes), np.log(epoch_s), 1)[0]
-        yield (
-            f"an epoch goes as voxel-views to the power {power:.2f} ({listing}): distance from 1",
-            abs(power - 1),
-            "≤",
-            0.15,
-        )
+    one_thread_s, *update_s = update_seconds([(scans[0], 1), *((scan, 2) for scan in scans)])
+    yield "solver: one thread's time over two's", one_thread_s / update_s[0], "≥", 1.7
+    levels = (fine_level(scan.grid, scan.geometry, Inspection(scan).extent, None) for scan in scans)
+    sizes = [level.workspace.grid.voxel_count * level.geometry.views for level in levels]
+    epoch_s = np.multiply(update_s, [len(ordered_subsets(scan.geometry.angles_deg)) for scan in scans])
+    listing = ", ".join(f"{seconds:.1f} s for {size:.1e}" for size, seconds in zip(sizes, epoch_s, strict=True))
+    power = np.polyfit(np.log(sizes), np.log(epoch_s), 1)[0]
+    yield (
+        f"an epoch goes as voxel-views to the power {power:.2f} ({listing}); distance from 1",
+        abs(power - 1),
+        "≤",
+        0.15,
+    )
 
 
 def all_rows(scans: Path, divisors: list[int]) -> Iterator[Row]:
@@ -203,10 +202,9 @@ def all_rows(scans: Path, divisors: list[int]) -> Iterator[Row]:
         yield from fdk_rows(scan, divisor == 1)
         yield gradient_row(scan)
         yield from whole_run_rows(folder, scan, rtk_pair_s)
-    print()
     if len(opened) > 1:
-        opened.insert(1, spread_views(opened[0], 160).scan(opened[0]))
-    yield from scaling_rows(opened)
+        print()
+        yield from scaling_rows([opened[0], spread_views(opened[0], 160).scan(opened[0]), opened[1]])
 
 
 def main() -> int:

@@ -31,7 +31,7 @@ from ctstudio.reconstruction.tuning import RaySurvey
 
 Report = TypeVar("Report")
 Result = TypeVar("Result")
-FAINTEST_MATTER = 0.01  # of water's attenuation: a third of the lightest foam's
+FAINTEST_MATTER = 0.01  # of water's attenuation
 
 
 @dataclass(frozen=True, kw_only=True)
