@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import psutil
 from head_case import head, region_means, write_scan
 from rtk_peer import Rtk, ramps
 
@@ -164,10 +165,12 @@ def update_seconds(trials: list[tuple[Scan, int]]) -> np.ndarray:
     for steps in runs.values():
         next(step for step in steps if step.epoch)
     seconds = np.empty((UPDATES, len(trials)))
+    psutil.cpu_times_percent()
     for turn, (place, (scan, threads)) in itertools.product(range(UPDATES), enumerate(trials)):
         numba.config.NUMBA_NUM_THREADS = threads
         seconds[turn, place] = timed(runs[scan].__next__)
     numba.config.NUMBA_NUM_THREADS = usual
+    print(f"     other virtual machines took {psutil.cpu_times_percent().steal:.0f}% of the cores' time")
     return np.median(seconds, axis=0)
 
 

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.compute.threads import Kernel, in_ranges, kernel
+from ctstudio.compute.simd import LANES, prefetch
+from ctstudio.compute.threads import Kernel, in_ranges, inlined, kernel
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.devices.device import Hinges
 
-BLOCK = 1024  # voxels that stay in the first-level cache while the hinges are added up
+BLOCK = 256  # voxels that stay in the first-level cache while the hinges are added up
 VOXELS_A_THREAD = 1 << 17
 ZERO = np.float32(0)
 
@@ -48,12 +49,21 @@ def over_planes(function: Kernel, spans: Indices, *arguments: Any) -> list[Any]:
     return in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=4)
 
 
+@inlined
+def _prefetch_ahead(plane: Floats, at: int) -> None:
+    """Memory would otherwise stand idle while a block's hinges are added up."""
+    for place in range(at + 2 * BLOCK, at + 3 * BLOCK, 2 * LANES):
+        prefetch(plane, place)
+
+
 @kernel
 def _bases(spans: Indices, start: int, stop: int, hinges: Hinges, image: Floats, bases: Floats) -> None:
     for y in range(start, stop):
         for at in range(spans[y, 0], spans[y, 1], BLOCK):
             values = image[y, at : min(at + BLOCK, spans[y, 1])]
+            _prefetch_ahead(image[y], at)
             for basis in range(len(bases)):
+                _prefetch_ahead(bases[basis, y], at)
                 out, slope = bases[basis, y, at:], hinges.changes[basis, 0]
                 for index in range(values.size):
                     out[index] = slope * values[index]
@@ -70,7 +80,9 @@ def _chain(
     for y in range(start, stop):
         for at in range(spans[y, 0], spans[y, 1], BLOCK):
             values, out = image[y, at : min(at + BLOCK, spans[y, 1])], by_basis[0, y, at:]
+            _prefetch_ahead(image[y], at)
             for basis in range(len(by_basis)):
+                _prefetch_ahead(by_basis[basis, y], at)
                 slopes[:] = hinges.changes[basis, 0]
                 for segment in range(1, hinges.knees.size):
                     knee, change = hinges.knees[segment], hinges.changes[basis, segment]

@@ -93,17 +93,19 @@ class ConeProjector:
             self._back_into(image[None], projections[None, batch], views[batch], _BACK_FILTERED, adds=True)
 
     def _forward_into(self, projections: Floats, voxels: Floats, views: Indices) -> None:
-        """Threads share out the tiles and, where there are many threads, the views."""
+        """Threads share out the tiles and, where there are many threads, the views.
+
+        The shares are fixed, so that sums repeat to the last bit. Tiles are dealt in turn, since
+        those near the source cost more.
+        """
         groups = max(1, thread_count() // THREADS_A_VIEW)
-        parts, so_far = thread_count() // groups, np.cumsum(self._tiles.sizes)
-        edges = np.searchsorted(so_far, self._tiles.sizes.sum() * np.arange(parts + 1) / parts, side="right")
+        parts, by_size = thread_count() // groups, np.argsort(self._tiles.sizes, kind="stable")
         padded = make_bands(self._fan, self._geometry.rows, parts, len(voxels), views.size)
 
         def project(start: int, stop: int) -> None:
             for group, part in (divmod(job, parts) for job in range(start, stop)):
                 slots = range(views.size * group // groups, views.size * (group + 1) // groups)
-                tiles = range(edges[part], edges[part + 1])
-                self._run(voxels, padded[part], views, slots, tiles, _FORWARD, adds=False)
+                self._run(voxels, padded[part], views, slots, np.sort(by_size[part::parts]), _FORWARD, adds=False)
 
         def collect(start: int, stop: int) -> None:
             for slot in range(start, stop):
@@ -126,7 +128,7 @@ class ConeProjector:
                     exchange_frame(False, frame, scales, self._fan.margin, bands)
 
         def project(start: int, stop: int) -> None:
-            self._run(voxels, padded, views, range(views.size), range(start, stop), mode, adds=adds)
+            self._run(voxels, padded, views, range(views.size), np.arange(start, stop), mode, adds=adds)
 
         in_ranges(pad, views.size)
         in_ranges(project, self._tiles.sizes.size, per_thread=16)
@@ -135,7 +137,7 @@ class ConeProjector:
         return np.reshape(images, (len(images), math.prod(self._image_shape[:2]), self._image_shape[2]), copy=False)
 
     def _run(
-        self, voxels: Floats, padded: Floats, views: Indices, slots: range, tiles: range, mode: int, *, adds: bool
+        self, voxels: Floats, padded: Floats, views: Indices, slots: range, tiles: Indices, mode: int, *, adds: bool
     ) -> None:
         fan, axial = self._fan, self._axial
         scratch = Scratch(
@@ -145,8 +147,7 @@ class ConeProjector:
             slab=aligned_zeros((fan.stride + LANES) * axial.layer_slices),
             strip=Strip(aligned_zeros(LANES * LANES), aligned_zeros(4 * LANES), np.zeros(LANES, np.int32)),
         )
-        work = np.array(tiles, np.intp), slots.start, slots.stop
-        _project(voxels, padded, views, *work, mode, adds, self._tiles, fan, axial, scratch)
+        _project(voxels, padded, views, tiles, slots.start, slots.stop, mode, adds, self._tiles, fan, axial, scratch)
 
 
 def _batches(views: int) -> list[slice]:
