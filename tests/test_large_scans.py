@@ -10,12 +10,13 @@ import pytest
 
 from ctstudio import Fbp, Grid, InputError, Polyquant, find_material, reconstruct, reconstruction_steps
 from ctstudio.data import free_memory
-from ctstudio.data.beam import Bowtie
+from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.devices.cpu import variation, voxels
 from ctstudio.projection.cpu import cone
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction import levels, memory, staging
 from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.drift import Drift
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.methods import plan
@@ -32,6 +33,7 @@ from tests.scans import (
     BEAM,
     BODY,
     BONE,
+    FAT,
     MUSCLE,
     SLAB,
     SLICE,
@@ -75,6 +77,24 @@ def test_the_short_cuts_cost_no_accuracy(declare_large, changes):
     assert [step.fraction for step in steps] == sorted(step.fraction for step in steps)
     assert worst_error(quick) < worst_error(plain) + 0.004
     assert rmse(quick, WITH_BEAD) < 1.05 * rmse(plain, WITH_BEAD)
+
+
+def test_a_run_waits_for_the_starved_band_between_two_metal_hips(declare_large, monkeypatch):
+    hips = (Part("", cylinder(x_mm, 0, 16), find_material("titanium"), MUSCLE) for x_mm in (-90, 90))
+    pelvis = Phantom((Part("", cylinder(0, 0, 180, 120), MUSCLE), Part("", cylinder(0, -10, 22), FAT, MUSCLE), *hips))
+    filters = Layer(material="Al", thickness_mm=2.7), Layer(material="Ti", thickness_mm=0.89)
+    beam = Beam(source=Tube(kvp=125, filters=filters), scintillator=Layer(material="CsI", thickness_mm=0.6))
+    half_fan = geometry(views=240, columns=192, column_pitch_mm=2.08, column_offset_mm=160.0)
+    scan = simulate(half_fan, Grid(shape=(1, 128, 192), voxel_mm=(2.08,) * 3), pelvis, beam, photons=4e6)
+
+    def error():
+        volume = quietly(scan, replace(UNSPLIT, metal="titanium"))
+        return abs(mean_near(volume, 0, 0, radius_mm=5) - FAT.electron_density)
+
+    declare_large()
+    assert error() < 0.01
+    monkeypatch.setattr(Drift, "after_epoch", lambda *_: 0.0)
+    assert error() > 0.02
 
 
 def test_empty_columns_are_skipped_but_foam_that_casts_no_shadow_is_kept(declare_large, monkeypatch):

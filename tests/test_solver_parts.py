@@ -11,6 +11,7 @@ from ctstudio.data.beam import Bowtie
 from ctstudio.reconstruction.convergence import Convergence
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.drift import Drift
 from ctstudio.reconstruction.likelihood import MODEL_ERROR, Likelihood
 from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.solvers import ordered_subsets
@@ -125,6 +126,35 @@ def test_a_run_ends_when_the_image_or_the_objective_stands_still(drift, fall, ep
         convergence.record(np.ones(4) + drift * done, objective=1 - fall * done)
     assert done == epochs
     assert bool(convergence.warnings()) == (epochs == 30)
+
+
+@pytest.mark.parametrize(("fall", "drift", "epochs"), [(0.01, 0.0015, 30), (0.0, 0.0015, 6), (0.0, 0.01, 30)])
+def test_one_region_that_still_moves_holds_a_run_open(fall, drift, epochs):
+    convergence, done = Convergence(np.ones(4), None, tolerance=1e-3, most_epochs=30), 0
+    while not convergence.is_finished:
+        done += 1
+        convergence.record(np.ones(4), 1 - fall * done, drift)
+    assert done == epochs
+    assert ("one region by 1.00%" in "".join(convergence.warnings())) == (drift == 0.01)
+
+
+@pytest.mark.parametrize(
+    ("place", "steps", "expected"),
+    [
+        (np.s_[28:36, 28:36, 4:8], (1, 2, 3), 0.01),
+        (np.s_[28:36, 28:36, 4:8], (1, 0, 1), 0),
+        (np.s_[28:36, 28:36, :4], (1, 2, 3), 0),
+        (np.s_[:8, :8], (1, 2, 3), 0),
+    ],
+    ids=["creep", "swing", "below the target", "outside the field"],
+)
+def test_drift_is_steady_creep_where_the_result_is_read(place, steps, expected):
+    grid, image = Grid(shape=(16, 64, 64), voxel_mm=(3, 3, 3)), np.full((64, 64, 16), 0.5, np.float32)
+    drift = Drift(grid, replace(grid, shape=(8, 64, 64)), 90.0, image)
+    for step in steps:
+        image[place] = 0.5 + 0.01 * step
+        found = drift.after_epoch(image)
+    assert found == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_run_that_diverges_gives_no_image():

@@ -8,6 +8,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.convergence import Convergence
+from ctstudio.reconstruction.drift import Drift
 from ctstudio.reconstruction.levels import Level
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.resampling import block_means
@@ -26,7 +27,9 @@ class Descent:
         self._device = problem.likelihood.domain.device
         self._iterates = solver.run(problem, start)
         usual_epochs = solver.usual_epochs[level.settles_in_cells]
-        self._convergence = Convergence(self._cells(), None, solver.tolerance, solver.most_epochs, usual_epochs)
+        on_host = self._device.download(start)
+        self._drift = Drift(level.workspace.grid, level.workspace.target, study.coverage.field_radius_mm, on_host)
+        self._convergence = Convergence(self._cells(on_host), None, solver.tolerance, solver.most_epochs, usual_epochs)
         self._given_bound = problem.penalty.upper if is_bound_given else None
         # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
         self._known = self._device.download(problem.step) > 0
@@ -38,7 +41,7 @@ class Descent:
         for iterate in self._iterates:
             self._image, epoch = iterate.image, math.ceil(iterate.epochs)
             if iterate.nll is not None:
-                convergence.record(self._cells(), iterate.nll + (iterate.penalty or 0.0))
+                self._record(iterate.nll + (iterate.penalty or 0.0))
             yield self._study.progress(
                 f"Epoch {epoch}",
                 prepared + (0.99 - prepared) * convergence.fraction(iterate.epochs),
@@ -52,8 +55,12 @@ class Descent:
                 yield replace(self._finish(epoch, iterate.nll), epoch=epoch, _continued=self.until)
                 return
 
-    def _cells(self) -> Floats:
-        return block_means(self._level.workspace.crop(self._device.download(self._image)), self._level.settling_cell)
+    def _record(self, objective: float) -> None:
+        image = self._device.download(self._image)
+        self._convergence.record(self._cells(image), objective, self._drift.after_epoch(image))
+
+    def _cells(self, image: Floats) -> Floats:
+        return block_means(self._level.workspace.crop(image), self._level.settling_cell)
 
     def _latest_volume(self) -> Volume:
         return self._study.volume(self._level.workspace, self._device.download(self._image), self._known)

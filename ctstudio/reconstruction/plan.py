@@ -7,7 +7,7 @@ from ctstudio.compute.threads import thread_count
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.reconstruction.extent import Extent
-from ctstudio.reconstruction.levels import COARSE_EPOCHS, Level, coarse_level
+from ctstudio.reconstruction.levels import USUAL_COARSE_EPOCHS, Level, coarse_level
 from ctstudio.reconstruction.memory import Demand
 
 # Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
@@ -51,7 +51,8 @@ def solver_s(whole: Geometry, level: Level, extent: Extent, bases: int, subsets:
 
     coarse = coarse_level(level)
     fine_s = epoch_s(level, extent.area_mm2 if coarse else math.inf)
-    setup_s = math.prod(whole.shape) * READING_S + fine_s + (COARSE_EPOCHS * epoch_s(coarse, math.inf) if coarse else 0)
+    coarse_s = USUAL_COARSE_EPOCHS * epoch_s(coarse, math.inf) if coarse else 0
+    setup_s = math.prod(whole.shape) * READING_S + coarse_s + fine_s
     return setup_s / thread_count(), fine_s / thread_count()
 
 

@@ -14,10 +14,12 @@ import scipy
 
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.devices.device import Device
+from ctstudio.reconstruction.convergence import FEWEST_EPOCHS
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.drift import NEARLY_SETTLED_DRIFT, Drift
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.levels import COARSE_EPOCHS, Level, coarse_level
+from ctstudio.reconstruction.levels import MOST_COARSE_EPOCHS, USUAL_COARSE_EPOCHS, Level, coarse_level
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.measurements import Measurements
@@ -112,11 +114,15 @@ def _solve_coarse(study: Study, fine: _Stage, level: Level) -> Generator[float, 
     stage = _Stage(level, level.reduction.measurements(fine.measurements), terms, domain)
     start = yield from _reported(_first_image(study, stage), float, 0, 0.1)
     problem, start = yield from _reported(_pose(stage, start), float, 0.1, 0.2)
+    drift = Drift(domain.grid, study.scan.grid, study.coverage.field_radius_mm, domain.device.download(start))
     for iterate in accelerated_subsets(problem, start):
-        yield 0.2 + 0.8 * iterate.epochs / COARSE_EPOCHS
-        if iterate.epochs >= COARSE_EPOCHS:
-            break
-    return domain.device.download(iterate.image)
+        yield 0.2 + 0.8 * iterate.epochs / (iterate.epochs + USUAL_COARSE_EPOCHS / 3)
+        if iterate.nll is not None:
+            image = domain.device.download(iterate.image)
+            has_settled = drift.after_epoch(image) < NEARLY_SETTLED_DRIFT and iterate.epochs >= FEWEST_EPOCHS
+            if has_settled or iterate.epochs >= MOST_COARSE_EPOCHS:
+                break
+    return image
 
 
 def _occupied(rough: Floats, shape: tuple[int, ...]) -> Mask:

@@ -42,7 +42,7 @@ def cards_found(cupy):
 
 @pytest.fixture(params=["host", pytest.param("card", marks=pytest.mark.card)])
 def device(request, monkeypatch):
-    monkeypatch.setattr(cone, "BINNING_SHIFT", 0.002)  # the CUDA kernels have no depth bins
+    monkeypatch.setattr(cone, "BINNING_SHIFT", 0.0005)  # the CUDA kernels have no depth bins
     if request.param == "host":
         request.getfixturevalue("install_card")()
     elif not cards_found(request.getfixturevalue("real_cupy")):
