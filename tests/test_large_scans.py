@@ -1,8 +1,10 @@
 """What makes a clinical size quick and small, tried on scans that are only declared large."""
 
+import itertools
 import re
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -137,6 +139,22 @@ def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
     survey = RaySurvey(likelihood, study.material_model.linearisation, workspace)
     survey._information[0, 0] = -1e-9
     assert not survey.penalty_weights(1.0).any()
+
+
+@pytest.mark.parametrize("threads", [2, 9])
+def test_a_projection_repeats_to_the_last_bit_whenever_the_threads_swap_work(threads, monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+    projector = make_projector(geometry("cone", views=7), Grid(shape=(9, 150, 170), voxel_mm=(5, 1, 1)))
+    images = np.random.default_rng(0).random((2, 150, 170, 9), dtype=np.float32)
+
+    def swapping_after(turns):
+        asked = itertools.count()
+        signal = SimpleNamespace(set=lambda: None, is_set=lambda: next(asked) >= turns)
+        monkeypatch.setattr(cone, "threading", SimpleNamespace(Event=lambda: signal))
+        return projector.forward(images, np.arange(7))
+
+    never = swapping_after(np.inf)
+    assert all(np.array_equal(swapping_after(turns), never) for turns in (0, 5))
 
 
 def test_halving_and_doubling_keep_a_ramp_in_place():

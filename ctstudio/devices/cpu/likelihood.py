@@ -21,7 +21,8 @@ def misfit(rays: Rays, integrals: Floats, views: Indices, on_logs: bool) -> floa
         scratch = aligned_zeros(_INTEGRALS + 2 * len(integrals), rays.shares.shape[1] + LANES)
         return float(_evaluate(integrals, rays, views, on_logs, start, stop, scratch))
 
-    return sum(in_ranges(work, views.size * integrals.shape[2]))
+    rows = integrals.shape[2]
+    return sum(in_ranges(work, views.size * rows, per_thread=min(rows, 8)))
 
 
 @inlined

@@ -22,7 +22,7 @@ def chain(hinges: Hinges, image: Floats, by_basis: Floats, spans: Indices) -> No
     def work(start: int, stop: int) -> None:
         _chain(spans, start, stop, hinges, planes(image), planes(by_basis), np.empty(BLOCK, np.float32))
 
-    in_ranges(work, len(spans), smallest=planes_a_thread(spans))
+    in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=8)
 
 
 def descend(gradient: Floats, image: Floats, step: Floats, scale: float, spans: Indices) -> None:
@@ -46,7 +46,7 @@ def over_planes(function: Kernel, spans: Indices, *arguments: Any) -> list[Any]:
     def work(start: int, stop: int) -> Any:
         return function(spans, start, stop, *arguments)
 
-    return in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=4)
+    return in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=8)
 
 
 @inlined

@@ -7,6 +7,8 @@ batch of views goes by.
 """
 
 import math
+import threading
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,7 @@ BINNING_SHIFT = 0.125
 SLICES_A_LAYER = 112
 VIEWS_A_BATCH = 48  # bounds the padded copy of the projections
 THREADS_A_VIEW = 4  # each needs a copy of it
+TILES_A_TURN = 2
 VOXELS_AHEAD = 8
 _FORWARD, _BACK, _BACK_FILTERED = range(3)
 
@@ -61,6 +64,15 @@ class Scratch(NamedTuple):
     layer: Floats  # [voxel, slice]
     slab: Floats
     strip: Strip
+
+
+@dataclass
+class _Job:
+    """Tiles that are still to be exchanged with some views in one copy of the detector."""
+
+    bands: Floats
+    slots: range
+    tiles: Indices
 
 
 class ConeProjector:
@@ -95,17 +107,30 @@ class ConeProjector:
     def _forward_into(self, projections: Floats, voxels: Floats, views: Indices) -> None:
         """Threads share out the tiles and, where there are many threads, the views.
 
-        The shares are fixed, so that sums repeat to the last bit. Tiles are dealt in turn, since
-        those near the source cost more.
+        Once one thread is done, the tiles that are left are shared out by views. Each copy of a view
+        gets the same tiles in the same order whatever the timing, so sums repeat to the last bit.
         """
         groups = max(1, thread_count() // THREADS_A_VIEW)
         parts, by_size = thread_count() // groups, np.argsort(self._tiles.sizes, kind="stable")
         padded = make_bands(self._fan, self._geometry.rows, parts, len(voxels), views.size)
+        jobs = [
+            _Job(padded[part], slots, np.sort(by_size[part::parts]))
+            for slots in _split(range(views.size), groups)
+            for part in range(parts)
+        ]
+        one_is_done = threading.Event()
 
         def project(start: int, stop: int) -> None:
-            for group, part in (divmod(job, parts) for job in range(start, stop)):
-                slots = range(views.size * group // groups, views.size * (group + 1) // groups)
-                self._run(voxels, padded[part], views, slots, np.sort(by_size[part::parts]), _FORWARD, adds=False)
+            for job in jobs[start:stop]:
+                scratch = self._scratch(views)
+                while job.tiles.size and not one_is_done.is_set():
+                    turn, job.tiles = replace(job, tiles=job.tiles[:TILES_A_TURN]), job.tiles[TILES_A_TURN:]
+                    self._run(voxels, views, turn, _FORWARD, scratch, adds=False)
+            one_is_done.set()
+
+        def finish(start: int, stop: int) -> None:
+            for job in left[start:stop]:
+                self._run(voxels, views, job, _FORWARD, self._scratch(views), adds=False)
 
         def collect(start: int, stop: int) -> None:
             for slot in range(start, stop):
@@ -113,7 +138,9 @@ class ConeProjector:
                 for basis, part in np.ndindex(len(voxels), parts):
                     exchange_frame(True, projections[basis, slot], secant, self._fan.margin, padded[part, basis, slot])
 
-        in_ranges(project, groups * parts)
+        in_ranges(project, len(jobs))
+        left = [replace(job, slots=slots) for job in jobs if job.tiles.size for slots in _split(job.slots, parts)]
+        in_ranges(finish, len(left), per_thread=len(jobs))
         in_ranges(collect, views.size)
 
     def _back_into(self, images: Floats, projections: Floats, views: Indices, mode: int, *, adds: bool) -> None:
@@ -128,7 +155,8 @@ class ConeProjector:
                     exchange_frame(False, frame, scales, self._fan.margin, bands)
 
         def project(start: int, stop: int) -> None:
-            self._run(voxels, padded, views, range(views.size), np.arange(start, stop), mode, adds=adds)
+            job = _Job(padded, range(views.size), np.arange(start, stop))
+            self._run(voxels, views, job, mode, self._scratch(views), adds=adds)
 
         in_ranges(pad, views.size)
         in_ranges(project, self._tiles.sizes.size, per_thread=16)
@@ -136,23 +164,27 @@ class ConeProjector:
     def _columns(self, images: Floats) -> Floats:
         return np.reshape(images, (len(images), math.prod(self._image_shape[:2]), self._image_shape[2]), copy=False)
 
-    def _run(
-        self, voxels: Floats, padded: Floats, views: Indices, slots: range, tiles: Indices, mode: int, *, adds: bool
-    ) -> None:
+    def _run(self, voxels: Floats, views: Indices, job: _Job, mode: int, scratch: Scratch, *, adds: bool) -> None:
+        work, layout = (job.tiles, job.slots.start, job.slots.stop), (self._tiles, self._fan, self._axial)
+        _project(voxels, job.bands, views, *work, mode, adds, *layout, scratch)
+
+    def _scratch(self, views: Indices) -> Scratch:
         fan, axial = self._fan, self._axial
-        scratch = Scratch(
+        return Scratch(
             prints=make_footprints(fan),
             pairs=make_pairs(fan, views.size, axial.most_bins),
             layer=aligned_zeros(TILE_SIZE + 1, axial.layer_slices),
             slab=aligned_zeros((fan.stride + LANES) * axial.layer_slices),
             strip=Strip(aligned_zeros(LANES * LANES), aligned_zeros(4 * LANES), np.zeros(LANES, np.int32)),
         )
-        _project(voxels, padded, views, tiles, slots.start, slots.stop, mode, adds, self._tiles, fan, axial, scratch)
 
 
 def _batches(views: int) -> list[slice]:
-    count = -(-views // VIEWS_A_BATCH)
-    return [slice(views * batch // count, views * (batch + 1) // count) for batch in range(count)]
+    return [slice(part.start, part.stop) for part in _split(range(views), -(-views // VIEWS_A_BATCH))]
+
+
+def _split(whole: range, count: int) -> list[range]:
+    return [whole[len(whole) * part // count : len(whole) * (part + 1) // count] for part in range(count)]
 
 
 def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
