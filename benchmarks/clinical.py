@@ -165,7 +165,7 @@ def update_seconds(trials: list[tuple[Scan, int]]) -> np.ndarray:
     for steps in runs.values():
         next(step for step in steps if step.epoch)
     seconds = np.empty((UPDATES, len(trials)))
-    psutil.cpu_times_percent()
+    psutil.cpu_times_percent()  # the next call counts from here
     for turn, (place, (scan, threads)) in itertools.product(range(UPDATES), enumerate(trials)):
         numba.config.NUMBA_NUM_THREADS = threads
         seconds[turn, place] = timed(runs[scan].__next__)

@@ -123,7 +123,7 @@ def test_a_run_ends_when_the_image_or_the_objective_stands_still(drift, fall, ep
     convergence, done = Convergence(np.ones(4), None, tolerance=1e-3, most_epochs=30), 0
     while not convergence.is_finished:
         done += 1
-        convergence.record(np.ones(4) + drift * done, objective=1 - fall * done)
+        convergence.record(np.ones(4) + drift * done, objective=1 - fall * done, drift=0.0)
     assert done == epochs
     assert bool(convergence.warnings()) == (epochs == 30)
 
@@ -159,4 +159,4 @@ def test_drift_is_steady_creep_where_the_result_is_read(place, steps, expected):
 
 def test_a_run_that_diverges_gives_no_image():
     with pytest.raises(InputError, match="diverged"):
-        Convergence(np.ones(4), 5, tolerance=1e-3, most_epochs=30).record(np.ones(4), objective=math.nan)
+        Convergence(np.ones(4), 5, tolerance=1e-3, most_epochs=30).record(np.ones(4), objective=math.nan, drift=0.0)

@@ -83,6 +83,10 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix=f"kernel-{process_id}")
 
 
+def even_ranges(whole: range, count: int) -> list[range]:
+    return [whole[len(whole) * part // count : len(whole) * (part + 1) // count] for part in range(count)]
+
+
 def in_ranges(
     work: Callable[[int, int], Result], count: int, *, smallest: int = 1, per_thread: int = 1
 ) -> list[Result]:
@@ -90,13 +94,13 @@ def in_ranges(
     parts = min(thread_count() * per_thread, count // smallest)
     if parts <= 1:
         return [work(0, count)]
-    edges = [count * part // parts for part in range(parts + 1)]
+    ranges = even_ranges(range(count), parts)
     waiting, results = deque(range(parts)), dict[int, Result]()
 
     def take_turns() -> None:
         try:
             while (part := _next(waiting)) is not None:
-                results[part] = work(edges[part], edges[part + 1])
+                results[part] = work(ranges[part].start, ranges[part].stop)
         finally:
             waiting.clear()  # after an error, the others stop too
 

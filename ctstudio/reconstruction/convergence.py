@@ -34,7 +34,7 @@ class Convergence:
     def aim_at(self, epochs: int | None) -> None:
         self._epochs, self._fraction = epochs, 0.0
 
-    def record(self, image: Floats, objective: float, drift: float = 0.0) -> None:
+    def record(self, image: Floats, objective: float, drift: float) -> None:
         """Take the image that an epoch has ended on."""
         if not math.isfinite(objective):
             raise InputError("the fit diverged; check the scale of the counts and the air scan", field="data")

@@ -10,7 +10,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.grid import Grid
 from ctstudio.reconstruction.resampling import block_means
 
-REGION_MM, REGION_VOXELS = 12.0, 4  # the least side: an edge that sharpens leaves such a mean alone
+REGION_MM, REGION_VOXELS = 12.0, 4  # a side is about the larger; an edge that sharpens leaves such a mean alone
 SETTLED_DRIFT = 1e-3  # about four times as much is then still to come
 NEARLY_SETTLED_DRIFT = 2e-3
 

@@ -1,5 +1,6 @@
 """The solver's steps that treat each voxel on its own."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def chain(hinges: Hinges, image: Floats, by_basis: Floats, spans: Indices) -> No
     def work(start: int, stop: int) -> None:
         _chain(spans, start, stop, hinges, planes(image), planes(by_basis), np.empty(BLOCK, np.float32))
 
-    in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=8)
+    _in_planes(work, spans)
 
 
 def descend(gradient: Floats, image: Floats, step: Floats, scale: float, spans: Indices) -> None:
@@ -46,6 +47,10 @@ def over_planes(function: Kernel, spans: Indices, *arguments: Any) -> list[Any]:
     def work(start: int, stop: int) -> Any:
         return function(spans, start, stop, *arguments)
 
+    return _in_planes(work, spans)
+
+
+def _in_planes(work: Callable[[int, int], Any], spans: Indices) -> list[Any]:
     return in_ranges(work, len(spans), smallest=planes_a_thread(spans), per_thread=8)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from ctstudio.compute import simd
 from ctstudio.compute.buffers import aligned_zeros, clear
 from ctstudio.compute.simd import LANES, load8, store
-from ctstudio.compute.threads import in_ranges, inlined, kernel, thread_count
+from ctstudio.compute.threads import even_ranges, in_ranges, inlined, kernel, thread_count
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
@@ -115,7 +115,7 @@ class ConeProjector:
         padded = make_bands(self._fan, self._geometry.rows, parts, len(voxels), views.size)
         jobs = [
             _Job(padded[part], slots, np.sort(by_size[part::parts]))
-            for slots in _split(range(views.size), groups)
+            for slots in even_ranges(range(views.size), groups)
             for part in range(parts)
         ]
         one_is_done = threading.Event()
@@ -139,7 +139,7 @@ class ConeProjector:
                     exchange_frame(True, projections[basis, slot], secant, self._fan.margin, padded[part, basis, slot])
 
         in_ranges(project, len(jobs))
-        left = [replace(job, slots=slots) for job in jobs if job.tiles.size for slots in _split(job.slots, parts)]
+        left = [replace(job, slots=slots) for job in jobs if job.tiles.size for slots in even_ranges(job.slots, parts)]
         in_ranges(finish, len(left), per_thread=len(jobs))
         in_ranges(collect, views.size)
 
@@ -180,11 +180,7 @@ class ConeProjector:
 
 
 def _batches(views: int) -> list[slice]:
-    return [slice(part.start, part.stop) for part in _split(range(views), -(-views // VIEWS_A_BATCH))]
-
-
-def _split(whole: range, count: int) -> list[range]:
-    return [whole[len(whole) * part // count : len(whole) * (part + 1) // count] for part in range(count)]
+    return [slice(part.start, part.stop) for part in even_ranges(range(views), -(-views // VIEWS_A_BATCH))]
 
 
 def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
