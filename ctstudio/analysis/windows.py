@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ctstudio.data.arrays import Floats
 from ctstudio.data.volume import Volume, vacuum_value
 from ctstudio.physics.material import WATER
 
@@ -23,7 +24,7 @@ def window_levels(volume: Volume, window: str) -> Levels:
     if window == "Full range":
         return vacuum, max(float(volume.values.max()), vacuum + 1e-6)
     if window == "Automatic":
-        typical = _typical_excess(volume)
+        typical = typical_excess(volume)
         return vacuum + 0.7 * typical, vacuum + 1.3 * typical
     in_density, in_hu = _TISSUE_WINDOWS[window]
     if volume.quantity not in ("hu", "attenuation"):
@@ -39,14 +40,18 @@ def difference_levels(volume: Volume) -> Levels:
 
 def water_excess(volume: Volume) -> float:
     """How far water lies above vacuum."""
-    if volume.quantity == "attenuation" and volume.energy_kev is None:
-        return _typical_excess(volume)
-    return WATER.quantity(volume.quantity, volume.energy_kev) - vacuum_value(volume.quantity)
+    if volume.quantity != "attenuation":
+        return 1000.0 if volume.quantity == "hu" else 1.0
+    return typical_excess(volume) if volume.energy_kev is None else WATER.quantity("attenuation", volume.energy_kev)
 
 
-def _typical_excess(volume: Volume) -> float:
-    stride = (volume.values.size // SAMPLED_VOXELS) | 1  # odd, so that it does not keep to one column
-    excess = np.maximum(volume.values.reshape(-1)[::stride] - vacuum_value(volume.quantity), 0)
+def sampled_values(values: Floats) -> Floats:
+    return values.flat[:: (values.size // SAMPLED_VOXELS) | 1]  # odd, so that it does not keep to one column
+
+
+def typical_excess(volume: Volume) -> float:
+    """How far the object's median lies above vacuum."""
+    excess = np.maximum(sampled_values(volume.values) - vacuum_value(volume.quantity), 0)
     if not excess.any():
         return 1.0
     return float(np.median(excess[excess > 0.3 * np.average(excess, weights=excess)]))

@@ -21,7 +21,7 @@ QUANTITIES_AT_AN_ENERGY = ("attenuation", "hu")
 class Volume:
     """Values ``[z, y, x]`` on a grid.
 
-    Attenuation with no `energy_kev` is the effective attenuation of an unknown beam.
+    Attenuation or a CT number with no `energy_kev` is the effective one of an unknown beam.
     `notes` say how the volume was made; `warnings` say why some values may be wrong.
     """
 
@@ -30,6 +30,7 @@ class Volume:
     quantity: str
     energy_kev: float | None = None
     name: str = ""
+    acquired: str = ""  # ISO 8601, where its file says when it was scanned
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -1,0 +1,98 @@
+"""Water-equivalent path length along parallel rays, as a map in the beam's eye view."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.analysis.pictures import Picture
+from ctstudio.analysis.sampling import Point, sample
+from ctstudio.compute.threads import in_ranges
+from ctstudio.data.arrays import Floats, require_finite
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+
+RELATIVE_TO_WATER = ("stopping-power", "electron-density", "mass-density")
+MOST_RAYS_A_SIDE = 256
+MATTER = 0.5  # of water; a ray that crosses the grid's face in more has missed some of the object
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rays:
+    """Angles are IEC 61217's, for a patient who lies head first and supine.
+
+    The rays end on the plane through `stop_mm` that faces the beam or, with none, go right through.
+    """
+
+    gantry_deg: float = 0.0
+    couch_deg: float = 0.0
+    stop_mm: Point | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("gantry_deg", "couch_deg", "stop_mm"):
+            require_finite(getattr(self, name) or 0.0, name)
+
+    def axes(self) -> Floats:
+        """As seen from the source: up the map, to its right, and along the rays. Each is z, y, x."""
+        gantry, couch = math.radians(self.gantry_deg), math.radians(self.couch_deg)
+        towards_gantry = np.array([math.cos(couch), 0, math.sin(couch)])
+        sideways, down = np.array([-math.sin(couch), 0, math.cos(couch)]), np.array([0.0, 1, 0])
+        right = math.cos(gantry) * sideways + math.sin(gantry) * down
+        return np.array([towards_gantry, right, math.cos(gantry) * down - math.sin(gantry) * sideways])
+
+
+def path_lengths_mm(volumes: list[Volume], rays: Rays) -> list[Picture]:
+    """A map for each volume, along the same rays. It is NaN where a ray misses the grid or is cut short in matter."""
+    for volume in volumes:
+        if volume.quantity not in RELATIVE_TO_WATER:
+            raise InputError(f"{volume.label} needs a table of densities before it gives a path length", field="table")
+        if volume.quantity != volumes[0].quantity:
+            raise InputError(f"{volumes[0].label} and {volume.label} cannot be compared", field="quantity")
+    axes, grid = rays.axes(), volumes[0].grid
+    corners_mm = [corner for one in volumes for corner in itertools.product(*map(one.grid.bounds_mm, range(3)))]
+    reach_mm = np.array(corners_mm) @ axes.T
+    low_mm, high_mm = reach_mm[:8].min(axis=0), reach_mm[:8].max(axis=0)
+    voxel_mm = 1 / np.linalg.norm(axes / grid.voxel_mm, axis=1)
+    counts = np.clip(np.rint((high_mm - low_mm) / voxel_mm)[:2], 1, MOST_RAYS_A_SIDE).astype(int)
+    pitches_mm = (high_mm - low_mm)[:2] / counts
+    up_mm, right_mm = (low_mm[at] + (np.arange(counts[at]) + 0.5) * pitches_mm[at] for at in (0, 1))
+    step_mm = min(1 / np.linalg.norm(axes[2] / one.grid.voxel_mm) for one in volumes) / 2
+    start_mm = reach_mm[:, 2].min() - 2 * step_mm
+    end_mm = reach_mm[:, 2].max() + 2 * step_mm
+    if rays.stop_mm is not None:
+        end_mm = min(end_mm, float(axes[2] @ rays.stop_mm))
+    depths_mm = end_mm - step_mm * (np.arange(math.ceil((end_mm - start_mm) / step_mm)) + 0.5)
+    if depths_mm.size < 3:
+        raise InputError("lies before the volume, so the rays never reach it", field="stop_mm")
+    across_mm = right_mm[:, None, None] * axes[1] + depths_mm[:, None] * axes[2]
+    return [
+        Picture(
+            values=_sums(volume, up_mm[:, None] * axes[0], across_mm) * np.float32(step_mm),
+            corner=(low_mm[0], low_mm[1]),
+            pitches=(pitches_mm[0], pitches_mm[1]),
+            grows_downwards=False,
+            letters="".join(_side(sign * axes[at]) for at, sign in ((1, -1), (1, 1), (0, 1), (0, -1))),
+        )
+        for volume in volumes
+    ]
+
+
+def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
+    sums = np.empty((len(rows_mm), len(across_mm)), np.float32)
+
+    def work(start: int, stop: int) -> None:
+        for row in range(start, stop):
+            values = sample(volume, *np.moveaxis(across_mm + rows_mm[row], -1, 0))
+            is_outside = np.isnan(values)
+            at_face = is_outside[:, 1:] != is_outside[:, :-1]
+            is_cut = (at_face & (np.fmax(values[:, 1:], values[:, :-1]) > MATTER)).any(axis=1)
+            sums[row] = np.where(is_cut | is_outside.all(axis=1), np.nan, np.nansum(values, axis=1, dtype=float))
+
+    in_ranges(work, len(rows_mm))
+    return sums
+
+
+def _side(direction: Floats) -> str:
+    axis = int(np.abs(direction).argmax())
+    return ("IS", "AP", "RL")[axis][int(direction[axis] > 0)]

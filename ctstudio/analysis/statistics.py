@@ -1,0 +1,81 @@
+"""What a volume holds in regions, against their references."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
+from ctstudio.analysis.roi import Roi, voxels_in
+from ctstudio.analysis.sampling import values_like
+from ctstudio.data.volume import Volume, vacuum_value
+
+FROM_A_VOLUME = "volume"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """A figure that cannot be had is NaN.
+
+    `sd` has n − 1 under the sum. `cv_percent` is the SD over the mean's height above vacuum, so that it means the
+    same in HU. `cnr` is the difference from the background region's mean, over that region's SD.
+    """
+
+    voxels: int
+    mean: float = math.nan
+    sd: float = math.nan
+    cv_percent: float = math.nan
+    reference_mean: float = math.nan
+    reference_source: str = ""  # "typed", a material's name, or FROM_A_VOLUME
+    rmse: float = math.nan
+    cnr: float = math.nan
+    tolerance: float = math.nan
+
+    @property
+    def bias(self) -> float:
+        return self.mean - self.reference_mean
+
+    @property
+    def verdict(self) -> str:
+        return judge(self.mean, self.reference_mean, self.tolerance)
+
+
+def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statistics:
+    """The region's own reference counts before the volume `reference`, which must cover the region."""
+    box, inside = voxels_in(roi, volume)
+    values, own = volume.values[box][inside].astype(float), roi.reference.value_in(volume)
+    expected, source = np.array(own), ""
+    if not math.isnan(own):
+        is_typed = quantity_key(volume) in roi.reference.values
+        source = roi.reference.material.name if roi.reference.material and not is_typed else "typed"
+    elif reference is not None and values.size:
+        expected, source = values_like(reference, volume, box)[inside], FROM_A_VOLUME
+    figures = Statistics(
+        voxels=values.size,
+        reference_mean=float(expected.mean(dtype=float)),
+        reference_source=source,
+        tolerance=tolerance_in(roi.reference.tolerances, volume),
+    )
+    if not values.size:
+        return figures
+    mean, sd = float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else math.nan
+    excess = mean - vacuum_value(volume.quantity)
+    return replace(
+        figures,
+        mean=mean,
+        sd=sd,
+        cv_percent=100 * sd / excess if excess > sd else math.nan,
+        rmse=float(np.sqrt(np.mean((values - expected) ** 2))),
+    )
+
+
+def measure_all(rois: Sequence[Roi], volume: Volume, reference: Volume | None = None) -> list[Statistics]:
+    figures = [measure(roi, volume, reference) for roi in rois]
+    background = next((one for roi, one in zip(rois, figures, strict=True) if roi.is_background), None)
+    if background is None or not background.sd > 0:
+        return figures
+    return [
+        one if one is background else replace(one, cnr=abs(one.mean - background.mean) / background.sd)
+        for one in figures
+    ]
