@@ -1,4 +1,6 @@
+import importlib.util
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -50,6 +52,19 @@ def scan_file(tmp_path):
     """A small fan-beam scan on disk, under a path with a space and an accent."""
     save_scan(fan_scan(), tmp_path / "mon scan é")
     return tmp_path / "mon scan é" / "scan.toml"
+
+
+@pytest.fixture
+def tool():
+    """Finds an outside program or module. Without it a test skips, and in CI it fails."""
+
+    def find(name):
+        found = shutil.which(name) or (importlib.util.find_spec(name) and importlib.import_module(name))
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        return found
+
+    return find
 
 
 @pytest.fixture(scope="session")

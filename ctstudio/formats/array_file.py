@@ -29,7 +29,7 @@ def read_array(path: Path, member: str = "") -> Floats:
             return np.ascontiguousarray(values, np.float32)
 
 
-def _require_loadable(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
+def require_loadable(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> None:
     if dtype.kind not in "iuf":
         raise InputError(f"holds {dtype}, not real numbers")
     if not math.prod(shape):
@@ -40,7 +40,7 @@ def _require_loadable(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> No
 def read_npy(file: IO[bytes]) -> Floats:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
-    _require_loadable(shape, dtype)
+    require_loadable(shape, dtype)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
@@ -59,6 +59,6 @@ def _read_tiff(file: IO[bytes]) -> Floats:
         first = tiff.series[0]
         if any(series.shape != first.shape for series in tiff.series):
             raise InputError("holds pages of different sizes")
-        _require_loadable((len(tiff.series), *first.shape), first.dtype)
+        require_loadable((len(tiff.series), *first.shape), first.dtype)
         # Programs that append page by page leave each page as a series of its own.
         return np.stack([series.asarray() for series in tiff.series]) if len(tiff.series) > 1 else first.asarray()

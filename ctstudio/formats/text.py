@@ -22,7 +22,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from error
     try:
-        text = _decode(raw)
+        text = decode_text(raw)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text or len(raw) > LARGEST_TEXT_BYTES:
@@ -32,7 +32,7 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)

@@ -1,0 +1,58 @@
+"""TIFF stacks and NumPy arrays, which do not say where the patient's sides are. They are taken as ``[z, y, x]``."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.formats.array_file import read_array
+from ctstudio.formats.volumes.stored import DESCRIPTION_KEY, Stored, describe, from_xyz, read_description
+
+_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, **dict.fromkeys(("um", "micron", "microns", "µm", "\\u00b5m"), 0.001)}
+
+
+def read_npy(path: Path) -> Stored:
+    return Stored(values=_volume_in(path))
+
+
+def write_npy(volume: Volume, path: Path) -> None:
+    with path.open("wb") as file:
+        np.save(file, volume.values.astype(np.float32, copy=False))
+
+
+def read_tiff(path: Path) -> Stored:
+    """The spacing is ImageJ's. A plain TIFF's dots per inch are too often a printer's to be believed."""
+    with tifffile.TiffFile(path) as tiff:
+        imagej: dict[str, Any] = tiff.imagej_metadata or {}
+        first: Any = tiff.pages[0]
+        if first.samplesperpixel > 1:
+            raise InputError("holds colours, not one value a voxel")
+        per_x, per_y = first.resolution
+    values, mm = _volume_in(path), _MM.get(str(imagej.get("unit", "")).lower())
+    if "c0" in imagej or "c1" in imagej:  # ImageJ's calibration, as it keeps signed or rescaled values
+        if imagej.get("cf") != 0:
+            raise InputError("has a calibration that is not a straight line; save it from ImageJ as 32-bit")
+        values = imagej["c0"] + imagej["c1"] * values
+    ours = next((line for line in str(imagej.get("Info", "")).splitlines() if line.startswith(DESCRIPTION_KEY)), "")
+    description = read_description(ours.partition("=")[2])
+    if not (mm and per_x and per_y):
+        return Stored(values=values, description=description)
+    steps_mm = mm * np.diag([imagej.get("spacing", 1.0), 1 / per_y, 1 / per_x])  # ImageJ leaves out a spacing of 1
+    first_mm = description.centre_mm and description.centre_mm - (np.array(values.shape) - 1) / 2 @ steps_mm
+    return Stored(values=values, steps_mm=steps_mm, first_mm=first_mm, description=description)
+
+
+def write_tiff(volume: Volume, path: Path) -> None:
+    slice_mm, y_mm, x_mm = volume.grid.voxel_mm
+    info = "\n".join([f"{DESCRIPTION_KEY} = {describe(volume)}", volume.name, volume.label, *volume.warnings])
+    metadata = {"axes": "ZYX", "unit": "mm", "spacing": slice_mm, "Info": info}
+    values = volume.values.astype(np.float32, copy=False)
+    tifffile.imwrite(path, values, imagej=True, resolution=(1 / x_mm, 1 / y_mm), metadata=metadata)
+
+
+def _volume_in(path: Path) -> Floats:
+    return from_xyz(read_array(path), np.eye(3), None)[0]
