@@ -49,7 +49,7 @@ def calibrate(options: Namespace) -> None:
     save_calibration(beam, options.output)
     assert beam.calibration
     if beam.calibration.voltage == "estimated":
-        _warn(f"The voltage was estimated, so only {beam.calibration.material} can be trusted. Give --kvp.")
+        warn(f"The voltage was estimated, so only {beam.calibration.material} can be trusted. Give --kvp.")
     print(f"{describe_beam(beam)}. Line integrals are fitted to {beam.calibration.rms_residual:.4f} rms.")
     print(f"Wrote {options.output}; use it with 'ctstudio reconstruct --calibration'.")
 
@@ -87,7 +87,7 @@ def _run(scan: Scan, settings: Settings, warnings: list[str]) -> Volume:
     said: set[str] = set()
     for progress in reconstruction_steps(scan, settings):
         _show_status("")
-        for say, messages in ((print, progress.notes), (_warn, (*warnings, *progress.warnings))):
+        for say, messages in ((print, progress.notes), (warn, (*warnings, *progress.warnings))):
             for message in messages:
                 if message not in said:
                     say(message)
@@ -103,5 +103,5 @@ def _show_status(text: str) -> None:
         print(f"\r{text:40}\r", end="", file=sys.stderr, flush=bool(text))
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr, flush=True)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ctstudio.cli import commands
+from ctstudio.cli import commands, measuring
 from ctstudio.data.errors import InputError, suggestion
 from ctstudio.reconstruction.methods import METHODS, all_options
 from ctstudio.session.choices import flag
@@ -19,6 +19,8 @@ BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS = {
     "reconstruct": "turn a scan into a volume",
     "calibrate": "measure the beam from a scan of a uniform object",
+    "qa": "test a phantom, or measure regions, and write a report",
+    "wepl": "map the water-equivalent path length, or its difference between two volumes",
     "demo": "reconstruct a simulated scan and print its errors",
     "doctor": "list the devices, and why any cannot be used",
 }
@@ -46,8 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if words and words[0] in _COMMANDS:
             options = _command_parser(words[0]).parse_intermixed_args(words[1:])
-            options.run(options)
-            return 0
+            return options.run(options) or 0
         return _open_window(words)
     except InputError as error:
         print(f"ctstudio: {error}", file=sys.stderr)
@@ -62,8 +63,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _command_parser(command: str) -> _Parser:
     parser = _Parser(command, _COMMANDS[command].capitalize() + ".")
-    parser.set_defaults(run=getattr(commands, command))
-    if add_options := {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}.get(command):
+    parser.set_defaults(run=getattr(measuring if command in ("qa", "wepl") else commands, command))
+    adders = {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}
+    if add_options := (adders | {"qa": measuring.add_qa, "wepl": measuring.add_wepl}).get(command):
         add_options(parser)
     return parser
 
@@ -71,7 +73,7 @@ def _command_parser(command: str) -> _Parser:
 def _add_reconstruct(parser: _Parser) -> None:
     parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, or a .ctstudio session")
     parser.add_argument(
-        "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz or .tif; no ending for a DICOM folder"
+        "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
     )
     parser.add_argument("--method", choices=METHODS, help="by default polyquant, or fbp if the beam is unknown")
     parser.add_argument("--calibration", metavar="FILE", type=Path, help="a beam from 'ctstudio calibrate'")
@@ -103,7 +105,9 @@ def _open_window(words: list[str]) -> int:
     listing = "".join(f"\n  {name:13}{purpose}" for name, purpose in _COMMANDS.items())
     parser = _Parser("", "Open the CT Studio window.", f"commands, each with its own --help:{listing}")
     start = parser.add_mutually_exclusive_group()
-    start.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a scan.toml or a .ctstudio session to open")
+    start.add_argument(
+        "file", metavar="FILE", nargs="?", type=Path, help="a scan.toml, a .ctstudio session or a volume"
+    )
     start.add_argument("--demo", choices=DEMO_TITLES, help="open a demo scan")
     parser.add_argument("--version", action="version", version=f"CT Studio {VERSION}")
     if words and not words[0].startswith("-") and not os.path.exists(words[0]):

@@ -53,21 +53,25 @@ def composition_text(material: Material) -> str:
     return " ".join(f"{xraylib.AtomicNumberToSymbol(z)}:{100 * share:.6g}" for z, share in material.mass_fractions)
 
 
-def _cells(table: Table) -> list[Cells]:
-    name, density = table.find("name", "material"), table.find("density")
+def composition_cells(table: Table) -> list[str]:
+    """Each row's formula or shares by mass, from whichever columns hold them; empty if none do."""
     by_mass, formula = table.find("percent_by_mass", "composition"), table.find("formula")
-    elements = {} if by_mass is not None else _element_columns(table)
-    if name is None or density is None or (by_mass is None and formula is None and not elements):
+    elements, cells = {} if by_mass is not None else _element_columns(table), []
+    for row in table.rows:
+        shares, compound = ("" if column is None else row.cells[column] for column in (by_mass, formula))
+        spread = " ".join(f"{symbol}:{row.cells[at]}" for at, symbol in elements.items() if row.cells[at].strip("-–"))
+        cells.append(shares or spread or compound)
+    return cells
+
+
+def _cells(table: Table) -> list[Cells]:
+    name, density, compositions = table.find("name", "material"), table.find("density"), composition_cells(table)
+    if name is None or density is None or not any(compositions):
         raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
     densities = [row.cells[density] for row in table.rows]
     if "kg" in table.header[density].split("_") or all(map(NUMBER.fullmatch, densities)):
         densities = [f"{value:.9g}" for value in _densities_g_cm3(table)]
-    cells = []
-    for row, density_g_cm3 in zip(table.rows, densities, strict=True):
-        shares, compound = ("" if column is None else row.cells[column] for column in (by_mass, formula))
-        spread = " ".join(f"{symbol}:{row.cells[at]}" for at, symbol in elements.items() if row.cells[at].strip("-–"))
-        cells.append((row.cells[name], density_g_cm3, shares or spread or compound))
-    return cells
+    return list(zip((row.cells[name] for row in table.rows), densities, compositions, strict=True))
 
 
 def _densities_g_cm3(table: Table) -> list[float]:

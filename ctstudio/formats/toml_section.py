@@ -48,6 +48,12 @@ class Section:
             raise InputError(f"must be text in quotes, not {value!r}", field=key)
         return value
 
+    def flag(self, key: str) -> bool:
+        value = self._get(key, False)
+        if not isinstance(value, bool):
+            raise InputError(f"must be true or false, not {value!r}", field=key)
+        return value
+
     def choice(self, key: str, default: str | None = None) -> str:
         return self.text(key, default).strip().lower()
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line, rmse
 from ctstudio.data.volume import Volume
+from ctstudio.qa.history import Past
+from ctstudio.qa.placement import Setup
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.source import Source
 
@@ -64,11 +66,52 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Imported:
+    """A volume that was not reconstructed here."""
+
+    key: str = field(default_factory=new_key)
+    name: str
+    volume: Volume
+
+
+Shown = Result | Imported
+
+
+def named(shown: Shown, *, briefly: bool = False) -> Volume:
+    """Its volume, under the name that the user sees."""
+    scan = f"{shown.record.recipe.source.name}, " if isinstance(shown, Result) and not briefly else ""
+    return replace(shown.volume, name=scan + shown.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Qa:
+    setups: dict[str, Setup] = field(default_factory=dict)  # by the key of a volume
+    baseline: Past | None = None
+    history: tuple[Past, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Document:
     recipe: Recipe | None = None
     results: tuple[Result, ...] = ()
     rois: tuple[Roi, ...] = ()
     profile: Line | None = None
+    imports: tuple[Imported, ...] = ()
+    qa: Qa = field(default_factory=Qa)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.recipe or self.imports)
+
+    @property
+    def volumes(self) -> tuple[Shown, ...]:
+        return *self.results, *self.imports
+
+    def shown(self, key: str | None) -> Shown | None:
+        return next((one for one in self.volumes if one.key == key), None)
+
+    def shown_or_latest(self, key: str | None) -> Shown | None:
+        return self.shown(key) or next(reversed(self.runs or self.volumes), None)
 
     @property
     def runs(self) -> tuple[Result, ...]:
@@ -81,17 +124,19 @@ class Document:
         """Of several, the latest."""
         return next((one for one in reversed(self.results) if one.is_truth_of(source, volume)), None)
 
-    def truth_of(self, result: Result) -> Result | None:
-        return None if result.record.is_truth else self.truth_for(result.record.recipe.source, result.volume)
+    def truth_of(self, result: Shown) -> Result | None:
+        if isinstance(result, Imported) or result.record.is_truth:
+            return None
+        return self.truth_for(result.record.recipe.source, result.volume)
 
     def errors_against(self, truth: Result) -> dict[str, float]:
         """The RMSE of each run that it is a truth of, by key. Reads every voxel."""
         runs = (run for run in self.runs if truth.is_truth_of(run.record.recipe.source, run.volume))
         return {run.key: rmse(run.volume, truth.volume) for run in runs}
 
-    def changes_since(self, result: Result) -> list[str]:
+    def changes_since(self, result: Shown) -> list[str]:
         """What has been edited since `result` was made."""
-        if self.recipe is None or result.record.is_truth:
+        if self.recipe is None or isinstance(result, Imported) or result.record.is_truth:
             return []
         changes = self.recipe.changes_from(result.record.recipe)
         return [change for change in changes if not (change == "epochs" and result.record.continues)]

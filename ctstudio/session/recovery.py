@@ -50,7 +50,7 @@ class Recovery:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
-        names = {volume_name(result.key): result for result in document.results}
+        names = {volume_name(result.key): result for result in document.volumes}
         for name, result in names.items():
             if not (self.folder / name).exists():
                 with replacing(self.folder / name) as temporary, temporary.open("wb") as file:

@@ -23,13 +23,13 @@ class SavedSession:
     @property
     def scan(self) -> Scan:
         """With the session's geometry, binning, spectrum and grid."""
-        loaded = self._opened.loaded
+        loaded, recipe = self._opened.loaded, self._recipe
         with blame(file=self._path):
             if loaded is None:
                 raise InputError(f"cannot be opened ({self._opened.scan_error}); locate it in the window", field="scan")
             if self._opened.has_scan_changed:
                 raise InputError(f"{CHANGED_SCAN} Check it in the window, and save it again.", field="scan")
-            scan = self._recipe.scan(loaded.scan)
+            scan = recipe.scan(loaded.scan)
             return replace(scan, files=(self._path, *scan.files))
 
     @property
@@ -39,8 +39,9 @@ class SavedSession:
 
     @property
     def volumes(self) -> tuple[Volume, ...]:
-        """The results, oldest first."""
-        return tuple(result.volume for result in self._opened.document.runs)
+        """The results, oldest first, and then the imported volumes."""
+        document = self._opened.document
+        return *(result.volume for result in document.runs), *(one.volume for one in document.imports)
 
     def _overridden(self, method: str, typed: dict[str, str]) -> Settings:
         """The settings with flags on top, as if those had been typed in the window."""
@@ -52,7 +53,8 @@ class SavedSession:
 
     @property
     def _recipe(self) -> Recipe:
-        assert self._opened.document.recipe
+        if self._opened.document.recipe is None:
+            raise InputError("holds imported volumes, and no scan", file=self._path)
         return self._opened.document.recipe
 
 

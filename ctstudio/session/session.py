@@ -8,10 +8,13 @@ from typing import Any
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.errors import InputError
-from ctstudio.session.document import Document, Record, Result, new_key
+from ctstudio.data.volume import Volume
+from ctstudio.qa.placement import Setup
+from ctstudio.session.document import Document, Imported, Record, Result, new_key
 from ctstudio.session.history import History
 from ctstudio.session.jobs import Job, JobQueue
 from ctstudio.session.recipe import Recipe
+from ctstudio.session.region_edits import unused_name
 from ctstudio.session.source import LoadedScan, Source
 from ctstudio.simulation.demos import REGION_RADIUS_MM
 
@@ -135,7 +138,23 @@ class Session:
         self.edit("Rename a result", results=results)
 
     def remove_result(self, key: str) -> None:
-        self.edit("Remove a result", results=tuple(result for result in self.document.results if result.key != key))
+        """Or an imported volume."""
+        results = tuple(one for one in self.document.results if one.key != key)
+        imports = tuple(one for one in self.document.imports if one.key != key)
+        self.edit("Remove a result", results=results, imports=imports)
+
+    def add_volume(self, volume: Volume) -> Imported:
+        """With nothing open, this begins new work."""
+        imported = Imported(name=unused_name(volume.name, [one.name for one in self.document.volumes]), volume=volume)
+        if self.document.is_open:
+            self.edit("Import a volume", imports=(*self.document.imports, imported))
+        else:
+            self.open(Document(imports=(imported,)), None, None)
+        return imported
+
+    def set_setup(self, name: str, key: str, setup: Setup | None, gesture: str = "") -> None:
+        setups = {other: one for other, one in self.document.qa.setups.items() if other != key}
+        self.edit(name, gesture, qa=replace(self.document.qa, setups=setups | ({key: setup} if setup else {})))
 
     def has_scan_of(self, recipe: Recipe) -> bool:
         return recipe.source in self._scans

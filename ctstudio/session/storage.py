@@ -22,7 +22,7 @@ from ctstudio.formats.atomic import replacing
 from ctstudio.formats.json_file import decode_json, encode_json
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.text import LARGEST_TEXT_BYTES
-from ctstudio.session.document import Document, Record, Result
+from ctstudio.session.document import Document, Imported, Qa, Record, Result, Shown
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.source import LoadedScan, find_again
 
@@ -32,8 +32,7 @@ INDEX = "session.json"
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
 
 
-class _Result(msgspec.Struct, forbid_unknown_fields=True):
-    record: Record
+class _Volume(msgspec.Struct, forbid_unknown_fields=True):
     grid: Grid
     quantity: str
     energy_kev: float | None
@@ -41,13 +40,25 @@ class _Result(msgspec.Struct, forbid_unknown_fields=True):
     warnings: tuple[str, ...]
 
 
+class _Result(_Volume):
+    record: Record
+
+
+class _Imported(_Volume):
+    key: str
+    name: str
+    acquired: str
+
+
 class _Index(msgspec.Struct, forbid_unknown_fields=True):
     format: int
     relative_scan_path: str
-    recipe: Recipe
+    recipe: Recipe | None
     results: tuple[_Result, ...]
     rois: tuple[Roi, ...]
     profile: Line | None
+    imports: tuple[_Imported, ...] = ()
+    qa: Qa = msgspec.field(default_factory=Qa)
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ def is_session_path(path: Path) -> bool:
 def save_session(document: Document, path: Path) -> None:
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(INDEX, index_bytes(document, path.parent), zipfile.ZIP_DEFLATED)
-        for result in document.results:
+        for result in document.volumes:
             with archive.open(volume_name(result.key), "w", force_zip64=True) as member:
                 write_values(result, member)
 
@@ -83,19 +94,18 @@ def volume_name(key: str) -> str:
     return f"{key}.npy"
 
 
-def write_values(result: Result, file: IO[bytes]) -> None:
+def write_values(result: Shown, file: IO[bytes]) -> None:
     np.save(file, result.volume.values.astype(np.float32, copy=False), allow_pickle=False)
 
 
 def index_bytes(document: Document, folder: Path) -> bytes:
-    assert document.recipe, "there is nothing to save before a scan is open"
-    results = tuple(
-        _Result(result.record, volume.grid, volume.quantity, volume.energy_kev, volume.notes, volume.warnings)
-        for result in document.results
-        for volume in [result.volume]
+    results = tuple(_Result(*_about(one.volume), one.record) for one in document.results)
+    imports = tuple(_Imported(*_about(one.volume), one.key, one.name, one.volume.acquired) for one in document.imports)
+    qa = replace(document.qa, setups={key: setup for key, setup in document.qa.setups.items() if document.shown(key)})
+    relative = _relative(document.recipe.source.path, folder) if document.recipe else ""
+    return encode_json(
+        _Index(SESSION_FORMAT, relative, document.recipe, results, document.rois, document.profile, imports, qa)
     )
-    relative = _relative(document.recipe.source.path, folder)
-    return encode_json(_Index(SESSION_FORMAT, relative, document.recipe, results, document.rois, document.profile))
 
 
 def read_members(open_member: Callable[[str], IO[bytes]], folder: Path) -> OpenedSession:
@@ -103,7 +113,12 @@ def read_members(open_member: Callable[[str], IO[bytes]], folder: Path) -> Opene
     with open_member(INDEX) as member:
         index = decode_json(member.read(LARGEST_TEXT_BYTES), _Index, SESSION_FORMAT)
     results = tuple(_read_result(stored, open_member) for stored in index.results)
-    document = Document(recipe=index.recipe, results=results, rois=index.rois, profile=index.profile)
+    imports = tuple(_read_import(stored, open_member) for stored in index.imports)
+    document = Document(
+        recipe=index.recipe, results=results, rois=index.rois, profile=index.profile, imports=imports, qa=index.qa
+    )
+    if index.recipe is None:
+        return OpenedSession(document, None)
     source = index.recipe.source
     own = Path(source.path.replace("\\", "/"))
     paths = [Path(os.path.abspath(folder / index.relative_scan_path)), own]
@@ -115,20 +130,26 @@ def read_members(open_member: Callable[[str], IO[bytes]], folder: Path) -> Opene
     return OpenedSession(document, loaded, has_scan_changed=loaded.source != source)
 
 
+def _about(volume: Volume) -> tuple[Grid, str, float | None, tuple[str, ...], tuple[str, ...]]:
+    return volume.grid, volume.quantity, volume.energy_kev, volume.notes, volume.warnings
+
+
 def _read_result(stored: _Result, open_member: Callable[[str], IO[bytes]]) -> Result:
-    with blame(section=stored.record.name), open_member(volume_name(stored.record.key)) as member:
-        values = np.ascontiguousarray(read_npy(member), np.float32)
-        require_finite(values, "values")
-        volume = Volume(
-            values=values,
-            grid=stored.grid,
-            quantity=stored.quantity,
-            energy_kev=stored.energy_kev,
-            name=f"{stored.record.recipe.source.name} ({stored.record.name})",
-            notes=stored.notes,
-            warnings=stored.warnings,
-        )
-    return Result(stored.record, volume)
+    record = stored.record
+    with blame(section=record.name), open_member(volume_name(record.key)) as member:
+        return Result(record, _read_volume(stored, member, f"{record.recipe.source.name} ({record.name})"))
+
+
+def _read_import(stored: _Imported, open_member: Callable[[str], IO[bytes]]) -> Imported:
+    with blame(section=stored.name), open_member(volume_name(stored.key)) as member:
+        volume = replace(_read_volume(stored, member, stored.name), acquired=stored.acquired)
+    return Imported(key=stored.key, name=stored.name, volume=volume)
+
+
+def _read_volume(stored: _Volume, member: IO[bytes], name: str) -> Volume:
+    values = np.ascontiguousarray(read_npy(member), np.float32)
+    require_finite(values, "values")
+    return Volume(values=values, name=name, **{key: getattr(stored, key) for key in _Volume.__struct_fields__})
 
 
 def _relative(path: str, folder: Path) -> str:

@@ -1,0 +1,186 @@
+"""The commands that measure volumes, with their arguments."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
+from ctstudio.analysis.reference import FAIL
+from ctstudio.cli.commands import warn
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.typed import parse_count
+from ctstudio.data.volume import QUANTITIES, Volume
+from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.density_tables import open_certificate, open_density_table, save_density_table
+from ctstudio.formats.map_file import require_map_path, save_map
+from ctstudio.formats.region_file import open_regions
+from ctstudio.formats.report_file import require_report_path, save_report
+from ctstudio.formats.reports.data import open_history, open_past
+from ctstudio.formats.volume_file import open_volume
+from ctstudio.qa.history import with_history
+from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.report import Listing, Number, Report
+from ctstudio.qa.reports import phantom_report, region_report, with_comparison
+from ctstudio.qa.search import NotFound
+from ctstudio.qa.survey import Survey
+from ctstudio.qa.treatment import path_length_report
+from ctstudio.session.phantoms import certified, locate, named_phantom
+
+FAILED = 1
+_VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
+_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
+_XYZ = ("X", "Y", "Z")
+
+
+def add_qa(parser: ArgumentParser) -> None:
+    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; more are compared")
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
+    what.add_argument("--regions", metavar="FILE", type=Path, help="regions saved from the window")
+    parser.add_argument("--reference", metavar="VOLUME", type=Path, help="for regions that have no reference")
+    parser.add_argument("--certificate", metavar="TABLE", type=Path, help="the inserts' own densities")
+    parser.add_argument("--assign", metavar="HOLE=PLUG", action="append", default=[], help="such as 3=LN300")
+    parser.add_argument("--place", metavar=(*_XYZ, "ROLL"), nargs=4, type=float, help="by hand, in mm and degrees")
+    parser.add_argument("--mirrored", action="store_true", help="with --place: left and right are swapped")
+    parser.add_argument("--reversed", action="store_true", help="with --place: head and foot are swapped")
+    parser.add_argument("--baseline", metavar="JSON", type=Path, help="an earlier report to judge changes from")
+    parser.add_argument("--history", metavar="JSON", type=Path, action="append", default=[], help="or a folder of them")
+    parser.add_argument("--save-table", metavar="CSV", type=Path, help="write the table from CT number to density")
+    _add_shared(parser)
+
+
+def add_wepl(parser: ArgumentParser) -> None:
+    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; a second is subtracted")
+    parser.add_argument("--gantry", metavar="DEG", type=float, default=0.0, help="0 is from above, 90 from the left")
+    parser.add_argument("--couch", metavar="DEG", type=float, default=0.0)
+    parser.add_argument("--stop-mm", metavar=_XYZ, nargs=3, type=float, help="by default, the rays go right through")
+    parser.add_argument("--table", metavar="CSV", type=Path, help="converts a volume of CT numbers to density")
+    parser.add_argument("--map", metavar="FILE", type=Path, help="write the map's numbers, as .csv or .tif")
+    _add_shared(parser)
+
+
+def qa(options: Namespace) -> int:
+    inputs = [options.regions, options.reference, options.certificate, options.baseline, *options.history]
+    _require_outputs(options, options.save_table, inputs)
+    for name in ("certificate", "assign", "place", "save_table") * bool(options.regions):
+        if getattr(options, name):
+            raise InputError("needs --phantom", field=f"--{name.replace('_', '-')}")
+    if (options.mirrored or options.reversed) and not options.place:
+        raise InputError("--mirrored and --reversed need --place; a search finds them itself")
+    baseline, history = options.baseline and open_past(options.baseline), open_history(options.history)
+    volumes = [_open(path, options) for path in options.volumes]
+    reference = options.reference and _open(options.reference, options)
+    if options.regions:
+        report = region_report(volumes[0], open_regions(options.regions), reference)
+    else:
+        survey = Survey(volumes[0])
+        report = phantom_report(survey, _setup(survey, options), reference)
+    if len(volumes) > 1:
+        report = with_comparison(report, [(volume, reference) for volume in volumes])
+    report = with_history(report, baseline, history)
+    if options.save_table:
+        if report.density_table is None:
+            raise InputError("needs a volume of CT numbers, and two inserts of known density", field="--save-table")
+        save_density_table(report.density_table, options.save_table)
+    _deliver(report, options.output, options.save_table)
+    return FAILED * (report.verdict == FAIL)
+
+
+def wepl(options: Namespace) -> None:
+    if len(options.volumes) > 2:
+        raise InputError("give one volume, or two", file=options.volumes[2])
+    _require_outputs(options, options.map, [options.table])
+    if options.map:
+        require_map_path(options.map)
+    volumes = [_open(path, options) for path in options.volumes]
+    if options.table:
+        table = open_density_table(options.table)
+        wanted = [*(one.quantity for one in volumes if one.quantity != "hu"), *filter(table.has, RELATIVE_TO_WATER)]
+        volumes = [
+            table.convert(one, (*wanted, RELATIVE_TO_WATER[0])[0]) if one.quantity == "hu" else one for one in volumes
+        ]
+    rays = Rays(
+        gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
+    )
+    report = path_length_report(volumes, rays)
+    if options.map:
+        save_map(report.sections[0].images[-1].picture, options.map)
+    _deliver(report, options.output, options.map)
+
+
+def _add_shared(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="REPORT", type=Path, action="append", default=[],
+        help=".pdf, .html, .csv or .json; may be given several times",
+    )  # fmt: skip
+    unsaid = parser.add_argument_group("what a volume's file does not say")
+    unsaid.add_argument("--quantity", choices=QUANTITIES)
+    unsaid.add_argument("--energy", metavar="KEV", type=float, help="of monoenergetic attenuation or CT numbers")
+    unsaid.add_argument("--voxel-mm", metavar=_XYZ, nargs=3, type=float)
+    unsaid.add_argument("--series", metavar="N", type=int, help="which of several, counted as the message lists them")
+
+
+def _require_outputs(options: Namespace, extra: Path | None, inputs: Sequence[Path | None]) -> None:
+    for path in options.output:
+        require_report_path(path)
+    taken = {path.resolve() for path in filter(None, (*options.volumes, *inputs))}
+    for path in filter(None, (*options.output, extra)):
+        require_writable(path)
+        if path.resolve() in taken:
+            raise InputError("is an input, or another output; choose another name", field="output", file=path)
+        taken.add(path.resolve())
+
+
+def _open(path: Path, options: Namespace) -> Volume:
+    voxel_mm = options.voxel_mm and options.voxel_mm[::-1]
+    try:
+        volume = open_volume(
+            path, quantity=options.quantity, energy_kev=options.energy, voxel_mm=voxel_mm, series=options.series
+        )
+    except InputError as error:
+        error.field = _FLAGS.get(error.field, error.field)
+        raise
+    return replace(volume, name=path.resolve().name) if len(options.volumes) > 1 else volume
+
+
+def _setup(survey: Survey, options: Namespace) -> Setup:
+    phantom = named_phantom(options.phantom)
+    if options.place:
+        if phantom is None:
+            raise InputError("needs the phantom's name", field="--place")
+        x_mm, y_mm, z_mm, roll_deg = options.place
+        flips = {"is_mirrored": options.mirrored, "is_reversed": options.reversed}
+        placement = Placement(centre_mm=(z_mm, y_mm, x_mm), roll_deg=roll_deg, **flips)
+        setup = Setup(phantom=phantom, placement=placement, is_by_hand=True)
+    else:
+        try:
+            setup = locate(survey, phantom)
+        except NotFound as error:
+            raise InputError(error.cause + ". Or give --place." * bool(phantom), file=options.volumes[0]) from None
+    if options.certificate:
+        with blame(file=options.certificate):
+            setup = certified(setup, open_certificate(options.certificate), options.certificate.name)
+    with blame(field="--assign"):
+        for hole, _, plug in (text.partition("=") for text in options.assign):
+            setup = replace(setup, phantom=setup.phantom.with_plug(parse_count(hole) - 1, setup.phantom.plug(plug)))
+    return setup
+
+
+def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> None:
+    for path in outputs:
+        save_report(report, path)
+    print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
+    for listing in (*report.sections[0].listings, *[report.summary()] * (len(report.sections) > 1)):
+        print(f"\n{_as_text(listing)}")
+    for text in report.warnings:
+        warn(text)
+    print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, extra))))
+
+
+def _as_text(listing: Listing) -> str:
+    rows = [listing.header, *listing.rows]
+    widths = [max(len(str(entry)) for entry in column) for column in zip(*rows, strict=True)]
+    sides = [">" if isinstance(entry, Number) else "<" for entry in listing.rows[0]]
+    lines = (zip(row, sides, widths, strict=True) for row in rows)
+    return "\n".join("  ".join(f"{entry!s:{side}{width}}" for entry, side, width in line).rstrip() for line in lines)

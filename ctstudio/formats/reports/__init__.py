@@ -1,0 +1,1 @@
+"""A file for each format of report. `formats.report_file` is their front."""

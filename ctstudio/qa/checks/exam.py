@@ -1,0 +1,96 @@
+"""What the tests of one phantom in one volume share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ctstudio.analysis.pictures import Picture
+from ctstudio.analysis.reference import tolerance_in
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.statistics import Statistics, measure_all
+from ctstudio.analysis.windows import water_excess
+from ctstudio.data.arrays import Mask
+from ctstudio.data.volume import Volume
+from ctstudio.qa.discs import Disc, depths_mm, distances_mm, find_body, slab
+from ctstudio.qa.phantom import Place
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.regions import region_image
+from ctstudio.qa.report import Image, Measure, decimals_of, or_nan, short_unit
+from ctstudio.qa.search import rods_seen
+from ctstudio.qa.survey import Survey
+
+SKIN_MM, ROD_MARGIN_MM, MARKER_MARGIN_MM = 8.0, 3.0, 6.0
+
+
+class NotRun(Exception):
+    """Says why a test cannot be done on this phantom or volume."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlainArea:
+    """A slice, and those of its pixels that should all read the same."""
+
+    z_mm: float
+    centre_mm: Place
+    picture: Picture
+    mask: Mask
+
+
+class Exam:
+    def __init__(self, survey: Survey, setup: Setup, reference: Volume | None = None) -> None:
+        self.survey, self.volume, self.setup = survey, survey.volume, setup
+        self.phantom, self.placement, self.limits = setup.phantom, setup.placement, setup.phantom.limits
+        self.z_mm = setup.placement.centre_mm[0]
+        self.rois: list[Roi] = setup.rois()
+        self.figures: list[Statistics] = measure_all(self.rois, self.volume, reference)
+        self.rods: list[Disc | None] = rods_seen(survey, self.phantom.inserts, self.placement)
+
+    def in_unit(
+        self, name: str, value: float, nominal: float = np.nan, limits: dict[str, float] | None = None
+    ) -> Measure:
+        tolerance = tolerance_in(limits or {}, self.volume)
+        return Measure(name, value, short_unit(self.volume), decimals_of(self.volume), nominal, tolerance)
+
+    def allowed_change(self, value: float) -> float:
+        return abs(value) * or_nan(self.limits.change_percent) / 100
+
+    def narrow_image(self, title: str, z_mm: float, rois: Iterable[tuple[str, Roi, str]], level: float) -> Image:
+        """In a window of a tenth of water either side of `level`."""
+        reach = 0.1 * water_excess(self.volume)
+        return region_image(title, self.volume, "Axial", z_mm, rois, (level - reach, level + reach))
+
+    def clear_of_inserts(self, picture: Picture, z_mm: float) -> Mask:
+        is_clear = np.ones(picture.values.shape, bool)
+        if abs(z_mm - self.z_mm) < ROD_MARGIN_MM:
+            holes_mm = self.phantom.hole.rod_diameter_mm if self.phantom.hole else 0.0  # a core has its sleeve
+            for insert, rod in zip(self.phantom.inserts, self.rods, strict=True):
+                if insert.rod_diameter_mm:
+                    reach_mm = max(insert.rod_diameter_mm, holes_mm) / 2 + ROD_MARGIN_MM
+                    is_clear &= distances_mm(picture, rod.centre_mm if rod else self.placement.rod(insert)) > reach_mm
+        for marker_z_mm, y_mm, x_mm in map(self.placement.point, self.phantom.markers_mm):
+            if abs(marker_z_mm - z_mm) < 2 * MARKER_MARGIN_MM:
+                is_clear &= distances_mm(picture, (y_mm, x_mm)) > MARKER_MARGIN_MM
+        return is_clear
+
+    @cached_property
+    def plain_area(self) -> PlainArea:
+        if (plain := self.phantom.uniformity) is None:
+            raise NotRun("This phantom's file names no uniform section.")
+        z_mm = self.placement.point((plain.z_mm, 0, 0))[0]
+        low_mm, high_mm = self.volume.grid.bounds_mm(0)
+        if not low_mm < z_mm < high_mm:
+            raise NotRun(f"The uniform section, at z {z_mm:z.1f} mm, lies outside the volume.")
+        if (body := find_body(self.survey.fine(z_mm))) is None:
+            raise NotRun(f"There is no body in the uniform section's slice, z {z_mm:z.1f} mm.")
+        centre_mm, picture = self.placement.centre_mm[1:], slab(self.volume, z_mm)
+        if (here := self.survey.layer_at(z_mm)) and (there := self.survey.layer_at(self.z_mm)):  # it may lie askew
+            y_mm, x_mm = (np.subtract(here.body.centre_mm, there.body.centre_mm) + centre_mm).tolist()
+            centre_mm = y_mm, x_mm
+        mask = (depths_mm(picture, body.mask) > SKIN_MM) & self.clear_of_inserts(picture, z_mm)
+        if plain.radius_mm:
+            mask &= distances_mm(picture, centre_mm) <= plain.radius_mm
+        if not mask.any():
+            raise NotRun("The uniform section has no room for a region.")
+        return PlainArea(z_mm, centre_mm, picture, mask)

@@ -1,0 +1,65 @@
+"""The same material in the middle of the body and towards its edge."""
+
+import numpy as np
+
+from ctstudio.analysis.roi import Roi, disc
+from ctstudio.analysis.statistics import measure
+from ctstudio.data.volume import vacuum_value
+from ctstudio.qa.checks.exam import Exam, NotRun
+from ctstudio.qa.discs import depths_mm, distances_mm, offsets_mm
+from ctstudio.qa.report import Chart, Curve, Measure, Section, listed, or_nan, short_unit
+
+TITLE = "Uniformity and cupping"
+SIDES = {"12 o'clock": (-1, 0), "3 o'clock": (0, 1), "6 o'clock": (1, 0), "9 o'clock": (0, -1)}
+SECTOR_COSINE = 0.85
+PROFILE_STEP_MM = 2.0
+
+
+def run(exam: Exam) -> Section:
+    area, rois, vacuum = exam.plain_area, _regions(exam), vacuum_value(exam.volume.quantity)
+    centre, *sides = means = [measure(roi, exam.volume).mean for roi in rois]
+    if not np.isfinite(means).all():
+        raise NotRun("Its regions lie outside the volume.")
+    rim, limit = float(np.mean(sides)), or_nan(exam.limits.cupping_percent)
+    measures = [
+        exam.in_unit("Centre", centre),
+        *(exam.in_unit(name, mean, centre, exam.limits.uniformity) for name, mean in zip(SIDES, sides, strict=True)),
+        Measure("Cupping", 100 * (rim - centre) / max(rim - vacuum, 1e-12), "%", 2, 0.0, limit, limit),
+    ]
+    rings = (distances_mm(area.picture, area.centre_mm)[area.mask] / PROFILE_STEP_MM).astype(int)
+    counts = np.bincount(rings)
+    profile = np.where(counts, np.bincount(rings, area.picture.values[area.mask]) / np.maximum(counts, 1), np.nan)
+    curve = Curve("Mean", (np.arange(counts.size) + 0.5) * PROFILE_STEP_MM, profile)
+    marked = [(roi.name.removesuffix(" o'clock"), roi, one.verdict) for roi, one in zip(rois, measures, strict=False)]
+    return Section(
+        title=TITLE,
+        about=(
+            f"Four circles of {2 * rois[0].half_sizes_mm[0]:g} mm against one in the centre. Cupping is their mean "
+            "less the centre's, as a share of their height above vacuum."
+        ),
+        measures=measures,
+        listings=[listed(measures)],
+        images=[exam.narrow_image("Uniform section", area.z_mm, marked, centre)],
+        charts=[Chart("Distance from the centre (mm)", f"Mean ({short_unit(exam.volume)})", [curve])],
+    )
+
+
+def _regions(exam: Exam) -> list[Roi]:
+    area, plain = exam.plain_area, exam.phantom.uniformity
+    assert plain
+    offsets = {"Centre": np.zeros(2), **{name: plain.distance_mm * np.array(side) for name, side in SIDES.items()}}
+    if not plain.distance_mm:
+        has_room = depths_mm(area.picture, area.mask) >= plain.diameter_mm / 2
+        places_mm = np.column_stack(
+            [one[has_room] for one in np.broadcast_arrays(*offsets_mm(area.picture, area.centre_mm))]
+        )
+        out_mm = np.hypot(*places_mm.T)
+        for name, side in SIDES.items():
+            if not (is_that_way := places_mm @ side > SECTOR_COSINE * out_mm).any():
+                raise NotRun(f"There is no room between the inserts for a circle of {plain.diameter_mm:g} mm.")
+            offsets[name] = places_mm[np.where(is_that_way, places_mm @ side, -np.inf).argmax()]
+        offsets["Centre"] = places_mm[out_mm.argmin()]
+    return [
+        disc(name, (area.z_mm, area.centre_mm[0] + offset[0], area.centre_mm[1] + offset[1]), plain.diameter_mm / 2)
+        for name, offset in offsets.items()
+    ]

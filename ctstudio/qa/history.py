@@ -1,0 +1,115 @@
+"""A report against earlier ones: its change from a baseline, and its figures over time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from ctstudio.data.errors import InputError
+from ctstudio.qa.report import Chart, Curve, Listing, Measure, Report, Section, listed, or_nan
+
+BASELINE, TRENDS = "Change from the baseline", "Over time"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    test: str
+    name: str
+    value: float | None
+    allowed_change: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Past:
+    """What is kept of an earlier report. `when` is that of the scan or, if unknown, of the report."""
+
+    file: str
+    phantom: str
+    label: str
+    when: str
+    readings: tuple[Reading, ...]
+
+    def __post_init__(self) -> None:
+        try:
+            seconds_of(self.when)
+        except (ValueError, OverflowError, OSError):
+            raise InputError(f"'{self.when}' is not a date", field="acquired") from None
+
+    def reading(self, test: str, name: str) -> Reading | None:
+        return next((one for one in self.readings if (one.test, one.name) == (test, name)), None)
+
+    def mismatch(self, report: Report) -> str:
+        ours, theirs = (phantom_name(report), report.volumes[0].label), (self.phantom, self.label)
+        return "" if ours == theirs else f"is of {' in '.join(theirs)}, and this report of {' in '.join(ours)}"
+
+
+def phantom_name(report: Report) -> str:
+    return report.setup.phantom.name if report.setup else "regions"
+
+
+def seconds_of(when: str) -> float:
+    return datetime.fromisoformat(when).timestamp()
+
+
+def with_history(report: Report, baseline: Past | None, earlier: Sequence[Past]) -> Report:
+    sections = [_changes(report, baseline)] if baseline else []
+    return replace(report, sections=[*report.sections, *sections, *([_trends(report, earlier)] if earlier else [])])
+
+
+def _changes(report: Report, baseline: Past) -> Section:
+    if mismatch := baseline.mismatch(report):
+        raise InputError(mismatch, file=baseline.file)
+    measures = [
+        replace(one, name=f"{section.title}: {one.name}", nominal=old.value, tolerance=_allowed(one, old))
+        for section in report.sections
+        for one in section.measures
+        if (old := baseline.reading(section.title, one.name)) and old.value is not None
+    ]
+    now = {(section.title, one.name) for section in report.sections for one in section.measures}
+    lost = [f"{old.test}: {old.name}" for old in baseline.readings if (old.test, old.name) not in now]
+    return Section(
+        title=BASELINE,
+        about=(
+            f"Against {baseline.file}, of {baseline.when[:10]}. A figure may change by its tolerance; noise and MTF "
+            "by a share of the baseline's."
+        ),
+        measures=measures,
+        listings=[listed(measures, "Baseline")] * bool(measures),
+        warnings=[f"In the baseline, and not measured now: {', '.join(lost)}."] * bool(lost),
+    )
+
+
+def _allowed(measure: Measure, old: Reading) -> float:
+    """A share is of the baseline's value, so that worse noise does not widen its own limit."""
+    return or_nan(old.allowed_change) if math.isnan(measure.tolerance) else measure.tolerance
+
+
+def _trends(report: Report, earlier: Sequence[Past]) -> Section:
+    when = report.volumes[0].acquired or report.made
+    alike = sorted((one for one in earlier if not one.mismatch(report)), key=lambda one: seconds_of(one.when))
+    charts = []
+    for section in report.sections:
+        by_unit: dict[str, list[Curve]] = {}
+        for one in section.measures:
+            if not math.isnan(one.tolerance) or not math.isnan(one.allowed_change):
+                points = [
+                    (seconds_of(past.when), or_nan(old.value))
+                    for past in alike
+                    if (old := past.reading(section.title, one.name))
+                ]
+                seconds, values = zip(*sorted([*points, (seconds_of(when), one.value)]), strict=True)
+                first = next((value for value in values if not math.isnan(value)), math.nan)
+                curve = Curve(one.name, seconds, [value - first for value in values], "joined")
+                by_unit.setdefault(one.unit, []).append(curve)
+        charts += [
+            Chart("Date", f"Change since the first{unit and f' ({unit})'}", curves, is_dated=True, title=section.title)
+            for unit, curves in by_unit.items()
+        ]
+    rows = [(past.file, past.when[:16].replace("T", " ")) for past in alike]
+    return Section(
+        title=TRENDS,
+        about=f"The figures that have a limit, in {len(alike)} earlier report(s) and this one, by date of scan.",
+        listings=[Listing(("Report", "Date"), rows)] * bool(alike),
+        charts=charts * bool(alike),
+        warnings=[f"{one.file} was left out: it {one.mismatch(report)}." for one in earlier if one.mismatch(report)],
+    )

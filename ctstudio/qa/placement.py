@@ -1,0 +1,83 @@
+"""Where a phantom lies in a volume."""
+
+from dataclasses import dataclass, replace
+
+from ctstudio.analysis.roi import Roi, turned
+from ctstudio.analysis.sampling import Point
+from ctstudio.data.arrays import require_finite
+from ctstudio.qa.phantom import Insert, Phantom, Place
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """The phantom is mirrored in x, reversed in z, rolled from +x toward +y, and moved to `centre_mm`.
+
+    One that was scanned back to front is both mirrored and reversed.
+    """
+
+    centre_mm: Point
+    roll_deg: float = 0.0
+    is_mirrored: bool = False
+    is_reversed: bool = False
+
+    def __post_init__(self) -> None:
+        require_finite(self.centre_mm, "centre_mm")
+        require_finite(self.roll_deg, "roll_deg")
+
+    def __str__(self) -> str:
+        z_mm, y_mm, x_mm = self.centre_mm
+        flips = ", mirrored left to right" * self.is_mirrored + ", reversed along z" * self.is_reversed
+        return f"slice z {z_mm:z.1f} mm, centre x {x_mm:z.1f}, y {y_mm:z.1f} mm, roll {self.roll_deg:z.2f}°{flips}"
+
+    def point(self, own_mm: Point) -> Point:
+        """From the phantom's frame to the patient's."""
+        y_mm, x_mm = self._offset(own_mm[1], own_mm[2])
+        z_mm = -own_mm[0] if self.is_reversed else own_mm[0]
+        return self.centre_mm[0] + z_mm, self.centre_mm[1] + y_mm, self.centre_mm[2] + x_mm
+
+    def own_point(self, point_mm: Point) -> Point:
+        """The inverse of `point`."""
+        z_mm, y_mm, x_mm = (place - centre for place, centre in zip(point_mm, self.centre_mm, strict=True))
+        down_mm, across_mm = map(float, turned(y_mm, x_mm, -self.roll_deg))
+        return -z_mm if self.is_reversed else z_mm, down_mm, -across_mm if self.is_mirrored else across_mm
+
+    def rod(self, insert: Insert) -> Place:
+        return self.point((0.0, *insert.rod_mm))[1:]
+
+    def roi(self, own: Roi) -> Roi:
+        is_turned = own.shape in ("ellipse", "rectangle")
+        return replace(
+            own,
+            centre_mm=self.point(own.centre_mm),
+            turn_deg=(self.roll_deg + (-own.turn_deg if self.is_mirrored else own.turn_deg)) * is_turned,
+            corners_mm=tuple(self._offset(*corner) for corner in own.corners_mm),
+        )
+
+    def _offset(self, y_mm: float, x_mm: float) -> Place:
+        down_mm, across_mm = turned(y_mm, -x_mm if self.is_mirrored else x_mm, self.roll_deg)
+        return float(down_mm), float(across_mm)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """A phantom as it lay in one volume: what a search gives, what the user corrects, and what the tests need."""
+
+    phantom: Phantom
+    placement: Placement
+    is_by_hand: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def rois(self) -> list[Roi]:
+        """Each with its own tolerance or else the phantom's."""
+        usual = self.phantom.limits.inserts
+        placed = (self.placement.roi(insert.roi) for insert in self.phantom.inserts)
+        return [
+            replace(roi, reference=replace(roi.reference, tolerances=roi.reference.tolerances or usual))
+            for roi in placed
+        ]
+
+    def with_region(self, at: int, centre_mm: Point, half_sizes_mm: tuple[float, float]) -> "Setup":
+        """Move or resize one insert's region, in the patient's frame."""
+        own = self.phantom.inserts[at].roi
+        own = replace(own, centre_mm=self.placement.own_point(centre_mm), half_sizes_mm=half_sizes_mm)
+        return replace(self, phantom=self.phantom.with_roi(at, own), is_by_hand=True)

@@ -1,0 +1,144 @@
+"""What any set of regions gives a report: their table, their pictures, and several volumes side by side."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ctstudio.analysis.outlines import outlines
+from ctstudio.analysis.pictures import slice_picture
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.sampling import PLANE_AXES
+from ctstudio.analysis.statistics import Statistics, measure_all
+from ctstudio.analysis.windows import Levels, water_excess, window_levels
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.qa.report import (
+    Chart,
+    Curve,
+    Entry,
+    Image,
+    Listing,
+    Measure,
+    Number,
+    Overlay,
+    Section,
+    decimals_of,
+    short_unit,
+)
+
+REGION_COLUMNS = ("Region", "Mean", "SD", "CV %", "Reference", "Bias", "RMSE", "CNR", "Tolerance", "Verdict")
+COMPARED = {"RMSE": "rmse", "Bias": "bias", "Mean": "mean", "SD": "sd", "CNR": "cnr"}
+MOST_IMAGES = 4
+MIXED_SD = 0.04  # of water, and several times the other regions' SD
+
+
+def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
+    """From the mean to the tolerance."""
+    form = f"z.{decimals_of(volume)}f"
+    return [
+        *(Number(figures.mean, form), Number(figures.sd, form), Number(figures.cv_percent, ".2f")),
+        *(Number(figures.reference_mean, form), Number(figures.bias, f"+{form}"), Number(figures.rmse, form)),
+        *(Number(figures.cnr, ".1f"), Number(figures.tolerance, form)),
+    ]
+
+
+def region_section(title: str, volume: Volume, rois: Sequence[Roi], figures: Sequence[Statistics]) -> Section:
+    pairs, unit = list(zip(rois, figures, strict=True)), short_unit(volume)
+    rows: list[Sequence[Entry]] = [
+        (f"{at}  {roi.name}", *region_cells(one, volume), one.verdict) for at, (roi, one) in enumerate(pairs, 1)
+    ]
+    marked = [(str(at), roi, one.verdict) for at, (roi, one) in enumerate(pairs, 1)]
+    normals = [(roi.plane, PLANE_AXES[roi.plane][0], roi) for roi in rois]
+    slices = dict.fromkeys((plane, at, volume.grid.nearest_index(at, roi.centre_mm[at])) for plane, at, roi in normals)
+    places, biases, tolerances = range(len(rois)), [one.bias for one in figures], [one.tolerance for one in figures]
+    curves = [
+        Curve("Bias", places, biases, "bars"),
+        *[Curve("Tolerance", *_brackets(tolerances), "dashed")] * bool(np.isfinite(tolerances).any()),
+    ]
+    return Section(
+        title=title,
+        about=f"{volume.label}, over the voxels whose centres lie in each region.",
+        measures=[
+            Measure(roi.name, one.mean, unit, decimals_of(volume), one.reference_mean, one.tolerance, one.tolerance)
+            for roi, one in pairs
+        ],
+        listings=[Listing(REGION_COLUMNS, rows)],
+        images=[
+            region_image(
+                title, volume, plane, volume.grid.centres_mm(at)[index], marked, window_levels(volume, "Automatic")
+            )
+            for plane, at, index in list(slices)[:MOST_IMAGES]
+        ],
+        charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] * bool(np.isfinite(biases).any()),
+        warnings=_doubts(pairs, volume),
+    )
+
+
+def region_image(
+    title: str, volume: Volume, plane: str, depth_mm: float, rois: Iterable[tuple[str, Roi, str]], levels: Levels
+) -> Image:
+    """`rois` come with their labels and verdicts."""
+    normal, vertical, horizontal = PLANE_AXES[plane]
+    index = volume.grid.nearest_index(normal, depth_mm)
+    overlays = [Overlay(label, outlines(roi, volume, plane, index), verdict) for label, roi, verdict in rois]
+    return Image(
+        f"{title}, {'zyx'[normal]} {volume.grid.centres_mm(normal)[index]:z.1f} mm",
+        slice_picture(volume, plane, index),
+        levels,
+        volume.label,
+        [overlay for overlay in overlays if overlay.lines],
+        axis_names=(f"{'zyx'[vertical]} (mm)", f"{'zyx'[horizontal]} (mm)"),
+    )
+
+
+def comparison_section(
+    rois: Sequence[Roi], volumes: Sequence[tuple[Volume, Volume | None]], figure: str = "RMSE"
+) -> Section:
+    """One figure for each region and volume. Each volume comes with its reference volume, if it has one."""
+    first = volumes[0][0]
+    if odd := next((volume for volume, _ in volumes if volume.label != first.label), None):
+        raise InputError(f"'{first.name}' holds {first.label} and '{odd.name}' {odd.label}; compare one quantity")
+    values = np.array([[getattr(one, COMPARED[figure]) for one in measure_all(rois, *pair)] for pair in volumes])
+    form = ".1f" if figure == "CNR" else f"{'+' * (figure == 'Bias')}z.{decimals_of(first)}f"
+    names = [volume.name for volume, _ in volumes]
+    names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
+    rows: list[Sequence[Entry]] = [
+        (roi.name, *(Number(value, form) for value in row)) for roi, row in zip(rois, values.T, strict=True)
+    ]
+    is_shared = np.isfinite(values).all(axis=0)
+    if figure in ("RMSE", "Bias") and is_shared.sum() > 1:
+        means = np.abs(values[:, is_shared]).mean(axis=1)
+        rows.append(("Mean" + " of sizes" * (figure == "Bias"), *(Number(mean, form.lstrip("+")) for mean in means)))
+    unit = "" if figure == "CNR" else f" ({short_unit(first)})"
+    curves = [Curve(name, range(len(rois)), row, "bars") for name, row in zip(names, values, strict=True)]
+    return Section(
+        title=f"{figure} by region and volume",
+        about=f"{first.label}, in the same regions in millimetres for every volume.",
+        listings=[Listing(("Region", *names), rows)],
+        charts=[Chart("", figure + unit, curves, [roi.name for roi in rois])] * bool(np.isfinite(values).any()),
+    )
+
+
+def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
+    """A short line above and below each bar."""
+    spans = [(at, sign * tolerance) for sign in (1, -1) for at, tolerance in enumerate(tolerances)]
+    return [at + step for at, _ in spans for step in (-0.5, 0.5, 0.5)], [
+        y for _, one in spans for y in (one, one, math.nan)
+    ]
+
+
+def _doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+    spreads = [one.sd for _, one in pairs if one.voxels > 1]
+    mixed_sd = max(MIXED_SD * water_excess(volume), 4 * float(np.median(spreads or [0])))
+    is_any_judged = any(one.verdict for _, one in pairs)
+    kinds = {
+        "Outside the volume, or too small for its voxels": [roi.name for roi, one in pairs if not one.voxels],
+        "Not uniform inside, so perhaps across an edge": [
+            roi.name for roi, one in pairs if one.sd > mixed_sd and not one.cv_percent < 100 * MIXED_SD
+        ],
+        f"Not judged, for want of a reference in {volume.label}": [
+            roi.name for roi, one in pairs if is_any_judged and math.isnan(one.reference_mean) and not roi.is_background
+        ],
+    }
+    return [f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names]

@@ -1,0 +1,227 @@
+"""Finding a phantom in a volume, or saying why it was not found."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from ctstudio.data.errors import InputError
+from ctstudio.qa.discs import Disc, distances_mm, fit_disc
+from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, richest_layer
+from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods
+from ctstudio.qa.phantom import Insert, Phantom
+from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.survey import Layer, Survey
+
+SAME_SIZE = 0.08
+OFF_ITS_HOLE = 0.25  # of a diameter
+LEAST_SCORE = 0.7
+PLAIN_TO_SEE = 0.2  # a contrast at which a rod that is not found is not there
+FEWEST_FREE_RODS = 3
+ROD_REACH_MM = 2.6
+SNAP_MM = 0.5
+PLAIN_RANGE = 0.3
+AMBIGUOUS = (
+    "The phantom's pattern fits as well another way round, and the most upright one was taken. "
+    "Check the regions in the picture."
+)
+
+
+class NotFound(InputError):
+    """The volume was read, and the phantom is not in it."""
+
+
+def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
+    try:
+        if not survey.layers:
+            raise NotFound("no slice holds a solid body with air about it")
+        setup = _find_free(survey, phantom) if phantom.is_free else _find_fixed(survey, phantom)
+    except NotFound as error:
+        raise NotFound(f"{phantom.name} was not found: {error.cause}") from None
+    return replace(setup, placement=_with_direction(survey, phantom, setup.placement))
+
+
+def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
+    """Of those that are found, the one that says most: a pattern before free holes, and more inserts before fewer."""
+    for phantom in sorted(phantoms, key=lambda one: (not _pattern(one, "hu")[0], -len(one.inserts))):
+        if phantom.inserts:  # the others would fit almost anything
+            try:
+                return find_phantom(survey, phantom)
+            except NotFound:
+                continue
+    raise NotFound("none of the known phantoms was recognised; name it")
+
+
+def first_guess(survey: Survey, phantom: Phantom) -> Setup:
+    """Upright in the middle of the body, for the user to correct."""
+    z_mm, y_mm, x_mm = survey.volume.grid.centre_mm
+    if survey.layers:
+        layer = survey.layers[len(survey.layers) // 2]
+        z_mm, (y_mm, x_mm) = layer.z_mm, layer.body.centre_mm
+    return Setup(phantom=phantom, placement=Placement(centre_mm=(z_mm, y_mm, x_mm)), is_by_hand=True)
+
+
+def rods_seen(survey: Survey, inserts: Sequence[Insert], placement: Placement) -> list[Disc | None]:
+    picture = survey.fine(placement.centre_mm[0], ROD_REACH_MM)
+    return [
+        fit_disc(picture, placement.rod(one), one.rod_diameter_mm / 2) if one.rod_diameter_mm else None
+        for one in inserts
+    ]
+
+
+def _pattern(phantom: Phantom, quantity: str) -> tuple[list[Insert], list[float]]:
+    """The rods whose contrasts are known, and those."""
+    pairs = [(one, expected_contrast(one, phantom, quantity)) for one in phantom.inserts if one.rod_diameter_mm]
+    known = [(one, contrast) for one, contrast in pairs if contrast is not None and not phantom.is_free]
+    is_visible = any(abs(contrast) > PLAIN_TO_SEE / 4 for _, contrast in known)
+    return ([one for one, _ in known], [contrast for _, contrast in known]) if is_visible else ([], [])
+
+
+def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
+    rods, expected = _pattern(phantom, survey.volume.quantity)
+    if not rods:
+        layers = _of_its_size(survey, phantom)
+        layer = layers[len(layers) // 2]
+        placement = Placement(centre_mm=(layer.z_mm, *layer.body.centre_mm))
+        warning = "Only the phantom's body could be looked for, so it is taken as upright, in its middle slice."
+        return Setup(phantom=phantom, placement=placement, warnings=(warning,))
+    # Four rods identify a phantom, even if its outline is cut off by the field of view.
+    layers = survey.layers if len(rods) >= 4 else _of_its_size(survey, phantom)
+    score, rivals = match_pattern(survey, layers, rods, np.array(expected))
+    if score < LEAST_SCORE:
+        raise NotFound("no slice holds its pattern of inserts")
+    fits = [_refined(survey, rods, rival) for rival in rivals]
+    misfits_mm = [_misfit_mm(rods, *fit) for fit in fits]
+    (placement, seen), *others = compress(fits, np.array(misfits_mm) <= min(misfits_mm) + SNAP_MM)
+    is_ambiguous = any(
+        math.dist(other.rod(rod), placement.rod(rod)) > rod.rod_diameter_mm / 2 for other, _ in others for rod in rods
+    )
+    is_missing = [
+        abs(contrast) > PLAIN_TO_SEE and not _shows(survey, placement, rod, contrast, found)
+        for rod, contrast, found in zip(rods, expected, seen, strict=True)
+    ]
+    if any(is_missing):
+        name = rods[is_missing.index(True)].name
+        raise NotFound(f"the pattern nearly fits at {placement}, but there is no '{name}' rod in its place")
+    if sum(map(bool, seen)) < sum(abs(contrast) > PLAIN_TO_SEE for contrast in expected) / 2:
+        raise NotFound(f"the pattern nearly fits at {placement}, but its rods are not round, or not of their size")
+    return Setup(
+        phantom=_snapped(survey, phantom, placement), placement=placement, warnings=(AMBIGUOUS,) * is_ambiguous
+    )
+
+
+def _shows(survey: Survey, placement: Placement, rod: Insert, contrast: float, found: Disc | None) -> bool:
+    """A streak may spoil a rod's roundness, but not half of its contrast."""
+    if found:
+        return found.contrast * contrast > 0
+    layer, places_mm = survey.layer_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
+    return bool(layer and survey.contrasts(layer, rod.rod_diameter_mm, *places_mm)[0] / np.clip(contrast, -1, 1) > 0.5)
+
+
+def _find_free(survey: Survey, phantom: Phantom) -> Setup:
+    layers = _of_its_size(survey, phantom)
+    if phantom.inserts:
+        holes = [one for one in phantom.inserts if one.rod_diameter_mm]
+        placement, seen = _refined(survey, holes, match_pattern(survey, layers, holes, None)[1][0])
+        _require_enough(sum(map(bool, seen)), "in its holes")
+        _require_no_stray_rod(survey, holes, placement)
+    else:
+        assert phantom.hole
+        layer, diameter_mm = richest_layer(survey, layers, phantom.hole.rod_diameter_mm), phantom.hole.rod_diameter_mm
+        for _ in range(2):  # the second time in the middle of the rods, where the faint ones show best
+            rods = find_rods(survey, layer, diameter_mm)
+            _require_enough(len(rods), f"of about {diameter_mm:g} mm")
+            placement = Placement(centre_mm=(layer.z_mm, *layer.body.centre_mm))
+            holes = list(as_holes(rods, layer.body.centre_mm, phantom.hole))
+            z_mm = middle_of_rods(survey, layer, holes, placement)
+            placement, layer = Placement(centre_mm=(z_mm, *layer.body.centre_mm)), survey.layer_at(z_mm) or layer
+        phantom = replace(phantom, inserts=tuple(holes))
+    return Setup(phantom=_snapped(survey, _with_cores(survey, phantom, placement), placement), placement=placement)
+
+
+def _require_enough(count: int, where: str) -> None:
+    if count < FEWEST_FREE_RODS:
+        raise NotFound(f"fewer than {FEWEST_FREE_RODS} round rods {where} stand out from the body")
+
+
+def _require_no_stray_rod(survey: Survey, holes: list[Insert], placement: Placement) -> None:
+    diameter_mm, layer = holes[0].rod_diameter_mm, survey.layer_at(placement.centre_mm[0])
+    for rod in find_rods(survey, layer, diameter_mm) if layer else ():
+        if min(math.dist(rod.centre_mm, placement.rod(hole)) for hole in holes) > OFF_ITS_HOLE * diameter_mm:
+            raise NotFound("the rod at x {1:z.0f}, y {0:z.0f} mm lies in none of its holes".format(*rod.centre_mm))
+
+
+def _of_its_size(survey: Survey, phantom: Phantom) -> list[Layer]:
+    if phantom.body_mm is None:
+        return survey.layers
+    off = [np.abs(np.sort(layer.body.size_mm) / np.sort(phantom.body_mm) - 1).max() for layer in survey.layers]
+    if min(off) > SAME_SIZE:
+        sizes = (phantom.body_mm, survey.layers[int(np.argmin(off))].body.size_mm)
+        wanted, found = (f"{wide_mm:.0f} × {tall_mm:.0f} mm" for tall_mm, wide_mm in sizes)
+        raise NotFound(f"its body is {wanted}, and the nearest in the volume is {found}")
+    return [layer for layer, share in zip(survey.layers, off, strict=True) if share <= SAME_SIZE]
+
+
+def _refined(survey: Survey, rods: list[Insert], placement: Placement) -> tuple[Placement, list[Disc | None]]:
+    for _ in range(2):
+        seen = rods_seen(survey, rods, placement)
+        strongest = max((abs(found.contrast) for found in seen if found), default=0)
+        sharp = [
+            (rod.rod_mm, found.centre_mm)
+            for rod, found in zip(rods, seen, strict=True)
+            if found and abs(found.contrast) >= min(strongest / 3, PLAIN_TO_SEE / 2)
+        ]
+        if sharp:
+            placement = fit_placement(placement, *np.moveaxis(np.array(sharp), 1, 0))
+    return placement, seen
+
+
+def _misfit_mm(rods: list[Insert], placement: Placement, seen: list[Disc | None]) -> float:
+    """Of the rods' places and radii."""
+    off_mm = [
+        math.dist(found.centre_mm, placement.rod(rod)) + abs(found.radius_mm - rod.rod_diameter_mm / 2)
+        for rod, found in zip(rods, seen, strict=True)
+        if found
+    ]
+    return float(np.mean(off_mm)) if off_mm else math.inf
+
+
+def _snapped(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
+    """Regions follow rods that lie off their nominal places, so that a wrong scale is not read as a wrong density."""
+    for at, (insert, found) in enumerate(
+        zip(phantom.inserts, rods_seen(survey, phantom.inserts, placement), strict=True)
+    ):
+        if found and math.dist(found.centre_mm, placement.rod(insert)) > SNAP_MM:
+            shift_mm = np.subtract(placement.own_point((placement.centre_mm[0], *found.centre_mm)), (0, *insert.rod_mm))
+            z_mm, y_mm, x_mm = (shift_mm + insert.roi.centre_mm).tolist()
+            phantom = phantom.with_roi(at, replace(insert.roi, centre_mm=(z_mm, y_mm, x_mm)))
+    return phantom
+
+
+def _with_cores(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
+    """Where a plug is a thin dense core in a sleeve, its region shrinks to fit the core."""
+    radius_mm, picture = phantom.core_diameter_mm / 2, survey.fine(placement.centre_mm[0], SLAB_REACH_MM)
+    inserts = list(phantom.inserts)
+    for at, insert in enumerate(inserts if radius_mm else ()):
+        if (core := fit_disc(picture, placement.rod(insert), radius_mm)) and core.contrast > PLAIN_TO_SEE:
+            roi = replace(insert.roi, half_sizes_mm=(0.6 * radius_mm,) * 2)
+            inserts[at] = replace(insert, roi=roi, rod_diameter_mm=2 * radius_mm)
+    return replace(phantom, inserts=tuple(inserts))
+
+
+def _with_direction(survey: Survey, phantom: Phantom, placement: Placement) -> Placement:
+    """A mirrored phantom was turned end for end, unless its plain section shows that the image was flipped."""
+    turned_round, flipped = (replace(placement, is_reversed=placement.is_mirrored != other) for other in (False, True))
+    if not (plain := phantom.uniformity) or not plain.z_mm:
+        return replace(placement, is_reversed=False)
+
+    def is_plain(candidate: Placement) -> bool:
+        if (layer := survey.layer_at(candidate.point((plain.z_mm, 0, 0))[0])) is None:
+            return False
+        reach_mm = plain.radius_mm or 0.35 * min(layer.body.size_mm)
+        values = layer.picture.values[distances_mm(layer.picture, layer.body.centre_mm) <= reach_mm]
+        return values.size > 0 and bool(np.ptp(np.quantile(values, [0.005, 0.995])) < PLAIN_RANGE < values.min())
+
+    return flipped if is_plain(flipped) and not is_plain(turned_round) else turned_round

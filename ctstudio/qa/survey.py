@@ -1,0 +1,72 @@
+"""A volume made small and free of units, in which any phantom can be looked for."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ctstudio.analysis.pictures import Picture
+from ctstudio.analysis.windows import typical_excess
+from ctstudio.data.arrays import Floats
+from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.qa.discs import Body, contrast_map, find_body, slab
+
+COARSE_PIXEL_MM, COARSE_SLICE_MM = 1.5, 2.0
+MOST_SLICES, MOST_PIXELS_A_SIDE = 100, 350
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    z_mm: float
+    picture: Picture
+    body: Body
+
+
+class Survey:
+    """`layers` are the coarse slices that hold a body, so blank ones at the ends do no harm."""
+
+    def __init__(self, volume: Volume) -> None:
+        self.volume, self.level, grid = volume, typical_excess(volume), volume.grid
+        group = max(round(COARSE_SLICE_MM / grid.voxel_mm[0]), math.ceil(grid.shape[0] / MOST_SLICES), 1)
+        self.thickness_mm = group * grid.voxel_mm[0]
+        self.layers: list[Layer] = []
+        self._contrasts: dict[tuple[Layer, float], Floats] = {}
+        frame = slab(volume, 0)
+        for first in range(0, grid.shape[0], group):
+            values = volume.values[first : first + group].mean(axis=0)
+            picture = coarse(replace(frame, values=(values - vacuum_value(volume.quantity)) / self.level))
+            if body := find_body(picture):
+                self.layers.append(Layer(float(grid.centres_mm(0)[first : first + group].mean()), picture, body))
+
+    def contrast_map(self, layer: Layer, diameter_mm: float) -> Floats:
+        key = layer, round(max(diameter_mm, 3 * max(layer.picture.pitches)), 0)
+        if key not in self._contrasts:
+            # With the air filled in, so that the body's own edge does not hide a faint rod beside it.
+            filled = np.where(
+                layer.body.is_within, layer.picture.values, np.median(layer.picture.values[layer.body.mask])
+            )
+            self._contrasts[key] = contrast_map(replace(layer.picture, values=filled), key[1] / 2)
+        return self._contrasts[key]
+
+    def contrasts(self, layer: Layer, diameter_mm: float, y_mm: Floats, x_mm: Floats) -> Floats:
+        """That a rod would have at each place."""
+        (top_mm, left_mm), pitches_mm = layer.picture.corner, layer.picture.pitches
+        indices = [(y_mm - top_mm) / pitches_mm[0] - 0.5, (x_mm - left_mm) / pitches_mm[1] - 0.5]
+        return scipy.ndimage.map_coordinates(self.contrast_map(layer, diameter_mm), indices, order=1)
+
+    def layer_at(self, z_mm: float) -> Layer | None:
+        return next((layer for layer in self.layers if abs(layer.z_mm - z_mm) <= 0.501 * self.thickness_mm), None)
+
+    def fine(self, z_mm: float, reach_mm: float = 0.0) -> Picture:
+        return slab(self.volume, z_mm, reach_mm, self.level)
+
+
+def coarse(picture: Picture) -> Picture:
+    tall, wide = (
+        min(max(int(COARSE_PIXEL_MM / pitch_mm + 0.3), math.ceil(count / MOST_PIXELS_A_SIDE)), math.ceil(count / 64))
+        for pitch_mm, count in zip(picture.pitches, picture.values.shape, strict=True)
+    )
+    rows, columns = picture.values.shape[0] // tall, picture.values.shape[1] // wide
+    values = picture.values[: rows * tall, : columns * wide].reshape(rows, tall, columns, wide).mean(axis=(1, 3))
+    return replace(picture, values=values, pitches=(picture.pitches[0] * tall, picture.pitches[1] * wide))

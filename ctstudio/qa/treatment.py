@@ -1,0 +1,66 @@
+"""What a volume, or the difference between two, means for a beam's range."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctstudio.analysis.path_length import Rays, path_lengths_mm
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.qa.report import Chart, Curve, Image, Measure, Report, Section, listed
+
+TITLE = "Water-equivalent path length"
+THROUGH_THE_OBJECT_MM = 5.0
+_AXES = "Towards the gantry (mm)", "Across the beam (mm)"
+
+
+def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
+    """Of one volume, or of two and the first less the second. The last image is the map that was asked for."""
+    maps = path_lengths_mm(list(volumes), rays)
+    lengths_mm = np.array([one.values for one in maps])
+    is_used = np.isfinite(lengths_mm).all(axis=0) & (lengths_mm > THROUGH_THE_OBJECT_MM).any(axis=0)
+    if not is_used.any():
+        raise InputError("no ray passes through the object and stays within the grid; try another direction")
+    longest_mm, used_mm = float(lengths_mm[:, is_used].max()), lengths_mm[:, is_used]
+    images = [
+        Image(volume.name, picture, (0, longest_mm), "Path length (mm of water)", axis_names=_AXES)
+        for volume, picture in zip(volumes, maps, strict=True)
+    ]
+    measures = [
+        Measure("Mean path", float(used_mm[0].mean()), "mm", 2),
+        Measure("Longest path", float(used_mm[0].max()), "mm", 2),
+    ]
+    if len(volumes) > 1:
+        off_mm = used_mm[0] - used_mm[1]
+        reach_mm = max(float(np.quantile(np.abs(off_mm), 0.99)), 0.1)
+        difference = replace(maps[0], values=lengths_mm[0] - lengths_mm[1])
+        title = f"{volumes[0].name} − {volumes[1].name}"
+        images.append(Image(title, difference, (-reach_mm, reach_mm), "Difference (mm of water)", (), True, _AXES))
+        measures += [
+            Measure("Mean difference", float(off_mm.mean()), "mm", 2),
+            Measure("RMS difference", float(np.sqrt(np.mean(off_mm**2))), "mm", 2),
+            Measure("95 % of differences are within", float(np.quantile(np.abs(off_mm), 0.95)), "mm", 2),
+            Measure("Largest difference", float(off_mm[np.abs(off_mm).argmax()]), "mm", 2),
+        ]
+    shown, rows = images[-1].picture, np.flatnonzero(is_used.any(axis=1))
+    across_mm = shown.corner[1] + (np.arange(shown.values.shape[1]) + 0.5) * shown.pitches[1]
+    curve = Curve("Middle row", across_mm, shown.values[rows[len(rows) // 2]])
+    stop = (
+        "right through"
+        if rays.stop_mm is None
+        else "to the plane through x {2:z.1f}, y {1:z.1f}, z {0:z.1f} mm".format(*rays.stop_mm)
+    )
+    section = Section(
+        title=TITLE,
+        about=(
+            f"{volumes[0].label} summed along parallel rays at gantry {rays.gantry_deg:g}° and couch "
+            f"{rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object. "
+            "A ray that crosses the edge of a grid within matter is left blank."
+        ),
+        measures=measures,
+        listings=[listed(measures)],
+        images=images,
+        charts=[Chart(_AXES[1], images[-1].scale_label, [curve])],
+    )
+    return Report(title=TITLE, volumes=volumes, sections=[section])

@@ -1,0 +1,106 @@
+"""Phantom QA by name, with the user's own phantoms beside the bundled ones."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path
+
+from ctstudio.data.errors import AccuracyWarning, InputError
+from ctstudio.data.volume import Volume
+from ctstudio.formats.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
+from ctstudio.qa.history import with_history
+from ctstudio.qa.phantom import Phantom, Plug
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.report import Report
+from ctstudio.qa.reports import phantom_report
+from ctstudio.qa.search import find_phantom, recognise
+from ctstudio.qa.survey import Survey
+from ctstudio.session.document import Qa, Shown, named
+from ctstudio.session.preferences import home_folder
+
+AUTOMATIC = "auto"
+
+
+def own_phantoms_folder() -> Path:
+    return home_folder() / "phantoms"
+
+
+def make_own_phantoms_folder() -> Path:
+    with suppress(OSError):  # the user may still save elsewhere
+        own_phantoms_folder().mkdir(parents=True, exist_ok=True)
+    return own_phantoms_folder()
+
+
+def keep_phantom(phantom: Phantom, path: Path) -> str:
+    """Save it, and give the name by which it is asked for."""
+    save_phantom(phantom, path)
+    return path.stem if path.parent.resolve() == own_phantoms_folder().resolve() else str(path)
+
+
+def known_phantoms() -> tuple[dict[str, Phantom], list[InputError]]:
+    """By name, the user's first; and what is wrong with any file that could not be read."""
+    phantoms, errors = {}, []
+    paths = phantom_paths(own_phantoms_folder())
+    for name in sorted(paths, key=lambda name: paths[name].parent != own_phantoms_folder()):
+        try:
+            phantoms[name] = open_phantom(paths[name])
+        except InputError as error:
+            errors.append(error)
+    return phantoms, errors
+
+
+def named_phantom(name: str) -> Phantom | None:
+    """None stands for whichever is recognised."""
+    return None if name.lower() == AUTOMATIC else open_phantom(phantom_path(name, own_phantoms_folder()))
+
+
+def locate(survey: Survey, phantom: Phantom | None) -> Setup:
+    if phantom:
+        return find_phantom(survey, phantom)
+    phantoms, errors = known_phantoms()
+    if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
+        raise errors[0]
+    return recognise(survey, list(phantoms.values()))
+
+
+def certified(setup: Setup, lines: Sequence[Plug], file: str) -> Setup:
+    """In a fixed layout, a line that names no insert is likely a slip, and leaves a nominal value in force."""
+    phantom, unmatched = setup.phantom.with_certificate(lines)
+    warning = f"These lines of {file} name no insert, and were not used: {', '.join(unmatched)}."
+    return replace(
+        setup,
+        phantom=replace(phantom, source=f"{phantom.source} Certificate: {file}.".strip()),
+        warnings=(*setup.warnings, *[warning] * bool(unmatched and not phantom.is_free)),
+    )
+
+
+class Examiner:
+    """Keeps the survey of the last volume, which takes a moment to make."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Shown, Survey] | None = None
+
+    def survey(self, shown: Shown) -> Survey:
+        if not (last := self._last) or last[0] != shown:
+            last = self._last = shown, Survey(named(shown))
+        return last[1]
+
+    def report(self, shown: Shown, setup: Setup, truth: Shown | None, qa: Qa) -> Report:
+        """A baseline of another phantom does not stand in the way of this one's results."""
+        report = phantom_report(self.survey(shown), setup, truth.volume if truth else None)
+        if qa.baseline and (mismatch := qa.baseline.mismatch(report)):
+            warning = f"The baseline was not used: {qa.baseline.file} {mismatch}."
+            report = replace(report, setup=replace(setup, warnings=(*setup.warnings, warning)))
+            return with_history(report, None, qa.history)
+        return with_history(report, qa.baseline, qa.history)
+
+
+def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> Report:
+    """Find a phantom, given by its name or its file, and run its tests. Raises `InputError` if it is not found."""
+    known, survey = named_phantom(fspath(phantom)), Survey(volume)
+    report = phantom_report(survey, locate(survey, known))
+    for text in report.warnings:
+        warnings.warn(text, AccuracyWarning, stacklevel=2)
+    return report
