@@ -9,20 +9,30 @@ from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
 
 from ctstudio.data.errors import InputError
 from ctstudio.formats.atomic import replacing
+from ctstudio.formats.report_file import save_report
 from ctstudio.formats.table import write_table
 from ctstudio.formats.volume_file import save_volume
 from ctstudio.gui import dialogs
 from ctstudio.gui.files import file_name
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import tool_button
-from ctstudio.session.document import Result
+from ctstudio.qa.report import Report
+from ctstudio.session.document import Shown
 
 Data = tuple[Sequence[str], Sequence[Sequence[str | float | None]]]  # a header and rows
 VOLUME_ENDINGS = {
     "NIfTI (*.nii.gz *.nii)": ".nii.gz",
+    "NRRD (*.nrrd)": ".nrrd",
+    "MetaImage (*.mha)": ".mha",
     "NumPy array (*.npy)": ".npy",
     "TIFF stack (*.tif *.tiff)": ".tif",
     "DICOM series, in a new folder (*)": "",
+}
+REPORT_ENDINGS = {
+    "PDF (*.pdf)": ".pdf",
+    "Web page (*.html)": ".html",
+    **dialogs.CSV,
+    "JSON, also for a baseline (*.json)": ".json",
 }
 
 
@@ -40,8 +50,12 @@ def export(
         studio.perform(f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"))
 
 
-def export_volume(studio: Studio, parent: QWidget, result: Result) -> None:
+def export_volume(studio: Studio, parent: QWidget, result: Shown) -> None:
     export(studio, parent, result.name, VOLUME_ENDINGS, partial(save_volume, result.volume))
+
+
+def export_report(studio: Studio, parent: QWidget, name: str, make: Callable[[], Report]) -> None:
+    export(studio, parent, name, REPORT_ENDINGS, lambda path: save_report(make(), path))
 
 
 def export_picture(studio: Studio, widget: QWidget, name: str) -> None:

@@ -6,11 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QObject, QTimer
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QPushButton, QWidget
 
 from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.formats.volume_file import is_volume_path
 from ctstudio.gui import dialogs
+from ctstudio.gui.imports import VOLUME_PATTERNS, import_volume
 from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import button
 from ctstudio.gui.worker import Worker
 from ctstudio.session.descriptions import counted
 from ctstudio.session.preferences import home_folder
@@ -28,7 +32,7 @@ from ctstudio.session.storage import (
 )
 from ctstudio.session.swaps import for_another_scan
 
-OPENABLE = f"Scans and sessions (*.toml *{SESSION_SUFFIX});;All files (*)"
+OPENABLE = f"Scans, sessions and volumes (*.toml *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
 SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
 RECOVERY_DELAY_MS = 1000
 
@@ -51,8 +55,10 @@ class Files(QObject):
 
     @property
     def title(self) -> str:
-        recipe = self._session.document.recipe
-        return self._session.path.stem if self._session.path else recipe.source.name if recipe else ""
+        document, path = self._session.document, self._session.path
+        if path or document.recipe:
+            return path.stem if path else self._session.recipe.source.name
+        return next((one.name for one in document.imports), "untitled")
 
     def orphans(self) -> list[Orphan]:
         return orphans(self._recovery.folder.parent)
@@ -61,7 +67,9 @@ class Files(QObject):
         self.settle(partial(self._start, None))
 
     def ask_to_open(self) -> None:
-        if path := dialogs.ask_to_open(self._window, "Open a scan or a session", self._studio.folder, OPENABLE):
+        if path := dialogs.ask_to_open(
+            self._window, "Open a scan, a session or a volume", self._studio.folder, OPENABLE
+        ):
             self.open(path)
 
     def open(self, path: Path) -> None:
@@ -69,8 +77,32 @@ class Files(QObject):
         if is_session_path(path):
             path = path.absolute()
             self.settle(lambda: perform(partial(load_session, path), partial(self._resume, path)))
+        elif is_volume_path(path):
+            self.import_volume(path)
         else:
             self.settle(lambda: perform(partial(load_scan, path), self._start))
+
+    def ask_to_import(self) -> None:
+        title, kinds = (
+            "Import a volume; for DICOM, any file of the series",
+            f"Volumes ({VOLUME_PATTERNS});;All files (*)",
+        )
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, kinds):
+            self.import_volume(path)
+
+    def import_button(self) -> QPushButton:
+        return button("Import…", "tray-arrow-down", "Add a volume: DICOM, NIfTI, NRRD and more", self.ask_to_import)
+
+    def import_volume(self, path: Path) -> None:
+        """It joins the open work, or begins new work."""
+
+        def add(volume: Volume) -> None:
+            self._remember(path)
+            imported = self._session.add_volume(volume)
+            self._studio.volume_added.emit()  # first, because the Reconstruct step chooses only among its runs
+            self._studio.choose(imported.key)
+
+        import_volume(self._window, self._studio, path, add)
 
     def open_demo(self, name: str) -> None:
         work = partial(load_demo, name)
@@ -201,7 +233,8 @@ class Files(QObject):
             self._remember(path)
         self._studio.forget_scan()
         self._session.open(opened.document, opened.loaded, path, is_saved=is_saved and not opened.has_scan_changed)
-        self._studio.step_wanted.emit("View" if opened.loaded and opened.document.runs else "Scan")
+        has_volumes = (opened.loaded and opened.document.runs) or not opened.document.recipe
+        self._studio.step_wanted.emit("View" if has_volumes else "Scan")
         if opened.scan_error:
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
         elif opened.has_scan_changed:
@@ -210,7 +243,7 @@ class Files(QObject):
 
     def _mention_orphans(self) -> None:
         """Once, for those who open a file directly, and never see the first screen."""
-        if not self._has_mentioned_orphans and self._session.loaded and (found := self.orphans()):
+        if not self._has_mentioned_orphans and self._session.document.is_open and (found := self.orphans()):
             where = "File > Recover unsaved work"
             self._studio.said.emit(
                 "warning", f"CT Studio stopped with unsaved work on '{found[0].label.title}'. See {where}."

@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 from ctstudio.gui import dialogs, exports, theme
 from ctstudio.gui.sidebar import STEP_GLYPHS
 from ctstudio.session.descriptions import describe_devices
-from ctstudio.session.document import Result
+from ctstudio.session.document import Shown
 from ctstudio.session.preferences import home_folder
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
@@ -31,6 +31,7 @@ _MOUSE_AND_KEYS = {
     "Drag": "window and level; on a region, move or resize it; in 3D, turn",
     "Click, or Shift+move": "place the crosshair",
     "Double-click": "maximise a view, and back; on a plot, show everything",
+    "Ctrl+D": "copy the chosen region",
     "Delete": "remove the chosen region, rows or result",
 }
 
@@ -49,7 +50,7 @@ class Menus(QObject):
 
     def _add_file_menu(self) -> None:
         window, files, menu = self._window, self._window.files, self._menu("&File")
-        is_open = partial(_has_recipe, window)
+        is_open = partial(_is_open, window)
         self._add(menu, "&Open…", files.ask_to_open, Keys.Open, "folder-open-outline")
         self._recent, demos = self._menu("Open &recent", menu), self._menu("Open a &demo", menu)
         self._recent.aboutToShow.connect(self._list_recent)
@@ -60,6 +61,7 @@ class Menus(QObject):
         menu.addSeparator()
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
+        self._add(menu, "&Import volume…", files.ask_to_import, "Ctrl+I", "tray-arrow-down")
         self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
         menu.addSeparator()
         self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)
@@ -68,16 +70,23 @@ class Menus(QObject):
     def _add_other_menus(self) -> None:
         window, session = self._window, self._studio.session
         edit, run, view, about = map(self._menu, ("&Edit", "&Run", "&View", "&Help"))
-        is_open, is_running = partial(_has_recipe, window), lambda: session.queue.current
+        is_open, is_running = partial(_is_open, window), lambda: session.queue.current
         # Always enabled while there is work: what is being typed becomes undoable only when the command takes it.
-        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", is_open)
+        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", lambda: is_open() or session.history.undoable)
         self._add(edit, "&Redo", session.redo, Keys.Redo, "redo", lambda: session.history.redoable)
         self.actions["Redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
         self._add(run, "&Reconstruct", window.reconstruct, "Ctrl+R", "play", lambda: session.loaded)
         self._add(run, "&Pause or resume", lambda: session.queue.toggle_pause(), "Ctrl+P", "pause", is_running)
         self._add(run, "&Cancel all runs", lambda: session.queue.cancel_all(), "Ctrl+.", "stop", is_running)
         for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):
-            self._add(view, f"&{number}  {step}", partial(window.show_step, step), f"Ctrl+{number}", glyph, is_open)
+            self._add(
+                view,
+                f"&{number}  {step}",
+                partial(window.show_step, step),
+                f"Ctrl+{number}",
+                glyph,
+                partial(window.can_show, step),
+            )
         view.addSeparator()
         themes = QActionGroup(self)
         for name in theme.THEMES:
@@ -150,17 +159,17 @@ class Menus(QObject):
     def _examine_devices(self) -> None:
         self._studio.perform("Examining the devices", describe_devices, partial(dialogs.tell, self._window, "Devices"))
 
-    def _chosen_result(self) -> Result | None:
+    def _chosen_result(self) -> Shown | None:
         """None while the chosen run has not ended."""
         session, key = self._studio.session, self._studio.chosen_key
         if any(job.record.key == key for job in session.queue.jobs):
             return None
-        return session.document.result(key) or next(reversed(session.document.runs), None)
+        return session.document.shown_or_latest(key)
 
     def _export_volume(self) -> None:
         if result := self._chosen_result():
             exports.export_volume(self._studio, self._window, result)
 
 
-def _has_recipe(window: "MainWindow") -> bool:
-    return window.studio.session.document.recipe is not None
+def _is_open(window: "MainWindow") -> bool:
+    return window.studio.session.document.is_open

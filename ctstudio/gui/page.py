@@ -25,6 +25,7 @@ class Page(QWidget):
     """A page holds no work of its own: `refresh` shows the session as it is, while the page is in view."""
 
     step: ClassVar[str]
+    needs_scan: ClassVar[bool] = True
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__()
@@ -35,6 +36,10 @@ class Page(QWidget):
     def recipe(self) -> Recipe:
         return self.session.recipe
 
+    @property
+    def can_show(self) -> bool:
+        return bool(self.session.document.recipe) or not self.needs_scan
+
     def lay_out(self, body: QWidget | QLayout) -> None:
         self.setLayout(column(body, self.banner, grow=body, gap=GAP))
         for form in self.findChildren(Form):
@@ -44,7 +49,7 @@ class Page(QWidget):
         raise NotImplementedError
 
     def follow(self) -> None:
-        if self.isVisible() and self.session.document.recipe:
+        if self.isVisible() and self.can_show:
             self.refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:

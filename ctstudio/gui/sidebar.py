@@ -8,7 +8,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, column, heading, row, tip
 from ctstudio.session.descriptions import counted, describe_error, describe_job
-from ctstudio.session.review import Readiness
+from ctstudio.session.review import INPUT_STEPS, Readiness
 
 STEP_GLYPHS = {
     "Scan": "radiology-box-outline",
@@ -17,6 +17,7 @@ STEP_GLYPHS = {
     "Model fit": "chart-timeline-variant",
     "Reconstruct": "cog-play-outline",
     "View": "cube-scan",
+    "QA": "clipboard-check-outline",
 }
 WIDTH_IN_CHARACTERS = 27
 PROGRESS_STEPS = 1000
@@ -91,15 +92,21 @@ class Sidebar(QFrame):
 
     def _refresh(self) -> None:
         document = self._studio.session.document
-        for step, button in self.steps.items():
-            if step != "View":
-                button.show_readiness(self._studio.readiness(step) or Readiness("Checking…", is_idle=True))
+        waiting = Readiness("Checking…" if document.recipe else "Needs a scan", is_idle=True)
+        for step in INPUT_STEPS:
+            self.steps[step].show_readiness(self._studio.readiness(step) or waiting)
+        shown = document.shown_or_latest(self._studio.chosen_key)
+        setup = shown and document.qa.setups.get(shown.key)
+        self.steps["QA"].show_readiness(Readiness(setup.phantom.name if setup else "Phantoms, reports", is_idle=True))
         if document.runs:
             current = next((run for run in reversed(document.runs) if not document.changes_since(run)), None)
             latest, is_stale = current or document.runs[-1], current is None
             summary = counted(len(document.runs), "result") + ", out of date" * is_stale
             warnings = [*["No result was made from the inputs as they stand"] * is_stale, *latest.volume.warnings]
             self.steps["View"].show_readiness(Readiness(summary, warnings=warnings))
+        elif document.imports:
+            warnings = [text for one in document.imports for text in one.volume.warnings]
+            self.steps["View"].show_readiness(Readiness(counted(len(document.imports), "volume"), warnings=warnings))
         else:
             self.steps["View"].show_readiness(Readiness("No result yet", is_idle=True))
         self._show_progress()

@@ -31,6 +31,7 @@ class Studio(QObject):
     progressed = pyqtSignal()
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
+    volume_added = pyqtSignal()
 
     def __init__(self, parent: QObject) -> None:
         QObject.__init__(self, parent)

@@ -151,7 +151,8 @@ def _style_sheet(c: Colours) -> str:
         QPushButton:pressed, QPushButton:checked, QToolButton:checked {{ background: {faded(c.accent, 0.28)}; }}
         QPushButton:disabled {{ background: transparent; border-color: {faded(c.border, 0.6)}; }}
         QPushButton#primary {{ padding: 8px; font-weight: bold; }}
-        QPushButton#primary:enabled {{ background: {c.accent}; color: white; border-color: {c.accent}; }}
+        QPushButton#primary:enabled, QPushButton[isMain="true"]:enabled
+            {{ background: {c.accent}; color: white; border-color: {c.accent}; }}
         QPushButton#step, QPushButton#tile {{ background: transparent; border-color: transparent; border-radius: 6px; }}
         QPushButton#tile {{ background: {c.card}; }}
         QPushButton#step:hover, QPushButton#step:focus {{ background: {faded(c.accent, 0.12)}; }}

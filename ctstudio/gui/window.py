@@ -13,6 +13,7 @@ from ctstudio.gui.fit.page import FitPage
 from ctstudio.gui.materials.page import MaterialsPage
 from ctstudio.gui.menus import Menus
 from ctstudio.gui.page import Page
+from ctstudio.gui.qa.page import QaPage
 from ctstudio.gui.reconstruct.page import ReconstructPage
 from ctstudio.gui.scan.page import ScanPage
 from ctstudio.gui.sidebar import Sidebar
@@ -27,7 +28,9 @@ from ctstudio.gui.widgets.parts import GAP, column, holder, label, row
 from ctstudio.gui.widgets.table import Table
 from ctstudio.gui.worker import Worker
 
-PAGES = {page.step: page for page in (ScanPage, SpectrumPage, MaterialsPage, FitPage, ReconstructPage, ViewPage)}
+PAGES = {
+    page.step: page for page in (ScanPage, SpectrumPage, MaterialsPage, FitPage, ReconstructPage, ViewPage, QaPage)
+}
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
 NOTICE_MS = 8000
 MOST_MESSAGES = 3
@@ -57,6 +60,7 @@ class MainWindow(QMainWindow):
         self.sidebar.chosen.connect(lambda step: self.give(lambda: self.show_step(step)))
         self.sidebar.reconstruct.clicked.connect(lambda: self.give(self.reconstruct))
         self.studio.step_wanted.connect(self.show_step)
+        self.studio.volume_added.connect(self._show_volume)
         self.studio.said.connect(self._say)
         self.studio.changed.connect(self._refresh)
         self.studio.changed.emit()
@@ -70,9 +74,13 @@ class MainWindow(QMainWindow):
         self.studio.session.history.end_gesture()
         command()
 
+    def can_show(self, step: str) -> bool:
+        document = self.studio.session.document
+        return bool(document.recipe) or (document.is_open and not PAGES[step].needs_scan)
+
     def show_step(self, step: str) -> None:
         self.banner.show_messages([])
-        if self.studio.session.document.recipe:
+        if self.can_show(step):
             self.sidebar.steps[step].setChecked(True)
             self._stack.setCurrentWidget(self._page(step))
 
@@ -101,6 +109,9 @@ class MainWindow(QMainWindow):
         event.setAccepted(self._may_close)
         if self._may_close:
             self._shut_down()
+
+    def _show_volume(self) -> None:
+        self.show_step("QA" if self._stack.currentWidget() is self.pages.get("QA") else "View")
 
     def _allow_close(self) -> None:
         self._may_close = True
@@ -162,11 +173,13 @@ class MainWindow(QMainWindow):
 
     def _refresh(self) -> None:
         studio, title = self.studio, self.files.title
-        is_open = studio.session.document.recipe is not None
+        is_open = studio.session.document.is_open
         self.setWindowTitle(f"{title}[*] – CT Studio" if is_open else "CT Studio[*]")
         self.setWindowModified(studio.session.is_modified)
         self.sidebar.setVisible(is_open)
         self.sidebar.reconstruct.setEnabled(studio.session.loaded is not None)
+        for step, button in self.sidebar.steps.items():
+            button.setEnabled(self.can_show(step))
         if not is_open:
             self._stack.setCurrentWidget(self.start)
         if self._unfilled and (studio.is_locked or is_open):

@@ -101,7 +101,7 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
             user.click(measures.tools[tool])
         user.drag(pane, pane.to_screen(start), pane.to_screen(end))
         user.wait()
-        return [cell.value for cell in measures.table.rows[-1][1:]]
+        return [measures.table.rows[-1][at].value for at in (1, 2, 5, 6)]
 
     mean, sd, *_ = drag((-30, 10), (-10, 30), "rectangle")
     assert (mean, sd) == pytest.approx((1.202, np.std(np.arange(11, 30, 2).repeat(10) / 100, ddof=1)), abs=1e-5)
@@ -114,7 +114,7 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
 
     assert drag((20, -10), (20, 0), "sphere")[0] == pytest.approx(0.902, abs=0.004)
     drag((36, -30), (36, 30), "profile")
-    ours, theirs = measures.plot.series
+    ours, theirs = page.profile.plot.series
     assert ours.y == pytest.approx(0.702 + ours.x / 100, abs=0.004)
     assert theirs.y - ours.y == pytest.approx(0.03, abs=1e-5)
 
@@ -123,12 +123,12 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     user.names_file(tmp_path / "regions")
     user.export_data(measures.table)
     user.names_file(tmp_path / "profile")
-    user.export_data(measures.plot)
+    user.export_data(page.profile.plot)
     user.names_file(tmp_path / "views")
     user.pick(page.exports, "Picture")
     user.wait()
     rows = list(csv.DictReader((tmp_path / "regions.csv").open(encoding="utf-8-sig")))
-    assert [(row["Region"], row["Reference"]) for row in rows] == [("Rectangle 1", "V0"), ("'=1+1", "V0")]
+    assert [(row["Region"], row["Reference volume"]) for row in rows] == [("Rectangle 1", "V0"), ("'=1+1", "V0")]
     assert float(rows[0]["Mean"]) == pytest.approx(mean)
     for row in csv.DictReader((tmp_path / "profile.csv").open(encoding="utf-8-sig")):
         expected = 1.002 + float(row["x (mm)"]) / 100 + 0.03 * (row["Volume"] == "V0")

@@ -95,7 +95,7 @@ def test_a_demo_takes_two_clicks_and_shows_its_errors(user):
     assert errors[-1] < min(errors[0] / 2, 0.03)
     user.click(runs.view)
     user.wait()
-    biases = {row[0].text: row[3].value for row in user.window.pages["View"].measures.table.rows}
+    biases = {row[0].text: row[5].value for row in user.window.pages["View"].measures.table.rows}
     assert "Titanium" in biases
     assert max(map(abs, biases.values())) < 0.015
 

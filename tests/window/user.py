@@ -185,7 +185,7 @@ class User:
         return self.window.pages["Reconstruct"]
 
     def tones(self):
-        return [button.tone for button in self.window.sidebar.steps.values()]
+        return [button.tone for step, button in self.window.sidebar.steps.items() if step != "QA"]
 
     def pixel(self, widget, point):
         picture = QWidget.grab(widget).toImage()

@@ -57,12 +57,14 @@ class StartPage(QWidget):
             name: Tile(_DEMOS[name][0], 48, title, _DEMOS[name][1], partial(files.open_demo, name))
             for name, title in DEMO_TITLES.items()
         }
-        self.open = button("Open…", "folder-open-outline", "Open a scan.toml, or a saved session", files.ask_to_open)
+        self.open = button(
+            "Open…", "folder-open-outline", "Open a scan.toml, a saved session or a volume", files.ask_to_open
+        )
         self.recent: list[Tile] = []
         self.recover: list[QPushButton] = []
         self._listed: list[QWidget] = []
         self._recent_column, self._orphan_column = column(gap=4), column(gap=4)
-        drop, words = QFrame(), label("Drop a scan.toml, its folder or a session here", "faint")
+        drop, words = QFrame(), label("Drop a scan.toml, a session or a volume here", "faint")
         drop.setObjectName("drop")
         drop.setLayout(column(STRETCH, row(STRETCH, words, STRETCH), row(STRETCH, self.open, STRETCH), STRETCH, gap=10))
         drop.setMinimumHeight(9 * self.fontMetrics().height())
@@ -99,11 +101,9 @@ class StartPage(QWidget):
         self._listed = [*recent, *offers]
 
     def _tile(self, path: Path) -> Tile:
-        glyph, title = (
-            ("content-save-outline", path.stem)
-            if is_session_path(path)
-            else ("radiology-box-outline", path.parent.name)
-        )
+        glyph, title = ("content-save-outline", path.stem) if is_session_path(path) else ("cube-scan", path.name)
+        if path.suffix.lower() == ".toml":
+            glyph, title = "radiology-box-outline", path.parent.name
         return Tile(glyph, 22, title, str(path), partial(self._files.open, path))
 
     def _offer(self, orphan: Orphan) -> QWidget:

@@ -1,24 +1,27 @@
 """Regions, the profile's line and the crosshair on one slice: drawing them, and dragging them."""
 
-import itertools
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtCore import QLineF, QPointF
 from PyQt6.QtGui import QColor, QPainter, QPen
 
+from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import PLANE_AXES, Line, Point
+from ctstudio.data.arrays import Floats
 from ctstudio.gui import theme
+from ctstudio.gui.view.drawing import drawn, resized
 from ctstudio.gui.view.scene import Layer, Scene, in_plane
-from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place, outlined_text
+from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place
+from ctstudio.gui.widgets.shapes import GRIP_PIXELS, draw_shape, shape_at
+from ctstudio.session.region_edits import polygon, unused_name
 from ctstudio.session.session import Session
 
 CROSSHAIR_COLOUR, PROFILE_COLOUR = QColor(90, 220, 255, 170), "#ffe14d"
-GAP_PIXELS, GRIP_PIXELS = 9, 5
+GAP_PIXELS = 9
 
 
 class Marks:
@@ -33,20 +36,20 @@ class Marks:
     def draw(self, painter: QPainter) -> None:
         if self._scene.shows_crosshair:
             self._draw_crosshair(painter)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for at, roi, box in self._outlines():
-            colour, is_chosen = theme.series_colour(at), at == self._scene.chosen_roi
-            painter.setPen(QPen(QColor(colour), 2.4 if is_chosen else 1.4))
-            painter.drawRect(box) if roi.shape == "rectangle" else painter.drawEllipse(box)
-            above = QRectF(box.center().x() - 200, box.top() - 42, 400, 40)
-            name = roi.name if is_chosen else str(at + 1)
-            outlined_text(
+        for at, lines in self._outlines():
+            is_chosen, name = at == self._scene.chosen_roi, self._session.document.rois[at].name
+            draw_shape(
                 painter,
-                above,
-                Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignBottom,
-                name,
-                QColor(colour).lighter(135).name(),
+                self._pane,
+                lines,
+                theme.series_colour(at),
+                name if is_chosen else str(at + 1),
+                is_bold=is_chosen,
             )
+        if self._scene.corners_mm and self._scene.corners_plane == self._plane:
+            places = [in_plane(corner, self._plane) for corner in self._scene.corners_mm]
+            draw_shape(painter, self._pane, [np.array([*places, self._pane.pointer or places[-1]])], PROFILE_COLOUR, "")
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         if ends := self._profile_ends():
             painter.setPen(QPen(QColor(PROFILE_COLOUR), 1.4))
             painter.drawLine(*ends)
@@ -54,21 +57,31 @@ class Marks:
             painter.setBrush(QColor(PROFILE_COLOUR))
             painter.drawEllipse(ends[0], 3, 3)
 
-    def roi_at(self, place: Place) -> tuple[int, bool] | None:
-        """The smallest region under the pointer, and whether the pointer is on its rim."""
-        pointer, hits = self._pane.to_screen(place), []
-        for at, roi, box in self._outlines():
-            x, y = abs(pointer.x() - box.center().x()), abs(pointer.y() - box.center().y())
-            outside = (
-                max(x - box.width() / 2, y - box.height() / 2)
-                if roi.shape == "rectangle"
-                else math.hypot(x, y) - box.width() / 2
-            )
-            if outside < GRIP_PIXELS:
-                hits.append(
-                    (box.width() * box.height(), at, outside > -min(GRIP_PIXELS, box.width() / 6, box.height() / 6))
-                )
-        return min(hits)[1:] if hits else None
+    def roi_at(self, place: Place) -> tuple[int, int | None] | None:
+        """The smallest region under the pointer, and which of its rims the pointer is on."""
+        rois = self._session.document.rois  # a threshold is gripped by its cylinder, and not by its voxels' edges
+        shapes = ((at, lines[: 1 if rois[at].shape == "threshold" else 2]) for at, lines in self._outlines())
+        return shape_at(self._pane, shapes, place)
+
+    def add_corner(self, place: Place) -> None:
+        """A click on the first corner closes the polygon; one in another slice starts it again."""
+        scene, point, normal = self._scene, self._point(place), PLANE_AXES[self._plane][0]
+        if not (
+            scene.corners_mm and scene.corners_plane == self._plane and scene.corners_mm[0][normal] == point[normal]
+        ):
+            scene.corners_mm, scene.corners_plane = [point], self._plane
+        elif self._is_near(scene.corners_mm[0], place):
+            self.close_polygon()
+        elif not self._is_near(scene.corners_mm[-1], place):
+            scene.corners_mm.append(point)
+
+    def close_polygon(self) -> None:
+        scene, rois = self._scene, self._session.document.rois
+        if len(scene.corners_mm) >= 3:
+            roi = polygon(self._new_name("polygon"), scene.corners_plane, scene.corners_mm)
+            scene.choose_tool("")
+            scene.chosen_roi = len(rois)
+            self._session.edit("Draw a region", rois=(*rois, roi))
 
     def grab(self, place: Place) -> Drag | None:
         """What a drag from `place` would do, if not window and level."""
@@ -77,16 +90,22 @@ class Marks:
             return self._dragging(
                 "Draw a profile", lambda to: {"profile": Line(start_mm=start, end_mm=self._point(to))}
             )
+        if scene.tool == "polygon":
+            return partial(self._trace, place)
+        assert self.layer
+        volume = self.layer.volume
         if scene.tool:
-            return self._drag_roi("Draw a region", len(document.rois), self._new_roi(scene.tool, place))
+            draw = partial(drawn, self._new_name(scene.tool), scene.tool, self._plane, start)
+            return self._drag_roi("Draw a region", len(document.rois), lambda to: draw(self._point(to), volume))
         for end, point in zip(("start_mm", "end_mm"), self._profile_ends() or (), strict=False):
             if (line := document.profile) and QLineF(point, self._pane.to_screen(place)).length() < GRIP_PIXELS + 2:
                 return self._dragging("Move the profile", partial(self._with_end, line, end))
         if not (hit := self.roi_at(place)):
             return None
         roi = document.rois[hit[0]]
-        if hit[1]:
-            return self._drag_roi("Resize a region", hit[0], lambda to: self._resized(roi, place, to))
+        if hit[1] is not None:
+            resize, least_mm = partial(resized, roi, hit[1], self._plane, start), min(volume.grid.voxel_mm) / 2
+            return self._drag_roi("Resize a region", hit[0], lambda to: resize(self._point(to), least_mm))
         shift_mm = np.subtract(roi.centre_mm, start)
         return self._drag_roi(
             "Move a region", hit[0], lambda to: replace(roi, centre_mm=tuple((shift_mm + self._point(to)).tolist()))
@@ -99,19 +118,11 @@ class Marks:
     def _with_end(self, line: Line, end: str, place: Place) -> dict[str, object]:
         return {"profile": replace(line, **{end: self._point(place)})}
 
-    def _outlines(self) -> Iterator[tuple[int, Roi, QRectF]]:
-        if self.layer:
-            grid, index = self.layer.volume.grid, self._scene.index(self.layer, self._plane)
-            for at, roi in enumerate(self._session.document.rois):
-                if half_mm := roi.outline_mm(grid, self._plane, index):
-                    centre = np.array(in_plane(roi.centre_mm, self._plane))
-                    yield (
-                        at,
-                        roi,
-                        QRectF(
-                            *(self._pane.to_screen(tuple(centre + side * np.array(half_mm))) for side in (-1, 1))
-                        ).normalized(),
-                    )
+    def _outlines(self) -> Iterator[tuple[int, list[Floats]]]:
+        for at, roi in enumerate(self._session.document.rois if self.layer else ()):
+            assert self.layer
+            if lines := outlines(roi, self.layer.volume, self._plane, self._scene.index(self.layer, self._plane)):
+                yield at, lines
 
     def _profile_ends(self) -> tuple[QPointF, QPointF] | None:
         line, normal = self._session.document.profile, PLANE_AXES[self._plane][0]
@@ -147,39 +158,20 @@ class Marks:
 
         return self._dragging(name, parts_at)
 
-    def _at_least_a_voxel(self, vertical_mm: float, horizontal_mm: float) -> tuple[float, float]:
-        assert self.layer
-        least_mm = min(self.layer.volume.grid.voxel_mm) / 2
-        return max(abs(vertical_mm), least_mm), max(abs(horizontal_mm), least_mm)
+    def _new_name(self, shape: str) -> str:
+        return unused_name(f"{shape.capitalize()} 1", [roi.name for roi in self._session.document.rois])
 
-    def _new_roi(self, shape: str, start: Place) -> Callable[[Place], Roi]:
-        """A rectangle is drawn from corner to corner, and a round shape from its centre."""
-        names = {roi.name for roi in self._session.document.rois}
-        name = next(name for count in itertools.count(1) if (name := f"{shape.capitalize()} {count}") not in names)
+    def _is_near(self, corner_mm: Point, place: Place) -> bool:
+        ends = map(self._pane.to_screen, (in_plane(corner_mm, self._plane), place))
+        return QLineF(*ends).length() < GRIP_PIXELS + 2
 
-        def roi_at(place: Place) -> Roi:
-            centre, half_mm = start, (math.dist(start, place),) * 2
-            if shape == "rectangle":
-                half_mm = (place[0] - start[0]) / 2, (place[1] - start[1]) / 2
-                centre = start[0] + half_mm[0], start[1] + half_mm[1]
-            return Roi(
-                name=name,
-                shape=shape,
-                plane=self._plane,
-                centre_mm=self._point(centre),
-                half_sizes_mm=self._at_least_a_voxel(*half_mm),
-            )
-
-        return roi_at
-
-    def _resized(self, roi: Roi, start: Place, place: Place) -> Roi:
-        """A rectangle keeps its centre, and changes along the sides that were gripped."""
-        centre = in_plane(roi.centre_mm, self._plane)
-        if roi.shape != "rectangle":
-            radius_mm = (
-                math.dist(self._point(place), roi.centre_mm) if roi.shape == "sphere" else math.dist(place, centre)
-            )
-            return replace(roi, half_sizes_mm=self._at_least_a_voxel(radius_mm, radius_mm))
-        shares = np.abs(np.subtract(start, centre)) / roi.half_sizes_mm
-        sizes_mm = np.where(shares > 0.75 * shares.max(), np.subtract(place, centre), roi.half_sizes_mm)
-        return replace(roi, half_sizes_mm=self._at_least_a_voxel(*sizes_mm.tolist()))
+    def _trace(self, start: Place, place: Place, is_over: bool) -> None:
+        """A polygon by a free hand."""
+        scene = self._scene
+        if not scene.corners_mm:
+            self.add_corner(start)
+        if not self._is_near(scene.corners_mm[0], place):
+            self.add_corner(place)
+        if is_over:
+            self.close_polygon()
+        self._changed()

@@ -1,96 +1,84 @@
-"""The table of regions and the profile's plot, with the tools that draw them."""
+"""The regions: the tools that draw them, their table, and the fields of the chosen one."""
 
 from dataclasses import replace
 from functools import partial
 
 from PyQt6.QtCore import QObject, pyqtSignal
-from PyQt6.QtWidgets import QToolButton
+from PyQt6.QtWidgets import QCheckBox, QMenu, QToolButton
 
-from ctstudio.analysis.roi import Roi, Statistics, measure
-from ctstudio.analysis.sampling import Line, profile
-from ctstudio.gui import theme
-from ctstudio.gui.exports import export_button
-from ctstudio.gui.studio import Studio
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.statistics import Statistics, measure_all
+from ctstudio.data.errors import InputError
+from ctstudio.formats.region_file import open_regions, save_regions
+from ctstudio.gui import dialogs
+from ctstudio.gui.exports import Data, export, export_button, export_report
+from ctstudio.gui.page import Page
+from ctstudio.gui.region_table import COLUMNS, edited_cell, region_rows
 from ctstudio.gui.view.scene import Scene
-from ctstudio.gui.widgets.parts import card, label, tool_button
-from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
+from ctstudio.gui.widgets.strict_form import StrictForm
+from ctstudio.gui.widgets.table import Table
 from ctstudio.gui.worker import Worker
-from ctstudio.session.document import Result
+from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+from ctstudio.qa.reports import region_report
+from ctstudio.session.document import Shown, named
+from ctstudio.session.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 
 _TOOLS = {
     "circle": ("circle-outline", "Draw a circle in a slice, from its centre"),
+    "ellipse": ("ellipse-outline", "Draw an ellipse in a slice"),
     "rectangle": ("rectangle-outline", "Draw a rectangle in a slice"),
+    "polygon": ("vector-polygon", "Draw a polygon: click its corners and double-click the last, or drag round it"),
+    "ring": ("circle-double", "Draw a ring in a slice, from its centre"),
     "sphere": ("sphere", "Draw a sphere, from its centre"),
+    "cylinder": ("cylinder", "Draw a cylinder that stands on the slice, from its centre"),
+    "threshold": ("contrast-circle", "Draw a cylinder that holds only the voxels whose values are like its centre's"),
     "profile": ("vector-line", "Draw the profile's line in a slice"),
 }
-_COLUMNS = (
-    Column("Region", tooltip="double-click to rename; choosing a row shows its slice"),
-    Column("Mean", 7, "of the voxels whose centres lie in the region", is_number=True),
-    Column("SD", 6, "the standard deviation of those voxels", is_number=True),
-    Column("Bias", 7, "the mean less the reference's mean", is_number=True),
-    Column("RMSE", 6, "the root mean square difference from the reference, voxel by voxel", is_number=True),
-)
-_EXPORTED = (
-    "Volume",
-    "Quantity",
-    "Reference",
-    "Region",
-    "Shape",
-    "Plane",
-    "x (mm)",
-    "y (mm)",
-    "z (mm)",
-    "Width (mm)",
-    "Height (mm)",
-)
-Measured = tuple[Result, Result | None, tuple[Roi, ...]]
+_PLACES = ("Shape", "Plane", "x (mm)", "y (mm)", "z (mm)", "Width (mm)", "Height (mm)", "Voxels")
+Measured = tuple[Shown, Shown | None, tuple[Roi, ...]]
 
 
 class Measures(QObject):
     changed = pyqtSignal()
 
-    def __init__(self, parent: QObject, studio: Studio, scene: Scene) -> None:
-        QObject.__init__(self, parent)
-        self._studio, self._session, self._scene, self._worker = studio, studio.session, scene, Worker(self)
-        self.table, self.about = Table(_COLUMNS, picks_one=True, is_numbered=True), label(tone="faint", wraps=True)
-        self.plot = Plot("Distance (mm)", "", legend="above", empty="Draw a line to plot the values along it.")
+    def __init__(self, page: Page, scene: Scene) -> None:
+        QObject.__init__(self, page)
+        self._page, self._studio, self._session, self._scene = page, page.studio, page.session, scene
+        self._worker, self.about = Worker(self), ElidedLabel("faint")
+        self.table = Table(COLUMNS, picks_one=True, is_numbered=True)
+        self.form, self.background = StrictForm(REGION_OPTIONS, self._edit_field), QCheckBox("Background")
+        self.background.setToolTip(tip("The other regions' contrast-to-noise ratios are against this one"))
         self.tools = {name: self._tool(name, *words) for name, words in _TOOLS.items()}
+        self.copy = tool_button("content-copy", "Copy the chosen region (Ctrl+D)", self.copy_roi)
         self._asked: Measured | None = None
         self._measured: tuple[Measured, list[Statistics]] | None = None
-        self._plotted: tuple[Line | None, list[Result]] = None, []
         remove = tool_button("trash-can-outline", "Remove the chosen region", self.remove_roi)
-        tools = [*list(self.tools.values())[:-1], remove, export_button(studio, "regions", None, self._data)]
-        self.regions = card("Regions", self.table, self.about, tools=tools, grow=self.table)
-        clear = tool_button(
-            "trash-can-outline", "Remove the line", partial(self._session.edit, "Remove the profile", profile=None)
-        )
-        tools = [self.tools["profile"], clear, export_button(studio, "profile", self.plot, self._profile_data)]
-        self.profile = card("Profile", self.plot, tools=tools, grow=self.plot)
+        self.load = tool_button("folder-open-outline", "Add the regions of a file", self._load)
+        exports = export_button(page.studio, "regions", None, self._data)
+        self.exports = menu = exports.menu() or QMenu()
+        menu.addAction("Save regions…", self._save)
+        menu.addAction("Report…", self._report)
+        tools = [*list(self.tools.values())[:-1], self.copy, remove, self.load, exports]
+        self.regions = card("Regions", self.table, tools=tools, note=self.about, grow=self.table)
+        self.chosen = card("Chosen region", self.form, tools=[self.background])
         self.table.picked.connect(self._go_to_roi)
-        self.table.cell_edited.connect(self._rename)
+        self.table.cell_edited.connect(self._edit_cell)
         self.table.removal_wanted.connect(self.remove_roi)
+        self.background.clicked.connect(self._set_background)
 
-    def refresh(self, result: Result, other: Result | None) -> None:
-        """The reference is the compared volume or, with none of the same quantity, the truth."""
-        document = self._session.document
-        reference = other if other and other.volume.label == result.volume.label else document.truth_of(result)
+    def refresh(self, result: Shown, reference: Shown | None) -> None:
+        rois, at = self._session.document.rois, self._scene.chosen_roi
         for name, tool in self.tools.items():
             tool.setChecked(name == self._scene.tool)
-        if self._asked != (asked := (result, reference, document.rois)):
+        if self._asked != (asked := (result, reference, rois)):
             self._asked = asked
-            self._worker.submit_latest(partial(_measure_all, asked), self._take, self._studio.show_error)
+            self._worker.submit_latest(partial(_measure, asked), self._take, self._studio.show_error)
         self._show_table()
-        if self._plotted != (plotted := (document.profile, [result, *filter(None, [reference])])):
-            line, results = self._plotted = plotted
-            self.plot.name_axes("Distance (mm)", result.volume.unit)
-            self.plot.show_series(
-                [
-                    Series(one.name, *profile(one.volume, line), theme.SERIES[at], "dashed" if at else "line")
-                    for at, one in enumerate(results)
-                    if line
-                ]
-            )
+        self.chosen.setVisible(at is not None)
+        if at is not None:
+            self.form.show_values(region_texts(rois[at], result.volume), subject=at)
+            self.background.setChecked(rois[at].is_background)
 
     def remove_roi(self) -> None:
         rois, at = self._session.document.rois, self._scene.chosen_roi
@@ -98,9 +86,15 @@ class Measures(QObject):
             self._scene.chosen_roi = None
             self._session.edit("Remove a region", rois=(*rois[:at], *rois[at + 1 :]))
 
+    def copy_roi(self) -> None:
+        rois, at = self._session.document.rois, self._scene.chosen_roi
+        if at is not None:
+            self._scene.chosen_roi = len(more := with_more(rois, [copy_of(rois[at])])) - 1
+            self._session.edit("Copy a region", rois=more)
+
     def _tool(self, name: str, glyph: str, tooltip: str) -> QToolButton:
         def toggle() -> None:
-            self._scene.tool = "" if self._scene.tool == name else name
+            self._scene.choose_tool("" if self._scene.tool == name else name)
             self.changed.emit()
 
         made = tool_button(glyph, tooltip, toggle)
@@ -115,53 +109,26 @@ class Measures(QObject):
         """Figures are shown with the names of what they were measured on, which may lag a moment behind."""
         if self._measured is None:
             return
-        (result, reference, rois), figures = self._measured
-        form = "z.1f" if result.volume.quantity == "hu" else "z.4f"
-        rows = [
-            [
-                Cell(roi.name, is_editable=True, swatch=theme.series_colour(at), tooltip=_describe(at, roi, one)),
-                number_cell(one.mean, form),
-                number_cell(one.sd, form),
-                number_cell(one.mean - one.reference_mean, f"+{form}"),
-                number_cell(one.rmse, form),
-            ]
-            for at, (roi, one) in enumerate(zip(rois, figures, strict=True))
-        ]
-        chosen = self._scene.chosen_roi
+        ((result, reference, rois), figures), chosen = self._measured, self._scene.chosen_roi
+        rows = region_rows(list(zip(rois, figures, strict=True)), result.volume)
         self.table.show_rows(rows, [chosen] if chosen is not None and chosen < len(rows) else [])
-        against = f"against {reference.name}" if reference else "with no reference"
+        against = f" against {reference.name}" if reference else ""
         self.about.setText(
-            f"{result.name} {against}. {result.volume.label}." if rois else "Choose a shape above, and drag in a slice."
+            f"{result.name}{against}. {result.volume.label}." if rois else "Choose a shape, and drag in a slice."
         )
 
-    def _data(self) -> tuple[list[str], list[list[str | float]]]:
-        (result, reference, rois), figures = _measure_all(self._asked) if self._asked else ((None, None, ()), [])
-        return [*_EXPORTED, "Voxels", "Mean", "SD", "Reference mean", "RMSE"], [
+    def _data(self) -> Data:
+        assert self._asked
+        (result, reference, rois), figures = _measure(self._asked)
+        return ["Volume", "Quantity", "Reference volume", *REGION_COLUMNS, *_PLACES], [
             [
-                *(
-                    result.name,
-                    result.volume.label,
-                    reference.name if reference else "",
-                    roi.name,
-                    roi.shape,
-                    roi.plane,
-                ),
-                *(*roi.centre_mm[::-1], *(2 * size_mm for size_mm in roi.half_sizes_mm[::-1])),
-                *(one.voxels, one.mean, one.sd, one.reference_mean, one.rmse),
+                *(result.name, result.volume.label, reference.name if reference else "", roi.name),
+                *(cell.value for cell in region_cells(one, result.volume)),
+                *(one.verdict, roi.shape, roi.plane),
+                *(*roi.centre_mm[::-1], *(2 * size_mm for size_mm in roi.half_sizes_mm[::-1]), one.voxels),
             ]
             for roi, one in zip(rois, figures, strict=True)
-            if result
         ]
-
-    def _profile_data(self) -> tuple[list[str], list[list[str | float]]]:
-        line, results = self._plotted
-        rows: list[list[str | float]] = [
-            [result.name, distance_mm, *line.point_at(distance_mm)[::-1], value]
-            for result in results
-            if line
-            for distance_mm, value in zip(*profile(result.volume, line), strict=True)
-        ]
-        return ["Volume", "Distance (mm)", "x (mm)", "y (mm)", "z (mm)", results[0].volume.label], rows
 
     def _go_to_roi(self) -> None:
         rois = self._session.document.rois
@@ -170,18 +137,50 @@ class Measures(QObject):
             self._scene.move_to(rois[self._scene.chosen_roi].centre_mm)
         self.changed.emit()
 
-    def _rename(self, at: int, _column: int, name: str) -> None:
+    def _put(self, name: str, at: int, roi: Roi, gesture: str = "") -> None:
         rois = self._session.document.rois
-        if name and at < len(rois):
-            self._session.edit("Rename a region", rois=(*rois[:at], replace(rois[at], name=name), *rois[at + 1 :]))
+        self._session.edit(name, gesture, rois=(*rois[:at], roi, *rois[at + 1 :]))
+
+    def _edit_cell(self, at: int, column: int, text: str) -> None:
+        rois, title = self._session.document.rois, f"Change a region's {REGION_COLUMNS[column].lower()}"
+        if at < len(rois) and self._asked:
+            volume, title = self._asked[0].volume, title if column else "Rename a region"
+            self._studio.attempt(lambda: self._put(title, at, edited_cell(rois, at, column, text, volume)))
+
+    def _edit_field(self, name: str, text: str) -> None:
+        if (at := self._scene.chosen_roi) is not None and self._asked:
+            roi = edited_region(self._session.document.rois[at], name, text, self._asked[0].volume)
+            self._scene.move_to(roi.centre_mm)
+            self._put("Change a region", at, roi, f"region.{name}")
+
+    def _set_background(self, is_ticked: bool) -> None:
+        rois, chosen = self._session.document.rois, self._scene.chosen_roi
+        marked = tuple(replace(roi, is_background=is_ticked and at == chosen) for at, roi in enumerate(rois))
+        self._session.edit("Choose the background", rois=marked)
+
+    def _load(self) -> None:
+        def add(more: tuple[Roi, ...]) -> None:
+            self._session.edit("Load regions", rois=with_more(self._session.document.rois, more))
+
+        self._page.ask_and_read("Load regions", dialogs.TOML, open_regions, add)
+
+    def _save(self) -> None:
+        if self._has_regions():
+            save = partial(save_regions, self._session.document.rois)
+            export(self._studio, self._page, "regions", {"Regions (*.toml)": ".toml"}, save)
+
+    def _report(self) -> None:
+        if self._has_regions() and self._asked:
+            result, reference, rois = self._asked
+            make = partial(region_report, named(result), rois, named(reference) if reference else None)
+            export_report(self._studio, self._page, f"regions {result.name}", make)
+
+    def _has_regions(self) -> bool:
+        if not self._session.document.rois:
+            self._studio.show_error(InputError("There are no regions yet."))
+        return bool(self._session.document.rois)
 
 
-def _measure_all(asked: Measured) -> tuple[Measured, list[Statistics]]:
+def _measure(asked: Measured) -> tuple[Measured, list[Statistics]]:
     result, reference, rois = asked
-    return asked, [measure(roi, result.volume, reference.volume if reference else None) for roi in rois]
-
-
-def _describe(at: int, roi: Roi, figures: Statistics) -> str:
-    height_mm, width_mm = (2 * size_mm for size_mm in roi.half_sizes_mm)
-    size = f"{width_mm:.1f} × {height_mm:.1f} mm" if roi.shape == "rectangle" else f"{width_mm:.1f} mm across"
-    return f"{at + 1}. {roi.name}: a {roi.shape} {size}, with {figures.voxels:,} voxels of this volume"
+    return asked, measure_all(rois, result.volume, reference.volume if reference else None)

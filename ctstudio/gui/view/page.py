@@ -4,7 +4,7 @@ import math
 import weakref
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtGui import QKeyEvent, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QMenu, QStackedWidget
 
 from ctstudio.analysis.sampling import value_at
@@ -14,6 +14,7 @@ from ctstudio.gui.files import Files
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.measures import Measures
+from ctstudio.gui.view.profile import Profile
 from ctstudio.gui.view.scene import COMPARISONS, Layer, Scene
 from ctstudio.gui.view.slices import LAYOUTS, Slices
 from ctstudio.gui.widgets.parts import (
@@ -21,25 +22,26 @@ from ctstudio.gui.widgets.parts import (
     Choice,
     ElidedLabel,
     button,
-    card,
     column,
     holder,
     label,
+    notice,
     row,
     splitter,
     tool_button,
 )
 from ctstudio.session.descriptions import describe_changes
-from ctstudio.session.document import Result
+from ctstudio.session.document import Result, Shown
 
 
 class ViewPage(Page):
-    step = "View"
+    step, needs_scan = "View", False
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
         self.scene, self.readout = Scene(), ElidedLabel()
-        self.slices, self.measures = Slices(self.session, self.scene), Measures(self, studio, self.scene)
+        self.slices, self.measures = Slices(self.session, self.scene), Measures(self, self.scene)
+        self.profile = Profile(studio, self.measures.tools["profile"])
         self.volumes = Choice(tooltip="The volume to look at", characters=13)
         self.others = Choice(
             tooltip="A second volume, which is also the reference of the regions and the profile", characters=13
@@ -71,6 +73,7 @@ class ViewPage(Page):
         self.slices.changed.connect(self._draw)
         self.measures.changed.connect(self._draw)
         self.slices.pointed.connect(self._read_out)
+        QShortcut(QKeySequence("Ctrl+D"), self).activated.connect(self.measures.copy_roi)
 
     def _arrange(self) -> None:
         preferences = self.studio.preferences
@@ -80,19 +83,17 @@ class ViewPage(Page):
             "Remove this volume",
             lambda: self.session.remove_result(self.scene.layers[0].result.key),
         )
+        add = tool_button("tray-arrow-down", "Import a volume", self.files.ask_to_import)
         export = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
         bar = row(
-            *(self.volumes, remove, label("with"), self.others, self.comparisons, STRETCH),
+            *(self.volumes, add, remove, label("with"), self.others, self.comparisons, STRETCH),
             *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, export),
         )
         views = holder(column(self.slices, self.readout, grow=self.slices, gap=4))
-        measures = splitter(
-            preferences, "view.side", (self.measures.regions, 55), (self.measures.profile, 45), upright=True
-        )
-        body = splitter(preferences, "view", (views, 62), (measures, 38))
-        nothing = label("There is no result yet. Press Reconstruct.", "faint")
-        nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._stack.addWidget(card("", nothing))
+        side = holder(column(self.measures.chosen, self.profile.card, grow=self.profile.card, gap=8))
+        upper = splitter(preferences, "view.upper", (views, 70), (side, 30))
+        body = splitter(preferences, "view.body", (upper, 66), (self.measures.regions, 34), upright=True)
+        self._stack.addWidget(notice("There is no result yet. Press Reconstruct.", self.files.import_button()))
         self._stack.addWidget(holder(column(bar, body, grow=body)))
         self.lay_out(self._stack)
 
@@ -107,14 +108,14 @@ class ViewPage(Page):
             scene.reset()
             self.comparisons.setCurrentIndex(0)
             self.slices.reset_zoom()
-        result = document.result(self.studio.chosen_key) or next(reversed(document.runs or document.results), None)
+        result = document.shown_or_latest(self.studio.chosen_key)
         self._stack.setCurrentIndex(result is not None)
         if result is None:
             scene.layers = ()
             self.banner.show_messages([])
             return
-        other = document.result(self._other_key) if self._other_key != result.key else None
-        items = [(self._title(one), one.key) for one in document.results]
+        other = document.shown(self._other_key) if self._other_key != result.key else None
+        items = [(self._title(one), one.key) for one in document.volumes]
         self.volumes.offer(items, result.key)
         self.others.offer(
             [("Nothing", ""), *(item for item in items if item[1] != result.key)], other.key if other else ""
@@ -133,8 +134,11 @@ class ViewPage(Page):
                 messages.insert(0, ("error", f"{result.volume.label} and {other.volume.label} cannot be subtracted."))
         old, scene.layers = scene.layers, layers
         if not old or old[0].volume.grid != result.volume.grid:
-            is_same_scan = old and old[0].result.record.recipe.source == result.record.recipe.source
-            z_mm, y_mm, x_mm = scene.crosshair_mm if is_same_scan else result.volume.grid.centre_mm
+            grid = result.volume.grid
+            is_inside = old and all(
+                0 <= grid.index_at(axis, scene.crosshair_mm[axis]) < grid.shape[axis] for axis in range(3)
+            )
+            z_mm, y_mm, x_mm = scene.crosshair_mm if is_inside else grid.centre_mm
             scene.move_to((z_mm, y_mm, x_mm))
         if scene.chosen_roi is not None and scene.chosen_roi >= len(document.rois):
             scene.chosen_roi = None
@@ -146,11 +150,13 @@ class ViewPage(Page):
         if event and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             self.measures.remove_roi()
         elif event and event.key() == Qt.Key.Key_Escape:
-            self.scene.tool = ""
+            self.scene.choose_tool("")
             self._draw()
+        elif event and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.slices.close_polygon()
 
-    def _title(self, result: Result) -> str:
-        if result.record.is_truth:
+    def _title(self, result: Shown) -> str:
+        if isinstance(result, Result) and result.record.is_truth:
             return f"{result.name}: {result.volume.label}, {result.volume.grid}"
         return "* " * bool(self.session.document.changes_since(result)) + result.name
 
@@ -163,7 +169,12 @@ class ViewPage(Page):
         self.layouts.setCurrentText(self.slices.layout_name)
         self.crosshair.setChecked(scene.shows_crosshair)
         self.slices.refresh()
-        self.measures.refresh(first.result, first.less or (scene.layers[1].result if len(scene.layers) > 1 else None))
+        # The reference is the compared volume or, with none of the same quantity, the truth.
+        other = first.less or (scene.layers[1].result if len(scene.layers) > 1 else None)
+        is_alike = other and other.volume.label == first.volume.label
+        reference = other if is_alike else self.session.document.truth_of(first.result)
+        self.measures.refresh(first.result, reference)
+        self.profile.refresh([first.result, *filter(None, [reference])])
         self._read_out()
 
     def _read_out(self) -> None:

@@ -6,7 +6,7 @@ from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels, window_levels
 from ctstudio.data.volume import Volume
 from ctstudio.gui.widgets.image_pane import Place
-from ctstudio.session.document import Result
+from ctstudio.session.document import Shown
 
 COMPARISONS = ("Side by side", "Difference")
 
@@ -15,8 +15,8 @@ COMPARISONS = ("Side by side", "Difference")
 class Layer:
     """One set of slices: a result, or a result less another."""
 
-    result: Result
-    less: Result | None = None
+    result: Shown
+    less: Shown | None = None
 
     @property
     def volume(self) -> Volume:
@@ -38,12 +38,17 @@ class Scene:
     window: str = WINDOWS[0]
     dragged_levels: dict[str, Levels] = field(default_factory=dict)  # by a layer's title
     tool: str = ""  # what the next drag draws: a region's shape, or "profile"
+    corners_mm: list[Point] = field(default_factory=list)  # of the polygon that is being clicked
+    corners_plane: str = ""
     chosen_roi: int | None = None
     shows_crosshair: bool = True
     _preset_levels: dict[tuple[str, str, bool], Levels] = field(default_factory=dict)
 
     def reset(self) -> None:
         vars(self).update(vars(Scene()))
+
+    def choose_tool(self, tool: str) -> None:
+        self.tool, self.corners_mm = tool, []
 
     def levels(self, layer: Layer) -> Levels:
         """Layers of one quantity share the first one's levels, so that equal greys are equal values."""

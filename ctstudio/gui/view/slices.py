@@ -71,16 +71,23 @@ class SliceView(QWidget):
 
     def _click(self, place: Place) -> None:
         assert self.marks.layer
-        hit = self.marks.roi_at(place)
-        self._scene.chosen_roi = hit[0] if hit else None
-        self._scene.move_to(self._scene.point(self.marks.layer, self.plane, place))
+        if self._scene.tool == "polygon":
+            self.marks.add_corner(place)
+        else:
+            hit = self.marks.roi_at(place)
+            self._scene.chosen_roi = hit[0] if hit else None
+            self._scene.move_to(self._scene.point(self.marks.layer, self.plane, place))
         self._changed()
 
     def _hover(self, place: Place | None) -> None:
         if place and (point := self.pointer_mm):
             shapes, hit = Qt.CursorShape, self.marks.roi_at(place)
-            shape = (shapes.SizeFDiagCursor if hit[1] else shapes.SizeAllCursor) if hit else shapes.ArrowCursor
+            shape = (
+                (shapes.SizeFDiagCursor if hit[1] is not None else shapes.SizeAllCursor) if hit else shapes.ArrowCursor
+            )
             self.pane.viewport().setCursor(shapes.CrossCursor if self._scene.tool else shape)
+            if self._scene.corners_mm:
+                self.pane.redraw()
             if QApplication.keyboardModifiers() & Qt.KeyboardModifier.ShiftModifier:
                 self._scene.move_to(point)
                 self._changed()
@@ -131,6 +138,9 @@ class Slices(QWidget):
         for bar, layer in zip(self.bars, scales, strict=False):
             bar.show_scale(layer.title, self._scene.levels(layer), DIFFERENCES if layer.less else GREYS)
 
+    def close_polygon(self) -> None:
+        self._view(0, "Axial").marks.close_polygon()
+
     def reset_zoom(self) -> None:
         for view in self.views.values():
             view.pane.box.enableAutoRange()
@@ -179,5 +189,8 @@ class Slices(QWidget):
             partner.pane.box.setRange(self.views[at, plane].pane.box.viewRect(), padding=0)
 
     def _toggle(self, name: str) -> None:
-        self.layout_name = name if self.layout_name == LAYOUTS[0] else LAYOUTS[0]
+        if self._scene.tool == "polygon":  # the double click was its last corner
+            self.close_polygon()
+        else:
+            self.layout_name = name if self.layout_name == LAYOUTS[0] else LAYOUTS[0]
         self.changed.emit()

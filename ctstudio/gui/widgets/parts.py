@@ -94,6 +94,11 @@ class Choice(QComboBox):
                 listing.setMinimumWidth(listing.sizeHintForColumn(0) + 3 * GAP)
         self.setCurrentIndex(self.findData(chosen))
 
+    def offer_or_first(self, items: Sequence[tuple[str, object]]) -> None:
+        """Keep the choice if it is still on offer."""
+        self.offer(items, self.currentData())
+        self.setCurrentIndex(max(self.currentIndex(), 0))
+
     def paintEvent(self, event: QPaintEvent | None) -> None:
         super().paintEvent(event)
         mode = QIcon.Mode.Normal if self.isEnabled() else QIcon.Mode.Disabled
@@ -167,15 +172,20 @@ def holder(layout: QLayout) -> QWidget:
     return made
 
 
-def card(title: str, *parts: Part, tools: Sequence[Part] = (), grow: Part = None) -> QFrame:
-    """A titled panel, with `tools` at the right of its title."""
+def card(title: str, *parts: Part, tools: Sequence[Part] = (), note: Part = STRETCH, grow: Part = None) -> QFrame:
+    """A titled panel, with a `note` and `tools` at the right of its title."""
     made = QFrame()
     made.setObjectName("card")
-    top = [row(heading(title), STRETCH, *tools, gap=4)] if title else []
+    top = [row(heading(title + "  " * (note is not None)), note, *tools, gap=4, grow=note)] if title else []
     layout = column(*top, *parts, grow=grow)
     layout.setContentsMargins(10, 8, 10, 10)
     made.setLayout(layout)
     return made
+
+
+def notice(text: str, action: QWidget) -> QFrame:
+    """What stands in for a page that has nothing to show yet."""
+    return card("", STRETCH, row(STRETCH, label(text, "faint"), STRETCH), row(STRETCH, action, STRETCH), STRETCH)
 
 
 def scrolling(*cards: QWidget, characters: int) -> QScrollArea:

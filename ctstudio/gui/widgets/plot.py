@@ -7,16 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter
-from PyQt6.QtWidgets import QGraphicsView, QSizePolicy, QToolTip
+from PyQt6.QtCore import QDateTime, QEvent, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QFontMetrics, QHelpEvent, QMouseEvent, QPainter
+from PyQt6.QtWidgets import QApplication, QGraphicsView, QSizePolicy, QToolTip
 
+from ctstudio.data.arrays import Floats
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import tip
 from ctstudio.gui.widgets.point_labels import draw_point_labels
 from ctstudio.gui.widgets.ticks import linear_ticks, log_ticks, tick_text
 
-Look = Literal["line", "bold", "dashed", "filled", "points", "rings", "joined", "stems"]
+Look = Literal["line", "bold", "dashed", "filled", "points", "rings", "joined", "stems", "bars"]
 AXIS_CHARACTERS = 8
 HOVER_PIXELS, PIXELS_A_TICK = 9, 30
 
@@ -39,7 +40,14 @@ class Series:
 
 
 class _Axis(pg.AxisItem):
-    is_whole = False
+    is_whole = is_dated = False
+    names: Sequence[str] = ()  # of the places 0, 1, 2…
+
+    def tickValues(self, low: float, high: float, pixels: float) -> list[tuple[float, list[float]]]:
+        if self.names:
+            return [(1.0, [float(at) for at in range(len(self.names)) if low <= at <= high])]
+        ticks = super().tickValues(low, high, pixels / (2 if self.is_dated else 1))
+        return ticks[:1] if self.is_dated else ticks
 
     def tickSpacing(self, low: float, high: float, pixels: float) -> list[tuple[float, int]]:
         if not (self.is_whole and high - low > 1e-9):
@@ -51,6 +59,11 @@ class _Axis(pg.AxisItem):
         return [(1.0, log_ticks(low, high, max(pixels / PIXELS_A_TICK, 3)))]
 
     def tickStrings(self, values: Sequence[float], *_: object) -> list[str]:
+        if self.names:
+            metrics, room = QFontMetrics(QApplication.font()), int(self.width() / (np.ptp(self.range) or 1)) - 6
+            return [metrics.elidedText(self.names[int(at)], Qt.TextElideMode.ElideMiddle, room) for at in values]
+        if self.is_dated:
+            return [QDateTime.fromSecsSinceEpoch(int(value)).toString("yyyy-MM-dd") for value in values]
         return [tick_text(10**value if self.logMode else value) for value in values]
 
 
@@ -85,17 +98,25 @@ class Plot(pg.PlotWidget):
                 self.getAxis(side).setLabel(name)
                 self.getAxis(side).resizeEvent()  # which centres it
 
+    def name_ticks(self, names: Sequence[str], *, is_dated: bool = False) -> None:
+        axis = self.getAxis("bottom")
+        axis.names, axis.is_dated, axis.picture = names, is_dated, None
+        axis.update()
+
     def show_series(self, series: Sequence[Series]) -> None:
         series = [one for one in series if np.size(one.x)]
         if len(series) == len(self.series) and all(map(Series.looks_like, series, self.series)) and self._has_drawn:
             return
         old, self._items, self.series, self._has_drawn = self._items, {}, series, True
+        bars = [one for one in series if one.look == "bars"]
         for place, one in enumerate(self.series):
             key, x, y = (place, one.look, one.colour), np.asarray(one.x, float), np.asarray(one.y, float)
             if self._is_log:
                 y = np.where(y > 0, y, np.nan)
             if one.look == "stems":
                 x, y = x.repeat(2), np.column_stack([np.zeros_like(y), y]).ravel()
+            if one.look == "bars":
+                x, y = _bars(x, y, bars.index(one), len(bars))
             item = self._items[key] = old.pop(key, None) or self.plot(**_style(one))
             if item.xData is None or not (np.array_equal(item.xData, x) and np.array_equal(item.yData, y)):
                 item.setData(x, y)
@@ -185,6 +206,12 @@ class Plot(pg.PlotWidget):
         return box
 
 
+def _bars(x: Floats, y: Floats, place: int, count: int) -> tuple[Floats, Floats]:
+    """The outline of one series' bars, among `count` series that stand side by side."""
+    edges = x[:, None] + 0.8 * ((place + np.array([0, 0, 1, 1])) / count - 0.5)
+    return edges.ravel(), (np.nan_to_num(y)[:, None] * [0, 1, 1, 0]).ravel()
+
+
 def _dashes(series: Series) -> Qt.PenStyle:
     return Qt.PenStyle.DashLine if series.look == "dashed" else Qt.PenStyle.SolidLine
 
@@ -201,6 +228,8 @@ def _style(series: Series) -> dict[str, Any]:
             "symbolPen": colour,
             "symbolBrush": None if look == "rings" else colour,
         }
+    if look == "bars":
+        style |= {"pen": None, "fillLevel": 0, "brush": colour}
     if look == "filled":
         style |= {"fillLevel": 0, "brush": theme.tint(colour, 0.15)}
     return style

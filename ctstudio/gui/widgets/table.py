@@ -58,24 +58,16 @@ class Table(QTableWidget):
     def __init__(self, columns: Sequence[Column], *, picks_one: bool = False, is_numbered: bool = False) -> None:
         super().__init__(0, len(columns))
         self.rows: list[Sequence[Cell]] = []
-        self._columns, self._is_showing = columns, False
+        self._columns: Sequence[Column] = ()
+        self._is_showing = False
         top, side = self.horizontalHeader(), self.verticalHeader()
         assert top is not None and side is not None
-        side.setVisible(is_numbered)
         side.setHighlightSections(False)
         side.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         side.setDefaultSectionSize(self.fontMetrics().height() + 8)
         top.setHighlightSections(False)
         self.setCornerButtonEnabled(False)
-        for at, one in enumerate(columns):
-            item = QTableWidgetItem(one.title)
-            item.setToolTip(tip(one.tooltip))
-            item.setTextAlignment(self._alignment(at))
-            self.setHorizontalHeaderItem(at, item)
-            if one.characters:
-                top.resizeSection(at, (one.characters + 1) * self.fontMetrics().horizontalAdvance("0"))
-            else:
-                top.setSectionResizeMode(at, QHeaderView.ResizeMode.Stretch)
+        self.show_columns(columns, is_numbered=is_numbered)
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -90,8 +82,31 @@ class Table(QTableWidget):
         return sorted({index.row() for index in self.selectedIndexes()})
 
     def data(self) -> tuple[list[str], list[list[str | float]]]:
-        rows = [[cell.text.strip("–") if cell.value is None else cell.value for cell in cells] for cells in self.rows]
+        rows = [
+            [cell.text.strip("–") if cell.value is None or math.isnan(cell.value) else cell.value for cell in cells]
+            for cells in self.rows
+        ]
         return [one.title.replace("\n", " ") for one in self._columns], rows
+
+    def show_columns(self, columns: Sequence[Column], *, is_numbered: bool = False) -> None:
+        top, side = self.horizontalHeader(), self.verticalHeader()
+        assert top is not None and side is not None
+        side.setVisible(is_numbered)
+        if columns == self._columns:
+            return
+        self.show_rows([])
+        self._columns = columns
+        self.setColumnCount(len(columns))
+        for at, one in enumerate(columns):
+            item = QTableWidgetItem(one.title)
+            item.setToolTip(tip(one.tooltip))
+            item.setTextAlignment(self._alignment(at))
+            self.setHorizontalHeaderItem(at, item)
+            top.setSectionResizeMode(
+                at, QHeaderView.ResizeMode.Interactive if one.characters else QHeaderView.ResizeMode.Stretch
+            )
+            if one.characters:
+                top.resizeSection(at, (one.characters + 1) * self.fontMetrics().horizontalAdvance("0"))
 
     def show_rows(self, rows: Sequence[Sequence[Cell]], chosen: Sequence[int] | None = None) -> None:
         """Touches only the cells that differ, so an open editor and the scroll position stay."""

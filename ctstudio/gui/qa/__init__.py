@@ -1,0 +1,1 @@
+"""The QA step: a phantom's tests, volumes side by side, and path lengths."""

@@ -1,0 +1,56 @@
+"""The same regions in several volumes, as one table and one chart."""
+
+from functools import partial
+
+from ctstudio.gui.page import Page
+from ctstudio.gui.qa.section_view import SectionView
+from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, card, column, label, row, splitter
+from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.qa.regions import COMPARED
+from ctstudio.qa.reports import comparison_report
+from ctstudio.session.document import Result, Shown, named
+
+DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
+
+
+class CompareTab(Tab):
+    def __init__(self, page: Page) -> None:
+        super().__init__(page)
+        self._left_out, self._keys = set[str](), list[str]()
+        self.volumes = Table([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
+        self.regions = Choice(tooltip="The inserts are as they were found in the chosen volume", characters=18)
+        self.references = Choice(tooltip="For regions that have no typed reference or material", characters=18)
+        self.figures, self.section = (
+            Segments(list(COMPARED), lambda _: self.changed.emit()),
+            SectionView(self.studio, "qa.compared"),
+        )
+        body = splitter(self.studio.preferences, "qa.compare", (card("", self.volumes), 20), (self.section.widget, 80))
+        bar = row(self.figures, label("  in"), self.regions, label("against"), self.references, STRETCH)
+        self.setLayout(column(bar, body, grow=body))
+        self.volumes.ticked.connect(self._tick)
+        self.regions.activated.connect(self.changed)
+        self.references.activated.connect(self.changed)
+
+    def refresh(self, shown: Shown) -> None:
+        document, setup = self.session.document, self.session.document.qa.setups.get(shown.key)
+        sets = {DRAWN: document.rois, INSERTS: tuple(setup.rois()) if setup else ()}
+        alike = [one for one in document.volumes if one.volume.label == shown.volume.label]
+        self.regions.offer_or_first([(name, name) for name, rois in sets.items() if rois])
+        self.references.offer_or_first([("Each one's truth", ""), *((one.name, one.key) for one in alike)])
+        rois, reference = sets.get(self.regions.currentData(), ()), document.shown(self.references.currentData())
+        listed = [one for one in alike if one != reference and not (isinstance(one, Result) and one.record.is_truth)]
+        self._keys = [one.key for one in listed]
+        self.volumes.show_rows(
+            [[Cell(one.name, is_ticked=one.key not in self._left_out, tooltip=one.name)] for one in listed]
+        )
+        pairs = [(one, reference or document.truth_of(one)) for one in listed if one.key not in self._left_out]
+        volumes = [(named(one, briefly=True), named(against) if against else None) for one, against in pairs]
+        self.work_out((rois, pairs), partial(comparison_report, rois, volumes) if rois and pairs else None)
+        section = self.report.sections[list(COMPARED).index(self.figures.current)] if self.report else None
+        empty = "Tick a volume." if rois else "Draw regions in the View step, or analyse a phantom, first."
+        self.section.show_section(section, "Measuring…" if self.is_working else empty)
+
+    def _tick(self, at: int, _is_ticked: bool) -> None:
+        self._left_out ^= {self._keys[at]}
+        self.changed.emit()

@@ -1,0 +1,52 @@
+"""The QA step: which volume, which question, and the report."""
+
+from PyQt6.QtWidgets import QStackedWidget
+
+from ctstudio.gui.exports import export_report
+from ctstudio.gui.files import Files
+from ctstudio.gui.page import Page
+from ctstudio.gui.qa.compare_tab import CompareTab
+from ctstudio.gui.qa.path_tab import PathTab
+from ctstudio.gui.qa.phantom_tab import PhantomTab
+from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, button, column, holder, label, notice, row
+
+
+class QaPage(Page):
+    step, needs_scan = "QA", False
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.phantom, self.compare, self.path = PhantomTab(self), CompareTab(self), PathTab(self)
+        self._tabs: dict[str, Tab] = {"Phantom": self.phantom, "Compare": self.compare, "Path length": self.path}
+        self.questions, self.volumes = Segments(list(self._tabs), lambda _: self.follow()), Choice(characters=24)
+        self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
+        self._whole, self._stack = QStackedWidget(), QStackedWidget()
+        for tab in self._tabs.values():
+            self._stack.addWidget(tab)
+            tab.changed.connect(self.follow)
+        self.volumes.activated.connect(lambda: studio.choose(self.volumes.currentData()))
+        bar = row(self.questions, label("  Volume"), self.volumes, files.import_button(), STRETCH, self.report)
+        self._whole.addWidget(
+            notice("There is no volume yet. Press Reconstruct, or import one.", files.import_button())
+        )
+        self._whole.addWidget(holder(column(bar, self._stack, grow=self._stack)))
+        self.lay_out(self._whole)
+
+    def refresh(self) -> None:
+        document, tab = self.session.document, self._tabs[self.questions.current]
+        shown = document.shown_or_latest(self.studio.chosen_key)
+        self._whole.setCurrentIndex(shown is not None)
+        if shown:
+            self.volumes.offer([(one.name, one.key) for one in document.volumes], shown.key)
+            self._stack.setCurrentWidget(tab)
+            tab.refresh(shown)
+            self.report.setEnabled(tab.report is not None)
+        self.banner.show_messages(tab.messages if shown else [])
+
+    def _export(self) -> None:
+        if report := self._tabs[self.questions.current].report:
+            export_report(
+                self.studio, self, f"{report.title} {(report.volumes[0].acquired or report.made)[:10]}", lambda: report
+            )

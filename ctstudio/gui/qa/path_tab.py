@@ -1,0 +1,99 @@
+"""Water-equivalent path length along a beam, and its difference between two volumes."""
+
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtWidgets import QMenu
+
+from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
+from ctstudio.data.typed import parse_number
+from ctstudio.data.volume import Volume, quantity_name
+from ctstudio.formats.density_tables import open_density_table
+from ctstudio.formats.map_file import save_map
+from ctstudio.gui import dialogs
+from ctstudio.gui.exports import export, export_button
+from ctstudio.gui.page import Page
+from ctstudio.gui.qa.section_view import BLANK_COLOUR, ImageView, SectionView
+from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, column, label, row, splitter
+from ctstudio.gui.widgets.strict_form import StrictForm
+from ctstudio.qa.treatment import path_length_report
+from ctstudio.reconstruction.settings import Option
+from ctstudio.session.document import Shown, named
+from ctstudio.session.region_edits import as_text, parse_point
+
+_OPTIONS = {
+    "gantry_deg": Option(label="Gantry", help="0 is from above, 90 from the left", kind="text", unit="°", unset=""),
+    "couch_deg": Option(label="Couch", help="as in IEC 61217", kind="text", unit="°", unset=""),
+    "stop_mm": Option(
+        label="Stop at",
+        help="x, y and z of a point in the plane where the rays end",
+        kind="text",
+        unit="mm",
+        unset="right through",
+    ),
+}
+_MAPS = {"CSV table (*.csv)": ".csv", "TIFF image (*.tif *.tiff)": ".tif"}
+
+
+class PathTab(Tab):
+    def __init__(self, page: Page) -> None:
+        super().__init__(page)
+        self._rays, self.form = Rays(), StrictForm(_OPTIONS, self._edit)
+        self._shown: Shown | None = None
+        self.others = Choice(tooltip="A second volume of the same quantity, whose path is subtracted", characters=18)
+        self.view, self.section = ImageView(""), SectionView(self.studio, "qa.paths")
+        self.view.pane.setBackground(BLANK_COLOUR)
+        self.conversions = QMenu(self)
+        for quantity in RELATIVE_TO_WATER:
+            self.conversions.addAction(f"To {quantity_name(quantity).lower()}…", partial(self._convert, quantity))
+        self.convert = button(
+            "Convert CT numbers", "", "Make a volume of densities with a table of yours", self.conversions
+        )
+        exports = export_button(self.studio, "map", self.view, None)
+        self.exports = exports.menu() or QMenu()
+        self.exports.addAction("Export data…", self._export)
+        left = card("Beam's eye view", self.view, self.form, tools=[exports], grow=self.view)
+        body = splitter(self.studio.preferences, "qa.path", (left, 58), (self.section.widget, 42))
+        self.setLayout(column(row(label("Less"), self.others, STRETCH, self.convert), body, grow=body))
+        self.others.activated.connect(self.changed)
+
+    def refresh(self, shown: Shown) -> None:
+        self._shown, document, rays = shown, self.session.document, self._rays
+        alike = [one for one in document.volumes if one != shown and one.volume.label == shown.volume.label]
+        self.others.offer_or_first([("Nothing", ""), *((one.name, one.key) for one in alike)])
+        self.convert.setEnabled(shown.volume.quantity == "hu")
+        stop = as_text(*rays.stop_mm[::-1]) if rays.stop_mm else ""
+        self.form.show_values(
+            {"gantry_deg": as_text(rays.gantry_deg), "couch_deg": as_text(rays.couch_deg), "stop_mm": stop}
+        )
+        chosen = [shown, *filter(None, [document.shown(self.others.currentData())])]
+        self.work_out((chosen, rays), partial(path_length_report, [named(one, briefly=True) for one in chosen], rays))
+        section = self.report.sections[0] if self.report else None
+        self.view.pane.empty_text = "Tracing the rays…" if self.is_working else ""
+        self.view.show_image(section.images[-1] if section else None)
+        self.section.show_section(section)
+
+    def _edit(self, name: str, text: str) -> None:
+        if name == "stop_mm":
+            self._rays = replace(self._rays, stop_mm=parse_point(text) if text else None)
+        else:
+            self._rays = replace(self._rays, **{name: parse_number(text or "0")})  # type: ignore[arg-type]
+        self.changed.emit()
+
+    def _convert(self, quantity: str) -> None:
+        def add(volume: Volume) -> None:
+            self.studio.choose(self.session.add_volume(volume).key)
+
+        if shown := self._shown:
+            volume = replace(shown.volume, name=f"{shown.name} as {quantity_name(quantity).lower()}")
+            title = "Choose the table from CT number to density"
+            self.page.ask_and_read(
+                title, dialogs.TABLES, lambda path: open_density_table(path).convert(volume, quantity), add
+            )
+
+    def _export(self) -> None:
+        if self.report:
+            export(
+                self.studio, self, "path length", _MAPS, partial(save_map, self.report.sections[0].images[-1].picture)
+            )

@@ -1,0 +1,149 @@
+"""The phantom's files and its history: opening, saving and making them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QAction
+from PyQt6.QtWidgets import QFileDialog, QMenu
+
+from ctstudio.formats.density_tables import open_certificate, save_density_table
+from ctstudio.formats.reports.data import open_history, open_past
+from ctstudio.gui import dialogs
+from ctstudio.gui.exports import export
+from ctstudio.gui.files import file_name
+from ctstudio.gui.widgets.parts import button
+from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
+from ctstudio.qa.phantom import Plug
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.survey import Survey
+from ctstudio.session.phantoms import certified, keep_phantom, locate, make_own_phantoms_folder
+from ctstudio.session.region_edits import with_more
+
+if TYPE_CHECKING:
+    from ctstudio.gui.qa.phantom_tab import PhantomTab
+
+JSON = "Reports (*.json);;All files (*)"
+
+
+class PhantomMenus:
+    def __init__(self, tab: "PhantomTab") -> None:
+        self._tab, self._studio, self._session = tab, tab.studio, tab.session
+        self.phantom, self.history = QMenu(tab), QMenu(tab)
+        self._conditions: dict[QAction, Callable[[], object]] = {}
+        self.buttons = (
+            button("Phantom", "", "Certificates, your own phantoms, and the density table", self.phantom),
+            button("History", "", "Compare with earlier reports that were saved as JSON", self.history),
+        )
+        for menu, title, action, condition in (
+            (self.phantom, "Open a phantom's file…", self._open, lambda: True),
+            (self.phantom, "Load a certificate…", self._certify, lambda: tab.setup),
+            (self.phantom, "Save as my phantom…", self._save, lambda: tab.setup),
+            (self.phantom, "Make a phantom from the regions…", self._make, lambda: self._session.document.rois),
+            (self.phantom, "Copy the inserts to the regions", self._copy, lambda: tab.setup),
+            (
+                self.phantom,
+                "Export the density table…",
+                self._export_table,
+                lambda: tab.report and tab.report.density_table,
+            ),
+            (self.history, "Compare with a baseline…", self._choose_baseline, lambda: True),
+            (self.history, "Plot with earlier reports…", self._choose_history, lambda: True),
+            (
+                self.history,
+                "Forget them",
+                self._forget,
+                lambda: (qa := self._session.document.qa).baseline or qa.history,
+            ),
+        ):
+            self._conditions[entry := QAction(title, menu)] = condition
+            entry.triggered.connect(lambda _, action=action: self._studio.attempt(action))
+            menu.addAction(entry)
+
+    def refresh(self) -> None:
+        for action, condition in self._conditions.items():
+            action.setEnabled(bool(condition()))
+
+    def _open(self) -> None:
+        if path := dialogs.ask_to_open(self._tab, "Open a phantom's file", self._studio.folder, dialogs.TOML):
+            self._tab.list_phantoms(str(path))
+            self._tab.search(locate)
+
+    def _certify(self) -> None:
+        setup = self._tab.setup
+        assert setup
+
+        def read(path: Path) -> tuple[tuple[Plug, ...], Path]:
+            return open_certificate(path), path
+
+        def use(found: tuple[tuple[Plug, ...], Path]) -> None:
+            self._tab.edit("Load a certificate", certified(setup, found[0], found[1].name))
+
+        self._tab.page.ask_and_read("Load a certificate", dialogs.TABLES, read, use)
+
+    def _save(self) -> None:
+        if setup := self._tab.setup:
+            self._keep(
+                f"My {setup.phantom.name}".replace("My My", "My"),
+                lambda name, survey: replace(setup, phantom=as_arranged(name, setup, survey)),
+                replaces=False,
+            )
+
+    def _make(self) -> None:
+        rois = self._session.document.rois
+        self._keep("My phantom", lambda name, survey: phantom_from_regions(name, rois, survey), replaces=True)
+
+    def _keep(self, offered: str, make: Callable[[str, Survey], Setup], *, replaces: bool) -> None:
+        """The phantom is named after its file."""
+        tab, shown = self._tab, self._tab.shown
+        first = make_own_phantoms_folder() / f"{file_name(offered)}.toml"
+        if not (shown and (path := dialogs.ask_to_save(tab, "Save the phantom", first, {"Phantom (*.toml)": ".toml"}))):
+            return
+        self._session.require_not_a_scans_file(path)
+
+        def work() -> tuple[Setup, str]:
+            setup = make(path.stem.replace("-", " "), tab.examiner.survey(shown))
+            return setup, keep_phantom(setup.phantom, path)
+
+        def use(made: tuple[Setup, str]) -> None:
+            setup, name = made
+            tab.list_phantoms(name)
+            if (
+                not replaces and tab.setup
+            ):  # its regions stay where they are, under the name that later reports will have
+                setup = replace(tab.setup, phantom=replace(tab.setup.phantom, name=setup.phantom.name))
+            tab.edit("Make a phantom", setup)
+            self._studio.notify(f"Wrote {path}")
+
+        self._studio.perform(f"Writing {path.name}…", work, use, bars_editing=True)
+
+    def _copy(self) -> None:
+        if setup := self._tab.setup:
+            self._session.edit("Copy the inserts", rois=with_more(self._session.document.rois, setup.rois()))
+            self._studio.notify("The inserts are now regions in the View step.")
+
+    def _export_table(self) -> None:
+        if self._tab.report and (table := self._tab.report.density_table):
+            export(self._studio, self._tab, "density table", dialogs.CSV, partial(save_density_table, table))
+
+    def _choose_baseline(self) -> None:
+        self._tab.page.ask_and_read(
+            "Choose the baseline", JSON, open_past, lambda past: self._set("Choose a baseline", baseline=past)
+        )
+
+    def _choose_history(self) -> None:
+        if names := QFileDialog.getOpenFileNames(self._tab, "Choose earlier reports", str(self._studio.folder), JSON)[
+            0
+        ]:
+            work = partial(open_history, list(map(Path, names)))
+            self._studio.perform(
+                "Reading the reports…", work, lambda found: self._set("Choose earlier reports", history=found)
+            )
+
+    def _forget(self) -> None:
+        self._set("Forget the earlier reports", baseline=None, history=())
+
+    def _set(self, name: str, **parts: object) -> None:
+        self._session.edit(name, qa=replace(self._session.document.qa, **parts))  # type: ignore[arg-type]

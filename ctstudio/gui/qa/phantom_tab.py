@@ -1,0 +1,194 @@
+"""Finding a phantom, and the results of its tests."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtGui import QShowEvent
+
+from ctstudio.gui import theme
+from ctstudio.gui.page import Page
+from ctstudio.gui.qa.phantom_menus import PhantomMenus
+from ctstudio.gui.qa.placing import Placing
+from ctstudio.gui.qa.section_view import SectionView, show_listing
+from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.region_table import COLUMNS, TONES, edited_cell, region_rows
+from ctstudio.gui.widgets.banner import Message
+from ctstudio.gui.widgets.parts import (
+    STRETCH,
+    Choice,
+    ElidedLabel,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    set_state,
+    splitter,
+)
+from ctstudio.gui.widgets.table import Table
+from ctstudio.qa.phantom import Phantom
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.report import Listing, Report
+from ctstudio.qa.reports import INSERTS
+from ctstudio.qa.search import NotFound, first_guess
+from ctstudio.qa.survey import Survey
+from ctstudio.session.document import Shown
+from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom
+
+START = "Press Analyse. The phantom is recognised, or choose it from the list."
+
+
+class PhantomTab(Tab):
+    def __init__(self, page: Page) -> None:
+        super().__init__(page)
+        self.examiner, self._test = Examiner(), INSERTS
+        self.shown: Shown | None = None
+        self._last: tuple[str, Report] | None = None  # stays in view while a small change is worked out
+        self._failures: dict[str, str] = {}
+        self._file_errors: list[str] = []
+        self.phantoms = Choice(tooltip="Your own are the files in the phantoms folder", characters=20)
+        self.analyse = button("Analyse", "", "Find the phantom, and run its tests", partial(self.search, locate))
+        self.analyse.setProperty("isMain", True)
+        theme.set_icon(self.analyse, "magnify-scan", "white")
+        self.by_hand = button("Place by hand", "", "Start from the body's middle", self._place_by_hand)
+        self.menus, self.headline = PhantomMenus(self), ElidedLabel()
+        self.placing = Placing(self.edit, lambda: self.session.history.end_gesture(), self._pick_insert)
+        self.tests, self.plugs = Table((), picks_one=True), Choice(tooltip="What is in the chosen hole", characters=24)
+        self._assigning = holder(row(label("The chosen hole holds"), self.plugs, STRETCH))
+        self.section = SectionView(self.studio, "qa.section", self._assigning)
+        self.headline.setObjectName("heading")
+        preferences = self.studio.preferences
+        left = splitter(preferences, "qa.left", (card("", self.placing), 64), (card("", self.tests), 36), upright=True)
+        body = splitter(preferences, "qa", (left, 35), (self.section.widget, 65))
+        bar = row(self.phantoms, self.analyse, self.by_hand, self.headline, *self.menus.buttons, grow=self.headline)
+        self.setLayout(column(bar, body, grow=body))
+        self.tests.picked.connect(self._pick_test)
+        self.section.table.picked.connect(self.changed)
+        self.section.table.cell_edited.connect(self._edit_cell)
+        self.plugs.activated.connect(self._assign)
+
+    @property
+    def setup(self) -> Setup | None:
+        return self.session.document.qa.setups.get(self.shown.key) if self.shown else None
+
+    @property
+    def messages(self) -> list[Message]:
+        failure = self._failures.get(self.shown.key, "") if self.shown and not self.setup else ""
+        warnings = self._last[1].warnings if self._last else ()
+        errors = filter(None, (self.error, failure, *self._file_errors))
+        return [*(("error", text) for text in errors), *(("warning", text) for text in warnings)]
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self.list_phantoms(self.phantoms.currentData() or AUTOMATIC)
+
+    def list_phantoms(self, chosen: str) -> None:
+        """`chosen` is a known phantom's name, or any file."""
+        phantoms, errors = known_phantoms()
+        items: list[tuple[str, object]] = [
+            ("Recognise the phantom", AUTOMATIC),
+            *((one.name, name) for name, one in phantoms.items()),
+        ]
+        self.phantoms.offer(items + [(chosen, chosen)] * (chosen not in (AUTOMATIC, *phantoms)), chosen)
+        self._file_errors = list(map(str, errors))
+
+    def refresh(self, shown: Shown) -> None:
+        self.shown, document = shown, self.session.document
+        setup, truth, qa = self.setup, document.truth_of(shown), document.qa
+        make = partial(self.examiner.report, shown, setup, truth, qa) if setup else None
+        self.work_out((shown, setup, truth, qa.baseline, qa.history), make)
+        if self.report or not (self.is_working and self._last and self._last[0] == shown.key):
+            self._last = (shown.key, self.report) if self.report else None
+        report = self._last[1] if self._last else None
+        self.headline.setText("Measuring…" if self.is_working else report.headline if report else "")
+        set_state(self.headline, "tone", TONES.get(self.report.verdict, "") if self.report else "faint")
+        self._show_report(report)
+        self.menus.refresh()
+
+    def edit(self, name: str, setup: Setup | None, gesture: str = "") -> None:
+        assert self.shown
+        self.session.set_setup(name, self.shown.key, setup, gesture)
+
+    def search(self, find: Callable[[Survey, Phantom | None], Setup]) -> None:
+        """A search that fails takes the last result away too, so that no numbers stand beside its message."""
+        shown, name, old = self.shown, self.phantoms.currentData(), self.setup
+        assert shown
+
+        def work() -> Setup | NotFound:
+            try:
+                return find(self.examiner.survey(shown), named_phantom(name))
+            except NotFound as error:
+                return error
+
+        def use(found: Setup | NotFound) -> None:
+            failure = (
+                "" if isinstance(found, Setup) else f"{found.cause[0].upper()}{found.cause[1:]}. Or place it by hand."
+            )
+            self._failures, self._test = {shown.key: failure}, INSERTS
+            self.session.set_setup("Find the phantom", shown.key, found if isinstance(found, Setup) else None)
+            if old and old != self.setup:
+                self.studio.notify("The earlier analysis was replaced. Undo brings it back.")
+
+        self.studio.perform("Looking for the phantom…", work, use, bars_editing=True)
+
+    def _place_by_hand(self) -> None:
+        if self.phantoms.currentData() == AUTOMATIC:
+            self.studio.said.emit("warning", "Choose the phantom from the list first.")
+        else:
+            self.search(lambda survey, phantom: first_guess(survey, phantom or Phantom(name="")))
+
+    def _show_report(self, report: Report | None) -> None:
+        assert self.shown
+        titles = [section.title for section in report.sections] if report else []
+        at = titles.index(self._test) if self._test in titles else 0
+        show_listing(self.tests, report.summary() if report else Listing(("Test", "Verdict"), ()), [at] * bool(titles))
+        section, table = report.sections[at] if report else None, self.section.table
+        is_inserts = bool(section and section.title == INSERTS)
+        self.section.show_section(section, "" if self.is_working else START, fills_table=not is_inserts)
+        if report and is_inserts:
+            table.show_columns(COLUMNS, is_numbered=True)
+            table.show_rows(region_rows(report.rois, self.shown.volume, has_swatches=False))
+        self.placing.chosen = next(iter(table.chosen_rows), None) if is_inserts else None
+        self.placing.verdicts = [figures.verdict for _, figures in self.report.rois] if self.report else []
+        other = next(iter(section.images), None) if section and not is_inserts else None
+        self.placing.show_setup(self.shown.volume, self.setup, other)
+        self._show_plugs(is_inserts)
+
+    def _show_plugs(self, is_inserts: bool) -> None:
+        phantom, at = self.setup and self.setup.phantom, self.placing.chosen
+        self._assigning.setVisible(bool(is_inserts and phantom and phantom.plugs))
+        self.plugs.setEnabled(at is not None)
+        if phantom:
+            name = (
+                phantom.inserts[at].name.removesuffix(f" ({at + 1})")
+                if at is not None and at < len(phantom.inserts)
+                else ""
+            )
+            self.plugs.offer([("Not assigned", ""), *((plug.name, plug.name) for plug in phantom.plugs)], name)
+            self.plugs.setCurrentIndex(max(self.plugs.currentIndex(), 0))
+
+    def _pick_test(self) -> None:
+        self._test = next((self.tests.rows[at][0].text for at in self.tests.chosen_rows), self._test)
+        self.changed.emit()
+
+    def _pick_insert(self, at: int) -> None:
+        self._test = INSERTS
+        self.changed.emit()
+        self.section.table.selectRow(at)
+
+    def _assign(self, index: int) -> None:
+        """The next hole is chosen, so that a phantom is filled in one pass."""
+        if (setup := self.setup) and (at := self.placing.chosen) is not None:
+            plug = setup.phantom.plugs[index - 1] if index else None
+            self.edit("Assign a plug", replace(setup, phantom=setup.phantom.with_plug(at, plug)))
+            self.section.table.selectRow(min(at + 1, len(setup.phantom.inserts) - 1))
+
+    def _edit_cell(self, at: int, column: int, text: str) -> None:
+        def change() -> None:
+            assert self.setup and self.shown
+            phantom = self.setup.phantom
+            roi = edited_cell([insert.roi for insert in phantom.inserts], at, column, text, self.shown.volume)
+            self.edit("Change an insert", replace(self.setup, phantom=phantom.with_roi(at, roi), is_by_hand=True))
+
+        self.studio.attempt(change)

@@ -1,0 +1,144 @@
+"""The picture of a phantom's inserts, and the ways to correct their places by hand."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QPainter
+from PyQt6.QtWidgets import QApplication, QCheckBox, QSlider, QWidget
+
+from ctstudio.analysis.outlines import outlines
+from ctstudio.analysis.roi import ROUND_SHAPES
+from ctstudio.analysis.windows import window_levels
+from ctstudio.data.arrays import Floats
+from ctstudio.data.typed import parse_number
+from ctstudio.data.volume import Volume
+from ctstudio.gui.qa.section_view import OVERLAY_COLOURS, ImageView
+from ctstudio.gui.widgets.image_pane import Drag, Place
+from ctstudio.gui.widgets.parts import STRETCH, button, column, holder, row, tip
+from ctstudio.gui.widgets.shapes import draw_shape, shape_at
+from ctstudio.gui.widgets.strict_form import StrictForm
+from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.regions import region_image
+from ctstudio.qa.report import Image
+from ctstudio.reconstruction.settings import Option
+from ctstudio.session.region_edits import as_text, parse_point
+
+_OPTIONS = {
+    "centre_mm": Option(label="Centre", help="x, y and z; or drag with Shift held", kind="text", unit="mm", unset=""),
+    "roll_deg": Option(label="Roll", help="clockwise in the picture", kind="text", unit="°", unset=""),
+}
+
+
+class Placing(QWidget):
+    """`edit` takes the name of a change, the changed setup, and a gesture. `pick` takes the number of an insert."""
+
+    def __init__(
+        self, edit: Callable[[str, Setup, str], None], end: Callable[[], None], pick: Callable[[int], None]
+    ) -> None:
+        super().__init__()
+        self._edit, self._end, self._pick = edit, end, pick
+        self.view, self.slider = ImageView(""), QSlider(Qt.Orientation.Horizontal)
+        self.form = StrictForm(_OPTIONS, self._edit_field)
+        self.mirrored, self.reversed = QCheckBox("Mirrored"), QCheckBox("Reversed")
+        self.mirrored.setToolTip(tip("Left and right are swapped"))
+        self.reversed.setToolTip(tip("Head and foot are swapped, so that the other modules lie the other way"))
+        self.use_slice = button(
+            "Use this slice", "", "Put the inserts' regions in the slice that is shown", self._use_slice
+        )
+        self.controls = holder(column(self.form, row(self.mirrored, self.reversed, STRETCH, self.use_slice, gap=10)))
+        self.verdicts: list[str] = []
+        self.chosen: int | None = None
+        self._volume: Volume | None = None
+        self._setup: Setup | None = None
+        self._other: Image | None = None
+        self._levels = 0.0, 1.0
+        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setLayout(column(self.view, self.slider, self.controls, grow=self.view, gap=4))
+        pane = self.view.pane
+        pane.decorate, pane.grab_at = self._draw, self._grab
+        pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps * (not self._other)))
+        pane.clicked.connect(lambda place: pick(hit[0]) if (hit := shape_at(pane, self._shapes(), place)) else None)
+        self.slider.valueChanged.connect(self._show)
+        self.mirrored.clicked.connect(lambda is_on: self._place("Mirror the phantom", is_mirrored=is_on))
+        self.reversed.clicked.connect(lambda is_on: self._place("Reverse the phantom", is_reversed=is_on))
+
+    def show_setup(self, volume: Volume, setup: Setup | None, other: Image | None) -> None:
+        """`other` is a test's own image, which takes the place of the inserts'."""
+        old_z_mm, is_new = self._setup and self._setup.placement.centre_mm[0], volume is not self._volume
+        self._volume, self._setup, self._other, grid = volume, setup, other, volume.grid
+        z_mm = setup.placement.centre_mm[0] if setup else grid.centre_mm[0]
+        if is_new:
+            self._levels = window_levels(volume, "Automatic")
+        if is_new or (setup and z_mm != old_z_mm):
+            self.slider.setRange(0, grid.shape[0] - 1)
+            self.slider.setValue(grid.nearest_index(0, z_mm))
+        self.slider.setEnabled(other is None and grid.shape[0] > 1)
+        self.controls.setEnabled(setup is not None)
+        placement = setup.placement if setup else Placement(centre_mm=grid.centre_mm[:3])  # type: ignore[arg-type]
+        texts = {"centre_mm": as_text(*placement.centre_mm[::-1]), "roll_deg": as_text(placement.roll_deg)}
+        self.form.show_values(texts if setup else dict.fromkeys(texts, ""))
+        self.mirrored.setChecked(placement.is_mirrored)
+        self.reversed.setChecked(placement.is_reversed)
+        self._show()
+
+    @property
+    def _z_mm(self) -> float:
+        assert self._volume
+        return float(self._volume.grid.centres_mm(0)[min(self.slider.value(), self._volume.grid.shape[0] - 1)])
+
+    def _show(self) -> None:
+        if volume := self._volume:
+            self.view.show_image(self._other or region_image("Slice", volume, "Axial", self._z_mm, (), self._levels))
+            own = self._setup and volume.grid.nearest_index(0, self._setup.placement.centre_mm[0])
+            self.use_slice.setEnabled(self._other is None and own != self.slider.value())
+
+    def _shapes(self) -> Iterator[tuple[int, list[Floats]]]:
+        if self._setup and self._volume and not self._other:
+            for at, roi in enumerate(self._setup.rois()):
+                if lines := outlines(roi, self._volume, "Axial", self._volume.grid.nearest_index(0, self._z_mm)):
+                    yield at, lines
+
+    def _draw(self, painter: QPainter) -> None:
+        self.view.draw_overlays(painter)
+        for at, lines in self._shapes():
+            colour = OVERLAY_COLOURS[self.verdicts[at] if at < len(self.verdicts) else ""]
+            draw_shape(painter, self.view.pane, lines, colour, str(at + 1), is_bold=at == self.chosen)
+
+    def _grab(self, start: Place) -> Drag | None:
+        setup, hit = self._setup, shape_at(self.view.pane, self._shapes(), start)
+        moves_all = bool(QApplication.keyboardModifiers() & Qt.KeyboardModifier.ShiftModifier) and not self._other
+        if setup is None or not (hit or moves_all):
+            return None
+
+        def drag(place: Place, is_over: bool) -> None:
+            shift_mm = np.array([0, *np.subtract(place, start)])
+            if moves_all or not hit:
+                moved = replace(setup.placement, centre_mm=tuple((shift_mm + setup.placement.centre_mm).tolist()))
+                self._edit("Move the phantom", replace(setup, placement=moved, is_by_hand=True), "drag")
+            else:
+                roi = setup.rois()[hit[0]]
+                centre_mm, sizes_mm = tuple((shift_mm + roi.centre_mm).tolist()), roi.half_sizes_mm
+                if hit[1] == 0 and roi.shape in ROUND_SHAPES:
+                    radius_mm = max(math.dist(place, roi.centre_mm[1:]), 1.02 * roi.inner_radius_mm, 0.5)
+                    centre_mm, sizes_mm = roi.centre_mm, (radius_mm, radius_mm)
+                self._edit("Move an insert's region", setup.with_region(hit[0], centre_mm, sizes_mm), "drag")
+            if is_over:
+                self._end()
+
+        return drag
+
+    def _place(self, name: str, gesture: str = "", **parts: object) -> None:
+        if setup := self._setup:
+            placement = replace(setup.placement, **parts)  # type: ignore[arg-type]
+            self._edit(name, replace(setup, placement=placement, is_by_hand=True), gesture)
+
+    def _edit_field(self, name: str, text: str) -> None:
+        value = parse_point(text) if name == "centre_mm" else parse_number(text)
+        self._place("Move the phantom", name, **{name: value})
+
+    def _use_slice(self) -> None:
+        if self._setup:
+            self._place("Choose the phantom's slice", centre_mm=(self._z_mm, *self._setup.placement.centre_mm[1:]))

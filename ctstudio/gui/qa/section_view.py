@@ -1,0 +1,121 @@
+"""Showing one section of a report: its words, its table, its charts and its image."""
+
+from collections.abc import Sequence
+from html import escape
+
+from PyQt6.QtGui import QPainter
+from PyQt6.QtWidgets import QWidget
+
+from ctstudio.analysis.windows import Levels
+from ctstudio.gui import theme
+from ctstudio.gui.exports import export_button
+from ctstudio.gui.region_table import TONES
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.colour_bar import ColourBar
+from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
+from ctstudio.gui.widgets.parts import Choice, ElidedLabel, Part, card, label, row, splitter
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.shapes import draw_shape
+from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.qa.report import Chart, Entry, Image, Listing, Number, Section
+
+OVERLAY_COLOURS = {"pass": "#35c77a", "fail": "#ff5a4a", "": "#4db8ff"}
+BLANK_COLOUR = "#3b3a36"
+
+
+class SectionView:
+    def __init__(self, studio: Studio, name: str, *below_table: Part) -> None:
+        self.table, self.about, self.title = Table((), picks_one=True), label(tone="faint", wraps=True), ElidedLabel()
+        self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=22)
+        self._charts: Sequence[Chart] = ()
+        self.title.setObjectName("heading")
+        top = row(self.title, export_button(studio, "table", None, self.table.data), grow=self.title)
+        numbers = card("", top, self.about, self.table, *below_table, grow=self.table)
+        tools = [self.charts, export_button(studio, "chart", self.plot, self.plot.data)]
+        self._drawn = card("Chart", self.plot, tools=tools, grow=self.plot)
+        self.widget = splitter(studio.preferences, name, (numbers, 55), (self._drawn, 45), upright=True)
+        self.charts.activated.connect(self._draw)
+
+    def show_section(self, section: Section | None, empty: str = "", *, fills_table: bool = True) -> None:
+        self.title.setText(section.title if section else "")
+        self.about.setText(section.about if section else empty)
+        if fills_table:
+            show_listing(self.table, section.listings[0] if section and section.listings else Listing((), ()))
+        self._charts = section.charts if section else ()
+        names = [": ".join(filter(None, (chart.title, chart.y_label))) for chart in self._charts]
+        self.charts.offer_or_first([(name, name) for name in names])
+        self.charts.setVisible(len(names) > 1)
+        self._drawn.setVisible(bool(names))
+        self._draw()
+
+    def _draw(self) -> None:
+        if not self._charts:
+            self.plot.show_series([])
+            return
+        chart = self._charts[self.charts.currentIndex()]
+        self.plot.name_axes(escape(chart.x_label), escape(chart.y_label))
+        self.plot.name_ticks(chart.categories, is_dated=chart.is_dated)
+        is_in_legend = len(chart.curves) > 1 or chart.is_dated
+        self.plot.show_series(
+            [
+                Series(one.name, one.x, one.y, theme.series_colour(at), one.look, one.labels, is_in_legend)
+                for at, one in enumerate(chart.curves)
+            ]
+        )
+        self.plot.box.enableAutoRange()
+
+
+class ImageView(QWidget):
+    """A dragged window is kept for as long as the images' own stays the same."""
+
+    def __init__(self, empty: str) -> None:
+        super().__init__()
+        self.pane, self._bar = ImagePane(empty), ColourBar()
+        self._image: Image | None = None
+        self._dragged: dict[Levels, Levels] = {}
+        self.setLayout(row(self.pane, self._bar, grow=self.pane, gap=0))
+        self.pane.decorate = self.draw_overlays
+        self.pane.levels_dragged.connect(self._drag_levels)
+        self.pane.hovered.connect(self._read_out)
+
+    def show_image(self, image: Image | None) -> None:
+        self._image = image
+        self._bar.setVisible(image is not None)
+        if image is None:
+            self.pane.show_picture(None, (0, 1))
+            return
+        levels, colours = self._dragged.get(image.levels, image.levels), DIFFERENCES if image.is_difference else GREYS
+        self.pane.caption = image.title
+        self.pane.show_picture(image.picture, levels, colours)
+        self._bar.show_scale(image.scale_label, levels, colours)
+
+    def draw_overlays(self, painter: QPainter) -> None:
+        for overlay in self._image.overlays if self._image else ():
+            draw_shape(painter, self.pane, overlay.lines, OVERLAY_COLOURS[overlay.verdict], overlay.label)
+
+    def _drag_levels(self, levels: Levels) -> None:
+        if image := self._image:
+            half = (levels[1] - levels[0]) / 2
+            self._dragged = {image.levels: (-half, half) if image.is_difference else levels}
+            self.show_image(image)
+
+    def _read_out(self, place: Place | None) -> None:
+        pixel = self._image.picture.pixel_at(*place) if self._image and place else None
+        self.pane.footnote = str(Number(self._image.picture.values[pixel], "z.5g")) if self._image and pixel else ""
+        self.pane.redraw()
+
+
+def show_listing(table: Table, listing: Listing, chosen: Sequence[int] | None = None) -> None:
+    def cell(title: str, entry: Entry) -> Cell:
+        if isinstance(entry, Number):
+            return Cell(str(entry), entry.value)
+        return Cell(entry, tone=TONES.get(entry, "faint")) if title == "Verdict" else Cell(entry, tooltip=entry)
+
+    first = listing.rows[0] if listing.rows else [""] * len(listing.header)
+    table.show_columns(
+        [
+            Column(title, min(max(len(title), 9), 30) if at else 0, title, isinstance(entry, Number))
+            for at, (title, entry) in enumerate(zip(listing.header, first, strict=True))
+        ]
+    )
+    table.show_rows([list(map(cell, listing.header, entries)) for entries in listing.rows], chosen)

@@ -1,0 +1,68 @@
+"""The table of regions with their figures, as the View and QA steps both show and edit it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ctstudio.analysis.reference import FAIL, PASS
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.volume import Volume
+from ctstudio.gui import theme
+from ctstudio.gui.widgets.table import Cell, Column
+from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+
+TONES = {PASS: "good", FAIL: "error"}
+NAME, REFERENCE, TOLERANCE = map(REGION_COLUMNS.index, ("Region", "Reference", "Tolerance"))
+_WIDTHS_AND_TIPS = (
+    (0, "double-click to rename; choosing a row shows its slice"),
+    (7, "of the voxels whose centres lie in the region"),
+    (6, "the standard deviation of those voxels"),
+    (5, "the SD over the mean's height above vacuum"),
+    (9, "type a value or a material's name; with neither, it is the compared volume or the truth"),
+    (7, "the mean less the reference"),
+    (6, "the root mean square difference from the reference, voxel by voxel"),
+    (6, "the difference from the background region's mean, over that region's SD"),
+    (9, "type the largest bias that passes, in the volume's unit or as a percentage"),
+    (7, "whether the bias is within the tolerance"),
+)
+COLUMNS = tuple(
+    Column(title, width, tooltip, is_number=title not in ("Region", "Verdict"))
+    for title, (width, tooltip) in zip(REGION_COLUMNS, _WIDTHS_AND_TIPS, strict=True)
+)
+
+
+def region_rows(
+    pairs: Sequence[tuple[Roi, Statistics]], volume: Volume, *, has_swatches: bool = True
+) -> list[list[Cell]]:
+    rows = []
+    for at, (roi, figures) in enumerate(pairs):
+        about = f"{at + 1}. {roi.name}: {roi.shape}, with {figures.voxels:,} voxels of this volume"
+        cells = [
+            Cell(roi.name, is_editable=True, swatch=theme.series_colour(at) * has_swatches, tooltip=about),
+            *(Cell(str(one), one.value, tone="faint" * math.isnan(one.value)) for one in region_cells(figures, volume)),
+            Cell(figures.verdict, tone=TONES.get(figures.verdict, "")),
+        ]
+        source, material = figures.reference_source, roi.reference.material
+        if material and source != material.name and source != "typed":
+            source = f"{material.name} has no value in this quantity, whose energy is not known; type one"
+        elif source == FROM_A_VOLUME:
+            source = "the mean of the compared volume, or of the truth"
+        cells[REFERENCE] = replace(cells[REFERENCE], is_editable=True, tooltip=source)
+        cells[TOLERANCE] = replace(cells[TOLERANCE], is_editable=True)
+        if roi.is_background:
+            cells[TOLERANCE - 1] = Cell("base", tone="faint", tooltip="this is the background region")
+        rows.append(cells)
+    return rows
+
+
+def edited_cell(rois: Sequence[Roi], at: int, column: int, text: str, volume: Volume) -> Roi:
+    roi, text = rois[at], "" if text == "–" else text
+    with blame(field=REGION_COLUMNS[column].lower()):
+        if column == NAME:
+            if any(other.name == text for other in rois):
+                raise InputError(f"another is called '{text}'")
+            return replace(roi, name=text or roi.name)
+        change = roi.reference.with_typed if column == REFERENCE else roi.reference.with_tolerance
+        return replace(roi, reference=change(text, volume))

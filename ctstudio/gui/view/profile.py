@@ -1,0 +1,45 @@
+"""The plot of the values along a line."""
+
+from functools import partial
+
+from PyQt6.QtWidgets import QToolButton
+
+from ctstudio.analysis.sampling import Line, profile
+from ctstudio.gui import theme
+from ctstudio.gui.exports import Data, export_button
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import card, tool_button
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.session.document import Shown
+
+
+class Profile:
+    def __init__(self, studio: Studio, tool: QToolButton) -> None:
+        self._session = studio.session
+        self.plot = Plot("Distance (mm)", "", legend="above", empty="Draw a line to plot the values along it.")
+        self._plotted: tuple[Line | None, list[Shown]] = None, []
+        remove = partial(self._session.edit, "Remove the profile", profile=None)
+        tools = [tool, tool_button("trash-can-outline", "Remove the line", remove)]
+        tools.append(export_button(studio, "profile", self.plot, self._data))
+        self.card = card("Profile", self.plot, tools=tools, grow=self.plot)
+
+    def refresh(self, results: list[Shown]) -> None:
+        if self._plotted != (self._session.document.profile, results):
+            line, _ = self._plotted = self._session.document.profile, results
+            self.plot.name_axes("Distance (mm)", results[0].volume.unit)
+            self.plot.show_series(
+                [
+                    Series(one.name, *profile(one.volume, line), theme.SERIES[at], "dashed" if at else "line")
+                    for at, one in enumerate(results)
+                    if line
+                ]
+            )
+
+    def _data(self) -> Data:
+        line, results = self._plotted
+        return ["Volume", "Distance (mm)", "x (mm)", "y (mm)", "z (mm)", results[0].volume.label], [
+            [result.name, distance_mm, *line.point_at(distance_mm)[::-1], value]
+            for result in results
+            if line
+            for distance_mm, value in zip(*profile(result.volume, line), strict=True)
+        ]
