@@ -100,6 +100,10 @@ def test_rays_come_from_the_side_that_iec_names_and_stop_at_the_plane(gantry_deg
     assert section.images[0].picture.letters == letters
 
 
+def test_objects_that_lie_apart_are_warned_of():
+    assert "5.0 mm apart" in path_length_report([balls((5, 0, 0, 40, 1)), balls((0, 0, 0, 40, 1))], Rays()).warnings[0]
+
+
 def test_a_ray_that_leaves_the_grid_in_matter_is_blank_and_ct_numbers_are_refused():
     cut = balls((0, 40, 0, 40, 1.0))
     (picture,) = path_lengths_mm([cut], Rays())

@@ -172,6 +172,10 @@ def test_a_phantom_made_from_regions_is_found_again_in_another_quantity(tmp_path
     assert report.verdict == "pass"
 
 
+def test_inserts_in_the_end_slice_are_warned_of():
+    assert "end slice" in examine(catphan(z_mm=(-32, -12)), "catphan504").warnings[0]
+
+
 def test_a_symmetric_pattern_is_not_passed_off_as_certain():
     rods = [(0, 0, 80, -99, 99, 1.0), (40, 0, 10, -9, 9, 0.6), (-40, 0, 10, -9, 9, 0.6)]
     survey = Survey(image(rods))

@@ -109,6 +109,8 @@ def test_the_stored_report_and_the_session_with_qa_still_read():
         ("certificate.csv", "2.2", "2200", "line 2, .*must lie between"),
         ("certificate.csv", "Electron density", "Electron density (10^23/cm3)", "relative to water"),
         ("density-table.csv", "1000,1.6", "0,1.6", "twice"),
+        ("density-table.csv", "1000,", "1.000,", "marks for thousands"),
+        ("regions-format-1.toml", '"Ring"', '"Sphere"', "another region is called"),
     ],
 )
 def test_a_slip_is_named(tmp_path, name, old, new, said):

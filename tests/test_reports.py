@@ -143,6 +143,8 @@ def test_plugs_are_assigned_on_the_command_line(folder):
     save_volume(plugged([polar(angle, 70) for angle in (-90, 30, 150)], names, 100, 14), "g.mha")
     words = "qa", "g.mha", "--phantom", "gammex1467", "--assign", "1=ln300", "--assign", "3=cortical"
     assert (run(*words, "--assign", "2=liver"), run(*words, "--assign", "2=adipose")) == (0, 1)
+    for report, more, verdict in (("first.json", (), ""), ("next.json", ("--baseline", "first.json"), "pass")):
+        assert run(*words[:4], *more, "-o", report) == 0 and load(report)["verdict"] == verdict
 
 
 def test_regions_in_several_volumes_make_one_table(folder):
@@ -157,6 +159,9 @@ def test_regions_in_several_volumes_make_one_table(folder):
         pytest.approx([0.01, 0.03], 1e-3),
         pytest.approx([0.01, -0.03], 1e-3),
     )
+    save_volume(catphan("density", roll_deg=40), "turned.mha")
+    assert run("qa", "a.mha", "turned.mha", "--regions", "rois.toml", "-o", "r.json") == 0
+    assert "in Delrin that the object may lie elsewhere" in load("r.json")["warnings"][0]
     assert run("qa", "a.mha", "cat.mha", "--regions", "rois.toml") == 2
 
 

@@ -18,10 +18,11 @@ from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import require_report_path, save_report
 from ctstudio.formats.reports.data import open_history, open_past
 from ctstudio.formats.volume_file import open_volume
+from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import Placement, Setup
 from ctstudio.qa.report import Listing, Number, Report
-from ctstudio.qa.reports import phantom_report, region_report, with_comparison
+from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
 from ctstudio.qa.survey import Survey
 from ctstudio.qa.treatment import path_length_report
@@ -77,7 +78,7 @@ def qa(options: Namespace) -> int:
         survey = Survey(volumes[0])
         report = phantom_report(survey, _setup(survey, options), reference)
     if len(volumes) > 1:
-        report = with_comparison(report, [(volume, reference) for volume in volumes])
+        report = with_comparison(report, volumes[1:], reference)
     report = with_history(report, baseline, history)
     if options.save_table:
         if report.density_table is None:

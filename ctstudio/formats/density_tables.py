@@ -10,10 +10,10 @@ from ctstudio.formats.material_table import compose, composition_cells
 from ctstudio.formats.table import Table, read_table, write_table
 from ctstudio.qa.phantom import Plug
 
-LARGEST_DENSITY = 25.0
+LARGEST_DENSITY, LEAST_SPAN_HU = 25.0, 100
 WATER_ELECTRONS_E23_CM3 = 3.343
 _HEADINGS = {
-    "electron-density": ("relative_electron", "rel_electron", "electron", "red"),
+    "electron-density": ("relative_electron", "rel_electron", "electron", "red", "rho_e", "ρe", "ρ_e"),
     "mass-density": ("mass_density", "physical_density", "density", "specific_gravity"),
     "stopping-power": ("stopping", "relative_stopping", "spr", "rsp"),
     "hu": ("hu", "ct_number", "hounsfield"),
@@ -49,6 +49,8 @@ def open_density_table(path: Path) -> DensityTable:
             raise table.lacks(f"hu, and {_COLUMNS}")
         if len(set(columns["hu"])) < len(table.rows):
             raise InputError("gives one CT number twice")
+        if max(columns["hu"]) - min(columns["hu"]) < LEAST_SPAN_HU:
+            raise InputError(f"its CT numbers span under {LEAST_SPAN_HU} HU; write them without marks for thousands")
         return DensityTable(name=path.name, hu=columns.pop("hu"), columns=columns)
 
 

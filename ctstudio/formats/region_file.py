@@ -34,6 +34,8 @@ def open_regions(path: Path) -> tuple[Roi, ...]:
         for place, table in tables(top, "regions", REGION_KEYS):
             with blame(section=place):
                 rois.append(read_region(table))
+                if any(roi.name == rois[-1].name for roi in rois[:-1]):
+                    raise InputError(f"another region is called '{rois[-1].name}'", field="name")
         if not rois:
             raise InputError("there are none", field="regions")
         return tuple(rois)

@@ -65,6 +65,7 @@ def _changes(report: Report, baseline: Past) -> Section:
         for one in section.measures
         if (old := baseline.reading(section.title, one.name)) and old.value is not None
     ]
+    decisive = tuple(f"{section.title}: " for section in report.sections if section.is_decisive)
     now = {(section.title, one.name) for section in report.sections for one in section.measures}
     lost = [f"{old.test}: {old.name}" for old in baseline.readings if (old.test, old.name) not in now]
     return Section(
@@ -74,6 +75,7 @@ def _changes(report: Report, baseline: Past) -> Section:
             "by a share of the baseline's."
         ),
         measures=measures,
+        is_decisive=any(one.verdict and one.name.startswith(decisive) for one in measures),
         listings=[listed(measures, "Baseline")] * bool(measures),
         warnings=[f"In the baseline, and not measured now: {', '.join(lost)}."] * bool(lost),
     )
@@ -84,27 +86,36 @@ def _allowed(measure: Measure, old: Reading) -> float:
     return or_nan(old.allowed_change) if math.isnan(measure.tolerance) else measure.tolerance
 
 
+def _limit(measure: Measure) -> float:
+    return measure.allowed_change if math.isnan(measure.tolerance) else measure.tolerance
+
+
+def _trend(test: str, measure: Measure, now: float, earlier: Sequence[Past]) -> Curve:
+    readings = ((seconds_of(past.when), past.reading(test, measure.name)) for past in earlier)
+    seconds, values = zip(
+        *sorted([*((when, or_nan(old.value)) for when, old in readings if old), (now, measure.value)]), strict=True
+    )
+    first = next((value for value in values if not math.isnan(value)), math.nan)
+    return Curve(measure.name, seconds, [value - first for value in values], "joined")
+
+
 def _trends(report: Report, earlier: Sequence[Past]) -> Section:
-    when = report.volumes[0].acquired or report.made
     alike = sorted((one for one in earlier if not one.mismatch(report)), key=lambda one: seconds_of(one.when))
-    charts = []
+    now, charts = seconds_of(report.volumes[0].acquired or report.made), []
     for section in report.sections:
-        by_unit: dict[str, list[Curve]] = {}
-        for one in section.measures:
-            if not math.isnan(one.tolerance) or not math.isnan(one.allowed_change):
-                points = [
-                    (seconds_of(past.when), or_nan(old.value))
-                    for past in alike
-                    if (old := past.reading(section.title, one.name))
-                ]
-                seconds, values = zip(*sorted([*points, (seconds_of(when), one.value)]), strict=True)
-                first = next((value for value in values if not math.isnan(value)), math.nan)
-                curve = Curve(one.name, seconds, [value - first for value in values], "joined")
-                by_unit.setdefault(one.unit, []).append(curve)
-        charts += [
-            Chart("Date", f"Change since the first{unit and f' ({unit})'}", curves, is_dated=True, title=section.title)
-            for unit, curves in by_unit.items()
-        ]
+        limited = [one for one in section.measures if not math.isnan(_limit(one))]
+        for unit in dict.fromkeys(one.unit for one in limited):
+            measures = [one for one in limited if one.unit == unit]
+            curves = [_trend(section.title, one, now, alike) for one in measures]
+            limit, ends = min(map(_limit, measures)), sorted([now, *(seconds_of(one.when) for one in alike)])
+            band = Curve(
+                "Tightest limit",
+                [ends[0], ends[-1], ends[-1], ends[0], ends[-1]],
+                [limit, limit, math.nan, -limit, -limit],
+                "dashed",
+            )
+            label = f"Change since the first{unit and f' ({unit})'}"
+            charts.append(Chart("Date", label, [*curves, band], is_dated=True, title=section.title))
     rows = [(past.file, past.when[:16].replace("T", " ")) for past in alike]
     return Section(
         title=TRENDS,

@@ -1,4 +1,4 @@
-"""What any set of regions gives a report: their table, their pictures, and several volumes side by side."""
+"""What any set of regions gives a report: their table, their chart and their pictures."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,8 @@ from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import PLANE_AXES
-from ctstudio.analysis.statistics import Statistics, measure_all
+from ctstudio.analysis.statistics import Statistics
 from ctstudio.analysis.windows import Levels, water_excess, window_levels
-from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.qa.report import (
     Chart,
@@ -28,7 +27,6 @@ from ctstudio.qa.report import (
 )
 
 REGION_COLUMNS = ("Region", "Mean", "SD", "CV %", "Reference", "Bias", "RMSE", "CNR", "Tolerance", "Verdict")
-COMPARED = {"RMSE": "rmse", "Bias": "bias", "Mean": "mean", "SD": "sd", "CNR": "cnr"}
 MOST_IMAGES = 4
 MIXED_SD = 0.04  # of water, and several times the other regions' SD
 
@@ -72,6 +70,7 @@ def region_section(title: str, volume: Volume, rois: Sequence[Roi], figures: Seq
         ],
         charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] * bool(np.isfinite(biases).any()),
         warnings=_doubts(pairs, volume),
+        is_decisive=True,
     )
 
 
@@ -89,34 +88,6 @@ def region_image(
         volume.label,
         [overlay for overlay in overlays if overlay.lines],
         axis_names=(f"{'zyx'[vertical]} (mm)", f"{'zyx'[horizontal]} (mm)"),
-    )
-
-
-def comparison_section(
-    rois: Sequence[Roi], volumes: Sequence[tuple[Volume, Volume | None]], figure: str = "RMSE"
-) -> Section:
-    """One figure for each region and volume. Each volume comes with its reference volume, if it has one."""
-    first = volumes[0][0]
-    if odd := next((volume for volume, _ in volumes if volume.label != first.label), None):
-        raise InputError(f"'{first.name}' holds {first.label} and '{odd.name}' {odd.label}; compare one quantity")
-    values = np.array([[getattr(one, COMPARED[figure]) for one in measure_all(rois, *pair)] for pair in volumes])
-    form = ".1f" if figure == "CNR" else f"{'+' * (figure == 'Bias')}z.{decimals_of(first)}f"
-    names = [volume.name for volume, _ in volumes]
-    names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
-    rows: list[Sequence[Entry]] = [
-        (roi.name, *(Number(value, form) for value in row)) for roi, row in zip(rois, values.T, strict=True)
-    ]
-    is_shared = np.isfinite(values).all(axis=0)
-    if figure in ("RMSE", "Bias") and is_shared.sum() > 1:
-        means = np.abs(values[:, is_shared]).mean(axis=1)
-        rows.append(("Mean" + " of sizes" * (figure == "Bias"), *(Number(mean, form.lstrip("+")) for mean in means)))
-    unit = "" if figure == "CNR" else f" ({short_unit(first)})"
-    curves = [Curve(name, range(len(rois)), row, "bars") for name, row in zip(names, values, strict=True)]
-    return Section(
-        title=f"{figure} by region and volume",
-        about=f"{first.label}, in the same regions in millimetres for every volume.",
-        listings=[Listing(("Region", *names), rows)],
-        charts=[Chart("", figure + unit, curves, [roi.name for roi in rois])] * bool(np.isfinite(values).any()),
     )
 
 

@@ -98,7 +98,10 @@ class Image:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Section:
-    """One test. `about` says how it was done or, if it has no results, why not."""
+    """One test. `about` says how it was done or, if it has no results, why not.
+
+    A report cannot pass unless a section that `is_decisive` does: uniformity alone says nothing of the densities.
+    """
 
     title: str
     about: str
@@ -107,6 +110,7 @@ class Section:
     images: Sequence[Image] = ()
     charts: Sequence[Chart] = ()
     warnings: Sequence[str] = ()
+    is_decisive: bool = False
 
     @property
     def verdict(self) -> str:
@@ -132,7 +136,7 @@ class Report:
     @property
     def verdict(self) -> str:
         verdict = worst(section.verdict for section in self.sections)
-        is_unjudged = self.rois and not any(figures.verdict for _, figures in self.rois)
+        is_unjudged = self.rois and not any(section.verdict for section in self.sections if section.is_decisive)
         return "" if verdict == PASS and is_unjudged else verdict
 
     @property

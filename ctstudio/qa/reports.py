@@ -11,7 +11,7 @@ from ctstudio.qa.checks import ct_to_density, linearity, noise, resolution, ring
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.placement import Setup
-from ctstudio.qa.regions import COMPARED, comparison_section, region_section
+from ctstudio.qa.regions import region_section
 from ctstudio.qa.report import Report, Section
 from ctstudio.qa.survey import Survey
 
@@ -33,7 +33,7 @@ def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None
         try:
             sections.append(check.run(exam))
         except NotRun as reason:
-            sections.append(Section(title=check.TITLE, about=str(reason)))
+            sections.append(Section(title=check.TITLE, about=f"Not run. {reason}"))
     return Report(
         title=f"{setup.phantom.name}: {exam.volume.name}",
         volumes=[exam.volume],
@@ -51,16 +51,3 @@ def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None 
         section = replace(section, about=f"{section.about} Where a region has no reference, it is {reference.name}.")
     pairs = list(zip(rois, figures, strict=True))
     return Report(title=f"Regions: {volume.name}", volumes=[volume], sections=[section], rois=pairs)
-
-
-def comparison_report(rois: Sequence[Roi], volumes: Sequence[tuple[Volume, Volume | None]]) -> Report:
-    sections = [comparison_section(rois, volumes, figure) for figure in COMPARED]
-    return Report(title="Regions by volume", volumes=[volume for volume, _ in volumes], sections=sections)
-
-
-def with_comparison(report: Report, volumes: Sequence[tuple[Volume, Volume | None]]) -> Report:
-    """The report's regions in each of `volumes`, of which its own is the first. Verdicts stay those of the first."""
-    rois = [roi for roi, _ in report.rois]
-    tables = [comparison_section(rois, volumes, figure) for figure in ("RMSE", "Bias", "Mean")]
-    known = [table for table in tables if table.charts][:2]
-    return replace(report, volumes=[volume for volume, _ in volumes], sections=[*report.sections, *known])

@@ -23,6 +23,7 @@ FEWEST_FREE_RODS = 3
 ROD_REACH_MM = 2.6
 SNAP_MM = 0.5
 PLAIN_RANGE = 0.3
+AT_AN_END = "The inserts lie in the volume's end slice, and may fill only part of it."
 AMBIGUOUS = (
     "The phantom's pattern fits as well another way round, and the most upright one was taken. "
     "Check the regions in the picture."
@@ -40,13 +41,16 @@ def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
         setup = _find_free(survey, phantom) if phantom.is_free else _find_fixed(survey, phantom)
     except NotFound as error:
         raise NotFound(f"{phantom.name} was not found: {error.cause}") from None
-    return replace(setup, placement=_with_direction(survey, phantom, setup.placement))
+    grid = survey.volume.grid
+    is_at_an_end = grid.shape[0] > 2 and grid.nearest_index(0, setup.placement.centre_mm[0]) in (0, grid.shape[0] - 1)
+    warnings = (*setup.warnings, *[AT_AN_END] * is_at_an_end)
+    return replace(setup, placement=_with_direction(survey, phantom, setup.placement), warnings=warnings)
 
 
 def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
     """Of those that are found, the one that says most: a pattern before free holes, and more inserts before fewer."""
     for phantom in sorted(phantoms, key=lambda one: (not _pattern(one, "hu")[0], -len(one.inserts))):
-        if phantom.inserts:  # the others would fit almost anything
+        if _pattern(phantom, "hu")[0] or (phantom.is_free and phantom.inserts):  # the others fit almost anything
             try:
                 return find_phantom(survey, phantom)
             except NotFound:

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ctstudio.analysis.path_length import Rays, path_lengths_mm
+from ctstudio.analysis.pictures import Picture
+from ctstudio.data.arrays import Mask
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.qa.report import Chart, Curve, Image, Measure, Report, Section, listed
 
 TITLE = "Water-equivalent path length"
-THROUGH_THE_OBJECT_MM = 5.0
+THROUGH_THE_OBJECT_MM, ALIGNED_MM = 5.0, 2.0
 _AXES = "Towards the gantry (mm)", "Across the beam (mm)"
 
 
@@ -61,6 +63,15 @@ def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
         measures=measures,
         listings=[listed(measures)],
         images=images,
+        warnings=_misalignment(maps, is_used),
         charts=[Chart(_AXES[1], images[-1].scale_label, [curve])],
     )
     return Report(title=TITLE, volumes=volumes, sections=[section])
+
+
+def _misalignment(maps: Sequence[Picture], is_used: Mask) -> list[str]:
+    places_mm = np.argwhere(is_used) * maps[0].pitches
+    centres_mm = [np.average(places_mm, axis=0, weights=np.maximum(one.values[is_used], 1e-9)) for one in maps]
+    apart_mm = float(np.linalg.norm(centres_mm[0] - centres_mm[-1]))
+    warning = f"The two objects' centres lie {apart_mm:.1f} mm apart across the beam. Volumes are not registered."
+    return [warning] * (apart_mm > ALIGNED_MM)

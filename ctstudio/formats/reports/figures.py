@@ -59,7 +59,9 @@ def _draw_image(figure: Figure, image: Image) -> None:
     )
     axes.set_autoscale_on(False)
     axes.yaxis.set_inverted(picture.grows_downwards)
-    figure.colorbar(shown, ax=axes, shrink=0.85, label=image.scale_label)
+    figure.colorbar(
+        shown, ax=axes, shrink=0.85, label=image.scale_label, location="bottom" if height < 0.7 * width else "right"
+    )
     axes.set(title=_short(image.title, 60), ylabel=image.axis_names[0], xlabel=image.axis_names[1])
     patch = {"facecolor": "black", "alpha": 0.65, "pad": 0.8, "linewidth": 0}
     outlined: Any = {"bbox": patch, "ha": "center", "clip_on": True, "fontsize": 7}

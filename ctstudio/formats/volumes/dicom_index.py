@@ -137,8 +137,9 @@ def _header(member: Member) -> Dataset | None:
 
 
 def _other_kind(header: Any) -> str:
-    if header.get("SOPClassUID", header.file_meta.get("MediaStorageSOPClassUID")) not in _CT_CLASSES:
-        modality = header.get("Modality")
+    """Some programs write CT slices under another class."""
+    modality, kind = header.get("Modality"), header.get("SOPClassUID", header.file_meta.get("MediaStorageSOPClassUID"))
+    if kind not in _CT_CLASSES and not (modality == "CT" and "ImagePositionPatient" in header and "Rows" in header):
         return str(modality) if modality and modality != "CT" else "other DICOM"
     return "localiser" if "LOCALIZER" in (header.get("ImageType") or ()) else ""
 

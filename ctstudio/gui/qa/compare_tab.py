@@ -2,13 +2,13 @@
 
 from functools import partial
 
+from ctstudio.analysis.roi import Roi
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import SectionView
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, card, column, label, row, splitter
 from ctstudio.gui.widgets.table import Cell, Column, Table
-from ctstudio.qa.regions import COMPARED
-from ctstudio.qa.reports import comparison_report
+from ctstudio.qa.comparison import FIGURES, Compared, comparison_report
 from ctstudio.session.document import Result, Shown, named
 
 DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
@@ -19,10 +19,12 @@ class CompareTab(Tab):
         super().__init__(page)
         self._left_out, self._keys = set[str](), list[str]()
         self.volumes = Table([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
-        self.regions = Choice(tooltip="The inserts are as they were found in the chosen volume", characters=18)
+        self.regions = Choice(
+            tooltip="Inserts lie where they were found in each volume or else in the chosen one", characters=18
+        )
         self.references = Choice(tooltip="For regions that have no typed reference or material", characters=18)
         self.figures, self.section = (
-            Segments(list(COMPARED), lambda _: self.changed.emit()),
+            Segments(FIGURES, lambda _: self.changed.emit()),
             SectionView(self.studio, "qa.compared"),
         )
         body = splitter(self.studio.preferences, "qa.compare", (card("", self.volumes), 20), (self.section.widget, 80))
@@ -44,12 +46,24 @@ class CompareTab(Tab):
         self.volumes.show_rows(
             [[Cell(one.name, is_ticked=one.key not in self._left_out, tooltip=one.name)] for one in listed]
         )
-        pairs = [(one, reference or document.truth_of(one)) for one in listed if one.key not in self._left_out]
-        volumes = [(named(one, briefly=True), named(against) if against else None) for one, against in pairs]
-        self.work_out((rois, pairs), partial(comparison_report, rois, volumes) if rois and pairs else None)
-        section = self.report.sections[list(COMPARED).index(self.figures.current)] if self.report else None
+        inputs = [
+            (one, self._rois_in(one, rois), reference or document.truth_of(one))
+            for one in listed
+            if one.key not in self._left_out
+        ]
+        compared = [
+            Compared(named(one, briefly=True), own, against.volume if against else None) for one, own, against in inputs
+        ]
+        self.work_out(inputs, partial(comparison_report, compared) if rois and inputs else None)
+        section = self.report.sections[FIGURES.index(self.figures.current)] if self.report else None
         empty = "Tick a volume." if rois else "Draw regions in the View step, or analyse a phantom, first."
         self.section.show_section(section, "Measuring…" if self.is_working else empty)
+
+    def _rois_in(self, shown: Shown, rois: tuple[Roi, ...]) -> tuple[Roi, ...]:
+        """A volume in which the same inserts were found has them in its own places."""
+        setup = self.session.document.qa.setups.get(shown.key) if self.regions.currentData() == INSERTS else None
+        own = tuple(setup.rois()) if setup else ()
+        return own if [roi.name for roi in own] == [roi.name for roi in rois] else rois
 
     def _tick(self, at: int, _is_ticked: bool) -> None:
         self._left_out ^= {self._keys[at]}

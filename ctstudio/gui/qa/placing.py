@@ -77,7 +77,7 @@ class Placing(QWidget):
             self.slider.setValue(grid.nearest_index(0, z_mm))
         self.slider.setEnabled(other is None and grid.shape[0] > 1)
         self.controls.setEnabled(setup is not None)
-        placement = setup.placement if setup else Placement(centre_mm=grid.centre_mm[:3])  # type: ignore[arg-type]
+        placement = setup.placement if setup else Placement(centre_mm=(0, 0, 0))
         texts = {"centre_mm": as_text(*placement.centre_mm[::-1]), "roll_deg": as_text(placement.roll_deg)}
         self.form.show_values(texts if setup else dict.fromkeys(texts, ""))
         self.mirrored.setChecked(placement.is_mirrored)

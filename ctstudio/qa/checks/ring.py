@@ -9,7 +9,7 @@ import scipy
 from ctstudio.analysis.roi import disc
 from ctstudio.qa.checks.exam import SKIN_MM, Exam, NotRun
 from ctstudio.qa.discs import depths_mm, distances_mm, find_body, offsets_mm, slab
-from ctstudio.qa.report import Chart, Curve, Section, listed, short_unit
+from ctstudio.qa.report import Chart, Curve, Section, listed, short_unit, worst
 
 TITLE = "Ring about the densest insert"
 LEAST_CONTRAST = 0.3
@@ -49,7 +49,7 @@ def run(exam: Exam) -> Section:
     by_sector = scipy.ndimage.mean(errors, sectors, filled)
     measures = [
         exam.in_unit("Mean error", float(errors.mean()), 0.0, exam.limits.ring),
-        exam.in_unit("Worst sector", float(by_sector[np.abs(by_sector).argmax()]), 0.0),
+        exam.in_unit("Worst sector", float(by_sector[np.abs(by_sector).argmax()]), 0.0, exam.limits.ring),
         exam.in_unit("RMS error", float(np.sqrt(np.mean(errors**2)))),
     ]
     ring = replace(disc("", (exam.z_mm, *rod.centre_mm), inner_mm + WIDTH_MM), shape="ring", inner_radius_mm=inner_mm)
@@ -59,6 +59,6 @@ def run(exam: Exam) -> Section:
         about=f"From {inner_mm:.1f} to {inner_mm + WIDTH_MM:.1f} mm about the centre of '{name}', against {against}.",
         measures=measures,
         listings=[listed(measures)],
-        images=[exam.narrow_image("Ring", exam.z_mm, [("", ring, measures[0].verdict)], level)],
+        images=[exam.narrow_image("Ring", exam.z_mm, [("", ring, worst(one.verdict for one in measures))], level)],
         charts=[Chart("Angle from +x toward +y (°)", f"Error ({short_unit(exam.volume)})", [curve])],
     )

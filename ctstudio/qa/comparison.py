@@ -1,0 +1,85 @@
+"""The same regions in several volumes, as a table and a chart for each figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.statistics import measure_all
+from ctstudio.analysis.windows import water_excess
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.qa.report import Chart, Curve, Entry, Listing, Number, Report, Section, decimals_of, short_unit
+
+FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
+MISALIGNED = 0.15  # of a region's value or of water, whichever is more
+METAL = 2.5  # times water, above which methods differ by more than that
+
+
+@dataclass(frozen=True)
+class Compared:
+    """A volume, where the regions lie in it, and the reference volume for those that have none of their own."""
+
+    volume: Volume
+    rois: Sequence[Roi]
+    reference: Volume | None = None
+
+
+def comparison_report(compared: Sequence[Compared]) -> Report:
+    """With a section for each of `FIGURES`."""
+    volumes, first = [one.volume for one in compared], compared[0].volume
+    if odd := next((volume for volume in volumes if volume.label != first.label), None):
+        raise InputError(f"'{first.name}' holds {first.label} and '{odd.name}' {odd.label}; compare one quantity")
+    measured = [measure_all(one.rois, one.volume, one.reference) for one in compared]
+    values = {name: np.array([[getattr(one, name.lower()) for one in row] for row in measured]) for name in FIGURES}
+    regions, names = [roi.name for roi in compared[0].rois], [volume.name for volume in volumes]
+    names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
+    warnings = _doubts(values["Mean"], first, regions, names)
+    sections = [replace(_section(name, values[name], first, regions, names), warnings=warnings) for name in FIGURES]
+    return Report(title="Regions by volume", volumes=volumes, sections=sections)
+
+
+def with_comparison(report: Report, others: Sequence[Volume], reference: Volume | None) -> Report:
+    """The report's regions in other volumes too, by the two most telling figures. Verdicts stay the report's own."""
+    rois = [roi for roi, _ in report.rois]
+    if not rois:
+        raise InputError("has no inserts in which to compare volumes", field="phantom")
+    more = comparison_report([Compared(volume, rois, reference) for volume in (*report.volumes, *others)])
+    known = [section for section in more.sections if section.charts][:2]
+    return replace(report, volumes=more.volumes, sections=[*report.sections, *known])
+
+
+def _section(figure: str, values: Floats, first: Volume, regions: list[str], names: list[str]) -> Section:
+    """`values` is by volume, then region."""
+    form = ".1f" if figure == "CNR" else f"{'+' * (figure == 'Bias')}z.{decimals_of(first)}f"
+    rows: list[Sequence[Entry]] = [
+        (region, *(Number(value, form) for value in row)) for region, row in zip(regions, values.T, strict=True)
+    ]
+    is_shared = np.isfinite(values).all(axis=0)
+    if figure in ("RMSE", "Bias") and is_shared.sum() > 1:
+        means = np.abs(values[:, is_shared]).mean(axis=1)
+        rows.append(("Mean" + " of sizes" * (figure == "Bias"), *(Number(mean, form.lstrip("+")) for mean in means)))
+    unit = "" if figure == "CNR" else f" ({short_unit(first)})"
+    curves = [Curve(name, range(len(regions)), row, "bars") for name, row in zip(names, values, strict=True)]
+    is_known = bool(np.isfinite(values).any())
+    needs = " No region has a background." if figure == "CNR" else " No region has a reference."
+    return Section(
+        title=f"{figure} by region and volume",
+        about=f"{first.label}." + needs * (not is_known and figure not in ("Mean", "SD")),
+        listings=[Listing(("Region", *names), rows)],
+        charts=[Chart("", figure + unit, curves, regions)] * is_known,
+    )
+
+
+def _doubts(means: Floats, first: Volume, regions: list[str], names: list[str]) -> list[str]:
+    water, excess = water_excess(first), means[0] - vacuum_value(first.quantity)
+    reach = np.where(excess > METAL * water, 0.5, MISALIGNED) * np.fmax(excess, water)
+    is_off = ~(np.abs(means[1:] - means[0]) <= reach)
+    return [
+        f"{name} differs so much from {names[0]} in {', '.join(np.array(regions)[off])} "
+        "that the object may lie elsewhere in it. Volumes are not registered."
+        for name, off in zip(names[1:], is_off, strict=True)
+        if off.any()
+    ]
