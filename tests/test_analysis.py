@@ -122,7 +122,9 @@ def test_a_tolerance_of_zero_fails_and_so_does_a_region_that_holds_nothing():
     exact = Reference(values={"hu@70": 15.001}, tolerances={"hu@70": 0.0})
     assert measure(replace(disc("", (5, 0, 0), 5), reference=exact), RAMP).verdict == "fail"
     assert measure(replace(disc("", (5, 0, 500), 5), reference=exact), RAMP).verdict == "fail"
+    assert measure(replace(disc("", (5, 0, 500), 5), reference=replace(exact, values={})), RAMP, RAMP).verdict == "fail"
     assert measure(disc("", (5, 0, 0), 5), RAMP).verdict == ""
+    assert [measure(disc("", (5, 0, x_mm), 5), RAMP).is_at_edge for x_mm in (19, 25)] == [False, True]
 
 
 def test_a_spheres_volume_spread_and_error_are_the_analytic_ones():

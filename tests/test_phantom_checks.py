@@ -78,7 +78,7 @@ def along(picture, up_mm, across_mm):
 
 @pytest.mark.parametrize(("gantry_deg", "couch_deg"), [(0, 0), (37, 0), (200, 50)])
 def test_the_path_through_a_ball_is_its_chord(gantry_deg, couch_deg):
-    (picture,) = path_lengths_mm(
+    (picture,), _ = path_lengths_mm(
         [balls((0, 0, 0, 50, 1.2), voxel_mm=(1.2, 1, 0.8))], Rays(gantry_deg=gantry_deg, couch_deg=couch_deg)
     )
     up, across = (
@@ -106,7 +106,8 @@ def test_objects_that_lie_apart_are_warned_of():
 
 def test_a_ray_that_leaves_the_grid_in_matter_is_blank_and_ct_numbers_are_refused():
     cut = balls((0, 40, 0, 40, 1.0))
-    (picture,) = path_lengths_mm([cut], Rays())
+    (picture,), _ = path_lengths_mm([cut], Rays())
     assert np.isnan(along(picture, 0, 0)) and along(picture, 0, 37) > 20
-    with pytest.raises(InputError, match="needs a table"):
+    assert "of the rays through the object leave the grid" in path_length_report([cut], Rays()).warnings[0]
+    with pytest.raises(InputError, match="until it is converted"):
         path_lengths_mm([replace(cut, quantity="hu")], Rays())

@@ -9,7 +9,7 @@ import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ctstudio import Grid, InputError, check_phantom, find_material, open_volume
+from ctstudio import AccuracyWarning, Grid, InputError, check_phantom, find_material, open_volume
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import disc
 from ctstudio.formats.phantom_file import open_phantom, save_phantom
@@ -173,7 +173,16 @@ def test_a_phantom_made_from_regions_is_found_again_in_another_quantity(tmp_path
 
 
 def test_inserts_in_the_end_slice_are_warned_of():
-    assert "end slice" in examine(catphan(z_mm=(-32, -12)), "catphan504").warnings[0]
+    report = examine(catphan(z_mm=(-32, -8)), "catphan504")
+    assert "end slice" in report.warnings[0] and report.setup.placement.centre_mm[0] == -8
+
+
+def test_two_own_phantoms_that_both_fit_are_warned_of(home):
+    (home / "phantoms").mkdir()
+    for name in ("Room 1", "Room 2"):
+        save_phantom(replace(named_phantom("catphan504"), name=name), home / "phantoms" / f"{name}.toml")
+    with pytest.warns(AccuracyWarning, match="'Room 2' fits as well as 'Room 1'"):
+        check_phantom(catphan(z_mm=(-8, 8)))
 
 
 def test_a_symmetric_pattern_is_not_passed_off_as_certain():

@@ -162,6 +162,8 @@ def test_regions_in_several_volumes_make_one_table(folder):
     save_volume(catphan("density", roll_deg=40), "turned.mha")
     assert run("qa", "a.mha", "turned.mha", "--regions", "rois.toml", "-o", "r.json") == 0
     assert "in Delrin that the object may lie elsewhere" in load("r.json")["warnings"][0]
+    assert run("qa", "a.mha", "turned.mha", "--phantom", "catphan504", "-o", "r.json") == 0
+    assert load("r.json")["tests"][-1]["tables"][0]["rows"][6] == ["Teflon", *[pytest.approx(0.005, abs=0.01)] * 2]
     assert run("qa", "a.mha", "cat.mha", "--regions", "rois.toml") == 2
 
 

@@ -42,11 +42,14 @@ class Rays:
         return np.array([towards_gantry, right, math.cos(gantry) * down - math.sin(gantry) * sideways])
 
 
-def path_lengths_mm(volumes: list[Volume], rays: Rays) -> list[Picture]:
-    """A map for each volume, along the same rays. It is NaN where a ray misses the grid or is cut short in matter."""
+def path_lengths_mm(volumes: list[Volume], rays: Rays) -> tuple[list[Picture], int]:
+    """A map for each volume, along the same rays; and how many rays were cut short in matter.
+
+    A map is NaN for those, and for rays that miss its grid.
+    """
     for volume in volumes:
         if volume.quantity not in RELATIVE_TO_WATER:
-            raise InputError(f"{volume.label} needs a table of densities before it gives a path length", field="table")
+            raise InputError(f"{volume.label} gives no path length until it is converted to density", field="table")
         if volume.quantity != volumes[0].quantity:
             raise InputError(f"{volumes[0].label} and {volume.label} cannot be compared", field="quantity")
     axes, grid = rays.axes(), volumes[0].grid
@@ -64,21 +67,25 @@ def path_lengths_mm(volumes: list[Volume], rays: Rays) -> list[Picture]:
         end_mm = min(end_mm, float(axes[2] @ rays.stop_mm))
     depths_mm = end_mm - step_mm * (np.arange(math.ceil((end_mm - start_mm) / step_mm)) + 0.5)
     if depths_mm.size < 3:
-        raise InputError("lies before the volume, so the rays never reach it", field="stop_mm")
+        raise InputError("the rays would stop before they reach the volume", field="stop_mm")
     across_mm = right_mm[:, None, None] * axes[1] + depths_mm[:, None] * axes[2]
-    return [
+    sums = [_sums(volume, up_mm[:, None] * axes[0], across_mm) * np.float32(step_mm) for volume in volumes]
+    maps = [
         Picture(
-            values=_sums(volume, up_mm[:, None] * axes[0], across_mm) * np.float32(step_mm),
+            values=np.where(np.isinf(one), np.nan, one),
             corner=(low_mm[0], low_mm[1]),
             pitches=(pitches_mm[0], pitches_mm[1]),
             grows_downwards=False,
+            is_to_scale=bool(counts.min() > 1),  # one slice would be a hairline
             letters="".join(_side(sign * axes[at]) for at, sign in ((1, -1), (1, 1), (0, 1), (0, -1))),
         )
-        for volume in volumes
+        for one in sums
     ]
+    return maps, int(np.isinf(sums).any(axis=0).sum())
 
 
 def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
+    """Infinite for a ray that is cut short."""
     sums = np.empty((len(rows_mm), len(across_mm)), np.float32)
 
     def work(start: int, stop: int) -> None:
@@ -87,7 +94,7 @@ def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
             is_outside = np.isnan(values)
             at_face = is_outside[:, 1:] != is_outside[:, :-1]
             is_cut = (at_face & (np.fmax(values[:, 1:], values[:, :-1]) > MATTER)).any(axis=1)
-            sums[row] = np.where(is_cut | is_outside.all(axis=1), np.nan, np.nansum(values, axis=1, dtype=float))
+            sums[row] = np.select([is_cut, is_outside.all(axis=1)], [np.inf, np.nan], np.nansum(values, axis=1))
 
     in_ranges(work, len(rows_mm))
     return sums

@@ -41,10 +41,13 @@ class Reference:
         return self.material.quantity(volume.quantity, volume.energy_kev)
 
     def with_typed(self, text: str, volume: Volume) -> "Reference":
-        """A number in the volume's unit, a material's name, or nothing."""
+        """A number in the volume's unit, a material's name, or nothing, which takes back the number first."""
+        if not text.strip():
+            values = {key: value for key, value in self.values.items() if key != quantity_key(volume)}
+            return replace(self, values=values, material=None if values == self.values else self.material)
         if NUMBER.fullmatch(plain_text(text).strip()):
             return replace(self, values=self.values | {quantity_key(volume): parse_number(text)})
-        return replace(self, values={}, material=find_material(text) if text.strip() else None)
+        return replace(self, values={}, material=find_material(text))
 
     def with_tolerance(self, text: str, volume: Volume) -> "Reference":
         """A number in the volume's unit, a percentage of the reference, or nothing."""
@@ -52,6 +55,8 @@ class Reference:
         if not text:
             return replace(self, tolerances={})
         tolerance = parse_number(text.removesuffix("%"))
+        if tolerance < 0:
+            raise InputError("cannot be negative")
         if text.endswith("%"):
             if math.isnan(value := self.value_in(volume)):
                 raise InputError("a percentage needs a typed reference or a material")
@@ -86,6 +91,6 @@ def tolerance_in(tolerances: Mapping[str, float], volume: Volume) -> float:
 
 def judge(value: float, nominal: float, tolerance: float) -> str:
     """Empty where there is nothing to judge by. What should have been measured and was not has failed."""
-    if math.isnan(nominal) or math.isnan(tolerance):
+    if math.isnan(tolerance) or (math.isnan(nominal) and not math.isnan(value)):
         return ""
     return PASS if abs(value - nominal) <= tolerance else FAIL

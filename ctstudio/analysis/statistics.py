@@ -8,7 +8,8 @@ import numpy as np
 
 from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
 from ctstudio.analysis.roi import Roi, voxels_in
-from ctstudio.analysis.sampling import values_like
+from ctstudio.analysis.sampling import PLANE_AXES, values_like
+from ctstudio.data.arrays import Mask
 from ctstudio.data.volume import Volume, vacuum_value
 
 FROM_A_VOLUME = "volume"
@@ -23,6 +24,7 @@ class Statistics:
     """
 
     voxels: int
+    is_at_edge: bool = False  # of the grid, in the region's own plane
     mean: float = math.nan
     sd: float = math.nan
     cv_percent: float = math.nan
@@ -63,6 +65,9 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
     excess = mean - vacuum_value(volume.quantity)
     return replace(
         figures,
+        is_at_edge=any(
+            _touches(box[axis], inside, axis, volume.grid.shape[axis]) for axis in PLANE_AXES[roi.plane][1:]
+        ),
         mean=mean,
         sd=sd,
         cv_percent=100 * sd / excess if excess > sd else math.nan,
@@ -79,3 +84,8 @@ def measure_all(rois: Sequence[Roi], volume: Volume, reference: Volume | None = 
         one if one is background else replace(one, cnr=abs(one.mean - background.mean) / background.sd)
         for one in figures
     ]
+
+
+def _touches(span: slice, inside: Mask, axis: int, count: int) -> bool:
+    ends = [at for at, is_end in ((0, span.start == 0), (-1, span.stop == count)) if is_end]
+    return count > 1 and any(inside.take(at, axis).any() for at in ends)

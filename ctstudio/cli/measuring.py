@@ -20,7 +20,7 @@ from ctstudio.formats.reports.data import open_history, open_past
 from ctstudio.formats.volume_file import open_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
-from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.placement import ASSIGNED, Placement, Setup
 from ctstudio.qa.report import Listing, Number, Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
@@ -104,7 +104,11 @@ def wepl(options: Namespace) -> None:
     rays = Rays(
         gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
     )
-    report = path_length_report(volumes, rays)
+    try:
+        report = path_length_report(volumes, rays)
+    except InputError as error:
+        error.field = {"table": "--table", "stop_mm": "--stop-mm"}.get(error.field, error.field)
+        raise
     if options.map:
         save_map(report.sections[0].images[-1].picture, options.map)
     _deliver(report, options.output, options.map)
@@ -164,7 +168,7 @@ def _setup(survey: Survey, options: Namespace) -> Setup:
             setup = certified(setup, open_certificate(options.certificate), options.certificate.name)
     with blame(field="--assign"):
         for hole, _, plug in (text.partition("=") for text in options.assign):
-            setup = replace(setup, phantom=setup.phantom.with_plug(parse_count(hole) - 1, setup.phantom.plug(plug)))
+            setup = setup.edited(setup.phantom.with_plug(parse_count(hole) - 1, setup.phantom.plug(plug)), ASSIGNED)
     return setup
 
 

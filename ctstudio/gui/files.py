@@ -243,7 +243,7 @@ class Files(QObject):
 
     def _mention_orphans(self) -> None:
         """Once, for those who open a file directly, and never see the first screen."""
-        if not self._has_mentioned_orphans and self._session.document.is_open and (found := self.orphans()):
+        if not self._has_mentioned_orphans and self._session.is_open and (found := self.orphans()):
             where = "File > Recover unsaved work"
             self._studio.said.emit(
                 "warning", f"CT Studio stopped with unsaved work on '{found[0].label.title}'. See {where}."

@@ -72,7 +72,7 @@ class Menus(QObject):
         edit, run, view, about = map(self._menu, ("&Edit", "&Run", "&View", "&Help"))
         is_open, is_running = partial(_is_open, window), lambda: session.queue.current
         # Always enabled while there is work: what is being typed becomes undoable only when the command takes it.
-        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", lambda: is_open() or session.history.undoable)
+        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", is_open)
         self._add(edit, "&Redo", session.redo, Keys.Redo, "redo", lambda: session.history.redoable)
         self.actions["Redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
         self._add(run, "&Reconstruct", window.reconstruct, "Ctrl+R", "play", lambda: session.loaded)
@@ -172,4 +172,4 @@ class Menus(QObject):
 
 
 def _is_open(window: "MainWindow") -> bool:
-    return window.studio.session.document.is_open
+    return window.studio.session.is_open

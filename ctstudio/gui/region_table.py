@@ -39,8 +39,16 @@ def region_rows(
     rows = []
     for at, (roi, figures) in enumerate(pairs):
         about = f"{at + 1}. {roi.name}: {roi.shape}, with {figures.voxels:,} voxels of this volume"
+        is_doubtful = figures.is_at_edge or not figures.voxels
+        about += ". It reaches the edge of the volume, and may be cut off" * figures.is_at_edge
         cells = [
-            Cell(roi.name, is_editable=True, swatch=theme.series_colour(at) * has_swatches, tooltip=about),
+            Cell(
+                roi.name,
+                is_editable=True,
+                tone="warning" * is_doubtful,
+                swatch=theme.series_colour(at) * has_swatches,
+                tooltip=about,
+            ),
             *(Cell(str(one), one.value, tone="faint" * math.isnan(one.value)) for one in region_cells(figures, volume)),
             Cell(figures.verdict, tone=TONES.get(figures.verdict, "")),
         ]
@@ -50,7 +58,8 @@ def region_rows(
         elif source == FROM_A_VOLUME:
             source = "the mean of the compared volume, or of the truth"
         cells[REFERENCE] = replace(cells[REFERENCE], is_editable=True, tooltip=source)
-        cells[TOLERANCE] = replace(cells[TOLERANCE], is_editable=True)
+        tone = "faint" * (not figures.verdict)
+        cells[TOLERANCE] = replace(cells[TOLERANCE], is_editable=True, tone=tone)
         if roi.is_background:
             cells[TOLERANCE - 1] = Cell("base", tone="faint", tooltip="this is the background region")
         rows.append(cells)

@@ -3,6 +3,8 @@
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QButtonGroup, QFrame, QLabel, QProgressBar, QPushButton
 
+from ctstudio.analysis.reference import FAIL
+from ctstudio.data.errors import InputError
 from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
@@ -88,6 +90,7 @@ class Sidebar(QFrame):
         self.setLayout(layout)
         self.setFixedWidth(WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
         studio.changed.connect(self._refresh)
+        studio.judged.connect(self._show_qa)
         studio.progressed.connect(self._show_progress)
 
     def _refresh(self) -> None:
@@ -95,9 +98,7 @@ class Sidebar(QFrame):
         waiting = Readiness("Checking…" if document.recipe else "Needs a scan", is_idle=True)
         for step in INPUT_STEPS:
             self.steps[step].show_readiness(self._studio.readiness(step) or waiting)
-        shown = document.shown_or_latest(self._studio.chosen_key)
-        setup = shown and document.qa.setups.get(shown.key)
-        self.steps["QA"].show_readiness(Readiness(setup.phantom.name if setup else "Phantoms, reports", is_idle=True))
+        self._show_qa()
         if document.runs:
             current = next((run for run in reversed(document.runs) if not document.changes_since(run)), None)
             latest, is_stale = current or document.runs[-1], current is None
@@ -110,6 +111,17 @@ class Sidebar(QFrame):
         else:
             self.steps["View"].show_readiness(Readiness("No result yet", is_idle=True))
         self._show_progress()
+
+    def _show_qa(self) -> None:
+        document = self._studio.session.document
+        shown = document.shown_or_latest(self._studio.chosen_key)
+        setup = document.qa.setups.get(shown.key) if shown else None
+        inputs, verdict = self._studio.verdicts.get(shown.key if shown else "", (None, ""))
+        verdict *= inputs == (setup, document.qa.baseline)
+        problem = InputError("It is out of tolerance") if verdict == FAIL else None
+        self.steps["QA"].show_readiness(
+            Readiness(setup.phantom.name if setup else "Phantoms, reports", problem, is_idle=not verdict)
+        )
 
     def _show_progress(self) -> None:
         queue = self._studio.session.queue

@@ -31,6 +31,7 @@ class Studio(QObject):
     progressed = pyqtSignal()
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
+    judged = pyqtSignal()
     volume_added = pyqtSignal()
 
     def __init__(self, parent: QObject) -> None:
@@ -40,6 +41,7 @@ class Studio(QObject):
         self.review: Review | None = None
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
+        self.verdicts: dict[str, tuple[object, str]] = {}  # of the last QA of each volume, with its inputs
         self.folder = Path.cwd()  # where file dialogs start
         self.activities: list[tuple[str, bool]] = []  # slow actions in hand, and whether each bars editing
         self._reviewer, self._reviews, self._actions = Reviewer(), Worker(self), Worker(self)
@@ -126,6 +128,11 @@ class Studio(QObject):
         if key != self.chosen_key:
             self.chosen_key = key
             self.changed.emit()
+
+    def note_verdict(self, key: str, inputs: object, verdict: str) -> None:
+        if self.verdicts.get(key) != (inputs, verdict):
+            self.verdicts[key] = inputs, verdict
+            self.judged.emit()
 
     def stop(self) -> None:
         self._review_timer.stop()

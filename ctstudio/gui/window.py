@@ -75,8 +75,8 @@ class MainWindow(QMainWindow):
         command()
 
     def can_show(self, step: str) -> bool:
-        document = self.studio.session.document
-        return bool(document.recipe) or (document.is_open and not PAGES[step].needs_scan)
+        session = self.studio.session
+        return bool(session.document.recipe) or (session.is_open and not PAGES[step].needs_scan)
 
     def show_step(self, step: str) -> None:
         self.banner.show_messages([])
@@ -173,7 +173,7 @@ class MainWindow(QMainWindow):
 
     def _refresh(self) -> None:
         studio, title = self.studio, self.files.title
-        is_open = studio.session.document.is_open
+        is_open = studio.session.is_open
         self.setWindowTitle(f"{title}[*] – CT Studio" if is_open else "CT Studio[*]")
         self.setWindowModified(studio.session.is_modified)
         self.sidebar.setVisible(is_open)

@@ -11,7 +11,9 @@ from ctstudio.analysis.windows import water_excess
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.qa.regions import against, doubts
 from ctstudio.qa.report import Chart, Curve, Entry, Listing, Number, Report, Section, decimals_of, short_unit
+from ctstudio.qa.search import followed
 
 FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
 MISALIGNED = 0.15  # of a region's value or of water, whichever is more
@@ -36,8 +38,12 @@ def comparison_report(compared: Sequence[Compared]) -> Report:
     values = {name: np.array([[getattr(one, name.lower()) for one in row] for row in measured]) for name in FIGURES}
     regions, names = [roi.name for roi in compared[0].rois], [volume.name for volume in volumes]
     names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
-    warnings = _doubts(values["Mean"], first, regions, names)
-    sections = [replace(_section(name, values[name], first, regions, names), warnings=warnings) for name in FIGURES]
+    warnings, references = _misalignment(values["Mean"], first, regions, names), dict[str, None]()
+    for name, one, row in zip(names, compared, measured, strict=True):
+        warnings += [f"{name}: {text}" for text in doubts(list(zip(one.rois, row, strict=True)), one.volume)]
+        references[against(row, one.reference)] = None
+    sections = [_section(name, values[name], first, regions, names) for name in FIGURES]
+    sections = [replace(one, about=" ".join([one.about, *references]).strip(), warnings=warnings) for one in sections]
     return Report(title="Regions by volume", volumes=volumes, sections=sections)
 
 
@@ -46,7 +52,8 @@ def with_comparison(report: Report, others: Sequence[Volume], reference: Volume 
     rois = [roi for roi, _ in report.rois]
     if not rois:
         raise InputError("has no inserts in which to compare volumes", field="phantom")
-    more = comparison_report([Compared(volume, rois, reference) for volume in (*report.volumes, *others)])
+    theirs = [Compared(one, followed(report.setup, one).rois() if report.setup else rois, reference) for one in others]
+    more = comparison_report([Compared(report.volumes[0], rois, reference), *theirs])
     known = [section for section in more.sections if section.charts][:2]
     return replace(report, volumes=more.volumes, sections=[*report.sections, *known])
 
@@ -73,7 +80,7 @@ def _section(figure: str, values: Floats, first: Volume, regions: list[str], nam
     )
 
 
-def _doubts(means: Floats, first: Volume, regions: list[str], names: list[str]) -> list[str]:
+def _misalignment(means: Floats, first: Volume, regions: list[str], names: list[str]) -> list[str]:
     water, excess = water_excess(first), means[0] - vacuum_value(first.quantity)
     reach = np.where(excess > METAL * water, 0.5, MISALIGNED) * np.fmax(excess, water)
     is_off = ~(np.abs(means[1:] - means[0]) <= reach)

@@ -61,7 +61,14 @@ def as_arranged(name: str, setup: Setup, survey: Survey) -> Phantom:
         elif phantom.is_free:
             insert = replace(insert, rod_mm=insert.roi.centre_mm[1:], contrast=0.0)
         inserts.append(insert)
-    return replace(phantom, name=name, inserts=tuple(inserts), is_free=False, hole=None)
+    return replace(
+        phantom,
+        name=name,
+        source=" ".join([phantom.source, *setup.edits]).strip(),
+        inserts=tuple(inserts),
+        is_free=False,
+        hole=None,
+    )
 
 
 def _rod_about(roi: Roi, picture: Picture) -> Disc | None:

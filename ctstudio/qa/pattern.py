@@ -15,6 +15,7 @@ ROLLS_DEG = np.arange(-180.0, 180.0, 2.0)
 SHIFTS_MM = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).astype(float)  # from the body's centre
 TIE = 0.04  # of the score, which is 1 for a perfect match
 DISTINCT_ROLLS, MOST_RIVALS = 13, 16
+CLEAR_OF_AN_END_MM = 7.0
 TYPICAL_KEV = 70.0
 
 
@@ -57,7 +58,10 @@ def match_pattern(
 
 
 def middle_of_rods(survey: Survey, best: Layer, rods: list[Insert], placement: Placement) -> float:
-    """The slice half way between those in which the rods fade to half their contrast, or the body ends."""
+    """The slice half way between those in which the rods fade to half their contrast, or the body ends.
+
+    Where the volume ends first, the slice keeps clear of the one end of the rods that is seen.
+    """
     places_mm = np.array([placement.rod(rod) for rod in rods])
 
     def seen(layer: Layer) -> Floats:
@@ -66,7 +70,7 @@ def middle_of_rods(survey: Survey, best: Layer, rods: list[Insert], placement: P
         )
         return np.clip(np.concatenate(list(parts)), -1, 1)
 
-    pattern, ends_mm = seen(best), []
+    pattern, ends_mm, grid = seen(best), [], survey.volume.grid
     for step_mm in (-survey.thickness_mm, survey.thickness_mm):
         z_mm, strength = best.z_mm, pattern @ pattern
         half = strength / 2
@@ -74,8 +78,10 @@ def middle_of_rods(survey: Survey, best: Layer, rods: list[Insert], placement: P
             z_mm, strength = layer.z_mm, pattern @ seen(layer)
         beyond = pattern @ seen(layer) if layer and layer.z_mm != z_mm else 0.0
         ends_mm.append(z_mm + step_mm * (strength - half) / np.maximum(strength - beyond, 1e-12))
-    grid = survey.volume.grid
-    return float(grid.centres_mm(0)[grid.nearest_index(0, float(np.mean(ends_mm)))])
+    is_cut = np.abs(np.subtract(ends_mm, grid.bounds_mm(0))) < survey.thickness_mm / 2
+    inwards_mm = max((ends_mm[1] - ends_mm[0]) / 2, CLEAR_OF_AN_END_MM * (is_cut[0] != is_cut[1]))
+    z_mm = float(ends_mm[1] - inwards_mm if is_cut[0] else ends_mm[0] + inwards_mm)
+    return float(grid.centres_mm(0)[grid.nearest_index(0, z_mm)])
 
 
 def fit_placement(placement: Placement, own_mm: Floats, found_mm: Floats) -> Placement:

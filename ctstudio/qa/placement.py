@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 from ctstudio.analysis.roi import Roi, turned
 from ctstudio.analysis.sampling import Point
 from ctstudio.data.arrays import require_finite
+from ctstudio.data.errors import require_within
 from ctstudio.qa.phantom import Insert, Phantom, Place
+
+FARTHEST_MM = 20_000.0
+ASSIGNED, TYPED = "Plugs were assigned by the user.", "Names, references or tolerances were typed by the user."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +25,8 @@ class Placement:
     is_reversed: bool = False
 
     def __post_init__(self) -> None:
-        require_finite(self.centre_mm, "centre_mm")
+        for place_mm in self.centre_mm:
+            require_within(place_mm, -FARTHEST_MM, FARTHEST_MM, "centre_mm")
         require_finite(self.roll_deg, "roll_deg")
 
     def __str__(self) -> str:
@@ -66,6 +71,21 @@ class Setup:
     placement: Placement
     is_by_hand: bool = False
     warnings: tuple[str, ...] = ()
+    edits: tuple[str, ...] = ()  # how the inserts' values have come to differ from those of the phantom's file
+
+    def edited(self, phantom: Phantom, how: str) -> "Setup":
+        return replace(self, phantom=phantom, edits=tuple(dict.fromkeys([*self.edits, how])))
+
+    def with_values_of(self, old: "Setup") -> "Setup":
+        """Keep what the user has said of the inserts, if this is the same phantom found anew."""
+        ours, theirs = self.phantom, old.phantom
+        if not old.edits or (ours.name, len(ours.inserts)) != (theirs.name, len(theirs.inserts)):
+            return self
+        inserts = tuple(
+            replace(new, roi=replace(new.roi, name=kept.name, reference=kept.roi.reference))
+            for new, kept in zip(ours.inserts, theirs.inserts, strict=True)
+        )
+        return replace(self, phantom=replace(ours, inserts=inserts, plugs=theirs.plugs), edits=old.edits)
 
     def rois(self) -> list[Roi]:
         """Each with its own tolerance or else the phantom's."""

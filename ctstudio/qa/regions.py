@@ -9,9 +9,10 @@ from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import PLANE_AXES
-from ctstudio.analysis.statistics import Statistics
+from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
 from ctstudio.analysis.windows import Levels, water_excess, window_levels
 from ctstudio.data.volume import Volume
+from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.report import (
     Chart,
     Curve,
@@ -69,7 +70,7 @@ def region_section(title: str, volume: Volume, rois: Sequence[Roi], figures: Seq
             for plane, at, index in list(slices)[:MOST_IMAGES]
         ],
         charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] * bool(np.isfinite(biases).any()),
-        warnings=_doubts(pairs, volume),
+        warnings=[*doubts(pairs, volume), *_unjudged(pairs, volume)],
         is_decisive=True,
     )
 
@@ -91,6 +92,15 @@ def region_image(
     )
 
 
+def against(figures: Sequence[Statistics], reference: Volume | None) -> str:
+    """Which regions are judged by a volume, as a sentence; empty if none is."""
+    count = sum(one.reference_source == FROM_A_VOLUME for one in figures)
+    if not (reference and count):
+        return ""
+    which = "" if count == len(figures) else " of regions with none of their own"
+    return f"The reference{which} is {reference.name}."
+
+
 def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
     """A short line above and below each bar."""
     spans = [(at, sign * tolerance) for sign in (1, -1) for at, tolerance in enumerate(tolerances)]
@@ -99,17 +109,29 @@ def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
     ]
 
 
-def _doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+def doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
     spreads = [one.sd for _, one in pairs if one.voxels > 1]
     mixed_sd = max(MIXED_SD * water_excess(volume), 4 * float(np.median(spreads or [0])))
-    is_any_judged = any(one.verdict for _, one in pairs)
     kinds = {
         "Outside the volume, or too small for its voxels": [roi.name for roi, one in pairs if not one.voxels],
+        "At the edge of the volume, so perhaps cut off": [roi.name for roi, one in pairs if one.is_at_edge],
         "Not uniform inside, so perhaps across an edge": [
             roi.name for roi, one in pairs if one.sd > mixed_sd and not one.cv_percent < 100 * MIXED_SD
         ],
-        f"Not judged, for want of a reference in {volume.label}": [
-            roi.name for roi, one in pairs if is_any_judged and math.isnan(one.reference_mean) and not roi.is_background
-        ],
     }
     return [f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names]
+
+
+def _unjudged(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+    """Those that a verdict on the others might be taken to cover, and holes that wait for their plugs."""
+    unknown = [
+        (at, roi.name)
+        for at, (roi, one) in enumerate(pairs)
+        if math.isnan(one.reference_mean) and not roi.is_background
+    ]
+    names = [name for at, name in unknown if name != hole_name(at)]
+    holes = (
+        f"{len(unknown) - len(names)} of {len(pairs)} holes have no plug assigned, so they are measured and not judged."
+    )
+    others = f"Not judged, for want of a reference in {volume.label}: {', '.join(names)}."
+    return [holes] * (len(unknown) > len(names)) + [others] * bool(names and any(one.verdict for _, one in pairs))

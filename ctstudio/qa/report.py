@@ -156,7 +156,7 @@ class Report:
     def headline(self) -> str:
         verdicts = [one.verdict for section in self.sections for one in section.measures if one.verdict]
         if self.verdict == FAIL:
-            return f"Failed: {verdicts.count(FAIL)} of {len(verdicts)} figures are out of tolerance."
+            return f"Failed: out of tolerance in {verdicts.count(FAIL)} of {len(verdicts)} figures."
         if self.verdict == PASS:
             return f"Passed: all {len(verdicts)} figures that have a tolerance are within it."
         return "Not judged: no region has both a reference and a tolerance." if self.rois else "Measured, not judged."
@@ -171,7 +171,10 @@ class Report:
             facts += [("Scanned", volume.acquired.replace("T", " ")), ("History", " ".join(volume.notes))]
         if setup := self.setup:
             how = "Set or corrected by hand" if setup.is_by_hand else "Found unaided"
-            facts += [("Phantom", f"{setup.phantom.name}. {setup.phantom.source}"), (how, str(setup.placement))]
+            facts += [
+                ("Phantom", " ".join([f"{setup.phantom.name}.", setup.phantom.source, *setup.edits])),
+                (how, str(setup.placement)),
+            ]
         facts.append(("Report", f"Made {self.made.replace('T', ' ')} by CT Studio {VERSION}, which is for research."))
         return [(name, text.strip()) for name, text in facts if text]
 

@@ -1,6 +1,5 @@
 """Running the tests."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,9 +8,8 @@ from ctstudio.analysis.statistics import measure_all
 from ctstudio.data.volume import Volume
 from ctstudio.qa.checks import ct_to_density, linearity, noise, resolution, ring, scale, uniformity
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.placement import Setup
-from ctstudio.qa.regions import region_section
+from ctstudio.qa.regions import against, region_section
 from ctstudio.qa.report import Report, Section
 from ctstudio.qa.survey import Survey
 
@@ -22,12 +20,7 @@ CHECKS = (linearity, uniformity, noise, resolution, scale, ring, ct_to_density)
 def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None) -> Report:
     exam = Exam(survey, setup, reference)
     inserts = region_section(INSERTS, exam.volume, exam.rois, exam.figures)
-    unknown = (at for at, figures in enumerate(exam.figures) if math.isnan(figures.reference_mean))
-    if empty := sum(exam.rois[at].name == hole_name(at) for at in unknown):
-        warning = f"{empty} of {len(exam.rois)} holes have no plug assigned, so they are measured and not judged."
-        inserts = replace(
-            inserts, warnings=[warning, *(text for text in inserts.warnings if "for want of" not in text)]
-        )
+    inserts = replace(inserts, about=" ".join([inserts.about, *setup.edits, against(exam.figures, reference)]).strip())
     sections = [inserts] * bool(exam.rois)
     for check in CHECKS:
         try:
@@ -47,7 +40,6 @@ def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None
 def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None = None) -> Report:
     figures = measure_all(rois, volume, reference)
     section = region_section("Regions", volume, rois, figures)
-    if reference:
-        section = replace(section, about=f"{section.about} Where a region has no reference, it is {reference.name}.")
+    section = replace(section, about=f"{section.about} {against(figures, reference)}".strip())
     pairs = list(zip(rois, figures, strict=True))
     return Report(title=f"Regions: {volume.name}", volumes=[volume], sections=[section], rois=pairs)

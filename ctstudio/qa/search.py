@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
 from ctstudio.qa.discs import Disc, distances_mm, fit_disc
 from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, richest_layer
 from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods
@@ -55,7 +56,19 @@ def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
                 return find_phantom(survey, phantom)
             except NotFound:
                 continue
-    raise NotFound("none of the known phantoms was recognised; name it")
+    raise NotFound("none of the known phantoms was recognised; say which it is")
+
+
+def followed(setup: Setup, volume: Volume) -> Setup:
+    """Where the same phantom lies in another volume. If that is much the same place, or unknown, nothing moves."""
+    if setup.is_by_hand:
+        return setup
+    try:
+        moved = replace(setup, placement=find_phantom(Survey(volume), setup.phantom).placement)
+    except NotFound:
+        return setup
+    off_mm = np.abs([np.subtract(a.centre_mm, b.centre_mm) for a, b in zip(setup.rois(), moved.rois(), strict=True)])
+    return moved if np.any(off_mm > (1.01 * volume.grid.voxel_mm[0], SNAP_MM, SNAP_MM)) else setup
 
 
 def first_guess(survey: Survey, phantom: Phantom) -> Setup:

@@ -14,12 +14,13 @@ from ctstudio.qa.report import Chart, Curve, Image, Measure, Report, Section, li
 
 TITLE = "Water-equivalent path length"
 THROUGH_THE_OBJECT_MM, ALIGNED_MM = 5.0, 2.0
+NOTABLE_SHARE = 0.1
 _AXES = "Towards the gantry (mm)", "Across the beam (mm)"
 
 
 def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
     """Of one volume, or of two and the first less the second. The last image is the map that was asked for."""
-    maps = path_lengths_mm(list(volumes), rays)
+    maps, cut = path_lengths_mm(list(volumes), rays)
     lengths_mm = np.array([one.values for one in maps])
     is_used = np.isfinite(lengths_mm).all(axis=0) & (lengths_mm > THROUGH_THE_OBJECT_MM).any(axis=0)
     if not is_used.any():
@@ -53,17 +54,21 @@ def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
         if rays.stop_mm is None
         else "to the plane through x {2:z.1f}, y {1:z.1f}, z {0:z.1f} mm".format(*rays.stop_mm)
     )
+    incomplete = (
+        f"{cut / (cut + is_used.sum()):.0%} of the rays through the object leave the grid in it, and are left out."
+    )
     section = Section(
         title=TITLE,
         about=(
             f"{volumes[0].label} summed along parallel rays at gantry {rays.gantry_deg:g}° and couch "
-            f"{rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object. "
-            "A ray that crosses the edge of a grid within matter is left blank."
+            f"{rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object."
+            + f" {cut:,} more cross the edge of a grid within matter, and are left blank."
+            * bool(cut)
         ),
         measures=measures,
         listings=[listed(measures)],
         images=images,
-        warnings=_misalignment(maps, is_used),
+        warnings=[*_misalignment(maps, is_used), *[incomplete] * (cut > NOTABLE_SHARE * int(is_used.sum()))],
         charts=[Chart(_AXES[1], images[-1].scale_label, [curve])],
     )
     return Report(title=TITLE, volumes=volumes, sections=[section])

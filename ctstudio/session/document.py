@@ -3,6 +3,7 @@
 import uuid
 from dataclasses import dataclass, field, replace
 
+from ctstudio.analysis.path_length import Rays
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line, rmse
 from ctstudio.data.volume import Volume
@@ -88,6 +89,7 @@ class Qa:
     setups: dict[str, Setup] = field(default_factory=dict)  # by the key of a volume
     baseline: Past | None = None
     history: tuple[Past, ...] = ()
+    rays: Rays = field(default_factory=Rays)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +103,7 @@ class Document:
 
     @property
     def is_open(self) -> bool:
-        return bool(self.recipe or self.imports)
+        return bool(self.recipe or self.imports or self.rois)
 
     @property
     def volumes(self) -> tuple[Shown, ...]:

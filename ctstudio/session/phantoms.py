@@ -1,9 +1,10 @@
 """Phantom QA by name, with the user's own phantoms beside the bundled ones."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from ctstudio.qa.phantom import Phantom, Plug
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report
-from ctstudio.qa.search import find_phantom, recognise
+from ctstudio.qa.search import NotFound, find_phantom, recognise
 from ctstudio.qa.survey import Survey
 from ctstudio.session.document import Qa, Shown, named
 from ctstudio.session.preferences import home_folder
@@ -36,14 +37,14 @@ def make_own_phantoms_folder() -> Path:
 def keep_phantom(phantom: Phantom, path: Path) -> str:
     """Save it, and give the name by which it is asked for."""
     save_phantom(phantom, path)
-    return path.stem if path.parent.resolve() == own_phantoms_folder().resolve() else str(path)
+    return path.stem if _is_own(path) else str(path)
 
 
 def known_phantoms() -> tuple[dict[str, Phantom], list[InputError]]:
     """By name, the user's first; and what is wrong with any file that could not be read."""
     phantoms, errors = {}, []
     paths = phantom_paths(own_phantoms_folder())
-    for name in sorted(paths, key=lambda name: paths[name].parent != own_phantoms_folder()):
+    for name in sorted(paths, key=lambda name: not _is_own(paths[name])):
         try:
             phantoms[name] = open_phantom(paths[name])
         except InputError as error:
@@ -62,18 +63,28 @@ def locate(survey: Survey, phantom: Phantom | None) -> Setup:
     phantoms, errors = known_phantoms()
     if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
         raise errors[0]
-    return recognise(survey, list(phantoms.values()))
+    setup = recognise(survey, list(phantoms.values()))
+    own = [phantoms[name] for name, path in phantom_paths(own_phantoms_folder()).items() if _is_own(path)]
+    for rival in own if setup.phantom.name in (one.name for one in own) else ():
+        with suppress(NotFound):
+            if rival.name != setup.phantom.name and recognise(survey, [rival]):
+                warning = f"'{rival.name}' fits as well as '{setup.phantom.name}', whose values were used."
+                setup = replace(setup, warnings=(*setup.warnings, warning))
+    return setup
 
 
 def certified(setup: Setup, lines: Sequence[Plug], file: str) -> Setup:
     """In a fixed layout, a line that names no insert is likely a slip, and leaves a nominal value in force."""
     phantom, unmatched = setup.phantom.with_certificate(lines)
     warning = f"These lines of {file} name no insert, and were not used: {', '.join(unmatched)}."
-    return replace(
-        setup,
-        phantom=replace(phantom, source=f"{phantom.source} Certificate: {file}.".strip()),
-        warnings=(*setup.warnings, *[warning] * bool(unmatched and not phantom.is_free)),
-    )
+    warnings = (*setup.warnings, *[warning] * bool(unmatched and not phantom.is_free))
+    return replace(setup.edited(phantom, f"Values are from the certificate {file}."), warnings=warnings)
+
+
+def with_earlier_values(found: Setup, own: Setup | None, others: Iterable[Setup]) -> Setup:
+    """A certificate holds for the phantom in every volume; an arrangement of plugs only where it was seen."""
+    earlier = [*(() if found.phantom.is_free else others), *filter(None, [own])]
+    return reduce(Setup.with_values_of, earlier, found)
 
 
 class Examiner:
@@ -89,7 +100,7 @@ class Examiner:
 
     def report(self, shown: Shown, setup: Setup, truth: Shown | None, qa: Qa) -> Report:
         """A baseline of another phantom does not stand in the way of this one's results."""
-        report = phantom_report(self.survey(shown), setup, truth.volume if truth else None)
+        report = phantom_report(self.survey(shown), setup, named(truth, briefly=True) if truth else None)
         if qa.baseline and (mismatch := qa.baseline.mismatch(report)):
             warning = f"The baseline was not used: {qa.baseline.file} {mismatch}."
             report = replace(report, setup=replace(setup, warnings=(*setup.warnings, warning)))
@@ -104,3 +115,7 @@ def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> R
     for text in report.warnings:
         warnings.warn(text, AccuracyWarning, stacklevel=2)
     return report
+
+
+def _is_own(path: Path) -> bool:
+    return path.parent.resolve() == own_phantoms_folder().resolve()

@@ -42,6 +42,11 @@ class Session:
         return self._scans.get(self.document.recipe.source) if self.document.recipe else None
 
     @property
+    def is_open(self) -> bool:
+        """Work stays open when its last volume is removed."""
+        return any(document.is_open for document in self.history.states)
+
+    @property
     def is_modified(self) -> bool:
         return self.document != self._saved
 
@@ -146,15 +151,18 @@ class Session:
     def add_volume(self, volume: Volume) -> Imported:
         """With nothing open, this begins new work."""
         imported = Imported(name=unused_name(volume.name, [one.name for one in self.document.volumes]), volume=volume)
-        if self.document.is_open:
+        if self.is_open:
             self.edit("Import a volume", imports=(*self.document.imports, imported))
         else:
             self.open(Document(imports=(imported,)), None, None)
         return imported
 
+    def edit_qa(self, name: str, gesture: str = "", **parts: Any) -> None:
+        self.edit(name, gesture, qa=replace(self.document.qa, **parts))
+
     def set_setup(self, name: str, key: str, setup: Setup | None, gesture: str = "") -> None:
         setups = {other: one for other, one in self.document.qa.setups.items() if other != key}
-        self.edit(name, gesture, qa=replace(self.document.qa, setups=setups | ({key: setup} if setup else {})))
+        self.edit_qa(name, gesture, setups=setups | ({key: setup} if setup else {}))
 
     def has_scan_of(self, recipe: Recipe) -> bool:
         return recipe.source in self._scans

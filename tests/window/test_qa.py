@@ -43,7 +43,7 @@ def test_one_click_finds_a_catphan_which_is_corrected_reported_and_saved(user, n
     tab, pane = page.phantom, page.phantom.placing.view.pane
     user.click(tab.analyse)
     user.wait()
-    assert tab.headline.text().startswith("Passed")
+    assert "Passed" in tab.headline.text()
     assert column(tab.section.table, "Mean")[6] == pytest.approx(1000, abs=5)
     to_file(user, tmp_path / "first.json", lambda: user.click(page.report))
     for at in range(1, len(tab.tests.rows)):
@@ -55,7 +55,7 @@ def test_one_click_finds_a_catphan_which_is_corrected_reported_and_saved(user, n
     assert "not a number" in tab.placing.form.reasons["roll_deg"].text()
     user.type(tab.placing.form, "roll_deg", "35")
     user.wait()
-    assert tab.headline.text().startswith("Failed")
+    assert "Failed" in tab.headline.text()
     user.keys("Ctrl+Z")
     user.wait()
     teflon = polar(-40, 58.7)[::-1]
@@ -113,7 +113,7 @@ def test_plugs_are_assigned_certified_and_kept_as_a_phantom(user, with_volume, h
     user.choose(tab.phantoms, "Gammex Adv")
     user.click(tab.analyse)
     user.wait()
-    assert tab.headline.text().startswith("Not judged")
+    assert "Not judged" in tab.headline.text()
     user.click_row(tab.section.table, 0)
     for name in names:
         user.choose(tab.plugs, name)
@@ -126,7 +126,44 @@ def test_plugs_are_assigned_certified_and_kept_as_a_phantom(user, with_volume, h
     assert tab.phantoms.currentText() == "Room 2" and not tab.section.table.rows
     user.click(tab.analyse)
     user.wait()
-    assert tab.headline.text().startswith("Passed") and column(tab.section.table, "Reference")[1] == 1.06
+    assert "Passed" in tab.headline.text() and column(tab.section.table, "Reference")[1] == 1.06
+
+
+def test_a_certificate_outlasts_a_search_and_a_volume_and_each_volume_keeps_its_places(user, with_volume, tmp_path):
+    with_volume(catphan(z_mm=(-20, 20)), "January")
+    page = user.step("QA")
+    tab = page.phantom
+
+    def analyse():
+        user.click(tab.analyse)
+        user.wait()
+        return column(tab.section.table, "Reference")[6], user.window.sidebar.steps["QA"].tone
+
+    assert analyse() == (1000, "good")
+    (tmp_path / "c.csv").write_text("Name,HU\nTeflon,900\n")
+    to_file(user, tmp_path / "c.csv", lambda: user.pick(tab.menus.phantom, "Load a cert"))
+    assert analyse() == (900, "error")
+    with_volume(catphan(z_mm=(-20, 20), shift_mm=(6, 0)), "February")
+    user.choose(page.volumes, "January")
+    user.click(page.questions.buttons["Compare"])
+    user.click(page.compare.figures.buttons["Mean"])
+    user.wait()
+    assert page.compare.section.table.data()[1][6][1:] == pytest.approx([1000, 1000], abs=5)
+    user.click(page.questions.buttons["Phantom"])
+    user.choose(page.volumes, "February")
+    assert analyse() == (900, "error") and "c.csv" in tab.section.about.text()
+    user.pick(tab.menus.phantom, "Analyse with the file")
+    user.wait()
+    user.type(tab.placing.form, "roll_deg", "30", then=None)
+    to_file(user, tmp_path / "r.json", lambda: user.click(page.report))
+    stored = json.loads((tmp_path / "r.json").read_text("utf-8"))
+    assert (stored["placement"]["roll_deg"], stored["rois"][6]["reference_mean"]) == (30, 1000)
+
+    user.pick(tab.menus.phantom, "Copy the inserts")
+    for one in user.document.imports:
+        user.session.remove_result(one.key)
+    with_volume(catphan(z_mm=(-4, 4)), "March")
+    assert len(user.document.rois) == 8
 
 
 def test_every_shape_is_drawn_edited_copied_saved_and_loaded(user, with_volume, tmp_path):

@@ -1,7 +1,10 @@
 """The same regions in several volumes, as one table and one chart."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
+from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import SectionView
@@ -9,6 +12,9 @@ from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, card, column, label, row, splitter
 from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.qa.comparison import FIGURES, Compared, comparison_report
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.report import Report
+from ctstudio.qa.search import followed
 from ctstudio.session.document import Result, Shown, named
 
 DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
@@ -19,10 +25,10 @@ class CompareTab(Tab):
         super().__init__(page)
         self._left_out, self._keys = set[str](), list[str]()
         self.volumes = Table([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
-        self.regions = Choice(
-            tooltip="Inserts lie where they were found in each volume or else in the chosen one", characters=18
+        self.regions = Choice(tooltip="The inserts are looked for in each volume", characters=18)
+        self.references = Choice(
+            tooltip="A region's own is its typed value or material, or else the truth", characters=18
         )
-        self.references = Choice(tooltip="For regions that have no typed reference or material", characters=18)
         self.figures, self.section = (
             Segments(FIGURES, lambda _: self.changed.emit()),
             SectionView(self.studio, "qa.compared"),
@@ -39,32 +45,46 @@ class CompareTab(Tab):
         sets = {DRAWN: document.rois, INSERTS: tuple(setup.rois()) if setup else ()}
         alike = [one for one in document.volumes if one.volume.label == shown.volume.label]
         self.regions.offer_or_first([(name, name) for name, rois in sets.items() if rois])
-        self.references.offer_or_first([("Each one's truth", ""), *((one.name, one.key) for one in alike)])
+        self.references.offer_or_first([("Their own references", ""), *((one.name, one.key) for one in alike)])
         rois, reference = sets.get(self.regions.currentData(), ()), document.shown(self.references.currentData())
         listed = [one for one in alike if one != reference and not (isinstance(one, Result) and one.record.is_truth)]
         self._keys = [one.key for one in listed]
         self.volumes.show_rows(
             [[Cell(one.name, is_ticked=one.key not in self._left_out, tooltip=one.name)] for one in listed]
         )
+        is_inserts = self.regions.currentData() == INSERTS
         inputs = [
-            (one, self._rois_in(one, rois), reference or document.truth_of(one))
+            (one, reference or document.truth_of(one), document.qa.setups.get(one.key) if is_inserts else None)
             for one in listed
             if one.key not in self._left_out
         ]
-        compared = [
-            Compared(named(one, briefly=True), own, against.volume if against else None) for one, own, against in inputs
-        ]
-        self.work_out(inputs, partial(comparison_report, compared) if rois and inputs else None)
+        make = partial(_report, inputs, rois, setup if is_inserts else None, reference is not None)
+        self.work_out(make.args, make if rois and inputs else None)
         section = self.report.sections[FIGURES.index(self.figures.current)] if self.report else None
         empty = "Tick a volume." if rois else "Draw regions in the View step, or analyse a phantom, first."
         self.section.show_section(section, "Measuring…" if self.is_working else empty)
 
-    def _rois_in(self, shown: Shown, rois: tuple[Roi, ...]) -> tuple[Roi, ...]:
-        """A volume in which the same inserts were found has them in its own places."""
-        setup = self.session.document.qa.setups.get(shown.key) if self.regions.currentData() == INSERTS else None
-        own = tuple(setup.rois()) if setup else ()
-        return own if [roi.name for roi in own] == [roi.name for roi in rois] else rois
-
     def _tick(self, at: int, _is_ticked: bool) -> None:
         self._left_out ^= {self._keys[at]}
         self.changed.emit()
+
+
+def _report(
+    inputs: Sequence[tuple[Shown, Shown | None, Setup | None]],
+    rois: Sequence[Roi],
+    setup: Setup | None,
+    overrides: bool,
+) -> Report:
+    """Inserts lie where they were found in each volume, or are found now. With `overrides`, the reference volume
+    stands in for the regions' own references."""
+    compared = []
+    for shown, reference, own in inputs:
+        placed = list(rois)
+        if setup:
+            is_same = own and [one.name for one in own.phantom.inserts] == [roi.name for roi in rois]
+            placed = (own if own and is_same else followed(setup, shown.volume)).rois()
+        placed = [replace(roi, reference=Reference()) if overrides else roi for roi in placed]
+        compared.append(
+            Compared(named(shown, briefly=True), placed, named(reference, briefly=True) if reference else None)
+        )
+    return comparison_report(compared)

@@ -1,5 +1,7 @@
 """The QA step: which volume, which question, and the report."""
 
+from datetime import date
+
 from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.gui.exports import export_report
@@ -42,11 +44,12 @@ class QaPage(Page):
             self.volumes.offer([(one.name, one.key) for one in document.volumes], shown.key)
             self._stack.setCurrentWidget(tab)
             tab.refresh(shown)
-            self.report.setEnabled(tab.report is not None)
+            self.report.setEnabled(tab.report is not None or tab.is_working)
         self.banner.show_messages(tab.messages if shown else [])
 
     def _export(self) -> None:
-        if report := self._tabs[self.questions.current].report:
-            export_report(
-                self.studio, self, f"{report.title} {(report.volumes[0].acquired or report.made)[:10]}", lambda: report
-            )
+        """The click may have ended an edit whose report is still being worked out."""
+        tab, shown = self._tabs[self.questions.current], self.session.document.shown_or_latest(self.studio.chosen_key)
+        if shown and tab.make:
+            name = f"{self.questions.current} {shown.name} {shown.volume.acquired[:10] or date.today()}"
+            export_report(self.studio, self, name, tab.make)

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from PyQt6.QtWidgets import QMenu
 
-from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
+from ctstudio.analysis.path_length import RELATIVE_TO_WATER
+from ctstudio.data.errors import InputError
 from ctstudio.data.typed import parse_number
 from ctstudio.data.volume import Volume, quantity_name
 from ctstudio.formats.density_tables import open_density_table
@@ -39,9 +41,9 @@ _MAPS = {"CSV table (*.csv)": ".csv", "TIFF image (*.tif *.tiff)": ".tif"}
 class PathTab(Tab):
     def __init__(self, page: Page) -> None:
         super().__init__(page)
-        self._rays, self.form = Rays(), StrictForm(_OPTIONS, self._edit)
+        self.form = StrictForm(_OPTIONS, self._edit)
         self._shown: Shown | None = None
-        self.others = Choice(tooltip="A second volume of the same quantity, whose path is subtracted", characters=18)
+        self.others = Choice(tooltip="A second volume of the same quantity, whose path is subtracted", characters=32)
         self.view, self.section = ImageView(""), SectionView(self.studio, "qa.paths")
         self.view.pane.setBackground(BLANK_COLOUR)
         self.conversions = QMenu(self)
@@ -59,7 +61,7 @@ class PathTab(Tab):
         self.others.activated.connect(self.changed)
 
     def refresh(self, shown: Shown) -> None:
-        self._shown, document, rays = shown, self.session.document, self._rays
+        self._shown, document, rays = shown, self.session.document, self.session.document.qa.rays
         alike = [one for one in document.volumes if one != shown and one.volume.label == shown.volume.label]
         self.others.offer_or_first([("Nothing", ""), *((one.name, one.key) for one in alike)])
         self.convert.setEnabled(shown.volume.quantity == "hu")
@@ -74,12 +76,18 @@ class PathTab(Tab):
         self.view.show_image(section.images[-1] if section else None)
         self.section.show_section(section)
 
+    def explain(self, error: BaseException) -> str:
+        if isinstance(error, InputError) and error.field in ("table", "stop_mm"):
+            return (
+                f"{error.cause[0].upper()}{error.cause[1:]}." + " Press Convert CT numbers." * self.convert.isEnabled()
+            )
+        return super().explain(error)
+
     def _edit(self, name: str, text: str) -> None:
-        if name == "stop_mm":
-            self._rays = replace(self._rays, stop_mm=parse_point(text) if text else None)
-        else:
-            self._rays = replace(self._rays, **{name: parse_number(text or "0")})  # type: ignore[arg-type]
-        self.changed.emit()
+        value: Any = (parse_point(text) if text else None) if name == "stop_mm" else parse_number(text or "0")
+        self.session.edit_qa(
+            "Change the beam", f"rays.{name}", rays=replace(self.session.document.qa.rays, **{name: value})
+        )
 
     def _convert(self, quantity: str) -> None:
         def add(volume: Volume) -> None:

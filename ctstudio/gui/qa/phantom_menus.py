@@ -40,6 +40,12 @@ class PhantomMenus:
         for menu, title, action, condition in (
             (self.phantom, "Open a phantom's file…", self._open, lambda: True),
             (self.phantom, "Load a certificate…", self._certify, lambda: tab.setup),
+            (
+                self.phantom,
+                "Analyse with the file's values",
+                lambda: tab.search(locate, keeps_values=False),
+                lambda: tab.setup and tab.setup.edits,
+            ),
             (self.phantom, "Save as my phantom…", self._save, lambda: tab.setup),
             (self.phantom, "Make a phantom from the regions…", self._make, lambda: self._session.document.rois),
             (self.phantom, "Copy the inserts to the regions", self._copy, lambda: tab.setup),
@@ -113,7 +119,11 @@ class PhantomMenus:
             if (
                 not replaces and tab.setup
             ):  # its regions stay where they are, under the name that later reports will have
-                setup = replace(tab.setup, phantom=replace(tab.setup.phantom, name=setup.phantom.name))
+                setup = replace(
+                    tab.setup,
+                    phantom=replace(tab.setup.phantom, name=setup.phantom.name, source=setup.phantom.source),
+                    edits=(),
+                )
             tab.edit("Make a phantom", setup)
             self._studio.notify(f"Wrote {path}")
 
@@ -121,8 +131,10 @@ class PhantomMenus:
 
     def _copy(self) -> None:
         if setup := self._tab.setup:
-            self._session.edit("Copy the inserts", rois=with_more(self._session.document.rois, setup.rois()))
-            self._studio.notify("The inserts are now regions in the View step.")
+            names = {insert.name for insert in setup.phantom.inserts}
+            kept = [roi for roi in self._session.document.rois if roi.name not in names]
+            self._session.edit("Copy the inserts", rois=with_more(kept, setup.rois()))
+            self._studio.notify("The inserts are now regions in the View step, in place of any of their names.")
 
     def _export_table(self) -> None:
         if self._tab.report and (table := self._tab.report.density_table):
@@ -130,7 +142,10 @@ class PhantomMenus:
 
     def _choose_baseline(self) -> None:
         self._tab.page.ask_and_read(
-            "Choose the baseline", JSON, open_past, lambda past: self._set("Choose a baseline", baseline=past)
+            "Choose the baseline",
+            JSON,
+            open_past,
+            lambda past: self._session.edit_qa("Choose a baseline", baseline=past),
         )
 
     def _choose_history(self) -> None:
@@ -139,11 +154,10 @@ class PhantomMenus:
         ]:
             work = partial(open_history, list(map(Path, names)))
             self._studio.perform(
-                "Reading the reports…", work, lambda found: self._set("Choose earlier reports", history=found)
+                "Reading the reports…",
+                work,
+                lambda found: self._session.edit_qa("Choose earlier reports", history=found),
             )
 
     def _forget(self) -> None:
-        self._set("Forget the earlier reports", baseline=None, history=())
-
-    def _set(self, name: str, **parts: object) -> None:
-        self._session.edit(name, qa=replace(self._session.document.qa, **parts))  # type: ignore[arg-type]
+        self._session.edit_qa("Forget the earlier reports", baseline=None, history=())

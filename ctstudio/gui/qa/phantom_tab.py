@@ -1,7 +1,6 @@
 """Finding a phantom, and the results of its tests."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from PyQt6.QtGui import QShowEvent
@@ -29,13 +28,13 @@ from ctstudio.gui.widgets.parts import (
 )
 from ctstudio.gui.widgets.table import Table
 from ctstudio.qa.phantom import Phantom
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import ASSIGNED, TYPED, Setup
 from ctstudio.qa.report import Listing, Report
 from ctstudio.qa.reports import INSERTS
 from ctstudio.qa.search import NotFound, first_guess
 from ctstudio.qa.survey import Survey
 from ctstudio.session.document import Shown
-from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom
+from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom, with_earlier_values
 
 START = "Press Analyse. The phantom is recognised, or choose it from the list."
 
@@ -94,14 +93,20 @@ class PhantomTab(Tab):
         self._file_errors = list(map(str, errors))
 
     def refresh(self, shown: Shown) -> None:
-        self.shown, document = shown, self.session.document
+        is_another, self.shown, document = shown != self.shown, shown, self.session.document
+        if is_another and self.setup and self.phantoms.currentData() != AUTOMATIC:
+            self.phantoms.setCurrentIndex(max(self.phantoms.findText(self.setup.phantom.name), 0))
         setup, truth, qa = self.setup, document.truth_of(shown), document.qa
         make = partial(self.examiner.report, shown, setup, truth, qa) if setup else None
         self.work_out((shown, setup, truth, qa.baseline, qa.history), make)
         if self.report or not (self.is_working and self._last and self._last[0] == shown.key):
             self._last = (shown.key, self.report) if self.report else None
         report = self._last[1] if self._last else None
-        self.headline.setText("Measuring…" if self.is_working else report.headline if report else "")
+        self.headline.setText(
+            "Measuring…" if self.is_working else f"{setup.phantom.name}. {report.headline}" if report and setup else ""
+        )
+        if self.report and setup:
+            self.studio.note_verdict(shown.key, (setup, qa.baseline), self.report.verdict)
         set_state(self.headline, "tone", TONES.get(self.report.verdict, "") if self.report else "faint")
         self._show_report(report)
         self.menus.refresh()
@@ -110,16 +115,18 @@ class PhantomTab(Tab):
         assert self.shown
         self.session.set_setup(name, self.shown.key, setup, gesture)
 
-    def search(self, find: Callable[[Survey, Phantom | None], Setup]) -> None:
+    def search(self, find: Callable[[Survey, Phantom | None], Setup], *, keeps_values: bool = True) -> None:
         """A search that fails takes the last result away too, so that no numbers stand beside its message."""
         shown, name, old = self.shown, self.phantoms.currentData(), self.setup
+        others = list(self.session.document.qa.setups.values())
         assert shown
 
         def work() -> Setup | NotFound:
             try:
-                return find(self.examiner.survey(shown), named_phantom(name))
+                found = find(self.examiner.survey(shown), named_phantom(name))
             except NotFound as error:
                 return error
+            return with_earlier_values(found, old, others) if keeps_values else found
 
         def use(found: Setup | NotFound) -> None:
             failure = (
@@ -181,7 +188,7 @@ class PhantomTab(Tab):
         """The next hole is chosen, so that a phantom is filled in one pass."""
         if (setup := self.setup) and (at := self.placing.chosen) is not None:
             plug = setup.phantom.plugs[index - 1] if index else None
-            self.edit("Assign a plug", replace(setup, phantom=setup.phantom.with_plug(at, plug)))
+            self.edit("Assign a plug", setup.edited(setup.phantom.with_plug(at, plug), ASSIGNED))
             self.section.table.selectRow(min(at + 1, len(setup.phantom.inserts) - 1))
 
     def _edit_cell(self, at: int, column: int, text: str) -> None:
@@ -189,6 +196,6 @@ class PhantomTab(Tab):
             assert self.setup and self.shown
             phantom = self.setup.phantom
             roi = edited_cell([insert.roi for insert in phantom.inserts], at, column, text, self.shown.volume)
-            self.edit("Change an insert", replace(self.setup, phantom=phantom.with_roi(at, roi), is_by_hand=True))
+            self.edit("Change an insert", self.setup.edited(phantom.with_roi(at, roi), TYPED))
 
         self.studio.attempt(change)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import Qt
@@ -130,9 +131,9 @@ class Placing(QWidget):
 
         return drag
 
-    def _place(self, name: str, gesture: str = "", **parts: object) -> None:
+    def _place(self, name: str, gesture: str = "", **parts: Any) -> None:
         if setup := self._setup:
-            placement = replace(setup.placement, **parts)  # type: ignore[arg-type]
+            placement = replace(setup.placement, **parts)
             self._edit(name, replace(setup, placement=placement, is_by_hand=True), gesture)
 
     def _edit_field(self, name: str, text: str) -> None:

@@ -1,5 +1,6 @@
 """Showing one section of a report: its words, its table, its charts and its image."""
 
+import textwrap
 from collections.abc import Sequence
 from html import escape
 
@@ -20,13 +21,14 @@ from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.qa.report import Chart, Entry, Image, Listing, Number, Section
 
 OVERLAY_COLOURS = {"pass": "#35c77a", "fail": "#ff5a4a", "": "#4db8ff"}
-BLANK_COLOUR = "#3b3a36"
+HEADER_CHARACTERS = 18
+BLANK_COLOUR, LIMIT_COLOUR = "#3b3a36", "#888f99"
 
 
 class SectionView:
     def __init__(self, studio: Studio, name: str, *below_table: Part) -> None:
         self.table, self.about, self.title = Table((), picks_one=True), label(tone="faint", wraps=True), ElidedLabel()
-        self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=22)
+        self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=34)
         self._charts: Sequence[Chart] = ()
         self.title.setObjectName("heading")
         top = row(self.title, export_button(studio, "table", None, self.table.data), grow=self.title)
@@ -58,7 +60,15 @@ class SectionView:
         is_in_legend = len(chart.curves) > 1 or chart.is_dated
         self.plot.show_series(
             [
-                Series(one.name, one.x, one.y, theme.series_colour(at), one.look, one.labels, is_in_legend)
+                Series(
+                    one.name,
+                    one.x,
+                    one.y,
+                    LIMIT_COLOUR if one.look == "dashed" else theme.series_colour(at),
+                    one.look,
+                    one.labels,
+                    is_in_legend,
+                )
                 for at, one in enumerate(chart.curves)
             ]
         )
@@ -114,8 +124,17 @@ def show_listing(table: Table, listing: Listing, chosen: Sequence[int] | None = 
     first = listing.rows[0] if listing.rows else [""] * len(listing.header)
     table.show_columns(
         [
-            Column(title, min(max(len(title), 9), 30) if at else 0, title, isinstance(entry, Number))
+            Column(_wrapped(title), _characters(listing, at) if at else 0, title, isinstance(entry, Number))
             for at, (title, entry) in enumerate(zip(listing.header, first, strict=True))
         ]
     )
     table.show_rows([list(map(cell, listing.header, entries)) for entries in listing.rows], chosen)
+
+
+def _wrapped(title: str) -> str:
+    return "\n".join(textwrap.wrap(title, HEADER_CHARACTERS, max_lines=3, placeholder="…"))
+
+
+def _characters(listing: Listing, at: int) -> int:
+    lines = [*_wrapped(listing.header[at]).splitlines(), *(str(row[at]) for row in listing.rows)]
+    return max(9, *map(len, lines))

@@ -24,6 +24,7 @@ class Tab(QWidget):
         self.page, self.studio, self.session, self.worker = page, page.studio, page.session, Worker(self)
         self.report: Report | None = None
         self.error, self.is_working = "", False
+        self.make: Callable[[], Report] | None = None
         self._inputs: object = None
 
     @property
@@ -34,14 +35,18 @@ class Tab(QWidget):
     def refresh(self, shown: Shown) -> None:
         raise NotImplementedError
 
+    def explain(self, error: BaseException) -> str:
+        return explain(error)
+
     def work_out(self, inputs: object, make: Callable[[], Report] | None) -> None:
         if inputs != self._inputs:
             self._inputs, self.report, self.error, self.is_working = inputs, None, "", make is not None
+            self.make = make
             if make:
                 self.worker.submit_latest(make, partial(self._take, inputs), partial(self._take, inputs))
 
     def _take(self, inputs: object, outcome: Report | BaseException) -> None:
         if inputs == self._inputs:
-            self.report, self.error = (outcome, "") if isinstance(outcome, Report) else (None, explain(outcome))
+            self.report, self.error = (outcome, "") if isinstance(outcome, Report) else (None, self.explain(outcome))
             self.is_working = False
             self.changed.emit()

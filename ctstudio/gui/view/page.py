@@ -63,6 +63,7 @@ class ViewPage(Page):
         self._stack, self._history = QStackedWidget(), weakref.ref(self.session.history)
         self._connect()
         self._arrange()
+        self.slices.views[0, "Axial"].pane.setFocus()  # or the first tool would take it, and look chosen
 
     def _connect(self) -> None:
         self.volumes.activated.connect(lambda: self.studio.choose(self.volumes.currentData()))
@@ -93,7 +94,9 @@ class ViewPage(Page):
         side = holder(column(self.measures.chosen, self.profile.card, grow=self.profile.card, gap=8))
         upper = splitter(preferences, "view.upper", (views, 70), (side, 30))
         body = splitter(preferences, "view.body", (upper, 66), (self.measures.regions, 34), upright=True)
-        self._stack.addWidget(notice("There is no result yet. Press Reconstruct.", self.files.import_button()))
+        self._stack.addWidget(
+            notice("There is no volume yet. Press Reconstruct, or import one.", self.files.import_button())
+        )
         self._stack.addWidget(holder(column(bar, body, grow=body)))
         self.lay_out(self._stack)
 

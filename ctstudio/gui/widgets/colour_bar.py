@@ -48,7 +48,9 @@ class ColourBar(QWidget):
             )  # on the right, it would read as a minus
             painter.drawText(end + QPointF(2, 0.3 * line), tick_text(value))
         painter.rotate(-90)
-        title = self.fontMetrics().elidedText(self.title, Qt.TextElideMode.ElideMiddle, self.height())
+        is_too_long = self.fontMetrics().horizontalAdvance(self.title) > self.height()
+        title = self.title.replace(" (relative to water)", "") if is_too_long else self.title
+        title = self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideMiddle, self.height())
         painter.drawText(
             QRectF(-self.height(), self.width() - line - 2, self.height(), line), Qt.AlignmentFlag.AlignCenter, title
         )

@@ -32,7 +32,8 @@ def run(exam: Exam) -> Section:
     measures = [replace(exam.in_unit("Standard deviation", sd), allowed_change=exam.allowed_change(sd))]
     if power.any():
         mean_frequency = float(np.average(frequencies, weights=power))
-        peak_frequency = float(frequencies[scipy.ndimage.gaussian_filter1d(power, 1).argmax()])
+        # The first two points hold what is left of shading and rings.
+        peak_frequency = float(frequencies[2:][scipy.ndimage.gaussian_filter1d(power[2:], 1).argmax()])
         measures += [
             Measure("Mean frequency", mean_frequency, "1/mm", 3, allowed_change=exam.allowed_change(mean_frequency)),
             Measure("Peak frequency", peak_frequency, "1/mm", 3),
