@@ -158,7 +158,7 @@ class Report:
         if self.verdict == FAIL:
             return f"Failed: out of tolerance in {verdicts.count(FAIL)} of {len(verdicts)} figures."
         if self.verdict == PASS:
-            return f"Passed: all {len(verdicts)} figures that have a tolerance are within it."
+            return f"Passed: within tolerance in all {len(verdicts)} figures."
         return "Not judged: no region has both a reference and a tolerance." if self.rois else "Measured, not judged."
 
     def summary(self) -> Listing:

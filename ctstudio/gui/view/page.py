@@ -63,7 +63,6 @@ class ViewPage(Page):
         self._stack, self._history = QStackedWidget(), weakref.ref(self.session.history)
         self._connect()
         self._arrange()
-        self.slices.views[0, "Axial"].pane.setFocus()  # or the first tool would take it, and look chosen
 
     def _connect(self) -> None:
         self.volumes.activated.connect(lambda: self.studio.choose(self.volumes.currentData()))
