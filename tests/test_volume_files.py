@@ -168,9 +168,9 @@ def test_a_damaged_volume_opens_or_is_refused_in_one_line(tmp_path_factory, name
     save_volume(VOLUME, path := tmp_path_factory.mktemp("damaged") / name)
     file = path / "CT0002.dcm" if path.is_dir() else path
     content = bytearray(file.read_bytes())
-    at = data.draw(st.integers(0, len(content) - 1))
+    at = data.draw(st.integers(0, 9999)) * len(content) // 10_000  # UIDs differ in length
     content[at : at + 1] = data.draw(st.binary(min_size=1, max_size=1))
-    file.write_bytes(content[: data.draw(st.sampled_from([at, None]))])
+    file.write_bytes(content[: at if data.draw(st.booleans()) else None])
     try:
         assert np.isfinite(open_volume(path).values).all()
     except InputError as error:

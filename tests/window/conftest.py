@@ -42,6 +42,8 @@ def user(new_user):
 
 @pytest.fixture
 def at_work(user, scan_file):
-    """A user with a small fan-beam scan open."""
+    """A user with a small fan-beam scan open, and every page filled, which the window does in its idle turns."""
     user.open(scan_file)
+    user.until(lambda: not user.window._unfilled)
+    user.wait()
     return user
