@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.windows import water_excess
 from ctstudio.data.errors import InputError, blame, require_choice, require_within
 from ctstudio.data.typed import NUMBER, parse_number, plain_text
-from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
@@ -60,7 +60,7 @@ class Reference:
         if text.endswith("%"):
             if math.isnan(value := self.value_in(volume)):
                 raise InputError("a percentage needs a typed reference or a material")
-            tolerance *= abs(value + 1000 * (volume.quantity == "hu")) / 100
+            tolerance *= abs(value - vacuum_value(volume.quantity)) / 100
         return replace(self, tolerances=self.tolerances | {quantity_key(volume): tolerance})
 
 

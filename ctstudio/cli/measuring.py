@@ -1,7 +1,8 @@
 """The commands that measure volumes, with their arguments."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,8 @@ from ctstudio.session.phantoms import certified, locate, named_phantom
 
 FAILED = 1
 _VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
-_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
+_VOLUME_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
+_RAY_FLAGS = {"table": "--table", "stop_mm": "--stop-mm"}
 _XYZ = ("X", "Y", "Z")
 
 
@@ -104,11 +106,8 @@ def wepl(options: Namespace) -> None:
     rays = Rays(
         gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
     )
-    try:
+    with _naming_flags(_RAY_FLAGS):
         report = path_length_report(volumes, rays)
-    except InputError as error:
-        error.field = {"table": "--table", "stop_mm": "--stop-mm"}.get(error.field, error.field)
-        raise
     if options.map:
         save_map(report.sections[0].images[-1].picture, options.map)
     _deliver(report, options.output, options.map)
@@ -137,15 +136,22 @@ def _require_outputs(options: Namespace, extra: Path | None, inputs: Sequence[Pa
         taken.add(path.resolve())
 
 
+@contextmanager
+def _naming_flags(flags: dict[str, str]) -> Iterator[None]:
+    """An error about an argument names the flag that sets it."""
+    try:
+        yield
+    except InputError as error:
+        error.field = flags.get(error.field, error.field)
+        raise
+
+
 def _open(path: Path, options: Namespace) -> Volume:
     voxel_mm = options.voxel_mm and options.voxel_mm[::-1]
-    try:
+    with _naming_flags(_VOLUME_FLAGS):
         volume = open_volume(
             path, quantity=options.quantity, energy_kev=options.energy, voxel_mm=voxel_mm, series=options.series
         )
-    except InputError as error:
-        error.field = _FLAGS.get(error.field, error.field)
-        raise
     return replace(volume, name=path.resolve().name) if len(options.volumes) > 1 else volume
 
 

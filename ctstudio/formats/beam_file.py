@@ -6,13 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from ctstudio.data.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.atomic import replacing
 from ctstudio.formats.spectrum_table import open_spectrum
-from ctstudio.formats.toml_section import Section, open_toml
+from ctstudio.formats.toml_section import Section, open_toml, write_toml
 from ctstudio.physics.library import find_material
 
 CALIBRATION_FORMAT = 1
@@ -57,8 +54,7 @@ def save_calibration(beam: Beam, path: str | PathLike[str]) -> None:
     if beam.calibration is None:
         raise InputError("only a calibrated beam can be saved as a calibration", file=path)
     document = {"format": CALIBRATION_FORMAT, "calibration": asdict(beam.calibration), "spectrum": beam_table(beam)}
-    with replacing(Path(path)) as temporary:
-        temporary.write_text(tomli_w.dumps(document), encoding="utf-8")
+    write_toml(document, Path(path))
 
 
 def beam_table(beam: Beam) -> dict[str, Any]:

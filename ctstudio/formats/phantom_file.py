@@ -18,12 +18,11 @@ from ctstudio.formats.region_file import (
     region_table,
     rounded,
     tables,
-    write_toml,
 )
-from ctstudio.formats.toml_section import Section, open_toml
+from ctstudio.formats.toml_section import Section, open_toml, write_toml
 from ctstudio.physics.bundled import RESOURCES
 from ctstudio.physics.library import find_material, material_set
-from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity, hole_name
+from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity, hole_name, name_key
 
 PHANTOM_FORMAT = 1
 _KEYS = (
@@ -46,7 +45,7 @@ def phantom_path(name: str, own_folder: Path) -> Path:
     if name.lower().endswith(".toml"):
         return Path(name)
     known = phantom_paths(own_folder)
-    if path := {_plain(stem): path for stem, path in known.items()}.get(_plain(name)):
+    if path := {name_key(stem): path for stem, path in known.items()}.get(name_key(name)):
         return path
     hint = suggestion(name, known, 0.75) or f"; there are {', '.join(known)}"
     raise InputError(f"no phantom is called '{name}'{hint}", field="phantom")
@@ -172,7 +171,3 @@ def _read_numbers(top: Section, key: str, kind: Any) -> Any:
                 for name in table.values
             }
         )
-
-
-def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))

@@ -6,15 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from ctstudio.analysis.reference import Reference
-from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, Roi
-from ctstudio.analysis.sampling import PLANE_AXES
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.atomic import replacing
 from ctstudio.formats.material_table import compose, composition_text
-from ctstudio.formats.toml_section import Section, is_number, open_toml
+from ctstudio.formats.toml_section import Section, is_number, open_toml, write_toml
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
@@ -45,11 +42,6 @@ def save_regions(rois: Sequence[Roi], path: Path) -> None:
     write_toml({"format": REGIONS_FORMAT, "regions": [region_table(roi) for roi in rois]}, path)
 
 
-def write_toml(values: dict[str, Any], path: Path) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(tomli_w.dumps(values), encoding="utf-8")
-
-
 def tables(top: Section, key: str, known: Sequence[str]) -> Iterator[tuple[str, Section]]:
     """Each of a list of tables, with the name of its place for messages."""
     listing = top.values.get(key, [])
@@ -75,7 +67,7 @@ def read_place(table: Section) -> tuple[float, float, float]:
 def read_region(table: Section) -> Roi:
     shape = table.choice("shape", "cylinder" if table.number("length_mm", 0) else "circle")
     corners_mm = _pairs(table, "corners_mm") if shape == "polygon" else np.ones((1, 2))
-    if shape in ("ellipse", "rectangle"):
+    if shape in TURNED_SHAPES:
         half_sizes_mm = table.number("height_mm") / 2, table.number("width_mm") / 2
     elif shape == "polygon":
         half_sizes_mm = float(np.abs(corners_mm[:, 1]).max()), float(np.abs(corners_mm[:, 0]).max())
@@ -102,7 +94,7 @@ def region_table(roi: Roi) -> dict[str, Any]:
     (z_mm, y_mm, x_mm), (height_mm, width_mm) = roi.centre_mm, 2.0 * np.array(roi.half_sizes_mm)
     sizes = {"diameter_mm": height_mm} if roi.shape in ROUND_SHAPES else {"width_mm": width_mm, "height_mm": height_mm}
     optional = {
-        "plane": roi.plane.lower() * (roi.plane != next(iter(PLANE_AXES))),
+        "plane": roi.plane.lower() * (roi.plane != "Axial"),
         **(sizes if roi.shape != "polygon" else {"corners_mm": [corner[::-1] for corner in roi.corners_mm]}),
         "turn_deg": roi.turn_deg,
         "inner_diameter_mm": 2 * roi.inner_radius_mm,

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame, suggestion
+from ctstudio.formats.atomic import replacing
 from ctstudio.formats.refusals import require_not_newer
 from ctstudio.formats.table import read_column
 from ctstudio.formats.text import read_text
@@ -104,3 +106,8 @@ def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Se
         if version not in range(1, newest_format + 1):
             raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")
         return top
+
+
+def write_toml(values: dict[str, Any], path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(tomli_w.dumps(values), encoding="utf-8")

@@ -18,6 +18,11 @@ def ask_to_open(parent: QWidget, title: str, folder: Path, kinds: str) -> Path |
     return Path(name) if name else None
 
 
+def ask_to_open_several(parent: QWidget, title: str, folder: Path, kinds: str) -> list[Path]:
+    names, _ = QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)
+    return list(map(Path, names))
+
+
 def ask_to_save(parent: QWidget, title: str, offered: Path, endings: Mapping[str, str]) -> Path | None:
     """`endings` gives each kind of file the ending that a name without a known one gets."""
     name, kind = QFileDialog.getSaveFileName(parent, title, str(offered), ";;".join(endings))

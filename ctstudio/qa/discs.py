@@ -13,6 +13,7 @@ from ctstudio.qa.phantom import Place
 SMALLEST_BODY_MM = 10.0  # in radius
 FAINTEST_ROD = 0.012
 MARKER_REACH_MM = 5.0
+THIN_REACH_MM = 2.6  # either side of a slice, for rods, noise and resolution
 _ANGLES_RAD = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 _HARMONICS = np.column_stack([np.ones_like(_ANGLES_RAD), np.sin(_ANGLES_RAD), np.cos(_ANGLES_RAD)])
 

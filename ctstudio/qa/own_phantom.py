@@ -7,10 +7,10 @@ from dataclasses import replace
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.errors import InputError
-from ctstudio.qa.discs import Disc, fit_disc
+from ctstudio.qa.discs import THIN_REACH_MM, Disc, fit_disc
 from ctstudio.qa.phantom import Insert, Limits, Phantom
 from ctstudio.qa.placement import Placement, Setup
-from ctstudio.qa.search import ROD_REACH_MM, rods_seen
+from ctstudio.qa.search import rods_seen
 from ctstudio.qa.survey import Survey
 
 ROD_SIZES = tuple(1.2**power for power in range(9))  # that are tried, as multiples of the region's
@@ -23,10 +23,10 @@ def phantom_from_regions(name: str, rois: Sequence[Roi], survey: Survey) -> Setu
     z_mm = sorted(roi.centre_mm[0] for roi in rois)[len(rois) // 2]
     if (layer := survey.layer_at(z_mm)) is None:
         raise InputError(f"the regions' slice, z {z_mm:z.1f} mm, holds no solid body with air about it")
-    placement, picture = Placement(centre_mm=(z_mm, *layer.body.centre_mm)), survey.fine(z_mm, ROD_REACH_MM)
+    placement, picture = Placement(centre_mm=(z_mm, *layer.body.centre_mm)), survey.fine(z_mm, THIN_REACH_MM)
     inserts = []
     for roi in rois:
-        rod = _rod_about(roi, picture) if abs(roi.centre_mm[0] - z_mm) <= ROD_REACH_MM else None
+        rod = _rod_about(roi, picture) if abs(roi.centre_mm[0] - z_mm) <= THIN_REACH_MM else None
         inserts.append(
             Insert(
                 roi=replace(roi, centre_mm=placement.own_point(roi.centre_mm)),

@@ -118,8 +118,8 @@ class Phantom:
 
     def plug(self, name: str) -> Plug:
         """By its name, or by a part that only one name has."""
-        exact = [plug for plug in self.plugs if _plain(plug.name) == _plain(name)]
-        found = exact or [plug for plug in self.plugs if _plain(name) in _plain(plug.name)]
+        exact = [plug for plug in self.plugs if name_key(plug.name) == name_key(name)]
+        found = exact or [plug for plug in self.plugs if name_key(name) in name_key(plug.name)]
         if len(found) != 1:
             names = [plug.name for plug in found or self.plugs]
             hint = (not found and suggestion(name, names)) or f"; choose from {', '.join(names) or 'a certificate'}"
@@ -136,18 +136,22 @@ class Phantom:
             at, replace(self.inserts[at].roi, name=name, reference=plug.reference if plug else Reference())
         )
 
+    def plug_name(self, at: int) -> str:
+        """An insert's name, without the number that `with_plug` adds to a second of its kind."""
+        return self.inserts[at].name.removesuffix(f" ({at + 1})")
+
     def with_certificate(self, lines: Sequence[Plug]) -> tuple["Phantom", list[str]]:
         """Lines replace the values of inserts and plugs of their names. Also gives the names that nothing had."""
-        by_name, phantom = {_plain(line.name): line for line in lines}, self
+        by_name, phantom = {name_key(line.name): line for line in lines}, self
         for at, insert in enumerate(self.inserts):
-            if line := by_name.get(_plain(insert.name.removesuffix(f" ({at + 1})"))):
+            if line := by_name.get(name_key(self.plug_name(at))):
                 phantom = phantom.with_roi(at, replace(insert.roi, reference=_certified(insert.roi.reference, line)))
         plugs = tuple(
             replace(plug, reference=_certified(plug.reference, by_name[key])) if key in by_name else plug
             for plug in self.plugs
-            for key in [_plain(plug.name)]
+            for key in [name_key(plug.name)]
         )
-        known = {_plain(name) for name in (*(one.name for one in self.inserts), *(one.name for one in self.plugs))}
+        known = {name_key(name) for name in (*(one.name for one in self.inserts), *(one.name for one in self.plugs))}
         new = [line for key, line in by_name.items() if key not in known]
         return replace(phantom, plugs=(*plugs, *new)), [line.name for line in new]
 
@@ -156,7 +160,8 @@ def hole_name(at: int) -> str:
     return f"Hole {at + 1}"
 
 
-def _plain(name: str) -> str:
+def name_key(name: str) -> str:
+    """What is compared when a user names a plug or a phantom."""
     return "".join(letter for letter in name.casefold() if letter.isalnum())
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ctstudio.analysis.roi import Roi, turned
+from ctstudio.analysis.roi import TURNED_SHAPES, Roi, turned
 from ctstudio.analysis.sampling import Point
 from ctstudio.data.arrays import require_finite
 from ctstudio.data.errors import require_within
@@ -50,7 +50,7 @@ class Placement:
         return self.point((0.0, *insert.rod_mm))[1:]
 
     def roi(self, own: Roi) -> Roi:
-        is_turned = own.shape in ("ellipse", "rectangle")
+        is_turned = own.shape in TURNED_SHAPES
         return replace(
             own,
             centre_mm=self.point(own.centre_mm),

@@ -42,8 +42,12 @@ def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
     ]
 
 
-def region_section(title: str, volume: Volume, rois: Sequence[Roi], figures: Sequence[Statistics]) -> Section:
+def region_section(
+    title: str, volume: Volume, rois: Sequence[Roi], figures: Sequence[Statistics], notes: Iterable[str]
+) -> Section:
+    """`notes` are sentences to follow the one that says what is measured."""
     pairs, unit = list(zip(rois, figures, strict=True)), short_unit(volume)
+    levels = window_levels(volume, "Automatic")
     rows: list[Sequence[Entry]] = [
         (f"{at}  {roi.name}", *region_cells(one, volume), one.verdict) for at, (roi, one) in enumerate(pairs, 1)
     ]
@@ -57,16 +61,14 @@ def region_section(title: str, volume: Volume, rois: Sequence[Roi], figures: Seq
     ]
     return Section(
         title=title,
-        about=f"{volume.label}, over the voxels whose centres lie in each region.",
+        about=" ".join([f"{volume.label}, over the voxels whose centres lie in each region.", *notes]).strip(),
         measures=[
             Measure(roi.name, one.mean, unit, decimals_of(volume), one.reference_mean, one.tolerance, one.tolerance)
             for roi, one in pairs
         ],
         listings=[Listing(REGION_COLUMNS, rows)],
         images=[
-            region_image(
-                title, volume, plane, volume.grid.centres_mm(at)[index], marked, window_levels(volume, "Automatic")
-            )
+            region_image(title, volume, plane, volume.grid.centres_mm(at)[index], marked, levels)
             for plane, at, index in list(slices)[:MOST_IMAGES]
         ],
         charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] * bool(np.isfinite(biases).any()),

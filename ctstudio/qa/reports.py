@@ -1,7 +1,6 @@
 """Running the tests."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
@@ -19,8 +18,8 @@ CHECKS = (linearity, uniformity, noise, resolution, scale, ring, ct_to_density)
 
 def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None) -> Report:
     exam = Exam(survey, setup, reference)
-    inserts = region_section(INSERTS, exam.volume, exam.rois, exam.figures)
-    inserts = replace(inserts, about=" ".join([inserts.about, *setup.edits, against(exam.figures, reference)]).strip())
+    notes = [*setup.edits, against(exam.figures, reference)]
+    inserts = region_section(INSERTS, exam.volume, exam.rois, exam.figures, notes)
     sections = [inserts] * bool(exam.rois)
     for check in CHECKS:
         try:
@@ -39,7 +38,6 @@ def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None
 
 def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None = None) -> Report:
     figures = measure_all(rois, volume, reference)
-    section = region_section("Regions", volume, rois, figures)
-    section = replace(section, about=f"{section.about} {against(figures, reference)}".strip())
+    section = region_section("Regions", volume, rois, figures, [against(figures, reference)])
     pairs = list(zip(rois, figures, strict=True))
     return Report(title=f"Regions: {volume.name}", volumes=[volume], sections=[section], rois=pairs)

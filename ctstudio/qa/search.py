@@ -9,7 +9,7 @@ import numpy as np
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
-from ctstudio.qa.discs import Disc, distances_mm, fit_disc
+from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
 from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, richest_layer
 from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods
 from ctstudio.qa.phantom import Insert, Phantom
@@ -21,7 +21,6 @@ OFF_ITS_HOLE = 0.25  # of a diameter
 LEAST_SCORE = 0.7
 PLAIN_TO_SEE = 0.2  # a contrast at which a rod that is not found is not there
 FEWEST_FREE_RODS = 3
-ROD_REACH_MM = 2.6
 SNAP_MM = 0.5
 PLAIN_RANGE = 0.3
 AT_AN_END = "The inserts lie in the volume's end slice, and may fill only part of it."
@@ -81,7 +80,7 @@ def first_guess(survey: Survey, phantom: Phantom) -> Setup:
 
 
 def rods_seen(survey: Survey, inserts: Sequence[Insert], placement: Placement) -> list[Disc | None]:
-    picture = survey.fine(placement.centre_mm[0], ROD_REACH_MM)
+    picture = survey.fine(placement.centre_mm[0], THIN_REACH_MM)
     return [
         fit_disc(picture, placement.rod(one), one.rod_diameter_mm / 2) if one.rod_diameter_mm else None
         for one in inserts
@@ -219,9 +218,11 @@ def _snapped(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
 
 def _with_cores(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
     """Where a plug is a thin dense core in a sleeve, its region shrinks to fit the core."""
+    if not phantom.core_diameter_mm:
+        return phantom
     radius_mm, picture = phantom.core_diameter_mm / 2, survey.fine(placement.centre_mm[0], SLAB_REACH_MM)
     inserts = list(phantom.inserts)
-    for at, insert in enumerate(inserts if radius_mm else ()):
+    for at, insert in enumerate(inserts):
         if (core := fit_disc(picture, placement.rod(insert), radius_mm)) and core.contrast > PLAIN_TO_SEE:
             roi = replace(insert.roi, half_sizes_mm=(0.6 * radius_mm,) * 2)
             inserts[at] = replace(insert, roi=roi, rod_diameter_mm=2 * radius_mm)

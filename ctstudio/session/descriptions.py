@@ -32,6 +32,10 @@ def describe_error(error: InputError) -> str:
     return f"{_OPTIONS[name].label if name in _OPTIONS else name.replace('_', ' ').capitalize()}: {error.cause}"
 
 
+def cause_as_sentence(error: InputError) -> str:
+    return f"{error.cause[0].upper()}{error.cause[1:]}."
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

@@ -65,7 +65,7 @@ def _identify(image: Dataset, volume: Volume) -> None:
 
 
 def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
-    grid, (low, high) = volume.grid, window_levels(volume, "Soft tissue")
+    grid = volume.grid
     image.Rows, image.Columns = grid.shape[1:]
     image.PixelSpacing, image.SliceThickness = _decimals(*grid.voxel_mm[1:]), _decimals(grid.voxel_mm[0])[0]
     image.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
@@ -74,6 +74,7 @@ def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
     image.RescaleSlope, image.RescaleIntercept = f"{slope:g}", 0
     image.RescaleType = RESCALE_TYPES.get(volume.quantity, "US")
     if volume.quantity == "hu":  # DICOM allows no window narrower than 1, which is all of a density's range
+        low, high = window_levels(volume, "Soft tissue")
         image.WindowCenter, image.WindowWidth = _decimals((low + high) / 2, high - low)
     unit, mapping = Dataset(), Dataset()
     unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = _UCUM_UNITS[volume.unit], "UCUM", volume.unit

@@ -21,6 +21,7 @@ from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, column, la
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.qa.treatment import path_length_report
 from ctstudio.reconstruction.settings import Option
+from ctstudio.session.descriptions import cause_as_sentence
 from ctstudio.session.document import Shown, named
 from ctstudio.session.region_edits import as_text, parse_point
 
@@ -78,9 +79,7 @@ class PathTab(Tab):
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, InputError) and error.field in ("table", "stop_mm"):
-            return (
-                f"{error.cause[0].upper()}{error.cause[1:]}." + " Press Convert CT numbers." * self.convert.isEnabled()
-            )
+            return cause_as_sentence(error) + " Press Convert CT numbers." * self.convert.isEnabled()
         return super().explain(error)
 
     def _edit(self, name: str, text: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt6.QtGui import QAction
-from PyQt6.QtWidgets import QFileDialog, QMenu
+from PyQt6.QtWidgets import QMenu
 
 from ctstudio.formats.density_tables import open_certificate, save_density_table
 from ctstudio.formats.reports.data import open_history, open_past
@@ -149,13 +149,10 @@ class PhantomMenus:
         )
 
     def _choose_history(self) -> None:
-        if names := QFileDialog.getOpenFileNames(self._tab, "Choose earlier reports", str(self._studio.folder), JSON)[
-            0
-        ]:
-            work = partial(open_history, list(map(Path, names)))
+        if paths := dialogs.ask_to_open_several(self._tab, "Choose earlier reports", self._studio.folder, JSON):
             self._studio.perform(
                 "Reading the reports…",
-                work,
+                partial(open_history, paths),
                 lambda found: self._session.edit_qa("Choose earlier reports", history=found),
             )
 

@@ -33,6 +33,7 @@ from ctstudio.qa.report import Listing, Report
 from ctstudio.qa.reports import INSERTS
 from ctstudio.qa.search import NotFound, first_guess
 from ctstudio.qa.survey import Survey
+from ctstudio.session.descriptions import cause_as_sentence
 from ctstudio.session.document import Shown
 from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom, with_earlier_values
 
@@ -129,9 +130,7 @@ class PhantomTab(Tab):
             return with_earlier_values(found, old, others) if keeps_values else found
 
         def use(found: Setup | NotFound) -> None:
-            failure = (
-                "" if isinstance(found, Setup) else f"{found.cause[0].upper()}{found.cause[1:]}. Or place it by hand."
-            )
+            failure = "" if isinstance(found, Setup) else f"{cause_as_sentence(found)} Or place it by hand."
             self._failures, self._test = {shown.key: failure}, INSERTS
             self.session.set_setup("Find the phantom", shown.key, found if isinstance(found, Setup) else None)
             if old and old != self.setup:
@@ -167,11 +166,7 @@ class PhantomTab(Tab):
         self._assigning.setVisible(bool(is_inserts and phantom and phantom.plugs))
         self.plugs.setEnabled(at is not None)
         if phantom:
-            name = (
-                phantom.inserts[at].name.removesuffix(f" ({at + 1})")
-                if at is not None and at < len(phantom.inserts)
-                else ""
-            )
+            name = phantom.plug_name(at) if at is not None and at < len(phantom.inserts) else ""
             self.plugs.offer([("Not assigned", ""), *((plug.name, plug.name) for plug in phantom.plugs)], name)
             self.plugs.setCurrentIndex(max(self.plugs.currentIndex(), 0))
 

@@ -40,7 +40,7 @@ class PlainArea:
 
 class Exam:
     def __init__(self, survey: Survey, setup: Setup, reference: Volume | None = None) -> None:
-        self.survey, self.volume, self.setup = survey, survey.volume, setup
+        self.survey, self.volume = survey, survey.volume
         self.phantom, self.placement, self.limits = setup.phantom, setup.placement, setup.phantom.limits
         self.z_mm = setup.placement.centre_mm[0]
         self.rois: list[Roi] = setup.rois()

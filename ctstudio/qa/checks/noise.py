@@ -9,23 +9,22 @@ import scipy
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.discs import slices_within
+from ctstudio.qa.discs import THIN_REACH_MM, slices_within
 from ctstudio.qa.report import Chart, Curve, Measure, Section, listed, short_unit
 
 TITLE = "Noise"
 SIDES = (64, 48, 32, 24, 16, 12)  # in pixels
 LARGEST_SIDE_MM = 36.0
 FEWEST_SQUARES = 4
-REACH_MM = 2.6
 STRUCTURE = 3.0  # times the usual SD, above which a square holds more than noise
 
 
 def run(exam: Exam) -> Section:
     area = exam.plain_area
     side, corners = _squares(area.mask, max(area.picture.pitches))
-    planes = exam.volume.values[slices_within(exam.volume, area.z_mm, REACH_MM)]
+    planes = exam.volume.values[slices_within(exam.volume, area.z_mm, THIN_REACH_MM)]
     stacks = np.array([planes[:, row : row + side, column : column + side] for row, column in corners], float)
-    spreads = np.array([noise_spectrum(stack, area.picture.pitches)[0] for stack in stacks])
+    spreads = np.array([_detrended(stack)[0] for stack in stacks])
     is_plain = spreads <= STRUCTURE * np.median(spreads)
     squares, corners = np.concatenate(stacks[is_plain]), list(compress(corners, is_plain))
     sd, frequencies, power = noise_spectrum(squares, area.picture.pitches)
@@ -68,17 +67,23 @@ def run(exam: Exam) -> Section:
 def noise_spectrum(squares: Floats, pitches_mm: tuple[float, float]) -> tuple[float, Floats, Floats]:
     """The SD, and the power by frequency up to Nyquist's. Over the plane of frequencies, it sums to the variance."""
     side = squares.shape[-1]
+    sd, noise = _detrended(squares)
+    power = np.mean(np.abs(np.fft.fft2(noise)) ** 2, axis=0) * pitches_mm[0] * pitches_mm[1] / side**2
+    step = 1 / (side * max(pitches_mm))
+    rings = np.rint(np.hypot(*np.ix_(*(np.fft.fftfreq(side, pitch) for pitch in pitches_mm))) / step).astype(int)
+    kept = np.arange(1, side // 2 + 1)
+    return sd, kept * step, scipy.ndimage.mean(power, rings, kept)
+
+
+def _detrended(squares: Floats) -> tuple[float, Floats]:
+    """The SD of the squares, each less its fitted quadratic surface, and those remainders."""
+    side = squares.shape[-1]
     y, x = (one.ravel() for one in np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j])
     surfaces, _ = np.linalg.qr(np.column_stack([y**0, y, x, y * y, y * x, x * x]))
     flat = squares.reshape(len(squares), -1)
     flat = flat - flat.mean(axis=1, keepdims=True)
     noise = (flat - flat @ surfaces @ surfaces.T).reshape(squares.shape)
-    power = np.mean(np.abs(np.fft.fft2(noise)) ** 2, axis=0) * pitches_mm[0] * pitches_mm[1] / side**2
-    step = 1 / (side * max(pitches_mm))
-    rings = np.rint(np.hypot(*np.ix_(*(np.fft.fftfreq(side, pitch) for pitch in pitches_mm))) / step).astype(int)
-    kept = np.arange(1, side // 2 + 1)
-    sd = float(np.sqrt(np.sum(noise**2) / (len(squares) * (side**2 - surfaces.shape[1]))))
-    return sd, kept * step, scipy.ndimage.mean(power, rings, kept)
+    return float(np.sqrt(np.sum(noise**2) / (len(squares) * (side**2 - surfaces.shape[1])))), noise
 
 
 def _squares(mask: Mask, pitch_mm: float) -> tuple[int, list[tuple[int, int]]]:

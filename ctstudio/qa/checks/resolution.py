@@ -8,17 +8,16 @@ import scipy
 from ctstudio.analysis.pictures import Picture
 from ctstudio.data.arrays import Floats
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.discs import Disc, distances_mm, fit_disc
+from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
 from ctstudio.qa.report import Chart, Curve, Measure, Section, listed
 
 TITLE = "MTF"
 LEAST_CONTRAST, LEAST_RADIUS_PIXELS = 0.25, 3.5
 BINS_A_PIXEL = 5
-REACH_MM = 2.6
 
 
 def run(exam: Exam) -> Section:
-    picture = exam.survey.fine(exam.z_mm, REACH_MM)
+    picture = exam.survey.fine(exam.z_mm, THIN_REACH_MM)
     usable = [
         (roi.name, rod)
         for roi, rod in zip(exam.rois, exam.rods, strict=True)
