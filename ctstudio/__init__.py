@@ -4,12 +4,12 @@ The names in `__all__` are the public API, described in docs/python.md. Everythi
 subpackages is internal and may change.
 """
 
-from ctstudio.calibration.beam import calibrate
+from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import AccuracyWarning, InputError
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.formats.beam_file import open_calibration, save_calibration
+from ctstudio.formats.calibration_file import open_calibration, save_calibration
 from ctstudio.formats.material_table import open_materials
 from ctstudio.formats.report_file import save_report
 from ctstudio.formats.scan_file import open_scan
@@ -20,25 +20,40 @@ from ctstudio.physics.material import Material
 from ctstudio.qa.report import Report
 from ctstudio.reconstruction.methods import reconstruct, reconstruction_steps
 from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.reconstruction.methods.impact import Impact
+from ctstudio.reconstruction.methods.joseph_spital import JosephSpital
+from ctstudio.reconstruction.methods.mono_sir import MonoSir
+from ctstudio.reconstruction.methods.poly_sir import PolySir
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.methods.pwls import Pwls
+from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.session.calibrating import calibrate
 from ctstudio.session.phantoms import check_phantom
 from ctstudio.session.saved import SavedSession, open_session
+from ctstudio.session.scanners import scanner_file
 from ctstudio.version import VERSION
 
 __version__ = VERSION
 __all__ = [
     "AccuracyWarning",
+    "Calibration",
     "Fbp",
     "Grid",
+    "Impact",
     "InputError",
+    "JosephSpital",
     "Material",
+    "MonoSir",
+    "PolySir",
     "Polyquant",
     "Progress",
+    "Pwls",
     "Report",
     "SavedSession",
     "Scan",
     "Volume",
+    "WaterCurveSir",
     "calibrate",
     "check_phantom",
     "find_material",
@@ -53,5 +68,6 @@ __all__ = [
     "save_calibration",
     "save_report",
     "save_volume",
+    "scanner_file",
     "to_tigre",
 ]

@@ -23,7 +23,17 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = CHECKOUT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 DEMO_PICTURE = "ctstudio-demo.png"
-COMMANDS_WITHOUT_A_WINDOW = ("reconstruct", "calibrate", "qa", "wepl", "demo", "doctor", "--version")
+COMMANDS_WITHOUT_A_WINDOW = (
+    "reconstruct",
+    "compare",
+    "calibrate",
+    "scanners",
+    "qa",
+    "wepl",
+    "demo",
+    "doctor",
+    "--version",
+)
 IS_LINUX = sys.platform.startswith("linux")
 
 

@@ -8,8 +8,8 @@ import pytest
 import scipy
 
 from ctstudio import Grid, InputError, Volume, check_phantom
-from ctstudio.analysis.density_table import DensityTable
 from ctstudio.analysis.path_length import Rays, path_lengths_mm
+from ctstudio.data.density_table import DensityTable
 from ctstudio.qa.checks.noise import noise_spectrum
 from ctstudio.qa.treatment import path_length_report
 from tests.phantoms import CATPHAN, catphan, polar

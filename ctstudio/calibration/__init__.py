@@ -1,1 +1,1 @@
-"""Measuring a scanner's beam from a scan of a known object."""
+"""Measuring a scanner from its own scans: the beam, the geometry, the detector and the scatter."""

@@ -1,24 +1,26 @@
-"""``calibrate``: the effective spectrum and scatter fraction, from a scan of a uniform object."""
+"""The effective spectrum and scatter fraction, from a scan of a known object or from a step wedge."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from ctstudio.calibration.path_lengths import UniformObject, midplane
-from ctstudio.calibration.spectrum_fit import TransmissionCurve, fit_spectrum
+from ctstudio.calibration.path_lengths import KnownObject, midplane
+from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
-from ctstudio.data.errors import InputError, blame
+from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.measurements import Measurements
 
 ROUNDS = 3  # the outline depends on the correction, and the correction on the outline
-LENGTH_GROUPS, BOWTIE_GROUPS = 64, 8
+LENGTH_GROUPS, INSERT_GROUPS, BOWTIE_GROUPS = 64, 16, 8
+MOST_GROUPS = 1500
+WEDGE_NOISE = 0.004  # of a line integral
 EDGE_COLUMNS = 2  # rays this near the shadow's edge are blurred by the focus and the detector
 FEWEST_RAYS = 8
 TRIAL_KVP = (80.0, 30.0, 40.0, 50.0, 60.0, 70.0, 100.0, 120.0, 140.0, 160.0, 200.0)
@@ -27,57 +29,100 @@ LARGEST_RESIDUAL = 0.02
 HARDEST_MEAN = 0.78  # of the voltage: about the most that heavy filtering gives
 
 
-def calibrate(
-    scan: Scan, material: str | Material, *, density_g_cm3: float | None = None, kvp: float | None = None
-) -> Beam:
-    """Measure the beam from a scan of an object that is all of `material`.
+@dataclass(frozen=True)
+class WedgeStep:
+    material: Material
+    thickness_mm: float
+    transmission: float
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredBeam:
+    beam: Beam
+    curve: TransmissionCurve
+    fit: SpectrumFit
+    prior: Spectrum
+
+
+def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None) -> MeasuredBeam:
+    """The first material is the body's.
 
     The fit starts from the scan's own spectrum if it has one at this voltage, or else from a
     tungsten tube at `kvp`. With neither, the voltage is estimated too, and the result is
-    good for `material` alone.
+    good for these materials alone.
     """
-    with blame(file=scan.label):
-        with blame(field="material"):
-            if isinstance(material, str):
-                known = find_material(material, density_g_cm3)
-            else:
-                known = material if density_g_cm3 is None else replace(material, density_g_cm3=density_g_cm3)
-        priors = _priors(scan.beam, kvp)
-        bowtie = scan.beam.bowtie if scan.beam else None
-        bowtie_material = find_material(bowtie.material) if bowtie else None
-        plane = midplane(scan)
-        raw = Measurements(plane)
-        phantom = UniformObject(raw)
-        forward_scatter = Measurements(scan).forward_scatter()
-        beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
-        for _ in range(ROUNDS):
-            corrected = Measurements(replace(plane, beam=beam))
-            image = phantom.image(corrected, Linearisation(detected_spectrum(beam), known))
-            curve = _transmission_curve(raw, phantom.lengths_mm(image), bowtie, forward_scatter)
-            fits = (fit_spectrum(curve, prior, known, bowtie_material) for prior in priors)
-            fit = min(fits, key=lambda trial: trial.cost)
-            beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
-        hardest_kev = max(HARDEST_MEAN * beam.highest_kev, 1.1 * priors[0].mean_kev)
-        if fit.rms_residual > LARGEST_RESIDUAL or fit.spectrum.mean_kev > hardest_kev:
-            raise InputError(
-                f"no tube of up to {beam.highest_kev:.0f} keV explains the scan as {known.name} at "
-                f"{known.density_g_cm3:g} g/cm³ "
-                f"(residual {fit.rms_residual:.3f}, mean {fit.spectrum.mean_kev:.0f} keV); "
-                "check the material, its density, the voltage, and that the object is uniform",
-                field="material",
-            )
-        phantom.require_uniform(image)
-        record = CalibrationRecord(
-            scan_name=scan.name,
-            material=known.name,
-            density_g_cm3=known.density_g_cm3,
-            voltage="given" if len(priors) == 1 else "estimated",
-            longest_path_mm=float(curve.length_mm.max()),
-            largest_line_integral=float(-np.log(_primary_share(curve.line_integral.max(), fit.scatter_fraction))),
-            forward_scatter=float(forward_scatter.mean()),
-            rms_residual=fit.rms_residual,
+    priors = _priors(scan.beam, kvp)
+    bowtie = scan.beam.bowtie if scan.beam else None
+    plane = midplane(scan)
+    raw = Measurements(plane)
+    phantom = KnownObject(raw, materials)
+    forward_scatter = Measurements(replace(scan, beam=None)).forward_scatter()
+
+    beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
+    for _ in range(ROUNDS):
+        lengths_mm = phantom.lengths_mm(Measurements(replace(plane, beam=beam)), detected_spectrum(beam))
+        curve = _transmission_curve(raw, materials, lengths_mm, bowtie, forward_scatter)
+        fit, prior = _best_fit(curve, priors, bowtie)
+        beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
+
+    _require_plausible(curve, fit, priors[0], "the scan", ", and that the object is uniform" * (len(materials) == 1))
+    phantom.require_as_described()
+    record = _record(scan.name, curve, fit, len(priors) == 1, float(forward_scatter.mean()))
+    return MeasuredBeam(replace(beam, calibration=record), curve, fit, prior)
+
+
+def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None, kvp: float | None) -> MeasuredBeam:
+    """The readings are of a narrow beam, by the imaging detector, behind the thinnest part of any bowtie."""
+    priors, bowtie = _priors(nominal, kvp), nominal.bowtie if nominal else None
+    materials, count = list(dict.fromkeys(step.material for step in steps)), len(steps)
+    curve = TransmissionCurve(
+        materials=materials,
+        lengths_mm=np.array([[step.thickness_mm * (step.material == one) for one in materials] for step in steps]),
+        bowtie_mm=np.full(count, bowtie.thickness_mm.min() if bowtie else 0.0),
+        scatter_scale=np.zeros(count),
+        line_integral=-np.log([step.transmission for step in steps]),
+        noise=np.full(count, WEDGE_NOISE),
+    )
+    fit, prior = _best_fit(curve, priors, bowtie)
+    _require_plausible(curve, fit, priors[0], "the readings", ", and that thicknesses are in mm")
+    record = _record(name, curve, fit, len(priors) == 1, 1.0)
+    return MeasuredBeam(
+        Beam(source=fit.spectrum, weighting="included", bowtie=bowtie, calibration=record), curve, fit, prior
+    )
+
+
+def _best_fit(curve: TransmissionCurve, priors: list[Spectrum], bowtie: Bowtie | None) -> tuple[SpectrumFit, Spectrum]:
+    material = find_material(bowtie.material) if bowtie else None
+    return min(((fit_spectrum(curve, prior, material), prior) for prior in priors), key=lambda pair: pair[0].cost)
+
+
+def _require_plausible(curve: TransmissionCurve, fit: SpectrumFit, prior: Spectrum, what: str, more: str) -> None:
+    highest_kev = float(fit.spectrum.energies_kev[-1])
+    hardest_kev = max(HARDEST_MEAN * highest_kev, 1.1 * prior.mean_kev)
+    if fit.rms_residual > LARGEST_RESIDUAL or fit.spectrum.mean_kev > hardest_kev:
+        made_of = " and ".join(f"{one.name} at {one.density_g_cm3:g} g/cm³" for one in curve.materials)
+        raise InputError(
+            f"no tube of up to {highest_kev:.0f} keV explains {what} as {made_of} "
+            f"(residual {fit.rms_residual:.3f}, mean {fit.spectrum.mean_kev:.0f} keV); "
+            f"check the material, its density, the voltage{more}",
+            field="material",
         )
-        return replace(beam, calibration=record)
+
+
+def _record(
+    name: str, curve: TransmissionCurve, fit: SpectrumFit, is_voltage_given: bool, forward_scatter: float
+) -> CalibrationRecord:
+    return CalibrationRecord(
+        scan_name=name,
+        material=" and ".join(one.name for one in curve.materials),
+        density_g_cm3=curve.materials[0].density_g_cm3,
+        voltage="given" if is_voltage_given else "estimated",
+        longest_path_mm=float(curve.lengths_mm.sum(axis=1).max()),
+        largest_line_integral=float(-np.log(_primary_share(curve.line_integral.max(), fit.scatter_fraction))),
+        forward_scatter=forward_scatter,
+        rms_residual=fit.rms_residual,
+        mean_sd_kev=float(fit.spread(lambda shares: shares @ fit.spectrum.energies_kev)),
+    )
 
 
 def _primary_share(line_integral: float, scatter_fraction: float) -> float:
@@ -102,8 +147,13 @@ def _lightly_filtered(tube: Tube) -> Tube:
 
 
 def _transmission_curve(
-    measurements: Measurements, lengths_mm: Floats, bowtie: Bowtie | None, forward_scatter: Floats
+    measurements: Measurements,
+    materials: Sequence[Material],
+    by_material_mm: Floats,
+    bowtie: Bowtie | None,
+    forward_scatter: Floats,
 ) -> TransmissionCurve:
+    lengths_mm = by_material_mm.sum(axis=0)
     views = np.arange(len(lengths_mm))
     bowtie_mm = np.broadcast_to(bowtie.thickness_mm if bowtie else 0.0, lengths_mm.shape)
     usable = (scipy.ndimage.minimum_filter1d(lengths_mm, 2 * EDGE_COLUMNS + 1) > 0) & ~measurements.dead
@@ -111,16 +161,20 @@ def _transmission_curve(
         raise InputError("the object is too small to calibrate on", field="data.projections")
     # Means of transmission, not of its logarithm, which noise would bias.
     passed = ((measurements.counts(views) - measurements.scatter(views)) / measurements.open_beam(views))[:, 0]
-    groups = _group(lengths_mm[usable], LENGTH_GROUPS) * BOWTIE_GROUPS + _group(bowtie_mm[usable], BOWTIE_GROUPS)
+    keys = [_group(lengths_mm[usable], LENGTH_GROUPS), _group(bowtie_mm[usable], BOWTIE_GROUPS)]
+    keys += [_group(insert_mm[usable], INSERT_GROUPS) for insert_mm in by_material_mm[1:]]
+    groups = np.unique(np.array(keys), axis=1, return_inverse=True)[1].ravel()
     rays = np.bincount(groups)
+    kept = np.sort(np.argsort(-rays, kind="stable")[: min(np.count_nonzero(rays >= FEWEST_RAYS), MOST_GROUPS)])
 
     def means(values: Floats) -> Floats:
-        return np.bincount(groups, values[usable])[rays >= FEWEST_RAYS] / rays[rays >= FEWEST_RAYS]
+        return np.bincount(groups, values[usable])[kept] / rays[kept]
 
     transmission = np.maximum(means(passed), 1e-9)
-    variance = np.maximum(means(passed.astype(float) ** 2) - transmission**2, 0) / rays[rays >= FEWEST_RAYS]
+    variance = np.maximum(means(passed.astype(float) ** 2) - transmission**2, 0) / rays[kept]
     return TransmissionCurve(
-        length_mm=means(lengths_mm),
+        materials=materials,
+        lengths_mm=np.column_stack([means(one) for one in by_material_mm]),
         bowtie_mm=means(bowtie_mm),
         scatter_scale=means(np.broadcast_to(forward_scatter[:, None] / forward_scatter.mean(), lengths_mm.shape)),
         line_integral=-np.log(transmission),

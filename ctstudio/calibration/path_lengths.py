@@ -1,16 +1,21 @@
-"""How far each ray runs through a uniform object, found from the scan itself."""
+"""How far each ray runs through each material of a known object, found from the scan itself."""
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats
+from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
+from ctstudio.physics.fit import attenuation_table
+from ctstudio.physics.material import Material
+from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
 from ctstudio.reconstruction.domain import Domain
@@ -18,22 +23,30 @@ from ctstudio.reconstruction.extent import measure_extent
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.scatter import with_estimated_scatter
 from ctstudio.reconstruction.workspace import within_orbit
 
 MIDPLANE_DEG = 0.25  # rows this near the plane of the orbit are added up
 MOST_VOXELS_A_SIDE = 768
 UNEVEN = 0.15  # of the object's level
 LARGEST_UNEVEN_SHARE = 0.01
+CORE_PIXELS = 1.5  # an insert is whole this far inside its edge
+LEVEL_ROUNDS = 3
 
 
-def midplane(scan: Scan) -> Scan:
-    """The rows in the plane of the orbit, as a one-row scan whose beam is unknown."""
-    geometry = scan.geometry
+def midplane_rows(geometry: Geometry) -> Mask:
     v_mm = np.abs(geometry.row_centres_mm.mean(axis=0))
     reach_mm = max(math.radians(MIDPLANE_DEG) * geometry.source_to_detector_mm, 0.75 * geometry.row_pitch_mm)
     rows = v_mm <= (v_mm.min() if geometry.is_parallel or geometry.is_planar else 0) + reach_mm
     if not rows.any():
         raise InputError("no row lies in the plane of the orbit", field="geometry.row_offset_mm")
+    return rows
+
+
+def midplane(scan: Scan) -> Scan:
+    """The rows in the plane of the orbit, as a one-row scan whose beam is unknown."""
+    scan = with_estimated_scatter(scan)
+    geometry, rows = scan.geometry, midplane_rows(scan.geometry)
 
     def added(values: Floats) -> Floats:
         return np.broadcast_to(values, (len(values), *geometry.shape[1:]))[:, rows].sum(axis=1, keepdims=True)
@@ -50,15 +63,16 @@ def midplane(scan: Scan) -> Scan:
     )
 
 
-class UniformObject:
-    """The object in a one-row scan. It may have any shape, and holes."""
+class KnownObject:
+    """The object in a one-row scan: a body of the first of `materials`, of any shape, with holes and with inserts."""
 
-    def __init__(self, measurements: Measurements) -> None:
-        scan = measurements.scan
+    def __init__(self, measurements: Measurements, materials: Sequence[Material]) -> None:
+        scan, self.materials = measurements.scan, materials
         self._scan, self._views = scan, np.arange(scan.geometry.views)
         coverage = Coverage(scan.geometry)
         coverage.require_enough()
         extent = measure_extent(measurements, coverage)
+        self._typical_line_integral = extent.typical_line_integral
         if extent.is_truncated:
             raise InputError("the object must lie wholly in the field of view to calibrate", field="data.projections")
         if coverage.missing_share(extent.radius_mm) > MOST_MISSING_LINES:
@@ -69,8 +83,41 @@ class UniformObject:
         self._support = (self._grid.radii_mm() < width_mm / 2) & within_orbit(scan.geometry, self._grid.radii_mm())
         self._pixel_voxels = scan.grid.voxel_mm[2] / self._grid.voxel_mm[2]
 
-    def image(self, measurements: Measurements, linearisation: Linearisation) -> Floats:
-        """The ``[y, x]`` FBP image, scaled so that the object is one."""
+    def lengths_mm(self, measurements: Measurements, spectrum: DetectedSpectrum) -> Floats:
+        """``[material, view, column]`` lengths inside the half-height outlines that FBP shows."""
+        linearisation = Linearisation(spectrum, self.materials[0])
+        self._image = self._relative_image(measurements, linearisation)
+        per_mm = attenuation_table(self.materials, spectrum.energies_kev)
+        depth_mm = linearisation.length_mm(np.full(len(spectrum.shares), self._typical_line_integral)).min()
+        expected = per_mm @ spectrum.behind(per_mm[0] * depth_mm)
+        self._levels = np.append(0.0, expected / expected[0])
+        self._classes = self._classify()
+        inside = np.array([self._classes == at for at in range(1, len(self._levels))], np.float32)
+        projector = make_projector(self._scan.geometry, self._grid, self._support)
+        return projector.forward(inside[..., None], self._views)[:, :, 0]
+
+    def require_as_described(self) -> None:
+        """Judges the last outlines. Voxels far from any edge should be at their material's level."""
+        blur = 3 * self._pixel_voxels
+        smooth, classes = scipy.ndimage.gaussian_filter(self._image, blur), self._classes
+        depth = sum(scipy.ndimage.distance_transform_edt(classes == at) for at in range(len(self._levels)))
+        levels = self._levels[classes]
+        uneven = (depth > 2 * blur) & (np.abs(smooth - levels) > UNEVEN * np.maximum(levels, 1))
+        if (share := np.count_nonzero(uneven) / np.count_nonzero(classes)) > LARGEST_UNEVEN_SHARE:
+            what = "one material" if len(self.materials) == 1 else "these materials alone"
+            raise InputError(
+                f"the object is not of {what}: {share:.0%} of it differs by over {UNEVEN:.0%}", field="data.projections"
+            )
+        for at, material in enumerate(self.materials, start=1):
+            if not self._cores(classes == at).any():
+                raise InputError(
+                    f"no part of the object reads as {material.name}; name the body's material first, and "
+                    "leave out inserts that are tiny or look like another",
+                    field="material",
+                )
+
+    def _relative_image(self, measurements: Measurements, linearisation: Linearisation) -> Floats:
+        """The ``[y, x]`` FBP image, scaled so that the body is one."""
         steps = filtered_back_projection(
             lambda views: linearisation.length_mm(measurements.line_integrals(views)),
             self._scan.geometry,
@@ -80,22 +127,32 @@ class UniformObject:
         image = deque(steps, maxlen=1)[0][1][..., 0]
         smooth = scipy.ndimage.gaussian_filter(image, 2 * self._pixel_voxels)
         level = np.average(smooth, weights=np.maximum(smooth, 0))
-        return image / np.median(smooth[smooth > level / 2])
+        return image / np.median(smooth[smooth > min(level / 2, 0.6)])
 
-    def lengths_mm(self, image: Floats) -> Floats:
-        """``[view, column]`` lengths inside the half-height outline of `image`."""
-        inside = scipy.ndimage.median_filter(image, 3) > 0.5
-        projector = make_projector(self._scan.geometry, self._grid, self._support)
-        return projector.forward(inside[None, ..., None].astype(np.float32), self._views)[0, :, 0]
+    def _classify(self) -> Indices:
+        """Zero is air. An edge passes through other materials' levels, so a voxel takes only a class that is near."""
+        image = scipy.ndimage.median_filter(self._image, 3)
+        if len(self.materials) == 1:
+            return (image > 0.5).astype(int)
+        smooth = scipy.ndimage.gaussian_filter(image, self._pixel_voxels)
+        for _ in range(LEVEL_ROUNDS):
+            nearest = np.abs(smooth - self._levels[:, None, None]).argmin(axis=0)
+            cores = [self._cores(nearest == at) for at in range(len(self._levels))]
+            for at in range(2, len(cores)):
+                self._levels[at] = np.median(smooth[cores[at]]) if cores[at].any() else self._levels[at]
+        distances = np.array(
+            [
+                scipy.ndimage.distance_transform_edt(~core) if core.any() else np.full(core.shape, np.inf)
+                for core in cores
+            ]
+        )
+        is_near = distances <= np.maximum(distances.min(axis=0), 3 * CORE_PIXELS * self._pixel_voxels)
+        is_near &= distances.min(axis=0) > 0
+        is_near |= distances == 0
+        misses = np.abs(image - self._levels[:, None, None])
+        # A bead too small to have a core is still nearer to its own level than to its surroundings'.
+        is_bead = image > 1.5 * np.where(is_near, self._levels[:, None, None], 1).max(axis=0)
+        return np.where(is_near | is_bead, misses, np.inf).argmin(axis=0)
 
-    def require_uniform(self, image: Floats) -> None:
-        blur = 3 * self._pixel_voxels
-        smooth = scipy.ndimage.gaussian_filter(image, blur)
-        # Voxels far from any edge should be the material or air; edges cannot be judged.
-        depth = scipy.ndimage.distance_transform_edt(smooth > 0.5) + scipy.ndimage.distance_transform_edt(smooth <= 0.5)
-        uneven = (depth > 2 * blur) & (np.abs(smooth - (smooth > 0.5)) > UNEVEN)
-        if (share := np.count_nonzero(uneven) / np.count_nonzero(smooth > 0.5)) > LARGEST_UNEVEN_SHARE:
-            raise InputError(
-                f"the object is not of one material: {share:.0%} of it differs by over {UNEVEN:.0%}",
-                field="data.projections",
-            )
+    def _cores(self, region: Mask) -> Mask:
+        return scipy.ndimage.distance_transform_edt(region) > CORE_PIXELS * self._pixel_voxels + 0.5

@@ -1,11 +1,12 @@
-"""A smooth, positive spectrum and a scatter fraction that explain transmission through one material.
+"""A smooth, positive spectrum and a scatter fraction that explain transmission through known materials.
 
-    transmission(L) = (1 − f) · Σₑ share(e) · exp(−μ(e) · L) + f
+    transmission = (1 − f) · Σₑ share(e) · exp(−Σₘ μₘ(e) · Lₘ) + f
 
 Many spectra give nearly the same curve. So the fit starts from a tube's, may add or remove
 aluminium freely, and pays for any further change of shape and for scatter.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Spectrum
+from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
@@ -27,9 +29,10 @@ SCATTER_SPREAD = 0.02
 class TransmissionCurve:
     """Means over groups of like rays."""
 
-    length_mm: Floats
+    materials: Sequence[Material]
+    lengths_mm: Floats  # [group, material]
     bowtie_mm: Floats
-    scatter_scale: Floats  # the forward scatter of the rays' views, over the scan's mean
+    scatter_scale: Floats  # the forward scatter of the rays' views, over the scan's mean; zero for a narrow beam
     line_integral: Floats
     noise: Floats  # the standard error of `line_integral`
 
@@ -40,12 +43,22 @@ class SpectrumFit:
     scatter_fraction: float
     rms_residual: float
     cost: float
+    line_integral: Floats  # for each group
+    # A row for each independent way in which the data let the spectrum's logarithm vary, by one standard deviation.
+    doubts: Floats
+    determined: float  # how many of the shape's parameters the data fix, rather than the tube model
+
+    def spread(self, figure: Callable[[Floats], Floats]) -> Floats:
+        """The standard deviation of a figure that follows from the spectrum's shares."""
+        logs, nudge = np.log(self.spectrum.photons), 1e-3
+        moved = [figure(scipy.special.softmax(logs + nudge * doubt)) for doubt in self.doubts]
+        return np.linalg.norm(np.subtract(moved, figure(self.spectrum.photons)), axis=0) / nudge
 
 
-def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, material: Material, bowtie: Material | None) -> SpectrumFit:
+def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | None) -> SpectrumFit:
     energies_kev = prior.energies_kev
     filtered = np.outer(curve.bowtie_mm, bowtie.attenuation_per_mm(energies_kev)) if bowtie else np.zeros((1, 1))
-    attenuated = filtered + np.outer(curve.length_mm, material.attenuation_per_mm(energies_kev))
+    attenuated = filtered + curve.lengths_mm @ attenuation_table(curve.materials, energies_kev)
     span = 2 * (energies_kev - energies_kev[0]) / max(float(np.ptp(energies_kev)), 1.0) - 1
     aluminium_per_mm = find_material("Al").attenuation_per_mm(energies_kev)
     # Capped, or taking aluminium away would raise the prior's empty soft end without limit.
@@ -72,8 +85,13 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, material: Material, 
         bounds=(np.append(-free, 0.0), np.append(free, LARGEST_SCATTER_FRACTION)),
         x_scale=spreads,
     )
+    shape = np.linalg.inv(best.jac.T @ best.jac)[:-1, :-1]
+    photons = np.maximum(scipy.special.softmax(log_photons(best.x)), 1e-300)
     return SpectrumFit(
-        spectrum=Spectrum(energies_kev=energies_kev, photons=scipy.special.softmax(log_photons(best.x))),
+        spectrum=Spectrum(energies_kev=energies_kev, photons=photons),
+        line_integral=misfit(best.x) + curve.line_integral,
+        doubts=(changes @ np.linalg.cholesky(shape)).T,
+        determined=float(np.sum(1 - np.diag(shape) / spreads[:-1] ** 2)),
         scatter_fraction=float(best.x[-1]),
         rms_residual=float(np.sqrt(np.average(misfit(best.x) ** 2, weights=errors**-2))),
         cost=float(best.cost),

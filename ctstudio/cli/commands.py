@@ -2,56 +2,86 @@
 
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
-from ctstudio.calibration.beam import calibrate as calibrate_beam
+from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.formats.atomic import require_writable
-from ctstudio.formats.beam_file import open_calibration, save_calibration
+from ctstudio.formats.calibration_file import open_calibration
 from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.formats.volume_file import require_savable, save_volume
 from ctstudio.reconstruction.methods import METHODS, all_options, default_method, reconstruction_steps
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.choices import flag, make_settings
-from ctstudio.session.descriptions import describe_beam, describe_devices
+from ctstudio.session.descriptions import describe_devices
 from ctstudio.session.saved import open_session
+from ctstudio.session.scanners import open_scanner
 from ctstudio.session.storage import is_session_path
 from ctstudio.simulation.demos import make_demo
+
+
+class Inputs:
+    """A scan or a session, with the calibration and the settings that flags put on top."""
+
+    def __init__(self, path: Path, options: Namespace) -> None:
+        self.saved = open_session(path) if is_session_path(path) else None
+        self.scan, self.rois = (self.saved.scan, self.saved._rois) if self.saved else (open_scan(path), ())
+        if calibration := chosen_calibration(options):
+            self.scan = self.scan.with_calibration(calibration)
+        self.typed = {name: text for name in all_options() if (text := getattr(options, name)) is not None}
+
+    def settings(self, method: type[Settings]) -> Settings:
+        return self.saved._overridden(method.method, self.typed) if self.saved else make_settings(method, self.typed)
+
+
+def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--calibration", metavar="FILE", type=Path, help=f"a file from 'ctstudio calibrate', {file_use}"
+    )
+    choice.add_argument("--scanner", metavar="NAME", help=f"a scanner profile, {scanner_use}")
+
+
+def chosen_calibration(options: Namespace) -> Calibration | None:
+    if options.scanner is not None:
+        return open_scanner(options.scanner)
+    return open_calibration(options.calibration) if options.calibration else None
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    add_calibration_choice(parser, "in place of what the scan states", "likewise")
+    for name, option in all_options().items():
+        users = [method for method, settings in METHODS.items() if name in settings.options()]
+        others = [method for method in METHODS if method not in users]
+        only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})" * bool(others)
+        parser.add_argument(
+            flag(name),
+            dest=name,
+            metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
+            help=option.help + only,
+        )
 
 
 def reconstruct(options: Namespace) -> None:
     if len(options.scans) > 1:
         raise InputError("this version has no dual-energy method; give one scan", file=options.scans[1])
     require_savable(options.output)
-    saved = open_session(options.scans[0]) if is_session_path(options.scans[0]) else None
-    scan = saved.scan if saved else open_scan(options.scans[0])
-    scan.require_not_overwritten(options.output)
-    if options.calibration:
-        scan = scan.with_calibration(open_calibration(options.calibration))
-    chosen = options.method or (saved and saved._recipe.method)
-    method = METHODS[chosen] if chosen else default_method(scan)
-    typed = {name: text for name in all_options() if (text := getattr(options, name)) is not None}
-    unused = [f"{flag(name)} has no effect on {method.method}." for name in typed if name not in method.options()]
-    started_s = time.monotonic()
-    settings = saved._overridden(method.method, typed) if saved else make_settings(method, typed)
-    volume = _run(scan, settings, unused)
+    inputs = Inputs(options.scans[0], options)
+    inputs.scan.require_not_overwritten(options.output)
+    chosen = options.method or (inputs.saved and inputs.saved._recipe.method)
+    method = METHODS[chosen] if chosen else default_method(inputs.scan)
+    started_s, settings = time.monotonic(), inputs.settings(method)
+    in_effect = method.options_in_effect(getattr(settings, "penalty", None))
+    for name in (name for name in inputs.typed if name not in in_effect):
+        warn(
+            f"{flag(name)} has no effect {'with this penalty' if name in method.options() else f'on {method.method}'}."
+        )
+    volume, _ = follow(inputs.scan, settings)
     save_volume(volume, options.output)
     print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
-
-
-def calibrate(options: Namespace) -> None:
-    require_writable(options.output)
-    scan = open_scan(options.scan)
-    scan.require_not_overwritten(options.output)
-    beam = calibrate_beam(scan, options.material, density_g_cm3=options.density, kvp=options.kvp)
-    save_calibration(beam, options.output)
-    assert beam.calibration
-    if beam.calibration.voltage == "estimated":
-        warn(f"The voltage was estimated, so only {beam.calibration.material} can be trusted. Give --kvp.")
-    print(f"{describe_beam(beam)}. Line integrals are fitted to {beam.calibration.rms_residual:.4f} rms.")
-    print(f"Wrote {options.output}; use it with 'ctstudio reconstruct --calibration'.")
 
 
 def demo(options: Namespace) -> None:
@@ -66,7 +96,7 @@ def demo(options: Namespace) -> None:
         print(f"Wrote {options.save_scan / 'scan.toml'}.{hints}")
         return
     print(example.scan.name)
-    volume = _run(example.scan, make_settings(default_method(example.scan), example.settings), [])
+    volume, _ = follow(example.scan, make_settings(default_method(example.scan), example.settings))
     comparison = example.compare(volume)
     print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
     for region in comparison.regions:
@@ -83,11 +113,12 @@ def doctor(_: Namespace) -> None:
     print(describe_devices())
 
 
-def _run(scan: Scan, settings: Settings, warnings: list[str]) -> Volume:
+def follow(scan: Scan, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:
+    """Reconstruct, saying each note and warning once. Also returns the epochs."""
     said: set[str] = set()
     for progress in reconstruction_steps(scan, settings):
         _show_status("")
-        for say, messages in ((print, progress.notes), (warn, (*warnings, *progress.warnings))):
+        for say, messages in ((print, progress.notes * (not is_quiet)), (warn, progress.warnings)):
             for message in messages:
                 if message not in said:
                     say(message)
@@ -95,7 +126,7 @@ def _run(scan: Scan, settings: Settings, warnings: list[str]) -> Volume:
         _show_status(f"{progress.fraction:4.0%}  {progress.stage}")
     _show_status("")
     assert progress.volume, "a method ends on its result"
-    return progress.volume()
+    return progress.volume(), progress.epoch
 
 
 def _show_status(text: str) -> None:

@@ -4,26 +4,17 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ctstudio.cli import commands, measuring
+from ctstudio.cli import calibrating, commands, comparing, measuring
 from ctstudio.data.errors import InputError, suggestion
-from ctstudio.reconstruction.methods import METHODS, all_options
-from ctstudio.session.choices import flag
+from ctstudio.reconstruction.methods import METHODS
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 
 BAD_INPUT, INTERRUPTED = 2, 130
-_COMMANDS = {
-    "reconstruct": "turn a scan into a volume",
-    "calibrate": "measure the beam from a scan of a uniform object",
-    "qa": "test a phantom, or measure regions, and write a report",
-    "wepl": "map the water-equivalent path length, or its difference between two volumes",
-    "demo": "reconstruct a simulated scan and print its errors",
-    "doctor": "list the devices, and why any cannot be used",
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,10 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _command_parser(command: str) -> _Parser:
-    parser = _Parser(command, _COMMANDS[command].capitalize() + ".")
-    parser.set_defaults(run=getattr(measuring if command in ("qa", "wepl") else commands, command))
-    adders = {"reconstruct": _add_reconstruct, "calibrate": _add_calibrate, "demo": _add_demo}
-    if add_options := (adders | {"qa": measuring.add_qa, "wepl": measuring.add_wepl}).get(command):
+    purpose, run, add_options = _COMMANDS[command]
+    parser = _Parser(command, purpose[0].upper() + purpose[1:] + ".")
+    parser.set_defaults(run=run)
+    if add_options:
         add_options(parser)
     return parser
 
@@ -76,23 +67,7 @@ def _add_reconstruct(parser: _Parser) -> None:
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
     )
     parser.add_argument("--method", choices=METHODS, help="by default polyquant, or fbp if the beam is unknown")
-    parser.add_argument("--calibration", metavar="FILE", type=Path, help="a beam from 'ctstudio calibrate'")
-    for name, option in all_options().items():
-        users = [method for method, settings in METHODS.items() if name in settings.options()]
-        parser.add_argument(
-            flag(name),
-            dest=name,
-            metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
-            help=option.help + (f" ({', '.join(users)})" if len(users) < len(METHODS) else ""),
-        )
-
-
-def _add_calibrate(parser: _Parser) -> None:
-    parser.add_argument("scan", metavar="SCAN", type=Path, help="a scan.toml of an object of one material")
-    parser.add_argument("--material", required=True, metavar="NAME", help="a name such as PMMA or water, or a formula")
-    parser.add_argument("--density", type=float, metavar="G_CM3", help="by default, the material's nominal density")
-    parser.add_argument("--kvp", type=float, metavar="KV", help="the tube voltage; by default, the scan's")
-    parser.add_argument("-o", "--output", required=True, type=Path, help="the calibration to write, such as beam.toml")
+    commands.add_settings(parser)
 
 
 def _add_demo(parser: _Parser) -> None:
@@ -101,8 +76,33 @@ def _add_demo(parser: _Parser) -> None:
     parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
 
 
+# What each is for, what runs it, and what adds its arguments.
+_COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Callable[[_Parser], None] | None]] = {
+    "reconstruct": ("turn a scan into a volume", commands.reconstruct, _add_reconstruct),
+    "compare": (
+        "run several methods on one scan, and table their errors and times",
+        comparing.compare,
+        comparing.add_compare,
+    ),
+    "calibrate": (
+        "measure a scanner's beam, axis, pixels, scatter or density curve",
+        calibrating.calibrate,
+        calibrating.add_calibrate,
+    ),
+    "scanners": ("list the scanner profiles", calibrating.scanners, None),
+    "qa": ("test a phantom, or measure regions, and write a report", measuring.qa, measuring.add_qa),
+    "wepl": (
+        "map the water-equivalent path length, or its difference between two volumes",
+        measuring.wepl,
+        measuring.add_wepl,
+    ),
+    "demo": ("reconstruct a simulated scan and print its errors", commands.demo, _add_demo),
+    "doctor": ("list the devices, and why any cannot be used", commands.doctor, None),
+}
+
+
 def _open_window(words: list[str]) -> int:
-    listing = "".join(f"\n  {name:13}{purpose}" for name, purpose in _COMMANDS.items())
+    listing = "".join(f"\n  {name:13}{purpose}" for name, (purpose, *_) in _COMMANDS.items())
     parser = _Parser("", "Open the CT Studio window.", f"commands, each with its own --help:{listing}")
     start = parser.add_mutually_exclusive_group()
     start.add_argument(

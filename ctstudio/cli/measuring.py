@@ -183,13 +183,13 @@ def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> Non
         save_report(report, path)
     print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
     for listing in (*report.sections[0].listings, *[report.summary()] * (len(report.sections) > 1)):
-        print(f"\n{_as_text(listing)}")
+        print(f"\n{as_text(listing)}")
     for text in report.warnings:
         warn(text)
     print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, extra))))
 
 
-def _as_text(listing: Listing) -> str:
+def as_text(listing: Listing) -> str:
     rows = [listing.header, *listing.rows]
     widths = [max(len(str(entry)) for entry in column) for column in zip(*rows, strict=True)]
     sides = [">" if isinstance(entry, Number) else "<" for entry in listing.rows[0]]

@@ -91,6 +91,7 @@ class CalibrationRecord:
     largest_line_integral: float
     forward_scatter: float  # the mean of -T log T, to which the scatter fraction is in proportion
     rms_residual: float
+    mean_sd_kev: float | None = None  # what the data leave open of the spectrum's mean
 
     def __post_init__(self) -> None:
         require_choice(self.voltage, ("given", "estimated"), "voltage")

@@ -1,15 +1,20 @@
 """Projections with everything that is needed to reconstruct them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, require_finite
+from ctstudio.data import readings
+from ctstudio.data.arrays import Floats, Mask, require_finite
 from ctstudio.data.beam import Beam
+from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import InputError, blame, require_positive
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
+
+MARK_READINGS = 24
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,8 +31,10 @@ class Scan:
     signal: Floats
     flat: Floats
     scatter: Floats | None = None
+    is_scatter_estimated: bool = False  # by its kernel, before the detector was cropped
     photons_per_count: float | None = None
     beam: Beam | None = None
+    corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
     files: tuple[Path, ...] = ()  # all that it was read from, the scan.toml first
 
     def __post_init__(self) -> None:
@@ -82,16 +89,63 @@ class Scan:
         if output.exists() and any(path.exists() and output.samefile(path) for path in self.files):
             raise InputError("is one of the scan's own files; choose another name", field="output", file=output)
 
-    def with_calibration(self, calibration: Beam) -> "Scan":
-        """Return this scan with a measured beam in place of its nominal one."""
+    def dead_pixels(self) -> Mask:
+        """The ``[row, column]`` pixels that read nothing in the air scan, or in every view."""
+        return (self.flat.min(axis=0) <= 0) | (self.signal.max(axis=0) <= 0)
+
+    def with_calibration(self, calibration: Calibration) -> "Scan":
+        """Return this scan with what was measured of its scanner in place of what it states."""
         with blame(file=self.label):
-            nominal = self.beam
-            if nominal and nominal.contradicts(calibration.highest_kev):
-                raise InputError(
-                    f"reaches {nominal.highest_kev:.0f} keV and the calibration "
-                    f"{calibration.highest_kev:.0f} keV; calibrate at this scan's voltage",
-                    field="spectrum",
-                )
-            # A calibration is the beam before any bowtie, so the scan's own bowtie still applies.
-            bowtie = (nominal and nominal.bowtie) or calibration.bowtie
-            return replace(self, beam=replace(calibration, bowtie=bowtie))
+            return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
+
+    def with_beam(self, measured: Beam | None) -> "Scan":
+        if measured is None:
+            return self
+        nominal = self.beam
+        if nominal and nominal.contradicts(measured.highest_kev):
+            raise InputError(
+                f"reaches {nominal.highest_kev:.0f} keV and the calibration "
+                f"{measured.highest_kev:.0f} keV; calibrate at this scan's voltage",
+                field="spectrum",
+            )
+        # A calibration is the beam before any bowtie, so the scan's own bowtie still applies.
+        return replace(self, beam=replace(measured, bowtie=(nominal and nominal.bowtie) or measured.bowtie))
+
+    def with_corrections(self, corrections: Corrections) -> "Scan":
+        if not corrections.parts:
+            return self
+        pixels, alignment, own = corrections.pixels, corrections.alignment, self.corrections
+        if (pixels or alignment) and (own.pixels or own.alignment):
+            raise InputError("its pixels or its axis are corrected already; start from the scan as it was opened")
+        if pixels:
+            pixels.require_shape(self.geometry.shape[1:])
+        kernel = corrections.scatter_kernel
+        if kernel and kernel.view_factors and not self._has_mark(kernel.view_factors.scan_mark):
+            corrections = replace(corrections, scatter_kernel=replace(kernel, view_factors=None))
+        scan = replace(
+            self,
+            geometry=readings.aligned(self.geometry, alignment),
+            flat=self.flat * pixels.gains() if pixels else self.flat,
+            corrections=own.updated(corrections),
+        )
+        return (
+            scan._levelled(alignment.tilt_deg) if alignment and alignment.tilt_deg and scan.geometry.rows > 1 else scan
+        )
+
+    def mark(self) -> tuple[float, ...]:
+        """A few readings, whose noise tells this scan from any other."""
+        return tuple(self.signal.flat[:: self.signal.size // MARK_READINGS | 1][:MARK_READINGS].tolist())
+
+    def _has_mark(self, mark: tuple[float, ...]) -> bool:
+        return len(own := self.mark()) == len(mark) and np.allclose(own, mark, rtol=1e-5, atol=0)
+
+    def _levelled(self, tilt_deg: float) -> "Scan":
+        level = partial(readings.levelled, live=~self.dead_pixels(), geometry=self.geometry, tilt_deg=tilt_deg)
+        return replace(
+            self,
+            signal=level(self.signal),
+            flat=level(self.flat),
+            scatter=None if self.scatter is None else level(self.scatter),
+            # Interpolation hides noise, so it is measured first.
+            photons_per_count=self.photons_per_count or readings.photons_per_count(self.signal, self.flat),
+        )

@@ -55,6 +55,10 @@ class Variation(NamedTuple):
     weight: Floats
     dual: Floats  # [axis, 1 + y, x, z]; the first plane stays zero, and gives each voxel one before it
     upper: float
+    # The potential of a step t. With a power of one it is Huber's, a parabola up to `rounding`, and so t where that is
+    # zero. With more it is rounding · (t / rounding)^power / power.
+    rounding: float = 0.0
+    power: float = 1.0
 
 
 # Takes line integrals [basis, view, row, column], their views, and whether to use log residuals.

@@ -1,18 +1,15 @@
-"""A beam in TOML: a scan's ``[spectrum]`` table, and the file that ``calibrate`` writes."""
+"""A beam in TOML: a scan's ``[spectrum]`` table, which a calibration has too."""
 
 from collections import defaultdict
-from dataclasses import asdict, fields, replace
-from os import PathLike
-from pathlib import Path
+from dataclasses import asdict
 from typing import Any
 
-from ctstudio.data.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.data.beam import Beam, Bowtie, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.spectrum_table import open_spectrum
-from ctstudio.formats.toml_section import Section, open_toml, write_toml
+from ctstudio.formats.toml_section import Section
 from ctstudio.physics.library import find_material
 
-CALIBRATION_FORMAT = 1
 _SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
 _SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
 _SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction")
@@ -30,31 +27,6 @@ def read_beam(top: Section) -> Beam:
             bowtie=_read_bowtie(section) if "bowtie" in section else None,
             scatter_fraction=section.number("scatter_fraction", 0.0),
         )
-
-
-def open_calibration(path: str | PathLike[str]) -> Beam:
-    """Read a beam that `save_calibration` wrote."""
-    with blame(file=path):
-        top = open_toml(Path(path), None, CALIBRATION_FORMAT)
-        if "calibration" not in top:
-            raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
-        top = Section(top.values, ("format", "calibration", "spectrum"), top.files)
-        section = top.section("calibration", [field.name for field in fields(CalibrationRecord)])
-        with blame(section="calibration"):
-            values: dict[str, Any] = {
-                field.name: section.text(field.name) if field.type is str else section.number(field.name)
-                for field in fields(CalibrationRecord)
-            }
-            record = CalibrationRecord(**values)
-        return replace(read_beam(top), calibration=record)
-
-
-def save_calibration(beam: Beam, path: str | PathLike[str]) -> None:
-    """Write a beam that `calibrate` returned."""
-    if beam.calibration is None:
-        raise InputError("only a calibrated beam can be saved as a calibration", file=path)
-    document = {"format": CALIBRATION_FORMAT, "calibration": asdict(beam.calibration), "spectrum": beam_table(beam)}
-    write_toml(document, Path(path))
 
 
 def beam_table(beam: Beam) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import math
 from pathlib import Path
 
-from ctstudio.analysis.density_table import DensityTable
 from ctstudio.analysis.reference import Reference
+from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, blame, require_within
 from ctstudio.formats.material_table import compose, composition_cells
 from ctstudio.formats.table import Table, read_table, write_table

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog, QMessageBox, QWidget
+from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 TABLES = "Tables (*.csv *.tsv *.txt *.spc *.dat);;All files (*)"
 TOML = "TOML files (*.toml);;All files (*)"
@@ -32,6 +32,11 @@ def ask_to_save(parent: QWidget, title: str, offered: Path, endings: Mapping[str
     path = Path(name + endings.get(kind, next(iter(endings.values()))))
     # The dialog has asked about the name without its ending, so not about this file.
     return path if not path.is_file() or confirm(parent, f"{path.name} exists. Replace it?", "Replace") else None
+
+
+def ask_for_text(parent: QWidget, title: str, question: str, offered: str) -> str | None:
+    text, is_given = QInputDialog.getText(parent, title, question, text=offered)
+    return text if is_given else None
 
 
 def tell(parent: QWidget, title: str, lines: str) -> None:

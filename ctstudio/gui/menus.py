@@ -76,6 +76,7 @@ class Menus(QObject):
         self._add(edit, "&Redo", session.redo, Keys.Redo, "redo", lambda: session.history.redoable)
         self.actions["Redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
         self._add(run, "&Reconstruct", window.reconstruct, "Ctrl+R", "play", lambda: session.loaded)
+        self._add(run, "Compare &methods…", partial(window.show_step, "Methods"), "", "compare", lambda: session.loaded)
         self._add(run, "&Pause or resume", lambda: session.queue.toggle_pause(), "Ctrl+P", "pause", is_running)
         self._add(run, "&Cancel all runs", lambda: session.queue.cancel_all(), "Ctrl+.", "stop", is_running)
         for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):

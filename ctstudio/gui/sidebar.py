@@ -20,6 +20,8 @@ STEP_GLYPHS = {
     "Reconstruct": "cog-play-outline",
     "View": "cube-scan",
     "QA": "clipboard-check-outline",
+    "Methods": "compare",
+    "Calibrate": "target",
 }
 WIDTH_IN_CHARACTERS = 27
 PROGRESS_STEPS = 1000
@@ -36,9 +38,9 @@ class StepButton(QPushButton):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         words = column(row(heading(f"{number}  {step}"), STRETCH, self._mark), self.summary, gap=1)
         layout = row(self._glyph, words, grow=words, gap=8)
-        layout.setContentsMargins(8, 8, 8, 8)
+        layout.setContentsMargins(8, 6, 8, 6)
         self.setLayout(layout)
-        self.setMinimumHeight(2 * self.fontMetrics().height() + 24)
+        self.setMinimumHeight(2 * self.fontMetrics().height() + 18)
         self.retheme()
 
     def show_readiness(self, readiness: Readiness) -> None:
@@ -99,6 +101,7 @@ class Sidebar(QFrame):
         for step in INPUT_STEPS:
             self.steps[step].show_readiness(self._studio.readiness(step) or waiting)
         self._show_qa()
+        self._show_tools()
         if document.runs:
             current = next((run for run in reversed(document.runs) if not document.changes_since(run)), None)
             latest, is_stale = current or document.runs[-1], current is None
@@ -111,6 +114,15 @@ class Sidebar(QFrame):
         else:
             self.steps["View"].show_readiness(Readiness("No result yet", is_idle=True))
         self._show_progress()
+
+    def _show_tools(self) -> None:
+        recipe = self._studio.session.document.recipe
+        parts = len(recipe.corrections.parts) + bool(recipe.beam.calibration) if recipe else 0
+        measured = recipe and parts and (recipe.scanner or counted(parts, "part") + ", not saved")
+        self.steps["Methods"].show_readiness(Readiness("Compare them" if recipe else "Needs a scan", is_idle=True))
+        self.steps["Calibrate"].show_readiness(
+            Readiness(measured or ("Scanner profiles" if recipe else "Needs a scan"), is_idle=not parts)
+        )
 
     def _show_qa(self) -> None:
         document = self._studio.session.document

@@ -103,7 +103,7 @@ class Studio(QObject):
     def show_error(self, error: BaseException) -> None:
         self.said.emit("error", explain(error))
 
-    def start_jobs(self, enqueue: Callable[[], list[Job]]) -> None:
+    def start_jobs(self, enqueue: Callable[[], list[Job]], shown_in: str = "Reconstruct") -> None:
         """Queue runs of the recipe, or go to the step that stands in their way."""
         review = self.current_review
         if review and self._go_to_problem(review):
@@ -117,12 +117,12 @@ class Studio(QObject):
             else:  # the review that is on its way will know the step and the field
                 self._refusal = error
             return
-        if review and review.plan and review.plan.epoch_s:
+        if review and review.plan and review.plan.epoch_s and jobs[0].record.recipe.method == review.recipe.method:
             self._planned_epoch_s[jobs[0].record.key] = review.plan.epoch_s
         if self.session.queue.current is jobs[0]:
             self.chosen_key = jobs[0].record.key
         self.changed.emit()
-        self.step_wanted.emit("Reconstruct")
+        self.step_wanted.emit(shown_in)
 
     def choose(self, key: str | None) -> None:
         if key != self.chosen_key:

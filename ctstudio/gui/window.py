@@ -8,10 +8,12 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QMainWindow, QProgressBar, QStackedWidget, QStatusBar
 
 from ctstudio.gui import theme
+from ctstudio.gui.calibrate.page import CalibratePage
 from ctstudio.gui.files import Files
 from ctstudio.gui.fit.page import FitPage
 from ctstudio.gui.materials.page import MaterialsPage
 from ctstudio.gui.menus import Menus
+from ctstudio.gui.methods.page import MethodsPage
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.page import QaPage
 from ctstudio.gui.reconstruct.page import ReconstructPage
@@ -29,7 +31,18 @@ from ctstudio.gui.widgets.table import Table
 from ctstudio.gui.worker import Worker
 
 PAGES = {
-    page.step: page for page in (ScanPage, SpectrumPage, MaterialsPage, FitPage, ReconstructPage, ViewPage, QaPage)
+    page.step: page
+    for page in (
+        ScanPage,
+        SpectrumPage,
+        MaterialsPage,
+        FitPage,
+        ReconstructPage,
+        ViewPage,
+        QaPage,
+        MethodsPage,
+        CalibratePage,
+    )
 }
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
 NOTICE_MS = 8000

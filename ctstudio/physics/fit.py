@@ -11,16 +11,29 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ctstudio.data.arrays import Floats, frozen_vector
 from ctstudio.data.errors import InputError
 from ctstudio.physics.material import Material
 
+LOGISTIC_SAMPLES = np.array([-9, -6, -4, -2.5, -1.5, -0.75, 0, 0.75, 1.5, 2.5, 4, 6, 9])  # over the steepness
 
-def hinges(values: ArrayLike, knees: Sequence[float]) -> Floats:
-    """Return ``[value, segment]``: x itself, then its excess over each knee."""
-    return np.maximum(np.asarray(values, dtype=float)[..., None] - [0.0, *knees], 0.0)
+
+def hinges(values: ArrayLike, knees: Sequence[float], steepness: float | None = None) -> Floats:
+    """Return ``[value, segment]``: x itself, then its excess over each knee.
+
+    With a `steepness` k, the excess is faded in by 1 / (1 + exp(−k (x − knee))), as in equation (5)
+    of the same authors' earlier paper (MIUA 2017), less its trace at zero.
+    """
+    excess = np.asarray(values, dtype=float)[..., None] - [0.0, *knees]
+    if steepness is None:
+        return np.maximum(excess, 0.0)
+    starts = np.array(knees)
+    excess[..., 1:] *= scipy.special.expit(steepness * excess[..., 1:])
+    excess[..., 1:] += starts * scipy.special.expit(-steepness * starts)
+    return excess
 
 
 def attenuation_table(materials: Sequence[Material], energies_kev: ArrayLike) -> Floats:
@@ -48,6 +61,7 @@ class AttenuationFit:
     knees: tuple[float, ...]
     quantity: str
     energy_kev: float | None = None
+    steepness: float | None = None  # of logistic knees; by default they are sharp
 
     def __post_init__(self) -> None:
         if not (np.diff([0.0, *self.knees]) > 0).all():
@@ -70,14 +84,21 @@ class AttenuationFit:
 
     @property
     def corners(self) -> Floats:
-        """x at the ends of the segments: zero, the knees, and the densest material."""
-        return np.array([0.0, *self.knees, self.values.max()])
+        """x at the ends of the segments: zero, the knees, and the densest material.
+
+        Logistic knees are followed by short segments.
+        """
+        if self.steepness is None:
+            return np.array([0.0, *self.knees, self.values.max()])
+        places, gap = np.sort(np.add.outer(self.knees, LOGISTIC_SAMPLES / self.steepness), None), 0.2 / self.steepness
+        is_apart = (np.diff(places, prepend=0) > gap) & (places > gap) & (places < self.values.max() - gap)
+        return np.array([0.0, *places[is_apart], self.values.max()])
 
     def attenuation_per_mm(self, values: ArrayLike, energies_kev: ArrayLike) -> Floats:
         """Return the model's ``[value, energy]``."""
         table = attenuation_table(self.materials, energies_kev)
-        curves = np.linalg.lstsq(hinges(self.values, self.knees), table, rcond=None)[0]
-        return hinges(values, self.knees) @ curves
+        curves = np.linalg.lstsq(hinges(self.values, self.knees, self.steepness), table, rcond=None)[0]
+        return hinges(values, self.knees, self.steepness) @ curves
 
     def residuals_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Return the model less the truth, ``[material, energy]``."""

@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
 
-from numpy.typing import ArrayLike
-
-from ctstudio.analysis.density_table import DensityTable
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.reference import FAIL, PASS, judge
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics
 from ctstudio.analysis.windows import Levels
 from ctstudio.data.arrays import Floats
+from ctstudio.data.chart import Chart
+from ctstudio.data.density_table import DensityTable
 from ctstudio.data.volume import Volume
 from ctstudio.qa.placement import Setup
 from ctstudio.version import VERSION
@@ -55,27 +53,6 @@ class Measure:
     @property
     def verdict(self) -> str:
         return judge(self.value, self.nominal, self.tolerance)
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    name: str
-    x: ArrayLike
-    y: ArrayLike
-    look: Literal["line", "dashed", "points", "joined", "bars"] = "line"
-    labels: Sequence[str] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """With `categories`, x counts them from 0; with `is_dated`, it is in seconds since 1970."""
-
-    x_label: str
-    y_label: str
-    curves: Sequence[Curve]
-    categories: Sequence[str] = ()
-    is_dated: bool = False
-    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The attenuation fit that a method's settings ask for."""
 
+from dataclasses import replace
 from itertools import chain
 
 from ctstudio.data.errors import InputError, blame
@@ -37,7 +38,8 @@ def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> A
             materials = (*materials, *[WATER] * len(materials))
     if isinstance(knees, str):
         knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=())),)
-    return fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=knees, metal=metal)
+    fit = fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=knees, metal=metal)
+    return replace(fit, steepness=getattr(settings, "knee_steepness", None))
 
 
 def describe_fit(model: MaterialModel) -> str:
@@ -45,6 +47,7 @@ def describe_fit(model: MaterialModel) -> str:
     fit, materials = model.fit, set(model.fit.materials)
     what = f"{len(materials)} materials up to {fit.densest.name}" if len(materials) > 1 else fit.densest.name
     bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
+    bends = f"logistic {bends}" if fit.steepness and fit.knees else bends
     (error,) = model.relative_errors([WATER]) if len(materials) > 1 else (0.0,)
     water = f" Water lies off this curve and would read {error:+.1%}." if abs(error) > NOTABLE_WATER_ERROR else ""
     return f"Fit to {what}, with {bends}.{water}"

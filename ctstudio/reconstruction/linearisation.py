@@ -28,6 +28,14 @@ class Linearisation:
         self._lengths_mm = np.array([np.interp(knots, column, lengths_mm) for column in integrals])
         self._slopes_per_mm = np.array([np.interp(knots, *pair) for pair in zip(integrals, slopes_per_mm, strict=True)])
 
+    @classmethod
+    def straight(cls, per_mm: float) -> "Linearisation":
+        """For a beam that does not harden."""
+        straight = cls.__new__(cls)
+        straight._lengths_mm = np.array([[0.0, TABLE_STEP / per_mm]])
+        straight._slopes_per_mm = np.full((1, 2), per_mm)
+        return straight
+
     def binned(self, column_means: Callable[[Floats], Floats]) -> "Linearisation":
         binned = copy.copy(self)
         binned._lengths_mm, binned._slopes_per_mm = column_means(self._lengths_mm), column_means(self._slopes_per_mm)

@@ -8,14 +8,12 @@ import numpy as np
 from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.beam import LARGEST_SCATTER_FRACTION
+from ctstudio.data.readings import photons_per_count
 from ctstudio.data.scan import Scan
 
 Result = TypeVar("Result")
 FEWEST_PHOTONS = 0.5  # stands in for an empty reading where a logarithm is taken
 LEAST_PRIMARY_SHARE = 0.02  # of a reading, however large the scatter estimate is
-MOST_PHOTONS = 1e8  # a ray in air, for data with no measurable noise
-PLAINLY_NOT_PHOTONS = 4.0  # a factor between the measured variance and the mean
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 class Measurements:
@@ -24,8 +22,8 @@ class Measurements:
     def __init__(self, scan: Scan) -> None:
         self.scan = scan
         self.geometry = scan.geometry
-        self.dead: Mask = dead_pixels(scan)
-        self.photons_per_count = scan.photons_per_count or self._default_photons_per_count()
+        self.dead: Mask = scan.dead_pixels()
+        self.photons_per_count = scan.photons_per_count or photons_per_count(scan.signal, scan.flat)
         self.scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
         if scan.beam and scan.beam.calibration:
             scaled = scan.beam.scatter_fraction * self.forward_scatter() / scan.beam.calibration.forward_scatter
@@ -64,9 +62,9 @@ class Measurements:
         """-log(primary / open beam), with dead pixels filled in from their neighbours."""
         integrals = np.log(self.open_beam(views) / self.primary(views))
         for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
-            _fill_in(integrals[:, row], self.dead[row])
+            fill_in(integrals[:, row], self.dead[row])
         if (dead_rows := np.asarray(self.dead.all(axis=1))).any():
-            _fill_in(integrals.swapaxes(1, 2), dead_rows)
+            fill_in(integrals.swapaxes(1, 2), dead_rows)
         return integrals
 
     def overscattered_share(self) -> float:
@@ -94,25 +92,6 @@ class Measurements:
 
         return np.concatenate(self.in_chunks(means))
 
-    def measured_photons_per_count(self) -> float:
-        """The gain at which the noise behind the object would be Poisson's.
-
-        The square root of a Poisson count has a variance of a quarter. Differences across
-        views and columns at once remove the object, and a median ignores its edges.
-        """
-        scan, rows = self.scan, np.s_[:: max(1, self.geometry.rows // 8)]
-        signal = scan.signal[:, rows]
-        flat = np.broadcast_to(scan.flat, scan.signal.shape)[:, rows]
-        ripple = np.diff(np.diff(np.sqrt(np.maximum(signal, 0)), n=2, axis=0), axis=2) / np.sqrt(12)
-        shaded = ((signal < 0.9 * flat) & (signal > 0))[1:-1, :, 1:]
-        spread = float(np.median(np.abs(ripple[shaded]))) / _MEDIAN_OF_ABSOLUTE_NORMAL if shaded.any() else 0.0
-        return 1 / max(4 * spread**2, float(scan.flat.max()) / MOST_PHOTONS)
-
-    def _default_photons_per_count(self) -> float:
-        """One, unless the noise plainly says that the readings are not photons."""
-        measured = self.measured_photons_per_count()
-        return 1.0 if 1 / PLAINLY_NOT_PHOTONS < measured < PLAINLY_NOT_PHOTONS else measured
-
     def _scatter_fraction(self, views: Indices) -> Floats:
         return _of_views(self.scatter_fractions, views).astype(np.float32)[:, None, None]
 
@@ -121,16 +100,11 @@ class Measurements:
         return np.ascontiguousarray(np.broadcast_to(photons, (len(photons), *self.dead.shape)))
 
 
-def dead_pixels(scan: Scan) -> Mask:
-    """The ``[row, column]`` pixels that read nothing in the air scan, or in every view."""
-    return (scan.flat.min(axis=0) <= 0) | (scan.signal.max(axis=0) <= 0)
-
-
 def _of_views(values: Floats, views: Indices) -> Floats:
     return values if len(values) == 1 else values[views]
 
 
-def _fill_in(values: Floats, dead: Mask) -> None:
+def fill_in(values: Floats, dead: Mask) -> None:
     """Interpolate linearly over the dead places of the last axis."""
     live = np.flatnonzero(~dead)
     place = np.interp(np.flatnonzero(dead), live, np.arange(live.size))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctstudio.data.arrays import Floats
+from ctstudio.data.corrections import Corrections
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
@@ -16,9 +17,15 @@ LARGEST_SIDE = 512
 
 
 def quick_slice(scan: Scan) -> Volume:
-    """Uncorrected FBP of the grid's middle slice, from the row that crosses the axis nearest to it in each view."""
+    """Uncorrected FBP of the grid's middle slice."""
+    *_, last = reconstruction_steps(plane_at(scan, scan.grid.centre_mm[0]), Fbp())
+    assert last.volume, "a method ends on its result"
+    return last.volume()
+
+
+def plane_at(scan: Scan, z_mm: float) -> Scan:
+    """A bare one-row scan of one turn, from the row that crosses the axis nearest to `z_mm` in each view."""
     geometry, grid = scan.geometry, scan.grid
-    z_mm = grid.centre_mm[0]
     misses_mm = np.abs(geometry.source_z_mm[:, None] + geometry.row_centres_mm / geometry.magnification - z_mm)
     views = np.arange(geometry.views)
     if geometry.is_helical:
@@ -31,7 +38,7 @@ def quick_slice(scan: Scan) -> Volume:
         return np.broadcast_to(values, geometry.shape)[views, rows][:, None]
 
     coarsening = math.ceil(max(grid.shape[1:]) / LARGEST_SIDE)
-    plane = replace(
+    return replace(
         scan,
         geometry=replace(
             geometry,
@@ -50,7 +57,5 @@ def quick_slice(scan: Scan) -> Volume:
         flat=chosen(scan.flat),
         scatter=None if scan.scatter is None else chosen(scan.scatter),
         beam=None,
+        corrections=Corrections(),
     )
-    *_, last = reconstruction_steps(plane, Fbp())
-    assert last.volume, "a method ends on its result"
-    return last.volume()

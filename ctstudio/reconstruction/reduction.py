@@ -6,12 +6,14 @@ import numpy as np
 
 from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices, Mask
-from ctstudio.data.beam import Beam
+from ctstudio.data.beam import Beam, CalibrationRecord
+from ctstudio.data.corrections import Corrections
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.measurements import Measurements, dead_pixels
+from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.resampling import block_sums
+from ctstudio.reconstruction.scatter import with_estimated_scatter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,7 +57,9 @@ class Reduction:
         """A bin holds the sum of its live pixels, so its noise is still that of its photons."""
         if not self.changes(whole.geometry):
             return whole
-        live, beam = ~dead_pixels(whole), whole.beam
+        if whole.scatter is None and self.crops(whole.geometry):  # what is cropped away still scatters
+            whole = with_estimated_scatter(whole)
+        live, beam = ~whole.dead_pixels(), whole.beam
         if beam and beam.bowtie:
             thickness_mm = self.column_means(beam.bowtie.thickness_mm)
             beam = replace(beam, bowtie=replace(beam.bowtie, thickness_mm=thickness_mm))
@@ -67,8 +71,12 @@ class Reduction:
             scatter=None if whole.scatter is None else self._binned(whole.scatter, live),
             beam=beam,
         )
-        if beam and beam.calibration and self.crops(whole.geometry):
-            return replace(reduced, beam=rescaled_scatter(beam, self.scatter_ratio(whole, reduced)))
+        curve, is_calibrated = whole.corrections.water_curve, beam and beam.calibration
+        if (curve or is_calibrated) and self.crops(whole.geometry):
+            ratio = self.scatter_ratio(whole, reduced)
+            curve = curve and replace(curve, record=_rescaled(curve.record, ratio))
+            beam = rescaled_scatter(beam, ratio) if beam and is_calibrated else beam
+            return replace(reduced, beam=beam, corrections=replace(whole.corrections, water_curve=curve))
         return reduced
 
     def column_means(self, by_column: Floats) -> Floats:
@@ -81,7 +89,8 @@ class Reduction:
         """Fewer rays, with the noise and the scatter that were worked out for all."""
         if not self.changes(whole.geometry):
             return whole
-        reduced = Measurements(self.scan(replace(whole.scan, beam=None, photons_per_count=whole.photons_per_count)))
+        bare = replace(whole.scan, beam=None, corrections=Corrections(), photons_per_count=whole.photons_per_count)
+        reduced = Measurements(self.scan(bare))
         reduced.scatter_fractions = np.broadcast_to(whole.scatter_fractions, whole.geometry.views)[self.views]
         return reduced
 
@@ -106,9 +115,11 @@ class Reduction:
 def rescaled_scatter(beam: Beam, ratio: float) -> Beam:
     """The same calibration for a detector area whose mean forward scatter is `ratio` times as large."""
     assert beam.calibration
-    return replace(
-        beam, calibration=replace(beam.calibration, forward_scatter=beam.calibration.forward_scatter * ratio)
-    )
+    return replace(beam, calibration=_rescaled(beam.calibration, ratio))
+
+
+def _rescaled(record: CalibrationRecord, ratio: float) -> CalibrationRecord:
+    return replace(record, forward_scatter=record.forward_scatter * ratio)
 
 
 def _holds_axis(geometry: Geometry) -> bool:

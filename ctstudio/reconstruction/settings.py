@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from ctstudio.data.errors import InputError, require_choice, require_within
 from ctstudio.data.scan import Scan
@@ -20,10 +20,13 @@ DEFAULT_QUANTITY = "electron-density"
 DEFAULT_ENERGY_KEV = 70.0
 KNEE_PRESETS = ("paper", "none")
 
+Gives = Literal["quantity", "attenuation", "mass"]
+Needs = Literal["spectrum", "water curve", "nothing"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """How a setting is asked for. `kind` is choice, name, number, count, knees or text."""
+    """How a setting is asked for. `kind` is choice, name, number, count, knees, file or text."""
 
     label: str
     help: str
@@ -34,6 +37,7 @@ class Option:
     unset: str = "automatic"  # what None means
     flag: str = ""  # where it is not the field's name
     advanced: bool = False
+    penalty: str = ""  # the one that it belongs to, if any
 
     def parse(self, text: str) -> Any:
         """Turn typed text into a value."""
@@ -65,6 +69,10 @@ class Settings:
 
     method: ClassVar[str]
     title: ClassVar[str]
+    # What the method solves for. A calibration curve turns attenuation into density; mass needs no fit.
+    _gives: ClassVar[Gives] = "quantity"
+    # A water curve may come from a spectrum. A method that needs nothing gives densities only with a spectrum.
+    _needs: ClassVar[Needs] = "spectrum"
 
     quantity: str | None = option(
         None,
@@ -126,12 +134,20 @@ class Settings:
         for name, description in self.options().items():
             if (value := getattr(self, name)) is not None:
                 description.check(value, description.flag or name)
+        if self.knees is not None and "knees" not in self.options():
+            raise InputError(f"do not apply to {self.method}, which fits no curve", field="knees")
         if self.energy_kev is not None and self.quantity not in QUANTITIES_AT_AN_ENERGY:
             raise InputError("applies only where the quantity is attenuation or hu", field="energy")
 
     @classmethod
     def options(cls) -> dict[str, Option]:
-        return {setting.name: setting.metadata["option"] for setting in fields(cls)}
+        unused = ("knees",) * (cls._gives == "mass")
+        return {setting.name: setting.metadata["option"] for setting in fields(cls) if setting.name not in unused}
+
+    @classmethod
+    def options_in_effect(cls, penalty: str | None) -> dict[str, Option]:
+        penalty = penalty or getattr(cls, "penalty", "")
+        return {name: one for name, one in cls.options().items() if one.penalty in ("", penalty)}
 
     def _steps(self, scan: Scan) -> Iterator[Progress]:
         """The method itself. Callers go through `reconstruct` or `reconstruction_steps`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.total_variation import TotalVariation
+from ctstudio.reconstruction.penalties import Penalty
 
 LARGEST_MOMENTUM = 0.9
 IPIANO_INERTIA = 0.8
@@ -24,9 +24,14 @@ SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to t
 @dataclass(frozen=True, eq=False)
 class Problem:
     likelihood: Likelihood
-    penalty: TotalVariation
+    penalty: Penalty
     subsets: list[Indices]
     step: Floats  # [y, x, z], for the gradient of the whole NLL
+
+    def end_epoch(self, image: Floats, epochs: int) -> float:
+        """Let both terms follow the image, and return its penalty."""
+        self.likelihood.follow(image, epochs)
+        return self.penalty.follow(image)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +76,7 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
             domain.device.extrapolate(ahead, image, min((last_age - 1) / age, most_momentum), domain.spans)
             if visited < len(subsets):
                 yield Iterate(image, epoch + visited / len(subsets))
-        penalty = problem.penalty.follow(image)
+        penalty = problem.end_epoch(image, epoch + 1)
         if nll + penalty > (1 + SLIGHT_RISE) * last_objective:
             age, ahead[:], most_momentum = 1.0, image, most_momentum**2
             step_scale /= 2 if nll + penalty > (1 + SERIOUS_RISE) * last_objective else 1
@@ -92,7 +97,7 @@ def ipiano(problem: Problem, image: Floats) -> Iterator[Iterate]:
             gradient += part
             if visited:
                 yield Iterate(image, epoch + visited / len(problem.subsets))
-        penalty = problem.penalty.follow(image)
+        penalty = problem.end_epoch(image, epoch + 1)
         domain.device.extrapolate(previous, image, IPIANO_INERTIA, domain.spans)
         domain.device.descend(gradient, previous, problem.step, 1.0, domain.spans)
         problem.penalty.proximal(gradient, previous, 4 * PROXIMAL_ROUNDS)

@@ -20,29 +20,56 @@ from ctstudio.reconstruction.material_model import MaterialModel
 RANK_TOLERANCE = 5e-4  # relative error of a line integral from dropping bases
 QUADRATURE_TOLERANCE = 2e-4  # the same from dropping energies
 TRIAL_LINE_INTEGRALS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0])
+ITSELF = Hinges(np.zeros(1, np.float32), np.ones((1, 1), np.float32))  # one basis: the unknown
 
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel:
     hinges: Hinges
-    energies_kev: Floats
+    energies_kev: Floats  # empty where the energy is not known
     curves_per_mm: Floats  # [basis, energy]
     shares: Floats  # [column, energy], or one row for all columns
+
+    @property
+    def bases(self) -> int:
+        return len(self.hinges.changes)
 
 
 def polyquant_model(materials: MaterialModel) -> SpectralModel:
     fit, spectrum = materials.fit, materials.spectrum
-    corners_per_mm = fit.attenuation_per_mm(fit.corners[1:], spectrum.energies_kev)
+    return hinged_model(materials.corners, fit.attenuation_per_mm(fit.corners[1:], spectrum.energies_kev), spectrum)
+
+
+def hinged_model(corners: Floats, corners_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
+    """Attenuation is zero at the first of `corners`, `corners_per_mm` at the others, and straight between them."""
     lengths_mm = _trial_paths(corners_per_mm, spectrum)
     amounts, curves_per_mm = _fewest_bases(corners_per_mm, lengths_mm, spectrum.typical)
-    kept, factors = _fewest_energies(lengths_mm @ amounts @ curves_per_mm, spectrum.shares)
+    return _on_few_energies(hinges_through(corners, amounts), curves_per_mm, lengths_mm @ amounts, spectrum)
+
+
+def basis_model(hinges: Hinges, curves_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
+    """For bases whose ``[basis, energy]`` curves are given."""
+    return _on_few_energies(hinges, curves_per_mm, _trial_paths(curves_per_mm, spectrum), spectrum)
+
+
+def monoenergetic_model(per_mm: float) -> SpectralModel:
+    return SpectralModel(ITSELF, np.zeros(0), np.full((1, 1), per_mm, np.float32), np.ones((1, 1), np.float32))
+
+
+def hinges_through(corners: Floats, amounts: Floats) -> Hinges:
+    """Bases that are zero at the first of `corners`, and ``amounts[corner, basis]`` at the others."""
+    slopes = np.diff(amounts, axis=0, prepend=0) / np.diff(corners)[:, None]
+    changes = np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32)
+    return Hinges(knees=corners[:-1].astype(np.float32), changes=changes)
+
+
+def _on_few_energies(
+    hinges: Hinges, curves_per_mm: Floats, trial_integrals: Floats, spectrum: DetectedSpectrum
+) -> SpectralModel:
+    kept, factors = _fewest_energies(trial_integrals @ curves_per_mm, spectrum.shares)
     shares = spectrum.shares[:, kept] * factors
-    slopes = np.diff(amounts, axis=0, prepend=0) / np.diff(materials.corners)[:, None]
     return SpectralModel(
-        hinges=Hinges(
-            knees=materials.corners[:-1].astype(np.float32),
-            changes=np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32),
-        ),
+        hinges=hinges,
         energies_kev=spectrum.energies_kev[kept],
         curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
         shares=(shares / shares.sum(axis=1, keepdims=True)).astype(np.float32),

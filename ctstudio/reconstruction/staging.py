@@ -15,7 +15,6 @@ import scipy
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.devices.device import Device
 from ctstudio.reconstruction.convergence import FEWEST_EPOCHS
-from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.drift import NEARLY_SETTLED_DRIFT, Drift
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
@@ -23,16 +22,18 @@ from ctstudio.reconstruction.levels import MOST_COARSE_EPOCHS, USUAL_COARSE_EPOC
 from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.penalties import Roughness
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.resampling import add_doubled, halved
+from ctstudio.reconstruction.scatter import ScatterTracker
 from ctstudio.reconstruction.solvers import Problem, accelerated_subsets, ordered_subsets
 from ctstudio.reconstruction.spectral_model import SpectralModel
 from ctstudio.reconstruction.study import Study
-from ctstudio.reconstruction.total_variation import TotalVariation
 from ctstudio.reconstruction.tuning import RaySurvey
 
 Report = TypeVar("Report")
 Result = TypeVar("Result")
+MakeLikelihood = Callable[[Measurements, SpectralModel, Linearisation, Domain], Likelihood]
 FAINTEST_MATTER = 0.01  # of water's attenuation
 
 
@@ -42,9 +43,9 @@ class Terms:
 
     model: SpectralModel
     linearisation: Linearisation
+    likelihood: MakeLikelihood
     subsets: int | None
-    smoothing: float
-    edge_height: float
+    roughness: Roughness
     upper: float
     steps: Callable[[Floats], Floats]  # from each voxel's own safe step
 
@@ -84,7 +85,10 @@ def set_up(
     if rough is not None:
         add_doubled(rough - halved(start), start)
     report = partial(study.progress, "Weighing the rays", volume=partial(study.volume, workspace, start))
-    return (yield from _reported(_pose(fine, start), report, 0.7 * share, share))
+    problem, start = yield from _reported(_pose(fine, start), report, 0.7 * share, share)
+    if study.scatter_kernel:
+        problem.likelihood.scatter = ScatterTracker(study.scatter_kernel, fine.measurements.scan)
+    return problem, start
 
 
 def _reported(
@@ -106,7 +110,7 @@ def _solve_coarse(study: Study, fine: _Stage, level: Level) -> Generator[float, 
         model=replace(model, shares=by_column(model.shares)),
         linearisation=fine.terms.linearisation.binned(by_column),
         subsets=None,
-        smoothing=min(fine.terms.smoothing, 1.0),  # more could erase a faint object
+        roughness=Roughness(smoothing=min(fine.terms.roughness.smoothing, 1.0)),  # more could erase a faint object
         steps=lambda steps: steps,
     )
     support = halved(fine.domain.support[..., None].astype(np.float32))[..., 0] > 0
@@ -151,12 +155,15 @@ def _first_image(study: Study, stage: _Stage) -> Generator[float, None, Floats]:
 def _pose(stage: _Stage, start: Floats) -> Generator[float, None, tuple[Problem, Floats]]:
     terms, domain, geometry = stage.terms, stage.domain, stage.measurements.geometry
     subsets = ordered_subsets(geometry.angles_deg, terms.subsets)
-    likelihood = Likelihood(stage.measurements, Coverage(geometry), terms.model, domain)
-    survey = RaySurvey(likelihood, terms.linearisation, stage.level.workspace)
+    likelihood = terms.likelihood(stage.measurements, terms.model, terms.linearisation, domain)
+    survey = RaySurvey(likelihood, stage.level.workspace)
     yield from survey.run(subsets)
     steps = terms.steps(survey.steps())
     np.clip(start, 0, np.float32(terms.upper), out=start)
     start *= steps > 0
     steps = domain.device.upload(steps)
-    penalty = TotalVariation(domain, survey.penalty_weights(terms.smoothing), steps, terms.upper, terms.edge_height)
-    return Problem(likelihood, penalty, subsets, steps), domain.device.upload(start)
+    smoothing, is_even = terms.roughness.smoothing, terms.roughness.has_even_resolution
+    weights = survey.even_resolution_weights(smoothing, start) if is_even else survey.penalty_weights(smoothing)
+    start = domain.device.upload(start)
+    likelihood.follow(start, 0)
+    return Problem(likelihood, terms.roughness.penalty(domain, weights, steps, terms.upper), subsets, steps), start

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices, Mask
+from ctstudio.data.corrections import DensityCurve
 from ctstudio.data.errors import InputError
 from ctstudio.data.free_memory import describe_size
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.physics.material import MM_PER_CM, hounsfield
+from ctstudio.physics.material import MM_PER_CM, WATER, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.physics.water_curve import beam_of
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
@@ -20,7 +22,8 @@ from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.memory import Demand
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.reconstruction.scale import Scale
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
 from ctstudio.reconstruction.workspace import Workspace
 
 NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
@@ -30,26 +33,62 @@ class Study:
     """A scan with its settings, and the notes and warnings gathered on the way to a volume.
 
     Without a beam there is no `material_model`, and images are attenuation per mm. With one,
-    they are attenuation relative to its reference material.
+    they are attenuation relative to its reference material. `scale` reads them as the quantity;
+    a method with a model of its own replaces it.
     """
 
     def __init__(self, scan: Scan, settings: Settings, inspection: Inspection | None = None) -> None:
-        self.scan, self.settings = scan, settings
         self.notes: list[str] = []
+        self.stated_beam, curve = scan.beam, scan.corrections.water_curve
+        if curve and settings._needs == "water curve":
+            scan = replace(scan, beam=replace(beam_of(curve), bowtie=scan.beam.bowtie if scan.beam else None))
+            self.notes.append(f"The water curve is the one measured on {curve.record.material}.")
+        elif not scan.beam and settings._needs != "nothing":
+            also = ", which also measures a water curve" * (settings._needs == "water curve")
+            raise InputError(f"is needed by {settings.method}; {NO_BEAM}{also}", field="spectrum")
+        self.scan, self.settings = scan, settings
         self.coverage = Coverage(scan.geometry)
         self.coverage.require_enough()
         cautions.require_grid_in_beam(scan, self.coverage)
         self.quantity, self.energy_kev = self._choose_quantity()
-        fit = chosen_fit(settings, self.quantity, self.energy_kev) if scan.beam else None
+        self._conversion = self._choose_conversion()
+        if self._conversion:  # the CT numbers are those that the curve was measured on, whatever the fit would be
+            self.settings = replace(settings, materials="tissues", knees=None)
+            self.quantity, self.energy_kev = "hu", DEFAULT_ENERGY_KEV
+        fit = chosen_fit(self.settings, self.quantity, self.energy_kev) if scan.beam else None
+
         inspection = inspection or Inspection(scan)
         self.measurements, self.extent = inspection.measurements, inspection.extent
+        self.scatter_kernel = inspection.scatter_kernel
         self.notes += inspection.notes
         self.warnings = list(inspection.warnings)
-        self.material_model = None
+        self.material_model, self.scale = None, Scale.proportional(MM_PER_CM)
         if fit and scan.beam:
             self.material_model = MaterialModel(fit, detected_spectrum(scan.beam), self.extent.typical_line_integral)
-            self.notes.append(describe_fit(self.material_model))
-            self.warnings += cautions.about_fit(self.material_model)
+            self.scale = self.material_model.scale
+            if settings._gives != "mass" and not self._conversion:
+                self.notes.append(describe_fit(self.material_model))
+                self.warnings += cautions.about_fit(self.material_model)
+        if self._conversion and (measured_by := self._conversion[0].method) not in ("", settings.method):
+            self.warnings.append(f"The density curve was measured with {measured_by}, whose CT numbers may differ.")
+
+    @property
+    def materials(self) -> MaterialModel:
+        assert self.material_model, "the method needs a beam"
+        return self.material_model
+
+    def unknown_at(self, value: float) -> float:
+        """The image's value where the volume would read `value`."""
+        if self._conversion:
+            table = self._conversion[0].table
+            value = float(np.interp(value, table.columns[self._conversion[1]], table.hu))
+        if self.quantity == "hu":
+            value = (1 + value / 1000) * WATER.quantity("attenuation", self.energy_kev)
+        return self.scale.unknown_at(value)
+
+    def doubts_about(self, workspace: Workspace, image: Floats) -> list[str]:
+        model = self.material_model
+        return list(cautions.about_image(workspace.to_target(image), model)) if model else []
 
     def claim(self, demand: Demand) -> None:
         if refusal := demand.refusal():
@@ -74,19 +113,16 @@ class Study:
         warnings: Sequence[str] = (),
     ) -> Progress:
         """The last step. The study itself is unchanged, so a run can go on and finish again."""
-        if self.material_model:
-            warnings = [*warnings, *cautions.about_image(workspace.to_target(image), self.material_model)]
         volume = self.volume(workspace, image, known)
         volume = replace(volume, notes=(*volume.notes, *notes), warnings=(*volume.warnings, *warnings))
         return Progress(stage="Done", fraction=1.0, notes=volume.notes, warnings=volume.warnings, volume=lambda: volume)
 
     def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
-        convert = self.material_model.to_quantity if self.material_model else lambda per_mm: per_mm * MM_PER_CM
-        values = workspace.to_target(image, convert, known)
+        values = workspace.to_target(image, self.scale.read, known)
         values[~cautions.slices_in_beam(self.scan.geometry, self.scan.grid)] = 0
         if self.quantity == "hu" and self.energy_kev:
             values = hounsfield(values, self.energy_kev).astype(np.float32)
-        return Volume(
+        volume = Volume(
             values=values,
             grid=self.scan.grid,
             quantity=self.quantity,
@@ -95,6 +131,17 @@ class Study:
             notes=tuple(self.notes),
             warnings=tuple(self.warnings),
         )
+        return self._conversion[0].table.convert(volume, self._conversion[1]) if self._conversion else volume
+
+    def _choose_conversion(self) -> tuple[DensityCurve, str] | None:
+        """The measured curve, if the method needs one, and the quantity that is wanted of it."""
+        curve = self.scan.corrections.density_curve
+        if not (curve and self.scan.beam) or self.settings._gives != "attenuation" or self.energy_kev:
+            return None
+        if self.quantity not in curve.table.columns:
+            has = " and ".join(curve.table.columns)
+            raise InputError(f"the calibration's density curve gives {has}, and not {self.quantity}", field="quantity")
+        return curve, self.quantity
 
     def _choose_quantity(self) -> tuple[str, float | None]:
         settings = self.settings
@@ -103,5 +150,7 @@ class Study:
         if settings.quantity not in (None, "attenuation") or settings.energy_kev:
             at_energy = f" at {settings.energy_kev:g} keV" if settings.energy_kev else ""
             raise InputError(f"is needed for {settings.quantity}{at_energy}; {NO_BEAM}", field="spectrum")
-        self.notes.append("No spectrum or calibration: FBP gives the effective attenuation in 1/cm, not a density.")
+        self.notes.append(
+            f"No spectrum or calibration: {settings.title} gives the effective attenuation in 1/cm, not a density."
+        )
         return "attenuation", None

@@ -3,11 +3,14 @@
 The penalty is  Σ weight · e · log(1 + |∇x| / e),  which is plain total variation for an infinite
 edge height e. A finite one charges less for edges far higher than e, which keeps those of metal
 and thin bone sharp. It is minimised by reweighting (Candès, Wakin and Boyd, 2008).
+Huber's potential and a power of |∇x| take the same step; `Variation` defines them.
 
 The step solves  min ½ Σ (x − v)² / step + Σ weight · |∇x|  over 0 ≤ x ≤ upper by projected
 ascent on the dual (Beck and Teboulle, IEEE TIP 18, 2009), with a step size for each voxel.
 The dual is kept between calls, so a few rounds suffice once the image settles.
 """
+
+import math
 
 import numpy as np
 
@@ -17,13 +20,23 @@ from ctstudio.reconstruction.domain import Domain
 
 
 class TotalVariation:
-    def __init__(self, domain: Domain, weight: Floats, step: Floats, upper: float, edge_height: float) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        weight: Floats,
+        step: Floats,
+        upper: float,
+        edge_height: float = math.inf,
+        rounding: float = 0.0,
+        power: float = 1.0,
+    ) -> None:
         """`weight` and `step` are images on the device. A voxel whose step is zero is only clipped."""
         (height, *plane), voxel_mm = domain.image_shape, domain.grid.voxel_mm
         sizes_mm = np.array([voxel_mm[axis] for axis in (1, 2, 0)])
         scales = (min(voxel_mm[1:]) / sizes_mm * (np.array(domain.image_shape) > 1)).astype(np.float32)
         self.upper, self._domain, self._flat_weight, self._softness = upper, domain, weight, 1 / edge_height
-        self._state = Variation(scales, step, weight.copy(), domain.device.zeros(3, 1 + height, *plane), upper)
+        dual = domain.device.zeros(3, 1 + height, *plane)
+        self._state = Variation(scales, step, weight.copy(), dual, upper, rounding, power)
 
     def follow(self, image: Floats) -> float:
         """Return the penalty of `image`, and weight the steps to come for its edges."""

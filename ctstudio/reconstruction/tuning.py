@@ -7,19 +7,19 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.workspace import Workspace
 
 NOISE_MULTIPLE = 0.7  # the penalty's pull, in standard deviations of the noise's
 LEAST_CURVATURE = 1e-2  # of the median, for voxels that few rays see
+DARKEST_SHARE = 0.1
 VOXELS_A_SAMPLE = 1 << 22
 
 
 class RaySurvey:
     """Two sums over the rays through each voxel, which `run` fills in."""
 
-    def __init__(self, likelihood: Likelihood, linearisation: Linearisation, workspace: Workspace) -> None:
-        self._likelihood, self._linearisation, self._workspace = likelihood, linearisation, workspace
+    def __init__(self, likelihood: Likelihood, workspace: Workspace) -> None:
+        self._likelihood, self._workspace = likelihood, workspace
         self._device = likelihood.domain.device
         self._curvature, self._information = likelihood.domain.zeros(), likelihood.domain.zeros()
 
@@ -29,7 +29,8 @@ class RaySurvey:
         ones, bound = domain.zeros(1), domain.zeros(1)
         ones.fill(1)
         for done, views in enumerate(subsets, start=1):
-            by_ray = self._device.upload(self._likelihood.measurements.by_views(self._ray_information, views)[None])
+            by_ray = self._likelihood.measurements.by_views(self._likelihood.information_per_mm2, views)
+            by_ray = self._device.upload(by_ray[None])
             self._information += projector.back(by_ray, views, out=bound)[0]
             by_ray *= projector.forward(ones, views)
             # The worst subset and not their mean: some voxels are seen by one subset alone.
@@ -37,16 +38,29 @@ class RaySurvey:
             yield done / len(subsets)
         self._curvature *= np.float32(len(subsets))
 
-    def _ray_information(self, views: Indices) -> Floats:
-        integrals = np.maximum(self._likelihood.measurements.line_integrals(views), 0)
-        return self._likelihood.information(views) * self._linearisation.slope_per_mm(integrals) ** 2
-
     def steps(self) -> Floats:
         """The inverse of Aᵀ W A 1, which bounds the NLL's curvature; zero where no ray passes."""
         curvature = self._device.download(self._curvature)
         sample = curvature[:: 1 + curvature.size // VOXELS_A_SAMPLE]
         steps = np.maximum(curvature, LEAST_CURVATURE * np.median(sample[sample > 0]))
         return np.divide(curvature > 0, steps, out=steps)
+
+    def even_resolution_weights(self, smoothing: float, start: Floats) -> Floats:
+        """Weights in proportion to Aᵀ W, as the data's own curvature is (Fessler and Rogers, IEEE TIP 5, 1996).
+
+        They equal `penalty_weights` where the object that the host's image `start` shows is darkest, in its
+        thickest well-lit slice. Elsewhere they smooth more than the noise needs.
+        """
+        weights = self.penalty_weights(smoothing)
+        on_host = self._device.download(weights)
+        light = on_host.sum(axis=(0, 1))
+        thickest = int(np.argmax(start.sum(axis=(0, 1)) * (light >= 0.7 * np.median(light))))
+        sample, values = on_host[..., thickest], start[..., thickest]
+        if (inside := (values >= values.mean()) & (sample > 0)).any():
+            darkest = np.float32(np.quantile(sample[inside], DARKEST_SHARE))
+            weights *= weights
+            weights *= 1 / darkest
+        return weights
 
     def penalty_weights(self, smoothing: float) -> Floats:
         """Weights at which total variation just outpulls the noise, wherever the voxel lies.

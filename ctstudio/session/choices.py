@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ctstudio.data.errors import blame
+from ctstudio.formats.array_file import ARRAY_SUFFIXES, read_array
 from ctstudio.formats.material_table import open_materials
+from ctstudio.formats.volume_file import open_volume
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.settings import Option, Settings
@@ -33,6 +36,10 @@ def make_settings(method: type[Settings], typed: Mapping[str, str], **others: An
     values = parse_options(method.options(), typed)
     if _is_path(values.get("materials", "")):
         values["materials"] = open_materials(values["materials"])
+    if path := values.get("segmentation"):
+        is_array = Path(path).suffix.lower() in ARRAY_SUFFIXES
+        # Any quantity will do, for labels have none.
+        values["segmentation"] = read_array(Path(path)) if is_array else open_volume(path, quantity="mass-density")
     return method(**others | values)
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from ctstudio.calibration.scatter_fit import describe_kernel
 from ctstudio.data.beam import Beam, Tube
+from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.free_memory import describe_size
 from ctstudio.data.geometry import Geometry
@@ -79,6 +81,8 @@ def describe_record(record: Record) -> str:
     edits = "; ".join(f"{_OPTIONS[name].label.lower()} {text}" for name, text in typed.items() if name in _OPTIONS)
     made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
     made += f" Continues {record.continues}." if record.continues else ""
+    measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
+    made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}." * bool(measured) + made
     return f"Scan: {recipe.source.name}. Beam: {describe_beam(recipe.beam.beam())}.{edits and f' Set: {edits}.'}{made}"
 
 
@@ -88,6 +92,27 @@ def describe_geometry(geometry: Geometry) -> str:
         f"{geometry.beam.capitalize()} beam, {coverage}; {counted(geometry.views, 'view')} of {geometry.columns} × "
         f"{geometry.rows} pixels; field of view {max(2 * coverage.field_radius_mm, 0):.0f} mm"
     )
+
+
+def describe_parts(calibration: Calibration) -> dict[str, str]:
+    """What a calibration holds, by topic."""
+    own, parts = calibration.corrections, {}
+    if pixels := own.pixels:
+        gains = pixels.gains()
+        parts["pixels"] = f"{len(pixels.dead):,} dead, {counted(int(((gains != 1) & (gains > 0)).sum()), 'gain')}"
+    if axis := own.alignment:
+        parts["axis"] = f"Offset {axis.offset_mm:z.3f} mm, tilt {axis.tilt_deg:z.2f}°"
+    if own.scatter_kernel:
+        parts["scatter"] = describe_kernel(own.scatter_kernel)
+    if calibration.beam:
+        parts["spectrum"] = describe_beam(calibration.beam)
+    if curve := own.water_curve:
+        parts["water-curve"] = f"To {curve.depths_mm[-1]:.0f} mm, from {curve.record.material}"
+    if own.bone:
+        parts["bone"] = str(own.bone)
+    if own.density_curve:
+        parts["density"] = f"From {own.density_curve.table.name}"
+    return parts
 
 
 def describe_beam(beam: Beam | None) -> str:

@@ -145,11 +145,10 @@ def _line(recipe: Recipe) -> AttenuationFit:
 
 def _fit_settings(recipe: Recipe, **overrides: str) -> Settings:
     """Only what bears on the fit, so that a slip in another field does not hide it."""
-    typed = {
-        name: text for name, text in recipe.settings.items() if name in ("quantity", "energy_kev", "metal", "knees")
-    }
+    bearing = {"quantity", "energy_kev", "metal", "knees"} | ({"knee_steepness"} & recipe.setting_names())
+    typed = {name: text for name, text in recipe.settings.items() if name in bearing}
     known = replace(recipe.beam, source="tube")
-    return replace(recipe, settings=typed, beam=known).make_settings(**overrides)
+    return replace(recipe, method="polyquant", settings=typed, beam=known).make_settings(**overrides)
 
 
 def _about_bystanders(materials: tuple[Material, ...], errors: Floats) -> str:

@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import InputError, require_choice
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
+from ctstudio.data.readings import aligned
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.material import Material
-from ctstudio.reconstruction.methods import METHODS, all_options
-from ctstudio.reconstruction.methods.fbp import Fbp
-from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.methods import METHODS, all_options, best_method
 from ctstudio.reconstruction.reduction import Reduction
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.beam_draft import BeamDraft
@@ -25,6 +25,7 @@ _PART_NAMES = {
     "geometry": "geometry",
     "reduction": "pixels or views used",
     "grid": "grid",
+    "corrections": "calibration",
 }
 
 
@@ -40,6 +41,8 @@ class Recipe:
     materials: Rows
     method: str = ""  # empty while it follows from whether the beam is known
     settings: dict[str, str] = field(default_factory=dict)
+    corrections: Corrections = field(default_factory=Corrections)
+    scanner: str = ""  # the profile that the calibration came from or was saved as, until a part is changed
 
     def __post_init__(self) -> None:
         if self.method:
@@ -57,8 +60,18 @@ class Recipe:
         return self.beam.source != "unknown"
 
     @property
+    def gives_densities(self) -> bool:
+        return self.has_beam or bool(self.corrections.water_curve and self.method_type._needs == "water curve")
+
+    @property
     def method_type(self) -> type[Settings]:
-        return METHODS[self.method] if self.method else Polyquant if self.has_beam else Fbp
+        usual = best_method(has_beam=self.has_beam, has_water_curve=bool(self.corrections.water_curve))
+        return METHODS.get(self.method, usual)
+
+    def calibration(self) -> Calibration:
+        """What has been measured. A beam that was only described is no part of it."""
+        beam = self.beam.beam() if self.beam.calibration else None
+        return Calibration(name=self.scanner, beam=beam, corrections=self.corrections)
 
     def with_texts(self, part: str, **texts: str) -> "Recipe":
         """Set fields of one of the mappings. Empty text returns a field to its default."""
@@ -67,7 +80,7 @@ class Recipe:
 
     def setting_names(self) -> set[str]:
         """The typed settings that have a bearing on the chosen method and quantity."""
-        names = self.method_type.options().keys() - {"materials"}
+        names = self.method_type.options_in_effect(self.settings.get("penalty")).keys() - {"materials"}
         if self.settings.get("quantity") not in QUANTITIES_AT_AN_ENERGY:
             names -= {"energy_kev"}
         return names
@@ -78,7 +91,7 @@ class Recipe:
 
     def make_settings(self, **overrides: str) -> Settings:
         typed, chosen = self.typed_settings() | overrides, dict[str, Any]()
-        if self.has_beam:
+        if self.gives_densities:
             if "metal" not in overrides and (metal := self.own_metal()):
                 chosen["metal"] = metal
                 del typed["metal"]
@@ -99,7 +112,7 @@ class Recipe:
 
     def layout(self, whole: Scan) -> tuple[Geometry, Reduction, Grid]:
         """The whole detector's geometry, what is kept of it, and the grid. Reads no projections."""
-        geometry = edited_geometry(whole.geometry, self.geometry)
+        geometry = aligned(edited_geometry(whole.geometry, self.geometry), self.corrections.alignment)
         reduction, grid = typed_reduction(geometry, self.reduction), whole.grid
         if grid == whole.geometry.default_grid():
             grid = reduction.geometry(geometry).default_grid()
@@ -107,8 +120,12 @@ class Recipe:
 
     def scan(self, whole: Scan) -> Scan:
         """The scan to reconstruct. Reads every projection."""
-        geometry, reduction, grid = self.layout(whole)
-        return reduction.scan(replace(whole, geometry=geometry, grid=grid, beam=self.beam.beam()))
+        return self.layout(whole)[1].scan(self.uncorrected(whole).with_corrections(self.corrections))
+
+    def uncorrected(self, whole: Scan) -> Scan:
+        """The whole detector, with the typed geometry, the beam and the grid."""
+        geometry = edited_geometry(whole.geometry, self.geometry)
+        return replace(whole, geometry=geometry, grid=self.layout(whole)[2], beam=self.beam.beam())
 
     def changes_from(self, earlier: "Recipe") -> list[str]:
         """In words, what would make a reconstruction differ."""
@@ -119,7 +136,7 @@ class Recipe:
         effect: dict[str, object] = {words: getattr(self, part) for part, words in _PART_NAMES.items()}
         effect |= {"spectrum": self.beam.in_effect(), "method": self.method_type}
         typed = self.typed_settings()
-        if self.has_beam:
+        if self.gives_densities:
             metal = typed.get("metal", "").strip().casefold()
             effect["materials"] = [row.cells for row in self.materials if row.is_fitted or row.name.casefold() == metal]
         for setting in fields(self.method_type):

@@ -20,7 +20,7 @@ from ctstudio.session.recipe import Recipe
 from ctstudio.session.source import LoadedScan
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
-NO_BEAM = "The beam is unknown, so only FBP's effective attenuation can be had. Describe the tube, or calibrate."
+NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
 NOT_USED = "Not used without a beam"
 
 
@@ -79,7 +79,8 @@ class Reviewer:
             recipe.layout(loaded.scan)
         except InputError:  # if it is the grid's, it belongs to the last step
             recipe = replace(recipe, grid={})
-        inputs = loaded, recipe.geometry, recipe.reduction, recipe.grid, recipe.beam.in_effect()
+        inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.grid, recipe.beam.in_effect()
+        inputs += (replace(recipe.corrections, bone=None),)  # which follows a slider
         if not (self._inspected and self._inspected[0] == inputs):
             self._inspected = None
             self._inspected = inputs, Inspection(recipe.scan(loaded.scan))
@@ -96,14 +97,14 @@ class Reviewer:
         review.recipe.layout(self._census[0].scan)
         settings, inspection = review.recipe.make_settings(), self._inspected[1]
         review.plan = plan(review.scan, settings, inspection)
-        quantity = settings.quantity or (DEFAULT_QUANTITY if review.scan.beam else "attenuation")
+        quantity = settings.quantity or (DEFAULT_QUANTITY if review.recipe.gives_densities else "attenuation")
         return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
 
 
 def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
     """`beam` is the recipe's, if it is valid."""
     if not recipe.has_beam:
-        return [NO_BEAM]
+        return [] if recipe.gives_densities else [NO_BEAM]
     return about_voltage(loaded.scan.beam, beam) if loaded else []
 
 
@@ -124,7 +125,7 @@ def _check_spectrum(review: Review, loaded: LoadedScan | None) -> Readiness:
 
 def _check_materials(review: Review) -> Readiness:
     rows = review.recipe.materials
-    if not review.recipe.has_beam:
+    if not review.recipe.gives_densities:
         return Readiness(NOT_USED, is_idle=True)
     materials, name = fitted_materials(rows), set_name(rows)
     if name:
@@ -137,6 +138,8 @@ def _check_fit(review: Review) -> Readiness:
         return Readiness(NOT_USED, is_idle=True)
     if review.steps["Materials"].problem:
         return Readiness("Waits for the materials", is_idle=True)
+    if (method := review.recipe.method_type)._gives == "mass":
+        return Readiness(f"Not used by {method.title}", is_idle=True)
     view = view_fit(review.recipe, review.exposure)
     if view.problem:
         raise view.problem

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
+from ctstudio.analysis.roi import Roi
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
@@ -42,6 +43,10 @@ class SavedSession:
         """The results, oldest first, and then the imported volumes."""
         document = self._opened.document
         return *(result.volume for result in document.runs), *(one.volume for one in document.imports)
+
+    @property
+    def _rois(self) -> tuple[Roi, ...]:
+        return self._opened.document.rois
 
     def _overridden(self, method: str, typed: dict[str, str]) -> Settings:
         """The settings with flags on top, as if those had been typed in the window."""

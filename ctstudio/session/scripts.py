@@ -17,9 +17,12 @@ OUTPUT = "volume.nii.gz"
 
 def needs_session_file(recipe: Recipe, loaded: LoadedScan) -> bool:
     """Whether it holds edits for which there are no flags."""
-    has_own_materials = recipe.has_beam and (not set_name(recipe.materials) or recipe.own_metal())
+    has_own_materials = recipe.gives_densities and (not set_name(recipe.materials) or recipe.own_metal())
     has_own_beam = recipe.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
-    return bool(loaded.demo or recipe.geometry or recipe.reduction or recipe.grid or has_own_beam or has_own_materials)
+    edits = recipe.geometry, recipe.reduction, recipe.grid, recipe.corrections.parts
+    return bool(
+        loaded.demo or any(edits) or has_own_beam or has_own_materials or "segmentation" in recipe.typed_settings()
+    )
 
 
 def as_command(recipe: Recipe, session_path: Path | None) -> str:

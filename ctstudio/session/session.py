@@ -104,6 +104,11 @@ class Session:
         }
         return self._enqueue([Record(name=f"{name} at {text}", recipe=one, sweep=key) for text, one in recipes.items()])
 
+    def compare(self, methods: Iterable[str]) -> list[Job]:
+        """Run each method on the inputs as they stand."""
+        recipes = [replace(self.recipe, method=method) for method in methods]
+        return self._enqueue([Record(name=self._new_name(one.method_type.title), recipe=one) for one in recipes])
+
     def continue_run(self, result: Result, more_epochs: int) -> Job:
         """Make a new result from the inputs of `result`, with more epochs."""
         earlier = result.record

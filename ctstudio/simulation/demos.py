@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -71,6 +71,21 @@ def density_phantom() -> Demo:
     for place, radius_mm in enumerate((1.5, 2.5, 3.5)):
         bead = Ellipsoid(centre_mm=(14.0 * (place - 1), 20.0, 0.0), semi_axes_mm=(radius_mm,) * 3)
         parts.append(Part("Bead", bead, find_material("Mineral bone"), muscle))
+    return _on_the_cone_beam_scanner("phantom", Phantom(tuple(parts)), regions, rows=120)
+
+
+def calibration_tank() -> Demo:
+    """On the density phantom's scanner, but stating a voltage that is too low."""
+    water, bone = find_material("Water"), find_material("Mineral bone")
+    parts = [Part("Water", cylinder(6, -4, 95), water)]
+    parts += [Part("Bone", cylinder(x_mm, -4, 17), bone, water) for x_mm in (-42, 54)]
+    regions = {"Between the bones": (6.0, -4.0), "Water": (6.0, 56.0), "Bone": (54.0, -4.0)}
+    demo = _on_the_cone_beam_scanner("tank", Phantom(tuple(parts)), regions, rows=132)
+    stated = Beam(source=replace(_TUBE, kvp=_TUBE.kvp - 10), scintillator=_CSI)
+    return replace(demo, scan=replace(demo.scan, beam=stated))
+
+
+def _on_the_cone_beam_scanner(name: str, phantom: Phantom, regions: dict[str, tuple[float, float]], rows: int) -> Demo:
     geometry = Geometry(
         beam="cone",
         angles_deg=np.arange(200) * 1.8,
@@ -81,8 +96,8 @@ def density_phantom() -> Demo:
         source_to_isocentre_mm=1000.0,
         source_to_detector_mm=1500.0,
     )
-    grid, phantom = Grid(shape=(21, 120, 132), voxel_mm=(2.5, 1.6, 1.6)), Phantom(tuple(parts))
-    scan = phantom.scan(DEMO_TITLES["phantom"], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
+    grid = Grid(shape=(21, rows, 132), voxel_mm=(2.5, 1.6, 1.6))
+    scan = phantom.scan(DEMO_TITLES[name], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
     return Demo(scan, phantom, regions)
 
 
@@ -134,8 +149,16 @@ def pelvis_with_implants() -> Demo:
     return Demo(scan, phantom, regions, {"metal": "Titanium"})
 
 
-DEMO_TITLES = {"phantom": "Density phantom, cone beam", "pelvis": "Pelvis with titanium implants, fan beam"}
-_DEMOS: dict[str, Callable[[], Demo]] = {"phantom": density_phantom, "pelvis": pelvis_with_implants}
+DEMO_TITLES = {
+    "phantom": "Density phantom, cone beam",
+    "pelvis": "Pelvis with titanium implants, fan beam",
+    "tank": "Calibration tank, stated 10 kV too low",
+}
+_DEMOS: dict[str, Callable[[], Demo]] = {
+    "phantom": density_phantom,
+    "pelvis": pelvis_with_implants,
+    "tank": calibration_tank,
+}
 
 
 def make_demo(name: str) -> Demo:

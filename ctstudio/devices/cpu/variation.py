@@ -7,7 +7,7 @@ inside its range as stages have gone before; the wedges left between ranges are 
 result is exactly that of whole stages.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class _Stencil(NamedTuple):
     step: Floats
     weight: Floats
     dual: Floats  # [axis, place], flat, from the plane of zeros
+    rounding: np.float32
+    power: np.float32
 
 
 def proximal(state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices) -> None:
@@ -67,7 +69,8 @@ def _stencil(state: Variation) -> _Stencil:
     z_scales = np.full((columns, slices), state.scales[2], np.float32)
     z_scales[:, -1] = 0
     dual = np.reshape(state.dual, (3, -1), copy=False)
-    return _Stencil(slices, state.scales, z_scales.ravel(), planes(state.step), planes(state.weight), dual)
+    potential = np.float32(state.rounding), np.float32(state.power)
+    return _Stencil(slices, state.scales, z_scales.ravel(), planes(state.step), planes(state.weight), dual, *potential)
 
 
 @inlined
@@ -89,6 +92,15 @@ def _neighbourhood(image: Floats, y: int, start: int, next_y: int, along_x: int,
     return image[y, start:], image[next_y, start:], image[y, start + along_x :], image[y, start + along_z :]
 
 
+@inlined
+def _potential(stencil: _Stencil, height: float, softness: float) -> Any:
+    if stencil.power != 1:
+        return stencil.rounding * (height / stencil.rounding) ** stencil.power / stencil.power
+    if stencil.rounding:
+        return height - stencil.rounding / 2 if height > stencil.rounding else height * height / (2 * stencil.rounding)
+    return np.log1p(height * softness) / softness if softness else height
+
+
 @kernel
 def _reweight(
     spans: Indices, first: int, end: int, stencil: _Stencil, image: Floats, flat_weight: Floats, softness: float
@@ -103,13 +115,23 @@ def _reweight(
                 a, b = (by_y[at] - here[at]) * y_scale, (by_x[at] - here[at]) * x_scale
                 c = (by_z[at] - here[at]) * z_scales[at]
                 height = np.sqrt(a * a + b * b + c * c)
-                total += flat[at] * (np.log1p(height * softness) / softness if softness else height)
+                total += flat[at] * _potential(stencil, height, softness)
                 weight[at] = flat[at] / (np.float32(1) + height * softness)
     return total
 
 
 @kernel
 def _ascend(stencil: _Stencil, span: Span, y: int, image: Floats, scale: float) -> None:
+    # Inlined twice, so that the loop without powers stays vectorised.
+    if stencil.power == 1:
+        _ascend_by(stencil, span, y, image, scale, False)
+    else:
+        _ascend_by(stencil, span, y, image, scale, True)
+
+
+@inlined
+def _ascend_by(stencil: _Stencil, span: Span, y: int, image: Floats, scale: float, has_power: bool) -> None:
+    rounding, half_rest = stencil.rounding, np.float32(1) - stencil.power / np.float32(2)
     y_scale, x_scale, z_scale = stencil.scales[0], stencil.scales[1], stencil.scales[2]
     bound = np.float32(4) * (y_scale * y_scale + x_scale * x_scale + z_scale * z_scale) * scale
     for part in range(3):
@@ -123,10 +145,14 @@ def _ascend(stencil: _Stencil, span: Span, y: int, image: Floats, scale: float) 
             # The ascent's step is 1 / curvature; multiplying through by that saves a division.
             above = step_z[at] * np.float32(z_scales[at] > 0)
             curvature = bound * max(max(step[at], step_y[at]), max(step_x[at], above))
-            a = firsts[at] * curvature + (by_y[at] - here[at]) * y_scale
-            b = seconds[at] * curvature + (by_x[at] - here[at]) * x_scale
-            c = thirds[at] * curvature + (by_z[at] - here[at]) * z_scales[at]
-            shrink = limits[at] / max(np.sqrt(a * a + b * b + c * c), limits[at] * curvature, TINY)
+            up, right = (by_y[at] - here[at]) * y_scale, (by_x[at] - here[at]) * x_scale
+            on = (by_z[at] - here[at]) * z_scales[at]
+            a, b, c = firsts[at] * curvature + up, seconds[at] * curvature + right, thirds[at] * curvature + on
+            if has_power:  # Chambolle's semi-implicit step, with the step's height over the potential's slope
+                slack = rounding * ((up * up + right * right + on * on) / (rounding * rounding)) ** half_rest
+                shrink = limits[at] / max(limits[at] * curvature + slack, TINY)
+            else:
+                shrink = limits[at] / max(np.sqrt(a * a + b * b + c * c), limits[at] * curvature + rounding, TINY)
             firsts[at], seconds[at], thirds[at] = a * shrink, b * shrink, c * shrink
 
 

@@ -123,35 +123,46 @@ KERNEL primal(long long voxels, int plane, int slices, float y_scale, float x_sc
 }
 
 KERNEL ascend(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float scale,
-              const float* step, const float* weight, const float* image, float* dual) {
+              float rounding, float power, const float* step, const float* weight, const float* image, float* dual) {
     const float scales[3] = {y_scale, x_scale, z_scale};
     const float bound = 4.0f * (y_scale * y_scale + x_scale * x_scale + z_scale * z_scale) * scale;
     FOR_EACH(voxel, voxels) {
         const Neighbours around(voxel, voxels, plane, slices);
         const long long* next = around.next;
         float largest = fmaxf(fmaxf(step[voxel], step[next[0]]), fmaxf(step[next[1]], step[next[2]]));
-        float curvature = bound * largest, *own = dual + plane + voxel, moved[3], square = 0.0f;
+        float curvature = bound * largest, *own = dual + plane + voxel, moved[3], square = 0.0f, rise = 0.0f;
 #pragma unroll
         for (int axis = 0; axis < 3; axis++) {
             float difference = (image[next[axis]] - image[voxel]) * scales[axis];
             moved[axis] = own[axis * (plane + voxels)] * curvature + difference;
             square += moved[axis] * moved[axis];
+            rise += difference * difference;
         }
-        float shrink = weight[voxel] / fmaxf(fmaxf(sqrtf(square), weight[voxel] * curvature), 1e-20f);
+        float below = weight[voxel] * curvature;
+        if (power == 1.0f) below = fmaxf(sqrtf(square), below + rounding);
+        else below += rounding * powf(rise / (rounding * rounding), 1.0f - 0.5f * power);
+        float shrink = weight[voxel] / fmaxf(below, 1e-20f);
 #pragma unroll
         for (int axis = 0; axis < 3; axis++) own[axis * (plane + voxels)] = moved[axis] * shrink;
     }
 }
 
+__device__ float potential(float height, float softness, float rounding, float power) {
+    if (power != 1.0f) return rounding * powf(height / rounding, power) / power;
+    if (rounding > 0.0f) return height > rounding ? height - 0.5f * rounding : 0.5f * height * height / rounding;
+    return softness > 0.0f ? log1pf(height * softness) / softness : height;
+}
+
 KERNEL reweight(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float softness,
-                const float* image, const float* flat_weight, float* weight, float* totals) {
+                float rounding, float power, const float* image, const float* flat_weight, float* weight,
+                float* totals) {
     float total = 0.0f;
     FOR_EACH(voxel, voxels) {
         const Neighbours around(voxel, voxels, plane, slices);
         const float here = image[voxel];
         float a = (image[around.next[0]] - here) * y_scale, b = (image[around.next[1]] - here) * x_scale;
         float c = (image[around.next[2]] - here) * z_scale, height = sqrtf(a * a + b * b + c * c);
-        total += flat_weight[voxel] * (softness > 0.0f ? log1pf(height * softness) / softness : height);
+        total += flat_weight[voxel] * potential(height, softness, rounding, power);
         weight[voxel] = flat_weight[voxel] / (1.0f + height * softness);
     }
     totals[THREAD] = total;

@@ -87,16 +87,21 @@ class CudaDevice:
         stencil: tuple[Any, ...] = (*_stencil(state), float(scale))
         for round_number in range(rounds + 1):
             if round_number:
-                self._program.run("ascend", *stencil, state.step, state.weight, out, state.dual)
+                self._program.run("ascend", *stencil, *_potential(state), state.step, state.weight, out, state.dual)
             self._program.run("primal", *stencil, float(state.upper), state.step, state.dual, target, out)
 
     def reweight(self, state: Variation, image: Floats, flat_weight: Floats, softness: float, spans: Indices) -> float:
-        return self._program.sum("reweight", *_stencil(state), float(softness), image, flat_weight, state.weight)
+        shape = float(softness), *_potential(state)
+        return self._program.sum("reweight", *_stencil(state), *shape, image, flat_weight, state.weight)
 
 
 def _stencil(state: Variation) -> tuple[Any, ...]:
     _, columns, slices = state.step.shape
     return state.step.size, columns * slices, slices, *state.scales.tolist()
+
+
+def _potential(state: Variation) -> tuple[float, float]:
+    return float(state.rounding), float(state.power)
 
 
 class _Misfit:

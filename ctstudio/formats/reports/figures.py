@@ -11,7 +11,8 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from ctstudio.qa.report import Chart, Image, Section
+from ctstudio.data.chart import Chart
+from ctstudio.qa.report import Image, Section
 
 SIZE_INCHES, DOTS_AN_INCH = (4.4, 3.5), 170
 VERDICT_COLOURS = {"pass": "#1a7f45", "fail": "#c4261d"}

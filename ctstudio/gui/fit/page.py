@@ -5,18 +5,32 @@ from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QSlider
+from PyQt6.QtWidgets import QCheckBox, QSlider, QStackedWidget
 
 from ctstudio.data.errors import InputError
-from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, quantity_label
+from ctstudio.data.volume import quantity_label
 from ctstudio.gui.exports import export_button
 from ctstudio.gui.files import Files
 from ctstudio.gui.fit.knee_lines import KneeLines
+from ctstudio.gui.fit.other_models import OtherModels
 from ctstudio.gui.fit.series import FitCurves
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import GAP, Choice, Segments, button, card, column, holder, label, row, splitter, tip
+from ctstudio.gui.widgets.parts import (
+    GAP,
+    STRETCH,
+    Choice,
+    Segments,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    splitter,
+    tip,
+)
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.reconstruction.cautions import MISFIT_MATERIAL
@@ -24,13 +38,14 @@ from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY
 from ctstudio.session import fit_view
 from ctstudio.session.fit_view import PRESETS, FitView
+from ctstudio.session.model_view import view_models
 
 SEVERAL_KEV = (40.0, 60.0, 80.0, 120.0)
 SLIDER_RANGE_KEV = (20, 150)
 NOTABLE_ERROR = 0.02
 HINT = "Drag a knee · Ctrl+click adds one · Right-click removes it · Wheel zooms, and shows more names"
 NO_BEAM = "The beam is unknown, so this fit is not used. Density errors are shown for 70 keV."
-_OPTIONS = {name: all_options()[name] for name in ("quantity", "energy_kev", "metal", "knees")}
+_OPTIONS = {name: all_options()[name] for name in ("quantity", "energy_kev", "metal", "knees", "knee_steepness")}
 _COLUMNS = (
     Column("Material"),
     Column("True\nvalue", 7, "of the quantity that is fitted against", is_number=True),
@@ -73,6 +88,8 @@ class FitPage(Page):
         self.automatic = button(
             "Automatic", "auto-fix", "Choose both the number and the places", partial(self._edit, "knees", "")
         )
+        self.others, self._stack = OtherModels(studio), QStackedWidget()
+        self.shown = Segments(("This fit", "Beside other models"), lambda _: self._draw())
         self._connect()
         self._arrange()
 
@@ -114,7 +131,10 @@ class FitPage(Page):
         errors = card("Residuals", self.errors, tools=tools, grow=self.errors)
         plots = splitter(studio.preferences, "fit.plots", (curve, 63), (errors, 37), upright=True)
         side = holder(column(model, table, grow=table, gap=GAP))
-        self.lay_out(splitter(studio.preferences, "fit", (side, 33), (plots, 67)))
+        for widget in (plots, self.others.widget):
+            self._stack.addWidget(widget)
+        right = holder(column(row(self.shown, STRETCH), self._stack, grow=self._stack))
+        self.lay_out(splitter(studio.preferences, "fit", (side, 33), (right, 67)))
 
     @property
     def _knees(self) -> tuple[float, ...]:
@@ -122,10 +142,12 @@ class FitPage(Page):
 
     def refresh(self) -> None:
         recipe = self.recipe
-        is_at_energy = recipe.settings.get("quantity") in QUANTITIES_AT_AN_ENERGY
-        self.form.show_texts(recipe.settings, {"quantity": DEFAULT_QUANTITY}, () if is_at_energy else ["energy_kev"])
+        hidden = {"energy_kev", "knee_steepness"} - recipe.setting_names()
+        self.form.show_texts(recipe.settings, {"quantity": DEFAULT_QUANTITY}, hidden)
         self.presets.setCurrentIndex(self.presets.findText(fit_view.preset_of(recipe) or ""))
-        problem, messages = None, [("faint", NO_BEAM)] * (not recipe.has_beam)
+        problem, messages = None, [("faint", NO_BEAM)] * (not recipe.gives_densities)
+        if recipe.gives_densities and recipe.method_type._gives == "mass":
+            messages = [("faint", f"{recipe.method_type.title} takes the materials and the metal, but not this curve.")]
         try:
             view = self.view = fit_view.view_fit(recipe, self.studio.exposure)
             problem = view.problem
@@ -141,6 +163,9 @@ class FitPage(Page):
     def _draw(self) -> None:
         view, energy_kev, kind = self.view, float(self.energy.value()), self.error_kinds.current
         self._energy_label.setText(f"{energy_kev:g} keV")
+        self._stack.setCurrentIndex(self.shown.current != "This fit")
+        if self._stack.currentIndex():
+            self.others.show_view(view_models(view, view.fit) if view and view.fit else None)
         if view is None:
             for plot in (self.plot, self.errors):
                 plot.show_series([])

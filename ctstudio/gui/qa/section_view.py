@@ -2,27 +2,27 @@
 
 import textwrap
 from collections.abc import Sequence
-from html import escape
 
 from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.windows import Levels
-from ctstudio.gui import theme
+from ctstudio.data.chart import Chart
 from ctstudio.gui.exports import export_button
 from ctstudio.gui.region_table import TONES
 from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.chart import show_chart
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import Choice, ElidedLabel, Part, card, label, row, splitter
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.shapes import draw_shape
 from ctstudio.gui.widgets.table import Cell, Column, Table
-from ctstudio.qa.report import Chart, Entry, Image, Listing, Number, Section
+from ctstudio.qa.report import Entry, Image, Listing, Number, Section
 
 OVERLAY_COLOURS = {"pass": "#35c77a", "fail": "#ff5a4a", "": "#4db8ff"}
 HEADER_CHARACTERS = 18
-BLANK_COLOUR, LIMIT_COLOUR = "#3b3a36", "#888f99"
+BLANK_COLOUR = "#3b3a36"
 
 
 class SectionView:
@@ -51,28 +51,7 @@ class SectionView:
         self._draw()
 
     def _draw(self) -> None:
-        if not self._charts:
-            self.plot.show_series([])
-            return
-        chart = self._charts[self.charts.currentIndex()]
-        self.plot.name_axes(escape(chart.x_label), escape(chart.y_label))
-        self.plot.name_ticks(chart.categories, is_dated=chart.is_dated)
-        is_in_legend = len(chart.curves) > 1 or chart.is_dated
-        self.plot.show_series(
-            [
-                Series(
-                    one.name,
-                    one.x,
-                    one.y,
-                    LIMIT_COLOUR if one.look == "dashed" else theme.series_colour(at),
-                    one.look,
-                    one.labels,
-                    is_in_legend,
-                )
-                for at, one in enumerate(chart.curves)
-            ]
-        )
-        self.plot.box.enableAutoRange()
+        show_chart(self.plot, self._charts[self.charts.currentIndex()] if self._charts else None)
 
 
 class ImageView(QWidget):

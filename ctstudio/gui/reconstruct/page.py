@@ -92,7 +92,7 @@ class ReconstructPage(Page):
     def refresh(self) -> None:
         self.settings.refresh()
         self.sweep.setEnabled("smoothing" in self.recipe.setting_names() and self.session.loaded is not None)
-        self.truth.setEnabled(self.recipe.has_beam and self.session.loaded is not None)
+        self.truth.setEnabled(self.recipe.gives_densities and self.session.loaded is not None)
         self._follow_runs()
 
     def _follow_runs(self) -> None:

@@ -22,12 +22,12 @@ from ctstudio.session.fit_view import with_settings
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.scan_edits import GRID_OPTIONS, grid_texts
 
-_OF_THE_FIT = ("materials", "metal", "knees")
+_OF_THE_FIT = ("materials", "metal", "knees", "knee_steepness")
 _METHOD = Option(
     label="Method",
     kind="choice",
     choices=tuple(METHODS),
-    help="Polyquant fits the counts through the spectrum and the materials. FBP is quick, and corrects for water only",
+    help="Polyquant is the most accurate, and FBP the quickest. The Methods step sets them all side by side",
 )
 
 
@@ -42,6 +42,7 @@ class SettingsPanel:
             QCheckBox("Advanced"),
             label(wraps=True),
         )
+        self._about = label(tone="faint", wraps=True)
         self.estimate.setToolTip(
             tip("The time follows how earlier runs went on this computer. Until settled, a run takes 10 to 60 epochs")
         )
@@ -63,7 +64,7 @@ class SettingsPanel:
             lambda: self._studio.edit_recipe("Reset the grid", replace(page.recipe, grid={})),
         )
         self.widget = scrolling(
-            card("Settings", self.main, self.advanced, self.more),
+            card("Settings", self.main, self._about, self.advanced, self.more),
             card("Grid", self.grid, tools=[reset]),
             card("Estimate", self.estimate),
             card("Repeat it in a script", row(self.copy_command, self.copy_python)),
@@ -77,9 +78,10 @@ class SettingsPanel:
     def refresh(self) -> None:
         recipe, loaded = self._page.recipe, self._page.session.loaded
         method = recipe.method_type
+        self._about.setText(method.__doc__)
         defaults = {one.name: f"{one.default}".removesuffix(".0") for one in fields(method) if one.default is not None}
         defaults |= {
-            "quantity": DEFAULT_QUANTITY if recipe.has_beam else "attenuation",
+            "quantity": DEFAULT_QUANTITY if recipe.gives_densities else "attenuation",
             "method": replace(recipe, method="").method_type.method,
         }
         hidden = all_options().keys() - recipe.setting_names()

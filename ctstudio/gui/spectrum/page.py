@@ -9,15 +9,14 @@ import numpy as np
 from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_number
-from ctstudio.formats.beam_file import open_calibration
 from ctstudio.formats.bowtie_table import open_bowtie_profile
 from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum, table_spectrum
 from ctstudio.formats.table import parse_table
 from ctstudio.gui import dialogs, theme
+from ctstudio.gui.calibrate.profiles import ask_for_calibration
 from ctstudio.gui.exports import export, export_button
 from ctstudio.gui.files import Files
 from ctstudio.gui.page import Page
-from ctstudio.gui.spectrum.calibration_dialog import CalibrationDialog
 from ctstudio.gui.spectrum.pairs_editor import PairsEditor, short_number
 from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
 from ctstudio.gui.studio import Studio
@@ -26,7 +25,6 @@ from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, 
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Column
 from ctstudio.gui.worker import Worker
-from ctstudio.session import swaps
 from ctstudio.session.beam_draft import (
     BeamDraft,
     Pairs,
@@ -37,7 +35,7 @@ from ctstudio.session.beam_draft import (
 from ctstudio.session.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
 from ctstudio.session.beam_view import BeamView, view_beam
 from ctstudio.session.descriptions import describe_beam
-from ctstudio.session.review import about_beam, about_materials
+from ctstudio.session.review import about_beam
 
 Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
@@ -71,12 +69,12 @@ class SpectrumPage(Page):
         self.import_bowtie = tool_button(
             "folder-open-outline", "Import a thickness in mm for each column", self._import_bowtie
         )
-        self.load = button("Load…", "folder-open-outline", "Use a saved calibration", self._load_calibration)
+        self.load = button("Load…", "folder-open-outline", "Use a calibration file", partial(ask_for_calibration, self))
         self.calibrate = button(
-            "Calibrate…",
+            "Calibrate",
             "target",
-            "Measure spectrum and scatter from this scan, if it is of one known material",
-            self._calibrate,
+            "Measure the beam, or choose a scanner profile",
+            partial(studio.step_wanted.emit, "Calibrate"),
         )
         self.calibration, self.figures = label(tone="faint", wraps=True), label()
         self.figures.setToolTip(tip(FIGURES_TIP))
@@ -203,35 +201,6 @@ class SpectrumPage(Page):
                 return draft.with_bowtie_profile(open_bowtie_profile(path), columns)
 
         self.ask_and_read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
-
-    def _load_calibration(self) -> None:
-        recipe, loaded = self.recipe, self.session.loaded
-        assert loaded
-        self.ask_and_read(
-            "Load a calibration",
-            dialogs.TOML,
-            lambda path: swaps.calibrated_draft(recipe, loaded.scan, open_calibration(path)),
-            self._use_calibration,
-        )
-
-    def _use_calibration(self, draft: BeamDraft) -> None:
-        self._use("Load a calibration", draft)
-        self.studio.said.emit("warning", f"Calibrated. {about_materials(self.recipe)}")
-
-    def _calibrate(self) -> None:
-        loaded, answers = self.session.loaded, CalibrationDialog(self).ask()
-        offered, kinds = self.studio.folder / "beam.toml", {"Calibration (*.toml)": ".toml"}
-        if not (loaded and answers and (path := dialogs.ask_to_save(self, "Save the calibration as", offered, kinds))):
-            return
-
-        def use(draft: BeamDraft) -> None:
-            self.studio.edit_recipe("Calibrate", swaps.made_of(replace(self.recipe, beam=draft), *answers[:2]))
-            self.studio.said.emit(
-                "good", f"{describe_beam(draft.beam())}. Saved as {path}. The materials are now {answers[0]} alone."
-            )
-
-        work = partial(swaps.measure_beam, self.recipe, loaded.scan, path, *answers)
-        self.studio.perform("Calibrating…", work, use, bars_editing=True)
 
 
 def _view(draft: BeamDraft) -> Outcome:

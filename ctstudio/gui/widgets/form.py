@@ -2,21 +2,25 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
+from pathlib import Path
 
 from PyQt6.QtCore import QEvent, QObject, QTimer, pyqtSignal
-from PyQt6.QtGui import QKeyEvent, QKeySequence
+from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import QUANTITIES, quantity_name
+from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
+from ctstudio.reconstruction.methods import METHODS
 from ctstudio.reconstruction.settings import Option
 from ctstudio.session.descriptions import field_name
 
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5
 _TITLES = {name: quantity_name(name) for name in QUANTITIES} | {
-    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "fbp", "tv")},
+    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
+    **{name: method.title for name, method in METHODS.items()},
     "auto": "Automatic",
     "reweighted-tv": "Reweighted TV",
     "ipiano": "iPiano",
@@ -122,6 +126,11 @@ class Form(QWidget):
         line.textEdited.connect(partial(self._wait_for_pause, name))
         line.editingFinished.connect(partial(self._finish, name))
         QObject.installEventFilter(line, self)
+        if option.kind == "file":
+            browse = QAction(f"Choose the {option.label.lower()}", line)
+            theme.set_icon(browse, "folder-open-outline")
+            browse.triggered.connect(partial(self._browse, name))
+            line.addAction(browse, QLineEdit.ActionPosition.TrailingPosition)
         if option.kind != "name":
             return line
         names = Choice(option.choices)
@@ -131,6 +140,12 @@ class Form(QWidget):
         QObject.installEventFilter(names, self)
         names.textActivated.connect(partial(self._choose, name))
         return names
+
+    def _browse(self, name: str, _is_checked: bool) -> None:
+        line = self._lines[name]
+        if path := dialogs.ask_to_open(self, self._options[name].label, Path(line.text()).parent, "All files (*)"):
+            line.setText(str(path))
+            self._choose(name, str(path))
 
     def _wait_for_pause(self, name: str, _text: str) -> None:
         if self._typing != name:

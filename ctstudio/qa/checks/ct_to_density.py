@@ -1,39 +1,47 @@
 """The inserts' CT numbers against their densities, for a planning system."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from ctstudio.analysis.density_table import DensityTable
 from ctstudio.analysis.reference import Reference
-from ctstudio.data.volume import quantity_label, quantity_name
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.statistics import Statistics
+from ctstudio.data.chart import Chart, Curve
+from ctstudio.data.corrections import CURVE_QUANTITIES
+from ctstudio.data.density_table import DensityTable
+from ctstudio.data.volume import Volume, quantity_label, quantity_name
 from ctstudio.physics.library import find_material
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.report import Chart, Curve, Listing, Number, Section
+from ctstudio.qa.report import Listing, Number, Section
 
 TITLE = "CT number to density"
-QUANTITIES = ("electron-density", "mass-density", "stopping-power")
 AIR_IS_BELOW_HU = -950.0
 
 
 def density_table(exam: Exam) -> DensityTable | None:
+    return table_of_regions(exam.volume, exam.rois, exam.figures)
+
+
+def table_of_regions(volume: Volume, rois: Sequence[Roi], measured: Sequence[Statistics]) -> DensityTable | None:
     """Inserts of one kind give one point, at their mean. Air is added if no insert is air."""
     by_kind: dict[str, tuple[str, tuple[float, ...], list[float]]] = {}
-    for roi, figures in zip(exam.rois, exam.figures, strict=True):
+    for roi, figures in zip(rois, measured, strict=True):
         densities = _densities(roi.reference)
         if figures.voxels and np.isfinite(densities).any():
             by_kind.setdefault(repr(densities), (roi.name, densities, []))[2].append(figures.mean)
     points = sorted((float(np.mean(means)), name, densities) for name, densities, means in by_kind.values())
-    if exam.volume.quantity != "hu" or len(points) < 2:
+    if volume.quantity != "hu" or len(points) < 2:
         return None
     if points[0][0] > AIR_IS_BELOW_HU:
         points.insert(0, (-1000.0, "Air, not measured", _densities(Reference(material=find_material("air")))))
     return DensityTable(
-        name=f"the inserts of {exam.volume.name}",
+        name=f"the inserts of {volume.name}",
         hu=tuple(point[0] for point in points),
         materials=tuple(point[1] for point in points),
-        columns={quantity: tuple(point[2][at] for point in points) for at, quantity in enumerate(QUANTITIES)},
+        columns={quantity: tuple(point[2][at] for point in points) for at, quantity in enumerate(CURVE_QUANTITIES)},
     )
 
 
@@ -62,7 +70,9 @@ def run(exam: Exam) -> Section:
             "The inserts' means against their known densities. It holds for this scanner and protocol, and for "
             "tissue only as far as the inserts are like tissue: plastics such as Teflon are not like bone."
         ),
-        listings=[Listing(("Insert", "CT number (HU)", *(quantity_label(one, None) for one in QUANTITIES)), rows)],
+        listings=[
+            Listing(("Insert", "CT number (HU)", *(quantity_label(one, None) for one in CURVE_QUANTITIES)), rows)
+        ],
         charts=[Chart("CT number (HU)", "Density, or stopping power", curves)],
         warnings=[warning] * bool(falls),
     )
@@ -70,4 +80,6 @@ def run(exam: Exam) -> Section:
 
 def _densities(reference: Reference) -> tuple[float, ...]:
     material = reference.material
-    return tuple(reference.values.get(one, material.quantity(one) if material else math.nan) for one in QUANTITIES)
+    return tuple(
+        reference.values.get(one, material.quantity(one) if material else math.nan) for one in CURVE_QUANTITIES
+    )

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ctstudio.data.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.report import Chart, Curve, Measure, Section, listed, or_nan, short_unit
+from ctstudio.qa.report import Measure, Section, listed, or_nan, short_unit
 
 TITLE = "Linearity"
 

@@ -8,9 +8,10 @@ import scipy
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import THIN_REACH_MM, slices_within
-from ctstudio.qa.report import Chart, Curve, Measure, Section, listed, short_unit
+from ctstudio.qa.report import Measure, Section, listed, short_unit
 
 TITLE = "Noise"
 SIDES = (64, 48, 32, 24, 16, 12)  # in pixels

@@ -7,9 +7,10 @@ import scipy
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.data.arrays import Floats
+from ctstudio.data.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
-from ctstudio.qa.report import Chart, Curve, Measure, Section, listed
+from ctstudio.qa.report import Measure, Section, listed
 
 TITLE = "MTF"
 LEAST_CONTRAST, LEAST_RADIUS_PIXELS = 0.25, 3.5

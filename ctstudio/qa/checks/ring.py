@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.roi import disc
+from ctstudio.data.chart import Chart, Curve
 from ctstudio.qa.checks.exam import SKIN_MM, Exam, NotRun
 from ctstudio.qa.discs import depths_mm, distances_mm, find_body, offsets_mm, slab
-from ctstudio.qa.report import Chart, Curve, Section, listed, short_unit, worst
+from ctstudio.qa.report import Section, listed, short_unit, worst
 
 TITLE = "Ring about the densest insert"
 LEAST_CONTRAST = 0.3

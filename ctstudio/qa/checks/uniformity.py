@@ -4,10 +4,11 @@ import numpy as np
 
 from ctstudio.analysis.roi import Roi, disc
 from ctstudio.analysis.statistics import measure
+from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.volume import vacuum_value
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import depths_mm, distances_mm, offsets_mm
-from ctstudio.qa.report import Chart, Curve, Measure, Section, listed, or_nan, short_unit
+from ctstudio.qa.report import Measure, Section, listed, or_nan, short_unit
 
 TITLE = "Uniformity and cupping"
 SIDES = {"12 o'clock": (-1, 0), "3 o'clock": (0, 1), "6 o'clock": (1, 0), "9 o'clock": (0, -1)}

@@ -4,17 +4,28 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 
+from ctstudio.data.corrections import Corrections
 from ctstudio.data.errors import AccuracyWarning, blame
+from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.reconstruction.methods.impact import Impact
+from ctstudio.reconstruction.methods.joseph_spital import JosephSpital
+from ctstudio.reconstruction.methods.mono_sir import MonoSir
+from ctstudio.reconstruction.methods.poly_sir import PolySir
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.methods.pwls import Pwls
+from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.settings import Option, Settings
 
-METHODS: dict[str, type[Settings]] = {settings.method: settings for settings in (Polyquant, Fbp)}
+METHODS: dict[str, type[Settings]] = {
+    settings.method: settings
+    for settings in (Polyquant, Fbp, Pwls, MonoSir, PolySir, Impact, JosephSpital, WaterCurveSir)
+}
 
 
 def all_options() -> dict[str, Option]:
@@ -22,11 +33,23 @@ def all_options() -> dict[str, Option]:
 
 
 def default_method(scan: Scan) -> type[Settings]:
-    return Polyquant if scan.beam else Fbp
+    return best_method(has_beam=bool(scan.beam), has_water_curve=bool(scan.corrections.water_curve))
+
+
+def best_method(*, has_beam: bool, has_water_curve: bool) -> type[Settings]:
+    return Polyquant if has_beam else WaterCurveSir if has_water_curve else Fbp
 
 
 def plan(scan: Scan, settings: Settings, inspection: Inspection) -> Plan:
     return settings._plan(scan, inspection)
+
+
+def why_unsuited(method: type[Settings], geometry: Geometry, beam: object, corrections: Corrections) -> str:
+    """Why a method cannot join a comparison, or nothing. With a water curve alone, it must use that."""
+    if issubclass(method, Fbp) and geometry.is_helical:
+        return "cannot reconstruct a helix"
+    has_enough = "water curve" if corrections.water_curve else "nothing"
+    return "" if beam or method._needs == has_enough else "needs a spectrum"
 
 
 def reconstruction_steps(scan: Scan, settings: Settings | None = None) -> Iterator[Progress]:

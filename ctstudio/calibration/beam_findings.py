@@ -1,0 +1,116 @@
+"""A measured beam as a spectrum, with how well it is determined, and as a water curve."""
+
+import numpy as np
+
+from ctstudio.calibration.beam import MeasuredBeam
+from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.data.arrays import Floats
+from ctstudio.data.chart import Chart, Curve
+from ctstudio.data.corrections import Calibration, WaterCurve
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import MM_PER_CM, WATER
+from ctstudio.physics.spectrum import DetectedSpectrum
+from ctstudio.physics.water_curve import BONE, water_line_integrals
+
+CURVE_POINTS = 24
+NOTABLE_DOUBT = 0.03  # of a density
+TRACE = 0.02  # of the longest path through an insert: rays with less count as the body's
+
+
+def spectrum_finding(measured: MeasuredBeam) -> Finding:
+    beam, fit, record = measured.beam, measured.fit, measured.beam.calibration
+    assert record
+    energies_kev, depth_mm = fit.spectrum.energies_kev, _water_depth_mm(measured) / 2
+    water_per_mm, bone_per_mm = (one.attenuation_per_mm(energies_kev) for one in (WATER, find_material(BONE)))
+
+    def log_attenuations(shares: Floats) -> Floats:
+        hardened = shares * np.exp(-water_per_mm * depth_mm)
+        return np.log(np.array([water_per_mm, bone_per_mm]) @ hardened / hardened.sum())
+
+    water_doubt, bone_doubt = fit.spread(log_attenuations)
+    summary = (
+        f"Mean {fit.spectrum.mean_kev:.1f} ± {record.mean_sd_kev:.1f} keV as detected, "
+        f"scatter {beam.scatter_fraction:.1%}; line integrals are fitted to {fit.rms_residual:.4f} rms. "
+        f"The data fix {fit.determined:.1f} of the {len(fit.doubts)} parameters of its shape, "
+        "and the tube model the rest. "
+        f"Behind {depth_mm:.0f} mm of water, that leaves the attenuation of water uncertain by {water_doubt:.1%} "
+        f"and that of bone by {bone_doubt:.1%}."
+    )
+    warnings = [f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage."] * (
+        record.voltage == "estimated"
+    )
+    if bone_doubt > NOTABLE_DOUBT:
+        warnings.append("These data say little about bone. Add a thicker object, or a material such as aluminium.")
+    charts = [*_transmission_charts(measured), _spectrum_chart(measured)]
+    return Finding(calibration=Calibration(beam=beam), summary=summary, charts=charts, warnings=warnings)
+
+
+def water_curve_finding(measured: MeasuredBeam) -> Finding:
+    """The fit smooths the readings, and carries those of another material over to water."""
+    beam, record = measured.beam, measured.beam.calibration
+    assert record
+    depths_mm = _water_depth_mm(measured) * np.linspace(0, 1, CURVE_POINTS + 1)[1:] ** 1.5
+    integrals = water_line_integrals(_detected(measured), depths_mm)
+    curve = WaterCurve(
+        depths_mm=tuple(depths_mm.tolist()),
+        line_integrals=tuple(integrals.tolist()),
+        scatter_fraction=beam.scatter_fraction,
+        record=record,
+    )
+    summary = (
+        f"Water curve to {depths_mm[-1]:.0f} mm, from {record.material}, with scatter {beam.scatter_fraction:.1%}; "
+        f"fitted to {record.rms_residual:.4f} rms. At that depth, water attenuates "
+        f"{1 - integrals[-1] / depths_mm[-1] * depths_mm[0] / integrals[0]:.0%} less on average than at the surface."
+    )
+    charts = [*_transmission_charts(measured), water_curve_chart(curve)]
+    return Finding(calibration=only(water_curve=curve), summary=summary, charts=charts)
+
+
+def water_curve_chart(curve: WaterCurve) -> Chart:
+    depths_mm, integrals = np.append(0, curve.depths_mm), np.append(0, curve.line_integrals)
+    unhardened = Curve("Without hardening", depths_mm, depths_mm * integrals[1] / depths_mm[1], "dashed")
+    return Chart(
+        "Water (mm)", "Line integral", [Curve("Water curve", depths_mm, integrals), unhardened], title="Water curve"
+    )
+
+
+def _detected(measured: MeasuredBeam) -> DetectedSpectrum:
+    return DetectedSpectrum(measured.fit.spectrum.energies_kev, measured.fit.spectrum.photons[None])
+
+
+def _water_depth_mm(measured: MeasuredBeam) -> float:
+    """The water that attenuates as much as the darkest ray."""
+    assert measured.beam.calibration
+    depths_mm = np.geomspace(0.01, 2000, 2000)
+    with np.errstate(divide="ignore"):
+        integrals = water_line_integrals(_detected(measured), depths_mm)
+    return float(np.interp(measured.beam.calibration.largest_line_integral, np.minimum(integrals, 700), depths_mm))
+
+
+def _transmission_charts(measured: MeasuredBeam) -> tuple[Chart, Chart]:
+    curve = measured.curve
+    masses_g_cm2 = curve.lengths_mm * [one.density_g_cm3 for one in curve.materials] / MM_PER_CM
+    shares = masses_g_cm2 / np.maximum(masses_g_cm2.max(axis=0), 1e-9)
+    shares[:, 0] = TRACE
+    groups = {one.name: shares.argmax(axis=1) == at for at, one in enumerate(curve.materials)}
+    x, fitted = masses_g_cm2.sum(axis=1), measured.fit.line_integral
+    data, residuals = fit_charts(
+        ("Mass along the ray (g/cm²)", "Line integral"), x, curve.line_integral, fitted, groups=groups
+    )
+    return data, residuals
+
+
+def _spectrum_chart(measured: MeasuredBeam) -> Chart:
+    spectrum, prior = measured.fit.spectrum, measured.prior
+    energies_kev, widths_kev = (
+        spectrum.energies_kev,
+        np.gradient(spectrum.energies_kev) if spectrum.photons.size > 1 else 1.0,
+    )
+    density, doubt = spectrum.photons / widths_kev, measured.fit.spread(np.asarray) / widths_kev
+    band = np.concatenate([density + doubt, [np.nan], np.maximum(density - doubt, 0)])
+    curves = [
+        Curve("Fitted", energies_kev, density),
+        Curve("Tube model", energies_kev, prior.photons / widths_kev),
+        Curve("± 1 SD", np.concatenate([energies_kev, energies_kev[-1:], energies_kev]), band, "dashed"),
+    ]
+    return Chart("Energy (keV)", "Share of the signal in each keV", curves, title="Spectrum")

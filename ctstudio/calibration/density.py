@@ -1,0 +1,94 @@
+"""The curve from CT number to density, through tissues, measured inserts or a planning system's table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.data.arrays import Floats
+from ctstudio.data.chart import Chart, Curve
+from ctstudio.data.corrections import CURVE_QUANTITIES, DensityCurve
+from ctstudio.data.density_table import DensityTable
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import quantity_label, quantity_name
+from ctstudio.physics.fit import hinges, quantity_values
+from ctstudio.physics.knees import fit_attenuation
+from ctstudio.physics.material import Material, hounsfield
+from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
+
+VACUUM_HU, AIR_IS_BELOW_HU = -1000.0, -950.0
+SAME_HU = 15.0  # points this near each other are merged, or noise between them would become a cliff
+NOTABLE_MISS = 0.03
+
+
+def curve_from_tissues(materials: Sequence[Material]) -> Finding:
+    """Least squares, with the knees that Polyquant would take against attenuation."""
+    fit = fit_attenuation(materials, "attenuation", energy_kev=DEFAULT_ENERGY_KEV)
+    at_points, at_corners = (hinges(values, fit.knees) for values in (fit.values, fit.corners))
+    known = {quantity: quantity_values(fit.materials, quantity, None) for quantity in CURVE_QUANTITIES}
+    columns = {
+        quantity: tuple(np.maximum.accumulate(at_corners @ np.linalg.lstsq(at_points, values, rcond=None)[0]).tolist())
+        for quantity, values in known.items()
+    }
+    hu = tuple(hounsfield(fit.corners, DEFAULT_ENERGY_KEV).tolist())
+    table = DensityTable(name=f"the curve through {len(materials)} material(s)", hu=hu, columns=columns)
+    names = [one.name for one in materials]
+    return _finding(DensityCurve(table=table), hounsfield(fit.values, DEFAULT_ENERGY_KEV), known, names)
+
+
+def curve_from_points(points: DensityTable, method: str = "") -> Finding:
+    """The nearest curve that never falls. Quantities that some point lacks are left out."""
+    order = np.argsort(points.hu)
+    hu, names = np.array(points.hu)[order], [points.materials[at] for at in order] if points.materials else []
+    known = {name: np.array(points.columns[name])[order] for name in CURVE_QUANTITIES if points.has(name)}
+    groups = np.cumsum(np.diff(hu, prepend=-np.inf) > SAME_HU) - 1
+    if not known or groups[-1] < 1:
+        raise InputError(
+            "needs two or more distinct CT numbers, each with a density of the same kind", file=points.name
+        )
+    counts = np.bincount(groups)
+    corners = np.bincount(groups, hu) / counts
+    start = [VACUUM_HU] * bool(corners[0] > AIR_IS_BELOW_HU)
+    columns = {
+        name: (
+            *[0.0] * len(start),
+            *scipy.optimize.isotonic_regression(np.bincount(groups, values) / counts, weights=counts).x.tolist(),
+        )
+        for name, values in known.items()
+    }
+    table = DensityTable(name=points.name, hu=(*start, *corners.tolist()), columns=columns)
+    return _finding(DensityCurve(table=table, method=method), hu, known, names)
+
+
+def density_chart(table: DensityTable) -> Chart:
+    curves = [Curve(quantity_name(name), table.hu, column, "joined") for name, column in table.columns.items()]
+    return Chart("CT number (HU)", "Density, or stopping power", curves, title="All quantities")
+
+
+def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: Sequence[str]) -> Finding:
+    table, (quantity, values) = curve.table, next(iter(known.items()))
+    line = np.array(table.hu), np.array(table.columns[quantity])
+    fitted = np.interp(hu, *line)
+    worst = int(np.abs(fitted - values).argmax())
+    miss = f"{names[worst] if names else f'the point at {hu[worst]:.0f} HU'} by {abs(fitted - values)[worst]:.3f}"
+    summary = (
+        f"{len(table.hu)} corners from {table.hu[0]:.0f} to {table.hu[-1]:.0f} HU, from {table.name}, for "
+        f"{', '.join(quantity_name(name).lower() for name in table.columns)}. At worst it misses {miss}."
+    )
+    warning = f"The curve misses {miss}: materials of one CT number can differ in density, as plastics and tissues do."
+    charts = fit_charts(
+        ("CT number (HU)", quantity_label(quantity, None)),
+        hu,
+        values,
+        fitted,
+        line=line,
+        labels=names,
+        measured_as="Known",
+    )
+    return Finding(
+        calibration=only(density_curve=curve),
+        summary=summary,
+        charts=[*charts, density_chart(table)],
+        warnings=[warning] * bool(abs(fitted - values)[worst] > NOTABLE_MISS * max(values[worst], 1)),
+    )

@@ -1,0 +1,53 @@
+"""The outcome of one measurement, with the evidence for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.chart import Chart, Curve
+from ctstudio.data.corrections import Calibration, Corrections
+from ctstudio.data.volume import Volume
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Finding:
+    """`calibration` holds only what was measured. `charts` are the data with the fit, the residuals, and any others."""
+
+    calibration: Calibration
+    summary: str
+    charts: Sequence[Chart]
+    warnings: Sequence[str] = ()
+    image: Volume | None = None
+
+
+def only(**corrections: Any) -> Calibration:
+    return Calibration(corrections=Corrections(**corrections))
+
+
+def fit_charts(
+    axes: tuple[str, str],
+    x: Floats,
+    measured: Floats,
+    fitted: Floats,
+    *,
+    line: tuple[Floats, Floats] | None = None,
+    groups: Mapping[str, Mask] | None = None,
+    labels: Sequence[str] = (),
+    measured_as: str = "Measured",
+) -> tuple[Chart, Chart]:
+    """The fit is drawn through its values at the points of each group, unless its `line` is given."""
+    data, fits, residuals = [], [Curve("Fit", *line)] if line else [], []
+    for name, chosen in (groups or {measured_as: np.ones(x.size, bool)}).items():
+        order = np.flatnonzero(chosen)[np.argsort(x[chosen])]
+        names = [labels[at] for at in order] if labels else ()
+        data.append(Curve(name, x[order], measured[order], "points", names))
+        residuals.append(Curve(name, x[order], (measured - fitted)[order], "points", names))
+        if line is None:
+            fits.append(Curve("Fit" if groups is None else f"{name}, fit", x[order], fitted[order]))
+    unit = axes[1][axes[1].rfind(" (") :] if axes[1].endswith(")") else ""
+    return Chart(*axes, [*data, *fits], title="Data and fit"), Chart(
+        axes[0], f"Data − fit{unit}", residuals, title="Residuals"
+    )

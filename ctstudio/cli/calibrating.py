@@ -1,0 +1,142 @@
+"""The commands that measure a scanner and list its profiles, with their arguments."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ctstudio.cli.commands import add_calibration_choice, chosen_calibration, warn
+from ctstudio.data.corrections import Calibration
+from ctstudio.data.errors import InputError
+from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.calibration_file import save_calibration
+from ctstudio.formats.region_file import open_regions
+from ctstudio.formats.report_file import save_report
+from ctstudio.formats.scan_file import open_scan
+from ctstudio.qa.report import Report, Section
+from ctstudio.session.calibrating import (
+    CURVE_METHODS,
+    TOPICS,
+    USUAL_WATER_MM,
+    Bench,
+    Request,
+    known_materials,
+    measure_all_of,
+)
+from ctstudio.session.descriptions import describe_parts
+from ctstudio.session.scanners import open_scanner, scanner_file, scanner_names
+
+_USED_BY = {
+    **dict.fromkeys(("material", "insert"), ("spectrum", "water-curve", "scatter")),
+    **dict.fromkeys(("kvp", "wedge"), ("spectrum", "water-curve")),
+    **dict.fromkeys(("bone_density", "water_mm"), ("bone",)),
+    **dict.fromkeys(("scatter", "view_step"), ("scatter",)),
+    **dict.fromkeys(("density_table", "regions", "phantom", "method"), ("density",)),
+}
+
+
+def add_calibrate(parser: ArgumentParser) -> None:
+    parser.add_argument("scan", metavar="SCAN", nargs="?", type=Path, help="a scan.toml; tables need none")
+    parser.add_argument(
+        "--measure",
+        metavar="LIST",
+        default="spectrum,water-curve",
+        help=f"any of {','.join(TOPICS)}; by default %(default)s",
+    )
+    parser.add_argument("-o", "--output", type=Path, help="the calibration to write, such as beam.toml")
+    add_calibration_choice(parser, "to build on", "to build on and, without -o, to save to")
+    parser.add_argument("--report", metavar="FILE", type=Path, help="the data, fits and residuals, as .pdf or .html")
+    known = parser.add_argument_group("a known object, for spectrum, water-curve and scatter")
+    known.add_argument("--material", metavar="NAME", help="its body: a name such as PMMA or water, or a formula")
+    known.add_argument("--density", type=float, metavar="G_CM3", help="by default, the material's nominal density")
+    known.add_argument("--insert", metavar="NAME[=G_CM3]", action="append", help="once for each other material in it")
+    known.add_argument("--kvp", type=float, metavar="KV", help="the tube voltage; by default, the scan's")
+    known.add_argument("--wedge", metavar="TABLE", type=Path, help="a step wedge's readings, in place of the scan")
+    bone = parser.add_argument_group("bone")
+    bone.add_argument(
+        "--bone-density", type=float, metavar="G_CM3", help="fit A and B to the scan, whose densest bone this is"
+    )
+    bone.add_argument(
+        "--water-mm",
+        type=float,
+        metavar="MM",
+        help=f"else from the spectrum behind this water; by default {USUAL_WATER_MM:g}",
+    )
+    scatter = parser.add_argument_group("scatter")
+    scatter.add_argument(
+        "--scatter", metavar="ARRAY", type=Path, help="an estimate; by default the scan's, or else the object"
+    )
+    scatter.add_argument("--view-step", metavar="N", type=int, help="the estimate is of one view in N, from the first")
+    density = parser.add_argument_group("density; by default from the tissues")
+    source = density.add_mutually_exclusive_group()
+    source.add_argument("--phantom", metavar="NAME", help="from this phantom's inserts in the scan")
+    source.add_argument("--regions", metavar="FILE", type=Path, help="from regions that have references")
+    source.add_argument("--density-table", metavar="CSV", type=Path, help="from a table of CT numbers and densities")
+    density.add_argument("--method", choices=CURVE_METHODS, help="that gives the inserts' CT numbers; by default fbp")
+
+
+def calibrate(options: Namespace) -> None:
+    topics = options.measure.replace(",", " ").split()
+    output = options.output or (options.scanner and scanner_file(options.scanner))
+    if not (output and topics):
+        raise InputError("needs -o FILE or --scanner NAME, and something to --measure; see 'ctstudio calibrate --help'")
+    for name, users in _USED_BY.items():
+        if getattr(options, name) is not None and set(topics) <= TOPICS.keys() and not {*users} & {*topics}:
+            raise InputError(
+                f"has no effect unless --measure names {' or '.join(users)}", field=f"--{name.replace('_', '-')}"
+            )
+    scan = open_scan(options.scan) if options.scan else None
+    _require_outputs(options, output, scan.files if scan else ())
+    is_new = options.scanner and not options.output and not output.exists()
+    known = Calibration() if is_new else chosen_calibration(options) or Calibration()
+    given = {
+        name: value
+        for name in ("water_mm", "view_step", "phantom", "method")
+        if (value := getattr(options, name)) is not None
+    }
+    request = Request(
+        materials=known_materials(options.material, options.density, options.insert or ()),
+        kvp=options.kvp,
+        wedge=options.wedge,
+        bone_g_cm3=options.bone_density,
+        scatter=options.scatter,
+        density_table=options.density_table,
+        rois=open_regions(options.regions) if options.regions else (),
+        **given,
+    )
+    sections = []
+    for topic, finding, known in measure_all_of(Bench(scan, request, known), topics):  # noqa: B007, B020
+        print(f"{TOPICS[topic].title}: {finding.summary}")
+        for text in finding.warnings:
+            warn(text)
+        sections.append(
+            Section(title=TOPICS[topic].title, about=finding.summary, charts=finding.charts, warnings=finding.warnings)
+        )
+    save_calibration(known, output)
+    use = "--calibration" if options.output else f'--scanner "{output.stem}"'
+    print(f"Wrote {output}; use it with ctstudio reconstruct {use}.")
+    if options.report:
+        save_report(Report(title=f"Calibration: {output.stem}", volumes=(), sections=sections), options.report)
+        print(f"Wrote {options.report}.")
+
+
+def scanners(_: Namespace) -> None:
+    for name in scanner_names():
+        try:
+            parts = describe_parts(open_scanner(name))
+        except InputError as error:
+            warn(str(error))
+            continue
+        print(name, *(f"  {TOPICS[topic].title}: {text}" for topic, text in parts.items()), sep="\n")
+    if not scanner_names():
+        print("There are no profiles; 'ctstudio calibrate --scanner NAME' makes one.")
+
+
+def _require_outputs(options: Namespace, output: Path, scan_files: tuple[Path, ...]) -> None:
+    if options.report and options.report.suffix.lower() not in (".pdf", ".html"):
+        raise InputError("must end in .pdf or .html", field="--report", file=options.report)
+    inputs = (*scan_files, options.wedge, options.scatter, options.density_table, options.regions)
+    for path in filter(None, (output, options.report)):
+        require_writable(path)
+        if path.resolve() in {one.resolve() for one in inputs if one}:
+            raise InputError(
+                "is one of the scan's own files, or another input; choose another name", field="output", file=path
+            )

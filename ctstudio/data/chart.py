@@ -1,0 +1,28 @@
+"""A chart as plain values, for the window and for reports to draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    look: Literal["line", "dashed", "points", "joined", "bars"] = "line"
+    labels: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """With `categories`, x counts them from 0; with `is_dated`, it is in seconds since 1970."""
+
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    categories: Sequence[str] = ()
+    is_dated: bool = False
+    title: str = ""

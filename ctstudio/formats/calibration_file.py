@@ -1,0 +1,76 @@
+"""A calibration in TOML, as docs/calibration.md describes it. Each part is a table, and any may be absent."""
+
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from ctstudio.data.beam import CalibrationRecord
+from ctstudio.data.corrections import Calibration, Corrections
+from ctstudio.data.errors import InputError, blame, suggestion
+from ctstudio.formats.beam_file import beam_table, read_beam
+from ctstudio.formats.toml_section import Section, open_toml, write_toml
+
+Part = TypeVar("Part")
+
+CALIBRATION_FORMAT = 1
+_CORRECTIONS = tuple(part.name for part in fields(Corrections))
+
+
+def open_calibration(path: str | PathLike[str]) -> Calibration:
+    """Read what `save_calibration` wrote."""
+    with blame(file=path):
+        top = open_toml(Path(path), None, CALIBRATION_FORMAT)
+        if not top.values.keys() & {"calibration", *_CORRECTIONS}:
+            raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
+        top, beam = Section(top.values, ("format", "calibration", "spectrum", *_CORRECTIONS), top.files), None
+        if "calibration" in top or "spectrum" in top:
+            values = top.section("calibration", None).values
+            with blame(section="calibration"):
+                record = _read(values, CalibrationRecord)
+            beam = replace(read_beam(top), calibration=record)
+        corrections = _read({name: top.values[name] for name in _CORRECTIONS if name in top}, Corrections)
+        return Calibration(name=Path(path).stem, beam=beam, corrections=corrections)
+
+
+def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> None:
+    """Write what `calibrate` returned."""
+    document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
+    if beam and beam.calibration:
+        document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
+    if len(document) == 1:
+        raise InputError("nothing has been measured, so there is no calibration to save", file=path)
+    write_toml(document, Path(path))
+
+
+def _plain(part: object) -> dict[str, Any]:
+    """TOML has no null, so what is absent is left out."""
+
+    def present(value: Any) -> Any:
+        return (
+            {key: present(one) for key, one in value.items() if one is not None} if isinstance(value, dict) else value
+        )
+
+    return present(msgspec.to_builtins(part, enc_hook=float))
+
+
+def _read(values: dict[str, Any], kind: type[Part]) -> Part:
+    try:
+        part = msgspec.convert(values, kind)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        raise InputError(cause[0].lower() + cause[1:], field=place.rstrip("`")) from None
+    _require_known(values, msgspec.to_builtins(part))
+    return part
+
+
+def _require_known(given: dict[str, Any], read: dict[str, Any]) -> None:
+    """A misspelt key would otherwise leave its default in force."""
+    for key, value in given.items():
+        if key not in read:
+            raise InputError(f"is not a known key{suggestion(key, read)}", field=key)
+        if isinstance(value, dict):
+            with blame(section=key):
+                _require_known(value, read[key])

@@ -1,0 +1,77 @@
+"""A step wedge's readings: a thickness and a reading for each step."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctstudio.calibration.beam import WedgeStep
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.table import Table, read_table
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+
+FEWEST_STEPS, MOST_STEPS = 3, 2000
+AIR_MISMATCH = 0.02
+_MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "um": 1e-3, "μm": 1e-3}
+_COLUMNS = "thickness_mm, and reading, transmission or line_integral"
+
+
+def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
+    """`material` is that of the steps that name none."""
+    table = read_table(path)
+    with blame(file=path):
+        thickness = table.find("thickness", "depth", "length")
+        if thickness is None:
+            raise table.lacks(_COLUMNS)
+        words = table.header[thickness].split("_")
+        if (
+            mm_per_unit := next((_MM_PER_UNIT[word] for word in words if word in _MM_PER_UNIT), None)
+        ) is None or "g" in words:
+            raise InputError("must name its unit, as thickness_mm or thickness_cm does", field=table.header[thickness])
+        thicknesses_mm = table.numbers(thickness) * mm_per_unit
+        transmissions, steps = _transmissions(table, thicknesses_mm == 0), []
+        for at, row in enumerate(table.rows):
+            with blame(section=f"line {row.line}"):
+                if thicknesses_mm[at] < 0 or not 0 < transmissions[at] <= 1 + AIR_MISMATCH:
+                    raise InputError("needs a thickness of zero or more, and a reading between zero and that of air")
+                if thicknesses_mm[at]:
+                    steps.append(WedgeStep(_material(table, at, material), thicknesses_mm[at], transmissions[at]))
+        if not FEWEST_STEPS <= len(steps) <= MOST_STEPS:
+            raise InputError(f"has {len(steps)} step(s), and needs {FEWEST_STEPS} to {MOST_STEPS}")
+        return steps
+
+
+def _transmissions(table: Table, is_air: Mask) -> Floats:
+    """Readings, and transmissions where a row of air shows their scale, are taken over that of air."""
+    if (column := table.find("line_integral", "log")) is not None:
+        values = np.exp(-np.clip(table.numbers(column), -700, 700))
+    elif (column := table.find("transmission")) is not None:
+        values = table.numbers(column)
+        if not is_air.any() and values.max() > 1:
+            raise InputError(
+                "exceeds one; for percentages, add a row of thickness 0 that reads 100", field=table.header[column]
+            )
+    elif (column := table.find("reading", "signal", "count", "intensity")) is not None:
+        values = table.numbers(column)
+        if not is_air.any():
+            raise InputError("needs a row of thickness 0, for the reading in air", field=table.header[column])
+    else:
+        raise table.lacks(_COLUMNS)
+    if is_air.any() and values[is_air].min() <= 0:
+        raise InputError("the reading in air must be above zero", field=table.header[column])
+    return values / values[is_air].mean() if is_air.any() else values
+
+
+def _material(table: Table, at: int, usual: Material | None) -> Material:
+    row, name, density = table.rows[at], table.find("material"), table.find("density")
+    density_g_cm3 = None
+    if density is not None and row.cells[density]:
+        filled = Table(table.header, tuple(one for one in table.rows if one.cells[density]))
+        density_g_cm3 = float(filled.numbers(density)[filled.rows.index(row)])
+    if name is not None and row.cells[name]:
+        return find_material(row.cells[name], density_g_cm3)
+    if usual is None:
+        raise InputError("names no material; fill in a column for it, or give one for the whole wedge")
+    return usual if density_g_cm3 is None else replace(usual, density_g_cm3=density_g_cm3)

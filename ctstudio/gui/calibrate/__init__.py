@@ -1,0 +1,1 @@
+"""Measuring the scanner, and keeping that as a profile."""

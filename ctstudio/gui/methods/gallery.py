@@ -1,0 +1,107 @@
+"""Each method's slice above its difference. All share one zoom, one window and one slice."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
+
+from ctstudio.analysis.pictures import slice_picture
+from ctstudio.analysis.windows import Levels, difference_levels, window_levels
+from ctstudio.data.volume import Volume
+from ctstudio.gui.widgets.colour_bar import ColourBar
+from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
+from ctstudio.gui.widgets.parts import column, holder, row
+
+MOST_COLUMNS = 4
+
+
+class Gallery(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.panes: list[tuple[ImagePane, ImagePane]] = []
+        self.slider, self._bars, self._grid = (
+            QSlider(Qt.Orientation.Horizontal),
+            (ColourBar(), ColourBar()),
+            QGridLayout(),
+        )
+        self._volumes: Sequence[Volume] = ()
+        self._reference: Volume | None = None
+        self._levels: list[Levels] = []
+        self._grid.setSpacing(2)
+        self.screen_area = holder(row(self._grid, column(*self._bars, gap=2), grow=self._grid, gap=2))
+        self.setLayout(column(self.screen_area, self.slider, grow=self.screen_area, gap=3))
+        self.slider.valueChanged.connect(self._draw)
+
+    def show_volumes(self, volumes: Sequence[Volume], reference: Volume) -> None:
+        old, self._volumes, self._reference = self._reference, volumes, reference
+        if old is None or (old.label, old.grid) != (reference.label, reference.grid):
+            self._levels = [window_levels(reference, "Automatic"), difference_levels(reference)]
+            self.slider.blockSignals(True)
+            self.slider.setMaximum(reference.grid.shape[0] - 1)
+            self.slider.setValue(reference.grid.shape[0] // 2)
+            self.slider.blockSignals(False)
+        self.slider.setVisible(self.slider.maximum() > 0)
+        while len(self.panes) < len(volumes):
+            self.panes.append((self._new_pane(0), self._new_pane(1)))
+        columns = math.ceil(len(volumes) / math.ceil(len(volumes) / MOST_COLUMNS))
+        for at, pair in enumerate(self.panes):
+            for kind, pane in enumerate(pair):
+                self._grid.removeWidget(pane)
+                self._grid.addWidget(pane, 2 * (at // columns) + kind, at % columns)
+                pane.setVisible(at < len(volumes))
+        for at in range(MOST_COLUMNS):
+            self._grid.setColumnStretch(at, int(at < columns))
+            self._grid.setRowStretch(at, int(at < 2 * math.ceil(len(volumes) / columns)))
+        self._draw()
+
+    def _new_pane(self, kind: int) -> ImagePane:
+        pane = ImagePane()
+        pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps))
+        pane.levels_dragged.connect(partial(self._set_levels, kind))
+        pane.hovered.connect(self._read_out)
+        pane.double_clicked.connect(self._reset)
+        pane.box.sigRangeChangedManually.connect(partial(self._share_zoom, pane))
+        return pane
+
+    def _all(self) -> list[ImagePane]:
+        return [pane for pair in self.panes[: len(self._volumes)] for pane in pair]
+
+    def _draw(self) -> None:
+        if (reference := self._reference) is None:
+            return
+        index = self.slider.value()
+        for volume, (own, difference) in zip(self._volumes, self.panes, strict=False):
+            own.caption, difference.caption = volume.name, f"− {reference.name}"
+            own.show_picture(replace(slice_picture(volume, "Axial", index), letters=""), self._levels[0])
+            less = replace(slice_picture(volume, "Axial", index, reference), letters="")
+            difference.show_picture(less, self._levels[1], DIFFERENCES)
+        for bar, title, levels, colours in zip(
+            self._bars, (reference.label, "Difference"), self._levels, (GREYS, DIFFERENCES), strict=True
+        ):
+            bar.show_scale(title, levels, colours)
+
+    def _set_levels(self, kind: int, levels: Levels) -> None:
+        half = (levels[1] - levels[0]) / 2
+        self._levels[kind] = (-half, half) if kind else levels
+        self._draw()
+
+    def _share_zoom(self, source: ImagePane, *_: object) -> None:
+        for pane in self._all():
+            if pane is not source:
+                pane.box.setRange(source.box.viewRect(), padding=0)
+
+    def _reset(self) -> None:
+        reference, self._reference = self._reference, None
+        if reference:
+            self.show_volumes(self._volumes, reference)
+        for pane in self._all():
+            pane.box.enableAutoRange()
+
+    def _read_out(self, place: Place | None) -> None:
+        for pane in self._all():
+            pixel = pane.picture.pixel_at(*place) if pane.picture and place else None
+            pane.footnote = f"{pane.picture.values[pixel]:z.4g}" if pane.picture and pixel else ""
+            pane.redraw()

@@ -1,0 +1,170 @@
+"""Ticking methods, running them, and their results from the inputs as they stand."""
+
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtWidgets import QStackedWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.gui.exports import export_button, export_report
+from ctstudio.gui.files import Files
+from ctstudio.gui.methods.gallery import Gallery
+from ctstudio.gui.page import Page
+from ctstudio.gui.qa.section_view import show_listing
+from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import (
+    GAP,
+    STRETCH,
+    Choice,
+    ElidedLabel,
+    button,
+    card,
+    column,
+    label,
+    notice,
+    row,
+    splitter,
+)
+from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.qa.method_comparison import Trial, methods_report
+from ctstudio.qa.report import Listing
+from ctstudio.reconstruction.methods import METHODS, why_unsuited
+from ctstudio.session.descriptions import counted, describe_job
+from ctstudio.session.document import Record, Result
+
+USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
+HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
+
+
+class MethodsPage(Page):
+    step = "Methods"
+
+    def __init__(self, studio: Studio, files: Files) -> None:
+        super().__init__(studio, files)
+        self.ticked, self._missing = set(USUAL), list[str]()
+        self.methods, self.figures = (
+            Table((Column("Method", 17), Column("State")), picks_one=True),
+            Table((), picks_one=True),
+        )
+        self.gallery, self.comparison, self._stack = Gallery(), Tab(self), QStackedWidget()
+        self.run = button("Run", "play", "Queue each ticked method that has no result from these inputs", self._run)
+        self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
+        self.reference, self._about, hint = (
+            Choice(tooltip="What is subtracted", characters=16),
+            ElidedLabel("faint"),
+            ElidedLabel("faint"),
+        )
+        hint.setText(HINT)
+        self._inputs: object = None
+        self.comparison.changed.connect(self.follow)
+        self.methods.ticked.connect(self._tick)
+        self.reference.activated.connect(self.follow)
+        studio.progressed.connect(self._list_methods)
+
+        tools = [label("Less"), self.reference, export_button(studio, "methods", self.gallery.screen_area, None)]
+        self.comparison.setLayout(column(self.figures))
+        self._stack.addWidget(notice("Tick the methods, and press Run.", label()))
+        self._stack.addWidget(card("Images", self.gallery, note=hint, tools=tools, grow=self.gallery))
+        chooser = card("", self.methods, row(self.run, STRETCH), grow=self.methods)
+        tools = [self.report, export_button(studio, "errors", None, self.figures.data)]
+        table = card("Errors and times", self.comparison, note=self._about, tools=tools, grow=self.comparison)
+        top = splitter(studio.preferences, "methods.top", (chooser, 29), (table, 71))
+        self.lay_out(
+            column(splitter(studio.preferences, "methods", (top, 41), (self._stack, 59), upright=True), gap=GAP)
+        )
+
+    def refresh(self) -> None:
+        document, results = self.session.document, self._list_methods()
+        shown = [_titled(one) for one in results if one.volume.label == results[0].volume.label]
+        truth = document.truth_of(results[0]) if results else None
+        references = {one.key: one for one in ([truth.renamed("Truth")] if truth else []) + shown}
+        offered = [(one.name, key) for key, one in references.items()]
+        if truth and self.reference.findData(truth.key) < 0:  # it has just arrived
+            self.reference.offer(offered, truth.key)
+        self.reference.offer_or_first(offered)
+        reference = references.get(self.reference.currentData())
+        self._stack.setCurrentIndex(bool(shown))
+        inputs = [one.key for one in shown], reference and reference.key, document.rois
+        if reference and inputs != self._inputs:
+            trials = [
+                Trial(replace(one.volume, name=one.name), one.record.seconds, len(one.record.epochs)) for one in shown
+            ]
+            subtracted = replace(reference.volume, name=reference.name)
+            self.gallery.show_volumes([trial.volume for trial in trials], subtracted)
+            self.comparison.work_out(
+                inputs, partial(methods_report, trials, document.rois, subtracted, is_truth=reference.record.is_truth)
+            )
+        elif not reference:
+            self.comparison.work_out(None, None)
+        self._inputs, report = inputs, self.comparison.report
+        show_listing(self.figures, report.sections[0].listings[0] if report else Listing((), ()))
+        self._about.setText(report.sections[0].about if report else "")
+        self._about.setToolTip(self._about.text())
+        self.report.setEnabled(report is not None)
+        self.show_messages(None, [("error", self.comparison.error)] * bool(self.comparison.error))
+
+    def _list_methods(self) -> list[Result]:
+        """Fill the list, and return the ticked methods' results."""
+        if not (self.isVisible() and self.can_show):
+            return []
+        recipe, loaded, rows, results, self._missing = self.recipe, self.session.loaded, [], [], []
+        try:
+            geometry = recipe.layout(loaded.scan)[0] if loaded else None
+        except InputError:
+            geometry = None
+        for name, method in METHODS.items():
+            result = next(
+                (
+                    one
+                    for one in reversed(self.session.document.runs)
+                    if one.record.is_complete and self._is_of(one.record, name)
+                ),
+                None,
+            )
+            job = next((one for one in self.session.queue.jobs if self._is_of(one.record, name)), None)
+            unsuited = why_unsuited(method, geometry, recipe.has_beam, recipe.corrections) if geometry else ""
+            is_ticked, warnings = name in self.ticked and not unsuited, result.volume.warnings if result else ()
+            state = Cell(unsuited.capitalize() or "Not run", tone="faint")
+            if result:
+                words = f"Done, {counted(len(warnings), 'warning')}" if warnings else "Done"
+                state = Cell(words, tone="warning" if warnings else "good", tooltip=" ".join(warnings))
+            elif job:
+                state = Cell(describe_job(job))
+            rows.append(
+                [
+                    Cell(
+                        method.title,
+                        is_ticked=None if unsuited else is_ticked,
+                        tooltip=method.__doc__ or "",
+                        tone="faint" * bool(unsuited),
+                    ),
+                    state,
+                ]
+            )
+            results += [result] * is_ticked if result else []
+            self._missing += [name] * (is_ticked and not (result or job))
+        self.methods.show_rows(rows)
+        self.run.setText(f"Run {counted(len(self._missing), 'method')}" if self._missing else "Run")
+        self.run.setEnabled(bool(self._missing and loaded))
+        return results
+
+    def _is_of(self, record: Record, method: str) -> bool:
+        return record.recipe.method_type.method == method and not replace(self.recipe, method=method).changes_from(
+            record.recipe
+        )
+
+    def _tick(self, at: int, _is_ticked: bool) -> None:
+        self.ticked ^= {list(METHODS)[at]}
+        self.follow()
+
+    def _run(self) -> None:
+        self.studio.start_jobs(partial(self.session.compare, self._missing), self.step)
+
+    def _export(self) -> None:
+        if self.comparison.make:
+            export_report(self.studio, self, f"Methods on {self.recipe.source.name}", self.comparison.make)
+
+
+def _titled(result: Result) -> Result:
+    return result.renamed(result.record.recipe.method_type.title)
