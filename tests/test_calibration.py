@@ -27,13 +27,13 @@ def without_beam(scan):
 @pytest.mark.parametrize("beam_kind", ["fan", "cone"])
 def test_a_water_tank_calibrates_an_unknown_beam_for_tissue(beam_kind):
     tank = simulate(geometry(beam_kind, **FINE), SLICE if beam_kind == "fan" else SLAB, TANK, HARD_BEAM)
-    beam = calibrate(without_beam(tank), "water", kvp=120)
-    truth = detected_spectrum(HARD_BEAM)
+    found = calibrate(without_beam(tank), "water", kvp=120)
+    beam, truth = found.beam, detected_spectrum(HARD_BEAM)
     assert beam.source.mean_kev == pytest.approx(truth.typical @ truth.energies_kev, abs=2.5)
     assert beam.scatter_fraction < 0.002
     assert beam.calibration.longest_path_mm == pytest.approx(184, abs=1)
     body = without_beam(simulate(geometry(**FINE), beam=HARD_BEAM))
-    volume = reconstruct(body.with_calibration(beam))
+    volume = reconstruct(body.with_calibration(found))
     assert worst_error(volume, [MUSCLE, FAT, LUNG]) < 0.01
     assert worst_error(volume) < 0.03
 
@@ -47,34 +47,35 @@ def test_scatter_is_found_and_follows_the_object():
         return replace(scan, signal=signal), fraction.mean()
 
     (tank, fraction), (smaller, _) = scattering(TANK), scattering(Phantom((Part("", cylinder(0, 0, 75), WATER),)))
-    beam, settings = calibrate(tank, "water"), Polyquant(materials="water")
-    assert beam.scatter_fraction == pytest.approx(fraction, rel=0.15)
-    assert mean_near(reconstruct(smaller.with_calibration(beam), settings), 0, 0) == pytest.approx(1, abs=0.02)
+    found, settings = calibrate(tank, "water"), Polyquant(materials="water")
+    assert found.beam.scatter_fraction == pytest.approx(fraction, rel=0.15)
+    assert mean_near(reconstruct(smaller.with_calibration(found), settings), 0, 0) == pytest.approx(1, abs=0.02)
     assert mean_near(quietly(smaller, settings), 0, 0) < 0.9
 
 
 def test_the_scans_bowtie_is_kept():
     bowtie = Bowtie(material="Al", thickness_mm=np.linspace(-5, 5, 224) ** 2)
     true_beam, nominal = replace(HARD_BEAM, bowtie=bowtie), replace(BEAM, bowtie=bowtie)
-    beam = calibrate(replace(simulate(geometry(**FINE), phantom=TANK, beam=true_beam), beam=nominal), "water")
+    found = calibrate(replace(simulate(geometry(**FINE), phantom=TANK, beam=true_beam), beam=nominal), "water")
     body = replace(simulate(geometry(**FINE), beam=true_beam), beam=nominal)
-    assert worst_error(reconstruct(body.with_calibration(beam))) < 0.02 < worst_error(quietly(body))
+    assert worst_error(reconstruct(body.with_calibration(found))) < 0.02 < worst_error(quietly(body))
 
 
 def test_an_estimated_voltage_and_a_thin_phantom_are_warned_of():
     rod = simulate(geometry(**FINE), phantom=Phantom((Part("rod", cylinder(0, 0, 40), WATER),)))
-    beam = calibrate(without_beam(rod), "water")
+    with pytest.warns(AccuracyWarning):
+        found = calibrate(without_beam(rod), "water")
     with pytest.warns(AccuracyWarning) as caught:
-        reconstruct(without_beam(simulate(geometry(**FINE))).with_calibration(beam))
+        reconstruct(without_beam(simulate(geometry(**FINE))).with_calibration(found))
     said = " ".join(str(warning.message) for warning in caught)
     assert "voltage was not given" in said
     assert "thicker object" in said
 
 
 def test_a_calibration_at_another_voltage_is_refused():
-    beam = calibrate(simulate(phantom=TANK), "water")
+    found = calibrate(simulate(phantom=TANK), "water")
     with pytest.raises(InputError, match="reaches 80 keV and the calibration 120"):
-        simulate(beam=Beam(source=Tube(kvp=80))).with_calibration(beam)
+        simulate(beam=Beam(source=Tube(kvp=80))).with_calibration(found)
 
 
 @pytest.mark.parametrize(

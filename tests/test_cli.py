@@ -12,8 +12,9 @@ from matplotlib.image import imread
 import ctstudio
 from ctstudio.cli.main import main
 from ctstudio.formats.scan_file import save_scan
-from tests.scans import SLICE, geometry, simulate, worst_error
+from tests.scans import BODY, SLICE, fan_scan, geometry, quietly, rmse, simulate, worst_error
 from tests.test_calibration import FINE, TANK
+from tests.test_scanner import misstated
 
 
 def run(*words):
@@ -49,6 +50,31 @@ def test_without_a_beam_it_says_so_and_a_calibration_mends_that(tmp_path, capsys
     assert worst_error(ctstudio.Volume(values=np.load(output), grid=SLICE, quantity="electron-density")) < 0.03
 
 
+def test_a_profile_grows_part_by_part_and_is_used_by_name(tmp_path, capsys):
+    save_scan(misstated(simulate(geometry(**FINE), phantom=TANK), 1.5), tmp_path / "tank")
+    assert run("calibrate", tmp_path / "tank", "--measure", "pixels,axis", "--scanner", "Bench 1") == 0
+    flags = "--measure", "water-curve,bone", "--material", "water", "--report", tmp_path / "r.html"
+    assert run("calibrate", tmp_path / "tank", *flags, "--scanner", "bench 1") == 0
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 5
+    capsys.readouterr()
+    assert run("scanners") == 0
+    assert re.findall(r"^ *([^:\n]+)", capsys.readouterr().out, re.MULTILINE) == [
+        "Bench 1", "Dead pixels and rings", "Axis and tilt", "Water curve", "A and B"
+    ]  # fmt: skip
+    flags = "--scanner", "Bench 1", "--method", "joseph-spital", "--quantity", "mass-density"
+    assert run("reconstruct", tmp_path / "tank", *flags, "-o", tmp_path / "v.npy") == 0
+    assert np.abs(np.load(tmp_path / "v.npy") - TANK.truth(SLICE, "mass-density").values).mean() < 0.01
+
+
+def test_compare_tables_errors_against_a_truth(scan_file, tmp_path, capsys):
+    np.save(tmp_path / "truth.npy", BODY.truth(SLICE, "electron-density").values)
+    flags = "--methods", "fbp,impact", "--truth", tmp_path / "truth.npy", "--epochs", 5
+    assert run("compare", scan_file, *flags, "-o", tmp_path / "r.json", "-o", tmp_path / "r.pdf") == 0
+    errors = dict(re.findall(r"^(FBP|IMPACT) +(\d\.\d+)", capsys.readouterr().out, re.MULTILINE))
+    assert float(errors["FBP"]) == pytest.approx(rmse(quietly(fan_scan(), ctstudio.Fbp())), abs=1e-4)
+    assert float(errors["IMPACT"]) < float(errors["FBP"])
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -64,6 +90,13 @@ def test_without_a_beam_it_says_so_and_a_calibration_mends_that(tmp_path, capsys
         ("reconstruct scan.toml -o v.npy --metal unobtainium", "scan.toml: metal: no material"),
         ("reconstruct scan.toml -o v.npy --calibration scan.toml", "scan.toml: is not a calibration"),
         ("calibrate scan.toml --material water -o scan.toml", "is one of the scan's own files"),
+        ("calibrate scan.toml -o c.toml", "scan.toml: material: is needed"),
+        ("calibrate scan.toml --measure axes -o c.toml", "measure: 'axes' is not one of"),
+        ("calibrate scan.toml --measure axis --kvp 80 -o c.toml", "--kvp: has no effect unless"),
+        ("calibrate --measure axis -o c.toml", "scan: is needed"),
+        ("reconstruct scan.toml -o v.npy --scanner none", "no profile is called 'none'"),
+        ("reconstruct scan.toml -o v.npy --method poly-sir --segmentation flat.npy", "segmentation: has shape"),
+        ("compare scan.toml --methods fbp,art", "--methods: 'art' is not one of"),
         ("reconstuct scan.toml", "did you mean 'reconstruct'"),
     ],
 )

@@ -135,8 +135,8 @@ def test_summing_rows_leaves_no_end_slice_unseen(declare_large):
 def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
     study = Study(fan_scan(), UNSPLIT)
     workspace, model = target_workspace(SLICE, 1), polyquant_model(study.material_model)
-    likelihood = Likelihood(study.measurements, study.coverage, model, Domain(SLICE))
-    survey = RaySurvey(likelihood, study.material_model.linearisation, workspace)
+    likelihood = Likelihood(study.measurements, model, study.materials.linearisation, Domain(SLICE))
+    survey = RaySurvey(likelihood, workspace)
     survey._information[0, 0] = -1e-9
     assert not survey.penalty_weights(1.0).any()
 

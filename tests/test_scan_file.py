@@ -54,10 +54,11 @@ def test_format_1_opens_whole_and_survives_saving(tmp_path):
 
 def test_calibration_format_1_opens_whole_and_survives_saving(tmp_path):
     save_calibration(open_calibration(SAMPLES / "calibration-format-1.toml"), tmp_path / "beam.toml")
-    for beam in map(open_calibration, (SAMPLES / "calibration-format-1.toml", tmp_path / "beam.toml")):
+    for path in (SAMPLES / "calibration-format-1.toml", tmp_path / "beam.toml"):
+        beam = open_calibration(path).beam
         assert (beam.source.mean_kev, beam.scatter_fraction) == pytest.approx((30, 0.05))
         assert list(beam.bowtie.thickness_mm) == [2, 0, 0, 2]
-        assert tuple(vars(beam.calibration).values()) == ("Disc", "PMMA", 1.19, "given", 70, 2.7, 0.24, 0.0015)
+        assert tuple(vars(beam.calibration).values()) == ("Disc", "PMMA", 1.19, "given", 70, 2.7, 0.24, 0.0015, None)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -29,7 +29,9 @@ def likelihood_of(beam_kind, metal):
     study = Study(replace(scan, scatter=np.full(scan.signal.shape, 2.0)), Polyquant(metal=metal))
     image = np.random.default_rng(0).choice([0.0, 0.2, 0.7, 1.5], (*grid.shape[1:], grid.shape[0])).astype(np.float32)
     image[20:24, 20:24] = 0.9 * study.material_model.corners[-1]
-    likelihood = Likelihood(study.measurements, study.coverage, polyquant_model(study.material_model), Domain(grid))
+    likelihood = Likelihood(
+        study.measurements, polyquant_model(study.materials), study.materials.linearisation, Domain(grid)
+    )
     return study, likelihood, image, np.arange(12)
 
 
@@ -37,7 +39,7 @@ def likelihood_of(beam_kind, metal):
 def test_few_bases_and_energies_give_the_nll_of_the_whole_spectrum(beam_kind, metal):
     study, likelihood, image, views = likelihood_of(beam_kind, metal)
     model, scan = study.material_model, study.scan
-    per_mm = model.fit.attenuation_per_mm(model.to_quantity(image), model.spectrum.energies_kev)
+    per_mm = model.fit.attenuation_per_mm(model.scale.read(image), model.spectrum.energies_kev)
     integrals = likelihood.projector.forward(np.moveaxis(per_mm, -1, 0), views).astype(float)
     mean = scan.flat * np.einsum("evrc,ce->vrc", np.exp(-integrals), model.spectrum.shares) + scan.scatter
     counts = scan.signal

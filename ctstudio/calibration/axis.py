@@ -169,6 +169,7 @@ def measure_axis(scan: Scan) -> Finding:
             break
         (v_mm, bands), start, reach = _bands(small.with_corrections(Corrections(alignment=alignment))), 0.0, 2.0
 
+    shift_doubt = max(shift_doubt, LEAST_DOUBT_PIXELS)
     tilt_doubt_deg = math.degrees(slope_doubt * pitch_mm)
     tilt = (
         f"The detector is tilted by {tilt_deg:+.3f} ± {tilt_doubt_deg:.3f}°."

@@ -8,7 +8,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.corrections import Calibration, WaterCurve
 from ctstudio.physics.library import find_material
-from ctstudio.physics.material import MM_PER_CM, WATER
+from ctstudio.physics.material import WATER
 from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.physics.water_curve import BONE, water_line_integrals
 
@@ -81,23 +81,31 @@ def _detected(measured: MeasuredBeam) -> DetectedSpectrum:
 def _water_depth_mm(measured: MeasuredBeam) -> float:
     """The water that attenuates as much as the darkest ray."""
     assert measured.beam.calibration
+    return float(_water_mm(measured, np.array(measured.beam.calibration.largest_line_integral)))
+
+
+def _water_mm(measured: MeasuredBeam, line_integrals: Floats) -> Floats:
     depths_mm = np.geomspace(0.01, 2000, 2000)
     with np.errstate(divide="ignore"):
-        integrals = water_line_integrals(_detected(measured), depths_mm)
-    return float(np.interp(measured.beam.calibration.largest_line_integral, np.minimum(integrals, 700), depths_mm))
+        return np.interp(
+            line_integrals, np.minimum(water_line_integrals(_detected(measured), depths_mm), 700), depths_mm
+        )
 
 
 def _transmission_charts(measured: MeasuredBeam) -> tuple[Chart, Chart]:
-    curve = measured.curve
-    masses_g_cm2 = curve.lengths_mm * [one.density_g_cm3 for one in curve.materials] / MM_PER_CM
-    shares = masses_g_cm2 / np.maximum(masses_g_cm2.max(axis=0), 1e-9)
-    shares[:, 0] = TRACE
+    """Rays through several materials have no one thickness, so they go by the water that the fit finds them worth."""
+    curve, fitted = measured.curve, measured.fit.line_integral
+    shares = curve.lengths_mm / np.maximum(curve.lengths_mm.max(axis=0), 1e-9)
+    is_mixed, shares[:, 0] = (np.count_nonzero(shares, axis=1) > 1).any(), TRACE
     groups = {one.name: shares.argmax(axis=1) == at for at, one in enumerate(curve.materials)}
-    x, fitted = masses_g_cm2.sum(axis=1), measured.fit.line_integral
-    data, residuals = fit_charts(
-        ("Mass along the ray (g/cm²)", "Line integral"), x, curve.line_integral, fitted, groups=groups
+    if not is_mixed:
+        axes = "Thickness (mm)", "Line integral"
+        return fit_charts(axes, curve.lengths_mm.sum(axis=1), curve.line_integral, fitted, groups=groups)
+    x = _water_mm(measured, fitted)
+    line = np.sort(x), np.sort(fitted)
+    return fit_charts(
+        ("Equivalent water (mm)", "Line integral"), x, curve.line_integral, fitted, line=line, groups=groups
     )
-    return data, residuals
 
 
 def _spectrum_chart(measured: MeasuredBeam) -> Chart:

@@ -23,9 +23,9 @@ STENCIL = np.array([1, -4, 6, -4, 1]) / 6  # a pixel less the cubic through its 
 FEWEST_COLUMNS, MEDIAN_COLUMNS = 24, 7
 ROUNDS = 6
 SMALLEST_ERROR, LARGEST_ERROR = 1e-3, 0.3  # of gain; beyond the latter, a pixel is not trusted at all
-SIGNIFICANCE = 4.0  # standard errors
+SIGNIFICANCE = 5.0  # standard errors
 WIDESPREAD = 1.2  # standard errors, for the median pixel
-BEND_SHARE, NOTABLE_ERROR = 0.25, 0.02
+BEND_SHARE, NOTABLE_ERROR = 0.5, 0.01
 STUCK, ERRATIC = 0.1, 5.0  # a pixel's change from view to view, over its neighbours'
 AXIS_PIXELS = 1.5  # a ring this small cannot be told from a wire
 
@@ -53,25 +53,23 @@ def measure_pixels(scan: Scan) -> Finding:
     for row in np.flatnonzero(dead.any(axis=1) & ~dead.all(axis=1)):
         fill_in(profiles[:, row], dead[row])
 
-    errors, is_judged = _gain_errors(
+    errors, is_doubtful = _gain_errors(
         profiles, np.abs(geometry.column_centres_mm.mean(axis=0)) / geometry.column_pitch_mm
     )
     errors[dead] = 0
     listed = tuple((int(row), int(column)) for row, column in np.argwhere(dead))
-    summary = (
-        f"{len(listed)} dead, stuck or erratic pixel(s) are left out. The gains of {np.count_nonzero(errors)} more are "
-        f"corrected, by up to {np.abs(np.expm1(errors)).max():.1%}."
-    )
-    unjudged = np.mean(~is_judged)
+    summary = f"{len(listed):,} dead, stuck or erratic pixel(s) are left out. " if listed else "No pixel is dead. "
+    corrected = f"{np.count_nonzero(errors):,} gain(s) are corrected, by up to {np.abs(np.expm1(errors)).max():.1%}."
+    summary += corrected if errors.any() else "No error of gain stands out of the noise."
     warning = (
-        f"{unjudged:.0%} of the pixels lie under edges that stay in place, where faint rings are missed. "
-        "Set the object off centre, or use a scan of air."
+        f"{np.count_nonzero(is_doubtful):,} more pixel(s) look off, but lie under an edge that stays in place, and "
+        "were left alone. To judge them, set the object off centre, or use a scan of air."
     )
     return Finding(
         calibration=only(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
         summary=summary,
         charts=_charts(profiles.mean(axis=0), errors, dead),
-        warnings=[warning] * bool(unjudged > 0.1),
+        warnings=[warning] * bool(is_doubtful.any()),
     )
 
 
@@ -89,7 +87,7 @@ def _sector_means(measurements: Measurements) -> tuple[Floats, Floats]:
 
 
 def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Mask]:
-    """What each pixel adds to a line integral, or zero where that is not certain; and which pixels could be judged."""
+    """What each pixel adds to a line integral, or zero where that is not certain; and which may be the object's."""
     departures = scipy.ndimage.correlate1d(profiles, STENCIL)
     found = np.median(departures, axis=0).astype(float)
     spread = np.median(np.abs(departures - found), axis=0) / MEDIAN_OF_ABSOLUTE_NORMAL
@@ -105,11 +103,13 @@ def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Ma
     is_sure = np.abs(errors) > np.maximum(SMALLEST_ERROR, 0 if is_widespread else SIGNIFICANCE * doubts)
 
     # An edge that stands still looks like a run of errors, but unlike them it leaves a bend in the mended profile.
-    smooth = np.pad(_median(profiles - errors.astype(np.float32)), [(0, 0), (0, 0), (3, 3)], "edge")
-    bends = np.abs(np.median(smooth[..., 6:] - 2 * smooth[..., 3:-3] + smooth[..., :-6], axis=0))
-    least = BEND_SHARE * scipy.ndimage.maximum_filter1d(bends, MEDIAN_COLUMNS)
-    is_sure &= (np.abs(errors) > least) & (pixels_from_axis > AXIS_PIXELS)
-    return errors * is_sure, least < NOTABLE_ERROR
+    bends = scipy.ndimage.correlate1d(_median(profiles - errors), np.array([1.0, 0, 0, -2, 0, 0, 1]), mode="nearest")
+    bends = np.median(bends, axis=0)
+    sharp = np.abs(bends - scipy.ndimage.median_filter(bends, (1, 3 * MEDIAN_COLUMNS), mode="nearest"))
+    is_clear = np.abs(errors) > BEND_SHARE * scipy.ndimage.maximum_filter1d(sharp, MEDIAN_COLUMNS)
+    is_doubtful = is_sure & ~is_clear & (np.abs(errors) > NOTABLE_ERROR)
+    is_clear &= ~scipy.ndimage.maximum_filter1d(is_doubtful, STENCIL.size) & (pixels_from_axis > AXIS_PIXELS)
+    return errors * (is_sure & is_clear), is_doubtful
 
 
 def _explaining(departures: Floats, doubts: Floats, sizes: Floats) -> Floats:
@@ -141,4 +141,4 @@ def _charts(profiles: Floats, errors: Floats, dead: Mask) -> list[Chart]:
         & (np.abs(errors) >= np.quantile(np.abs(errors), 1 - min(2000 / errors.size, 1))),
     }
     curves = [Curve(name, np.nonzero(mask)[1], np.nonzero(mask)[0], "points") for name, mask in marks.items()]
-    return [*charts, Chart("Column", "Row", curves, title="Where they are")]
+    return charts + [Chart("Column", "Row", curves, title="Where they are")] * bool(dead.any() or errors.any())

@@ -97,7 +97,7 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
         corrected = midplane(replace(scan, corrections=Corrections(scatter_kernel=kernel)))
     phantom.require_as_described()
     air = np.broadcast_to(central.air[:, 0], signal.shape)
-    source = "what " + " and ".join(one.name for one in materials) + " leaves unexplained"
+    source = "the scan of " + " and ".join(one.name for one in materials)
     return _finding(kernel, source, whole.patches, signal - primary, model(kernel), primary, air)
 
 
@@ -140,11 +140,12 @@ def _finding(
     ratios = (fitted / np.maximum(primary, 1e-30)).max(axis=1)
     shown = {"View with most scatter": int(ratios.argmax()), "View with least": int(ratios.argmin())}
     views, count = list(shown.values()), known.shape[1]
+    is_shown = np.abs(fitted - known)[views].ravel() < max(5 * np.abs(fitted).max(), 1e-30)  # not the outline's errors
     charts = fit_charts(
         ("Place on the detector (mm)", "Scatter (% of air)"),
         np.tile(patches.columns_mm, 2),
         *((100 * one[views] / air[views].max()).ravel() for one in (known, fitted)),
-        groups={name: np.arange(2 * count) // count == at for at, name in enumerate(shown)},
+        groups={name: is_shown & (np.arange(2 * count) // count == at) for at, name in enumerate(shown)},
     )
     warning = "The kernel fits poorly, so densities may be several per cent off. Check the spectrum and the object."
     return Finding(

@@ -23,6 +23,7 @@ SHAPE_TERMS = 4
 SHAPE_SPREAD = 0.3  # of the logarithm of the spectrum, for each term
 ALUMINIUM_SPREAD_MM = 10.0
 SCATTER_SPREAD = 0.02
+MASS_SPREAD = 0.003  # of the mass along every ray
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,10 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | N
         bounds=(np.append(-free, 0.0), np.append(free, LARGEST_SCATTER_FRACTION)),
         x_scale=spreads,
     )
-    shape = np.linalg.inv(best.jac.T @ best.jac)[:-1, :-1]
+    # The data count for less where they scatter more than expected, and share one error in density and length.
+    weight = 1 / max(float(np.sqrt(np.mean((misfit(best.x) / errors) ** 2))), 1.0)
+    slopes = np.column_stack([best.jac[: errors.size], curve.line_integral / errors]) * weight
+    shape = np.linalg.inv(slopes.T @ slopes + np.diag(np.append(spreads, MASS_SPREAD) ** -2))[:-2, :-2]
     photons = np.maximum(scipy.special.softmax(log_photons(best.x)), 1e-300)
     return SpectrumFit(
         spectrum=Spectrum(energies_kev=energies_kev, photons=photons),

@@ -1,6 +1,6 @@
 """A calibration in TOML, as docs/calibration.md describes it. Each part is a table, and any may be absent."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,7 +9,7 @@ import msgspec
 
 from ctstudio.data.beam import CalibrationRecord
 from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import InputError, blame, suggestion
+from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.beam_file import beam_table, read_beam
 from ctstudio.formats.toml_section import Section, open_toml, write_toml
 
@@ -62,7 +62,7 @@ def _read(values: dict[str, Any], kind: type[Part]) -> Part:
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$.")
         raise InputError(cause[0].lower() + cause[1:], field=place.rstrip("`")) from None
-    _require_known(values, msgspec.to_builtins(part))
+    _require_known(values, asdict(part))  # type: ignore[call-overload]
     return part
 
 
@@ -70,7 +70,7 @@ def _require_known(given: dict[str, Any], read: dict[str, Any]) -> None:
     """A misspelt key would otherwise leave its default in force."""
     for key, value in given.items():
         if key not in read:
-            raise InputError(f"is not a known key{suggestion(key, read)}", field=key)
+            raise InputError(f"is not a known key; the keys here are {', '.join(read)}", field=key)
         if isinstance(value, dict):
             with blame(section=key):
                 _require_known(value, read[key])

@@ -21,7 +21,7 @@ BONE = "Mineral bone"
 SOFTEST_BONE_G_CM3, HARDEST_TISSUE_G_CM3 = 1.5, 1.1
 TERM_ENERGIES_KEV = np.geomspace(6.0, 500.0, 120)
 CURVE_PRECISION, WORST_MISFIT = 3e-4, 0.01  # of a line integral
-BONE_RANGE = 0.4  # of the water's depth: how much bone A and B are fitted over
+BONE_RANGE = 0.8  # of the water's depth: how much bone A and B are fitted over
 
 
 def bone_fraction(density_g_cm3: Floats) -> Floats:

@@ -31,7 +31,7 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     volumes = [trial.volume for trial in trials]
     if odd := next((volume for volume in volumes if volume.label != reference.label), None):
         raise InputError(f"{odd.name} gives {odd.label} and {reference.name} {reference.label}; compare one quantity")
-    word, form = "error" if is_truth else "difference", f"z.{decimals_of(reference) + 1}f"
+    word, form = "error" if is_truth else "difference", f"z.{decimals_of(reference)}f"
     header = (
         "Method",
         f"RMS {word}",

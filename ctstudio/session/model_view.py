@@ -23,7 +23,8 @@ class ModelView:
 
 
 def view_models(view: FitView, fit: AttenuationFit) -> ModelView:
-    materials = tuple(dict.fromkeys((*view.materials, *map(find_material, BYSTANDERS))))
+    fitted = sorted(view.materials[: view.fitted_count], key=lambda one: one.electron_density)
+    materials = tuple(dict.fromkeys((*fitted, *view.materials, *map(find_material, BYSTANDERS))))
     models = {"Polyquant": polyquant(fit)} | other_models(
         _monoenergetic(fit, has_metal=len(fit.knees) > len(view.knees))
     )

@@ -7,7 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ctstudio import AccuracyWarning, Fbp, Grid, Polyquant, reconstruct, reconstruction_steps
+from ctstudio import (
+    AccuracyWarning,
+    Fbp,
+    Grid,
+    JosephSpital,
+    Polyquant,
+    PolySir,
+    Pwls,
+    WaterCurveSir,
+    reconstruct,
+    reconstruction_steps,
+)
 from ctstudio.cli.main import main
 from ctstudio.compute import cuda
 from ctstudio.devices import choice
@@ -104,8 +115,16 @@ def test_back_projection_is_the_adjoint(device, system, bases):
 
 @pytest.mark.parametrize(
     "method",
-    [QUICK, replace(QUICK, metal="titanium", solver="ipiano", penalty="tv"), Fbp()],
-    ids=["subsets", "ipiano", "fdk"],
+    [
+        QUICK,
+        replace(QUICK, metal="titanium", solver="ipiano", penalty="tv"),
+        Fbp(),
+        Pwls(epochs=2, oversample=1, penalty="wavelet"),
+        PolySir(epochs=2, oversample=1, penalty="ggmrf", bone_threshold=600),
+        WaterCurveSir(epochs=2, oversample=1),
+        JosephSpital(),
+    ],
+    ids=["subsets", "ipiano", "fdk", "pwls", "poly-sir", "water-curve-sir", "joseph-spital"],
 )
 def test_a_whole_reconstruction_matches_the_cpus(device, method, monkeypatch):
     monkeypatch.setattr(levels, "QUICK_VOXEL_VIEWS", 0)  # as for a large problem

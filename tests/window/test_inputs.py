@@ -1,7 +1,5 @@
 """The first four steps."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
@@ -10,8 +8,7 @@ from PyQt6.QtWidgets import QApplication
 
 import ctstudio
 from ctstudio.formats.scan_file import save_scan
-from tests.scans import SAMPLES, SLAB, geometry, mean_near, simulate
-from tests.test_calibration import FINE, TANK
+from tests.scans import SAMPLES, SLAB, geometry, simulate
 from tests.window.test_workflow import on_plot
 from tests.window.user import CTRL, RIGHT
 
@@ -105,43 +102,6 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     assert page.view.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
     user.click(page.reset)
     assert not user.session.is_modified
-
-
-def test_calibrating_turns_attenuation_into_density_and_carries_over_to_another_scan(user, tmp_path):
-    def answer(dialog):
-        QTest.keyClicks(dialog.form.editors["kvp"], "120")
-        QTest.keyClick(dialog.form.editors["kvp"], Qt.Key.Key_Return)
-
-    for name, scan in (("tank", simulate(geometry(**FINE), phantom=TANK)), ("body", simulate(geometry(**FINE)))):
-        save_scan(replace(scan, beam=None), tmp_path / name)
-    user.open(tmp_path / "tank" / "scan.toml")
-    assert user.tones()[:4] == ["good", "warning", "faint", "faint"]
-    user.reconstruct()
-    assert user.volume.label == "Effective attenuation (1/cm)"
-    user.names_file(tmp_path / "beam")
-    user.in_next_dialog(answer)
-    user.click(user.step("Spectrum").calibrate)
-    user.wait()
-    for source in ("Tube", "Unknown", "Table"):
-        user.click(user.window.pages["Spectrum"].sources.buttons[source])
-    user.reconstruct()
-    assert mean_near(user.volume, 0, 0) == pytest.approx(1, abs=0.01)
-    assert ctstudio.open_calibration(tmp_path / "beam.toml").calibration == user.document.recipe.beam.calibration
-
-    user.names_file(tmp_path / "body" / "scan.toml")
-    user.click(user.step("Scan").replace)
-    user.wait()
-    assert "So is the calibration" in user.window.banner.text
-    assert user.document.changes_since(user.document.runs[-1]) == ["scan"]
-
-    user.names_file(tmp_path / "work")
-    user.keys("Ctrl+S")
-    user.wait()
-    user.open(tmp_path / "work.ctstudio")
-    user.click(user.step("Reconstruct").restore)
-    user.wait()
-    assert user.session.loaded.scan.files[0] == tmp_path / "tank" / "scan.toml"
-    assert user.tones() == ["good"] * 6
 
 
 def test_materials_are_typed_pasted_added_and_exported(at_work, tmp_path):

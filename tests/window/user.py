@@ -185,7 +185,7 @@ class User:
         return self.window.pages["Reconstruct"]
 
     def tones(self):
-        return [button.tone for step, button in self.window.sidebar.steps.items() if step != "QA"]
+        return [button.tone for step, button in self.window.sidebar.steps.items()][:6]
 
     def pixel(self, widget, point):
         picture = QWidget.grab(widget).toImage()

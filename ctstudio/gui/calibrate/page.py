@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+from PyQt6.QtCore import Qt
+
 from ctstudio.calibration.beam_findings import water_curve_chart
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.density import density_chart
@@ -45,6 +47,7 @@ class CalibratePage(Page):
         self.source, self._about = Choice(tooltip="What it is measured from"), label(tone="faint", wraps=True)
         self.measure = button("Measure", "target", "Measure this part, and use it from now on", self._measure)
         self.remove = button("Remove", "", "Do without this part", self._remove)
+        self.topics.setTextElideMode(Qt.TextElideMode.ElideRight)
         self.topics.setFixedHeight((len(TOPICS) + 1) * (self.fontMetrics().height() + 8) + 6)
         self.topics.picked.connect(lambda: self.show_topic(list(TOPICS)[at]) if (at := self._row()) >= 0 else None)
         self.source.textActivated.connect(self._choose_source)

@@ -13,6 +13,7 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import show_listing
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.parts import (
     GAP,
     STRETCH,
@@ -34,6 +35,7 @@ from ctstudio.session.descriptions import counted, describe_job
 from ctstudio.session.document import Record, Result
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
+MOST_WARNINGS = 2
 HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
 
@@ -102,7 +104,7 @@ class MethodsPage(Page):
         self._about.setText(report.sections[0].about if report else "")
         self._about.setToolTip(self._about.text())
         self.report.setEnabled(report is not None)
-        self.show_messages(None, [("error", self.comparison.error)] * bool(self.comparison.error))
+        self.show_messages(None, [("error", self.comparison.error)] * bool(self.comparison.error) + _warnings(shown))
 
     def _list_methods(self) -> list[Result]:
         """Fill the list, and return the ticked methods' results."""
@@ -164,6 +166,19 @@ class MethodsPage(Page):
     def _export(self) -> None:
         if self.comparison.make:
             export_report(self.studio, self, f"Methods on {self.recipe.source.name}", self.comparison.make)
+
+
+def _warnings(results: list[Result]) -> list[Message]:
+    """Each once, with the methods that it is about unless it is about all."""
+    names: dict[str, list[str]] = {}
+    for result in results:
+        for text in result.volume.warnings:
+            names.setdefault(text, []).append(result.name)
+    lines = [f"{', '.join(of)}: " * (len(of) < len(results) and of[0] not in text) + text for text, of in names.items()]
+    more = [f"{len(lines) - MOST_WARNINGS} more; point at a method's state to read them."] * (
+        len(lines) > MOST_WARNINGS
+    )
+    return [("warning", text) for text in lines[:MOST_WARNINGS] + more]
 
 
 def _titled(result: Result) -> Result:
