@@ -179,6 +179,8 @@ def test_scatter_is_estimated_again_from_the_image_and_survives_a_crop():
     scan = replace(whole, scatter=None).with_calibration(calibrate(whole, measure="scatter", view_step=10))
     first = Inspection(scan).measurements.scan
     assert np.std(first.scatter / whole.scatter) < 0.02
+    moved = replace(scan, geometry=replace(scan.geometry, source_to_detector_mm=1000.0))
+    assert ["another detector distance" in "".join(Inspection(one).warnings) for one in (scan, moved)] == [False, True]
     cropped = Reduction(views=np.arange(60), rows=range(3, 9), columns=range(112)).scan(scan)
     assert cropped.scatter == pytest.approx(first.scatter[:, 3:9])
 
@@ -273,6 +275,8 @@ def test_a_water_curve_from_pmma_and_a_and_b_from_bone_need_no_spectrum():
     assert found.beam is None
     assert water_line_integrals(curve, depths_mm) == pytest.approx(water_line_integrals(truth, depths_mm), rel=0.015)
 
+    with pytest.raises(InputError, match="reaches 120 keV and the calibration 80"):
+        fan_scan().with_calibration(found)
     bones = unknown(TWO_BONES)
     assert (
         "inferred from the water curve" in quietly(bones.with_calibration(found), ctstudio.JosephSpital()).warnings[-1]

@@ -112,6 +112,8 @@ def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], spreads: Floa
             alpha=alpha,
             beta=beta,
             gamma=float(logs[-1]),
+            air_gap_mm=scan.geometry.air_gap_mm,
+            is_of_one_row=scan.geometry.rows == 1,
             edges=edges,
         )
 

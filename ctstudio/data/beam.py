@@ -128,6 +128,14 @@ class Beam:
         source = self.source
         return source.kvp if isinstance(source, Tube) else float(source.energies_kev[-1])
 
+    @property
+    def known_kvp(self) -> float | None:
+        return None if self.calibration and self.calibration.voltage == "estimated" else self.highest_kev
+
     def contradicts(self, kvp: float) -> bool:
-        """A nominal voltage that is a tenth off is what calibration is for; more is another protocol."""
-        return not self.calibration and abs(self.highest_kev - kvp) > SAME_VOLTAGE_KV + 0.1 * self.highest_kev
+        return not self.calibration and is_another_voltage(self.highest_kev, kvp)
+
+
+def is_another_voltage(own_kvp: float, other_kvp: float) -> bool:
+    """A nominal voltage that is a tenth off is what calibration is for; more is another protocol."""
+    return abs(own_kvp - other_kvp) > SAME_VOLTAGE_KV + 0.1 * own_kvp

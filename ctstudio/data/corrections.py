@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from ctstudio.data.arrays import Floats, frozen_vector
-from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Beam, CalibrationRecord
+from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Beam, CalibrationRecord, is_another_voltage
 from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, require_choice, require_positive, require_within
 
@@ -143,6 +143,9 @@ class ScatterKernel:
     gamma: float = 0.0
     edges: str = "collimated"
     view_factors: ViewFactors | None = None
+    # What it was fitted for, and holds only for: from the axis to the detector, and whether that has one row.
+    air_gap_mm: float | None = None
+    is_of_one_row: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < len(self.amplitudes) == len(self.widths_mm) <= 8:
@@ -182,13 +185,33 @@ class Corrections:
     pixels: PixelMap | None = None
     density_curve: DensityCurve | None = None
     scatter_kernel: ScatterKernel | None = None
+    kvp: float | None = None  # at which the parts that depend on the beam were measured, where that is known
 
     @property
     def parts(self) -> dict[str, object]:
-        return {one.name: part for one in fields(self) if (part := getattr(self, one.name)) is not None}
+        present = {one.name: part for one in fields(self) if (part := getattr(self, one.name)) is not None}
+        return {name: part for name, part in present.items() if name != "kvp"}
+
+    @property
+    def depends_on_beam(self) -> bool:
+        return bool(self.parts.keys() - {"pixels", "alignment"})
 
     def updated(self, newer: "Corrections") -> "Corrections":
-        return replace(self, **newer.parts)  # type: ignore[arg-type]
+        return replace(self, kvp=newer.kvp or self.kvp, **newer.parts)  # type: ignore[arg-type]
+
+    def require_voltage_of(self, beam: Beam | None) -> None:
+        if (
+            beam
+            and beam.known_kvp
+            and self.kvp
+            and self.depends_on_beam
+            and is_another_voltage(beam.known_kvp, self.kvp)
+        ):
+            raise InputError(
+                f"reaches {beam.known_kvp:.0f} keV and the calibration {self.kvp:.0f} keV; "
+                "calibrate at this scan's voltage",
+                field="spectrum",
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

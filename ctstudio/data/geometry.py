@@ -104,6 +104,11 @@ class Geometry:
         return 1.0 if self.is_parallel else self.source_to_detector_mm / self.source_to_isocentre_mm
 
     @property
+    def air_gap_mm(self) -> float:
+        """From the axis to the detector."""
+        return float(self.source_to_detector_mm - self.source_to_isocentre_mm)
+
+    @property
     def isocentre_column_mm(self) -> float:
         """The column pitch, as the rays sample the isocentre."""
         return self.column_pitch_mm / self.magnification

@@ -114,6 +114,7 @@ class Scan:
     def with_corrections(self, corrections: Corrections) -> "Scan":
         if not corrections.parts:
             return self
+        corrections.require_voltage_of(self.beam)
         pixels, alignment, own = corrections.pixels, corrections.alignment, self.corrections
         if (pixels or alignment) and (own.pixels or own.alignment):
             raise InputError("its pixels or its axis are corrected already; start from the scan as it was opened")

@@ -40,7 +40,7 @@ def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> Non
     document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
     if beam and beam.calibration:
         document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
-    if len(document) == 1:
+    if not (calibration.corrections.parts or "calibration" in document):
         raise InputError("nothing has been measured, so there is no calibration to save", file=path)
     write_toml(document, Path(path))
 

@@ -1,5 +1,6 @@
 """Reasons to doubt a result. A density that may be wrong is never handed over in silence."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +22,7 @@ FEW_PHOTONS = 100
 AIR_MISMATCH = 0.05
 OVERSCATTERED_RAYS = 0.005
 MISFIT_MATERIAL = 0.05
+OTHER_AIR_GAP = 0.1
 BEYOND_CALIBRATION = 1.5
 BEYOND_DENSEST = 1.3
 WORST_NLL_A_RAY = 4.5  # three times the noise; a perfect model of Poisson counts gives a half
@@ -73,6 +75,10 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         )
     if extent.leaves_rows and (unseen := np.count_nonzero(~slices_in_beam(scan.geometry, scan.grid))):
         yield f"{unseen} slice(s) lie outside the beam and are set to vacuum; those next to them are less certain."
+    if scan.is_scatter_estimated and (kernel := scan.corrections.scatter_kernel) and kernel.air_gap_mm is not None:
+        is_moved = not math.isclose(kernel.air_gap_mm, scan.geometry.air_gap_mm, rel_tol=OTHER_AIR_GAP)
+        if is_moved or kernel.is_of_one_row != (scan.geometry.rows == 1):
+            yield "The scatter kernel was fitted for another detector distance or beam, so densities may be far off."
     record = scan.beam and scan.beam.calibration
     if record and record.voltage == "estimated":
         yield f"The calibration's tube voltage was not given, so only {record.material} can be trusted."

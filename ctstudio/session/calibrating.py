@@ -66,7 +66,12 @@ class Bench:
 
     def measure(self, topic: str) -> Finding:
         with blame(file=self.whole.label if self.whole else ""):
-            return TOPICS[topic].measure(self)
+            finding = TOPICS[topic].measure(self)
+        corrections, beam = finding.calibration.corrections, self.known.beam or (self.whole and self.whole.beam)
+        if not corrections.depends_on_beam or (corrections.density_curve and not corrections.density_curve.method):
+            return finding
+        corrections = replace(corrections, kvp=self.request.kvp or (beam.known_kvp if beam else None))
+        return replace(finding, calibration=replace(finding.calibration, corrections=corrections))
 
     def scan(self, *, without: Sequence[str] = (), is_whole: bool = False) -> Scan:
         if self.whole is None:

@@ -23,6 +23,7 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
     known, draft = recipe.calibration().updated(newer), recipe.beam
     if pixels := known.corrections.pixels:
         pixels.require_shape(whole.geometry.shape[1:])
+    known.corrections.require_voltage_of(whole.beam)
     if beam := known.beam:
         if (own := draft.beam()) and own.bowtie:
             beam, whole = (

@@ -1,0 +1,78 @@
+"""Phantoms and scanners like those of the Polyquant paper and of Abella and others, from exact shapes."""
+
+import math
+
+import numpy as np
+
+from ctstudio import Grid, Scan, find_material
+from ctstudio.data.beam import Beam, Layer, Tube
+from ctstudio.data.geometry import Geometry
+from ctstudio.simulation.demos import make_demo
+from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.shapes import cylinder
+
+WATER, SOFT_TISSUE, DENSE_BONE = find_material("water"), find_material("water", 1.06), find_material("bone", 1.9)
+TWO_BONES = Phantom(
+    (
+        Part("Water", cylinder(0, 0, 150, 100), WATER),
+        *(Part("Bone", cylinder(x, 0, 20), DENSE_BONE, WATER) for x in (-70, 70)),
+    )
+)
+RIBS = [
+    (141 * math.sin(angle), 2 - 88 * math.cos(angle), math.degrees(angle))
+    for angle in np.radians([35, 62, 90, 118, 145, 215, 242, 270, 298, 325])
+]
+LUNGS = [(-76, 0, 50, 62, 8), (80, 4, 45, 58, -8)]
+
+
+def chest() -> Phantom:
+    fat, muscle, lung, blood, bone, marrow = map(
+        find_material, ("Adipose", "Muscle", "Lung", "Blood", "Mineral bone", "Pelvis, spongiosa")
+    )
+    parts = [Part("Fat", cylinder(0, 0, 172, 116), fat), Part("Muscle", cylinder(0, 2, 158, 103), muscle, fat)]
+    parts += [Part("Lung", cylinder(*place), lung, muscle) for place in LUNGS]
+    parts += [Part("Heart", cylinder(4, -26, 27, 36), blood, muscle)]
+    parts += [Part("Vessel", cylinder(x, y, r), blood, lung) for x, y, r in ((-70, 10, 4), (-95, -20, 2), (75, -15, 3))]
+    for x, y, a, b, turn in [(0, 62, 20, 18, 0), (0, -84, 15, 7, 0), *((x, y, 10, 5, turn) for x, y, turn in RIBS)]:
+        parts.append(Part("Cortex", cylinder(x, y, a, b, turn), bone, muscle))
+        parts.append(Part("Spongiosa", cylinder(x, y, a - 2, b - 2, turn), marrow, bone))
+    return Phantom(tuple(parts))
+
+
+def pelvis() -> Phantom:
+    return make_demo("pelvis").phantom
+
+
+def thorax() -> Phantom:
+    """Soft tissue and bone alone, with empty lungs, as the PBU-60 slice was segmented."""
+    parts = [Part("Body", cylinder(0, 2, 158, 103), SOFT_TISSUE)]
+    parts += [Part("Lung", cylinder(*place), find_material("air"), SOFT_TISSUE) for place in LUNGS]
+    bones = [(0, 62, 20, 18, 0), (0, 90, 5, 9, 0), (0, -84, 15, 7, 0), *((x, y, 12, 5, turn) for x, y, turn in RIBS)]
+    return Phantom((*parts, *(Part("Bone", cylinder(*place), DENSE_BONE, SOFT_TISSUE) for place in bones)))
+
+
+def polyquant_scan(phantom: Phantom) -> Scan:
+    """The paper's 3·10⁹ photons, spread evenly. It does not give its distances."""
+    geometry = Geometry(
+        beam="fan",
+        angles_deg=np.arange(360.0),
+        columns=512,
+        column_pitch_mm=1.66,
+        row_pitch_mm=1.66,
+        source_to_isocentre_mm=645.0,
+        source_to_detector_mm=1203.0,
+    )
+    beam = Beam(source=_tube(120, 6.0), scintillator=Layer(material="CsI", thickness_mm=0.6))
+    return phantom.scan("", geometry, Grid(shape=(1, 137, 299), voxel_mm=(1.775,) * 3), beam, photons=3e9 / 360 / 512)
+
+
+def abella_scan(phantom: Phantom, kvp: float) -> Scan:
+    geometry = Geometry(
+        beam="parallel", angles_deg=np.arange(180.0), columns=512, column_pitch_mm=1.0, row_pitch_mm=1.0
+    )
+    beam = Beam(source=_tube(kvp, 2.5), weighting="counting")
+    return phantom.scan("", geometry, Grid(shape=(1, 240, 340), voxel_mm=(1.0,) * 3), beam, photons=1e6)
+
+
+def _tube(kvp: float, aluminium_mm: float) -> Tube:
+    return Tube(kvp=kvp, filters=(Layer(material="Al", thickness_mm=aluminium_mm),))
