@@ -20,7 +20,7 @@ from ctstudio.reconstruction.measurements import Measurements, fill_in
 
 SECTORS, FEWEST_VIEWS = 9, 36
 STENCIL = np.array([1, -4, 6, -4, 1]) / 6  # a pixel less the cubic through its neighbours
-FEWEST_COLUMNS, MEDIAN_COLUMNS = 24, 7
+FEWEST_COLUMNS, MEDIAN_COLUMNS, TREND_COLUMNS = 24, 7, 21
 ROUNDS = 6
 SMALLEST_ERROR, LARGEST_ERROR = 1e-3, 0.3  # of gain; beyond the latter, a pixel is not trusted at all
 SIGNIFICANCE = 5.0  # standard errors
@@ -88,11 +88,7 @@ def _sector_means(measurements: Measurements) -> tuple[Floats, Floats]:
 
 def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Mask]:
     """What each pixel adds to a line integral, or zero where that is not certain; and which may be the object's."""
-    departures = scipy.ndimage.correlate1d(profiles, STENCIL)
-    found = np.median(departures, axis=0).astype(float)
-    spread = np.median(np.abs(departures - found), axis=0) / MEDIAN_OF_ABSOLUTE_NORMAL
-    doubts = 1.25 * np.maximum(spread, scipy.ndimage.uniform_filter1d(spread, 2 * MEDIAN_COLUMNS)) / np.sqrt(SECTORS)
-    doubts = np.maximum(doubts, SMALLEST_ERROR / 10)
+    found, doubts = _agreed(scipy.ndimage.correlate1d(profiles, STENCIL))
     doubts[:, :2] = doubts[:, -2:] = np.inf  # the stencil leaves the row
     # Where most pixels are off, so is the typical one; else only those count that stand far out of the noise.
     is_widespread = np.median(np.abs(found) / doubts) > WIDESPREAD
@@ -100,6 +96,10 @@ def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Ma
     errors = found * (np.abs(found) > SIGNIFICANCE * doubts)
     for _ in range(ROUNDS):
         errors = _explaining(found, doubts, np.hypot(errors, usual) + 1e-7)
+    if is_widespread:  # the stencil is blind to errors that several neighbours share
+        mended = profiles - errors
+        wider, wider_doubts = _agreed(mended - scipy.signal.savgol_filter(mended, TREND_COLUMNS, 2))
+        errors += wider * usual**2 / (usual**2 + SECTORS * wider_doubts**2) * (np.abs(wider) < 3 * usual)
     is_sure = np.abs(errors) > np.maximum(SMALLEST_ERROR, 0 if is_widespread else SIGNIFICANCE * doubts)
 
     # An edge that stands still looks like a run of errors, but unlike them it leaves a bend in the mended profile.
@@ -110,6 +110,14 @@ def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Ma
     is_doubtful = is_sure & ~is_clear & (np.abs(errors) > NOTABLE_ERROR)
     is_clear &= ~scipy.ndimage.maximum_filter1d(is_doubtful, STENCIL.size) & (pixels_from_axis > AXIS_PIXELS)
     return errors * (is_sure & is_clear), is_doubtful
+
+
+def _agreed(departures: Floats) -> tuple[Floats, Floats]:
+    """The median over the sectors, and its standard error."""
+    found = np.median(departures, axis=0).astype(float)
+    spread = np.median(np.abs(departures - found), axis=0) / MEDIAN_OF_ABSOLUTE_NORMAL
+    spread = np.maximum(spread, scipy.ndimage.uniform_filter1d(spread, 2 * MEDIAN_COLUMNS))
+    return found, np.maximum(1.25 * spread / np.sqrt(SECTORS), SMALLEST_ERROR / 10)
 
 
 def _explaining(departures: Floats, doubts: Floats, sizes: Floats) -> Floats:
