@@ -61,6 +61,8 @@ def test_a_profile_grows_part_by_part_and_is_used_by_name(tmp_path, capsys):
     assert re.findall(r"^ *([^:\n]+)", capsys.readouterr().out, re.MULTILINE) == [
         "Bench 1", "Dead pixels and rings", "Axis and tilt", "Water curve", "A and B"
     ]  # fmt: skip
+    assert run("calibrate", tmp_path / "tank", "--measure", "axis", "-o", ctstudio.scanner_file("Bench 1")) == 2
+    assert "Water curve, A and B, which would be lost" in capsys.readouterr().err
     flags = "--scanner", "Bench 1", "--method", "joseph-spital", "--quantity", "mass-density"
     assert run("reconstruct", tmp_path / "tank", *flags, "-o", tmp_path / "v.npy") == 0
     assert np.abs(np.load(tmp_path / "v.npy") - TANK.truth(SLICE, "mass-density").values).mean() < 0.01

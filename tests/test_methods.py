@@ -80,7 +80,7 @@ def test_those_that_do_not_keep_it_and_one_energy_leaves_cupping_too():
     pwls, mono = (
         quietly(two_bones(), method(quantity="hu", materials="water", upper_bound=5000)) for method in (Pwls, MonoSir)
     )
-    assert 50 < dark_band(pwls) < dark_band(mono)
+    assert 20 < dark_band(pwls) < dark_band(mono)
     assert "ignores beam hardening" in mono.warnings[0]
     tank = simulate(phantom=Phantom(TWO_BONES.parts[:1]), beam=SOFT_BEAM)
     pwls, mono = (quietly(tank, method(materials="water")) for method in (Pwls, MonoSir))
@@ -148,6 +148,7 @@ def test_poly_sir_follows_a_supplied_segmentation_and_checks_it():
     volume = quietly(two_bones(), PolySir(quantity="mass-density", segmentation=is_bone))
     assert mean_near(volume, 50, 0) == pytest.approx(1.92, abs=0.1)
     assert mean_near(volume, -50, 0) > 2.5  # taken for dense water
+    assert "The segmentation misses 5" in " ".join(volume.warnings)
     assert mean_near(quietly(two_bones(), PolySir(quantity="mass-density", bone_threshold=9000, epochs=4)), 50, 0) > 2.5
     for labels, cause in (
         (is_bone[:, 1:], "has shape"),

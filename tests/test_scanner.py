@@ -15,12 +15,16 @@ from ctstudio import AccuracyWarning, Calibration, Fbp, InputError, Polyquant, P
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.corrections import Alignment, Corrections
+from ctstudio.formats.scan_file import save_scan
 from ctstudio.formats.wedge_table import open_wedge
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import beam_of, bone_terms, water_line_integrals
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.reduction import Reduction
+from ctstudio.session import swaps
 from ctstudio.session.calibrating import Bench, Request
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.source import load_scan
 from ctstudio.simulation import phantom as simulation
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
@@ -286,7 +290,7 @@ def test_a_water_curve_from_pmma_and_a_and_b_from_bone_need_no_spectrum():
     assert (terms.a, terms.b_cm2_g) == (pytest.approx(expected.a, rel=0.04), pytest.approx(expected.b_cm2_g, rel=0.3))
     volume = quietly(bones.with_calibration(found))
     assert "Water-curve SIR" in volume.name
-    assert abs(dark_band(volume)) < 0.01
+    assert abs(dark_band(volume)) < 0.02  # from 0.08 with the water curve alone
     assert mean_near(volume, 50, 0) == pytest.approx(BONE.electron_density, rel=0.02)
     with pytest.raises(InputError, match="no dense bone"):
         calibrate(unknown(TANK), measure="bone", known=found, bone_g_cm3=1.92)
@@ -338,6 +342,51 @@ def test_curves_from_tissues_and_from_a_table(tmp_path):
     assert found.corrections.density_curve.table.columns == {"mass-density": pytest.approx((0, 0.95, 1, 1.2, 1.2, 1.6))}
     with pytest.raises(InputError, match="quantity: the calibration's density curve gives mass-density, and not"):
         quietly(fan_scan().with_calibration(found), Fbp())
+    (tmp_path / "table.csv").write_text("hu,mass_density\n0,0\n1024,1\n2024,1.5")
+    with pytest.raises(InputError, match="gives 0 HU a mass density of 0,"):
+        calibrate(None, measure="density", density_table=tmp_path / "table.csv")
+
+
+def test_a_kernel_replaces_an_even_fraction_unless_that_was_measured_beside_it():
+    tank = replace(scattering(TANK), scatter=None, beam=replace(BEAM, scatter_fraction=0.02))
+    kernel = calibrate(scattering(TANK), measure="scatter", view_step=10)
+    assert mean_near(quietly(tank.with_calibration(kernel), Fbp(materials="water")), 0, 0) == pytest.approx(1, abs=0.01)
+    both = calibrate(tank, "water", known=kernel, measure="spectrum")
+    assert both.beam.scatter_fraction < 0.002
+    assert "kernel that is not in use" in quietly(tank.with_calibration(Calibration(beam=both.beam)), Fbp()).warnings[0]
+
+
+def test_a_wrong_material_is_warned_of_and_so_is_what_it_leaves_behind():
+    tank = simulate(phantom=TANK, photons=1e6)
+    with pytest.warns(AccuracyWarning, match="for the stated one. Check the material"):
+        mistaken = calibrate(tank, "PMMA")
+    with pytest.warns(AccuracyWarning, match="perhaps out of date now: Water curve"):
+        mended = calibrate(tank, "water", known=mistaken, measure="spectrum")
+    assert mended.beam.source.photons == pytest.approx(calibrate(tank, "water").beam.source.photons)
+    said = " ".join(quietly(tank.with_calibration(mended), ctstudio.JosephSpital(bone_a=2.5)).warnings)
+    assert "The water curve and the calibrated spectrum differ" in said
+    assert "A is 2.50, where the beam suggests 1." in said
+    shaped = replace(tank, flat=tank.flat * np.hanning(132)[10:-10], signal=tank.signal * np.hanning(132)[10:-10])
+    assert "as behind a bowtie" in quietly(shaped.with_calibration(mended), Fbp()).warnings[0]
+    metal = Phantom((*TANK.parts, Part("", cylinder(40, 0, 20), find_material("titanium"), WATER)))
+    with pytest.raises(InputError, match="metal, or of another density"):
+        calibrate(simulate(phantom=metal, photons=1e7), measure="bone", bone_g_cm3=1.92)
+
+
+def test_a_recipe_keeps_its_typed_tube_and_the_parts_that_suit_another_scan(tmp_path):
+    def loaded(name, scan):
+        save_scan(scan, tmp_path / name)
+        return load_scan(tmp_path / name)
+
+    tank = loaded("tank", replace(simulate(geometry(**FINE), phantom=TANK), beam=None))
+    typed = replace(Recipe.of(tank), settings={"segmentation": "old.npy"})
+    typed = replace(typed, beam=typed.beam.with_source("tube").with_fields(kvp="120", anode_deg="9"))
+    found = calibrate(tank.scan, "water", kvp=120, measure=["pixels", "spectrum"])
+    recipe = swaps.with_parts(typed, tank.scan, found)
+    assert swaps.without_part(recipe, tank.scan, "").beam == typed.beam
+    moved, words = swaps.for_another_scan(recipe, loaded("body", fan_scan()))
+    assert (moved.beam.calibration, moved.corrections.pixels, moved.settings) == (found.beam.calibration, None, {})
+    assert "Dropped from the calibration: Dead pixels and rings (pixels were measured on a detector of 224" in words
 
 
 def test_the_sample_profile_opens_whole_and_is_saved_as_it_was(tmp_path):

@@ -42,6 +42,7 @@ class MeasuredBeam:
     curve: TransmissionCurve
     fit: SpectrumFit
     prior: Spectrum
+    is_prior_stated: bool
 
 
 def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None) -> MeasuredBeam:
@@ -65,10 +66,19 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
         fit, prior = _best_fit(curve, priors, bowtie)
         beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
 
-    _require_plausible(curve, fit, priors[0], "the scan", ", and that the object is uniform" * (len(materials) == 1))
+    _require_plausible(
+        curve,
+        fit,
+        priors[0],
+        "the scan",
+        ", and that the object is uniform, or name its inserts" * (len(materials) == 1),
+    )
     phantom.require_as_described()
     record = _record(scan.name, curve, fit, len(priors) == 1, float(forward_scatter.mean()))
-    return MeasuredBeam(replace(beam, calibration=record), curve, fit, prior)
+    record = replace(record, is_beside_kernel=plane.is_scatter_estimated)
+    return MeasuredBeam(
+        replace(beam, calibration=record), curve, fit, prior, is_prior_stated=_is_stated(scan.beam, kvp)
+    )
 
 
 def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None, kvp: float | None) -> MeasuredBeam:
@@ -87,7 +97,11 @@ def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None,
     _require_plausible(curve, fit, priors[0], "the readings", ", and that thicknesses are in mm")
     record = _record(name, curve, fit, len(priors) == 1, 1.0)
     return MeasuredBeam(
-        Beam(source=fit.spectrum, weighting="included", bowtie=bowtie, calibration=record), curve, fit, prior
+        Beam(source=fit.spectrum, weighting="included", bowtie=bowtie, calibration=record),
+        curve,
+        fit,
+        prior,
+        _is_stated(nominal, kvp),
     )
 
 
@@ -133,13 +147,17 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
     """Detected spectra, before any bowtie, to start from."""
     if nominal and kvp is not None and nominal.contradicts(kvp):
         raise InputError(f"is {kvp:g}, but the scan's [spectrum] reaches {nominal.highest_kev:.0f} keV", field="kvp")
-    if nominal and (kvp is None or abs(kvp - nominal.highest_kev) <= SAME_VOLTAGE_KV):
+    if nominal and _is_stated(nominal, kvp):
         beams = [replace(nominal, bowtie=None)]
     else:
         tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
         beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
     spectra = map(detected_spectrum, beams)
     return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.shares[0]) for spectrum in spectra]
+
+
+def _is_stated(nominal: Beam | None, kvp: float | None) -> bool:
+    return nominal is not None and (kvp is None or abs(kvp - nominal.highest_kev) <= SAME_VOLTAGE_KV)
 
 
 def _lightly_filtered(tube: Tube) -> Tube:

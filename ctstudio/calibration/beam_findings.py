@@ -13,6 +13,8 @@ from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.physics.water_curve import BONE, water_line_integrals
 
 CURVE_POINTS = 24
+NOTABLE_CHANGE = 0.15  # of the mean energy
+HARD_MEAN = 0.7  # of the voltage
 NOTABLE_DOUBT = 0.03  # of a density
 TRACE = 0.02  # of the longest path through an insert: rays with less count as the body's
 
@@ -36,7 +38,8 @@ def spectrum_finding(measured: MeasuredBeam) -> Finding:
         f"Behind {depth_mm:.0f} mm of water, that leaves the attenuation of water uncertain by {water_doubt:.1%} "
         f"and that of bone by {bone_doubt:.1%}."
     )
-    warnings = [f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage."] * (
+    warnings = _about_hardness(measured)
+    warnings += [f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage."] * (
         record.voltage == "estimated"
     )
     if bone_doubt > NOTABLE_DOUBT:
@@ -63,7 +66,21 @@ def water_curve_finding(measured: MeasuredBeam) -> Finding:
         f"{1 - integrals[-1] / depths_mm[-1] * depths_mm[0] / integrals[0]:.0%} less on average than at the surface."
     )
     charts = [*_transmission_charts(measured), water_curve_chart(curve)]
-    return Finding(calibration=only(water_curve=curve), summary=summary, charts=charts)
+    return Finding(
+        calibration=only(water_curve=curve), summary=summary, charts=charts, warnings=_about_hardness(measured)
+    )
+
+
+def _about_hardness(measured: MeasuredBeam) -> list[str]:
+    """A wrong material or density fits just as well, with a harder or softer beam."""
+    spectrum, prior = measured.fit.spectrum, measured.prior
+    if measured.is_prior_stated and abs(spectrum.mean_kev / prior.mean_kev - 1) > NOTABLE_CHANGE:
+        than = f"against {prior.mean_kev:.0f} keV for the stated one"
+    elif not measured.is_prior_stated and spectrum.mean_kev > HARD_MEAN * spectrum.energies_kev[-1]:
+        than = "which only heavy filters give"
+    else:
+        return []
+    return [f"The fitted beam's mean is {spectrum.mean_kev:.0f} keV, {than}. Check the material and its density."]
 
 
 def water_curve_chart(curve: WaterCurve) -> Chart:

@@ -25,7 +25,7 @@ from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.linearisation import Linearisation
-from ctstudio.reconstruction.two_tissues import Mixture
+from ctstudio.reconstruction.two_tissues import ODD_A, Mixture
 from ctstudio.reconstruction.workspace import within_orbit
 
 AXES = ("Bone along the ray (g/cm²)", "Equivalent water (g/cm²)")
@@ -35,7 +35,7 @@ SURELY_BONE = 0.85  # of the densest plateau
 SOFT_TISSUE_REACH = 0.08  # about its commonest level
 FLATNESS = 0.01  # departures beyond this are anatomy rather than streaks
 FEWEST_VOXELS, CHART_POINTS = 12, 16
-NOTABLE_B_DOUBT = 0.5
+NOTABLE_B_DOUBT, WRONG_A = 0.5, 0.4
 
 
 def bone_from_spectrum(beam: Beam | None, water_mm: float) -> Finding:
@@ -108,6 +108,12 @@ class BoneSlice:
             misfit, np.clip(start, lowest, highest), bounds=(lowest, highest), x_scale=start, diff_step=1e-3, xtol=1e-3
         )
         terms = BoneTerms(a=float(best.x[0]), b_cm2_g=float(best.x[1]))
+        if abs(terms.a / self.expected.a - 1) > WRONG_A:
+            raise InputError(
+                f"gives A = {terms.a:.2f}, where the beam suggests {self.expected.a:.2f}; "
+                "is the densest part of the central slice metal, or of another density?",
+                field="bone_density",
+            )
         before, after = (
             float(scipy.ndimage.gaussian_filter(image, 2)[soft].std())
             for image in (self._first[..., 0], self._density(terms))
@@ -117,7 +123,8 @@ class BoneSlice:
             f"The spread of soft tissue falls from {before:.4f} to {after:.4f} g/cm³."
         )
         warnings = []
-        if abs(terms.b_cm2_g - self.expected.b_cm2_g) > NOTABLE_B_DOUBT * self.expected.b_cm2_g + 0.005:
+        is_b_odd = abs(terms.b_cm2_g - self.expected.b_cm2_g) > NOTABLE_B_DOUBT * self.expected.b_cm2_g + 0.005
+        if is_b_odd or abs(terms.a / self.expected.a - 1) > ODD_A:
             warnings.append(
                 f"The beam itself suggests {self.expected}. Check the bone's density, and the scatter; B needs "
                 "thick bones with even tissue between them."

@@ -18,6 +18,7 @@ from ctstudio.physics.material import Material, hounsfield
 from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
 
 VACUUM_HU, AIR_IS_BELOW_HU = -1000.0, -950.0
+WATER_IS_ABOVE_HU, WATER_REACH = -100.0, 0.2
 SAME_HU = 15.0  # points this near each other are merged, or noise between them would become a cliff
 NOTABLE_MISS = 0.03
 
@@ -57,6 +58,13 @@ def curve_from_points(points: DensityTable, method: str = "") -> Finding:
         )
         for name, values in known.items()
     }
+    for name, column in columns.items() if corners[-1] > WATER_IS_ABOVE_HU else ():
+        if abs((water := np.interp(0, (*start, *corners), column)) - 1) > WATER_REACH:
+            raise InputError(
+                f"gives 0 HU a {quantity_name(name).lower()} of {water:.3g}, where water has 1; "
+                "are these CT numbers, and densities relative to water or in g/cm³?",
+                file=points.name,
+            )
     table = DensityTable(name=points.name, hu=(*start, *corners.tolist()), columns=columns)
     return _finding(DensityCurve(table=table, method=method), hu, known, names)
 
@@ -74,8 +82,9 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
     miss = f"{names[worst] if names else f'the point at {hu[worst]:.0f} HU'} by {abs(fitted - values)[worst]:.3f}"
     summary = (
         f"{len(table.hu)} corners from {table.hu[0]:.0f} to {table.hu[-1]:.0f} HU, from {table.name}, for "
-        f"{', '.join(quantity_name(name).lower() for name in table.columns)}. At worst it misses {miss}."
+        f"{', '.join(quantity_name(name).lower() for name in table.columns)}."
     )
+    summary += f" At worst it misses {miss}." if abs(fitted - values)[worst] > 1e-3 else " It meets every point."
     warning = f"The curve misses {miss}: materials of one CT number can differ in density, as plastics and tissues do."
     charts = fit_charts(
         ("CT number (HU)", quantity_label(quantity, None)),

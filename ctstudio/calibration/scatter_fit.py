@@ -137,7 +137,8 @@ def _finding(
     misfit = float(np.sqrt(np.mean(((fitted - known)[shaded] / primary[shaded]) ** 2)))
     summary = (
         f"{describe_kernel(kernel)}, fitted to {source}. Behind the object, scatter reaches "
-        f"{(fitted[shaded] / primary[shaded]).max():.0%} of the primary, and the fit misses by {misfit:.1%} of it, rms."
+        f"{(fitted[shaded] / primary[shaded]).max():.0%} of the primary, "
+        f"and the fit's rms miss is {misfit:.1%} of the primary."
     )
     ratios = (fitted / np.maximum(primary, 1e-30)).max(axis=1)
     shown = {"View with most scatter": int(ratios.argmax()), "View with least": int(ratios.argmin())}
@@ -149,12 +150,19 @@ def _finding(
         *((100 * one[views] / air[views].max()).ravel() for one in (known, fitted)),
         groups={name: is_shown & (np.arange(2 * count) // count == at) for at, name in enumerate(shown)},
     )
-    warning = "The kernel fits poorly, so densities may be several per cent off. Check the spectrum and the object."
+    doubts = {
+        "The kernel fits poorly, so densities may be several per cent off. Check the spectrum and the object.": misfit
+        > NOTABLE_MISFIT,
+        "The scatter hardly stands out of the misfit. If the scanner has none to speak of, remove this part.": (
+            fitted[shaded] / primary[shaded]
+        ).mean()
+        < 2 * misfit,
+    }
     return Finding(
         calibration=only(scatter_kernel=kernel),
         summary=summary,
         charts=[*charts, kernel_chart(kernel)],
-        warnings=[warning] * (misfit > NOTABLE_MISFIT),
+        warnings=[text for text, holds in doubts.items() if holds],
     )
 
 

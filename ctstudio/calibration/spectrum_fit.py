@@ -96,7 +96,7 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | N
         line_integral=misfit(best.x) + curve.line_integral,
         doubts=(changes @ np.linalg.cholesky(shape)).T,
         determined=float(np.sum(1 - np.diag(shape) / spreads[:-1] ** 2)),
-        scatter_fraction=float(best.x[-1]),
+        scatter_fraction=round(float(best.x[-1]), 7),
         rms_residual=float(np.sqrt(np.average(misfit(best.x) ** 2, weights=errors**-2))),
         cost=float(best.cost),
     )

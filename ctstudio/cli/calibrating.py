@@ -7,7 +7,7 @@ from ctstudio.cli.commands import add_calibration_choice, chosen_calibration, wa
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.formats.atomic import require_writable
-from ctstudio.formats.calibration_file import save_calibration
+from ctstudio.formats.calibration_file import open_calibration, save_calibration
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import save_report
 from ctstudio.formats.scan_file import open_scan
@@ -87,6 +87,9 @@ def calibrate(options: Namespace) -> None:
     _require_outputs(options, output, scan.files if scan else ())
     is_new = options.scanner and not options.output and not output.exists()
     known = Calibration() if is_new else chosen_calibration(options) or Calibration()
+    if options.method and not (options.phantom or options.regions):
+        raise InputError("has no effect without --phantom or --regions", field="--method")
+    _require_nothing_lost(output, {*describe_parts(known), *topics})
     given = {
         name: value
         for name in ("water_mm", "view_step", "phantom", "method")
@@ -128,6 +131,16 @@ def scanners(_: Namespace) -> None:
         print(name, *(f"  {TOPICS[topic].title}: {text}" for topic, text in parts.items()), sep="\n")
     if not scanner_names():
         print("There are no profiles; 'ctstudio calibrate --scanner NAME' makes one.")
+
+
+def _require_nothing_lost(output: Path, kept: set[str]) -> None:
+    try:
+        lost = [TOPICS[topic].title for topic in describe_parts(open_calibration(output)) if topic not in kept]
+    except InputError:  # it is no calibration
+        return
+    if lost:
+        cause = f"holds {', '.join(lost)}, which would be lost; add to it with --calibration, or choose another name"
+        raise InputError(cause, field="output", file=output)
 
 
 def _require_outputs(options: Namespace, output: Path, scan_files: tuple[Path, ...]) -> None:

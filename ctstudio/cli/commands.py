@@ -3,6 +3,7 @@
 import sys
 import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from ctstudio.data.corrections import Calibration
@@ -35,6 +36,13 @@ class Inputs:
 
     def settings(self, method: type[Settings]) -> Settings:
         return self.saved._overridden(method.method, self.typed) if self.saved else make_settings(method, self.typed)
+
+    def warn_of_unused(self, runs: Sequence[Settings]) -> None:
+        used = {name for one in runs for name in one.options_in_effect(getattr(one, "penalty", None))}
+        for name in (name for name in self.typed if name not in used):
+            is_known = any(name in one.options() for one in runs)
+            where = "with this penalty" if is_known else f"on {' or '.join(one.method for one in runs)}"
+            warn(f"{flag(name)} has no effect {where}.")
 
 
 def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str) -> None:
@@ -74,11 +82,7 @@ def reconstruct(options: Namespace) -> None:
     chosen = options.method or (inputs.saved and inputs.saved._recipe.method)
     method = METHODS[chosen] if chosen else default_method(inputs.scan)
     started_s, settings = time.monotonic(), inputs.settings(method)
-    in_effect = method.options_in_effect(getattr(settings, "penalty", None))
-    for name in (name for name in inputs.typed if name not in in_effect):
-        warn(
-            f"{flag(name)} has no effect {'with this penalty' if name in method.options() else f'on {method.method}'}."
-        )
+    inputs.warn_of_unused([settings])
     volume, _ = follow(inputs.scan, settings)
     save_volume(volume, options.output)
     print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")

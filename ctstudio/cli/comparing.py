@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.cli.commands import Inputs, add_settings, follow
+from ctstudio.cli.commands import Inputs, add_settings, follow, warn
 from ctstudio.cli.measuring import as_text
 from ctstudio.data.errors import InputError, require_choice
 from ctstudio.formats.atomic import require_writable
@@ -42,10 +42,13 @@ def compare(options: Namespace) -> None:
         scan.require_not_overwritten(path)
     for name in names:
         require_choice(name, METHODS, "--methods")
+        if reason := why_unsuited(METHODS[name], scan.geometry, scan.beam, scan.corrections):
+            raise InputError(f"{name} {reason}", field="--methods", file=scan.label)
     suited = (
         name for name, method in METHODS.items() if not why_unsuited(method, scan.geometry, scan.beam, scan.corrections)
     )
     all_settings = [inputs.settings(METHODS[name]) for name in names or suited]
+    inputs.warn_of_unused(all_settings)
     rois = open_regions(options.regions) if options.regions else inputs.rois
     if options.truth and not (scan.beam or scan.corrections.water_curve):
         raise InputError("needs a spectrum or a calibration, or the volumes are no densities", field="--truth")
@@ -65,6 +68,8 @@ def compare(options: Namespace) -> None:
         trials.append(Trial(replace(volume, name=settings.title), time.monotonic() - started_s, epochs))
     report = methods_report(trials, rois, truth or trials[0].volume, is_truth=bool(truth))
     print(f"\n{report.sections[0].about}\n\n{as_text(report.sections[0].listings[0])}")
+    for text in report.sections[0].warnings:
+        warn(text)
     for path in options.output:
         save_report(report, path)
         print(f"Wrote {path}.")

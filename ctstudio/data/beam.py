@@ -92,6 +92,7 @@ class CalibrationRecord:
     forward_scatter: float  # the mean of -T log T, to which the scatter fraction is in proportion
     rms_residual: float
     mean_sd_kev: float | None = None  # what the data leave open of the spectrum's mean
+    is_beside_kernel: bool = False  # the scatter fraction is then only what a kernel left unexplained
 
     def __post_init__(self) -> None:
         require_choice(self.voltage, ("given", "estimated"), "voltage")

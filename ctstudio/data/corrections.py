@@ -224,9 +224,4 @@ class Calibration:
     notes: tuple[str, ...] = ()  # what was found, where it has just been measured
 
     def updated(self, newer: "Calibration") -> "Calibration":
-        """A new kernel accounts for all the scatter, so the even share that stood in for it goes."""
-        beam, corrections = self.beam, self.corrections
-        if newer.corrections.scatter_kernel:
-            beam, curve = beam and replace(beam, scatter_fraction=0.0), corrections.water_curve
-            corrections = replace(corrections, water_curve=curve and replace(curve, scatter_fraction=0.0))
-        return replace(self, beam=newer.beam or beam, corrections=corrections.updated(newer.corrections))
+        return replace(self, beam=newer.beam or self.beam, corrections=self.corrections.updated(newer.corrections))

@@ -199,7 +199,7 @@ class Files(QObject):
         self._studio.forget_scan()
         self._session.keep_scan(loaded)
         self._studio.edit_recipe("Replace the scan", recipe)
-        self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}")
+        self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}".strip())
 
     def _ask_for_path(self) -> Path | None:
         offered = self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"

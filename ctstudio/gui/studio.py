@@ -1,7 +1,7 @@
 """What all parts of the window share: the session, its latest review, and ways to work and to speak."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -106,7 +106,8 @@ class Studio(QObject):
     def start_jobs(self, enqueue: Callable[[], list[Job]], shown_in: str = "Reconstruct") -> None:
         """Queue runs of the recipe, or go to the step that stands in their way."""
         review = self.current_review
-        if review and self._go_to_problem(review):
+        # Methods are compared whatever the chosen one lacks.
+        if review and self._go_to_problem(review, INPUT_STEPS if shown_in == "Reconstruct" else INPUT_STEPS[:-1]):
             return
         try:
             with QSignalBlocker(self):  # the pages are refreshed once, below
@@ -139,8 +140,8 @@ class Studio(QObject):
         self._watch_timer.stop()
         self._stale_timer.stop()
 
-    def _go_to_problem(self, review: Review) -> bool:
-        step = next((step for step in INPUT_STEPS if review.steps[step].problem), None)
+    def _go_to_problem(self, review: Review, steps: Sequence[str] = INPUT_STEPS) -> bool:
+        step = next((step for step in steps if review.steps[step].problem), None)
         if step:
             self.step_wanted.emit(step)
             self.notify(f"Nothing was started: the {step} step needs attention.")

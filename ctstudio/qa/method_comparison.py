@@ -10,7 +10,7 @@ from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure_all
-from ctstudio.analysis.windows import difference_levels, window_levels
+from ctstudio.analysis.windows import difference_levels, water_excess, window_levels
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.qa.comparison import Compared, comparison_report
@@ -35,19 +35,23 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     header = (
         "Method",
         f"RMS {word}",
-        f"Mean {word} in regions",
-        f"Worst {word} in regions",
-        "Noise in regions",
+        "ROI mean",
+        "ROI worst",
+        "Noise",
         "Epochs",
         "Time (s)",
     )
     against = "the truth" if is_truth else f"{reference.name}, since there is no truth"
     overview = Section(
         title="Methods",
-        about=f"{reference.label}, against {against}. Noise is the regions' median standard deviation."
+        about=f"{reference.label}, against {against}. ROI figures are of the regions' means; noise is their median SD."
         + " Draw regions to fill their columns." * (not rois),
         listings=[Listing(header, [_row(trial, rois, reference, form) for trial in trials])],
     )
+    if is_truth and min(rmse(volume, reference) for volume in volumes) > water_excess(reference) / 2:
+        overview = replace(
+            overview, warnings=["No method comes near the truth. Is it in this quantity, and of this scan?"]
+        )
     middle = reference.grid.shape[0] // 2
     pictures = [
         Section(title=volume.name, about="The middle slice.", images=side_by_side(volume, reference, middle))

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.beam import Beam
+from ctstudio.data.corrections import WaterCurve
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.physics.water_curve import water_line_integrals
 from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
 from ctstudio.reconstruction.extent import Extent
 from ctstudio.reconstruction.material_model import MaterialModel
@@ -22,6 +27,8 @@ FEW_PHOTONS = 100
 AIR_MISMATCH = 0.05
 OVERSCATTERED_RAYS = 0.005
 MISFIT_MATERIAL = 0.05
+THIN_BOWTIE_MM, EVEN_AIR, SHAPED_AIR = 5.0, 0.95, 0.5
+CURVE_MISMATCH = 0.02
 OTHER_AIR_GAP = 0.1
 BEYOND_CALIBRATION = 1.5
 BEYOND_DENSEST = 1.3
@@ -80,6 +87,10 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         if is_moved or kernel.is_of_one_row != (scan.geometry.rows == 1):
             yield "The scatter kernel was fitted for another detector distance or beam, so densities may be far off."
     record = scan.beam and scan.beam.calibration
+    if record and record.is_beside_kernel and scan.scatter is None:
+        yield "The beam was calibrated with a scatter kernel that is not in use, so scatter is not corrected."
+    if record and scan.beam:
+        yield from _about_bowtie(scan, scan.beam)
     if record and record.voltage == "estimated":
         yield f"The calibration's tube voltage was not given, so only {record.material} can be trusted."
     if record and extent.largest_line_integral > BEYOND_CALIBRATION * record.largest_line_integral:
@@ -89,11 +100,29 @@ def about_scan(measurements: Measurements, coverage: Coverage, extent: Extent) -
         )
 
 
+def _about_bowtie(scan: Scan, beam: Beam) -> Iterator[str]:
+    """A calibration meets scans that it has not seen, whose air scan shows whether they had a bowtie."""
+    if scan.flat.shape[2] == 1:
+        return
+    darkest, brightest = np.percentile(scan.flat.mean(axis=(0, 1)), [10, 90])
+    if beam.bowtie and np.ptp(beam.bowtie.thickness_mm) > THIN_BOWTIE_MM and darkest > EVEN_AIR * brightest:
+        yield "The beam has a bowtie, but the air scan is even. Unless that was normalised, densities are wrong."
+    if not beam.bowtie and darkest < SHAPED_AIR * brightest:
+        yield "The air scan falls off as behind a bowtie, but the beam has none. Describe it, or densities are wrong."
+
+
 def _saturated_share(scan: Scan) -> float:
     """Whole counts are noisy, so many at the very largest value have been clipped."""
     sample = scan.signal[:: max(1, scan.geometry.views // 16)]
     share = float(np.mean(sample == sample.max()))
     return share if share > SATURATED_RAYS and (sample == np.rint(sample)).all() else 0.0
+
+
+def about_water_curve(curve: WaterCurve, beam: Beam | None) -> Iterator[str]:
+    if beam and beam.calibration:
+        own = water_line_integrals(detected_spectrum(replace(beam, bowtie=None)), np.array(curve.depths_mm[-1:]))
+        if abs(excess := curve.line_integrals[-1] / own[0] - 1) > CURVE_MISMATCH:
+            yield f"The water curve and the calibrated spectrum differ by {abs(excess):.0%}; measure the older again."
 
 
 def about_fit(model: MaterialModel) -> Iterator[str]:

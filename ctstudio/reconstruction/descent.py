@@ -24,7 +24,7 @@ class Descent:
         self, study: Study, level: Level, solver: Solver, problem: Problem, start: Floats, *, is_bound_given: bool
     ) -> None:
         self._study, self._level, self._image = study, level, start
-        self._device, self._readable = problem.likelihood.domain.device, problem.likelihood.readable
+        self._device, self._likelihood = problem.likelihood.domain.device, problem.likelihood
         self._iterates = solver.run(problem, start)
         usual_epochs = solver.usual_epochs[level.settles_in_cells]
         on_host = self._device.download(start)
@@ -64,7 +64,7 @@ class Descent:
 
     def _latest_volume(self) -> Volume:
         return self._study.volume(
-            self._level.workspace, self._readable(self._device.download(self._image)), self._known
+            self._level.workspace, self._likelihood.readable(self._device.download(self._image)), self._known
         )
 
     def _finish(self, epoch: int, nll: float) -> Progress:
@@ -74,5 +74,5 @@ class Descent:
         if self._given_bound is not None:
             warnings += cautions.about_bound(workspace.to_target(image), self._given_bound)
         notes = [f"{self._study.settings.title}, {epoch} epochs."]
-        warnings += self._study.doubts_about(workspace, image)
-        return self._study.finish(workspace, self._readable(image), self._known, notes, warnings)
+        warnings += self._study.doubts_about(workspace, image) + self._likelihood.doubts(image)
+        return self._study.finish(workspace, self._likelihood.readable(image), self._known, notes, warnings)

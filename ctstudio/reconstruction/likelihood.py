@@ -74,6 +74,10 @@ class Likelihood:
             self.scatter.update()
             self._misfit = None  # a card holds a copy of the readings
 
+    def doubts(self, image: Floats) -> list[str]:
+        """About the final image, on the host."""
+        return []
+
     def readable(self, image: Floats) -> Floats:
         """The image on the host, as the method's scale takes it."""
         return image

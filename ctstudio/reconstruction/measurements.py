@@ -24,9 +24,12 @@ class Measurements:
         self.geometry = scan.geometry
         self.dead: Mask = scan.dead_pixels()
         self.photons_per_count = scan.photons_per_count or photons_per_count(scan.signal, scan.flat)
-        self.scatter_fractions = np.full(1, scan.beam.scatter_fraction if scan.beam else 0.0)
-        if scan.beam and scan.beam.calibration:
-            scaled = scan.beam.scatter_fraction * self.forward_scatter() / scan.beam.calibration.forward_scatter
+        fraction, record = (scan.beam.scatter_fraction, scan.beam.calibration) if scan.beam else (0.0, None)
+        if scan.is_scatter_estimated and not (record and record.is_beside_kernel):
+            fraction = 0.0  # it stood in for the kernel
+        self.scatter_fractions = np.full(1, fraction)
+        if record and fraction:
+            scaled = fraction * self.forward_scatter() / record.forward_scatter
             self.scatter_fractions = np.minimum(scaled, LARGEST_SCATTER_FRACTION)
 
     def in_chunks(self, work: Callable[[Indices], Result]) -> list[Result]:

@@ -135,14 +135,16 @@ class Statistical(Settings):
         study, level, terms, demand = self._prepare(scan, inspection)
         model = terms.model
         setup_s, epoch_s = solver_s(scan.geometry, level, study.extent, model.bases, self._subsets(scan))
-        shares = model.shares[np.argmin(model.shares @ model.energies_kev)] if model.energies_kev.size else np.zeros(0)
+        # A water curve's exponentials are no energies of the beam.
+        energies_kev = model.energies_kev if study.scan.beam is study.stated_beam else np.zeros(0)
+        shares = model.shares[np.argmin(model.shares @ energies_kev)] if energies_kev.size else np.zeros(0)
         return Plan(
             grid=level.workspace.grid,
             memory=demand,
             setup_s=setup_s,
             epoch_s=epoch_s,
             epochs=self.epochs or SOLVERS[self.solver].usual_epochs[level.settles_in_cells],
-            energies_kev=tuple(model.energies_kev.tolist()),
+            energies_kev=tuple(energies_kev.tolist()),
             energy_shares=tuple(shares.tolist()),
         )
 

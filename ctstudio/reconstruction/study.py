@@ -39,9 +39,11 @@ class Study:
 
     def __init__(self, scan: Scan, settings: Settings, inspection: Inspection | None = None) -> None:
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.stated_beam, curve = scan.beam, scan.corrections.water_curve
         if curve and settings._needs == "water curve":
             scan = replace(scan, beam=replace(beam_of(curve), bowtie=scan.beam.bowtie if scan.beam else None))
+            self.warnings += cautions.about_water_curve(curve, self.stated_beam)
             self.notes.append(f"The water curve is the one measured on {curve.record.material}.")
         elif not scan.beam and settings._needs != "nothing":
             also = ", which also measures a water curve" * (settings._needs == "water curve")
@@ -61,7 +63,7 @@ class Study:
         self.measurements, self.extent = inspection.measurements, inspection.extent
         self.scatter_kernel = inspection.scatter_kernel
         self.notes += inspection.notes
-        self.warnings = list(inspection.warnings)
+        self.warnings += inspection.warnings
         self.material_model, self.scale = None, Scale.proportional(MM_PER_CM)
         if fit and scan.beam:
             self.material_model = MaterialModel(fit, detected_spectrum(scan.beam), self.extent.typical_line_integral)

@@ -17,6 +17,7 @@ from ctstudio.reconstruction.scale import Scale
 from ctstudio.reconstruction.settings import Settings, option
 from ctstudio.reconstruction.study import Study
 
+ODD_A = 0.12  # of what the beam suggests
 STEP_SEGMENTS = 10  # straight pieces along the smooth step
 CORNERS_G_CM3 = np.array([0.0, *np.linspace(HARDEST_TISSUE_G_CM3, SOFTEST_BONE_G_CM3, STEP_SEGMENTS + 1), 3.0])
 
@@ -75,15 +76,18 @@ class TwoTissues(Settings):
         return mixture
 
     def _bone_terms(self, study: Study) -> BoneTerms:
-        terms, source = study.scan.corrections.bone, "the calibration"
-        if terms is None:
-            spectrum = detected_spectrum(study.stated_beam) if study.stated_beam else study.materials.spectrum
-            terms = bone_terms(spectrum, study.materials.typical_depth_mm)
-            source = "the spectrum" if study.stated_beam else "the water curve"
+        spectrum = detected_spectrum(study.stated_beam) if study.stated_beam else study.materials.spectrum
+        expected, terms = bone_terms(spectrum, study.materials.typical_depth_mm), study.scan.corrections.bone
+        source = "the calibration" if terms else "the spectrum" if study.stated_beam else "the water curve"
+        terms = terms or expected
         typed = {name: value for name, value in (("a", self.bone_a), ("b_cm2_g", self.bone_b)) if value is not None}
         terms = replace(terms, **typed)
         source = {0: f"from {source}", 1: f"one of them from {source}", 2: "as set"}[len(typed)]
         study.notes.append(f"{terms}, {source}.")
         if "water curve" in source:
             study.warnings.append("A and B were inferred from the water curve, so bone is uncertain. Calibrate them.")
+        elif abs(terms.a / expected.a - 1) > ODD_A:
+            study.warnings.append(
+                f"A is {terms.a:.2f}, where the beam suggests {expected.a:.2f}, so bone may read wrongly."
+            )
         return terms

@@ -29,6 +29,7 @@ from ctstudio.qa.checks.ct_to_density import table_of_regions
 from ctstudio.qa.survey import Survey
 from ctstudio.reconstruction.methods import METHODS, reconstruction_steps
 from ctstudio.reconstruction.reduction import Reduction, rescaled_scatter
+from ctstudio.session.descriptions import describe_parts
 from ctstudio.session.phantoms import locate, named_phantom
 
 USUAL_WATER_MM = 200.0
@@ -64,9 +65,14 @@ class Bench:
     known: Calibration = field(default_factory=Calibration)
     reduction: Reduction | None = None
 
-    def measure(self, topic: str) -> Finding:
+    def measure(self, topic: str, also: Sequence[str] = ()) -> Finding:
+        """`also` are the topics that are measured with it."""
         with blame(file=self.whole.label if self.whole else ""):
             finding = TOPICS[topic].measure(self)
+        known = describe_parts(self.known)
+        if older := [TOPICS[name].title for name in TOPICS[topic].underlies if name in known and name not in also]:
+            warning = f"Measured before this, and perhaps out of date now: {', '.join(older)}."
+            finding = replace(finding, warnings=[*finding.warnings, warning])
         corrections, beam = finding.calibration.corrections, self.known.beam or (self.whole and self.whole.beam)
         if not corrections.depends_on_beam or (corrections.density_curve and not corrections.density_curve.method):
             return finding
@@ -83,12 +89,16 @@ class Bench:
     @cached_property
     def beam(self) -> MeasuredBeam:
         """For the whole, unbinned detector. The spectrum and the water curve share it."""
-        request, nominal = self.request, self.scan(is_whole=True).beam if self.whole else self.known.beam
+        # From the stated tube and not from an earlier fit, whose mistakes would stay in it.
+        request, nominal = self.request, (self.whole and self.whole.beam) or self.known.beam
+        if request.wedge and len(request.materials) > 1:
+            raise InputError("belong to a scan; a wedge's table names its own materials", field="inserts")
         if request.wedge:
             steps = open_wedge(request.wedge, next(iter(request.materials), None))
             with blame(file=request.wedge):
                 return beam_from_wedge(request.wedge.name, steps, nominal, request.kvp)
-        measured = beam_from_scan(scan := self.scan(), self.materials, request.kvp)
+        scan = replace(self, known=replace(self.known, beam=None if self.whole and self.whole.beam else nominal)).scan()
+        measured = beam_from_scan(scan, self.materials, request.kvp)
         beam = replace(measured.beam, bowtie=nominal.bowtie if nominal else None)
         if self.reduction and self.whole and self.reduction.crops(self.whole.geometry):
             beam = rescaled_scatter(beam, 1 / self.reduction.scatter_ratio(self.whole, scan))
@@ -161,6 +171,7 @@ class Topic:
     title: str
     part: str
     measure: Callable[[Bench], Finding]
+    underlies: tuple[str, ...] = ()  # the topics whose results may change with its own
 
 
 # In the order in which each builds on those before it.
@@ -173,9 +184,13 @@ TOPICS = {
     "axis": Topic(
         "Axis and tilt", "alignment", lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True))
     ),
-    "scatter": Topic("Scatter", "scatter_kernel", _scatter),
-    "spectrum": Topic("Spectrum", "", lambda bench: beam_findings.spectrum_finding(bench.beam)),
-    "water-curve": Topic("Water curve", "water_curve", lambda bench: beam_findings.water_curve_finding(bench.beam)),
+    "scatter": Topic("Scatter", "scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density")),
+    "spectrum": Topic(
+        "Spectrum", "", lambda bench: beam_findings.spectrum_finding(bench.beam), ("water-curve", "bone", "density")
+    ),
+    "water-curve": Topic(
+        "Water curve", "water_curve", lambda bench: beam_findings.water_curve_finding(bench.beam), ("bone",)
+    ),
     "bone": Topic("A and B", "bone", _bone),
     "density": Topic("CT number to density", "density_curve", _density),
 }
@@ -189,7 +204,7 @@ def measure_all_of(bench: Bench, topics: Sequence[str]) -> Iterator[tuple[str, F
     for topic in (name for name in TOPICS if name in topics):
         if topic != "water-curve" or "spectrum" not in topics:  # which shares the spectrum's fit
             bench = replace(bench, known=known)
-        finding = bench.measure(topic)
+        finding = bench.measure(topic, topics)
         known = known.updated(finding.calibration)
         yield topic, finding, known
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.data.beam import HIGHEST_KVP, LOWEST_KVP
-from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.physics.material import DENSITY_RANGE_G_CM3
@@ -15,6 +14,8 @@ from ctstudio.session.choices import parse_options
 from ctstudio.session.document import Document
 from ctstudio.session.material_rows import fitted_materials
 from ctstudio.session.phantoms import AUTOMATIC
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.swaps import without_part
 
 OPTIONS = {
     "wedge": Option(
@@ -117,13 +118,12 @@ ABOUT = {
 }
 
 
-def bench_of(document: Document, whole: Scan, request: Request) -> Bench:
-    """The recipe's beam is in the scan already, so that its bowtie is the typed one."""
-    recipe = document.recipe
-    assert recipe
-    return Bench(
-        recipe.uncorrected(whole), request, Calibration(corrections=recipe.corrections), recipe.layout(whole)[1]
-    )
+def bench_of(recipe: Recipe, whole: Scan, request: Request, topic: str) -> Bench:
+    """The scan has the beam as it is stated or typed, and the calibration goes on top."""
+    if topic == "axis":  # an old alignment may not suit a newly typed offset
+        recipe = without_part(recipe, whole, "alignment")
+    stated = without_part(recipe, whole, "") if recipe.beam.calibration else recipe
+    return Bench(stated.uncorrected(whole), request, recipe.calibration(), recipe.layout(whole)[1])
 
 
 def typed_request(topic: str, source: str, typed: Mapping[str, str], document: Document, whole: Scan) -> Request:

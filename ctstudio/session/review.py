@@ -109,6 +109,8 @@ def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> 
 
 
 def about_materials(recipe: Recipe) -> str:
+    if not recipe.gives_densities:
+        return ""
     try:
         chosen = _check_materials(Review(recipe=recipe)).summary
     except InputError:

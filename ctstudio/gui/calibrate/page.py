@@ -116,7 +116,9 @@ class CalibratePage(Page):
             [("warning", text) for text in finding.warnings] if finding else [],
         )
         if self.topic == "bone" and (loaded := self.session.loaded):
-            document, recipe = self.session.document, self.recipe
+            recipe = self.recipe
+            if recipe.settings.keys() & {"bone_a", "bone_b"}:
+                messages.append(("warning", "A or B is typed in the Reconstruct step, and is used in place of these."))
             inputs = (
                 recipe.source,
                 recipe.geometry,
@@ -125,7 +127,9 @@ class CalibratePage(Page):
                 replace(recipe.corrections, bone=None),
             )
             self.sliders.follow(
-                inputs, lambda: BoneSlice(bench_of(document, loaded.scan, Request()).scan()), known.corrections.bone
+                inputs,
+                lambda: BoneSlice(bench_of(recipe, loaded.scan, Request(), "bone").scan()),
+                known.corrections.bone,
             )
             messages += [("faint", f"There is no preview. {self.sliders.problem}")] * bool(self.sliders.problem)
             if preview := self.sliders.preview:
@@ -149,11 +153,12 @@ class CalibratePage(Page):
     def _measure(self) -> None:
         self.form.commit()
         loaded, document, topic = self.session.loaded, self.session.document, self.topic
+        recipe = self.recipe
         assert loaded
 
         def work(request: Request) -> Finding | InputError:
             try:
-                return bench_of(document, loaded.scan, request).measure(topic)
+                return bench_of(recipe, loaded.scan, request, topic).measure(topic)
             except InputError as error:
                 return error
 
@@ -178,7 +183,7 @@ class CalibratePage(Page):
             return
         self._findings[topic], self._problem = outcome, None
         self.studio.edit_recipe(f"Calibrate: {TOPICS[topic].title}", recipe)
-        if topic in ("spectrum", "water-curve"):
+        if topic in ("spectrum", "water-curve") and recipe.gives_densities:
             self.studio.notify(about_materials(recipe))
 
     def _remove(self) -> None:
@@ -189,15 +194,19 @@ class CalibratePage(Page):
         )
 
     def _set_bone(self, terms: BoneTerms) -> None:
-        corrections = self.recipe.corrections.updated(only(bone=terms).corrections)
-        self.studio.edit_recipe("Set A and B", replace(self.recipe, corrections=corrections, scanner=""), "bone")
+        assert self.session.loaded
+        recipe, scan = self.recipe, self.session.loaded.scan
+        measured = only(bone=terms, kvp=recipe.corrections.kvp or (scan.beam.known_kvp if scan.beam else None))
+        self.studio.attempt(
+            lambda: self.studio.edit_recipe("Set A and B", swaps.with_parts(recipe, scan, measured), "bone")
+        )
 
 
 def _holds(known: Calibration, measured: Calibration) -> bool:
     """Whether what was measured is still in use, and has not been undone or replaced."""
     if measured.beam:
         return bool(known.beam and known.beam.calibration == measured.beam.calibration)
-    return known.corrections.updated(measured.corrections) == known.corrections
+    return known.corrections.updated(measured.corrections).parts == known.corrections.parts
 
 
 def _stored_chart(known: Calibration, topic: str) -> Chart | None:

@@ -83,4 +83,4 @@ def use_calibration(page: Page, calibration: Calibration) -> None:
     page.studio.edit_recipe(
         "Use a calibration", swaps.with_calibration(page.recipe, page.session.loaded.scan, calibration)
     )
-    page.studio.said.emit("warning", f"Calibrated. {about_materials(page.recipe)}")
+    page.studio.said.emit("warning", f"Calibrated. {about_materials(page.recipe)}".strip())

@@ -145,7 +145,11 @@ class ScanPage(Page):
         else:
             self.census.clear()
         self._request_preview(review.scan if review else None)
-        self.show_readiness()
+        axis = self.recipe.corrections.alignment
+        in_use = (
+            f"The calibrated column offset of {axis.offset_mm:z.3f} mm is used in place of this one." if axis else ""
+        )
+        self.show_readiness([("faint", in_use)] * bool(axis))
 
     def _valid_layout(self, scan: Scan) -> tuple[Geometry, Reduction, Grid] | None:
         for recipe in (self.recipe, replace(self.recipe, grid={})):

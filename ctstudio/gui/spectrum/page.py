@@ -158,7 +158,8 @@ class SpectrumPage(Page):
         )
 
     def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
-        self.studio.edit_recipe(name, replace(self.recipe, beam=draft), gesture)
+        scanner = self.recipe.scanner * (draft.calibration == self._draft.calibration)
+        self.studio.edit_recipe(name, replace(self.recipe, beam=draft, scanner=scanner), gesture)
 
     def _edit_field(self, form: Form, name: str, text: str) -> None:
         draft = self._draft.with_fields(**{name: text})

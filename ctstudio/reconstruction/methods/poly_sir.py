@@ -25,6 +25,8 @@ from ctstudio.reconstruction.spectral_model import SpectralModel, basis_model
 from ctstudio.reconstruction.statistical import Model, Statistical
 from ctstudio.reconstruction.study import Study
 
+PLAINLY_DENSE, PLAINLY_SOFT = 1.4, 1.1  # times the threshold, and times water
+NOTABLE_SHARE, FEWEST_VOXELS = 0.25, 100
 SEGMENTING_EPOCHS = 8  # the first image is too noisy to keep its classes, and a helix has none
 
 
@@ -75,6 +77,8 @@ class PolySir(Statistical):
             else "from " + ", ".join(f"{1000 * (one - 1):.0f} HU" for one in thresholds)
         )
         study.notes.append(f"Classes: {', '.join(one.name for one in classes)}" + f"; {by}" * (len(classes) > 1) + ".")
+        if self.metal_threshold is not None and not self.metal:
+            study.warnings.append("The metal's threshold has no effect, since no metal is set.")
         study.scale = Scale.proportional(values[0])
 
         each_itself = Hinges(np.zeros(1, np.float32), np.ones((len(classes), 1), np.float32))
@@ -150,6 +154,20 @@ class Segmented(Likelihood):
             device = self.domain.device
             self._classes = self._segmenter.classes(device.download(image), self.domain.grid)
             self._masks = [device.upload((self._classes == at).astype(np.float32)) for at in range(self._model.bases)]
+
+    def doubts(self, image: Floats) -> list[str]:
+        thresholds = self._segmenter.thresholds
+        if self._segmenter.supplied is None or not thresholds.size:
+            return []
+        is_dense, is_marked = image > PLAINLY_DENSE * thresholds[0], self._classes > 0
+        missed = int((is_dense & ~is_marked).sum()) / max(int(is_dense.sum()), FEWEST_VOXELS)
+        extra = int((is_marked & (image < PLAINLY_SOFT)).sum()) / max(int(is_marked.sum()), FEWEST_VOXELS)
+        if max(missed, extra) < NOTABLE_SHARE:
+            return []
+        return [
+            f"The segmentation misses {missed:.0%} of what is plainly bone, and {extra:.0%} of its bone is "
+            "plainly soft. Those densities are wrong; is it of this scan, and the right way round?"
+        ]
 
     def readable(self, image: Floats) -> Floats:
         return image * self._factors[self._classes]
