@@ -18,7 +18,7 @@ class Evidence:
     def __init__(self, studio: Studio) -> None:
         self.summary, self.image = label(wraps=True), StackView()
         self.plots = [
-            Plot("", "", legend=side, empty=empty) for side, empty in zip(("left", "", "right"), _EMPTY, strict=True)
+            Plot("", "", legend=side, empty=empty) for side, empty in zip(("left", "", "left"), _EMPTY, strict=True)
         ]
         self._titles, self._cards = [ElidedLabel() for _ in self.plots], []
         self._charts: list[Chart | None] = [None] * 3

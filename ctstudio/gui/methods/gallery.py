@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
 
 from ctstudio.analysis.pictures import slice_picture
@@ -14,8 +16,6 @@ from ctstudio.data.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
-
-MOST_COLUMNS = 4
 
 
 class Gallery(QWidget):
@@ -30,6 +30,7 @@ class Gallery(QWidget):
         self._volumes: Sequence[Volume] = ()
         self._reference: Volume | None = None
         self._levels: list[Levels] = []
+        self._arranged = 0, 0
         self._grid.setSpacing(2)
         self.screen_area = holder(row(self._grid, column(*self._bars, gap=2), grow=self._grid, gap=2))
         self.setLayout(column(self.screen_area, self.slider, grow=self.screen_area, gap=3))
@@ -46,16 +47,36 @@ class Gallery(QWidget):
         self.slider.setVisible(self.slider.maximum() > 0)
         while len(self.panes) < len(volumes):
             self.panes.append((self._new_pane(0), self._new_pane(1)))
-        columns = math.ceil(len(volumes) / math.ceil(len(volumes) / MOST_COLUMNS))
+        self._arrange()
+        self._draw()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """In as many columns as make the pictures largest."""
+        if self._reference is None:
+            return
+        count, (_, height_mm, width_mm) = (
+            len(self._volumes),
+            np.multiply(self._reference.grid.shape, self._reference.grid.voxel_mm),
+        )
+        room = self.width() - self._bars[0].width(), self.height()
+        columns = max(
+            range(1, count + 1),
+            key=lambda trial: min(room[0] / trial / width_mm, room[1] / 2 / math.ceil(count / trial) / height_mm),
+        )
+        if (count, columns) == self._arranged:
+            return
+        self._arranged = count, columns
         for at, pair in enumerate(self.panes):
             for kind, pane in enumerate(pair):
                 self._grid.removeWidget(pane)
                 self._grid.addWidget(pane, 2 * (at // columns) + kind, at % columns)
-                pane.setVisible(at < len(volumes))
-        for at in range(MOST_COLUMNS):
+                pane.setVisible(at < count)
+        for at in range(2 * len(self.panes)):
             self._grid.setColumnStretch(at, int(at < columns))
-            self._grid.setRowStretch(at, int(at < 2 * math.ceil(len(volumes) / columns)))
-        self._draw()
+            self._grid.setRowStretch(at, int(at < 2 * math.ceil(count / columns)))
 
     def _new_pane(self, kind: int) -> ImagePane:
         pane = ImagePane()

@@ -35,7 +35,7 @@ from ctstudio.session.descriptions import counted, describe_job
 from ctstudio.session.document import Record, Result
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
-MOST_WARNINGS = 2
+MOST_WARNINGS = 3
 HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
 
@@ -175,10 +175,9 @@ def _warnings(results: list[Result]) -> list[Message]:
         for text in result.volume.warnings:
             names.setdefault(text, []).append(result.name)
     lines = [f"{', '.join(of)}: " * (len(of) < len(results) and of[0] not in text) + text for text, of in names.items()]
-    more = [f"{len(lines) - MOST_WARNINGS} more; point at a method's state to read them."] * (
-        len(lines) > MOST_WARNINGS
-    )
-    return [("warning", text) for text in lines[:MOST_WARNINGS] + more]
+    if len(lines) > MOST_WARNINGS:
+        lines[MOST_WARNINGS - 1 :] = [f"{len(lines) - MOST_WARNINGS + 1} more; point at a method's state to read them."]
+    return [("warning", text) for text in lines]
 
 
 def _titled(result: Result) -> Result:

@@ -31,7 +31,7 @@ class RunPlots(QStackedWidget):
         for name, plot in self.plots.items():
             plot.getAxis("bottom").is_whole = True
             plot.setToolTip(tip(_FIGURES[name][1]))
-        self.plots["nll"].empty_text = "Runs of Polyquant are plotted here."
+        self.plots["nll"].empty_text = "Statistical runs are plotted here."
         self.sweep = Plot("Smoothing", "RMSE", empty="A sweep's error curve is plotted here.")
         self.sweep.setLogMode(x=True)
         self.addWidget(holder(column(*self.plots.values(), gap=2)))

@@ -19,7 +19,7 @@ from ctstudio.simulation.demos import DEMO_TITLES
 _DEMOS = {
     "phantom": ("dots-hexagon", "Six tissue rods in muscle, in three dimensions"),
     "pelvis": ("bone", "One slice through two metal hips, with a bowtie"),
-    "tank": ("target", "Water with two rods of mineral bone, to try the Calibrate step on"),
+    "tank": ("target", "Water with rods of mineral bone, to calibrate on"),
 }
 WIDTH_IN_CHARACTERS = 112
 MOST_LISTED, MOST_ORPHANS = 6, 3
