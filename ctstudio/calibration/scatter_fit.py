@@ -141,7 +141,7 @@ def _finding(
         f"and the fit's rms miss is {misfit:.1%} of the primary."
     )
     ratios = (fitted / np.maximum(primary, 1e-30)).max(axis=1)
-    shown = {"View with most scatter": int(ratios.argmax()), "View with least": int(ratios.argmin())}
+    shown = {"Darkest view": int(ratios.argmax()), "Clearest view": int(ratios.argmin())}
     views, count = list(shown.values()), known.shape[1]
     is_shown = np.abs(fitted - known)[views].ravel() < max(5 * np.abs(fitted).max(), 1e-30)  # not the outline's errors
     charts = fit_charts(

@@ -95,7 +95,7 @@ class Section:
 
     @property
     def outcome(self) -> str:
-        return self.verdict or ("measured" if self.listings or self.charts else "not run")
+        return self.verdict or ("measured" if self.listings or self.charts or self.images else "not run")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
