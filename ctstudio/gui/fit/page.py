@@ -1,7 +1,7 @@
 """The fit of attenuation against the quantity, its knees and its residuals."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from PyQt6.QtCore import Qt
@@ -88,7 +88,7 @@ class FitPage(Page):
         self.automatic = button(
             "Automatic", "auto-fix", "Choose both the number and the places", partial(self._edit, "knees", "")
         )
-        self.others, self._stack = OtherModels(studio), QStackedWidget()
+        self._stack = QStackedWidget()
         self.shown = Segments(("This fit", "Beside other models"), lambda _: self._draw())
         self._connect()
         self._arrange()
@@ -131,10 +131,16 @@ class FitPage(Page):
         errors = card("Residuals", self.errors, tools=tools, grow=self.errors)
         plots = splitter(studio.preferences, "fit.plots", (curve, 63), (errors, 37), upright=True)
         side = holder(column(model, table, grow=table, gap=GAP))
-        for widget in (plots, self.others.widget):
-            self._stack.addWidget(widget)
+        self._stack.addWidget(plots)
         right = holder(column(row(self.shown, STRETCH), self._stack, grow=self._stack))
         self.lay_out(splitter(studio.preferences, "fit", (side, 33), (right, 67)))
+
+    @cached_property
+    def others(self) -> OtherModels:
+        """Made when it is first asked for, since plots are slow to make."""
+        others = OtherModels(self.studio)
+        self._stack.addWidget(others.widget)
+        return others
 
     @property
     def _knees(self) -> tuple[float, ...]:
@@ -163,9 +169,9 @@ class FitPage(Page):
     def _draw(self) -> None:
         view, energy_kev, kind = self.view, float(self.energy.value()), self.error_kinds.current
         self._energy_label.setText(f"{energy_kev:g} keV")
-        self._stack.setCurrentIndex(self.shown.current != "This fit")
-        if self._stack.currentIndex():
+        if is_beside_others := self.shown.current != "This fit":
             self.others.show_view(view_models(view, view.fit) if view and view.fit else None)
+        self._stack.setCurrentIndex(is_beside_others)
         if view is None:
             for plot in (self.plot, self.errors):
                 plot.show_series([])
