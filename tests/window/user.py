@@ -176,6 +176,7 @@ class User:
 
     def open(self, path):
         self.names_file(path)
+        self.activate()  # a shortcut is lost while a closed dialog still has the focus
         self.keys("Ctrl+O")
         self.wait()
 
