@@ -66,7 +66,7 @@ class MainWindow(QMainWindow):
         )
         self._may_close, self._page_timer = False, QTimer(self)
         self._seen: tuple[object, bool] = None, False
-        self._unfilled = list(PAGES)
+        self._unfilled, self._unpainted = list(PAGES), list[Page]()
         self._page_timer.setSingleShot(True)
         self._page_timer.timeout.connect(self._prepare_next_page)
         self._lay_out()
@@ -172,16 +172,19 @@ class MainWindow(QMainWindow):
         return self.pages[step]
 
     def _prepare_next_page(self) -> None:
-        """Make the pages while a scan loads, and fill them once it has: one a turn, so that none is slow to open."""
-        unmade = [step for step in PAGES if step not in self.pages]
-        if self._may_close or not (unmade or (self._unfilled and self.studio.current_review)):
+        """Make the pages while a scan loads, then fill and paint them, a task a turn: none is then slow to open."""
+        if self._may_close:
             return
-        if unmade:
+        if unmade := [step for step in PAGES if step not in self.pages]:
             self._page(unmade[0])
+        elif self._unpainted:
+            self._unpainted.pop().grab()  # a first paint lays out every widget and loads every glyph
+        elif not (self._unfilled and self.studio.current_review):
+            return
         elif not (page := self.pages[self._unfilled.pop()]).isVisible():
             page.resize(self._stack.size())
             page.refresh()
-            page.grab()  # a first paint lays out every widget and loads every glyph
+            self._unpainted.append(page)
         self._page_timer.start(0)
 
     def _refresh(self) -> None:
