@@ -149,6 +149,8 @@ def test_poly_sir_follows_a_supplied_segmentation_and_checks_it():
     assert mean_near(volume, 50, 0) == pytest.approx(1.92, abs=0.1)
     assert mean_near(volume, -50, 0) > 2.5  # taken for dense water
     assert "The segmentation misses 5" in " ".join(volume.warnings)
+    both = quietly(two_bones(), PolySir(segmentation=is_bone, bone_threshold=300, epochs=1))
+    assert ["thresholds do not set" in " ".join(one.warnings) for one in (volume, both)] == [False, True]
     assert mean_near(quietly(two_bones(), PolySir(quantity="mass-density", bone_threshold=9000, epochs=4)), 50, 0) > 2.5
     for labels, cause in (
         (is_bone[:, 1:], "has shape"),

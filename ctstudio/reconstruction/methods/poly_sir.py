@@ -79,6 +79,8 @@ class PolySir(Statistical):
         study.notes.append(f"Classes: {', '.join(one.name for one in classes)}" + f"; {by}" * (len(classes) > 1) + ".")
         if self.metal_threshold is not None and not self.metal:
             study.warnings.append("The metal's threshold has no effect, since no metal is set.")
+        if supplied is not None and (self.bone_threshold, self.metal_threshold) != (None, None):
+            study.warnings.append("The thresholds do not set the classes, since a segmentation is supplied.")
         study.scale = Scale.proportional(values[0])
 
         each_itself = Hinges(np.zeros(1, np.float32), np.ones((len(classes), 1), np.float32))
