@@ -19,7 +19,7 @@ from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, WATER
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.physics.water_curve import BONE_RANGE, beam_of, bone_terms, equivalent_water
+from ctstudio.physics.water_curve import BONE_RANGE, beam_in_place_of, bone_terms, equivalent_water
 from ctstudio.reconstruction.bone_correction import hardening_mm
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
@@ -58,7 +58,7 @@ class BoneSlice:
 
     def __init__(self, scan: Scan) -> None:
         curve, beam = scan.corrections.water_curve, scan.beam
-        beam = replace(beam_of(curve), bowtie=beam.bowtie if beam else None) if curve else beam
+        beam = beam_in_place_of(beam, curve) if curve else beam
         if beam is None:
             raise InputError("a water curve or a spectrum is needed first", field="spectrum")
         inspection = Inspection(replace(midplane(scan), beam=beam))
@@ -66,10 +66,7 @@ class BoneSlice:
         self._views, spectrum = np.arange(self._geometry.views), detected_spectrum(beam)
         linearisation = Linearisation(spectrum, WATER)
         self._lengths_mm = linearisation.length_mm(inspection.measurements.line_integrals(self._views))
-        self.water_mm = float(
-            linearisation.length_mm(np.full(len(spectrum.shares), self._extent.typical_line_integral)).min()
-        )
-        self.expected = bone_terms(spectrum, self.water_mm)
+        self.expected = bone_terms(spectrum, linearisation.depth_mm(self._extent.typical_line_integral))
 
         width_mm = 2 * min(1.05 * self._extent.radius_mm, inspection.coverage.field_radius_mm)
         side = min(math.ceil(width_mm / self._geometry.isocentre_column_mm), LARGEST_SIDE)

@@ -9,7 +9,7 @@ from ctstudio.calibration.finding import Finding, fit_charts, only
 from ctstudio.data.arrays import Floats
 from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.corrections import CURVE_QUANTITIES, DensityCurve
-from ctstudio.data.density_table import DensityTable
+from ctstudio.data.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import quantity_label, quantity_name
 from ctstudio.physics.fit import hinges, quantity_values
@@ -17,7 +17,6 @@ from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material, hounsfield
 from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
 
-VACUUM_HU, AIR_IS_BELOW_HU = -1000.0, -950.0
 WATER_IS_ABOVE_HU, WATER_REACH = -100.0, 0.2
 SAME_HU = 15.0  # points this near each other are merged, or noise between them would become a cliff
 NOTABLE_MISS = 0.03
@@ -78,13 +77,14 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
     table, (quantity, values) = curve.table, next(iter(known.items()))
     line = np.array(table.hu), np.array(table.columns[quantity])
     fitted = np.interp(hu, *line)
-    worst = int(np.abs(fitted - values).argmax())
-    miss = f"{names[worst] if names else f'the point at {hu[worst]:.0f} HU'} by {abs(fitted - values)[worst]:.3f}"
+    misses = np.abs(fitted - values)
+    worst = int(misses.argmax())
+    miss = f"{names[worst] if names else f'the point at {hu[worst]:.0f} HU'} by {misses[worst]:.3f}"
     summary = (
         f"{len(table.hu)} corners from {table.hu[0]:.0f} to {table.hu[-1]:.0f} HU, from {table.name}, for "
         f"{', '.join(quantity_name(name).lower() for name in table.columns)}."
     )
-    summary += f" At worst it misses {miss}." if abs(fitted - values)[worst] > 1e-3 else " It meets every point."
+    summary += f" At worst it misses {miss}." if misses[worst] > 1e-3 else " It meets every point."
     warning = f"The curve misses {miss}: materials of one CT number can differ in density, as plastics and tissues do."
     charts = fit_charts(
         ("CT number (HU)", quantity_label(quantity, None)),
@@ -99,5 +99,5 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
         calibration=only(density_curve=curve),
         summary=summary,
         charts=[*charts, density_chart(table)],
-        warnings=[warning] * bool(abs(fitted - values)[worst] > NOTABLE_MISS * max(values[worst], 1)),
+        warnings=[warning] * bool(misses[worst] > NOTABLE_MISS * max(values[worst], 1)),
     )

@@ -88,7 +88,7 @@ class KnownObject:
         linearisation = Linearisation(spectrum, self.materials[0])
         self._image = self._relative_image(measurements, linearisation)
         per_mm = attenuation_table(self.materials, spectrum.energies_kev)
-        depth_mm = linearisation.length_mm(np.full(len(spectrum.shares), self._typical_line_integral)).min()
+        depth_mm = linearisation.depth_mm(self._typical_line_integral)
         expected = per_mm @ spectrum.behind(per_mm[0] * depth_mm)
         self._levels = np.append(0.0, expected / expected[0])
         self._classes = self._classify()

@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume, quantity_name
 
+VACUUM_HU, AIR_IS_BELOW_HU = -1000.0, -950.0
 ABOVE_THE_TABLE_HU = 200.0
 NOTABLE_SHARE = 1e-4
 

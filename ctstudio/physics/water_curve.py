@@ -57,6 +57,11 @@ def beam_of(curve: WaterCurve) -> Beam:
     )
 
 
+def beam_in_place_of(stated: Beam | None, curve: WaterCurve) -> Beam:
+    """The curve is that before any bowtie, so the stated one still applies."""
+    return replace(beam_of(curve), bowtie=stated.bowtie if stated else None)
+
+
 def equivalent_water(spectrum: DetectedSpectrum, water_mm: float) -> tuple[Floats, Floats]:
     """Amounts of bone behind `water_mm`, and the further water that would attenuate as much, both in g/cm²."""
     bone = find_material(BONE)

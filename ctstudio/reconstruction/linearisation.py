@@ -44,6 +44,10 @@ class Linearisation:
     def length_mm(self, line_integrals: Floats) -> Floats:
         return _look_up(self._lengths_mm, line_integrals)
 
+    def depth_mm(self, line_integral: float) -> float:
+        """The least length, over the columns, behind one line integral."""
+        return float(self.length_mm(np.full(len(self._lengths_mm), line_integral)).min())
+
     def slope_per_mm(self, line_integrals: Floats) -> Floats:
         """The attenuation that one more millimetre would add, once the beam is this hard."""
         return _look_up(self._slopes_per_mm, line_integrals)

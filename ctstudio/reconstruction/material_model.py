@@ -27,8 +27,7 @@ class MaterialModel:
         reference = self.reference = fit.materials[0] if len(fit.materials) == 1 else WATER
         self.linearisation = _remembered_linearisation(spectrum, reference)
         reference_per_mm = reference.attenuation_per_mm(spectrum.energies_kev)
-        depths_mm = self.linearisation.length_mm(np.full(len(spectrum.shares), typical_line_integral))
-        self.typical_depth_mm = float(depths_mm.min())
+        self.typical_depth_mm = self.linearisation.depth_mm(typical_line_integral)
         self.hardened = spectrum.behind(reference_per_mm * self.typical_depth_mm)
         self._weights = self.hardened / (reference_per_mm @ self.hardened)
         self.corners = self.relative(fit.attenuation_per_mm(fit.corners, spectrum.energies_kev))

@@ -10,7 +10,7 @@ from ctstudio.data.corrections import Corrections
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.reconstruction.methods import reconstruction_steps
+from ctstudio.reconstruction.methods import final_volume
 from ctstudio.reconstruction.methods.fbp import Fbp
 
 LARGEST_SIDE = 512
@@ -18,9 +18,7 @@ LARGEST_SIDE = 512
 
 def quick_slice(scan: Scan) -> Volume:
     """Uncorrected FBP of the grid's middle slice."""
-    *_, last = reconstruction_steps(plane_at(scan, scan.grid.centre_mm[0]), Fbp())
-    assert last.volume, "a method ends on its result"
-    return last.volume()
+    return final_volume(plane_at(scan, scan.grid.centre_mm[0]), Fbp())
 
 
 def plane_at(scan: Scan, z_mm: float) -> Scan:

@@ -14,7 +14,7 @@ from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, WATER, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.physics.water_curve import beam_of
+from ctstudio.physics.water_curve import beam_in_place_of
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
@@ -42,7 +42,7 @@ class Study:
         self.warnings: list[str] = []
         self.stated_beam, curve = scan.beam, scan.corrections.water_curve
         if curve and settings._needs == "water curve":
-            scan = replace(scan, beam=replace(beam_of(curve), bowtie=scan.beam.bowtie if scan.beam else None))
+            scan = replace(scan, beam=beam_in_place_of(scan.beam, curve))
             self.warnings += cautions.about_water_curve(curve, self.stated_beam)
             self.notes.append(f"The water curve is the one measured on {curve.record.material}.")
         elif not scan.beam and settings._needs != "nothing":

@@ -27,7 +27,7 @@ from ctstudio.physics.library import find_material, material_set
 from ctstudio.physics.material import Material
 from ctstudio.qa.checks.ct_to_density import table_of_regions
 from ctstudio.qa.survey import Survey
-from ctstudio.reconstruction.methods import METHODS, reconstruction_steps
+from ctstudio.reconstruction.methods import METHODS, final_volume
 from ctstudio.reconstruction.reduction import Reduction, rescaled_scatter
 from ctstudio.session.descriptions import describe_parts
 from ctstudio.session.phantoms import locate, named_phantom
@@ -154,9 +154,7 @@ def _density(bench: Bench) -> Finding:
     if not (request.rois or request.phantom):
         return density.curve_from_tissues(request.tissues or material_set("tissues"))
     require_choice(request.method, CURVE_METHODS, "method")
-    *_, last = reconstruction_steps(bench.scan(), METHODS[request.method](quantity="hu", metal=request.metal))
-    assert last.volume, "a method ends on its result"
-    volume = last.volume()
+    volume = final_volume(bench.scan(), METHODS[request.method](quantity="hu", metal=request.metal))
     rois = request.rois or locate(Survey(volume), named_phantom(request.phantom)).rois()
     if (points := table_of_regions(volume, rois, measure_all(rois, volume))) is None:
         raise InputError("two or more need a material or a density as their reference", field="regions")

@@ -31,7 +31,6 @@ class BoneSliders(QWidget):
         self._worker = Worker(self)
         self._slice: BoneSlice | None = None
         self._inputs: object = None
-        self._stored: BoneTerms | None = None
         self._shown: BoneTerms | None = None
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 4, 0, 0)
@@ -47,7 +46,6 @@ class BoneSliders(QWidget):
 
     def follow(self, inputs: object, make: Callable[[], BoneSlice], stored: BoneTerms | None) -> None:
         """The slice is made anew when `inputs` change."""
-        self._stored = stored
         if inputs != self._inputs:
             self._inputs, self._slice, self._shown, self.preview, self.problem = inputs, None, None, None, ""
             self._worker.submit_latest(make, partial(self._take_slice, inputs), partial(self._take_slice, inputs))

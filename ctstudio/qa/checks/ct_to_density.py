@@ -11,14 +11,13 @@ from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics
 from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.corrections import CURVE_QUANTITIES
-from ctstudio.data.density_table import DensityTable
+from ctstudio.data.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
 from ctstudio.data.volume import Volume, quantity_label, quantity_name
 from ctstudio.physics.library import find_material
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.report import Listing, Number, Section
 
 TITLE = "CT number to density"
-AIR_IS_BELOW_HU = -950.0
 
 
 def density_table(exam: Exam) -> DensityTable | None:
@@ -36,7 +35,7 @@ def table_of_regions(volume: Volume, rois: Sequence[Roi], measured: Sequence[Sta
     if volume.quantity != "hu" or len(points) < 2:
         return None
     if points[0][0] > AIR_IS_BELOW_HU:
-        points.insert(0, (-1000.0, "Air, not measured", _densities(Reference(material=find_material("air")))))
+        points.insert(0, (VACUUM_HU, "Air, not measured", _densities(Reference(material=find_material("air")))))
     return DensityTable(
         name=f"the inserts of {volume.name}",
         hu=tuple(point[0] for point in points),

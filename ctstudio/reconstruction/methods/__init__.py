@@ -58,14 +58,19 @@ def reconstruction_steps(scan: Scan, settings: Settings | None = None) -> Iterat
         yield from (settings or default_method(scan)())._steps(scan)
 
 
+def final_volume(scan: Scan, settings: Settings | None) -> Volume:
+    """Run to the end. The warnings stay in the volume."""
+    (last,) = deque(reconstruction_steps(scan, settings), maxlen=1)
+    assert last.volume, "a method ends on its result"
+    return last.volume()
+
+
 def reconstruct(scan: Scan, settings: Settings | None = None) -> Volume:
-    """Return the volume, by Polyquant unless the beam is unknown.
+    """Return the volume, by default from Polyquant; without a beam, from a water curve or else FBP.
 
     Each of the volume's warnings is also issued as an `AccuracyWarning`.
     """
-    (last,) = deque(reconstruction_steps(scan, settings), maxlen=1)
-    assert last.volume, "a method ends on its result"
-    volume = last.volume()
+    volume = final_volume(scan, settings)
     for message in volume.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return volume
