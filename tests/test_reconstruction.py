@@ -7,7 +7,7 @@ import pytest
 
 from ctstudio import AccuracyWarning, Fbp, Grid, InputError, Polyquant, find_material, reconstruct, reconstruction_steps
 from ctstudio.data.beam import Beam, Bowtie, Spectrum
-from ctstudio.reconstruction.filtered_back_projection import WINDOWS
+from ctstudio.reconstruction.filtering import WINDOWS
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import (
@@ -71,8 +71,7 @@ def test_polyquant_is_quantitative_in_every_geometry_and_beats_fbp(name):
 def test_an_object_longer_than_the_grid_is_right_in_every_slice_and_the_right_way_up(name):
     helix = geometry("cone", views=200, arc_deg=900, rows=10, feed_mm_per_turn=32.0, start_z_mm=-40.0)
     scan = simulate(LAYOUTS_3D.get(name, helix), SLAB, WITH_BEAD)
-    methods = [(Polyquant(), 0.01)] + [(Fbp(), 0.04)] * (name != "helix")
-    for settings, tolerance in methods:
+    for settings, tolerance in ((Polyquant(), 0.01), (Fbp(), 0.04)):
         volume = reconstruct(scan, settings)
         for z_mm in SLAB.centres_mm(0):
             assert mean_near(volume, 5, 0, z_mm, 14, 1) == pytest.approx(MUSCLE.electron_density, abs=tolerance)
@@ -258,7 +257,7 @@ def test_a_poor_fit_and_an_unfinished_run_are_warned_of():
         ({"geometry": geometry(arc_deg=2 * np.pi)}, None, "angles_deg: .* radians"),
         ({"geometry": geometry(arc_deg=0)}, None, "angles_deg: 1 distinct"),
         ({"geometry": geometry(column_offset_mm=200.0)}, None, "column_offset_mm: no ray"),
-        ({"geometry": geometry(feed_mm_per_turn=5.0)}, Fbp(), "helix"),
+        ({"geometry": geometry(feed_mm_per_turn=9.0)}, Fbp(helix_rows="pi"), "Tam window"),
         ({"flat": np.ones(1)}, None, "no ray is darker"),
         ({"flat": np.full(1, 1e10)}, None, "brightest rays are 2e-05 of the air scan"),
         ({}, Polyquant(upper_bound=0), "upper_bound"),

@@ -159,6 +159,13 @@ class Geometry:
         ratio = u_mm / self.source_to_detector_mm
         return ratio if self.detector == "curved" else np.arctan(ratio)
 
+    def u_at_distance_mm(self, distance_mm: Floats) -> Floats:
+        """The inverse of `ray_distance_mm`."""
+        if self.is_parallel:
+            return distance_mm
+        angle_rad = np.arcsin(distance_mm / self.source_to_isocentre_mm)
+        return self.source_to_detector_mm * (angle_rad if self.detector == "curved" else np.tan(angle_rad))
+
     def ray_distance_mm(self, u_mm: Floats) -> Floats:
         """Signed distance from the rotation axis of the ray that ends at `u_mm`."""
         if self.is_parallel:

@@ -48,6 +48,10 @@ def material_set(name: str) -> tuple[Material, ...]:
     """Return one of `MATERIAL_SETS`."""
     if name not in MATERIAL_SETS:
         raise InputError(f"'{name}' is not one of {', '.join(MATERIAL_SETS)}")
+    return _bundled(name)
+
+
+def _bundled(name: str) -> tuple[Material, ...]:
     return tuple(
         Material.from_formula(row["formula"], float(row["density_g_cm3"]), row["name"])
         if "formula" in row
@@ -104,4 +108,4 @@ def _named() -> dict[str, Material]:
         if max(compound["Elements"]) <= HEAVIEST_ELEMENT
     ]
     bundled = [material for name in MATERIAL_SETS for material in material_set(name)]
-    return {material.name.casefold(): material for material in (*nist, *bundled, WATER)}
+    return {material.name.casefold(): material for material in (*nist, *bundled, *_bundled("bases"), WATER)}

@@ -8,7 +8,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.geometry import Geometry
 from ctstudio.physics.material import MM_PER_CM
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.filtered_back_projection import VIEWS_A_STEP
+from ctstudio.reconstruction.filtering import VIEWS_A_STEP
 from ctstudio.reconstruction.two_tissues import Mixture
 
 

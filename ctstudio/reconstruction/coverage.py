@@ -89,6 +89,11 @@ class Coverage:
         own, opposite = self._confidences(geometry.angles_deg[views, None], geometry.column_centres_mm[views])
         return self._view_arcs_rad[views, None] * own / np.maximum(own + opposite, 1e-30)
 
+    def side_shares(self, u_mm: Floats) -> Floats:
+        """A ray's share of its line in a whole turn."""
+        own, opposite = self._side_confidence(u_mm), self._side_confidence(-u_mm)
+        return own / np.maximum(own + opposite, 1e-30)
+
     def overlap_taper(self, views: Indices) -> Floats:
         """``[view, column]`` weights that let a half-fan's inner edge fade out of a data term."""
         return np.minimum(2 * self._side_confidence(self._geometry.column_centres_mm[views]), 1.0)

@@ -15,17 +15,8 @@ from ctstudio.data.grid import Grid
 from ctstudio.projection.fan import outer_radius_mm
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.domain import Domain
-
-# Each maps frequency, as a share of the cutoff, to a gain.
-WINDOWS: dict[str, Callable[[Floats], Floats]] = {
-    "ram-lak": np.ones_like,
-    "shepp-logan": lambda frequency: np.sinc(frequency / 2),
-    "cosine": lambda frequency: np.cos(np.pi * frequency / 2),
-    "hamming": lambda frequency: 0.54 + 0.46 * np.cos(np.pi * frequency),
-    "hann": lambda frequency: 0.5 + 0.5 * np.cos(np.pi * frequency),
-}
-VIEWS_A_STEP = 48
-EDGE_COLUMNS = 6  # from which a cut-off shadow's slope is taken
+from ctstudio.reconstruction.filtering import VIEWS_A_STEP, extended_rows, ramp_response
+from ctstudio.reconstruction.helix import Helix
 
 
 def filtered_back_projection(
@@ -37,23 +28,29 @@ def filtered_back_projection(
     cutoff: float = 1.0,
     overhang_mm: float = 0.0,
     water_mm_per_unit: float = 1.0,
+    helix_rows: str = "weighted",
 ) -> Iterator[tuple[float, Floats]]:
     """Yield the share done and the ``[y, x, z]`` image so far, on the device, in line integral per mm.
 
     Shadows that leave the detector's side are continued for up to `overhang_mm`. The top and
     bottom rows are repeated, which is exact for an object that goes on unchanged along z.
     """
+    if geometry.is_helical:
+        helix = Helix(geometry, domain.grid, domain.support, helix_rows, overhang_mm)
+        for done, on_host in helix.back_projection(line_integrals, window, cutoff, water_mm_per_unit):
+            yield done, domain.device.upload(on_host)
+        return
     radius_mm = outer_radius_mm(domain.grid, domain.support)
     wide, column_padding, extra_rows = _widened(geometry, domain.grid, radius_mm, overhang_mm)
     projector, column_weights = domain.projector(wide), _column_weights(geometry)
     length = scipy.fft.next_fast_len(2 * wide.columns, real=True)
-    response = _ramp_response(wide, length, window, cutoff)
+    response = ramp_response(wide, length, window, cutoff)
     image, extended = domain.zeros(), np.empty((VIEWS_A_STEP, geometry.rows, wide.columns), np.float32)
 
     def prepare(views: Indices, slots: slice) -> None:
         integrals = line_integrals(views[slots])
         weighted = integrals * column_weights[views[slots], None] / geometry.cone_secants(views[slots])
-        extended[slots] = _extended(weighted, integrals, water_mm_per_unit, column_padding, geometry)
+        extended[slots] = extended_rows(weighted, integrals, water_mm_per_unit, column_padding, geometry)
 
     for start in range(0, geometry.views, VIEWS_A_STEP):
         views = np.arange(start, min(start + VIEWS_A_STEP, geometry.views))
@@ -70,41 +67,6 @@ def _column_weights(geometry: Geometry) -> Floats:
     if not geometry.is_parallel:
         in_plane *= geometry.source_to_isocentre_mm * geometry.source_to_detector_mm
     return in_plane.astype(np.float32)
-
-
-def _ramp_response(geometry: Geometry, length: int, window: str, cutoff: float) -> Floats:
-    """The band-limited ramp, built in space so that its zero-frequency gain is right."""
-    pitch_mm = geometry.column_pitch_mm
-    lags = np.minimum(np.arange(length), length - np.arange(length))
-    taps = -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2
-    taps[0] = 0.25
-    if geometry.detector == "curved":
-        angles_rad = np.minimum(lags, geometry.columns) * pitch_mm / geometry.source_to_detector_mm
-        taps /= np.sinc(angles_rad / np.pi) ** 2
-    frequency = 2 * scipy.fft.rfftfreq(length) / cutoff
-    gain = WINDOWS[window](np.minimum(frequency, 1.0)) * (frequency <= 1)
-    return np.asarray(scipy.fft.rfft(taps).real * gain / pitch_mm, np.float32)
-
-
-def _extended(
-    weighted: Floats, integrals: Floats, water_mm_per_unit: float, padding: tuple[int, int], geometry: Geometry
-) -> Floats:
-    """Continue each row past both sides, as a cylinder of water that meets its value and slope.
-
-    After Hsieh and others (Med. Phys. 31, 2004). A cylinder's squared chord is a parabola in
-    the distance t: L² = L₀² + slope · t − 4t².
-    """
-    pitch_mm = np.float32(geometry.isocentre_column_mm)
-    inside_mm = -pitch_mm * np.arange(min(EDGE_COLUMNS, geometry.columns), dtype=np.float32)
-    to_line = np.linalg.pinv(np.vander(inside_mm, 2))
-    tails = []
-    for side, count in zip((1, -1), padding, strict=True):
-        edge = np.maximum(integrals[..., ::side][..., : inside_mm.size], 0) * np.float32(water_mm_per_unit)
-        slope = np.minimum((edge**2 + 4 * inside_mm**2) @ to_line[0], 0)[..., None]
-        t_mm = pitch_mm * np.arange(1, count + 1, dtype=np.float32)
-        share = np.sqrt(np.maximum(1 + (slope - 4 * t_mm) * t_mm / np.maximum(edge[..., :1] ** 2, 1e-6), 0))
-        tails.append(weighted[..., ::side][..., :1] * share)
-    return np.concatenate([tails[0][..., ::-1], weighted, tails[1]], axis=-1)
 
 
 def _widened(

@@ -11,7 +11,7 @@ from ctstudio.data.free_memory import describe_size, free_memory_bytes
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.projection.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH
-from ctstudio.reconstruction.filtered_back_projection import VIEWS_A_STEP
+from ctstudio.reconstruction.filtering import VIEWS_A_STEP
 from ctstudio.reconstruction.levels import Level
 from ctstudio.reconstruction.workspace import Workspace
 
@@ -40,7 +40,7 @@ def solver_need(scan: Scan, level: Level, solver_images: int, bases: int, subset
 
 
 def fbp_need(scan: Scan, workspace: Workspace) -> Need:
-    frames = FBP_FRAMES * min(VIEWS_A_STEP, scan.geometry.views)
+    frames = FBP_FRAMES * min(VIEWS_A_STEP, scan.geometry.views) + scan.geometry.views * scan.geometry.is_helical
     return Need(4 * (workspace.grid.voxel_count + workspace.target.voxel_count), 4 * frames * scan.signal[0].size)
 
 

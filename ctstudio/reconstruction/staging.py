@@ -136,10 +136,8 @@ def _occupied(rough: Floats, shape: tuple[int, ...]) -> Mask:
 
 
 def _first_image(study: Study, stage: _Stage) -> Generator[float, None, Floats]:
-    """A smooth FBP, on the host; for a helix, which has none, an empty image."""
+    """A smooth FBP, on the host."""
     measurements, domain = stage.measurements, stage.domain
-    if measurements.geometry.is_helical:
-        return np.zeros(domain.image_shape, np.float32)
     steps = filtered_back_projection(
         lambda views: stage.terms.linearisation.length_mm(measurements.line_integrals(views)),
         measurements.geometry,

@@ -19,7 +19,7 @@ from ctstudio.session.descriptions import field_name
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5
 _TITLES = {name: quantity_name(name) for name in QUANTITIES} | {
-    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
+    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf", "pi")},
     **{name: method.title for name, method in METHODS.items()},
     "auto": "Automatic",
     "reweighted-tv": "Reweighted TV",

@@ -46,8 +46,6 @@ def plan(scan: Scan, settings: Settings, inspection: Inspection) -> Plan:
 
 def why_unsuited(method: type[Settings], geometry: Geometry, beam: object, corrections: Corrections) -> str:
     """Why a method cannot join a comparison, or nothing. With a water curve alone, it must use that."""
-    if issubclass(method, Fbp) and geometry.is_helical:
-        return "cannot reconstruct a helix"
     has_enough = "water curve" if corrections.water_curve else "nothing"
     return "" if beam or method._needs == has_enough else "needs a spectrum"
 

@@ -5,51 +5,35 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from ctstudio.data.arrays import Floats, Indices, Mask
-from ctstudio.data.errors import InputError
+from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.devices.device import Device
+from ctstudio.reconstruction.completeness import about_gaps, complete_voxels, field_support
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.filtered_back_projection import WINDOWS, filtered_back_projection
+from ctstudio.reconstruction.filtered import Filtered
+from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Demand, Need, fbp_need
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import Gives, Needs, Settings, option
+from ctstudio.reconstruction.settings import Gives, Needs
 from ctstudio.reconstruction.study import Study
-from ctstudio.reconstruction.workspace import Workspace, target_workspace, within_orbit
+from ctstudio.reconstruction.workspace import Workspace, target_workspace
 
-# A half fan's weights rise across its overlap. Over one pixel, that puts densities up by several per cent.
-LEAST_OVERLAP_PIXELS, SAFE_OVERLAP_PIXELS = 2.0, 3.0
 TYPICAL_WATER_MM = 50.0  # for a line integral of one, where the beam is unknown
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fbp(Settings):
+class Fbp(Filtered):
     """FBP, or FDK for a cone beam. Quick, corrects for water only, and needs no spectrum."""
 
     method = "fbp"
     title = "FBP"
     _gives: ClassVar[Gives] = "attenuation"
     _needs: ClassVar[Needs] = "nothing"
-
-    window: str = option(
-        "cosine",
-        label="Window",
-        kind="choice",
-        choices=tuple(WINDOWS),
-        help="the filter's window, from the sharpest and noisiest to the smoothest",
-    )
-    cutoff: float = option(
-        1.0,
-        label="Cutoff",
-        kind="number",
-        limits=(0.05, 1.0),
-        help="where the window ends, as a share of the detector's Nyquist frequency",
-    )
 
     def _plan(self, scan: Scan, inspection: Inspection) -> Plan:
         study, workspace = self._study(scan, inspection)
@@ -59,7 +43,8 @@ class Fbp(Settings):
     def _steps(self, scan: Scan) -> Iterator[Progress]:
         study, workspace = self._study(scan)
         study.claim(self._demand(study))
-        study.notes.append(f"FBP of a {study.coverage}, with a {self.window} window.")
+        name = ("The PI method" if self.helix_rows == "pi" else "Weighted FBP") if scan.geometry.is_helical else "FBP"
+        study.notes.append(f"{name} of a {study.coverage}, with a {self.window} window.")
         yield from on_best_device(study, lambda device, _: self._back_project(study, workspace, device))
 
     def _back_project(self, study: Study, workspace: Workspace, device: Device) -> Iterator[Progress]:
@@ -74,15 +59,21 @@ class Fbp(Settings):
         for done, image in filtered_back_projection(  # noqa: B007
             integrals,
             study.scan.geometry,
-            Domain(workspace.grid, field_support(study, workspace.grid), device),
+            Domain(workspace.grid, field_support(study.scan.geometry, workspace.grid), device),
             window=self.window,
             cutoff=self.cutoff,
+            helix_rows=self.helix_rows,
             overhang_mm=study.extent.overhang_mm,
             water_mm_per_unit=1.0 if study.material_model else TYPICAL_WATER_MM,
         ):
             yield study.progress("Back-projecting", start + (0.99 - start) * done, volume=volume)
         image = device.download(image)
-        yield study.finish(workspace, image, warnings=study.doubts_about(workspace, image))
+        warnings, geometry, target = study.doubts_about(workspace, image), study.scan.geometry, workspace.target
+        if geometry.is_helical:
+            warnings += about_gaps(
+                workspace.to_target(image), complete_voxels(geometry, target, self.helix_rows), target
+            )
+        yield study.finish(workspace, image, warnings=warnings)
 
     def _demand(self, study: Study) -> Demand:
         return Demand(study.measurements.scan, partial(self._need, study), self.oversample)
@@ -91,23 +82,8 @@ class Fbp(Settings):
         return fbp_need(study.scan, target_workspace(grid, oversample or 1))
 
     def _study(self, scan: Scan, inspection: Inspection | None = None) -> tuple[Study, Workspace]:
-        if scan.geometry.is_helical:
-            raise InputError(
-                f"{self.method} cannot reconstruct a helix; use polyquant, with a spectrum", field="method"
-            )
         study = Study(scan, self, inspection)
-        if study.coverage.is_half_fan and (pixels := study.coverage.overlap_pixels) < SAFE_OVERLAP_PIXELS:
-            reach = f"The detector reaches only {pixels:.1f} pixels past the axis"
-            if pixels < LEAST_OVERLAP_PIXELS:
-                raise InputError(
-                    f"{reach}, too few for {self.method}; bin or crop less, or use polyquant", field="method"
-                )
-            study.warnings.append(f"{reach}, so FBP's values near the axis may be several per cent off.")
+        study.warnings += self._about_filtering(scan)
         if study.extent.is_truncated:
             study.notes.append("FBP sets all that lies beyond the field of view to vacuum.")
         return study, target_workspace(scan.grid, self.oversample or 1)
-
-
-def field_support(study: Study, grid: Grid) -> Mask:
-    radii_mm = grid.radii_mm()
-    return (radii_mm <= study.coverage.field_radius_mm) & within_orbit(study.scan.geometry, radii_mm)

@@ -8,11 +8,12 @@ from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.devices.device import Device
 from ctstudio.reconstruction.bone_correction import hardening_mm
+from ctstudio.reconstruction.completeness import field_support
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Need
-from ctstudio.reconstruction.methods.fbp import Fbp, field_support
+from ctstudio.reconstruction.methods.fbp import Fbp
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.study import Study
@@ -45,7 +46,7 @@ class JosephSpital(TwoTissues, Fbp):
             yield from super()._back_project(study, workspace, device)
             return
         grid = _whole_object(study, study.scan.grid)
-        domain = Domain(grid, field_support(study, grid), device)
+        domain = Domain(grid, field_support(geometry, grid), device)
         first = filtered_back_projection(
             study.linear_integrals, geometry, domain, window="hann", overhang_mm=study.extent.overhang_mm
         )

@@ -27,7 +27,7 @@ from ctstudio.reconstruction.study import Study
 
 PLAINLY_DENSE, PLAINLY_SOFT = 1.4, 1.1  # times the threshold, and times water
 NOTABLE_SHARE, FEWEST_VOXELS = 0.25, 100
-SEGMENTING_EPOCHS = 8  # the first image is too noisy to keep its classes, and a helix has none
+SEGMENTING_EPOCHS = 8  # the first image is too noisy to keep its classes
 
 
 @dataclass(frozen=True, kw_only=True)
