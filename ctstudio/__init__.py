@@ -15,16 +15,21 @@ from ctstudio.formats.report_file import save_report
 from ctstudio.formats.scan_file import open_scan
 from ctstudio.formats.tigre_scan import from_tigre, to_tigre
 from ctstudio.formats.volume_file import open_volume, save_volume
+from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.report import Report
 from ctstudio.reconstruction.methods import reconstruct, reconstruction_steps
+from ctstudio.reconstruction.methods.dira import Dira
 from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.reconstruction.methods.image_decomposition import ImageDecomposition
 from ctstudio.reconstruction.methods.impact import Impact
 from ctstudio.reconstruction.methods.joseph_spital import JosephSpital
 from ctstudio.reconstruction.methods.mono_sir import MonoSir
+from ctstudio.reconstruction.methods.one_step import OneStep
 from ctstudio.reconstruction.methods.poly_sir import PolySir
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.methods.projection_decomposition import ProjectionDecomposition
 from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.progress import Progress
@@ -38,16 +43,21 @@ __version__ = VERSION
 __all__ = [
     "AccuracyWarning",
     "Calibration",
+    "Dira",
+    "DualVolume",
     "Fbp",
     "Grid",
+    "ImageDecomposition",
     "Impact",
     "InputError",
     "JosephSpital",
     "Material",
     "MonoSir",
+    "OneStep",
     "PolySir",
     "Polyquant",
     "Progress",
+    "ProjectionDecomposition",
     "Pwls",
     "Report",
     "SavedSession",

@@ -179,7 +179,7 @@ def test_knees_stay_at_their_materials_when_the_quantity_changes(loaded):
 
 def test_a_tube_that_contradicts_the_scan_is_warned_of_and_an_unknown_one_is_not_guessed(session, loaded):
     session.edit("Edit", recipe=replace(session.recipe, method="fbp", beam=session.recipe.beam.with_fields(kvp="80")))
-    (warning,) = Reviewer().review(session.recipe, loaded).steps["Spectrum"].warnings
+    (warning,) = Reviewer().review(session.recipe, {loaded.source: loaded}).steps["Spectrum"].warnings
     assert "the scan's own 120 keV" in warning
     session.reconstruct()
     assert warning in finish(session)[0].results[0].volume.warnings
@@ -206,7 +206,7 @@ def test_a_list_of_knees_is_read_or_called_ambiguous(text, numbers):
 
 def test_the_density_error_shown_is_the_one_that_a_reconstruction_makes(loaded):
     recipe = fit_view.with_preset(Recipe.of(loaded), "The paper's two segments")
-    view = fit_view.view_fit(recipe, Reviewer().review(recipe, loaded).exposure)
+    view = fit_view.view_fit(recipe, Reviewer().review(recipe, {loaded.source: loaded}).exposure)
     measured = mean_near(quietly(loaded.scan, recipe.make_settings()), *PLACES[LUNG]) / LUNG.electron_density - 1
     assert measured > 0.03
     assert view.density_errors[view.materials.index(LUNG)] == pytest.approx(measured, abs=0.012)
@@ -261,7 +261,7 @@ def test_any_text_in_any_field_is_planned_or_named_as_a_problem(loaded, edits):
             if is_beam
             else recipe.with_texts(part, **{name: text})
         )
-    review = Reviewer().review(recipe, loaded)
+    review = Reviewer().review(recipe, {loaded.source: loaded})
     assert (review.plan is None) == any(step.problem for step in review.steps.values())
 
 

@@ -46,7 +46,7 @@ def rewritten(path, change):
 def test_format_1_opens_whole(tmp_path):
     opened = load_session(SAMPLE)
     document, (truth, run) = opened.document, opened.document.results
-    assert opened.loaded.source.path == str((SAMPLES / "scan-format-1" / "scan.toml").resolve())
+    assert opened.scans[0].source.path == str((SAMPLES / "scan-format-1" / "scan.toml").resolve())
     assert not opened.has_scan_changed
     assert document.recipe.geometry == {"column_offset_mm": "0,5"}
     assert document.recipe.make_settings() == ctstudio.Polyquant(

@@ -7,7 +7,14 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.windows import water_excess
 from ctstudio.data.errors import InputError, blame, require_choice, require_within
 from ctstudio.data.typed import NUMBER, parse_number, plain_text
-from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
+from ctstudio.data.volume import (
+    ALL_QUANTITIES,
+    QUANTITIES,
+    QUANTITIES_AT_AN_ENERGY,
+    WHOLE_QUANTITIES,
+    Volume,
+    vacuum_value,
+)
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
@@ -33,7 +40,8 @@ class Reference:
         """NaN if it is not known. No effective energy is guessed for a scanner's own CT numbers."""
         if (typed := self.values.get(quantity_key(volume))) is not None:
             return typed
-        if self.material is None or (volume.quantity == "attenuation" and volume.energy_kev is None):
+        is_effective = volume.quantity == "attenuation" and volume.energy_kev is None
+        if self.material is None or is_effective or volume.quantity not in WHOLE_QUANTITIES:
             return math.nan
         if volume.quantity == "hu" and volume.energy_kev is None:
             soft, hard = (self.material.quantity("hu", energy_kev) for energy_kev in EFFECTIVE_KEV)
@@ -72,7 +80,7 @@ def require_by_quantity(numbers: Mapping[str, float], lowest: float, name: str) 
     for key, number in numbers.items():
         quantity, at, energy = key.partition("@")
         with blame(section=name):
-            require_choice(quantity, QUANTITIES_AT_AN_ENERGY if at else QUANTITIES, key)
+            require_choice(quantity, QUANTITIES_AT_AN_ENERGY if at else ALL_QUANTITIES, key)
             if at and not (energy.replace(".", "", 1).isdecimal() and energy == f"{float(energy):g}"):
                 raise InputError("must end in an energy in keV, as 'hu@70' does", field=key)
             require_within(number, lowest, LARGEST_VALUE, key)
@@ -83,8 +91,10 @@ def tolerance_in(tolerances: Mapping[str, float], volume: Volume) -> float:
     for key in (quantity_key(volume), volume.quantity):
         if key in tolerances:
             return tolerances[key]
+    if volume.quantity not in QUANTITIES:
+        return math.nan
     of_water = {key: value / 1000 if key.startswith("hu") else value for key, value in tolerances.items()}
-    usable = [key for key in of_water if not key.startswith("attenuation")]
+    usable = [key for key in of_water if key.partition("@")[0] in {*QUANTITIES} - {"attenuation"}]
     usable.sort(key=lambda key: key.startswith("hu") != (volume.quantity == "hu"))
     return of_water[usable[0]] * water_excess(volume) if usable else math.nan
 

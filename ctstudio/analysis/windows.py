@@ -13,6 +13,13 @@ _TISSUE_WINDOWS = {
     "Lung": ((0.0, 1.1), (-1000.0, 100.0)),
     "Bone": ((0.6, 2.0), (-450.0, 1550.0)),
 }
+# Where the tissues' windows mean nothing. A material's amount can be negative.
+_OWN_WINDOWS = {
+    "effective-atomic-number": (4.0, 14.0),
+    "partial-density": (-0.5, 2.0),
+    "mass-fraction": (-0.25, 1.25),
+    "data-gap": (0.0, 1.0),
+}
 WINDOWS = ("Automatic", *_TISSUE_WINDOWS, "Full range")
 DIFFERENCE_SHARE = 0.1  # of water's value, either side of zero
 SAMPLED_VOXELS = 200_000
@@ -23,6 +30,8 @@ def window_levels(volume: Volume, window: str) -> Levels:
     vacuum = vacuum_value(volume.quantity)
     if window == "Full range":
         return vacuum, max(float(volume.values.max()), vacuum + 1e-6)
+    if volume.quantity in _OWN_WINDOWS:
+        return _OWN_WINDOWS[volume.quantity]
     if window == "Automatic":
         typical = typical_excess(volume)
         return vacuum + 0.7 * typical, vacuum + 1.3 * typical
@@ -40,6 +49,8 @@ def difference_levels(volume: Volume) -> Levels:
 
 def water_excess(volume: Volume) -> float:
     """How far water lies above vacuum."""
+    if volume.quantity == "effective-atomic-number":
+        return WATER.effective_atomic_number
     if volume.quantity != "attenuation":
         return 1000.0 if volume.quantity == "hu" else 1.0
     return typical_excess(volume) if volume.energy_kev is None else WATER.quantity("attenuation", volume.energy_kev)

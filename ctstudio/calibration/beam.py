@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.path_lengths import KnownObject, midplane
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
@@ -15,6 +14,7 @@ from ctstudio.data.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.reconstruction.known_object import KnownObject, midplane
 from ctstudio.reconstruction.measurements import Measurements
 
 ROUNDS = 3  # the outline depends on the correction, and the correction on the outline

@@ -8,7 +8,6 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.calibration.path_lengths import midplane
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import Beam
 from ctstudio.data.chart import Chart
@@ -24,6 +23,7 @@ from ctstudio.reconstruction.bone_correction import hardening_mm
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.known_object import midplane
 from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.two_tissues import ODD_A, Mixture
 from ctstudio.reconstruction.workspace import within_orbit

@@ -11,11 +11,10 @@ from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.corrections import CURVE_QUANTITIES, DensityCurve
 from ctstudio.data.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
 from ctstudio.data.errors import InputError
-from ctstudio.data.volume import quantity_label, quantity_name
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, quantity_label, quantity_name
 from ctstudio.physics.fit import hinges, quantity_values
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material, hounsfield
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
 
 WATER_IS_ABOVE_HU, WATER_REACH = -100.0, 0.2
 SAME_HU = 15.0  # points this near each other are merged, or noise between them would become a cliff

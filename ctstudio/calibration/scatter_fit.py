@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.calibration.path_lengths import KnownObject, midplane, midplane_rows
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.chart import Chart, Curve
 from ctstudio.data.corrections import KERNEL_EDGES, Corrections, ScatterKernel, ViewFactors
@@ -17,6 +16,7 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import Material
 from ctstudio.physics.scatter import Patches
 from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.reconstruction.known_object import KnownObject, midplane, midplane_rows
 from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.scatter import PatchReadings
 

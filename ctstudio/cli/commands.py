@@ -1,38 +1,86 @@
 """What each command does. Notes go to standard output; warnings and progress to standard error."""
 
+import shlex
 import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from ctstudio.cli.dual_outputs import DualOutputs
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.calibration_file import open_calibration
 from ctstudio.formats.scan_file import open_scan, save_scan
-from ctstudio.formats.volume_file import require_savable, save_volume
-from ctstudio.reconstruction.methods import METHODS, all_options, default_method, reconstruction_steps
+from ctstudio.formats.volume_file import is_volume_path, open_volume, require_savable, save_volume
+from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
+from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options, default_method, reconstruction_steps
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.choices import flag, make_settings
 from ctstudio.session.descriptions import describe_devices
 from ctstudio.session.saved import open_session
 from ctstudio.session.scanners import open_scanner
 from ctstudio.session.storage import is_session_path
+from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
+
+HIGH = "high-"  # before a flag for the second scan
 
 
 class Inputs:
-    """A scan or a session, with the calibration and the settings that flags put on top."""
+    """One or two scans, two volumes, or a session, with the calibration and the settings that flags put on top."""
 
-    def __init__(self, path: Path, options: Namespace) -> None:
-        self.saved = open_session(path) if is_session_path(path) else None
-        self.scan, self.rois = (self.saved.scan, self.saved._rois) if self.saved else (open_scan(path), ())
-        if calibration := chosen_calibration(options):
-            self.scan = self.scan.with_calibration(calibration)
+    def __init__(self, paths: Sequence[Path], options: Namespace) -> None:
+        if len(paths) > 2:
+            raise InputError("give one scan, or a low and a high one", file=paths[2])
+        self._paths, self._options = paths, options
+        self.saved = open_session(paths[0]) if len(paths) == 1 and is_session_path(paths[0]) else None
+        self.rois = self.saved._rois if self.saved else ()
         self.typed = {name: text for name in all_options() if (text := getattr(options, name)) is not None}
+        self._subjects: dict[bool, Subject] = {}
+        self.has_two = len(paths) == 2 or bool(self.saved and self.saved._recipe.partner)
+
+    def subject(self, method: type[Settings] | None) -> Subject:
+        """A session of two scans gives the one in hand to a method for one energy."""
+        takes_two = self.has_two and not (self.saved and method and not issubclass(method, Dual))
+        if takes_two not in self._subjects:
+            self._subjects[takes_two] = self._open_two() if takes_two else self._open_one()
+        return self._subjects[takes_two]
+
+    def require_not_overwritten(self, output: Path) -> None:
+        for subject in self._subjects.values():
+            for scan in [subject] if isinstance(subject, Scan) else subject:
+                if isinstance(scan, Scan):
+                    scan.require_not_overwritten(output)
+        if output.resolve() in {path.resolve() for path in self._paths}:
+            raise InputError("is an input; choose another name", field="output", file=output)
+
+    def _open_one(self) -> Scan:
+        if chosen_calibration(self._options, HIGH):
+            raise InputError("needs two scans", field="--high-calibration or --high-scanner")
+        return self._calibrated(self.saved.scan if self.saved else open_scan(self._paths[0]))
+
+    def _open_two(self) -> Scans | Volumes:
+        if self.saved:
+            low, high = self.saved.scans
+        elif session := next(filter(is_session_path, self._paths), None):
+            raise InputError("is a session, which holds its own scans; give it alone", file=session)
+        elif all(map(is_volume_path, self._paths)):
+            if chosen_calibration(self._options) or chosen_calibration(self._options, HIGH):
+                raise InputError("applies to scans, and not to volumes", field="--calibration or --scanner")
+            first, second = (replace(open_volume(path), name=str(path)) for path in self._paths)
+            return first, second
+        else:
+            low, high = map(open_scan, self._paths)
+        return self._calibrated(low), self._calibrated(high, HIGH)
+
+    def _calibrated(self, scan: Scan, prefix: str = "") -> Scan:
+        calibration = chosen_calibration(self._options, prefix)
+        return scan.with_calibration(calibration) if calibration else scan
 
     def settings(self, method: type[Settings]) -> Settings:
         return self.saved._overridden(method.method, self.typed) if self.saved else make_settings(method, self.typed)
@@ -45,25 +93,27 @@ class Inputs:
             warn(f"{flag(name)} has no effect {where}.")
 
 
-def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str) -> None:
+def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str, prefix: str = "") -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
-        "--calibration", metavar="FILE", type=Path, help=f"a file from 'ctstudio calibrate', {file_use}"
+        f"--{prefix}calibration", metavar="FILE", type=Path, help=f"a file from 'ctstudio calibrate', {file_use}"
     )
-    choice.add_argument("--scanner", metavar="NAME", help=f"a scanner profile, {scanner_use}")
+    choice.add_argument(f"--{prefix}scanner", metavar="NAME", help=f"a scanner profile, {scanner_use}")
 
 
-def chosen_calibration(options: Namespace) -> Calibration | None:
-    if options.scanner is not None:
-        return open_scanner(options.scanner)
-    return open_calibration(options.calibration) if options.calibration else None
+def chosen_calibration(options: Namespace, prefix: str = "") -> Calibration | None:
+    scanner, path = (getattr(options, (prefix + name).replace("-", "_")) for name in ("scanner", "calibration"))
+    if scanner is not None:
+        return open_scanner(scanner)
+    return open_calibration(path) if path else None
 
 
 def add_settings(parser: ArgumentParser) -> None:
     add_calibration_choice(parser, "in place of what the scan states", "likewise")
+    add_calibration_choice(parser, "for the second of two scans", "likewise", HIGH)
     for name, option in all_options().items():
-        users = [method for method, settings in METHODS.items() if name in settings.options()]
-        others = [method for method in METHODS if method not in users]
+        users = [method for method, settings in ALL_METHODS.items() if name in settings.options()]
+        others = [method for method in ALL_METHODS if method not in users]
         only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})" * bool(others)
         parser.add_argument(
             flag(name),
@@ -74,17 +124,19 @@ def add_settings(parser: ArgumentParser) -> None:
 
 
 def reconstruct(options: Namespace) -> None:
-    if len(options.scans) > 1:
-        raise InputError("this version has no dual-energy method; give one scan", file=options.scans[1])
     require_savable(options.output)
-    inputs = Inputs(options.scans[0], options)
-    inputs.scan.require_not_overwritten(options.output)
-    chosen = options.method or (inputs.saved and inputs.saved._recipe.method)
-    method = METHODS[chosen] if chosen else default_method(inputs.scan)
-    started_s, settings = time.monotonic(), inputs.settings(method)
+    inputs = Inputs(options.scans, options)
+    chosen = ALL_METHODS.get(options.method or (inputs.saved._recipe.method if inputs.saved else ""))
+    subject = inputs.subject(chosen)
+    for path in filter(None, (options.output, options.report)):
+        inputs.require_not_overwritten(path)
+    started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
+    outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
     inputs.warn_of_unused([settings])
-    volume, _ = follow(inputs.scan, settings)
+    volume, _ = follow(subject, settings)
     save_volume(volume, options.output)
+    for text in outputs.write(volume):
+        warn(text)
     print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
 
 
@@ -95,12 +147,16 @@ def demo(options: Namespace) -> None:
         require_writable(options.output)
     example = make_demo(options.name)
     if options.save_scan:
-        save_scan(example.scan, options.save_scan)
-        hints = "".join(f" Reconstruct it with {flag(name)} {text}." for name, text in example.settings.items())
-        print(f"Wrote {options.save_scan / 'scan.toml'}.{hints}")
+        paths = _save_demo(example, options.save_scan)
+        flags = [*["--method", example.method] * bool(example.method)]
+        flags += [word for name, text in example.settings.items() for word in (flag(name), text)]
+        print(f"Wrote {' and '.join(map(str, paths))}." + f" Reconstruct it with {shlex.join(flags)}." * bool(flags))
         return
     print(example.scan.name)
-    volume, _ = follow(example.scan, make_settings(default_method(example.scan), example.settings))
+    subject = (example.scan, example.high) if example.high else example.scan
+    volume, _ = follow(
+        subject, make_settings(ALL_METHODS.get(example.method) or default_method(subject), example.settings)
+    )
     comparison = example.compare(volume)
     print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
     for region in comparison.regions:
@@ -113,11 +169,24 @@ def demo(options: Namespace) -> None:
         print(f"Wrote {options.output}.")
 
 
+def _save_demo(example: Demo, folder: Path) -> list[Path]:
+    if example.high is None:
+        save_scan(example.scan, folder)
+        return [folder / "scan.toml"]
+    require_writable(folder, as_folder=True)
+    scans = {"low": example.scan, "high": example.high}
+    with replacing(folder) as temporary:
+        temporary.mkdir()
+        for name, scan in scans.items():
+            save_scan(scan, temporary / name)
+    return [folder / name / "scan.toml" for name in scans]
+
+
 def doctor(_: Namespace) -> None:
     print(describe_devices())
 
 
-def follow(scan: Scan, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:
+def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:
     """Reconstruct, saying each note and warning once. Also returns the epochs."""
     said: set[str] = set()
     for progress in reconstruction_steps(scan, settings):

@@ -8,6 +8,7 @@ from pathlib import Path
 from ctstudio.cli.commands import Inputs, add_settings, follow, warn
 from ctstudio.cli.measuring import as_text
 from ctstudio.data.errors import InputError, require_choice
+from ctstudio.data.scan import Scan
 from ctstudio.formats.atomic import require_writable
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import require_report_path, save_report
@@ -15,11 +16,13 @@ from ctstudio.formats.truth_file import open_truth
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
 from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.methods import METHODS, plan, why_unsuited
+from ctstudio.reconstruction.methods import ALL_METHODS, METHODS, plan, why_unsuited
 
 
 def add_compare(parser: ArgumentParser) -> None:
-    parser.add_argument("scan", metavar="SCAN", type=Path, help="a scan.toml, or a .ctstudio session")
+    parser.add_argument(
+        "scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, a low and a high one, or a session"
+    )
     parser.add_argument("--methods", metavar="LIST", help="such as polyquant,fbp; by default, all that suit the scan")
     parser.add_argument(
         "--truth", metavar="ARRAY", type=Path, help="true values on the grid; else the first method stands in"
@@ -34,20 +37,28 @@ def add_compare(parser: ArgumentParser) -> None:
 
 
 def compare(options: Namespace) -> None:
-    inputs = Inputs(options.scan, options)
-    scan, names = inputs.scan, list(dict.fromkeys((options.methods or "").replace(",", " ").split()))
+    inputs, names = (
+        Inputs(options.scans, options),
+        list(dict.fromkeys((options.methods or "").replace(",", " ").split())),
+    )
+    subject = inputs.subject(None)
+    scans = [one for one in ([subject] if isinstance(subject, Scan) else subject) if isinstance(one, Scan)]
+    if not scans:
+        raise InputError("is a volume; only scans have methods to compare", file=options.scans[0])
+    scan, geometries = scans[0], [one.geometry for one in scans]
     for path in options.output:
         require_report_path(path)
         require_writable(path)
-        scan.require_not_overwritten(path)
+        inputs.require_not_overwritten(path)
+    reasons = {name: why_unsuited(one, geometries, scan.beam, scan.corrections) for name, one in ALL_METHODS.items()}
+    reasons |= dict.fromkeys(METHODS if inputs.has_two else (), "takes one scan")
     for name in names:
-        require_choice(name, METHODS, "--methods")
-        if reason := why_unsuited(METHODS[name], scan.geometry, scan.beam, scan.corrections):
-            raise InputError(f"{name} {reason}", field="--methods", file=scan.label)
-    suited = (
-        name for name, method in METHODS.items() if not why_unsuited(method, scan.geometry, scan.beam, scan.corrections)
-    )
-    all_settings = [inputs.settings(METHODS[name]) for name in names or suited]
+        require_choice(name, ALL_METHODS, "--methods")
+        if reasons[name]:
+            raise InputError(f"{name} {reasons[name]}", field="--methods", file=scan.label)
+    if not (names := names or [name for name, reason in reasons.items() if not reason]):
+        raise InputError("is needed for dual energy", field="spectrum", file=scan.label)
+    all_settings = [inputs.settings(ALL_METHODS[name]) for name in names]
     inputs.warn_of_unused(all_settings)
     rois = open_regions(options.regions) if options.regions else inputs.rois
     if options.truth and not (scan.beam or scan.corrections.water_curve):
@@ -55,16 +66,16 @@ def compare(options: Namespace) -> None:
     truth = options.truth and replace(
         open_truth(options.truth, scan.grid, *chosen_quantity(all_settings[0])), name="Truth"
     )
-    inspection = Inspection(scan)
+    inspections = list(map(Inspection, scans))
     for settings in all_settings:  # any refusal comes before the long work
-        plan(scan, settings, inspection)
-    del inspection
+        plan((scan, scans[1]) if inputs.has_two else scan, settings, *inspections)
+    del inspections
 
     trials = []
     for settings in all_settings:
         print(f"{settings.title}…", flush=True)
         started_s = time.monotonic()
-        volume, epochs = follow(scan, settings, is_quiet=True)
+        volume, epochs = follow(subject, settings, is_quiet=True)
         trials.append(Trial(replace(volume, name=settings.title), time.monotonic() - started_s, epochs))
     report = methods_report(trials, rois, truth or trials[0].volume, is_truth=bool(truth))
     print(f"\n{report.sections[0].about}\n\n{as_text(report.sections[0].listings[0])}")

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from ctstudio.cli import calibrating, commands, comparing, measuring
+from ctstudio.cli.dual_outputs import add_dual_outputs
 from ctstudio.data.errors import InputError, suggestion
-from ctstudio.reconstruction.methods import METHODS
+from ctstudio.reconstruction.methods import ALL_METHODS
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 
@@ -62,11 +63,20 @@ def _command_parser(command: str) -> _Parser:
 
 
 def _add_reconstruct(parser: _Parser) -> None:
-    parser.add_argument("scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, or a .ctstudio session")
+    parser.add_argument(
+        "scans",
+        metavar="SCAN",
+        nargs="+",
+        type=Path,
+        help="a scan.toml or a .ctstudio session; or a low and a high scan or volume",
+    )
     parser.add_argument(
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
     )
-    parser.add_argument("--method", choices=METHODS, help="by default polyquant, or fbp if the beam is unknown")
+    parser.add_argument(
+        "--method", choices=ALL_METHODS, help="by default polyquant; fbp if the beam is unknown; dira for two scans"
+    )
+    add_dual_outputs(parser)
     commands.add_settings(parser)
 
 

@@ -72,6 +72,25 @@ load1, load4_twice, load8 = _loader(1), _loader(4), _loader(LANES)
 
 
 @intrinsic
+def interpolate(_: Any, array: Any, offset: Any, places: Any) -> Any:
+    """Read a float32 array linearly between its elements, at places from `offset` that are not negative."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        below = builder.fptosi(args[2], ir.VectorType(_INT, LANES))
+        parts = []
+        for lane in range(LANES):  # each lane's two neighbours are one load
+            at = builder.add(args[1], builder.zext(builder.extract_element(below, _INT(lane)), args[1].type))
+            parts.append(builder.load(_address(context, builder, array, args[0], at, 2), align=4))
+        while len(parts) > 2:
+            parts.append(_shuffle(builder, parts.pop(0), part := parts.pop(0), list(range(2 * part.type.count))))
+        lower, upper = (_shuffle(builder, parts[0], parts[1], list(range(at, 2 * LANES, 2))) for at in (0, 1))
+        share = builder.fsub(args[2], builder.sitofp(below, lower.type))
+        return builder.fadd(lower, builder.fmul(builder.fsub(upper, lower), share))
+
+    return (_VectorType()(array, types.intp, places), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector to a float32 array or, truncated, to an int32 array."""
 

@@ -12,8 +12,15 @@ _NAMES_AND_UNITS = {
     "stopping-power": ("Stopping power", "relative to water"),
     "attenuation": ("Attenuation", "1/cm"),
     "hu": ("CT number", "HU"),
+    "effective-atomic-number": ("Effective atomic number", "Z"),
+    "partial-density": ("Partial density", "g/cm³"),
+    "mass-fraction": ("Mass fraction", "g/g"),
+    "data-gap": ("Lack of data", "0 or 1"),
 }
-QUANTITIES = tuple(_NAMES_AND_UNITS)
+ALL_QUANTITIES = tuple(_NAMES_AND_UNITS)
+QUANTITIES = ALL_QUANTITIES[:5]  # that one energy gives
+WHOLE_QUANTITIES = ALL_QUANTITIES[:6]  # that a material has
+DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV = 70.0, (10.0, 500.0)
 QUANTITIES_AT_AN_ENERGY = ("attenuation", "hu")
 
 
@@ -35,7 +42,7 @@ class Volume:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        require_choice(self.quantity, QUANTITIES, "quantity")
+        require_choice(self.quantity, ALL_QUANTITIES, "quantity")
         if self.values.shape != self.grid.shape:
             raise InputError(f"has shape {self.values.shape}, and the grid {self.grid.shape}", field="values")
 

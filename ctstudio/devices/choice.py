@@ -33,11 +33,11 @@ class Finding:
         return f"{self.title}: {'usable: ' if self.is_usable else 'not usable, because '}{self.detail}."
 
 
-def open_device(kind: str, geometry: Geometry | None = None) -> Device:
-    """Raise `DeviceError` unless the device is there, suits the geometry and passes its self-check."""
+def open_device(kind: str, *geometries: Geometry) -> Device:
+    """Raise `DeviceError` unless the device is there, suits the geometries and passes its self-check."""
     if kind == "cpu":
         return CPU
-    if kind == "tigre" and geometry and (reason := why_unsuited(geometry)):
+    if kind == "tigre" and (reason := next(filter(None, map(why_unsuited, geometries)), "")):
         raise DeviceError(reason)
     try:
         device: Device = CudaDevice() if kind == "cuda" else TigreDevice()

@@ -1,6 +1,7 @@
 """Writing so that a reader sees the old file or the whole new one, and never a part."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -43,3 +44,8 @@ def _staging_folder(path: Path) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", file=path) from error
+
+
+def file_name(text: str) -> str:
+    """A name to offer for a file, safe on every system."""
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:80] or "untitled"

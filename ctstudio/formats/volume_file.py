@@ -10,7 +10,7 @@ import numpy as np
 
 from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.data.errors import InputError, blame, require_choice, require_positive, require_within
-from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
+from ctstudio.data.volume import ALL_QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
 from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.volumes.orientation import onto_patient_axes
@@ -57,11 +57,11 @@ def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
     """Write ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha``, ``.tif``, or with no ending a folder of DICOM."""
     require_savable(Path(path))
     with replacing(Path(path)) as temporary:
-        _function(_WRITERS[_ending(temporary)])(volume, temporary)
+        _function(_WRITERS[volume_ending(temporary)])(volume, temporary)
 
 
 def require_savable(path: Path) -> None:
-    if _ending(path) not in _WRITERS:
+    if volume_ending(path) not in _WRITERS:
         endings = ", ".join(filter(None, _WRITERS))
         raise InputError(f"'{path.suffix}' is not one of {endings}, or no ending for DICOM", field="output", file=path)
     require_writable(path, as_folder=not path.suffix)
@@ -72,7 +72,7 @@ def is_volume_path(path: Path) -> bool:
     try:
         if path.is_dir():
             return not (path / "scan.toml").exists()
-        return _ending(path) in VOLUME_ENDINGS or (path.suffix.lower() != ".toml" and _is_dicom(path))
+        return volume_ending(path) in VOLUME_ENDINGS or (path.suffix.lower() != ".toml" and _is_dicom(path))
     except OSError:
         return False
 
@@ -80,9 +80,9 @@ def is_volume_path(path: Path) -> bool:
 def read_stored(path: Path, series: int | None = None) -> Stored:
     with blame(file=path), decoding("a volume of its kind"):
         path.stat()
-        if not path.is_dir() and _ending(path) in _READERS:
-            return _function(_READERS[_ending(path)])(path)
-        if path.is_dir() or _ending(path) == ".zip" or _is_dicom(path):
+        if not path.is_dir() and volume_ending(path) in _READERS:
+            return _function(_READERS[volume_ending(path)])(path)
+        if path.is_dir() or volume_ending(path) == ".zip" or _is_dicom(path):
             return _function("dicom_reader.read")(path, series)
         raise InputError(f"is not DICOM, nor one of {', '.join(_READERS)}")
 
@@ -94,7 +94,7 @@ def complete(
     said, is_known = stored.description, np.isfinite(stored.values)
     with blame(file=path):
         for name in filter(None, (quantity, said.quantity)):
-            require_choice(name, QUANTITIES, "quantity")
+            require_choice(name, ALL_QUANTITIES, "quantity")
         if not is_known.any():
             raise InputError("holds no value that is a number")
         unknown = is_known.size - np.count_nonzero(is_known)
@@ -114,7 +114,7 @@ def complete(
         grid=grid,
         quantity=quantity,
         energy_kev=energy_kev,
-        name=said.name or path.resolve().name.removesuffix(_ending(path) * (not path.is_dir())),
+        name=said.name or path.resolve().name.removesuffix(volume_ending(path) * (not path.is_dir())),
         acquired=said.acquired,
         notes=(
             *said.notes,
@@ -151,7 +151,7 @@ def _is_dicom(path: Path) -> bool:
         return looks_like_dicom(file.read(132))
 
 
-def _ending(path: Path) -> str:
+def volume_ending(path: Path) -> str:
     return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
 
 

@@ -8,12 +8,11 @@ from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
 
 from ctstudio.data.errors import InputError
-from ctstudio.formats.atomic import replacing
+from ctstudio.formats.atomic import file_name, replacing
 from ctstudio.formats.report_file import save_report
 from ctstudio.formats.table import write_table
 from ctstudio.formats.volume_file import save_volume
 from ctstudio.gui import dialogs
-from ctstudio.gui.files import file_name
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import tool_button
 from ctstudio.qa.report import Report

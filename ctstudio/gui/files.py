@@ -1,6 +1,5 @@
 """Opening, saving and recovering the work, without ever dropping what is unsaved."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from PyQt6.QtWidgets import QPushButton, QWidget
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
+from ctstudio.formats.atomic import file_name
 from ctstudio.formats.volume_file import is_volume_path
 from ctstudio.gui import dialogs
 from ctstudio.gui.imports import VOLUME_PATTERNS, import_volume
@@ -21,7 +21,7 @@ from ctstudio.session.preferences import home_folder
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.recovery import Label, Orphan, Recovery, orphans
 from ctstudio.session.review import about_materials
-from ctstudio.session.source import LoadedScan, find_again, load_demo, load_scan
+from ctstudio.session.source import LoadedScan, Source, find_again, load_demo, load_scan
 from ctstudio.session.storage import (
     CHANGED_SCAN,
     SESSION_SUFFIX,
@@ -35,11 +35,6 @@ from ctstudio.session.swaps import for_another_scan
 OPENABLE = f"Scans, sessions and volumes (*.toml *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
 SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
 RECOVERY_DELAY_MS = 1000
-
-
-def file_name(text: str) -> str:
-    """A name to offer for a file, safe on every system."""
-    return re.sub(r"[^\w-]+", "-", text).strip("-")[:80] or "untitled"
 
 
 class Files(QObject):
@@ -125,6 +120,15 @@ class Files(QObject):
     def ask_to_replace_scan(self) -> None:
         self._ask_for_scan("Replace the scan with", self._replace_scan)
 
+    def ask_for_partner(self) -> None:
+        def use(loaded: LoadedScan) -> None:
+            recipe = self._session.recipe.with_partner(loaded)
+            self._session.keep_scan(loaded)
+            self._studio.edit_recipe("Add a second scan", recipe)
+            self._studio.step_wanted.emit("Dual energy")
+
+        self._ask_for_scan("Add the scan at the other energy", use)
+
     def ask_to_locate_scan(self) -> None:
         source = self._session.recipe.source
 
@@ -141,23 +145,26 @@ class Files(QObject):
         self._ask_for_scan(f"Where is '{source.name}'?", use)
 
     def with_scan_of(self, recipe: Recipe, then: Callable[[], object]) -> None:
-        """Call `then` once the scan of an earlier result is open again."""
-        source = recipe.source
+        """Call `then` once the scans of an earlier result are open again."""
+        missing = [source for source in recipe.sources if source not in self._session.scans]
 
-        def load() -> LoadedScan:
+        def load(source: Source) -> LoadedScan:
             loaded = find_again(source, [Path(source.path)])
             if loaded.source != source:
                 raise InputError("has changed since this result was made", file=source.path or source.name)
             return loaded
 
-        def use(loaded: LoadedScan) -> None:
-            self._session.keep_scan(loaded)
+        def use(scans: list[LoadedScan]) -> None:
+            for loaded in scans:
+                self._session.keep_scan(loaded)
             self._studio.attempt(then)
 
-        if self._session.has_scan_of(recipe):
-            self._studio.attempt(then)
+        if missing:
+            self._studio.perform(
+                f"Opening {missing[0].name}…", lambda: list(map(load, missing)), use, bars_editing=True
+            )
         else:
-            self._studio.perform(f"Opening {source.name}…", load, use, bars_editing=True)
+            use([])
 
     def save(self, then: Callable[[], None] = lambda: None, *, under_new_name: bool = False) -> None:
         if path := (None if under_new_name else self._session.path) or self._ask_for_path():
@@ -192,7 +199,12 @@ class Files(QObject):
 
     def _ask_for_scan(self, title: str, then: Callable[[LoadedScan], None]) -> None:
         if path := dialogs.ask_to_open(self._window, title, self._studio.folder, dialogs.TOML):
-            self._studio.perform(f"Opening {path.name}…", partial(load_scan, path), then, bars_editing=True)
+            self._studio.perform(
+                f"Opening {path.name}…",
+                partial(load_scan, path),
+                lambda loaded: self._studio.attempt(partial(then, loaded)),
+                bars_editing=True,
+            )
 
     def _replace_scan(self, loaded: LoadedScan) -> None:
         recipe, kept = for_another_scan(self._session.recipe, loaded)
@@ -232,8 +244,8 @@ class Files(QObject):
         if path:
             self._remember(path)
         self._studio.forget_scan()
-        self._session.open(opened.document, opened.loaded, path, is_saved=is_saved and not opened.has_scan_changed)
-        has_volumes = (opened.loaded and opened.document.runs) or not opened.document.recipe
+        self._session.open(opened.document, opened.scans, path, is_saved=is_saved and not opened.has_scan_changed)
+        has_volumes = (not opened.scan_error and opened.document.runs) or not opened.document.recipe
         self._studio.step_wanted.emit("View" if has_volumes else "Scan")
         if opened.scan_error:
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")

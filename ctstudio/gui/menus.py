@@ -61,6 +61,7 @@ class Menus(QObject):
         menu.addSeparator()
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
+        self._add(menu, "Add a second s&can…", files.ask_for_partner, "", "plus", partial(_has_one_scan, window))
         self._add(menu, "&Import volume…", files.ask_to_import, "Ctrl+I", "tray-arrow-down")
         self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
         menu.addSeparator()
@@ -82,9 +83,9 @@ class Menus(QObject):
         for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):
             self._add(
                 view,
-                f"&{number}  {step}",
+                f"{'1' * (number > 9)}&{number % 10}  {step}",
                 partial(window.show_step, step),
-                f"Ctrl+{number}",
+                f"Ctrl+{number % 10}",
                 glyph,
                 partial(window.can_show, step),
             )
@@ -170,6 +171,11 @@ class Menus(QObject):
     def _export_volume(self) -> None:
         if result := self._chosen_result():
             exports.export_volume(self._studio, self._window, result)
+
+
+def _has_one_scan(window: "MainWindow") -> bool:
+    session = window.studio.session
+    return bool(session.loaded and not session.recipe.partner)
 
 
 def _is_open(window: "MainWindow") -> bool:

@@ -22,6 +22,7 @@ STEP_GLYPHS = {
     "QA": "clipboard-check-outline",
     "Methods": "compare",
     "Calibrate": "target",
+    "Dual energy": "set-center",
 }
 WIDTH_IN_CHARACTERS = 27
 PROGRESS_STEPS = 1000
@@ -120,9 +121,19 @@ class Sidebar(QFrame):
         parts = len(recipe.corrections.parts) + bool(recipe.beam.calibration) if recipe else 0
         measured = recipe and parts and (recipe.scanner or counted(parts, "part") + ", not saved")
         self.steps["Methods"].show_readiness(Readiness("Compare them" if recipe else "Needs a scan", is_idle=True))
+        self.steps["Dual energy"].show_readiness(self._pair_readiness())
         self.steps["Calibrate"].show_readiness(
             Readiness(measured or ("Scanner profiles" if recipe else "Needs a scan"), is_idle=not parts)
         )
+
+    def _pair_readiness(self) -> Readiness:
+        recipe, review = self._studio.session.document.recipe, self._studio.review
+        if not (recipe and recipe.partner):
+            return Readiness("Add a second scan" if recipe else "From two volumes", is_idle=True)
+        steps = review.other.steps.values() if review and review.other else ()
+        problem = next((step.problem for step in steps if step.problem), None)
+        warnings = [f"The other scan: {text}" for step in steps for text in step.warnings]
+        return Readiness("The other scan has a fault" if problem else "Two scans", problem, warnings, is_idle=not steps)
 
     def _show_qa(self) -> None:
         document = self._studio.session.document

@@ -72,7 +72,11 @@ class Studio(QObject):
 
     def forget_scan(self) -> None:
         """Drop what was known of the last scan, so that none of it is shown with the next."""
-        self.review, self.exposure, self._reviewer = None, MONOENERGETIC, Reviewer()
+        self.forget_review()
+        self._reviewer = Reviewer()
+
+    def forget_review(self) -> None:
+        self.review, self.exposure = None, MONOENERGETIC
 
     def perform(
         self, description: str, work: Callable[[], Value], then: Callable[[Value], None], *, bars_editing: bool = False
@@ -156,7 +160,7 @@ class Studio(QObject):
 
     def _start_review(self) -> None:
         if recipe := self.session.document.recipe:
-            work = partial(self._reviewer.review, recipe, self.session.loaded)
+            work = partial(self._reviewer.review, recipe, self.session.scans)
             self._reviews.submit_latest(work, self._take_review, self.show_error)
             self._stale_timer.start(STALE_MS)
 

@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QMainWindow, QProgressBar, QStackedWidget, QStatusBa
 
 from ctstudio.gui import theme
 from ctstudio.gui.calibrate.page import CalibratePage
+from ctstudio.gui.dual.page import DualPage
 from ctstudio.gui.files import Files
 from ctstudio.gui.fit.page import FitPage
 from ctstudio.gui.materials.page import MaterialsPage
@@ -18,6 +19,7 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.qa.page import QaPage
 from ctstudio.gui.reconstruct.page import ReconstructPage
 from ctstudio.gui.scan.page import ScanPage
+from ctstudio.gui.scan_switch import ScanSwitch
 from ctstudio.gui.sidebar import Sidebar
 from ctstudio.gui.spectrum.page import SpectrumPage
 from ctstudio.gui.start.page import StartPage
@@ -42,6 +44,7 @@ PAGES = {
         QaPage,
         MethodsPage,
         CalibratePage,
+        DualPage,
     )
 }
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
@@ -58,6 +61,7 @@ class MainWindow(QMainWindow):
         self.menus, self.sidebar = Menus(self), Sidebar(self.studio)
         self.start, self.banner = StartPage(self.studio, self.files), Banner(can_be_dismissed=True)
         self.pages: dict[str, Page] = {}
+        self.switch = ScanSwitch(self.studio, self.give)
         self._stack, self.status, self._activity, self._spinner = (
             QStackedWidget(),
             QStatusBar(),
@@ -95,6 +99,7 @@ class MainWindow(QMainWindow):
         self.banner.show_messages([])
         if self.can_show(step):
             self.sidebar.steps[step].setChecked(True)
+            self.switch.refresh(step)
             self._stack.setCurrentWidget(self._page(step))
 
     def reconstruct(self) -> None:
@@ -124,7 +129,8 @@ class MainWindow(QMainWindow):
             self._shut_down()
 
     def _show_volume(self) -> None:
-        self.show_step("QA" if self._stack.currentWidget() is self.pages.get("QA") else "View")
+        step = getattr(self._stack.currentWidget(), "step", "")
+        self.show_step(step if step in ("QA", "Dual energy") else "View")
 
     def _allow_close(self) -> None:
         self._may_close = True
@@ -148,7 +154,7 @@ class MainWindow(QMainWindow):
 
     def _lay_out(self) -> None:
         self._stack.addWidget(self.start)
-        content = column(self.banner, self._stack, grow=self._stack, gap=GAP)
+        content = column(self.banner, self.switch, self._stack, grow=self._stack, gap=GAP)
         content.setContentsMargins(GAP, GAP, GAP, 0)
         self._centre = holder(row(self.sidebar, content, grow=content, gap=0))
         self.setCentralWidget(self._centre)
@@ -200,6 +206,7 @@ class MainWindow(QMainWindow):
             self._stack.setCurrentWidget(self.start)
         if self._unfilled and (studio.is_locked or is_open):
             self._page_timer.start(0)
+        self.switch.refresh(getattr(self._stack.currentWidget(), "step", ""))
         self._drop_old_messages()
         self._centre.setEnabled(not studio.is_locked)
         self._activity.setText(studio.activities[0][0] if studio.activities else "")

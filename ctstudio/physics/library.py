@@ -51,6 +51,12 @@ def material_set(name: str) -> tuple[Material, ...]:
     return _bundled(name)
 
 
+@cache
+def constituents() -> tuple[Material, ...]:
+    """What dual energy splits tissue into, beside water and bone."""
+    return _bundled("bases")
+
+
 def _bundled(name: str) -> tuple[Material, ...]:
     return tuple(
         Material.from_formula(row["formula"], float(row["density_g_cm3"]), row["name"])
@@ -108,4 +114,4 @@ def _named() -> dict[str, Material]:
         if max(compound["Elements"]) <= HEAVIEST_ELEMENT
     ]
     bundled = [material for name in MATERIAL_SETS for material in material_set(name)]
-    return {material.name.casefold(): material for material in (*nist, *bundled, *_bundled("bases"), WATER)}
+    return {material.name.casefold(): material for material in (*nist, *bundled, *constituents(), WATER)}

@@ -106,6 +106,8 @@ class Material:
             return self.density_g_cm3
         if quantity == "stopping-power":
             return self.stopping_power_ratio()
+        if quantity == "effective-atomic-number":
+            return self.effective_atomic_number
         if energy_kev is None or quantity not in QUANTITIES_AT_AN_ENERGY:
             raise InputError(f"'{quantity}' is unknown, or needs an energy", field="quantity")
         per_cm = float(self.attenuation_per_mm(energy_kev)[0]) * MM_PER_CM

@@ -4,13 +4,13 @@ from dataclasses import replace
 from itertools import chain
 
 from ctstudio.data.errors import InputError, blame
-from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import find_material, find_materials, material_set
 from ctstudio.physics.material import WATER, Material
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY, Settings
+from ctstudio.reconstruction.settings import DEFAULT_QUANTITY, Settings
 
 NOTABLE_WATER_ERROR = 0.005
 
@@ -21,12 +21,17 @@ def chosen_quantity(settings: Settings) -> tuple[str, float | None]:
     return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
 
 
-def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
+def chosen_materials(settings: Settings) -> tuple[Material, ...]:
     with blame(field="materials"):
         listed = [settings.materials] if isinstance(settings.materials, str | Material) else settings.materials
         materials = tuple(chain.from_iterable(find_materials(one) if isinstance(one, str) else [one] for one in listed))
         if not materials:
             raise InputError("is empty")
+        return materials
+
+
+def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
+    materials = chosen_materials(settings)
     with blame(field="metal"):
         metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
     knees = () if settings.knees == "none" else settings.knees

@@ -4,31 +4,34 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ctstudio.data.arrays import Floats
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.convergence import Convergence
 from ctstudio.reconstruction.drift import Drift
 from ctstudio.reconstruction.levels import Level
+from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.resampling import block_means
 from ctstudio.reconstruction.solvers import Problem, Solver
 from ctstudio.reconstruction.staging import preparation_share
-from ctstudio.reconstruction.study import Study
 
 
 class Descent:
     """Going on to more epochs gives just what a longer run would have given."""
 
     def __init__(
-        self, study: Study, level: Level, solver: Solver, problem: Problem, start: Floats, *, is_bound_given: bool
+        self, study: Logbook, level: Level, solver: Solver, problem: Problem, start: Floats, *, is_bound_given: bool
     ) -> None:
         self._study, self._level, self._image = study, level, start
         self._device, self._likelihood = problem.likelihood.domain.device, problem.likelihood
         self._iterates = solver.run(problem, start)
         usual_epochs = solver.usual_epochs[level.settles_in_cells]
         on_host = self._device.download(start)
-        self._drift = Drift(level.workspace.grid, level.workspace.target, study.coverage.field_radius_mm, on_host)
+        grid, target = level.workspace.grid, level.workspace.target
+        self._drifts = [Drift(grid, target, study.field_radius_mm, layer) for layer in self._layers(on_host)]
         self._convergence = Convergence(self._cells(on_host), None, solver.tolerance, solver.most_epochs, usual_epochs)
         self._given_bound = problem.penalty.upper if is_bound_given else None
         # Columns that are not solved for are vacuum. In the others, what lies outside the cone is unknown.
@@ -57,10 +60,16 @@ class Descent:
 
     def _record(self, objective: float) -> None:
         image = self._device.download(self._image)
-        self._convergence.record(self._cells(image), objective, self._drift.after_epoch(image))
+        drift = max(map(Drift.after_epoch, self._drifts, self._layers(image)))
+        self._convergence.record(self._cells(image), objective, drift)
+
+    def _layers(self, image: Floats) -> Floats:
+        """With two energies, the solver's image is two of the workspace's."""
+        return image.reshape(-1, self._level.workspace.grid.shape[1], *image.shape[1:])
 
     def _cells(self, image: Floats) -> Floats:
-        return block_means(self._level.workspace.crop(image), self._level.settling_cell)
+        crop, cell = self._level.workspace.crop, self._level.settling_cell
+        return np.array([block_means(crop(layer), cell) for layer in self._layers(image)])
 
     def _latest_volume(self) -> Volume:
         return self._study.volume(
@@ -69,8 +78,7 @@ class Descent:
 
     def _finish(self, epoch: int, nll: float) -> Progress:
         workspace, image = self._level.workspace, self._device.download(self._image)
-        rays = math.prod(self._level.geometry.shape)
-        warnings = self._convergence.warnings() or list(cautions.about_misfit(nll, rays))
+        warnings = self._convergence.warnings() or list(cautions.about_misfit(nll, self._likelihood.ray_count))
         if self._given_bound is not None:
             warnings += cautions.about_bound(workspace.to_target(image), self._given_bound)
         notes = [f"{self._study.settings.title}, {epoch} epochs."]

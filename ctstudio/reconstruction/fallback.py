@@ -7,18 +7,18 @@ from functools import partial
 from ctstudio.devices.choice import TITLES, describe_failure, open_device
 from ctstudio.devices.cpu.device import CPU
 from ctstudio.devices.device import Device, DeviceError, NotInstalledError
+from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.study import Study
 
 # Runs a method from its start on a device, for some epochs or until it is done.
 Run = Callable[[Device, int | None], Iterator[Progress]]
 
 
-def on_best_device(study: Study, run: Run, epochs: int | None = None) -> Iterator[Progress]:
+def on_best_device(study: Logbook, run: Run, epochs: int | None = None) -> Iterator[Progress]:
     wanted = study.settings.device
     kind = "cuda" if wanted == "auto" else wanted
     try:
-        device = open_device(kind, study.scan.geometry)
+        device = open_device(kind, *study.geometries)
     except DeviceError as error:
         reason = f"{TITLES[kind]} is not used, because {error}. The CPU is used instead."
         if wanted != "auto":
@@ -33,7 +33,7 @@ def on_best_device(study: Study, run: Run, epochs: int | None = None) -> Iterato
 
 
 def _guarded(
-    study: Study, run: Run, kind: str, steps: Callable[..., Iterator[Progress]], epochs: int | None
+    study: Logbook, run: Run, kind: str, steps: Callable[..., Iterator[Progress]], epochs: int | None
 ) -> Iterator[Progress]:
     """A run that is continued later is guarded too."""
 

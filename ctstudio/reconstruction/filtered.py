@@ -1,12 +1,13 @@
 """What the methods that filter and back-project share: their options, and the scans that they refuse."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.reconstruction.completeness import field_support
 from ctstudio.reconstruction.coverage import Coverage
-from ctstudio.reconstruction.filtering import WINDOWS
+from ctstudio.reconstruction.filtering import WINDOWS, Filtering
 from ctstudio.reconstruction.helix import HELIX_ROWS, Helix
 from ctstudio.reconstruction.settings import Settings, option
 
@@ -14,15 +15,19 @@ from ctstudio.reconstruction.settings import Settings, option
 LEAST_OVERLAP_PIXELS, SAFE_OVERLAP_PIXELS = 2.0, 3.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Filtered(Settings):
-    window: str = option(
-        "cosine",
+def window_option(default: str) -> Any:
+    return option(
+        default,
         label="Window",
         kind="choice",
         choices=tuple(WINDOWS),
         help="the filter's window, from the sharpest and noisiest to the smoothest",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filtered(Settings):
+    window: str = window_option("cosine")
     cutoff: float = option(
         1.0,
         label="Cutoff",
@@ -39,8 +44,15 @@ class Filtered(Settings):
         help="in a helix, use all rows with weights, or those of the PI method's Tam window, which is noisier",
     )
 
-    def _about_filtering(self, scan: Scan) -> list[str]:
+    @property
+    def _filtering(self) -> Filtering:
+        return Filtering(self.window, self.cutoff, self.helix_rows)
+
+    def _about_filtering(self, *scans: Scan) -> list[str]:
         """Refuse a geometry that cannot be filtered, and return warnings."""
+        return list(dict.fromkeys(text for scan in scans for text in self._about_one(scan)))
+
+    def _about_one(self, scan: Scan) -> list[str]:
         geometry, coverage = scan.geometry, Coverage(scan.geometry)
         if geometry.is_helical:
             Helix(geometry, scan.grid, field_support(geometry, scan.grid), self.helix_rows)

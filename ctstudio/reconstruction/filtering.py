@@ -1,6 +1,7 @@
 """The ramp filter and its windows, and what is done to a row before it is filtered."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,6 +19,12 @@ WINDOWS: dict[str, Callable[[Floats], Floats]] = {
 }
 VIEWS_A_STEP = 48
 EDGE_COLUMNS = 6  # from which a cut-off shadow's slope is taken
+
+
+class Filtering(NamedTuple):
+    window: str
+    cutoff: float = 1.0
+    helix_rows: str = "weighted"
 
 
 def window_gain(window: str, frequency: Floats) -> Floats:

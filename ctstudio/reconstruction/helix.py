@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy
 
+from ctstudio.compute.simd import LANES
 from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.errors import InputError
@@ -57,8 +58,6 @@ class Helix:
         window: str,
         cutoff: float,
         water_mm_per_unit: float,
-        *,
-        fills_gaps: bool = True,
     ) -> Iterator[tuple[float, Floats]]:
         """Yield the share done and the ``[y, x, z]`` image so far."""
         geometry, frames = self._geometry, np.empty(self._geometry.shape, np.float32)
@@ -71,14 +70,14 @@ class Helix:
             own_rad = thetas_rad[start : start + together]
             filtered = self._filtered(frames, own_rad.ravel(), window, cutoff, water_mm_per_unit)
             filtered *= np.float32(math.pi / count)
-            self._add_back(filtered, own_rad, self._view_weights(own_rad), image, fills_gaps)
+            self._add_back(filtered, own_rad, self._view_weights(own_rad), image, fills_ends=True)
             yield (start + len(own_rad)) / count, image
 
     def complete_voxels(self) -> Mask:
         """The ``[y, x, z]`` voxels that whole views see from every direction."""
         thetas_rad, seen = self._passes(CHECKED_DIRECTIONS), self._zeros()
-        ones = np.ones((thetas_rad.size, len(self._detector.by_t_mm), self._h_mm.size), np.float32)
-        self._add_back(ones, thetas_rad, 1.0 * (self._room_rad(thetas_rad) >= 0), seen, False)
+        ones = np.ones((thetas_rad.size, self._h_mm.size, self._detector.by_t_mm.shape[1]), np.float32)
+        self._add_back(ones, thetas_rad, 1.0 * (self._room_rad(thetas_rad) >= 0), seen, fills_ends=False)
         return seen > CHECKED_DIRECTIONS - 0.5
 
     def _lay_out_rows(self, rows: str) -> None:
@@ -105,7 +104,7 @@ class Helix:
         self._v_mm = slopes * rows_reach_mm * geometry.magnification
         self._weights = 1 / np.hypot(1, slopes * (not geometry.is_parallel))
         self._weights = (self._weights * 2 * self._coverage.side_shares(self._u_mm)).astype(np.float32)
-        by_t_mm = np.pad(np.column_stack([shift_mm, lead_mm, near_mm, reach_mm]), [self._padding, (0, 0)], "edge")
+        by_t_mm = np.pad(np.array([shift_mm, lead_mm, near_mm, reach_mm], np.float32), [(0, 0), self._padding], "edge")
         t_pitch_mm = geometry.isocentre_column_mm
         self._detector = VirtualDetector(
             float(self._t_mm[0] - self._padding[0] * t_pitch_mm),
@@ -134,7 +133,7 @@ class Helix:
         return weights * (room_rad > -np.ptp(self._fan_rad) - 1e-9)
 
     def _filtered(self, frames: Floats, thetas_rad: Floats, window: str, cutoff: float, water_mm: float) -> Floats:
-        """``[θ, t, h]``, averaged over a voxel's width and height."""
+        """``[θ, h, t]``, averaged over a voxel's width and height."""
         integrals = rebinned(frames, self._sampling(thetas_rad), self._h_mm.size)
         (thick_mm, *plane_mm), pitch_mm = self._grid.voxel_mm, self._detector.t_pitch_mm
         rows_a_slice = thick_mm / self._detector.h_pitch_mm
@@ -142,7 +141,7 @@ class Helix:
             lags = np.arange(-math.ceil(rows_a_slice / 2), math.ceil(rows_a_slice / 2) + 1)
             taps = np.clip(rows_a_slice / 2 + 0.5 - np.abs(lags), 0, 1) / rows_a_slice
             integrals = scipy.ndimage.correlate1d(integrals, taps, axis=1, mode="nearest")
-        columns = len(self._detector.by_t_mm)
+        columns = self._detector.by_t_mm.shape[1]
         parallel = Geometry(
             beam="parallel", angles_deg=np.zeros(1), columns=columns, column_pitch_mm=pitch_mm, row_pitch_mm=1.0
         )
@@ -153,7 +152,7 @@ class Helix:
             scipy.fft.rfftfreq(length, pitch_mm) * width_mm
         )
         rows = extended_rows(integrals * self._weights, integrals, water_mm, self._padding, parallel)
-        return np.ascontiguousarray(CPU.filter_rows(rows, response.astype(np.float32), length, 0).swapaxes(1, 2))
+        return CPU.filter_rows(rows, response.astype(np.float32), length, 0)
 
     def _sampling(self, thetas_rad: Floats) -> Sampling:
         geometry, angles_rad = self._geometry, thetas_rad[:, None] + self._fan_rad
@@ -170,12 +169,13 @@ class Helix:
             row_step=(self._v_mm[1] - self._v_mm[0]) / geometry.row_pitch_mm,
         )
 
-    def _add_back(self, filtered: Floats, thetas_rad: Floats, weights: Floats, image: Floats, fills_gaps: bool) -> None:
+    def _add_back(self, filtered: Floats, thetas_rad: Floats, weights: Floats, image: Floats, fills_ends: bool) -> None:
         z_mm = self._geometry.start_z_mm + self._rise_mm * (thetas_rad - self._first_rad)
         directions = Directions(*map(np.ascontiguousarray, (np.cos(thetas_rad), np.sin(thetas_rad), z_mm, weights)))
         centres_mm = tuple(map(self._grid.centres_mm, range(3)))
-        by_pass = filtered.reshape(*thetas_rad.shape, *filtered.shape[1:])
-        add_back(by_pass, directions, self._detector, centres_mm, self._support, image, fills_gaps)
+        by_pass = np.zeros((*thetas_rad.shape, filtered.shape[2], -(-filtered.shape[1] // LANES) * LANES), np.float32)
+        by_pass[..., : filtered.shape[1]] = filtered.reshape(*thetas_rad.shape, *filtered.shape[1:]).swapaxes(2, 3)
+        add_back(by_pass, directions, self._detector, centres_mm, self._support, image, fills_ends)
 
     def _zeros(self) -> Floats:
         return np.zeros((*self._grid.shape[1:], self._grid.shape[0]), np.float32)

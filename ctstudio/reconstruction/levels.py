@@ -50,6 +50,12 @@ class Level:
         return counts[0], counts[1], counts[2] * along_z
 
 
+def whole_level(workspace: Workspace, geometry: Geometry) -> Level:
+    """With every ray."""
+    reduction = Reduction(views=np.arange(geometry.views), rows=range(geometry.rows), columns=range(geometry.columns))
+    return Level(workspace, reduction, geometry)
+
+
 def fine_level(target: Grid, geometry: Geometry, extent: Extent, oversample: int | None) -> Level:
     """Rows that miss the target are left out. In a large problem, rows are summed to match the slices."""
     rows = _rows_through(target, geometry, extent)

@@ -55,6 +55,10 @@ class Likelihood:
             model_error=MODEL_ERROR,
         )
 
+    @property
+    def ray_count(self) -> int:
+        return self.measurements.scan.signal.size
+
     def value_and_gradient(self, image: Floats, views: Indices, *, on_logs: bool = False) -> tuple[float, Floats]:
         """Evaluate the listed views. The gradient is the caller's to change until the next call.
 

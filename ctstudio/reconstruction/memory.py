@@ -47,9 +47,12 @@ def fbp_need(scan: Scan, workspace: Workspace) -> Need:
 class Demand:
     """`need` gives a method's need for any grid and oversampling."""
 
-    def __init__(self, scan: Scan, need: Callable[[Grid, int | None], Need], oversample: int | None) -> None:
+    def __init__(
+        self, scan: Scan, need: Callable[[Grid, int | None], Need], oversample: int | None, *others: Scan
+    ) -> None:
         self._grid, self._need = scan.grid, need
-        self._scan_bytes = sum(values.nbytes for values in (scan.signal, scan.flat, scan.scatter) if values is not None)
+        arrays = (values for one in (scan, *others) for values in (one.signal, one.flat, one.scatter))
+        self._scan_bytes = sum(values.nbytes for values in arrays if values is not None)
         self._own = need(scan.grid, oversample)
 
     @property

@@ -1,4 +1,4 @@
-"""One slice in a moment, to judge the geometry by. It is no measurement."""
+"""Images in a moment, to judge the geometry or set thresholds by. They are no measurement."""
 
 import math
 from dataclasses import replace
@@ -14,11 +14,22 @@ from ctstudio.reconstruction.methods import final_volume
 from ctstudio.reconstruction.methods.fbp import Fbp
 
 LARGEST_SIDE = 512
+ROUGH_SHAPE = (48, 256, 256)
 
 
 def quick_slice(scan: Scan) -> Volume:
     """Uncorrected FBP of the grid's middle slice."""
     return final_volume(plane_at(scan, scan.grid.centre_mm[0]), Fbp())
+
+
+def quick_ct_numbers(scan: Scan) -> Volume:
+    """Water-corrected FBP of the whole grid, with larger voxels where it has many."""
+    shape = np.minimum(scan.grid.shape, ROUGH_SHAPE)
+    grid = replace(
+        scan.grid, shape=tuple(shape), voxel_mm=tuple(np.multiply(scan.grid.voxel_mm, scan.grid.shape) / shape)
+    )
+    volume = final_volume(replace(scan, grid=grid), Fbp(quantity="hu", materials="Water", window="hann"))
+    return replace(volume, energy_kev=None)
 
 
 def plane_at(scan: Scan, z_mm: float) -> Scan:

@@ -5,10 +5,18 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from ctstudio.data.errors import InputError, require_choice, require_within
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import parse_count, parse_number, parse_numbers
-from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
+from ctstudio.data.volume import (
+    DEFAULT_ENERGY_KEV,
+    ENERGY_RANGE_KEV,
+    QUANTITIES,
+    QUANTITIES_AT_AN_ENERGY,
+    WHOLE_QUANTITIES,
+)
 from ctstudio.devices.choice import DEVICES
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import Material
@@ -17,7 +25,6 @@ from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
 
 DEFAULT_QUANTITY = "electron-density"
-DEFAULT_ENERGY_KEV = 70.0
 KNEE_PRESETS = ("paper", "none")
 
 Gives = Literal["quantity", "attenuation", "mass"]
@@ -26,13 +33,14 @@ Needs = Literal["spectrum", "water curve", "nothing"]
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """How a setting is asked for. `kind` is choice, name, number, count, knees, file or text."""
+    """How a setting is asked for. `kind` is choice, name, number, numbers, count, knees, file or text."""
 
     label: str
     help: str
     kind: str
     choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
     limits: tuple[float, float] = (0.0, 0.0)
+    sizes: tuple[int, ...] = ()  # how many numbers it may have
     unit: str = ""
     unset: str = "automatic"  # what None means
     flag: str = ""  # where it is not the field's name
@@ -42,7 +50,7 @@ class Option:
     def parse(self, text: str) -> Any:
         """Turn typed text into a value."""
         text = text.strip()
-        if self.kind == "knees" and text not in KNEE_PRESETS:
+        if self.kind == "numbers" or (self.kind == "knees" and text not in KNEE_PRESETS):
             return parse_numbers(text)
         if self.kind in ("number", "count"):
             return parse_number(text) if self.kind == "number" else parse_count(text)
@@ -55,6 +63,11 @@ class Option:
             require_within(value, *self.limits, name)
             if self.kind == "count" and not isinstance(value, Integral):
                 raise InputError(f"must be a whole number, not {value}", field=name)
+        elif self.kind == "numbers":
+            if np.ndim(value) != 1 or len(value) not in self.sizes:
+                raise InputError(f"must be {' or '.join(map(str, self.sizes))} numbers: {self.help}", field=name)
+            for number in value:
+                require_within(number, *self.limits, name)
         elif self.kind == "knees" and isinstance(value, str):
             require_choice(value, KNEE_PRESETS, name)
 
@@ -73,12 +86,14 @@ class Settings:
     _gives: ClassVar[Gives] = "quantity"
     # A water curve may come from a spectrum. A method that needs nothing gives densities only with a spectrum.
     _needs: ClassVar[Needs] = "spectrum"
+    _quantities: ClassVar[tuple[str, ...]] = QUANTITIES
+    _unused: ClassVar[tuple[str, ...]] = ()  # fields that it inherits, and that must stay unset
 
     quantity: str | None = option(
         None,
         label="Quantity",
         kind="choice",
-        choices=QUANTITIES,
+        choices=WHOLE_QUANTITIES,
         help="what the volume holds; by default electron density, or effective attenuation if the beam is unknown",
     )
     energy_kev: float | None = option(
@@ -86,7 +101,7 @@ class Settings:
         label="Energy",
         unit="keV",
         kind="number",
-        limits=(10.0, 500.0),
+        limits=ENERGY_RANGE_KEV,
         flag="energy",
         unset=f"{DEFAULT_ENERGY_KEV:g}",
         help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
@@ -136,12 +151,17 @@ class Settings:
                 description.check(value, description.flag or name)
         if self.knees is not None and "knees" not in self.options():
             raise InputError(f"do not apply to {self.method}, which fits no curve", field="knees")
+        for name in self._unused:
+            if getattr(self, name) is not None:
+                raise InputError(f"does not apply to {self.method}", field=name)
+        if self.quantity and self.quantity not in self._quantities:
+            raise InputError(f"{self.quantity} needs two scans and a dual-energy method", field="quantity")
         if self.energy_kev is not None and self.quantity not in QUANTITIES_AT_AN_ENERGY:
             raise InputError("applies only where the quantity is attenuation or hu", field="energy")
 
     @classmethod
     def options(cls) -> dict[str, Option]:
-        unused = ("knees",) * (cls._gives == "mass")
+        unused = cls._unused + ("knees",) * (cls._gives == "mass")
         return {setting.name: setting.metadata["option"] for setting in fields(cls) if setting.name not in unused}
 
     @classmethod

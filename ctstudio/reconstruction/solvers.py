@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices
-from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.penalties import Penalty
 
 LARGEST_MOMENTUM = 0.9
@@ -21,9 +22,26 @@ PROXIMAL_ROUNDS = 3
 SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
 
 
+class DataTerm(Protocol):
+    """What a solver asks of a `Likelihood`, or of those of two scans together."""
+
+    domain: Domain
+
+    def value_and_gradient(self, image: Floats, views: Indices, *, on_logs: bool = False) -> tuple[float, Floats]: ...
+
+    def follow(self, image: Floats, epochs: int) -> None: ...
+
+    def doubts(self, image: Floats) -> list[str]: ...
+
+    def readable(self, image: Floats) -> Floats: ...
+
+    @property
+    def ray_count(self) -> int: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    likelihood: Likelihood
+    likelihood: DataTerm
     penalty: Penalty
     subsets: list[Indices]
     step: Floats  # [y, x, z], for the gradient of the whole NLL

@@ -18,6 +18,7 @@ from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction.material_model import MaterialModel
 
 RANK_TOLERANCE = 5e-4  # relative error of a line integral from dropping bases
+MIXTURE_TOLERANCE = 1e-4  # the same for two energies, whose difference amplifies it
 QUADRATURE_TOLERANCE = 2e-4  # the same from dropping energies
 TRIAL_LINE_INTEGRALS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0])
 ITSELF = Hinges(np.zeros(1, np.float32), np.ones((1, 1), np.float32))  # one basis: the unknown
@@ -43,8 +44,21 @@ def polyquant_model(materials: MaterialModel) -> SpectralModel:
 def hinged_model(corners: Floats, corners_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
     """Attenuation is zero at the first of `corners`, `corners_per_mm` at the others, and straight between them."""
     lengths_mm = _trial_paths(corners_per_mm, spectrum)
-    amounts, curves_per_mm = _fewest_bases(corners_per_mm, lengths_mm, spectrum.typical)
+    amounts, curves_per_mm = _fewest_bases(corners_per_mm, lengths_mm, spectrum.typical, RANK_TOLERANCE)
     return _on_few_energies(hinges_through(corners, amounts), curves_per_mm, lengths_mm @ amounts, spectrum)
+
+
+def mixture_model(per_mm: Floats, spectrum: DetectedSpectrum) -> tuple[Floats, SpectralModel]:
+    """Bases that span ``[material, energy]`` curves, and each material's ``[material, basis]`` amounts of them."""
+    order = np.argsort(per_mm @ spectrum.typical)
+    lengths_mm = _trial_paths(per_mm[order], spectrum)[:, np.argsort(order)]
+    amounts, curves_per_mm = _fewest_bases(per_mm, lengths_mm, spectrum.typical, MIXTURE_TOLERANCE)
+    return amounts, _on_few_energies(each_itself(len(curves_per_mm)), curves_per_mm, lengths_mm @ amounts, spectrum)
+
+
+def each_itself(bases: int) -> Hinges:
+    """For a method that makes its bases on its own."""
+    return Hinges(np.zeros(1, np.float32), np.ones((bases, 1), np.float32))
 
 
 def basis_model(hinges: Hinges, curves_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
@@ -84,7 +98,9 @@ def _trial_paths(corners_per_mm: Floats, spectrum: DetectedSpectrum) -> Floats:
     return np.vstack([mixes_mm * depth for depth in TRIAL_LINE_INTEGRALS])
 
 
-def _fewest_bases(corners_per_mm: Floats, lengths_mm: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _fewest_bases(
+    corners_per_mm: Floats, lengths_mm: Floats, shares: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
     """Factor ``[corner, energy]`` into amounts ``[corner, basis]`` and curves ``[basis, energy]``."""
     passed = shares * np.exp(-lengths_mm @ corners_per_mm)
     exact = -np.log(passed.sum(axis=1))
@@ -95,7 +111,7 @@ def _fewest_bases(corners_per_mm: Floats, lengths_mm: Floats, shares: Floats) ->
         kept = directions[:, :rank]
         amounts, curves_per_mm = kept * sizes / sizes.min(), kept.T @ (corners_per_mm / sizes) * sizes.min()
         exponents = lengths_mm @ amounts @ curves_per_mm
-        if exponents.min() >= 0 and np.abs(np.log(np.exp(-exponents) @ shares) / exact + 1).max() < RANK_TOLERANCE:
+        if exponents.min() >= 0 and np.abs(np.log(np.exp(-exponents) @ shares) / exact + 1).max() < tolerance:
             break
     return amounts, curves_per_mm
 

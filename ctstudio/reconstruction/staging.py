@@ -75,23 +75,24 @@ def set_up(
     )
     rough = None
     if coarse := coarse_level(level):
-        rough = yield from _reported(
+        rough = yield from reported(
             _solve_coarse(study, fine, coarse), partial(study.progress, "Coarse image"), 0, share / 2
         )
         support = support & (study.extent.holds(workspace.grid) | _occupied(rough, support.shape))
         fine = replace(fine, domain=Domain(workspace.grid, support, device))
     report = partial(study.progress, "First image")
-    start = yield from _reported(_first_image(study, fine), report, share / 2, 0.7 * share)
+    start = yield from reported(_first_image(study, fine), report, share / 2, 0.7 * share)
     if rough is not None:
         add_doubled(rough - halved(start), start)
     report = partial(study.progress, "Weighing the rays", volume=partial(study.volume, workspace, start))
-    problem, start = yield from _reported(_pose(fine, start), report, 0.7 * share, share)
+    problem, start = yield from reported(_pose(fine, start), report, 0.7 * share, share)
     if study.scatter_kernel:
+        assert isinstance(problem.likelihood, Likelihood)
         problem.likelihood.scatter = ScatterTracker(study.scatter_kernel, fine.measurements.scan)
     return problem, start
 
 
-def _reported(
+def reported(
     work: Generator[float, None, Result], report: Callable[[float], Report], start: float, end: float
 ) -> Generator[Report, None, Result]:
     """Report each share of `work` as one between `start` and `end`."""
@@ -116,8 +117,8 @@ def _solve_coarse(study: Study, fine: _Stage, level: Level) -> Generator[float, 
     support = halved(fine.domain.support[..., None].astype(np.float32))[..., 0] > 0
     domain = Domain(level.workspace.grid, support, fine.domain.device)
     stage = _Stage(level, level.reduction.measurements(fine.measurements), terms, domain)
-    start = yield from _reported(_first_image(study, stage), float, 0, 0.1)
-    problem, start = yield from _reported(_pose(stage, start), float, 0.1, 0.2)
+    start = yield from reported(_first_image(study, stage), float, 0, 0.1)
+    problem, start = yield from reported(_pose(stage, start), float, 0.1, 0.2)
     drift = Drift(domain.grid, study.scan.grid, study.coverage.field_radius_mm, domain.device.download(start))
     for iterate in accelerated_subsets(problem, start):
         yield 0.2 + 0.8 * iterate.epochs / (iterate.epochs + USUAL_COARSE_EPOCHS / 3)
@@ -160,8 +161,7 @@ def _pose(stage: _Stage, start: Floats) -> Generator[float, None, tuple[Problem,
     np.clip(start, 0, np.float32(terms.upper), out=start)
     start *= steps > 0
     steps = domain.device.upload(steps)
-    smoothing, is_even = terms.roughness.smoothing, terms.roughness.has_even_resolution
-    weights = survey.even_resolution_weights(smoothing, start) if is_even else survey.penalty_weights(smoothing)
+    weights = survey.weights(terms.roughness, start)
     start = domain.device.upload(start)
     likelihood.follow(start, 0)
     return Problem(likelihood, terms.roughness.penalty(domain, weights, steps, terms.upper), subsets, steps), start

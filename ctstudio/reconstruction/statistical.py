@@ -41,6 +41,18 @@ class Model:
     more_images: int = 0
 
 
+def epochs_option() -> Any:
+    return option(
+        None,
+        label="Epochs",
+        kind="count",
+        limits=(1, 100_000),
+        unset="until settled",
+        advanced=True,
+        help="passes over the data, or DIRA's iterations; by default, until the image settles",
+    )
+
+
 def penalty_option(default: str) -> Any:
     return option(
         default,
@@ -73,15 +85,7 @@ class Statistical(Settings):
         limits=(0.0, 100.0),
         help="scales the penalty, whose weight follows the noise; 0 turns it off",
     )
-    epochs: int | None = option(
-        None,
-        label="Epochs",
-        kind="count",
-        limits=(1, 100_000),
-        unset="until settled",
-        advanced=True,
-        help="passes over the data; by default, until the image settles",
-    )
+    epochs: int | None = epochs_option()
     penalty: str = penalty_option("reweighted-tv")
     keep_even: str = evenness_option("noise")
     huber_step: float = option(
@@ -126,6 +130,16 @@ class Statistical(Settings):
         advanced=True,
         help="the largest value allowed, in the volume's unit; by default, far above the densest material",
     )
+
+    @property
+    def _roughness(self) -> Roughness:
+        return Roughness(
+            kind=self.penalty,
+            smoothing=self.smoothing,
+            has_even_resolution=self.keep_even == "resolution",
+            huber_step=self.huber_step,
+            ggmrf_power=self.ggmrf_power,
+        )
 
     def _model(self, study: Study) -> Model:
         """The method's own part. It may replace the study's scale, and add to its notes and warnings."""
@@ -172,13 +186,7 @@ class Statistical(Settings):
             linearisation=model.linearisation,
             likelihood=model.likelihood,
             subsets=self.subsets,
-            roughness=Roughness(
-                kind=self.penalty,
-                smoothing=self.smoothing,
-                has_even_resolution=self.keep_even == "resolution",
-                huber_step=self.huber_step,
-                ggmrf_power=self.ggmrf_power,
-            ),
+            roughness=self._roughness,
             upper=self._upper_attenuation(study),
             steps=solver.steps,
         )

@@ -1,17 +1,14 @@
 """What every method does first and last: check the scan, fit the materials, make the volume."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.data.corrections import DensityCurve
 from ctstudio.data.errors import InputError
-from ctstudio.data.free_memory import describe_size
 from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.physics.material import MM_PER_CM, WATER, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import beam_in_place_of
@@ -19,18 +16,17 @@ from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.memory import Demand
-from ctstudio.reconstruction.progress import Progress
 from ctstudio.reconstruction.scale import Scale
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, Settings
+from ctstudio.reconstruction.settings import Settings
 from ctstudio.reconstruction.workspace import Workspace
 
 NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
 
 
-class Study:
-    """A scan with its settings, and the notes and warnings gathered on the way to a volume.
+class Study(Logbook):
+    """A scan with its settings, on the way to a volume.
 
     Without a beam there is no `material_model`, and images are attenuation per mm. With one,
     they are attenuation relative to its reference material. `scale` reads them as the quantity;
@@ -38,8 +34,7 @@ class Study:
     """
 
     def __init__(self, scan: Scan, settings: Settings, inspection: Inspection | None = None) -> None:
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        super().__init__(settings, [scan.geometry])
         self.stated_beam, curve = scan.beam, scan.corrections.water_curve
         if curve and settings._needs == "water curve":
             scan = replace(scan, beam=beam_in_place_of(scan.beam, curve))
@@ -48,7 +43,7 @@ class Study:
         elif not scan.beam and settings._needs != "nothing":
             also = ", which also measures a water curve" * (settings._needs == "water curve")
             raise InputError(f"is needed by {settings.method}; {NO_BEAM}{also}", field="spectrum")
-        self.scan, self.settings = scan, settings
+        self.scan = scan
         self.coverage = Coverage(scan.geometry)
         self.coverage.require_enough()
         cautions.require_grid_in_beam(scan, self.coverage)
@@ -92,32 +87,10 @@ class Study:
         model = self.material_model
         return list(cautions.about_image(workspace.to_target(image), model)) if model else []
 
-    def claim(self, demand: Demand) -> None:
-        if refusal := demand.refusal():
-            raise refusal
-        self.notes.append(f"This takes about {describe_size(demand.peak_bytes)} of memory.")
-
     def linear_integrals(self, views: Indices) -> Floats:
         """Line integrals of the image, corrected for beam hardening where the beam is known."""
         integrals = self.measurements.line_integrals(views)
         return self.material_model.linearisation.length_mm(integrals) if self.material_model else integrals
-
-    def progress(self, stage: str, fraction: float, **figures: Any) -> Progress:
-        notes, warnings = tuple(self.notes), tuple(self.warnings)
-        return Progress(stage=stage, fraction=fraction, notes=notes, warnings=warnings, **figures)
-
-    def finish(
-        self,
-        workspace: Workspace,
-        image: Floats,
-        known: Mask | None = None,
-        notes: Sequence[str] = (),
-        warnings: Sequence[str] = (),
-    ) -> Progress:
-        """The last step. The study itself is unchanged, so a run can go on and finish again."""
-        volume = self.volume(workspace, image, known)
-        volume = replace(volume, notes=(*volume.notes, *notes), warnings=(*volume.warnings, *warnings))
-        return Progress(stage="Done", fraction=1.0, notes=volume.notes, warnings=volume.warnings, volume=lambda: volume)
 
     def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Volume:
         values = workspace.to_target(image, self.scale.read, known)

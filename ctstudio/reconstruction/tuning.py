@@ -1,12 +1,13 @@
 """Step sizes and the penalty's weight, from how much the rays say about each voxel."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.penalties import Roughness
 from ctstudio.reconstruction.workspace import Workspace
 
 NOISE_MULTIPLE = 0.7  # the penalty's pull, in standard deviations of the noise's
@@ -23,20 +24,26 @@ class RaySurvey:
         self._device = likelihood.domain.device
         self._curvature, self._information = likelihood.domain.zeros(), likelihood.domain.zeros()
 
-    def run(self, subsets: list[Indices]) -> Iterator[float]:
-        """Yield the share done."""
-        projector, domain = self._likelihood.projector, self._likelihood.domain
-        ones, bound = domain.zeros(1), domain.zeros(1)
+    def run(
+        self, subsets: list[Indices], rays: Likelihood | None = None, share: Callable[[Indices], Floats] | None = None
+    ) -> Generator[float, None, None]:
+        """Yield the share done. With two scans, it is run for the `rays` of each, which count by their `share`."""
+        rays = rays or self._likelihood
+        projector, domain = rays.projector, rays.domain
+        ones, bound, worst = domain.zeros(1), domain.zeros(1), domain.zeros()
         ones.fill(1)
         for done, views in enumerate(subsets, start=1):
-            by_ray = self._likelihood.measurements.by_views(self._likelihood.information_per_mm2, views)
+            by_ray = rays.measurements.by_views(rays.information_per_mm2, views)
+            if share:
+                by_ray *= rays.measurements.by_views(share, views)
             by_ray = self._device.upload(by_ray[None])
             self._information += projector.back(by_ray, views, out=bound)[0]
             by_ray *= projector.forward(ones, views)
             # The worst subset and not their mean: some voxels are seen by one subset alone.
-            np.maximum(self._curvature, projector.back(by_ray, views, out=bound)[0], out=self._curvature)
+            np.maximum(worst, projector.back(by_ray, views, out=bound)[0], out=worst)
             yield done / len(subsets)
-        self._curvature *= np.float32(len(subsets))
+        worst *= np.float32(len(subsets))
+        self._curvature += worst
 
     def steps(self) -> Floats:
         """The inverse of Aᵀ W A 1, which bounds the NLL's curvature; zero where no ray passes."""
@@ -44,6 +51,11 @@ class RaySurvey:
         sample = curvature[:: 1 + curvature.size // VOXELS_A_SAMPLE]
         steps = np.maximum(curvature, LEAST_CURVATURE * np.median(sample[sample > 0]))
         return np.divide(curvature > 0, steps, out=steps)
+
+    def weights(self, roughness: Roughness, start: Floats) -> Floats:
+        if roughness.has_even_resolution:
+            return self.even_resolution_weights(roughness.smoothing, start)
+        return self.penalty_weights(roughness.smoothing)
 
     def even_resolution_weights(self, smoothing: float, start: Floats) -> Floats:
         """Weights in proportion to Aᵀ W, as the data's own curvature is (Fessler and Rogers, IEEE TIP 5, 1996).

@@ -83,7 +83,8 @@ def describe_record(record: Record) -> str:
     made += f" Continues {record.continues}." if record.continues else ""
     measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
     made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}." * bool(measured) + made
-    return f"Scan: {recipe.source.name}. Beam: {describe_beam(recipe.beam.beam())}.{edits and f' Set: {edits}.'}{made}"
+    scans = " ".join(f"Scan: {side.source.name}. Beam: {describe_beam(side.beam.beam())}." for side in recipe.sides())
+    return f"{scans}{edits and f' Set: {edits}.'}{made}"
 
 
 def describe_geometry(geometry: Geometry) -> str:

@@ -24,6 +24,7 @@ class Epoch:
     penalty: float
     rmse: float | None = None
     truth: str = ""  # the key of the truth that gave `rmse`
+    biases: dict[str, float] = field(default_factory=dict)  # of the regions that had a reference, by name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +148,7 @@ class Document:
         """With the new path of a scan, wherever that scan is named."""
 
         def moved(recipe: Recipe) -> Recipe:
-            return replace(recipe, source=source) if recipe.source == source else recipe
+            return recipe.with_source(source, source)
 
         results = tuple(
             Result(replace(one.record, recipe=moved(one.record.recipe)), one.volume) for one in self.results

@@ -6,6 +6,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV
 from ctstudio.physics.fit import AttenuationFit, quantity_values
 from ctstudio.physics.knees import optimised_knees
 from ctstudio.physics.material import WATER, Material
@@ -13,7 +14,7 @@ from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, KNEE_PRESETS, Settings
+from ctstudio.reconstruction.settings import KNEE_PRESETS, Settings
 from ctstudio.session.material_rows import only_fitting, set_name, set_rows
 from ctstudio.session.recipe import Recipe
 
@@ -147,6 +148,8 @@ def _fit_settings(recipe: Recipe, **overrides: str) -> Settings:
     """Only what bears on the fit, so that a slip in another field does not hide it."""
     bearing = {"quantity", "energy_kev", "metal", "knees"} | ({"knee_steepness"} & recipe.setting_names())
     typed = {name: text for name, text in recipe.settings.items() if name in bearing}
+    if typed.get("quantity") == "effective-atomic-number":  # which no fit gives
+        del typed["quantity"]
     known = replace(recipe.beam, source="tube")
     return replace(recipe, method="polyquant", settings=typed, beam=known).make_settings(**overrides)
 

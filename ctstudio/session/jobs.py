@@ -1,20 +1,23 @@
 """Reconstructions that wait their turn on one background thread, and are watched from another."""
 
+import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
+from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
+from ctstudio.analysis.statistics import measure
 from ctstudio.compute.threads import yield_to_others
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruction_steps
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.session.beam_view import about_voltage
 from ctstudio.session.document import Epoch, Record, Result
-from ctstudio.session.source import LoadedScan
+from ctstudio.session.source import LoadedScan, Source
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3
@@ -56,11 +59,17 @@ class Job:
     """`earlier` is the result that this run continues, and `results` gives those among which its truth may be."""
 
     def __init__(
-        self, record: Record, loaded: LoadedScan, results: Callable[[], Sequence[Result]], earlier: Result | None = None
+        self,
+        record: Record,
+        scans: Mapping[Source, LoadedScan],
+        results: Callable[[], Sequence[Result]],
+        earlier: Result | None = None,
+        rois: Sequence[Roi] = (),
     ) -> None:
         self.record, self.state = record, JobState()
         self._settings = record.recipe.make_settings()
-        self._loaded, self._results, self._earlier = loaded, results, earlier
+        self._scans, self._results, self._earlier = scans, results, earlier
+        self._rois = rois
         self._is_cancelled, self._may_go = False, threading.Event()
         self._may_go.set()
 
@@ -81,14 +90,15 @@ class Job:
         return self._fresh_steps()
 
     def _fresh_steps(self) -> Iterator[Progress]:
-        yield from reconstruction_steps(self.record.recipe.scan(self._loaded.scan), self._settings)
+        yield from reconstruction_steps(self.record.recipe.subject(self._scans), self._settings)
 
     def _run(self, steps: Iterator[Progress], made_truths: list[Result]) -> _Suspended | None:
         zero_s, preview_due_s, marks = time.monotonic() - self.state.seconds, 0.0, list[tuple[float, float]]()
         for progress in steps:
             is_last, state = progress.fraction == 1 or self._is_cancelled, self.state
-            preview, truth = state.preview, state.preview and self._truth(state.preview, made_truths)
-            is_judged = progress.nll is not None and (truth or not preview)
+            preview = state.preview
+            truth = self._truth(preview, made_truths) if preview else None
+            is_judged = progress.nll is not None and (truth or not preview or self._has_references)
             if progress.volume and (is_last or is_judged or time.monotonic() >= preview_due_s):
                 started_s = time.monotonic()
                 preview = progress.volume()
@@ -99,6 +109,8 @@ class Job:
                 epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0)
                 if preview and truth:
                     epoch = replace(epoch, rmse=rmse(preview, truth.volume), truth=truth.key)
+                if preview and is_judged:
+                    epoch = replace(epoch, biases=self._biases(preview, truth))
                 # After a GPU has failed, the CPU counts from the first epoch again.
                 state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
             if progress.epoch or "epochs" not in self._settings.options():
@@ -119,6 +131,14 @@ class Job:
             zero_s += self._wait_while_paused()
         return _Suspended(self.record.key, progress._continued) if progress._continued else None
 
+    @property
+    def _has_references(self) -> bool:
+        return any(roi.reference.material or roi.reference.values for roi in self._rois)
+
+    def _biases(self, volume: Volume, truth: Result | None) -> dict[str, float]:
+        biases = {roi.name: measure(roi, volume, truth.volume if truth else None).bias for roi in self._rois}
+        return {name: bias for name, bias in biases.items() if math.isfinite(bias)}
+
     def _wait_while_paused(self) -> float:
         started_s = time.monotonic()
         if self.is_paused:
@@ -128,7 +148,8 @@ class Job:
         return time.monotonic() - started_s
 
     def _truth(self, volume: Volume, made_truths: list[Result]) -> Result | None:
-        source, demo = self.record.recipe.source, self._loaded.demo
+        source = self.record.recipe.source
+        demo = self._scans[source].demo
         truth = next((one for one in (*self._results()[::-1], *made_truths) if one.is_truth_of(source, volume)), None)
         if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
             values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
@@ -142,7 +163,8 @@ class Job:
         if volume is None:
             return replace(state, status="cancelled")
         unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
-        voltage = about_voltage(self._loaded.scan.beam, self.record.recipe.beam.beam())
+        beams = ((self._scans[side.source].scan.beam, side.beam.beam()) for side in self.record.recipe.sides())
+        voltage = (text for own, used in beams for text in about_voltage(own, used))
         volume = replace(volume, warnings=(*[unfinished] * (not is_complete), *voltage, *volume.warnings))
         record = replace(
             self.record,

@@ -112,6 +112,17 @@ def fitted_materials(rows: Rows) -> tuple[Material, ...]:
     return tuple(material for row in rows if row.is_fitted and (material := row.material))
 
 
+def row_materials(rows: Rows, field: str) -> tuple[Material, ...]:
+    for row in rows:
+        if row.problems:
+            raise InputError(f"the row of {row.name} among the materials is not valid", field=field)
+    return tuple(filter(None, (row.material for row in rows)))
+
+
+def is_bundled(row: MaterialRow) -> bool:
+    return any(row.cells == one.cells for name in MATERIAL_SETS for one in set_rows(name))
+
+
 def exported_cells(rows: Rows) -> list[tuple[str, str, str]]:
     """The ticked rows, which must be valid, with their densities in one notation."""
     pairs = zip((row for row in rows if row.is_fitted), fitted_materials(rows), strict=True)

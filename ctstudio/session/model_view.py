@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from ctstudio.data.arrays import Floats
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV
 from ctstudio.physics.attenuation_models import Predictor, other_models, polyquant, residual_norms_per_cm
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
 from ctstudio.session.fit_view import FitView
 
 BYSTANDERS = ("PMMA", "Teflon", "Titanium")

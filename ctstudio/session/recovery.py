@@ -22,7 +22,7 @@ from ctstudio.session.storage import (
     OpenedSession,
     index_bytes,
     read_members,
-    volume_name,
+    stored_arrays,
     write_values,
 )
 
@@ -50,11 +50,11 @@ class Recovery:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
-        names = {volume_name(result.key): result for result in document.volumes}
-        for name, result in names.items():
+        names = stored_arrays(document)
+        for name, values in names.items():
             if not (self.folder / name).exists():
                 with replacing(self.folder / name) as temporary, temporary.open("wb") as file:
-                    write_values(result, file)
+                    write_values(values, file)
         for name, content in ((LABEL, encode_json(label)), (INDEX, index_bytes(document, self.folder))):
             with replacing(self.folder / name) as temporary:
                 temporary.write_bytes(content)

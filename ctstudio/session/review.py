@@ -1,7 +1,8 @@
 """Whether each step of a recipe is ready, and what running it would cost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError
@@ -13,11 +14,11 @@ from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
 from ctstudio.session.beam_draft import BeamDraft
 from ctstudio.session.beam_view import about_voltage, view_beam
-from ctstudio.session.descriptions import counted, describe_beam
+from ctstudio.session.descriptions import counted, describe_beam, describe_error
 from ctstudio.session.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.session.material_rows import fitted_materials, set_name
 from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import LoadedScan
+from ctstudio.session.source import LoadedScan, Source
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
 NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
@@ -42,31 +43,62 @@ class Review:
     scan: Scan | None = None
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
+    inspection: Inspection | None = None
+    other: "Review | None" = None  # of the partner's scan and spectrum
 
 
 class Reviewer:
     """Takes seconds for a large scan, but only when an edit has touched the scan. For one thread at a time."""
 
     def __init__(self) -> None:
+        self._readers: dict[Source, _ScanReader] = {}
+
+    def review(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
+        self._readers = {source: self._readers.get(source) or _ScanReader() for source in recipe.sources}
+        checks: dict[str, Callable[[Review], Readiness]] = {
+            "Materials": _check_materials,
+            "Model fit": _check_fit,
+            "Reconstruct": partial(self._check_run, scans),
+        }
+        return _checked(self._review_scan(recipe, scans), checks)
+
+    def _review_scan(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
+        loaded, reader = scans.get(recipe.source), self._readers[recipe.source]
+        checks = {"Spectrum": partial(_check_spectrum, loaded=loaded), "Scan": partial(reader.check, loaded=loaded)}
+        return _checked(Review(recipe=recipe), checks)
+
+    def _check_run(self, scans: Mapping[Source, LoadedScan], review: Review) -> Readiness:
+        recipe = review.recipe
+        review.other = other = self._review_scan(recipe.swapped(), scans) if recipe.partner else None
+        if any(step.problem for step in review.steps.values()):
+            return Readiness("Waits for the steps above", is_idle=True)
+        for step, readiness in other.steps.items() if other and recipe.is_dual else ():
+            if readiness.problem:
+                raise InputError(
+                    f"The {step} step of the other scan needs attention. {describe_error(readiness.problem)}"
+                )
+        first, *second = sides = recipe.sides()
+        first.layout(scans[first.source].scan)
+        settings, inspections = recipe.make_settings(), [self._readers[side.source].inspection for side in sides]
+        subject = inspections[0].measurements.scan
+        review.plan = plan((subject, inspections[1].measurements.scan) if second else subject, settings, *inspections)
+        quantity = settings.quantity or (DEFAULT_QUANTITY if recipe.gives_densities else "attenuation")
+        return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
+
+
+class _ScanReader:
+    """Keeps what was read of one scan."""
+
+    def __init__(self) -> None:
         self._census: tuple[LoadedScan, Census] | None = None
         self._inspected: tuple[tuple[object, ...], Inspection] | None = None
 
-    def review(self, recipe: Recipe, loaded: LoadedScan | None) -> Review:
-        review = Review(recipe=recipe)
-        for step, check in (
-            ("Spectrum", lambda review: _check_spectrum(review, loaded)),
-            ("Scan", lambda review: self._check_scan(review, loaded)),
-            ("Materials", _check_materials),
-            ("Model fit", _check_fit),
-            ("Reconstruct", self._check_run),
-        ):
-            try:
-                review.steps[step] = check(review)
-            except InputError as error:
-                review.steps[step] = Readiness("Needs attention", error.with_traceback(None))
-        return review
+    @property
+    def inspection(self) -> Inspection:
+        assert self._inspected
+        return self._inspected[1]
 
-    def _check_scan(self, review: Review, loaded: LoadedScan | None) -> Readiness:
+    def check(self, review: Review, loaded: LoadedScan | None) -> Readiness:
         recipe = review.recipe
         if loaded is None:
             return Readiness("Missing", InputError("was not found; press Locate…", file=recipe.source.path))
@@ -84,32 +116,31 @@ class Reviewer:
         if not (self._inspected and self._inspected[0] == inputs):
             self._inspected = None
             self._inspected = inputs, Inspection(recipe.scan(loaded.scan))
-        inspection = self._inspected[1]
+        inspection = review.inspection = self.inspection
         review.scan = inspection.measurements.scan
         review.exposure = replace(review.exposure, line_integral=inspection.extent.typical_line_integral)
         summary = f"{review.scan.geometry.beam.capitalize()}, {inspection.coverage}"
         return Readiness(summary, warnings=inspection.warnings)
 
-    def _check_run(self, review: Review) -> Readiness:
-        if any(step.problem for step in review.steps.values()):
-            return Readiness("Waits for the steps above", is_idle=True)
-        assert review.scan and self._inspected and self._census
-        review.recipe.layout(self._census[0].scan)
-        settings, inspection = review.recipe.make_settings(), self._inspected[1]
-        review.plan = plan(review.scan, settings, inspection)
-        quantity = settings.quantity or (DEFAULT_QUANTITY if review.recipe.gives_densities else "attenuation")
-        return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
+
+def _checked(review: Review, checks: Mapping[str, Callable[[Review], Readiness]]) -> Review:
+    for step, check in checks.items():
+        try:
+            review.steps[step] = check(review)
+        except InputError as error:
+            review.steps[step] = Readiness("Needs attention", error.with_traceback(None))
+    return review
 
 
 def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
     """`beam` is the recipe's, if it is valid."""
     if not recipe.has_beam:
-        return [] if recipe.gives_densities else [NO_BEAM]
+        return [] if recipe.gives_densities and not recipe.is_dual else [NO_BEAM]
     return about_voltage(loaded.scan.beam, beam) if loaded else []
 
 
 def about_materials(recipe: Recipe) -> str:
-    if not recipe.gives_densities:
+    if not recipe.gives_densities or recipe.is_dual:
         return ""
     try:
         chosen = _check_materials(Review(recipe=recipe)).summary
@@ -129,6 +160,9 @@ def _check_materials(review: Review) -> Readiness:
     rows = review.recipe.materials
     if not review.recipe.gives_densities:
         return Readiness(NOT_USED, is_idle=True)
+    if review.recipe.is_dual:
+        own = review.recipe.own_mixed_materials()
+        return Readiness(f"{len(own)} of your own in use" if own else "To choose classes from", is_idle=not own)
     materials, name = fitted_materials(rows), set_name(rows)
     if name:
         return Readiness(f"{name.capitalize()} ({len(materials)})")
@@ -136,6 +170,8 @@ def _check_materials(review: Review) -> Readiness:
 
 
 def _check_fit(review: Review) -> Readiness:
+    if review.recipe.is_dual:
+        return Readiness("Not used with two energies", is_idle=True)
     if review.steps["Materials"].is_idle:
         return Readiness(NOT_USED, is_idle=True)
     if review.steps["Materials"].problem:

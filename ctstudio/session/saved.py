@@ -24,7 +24,18 @@ class SavedSession:
     @property
     def scan(self) -> Scan:
         """With the session's geometry, binning, spectrum and grid."""
-        loaded, recipe = self._opened.loaded, self._recipe
+        return self._edited(self._recipe)
+
+    @property
+    def scans(self) -> tuple[Scan, Scan]:
+        """Both of a dual-energy session."""
+        if self._recipe.partner is None:
+            raise InputError("holds one scan, and two are needed", file=self._path)
+        first, second = replace(self._recipe, method="").sides()
+        return self._edited(first), self._edited(second)
+
+    def _edited(self, recipe: Recipe) -> Scan:
+        loaded = next((one for one in self._opened.scans if one.source == recipe.source), None)
         with blame(file=self._path):
             if loaded is None:
                 raise InputError(f"cannot be opened ({self._opened.scan_error}); locate it in the window", field="scan")

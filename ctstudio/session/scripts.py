@@ -3,32 +3,41 @@
 import os
 import shlex
 import subprocess
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 
+from ctstudio.reconstruction.methods import all_options
 from ctstudio.session.beam_draft import BeamDraft
 from ctstudio.session.choices import flag
 from ctstudio.session.material_rows import set_name
 from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import LoadedScan
+from ctstudio.session.source import LoadedScan, Source
 
 OUTPUT = "volume.nii.gz"
 
 
-def needs_session_file(recipe: Recipe, loaded: LoadedScan) -> bool:
-    """Whether it holds edits for which there are no flags."""
-    has_own_materials = recipe.gives_densities and (not set_name(recipe.materials) or recipe.own_metal())
-    has_own_beam = recipe.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
-    edits = recipe.geometry, recipe.reduction, recipe.grid, recipe.corrections.parts
-    return bool(
-        loaded.demo or any(edits) or has_own_beam or has_own_materials or "segmentation" in recipe.typed_settings()
-    )
+def needs_session_file(recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> bool:
+    """Whether it holds edits for which there are no flags, or files that a script could not simply name."""
+    if recipe.is_dual:
+        has_own_materials = bool(recipe.own_mixed_materials())
+    else:
+        has_own_materials = recipe.gives_densities and bool(not set_name(recipe.materials) or recipe.own_metal())
+    has_files = any(all_options()[name].kind == "file" for name in recipe.typed_settings())
+    return has_own_materials or has_files or any(_is_edited(side, scans.get(side.source)) for side in recipe.sides())
+
+
+def _is_edited(side: Recipe, loaded: LoadedScan | None) -> bool:
+    if loaded is None or loaded.demo or any((side.geometry, side.reduction, side.grid, side.corrections.parts)):
+        return True
+    return side.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
 
 
 def as_command(recipe: Recipe, session_path: Path | None) -> str:
     """`session_path` is where the recipe is saved, if it `needs_session_file`."""
     settings = recipe.make_settings()
-    words = ["ctstudio", "reconstruct", str(session_path or recipe.source.path), "-o", OUTPUT]
+    paths = [str(session_path)] if session_path else [side.source.path for side in recipe.sides()]
+    words = ["ctstudio", "reconstruct", *paths, "-o", OUTPUT]
     if not session_path:
         typed = recipe.typed_settings() | (
             {} if settings.materials == "tissues" else {"materials": str(settings.materials)}
@@ -44,13 +53,13 @@ def as_python(recipe: Recipe, session_path: Path | None) -> str:
     if session_path:
         inputs = [
             f"session = ctstudio.open_session({str(session_path)!r})",
-            "scan, settings = session.scan, session.settings",
+            f"scan, settings = session.scan{'s' * recipe.is_dual}, session.settings",
         ]
     else:
         values = ((one.name, getattr(settings, one.name), one.default) for one in fields(settings))
         arguments = ", ".join(f"{name}={value!r}" for name, value, default in values if value != default)
         inputs = [
-            f"scan = ctstudio.open_scan({recipe.source.path!r})",
+            "scan = " + ", ".join(f"ctstudio.open_scan({side.source.path!r})" for side in recipe.sides()),
             f"settings = ctstudio.{type(settings).__name__}({arguments})",
         ]
     ending = ["volume = ctstudio.reconstruct(scan, settings)", f"ctstudio.save_volume(volume, {OUTPUT!r})", ""]

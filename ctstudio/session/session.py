@@ -1,11 +1,12 @@
 """The open work: its document with undo, its scans and its queue. Use it from one thread."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
@@ -16,7 +17,6 @@ from ctstudio.session.jobs import Job, JobQueue
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.region_edits import unused_name
 from ctstudio.session.source import LoadedScan, Source
-from ctstudio.simulation.demos import REGION_RADIUS_MM
 
 
 class Session:
@@ -25,7 +25,7 @@ class Session:
     def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
         self._changed = changed
         self.path: Path | None = None
-        self._start(Document(), None, None)
+        self._start(Document(), (), None)
 
     @property
     def document(self) -> Document:
@@ -42,6 +42,11 @@ class Session:
         return self._scans.get(self.document.recipe.source) if self.document.recipe else None
 
     @property
+    def scans(self) -> dict[Source, LoadedScan]:
+        """All that are open, as a copy that another thread may read."""
+        return dict(self._scans)
+
+    @property
     def is_open(self) -> bool:
         """Work stays open when its last volume is removed."""
         return any(document.is_open for document in self.history.states)
@@ -53,11 +58,13 @@ class Session:
     def start(self, loaded: LoadedScan | None) -> None:
         """Begin afresh, on a scan or on nothing."""
         document = Document(recipe=Recipe.of(loaded), rois=tuple(_demo_rois(loaded))) if loaded else Document()
-        self.open(document, loaded, None)
+        self.open(document, list(filter(None, (loaded, loaded and loaded.partner))), None)
 
-    def open(self, document: Document, loaded: LoadedScan | None, path: Path | None, *, is_saved: bool = True) -> None:
+    def open(
+        self, document: Document, scans: Sequence[LoadedScan], path: Path | None, *, is_saved: bool = True
+    ) -> None:
         self.queue.cancel_all()
-        self._start(document, loaded, path)
+        self._start(document, scans, path)
         if not is_saved:
             self._saved = Document()
         self._changed()
@@ -159,7 +166,7 @@ class Session:
         if self.is_open:
             self.edit("Import a volume", imports=(*self.document.imports, imported))
         else:
-            self.open(Document(imports=(imported,)), None, None)
+            self.open(Document(imports=(imported,)), (), None)
         return imported
 
     def edit_qa(self, name: str, gesture: str = "", **parts: Any) -> None:
@@ -169,21 +176,18 @@ class Session:
         setups = {other: one for other, one in self.document.qa.setups.items() if other != key}
         self.edit_qa(name, gesture, setups=setups | ({key: setup} if setup else {}))
 
-    def has_scan_of(self, recipe: Recipe) -> bool:
-        return recipe.source in self._scans
-
     def require_not_a_scans_file(self, path: Path) -> None:
         for loaded in self._scans.values():
             loaded.scan.require_not_overwritten(path)
 
-    def _start(self, document: Document, loaded: LoadedScan | None, path: Path | None) -> None:
+    def _start(self, document: Document, scans: Sequence[LoadedScan], path: Path | None) -> None:
         self.history, self.queue, self.path = History(document), JobQueue(), path
         self._saved = document
-        self._scans: dict[Source, LoadedScan] = {loaded.source: loaded} if loaded else {}
+        self._scans: dict[Source, LoadedScan] = {one.source: one for one in scans}
 
     def _forget_unused_scans(self) -> None:
         if len(self._scans) > 1:
-            used = {document.recipe.source for document in self.history.states if document.recipe}
+            used = {source for document in self.history.states if document.recipe for source in document.recipe.sources}
             self._scans = {source: loaded for source, loaded in self._scans.items() if source in used}
 
     def _new_name(self, stem: str) -> str:
@@ -201,11 +205,14 @@ class Session:
         """All are checked before any is queued."""
         jobs = []
         for record in records:
-            if (loaded := self._scans.get(record.recipe.source)) is None:
-                raise InputError(f"'{record.recipe.source.name}' is not open", field="scan")
-            record.recipe.layout(loaded.scan)
-            record.recipe.beam.beam()
-            jobs.append(Job(record, loaded, self._results_now(), earlier))
+            sides = record.recipe.sides()
+            for side in sides:
+                if (loaded := self._scans.get(side.source)) is None:
+                    raise InputError(f"'{side.source.name}' is not open", field="scan")
+                side.layout(loaded.scan)
+                side.beam.beam()
+            scans = {side.source: self._scans[side.source] for side in sides}
+            jobs.append(Job(replace(record, recipe=sides[0]), scans, self._results_now(), earlier, self.document.rois))
         for job in jobs:
             self.queue.add(job)
         self._changed()
@@ -213,7 +220,13 @@ class Session:
 
 
 def _demo_rois(loaded: LoadedScan) -> Iterable[Roi]:
-    for name, (x_mm, y_mm) in loaded.demo.regions.items() if loaded.demo else ():
+    for name, one in loaded.demo.regions.items() if loaded.demo else ():
         yield Roi(
-            name=name, shape="sphere", plane="Axial", centre_mm=(0.0, y_mm, x_mm), half_sizes_mm=(REGION_RADIUS_MM,) * 2
+            name=name,
+            shape="ring" if one.inner_radius_mm else "sphere",
+            plane="Axial",
+            centre_mm=(one.z_mm, one.y_mm, one.x_mm),
+            half_sizes_mm=(one.radius_mm,) * 2,
+            inner_radius_mm=one.inner_radius_mm,
+            reference=Reference(material=one.material),
         )

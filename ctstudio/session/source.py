@@ -9,8 +9,10 @@ import numpy as np
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.formats.scan_file import open_scan
-from ctstudio.simulation.demos import Demo, make_demo
+from ctstudio.simulation.demo import Demo
+from ctstudio.simulation.demos import make_demo
 
+HIGH = ", high"  # after a demo's name, for its second scan
 CHECKED_READINGS = 16
 GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread over views, rows and columns alike
 SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
@@ -38,6 +40,7 @@ class LoadedScan:
     source: Source
     scan: Scan
     demo: Demo | None = None
+    partner: "LoadedScan | None" = None  # the scan at another energy that was opened with it
 
 
 def load_scan(path: Path) -> LoadedScan:
@@ -46,8 +49,10 @@ def load_scan(path: Path) -> LoadedScan:
 
 
 def load_demo(name: str) -> LoadedScan:
-    demo = make_demo(name)
-    return LoadedScan(_source(demo.scan, demo=name), demo.scan, demo)
+    own_name = name.removesuffix(HIGH)
+    demo = make_demo(own_name)
+    high = LoadedScan(_source(demo.high, demo=own_name + HIGH), demo.high, demo) if demo.high else None
+    return high if high and name != own_name else LoadedScan(_source(demo.scan, demo=name), demo.scan, demo, high)
 
 
 def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = ()) -> LoadedScan:

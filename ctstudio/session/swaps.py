@@ -61,6 +61,9 @@ def without_part(recipe: Recipe, whole: Scan, part: str) -> Recipe:
 def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
     """Keep the materials, the settings and what suits the scan of a calibration. Also says what was kept, in words."""
     fresh = replace(Recipe.of(loaded), materials=recipe.materials, method=recipe.method, settings=recipe.settings)
+    if recipe.partner and recipe.partner.source == loaded.source:
+        raise InputError("is the session's other scan", file=loaded.scan.label)
+    fresh = replace(fresh, partner=recipe.partner, is_swapped=recipe.is_swapped)
     kept = "The materials, fit and settings are kept" + ", but not the segmentation" * (
         "segmentation" in recipe.settings
     )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,46 +11,14 @@ from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.data.errors import require_choice
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
 from ctstudio.physics.library import find_material
+from ctstudio.simulation.demo import Demo, Region
+from ctstudio.simulation.dual_demos import DUAL_DEMO_TITLES, OFF_CENTRE_MM, insert_phantom, six_ellipsoids
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
 
-REGION_RADIUS_MM = 6.0
 _TUBE = Tube(kvp=120.0, filters=(Layer(material="Al", thickness_mm=6.0),))
 _CSI = Layer(material="CsI", thickness_mm=0.6)
-
-
-@dataclass(frozen=True)
-class RegionMean:
-    name: str
-    measured: float
-    truth: float
-
-
-@dataclass(frozen=True)
-class Comparison:
-    truth: Volume
-    rmse: float
-    regions: tuple[RegionMean, ...]
-
-
-@dataclass(frozen=True)
-class Demo:
-    scan: Scan
-    phantom: Phantom
-    regions: dict[str, tuple[float, float]]  # x and y, in the central plane
-    settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
-
-    def compare(self, volume: Volume) -> Comparison:
-        truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
-        z, y, x = np.meshgrid(*map(volume.grid.centres_mm, range(3)), indexing="ij", sparse=True)
-        regions = []
-        for name, (x_mm, y_mm) in self.regions.items():
-            inside = (x - x_mm) ** 2 + (y - y_mm) ** 2 + z**2 < REGION_RADIUS_MM**2
-            regions.append(RegionMean(name, float(volume.values[inside].mean()), float(truth.values[inside].mean())))
-        return Comparison(truth, float(np.sqrt(np.mean((volume.values - truth.values) ** 2))), tuple(regions))
 
 
 def density_phantom() -> Demo:
@@ -98,7 +67,7 @@ def _on_the_cone_beam_scanner(name: str, phantom: Phantom, regions: dict[str, tu
     )
     grid = Grid(shape=(21, rows, 132), voxel_mm=(2.5, 1.6, 1.6))
     scan = phantom.scan(DEMO_TITLES[name], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
-    return Demo(scan, phantom, regions)
+    return Demo(scan, phantom, _spheres(regions))
 
 
 def pelvis_with_implants() -> Demo:
@@ -146,18 +115,26 @@ def pelvis_with_implants() -> Demo:
         "Titanium": (-90.0, -8.0),
     }
     scan = phantom.scan(DEMO_TITLES["pelvis"], geometry, grid, beam, photons=2e5)
-    return Demo(scan, phantom, regions, {"metal": "Titanium"})
+    return Demo(scan, phantom, _spheres(regions), {"metal": "Titanium"})
+
+
+def _spheres(places_mm: dict[str, tuple[float, float]]) -> dict[str, Region]:
+    return {name: Region(*place_mm) for name, place_mm in places_mm.items()}
 
 
 DEMO_TITLES = {
     "phantom": "Density phantom, cone beam",
     "pelvis": "Pelvis with titanium implants, fan beam",
     "tank": "Calibration tank, stated 10 kV too low",
+    **DUAL_DEMO_TITLES,
 }
 _DEMOS: dict[str, Callable[[], Demo]] = {
     "phantom": density_phantom,
     "pelvis": pelvis_with_implants,
     "tank": calibration_tank,
+    "ellipsoids": six_ellipsoids,
+    "inserts": insert_phantom,
+    "inserts-off-centre": partial(insert_phantom, OFF_CENTRE_MM),
 }
 
 

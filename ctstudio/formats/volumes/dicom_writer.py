@@ -16,8 +16,20 @@ from ctstudio.version import VERSION
 
 LARGEST_STORED = 32767
 PRIVATE_GROUP, PRIVATE_CREATOR = 0x0077, "CT Studio"
-RESCALE_TYPES = {"hu": "HU", "electron-density": "EDW"}  # DICOM's term for the others is "US"
-_UCUM_UNITS = {"HU": "[hnsf'U]", "g/cm³": "g/cm3", "1/cm": "/cm", "relative to water": "{ratio}"}
+RESCALE_TYPES = {
+    "hu": "HU",
+    "electron-density": "EDW",
+    "effective-atomic-number": "Z_EFF",
+}  # DICOM's term for the others is "US"
+_UCUM_UNITS = {
+    "HU": "[hnsf'U]",
+    "g/cm³": "g/cm3",
+    "1/cm": "/cm",
+    "relative to water": "{ratio}",
+    "Z": "1",
+    "0 or 1": "1",
+    "g/g": "g/g",
+}
 _UNKNOWN_BUT_REQUIRED = (
     *("PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "Laterality"),
     *("PositionReferenceIndicator", "KVP", "AcquisitionNumber"),
@@ -79,7 +91,7 @@ def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
     unit, mapping = Dataset(), Dataset()
     unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = _UCUM_UNITS[volume.unit], "UCUM", volume.unit
     mapping.MeasurementUnitsCodeSequence = [unit]
-    mapping.LUTLabel, mapping.LUTExplanation = volume.quantity.upper(), _text(volume.label, 64)
+    mapping.LUTLabel, mapping.LUTExplanation = volume.quantity.upper()[:16], _text(volume.label, 64)
     mapping.add_new("RealWorldValueFirstValueMapped", "SS", -LARGEST_STORED)
     mapping.add_new("RealWorldValueLastValueMapped", "SS", LARGEST_STORED)
     mapping.RealWorldValueSlope, mapping.RealWorldValueIntercept = slope, 0.0

@@ -8,15 +8,15 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QSlider, QStackedWidget
 
 from ctstudio.data.errors import InputError
-from ctstudio.data.volume import quantity_label
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, quantity_label
 from ctstudio.gui.exports import export_button
 from ctstudio.gui.files import Files
-from ctstudio.gui.fit.knee_lines import KneeLines
 from ctstudio.gui.fit.other_models import OtherModels
 from ctstudio.gui.fit.series import FitCurves
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.knee_lines import KneeLines
 from ctstudio.gui.widgets.parts import (
     GAP,
     STRETCH,
@@ -35,7 +35,7 @@ from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.reconstruction.cautions import MISFIT_MATERIAL
 from ctstudio.reconstruction.methods import all_options
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV, DEFAULT_QUANTITY
+from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
 from ctstudio.session import fit_view
 from ctstudio.session.fit_view import PRESETS, FitView
 from ctstudio.session.model_view import view_models

@@ -1,11 +1,13 @@
 """Ticking methods, running them, and their results from the inputs as they stand."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.data.errors import InputError
+from ctstudio.data.geometry import Geometry
 from ctstudio.gui.exports import export_button, export_report
 from ctstudio.gui.files import Files
 from ctstudio.gui.methods.gallery import Gallery
@@ -30,11 +32,13 @@ from ctstudio.gui.widgets.parts import (
 from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.qa.report import Listing
-from ctstudio.reconstruction.methods import METHODS, why_unsuited
+from ctstudio.reconstruction.methods import DUAL_METHODS, METHODS, why_unsuited
+from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.descriptions import counted, describe_job
 from ctstudio.session.document import Record, Result
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
+USUAL_DUAL = ("dira", "projection-decomposition", "image-decomposition")
 MOST_WARNINGS = 3
 HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
@@ -44,9 +48,9 @@ class MethodsPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.ticked, self._missing = set(USUAL), list[str]()
+        self.ticked, self._missing = {*USUAL, *USUAL_DUAL}, list[str]()
         self.methods, self.figures = (
-            Table((Column("Method", 17), Column("State")), picks_one=True),
+            Table((Column("Method", 22), Column("State")), picks_one=True),
             Table((), picks_one=True),
         )
         self.gallery, self.comparison, self._stack = Gallery(), Tab(self), QStackedWidget()
@@ -112,10 +116,10 @@ class MethodsPage(Page):
             return []
         recipe, loaded, rows, results, self._missing = self.recipe, self.session.loaded, [], [], []
         try:
-            geometry = recipe.layout(loaded.scan)[0] if loaded else None
+            geometries = self._geometries()
         except InputError:
-            geometry = None
-        for name, method in METHODS.items():
+            geometries = []
+        for name, method in self._offered.items():
             result = next(
                 (
                     one
@@ -125,7 +129,7 @@ class MethodsPage(Page):
                 None,
             )
             job = next((one for one in self.session.queue.jobs if self._is_of(one.record, name)), None)
-            unsuited = why_unsuited(method, geometry, recipe.has_beam, recipe.corrections) if geometry else ""
+            unsuited = why_unsuited(method, geometries, recipe.has_beam, recipe.corrections) if geometries else ""
             is_ticked, warnings = name in self.ticked and not unsuited, result.volume.warnings if result else ()
             state = Cell(unsuited.capitalize() or "Not run", tone="faint")
             if result:
@@ -151,13 +155,22 @@ class MethodsPage(Page):
         self.run.setEnabled(bool(self._missing and loaded))
         return results
 
+    @property
+    def _offered(self) -> Mapping[str, type[Settings]]:
+        return DUAL_METHODS if self.recipe.is_dual and self.recipe.partner else METHODS
+
+    def _geometries(self) -> list[Geometry]:
+        scans = self.session.scans
+        layouts = (side.layout(scans[side.source].scan) for side in self.recipe.sides() if side.source in scans)
+        return [reduction.geometry(whole) for whole, reduction, _ in layouts]
+
     def _is_of(self, record: Record, method: str) -> bool:
         return record.recipe.method_type.method == method and not replace(self.recipe, method=method).changes_from(
             record.recipe
         )
 
     def _tick(self, at: int, _is_ticked: bool) -> None:
-        self.ticked ^= {list(METHODS)[at]}
+        self.ticked ^= {list(self._offered)[at]}
         self.follow()
 
     def _run(self) -> None:

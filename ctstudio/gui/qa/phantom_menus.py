@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMenu
 
+from ctstudio.formats.atomic import file_name
 from ctstudio.formats.density_tables import open_certificate, save_density_table
 from ctstudio.formats.reports.data import open_history, open_past
 from ctstudio.gui import dialogs
 from ctstudio.gui.exports import export
-from ctstudio.gui.files import file_name
 from ctstudio.gui.widgets.parts import button
 from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
 from ctstudio.qa.phantom import Plug

@@ -29,7 +29,7 @@ _COLUMNS = (
     Column("Time", 6, is_number=True),
     Column("RMSE", 7, "over all voxels, where there is a truth", is_number=True),
 )
-_PLOTS = ("Convergence", "Sweep")
+_PLOTS = ("Convergence", "Regions", "Sweep")
 _ARRAYS = "Arrays (*.npy *.npz *.tif *.tiff);;All files (*)"
 
 
@@ -169,10 +169,12 @@ class ReconstructPage(Page):
             export_volume(self.studio, self, self.chosen.result)
 
     def _load_truth(self) -> None:
-        assert self.session.loaded
+        recipe = self.recipe.sides()[0]
+        if not (loaded := self.session.scans.get(recipe.source)):
+            return
         try:
             grid, quantity = (
-                self.recipe.layout(self.session.loaded.scan)[2],
+                recipe.layout(loaded.scan)[2],
                 chosen_quantity(self.recipe.make_settings()),
             )
         except InputError as error:
@@ -183,7 +185,7 @@ class ReconstructPage(Page):
         ):
             document, record = (
                 self.session.document,
-                Record(name=f"Truth from {path.name}", recipe=self.recipe, is_truth=True),
+                Record(name=f"Truth from {path.name}", recipe=recipe, is_truth=True),
             )
 
             def read() -> tuple[Result, dict[str, float]]:

@@ -9,6 +9,7 @@ from ctstudio.gui import theme
 from ctstudio.gui.reconstruct.runs import Run
 from ctstudio.gui.widgets.parts import column, holder, tip
 from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.session.document import Epoch
 
 MOST_OVERLAID = 8
 _FIGURES = {
@@ -35,6 +36,14 @@ class RunPlots(QStackedWidget):
         self.sweep = Plot("Smoothing", "RMSE", empty="A sweep's error curve is plotted here.")
         self.sweep.setLogMode(x=True)
         self.addWidget(holder(column(*self.plots.values(), gap=2)))
+        self.regions = Plot(
+            "Epoch",
+            "Mean less reference",
+            legend="right",
+            empty="Regions that have a reference or a truth are plotted here.",
+        )
+        self.regions.getAxis("bottom").is_whole = True
+        self.addWidget(self.regions)
         self.addWidget(holder(column(self.sweep, sweep_controls, grow=self.sweep)))
 
     def show_runs(self, runs: Sequence[Run], chosen: Run | None) -> None:
@@ -51,13 +60,22 @@ class RunPlots(QStackedWidget):
                     series.append(Series(run.record.name, x, y, run.colour, "bold" if run is chosen else "line"))
             plot.show_series(series)
         self.plots["rmse"].setVisible(bool(self.plots["rmse"].series))
+        self.plots["penalty"].setVisible(not shown or any(one.penalty for run in shown for one in run.epochs))
+        self._show_regions(chosen.epochs if chosen else ())
         self._show_sweep(runs, chosen)
 
     def data(self) -> tuple[list[str], list[list[Any]]]:
         if self.currentIndex():
-            return self.sweep.data()
+            return (self.regions if self.currentWidget() is self.regions else self.sweep).data()
         rows = [[run, _FIGURES[name][0], *point] for name, plot in self.plots.items() for run, *point in plot.data()[1]]
         return ["Run", "Figure", "Epoch", "Value"], rows
+
+    def _show_regions(self, epochs: Sequence[Epoch]) -> None:
+        series = []
+        for at, name in enumerate(epochs[-1].biases if epochs else ()):
+            x, y = zip(*((one.number, one.biases[name]) for one in epochs if name in one.biases), strict=True)
+            series.append(Series(name, x, y, theme.series_colour(at)))
+        self.regions.show_series(series)
 
     def _show_sweep(self, runs: Sequence[Run], chosen: Run | None) -> None:
         """The chosen run's sweep, or the last. With no truth, the misfit stands in for the error."""

@@ -14,7 +14,7 @@ from ctstudio.gui import dialogs
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
-from ctstudio.reconstruction.methods import METHODS, all_options
+from ctstudio.reconstruction.methods import ALL_METHODS, all_options
 from ctstudio.reconstruction.settings import DEFAULT_QUANTITY, Option
 from ctstudio.session import scripts
 from ctstudio.session.descriptions import describe_plan
@@ -22,19 +22,20 @@ from ctstudio.session.fit_view import with_settings
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.scan_edits import GRID_OPTIONS, grid_texts
 
-_OF_THE_FIT = ("materials", "metal", "knees", "knee_steepness")
+_SET_ELSEWHERE = ("materials", "metal", "knees", "knee_steepness", "classes")
 _METHOD = Option(
     label="Method",
     kind="choice",
-    choices=tuple(METHODS),
-    help="Polyquant is the most accurate, and FBP the quickest. The Methods step sets them all side by side",
+    choices=tuple(ALL_METHODS),
+    help="Polyquant is the most accurate, and FBP the quickest; the last four need two scans. "
+    "The Methods step sets them all side by side",
 )
 
 
 class SettingsPanel:
     def __init__(self, page: Page) -> None:
         self._page, self._studio = page, page.studio
-        options = {name: option for name, option in all_options().items() if name not in _OF_THE_FIT}
+        options = {name: option for name, option in all_options().items() if name not in _SET_ELSEWHERE}
         self.main = Form({"method": _METHOD} | {name: one for name, one in options.items() if not one.advanced})
         self.more = Form({name: one for name, one in options.items() if one.advanced}, marks_edits=True)
         self.grid, self.advanced, self.estimate = (
@@ -90,7 +91,9 @@ class SettingsPanel:
         self.more.setVisible(self.advanced.isChecked())
         changed = len(recipe.typed_settings().keys() & self.more.editors.keys())
         self.advanced.setText("Advanced" + f" ({changed} set)" * bool(changed))
-        self.grid.show_texts(recipe.grid, _grid_defaults(recipe, loaded.scan) if loaded else {})
+        first = recipe.sides()[0]
+        owner = self._page.session.scans.get(first.source)
+        self.grid.show_texts(recipe.grid, _grid_defaults(first, owner.scan) if owner else {})
         for part in (self.copy_command, self.copy_python):
             part.setEnabled(loaded is not None)
         self._show_estimate()
@@ -129,8 +132,7 @@ class SettingsPanel:
             )
 
         def start() -> None:
-            assert session.loaded
-            if not scripts.needs_session_file(session.recipe, session.loaded):
+            if not scripts.needs_session_file(session.recipe, session.scans):
                 copy(None)
             elif session.path and not session.is_modified:
                 copy(session.path)

@@ -20,9 +20,12 @@ _DEMOS = {
     "phantom": ("dots-hexagon", "Six tissue rods in muscle, in three dimensions"),
     "pelvis": ("bone", "One slice through two metal hips, with a bowtie"),
     "tank": ("target", "Water with rods of mineral bone, to calibrate on"),
+    "ellipsoids": ("rotate-orbit", "Dual energy by DIRA, with sources 90° apart"),
+    "inserts": ("set-center", "Dual energy: bone, two plastics and air in water"),
+    "inserts-off-centre": ("set-center", "The same, 48 mm higher, behind the bowtie"),
 }
 WIDTH_IN_CHARACTERS = 112
-MOST_LISTED, MOST_ORPHANS = 6, 3
+MOST_LISTED, MOST_ORPHANS = 5, 3
 
 
 class Tile(QPushButton):
@@ -55,7 +58,7 @@ class StartPage(QWidget):
         super().__init__()
         self._studio, self._files = studio, files
         self.demos = {
-            name: Tile(_DEMOS[name][0], 48, title, _DEMOS[name][1], partial(files.open_demo, name))
+            name: Tile(_DEMOS[name][0], 30, title, _DEMOS[name][1], partial(files.open_demo, name))
             for name, title in DEMO_TITLES.items()
         }
         self.open = button(
@@ -68,11 +71,11 @@ class StartPage(QWidget):
         drop, words = QFrame(), label("Drop a scan.toml, a session or a volume here", "faint")
         drop.setObjectName("drop")
         drop.setLayout(column(STRETCH, row(STRETCH, words, STRETCH), row(STRETCH, self.open, STRETCH), STRETCH, gap=10))
-        drop.setMinimumHeight(9 * self.fontMetrics().height())
-        left = holder(
-            column(heading("Try a demo"), *self.demos.values(), heading("Or your own scan"), drop, STRETCH, gap=8)
+        drop.setMinimumHeight(6 * self.fontMetrics().height())
+        left = holder(column(heading("Try a demo"), *self.demos.values(), STRETCH, gap=8))
+        right = holder(
+            column(heading("Or your own scan"), drop, heading("Recent"), self._recent_column, STRETCH, gap=8)
         )
-        right = holder(column(heading("Recent"), self._recent_column, STRETCH, gap=8))
         sides = row(left, right, gap=28)
         sides.setStretch(0, 1)
         sides.setStretch(1, 1)

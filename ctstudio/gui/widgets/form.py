@@ -9,19 +9,21 @@ from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
 from ctstudio.data.errors import InputError
-from ctstudio.data.volume import QUANTITIES, quantity_name
+from ctstudio.data.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
-from ctstudio.reconstruction.methods import METHODS
+from ctstudio.reconstruction.methods import ALL_METHODS
 from ctstudio.reconstruction.settings import Option
 from ctstudio.session.descriptions import field_name
 
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5
-_TITLES = {name: quantity_name(name) for name in QUANTITIES} | {
-    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf", "pi")},
-    **{name: method.title for name, method in METHODS.items()},
+_TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
+    **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
+    **{name: method.title for name, method in ALL_METHODS.items()},
     "auto": "Automatic",
+    "weighted": "All rows, weighted",
+    "pi": "PI method",
     "reweighted-tv": "Reweighted TV",
     "ipiano": "iPiano",
     "subsets": "Ordered subsets",

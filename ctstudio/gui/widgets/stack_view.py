@@ -60,7 +60,7 @@ class StackView(QWidget):
         self.slider.setEnabled(True)
         self._draw()
 
-    def show_volume(self, volume: Volume | None) -> None:
+    def show_volume(self, volume: Volume | None, window: str = "Automatic") -> None:
         if volume is None:
             self.show_nothing()
         elif volume is not self._volume:
@@ -69,7 +69,7 @@ class StackView(QWidget):
                 lambda at: (slice_picture(volume, "Axial", at), f"z {z_mm[at]:z.1f} mm"),
                 len(z_mm),
                 volume.label,
-                window_levels(volume, "Automatic"),
+                window_levels(volume, window),
             )
             self._volume = volume
 

@@ -2,20 +2,29 @@
 
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import overload
 
 from ctstudio.data.corrections import Corrections
-from ctstudio.data.errors import AccuracyWarning, blame
+from ctstudio.data.errors import AccuracyWarning, InputError, blame
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
+from ctstudio.physics.dual_volume import DualVolume
+from ctstudio.reconstruction.dual.matching import ray_difference
+from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
 from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.logbook import last_step
+from ctstudio.reconstruction.methods.dira import Dira
 from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.reconstruction.methods.image_decomposition import ImageDecomposition
 from ctstudio.reconstruction.methods.impact import Impact
 from ctstudio.reconstruction.methods.joseph_spital import JosephSpital
 from ctstudio.reconstruction.methods.mono_sir import MonoSir
+from ctstudio.reconstruction.methods.one_step import OneStep
 from ctstudio.reconstruction.methods.poly_sir import PolySir
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.methods.projection_decomposition import ProjectionDecomposition
 from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.plan import Plan
@@ -26,46 +35,81 @@ METHODS: dict[str, type[Settings]] = {
     settings.method: settings
     for settings in (Polyquant, Fbp, Pwls, MonoSir, PolySir, Impact, JosephSpital, WaterCurveSir)
 }
+DUAL_METHODS: dict[str, type[Dual]] = {
+    settings.method: settings for settings in (Dira, OneStep, ProjectionDecomposition, ImageDecomposition)
+}
+ALL_METHODS: dict[str, type[Settings]] = {**METHODS, **DUAL_METHODS}
+Subject = Scan | Scans | Volumes
 
 
 def all_options() -> dict[str, Option]:
-    return {name: option for method in METHODS.values() for name, option in method.options().items()}
+    return {name: option for method in ALL_METHODS.values() for name, option in method.options().items()}
 
 
-def default_method(scan: Scan) -> type[Settings]:
-    return best_method(has_beam=bool(scan.beam), has_water_curve=bool(scan.corrections.water_curve))
+def default_method(subject: Subject) -> type[Settings]:
+    if not isinstance(subject, Scan):
+        return ImageDecomposition if isinstance(subject[0], Volume) else Dira
+    return best_method(has_beam=bool(subject.beam), has_water_curve=bool(subject.corrections.water_curve))
 
 
 def best_method(*, has_beam: bool, has_water_curve: bool) -> type[Settings]:
     return Polyquant if has_beam else WaterCurveSir if has_water_curve else Fbp
 
 
-def plan(scan: Scan, settings: Settings, inspection: Inspection) -> Plan:
-    return settings._plan(scan, inspection)
+def plan(scan: Scan | Scans, settings: Settings, *inspections: Inspection) -> Plan:
+    if isinstance(scan, Scan):
+        return settings._plan(scan, *inspections)
+    return _dual(settings)._pair_plan(scan, inspections)
 
 
-def why_unsuited(method: type[Settings], geometry: Geometry, beam: object, corrections: Corrections) -> str:
+def _dual(settings: Settings) -> Dual:
+    if not isinstance(settings, Dual):
+        raise InputError(f"{settings.method} takes one scan; two take {', '.join(DUAL_METHODS)}", field="method")
+    return settings
+
+
+def why_unsuited(method: type[Settings], geometries: Sequence[Geometry], beam: object, corrections: Corrections) -> str:
     """Why a method cannot join a comparison, or nothing. With a water curve alone, it must use that."""
+    if issubclass(method, Dual) and len(geometries) < 2:
+        return "needs two scans"
+    if method is ProjectionDecomposition and ray_difference(*geometries):
+        return "needs matching rays"
     has_enough = "water curve" if corrections.water_curve else "nothing"
     return "" if beam or method._needs == has_enough else "needs a spectrum"
 
 
-def reconstruction_steps(scan: Scan, settings: Settings | None = None) -> Iterator[Progress]:
-    """Reconstruct step by step. Bad input raises `InputError` before the first step."""
-    with blame(file=scan.label):
-        yield from (settings or default_method(scan)())._steps(scan)
+def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Iterator[Progress]:
+    """Reconstruct one scan or two, step by step. Bad input raises `InputError` before the first step."""
+    settings = settings or default_method(scan)()
+    if isinstance(scan, Scan):
+        with blame(file=scan.label):
+            yield from settings._steps(scan)
+        return
+    low, high = scan
+    with blame(file=low.label if isinstance(low, Scan) else low.name):
+        if isinstance(low, Scan) and isinstance(high, Scan):
+            yield from _dual(settings)._pair_steps((low, high))
+        elif isinstance(low, Volume) and isinstance(high, Volume):
+            yield last_step(_dual(settings)._of_volumes((low, high)))
+        else:
+            raise InputError("give two scans or two volumes, and not one of each")
 
 
-def final_volume(scan: Scan, settings: Settings | None) -> Volume:
+def final_volume(scan: Subject, settings: Settings | None) -> Volume:
     """Run to the end. The warnings stay in the volume."""
     (last,) = deque(reconstruction_steps(scan, settings), maxlen=1)
     assert last.volume, "a method ends on its result"
     return last.volume()
 
 
-def reconstruct(scan: Scan, settings: Settings | None = None) -> Volume:
+@overload
+def reconstruct(scan: Scan, settings: Settings | None = None) -> Volume: ...
+@overload
+def reconstruct(scan: Scans | Volumes, settings: Settings | None = None) -> DualVolume: ...
+def reconstruct(scan: Subject, settings: Settings | None = None) -> Volume:
     """Return the volume, by default from Polyquant; without a beam, from a water curve or else FBP.
 
+    Two scans, low and high, go to DIRA by default, and two volumes of CT numbers to image decomposition.
     Each of the volume's warnings is also issued as an `AccuracyWarning`.
     """
     volume = final_volume(scan, settings)

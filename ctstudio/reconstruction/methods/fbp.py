@@ -60,9 +60,7 @@ class Fbp(Filtered):
             integrals,
             study.scan.geometry,
             Domain(workspace.grid, field_support(study.scan.geometry, workspace.grid), device),
-            window=self.window,
-            cutoff=self.cutoff,
-            helix_rows=self.helix_rows,
+            **self._filtering._asdict(),
             overhang_mm=study.extent.overhang_mm,
             water_mm_per_unit=1.0 if study.material_model else TYPICAL_WATER_MM,
         ):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV
 from ctstudio.physics.attenuation_models import photoelectric_and_compton
 from ctstudio.physics.material import MM_PER_CM
 from ctstudio.reconstruction.chosen_fit import chosen_fit
 from ctstudio.reconstruction.scale import Scale
-from ctstudio.reconstruction.settings import DEFAULT_ENERGY_KEV
 from ctstudio.reconstruction.spectral_model import hinged_model
 from ctstudio.reconstruction.statistical import Model, Statistical
 from ctstudio.reconstruction.study import Study

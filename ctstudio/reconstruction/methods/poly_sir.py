@@ -10,7 +10,6 @@ from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.errors import InputError
 from ctstudio.data.grid import Grid
 from ctstudio.data.volume import Volume
-from ctstudio.devices.device import Hinges
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -21,7 +20,7 @@ from ctstudio.reconstruction.linearisation import Linearisation
 from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.scale import Scale
 from ctstudio.reconstruction.settings import option
-from ctstudio.reconstruction.spectral_model import SpectralModel, basis_model
+from ctstudio.reconstruction.spectral_model import SpectralModel, basis_model, each_itself
 from ctstudio.reconstruction.statistical import Model, Statistical
 from ctstudio.reconstruction.study import Study
 
@@ -83,10 +82,9 @@ class PolySir(Statistical):
             study.warnings.append("The thresholds do not set the classes, since a segmentation is supplied.")
         study.scale = Scale.proportional(values[0])
 
-        each_itself = Hinges(np.zeros(1, np.float32), np.ones((len(classes), 1), np.float32))
         segmenter = Segmenter(thresholds, supplied)
         return Model(
-            basis_model(each_itself, per_mm / levels[:, None], materials.spectrum),
+            basis_model(each_itself(len(classes)), per_mm / levels[:, None], materials.spectrum),
             materials.linearisation,
             partial(Segmented, segmenter, values / levels / values[0]),
             more_images=len(classes) + 2,

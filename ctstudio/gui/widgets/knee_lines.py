@@ -1,4 +1,4 @@
-"""The knees as lines on a plot, to drag, add and remove."""
+"""Knees or thresholds as lines on a plot, to drag, add and remove."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,7 +29,9 @@ class KneeLines(QObject):
         plot.addItem(self._fixed, ignoreBounds=True)
         plot.scene().sigMouseClicked.connect(self._click_plot)
 
-    def show_knees(self, knees: Sequence[float], highest: float, fixed: float | None = None) -> None:
+    def show_knees(
+        self, knees: Sequence[float], highest: float, fixed: float | None = None, lowest: float | None = None
+    ) -> None:
         """`fixed` is where a metal's segment starts by itself."""
         self._fixed.setVisible(fixed is not None)
         self._fixed.setValue(fixed or 0.0)
@@ -40,7 +42,7 @@ class KneeLines(QObject):
         while len(self.lines) < len(knees):
             self.lines.append(self._new_line())
         for line, knee in zip(self.lines, knees, strict=True):
-            line.setBounds((min(highest / 200, knee), max(highest, knee)))
+            line.setBounds((min(highest / 200 if lowest is None else lowest, knee), max(highest, knee)))
             line.setValue(knee)
 
     def _new_line(self) -> Any:

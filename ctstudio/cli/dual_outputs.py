@@ -1,0 +1,71 @@
+"""What `reconstruct` can write of a dual-energy result beside its volume."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
+from ctstudio.analysis.roi import Roi
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume
+from ctstudio.formats.atomic import file_name, replacing, require_writable
+from ctstudio.formats.region_file import open_regions
+from ctstudio.formats.report_file import require_report_path, save_report
+from ctstudio.formats.volume_file import save_volume, volume_ending
+from ctstudio.physics.dual_volume import DualVolume
+from ctstudio.qa.energy_report import regions_against_energy
+
+
+def add_dual_outputs(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("more results of two energies")
+    group.add_argument(
+        "--images", metavar="FOLDER", type=Path, help="write the basis images and every quantity, in the format of OUT"
+    )
+    group.add_argument(
+        "--report", metavar="FILE", type=Path, help="regions against energy, as .pdf, .html, .csv or .json"
+    )
+    group.add_argument("--regions", metavar="FILE", type=Path, help="for the report; by default, a session's")
+
+
+class DualOutputs:
+    """Checked when it is made, before the long work."""
+
+    def __init__(self, options: Namespace, is_dual: bool, own_rois: Sequence[Roi]) -> None:
+        self._options = options
+        for name in ("images", "report", "regions"):
+            if getattr(options, name) and not is_dual:
+                raise InputError("needs two scans and a dual-energy method", field=f"--{name}")
+        self._rois = open_regions(options.regions) if options.regions else own_rois
+        if options.regions and not options.report:
+            raise InputError("has no effect without --report", field="--regions")
+        if options.images:
+            require_writable(options.images, as_folder=True)
+        if options.report:
+            require_report_path(options.report)
+            require_writable(options.report)
+            if not self._rois:
+                raise InputError("needs --regions", field="--report")
+        taken = [path.resolve() for path in (options.output, options.report, options.regions, options.images) if path]
+        if options.images and any(path.is_relative_to(taken[-1]) for path in taken[:-1]):
+            raise InputError(
+                "must be a folder of its own, without the other outputs", field="--images", file=options.images
+            )
+
+    def write(self, volume: Volume) -> list[str]:
+        """Return warnings."""
+        options, warnings = self._options, list[str]()
+        if options.images and isinstance(volume, DualVolume):
+            energy_kev, ending = volume.energy_kev or DEFAULT_ENERGY_KEV, volume_ending(options.output)
+            images = dual_images(volume, energy_kev)
+            with replacing(options.images) as folder:
+                folder.mkdir()
+                for title, make in images.items():
+                    name = file_name(title + f" {energy_kev:g} keV" * (title == MONOENERGETIC)).lower()
+                    save_volume(make(), folder / f"{name}{ending}")
+            print(f"Wrote {len(images)} images to {options.images}.")
+        if options.report and isinstance(volume, DualVolume):
+            report = regions_against_energy(volume, self._rois)
+            save_report(report, options.report)
+            warnings += report.sections[0].warnings
+            print(f"Wrote {options.report}.")
+        return warnings

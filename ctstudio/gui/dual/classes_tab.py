@@ -1,0 +1,221 @@
+"""Thresholds on a histogram, the classes that they make on the image, and each class's materials."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from PyQt6.QtGui import QPainter
+from PyQt6.QtWidgets import QCheckBox, QWidget
+
+from ctstudio.analysis.windows import sampled_values
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import blame
+from ctstudio.data.typed import exact_text, parse_number
+from ctstudio.data.volume import Volume
+from ctstudio.gui import theme
+from ctstudio.gui.dual.overlay import draw_labels
+from ctstudio.gui.exports import export_button
+from ctstudio.gui.page import Page
+from ctstudio.gui.studio import explain
+from ctstudio.gui.widgets.banner import Message
+from ctstudio.gui.widgets.knee_lines import KneeLines
+from ctstudio.gui.widgets.parts import Choice, ElidedLabel, card, column, label, row, splitter, tool_button
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.worker import Worker
+from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
+from ctstudio.reconstruction.quick_slice import quick_ct_numbers
+from ctstudio.session import class_edits
+from ctstudio.session.pair_view import beams_behind, latest_dual_result, low_image
+from ctstudio.session.recipe import Recipe
+
+BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
+OPACITY = 0.4
+HINT = "Drag a line · Ctrl+click: add · Right-click: remove"
+_COLUMNS = (
+    Column("Class", 14, "double-click to rename"),
+    Column("From (HU)", 10, "the CT number in the low image at which the class starts", is_number=True),
+    Column("Materials", tooltip="two, whose density is free; or three, whose volumes add up"),
+)
+_BASIS = ClassText("Basis images", "", ())
+
+
+class ClassesTab(QWidget):
+    def __init__(self, page: Page) -> None:
+        super().__init__()
+        self._page, self._studio, self._worker = page, page.studio, Worker(self)
+        self._shown_from: object = None
+        self._histogram: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
+        self._rows: list[ClassText] = []
+        self.image, self.table, self.overlay = StackView(), Table(_COLUMNS, picks_one=True), QCheckBox("Overlay")
+        self.plot = Plot("CT number of the low image (HU)", "Voxels", log_y=True)
+        self.lines, self._origin, hint = KneeLines(self.plot), ElidedLabel("faint"), ElidedLabel("faint")
+        self.materials = [Choice(tooltip="From the Materials step, with the constituents of tissue") for _ in range(3)]
+        self.add = tool_button("plus", "Add a class", partial(self._edit, "Add a class", class_edits.with_new_class))
+        self.remove = tool_button("minus", "Remove this class", lambda: self._remove(self._chosen))
+        self.reset = tool_button("restore", "Go back to the usual classes and basis", self._reset)
+        hint.setText(HINT)
+        self.overlay.setChecked(True)
+        self.image.pane.decorate = self._draw_overlay
+        self._connect()
+        tools = [export_button(self._studio, "histogram", self.plot, self.plot.data)]
+        histogram = card("Thresholds", self.plot, note=hint, tools=tools, grow=self.plot)
+        mixture = row(self.materials[0], label("+"), self.materials[1], label("+"), self.materials[2])
+        for at in (0, 2, 4):
+            mixture.setStretch(at, 1)
+        classes = card("Classes", self.table, mixture, tools=[self.add, self.remove, self.reset], grow=self.table)
+        left = splitter(self._studio.preferences, "classes.left", (histogram, 58), (classes, 42), upright=True)
+        image = card("Low image", self.image, note=self._origin, tools=[self.overlay], grow=self.image)
+        self.setLayout(column(splitter(self._studio.preferences, "classes", (left, 55), (image, 45))))
+
+    def _connect(self) -> None:
+        self.overlay.toggled.connect(self.image.pane.redraw)
+        self.table.picked.connect(self._show_materials)
+        self.table.cell_edited.connect(self._edit_cell)
+        self.table.removal_wanted.connect(lambda: self._remove(self._chosen))
+        for choice in self.materials:
+            choice.activated.connect(self._choose_materials)
+        self.lines.dragged.connect(
+            lambda places: self._edit("Move a threshold", class_edits.with_thresholds, places, gesture="threshold")
+        )
+        self.lines.dropped.connect(lambda: self._page.session.history.end_gesture())
+        self.lines.added.connect(partial(self._edit, "Add a class", class_edits.with_new_class))
+        self.lines.removed.connect(
+            lambda place: self._remove(1 + int(np.argmin(np.abs(np.subtract(self._places, place)))))
+        )
+
+    @property
+    def _chosen(self) -> int:
+        return next(iter(self.table.chosen_rows), 0)
+
+    @property
+    def _places(self) -> list[float]:
+        return class_edits.thresholds_hu([one for one in self._rows if one.name != _BASIS.name])
+
+    def refresh(self) -> list[Message]:
+        recipe = self._page.session.document.recipe
+        self.setEnabled(bool(recipe and recipe.partner))
+        if not (recipe and recipe.partner):
+            self._show_image(None, None, "Classes need two scans.")
+            self.table.show_rows([])
+            return []
+        self._rows = class_edits.class_rows(recipe)
+        count = len(self._rows)
+        if "basis" in recipe.setting_names():
+            self._rows.append(replace(_BASIS, materials=class_edits.basis_names(recipe)))
+        cells = [
+            [
+                Cell(one.name, is_editable=at < count, swatch=theme.series_colour(at) * (at < count)),
+                Cell(one.from_hu, is_editable=0 < at < count),
+                Cell(" + ".join(one.materials)),
+            ]
+            for at, one in enumerate(self._rows)
+        ]
+        self.table.show_rows(cells, [min(self._chosen, len(cells) - 1)])
+        self._show_materials()
+        self._request_image()
+        self._draw()
+        if "basis" in recipe.setting_names():
+            return [
+                ("faint", "With this method, the classes give only mass density, stopping power and atomic number.")
+            ]
+        return [("faint", f"{recipe.method_type.title} has no classes.")] * (not recipe.is_dual)
+
+    def _show_materials(self) -> None:
+        if not self.table.chosen_rows:
+            return
+        row_in_hand = self._rows[self._chosen]
+        own = (*row_in_hand.materials, "", "", "")[:3]
+        names = list(dict.fromkeys([*class_edits.material_names(self._page.recipe), *filter(None, own)]))
+        for at, (choice, name) in enumerate(zip(self.materials, own, strict=True)):
+            choice.offer([("Nothing more", "")] * (at == 2) + [(one, one) for one in names], name)
+        is_class = self._chosen < len(class_edits.class_rows(self._page.recipe))
+        self.materials[2].setEnabled(is_class and self._chosen > 0)
+        self.remove.setEnabled(is_class and self._chosen > 0)
+
+    def _request_image(self) -> None:
+        result, review = latest_dual_result(self._page.session.document), self._studio.review
+        beams = beams_behind(review) if review and not result else []
+        scan = beams[0].review.scan if beams else None
+        if (wanted := result or scan) is self._shown_from or (wanted is None and review is None):
+            return
+        self._show_image(wanted, None, "Working…" if wanted else "This needs both scans, with their spectra.")
+        self._origin.setText("of the last result" if result else "by FBP, where bone still reads low" if scan else "")
+        if work := (partial(low_image, result) if result else partial(quick_ct_numbers, scan) if scan else None):
+            take = partial(self._take_image, wanted)
+            self._worker.submit_latest(work, take, lambda error: take(None, explain(error)))
+
+    def _take_image(self, origin: object, volume: Volume | None, instead: str = "") -> None:
+        if origin is self._shown_from:
+            self._show_image(origin, volume, instead)
+
+    def _show_image(self, origin: object, volume: Volume | None, instead: str) -> None:
+        self._shown_from, self.image.pane.empty_text, self._histogram = origin, instead, (np.zeros(0), np.zeros(0))
+        if volume:
+            values = sampled_values(volume.values)
+            counts, edges_hu = np.histogram(
+                values, BINS, (LOWEST_HU, max(1.05 * float(values.max()), LEAST_HIGHEST_HU))
+            )
+            self._histogram = (
+                (edges_hu[1:] + edges_hu[:-1]) / 2,
+                np.maximum(counts * volume.values.size / values.size, 1),
+            )
+        self.image.show_volume(volume, "Bone")
+        self._draw()
+
+    def _draw(self) -> None:
+        (places_hu, counts), thresholds_hu = self._histogram, self._places
+        labels = np.searchsorted(sorted(thresholds_hu), places_hu, "right")
+        spans = [np.flatnonzero(labels == at) for at in range(len(thresholds_hu) + 1)]
+        spans = [np.arange(max(span[0] - 1, 0), span[-1] + 1) if span.size else span for span in spans]
+        self.plot.show_series(
+            [
+                Series(one.name, places_hu[span], counts[span], theme.series_colour(at), "filled")
+                for at, (one, span) in enumerate(zip(self._rows, spans, strict=False))
+            ]
+        )
+        self.lines.show_knees(thresholds_hu * bool(counts.size), places_hu.max(initial=0), lowest=-1000.0)
+        self.image.pane.redraw()
+
+    def _draw_overlay(self, painter: QPainter) -> None:
+        if self.overlay.isChecked() and (picture := self.image.pane.picture):
+            colours = [theme.tint(theme.series_colour(at), OPACITY) for at in range(len(self._places) + 1)]
+            draw_labels(
+                self.image.pane, painter, np.searchsorted(sorted(self._places), picture.values, "right"), colours
+            )
+
+    def _edit(self, name: str, change: Callable[..., Recipe], *arguments: object, gesture: str = "") -> None:
+        self._studio.attempt(lambda: self._studio.edit_recipe(name, change(self._page.recipe, *arguments), gesture))
+
+    def _edit_cell(self, at: int, place: int, text: str) -> None:
+        def edited(recipe: Recipe) -> Recipe:
+            rows = class_edits.class_rows(recipe)
+            with blame(field="classes"):
+                rows[at] = (
+                    replace(rows[at], from_hu=exact_text(parse_number(text))) if place else replace(rows[at], name=text)
+                )
+            return class_edits.with_rows(recipe, rows)
+
+        self._edit("Edit a class", edited)
+
+    def _choose_materials(self) -> None:
+        rows, names = (
+            class_edits.class_rows(self._page.recipe),
+            tuple(filter(None, (one.currentData() for one in self.materials))),
+        )
+        if self._chosen < len(rows):
+            rows[self._chosen] = replace(rows[self._chosen], materials=names)
+            self._edit("Change a class's materials", class_edits.with_rows, rows)
+        else:
+            text = " + ".join(names)
+            self._studio.edit_recipe(
+                "Change the basis", self._page.recipe.with_texts("settings", basis=text * (text != DEFAULT_BASIS))
+            )
+
+    def _remove(self, at: int) -> None:
+        self._edit("Remove a class", class_edits.without_class, at)
+
+    def _reset(self) -> None:
+        self._studio.edit_recipe("Reset the classes", self._page.recipe.with_texts("settings", classes="", basis=""))

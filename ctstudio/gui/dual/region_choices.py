@@ -1,0 +1,32 @@
+"""The two regions on which image decomposition finds its effective energies."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from PyQt6.QtWidgets import QGridLayout, QWidget
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.gui.widgets.parts import Choice, label
+from ctstudio.reconstruction.methods import all_options
+from ctstudio.session.class_edits import sphere_text
+
+
+class RegionChoices(QWidget):
+    """`chosen` takes a setting's name and its text."""
+
+    def __init__(self, chosen: Callable[[str, str], None]) -> None:
+        super().__init__()
+        self.choices = {name: Choice(tooltip="Taken as a sphere") for name in ("water_region", "calcium_region")}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setColumnStretch(1, 1)
+        grid.setColumnMinimumWidth(0, 15 * self.fontMetrics().horizontalAdvance("n"))
+        for at, (name, choice) in enumerate(self.choices.items()):
+            grid.addWidget(label(all_options()[name].label), at, 0)
+            grid.addWidget(choice, at, 1)
+            choice.activated.connect(lambda place, name=name: chosen(name, self.choices[name].itemData(place)))
+
+    def show_regions(self, rois: Sequence[Roi], typed: Mapping[str, str]) -> None:
+        items = [("None", ""), *((roi.name, sphere_text(roi)) for roi in rois if roi.shape != "ring")]
+        for name, choice in self.choices.items():
+            text = typed.get(name, "")
+            choice.offer(items + [(text, text)] * all(text != data for _, data in items), text)

@@ -1,0 +1,173 @@
+"""Every image of a dual-energy result, and its regions against energy."""
+
+from dataclasses import replace
+from functools import partial
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QPainter
+from PyQt6.QtWidgets import QSlider, QStackedWidget, QWidget
+
+from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENERGETIC, dual_images
+from ctstudio.analysis.pictures import Picture, slice_picture
+from ctstudio.analysis.windows import window_levels
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
+from ctstudio.formats.volume_file import save_volume
+from ctstudio.gui import theme
+from ctstudio.gui.dual.overlay import draw_labels
+from ctstudio.gui.exports import VOLUME_ENDINGS, export, export_button, export_report
+from ctstudio.gui.page import Page
+from ctstudio.gui.widgets.banner import Message
+from ctstudio.gui.widgets.chart import show_chart
+from ctstudio.gui.widgets.parts import Choice, button, card, column, label, notice, row, splitter, tip, tool_button
+from ctstudio.gui.widgets.plot import Plot
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.worker import Worker
+from ctstudio.physics.dual_volume import DualVolume
+from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
+from ctstudio.session.descriptions import describe_changes
+
+ALL_REGIONS = "All regions of this result"
+NO_REGIONS = "Draw regions in the View step."
+NO_TRUTH = "For the truth, type a material as a region's reference in the View step."
+GAP_OPACITY = 0.3
+
+
+class ResultsTab(QWidget):
+    def __init__(self, page: Page) -> None:
+        super().__init__()
+        self._page, self._studio, self._worker = page, page.studio, Worker(self)
+        self._volume: DualVolume | None = None
+        self._name, self._plotted_from = "", list[object]()
+        self._compared: list[DualVolume] = []
+        self.curves: list[EnergyCurves] = []
+        self.results, self.images = (
+            Choice(tooltip="The result", characters=14),
+            Choice(tooltip="Its image", characters=14),
+        )
+        self.image, self.energy, self._kev = StackView(), QSlider(Qt.Orientation.Horizontal), label()
+        self.figures, self.regions = (
+            Choice(list(FIGURES), characters=11),
+            Choice(tooltip="What is plotted", characters=14),
+        )
+        self.plot, self._stack = Plot("Energy (keV)", "", legend="right"), QStackedWidget()
+        self.keep = button("Keep", "", "Add this image as a volume, for the View and QA steps", self._keep)
+        self.export = tool_button("tray-arrow-up", "Export this image as a volume", self._export)
+        self.report = tool_button("file-chart-outline", "Write all the plots as PDF, HTML, CSV or JSON", self._report)
+        self.energy.setRange(LOWEST_KEV, HIGHEST_KEV)
+        self.energy.setValue(int(DEFAULT_ENERGY_KEV))
+        self.energy.setToolTip(tip("The energy of the virtual monoenergetic image"))
+        self._kev.setMinimumWidth(self.fontMetrics().horizontalAdvance("Energy 000 keV"))
+        self.image.pane.decorate = self._mark_gaps
+        self.results.activated.connect(lambda: self._studio.choose(self.results.currentData()))
+        self.images.activated.connect(self._show_image)
+        self.energy.valueChanged.connect(self._slide)
+        self.figures.activated.connect(self._show_chart)
+        self.regions.activated.connect(page.follow)
+        bar = row(self.results, self.images, self.keep, self.export, grow=self.images)
+        image = card("", bar, self.image, row(self._kev, self.energy, grow=self.energy), grow=self.image)
+        tools = self.report, export_button(self._studio, "energy plot", self.plot, self.plot.data)
+        plot = card("", row(self.figures, self.regions, *tools, grow=self.regions), self.plot, grow=self.plot)
+        self._stack.addWidget(
+            notice("There is no dual-energy result yet. Add a second scan, and press Reconstruct.", label())
+        )
+        self._stack.addWidget(splitter(self._studio.preferences, "dual.results", (image, 52), (plot, 48)))
+        self.setLayout(column(self._stack))
+
+    def refresh(self) -> list[Message]:
+        document = self._page.session.document
+        duals = {one.key: (one, one.volume) for one in document.volumes if isinstance(one.volume, DualVolume)}
+        self._stack.setCurrentIndex(bool(duals))
+        if not duals:
+            self._volume, self._compared, self._plotted_from = None, [], []
+            self.image.show_nothing()
+            return []
+        shown, volume = duals.get(self._studio.chosen_key or "") or list(duals.values())[-1]
+        self.results.offer([(one.name, key) for key, (one, _) in duals.items()], shown.key)
+        self.images.offer_or_first([(title, title) for title in dual_images(volume, DEFAULT_ENERGY_KEV)])
+        self.regions.offer_or_first(
+            [(ALL_REGIONS, ""), *((f"{roi.name}, in all results", roi.name) for roi in document.rois)]
+        )
+        self._volume, self._name = volume, shown.name
+        self._show_image()
+        roi = next((one for one in document.rois if one.name == self.regions.currentData()), None)
+        wanted = (
+            [(one.name, own, roi) for one, own in duals.values()]
+            if roi
+            else [(one.name, volume, one) for one in document.rois]
+        )
+        if wanted != self._plotted_from:
+            self._plotted_from, self._compared = list(wanted), list(dict.fromkeys(own for _, own, _ in wanted))
+            self.report.setEnabled(False)
+            self._worker.submit_latest(
+                lambda: [energy_curves(*one) for one in wanted], self._take, self._studio.show_error
+            )
+        self._show_chart()
+        changes = document.changes_since(shown)
+        messages = [("warning", f"{shown.name}: {text}") for text in volume.warnings]
+        return messages + [("faint", describe_changes(shown.name, changes))] * bool(changes)
+
+    def _take(self, curves: list[EnergyCurves]) -> None:
+        self.curves = curves
+        self._show_chart()
+
+    def _show_chart(self) -> None:
+        self.plot.empty_text = NO_TRUTH if self.curves else NO_REGIONS
+        self.report.setEnabled(bool(self.curves) and not self._worker.is_busy)
+        show_chart(self.plot, energy_chart(self.curves, self.figures.currentText()))
+
+    def _slide(self) -> None:
+        self.images.setCurrentText(MONOENERGETIC)
+        self._show_image()
+
+    def _show_image(self) -> None:
+        if not (volume := self._volume):
+            return
+        title, energy_kev, z_mm = self.images.currentText(), self.energy.value(), volume.grid.centres_mm(0)
+
+        def axial(index: int) -> Volume:
+            return dual_images(volume.axial(index), energy_kev)[title]()
+
+        def picture_at(index: int) -> tuple[Picture, str]:
+            return slice_picture(axial(index), "Axial", 0), f"z {z_mm[index]:z.1f} mm"
+
+        sample = axial(0)
+        self._kev.setText(f"Energy {energy_kev} keV")
+        self.image.show_stack(
+            picture_at, len(z_mm), quantity_label(sample.quantity, None), window_levels(sample, "Soft tissue")
+        )
+        self.image.pane.footnote = self._title
+
+    @property
+    def _title(self) -> str:
+        title = self.images.currentText()
+        return f"{self.energy.value()} keV" if title == MONOENERGETIC else title
+
+    def _mark_gaps(self, painter: QPainter) -> None:
+        if self._volume and self.images.currentText() != GAPS:
+            index = self.image.slider.value()
+            # Beyond the field of view, there is nothing to doubt.
+            marked = self._volume.lacks_data[index] & (self._volume.pair[1, index] != 0)
+            colours = [theme.tint(theme.colours().error, opacity) for opacity in (0, GAP_OPACITY)]
+            draw_labels(self.image.pane, painter, marked.view("u1"), colours)
+
+    def _maker(self) -> partial[Volume]:
+        assert self._volume
+        make = dual_images(self._volume, self.energy.value())[self.images.currentText()]
+        return partial(lambda name: replace(make(), name=name), f"{self._name}, {self._title}")
+
+    def _keep(self) -> None:
+        def add(volume: Volume) -> None:
+            self._studio.notify(f"'{self._page.session.add_volume(volume).name}' is now in the View and QA steps.")
+
+        self._studio.perform("Converting…", self._maker(), add, bars_editing=True)
+
+    def _export(self) -> None:
+        make = self._maker()
+        export(
+            self._studio, self, f"{self._name} {self._title}", VOLUME_ENDINGS, lambda path: save_volume(make(), path)
+        )
+
+    def _report(self) -> None:
+        export_report(
+            self._studio, self, f"{self._name} against energy", partial(energy_report, self.curves, self._compared)
+        )

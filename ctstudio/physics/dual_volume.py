@@ -1,0 +1,57 @@
+"""The result of a dual-energy method."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.errors import InputError, require_choice, require_within
+from ctstudio.data.volume import DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV, QUANTITIES_AT_AN_ENERGY, WHOLE_QUANTITIES, Volume
+from ctstudio.physics.decomposition import Decomposition
+from ctstudio.physics.material import Material
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DualVolume(Volume):
+    """A volume that can be had in any other quantity too. `lacks_data` marks voxels that a scan did not fully see."""
+
+    pair: Floats  # [2, z, y, x], as `Decomposition` takes it
+    decomposition: Decomposition
+    lacks_data: Mask
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.pair.shape, self.lacks_data.shape) != ((2, *self.grid.shape), self.grid.shape):
+            raise InputError(f"has shape {self.pair.shape}, and the grid {self.grid.shape}", field="pair")
+
+    def converted(self, quantity: str, energy_kev: float | None = None) -> Volume:
+        """`attenuation` and `hu` are virtual monoenergetic images, by default at 70 keV."""
+        require_choice(quantity, WHOLE_QUANTITIES, "quantity")
+        if quantity in QUANTITIES_AT_AN_ENERGY:
+            energy_kev = DEFAULT_ENERGY_KEV if energy_kev is None else energy_kev
+            require_within(energy_kev, *ENERGY_RANGE_KEV, "energy_kev")
+        elif energy_kev is not None:
+            raise InputError("applies only where the quantity is attenuation or hu", field="energy_kev")
+        return self._plain(self.decomposition.read(self.pair, quantity, energy_kev), quantity, energy_kev)
+
+    def basis_images(self) -> dict[str, Volume]:
+        """Each material's mass per volume, by its name."""
+        return {one.name: self.part(one, "partial-density") for one in self.decomposition.parts.materials}
+
+    def mass_fractions(self) -> dict[str, Volume]:
+        return {one.name: self.part(one, "mass-fraction") for one in self.decomposition.parts.materials}
+
+    def part(self, material: Material, quantity: str) -> Volume:
+        values = self.decomposition.read_part(self.pair, material, quantity)
+        return replace(self._plain(values, quantity, None), name=f"{self.name}, {material.name}")
+
+    def axial(self, index: int) -> "DualVolume":
+        """One slice, which converts in a moment."""
+        grid, span = self.grid, slice(index, index + 1)
+        thin = replace(grid, shape=(1, *grid.shape[1:]), centre_mm=(grid.centres_mm(0)[index], *grid.centre_mm[1:]))
+        return replace(
+            self, grid=thin, values=self.values[span], pair=self.pair[:, span], lacks_data=self.lacks_data[span]
+        )
+
+    def _plain(self, values: Floats, quantity: str, energy_kev: float | None) -> Volume:
+        own: dict[str, Any] = {one.name: getattr(self, one.name) for one in fields(Volume)}
+        return replace(Volume(**own), values=values, quantity=quantity, energy_kev=energy_kev)

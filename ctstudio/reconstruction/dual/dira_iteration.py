@@ -1,0 +1,68 @@
+"""DIRA's update, for each voltage:  μ ← B(measured − polyenergetic(μ)) + B_parallel(monoenergetic(μ)).
+
+Parallel projection followed by its own FBP is the filter's window as a radial low-pass, by the projection-slice
+theorem, and is applied as that. Both projections are turned into lengths of water before they are subtracted,
+which leaves the fixed point where it is and reaches it sooner.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+import scipy
+
+from ctstudio.compute.threads import thread_count
+from ctstudio.data.arrays import Floats
+from ctstudio.reconstruction.completeness import field_support
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.dual.polyenergetic import PolyenergeticProjector
+from ctstudio.reconstruction.dual.study import PairStudy
+from ctstudio.reconstruction.filtering import Filtering, window_gain
+from ctstudio.reconstruction.staging import reported
+
+PADDING_VOXELS = 8
+Z_LEAK = 0.125  # into each next slice; with none, as in the paper, ripples along z grow with every iteration
+
+
+class DiraIteration:
+    """`pair` is ``[2, y, x, z]``, on the host. Call `update` and `compare` in turn; each yields the share done."""
+
+    def __init__(self, study: PairStudy, domain: Domain, filtering: Filtering) -> None:
+        self._sides, self._domain, self._filtering = study.sides, domain, filtering
+        self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, domain) for side in study.sides]
+        self._fields = [field_support(side.geometry, domain.grid) & domain.support for side in study.sides]
+        self._missing_mm: list[Floats] = []
+        self.pair = np.zeros((2, *domain.image_shape), np.float32)
+
+    def update(self) -> Generator[float, None, None]:
+        pair, is_first = self.pair.copy(), not self._missing_mm
+        for at, side in enumerate(self._sides):
+            lengths_mm = side.water_mm if is_first else self._missing_mm[at].__getitem__
+            steps = side.back_projection(lengths_mm, self._domain, self._filtering)
+            change = yield from reported(steps, float, at / 2, (at + 1) / 2)
+            if is_first:  # which alone estimates what lies beyond the field of view
+                pair[at] = change
+            else:
+                np.copyto(pair[at], change + self._smoothed(pair[at], at), where=self._fields[at][..., None])
+        for own, other in ((0, 1), (1, 0)):  # a dual-source scanner's second detector is narrower
+            only_other = self._fields[other] & ~self._fields[own]
+            pair[own][only_other] = pair[other][only_other]
+        self.pair = pair
+
+    def compare(self) -> Generator[float, None, float]:
+        """Return the NLL of both scans."""
+        self._missing_mm = self._missing_mm or [np.empty(side.geometry.shape, np.float32) for side in self._sides]
+        nll = 0.0
+        for at, projector in enumerate(self._projectors):
+            nll += yield from reported(projector.compare(self.pair, self._missing_mm[at]), float, at / 2, (at + 1) / 2)
+        return nll
+
+    def _smoothed(self, image: Floats, at: int) -> Floats:
+        (rows, columns), (_, y_mm, x_mm) = image.shape[:2], self._domain.grid.voxel_mm
+        lengths = [scipy.fft.next_fast_len(count + PADDING_VOXELS, real=True) for count in (rows, columns)]
+        per_mm = np.hypot(scipy.fft.fftfreq(lengths[0], y_mm)[:, None], scipy.fft.rfftfreq(lengths[1], x_mm))
+        # With a window wider than that of the scan's own FBP, the iteration would sharpen the noise.
+        sample_mm = max(self._sides[at].geometry.isocentre_column_mm / self._filtering.cutoff, y_mm, x_mm)
+        spectrum = scipy.fft.rfft2(image, lengths, (0, 1), workers=thread_count())
+        spectrum *= window_gain(self._filtering.window, 2 * sample_mm * per_mm).astype(np.float32)[..., None]
+        smooth = scipy.fft.irfft2(spectrum, lengths, (0, 1), overwrite_x=True, workers=thread_count())[:rows, :columns]
+        return scipy.ndimage.correlate1d(smooth, [Z_LEAK, 1 - 2 * Z_LEAK, Z_LEAK], mode="nearest")

@@ -1,0 +1,110 @@
+"""Both scans in one Poisson likelihood, over two basis images.
+
+The unknowns are the two mixtures of the basis images that are attenuation at each scan's effective energy. Neither
+can be negative, and each scan is nearly blind to the other's, so one step for each voxel still serves. The solver
+sees one image, the two after each other along y, and one list of views, the low scan's first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.physics.decomposition import Decomposition
+from ctstudio.physics.fit import attenuation_table
+from ctstudio.physics.material import WATER
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.dual.side import Side
+from ctstudio.reconstruction.likelihood import Likelihood
+from ctstudio.reconstruction.penalties import Penalty
+from ctstudio.reconstruction.scatter import ScatterTracker
+from ctstudio.reconstruction.spectral_model import SpectralModel, mixture_model
+
+TABLE_INTEGRALS = np.linspace(0, 12, 49)
+
+
+def pair_model(side: Side, decomposition: Decomposition) -> SpectralModel:
+    """Its two curves are those of the pair's images."""
+    basis = decomposition.basis
+    model = mixture_model(attenuation_table(basis, side.spectrum.energies_kev), side.spectrum)[1]
+    curves_per_mm = decomposition.parts.amounts[0, :, :2].T @ attenuation_table(basis, model.energies_kev)
+    return replace(model, curves_per_mm=np.ascontiguousarray(curves_per_mm, np.float32))
+
+
+class ScanTerm(Likelihood):
+    """One scan's NLL."""
+
+    def __init__(self, side: Side, model: SpectralModel, domain: Domain) -> None:
+        super().__init__(side.measurements, model, side.linearisation, domain)
+        if kernel := side.inspection.scatter_kernel:
+            self.scatter = ScatterTracker(kernel, side.measurements.scan)
+        water_per_mm = WATER.attenuation_per_mm(model.energies_kev)
+        depths_mm = [side.linearisation.depth_mm(integral) for integral in TABLE_INTEGRALS]
+        passed = model.shares[np.argmin(model.shares @ model.energies_kev)] * np.exp(-np.outer(depths_mm, water_per_mm))
+        slopes = np.abs(model.curves_per_mm @ passed.T) / (passed @ water_per_mm)
+        self._curvature_shares = slopes * slopes.sum(axis=0)
+
+    def by_pair(self, pair: Floats, views: Indices, on_logs: bool) -> tuple[float, Floats]:
+        """The NLL, and the derivatives by the ``[2, view, row, column]`` line integrals."""
+        integrals = self.projector.forward(pair, views)
+        return self._compare(integrals, views, on_logs), integrals
+
+    def curvature_share(self, at: int, views: Indices) -> Floats:
+        """Bounds a ray's curvature with respect to one image, as a share of that with respect to water."""
+        integrals = self.measurements.line_integrals(views)
+        return np.interp(integrals, TABLE_INTEGRALS, self._curvature_shares[at]).astype(np.float32)
+
+
+class PairLikelihood:
+    def __init__(self, terms: Sequence[ScanTerm]) -> None:
+        self.terms, own = terms, terms[0].domain
+        rows, self._low_views = own.grid.shape[1], terms[0].measurements.geometry.views
+        doubled = replace(own.grid, shape=(own.grid.shape[0], 2 * rows, own.grid.shape[2]))
+        self.domain = Domain(doubled, np.tile(own.support, (2, 1)), own.device)
+        self.halves = np.s_[:rows], np.s_[rows:]
+        self._pair, self._gradient = own.zeros(2), self.domain.zeros()
+
+    @property
+    def ray_count(self) -> int:
+        return sum(term.ray_count for term in self.terms)
+
+    def joined(self, low: Indices, high: Indices) -> Indices:
+        return np.concatenate([low, high + self._low_views])
+
+    def value_and_gradient(self, image: Floats, views: Indices, *, on_logs: bool = False) -> tuple[float, Floats]:
+        for at, half in enumerate(self.halves):
+            self._pair[at] = image[half]
+        is_low = views < self._low_views
+        own_views = views[is_low], views[~is_low] - self._low_views
+        outcomes = [term.by_pair(self._pair, own, on_logs) for term, own in zip(self.terms, own_views, strict=True)]
+        self._gradient.fill(0)
+        for term, own, (_, slopes) in zip(self.terms, own_views, outcomes, strict=True):
+            by_image = term.projector.back(slopes, own, out=self._pair)
+            for at, half in enumerate(self.halves):
+                np.add(self._gradient[half], by_image[at], out=self._gradient[half])
+        return sum(value for value, _ in outcomes), self._gradient
+
+    def follow(self, image: Floats, epochs: int) -> None:
+        for term in self.terms:
+            term.follow(image, epochs)
+
+    def doubts(self, image: Floats) -> list[str]:
+        return []
+
+    def readable(self, image: Floats) -> Floats:
+        return image
+
+
+class PairPenalty:
+    """Each image has its own."""
+
+    def __init__(self, penalties: Sequence[Penalty], halves: Sequence[slice]) -> None:
+        self._parts, self.upper = list(zip(penalties, halves, strict=True)), penalties[0].upper
+
+    def follow(self, image: Floats) -> float:
+        return sum(penalty.follow(image[half]) for penalty, half in self._parts)
+
+    def proximal(self, target: Floats, out: Floats, rounds: int, step_scale: float = 1.0) -> None:
+        for penalty, half in self._parts:
+            penalty.proximal(target[half], out[half], rounds, step_scale)

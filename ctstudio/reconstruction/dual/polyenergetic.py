@@ -1,0 +1,52 @@
+"""What a scan would read of a pair of images that is split into tissue classes."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ctstudio.compute.threads import in_chunks
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.physics.decomposition import Mixtures
+from ctstudio.physics.fit import attenuation_table
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.dual.side import Side
+from ctstudio.reconstruction.likelihood import MODEL_ERROR
+from ctstudio.reconstruction.spectral_model import mixture_model
+
+VIEWS_A_STEP = 96
+EXPONENT_RANGE = (-60.0, 20.0)  # which float32 holds at full speed
+
+
+class PolyenergeticProjector:
+    """Equations (4) and (5) of the DIRA paper, with the materials' curves reduced to as few as span them."""
+
+    def __init__(self, side: Side, mixtures: Mixtures, domain: Domain) -> None:
+        self._side, self._mixtures, self._device = side, mixtures, domain.device
+        self._projector = domain.projector(side.geometry)
+        per_mm = attenuation_table(mixtures.materials, side.spectrum.energies_kev)
+        self._amounts, self._model = mixture_model(per_mm, side.spectrum)
+
+    def compare(self, pair: Floats, missing_mm: Floats) -> Generator[float, None, float]:
+        """Yield the share done. Fill in the measured less the modelled length of water, and return the NLL."""
+        bases = self._device.upload(np.array([self._mixtures.total(pair, amounts) for amounts in self._amounts.T]))
+        nll = 0.0
+        for start in range(0, len(missing_mm), VIEWS_A_STEP):
+            views = np.arange(start, min(start + VIEWS_A_STEP, len(missing_mm)))
+            integrals = self._device.download(self._projector.forward(bases, views))
+            nll += self._compare_views(integrals, views, missing_mm)
+            yield (views[-1] + 1) / len(missing_mm)
+        return nll
+
+    def _compare_views(self, integrals: Floats, views: Indices, missing_mm: Floats) -> float:
+        measurements, length_mm = self._side.measurements, self._side.linearisation.length_mm
+        curves_per_mm, shares = self._model.curves_per_mm, self._model.shares.T[:, None, None]
+
+        def work(part: slice) -> float:
+            exponents = np.clip(np.tensordot(-curves_per_mm.T, integrals[:, part], 1), *EXPONENT_RANGE)
+            modelled = -np.log(np.sum(np.exp(exponents, out=exponents) * shares, axis=0))
+            measured, counts = measurements.line_integrals(views[part]), np.maximum(measurements.counts(views[part]), 1)
+            missing_mm[views[part]] = length_mm(measured) - length_mm(modelled)
+            weights = measurements.primary(views[part]) ** 2 / counts / (1 + np.float32(MODEL_ERROR**2) * counts)
+            return float(np.sum(weights * (measured - modelled) ** 2 * ~measurements.dead)) / 2
+
+        return sum(in_chunks(work, views.size, integrals[0, 0].size * len(shares) // 2))

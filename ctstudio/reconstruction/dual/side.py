@@ -1,0 +1,79 @@
+"""One of the two scans, with what its beam makes of water."""
+
+from collections.abc import Callable, Generator
+from functools import cached_property
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Indices
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.scan import Scan
+from ctstudio.physics.effective_energy import effective_energy_kev
+from ctstudio.physics.fit import attenuation_table
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import WATER
+from ctstudio.physics.spectrum import DetectedSpectrum, detected_spectrum
+from ctstudio.physics.water_curve import BONE
+from ctstudio.reconstruction import cautions
+from ctstudio.reconstruction.domain import Domain
+from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.filtering import Filtering
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.study import NO_BEAM
+
+STARVED_PHOTONS = 5.0  # under which the logarithm of a count is biased by a tenth or more
+
+
+class Side:
+    def __init__(self, scan: Scan, inspection: Inspection | None) -> None:
+        with blame(file=scan.label):
+            self.inspection = inspection or Inspection(scan)
+            cautions.require_grid_in_beam(scan, self.inspection.coverage)
+        self.scan, self.geometry = scan, scan.geometry
+        self.measurements, self.extent = self.inspection.measurements, self.inspection.extent
+
+    @cached_property
+    def spectrum(self) -> DetectedSpectrum:
+        if self.scan.beam is None:
+            raise InputError(f"is needed for dual energy; {NO_BEAM}", field="spectrum", file=self.scan.label)
+        return detected_spectrum(self.scan.beam)
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.spectrum, WATER)
+
+    @cached_property
+    def energy_kev(self) -> float:
+        """The effective one, behind the object's typical depth."""
+        return self.energy_behind_kev(0.0)
+
+    def energy_behind_kev(self, bone_mm: float) -> float:
+        """Where that much of the depth is bone."""
+        energies_kev = self.spectrum.energies_kev
+        depth_mm = self.linearisation.depth_mm(self.extent.typical_line_integral)
+        hardened = self.spectrum.behind(
+            [max(depth_mm - bone_mm, 0), bone_mm] @ attenuation_table([WATER, find_material(BONE)], energies_kev)
+        )
+        return round(effective_energy_kev(energies_kev, hardened), 1)
+
+    def water_mm(self, views: Indices) -> Floats:
+        return self.linearisation.length_mm(self.measurements.line_integrals(views))
+
+    def starved_share(self) -> float:
+        measurements, is_live = self.measurements, ~self.measurements.dead
+        counts = measurements.in_chunks(
+            lambda views: np.count_nonzero((measurements.primary(views) < STARVED_PHOTONS) & is_live)
+        )
+        return float(sum(counts) / self.scan.signal.size)
+
+    def back_projection(
+        self, lengths_mm: Callable[[Indices], Floats], domain: Domain, filtering: Filtering
+    ) -> Generator[float, None, Floats]:
+        """Yield the share done, and return the image, on the host."""
+        steps = filtered_back_projection(
+            lengths_mm, self.geometry, domain, **filtering._asdict(), overhang_mm=self.extent.overhang_mm
+        )
+        for done, image in steps:  # noqa: B007
+            yield done
+        return domain.device.download(image)

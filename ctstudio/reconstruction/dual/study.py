@@ -1,0 +1,147 @@
+"""What every dual-energy method does first and last: check the two scans, and make the volume.
+
+Its images are pairs on a workspace, ``[2, y, x, z]``, or the two one after the other along y.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats, Mask
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.grid import Grid
+from ctstudio.physics.decomposition import Decomposition
+from ctstudio.physics.dual_volume import DualVolume
+from ctstudio.physics.effective_energy import about_separation
+from ctstudio.physics.tissue_classes import describe_classes
+from ctstudio.reconstruction.cautions import slices_in_beam
+from ctstudio.reconstruction.chosen_fit import chosen_quantity
+from ctstudio.reconstruction.completeness import about_gaps, complete_voxels
+from ctstudio.reconstruction.dual.cautions import about_pair
+from ctstudio.reconstruction.dual.settings import Dual, Scans
+from ctstudio.reconstruction.dual.side import Side
+from ctstudio.reconstruction.extent import Extent
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.logbook import Logbook
+from ctstudio.reconstruction.memory import Demand, Need
+from ctstudio.reconstruction.workspace import Workspace, object_workspace
+
+TITLES = ("Low scan", "High scan")
+USUAL_ENERGIES_KEV = (60.0, 80.0)  # at which a pair is held where the beams are unknown
+NOTABLE_STARVED_SHARE = 1e-4
+
+
+class PairStudy(Logbook):
+    """The grid is the first scan's. `sides` are the low and the high one, in whichever order they were given."""
+
+    def __init__(self, scans: Scans, settings: Dual, inspections: Sequence[Inspection] = ()) -> None:
+        super().__init__(settings, [scan.geometry for scan in scans])
+        self.grid, self.name = scans[0].grid, scans[0].name
+        if scans[0].geometry.is_planar != scans[1].geometry.is_planar:
+            raise InputError("one scan has a single row and the other has more", field="geometry", file=scans[1].label)
+        self.sides = [
+            Side(replace(scan, grid=self.grid), inspection)
+            for scan, inspection in zip(scans, inspections or (None, None), strict=True)
+        ]
+        energies_kev = USUAL_ENERGIES_KEV
+        if settings._needs_spectra or all(scan.beam for scan in scans):
+            self.sides.sort(key=lambda side: side.energy_kev)
+            energies_kev = self.sides[0].energy_kev, self.sides[1].energy_kev
+            with blame(field="spectrum", file=scans[1].label):
+                self.warnings += about_separation(*energies_kev)
+        self.decomposition = settings._decomposition(energies_kev)
+        for title, side in zip(TITLES, self.sides, strict=True):
+            self.notes += [f"{title}: {side.scan.name}.", *side.inspection.notes]
+        low, high = (side.inspection.warnings for side in self.sides)
+        self.warnings += [text for text in low if text in high]
+        for title, own, other in zip(TITLES, (low, high), (high, low), strict=True):
+            self.warnings += [f"{title}: {text}" for text in own if text not in other]
+
+    @cached_property
+    def extent(self) -> Extent:
+        """Holds the object as either scan shows it."""
+        low, high = (side.extent for side in self.sides)
+        return replace(
+            low,
+            reach_mm=np.maximum(low.reach_mm, high.reach_mm),
+            z_mm=(min(low.z_mm[0], high.z_mm[0]), max(low.z_mm[1], high.z_mm[1])),
+            overhang_mm=max(low.overhang_mm, high.overhang_mm),
+        )
+
+    @cached_property
+    def is_complete(self) -> Mask:
+        return self.complete_voxels(self.grid)
+
+    def complete_voxels(self, grid: Grid) -> Mask:
+        rows = getattr(self.settings, "helix_rows", "weighted")
+        return np.logical_and(*(complete_voxels(geometry, grid, rows) for geometry in self.geometries))
+
+    def object_workspace(self, target: Grid, oversample: int | None) -> Workspace:
+        finest = min(self.geometries, key=lambda geometry: geometry.isocentre_column_mm)
+        return object_workspace(target, finest, self.extent, oversample)
+
+    def object_support(self, workspace: Workspace) -> Mask:
+        supports = (
+            workspace.support(side.geometry, side.inspection.coverage.field_radius_mm, self.extent)
+            for side in self.sides
+        )
+        return np.logical_or(*supports)
+
+    def demand(self, need: Callable[[Grid, int | None], Need]) -> Demand:
+        low, high = (replace(side.measurements.scan, grid=self.grid) for side in self.sides)
+        return Demand(low, need, self.settings.oversample, high)
+
+    def warn_of_starved_rays(self) -> None:
+        """For a method that takes logarithms."""
+        for title, side in zip(TITLES, self.sides, strict=True):
+            if (share := side.starved_share()) > NOTABLE_STARVED_SHARE:
+                self.warnings.append(
+                    f"{title}: {share:.2%} of the rays hold almost no photons. Values along them are wrong; "
+                    "one-step copes better."
+                )
+
+    def pair(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> Floats:
+        """``[2, z, y, x]``, on the grid."""
+        shape = (2, -1, *image.shape[-2:])
+        knowns = (None, None) if known is None else known.reshape(shape)
+        pair = np.array(
+            [workspace.to_target(one, known=own) for one, own in zip(image.reshape(shape), knowns, strict=True)]
+        )
+        for geometry in self.geometries:
+            pair[:, ~slices_in_beam(geometry, self.grid)] = 0
+        return pair
+
+    def volume(self, workspace: Workspace, image: Floats, known: Mask | None = None) -> DualVolume:
+        pair = self.pair(workspace, image, known)
+        return dual_volume(self, pair, self.decomposition, self.grid, self.name, ~self.is_complete)
+
+    def doubts_about(self, workspace: Workspace, image: Floats) -> list[str]:
+        pair = self.pair(workspace, image)
+        return [
+            *about_gaps(pair[1], self.is_complete, self.grid),
+            *about_pair(pair, self.decomposition, self.is_complete),
+        ]
+
+
+def dual_volume(
+    logbook: Logbook, pair: Floats, decomposition: Decomposition, grid: Grid, name: str, lacks_data: Mask
+) -> DualVolume:
+    quantity, energy_kev = chosen_quantity(logbook.settings)
+    (low_kev, high_kev), basis = decomposition.energies_kev, " + ".join(one.name for one in decomposition.basis)
+    notes = [f"The two images are at {low_kev:g} and {high_kev:g} keV.", *[f"Basis: {basis}."] * bool(basis)]
+    if decomposition.classes[0].materials != decomposition.basis or len(decomposition.classes) > 1:
+        notes.append(f"Classes: {describe_classes(decomposition.classes)}.")
+    return DualVolume(
+        values=decomposition.read(pair, quantity, energy_kev),
+        grid=grid,
+        quantity=quantity,
+        energy_kev=energy_kev,
+        name=f"{name} ({logbook.settings.title})",
+        notes=(*logbook.notes, *notes),
+        warnings=tuple(logbook.warnings),
+        pair=pair,
+        decomposition=decomposition,
+        lacks_data=lacks_data,
+    )

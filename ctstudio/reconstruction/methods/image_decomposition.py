@@ -1,0 +1,186 @@
+"""Decomposition voxel by voxel, of two water-corrected images: section 2.1 of Haase and others (2026)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ctstudio.data.arrays import Floats
+from ctstudio.data.errors import InputError, blame
+from ctstudio.data.grid import Grid
+from ctstudio.data.volume import Volume
+from ctstudio.devices.device import Device
+from ctstudio.physics.effective_energy import about_separation, energy_of_ratio_kev
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import WATER
+from ctstudio.physics.tissue_classes import relative_attenuation
+from ctstudio.physics.water_curve import BONE
+from ctstudio.reconstruction.dual.cautions import DENSE, about_order, about_pair
+from ctstudio.reconstruction.dual.settings import Scans, Volumes
+from ctstudio.reconstruction.dual.study import PairStudy, dual_volume
+from ctstudio.reconstruction.dual.two_fbps import TwoFbps
+from ctstudio.reconstruction.fallback import on_best_device
+from ctstudio.reconstruction.inspection import Inspection
+from ctstudio.reconstruction.logbook import Logbook
+from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.settings import option
+from ctstudio.reconstruction.workspace import Workspace
+
+PADDING_BELOW = -0.3  # times water: a scanner's mark for what lies outside its field
+SAME_PLACE = 0.05  # of a voxel
+FEWEST_VOXELS, UNEVEN = 5, 0.15
+# FBP reads a rod's centre as the slope of the hardening curve at 2/π of its diameter, which is 3/4 of its mean chord.
+BONE_CHORDS = 0.75
+
+
+def _region(label: str, help: str) -> Any:
+    return option(
+        None,
+        label=label,
+        unit="mm",
+        kind="numbers",
+        sizes=(4,),
+        limits=(-1e5, 1e5),
+        unset="x y z radius",
+        advanced=True,
+        help=f"x, y, z and the radius in mm of a sphere in {help}, to calibrate the effective energies on",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImageDecomposition(TwoFbps):
+    """Reads two FBP images as if each were of one energy. The quickest, and some beam hardening remains."""
+
+    method = "image-decomposition"
+    title = "Image decomposition"
+
+    effective_energies: tuple[float, ...] | None = option(
+        None,
+        label="Energies",
+        unit="keV",
+        kind="numbers",
+        sizes=(2,),
+        limits=(15.0, 400.0),
+        unset="low, high",
+        advanced=True,
+        help="the effective energies in keV of the low and the high image; by default from the regions or the spectra",
+    )
+    water_region: tuple[float, ...] | None = _region("Water region", "the first basis material, such as water")
+    calcium_region: tuple[float, ...] | None = _region("Calcium region", "the second, such as a calcium insert")
+
+    def _study(self, scans: Scans, inspections: Sequence[Inspection] = ()) -> tuple[PairStudy, Workspace]:
+        self._require_consistent()
+        return super()._study(scans, inspections)
+
+    def _require_consistent(self) -> None:
+        if bool(self.water_region) != bool(self.calcium_region):
+            raise InputError("is needed too", field="calcium_region" if self.water_region else "water_region")
+        if self.effective_energies and self.water_region:
+            raise InputError("cannot go with the regions, from which they would be found", field="effective_energies")
+        if self.effective_energies and self.effective_energies[0] >= self.effective_energies[1]:
+            raise InputError("must be the low one, and then the high one", field="effective_energies")
+
+    def _pair_steps(self, scans: Scans) -> Iterator[Progress]:
+        study, workspace = self._started(scans)
+
+        def run(device: Device, _: int | None) -> Iterator[Progress]:
+            pair = yield from self._back_projections(
+                study, workspace, device, [side.water_mm for side in study.sides], 0
+            )
+            on_grid = study.pair(workspace, pair)
+            energies_kev = self._given_energies_kev(study, on_grid, study.grid) or _beams_kev(study, on_grid[1])
+            study.decomposition = self._decomposition(energies_kev)
+            yield study.finish(workspace, pair, warnings=study.doubts_about(workspace, pair))
+
+        yield from on_best_device(study, run)
+
+    def _of_volumes(self, volumes: Volumes) -> Volume:
+        self._require_consistent()
+        (low, high), logbook = volumes, Logbook(self, ())
+        _require_same_grid(low, high)
+        pair = np.array([_relative(volume) for volume in volumes])
+        lacks_data = np.asarray((pair < PADDING_BELOW).any(axis=0))
+        pair[:, lacks_data] = 0
+        if np.array_equal(*pair):
+            raise InputError("holds the same values as the other volume; two energies are needed", file=high.name)
+        logbook.notes += [f"Low volume: {low.name}.", f"High volume: {high.name}."]
+        logbook.warnings += [f"{volume.name}: {text}" for volume in volumes for text in volume.warnings]
+        energies_kev = self._given_energies_kev(logbook, pair, low.grid)
+        if not energies_kev and low.energy_kev and high.energy_kev:
+            if low.energy_kev > high.energy_kev:
+                return self._of_volumes((high, low))
+            energies_kev = low.energy_kev, high.energy_kev
+            with blame(file=high.name):
+                logbook.warnings += about_separation(*energies_kev)
+        if not energies_kev:
+            raise InputError(
+                "are needed, since volumes have no spectra; give them, or a water and a calcium region",
+                field="effective_energies",
+            )
+        decomposition = self._decomposition(energies_kev)
+        logbook.warnings += (*about_order(pair), *about_pair(pair, decomposition, ~lacks_data))
+        return replace(dual_volume(logbook, pair, decomposition, low.grid, low.name, lacks_data), acquired=low.acquired)
+
+    def _given_energies_kev(self, logbook: Logbook, pair: Floats, grid: Grid) -> tuple[float, float] | None:
+        if self.water_region and self.calcium_region:
+            light, dense = self._basis()
+            with blame(field="water_region"):
+                water = _means(pair, grid, self.water_region)
+            with blame(field="calcium_region"):
+                ratios = _means(pair, grid, self.calcium_region) / water
+                low_kev, high_kev = (round(energy_of_ratio_kev(ratio, dense, light), 1) for ratio in ratios)
+                if low_kev > high_kev:
+                    raise InputError("stands out more in the high image than in the low; are the two swapped?")
+            logbook.notes.append(
+                f"{dense.name} reads {ratios[0]:.4f} and {ratios[1]:.4f} times {light.name}, which sets the energies."
+            )
+        elif self.effective_energies:
+            low_kev, high_kev = self.effective_energies
+        else:
+            return None
+        with blame(field="effective_energies"):
+            logbook.warnings += about_separation(low_kev, high_kev)
+        return low_kev, high_kev
+
+
+def _beams_kev(study: PairStudy, high: Floats) -> tuple[float, float]:
+    """The energies of the beams within the object's bone, which is where they matter."""
+    level = relative_attenuation([find_material(BONE)], study.decomposition.energies_kev)[0, 1]
+    bone = np.where(high > DENSE, (high - 1) / (level - 1), 0)
+    chords_mm = np.concatenate([bone.sum(axis=axis).ravel() * study.grid.voxel_mm[axis] for axis in (1, 2)])
+    bone_mm = BONE_CHORDS * float(chords_mm @ chords_mm / max(chords_mm.sum(), 1e-9))
+    low_kev, high_kev = (side.energy_behind_kev(bone_mm) for side in study.sides)
+    return low_kev, high_kev
+
+
+def _means(pair: Floats, grid: Grid, region: Sequence[float]) -> Floats:
+    *centre_mm, radius_mm = region
+    z_mm, y_mm, x_mm = np.ix_(*(grid.centres_mm(axis) - centre_mm[2 - axis] for axis in range(3)))
+    values = pair[:, (z_mm * (grid.shape[0] > 1)) ** 2 + y_mm**2 + x_mm**2 <= max(radius_mm, 0) ** 2]
+    if values.shape[1] < FEWEST_VOXELS:
+        raise InputError(f"holds {values.shape[1]} voxel(s); give x, y, z and a radius, in mm")
+    means = values.mean(axis=1, dtype=float)
+    if means.min() < 0.1 or (values.std(axis=1) / means).min() > UNEVEN:
+        raise InputError("does not lie within one solid material")
+    return means
+
+
+def _relative(volume: Volume) -> Floats:
+    if volume.quantity == "hu":
+        return 1 + volume.values.astype(np.float32, copy=False) / np.float32(1000)
+    if volume.quantity == "attenuation" and volume.energy_kev:
+        return volume.values.astype(np.float32, copy=False) / np.float32(
+            WATER.quantity("attenuation", volume.energy_kev)
+        )
+    raise InputError(f"holds {volume.label}, and CT numbers are needed", field="quantity", file=volume.name)
+
+
+def _require_same_grid(low: Volume, high: Volume) -> None:
+    misses = (
+        np.abs(np.subtract(low.grid.bounds_mm(axis), high.grid.bounds_mm(axis))).max() / low.grid.voxel_mm[axis]
+        for axis in range(3)
+    )
+    if low.grid.shape != high.grid.shape or max(misses) > SAME_PLACE:
+        places = [f"{one.grid} about {tuple(round(mm, 1) for mm in one.grid.centre_mm[::-1])}" for one in (high, low)]
+        raise InputError(f"has {places[0]}, and the other volume {places[1]}; both need one grid", file=high.name)

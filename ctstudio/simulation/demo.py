@@ -1,0 +1,56 @@
+"""A simulated scan with its truth, and the regions in which a result is judged."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.physics.material import Material
+from ctstudio.simulation.phantom import Phantom
+
+
+@dataclass(frozen=True)
+class Region:
+    """A sphere or, with an inner radius, a flat ring."""
+
+    x_mm: float
+    y_mm: float
+    z_mm: float = 0.0
+    radius_mm: float = 6.0
+    inner_radius_mm: float = 0.0
+    material: Material | None = None
+
+
+@dataclass(frozen=True)
+class RegionMean:
+    name: str
+    measured: float
+    truth: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    truth: Volume
+    rmse: float
+    regions: tuple[RegionMean, ...]
+
+
+@dataclass(frozen=True)
+class Demo:
+    scan: Scan
+    phantom: Phantom
+    regions: dict[str, Region]
+    settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
+    method: str = ""  # where it is not the default one
+    high: Scan | None = None  # at a second energy
+
+    def compare(self, volume: Volume) -> Comparison:
+        truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
+        z, y, x = np.meshgrid(*map(volume.grid.centres_mm, range(3)), indexing="ij", sparse=True)
+        regions = []
+        for name, one in self.regions.items():
+            squared_mm2 = (x - one.x_mm) ** 2 + (y - one.y_mm) ** 2 + (z - one.z_mm) ** 2
+            inside = (squared_mm2 < one.radius_mm**2) & (squared_mm2 >= one.inner_radius_mm**2)
+            regions.append(RegionMean(name, float(volume.values[inside].mean()), float(truth.values[inside].mean())))
+        return Comparison(truth, float(np.sqrt(np.mean((volume.values - truth.values) ** 2))), tuple(regions))
