@@ -34,7 +34,7 @@ from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.session.calibrating import calibrate
-from ctstudio.session.phantoms import check_phantom
+from ctstudio.session.phantoms import check_energies, check_phantom
 from ctstudio.session.saved import SavedSession, open_session
 from ctstudio.session.scanners import scanner_file
 from ctstudio.version import VERSION
@@ -65,6 +65,7 @@ __all__ = [
     "Volume",
     "WaterCurveSir",
     "calibrate",
+    "check_energies",
     "check_phantom",
     "find_material",
     "from_tigre",

@@ -42,7 +42,7 @@ class Mixtures:
         result = np.empty(pair.shape[1:], np.float32)
         for at in np.ndindex(pair.shape[1:-2]):  # a plane at a time, which keeps the temporary arrays small
             low, high = pair[0][at], pair[1][at]
-            own = factors[:, self.labels(low)] if self._thresholds else factors[:, 0]
+            own = factors.take(self.labels(low), axis=1) if self._thresholds else factors[:, 0]
             result[at] = own[0] * low + own[1] * high + own[2]
         return result
 

@@ -16,7 +16,7 @@ from ctstudio.physics.material import WATER, Material
 
 DEFAULT_BASIS = "Water + Mineral bone"
 DEFAULT_CLASSES = (
-    "Air: Lipid + Water; Soft tissue from -200: Lipid + Protein + Water; Bone from 150: Mineral bone + Red marrow"
+    "Air: Lipid + Water; Soft tissue from -200: Lipid + Protein + Water; Bone from 100: Mineral bone + Red marrow"
 )
 THRESHOLD_RANGE_HU = (-1000.0, 1e6)
 MOST_CLASSES = 8

@@ -1,8 +1,8 @@
 """FBP of a helix: rebin to semi-parallel rays, weight, filter along t, and back-project along the true rays.
 
-`pi` is the PI method (Turbell, thesis, Linköping, 2001). It keeps the Tam window, between two turns of the helix,
-in which each voxel is seen over just half a turn. `weighted` (Stierstorfer and others, Phys. Med. Biol. 49, 2004)
-keeps all rows, and shares each direction among the passes that see a voxel. It runs on the host.
+`pi` is Turbell's PI method, as section 2.3 of the DIRA-3D paper describes it. It keeps the Tam window, between two
+turns of the helix, in which each voxel is seen over just half a turn. `weighted` keeps all rows, and shares each
+direction among the passes that see a voxel. Both run on the host.
 """
 
 import math
@@ -24,7 +24,7 @@ from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.filtering import VIEWS_A_STEP, extended_rows, ramp_response
 
 HELIX_ROWS = ("weighted", "pi")
-ROW_TAPER = 0.3  # of half the detector's height; Stierstorfer's Q is 0.7
+ROW_TAPER = 0.3  # of half the detector's height
 END_TAPER_RAD = math.radians(20)
 PARTIAL_WEIGHT = 1e-3  # of a view whose fan reaches past the scan's end: it counts only where there is no other
 CHECKED_DIRECTIONS = 36

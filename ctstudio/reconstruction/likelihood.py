@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ctstudio.compute.simd import LANES
 from ctstudio.data.arrays import Floats, Indices, read_only
 from ctstudio.devices.device import Misfit, Rays
 from ctstudio.reconstruction.coverage import Coverage
@@ -40,7 +39,6 @@ class Likelihood:
         def frames(values: Floats) -> Floats:
             return read_only(np.broadcast_to(values, (len(values), *geometry.shape[1:])))
 
-        shares = np.broadcast_to(model.shares, (geometry.columns, model.shares.shape[1]))
         self._rays = Rays(
             signal=frames(scan.signal),
             flat=frames(scan.flat),
@@ -49,7 +47,7 @@ class Likelihood:
             live=(~measurements.dead).astype(np.float32),
             taper=Coverage(geometry).overlap_taper(np.arange(geometry.views)).astype(np.float32),
             curves_per_mm=model.curves_per_mm,
-            shares=np.ascontiguousarray(np.pad(shares.T, [(0, 0), (0, -geometry.columns % LANES)])),
+            shares=model.padded_shares(geometry.columns),
             photons_per_count=float(measurements.photons_per_count),
             fewest_photons=FEWEST_PHOTONS,
             model_error=MODEL_ERROR,

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from ctstudio.compute.simd import LANES
 from ctstudio.data.arrays import Floats
 from ctstudio.devices.device import Hinges
 from ctstudio.physics.spectrum import DetectedSpectrum
@@ -34,6 +35,11 @@ class SpectralModel:
     @property
     def bases(self) -> int:
         return len(self.hinges.changes)
+
+    def padded_shares(self, columns: int) -> Floats:
+        """As `Rays` holds them."""
+        shares = np.broadcast_to(self.shares, (columns, self.shares.shape[1]))
+        return np.ascontiguousarray(np.pad(shares.T, [(0, 0), (0, -columns % LANES)]))
 
 
 def polyquant_model(materials: MaterialModel) -> SpectralModel:

@@ -11,6 +11,9 @@ from pathlib import Path
 from ctstudio.data.errors import AccuracyWarning, InputError
 from ctstudio.data.volume import Volume
 from ctstudio.formats.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
+from ctstudio.formats.region_file import open_regions
+from ctstudio.physics.dual_volume import DualVolume
+from ctstudio.qa.energy_report import regions_against_energy
 from ctstudio.qa.history import with_history
 from ctstudio.qa.phantom import Phantom, Plug
 from ctstudio.qa.placement import Setup
@@ -106,6 +109,13 @@ class Examiner:
             report = replace(report, setup=replace(setup, warnings=(*setup.warnings, warning)))
             return with_history(report, None, qa.history)
         return with_history(report, qa.baseline, qa.history)
+
+
+def check_energies(volume: DualVolume, regions: str | PathLike[str]) -> Report:
+    """Plot the regions of a file against the energy of virtual monoenergetic images."""
+    if not isinstance(volume, DualVolume):
+        raise InputError("is not the result of a dual-energy method", file=volume.name)
+    return regions_against_energy(volume, open_regions(Path(regions)))
 
 
 def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> Report:

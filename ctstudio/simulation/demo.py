@@ -47,10 +47,15 @@ class Demo:
 
     def compare(self, volume: Volume) -> Comparison:
         truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
-        z, y, x = np.meshgrid(*map(volume.grid.centres_mm, range(3)), indexing="ij", sparse=True)
-        regions = []
+        true_means = self.means(truth)
+        regions = tuple(RegionMean(name, mean, true_means[name]) for name, mean in self.means(volume).items())
+        return Comparison(truth, float(np.sqrt(np.mean((volume.values - truth.values) ** 2))), regions)
+
+    def means(self, volume: Volume) -> dict[str, float]:
+        z, y, x = np.ix_(*map(volume.grid.centres_mm, range(3)))
+        means = {}
         for name, one in self.regions.items():
             squared_mm2 = (x - one.x_mm) ** 2 + (y - one.y_mm) ** 2 + (z - one.z_mm) ** 2
             inside = (squared_mm2 < one.radius_mm**2) & (squared_mm2 >= one.inner_radius_mm**2)
-            regions.append(RegionMean(name, float(volume.values[inside].mean()), float(truth.values[inside].mean())))
-        return Comparison(truth, float(np.sqrt(np.mean((volume.values - truth.values) ** 2))), tuple(regions))
+            means[name] = float(volume.values[inside].mean())
+        return means

@@ -22,14 +22,13 @@ DUAL_DEMO_TITLES = {
 PAPER_CLASSES = (
     "Air: Lipid + Water; Soft tissue from -470: Lipid + Protein + Water; Bone from 450: Mineral bone + Red marrow"
 )
-PAPER_SIDE = 128
 FIELD_MM, SOURCE_MM, FEED_MM = 353.3, 402.7, 88.3
 OFF_CENTRE_MM = 48.0
 _ALUMINIUM = Layer(material="Al", thickness_mm=6.0)
 
 
-def six_ellipsoids(side: int = 80, turns: float = 2.0) -> Demo:
-    """Magnusson and others' test, free of noise. With a `side` of 128 voxels it is of their size."""
+def six_ellipsoids(side: int = 80, rows: int = 24, turns: float = 2.0) -> Demo:
+    """Magnusson and others' test, free of noise. With 128 voxels a side and 32 rows, it is of their size."""
     places = {"Adipose": 0, "Muscle": 90, "Lipid": 180, "Cortical bone": 270, "Protein": 45, "Water": 225}
     parts, regions = [], {}
     for name, angle_deg in places.items():
@@ -37,7 +36,7 @@ def six_ellipsoids(side: int = 80, turns: float = 2.0) -> Demo:
         z_mm, material = 4.4 if angle_deg % 90 else -39.7, find_material(name)
         parts.append(Part(name, Ellipsoid(centre_mm=(x_mm, y_mm, z_mm), semi_axes_mm=(35.35, 35.35, 17.65)), material))
         regions[name] = Region(x_mm, y_mm, z_mm, 35.35 / 3, material=material)
-    views, columns, rows, detector_mm = 25 * side // 8, 3 * side // 2, side // 4, 2 * SOURCE_MM
+    views, columns, detector_mm = 25 * side // 8, 3 * side // 2, 2 * SOURCE_MM
     low = Geometry(
         beam="cone",
         detector="curved",
@@ -49,9 +48,11 @@ def six_ellipsoids(side: int = 80, turns: float = 2.0) -> Demo:
         source_to_isocentre_mm=SOURCE_MM,
         source_to_detector_mm=detector_mm,
         feed_mm_per_turn=FEED_MM,
-        start_z_mm=-FEED_MM,
+        start_z_mm=-FEED_MM
+        * (1 + math.asin(FIELD_MM / 2 / SOURCE_MM) / (2 * math.pi)),  # the first whole view is at -FEED_MM
     )
-    phantom, grid = Phantom(tuple(parts)), Grid(shape=(3 * side // 8, side, side), voxel_mm=(FIELD_MM / side,) * 3)
+    phantom = Phantom(tuple(parts))
+    grid = Grid(shape=(3 * rows // 2, side, side), voxel_mm=(FEED_MM / rows, FIELD_MM / side, FIELD_MM / side))
     tubes = (
         Tube(kvp=80.0, anode_deg=7.0, filters=(_ALUMINIUM,)),
         Tube(kvp=140.0, anode_deg=7.0, filters=(_ALUMINIUM, Layer(material="Sn", thickness_mm=0.4))),

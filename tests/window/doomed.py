@@ -22,8 +22,8 @@ def until(condition):
             sys.exit(1)
 
 
-def write_half(result, file):
-    file.write(result.volume.values.tobytes())
+def write_half(values, file):
+    file.write(values.tobytes())
     print("half written", flush=True)
     threading.Event().wait()
 

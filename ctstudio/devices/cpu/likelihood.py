@@ -25,6 +25,14 @@ def misfit(rays: Rays, integrals: Floats, views: Indices, on_logs: bool) -> floa
     return sum(in_ranges(work, views.size * rows, per_thread=min(rows, 8)))
 
 
+def transmission(curves_per_mm: Floats, shares: Floats, integrals: Floats) -> Floats:
+    """``[view, row, column]``, on this thread. The first two are as in `Rays`."""
+    passed = np.empty(integrals.shape[1:], np.float32)
+    scratch = aligned_zeros(_INTEGRALS + 2 * len(integrals), shares.shape[1] + LANES)
+    _transmit(curves_per_mm, shares, np.ascontiguousarray(integrals, np.float32), scratch, passed)
+    return passed
+
+
 @inlined
 def _exp_of_negative(exponent: Vector) -> Vector:
     """exp(−x) to 3e-7 of itself."""
@@ -97,6 +105,16 @@ def _compare(rays: Rays, fraction: float, on_logs: bool, scratch: Floats) -> flo
 def _copy(source: Floats, target: Floats) -> None:
     for column in range(source.size):
         target[column] = source[column]
+
+
+@kernel
+def _transmit(curves: Floats, shares: Floats, integrals: Floats, scratch: Floats, passed: Floats) -> None:
+    for view in range(passed.shape[0]):
+        for row in range(passed.shape[1]):
+            for basis in range(len(integrals)):
+                _copy(integrals[basis, view, row], scratch[_INTEGRALS + basis])
+            _sum_over_energies(curves, shares, scratch)
+            _copy(scratch[_TOTAL, : passed.shape[2]], passed[view, row])
 
 
 @kernel

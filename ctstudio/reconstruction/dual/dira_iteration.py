@@ -20,7 +20,8 @@ from ctstudio.reconstruction.filtering import Filtering, window_gain
 from ctstudio.reconstruction.staging import reported
 
 PADDING_VOXELS = 8
-Z_LEAK = 0.125  # into each next slice; with none, as in the paper, ripples along z grow with every iteration
+LEAST_RELAXATION = 0.25
+Z_LEAK = 0.2  # into each next slice; with none, as in the paper, ripples along z grow with every iteration
 
 
 class DiraIteration:
@@ -31,6 +32,8 @@ class DiraIteration:
         self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, domain) for side in study.sides]
         self._fields = [field_support(side.geometry, domain.grid) & domain.support for side in study.sides]
         self._missing_mm: list[Floats] = []
+        self._last_step: Floats | None = None
+        self._relaxation = 1.0
         self.pair = np.zeros((2, *domain.image_shape), np.float32)
 
     def update(self) -> Generator[float, None, None]:
@@ -46,7 +49,19 @@ class DiraIteration:
         for own, other in ((0, 1), (1, 0)):  # a dual-source scanner's second detector is narrower
             only_other = self._fields[other] & ~self._fields[own]
             pair[own][only_other] = pair[other][only_other]
-        self.pair = pair
+        self.pair = pair if is_first else self._relaxed(np.subtract(pair, self.pair, out=pair))
+
+    def _relaxed(self, step: Floats) -> Floats:
+        """Aitken's dynamic relaxation, which keeps the fixed point.
+
+        An inexact FBP gives back some thin layers more than twice as strong, and whole steps would swing ever wider.
+        """
+        if self._last_step is not None:
+            swing = self._last_step - step
+            along, square = (float(np.einsum("ijkl,ijkl->i", one, swing).sum()) for one in (self._last_step, swing))
+            self._relaxation = min(max(self._relaxation * along / max(square, 1e-30), LEAST_RELAXATION), 1.0)
+        self._last_step = step
+        return self.pair + np.float32(self._relaxation) * step
 
     def compare(self) -> Generator[float, None, float]:
         """Return the NLL of both scans."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Indices
+from ctstudio.devices.cpu.likelihood import transmission
 from ctstudio.physics.decomposition import Mixtures
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.reconstruction.domain import Domain
@@ -14,7 +15,6 @@ from ctstudio.reconstruction.likelihood import MODEL_ERROR
 from ctstudio.reconstruction.spectral_model import mixture_model
 
 VIEWS_A_STEP = 96
-EXPONENT_RANGE = (-60.0, 20.0)  # which float32 holds at full speed
 
 
 class PolyenergeticProjector:
@@ -39,14 +39,13 @@ class PolyenergeticProjector:
 
     def _compare_views(self, integrals: Floats, views: Indices, missing_mm: Floats) -> float:
         measurements, length_mm = self._side.measurements, self._side.linearisation.length_mm
-        curves_per_mm, shares = self._model.curves_per_mm, self._model.shares.T[:, None, None]
+        curves_per_mm, shares = self._model.curves_per_mm, self._model.padded_shares(integrals.shape[3])
 
         def work(part: slice) -> float:
-            exponents = np.clip(np.tensordot(-curves_per_mm.T, integrals[:, part], 1), *EXPONENT_RANGE)
-            modelled = -np.log(np.sum(np.exp(exponents, out=exponents) * shares, axis=0))
+            modelled = -np.log(transmission(curves_per_mm, shares, integrals[:, part]))
             measured, counts = measurements.line_integrals(views[part]), np.maximum(measurements.counts(views[part]), 1)
             missing_mm[views[part]] = length_mm(measured) - length_mm(modelled)
             weights = measurements.primary(views[part]) ** 2 / counts / (1 + np.float32(MODEL_ERROR**2) * counts)
             return float(np.sum(weights * (measured - modelled) ** 2 * ~measurements.dead)) / 2
 
-        return sum(in_chunks(work, views.size, integrals[0, 0].size * len(shares) // 2))
+        return sum(in_chunks(work, views.size, integrals[0, 0].size * len(integrals)))

@@ -29,7 +29,7 @@ from ctstudio.reconstruction.workspace import Workspace
 
 USUAL_ITERATIONS, MOST_ITERATIONS = 8, 20
 UNSETTLED_DRIFT = 5e-3
-IMAGES = 14  # two pairs, three bases twice over, and the low-pass filter's
+IMAGES = 18  # four pairs, three bases twice over, and the low-pass filter's
 FBPS_AN_ITERATION = 2.5  # in time, with the projection of three bases
 
 
