@@ -85,7 +85,7 @@ def test_compare_tables_errors_against_a_truth(scan_file, tmp_path, capsys):
         ("reconstruct scan.toml -o gone/v.npy", "v.npy: cannot be written"),
         ("reconstruct scan.toml -o flat.npy", "flat.npy: output: is one of the scan's own files"),
         ("reconstruct scan.toml", "required: -o"),
-        ("reconstruct scan.toml scan.toml -o v.npy", "no dual-energy method"),
+        ("reconstruct scan.toml scan.toml -o v.npy", "too alike to separate"),
         ("reconstruct scan.toml -o v.npy --epochs many", "epochs: 'many' is not a whole number"),
         ("reconstruct scan.toml -o v.npy --oversample 0", "oversample: must lie between"),
         ("reconstruct scan.toml -o v.npy --energy 60", "energy: applies only"),

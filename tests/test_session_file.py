@@ -72,6 +72,21 @@ def test_format_1_opens_whole(tmp_path):
     assert [result.record for result in again.results] == [truth.record, run.record]
 
 
+def test_format_1_with_two_scans_opens_whole(tmp_path):
+    opened = load_session(SAMPLES / "session-format-1-dual.ctstudio")
+    save_session(opened.document, tmp_path / "again.ctstudio")
+    for one in (opened, load_session(tmp_path / "again.ctstudio")):
+        recipe, (run,), (decomposed,) = one.document.recipe, one.document.results, one.document.imports
+        assert len(one.scans) == 2 and not one.has_scan_changed
+        assert recipe.is_swapped and [side.geometry for side in recipe.sides()] == [{}, {"start_z_mm": "2"}]
+        assert recipe.make_settings() == ctstudio.OneStep(basis="Water + Al", classes="All: Lipid + Water")
+        assert run.record.epochs[0].biases == {"Liver": 0.5}
+        for volume in (run.volume, decomposed.volume):
+            assert volume.lacks_data.sum() == 12
+            assert volume.converted("hu", 50).values.ravel() == pytest.approx(100 * np.arange(24), abs=0.01)
+            assert list(volume.basis_images()) == ["Water", "Al"]
+
+
 def test_a_recovery_copy_of_format_1_opens(home):
     with zipfile.ZipFile(SAMPLE) as archive:
         archive.extractall(home / "1-gone-0")

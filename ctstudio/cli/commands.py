@@ -72,8 +72,12 @@ class Inputs:
         elif all(map(is_volume_path, self._paths)):
             if chosen_calibration(self._options) or chosen_calibration(self._options, HIGH):
                 raise InputError("applies to scans, and not to volumes", field="--calibration or --scanner")
-            first, second = (replace(open_volume(path), name=str(path)) for path in self._paths)
+            first, second = map(_whole_volume, self._paths)
             return first, second
+        elif any(map(is_volume_path, self._paths)):
+            other = next(path for path in self._paths if not is_volume_path(path))
+            cause = "is a scan, and the other is not; give two scans or two volumes"
+            raise InputError(cause if other.exists() else "does not exist", file=other)
         else:
             low, high = map(open_scan, self._paths)
         return self._calibrated(low), self._calibrated(high, HIGH)
@@ -87,10 +91,22 @@ class Inputs:
 
     def warn_of_unused(self, runs: Sequence[Settings]) -> None:
         used = {name for one in runs for name in one.options_in_effect(getattr(one, "penalty", None))}
+        if isinstance(subject := self._subjects.get(True), tuple) and isinstance(subject[0], Volume):
+            for name in filter(self.typed.__contains__, ("window", "cutoff", "helix_rows", "oversample", "device")):
+                warn(f"{flag(name)} has no effect on volumes.")
         for name in (name for name in self.typed if name not in used):
             is_known = any(name in one.options() for one in runs)
             where = "with this penalty" if is_known else f"on {' or '.join(one.method for one in runs)}"
             warn(f"{flag(name)} has no effect {where}.")
+
+
+def _whole_volume(path: Path) -> Volume:
+    try:
+        return replace(open_volume(path), name=str(path))
+    except InputError as error:
+        if error.field not in ("series", "voxel_mm", "quantity", "energy_kev"):
+            raise
+        raise InputError(f"{error.cause}. Do that by importing it in the window, or in Python", file=path) from error
 
 
 def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str, prefix: str = "") -> None:
@@ -133,6 +149,8 @@ def reconstruct(options: Namespace) -> None:
     started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
     outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
     inputs.warn_of_unused([settings])
+    if inputs.has_two and isinstance(subject, Scan):
+        print(f"Of the session's two scans, this takes {subject.name}.")
     volume, _ = follow(subject, settings)
     save_volume(volume, options.output)
     for text in outputs.write(volume):

@@ -41,7 +41,7 @@ def compare(options: Namespace) -> None:
         Inputs(options.scans, options),
         list(dict.fromkeys((options.methods or "").replace(",", " ").split())),
     )
-    subject = inputs.subject(None)
+    subject = inputs.subject(ALL_METHODS.get(names[0]) if names else None)
     scans = [one for one in ([subject] if isinstance(subject, Scan) else subject) if isinstance(one, Scan)]
     if not scans:
         raise InputError("is a volume; only scans have methods to compare", file=options.scans[0])
@@ -51,7 +51,7 @@ def compare(options: Namespace) -> None:
         require_writable(path)
         inputs.require_not_overwritten(path)
     reasons = {name: why_unsuited(one, geometries, scan.beam, scan.corrections) for name, one in ALL_METHODS.items()}
-    reasons |= dict.fromkeys(METHODS if inputs.has_two else (), "takes one scan")
+    reasons |= dict.fromkeys(METHODS if len(scans) == 2 else (), "takes one scan")
     for name in names:
         require_choice(name, ALL_METHODS, "--methods")
         if reasons[name]:
@@ -68,7 +68,7 @@ def compare(options: Namespace) -> None:
     )
     inspections = list(map(Inspection, scans))
     for settings in all_settings:  # any refusal comes before the long work
-        plan((scan, scans[1]) if inputs.has_two else scan, settings, *inspections)
+        plan((scan, scans[1]) if len(scans) == 2 else scan, settings, *inspections)
     del inspections
 
     trials = []

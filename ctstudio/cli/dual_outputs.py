@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
@@ -60,8 +61,9 @@ class DualOutputs:
             with replacing(options.images) as folder:
                 folder.mkdir()
                 for title, make in images.items():
-                    name = file_name(title + f" {energy_kev:g} keV" * (title == MONOENERGETIC)).lower()
-                    save_volume(make(), folder / f"{name}{ending}")
+                    name = title + f" {energy_kev:g} keV" * (title == MONOENERGETIC)
+                    image = replace(make(), name=f"{volume.name}, {name}")
+                    save_volume(image, folder / f"{file_name(name).lower()}{ending}")
             print(f"Wrote {len(images)} images to {options.images}.")
         if options.report and isinstance(volume, DualVolume):
             report = regions_against_energy(volume, self._rois)

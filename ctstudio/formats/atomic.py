@@ -17,7 +17,7 @@ def replacing(path: Path) -> Iterator[Path]:
     with _staging_folder(path) as folder:
         temporary = folder / path.name
         yield temporary
-        for file in temporary.iterdir() if temporary.is_dir() else [temporary]:
+        for file in filter(Path.is_file, [temporary, *temporary.rglob("*")]):
             with file.open("rb+") as written:
                 os.fsync(written.fileno())
         if temporary.is_dir() and path.is_dir():

@@ -133,6 +133,9 @@ class Sidebar(QFrame):
         steps = review.other.steps.values() if review and review.other else ()
         problem = next((step.problem for step in steps if step.problem), None)
         warnings = [f"The other scan: {text}" for step in steps for text in step.warnings]
+        own = review.steps["Reconstruct"].problem if review and recipe.is_dual else None
+        if own and own.field in ("classes", "basis"):
+            return Readiness(f"Check the {own.field}", own)
         return Readiness("The other scan has a fault" if problem else "Two scans", problem, warnings, is_idle=not steps)
 
     def _show_qa(self) -> None:

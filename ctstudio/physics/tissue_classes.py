@@ -54,7 +54,7 @@ class TissueClass:
             names = " and ".join(material.name for material in self.materials)
             raise InputError(
                 f"{names} are too alike to tell apart at {energies_kev[0]:.0f} and {energies_kev[1]:.0f} keV; "
-                "choose materials that differ in atomic number"
+                "the materials must differ more in atomic number, or the beams in energy"
             )
         return np.pad(np.linalg.inv(system), [(0, 0), (0, 3 - len(system))])
 
@@ -125,6 +125,18 @@ def parse_classes(text: str, known: Sequence[Material] = ()) -> tuple[TissueClas
 def named_materials(names: Sequence[str | Material], known: Sequence[Material]) -> tuple[Material, ...]:
     own = {material.name.casefold(): material for material in known}
     return tuple(own.get(one.casefold()) or find_material(one) if isinstance(one, str) else one for one in names)
+
+
+def is_usual_basis(materials: Sequence[str | Material]) -> bool:
+    """However it is spelt, and in either order."""
+
+    def key(one: str | Material) -> str:
+        try:
+            return (find_material(one) if isinstance(one, str) else one).name.casefold()
+        except InputError:
+            return ""
+
+    return set(map(key, materials)) == set(map(key, split_materials(DEFAULT_BASIS)))
 
 
 def require_in_order(classes: Sequence[TissueClass]) -> None:

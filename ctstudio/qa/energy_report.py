@@ -85,7 +85,10 @@ def energy_report(all_curves: Sequence[EnergyCurves], volumes: Sequence[DualVolu
         about="Virtual monoenergetic CT numbers. The truth is that of each region's reference material.",
         listings=[Listing(header, rows)],
         charts=[chart for chart in charts if any(np.size(curve.x) for curve in chart.curves)],
-        warnings=[f"{one.name} holds voxels that lack data." for one in all_curves if one.lacks_data],
+        warnings=[
+            *(f"{one.name} holds voxels that lack data." for one in all_curves if one.lacks_data),
+            *(f"{one.name} holds under two voxels." for one in all_curves if np.isnan(one.figures["Value"]).all()),
+        ],
     )
     return Report(title=f"Against energy: {volumes[0].name}", volumes=volumes, sections=[section])
 

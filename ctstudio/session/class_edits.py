@@ -11,7 +11,9 @@ from ctstudio.physics.library import constituents
 from ctstudio.physics.tissue_classes import (
     DEFAULT_BASIS,
     DEFAULT_CLASSES,
+    THRESHOLD_RANGE_HU,
     ClassText,
+    is_usual_basis,
     join_classes,
     split_classes,
     split_materials,
@@ -24,8 +26,8 @@ STEP_HU = 300.0  # above the last threshold, for a class that is added with none
 
 def class_rows(recipe: Recipe) -> list[ClassText]:
     """Another basis than the usual one is also the only class, until classes are typed."""
-    basis = basis_names(recipe) if "basis" in recipe.setting_names() else split_materials(DEFAULT_BASIS)
-    if "classes" not in recipe.settings and basis != split_materials(DEFAULT_BASIS):
+    basis = basis_names(recipe)
+    if "classes" not in recipe.settings and "basis" in recipe.setting_names() and not is_usual_basis(basis):
         return [ClassText("All", "", basis)]
     return split_classes(recipe.settings.get("classes", DEFAULT_CLASSES))
 
@@ -70,7 +72,7 @@ def with_new_class(recipe: Recipe, place_hu: float | None = None) -> Recipe:
     """It starts with the materials of the class that it is split from."""
     rows = class_rows(recipe)
     places_hu = thresholds_hu(rows)
-    place_hu = max(places_hu, default=0) + STEP_HU if place_hu is None else place_hu
+    place_hu = max(places_hu, default=0) + STEP_HU if place_hu is None else max(place_hu, THRESHOLD_RANGE_HU[0])
     at = sum(one < place_hu for one in places_hu)
     name = unused_name("Class", [row.name for row in rows])
     rows.insert(at + 1, ClassText(name, f"{place_hu:z.0f}", rows[at].materials))

@@ -163,8 +163,12 @@ class Job:
         if volume is None:
             return replace(state, status="cancelled")
         unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
-        beams = ((self._scans[side.source].scan.beam, side.beam.beam()) for side in self.record.recipe.sides())
-        voltage = (text for own, used in beams for text in about_voltage(own, used))
+        sides = self.record.recipe.sides()
+        voltage = (
+            f"{side.source.name}: " * (len(sides) > 1) + text
+            for side in sides
+            for text in about_voltage(self._scans[side.source].scan.beam, side.beam.beam())
+        )
         volume = replace(volume, warnings=(*[unfinished] * (not is_complete), *voltage, *volume.warnings))
         record = replace(
             self.record,

@@ -1,6 +1,6 @@
 """A session's two scans side by side, and the image on which their classes are set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.volume import Volume
@@ -41,10 +41,15 @@ def describe_pair(low: BeamBehind, high: BeamBehind) -> str:
 
 
 def latest_dual_result(document: Document) -> DualVolume | None:
-    """Of the scans that are open."""
-    sources = set(document.recipe.sources) if document.recipe else set()
-    volumes = (run.volume for run in reversed(document.runs) if set(run.record.recipe.sources) == sources)
-    return next((volume for volume in volumes if isinstance(volume, DualVolume)), None)
+    """Of the scans and the spectra as they are now."""
+    if not (now := document.recipe):
+        return None
+    for run in reversed(document.runs):
+        then = run.record.recipe
+        like_then = replace(now, method=then.method, settings=then.settings, materials=then.materials)
+        if isinstance(run.volume, DualVolume) and like_then.is_dual and not like_then.changes_from(then):
+            return run.volume
+    return None
 
 
 def low_image(volume: DualVolume) -> Volume:

@@ -164,7 +164,7 @@ class Session:
         """With nothing open, this begins new work."""
         imported = Imported(name=unused_name(volume.name, [one.name for one in self.document.volumes]), volume=volume)
         if self.is_open:
-            self.edit("Import a volume", imports=(*self.document.imports, imported))
+            self.edit("Add a volume", imports=(*self.document.imports, imported))
         else:
             self.open(Document(imports=(imported,)), (), None)
         return imported

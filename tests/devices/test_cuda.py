@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 
 from ctstudio import (
     AccuracyWarning,
+    Dira,
     Fbp,
     Grid,
     JosephSpital,
+    OneStep,
     Polyquant,
     PolySir,
     Pwls,
@@ -30,6 +32,7 @@ from ctstudio.projection.cuda import projector as cuda_projector
 from ctstudio.projection.projector import make_projector
 from ctstudio.reconstruction import levels
 from tests.devices.host_cupy import HostCupy, kernel_names
+from tests.pairs import simulate_pair
 from tests.scans import BEAD, BODY, Phantom, geometry, quietly, simulate
 from tests.test_projectors import ANGLES, CASES, relative_rms, systems
 
@@ -132,6 +135,17 @@ def test_a_whole_reconstruction_matches_the_cpus(device, method, monkeypatch):
     assert f"Computing on {device.name}." in found.notes
     assert not any("CPU" in warning for warning in found.warnings)
     assert np.abs(found.values - expected.values).max() < 2e-3
+
+
+@pytest.mark.parametrize("method", [Dira(epochs=2), OneStep(epochs=2, oversample=1)], ids=["dira", "one-step"])
+def test_two_energies_match_the_cpus(device, method):
+    pair = simulate_pair(
+        geometry(views=36), geometry(views=30, columns=80), Grid(shape=(1, 24, 27), voxel_mm=(8, 8, 8))
+    )
+    found, expected = (quietly(pair, replace(method, device=name)) for name in ("auto", "cpu"))
+    assert f"Computing on {device.name}." in found.notes
+    assert not any("CPU" in warning for warning in found.warnings)
+    assert np.abs(found.pair - expected.pair).max() < 2e-3
 
 
 def test_the_self_check_runs_every_kernel_once(install_card):

@@ -48,7 +48,7 @@ class ClassesTab(QWidget):
         self._page, self._studio, self._worker = page, page.studio, Worker(self)
         self._shown_from: object = None
         self._histogram: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
-        self._rows: list[ClassText] = []
+        self._rows, self._class_count = list[ClassText](), 0
         self.image, self.table, self.overlay = StackView(), Table(_COLUMNS, picks_one=True), QCheckBox("Overlay")
         self.plot = Plot("CT number of the low image (HU)", "Voxels", log_y=True)
         self.lines, self._origin, hint = KneeLines(self.plot), ElidedLabel("faint"), ElidedLabel("faint")
@@ -92,7 +92,7 @@ class ClassesTab(QWidget):
 
     @property
     def _places(self) -> list[float]:
-        return class_edits.thresholds_hu([one for one in self._rows if one.name != _BASIS.name])
+        return class_edits.thresholds_hu(self._rows[: self._class_count])
 
     def refresh(self) -> list[Message]:
         recipe = self._page.session.document.recipe
@@ -102,7 +102,7 @@ class ClassesTab(QWidget):
             self.table.show_rows([])
             return []
         self._rows = class_edits.class_rows(recipe)
-        count = len(self._rows)
+        count = self._class_count = len(self._rows)
         if "basis" in recipe.setting_names():
             self._rows.append(replace(_BASIS, materials=class_edits.basis_names(recipe)))
         cells = [
@@ -131,7 +131,7 @@ class ClassesTab(QWidget):
         names = list(dict.fromkeys([*class_edits.material_names(self._page.recipe), *filter(None, own)]))
         for at, (choice, name) in enumerate(zip(self.materials, own, strict=True)):
             choice.offer([("Nothing more", "")] * (at == 2) + [(one, one) for one in names], name)
-        is_class = self._chosen < len(class_edits.class_rows(self._page.recipe))
+        is_class = self._chosen < self._class_count
         self.materials[2].setEnabled(is_class and self._chosen > 0)
         self.remove.setEnabled(is_class and self._chosen > 0)
 

@@ -15,7 +15,10 @@ class RegionChoices(QWidget):
 
     def __init__(self, chosen: Callable[[str, str], None]) -> None:
         super().__init__()
-        self.choices = {name: Choice(tooltip="Taken as a sphere") for name in ("water_region", "calcium_region")}
+        self.choices = {
+            name: Choice(tooltip="Taken as a sphere, where the region lies when it is picked")
+            for name in ("water_region", "calcium_region")
+        }
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setColumnStretch(1, 1)

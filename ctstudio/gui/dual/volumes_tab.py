@@ -31,8 +31,11 @@ class VolumesTab(QWidget):
         super().__init__()
         self._page, self._studio, self._done = page, page.studio, done
         self._typed, self._problem = dict[str, str](), list[InputError]()
+        self._history: object = None
         self.volumes, self.images = [Choice() for _ in _SIDES], [StackView("Import a volume.") for _ in _SIDES]
-        self.form = Form({name: ImageDecomposition.options()[name] for name in ("basis", "effective_energies")})
+        self.form = Form(
+            {name: ImageDecomposition.options()[name] for name in ("basis", "classes", "effective_energies")}
+        )
         self.regions = RegionChoices(self._type)
         self.start = button("Decompose", "play", "Make a dual-energy result of these two", self._decompose)
         self.form.edited.connect(self._type)
@@ -51,6 +54,8 @@ class VolumesTab(QWidget):
 
     def refresh(self) -> list[Message]:
         document = self._page.session.document
+        if self._history is not self._page.session.history:  # other work, to which nothing typed applies
+            self._history, self._typed, self._problem = self._page.session.history, {}, []
         items = [(one.name, one.key) for one in document.volumes if one.volume.quantity in QUANTITIES_AT_AN_ENERGY]
         keys = [choice.currentData() for choice in self.volumes]
         for at, (choice, image) in enumerate(zip(self.volumes, self.images, strict=True)):
@@ -59,10 +64,16 @@ class VolumesTab(QWidget):
             choice.offer(items, keys[at])
             image.show_volume(shown.volume if (shown := document.shown(keys[at])) else None, "Soft tissue")
         self.start.setEnabled(all(keys))
-        self.form.show_texts(self._typed)
+        self.form.show_texts(self._texts)
         self.regions.show_regions(document.rois, self._typed)
         problem = next(iter(self._problem), None)
         return [("error", describe_error(problem))] if not self.form.show_problem(problem) and problem else []
+
+    @property
+    def _texts(self) -> dict[str, str]:
+        """The classes are those of the Classes tab, until others are typed."""
+        recipe = self._page.session.document.recipe
+        return {"classes": recipe.settings.get("classes", "") if recipe else ""} | self._typed
 
     def _type(self, name: str, text: str) -> None:
         self._typed[name] = text
@@ -74,7 +85,7 @@ class VolumesTab(QWidget):
 
     def _decompose(self) -> None:
         self.form.commit()
-        document, typed = self._page.session.document, dict(self._typed)
+        document, typed = self._page.session.document, self._texts
         low, high = (
             named(one, briefly=True) for choice in self.volumes if (one := document.shown(choice.currentData()))
         )

@@ -31,6 +31,7 @@ class DiraIteration:
         self._sides, self._domain, self._filtering = study.sides, domain, filtering
         self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, domain) for side in study.sides]
         self._fields = [field_support(side.geometry, domain.grid) & domain.support for side in study.sides]
+        self._borrowed = study.borrowed(domain.grid)
         self._missing_mm: list[Floats] = []
         self._last_step: Floats | None = None
         self._relaxation = 1.0
@@ -46,9 +47,7 @@ class DiraIteration:
                 pair[at] = change
             else:
                 np.copyto(pair[at], change + self._smoothed(pair[at], at), where=self._fields[at][..., None])
-        for own, other in ((0, 1), (1, 0)):  # a dual-source scanner's second detector is narrower
-            only_other = self._fields[other] & ~self._fields[own]
-            pair[own][only_other] = pair[other][only_other]
+        pair[self._borrowed] = pair[::-1][self._borrowed]
         self.pair = pair if is_first else self._relaxed(np.subtract(pair, self.pair, out=pair))
 
     def _relaxed(self, step: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Indices
+from ctstudio.data.arrays import Floats, Indices, Mask
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import WATER
@@ -57,13 +57,17 @@ class ScanTerm(Likelihood):
 
 
 class PairLikelihood:
-    def __init__(self, terms: Sequence[ScanTerm]) -> None:
+    """`borrowed` marks the ``[2, y, x]`` columns where an image is read from the other, which alone has data there."""
+
+    def __init__(self, terms: Sequence[ScanTerm], borrowed: Mask) -> None:
         self.terms, own = terms, terms[0].domain
         rows, self._low_views = own.grid.shape[1], terms[0].measurements.geometry.views
         doubled = replace(own.grid, shape=(own.grid.shape[0], 2 * rows, own.grid.shape[2]))
         self.domain = Domain(doubled, np.tile(own.support, (2, 1)), own.device)
         self.halves = np.s_[:rows], np.s_[rows:]
         self._pair, self._gradient = own.zeros(2), self.domain.zeros()
+        self._borrowed = borrowed[..., None].astype(np.float32)
+        self._ties = [(at, own.device.upload(one)) for at, one in enumerate(self._borrowed) if one.any()]
 
     @property
     def ray_count(self) -> int:
@@ -75,6 +79,8 @@ class PairLikelihood:
     def value_and_gradient(self, image: Floats, views: Indices, *, on_logs: bool = False) -> tuple[float, Floats]:
         for at, half in enumerate(self.halves):
             self._pair[at] = image[half]
+        for at, share in self._ties:
+            self._pair[at] = self._pair[at] + share * (self._pair[1 - at] - self._pair[at])
         is_low = views < self._low_views
         own_views = views[is_low], views[~is_low] - self._low_views
         outcomes = [term.by_pair(self._pair, own, on_logs) for term, own in zip(self.terms, own_views, strict=True)]
@@ -83,7 +89,16 @@ class PairLikelihood:
             by_image = term.projector.back(slopes, own, out=self._pair)
             for at, half in enumerate(self.halves):
                 np.add(self._gradient[half], by_image[at], out=self._gradient[half])
+        for at, share in self._ties:
+            taker, lender = self.halves[at], self.halves[1 - at]
+            self._gradient[lender] = self._gradient[lender] + share * self._gradient[taker]
+            self._gradient[taker] = (1 - share) * self._gradient[taker]
         return sum(value for value, _ in outcomes), self._gradient
+
+    def joined_steps(self, steps: Floats) -> Floats:
+        """From each image's own. A voxel that stands for both has the curvature of both."""
+        lent = self._borrowed[::-1] * steps / np.where(steps[::-1] > 0, steps[::-1], np.inf)
+        return np.concatenate(steps / (1 + lent))
 
     def follow(self, image: Floats, epochs: int) -> None:
         for term in self.terms:
@@ -93,7 +108,8 @@ class PairLikelihood:
         return []
 
     def readable(self, image: Floats) -> Floats:
-        return image
+        pair = image.reshape(2, -1, *image.shape[1:])
+        return np.concatenate(np.where(self._borrowed, pair[::-1], pair))
 
 
 class PairPenalty:

@@ -13,6 +13,7 @@ from ctstudio.physics.tissue_classes import (
     DEFAULT_BASIS,
     DEFAULT_CLASSES,
     TissueClass,
+    is_usual_basis,
     named_materials,
     parse_classes,
     split_materials,
@@ -96,6 +97,6 @@ class TwoBases(Dual):
     def _decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
         """Another basis than the usual one says that the object is not of tissues."""
         basis = self._basis()
-        is_of_tissues = self.classes or self.basis in (None, DEFAULT_BASIS)
+        is_of_tissues = self.classes or is_usual_basis(basis)
         classes = self._classes() if is_of_tissues else (TissueClass(name="All", materials=basis),)
         return Decomposition(energies_kev=energies_kev, classes=classes, basis=basis)

@@ -44,14 +44,18 @@ class Side:
         return Linearisation(self.spectrum, WATER)
 
     @cached_property
-    def energy_kev(self) -> float:
-        """The effective one, behind the object's typical depth."""
-        return self.energy_behind_kev(0.0)
+    def depth_mm(self) -> float:
+        """The object's typical one, as water."""
+        return self.linearisation.depth_mm(self.extent.typical_line_integral)
 
-    def energy_behind_kev(self, bone_mm: float) -> float:
-        """Where that much of the depth is bone."""
+    @cached_property
+    def energy_kev(self) -> float:
+        """The effective one, behind that depth."""
+        return self.energy_behind_kev(self.depth_mm)
+
+    def energy_behind_kev(self, depth_mm: float, bone_mm: float = 0.0) -> float:
+        """`bone_mm` of the depth are bone, and the rest is water."""
         energies_kev = self.spectrum.energies_kev
-        depth_mm = self.linearisation.depth_mm(self.extent.typical_line_integral)
         hardened = self.spectrum.behind(
             [max(depth_mm - bone_mm, 0), bone_mm] @ attenuation_table([WATER, find_material(BONE)], energies_kev)
         )

@@ -18,7 +18,7 @@ from ctstudio.physics.effective_energy import about_separation
 from ctstudio.physics.tissue_classes import describe_classes
 from ctstudio.reconstruction.cautions import slices_in_beam
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.reconstruction.completeness import about_gaps, complete_voxels
+from ctstudio.reconstruction.completeness import about_gaps, complete_voxels, field_support
 from ctstudio.reconstruction.dual.cautions import about_pair
 from ctstudio.reconstruction.dual.settings import Dual, Scans
 from ctstudio.reconstruction.dual.side import Side
@@ -50,7 +50,10 @@ class PairStudy(Logbook):
             self.sides.sort(key=lambda side: side.energy_kev)
             energies_kev = self.sides[0].energy_kev, self.sides[1].energy_kev
             with blame(field="spectrum", file=scans[1].label):
-                self.warnings += about_separation(*energies_kev)
+                self.warnings += about_separation(
+                    *(side.energy_behind_kev(self.sides[1].depth_mm) for side in self.sides)
+                )
+        self.geometries = [side.geometry for side in self.sides]
         self.decomposition = settings._decomposition(energies_kev)
         for title, side in zip(TITLES, self.sides, strict=True):
             self.notes += [f"{title}: {side.scan.name}.", *side.inspection.notes]
@@ -61,13 +64,14 @@ class PairStudy(Logbook):
 
     @cached_property
     def extent(self) -> Extent:
-        """Holds the object as either scan shows it."""
-        low, high = (side.extent for side in self.sides)
+        """Holds the object as either scan shows it. One that sees its whole width overrules one that guesses."""
+        both = [side.extent for side in self.sides]
+        widest = [extent for extent in both if not extent.is_truncated] or both
         return replace(
-            low,
-            reach_mm=np.maximum(low.reach_mm, high.reach_mm),
-            z_mm=(min(low.z_mm[0], high.z_mm[0]), max(low.z_mm[1], high.z_mm[1])),
-            overhang_mm=max(low.overhang_mm, high.overhang_mm),
+            widest[0],
+            reach_mm=np.max([extent.reach_mm for extent in widest], axis=0),
+            z_mm=(min(extent.z_mm[0] for extent in both), max(extent.z_mm[1] for extent in both)),
+            overhang_mm=max(extent.overhang_mm for extent in widest),
         )
 
     @cached_property
@@ -77,6 +81,11 @@ class PairStudy(Logbook):
     def complete_voxels(self, grid: Grid) -> Mask:
         rows = getattr(self.settings, "helix_rows", "weighted")
         return np.logical_and(*(complete_voxels(geometry, grid, rows) for geometry in self.geometries))
+
+    def borrowed(self, grid: Grid) -> Mask:
+        """``[2, y, x]``: in the other scan's field of view alone. A dual-source scanner's second one is narrower."""
+        fields = np.array([field_support(geometry, grid) for geometry in self.geometries])
+        return fields[::-1] & ~fields
 
     def object_workspace(self, target: Grid, oversample: int | None) -> Workspace:
         finest = min(self.geometries, key=lambda geometry: geometry.isocentre_column_mm)

@@ -30,6 +30,8 @@ from ctstudio.reconstruction.workspace import Workspace
 PADDING_BELOW = -0.3  # times water: a scanner's mark for what lies outside its field
 SAME_PLACE = 0.05  # of a voxel
 FEWEST_VOXELS, UNEVEN = 5, 0.15
+SAME_KEV, LIKE_A_VOLTAGE_KEV = 1.0, 115.0
+NOTABLE_WATER_ERROR = 0.03
 # FBP reads a rod's centre as the slope of the hardening curve at 2/π of its diameter, which is 3/4 of its mean chord.
 BONE_CHORDS = 0.75
 
@@ -107,16 +109,23 @@ class ImageDecomposition(TwoFbps):
         logbook.notes += [f"Low volume: {low.name}.", f"High volume: {high.name}."]
         logbook.warnings += [f"{volume.name}: {text}" for volume in volumes for text in volume.warnings]
         energies_kev = self._given_energies_kev(logbook, pair, low.grid)
-        if not energies_kev and low.energy_kev and high.energy_kev:
-            if low.energy_kev > high.energy_kev:
-                return self._of_volumes((high, low))
-            energies_kev = low.energy_kev, high.energy_kev
-            with blame(file=high.name):
-                logbook.warnings += about_separation(*energies_kev)
+        # A volume of one scan states an energy too, but its contrast is that of an assumed tissue. So none is trusted.
+        stated = f"{low.energy_kev:g} and {high.energy_kev:g} keV" if low.energy_kev and high.energy_kev else ""
+        stated *= low.energy_kev != high.energy_kev
         if not energies_kev:
             raise InputError(
-                "are needed, since volumes have no spectra; give them, or a water and a calcium region",
+                "are needed, since volumes have no spectra; give them, or a water and a calcium region"
+                + f". The files' {stated} hold only if both are monoenergetic images of two scans" * bool(stated),
                 field="effective_energies",
+            )
+        if stated and not np.allclose(energies_kev, [low.energy_kev or 0, high.energy_kev or 0], atol=SAME_KEV):
+            logbook.warnings.append(
+                f"The files state {stated}. If they are monoenergetic images, all values are wrong."
+            )
+        elif not stated and energies_kev[1] >= LIKE_A_VOLTAGE_KEV:
+            logbook.warnings.append(
+                f"{energies_kev[1]:g} keV is high for an effective energy, which is about 0.6 of the voltage. "
+                "If the voltages were typed, all values are wrong."
             )
         decomposition = self._decomposition(energies_kev)
         logbook.warnings += (*about_order(pair), *about_pair(pair, decomposition, ~lacks_data))
@@ -132,6 +141,10 @@ class ImageDecomposition(TwoFbps):
                 low_kev, high_kev = (round(energy_of_ratio_kev(ratio, dense, light), 1) for ratio in ratios)
                 if low_kev > high_kev:
                     raise InputError("stands out more in the high image than in the low; are the two swapped?")
+            if abs(error := water[1] / relative_attenuation([light], [high_kev]).item() - 1) > NOTABLE_WATER_ERROR:
+                logbook.warnings.append(
+                    f"The water region reads {error:+.0%} off {light.name}. If it is not of that, all values are wrong."
+                )
             logbook.notes.append(
                 f"{dense.name} reads {ratios[0]:.4f} and {ratios[1]:.4f} times {light.name}, which sets the energies."
             )
@@ -150,7 +163,7 @@ def _beams_kev(study: PairStudy, high: Floats) -> tuple[float, float]:
     bone = np.where(high > DENSE, (high - 1) / (level - 1), 0)
     chords_mm = np.concatenate([bone.sum(axis=axis).ravel() * study.grid.voxel_mm[axis] for axis in (1, 2)])
     bone_mm = BONE_CHORDS * float(chords_mm @ chords_mm / max(chords_mm.sum(), 1e-9))
-    low_kev, high_kev = (side.energy_behind_kev(bone_mm) for side in study.sides)
+    low_kev, high_kev = (side.energy_behind_kev(side.depth_mm, bone_mm) for side in study.sides)
     return low_kev, high_kev
 
 

@@ -76,13 +76,17 @@ class OneStep(TwoBases, Statistical):
         self, study: PairStudy, workspace: Workspace, domain: Domain, start: Floats
     ) -> Generator[float, None, tuple[Problem, Floats]]:
         terms = [ScanTerm(side, pair_model(side, study.decomposition), domain) for side in study.sides]
-        likelihood, device, roughness = PairLikelihood(terms), domain.device, self._roughness
+        likelihood, device, roughness = (
+            PairLikelihood(terms, study.borrowed(workspace.grid)),
+            domain.device,
+            self._roughness,
+        )
         subsets = [ordered_subsets(side.geometry.angles_deg, self._subset_count(study)) for side in study.sides]
         surveys = [RaySurvey(term, workspace) for term in terms]
         for done, (at, scan) in enumerate(np.ndindex(2, 2)):
             steps = surveys[at].run(subsets[scan], terms[scan], partial(terms[scan].curvature_share, at))
             yield from reported(steps, float, done / 4, (done + 1) / 4)
-        on_host = SOLVERS[self.solver].steps(np.concatenate([survey.steps() for survey in surveys]))
+        on_host = SOLVERS[self.solver].steps(likelihood.joined_steps(np.array([one.steps() for one in surveys])))
         start = np.clip(np.concatenate(start), 0, np.float32(UNKNOWN_HEADROOM)) * (on_host > 0)
         step = device.upload(on_host)
         penalties = [

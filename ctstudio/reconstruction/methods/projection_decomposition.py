@@ -179,7 +179,7 @@ class ProjectionDecomposition(TwoFbps):
         else:
             return None
         study.notes.append(f"{TITLES[at]}: scatter with {scatter}.")
-        if scatter.rms_miss_mm > NOTABLE_MISS * side.linearisation.depth_mm(side.extent.typical_line_integral):
+        if scatter.rms_miss_mm > NOTABLE_MISS * side.depth_mm:
             study.warnings.append(
                 f"{TITLES[at]}: with the fitted scatter, rays still miss the vendor's by {scatter.rms_miss_mm:.1f} "
                 "mm of water. Are those data of this scan, and is their scale right?"
