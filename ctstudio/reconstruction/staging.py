@@ -4,7 +4,7 @@ A large problem is first solved on a coarse level. That mends FBP's beam hardeni
 artefacts at a tenth of the cost, and shows which columns are empty.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 import scipy
 
+from ctstudio.compute.threads import in_ranges
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.devices.device import Device
 from ctstudio.reconstruction.convergence import FEWEST_EPOCHS
@@ -165,3 +166,23 @@ def _pose(stage: _Stage, start: Floats) -> Generator[float, None, tuple[Problem,
     start = domain.device.upload(start)
     likelihood.follow(start, 0)
     return Problem(likelihood, terms.roughness.penalty(domain, weights, steps, terms.upper), subsets, steps), start
+
+
+def in_step(tasks: Sequence[Generator[float, None, Result]], *, at_once: bool) -> Generator[float, None, list[Result]]:
+    """Run tasks that yield their shares done, and return their results.
+
+    `at_once` gives each a thread, so that cores wait for each other once a step, and not after every small kernel.
+    """
+    shares, results = [0.0] * len(tasks), dict[int, Result]()
+
+    def advance(start: int, stop: int) -> None:
+        for at in (at for at in range(start, stop) if at not in results):
+            try:
+                shares[at] = next(tasks[at])
+            except StopIteration as end:
+                results[at] = end.value
+
+    while len(results) < len(tasks):
+        in_ranges(advance, len(tasks), smallest=1 if at_once else len(tasks))
+        yield sum(shares) / len(tasks)
+    return [results[at] for at in range(len(tasks))]

@@ -5,21 +5,22 @@ theorem, and is applied as that. Both projections are turned into lengths of wat
 which leaves the fixed point where it is and reaches it sooner.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 import scipy
 
 from ctstudio.compute.threads import thread_count
 from ctstudio.data.arrays import Floats
+from ctstudio.devices.cpu.device import CPU
 from ctstudio.reconstruction.completeness import field_support
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.polyenergetic import PolyenergeticProjector
 from ctstudio.reconstruction.dual.study import PairStudy
 from ctstudio.reconstruction.filtering import Filtering, window_gain
-from ctstudio.reconstruction.staging import reported
+from ctstudio.reconstruction.staging import Result, in_step
 
-PADDING_VOXELS = 8
+PADDING_VOXELS, HULL_MARGIN_VOXELS = 8, 1
 LEAST_RELAXATION = 0.25
 Z_LEAK = 0.2  # into each next slice; with none, as in the paper, ripples along z grow with every iteration
 
@@ -29,7 +30,10 @@ class DiraIteration:
 
     def __init__(self, study: PairStudy, domain: Domain, filtering: Filtering) -> None:
         self._sides, self._domain, self._filtering = study.sides, domain, filtering
-        self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, domain) for side in study.sides]
+        # What lies round the object is too faint to harden a beam. It is not projected, so FBP finds it anew each time.
+        hull = scipy.ndimage.binary_dilation(study.extent.holds(domain.grid), iterations=HULL_MARGIN_VOXELS)
+        self._hull, inner = hull[..., None], Domain(domain.grid, domain.support & hull, domain.device)
+        self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, inner) for side in study.sides]
         self._fields = [field_support(side.geometry, domain.grid) & domain.support for side in study.sides]
         self._borrowed = study.borrowed(domain.grid)
         self._missing_mm: list[Floats] = []
@@ -38,17 +42,20 @@ class DiraIteration:
         self.pair = np.zeros((2, *domain.image_shape), np.float32)
 
     def update(self) -> Generator[float, None, None]:
-        pair, is_first = self.pair.copy(), not self._missing_mm
-        for at, side in enumerate(self._sides):
-            lengths_mm = side.water_mm if is_first else self._missing_mm[at].__getitem__
-            steps = side.back_projection(lengths_mm, self._domain, self._filtering)
-            change = yield from reported(steps, float, at / 2, (at + 1) / 2)
-            if is_first:  # which alone estimates what lies beyond the field of view
-                pair[at] = change
-            else:
-                np.copyto(pair[at], change + self._smoothed(pair[at], at), where=self._fields[at][..., None])
+        is_first = not self._missing_mm
+        pair = np.array((yield from self._for_both(self._updated)))
         pair[self._borrowed] = pair[::-1][self._borrowed]
         self.pair = pair if is_first else self._relaxed(np.subtract(pair, self.pair, out=pair))
+
+    def _updated(self, at: int) -> Generator[float, None, Floats]:
+        side, image = self._sides[at], self.pair[at]
+        if not self._missing_mm:  # the first image alone estimates what lies beyond the field of view
+            return (yield from side.back_projection(side.water_mm, self._domain, self._filtering))
+        change = yield from side.back_projection(self._missing_mm[at].__getitem__, self._domain, self._filtering)
+        return np.where(self._fields[at][..., None], change + self._smoothed(image * self._hull, at), image)
+
+    def _for_both(self, work: Callable[[int], Generator[float, None, Result]]) -> Generator[float, None, list[Result]]:
+        return in_step([work(0), work(1)], at_once=self._domain.device is CPU)
 
     def _relaxed(self, step: Floats) -> Floats:
         """Aitken's dynamic relaxation, which keeps the fixed point.
@@ -65,10 +72,9 @@ class DiraIteration:
     def compare(self) -> Generator[float, None, float]:
         """Return the NLL of both scans."""
         self._missing_mm = self._missing_mm or [np.empty(side.geometry.shape, np.float32) for side in self._sides]
-        nll = 0.0
-        for at, projector in enumerate(self._projectors):
-            nll += yield from reported(projector.compare(self.pair, self._missing_mm[at]), float, at / 2, (at + 1) / 2)
-        return nll
+        return sum(
+            (yield from self._for_both(lambda at: self._projectors[at].compare(self.pair, self._missing_mm[at])))
+        )
 
     def _smoothed(self, image: Floats, at: int) -> Floats:
         (rows, columns), (_, y_mm, x_mm) = image.shape[:2], self._domain.grid.voxel_mm

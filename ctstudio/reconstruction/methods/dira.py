@@ -74,7 +74,7 @@ class Dira(Dual, Filtered):
 
 def _need(study: PairStudy, target: Grid, oversample: int | None) -> Need:
     workspace = study.object_workspace(target, oversample or 1)
-    filtering = max(fbp_need(side.scan, workspace).rays for side in study.sides)
+    filtering = sum(fbp_need(side.scan, workspace).rays for side in study.sides)
     return Need(
         4 * IMAGES * workspace.grid.voxel_count, filtering + sum(side.scan.signal.nbytes for side in study.sides)
     )
