@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from ctstudio import InputError, open_materials
 from ctstudio.formats.bowtie_table import open_bowtie_profile
+from ctstudio.formats.number_list import read_column
 from ctstudio.formats.spectrum_table import open_spectrum
-from ctstudio.formats.table import read_column
 from tests.scans import SAMPLES
 
 
@@ -47,7 +47,7 @@ def test_spectra_as_people_write_them(file_of, text):
         (open_spectrum, "energy_keV,photons\n#VALUE!,1\n50,1\n", "line 2: '#VALUE!' is not a number"),
         (read_column, "NaN\n1.5\n", "line 1: 'NaN' is not a number"),
         (open_spectrum, "", "holds no row"),
-        (read_column, "view,angle\n1,5\n2,10\n", "line 2: has 2 values"),
+        (read_column, "a,b\n3,5\n7,10\n", "header: needs the columns view and angles_deg"),
         (open_materials, "name,density\nA,1\n", "header: needs the columns"),
         (open_materials, "name,density,composition\nA,1,H:11 O:19\n", "line 2.percent_by_mass: .*add up to 30"),
     ],

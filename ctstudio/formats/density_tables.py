@@ -6,25 +6,27 @@ from pathlib import Path
 from ctstudio.analysis.reference import Reference
 from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, blame, require_within
-from ctstudio.formats.material_table import compose, composition_cells
+from ctstudio.formats.material_table import DENSITIES, NAMES, OTHER_NAMES, compose, composition_cells, name_column
 from ctstudio.formats.table import Table, read_table, write_table
+from ctstudio.formats.tables.units import density_scale
 from ctstudio.qa.phantom import Plug
 
 LARGEST_DENSITY, LEAST_SPAN_HU = 25.0, 100
 WATER_ELECTRONS_E23_CM3 = 3.343
 _HEADINGS = {
     "electron-density": ("relative_electron", "rel_electron", "electron", "red", "rho_e", "ρe", "ρ_e"),
-    "mass-density": ("mass_density", "physical_density", "density", "specific_gravity"),
+    "mass-density": DENSITIES,
     "stopping-power": ("stopping", "relative_stopping", "spr", "rsp"),
     "hu": ("hu", "ct_number", "hounsfield"),
 }
+_ANY_DENSITY = (*DENSITIES, *_HEADINGS["electron-density"], *_HEADINGS["stopping-power"])
 _COLUMNS = "electron_density, mass_density or stopping_power"
 
 
 def open_certificate(path: Path) -> tuple[Plug, ...]:
-    table = read_table(path)
+    table = read_table(path, (NAMES, _ANY_DENSITY), (NAMES, _HEADINGS["hu"]), (OTHER_NAMES, _ANY_DENSITY))
     with blame(file=path):
-        name, columns = table.find("name", "insert", "material", "plug"), _columns(table)
+        name, columns = name_column(table), quantity_columns(table)
         if name is None or not columns:
             raise table.lacks(f"name, and {_COLUMNS} or hu")
         plugs: dict[str, Plug] = {}
@@ -42,9 +44,9 @@ def open_certificate(path: Path) -> tuple[Plug, ...]:
 
 
 def open_density_table(path: Path) -> DensityTable:
-    table = read_table(path)
+    table = read_table(path, (_HEADINGS["hu"], _ANY_DENSITY))
     with blame(file=path):
-        columns = _columns(table)
+        columns = quantity_columns(table)
         if "hu" not in columns or len(columns) < 2 or any(map(math.isnan, columns["hu"])):
             raise table.lacks(f"hu, and {_COLUMNS}")
         if len(set(columns["hu"])) < len(table.rows):
@@ -60,21 +62,22 @@ def save_density_table(table: DensityTable, path: Path) -> None:
     write_table(path, header, zip(*numbers, table.materials, strict=True))
 
 
-def _columns(table: Table) -> dict[str, tuple[float, ...]]:
+def quantity_columns(table: Table) -> dict[str, tuple[float, ...]]:
     """By quantity, with NaN for an empty cell."""
     columns = {}
     for quantity, headings in _HEADINGS.items():
         if (at := table.find(*headings)) is None:
             continue
         words = table.header[at].split("_")
-        if quantity == "electron-density" and {"cm3", "cc", "g", "1023"} & set(words):
+        if quantity == "electron-density" and {"cm3", "cc", "g", "1023", "23"} & set(words):
             raise InputError(
                 f"must be relative to water, which has {WATER_ELECTRONS_E23_CM3} × 10²³ a cm³", field=table.header[at]
             )
-        filled = Table(table.header, tuple(row for row in table.rows if row.cells[at].strip("-–")))
-        by_line = dict(zip((row.line for row in filled.rows), filled.numbers(at).tolist(), strict=True))
-        scale = 1e-3 if "kg" in words or "mg" in words else 1.0
-        for line, value in by_line.items() if quantity != "hu" else ():
-            require_within(value * scale, 0, LARGEST_DENSITY, f"line {line}, {table.header[at]}")
-        columns[quantity] = tuple(by_line.get(row.line, math.nan) * scale for row in table.rows)
+        if quantity == "mass-density" and "electron" in words:
+            raise InputError("must be headed either mass_density or electron_density", field=table.header[at])
+        values = table.sparse_numbers(at) * (density_scale(table.header[at]) if quantity == "mass-density" else 1)
+        for row, value in zip(table.rows, values, strict=True):
+            if quantity != "hu" and not math.isnan(value):
+                require_within(value, 0, LARGEST_DENSITY, f"line {row.line}, {table.header[at]}")
+        columns[quantity] = tuple(values.tolist())
     return columns

@@ -1,6 +1,7 @@
-"""Regions as TOML, in a file of their own or as a phantom's inserts. See docs/phantom-files.md."""
+"""Regions as TOML or a table, in a file of their own or as a phantom's inserts. See docs/phantom-files.md."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,14 @@ from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.material_table import compose, composition_text
+from ctstudio.formats.region_rows import region_rows
+from ctstudio.formats.tables.workbook import is_workbook
+from ctstudio.formats.text import read_bytes, text_of
 from ctstudio.formats.toml_section import Section, is_number, open_toml, write_toml
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
-REGIONS_FORMAT = 1
+REGIONS_FORMAT, MOST_REGIONS = 1, 5000
 REFERENCE_KEYS = ("material", "composition", "density_g_cm3", "values", "tolerances")
 REGION_KEYS = (
     *("name", "shape", "plane", "x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm"),
@@ -25,10 +29,15 @@ REGION_KEYS = (
 
 
 def open_regions(path: Path) -> tuple[Roi, ...]:
-    top = open_toml(path, ("format", "regions"), REGIONS_FORMAT)
     with blame(file=path):
-        rois = []
-        for place, table in tables(top, "regions", REGION_KEYS):
+        if _is_toml(path):
+            listed = tables(open_toml(path, ("format", "regions"), REGIONS_FORMAT), "regions", REGION_KEYS)
+        else:
+            listed = ((place, Section(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
+        rois: list[Roi] = []
+        for place, table in listed:
+            if len(rois) == MOST_REGIONS:
+                raise InputError(f"is over the limit of {MOST_REGIONS:,} regions")
             with blame(section=place):
                 rois.append(read_region(table))
                 if any(roi.name == rois[-1].name for roi in rois[:-1]):
@@ -150,6 +159,14 @@ def rounded(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [rounded(one) for one in value]
     return round(float(value), 4) + 0.0 if isinstance(value, float) else value
+
+
+def _is_toml(path: Path) -> bool:
+    """Notepad may have added .txt to the name."""
+    if path.suffix.lower() == ".toml":
+        return True
+    raw = read_bytes(path)
+    return not is_workbook(raw) and bool(re.search(r"(?im)^[ \t]*(format *=|\[\[regions)", text_of(raw, path)))
 
 
 def _pairs(table: Section, key: str) -> Any:

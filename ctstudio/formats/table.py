@@ -1,42 +1,45 @@
-"""Delimited text as people and spreadsheets save it. A line is understood, or it is named."""
+"""Tables as people and spreadsheets save them. A line is understood, or it is named. See docs/tables.md."""
 
 import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
-from ctstudio.data.typed import MAYBE_THOUSANDS, NUMBER, plain_text
+from ctstudio.data.typed import MAYBE_THOUSANDS, NUMBER
 from ctstudio.formats.atomic import replacing
-from ctstudio.formats.text import read_text
+from ctstudio.formats.tables.cells import Grid, Row, bare_number
+from ctstudio.formats.tables.delimited import text_grid
+from ctstudio.formats.tables.layout import Columns, arrange, has_header
+from ctstudio.formats.tables.workbook import is_workbook, sheet_grids
+from ctstudio.formats.text import read_bytes, text_of
 
-_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
-_COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#|%|//)')
-_FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/?a))|{_SPREADSHEET_ERROR}")
 _FORMULA_STARTS = ("=", "+", "-", "@", "#", "%", "//")  # the last three would read back as comments
-
-
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: tuple[str, ...]
+_LONGEST_QUOTE = 200
 
 
 @dataclass(frozen=True)
 class Table:
-    """`header` holds lower-case words joined by underscores, and is empty if the file has none."""
+    """`header` holds lower-case words joined by underscores, and is empty if the file has none.
+
+    `notes` holds the titles and comments above the values, in the same form.
+    """
 
     header: tuple[str, ...]
     rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
         return len(self.rows[0].cells)
+
+    def heading(self, column: int) -> str:
+        return self.header[column] if self.header else ""
 
     def find(self, *beginnings: str) -> int | None:
         """The one column whose name starts with the earliest of `beginnings` that any does."""
@@ -49,60 +52,69 @@ class Table:
         return None
 
     def lacks(self, columns: str) -> InputError:
-        found = f"above line {self.rows[0].line} stands {', '.join(self.header) or 'no header'}"
+        found = f"above line {self.rows[0].line} stands {', '.join(self.header)[:_LONGEST_QUOTE] or 'no header'}"
         return InputError(f"needs the columns {columns}, each with values; {found}", field="header")
 
     def numbers(self, column: int) -> Floats:
-        cells = [row.cells[column] for row in self.rows]
+        """A column of percentages, each with its sign, gives fractions."""
+        is_percent = all(row.cells[column].endswith("%") or row.cells[column] == "0" for row in self.rows)
+        cells = [bare_number(row.cells[column]) for row in self.rows]
         for row, cell in zip(self.rows, cells, strict=True):
-            if not NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
-                raise InputError(f"'{cell}' is not a number", field=f"line {row.line}")
-        commas = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if "," in cell]
-        if commas and (any("." in cell for cell in cells) or not self._shows_decimal_commas()):
+            is_stray = row.cells[column].endswith("%") and not is_percent
+            if is_stray or not NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
+                raise InputError(f"'{row.cells[column][:_LONGEST_QUOTE]}' is not a number", field=f"line {row.line}")
+        self._require_one_decimal_mark(column)
+        return np.array([float(cell.replace(",", ".")) for cell in cells]) / (100 if is_percent else 1)
+
+    def sparse_numbers(self, column: int) -> Floats:
+        """With NaN for a cell that is empty or a dash."""
+        is_filled = [bool(row.cells[column].strip("-–—")) for row in self.rows]
+        rows = (
+            row if filled else Row(row.line, (*row.cells[:column], "0", *row.cells[column + 1 :]))
+            for row, filled in zip(self.rows, is_filled, strict=True)
+        )
+        return np.where(is_filled, replace(self, rows=tuple(rows)).numbers(column), np.nan)
+
+    def _require_one_decimal_mark(self, column: int) -> None:
+        """1,200 and 1.200 are read only if the other cells show what their mark means."""
+        cells = [(row, row.cells[column].rstrip("% ")) for row in self.rows]
+        commas = [(row, cell) for row, cell in cells if "," in cell and NUMBER.fullmatch(cell)]
+        points = [(row, cell) for row, cell in cells if "." in cell and "," not in cell]
+        if commas and (points or not self._shows_decimal_commas()):
             row, cell = commas[0]
             raise InputError(
                 f"the comma in '{cell}' may mark decimals or thousands; write decimal points", field=f"line {row.line}"
             )
-        return np.array([float(cell.replace(",", ".")) for cell in cells])
+        is_doubtful = points and all(MAYBE_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points)
+        if is_doubtful and self._shows_decimal_commas():
+            row, cell = points[0]
+            raise InputError(
+                f"the point in '{cell}' may mark thousands, as other cells have decimal commas; use one mark",
+                field=f"line {row.line}",
+            )
 
     def _shows_decimal_commas(self) -> bool:
-        numbers = (cell for row in self.rows for cell in row.cells if "," in cell and NUMBER.fullmatch(cell))
-        return any(not MAYBE_THOUSANDS.fullmatch(cell) for cell in numbers)
+        cells = (cell.rstrip("% ") for row in self.rows for cell in row.cells if "," in cell)
+        return any(
+            not MAYBE_THOUSANDS.fullmatch(cell) and (NUMBER.fullmatch(cell) or re.fullmatch(r"[\d. ]+,\d+", cell))
+            for cell in cells
+        )
 
 
-def read_table(path: Path, *, one_column: bool = False) -> Table:
-    """Read rows of equal width. Comments, empty rows and titles above the header are skipped."""
+def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Table:
+    """Read text or a workbook as rows of equal width.
+
+    `wanted` holds sets of columns, the best first. They tell the header from titles, and a workbook's sheet from others.
+    """
     with blame(file=path):
-        return parse_table(read_text(path), one_column=one_column)
+        if not is_workbook(raw := read_bytes(path)):
+            return parse_table(text_of(raw, path), *wanted, one_column=one_column)
+        grids = {name: _unpasted(grid, one_column) for name, grid in sheet_grids(raw).items()}
+        return _table(_chosen_sheet(grids, wanted), wanted)
 
 
-def parse_table(text: str, *, one_column: bool = False) -> Table:
-    lines = [(number, line) for number, line in _lines(text) if not _COMMENT.match(line)]
-    delimiter = _delimiter([line for _, line in lines], one_column)
-    rows = [Row(number, _split(line, delimiter, number)) for number, line in lines]
-    first = next((at for at, row in enumerate(rows) if any(map(_is_a_value, row.cells))), None)
-    if first is None:
-        raise InputError("holds no row with a number")
-    header = tuple(_plain(cell) for cell in rows[first - 1].cells) if first else ()
-    return _rectangular(header, rows[first:])
-
-
-def split_cells(text: str) -> list[tuple[str, ...]]:
-    """The cells of pasted text, as they stand. A spreadsheet puts tabs between them."""
-    lines = _lines(text)
-    if "\t" in text or not lines or (len(lines) == 1 and lines[0][1].count(",") < 2 and ";" not in text):
-        return [_split(line, "\t", number) for number, line in lines]
-    delimiter = _delimiter([line for _, line in lines], one_column=True)
-    return [_split(line, delimiter, number) for number, line in lines]
-
-
-def read_column(path: Path) -> Floats:
-    """Read a list of numbers, one a line."""
-    table = read_table(path, one_column=True)
-    with blame(file=path):
-        if table.width > 1:
-            raise InputError(f"has {table.width} values; write one a line", field=f"line {table.rows[0].line}")
-        return table.numbers(0)
+def parse_table(text: str, *wanted: Columns, one_column: bool = False) -> Table:
+    return _table(text_grid(text, one_column=one_column), wanted)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
@@ -117,52 +129,33 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
         csv.writer(file).writerows([map(cell, row) for row in (header, *rows)])
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
-    numbered = enumerate(re.split(r"\r\n?|\n", text), start=1)
-    return [(number, plain_text(line)) for number, line in numbered if line.strip(' \t,;"')]
+def _table(grid: Grid, wanted: Sequence[Columns]) -> Table:
+    header, rows, notes = arrange(grid, wanted)
+    return Table(header, tuple(rows), tuple(notes))
 
 
-def _is_a_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or _FAILED_NUMBER.fullmatch(cell))
-
-
-def _delimiter(lines: list[str], one_column: bool) -> str | None:
-    body = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines[len(lines) // 2 :]]
-    for delimiter in "\t;|":
-        if all(delimiter in line for line in body):
-            return delimiter
-    # In a lone column, 1,5 is a number, unless the header or a decimal point says otherwise.
-    if one_column and all(map(NUMBER.fullmatch, body)) and (NUMBER.fullmatch(lines[0]) or "," not in lines[0]):
-        return ";"
-    is_spaced = all(len(words := line.split()) > 1 and all(map(NUMBER.fullmatch, words)) for line in body)
-    if is_spaced and not any(", " in line for line in body):
-        return None
-    return ","
-
-
-def _split(line: str, delimiter: str | None, number: int) -> tuple[str, ...]:
-    if delimiter is None:
-        return tuple(re.sub(r"\s+([(\[])", r"\1", line).split())
+def _unpasted(grid: Grid, one_column: bool) -> Grid:
+    """A CSV file opened with the wrong delimiter has each line whole in the first column."""
+    if not grid.rows or any(row.has_value or any(row.cells[1:]) for row in grid.rows):
+        return grid
+    lines = {row.line: row.cells[0] for row in grid.rows}
     try:
-        return tuple(cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-    except csv.Error as error:
-        raise InputError(str(error), field=f"line {number}") from error
+        split = text_grid("\n".join(lines.get(at + 1, "") for at in range(max(lines))), one_column=one_column)
+    except InputError:
+        return grid
+    is_table = 2 * sum(row.has_value for row in split.rows) >= len(split.rows)
+    return Grid(split.rows, grid.comments) if is_table else grid
 
 
-def _plain(name: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
-
-
-def _rectangular(header: tuple[str, ...], rows: list[Row]) -> Table:
-    """Drop columns that are empty throughout, and refuse rows longer than the header."""
-    used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
-    if len([name for name in header if name]) < min(2, len(used)):
-        header = ()  # a title
-    for row in rows:
-        if header and any(row.cells[len(header) :]):
-            raise InputError(f"has {len(row.cells)} values under {len(header)} headings", field=f"line {row.line}")
-
-    def kept(cells: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(cells[index] if index < len(cells) else "" for index in used)
-
-    return Table(header and kept(header), tuple(Row(row.line, kept(row.cells)) for row in rows))
+def _chosen_sheet(grids: dict[str, Grid], wanted: Sequence[Columns]) -> Grid:
+    valued = [name for name, grid in grids.items() if any(row.has_value for row in grid.rows)]
+    if not valued:
+        raise InputError("holds no sheet with a number")
+    fitting = next(filter(None, ([name for name in valued if has_header(grids[name], one)] for one in wanted)), [])
+    if len(fitting or valued) == 1:
+        return grids[(fitting or valued)[0]]
+    names = ", ".join(f"'{name}'" for name in fitting or valued)
+    if fitting:
+        raise InputError(f"the sheets {names} each have the columns; hide all but one, or save it as CSV")
+    columns = " and ".join(beginnings[0] for beginnings in wanted[0]) if wanted else "that are needed"
+    raise InputError(f"none of the sheets {names} has the columns {columns}; head them so, or hide the other sheets")

@@ -1,6 +1,5 @@
 """Typed access to TOML tables, which refuses keys that nothing would read."""
 
-import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,10 @@ import tomli_w
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame, suggestion
 from ctstudio.formats.atomic import replacing
+from ctstudio.formats.number_list import read_column
 from ctstudio.formats.refusals import require_not_newer
-from ctstudio.formats.table import read_column
 from ctstudio.formats.text import read_text
+from ctstudio.formats.toml_text import parse_toml
 
 LARGEST_NUMBER = 1e15
 
@@ -24,9 +24,9 @@ class Section:
     def __init__(self, values: object, known: Iterable[str] | None, files: list[Path]) -> None:
         if not isinstance(values, dict):
             raise InputError("is missing" if values is None else f"must be a table, not {values!r}")
-        self.values: dict[str, Any] = values
+        self.values: dict[str, Any] = values if known is None else _in_known_case(values, known := list(known))
         self.files = files  # the TOML file, then each file that it has led to; shared by all its sections
-        for key in values:
+        for key in self.values:
             if known is not None and key not in known:
                 hint = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
                 raise InputError(f"is not a known key{hint}", field=key)
@@ -63,7 +63,7 @@ class Section:
         path = self.files[0].parent / self.text(key).replace("\\", "/")
         try:
             exists = path.is_file()
-        except OSError:
+        except (OSError, ValueError):
             exists = False
         if not exists:
             raise InputError(f"there is no file {path}", field=key)
@@ -71,10 +71,10 @@ class Section:
         return path
 
     def numbers(self, key: str, default: object = None) -> Floats:
-        """A number, a list of numbers, or the name of a file with one number a line."""
+        """A number, a list of numbers, or the name of a file that lists them."""
         value = self._get(key, default)
         if isinstance(value, str):
-            return read_column(self.path(key))
+            return read_column(self.path(key), key)
         values = value if isinstance(value, list) else [value]
         if not all(map(is_number, values)):
             raise InputError("must be a number, a list of numbers or a file's name", field=key)
@@ -87,6 +87,15 @@ class Section:
         return value
 
 
+def _in_known_case(values: dict[str, Any], known: list[str]) -> dict[str, Any]:
+    spellings, spelt = {key.lower(): key for key in known}, {}
+    for key, value in values.items():
+        if (name := key if key in known else spellings.get(key.lower(), key)) in spelt:
+            raise InputError("is given twice", field=name)
+        spelt[name] = value
+    return spelt
+
+
 def is_number(value: Any) -> bool:
     """Whether it is a number of a size that arithmetic can bear. NaN is left to each field's own check."""
     return type(value) in (int, float) and not abs(value) > LARGEST_NUMBER
@@ -95,10 +104,7 @@ def is_number(value: Any) -> bool:
 def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Section:
     """Read a file's top level, whose ``format`` must be a version that this release knows."""
     with blame(file=path):
-        try:
-            values = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from error
+        values = _in_known_case(parse_toml(read_text(path)), ["format"])
         version = values.get("format")
         if is_number(version):
             require_not_newer(values["format"], newest_format)

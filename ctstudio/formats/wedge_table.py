@@ -9,26 +9,26 @@ from ctstudio.calibration.beam import WedgeStep
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.table import Table, read_table
+from ctstudio.formats.tables.units import MM_PER_UNIT, density_scale, unit_scale
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
 FEWEST_STEPS, MOST_STEPS = 3, 2000
 AIR_MISMATCH = 0.02
-_MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "um": 1e-3, "μm": 1e-3}
+_THICKNESSES = ("thickness", "depth", "length")
+_READINGS = ("reading", "signal", "count", "intensity")
 _COLUMNS = "thickness_mm, and reading, transmission or line_integral"
 
 
 def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
     """`material` is that of the steps that name none."""
-    table = read_table(path)
+    table = read_table(path, (_THICKNESSES, (*_READINGS, "transmission", "line_integral", "log")))
     with blame(file=path):
-        thickness = table.find("thickness", "depth", "length")
+        thickness = table.find(*_THICKNESSES)
         if thickness is None:
             raise table.lacks(_COLUMNS)
-        words = table.header[thickness].split("_")
-        if (
-            mm_per_unit := next((_MM_PER_UNIT[word] for word in words if word in _MM_PER_UNIT), None)
-        ) is None or "g" in words:
+        mm_per_unit = unit_scale(table.header[thickness], MM_PER_UNIT)
+        if mm_per_unit is None or "g" in table.header[thickness].split("_"):
             raise InputError("must name its unit, as thickness_mm or thickness_cm does", field=table.header[thickness])
         thicknesses_mm = table.numbers(thickness) * mm_per_unit
         transmissions, steps = _transmissions(table, thicknesses_mm == 0), []
@@ -53,7 +53,7 @@ def _transmissions(table: Table, is_air: Mask) -> Floats:
             raise InputError(
                 "exceeds one; for percentages, add a row of thickness 0 that reads 100", field=table.header[column]
             )
-    elif (column := table.find("reading", "signal", "count", "intensity")) is not None:
+    elif (column := table.find(*_READINGS)) is not None:
         values = table.numbers(column)
         if not is_air.any():
             raise InputError("needs a row of thickness 0, for the reading in air", field=table.header[column])
@@ -69,7 +69,7 @@ def _material(table: Table, at: int, usual: Material | None) -> Material:
     density_g_cm3 = None
     if density is not None and row.cells[density]:
         filled = Table(table.header, tuple(one for one in table.rows if one.cells[density]))
-        density_g_cm3 = float(filled.numbers(density)[filled.rows.index(row)])
+        density_g_cm3 = float(filled.numbers(density)[filled.rows.index(row)]) * density_scale(table.header[density])
     if name is not None and row.cells[name]:
         return find_material(row.cells[name], density_g_cm3)
     if usual is None:

@@ -7,7 +7,8 @@ from typing import Literal
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
-TABLES = "Tables (*.csv *.tsv *.txt *.spc *.dat);;All files (*)"
+TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xlsm *.spc *.spk *.dat);;All files (*)"
+REGIONS = "Regions (*.toml *.csv *.tsv *.txt *.xlsx);;All files (*)"
 TOML = "TOML files (*.toml);;All files (*)"
 CSV = {"CSV table (*.csv)": ".csv"}
 PNG = {"PNG picture (*.png)": ".png"}

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from ctstudio.data.errors import InputError, blame, require_within
 from ctstudio.data.typed import NUMBER, exact_text, parse_number
-from ctstudio.formats.material_table import compose, composition_text, material_cells
-from ctstudio.formats.table import split_cells
-from ctstudio.formats.text import read_text
+from ctstudio.formats.material_table import compose, composition_text, material_cells, open_material_cells
+from ctstudio.formats.tables.delimited import split_cells
 from ctstudio.physics.bundled import bundled_rows
 from ctstudio.physics.library import MATERIAL_SETS, find_material
 from ctstudio.physics.material import DENSITY_RANGE_G_CM3, Material
@@ -132,7 +131,7 @@ def exported_cells(rows: Rows) -> list[tuple[str, str, str]]:
 def imported_rows(path: Path) -> Rows:
     """Rows with bad cells are kept, to be marked and mended in the table."""
     with blame(file=path):
-        return tuple(MaterialRow(*cells).completed() for cells in material_cells(read_text(path)))
+        return tuple(MaterialRow(*cells).completed() for cells in open_material_cells(path))
 
 
 def pasted_rows(text: str) -> Rows:

@@ -1,5 +1,6 @@
 """MetaImage: lines of ``key = value``, then the voxels, or the name of a file that holds them."""
 
+import io
 import math
 import zlib
 from pathlib import Path
@@ -12,7 +13,7 @@ from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import exact_text, parse_number
 from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import require_loadable
-from ctstudio.formats.text import decode_text
+from ctstudio.formats.text import decode_text, marked_encoding
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Stored,
@@ -36,12 +37,20 @@ _TYPES = {
 class _Header:
     def __init__(self, file: IO[bytes]) -> None:
         self._values: dict[str, str] = {}
+        start = file.tell()
+        encoding = marked_encoding(file.read(16)) or "utf-8"
+        file.seek(start)
+        is_wide = not encoding.startswith("utf-8")
+        if is_wide:
+            file = io.BytesIO(file.read(LARGEST_HEADER_BYTES).decode(encoding, errors="replace").encode())
         while _DATA_KEY.lower() not in self._values:
             line = file.readline(LARGEST_HEADER_BYTES)
             if not line or file.tell() > LARGEST_HEADER_BYTES or b"\0" in line:
-                raise InputError("is missing; is this a MetaImage header, in UTF-8?", field=_DATA_KEY)
+                raise InputError("is missing; is this a MetaImage header?", field=_DATA_KEY)
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
+        if is_wide and self.text(_DATA_KEY).upper() == "LOCAL":
+            raise InputError("was saved as UTF-16 text, which spoils the voxels in it", field=_DATA_KEY)
 
     def text(self, *keys: str) -> str:
         return next((self._values[key.lower()] for key in keys if key.lower() in self._values), "")

@@ -10,8 +10,7 @@ from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.bowtie_table import open_bowtie_profile
-from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum, table_spectrum
-from ctstudio.formats.table import parse_table
+from ctstudio.formats.spectrum_table import open_spectrum, parse_spectrum, save_spectrum
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.calibrate.profiles import ask_for_calibration
 from ctstudio.gui.exports import export, export_button
@@ -188,7 +187,7 @@ class SpectrumPage(Page):
 
     def _paste_table(self, text: str) -> None:
         with blame(file="The pasted text"):
-            self._use("Paste a spectrum", self._draft.with_table(table_spectrum(parse_table(text))))
+            self._use("Paste a spectrum", self._draft.with_table(parse_spectrum(text)))
 
     def _save_table(self) -> None:
         if self.view:

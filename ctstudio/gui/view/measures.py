@@ -162,7 +162,7 @@ class Measures(QObject):
         def add(more: tuple[Roi, ...]) -> None:
             self._session.edit("Load regions", rois=with_more(self._session.document.rois, more))
 
-        self._page.ask_and_read("Load regions", dialogs.TOML, open_regions, add)
+        self._page.ask_and_read("Load regions", dialogs.REGIONS, open_regions, add)
 
     def _save(self) -> None:
         if self._has_regions():

@@ -1,0 +1,55 @@
+"""Rows of cells, and what a cell may hold."""
+
+import re
+from dataclasses import dataclass
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.typed import NUMBER, ungrouped
+
+MOST_ROWS, MOST_CELLS = 200_000, 2_000_000
+_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
+COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#+|%+|//)')
+_FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/a))|NA|{_SPREADSHEET_ERROR}")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: tuple[str, ...]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def has_value(self) -> bool:
+        return any(map(is_value, self.cells))
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(map(is_value, self.filled))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All that a file or a sheet holds. A comment is here once for each way in which it may be split."""
+
+    rows: list[Row]
+    comments: list[Row]
+
+
+def bare_number(cell: str) -> str:
+    return ungrouped(cell.removesuffix("%").rstrip())
+
+
+def is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or NUMBER.fullmatch(bare_number(cell)) or _FAILED_NUMBER.fullmatch(cell))
+
+
+def plain_heading(name: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def require_within_limits(rows: int, cells: int) -> None:
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        raise InputError(f"is over the limit for a table, of {MOST_ROWS:,} rows and {MOST_CELLS:,} cells")
