@@ -108,7 +108,5 @@ def _scale(table: Table, column: int, key: str, values: Floats) -> float:
     scales = {scale_in(note) for note in notes} - {None}
     scale = next(iter(scales), None) or 1.0
     if len(scales) > 1 or (scale == DEG_PER_UNIT["rad"] and np.abs(values).max() > _TWO_TURNS_RAD):
-        raise InputError(
-            f"its titles and comments leave the unit in doubt; head the column {key}, or with its own unit"
-        )
+        raise InputError(f"its comments leave the unit in doubt; head the column {key}, or with its own unit")
     return scale

@@ -14,17 +14,8 @@ from ctstudio.formats.tables.units import KEV_PER_UNIT, unit_scale
 EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
 _LOWER, _UPPER = "low|lower|lo|min|from|start|left|emin|elow", "high|upper|hi|max|to|end|stop|right|up|emax|ehigh"
 _AMOUNTS = (
-    "photons",
-    "photon",
-    "fluence",
-    "count",
-    "intensity",
-    "weight",
-    "flux",
-    "fraction",
-    "percent",
-    "probab",
-    "relative",
+    *("photons", "photon", "fluence", "count", "intensity", "weight"),
+    *("flux", "fraction", "percent", "probab", "relative"),
 )
 _ENERGIES = ("energy", "energ", "photon_energy", "e_", "bin", *KEV_PER_UNIT, *_LOWER.split("|")[:6])
 _WANTED = ((_ENERGIES, _AMOUNTS), (_ENERGIES,))
@@ -94,7 +85,7 @@ def _says(heading: str, words: str) -> bool:
 
 
 def _is_per_energy(heading: str) -> bool:
-    return _says(heading, "[km]?ev1?|de|density|differential") and not _says(heading, "bin|channel")
+    return _says(heading, "[km]?ev1?|d[a-zφ]{1,3}_de|density|differential") and not _says(heading, "bin|channel")
 
 
 def _width_column(table: Table) -> int | None:
@@ -136,6 +127,8 @@ def _kev_per_unit(heading: str, energies: Floats) -> float:
     """With no unit named, just one of the three puts the highest energy between 10 and 800 keV."""
     if (named := unit_scale(heading, KEV_PER_UNIT)) is not None or not energies.size:
         return named or 1.0
+    if _says(heading, "channel|index|bin|wavelength|kvp") and not _says(heading, "energy"):
+        raise InputError("must be energies, headed with their unit as energy_keV is", field=heading)
     for scale in KEV_PER_UNIT.values():
         if LOWEST_KVP <= float(energies.max()) * scale <= HIGHEST_KEV:
             return scale

@@ -104,7 +104,7 @@ class Table:
 def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Table:
     """Read text or a workbook as rows of equal width.
 
-    `wanted` holds sets of columns, the best first. They tell the header from titles, and a workbook's sheet from others.
+    `wanted` holds sets of columns, the best first. They tell the header from titles, and pick a workbook's sheet.
     """
     with blame(file=path):
         if not is_workbook(raw := read_bytes(path)):
@@ -144,7 +144,7 @@ def _unpasted(grid: Grid, one_column: bool) -> Grid:
     except InputError:
         return grid
     is_table = 2 * sum(row.has_value for row in split.rows) >= len(split.rows)
-    return Grid(split.rows, grid.comments) if is_table else grid
+    return replace(split, comments=grid.comments) if is_table else grid
 
 
 def _chosen_sheet(grids: dict[str, Grid], wanted: Sequence[Columns]) -> Grid:

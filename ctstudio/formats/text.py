@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import locale
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -58,7 +59,11 @@ def decode_text(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode(_code_page(raw), errors="replace")
+        mended = raw.decode("utf-8", errors="replace")
+    lost = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", errors="ignore")) > 4 * lost:  # UTF-8 with a stray byte
+        return mended
+    return raw.decode(_code_page(raw), errors="replace")
 
 
 def marked_encoding(raw: bytes) -> str | None:
@@ -79,6 +84,8 @@ def _code_page(raw: bytes) -> str:
     if b"\0" not in raw and 2 * in_runs > len(re.findall(rb"[\x80-\xff]", sample)):
         from charset_normalizer import from_bytes
 
+        if (own := locale.getencoding()) in _OTHER_SCRIPTS:
+            return own
         words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample))
         matches = list(from_bytes(words, cp_isolation=list(_OTHER_SCRIPTS), threshold=0.5))
         for page in ("cp1251", "cp1253"):  # too few words for its statistics still show by their letter case

@@ -36,6 +36,7 @@ class Grid:
 
     rows: list[Row]
     comments: list[Row]
+    is_spaced: bool = False  # so an empty cell leaves no trace
 
 
 def bare_number(cell: str) -> str:

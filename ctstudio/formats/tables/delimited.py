@@ -22,6 +22,7 @@ def text_grid(text: str, *, one_column: bool = False) -> Grid:
     return Grid(
         _rows(plain, delimiter),
         [Row(number, cells) for number, line in comments[:_COMMENTS_KEPT] for cells in _splittings(line, delimiter)],
+        is_spaced=delimiter is None,
     )
 
 
@@ -30,7 +31,7 @@ def split_cells(text: str) -> list[tuple[str, ...]]:
     lines = _lines(text)
     is_tabbed = "\t" in text or not lines or (len(lines) == 1 and lines[0][1].count(",") < 2 and ";" not in text)
     delimiter = "\t" if is_tabbed else _delimiter([line for _, line in lines], one_column=True)
-    return [row.cells for row in _rows(lines, delimiter)]
+    return [row.cells for row in _rows(lines, delimiter or "\t")]
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -52,7 +53,9 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 def _delimiter(lines: list[str], one_column: bool) -> str | None:
     """What most rows of values share, whatever titles and notes hold. None stands for spaces."""
-    bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
+    bare = [
+        re.sub(r'"[^"]*"', lambda cell: "0.0" if re.search(r"\d", cell[0]) else "x", line).strip() for line in lines
+    ]
     body = [line for line in bare if re.search(r"\d", line)] or bare
     numeric = [line for line in body if _NUMERIC_LINE.fullmatch(line)]
     body = numeric if 2 * len(numeric) >= len(body) else body

@@ -11,16 +11,19 @@ Columns = tuple[tuple[str, ...], ...]  # for each column, how its heading may be
 _TOTAL = re.compile(r"(grand_|sub_?)?totals?|sum|mean|average|summe|gesamt|mittelwert|somme|moyenne|totale|suma")
 _NOTE = re.compile(r"(?i)\*|(notes?|source|end|eof|generated|exported|printed|created|page|copyright)\b")
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\s:]*/.*|[km]?ev|[mcuμ]m|deg(rees)?|rad(ians)?|hu|wt ?%|[-%°]")
-_RULE = re.compile(r"[-=_:+]{3,}")
+_RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 
 
 def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str]]:
     """The header, the rows under it, and the titles and comments above it."""
     rows = [row for row in grid.rows if not all(map(_RULE.fullmatch, row.filled))]
     start = _start(rows, wanted)
-    above, body = rows[:start], _without_notes(rows[start:])
-    comments = [row for row in grid.comments if row.line < body[0].line]
+    above = rows[:start]
     header = _heading_cells(above)
+    body = _without_notes(
+        rows[start:], may_count=not any(heads([*map(plain_heading, header)], one) for one in wanted[:1])
+    )
+    comments = [row for row in grid.comments if row.line < body[0].line]
     body = [row for row in body if row.cells != header and not _is_total(row)] or body
     used = sorted({index for row in body for index, cell in enumerate(row.cells) if cell})
     require_within_limits(len(body), len(body) * len(used))
@@ -29,10 +32,11 @@ def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], lis
         header = ()  # a title
     if not any(heads(header, columns) for columns in wanted):
         header = _commented_header(comments, used, wanted) or header
-    if len(used) == 1 and used == [0] and above and not any(map(is_value, above[-1].cells)) and not header:
+    if used == [0] and above and not any(map(is_value, above[-1].cells)) and not header:
         header = (plain_heading(" ".join(above[-1].cells)),)
     for row in body:
-        if header and any(row.cells[len(header) :]):
+        is_short = grid.is_spaced and not row.is_numeric and len(row.cells) < len(header)
+        if is_short or (header and any(row.cells[len(header) :])):
             raise InputError(f"has {len(row.cells)} values under {len(header)} headings", field=f"line {row.line}")
 
     def kept(cells: tuple[str, ...]) -> tuple[str, ...]:
@@ -97,7 +101,8 @@ def _heading_cells(above: list[Row]) -> tuple[str, ...]:
 def _commented_header(comments: list[Row], used: list[int], wanted: Sequence[Columns]) -> tuple[str, ...]:
     for columns in wanted:
         for row in sorted(comments, key=lambda row: -row.line):
-            is_as_wide = len(row.cells) == used[-1] + 1 or len(row.filled) == len(used) or len(used) > 2
+            is_last = row.line == comments[-1].line and len(used) > 2
+            is_as_wide = len(row.cells) == used[-1] + 1 or len(row.filled) == len(used) or is_last
             if is_as_wide and len(row.cells) > used[-1] and _is_header(row, columns):
                 return tuple(map(plain_heading, row.cells))
     return ()
@@ -108,11 +113,11 @@ def _is_total(row: Row) -> bool:
     return len(words) == 1 and bool(_TOTAL.fullmatch(plain_heading(words[0])))
 
 
-def _without_notes(rows: list[Row]) -> list[Row]:
+def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
     """Without a first line that counts the rows, and without the text that follows them."""
     first, rest = rows[0], rows[1:]
     if len(first.filled) == 1 and re.fullmatch(r"\d{1,9}", first.filled[0]) and rest and len(rest[0].filled) > 1:
-        if not rest[0].is_numeric:
+        if not (may_count and rest[0].is_numeric):
             return rows
         count, listed = int(first.filled[0]), [row for row in rest if row.is_numeric and len(row.filled) > 1]
         if count != len(listed):
