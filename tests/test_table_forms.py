@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -117,6 +118,9 @@ def test_unequal_bins_follow_their_heading_and_are_saved_as_read(file_of, tmp_pa
         "0, 90, 180",
         "angles;0;90,0;180",
         "0 90 180",
+        "0°\n90°\n180°",
+        "Angle, deg\n0,0\n90,0\n180,0",
+        "angle,x,I,detector_temp\n0,3,7,25.1\n90,2,5,24.2\n180,1,6,26",
         '"view","angle"\n"2","180"\n"0","0"\n"1","90"',
         "Scan 5\nProjection;Gantry angle (°);mA\n3;180;20\n1;0;20\n2;90,0;20",
         "2 90.0\n1 0.0\n3 180.0",
@@ -163,7 +167,8 @@ def test_code_pages(file_of, encoding, names):
 
 @pytest.mark.parametrize(("unit", "value"), [("kg/m3", 1.2), ("mg/cm³", 1.2), ("g/L", 1.2), ("kg/dm3", 0.0012)])
 def test_a_certificate_has_units_titles_and_a_total(file_of, unit, value):
-    text = f"Batch,2026\nInsert no,Insert name,Density ({unit})\n1,Air,{value}\n,Total,{value}\n\nSigned A. B.\n"
+    rows = f"1,Air,{value},9\n,Total,{value}\n\nSigned A. B.\n"
+    text = f"Batch,2026\nInsert no,Insert name,Density ({unit}),Humidity\n{rows}"
     (plug,) = open_certificate(file_of(text))
     assert (plug.name, plug.reference.values) == ("Air", {"mass-density": pytest.approx(0.0012)})
 
@@ -221,6 +226,12 @@ def test_toml_as_people_type_it(line, value):
     assert parse_toml(f"a\u00a0= {line}\nb = 1") == {"a": value, "b": 1}
 
 
+@given(st.lists(st.text(alphabet="\\\"'“”#=[],.;15 −tn:C", max_size=12), max_size=3))
+def test_mending_leaves_written_toml_alone(texts):
+    values = {"list": texts, **{text: text for text in texts}, "folder": "D:\\temp\\"}
+    assert parse_toml(tomli_w.dumps(values)) == values
+
+
 def test_typed_numbers():
     assert [parse_number(text) for text in ("1,200.5", "1.200,5", "–2,5", "1'200")] == [1200.5, 1200.5, -2.5, 1200]
     with pytest.raises(InputError, match="not a number"):
@@ -243,6 +254,9 @@ REFUSALS = [
     (open_spectrum, "keV,photons 80 kV,photons 140 kV\n40,1,2\n41,1,2\n", "2 columns could be the photons"),
     (open_spectrum, "keV;photons\n40,5;1.200\n41,5;900\n", "line 2: the point in '1.200' may mark thousands"),
     (read_column, "0,0\n1,5\n2,10\n3,15\n", "may be one number or two"),
+    (read_column, "Angles, scan A\n0,5\n1,5\n", "line 2: '0,5' may be one number or two"),
+    (read_column, "0 deg\n20\n30\n", "line 1: '0 deg' is not a number"),
+    (open_spectrum, "keV,photons\n40,1\n50,2\n\nl60,1", "line 5: 'l60' is not a number"),
     (read_column, "view,angle\n1,0\n1,5\n", "line 3: view 1 is listed twice"),
     (read_column, "0\n10\n2O\n", "line 3: '2O' is not a number"),
     (read_column, "0\n" * 200_001, "over the limit for a table"),

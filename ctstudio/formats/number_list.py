@@ -17,7 +17,7 @@ from ctstudio.formats.tables.units import DEG_PER_UNIT, KEV_PER_UNIT, length_sca
 _HEADINGS = {
     "angles_deg": (
         *("angle", "theta", "gantry", "rotation", "projection_angle", "view_angle", "source_angle", "tilt"),
-        *("phi", "θ", "winkel", "deg", "rad"),
+        *("phi", "θ", "winkel", "deg", "degree", "rad", "radian"),
     ),
     "thickness_mm": ("thickness", "bowtie", "path", "dicke"),
     "column_offset_mm": ("column_offset", "offset_u", "u_offset", "offset"),
@@ -26,23 +26,27 @@ _HEADINGS = {
 }
 _INDICES = (
     *("view", "projection", "proj", "frame", "column", "col", "detector", "channel", "pixel", "index", "idx"),
-    *("image", "file", "filename", "name", "number", "no", "nr", "n", "i", "id", "position", "x", "u", "time"),
+    *("image", "file", "filename", "name", "time"),
 )
+_COUNTERS = ("number", "no", "nr", "n", "i", "id")  # which may also be a count of photons, or a current
+_ACROSS = ("position", "x", "u", "fan")  # which order a bowtie, and not the views
 _TWO_TURNS_RAD = 4 * math.pi
 
 
 def read_column(path: Path, key: str = "angles_deg") -> Floats:
     """Read a column or a row of numbers, or a table's column for `key`, in the key's unit and its indices' order."""
     headings = _HEADINGS.get(key, (key.lower(),))
-    table = read_table(path, (headings, _INDICES), (headings,), one_column=True)
+    table = read_table(path, (headings, (*_INDICES, *_COUNTERS, *_ACROSS)), (headings,), one_column=True)
     with blame(file=path):
         column = table.find(*headings)
         if len(table.rows) == 1 and table.width > 1 and (not table.header or len(set(table.header)) == 1):
             table, column = _turned(table), 0
         if column is None:
             column = _unnamed_column(table, key)
-        values = table.numbers(column)
-        return values[_order(table, column)] * _scale(table, column, key, values)
+        values, index = table.numbers(column), _index_column(table, column, key)
+        if index is None and (table.width, column, table.delimiter) == (2, 0, ","):
+            _require_two_columns(table)
+        return values[_order(table, index)] * _scale(table, column, key, values)
 
 
 def _turned(table: Table) -> Table:
@@ -55,22 +59,34 @@ def _turned(table: Table) -> Table:
 def _unnamed_column(table: Table, key: str) -> int:
     if table.width == 1 and not (table.heading(0) in _INDICES or table.heading(0) == "detector_column"):
         return 0
-    if table.width == 2 and not table.header and _index_column(table, 1) == 0:
+    if table.width == 2 and not table.header and _index_column(table, 1, key) == 0:
         return 1
     raise table.lacks(f"{'column' if key == 'thickness_mm' else 'view'} and {key}, or one number a line")
 
 
-def _index_column(table: Table, values: int) -> int | None:
-    others = [at for at in range(table.width) if at != values]
-    for word in _INDICES:
-        for at in others:
-            if table.heading(at).split("_")[0] == word and not {"offset", "angle"} & set(table.heading(at).split("_")):
+def _require_two_columns(table: Table) -> None:
+    """A title with a comma, over numbers with decimal commas, looks like a table."""
+    if all(re.fullmatch(r"[-+]?\d+,\d+", ",".join(row.cells)) for row in table.rows):
+        first = table.rows[0]
+        raise InputError(
+            f"'{','.join(first.cells)}' may be one number or two; write decimal points", field=f"line {first.line}"
+        )
+
+
+def _index_column(table: Table, values: int, key: str) -> int | None:
+    others = {at: table.heading(at).split("_") for at in range(table.width) if at != values}
+    leading = (*_INDICES, *(_ACROSS if key == "thickness_mm" else ()))
+    known = {*leading, *_COUNTERS, "angle", "mm", "cm", "deg", "s", "ms"} - {"time"}
+    for word in leading:
+        for at, (first, *rest) in others.items():
+            if first == word and known >= set(rest) and (word not in ("time", "name") or at == 0):
                 return at
-    if others and others[0] == 0:  # under any heading, a first column that counts the rows
-        with suppress(InputError):
-            places = np.sort(_places(table, 0))
-            if places[0] in (0, 1) and np.all(np.diff(places) == 1):
-                return 0
+    for at, words in others.items():
+        if at == 0 or words[0] in _COUNTERS:  # under any heading, a column that counts the rows
+            with suppress(InputError):
+                places = np.sort(_places(table, at))
+                if places[0] in (0, 1) and np.all(np.diff(places) == 1):
+                    return at
     return None
 
 
@@ -82,8 +98,8 @@ def _places(table: Table, column: int) -> Floats:
     return table.numbers(column)
 
 
-def _order(table: Table, values: int) -> list[int]:
-    if (index := _index_column(table, values)) is None:
+def _order(table: Table, index: int | None) -> list[int]:
+    if index is None:
         return list(range(len(table.rows)))
     places = _places(table, index)
     order = np.argsort(places, kind="stable")

@@ -109,7 +109,9 @@ def _columns(table: Table) -> tuple[int, int | None, int]:
     others = {at: name for at, name in names.items() if at not in amounts}
     energies = [at for at, name in others.items() if _says(name, "energ[a-z]*|e|[km]?ev")]
     if table.width == 2:
-        energy = energies[0] if energies else int(amounts == [0])
+        if amounts == [0] and not energies:
+            raise table.lacks("energy_keV and photons")
+        energy = energies[0] if energies else 0
         return energy, None, 1 - energy
     lower, upper = ([at for at, name in others.items() if _says(name, edge)] for edge in (_LOWER, _UPPER))
     is_edged = len(lower) == len(upper) == 1 and lower != upper

@@ -20,7 +20,7 @@ from ctstudio.formats.tables.workbook import is_workbook, sheet_grids
 from ctstudio.formats.text import read_bytes, text_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "#", "%", "//")  # the last three would read back as comments
-_LONGEST_QUOTE = 200
+_LONGEST_QUOTE, _LONGEST_ACRONYM = 200, 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Table:
     header: tuple[str, ...]
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
+    delimiter: str | None = None
 
     @property
     def width(self) -> int:
@@ -42,9 +43,10 @@ class Table:
         return self.header[column] if self.header else ""
 
     def find(self, *beginnings: str) -> int | None:
-        """The one column whose name starts with the earliest of `beginnings` that any does."""
+        """The one column whose name starts with the earliest of `beginnings` that any does; "hu" is not "humidity"."""
         for beginning in beginnings:
-            matches = [index for index, name in enumerate(self.header) if name.startswith(beginning)]
+            start = re.escape(beginning) + "(?![a-z])" * (len(beginning) <= _LONGEST_ACRONYM)
+            matches = [index for index, name in enumerate(self.header) if re.match(start, name)]
             if len(matches) > 1:
                 raise InputError(f"{len(matches)} columns could be '{beginning}'; keep one", field="header")
             if matches:
@@ -77,7 +79,7 @@ class Table:
 
     def _require_one_decimal_mark(self, column: int) -> None:
         """1,200 and 1.200 are read only if the other cells show what their mark means."""
-        cells = [(row, row.cells[column].rstrip("% ")) for row in self.rows]
+        cells = [(row, row.cells[column].rstrip("%° ")) for row in self.rows]
         commas = [(row, cell) for row, cell in cells if "," in cell and NUMBER.fullmatch(cell)]
         points = [(row, cell) for row, cell in cells if "." in cell and "," not in cell]
         if commas and (points or not self._shows_decimal_commas()):
@@ -94,7 +96,7 @@ class Table:
             )
 
     def _shows_decimal_commas(self) -> bool:
-        cells = (cell.rstrip("% ") for row in self.rows for cell in row.cells if "," in cell)
+        cells = (cell.rstrip("%° ") for row in self.rows for cell in row.cells if "," in cell)
         return any(
             not MAYBE_THOUSANDS.fullmatch(cell) and (NUMBER.fullmatch(cell) or re.fullmatch(r"[\d. ]+,\d+", cell))
             for cell in cells
@@ -131,7 +133,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
 
 def _table(grid: Grid, wanted: Sequence[Columns]) -> Table:
     header, rows, notes = arrange(grid, wanted)
-    return Table(header, tuple(rows), tuple(notes))
+    return Table(header, tuple(rows), tuple(notes), grid.delimiter)
 
 
 def _unpasted(grid: Grid, one_column: bool) -> Grid:

@@ -45,7 +45,7 @@ def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
 
 def _transmissions(table: Table, is_air: Mask) -> Floats:
     """Readings, and transmissions where a row of air shows their scale, are taken over that of air."""
-    if (column := table.find("line_integral", "log")) is not None:
+    if (column := table.find("line_integral", "log", "logarithm")) is not None:
         values = np.exp(-np.clip(table.numbers(column), -700, 700))
     elif (column := table.find("transmission")) is not None:
         values = table.numbers(column)

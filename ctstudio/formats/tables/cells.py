@@ -9,6 +9,7 @@ from ctstudio.data.typed import NUMBER, ungrouped
 MOST_ROWS, MOST_CELLS = 200_000, 2_000_000
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#+|%+|//)')
+UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\s:/]*/.*|[km]?ev|[mcuμ]m|deg(rees)?|rad(ians)?|hu|wt ?%|[-%°]")
 _FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/a))|NA|{_SPREADSHEET_ERROR}")
 
 
@@ -36,11 +37,11 @@ class Grid:
 
     rows: list[Row]
     comments: list[Row]
-    is_spaced: bool = False  # so an empty cell leaves no trace
+    delimiter: str | None = "\t"  # None for spaces, between which an empty cell leaves no trace
 
 
 def bare_number(cell: str) -> str:
-    return ungrouped(cell.removesuffix("%").rstrip())
+    return ungrouped(cell.removesuffix("%").removesuffix("°").rstrip())
 
 
 def is_value(cell: str) -> bool:

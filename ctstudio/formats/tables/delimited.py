@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.typed import NUMBER, plain_text
-from ctstudio.formats.tables.cells import COMMENT, Grid, Row, require_within_limits
+from ctstudio.formats.tables.cells import COMMENT, UNIT, Grid, Row, require_within_limits
 
 LONGEST_LINE = 2_000_000
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|eE%"\s]+')
@@ -22,7 +22,7 @@ def text_grid(text: str, *, one_column: bool = False) -> Grid:
     return Grid(
         _rows(plain, delimiter),
         [Row(number, cells) for number, line in comments[:_COMMENTS_KEPT] for cells in _splittings(line, delimiter)],
-        is_spaced=delimiter is None,
+        delimiter,
     )
 
 
@@ -65,7 +65,8 @@ def _delimiter(lines: list[str], one_column: bool) -> str | None:
     # In a lone column, 1,5 is a number, unless the header or a decimal point says otherwise.
     if one_column and all(map(NUMBER.fullmatch, body)):
         above = bare[: bare.index(body[0])]
-        if not (above and above[-1].count(",") == 1 and all("," in line for line in body)):
+        headings = above[-1].split(",") if above else []
+        if len(headings) != 2 or UNIT.fullmatch(headings[1].strip()) or not all("," in line for line in body):
             _require_not_pairs(body)
             return ";"
     unlisted = (line.split() for line in body if ", " not in line)
@@ -78,9 +79,10 @@ def _delimiter(lines: list[str], one_column: bool) -> str | None:
 def _require_not_pairs(lines: list[str]) -> None:
     """An index and a whole number, as in 5,10, look like one number with a decimal comma."""
     pairs = [found.groups() for line in lines if (found := re.fullmatch(r"(\d{1,9}),(0|[1-9]\d*)", line))]
-    if len(pairs) == len(lines) > 2 and len({len(after) for _, after in pairs}) > 1:
-        indices = sorted(int(before) for before, _ in pairs)
-        if indices in (list(range(len(pairs))), list(range(1, len(pairs) + 1))):
+    if len(pairs) == len(lines) > 2:
+        indices, values = zip(*sorted((int(before), after) for before, after in pairs), strict=True)
+        is_counted = indices[0] in (0, 1) and indices == tuple(range(indices[0], indices[0] + len(pairs)))
+        if is_counted and (len(set(map(len, values))) > 1 or len(set(values)) == len(values)):
             raise InputError(f"'{lines[-1]}' may be one number or two; write decimal points, or head the two columns")
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from ctstudio.data.errors import InputError
-from ctstudio.formats.tables.cells import Grid, Row, is_value, plain_heading, require_within_limits
+from ctstudio.formats.tables.cells import UNIT, Grid, Row, is_value, plain_heading, require_within_limits
 
 Columns = tuple[tuple[str, ...], ...]  # for each column, how its heading may begin
-_TOTAL = re.compile(r"(grand_|sub_?)?totals?|sum|mean|average|summe|gesamt|mittelwert|somme|moyenne|totale|suma")
+_TOTAL = re.compile(r"((grand_|sub_?)?total[es]?|sum|summe|gesamt|somme|suma)(_(\d|of|all|insert|plug|row).*)?")
+_MEAN = re.compile(r"mean|average|mittelwert|moyenne")
 _NOTE = re.compile(r"(?i)\*|(notes?|source|end|eof|generated|exported|printed|created|page|copyright)\b")
-_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\s:]*/.*|[km]?ev|[mcuμ]m|deg(rees)?|rad(ians)?|hu|wt ?%|[-%°]")
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 
 
@@ -35,7 +35,7 @@ def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], lis
     if used == [0] and above and not any(map(is_value, above[-1].cells)) and not header:
         header = (plain_heading(" ".join(above[-1].cells)),)
     for row in body:
-        is_short = grid.is_spaced and not row.is_numeric and len(row.cells) < len(header)
+        is_short = grid.delimiter is None and not row.is_numeric and len(row.cells) < len(header)
         if is_short or (header and any(row.cells[len(header) :])):
             raise InputError(f"has {len(row.cells)} values under {len(header)} headings", field=f"line {row.line}")
 
@@ -80,14 +80,16 @@ def _start(rows: list[Row], wanted: Sequence[Columns]) -> int:
 
 
 def _may_be_values(row: Row, like: Row) -> bool:
-    is_mistyped = len(row.filled) == len(like.filled) and bool(re.fullmatch(r"[-+.]?\d[^\s/]*", row.filled[0]))
+    is_mistyped = len(row.filled) == len(like.filled) and bool(
+        re.fullmatch(r"[-+.]?\d[^\s/]*( ?(deg|rad|[mc]m)\w*)?", row.filled[0])
+    )
     if len(like.filled) == 1:
         return is_mistyped or is_value(row.filled[0])
     return is_mistyped or is_value(row.filled[0]) or (row.has_value and len(row.filled) == len(like.filled))
 
 
 def _is_units(row: Row) -> bool:
-    return all(map(_UNIT.fullmatch, row.filled))
+    return all(map(UNIT.fullmatch, row.filled))
 
 
 def _heading_cells(above: list[Row]) -> tuple[str, ...]:
@@ -110,7 +112,8 @@ def _commented_header(comments: list[Row], used: list[int], wanted: Sequence[Col
 
 def _is_total(row: Row) -> bool:
     words = [cell for cell in row.filled if not is_value(cell) and cell.strip("-–")]
-    return len(words) == 1 and bool(_TOTAL.fullmatch(plain_heading(words[0])))
+    label = plain_heading(words[0]) if words else ""
+    return bool(_TOTAL.fullmatch(label) or (len(words) == 1 and _MEAN.fullmatch(label)))
 
 
 def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
@@ -134,6 +137,7 @@ def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
         opening, usual_gap = rows[at].filled[0], rows[last].line - rows[last - 1].line if last else 1
         is_apart = rows[at].line - rows[at - 1].line > usual_gap or _is_total(rows[at - 1])
         is_prose = opening[0].isalpha() and (first.is_numeric or len(rows[at].filled) == 1)
-        if (is_apart and is_prose) or _NOTE.match(opening):
+        is_like_values = rows[at].has_value and len(rows[at].filled) == len(first.filled) and opening[-1] != ":"
+        if (is_apart and is_prose and not is_like_values) or _NOTE.match(opening):
             return rows[:at]
     return rows
