@@ -125,7 +125,11 @@ def test_a_mistake_names_file_field_and_cause(edited, old, new, message):
 @pytest.mark.parametrize(
     ("key", "values", "message"),
     [
-        ("projections", np.where(COUNTS == 115, np.nan, COUNTS), r"data.projections: holds 1 NaN.* at \[0, 1, 1\]"),
+        (
+            "projections",
+            np.where(COUNTS == 115, np.nan, COUNTS),
+            r"data.projections: a view holds 1 NaN.* at \[0, 1, 1\]",
+        ),
         ("projections", COUNTS * [[[1]], [[0]], [[1]]], "data.projections: 1 view.* the first being 1"),
         ("projections", np.where(COUNTS == 115, -30000, COUNTS), "data.projections: .*saved as signed"),
         ("projections", COUNTS.ravel(), "data.projections: has shape"),

@@ -31,6 +31,7 @@ WORST_MISMATCH = 0.6  # of the rays' own variation, where unrelated rays give on
 LEAST_DOUBT_PIXELS, NOTABLE_DOUBT_PIXELS = 0.01, 0.2
 SMALLEST_TILT_PIXELS = 0.1  # at the detector's corner
 ROUNDS = 3
+NEAR_PIXELS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,22 @@ def measure_axis(scan: Scan) -> Finding:
         * bool(shift_doubt > NOTABLE_DOUBT_PIXELS),
         image=quick_slice(small.with_corrections(Corrections(alignment=alignment))),
     )
+
+
+def reversed_mismatch(scan: Scan) -> float:
+    """How well opposite rays would agree with the rotation reversed, over how well they do. One where that is unknown.
+
+    In a fan, a ray's opposite lies ahead of half a turn or behind it, by the direction.
+    """
+    if scan.geometry.is_parallel or scan.geometry.is_helical:
+        return 1.0
+    small = _small(scan)
+    backwards = replace(small, geometry=replace(small.geometry, angles_deg=-small.geometry.angles_deg))
+    own, other = np.array(
+        [[min(map(band.mismatch, NEAR_PIXELS)) for band in _bands(one)[1]] for one in (small, backwards)]
+    )
+    is_told = np.isfinite(own + other) & (own > 0) & (np.minimum(own, other) < WORST_MISMATCH)
+    return float(np.median(other[is_told] / own[is_told])) if is_told.any() else 1.0
 
 
 def _small(scan: Scan) -> Scan:

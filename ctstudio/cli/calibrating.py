@@ -3,14 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ctstudio.cli.commands import add_calibration_choice, chosen_calibration, warn
+from ctstudio.cli.commands import add_calibration_choice, chosen_calibration
+from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.status import warn
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.formats.atomic import require_writable
 from ctstudio.formats.calibration_file import open_calibration, save_calibration
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import save_report
-from ctstudio.formats.scan_file import open_scan
 from ctstudio.qa.report import Report, Section
 from ctstudio.session.calibrating import (
     CURVE_METHODS,
@@ -83,7 +84,7 @@ def calibrate(options: Namespace) -> None:
             raise InputError(
                 f"has no effect unless --measure names {' or '.join(users)}", field=f"--{name.replace('_', '-')}"
             )
-    scan = open_scan(options.scan) if options.scan else None
+    scan = open_any_scan(options.scan) if options.scan else None
     _require_outputs(options, output, scan.files if scan else ())
     is_new = options.scanner and not options.output and not output.exists()
     known = Calibration() if is_new else chosen_calibration(options) or Calibration()

@@ -1,7 +1,6 @@
 """What each command does. Notes go to standard output; warnings and progress to standard error."""
 
 import shlex
-import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -9,13 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.cli.dual_outputs import DualOutputs
+from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.status import show_status, warn
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.calibration_file import open_calibration
-from ctstudio.formats.scan_file import open_scan, save_scan
+from ctstudio.formats.scan_file import save_scan
 from ctstudio.formats.volume_file import is_volume_path, open_volume, require_savable, save_volume
 from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
 from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options, default_method, reconstruction_steps
@@ -62,7 +63,7 @@ class Inputs:
     def _open_one(self) -> Scan:
         if chosen_calibration(self._options, HIGH):
             raise InputError("needs two scans", field="--high-calibration or --high-scanner")
-        return self._calibrated(self.saved.scan if self.saved else open_scan(self._paths[0]))
+        return self._calibrated(self.saved.scan if self.saved else open_any_scan(self._paths[0]))
 
     def _open_two(self) -> Scans | Volumes:
         if self.saved:
@@ -79,7 +80,7 @@ class Inputs:
             cause = "is a scan, and the other is not; give two scans or two volumes"
             raise InputError(cause if other.exists() else "does not exist", file=other)
         else:
-            low, high = map(open_scan, self._paths)
+            low, high = map(open_any_scan, self._paths)
         return self._calibrated(low), self._calibrated(high, HIGH)
 
     def _calibrated(self, scan: Scan, prefix: str = "") -> Scan:
@@ -208,22 +209,13 @@ def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tupl
     """Reconstruct, saying each note and warning once. Also returns the epochs."""
     said: set[str] = set()
     for progress in reconstruction_steps(scan, settings):
-        _show_status("")
+        show_status("")
         for say, messages in ((print, progress.notes * (not is_quiet)), (warn, progress.warnings)):
             for message in messages:
                 if message not in said:
                     say(message)
                     said.add(message)
-        _show_status(f"{progress.fraction:4.0%}  {progress.stage}")
-    _show_status("")
+        show_status(f"{progress.fraction:4.0%}  {progress.stage}")
+    show_status("")
     assert progress.volume, "a method ends on its result"
     return progress.volume(), progress.epoch
-
-
-def _show_status(text: str) -> None:
-    if sys.stderr.isatty():
-        print(f"\r{text:40}\r", end="", file=sys.stderr, flush=bool(text))
-
-
-def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr, flush=True)

@@ -5,8 +5,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.cli.commands import Inputs, add_settings, follow, warn
+from ctstudio.cli.commands import Inputs, add_settings, follow
 from ctstudio.cli.measuring import as_text
+from ctstudio.cli.status import warn
 from ctstudio.data.errors import InputError, require_choice
 from ctstudio.data.scan import Scan
 from ctstudio.formats.atomic import require_writable
@@ -28,7 +29,7 @@ def add_compare(parser: ArgumentParser) -> None:
         "--truth", metavar="ARRAY", type=Path, help="true values on the grid; else the first method stands in"
     )
     parser.add_argument(
-        "--regions", metavar="FILE", type=Path, help="regions saved from the window; by default, a session's"
+        "--regions", metavar="FILE", type=Path, help="regions from the window, or a table; by default, a session's"
     )
     parser.add_argument(
         "-o", "--output", metavar="REPORT", type=Path, action="append", default=[], help=".pdf, .html, .csv or .json"

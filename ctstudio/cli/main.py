@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ctstudio.cli import calibrating, commands, comparing, measuring
+from ctstudio.cli import calibrating, commands, comparing, importing, measuring
 from ctstudio.cli.dual_outputs import add_dual_outputs
 from ctstudio.data.errors import InputError, suggestion
 from ctstudio.reconstruction.methods import ALL_METHODS
@@ -68,7 +68,7 @@ def _add_reconstruct(parser: _Parser) -> None:
         metavar="SCAN",
         nargs="+",
         type=Path,
-        help="a scan.toml or a .ctstudio session; or a low and a high scan or volume",
+        help="projections, a scan.toml or a session; or a low and a high scan or volume",
     )
     parser.add_argument(
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
@@ -99,6 +99,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
         calibrating.calibrate,
         calibrating.add_calibrate,
     ),
+    "convert": ("write a scan as NumPy arrays, or for RTK", importing.convert, importing.add_convert),
     "scanners": ("list the scanner profiles", calibrating.scanners, None),
     "qa": ("test a phantom, or measure regions, and write a report", measuring.qa, measuring.add_qa),
     "wepl": (
@@ -116,7 +117,7 @@ def _open_window(words: list[str]) -> int:
     parser = _Parser("", "Open the CT Studio window.", f"commands, each with its own --help:{listing}")
     start = parser.add_mutually_exclusive_group()
     start.add_argument(
-        "file", metavar="FILE", nargs="?", type=Path, help="a scan.toml, a .ctstudio session or a volume"
+        "file", metavar="FILE", nargs="?", type=Path, help="projections, a scan.toml, a session or a volume"
     )
     start.add_argument("--demo", choices=DEMO_TITLES, help="open a demo scan")
     parser.add_argument("--version", action="version", version=f"CT Studio {VERSION}")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
 from ctstudio.analysis.reference import FAIL
-from ctstudio.cli.commands import warn
+from ctstudio.cli.status import warn
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_count
 from ctstudio.data.volume import QUANTITIES, Volume
@@ -40,7 +40,7 @@ def add_qa(parser: ArgumentParser) -> None:
     parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; more are compared")
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
-    what.add_argument("--regions", metavar="FILE", type=Path, help="regions saved from the window")
+    what.add_argument("--regions", metavar="FILE", type=Path, help="regions from the window, or a table")
     parser.add_argument("--reference", metavar="VOLUME", type=Path, help="for regions that have no reference")
     parser.add_argument("--certificate", metavar="TABLE", type=Path, help="the inserts' own densities")
     parser.add_argument("--assign", metavar="HOLE=PLUG", action="append", default=[], help="such as 3=LN300")

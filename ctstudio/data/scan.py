@@ -35,7 +35,9 @@ class Scan:
     photons_per_count: float | None = None
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
-    files: tuple[Path, ...] = ()  # all that it was read from, the scan.toml first
+    files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
+    notes: tuple[str, ...] = ()  # on how it was read
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.signal.shape != self.geometry.shape:

@@ -1,5 +1,6 @@
 """scan.toml, as docs/scan-file.md describes it."""
 
+import math
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -8,61 +9,87 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from ctstudio.calibration.axis import measure_axis, reversed_mismatch
 from ctstudio.data.arrays import Floats, require_finite
-from ctstudio.data.errors import InputError, blame, require_choice
+from ctstudio.data.beam import Beam
+from ctstudio.data.errors import InputError, blame
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.formats.array_file import ARRAY_SUFFIXES, read_array
 from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.beam_file import beam_table, read_beam
-from ctstudio.formats.toml_section import Section, is_number, open_toml
-
-SCAN_FORMAT = 1
-KINDS = ("counts", "transmission", "line-integrals")
-LARGEST_LINE_INTEGRAL = 80.0  # beyond it, float32 cannot hold the transmission
-_TOP_KEYS = ("format", "name", "geometry", "data", "spectrum", "volume")
-_DATA_KEYS = ("projections", "kind", "flat", "dark", "scatter", "photons_per_count")
-_VOLUME_KEYS = ("shape", "voxel_mm", "centre_mm")
-_GEOMETRY_KEYS = (
-    *("beam", "detector", "source_to_isocentre_mm", "source_to_detector_mm", "column_pitch_mm", "row_pitch_mm"),
-    *("column_offset_mm", "row_offset_mm", "angles_deg", "feed_mm_per_turn", "start_z_mm"),
+from ctstudio.formats.scan_data import DATA_KEYS, Watch
+from ctstudio.formats.scan_description import (
+    GEOMETRY_KEYS,
+    LAYOUT_KEYS,
+    SCAN_FORMAT,
+    Description,
+    IncompleteScan,
+    describe_scan,
 )
+from ctstudio.formats.scans.found import FIND, listed
+from ctstudio.formats.toml_section import Section
+from ctstudio.reconstruction.reduction import Reduction
+
+ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
+CLEARLY_BETTER = 0.8
+BACKWARDS = (
+    "Opposite rays agree better with the rotation reversed. As it stands, the image is blurred away from the axis."
+)
+_VOLUME_KEYS = ("shape", "voxel_mm", "centre_mm")
 
 
 def open_scan(path: str | PathLike[str]) -> Scan:
-    """Read a scan.toml, or the one in a folder."""
-    path = Path(path) / "scan.toml" if Path(path).is_dir() else Path(path)
-    with blame(file=path):
-        if path.suffix.lower() in ARRAY_SUFFIXES:
-            raise InputError("is a bare array; open a scan.toml that names it and gives its geometry")
-        top = open_toml(path, _TOP_KEYS, SCAN_FORMAT)
-        layout, data = top.section("geometry", _GEOMETRY_KEYS), top.section("data", _DATA_KEYS)
+    """Read a scan.toml, or a file or a folder in one of the formats of docs/importing.md."""
+    return read_scan(describe_scan(Path(path)))
+
+
+def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rough: bool = False) -> Scan:
+    """A rough scan has fewer views and larger pixels, for a preview."""
+    found = description.found
+    origin = found.path if found and not description.path.exists() else description.path
+    with blame(file=origin):
+        if found and found.shape and not found.stacks and "projections" not in description.table("data"):
+            raise InputError(f"describes {found.shape[0]:,} projections, and none lies beside it", file=found.path)
+        if found and description.missing():
+            raise IncompleteScan(description)
+        top = description.top()
+        layout, section = top.section("geometry", LAYOUT_KEYS), top.section("data", DATA_KEYS)
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None
-        beam = read_beam(top) if "spectrum" in top else None
-        with blame(section="data"):
-            signal, flat, scatter, photons_per_count = _read_data(data)
+        beam, data = read_beam(top) if "spectrum" in top else None, description.data(top)
         with blame(section="geometry"):
-            geometry = _read_geometry(layout, signal.shape)
-        with blame(section="volume"):
-            grid = _read_grid(volume, geometry.default_grid()) if volume else geometry.default_grid()
-        return Scan(
-            name=top.text("name", path.resolve().parent.name),
+            whole = _read_geometry(layout, data.projections.shape)
+        with blame(section="data"):
+            reduction = _reduction(whole, data.binning, is_rough)
+            readings = data.read(reduction.views, (reduction.rows.step, reduction.columns.step), watch)
+            photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
+        geometry = reduction.geometry(whole)
+        scan = Scan(
+            name=top.text("name", description.name),
             geometry=geometry,
-            grid=grid,
-            signal=signal,
-            flat=flat,
-            scatter=scatter,
+            grid=geometry.default_grid(),
+            signal=readings.signal,
+            flat=readings.flat,
+            scatter=readings.scatter,
             photons_per_count=photons_per_count,
-            beam=beam,
-            files=tuple(top.files),
+            beam=_binned_beam(beam, whole, reduction),
+            files=tuple(dict.fromkeys([origin, *top.files[1:], *([found.path] if found else [])])),
+            notes=(f"Skipped: {listed(found.skipped)}.",) if found and found.skipped else (),
+            warnings=(*(found.warnings if found else ()), *readings.warnings),
         )
+        if layout.values.get("column_offset_mm") == FIND:
+            scan = _with_axis_found(scan)
+        if found and reversed_mismatch(scan) < CLEARLY_BETTER:
+            scan = replace(scan, warnings=(BACKWARDS, *scan.warnings))
+        with blame(section="volume"):
+            grid = _read_grid(volume, scan.grid) if volume else None
+        return replace(scan, grid=grid) if grid else scan
 
 
 def save_scan(scan: Scan, folder: Path) -> None:
     """Write a scan.toml and its arrays to a new or empty folder."""
     require_writable(folder, as_folder=True)
-    geometry = {key: np.asarray(getattr(scan.geometry, key)).tolist() for key in _GEOMETRY_KEYS}
+    geometry = {key: np.asarray(getattr(scan.geometry, key)).tolist() for key in GEOMETRY_KEYS}
     geometry |= {key: geometry[key][0] for key in geometry if key.endswith("offset_mm") and not np.ptp(geometry[key])}
     arrays = {"projections": scan.signal, "flat": scan.flat, "scatter": scan.scatter}
     document: dict[str, Any] = {
@@ -81,54 +108,40 @@ def save_scan(scan: Scan, folder: Path) -> None:
         (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
-def _read_data(data: Section) -> tuple[Floats, Floats, Floats | None, float | None]:
-    kind = data.choice("kind", "counts")
-    require_choice(kind, KINDS, "kind")
-    signal = read_array(data.path("projections"))
-    if signal.ndim not in (2, 3):
-        raise InputError(f"has shape {signal.shape}, not [view, row, column] or [view, column]", field="projections")
-    require_finite(signal, "projections")
-    signal = signal.reshape(len(signal), -1, signal.shape[-1])
-    flat, dark, scatter = (_read_frames(data, key, signal.shape) for key in ("flat", "dark", "scatter"))
-    photons_per_count = data.number("photons_per_count") if "photons_per_count" in data else None
-    if kind == "counts":
-        if flat is None:
-            raise InputError("is missing; counts need an air scan, or its level as a number", field="flat")
-        if dark is not None:
-            signal, flat = signal - dark, flat - dark
-        return signal, flat, scatter, photons_per_count
-
-    if dark is not None:
-        raise InputError(f"applies to counts, not to {kind}", field="dark")
-    if kind == "line-integrals":
-        if scatter is not None:
-            raise InputError("does not add to line integrals; give transmission or counts", field="scatter")
-        with blame(field="kind"):
-            signal = transmission(signal)
-    if flat is None:
-        return signal, np.ones(1, np.float32), scatter, photons_per_count
-    return signal * flat, flat, None if scatter is None else scatter * flat, photons_per_count
+def _reduction(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Reduction:
+    steps = [1, *binning]
+    if is_rough:
+        turns = max(float(np.ptp(np.unwrap(whole.angles_deg, period=360.0))) / 360, 1) if whole.is_helical else 1
+        most = (ROUGH_SHAPE[0] * turns, *ROUGH_SHAPE[1:])
+        steps = [max(step, math.ceil(count / own)) for step, count, own in zip(steps, whole.shape, most, strict=True)]
+    rows, columns = (
+        range(0, count // step * step, step) for count, step in zip(whole.shape[1:], steps[1:], strict=True)
+    )
+    return Reduction(views=np.arange(0, whole.views, steps[0]), rows=rows, columns=columns)
 
 
-def transmission(line_integrals: Floats) -> Floats:
-    if (extreme := np.abs(line_integrals).max()) > LARGEST_LINE_INTEGRAL:
-        raise InputError(f"values reach {extreme:g}, which is no line integral; are they counts?")
-    return np.exp(-line_integrals)
+def _binned_beam(beam: Beam | None, whole: Geometry, reduction: Reduction) -> Beam | None:
+    if not (beam and beam.bowtie):
+        return beam
+    if (count := beam.bowtie.thickness_mm.size) != whole.columns:
+        raise InputError(f"has {count} values for {whole.columns} columns", field="spectrum.bowtie.thickness_mm")
+    return replace(beam, bowtie=replace(beam.bowtie, thickness_mm=reduction.column_means(beam.bowtie.thickness_mm)))
 
 
-def _read_frames(data: Section, key: str, shape: tuple[int, ...]) -> Floats | None:
-    """A number, one frame, or one frame a view, shaped to broadcast to `shape`."""
-    if key not in data:
-        return None
-    values = np.array(data.number(key), np.float32) if is_number(data.values[key]) else read_array(data.path(key))
-    require_finite(values, key)
-    views, rows, columns = shape
-    if values.size == 1:
-        return values.reshape(1, 1, 1)
-    frames = [(rows, columns), (1, rows, columns), shape, *([(columns,), (views, columns)] if rows == 1 else [])]
-    if values.shape not in frames:
-        raise InputError(f"has shape {values.shape}; the projections need {(rows, columns)} or {shape}", field=key)
-    return values.reshape(-1, rows, columns)
+def _with_axis_found(scan: Scan) -> Scan:
+    try:
+        finding = measure_axis(scan)
+    except InputError as error:
+        doubt = f"The axis was not found ({error.cause}), so it is taken to meet the middle of the detector."
+        return replace(scan, warnings=(*scan.warnings, doubt))
+    alignment = finding.calibration.corrections.alignment
+    assert alignment
+    shift_mm = alignment.offset_mm - alignment.stated_offset_mm
+    geometry = replace(scan.geometry, column_offset_mm=scan.geometry.column_offset_mm + shift_mm)
+    note = f"The axis was found from the data, at a column offset of {shift_mm:z.4g} mm."
+    tilt = f"The detector seems tilted by {alignment.tilt_deg:+.2f}°, which blurs outer slices; calibrate it."
+    warnings = (*scan.warnings, *finding.warnings, *[tilt] * bool(alignment.tilt_deg))
+    return replace(scan, geometry=geometry, grid=geometry.default_grid(), notes=(*scan.notes, note), warnings=warnings)
 
 
 def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
@@ -137,14 +150,16 @@ def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
     return Geometry(
         beam=section.choice("beam"),
         detector=section.choice("detector", "flat"),
-        angles_deg=_read_angles(section, views),
+        angles_deg=_read_angles(section, views) * (-1 if section.flag("reverse_rotation") else 1),
         rows=rows,
         columns=columns,
         column_pitch_mm=pitch_mm,
         row_pitch_mm=section.number("row_pitch_mm", pitch_mm if rows == 1 else None),
         source_to_isocentre_mm=section.number("source_to_isocentre_mm", 0.0),
         source_to_detector_mm=section.number("source_to_detector_mm", 0.0),
-        column_offset_mm=section.numbers("column_offset_mm", 0.0),
+        column_offset_mm=np.zeros(1)
+        if section.values.get("column_offset_mm") == FIND
+        else section.numbers("column_offset_mm", 0.0),
         row_offset_mm=section.numbers("row_offset_mm", 0.0),
         feed_mm_per_turn=section.number("feed_mm_per_turn", 0.0),
         start_z_mm=section.number("start_z_mm", 0.0),

@@ -13,6 +13,7 @@ from ctstudio.data.errors import InputError, blame, require_choice, require_posi
 from ctstudio.data.volume import ALL_QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
 from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.refusals import decoding
+from ctstudio.formats.scan_description import is_scan_path
 from ctstudio.formats.volumes.orientation import onto_patient_axes
 from ctstudio.formats.volumes.quantity import settle_quantity
 from ctstudio.formats.volumes.stored import Stored, looks_like_dicom
@@ -68,11 +69,10 @@ def require_savable(path: Path) -> None:
 
 
 def is_volume_path(path: Path) -> bool:
-    """By its name or its first bytes. A folder is one unless it holds a scan."""
+    """By its name or its first bytes, unless it is known to hold projections."""
     try:
-        if path.is_dir():
-            return not (path / "scan.toml").exists()
-        return volume_ending(path) in VOLUME_ENDINGS or (path.suffix.lower() != ".toml" and _is_dicom(path))
+        is_like_one = path.is_dir() or volume_ending(path) in VOLUME_ENDINGS
+        return (is_like_one or (path.suffix.lower() != ".toml" and _is_dicom(path))) and not is_scan_path(path)
     except OSError:
         return False
 

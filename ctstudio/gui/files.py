@@ -10,9 +10,11 @@ from PyQt6.QtWidgets import QPushButton, QWidget
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.formats.atomic import file_name
+from ctstudio.formats.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.formats.volume_file import is_volume_path
 from ctstudio.gui import dialogs
 from ctstudio.gui.imports import VOLUME_PATTERNS, import_volume
+from ctstudio.gui.scan_loading import open_scan_at
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import button
 from ctstudio.gui.worker import Worker
@@ -21,7 +23,7 @@ from ctstudio.session.preferences import home_folder
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.recovery import Label, Orphan, Recovery, orphans
 from ctstudio.session.review import about_materials
-from ctstudio.session.source import LoadedScan, Source, find_again, load_demo, load_scan
+from ctstudio.session.source import LoadedScan, Source, find_again, load_demo
 from ctstudio.session.storage import (
     CHANGED_SCAN,
     SESSION_SUFFIX,
@@ -32,7 +34,9 @@ from ctstudio.session.storage import (
 )
 from ctstudio.session.swaps import for_another_scan
 
-OPENABLE = f"Scans, sessions and volumes (*.toml *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
+SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUFFIXES, ".dcm", ".mha", ".mhd"))
+SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"
+OPENABLE = f"Scans, sessions and volumes ({SCAN_PATTERNS} *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
 SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
 RECOVERY_DELAY_MS = 1000
 
@@ -75,7 +79,12 @@ class Files(QObject):
         elif is_volume_path(path):
             self.import_volume(path)
         else:
-            self.settle(lambda: perform(partial(load_scan, path), self._start))
+            self._open_scan(path)
+
+    def ask_to_import_scan(self) -> None:
+        title = "Import projections; for a series, any of its files"
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
+            self._open_scan(path, always_asks=True)
 
     def ask_to_import(self) -> None:
         title, kinds = (
@@ -97,7 +106,7 @@ class Files(QObject):
             self._studio.volume_added.emit()  # first, because the Reconstruct step chooses only among its runs
             self._studio.choose(imported.key)
 
-        import_volume(self._window, self._studio, path, add)
+        import_volume(self._window, self._studio, path, add, self._open_scan)
 
     def open_demo(self, name: str) -> None:
         work = partial(load_demo, name)
@@ -198,13 +207,11 @@ class Files(QObject):
         self._recovery.discard()
 
     def _ask_for_scan(self, title: str, then: Callable[[LoadedScan], None]) -> None:
-        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, dialogs.TOML):
-            self._studio.perform(
-                f"Opening {path.name}…",
-                partial(load_scan, path),
-                lambda loaded: self._studio.attempt(partial(then, loaded)),
-                bars_editing=True,
-            )
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
+            open_scan_at(self._window, self._studio, path, then)
+
+    def _open_scan(self, path: Path, *, always_asks: bool = False) -> None:
+        self.settle(partial(open_scan_at, self._window, self._studio, path, self._start, always_asks=always_asks))
 
     def _replace_scan(self, loaded: LoadedScan) -> None:
         recipe, kept = for_another_scan(self._session.recipe, loaded)

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QInputDialog, QWidget
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QInputDialog, QPushButton, QWidget
 
 from ctstudio.data.errors import InputError, blame, require_positive
 from ctstudio.data.typed import parse_number
 from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.formats.scan_description import may_be_either
 from ctstudio.formats.volume_file import VOLUME_ENDINGS, complete, read_stored
 from ctstudio.formats.volumes.quantity import apparent_quantity, suits
 from ctstudio.formats.volumes.stored import SeveralSeries, Stored
@@ -26,6 +27,7 @@ _OPTIONS = {
     ),
     "voxel_mm": Option(label="Voxel size", help="x, y and z", kind="text", unit="mm", unset="x y z"),
 }
+AS_SCAN = 2  # a dialog's outcome, beside accepted and rejected
 Answers = tuple[str | None, float | None, tuple[float, ...] | None]
 
 
@@ -38,6 +40,9 @@ class AboutVolume(QDialog):
         energy_kev = stored.description.energy_kev
         self._texts = {"quantity": quantity or "", "energy_kev": f"{energy_kev:g}" if energy_kev else ""}
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
+        self.as_scan = QPushButton("These are projections…")
+        self.as_scan.clicked.connect(lambda: self.done(AS_SCAN))
+        buttons.addButton(self.as_scan, QDialogButtonBox.ButtonRole.ResetRole)
         layout = column(
             label(f"{name} does not say all that is needed. Check these.", wraps=True), self.form, buttons, gap=10
         )
@@ -80,7 +85,12 @@ class AboutVolume(QDialog):
 
 
 def import_volume(
-    window: QWidget, studio: Studio, path: Path, then: Callable[[Volume], None], series: int | None = None
+    window: QWidget,
+    studio: Studio,
+    path: Path,
+    then: Callable[[Volume], None],
+    open_as_scan: Callable[[Path], None],
+    series: int | None = None,
 ) -> None:
     perform = partial(studio.perform, f"Opening {path.name}…", bars_editing=True)
 
@@ -96,7 +106,7 @@ def import_volume(
             titles = [f"{number}: {title}" for number, title in enumerate(found, start=1)]
             title, is_chosen = QInputDialog.getItem(window, "Several series", "Open which?", titles, editable=False)
             if is_chosen:
-                import_volume(window, studio, path, then, titles.index(title) + 1)
+                import_volume(window, studio, path, then, open_as_scan, titles.index(title) + 1)
             return
         stored, apparent = found
         answers: Answers = None, None, None
@@ -104,9 +114,12 @@ def import_volume(
         is_stated = bool(stated and suits(stated, apparent))
         if stored.steps_mm is None or not is_stated:
             dialog = AboutVolume(window, path.name, stored, stated if is_stated else apparent)
-            is_accepted, answers = dialog.exec(), dialog.answers
+            dialog.as_scan.setVisible(may_be_either(path))
+            outcome, answers = dialog.exec(), dialog.answers
             dialog.deleteLater()
-            if not is_accepted:
+            if outcome == AS_SCAN:
+                open_as_scan(path)
+            if outcome != QDialog.DialogCode.Accepted:
                 return
         perform(partial(complete, stored, path, *answers), then)
 

@@ -62,6 +62,7 @@ class Menus(QObject):
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
         self._add(menu, "Add a second s&can…", files.ask_for_partner, "", "plus", partial(_has_one_scan, window))
+        self._add(menu, "Import &projections…", files.ask_to_import_scan)
         self._add(menu, "&Import volume…", files.ask_to_import, "Ctrl+I", "tray-arrow-down")
         self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
         menu.addSeparator()

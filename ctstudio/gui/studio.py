@@ -9,6 +9,7 @@ from typing import TypeVar
 from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
 from ctstudio.data.errors import InputError
+from ctstudio.gui.reading import Reading
 from ctstudio.gui.worker import Worker
 from ctstudio.session.descriptions import describe_error
 from ctstudio.session.fit_view import MONOENERGETIC
@@ -38,6 +39,7 @@ class Studio(QObject):
         QObject.__init__(self, parent)
         self.preferences = Preferences.load()
         self.session = Session(self._follow_session)
+        self.reading = Reading(self)
         self.review: Review | None = None
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at

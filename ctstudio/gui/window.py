@@ -17,6 +17,7 @@ from ctstudio.gui.menus import Menus
 from ctstudio.gui.methods.page import MethodsPage
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.page import QaPage
+from ctstudio.gui.reading import IDLE
 from ctstudio.gui.reconstruct.page import ReconstructPage
 from ctstudio.gui.scan.page import ScanPage
 from ctstudio.gui.scan_switch import ScanSwitch
@@ -28,7 +29,7 @@ from ctstudio.gui.view.page import ViewPage
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.banner import Banner
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import GAP, column, holder, label, row
+from ctstudio.gui.widgets.parts import GAP, column, holder, label, row, tool_button
 from ctstudio.gui.widgets.table import Table
 from ctstudio.gui.worker import Worker
 
@@ -68,6 +69,7 @@ class MainWindow(QMainWindow):
             label(),
             QProgressBar(),
         )
+        self.stop_reading = tool_button("close", "Stop reading the scan", self.studio.reading.cancel)
         self._may_close, self._page_timer = False, QTimer(self)
         self._seen: tuple[object, bool] = None, False
         self._unfilled, self._unpainted = list(PAGES), list[Page]()
@@ -78,6 +80,7 @@ class MainWindow(QMainWindow):
         self.sidebar.reconstruct.clicked.connect(lambda: self.give(self.reconstruct))
         self.studio.step_wanted.connect(self.show_step)
         self.studio.volume_added.connect(self._show_volume)
+        self.studio.reading.moved.connect(self._show_reading)
         self.studio.said.connect(self._say)
         self.studio.changed.connect(self._refresh)
         self.studio.changed.emit()
@@ -121,6 +124,7 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
         if self.studio.activities and not self._may_close:  # a save may be among them, and may yet fail
+            self.studio.reading.cancel()
             self.studio.perform("Closing…", lambda: None, lambda _: self._close_soon())
         elif not self._may_close:
             self.give(lambda: self.files.settle(self._allow_close))
@@ -159,16 +163,23 @@ class MainWindow(QMainWindow):
         self._centre = holder(row(self.sidebar, content, grow=content, gap=0))
         self.setCentralWidget(self._centre)
         self.setMenuBar(self.menus.bar)
-        self._spinner.setRange(0, 0)
+        self._spinner.setTextVisible(False)
         self._spinner.setFixedWidth(120)
         self.status.addPermanentWidget(self._activity)
         self.status.addPermanentWidget(self._spinner)
+        self.status.addPermanentWidget(self.stop_reading)
+        self._show_reading(IDLE)
         self.status.setFixedHeight(self.fontMetrics().height() + 8)
         self.setStatusBar(self.status)
         self.setAcceptDrops(True)
         self.setWindowIcon(theme.icon("cube-scan", "accent"))
         if not self.restoreGeometry(self.studio.preferences.window) and (screen := self.screen()):
             self.resize(screen.availableSize().boundedTo(LARGEST_FIRST_SIZE))
+
+    def _show_reading(self, percent: int) -> None:
+        self._spinner.setRange(0, 0 if percent == IDLE else 100)
+        self._spinner.setValue(percent)
+        self.stop_reading.setVisible(percent != IDLE)
 
     def _page(self, step: str) -> Page:
         if step not in self.pages:

@@ -22,11 +22,11 @@ class Inspection:
         self.coverage.require_enough()
         self.measurements = Measurements(with_estimated_scatter(scan))
         self.extent = measure_extent(self.measurements, self.coverage)
-        self.warnings = tuple(cautions.about_scan(self.measurements, self.coverage, self.extent))
-        self.notes: tuple[str, ...] = ()
+        self.warnings = (*scan.warnings, *cautions.about_scan(self.measurements, self.coverage, self.extent))
+        self.notes = scan.notes
         if not scan.photons_per_count and self.measurements.photons_per_count != 1:
             photons = self.measurements.photons_per_count * scan.flat.max()
-            self.notes = (f"The noise is that of about {photons:.2g} photons a ray in air.",)
+            self.notes += (f"The noise is that of about {photons:.2g} photons a ray in air.",)
         # The kernel from which the scatter was estimated; a scan's own estimate comes first.
         self.scatter_kernel = scan.corrections.scatter_kernel if self.measurements.scan.is_scatter_estimated else None
         if scan.corrections.scatter_kernel:

@@ -22,6 +22,16 @@ def quick_slice(scan: Scan) -> Volume:
     return final_volume(plane_at(scan, scan.grid.centre_mm[0]), Fbp())
 
 
+def quick_slices(scan: Scan, count: int) -> Volume:
+    """Each as `quick_slice`, spread evenly through the grid."""
+    grid, count = scan.grid, min(count, scan.grid.shape[0])
+    thick = replace(grid, shape=(count, 1, 1), voxel_mm=(grid.voxel_mm[0] * grid.shape[0] / count, 1, 1))
+    slices = [final_volume(plane_at(scan, z_mm), Fbp()) for z_mm in thick.centres_mm(0)]
+    own = slices[0].grid
+    grid = replace(own, shape=(count, *own.shape[1:]), voxel_mm=(thick.voxel_mm[0], *own.voxel_mm[1:]))
+    return replace(slices[0], grid=grid, values=np.concatenate([one.values for one in slices]))
+
+
 def quick_ct_numbers(scan: Scan) -> Volume:
     """Water-corrected FBP of the whole grid, with larger voxels where it has many."""
     shape = np.minimum(scan.grid.shape, ROUGH_SHAPE)

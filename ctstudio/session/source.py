@@ -8,7 +8,9 @@ import numpy as np
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
-from ctstudio.formats.scan_file import open_scan
+from ctstudio.formats.scan_data import Watch
+from ctstudio.formats.scan_description import Description, describe_scan
+from ctstudio.formats.scan_file import read_scan
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
 
@@ -44,7 +46,11 @@ class LoadedScan:
 
 
 def load_scan(path: Path) -> LoadedScan:
-    scan = open_scan(path)
+    return load_described(describe_scan(path), lambda _: None)
+
+
+def load_described(description: Description, watch: Watch) -> LoadedScan:
+    scan = read_scan(description, watch)
     return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
 
 

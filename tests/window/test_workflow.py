@@ -7,15 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PyQt6.QtGui import QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtCore import QPoint, QPointF
 
 import ctstudio
 from ctstudio.formats.scan_file import save_scan
 from ctstudio.gui import theme
 from tests.scans import BONE, FAT, PLACES, mean_near, simulate, worst_error
-from tests.window.user import LEFT, NO_KEY
 
 
 def on_plot(plot, x):
@@ -102,10 +99,7 @@ def test_a_demo_takes_two_clicks_and_shows_its_errors(user):
 
 def test_a_dropped_file_opens_and_a_bad_one_loses_nothing(user, scan_file, tmp_path):
     def drop(path):
-        data = QMimeData()
-        data.setUrls([QUrl.fromLocalFile(str(path))])
-        for kind, place in ((QDragEnterEvent, QPoint(9, 99)), (QDropEvent, QPointF(9, 99))):
-            QApplication.sendEvent(user.window, kind(place, Qt.DropAction.CopyAction, data, LEFT, NO_KEY))
+        user.drop(path)
         user.wait()
 
     drop(scan_file.parent)

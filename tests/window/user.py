@@ -1,7 +1,7 @@
 """Drives the real window through its own mouse and key handling. Only the system's file dialogs are answered for it."""
 
-from PyQt6.QtCore import QPoint, QPointF, Qt, QTimer
-from PyQt6.QtGui import QKeySequence, QWheelEvent
+from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PyQt6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QCheckBox, QFileDialog, QScrollArea, QToolButton, QWidget
 
@@ -179,6 +179,12 @@ class User:
         self.activate()  # a shortcut is lost while a closed dialog still has the focus
         self.keys("Ctrl+O")
         self.wait()
+
+    def drop(self, path):
+        data = QMimeData()
+        data.setUrls([QUrl.fromLocalFile(str(path))])
+        for kind, place in ((QDragEnterEvent, QPoint(9, 99)), (QDropEvent, QPointF(9, 99))):
+            QApplication.sendEvent(self.window, kind(place, Qt.DropAction.CopyAction, data, LEFT, NO_KEY))
 
     def reconstruct(self):
         self.click(self.window.sidebar.reconstruct)

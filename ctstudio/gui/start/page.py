@@ -62,13 +62,13 @@ class StartPage(QWidget):
             for name, title in DEMO_TITLES.items()
         }
         self.open = button(
-            "Open…", "folder-open-outline", "Open a scan.toml, a saved session or a volume", files.ask_to_open
+            "Open…", "folder-open-outline", "Open projections, a saved session or a volume", files.ask_to_open
         )
         self.recent: list[Tile] = []
         self.recover: list[QPushButton] = []
         self._listed: list[QWidget] = []
         self._recent_column, self._orphan_column = column(gap=4), column(gap=4)
-        drop, words = QFrame(), label("Drop a scan.toml, a session or a volume here", "faint")
+        drop, words = QFrame(), label("Drop projections, a session or a volume here", "faint")
         drop.setObjectName("drop")
         drop.setLayout(column(STRETCH, row(STRETCH, words, STRETCH), row(STRETCH, self.open, STRETCH), STRETCH, gap=10))
         drop.setMinimumHeight(6 * self.fontMetrics().height())

@@ -1,0 +1,57 @@
+"""Opening scans on the command line, with a template for what their files do not say; and converting them."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ctstudio.cli.status import show_status, warn
+from ctstudio.data.errors import InputError
+from ctstudio.data.scan import Scan
+from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.scan_description import Description, IncompleteScan, describe_scan
+from ctstudio.formats.scan_file import read_scan, save_scan
+from ctstudio.formats.scan_suggestions import suggestions
+
+
+def open_any_scan(path: Path) -> Scan:
+    try:
+        return read_scan(describe_scan(path), lambda share: show_status(f"{share:4.0%}  Reading"))
+    except IncompleteScan as error:
+        if not error.description.path.exists():
+            error.cause += f"; fill in the template {_write_template(error.description)}, and give that"
+        raise
+    finally:
+        show_status("")
+
+
+def add_convert(parser: ArgumentParser) -> None:
+    parser.add_argument("scan", metavar="SCAN", type=Path, help="a file or a folder of projections, or a scan.toml")
+    parser.add_argument("-o", "--output", metavar="FOLDER", required=True, type=Path, help="a new or empty folder")
+    parser.add_argument(
+        "--to", choices=("npy", "rtk"), default="npy", help="a scan.toml with .npy files, or RTK's XML and MetaImage"
+    )
+
+
+def convert(options: Namespace) -> None:
+    from ctstudio.formats.scans.rtk import save_rtk
+
+    require_writable(options.output, as_folder=True)
+    scan = open_any_scan(options.scan)
+    for text in scan.warnings:
+        warn(text)
+    (save_rtk if options.to == "rtk" else save_scan)(scan, options.output)
+    print(*scan.notes, f"Wrote {options.output}: {scan.geometry.views} views.", sep="\n")
+
+
+def _write_template(description: Description) -> Path:
+    """Beside the data or, where that cannot be written to, here. Angles are never filled in."""
+    with suppress(InputError):
+        description = replace(description, own=description.own | {"data": suggestions(description).get("data", {})})
+    try:
+        description.save()
+    except InputError:
+        description = description.moved(Path(f"{description.name}.scan.toml"))
+        if not description.path.exists():
+            description.save()
+    return description.path

@@ -1,0 +1,135 @@
+"""Which reader a dropped file or folder needs."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.refusals import decoding
+from ctstudio.formats.scans import arrays, images, micro_ct
+from ctstudio.formats.scans.folders import entries, numbered_series
+from ctstudio.formats.scans.found import Found, listed
+
+HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")
+SCAN_SUFFIXES = (
+    ".toml",
+    ".raw",
+    ".xml",
+    ".xim",
+    ".hnd",
+    ".his",
+    ".xtekct",
+    ".log",
+    ".mat",
+    ".npz",
+    ".png",
+    *HDF5_SUFFIXES,
+)
+EITHER_SUFFIXES = (".npy", ".tif", ".tiff")  # which may as well hold a volume
+SNIFFED_BYTES, FEWEST_VIEWS = 4096, 12
+TRUEBEAM_DEPTH = 3  # of a frame below Scan.xml
+Survey = Callable[[], Found]
+
+
+def survey(path: Path) -> Found:
+    with blame(file=path), decoding("a scan of its kind"):
+        path.stat()
+        if not (reader := find_reader(path)):
+            raise InputError("holds no projections in a known format; docs/importing.md lists those")
+        found = reader()
+        arrays.assign_roles(found)
+        return found
+
+
+def find_reader(path: Path) -> Survey | None:
+    """By names, and a few bytes of a few files."""
+    if path.is_dir():
+        return _of_folder(path)
+    suffix, folder = path.suffix.lower(), path.parent
+    if suffix == ".xim":
+        listings = (one for above in path.absolute().parents[:TRUEBEAM_DEPTH] for one in entries(above, "Scan.xml"))
+        return _of_file(listing) if (listing := next(listings, None)) else _later("truebeam", folder, "survey_frames")
+    if suffix in (".hnd", ".his") or path.name.lower() in ("_frames.xml", "projectioninfo.xml"):
+        return _of_folder(folder)
+    if suffix in (".mha", ".mhd"):
+        geometries = list(filter(_is_rtk_geometry, entries(folder, "*.xml")))
+        return _only([one for one in geometries if _module("rtk").has_its_views(path, one)])
+    if suffix in images.IMAGE_SUFFIXES and (suffix == ".png" or is_one_of_a_series(path)):
+        return _of_folder(folder)
+    return _of_file(path) or _of_dicom(path, [path])
+
+
+def is_one_of_a_series(path: Path) -> bool:
+    series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()
+    return any(path in own and len(own) >= FEWEST_VIEWS for own in series)
+
+
+def _of_file(path: Path) -> Survey | None:
+    suffix = path.suffix.lower()
+    if path.name.lower() == "scan.xml":
+        return _later("truebeam", path)
+    if suffix == ".xml":
+        return _later("rtk", path)
+    if suffix in (".xtekct", ".log"):
+        return partial(micro_ct.survey_nikon if suffix == ".xtekct" else micro_ct.survey_bruker, path)
+    if suffix in (".mat", *HDF5_SUFFIXES):
+        return _later("matlab" if suffix == ".mat" else "hdf5", path)
+    if suffix in (".npz", *EITHER_SUFFIXES, *arrays.RAW_SUFFIXES):
+        return partial(arrays.survey, path)
+    return None
+
+
+def _of_folder(folder: Path) -> Survey | None:
+    files = entries(folder)
+
+    def ending(*suffixes: str) -> list[Path]:
+        return [one for one in files if one.suffix.lower() in suffixes]
+
+    logs = [one for one in ending(".log") if not one.stem.lower().endswith("_rec") and micro_ct.is_bruker_log(one)]
+    if (
+        header := entries(folder, "Scan.xml")
+        or ending(".xtekct")
+        or logs
+        or list(filter(_is_rtk_geometry, ending(".xml")))
+    ):
+        return _only(header)
+    for suffix, module in ((".hnd", "obi"), (".his", "elekta")):
+        if ending(suffix):
+            return _later(module, folder)
+    if frames := ending(".xim"):
+        return find_reader(frames[0])
+    if inner := [one for one in entries(folder, "Scan[0-9]") + entries(folder, "img_*") if one.is_dir()]:
+        return _only(inner)
+    if dicom := _of_dicom(folder, files):
+        return dicom
+    if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_VIEWS:
+        return partial(images.survey, folder)
+    return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
+
+
+def _of_dicom(path: Path, files: list[Path]) -> Survey | None:
+    return _later("dicom_projections", path) if _module("dicom_projections").holds_projections(files) else None
+
+
+def _only(paths: list[Path]) -> Survey | None:
+    if len(paths) > 1:
+        raise InputError(
+            f"holds several scans; open one of {listed([one.name for one in paths])}", file=paths[0].parent
+        )
+    return find_reader(paths[0]) if paths else None
+
+
+def _is_rtk_geometry(path: Path) -> bool:
+    with blame(file=path), decoding("XML"), path.open("rb") as file:
+        return b"RTKThreeDCircularGeometry" in file.read(SNIFFED_BYTES).replace(b"\0", b"")
+
+
+def _later(module: str, path: Path, function: str = "survey") -> Survey:
+    return lambda: getattr(_module(module), function)(path)
+
+
+def _module(name: str) -> ModuleType:
+    """Their libraries are slow to load, so each waits until it is needed."""
+    return import_module(f"{__package__}.{name}")

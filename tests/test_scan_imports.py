@@ -1,0 +1,132 @@
+"""Files that state little or no geometry."""
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import tifffile
+from PIL import Image
+
+from ctstudio import InputError, open_scan
+from ctstudio.formats.scan_description import describe_scan
+from ctstudio.formats.volume_file import is_volume_path
+from ctstudio.session import import_form
+from tests.scans import SAMPLES
+from tests.test_cli import run
+from tests.test_vendor_scans import assert_in_place, opened
+from tests.vendor_files import cone_scan
+
+LAYOUT = {"beam": "cone", "source_to_isocentre_mm": 600, "source_to_detector_mm": 900, "column_pitch_mm": 4.6}
+ANGLES = {"angles_deg": {"start": 30, "step": 5}, "column_offset_mm": 9}
+
+
+def counts():
+    return np.rint(cone_scan().signal).astype(np.uint16)
+
+
+def pngs(folder):
+    for at, view in enumerate(counts()):
+        Image.fromarray(view.T.copy()).save(folder / f"view{at}.png")
+    (folder / "notes.txt").write_text("x")
+    return folder
+
+
+def tiffs(folder):
+    for at, view in enumerate(counts()):
+        tifffile.imwrite(folder / f"p_{at:03}.TIF", view + 50)
+    for name, level in (("flat_0", 49050), ("flat_1", 51050), ("dark", 50), ("p_180deg", 1)):
+        tifffile.imwrite(folder / f"{name}.TIF", np.full((16, 76), level, np.uint16))
+    return folder / "p_007.TIF", {}
+
+
+def pages(folder):
+    tifffile.imwrite(folder / "all.tif", counts()[:, ::-1])
+    return folder / "all.tif", {"flat": 5e4, "flip_rows": True}
+
+
+def matlab(folder):
+    scipy.io.savemat(folder / "a.mat", {"s": {"proj": counts().T, "air": np.full((76, 16), 5e4)}}, do_compression=True)
+    return folder / "a.mat", {"axes": "column row view"}
+
+
+def matlab_73(folder):
+    with h5py.File(folder / "a.mat", "w", userblock_size=512) as file:
+        file["proj"], file["I0"] = np.tile(counts(), 2).transpose(0, 2, 1)[:, :76], np.full((76, 16), 5e4)
+    return folder / "a.mat", {"axes": "row column view"}
+
+
+def npy(folder):
+    np.save(folder / "a.npy", np.asfortranarray(-np.log(counts() / 5e4)))
+    return folder / "a.npy", {"kind": "line-integrals"}
+
+
+def raw(folder):
+    (folder / "a.raw").write_bytes(b"header" + counts().astype(">u2").tobytes())
+    layout = {"raw_shape": [72, 16, 76], "raw_type": "uint16", "raw_header_bytes": 6, "raw_big_endian": True}
+    return folder / "a.raw", layout | {"air_region": [72, 75]}
+
+
+@pytest.mark.parametrize("write", [tiffs, pages, matlab, matlab_73, npy, raw])
+def test_every_container_gives_the_same_transmission(write, tmp_path):
+    path, data = write(tmp_path)
+    scan = opened(path, data=data, geometry=LAYOUT | ANGLES)
+    assert scan.signal / scan.flat == pytest.approx(counts() / 5e4, abs=1e-5)
+
+
+def test_binning_keeps_the_photons_and_the_places(tmp_path):
+    path, data = pages(tmp_path)
+    scan = opened(path, data=data | {"binning": 3}, geometry=LAYOUT | ANGLES)
+    assert scan.signal.sum(dtype=float) == counts()[:, :15, :75].sum()
+    assert scan.flat.item() == 9 * 5e4
+    assert scan.geometry.column_centres_mm == pytest.approx(cone_scan().geometry.column_centres_mm[:, 1:75:3])
+    assert scan.geometry.row_centres_mm == pytest.approx(cone_scan().geometry.row_centres_mm[:, 1:15:3])
+
+
+def test_the_command_line_names_what_is_missing_and_writes_a_template(tmp_path, capsys):
+    folder = pngs(tmp_path)
+    assert not is_volume_path(folder)
+    assert run("reconstruct", folder, "-o", tmp_path / "v.npy") == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "geometry.column_pitch_mm, geometry.angles_deg" in line and "scan.toml" in line
+    template = (folder / "scan.toml").read_text()
+    assert run("reconstruct", folder, "-o", tmp_path / "v.npy") == 2
+    assert (folder / "scan.toml").read_text() == template
+    for old, new in (("1000.0", "600"), ("1500.0", "900"), ("0.5", "4.6"), ("0.0, step = 1.0", "30, step = 5")):
+        template = template.replace(old, new)
+    (folder / "scan.toml").write_text(template.replace("\n# ", "\n").replace("These are", "# These are"))
+    scan = open_scan(folder)
+    assert scan.geometry.column_offset_mm == pytest.approx(9, abs=0.3)
+    assert scan.notes[0] == "Skipped: notes.txt."
+    assert_in_place(scan)
+    assert run("convert", folder, "-o", tmp_path / "rtk", "--to", "rtk") == 0
+    assert_in_place(open_scan(tmp_path / "rtk"))
+
+
+def test_the_form_keeps_what_it_does_not_ask_and_reads_back_what_it_wrote(tmp_path):
+    np.savez(tmp_path / "a.npz", proj=counts(), theta=np.radians(cone_scan().geometry.angles_deg))
+    (tmp_path / "scan.toml").write_text("format = 1\n[geometry]\n[data]\n")  # of another scan
+    (tmp_path / "a.npz.scan.toml").write_text(
+        "format = 1\nfrom = 'a.npz'\n[spectrum]\nkvp = 90\nfilters_mm = { Al = 2 }"
+    )
+    typed = {name: str(value) for name, value in LAYOUT.items()} | {"flips": "both", "flat": "50000"}
+    import_form.answered(describe_scan(tmp_path / "a.npz"), typed).save()
+    assert import_form.first_texts(describe_scan(tmp_path / "a.npz")) == typed
+    scan = open_scan(tmp_path / "a.npz")
+    assert (scan.beam.source.kvp, scan.geometry.angles_deg[1]) == (90, pytest.approx(35))
+    assert np.array_equal(scan.signal, counts()[:, ::-1, ::-1])
+
+
+def test_a_missing_frame_is_named(tmp_path):
+    (pngs(tmp_path) / "view10.png").unlink()
+    with pytest.raises(InputError, match=r"missing between view9\.png and view11\.png"):
+        open_scan(tmp_path)
+
+
+def test_format_1_of_an_imported_scan_opens():
+    scan, stored = (
+        open_scan(SAMPLES / "scan-format-1" / "imported.toml"),
+        np.load(SAMPLES / "scan-format-1" / "counts.npy"),
+    )
+    assert scan.geometry.angles_deg.tolist() == [-10, -15, -20]
+    levels = stored[..., -1].mean(axis=1)[:, None, None]
+    assert scan.signal / scan.flat == pytest.approx(stored[:, ::-1, ::-1] / levels)

@@ -1,0 +1,234 @@
+"""Writes a simulated scan as each scanner would, by the documented layouts and without the product's readers."""
+
+import struct
+from dataclasses import replace
+from functools import cache
+
+import h5py
+import numpy as np
+import pydicom
+import tifffile
+from pydicom import uid
+
+from ctstudio import Grid, find_material
+from ctstudio.data.beam import Beam, Bowtie, Layer, Spectrum
+from tests.scans import BEAD, BODY, Phantom, geometry, simulate
+
+GRID = Grid(shape=(8, 40, 44), voxel_mm=(5, 5, 5))
+PHANTOM = Phantom((*BODY.parts, BEAD))
+ENERGIES_KEV = np.arange(1.0, 101)
+FLUX = np.maximum((ENERGIES_KEV - 30) * (100 - ENERGIES_KEV), 0)
+PLAIN = Beam(source=Spectrum(energies_kev=[70.0], photons=[1.0]))
+
+
+@cache
+def cone_scan(offset_mm=9.0, arc_deg=360, **changes):
+    layout = {"rows": 16, "columns": 76, "column_pitch_mm": 4.6, "row_pitch_mm": 4.6} | changes
+    shape = geometry("cone", 72, arc_deg, 30, column_offset_mm=np.array([offset_mm]), **layout)
+    return simulate(shape, GRID, PHANTOM, PLAIN, photons=5e4, seed=None)
+
+
+def compressed(pixels):
+    """The table of widths and the stream of XIM and HND."""
+    p, w = np.rint(pixels).astype(np.int64).ravel(), pixels.shape[1]
+    residuals = p[w + 1 :] - p[w:-1] - p[1:-w] + p[: -w - 1]
+    codes = (np.abs(residuals) > 127).astype(int) + (np.abs(residuals) > 32767)
+    table = (np.pad(codes, (0, 4 - codes.size % 4)).reshape(-1, 4) << [0, 2, 4, 6]).sum(axis=1).astype(np.uint8)
+    stream = residuals.astype("<i4").view(np.uint8).reshape(-1, 4)[np.arange(4) < (1 << codes)[:, None]]
+    return table.tobytes(), p[: w + 1].astype("<i4").tobytes() + stream.tobytes()
+
+
+def block(data):
+    return struct.pack("<i", len(data)) + data
+
+
+def xim(pixels, is_compressed=True, **properties):
+    data = struct.pack("<8s6i", b"\0VMS.XI\0", 0, *pixels.shape[::-1], 32, 4, is_compressed)
+    if not pixels.size:
+        return data
+    if is_compressed:
+        data += b"".join(map(block, compressed(pixels))) + struct.pack("<i", 4 * pixels.size)
+    else:
+        data += block(np.rint(pixels).astype("<i4").tobytes())
+    data += struct.pack("<4i", 2, 7, 9, len(properties))
+    for name, value in properties.items():
+        data += block(name.encode()) + struct.pack(*(("<ii", 0) if isinstance(value, int) else ("<id", 1)), value)
+    return data
+
+
+def tags(**fields):
+    def text(value):
+        return "".join(f"<float>{one}</float>" for one in value) if np.ndim(value) else value
+
+    return "".join(f"<{name}>{text(value)}</{name}>" for name, value in fields.items())
+
+
+def written(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def truebeam(folder):
+    """Half fan, with a lopsided bowtie, a drifting tube, an air scan that changes with the angle, and decoys."""
+    layout = geometry("cone", 72, -360, 30, rows=16, columns=48, column_pitch_mm=4.6, row_pitch_mm=4.6)
+    layout = replace(layout, column_offset_mm=np.array([-70.0]))
+    slopes, places_mm = layout.column_centres_mm[0] / 900, np.linspace(-40, 40, 81)
+    profile_mm = 2 + 0.02 * np.maximum(places_mm, 0) ** 2
+    bowtie = Bowtie(material="Al", thickness_mm=np.interp(-150 * slopes, places_mm, profile_mm) * np.hypot(1, slopes))
+    photons = FLUX * np.exp(-0.89 * find_material("Ti").attenuation_per_mm(ENERGIES_KEV))
+    source, screen = Spectrum(energies_kev=ENERGIES_KEV, photons=photons), Layer(material="CsI", thickness_mm=0.6)
+    scan = simulate(layout, GRID, PHANTOM, Beam(source=source, bowtie=bowtie, scintillator=screen), 3e5, None)
+
+    def frame(values, angle_deg, norm, **more):
+        sag = 1 + 0.05 * np.sin(np.radians(angle_deg))
+        return xim(
+            values * sag * norm / 1000, GantryRtn=90.0 - angle_deg, KVNormChamber=norm, KVDetectorLat=-7.0, **more
+        )
+
+    frames = [
+        frame(view, angle_deg, 1000 + 7 * at, is_compressed=at % 2)
+        for at, (view, angle_deg) in enumerate(zip(scan.signal, layout.angles_deg, strict=True))
+    ]
+    for at, data in enumerate([xim(np.zeros((0, 0))), frames[0], *frames]):
+        written(folder / "Acquisitions" / "123" / f"Proj_{at:05}.xim", data)
+    for at, (way, scale) in ((at, one) for at in range(10) for one in (("CC", 1), ("CW", 2))):
+        air = frame(scale * scan.flat[0], 36.0 * at, 400)
+        written(folder / "Calibrations" / "Air-Half-100" / "Current" / f"FilterBowtie_{way}_{at}.xim", air)
+    results = tags(
+        EnergyBinWidth=1,
+        Spectra="".join(tags(SpectrumProperties=tags(Voltage=kv, Flux=FLUX[:kv])) for kv in (80, 100)),
+        Filters=tags(FilterProperties=tags(Id="Titanium", Material="Titanium", Thickness=0.89)),
+        Bowties=tags(
+            BowtieProperties=tags(
+                Id="Half", Material="Aluminum", SourceDist=150, Coordinate=places_mm, Profile=profile_mm
+            )
+        ),
+    )
+    calibration = tags(Calibration="<!-- a -- b -->" + tags(CalibrationResults=results))
+    written(folder / "Calibrations" / "ASC" / "Factory" / "Calibration.xml", calibration)
+    fields = tags(SAD=600, SID=900, ImagerResX=4.6, ImagerResY=4.6, ImagerLat=-70, StartAngle=60, StopAngle=415)
+    fields += tags(Bowtie="Half", KVFilter="Titanium", Voltage=100)
+    written(folder / "Scan.xml", f'<Scan xmlns="urn:x" Version="2.7">{tags(Acquisitions=fields)}</Scan>')
+    return folder
+
+
+def hnd(pixels, angle_deg=0.0, norm=1.0):
+    header = bytearray(1024)
+    struct.pack_into("<2I", header, 120, *pixels.shape[::-1])
+    struct.pack_into("<2d", header, 352, 4.6, 4.6)
+    struct.pack_into("<2d", header, 432, angle_deg, norm)
+    return bytes(header) + b"".join(compressed(pixels * norm))
+
+
+def obi(folder):
+    scan = cone_scan()
+    for at, (view, angle_deg) in enumerate(zip(scan.signal, scan.geometry.angles_deg, strict=True)):
+        written(folder / "Scan0" / f"Proj_{at:05}.hnd", hnd(view, (angle_deg + 180) % 360 - 180, 1 + at / 100))
+    written(folder / "Scan0" / "air.hnd", hnd(scan.flat[0]))
+    fields = tags(
+        CalibratedSAD=600, CalibratedSID=900, CalibratedDetectorOffsetX=1, FanType="HalfFan", DetectorPosLat=8
+    )
+    written(folder / "ProjectionInfo.xml", tags(ProjectionInfo=fields))
+    return folder
+
+
+def his(intensities):
+    words = np.zeros(50, "<u2")
+    words[[0, 1, 5, 6, 7, 8, 9, 10, 16]] = 0x7000, 68, 32, 1, 1, *intensities.shape, 1, 4
+    return words.tobytes() + np.rint(65536 - intensities).astype("<u2").tobytes()
+
+
+def elekta(folder):
+    layout = geometry("cone", 60, 360, -170, rows=64, columns=64, column_pitch_mm=6.4, row_pitch_mm=6.4)
+    distances = {"source_to_isocentre_mm": 1000.0, "source_to_detector_mm": 1536.0}
+    layout = replace(layout, column_offset_mm=np.array([12.0]), row_offset_mm=np.array([-20.0]), **distances)
+    scan = simulate(layout, GRID, PHANTOM, PLAIN, 65536, None)
+    for at, view in enumerate(scan.signal, start=1):
+        written(folder / f"{at:05}.1.3.46.423632.9.his", his(view))
+    frames = (tags(Frame=tags(Gantryngle=angle_deg, UCentre=-12, VCentre=20)) for angle_deg in layout.angles_deg)
+    written(folder / "_Frames.xml", tags(ProjectionSet=tags(Frames="".join(frames))))
+    return folder
+
+
+def ini(**fields):
+    return "[Section]\r\n" + "".join(f"{name}={value}\r\n" for name, value in fields.items())
+
+
+def nikon(folder):
+    for at, view in enumerate(cone_scan().signal, start=1):
+        tifffile.imwrite(written(folder / f"Pièce_{at:04}.tif", b""), view[::-1, ::-1].astype(np.uint16))
+    tifffile.imwrite(folder / "Pièce_180deg.tif", np.zeros((16, 76), np.uint16))
+    sizes = ini(DetectorPixelsX=76, DetectorPixelsY=16, DetectorPixelSizeX=4.6, DetectorPixelSizeY=4.6, Projections=72)
+    rest = ini(Name="Pièce", SrcToObject=600, SrcToDetector=900, WhiteLevel=5e4, InitialAngle=210, AngularStep=5)
+    return written(folder / "a.xtekct", (sizes + rest + ini(ObjectOffsetX=4, DetectorOffsetX=-3)).encode("cp1252"))
+
+
+def bruker(folder):
+    scan = simulate(replace(cone_scan().geometry, angles_deg=-5.0 * np.arange(72)), GRID, PHANTOM, PLAIN, 5e4, None)
+    for at, view in enumerate(scan.signal):
+        tifffile.imwrite(written(folder / f"a~00{at:08}.tif", b""), view[::-1].astype(np.uint16))
+    fields = {
+        "Scanner": "SkyScan1272",
+        "Filename Prefix": "a~00",
+        "Number Of Files": 72,
+        "Number of Rows": 16,
+        "Number Of Columns": 76,
+        "Rotation Step (deg)": 5,
+        "Object to Source (mm)": 600,
+        "Camera to Source (mm)": 900,
+        "Image Pixel Size (um)": 4600 / 1.5,
+        "Reference Intensity": 50000,
+        "Rotation Direction": "CC",
+    }
+    written(folder / "a.log", ini(**fields))
+    return folder
+
+
+def dicom(path, pixels, private=(), **attributes):
+    image = pydicom.Dataset()
+    image.file_meta = pydicom.dataset.FileMetaDataset()
+    image.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+    image.SOPClassUID, image.SeriesInstanceUID = uid.RTImageStorage, "1.2.3"
+    image.set_pixel_data(np.rint(pixels).astype(np.uint16), "MONOCHROME2", 16)
+    for keyword, value in attributes.items():
+        setattr(image, keyword, value)
+    for tag, value in private:
+        image.add_new(tag, "UN", value if isinstance(value, bytes) else np.array(value, "<f4").tobytes())
+    image.save_as(written(path, b""), enforce_file_format=True)
+
+
+def rt_images(folder):
+    scan = cone_scan()
+    for at, (view, angle_deg) in enumerate(zip(scan.signal, scan.geometry.angles_deg, strict=True)):
+        places = {"RadiationMachineSAD": 600, "RTImageSID": 900, "XRayImageReceptorTranslation": [9, 0, -300]}
+        facts = {"Modality": "RTIMAGE", "InstanceNumber": at, "GantryAngle": angle_deg % 360}
+        dicom(folder / f"{at * 31 % 72}", view[::-1], ImagePlanePixelSpacing=[4.6, 4.6], **places, **facts)
+    return folder
+
+
+def ct_pd(folder):
+    layout = geometry("cone", 144, -720, 30, rows=12, columns=76, column_pitch_mm=4.6, row_pitch_mm=4.6)
+    helix = {"detector": "curved", "feed_mm_per_turn": -36.0, "start_z_mm": 36.0, "column_offset_mm": np.array([9.2])}
+    scan = simulate(layout := replace(layout, **helix), GRID, PHANTOM, PLAIN, 1, None)
+    for at, view in enumerate(-np.log(scan.signal)):
+        phi_rad = np.radians(layout.angles_deg[at] - 180) % (2 * np.pi)
+        private = {0x70291002: 4.6, 0x70291006: 4.6, 0x70311001: phi_rad, 0x70311002: layout.source_z_mm[at]}
+        private |= {0x70311003: 600, 0x70311031: 900, 0x70311033: [40.5, 6.5], 0x70391003: b"YES "}
+        scale = {"RescaleSlope": 2e-4, "RescaleIntercept": -0.1, "Modality": "CT", "InstanceNumber": at}
+        dicom(folder / f"{at}.dcm", (view[::-1, ::-1].T + 0.1) / 2e-4, private.items(), **scale)
+    return folder
+
+
+def nxtomo(folder):
+    layout = geometry("parallel", 60, 180, rows=10, columns=76, column_pitch_mm=3.0, column_offset_mm=np.array([4.0]))
+    scan = simulate(layout, GRID, PHANTOM, PLAIN, 5e4, None)
+    frames = np.concatenate([0 * scan.flat, 0.9 * scan.flat, scan.signal, 1.1 * scan.flat, 7 * scan.flat]) + 100
+    with h5py.File(written(folder / "a.nx", b""), "w") as file:
+        detector = file.create_group("entry0000/instrument/detector")
+        detector["data"], detector["image_key"] = frames, [2, 1, *[0] * 60, 1, 3]
+        detector["x_pixel_size"], detector["y_pixel_size"], detector["loop"] = 3e-3, 5e-3, file["entry0000"]
+        detector["x_pixel_size"].attrs["units"] = detector["y_pixel_size"].attrs["units"] = "m"
+        file["entry0000/sample/rotation_angle"] = np.radians([0, 0, *layout.angles_deg, 0, 0])
+        file["entry0000/sample/rotation_angle"].attrs["units"] = "rad"
+    return folder / "a.nx"
