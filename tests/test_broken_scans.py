@@ -20,6 +20,8 @@ VICTIMS = {
     "elekta": ("00001.1.3.46.423632.9.his", "_Frames.xml"),
     "nikon": ("a.xtekct",),
     "bruker": ("a.log",),
+    "ct_pd": ("0.dcm",),
+    "rt_images": ("0",),
     "rtk": ("geometry.xml",),
     "matlab": ("a.mat",),
 }

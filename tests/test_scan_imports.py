@@ -7,11 +7,11 @@ import scipy.io
 import tifffile
 from PIL import Image
 
-from ctstudio import InputError, open_scan
+from ctstudio import InputError, open_scan, save_volume
 from ctstudio.formats.scan_description import describe_scan
 from ctstudio.formats.volume_file import is_volume_path
 from ctstudio.session import import_form
-from tests.scans import SAMPLES
+from tests.scans import BODY, SAMPLES, SLAB
 from tests.test_cli import run
 from tests.test_vendor_scans import assert_in_place, opened
 from tests.vendor_files import cone_scan
@@ -110,10 +110,34 @@ def test_the_form_keeps_what_it_does_not_ask_and_reads_back_what_it_wrote(tmp_pa
     )
     typed = {name: str(value) for name, value in LAYOUT.items()} | {"flips": "both", "flat": "50000"}
     import_form.answered(describe_scan(tmp_path / "a.npz"), typed).save()
-    assert import_form.first_texts(describe_scan(tmp_path / "a.npz")) == typed
+    assert import_form.first_texts(describe_scan(tmp_path / "a.npz")) == typed | {"projections": "proj"}
     scan = open_scan(tmp_path / "a.npz")
     assert (scan.beam.source.kvp, scan.geometry.angles_deg[1]) == (90, pytest.approx(35))
     assert np.array_equal(scan.signal, counts()[:, ::-1, ::-1])
+
+
+def test_names_tell_the_arrays_and_the_dropped_series_is_the_one_opened(tmp_path):
+    scipy.io.savemat(
+        tmp_path / "a.mat", {"phantom": np.ones((99, 40, 40)), "air": np.ones((99, 16, 76)), "sino": counts()}
+    )
+    assert describe_scan(tmp_path / "a.mat").table("data") == {"projections": "sino", "flat": "air"}
+    for name, count in (("water", 12), ("bone", 13), ("air", 14), ("airway", 1), ("flat_dark", 1)):
+        for at in range(count):
+            tifffile.imwrite(tmp_path / f"{name}_{at}.tif", counts()[0])
+    roles = {"projections": "water_#.tif", "flat": "air_#.tif", "dark": "flat_dark_#.tif"}
+    assert describe_scan(tmp_path / "water_3.tif").table("data") == roles
+    describe_scan(tmp_path).save()
+    (tmp_path / "bone_12.tif").rename(tmp_path / "water_12.tif")
+    assert describe_scan(tmp_path).table("data")["projections"] == "bone_#.tif"
+
+
+def test_volumes_stay_volumes_beside_stray_files(tmp_path):
+    volume = BODY.truth(SLAB, "hu", 70)
+    save_volume(volume, tmp_path / "dicom")
+    np.save(tmp_path / "dicom" / "mask.npy", volume.values)
+    for at in range(12):
+        save_volume(volume, tmp_path / f"recon_{at}.tif")
+    assert is_volume_path(tmp_path / "dicom") and is_volume_path(tmp_path / "recon_3.tif")
 
 
 def test_a_missing_frame_is_named(tmp_path):

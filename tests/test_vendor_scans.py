@@ -58,6 +58,11 @@ def test_a_wrong_direction_of_rotation_is_noticed(tmp_path):
     assert BACKWARDS in opened(vendor_files.nikon(tmp_path), geometry={"reverse_rotation": True}).warnings
 
 
+def test_frames_that_state_their_angles_are_missed(tmp_path):
+    (vendor_files.obi(tmp_path) / "Scan0" / "Proj_00009.hnd").unlink()
+    assert "10° lie between views 8 and 9" in opened(tmp_path, data={"flat": "air.hnd"}).warnings[1]
+
+
 def test_a_truebeam_export_gives_densities_from_any_of_its_files(tmp_path):
     folder = vendor_files.truebeam(tmp_path / "export")
     scan = open_scan(folder)

@@ -201,7 +201,8 @@ def dicom(path, pixels, private=(), **attributes):
 def rt_images(folder):
     scan = cone_scan()
     for at, (view, angle_deg) in enumerate(zip(scan.signal, scan.geometry.angles_deg, strict=True)):
-        places = {"RadiationMachineSAD": 600, "RTImageSID": 900, "XRayImageReceptorTranslation": [9, 0, -300]}
+        places = {"RadiationMachineSAD": 600, "RTImageSID": 900, "XRayImageReceptorTranslation": [4, 0, -300]}
+        places["RTImagePosition"] = [5 - 37.5 * 4.6, 7.5 * 4.6]
         facts = {"Modality": "RTIMAGE", "InstanceNumber": at, "GantryAngle": angle_deg % 360}
         dicom(folder / f"{at * 31 % 72}", view[::-1], ImagePlanePixelSpacing=[4.6, 4.6], **places, **facts)
     return folder

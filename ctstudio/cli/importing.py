@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.cli.status import show_status, warn
@@ -45,13 +44,14 @@ def convert(options: Namespace) -> None:
 
 
 def _write_template(description: Description) -> Path:
-    """Beside the data or, where that cannot be written to, here. Angles are never filled in."""
+    """Beside the data or, where that cannot be written to, here."""
+    hints = {}
     with suppress(InputError):
-        description = replace(description, own=description.own | {"data": suggestions(description).get("data", {})})
+        hints = suggestions(description).get("data", {})
     try:
-        description.save()
+        description.save(hints)
     except InputError:
         description = description.moved(Path(f"{description.name}.scan.toml"))
         if not description.path.exists():
-            description.save()
+            description.save(hints)
     return description.path

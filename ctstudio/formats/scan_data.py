@@ -9,6 +9,7 @@ import numpy as np
 from ctstudio.data.arrays import Floats, Indices, require_finite
 from ctstudio.data.errors import InputError, blame, require_choice, require_within
 from ctstudio.data.free_memory import require_memory
+from ctstudio.formats.array_file import ARRAY_SUFFIXES
 from ctstudio.formats.scans.arrays import array_stack, raw_stack
 from ctstudio.formats.scans.stack import Stack, held
 from ctstudio.formats.toml_section import Section, is_number
@@ -140,11 +141,13 @@ class ScanData:
         if stack := self._stacks.get(section.text(key)):
             section.files += stack.files
             return stack
-        if key != "projections" or "raw_shape" not in section:
+        if "raw_shape" not in section or section.path(key).suffix.lower() in ARRAY_SUFFIXES:
             return array_stack(section.path(key))
         shape, skipped = section.numbers("raw_shape"), section.number("raw_header_bytes", 0)
         if not np.isfinite([*shape, skipped]).all() or np.any(shape % 1):
             raise InputError("must be whole numbers", field="raw_shape")
+        if key != "projections":  # one frame, laid out as theirs are
+            shape = shape[[axis != "view" for axis in self._axes]]
         layout = tuple(map(int, shape)), section.choice("raw_type"), int(skipped)
         return raw_stack(section.path(key), *layout, is_big_endian=section.flag("raw_big_endian"))
 

@@ -1,7 +1,6 @@
 """What is said of a scan: by its own files, and on top of that by a scan.toml."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,9 @@ from ctstudio.formats.scan_data import DATA_KEYS, ScanData
 from ctstudio.formats.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.formats.scans.folders import entries
 from ctstudio.formats.scans.found import FIND, Found, Table
-from ctstudio.formats.scans.survey import EITHER_SUFFIXES, find_reader, is_one_of_a_series, survey
+from ctstudio.formats.scans.images import is_one_of_a_series
+from ctstudio.formats.scans.survey import EITHER_SUFFIXES, find_reader, survey
+from ctstudio.formats.text import read_text
 from ctstudio.formats.toml_section import Section, open_toml
 
 SCAN_FORMAT, USUAL_NAME = 1, "scan.toml"
@@ -27,6 +28,7 @@ GEOMETRY_KEYS = (
 LAYOUT_KEYS = (*GEOMETRY_KEYS, "reverse_rotation")
 _KEYS = {"geometry": LAYOUT_KEYS, "data": DATA_KEYS}
 MISSING = "# These are missing. Take away each #, and put in your own values:\n"
+_FOR_FLAT = {"air_region", "kind"}
 _EXAMPLES = {
     "beam": '"cone"  # or "fan", or "parallel", which needs no distances',
     "source_to_isocentre_mm": "1000.0",
@@ -112,15 +114,24 @@ class Description:
                 own[table] = own[table] | {key: _relative(self.path.parent / name, path.parent)}
         return replace(self, path=path, own=own)
 
-    def save(self) -> None:
-        """What is still missing is written as comments, to be filled in."""
-        top = {key: value for key, value in self.own.items() if not isinstance(value, dict)}
-        text, missing = tomli_w.dumps(top), [name.split(".") for name in self.missing()]
+    def save(self, hints: Table | None = None) -> None:
+        """What is still missing is written as comments to fill in, and so are `hints` for the data."""
+        own, hints = dict(self.own), hints or {}
+        if self.found and self.found.is_by_names:  # so that files added later change nothing
+            data = self.table("data")
+            own["data"] = {key: data[key] for key in self.found.data if key in data} | own.get("data", {})
+        text = tomli_w.dumps({key: value for key, value in own.items() if not isinstance(value, dict)})
+        missing = [name.split(".") for name in self.missing() if name != "data.flat" or not hints.keys() & _FOR_FLAT]
         for name in ("geometry", "data", "spectrum", "volume"):
             lines = [f"# {key} = {_EXAMPLES[key]}\n" for table, key in missing if table == name]
-            if lines or self.own.get(name):
-                own = (f"{key} = {_inline(value)}\n" for key, value in self.own.get(name, {}).items())
-                text += "".join([f"\n[{name}]\n", *own, *[MISSING] * bool(lines), *lines])
+            lines += [
+                f"# {key} = {_inline(value)}  # a guess from the data\n"
+                for key, value in hints.items()
+                if name == "data"
+            ]
+            if lines or own.get(name):
+                stated = (f"{key} = {_inline(value)}\n" for key, value in own.get(name, {}).items())
+                text += "".join([f"\n[{name}]\n", *stated, *[MISSING] * bool(lines), *lines])
         with replacing(self.path) as temporary:
             temporary.write_text(text, encoding="utf-8")
 
@@ -151,10 +162,10 @@ def describe_scan(path: Path) -> Description:
     found = survey(path)
     folder = found.path if found.path.is_dir() else found.path.parent
     for candidate in entries(folder, f"*{USUAL_NAME}"):
-        with suppress(InputError):  # of another scan
-            if _source(open_toml(candidate, None, SCAN_FORMAT)).resolve() != found.path.resolve():
-                continue
-            return Description(candidate, open_toml(candidate, None, SCAN_FORMAT).values, found)
+        if "from" in read_text(candidate).lower():  # else it is of another scan, and may be as broken as it likes
+            top = open_toml(candidate, TOP_KEYS, SCAN_FORMAT)
+            if "from" in top and _source(top).resolve() == found.path.resolve():
+                return Description(candidate, top.values, found)
     names = (USUAL_NAME, *(f"{found.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
     free = next(folder / name for name in names if not (folder / name).exists())
     return Description(free, {"format": SCAN_FORMAT}, found).moved(free)
@@ -169,7 +180,10 @@ def is_scan_path(path: Path) -> bool:
 
 
 def may_be_either(path: Path) -> bool:
-    return path.suffix.lower() in EITHER_SUFFIXES and path.is_file() and not is_one_of_a_series(path)
+    try:
+        return path.suffix.lower() in EITHER_SUFFIXES and path.is_file() and not is_one_of_a_series(path)
+    except InputError:
+        return False
 
 
 def _read(path: Path) -> Description:

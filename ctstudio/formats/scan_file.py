@@ -32,7 +32,7 @@ from ctstudio.formats.toml_section import Section
 from ctstudio.reconstruction.reduction import Reduction
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
-CLEARLY_BETTER = 0.8
+CLEARLY_BETTER, GAP_STEPS = 0.8, 1.8
 BACKWARDS = (
     "Opposite rays agree better with the rotation reversed. As it stands, the image is blurred away from the axis."
 )
@@ -75,7 +75,7 @@ def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rou
             beam=_binned_beam(beam, whole, reduction),
             files=tuple(dict.fromkeys([origin, *top.files[1:], *([found.path] if found else [])])),
             notes=(f"Skipped: {listed(found.skipped)}.",) if found and found.skipped else (),
-            warnings=(*(found.warnings if found else ()), *readings.warnings),
+            warnings=(*(found.warnings if found else ()), *(_about_gaps(whole) if found else ()), *readings.warnings),
         )
         if layout.values.get("column_offset_mm") == FIND:
             scan = _with_axis_found(scan)
@@ -106,6 +106,16 @@ def save_scan(scan: Scan, folder: Path) -> None:
                 document["data"][key] = f"{key}.npy"
                 np.save(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
         (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def _about_gaps(geometry: Geometry) -> list[str]:
+    """Files that state their own angles would not otherwise be missed."""
+    steps_deg = np.abs(np.diff(np.unwrap(geometry.angles_deg, period=360.0)))
+    if not steps_deg.size or steps_deg.max() < GAP_STEPS * np.median(steps_deg):
+        return []
+    at = int(steps_deg.argmax())
+    usual = f"the usual step is {np.median(steps_deg):.3g}°"
+    return [f"Frames seem to be missing: {steps_deg[at]:.3g}° lie between views {at} and {at + 1}, and {usual}."]
 
 
 def _reduction(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Reduction:
@@ -145,12 +155,12 @@ def _with_axis_found(scan: Scan) -> Scan:
 
 
 def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
-    views, rows, columns = shape
+    _, rows, columns = shape
     pitch_mm = section.number("column_pitch_mm")
     return Geometry(
         beam=section.choice("beam"),
         detector=section.choice("detector", "flat"),
-        angles_deg=_read_angles(section, views) * (-1 if section.flag("reverse_rotation") else 1),
+        angles_deg=_read_angles(section, shape) * (-1 if section.flag("reverse_rotation") else 1),
         rows=rows,
         columns=columns,
         column_pitch_mm=pitch_mm,
@@ -166,7 +176,8 @@ def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
     )
 
 
-def _read_angles(section: Section, views: int) -> Floats:
+def _read_angles(section: Section, shape: tuple[int, ...]) -> Floats:
+    views = shape[0]
     if isinstance(section.values.get("angles_deg"), dict):
         series = section.section("angles_deg", ("start", "step"))
         with blame(section="angles_deg"):
@@ -175,7 +186,8 @@ def _read_angles(section: Section, views: int) -> Floats:
             return start_deg + step_deg * np.arange(views, dtype=float)
     angles_deg = section.numbers("angles_deg")
     if angles_deg.size != views:
-        raise InputError(f"lists {angles_deg.size} angle(s) for {views} views", field="angles_deg")
+        hint = "; are the array's axes in another order?" * (angles_deg.size in shape[1:])
+        raise InputError(f"lists {angles_deg.size} angle(s) for {views} views{hint}", field="angles_deg")
     return angles_deg
 
 

@@ -27,7 +27,9 @@ def suggestions(description: Description) -> dict[str, Table]:
     columns = stack.shape[2]
     if "geometry.beam" in missing and "axes" not in stated and stack.shape[1] > 1:
         # As the object turns, what lies in each row stays there, while the columns change.
-        by_row, by_column = (frames.mean(axis=axis).std(axis=0).mean() for axis in (2, 1))
+        is_logged = np.abs(frames).max() < LARGEST_LINE_INTEGRAL and frames[:, 0, 0].mean() < frames.mean()
+        shadows = frames if is_logged else np.log(np.maximum(frames, 1e-4 * abs(frames.max()) + 1e-30))
+        by_row, by_column = (shadows.mean(axis=axis).std(axis=0).mean() for axis in (2, 1))
         if by_column < CLEARLY_STEADIER * by_row:
             data["axes"], frames, columns = "view column row", frames.swapaxes(1, 2), stack.shape[1]
     if "data.flat" in missing and "kind" not in stated:

@@ -1,23 +1,21 @@
 """Files of bare arrays, which state no geometry: NumPy's, TIFF and raw binary."""
 
 import math
-import re
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import tifffile
 
-from ctstudio.data.errors import InputError, blame, require_choice
+from ctstudio.data.errors import InputError, require_choice
 from ctstudio.formats.array_file import read_array, read_npy
-from ctstudio.formats.refusals import decoding
 from ctstudio.formats.scans.found import Found
-from ctstudio.formats.scans.images import ROLES
 from ctstudio.formats.scans.stack import Frame, Stack, held
 
 RAW_SUFFIXES = (".raw", ".bin", ".img", ".dat")
 RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
 MOST_MEMBERS = 1000
-_ANGLES = re.compile(r"(?i)angle|theta")
 
 
 def survey(path: Path) -> Found:
@@ -38,20 +36,6 @@ def survey(path: Path) -> Found:
     return found
 
 
-def assign_roles(found: Found) -> None:
-    """Where the format does not say which array is which: the largest is the projections, and names tell the rest."""
-    planes = {name: one for name, one in found.stacks.items() if len(one.shape) > 1}
-    if "projections" in found.data or not planes:
-        return
-    own = found.data["projections"] = max(planes, key=lambda name: math.prod(planes[name].shape))
-    for role, pattern in ROLES.items():
-        if len(names := [name for name in found.stacks if name != own and pattern.search(name)]) == 1:
-            found.data[role] = names[0]
-    lists = [name for name, one in found.stacks.items() if len(one.shape) == 1 and _ANGLES.search(name)]
-    if len(lists) == 1:
-        found.geometry["angles_deg"] = lists[0]
-
-
 def as_degrees(angles: Frame) -> Frame:
     """Of no stated unit. No scan that can be reconstructed spans under 7°, so such numbers are radians."""
     values = angles.astype(float).ravel()
@@ -59,16 +43,16 @@ def as_degrees(angles: Frame) -> Frame:
 
 
 def array_stack(path: Path) -> Stack:
-    """A .npy is mapped, and so read only as its frames are wanted."""
-    if path.suffix.lower() == ".npy":
-        with blame(file=path), decoding("a .npy file"):
-            try:
-                mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-            except ValueError:  # the plain reader says why
-                mapped = None
-            if isinstance(mapped, np.ndarray) and mapped.dtype.kind in "iuf" and mapped.size:
-                return held(mapped, path)
-    return held(read_array(path), path)
+    """A .npy or a plain TIFF is mapped, and so read only as its frames are wanted."""
+    mapped: Frame | None = None
+    with suppress(Exception):  # the plain reader copes, or says why not
+        if path.suffix.lower() == ".npy":
+            mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        elif path.suffix.lower() in (".tif", ".tiff"):
+            with tifffile.TiffFile(path) as tiff:
+                mapped = tifffile.memmap(path, mode="r") if len(tiff.series) == 1 else None
+    is_usable = isinstance(mapped, np.ndarray) and mapped.dtype.kind in "iuf" and mapped.size
+    return held(mapped if mapped is not None and is_usable else read_array(path), path)
 
 
 def raw_stack(path: Path, shape: tuple[int, ...], kind: str, header_bytes: int, *, is_big_endian: bool) -> Stack:

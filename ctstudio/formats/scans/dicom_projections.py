@@ -36,9 +36,10 @@ _KEYWORDS = {
 Headers = dict[Path, Dataset]
 
 
-def holds_projections(paths: Sequence[Path]) -> bool:
-    """By a few of them."""
-    return any(map(_is_projection, _headers(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()))
+def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
+    """Among a few of them: how many are projections, and how many are slices of a volume."""
+    headers = _headers(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()
+    return sum(map(_is_projection, headers)), sum(one.get("Modality") == "CT" and _ANGLE not in one for one in headers)
 
 
 def survey(path: Path) -> Found:
@@ -73,8 +74,14 @@ def _add_images(found: Found, headers: Headers, first: Dataset) -> None:
             found.geometry[key] = float(value)
     if spacing_mm := first.get("ImagePlanePixelSpacing") or first.get("ImagerPixelSpacing"):
         found.geometry |= {"row_pitch_mm": float(spacing_mm[0]), "column_pitch_mm": float(spacing_mm[1])}
-    if all(shifts := [headers[path].get("XRayImageReceptorTranslation") for path in paths]):
-        found.geometry["column_offset_mm"], found.geometry["row_offset_mm"] = np.array(shifts, float).T[:2].tolist()
+    shifts_mm = [headers[path].get("XRayImageReceptorTranslation") for path in paths]
+    corner_mm = spacing_mm and first.get("RTImagePosition")
+    if all(shifts_mm) or corner_mm:
+        centres_mm = np.array([one[:2] if one else (0, 0) for one in shifts_mm], float)
+        if spacing_mm and corner_mm:  # of the top left pixel
+            halves_mm = np.array([first.Columns - 1, 1 - first.Rows]) / 2 * np.array(spacing_mm, float)[::-1]
+            centres_mm += np.array(corner_mm, float) + halves_mm
+        found.geometry["column_offset_mm"], found.geometry["row_offset_mm"] = centres_mm.T.tolist()
     angles_deg = [angle_deg for header in headers.values() for angle_deg in _image_angles_deg(header)]
     if len(angles_deg) == len(places):
         found.geometry["angles_deg"] = np.unwrap(angles_deg, period=360.0).tolist()

@@ -11,7 +11,7 @@ FIND = "find"  # in place of a column offset
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
-LISTED_NAMES = 4
+LISTED_NAMES, FEWEST_VIEWS = 4, 12
 Table = dict[str, Any]
 
 
@@ -27,6 +27,7 @@ class Found:
     spectrum: Table = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
     shape: tuple[int, ...] = ()  # of the projections, by a header that has none beside it
 
 

@@ -17,6 +17,7 @@ from ctstudio.formats.scans.stack import MOST_FRAMES, Frame, Stack
 MOST_OBJECTS, DEEPEST = 100_000, 32
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}
 _MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
+_AXES = {"theta": "view", "y": "row", "x": "column"}
 Datasets = dict[str, Any]
 
 
@@ -74,6 +75,9 @@ def _add_exchange(found: Found, datasets: Datasets) -> None:
             stack = dataset_stack(dataset, found.path)
             found.stacks[name] = stack if role == "projections" or dataset.ndim < 3 else stack.averaged()
             found.data[role] = name
+    order = _text(datasets["exchange/data"], "axes").split(":")
+    if sorted(order) == sorted(_AXES) and order != list(_AXES):
+        found.data["axes"] = " ".join(_AXES[name] for name in order)
     if theta := datasets.get("exchange/theta"):
         found.geometry["angles_deg"] = _degrees(theta).tolist()
     _add_pitches(found, datasets, "measurement/instrument/detector/", ("actual_pixel_size_x", "actual_pixel_size_y"))
@@ -97,6 +101,11 @@ def _add_nexus(found: Found, datasets: Datasets, detector: str) -> None:
             found.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
             found.data[role] = name
     entry = detector.partition("instrument/")[0]
+    if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
+        del found.geometry["beam"]
+    for axis, side in (("x", "columns"), ("y", "rows")):
+        if (flipped := datasets.get(f"{detector}{axis}_flipped")) and whole(flipped).any():
+            found.data[f"flip_{side}"] = True
     lists = {name: one for name, one in datasets.items() if name.startswith(entry) and one.shape == keys.shape}
     for word in ("sample/rotation_angle", "rotation_angle", "theta"):
         if names := [name for name in lists if word in name.lower()]:
@@ -106,17 +115,17 @@ def _add_nexus(found: Found, datasets: Datasets, detector: str) -> None:
 
 
 def _degrees(dataset: Any) -> Frame:
-    values, unit = whole(dataset).astype(float).ravel(), _unit(dataset)
+    values, unit = whole(dataset).astype(float).ravel(), _text(dataset)
     return np.degrees(values) if unit.startswith("rad") else values if unit else as_degrees(values)
 
 
 def _add_pitches(found: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
     """Without its unit, a size is left for the user to give."""
     for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
-        if (size := datasets.get(group + name)) and (mm := _MM_PER_UNIT.get(_unit(size).removesuffix("s"))):
+        if (size := datasets.get(group + name)) and (mm := _MM_PER_UNIT.get(_text(size).removesuffix("s"))):
             found.geometry[key] = mm * float(whole(size).ravel()[0])
 
 
-def _unit(dataset: Any) -> str:
-    unit = np.ravel(dataset.attrs.get("units", ""))[0]
-    return (unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)).strip().lower()
+def _text(dataset: Any, attribute: str = "units") -> str:
+    text = np.ravel(dataset.attrs.get(attribute, ""))[0]
+    return (text.decode(errors="replace") if isinstance(text, bytes) else str(text)).strip().lower()

@@ -1,8 +1,8 @@
 """Projections as TIFF or PNG: a numbered file for each view, or one file of many pages."""
 
-import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,29 +12,45 @@ from PIL import Image
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.scans.folders import entries, numbered_series, others, require_unbroken
-from ctstudio.formats.scans.found import Found
+from ctstudio.formats.scans.found import FEWEST_VIEWS, Found
+from ctstudio.formats.scans.roles import likeliest_projections, role_of
 from ctstudio.formats.scans.stack import Frame, Stack, require_frame_size
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
-ROLES = {
-    "flat": re.compile(r"(?i)(?<![a-z])(flat|air|white|bright|ff|i0)"),
-    "dark": re.compile(r"(?i)(?<![a-z])(dark|df)"),
-}
 
 
-def survey(folder: Path) -> Found:
-    """The longest series is the projections. One whose name says so is the air scan, or the dark frame."""
+def survey(path: Path) -> Found:
+    """`path` is a folder, or a file of the wanted series. All air frames are averaged, and so are all dark ones."""
+    folder = path if path.is_dir() else path.parent
     series = numbered_series(one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES)
-    own = next(iter(series))
-    require_unbroken(series[own])
-    found = Found(kind="Images", path=folder, stacks={own: image_stack(series[own])}, data={"projections": own})
-    for role, pattern in ROLES.items():
-        for name in (names := [name for name in series if name != own and pattern.search(name)]):
-            found.stacks[name] = image_stack(series[name]).averaged()
-        if len(names) == 1:
-            found.data[role] = names[0]
-    found.skipped = others(folder, (path for name in found.data.values() for path in series[name]))
+    long = {name: own for name, own in series.items() if len(own) >= FEWEST_VIEWS}
+    if not long:
+        raise InputError(f"has no series of {FEWEST_VIEWS} or more images whose names differ in one whole number alone")
+    usual = likeliest_projections({name: len(own) for name, own in long.items()})
+    own = next((name for name in long if path in long[name] and not role_of(name)), usual)
+    require_unbroken(long[own])
+    found = Found(kind="Images", path=folder if own == usual else long[own][0], is_by_names=True)
+    found.stacks, found.data = {own: image_stack(long[own])}, {"projections": own}
+    for name in long.keys() - {own}:
+        with suppress(InputError):  # it is listed as skipped
+            require_unbroken(long[name])
+            found.stacks[name] = image_stack(long[name])
+    used = list(long[own])
+    for role in ("flat", "dark"):
+        if names := [name for name in series if name != own and role_of(name) == role]:
+            used += (paths := [one for name in names for one in series[name]])
+            found.data[role] = " + ".join(names)
+            found.stacks[found.data[role]] = image_stack(paths).averaged()
+    found.skipped = others(folder, used)
     return found
+
+
+def is_one_of_a_series(path: Path) -> bool:
+    """Of single images, and not of volumes."""
+    series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()
+    if path.suffix.lower() not in IMAGE_SUFFIXES or not any(path in own and len(own) >= FEWEST_VIEWS for own in series):
+        return False
+    return image_stack([path]).shape[0] == 1
 
 
 def image_stack(paths: Sequence[Path]) -> Stack:

@@ -65,10 +65,9 @@ def _expanded_bytes(path: Path) -> int:
         order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(HEADER_BYTES)[-2:])
         while order and len(tag := file.read(8)) == 8:
             size, start = int.from_bytes(tag[4:], order), file.tell()
-            is_compressed = int.from_bytes(tag[:4], order) == COMPRESSED
-            total += (
-                int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order) * is_compressed + size
-            )
+            total += size
+            if int.from_bytes(tag[:4], order) == COMPRESSED:
+                total += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
             file.seek(start + size)
     return total or path.stat().st_size
 

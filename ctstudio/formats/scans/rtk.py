@@ -31,16 +31,17 @@ NEGLIGIBLE_MM, NEGLIGIBLE_DEG, SAME_DISTANCE = 0.02, 0.01, 1e-3
 _SOURCE, _DETECTOR, _RADIUS = "SourceToIsocenterDistance", "SourceToDetectorDistance", "RadiusCylindricalDetector"
 _UNMODELLED = {"SourceOffsetX": NEGLIGIBLE_MM, "InPlaneAngle": NEGLIGIBLE_DEG, "OutOfPlaneAngle": NEGLIGIBLE_DEG}
 _NAMES = (_SOURCE, _DETECTOR, _RADIUS, "GantryAngle", "ProjectionOffsetX", "ProjectionOffsetY", "SourceOffsetY")
+_VOLUME_NAME = re.compile(r"(?i)fdk|recon|volume")
 Parameters = dict[str, Floats]
 
 
-def survey(path: Path) -> Found:
-    """`path` is the XML. The projections are the MetaImage beside it that has a frame for each of its views."""
-    found = Found(kind="RTK", path=path, geometry=read_geometry(path))
-    views, images = len(found.geometry["angles_deg"]), [*entries(path.parent, "*.mha"), *entries(path.parent, "*.mhd")]
-    series = next((own for own in numbered_series(images).values() if len(own) == views > 1), [])
+def survey(path: Path, image: Path | None = None) -> Found:
+    """`path` is the XML. The projections are `image`, or the MetaImage beside it with a frame for each of its views."""
+    found = Found(kind="RTK", path=image or path, geometry=read_geometry(path))
+    views, images = len(found.geometry["angles_deg"]), _images(path.parent)
+    series = _series(images, views, image)
     require_unbroken(series)
-    stacks = [one for one in images if not series and metaimage_shape(one)[0] == views]
+    stacks = [one for one in ([image] if image else images) if not series and metaimage_shape(one)[0] == views]
     if len(stacks) > 1:
         named = [one for one in stacks if "proj" in one.name.lower()]
         if len(named) != 1:
@@ -114,8 +115,19 @@ def save_rtk(scan: Scan, folder: Path) -> None:
 
 def has_its_views(image: Path, geometry: Path) -> bool:
     """Else it is a volume that only lies beside the geometry."""
-    shape = metaimage_shape(image)
-    return len(shape) == 2 or shape[0] in (1, sum(1 for _ in read_xml(geometry).iter("projection")))
+    views = sum(1 for _ in read_xml(geometry).iter("projection"))
+    if _series(_images(image.parent), views, image):
+        return True
+    return metaimage_shape(image)[0] == views and not _VOLUME_NAME.search(image.stem)
+
+
+def _images(folder: Path) -> list[Path]:
+    return [*entries(folder, "*.mha"), *entries(folder, "*.mhd")]
+
+
+def _series(images: list[Path], views: int, wanted: Path | None) -> list[Path]:
+    whole = (own for own in numbered_series(images).values() if len(own) == views > 1)
+    return next((own for own in whole if wanted is None or wanted in own), [])
 
 
 def metaimage_shape(path: Path) -> tuple[int, ...]:

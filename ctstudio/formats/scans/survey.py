@@ -1,5 +1,6 @@
 """Which reader a dropped file or folder needs."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -9,8 +10,9 @@ from types import ModuleType
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.scans import arrays, images, micro_ct
-from ctstudio.formats.scans.folders import entries, numbered_series
-from ctstudio.formats.scans.found import Found, listed
+from ctstudio.formats.scans.folders import entries
+from ctstudio.formats.scans.found import FEWEST_VIEWS, Found, listed
+from ctstudio.formats.scans.roles import assign_roles
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")
 SCAN_SUFFIXES = (
@@ -28,18 +30,22 @@ SCAN_SUFFIXES = (
     *HDF5_SUFFIXES,
 )
 EITHER_SUFFIXES = (".npy", ".tif", ".tiff")  # which may as well hold a volume
-SNIFFED_BYTES, FEWEST_VIEWS = 4096, 12
+SNIFFED_BYTES = 4096
 TRUEBEAM_DEPTH = 3  # of a frame below Scan.xml
 Survey = Callable[[], Found]
 
 
 def survey(path: Path) -> Found:
-    with blame(file=path), decoding("a scan of its kind"):
+    with (
+        blame(file=path),
+        decoding("a scan of its kind"),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
         path.stat()
         if not (reader := find_reader(path)):
             raise InputError("holds no projections in a known format; docs/importing.md lists those")
         found = reader()
-        arrays.assign_roles(found)
+        assign_roles(found)
         return found
 
 
@@ -54,16 +60,14 @@ def find_reader(path: Path) -> Survey | None:
     if suffix in (".hnd", ".his") or path.name.lower() in ("_frames.xml", "projectioninfo.xml"):
         return _of_folder(folder)
     if suffix in (".mha", ".mhd"):
-        geometries = list(filter(_is_rtk_geometry, entries(folder, "*.xml")))
-        return _only([one for one in geometries if _module("rtk").has_its_views(path, one)])
-    if suffix in images.IMAGE_SUFFIXES and (suffix == ".png" or is_one_of_a_series(path)):
-        return _of_folder(folder)
-    return _of_file(path) or _of_dicom(path, [path])
-
-
-def is_one_of_a_series(path: Path) -> bool:
-    series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()
-    return any(path in own and len(own) >= FEWEST_VIEWS for own in series)
+        geometries = filter(_is_rtk_geometry, entries(folder, "*.xml"))
+        own = next((one for one in geometries if _module("rtk").has_its_views(path, one)), None)
+        return partial(_module("rtk").survey, own, path) if own else None
+    if suffix == ".png" or images.is_one_of_a_series(path):
+        return _of_header(folder) or partial(images.survey, path)
+    if own_reader := _of_file(path):
+        return own_reader
+    return _later("dicom_projections", path) if _module("dicom_projections").count_kinds([path])[0] else None
 
 
 def _of_file(path: Path) -> Survey | None:
@@ -81,20 +85,20 @@ def _of_file(path: Path) -> Survey | None:
     return None
 
 
+def _of_header(folder: Path) -> Survey | None:
+    logs = filter(micro_ct.is_bruker_log, (one for one in entries(folder, "*.log") if not one.stem.endswith("_rec")))
+    geometries = filter(_is_rtk_geometry, entries(folder, "*.xml"))
+    return _only(entries(folder, "Scan.xml") or entries(folder, "*.xtekct") or list(logs) or list(geometries))
+
+
 def _of_folder(folder: Path) -> Survey | None:
     files = entries(folder)
 
     def ending(*suffixes: str) -> list[Path]:
         return [one for one in files if one.suffix.lower() in suffixes]
 
-    logs = [one for one in ending(".log") if not one.stem.lower().endswith("_rec") and micro_ct.is_bruker_log(one)]
-    if (
-        header := entries(folder, "Scan.xml")
-        or ending(".xtekct")
-        or logs
-        or list(filter(_is_rtk_geometry, ending(".xml")))
-    ):
-        return _only(header)
+    if reader := _of_header(folder):
+        return reader
     for suffix, module in ((".hnd", "obi"), (".his", "elekta")):
         if ending(suffix):
             return _later(module, folder)
@@ -102,15 +106,12 @@ def _of_folder(folder: Path) -> Survey | None:
         return find_reader(frames[0])
     if inner := [one for one in entries(folder, "Scan[0-9]") + entries(folder, "img_*") if one.is_dir()]:
         return _only(inner)
-    if dicom := _of_dicom(folder, files):
-        return dicom
+    projections, slices = _module("dicom_projections").count_kinds(files)
+    if projections or slices:
+        return _later("dicom_projections", folder) if projections > slices else None
     if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_VIEWS:
         return partial(images.survey, folder)
     return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
-
-
-def _of_dicom(path: Path, files: list[Path]) -> Survey | None:
-    return _later("dicom_projections", path) if _module("dicom_projections").holds_projections(files) else None
 
 
 def _only(paths: list[Path]) -> Survey | None:
