@@ -26,6 +26,7 @@ DEMO_PICTURE = "ctstudio-demo.png"
 COMMANDS_WITHOUT_A_WINDOW = (
     "reconstruct",
     "compare",
+    "convert",
     "calibrate",
     "scanners",
     "qa",

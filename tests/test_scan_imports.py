@@ -140,6 +140,10 @@ def test_volumes_stay_volumes_beside_stray_files(tmp_path):
     assert is_volume_path(tmp_path / "dicom") and is_volume_path(tmp_path / "recon_3.tif")
 
 
+def test_an_array_opens_by_the_scan_file_that_names_it(scan_file):
+    assert open_scan(scan_file.parent / "projections.npy").files[0] == scan_file
+
+
 def test_a_missing_frame_is_named(tmp_path):
     (pngs(tmp_path) / "view10.png").unlink()
     with pytest.raises(InputError, match=r"missing between view9\.png and view11\.png"):

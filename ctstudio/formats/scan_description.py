@@ -162,10 +162,11 @@ def describe_scan(path: Path) -> Description:
     found = survey(path)
     folder = found.path if found.path.is_dir() else found.path.parent
     for candidate in entries(folder, f"*{USUAL_NAME}"):
-        if "from" in read_text(candidate).lower():  # else it is of another scan, and may be as broken as it likes
+        text = read_text(candidate)
+        if "from" in text.lower() or path.name in text:  # else it is of another scan, and its faults do not matter
             top = open_toml(candidate, TOP_KEYS, SCAN_FORMAT)
-            if "from" in top and _source(top).resolve() == found.path.resolve():
-                return Description(candidate, top.values, found)
+            if _source(top).resolve() == found.path.resolve():
+                return Description(candidate, top.values, found if "from" in top else None)
     names = (USUAL_NAME, *(f"{found.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
     free = next(folder / name for name in names if not (folder / name).exists())
     return Description(free, {"format": SCAN_FORMAT}, found).moved(free)
@@ -193,7 +194,10 @@ def _read(path: Path) -> Description:
 
 
 def _source(top: Section) -> Path:
-    return top.files[0].parent / top.text("from").replace("\\", "/")
+    """What it adds to or, with no `from`, its projections."""
+    with blame(file=top.files[0]):
+        name = top.text("from") if "from" in top else top.section("data", DATA_KEYS).text("projections")
+    return top.files[0].parent / name.replace("\\", "/")
 
 
 def _relative(path: Path, folder: Path) -> str:
