@@ -133,6 +133,10 @@ class Beam:
     def known_kvp(self) -> float | None:
         return None if self.calibration and self.calibration.voltage == "estimated" else self.highest_kev
 
+    def require_columns(self, columns: int) -> None:
+        if self.bowtie and (count := self.bowtie.thickness_mm.size) != columns:
+            raise InputError(f"has {count} values for {columns} columns", field="spectrum.bowtie.thickness_mm")
+
     def contradicts(self, kvp: float) -> bool:
         return not self.calibration and is_another_voltage(self.highest_kev, kvp)
 

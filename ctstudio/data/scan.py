@@ -66,12 +66,8 @@ class Scan:
             require_positive(self.photons_per_count, "data.photons_per_count")
         if self.geometry.is_planar and self.grid.shape[0] > 1:
             raise InputError(f"one detector row gives one slice, not {self.grid.shape[0]}", field="volume.shape")
-        bowtie = self.beam and self.beam.bowtie
-        if bowtie and bowtie.thickness_mm.size != self.geometry.columns:
-            raise InputError(
-                f"has {bowtie.thickness_mm.size} values for {self.geometry.columns} columns",
-                field="spectrum.bowtie.thickness_mm",
-            )
+        if self.beam:
+            self.beam.require_columns(self.geometry.columns)
 
     def _normalise(self, name: str, field: str) -> None:
         values = np.asarray(getattr(self, name), dtype=np.float32)

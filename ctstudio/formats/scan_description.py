@@ -1,6 +1,5 @@
 """What is said of a scan: by its own files, and on top of that by a scan.toml."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import tomli_w
 
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.atomic import replacing
+from ctstudio.formats.paths import relative_name
 from ctstudio.formats.scan_data import DATA_KEYS, ScanData
 from ctstudio.formats.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.formats.scans.folders import entries
@@ -65,7 +65,7 @@ class Description:
         stated = dict(getattr(self.found, name))
         if name == "data":
             if self.is_raw:
-                stated["projections"] = _relative(self.found.path, self.path.parent)
+                stated["projections"] = relative_name(self.found.path, self.path.parent)
             if "air_region" in own:
                 stated.pop("flat", None)
             return {key: value for key, value in (stated | own).items() if value != ""}
@@ -107,11 +107,11 @@ class Description:
     def moved(self, path: Path) -> "Description":
         """The same, as a file at `path` would say it."""
         assert self.found
-        own: Table = self.own | {"from": _relative(self.found.path, path.parent)}
+        own: Table = self.own | {"from": relative_name(self.found.path, path.parent)}
         for table, key in (("data", "projections"), ("data", "flat"), ("data", "dark"), ("geometry", "angles_deg")):
             name = own.get(table, {}).get(key)
             if isinstance(name, str) and name not in self.found.stacks:
-                own[table] = own[table] | {key: _relative(self.path.parent / name, path.parent)}
+                own[table] = own[table] | {key: relative_name(self.path.parent / name, path.parent)}
         return replace(self, path=path, own=own)
 
     def save(self, hints: Table | None = None) -> None:
@@ -198,13 +198,6 @@ def _source(top: Section) -> Path:
     with blame(file=top.files[0]):
         name = top.text("from") if "from" in top else top.section("data", DATA_KEYS).text("projections")
     return top.files[0].parent / name.replace("\\", "/")
-
-
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.absolute().as_posix()
 
 
 def _inline(value: Any) -> str:

@@ -11,7 +11,6 @@ import tomli_w
 
 from ctstudio.calibration.axis import measure_axis, reversed_mismatch
 from ctstudio.data.arrays import Floats, require_finite
-from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
@@ -64,6 +63,8 @@ def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rou
             readings = data.read(reduction.views, (reduction.rows.step, reduction.columns.step), watch)
             photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
         geometry = reduction.geometry(whole)
+        if beam:
+            beam.require_columns(whole.columns)
         scan = Scan(
             name=top.text("name", description.name),
             geometry=geometry,
@@ -72,7 +73,7 @@ def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rou
             flat=readings.flat,
             scatter=readings.scatter,
             photons_per_count=photons_per_count,
-            beam=_binned_beam(beam, whole, reduction),
+            beam=reduction.beam(beam),
             files=tuple(dict.fromkeys([origin, *top.files[1:], *([found.path] if found else [])])),
             notes=(f"Skipped: {listed(found.skipped)}.",) if found and found.skipped else (),
             warnings=(*(found.warnings if found else ()), *(_about_gaps(whole) if found else ()), *readings.warnings),
@@ -128,14 +129,6 @@ def _reduction(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Red
         range(0, count // step * step, step) for count, step in zip(whole.shape[1:], steps[1:], strict=True)
     )
     return Reduction(views=np.arange(0, whole.views, steps[0]), rows=rows, columns=columns)
-
-
-def _binned_beam(beam: Beam | None, whole: Geometry, reduction: Reduction) -> Beam | None:
-    if not (beam and beam.bowtie):
-        return beam
-    if (count := beam.bowtie.thickness_mm.size) != whole.columns:
-        raise InputError(f"has {count} values for {whole.columns} columns", field="spectrum.bowtie.thickness_mm")
-    return replace(beam, bowtie=replace(beam.bowtie, thickness_mm=reduction.column_means(beam.bowtie.thickness_mm)))
 
 
 def _with_axis_found(scan: Scan) -> Scan:

@@ -8,6 +8,7 @@ from ctstudio.data.free_memory import free_memory_bytes
 from ctstudio.formats.scan_data import LARGEST_LINE_INTEGRAL
 from ctstudio.formats.scan_description import Description
 from ctstudio.formats.scans.found import Table
+from ctstudio.formats.scans.stack import Stack
 
 SAMPLED_VIEWS, LARGEST_SAMPLED_SIDE = 16, 256
 AIR_SHARE = 0.04  # of the columns
@@ -21,25 +22,34 @@ def suggestions(description: Description) -> dict[str, Table]:
     if "data.projections" in missing or "data.raw_shape" in missing:
         return {}
     stack = description.data(description.top()).projections
-    views, step = stack.shape[0], math.ceil(max(stack.shape[1:]) / LARGEST_SAMPLED_SIDE)
+    views, rows, _ = stack.shape
+    wants_axes = "geometry.beam" in missing and "axes" not in stated and rows > 1
+    wants_air = "data.flat" in missing and "kind" not in stated
+    data = _from_frames(stack, wants_axes=wants_axes, wants_air=wants_air) if wants_axes or wants_air else {}
+    if "binning" not in stated and (excess := 4 * math.prod(stack.shape) / (MEMORY_SHARE * free_memory_bytes())) > 1:
+        data["binning"] = math.ceil(math.sqrt(excess))
+    geometry = {"beam": "cone" if rows > 1 else "fan", "angles_deg": {"start": 0.0, "step": 360 / views}}
+    return {"data": data, "geometry": {key: value for key, value in geometry.items() if f"geometry.{key}" in missing}}
+
+
+def _from_frames(stack: Stack, *, wants_axes: bool, wants_air: bool) -> Table:
+    views, rows, columns = stack.shape
+    step = math.ceil(max(rows, columns) / LARGEST_SAMPLED_SIDE)
     sampled = np.unique(np.linspace(0, views - 1, SAMPLED_VIEWS).astype(int))
     frames, data = np.nan_to_num([stack.frame(view)[::step, ::step] for view in sampled]), Table()
-    columns = stack.shape[2]
-    if "geometry.beam" in missing and "axes" not in stated and stack.shape[1] > 1:
+    are_counts = np.abs(frames).max() >= LARGEST_LINE_INTEGRAL
+    if wants_axes:
         # As the object turns, what lies in each row stays there, while the columns change.
-        is_logged = np.abs(frames).max() < LARGEST_LINE_INTEGRAL and frames[:, 0, 0].mean() < frames.mean()
+        is_logged = not are_counts and frames[:, 0, 0].mean() < frames.mean()
         shadows = frames if is_logged else np.log(np.maximum(frames, 1e-4 * abs(frames.max()) + 1e-30))
         by_row, by_column = (shadows.mean(axis=axis).std(axis=0).mean() for axis in (2, 1))
         if by_column < CLEARLY_STEADIER * by_row:
-            data["axes"], frames, columns = "view column row", frames.swapaxes(1, 2), stack.shape[1]
-    if "data.flat" in missing and "kind" not in stated:
+            data["axes"], frames, columns = "view column row", frames.swapaxes(1, 2), rows
+    if wants_air:
         left, right = frames[..., 0].mean(), frames[..., -1].mean()
         width = max(round(AIR_SHARE * columns), 2)
-        if np.abs(frames).max() < LARGEST_LINE_INTEGRAL:
-            data["kind"] = "line-integrals" if min(left, right) < frames.mean() else "transmission"
-        else:
+        if are_counts:
             data["air_region"] = [0, width - 1] if left > right else [columns - width, columns - 1]
-    if "binning" not in stated and (excess := 4 * math.prod(stack.shape) / (MEMORY_SHARE * free_memory_bytes())) > 1:
-        data["binning"] = math.ceil(math.sqrt(excess))
-    geometry = {"beam": "cone" if stack.shape[1] > 1 else "fan", "angles_deg": {"start": 0.0, "step": 360 / views}}
-    return {"data": data, "geometry": {key: value for key, value in geometry.items() if f"geometry.{key}" in missing}}
+        else:
+            data["kind"] = "line-integrals" if min(left, right) < frames.mean() else "transmission"
+    return data

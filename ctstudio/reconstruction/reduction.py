@@ -59,10 +59,7 @@ class Reduction:
             return whole
         if whole.scatter is None and self.crops(whole.geometry):  # what is cropped away still scatters
             whole = with_estimated_scatter(whole)
-        live, beam = ~whole.dead_pixels(), whole.beam
-        if beam and beam.bowtie:
-            thickness_mm = self.column_means(beam.bowtie.thickness_mm)
-            beam = replace(beam, bowtie=replace(beam.bowtie, thickness_mm=thickness_mm))
+        live, beam = ~whole.dead_pixels(), self.beam(whole.beam)
         reduced = replace(
             whole,
             geometry=self.geometry(whole.geometry),
@@ -78,6 +75,11 @@ class Reduction:
             beam = rescaled_scatter(beam, ratio) if beam and is_calibrated else beam
             return replace(reduced, beam=beam, corrections=replace(whole.corrections, water_curve=curve))
         return reduced
+
+    def beam(self, whole: Beam | None) -> Beam | None:
+        if not (whole and whole.bowtie):
+            return whole
+        return replace(whole, bowtie=replace(whole.bowtie, thickness_mm=self.column_means(whole.bowtie.thickness_mm)))
 
     def column_means(self, by_column: Floats) -> Floats:
         """Average the first axis over each bin, unless one entry stands for all columns."""

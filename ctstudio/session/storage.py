@@ -21,6 +21,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import read_npy
 from ctstudio.formats.atomic import replacing
 from ctstudio.formats.json_file import decode_json, encode_json
+from ctstudio.formats.paths import relative_name
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.text import LARGEST_TEXT_BYTES
 from ctstudio.physics.decomposition import Decomposition
@@ -120,7 +121,7 @@ def index_bytes(document: Document, folder: Path) -> bytes:
     )
     qa = replace(document.qa, setups={key: setup for key, setup in document.qa.setups.items() if document.shown(key)})
     sources = document.recipe.sources if document.recipe else []
-    own, other, *_ = *(_relative(source.path, folder) for source in sources), "", ""
+    own, other, *_ = *(source.path and relative_name(source.path, folder.resolve()) for source in sources), "", ""
     return encode_json(
         _Index(SESSION_FORMAT, own, document.recipe, results, document.rois, document.profile, imports, qa, other)
     )
@@ -196,10 +197,3 @@ def _read_volume(stored: _Result | _Imported, key: str, open_member: OpenMember,
     if stored.decomposition is None:
         return Volume(**own)
     return DualVolume(**own, pair=read(PAIR), lacks_data=read(GAPS) > 0, decomposition=stored.decomposition)
-
-
-def _relative(path: str, folder: Path) -> str:
-    try:
-        return path and Path(os.path.relpath(path, folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return path

@@ -11,7 +11,7 @@ FIND = "find"  # in place of a column offset
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
-LISTED_NAMES, FEWEST_VIEWS = 4, 12
+LISTED_NAMES = 4
 Table = dict[str, Any]
 
 

@@ -12,9 +12,10 @@ from PIL import Image
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.scans.folders import entries, numbered_series, others, require_unbroken
-from ctstudio.formats.scans.found import FEWEST_VIEWS, Found
+from ctstudio.formats.scans.found import Found
 from ctstudio.formats.scans.roles import likeliest_projections, role_of
 from ctstudio.formats.scans.stack import Frame, Stack, require_frame_size
+from ctstudio.reconstruction.coverage import FEWEST_ANGLES
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 
@@ -23,9 +24,11 @@ def survey(path: Path) -> Found:
     """`path` is a folder, or a file of the wanted series. All air frames are averaged, and so are all dark ones."""
     folder = path if path.is_dir() else path.parent
     series = numbered_series(one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES)
-    long = {name: own for name, own in series.items() if len(own) >= FEWEST_VIEWS}
+    long = {name: own for name, own in series.items() if len(own) >= FEWEST_ANGLES}
     if not long:
-        raise InputError(f"has no series of {FEWEST_VIEWS} or more images whose names differ in one whole number alone")
+        raise InputError(
+            f"has no series of {FEWEST_ANGLES} or more images whose names differ in one whole number alone"
+        )
     usual = likeliest_projections({name: len(own) for name, own in long.items()})
     own = next((name for name in long if path in long[name] and not role_of(name)), usual)
     require_unbroken(long[own])
@@ -47,10 +50,10 @@ def survey(path: Path) -> Found:
 
 def is_one_of_a_series(path: Path) -> bool:
     """Of single images, and not of volumes."""
-    series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()
-    if path.suffix.lower() not in IMAGE_SUFFIXES or not any(path in own and len(own) >= FEWEST_VIEWS for own in series):
+    if path.suffix.lower() not in IMAGE_SUFFIXES:
         return False
-    return image_stack([path]).shape[0] == 1
+    series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()
+    return any(path in own and len(own) >= FEWEST_ANGLES for own in series) and image_stack([path]).shape[0] == 1
 
 
 def image_stack(paths: Sequence[Path]) -> Stack:

@@ -1,6 +1,7 @@
 """RTK's geometry XML with MetaImage projections, read and written. Its x, y and z are our x, z and −y."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -25,7 +26,6 @@ from ctstudio.formats.volumes.stored import Stored
 from ctstudio.reconstruction.measurements import Measurements
 
 ROOT, VERSION = "RTKThreeDCircularGeometry", 3
-LARGEST_HEADER_BYTES = 1 << 16
 MATRIX_TOLERANCE = 1e-3  # RTK's own
 NEGLIGIBLE_MM, NEGLIGIBLE_DEG, SAME_DISTANCE = 0.02, 0.01, 1e-3
 _SOURCE, _DETECTOR, _RADIUS = "SourceToIsocenterDistance", "SourceToDetectorDistance", "RadiusCylindricalDetector"
@@ -41,7 +41,7 @@ def survey(path: Path, image: Path | None = None) -> Found:
     views, images = len(found.geometry["angles_deg"]), _images(path.parent)
     series = _series(images, views, image)
     require_unbroken(series)
-    stacks = [one for one in ([image] if image else images) if not series and metaimage_shape(one)[0] == views]
+    stacks = [one for one in ([image] if image else images) if not series and _frame_count(one) == views]
     if len(stacks) > 1:
         named = [one for one in stacks if "proj" in one.name.lower()]
         if len(named) != 1:
@@ -118,7 +118,7 @@ def has_its_views(image: Path, geometry: Path) -> bool:
     views = sum(1 for _ in read_xml(geometry).iter("projection"))
     if _series(_images(image.parent), views, image):
         return True
-    return metaimage_shape(image)[0] == views and not _VOLUME_NAME.search(image.stem)
+    return _frame_count(image) == views and not _VOLUME_NAME.search(image.stem)
 
 
 def _images(folder: Path) -> list[Path]:
@@ -130,11 +130,11 @@ def _series(images: list[Path], views: int, wanted: Path | None) -> list[Path]:
     return next((own for own in whole if wanted is None or wanted in own), [])
 
 
-def metaimage_shape(path: Path) -> tuple[int, ...]:
-    """From the header alone."""
-    with blame(file=path), decoding("a MetaImage"), path.open("rb") as file:
-        sizes = re.search(rb"(?i)DimSize\s*=([\d ]+)", file.read(LARGEST_HEADER_BYTES).replace(b"\0", b""))
-        return tuple(map(int, sizes[1].split()))[::-1] if sizes else (0,)
+def _frame_count(path: Path) -> int:
+    """None are counted in a file without a sound header, which may be only a bystander."""
+    with blame(file=path), decoding("a MetaImage"), suppress(InputError):
+        return metaimage.read_shape(path)[0]
+    return 0
 
 
 def _read_image(path: Path) -> Stored:

@@ -35,6 +35,7 @@ class Stack:
             require_frame_size(*self.shape[1:])
 
     def frame(self, index: int) -> Floats:
+        """It may be a view of the stored array, so do not write to it."""
         with blame(file=self.files[index if len(self.files) == self.shape[0] else 0]), decoding("an image of its kind"):
             values = np.asarray(self.read(index))
             if values.dtype.kind not in "iuf":
@@ -42,7 +43,7 @@ class Stack:
             if values.shape != self.shape[1:]:
                 raise InputError(f"has shape {values.shape}, and the other frames {self.shape[1:]}")
             with np.errstate(over="ignore", invalid="ignore"):
-                return values.astype(np.float32)
+                return values.astype(np.float32, copy=False)
 
     def whole(self) -> Floats:
         with blame(file=self.files[0]):

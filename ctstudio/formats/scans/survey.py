@@ -11,8 +11,9 @@ from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.refusals import decoding
 from ctstudio.formats.scans import arrays, images, micro_ct
 from ctstudio.formats.scans.folders import entries
-from ctstudio.formats.scans.found import FEWEST_VIEWS, Found, listed
+from ctstudio.formats.scans.found import Found, listed
 from ctstudio.formats.scans.roles import assign_roles
+from ctstudio.reconstruction.coverage import FEWEST_ANGLES
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")
 SCAN_SUFFIXES = (
@@ -109,7 +110,7 @@ def _of_folder(folder: Path) -> Survey | None:
     projections, slices = _module("dicom_projections").count_kinds(files)
     if projections or slices:
         return _later("dicom_projections", folder) if projections > slices else None
-    if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_VIEWS:
+    if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_ANGLES:
         return partial(images.survey, folder)
     return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
 

@@ -14,9 +14,9 @@ from ctstudio.formats.scans.headers import Fields, read_xml, xml_fields
 from ctstudio.formats.scans.stack import Stack
 from ctstudio.formats.scans.truebeam_beam import add_beam
 from ctstudio.formats.scans.varian_frames import FrameHeader, xim_header, xim_pixels
+from ctstudio.physics.material import MM_PER_CM
 
 KNOWN_VERSIONS = ("2.0", "2.7")
-MM_PER_CM = 10.0
 LEAST_STEP = 0.5  # of the usual one; the gantry creeps as it starts and stops
 Frames = dict[Path, FrameHeader]
 

@@ -65,15 +65,25 @@ class _Header:
                 raise InputError(f"has {numbers.size} numbers, not {count}")
         return numbers if numbers.size else None
 
+    def shape(self) -> tuple[int, ...]:
+        axes = len(self.text("DimSize").split())
+        sizes = self.numbers(axes, "DimSize")
+        if sizes is None or axes not in (2, 3) or np.any(sizes % 1) or sizes.min() < 1:
+            raise InputError("must be two or three whole numbers", field="DimSize")
+        return tuple(map(int, sizes[::-1]))
+
+
+def read_shape(path: Path) -> tuple[int, ...]:
+    """From the header alone."""
+    with path.open("rb") as file:
+        return _Header(file).shape()
+
 
 def read(path: Path) -> Stored:
     with path.open("rb") as file:
         header = _Header(file)
-        axes = len(header.text("DimSize").split())
-        sizes = header.numbers(axes, "DimSize")
-        if sizes is None or axes not in (2, 3) or np.any(sizes % 1) or sizes.min() < 1:
-            raise InputError("must be two or three whole numbers", field="DimSize")
-        values = _read_values(header, tuple(map(int, sizes[::-1])), file, path)
+        values = _read_values(header, header.shape(), file, path)
+    axes = values.ndim
     spacing_mm = header.numbers(axes, "ElementSpacing", "ElementSize")
     cosines = header.numbers(axes * axes, "TransformMatrix", "Orientation", "Rotation")
     columns = np.eye(axes) if cosines is None else cosines.reshape(axes, axes).T
