@@ -25,6 +25,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 DEMO_PICTURE = "ctstudio-demo.png"
 COMMANDS_WITHOUT_A_WINDOW = (
     "reconstruct",
+    "batch",
     "compare",
     "convert",
     "calibrate",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ctstudio.cli import calibrating, commands, comparing, importing, measuring
+from ctstudio.cli import calibrating, commands, comparing, importing, measuring, self_test
 from ctstudio.cli.dual_outputs import add_dual_outputs
 from ctstudio.data.errors import InputError, suggestion
 from ctstudio.reconstruction.methods import ALL_METHODS
@@ -109,6 +109,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
     ),
     "demo": ("reconstruct a simulated scan and print its errors", commands.demo, _add_demo),
     "doctor": ("list the devices, and why any cannot be used", commands.doctor, None),
+    "self-test": ("check that this installation works", self_test.self_test, self_test.add_self_test),
 }
 
 
