@@ -32,9 +32,11 @@ from ctstudio.reconstruction.methods.polyquant import Polyquant
 from ctstudio.reconstruction.methods.projection_decomposition import ProjectionDecomposition
 from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
+from ctstudio.reconstruction.model_fit import ModelFit, fit_model
 from ctstudio.reconstruction.progress import Progress
 from ctstudio.session.calibrating import calibrate
-from ctstudio.session.phantoms import check_energies, check_phantom
+from ctstudio.session.measuring import Region, check_energies, measure
+from ctstudio.session.phantoms import check_phantom
 from ctstudio.session.saved import SavedSession, open_session
 from ctstudio.session.scanners import scanner_file
 from ctstudio.version import VERSION
@@ -52,6 +54,7 @@ __all__ = [
     "InputError",
     "JosephSpital",
     "Material",
+    "ModelFit",
     "MonoSir",
     "OneStep",
     "PolySir",
@@ -59,6 +62,7 @@ __all__ = [
     "Progress",
     "ProjectionDecomposition",
     "Pwls",
+    "Region",
     "Report",
     "SavedSession",
     "Scan",
@@ -68,7 +72,9 @@ __all__ = [
     "check_energies",
     "check_phantom",
     "find_material",
+    "fit_model",
     "from_tigre",
+    "measure",
     "open_calibration",
     "open_materials",
     "open_scan",

@@ -54,7 +54,7 @@ def scan_file(tmp_path):
     return tmp_path / "mon scan é" / "scan.toml"
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def tool():
     """Finds an outside program or module. Without it a test skips, and in CI it fails."""
 

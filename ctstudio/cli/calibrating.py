@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ctstudio.cli.commands import add_calibration_choice, chosen_calibration
 from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.inputs import add_calibration_choice, chosen_calibration
 from ctstudio.cli.status import warn
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError

@@ -5,8 +5,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.cli.commands import Inputs, add_settings, follow
+from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.measuring import as_text
+from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import warn
 from ctstudio.data.errors import InputError, require_choice
 from ctstudio.data.scan import Scan
@@ -21,6 +22,7 @@ from ctstudio.reconstruction.methods import ALL_METHODS, METHODS, plan, why_unsu
 
 
 def add_compare(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s SCAN [HIGH] [options]"
     parser.add_argument(
         "scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, a low and a high one, or a session"
     )

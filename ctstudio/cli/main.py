@@ -8,14 +8,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ctstudio.cli import calibrating, commands, comparing, importing, measuring, self_test
-from ctstudio.cli.dual_outputs import add_dual_outputs
+from ctstudio.cli import batching, calibrating, comparing, demos, importing, measuring, reconstructing, self_test
+from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
 from ctstudio.data.errors import InputError, suggestion
-from ctstudio.reconstruction.methods import ALL_METHODS
+from ctstudio.session.descriptions import describe_devices
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
-
-BAD_INPUT, INTERRUPTED = 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,33 +60,14 @@ def _command_parser(command: str) -> _Parser:
     return parser
 
 
-def _add_reconstruct(parser: _Parser) -> None:
-    parser.add_argument(
-        "scans",
-        metavar="SCAN",
-        nargs="+",
-        type=Path,
-        help="projections, a scan.toml or a session; or a low and a high scan or volume",
-    )
-    parser.add_argument(
-        "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
-    )
-    parser.add_argument(
-        "--method", choices=ALL_METHODS, help="by default polyquant; fbp if the beam is unknown; dira for two scans"
-    )
-    add_dual_outputs(parser)
-    commands.add_settings(parser)
-
-
-def _add_demo(parser: _Parser) -> None:
-    parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
-    parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
-    parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
+def _doctor(_: argparse.Namespace) -> None:
+    print(describe_devices())
 
 
 # What each is for, what runs it, and what adds its arguments.
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Callable[[_Parser], None] | None]] = {
-    "reconstruct": ("turn a scan into a volume", commands.reconstruct, _add_reconstruct),
+    "reconstruct": ("turn a scan into a volume", reconstructing.reconstruct, reconstructing.add_reconstruct),
+    "batch": ("reconstruct and measure many scans, or sweep settings", batching.batch, batching.add_batch),
     "compare": (
         "run several methods on one scan, and table their errors and times",
         comparing.compare,
@@ -107,8 +86,8 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
         measuring.wepl,
         measuring.add_wepl,
     ),
-    "demo": ("reconstruct a simulated scan and print its errors", commands.demo, _add_demo),
-    "doctor": ("list the devices, and why any cannot be used", commands.doctor, None),
+    "demo": ("reconstruct a simulated scan and print its errors", demos.demo, demos.add_demo),
+    "doctor": ("list the devices, and why any cannot be used", _doctor, None),
     "self-test": ("check that this installation works", self_test.self_test, self_test.add_self_test),
 }
 

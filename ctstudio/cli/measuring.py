@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
 from ctstudio.analysis.reference import FAIL
-from ctstudio.cli.status import warn
+from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_count
 from ctstudio.data.volume import QUANTITIES, Volume
@@ -29,7 +29,6 @@ from ctstudio.qa.survey import Survey
 from ctstudio.qa.treatment import path_length_report
 from ctstudio.session.phantoms import certified, locate, named_phantom
 
-FAILED = 1
 _VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
 _VOLUME_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
 _RAY_FLAGS = {"table": "--table", "stop_mm": "--stop-mm"}
@@ -87,7 +86,7 @@ def qa(options: Namespace) -> int:
             raise InputError("needs a volume of CT numbers, and two inserts of known density", field="--save-table")
         save_density_table(report.density_table, options.save_table)
     _deliver(report, options.output, options.save_table)
-    return FAILED * (report.verdict == FAIL)
+    return OUT_OF_TOLERANCE * (report.verdict == FAIL)
 
 
 def wepl(options: Namespace) -> None:

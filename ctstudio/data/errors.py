@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -23,6 +24,12 @@ class InputError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """The result was computed, but some of its values may be wrong, or it was not computed as asked."""
+
+
+def issue_warnings(messages: Iterable[str]) -> None:
+    """From a public function, at the line of its caller."""
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
 from ctstudio.gui import dialogs, exports, theme
+from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.sidebar import STEP_GLYPHS
 from ctstudio.session.descriptions import describe_devices
 from ctstudio.session.document import Shown
@@ -81,6 +82,9 @@ class Menus(QObject):
         self._add(run, "Compare &methods…", partial(window.show_step, "Methods"), "", "compare", lambda: session.loaded)
         self._add(run, "&Pause or resume", lambda: session.queue.toggle_pause(), "Ctrl+P", "pause", is_running)
         self._add(run, "&Cancel all runs", lambda: session.queue.cancel_all(), "Ctrl+.", "stop", is_running)
+        run.addSeparator()
+        self._add(run, "Run on a c&luster…", partial(ask_for_cluster, self._studio, window), "", "server-network")
+        self._add(run, "Run on &this computer", partial(use_cluster, self._studio, None), when=lambda: session.cluster)
         for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):
             self._add(
                 view,

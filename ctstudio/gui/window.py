@@ -155,6 +155,7 @@ class MainWindow(QMainWindow):
             worker.close()
         self.files.end()
         self.studio.session.queue.wait()
+        self.studio.session.disconnect()
 
     def _lay_out(self) -> None:
         self._stack.addWidget(self.start)

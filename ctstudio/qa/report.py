@@ -130,6 +130,10 @@ class Report:
         return {roi.name: figures.mean for roi, figures in self.rois}
 
     @property
+    def sds(self) -> dict[str, float]:
+        return {roi.name: figures.sd for roi, figures in self.rois}
+
+    @property
     def headline(self) -> str:
         verdicts = [one.verdict for section in self.sections for one in section.measures if one.verdict]
         if self.verdict == FAIL:

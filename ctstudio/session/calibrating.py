@@ -1,6 +1,5 @@
 """Measuring the parts of a calibration, for the window, the command line and scripts alike."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from ctstudio.calibration.beam import MeasuredBeam, beam_from_scan, beam_from_we
 from ctstudio.calibration.finding import Finding
 from ctstudio.calibration.pixels import measure_pixels
 from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import AccuracyWarning, InputError, blame, require_choice, require_within
+from ctstudio.data.errors import InputError, blame, issue_warnings, require_choice, require_within
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.array_file import read_array
@@ -271,6 +270,5 @@ def calibrate(
     topics = [measure] if isinstance(measure, str) else measure
     for _, finding, calibration in measure_all_of(Bench(scan, request, calibration), topics):  # noqa: B007, B020
         notes.append(finding.summary)
-        for text in finding.warnings:
-            warnings.warn(text, AccuracyWarning, stacklevel=2)
+        issue_warnings(finding.warnings)
     return replace(calibration, notes=tuple(notes))

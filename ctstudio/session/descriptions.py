@@ -67,7 +67,10 @@ def describe_job(job: Job) -> str:
         return "Waiting" if state.status == "waiting" else f"{state.status.capitalize()} at {state.fraction:.0%}"
     if job.is_paused:
         return "Pausing"
-    return state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
+    again = f"Attempt {state.attempt}: " * (state.attempt > 1)
+    return (
+        again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
+    )
 
 
 def describe_changes(name: str, changes: Sequence[str]) -> str:

@@ -1,9 +1,10 @@
-"""Reconstructions that wait their turn on one background thread, and are watched from another."""
+"""One reconstruction that runs on a background thread, and is watched from another."""
 
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
@@ -11,7 +12,8 @@ from typing import Literal
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure
-from ctstudio.compute.threads import yield_to_others
+from ctstudio.cluster.connection import Cluster
+from ctstudio.cluster.errors import WorkerLost
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruction_steps
 from ctstudio.reconstruction.progress import Progress
@@ -23,8 +25,10 @@ from ctstudio.version import VERSION
 PREVIEW_INTERVAL_S = 0.3
 PREVIEW_SHARE = 0.1  # of the run's time, at most
 ENOUGH_TO_JUDGE = 0.03  # of the progress bar, before the time left is estimated
+MOST_ATTEMPTS = 3  # a run that ends three workers is likely what ends them
 
 Status = Literal["waiting", "running", "paused", "done", "cancelled", "failed"]
+_TRUTH_LOCK = threading.Lock()  # jobs that run side by side must not each make one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,7 @@ class JobState:
     status: Status = "waiting"
     stage: str = "Preparing"
     fraction: float = 0.0
+    attempt: int = 1  # more, after workers were lost
     seconds: float = 0.0
     seconds_left: float | None = None
     epoch_s: float | None = None
@@ -50,13 +55,18 @@ class JobState:
 
 
 @dataclass(frozen=True)
-class _Suspended:
+class Suspended:
+    """A finished run whose solver is still in memory."""
+
     key: str
     continued: Callable[[int], Iterator[Progress]]
 
 
 class Job:
-    """`earlier` is the result that this run continues, and `results` gives those among which its truth may be."""
+    """`earlier` is the result that this run continues, and `results` gives those among which its truth may be.
+
+    Without `has_previews`, only the last step's volume is made.
+    """
 
     def __init__(
         self,
@@ -65,11 +75,14 @@ class Job:
         results: Callable[[], Sequence[Result]],
         earlier: Result | None = None,
         rois: Sequence[Roi] = (),
+        *,
+        cluster: Cluster | None = None,
+        has_previews: bool = True,
     ) -> None:
-        self.record, self.state = record, JobState()
+        self.record, self.state, self.cluster = record, JobState(), cluster
         self._settings = record.recipe.make_settings()
         self._scans, self._results, self._earlier = scans, results, earlier
-        self._rois = rois
+        self._rois, self._has_previews = rois, has_previews
         self._is_cancelled, self._may_go = False, threading.Event()
         self._may_go.set()
 
@@ -77,29 +90,50 @@ class Job:
     def is_paused(self) -> bool:
         return not self._may_go.is_set()
 
-    def _cancel(self) -> None:
+    def hold(self, is_held: bool) -> None:
+        self._may_go.clear() if is_held and not self._is_cancelled else self._may_go.set()
+
+    def cancel(self) -> None:
         self._is_cancelled = True
         self._may_go.set()
 
-    def _steps(self, suspended: _Suspended | None) -> Iterator[Progress]:
+    def continues(self, suspended: Suspended) -> bool:
+        return bool(self._earlier and suspended.key == self._earlier.key and not self.cluster)
+
+    def run(self, suspended: Suspended | None, made_truths: list[Result]) -> tuple[JobState, Suspended | None]:
+        """Return the last state, and the solver if it can go on. `made_truths` is shared with other jobs."""
+        attempt = 1
+        while True:
+            try:
+                with closing(self._steps(suspended)) as steps:  # which frees a worker at once
+                    suspended = self._follow(steps, made_truths)
+                return self._ended(made_truths), suspended
+            except WorkerLost as error:
+                if attempt == MOST_ATTEMPTS:
+                    error.cause += f"; that has ended this run {attempt} times"
+                    raise
+                attempt += 1
+                self.state = replace(self.state, stage="Starting again", fraction=0.0, epochs=(), attempt=attempt)
+
+    def _steps(self, suspended: Suspended | None) -> Generator[Progress, None, None]:
         """Without the earlier run's solver, its epochs are repeated, which gives the same image."""
-        if suspended and self._earlier and suspended.key == self._earlier.key:
+        if suspended and self._earlier:
             earlier = self._earlier.record
             self.state = replace(self.state, epochs=earlier.epochs, seconds=earlier.seconds)
-            return suspended.continued(int(self.record.recipe.settings["epochs"]))
-        return self._fresh_steps()
+            yield from suspended.continued(int(self.record.recipe.settings["epochs"]))
+        else:
+            steps = self.cluster.steps if self.cluster else reconstruction_steps
+            yield from steps(self.record.recipe.subject(self._scans), self._settings)
 
-    def _fresh_steps(self) -> Iterator[Progress]:
-        yield from reconstruction_steps(self.record.recipe.subject(self._scans), self._settings)
-
-    def _run(self, steps: Iterator[Progress], made_truths: list[Result]) -> _Suspended | None:
+    def _follow(self, steps: Iterator[Progress], made_truths: list[Result]) -> Suspended | None:
         zero_s, preview_due_s, marks = time.monotonic() - self.state.seconds, 0.0, list[tuple[float, float]]()
         for progress in steps:
             is_last, state = progress.fraction == 1 or self._is_cancelled, self.state
             preview = state.preview
             truth = self._truth(preview, made_truths) if preview else None
             is_judged = progress.nll is not None and (truth or not preview or self._has_references)
-            if progress.volume and (is_last or is_judged or time.monotonic() >= preview_due_s):
+            is_wanted = self._has_previews and (is_last or is_judged or time.monotonic() >= preview_due_s)
+            if progress.volume and (is_wanted or progress.fraction == 1):
                 started_s = time.monotonic()
                 preview = progress.volume()
                 preview_due_s = started_s + max(PREVIEW_INTERVAL_S, (time.monotonic() - started_s) / PREVIEW_SHARE)
@@ -129,7 +163,7 @@ class Job:
             if is_last:
                 break
             zero_s += self._wait_while_paused()
-        return _Suspended(self.record.key, progress._continued) if progress._continued else None
+        return Suspended(self.record.key, progress._continued) if progress._continued else None
 
     @property
     def _has_references(self) -> bool:
@@ -150,11 +184,13 @@ class Job:
     def _truth(self, volume: Volume, made_truths: list[Result]) -> Result | None:
         source = self.record.recipe.source
         demo = self._scans[source].demo
-        truth = next((one for one in (*self._results()[::-1], *made_truths) if one.is_truth_of(source, volume)), None)
-        if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
-            values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
-            truth = Result(Record(name="Truth", recipe=self.record.recipe, is_truth=True), values)
-            made_truths.append(truth)
+        with _TRUTH_LOCK:
+            known = (*self._results()[::-1], *made_truths)
+            truth = next((one for one in known if one.is_truth_of(source, volume)), None)
+            if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
+                values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
+                truth = Result(Record(name="Truth", recipe=self.record.recipe, is_truth=True), values)
+                made_truths.append(truth)
         return truth
 
     def _ended(self, made_truths: list[Result]) -> JobState:
@@ -182,82 +218,6 @@ class Job:
         return replace(
             state, status="done" if is_complete else "cancelled", results=(*made_truths, Result(record, volume))
         )
-
-
-class JobQueue:
-    """A paused job holds up those behind it. The last run's solver is kept until the next run starts."""
-
-    def __init__(self) -> None:
-        self.jobs: tuple[Job, ...] = ()  # until `take_ended` hands them over
-        self._lock = threading.Lock()
-        self._thread: threading.Thread | None = None
-        self._suspended: _Suspended | None = None
-        self._made_truths: list[Result] = []  # for the jobs that were queued before these were handed over
-
-    @property
-    def current(self) -> Job | None:
-        return next((job for job in self.jobs if not job.state.has_ended), None)
-
-    @property
-    def holds_memory(self) -> bool:
-        """Whether a run's memory will be freed before the next one starts."""
-        return bool(self.current or self._suspended)
-
-    def can_go_on(self, key: str) -> bool:
-        """Whether that result could be continued from where it stopped."""
-        suspended = self._suspended
-        return bool(suspended and suspended.key == key and not self.current)
-
-    def add(self, job: Job) -> None:
-        with self._lock:
-            self.jobs += (job,)
-            if self._thread is None:
-                self._thread = threading.Thread(target=self._work, name="ctstudio-jobs")
-                self._thread.start()
-
-    def toggle_pause(self) -> None:
-        """Hold the run in hand at its next step, or let it go on."""
-        if job := self.current:
-            job._may_go.set() if job.is_paused or job._is_cancelled else job._may_go.clear()
-
-    def cancel(self, job: Job) -> None:
-        """A running job stops at its next step, and keeps its image."""
-        with self._lock:
-            job._cancel()
-            if job.state.status == "waiting":
-                job.state = JobState(status="cancelled")
-
-    def cancel_all(self) -> None:
-        for job in reversed(self.jobs):
-            self.cancel(job)
-
-    def take_ended(self) -> list[Job]:
-        with self._lock:
-            ended = [job for job in self.jobs if job.state.has_ended]
-            self.jobs = tuple(job for job in self.jobs if job not in ended)
-            return ended
-
-    def wait(self) -> None:
-        if thread := self._thread:
-            thread.join()
-
-    def _work(self) -> None:
-        yield_to_others()
-        while job := self._next():
-            try:
-                steps, self._suspended = job._steps(self._suspended), None
-                self._suspended = job._run(steps, self._made_truths)
-                job.state = job._ended(self._made_truths)
-            except Exception as error:  # whatever it is, the jobs behind it must run
-                job.state = replace(job.state, status="failed", error=error)
-
-    def _next(self) -> Job | None:
-        with self._lock:
-            if job := self.current:
-                job.state = replace(job.state, status="running")
-            else:
-                self._thread, self._made_truths = None, []
-            return job
 
 
 def _seconds_left(marks: list[tuple[float, float]]) -> float | None:

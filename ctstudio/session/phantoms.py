@@ -1,6 +1,5 @@
 """Phantom QA by name, with the user's own phantoms beside the bundled ones."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,12 +7,9 @@ from functools import reduce
 from os import PathLike, fspath
 from pathlib import Path
 
-from ctstudio.data.errors import AccuracyWarning, InputError
+from ctstudio.data.errors import InputError, issue_warnings
 from ctstudio.data.volume import Volume
 from ctstudio.formats.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
-from ctstudio.formats.region_file import open_regions
-from ctstudio.physics.dual_volume import DualVolume
-from ctstudio.qa.energy_report import regions_against_energy
 from ctstudio.qa.history import with_history
 from ctstudio.qa.phantom import Phantom, Plug
 from ctstudio.qa.placement import Setup
@@ -111,19 +107,11 @@ class Examiner:
         return with_history(report, qa.baseline, qa.history)
 
 
-def check_energies(volume: DualVolume, regions: str | PathLike[str]) -> Report:
-    """Plot the regions of a file against the energy of virtual monoenergetic images."""
-    if not isinstance(volume, DualVolume):
-        raise InputError("is not the result of a dual-energy method", file=volume.name)
-    return regions_against_energy(volume, open_regions(Path(regions)))
-
-
 def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> Report:
     """Find a phantom, given by its name or its file, and run its tests. Raises `InputError` if it is not found."""
     known, survey = named_phantom(fspath(phantom)), Survey(volume)
     report = phantom_report(survey, locate(survey, known))
-    for text in report.warnings:
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
+    issue_warnings(report.warnings)
     return report
 
 

@@ -27,6 +27,7 @@ class Preferences(msgspec.Struct):
     window: bytes = b""  # Qt's own record of its size and place
     splitters: dict[str, list[int]] = {}
     slowness: float = 1.0  # this machine's run times over the planned ones
+    cluster: str = ""  # the last address that was connected to
 
     @classmethod
     def load(cls) -> "Preferences":

@@ -84,8 +84,10 @@ class Recipe(ScanInputs):
     def swapped(self) -> "Recipe":
         """The same work, with the other scan in hand."""
         assert self.partner
-        own = ScanInputs(**{one.name: getattr(self, one.name) for one in fields(ScanInputs)})
-        return replace(self, **vars(self.partner), partner=own, is_swapped=not self.is_swapped)
+        return replace(self, **vars(self.partner), partner=self.inputs(), is_swapped=not self.is_swapped)
+
+    def inputs(self) -> ScanInputs:
+        return ScanInputs(**{one.name: getattr(self, one.name) for one in fields(ScanInputs)})
 
     def sides(self) -> list["Recipe"]:
         """This recipe for each scan that its method takes, the first scan first."""

@@ -11,6 +11,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.fit_view import with_settings
 from ctstudio.session.recipe import Recipe
+from ctstudio.session.source import LoadedScan
 from ctstudio.session.storage import CHANGED_SCAN, OpenedSession, load_session
 
 
@@ -35,14 +36,18 @@ class SavedSession:
         return self._edited(first), self._edited(second)
 
     def _edited(self, recipe: Recipe) -> Scan:
+        with blame(file=self._path):
+            scan = recipe.scan(self._loaded(recipe).scan)
+        return replace(scan, files=(self._path, *scan.files))
+
+    def _loaded(self, recipe: Recipe) -> LoadedScan:
         loaded = next((one for one in self._opened.scans if one.source == recipe.source), None)
         with blame(file=self._path):
             if loaded is None:
                 raise InputError(f"cannot be opened ({self._opened.scan_error}); locate it in the window", field="scan")
             if self._opened.has_scan_changed:
                 raise InputError(f"{CHANGED_SCAN} Check it in the window, and save it again.", field="scan")
-            scan = recipe.scan(loaded.scan)
-            return replace(scan, files=(self._path, *scan.files))
+        return loaded
 
     @property
     def settings(self) -> Settings:

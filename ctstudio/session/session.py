@@ -8,12 +8,14 @@ from typing import Any
 
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
+from ctstudio.cluster.connection import Cluster
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.qa.placement import Setup
 from ctstudio.session.document import Document, Imported, Record, Result, new_key
 from ctstudio.session.history import History
-from ctstudio.session.jobs import Job, JobQueue
+from ctstudio.session.job_queue import JobQueue
+from ctstudio.session.jobs import Job
 from ctstudio.session.recipe import Recipe
 from ctstudio.session.region_edits import unused_name
 from ctstudio.session.source import LoadedScan, Source
@@ -25,6 +27,8 @@ class Session:
     def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
         self._changed = changed
         self.path: Path | None = None
+        self.cluster: Cluster | None = None  # where new runs go, if not here
+        self._connections: list[Cluster] = []
         self._start(Document(), (), None)
 
     @property
@@ -99,6 +103,16 @@ class Session:
         self.history.rewrite(lambda document: document.with_moved(source))
         self._saved = Document()
         self._changed()
+
+    def use_cluster(self, cluster: Cluster | None) -> None:
+        """Runs that are queued stay where they were sent, so a connection lasts until `disconnect`."""
+        self.cluster = cluster
+        self._connections += filter(None, [cluster])
+        self._changed()
+
+    def disconnect(self) -> None:
+        while self._connections:
+            self._connections.pop().close()
 
     def reconstruct(self) -> Job:
         name = self._new_name(self.recipe.method_type.title)
@@ -212,7 +226,8 @@ class Session:
                 side.layout(loaded.scan)
                 side.beam.beam()
             scans = {side.source: self._scans[side.source] for side in sides}
-            jobs.append(Job(replace(record, recipe=sides[0]), scans, self._results_now(), earlier, self.document.rois))
+            first, rois = replace(record, recipe=sides[0]), self.document.rois
+            jobs.append(Job(first, scans, self._results_now(), earlier, rois, cluster=self.cluster))
         for job in jobs:
             self.queue.add(job)
         self._changed()

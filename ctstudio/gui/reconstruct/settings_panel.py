@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QApplication, QCheckBox
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.gui import dialogs
+from ctstudio.gui.cluster_choice import ask_for_cluster, describe_place
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
@@ -64,10 +65,13 @@ class SettingsPanel:
             "Go back to the scan's own grid",
             lambda: self._studio.edit_recipe("Reset the grid", replace(page.recipe, grid={})),
         )
+        self.cluster = tool_button(
+            "server-network", "Run on a Dask cluster", partial(ask_for_cluster, page.studio, page)
+        )
         self.widget = scrolling(
             card("Settings", self.main, self._about, self.advanced, self.more),
             card("Grid", self.grid, tools=[reset]),
-            card("Estimate", self.estimate),
+            card("Estimate", self.estimate, tools=[self.cluster]),
             card("Repeat it in a script", row(self.copy_command, self.copy_python)),
             characters=41,
         )
@@ -104,8 +108,11 @@ class SettingsPanel:
             self.estimate.setText("There is none until every step is ready." if review else "Working it out…")
             set_state(self.estimate, "tone", "faint")
             return
-        refusal = None if self._page.session.queue.holds_memory else review.plan.memory.refusal()
+        session = self._page.session
+        refusal = None if session.queue.holds_memory or session.cluster else review.plan.memory.refusal()
         words = describe_plan(review.plan, self._studio.preferences.slowness)
+        if session.cluster:
+            words += f"\nThat is on this computer. Runs go to {describe_place(session.cluster)}."
         self.estimate.setText(f"{words}\nIt {refusal.cause}." if refusal else words)
         set_state(self.estimate, "tone", "error" if refusal else "")
 

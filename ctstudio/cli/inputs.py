@@ -1,33 +1,25 @@
-"""What each command does. Notes go to standard output; warnings and progress to standard error."""
+"""The scans, calibration and settings that several commands take."""
 
-import shlex
-import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.cli.dual_outputs import DualOutputs
 from ctstudio.cli.importing import open_any_scan
-from ctstudio.cli.status import show_status, warn
+from ctstudio.cli.status import warn
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.calibration_file import open_calibration
-from ctstudio.formats.scan_file import save_scan
-from ctstudio.formats.volume_file import is_volume_path, open_volume, require_savable, save_volume
+from ctstudio.formats.volume_file import is_volume_path, open_volume
 from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
-from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options, default_method, reconstruction_steps
+from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.choices import flag, make_settings
-from ctstudio.session.descriptions import describe_devices
 from ctstudio.session.saved import open_session
 from ctstudio.session.scanners import open_scanner
 from ctstudio.session.storage import is_session_path
-from ctstudio.simulation.demo import Demo
-from ctstudio.simulation.demos import make_demo
 
 HIGH = "high-"  # before a flag for the second scan
 
@@ -41,7 +33,7 @@ class Inputs:
         self._paths, self._options = paths, options
         self.saved = open_session(paths[0]) if len(paths) == 1 and is_session_path(paths[0]) else None
         self.rois = self.saved._rois if self.saved else ()
-        self.typed = {name: text for name in all_options() if (text := getattr(options, name)) is not None}
+        self.typed = typed_settings(options)
         self._subjects: dict[bool, Subject] = {}
         self.has_two = len(paths) == 2 or bool(self.saved and self.saved._recipe.partner)
 
@@ -125,6 +117,10 @@ def chosen_calibration(options: Namespace, prefix: str = "") -> Calibration | No
     return open_calibration(path) if path else None
 
 
+def typed_settings(options: Namespace) -> dict[str, str]:
+    return {name: text for name in all_options() if (text := getattr(options, name)) is not None}
+
+
 def add_settings(parser: ArgumentParser) -> None:
     add_calibration_choice(parser, "in place of what the scan states", "likewise")
     add_calibration_choice(parser, "for the second of two scans", "likewise", HIGH)
@@ -138,84 +134,3 @@ def add_settings(parser: ArgumentParser) -> None:
             metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
             help=option.help + only,
         )
-
-
-def reconstruct(options: Namespace) -> None:
-    require_savable(options.output)
-    inputs = Inputs(options.scans, options)
-    chosen = ALL_METHODS.get(options.method or (inputs.saved._recipe.method if inputs.saved else ""))
-    subject = inputs.subject(chosen)
-    for path in filter(None, (options.output, options.report)):
-        inputs.require_not_overwritten(path)
-    started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
-    outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
-    inputs.warn_of_unused([settings])
-    if inputs.has_two and isinstance(subject, Scan):
-        print(f"Of the session's two scans, this takes {subject.name}.")
-    volume, _ = follow(subject, settings)
-    save_volume(volume, options.output)
-    for text in outputs.write(volume):
-        warn(text)
-    print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
-
-
-def demo(options: Namespace) -> None:
-    if options.output:
-        if options.output.suffix.lower() != ".png" or options.save_scan:
-            raise InputError("must end in .png, and cannot go with --save-scan", field="output", file=options.output)
-        require_writable(options.output)
-    example = make_demo(options.name)
-    if options.save_scan:
-        paths = _save_demo(example, options.save_scan)
-        flags = [*["--method", example.method] * bool(example.method)]
-        flags += [word for name, text in example.settings.items() for word in (flag(name), text)]
-        print(f"Wrote {' and '.join(map(str, paths))}." + f" Reconstruct it with {shlex.join(flags)}." * bool(flags))
-        return
-    print(example.scan.name)
-    subject = (example.scan, example.high) if example.high else example.scan
-    volume, _ = follow(
-        subject, make_settings(ALL_METHODS.get(example.method) or default_method(subject), example.settings)
-    )
-    comparison = example.compare(volume)
-    print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
-    for region in comparison.regions:
-        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
-    print(f"RMSE over all voxels: {comparison.rmse:.4f}")
-    if options.output:
-        from ctstudio.formats.picture import save_comparison_picture  # Matplotlib is slow to load
-
-        save_comparison_picture(volume, comparison.truth, options.output)
-        print(f"Wrote {options.output}.")
-
-
-def _save_demo(example: Demo, folder: Path) -> list[Path]:
-    if example.high is None:
-        save_scan(example.scan, folder)
-        return [folder / "scan.toml"]
-    require_writable(folder, as_folder=True)
-    scans = {"low": example.scan, "high": example.high}
-    with replacing(folder) as temporary:
-        temporary.mkdir()
-        for name, scan in scans.items():
-            save_scan(scan, temporary / name)
-    return [folder / name / "scan.toml" for name in scans]
-
-
-def doctor(_: Namespace) -> None:
-    print(describe_devices())
-
-
-def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:
-    """Reconstruct, saying each note and warning once. Also returns the epochs."""
-    said: set[str] = set()
-    for progress in reconstruction_steps(scan, settings):
-        show_status("")
-        for say, messages in ((print, progress.notes * (not is_quiet)), (warn, progress.warnings)):
-            for message in messages:
-                if message not in said:
-                    say(message)
-                    said.add(message)
-        show_status(f"{progress.fraction:4.0%}  {progress.stage}")
-    show_status("")
-    assert progress.volume, "a method ends on its result"
-    return progress.volume(), progress.epoch

@@ -1,0 +1,1 @@
+"""One set of settings and one QA for many scans, or many settings for one scan."""

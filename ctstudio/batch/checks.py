@@ -1,0 +1,68 @@
+"""The QA that each volume of a batch gets."""
+
+from dataclasses import dataclass, replace
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.data.volume import Volume
+from ctstudio.qa.history import Past, with_history
+from ctstudio.qa.placement import Setup
+from ctstudio.qa.report import Report
+from ctstudio.qa.reports import phantom_report, region_report
+from ctstudio.qa.search import find_phantom
+from ctstudio.qa.survey import Survey
+from ctstudio.session.document import Document, Result, Shown
+from ctstudio.session.phantoms import locate, named_phantom
+
+SAME_PLUGS = "The plugs are taken to be arranged as in the session."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """A phantom is either a session's `setup`, or the name of one."""
+
+    setup: Setup | None = None
+    is_setup_of_scan: bool = False  # whether it was placed in a volume of the session's own scan
+    phantom: str = ""
+    rois: tuple[Roi, ...] = ()
+    baseline: Past | None = None
+    history: tuple[Past, ...] = ()
+
+    @classmethod
+    def of(cls, document: Document) -> "Checks":
+        """Of several analysed phantoms, that of the latest result."""
+        qa, recipe = document.qa, document.recipe
+        volumes: tuple[Shown, ...] = *document.results[::-1], *document.imports[::-1]
+        shown = next((one for one in volumes if one.key in qa.setups), None)
+        return cls(
+            setup=qa.setups[shown.key] if shown else None,
+            is_setup_of_scan=bool(
+                recipe and isinstance(shown, Result) and shown.record.recipe.source in recipe.sources
+            ),
+            rois=document.rois,
+            baseline=qa.baseline,
+            history=qa.history,
+        )
+
+    @property
+    def summary(self) -> str:
+        phantom = self.setup.phantom.name if self.setup else self.phantom and f"the phantom '{self.phantom}'"
+        parts = [*filter(None, [phantom]), *[f"{len(self.rois)} region(s) at fixed places"] * bool(self.rois)]
+        baseline = f", against the baseline {self.baseline.file}" if self.baseline else ""
+        return " and ".join(parts) + baseline if parts else "nothing"
+
+    def report(self, volume: Volume, truth: Volume | None, *, is_own_scan: bool) -> Report | None:
+        """Raises `InputError` if the phantom is not found."""
+        report = region_report(volume, self.rois, truth) if self.rois else None
+        if self.setup or self.phantom:
+            survey, regions = Survey(volume), report.sections if report else ()
+            report = phantom_report(survey, self._placed(survey, is_own_scan), truth)
+            report = replace(report, sections=[*report.sections, *regions])
+        return report and with_history(report, self.baseline, self.history)
+
+    def _placed(self, survey: Survey, is_own_scan: bool) -> Setup:
+        if self.setup is None:
+            return locate(survey, named_phantom(self.phantom))
+        if is_own_scan and self.is_setup_of_scan:  # so that a sweep measures the same voxels each time
+            return self.setup
+        edits = (*self.setup.edits, *[SAME_PLUGS] * self.setup.phantom.is_free)
+        return replace(find_phantom(survey, self.setup.phantom), edits=edits)

@@ -1,0 +1,154 @@
+"""A batch's folder, as docs/batches.md describes it: what each run came to, kept so that the batch can go on."""
+
+import hashlib
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from ctstudio.batch.changes import Changes, spelt
+from ctstudio.batch.protocol import Protocol
+from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.atomic import file_name, replacing
+from ctstudio.formats.json_file import decode_json, encode_json
+from ctstudio.formats.refusals import decoding
+
+BATCH_FORMAT = 1
+INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
+_WORDS = {"recipe": "session's settings", "checks": "QA", "volume_ending": "format", "report_endings": "reports"}
+
+Status = Literal["waiting", "unfinished", "failed", "not measured", "done"]
+
+
+class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """One run. With no `scans`, it is of the session's own."""
+
+    format: int = BATCH_FORMAT
+    number: int
+    name: str
+    scans: tuple[str, ...]
+    swept: dict[str, str]
+    status: Status = "waiting"
+    problem: str = ""
+    inputs: tuple[str, ...] = ()  # every file that was read
+    inputs_stamp: str = ""
+    outputs: tuple[str, ...] = ()  # within the folder
+    method: str = ""
+    label: str = ""
+    epochs: int = 0
+    seconds: float = 0.0
+    rmse: float | None = None
+    verdict: str = ""
+    figures: dict[str, float | None] = {}
+    warnings: tuple[str, ...] = ()
+    made: str = ""
+    made_by: str = ""
+
+    def afresh(self, status: Status) -> "Entry":
+        return Entry(number=self.number, name=self.name, scans=self.scans, swept=self.swept, status=status)
+
+
+class _Index(msgspec.Struct, forbid_unknown_fields=True):
+    format: int
+    protocol: Protocol
+
+
+class Ledger:
+    """Writes nothing until it is given entries to keep."""
+
+    def __init__(self, folder: Path, protocol: Protocol) -> None:
+        self.folder, self._index = folder, encode_json(_Index(BATCH_FORMAT, protocol))
+        self.entries: dict[str, Entry] = {}
+        with blame(file=folder), decoding("a batch's folder"):
+            if (folder / INDEX).exists():
+                self._require_same_protocol()
+                stored = map(_read_entry, (folder / RECORDS).glob("*.json"))
+                self.entries = {one.name: one for one in sorted(stored, key=lambda one: one.number)}
+            elif folder.exists() and not (folder.is_dir() and all(map(_is_hidden, folder.iterdir()))):
+                raise InputError("exists, and holds no batch; name a new or empty folder")
+
+    def entry_for(self, scans: Sequence[Path], swept: Changes, own_name: str) -> Entry:
+        """The one from an earlier start, if there is one."""
+        paths = tuple(str(path.resolve()) for path in scans)
+        if known := next((one for one in self.entries.values() if (one.scans, one.swept) == (paths, swept)), None):
+            return known
+        taken = {name.casefold() for name in self.entries}
+        name = next(one for one in _names(paths, swept, own_name) if one.casefold() not in taken)
+        number = 1 + max((one.number for one in self.entries.values()), default=0)
+        self.entries[name] = Entry(number=number, name=name, scans=paths, swept=dict(swept))
+        return self.entries[name]
+
+    def is_done(self, entry: Entry) -> bool:
+        """Inputs that have gone, as to an archive, do not undo a run; changed ones do."""
+        if entry.status != "done" or not all((self.folder / name).exists() for name in entry.outputs):
+            return False
+        return stamp(entry.inputs) == entry.inputs_stamp or not any(map(os.path.exists, entry.scans or entry.inputs))
+
+    def begin(self, entries: Iterable[Entry]) -> None:
+        try:
+            for name in (RECORDS, VOLUMES):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
+        _write(self.folder / INDEX, self._index)
+        for entry in entries:
+            if entry.status == "waiting":
+                self.keep(entry)
+
+    def keep(self, entry: Entry) -> None:
+        self.entries[entry.name] = entry
+        _write(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
+
+    def _require_same_protocol(self) -> None:
+        with blame(file=self.folder / INDEX):
+            texts = (self.folder / INDEX).read_bytes(), self._index
+            old, new = (decode_json(text, _Index, BATCH_FORMAT).protocol for text in texts)
+        names = (one.name for one in fields(Protocol))
+        if others := [_WORDS.get(name, name) for name in names if getattr(old, name) != getattr(new, name)]:
+            raise InputError(f"holds a batch that differs from this one in: {', '.join(others)}; name another folder")
+
+
+def stamp(paths: Iterable[str]) -> str:
+    """Changes with the size or the time of any of these files."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with suppress(OSError):
+            found = os.stat(path)
+            digest.update(f"{found.st_size} {found.st_mtime_ns};".encode())
+    return digest.hexdigest()[:16]
+
+
+def _is_hidden(path: Path) -> bool:
+    return path.name.startswith(".") or (path.name in (RECORDS, VOLUMES) and not any(path.iterdir()))
+
+
+def _read_entry(path: Path) -> Entry:
+    with blame(file=path):
+        entry = decode_json(path.read_bytes(), Entry, BATCH_FORMAT)
+        if entry.name != path.stem:
+            raise InputError(f"is the record of '{entry.name}'; give it that name again, or delete it")
+        return entry
+
+
+def _write(path: Path, text: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text)
+
+
+def _names(paths: Sequence[str], swept: Changes, own_name: str) -> Iterable[str]:
+    """The shortest first. A scan.toml is known by its folder."""
+    first = Path(paths[0] if paths else "")
+    place = first.parent if first.name.lower() == "scan.toml" else first
+    stem = (place.stem if place.is_file() else place.name).removesuffix(".scan") if paths else own_name
+    values = [text if name == "method" else f"{spelt(name)} {text}" for name, text in swept.items()]
+    ending = "".join(f"-{file_name(text.replace('.', '_').replace(' -', ' minus'))}" for text in values)[:100]
+    yield file_name(stem) + ending
+    if paths:
+        stem = f"{place.parent.name} {stem}"
+        yield file_name(stem) + ending
+    yield from (f"{file_name(stem)}{ending}-{number}" for number in itertools.count(2))

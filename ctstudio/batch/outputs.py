@@ -1,0 +1,73 @@
+"""What becomes of a finished run: its volume is saved and measured, and its entry filled in."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec.structs import replace as with_fields
+
+from ctstudio.analysis.sampling import rmse
+from ctstudio.batch.ledger import REPORTS, VOLUMES, Entry
+from ctstudio.batch.protocol import Protocol
+from ctstudio.batch.summary import figures_of
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.formats.report_file import save_report
+from ctstudio.formats.truth_file import open_truth
+from ctstudio.formats.volume_file import save_volume
+from ctstudio.session.descriptions import describe_record
+from ctstudio.session.document import Result, named
+
+
+def remove_outputs(entry: Entry, protocol: Protocol, folder: Path) -> None:
+    """Before a run is done again, or a report of older data could be taken for its own."""
+    for name in _output_names(entry, protocol):
+        path = folder / name
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, truths: Sequence[Result]) -> Entry:
+    """Raises `InputError` if the volume cannot be saved. One that cannot be measured is kept."""
+    record, (volume_name, *report_names) = result.record, _output_names(entry, protocol)
+    volume = replace(result.volume, name=entry.name, notes=(*result.volume.notes, describe_record(record)))
+    save_volume(volume, folder / volume_name)
+    entry = with_fields(
+        entry,
+        outputs=(volume_name,),
+        method=record.recipe.method_type.method,
+        label=volume.label,
+        epochs=len(record.epochs),
+        seconds=record.seconds,
+        warnings=volume.warnings,
+        made=record.made,
+        made_by=record.made_by,
+    )
+    try:
+        truth = _truth(protocol, result, truths)
+        entry.rmse = rmse(volume, truth) if truth else None
+        own = protocol.recipe.sources if protocol.recipe else []
+        is_own_scan = any(source.is_same_scan(record.recipe.source) for source in own)
+        if report := protocol.checks.report(volume, truth, is_own_scan=is_own_scan):
+            entry.verdict, entry.figures, entry.warnings = report.verdict, figures_of(report), report.warnings
+            (folder / REPORTS).mkdir(exist_ok=True)
+            for name in report_names:
+                save_report(report, folder / name)
+                entry.outputs += (name,)
+    except InputError as error:
+        return with_fields(entry, status="not measured", problem=str(error))
+    return with_fields(entry, status="done")
+
+
+def _output_names(entry: Entry, protocol: Protocol) -> list[str]:
+    reports = (f"{REPORTS}/{entry.name}{ending}" for ending in protocol.report_endings)
+    return [f"{VOLUMES}/{entry.name}{protocol.volume_ending}", *reports]
+
+
+def _truth(protocol: Protocol, result: Result, truths: Sequence[Result]) -> Volume | None:
+    volume, source = result.volume, result.record.recipe.source
+    if protocol.truth:
+        path = Path(protocol.truth)
+        return replace(open_truth(path, volume.grid, volume.quantity, volume.energy_kev), name=path.name)
+    found = next((one for one in reversed(truths) if one.is_truth_of(source, volume)), None)
+    return named(found, briefly=True) if found else None

@@ -1,0 +1,70 @@
+"""All that the runs of a batch have in common. It is stored with them, so that no folder mixes two."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ctstudio.batch.changes import METHOD, Changes, changed
+from ctstudio.batch.checks import Checks
+from ctstudio.batch.transfer import transferred
+from ctstudio.data.corrections import Calibration, Corrections
+from ctstudio.data.errors import blame
+from ctstudio.reconstruction.methods import DUAL_METHODS
+from ctstudio.session.beam_draft import BeamDraft
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.source import LoadedScan, Source
+from ctstudio.session.swaps import with_calibration
+
+
+@dataclass(frozen=True)
+class GivenCalibration:
+    """A `Calibration` as plain values."""
+
+    name: str
+    beam: BeamDraft
+    corrections: Corrections
+
+    @classmethod
+    def of(cls, calibration: Calibration) -> "GivenCalibration":
+        return cls(calibration.name, BeamDraft.of(calibration.beam), calibration.corrections)
+
+    def calibration(self) -> Calibration:
+        return Calibration(name=self.name, beam=self.beam.beam(), corrections=self.corrections)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """Without a session's `recipe`, each scan has its own defaults."""
+
+    recipe: Recipe | None = None
+    flags: dict[str, str] = field(default_factory=dict)
+    calibrations: tuple[GivenCalibration | None, GivenCalibration | None] = (None, None)  # of the first and second scan
+    checks: Checks = field(default_factory=Checks)
+    truth: str = ""  # a path
+    volume_ending: str = ".nii.gz"
+    report_endings: tuple[str, ...] = (".pdf", ".json")
+
+    def scans_a_run(self, swept: Changes) -> int:
+        if method := (self.flags | dict(swept)).get(METHOD):
+            return 2 if method in DUAL_METHODS else 1
+        return len(self.recipe.sides()) if self.recipe else 1
+
+    def sides(self, count: int) -> list[Recipe]:
+        """The session's recipe for each of that many scans, as far as it has them."""
+        if self.recipe is None:
+            return []
+        return replace(self.recipe, method="").sides() if count == 2 else [self.recipe]
+
+    def recipe_for(self, scans: Sequence[LoadedScan], own: Mapping[Source, LoadedScan], swept: Changes) -> Recipe:
+        """`own` holds those of the session's scans that could be opened."""
+        sides, recipes = self.sides(len(scans)), []
+        for at, (loaded, given) in enumerate(zip(scans, self.calibrations, strict=False)):
+            with blame(file=loaded.scan.label):
+                recipe = replace(Recipe.of(loaded), partner=None)
+                if sides:
+                    found = own.get(sides[at].source)
+                    recipe = transferred(sides[at], found.scan if found else None, loaded)
+                recipes.append(with_calibration(recipe, loaded.scan, given.calibration()) if given else recipe)
+        first = replace(recipes[0], method=self.recipe.method) if self.recipe else recipes[0]
+        if len(recipes) == 2:
+            first = replace(first.with_partner(scans[1]), partner=recipes[1].inputs())
+        return changed(first, self.flags | dict(swept))

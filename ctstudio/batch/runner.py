@@ -1,0 +1,117 @@
+"""Working through a batch. Scans are read and volumes measured here; only the reconstruction may be elsewhere."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ctstudio.batch.changes import spelt, without_effect
+from ctstudio.batch.ledger import Entry, Ledger, stamp
+from ctstudio.batch.outputs import deliver, remove_outputs
+from ctstudio.batch.protocol import Protocol
+from ctstudio.cluster.connection import Cluster
+from ctstudio.cluster.errors import ClusterError
+from ctstudio.data.errors import InputError, blame
+from ctstudio.session.document import Record, Result
+from ctstudio.session.job_queue import JobQueue
+from ctstudio.session.jobs import Job
+from ctstudio.session.source import LoadedScan, load_scan
+from ctstudio.session.storage import OpenedSession
+
+WATCH_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class _Running:
+    entry: Entry
+    job: Job
+    queue: JobQueue  # its own, so that its solver's memory is freed before the next scan is read
+
+
+class Runner:
+    def __init__(
+        self, protocol: Protocol, ledger: Ledger, session: OpenedSession | None, cluster: Cluster | None
+    ) -> None:
+        self._protocol, self._ledger, self._cluster = protocol, ledger, cluster
+        self._own = {one.source: one for one in session.scans} if session and not session.has_scan_changed else {}
+        self._results: Sequence[Result] = session.document.results if session else ()
+        self._last_read: tuple[tuple[str, ...], list[LoadedScan]] | None = None
+        self._running: list[_Running] = []
+
+    def run(self, entries: Sequence[Entry], watch: Callable[[Sequence[Job]], None]) -> Generator[Entry, None, None]:
+        """Yield each entry as it ends. Closing the iterator cancels what is running."""
+        # A scan that ended the last start, as by exhausting the memory, must not stand in the others' way again.
+        waiting = deque(sorted(entries, key=lambda one: one.status not in ("waiting", "done")))
+        try:
+            while waiting or self._running:
+                if ended := next((one for one in self._running if one.job.state.has_ended), None):
+                    self._running.remove(ended)
+                    entry, ended = self._finished(ended), None
+                    yield entry
+                elif waiting and len(self._running) < (self._cluster.slots if self._cluster else 1):
+                    if failed := self._start(waiting.popleft()):
+                        yield failed
+                else:
+                    watch([one.job for one in self._running])
+                    time.sleep(WATCH_S)
+        finally:
+            for one in self._running:
+                one.queue.cancel_all()
+            for one in self._running:
+                one.queue.wait()
+
+    def _start(self, entry: Entry) -> Entry | None:
+        """Return the entry if it has failed already."""
+        entry = entry.afresh("unfinished")
+        self._ledger.keep(entry)
+        try:
+            remove_outputs(entry, self._protocol, self._ledger.folder)
+            scans = self._scans(entry)
+            with blame(file=scans[0].scan.label):
+                recipe = self._protocol.recipe_for(scans, self._own, entry.swept)
+                record, by_source = Record(name=entry.name, recipe=recipe), {one.source: one for one in scans}
+                job = Job(record, by_source, lambda: self._results, cluster=self._cluster, has_previews=False)
+        except Exception as error:  # whatever it is, the scans behind it must run
+            return self._failed(entry, error)
+        named = (*recipe.typed_settings().values(), *self._protocol.flags.values(), self._protocol.truth)
+        files = (*(str(path) for one in scans for path in one.scan.files), *filter(os.path.isfile, named))
+        entry.inputs = tuple(dict.fromkeys(map(os.path.abspath, files)))
+        entry.inputs_stamp = stamp(entry.inputs)
+        self._running.append(_Running(entry, job, JobQueue()))
+        self._running[-1].queue.add(job)
+        return None
+
+    def _scans(self, entry: Entry) -> list[LoadedScan]:
+        if not entry.scans:
+            return [self._own[side.source] for side in self._protocol.sides(self._protocol.scans_a_run(entry.swept))]
+        if not (self._last_read and self._last_read[0] == entry.scans):
+            self._last_read = None
+            self._last_read = entry.scans, [load_scan(Path(path)) for path in entry.scans]
+        return self._last_read[1]
+
+    def _finished(self, ended: _Running) -> Entry:
+        entry, state = ended.entry, ended.job.state
+        if isinstance(state.error, ClusterError):
+            raise state.error
+        if state.error:
+            return self._failed(entry, state.error)
+        *truths, result = state.results
+        try:
+            entry = deliver(entry, self._protocol, self._ledger.folder, result, (*self._results, *truths))
+        except Exception as error:
+            return self._failed(entry, error)
+        unused = without_effect(result.record.recipe, self._protocol.flags | entry.swept)
+        entry.warnings += tuple(f"The setting {spelt(name)} has no effect on this run." for name in unused)
+        self._ledger.keep(entry)
+        return entry
+
+    def _failed(self, entry: Entry, error: BaseException) -> Entry:
+        entry = entry.afresh("failed")
+        if isinstance(error, MemoryError):
+            entry.problem = "the memory ran out; use fewer or larger voxels"
+        else:
+            entry.problem = str(error) if isinstance(error, InputError | OSError) else f"unexpected error: {error!r}"
+        self._ledger.keep(entry)
+        return entry

@@ -1,0 +1,68 @@
+"""Applying what was set up on one scan to another. Nobody is watching, so what may not hold is refused."""
+
+from dataclasses import replace
+
+from ctstudio.data.corrections import Calibration, Corrections
+from ctstudio.data.errors import InputError
+from ctstudio.data.scan import Scan
+from ctstudio.reconstruction.methods import all_options
+from ctstudio.session.beam_draft import BeamDraft
+from ctstudio.session.descriptions import describe_beam
+from ctstudio.session.recipe import Recipe
+from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, geometry_texts
+from ctstudio.session.source import LoadedScan
+from ctstudio.session.swaps import with_parts
+
+_DRAWN_FROM_ONE_SCAN = ("segmentation", "vendor_low", "vendor_high")
+_UNKNOWN = "the session's own scan is missing or has changed, so it is not known whether that holds here"
+
+
+def left_behind(recipe: Recipe) -> list[str]:
+    """In words, what belongs to the session's own scan alone."""
+    names = [all_options()[name].label.lower() for name in _DRAWN_FROM_ONE_SCAN if name in recipe.typed_settings()]
+    return names + ["dropped views"] * any("dropped_views" in side.reduction for side in recipe.sides())
+
+
+def transferred(recipe: Recipe, own: Scan | None, loaded: LoadedScan) -> Recipe:
+    """`own` is the scan that `recipe` was made for, as its files give it, if that can still be opened."""
+    scan, moved = loaded.scan, replace(recipe, source=loaded.source, partner=None, is_swapped=False)
+    if not recipe.source.is_same_scan(loaded.source):
+        moved = moved.with_texts("reduction", dropped_views="")
+        moved = moved.with_texts("settings", **dict.fromkeys(_DRAWN_FROM_ONE_SCAN, ""))
+        _require_same_geometry(recipe, own, scan)
+    measured = Calibration(corrections=recipe.corrections)
+    if _states(scan, recipe.beam if own is None else BeamDraft.of(own.beam)):
+        beam = recipe.beam
+    elif recipe.beam.calibration:
+        beam, measured = BeamDraft.of(scan.beam), recipe.calibration()
+    else:
+        beam = _described_beam(recipe, own, scan)
+    calibrated = with_parts(replace(moved, beam=beam, corrections=Corrections()), scan, measured)
+    return replace(calibrated, settings=moved.settings, scanner=recipe.scanner)
+
+
+def _states(scan: Scan, beam: BeamDraft) -> bool:
+    return BeamDraft.of(scan.beam).in_effect() == beam.in_effect()
+
+
+def _described_beam(recipe: Recipe, own: Scan | None, scan: Scan) -> BeamDraft:
+    """For a scan that states another beam than the session's scan does."""
+    if _states(scan, recipe.beam):
+        return recipe.beam
+    if own and scan.beam and _states(own, recipe.beam):
+        return BeamDraft.of(scan.beam)
+    stated, used = describe_beam(scan.beam), describe_beam(recipe.beam.beam())
+    why = f"the session's own scan states: {describe_beam(own.beam)}" if own else _UNKNOWN
+    raise InputError(f"is stated as: {stated}; the session uses: {used}; and {why}", field="spectrum")
+
+
+def _require_same_geometry(recipe: Recipe, own: Scan | None, scan: Scan) -> None:
+    """A typed value corrects what one scan stated, so it holds only for scans that state the same."""
+    if recipe.reduction.keys() & {"rows", "columns"} and scan.geometry.shape[1:] != recipe.source.shape[1:]:
+        raise InputError("has another number of pixels than the detector that the session crops", field="geometry")
+    stated = geometry_texts(scan.geometry)
+    for name, text in recipe.geometry.items():
+        if stated[name] != text and (own is None or stated[name] != geometry_texts(own.geometry)[name]):
+            why = f"its own scan states {geometry_texts(own.geometry)[name]}" if own else _UNKNOWN
+            cause = f"{GEOMETRY_OPTIONS[name].label.lower()} is {stated[name]}; the session sets {text}, and {why}"
+            raise InputError(cause, field="geometry")

@@ -1,0 +1,180 @@
+"""The command that reconstructs and measures many scans, or one scan in many ways."""
+
+import glob
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ctstudio.analysis.reference import FAIL
+from ctstudio.batch.changes import METHOD, combinations, require_valid, spelt
+from ctstudio.batch.checks import Checks
+from ctstudio.batch.ledger import Entry, Ledger
+from ctstudio.batch.protocol import GivenCalibration, Protocol
+from ctstudio.batch.runner import Runner
+from ctstudio.batch.summary import SUMMARY, write_summary
+from ctstudio.batch.transfer import left_behind
+from ctstudio.cli.inputs import HIGH, add_settings, chosen_calibration, typed_settings
+from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
+from ctstudio.cluster.connection import Cluster
+from ctstudio.data.errors import InputError
+from ctstudio.formats.region_file import open_regions
+from ctstudio.formats.report_file import REPORT_ENDINGS
+from ctstudio.formats.reports.data import open_past
+from ctstudio.reconstruction.methods import ALL_METHODS
+from ctstudio.session.descriptions import counted, describe_duration, describe_job
+from ctstudio.session.jobs import Job
+from ctstudio.session.phantoms import named_phantom
+from ctstudio.session.saved import SavedSession, open_session
+from ctstudio.session.storage import is_session_path
+
+_FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
+
+
+def add_batch(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s [SESSION] [SCAN ...] -o FOLDER [options]"
+    parser.add_argument(
+        "inputs",
+        metavar="INPUT",
+        nargs="+",
+        help="a session, whose settings and QA apply, and then the scans; either may be left out. "
+        "For two energies, each low scan and then its high one",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", required=True, type=Path, help="a new one, or that of a batch to go on with"
+    )
+    parser.add_argument(
+        "--sweep",
+        metavar=("NAME", "VALUE"),
+        nargs="+",
+        action="append",
+        default=[],
+        help="a run for each value, as in '--sweep smoothing 0.5 1 2'; several sweeps give every combination",
+    )
+    parser.add_argument("--cluster", metavar="ADDRESS", help="reconstruct on the workers of this Dask scheduler")
+    parser.add_argument("--format", choices=_FORMATS, default="nii.gz", help="of the volumes; by default nii.gz")
+    qa = parser.add_argument_group("QA, in place of the session's")
+    qa.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
+    qa.add_argument("--regions", metavar="FILE", type=Path, help="regions from the window, or a table")
+    qa.add_argument("--baseline", metavar="JSON", type=Path, help="an earlier report to judge changes from")
+    qa.add_argument("--truth", metavar="ARRAY", type=Path, help="true values on the grid, for the RMSE")
+    kinds = [ending.removeprefix(".") for ending in REPORT_ENDINGS]
+    qa.add_argument("--report", choices=kinds, action="append", help="may be repeated; by default pdf and json")
+    parser.add_argument("--method", choices=ALL_METHODS, help="by default the session's, or the best for each scan")
+    add_settings(parser)
+
+
+def batch(options: Namespace) -> int:
+    paths = list(_expanded(options.inputs))
+    saved = open_session(paths.pop(0)) if is_session_path(paths[0]) else None
+    if stray := next(filter(is_session_path, paths), None):
+        raise InputError("is a session; give one only, before the scans", file=stray)
+    protocol, sweeps = _protocol(options, saved), combinations(options.sweep)
+    ledger = Ledger(options.output, protocol)
+    groups = _groups([path for path in paths if path.resolve() != options.output.resolve()], protocol, sweeps, saved)
+    own_name = saved._path.stem if saved else ""
+    entries = {(one := ledger.entry_for(scans, swept, own_name)).name: one for scans in groups for swept in sweeps}
+    waiting = [one for one in entries.values() if not ledger.is_done(one)]
+    print(f"{counted(len(entries), 'run')}, of which {len(entries) - len(waiting)} are done. ", end="")
+    print(f"Measured in each: {protocol.checks.summary}.", flush=True)
+    if protocol.recipe and paths and (left := left_behind(protocol.recipe)):
+        warn(f"These belong to the session's own scan, and are not used on others: {', '.join(left)}.")
+    with ExitStack() as stack:
+        cluster = stack.enter_context(closing(Cluster(options.cluster))) if options.cluster is not None else None
+        if cluster:
+            print(f"Connected to {cluster.address}, with {counted(cluster.workers, 'worker')}.", flush=True)
+        ledger.begin(waiting)
+        stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
+        ended = Runner(protocol, ledger, saved._opened if saved else None, cluster).run(waiting, _show_progress)
+        for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):
+            _tell(entry, f"[{number}/{len(entries)}]")
+            with suppress(InputError):  # it may be open in a spreadsheet, and is written again at the end
+                write_summary(ledger.entries.values(), ledger.folder / SUMMARY)
+    return _close([ledger.entries[name] for name in entries], ledger.folder)
+
+
+def _expanded(words: Sequence[str]) -> Iterator[Path]:
+    """Windows' shells leave patterns to the program."""
+    for word in words:
+        matches = [] if Path(word).exists() else sorted(glob.glob(word))
+        yield from map(Path, matches or [word])
+
+
+def _protocol(options: Namespace, saved: SavedSession | None) -> Protocol:
+    flags = typed_settings(options) | ({METHOD: options.method} if options.method else {})
+    require_valid(flags)
+    checks = Checks.of(saved._opened.document) if saved else Checks()
+    if options.phantom or options.regions:
+        if options.phantom:
+            named_phantom(options.phantom)
+        checks = Checks(
+            phantom=options.phantom or "", rois=tuple(open_regions(options.regions)) if options.regions else ()
+        )
+    if options.baseline:
+        if not (checks.setup or checks.phantom or checks.rois):
+            raise InputError("needs a phantom or regions to measure", field="--baseline")
+        checks = replace(checks, baseline=open_past(options.baseline))
+    if options.truth and not options.truth.is_file():
+        raise InputError("does not exist", file=options.truth)
+    given = chosen_calibration(options), chosen_calibration(options, HIGH)
+    low, high = (GivenCalibration.of(one) if one else None for one in given)
+    return Protocol(
+        recipe=saved._opened.document.recipe if saved else None,
+        flags=flags,
+        calibrations=(low, high),
+        checks=checks,
+        truth=str(options.truth.resolve()) if options.truth else "",
+        volume_ending=_FORMATS[options.format],
+        report_endings=tuple(f".{kind}" for kind in dict.fromkeys(options.report or ("pdf", "json"))),
+    )
+
+
+def _groups(
+    paths: Sequence[Path], protocol: Protocol, sweeps: Sequence[dict[str, str]], saved: SavedSession | None
+) -> list[Sequence[Path]]:
+    """The scans of each run. None stands for the session's own."""
+    if twice := protocol.flags.keys() & sweeps[0].keys():
+        raise InputError("is swept too; give it once", field=f"--{spelt(twice.pop())}")
+    count, *others = {protocol.scans_a_run(swept) for swept in sweeps}
+    if others:
+        raise InputError("cannot mix methods for one scan with those for two", field="--sweep")
+    if count == 1 and protocol.calibrations[1]:
+        raise InputError("needs a dual-energy method", field="--high-calibration or --high-scanner")
+    if saved and 0 < len(sides := protocol.sides(count)) < count:
+        raise InputError("holds one scan, and two are needed", file=saved._path)
+    if saved and not paths:
+        for side in sides or [saved._recipe]:  # which says that there is none
+            saved._loaded(side)
+        return [()]
+    if not paths or len(paths) % count:
+        raise InputError("give each low scan and then its high one" if paths else "give a scan", field="INPUT")
+    return [paths[start : start + count] for start in range(0, len(paths), count)]
+
+
+def _show_progress(jobs: Sequence[Job]) -> None:
+    first, *others = jobs
+    beside = "".join(f" | {job.state.fraction:.0%}" for job in others)
+    show_status(f"{first.state.fraction:4.0%}  {first.record.name}: {describe_job(first)}{beside}")
+
+
+def _tell(entry: Entry, place: str) -> None:
+    show_status("")
+    verdict, rmse = entry.verdict and f", QA: {entry.verdict}", "" if entry.rmse is None else f", RMSE {entry.rmse:.4g}"
+    outcome = f"{entry.status}: {entry.problem}" if entry.problem else f"done in {describe_duration(entry.seconds)}"
+    print(f"{place} {entry.name}: {outcome}{rmse}{verdict}", flush=True)
+    for text in entry.warnings:
+        warn(f"{entry.name}: {text}")
+
+
+def _close(entries: Sequence[Entry], folder: Path) -> int:
+    counts = {
+        "failed": sum(one.status == "failed" for one in entries),
+        "not measured": sum(one.status == "not measured" for one in entries),
+        "out of tolerance": sum(one.verdict == FAIL for one in entries),
+        "with warnings": sum(bool(one.warnings) for one in entries),
+    }
+    done = sum(one.status == "done" for one in entries)
+    rest = "".join(f"; {count} {words}" for words, count in counts.items() if count)
+    print(f"{done} of {len(entries)} done{rest}. Wrote {folder / SUMMARY}.")
+    return BAD_INPUT if done < len(entries) else OUT_OF_TOLERANCE * bool(counts["out of tolerance"])

@@ -1,0 +1,62 @@
+"""The command that reconstructs or writes a simulated scan."""
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ctstudio.cli.reconstructing import follow
+from ctstudio.data.errors import InputError
+from ctstudio.formats.atomic import replacing, require_writable
+from ctstudio.formats.scan_file import save_scan
+from ctstudio.reconstruction.methods import ALL_METHODS, default_method
+from ctstudio.session.choices import flag, make_settings
+from ctstudio.simulation.demo import Demo
+from ctstudio.simulation.demos import DEMO_TITLES, make_demo
+
+
+def add_demo(parser: ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
+    parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
+    parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
+
+
+def demo(options: Namespace) -> None:
+    if options.output:
+        if options.output.suffix.lower() != ".png" or options.save_scan:
+            raise InputError("must end in .png, and cannot go with --save-scan", field="output", file=options.output)
+        require_writable(options.output)
+    example = make_demo(options.name)
+    if options.save_scan:
+        paths = _save_demo(example, options.save_scan)
+        flags = [*["--method", example.method] * bool(example.method)]
+        flags += [word for name, text in example.settings.items() for word in (flag(name), text)]
+        print(f"Wrote {' and '.join(map(str, paths))}." + f" Reconstruct it with {shlex.join(flags)}." * bool(flags))
+        return
+    print(example.scan.name)
+    subject = (example.scan, example.high) if example.high else example.scan
+    volume, _ = follow(
+        subject, make_settings(ALL_METHODS.get(example.method) or default_method(subject), example.settings)
+    )
+    comparison = example.compare(volume)
+    print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
+    for region in comparison.regions:
+        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
+    print(f"RMSE over all voxels: {comparison.rmse:.4f}")
+    if options.output:
+        from ctstudio.formats.picture import save_comparison_picture  # Matplotlib is slow to load
+
+        save_comparison_picture(volume, comparison.truth, options.output)
+        print(f"Wrote {options.output}.")
+
+
+def _save_demo(example: Demo, folder: Path) -> list[Path]:
+    if example.high is None:
+        save_scan(example.scan, folder)
+        return [folder / "scan.toml"]
+    require_writable(folder, as_folder=True)
+    scans = {"low": example.scan, "high": example.high}
+    with replacing(folder) as temporary:
+        temporary.mkdir()
+        for name, scan in scans.items():
+            save_scan(scan, temporary / name)
+    return [folder / name / "scan.toml" for name in scans]

@@ -1,0 +1,69 @@
+"""The command that turns a scan into a volume."""
+
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ctstudio.cli.dual_outputs import DualOutputs, add_dual_outputs
+from ctstudio.cli.inputs import Inputs, add_settings
+from ctstudio.cli.status import show_status, warn
+from ctstudio.data.scan import Scan
+from ctstudio.data.volume import Volume
+from ctstudio.formats.volume_file import require_savable, save_volume
+from ctstudio.reconstruction.dual.settings import Dual
+from ctstudio.reconstruction.methods import ALL_METHODS, Subject, default_method, reconstruction_steps
+from ctstudio.reconstruction.settings import Settings
+
+
+def add_reconstruct(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s SCAN [HIGH] -o OUTPUT [options]"
+    parser.add_argument(
+        "scans",
+        metavar="SCAN",
+        nargs="+",
+        type=Path,
+        help="projections, a scan.toml or a session; or a low and a high scan or volume",
+    )
+    parser.add_argument(
+        "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
+    )
+    parser.add_argument(
+        "--method", choices=ALL_METHODS, help="by default polyquant; fbp if the beam is unknown; dira for two scans"
+    )
+    add_dual_outputs(parser)
+    add_settings(parser)
+
+
+def reconstruct(options: Namespace) -> None:
+    require_savable(options.output)
+    inputs = Inputs(options.scans, options)
+    chosen = ALL_METHODS.get(options.method or (inputs.saved._recipe.method if inputs.saved else ""))
+    subject = inputs.subject(chosen)
+    for path in filter(None, (options.output, options.report)):
+        inputs.require_not_overwritten(path)
+    started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
+    outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
+    inputs.warn_of_unused([settings])
+    if inputs.has_two and isinstance(subject, Scan):
+        print(f"Of the session's two scans, this takes {subject.name}.")
+    volume, _ = follow(subject, settings)
+    save_volume(volume, options.output)
+    for text in outputs.write(volume):
+        warn(text)
+    print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
+
+
+def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:
+    """Reconstruct, saying each note and warning once. Also returns the epochs."""
+    said: set[str] = set()
+    for progress in reconstruction_steps(scan, settings):
+        show_status("")
+        for say, messages in ((print, progress.notes * (not is_quiet)), (warn, progress.warnings)):
+            for message in messages:
+                if message not in said:
+                    say(message)
+                    said.add(message)
+        show_status(f"{progress.fraction:4.0%}  {progress.stage}")
+    show_status("")
+    assert progress.volume, "a method ends on its result"
+    return progress.volume(), progress.epoch

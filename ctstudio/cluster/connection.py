@@ -1,0 +1,52 @@
+"""A connection to a scheduler that the user has started. It opens no port."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ctstudio.cluster.errors import ClusterError
+from ctstudio.reconstruction.methods import Subject
+from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.settings import Settings
+
+PATIENCE_S = 10
+NO_DASK = "needs Dask, which comes with the extra 'cluster'; see docs/batches.md"
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
+
+
+class Cluster:
+    """Connecting takes a moment, and raises `ClusterError`. Several threads may then ask for steps."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address = address.strip()
+        # Given no address, Dask would start a cluster of its own, and listen.
+        if not (parts := _ADDRESS.fullmatch(address)) or not 0 < int(parts["port"]) < 1 << 16:
+            raise ClusterError(f"'{address}' is not a scheduler's address, such as tcp://server:8786", field="cluster")
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise ClusterError(NO_DASK, field="cluster") from error
+        try:
+            self._client = Client(address, timeout=PATIENCE_S, set_as_default=False, direct_to_workers=False)
+            self.workers = len(self._client.nthreads())
+        except (OSError, TypeError, RuntimeError, ImportError) as error:  # TLS without keys; mismatched versions
+            raise ClusterError(f"no Dask scheduler could be reached there ({error})", file=address) from error
+
+    @property
+    def slots(self) -> int:
+        """Runs to hand over at once. A kernel uses all of a machine's cores; with no worker, one run waits for one."""
+        return max(self.workers, 1)
+
+    def steps(self, subject: Subject, settings: Settings) -> Iterator[Progress]:
+        """Like `reconstruction_steps`. Raises `WorkerLost` too, also from a step's `volume`."""
+        from ctstudio.cluster.remote_run import RemoteRun
+
+        for progress in RemoteRun(self._client, self.address).steps(subject, settings):
+            if progress.nll is not None or not progress.fraction:  # workers come and go
+                with suppress(OSError):
+                    self.workers = len(self._client.nthreads())
+            yield progress
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close()
