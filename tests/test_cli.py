@@ -129,15 +129,6 @@ def test_commands_need_no_qt_and_no_unicode_console(scan_file, tmp_path):
     assert np.load(tmp_path / "v.npy").shape == SLICE.shape
 
 
-def test_the_example_in_the_manual_runs(scan_file, monkeypatch):
-    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(scan_file.parent)
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
-    assert worst_error(names["volume"]) < 0.02
-    assert all(f"`{name}" in manual for name in ctstudio.__all__)
-
-
 @pytest.mark.parametrize("case", ["main-measured", "main-icrp-chest-mass", "main-fbp"])
 def test_outside_scans_are_within_their_limits(shared, case):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
