@@ -9,13 +9,15 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtGui import QFontMetrics
+from PyQt6.QtGui import QFontMetrics, QIcon
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
+from ctstudio.physics.bundled import RESOURCES
 from ctstudio.session.preferences import home_folder
 
+ICON = RESOURCES / "icons" / "ctstudio.svg"
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 COLLECT_MS = 500
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
@@ -35,11 +37,14 @@ def run_window(file: Path | None, demo: str | None) -> int:
 
 def start_window() -> MainWindow:
     QApplication.setApplicationName("CT Studio")
+    QApplication.setDesktopFileName("ctstudio")  # by which Wayland finds the desktop entry, and so the icon
+    QApplication.setWindowIcon(QIcon(str(ICON)))
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     gc.disable()
     _start_log()
     _fit_font_to_screen()
     window = MainWindow()
+    window.setWindowIcon(QApplication.windowIcon())
     # PyQt would otherwise abort on an error in a slot, and the work would be lost.
     sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
     _collect_garbage_here(window.studio)
