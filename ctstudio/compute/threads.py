@@ -7,6 +7,7 @@ process when two threads enter them under its fallback threading layer; a pool c
 import hashlib
 import os
 import sys
+import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
 import platformdirs
 
@@ -42,27 +44,73 @@ def inlined(function: Kernel) -> Kernel:
     return _compiled(function, forceinline=True)
 
 
+def is_bundle() -> bool:
+    """Whether this is the self-contained application, which has no Python to run and no pip to add to it."""
+    return bool(getattr(sys, "frozen", False))
+
+
 def _compiled(function: Kernel, **options: bool) -> Kernel:
     config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(Path(users_folder or platformdirs.user_cache_dir("ctstudio")) / _kernel_digest())
+    ours = {"CACHE_DIR": str(Path(config.CACHE_DIR or platformdirs.user_cache_dir("ctstudio")) / _kernel_digest())}
+    if is_bundle():
+        ours["CACHE_LOCATOR_CLASSES"] = f"{__name__}.{_BundleLocator.__name__}"
+    users = {name: getattr(config, name) for name in ours}
+    vars(config).update(ours)
     try:
         compiled: Kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # nowhere to write: compile at every start
         compiled = numba.njit(**_OPTIONS, **options)(function)
     finally:
-        config.CACHE_DIR = users_folder
+        vars(config).update(users)
     return compiled
+
+
+class _BundleLocator:
+    """Where Numba keeps a bundle's kernel.
+
+    Its own choice goes by the paths of the source and by the executable. A bundle that was moved would compile again,
+    and the two executables on Windows would each discard what the other had compiled.
+    """
+
+    def __init__(self, function: Kernel, file: str) -> None:
+        self._py_file, self._line = file, function.__code__.co_firstlineno
+        self._folder = os.path.join(vars(numba.config)["CACHE_DIR"], function.__module__)
+
+    @classmethod
+    def from_function(cls, function: Kernel, file: str) -> "_BundleLocator | None":
+        locator = cls(function, file)
+        try:
+            locator.ensure_cache_path()
+        except OSError:
+            return None
+        return locator
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(self._folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=self._folder).close()
+
+    def get_cache_path(self) -> str:
+        return self._folder
+
+    def get_source_stamp(self) -> str:
+        return _kernel_digest()
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
 
 
 @cache
 def _kernel_digest() -> str:
     """Names the cache. Numba watches a kernel's own file only, and would miss a change in what it calls."""
     here = Path(__file__).parent
-    sources = ((path, path.read_bytes()) for path in sorted(here.parent.rglob("*.py")))
-    marks = (b"@kernel", b"@inlined", b"(NamedTuple)")  # kernels take their arguments in named tuples
-    kernels = b"".join(text for path, text in sources if path.parent == here or any(mark in text for mark in marks))
-    return f"kernels-{hashlib.sha256(kernels).hexdigest()[:12]}"
+    sources = [(path, path.read_bytes()) for path in sorted(here.parent.rglob("*.py"))]
+    if is_bundle():  # no two builds that differ share a kernel
+        assert sources, "a bundle carries its sources"
+        parts = [*(text for _, text in sources), f"{numba.__version__} {llvmlite.__version__}".encode()]
+    else:
+        marks = (b"@kernel", b"@inlined", b"(NamedTuple)")  # kernels take their arguments in named tuples
+        parts = [text for path, text in sources if path.parent == here or any(mark in text for mark in marks)]
+    return f"kernels-{hashlib.sha256(b''.join(parts)).hexdigest()[:12]}"
 
 
 def thread_count() -> int:

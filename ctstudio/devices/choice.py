@@ -1,19 +1,20 @@
 """Opening a device by its name, and reporting on them all."""
 
+import os
 import platform
 from dataclasses import dataclass
 
 import llvmlite.binding as llvm
 
-from ctstudio.compute.threads import thread_count
+from ctstudio.compute.threads import is_bundle, thread_count
 from ctstudio.data.free_memory import describe_size, free_memory_bytes
 from ctstudio.data.geometry import Geometry
 from ctstudio.devices.cpu.device import CPU
 from ctstudio.devices.cuda.device import CudaDevice, list_cards
-from ctstudio.devices.device import Device, DeviceError
+from ctstudio.devices.device import Device, DeviceError, NotInstalledError
 from ctstudio.devices.self_check import check_projectors, check_solver
 from ctstudio.devices.tigre import TigreDevice, why_unsuited
-from ctstudio.projection.tigre.client import TigreError
+from ctstudio.projection.tigre.client import PYTHON_VARIABLE, TigreError
 
 TITLES = {"cpu": "CPU", "cuda": "CUDA", "tigre": "TIGRE"}
 DEVICES = ("auto", *TITLES)
@@ -39,6 +40,10 @@ def open_device(kind: str, *geometries: Geometry) -> Device:
         return CPU
     if kind == "tigre" and (reason := next(filter(None, map(why_unsuited, geometries)), "")):
         raise DeviceError(reason)
+    if is_bundle() and kind == "cuda":
+        raise NotInstalledError("this bundle has no CuPy; install CT Studio with pip, and its 'cuda' extra")
+    if is_bundle() and not os.environ.get(PYTHON_VARIABLE):
+        raise NotInstalledError(f"this bundle has no TIGRE; set {PYTHON_VARIABLE} to a Python that has it")
     try:
         device: Device = CudaDevice() if kind == "cuda" else TigreDevice()
         if device.name in _checked:
