@@ -21,7 +21,8 @@ from system_packages import install_or_explain, packages_for_libraries, unresolv
 OLDEST_PYTHON = (3, 11)
 CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = CHECKOUT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTHON_WITHIN = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+PYTHON = ENVIRONMENT / PYTHON_WITHIN
 DEMO_PICTURE = "ctstudio-demo.png"
 COMMANDS_WITHOUT_A_WINDOW = (
     "reconstruct",
@@ -39,18 +40,24 @@ COMMANDS_WITHOUT_A_WINDOW = (
 IS_LINUX = sys.platform.startswith("linux")
 
 
-def make_environment() -> None:
-    if PYTHON.exists() and subprocess.run([PYTHON, "-m", "pip", "--version"], capture_output=True).returncode == 0:
+def require_python() -> None:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"CT Studio needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+
+
+def make_environment(environment: Path = ENVIRONMENT) -> None:
+    python = environment / PYTHON_WITHIN
+    if python.exists() and subprocess.run([python, "-m", "pip", "--version"], capture_output=True).returncode == 0:
         return
-    print(f"Making an environment in {ENVIRONMENT}", flush=True)
-    command = [sys.executable, "-m", "venv", "--clear", str(ENVIRONMENT)]
+    print(f"Making an environment in {environment}", flush=True)
+    command = [sys.executable, "-m", "venv", "--clear", str(environment)]
     attempt = subprocess.run(command, capture_output=True, text=True)
     if "ensurepip" in attempt.stdout + attempt.stderr and shutil.which("apt-get"):  # Debian ships it apart
         if not install_or_explain([f"python3.{sys.version_info[1]}-venv"], "Python cannot make environments"):
             sys.exit(1)
         attempt = subprocess.run(command, capture_output=True, text=True)
     if attempt.returncode:
-        sys.exit(f"Could not make {ENVIRONMENT}: {(attempt.stderr or attempt.stdout).strip()}")
+        sys.exit(f"Could not make {environment}: {(attempt.stderr or attempt.stdout).strip()}")
 
 
 def install_product() -> None:
@@ -64,9 +71,9 @@ def install_product() -> None:
     stamp.write_text(wanted)
 
 
-def install_qt_libraries() -> None:
+def install_qt_libraries(environment: Path = ENVIRONMENT) -> None:
     qt_files = ("lib/libQt6Widgets.so.6", "plugins/platforms/libqxcb.so")
-    binaries = [path for name in qt_files for path in ENVIRONMENT.glob(f"lib/*/site-packages/PyQt6/Qt6/{name}")]
+    binaries = [path for name in qt_files for path in environment.glob(f"lib/*/site-packages/PyQt6/Qt6/{name}")]
     if missing := unresolved_libraries(binaries):
         reason = f"Qt needs {', '.join(missing)}"
         if not install_or_explain(packages_for_libraries(missing), reason):
@@ -85,8 +92,7 @@ def virtual_screen() -> list[str]:
 
 
 def main(arguments: list[str]) -> int:
-    if sys.version_info < OLDEST_PYTHON:
-        sys.exit(f"CT Studio needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    require_python()
     if arguments[:1] in (["-h"], ["--help"]):
         print(__doc__)
         return 0

@@ -1,0 +1,62 @@
+"""What goes into a bundle, beyond and short of what PyInstaller finds by following imports."""
+
+from fnmatch import fnmatchcase
+from pathlib import PurePath
+
+# pylibjpeg finds its decoders through their distributions' entry points.
+PLUG_INS = {"pylibjpeg-libjpeg": "libjpeg", "pylibjpeg-openjpeg": "openjpeg"}
+PACKAGES_WITH_DATA = ("ctstudio", "spekpy", "qtawesome")
+
+UNUSED_MODULES = (
+    *("cupy", "dask", "distributed"),  # they must match a driver, or a cluster
+    *("tkinter", "_tkinter", "curses", "readline", "sqlite3", "pydoc_data", "setuptools", "pkg_resources", "pip"),
+    *("ssl", "_ssl", "_hashlib"),  # nothing here connects, and Python has hashes of its own
+    *(f"PIL.{name}" for name in ("_avif", "_webp", "_imagingcms", "_imagingft", "_imagingtk", "ImageTk")),
+    *(f"PyQt6.Qt{name}" for name in ("Network", "PrintSupport", "Test")),
+    *(f"numba.np.ufunc.{name}pool" for name in ("omp", "tbb")),  # the kernels run on plain threads
+    "pyqtgraph.opengl",
+)
+
+# Patterns for a file's place in the bundle. The first that matches says whether it stays.
+_FILES = (
+    # Of SpekPy's models and anodes, only the default model of tungsten is used.
+    *((f"spekpy/data/tables/advanced/{name}.npz", True) for name in ("*Z74*", "CSDA", "NIST")),
+    ("spekpy/data/tables/advanced/*", False),
+    ("PyQt6/Qt6/translations/*", False),
+    *((f"PyQt6/Qt6/plugins/platforms/*q{name}*", True) for name in ("xcb", "wayland", "windows", "cocoa", "offscreen")),
+    *((f"PyQt6/Qt6/plugins/imageformats/*q{name}.*", True) for name in ("svg", "jpeg")),
+    ("PyQt6/Qt6/plugins/platformthemes/*gtk3*", False),  # it would need the GTK that it was built with
+    *(
+        (f"PyQt6/Qt6/plugins/{name}/*", False)
+        for name in ("platforms", "imageformats", "egldeviceintegrations", "generic", "tls", "networkinformation")
+    ),
+    *((f"*Qt{name}*", False) for name in ("6Pdf", "Pdf", "6Network", "Network", "6EglFS", "6EglFs")),
+    ("*/opengl32sw.dll", False),  # Qt draws without OpenGL here
+    ("matplotlib/mpl-data/fonts/ttf/DejaVuSans*", True),
+    ("matplotlib/mpl-data/fonts/ttf/DejaVuSerif*", False),
+    *(
+        (f"matplotlib/mpl-data/{name}/*", False)
+        for name in ("sample_data", "images", "fonts/afm", "fonts/pdfcorefonts")
+    ),
+    ("pydicom/data/*_files/*", False),
+    ("*/tests/*", False),
+    ("*.pyi", False),
+)
+
+# The only libraries of a Linux system that are bundled: Python's own needs, and those of Qt that desktops often lack.
+# Any other, such as libstdc++, libGL, libxcb or libz, would shadow the newer one that the host's Mesa was built for.
+_SYSTEM_LIBRARIES = (
+    "libpython3*",
+    *(f"lib{name}.so*" for name in ("bz2", "ffi", "lzma", "mpdec", "uuid")),
+    *(f"libxcb-{name}.so*" for name in ("cursor", "icccm", "image", "keysyms", "render-util", "shape", "util", "xkb")),
+    "libxkbcommon*",
+)
+
+
+def is_wanted(place: str) -> bool:
+    path = PurePath(place).as_posix()
+    return next((stays for pattern, stays in _FILES if fnmatchcase(path, pattern)), True)
+
+
+def is_left_to_the_host(system_library: str) -> bool:
+    return not any(fnmatchcase(PurePath(system_library).name, pattern) for pattern in _SYSTEM_LIBRARIES)
