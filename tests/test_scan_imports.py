@@ -73,6 +73,21 @@ def test_every_container_gives_the_same_transmission(write, tmp_path):
     assert scan.signal / scan.flat == pytest.approx(counts() / 5e4, abs=1e-5)
 
 
+@pytest.mark.parametrize(("count", "warns"), [(20, False), (70, True), (72, False), (73, True)])
+def test_an_air_scan_of_nearly_one_frame_a_view_is_not_averaged_in_silence(count, warns, tmp_path):
+    np.savez(tmp_path / "a.npz", proj=counts(), air=np.full((count, 16, 76), 5e4))
+    scan = opened(tmp_path / "a.npz", geometry=LAYOUT | ANGLES)
+    assert any(f"{count} air frames are averaged for all 72 views" in text for text in scan.warnings) == warns
+
+
+def test_a_series_of_one_dark_image_a_view_is_not_averaged_in_silence(tmp_path):
+    for at in range(12):
+        tifffile.imwrite(tmp_path / f"view{at}.tif", counts()[6 * at])
+        tifffile.imwrite(tmp_path / f"dark{at}.tif", counts()[0] * 0)
+    scan = opened(tmp_path, data={"flat": 5e4}, geometry=LAYOUT | ANGLES | {"angles_deg": {"step": 30}})
+    assert any("12 dark frames are averaged" in text for text in scan.warnings)
+
+
 def test_binning_keeps_the_photons_and_the_places(tmp_path):
     path, data = pages(tmp_path)
     scan = opened(path, data=data | {"binning": 3}, geometry=LAYOUT | ANGLES)

@@ -1,7 +1,7 @@
 """The ``[data]`` table of a scan.toml: its arrays, turned the right way and binned as they are read."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ DATA_KEYS = (
 )
 LARGEST_LINE_INTEGRAL = 80.0  # beyond it, float32 cannot hold the transmission
 NOTABLE_AIR_SPREAD = 0.1
+NEARLY_ONE_A_VIEW = 0.2  # of the views; so many frames more or fewer were hardly taken to be averaged
 Watch = Callable[[float], None]  # is told the share done, and may raise to stop
 
 
@@ -84,7 +85,7 @@ class ScanData:
             return np.array([_binned(one, bins) if one.size > 1 else one * math.prod(bins) for one in frames])
 
         air = gathered(lambda view: flat_at(view) - dark_at(view), flat, dark)
-        warnings = []
+        warnings = [*self._about_averaging(flat, "air"), *self._about_averaging(dark, "dark")]
         if region:  # each view is scaled to the usual level, which follows a drifting tube too
             if levels.min() <= 0:
                 raise InputError(f"is dark in view {views[levels.argmin()]}", field="air_region")
@@ -99,6 +100,14 @@ class ScanData:
         elif scatter:
             scattered = gathered(lambda view: scatter_at(view) * flat_at(view), scatter, flat)
         return Readings(signal, air, scattered, tuple(warnings))
+
+    def _about_averaging(self, stack: Stack | None, word: str) -> Iterator[str]:
+        views = self.projections.shape[0]
+        if stack and stack.mean_of > 1 and abs(stack.mean_of - views) <= NEARLY_ONE_A_VIEW * views:
+            yield (
+                f"The {stack.mean_of} {word} frames are averaged for all {views} views. If each belongs to one view, "
+                "what changes between them is not corrected: give one array with exactly one frame a view."
+            )
 
     def _intensities(self, view: int, dark: Floats, flat: Floats) -> Floats:
         frame = self.projections.frame(view)
@@ -165,7 +174,7 @@ class ScanData:
             frame = stack.frame(at)
             return (frame.T if plane[0] == "column" else frame).reshape(shape)[:: steps[0], :: steps[1]]
 
-        return Stack((stack.shape[0], *shape), read, stack.files)
+        return Stack((stack.shape[0], *shape), read, stack.files, stack.mean_of)
 
     def _frames(self, key: str) -> Stack | None:
         """A number, one frame, or one frame a view. Several frames are averaged."""

@@ -25,6 +25,7 @@ class Stack:
     shape: tuple[int, ...]
     read: Callable[[int], Frame]
     files: Sequence[Path]
+    mean_of: int = 1  # how many stored frames went into each of these
 
     def __post_init__(self) -> None:
         with blame(file=self.files[0]):
@@ -61,11 +62,11 @@ class Stack:
         def mean(_: int) -> Frame:
             return sum(map(self.frame, range(self.shape[0])), np.zeros(self.shape[1:])) / self.shape[0]
 
-        return Stack((1, *self.shape[1:]), mean, self.files[:1])
+        return Stack((1, *self.shape[1:]), mean, self.files[:1], self.shape[0] * self.mean_of)
 
     def changed(self, change: Callable[[Floats], Frame]) -> "Stack":
         """`change` keeps a frame's shape."""
-        return Stack(self.shape, lambda at: change(self.frame(at)), self.files)
+        return Stack(self.shape, lambda at: change(self.frame(at)), self.files, self.mean_of)
 
 
 def held(values: Frame, path: Path) -> Stack:
