@@ -88,6 +88,16 @@ def test_a_series_of_one_dark_image_a_view_is_not_averaged_in_silence(tmp_path):
     assert any("12 dark frames are averaged" in text for text in scan.warnings)
 
 
+@pytest.mark.parametrize(("unit", "size"), [("µm", 500), ("Microns", 500), ("millimetre", 0.5), ("m", 5e-4)])
+def test_the_units_of_an_hdf5_file(unit, size, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["exchange/data"] = np.ones((2, 2, 4))
+        file.create_dataset("exchange/theta", data=[0, 1000 * np.pi]).attrs["units"] = "mrad"
+        file.create_dataset("measurement/instrument/detector/actual_pixel_size_x", data=size).attrs["units"] = unit
+    geometry = describe_scan(tmp_path / "a.h5").table("geometry")
+    assert [geometry["column_pitch_mm"], *geometry["angles_deg"]] == pytest.approx([0.5, 0, 180])
+
+
 def test_binning_keeps_the_photons_and_the_places(tmp_path):
     path, data = pages(tmp_path)
     scan = opened(path, data=data | {"binning": 3}, geometry=LAYOUT | ANGLES)

@@ -136,7 +136,12 @@ def test_forms_of_one_list_of_angles(file_of, text):
 
 @pytest.mark.parametrize(
     ("text", "thicknesses_mm"),
-    [("column,thickness (cm)\n1,0.25\n0,2", [20, 2.5]), ("Bowtie for a 32 cm phantom\n20\n2.5", [20, 2.5])],
+    [
+        ("column,thickness (cm)\n1,0.25\n0,2", [20, 2.5]),
+        ("Bowtie for a 32 cm phantom\n20\n2.5", [20, 2.5]),
+        ("Thickness (microns)\n20000\n2500", [20, 2.5]),
+        ("Thickness in metres\n0.02\n0.0025", [20, 2.5]),
+    ],
 )
 def test_a_key_gives_the_unit_of_its_file(file_of, text, thicknesses_mm):
     file_of(text, "nœud papillon.txt")
@@ -263,6 +268,7 @@ REFUSALS = [
     (open_certificate, "name density hu\nLung -700\nBone 1.9 900\n", "line 2: has 2 values under 3 headings"),
     (open_certificate, "name,density\nBone,1.9\nLung\n", "line 3: needs a name of its own, and a value"),
     (open_regions, "name,x (px),y (px),diameter\nA,1,2,3\n", "x_px: must be a length"),
+    (open_regions, "name,x (in),y (in),diameter\nA,1,2,3\n", "x_in: may be in inches"),
     (open_regions, "name,x,y,diameter,lenght\nA,1,2,3,4\n", "did you mean 'length'"),
     (open_regions, "format = 1\na = 1,200", "line 2: the comma in '1,200'"),
     (open_regions, "format = 1\na = [0,5, 1,5]", "line 2: the commas in"),

@@ -194,3 +194,15 @@ def test_dciodvfy_finds_no_error_in_our_dicom(tmp_path, tool, quantity):
     del image.KVP  # the check can fail
     image.save_as(files[0])
     assert errors(tool("dciodvfy"), files[0])
+
+
+def test_the_units_of_an_imagej_stack(tmp_path):
+    def opened(**units):
+        metadata = {"axes": "ZYX", "spacing": 2, **units}
+        tifffile.imwrite(tmp_path / "a.tif", VOLUME.values, imagej=True, resolution=(4, 4), metadata=metadata)
+        return open_volume(tmp_path / "a.tif", quantity="mass-density")
+
+    assert opened(unit="\\u00B5m").grid.voxel_mm == pytest.approx((2e-3, 2.5e-4, 2.5e-4))
+    assert opened(unit="cm", zunit="mm").grid.voxel_mm == pytest.approx((2, 2.5, 2.5))
+    with pytest.raises(InputError, match="how large its voxels are"):
+        opened(unit="inch")

@@ -8,7 +8,7 @@ from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, blame, require_within
 from ctstudio.formats.material_table import DENSITIES, NAMES, OTHER_NAMES, compose, composition_cells, name_column
 from ctstudio.formats.table import Table, read_table, write_table
-from ctstudio.formats.tables.units import density_scale
+from ctstudio.formats.units import density_scale
 from ctstudio.qa.phantom import Plug
 
 LARGEST_DENSITY, LEAST_SPAN_HU = 25.0, 100

@@ -9,7 +9,7 @@ from ctstudio.calibration.beam import WedgeStep
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.table import Table, read_table
-from ctstudio.formats.tables.units import MM_PER_UNIT, density_scale, unit_scale
+from ctstudio.formats.units import MM_PER_UNIT, density_scale, unit_scale
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 

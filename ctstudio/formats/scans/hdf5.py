@@ -13,10 +13,10 @@ from ctstudio.data.free_memory import require_memory
 from ctstudio.formats.scans.arrays import as_degrees
 from ctstudio.formats.scans.found import Found
 from ctstudio.formats.scans.stack import MOST_FRAMES, Frame, Stack
+from ctstudio.formats.units import DEG_PER_UNIT, mm_per_unit
 
 MOST_OBJECTS, DEEPEST = 100_000, 32
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}
-_MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
 _AXES = {"theta": "view", "y": "row", "x": "column"}
 Datasets = dict[str, Any]
 
@@ -115,14 +115,14 @@ def _add_nexus(found: Found, datasets: Datasets, detector: str) -> None:
 
 
 def _degrees(dataset: Any) -> Frame:
-    values, unit = whole(dataset).astype(float).ravel(), _text(dataset)
-    return np.degrees(values) if unit.startswith("rad") else values if unit else as_degrees(values)
+    values, scale = whole(dataset).astype(float).ravel(), DEG_PER_UNIT.get(_text(dataset))
+    return values * scale if scale else as_degrees(values)
 
 
 def _add_pitches(found: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
     """Without its unit, a size is left for the user to give."""
     for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
-        if (size := datasets.get(group + name)) and (mm := _MM_PER_UNIT.get(_text(size).removesuffix("s"))):
+        if (size := datasets.get(group + name)) and (mm := mm_per_unit(_text(size))):
             found.geometry[key] = mm * float(whole(size).ravel()[0])
 
 

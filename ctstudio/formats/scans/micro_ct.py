@@ -10,9 +10,9 @@ from ctstudio.formats.scans.folders import entries, numbered_series, others, req
 from ctstudio.formats.scans.found import FIND, NOMINAL_BEAM, UNTRIED, Found
 from ctstudio.formats.scans.headers import Fields, read_ini
 from ctstudio.formats.scans.images import image_stack
+from ctstudio.formats.units import MM_PER_UNIT
 from ctstudio.physics.library import find_material
 
-MM_PER_UM = 1e-3
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
 
 
@@ -54,7 +54,7 @@ def survey_bruker(path: Path) -> Found:
         raise InputError("needs a round trajectory, and distances above zero")
     if fields.number("Number Of Horizontal Offset Positions", default=1) > 1 or fields.text("Camera Offset") == "ON":
         raise InputError("is stitched from several camera positions, which are not read")
-    pitch_mm = MM_PER_UM * fields.number("Image Pixel Size (um)") * detector_mm / source_mm
+    pitch_mm = MM_PER_UNIT["um"] * fields.number("Image Pixel Size (um)") * detector_mm / source_mm
     shape = tuple(int(fields.number(f"Number of {name}")) for name in ("Files", "Rows", "Columns"))
     middle = (shape[1] - 1) / 2
     # It is the object that turns, so the source goes the other way.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import require_loadable
+from ctstudio.formats.units import mm_per_unit
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Stored,
@@ -18,7 +19,6 @@ from ctstudio.formats.volumes.stored import (
 )
 
 _TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
-_MM = {"meter": 1000.0, "micron": 0.001}
 _MARK = f"{DESCRIPTION_KEY} ".encode()
 
 
@@ -28,7 +28,7 @@ def read(path: Path) -> Stored:
     require_loadable(image.shape, image.get_data_dtype())
     is_placed = bool(header["sform_code"] or header["qform_code"])
     to_patient = _TURN @ image.affine if is_placed else np.diag([*header["pixdim"][1:4], 1.0])
-    to_patient = to_patient[:3] * _MM.get(header.get_xyzt_units()[0], 1.0)
+    to_patient = to_patient[:3] * (mm_per_unit(header.get_xyzt_units()[0]) or 1.0)
     values, steps_mm, first_mm = from_xyz(image.get_fdata(dtype=np.float32).T, to_patient[:, :3], to_patient[:, 3])
     comments = (one.get_content() for one in header.extensions if one.get_code() == 6)
     ours = next((text.removeprefix(_MARK).decode() for text in comments if text.startswith(_MARK)), None)

@@ -9,6 +9,7 @@ import numpy as np
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import require_loadable
+from ctstudio.formats.units import mm_per_unit
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Stored,
@@ -23,7 +24,6 @@ _SIGNS = {
     **dict.fromkeys(("right-anterior-superior", "ras"), (-1, -1, 1)),
     **dict.fromkeys(("left-anterior-superior", "las"), (1, -1, 1)),
 }
-_MM = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "micron": 0.001, "microns": 0.001}
 
 
 def read(path: Path) -> Stored:
@@ -32,10 +32,9 @@ def read(path: Path) -> Stored:
         require_loadable(tuple(map(int, header["sizes"])), np.dtype(float))
         values = nrrd.read_data(header, file, str(path), index_order="C").astype(np.float32, copy=False)
     description = read_description(header.get(DESCRIPTION_KEY))
-    units = {unit.strip('" ').lower() for unit in header.get("space units", header.get("units", [""]))}
-    if len(units) > 1 or not units <= _MM.keys():
+    units = {unit.strip('" ').lower() or "mm" for unit in header.get("space units", header.get("units", [""]))}
+    if len(units) != 1 or not (mm := mm_per_unit(*units)):
         raise InputError(f"{', '.join(sorted(units))} is not one known unit of length", field="space units")
-    mm = _MM[units.pop()]
     if "space directions" not in header and "spacings" not in header:
         return Stored(values=from_xyz(values, np.eye(3), None)[0], description=description)
     rows = np.array(header["space directions"] if "space directions" in header else np.diag(header["spacings"]), float)

@@ -10,9 +10,8 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.formats.array_file import read_array
+from ctstudio.formats.units import mm_per_unit
 from ctstudio.formats.volumes.stored import DESCRIPTION_KEY, Stored, describe, from_xyz, read_description
-
-_MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0, **dict.fromkeys(("um", "micron", "microns", "µm", "\\u00b5m"), 0.001)}
 
 
 def read_npy(path: Path) -> Stored:
@@ -32,16 +31,16 @@ def read_tiff(path: Path) -> Stored:
         if first.samplesperpixel > 1:
             raise InputError("holds colours, not one value a voxel")
         per_x, per_y = first.resolution
-    values, mm = _volume_in(path), _MM.get(str(imagej.get("unit", "")).lower())
+    values, units_mm = _volume_in(path), [_imagej_unit_mm(imagej, key) for key in ("zunit", "yunit", "unit")]
     if "c0" in imagej or "c1" in imagej:  # ImageJ's calibration, as it keeps signed or rescaled values
         if imagej.get("cf") != 0:
             raise InputError("has a calibration that is not a straight line; save it from ImageJ as 32-bit")
         values = imagej["c0"] + imagej["c1"] * values
     ours = next((line for line in str(imagej.get("Info", "")).splitlines() if line.startswith(DESCRIPTION_KEY)), "")
     description = read_description(ours.partition("=")[2])
-    if not (mm and per_x and per_y):
+    if not all([*units_mm, per_x, per_y]):
         return Stored(values=values, description=description)
-    steps_mm = mm * np.diag([imagej.get("spacing", 1.0), 1 / per_y, 1 / per_x])  # ImageJ leaves out a spacing of 1
+    steps_mm = np.diag([imagej.get("spacing", 1.0), 1 / per_y, 1 / per_x]) * units_mm  # a spacing of 1 is left out
     first_mm = description.centre_mm and description.centre_mm - (np.array(values.shape) - 1) / 2 @ steps_mm
     return Stored(values=values, steps_mm=steps_mm, first_mm=first_mm, description=description)
 
@@ -52,6 +51,12 @@ def write_tiff(volume: Volume, path: Path) -> None:
     metadata = {"axes": "ZYX", "unit": "mm", "spacing": slice_mm, "Info": info}
     values = volume.values.astype(np.float32, copy=False)
     tifffile.imwrite(path, values, imagej=True, resolution=(1 / x_mm, 1 / y_mm), metadata=metadata)
+
+
+def _imagej_unit_mm(imagej: dict[str, Any], key: str) -> float:
+    """Zero if it is unknown, and for inches, which ImageJ takes over from a printer's resolution."""
+    name = str(imagej.get(key, imagej.get("unit", ""))).lower().replace("\\u00b5", "µ")
+    return 0.0 if name.startswith("inch") else mm_per_unit(name) or 0.0
 
 
 def _volume_in(path: Path) -> Floats:
