@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from ctstudio import InputError, open_materials
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.density_tables import open_certificate, open_density_table
+from ctstudio.formats.material_table import save_materials
 from ctstudio.formats.number_list import read_column
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum
@@ -187,6 +188,25 @@ def test_a_workbook_gives_the_sheet_with_the_columns(file_of):
     assert read_column(file_of(workbook(A=[["view;angle"], ["1;2,5"], ["0;7"]]))).tolist() == [7, 2.5]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#batch,7\nname,density,hu\n# Bone,1.9,900\nWater,1,5\nLung,0.3\n#end",
+        'name,density,hu\nWater,1,5\nLung,"0,3"',
+        "name,density (kg/m3),hu\nWater,1000,5\nLung,300,",
+    ],
+)
+def test_comments_and_whole_numbers_that_leave_no_doubt(file_of, text):
+    values = [plug.reference.values for plug in open_certificate(file_of(text))]
+    assert values == [{"mass-density": 1, "hu": 5}, {"mass-density": 0.3}]
+
+
+def test_saved_names_read_back_whatever_they_start_with(tmp_path):
+    names = ["#1 Lung", "=A", "'Air'"]
+    save_materials([(name, "1", "H2O") for name in names], tmp_path / "a.csv")
+    assert [one.name for one in open_materials(tmp_path / "a.csv")] == names
+
+
 def test_a_pasted_name_that_ends_in_a_number_is_not_a_density():
     assert [row.name for row in pasted_rows("Graisse 1\nGraisse 2")] == ["Graisse 1", "Graisse 2"]
 
@@ -267,6 +287,17 @@ REFUSALS = [
     (read_column, "0\n" * 200_001, "over the limit for a table"),
     (open_certificate, "name density hu\nLung -700\nBone 1.9 900\n", "line 2: has 2 values under 3 headings"),
     (open_certificate, "name,density\nBone,1.9\nLung\n", "line 3: needs a name of its own, and a value"),
+    (open_certificate, "name,density\n#1 Lung,0.3\nBone,1.9\n", "line 2: '#1 Lung' may be a name or a comment"),
+    (open_certificate, "name;density\nBone;1,9\n# 2 Lung;0,3\n", "line 3: '# 2 Lung' may be a name"),
+    (open_certificate, "name,density\n#1,0.3\n#2,1.9\n", "no row with a number; a line that starts with #"),
+    (open_materials, workbook(A=[*MATERIALS, ["%fat", 900, 0.1, 0.9]]), "line 4: '%fat' may be a name"),
+    (open_certificate, workbook(A=[["name;hu"], ["A;1"], ["#2;5"]]), "line 3: '#2' may be a name"),
+    (open_certificate, "name,density,hu\nBone,1,92\nLung,0,3\n", "line 2: '1,92' may be one number or two"),
+    (open_density_table, "hu,red,spr\n0,1,0\n900,1,5\n", "line 3: '1,5' may be one number or two"),
+    (open_regions, "name,x,y,diameter,hu\nA,1,5,2,9\nB,4,2,9\n", "line 2: '1,5' may be one number or two"),
+    (open_spectrum, "keV,photons,error\n40,1,05\n50,2,25\n", "line 2: '1,05' may be one number or two"),
+    (open_spectrum, "keV,photons,note\n40,1,5\n50,2,5\n", "line 2: '1,5' may be one .* or 1.0,5"),
+    (open_materials, "name,density (electron),formula\nA,1.1,H2O\n", "either mass_density or electron_density"),
     (open_regions, "name,x (px),y (px),diameter\nA,1,2,3\n", "x_px: must be a length"),
     (open_regions, "name,x (in),y (in),diameter\nA,1,2,3\n", "x_in: may be in inches"),
     (open_regions, "name,x,y,diameter,lenght\nA,1,2,3,4\n", "did you mean 'length'"),

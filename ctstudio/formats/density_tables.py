@@ -6,9 +6,16 @@ from pathlib import Path
 from ctstudio.analysis.reference import Reference
 from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, blame, require_within
-from ctstudio.formats.material_table import DENSITIES, NAMES, OTHER_NAMES, compose, composition_cells, name_column
+from ctstudio.formats.material_table import (
+    DENSITIES,
+    NAMES,
+    OTHER_NAMES,
+    compose,
+    composition_cells,
+    mass_density_scale,
+    name_column,
+)
 from ctstudio.formats.table import Table, read_table, write_table
-from ctstudio.formats.units import density_scale
 from ctstudio.qa.phantom import Plug
 
 LARGEST_DENSITY, LEAST_SPAN_HU = 25.0, 100
@@ -73,9 +80,11 @@ def quantity_columns(table: Table) -> dict[str, tuple[float, ...]]:
             raise InputError(
                 f"must be relative to water, which has {WATER_ELECTRONS_E23_CM3} × 10²³ a cm³", field=table.header[at]
             )
-        if quantity == "mass-density" and "electron" in words:
-            raise InputError("must be headed either mass_density or electron_density", field=table.header[at])
-        values = table.sparse_numbers(at) * (density_scale(table.header[at]) if quantity == "mass-density" else 1)
+        values = table.sparse_numbers(at)
+        if quantity == "mass-density":
+            values *= mass_density_scale(table, at)
+        elif quantity != "hu":
+            table.require_unsplit(at)
         for row, value in zip(table.rows, values, strict=True):
             if quantity != "hu" and not math.isnan(value):
                 require_within(value, 0, LARGEST_DENSITY, f"line {row.line}, {table.header[at]}")

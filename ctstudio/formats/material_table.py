@@ -51,6 +51,16 @@ def name_column(table: Table) -> int | None:
     return table.find("name", *named, *NAMES[1:], *OTHER_NAMES)
 
 
+def mass_density_scale(table: Table, column: int) -> float:
+    """To g/cm³, for a column that can be nothing else."""
+    heading = table.header[column]
+    if "electron" in heading.split("_"):
+        raise InputError("must be headed either mass_density or electron_density", field=heading)
+    if (scale := density_scale(heading)) == 1:
+        table.require_unsplit(column)
+    return scale
+
+
 def save_materials(rows: Iterable[Cells], path: Path) -> None:
     cells = (
         (name, density, *(("", made_of) if ":" not in made_of else (made_of, ""))) for name, density, made_of in rows
@@ -86,7 +96,7 @@ def _cells(table: Table) -> list[Cells]:
     if name is None or density is None or not any(compositions):
         raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
     densities = [row.cells[density] for row in table.rows]
-    if density_scale(table.header[density]) != 1 or all(map(NUMBER.fullmatch, densities)):
+    if mass_density_scale(table, density) != 1 or all(map(NUMBER.fullmatch, densities)):
         densities = [f"{value:.9g}" for value in _densities_g_cm3(table)]
     return list(zip((row.cells[name] for row in table.rows), densities, compositions, strict=True))
 
@@ -94,7 +104,7 @@ def _cells(table: Table) -> list[Cells]:
 def _densities_g_cm3(table: Table) -> list[float]:
     density = table.find(*DENSITIES)
     assert density is not None
-    return (table.numbers(density) * density_scale(table.header[density])).tolist()
+    return (table.numbers(density) * mass_density_scale(table, density)).tolist()
 
 
 def _element_columns(table: Table) -> dict[int, str]:

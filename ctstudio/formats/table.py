@@ -15,6 +15,7 @@ from ctstudio.data.typed import MAYBE_THOUSANDS, NUMBER
 from ctstudio.formats.atomic import replacing
 from ctstudio.formats.tables.cells import Grid, Row, bare_number
 from ctstudio.formats.tables.delimited import text_grid
+from ctstudio.formats.tables.doubts import require_meant_as_whole
 from ctstudio.formats.tables.layout import Columns, arrange, has_header
 from ctstudio.formats.tables.workbook import is_workbook, sheet_grids
 from ctstudio.formats.text import read_bytes, text_of
@@ -77,6 +78,11 @@ class Table:
         )
         return np.where(is_filled, replace(self, rows=tuple(rows)).numbers(column), np.nan)
 
+    def require_unsplit(self, column: int) -> None:
+        """Refuse whole numbers where fractions are usual, if the next cell could be their decimals."""
+        if self.delimiter == ",":
+            require_meant_as_whole(self.rows, column)
+
     def _require_one_decimal_mark(self, column: int) -> None:
         """1,200 and 1.200 are read only if the other cells show what their mark means."""
         cells = [(row, row.cells[column].rstrip("%° ")) for row in self.rows]
@@ -133,14 +139,20 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
 
 def _table(grid: Grid, wanted: Sequence[Columns]) -> Table:
     header, rows, notes = arrange(grid, wanted)
-    return Table(header, tuple(rows), tuple(notes), grid.delimiter)
+    return Table(header, tuple(map(_unguarded, rows)), tuple(notes), grid.delimiter)
+
+
+def _unguarded(row: Row) -> Row:
+    """Without the apostrophes that `write_table` adds."""
+    cells = (cell[1:] if cell.startswith("'") and cell.startswith(_FORMULA_STARTS, 1) else cell for cell in row.cells)
+    return Row(row.line, tuple(cells))
 
 
 def _unpasted(grid: Grid, one_column: bool) -> Grid:
     """A CSV file opened with the wrong delimiter has each line whole in the first column."""
     if not grid.rows or any(row.has_value or any(row.cells[1:]) for row in grid.rows):
         return grid
-    lines = {row.line: row.cells[0] for row in grid.rows}
+    lines = {row.line: row.cells[0] for row in (*grid.rows, *grid.marked)}
     try:
         split = text_grid("\n".join(lines.get(at + 1, "") for at in range(max(lines))), one_column=one_column)
     except InputError:

@@ -8,8 +8,9 @@ import numpy as np
 from ctstudio.calibration.beam import WedgeStep
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.material_table import mass_density_scale
 from ctstudio.formats.table import Table, read_table
-from ctstudio.formats.units import MM_PER_UNIT, density_scale, unit_scale
+from ctstudio.formats.units import MM_PER_UNIT, unit_scale
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
@@ -32,12 +33,14 @@ def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
             raise InputError("must name its unit, as thickness_mm or thickness_cm does", field=table.header[thickness])
         thicknesses_mm = table.numbers(thickness) * mm_per_unit
         transmissions, steps = _transmissions(table, thicknesses_mm == 0), []
+        name, densities_g_cm3 = table.find("material"), _densities_g_cm3(table)
         for at, row in enumerate(table.rows):
             with blame(section=f"line {row.line}"):
                 if thicknesses_mm[at] < 0 or not 0 < transmissions[at] <= 1 + AIR_MISMATCH:
                     raise InputError("needs a thickness of zero or more, and a reading between zero and that of air")
                 if thicknesses_mm[at]:
-                    steps.append(WedgeStep(_material(table, at, material), thicknesses_mm[at], transmissions[at]))
+                    own = _material("" if name is None else row.cells[name], densities_g_cm3[at], material)
+                    steps.append(WedgeStep(own, thicknesses_mm[at], transmissions[at]))
         if not FEWEST_STEPS <= len(steps) <= MOST_STEPS:
             raise InputError(f"has {len(steps)} step(s), and needs {FEWEST_STEPS} to {MOST_STEPS}")
         return steps
@@ -64,14 +67,16 @@ def _transmissions(table: Table, is_air: Mask) -> Floats:
     return values / values[is_air].mean() if is_air.any() else values
 
 
-def _material(table: Table, at: int, usual: Material | None) -> Material:
-    row, name, density = table.rows[at], table.find("material"), table.find("density")
-    density_g_cm3 = None
-    if density is not None and row.cells[density]:
-        filled = Table(table.header, tuple(one for one in table.rows if one.cells[density]))
-        density_g_cm3 = float(filled.numbers(density)[filled.rows.index(row)]) * density_scale(table.header[density])
-    if name is not None and row.cells[name]:
-        return find_material(row.cells[name], density_g_cm3)
+def _densities_g_cm3(table: Table) -> list[float | None]:
+    if (column := table.find("density")) is None:
+        return [None] * len(table.rows)
+    values = table.sparse_numbers(column) * mass_density_scale(table, column)
+    return [None if np.isnan(value) else value for value in values.tolist()]
+
+
+def _material(name: str, density_g_cm3: float | None, usual: Material | None) -> Material:
+    if name:
+        return find_material(name, density_g_cm3)
     if usual is None:
         raise InputError("names no material; fill in a column for it, or give one for the whole wedge")
     return usual if density_g_cm3 is None else replace(usual, density_g_cm3=density_g_cm3)

@@ -1,7 +1,7 @@
 """Rows of cells, and what a cell may hold."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.typed import NUMBER, ungrouped
@@ -9,6 +9,7 @@ from ctstudio.data.typed import NUMBER, ungrouped
 MOST_ROWS, MOST_CELLS = 200_000, 2_000_000
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#+|%+|//)')
+_PLAIN_COMMENT = re.compile(r'[ \t"]*(#+|%+|//)\s+[^\s\d]')
 UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\s:/]*/.*|[km]?ev|[mcuμ]m|deg(rees)?|rad(ians)?|hu|wt ?%|[-%°]")
 _FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/a))|NA|{_SPREADSHEET_ERROR}")
 
@@ -38,6 +39,7 @@ class Grid:
     rows: list[Row]
     comments: list[Row]
     delimiter: str | None = "\t"  # None for spaces, between which an empty cell leaves no trace
+    marked: list[Row] = field(default_factory=list)  # the comments that may be rows, split as those are
 
 
 def bare_number(cell: str) -> str:
@@ -46,6 +48,11 @@ def bare_number(cell: str) -> str:
 
 def is_value(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or NUMBER.fullmatch(bare_number(cell)) or _FAILED_NUMBER.fullmatch(cell))
+
+
+def may_be_a_name(line: str) -> bool:
+    """Whether it starts as a comment does, but not with a space and a word after the mark."""
+    return bool(COMMENT.match(line)) and not _PLAIN_COMMENT.match(line)
 
 
 def plain_heading(name: str) -> str:

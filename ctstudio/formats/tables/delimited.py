@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.typed import NUMBER, plain_text
-from ctstudio.formats.tables.cells import COMMENT, UNIT, Grid, Row, require_within_limits
+from ctstudio.formats.tables.cells import COMMENT, UNIT, Grid, Row, may_be_a_name, require_within_limits
 
 LONGEST_LINE = 2_000_000
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|eE%"\s]+')
@@ -23,6 +23,7 @@ def text_grid(text: str, *, one_column: bool = False) -> Grid:
         _rows(plain, delimiter),
         [Row(number, cells) for number, line in comments[:_COMMENTS_KEPT] for cells in _splittings(line, delimiter)],
         delimiter,
+        _rows([(number, line) for number, line in lines if may_be_a_name(line)], delimiter),
     )
 
 

@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from ctstudio.data.errors import InputError
 from ctstudio.formats.tables.cells import UNIT, Grid, Row, is_value, plain_heading, require_within_limits
+from ctstudio.formats.tables.doubts import require_no_row_in_comments, require_no_split_numbers
 
 Columns = tuple[tuple[str, ...], ...]  # for each column, how its heading may begin
 _TOTAL = re.compile(r"((grand_|sub_?)?total[es]?|sum|summe|gesamt|somme|suma)(_(\d|of|all|insert|plug|row).*)?")
@@ -17,6 +18,9 @@ _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str]]:
     """The header, the rows under it, and the titles and comments above it."""
     rows = [row for row in grid.rows if not all(map(_RULE.fullmatch, row.filled))]
+    if not any(row.has_value for row in rows):
+        hint = "; a line that starts with #, % or // is a comment" * any(row.has_value for row in grid.marked)
+        raise InputError(f"holds no row with a number{hint}")
     start = _start(rows, wanted)
     above = rows[:start]
     header = _heading_cells(above)
@@ -34,10 +38,10 @@ def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], lis
         header = _commented_header(comments, used, wanted) or header
     if used == [0] and above and not any(map(is_value, above[-1].cells)) and not header:
         header = (plain_heading(" ".join(above[-1].cells)),)
-    for row in body:
-        is_short = grid.delimiter is None and not row.is_numeric and len(row.cells) < len(header)
-        if is_short or (header and any(row.cells[len(header) :])):
-            raise InputError(f"has {len(row.cells)} values under {len(header)} headings", field=f"line {row.line}")
+    _require_under_headings(body, header, grid.delimiter)
+    require_no_row_in_comments([row for row in grid.marked if not above or row.line > above[-1].line], body)
+    if grid.delimiter == ",":
+        require_no_split_numbers(header, body)
 
     def kept(cells: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(cells[index] if index < len(cells) else "" for index in used)
@@ -55,6 +59,13 @@ def has_header(grid: Grid, columns: Columns) -> bool:
     return any(_is_header(row, columns) for row in (*grid.rows, *grid.comments) if row.line < last)
 
 
+def _require_under_headings(rows: list[Row], header: Sequence[str], delimiter: str | None) -> None:
+    for row in rows:
+        is_short = delimiter is None and not row.is_numeric and len(row.cells) < len(header)
+        if is_short or (header and any(row.cells[len(header) :])):
+            raise InputError(f"has {len(row.cells)} values under {len(header)} headings", field=f"line {row.line}")
+
+
 def _is_header(row: Row, columns: Columns) -> bool:
     return not row.has_value and len(row.filled) >= len(columns) and heads([*map(plain_heading, row.cells)], columns)
 
@@ -62,8 +73,6 @@ def _is_header(row: Row, columns: Columns) -> bool:
 def _start(rows: list[Row], wanted: Sequence[Columns]) -> int:
     """Where the values begin. Titles may hold numbers, if a header or a block of numbers shows where they end."""
     valued = [at for at, row in enumerate(rows) if row.has_value]
-    if not valued:
-        raise InputError("holds no row with a number")
     numeric = [at for at in valued if rows[at].is_numeric]
     before = next((at for at in numeric if len(rows[at].filled) > 1), valued[-1])
     for columns in (columns for columns in wanted if len(columns) > 1):

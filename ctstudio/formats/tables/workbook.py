@@ -8,7 +8,7 @@ from typing import Any
 from ctstudio.data.errors import InputError
 from ctstudio.data.typed import plain_text
 from ctstudio.formats.refusals import decoding
-from ctstudio.formats.tables.cells import COMMENT, MOST_CELLS, Grid, Row, require_within_limits
+from ctstudio.formats.tables.cells import COMMENT, MOST_CELLS, Grid, Row, may_be_a_name, require_within_limits
 
 LARGEST_UNPACKED_BYTES, MOST_PARTS, DEEPEST_XML = 64 << 20, 2000, 64
 _LAST_ROW = 1 << 20  # Excel's own
@@ -49,6 +49,8 @@ def _grid(sheet: Any, written: Any, count: int) -> tuple[Grid, int]:
         cells = tuple(map(_text, results, formulas))
         if any(cells) and (mark := COMMENT.match(cells[0])):
             grid.comments.append(Row(line, (cells[0][mark.end() :].strip(), *cells[1:])))
+            if may_be_a_name(cells[0]):
+                grid.marked.append(Row(line, cells))
         elif any(cells):
             grid.rows.append(Row(line, cells))
     return grid, count
