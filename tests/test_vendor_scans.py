@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, tuples
 
-from ctstudio import Fbp, InputError, Polyquant, open_scan
+from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
 from ctstudio.formats.scan_description import describe_scan
 from ctstudio.formats.scan_file import BACKWARDS, read_scan
 from ctstudio.formats.scans import rtk, varian_frames
 from ctstudio.formats.scans.survey import survey
+from ctstudio.formats.volume_file import is_volume_path
 from tests import vendor_files
 from tests.scans import MUSCLE, PLACES, mean_near, quietly, worst_error
 from tests.vendor_files import GRID, PLAIN, cone_scan
@@ -95,6 +96,20 @@ def test_what_is_written_for_rtk_is_read_back(changes, tmp_path):
     assert again.signal == pytest.approx(scan.signal / scan.flat, rel=1e-4)
     for name in ("source_z_mm", "row_centres_mm", "column_centres_mm", "angles_deg", "detector"):
         assert getattr(again.geometry, name) == pytest.approx(getattr(scan.geometry, name))
+
+
+def test_a_volume_with_a_slice_for_each_view_is_not_taken_for_projections(tmp_path):
+    rtk.save_rtk(cone_scan(), tmp_path)
+    grid = Grid(shape=(72, 4, 4), voxel_mm=(1, 1, 1))
+    save_volume(Volume(values=np.ones(grid.shape), grid=grid, quantity="electron-density"), tmp_path / "ours.mha")
+    (tmp_path / "theirs.mha").write_bytes((tmp_path / "ours.mha").read_bytes().replace(b"CTStudio", b"Comment"))
+    assert [is_volume_path(tmp_path / f"{name}.mha") for name in ("ours", "theirs", "projections")] == [1, 1, 0]
+    (tmp_path / "projections.mha").unlink()
+    (tmp_path / "theirs.mha").rename(tmp_path / "fdk.mha")
+    assert is_volume_path(tmp_path / "ours.mha") and "named like a volume" in survey(tmp_path).warnings[0]
+    (tmp_path / "fdk.mha").unlink()
+    with pytest.raises(InputError, match="none lies beside it"):
+        open_scan(tmp_path)
 
 
 def test_the_matrix_of_rtks_documentation():

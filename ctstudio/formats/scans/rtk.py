@@ -31,7 +31,8 @@ NEGLIGIBLE_MM, NEGLIGIBLE_DEG, SAME_DISTANCE = 0.02, 0.01, 1e-3
 _SOURCE, _DETECTOR, _RADIUS = "SourceToIsocenterDistance", "SourceToDetectorDistance", "RadiusCylindricalDetector"
 _UNMODELLED = {"SourceOffsetX": NEGLIGIBLE_MM, "InPlaneAngle": NEGLIGIBLE_DEG, "OutOfPlaneAngle": NEGLIGIBLE_DEG}
 _NAMES = (_SOURCE, _DETECTOR, _RADIUS, "GantryAngle", "ProjectionOffsetX", "ProjectionOffsetY", "SourceOffsetY")
-_VOLUME_NAME = re.compile(r"(?i)fdk|recon|volume")
+_VOLUME_NAME, _PROJECTIONS_NAME = re.compile(r"(?i)fdk|recon|volume"), re.compile(r"(?i)proj")
+_OWN_PROJECTIONS = "Line integrals"  # their name in the header, where our volumes have theirs
 Parameters = dict[str, Floats]
 
 
@@ -41,12 +42,11 @@ def survey(path: Path, image: Path | None = None) -> Found:
     views, images = len(found.geometry["angles_deg"]), _images(path.parent)
     series = _series(images, views, image)
     require_unbroken(series)
-    stacks = [one for one in ([image] if image else images) if not series and _frame_count(one) == views]
+    stacks = [] if series else _stacks([image] if image else images, views)
     if len(stacks) > 1:
-        named = [one for one in stacks if "proj" in one.name.lower()]
-        if len(named) != 1:
-            raise InputError(f"could go with {listed([one.name for one in stacks])}; keep one beside it")
-        stacks = named
+        raise InputError(f"could go with {listed([one.name for one in stacks])}; keep one beside it")
+    if stacks and _is_named_as_a_volume(stacks[0]):
+        found.warnings.append(f"{stacks[0].name} is taken for the projections, though it is named like a volume.")
     if not (paths := series or stacks):
         found.shape = (views,)
         return found
@@ -109,16 +109,19 @@ def save_rtk(scan: Scan, folder: Path) -> None:
         temporary.mkdir()
         text = f'<?xml version="1.0"?>\n<!DOCTYPE RTKGEOMETRY>\n{ElementTree.tostring(root, "unicode")}\n'
         (temporary / "geometry.xml").write_text(text, encoding="utf-8")
-        volume = Volume(values=integrals, grid=grid, quantity="attenuation", name="Line integrals")
+        volume = Volume(values=integrals, grid=grid, quantity="attenuation", name=_OWN_PROJECTIONS)
         metaimage.write(volume, temporary / "projections.mha")
 
 
 def has_its_views(image: Path, geometry: Path) -> bool:
     """Else it is a volume that only lies beside the geometry."""
     views = sum(1 for _ in read_xml(geometry).iter("projection"))
-    if _series(_images(image.parent), views, image):
+    images = _images(image.parent)
+    if _series(images, views, image):
         return True
-    return _frame_count(image) == views and not _VOLUME_NAME.search(image.stem)
+    if _PROJECTIONS_NAME.search(image.stem):
+        return _may_be_projections(image, views)
+    return image.name in [one.name for one in _stacks(images, views)] and not _is_named_as_a_volume(image)
 
 
 def _images(folder: Path) -> list[Path]:
@@ -130,11 +133,22 @@ def _series(images: list[Path], views: int, wanted: Path | None) -> list[Path]:
     return next((own for own in whole if wanted is None or wanted in own), [])
 
 
-def _frame_count(path: Path) -> int:
-    """None are counted in a file without a sound header, which may be only a bystander."""
+def _stacks(images: list[Path], views: int) -> list[Path]:
+    """The likeliest to hold all the views. RTK's own headers are alike for volumes and projections, so names count."""
+    fitting = [one for one in images if _may_be_projections(one, views)]
+    return [one for one in fitting if _PROJECTIONS_NAME.search(one.stem)] or fitting
+
+
+def _is_named_as_a_volume(path: Path) -> bool:
+    return bool(_VOLUME_NAME.search(path.stem)) and not _PROJECTIONS_NAME.search(path.stem)
+
+
+def _may_be_projections(path: Path, views: int) -> bool:
+    """A file without a sound header is none, since it may be only a bystander."""
     with blame(file=path), decoding("a MetaImage"), suppress(InputError):
-        return metaimage.read_shape(path)[0]
-    return 0
+        shape, description = metaimage.read_header(path)
+        return shape[0] == views and (description.quantity is None or description.name == _OWN_PROJECTIONS)
+    return False
 
 
 def _read_image(path: Path) -> Stored:

@@ -16,6 +16,7 @@ from ctstudio.formats.array_file import require_loadable
 from ctstudio.formats.text import decode_text, marked_encoding
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
+    Description,
     Stored,
     describe,
     first_voxel_xyz_mm,
@@ -73,10 +74,11 @@ class _Header:
         return tuple(map(int, sizes[::-1]))
 
 
-def read_shape(path: Path) -> tuple[int, ...]:
-    """From the header alone."""
+def read_header(path: Path) -> tuple[tuple[int, ...], Description]:
+    """The shape and the description, without the voxels."""
     with path.open("rb") as file:
-        return _Header(file).shape()
+        header = _Header(file)
+    return header.shape(), read_description(header.text(DESCRIPTION_KEY))
 
 
 def read(path: Path) -> Stored:
