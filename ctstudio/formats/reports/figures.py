@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 from ctstudio.data.chart import Chart
 from ctstudio.qa.report import Image, Section
@@ -31,13 +32,20 @@ _LINES: dict[str, Any] = {
     "joined": {"marker": "o", "markersize": 3, "linewidth": 1},
 }
 LONGEST_NAME = 28
+# For the letters that Matplotlib's own font lacks, as Windows, macOS and Linux have them.
+_EAST_ASIAN_FONTS = (
+    *("Microsoft YaHei", "Malgun Gothic", "Hiragino Sans GB", "Apple SD Gothic Neo"),
+    *("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
+)
 
 
 def figures_of(section: Section) -> Iterator[tuple[str, bytes]]:
     """Each with a few words on what it shows."""
     parts: list[Image | Chart] = [*section.images, *section.charts]
+    installed = fontManager.get_font_names()
+    fonts = ["DejaVu Sans", *(name for name in _EAST_ASIAN_FONTS if name in installed)]
     for part in parts:
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        with matplotlib.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is whole in the tables
             figure, file = Figure(figsize=SIZE_INCHES, layout="constrained"), io.BytesIO()
             _draw_image(figure, part) if isinstance(part, Image) else _draw_chart(figure, part)

@@ -1,52 +1,50 @@
 """A report as A4 pages."""
 
 import io
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
-import matplotlib
 from reportlab import platypus
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import A4
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.lib.units import mm
-from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.ttfonts import TTFont
 
 from ctstudio.formats.reports.figures import SIZE_INCHES, VERDICT_COLOURS, figures_of
+from ctstudio.formats.reports.pdf_text import BOLD, PLAIN, paragraph, register_fonts, text_width
 from ctstudio.qa.report import Entry, Listing, Number, Report, Section
 from ctstudio.version import VERSION
 
 MARGIN, PADDING = 16 * mm, 4
 WIDTH = A4[0] - 2 * MARGIN - 12
-PLAIN, BOLD = "DejaVuSans", "DejaVuSans-Bold"
-LONGEST_TEXT = 3000  # a cell cannot run over a page
 _style: Any = partial(ParagraphStyle, "", fontName=PLAIN)
 _TEXT = _style(fontSize=8, leading=10.5)
 _ABOUT = _style(fontSize=8, leading=10.5, textColor="#5d6673", spaceAfter=5)
+_FOOTER = _style(fontSize=7, leading=8, textColor="#5d6673")
 _TITLE = _style(fontName=BOLD, fontSize=16, leading=20, spaceAfter=6)
 _HEADING = _style(fontName=BOLD, fontSize=11.5, leading=14, spaceBefore=12, spaceAfter=3)
 _WARNING = _style(fontSize=8.5, leading=11, backColor="#fff4d6", borderPadding=3, spaceBefore=4, spaceAfter=8)
 
 
 def write(report: Report, path: Path) -> None:
-    _register_fonts()
+    register_fonts()
     colour = VERDICT_COLOURS.get(report.verdict, "black")
     story: list[Any] = [
-        _text(report.title, _TITLE),
-        _text(report.headline, _style(fontName=BOLD, fontSize=11, leading=14, spaceAfter=8, textColor=colour)),
-        *(_text(f"Warning: {text}", _WARNING) for text in report.warnings),
+        paragraph(report.title, _TITLE),
+        paragraph(report.headline, _style(fontName=BOLD, fontSize=11, leading=14, spaceAfter=8, textColor=colour)),
+        *(paragraph(f"Warning: {text}", _WARNING) for text in report.warnings),
         *[_table(report.summary())] * (len(report.sections) > 1),
         *(part for section in report.sections for part in _section(section)),
-        platypus.KeepTogether([_text("Provenance", _HEADING), _table(Listing((), report.provenance()))]),
+        platypus.KeepTogether([paragraph("Provenance", _HEADING), _table(Listing((), report.provenance()))]),
     ]
 
     def footer(canvas: Any, document: Any) -> None:
-        canvas.setFont(PLAIN, 7)
-        canvas.setFillColor("#5d6673")
-        canvas.drawString(MARGIN + 6, 10 * mm, f"{_printable(report.title)[:80]} · {report.made[:10]}")
+        canvas.setFont(PLAIN, _FOOTER.fontSize)
+        canvas.setFillColor(_FOOTER.textColor)
+        title = paragraph(f"{report.title[:80]} · {report.made[:10]}", _FOOTER)
+        _, height = title.wrapOn(canvas, 0.75 * WIDTH, MARGIN)
+        title.drawOn(canvas, MARGIN + 6, 10 * mm + _FOOTER.fontSize - height)
         canvas.drawRightString(A4[0] - MARGIN - 6, 10 * mm, f"CT Studio {VERSION} · page {document.page}")
 
     margins: Any = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), MARGIN)
@@ -63,7 +61,12 @@ def _section(section: Section) -> list[Any]:
     rows = [
         platypus.Table([pictures[at : at + 2]], wide, style=bare, hAlign="LEFT") for at in range(0, len(pictures), 2)
     ]
-    start = [_text(section.title, _HEADING), _text(section.about, _ABOUT), *map(_table, section.listings), *rows[:1]]
+    start = [
+        paragraph(section.title, _HEADING),
+        paragraph(section.about, _ABOUT),
+        *map(_table, section.listings),
+        *rows[:1],
+    ]
     return [platypus.KeepTogether(start), *rows[1:]]
 
 
@@ -78,7 +81,7 @@ def _table(listing: Listing) -> platypus.Table:
         )
         if isinstance(listing.rows[0][at], Number):
             style.alignment = TA_RIGHT
-        return _text(str(entry), style)
+        return paragraph(str(entry), style)
 
     header = [[cell(at, name, is_header=True) for at, name in enumerate(listing.header)]] * bool(listing.header)
     rules: Any = [
@@ -97,27 +100,8 @@ def _table(listing: Listing) -> platypus.Table:
 def _widths(listing: Listing) -> list[float]:
     """As wide as their texts, with the widest columns giving way where the page is too narrow."""
     columns = zip(*filter(None, [listing.header]), *listing.rows, strict=True)
-    wanted = [
-        max(pdfmetrics.stringWidth(str(one), BOLD, _TEXT.fontSize) for one in column) + 2 * PADDING + 1
-        for column in columns
-    ]
+    wanted = [max(text_width(str(one), BOLD, _TEXT.fontSize) for one in column) + 2 * PADDING + 1 for column in columns]
     most = max(wanted)
     while sum(min(width, most) for width in wanted) > WIDTH:
         most *= 0.98
     return [min(width, most) for width in wanted]
-
-
-def _text(text: str, style: ParagraphStyle) -> platypus.Paragraph:
-    """ReportLab reads markup, which can load files; none of the user's text may pass for that."""
-    return platypus.Paragraph(escape(_printable(text[:LONGEST_TEXT])), style)
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-@cache
-def _register_fonts() -> None:
-    """The standard PDF fonts lack Greek, Cyrillic and the minus sign. Matplotlib brings one that has them."""
-    for name in (PLAIN, BOLD):
-        pdfmetrics.registerFont(TTFont(name, str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"))))
