@@ -29,14 +29,14 @@ from ctstudio import Fbp, Polyquant, Scan, open_scan, reconstruct, reconstructio
 from ctstudio.compute.threads import thread_count
 from ctstudio.devices.device import Hinges
 from ctstudio.projection.projector import make_projector, z_first, z_last
+from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.levels import fine_level
-from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.reduction import Reduction
-from ctstudio.reconstruction.solvers import ordered_subsets
-from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.rays.reduction import Reduction
+from ctstudio.reconstruction.statistical.levels import fine_level
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.solvers import ordered_subsets
+from ctstudio.reconstruction.statistical.spectral_model import polyquant_model
 from ctstudio.reconstruction.study import Study
 
 RTK_VIEWS = 48  # spread over the arc; RTK's time is scaled up from them

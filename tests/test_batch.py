@@ -21,12 +21,12 @@ from ctstudio.data.corrections import Alignment, Corrections
 from ctstudio.formats.scan_file import save_scan
 from ctstudio.qa.history import Past, Reading
 from ctstudio.qa.placement import Placement, Setup
-from ctstudio.session.beam_draft import BeamDraft
 from ctstudio.session.document import Document, Imported, Qa
+from ctstudio.session.editing.beam_draft import BeamDraft
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import LoadedScan, load_demo, load_scan
+from ctstudio.session.keeping.storage import save_session
 from ctstudio.session.phantoms import named_phantom
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import LoadedScan, load_demo, load_scan
-from ctstudio.session.storage import save_session
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BEAM, BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, geometry, rmse, simulate
 

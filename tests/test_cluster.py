@@ -15,8 +15,8 @@ from ctstudio.cluster import connection
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError, WorkerLost
 from ctstudio.formats.scan_file import save_scan
+from ctstudio.session.editing.source import load_scan
 from ctstudio.session.session import Session
-from ctstudio.session.source import load_scan
 from tests.clusters import LocalCluster, until
 from tests.scans import fan_scan, quietly, rmse
 from tests.test_batch import batch, summary

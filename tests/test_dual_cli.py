@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ctstudio
+from ctstudio.session.editing.source import load_scan
+from ctstudio.session.keeping.storage import save_session
 from ctstudio.session.session import Session
-from ctstudio.session.source import load_scan
-from ctstudio.session.storage import save_session
 from tests.pairs import fan_pair, saved_pair
 from tests.scans import BODY, BONE, SLICE, mean_near, quietly, worst_error
 from tests.test_cli import run

@@ -5,7 +5,7 @@ import pytest
 
 from ctstudio import Fbp, Grid, InputError, JosephSpital
 from ctstudio.data.beam import Beam, Spectrum
-from ctstudio.reconstruction.completeness import complete_voxels
+from ctstudio.reconstruction.analytic.completeness import complete_voxels
 from tests.scans import BEAD, BODY, BONE, MUSCLE, PLACES, Phantom, geometry, mean_near, quietly, simulate
 
 GRID = Grid(shape=(8, 40, 44), voxel_mm=(5, 5, 5))

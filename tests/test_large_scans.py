@@ -16,17 +16,18 @@ from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.devices.cpu import variation, voxels
 from ctstudio.projection.cpu import cone
 from ctstudio.projection.projector import make_projector
-from ctstudio.reconstruction import levels, memory, staging
+from ctstudio.reconstruction import memory
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.drift import Drift
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.methods import plan
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.resampling import add_doubled, halved
-from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.statistical import levels, staging
+from ctstudio.reconstruction.statistical.drift import Drift
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.spectral_model import polyquant_model
+from ctstudio.reconstruction.statistical.total_variation import TotalVariation
+from ctstudio.reconstruction.statistical.tuning import RaySurvey
 from ctstudio.reconstruction.study import Study
-from ctstudio.reconstruction.total_variation import TotalVariation
-from ctstudio.reconstruction.tuning import RaySurvey
 from ctstudio.reconstruction.workspace import target_workspace
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder

@@ -26,7 +26,7 @@ from ctstudio.physics.library import material_set
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import bone_terms
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.penalties import GGMRF_STEP, Roughness
+from ctstudio.reconstruction.statistical.penalties import GGMRF_STEP, Roughness
 from ctstudio.reconstruction.study import Study
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder

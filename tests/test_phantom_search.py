@@ -18,8 +18,8 @@ from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
 from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search import find_phantom
 from ctstudio.qa.survey import Survey
+from ctstudio.session.editing.region_edits import polygon
 from ctstudio.session.phantoms import named_phantom
-from ctstudio.session.region_edits import polygon
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder

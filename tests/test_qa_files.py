@@ -14,8 +14,8 @@ from ctstudio.formats.density_tables import open_certificate, open_density_table
 from ctstudio.formats.phantom_file import open_phantom, phantom_paths, save_phantom
 from ctstudio.formats.region_file import open_regions, rounded, save_regions
 from ctstudio.formats.reports.data import open_past
+from ctstudio.session.keeping.storage import load_session
 from ctstudio.session.phantoms import known_phantoms, named_phantom
-from ctstudio.session.storage import load_session
 from tests.scans import SAMPLES
 
 READERS = {

@@ -7,7 +7,7 @@ import pytest
 
 from ctstudio import AccuracyWarning, Fbp, Grid, InputError, Polyquant, find_material, reconstruct, reconstruction_steps
 from ctstudio.data.beam import Beam, Bowtie, Spectrum
-from ctstudio.reconstruction.filtering import WINDOWS
+from ctstudio.reconstruction.analytic.filtering import WINDOWS
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import (

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from ctstudio import Fbp, InputError, Polyquant
 from ctstudio.data.beam import Bowtie, CalibrationRecord
-from ctstudio.reconstruction.inspection import Census, Inspection, take_census
-from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.quick_slice import quick_slice
-from ctstudio.session.scan_edits import edited_geometry, edited_grid, geometry_texts, typed_reduction
+from ctstudio.reconstruction.rays.inspection import Census, Inspection, take_census
+from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.session.editing.scan_edits import edited_geometry, edited_grid, geometry_texts, typed_reduction
 from tests.scans import (
     BEAM,
     BONE,

@@ -8,9 +8,9 @@ import tifffile
 from PIL import Image
 
 from ctstudio import InputError, open_scan, save_volume
-from ctstudio.formats.scan_description import describe_scan
+from ctstudio.formats.scans.description import describe_scan
 from ctstudio.formats.volume_file import is_volume_path
-from ctstudio.session import import_form
+from ctstudio.session.showing import import_form
 from tests.scans import BODY, SAMPLES, SLAB
 from tests.test_cli import run
 from tests.test_vendor_scans import assert_in_place, opened

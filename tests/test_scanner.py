@@ -19,12 +19,12 @@ from ctstudio.formats.scan_file import save_scan
 from ctstudio.formats.wedge_table import open_wedge
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import beam_of, bone_terms, water_line_integrals
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.reduction import Reduction
-from ctstudio.session import swaps
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.rays.reduction import Reduction
 from ctstudio.session.calibrating import Bench, Request
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import load_scan
+from ctstudio.session.editing import swaps
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import load_scan
 from ctstudio.simulation import phantom as simulation
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
@@ -189,10 +189,10 @@ def test_scatter_is_estimated_again_from_the_image_and_survives_a_crop():
     assert cropped.scatter == pytest.approx(first.scatter[:, 3:9])
 
     # The image cannot follow one view that reads too bright, so it predicts that view's true scatter.
-    seen, update = [], ctstudio.reconstruction.scatter.ScatterTracker.update
+    seen, update = [], ctstudio.reconstruction.rays.scatter.ScatterTracker.update
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "ctstudio.reconstruction.scatter.ScatterTracker.update",
+            "ctstudio.reconstruction.rays.scatter.ScatterTracker.update",
             lambda self: (update(self), seen.append(self._scatter[7].mean())),
         )
         signal = scan.signal.copy()

@@ -13,16 +13,16 @@ from ctstudio.data.typed import parse_numbers
 from ctstudio.formats.beam_file import beam_table
 from ctstudio.formats.scan_file import open_scan, save_scan
 from ctstudio.physics.library import MATERIAL_SETS, material_set
-from ctstudio.session import fit_view
-from ctstudio.session.beam_draft import BeamDraft
-from ctstudio.session.beam_options import BEAM_OPTIONS
+from ctstudio.session.editing.beam_draft import BeamDraft
+from ctstudio.session.editing.beam_options import BEAM_OPTIONS
+from ctstudio.session.editing.material_rows import MaterialRow, pasted_rows, set_rows
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.session.editing.source import load_scan
 from ctstudio.session.history import History
-from ctstudio.session.material_rows import MaterialRow, pasted_rows, set_rows
-from ctstudio.session.recipe import Recipe
 from ctstudio.session.review import Reviewer
-from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
 from ctstudio.session.session import Session
-from ctstudio.session.source import load_scan
+from ctstudio.session.showing import fit_view
 from tests.scans import BEAM, LUNG, PLACES, SAMPLES, fan_scan, mean_near, quietly
 
 

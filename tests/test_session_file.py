@@ -13,11 +13,11 @@ import ctstudio
 from ctstudio import InputError
 from ctstudio.cli.main import main
 from ctstudio.formats.scan_file import save_scan
-from ctstudio.session.preferences import Preferences
-from ctstudio.session.recovery import orphans
+from ctstudio.session.editing.source import load_scan
+from ctstudio.session.keeping.preferences import Preferences
+from ctstudio.session.keeping.recovery import orphans
+from ctstudio.session.keeping.storage import load_session, save_session
 from ctstudio.session.session import Session
-from ctstudio.session.source import load_scan
-from ctstudio.session.storage import load_session, save_session
 from tests.scans import SAMPLES, quietly, simulate
 
 SAMPLE = SAMPLES / "session-format-1.ctstudio"

@@ -8,16 +8,16 @@ import pytest
 
 from ctstudio import Grid, InputError, Polyquant
 from ctstudio.data.beam import Bowtie
-from ctstudio.reconstruction.convergence import Convergence
-from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.drift import Drift
-from ctstudio.reconstruction.likelihood import MODEL_ERROR, Likelihood
-from ctstudio.reconstruction.measurements import Measurements
-from ctstudio.reconstruction.solvers import ordered_subsets
-from ctstudio.reconstruction.spectral_model import polyquant_model
+from ctstudio.reconstruction.rays.coverage import Coverage
+from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.reconstruction.statistical.convergence import Convergence
+from ctstudio.reconstruction.statistical.drift import Drift
+from ctstudio.reconstruction.statistical.likelihood import MODEL_ERROR, Likelihood
+from ctstudio.reconstruction.statistical.solvers import ordered_subsets
+from ctstudio.reconstruction.statistical.spectral_model import polyquant_model
+from ctstudio.reconstruction.statistical.total_variation import TotalVariation
 from ctstudio.reconstruction.study import Study
-from ctstudio.reconstruction.total_variation import TotalVariation
 from tests.scans import BEAM, SLAB, SLICE, fan_scan, geometry, simulate
 
 SHAPED_BEAM = replace(BEAM, bowtie=Bowtie(material="Al", thickness_mm=np.linspace(-5, 5, 109) ** 2))

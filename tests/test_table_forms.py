@@ -12,17 +12,17 @@ from hypothesis import strategies as st
 
 from ctstudio import InputError, open_materials
 from ctstudio.data.typed import parse_number
+from ctstudio.formats.common.toml_section import open_toml
+from ctstudio.formats.common.toml_text import parse_toml
 from ctstudio.formats.density_tables import open_certificate, open_density_table
 from ctstudio.formats.material_table import save_materials
 from ctstudio.formats.number_list import read_column
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.spectrum_table import open_spectrum, save_spectrum
-from ctstudio.formats.toml_section import open_toml
-from ctstudio.formats.toml_text import parse_toml
 from ctstudio.formats.volumes import metaimage
 from ctstudio.formats.wedge_table import open_wedge
 from ctstudio.physics.material import WATER
-from ctstudio.session.material_rows import imported_rows, pasted_rows
+from ctstudio.session.editing.material_rows import imported_rows, pasted_rows
 from tests.scans import SAMPLES
 
 MATERIALS = [["Name", "Density (kg/m³)", "H", "O"], ["Eau", 998, 0.112, 0.888], ["Glace", 917, 0.112, 0.888]]

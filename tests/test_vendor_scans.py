@@ -9,9 +9,9 @@ from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, tuples
 
 from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
-from ctstudio.formats.scan_description import describe_scan
 from ctstudio.formats.scan_file import BACKWARDS, read_scan
 from ctstudio.formats.scans import rtk, varian_frames
+from ctstudio.formats.scans.description import describe_scan
 from ctstudio.formats.scans.survey import survey
 from ctstudio.formats.volume_file import is_volume_path
 from tests import vendor_files

@@ -9,11 +9,11 @@ from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.reconstruction.chosen_fit import chosen_materials
 from ctstudio.reconstruction.methods import ALL_METHODS, all_options
 from ctstudio.reconstruction.methods.polyquant import Polyquant
-from ctstudio.session.choices import flag, make_settings, parse_options
-from ctstudio.session.fit_view import with_settings
-from ctstudio.session.material_rows import MaterialRow, Rows, only_fitting, set_rows
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.session.editing.choices import flag, make_settings, parse_options
+from ctstudio.session.editing.material_rows import MaterialRow, Rows, only_fitting, set_rows
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.session.showing.fit_view import with_settings
 
 Changes = Mapping[str, str]
 METHOD = "method"

@@ -14,9 +14,9 @@ import msgspec
 from ctstudio.batch.changes import Changes, spelt
 from ctstudio.batch.protocol import Protocol
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.atomic import file_name, replacing
-from ctstudio.formats.json_file import decode_json, encode_json
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.atomic import file_name, replacing
+from ctstudio.formats.common.json_file import decode_json, encode_json
+from ctstudio.formats.common.refusals import decoding
 
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"

@@ -16,8 +16,8 @@ from ctstudio.data.volume import Volume
 from ctstudio.formats.report_file import save_report
 from ctstudio.formats.truth_file import open_truth
 from ctstudio.formats.volume_file import save_volume
-from ctstudio.session.descriptions import describe_record
 from ctstudio.session.document import Result, named
+from ctstudio.session.showing.descriptions import describe_record
 
 
 def remove_outputs(entry: Entry, protocol: Protocol, folder: Path) -> None:

@@ -9,10 +9,10 @@ from ctstudio.batch.transfer import transferred
 from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import blame
 from ctstudio.reconstruction.methods import DUAL_METHODS
-from ctstudio.session.beam_draft import BeamDraft
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import LoadedScan, Source
-from ctstudio.session.swaps import with_calibration
+from ctstudio.session.editing.beam_draft import BeamDraft
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import LoadedScan, Source
+from ctstudio.session.editing.swaps import with_calibration
 
 
 @dataclass(frozen=True)

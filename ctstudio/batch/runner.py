@@ -15,10 +15,10 @@ from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.data.errors import InputError, blame
 from ctstudio.session.document import Record, Result
+from ctstudio.session.editing.source import LoadedScan, load_scan
 from ctstudio.session.job_queue import JobQueue
 from ctstudio.session.jobs import Job
-from ctstudio.session.source import LoadedScan, load_scan
-from ctstudio.session.storage import OpenedSession
+from ctstudio.session.keeping.storage import OpenedSession
 
 WATCH_S = 0.05
 

@@ -17,10 +17,10 @@ from ctstudio.data.corrections import LARGEST_TILT_DEG, Alignment, Corrections
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.measurements import Measurements
 from ctstudio.reconstruction.quick_slice import plane_at, quick_slice
-from ctstudio.reconstruction.reduction import Reduction
-from ctstudio.reconstruction.scatter import with_estimated_scatter
+from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.reconstruction.rays.reduction import Reduction
+from ctstudio.reconstruction.rays.scatter import with_estimated_scatter
 
 BANDS, MOST_ROWS, MOST_VIEWS, JUDGED_VIEWS = 7, 56, 720, 120
 SEARCH_SHARE = 0.2  # of the detector's width, to each side

@@ -14,8 +14,8 @@ from ctstudio.data.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.reconstruction.known_object import KnownObject, midplane
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.rays.known_object import KnownObject, midplane
+from ctstudio.reconstruction.rays.measurements import Measurements
 
 ROUNDS = 3  # the outline depends on the correction, and the correction on the outline
 LENGTH_GROUPS, INSERT_GROUPS, BOWTIE_GROUPS = 64, 16, 8

@@ -19,12 +19,12 @@ from ctstudio.data.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, WATER
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import BONE_RANGE, beam_in_place_of, bone_terms, equivalent_water
-from ctstudio.reconstruction.bone_correction import hardening_mm
+from ctstudio.reconstruction.analytic.bone_correction import hardening_mm
+from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.known_object import midplane
-from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.rays.known_object import midplane
 from ctstudio.reconstruction.two_tissues import ODD_A, Mixture
 from ctstudio.reconstruction.workspace import within_orbit
 

@@ -16,7 +16,7 @@ from ctstudio.data.corrections import Corrections, PixelMap, pack_gains
 from ctstudio.data.errors import InputError
 from ctstudio.data.readings import MEDIAN_OF_ABSOLUTE_NORMAL
 from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.measurements import Measurements, fill_in
+from ctstudio.reconstruction.rays.measurements import Measurements, fill_in
 
 SECTORS, FEWEST_VIEWS = 9, 36
 STENCIL = np.array([1, -4, 6, -4, 1]) / 6  # a pixel less the cubic through its neighbours

@@ -16,9 +16,9 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import Material
 from ctstudio.physics.scatter import Patches
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.reconstruction.known_object import KnownObject, midplane, midplane_rows
-from ctstudio.reconstruction.measurements import Measurements
-from ctstudio.reconstruction.scatter import PatchReadings
+from ctstudio.reconstruction.rays.known_object import KnownObject, midplane, midplane_rows
+from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.reconstruction.rays.scatter import PatchReadings
 
 MOST_VIEWS, OBJECT_VIEWS = 48, 12
 # The logarithms of two amplitudes, two widths as shares of the detector's, α and β; then γ. And how far each may stray.

@@ -8,8 +8,8 @@ from ctstudio.cli.inputs import add_calibration_choice, chosen_calibration
 from ctstudio.cli.status import warn
 from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
-from ctstudio.formats.atomic import require_writable
 from ctstudio.formats.calibration_file import open_calibration, save_calibration
+from ctstudio.formats.common.atomic import require_writable
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import save_report
 from ctstudio.qa.report import Report, Section
@@ -22,8 +22,8 @@ from ctstudio.session.calibrating import (
     known_materials,
     measure_all_of,
 )
-from ctstudio.session.descriptions import describe_parts
-from ctstudio.session.scanners import open_scanner, scanner_file, scanner_names
+from ctstudio.session.keeping.scanners import open_scanner, scanner_file, scanner_names
+from ctstudio.session.showing.descriptions import describe_parts
 
 _USED_BY = {
     **dict.fromkeys(("material", "insert"), ("spectrum", "water-curve", "scatter")),

@@ -11,14 +11,14 @@ from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import warn
 from ctstudio.data.errors import InputError, require_choice
 from ctstudio.data.scan import Scan
-from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.common.atomic import require_writable
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import require_report_path, save_report
 from ctstudio.formats.truth_file import open_truth
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.methods import ALL_METHODS, METHODS, plan, why_unsuited
+from ctstudio.reconstruction.rays.inspection import Inspection
 
 
 def add_compare(parser: ArgumentParser) -> None:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ctstudio.cli.reconstructing import follow
 from ctstudio.data.errors import InputError
-from ctstudio.formats.atomic import replacing, require_writable
+from ctstudio.formats.common.atomic import replacing, require_writable
 from ctstudio.formats.scan_file import save_scan
 from ctstudio.reconstruction.methods import ALL_METHODS, default_method
-from ctstudio.session.choices import flag, make_settings
+from ctstudio.session.editing.choices import flag, make_settings
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import DEMO_TITLES, make_demo
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from ctstudio.cli.status import show_status, warn
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
-from ctstudio.formats.atomic import require_writable
-from ctstudio.formats.scan_description import Description, IncompleteScan, describe_scan
+from ctstudio.formats.common.atomic import require_writable
 from ctstudio.formats.scan_file import read_scan, save_scan
-from ctstudio.formats.scan_suggestions import suggestions
+from ctstudio.formats.scans.description import Description, IncompleteScan, describe_scan
+from ctstudio.formats.scans.suggestions import suggestions
 
 
 def open_any_scan(path: Path) -> Scan:

@@ -16,10 +16,10 @@ from ctstudio.formats.volume_file import is_volume_path, open_volume
 from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
 from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options
 from ctstudio.reconstruction.settings import Settings
-from ctstudio.session.choices import flag, make_settings
-from ctstudio.session.saved import open_session
-from ctstudio.session.scanners import open_scanner
-from ctstudio.session.storage import is_session_path
+from ctstudio.session.editing.choices import flag, make_settings
+from ctstudio.session.keeping.saved import open_session
+from ctstudio.session.keeping.scanners import open_scanner
+from ctstudio.session.keeping.storage import is_session_path
 
 HIGH = "high-"  # before a flag for the second scan
 

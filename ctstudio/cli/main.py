@@ -11,7 +11,7 @@ from typing import NoReturn
 from ctstudio.cli import batching, calibrating, comparing, demos, importing, measuring, reconstructing, self_test
 from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
 from ctstudio.data.errors import InputError, suggestion
-from ctstudio.session.descriptions import describe_devices
+from ctstudio.session.showing.descriptions import describe_devices
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 

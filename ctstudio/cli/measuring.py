@@ -12,7 +12,7 @@ from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_count
 from ctstudio.data.volume import QUANTITIES, Volume
-from ctstudio.formats.atomic import require_writable
+from ctstudio.formats.common.atomic import require_writable
 from ctstudio.formats.density_tables import open_certificate, open_density_table, save_density_table
 from ctstudio.formats.map_file import require_map_path, save_map
 from ctstudio.formats.region_file import open_regions

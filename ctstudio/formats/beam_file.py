@@ -6,8 +6,8 @@ from typing import Any
 
 from ctstudio.data.beam import Beam, Bowtie, Layer, Spectrum, Tube
 from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.common.toml_section import Section
 from ctstudio.formats.spectrum_table import open_spectrum
-from ctstudio.formats.toml_section import Section
 from ctstudio.physics.library import find_material
 
 _SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}

@@ -11,7 +11,7 @@ from ctstudio.data.beam import CalibrationRecord
 from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.beam_file import beam_table, read_beam
-from ctstudio.formats.toml_section import Section, open_toml, write_toml
+from ctstudio.formats.common.toml_section import Section, open_toml, write_toml
 
 Part = TypeVar("Part")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from ctstudio.analysis.reference import Reference
 from ctstudio.data.density_table import DensityTable
 from ctstudio.data.errors import InputError, blame, require_within
+from ctstudio.formats.common.table import Table, read_table, write_table
 from ctstudio.formats.material_table import (
     DENSITIES,
     NAMES,
@@ -15,7 +16,6 @@ from ctstudio.formats.material_table import (
     mass_density_scale,
     name_column,
 )
-from ctstudio.formats.table import Table, read_table, write_table
 from ctstudio.qa.phantom import Plug
 
 LARGEST_DENSITY, LEAST_SPAN_HU = 25.0, 100

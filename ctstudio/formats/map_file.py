@@ -7,8 +7,8 @@ import tifffile
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.data.errors import InputError
-from ctstudio.formats.atomic import replacing, require_writable
-from ctstudio.formats.table import write_table
+from ctstudio.formats.common.atomic import replacing, require_writable
+from ctstudio.formats.common.table import write_table
 
 
 def save_map(picture: Picture, path: Path) -> None:

@@ -9,8 +9,8 @@ import xraylib
 
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import NUMBER
-from ctstudio.formats.table import Table, parse_table, read_table, write_table
-from ctstudio.formats.units import density_scale
+from ctstudio.formats.common.table import Table, parse_table, read_table, write_table
+from ctstudio.formats.common.units import density_scale
 from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
 
 Cells = tuple[str, str, str]  # name, density in g/cm³, and a formula or shares by mass

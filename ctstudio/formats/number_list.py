@@ -10,9 +10,9 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.table import Table, read_table
+from ctstudio.formats.common.table import Table, read_table
+from ctstudio.formats.common.units import DEG_PER_UNIT, KEV_PER_UNIT, length_scale, unit_scale
 from ctstudio.formats.tables.cells import Row, is_value
-from ctstudio.formats.units import DEG_PER_UNIT, KEV_PER_UNIT, length_scale, unit_scale
 
 _HEADINGS = {
     "angles_deg": (

@@ -7,6 +7,7 @@ from typing import Any
 from ctstudio.analysis.reference import Reference
 from ctstudio.data.arrays import require_finite
 from ctstudio.data.errors import InputError, blame, require_choice, suggestion
+from ctstudio.formats.common.toml_section import Section, open_toml, write_toml
 from ctstudio.formats.region_file import (
     REFERENCE_KEYS,
     REGION_KEYS,
@@ -19,7 +20,6 @@ from ctstudio.formats.region_file import (
     rounded,
     tables,
 )
-from ctstudio.formats.toml_section import Section, open_toml, write_toml
 from ctstudio.physics.bundled import RESOURCES
 from ctstudio.physics.library import find_material, material_set
 from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity, hole_name, name_key

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctstudio.data.volume import Volume
-from ctstudio.formats.atomic import replacing
+from ctstudio.formats.common.atomic import replacing
 
 DENSITY_WINDOW = (0.7, 1.4)
 ERROR_WINDOW = (-0.1, 0.1)

@@ -11,11 +11,11 @@ import numpy as np
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
 from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.common.text import read_bytes, text_of
+from ctstudio.formats.common.toml_section import Section, is_number, open_toml, write_toml
 from ctstudio.formats.material_table import compose, composition_text
 from ctstudio.formats.region_rows import region_rows
 from ctstudio.formats.tables.workbook import is_workbook
-from ctstudio.formats.text import read_bytes, text_of
-from ctstudio.formats.toml_section import Section, is_number, open_toml, write_toml
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 

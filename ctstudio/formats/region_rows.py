@@ -7,10 +7,10 @@ from typing import Any
 
 from ctstudio.data.errors import InputError, suggestion
 from ctstudio.data.typed import parse_numbers
+from ctstudio.formats.common.table import Table, read_table
+from ctstudio.formats.common.units import DEG_PER_UNIT, MM_PER_UNIT, length_scale, unit_scale
 from ctstudio.formats.density_tables import quantity_columns
 from ctstudio.formats.material_table import composition_cells
-from ctstudio.formats.table import Table, read_table
-from ctstudio.formats.units import DEG_PER_UNIT, MM_PER_UNIT, length_scale, unit_scale
 
 _NAMES = ("name", "roi", "region", "label", "insert")
 _LENGTHS = ("x", "y", "z", "distance", "diameter", "radius", "width", "height", "length")

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from ctstudio.data.errors import InputError
-from ctstudio.formats.atomic import replacing, require_writable
+from ctstudio.formats.common.atomic import replacing, require_writable
 from ctstudio.formats.reports.data import write_csv, write_json
 from ctstudio.qa.report import Report
 

@@ -15,10 +15,11 @@ from ctstudio.data.errors import InputError, blame
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
-from ctstudio.formats.atomic import replacing, require_writable
 from ctstudio.formats.beam_file import beam_table, read_beam
-from ctstudio.formats.scan_data import DATA_KEYS, Watch
-from ctstudio.formats.scan_description import (
+from ctstudio.formats.common.atomic import replacing, require_writable
+from ctstudio.formats.common.toml_section import Section
+from ctstudio.formats.scans.data_table import DATA_KEYS, Watch
+from ctstudio.formats.scans.description import (
     GEOMETRY_KEYS,
     LAYOUT_KEYS,
     SCAN_FORMAT,
@@ -27,8 +28,7 @@ from ctstudio.formats.scan_description import (
     describe_scan,
 )
 from ctstudio.formats.scans.found import FIND, listed
-from ctstudio.formats.toml_section import Section
-from ctstudio.reconstruction.reduction import Reduction
+from ctstudio.reconstruction.rays.reduction import Reduction
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
 CLEARLY_BETTER, GAP_STEPS = 0.8, 1.8

@@ -8,8 +8,8 @@ import numpy as np
 from ctstudio.data.arrays import Floats
 from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, Spectrum
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.table import Table, parse_table, read_table, write_table
-from ctstudio.formats.units import KEV_PER_UNIT, unit_scale
+from ctstudio.formats.common.table import Table, parse_table, read_table, write_table
+from ctstudio.formats.common.units import KEV_PER_UNIT, unit_scale
 
 EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
 _LOWER, _UPPER = "low|lower|lo|min|from|start|left|emin|elow", "high|upper|hi|max|to|end|stop|right|up|emax|ehigh"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ctstudio.data.arrays import Floats, require_finite
 from ctstudio.data.errors import blame
 from ctstudio.data.scan import Scan
-from ctstudio.formats.scan_data import transmission
+from ctstudio.formats.scans.data_table import transmission
 from ctstudio.projection.tigre.conversion import layout_from_tigre, tigre_fields
 
 

@@ -6,7 +6,7 @@ from ctstudio.data.arrays import require_finite
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.grid import Grid
 from ctstudio.data.volume import Volume
-from ctstudio.formats.array_file import read_array
+from ctstudio.formats.common.array_file import read_array
 
 
 def open_truth(path: Path, grid: Grid, quantity: str, energy_kev: float | None) -> Volume:

@@ -11,9 +11,9 @@ import numpy as np
 from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.data.errors import InputError, blame, require_choice, require_positive, require_within
 from ctstudio.data.volume import ALL_QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
-from ctstudio.formats.atomic import replacing, require_writable
-from ctstudio.formats.refusals import decoding
-from ctstudio.formats.scan_description import is_scan_path
+from ctstudio.formats.common.atomic import replacing, require_writable
+from ctstudio.formats.common.refusals import decoding
+from ctstudio.formats.scans.description import is_scan_path
 from ctstudio.formats.volumes.orientation import onto_patient_axes
 from ctstudio.formats.volumes.quantity import settle_quantity
 from ctstudio.formats.volumes.stored import Stored, looks_like_dicom

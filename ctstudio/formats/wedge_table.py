@@ -8,9 +8,9 @@ import numpy as np
 from ctstudio.calibration.beam import WedgeStep
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.errors import InputError, blame
+from ctstudio.formats.common.table import Table, read_table
+from ctstudio.formats.common.units import MM_PER_UNIT, unit_scale
 from ctstudio.formats.material_table import mass_density_scale
-from ctstudio.formats.table import Table, read_table
-from ctstudio.formats.units import MM_PER_UNIT, unit_scale
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 

@@ -15,7 +15,7 @@ from PyQt6.QtWidgets import QApplication
 from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
 from ctstudio.physics.bundled import RESOURCES
-from ctstudio.session.preferences import home_folder
+from ctstudio.session.keeping.preferences import home_folder
 
 ICON = RESOURCES / "icons" / "ctstudio.svg"
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each

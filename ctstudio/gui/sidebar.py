@@ -9,8 +9,8 @@ from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, column, heading, row, tip
-from ctstudio.session.descriptions import counted, describe_error, describe_job
 from ctstudio.session.review import INPUT_STEPS, Readiness
+from ctstudio.session.showing.descriptions import counted, describe_error, describe_job
 
 STEP_GLYPHS = {
     "Scan": "radiology-box-outline",

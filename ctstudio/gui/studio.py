@@ -9,15 +9,15 @@ from typing import TypeVar
 from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
 from ctstudio.data.errors import InputError
-from ctstudio.gui.reading import Reading
+from ctstudio.gui.files.reading import Reading
 from ctstudio.gui.worker import Worker
-from ctstudio.session.descriptions import describe_error
-from ctstudio.session.fit_view import MONOENERGETIC
+from ctstudio.session.editing.recipe import Recipe
 from ctstudio.session.jobs import Job
-from ctstudio.session.preferences import Preferences, home_folder
-from ctstudio.session.recipe import Recipe
+from ctstudio.session.keeping.preferences import Preferences, home_folder
 from ctstudio.session.review import INPUT_STEPS, Readiness, Review, Reviewer
 from ctstudio.session.session import Session
+from ctstudio.session.showing.descriptions import describe_error
+from ctstudio.session.showing.fit_view import MONOENERGETIC
 
 Value = TypeVar("Value")
 LOG_NAME = "ctstudio.log"

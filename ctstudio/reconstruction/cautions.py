@@ -16,10 +16,10 @@ from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import water_line_integrals
-from ctstudio.reconstruction.coverage import MOST_MISSING_LINES, Coverage
-from ctstudio.reconstruction.extent import Extent
 from ctstudio.reconstruction.material_model import MaterialModel
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.rays.coverage import MOST_MISSING_LINES, Coverage
+from ctstudio.reconstruction.rays.extent import Extent
+from ctstudio.reconstruction.rays.measurements import Measurements
 
 FEW_ANGLES = 60
 SATURATED_RAYS = 0.01

@@ -8,9 +8,9 @@ from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.free_memory import describe_size
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.volume import Volume
-from ctstudio.reconstruction.coverage import Coverage
 from ctstudio.reconstruction.memory import Demand
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.coverage import Coverage
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.reconstruction.workspace import Workspace
 

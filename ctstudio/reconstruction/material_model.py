@@ -10,7 +10,7 @@ from ctstudio.data.errors import InputError
 from ctstudio.physics.fit import AttenuationFit, attenuation_table, quantity_values
 from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.spectrum import DetectedSpectrum
-from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.scale import Scale
 
 _remembered_linearisation = lru_cache(maxsize=2)(Linearisation)  # it does not depend on the knees

@@ -11,8 +11,8 @@ from ctstudio.data.free_memory import describe_size, free_memory_bytes
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.projection.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH
-from ctstudio.reconstruction.filtering import VIEWS_A_STEP
-from ctstudio.reconstruction.levels import Level
+from ctstudio.reconstruction.analytic.filtering import VIEWS_A_STEP
+from ctstudio.reconstruction.statistical.levels import Level
 from ctstudio.reconstruction.workspace import Workspace
 
 PROGRAM_BYTES = 2.5e8  # Python, the libraries and the compiled kernels

@@ -12,9 +12,9 @@ from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.reconstruction.cautions import about_fit
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.material_model import MaterialModel
 from ctstudio.reconstruction.methods.polyquant import Polyquant
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.study import NO_BEAM
 
 

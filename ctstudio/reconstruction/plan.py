@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from ctstudio.compute.threads import thread_count
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.reconstruction.extent import Extent
-from ctstudio.reconstruction.levels import USUAL_COARSE_EPOCHS, Level, coarse_level
 from ctstudio.reconstruction.memory import Demand
+from ctstudio.reconstruction.rays.extent import Extent
+from ctstudio.reconstruction.statistical.levels import USUAL_COARSE_EPOCHS, Level, coarse_level
 
 # Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
 COLUMN_VIEW_S, PLANAR_VIEW_S = 1.8e-8, 6e-9  # one column of voxels in one view, forward or back

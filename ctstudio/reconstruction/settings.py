@@ -20,9 +20,9 @@ from ctstudio.data.volume import (
 from ctstudio.devices.choice import DEVICES
 from ctstudio.physics.library import MATERIAL_SETS, material_set
 from ctstudio.physics.material import Material
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 
 DEFAULT_QUANTITY = "electron-density"
 KNEE_PRESETS = ("paper", "none")

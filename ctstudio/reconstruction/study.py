@@ -14,10 +14,10 @@ from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import beam_in_place_of
 from ctstudio.reconstruction import cautions
 from ctstudio.reconstruction.chosen_fit import chosen_fit, chosen_quantity, describe_fit
-from ctstudio.reconstruction.coverage import Coverage
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.material_model import MaterialModel
+from ctstudio.reconstruction.rays.coverage import Coverage
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.scale import Scale
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.reconstruction.workspace import Workspace

@@ -12,7 +12,7 @@ from ctstudio.compute.threads import in_chunks
 from ctstudio.data.arrays import Floats, Mask
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
-from ctstudio.reconstruction.extent import Extent
+from ctstudio.reconstruction.rays.extent import Extent
 from ctstudio.reconstruction.resampling import block_means, block_sums
 
 Scalar = TypeVar("Scalar", bound=np.generic)

@@ -19,7 +19,7 @@ from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import InputError, blame, issue_warnings, require_choice, require_within
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import parse_number
-from ctstudio.formats.array_file import read_array
+from ctstudio.formats.common.array_file import read_array
 from ctstudio.formats.density_tables import open_density_table
 from ctstudio.formats.wedge_table import open_wedge
 from ctstudio.physics.library import find_material, material_set
@@ -27,9 +27,9 @@ from ctstudio.physics.material import Material
 from ctstudio.qa.checks.ct_to_density import table_of_regions
 from ctstudio.qa.survey import Survey
 from ctstudio.reconstruction.methods import METHODS, final_volume
-from ctstudio.reconstruction.reduction import Reduction, rescaled_scatter
-from ctstudio.session.descriptions import describe_parts
+from ctstudio.reconstruction.rays.reduction import Reduction, rescaled_scatter
 from ctstudio.session.phantoms import locate, named_phantom
+from ctstudio.session.showing.descriptions import describe_parts
 
 USUAL_WATER_MM = 200.0
 CURVE_METHODS = tuple(name for name, method in METHODS.items() if method._gives == "attenuation")

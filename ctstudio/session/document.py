@@ -9,8 +9,8 @@ from ctstudio.analysis.sampling import Line, rmse
 from ctstudio.data.volume import Volume
 from ctstudio.qa.history import Past
 from ctstudio.qa.placement import Setup
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import Source
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import Source
 
 
 def new_key() -> str:

@@ -17,9 +17,9 @@ from ctstudio.cluster.errors import WorkerLost
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruction_steps
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.session.beam_view import about_voltage
 from ctstudio.session.document import Epoch, Record, Result
-from ctstudio.session.source import LoadedScan, Source
+from ctstudio.session.editing.source import LoadedScan, Source
+from ctstudio.session.showing.beam_view import about_voltage
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3

@@ -18,7 +18,7 @@ from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search import NotFound, find_phantom, recognise
 from ctstudio.qa.survey import Survey
 from ctstudio.session.document import Qa, Shown, named
-from ctstudio.session.preferences import home_folder
+from ctstudio.session.keeping.preferences import home_folder
 
 AUTOMATIC = "auto"
 

@@ -8,17 +8,17 @@ from ctstudio.data.beam import Beam
 from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import quantity_name
-from ctstudio.reconstruction.inspection import Census, Inspection, take_census
 from ctstudio.reconstruction.methods import plan
 from ctstudio.reconstruction.plan import Plan
+from ctstudio.reconstruction.rays.inspection import Census, Inspection, take_census
 from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
-from ctstudio.session.beam_draft import BeamDraft
-from ctstudio.session.beam_view import about_voltage, view_beam
-from ctstudio.session.descriptions import counted, describe_beam, describe_error
-from ctstudio.session.fit_view import MONOENERGETIC, Exposure, view_fit
-from ctstudio.session.material_rows import fitted_materials, set_name
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.source import LoadedScan, Source
+from ctstudio.session.editing.beam_draft import BeamDraft
+from ctstudio.session.editing.material_rows import fitted_materials, set_name
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import LoadedScan, Source
+from ctstudio.session.showing.beam_view import about_voltage, view_beam
+from ctstudio.session.showing.descriptions import counted, describe_beam, describe_error
+from ctstudio.session.showing.fit_view import MONOENERGETIC, Exposure, view_fit
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
 NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."

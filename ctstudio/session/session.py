@@ -13,12 +13,12 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.qa.placement import Setup
 from ctstudio.session.document import Document, Imported, Record, Result, new_key
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.region_edits import unused_name
+from ctstudio.session.editing.source import LoadedScan, Source
 from ctstudio.session.history import History
 from ctstudio.session.job_queue import JobQueue
 from ctstudio.session.jobs import Job
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.region_edits import unused_name
-from ctstudio.session.source import LoadedScan, Source
 
 
 class Session:

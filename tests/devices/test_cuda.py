@@ -30,7 +30,7 @@ from ctstudio.devices.device import DeviceError
 from ctstudio.projection.cpu import cone
 from ctstudio.projection.cuda import projector as cuda_projector
 from ctstudio.projection.projector import make_projector
-from ctstudio.reconstruction import levels
+from ctstudio.reconstruction.statistical import levels
 from tests.devices.host_cupy import HostCupy, kernel_names
 from tests.pairs import simulate_pair
 from tests.scans import BEAD, BODY, Phantom, geometry, quietly, simulate

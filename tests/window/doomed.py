@@ -8,8 +8,8 @@ from pathlib import Path
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
 from ctstudio.gui.application import start_window
-from ctstudio.session import storage
-from ctstudio.session.preferences import home_folder
+from ctstudio.session.keeping import storage
+from ctstudio.session.keeping.preferences import home_folder
 
 
 def until(condition):

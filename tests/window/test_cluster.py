@@ -4,7 +4,7 @@ from contextlib import closing
 
 from PyQt6.QtWidgets import QLineEdit
 
-from ctstudio.session.preferences import Preferences
+from ctstudio.session.keeping.preferences import Preferences
 from tests.clusters import LocalCluster
 from tests.scans import rmse
 

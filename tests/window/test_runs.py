@@ -8,7 +8,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QMessageBox
 
 from ctstudio.cli.main import main
-from ctstudio.session.fit_view import with_settings
+from ctstudio.session.showing.fit_view import with_settings
 from tests.scans import BODY, SLICE, rmse
 
 

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.json_file import decode_json, encode_json
-from ctstudio.formats.table import write_table
-from ctstudio.formats.text import read_text
+from ctstudio.formats.common.json_file import decode_json, encode_json
+from ctstudio.formats.common.table import write_table
+from ctstudio.formats.common.text import read_text
 from ctstudio.qa.history import BASELINE, Past, Reading, phantom_name
 from ctstudio.qa.report import Entry, Number, Report, Section
 from ctstudio.version import VERSION

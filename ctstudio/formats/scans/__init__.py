@@ -1,1 +1,1 @@
-"""Projections as scanners and other programs store them. Each module surveys one kind, and reads no frame yet."""
+"""Projections as scanners and other programs store them. A module surveys each kind, and reads no frame yet."""

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 
 from ctstudio.data.errors import InputError, require_choice
-from ctstudio.formats.array_file import read_array, read_npy
+from ctstudio.formats.common.array_file import read_array, read_npy
 from ctstudio.formats.scans.found import Found
 from ctstudio.formats.scans.stack import Frame, Stack, held
 

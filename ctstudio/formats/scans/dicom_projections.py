@@ -14,7 +14,7 @@ from pydicom.pixels.utils import pixel_array
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.scans.folders import entries, others
 from ctstudio.formats.scans.found import UNTRIED, Found
 from ctstudio.formats.scans.stack import Stack

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.scans.folders import entries, others, require_count
 from ctstudio.formats.scans.found import UNCONFIRMED, Found
 from ctstudio.formats.scans.headers import read_xml, xml_fields

@@ -10,10 +10,10 @@ import numpy as np
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.free_memory import require_memory
+from ctstudio.formats.common.units import DEG_PER_UNIT, mm_per_unit
 from ctstudio.formats.scans.arrays import as_degrees
 from ctstudio.formats.scans.found import Found
 from ctstudio.formats.scans.stack import MOST_FRAMES, Frame, Stack
-from ctstudio.formats.units import DEG_PER_UNIT, mm_per_unit
 
 MOST_OBJECTS, DEEPEST = 100_000, 32
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}

@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_number
-from ctstudio.formats.text import read_text
+from ctstudio.formats.common.text import read_text
 
 DEEPEST_XML = 64
 LARGEST_NUMBER = 1e12

@@ -10,12 +10,12 @@ import tifffile
 from PIL import Image
 
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.scans.folders import entries, numbered_series, others, require_unbroken
 from ctstudio.formats.scans.found import Found
 from ctstudio.formats.scans.roles import likeliest_projections, role_of
 from ctstudio.formats.scans.stack import Frame, Stack, require_frame_size
-from ctstudio.reconstruction.coverage import FEWEST_ANGLES
+from ctstudio.reconstruction.rays.coverage import FEWEST_ANGLES
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 

@@ -6,11 +6,11 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from ctstudio.data.errors import InputError
+from ctstudio.formats.common.units import MM_PER_UNIT
 from ctstudio.formats.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.formats.scans.found import FIND, NOMINAL_BEAM, UNTRIED, Found
 from ctstudio.formats.scans.headers import Fields, read_ini
 from ctstudio.formats.scans.images import image_stack
-from ctstudio.formats.units import MM_PER_UNIT
 from ctstudio.physics.library import find_material
 
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")

@@ -14,16 +14,16 @@ from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import exact_text, parse_number
 from ctstudio.data.volume import Volume
-from ctstudio.formats.atomic import replacing, require_writable
-from ctstudio.formats.refusals import decoding, require_not_newer
-from ctstudio.formats.scan_data import LARGEST_LINE_INTEGRAL
+from ctstudio.formats.common.atomic import replacing, require_writable
+from ctstudio.formats.common.refusals import decoding, require_not_newer
+from ctstudio.formats.scans.data_table import LARGEST_LINE_INTEGRAL
 from ctstudio.formats.scans.folders import entries, numbered_series, others, require_unbroken
 from ctstudio.formats.scans.found import Found, Table, listed
 from ctstudio.formats.scans.headers import plain_name, read_xml
 from ctstudio.formats.scans.stack import Stack, held
 from ctstudio.formats.volumes import metaimage
 from ctstudio.formats.volumes.stored import Stored
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.rays.measurements import Measurements
 
 ROOT, VERSION = "RTKThreeDCircularGeometry", 3
 MATRIX_TOLERANCE = 1e-3  # RTK's own

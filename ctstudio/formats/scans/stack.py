@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.free_memory import require_memory
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 
 MOST_FRAMES, LARGEST_FRAME = 1_000_000, 1 << 28  # a clinical helix has 50,000; a large panel 2^25 pixels
 Frame = NDArray[Any]

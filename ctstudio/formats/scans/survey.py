@@ -8,12 +8,12 @@ from pathlib import Path
 from types import ModuleType
 
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.scans import arrays, images, micro_ct
 from ctstudio.formats.scans.folders import entries
 from ctstudio.formats.scans.found import Found, listed
 from ctstudio.formats.scans.roles import assign_roles
-from ctstudio.reconstruction.coverage import FEWEST_ANGLES
+from ctstudio.reconstruction.rays.coverage import FEWEST_ANGLES
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")
 SCAN_SUFFIXES = (

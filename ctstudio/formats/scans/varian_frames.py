@@ -10,7 +10,7 @@ import numpy as np
 from ctstudio.compute.threads import kernel
 from ctstudio.data.arrays import Indices
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.scans.stack import require_frame_size
 
 UNDEFINED = 3e38  # and above

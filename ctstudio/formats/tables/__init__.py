@@ -1,1 +1,1 @@
-"""From text and workbooks to rows under a header. `ctstudio.formats.table` is the way in."""
+"""From text and workbooks to rows under a header. `ctstudio.formats.common.table` is the way in."""

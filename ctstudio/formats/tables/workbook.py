@@ -7,7 +7,7 @@ from typing import Any
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.typed import plain_text
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.tables.cells import COMMENT, MOST_CELLS, Grid, Row, may_be_a_name, require_within_limits
 
 LARGEST_UNPACKED_BYTES, MOST_PARTS, DEEPEST_XML = 64 << 20, 2000, 64

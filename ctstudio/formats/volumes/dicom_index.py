@@ -17,7 +17,7 @@ from pydicom import Dataset, uid
 
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.free_memory import require_memory
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.volumes.stored import looks_like_dicom
 
 MOST_FILES = 100_000

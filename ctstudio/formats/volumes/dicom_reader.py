@@ -14,8 +14,8 @@ from pydicom import uid
 
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.array_file import require_loadable
-from ctstudio.formats.refusals import decoding
+from ctstudio.formats.common.array_file import require_loadable
+from ctstudio.formats.common.refusals import decoding
 from ctstudio.formats.volumes.dicom_index import Frame, Series, find_series, members_of
 from ctstudio.formats.volumes.dicom_writer import PRIVATE_CREATOR, PRIVATE_GROUP, RESCALE_TYPES
 from ctstudio.formats.volumes.stored import Description, SeveralSeries, Stored, read_description

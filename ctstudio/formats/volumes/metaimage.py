@@ -12,8 +12,8 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import exact_text, parse_number
 from ctstudio.data.volume import Volume
-from ctstudio.formats.array_file import require_loadable
-from ctstudio.formats.text import decode_text, marked_encoding
+from ctstudio.formats.common.array_file import require_loadable
+from ctstudio.formats.common.text import decode_text, marked_encoding
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Description,

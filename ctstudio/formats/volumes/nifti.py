@@ -7,8 +7,8 @@ import nibabel
 import numpy as np
 
 from ctstudio.data.volume import Volume
-from ctstudio.formats.array_file import require_loadable
-from ctstudio.formats.units import mm_per_unit
+from ctstudio.formats.common.array_file import require_loadable
+from ctstudio.formats.common.units import mm_per_unit
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Stored,

@@ -8,8 +8,8 @@ import numpy as np
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
-from ctstudio.formats.array_file import require_loadable
-from ctstudio.formats.units import mm_per_unit
+from ctstudio.formats.common.array_file import require_loadable
+from ctstudio.formats.common.units import mm_per_unit
 from ctstudio.formats.volumes.stored import (
     DESCRIPTION_KEY,
     Stored,

@@ -9,8 +9,8 @@ import tifffile
 from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
-from ctstudio.formats.array_file import read_array
-from ctstudio.formats.units import mm_per_unit
+from ctstudio.formats.common.array_file import read_array
+from ctstudio.formats.common.units import mm_per_unit
 from ctstudio.formats.volumes.stored import DESCRIPTION_KEY, Stored, describe, from_xyz, read_description
 
 

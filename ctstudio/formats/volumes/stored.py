@@ -10,7 +10,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.grid import Grid
 from ctstudio.data.volume import Volume
-from ctstudio.formats.json_file import decode_json
+from ctstudio.formats.common.json_file import decode_json
 
 DESCRIPTION_FORMAT = 1
 DESCRIPTION_KEY = "CTStudio"

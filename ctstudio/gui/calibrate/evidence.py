@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ctstudio.data.chart import Chart
 from ctstudio.data.volume import Volume
-from ctstudio.gui.exports import export_button
+from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.chart import show_chart
 from ctstudio.gui.widgets.parts import GAP, ElidedLabel, card, column, holder, label, row, splitter

@@ -16,17 +16,17 @@ from ctstudio.data.errors import InputError
 from ctstudio.gui.calibrate.bone_sliders import BoneSliders
 from ctstudio.gui.calibrate.evidence import Evidence
 from ctstudio.gui.calibrate.profiles import Profiles
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, holder, label, row, scrolling
 from ctstudio.gui.widgets.table import Cell, Column, Table
-from ctstudio.session import swaps
 from ctstudio.session.calibrating import TOPICS, Request
-from ctstudio.session.calibration_form import ABOUT, DEFAULTS, OPTIONS, SOURCES, bench_of, typed_request
-from ctstudio.session.descriptions import describe_parts
+from ctstudio.session.editing import swaps
 from ctstudio.session.review import about_materials
+from ctstudio.session.showing.calibration_form import ABOUT, DEFAULTS, OPTIONS, SOURCES, bench_of, typed_request
+from ctstudio.session.showing.descriptions import describe_parts
 
 EARLIER = "Its data are not kept; measure again to see them."
 

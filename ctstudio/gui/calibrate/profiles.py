@@ -9,13 +9,13 @@ from ctstudio.data.corrections import Calibration
 from ctstudio.data.errors import InputError
 from ctstudio.formats.calibration_file import open_calibration, save_calibration
 from ctstudio.gui import dialogs
-from ctstudio.gui.exports import export
+from ctstudio.gui.files.exports import export
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.parts import Choice, button, card, row, tool_button
-from ctstudio.session import swaps
-from ctstudio.session.descriptions import describe_parts
+from ctstudio.session.editing import swaps
+from ctstudio.session.keeping.scanners import open_scanner, scanner_file, scanner_names
 from ctstudio.session.review import about_materials
-from ctstudio.session.scanners import open_scanner, scanner_file, scanner_names
+from ctstudio.session.showing.descriptions import describe_parts
 
 
 class Profiles:

@@ -15,7 +15,7 @@ from ctstudio.data.typed import exact_text, parse_number
 from ctstudio.data.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
-from ctstudio.gui.exports import export_button
+from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Message
@@ -27,9 +27,9 @@ from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.gui.worker import Worker
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
 from ctstudio.reconstruction.quick_slice import quick_ct_numbers
-from ctstudio.session import class_edits
-from ctstudio.session.pair_view import beams_behind, latest_dual_result, low_image
-from ctstudio.session.recipe import Recipe
+from ctstudio.session.editing import class_edits
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.showing.pair_view import beams_behind, latest_dual_result, low_image
 
 BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
 OPACITY = 0.4

@@ -8,12 +8,12 @@ from ctstudio.gui.dual.classes_tab import ClassesTab
 from ctstudio.gui.dual.results_tab import ResultsTab
 from ctstudio.gui.dual.scans_tab import ScansTab
 from ctstudio.gui.dual.volumes_tab import VolumesTab
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row
 from ctstudio.physics.dual_volume import DualVolume
-from ctstudio.session.descriptions import describe_error
+from ctstudio.session.showing.descriptions import describe_error
 
 AnyTab = ScansTab | ClassesTab | ResultsTab | VolumesTab
 

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from ctstudio.analysis.roi import Roi
 from ctstudio.gui.widgets.parts import Choice, label
 from ctstudio.reconstruction.methods import all_options
-from ctstudio.session.class_edits import sphere_text
+from ctstudio.session.editing.class_edits import sphere_text
 
 
 class RegionChoices(QWidget):

@@ -14,7 +14,7 @@ from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.formats.volume_file import save_volume
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
-from ctstudio.gui.exports import VOLUME_ENDINGS, export, export_button, export_report
+from ctstudio.gui.files.exports import VOLUME_ENDINGS, export, export_button, export_report
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.chart import show_chart
@@ -24,7 +24,7 @@ from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
-from ctstudio.session.descriptions import describe_changes
+from ctstudio.session.showing.descriptions import describe_changes
 
 ALL_REGIONS = "All regions of this result"
 NO_REGIONS = "Draw regions in the View step."

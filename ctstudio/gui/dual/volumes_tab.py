@@ -15,9 +15,9 @@ from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, label
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.reconstruction.methods import final_volume
 from ctstudio.reconstruction.methods.image_decomposition import ImageDecomposition
-from ctstudio.session.choices import make_settings
-from ctstudio.session.descriptions import describe_error
 from ctstudio.session.document import named
+from ctstudio.session.editing.choices import make_settings
+from ctstudio.session.showing.descriptions import describe_error
 
 ABOUT = (
     "Two volumes of CT numbers on one grid, such as two DICOM series. "

@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QCheckBox, QSlider, QStackedWidget
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import DEFAULT_ENERGY_KEV, quantity_label
-from ctstudio.gui.exports import export_button
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.fit.other_models import OtherModels
 from ctstudio.gui.fit.series import FitCurves
 from ctstudio.gui.page import Page
@@ -36,9 +36,9 @@ from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.reconstruction.cautions import MISFIT_MATERIAL
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
-from ctstudio.session import fit_view
-from ctstudio.session.fit_view import PRESETS, FitView
-from ctstudio.session.model_view import view_models
+from ctstudio.session.showing import fit_view
+from ctstudio.session.showing.fit_view import PRESETS, FitView
+from ctstudio.session.showing.model_view import view_models
 
 SEVERAL_KEV = (40.0, 60.0, 80.0, 120.0)
 SLIDER_RANGE_KEV = (20, 150)

@@ -9,7 +9,7 @@ from ctstudio.gui import theme
 from ctstudio.gui.widgets.plot import Look, Series
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.session.fit_view import FitView
+from ctstudio.session.showing.fit_view import FitView
 
 
 class FitCurves:

@@ -10,8 +10,8 @@ from PyQt6.QtWidgets import QApplication, QMenu
 
 from ctstudio.formats.material_table import save_materials
 from ctstudio.gui import dialogs, theme
-from ctstudio.gui.exports import export, export_button
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.materials.library_dialog import LibraryDialog
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
@@ -20,7 +20,7 @@ from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.session.material_rows import (
+from ctstudio.session.editing.material_rows import (
     NAME,
     MaterialRow,
     Rows,

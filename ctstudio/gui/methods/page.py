@@ -8,8 +8,8 @@ from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.data.errors import InputError
 from ctstudio.data.geometry import Geometry
-from ctstudio.gui.exports import export_button, export_report
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_button, export_report
 from ctstudio.gui.methods.gallery import Gallery
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import show_listing
@@ -34,8 +34,8 @@ from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.qa.report import Listing
 from ctstudio.reconstruction.methods import DUAL_METHODS, METHODS, why_unsuited
 from ctstudio.reconstruction.settings import Settings
-from ctstudio.session.descriptions import counted, describe_job
 from ctstudio.session.document import Record, Result
+from ctstudio.session.showing.descriptions import counted, describe_job
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
 USUAL_DUAL = ("dira", "projection-decomposition", "image-decomposition")

@@ -4,8 +4,8 @@ from datetime import date
 
 from PyQt6.QtWidgets import QStackedWidget
 
-from ctstudio.gui.exports import export_report
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_report
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.compare_tab import CompareTab
 from ctstudio.gui.qa.path_tab import PathTab

@@ -13,7 +13,7 @@ from ctstudio.data.volume import Volume, quantity_name
 from ctstudio.formats.density_tables import open_density_table
 from ctstudio.formats.map_file import save_map
 from ctstudio.gui import dialogs
-from ctstudio.gui.exports import export, export_button
+from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import BLANK_COLOUR, ImageView, SectionView
 from ctstudio.gui.qa.tab import Tab
@@ -21,9 +21,9 @@ from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, column, la
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.qa.treatment import path_length_report
 from ctstudio.reconstruction.settings import Option
-from ctstudio.session.descriptions import cause_as_sentence
 from ctstudio.session.document import Shown, named
-from ctstudio.session.region_edits import as_text, parse_point
+from ctstudio.session.editing.region_edits import as_text, parse_point
+from ctstudio.session.showing.descriptions import cause_as_sentence
 
 _OPTIONS = {
     "gantry_deg": Option(label="Gantry", help="0 is from above, 90 from the left", kind="text", unit="°", unset=""),

@@ -33,9 +33,9 @@ from ctstudio.qa.report import Listing, Report
 from ctstudio.qa.reports import INSERTS
 from ctstudio.qa.search import NotFound, first_guess
 from ctstudio.qa.survey import Survey
-from ctstudio.session.descriptions import cause_as_sentence
 from ctstudio.session.document import Shown
 from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom, with_earlier_values
+from ctstudio.session.showing.descriptions import cause_as_sentence
 
 START = "Press Analyse. The phantom is recognised, or choose it from the list."
 

@@ -25,7 +25,7 @@ from ctstudio.qa.placement import Placement, Setup
 from ctstudio.qa.regions import region_image
 from ctstudio.qa.report import Image
 from ctstudio.reconstruction.settings import Option
-from ctstudio.session.region_edits import as_text, parse_point
+from ctstudio.session.editing.region_edits import as_text, parse_point
 
 _OPTIONS = {
     "centre_mm": Option(label="Centre", help="x, y and z; or drag with Shift held", kind="text", unit="mm", unset=""),

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.windows import Levels
 from ctstudio.data.chart import Chart
-from ctstudio.gui.exports import export_button
+from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.region_table import TONES
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.chart import show_chart

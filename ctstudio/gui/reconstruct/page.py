@@ -7,8 +7,8 @@ from PyQt6.QtWidgets import QSpinBox, QTextBrowser
 from ctstudio.data.errors import InputError
 from ctstudio.formats.truth_file import open_truth
 from ctstudio.gui import dialogs
-from ctstudio.gui.exports import export_button, export_volume
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_button, export_volume
 from ctstudio.gui.page import Page
 from ctstudio.gui.reconstruct.plots import RunPlots
 from ctstudio.gui.reconstruct.runs import Run, runs_of
@@ -20,8 +20,8 @@ from ctstudio.gui.widgets.parts import GAP, STRETCH, Segments, button, card, row
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.session.descriptions import describe_changes, describe_duration, describe_record
 from ctstudio.session.document import Record, Result
+from ctstudio.session.showing.descriptions import describe_changes, describe_duration, describe_record
 
 _COLUMNS = (
     Column("Run", tooltip="double-click to rename"),

@@ -17,11 +17,11 @@ from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
 from ctstudio.reconstruction.methods import ALL_METHODS, all_options
 from ctstudio.reconstruction.settings import DEFAULT_QUANTITY, Option
-from ctstudio.session import scripts
-from ctstudio.session.descriptions import describe_plan
-from ctstudio.session.fit_view import with_settings
-from ctstudio.session.recipe import Recipe
-from ctstudio.session.scan_edits import GRID_OPTIONS, grid_texts
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.scan_edits import GRID_OPTIONS, grid_texts
+from ctstudio.session.showing import scripts
+from ctstudio.session.showing.descriptions import describe_plan
+from ctstudio.session.showing.fit_view import with_settings
 
 _SET_ELSEWHERE = ("materials", "metal", "knees", "knee_steepness", "classes")
 _METHOD = Option(

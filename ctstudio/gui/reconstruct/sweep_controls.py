@@ -8,7 +8,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, column
 from ctstudio.reconstruction.settings import Option
-from ctstudio.session.choices import parse_options
+from ctstudio.session.editing.choices import parse_options
 
 _OPTIONS = {
     "least": Option(

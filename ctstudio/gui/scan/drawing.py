@@ -10,7 +10,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.gui import theme
-from ctstudio.reconstruction.coverage import Coverage
+from ctstudio.reconstruction.rays.coverage import Coverage
 
 COLOURS = dict(zip(("Detector", "Source", "Field of view", "Grid"), theme.SERIES, strict=False))
 MOST_DOTS = 360

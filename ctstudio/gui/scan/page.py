@@ -10,8 +10,8 @@ from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
-from ctstudio.gui.exports import export_button
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.scan.drawing import GeometryDrawing
 from ctstudio.gui.scan.projections import Projections
@@ -34,9 +34,9 @@ from ctstudio.gui.widgets.parts import (
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
 from ctstudio.reconstruction.quick_slice import quick_slice
-from ctstudio.reconstruction.reduction import Reduction
-from ctstudio.session.descriptions import counted, describe_geometry
-from ctstudio.session.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
+from ctstudio.reconstruction.rays.reduction import Reduction
+from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
+from ctstudio.session.showing.descriptions import counted, describe_geometry
 
 CENSUS_TIP = (
     "A zero reading is a ray that no photon passed. A saturated one is clipped at the largest count, and makes "

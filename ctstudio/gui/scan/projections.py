@@ -15,7 +15,7 @@ from ctstudio.gui.widgets.image_pane import Place
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.reconstruction.reduction import Reduction
+from ctstudio.reconstruction.rays.reduction import Reduction
 
 LEFT_OUT = theme.tint(theme.SERIES[4], 0.45)
 LOG_TITLE, RAW_TITLE = "Line integral, −log(signal / air)", "Reading"

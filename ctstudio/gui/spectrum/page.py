@@ -13,8 +13,8 @@ from ctstudio.formats.bowtie_table import open_bowtie_profile
 from ctstudio.formats.spectrum_table import open_spectrum, parse_spectrum, save_spectrum
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.calibrate.profiles import ask_for_calibration
-from ctstudio.gui.exports import export, export_button
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.spectrum.pairs_editor import PairsEditor, short_number
 from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
@@ -24,17 +24,17 @@ from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, 
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Column
 from ctstudio.gui.worker import Worker
-from ctstudio.session.beam_draft import (
+from ctstudio.session.editing.beam_draft import (
     BeamDraft,
     Pairs,
     SourceKind,
     filter_problems,
     table_problems,
 )
-from ctstudio.session.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
-from ctstudio.session.beam_view import BeamView, view_beam
-from ctstudio.session.descriptions import describe_beam
+from ctstudio.session.editing.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
 from ctstudio.session.review import about_beam
+from ctstudio.session.showing.beam_view import BeamView, view_beam
+from ctstudio.session.showing.descriptions import describe_beam
 
 Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."

@@ -5,7 +5,7 @@ import numpy as np
 from ctstudio.gui.theme import SERIES
 from ctstudio.gui.widgets.plot import Series
 from ctstudio.reconstruction.plan import Plan
-from ctstudio.session.beam_view import BeamView, Ray, per_kev
+from ctstudio.session.showing.beam_view import BeamView, Ray, per_kev
 
 FIGURES_TIP = (
     "The mean is over photons. The half-value layer is the aluminium that halves the air kerma. The detected mean "

@@ -10,7 +10,7 @@ from ctstudio.analysis.sampling import PLANE_AXES, Point, value_at
 from ctstudio.analysis.windows import water_excess
 from ctstudio.data.volume import Volume, vacuum_value
 from ctstudio.gui.view.scene import in_plane
-from ctstudio.session.region_edits import polygon
+from ctstudio.session.editing.region_edits import polygon
 
 THRESHOLD_REACH = 0.15  # of the value at the centre, or of water
 

@@ -17,7 +17,7 @@ from ctstudio.gui.view.drawing import drawn, resized
 from ctstudio.gui.view.scene import Layer, Scene, in_plane
 from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place
 from ctstudio.gui.widgets.shapes import GRIP_PIXELS, draw_shape, shape_at
-from ctstudio.session.region_edits import polygon, unused_name
+from ctstudio.session.editing.region_edits import polygon, unused_name
 from ctstudio.session.session import Session
 
 CROSSHAIR_COLOUR, PROFILE_COLOUR = QColor(90, 220, 255, 170), "#ffe14d"

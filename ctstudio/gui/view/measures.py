@@ -11,7 +11,7 @@ from ctstudio.analysis.statistics import Statistics, measure_all
 from ctstudio.data.errors import InputError
 from ctstudio.formats.region_file import open_regions, save_regions
 from ctstudio.gui import dialogs
-from ctstudio.gui.exports import Data, export, export_button, export_report
+from ctstudio.gui.files.exports import Data, export, export_button, export_report
 from ctstudio.gui.page import Page
 from ctstudio.gui.region_table import COLUMNS, edited_cell, region_rows
 from ctstudio.gui.view.scene import Scene
@@ -22,7 +22,7 @@ from ctstudio.gui.worker import Worker
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
 from ctstudio.qa.reports import region_report
 from ctstudio.session.document import Shown, named
-from ctstudio.session.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
+from ctstudio.session.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 
 _TOOLS = {
     "circle": ("circle-outline", "Draw a circle in a slice, from its centre"),

@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QMenu, QStackedWidget
 
 from ctstudio.analysis.sampling import value_at
 from ctstudio.analysis.windows import WINDOWS
-from ctstudio.gui.exports import export_picture, export_volume
-from ctstudio.gui.files import Files
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export_picture, export_volume
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.measures import Measures
@@ -30,8 +30,8 @@ from ctstudio.gui.widgets.parts import (
     splitter,
     tool_button,
 )
-from ctstudio.session.descriptions import describe_changes
 from ctstudio.session.document import Result, Shown
+from ctstudio.session.showing.descriptions import describe_changes
 
 
 class ViewPage(Page):

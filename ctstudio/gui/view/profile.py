@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QToolButton
 
 from ctstudio.analysis.sampling import Line, profile
 from ctstudio.gui import theme
-from ctstudio.gui.exports import Data, export_button
+from ctstudio.gui.files.exports import Data, export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import card, tool_button
 from ctstudio.gui.widgets.plot import Plot, Series

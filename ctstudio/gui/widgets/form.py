@@ -14,7 +14,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
 from ctstudio.reconstruction.methods import ALL_METHODS
 from ctstudio.reconstruction.settings import Option
-from ctstudio.session.descriptions import field_name
+from ctstudio.session.showing.descriptions import field_name
 
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5

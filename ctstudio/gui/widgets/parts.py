@@ -24,7 +24,7 @@ from PyQt6.QtWidgets import (
 )
 
 from ctstudio.gui import theme
-from ctstudio.session.preferences import Preferences
+from ctstudio.session.keeping.preferences import Preferences
 
 GAP = 8
 STRETCH = None  # in a row or a column, the room that is left over

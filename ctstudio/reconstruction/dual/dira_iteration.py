@@ -13,12 +13,12 @@ import scipy
 from ctstudio.compute.threads import thread_count
 from ctstudio.data.arrays import Floats
 from ctstudio.devices.cpu.device import CPU
-from ctstudio.reconstruction.completeness import field_support
+from ctstudio.reconstruction.analytic.completeness import field_support
+from ctstudio.reconstruction.analytic.filtering import Filtering, window_gain
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.polyenergetic import PolyenergeticProjector
 from ctstudio.reconstruction.dual.study import PairStudy
-from ctstudio.reconstruction.filtering import Filtering, window_gain
-from ctstudio.reconstruction.staging import Result, in_step
+from ctstudio.reconstruction.statistical.staging import Result, in_step
 
 PADDING_VOXELS, HULL_MARGIN_VOXELS = 8, 1
 LEAST_RELAXATION = 0.25

@@ -14,8 +14,8 @@ from ctstudio.physics.tissue_classes import relative_attenuation
 from ctstudio.reconstruction.dual.matching import require_same_rays
 from ctstudio.reconstruction.dual.polynomials import Polynomials, Powers
 from ctstudio.reconstruction.dual.side import Side
-from ctstudio.reconstruction.known_object import KnownObject, midplane
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.rays.known_object import KnownObject, midplane
+from ctstudio.reconstruction.rays.measurements import Measurements
 
 MOST_RAYS = 400_000
 BEYOND = 1.1  # times the calibration's largest line integral

@@ -16,10 +16,10 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import WATER
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.side import Side
-from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.penalties import Penalty
-from ctstudio.reconstruction.scatter import ScatterTracker
-from ctstudio.reconstruction.spectral_model import SpectralModel, mixture_model
+from ctstudio.reconstruction.rays.scatter import ScatterTracker
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.penalties import Penalty
+from ctstudio.reconstruction.statistical.spectral_model import SpectralModel, mixture_model
 
 TABLE_INTEGRALS = np.linspace(0, 12, 49)
 

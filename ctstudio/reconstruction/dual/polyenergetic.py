@@ -11,8 +11,8 @@ from ctstudio.physics.decomposition import Mixtures
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.side import Side
-from ctstudio.reconstruction.likelihood import MODEL_ERROR
-from ctstudio.reconstruction.spectral_model import mixture_model
+from ctstudio.reconstruction.statistical.likelihood import MODEL_ERROR
+from ctstudio.reconstruction.statistical.spectral_model import mixture_model
 
 VIEWS_A_STEP = 96
 

@@ -19,9 +19,9 @@ from ctstudio.physics.tissue_classes import (
     split_materials,
 )
 from ctstudio.reconstruction.chosen_fit import chosen_materials
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.settings import Settings, option
 
 Scans = tuple[Scan, Scan]

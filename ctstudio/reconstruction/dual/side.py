@@ -15,11 +15,11 @@ from ctstudio.physics.material import WATER
 from ctstudio.physics.spectrum import DetectedSpectrum, detected_spectrum
 from ctstudio.physics.water_curve import BONE
 from ctstudio.reconstruction import cautions
+from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.analytic.filtering import Filtering
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.filtering import Filtering
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.study import NO_BEAM
 
 STARVED_PHOTONS = 5.0  # under which the logarithm of a count is biased by a tenth or more

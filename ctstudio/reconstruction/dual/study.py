@@ -16,16 +16,16 @@ from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.effective_energy import about_separation
 from ctstudio.physics.tissue_classes import describe_classes
+from ctstudio.reconstruction.analytic.completeness import about_gaps, complete_voxels, field_support
 from ctstudio.reconstruction.cautions import slices_in_beam
 from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.reconstruction.completeness import about_gaps, complete_voxels, field_support
 from ctstudio.reconstruction.dual.cautions import about_pair
 from ctstudio.reconstruction.dual.settings import Dual, Scans
 from ctstudio.reconstruction.dual.side import Side
-from ctstudio.reconstruction.extent import Extent
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.memory import Demand, Need
+from ctstudio.reconstruction.rays.extent import Extent
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.workspace import Workspace, object_workspace
 
 TITLES = ("Low scan", "High scan")

@@ -9,16 +9,16 @@ import numpy as np
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.grid import Grid
 from ctstudio.devices.device import Device
-from ctstudio.reconstruction.completeness import field_support
+from ctstudio.reconstruction.analytic.completeness import field_support
+from ctstudio.reconstruction.analytic.settings import Filtered
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.settings import Scans, TwoBases
 from ctstudio.reconstruction.dual.study import PairStudy
-from ctstudio.reconstruction.filtered import Filtered
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Need, fbp_need
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.staging import reported
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.statistical.staging import reported
 from ctstudio.reconstruction.workspace import Workspace, target_workspace
 
 IMAGES = 4  # the two, and their copies as a pair

@@ -13,7 +13,6 @@ from ctstudio.data.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.reconstruction.dual.matching import ray_difference
 from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.logbook import last_step
 from ctstudio.reconstruction.methods.dira import Dira
 from ctstudio.reconstruction.methods.fbp import Fbp
@@ -29,6 +28,7 @@ from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.plan import Plan
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.settings import Option, Settings
 
 METHODS: dict[str, type[Settings]] = {

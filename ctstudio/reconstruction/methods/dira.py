@@ -12,19 +12,19 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.grid import Grid
 from ctstudio.data.volume import Volume
 from ctstudio.devices.device import Device
+from ctstudio.reconstruction.analytic.settings import Filtered, window_option
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.drift import SETTLED_DRIFT, Drift
 from ctstudio.reconstruction.dual.dira_iteration import DiraIteration
 from ctstudio.reconstruction.dual.settings import Dual, Scans
 from ctstudio.reconstruction.dual.study import PairStudy
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.filtered import Filtered, window_option
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Need, fbp_need
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.staging import reported
-from ctstudio.reconstruction.statistical import epochs_option
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.statistical.drift import SETTLED_DRIFT, Drift
+from ctstudio.reconstruction.statistical.method import epochs_option
+from ctstudio.reconstruction.statistical.staging import reported
 from ctstudio.reconstruction.workspace import Workspace
 
 USUAL_ITERATIONS, MOST_ITERATIONS = 8, 20

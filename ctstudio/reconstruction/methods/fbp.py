@@ -10,15 +10,15 @@ from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.devices.device import Device
-from ctstudio.reconstruction.completeness import about_gaps, complete_voxels, field_support
+from ctstudio.reconstruction.analytic.completeness import about_gaps, complete_voxels, field_support
+from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.reconstruction.analytic.settings import Filtered
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.filtered import Filtered
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Demand, Need, fbp_need
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.settings import Gives, Needs
 from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.workspace import Workspace, target_workspace

@@ -21,9 +21,9 @@ from ctstudio.reconstruction.dual.settings import Scans, Volumes
 from ctstudio.reconstruction.dual.study import PairStudy, dual_volume
 from ctstudio.reconstruction.dual.two_fbps import TwoFbps
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.logbook import Logbook
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.settings import option
 from ctstudio.reconstruction.workspace import Workspace
 

@@ -9,8 +9,8 @@ from ctstudio.physics.attenuation_models import photoelectric_and_compton
 from ctstudio.physics.material import MM_PER_CM
 from ctstudio.reconstruction.chosen_fit import chosen_fit
 from ctstudio.reconstruction.scale import Scale
-from ctstudio.reconstruction.spectral_model import hinged_model
-from ctstudio.reconstruction.statistical import Model, Statistical
+from ctstudio.reconstruction.statistical.method import Model, Statistical
+from ctstudio.reconstruction.statistical.spectral_model import hinged_model
 from ctstudio.reconstruction.study import Study
 
 

@@ -7,15 +7,15 @@ from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.devices.device import Device
-from ctstudio.reconstruction.bone_correction import hardening_mm
-from ctstudio.reconstruction.completeness import field_support
+from ctstudio.reconstruction.analytic.bone_correction import hardening_mm
+from ctstudio.reconstruction.analytic.completeness import field_support
+from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Need
 from ctstudio.reconstruction.methods.fbp import Fbp
 from ctstudio.reconstruction.plan import Plan, fbp_s
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.two_tissues import TwoTissues
 from ctstudio.reconstruction.workspace import Workspace, object_workspace

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.reconstruction.linearisation import Linearisation
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.scale import Scale
-from ctstudio.reconstruction.spectral_model import monoenergetic_model
-from ctstudio.reconstruction.statistical import Model, Statistical
+from ctstudio.reconstruction.statistical.method import Model, Statistical
+from ctstudio.reconstruction.statistical.spectral_model import monoenergetic_model
 from ctstudio.reconstruction.study import Study
 
 TYPICAL_CHORD = 0.85  # of a disc's diameter

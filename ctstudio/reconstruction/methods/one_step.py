@@ -9,23 +9,23 @@ import numpy as np
 from ctstudio.data.arrays import Floats
 from ctstudio.data.grid import Grid
 from ctstudio.devices.device import Device
-from ctstudio.reconstruction.descent import Descent
+from ctstudio.reconstruction.analytic.filtering import Filtering
 from ctstudio.reconstruction.domain import Domain
 from ctstudio.reconstruction.dual.dira_iteration import DiraIteration
 from ctstudio.reconstruction.dual.pair_likelihood import PairLikelihood, PairPenalty, ScanTerm, pair_model
 from ctstudio.reconstruction.dual.settings import Scans, TwoBases
 from ctstudio.reconstruction.dual.study import PairStudy
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.filtering import Filtering
-from ctstudio.reconstruction.inspection import Inspection
-from ctstudio.reconstruction.levels import Level, whole_level
 from ctstudio.reconstruction.memory import Need, solver_need
 from ctstudio.reconstruction.plan import Plan, solver_s
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.solvers import SOLVERS, Problem, ordered_subsets
-from ctstudio.reconstruction.staging import preparation_share, reported
-from ctstudio.reconstruction.statistical import UNKNOWN_HEADROOM, WAVELET_IMAGES, Statistical
-from ctstudio.reconstruction.tuning import RaySurvey
+from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.reconstruction.statistical.descent import Descent
+from ctstudio.reconstruction.statistical.levels import Level, whole_level
+from ctstudio.reconstruction.statistical.method import UNKNOWN_HEADROOM, WAVELET_IMAGES, Statistical
+from ctstudio.reconstruction.statistical.solvers import SOLVERS, Problem, ordered_subsets
+from ctstudio.reconstruction.statistical.staging import preparation_share, reported
+from ctstudio.reconstruction.statistical.tuning import RaySurvey
 from ctstudio.reconstruction.workspace import Workspace
 
 DIRA_CORRECTIONS = 2  # of the first image

@@ -14,14 +14,14 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.water_curve import BONE
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.linearisation import Linearisation
-from ctstudio.reconstruction.measurements import Measurements
+from ctstudio.reconstruction.rays.measurements import Measurements
 from ctstudio.reconstruction.scale import Scale
 from ctstudio.reconstruction.settings import option
-from ctstudio.reconstruction.spectral_model import SpectralModel, basis_model, each_itself
-from ctstudio.reconstruction.statistical import Model, Statistical
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.method import Model, Statistical
+from ctstudio.reconstruction.statistical.spectral_model import SpectralModel, basis_model, each_itself
 from ctstudio.reconstruction.study import Study
 
 PLAINLY_DENSE, PLAINLY_SOFT = 1.4, 1.1  # times the threshold, and times water

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ctstudio.reconstruction.settings import option
-from ctstudio.reconstruction.spectral_model import polyquant_model
-from ctstudio.reconstruction.statistical import Model, Statistical
+from ctstudio.reconstruction.statistical.method import Model, Statistical
+from ctstudio.reconstruction.statistical.spectral_model import polyquant_model
 from ctstudio.reconstruction.study import Study
 
 

@@ -21,9 +21,9 @@ from ctstudio.reconstruction.dual.settings import Scans
 from ctstudio.reconstruction.dual.study import TITLES, PairStudy
 from ctstudio.reconstruction.dual.two_fbps import TwoFbps
 from ctstudio.reconstruction.fallback import on_best_device
-from ctstudio.reconstruction.inspection import Inspection
 from ctstudio.reconstruction.memory import Need
 from ctstudio.reconstruction.progress import Progress
+from ctstudio.reconstruction.rays.inspection import Inspection
 from ctstudio.reconstruction.settings import option
 from ctstudio.reconstruction.workspace import Workspace
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctstudio.data.arrays import Floats, Indices
-from ctstudio.reconstruction.likelihood import Likelihood
 from ctstudio.reconstruction.methods.mono_sir import unhardened_model
-from ctstudio.reconstruction.spectral_model import ITSELF, basis_model
-from ctstudio.reconstruction.statistical import Model, Statistical
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.method import Model, Statistical
+from ctstudio.reconstruction.statistical.spectral_model import ITSELF, basis_model
 from ctstudio.reconstruction.study import Study
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from ctstudio.data.arrays import Floats, Indices
 from ctstudio.data.corrections import BoneTerms
 from ctstudio.physics.material import MM_PER_CM
+from ctstudio.reconstruction.analytic.linearisation import Linearisation
 from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.likelihood import Likelihood
-from ctstudio.reconstruction.linearisation import Linearisation
-from ctstudio.reconstruction.measurements import Measurements
-from ctstudio.reconstruction.spectral_model import ITSELF, SpectralModel, basis_model, hinges_through
-from ctstudio.reconstruction.statistical import Model, Statistical, evenness_option, penalty_option
+from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.reconstruction.statistical.likelihood import Likelihood
+from ctstudio.reconstruction.statistical.method import Model, Statistical, evenness_option, penalty_option
+from ctstudio.reconstruction.statistical.spectral_model import ITSELF, SpectralModel, basis_model, hinges_through
 from ctstudio.reconstruction.study import Study
 from ctstudio.reconstruction.two_tissues import TwoTissues
 

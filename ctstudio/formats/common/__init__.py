@@ -1,0 +1,1 @@
+"""What the formats share: safe writing, and reading text, tables, TOML, JSON, arrays and units."""

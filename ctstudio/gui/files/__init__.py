@@ -1,0 +1,1 @@
+"""Work coming in and going out: opening, importing, saving, recovering and exporting."""

@@ -1,0 +1,296 @@
+"""Opening, saving and recovering the work, without ever dropping what is unsaved."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import QObject, QTimer
+from PyQt6.QtWidgets import QPushButton, QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.data.volume import Volume
+from ctstudio.formats.common.atomic import file_name
+from ctstudio.formats.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
+from ctstudio.formats.volume_file import is_volume_path
+from ctstudio.gui import dialogs
+from ctstudio.gui.files.scan_loading import open_scan_at
+from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import button
+from ctstudio.gui.worker import Worker
+from ctstudio.session.editing.recipe import Recipe
+from ctstudio.session.editing.source import LoadedScan, Source, find_again, load_demo
+from ctstudio.session.editing.swaps import for_another_scan
+from ctstudio.session.keeping.preferences import home_folder
+from ctstudio.session.keeping.recovery import Label, Orphan, Recovery, orphans
+from ctstudio.session.keeping.storage import (
+    CHANGED_SCAN,
+    SESSION_SUFFIX,
+    OpenedSession,
+    is_session_path,
+    load_session,
+    save_session,
+)
+from ctstudio.session.review import about_materials
+from ctstudio.session.showing.descriptions import counted
+
+SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUFFIXES, ".dcm", ".mha", ".mhd"))
+SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"
+OPENABLE = f"Scans, sessions and volumes ({SCAN_PATTERNS} *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
+SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
+RECOVERY_DELAY_MS = 1000
+
+
+class Files(QObject):
+    def __init__(self, window: QWidget, studio: Studio) -> None:
+        QObject.__init__(self, window)
+        self._window, self._studio, self._session = window, studio, studio.session
+        self._recovery, self._copier = Recovery(home_folder() / "recovery"), Worker(self)
+        self._has_copy_failed = self._has_mentioned_orphans = False
+        self._copy_timer = QTimer(self)
+        self._copy_timer.setSingleShot(True)
+        self._copy_timer.timeout.connect(self._copy_for_recovery)
+        studio.changed.connect(self._plan_copy)
+
+    @property
+    def title(self) -> str:
+        document, path = self._session.document, self._session.path
+        if path or document.recipe:
+            return path.stem if path else self._session.recipe.source.name
+        return next((one.name for one in document.imports), "untitled")
+
+    def orphans(self) -> list[Orphan]:
+        return orphans(self._recovery.folder.parent)
+
+    def close_work(self) -> None:
+        self.settle(partial(self._start, None))
+
+    def ask_to_open(self) -> None:
+        if path := dialogs.ask_to_open(
+            self._window, "Open a scan, a session or a volume", self._studio.folder, OPENABLE
+        ):
+            self.open(path)
+
+    def open(self, path: Path) -> None:
+        perform = partial(self._studio.perform, f"Opening {path.name}…", bars_editing=True)
+        if is_session_path(path):
+            path = path.absolute()
+            self.settle(lambda: perform(partial(load_session, path), partial(self._resume, path)))
+        elif is_volume_path(path):
+            self.import_volume(path)
+        else:
+            self._open_scan(path)
+
+    def ask_to_import_scan(self) -> None:
+        title = "Import projections; for a series, any of its files"
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
+            self._open_scan(path, always_asks=True)
+
+    def ask_to_import(self) -> None:
+        title, kinds = (
+            "Import a volume; for DICOM, any file of the series",
+            f"Volumes ({VOLUME_PATTERNS});;All files (*)",
+        )
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, kinds):
+            self.import_volume(path)
+
+    def import_button(self) -> QPushButton:
+        return button("Import…", "tray-arrow-down", "Add a volume: DICOM, NIfTI, NRRD and more", self.ask_to_import)
+
+    def import_volume(self, path: Path) -> None:
+        """It joins the open work, or begins new work."""
+
+        def add(volume: Volume) -> None:
+            self._remember(path)
+            imported = self._session.add_volume(volume)
+            self._studio.volume_added.emit()  # first, because the Reconstruct step chooses only among its runs
+            self._studio.choose(imported.key)
+
+        import_volume(self._window, self._studio, path, add, self._open_scan)
+
+    def open_demo(self, name: str) -> None:
+        work = partial(load_demo, name)
+        self.settle(lambda: self._studio.perform("Simulating the demo scan…", work, self._start, bars_editing=True))
+
+    def recover(self, orphan: Orphan) -> None:
+        def take_over() -> OpenedSession:
+            opened = orphan.load()
+            self._recovery.keep(opened.document, orphan.label)
+            orphan.discard()
+            return opened
+
+        def resume(opened: OpenedSession) -> None:
+            self._resume(Path(orphan.label.path) if orphan.label.path else None, opened, is_saved=False)
+            if runs := orphan.label.unfinished_runs:
+                self._studio.said.emit("warning", f"Recovered, without {counted(runs, 'run')} that had not ended.")
+
+        self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True))
+
+    def ask_to_replace_scan(self) -> None:
+        self._ask_for_scan("Replace the scan with", self._replace_scan)
+
+    def ask_for_partner(self) -> None:
+        def use(loaded: LoadedScan) -> None:
+            recipe = self._session.recipe.with_partner(loaded)
+            self._session.keep_scan(loaded)
+            self._studio.edit_recipe("Add a second scan", recipe)
+            self._studio.step_wanted.emit("Dual energy")
+
+        self._ask_for_scan("Add the scan at the other energy", use)
+
+    def ask_to_locate_scan(self) -> None:
+        source = self._session.recipe.source
+
+        def use(loaded: LoadedScan) -> None:
+            if source.is_same_scan(loaded.source):
+                self._studio.forget_scan()
+                self._session.relocate(loaded)
+                self._studio.said.emit("good", "Found the scan.")
+            elif dialogs.confirm(
+                self._window, f"That is not the scan that was saved as '{source.name}'. Work on it instead?", "Replace"
+            ):
+                self._replace_scan(loaded)
+
+        self._ask_for_scan(f"Where is '{source.name}'?", use)
+
+    def with_scan_of(self, recipe: Recipe, then: Callable[[], object]) -> None:
+        """Call `then` once the scans of an earlier result are open again."""
+        missing = [source for source in recipe.sources if source not in self._session.scans]
+
+        def load(source: Source) -> LoadedScan:
+            loaded = find_again(source, [Path(source.path)])
+            if loaded.source != source:
+                raise InputError("has changed since this result was made", file=source.path or source.name)
+            return loaded
+
+        def use(scans: list[LoadedScan]) -> None:
+            for loaded in scans:
+                self._session.keep_scan(loaded)
+            self._studio.attempt(then)
+
+        if missing:
+            self._studio.perform(
+                f"Opening {missing[0].name}…", lambda: list(map(load, missing)), use, bars_editing=True
+            )
+        else:
+            use([])
+
+    def save(self, then: Callable[[], None] = lambda: None, *, under_new_name: bool = False) -> None:
+        if path := (None if under_new_name else self._session.path) or self._ask_for_path():
+            self._save_to(path, then)
+
+    def settle(self, then: Callable[[], None]) -> None:
+        """Call `then` once the open work is saved, or the user has given it up."""
+        session = self._session
+        session.collect()
+        runs = len(session.queue.jobs)
+        if not (session.is_modified or runs):
+            then()
+            return
+        stopped = f"{counted(runs, 'run')} will be stopped; saving keeps the image so far.\n\n" if runs else ""
+        answer = dialogs.ask_about_unsaved(self._window, f"{stopped}Save the changes to '{self.title}'?")
+        if answer == "discard":
+            then()
+        elif answer == "save" and (path := session.path or self._ask_for_path()):
+            session.queue.cancel_all()
+            self._studio.perform(
+                "Stopping the runs…",
+                session.queue.wait,
+                lambda _: self._save_to(path, then, bars_editing=True),
+                bars_editing=True,
+            )
+
+    def end(self) -> None:
+        """The window is closing in good order, so there is nothing to recover."""
+        self._copy_timer.stop()
+        self._copier.close()
+        self._recovery.discard()
+
+    def _ask_for_scan(self, title: str, then: Callable[[LoadedScan], None]) -> None:
+        if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
+            open_scan_at(self._window, self._studio, path, then)
+
+    def _open_scan(self, path: Path, *, always_asks: bool = False) -> None:
+        self.settle(partial(open_scan_at, self._window, self._studio, path, self._start, always_asks=always_asks))
+
+    def _replace_scan(self, loaded: LoadedScan) -> None:
+        recipe, kept = for_another_scan(self._session.recipe, loaded)
+        self._studio.forget_scan()
+        self._session.keep_scan(loaded)
+        self._studio.edit_recipe("Replace the scan", recipe)
+        self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}".strip())
+
+    def _ask_for_path(self) -> Path | None:
+        offered = self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
+        return dialogs.ask_to_save(self._window, "Save the session", offered, SESSION)
+
+    def _save_to(self, path: Path, then: Callable[[], None], *, bars_editing: bool = False) -> None:
+        self._session.collect()
+        document, history = self._session.document, self._session.history
+
+        def saved(_: None) -> None:
+            self._remember(path)
+            if history is self._session.history:
+                self._session.mark_saved(document, path)
+            self._studio.notify(f"Saved {path}")
+            then()
+
+        self._studio.perform(
+            f"Saving {path.name}…", partial(save_session, document, path), saved, bars_editing=bars_editing
+        )
+
+    def _start(self, loaded: LoadedScan | None) -> None:
+        if loaded and loaded.source.path:
+            self._remember(Path(loaded.source.path))
+        self._studio.forget_scan()
+        self._session.start(loaded)
+        self._studio.step_wanted.emit("Scan")
+        self._mention_orphans()
+
+    def _resume(self, path: Path | None, opened: OpenedSession, *, is_saved: bool = True) -> None:
+        if path:
+            self._remember(path)
+        self._studio.forget_scan()
+        self._session.open(opened.document, opened.scans, path, is_saved=is_saved and not opened.has_scan_changed)
+        has_volumes = (not opened.scan_error and opened.document.runs) or not opened.document.recipe
+        self._studio.step_wanted.emit("View" if has_volumes else "Scan")
+        if opened.scan_error:
+            self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
+        elif opened.has_scan_changed:
+            self._studio.said.emit("warning", CHANGED_SCAN)
+        self._mention_orphans()
+
+    def _mention_orphans(self) -> None:
+        """Once, for those who open a file directly, and never see the first screen."""
+        if not self._has_mentioned_orphans and self._session.is_open and (found := self.orphans()):
+            where = "File > Recover unsaved work"
+            self._studio.said.emit(
+                "warning", f"CT Studio stopped with unsaved work on '{found[0].label.title}'. See {where}."
+            )
+        self._has_mentioned_orphans = True
+
+    def _remember(self, path: Path) -> None:
+        self._studio.folder = path.parent
+        self._studio.preferences.remember(path)
+        self._studio.preferences.save()
+
+    def _plan_copy(self) -> None:
+        if not self._copy_timer.isActive():
+            self._copy_timer.start(RECOVERY_DELAY_MS)
+
+    def _copy_for_recovery(self) -> None:
+        if self._studio.is_locked:  # the work is about to change, and a recovery may be writing to the folder
+            return
+        if self._session.is_modified:
+            label = Label(
+                title=self.title, path=str(self._session.path or ""), unfinished_runs=len(self._session.queue.jobs)
+            )
+            keep = partial(self._recovery.keep, self._session.document, label)
+            self._copier.submit_latest(keep, lambda _: None, self._warn_of_no_copy)
+        else:
+            self._copier.submit_latest(self._recovery.discard, lambda _: None, self._warn_of_no_copy)
+
+    def _warn_of_no_copy(self, error: BaseException) -> None:
+        if not self._has_copy_failed:
+            self._has_copy_failed = True
+            self._studio.said.emit("warning", f"Your work could not be recovered after a crash, so save it. {error}")

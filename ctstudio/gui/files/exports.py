@@ -1,0 +1,84 @@
+"""Writing volumes, pictures and the data of plots and tables to files that the user names."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtGui import QImage
+from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.formats.common.atomic import file_name, replacing
+from ctstudio.formats.common.table import write_table
+from ctstudio.formats.report_file import save_report
+from ctstudio.formats.volume_file import save_volume
+from ctstudio.gui import dialogs
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import tool_button
+from ctstudio.qa.report import Report
+from ctstudio.session.document import Shown
+
+Data = tuple[Sequence[str], Sequence[Sequence[str | float | None]]]  # a header and rows
+VOLUME_ENDINGS = {
+    "NIfTI (*.nii.gz *.nii)": ".nii.gz",
+    "NRRD (*.nrrd)": ".nrrd",
+    "MetaImage (*.mha)": ".mha",
+    "NumPy array (*.npy)": ".npy",
+    "TIFF stack (*.tif *.tiff)": ".tif",
+    "DICOM series, in a new folder (*)": "",
+}
+REPORT_ENDINGS = {
+    "PDF (*.pdf)": ".pdf",
+    "Web page (*.html)": ".html",
+    **dialogs.CSV,
+    "JSON, also for a baseline (*.json)": ".json",
+}
+
+
+def export(
+    studio: Studio, parent: QWidget, name: str, endings: Mapping[str, str], write: Callable[[Path], None]
+) -> None:
+    """Ask for a path, and call `write` with it in the background."""
+    if path := dialogs.ask_to_save(parent, f"Export {name}", studio.folder / file_name(name), endings):
+        try:
+            studio.session.require_not_a_scans_file(path)
+        except InputError as error:
+            studio.show_error(error)
+            return
+        studio.folder = path.parent
+        studio.perform(f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"))
+
+
+def export_volume(studio: Studio, parent: QWidget, result: Shown) -> None:
+    export(studio, parent, result.name, VOLUME_ENDINGS, partial(save_volume, result.volume))
+
+
+def export_report(studio: Studio, parent: QWidget, name: str, make: Callable[[], Report]) -> None:
+    export(studio, parent, name, REPORT_ENDINGS, lambda path: save_report(make(), path))
+
+
+def export_picture(studio: Studio, widget: QWidget, name: str) -> None:
+    export(studio, widget, name, dialogs.PNG, partial(_write_picture, widget.grab().toImage()))
+
+
+def export_data(studio: Studio, parent: QWidget, name: str, data: Callable[[], Data]) -> None:
+    header, rows = data()
+    export(studio, parent, name, dialogs.CSV, lambda path: write_table(path, header, rows))
+
+
+def export_button(studio: Studio, name: str, picture: QWidget | None, data: Callable[[], Data] | None) -> QToolButton:
+    button = tool_button("tray-arrow-up", f"Export the {name}")
+    menu = QMenu(button)
+    if picture:
+        menu.addAction("Export picture…", partial(export_picture, studio, picture, name))
+    if data:
+        menu.addAction("Export data…", partial(export_data, studio, button, name, data))
+    button.setMenu(menu)
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    return button
+
+
+def _write_picture(picture: QImage, path: Path) -> None:
+    with replacing(path) as temporary:
+        if not picture.save(str(temporary), "PNG"):
+            raise InputError("cannot be written", file=path)

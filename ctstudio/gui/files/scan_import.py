@@ -1,0 +1,123 @@
+"""The dialog that asks for whatever a scan's files do not say, and previews a slice."""
+
+from concurrent.futures import CancelledError
+from functools import partial
+
+import numpy as np
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.formats.scan_file import BACKWARDS
+from ctstudio.formats.scans.description import Description
+from ctstudio.gui.studio import explain
+from ctstudio.gui.widgets.banner import Banner, Message
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.parts import GAP, card, column, label, row, scrolling
+from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.worker import Worker
+from ctstudio.session.showing import import_form
+from ctstudio.session.showing.import_form import Preview
+
+SHARE_OF_WINDOW = 0.94
+MOST_SKIPPED = 200
+ABOUT = "Bold fields are not from the files, so check them. They are saved in {}; the data stay as they are."
+
+
+class ImportDialog(QDialog):
+    """When it is accepted, `description` holds the answers."""
+
+    def __init__(self, parent: QWidget, description: Description, typed: dict[str, str]) -> None:
+        super().__init__(parent)
+        found = description.found
+        assert found
+        self.setWindowTitle(f"Import {description.name}")
+        self.description = self._first = description
+        self._typed, self._stated, self._worker = typed, import_form.stated_texts(description), Worker(self)
+        self._turn, self.preview = 0, Preview()
+        self._may_reverse = "geometry.angles_deg" in description.missing()  # while the direction is only our hint
+        self.form, self.banner = Form(import_form.questions(description), marks_edits=True), Banner()
+        self.frame, self.slice = StackView(), StackView()
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.open_button = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
+        assert self.open_button
+        self.open_button.setAutoDefault(False)  # Return ends a field, and not the dialog
+        skipped = card("Skipped", label("\n".join(found.skipped[:MOST_SKIPPED]), "faint", wraps=True))
+        asked = scrolling(card(found.kind, self.form), *[skipped] * bool(found.skipped), characters=48)
+        images = row(
+            card("First view", self.frame, grow=self.frame), card("Preview", self.slice, grow=self.slice), gap=GAP
+        )
+        right = column(images, self.banner, grow=images, gap=GAP)
+        about = label(ABOUT.format(description.path.name), "faint", wraps=True)
+        top = row(asked, right, grow=right, gap=GAP)
+        layout = column(top, row(about, buttons, grow=about), grow=top, gap=GAP)
+        layout.setContentsMargins(GAP, GAP, GAP, GAP)
+        self.setLayout(layout)
+        self.resize(parent.size() * SHARE_OF_WINDOW)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self.form.edited.connect(self._edit)
+        self._follow()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._worker.is_busy
+
+    def accept(self) -> None:
+        self.form.commit()
+        if self.preview.slice and not self.is_busy:
+            super().accept()
+
+    def done(self, result: int) -> None:
+        self._turn += 1
+        self._worker.close()
+        super().done(result)
+
+    def _edit(self, name: str, text: str) -> None:
+        self._may_reverse &= name not in ("rotation", "angles_deg")
+        self._typed = {key: own for key, own in (self._typed | {name: text}).items() if own}
+        if text and name in ("flat", "air_region"):  # either stands in for the other
+            self._typed.pop("air_region" if name == "flat" else "flat", None)
+        self._follow()
+
+    def _follow(self) -> None:
+        self._turn += 1
+        hidden = import_form.hidden_questions(self._first, self._stated | self._typed)
+        self.form.show_texts(self._typed, self._stated, hidden)
+        try:
+            self.description = import_form.answered(self._first, self._typed)
+        except InputError as error:
+            self._show(self._turn, Preview(self.preview.frame, problem=error))
+            return
+        self._show(self._turn, Preview(self.preview.frame))
+        work = partial(import_form.preview, self.description, partial(self._stop_if_stale, self._turn))
+        self._worker.submit_latest(work, partial(self._show, self._turn), partial(self._fail, self._turn))
+
+    def _stop_if_stale(self, turn: int, _share: float) -> None:
+        if turn != self._turn:
+            raise CancelledError
+
+    def _fail(self, turn: int, error: BaseException) -> None:
+        if turn == self._turn:
+            self._show(turn, Preview(problem=InputError(explain(error))))
+
+    def _show(self, turn: int, preview: Preview) -> None:
+        if turn != self._turn:
+            return
+        if self._may_reverse and BACKWARDS in preview.warnings:
+            self._edit("rotation", "reversed")
+            return
+        self.preview = preview
+        assert self.open_button
+        self.open_button.setEnabled(preview.slice is not None)
+        self.slice.pane.empty_text = "Fill in the form." if preview.problem else "Working…"
+        self.slice.show_volume(preview.slice, "Full range")
+        if frame := preview.frame:
+            low, high = np.quantile(frame.values, [0.001, 0.999]).tolist()
+            self.frame.show_stack(lambda _: (frame, ""), 1, "Reading", (low, max(high, low + 1e-6)))
+        else:
+            self.frame.show_nothing()
+        messages: list[Message] = [("warning", text) for text in preview.warnings]
+        messages += [("faint", text) for text in preview.notes if not text.startswith("Skipped")]
+        if not self.form.show_problem(preview.problem) and preview.problem:
+            messages.insert(0, ("error", explain(preview.problem)))
+        self.banner.show_messages(messages)

@@ -1,0 +1,77 @@
+"""From a dropped path to a loaded scan: asking what is missing, then reading with progress and a way to cancel."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtWidgets import QWidget
+
+from ctstudio.data.errors import InputError
+from ctstudio.formats.scans.description import Description, describe_scan
+from ctstudio.gui import dialogs
+from ctstudio.gui.files.scan_import import ImportDialog
+from ctstudio.gui.studio import Studio
+from ctstudio.session.editing.source import LoadedScan, load_described
+from ctstudio.session.showing.import_form import first_texts
+
+SCAN = {"Scan description (*.toml)": ".toml"}
+Then = Callable[[LoadedScan], None]
+
+
+def open_scan_at(window: QWidget, studio: Studio, path: Path, then: Then, *, always_asks: bool = False) -> None:
+    def look() -> tuple[Description, dict[str, str] | None]:
+        description = describe_scan(path)
+        found = description.found
+        if not (found and (found.stacks or description.is_raw)):
+            return description, None
+        typed = first_texts(description)
+        is_too_large = "binning" in typed and "binning" not in description.table("data")
+        return description, typed if always_asks or is_too_large or description.missing() else None
+
+    def ask(outcome: tuple[Description, dict[str, str] | None]) -> None:
+        description, typed = outcome
+        if typed is None:
+            _read(studio, description, then)
+            return
+        dialog = ImportDialog(window, description, typed)
+        is_accepted, description = dialog.exec(), dialog.description
+        dialog.deleteLater()
+        if is_accepted and (saved := _saved(window, studio, description)):
+            _read(studio, saved, then)
+
+    studio.perform(f"Opening {path.name}…", look, ask, bars_editing=True)
+
+
+def _saved(window: QWidget, studio: Studio, description: Description) -> Description | None:
+    """A session finds its scan again by this file, so where the data's folder is read-only it goes elsewhere."""
+    while True:
+        try:
+            description.save()
+        except InputError as error:
+            offered = studio.folder / f"{description.name}.scan.toml"
+            if not (
+                path := dialogs.ask_to_save(window, f"{error.cause.capitalize()}; save it elsewhere", offered, SCAN)
+            ):
+                return None
+            description = description.moved(path)
+        else:
+            return description
+
+
+def _read(studio: Studio, description: Description, then: Then) -> None:
+    def work() -> LoadedScan | None:
+        try:
+            return load_described(description, studio.reading.watch)
+        except CancelledError:
+            return None
+        finally:
+            studio.reading.end()
+
+    def end(loaded: LoadedScan | None) -> None:
+        if loaded:
+            studio.attempt(partial(then, loaded))
+        else:
+            studio.notify("Nothing was opened.")
+
+    studio.perform(f"Reading {description.name}…", work, end, bars_editing=True)

@@ -1,0 +1,1 @@
+"""What the statistical methods share: the likelihood, the penalties, the solvers and their set-up."""

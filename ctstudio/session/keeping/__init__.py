@@ -1,0 +1,1 @@
+"""What outlasts the process: session files, recovery copies, preferences and scanner profiles."""

@@ -1,0 +1,1 @@
+"""What the window and the command line show of the work: curves, words, forms and scripts."""
