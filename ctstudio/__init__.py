@@ -34,11 +34,11 @@ from ctstudio.reconstruction.methods.pwls import Pwls
 from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
 from ctstudio.reconstruction.model_fit import ModelFit, fit_model
 from ctstudio.reconstruction.progress import Progress
-from ctstudio.session.calibrating import calibrate
-from ctstudio.session.keeping.saved import SavedSession, open_session
 from ctstudio.session.keeping.scanners import scanner_file
-from ctstudio.session.measuring import Region, check_energies, measure
 from ctstudio.session.phantoms import check_phantom
+from ctstudio.session.scripting.calibrating import calibrate
+from ctstudio.session.scripting.measuring import Region, check_energies, measure
+from ctstudio.session.scripting.saved import SavedSession, open_session
 from ctstudio.version import VERSION
 
 __version__ = VERSION

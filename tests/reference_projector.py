@@ -1,4 +1,4 @@
-"""A slow, plain projector, written from the coordinate table in docs/scan-file.md."""
+"""A slow, plain projector, written from the coordinate table in docs/conventions.md."""
 
 import numpy as np
 

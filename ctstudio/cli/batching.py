@@ -24,9 +24,9 @@ from ctstudio.formats.report_file import REPORT_ENDINGS
 from ctstudio.formats.reports.data import open_past
 from ctstudio.reconstruction.methods import ALL_METHODS
 from ctstudio.session.jobs import Job
-from ctstudio.session.keeping.saved import SavedSession, open_session
 from ctstudio.session.keeping.storage import is_session_path
 from ctstudio.session.phantoms import named_phantom
+from ctstudio.session.scripting.saved import SavedSession, open_session
 from ctstudio.session.showing.descriptions import counted, describe_duration, describe_job
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from ctstudio.cli.columns import in_columns
 from ctstudio.cli.inputs import Inputs, add_settings
-from ctstudio.cli.measuring import as_text
 from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import warn
 from ctstudio.data.errors import InputError, require_choice
@@ -81,7 +81,7 @@ def compare(options: Namespace) -> None:
         volume, epochs = follow(subject, settings, is_quiet=True)
         trials.append(Trial(replace(volume, name=settings.title), time.monotonic() - started_s, epochs))
     report = methods_report(trials, rois, truth or trials[0].volume, is_truth=bool(truth))
-    print(f"\n{report.sections[0].about}\n\n{as_text(report.sections[0].listings[0])}")
+    print(f"\n{report.sections[0].about}\n\n{in_columns(report.sections[0].listings[0])}")
     for text in report.sections[0].warnings:
         warn(text)
     for path in options.output:

@@ -17,9 +17,9 @@ from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
 from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.editing.choices import flag, make_settings
-from ctstudio.session.keeping.saved import open_session
 from ctstudio.session.keeping.scanners import open_scanner
 from ctstudio.session.keeping.storage import is_session_path
+from ctstudio.session.scripting.saved import open_session
 
 HIGH = "high-"  # before a flag for the second scan
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
 from ctstudio.analysis.reference import FAIL
+from ctstudio.cli.columns import in_columns
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.data.errors import InputError, blame
 from ctstudio.data.typed import parse_count
@@ -22,7 +23,7 @@ from ctstudio.formats.volume_file import open_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import ASSIGNED, Placement, Setup
-from ctstudio.qa.report import Listing, Number, Report
+from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
 from ctstudio.qa.survey import Survey
@@ -182,15 +183,7 @@ def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> Non
         save_report(report, path)
     print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
     for listing in (*report.sections[0].listings, *[report.summary()] * (len(report.sections) > 1)):
-        print(f"\n{as_text(listing)}")
+        print(f"\n{in_columns(listing)}")
     for text in report.warnings:
         warn(text)
     print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, extra))))
-
-
-def as_text(listing: Listing) -> str:
-    rows = [listing.header, *listing.rows]
-    widths = [max(len(str(entry)) for entry in column) for column in zip(*rows, strict=True)]
-    sides = [">" if isinstance(entry, Number) else "<" for entry in listing.rows[0]]
-    lines = (zip(row, sides, widths, strict=True) for row in rows)
-    return "\n".join("  ".join(f"{entry!s:{side}{width}}" for entry, side, width in line).rstrip() for line in lines)

@@ -1,4 +1,4 @@
-"""Where the source and the detector stand in each view. See docs/scan-file.md."""
+"""Where the source and the detector stand in each view. See docs/conventions.md."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -44,7 +44,6 @@ def start_window() -> MainWindow:
     _start_log()
     _fit_font_to_screen()
     window = MainWindow()
-    window.setWindowIcon(QApplication.windowIcon())
     # PyQt would otherwise abort on an error in a slot, and the work would be lost.
     sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
     _collect_garbage_here(window.studio)

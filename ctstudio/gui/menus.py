@@ -156,7 +156,7 @@ class Menus(QObject):
 
     def _list_orphans(self) -> None:
         self._orphans.clear()
-        for orphan in self._window.files.orphans():
+        for orphan in self._window.files.safety.orphans():
             title, command = (
                 f"{orphan.label.title}, {orphan.written:%d %B at %H:%M}",
                 partial(self._window.files.recover, orphan),

@@ -109,11 +109,12 @@ class Studio(QObject):
     def show_error(self, error: BaseException) -> None:
         self.said.emit("error", explain(error))
 
-    def start_jobs(self, enqueue: Callable[[], list[Job]], shown_in: str = "Reconstruct") -> None:
+    def start_jobs(
+        self, enqueue: Callable[[], list[Job]], shown_in: str = "Reconstruct", needs: Sequence[str] = INPUT_STEPS
+    ) -> None:
         """Queue runs of the recipe, or go to the step that stands in their way."""
         review = self.current_review
-        # Methods are compared whatever the chosen one lacks.
-        if review and self._go_to_problem(review, INPUT_STEPS if shown_in == "Reconstruct" else INPUT_STEPS[:-1]):
+        if review and self._go_to_problem(review, needs):
             return
         try:
             with QSignalBlocker(self):  # the pages are refreshed once, below

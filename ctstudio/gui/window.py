@@ -153,7 +153,7 @@ class MainWindow(QMainWindow):
             pane.stop()
         for worker in self.findChildren(Worker):
             worker.close()
-        self.files.end()
+        self.files.safety.end()
         self.studio.session.queue.wait()
         self.studio.session.disconnect()
 
@@ -173,7 +173,6 @@ class MainWindow(QMainWindow):
         self.status.setFixedHeight(self.fontMetrics().height() + 8)
         self.setStatusBar(self.status)
         self.setAcceptDrops(True)
-        self.setWindowIcon(theme.icon("cube-scan", "accent"))
         if not self.restoreGeometry(self.studio.preferences.window) and (screen := self.screen()):
             self.resize(screen.availableSize().boundedTo(LARGEST_FIRST_SIZE))
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ from ctstudio.calibration.axis import measure_axis
 from ctstudio.calibration.beam import MeasuredBeam, beam_from_scan, beam_from_wedge
 from ctstudio.calibration.finding import Finding
 from ctstudio.calibration.pixels import measure_pixels
-from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import InputError, blame, issue_warnings, require_choice, require_within
+from ctstudio.data.corrections import Calibration
+from ctstudio.data.errors import InputError, blame, require_choice, require_within
 from ctstudio.data.scan import Scan
 from ctstudio.data.typed import parse_number
 from ctstudio.formats.common.array_file import read_array
@@ -226,49 +225,3 @@ def known_materials(
                 insert = find_material(name, parse_number(number) if number.strip() else None)
             materials.append(insert)
     return list(dict.fromkeys(materials))
-
-
-def calibrate(
-    scan: Scan | None,
-    material: str | Material | None = None,
-    *,
-    density_g_cm3: float | None = None,
-    kvp: float | None = None,
-    measure: str | Sequence[str] = ("spectrum", "water-curve"),
-    known: Calibration | None = None,
-    inserts: Sequence[str | Material] = (),
-    wedge: str | PathLike[str] | None = None,
-    bone_g_cm3: float | None = None,
-    water_mm: float = USUAL_WATER_MM,
-    scatter: str | PathLike[str] | None = None,
-    view_step: int = 1,
-    density_table: str | PathLike[str] | None = None,
-    phantom: str = "",
-    method: str = "fbp",
-) -> Calibration:
-    """Measure parts of a scanner, and add them to what is `known` of it. docs/calibration.md says what each needs.
-
-    Each doubt about the result is issued as an `AccuracyWarning`.
-    """
-    request = Request(
-        materials=known_materials(material, density_g_cm3, inserts),
-        kvp=kvp,
-        wedge=Path(wedge) if wedge else None,
-        bone_g_cm3=bone_g_cm3,
-        water_mm=water_mm,
-        scatter=Path(scatter) if scatter else None,
-        view_step=view_step,
-        density_table=Path(density_table) if density_table else None,
-        phantom=phantom,
-        method=method,
-    )
-    if scan and scan.corrections != Corrections():
-        raise InputError(
-            "has a calibration applied; pass the scan as it was opened, and that as 'known'", file=scan.label
-        )
-    calibration, notes = known or Calibration(), []
-    topics = [measure] if isinstance(measure, str) else measure
-    for _, finding, calibration in measure_all_of(Bench(scan, request, calibration), topics):  # noqa: B007, B020
-        notes.append(finding.summary)
-        issue_warnings(finding.warnings)
-    return replace(calibration, notes=tuple(notes))

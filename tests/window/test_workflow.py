@@ -182,7 +182,7 @@ def test_a_process_killed_in_mid_save_leaves_the_old_file_and_its_work_is_recove
     assert worst_error(user.volume) < 0.015
     assert user.window.isWindowModified()
     assert user.session.path == path
-    assert not user.window.files.orphans()
+    assert not user.window.files.safety.orphans()
 
 
 def test_an_unexpected_error_is_logged_and_loses_nothing(scan_file, home):

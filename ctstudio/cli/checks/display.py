@@ -42,9 +42,8 @@ def judge_pictures(pictures: dict[str, NDArray[np.uint8]]) -> str:
     for mode, (least, most) in LIT_SHARES.items():
         brightness = pictures[mode][:-CUBE_ROWS].max(axis=2)
         share, shades = float(np.mean(brightness > 16)), len(np.unique(brightness))
-        require(
-            least < share < most and shades > 20, f"{mode.lower()} lit {share:.0%} of the picture in {shades} shades"
-        )
+        is_drawn = least < share < most and shades > FEWEST_SHADES
+        require(is_drawn, f"{mode.lower()} lit {share:.0%} of the picture in {shades} shades")
         seen.append(f"{mode.lower()} {share:.0%}")
     return f"the demo lights the picture: {', '.join(seen)}"
 

@@ -1,1 +1,1 @@
-"""Projections as scanners and other programs store them. A module surveys each kind, and reads no frame yet."""
+"""Projections as scanners and other programs store them: a survey of each kind, and the reading that all share."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import QObject, QTimer
+from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QPushButton, QWidget
 
 from ctstudio.data.errors import InputError
@@ -13,16 +13,15 @@ from ctstudio.formats.common.atomic import file_name
 from ctstudio.formats.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.formats.volume_file import is_volume_path
 from ctstudio.gui import dialogs
+from ctstudio.gui.files.safety_copy import SafetyCopy
 from ctstudio.gui.files.scan_loading import open_scan_at
 from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import button
-from ctstudio.gui.worker import Worker
 from ctstudio.session.editing.recipe import Recipe
 from ctstudio.session.editing.source import LoadedScan, Source, find_again, load_demo
 from ctstudio.session.editing.swaps import for_another_scan
-from ctstudio.session.keeping.preferences import home_folder
-from ctstudio.session.keeping.recovery import Label, Orphan, Recovery, orphans
+from ctstudio.session.keeping.recovery import Orphan
 from ctstudio.session.keeping.storage import (
     CHANGED_SCAN,
     SESSION_SUFFIX,
@@ -38,19 +37,13 @@ SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUF
 SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"
 OPENABLE = f"Scans, sessions and volumes ({SCAN_PATTERNS} *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
 SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
-RECOVERY_DELAY_MS = 1000
 
 
 class Files(QObject):
     def __init__(self, window: QWidget, studio: Studio) -> None:
         QObject.__init__(self, window)
         self._window, self._studio, self._session = window, studio, studio.session
-        self._recovery, self._copier = Recovery(home_folder() / "recovery"), Worker(self)
-        self._has_copy_failed = self._has_mentioned_orphans = False
-        self._copy_timer = QTimer(self)
-        self._copy_timer.setSingleShot(True)
-        self._copy_timer.timeout.connect(self._copy_for_recovery)
-        studio.changed.connect(self._plan_copy)
+        self.safety = SafetyCopy(self, studio, lambda: self.title)
 
     @property
     def title(self) -> str:
@@ -58,9 +51,6 @@ class Files(QObject):
         if path or document.recipe:
             return path.stem if path else self._session.recipe.source.name
         return next((one.name for one in document.imports), "untitled")
-
-    def orphans(self) -> list[Orphan]:
-        return orphans(self._recovery.folder.parent)
 
     def close_work(self) -> None:
         self.settle(partial(self._start, None))
@@ -113,17 +103,12 @@ class Files(QObject):
         self.settle(lambda: self._studio.perform("Simulating the demo scan…", work, self._start, bars_editing=True))
 
     def recover(self, orphan: Orphan) -> None:
-        def take_over() -> OpenedSession:
-            opened = orphan.load()
-            self._recovery.keep(opened.document, orphan.label)
-            orphan.discard()
-            return opened
-
         def resume(opened: OpenedSession) -> None:
             self._resume(Path(orphan.label.path) if orphan.label.path else None, opened, is_saved=False)
             if runs := orphan.label.unfinished_runs:
                 self._studio.said.emit("warning", f"Recovered, without {counted(runs, 'run')} that had not ended.")
 
+        take_over = partial(self.safety.take_over, orphan)
         self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True))
 
     def ask_to_replace_scan(self) -> None:
@@ -200,12 +185,6 @@ class Files(QObject):
                 bars_editing=True,
             )
 
-    def end(self) -> None:
-        """The window is closing in good order, so there is nothing to recover."""
-        self._copy_timer.stop()
-        self._copier.close()
-        self._recovery.discard()
-
     def _ask_for_scan(self, title: str, then: Callable[[LoadedScan], None]) -> None:
         if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
             open_scan_at(self._window, self._studio, path, then)
@@ -245,7 +224,7 @@ class Files(QObject):
         self._studio.forget_scan()
         self._session.start(loaded)
         self._studio.step_wanted.emit("Scan")
-        self._mention_orphans()
+        self.safety.mention_orphans()
 
     def _resume(self, path: Path | None, opened: OpenedSession, *, is_saved: bool = True) -> None:
         if path:
@@ -258,39 +237,9 @@ class Files(QObject):
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
         elif opened.has_scan_changed:
             self._studio.said.emit("warning", CHANGED_SCAN)
-        self._mention_orphans()
-
-    def _mention_orphans(self) -> None:
-        """Once, for those who open a file directly, and never see the first screen."""
-        if not self._has_mentioned_orphans and self._session.is_open and (found := self.orphans()):
-            where = "File > Recover unsaved work"
-            self._studio.said.emit(
-                "warning", f"CT Studio stopped with unsaved work on '{found[0].label.title}'. See {where}."
-            )
-        self._has_mentioned_orphans = True
+        self.safety.mention_orphans()
 
     def _remember(self, path: Path) -> None:
         self._studio.folder = path.parent
         self._studio.preferences.remember(path)
         self._studio.preferences.save()
-
-    def _plan_copy(self) -> None:
-        if not self._copy_timer.isActive():
-            self._copy_timer.start(RECOVERY_DELAY_MS)
-
-    def _copy_for_recovery(self) -> None:
-        if self._studio.is_locked:  # the work is about to change, and a recovery may be writing to the folder
-            return
-        if self._session.is_modified:
-            label = Label(
-                title=self.title, path=str(self._session.path or ""), unfinished_runs=len(self._session.queue.jobs)
-            )
-            keep = partial(self._recovery.keep, self._session.document, label)
-            self._copier.submit_latest(keep, lambda _: None, self._warn_of_no_copy)
-        else:
-            self._copier.submit_latest(self._recovery.discard, lambda _: None, self._warn_of_no_copy)
-
-    def _warn_of_no_copy(self, error: BaseException) -> None:
-        if not self._has_copy_failed:
-            self._has_copy_failed = True
-            self._studio.said.emit("warning", f"Your work could not be recovered after a crash, so save it. {error}")

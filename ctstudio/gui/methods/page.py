@@ -35,6 +35,7 @@ from ctstudio.qa.report import Listing
 from ctstudio.reconstruction.methods import DUAL_METHODS, METHODS, why_unsuited
 from ctstudio.reconstruction.settings import Settings
 from ctstudio.session.document import Record, Result
+from ctstudio.session.review import INPUT_STEPS
 from ctstudio.session.showing.descriptions import counted, describe_job
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
@@ -174,7 +175,8 @@ class MethodsPage(Page):
         self.follow()
 
     def _run(self) -> None:
-        self.studio.start_jobs(partial(self.session.compare, self._missing), self.step)
+        needs = [step for step in INPUT_STEPS if step != "Reconstruct"]  # whatever the chosen method lacks
+        self.studio.start_jobs(partial(self.session.compare, self._missing), self.step, needs)
 
     def _export(self) -> None:
         if self.comparison.make:

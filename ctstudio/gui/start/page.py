@@ -98,7 +98,7 @@ class StartPage(QWidget):
         recent: list[QWidget] = [*self.recent] or [
             label("Scans and sessions that you open will be listed here.", "faint")
         ]
-        offers = [self._offer(orphan) for orphan in self._files.orphans()[:MOST_ORPHANS]]
+        offers = [self._offer(orphan) for orphan in self._files.safety.orphans()[:MOST_ORPHANS]]
         for layout, widgets in ((self._recent_column, recent), (self._orphan_column, offers)):
             for widget in widgets:
                 layout.addWidget(widget)

@@ -1,12 +1,11 @@
 """The methods that users can choose, and the two ways to run one."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import overload
 
 from ctstudio.data.corrections import Corrections
-from ctstudio.data.errors import AccuracyWarning, InputError, blame
+from ctstudio.data.errors import InputError, blame, issue_warnings
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
@@ -113,6 +112,5 @@ def reconstruct(scan: Subject, settings: Settings | None = None) -> Volume:
     Each of the volume's warnings is also issued as an `AccuracyWarning`.
     """
     volume = final_volume(scan, settings)
-    for message in volume.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    issue_warnings(volume.warnings)
     return volume

@@ -16,7 +16,7 @@ from ctstudio.physics.material import Material
 from ctstudio.qa.energy_report import regions_against_energy
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import region_report
-from ctstudio.session.keeping.saved import SavedSession
+from ctstudio.session.scripting.saved import SavedSession
 
 
 @dataclass(frozen=True, kw_only=True)
