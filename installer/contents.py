@@ -48,7 +48,7 @@ _FILES = (
 _SYSTEM_LIBRARIES = (
     "libpython3*",
     *(f"lib{name}.so*" for name in ("bz2", "ffi", "lzma", "mpdec", "uuid")),
-    *(f"libxcb-{name}.so*" for name in ("cursor", "icccm", "image", "keysyms", "render-util", "shape", "util", "xkb")),
+    *(f"libxcb-{name}.so*" for name in ("cursor", "icccm", "image", "keysyms", "render*", "shape", "util", "xkb")),
     "libxkbcommon*",
 )
 

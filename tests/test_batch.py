@@ -68,6 +68,13 @@ def may(originals, tmp_path, monkeypatch):
     return loaded
 
 
+def test_a_folder_takes_one_batch_at_a_time(may, monkeypatch, capsys):
+    words, start, second = ("may", "--method", "fbp", "-o", "out"), runner.Runner._start, []
+    monkeypatch.setattr(runner.Runner, "_start", lambda *given: second.append(batch(*words)) or start(*given))
+    assert (batch(*words), second, batch(*words)) == (0, [2], 0)
+    assert "out: is in use by a batch that is still running" in capsys.readouterr().err
+
+
 def test_a_sessions_settings_and_regions_apply_to_each_scan_and_a_bad_one_stops_nothing(may, capsys):
     shutil.copytree("june", "broken")
     load_scan(Path("broken")).scan.files[1].write_bytes(b"cut")

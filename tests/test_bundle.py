@@ -43,6 +43,16 @@ def test_a_skipped_check_fails_only_if_strict(monkeypatch):
     assert (run("self-test", "window"), run("self-test", "window", "--strict")) == (0, 1)
 
 
+@on_linux
+def test_a_library_that_qt_lacks_is_named(monkeypatch, tmp_path, capsys):
+    (plugin := tmp_path / "platforms" / "libqxcb.so").parent.mkdir()
+    plugin.write_text("no library")
+    monkeypatch.setattr("ctstudio.gui.application.QLibraryInfo.path", lambda _: str(tmp_path))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+    assert run() == 2
+    assert f"Qt cannot load ({plugin}" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("most", [1, 256])
 def test_a_black_or_noisy_picture_is_no_rendering(most):
     picture = np.random.default_rng(0).integers(0, most, (240, 240, 3), np.uint8)

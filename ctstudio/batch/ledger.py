@@ -3,13 +3,14 @@
 import hashlib
 import itertools
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Literal
 
 import msgspec
+from filelock import FileLock, Timeout
 
 from ctstudio.batch.changes import Changes, spelt
 from ctstudio.batch.protocol import Protocol
@@ -20,6 +21,7 @@ from ctstudio.formats.common.refusals import decoding
 
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
+LOCK = ".lock"
 _WORDS = {"recipe": "session's settings", "checks": "QA", "volume_ending": "format", "report_endings": "reports"}
 
 Status = Literal["waiting", "unfinished", "failed", "not measured", "done"]
@@ -89,16 +91,29 @@ class Ledger:
             return False
         return stamp(entry.inputs) == entry.inputs_stamp or not any(map(os.path.exists, entry.scans or entry.inputs))
 
-    def begin(self, entries: Iterable[Entry]) -> None:
+    @contextmanager
+    def begun(self, entries: Iterable[Entry]) -> Iterator[None]:
+        """The folder is this batch's alone meanwhile. The system lets go of the lock if the process dies."""
+        lock = FileLock(self.folder / LOCK, blocking=False)
         try:
             for name in (RECORDS, VOLUMES):
                 (self.folder / name).mkdir(parents=True, exist_ok=True)
+            with suppress(NotImplementedError):  # a file system without locks
+                lock.acquire()
+        except Timeout:
+            raise InputError("is in use by a batch that is still running", file=self.folder) from None
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
-        _write(self.folder / INDEX, self._index)
-        for entry in entries:
-            if entry.status == "waiting":
-                self.keep(entry)
+        try:
+            if (self.folder / INDEX).exists():  # another may have come and gone since it was read
+                self._require_same_protocol()
+            _write(self.folder / INDEX, self._index)
+            for entry in entries:
+                if entry.status == "waiting":
+                    self.keep(entry)
+            yield
+        finally:
+            lock.release()
 
     def keep(self, entry: Entry) -> None:
         self.entries[entry.name] = entry

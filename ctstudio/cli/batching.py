@@ -84,7 +84,7 @@ def batch(options: Namespace) -> int:
         cluster = stack.enter_context(closing(Cluster(options.cluster))) if options.cluster is not None else None
         if cluster:
             print(f"Connected to {cluster.address}, with {counted(cluster.workers, 'worker')}.", flush=True)
-        ledger.begin(waiting)
+        stack.enter_context(ledger.begun(waiting))
         stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
         ended = Runner(protocol, ledger, saved._opened if saved else None, cluster).run(waiting, _show_progress)
         for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):

@@ -1,17 +1,20 @@
 """Starting Qt, and keeping its thread responsive."""
 
+import ctypes
 import gc
 import logging
 import math
+import os
 import sys
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import QLibraryInfo, QTimer
 from PyQt6.QtGui import QFontMetrics, QIcon
 from PyQt6.QtWidgets import QApplication
 
+from ctstudio.data.errors import InputError
 from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
 from ctstudio.physics.bundled import RESOURCES
@@ -26,13 +29,25 @@ LARGEST_LOG_BYTES = 1 << 20
 
 
 def run_window(file: Path | None, demo: str | None) -> int:
-    application = QApplication(sys.argv[:1])
+    application = start_qt()
     window = start_window()
     if file:
         window.files.open(file)
     elif demo:
         window.files.open_demo(demo)
     return application.exec()
+
+
+def start_qt() -> QApplication:
+    """Without a library of X11, Qt would abort, and blame libxcb-cursor whichever it was."""
+    plugin = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath), "platforms", "libqxcb.so")
+    platform = os.environ.get("QT_QPA_PLATFORM") or ("wayland" if os.environ.get("WAYLAND_DISPLAY") else "xcb")
+    if platform == "xcb" and plugin.is_file():
+        try:
+            ctypes.CDLL(str(plugin))
+        except OSError as error:  # a bundle's ctypes wraps the loader's words in its own
+            raise InputError(f"Qt cannot load ({error.__cause__ or error}); install that library") from error
+    return QApplication(sys.argv[:1])
 
 
 def start_window() -> MainWindow:

@@ -1,16 +1,14 @@
 """The window's part of ``ctstudio self-test``. It takes over its process's Qt."""
 
-import sys
 import time
 from collections.abc import Callable
 
 from PyQt6.QtCore import QEventLoop, QTimer
 from PyQt6.QtGui import QFontDatabase, QIcon, QImage
-from PyQt6.QtWidgets import QApplication
 
 from ctstudio.data.volume import Volume
 from ctstudio.gui import theme
-from ctstudio.gui.application import start_window
+from ctstudio.gui.application import start_qt, start_window
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.window import PAGES, MainWindow
 from ctstudio.gui.worker import Worker
@@ -20,7 +18,7 @@ PATIENCE_S, TURN_MS = 240.0, 50
 
 def tour(demo: str, volume: Volume) -> str:
     """Open a demo and a volume, and show each step. Raises if the window reports an error, or draws nothing."""
-    application = QApplication(sys.argv[:1])
+    application = start_qt()
     window, errors = start_window(), list[str]()
     window.studio.said.connect(lambda tone, text: errors.append(text) if tone == "error" else None)
     try:

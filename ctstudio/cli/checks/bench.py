@@ -7,6 +7,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.reconstruction.methods import reconstruct
 from ctstudio.simulation.demo import Demo
@@ -45,7 +46,7 @@ def require(condition: object, otherwise: str) -> None:
 
 def describe(error: Exception) -> str:
     text = " ".join(str(error).split())
-    return text if isinstance(error, Failed) else f"{type(error).__name__}: {text}"
+    return text if isinstance(error, Failed | InputError) else f"{type(error).__name__}: {text}"
 
 
 def in_new_process(work: Callable[..., Value], *arguments: Any) -> Value:
