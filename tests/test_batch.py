@@ -114,8 +114,32 @@ def test_it_goes_on_after_an_interruption_and_repeats_only_what_has_changed(may,
     assert batch(*words) == 0
     assert read[4:] == ["may", "july"]
     assert batch(*words, "--cutoff", 0.5) == 2
-    assert "differs from this one in: flags" in capsys.readouterr().err
+    assert "differs from this one in: --cutoff (it has none)" in capsys.readouterr().err
     assert len(read) == 6
+
+
+def test_one_table_never_mixes_two_versions_of_a_file(may, monkeypatch, capsys):
+    def table(density):
+        Path("m.csv").write_text(f"name,density_g_cm3,formula\nBody,{density},H2O\n")
+
+    words = "--method", "fbp", "--materials", "m.csv", "-o", "out"
+    table(1.0)
+    assert batch("may", *words) == 0
+    table(1.1)
+    assert batch("june", *words) == 2 and list(summary()) == ["may"]
+    assert "m.csv: has changed since this batch began" in capsys.readouterr().err
+    table(1.0)
+    monkeypatch.setattr(runner, "load_scan", lambda path: table(1.1) or load_scan(path))
+    assert batch("june", "july", *words) == 2
+    assert [row["Status"] for row in summary().values()] == ["done", "failed", "failed"]
+
+
+def test_a_scan_that_has_become_unreadable_keeps_its_volume(may):
+    words = "may", "--method", "fbp", "-o", "out"
+    assert batch(*words) == 0
+    may.scan.files[1].write_bytes(b"cut")
+    assert batch(*words) == 2 and "not from this run" in summary()["may"]["Problem"]
+    assert ctstudio.open_volume("out/volumes/may.nii.gz").grid == SLICE
 
 
 def test_sweeps_combine_and_can_be_extended(may):

@@ -148,6 +148,9 @@ def test_an_address_where_nothing_answers_and_a_missing_dask_are_explained(tool,
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(ClusterError, match="no Dask scheduler could be reached"):
             Cluster(address)
+        deaf.listen()
+        with pytest.raises(ClusterError, match="gives no answer"):
+            Cluster(address)
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(ClusterError, match="extra 'cluster'"):
             Cluster(address)

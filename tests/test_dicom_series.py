@@ -8,8 +8,9 @@ import pydicom
 import pytest
 from pydicom import Dataset, uid
 
-from ctstudio import InputError, open_volume
+from ctstudio import InputError
 from ctstudio.analysis.sampling import value_at
+from ctstudio.formats.volume_file import read_volume
 
 SHAPE = 6, 32, 36
 HU = np.random.default_rng(0).integers(-1000, 1500, SHAPE) // 2 * 2
@@ -48,7 +49,7 @@ def test_a_folder_a_zip_or_one_file_among_other_objects(tmp_path):
     shutil.copy(folder / "im0", folder / "im0 (copy)")
     archive = shutil.make_archive(tmp_path / "export", "zip", tmp_path / "export")
     for path in (tmp_path / "export", archive, folder / "im4"):
-        volume = open_volume(path)
+        volume = read_volume(path)
         assert np.array_equal(volume.values, HU)
         assert [volume.grid.centres_mm(axis)[0] for axis in range(3)] == pytest.approx([-3, 20, 10])
         assert (volume.label, volume.grid.voxel_mm, volume.warnings) == ("CT number (HU)", (2.5, 0.8, 0.5), ())
@@ -60,9 +61,9 @@ def test_a_folder_a_zip_or_one_file_among_other_objects(tmp_path):
 def test_several_series_are_listed_and_never_mixed(tmp_path):
     write(write(tmp_path, series(number=3, SeriesDescription="Soft")), series(HU[:4] + 2, number=2), "other")
     with pytest.raises(InputError, match="1: series 2 of 4 slices; 2: series 3 'Soft' of 6 slices"):
-        open_volume(tmp_path)
-    assert np.array_equal(open_volume(tmp_path, series=2).values, HU)
-    assert np.array_equal(open_volume(tmp_path / "other0").values, HU[:4] + 2)
+        read_volume(tmp_path)
+    assert np.array_equal(read_volume(tmp_path, series=2).values, HU)
+    assert np.array_equal(read_volume(tmp_path / "other0").values, HU[:4] + 2)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_each_pixel_ends_up_where_its_header_puts_it(tmp_path, across, down, ste
     steps = np.array([step, np.multiply(down, 0.8), np.multiply(across, 0.5)])
     places = (10, 20, -3) + np.moveaxis(np.indices(SHAPE), 0, -1) @ steps
     ramp = np.rint(places @ (7, 11, 13) / 2).astype(int) * 2
-    volume = open_volume(write(tmp_path, series(ramp, across, down, step)))
+    volume = read_volume(write(tmp_path, series(ramp, across, down, step)))
     for index in ((2, 10, 5), (3, 20, 30)):
         assert value_at(volume, places[index][::-1]) == pytest.approx(ramp[index], abs=1 + 18 * bool(volume.warnings))
     assert bool(volume.warnings) == (0 < down[1] < 1)
@@ -102,7 +103,7 @@ def test_each_pixel_ends_up_where_its_header_puts_it(tmp_path, across, down, ste
 def test_a_faulty_series_is_refused_with_the_cause(tmp_path, harm, said):
     harm(images := series())
     with pytest.raises(InputError, match=said):
-        open_volume(write(tmp_path, images))
+        read_volume(write(tmp_path, images))
 
 
 @pytest.mark.parametrize("command", ["dcmcrle", "dcmcjpeg", "dcmcjpls", "dcmconv +td", "dcmconv +tb", "dcmconv +ti -F"])
@@ -110,7 +111,7 @@ def test_compressions_by_dcmtk(tmp_path, tool, command):
     program, *flags = command.split()
     for file in write(tmp_path, series()).iterdir():
         subprocess.run([tool(program), *flags, file, file], check=True)
-    assert np.array_equal(open_volume(tmp_path).values, HU)
+    assert np.array_equal(read_volume(tmp_path).values, HU)
 
 
 def test_jpeg_2000_padding_and_a_lossy_past(tmp_path):
@@ -119,7 +120,7 @@ def test_jpeg_2000_padding_and_a_lossy_past(tmp_path):
         image.set_pixel_data(plane, "MONOCHROME2", 16)
         image.add_new("PixelPaddingValue", "US", 65536 - 3024)
         image.compress(uid.JPEG2000Lossless, encoding_plugin="pylibjpeg")
-    volume = open_volume(write(tmp_path, images))
+    volume = read_volume(write(tmp_path, images))
     assert np.array_equal(volume.values, np.where(HU > 1400, -1000, HU))
     assert ["with loss" in text for text in volume.warnings] == [True]
 
@@ -146,4 +147,4 @@ def test_an_enhanced_file_with_many_frames(tmp_path):
         group(PlanePositionSequence={"ImagePositionPatient": [0, 0, -2 * at]}) for at in range(len(HU))
     ]
     pydicom.dcmwrite(tmp_path / "all.dcm", image, enforce_file_format=True)
-    assert np.array_equal(open_volume(tmp_path / "all.dcm").values, HU)
+    assert np.array_equal(read_volume(tmp_path / "all.dcm").values, HU)

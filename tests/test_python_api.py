@@ -38,6 +38,23 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in ctstudio.__all__ if f"`{name}" not in MANUAL] == []
 
 
+def test_a_newcomers_slips_are_named(tmp_path):
+    scan, volume = fan_scan(), BODY.truth(SLICE, "mass-density")
+    for call, words in (
+        (lambda: ctstudio.reconstruct("pelvis"), "scan must be from open_scan"),
+        (lambda: ctstudio.reconstruct(volume), "not a Volume"),
+        (lambda: ctstudio.reconstruct(scan, ctstudio.Fbp), "not the class Fbp"),
+        (lambda: ctstudio.fit_model(scan, ctstudio.Fbp()), "settings must be Polyquant"),
+        (lambda: ctstudio.measure(volume, Region(name="a", radius_mm=1)), "a list of Region"),
+        (lambda: ctstudio.save_volume("v.nii", volume), "volume must be"),
+    ):
+        with pytest.raises(TypeError, match=words):
+            call()
+    ctstudio.save_volume(volume, tmp_path / "v.nii")
+    with pytest.warns(ctstudio.AccuracyWarning, match="says that it holds mass density"):
+        ctstudio.open_volume(tmp_path / "v.nii", quantity="hu")
+
+
 def test_the_fit_foretells_how_a_material_reads():
     settings = ctstudio.Polyquant(knees="paper")
     fit, volume = ctstudio.fit_model(fan_scan(), settings), ctstudio.reconstruct(fan_scan(), settings)

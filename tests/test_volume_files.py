@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ctstudio import Grid, InputError, Volume, open_volume, save_volume
+from ctstudio import Grid, InputError, Volume, save_volume
 from ctstudio.analysis.sampling import value_at
+from ctstudio.formats.volume_file import read_volume
 from tests.scans import SAMPLES
 
 GRID = Grid(shape=(3, 4, 5), voxel_mm=(3.0, 2.0, 0.5), centre_mm=(10.0, -20.0, 30.0))
@@ -93,14 +94,14 @@ def test_a_volume_comes_back_with_its_place_quantity_and_warnings(tmp_path, name
         warnings=("A = b:\nthe beam is µ.",),
     )
     save_volume(volume, tmp_path / name)
-    again = open_volume(tmp_path / name)
+    again = read_volume(tmp_path / name)
     assert again.values == pytest.approx(volume.values, abs=1e-4)
     assert (*again.grid.voxel_mm, *again.grid.centre_mm) == pytest.approx((3, 2, 0.5, 10, -20, 30))
     assert (again.label, again.name, again.warnings) == (volume.label, volume.name, volume.warnings)
 
 
 def test_the_stored_description_still_reads():
-    volume = open_volume(SAMPLES / "description-format-1.nrrd")
+    volume = read_volume(SAMPLES / "description-format-1.nrrd")
     assert (volume.label, volume.name, volume.warnings) == ("CT number at 70 keV (HU)", "Sample", ("A warning.",))
     assert (volume.acquired, volume.notes[0], volume.grid) == ("2026-01-02T03:04:05", "A note.", GRID)
 
@@ -128,7 +129,7 @@ def test_files_that_itk_wrote_any_way_round_are_set_upright(tmp_path, tool, name
     else:
         image = itk.DICOMOrient(image, axes)
     itk.WriteImage(image, tmp_path / name, useCompression=axes == "SRP")
-    volume = open_volume(tmp_path / name, quantity="hu")
+    volume = read_volume(tmp_path / name, quantity="hu")
     assert_has_the_marks(volume)
     assert ["interpolated" in text for text in volume.warnings] == [True] * (axes == "oblique")
     assert axes == "oblique" or np.array_equal(volume.values, asymmetric().values)
@@ -138,29 +139,29 @@ def test_nrrd_in_another_space_and_unit(tmp_path):
     first = [SIDES_GRID.centres_mm(axis)[0] for axis in (2, 1, 0)] * np.array([-0.1, -0.1, 0.1])
     header = {"space": "RAS", "space directions": np.diag([-0.15, -0.2, 0.3]), "space origin": first}
     nrrd.write(str(tmp_path / "v.nrrd"), asymmetric().values.T, header | {"space units": ["cm"] * 3})
-    assert_has_the_marks(open_volume(tmp_path / "v.nrrd"))
+    assert_has_the_marks(read_volume(tmp_path / "v.nrrd"))
 
 
 def test_what_a_file_does_not_say_is_asked_for_or_warned_of(tmp_path):
     np.save(path := tmp_path / "v.npy", asymmetric().values)
     with pytest.raises(InputError, match=r"v\.npy: voxel_mm: .*give their size"):
-        open_volume(path)
-    volume = open_volume(path, voxel_mm=(3, 2, 1.5))
+        read_volume(path)
+    volume = read_volume(path, voxel_mm=(3, 2, 1.5))
     assert (volume.quantity, volume.grid.voxel_mm) == ("hu", (3, 2, 1.5))
     assert "does not say what its values are" in volume.warnings[0]
-    assert not open_volume(path, voxel_mm=(3, 2, 1.5), quantity="hu").warnings
-    assert "look like CT numbers" in open_volume(path, voxel_mm=(1, 1, 1), quantity="mass-density").warnings[0]
+    assert not read_volume(path, voxel_mm=(3, 2, 1.5), quantity="hu").warnings
+    assert "look like CT numbers" in read_volume(path, voxel_mm=(1, 1, 1), quantity="mass-density").warnings[0]
     for unknown in (asymmetric().values + 1024, (asymmetric().values + 1000) / 5000):  # stored numbers, and 1/cm
         np.save(path, unknown)
         with pytest.raises(InputError, match="give the quantity"):
-            open_volume(path, voxel_mm=(1, 1, 1))
+            read_volume(path, voxel_mm=(1, 1, 1))
     np.save(path, np.where(asymmetric().values == 500, np.nan, asymmetric().values))
-    assert "hold no number" in open_volume(path, voxel_mm=(1, 1, 1), quantity="hu").warnings[0]
+    assert "hold no number" in read_volume(path, voxel_mm=(1, 1, 1), quantity="hu").warnings[0]
 
 
 def test_a_description_that_another_program_left_on_changed_values_is_not_believed(tmp_path):
     save_volume(replace(asymmetric(), values=asymmetric().values / 1000 + 1), tmp_path / "v.nrrd")
-    assert "says that it holds CT numbers, unlike its values" in open_volume(tmp_path / "v.nrrd").warnings[0]
+    assert "says that it holds CT numbers, unlike its values" in read_volume(tmp_path / "v.nrrd").warnings[0]
 
 
 @given(st.sampled_from(["v.nii", "v.nrrd", "v.mha", "v.tif", "series"]), st.data())
@@ -172,7 +173,7 @@ def test_a_damaged_volume_opens_or_is_refused_in_one_line(tmp_path_factory, name
     content[at : at + 1] = data.draw(st.binary(min_size=1, max_size=1))
     file.write_bytes(content[: at if data.draw(st.booleans()) else None])
     try:
-        assert np.isfinite(open_volume(path).values).all()
+        assert np.isfinite(read_volume(path).values).all()
     except InputError as error:
         assert str(path) in str(error) and "\n" not in str(error)
 
@@ -200,7 +201,7 @@ def test_the_units_of_an_imagej_stack(tmp_path):
     def opened(**units):
         metadata = {"axes": "ZYX", "spacing": 2, **units}
         tifffile.imwrite(tmp_path / "a.tif", VOLUME.values, imagej=True, resolution=(4, 4), metadata=metadata)
-        return open_volume(tmp_path / "a.tif", quantity="mass-density")
+        return read_volume(tmp_path / "a.tif", quantity="mass-density")
 
     assert opened(unit="\\u00B5m").grid.voxel_mm == pytest.approx((2e-3, 2.5e-4, 2.5e-4))
     assert opened(unit="cm", zunit="mm").grid.voxel_mm == pytest.approx((2, 2.5, 2.5))

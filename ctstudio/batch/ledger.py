@@ -22,6 +22,7 @@ from ctstudio.formats.common.refusals import decoding
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
 LOCK = ".lock"
+CHANGED_FILE = "has changed since this batch began; put it back as it was, or name another folder"
 _WORDS = {"recipe": "session's settings", "checks": "QA", "volume_ending": "format", "report_endings": "reports"}
 
 Status = Literal["waiting", "unfinished", "failed", "not measured", "done"]
@@ -37,7 +38,7 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     swept: dict[str, str]
     status: Status = "waiting"
     problem: str = ""
-    inputs: tuple[str, ...] = ()  # every file that was read
+    inputs: tuple[str, ...] = ()  # the scans' files
     inputs_stamp: str = ""
     outputs: tuple[str, ...] = ()  # within the folder
     method: str = ""
@@ -58,13 +59,16 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 class _Index(msgspec.Struct, forbid_unknown_fields=True):
     format: int
     protocol: Protocol
+    digests: dict[str, str] = {}  # of the files that the settings name
 
 
 class Ledger:
     """Writes nothing until it is given entries to keep."""
 
-    def __init__(self, folder: Path, protocol: Protocol) -> None:
-        self.folder, self._index = folder, encode_json(_Index(BATCH_FORMAT, protocol))
+    def __init__(self, folder: Path, protocol: Protocol, sweeps: Iterable[Changes] = ()) -> None:
+        files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
+        self.folder = folder
+        self._index = _Index(BATCH_FORMAT, protocol, {name: _digest(path) for name, path in files.items()})
         self.entries: dict[str, Entry] = {}
         with blame(file=folder), decoding("a batch's folder"):
             if (folder / INDEX).exists():
@@ -107,7 +111,7 @@ class Ledger:
         try:
             if (self.folder / INDEX).exists():  # another may have come and gone since it was read
                 self._require_same_protocol()
-            _write(self.folder / INDEX, self._index)
+            _write(self.folder / INDEX, encode_json(self._index))
             for entry in entries:
                 if entry.status == "waiting":
                     self.keep(entry)
@@ -119,13 +123,36 @@ class Ledger:
         self.entries[entry.name] = entry
         _write(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
 
+    def require_same_files(self, swept: Changes) -> None:
+        for name, path in self._index.protocol.files(swept).items():
+            if self._index.digests.get(name) != _digest(path):
+                raise InputError(CHANGED_FILE, file=path)
+
     def _require_same_protocol(self) -> None:
         with blame(file=self.folder / INDEX):
-            texts = (self.folder / INDEX).read_bytes(), self._index
-            old, new = (decode_json(text, _Index, BATCH_FORMAT).protocol for text in texts)
-        names = (one.name for one in fields(Protocol))
-        if others := [_WORDS.get(name, name) for name in names if getattr(old, name) != getattr(new, name)]:
-            raise InputError(f"holds a batch that differs from this one in: {', '.join(others)}; name another folder")
+            texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
+            old, new = (decode_json(text, _Index, BATCH_FORMAT) for text in texts)
+        if others := ", ".join(_differences(old.protocol, new.protocol)):
+            raise InputError(
+                f"holds a batch that differs from this one in: {others}; name another folder", file=self.folder
+            )
+        for name in old.digests.keys() & new.digests.keys():
+            if old.digests[name] != new.digests[name]:
+                raise InputError(CHANGED_FILE, file=name)
+        self._index.digests = old.digests | new.digests
+
+
+def _differences(old: Protocol, new: Protocol) -> Iterator[str]:
+    for name in sorted(old.flags.keys() | new.flags.keys()):
+        if old.flags.get(name) != new.flags.get(name):
+            yield f"--{spelt(name)} (it has {old.flags.get(name, 'none')})"
+    names = (one.name for one in fields(Protocol) if one.name != "flags")
+    yield from (_WORDS.get(name, name) for name in names if getattr(old, name) != getattr(new, name))
+
+
+def _digest(path: Path) -> str:
+    with blame(file=path), decoding("a file"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def stamp(paths: Iterable[str]) -> str:

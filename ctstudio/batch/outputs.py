@@ -20,18 +20,19 @@ from ctstudio.session.document import Result, named
 from ctstudio.session.showing.descriptions import describe_record
 
 
-def remove_outputs(entry: Entry, protocol: Protocol, folder: Path) -> None:
-    """Before a run is done again, or a report of older data could be taken for its own."""
-    for name in _output_names(entry, protocol):
-        path = folder / name
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+def has_outputs(entry: Entry, protocol: Protocol, folder: Path) -> bool:
+    return any((folder / name).exists() for name in _output_names(entry, protocol))
 
 
 def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, truths: Sequence[Result]) -> Entry:
     """Raises `InputError` if the volume cannot be saved. One that cannot be measured is kept."""
     record, (volume_name, *report_names) = result.record, _output_names(entry, protocol)
     volume = replace(result.volume, name=entry.name, notes=(*result.volume.notes, describe_record(record)))
+    if (folder / volume_name).is_dir():  # a series is never written over another
+        shutil.rmtree(folder / volume_name)
     save_volume(volume, folder / volume_name)
+    for name in report_names:  # or a report of older data could be taken for this volume's
+        (folder / name).unlink(missing_ok=True)
     entry = with_fields(
         entry,
         outputs=(volume_name,),

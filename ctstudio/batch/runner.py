@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ctstudio.batch.changes import spelt, without_effect
 from ctstudio.batch.ledger import Entry, Ledger, stamp
-from ctstudio.batch.outputs import deliver, remove_outputs
+from ctstudio.batch.outputs import deliver, has_outputs
 from ctstudio.batch.protocol import Protocol
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
@@ -67,17 +67,15 @@ class Runner:
         entry = entry.afresh("unfinished")
         self._ledger.keep(entry)
         try:
-            remove_outputs(entry, self._protocol, self._ledger.folder)
             scans = self._scans(entry)
+            self._ledger.require_same_files(entry.swept)
             with blame(file=scans[0].scan.label):
                 recipe = self._protocol.recipe_for(scans, self._own, entry.swept)
                 record, by_source = Record(name=entry.name, recipe=recipe), {one.source: one for one in scans}
                 job = Job(record, by_source, lambda: self._results, cluster=self._cluster, has_previews=False)
         except Exception as error:  # whatever it is, the scans behind it must run
             return self._failed(entry, error)
-        named = (*recipe.typed_settings().values(), *self._protocol.flags.values(), self._protocol.truth)
-        files = (*(str(path) for one in scans for path in one.scan.files), *filter(os.path.isfile, named))
-        entry.inputs = tuple(dict.fromkeys(map(os.path.abspath, files)))
+        entry.inputs = tuple(dict.fromkeys(os.path.abspath(path) for one in scans for path in one.scan.files))
         entry.inputs_stamp = stamp(entry.inputs)
         self._running.append(_Running(entry, job, JobQueue()))
         self._running[-1].queue.add(job)
@@ -113,5 +111,7 @@ class Runner:
             entry.problem = "the memory ran out; use fewer or larger voxels"
         else:
             entry.problem = str(error) if isinstance(error, InputError | OSError) else f"unexpected error: {error!r}"
+        if has_outputs(entry, self._protocol, self._ledger.folder):
+            entry.problem += ". The files under its name are not from this run"
         self._ledger.keep(entry)
         return entry

@@ -71,7 +71,7 @@ def batch(options: Namespace) -> int:
     if stray := next(filter(is_session_path, paths), None):
         raise InputError("is a session; give one only, before the scans", file=stray)
     protocol, sweeps = _protocol(options, saved), combinations(options.sweep)
-    ledger = Ledger(options.output, protocol)
+    ledger = Ledger(options.output, protocol, sweeps)
     groups = _groups([path for path in paths if path.resolve() != options.output.resolve()], protocol, sweeps, saved)
     own_name = saved._path.stem if saved else ""
     entries = {(one := ledger.entry_for(scans, swept, own_name)).name: one for scans in groups for swept in sweeps}

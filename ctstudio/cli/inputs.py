@@ -12,7 +12,7 @@ from ctstudio.data.errors import InputError
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
 from ctstudio.formats.calibration_file import open_calibration
-from ctstudio.formats.volume_file import is_volume_path, open_volume
+from ctstudio.formats.volume_file import is_volume_path, read_volume
 from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
 from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options
 from ctstudio.reconstruction.settings import Settings
@@ -95,7 +95,7 @@ class Inputs:
 
 def _whole_volume(path: Path) -> Volume:
     try:
-        return replace(open_volume(path), name=str(path))
+        return replace(read_volume(path), name=str(path))
     except InputError as error:
         if error.field not in ("series", "voxel_mm", "quantity", "energy_kev"):
             raise

@@ -19,7 +19,7 @@ from ctstudio.formats.map_file import require_map_path, save_map
 from ctstudio.formats.region_file import open_regions
 from ctstudio.formats.report_file import require_report_path, save_report
 from ctstudio.formats.reports.data import open_history, open_past
-from ctstudio.formats.volume_file import open_volume
+from ctstudio.formats.volume_file import read_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import ASSIGNED, Placement, Setup
@@ -149,7 +149,7 @@ def _naming_flags(flags: dict[str, str]) -> Iterator[None]:
 def _open(path: Path, options: Namespace) -> Volume:
     voxel_mm = options.voxel_mm and options.voxel_mm[::-1]
     with _naming_flags(_VOLUME_FLAGS):
-        volume = open_volume(
+        volume = read_volume(
             path, quantity=options.quantity, energy_kev=options.energy, voxel_mm=voxel_mm, series=options.series
         )
     return replace(volume, name=path.resolve().name) if len(options.volumes) > 1 else volume

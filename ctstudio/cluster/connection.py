@@ -1,5 +1,6 @@
 """A connection to a scheduler that the user has started. It opens no port."""
 
+import asyncio
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,6 +28,7 @@ class Cluster:
         except ImportError as error:
             raise ClusterError(NO_DASK, field="cluster") from error
         try:
+            asyncio.run(_require_scheduler(address))
             self._client = Client(address, timeout=PATIENCE_S, set_as_default=False, direct_to_workers=False)
             self.workers = len(self._client.nthreads())
         except (OSError, TypeError, RuntimeError, ImportError) as error:  # TLS without keys; mismatched versions
@@ -50,3 +52,16 @@ class Cluster:
     def close(self) -> None:
         with suppress(OSError):
             self._client.close()
+
+
+async def _require_scheduler(address: str) -> None:
+    """Dask's client would wait for ever on a port that is open and silent, as a dashboard's is."""
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client"), timeout=PATIENCE_S) as peer:
+        try:
+            kind = (await asyncio.wait_for(peer.identity(), 1.5 * PATIENCE_S))["type"]
+        except TimeoutError:
+            raise OSError("the port is open, but gives no answer; is it the dashboard's?") from None
+    if kind != "Scheduler":
+        raise OSError(f"that is a {kind.lower()}'s port")

@@ -51,6 +51,13 @@ def suggestion(word: str, known: Iterable[str], closeness: float = 0.6) -> str:
     return f"; did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 
+def require_type(value: object, kinds: type | tuple[type, ...], argument: str, wanted: str) -> None:
+    """For the public functions, whose callers may have no type checker."""
+    if not isinstance(value, kinds):
+        given = f"the class {value.__name__}" if isinstance(value, type) else f"a {type(value).__name__}"
+        raise TypeError(f"{argument} must be {wanted}, not {given}")
+
+
 def require_choice(value: object, choices: Iterable[str], field: str) -> None:
     choices = list(choices)
     if value not in choices:

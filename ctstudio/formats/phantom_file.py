@@ -47,7 +47,8 @@ def phantom_path(name: str, own_folder: Path) -> Path:
     known = phantom_paths(own_folder)
     if path := {name_key(stem): path for stem, path in known.items()}.get(name_key(name)):
         return path
-    hint = suggestion(name, known, 0.75) or f"; there are {', '.join(known)}"
+    alike = [stem for stem in known if name_key(stem).startswith(name_key(name))]
+    hint = suggestion(name, known, 0.75) * (len(alike) < 2) or f"; there are {', '.join(alike or known)}"
     raise InputError(f"no phantom is called '{name}'{hint}", field="phantom")
 
 

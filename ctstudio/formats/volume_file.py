@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
-from ctstudio.data.errors import InputError, blame, require_choice, require_positive, require_within
+from ctstudio.data.errors import (
+    InputError,
+    blame,
+    issue_warnings,
+    require_choice,
+    require_positive,
+    require_type,
+    require_within,
+)
 from ctstudio.data.volume import ALL_QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
 from ctstudio.formats.common.atomic import replacing, require_writable
 from ctstudio.formats.common.refusals import decoding
@@ -49,13 +57,28 @@ def open_volume(
     """Read DICOM (a folder, a zip, or one file of a series), NIfTI, NRRD, MetaImage, TIFF or NumPy.
 
     The other arguments say what the file does not. `voxel_mm` is z, y, x; `series` counts a folder's from 1.
+    Each of the volume's warnings is also issued as an `AccuracyWarning`.
     """
-    path = Path(path)
-    return complete(read_stored(path, series), path, quantity, energy_kev, voxel_mm)
+    volume = read_volume(path, quantity=quantity, energy_kev=energy_kev, voxel_mm=voxel_mm, series=series)
+    issue_warnings(volume.warnings)
+    return volume
+
+
+def read_volume(
+    path: str | PathLike[str],
+    *,
+    quantity: str | None = None,
+    energy_kev: float | None = None,
+    voxel_mm: Sequence[float] | None = None,
+    series: int | None = None,
+) -> Volume:
+    """The warnings stay in the volume."""
+    return complete(read_stored(Path(path), series), Path(path), quantity, energy_kev, voxel_mm)
 
 
 def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
     """Write ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha``, ``.tif``, or with no ending a folder of DICOM."""
+    require_type(volume, Volume, "volume", "from reconstruct or open_volume")
     require_savable(Path(path))
     with replacing(Path(path)) as temporary:
         _function(_WRITERS[volume_ending(temporary)])(volume, temporary)

@@ -20,6 +20,8 @@ from ctstudio.session.showing.descriptions import describe_error
 
 Value = TypeVar("Value")
 
+NO_VOLUME = "There is no volume yet. One appears when a reconstruction ends, or you can import one."
+
 
 class Page(QWidget):
     """A page holds no work of its own: `refresh` shows the session as it is, while the page is in view."""

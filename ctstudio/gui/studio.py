@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
+from ctstudio.cluster.errors import ClusterError
 from ctstudio.data.errors import InputError
 from ctstudio.gui.files.reading import Reading
 from ctstudio.gui.worker import Worker
@@ -188,6 +189,9 @@ class Studio(QObject):
                 self.preferences.learn_pace(planned_s, state.epoch_s)
             if state.error:
                 self.said.emit("error", f"{job.record.name} failed. {explain(state.error)}")
+            if isinstance(state.error, ClusterError) and job.cluster is self.session.cluster:
+                self.session.use_cluster(None)
+                self.said.emit("warning", "New runs go to this computer, until you choose Run > Run on a cluster.")
             if self.chosen_key == job.record.key and (following := self.session.queue.current):
                 self.choose(following.record.key)
         if not self.session.queue.jobs:

@@ -28,6 +28,7 @@ _ALIASES = {
     "bone": "Mineral bone",
     "cortical bone": "Mineral bone",
     "adipose": "Adipose tissue",
+    "fat": "Adipose tissue",
     "muscle": "Muscle tissue",
     "lung": "Lung tissue (compressed lungs)",
     "aluminium": "Al",

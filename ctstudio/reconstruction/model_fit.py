@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError, blame, issue_warnings
+from ctstudio.data.errors import InputError, blame, issue_warnings, require_type
 from ctstudio.data.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -54,6 +54,8 @@ class ModelFit:
 def fit_model(scan: Scan, settings: Polyquant | None = None) -> ModelFit:
     """Fit the settings' materials as `reconstruct` would for this scan."""
     settings = settings or Polyquant()
+    require_type(scan, Scan, "scan", "from open_scan")
+    require_type(settings, Polyquant, "settings", "Polyquant(), with any options")
     with blame(file=scan.label):
         if scan.beam is None:
             raise InputError(f"is needed for a fit; {NO_BEAM}", field="spectrum")

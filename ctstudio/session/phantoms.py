@@ -7,7 +7,7 @@ from functools import reduce
 from os import PathLike, fspath
 from pathlib import Path
 
-from ctstudio.data.errors import InputError, issue_warnings
+from ctstudio.data.errors import InputError, issue_warnings, require_type
 from ctstudio.data.volume import Volume
 from ctstudio.formats.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
 from ctstudio.qa.history import with_history
@@ -53,7 +53,11 @@ def known_phantoms() -> tuple[dict[str, Phantom], list[InputError]]:
 
 def named_phantom(name: str) -> Phantom | None:
     """None stands for whichever is recognised."""
-    return None if name.lower() == AUTOMATIC else open_phantom(phantom_path(name, own_phantoms_folder()))
+    return open_phantom(path) if (path := named_phantom_path(name)) else None
+
+
+def named_phantom_path(name: str) -> Path | None:
+    return None if name.lower() == AUTOMATIC else phantom_path(name, own_phantoms_folder())
 
 
 def locate(survey: Survey, phantom: Phantom | None) -> Setup:
@@ -109,6 +113,7 @@ class Examiner:
 
 def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> Report:
     """Find a phantom, given by its name or its file, and run its tests. Raises `InputError` if it is not found."""
+    require_type(volume, Volume, "volume", "from reconstruct or open_volume")
     known, survey = named_phantom(fspath(phantom)), Survey(volume)
     report = phantom_report(survey, locate(survey, known))
     issue_warnings(report.warnings)

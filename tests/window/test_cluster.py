@@ -25,8 +25,14 @@ def test_a_run_waits_for_a_worker_is_live_and_can_be_cancelled(at_work, tmp_path
         user.click(page.cancel)
         user.wait()
         assert rmse(user.volume) < 0.03 and "Dask" in page.notes.toPlainText()
+        connection = user.session.cluster
         user.window.menus.actions["Run on this computer"].trigger()
         user.until(lambda: cluster.address not in page.settings.estimate.text())
+        user.session.use_cluster(connection)
+        cluster.watcher.close()
+        cluster.scheduler.kill()
+        user.reconstruct()
+        assert "scheduler was lost" in user.window.banner.text and user.session.cluster is None
         user.session.disconnect()
     user.studio.preferences.save()
     assert Preferences.load().cluster == cluster.address

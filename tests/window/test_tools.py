@@ -73,6 +73,7 @@ def test_a_scanner_is_calibrated_saved_as_a_profile_and_used_on_another_scan(use
     user.open(tmp_path / "body" / "scan.toml")
     user.activate()
     user.choose(user.step("Calibrate").profiles.choice, "Bench 1")
+    assert not page._typed  # what the last scan's object was made of
     user.reconstruct()
     assert worst_error(user.volume) < 0.03
 

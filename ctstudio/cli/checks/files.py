@@ -16,7 +16,7 @@ from ctstudio.data.volume import Volume
 from ctstudio.formats.material_table import open_materials
 from ctstudio.formats.report_file import REPORT_ENDINGS, save_report
 from ctstudio.formats.scans.survey import survey
-from ctstudio.formats.volume_file import open_volume, save_volume
+from ctstudio.formats.volume_file import read_volume, save_volume
 from ctstudio.session.phantoms import check_phantom
 
 VOLUME_ENDINGS = (".npy", ".nii", ".nii.gz", ".nrrd", ".mha", ".tif", "")
@@ -95,7 +95,7 @@ def _saved_volume(path: Path) -> Path:
 
 def _require_same_volume(path: Path, kind: str) -> None:
     told: dict[str, Any] = {"quantity": "hu", "voxel_mm": GRID.voxel_mm} if path.suffix == ".npy" else {}
-    volume = open_volume(path, **told)
+    volume = read_volume(path, **told)
     is_same = np.array_equal(volume.values, VALUES) and np.allclose(volume.grid.voxel_mm, GRID.voxel_mm)
     require(is_same, f"{kind} came back changed")
 

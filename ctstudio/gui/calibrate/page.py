@@ -39,6 +39,7 @@ class CalibratePage(Page):
         self.topic = "spectrum"
         self._typed, self._sources, self._findings = dict[str, str](), dict[str, str](), dict[str, Finding]()
         self._problem: InputError | None = None
+        self._history = self.session.history
         self.profiles, self.evidence, self.sliders = Profiles(self), Evidence(studio), BoneSliders()
         self.topics, self.form = (
             Table((Column("Part", 20), Column("State")), picks_one=True),
@@ -68,6 +69,8 @@ class CalibratePage(Page):
         self.follow()
 
     def refresh(self) -> None:
+        if self._history is not self.session.history:  # other work, whose object is another
+            self._history, self._typed, self._sources, self._problem = self.session.history, {}, {}, None
         try:
             known = self.recipe.calibration()
         except InputError:  # the Spectrum step says why

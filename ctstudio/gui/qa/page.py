@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_report
-from ctstudio.gui.page import Page
+from ctstudio.gui.page import NO_VOLUME, Page
 from ctstudio.gui.qa.compare_tab import CompareTab
 from ctstudio.gui.qa.path_tab import PathTab
 from ctstudio.gui.qa.phantom_tab import PhantomTab
@@ -31,7 +31,10 @@ class QaPage(Page):
         self.volumes.activated.connect(lambda: studio.choose(self.volumes.currentData()))
         bar = row(self.questions, label("  Volume"), self.volumes, files.import_button(), STRETCH, self.report)
         self._whole.addWidget(
-            notice("There is no volume yet. Press Reconstruct, or import one.", files.import_button())
+            notice(
+                NO_VOLUME,
+                files.import_button(),
+            )
         )
         self._whole.addWidget(holder(column(bar, self._stack, grow=self._stack)))
         self.lay_out(self._whole)

@@ -11,7 +11,7 @@ from ctstudio.analysis.sampling import value_at
 from ctstudio.analysis.windows import WINDOWS
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_picture, export_volume
-from ctstudio.gui.page import Page
+from ctstudio.gui.page import NO_VOLUME, Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.measures import Measures
 from ctstudio.gui.view.profile import Profile
@@ -94,7 +94,10 @@ class ViewPage(Page):
         upper = splitter(preferences, "view.upper", (views, 70), (side, 30))
         body = splitter(preferences, "view.body", (upper, 66), (self.measures.regions, 34), upright=True)
         self._stack.addWidget(
-            notice("There is no volume yet. Press Reconstruct, or import one.", self.files.import_button())
+            notice(
+                NO_VOLUME,
+                self.files.import_button(),
+            )
         )
         self._stack.addWidget(holder(column(bar, body, grow=body)))
         self.lay_out(self._stack)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import overload
 
 from ctstudio.data.corrections import Corrections
-from ctstudio.data.errors import InputError, blame, issue_warnings
+from ctstudio.data.errors import InputError, blame, issue_warnings, require_type
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.scan import Scan
 from ctstudio.data.volume import Volume
@@ -79,7 +79,10 @@ def why_unsuited(method: type[Settings], geometries: Sequence[Geometry], beam: o
 
 def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Iterator[Progress]:
     """Reconstruct one scan or two, step by step. Bad input raises `InputError` before the first step."""
+    for one in scan if isinstance(scan, tuple | list) and len(scan) == 2 else [scan]:
+        require_type(one, Scan if one is scan else (Scan, Volume), "scan", "from open_scan, or a pair (low, high)")
     settings = settings or default_method(scan)()
+    require_type(settings, Settings, "settings", "a method with its options, such as Fbp()")
     if isinstance(scan, Scan):
         with blame(file=scan.label):
             yield from settings._steps(scan)

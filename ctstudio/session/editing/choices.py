@@ -9,7 +9,7 @@ from ctstudio.data.errors import blame
 from ctstudio.formats.common.array_file import ARRAY_SUFFIXES, read_array
 from ctstudio.formats.material_table import open_materials
 from ctstudio.formats.scan_file import open_scan
-from ctstudio.formats.volume_file import open_volume
+from ctstudio.formats.volume_file import read_volume
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.reconstruction.methods import all_options
 from ctstudio.reconstruction.settings import Option, Settings
@@ -44,9 +44,9 @@ def make_settings(method: type[Settings], typed: Mapping[str, str], **others: An
     if _is_path(values.get("materials", "")):
         values["materials"] = open_materials(values["materials"])
     if path := values.get("segmentation"):
-        is_array = Path(path).suffix.lower() in ARRAY_SUFFIXES
+        is_array = (path := Path(path)).suffix.lower() in ARRAY_SUFFIXES
         # Any quantity will do, for labels have none.
-        values["segmentation"] = read_array(Path(path)) if is_array else open_volume(path, quantity="mass-density")
+        values["segmentation"] = read_array(path) if is_array else read_volume(path, quantity="mass-density")
     for name, read in _READERS.items():
         if name in values:
             values[name] = read(Path(values[name]))

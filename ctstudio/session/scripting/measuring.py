@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ctstudio.analysis.reference import Reference, quantity_key
 from ctstudio.analysis.roi import Roi, disc
-from ctstudio.data.errors import InputError, blame, issue_warnings, require_positive
+from ctstudio.data.errors import InputError, blame, issue_warnings, require_positive, require_type
 from ctstudio.data.volume import Volume
 from ctstudio.formats.region_file import open_regions
 from ctstudio.physics.dual_volume import DualVolume
@@ -57,6 +57,7 @@ def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -
 
     A region with no reference of its own is compared with the volume `reference`.
     """
+    require_type(volume, Volume, "volume", "from reconstruct or open_volume")
     report = region_report(volume, _rois(regions, volume), reference)
     issue_warnings(report.warnings)
     return report
@@ -70,6 +71,7 @@ def check_energies(volume: DualVolume, regions: Regions) -> Report:
 
 
 def _rois(regions: Regions, volume: Volume) -> list[Roi]:
+    require_type(regions, (Iterable, SavedSession, PathLike), "regions", "a list of Region, a session or a path")
     if isinstance(regions, str | PathLike):
         return list(open_regions(Path(regions)))
     rois = list(regions._rois) if isinstance(regions, SavedSession) else [one._roi(volume) for one in regions]
