@@ -29,7 +29,6 @@ def test_a_run_waits_for_a_worker_is_live_and_can_be_cancelled(at_work, tmp_path
         user.window.menus.actions["Run on this computer"].trigger()
         user.until(lambda: cluster.address not in page.settings.estimate.text())
         user.session.use_cluster(connection)
-        cluster.watcher.close()
         cluster.scheduler.kill()
         user.reconstruct()
         assert "scheduler was lost" in user.window.banner.text and user.session.cluster is None
