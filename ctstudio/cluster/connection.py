@@ -1,6 +1,7 @@
 """A connection to a scheduler that the user has started. It opens no port."""
 
 import asyncio
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -50,6 +51,8 @@ class Cluster:
             yield progress
 
     def close(self) -> None:
+        if self._client.status != "running":  # Dask would print a traceback for its attempts to connect again
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         with suppress(OSError):
             self._client.close()
 
