@@ -142,6 +142,17 @@ def test_a_scan_that_has_become_unreadable_keeps_its_volume(may):
     assert ctstudio.open_volume("out/volumes/may.nii.gz").grid == SLICE
 
 
+def test_a_batch_goes_on_after_it_has_moved_with_its_scans(may, capsys):
+    os.mkdir("old")
+    os.rename("june", "old/june")
+    assert batch("old/june", "may", "--method", "fbp", "-o", "old/out") == 0
+    os.rename("old", "new")
+    for _ in range(2):
+        capsys.readouterr()
+        assert batch("new/june", "may", "--method", "fbp", "-o", "new/out") == 0
+        assert "2 runs, of which 2 are done" in capsys.readouterr().out
+
+
 def test_sweeps_combine_and_can_be_extended(may):
     np.save("truth.npy", BODY.truth(SLICE, "mass-density").values)
     words = "qa.ctstudio", "--truth", "truth.npy", "--report", "csv", "-o", "out", "--sweep", "view-step", 1, 2

@@ -185,6 +185,16 @@ def test_two_own_phantoms_that_both_fit_are_warned_of(home):
         check_phantom(catphan(z_mm=(-8, 8)))
 
 
+def test_a_bundled_phantom_is_not_used_in_silence_beside_the_users_version_of_it(home):
+    (home / "phantoms").mkdir()
+    for name in ("catphan504", "catphan604"):
+        save_phantom(replace(named_phantom(name), name=f"My {name}"), home / "phantoms" / f"My-{name}.toml")
+    volume = catphan(z_mm=(-8, 8))
+    with pytest.warns(AccuracyWarning, match="choose the phantom 'My-catphan504'") as issued:
+        check_phantom(volume, "catphan504")
+    assert len(issued) == 1 and not check_phantom(volume, "My-catphan504").warnings
+
+
 def test_a_symmetric_pattern_is_not_passed_off_as_certain():
     rods = [(0, 0, 80, -99, 99, 1.0), (40, 0, 10, -9, 9, 0.6), (-40, 0, 10, -9, 9, 0.6)]
     survey = Survey(image(rods))

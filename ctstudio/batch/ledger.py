@@ -17,6 +17,7 @@ from ctstudio.batch.protocol import Protocol
 from ctstudio.data.errors import InputError, blame
 from ctstudio.formats.common.atomic import file_name, replacing
 from ctstudio.formats.common.json_file import decode_json, encode_json
+from ctstudio.formats.common.paths import relative_name
 from ctstudio.formats.common.refusals import decoding
 
 BATCH_FORMAT = 1
@@ -59,7 +60,8 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 class _Index(msgspec.Struct, forbid_unknown_fields=True):
     format: int
     protocol: Protocol
-    digests: dict[str, str] = {}  # of the files that the settings name
+    digests: dict[str, str]  # of the files that the settings name
+    folder: str  # where it last ran
 
 
 class Ledger:
@@ -67,14 +69,17 @@ class Ledger:
 
     def __init__(self, folder: Path, protocol: Protocol, sweeps: Iterable[Changes] = ()) -> None:
         files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
-        self.folder = folder
-        self._index = _Index(BATCH_FORMAT, protocol, {name: _digest(path) for name, path in files.items()})
+        digests = {name: _digest(path) for name, path in files.items()}
+        self.folder, self._moved = folder, list[Entry]()
+        self._index = _Index(BATCH_FORMAT, protocol, digests, str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
         with blame(file=folder), decoding("a batch's folder"):
             if (folder / INDEX).exists():
-                self._require_same_protocol()
-                stored = map(_read_entry, (folder / RECORDS).glob("*.json"))
-                self.entries = {one.name: one for one in sorted(stored, key=lambda one: one.number)}
+                former = self._matching_index().folder
+                stored = sorted(map(_read_entry, (folder / RECORDS).glob("*.json")), key=lambda one: one.number)
+                if former != self._index.folder:
+                    self._moved = [moved for one in stored if (moved := _moved(one, former, self._index.folder))]
+                self.entries = {one.name: one for one in (*stored, *self._moved)}
             elif folder.exists() and not (folder.is_dir() and all(map(_is_hidden, folder.iterdir()))):
                 raise InputError("exists, and holds no batch; name a new or empty folder")
 
@@ -110,7 +115,9 @@ class Ledger:
             raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
         try:
             if (self.folder / INDEX).exists():  # another may have come and gone since it was read
-                self._require_same_protocol()
+                self._matching_index()
+            for entry in self._moved:
+                self.keep(entry)
             _write(self.folder / INDEX, encode_json(self._index))
             for entry in entries:
                 if entry.status == "waiting":
@@ -128,7 +135,8 @@ class Ledger:
             if self._index.digests.get(name) != _digest(path):
                 raise InputError(CHANGED_FILE, file=path)
 
-    def _require_same_protocol(self) -> None:
+    def _matching_index(self) -> _Index:
+        """The stored one, which is refused unless it is of this batch."""
         with blame(file=self.folder / INDEX):
             texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
             old, new = (decode_json(text, _Index, BATCH_FORMAT) for text in texts)
@@ -140,6 +148,18 @@ class Ledger:
             if old.digests[name] != new.digests[name]:
                 raise InputError(CHANGED_FILE, file=name)
         self._index.digests = old.digests | new.digests
+        return old
+
+
+def _moved(entry: Entry, former: str, folder: str) -> Entry | None:
+    """The entry with its scans' new paths, if they have moved along with the batch's folder."""
+    scans, inputs = (
+        tuple(os.path.normpath(Path(folder, relative_name(path, Path(former)))) for path in paths)
+        for paths in (entry.scans, entry.inputs)
+    )
+    if all(map(os.path.exists, scans)) and entry.inputs_stamp in ("", stamp(inputs)):
+        return msgspec.structs.replace(entry, scans=scans, inputs=inputs)
+    return None
 
 
 def _differences(old: Protocol, new: Protocol) -> Iterator[str]:

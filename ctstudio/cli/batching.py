@@ -83,7 +83,8 @@ def batch(options: Namespace) -> int:
     with ExitStack() as stack:
         cluster = stack.enter_context(closing(Cluster(options.cluster))) if options.cluster is not None else None
         if cluster:
-            print(f"Connected to {cluster.address}, with {counted(cluster.workers, 'worker')}.", flush=True)
+            workers = counted(cluster.workers, "worker") if cluster.workers else "no worker yet; waiting for one"
+            print(f"Connected to {cluster.address}, with {workers}.", flush=True)
         stack.enter_context(ledger.begun(waiting))
         stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
         ended = Runner(protocol, ledger, saved._opened if saved else None, cluster).run(waiting, _show_progress)

@@ -10,7 +10,7 @@ from ctstudio.data import readings
 from ctstudio.data.arrays import Floats, Mask, require_finite
 from ctstudio.data.beam import Beam
 from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import InputError, blame, require_positive
+from ctstudio.data.errors import InputError, blame, require_positive, require_type
 from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 
@@ -93,6 +93,7 @@ class Scan:
 
     def with_calibration(self, calibration: Calibration) -> "Scan":
         """Return this scan with what was measured of its scanner in place of what it states."""
+        require_type(calibration, Calibration, "calibration", "from calibrate or open_calibration")
         with blame(file=self.label):
             return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
 

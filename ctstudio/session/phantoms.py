@@ -1,6 +1,6 @@
 """Phantom QA by name, with the user's own phantoms beside the bundled ones."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
@@ -62,7 +62,8 @@ def named_phantom_path(name: str) -> Path | None:
 
 def locate(survey: Survey, phantom: Phantom | None) -> Setup:
     if phantom:
-        return find_phantom(survey, phantom)
+        setup = find_phantom(survey, phantom)
+        return replace(setup, warnings=(*setup.warnings, *_about_own_versions(phantom)))
     phantoms, errors = known_phantoms()
     if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
         raise errors[0]
@@ -118,6 +119,16 @@ def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> R
     report = phantom_report(survey, locate(survey, known))
     issue_warnings(report.warnings)
     return report
+
+
+def _about_own_versions(phantom: Phantom) -> Iterator[str]:
+    """One that was saved from a bundled phantom keeps its source, and may have tighter tolerances."""
+    phantoms, paths = known_phantoms()[0], phantom_paths(own_phantoms_folder())
+    own = {name: one for name, one in phantoms.items() if _is_own(paths[name])}
+    if any(one.name == phantom.name for name, one in phantoms.items() if name not in own):
+        for name, one in own.items():
+            if one.source.startswith(phantom.source) and (phantom.is_free or len(one.inserts) == len(phantom.inserts)):
+                yield f"The nominal values of '{phantom.name}' were used. For your own, choose the phantom '{name}'."
 
 
 def _is_own(path: Path) -> bool:

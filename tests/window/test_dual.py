@@ -33,7 +33,7 @@ def test_two_scans_from_classes_to_a_kept_image(user, tmp_path):
     user.keys("Home")
     user.click(results.keep)
     user.wait()
-    kept = user.document.imports[0].volume
+    kept = user.document.shown_or_latest(user.studio.chosen_key).volume
     assert mean_near(kept, *PLACES[BONE]) == pytest.approx(BONE.quantity("hu", 30), rel=0.01)
 
 

@@ -150,6 +150,8 @@ class CalibratePage(Page):
         self.show_topic(self.topic)
 
     def _type(self, name: str, text: str) -> None:
+        if name == "material" and self._typed.get(name, text) != text:  # the density was the other one's
+            self._typed.pop("density", None)
         self._typed = {key: one for key, one in (self._typed | {name: text}).items() if one}
         self.show_topic(self.topic)
 

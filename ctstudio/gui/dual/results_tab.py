@@ -81,7 +81,8 @@ class ResultsTab(QWidget):
             self._volume, self._compared, self._plotted_from = None, [], []
             self.image.show_nothing()
             return []
-        shown, volume = duals.get(self._studio.chosen_key or "") or list(duals.values())[-1]
+        key = next(key for key in (self._studio.chosen_key, self.results.currentData(), [*duals][-1]) if key in duals)
+        shown, volume = duals[key]
         self.results.offer([(one.name, key) for key, (one, _) in duals.items()], shown.key)
         self.images.offer_or_first([(title, title) for title in dual_images(volume, DEFAULT_ENERGY_KEV)])
         self.regions.offer_or_first(
@@ -157,7 +158,9 @@ class ResultsTab(QWidget):
 
     def _keep(self) -> None:
         def add(volume: Volume) -> None:
-            self._studio.notify(f"'{self._page.session.add_volume(volume).name}' is now in the View and QA steps.")
+            kept = self._page.session.add_volume(volume)
+            self._studio.choose(kept.key)
+            self._studio.notify(f"'{kept.name}' is now the chosen volume, in the View and QA steps.")
 
         self._studio.perform("Converting…", self._maker(), add, bars_editing=True)
 

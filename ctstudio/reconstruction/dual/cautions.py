@@ -26,8 +26,8 @@ def about_pair(pair: Floats, decomposition: Decomposition, is_complete: Mask) ->
     is_impossible = (high > low / LEAST_RATIO + IMPOSSIBLE_EXCESS) | (low > LARGEST_RATIO * high + IMPOSSIBLE_EXCESS)
     if (share := np.count_nonzero(is_impossible) / max(matter, 1)) > IMPOSSIBLE_SHARE:
         yield (
-            f"In {share:.1%} of the object, no material could give the two images. Values there are wrong: did it move "
-            "between the scans, are their geometries right, and is each spectrum with its own scan?"
+            f"In {min(share, 1):.1%} of the object, no material could give the two images. Values there are wrong: "
+            "did it move between the scans, are their geometries right, and is each spectrum with its own scan?"
         )
     elif (shift := shift_voxels(pair, is_complete)) > NOTABLE_SHIFT:
         yield (

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from types import NoneType
 
 from ctstudio.analysis.reference import Reference, quantity_key
 from ctstudio.analysis.roi import Roi, disc
@@ -58,6 +59,7 @@ def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -
     A region with no reference of its own is compared with the volume `reference`.
     """
     require_type(volume, Volume, "volume", "from reconstruct or open_volume")
+    require_type(reference, (Volume, NoneType), "reference", "a Volume")
     report = region_report(volume, _rois(regions, volume), reference)
     issue_warnings(report.warnings)
     return report
