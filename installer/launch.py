@@ -109,7 +109,8 @@ def main(arguments: list[str]) -> int:
     if arguments[0] == "install":
         return 0
     options = arguments[1:] or ["--numprocesses=2", "--dist=loadgroup"]
-    return subprocess.run([*screen, str(PYTHON), "-m", "pytest", *options], cwd=CHECKOUT).returncode
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}  # its idle threads would spin on the other's core
+    return subprocess.run([*screen, str(PYTHON), "-m", "pytest", *options], cwd=CHECKOUT, env=environment).returncode
 
 
 if __name__ == "__main__":
