@@ -114,7 +114,10 @@ def run_command(folder: Path, *options: str) -> tuple[float, float, str, np.ndar
             if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text()):
                 peak_bytes = 1024 * float(peak[1])
             time.sleep(0.05)
-        return time.perf_counter() - started, peak_bytes, child.communicate()[0], np.load(output)
+        seconds, said = time.perf_counter() - started, child.communicate()[0]
+        if child.returncode:
+            sys.exit(said)
+        return seconds, peak_bytes, said, np.load(output)
 
 
 def whole_run_rows(folder: Path, scan: Scan, rtk_pair_s: float) -> Iterator[Row]:
@@ -144,11 +147,12 @@ def whole_run_rows(folder: Path, scan: Scan, rtk_pair_s: float) -> Iterator[Row]
 def gradient_row(scan: Scan) -> Row:
     """One subset's gradient on the whole grid. The two kinds take turns, so that a busy moment costs both."""
     study = Study(scan, Polyquant(knees=(0.4, 1.0)))
-    spectral = polyquant_model(study.material_model)
+    spectral = polyquant_model(study.materials)
     one = np.ones((1, 1), np.float32)
     plain = replace(spectral, hinges=Hinges(0 * one[0], one), curves_per_mm=0.02 * one, shares=one)
     image, domain = z_last(ramps(scan.grid)) / 2, Domain(scan.grid)
-    likelihoods = [Likelihood(study.measurements, study.coverage, model, domain) for model in (spectral, plain)]
+    linearisation = study.materials.linearisation
+    likelihoods = [Likelihood(study.measurements, model, linearisation, domain) for model in (spectral, plain)]
     seconds = [
         [timed(lambda: likelihood.value_and_gradient(image, views)) for likelihood in likelihoods]  # noqa: B023
         for views in ordered_subsets(scan.geometry.angles_deg)[:12]
@@ -196,7 +200,7 @@ def all_rows(scans: Path, divisors: list[int]) -> Iterator[Row]:
         if not (folder := scans / f"head-{divisor}").exists():
             write_scan(divisor, folder)
     run_command(scans / f"head-{divisors[0]}", "--epochs", "1")  # compiles the kernels
-    opened = []
+    opened: list[Scan] = []
     for divisor in divisors:
         opened.insert(0, scan := open_scan(folder := scans / f"head-{divisor}"))
         print(f"\n{scan.grid}, from {' × '.join(map(str, scan.geometry.shape))} readings")

@@ -9,12 +9,14 @@ import argparse
 import statistics
 import tempfile
 import timeit
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ctstudio import Fbp, Grid, open_scan, reconstruction_steps
+from ctstudio.data.arrays import Floats
 from ctstudio.formats.scans.rtk import save_rtk
 from ctstudio.formats.scans.varian_frames import xim_pixels
 
@@ -22,11 +24,11 @@ TARGET_MS = 20
 BALL_XYZ_MM = (30.0, 12.0, -20.0)  # in RTK's frame
 
 
-def median_ms(work) -> float:
+def median_ms(work: Callable[[], object]) -> float:
     return 1e3 * statistics.median(timeit.repeat(work, number=1, repeat=21))
 
 
-def centre_mm(values, places_mm) -> list[float]:
+def centre_mm(values: Floats, places_mm: Sequence[Floats]) -> list[float]:
     """Of what is brighter than the body, along each axis."""
     ball = np.clip(values - 0.025, 0, None)
     others = ((1, 2), (0, 2), (0, 1))
@@ -77,7 +79,7 @@ def main() -> None:
     import itk
     from itk import RTK as rtk
 
-    def by_rtk():
+    def by_rtk() -> None:
         reader = rtk.ProjectionsReader[itk.Image[itk.F, 3]].New(FileNames=[str(options.frame)])
         reader.Update()
 

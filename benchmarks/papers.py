@@ -18,6 +18,7 @@ from ctstudio import Fbp, Impact, JosephSpital, MonoSir, Polyquant, PolySir, Pwl
 from ctstudio.data.arrays import Floats
 from ctstudio.data.corrections import BoneTerms
 from ctstudio.physics import attenuation_models as models
+from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import material_set
 from ctstudio.physics.material import MM_PER_CM, Material
@@ -70,7 +71,7 @@ def attenuation_models() -> None:
     """With the paper's one knee, and a second for titanium, against attenuation at its 60 keV."""
     tissues, titanium = material_set("tissues"), find_material("titanium")
 
-    def fit(materials: Sequence[Material], quantity: str, metal: Material | None) -> models.AttenuationFit:
+    def fit(materials: Sequence[Material], quantity: str, metal: Material | None) -> AttenuationFit:
         energy_kev = 60.0 if quantity == "attenuation" else None
         knee = least_squares_knee(fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=()))
         return fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=(knee,), metal=metal)

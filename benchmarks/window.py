@@ -52,10 +52,12 @@ _PEER = "import pyqtgraph as pg; a = pg.mkQApp(); w = pg.ImageView(); w.show(); 
 
 
 def start_s(script: str) -> float:
-    times = []
+    times, command = [], [sys.executable, "-c", _REPORT + script]
+    # A start is not warm if Python may not keep its bytecode, as in many containers.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     for _ in range(STARTS + 1):
         started = time.perf_counter()
-        with subprocess.Popen([sys.executable, "-c", _REPORT + script], stdout=subprocess.PIPE) as child:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as child:
             if not (child.stdout and child.stdout.readline()):
                 sys.exit("The window did not start.")
             times.append(time.perf_counter() - started)
