@@ -2,8 +2,8 @@
 
 usage: python benchmarks/clinical.py [--half] [--scans FOLDER]     (needs Linux, 10 GB of memory and the `bench` extra)
 
-It takes about 20 minutes on two cores with nothing else to do, and six minutes more to
-simulate the scans unless FOLDER holds them already. Exits 1 if a target is missed.
+It takes about 20 minutes on two cores with nothing else to do. A few of those go to simulating the
+scans, unless FOLDER holds them already. Exits 1 if a target is missed.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Rebuild the Polyquant paper's Tables 1 to 3 and Abella's Tables I and II on like phantoms, as Markdown.
 
-Each cell is ours, with the paper's in brackets. Takes about five minutes on two cores.
+Each cell is ours, with the paper's in brackets. Takes about three minutes on two cores.
 """
 
 import argparse
