@@ -12,6 +12,7 @@ from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import disc
 from ctstudio.batch import runner
 from ctstudio.batch.changes import changed, combinations
+from ctstudio.batch.checks import Checks
 from ctstudio.batch.ledger import Ledger
 from ctstudio.batch.protocol import Protocol
 from ctstudio.batch.transfer import transferred
@@ -26,7 +27,7 @@ from ctstudio.session.editing.beam_draft import BeamDraft
 from ctstudio.session.editing.recipe import Recipe
 from ctstudio.session.editing.source import LoadedScan, load_demo, load_scan
 from ctstudio.session.keeping.storage import save_session
-from ctstudio.session.phantoms import named_phantom
+from ctstudio.session.phantoms import keep_phantom, make_own_phantoms_folder, named_phantom
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BEAM, BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, geometry, rmse, simulate
 
@@ -132,6 +133,30 @@ def test_one_table_never_mixes_two_versions_of_a_file(may, monkeypatch, capsys):
     monkeypatch.setattr(runner, "load_scan", lambda path: table(1.1) or load_scan(path))
     assert batch("june", "july", *words) == 2
     assert [row["Status"] for row in summary().values()] == ["done", "failed", "failed"]
+
+
+@pytest.mark.parametrize("name", ["auto", "catphan504"])
+def test_one_table_never_mixes_the_users_phantom_with_another(tmp_path, name):
+    def begin():
+        with Ledger(tmp_path / "out", Protocol(checks=Checks(phantom=name)), [{}]).begun([]):
+            pass
+
+    def require_refusal():
+        with pytest.raises(ctstudio.InputError, match=r"phantoms.*has changed since this batch began"):
+            begin()
+
+    begin()
+    phantom, path = named_phantom("catphan504"), make_own_phantoms_folder() / "catphan504.toml"
+    begin()
+    keep_phantom(phantom, path)
+    require_refusal()
+    shutil.rmtree(tmp_path / "out")
+    begin()
+    begin()
+    keep_phantom(replace(phantom, name="Ours"), path)
+    require_refusal()
+    path.unlink()
+    require_refusal()
 
 
 def test_a_scan_that_has_become_unreadable_keeps_its_volume(may):

@@ -19,6 +19,8 @@ from ctstudio.formats.common.atomic import file_name, replacing
 from ctstudio.formats.common.json_file import decode_json, encode_json
 from ctstudio.formats.common.paths import relative_name
 from ctstudio.formats.common.refusals import decoding
+from ctstudio.physics.bundled import RESOURCES
+from ctstudio.session.phantoms import own_phantoms_folder
 
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
@@ -68,8 +70,8 @@ class Ledger:
     """Writes nothing until it is given entries to keep."""
 
     def __init__(self, folder: Path, protocol: Protocol, sweeps: Iterable[Changes] = ()) -> None:
-        files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
-        digests = {name: _digest(path) for name, path in files.items()}
+        self._files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
+        digests = {name: _digest(path) for name, path in self._files.items()}
         self.folder, self._moved = folder, list[Entry]()
         self._index = _Index(BATCH_FORMAT, protocol, digests, str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
@@ -146,7 +148,7 @@ class Ledger:
             )
         for name in old.digests.keys() & new.digests.keys():
             if old.digests[name] != new.digests[name]:
-                raise InputError(CHANGED_FILE, file=name)
+                raise InputError(CHANGED_FILE, file=self._files.get(name, name))
         self._index.digests = old.digests | new.digests
         return old
 
@@ -171,6 +173,10 @@ def _differences(old: Protocol, new: Protocol) -> Iterator[str]:
 
 
 def _digest(path: Path) -> str:
+    if path.is_relative_to(RESOURCES):  # so that a batch goes on after an upgrade
+        return "bundled"
+    if path == own_phantoms_folder():
+        return " ".join(map(_digest, sorted(path.glob("*.toml"))))
     with blame(file=path), decoding("a file"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 

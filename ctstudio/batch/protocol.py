@@ -10,13 +10,12 @@ from ctstudio.batch.checks import Checks
 from ctstudio.batch.transfer import transferred
 from ctstudio.data.corrections import Calibration, Corrections
 from ctstudio.data.errors import blame
-from ctstudio.physics.bundled import RESOURCES
 from ctstudio.reconstruction.methods import DUAL_METHODS
 from ctstudio.session.editing.beam_draft import BeamDraft
 from ctstudio.session.editing.recipe import Recipe
 from ctstudio.session.editing.source import LoadedScan, Source
 from ctstudio.session.editing.swaps import with_calibration
-from ctstudio.session.phantoms import named_phantom_path
+from ctstudio.session.phantoms import named_phantom_path, own_phantoms_folder
 
 
 @dataclass(frozen=True)
@@ -53,11 +52,12 @@ class Protocol:
         return len(self.recipe.sides()) if self.recipe else 1
 
     def files(self, swept: Changes) -> dict[str, Path]:
-        """The user's files that are read again for each run, such as a table of materials, by what names them."""
+        """The files that are read again for each run, such as a table of materials, by what names them."""
         texts = (self.recipe.settings if self.recipe else {}) | self.flags | dict(swept)
         files = {text: Path(text) for text in (*texts.values(), self.truth) if os.path.isfile(text)}
-        phantom = named_phantom_path(self.checks.phantom) if self.checks.phantom else None
-        return files | ({self.checks.phantom: phantom} if phantom and not phantom.is_relative_to(RESOURCES) else {})
+        if phantom := self.checks.phantom:  # any of the user's own may be the one that is recognised
+            files[phantom] = named_phantom_path(phantom) or own_phantoms_folder()
+        return files
 
     def sides(self, count: int) -> list[Recipe]:
         """The session's recipe for each of that many scans, as far as it has them."""
