@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import shutil
@@ -45,6 +46,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "window":
             item.add_marker(pytest.mark.xdist_group("window"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or the collection after each window's test would walk through every imported library
 
 
 @pytest.fixture
