@@ -20,7 +20,7 @@ from ctstudio.formats.common.json_file import decode_json, encode_json
 from ctstudio.formats.common.paths import relative_name
 from ctstudio.formats.common.refusals import decoding
 from ctstudio.physics.bundled import RESOURCES
-from ctstudio.session.phantoms import own_phantoms_folder
+from ctstudio.session.phantoms import own_phantom_paths, own_phantoms_folder
 
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
@@ -176,7 +176,7 @@ def _digest(path: Path) -> str:
     if path.is_relative_to(RESOURCES):  # so that a batch goes on after an upgrade
         return "bundled"
     if path == own_phantoms_folder():
-        return " ".join(map(_digest, sorted(path.glob("*.toml"))))
+        return " ".join(map(_digest, sorted(own_phantom_paths().values())))
     with blame(file=path), decoding("a file"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 

@@ -27,6 +27,10 @@ def own_phantoms_folder() -> Path:
     return home_folder() / "phantoms"
 
 
+def own_phantom_paths() -> dict[str, Path]:
+    return {name: path for name, path in phantom_paths(own_phantoms_folder()).items() if _is_own(path)}
+
+
 def make_own_phantoms_folder() -> Path:
     with suppress(OSError):  # the user may still save elsewhere
         own_phantoms_folder().mkdir(parents=True, exist_ok=True)
@@ -68,7 +72,7 @@ def locate(survey: Survey, phantom: Phantom | None) -> Setup:
     if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
         raise errors[0]
     setup = recognise(survey, list(phantoms.values()))
-    own = [phantoms[name] for name, path in phantom_paths(own_phantoms_folder()).items() if _is_own(path)]
+    own = [phantoms[name] for name in own_phantom_paths()]
     for rival in own if setup.phantom.name in (one.name for one in own) else ():
         with suppress(NotFound):
             if rival.name != setup.phantom.name and recognise(survey, [rival]):
@@ -123,8 +127,8 @@ def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> R
 
 def _about_own_versions(phantom: Phantom) -> Iterator[str]:
     """One that was saved from a bundled phantom keeps its source, and may have tighter tolerances."""
-    phantoms, paths = known_phantoms()[0], phantom_paths(own_phantoms_folder())
-    own = {name: one for name, one in phantoms.items() if _is_own(paths[name])}
+    phantoms, paths = known_phantoms()[0], own_phantom_paths()
+    own = {name: one for name, one in phantoms.items() if name in paths}
     if any(one.name == phantom.name for name, one in phantoms.items() if name not in own):
         for name, one in own.items():
             if one.source.startswith(phantom.source) and (phantom.is_free or len(one.inserts) == len(phantom.inserts)):
