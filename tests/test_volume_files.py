@@ -52,7 +52,7 @@ def test_dicom_keeps_values_and_positions(tmp_path, volume):
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
-    def fill_the_disk(file, _):
+    def fill_the_disk(file, *_, **__):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import tifffile
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.data.errors import InputError
+from ctstudio.formats.common.array_writer import write_imagej_tiff
 from ctstudio.formats.common.atomic import replacing, require_writable
 from ctstudio.formats.common.table import write_table
 
@@ -22,7 +22,7 @@ def save_map(picture: Picture, path: Path) -> None:
         return
     resolution = 1 / picture.pitches[1], 1 / picture.pitches[0]
     with replacing(path) as temporary:
-        tifffile.imwrite(temporary, picture.values[::-1], imagej=True, resolution=resolution, metadata={"unit": "mm"})
+        write_imagej_tiff(temporary, picture.values[::-1], resolution, {"unit": "mm"})
 
 
 def require_map_path(path: Path) -> None:

@@ -16,6 +16,7 @@ from ctstudio.data.geometry import Geometry
 from ctstudio.data.grid import Grid
 from ctstudio.data.scan import Scan
 from ctstudio.formats.beam_file import beam_table, read_beam
+from ctstudio.formats.common.array_writer import write_npy_file
 from ctstudio.formats.common.atomic import replacing, require_writable
 from ctstudio.formats.common.toml_section import Section
 from ctstudio.formats.scans.data_table import DATA_KEYS, Watch
@@ -105,7 +106,7 @@ def save_scan(scan: Scan, folder: Path) -> None:
         for key, values in arrays.items():
             if values is not None:
                 document["data"][key] = f"{key}.npy"
-                np.save(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
+                write_npy_file(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
         (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
 
 

@@ -10,6 +10,7 @@ from ctstudio.data.arrays import Floats
 from ctstudio.data.errors import InputError
 from ctstudio.data.volume import Volume
 from ctstudio.formats.common.array_file import read_array
+from ctstudio.formats.common.array_writer import write_imagej_tiff, write_npy_file
 from ctstudio.formats.common.units import mm_per_unit
 from ctstudio.formats.volumes.stored import DESCRIPTION_KEY, Stored, describe, from_xyz, read_description
 
@@ -19,8 +20,7 @@ def read_npy(path: Path) -> Stored:
 
 
 def write_npy(volume: Volume, path: Path) -> None:
-    with path.open("wb") as file:
-        np.save(file, volume.values.astype(np.float32, copy=False))
+    write_npy_file(path, volume.values.astype(np.float32, copy=False))
 
 
 def read_tiff(path: Path) -> Stored:
@@ -50,7 +50,7 @@ def write_tiff(volume: Volume, path: Path) -> None:
     info = "\n".join([f"{DESCRIPTION_KEY} = {describe(volume)}", volume.name, volume.label, *volume.warnings])
     metadata = {"axes": "ZYX", "unit": "mm", "spacing": slice_mm, "Info": info}
     values = volume.values.astype(np.float32, copy=False)
-    tifffile.imwrite(path, values, imagej=True, resolution=(1 / x_mm, 1 / y_mm), metadata=metadata)
+    write_imagej_tiff(path, values, (1 / x_mm, 1 / y_mm), metadata)
 
 
 def _imagej_unit_mm(imagej: dict[str, Any], key: str) -> float:

@@ -19,6 +19,7 @@ from ctstudio.data.errors import InputError, blame
 from ctstudio.data.grid import Grid
 from ctstudio.data.volume import Volume
 from ctstudio.formats.common.array_file import read_npy
+from ctstudio.formats.common.array_writer import write_npy_to
 from ctstudio.formats.common.atomic import replacing
 from ctstudio.formats.common.json_file import decode_json, encode_json
 from ctstudio.formats.common.paths import relative_name
@@ -110,7 +111,7 @@ def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:
 
 
 def write_values(values: NDArray[Any], file: IO[bytes]) -> None:
-    np.save(file, values, allow_pickle=False)
+    write_npy_to(file, values)
 
 
 def index_bytes(document: Document, folder: Path) -> bytes:
