@@ -26,18 +26,19 @@ from head_case import head, region_means, write_scan
 from rtk_peer import Rtk, ramps
 
 from ctstudio import Fbp, Polyquant, Scan, open_scan, reconstruct, reconstruction_steps
-from ctstudio.compute.threads import thread_count
-from ctstudio.devices.device import Hinges
-from ctstudio.projection.projector import make_projector, z_first, z_last
-from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.rays.inspection import Inspection
-from ctstudio.reconstruction.rays.reduction import Reduction
-from ctstudio.reconstruction.statistical.levels import fine_level
-from ctstudio.reconstruction.statistical.likelihood import Likelihood
-from ctstudio.reconstruction.statistical.solvers import ordered_subsets
-from ctstudio.reconstruction.statistical.spectral_model import polyquant_model
-from ctstudio.reconstruction.study import Study
+from ctstudio.backends.cpu.projector import make_projector
+from ctstudio.backends.device import PiecewiseLinearBasis
+from ctstudio.backends.projector import z_first, z_last
+from ctstudio.common.threads import thread_count
+from ctstudio.preprocess.binning import Binning
+from ctstudio.preprocess.channel import Channel
+from ctstudio.recon.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.recon.image_space import ImageSpace
+from ctstudio.recon.iterative.levels import fine_level
+from ctstudio.recon.iterative.likelihood import Likelihood
+from ctstudio.recon.iterative.solvers import ordered_subsets
+from ctstudio.recon.iterative.spectral_model import polyquant_model
+from ctstudio.recon.study import Study
 
 RTK_VIEWS = 48  # spread over the arc; RTK's time is scaled up from them
 UPDATES = 30
@@ -55,10 +56,10 @@ def median_s(work: Callable[[], object]) -> float:
     return float(np.median([timed(work) for _ in range(3)]))
 
 
-def spread_views(scan: Scan, views: int) -> Reduction:
+def spread_views(scan: Scan, views: int) -> Binning:
     geometry = scan.geometry
     chosen = np.linspace(0, geometry.views - 1, views).round().astype(int)
-    return Reduction(views=chosen, rows=range(geometry.rows), columns=range(geometry.columns))
+    return Binning(views=chosen, rows=range(geometry.rows), columns=range(geometry.columns))
 
 
 def pair_rows(scan: Scan) -> tuple[list[Row], float]:
@@ -81,13 +82,13 @@ def pair_rows(scan: Scan) -> tuple[list[Row], float]:
 
 def fdk_rows(scan: Scan, is_full_size: bool) -> Iterator[Row]:
     """Both go from line integrals to every voxel of the grid."""
-    measurements, sample = Inspection(scan).measurements, spread_views(scan, RTK_VIEWS)
+    measurements, sample = Channel(scan).measurements, spread_views(scan, RTK_VIEWS)
     integrals = measurements.by_views(measurements.line_integrals, np.arange(scan.geometry.views))
 
-    def ours(reduction: Reduction) -> np.ndarray:
-        geometry, domain = reduction.geometry(scan.geometry), Domain(scan.grid)
+    def ours(binning: Binning) -> np.ndarray:
+        geometry, space = binning.geometry(scan.geometry), ImageSpace(scan.grid)
         steps = filtered_back_projection(
-            lambda views: integrals[reduction.views[views]], geometry, domain, window="ram-lak"
+            lambda views: integrals[binning.views[views]], geometry, space, window="ram-lak"
         )
         return deque(steps, maxlen=1)[0][1]
 
@@ -149,10 +150,12 @@ def gradient_row(scan: Scan) -> Row:
     study = Study(scan, Polyquant(knees=(0.4, 1.0)))
     spectral = polyquant_model(study.materials)
     one = np.ones((1, 1), np.float32)
-    plain = replace(spectral, hinges=Hinges(0 * one[0], one), curves_per_mm=0.02 * one, shares=one)
-    image, domain = z_last(ramps(scan.grid)) / 2, Domain(scan.grid)
+    plain = replace(
+        spectral, basis_function=PiecewiseLinearBasis(0 * one[0], one), curves_per_mm=0.02 * one, spectral_weights=one
+    )
+    image, space = z_last(ramps(scan.grid)) / 2, ImageSpace(scan.grid)
     linearisation = study.materials.linearisation
-    likelihoods = [Likelihood(study.measurements, model, linearisation, domain) for model in (spectral, plain)]
+    likelihoods = [Likelihood(study.measurements, model, linearisation, space) for model in (spectral, plain)]
     seconds = [
         [timed(lambda: likelihood.value_and_gradient(image, views)) for likelihood in likelihoods]  # noqa: B023
         for views in ordered_subsets(scan.geometry.angles_deg)[:12]
@@ -182,8 +185,8 @@ def scaling_rows(scans: list[Scan]) -> Iterator[Row]:
     """`scans` run from the largest to the smallest."""
     one_thread_s, *update_s = update_seconds([(scans[0], 1), *((scan, 2) for scan in scans)])
     yield "solver: one thread's time over two's", one_thread_s / update_s[0], "≥", 1.7
-    levels = (fine_level(scan.grid, scan.geometry, Inspection(scan).extent, None) for scan in scans)
-    sizes = [level.workspace.grid.voxel_count * level.geometry.views for level in levels]
+    levels = (fine_level(scan.grid, scan.geometry, Channel(scan).object_support, None) for scan in scans)
+    sizes = [level.solver_grid.grid.voxel_count * level.geometry.views for level in levels]
     epoch_s = np.multiply(update_s, [len(ordered_subsets(scan.geometry.angles_deg)) for scan in scans])
     listing = ", ".join(f"{seconds:.1f} s for {size:.1e}" for size, seconds in zip(sizes, epoch_s, strict=True))
     power = np.polyfit(np.log(sizes), np.log(epoch_s), 1)[0]

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctstudio import Dira, DualVolume, reconstruction_steps
-from ctstudio.compute.threads import thread_count
+from ctstudio.common.threads import thread_count
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.dual_demos import PAPER_CLASSES, six_ellipsoids
 

@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 
 from ctstudio import Grid, find_material
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
-from ctstudio.data.geometry import Geometry
-from ctstudio.formats.scan_file import save_scan
+from ctstudio.common.arrays import Floats
+from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
+from ctstudio.core.geometry import Geometry
+from ctstudio.io.scan_file import save_scan
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid
 

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio import Fbp, Grid, open_scan, reconstruction_steps
-from ctstudio.data.arrays import Floats
-from ctstudio.formats.scans.rtk import save_rtk
-from ctstudio.formats.scans.varian_frames import xim_pixels
+from ctstudio.common.arrays import Floats
+from ctstudio.io.scans.rtk import save_rtk
+from ctstudio.io.scans.varian_frames import xim_pixels
 
 TARGET_MS = 20
 BALL_XYZ_MM = (30.0, 12.0, -20.0)  # in RTK's frame

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ctstudio import Grid, Scan, find_material
-from ctstudio.data.beam import Beam, Layer, Tube
-from ctstudio.data.geometry import Geometry
+from ctstudio.core.beam import Beam, Layer, Tube
+from ctstudio.core.geometry import Geometry
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder

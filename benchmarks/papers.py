@@ -15,8 +15,8 @@ from scipy import ndimage
 
 import ctstudio
 from ctstudio import Fbp, Impact, JosephSpital, MonoSir, Polyquant, PolySir, Pwls, Scan, WaterCurveSir, find_material
-from ctstudio.data.arrays import Floats
-from ctstudio.data.corrections import BoneTerms
+from ctstudio.common.arrays import Floats
+from ctstudio.core.corrections import BoneTerms
 from ctstudio.physics import attenuation_models as models
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee

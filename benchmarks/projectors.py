@@ -15,11 +15,12 @@ import astra
 import numpy as np
 from rtk_peer import Rtk, ramps
 
-from ctstudio.compute.threads import thread_count
-from ctstudio.data.arrays import Floats
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
-from ctstudio.projection.projector import make_projector, z_last
+from ctstudio.backends.cpu.projector import make_projector
+from ctstudio.backends.projector import z_last
+from ctstudio.common.arrays import Floats
+from ctstudio.common.threads import thread_count
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
 
 # Runs a forward and a back projection and returns the former, [view, row, column].
 Pair = Callable[[], Floats]

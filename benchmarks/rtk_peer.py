@@ -7,9 +7,9 @@ import itk
 import numpy as np
 from itk import RTK as rtk
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
+from ctstudio.common.arrays import Floats
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
 
 IMAGE = itk.Image[itk.F, 3]
 

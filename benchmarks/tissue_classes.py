@@ -8,7 +8,7 @@ Each cell is the error in per cent, as root mean square and worst.
 import numpy as np
 
 from ctstudio import Material, find_material
-from ctstudio.data.arrays import Floats
+from ctstudio.common.arrays import Floats
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.library import material_set
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, DEFAULT_CLASSES, parse_classes, relative_attenuation

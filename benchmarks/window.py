@@ -23,12 +23,12 @@ from PyQt6.QtCore import QEventLoop, Qt, QTimer
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio import Grid, Volume
-from ctstudio.compute.threads import thread_count
-from ctstudio.formats.scan_file import save_scan
+from ctstudio.app.document import Record, Result
+from ctstudio.common.threads import thread_count
 from ctstudio.gui.application import start_window
 from ctstudio.gui.window import MainWindow
 from ctstudio.gui.worker import Worker
-from ctstudio.session.document import Record, Result
+from ctstudio.io.scan_file import save_scan
 from ctstudio.simulation.demos import make_demo
 
 START_S, STALL_MS, SLICES_A_SECOND, KNEE_MS = 2.0, 100.0, 30.0, 50.0

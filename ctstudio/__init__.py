@@ -4,41 +4,41 @@ The names in `__all__` are the public API, described in docs/python.md. Everythi
 subpackages is internal and may change.
 """
 
-from ctstudio.data.corrections import Calibration
-from ctstudio.data.errors import AccuracyWarning, InputError
-from ctstudio.data.grid import Grid
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
-from ctstudio.formats.calibration_file import open_calibration, save_calibration
-from ctstudio.formats.material_table import open_materials
-from ctstudio.formats.report_file import save_report
-from ctstudio.formats.scan_file import open_scan
-from ctstudio.formats.tigre_scan import from_tigre, to_tigre
-from ctstudio.formats.volume_file import open_volume, save_volume
+from ctstudio.api.calibrating import calibrate
+from ctstudio.api.measuring import Region, check_energies, measure
+from ctstudio.api.model_fit import ModelFit, fit_model
+from ctstudio.api.saved_session import SavedSession, open_session
+from ctstudio.app.phantoms import check_phantom
+from ctstudio.app.storage.scanners import scanner_file
+from ctstudio.common.errors import AccuracyWarning, InputError
+from ctstudio.core.corrections import Calibration
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
+from ctstudio.io.calibration_file import open_calibration, save_calibration
+from ctstudio.io.material_table import open_materials
+from ctstudio.io.report_file import save_report
+from ctstudio.io.scan_file import open_scan
+from ctstudio.io.tigre_scan import from_tigre, to_tigre
+from ctstudio.io.volume_file import open_volume, save_volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.report import Report
-from ctstudio.reconstruction.methods import reconstruct, reconstruction_steps
-from ctstudio.reconstruction.methods.dira import Dira
-from ctstudio.reconstruction.methods.fbp import Fbp
-from ctstudio.reconstruction.methods.image_decomposition import ImageDecomposition
-from ctstudio.reconstruction.methods.impact import Impact
-from ctstudio.reconstruction.methods.joseph_spital import JosephSpital
-from ctstudio.reconstruction.methods.mono_sir import MonoSir
-from ctstudio.reconstruction.methods.one_step import OneStep
-from ctstudio.reconstruction.methods.poly_sir import PolySir
-from ctstudio.reconstruction.methods.polyquant import Polyquant
-from ctstudio.reconstruction.methods.projection_decomposition import ProjectionDecomposition
-from ctstudio.reconstruction.methods.pwls import Pwls
-from ctstudio.reconstruction.methods.water_curve_sir import WaterCurveSir
-from ctstudio.reconstruction.model_fit import ModelFit, fit_model
-from ctstudio.reconstruction.progress import Progress
-from ctstudio.session.keeping.scanners import scanner_file
-from ctstudio.session.phantoms import check_phantom
-from ctstudio.session.scripting.calibrating import calibrate
-from ctstudio.session.scripting.measuring import Region, check_energies, measure
-from ctstudio.session.scripting.saved import SavedSession, open_session
+from ctstudio.recon.methods import reconstruct, reconstruction_steps
+from ctstudio.recon.methods.dira import Dira
+from ctstudio.recon.methods.fbp import Fbp
+from ctstudio.recon.methods.image_decomposition import ImageDecomposition
+from ctstudio.recon.methods.impact import Impact
+from ctstudio.recon.methods.joseph_spital import JosephSpital
+from ctstudio.recon.methods.mono_sir import MonoSir
+from ctstudio.recon.methods.one_step import OneStep
+from ctstudio.recon.methods.poly_sir import PolySir
+from ctstudio.recon.methods.polyquant import Polyquant
+from ctstudio.recon.methods.projection_decomposition import ProjectionDecomposition
+from ctstudio.recon.methods.pwls import Pwls
+from ctstudio.recon.methods.water_curve_sir import WaterCurveSir
+from ctstudio.recon.progress import Progress
 from ctstudio.version import VERSION
 
 __version__ = VERSION

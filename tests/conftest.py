@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ctstudio.compute import cuda
-from ctstudio.formats.scan_file import save_scan
+from ctstudio.backends.cuda import program
+from ctstudio.io.scan_file import save_scan
 from tests.scans import fan_scan
 
 if sys.platform == "linux":
@@ -33,7 +33,7 @@ def home(tmp_path_factory, monkeypatch):
 def no_cupy(request, monkeypatch):
     """Device 'auto' is the CPU, whatever is installed, unless a test asks for more."""
     if "real_cupy" not in request.fixturenames and "card" not in request.keywords:
-        monkeypatch.setattr(cuda, "import_module", _absent)
+        monkeypatch.setattr(program, "import_module", _absent)
 
 
 def _absent(name):
@@ -44,7 +44,7 @@ def _absent(name):
 def pytest_collection_modifyitems(items):
     """Windows on one screen would fight over the keyboard, so their tests share a worker."""
     for item in items:
-        if item.path.parent.name == "window":
+        if item.path.parent.name == "gui":
             item.add_marker(pytest.mark.xdist_group("window"))
 
 

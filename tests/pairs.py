@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from ctstudio.data.beam import Beam, Layer, Tube
-from ctstudio.formats.scan_file import save_scan
+from ctstudio.core.beam import Beam, Layer, Tube
+from ctstudio.io.scan_file import save_scan
 from tests.scans import BODY, PLACES, SLICE, geometry, mean_near, simulate
 
 ALUMINIUM, TIN = Layer(material="Al", thickness_mm=6), Layer(material="Sn", thickness_mm=0.4)

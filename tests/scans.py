@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio import Grid, find_material, reconstruction_steps
-from ctstudio.data.beam import Beam, Layer, Tube
-from ctstudio.data.geometry import Geometry
+from ctstudio.core.beam import Beam, Layer, Tube
+from ctstudio.core.geometry import Geometry
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
 

@@ -11,7 +11,7 @@ import tifffile
 from pydicom import uid
 
 from ctstudio import Grid, find_material
-from ctstudio.data.beam import Beam, Bowtie, Layer, Spectrum
+from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum
 from tests.scans import BEAD, BODY, Phantom, geometry, simulate
 
 GRID = Grid(shape=(8, 40, 44), voxel_mm=(5, 5, 5))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ctstudio.data.volume import Volume, quantity_name
+from ctstudio.core.volume import Volume, quantity_name
 from ctstudio.physics.dual_volume import DualVolume
 
 MONOENERGETIC, GAPS = "Monoenergetic", "Voxels that lack data"

@@ -6,8 +6,8 @@ import numpy as np
 
 from ctstudio.analysis.roi import Roi, turned, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES
-from ctstudio.data.arrays import Floats
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.core.volume import Volume
 
 _ANGLES_RAD = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _CIRCLE = np.column_stack([np.sin(_ANGLES_RAD), np.cos(_ANGLES_RAD)])

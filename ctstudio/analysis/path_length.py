@@ -8,10 +8,10 @@ import numpy as np
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.sampling import Point, sample
-from ctstudio.compute.threads import in_ranges
-from ctstudio.data.arrays import Floats, require_finite
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats, require_finite
+from ctstudio.common.errors import InputError
+from ctstudio.common.threads import in_ranges
+from ctstudio.core.volume import Volume
 
 RELATIVE_TO_WATER = ("stopping-power", "electron-density", "mass-density")
 MOST_RAYS_A_SIDE = 256

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
-from ctstudio.data.arrays import Floats
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
 
 PROJECTION_KINDS = ("Projection", "Sinogram", "Air scan")
 _LETTERS = {"Axial": "RLAP", "Coronal": "RLSI", "Sagittal": "APSI"}  # left, right, top, bottom

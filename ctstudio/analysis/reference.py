@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.errors import InputError, blame, require_choice, require_within
-from ctstudio.data.typed import NUMBER, parse_number, plain_text
-from ctstudio.data.volume import (
+from ctstudio.common.errors import InputError, error_context, require_choice, require_within
+from ctstudio.common.number_text import NUMBER, parse_number, plain_text
+from ctstudio.core.volume import (
     ALL_QUANTITIES,
     QUANTITIES,
     QUANTITIES_AT_AN_ENERGY,
@@ -79,7 +79,7 @@ def quantity_key(volume: Volume) -> str:
 def require_by_quantity(numbers: Mapping[str, float], lowest: float, name: str) -> None:
     for key, number in numbers.items():
         quantity, at, energy = key.partition("@")
-        with blame(section=name):
+        with error_context(section=name):
             require_choice(quantity, QUANTITIES_AT_AN_ENERGY if at else ALL_QUANTITIES, key)
             if at and not (energy.replace(".", "", 1).isdecimal() and energy == f"{float(energy):g}"):
                 raise InputError("must end in an energy in keV, as 'hu@70' does", field=key)

@@ -8,9 +8,9 @@ import numpy as np
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.arrays import Floats, Mask, require_finite
-from ctstudio.data.errors import InputError, require_choice, require_positive, require_within
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats, Mask, require_finite
+from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
+from ctstudio.core.volume import Volume, vacuum_value
 
 SHAPES = ("circle", "ellipse", "rectangle", "polygon", "ring", "sphere", "cylinder", "threshold")
 ROUND_SHAPES = ("circle", "ring", "sphere", "cylinder", "threshold")

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 
 Point = tuple[float, float, float]  # z, y, x in mm
 # For each plane, the volume's axis that is its normal, that runs vertically, and that runs horizontally.

@@ -9,8 +9,8 @@ import numpy as np
 from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
 from ctstudio.analysis.roi import Roi, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
-from ctstudio.data.arrays import Mask
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Mask
+from ctstudio.core.volume import Volume, vacuum_value
 
 FROM_A_VOLUME = "volume"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.physics.material import WATER
 
 Levels = tuple[float, float]

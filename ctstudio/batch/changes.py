@@ -4,16 +4,16 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ctstudio.data.errors import InputError, blame, require_choice, suggestion
+from ctstudio.app.editing.choices import flag, make_settings, parse_options
+from ctstudio.app.editing.material_rows import MaterialRow, Rows, only_fitting, set_rows
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.app.presenters.fit_view import with_settings
+from ctstudio.common.errors import InputError, error_context, require_choice, suggestion
 from ctstudio.physics.library import MATERIAL_SETS
-from ctstudio.reconstruction.chosen_fit import chosen_materials
-from ctstudio.reconstruction.methods import ALL_METHODS, all_options
-from ctstudio.reconstruction.methods.polyquant import Polyquant
-from ctstudio.session.editing.choices import flag, make_settings, parse_options
-from ctstudio.session.editing.material_rows import MaterialRow, Rows, only_fitting, set_rows
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
-from ctstudio.session.showing.fit_view import with_settings
+from ctstudio.recon.chosen_fit import chosen_materials
+from ctstudio.recon.methods import ALL_METHODS, all_options
+from ctstudio.recon.methods.polyquant import Polyquant
 
 Changes = Mapping[str, str]
 METHOD = "method"
@@ -28,7 +28,7 @@ def spelt(name: str) -> str:
 def combinations(sweeps: Sequence[Sequence[str]]) -> list[dict[str, str]]:
     """Each of `sweeps` is a name and its values. Without any, there is one combination, which changes nothing."""
     names, lists = {spelt(name): name for name in (METHOD, *_OPTIONS)}, dict[str, list[str]]()
-    with blame(field="--sweep"):
+    with error_context(field="--sweep"):
         for word, *values in sweeps:
             if (name := names.get(word.replace("_", "-"))) is None:
                 hint = "; put spaces between the name and its values" if "=" in word else suggestion(word, names)

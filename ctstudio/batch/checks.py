@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 
 from ctstudio.analysis.roi import Roi
-from ctstudio.data.volume import Volume
+from ctstudio.app.document import Document, Result, Shown
+from ctstudio.app.phantoms import locate, named_phantom
+from ctstudio.core.volume import Volume
 from ctstudio.qa.history import Past, with_history
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import find_phantom
 from ctstudio.qa.survey import Survey
-from ctstudio.session.document import Document, Result, Shown
-from ctstudio.session.phantoms import locate, named_phantom
 
 SAME_PLUGS = "The plugs are taken to be arranged as in the session."
 

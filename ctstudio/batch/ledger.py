@@ -12,15 +12,15 @@ from typing import Literal
 import msgspec
 from filelock import FileLock, Timeout
 
+from ctstudio.app.phantoms import own_phantom_paths, own_phantoms_folder
 from ctstudio.batch.changes import Changes, spelt
 from ctstudio.batch.protocol import Protocol
-from ctstudio.data.errors import InputError, blame
-from ctstudio.formats.common.atomic import file_name, replacing
-from ctstudio.formats.common.json_file import decode_json, encode_json
-from ctstudio.formats.common.paths import relative_name
-from ctstudio.formats.common.refusals import decoding
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.atomic import file_name, replacing
+from ctstudio.io.common.json_file import decode_json, encode_json
+from ctstudio.io.common.paths import relative_name
+from ctstudio.io.refusals import decoding
 from ctstudio.physics.bundled import RESOURCES
-from ctstudio.session.phantoms import own_phantom_paths, own_phantoms_folder
 
 BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
@@ -75,7 +75,7 @@ class Ledger:
         self.folder, self._moved = folder, list[Entry]()
         self._index = _Index(BATCH_FORMAT, protocol, digests, str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
-        with blame(file=folder), decoding("a batch's folder"):
+        with error_context(file=folder), decoding("a batch's folder"):
             if (folder / INDEX).exists():
                 former = self._matching_index().folder
                 stored = sorted(map(_read_entry, (folder / RECORDS).glob("*.json")), key=lambda one: one.number)
@@ -139,7 +139,7 @@ class Ledger:
 
     def _matching_index(self) -> _Index:
         """The stored one, which is refused unless it is of this batch."""
-        with blame(file=self.folder / INDEX):
+        with error_context(file=self.folder / INDEX):
             texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
             old, new = (decode_json(text, _Index, BATCH_FORMAT) for text in texts)
         if others := ", ".join(_differences(old.protocol, new.protocol)):
@@ -177,7 +177,7 @@ def _digest(path: Path) -> str:
         return "bundled"
     if path == own_phantoms_folder():
         return " ".join(map(_digest, sorted(own_phantom_paths().values())))
-    with blame(file=path), decoding("a file"), path.open("rb") as file:
+    with error_context(file=path), decoding("a file"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
@@ -196,7 +196,7 @@ def _is_hidden(path: Path) -> bool:
 
 
 def _read_entry(path: Path) -> Entry:
-    with blame(file=path):
+    with error_context(file=path):
         entry = decode_json(path.read_bytes(), Entry, BATCH_FORMAT)
         if entry.name != path.stem:
             raise InputError(f"is the record of '{entry.name}'; give it that name again, or delete it")

@@ -8,16 +8,16 @@ from pathlib import Path
 from msgspec.structs import replace as with_fields
 
 from ctstudio.analysis.sampling import rmse
+from ctstudio.app.document import Result, named
+from ctstudio.app.presenters.descriptions import describe_record
 from ctstudio.batch.ledger import REPORTS, VOLUMES, Entry
 from ctstudio.batch.protocol import Protocol
 from ctstudio.batch.summary import figures_of
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
-from ctstudio.formats.report_file import save_report
-from ctstudio.formats.truth_file import open_truth
-from ctstudio.formats.volume_file import save_volume
-from ctstudio.session.document import Result, named
-from ctstudio.session.showing.descriptions import describe_record
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
+from ctstudio.io.report_file import save_report
+from ctstudio.io.truth_file import open_truth
+from ctstudio.io.volume_file import save_volume
 
 
 def has_outputs(entry: Entry, protocol: Protocol, folder: Path) -> bool:

@@ -5,17 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.app.editing.swaps import with_calibration
+from ctstudio.app.phantoms import named_phantom_path, own_phantoms_folder
 from ctstudio.batch.changes import METHOD, Changes, changed
 from ctstudio.batch.checks import Checks
 from ctstudio.batch.transfer import transferred
-from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import blame
-from ctstudio.reconstruction.methods import DUAL_METHODS
-from ctstudio.session.editing.beam_draft import BeamDraft
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.editing.source import LoadedScan, Source
-from ctstudio.session.editing.swaps import with_calibration
-from ctstudio.session.phantoms import named_phantom_path, own_phantoms_folder
+from ctstudio.common.errors import error_context
+from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.recon.methods import DUAL_METHODS
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Protocol:
         """`own` holds those of the session's scans that could be opened."""
         sides, recipes = self.sides(len(scans)), []
         for at, (loaded, given) in enumerate(zip(scans, self.calibrations, strict=False)):
-            with blame(file=loaded.scan.label):
+            with error_context(file=loaded.scan.label):
                 recipe = replace(Recipe.of(loaded), partner=None)
                 if sides:
                     found = own.get(sides[at].source)

@@ -7,18 +7,18 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ctstudio.app.document import Record, Result
+from ctstudio.app.editing.source import LoadedScan, load_scan
+from ctstudio.app.job_queue import JobQueue
+from ctstudio.app.jobs import Job
+from ctstudio.app.storage.session_file import OpenedSession
 from ctstudio.batch.changes import spelt, without_effect
 from ctstudio.batch.ledger import Entry, Ledger, stamp
 from ctstudio.batch.outputs import deliver, has_outputs
 from ctstudio.batch.protocol import Protocol
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
-from ctstudio.data.errors import InputError, blame
-from ctstudio.session.document import Record, Result
-from ctstudio.session.editing.source import LoadedScan, load_scan
-from ctstudio.session.job_queue import JobQueue
-from ctstudio.session.jobs import Job
-from ctstudio.session.keeping.storage import OpenedSession
+from ctstudio.common.errors import InputError, error_context
 
 WATCH_S = 0.05
 
@@ -69,7 +69,7 @@ class Runner:
         try:
             scans = self._scans(entry)
             self._ledger.require_same_files(entry.swept)
-            with blame(file=scans[0].scan.label):
+            with error_context(file=scans[0].scan.label):
                 recipe = self._protocol.recipe_for(scans, self._own, entry.swept)
                 record, by_source = Record(name=entry.name, recipe=recipe), {one.source: one for one in scans}
                 job = Job(record, by_source, lambda: self._results, cluster=self._cluster, has_previews=False)

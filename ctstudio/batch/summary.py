@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ctstudio.batch.changes import METHOD, spelt
 from ctstudio.batch.ledger import Entry
-from ctstudio.formats.common.table import write_table
+from ctstudio.io.common.table import write_table
 from ctstudio.qa.history import BASELINE
 from ctstudio.qa.report import Report
 

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.methods import all_options
-from ctstudio.session.editing.beam_draft import BeamDraft
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, geometry_texts
-from ctstudio.session.editing.source import LoadedScan
-from ctstudio.session.editing.swaps import with_parts
-from ctstudio.session.showing.descriptions import describe_beam
+from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, geometry_texts
+from ctstudio.app.editing.source import LoadedScan
+from ctstudio.app.editing.swaps import with_parts
+from ctstudio.app.presenters.descriptions import describe_beam
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.scan import Scan
+from ctstudio.recon.methods import all_options
 
 _DRAWN_FROM_ONE_SCAN = ("segmentation", "vendor_low", "vendor_high")
 _UNKNOWN = "the session's own scan is missing or has changed, so it is not known whether that holds here"

@@ -11,16 +11,16 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import LARGEST_TILT_DEG, Alignment, Corrections
-from ctstudio.data.errors import InputError
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.quick_slice import plane_at, quick_slice
-from ctstudio.reconstruction.rays.measurements import Measurements
-from ctstudio.reconstruction.rays.reduction import Reduction
-from ctstudio.reconstruction.rays.scatter import with_estimated_scatter
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import LARGEST_TILT_DEG, Alignment, Corrections
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.scan import Scan
+from ctstudio.preprocess.binning import Binning
+from ctstudio.preprocess.measurements import Measurements
+from ctstudio.preprocess.scatter import with_estimated_scatter
+from ctstudio.recon.quick_slice import plane_at, quick_slice
 
 BANDS, MOST_ROWS, MOST_VIEWS, JUDGED_VIEWS = 7, 56, 720, 120
 SEARCH_SHARE = 0.2  # of the detector's width, to each side
@@ -220,7 +220,7 @@ def reversed_mismatch(scan: Scan) -> float:
 def _small(scan: Scan) -> Scan:
     """Few enough rows and views to be turned again and again."""
     geometry, size = scan.geometry, math.ceil(scan.geometry.rows / MOST_ROWS)
-    reduction = Reduction(
+    reduction = Binning(
         views=np.arange(0, geometry.views, 1 if geometry.is_helical else math.ceil(geometry.views / MOST_VIEWS)),
         rows=range(0, geometry.rows // size * size, size),
         columns=range(geometry.columns),

@@ -7,15 +7,15 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
-from ctstudio.data.arrays import Floats, Indices
-from ctstudio.data.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
+from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.errors import InputError
+from ctstudio.core.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.reconstruction.rays.known_object import KnownObject, midplane
-from ctstudio.reconstruction.rays.measurements import Measurements
+from ctstudio.preprocess.measurements import Measurements
+from ctstudio.recon.analytic.known_object import KnownObject, midplane
 
 ROUNDS = 3  # the outline depends on the correction, and the correction on the outline
 LENGTH_GROUPS, INSERT_GROUPS, BOWTIE_GROUPS = 64, 16, 8
@@ -153,7 +153,7 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
         tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
         beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
     spectra = map(detected_spectrum, beams)
-    return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.shares[0]) for spectrum in spectra]
+    return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.spectral_weights[0]) for spectrum in spectra]
 
 
 def _is_stated(nominal: Beam | None, kvp: float | None) -> bool:
@@ -178,7 +178,7 @@ def _transmission_curve(
     if np.count_nonzero(usable) < FEWEST_RAYS * LENGTH_GROUPS:
         raise InputError("the object is too small to calibrate on", field="data.projections")
     # Means of transmission, not of its logarithm, which noise would bias.
-    passed = ((measurements.counts(views) - measurements.scatter(views)) / measurements.open_beam(views))[:, 0]
+    passed = ((measurements.counts(views) - measurements.scatter(views)) / measurements.flat_field(views))[:, 0]
     keys = [_group(lengths_mm[usable], LENGTH_GROUPS), _group(bowtie_mm[usable], BOWTIE_GROUPS)]
     keys += [_group(insert_mm[usable], INSERT_GROUPS) for insert_mm in by_material_mm[1:]]
     groups = np.unique(np.array(keys), axis=1, return_inverse=True)[1].ravel()

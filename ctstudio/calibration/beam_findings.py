@@ -4,9 +4,9 @@ import numpy as np
 
 from ctstudio.calibration.beam import MeasuredBeam
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import Calibration, WaterCurve
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.corrections import Calibration, WaterCurve
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER
 from ctstudio.physics.spectrum import DetectedSpectrum

@@ -8,25 +8,25 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import Beam
-from ctstudio.data.chart import Chart
-from ctstudio.data.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
-from ctstudio.data.errors import InputError
-from ctstudio.data.grid import Grid
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart
+from ctstudio.common.errors import InputError
+from ctstudio.core.beam import Beam
+from ctstudio.core.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
 from ctstudio.physics.material import MM_PER_CM, WATER
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import BONE_RANGE, beam_in_place_of, bone_terms, equivalent_water
-from ctstudio.reconstruction.analytic.bone_correction import hardening_mm
-from ctstudio.reconstruction.analytic.filtered_back_projection import filtered_back_projection
-from ctstudio.reconstruction.analytic.linearisation import Linearisation
-from ctstudio.reconstruction.domain import Domain
-from ctstudio.reconstruction.rays.inspection import Inspection
-from ctstudio.reconstruction.rays.known_object import midplane
-from ctstudio.reconstruction.two_tissues import ODD_A, Mixture
-from ctstudio.reconstruction.workspace import within_orbit
+from ctstudio.preprocess.channel import Channel
+from ctstudio.preprocess.linearisation import Linearisation
+from ctstudio.recon.analytic.bone_correction import hardening_mm
+from ctstudio.recon.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.recon.analytic.known_object import midplane
+from ctstudio.recon.image_space import ImageSpace
+from ctstudio.recon.solver_grid import within_orbit
+from ctstudio.recon.two_tissues import ODD_A, Mixture
 
 AXES = ("Bone along the ray (g/cm²)", "Equivalent water (g/cm²)")
 LARGEST_SIDE = 256
@@ -61,17 +61,17 @@ class BoneSlice:
         beam = beam_in_place_of(beam, curve) if curve else beam
         if beam is None:
             raise InputError("a water curve or a spectrum is needed first", field="spectrum")
-        inspection = Inspection(replace(midplane(scan), beam=beam))
-        self._name, self._geometry, self._extent = scan.name, inspection.measurements.geometry, inspection.extent
+        channel = Channel(replace(midplane(scan), beam=beam))
+        self._name, self._geometry, self._extent = scan.name, channel.measurements.geometry, channel.object_support
         self._views, spectrum = np.arange(self._geometry.views), detected_spectrum(beam)
         linearisation = Linearisation(spectrum, WATER)
-        self._lengths_mm = linearisation.length_mm(inspection.measurements.line_integrals(self._views))
+        self._lengths_mm = linearisation.length_mm(channel.measurements.line_integrals(self._views))
         self.expected = bone_terms(spectrum, linearisation.depth_mm(self._extent.typical_line_integral))
 
-        width_mm = 2 * min(1.05 * self._extent.radius_mm, inspection.coverage.field_radius_mm)
+        width_mm = 2 * min(1.05 * self._extent.radius_mm, channel.redundancy.field_radius_mm)
         side = min(math.ceil(width_mm / self._geometry.isocentre_column_mm), LARGEST_SIDE)
         grid = Grid(shape=(1, side, side), voxel_mm=(width_mm / side,) * 3)
-        self._domain = Domain(grid, (grid.radii_mm() < width_mm / 2) & within_orbit(self._geometry, grid.radii_mm()))
+        self._space = ImageSpace(grid, (grid.radii_mm() < width_mm / 2) & within_orbit(self._geometry, grid.radii_mm()))
         self._first = self._back_projected(self._lengths_mm)
 
     def fit(self, bone_g_cm3: float) -> Finding:
@@ -130,14 +130,14 @@ class BoneSlice:
 
     def finding(self, terms: BoneTerms) -> Finding:
         density = self._density(terms)
-        image = Volume(values=density[None], grid=self._domain.grid, quantity="mass-density", name=self._name)
+        image = Volume(values=density[None], grid=self._space.grid, quantity="mass-density", name=self._name)
         return Finding(
             calibration=only(bone=terms), summary=f"{terms}.", charts=self._charts(terms, density), image=image
         )
 
     def _density(self, terms: BoneTerms) -> Floats:
         mixture = Mixture(terms)
-        missing_mm = deque(hardening_mm(self._first, mixture, self._geometry, self._domain), maxlen=1)[0][1]
+        missing_mm = deque(hardening_mm(self._first, mixture, self._geometry, self._space), maxlen=1)[0][1]
         return mixture.scale().read(self._back_projected(self._lengths_mm + missing_mm))[..., 0]
 
     def _charts(self, terms: BoneTerms, density: Floats) -> tuple[Chart, ...]:
@@ -147,7 +147,7 @@ class BoneSlice:
             density - 3, 0
         )
         parts = np.array([density - bone, bone], np.float32)[..., None]
-        soft_mm, bone_mm = self._domain.projector(self._geometry).forward(parts, self._views)
+        soft_mm, bone_mm = self._space.projector(self._geometry).forward(parts, self._views)
         groups = np.rint(CHART_POINTS * bone_mm / max(float(bone_mm.max()), 1e-6)).astype(int).clip(0).ravel()
         rays = np.bincount(groups)
         x, measured = (
@@ -160,7 +160,7 @@ class BoneSlice:
         steps = filtered_back_projection(
             lambda views: lengths_mm[views],
             self._geometry,
-            self._domain,
+            self._space,
             window="hann",
             overhang_mm=self._extent.overhang_mm,
         )

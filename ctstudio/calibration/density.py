@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import CURVE_QUANTITIES, DensityCurve
-from ctstudio.data.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import DEFAULT_ENERGY_KEV, quantity_label, quantity_name
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import CURVE_QUANTITIES, DensityCurve
+from ctstudio.core.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, quantity_label, quantity_name
 from ctstudio.physics.fit import hinges, quantity_values
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material, hounsfield

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import Calibration, Corrections
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.volume import Volume
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

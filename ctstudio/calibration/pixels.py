@@ -10,13 +10,13 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import Corrections, PixelMap, pack_gains
-from ctstudio.data.errors import InputError
-from ctstudio.data.readings import MEDIAN_OF_ABSOLUTE_NORMAL
-from ctstudio.data.scan import Scan
-from ctstudio.reconstruction.rays.measurements import Measurements, fill_in
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Corrections, PixelMap, pack_gains
+from ctstudio.core.readings import MEDIAN_OF_ABSOLUTE_NORMAL
+from ctstudio.core.scan import Scan
+from ctstudio.preprocess.measurements import Measurements, fill_in
 
 SECTORS, FEWEST_VIEWS = 9, 36
 STENCIL = np.array([1, -4, 6, -4, 1]) / 6  # a pixel less the cubic through its neighbours

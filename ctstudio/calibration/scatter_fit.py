@@ -7,18 +7,18 @@ import numpy as np
 import scipy
 
 from ctstudio.calibration.finding import Finding, fit_charts, only
-from ctstudio.data.arrays import Floats, Indices
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import KERNEL_EDGES, Corrections, ScatterKernel, ViewFactors
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
+from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import KERNEL_EDGES, Corrections, ScatterKernel, ViewFactors
+from ctstudio.core.scan import Scan
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import Material
-from ctstudio.physics.scatter import Patches
+from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.reconstruction.rays.known_object import KnownObject, midplane, midplane_rows
-from ctstudio.reconstruction.rays.measurements import Measurements
-from ctstudio.reconstruction.rays.scatter import PatchReadings
+from ctstudio.preprocess.measurements import Measurements
+from ctstudio.preprocess.scatter import CoarseReadings
+from ctstudio.recon.analytic.known_object import KnownObject, midplane, midplane_rows
 
 MOST_VIEWS, OBJECT_VIEWS = 48, 12
 # The logarithms of two amplitudes, two widths as shares of the detector's, α and β; then γ. And how far each may stray.
@@ -34,7 +34,7 @@ ROUNDS = 3  # the outline depends on the scatter, and the scatter on the outline
 def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tuple[float, ...]) -> Finding:
     """`scatter` is in the unit of the projections, one frame for each of `views`. `mark` is the uncorrected scan's."""
     chosen = np.unique(np.linspace(0, views.size - 1, MOST_VIEWS).round().astype(int))
-    readings = PatchReadings(scan, views[chosen])
+    readings = CoarseReadings(scan, views[chosen])
     known = readings.of(scatter[chosen])
     primary = readings.signal - known
     if np.mean(primary <= 0) > 0.02 or not known.any():
@@ -80,8 +80,8 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
     spectrum = detected_spectrum(scan.beam)
     scan = replace(scan, scatter=None, is_scatter_estimated=False, beam=None, corrections=Corrections())
     views = np.unique(np.linspace(0, scan.geometry.views - 1, OBJECT_VIEWS).round().astype(int))
-    whole, plane = PatchReadings(scan, views), midplane(scan)
-    central, phantom = PatchReadings(plane, views, whole.patches.side_mm), KnownObject(Measurements(plane), materials)
+    whole, plane = CoarseReadings(scan, views), midplane(scan)
+    central, phantom = CoarseReadings(plane, views, whole.patches.side_mm), KnownObject(Measurements(plane), materials)
     rows = midplane_rows(scan.geometry)
     to_plane = whole.patches.row_shares(rows)
 
@@ -91,7 +91,7 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
     per_mm, signal, corrected = attenuation_table(materials, spectrum.energies_kev), central.signal[:, 0], plane
     for _ in range(ROUNDS):
         lengths_mm = phantom.lengths_mm(Measurements(corrected), spectrum)[:, views]
-        passed = (np.exp(-np.tensordot(lengths_mm, per_mm, (0, 0))) * spectrum.shares).sum(axis=-1)
+        passed = (np.exp(-np.tensordot(lengths_mm, per_mm, (0, 0))) * spectrum.spectral_weights).sum(axis=-1)
         primary = central.of(np.broadcast_to(plane.flat, plane.signal.shape)[views] * passed[:, None])[:, 0]
         kernel = _fitted(scan, lambda one: (model(one) + primary) / np.maximum(signal, 1e-30) - 1, OBJECT_SPREADS)  # noqa: B023
         corrected = midplane(replace(scan, corrections=Corrections(scatter_kernel=kernel)))
@@ -130,7 +130,13 @@ def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], spreads: Floa
 
 
 def _finding(
-    kernel: ScatterKernel, source: str, patches: Patches, known: Floats, fitted: Floats, primary: Floats, air: Floats
+    kernel: ScatterKernel,
+    source: str,
+    patches: ScatterGrid,
+    known: Floats,
+    fitted: Floats,
+    primary: Floats,
+    air: Floats,
 ) -> Finding:
     """The profiles are ``[view, patch]``, through the detector's middle."""
     shaded = (primary < 0.5 * air) & (primary > 0) if (primary < 0.5 * air).any() else primary > 0

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import LARGEST_SCATTER_FRACTION, Spectrum
+from ctstudio.common.arrays import Floats
+from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Spectrum
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material

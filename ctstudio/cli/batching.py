@@ -8,6 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.analysis.reference import FAIL
+from ctstudio.api.saved_session import SavedSession, open_session
+from ctstudio.app.jobs import Job
+from ctstudio.app.phantoms import named_phantom
+from ctstudio.app.presenters.descriptions import counted, describe_duration, describe_job
+from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.batch.changes import METHOD, combinations, require_valid, spelt
 from ctstudio.batch.checks import Checks
 from ctstudio.batch.ledger import Entry, Ledger
@@ -18,16 +23,11 @@ from ctstudio.batch.transfer import left_behind
 from ctstudio.cli.inputs import HIGH, add_settings, chosen_calibration, typed_settings
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
-from ctstudio.data.errors import InputError
-from ctstudio.formats.region_file import open_regions
-from ctstudio.formats.report_file import REPORT_ENDINGS
-from ctstudio.formats.reports.data import open_past
-from ctstudio.reconstruction.methods import ALL_METHODS
-from ctstudio.session.jobs import Job
-from ctstudio.session.keeping.storage import is_session_path
-from ctstudio.session.phantoms import named_phantom
-from ctstudio.session.scripting.saved import SavedSession, open_session
-from ctstudio.session.showing.descriptions import counted, describe_duration, describe_job
+from ctstudio.common.errors import InputError
+from ctstudio.io.region_file import open_regions
+from ctstudio.io.report_file import REPORT_ENDINGS
+from ctstudio.io.reports.data import open_past
+from ctstudio.recon.methods import ALL_METHODS
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
 

@@ -3,17 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ctstudio.cli.importing import open_any_scan
-from ctstudio.cli.inputs import add_calibration_choice, chosen_calibration
-from ctstudio.cli.status import warn
-from ctstudio.data.corrections import Calibration
-from ctstudio.data.errors import InputError
-from ctstudio.formats.calibration_file import open_calibration, save_calibration
-from ctstudio.formats.common.atomic import require_writable
-from ctstudio.formats.region_file import open_regions
-from ctstudio.formats.report_file import save_report
-from ctstudio.qa.report import Report, Section
-from ctstudio.session.calibrating import (
+from ctstudio.app.calibrating import (
     CURVE_METHODS,
     TOPICS,
     USUAL_WATER_MM,
@@ -22,8 +12,18 @@ from ctstudio.session.calibrating import (
     known_materials,
     measure_all_of,
 )
-from ctstudio.session.keeping.scanners import open_scanner, scanner_file, scanner_names
-from ctstudio.session.showing.descriptions import describe_parts
+from ctstudio.app.presenters.descriptions import describe_parts
+from ctstudio.app.storage.scanners import open_scanner, scanner_file, scanner_names
+from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.inputs import add_calibration_choice, chosen_calibration
+from ctstudio.cli.status import warn
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Calibration
+from ctstudio.io.calibration_file import open_calibration, save_calibration
+from ctstudio.io.common.atomic import require_writable
+from ctstudio.io.region_file import open_regions
+from ctstudio.io.report_file import save_report
+from ctstudio.qa.report import Report, Section
 
 _USED_BY = {
     **dict.fromkeys(("material", "insert"), ("spectrum", "water-curve", "scatter")),

@@ -9,16 +9,16 @@ from ctstudio.cli.columns import in_columns
 from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import warn
-from ctstudio.data.errors import InputError, require_choice
-from ctstudio.data.scan import Scan
-from ctstudio.formats.common.atomic import require_writable
-from ctstudio.formats.region_file import open_regions
-from ctstudio.formats.report_file import require_report_path, save_report
-from ctstudio.formats.truth_file import open_truth
+from ctstudio.common.errors import InputError, require_choice
+from ctstudio.core.scan import Scan
+from ctstudio.io.common.atomic import require_writable
+from ctstudio.io.region_file import open_regions
+from ctstudio.io.report_file import require_report_path, save_report
+from ctstudio.io.truth_file import open_truth
+from ctstudio.preprocess.channel import Channel
 from ctstudio.qa.method_comparison import Trial, methods_report
-from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.reconstruction.methods import ALL_METHODS, METHODS, plan, why_unsuited
-from ctstudio.reconstruction.rays.inspection import Inspection
+from ctstudio.recon.chosen_fit import chosen_quantity
+from ctstudio.recon.methods import ALL_METHODS, METHODS, plan, why_unsuited
 
 
 def add_compare(parser: ArgumentParser) -> None:
@@ -69,10 +69,10 @@ def compare(options: Namespace) -> None:
     truth = options.truth and replace(
         open_truth(options.truth, scan.grid, *chosen_quantity(all_settings[0])), name="Truth"
     )
-    inspections = list(map(Inspection, scans))
+    channels = list(map(Channel, scans))
     for settings in all_settings:  # any refusal comes before the long work
-        plan((scan, scans[1]) if len(scans) == 2 else scan, settings, *inspections)
-    del inspections
+        plan((scan, scans[1]) if len(scans) == 2 else scan, settings, *channels)
+    del channels
 
     trials = []
     for settings in all_settings:

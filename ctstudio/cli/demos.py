@@ -4,12 +4,12 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.cli.reconstructing import follow
-from ctstudio.data.errors import InputError
-from ctstudio.formats.common.atomic import replacing, require_writable
-from ctstudio.formats.scan_file import save_scan
-from ctstudio.reconstruction.methods import ALL_METHODS, default_method
-from ctstudio.session.editing.choices import flag, make_settings
+from ctstudio.common.errors import InputError
+from ctstudio.io.common.atomic import replacing, require_writable
+from ctstudio.io.scan_file import save_scan
+from ctstudio.recon.methods import ALL_METHODS, default_method
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import DEMO_TITLES, make_demo
 
@@ -43,7 +43,7 @@ def demo(options: Namespace) -> None:
         print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
     print(f"RMSE over all voxels: {comparison.rmse:.4f}")
     if options.output:
-        from ctstudio.formats.picture import save_comparison_picture  # Matplotlib is slow to load
+        from ctstudio.io.picture import save_comparison_picture
 
         save_comparison_picture(volume, comparison.truth, options.output)
         print(f"Wrote {options.output}.")

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
 from ctstudio.analysis.roi import Roi
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume
-from ctstudio.formats.common.atomic import file_name, replacing, require_writable
-from ctstudio.formats.region_file import open_regions
-from ctstudio.formats.report_file import require_report_path, save_report
-from ctstudio.formats.volume_file import save_volume, volume_ending
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
+from ctstudio.io.common.atomic import file_name, replacing, require_writable
+from ctstudio.io.region_file import open_regions
+from ctstudio.io.report_file import require_report_path, save_report
+from ctstudio.io.volume_file import save_volume, volume_ending
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import regions_against_energy
 

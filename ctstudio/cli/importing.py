@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from ctstudio.cli.status import show_status, warn
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
-from ctstudio.formats.common.atomic import require_writable
-from ctstudio.formats.scan_file import read_scan, save_scan
-from ctstudio.formats.scans.description import Description, IncompleteScan, describe_scan
-from ctstudio.formats.scans.suggestions import suggestions
+from ctstudio.common.errors import InputError
+from ctstudio.core.scan import Scan
+from ctstudio.io.common.atomic import require_writable
+from ctstudio.io.scan_file import read_scan, save_scan
+from ctstudio.io.scans.description import Description, IncompleteScan, describe_scan
+from ctstudio.io.scans.suggestions import suggestions
 
 
 def open_any_scan(path: Path) -> Scan:
@@ -33,7 +33,7 @@ def add_convert(parser: ArgumentParser) -> None:
 
 
 def convert(options: Namespace) -> None:
-    from ctstudio.formats.scans.rtk import save_rtk
+    from ctstudio.io.scans.rtk import save_rtk
 
     require_writable(options.output, as_folder=True)
     scan = open_any_scan(options.scan)

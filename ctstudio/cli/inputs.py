@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ctstudio.api.saved_session import open_session
+from ctstudio.app.editing.choices import flag, make_settings
+from ctstudio.app.storage.scanners import open_scanner
+from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.status import warn
-from ctstudio.data.corrections import Calibration
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
-from ctstudio.formats.calibration_file import open_calibration
-from ctstudio.formats.volume_file import is_volume_path, read_volume
-from ctstudio.reconstruction.dual.settings import Dual, Scans, Volumes
-from ctstudio.reconstruction.methods import ALL_METHODS, Subject, all_options
-from ctstudio.reconstruction.settings import Settings
-from ctstudio.session.editing.choices import flag, make_settings
-from ctstudio.session.keeping.scanners import open_scanner
-from ctstudio.session.keeping.storage import is_session_path
-from ctstudio.session.scripting.saved import open_session
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Calibration
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
+from ctstudio.io.calibration_file import open_calibration
+from ctstudio.io.volume_file import is_volume_path, read_volume
+from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
+from ctstudio.recon.settings import Settings
+from ctstudio.recon.spectral.settings import Dual, Scans, Volumes
 
 HIGH = "high-"  # before a flag for the second scan
 

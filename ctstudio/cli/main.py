@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from ctstudio.app.presenters.descriptions import describe_devices
 from ctstudio.cli import batching, calibrating, comparing, demos, importing, measuring, reconstructing, self_test
 from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
-from ctstudio.data.errors import InputError, suggestion
-from ctstudio.session.showing.descriptions import describe_devices
+from ctstudio.common.errors import InputError, suggestion
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 

@@ -8,18 +8,19 @@ from pathlib import Path
 
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
 from ctstudio.analysis.reference import FAIL
+from ctstudio.app.phantoms import certified, locate, named_phantom
 from ctstudio.cli.columns import in_columns
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
-from ctstudio.data.errors import InputError, blame
-from ctstudio.data.typed import parse_count
-from ctstudio.data.volume import QUANTITIES, Volume
-from ctstudio.formats.common.atomic import require_writable
-from ctstudio.formats.density_tables import open_certificate, open_density_table, save_density_table
-from ctstudio.formats.map_file import require_map_path, save_map
-from ctstudio.formats.region_file import open_regions
-from ctstudio.formats.report_file import require_report_path, save_report
-from ctstudio.formats.reports.data import open_history, open_past
-from ctstudio.formats.volume_file import read_volume
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.number_text import parse_count
+from ctstudio.core.volume import QUANTITIES, Volume
+from ctstudio.io.common.atomic import require_writable
+from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
+from ctstudio.io.map_file import require_map_path, save_map
+from ctstudio.io.region_file import open_regions
+from ctstudio.io.report_file import require_report_path, save_report
+from ctstudio.io.reports.data import open_history, open_past
+from ctstudio.io.volume_file import read_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import ASSIGNED, Placement, Setup
@@ -28,7 +29,6 @@ from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
 from ctstudio.qa.survey import Survey
 from ctstudio.qa.treatment import path_length_report
-from ctstudio.session.phantoms import certified, locate, named_phantom
 
 _VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
 _VOLUME_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
@@ -170,9 +170,9 @@ def _setup(survey: Survey, options: Namespace) -> Setup:
         except NotFound as error:
             raise InputError(error.cause + ". Or give --place." * bool(phantom), file=options.volumes[0]) from None
     if options.certificate:
-        with blame(file=options.certificate):
+        with error_context(file=options.certificate):
             setup = certified(setup, open_certificate(options.certificate), options.certificate.name)
-    with blame(field="--assign"):
+    with error_context(field="--assign"):
         for hole, _, plug in (text.partition("=") for text in options.assign):
             setup = setup.edited(setup.phantom.with_plug(parse_count(hole) - 1, setup.phantom.plug(plug)), ASSIGNED)
     return setup

@@ -7,12 +7,12 @@ from pathlib import Path
 from ctstudio.cli.dual_outputs import DualOutputs, add_dual_outputs
 from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.status import show_status, warn
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
-from ctstudio.formats.volume_file import require_savable, save_volume
-from ctstudio.reconstruction.dual.settings import Dual
-from ctstudio.reconstruction.methods import ALL_METHODS, Subject, default_method, reconstruction_steps
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
+from ctstudio.io.volume_file import require_savable, save_volume
+from ctstudio.recon.methods import ALL_METHODS, Subject, default_method, reconstruction_steps
+from ctstudio.recon.settings import Settings
+from ctstudio.recon.spectral.settings import Dual
 
 
 def add_reconstruct(parser: ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from ctstudio.cli.checks import computing, display, files, modules
 from ctstudio.cli.checks.bench import Bench, Skipped, describe
 from ctstudio.cli.status import show_status
-from ctstudio.data.errors import require_choice
+from ctstudio.common.errors import require_choice
 
 PASSED, FAILED, SKIPPED = "passed", "FAILED", "skipped"
 # Each returns what it saw, or raises.

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ctstudio.cluster.errors import ClusterError
-from ctstudio.reconstruction.methods import Subject
-from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.recon.methods import Subject
+from ctstudio.recon.progress import Progress
+from ctstudio.recon.settings import Settings
 
 PATIENCE_S = 10
 NO_DASK = "needs Dask, which comes with the extra 'cluster'; see docs/batches.md"

@@ -1,6 +1,6 @@
 """How a cluster can fail."""
 
-from ctstudio.data.errors import InputError
+from ctstudio.common.errors import InputError
 
 
 class ClusterError(InputError):

@@ -10,13 +10,13 @@ from typing import Any
 from distributed import Client
 
 from ctstudio.cluster import task
-from ctstudio.cluster.channel import Channel
 from ctstudio.cluster.errors import ClusterError, WorkerLost
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
-from ctstudio.reconstruction.methods import Subject
-from ctstudio.reconstruction.progress import Progress
-from ctstudio.reconstruction.settings import Settings
+from ctstudio.cluster.mailbox import Mailbox
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
+from ctstudio.recon.methods import Subject
+from ctstudio.recon.progress import Progress
+from ctstudio.recon.settings import Settings
 
 PATIENCE_S = 0.5  # after which the last step is given again, so that a cancel is seen
 CENSUS_INTERVAL_S = 1.0
@@ -30,29 +30,29 @@ class RemoteRun:
     def steps(self, subject: Subject, settings: Settings) -> Iterator[Progress]:
         with self._started():
             yield from self._while_silent(Progress(stage="Waiting for a worker", fraction=0.0))
-            self._greet(self._channel.receive())
+            self._greet(self._mailbox.receive())
             yield (progress := Progress(stage="Sending the scan", fraction=0.0))
-            self._channel.send((subject, settings))
+            self._mailbox.send((subject, settings))
             while progress.fraction < 1:
                 yield from self._while_silent(replace(progress, nll=None, volume=None))
                 progress, has_volume = self._reply()
                 note = f"Computed on the Dask worker {self._worker}."
                 yield replace(progress, volume=self._volume if has_volume else None, notes=(*progress.notes, note))
-                self._channel.send(task.NEXT_STEP)
+                self._mailbox.send(task.NEXT_STEP)
 
     @contextmanager
     def _started(self) -> Iterator[None]:
         key = f"ctstudio-{uuid.uuid4().hex}"
         requests, replies = f"{key}-requests", f"{key}-replies"
         with self._in_touch():
-            self._channel = Channel(self._client, requests, replies, self._check_worker)
+            self._mailbox = Mailbox(self._client, requests, replies, self._check_worker)
             self._task = self._client.submit(task.serve, requests, replies, key=key)
             try:
                 yield
             finally:
                 with suppress(OSError):
                     self._task.release()
-                    self._channel.close()
+                    self._mailbox.close()
 
     @contextmanager
     def _in_touch(self) -> Iterator[None]:
@@ -64,7 +64,7 @@ class RemoteRun:
             raise ClusterError("the connection to the scheduler was lost", file=self._address) from error
 
     def _while_silent(self, progress: Progress) -> Iterator[Progress]:
-        while not self._channel.has_message(PATIENCE_S):
+        while not self._mailbox.has_message(PATIENCE_S):
             yield progress
 
     def _greet(self, greeting: task.Greeting) -> None:
@@ -77,13 +77,13 @@ class RemoteRun:
             )
 
     def _reply(self) -> Any:
-        if isinstance(reply := self._channel.receive(), task.Greeting):  # Dask has started the task again
+        if isinstance(reply := self._mailbox.receive(), task.Greeting):  # Dask has started the task again
             raise self._lost()
         return reply
 
     def _volume(self) -> Volume:
         with self._in_touch():
-            self._channel.send(task.VOLUME)
+            self._mailbox.send(task.VOLUME)
             volume: Volume = self._reply()
         return replace(volume, notes=(*volume.notes, "Computed on a Dask cluster."))
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from distributed import get_client, get_worker
 
-from ctstudio.cluster.channel import Channel
-from ctstudio.reconstruction.methods import reconstruction_steps
-from ctstudio.reconstruction.progress import Progress
+from ctstudio.cluster.mailbox import Mailbox
+from ctstudio.recon.methods import reconstruction_steps
+from ctstudio.recon.progress import Progress
 from ctstudio.version import VERSION
 
 NEXT_STEP, VOLUME = "next step", "volume"
@@ -46,13 +46,13 @@ def serve(requests: str, replies: str) -> None:
         if task.state != "executing":  # Dask cancels the tasks of a client that has died, too
             raise _Abandoned
 
-    with closing(Channel(get_client(), replies, requests, check_client)) as channel, suppress(_Abandoned):
-        channel.send(Greeting(worker.address, release()))
-        for progress in _joined(reconstruction_steps(*channel.receive())):
-            channel.send((replace(progress, volume=None, _continued=None), progress.volume is not None))
-            while channel.receive() == VOLUME:
+    with closing(Mailbox(get_client(), replies, requests, check_client)) as mailbox, suppress(_Abandoned):
+        mailbox.send(Greeting(worker.address, release()))
+        for progress in _joined(reconstruction_steps(*mailbox.receive())):
+            mailbox.send((replace(progress, volume=None, resume=None), progress.volume is not None))
+            while mailbox.receive() == VOLUME:
                 assert progress.volume
-                channel.send(progress.volume())
+                mailbox.send(progress.volume())
 
 
 def _joined(steps: Iterator[Progress]) -> Iterator[Progress]:

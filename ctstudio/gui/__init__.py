@@ -1,1 +1,1 @@
-"""The window. It shows and asks; all the work is done by `ctstudio.session`."""
+"""The window. It shows and asks; all the work is done by `ctstudio.app`."""

@@ -14,11 +14,11 @@ from PyQt6.QtCore import QLibraryInfo, QTimer
 from PyQt6.QtGui import QFontMetrics, QIcon
 from PyQt6.QtWidgets import QApplication
 
-from ctstudio.data.errors import InputError
+from ctstudio.app.storage.preferences import home_folder
+from ctstudio.common.errors import InputError
 from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
 from ctstudio.physics.bundled import RESOURCES
-from ctstudio.session.keeping.preferences import home_folder
 
 ICON = RESOURCES / "icons" / "ctstudio.svg"
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each

@@ -4,10 +4,10 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
+from ctstudio.app.presenters.descriptions import counted
 from ctstudio.cluster.connection import Cluster
 from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
-from ctstudio.session.showing.descriptions import counted
 
 QUESTION = (
     "The address of a Dask scheduler that you trust, such as tcp://server:8786.\n"

@@ -9,13 +9,13 @@ from PyQt6.QtCore import QObject, QUrl
 from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QKeySequence
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
+from ctstudio.app.document import Shown
+from ctstudio.app.presenters.descriptions import describe_devices
+from ctstudio.app.storage.preferences import home_folder
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files import exports
 from ctstudio.gui.sidebar import STEP_GLYPHS
-from ctstudio.session.document import Shown
-from ctstudio.session.keeping.preferences import home_folder
-from ctstudio.session.showing.descriptions import describe_devices
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 

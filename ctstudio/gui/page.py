@@ -8,15 +8,15 @@ from typing import ClassVar, TypeVar
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
-from ctstudio.data.errors import InputError
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.presenters.descriptions import describe_error
+from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.showing.descriptions import describe_error
 
 Value = TypeVar("Value")
 

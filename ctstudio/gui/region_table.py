@@ -7,8 +7,8 @@ from dataclasses import replace
 from ctstudio.analysis.reference import FAIL, PASS
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
-from ctstudio.data.errors import InputError, blame
-from ctstudio.data.volume import Volume
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.table import Cell, Column
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
@@ -68,7 +68,7 @@ def region_rows(
 
 def edited_cell(rois: Sequence[Roi], at: int, column: int, text: str, volume: Volume) -> Roi:
     roi, text = rois[at], "" if text == "–" else text
-    with blame(field=REGION_COLUMNS[column].lower()):
+    with error_context(field=REGION_COLUMNS[column].lower()):
         if column == NAME:
             if any(other.name == text for other in rois):
                 raise InputError(f"another is called '{text}'")

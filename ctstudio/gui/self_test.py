@@ -6,7 +6,7 @@ from collections.abc import Callable
 from PyQt6.QtCore import QEventLoop, QTimer
 from PyQt6.QtGui import QFontDatabase, QIcon, QImage
 
-from ctstudio.data.volume import Volume
+from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.application import start_qt, start_window
 from ctstudio.gui.view.three_d import ThreeDPane

@@ -4,13 +4,13 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QButtonGroup, QFrame, QLabel, QProgressBar, QPushButton
 
 from ctstudio.analysis.reference import FAIL
-from ctstudio.data.errors import InputError
+from ctstudio.app.presenters.descriptions import counted, describe_error, describe_job
+from ctstudio.app.review import INPUT_STEPS, Readiness
+from ctstudio.common.errors import InputError
 from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import GLYPHS, ICON_SIDE
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, column, heading, row, tip
-from ctstudio.session.review import INPUT_STEPS, Readiness
-from ctstudio.session.showing.descriptions import counted, describe_error, describe_job
 
 STEP_GLYPHS = {
     "Scan": "radiology-box-outline",

@@ -8,17 +8,17 @@ from typing import TypeVar
 
 from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.jobs import Job
+from ctstudio.app.presenters.descriptions import describe_error
+from ctstudio.app.presenters.fit_view import MONOENERGETIC
+from ctstudio.app.review import INPUT_STEPS, Readiness, Review, Reviewer
+from ctstudio.app.session import Session
+from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.cluster.errors import ClusterError
-from ctstudio.data.errors import InputError
+from ctstudio.common.errors import InputError
 from ctstudio.gui.files.reading import Reading
 from ctstudio.gui.worker import Worker
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.jobs import Job
-from ctstudio.session.keeping.preferences import Preferences, home_folder
-from ctstudio.session.review import INPUT_STEPS, Readiness, Review, Reviewer
-from ctstudio.session.session import Session
-from ctstudio.session.showing.descriptions import describe_error
-from ctstudio.session.showing.fit_view import MONOENERGETIC
 
 Value = TypeVar("Value")
 LOG_NAME = "ctstudio.log"

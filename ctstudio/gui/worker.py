@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
 
-from ctstudio.compute.threads import yield_to_others
+from ctstudio.common.threads import yield_to_others
 
 Value = TypeVar("Value")
 Failure = Callable[[BaseException], None]

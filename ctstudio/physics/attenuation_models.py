@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats
+from ctstudio.common.arrays import Floats
 from ctstudio.physics.fit import AttenuationFit, attenuation_table, hinges, quantity_values
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV
 from ctstudio.physics.library import find_material

@@ -1,18 +1,20 @@
 """From a voxel's attenuation at two energies to its materials, and so to any quantity.
 
 A *pair* is ``[2, ...]``: attenuation relative to water's, at the low and at the high energy.
+Three or more spectra can also separate contrast agents, such as iodine, by their K edges. The pair then holds
+all but the agents, and ``[agent, ...]`` amounts hold those, each as a share of the agent's own density.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctstudio.data.arrays import Floats, Indices
-from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
-from ctstudio.data.errors import InputError, blame, require_within
+from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.errors import InputError, error_context, require_within
+from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.physics.material import MAYNEORD_EXPONENT, Material
 from ctstudio.physics.tissue_classes import TissueClass, require_in_order
 
@@ -49,24 +51,26 @@ class Mixtures:
 
 @dataclass(frozen=True, kw_only=True)
 class Decomposition:
-    """`basis`, if there is one, gives attenuation, electron density and the basis images; `classes` give the rest.
+    """How a pair is split into materials.
 
+    `basis`, if there is one, gives attenuation, electron density and the basis images; `classes` give the rest.
     Two materials match any tissue's attenuation, but not its hydrogen, on which mass and stopping power depend.
     """
 
     energies_kev: tuple[float, float]
     classes: tuple[TissueClass, ...]
     basis: tuple[Material, ...] = ()
+    contrast_agents: tuple[Material, ...] = ()
 
     def __post_init__(self) -> None:
         for energy_kev in self.energies_kev:
             require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energies_kev")
-        with blame(field="basis"):
+        with error_context(field="basis"):
             if len(self.basis) not in (0, 2):
                 raise InputError("must be two materials, with + between them")
             if self.basis:
                 _ = self.parts
-        with blame(field="classes"):
+        with error_context(field="classes"):
             require_in_order(self.classes)
             _ = self.tissues
 
@@ -81,22 +85,38 @@ class Decomposition:
             return self.tissues
         return Mixtures([TissueClass(name="The basis", materials=self.basis)], self.energies_kev)
 
-    def read(self, pair: Floats, quantity: str, energy_kev: float | None = None) -> Floats:
-        mixtures = self.tissues if quantity in _BY_CLASSES else self.parts
-        materials = mixtures.materials
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        """Those of all the basis images, with the contrast agents last."""
+        return *self.parts.materials, *self.contrast_agents
+
+    def read(
+        self, pair: Floats, quantity: str, energy_kev: float | None = None, agent_amounts: Floats | None = None
+    ) -> Floats:
+        """The image of one quantity."""
+        total = partial(self._total, self.tissues if quantity in _BY_CLASSES else self.parts, pair, agent_amounts)
         if quantity == "hu":
-            return mixtures.total(pair, [1000 + one.quantity("hu", energy_kev) for one in materials]) - np.float32(1000)
+            return total(lambda one: 1000 + one.quantity("hu", energy_kev)) - np.float32(1000)
         if quantity != "effective-atomic-number":
-            return mixtures.total(pair, [one.quantity(quantity, energy_kev) for one in materials])
-        powers = [one.electron_density * one.effective_atomic_number**MAYNEORD_EXPONENT for one in materials]
-        mean = _ratio(mixtures.total(pair, powers), mixtures.total(pair, [one.electron_density for one in materials]))
+            return total(lambda one: one.quantity(quantity, energy_kev))
+        powers = total(lambda one: one.electron_density * one.effective_atomic_number**MAYNEORD_EXPONENT)
+        mean = _ratio(powers, total(lambda one: one.electron_density))
         return np.maximum(mean, 0) ** np.float32(1 / MAYNEORD_EXPONENT)
 
-    def read_part(self, pair: Floats, material: Material, quantity: str) -> Floats:
-        """The `partial-density` or the `mass-fraction` of one of the materials of `parts`."""
-        densities = np.array([one.density_g_cm3 for one in self.parts.materials])
-        own = self.parts.total(pair, densities * [one == material for one in self.parts.materials])
-        return own if quantity == "partial-density" else _ratio(own, self.parts.total(pair, densities))
+    def read_part(self, pair: Floats, material: Material, quantity: str, agent_amounts: Floats | None = None) -> Floats:
+        """The `partial-density` or the `mass-fraction` of one of `materials`."""
+        total = partial(self._total, self.parts, pair, agent_amounts)
+        own = total(lambda one: one.density_g_cm3 if one == material else 0.0)
+        return own if quantity == "partial-density" else _ratio(own, total(lambda one: one.density_g_cm3))
+
+    def _total(
+        self, mixtures: Mixtures, pair: Floats, agent_amounts: Floats | None, value: Callable[[Material], float]
+    ) -> Floats:
+        """The sum over all materials of amount × value."""
+        total = mixtures.total(pair, [value(one) for one in mixtures.materials])
+        for agent, amounts in zip(self.contrast_agents, () if agent_amounts is None else agent_amounts, strict=True):
+            total += amounts * np.float32(value(agent))
+        return total
 
 
 def _ratio(values: Floats, density: Floats) -> Floats:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.errors import InputError, require_choice, require_within
-from ctstudio.data.volume import DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV, QUANTITIES_AT_AN_ENERGY, WHOLE_QUANTITIES, Volume
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV, QUANTITIES_AT_AN_ENERGY, WHOLE_QUANTITIES, Volume
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import Material
 
@@ -17,11 +17,18 @@ class DualVolume(Volume):
     pair: Floats  # [2, z, y, x], as `Decomposition` takes it
     decomposition: Decomposition
     lacks_data: Mask
+    agent_amounts: Floats | None = None  # [agent, z, y, x], if the decomposition has contrast agents
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.pair.shape, self.lacks_data.shape) != ((2, *self.grid.shape), self.grid.shape):
             raise InputError(f"has shape {self.pair.shape}, and the grid {self.grid.shape}", field="pair")
+        agents, shape = (
+            len(self.decomposition.contrast_agents),
+            () if self.agent_amounts is None else self.agent_amounts.shape,
+        )
+        if shape != ((agents, *self.grid.shape) if agents else ()):
+            raise InputError(f"has shape {shape}, for {agents} contrast agent(s)", field="agent_amounts")
 
     def converted(self, quantity: str, energy_kev: float | None = None) -> Volume:
         """`attenuation` and `hu` are virtual monoenergetic images, by default at 70 keV."""
@@ -31,17 +38,18 @@ class DualVolume(Volume):
             require_within(energy_kev, *ENERGY_RANGE_KEV, "energy_kev")
         elif energy_kev is not None:
             raise InputError("applies only where the quantity is attenuation or hu", field="energy_kev")
-        return self._plain(self.decomposition.read(self.pair, quantity, energy_kev), quantity, energy_kev)
+        values = self.decomposition.read(self.pair, quantity, energy_kev, self.agent_amounts)
+        return self._plain(values, quantity, energy_kev)
 
     def basis_images(self) -> dict[str, Volume]:
         """Each material's mass per volume, by its name."""
-        return {one.name: self.part(one, "partial-density") for one in self.decomposition.parts.materials}
+        return {one.name: self.part(one, "partial-density") for one in self.decomposition.materials}
 
     def mass_fractions(self) -> dict[str, Volume]:
-        return {one.name: self.part(one, "mass-fraction") for one in self.decomposition.parts.materials}
+        return {one.name: self.part(one, "mass-fraction") for one in self.decomposition.materials}
 
     def part(self, material: Material, quantity: str) -> Volume:
-        values = self.decomposition.read_part(self.pair, material, quantity)
+        values = self.decomposition.read_part(self.pair, material, quantity, self.agent_amounts)
         return replace(self._plain(values, quantity, None), name=f"{self.name}, {material.name}")
 
     def axial(self, index: int) -> "DualVolume":
@@ -49,7 +57,12 @@ class DualVolume(Volume):
         grid, span = self.grid, slice(index, index + 1)
         thin = replace(grid, shape=(1, *grid.shape[1:]), centre_mm=(grid.centres_mm(0)[index], *grid.centre_mm[1:]))
         return replace(
-            self, grid=thin, values=self.values[span], pair=self.pair[:, span], lacks_data=self.lacks_data[span]
+            self,
+            grid=thin,
+            values=self.values[span],
+            pair=self.pair[:, span],
+            lacks_data=self.lacks_data[span],
+            agent_amounts=None if self.agent_amounts is None else self.agent_amounts[:, span],
         )
 
     def _plain(self, values: Floats, quantity: str, energy_kev: float | None) -> Volume:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.water_curve import BONE
@@ -40,7 +40,7 @@ def separation(low_kev: float, high_kev: float) -> float:
     return float(low / high - 1)
 
 
-def about_separation(low_kev: float, high_kev: float) -> list[str]:
+def check_separation(low_kev: float, high_kev: float) -> list[str]:
     """Refuse energies that cannot separate materials, and return warnings."""
     apart, energies = separation(low_kev, high_kev), f"effective energies of {low_kev:.1f} and {high_kev:.1f} keV"
     if apart < SAME_BEAMS:

@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ctstudio.data.arrays import Floats, frozen_vector
-from ctstudio.data.errors import InputError
+from ctstudio.common.arrays import Floats, frozen_vector
+from ctstudio.common.errors import InputError
 from ctstudio.physics.material import Material
 
 LOGISTIC_SAMPLES = np.array([-9, -6, -4, -2.5, -1.5, -0.75, 0, 0.75, 1.5, 2.5, 4, 6, 9])  # over the steepness

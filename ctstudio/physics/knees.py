@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
 from ctstudio.physics.fit import AttenuationFit, attenuation_table, hinges
 from ctstudio.physics.material import WATER, Material
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import xraylib
 
-from ctstudio.data.errors import InputError, suggestion
+from ctstudio.common.errors import InputError, suggestion
 from ctstudio.physics.bundled import bundled_rows
 from ctstudio.physics.material import HEAVIEST_ELEMENT, WATER, Material, parse_composition
 

@@ -10,10 +10,10 @@ import numpy as np
 import xraylib
 from numpy.typing import ArrayLike
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import HIGHEST_KEV, LOWEST_KEV
-from ctstudio.data.errors import InputError, require_within
-from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, require_within
+from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
+from ctstudio.core.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.bundled import bundled_rows
 
 MM_PER_CM = 10.0

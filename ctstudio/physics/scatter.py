@@ -8,16 +8,16 @@ import math
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.corrections import ScatterKernel
-from ctstudio.data.geometry import Geometry
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.corrections import ScatterKernel
+from ctstudio.core.geometry import Geometry
 
 MOST_PATCHES = 64  # along the detector's longer side
 LEAST_TRANSMISSION = 1e-6
 MOST_ROUNDS, SETTLED = 60, 1e-5
 
 
-class Patches:
+class ScatterGrid:
     """A detector in patches. Values are means over their pixels, ``[..., row, column]``."""
 
     def __init__(self, geometry: Geometry, side_mm: float | None = None) -> None:

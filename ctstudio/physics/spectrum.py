@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import xraylib
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import Beam, Layer, Spectrum, Tube
-from ctstudio.data.errors import InputError
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
+from ctstudio.core.beam import Beam, Layer, Spectrum, Tube
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import ELECTRON_REST_EV
 
@@ -19,20 +19,20 @@ NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
 @dataclass(frozen=True, eq=False)
 class DetectedSpectrum:
-    """`shares` is ``[column, energy]`` and each row sums to one. Without a bowtie it has one row."""
+    """`spectral_weights` is ``[column, energy]`` and each row sums to one. Without a bowtie it has one row."""
 
     energies_kev: Floats
-    shares: Floats
+    spectral_weights: Floats
 
     @property
     def typical(self) -> Floats:
         """The shares of the least filtered column, whose rays pass the thick of the object."""
-        return self.shares[np.argmin(self.shares @ self.energies_kev)]
+        return self.spectral_weights[np.argmin(self.spectral_weights @ self.energies_kev)]
 
     def behind(self, attenuation: Floats) -> Floats:
         """The typical shares behind a slab with the given line integral at each energy."""
-        shares = self.typical * np.exp(attenuation.min() - attenuation)
-        return shares / shares.sum()
+        spectral_weights = self.typical * np.exp(attenuation.min() - attenuation)
+        return spectral_weights / spectral_weights.sum()
 
 
 def transmission(layer: Layer, energies_kev: Floats) -> Floats:
@@ -82,11 +82,11 @@ def detected_spectrum(beam: Beam) -> DetectedSpectrum:
     if beam.scintillator:
         signal = signal * (1 - transmission(beam.scintillator, energies_kev))
     kept = signal > NEGLIGIBLE_SHARE * signal.max()
-    energies_kev, shares = energies_kev[kept], signal[None, kept]
+    energies_kev, spectral_weights = energies_kev[kept], signal[None, kept]
     if beam.bowtie:
         per_mm = find_material(beam.bowtie.material).attenuation_per_mm(energies_kev)
-        shares = shares * np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm - per_mm.min()))
-    return DetectedSpectrum(energies_kev, shares / shares.sum(axis=1, keepdims=True))
+        spectral_weights = spectral_weights * np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm - per_mm.min()))
+    return DetectedSpectrum(energies_kev, spectral_weights / spectral_weights.sum(axis=1, keepdims=True))
 
 
 def _air_transfer_cm2_g(energies_kev: Floats) -> Floats:

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError, require_within
-from ctstudio.data.typed import exact_text, parse_number, plain_text
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, require_within
+from ctstudio.common.number_text import exact_text, parse_number, plain_text
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER, Material

@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import Beam, Spectrum
-from ctstudio.data.corrections import B_RANGE_CM2_G, BoneTerms, WaterCurve
-from ctstudio.data.errors import InputError
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
+from ctstudio.core.beam import Beam, Spectrum
+from ctstudio.core.corrections import B_RANGE_CM2_G, BoneTerms, WaterCurve
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import MM_PER_CM, WATER
 from ctstudio.physics.spectrum import DetectedSpectrum

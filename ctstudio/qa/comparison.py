@@ -8,10 +8,10 @@ import numpy as np
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.regions import against, doubts
 from ctstudio.qa.report import Entry, Listing, Number, Report, Section, decimals_of, short_unit
 from ctstudio.qa.search import followed

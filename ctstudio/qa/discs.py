@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.pictures import Picture, slice_picture
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.phantom import Place
 
 SMALLEST_BODY_MM = 10.0  # in radius

@@ -7,8 +7,8 @@ import numpy as np
 
 from ctstudio.analysis.dual_images import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.analysis.roi import Roi, voxels_in
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart, Curve
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart, Curve
 from ctstudio.physics.decomposition import LEAST_DENSITY
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.report import Entry, Listing, Number, Report, Section

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.errors import InputError
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
 from ctstudio.qa.report import Listing, Measure, Report, Section, listed, or_nan
 
 BASELINE, TRENDS = "Change from the baseline", "Over time"

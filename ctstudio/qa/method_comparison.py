@@ -11,8 +11,8 @@ from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure_all
 from ctstudio.analysis.windows import difference_levels, water_excess, window_levels
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 from ctstudio.qa.comparison import Compared, comparison_report
 from ctstudio.qa.report import Entry, Image, Listing, Number, Report, Section, decimals_of
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.roi import Roi
-from ctstudio.data.errors import InputError
+from ctstudio.common.errors import InputError
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, fit_disc
 from ctstudio.qa.phantom import Insert, Limits, Phantom
 from ctstudio.qa.placement import Placement, Setup

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.roi import turned
-from ctstudio.data.arrays import Floats
+from ctstudio.common.arrays import Floats
 from ctstudio.qa.phantom import Insert, Phantom
 from ctstudio.qa.placement import Placement
 from ctstudio.qa.survey import Layer, Survey

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.reference import Reference, require_by_quantity
 from ctstudio.analysis.roi import LARGEST_MM, Roi
 from ctstudio.analysis.sampling import Point
-from ctstudio.data.errors import InputError, require_within, suggestion
+from ctstudio.common.errors import InputError, require_within, suggestion
 
 Place = tuple[float, float]  # y, x in mm
 MOST_INSERTS = 200

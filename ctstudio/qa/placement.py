@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from ctstudio.analysis.roi import TURNED_SHAPES, Roi, turned
 from ctstudio.analysis.sampling import Point
-from ctstudio.data.arrays import require_finite
-from ctstudio.data.errors import require_within
+from ctstudio.common.arrays import require_finite
+from ctstudio.common.errors import require_within
 from ctstudio.qa.phantom import Insert, Phantom, Place
 
 FARTHEST_MM = 20_000.0

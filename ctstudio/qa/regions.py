@@ -11,8 +11,8 @@ from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import PLANE_AXES
 from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
 from ctstudio.analysis.windows import Levels, water_excess, window_levels
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.volume import Volume
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.volume import Volume
 from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.report import (
     Entry,

@@ -10,10 +10,10 @@ from ctstudio.analysis.reference import FAIL, PASS, judge
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics
 from ctstudio.analysis.windows import Levels
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart
-from ctstudio.data.density_table import DensityTable
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart
+from ctstudio.core.density_table import DensityTable
+from ctstudio.core.volume import Volume
 from ctstudio.qa.placement import Setup
 from ctstudio.version import VERSION
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
-from ctstudio.data.volume import Volume
+from ctstudio.core.volume import Volume
 from ctstudio.qa.checks import ct_to_density, linearity, noise, resolution, ring, scale, uniformity
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.placement import Setup

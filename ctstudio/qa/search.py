@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
 from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, richest_layer
 from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods

@@ -8,8 +8,8 @@ import scipy
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.windows import typical_excess
-from ctstudio.data.arrays import Floats
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.discs import Body, contrast_map, find_body, slab
 
 COARSE_PIXEL_MM, COARSE_SLICE_MM = 1.5, 2.0

@@ -7,10 +7,10 @@ import numpy as np
 
 from ctstudio.analysis.path_length import Rays, path_lengths_mm
 from ctstudio.analysis.pictures import Picture
-from ctstudio.data.arrays import Mask
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Mask
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 from ctstudio.qa.report import Image, Measure, Report, Section, listed
 
 TITLE = "Water-equivalent path length"

@@ -12,11 +12,11 @@ from multiprocessing.connection import Connection
 import numpy as np
 from numpy.typing import NDArray
 
-from ctstudio.compute.threads import yield_to_others
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import InputError
-from ctstudio.data.grid import Grid
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
+from ctstudio.common.threads import yield_to_others
+from ctstudio.core.grid import Grid
+from ctstudio.core.volume import Volume
 from ctstudio.rendering.shot import Shot
 
 LARGEST_SIDE = 256  # voxels; larger volumes are averaged down

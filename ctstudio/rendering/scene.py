@@ -22,8 +22,8 @@ from vtkmodules.vtkRenderingCore import (
 )
 from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.grid import Grid
+from ctstudio.common.arrays import Floats
+from ctstudio.core.grid import Grid
 from ctstudio.rendering.shot import MODES, Shot
 
 FLESH, IVORY = (0.95, 0.6, 0.5), (1.0, 0.96, 0.86)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
 from ctstudio.physics.material import Material
 from ctstudio.simulation.phantom import Phantom
 

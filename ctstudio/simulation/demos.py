@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
-from ctstudio.data.errors import require_choice
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
+from ctstudio.common.errors import require_choice
+from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.simulation.demo import Demo, Region
 from ctstudio.simulation.dual_demos import DUAL_DEMO_TITLES, OFF_CENTRE_MM, insert_phantom, six_ellipsoids

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.data.beam import Beam, Bowtie, Layer, Tube
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
+from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.simulation.demo import Demo, Region
 from ctstudio.simulation.phantom import Part, Phantom

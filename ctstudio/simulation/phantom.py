@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.compute.threads import in_ranges
-from ctstudio.data.arrays import Floats
-from ctstudio.data.beam import Beam
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.common.arrays import Floats
+from ctstudio.common.threads import in_ranges
+from ctstudio.core.beam import Beam
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
@@ -52,7 +52,7 @@ class Phantom:
         if beam.bowtie:
             per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
             flat = flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
-        passed = self._transmission(geometry, spectrum.energies_kev, spectrum.shares)
+        passed = self._transmission(geometry, spectrum.energies_kev, spectrum.spectral_weights)
         mean = flat * ((1 - beam.scatter_fraction) * passed + beam.scatter_fraction)
         signal = (mean if seed is None else np.random.default_rng(seed).poisson(mean)).astype(np.float32)
         return Scan(name=name, geometry=geometry, grid=grid, signal=signal, flat=flat, photons_per_count=1.0, beam=beam)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.geometry import Geometry
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.geometry import Geometry
 
 Vectors = tuple[Floats, Floats, Floats]  # x, y and z, which broadcast together
 

@@ -7,9 +7,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
-from ctstudio.reconstruction.methods import reconstruct
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
+from ctstudio.recon.methods import reconstruct
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
 

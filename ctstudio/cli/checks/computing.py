@@ -6,12 +6,12 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ctstudio.cli.checks.bench import Bench, in_new_process, require
-from ctstudio.data.beam import HIGHEST_KVP, LOWEST_KVP, Layer, Tube
-from ctstudio.data.scan import Scan
+from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP, Layer, Tube
+from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import half_value_layer_mm, tube_spectrum
-from ctstudio.reconstruction.methods import reconstruct
-from ctstudio.reconstruction.methods.fbp import Fbp
+from ctstudio.recon.methods import reconstruct
+from ctstudio.recon.methods.fbp import Fbp
 
 WATER_AT_60_KEV_PER_MM = 0.02059  # NIST
 HALF_VALUE_LAYER_MM = (6.0, 7.5)  # of aluminium, at 120 kV behind 6 mm of it

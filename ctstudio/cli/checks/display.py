@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctstudio.cli.checks.bench import DEMO, Bench, Skipped, in_new_process, require
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 from ctstudio.rendering.renderer import Renderer
 from ctstudio.rendering.shot import MODES, Shot
 

@@ -10,14 +10,14 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from ctstudio.app.phantoms import check_phantom
 from ctstudio.cli.checks.bench import Bench, require
-from ctstudio.data.grid import Grid
-from ctstudio.data.volume import Volume
-from ctstudio.formats.material_table import open_materials
-from ctstudio.formats.report_file import REPORT_ENDINGS, save_report
-from ctstudio.formats.scans.survey import survey
-from ctstudio.formats.volume_file import read_volume, save_volume
-from ctstudio.session.phantoms import check_phantom
+from ctstudio.core.grid import Grid
+from ctstudio.core.volume import Volume
+from ctstudio.io.material_table import open_materials
+from ctstudio.io.report_file import REPORT_ENDINGS, save_report
+from ctstudio.io.scans.survey import survey
+from ctstudio.io.volume_file import read_volume, save_volume
 
 VOLUME_ENDINGS = (".npy", ".nii", ".nii.gz", ".nrrd", ".mha", ".tif", "")
 # No two are alike, so that a flip or a swap shows. JPEG 2000 needs 32 pixels a side.

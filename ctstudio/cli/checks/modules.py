@@ -4,9 +4,8 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+from ctstudio.backends.cuda import device, projector
 from ctstudio.cli.checks.bench import Bench, require
-from ctstudio.devices.cuda import device
-from ctstudio.projection.cuda import projector
 
 PACKAGE = Path(__file__).parents[2]
 EXTRAS = ("cupy", "dask", "distributed")

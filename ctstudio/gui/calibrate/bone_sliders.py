@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
 
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.finding import Finding
-from ctstudio.data.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
+from ctstudio.core.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.parts import label, tip
 from ctstudio.gui.worker import Worker

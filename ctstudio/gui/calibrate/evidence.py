@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ctstudio.data.chart import Chart
-from ctstudio.data.volume import Volume
+from ctstudio.common.chart import Chart
+from ctstudio.core.volume import Volume
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.chart import show_chart

@@ -5,14 +5,19 @@ from functools import partial
 
 from PyQt6.QtCore import Qt
 
+from ctstudio.app.calibrating import TOPICS, Request
+from ctstudio.app.editing import swaps
+from ctstudio.app.presenters.calibration_form import ABOUT, DEFAULTS, OPTIONS, SOURCES, bench_of, typed_request
+from ctstudio.app.presenters.descriptions import describe_parts
+from ctstudio.app.review import about_materials
 from ctstudio.calibration.beam_findings import water_curve_chart
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.density import density_chart
 from ctstudio.calibration.finding import Finding, only
 from ctstudio.calibration.scatter_fit import kernel_chart
-from ctstudio.data.chart import Chart
-from ctstudio.data.corrections import BoneTerms, Calibration
-from ctstudio.data.errors import InputError
+from ctstudio.common.chart import Chart
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import BoneTerms, Calibration
 from ctstudio.gui.calibrate.bone_sliders import BoneSliders
 from ctstudio.gui.calibrate.evidence import Evidence
 from ctstudio.gui.calibrate.profiles import Profiles
@@ -22,11 +27,6 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, holder, label, row, scrolling
 from ctstudio.gui.widgets.table import Cell, Column, Table
-from ctstudio.session.calibrating import TOPICS, Request
-from ctstudio.session.editing import swaps
-from ctstudio.session.review import about_materials
-from ctstudio.session.showing.calibration_form import ABOUT, DEFAULTS, OPTIONS, SOURCES, bench_of, typed_request
-from ctstudio.session.showing.descriptions import describe_parts
 
 EARLIER = "Its data are not kept; measure again to see them."
 

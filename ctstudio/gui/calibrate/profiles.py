@@ -5,17 +5,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ctstudio.data.corrections import Calibration
-from ctstudio.data.errors import InputError
-from ctstudio.formats.calibration_file import open_calibration, save_calibration
+from ctstudio.app.editing import swaps
+from ctstudio.app.presenters.descriptions import describe_parts
+from ctstudio.app.review import about_materials
+from ctstudio.app.storage.scanners import open_scanner, scanner_file, scanner_names
+from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Calibration
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import export
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.parts import Choice, button, card, row, tool_button
-from ctstudio.session.editing import swaps
-from ctstudio.session.keeping.scanners import open_scanner, scanner_file, scanner_names
-from ctstudio.session.review import about_materials
-from ctstudio.session.showing.descriptions import describe_parts
+from ctstudio.io.calibration_file import open_calibration, save_calibration
 
 
 class Profiles:

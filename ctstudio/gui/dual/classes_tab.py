@@ -9,10 +9,13 @@ from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
 from ctstudio.analysis.windows import sampled_values
-from ctstudio.data.arrays import Floats
-from ctstudio.data.errors import blame
-from ctstudio.data.typed import exact_text, parse_number
-from ctstudio.data.volume import Volume
+from ctstudio.app.editing import class_edits
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.presenters.pair_view import beams_behind, latest_dual_result, low_image
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import error_context
+from ctstudio.common.number_text import exact_text, parse_number
+from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
 from ctstudio.gui.files.exports import export_button
@@ -26,10 +29,7 @@ from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.gui.worker import Worker
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
-from ctstudio.reconstruction.quick_slice import quick_ct_numbers
-from ctstudio.session.editing import class_edits
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.showing.pair_view import beams_behind, latest_dual_result, low_image
+from ctstudio.recon.quick_slice import quick_ct_numbers
 
 BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
 OPACITY = 0.4
@@ -192,7 +192,7 @@ class ClassesTab(QWidget):
     def _edit_cell(self, at: int, place: int, text: str) -> None:
         def edited(recipe: Recipe) -> Recipe:
             rows = class_edits.class_rows(recipe)
-            with blame(field="classes"):
+            with error_context(field="classes"):
                 rows[at] = (
                     replace(rows[at], from_hu=exact_text(parse_number(text))) if place else replace(rows[at], name=text)
                 )

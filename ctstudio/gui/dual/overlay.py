@@ -6,7 +6,7 @@ import numpy as np
 from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QColor, QImage, QPainter
 
-from ctstudio.data.arrays import Indices
+from ctstudio.common.arrays import Indices
 from ctstudio.gui.widgets.image_pane import ImagePane
 
 

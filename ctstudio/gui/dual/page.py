@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from PyQt6.QtWidgets import QStackedWidget
 
+from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.gui.dual.classes_tab import ClassesTab
 from ctstudio.gui.dual.results_tab import ResultsTab
 from ctstudio.gui.dual.scans_tab import ScansTab
@@ -13,7 +14,6 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row
 from ctstudio.physics.dual_volume import DualVolume
-from ctstudio.session.showing.descriptions import describe_error
 
 AnyTab = ScansTab | ClassesTab | ResultsTab | VolumesTab
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from ctstudio.analysis.roi import Roi
+from ctstudio.app.editing.class_edits import sphere_text
 from ctstudio.gui.widgets.parts import Choice, label
-from ctstudio.reconstruction.methods import all_options
-from ctstudio.session.editing.class_edits import sphere_text
+from ctstudio.recon.methods import all_options
 
 
 class RegionChoices(QWidget):

@@ -10,8 +10,8 @@ from PyQt6.QtWidgets import QSlider, QStackedWidget, QWidget
 from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENERGETIC, dual_images
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.analysis.windows import window_levels
-from ctstudio.data.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
-from ctstudio.formats.volume_file import save_volume
+from ctstudio.app.presenters.descriptions import describe_changes
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
 from ctstudio.gui.files.exports import VOLUME_ENDINGS, export, export_button, export_report
@@ -22,9 +22,9 @@ from ctstudio.gui.widgets.parts import Choice, button, card, column, label, noti
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
+from ctstudio.io.volume_file import save_volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
-from ctstudio.session.showing.descriptions import describe_changes
 
 ALL_REGIONS = "All regions of this result"
 NO_REGIONS = "Draw regions in the View step."

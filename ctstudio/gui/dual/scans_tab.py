@@ -4,6 +4,7 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
+from ctstudio.app.presenters.pair_view import beams_behind, describe_pair
 from ctstudio.gui import theme
 from ctstudio.gui.dual.region_choices import RegionChoices
 from ctstudio.gui.files.exports import export_button
@@ -11,7 +12,6 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.parts import GAP, STRETCH, button, card, label, row, scrolling
 from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.session.showing.pair_view import beams_behind, describe_pair
 
 ALONE = "Add a scan of the same object at another voltage. Its rays need not match this one's."
 TOGETHER = (

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.app.document import named
+from ctstudio.app.editing.choices import make_settings
+from ctstudio.app.presenters.descriptions import describe_error
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import QUANTITIES_AT_AN_ENERGY, Volume
 from ctstudio.gui.dual.region_choices import RegionChoices
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, label, row, scrolling
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.reconstruction.methods import final_volume
-from ctstudio.reconstruction.methods.image_decomposition import ImageDecomposition
-from ctstudio.session.document import named
-from ctstudio.session.editing.choices import make_settings
-from ctstudio.session.showing.descriptions import describe_error
+from ctstudio.recon.methods import final_volume
+from ctstudio.recon.methods.image_decomposition import ImageDecomposition
 
 ABOUT = (
     "Two volumes of CT numbers on one grid, such as two DICOM series. "

@@ -7,22 +7,13 @@ from pathlib import Path
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QPushButton, QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import Volume
-from ctstudio.formats.common.atomic import file_name
-from ctstudio.formats.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
-from ctstudio.formats.volume_file import is_volume_path
-from ctstudio.gui import dialogs
-from ctstudio.gui.files.safety_copy import SafetyCopy
-from ctstudio.gui.files.scan_loading import open_scan_at
-from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
-from ctstudio.gui.studio import Studio
-from ctstudio.gui.widgets.parts import button
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.editing.source import LoadedScan, Source, find_again, load_demo
-from ctstudio.session.editing.swaps import for_another_scan
-from ctstudio.session.keeping.recovery import Orphan
-from ctstudio.session.keeping.storage import (
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source, find_again, load_demo
+from ctstudio.app.editing.swaps import for_another_scan
+from ctstudio.app.presenters.descriptions import counted
+from ctstudio.app.review import about_materials
+from ctstudio.app.storage.recovery import Orphan
+from ctstudio.app.storage.session_file import (
     CHANGED_SCAN,
     SESSION_SUFFIX,
     OpenedSession,
@@ -30,8 +21,17 @@ from ctstudio.session.keeping.storage import (
     load_session,
     save_session,
 )
-from ctstudio.session.review import about_materials
-from ctstudio.session.showing.descriptions import counted
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
+from ctstudio.gui import dialogs
+from ctstudio.gui.files.safety_copy import SafetyCopy
+from ctstudio.gui.files.scan_loading import open_scan_at
+from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import button
+from ctstudio.io.common.atomic import file_name
+from ctstudio.io.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
+from ctstudio.io.volume_file import is_volume_path
 
 SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUFFIXES, ".dcm", ".mha", ".mhd"))
 SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"

@@ -7,16 +7,16 @@ from pathlib import Path
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.formats.common.atomic import file_name, replacing
-from ctstudio.formats.common.table import write_table
-from ctstudio.formats.report_file import save_report
-from ctstudio.formats.volume_file import save_volume
+from ctstudio.app.document import Shown
+from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import tool_button
+from ctstudio.io.common.atomic import file_name, replacing
+from ctstudio.io.common.table import write_table
+from ctstudio.io.report_file import save_report
+from ctstudio.io.volume_file import save_volume
 from ctstudio.qa.report import Report
-from ctstudio.session.document import Shown
 
 Data = tuple[Sequence[str], Sequence[Sequence[str | float | None]]]  # a header and rows
 VOLUME_ENDINGS = {

@@ -5,11 +5,11 @@ from functools import partial
 
 from PyQt6.QtCore import QObject, QTimer
 
+from ctstudio.app.storage.preferences import home_folder
+from ctstudio.app.storage.recovery import Label, Orphan, Recovery, orphans
+from ctstudio.app.storage.session_file import OpenedSession
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.worker import Worker
-from ctstudio.session.keeping.preferences import home_folder
-from ctstudio.session.keeping.recovery import Label, Orphan, Recovery, orphans
-from ctstudio.session.keeping.storage import OpenedSession
 
 DELAY_MS = 1000
 

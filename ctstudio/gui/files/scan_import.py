@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.formats.scan_file import BACKWARDS
-from ctstudio.formats.scans.description import Description
+from ctstudio.app.presenters import import_form
+from ctstudio.app.presenters.import_form import Preview
+from ctstudio.common.errors import InputError
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, card, column, label, row, scrolling
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
-from ctstudio.session.showing import import_form
-from ctstudio.session.showing.import_form import Preview
+from ctstudio.io.scan_file import BACKWARDS
+from ctstudio.io.scans.description import Description
 
 SHARE_OF_WINDOW = 0.94
 MOST_SKIPPED = 200

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.formats.scans.description import Description, describe_scan
+from ctstudio.app.editing.source import LoadedScan, load_described
+from ctstudio.app.presenters.import_form import first_texts
+from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.scan_import import ImportDialog
 from ctstudio.gui.studio import Studio
-from ctstudio.session.editing.source import LoadedScan, load_described
-from ctstudio.session.showing.import_form import first_texts
+from ctstudio.io.scans.description import Description, describe_scan
 
 SCAN = {"Scan description (*.toml)": ".toml"}
 Then = Callable[[LoadedScan], None]

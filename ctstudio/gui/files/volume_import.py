@@ -6,18 +6,18 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QInputDialog, QPushButton, QWidget
 
-from ctstudio.data.errors import InputError, blame, require_positive
-from ctstudio.data.typed import parse_number
-from ctstudio.data.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume
-from ctstudio.formats.scans.description import may_be_either
-from ctstudio.formats.volume_file import VOLUME_ENDINGS, complete, read_stored
-from ctstudio.formats.volumes.quantity import apparent_quantity, suits
-from ctstudio.formats.volumes.stored import SeveralSeries, Stored
+from ctstudio.app.editing.region_edits import parse_point
+from ctstudio.common.errors import InputError, error_context, require_positive
+from ctstudio.common.number_text import parse_number
+from ctstudio.core.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import column, label
-from ctstudio.reconstruction.settings import Option
-from ctstudio.session.editing.region_edits import parse_point
+from ctstudio.io.scans.description import may_be_either
+from ctstudio.io.volume_file import VOLUME_ENDINGS, complete, read_stored
+from ctstudio.io.volumes.quantity import apparent_quantity, suits
+from ctstudio.io.volumes.stored import SeveralSeries, Stored
+from ctstudio.recon.settings import Option
 
 VOLUME_PATTERNS = " ".join(f"*{ending}" for ending in VOLUME_ENDINGS)
 _OPTIONS = {
@@ -75,9 +75,9 @@ class AboutVolume(QDialog):
         quantity, energy, sizes = (self._texts[name] for name in _OPTIONS)
         if not quantity:
             raise InputError("choose one", field="quantity")
-        with blame(field="energy_kev"):
+        with error_context(field="energy_kev"):
             energy_kev = parse_number(energy) if energy and self._has_energy() else None
-        with blame(field="voxel_mm"):
+        with error_context(field="voxel_mm"):
             voxel_mm = parse_point(sizes) if self._needs_size else None
         for size_mm in voxel_mm or ():
             require_positive(size_mm, "voxel_mm")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ctstudio.app.presenters.model_view import ModelView
 from ctstudio.gui import theme
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.studio import Studio
@@ -10,7 +11,6 @@ from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.session.showing.model_view import ModelView
 
 ABOUT = "root sum of squares in 1/cm, over 21 energies from 20 to 120 keV; the least is green"
 TRUTH_COLOUR = "#888f99"

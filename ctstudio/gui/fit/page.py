@@ -7,8 +7,11 @@ import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QSlider, QStackedWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import DEFAULT_ENERGY_KEV, quantity_label
+from ctstudio.app.presenters import fit_view
+from ctstudio.app.presenters.fit_view import PRESETS, FitView
+from ctstudio.app.presenters.model_view import view_models
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, quantity_label
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.fit.other_models import OtherModels
@@ -33,12 +36,9 @@ from ctstudio.gui.widgets.parts import (
 )
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
-from ctstudio.reconstruction.cautions import MISFIT_MATERIAL
-from ctstudio.reconstruction.methods import all_options
-from ctstudio.reconstruction.settings import DEFAULT_QUANTITY
-from ctstudio.session.showing import fit_view
-from ctstudio.session.showing.fit_view import PRESETS, FitView
-from ctstudio.session.showing.model_view import view_models
+from ctstudio.recon.checks import MISFIT_MATERIAL
+from ctstudio.recon.methods import all_options
+from ctstudio.recon.settings import DEFAULT_QUANTITY
 
 SEVERAL_KEV = (40.0, 60.0, 80.0, 120.0)
 SLIDER_RANGE_KEV = (20, 150)
@@ -152,7 +152,7 @@ class FitPage(Page):
         self.form.show_texts(recipe.settings, {"quantity": DEFAULT_QUANTITY}, hidden)
         self.presets.setCurrentIndex(self.presets.findText(fit_view.preset_of(recipe) or ""))
         problem, messages = None, [("faint", NO_BEAM)] * (not recipe.gives_densities)
-        if recipe.gives_densities and recipe.method_type._gives == "mass":
+        if recipe.gives_densities and recipe.method_type.solves_for == "mass":
             messages = [("faint", f"{recipe.method_type.title} takes the materials and the metal, but not this curve.")]
         try:
             view = self.view = fit_view.view_fit(recipe, self.studio.exposure)

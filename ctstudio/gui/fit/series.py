@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctstudio.data.arrays import Floats
+from ctstudio.app.presenters.fit_view import FitView
+from ctstudio.common.arrays import Floats
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.plot import Look, Series
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.session.showing.fit_view import FitView
 
 
 class FitCurves:

@@ -8,19 +8,7 @@ from typing import Any
 import numpy as np
 from PyQt6.QtWidgets import QApplication, QMenu
 
-from ctstudio.formats.material_table import save_materials
-from ctstudio.gui import dialogs, theme
-from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.exports import export, export_button
-from ctstudio.gui.materials.library_dialog import LibraryDialog
-from ctstudio.gui.page import Page
-from ctstudio.gui.studio import Studio
-from ctstudio.gui.widgets.parts import STRETCH, Segments, button, card, label, row, splitter
-from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
-from ctstudio.physics.library import MATERIAL_SETS
-from ctstudio.physics.material import MM_PER_CM
-from ctstudio.session.editing.material_rows import (
+from ctstudio.app.editing.material_rows import (
     NAME,
     MaterialRow,
     Rows,
@@ -31,6 +19,18 @@ from ctstudio.session.editing.material_rows import (
     set_rows,
     with_added,
 )
+from ctstudio.gui import dialogs, theme
+from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.exports import export, export_button
+from ctstudio.gui.materials.library_dialog import LibraryDialog
+from ctstudio.gui.page import Page
+from ctstudio.gui.studio import Studio
+from ctstudio.gui.widgets.parts import STRETCH, Segments, button, card, label, row, splitter
+from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.io.material_table import save_materials
+from ctstudio.physics.library import MATERIAL_SETS
+from ctstudio.physics.material import MM_PER_CM
 
 ENERGIES_KEV = np.geomspace(15.0, 150.0, 120)
 USUAL_CURVES, MOST_CURVES = 5, 16

@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
 
 from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.windows import Levels, difference_levels, window_levels
-from ctstudio.data.volume import Volume
+from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row

@@ -6,8 +6,11 @@ from functools import partial
 
 from PyQt6.QtWidgets import QStackedWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.geometry import Geometry
+from ctstudio.app.document import Record, Result
+from ctstudio.app.presenters.descriptions import counted, describe_job
+from ctstudio.app.review import INPUT_STEPS
+from ctstudio.common.errors import InputError
+from ctstudio.core.geometry import Geometry
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button, export_report
 from ctstudio.gui.methods.gallery import Gallery
@@ -32,11 +35,8 @@ from ctstudio.gui.widgets.parts import (
 from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.qa.report import Listing
-from ctstudio.reconstruction.methods import DUAL_METHODS, METHODS, why_unsuited
-from ctstudio.reconstruction.settings import Settings
-from ctstudio.session.document import Record, Result
-from ctstudio.session.review import INPUT_STEPS
-from ctstudio.session.showing.descriptions import counted, describe_job
+from ctstudio.recon.methods import DUAL_METHODS, METHODS, why_unsuited
+from ctstudio.recon.settings import Settings
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
 USUAL_DUAL = ("dira", "projection-decomposition", "image-decomposition")

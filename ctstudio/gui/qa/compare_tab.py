@@ -6,6 +6,7 @@ from functools import partial
 
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
+from ctstudio.app.document import Result, Shown, named
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import SectionView
 from ctstudio.gui.qa.tab import Tab
@@ -15,7 +16,6 @@ from ctstudio.qa.comparison import FIGURES, Compared, comparison_report
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.report import Report
 from ctstudio.qa.search import followed
-from ctstudio.session.document import Result, Shown, named
 
 DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
 

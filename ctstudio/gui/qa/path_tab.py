@@ -7,11 +7,12 @@ from typing import Any
 from PyQt6.QtWidgets import QMenu
 
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER
-from ctstudio.data.errors import InputError
-from ctstudio.data.typed import parse_number
-from ctstudio.data.volume import Volume, quantity_name
-from ctstudio.formats.density_tables import open_density_table
-from ctstudio.formats.map_file import save_map
+from ctstudio.app.document import Shown, named
+from ctstudio.app.editing.region_edits import as_text, parse_point
+from ctstudio.app.presenters.descriptions import cause_as_sentence
+from ctstudio.common.errors import InputError
+from ctstudio.common.number_text import parse_number
+from ctstudio.core.volume import Volume, quantity_name
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.page import Page
@@ -19,11 +20,10 @@ from ctstudio.gui.qa.section_view import BLANK_COLOUR, ImageView, SectionView
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, column, label, row, splitter
 from ctstudio.gui.widgets.strict_form import StrictForm
+from ctstudio.io.density_tables import open_density_table
+from ctstudio.io.map_file import save_map
 from ctstudio.qa.treatment import path_length_report
-from ctstudio.reconstruction.settings import Option
-from ctstudio.session.document import Shown, named
-from ctstudio.session.editing.region_edits import as_text, parse_point
-from ctstudio.session.showing.descriptions import cause_as_sentence
+from ctstudio.recon.settings import Option
 
 _OPTIONS = {
     "gantry_deg": Option(label="Gantry", help="0 is from above, 90 from the left", kind="text", unit="°", unset=""),

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMenu
 
-from ctstudio.formats.common.atomic import file_name
-from ctstudio.formats.density_tables import open_certificate, save_density_table
-from ctstudio.formats.reports.data import open_history, open_past
+from ctstudio.app.editing.region_edits import with_more
+from ctstudio.app.phantoms import certified, keep_phantom, locate, make_own_phantoms_folder
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import export
 from ctstudio.gui.widgets.parts import button
+from ctstudio.io.common.atomic import file_name
+from ctstudio.io.density_tables import open_certificate, save_density_table
+from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
 from ctstudio.qa.phantom import Plug
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.survey import Survey
-from ctstudio.session.editing.region_edits import with_more
-from ctstudio.session.phantoms import certified, keep_phantom, locate, make_own_phantoms_folder
 
 if TYPE_CHECKING:
     from ctstudio.gui.qa.phantom_tab import PhantomTab

@@ -5,6 +5,9 @@ from functools import partial
 
 from PyQt6.QtGui import QShowEvent
 
+from ctstudio.app.document import Shown
+from ctstudio.app.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom, with_earlier_values
+from ctstudio.app.presenters.descriptions import cause_as_sentence
 from ctstudio.gui import theme
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.phantom_menus import PhantomMenus
@@ -33,9 +36,6 @@ from ctstudio.qa.report import Listing, Report
 from ctstudio.qa.reports import INSERTS
 from ctstudio.qa.search import NotFound, first_guess
 from ctstudio.qa.survey import Survey
-from ctstudio.session.document import Shown
-from ctstudio.session.phantoms import AUTOMATIC, Examiner, known_phantoms, locate, named_phantom, with_earlier_values
-from ctstudio.session.showing.descriptions import cause_as_sentence
 
 START = "Press Analyse. The phantom is recognised, or choose it from the list."
 

@@ -13,9 +13,10 @@ from PyQt6.QtWidgets import QApplication, QCheckBox, QSlider, QWidget
 from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.roi import ROUND_SHAPES
 from ctstudio.analysis.windows import window_levels
-from ctstudio.data.arrays import Floats
-from ctstudio.data.typed import parse_number
-from ctstudio.data.volume import Volume
+from ctstudio.app.editing.region_edits import as_text, parse_point
+from ctstudio.common.arrays import Floats
+from ctstudio.common.number_text import parse_number
+from ctstudio.core.volume import Volume
 from ctstudio.gui.qa.section_view import OVERLAY_COLOURS, ImageView
 from ctstudio.gui.widgets.image_pane import Drag, Place
 from ctstudio.gui.widgets.parts import STRETCH, button, column, holder, row, tip
@@ -24,8 +25,7 @@ from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.qa.placement import Placement, Setup
 from ctstudio.qa.regions import region_image
 from ctstudio.qa.report import Image
-from ctstudio.reconstruction.settings import Option
-from ctstudio.session.editing.region_edits import as_text, parse_point
+from ctstudio.recon.settings import Option
 
 _OPTIONS = {
     "centre_mm": Option(label="Centre", help="x, y and z; or drag with Shift held", kind="text", unit="mm", unset=""),

@@ -7,7 +7,7 @@ from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.windows import Levels
-from ctstudio.data.chart import Chart
+from ctstudio.common.chart import Chart
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.region_table import TONES
 from ctstudio.gui.studio import Studio

@@ -6,12 +6,12 @@ from functools import partial
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
+from ctstudio.app.document import Shown
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.worker import Worker
 from ctstudio.qa.report import Report
-from ctstudio.session.document import Shown
 
 
 class Tab(QWidget):

@@ -4,8 +4,9 @@ from functools import partial
 
 from PyQt6.QtWidgets import QSpinBox, QTextBrowser
 
-from ctstudio.data.errors import InputError
-from ctstudio.formats.truth_file import open_truth
+from ctstudio.app.document import Record, Result
+from ctstudio.app.presenters.descriptions import describe_changes, describe_duration, describe_record
+from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button, export_volume
@@ -19,9 +20,8 @@ from ctstudio.gui.theme import set_icon
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Segments, button, card, row, splitter, tip, tool_button
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
-from ctstudio.reconstruction.chosen_fit import chosen_quantity
-from ctstudio.session.document import Record, Result
-from ctstudio.session.showing.descriptions import describe_changes, describe_duration, describe_record
+from ctstudio.io.truth_file import open_truth
+from ctstudio.recon.chosen_fit import chosen_quantity
 
 _COLUMNS = (
     Column("Run", tooltip="double-click to rename"),

@@ -5,11 +5,11 @@ from typing import Any
 
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
+from ctstudio.app.document import Epoch
 from ctstudio.gui import theme
 from ctstudio.gui.reconstruct.runs import Run
 from ctstudio.gui.widgets.parts import column, holder, tip
 from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.session.document import Epoch
 
 MOST_OVERLAID = 8
 _FIGURES = {

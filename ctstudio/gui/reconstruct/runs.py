@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ctstudio.data.volume import Volume
+from ctstudio.app.document import Epoch, Record, Result
+from ctstudio.app.jobs import Job
+from ctstudio.app.presenters.descriptions import counted, describe_job
+from ctstudio.app.session import Session
+from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
-from ctstudio.session.document import Epoch, Record, Result
-from ctstudio.session.jobs import Job
-from ctstudio.session.session import Session
-from ctstudio.session.showing.descriptions import counted, describe_job
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

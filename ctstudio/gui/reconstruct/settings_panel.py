@@ -8,20 +8,20 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QCheckBox
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.scan import Scan
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.scan_edits import GRID_OPTIONS, grid_texts
+from ctstudio.app.presenters import scripts
+from ctstudio.app.presenters.descriptions import describe_plan
+from ctstudio.app.presenters.fit_view import with_settings
+from ctstudio.common.errors import InputError
+from ctstudio.core.scan import Scan
 from ctstudio.gui import dialogs
 from ctstudio.gui.cluster_choice import ask_for_cluster, describe_place
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
-from ctstudio.reconstruction.methods import ALL_METHODS, all_options
-from ctstudio.reconstruction.settings import DEFAULT_QUANTITY, Option
-from ctstudio.session.editing.recipe import Recipe
-from ctstudio.session.editing.scan_edits import GRID_OPTIONS, grid_texts
-from ctstudio.session.showing import scripts
-from ctstudio.session.showing.descriptions import describe_plan
-from ctstudio.session.showing.fit_view import with_settings
+from ctstudio.recon.methods import ALL_METHODS, all_options
+from ctstudio.recon.settings import DEFAULT_QUANTITY, Option
 
 _SET_ELSEWHERE = ("materials", "metal", "knees", "knee_steepness", "classes")
 _METHOD = Option(

@@ -3,12 +3,12 @@
 import numpy as np
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.data.errors import InputError
+from ctstudio.app.editing.choices import parse_options
+from ctstudio.common.errors import InputError
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import button, column
-from ctstudio.reconstruction.settings import Option
-from ctstudio.session.editing.choices import parse_options
+from ctstudio.recon.settings import Option
 
 _OPTIONS = {
     "least": Option(

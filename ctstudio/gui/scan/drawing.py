@@ -6,11 +6,11 @@ from PyQt6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.data.arrays import Floats
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
+from ctstudio.common.arrays import Floats
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
 from ctstudio.gui import theme
-from ctstudio.reconstruction.rays.coverage import Coverage
+from ctstudio.preprocess.redundancy import RedundancyWeights
 
 COLOURS = dict(zip(("Detector", "Source", "Field of view", "Grid"), theme.SERIES, strict=False))
 MOST_DOTS = 360
@@ -126,7 +126,7 @@ def _draw_from_feet(painter: QPainter, area: QRectF, geometry: Geometry, grid: G
     turn = np.linspace(0, 2 * np.pi, 72)
     sheet.area(np.vstack([sources, detector]), "Source", 0.16, 0)
     sheet.dots(source_mm * np.column_stack([np.sin(orbit), -np.cos(orbit)]), "Source", 1.5)
-    field = max(Coverage(geometry).field_radius_mm, 0) * np.column_stack([np.cos(turn), np.sin(turn)])
+    field = max(RedundancyWeights(geometry).field_radius_mm, 0) * np.column_stack([np.cos(turn), np.sin(turn)])
     sheet.area(field, "Field of view", 0.2)
     sheet.area(box, "Grid", 0.0)
     sheet.line(detector, "Detector", 3.5)

@@ -5,11 +5,13 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.grid import Grid
-from ctstudio.data.scan import Scan
-from ctstudio.data.volume import Volume
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
+from ctstudio.app.presenters.descriptions import counted, describe_geometry
+from ctstudio.common.errors import InputError
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
@@ -33,10 +35,8 @@ from ctstudio.gui.widgets.parts import (
 )
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
-from ctstudio.reconstruction.quick_slice import quick_slice
-from ctstudio.reconstruction.rays.reduction import Reduction
-from ctstudio.session.editing.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
-from ctstudio.session.showing.descriptions import counted, describe_geometry
+from ctstudio.preprocess.binning import Binning
+from ctstudio.recon.quick_slice import quick_slice
 
 CENSUS_TIP = (
     "A zero reading is a ray that no photon passed. A saturated one is clipped at the largest count, and makes "
@@ -52,8 +52,8 @@ class ScanPage(Page):
         self.projections, self.drawing, self.preview = Projections(), GeometryDrawing(), StackView()
         self.geometry_form = Form(GEOMETRY_OPTIONS, marks_edits=True)
         self.reduction_form = Form(REDUCTION_OPTIONS, marks_edits=True)
-        self.coverage, self.census, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
-        self.census.setToolTip(tip(CENSUS_TIP))
+        self.coverage, self.bad_pixels, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
+        self.bad_pixels.setToolTip(tip(CENSUS_TIP))
         self.locate = button(
             "Locate…", "file-search-outline", "Point to where the scan is now", files.ask_to_locate_scan
         )
@@ -69,7 +69,7 @@ class ScanPage(Page):
             "Leave out the projection that is shown; a click in the sinogram shows one",
             self._drop_view,
         )
-        self._layout: tuple[Geometry, Reduction, Grid] | None = None
+        self._layout: tuple[Geometry, Binning, Grid] | None = None
         self._previewer, self._previewed = Worker(self), list[Scan]()
         self.preview.readout.hide()
         self.preview.setToolTip(
@@ -96,7 +96,7 @@ class ScanPage(Page):
             "Projections",
             self._name,
             self.projections,
-            self.census,
+            self.bad_pixels,
             tools=[self.locate, self.replace, export_button(studio, "projection", self.projections.stack, None)],
             grow=self.projections,
         )
@@ -134,16 +134,20 @@ class ScanPage(Page):
         geometry, reduction, _ = self._layout or (None, None, None)
         self.projections.show_scan(loaded.scan if loaded else None, geometry, reduction)
         self._draw()
-        if census := review and review.census:
+        if bad_pixels := review and review.bad_pixels:
             counts = (
-                counted(census.zero, "zero reading"),
-                f"{census.saturated:,} saturated",
-                counted(census.dead, "dead pixel"),
+                counted(bad_pixels.zero, "zero reading"),
+                f"{bad_pixels.saturated:,} saturated",
+                counted(bad_pixels.dead, "dead pixel"),
             )
-            self.census.setText(" · ".join(counts))
-            set_state(self.census, "tone", "warning" if census.zero or census.saturated or census.dead else "faint")
+            self.bad_pixels.setText(" · ".join(counts))
+            set_state(
+                self.bad_pixels,
+                "tone",
+                "warning" if bad_pixels.zero or bad_pixels.saturated or bad_pixels.dead else "faint",
+            )
         else:
-            self.census.clear()
+            self.bad_pixels.clear()
         self._request_preview(review.scan if review else None)
         axis = self.recipe.corrections.alignment
         in_use = (
@@ -151,7 +155,7 @@ class ScanPage(Page):
         )
         self.show_readiness([("faint", in_use)] * bool(axis))
 
-    def _valid_layout(self, scan: Scan) -> tuple[Geometry, Reduction, Grid] | None:
+    def _valid_layout(self, scan: Scan) -> tuple[Geometry, Binning, Grid] | None:
         for recipe in (self.recipe, replace(self.recipe, grid={})):
             try:
                 return recipe.layout(scan)

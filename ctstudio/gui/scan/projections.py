@@ -8,14 +8,14 @@ from PyQt6.QtGui import QPainter, QPainterPath
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.pictures import PROJECTION_KINDS, Picture, projection_picture
-from ctstudio.data.geometry import Geometry
-from ctstudio.data.scan import Scan
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.scan import Scan
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.image_pane import Place
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.reconstruction.rays.reduction import Reduction
+from ctstudio.preprocess.binning import Binning
 
 LEFT_OUT = theme.tint(theme.SERIES[4], 0.45)
 LOG_TITLE, RAW_TITLE = "Line integral, −log(signal / air)", "Reading"
@@ -32,7 +32,7 @@ class Projections(QWidget):
         self.kinds, self.scales = Segments(PROJECTION_KINDS, self._choose_kind), Segments(("Log", "Raw"), self._show)
         self.scales.setToolTip(tip("Log shows the attenuation along each ray; Raw shows what the detector read"))
         self.stack, self.plot = StackView("The scan is missing."), Plot("Column", "", legend="left")
-        self._shown: tuple[Scan, Geometry, Reduction | None] | None = None
+        self._shown: tuple[Scan, Geometry, Binning | None] | None = None
         self.view = 0
         self.stack.layout().insertWidget(0, self.plot, 1)  # type: ignore[union-attr]
         self.plot.hide()
@@ -41,7 +41,7 @@ class Projections(QWidget):
         self.stack.moved.connect(self._follow_slider)
         self.setLayout(column(row(self.kinds, STRETCH, self.scales), self.stack, grow=self.stack))
 
-    def show_scan(self, scan: Scan | None, geometry: Geometry | None, reduction: Reduction | None) -> None:
+    def show_scan(self, scan: Scan | None, geometry: Geometry | None, reduction: Binning | None) -> None:
         if scan and (not self._shown or self._shown[0] is not scan):
             self.kinds.choose("Sinogram" if scan.geometry.rows == 1 else "Projection")
             self.view = 0

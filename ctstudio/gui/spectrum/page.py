@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ctstudio.data.beam import Beam
-from ctstudio.data.errors import InputError, blame
-from ctstudio.data.typed import parse_number
-from ctstudio.formats.bowtie_table import open_bowtie_profile
-from ctstudio.formats.spectrum_table import open_spectrum, parse_spectrum, save_spectrum
+from ctstudio.app.editing.beam_draft import BeamDraft, Pairs, SourceKind, filter_problems, table_problems
+from ctstudio.app.editing.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
+from ctstudio.app.presenters.beam_view import BeamView, view_beam
+from ctstudio.app.presenters.descriptions import describe_beam
+from ctstudio.app.review import about_beam
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.number_text import parse_number
+from ctstudio.core.beam import Beam
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.calibrate.profiles import ask_for_calibration
 from ctstudio.gui.files.commands import Files
@@ -24,17 +27,8 @@ from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, 
 from ctstudio.gui.widgets.plot import Plot, Series
 from ctstudio.gui.widgets.table import Column
 from ctstudio.gui.worker import Worker
-from ctstudio.session.editing.beam_draft import (
-    BeamDraft,
-    Pairs,
-    SourceKind,
-    filter_problems,
-    table_problems,
-)
-from ctstudio.session.editing.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
-from ctstudio.session.review import about_beam
-from ctstudio.session.showing.beam_view import BeamView, view_beam
-from ctstudio.session.showing.descriptions import describe_beam
+from ctstudio.io.bowtie_table import open_bowtie_profile
+from ctstudio.io.spectrum_table import open_spectrum, parse_spectrum, save_spectrum
 
 Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
@@ -186,7 +180,7 @@ class SpectrumPage(Page):
         )
 
     def _paste_table(self, text: str) -> None:
-        with blame(file="The pasted text"):
+        with error_context(file="The pasted text"):
             self._use("Paste a spectrum", self._draft.with_table(parse_spectrum(text)))
 
     def _save_table(self) -> None:
@@ -197,7 +191,7 @@ class SpectrumPage(Page):
         draft, columns = self._draft, self.recipe.source.shape[2]
 
         def read(path: Path) -> BeamDraft:
-            with blame(file=path):
+            with error_context(file=path):
                 return draft.with_bowtie_profile(open_bowtie_profile(path), columns)
 
         self.ask_and_read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))

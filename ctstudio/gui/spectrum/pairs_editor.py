@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.data.typed import NUMBER
+from ctstudio.app.editing.beam_draft import Pairs
+from ctstudio.common.number_text import NUMBER
 from ctstudio.gui.widgets.parts import STRETCH, button, column, row, tool_button
 from ctstudio.gui.widgets.table import Cell, Column, Table
-from ctstudio.session.editing.beam_draft import Pairs
 
 LONGEST_NUMBER = 9  # characters; longer ones are shown rounded, and kept whole
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ctstudio.app.presenters.beam_view import BeamView, Ray, per_kev
 from ctstudio.gui.theme import SERIES
 from ctstudio.gui.widgets.plot import Series
-from ctstudio.reconstruction.plan import Plan
-from ctstudio.session.showing.beam_view import BeamView, Ray, per_kev
+from ctstudio.recon.plan import Plan
 
 FIGURES_TIP = (
     "The mean is over photons. The half-value layer is the aluminium that halves the air kerma. The detected mean "

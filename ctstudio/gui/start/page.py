@@ -8,12 +8,12 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QFrame, QLabel, QPushButton, QWidget
 
+from ctstudio.app.storage.recovery import Orphan
+from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, button, column, heading, holder, label, row, tip
-from ctstudio.session.keeping.recovery import Orphan
-from ctstudio.session.keeping.storage import is_session_path
 from ctstudio.simulation.demos import DEMO_TITLES
 
 _DEMOS = {

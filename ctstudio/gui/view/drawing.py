@@ -8,9 +8,9 @@ import numpy as np
 from ctstudio.analysis.roi import LONG_SHAPES, TURNED_SHAPES, Roi, turned
 from ctstudio.analysis.sampling import PLANE_AXES, Point, value_at
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.app.editing.region_edits import polygon
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.gui.view.scene import in_plane
-from ctstudio.session.editing.region_edits import polygon
 
 THRESHOLD_REACH = 0.15  # of the value at the centre, or of water
 

@@ -11,14 +11,14 @@ from PyQt6.QtGui import QColor, QPainter, QPen
 from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import PLANE_AXES, Line, Point
-from ctstudio.data.arrays import Floats
+from ctstudio.app.editing.region_edits import polygon, unused_name
+from ctstudio.app.session import Session
+from ctstudio.common.arrays import Floats
 from ctstudio.gui import theme
 from ctstudio.gui.view.drawing import drawn, resized
 from ctstudio.gui.view.scene import Layer, Scene, in_plane
 from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place
 from ctstudio.gui.widgets.shapes import GRIP_PIXELS, draw_shape, shape_at
-from ctstudio.session.editing.region_edits import polygon, unused_name
-from ctstudio.session.session import Session
 
 CROSSHAIR_COLOUR, PROFILE_COLOUR = QColor(90, 220, 255, 170), "#ffe14d"
 GAP_PIXELS = 9

@@ -8,8 +8,9 @@ from PyQt6.QtWidgets import QCheckBox, QMenu, QToolButton
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics, measure_all
-from ctstudio.data.errors import InputError
-from ctstudio.formats.region_file import open_regions, save_regions
+from ctstudio.app.document import Shown, named
+from ctstudio.app.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
+from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import Data, export, export_button, export_report
 from ctstudio.gui.page import Page
@@ -19,10 +20,9 @@ from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.gui.widgets.table import Table
 from ctstudio.gui.worker import Worker
+from ctstudio.io.region_file import open_regions, save_regions
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
 from ctstudio.qa.reports import region_report
-from ctstudio.session.document import Shown, named
-from ctstudio.session.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 
 _TOOLS = {
     "circle": ("circle-outline", "Draw a circle in a slice, from its centre"),

@@ -9,6 +9,8 @@ from PyQt6.QtWidgets import QMenu, QStackedWidget
 
 from ctstudio.analysis.sampling import value_at
 from ctstudio.analysis.windows import WINDOWS
+from ctstudio.app.document import Result, Shown
+from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_picture, export_volume
 from ctstudio.gui.page import NO_VOLUME, Page
@@ -30,8 +32,6 @@ from ctstudio.gui.widgets.parts import (
     splitter,
     tool_button,
 )
-from ctstudio.session.document import Result, Shown
-from ctstudio.session.showing.descriptions import describe_changes
 
 
 class ViewPage(Page):

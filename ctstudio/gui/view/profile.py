@@ -5,12 +5,12 @@ from functools import partial
 from PyQt6.QtWidgets import QToolButton
 
 from ctstudio.analysis.sampling import Line, profile
+from ctstudio.app.document import Shown
 from ctstudio.gui import theme
 from ctstudio.gui.files.exports import Data, export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import card, tool_button
 from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.session.document import Shown
 
 
 class Profile:

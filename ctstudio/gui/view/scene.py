@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels, window_levels
-from ctstudio.data.volume import Volume
+from ctstudio.app.document import Shown
+from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.image_pane import Place
-from ctstudio.session.document import Shown
 
 COMPARISONS = ("Side by side", "Difference")
 

@@ -9,13 +9,13 @@ from PyQt6.QtWidgets import QApplication, QGridLayout, QSlider, QWidget
 from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import Levels
+from ctstudio.app.session import Session
 from ctstudio.gui.view.marks import Marks
 from ctstudio.gui.view.scene import Layer, Scene
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
-from ctstudio.session.session import Session
 
 LAYOUTS = ("All views", *PLANE_AXES, "3D")
 

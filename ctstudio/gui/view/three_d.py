@@ -10,7 +10,7 @@ from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QRes
 from PyQt6.QtWidgets import QSlider, QWidget
 
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.volume import Volume, vacuum_value
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.gui import theme
 from ctstudio.gui.studio import explain
 from ctstudio.gui.view.scene import Layer, Scene

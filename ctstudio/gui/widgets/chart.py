@@ -2,7 +2,7 @@
 
 from html import escape
 
-from ctstudio.data.chart import Chart
+from ctstudio.common.chart import Chart
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.plot import Plot, Series
 

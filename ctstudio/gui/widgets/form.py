@@ -8,13 +8,13 @@ from PyQt6.QtCore import QEvent, QObject, QTimer, pyqtSignal
 from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
-from ctstudio.data.errors import InputError
-from ctstudio.data.volume import ALL_QUANTITIES, quantity_name
+from ctstudio.app.presenters.descriptions import field_name
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
-from ctstudio.reconstruction.methods import ALL_METHODS
-from ctstudio.reconstruction.settings import Option
-from ctstudio.session.showing.descriptions import field_name
+from ctstudio.recon.methods import ALL_METHODS
+from ctstudio.recon.settings import Option
 
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5

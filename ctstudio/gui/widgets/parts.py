@@ -23,8 +23,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from ctstudio.app.storage.preferences import Preferences
 from ctstudio.gui import theme
-from ctstudio.session.keeping.preferences import Preferences
 
 GAP = 8
 STRETCH = None  # in a row or a column, the room that is left over

@@ -11,7 +11,7 @@ from PyQt6.QtCore import QDateTime, QEvent, QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QFontMetrics, QHelpEvent, QMouseEvent, QPainter
 from PyQt6.QtWidgets import QApplication, QGraphicsView, QSizePolicy, QToolTip
 
-from ctstudio.data.arrays import Floats
+from ctstudio.common.arrays import Floats
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import tip
 from ctstudio.gui.widgets.point_labels import draw_point_labels

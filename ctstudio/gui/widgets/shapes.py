@@ -6,7 +6,7 @@ import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from ctstudio.data.arrays import Floats
+from ctstudio.common.arrays import Floats
 from ctstudio.gui.widgets.image_pane import ImagePane, Place, outlined_text
 
 GRIP_PIXELS = 5

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QSlider, QWidget
 
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.analysis.windows import Levels, window_levels
-from ctstudio.data.volume import Volume
+from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import ImagePane
 from ctstudio.gui.widgets.parts import ElidedLabel, column, holder, row

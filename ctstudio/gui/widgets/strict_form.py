@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from ctstudio.data.errors import InputError
+from ctstudio.common.errors import InputError
 from ctstudio.gui.widgets.form import Form
-from ctstudio.reconstruction.settings import Option
+from ctstudio.recon.settings import Option
 
 
 class StrictForm(Form):

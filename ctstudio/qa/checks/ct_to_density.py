@@ -9,10 +9,10 @@ import numpy as np
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.corrections import CURVE_QUANTITIES
-from ctstudio.data.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
-from ctstudio.data.volume import Volume, quantity_label, quantity_name
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.corrections import CURVE_QUANTITIES
+from ctstudio.core.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
+from ctstudio.core.volume import Volume, quantity_label, quantity_name
 from ctstudio.physics.library import find_material
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.report import Listing, Number, Section

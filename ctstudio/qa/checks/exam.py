@@ -11,8 +11,8 @@ from ctstudio.analysis.reference import tolerance_in
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import Statistics, measure_all
 from ctstudio.analysis.windows import water_excess
-from ctstudio.data.arrays import Mask
-from ctstudio.data.volume import Volume
+from ctstudio.common.arrays import Mask
+from ctstudio.core.volume import Volume
 from ctstudio.qa.discs import Disc, depths_mm, distances_mm, find_body, slab
 from ctstudio.qa.phantom import Place
 from ctstudio.qa.placement import Setup

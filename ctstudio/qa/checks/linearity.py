@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctstudio.data.chart import Chart, Curve
+from ctstudio.common.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.report import Measure, Section, listed, or_nan, short_unit
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.roi import Roi
-from ctstudio.data.arrays import Floats, Mask
-from ctstudio.data.chart import Chart, Curve
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import THIN_REACH_MM, slices_within
 from ctstudio.qa.report import Measure, Section, listed, short_unit

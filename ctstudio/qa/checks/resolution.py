@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.pictures import Picture
-from ctstudio.data.arrays import Floats
-from ctstudio.data.chart import Chart, Curve
+from ctstudio.common.arrays import Floats
+from ctstudio.common.chart import Chart, Curve
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
 from ctstudio.qa.report import Measure, Section, listed

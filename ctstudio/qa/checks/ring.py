@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ctstudio.analysis.roi import disc
-from ctstudio.data.chart import Chart, Curve
+from ctstudio.common.chart import Chart, Curve
 from ctstudio.qa.checks.exam import SKIN_MM, Exam, NotRun
 from ctstudio.qa.discs import depths_mm, distances_mm, find_body, offsets_mm, slab
 from ctstudio.qa.report import Section, listed, short_unit, worst

@@ -4,8 +4,8 @@ import numpy as np
 
 from ctstudio.analysis.roi import Roi, disc
 from ctstudio.analysis.statistics import measure
-from ctstudio.data.chart import Chart, Curve
-from ctstudio.data.volume import vacuum_value
+from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.volume import vacuum_value
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.discs import depths_mm, distances_mm, offsets_mm
 from ctstudio.qa.report import Measure, Section, listed, or_nan, short_unit

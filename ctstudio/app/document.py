@@ -1,0 +1,156 @@
+"""The work that a session holds at one moment. It is never changed, so undo is a list of these."""
+
+import uuid
+from dataclasses import dataclass, field, replace
+
+from ctstudio.analysis.path_length import Rays
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.sampling import Line, rmse
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import Source
+from ctstudio.core.volume import Volume
+from ctstudio.qa.history import Past
+from ctstudio.qa.placement import Setup
+
+
+def new_key() -> str:
+    return uuid.uuid4().hex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Epoch:
+    number: int
+    nll: float
+    penalty: float
+    rmse: float | None = None
+    truth: str = ""  # the key of the truth that gave `rmse`
+    biases: dict[str, float] = field(default_factory=dict)  # of the regions that had a reference, by name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """How a volume came about. Of a truth's `recipe`, only the source matters."""
+
+    key: str = field(default_factory=new_key)
+    name: str
+    recipe: Recipe
+    is_truth: bool = False
+    is_complete: bool = True
+    epochs: tuple[Epoch, ...] = ()
+    errors: dict[str, float] = field(default_factory=dict)  # its RMSE, by the key of a truth
+    seconds: float = 0.0
+    made: str = ""  # ISO 8601
+    made_by: str = ""  # the release
+    continues: str = ""  # the name of the result that it took on to more epochs
+    sweep: str = ""  # a key that the runs of one sweep share
+
+
+@dataclass(frozen=True)
+class Result:
+    record: Record
+    volume: Volume
+
+    @property
+    def key(self) -> str:
+        return self.record.key
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    def renamed(self, name: str) -> "Result":
+        return Result(replace(self.record, name=name), self.volume)
+
+    def is_truth_of(self, source: Source, volume: Volume) -> bool:
+        """A truth must be of the same scan, quantity and grid."""
+        is_alike = (self.volume.label, self.volume.grid) == (volume.label, volume.grid)
+        return self.record.is_truth and self.record.recipe.source == source and is_alike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imported:
+    """A volume that was not reconstructed here."""
+
+    key: str = field(default_factory=new_key)
+    name: str
+    volume: Volume
+
+
+Shown = Result | Imported
+
+
+def named(shown: Shown, *, briefly: bool = False) -> Volume:
+    """Its volume, under the name that the user sees."""
+    scan = f"{shown.record.recipe.source.name}, " if isinstance(shown, Result) and not briefly else ""
+    return replace(shown.volume, name=scan + shown.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Qa:
+    setups: dict[str, Setup] = field(default_factory=dict)  # by the key of a volume
+    baseline: Past | None = None
+    history: tuple[Past, ...] = ()
+    rays: Rays = field(default_factory=Rays)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    recipe: Recipe | None = None
+    results: tuple[Result, ...] = ()
+    rois: tuple[Roi, ...] = ()
+    profile: Line | None = None
+    imports: tuple[Imported, ...] = ()
+    qa: Qa = field(default_factory=Qa)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.recipe or self.imports or self.rois)
+
+    @property
+    def volumes(self) -> tuple[Shown, ...]:
+        return *self.results, *self.imports
+
+    def shown(self, key: str | None) -> Shown | None:
+        return next((one for one in self.volumes if one.key == key), None)
+
+    def shown_or_latest(self, key: str | None) -> Shown | None:
+        return self.shown(key) or next(reversed(self.runs or self.volumes), None)
+
+    @property
+    def runs(self) -> tuple[Result, ...]:
+        return tuple(result for result in self.results if not result.record.is_truth)
+
+    def result(self, key: str | None) -> Result | None:
+        return next((result for result in self.results if result.key == key), None)
+
+    def truth_for(self, source: Source, volume: Volume) -> Result | None:
+        """Of several, the latest."""
+        return next((one for one in reversed(self.results) if one.is_truth_of(source, volume)), None)
+
+    def truth_of(self, result: Shown) -> Result | None:
+        if isinstance(result, Imported) or result.record.is_truth:
+            return None
+        return self.truth_for(result.record.recipe.source, result.volume)
+
+    def errors_against(self, truth: Result) -> dict[str, float]:
+        """The RMSE of each run that it is a truth of, by key. Reads every voxel."""
+        runs = (run for run in self.runs if truth.is_truth_of(run.record.recipe.source, run.volume))
+        return {run.key: rmse(run.volume, truth.volume) for run in runs}
+
+    def changes_since(self, result: Shown) -> list[str]:
+        """What has been edited since `result` was made."""
+        if self.recipe is None or isinstance(result, Imported) or result.record.is_truth:
+            return []
+        changes = self.recipe.changes_from(result.record.recipe)
+        return [change for change in changes if not (change == "epochs" and result.record.continues)]
+
+    def with_moved(self, source: Source) -> "Document":
+        """With the new path of a scan, wherever that scan is named."""
+
+        def moved(recipe: Recipe) -> Recipe:
+            return recipe.with_source(source, source)
+
+        results = tuple(
+            Result(replace(one.record, recipe=moved(one.record.recipe)), one.volume) for one in self.results
+        )
+        return replace(self, recipe=self.recipe and moved(self.recipe), results=results)

@@ -1,0 +1,74 @@
+"""The fields in which a beam is typed."""
+
+from ctstudio.core.beam import HIGHEST_KVP, LARGEST_SCATTER_FRACTION, LOWEST_KVP, WEIGHTINGS
+from ctstudio.recon.settings import Option
+
+THICKEST_MM = 1000.0
+
+TUBE_OPTIONS = {
+    "kvp": Option(
+        label="Tube voltage",
+        kind="number",
+        unit="kV",
+        limits=(LOWEST_KVP, HIGHEST_KVP),
+        help="the peak voltage, and so the highest photon energy in keV",
+    ),
+    "anode_deg": Option(
+        label="Anode angle",
+        kind="number",
+        unit="°",
+        limits=(1, 89),
+        help="of the tungsten target; a smaller angle absorbs more soft photons in the target itself",
+    ),
+}
+DETECTOR_OPTIONS = {
+    "weighting": Option(
+        label="Response",
+        kind="choice",
+        choices=WEIGHTINGS,
+        help="energy: each photon counts by its energy, as in most CT detectors. Counting: all count alike. "
+        "Included: the table holds the response already",
+    ),
+    "scintillator": Option(
+        label="Absorber",
+        kind="name",
+        choices=("CsI", "GOS", "CdTe", "CdWO4", "Si"),
+        unset="ideal",
+        help="a real scintillator lets hard photons through, so the signal is softer than the beam",
+    ),
+    "scintillator_mm": Option(
+        label="Its thickness", kind="number", unit="mm", limits=(1e-4, THICKEST_MM), help="about 0.6 mm in a flat panel"
+    ),
+    "scatter_fraction": Option(
+        label="Scatter fraction",
+        kind="number",
+        unit="of air",
+        limits=(0, LARGEST_SCATTER_FRACTION),
+        unset="0",
+        help="the share of the air scan that reaches the detector whatever the object; left out, it causes cupping",
+    ),
+}
+BOWTIE_OPTIONS = {
+    "bowtie": Option(
+        label="Material",
+        kind="name",
+        choices=("Al", "Teflon", "PMMA", "Cu"),
+        unset="no bowtie",
+        help="a shaped filter hardens the beam towards the edges; the air scan already holds its attenuation",
+    ),
+    "bowtie_centre_mm": Option(
+        label="At the centre",
+        kind="number",
+        unit="mm",
+        limits=(0, THICKEST_MM),
+        help="the path through its thinnest part",
+    ),
+    "bowtie_edge_mm": Option(
+        label="At the edge",
+        kind="number",
+        unit="mm",
+        limits=(0, THICKEST_MM),
+        help="the path through its thickest part; between the two lies a parabola, or the imported shape",
+    ),
+}
+BEAM_OPTIONS = TUBE_OPTIONS | DETECTOR_OPTIONS | BOWTIE_OPTIONS

@@ -1,0 +1,120 @@
+"""Regions as text that users type, and the other small changes that they make to them."""
+
+import itertools
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
+from ctstudio.analysis.sampling import PLANE_AXES, Point
+from ctstudio.analysis.windows import water_excess
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.number_text import parse_number, parse_numbers
+from ctstudio.core.volume import Volume, vacuum_value
+from ctstudio.recon.settings import Option
+
+REGION_OPTIONS = {
+    name: Option(label=label, help=about, kind="text", unit=unit, unset="")
+    for name, label, unit, about in (
+        ("centre_mm", "Centre", "mm", "x, y and z"),
+        ("size_mm", "Size", "mm", "the diameter; or the width and the height"),
+        ("inner_diameter_mm", "Inside", "mm", "the ring's inner diameter"),
+        ("length_mm", "Length", "mm", "across the slices that it was drawn in"),
+        ("turn_deg", "Turn", "°", "from the horizontal axis toward the vertical one; clockwise in an axial slice"),
+        (
+            "levels",
+            "Levels",
+            "",
+            "the lowest and highest value, in the volume's unit; in another, the same shares of water",
+        ),
+    )
+}
+
+
+def unused_name(name: str, taken: Collection[str]) -> str:
+    stem = name.rstrip("0123456789").rstrip() if name.rpartition(" ")[2].isdecimal() else name
+    return next(one for one in itertools.chain([name], (f"{stem} {n}" for n in itertools.count(2))) if one not in taken)
+
+
+def with_more(rois: Sequence[Roi], more: Sequence[Roi]) -> tuple[Roi, ...]:
+    """Those that are there already are not added again. Names stay unique, and one region the background."""
+    joined = list(rois)
+    for roi in (one for one in more if one not in rois):
+        is_background = roi.is_background and not any(one.is_background for one in joined)
+        joined.append(
+            replace(roi, name=unused_name(roi.name, [one.name for one in joined]), is_background=is_background)
+        )
+    return tuple(joined)
+
+
+def copy_of(roi: Roi) -> Roi:
+    """Beside the original."""
+    centre_mm = list(roi.centre_mm)
+    centre_mm[PLANE_AXES[roi.plane][2]] += roi.reach_mm
+    return replace(roi, centre_mm=(centre_mm[0], centre_mm[1], centre_mm[2]), is_background=False)
+
+
+def polygon(name: str, plane: str, corners_mm: Sequence[Point]) -> Roi:
+    z_mm, y_mm, x_mm = np.mean(corners_mm, axis=0).tolist()
+    offsets_mm = (np.array(corners_mm) - (z_mm, y_mm, x_mm))[:, PLANE_AXES[plane][1:]]
+    tall_mm, wide_mm = np.maximum(np.abs(offsets_mm).max(axis=0), 0.01).tolist()
+    corners = tuple((down, across) for down, across in offsets_mm.tolist())
+    return Roi(
+        name=name,
+        shape="polygon",
+        plane=plane,
+        centre_mm=(z_mm, y_mm, x_mm),
+        half_sizes_mm=(tall_mm, wide_mm),
+        corners_mm=corners,
+    )
+
+
+def as_text(*numbers: float, decimals: int = 2) -> str:
+    return " ".join(f"{round(number, decimals) + 0.0:g}" for number in numbers)
+
+
+def parse_some(text: str, count: int) -> tuple[float, ...]:
+    numbers = parse_numbers(text) if count > 1 else (parse_number(text),)
+    if len(numbers) != count:
+        raise InputError(f"must be {count} numbers")
+    return numbers
+
+
+def parse_point(text: str) -> Point:
+    """Typed as x, y, z."""
+    x_mm, y_mm, z_mm = parse_some(text, 3)
+    return z_mm, y_mm, x_mm
+
+
+def region_texts(roi: Roi, volume: Volume) -> dict[str, str]:
+    """The fields that its shape has."""
+    sizes_mm = [2 * half_mm for half_mm in roi.half_sizes_mm[::-1]]
+    texts = {
+        "centre_mm": as_text(*roi.centre_mm[::-1]),
+        "size_mm": as_text(*sizes_mm[: 1 if roi.shape in ROUND_SHAPES else 2]) * (roi.shape != "polygon"),
+        "inner_diameter_mm": as_text(2 * roi.inner_radius_mm) * (roi.shape == "ring"),
+        "length_mm": as_text(roi.length_mm) * (roi.shape in LONG_SHAPES),
+        "turn_deg": as_text(roi.turn_deg) * (roi.shape in TURNED_SHAPES),
+        "levels": as_text(*roi.levels_in(volume), decimals=4) if roi.shape == "threshold" else "",
+    }
+    return {name: text for name, text in texts.items() if text}
+
+
+def edited_region(roi: Roi, name: str, text: str, volume: Volume) -> Roi:
+    with error_context(field=name):
+        if name == "centre_mm":
+            return replace(roi, centre_mm=parse_point(text))
+        if name == "size_mm":
+            sizes_mm = parse_some(text, 1 if roi.shape in ROUND_SHAPES else 2)
+            return replace(roi, half_sizes_mm=(sizes_mm[-1] / 2, sizes_mm[0] / 2))
+        if name == "levels":
+            low, high = ((one - vacuum_value(volume.quantity)) / water_excess(volume) for one in parse_some(text, 2))
+            return replace(roi, levels=(low, high))
+        if name == "inner_diameter_mm":
+            return replace(roi, inner_radius_mm=parse_number(text) / 2)
+        return (
+            replace(roi, length_mm=parse_number(text))
+            if name == "length_mm"
+            else replace(roi, turn_deg=parse_number(text))
+        )

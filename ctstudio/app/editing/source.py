@@ -1,0 +1,100 @@
+"""Which scan a session works on, and finding it again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ctstudio.common.errors import InputError
+from ctstudio.core.scan import Scan
+from ctstudio.io.scan_file import read_scan
+from ctstudio.io.scans.data_table import Watch
+from ctstudio.io.scans.description import Description, describe_scan
+from ctstudio.simulation.demo import Demo
+from ctstudio.simulation.demos import make_demo
+
+HIGH = ", high"  # after a demo's name, for its second scan
+CHECKED_READINGS = 16
+GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread over views, rows and columns alike
+SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A scan is known by `checks`, a few numbers drawn from its data and geometry, and not by where it lies."""
+
+    name: str = field(compare=False)
+    path: str = field(default="", compare=False)
+    demo: str = ""
+    shape: tuple[int, int, int]
+    checks: tuple[float, ...]
+
+    def is_same_scan(self, other: "Source") -> bool:
+        is_alike = (self.shape, len(self.checks)) == (other.shape, len(other.checks))
+        return is_alike and np.allclose(self.checks, other.checks, rtol=SAME_CHECKS, atol=1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScan:
+    """A scan as its file or demo gives it, before any edit."""
+
+    source: Source
+    scan: Scan
+    demo: Demo | None = None
+    partner: "LoadedScan | None" = None  # the scan at another energy that was opened with it
+
+
+def load_scan(path: Path) -> LoadedScan:
+    return load_described(describe_scan(path), lambda _: None)
+
+
+def load_described(description: Description, watch: Watch) -> LoadedScan:
+    scan = read_scan(description, watch)
+    return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
+
+
+def load_demo(name: str) -> LoadedScan:
+    own_name = name.removesuffix(HIGH)
+    demo = make_demo(own_name)
+    high = LoadedScan(_source(demo.high, demo=own_name + HIGH), demo.high, demo) if demo.high else None
+    return high if high and name != own_name else LoadedScan(_source(demo.scan, demo=name), demo.scan, demo, high)
+
+
+def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = ()) -> LoadedScan:
+    """That very scan, from any of these places; failing that, one of its shape from `paths`."""
+    alike: LoadedScan | None = None
+    errors = []
+    for path in [Path()] if source.demo else dict.fromkeys([*paths, *guesses]):
+        try:
+            loaded = load_demo(source.demo) if source.demo else load_scan(path)
+            if loaded.source.shape != source.shape:
+                raise InputError(
+                    f"has projections of shape {loaded.source.shape}, and the session's scan {source.shape}", file=path
+                )
+        except InputError as error:
+            errors.append((not path.exists(), error))
+            continue
+        if source.is_same_scan(loaded.source):
+            return replace(loaded, source=replace(source, path=loaded.source.path))
+        alike = alike or (loaded if source.demo or path in paths else None)
+    if alike:
+        return alike
+    raise min(errors, key=lambda pair: pair[0])[1]
+
+
+def _source(scan: Scan, *, path: str = "", demo: str = "") -> Source:
+    geometry, grid = scan.geometry, scan.grid
+    shares = np.arange(1, CHECKED_READINGS + 1) * GOLDEN_SECTION % 1
+    places = np.unravel_index((shares * scan.signal.size).astype(int), scan.signal.shape)
+    arrays = (scan.signal, scan.flat, scan.scatter, geometry.column_offset_mm, geometry.row_offset_mm)
+    checks = (
+        *scan.signal[places],
+        *(0.0 if values is None else values.mean(dtype=float) for values in arrays),
+        scan.photons_per_count or 0.0,
+        *(geometry.is_parallel, geometry.detector == "curved", geometry.angles_deg[0], geometry.angles_deg.mean()),
+        *(geometry.source_to_isocentre_mm, geometry.source_to_detector_mm, geometry.feed_mm_per_turn),
+        *(geometry.column_pitch_mm, geometry.row_pitch_mm, geometry.start_z_mm),
+        *(*grid.shape, *grid.voxel_mm, *grid.centre_mm),
+    )
+    return Source(name=scan.name, path=path, demo=demo, shape=geometry.shape, checks=tuple(map(float, checks)))

@@ -1,0 +1,228 @@
+"""One reconstruction that runs on a background thread, and is watched from another."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Literal
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.sampling import rmse
+from ctstudio.analysis.statistics import measure
+from ctstudio.app.document import Epoch, Record, Result
+from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.app.presenters.beam_view import about_voltage
+from ctstudio.cluster.connection import Cluster
+from ctstudio.cluster.errors import WorkerLost
+from ctstudio.core.volume import Volume
+from ctstudio.recon.methods import reconstruction_steps
+from ctstudio.recon.progress import Progress
+from ctstudio.version import VERSION
+
+PREVIEW_INTERVAL_S = 0.3
+PREVIEW_SHARE = 0.1  # of the run's time, at most
+ENOUGH_TO_JUDGE = 0.03  # of the progress bar, before the time left is estimated
+MOST_ATTEMPTS = 3  # a run that ends three workers is likely what ends them
+
+Status = Literal["waiting", "running", "paused", "done", "cancelled", "failed"]
+_TRUTH_LOCK = threading.Lock()  # jobs that run side by side must not each make one
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobState:
+    """Replaced whole at each step, so that a watcher needs no lock."""
+
+    status: Status = "waiting"
+    stage: str = "Preparing"
+    fraction: float = 0.0
+    attempt: int = 1  # more, after workers were lost
+    seconds: float = 0.0
+    seconds_left: float | None = None
+    epoch_s: float | None = None
+    epochs: tuple[Epoch, ...] = ()
+    preview: Volume | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    results: tuple[Result, ...] = ()  # at the end: the volume, after a demo's truth if that had to be made
+    error: BaseException | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status in ("done", "cancelled", "failed")
+
+
+@dataclass(frozen=True)
+class Suspended:
+    """A finished run whose solver is still in memory."""
+
+    key: str
+    continued: Callable[[int], Iterator[Progress]]
+
+
+class Job:
+    """`earlier` is the result that this run continues, and `results` gives those among which its truth may be.
+
+    Without `has_previews`, only the last step's volume is made.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        scans: Mapping[Source, LoadedScan],
+        results: Callable[[], Sequence[Result]],
+        earlier: Result | None = None,
+        rois: Sequence[Roi] = (),
+        *,
+        cluster: Cluster | None = None,
+        has_previews: bool = True,
+    ) -> None:
+        self.record, self.state, self.cluster = record, JobState(), cluster
+        self._settings = record.recipe.make_settings()
+        self._scans, self._results, self._earlier = scans, results, earlier
+        self._rois, self._has_previews = rois, has_previews
+        self._is_cancelled, self._may_go = False, threading.Event()
+        self._may_go.set()
+
+    @property
+    def is_paused(self) -> bool:
+        return not self._may_go.is_set()
+
+    def hold(self, is_held: bool) -> None:
+        self._may_go.clear() if is_held and not self._is_cancelled else self._may_go.set()
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        self._may_go.set()
+
+    def continues(self, suspended: Suspended) -> bool:
+        return bool(self._earlier and suspended.key == self._earlier.key and not self.cluster)
+
+    def run(self, suspended: Suspended | None, made_truths: list[Result]) -> tuple[JobState, Suspended | None]:
+        """Return the last state, and the solver if it can go on. `made_truths` is shared with other jobs."""
+        attempt = 1
+        while True:
+            try:
+                with closing(self._steps(suspended)) as steps:  # which frees a worker at once
+                    suspended = self._follow(steps, made_truths)
+                return self._ended(made_truths), suspended
+            except WorkerLost as error:
+                if attempt == MOST_ATTEMPTS:
+                    error.cause += f"; that has ended this run {attempt} times"
+                    raise
+                attempt += 1
+                self.state = replace(self.state, stage="Starting again", fraction=0.0, epochs=(), attempt=attempt)
+
+    def _steps(self, suspended: Suspended | None) -> Generator[Progress, None, None]:
+        """Without the earlier run's solver, its epochs are repeated, which gives the same image."""
+        if suspended and self._earlier:
+            earlier = self._earlier.record
+            self.state = replace(self.state, epochs=earlier.epochs, seconds=earlier.seconds)
+            yield from suspended.continued(int(self.record.recipe.settings["epochs"]))
+        else:
+            steps = self.cluster.steps if self.cluster else reconstruction_steps
+            yield from steps(self.record.recipe.subject(self._scans), self._settings)
+
+    def _follow(self, steps: Iterator[Progress], made_truths: list[Result]) -> Suspended | None:
+        zero_s, preview_due_s, marks = time.monotonic() - self.state.seconds, 0.0, list[tuple[float, float]]()
+        for progress in steps:
+            is_last, state = progress.fraction == 1 or self._is_cancelled, self.state
+            preview = state.preview
+            truth = self._truth(preview, made_truths) if preview else None
+            is_judged = progress.nll is not None and (truth or not preview or self._has_references)
+            is_wanted = self._has_previews and (is_last or is_judged or time.monotonic() >= preview_due_s)
+            if progress.volume and (is_wanted or progress.fraction == 1):
+                started_s = time.monotonic()
+                preview = progress.volume()
+                preview_due_s = started_s + max(PREVIEW_INTERVAL_S, (time.monotonic() - started_s) / PREVIEW_SHARE)
+                truth = self._truth(preview, made_truths)
+            seconds = time.monotonic() - zero_s
+            if progress.nll is not None:
+                epoch = Epoch(number=progress.epoch, nll=progress.nll, penalty=progress.penalty or 0.0)
+                if preview and truth:
+                    epoch = replace(epoch, rmse=rmse(preview, truth.volume), truth=truth.key)
+                if preview and is_judged:
+                    epoch = replace(epoch, biases=self._biases(preview, truth))
+                # After a GPU has failed, the CPU counts from the first epoch again.
+                state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
+            if progress.epoch or "epochs" not in self._settings.options():
+                marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
+            self.state = replace(
+                state,
+                stage=progress.stage,
+                fraction=progress.fraction,
+                seconds=seconds,
+                seconds_left=_seconds_left(marks),
+                epoch_s=(seconds - marks[0][0]) / progress.epoch if progress.epoch and not self._earlier else None,
+                preview=preview,
+                notes=progress.notes,
+                warnings=progress.warnings,
+            )
+            if is_last:
+                break
+            zero_s += self._wait_while_paused()
+        return Suspended(self.record.key, progress.resume) if progress.resume else None
+
+    @property
+    def _has_references(self) -> bool:
+        return any(roi.reference.material or roi.reference.values for roi in self._rois)
+
+    def _biases(self, volume: Volume, truth: Result | None) -> dict[str, float]:
+        biases = {roi.name: measure(roi, volume, truth.volume if truth else None).bias for roi in self._rois}
+        return {name: bias for name, bias in biases.items() if math.isfinite(bias)}
+
+    def _wait_while_paused(self) -> float:
+        started_s = time.monotonic()
+        if self.is_paused:
+            self.state = replace(self.state, status="paused")
+            self._may_go.wait()
+            self.state = replace(self.state, status="running")
+        return time.monotonic() - started_s
+
+    def _truth(self, volume: Volume, made_truths: list[Result]) -> Result | None:
+        source = self.record.recipe.source
+        demo = self._scans[source].demo
+        with _TRUTH_LOCK:
+            known = (*self._results()[::-1], *made_truths)
+            truth = next((one for one in known if one.is_truth_of(source, volume)), None)
+            if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
+                values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
+                truth = Result(Record(name="Truth", recipe=self.record.recipe, is_truth=True), values)
+                made_truths.append(truth)
+        return truth
+
+    def _ended(self, made_truths: list[Result]) -> JobState:
+        state, volume = self.state, self.state.preview
+        is_complete = state.fraction == 1
+        if volume is None:
+            return replace(state, status="cancelled")
+        unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
+        sides = self.record.recipe.sides()
+        voltage = (
+            f"{side.source.name}: " * (len(sides) > 1) + text
+            for side in sides
+            for text in about_voltage(self._scans[side.source].scan.beam, side.beam.beam())
+        )
+        volume = replace(volume, warnings=(*[unfinished] * (not is_complete), *voltage, *volume.warnings))
+        record = replace(
+            self.record,
+            is_complete=is_complete,
+            errors={truth.key: rmse(volume, truth.volume)} if (truth := self._truth(volume, made_truths)) else {},
+            epochs=state.epochs,
+            seconds=state.seconds,
+            made=datetime.now().astimezone().isoformat(timespec="seconds"),
+            made_by=VERSION,
+        )
+        return replace(
+            state, status="done" if is_complete else "cancelled", results=(*made_truths, Result(record, volume))
+        )
+
+
+def _seconds_left(marks: list[tuple[float, float]]) -> float | None:
+    """From the pace since the steady part of the run began."""
+    if not marks or marks[-1][1] - marks[0][1] < ENOUGH_TO_JUDGE:
+        return None
+    (first_s, first), (last_s, last) = marks[0], marks[-1]
+    return (1 - last) * (last_s - first_s) / (last - first)

@@ -1,0 +1,134 @@
+"""Scans, beams, runs and amounts in a few words, for the window and the command line."""
+
+from collections.abc import Sequence
+
+from ctstudio.app.document import Record
+from ctstudio.app.editing.beam_options import BEAM_OPTIONS
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.app.jobs import Job
+from ctstudio.backends.registry import examine_devices
+from ctstudio.calibration.scatter_fit import describe_kernel
+from ctstudio.common.errors import InputError
+from ctstudio.common.free_memory import describe_size
+from ctstudio.core.beam import Beam, Tube
+from ctstudio.core.corrections import Calibration
+from ctstudio.core.geometry import Geometry
+from ctstudio.preprocess.redundancy import RedundancyWeights
+from ctstudio.recon.methods import all_options
+from ctstudio.recon.plan import Plan
+
+_OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
+
+
+def field_name(error: InputError) -> str:
+    """The field of a form that an error is about."""
+    name = error.field.rpartition(".")[2]
+    return {"angles_deg": "angle_step_deg", "energy": "energy_kev"}.get(name, name)
+
+
+def describe_error(error: InputError) -> str:
+    """With a form's label in place of a key, unless the key is one in a file."""
+    if error.file or not error.field:
+        return str(error)
+    name = field_name(error)
+    return f"{_OPTIONS[name].label if name in _OPTIONS else name.replace('_', ' ').capitalize()}: {error.cause}"
+
+
+def cause_as_sentence(error: InputError) -> str:
+    return f"{error.cause[0].upper()}{error.cause[1:]}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def describe_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def describe_plan(plan: Plan, slowness: float) -> str:
+    epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
+    time, memory = describe_duration(slowness * plan.seconds), describe_size(plan.memory.peak_bytes)
+    return f"About {time}{epochs}, and {memory} of memory.\nWorks on {plan.grid}."
+
+
+def describe_devices() -> str:
+    """Takes seconds."""
+    findings = examine_devices()
+    chosen = "CUDA" if any(finding.is_usable for finding in findings if finding.title == "CUDA") else "the CPU"
+    return "\n".join([*map(str, findings), f"Device 'auto' uses {chosen}."])
+
+
+def describe_job(job: Job) -> str:
+    state = job.state
+    if state.status != "running":
+        return "Waiting" if state.status == "waiting" else f"{state.status.capitalize()} at {state.fraction:.0%}"
+    if job.is_paused:
+        return "Pausing"
+    again = f"Attempt {state.attempt}: " * (state.attempt > 1)
+    return (
+        again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
+    )
+
+
+def describe_changes(name: str, changes: Sequence[str]) -> str:
+    return f"Changed since {name} was made: {', '.join(changes)}."
+
+
+def describe_record(record: Record) -> str:
+    """What a result was made from, beyond the notes of its method."""
+    recipe = record.recipe
+    typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
+    edits = "; ".join(f"{_OPTIONS[name].label.lower()} {text}" for name, text in typed.items() if name in _OPTIONS)
+    made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
+    made += f" Continues {record.continues}." if record.continues else ""
+    measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
+    made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}." * bool(measured) + made
+    scans = " ".join(f"Scan: {side.source.name}. Beam: {describe_beam(side.beam.beam())}." for side in recipe.sides())
+    return f"{scans}{edits and f' Set: {edits}.'}{made}"
+
+
+def describe_geometry(geometry: Geometry) -> str:
+    coverage = RedundancyWeights(geometry)
+    return (
+        f"{geometry.beam.capitalize()} beam, {coverage}; {counted(geometry.views, 'view')} of {geometry.columns} × "
+        f"{geometry.rows} pixels; field of view {max(2 * coverage.field_radius_mm, 0):.0f} mm"
+    )
+
+
+def describe_parts(calibration: Calibration) -> dict[str, str]:
+    """What a calibration holds, by topic."""
+    own, parts = calibration.corrections, {}
+    if pixels := own.pixels:
+        gains = pixels.gains()
+        parts["pixels"] = f"{len(pixels.dead):,} dead, {counted(int(((gains != 1) & (gains > 0)).sum()), 'gain')}"
+    if axis := own.alignment:
+        parts["axis"] = f"Offset {axis.offset_mm:z.3f} mm, tilt {axis.tilt_deg:z.2f}°"
+    if own.scatter_kernel:
+        parts["scatter"] = describe_kernel(own.scatter_kernel)
+    if calibration.beam:
+        parts["spectrum"] = describe_beam(calibration.beam)
+    if curve := own.water_curve:
+        parts["water-curve"] = f"To {curve.depths_mm[-1]:.0f} mm, from {curve.record.material}"
+    if own.bone:
+        parts["bone"] = str(own.bone)
+    if own.density_curve:
+        parts["density"] = f"From {own.density_curve.table.name}"
+    return parts
+
+
+def describe_beam(beam: Beam | None) -> str:
+    if beam is None:
+        return "unknown"
+    source, bowtie = beam.source, ", bowtie" if beam.bowtie else ""
+    if isinstance(source, Tube):
+        filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)
+        return f"{source.kvp:g} kVp{filters}{bowtie}"
+    if record := beam.calibration:
+        return (
+            f"Calibrated on {record.longest_path_mm:.0f} mm of {record.material}: "
+            f"mean {source.mean_kev:.1f} keV, scatter {beam.scatter_fraction:.1%}{bowtie}"
+        )
+    return f"Spectrum up to {beam.highest_kev:.0f} keV, mean {source.mean_kev:.1f} keV{bowtie}"

@@ -1,0 +1,66 @@
+"""A recipe as a command, or as Python, that gives the same volume."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+
+from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.choices import flag
+from ctstudio.app.editing.material_rows import set_name
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.recon.methods import all_options
+
+OUTPUT = "volume.nii.gz"
+
+
+def needs_session_file(recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> bool:
+    """Whether it holds edits for which there are no flags, or files that a script could not simply name."""
+    if recipe.is_dual:
+        has_own_materials = bool(recipe.own_mixed_materials())
+    else:
+        has_own_materials = recipe.gives_densities and bool(not set_name(recipe.materials) or recipe.own_metal())
+    has_files = any(all_options()[name].kind == "file" for name in recipe.typed_settings())
+    return has_own_materials or has_files or any(_is_edited(side, scans.get(side.source)) for side in recipe.sides())
+
+
+def _is_edited(side: Recipe, loaded: LoadedScan | None) -> bool:
+    if loaded is None or loaded.demo or any((side.geometry, side.reduction, side.grid, side.corrections.parts)):
+        return True
+    return side.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
+
+
+def as_command(recipe: Recipe, session_path: Path | None) -> str:
+    """`session_path` is where the recipe is saved, if it `needs_session_file`."""
+    settings = recipe.make_settings()
+    paths = [str(session_path)] if session_path else [side.source.path for side in recipe.sides()]
+    words = ["ctstudio", "reconstruct", *paths, "-o", OUTPUT]
+    if not session_path:
+        typed = recipe.typed_settings() | (
+            {} if settings.materials == "tissues" else {"materials": str(settings.materials)}
+        )
+        words += ["--method", settings.method]
+        for name, text in typed.items():
+            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def as_python(recipe: Recipe, session_path: Path | None) -> str:
+    settings = recipe.make_settings()
+    if session_path:
+        inputs = [
+            f"session = ctstudio.open_session({str(session_path)!r})",
+            f"scan, settings = session.scan{'s' * recipe.is_dual}, session.settings",
+        ]
+    else:
+        values = ((one.name, getattr(settings, one.name), one.default) for one in fields(settings))
+        arguments = ", ".join(f"{name}={value!r}" for name, value, default in values if value != default)
+        inputs = [
+            "scan = " + ", ".join(f"ctstudio.open_scan({side.source.path!r})" for side in recipe.sides()),
+            f"settings = ctstudio.{type(settings).__name__}({arguments})",
+        ]
+    ending = ["volume = ctstudio.reconstruct(scan, settings)", f"ctstudio.save_volume(volume, {OUTPUT!r})", ""]
+    return "\n".join(["import ctstudio", "", *inputs, *ending])

@@ -1,0 +1,185 @@
+"""Whether each step of a recipe is ready, and what running it would cost."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.material_rows import fitted_materials, set_name
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.app.presenters.beam_view import about_voltage, view_beam
+from ctstudio.app.presenters.descriptions import counted, describe_beam, describe_error
+from ctstudio.app.presenters.fit_view import MONOENERGETIC, Exposure, view_fit
+from ctstudio.common.errors import InputError
+from ctstudio.core.beam import Beam
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import quantity_name
+from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixels
+from ctstudio.recon.methods import plan
+from ctstudio.recon.plan import Plan
+from ctstudio.recon.settings import DEFAULT_QUANTITY
+
+INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
+NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
+NOT_USED = "Not used without a beam"
+
+
+@dataclass(frozen=True)
+class Readiness:
+    """A step with a `problem` stops a reconstruction; one with `warnings` does not."""
+
+    summary: str
+    problem: InputError | None = None
+    warnings: Sequence[str] = ()
+    is_idle: bool = False
+
+
+@dataclass(kw_only=True)
+class Review:
+    recipe: Recipe
+    steps: dict[str, Readiness] = field(default_factory=dict)
+    bad_pixels: BadPixelCounts | None = None
+    scan: Scan | None = None
+    exposure: Exposure = MONOENERGETIC
+    plan: Plan | None = None
+    channel: Channel | None = None
+    other: "Review | None" = None  # of the partner's scan and spectrum
+
+
+class Reviewer:
+    """Takes seconds for a large scan, but only when an edit has touched the scan. For one thread at a time."""
+
+    def __init__(self) -> None:
+        self._readers: dict[Source, _ScanReader] = {}
+
+    def review(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
+        self._readers = {source: self._readers.get(source) or _ScanReader() for source in recipe.sources}
+        checks: dict[str, Callable[[Review], Readiness]] = {
+            "Materials": _check_materials,
+            "Model fit": _check_fit,
+            "Reconstruct": partial(self._check_run, scans),
+        }
+        return _checked(self._review_scan(recipe, scans), checks)
+
+    def _review_scan(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
+        loaded, reader = scans.get(recipe.source), self._readers[recipe.source]
+        checks = {"Spectrum": partial(_check_spectrum, loaded=loaded), "Scan": partial(reader.check, loaded=loaded)}
+        return _checked(Review(recipe=recipe), checks)
+
+    def _check_run(self, scans: Mapping[Source, LoadedScan], review: Review) -> Readiness:
+        recipe = review.recipe
+        review.other = other = self._review_scan(recipe.swapped(), scans) if recipe.partner else None
+        if any(step.problem for step in review.steps.values()):
+            return Readiness("Waits for the steps above", is_idle=True)
+        for step, readiness in other.steps.items() if other and recipe.is_dual else ():
+            if readiness.problem:
+                raise InputError(
+                    f"The {step} step of the other scan needs attention. {describe_error(readiness.problem)}"
+                )
+        first, *second = sides = recipe.sides()
+        first.layout(scans[first.source].scan)
+        settings, channels = recipe.make_settings(), [self._readers[side.source].channel for side in sides]
+        subject = channels[0].measurements.scan
+        review.plan = plan((subject, channels[1].measurements.scan) if second else subject, settings, *channels)
+        quantity = settings.quantity or (DEFAULT_QUANTITY if recipe.gives_densities else "attenuation")
+        return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
+
+
+class _ScanReader:
+    """Keeps what was read of one scan."""
+
+    def __init__(self) -> None:
+        self._census: tuple[LoadedScan, BadPixelCounts] | None = None
+        self._inspected: tuple[tuple[object, ...], Channel] | None = None
+
+    @property
+    def channel(self) -> Channel:
+        assert self._inspected
+        return self._inspected[1]
+
+    def check(self, review: Review, loaded: LoadedScan | None) -> Readiness:
+        recipe = review.recipe
+        if loaded is None:
+            return Readiness("Missing", InputError("was not found; press Locate…", file=recipe.source.path))
+        if not (self._census and self._census[0] is loaded):
+            self._census = loaded, count_bad_pixels(loaded.scan)
+        review.bad_pixels = self._census[1]
+        if review.steps["Spectrum"].problem:
+            recipe = replace(recipe, beam=BeamDraft())
+        try:
+            recipe.layout(loaded.scan)
+        except InputError:  # if it is the grid's, it belongs to the last step
+            recipe = replace(recipe, grid={})
+        inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.grid, recipe.beam.in_effect()
+        inputs += (replace(recipe.corrections, bone=None),)  # which follows a slider
+        if not (self._inspected and self._inspected[0] == inputs):
+            self._inspected = None
+            self._inspected = inputs, Channel(recipe.scan(loaded.scan))
+        channel = review.channel = self.channel
+        review.scan = channel.measurements.scan
+        review.exposure = replace(review.exposure, line_integral=channel.object_support.typical_line_integral)
+        summary = f"{review.scan.geometry.beam.capitalize()}, {channel.redundancy}"
+        return Readiness(summary, warnings=channel.warnings)
+
+
+def _checked(review: Review, checks: Mapping[str, Callable[[Review], Readiness]]) -> Review:
+    for step, check in checks.items():
+        try:
+            review.steps[step] = check(review)
+        except InputError as error:
+            review.steps[step] = Readiness("Needs attention", error.with_traceback(None))
+    return review
+
+
+def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
+    """`beam` is the recipe's, if it is valid."""
+    if not recipe.has_beam:
+        return [] if recipe.gives_densities and not recipe.is_dual else [NO_BEAM]
+    return about_voltage(loaded.scan.beam, beam) if loaded else []
+
+
+def about_materials(recipe: Recipe) -> str:
+    if not recipe.gives_densities or recipe.is_dual:
+        return ""
+    try:
+        chosen = _check_materials(Review(recipe=recipe)).summary
+    except InputError:
+        chosen = "not valid"
+    return f"The Materials step must say what this object is made of, and now says: {chosen}."
+
+
+def _check_spectrum(review: Review, loaded: LoadedScan | None) -> Readiness:
+    beam = review.recipe.beam.beam()
+    if beam:
+        review.exposure = Exposure(view_beam(beam).detected)
+    return Readiness(describe_beam(beam) if beam else "Unknown", warnings=about_beam(review.recipe, loaded, beam))
+
+
+def _check_materials(review: Review) -> Readiness:
+    rows = review.recipe.materials
+    if not review.recipe.gives_densities:
+        return Readiness(NOT_USED, is_idle=True)
+    if review.recipe.is_dual:
+        own = review.recipe.own_mixed_materials()
+        return Readiness(f"{len(own)} of your own in use" if own else "To choose classes from", is_idle=not own)
+    materials, name = fitted_materials(rows), set_name(rows)
+    if name:
+        return Readiness(f"{name.capitalize()} ({len(materials)})")
+    return Readiness(materials[0].name if len(materials) == 1 else counted(len(materials), "material"))
+
+
+def _check_fit(review: Review) -> Readiness:
+    if review.recipe.is_dual:
+        return Readiness("Not used with two energies", is_idle=True)
+    if review.steps["Materials"].is_idle:
+        return Readiness(NOT_USED, is_idle=True)
+    if review.steps["Materials"].problem:
+        return Readiness("Waits for the materials", is_idle=True)
+    if (method := review.recipe.method_type).solves_for == "mass":
+        return Readiness(f"Not used by {method.title}", is_idle=True)
+    view = view_fit(review.recipe, review.exposure)
+    if view.problem:
+        raise view.problem
+    metal = review.recipe.settings.get("metal")
+    return Readiness(counted(len(view.knees), "knee") + (f" + {metal}" if metal else ""), warnings=view.warnings)

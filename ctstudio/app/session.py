@@ -1,0 +1,247 @@
+"""The open work: its document with undo, its scans and its queue. Use it from one thread."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ctstudio.analysis.reference import Reference
+from ctstudio.analysis.roi import Roi
+from ctstudio.app.document import Document, Imported, Record, Result, new_key
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.region_edits import unused_name
+from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.app.history import History
+from ctstudio.app.job_queue import JobQueue
+from ctstudio.app.jobs import Job
+from ctstudio.cluster.connection import Cluster
+from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
+from ctstudio.qa.placement import Setup
+
+
+class Session:
+    """Nothing here reads or writes a file, so every call is quick. `changed` is called after each change."""
+
+    def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
+        self._changed = changed
+        self.path: Path | None = None
+        self.cluster: Cluster | None = None  # where new runs go, if not here
+        self._connections: list[Cluster] = []
+        self._start(Document(), (), None)
+
+    @property
+    def document(self) -> Document:
+        return self.history.present
+
+    @property
+    def recipe(self) -> Recipe:
+        assert self.document.recipe, "no scan is open"
+        return self.document.recipe
+
+    @property
+    def loaded(self) -> LoadedScan | None:
+        """The recipe's scan, unless there is none or it could not be found."""
+        return self._scans.get(self.document.recipe.source) if self.document.recipe else None
+
+    @property
+    def scans(self) -> dict[Source, LoadedScan]:
+        """All that are open, as a copy that another thread may read."""
+        return dict(self._scans)
+
+    @property
+    def is_open(self) -> bool:
+        """Work stays open when its last volume is removed."""
+        return any(document.is_open for document in self.history.states)
+
+    @property
+    def is_modified(self) -> bool:
+        return self.document != self._saved
+
+    def start(self, loaded: LoadedScan | None) -> None:
+        """Begin afresh, on a scan or on nothing."""
+        document = Document(recipe=Recipe.of(loaded), rois=tuple(_demo_rois(loaded))) if loaded else Document()
+        self.open(document, list(filter(None, (loaded, loaded and loaded.partner))), None)
+
+    def open(
+        self, document: Document, scans: Sequence[LoadedScan], path: Path | None, *, is_saved: bool = True
+    ) -> None:
+        self.queue.cancel_all()
+        self._start(document, scans, path)
+        if not is_saved:
+            self._saved = Document()
+        self._changed()
+
+    def mark_saved(self, document: Document, path: Path) -> None:
+        self._saved, self.path = document, path
+        self._changed()
+
+    def edit(self, name: str, gesture: str = "", **parts: Any) -> None:
+        """Replace parts of the document, as one step that can be undone."""
+        if (edited := replace(self.document, **parts)) != self.document:
+            self.history.push(name, edited, gesture)
+            self._forget_unused_scans()
+            self._changed()
+
+    def undo(self) -> None:
+        self.history.undo()
+        self._changed()
+
+    def redo(self) -> None:
+        self.history.redo()
+        self._changed()
+
+    def keep_scan(self, loaded: LoadedScan) -> None:
+        """Hold a scan for a recipe that is about to be used."""
+        self._scans[loaded.source] = loaded
+
+    def relocate(self, loaded: LoadedScan) -> None:
+        """Take a scan that was missing from where it is now, in the recipe and in the results made from it."""
+        source = replace(self.recipe.source, path=loaded.source.path)
+        self.keep_scan(replace(loaded, source=source))
+        self.history.rewrite(lambda document: document.with_moved(source))
+        self._saved = Document()
+        self._changed()
+
+    def use_cluster(self, cluster: Cluster | None) -> None:
+        """Runs that are queued stay where they were sent, so a connection lasts until `disconnect`."""
+        self.cluster = cluster
+        self._connections += filter(None, [cluster])
+        self._changed()
+
+    def disconnect(self) -> None:
+        while self._connections:
+            self._connections.pop().close()
+
+    def reconstruct(self) -> Job:
+        name = self._new_name(self.recipe.method_type.title)
+        return self._enqueue([Record(name=name, recipe=self.recipe)])[0]
+
+    def sweep(self, smoothings: Iterable[float]) -> list[Job]:
+        name, key = self._new_name("Sweep"), new_key()
+        recipes = {
+            text: self.recipe.with_texts("settings", smoothing=text) for text in map("{:.3g}".format, smoothings)
+        }
+        return self._enqueue([Record(name=f"{name} at {text}", recipe=one, sweep=key) for text, one in recipes.items()])
+
+    def compare(self, methods: Iterable[str]) -> list[Job]:
+        """Run each method on the inputs as they stand."""
+        recipes = [replace(self.recipe, method=method) for method in methods]
+        return self._enqueue([Record(name=self._new_name(one.method_type.title), recipe=one) for one in recipes])
+
+    def continue_run(self, result: Result, more_epochs: int) -> Job:
+        """Make a new result from the inputs of `result`, with more epochs."""
+        earlier = result.record
+        recipe = earlier.recipe.with_texts("settings", epochs=str(len(earlier.epochs) + more_epochs))
+        record = Record(name=self._new_name(recipe.method_type.title), recipe=recipe, continues=earlier.name)
+        return self._enqueue([record], result)[0]
+
+    def collect(self) -> list[Job]:
+        """Take in the results of the jobs that have ended. A result is no edit, so undo does not remove it."""
+        ended = self.queue.take_ended()
+        for job in ended:
+            results = job.state.results
+
+            def with_results(document: Document, results: tuple[Result, ...] = results) -> Document:
+                new = (result for result in results if not document.result(result.key))
+                return replace(document, results=(*document.results, *new))
+
+            self.history.rewrite(with_results)
+        if ended:
+            self._changed()
+        return ended
+
+    def add_truth(self, truth: Result, errors: Mapping[str, float]) -> None:
+        """`errors` are from `Document.errors_against`."""
+        judged = (
+            Result(replace(one.record, errors=one.record.errors | {truth.key: errors[one.key]}), one.volume)
+            if one.key in errors
+            else one
+            for one in self.document.results
+        )
+        self.edit("Add a truth", results=(*judged, truth))
+
+    def rename_result(self, key: str, name: str) -> None:
+        results = tuple(
+            result.renamed(name) if name and result.key == key else result for result in self.document.results
+        )
+        self.edit("Rename a result", results=results)
+
+    def remove_result(self, key: str) -> None:
+        """Or an imported volume."""
+        results = tuple(one for one in self.document.results if one.key != key)
+        imports = tuple(one for one in self.document.imports if one.key != key)
+        self.edit("Remove a result", results=results, imports=imports)
+
+    def add_volume(self, volume: Volume) -> Imported:
+        """With nothing open, this begins new work."""
+        imported = Imported(name=unused_name(volume.name, [one.name for one in self.document.volumes]), volume=volume)
+        if self.is_open:
+            self.edit("Add a volume", imports=(*self.document.imports, imported))
+        else:
+            self.open(Document(imports=(imported,)), (), None)
+        return imported
+
+    def edit_qa(self, name: str, gesture: str = "", **parts: Any) -> None:
+        self.edit(name, gesture, qa=replace(self.document.qa, **parts))
+
+    def set_setup(self, name: str, key: str, setup: Setup | None, gesture: str = "") -> None:
+        setups = {other: one for other, one in self.document.qa.setups.items() if other != key}
+        self.edit_qa(name, gesture, setups=setups | ({key: setup} if setup else {}))
+
+    def require_not_a_scans_file(self, path: Path) -> None:
+        for loaded in self._scans.values():
+            loaded.scan.require_not_overwritten(path)
+
+    def _start(self, document: Document, scans: Sequence[LoadedScan], path: Path | None) -> None:
+        self.history, self.queue, self.path = History(document), JobQueue(), path
+        self._saved = document
+        self._scans: dict[Source, LoadedScan] = {one.source: one for one in scans}
+
+    def _forget_unused_scans(self) -> None:
+        if len(self._scans) > 1:
+            used = {source for document in self.history.states if document.recipe for source in document.recipe.sources}
+            self._scans = {source: loaded for source, loaded in self._scans.items() if source in used}
+
+    def _new_name(self, stem: str) -> str:
+        """Not that of a result which undo could bring back, either."""
+        names = {result.name for document in self.history.states for result in document.results}
+        taken = {name.partition(" at ")[0] for name in (*names, *(job.record.name for job in self.queue.jobs))}
+        return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in taken)
+
+    def _results_now(self) -> Callable[[], tuple[Result, ...]]:
+        """For a job's thread, which may outlive this work: the results of this history alone."""
+        history = self.history
+        return lambda: history.present.results
+
+    def _enqueue(self, records: list[Record], earlier: Result | None = None) -> list[Job]:
+        """All are checked before any is queued."""
+        jobs = []
+        for record in records:
+            sides = record.recipe.sides()
+            for side in sides:
+                if (loaded := self._scans.get(side.source)) is None:
+                    raise InputError(f"'{side.source.name}' is not open", field="scan")
+                side.layout(loaded.scan)
+                side.beam.beam()
+            scans = {side.source: self._scans[side.source] for side in sides}
+            first, rois = replace(record, recipe=sides[0]), self.document.rois
+            jobs.append(Job(first, scans, self._results_now(), earlier, rois, cluster=self.cluster))
+        for job in jobs:
+            self.queue.add(job)
+        self._changed()
+        return jobs
+
+
+def _demo_rois(loaded: LoadedScan) -> Iterable[Roi]:
+    for name, one in loaded.demo.regions.items() if loaded.demo else ():
+        yield Roi(
+            name=name,
+            shape="ring" if one.inner_radius_mm else "sphere",
+            plane="Axial",
+            centre_mm=(one.z_mm, one.y_mm, one.x_mm),
+            half_sizes_mm=(one.radius_mm,) * 2,
+            inner_radius_mm=one.inner_radius_mm,
+            reference=Reference(material=one.material),
+        )

@@ -1,0 +1,56 @@
+"""What the window remembers from one start to the next, and where."""
+
+import logging
+import os
+from pathlib import Path
+
+import msgspec
+import platformdirs
+
+from ctstudio.common.errors import InputError
+from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.json_file import decode_json, encode_json
+
+PREFERENCES_FORMAT = 1
+MOST_RECENT = 8
+
+
+def home_folder() -> Path:
+    """Holds the preferences, the log and the recovery copies."""
+    return Path(os.environ.get("CTSTUDIO_HOME") or platformdirs.user_data_dir("ctstudio", appauthor=False))
+
+
+class Preferences(msgspec.Struct):
+    format: int = PREFERENCES_FORMAT
+    theme: str = "dark"
+    recent: list[str] = []
+    window: bytes = b""  # Qt's own record of its size and place
+    splitters: dict[str, list[int]] = {}
+    slowness: float = 1.0  # this machine's run times over the planned ones
+    cluster: str = ""  # the last address that was connected to
+
+    @classmethod
+    def load(cls) -> "Preferences":
+        """Nothing here is worth refusing to start for."""
+        try:
+            return decode_json((home_folder() / "preferences.json").read_bytes(), cls, PREFERENCES_FORMAT)
+        except FileNotFoundError:
+            return cls()
+        except (OSError, InputError) as error:
+            logging.getLogger("ctstudio").warning("The preferences were not read: %s", error)
+            return cls()
+
+    def save(self) -> None:
+        try:
+            home_folder().mkdir(parents=True, exist_ok=True)
+            with replacing(home_folder() / "preferences.json") as temporary:
+                temporary.write_bytes(encode_json(self))
+        except (OSError, InputError) as error:
+            logging.getLogger("ctstudio").warning("The preferences were not saved: %s", error)
+
+    def remember(self, path: Path) -> None:
+        self.recent = list(dict.fromkeys([str(path.resolve()), *self.recent]))[:MOST_RECENT]
+
+    def learn_pace(self, planned_s: float, measured_s: float) -> None:
+        """Go half way, because one run may have shared the machine."""
+        self.slowness = min(max((self.slowness * measured_s / planned_s) ** 0.5, 0.05), 20.0)

@@ -1,0 +1,200 @@
+"""The session file, as docs/sessions.md describes it: a zip of session.json and each volume's arrays."""
+
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.sampling import Line
+from ctstudio.app.document import Document, Imported, Qa, Record, Result, Shown
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source, find_again
+from ctstudio.common.arrays import require_finite
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.grid import Grid
+from ctstudio.core.volume import Volume
+from ctstudio.io.common.array_file import read_npy
+from ctstudio.io.common.array_writer import write_npy_to
+from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.json_file import decode_json, encode_json
+from ctstudio.io.common.paths import relative_name
+from ctstudio.io.common.text import LARGEST_TEXT_BYTES
+from ctstudio.io.refusals import decoding
+from ctstudio.physics.decomposition import Decomposition
+from ctstudio.physics.dual_volume import DualVolume
+
+SESSION_FORMAT = 1
+SESSION_SUFFIX = ".ctstudio"
+INDEX = "session.json"
+PAIR, GAPS = "-pair", "-gaps"  # after the key of a dual-energy result
+OpenMember = Callable[[str], IO[bytes]]
+CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
+
+
+class _Volume(msgspec.Struct, forbid_unknown_fields=True):
+    grid: Grid
+    quantity: str
+    energy_kev: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class _Result(_Volume):
+    record: Record
+    decomposition: Decomposition | None = None
+
+
+class _Imported(_Volume):
+    key: str
+    name: str
+    acquired: str
+    decomposition: Decomposition | None = None
+
+
+class _Index(msgspec.Struct, forbid_unknown_fields=True):
+    format: int
+    relative_scan_path: str
+    recipe: Recipe | None
+    results: tuple[_Result, ...]
+    rois: tuple[Roi, ...]
+    profile: Line | None
+    imports: tuple[_Imported, ...] = ()
+    qa: Qa = msgspec.field(default_factory=Qa)
+    relative_partner_path: str = ""
+
+
+@dataclass(frozen=True)
+class OpenedSession:
+    """Without one of its scans, a session still shows its results; `scan_error` then says why it is missing."""
+
+    document: Document
+    scans: tuple[LoadedScan, ...]
+    scan_error: InputError | None = None
+    has_scan_changed: bool = False
+
+
+def is_session_path(path: Path) -> bool:
+    return path.suffix.lower() == SESSION_SUFFIX
+
+
+def save_session(document: Document, path: Path) -> None:
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        archive.writestr(INDEX, index_bytes(document, path.parent), zipfile.ZIP_DEFLATED)
+        for name, values in stored_arrays(document).items():
+            with archive.open(name, "w", force_zip64=True) as member:
+                write_values(values, member)
+
+
+def load_session(path: Path) -> OpenedSession:
+    with error_context(file=path), decoding("a session"), zipfile.ZipFile(path) as archive:
+        return read_members(archive.open, path.parent)
+
+
+def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:
+    """By their members' names."""
+    arrays: dict[str, NDArray[Any]] = {}
+    for shown in document.volumes:
+        volume = shown.volume
+        arrays[_member_name(shown.key)] = volume.values.astype(np.float32, copy=False)
+        if isinstance(volume, DualVolume):
+            arrays[_member_name(shown.key, PAIR)] = volume.pair
+            arrays[_member_name(shown.key, GAPS)] = volume.lacks_data.view(np.uint8)
+    return arrays
+
+
+def write_values(values: NDArray[Any], file: IO[bytes]) -> None:
+    write_npy_to(file, values)
+
+
+def index_bytes(document: Document, folder: Path) -> bytes:
+    results = tuple(_Result(*_about(one.volume), one.record, _decomposition(one)) for one in document.results)
+    imports = tuple(
+        _Imported(*_about(one.volume), one.key, one.name, one.volume.acquired, _decomposition(one))
+        for one in document.imports
+    )
+    qa = replace(document.qa, setups={key: setup for key, setup in document.qa.setups.items() if document.shown(key)})
+    sources = document.recipe.sources if document.recipe else []
+    own, other, *_ = *(source.path and relative_name(source.path, folder.resolve()) for source in sources), "", ""
+    return encode_json(
+        _Index(SESSION_FORMAT, own, document.recipe, results, document.rois, document.profile, imports, qa, other)
+    )
+
+
+def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
+    """Read a session from a zip or a folder, and look for its scans."""
+    with open_member(INDEX) as member:
+        index = decode_json(member.read(LARGEST_TEXT_BYTES), _Index, SESSION_FORMAT)
+    results = tuple(_read_result(stored, open_member) for stored in index.results)
+    imports = tuple(_read_import(stored, open_member) for stored in index.imports)
+    document = Document(
+        recipe=index.recipe, results=results, rois=index.rois, profile=index.profile, imports=imports, qa=index.qa
+    )
+    opened = OpenedSession(document, ())
+    sources = index.recipe.sources if index.recipe else []
+    for source, relative in zip(sources, (index.relative_scan_path, index.relative_partner_path), strict=False):
+        opened = _with_scan(opened, source, folder, relative)
+    return opened
+
+
+def _with_scan(opened: OpenedSession, source: Source, folder: Path, relative: str) -> OpenedSession:
+    own, recipe = Path(source.path.replace("\\", "/")), opened.document.recipe
+    paths = [Path(os.path.abspath(folder / relative)), own]
+    try:
+        loaded = find_again(source, paths, [folder / own.parent.name / own.name, folder / own.name])
+    except InputError as error:
+        return replace(opened, scan_error=opened.scan_error or error)
+    assert recipe
+    document = replace(opened.document, recipe=recipe.with_source(source, loaded.source)).with_moved(loaded.source)
+    has_changed = opened.has_scan_changed or loaded.source != source
+    return replace(opened, document=document, scans=(*opened.scans, loaded), has_scan_changed=has_changed)
+
+
+def _member_name(key: str, part: str = "") -> str:
+    if not re.fullmatch("[0-9a-f]{32}", key):
+        raise InputError(f"'{key}' is not a result's key", field="results")
+    return f"{key}{part}.npy"
+
+
+def _about(volume: Volume) -> tuple[Grid, str, float | None, tuple[str, ...], tuple[str, ...]]:
+    return volume.grid, volume.quantity, volume.energy_kev, volume.notes, volume.warnings
+
+
+def _decomposition(shown: Shown) -> Decomposition | None:
+    return shown.volume.decomposition if isinstance(shown.volume, DualVolume) else None
+
+
+def _read_result(stored: _Result, open_member: OpenMember) -> Result:
+    record = stored.record
+    with error_context(section=record.name):
+        return Result(
+            record, _read_volume(stored, record.key, open_member, f"{record.recipe.source.name} ({record.name})")
+        )
+
+
+def _read_import(stored: _Imported, open_member: OpenMember) -> Imported:
+    with error_context(section=stored.name):
+        volume = replace(_read_volume(stored, stored.key, open_member, stored.name), acquired=stored.acquired)
+    return Imported(key=stored.key, name=stored.name, volume=volume)
+
+
+def _read_volume(stored: _Result | _Imported, key: str, open_member: OpenMember, name: str) -> Volume:
+    def read(part: str) -> NDArray[np.float32]:
+        with open_member(_member_name(key, part)) as member:
+            values = np.ascontiguousarray(read_npy(member), np.float32)
+        require_finite(values, "values")
+        return values
+
+    own: dict[str, Any] = {"values": read(""), "name": name} | {
+        field: getattr(stored, field) for field in _Volume.__struct_fields__
+    }
+    if stored.decomposition is None:
+        return Volume(**own)
+    return DualVolume(**own, pair=read(PAIR), lacks_data=read(GAPS) > 0, decomposition=stored.decomposition)

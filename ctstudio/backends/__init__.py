@@ -1,0 +1,1 @@
+"""Projectors and solver kernels. Each back end is one folder, and `registry` lists them."""

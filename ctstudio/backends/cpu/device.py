@@ -1,0 +1,58 @@
+"""The CPU as a `Device`."""
+
+from functools import partial
+
+import numpy as np
+import scipy
+
+from ctstudio.backends.cpu import likelihood, variation, voxels
+from ctstudio.backends.cpu.projector import make_projector
+from ctstudio.backends.device import Misfit, Readings
+from ctstudio.backends.projector import Projector
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.threads import in_ranges
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+
+
+class CpuDevice:
+    name = "cpu"
+
+    bases, chain = staticmethod(voxels.bases), staticmethod(voxels.chain)
+    descend, extrapolate = staticmethod(voxels.descend), staticmethod(voxels.extrapolate)
+    proximal, reweight = staticmethod(variation.proximal), staticmethod(variation.reweight)
+
+    def zeros(self, *shape: int) -> Floats:
+        return np.zeros(shape, np.float32)
+
+    def upload(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(values, np.float32)
+
+    def download(self, values: Floats) -> Floats:
+        return values
+
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector:
+        return make_projector(geometry, grid, support)
+
+    def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:
+        views, height, columns = rows.shape
+        filtered = np.empty((views, height + 2 * extra_rows, columns), np.float32)
+        together = max(1, 64 // height)  # views that stay in the cache
+
+        def work(start: int, stop: int) -> None:
+            for first in range(start, stop, together):
+                part = slice(first, min(first + together, stop))
+                spectrum = scipy.fft.rfft(rows[part], length)
+                spectrum *= response
+                own = scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., :columns]
+                filtered[part, :extra_rows], filtered[part, extra_rows + height :] = own[:, :1], own[:, -1:]
+                filtered[part, extra_rows : extra_rows + height] = own
+
+        in_ranges(work, views)
+        return filtered
+
+    def misfit(self, rays: Readings, reserved_bytes: float) -> Misfit:
+        return partial(likelihood.misfit, rays)
+
+
+CPU = CpuDevice()

@@ -1,0 +1,153 @@
+"""The shadow that each voxel casts across the detector's columns.
+
+It is the trapezoid of Long, Fessler and Balter (IEEE TMI 29, 2010), here the convolution of
+the shadows of the voxel's two sides, integrated over each column. Forward and back projection
+both take their weights from `compute_footprints`, which is what makes the adjoint exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctstudio.backends.cpu import simd
+from ctstudio.backends.cpu.buffers import aligned_zeros, clear
+from ctstudio.backends.cpu.simd import Vector, load8, store
+from ctstudio.backends.fan import CURVED, PARALLEL, SPARE_TAPS, Fan
+from ctstudio.backends.vector_width import LANES
+from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.threads import inlined, kernel
+from ctstudio.core.grid import Grid
+
+TILE_SIDE = 32
+TILE_SIZE = TILE_SIDE**2
+# Floats in a row of scratch. Rows 4096 bytes apart would compete for the same cache sets.
+ROW = TILE_SIZE + 9 * 16
+# A trapezoid: its start within its first column, the two sides' shadows, its area over their
+# product, its area, and the area up to the last column done. Each is the offset of a row.
+_START, _LONG, _SHORT, _SCALE, _AREA, _SO_FAR = range(0, 6 * ROW, ROW)
+
+
+class Tiles(NamedTuple):
+    """Voxel columns in square groups that stay in the cache while the views go by."""
+
+    x_mm: Floats  # [tile, place]; unused places repeat the tile's own voxels
+    y_mm: Floats
+    columns: Indices  # into the flattened [y, x] plane
+    sizes: Indices  # [tile]
+
+
+class Footprints(NamedTuple):
+    """One thread's scratch space for the footprints of one tile in one view."""
+
+    first: Indices  # [voxel], the first padded column touched
+    weights: Floats  # [tap, voxel]
+    depth_mm: Floats  # [voxel], the distance from the source that sets magnification in z
+    shape: Floats  # [6, voxel], as listed above
+
+
+def make_tiles(grid: Grid, support: Mask) -> Tiles:
+    plane = np.where(support, np.arange(support.size).reshape(support.shape), -1)
+    plane = np.pad(plane, [(0, -length % TILE_SIDE) for length in plane.shape], constant_values=-1)
+    squares = plane.reshape(-1, TILE_SIDE, plane.shape[1] // TILE_SIDE, TILE_SIDE).swapaxes(1, 2)
+    members = [square[square >= 0] for square in squares.reshape(-1, TILE_SIZE) if square.max() >= 0]
+    index = np.array([np.resize(tile, TILE_SIZE) for tile in members], np.intp).reshape(-1, TILE_SIZE)
+    y, x = np.divmod(index, grid.shape[2])
+    return Tiles(
+        x_mm=grid.centres_mm(2)[x].astype(np.float32),
+        y_mm=grid.centres_mm(1)[y].astype(np.float32),
+        columns=index,
+        sizes=np.array([tile.size for tile in members], np.intp),
+    )
+
+
+def make_footprints(fan: Fan) -> Footprints:
+    return Footprints(
+        first=aligned_zeros(ROW).view(np.int32),
+        weights=aligned_zeros(fan.most_taps + SPARE_TAPS, ROW),
+        depth_mm=aligned_zeros(ROW),
+        shape=aligned_zeros(6, ROW),
+    )
+
+
+@inlined
+def _angle(sideways: Vector, forwards: Vector, distance: Vector) -> Vector:
+    """Arctangent by its series at the half angle: within 3e-6 rad up to 60°."""
+    tangent = sideways / (forwards + distance)
+    square = tangent * tangent
+    series = square * (1 / 17) - 1 / 15
+    for coefficient in (1 / 13, -1 / 11, 1 / 9, -1 / 7, 1 / 5, -1 / 3, 1.0):
+        series = series * square + coefficient
+    return 2.0 * tangent * series
+
+
+@inlined
+def _locate(fan: Fan, cosine: Vector, sine: Vector, x: Vector, y: Vector) -> tuple[Vector, ...]:
+    """Return the position u from the central ray, du/dx, du/dy, |∇u| and the depth."""
+    sideways = x * cosine + y * sine
+    if fan.kind == PARALLEL:
+        rate = simd.splat8(fan.columns_per_unit)
+        return sideways * rate, rate * cosine, rate * sine, rate, simd.splat8(1.0)
+    forwards = y * cosine - x * sine + fan.source_mm
+    distance = simd.sqrt(sideways * sideways + forwards * forwards)
+    depth = distance if fan.kind == CURVED else forwards
+    rate = fan.columns_per_unit / (depth * depth)
+    if fan.kind == CURVED:
+        position = _angle(sideways, forwards, distance) * fan.columns_per_unit
+    else:
+        position = sideways * forwards * rate
+    along_x = (forwards * cosine + sideways * sine) * rate
+    along_y = (forwards * sine - sideways * cosine) * rate
+    return position, along_x, along_y, distance * rate, depth
+
+
+@inlined
+def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> float:
+    """Fill in everything but the weights; return the width of the widest trapezoid."""
+    x_mm, y_mm = tiles.x_mm[tile], tiles.y_mm[tile]
+    widest, central_column = simd.splat8(0.0), simd.splat8(fan.central_column[view])
+    cosine, sine = simd.splat8(fan.cosine[view]), simd.splat8(fan.sine[view])
+    for at in range(0, tiles.sizes[tile], LANES):
+        x, y = load8(x_mm, at), load8(y_mm, at)
+        position, along_x, along_y, gradient, depth = _locate(fan, cosine, sine, x, y)
+        side_x, side_y = simd.absolute(along_x) * fan.voxel_x_mm, simd.absolute(along_y) * fan.voxel_y_mm
+        start = position + central_column - 0.5 * (side_x + side_y)
+        first = simd.floor(start)
+        area = 1.0 / (depth * depth) if for_fbp else gradient * (fan.voxel_x_mm * fan.voxel_y_mm)
+        store(out.first, at, simd.minimum(simd.maximum(first, 0.0), fan.end))
+        store(out.depth_mm, at, depth)
+        store(out.shape, _START + at, start - first)
+        long, short = simd.maximum(side_x, side_y), simd.maximum(simd.minimum(side_x, side_y), 1e-6)
+        store(out.shape, _LONG + at, long)
+        store(out.shape, _SHORT + at, short)
+        store(out.shape, _SCALE + at, area / (long * short))
+        store(out.shape, _AREA + at, area)
+        widest = simd.maximum(widest, side_x + side_y)
+    return simd.largest_lane(widest)
+
+
+@kernel
+def compute_footprints(
+    tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, taps_a_pass: int, out: Footprints
+) -> int:
+    """Fill `out` for one tile and view; return the number of passes over the taps."""
+    widest = _place_trapezoids(tiles, tile, fan, view, for_fbp, out)
+    taps = min(int(min(widest, fan.most_taps)) + 2, fan.most_taps)
+    passes = (taps + taps_a_pass - 1) // taps_a_pass
+    size = tiles.sizes[tile]
+    for tap in range(taps - 1):
+        for at in range(0, size, LANES):
+            edge = (tap + 1.0) - load8(out.shape, _START + at)
+            long, short = load8(out.shape, _LONG + at), load8(out.shape, _SHORT + at)
+            rising = simd.minimum(edge, short)
+            falling = simd.minimum(simd.maximum(edge - long, 0.0), short)
+            level = simd.minimum(edge, long) - rising
+            covered = (level + falling) * short + (rising - falling) * (rising + falling) * 0.5
+            so_far = covered * load8(out.shape, _SCALE + at)
+            before = load8(out.shape, _SO_FAR + at) if tap else simd.splat8(0.0)
+            store(out.weights, tap * ROW + at, so_far - before)
+            store(out.shape, _SO_FAR + at, so_far)
+    for at in range(0, size, LANES):
+        store(out.weights, (taps - 1) * ROW + at, load8(out.shape, _AREA + at) - load8(out.shape, _SO_FAR + at))
+    for tap in range(taps, passes * taps_a_pass):
+        clear(out.weights[tap], size)
+    return passes

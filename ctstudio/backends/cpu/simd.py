@@ -1,0 +1,249 @@
+"""Short float32 vectors for Numba kernels.
+
+The projectors' loops are too short for LLVM to vectorise unaided. These are LLVM's portable
+vector types, so they become AVX, SSE or NEON as the processor allows. Arithmetic works between
+vectors and scalars. Offsets count elements from the start of a C-contiguous array, unchecked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from ctstudio.backends.vector_width import LANES
+
+Vector = Any
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{LANES}")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(_FLOAT, LANES))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, _VectorType):
+        return value
+    empty = ir.Constant(ir.VectorType(_FLOAT, LANES), ir.Undefined)
+    single = builder.insert_element(empty, context.cast(builder, value, kind, types.float32), _INT(0))
+    return _shuffle(builder, single, empty, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
+    element = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+    vector = ir.VectorType(context.get_value_type(kind.dtype), width)
+    return builder.bitcast(element, vector.as_pointer())
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    signature = ir.FunctionType(kind, [kind] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f32")
+    return builder.call(function, vectors)
+
+
+def _loader(width: int) -> Any:
+    """Loads `width` floats, repeated to fill the lanes."""
+
+    def load(_: Any, array: Any, offset: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            value = builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
+            return _shuffle(builder, value, value, [lane % width for lane in range(LANES)])
+
+        return (_VectorType()(array, types.intp), emit) if array.dtype == types.float32 else None
+
+    return intrinsic(load)
+
+
+load1, load4_twice, load8 = _loader(1), _loader(4), _loader(LANES)
+
+
+@intrinsic
+def interpolate(_: Any, array: Any, offset: Any, places: Any) -> Any:
+    """Read a float32 array linearly between its elements, at places from `offset` that are not negative."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        below = builder.fptosi(args[2], ir.VectorType(_INT, LANES))
+        parts = []
+        for lane in range(LANES):  # each lane's two neighbours are one load
+            at = builder.add(args[1], builder.zext(builder.extract_element(below, _INT(lane)), args[1].type))
+            parts.append(builder.load(_address(context, builder, array, args[0], at, 2), align=4))
+        while len(parts) > 2:
+            parts.append(_shuffle(builder, parts.pop(0), part := parts.pop(0), list(range(2 * part.type.count))))
+        lower, upper = (_shuffle(builder, parts[0], parts[1], list(range(at, 2 * LANES, 2))) for at in (0, 1))
+        share = builder.fsub(args[2], builder.sitofp(below, lower.type))
+        return builder.fadd(lower, builder.fmul(builder.fsub(upper, lower), share))
+
+    return (_VectorType()(array, types.intp, places), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector to a float32 array or, truncated, to an int32 array."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        value = args[2]
+        if array.dtype == types.int32:
+            value = builder.fptosi(value, ir.VectorType(_INT, LANES))
+        builder.store(value, _address(context, builder, array, args[0], args[1], LANES), align=4)
+
+    is_supported = array.dtype in (types.float32, types.int32)
+    return (types.void(array, types.intp, vector), emit) if is_supported else None
+
+
+@intrinsic
+def splat8(_: Any, scalar: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[0], scalar)
+
+    return _VectorType()(scalar), emit
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    numbers = ir.Constant(ir.VectorType(_FLOAT, LANES), [float(lane) for lane in range(LANES)])
+    return _VectorType()(), lambda *_: numbers
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for a cache line in the second-level cache. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, args[0], args[1], 1), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
+def transpose_8x8(
+    _: Any, source: Any, source_at: Any, source_stride: Any, target: Any, target_at: Any, target_stride: Any
+) -> Any:
+    """Copy an 8 × 8 block between two float32 arrays, swapping its axes."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        def row(kind: Any, array: Any, start: Any, stride: Any, index: int) -> Any:
+            offset = builder.add(start, builder.mul(stride, stride.type(index)))
+            return _address(context, builder, kind, array, offset, LANES)
+
+        rows = [builder.load(row(source, args[0], args[1], args[2], index), align=4) for index in range(LANES)]
+        for bit in (1, 2, 4):  # swap one bit of the row index with that bit of the lane index
+            low = [lane + LANES - bit if lane & bit else lane for lane in range(LANES)]
+            high = [lane + bit for lane in low]
+            rows = [
+                _shuffle(builder, rows[index & ~bit], rows[index | bit], high if index & bit else low)
+                for index in range(LANES)
+            ]
+        for index, value in enumerate(rows):
+            builder.store(value, row(target, args[3], args[4], args[5], index), align=4)
+
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_interleaved(_: Any, array: Any, offset: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Write a₀ b₀ c₀ d₀ a₁ b₁ … to a float32 array, with the lanes in the order 0 4 1 5 2 6 3 7.
+
+    That order keeps each value in its half of a vector, where shuffles are cheap.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        for lane in range(4):
+            zipped = [at + lane // 2 * 2 for at in (0, 8, 1, 9, 4, 12, 5, 13)]
+            ab, cd = (_shuffle(builder, one, other, zipped) for one, other in (args[2:4], args[4:6]))
+            woven = _shuffle(builder, ab, cd, [at + lane % 2 * 2 for at in (0, 1, 8, 9, 4, 5, 12, 13)])
+            offset = builder.add(args[1], args[1].type(lane * LANES))
+            builder.store(woven, _address(context, builder, array, args[0], offset, LANES), align=4)
+
+    return types.void(array, types.intp, first, second, third, fourth), emit
+
+
+def _unary(build: Callable[[Any, Any], Any]) -> Any:
+    def apply(_: Any, vector: Any) -> Any:
+        return vector(vector), lambda _context, builder, _, args: build(builder, args[0])
+
+    return intrinsic(apply)
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            first = _as_vector(context, builder, args[0], left)
+            return build(builder, first, _as_vector(context, builder, args[1], right))
+
+        return _VectorType()(left, right), emit
+
+    return intrinsic(apply)
+
+
+def _across_lanes(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def apply(_: Any, vector: Any) -> Any:
+        def emit(_context: Any, builder: Any, _: Any, args: Any) -> Any:
+            lanes = [builder.extract_element(args[0], _INT(lane)) for lane in range(LANES)]
+            while len(lanes) > 1:
+                lanes.append(build(builder, lanes.pop(0), lanes.pop(0)))
+            return lanes[0]
+
+        return types.float32(vector), emit
+
+    return intrinsic(apply)
+
+
+def _pick(comparison: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    integers = ir.VectorType(_INT, whole.type.count)
+    biased = builder.add(builder.fptosi(whole, integers), ir.Constant(integers, [127] * integers.count))
+    return builder.bitcast(builder.shl(biased, ir.Constant(integers, [23] * integers.count)), whole.type)
+
+
+def _exponent(builder: Any, vector: Any) -> Any:
+    integers = ir.VectorType(_INT, LANES)
+    biased = builder.lshr(builder.bitcast(vector, integers), ir.Constant(integers, [23] * LANES))
+    return builder.sitofp(builder.sub(biased, ir.Constant(integers, [127] * LANES)), vector.type)
+
+
+def _define_operator(symbols: tuple[Any, Any], instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+
+    def choose(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if isinstance(left, _VectorType) or isinstance(right, _VectorType) else None
+
+    for symbol in symbols:
+        overload(symbol)(choose)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv")
+
+minimum, maximum = _binary(_pick("<")), _binary(_pick(">"))
+largest_lane, sum_of_lanes = _across_lanes(_pick(">")), _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+absolute = _unary(lambda builder, vector: _call(builder, "fabs", vector))
+floor = _unary(lambda builder, vector: _call(builder, "floor", vector))
+sqrt = _unary(lambda builder, vector: _call(builder, "sqrt", vector))
+power_of_two = _unary(_power_of_two)  # of whole numbers from -126 to 127
+exponent = _unary(_exponent)  # the floor of log₂, of positive normal numbers

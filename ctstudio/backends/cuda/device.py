@@ -1,0 +1,152 @@
+"""An NVIDIA card as a `Device`. It does not skip what lies outside the spans: its memory is fast enough."""
+
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ctstudio.backends.cuda.program import Program, cupy, upload
+from ctstudio.backends.cuda.projector import CudaProjector
+from ctstudio.backends.device import DeviceError, Misfit, NotInstalledError, PiecewiseLinearBasis, Readings, Variation
+from ctstudio.backends.projector import Projector
+from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.free_memory import describe_size
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+
+SOURCE = Path(__file__).with_suffix(".cu")
+MOST_BASES = 8  # as in the source
+SPARE_SHARE = 0.1  # of the free memory, left for the display and for CuPy's own needs
+
+
+def list_cards() -> list[str]:
+    """The first is the one that is used."""
+    try:
+        runtime = cupy().cuda.runtime
+    except ModuleNotFoundError as error:
+        if error.name != "cupy":
+            raise
+        raise NotInstalledError("CuPy is not installed; docs/gpu.md says how to add it") from None
+    try:
+        cards = [runtime.getDeviceProperties(card) for card in range(runtime.getDeviceCount())]
+    except runtime.CUDARuntimeError as error:
+        raise DeviceError(f"no NVIDIA card with a driver for CUDA 12 was found ({error})") from error
+    if not cards:
+        raise DeviceError("no NVIDIA card was found")
+    return [f"{card['name'].decode()} ({describe_size(card['totalGlobalMem'])})" for card in cards]
+
+
+class CudaDevice:
+    def __init__(self) -> None:
+        self.name = f"CUDA, {list_cards()[0]}"
+        self._program = Program(SOURCE)
+        # CuPy keeps what it has freed, which other programs would miss.
+        weakref.finalize(self, cupy().get_default_memory_pool().free_all_blocks).atexit = False
+
+    def zeros(self, *shape: int) -> Floats:
+        return cupy().zeros(shape, np.float32)
+
+    def upload(self, values: Floats) -> Floats:
+        return upload(values)
+
+    def download(self, values: Floats) -> Floats:
+        return cupy().asnumpy(values)
+
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector:
+        return CudaProjector(geometry, grid, support)
+
+    def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:
+        """By direct convolution, which is quick enough here and spares users the 280 MB of cuFFT."""
+        views, height, columns = rows.shape
+        filtered = cupy().empty((views, height + 2 * extra_rows, columns), np.float32)
+        taps = upload(scipy.fft.irfft(response.astype(float), length)[:columns])
+        self._program.run("filter_rows", filtered.size, height, columns, extra_rows, taps, upload(rows), filtered)
+        return filtered
+
+    def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
+        free_bytes = cupy().cuda.runtime.memGetInfo()[0] + cupy().get_default_memory_pool().free_bytes()
+        return _Misfit(self._program, readings, (1 - SPARE_SHARE) * free_bytes - reserved_bytes)
+
+    def bases(self, basis_function: PiecewiseLinearBasis, image: Floats, out: Floats, spans: Indices) -> None:
+        self._program.run(
+            "hinge_bases", image.size, *basis_function.changes.shape, *map(upload, basis_function), image, out
+        )
+
+    def chain(self, basis_function: PiecewiseLinearBasis, image: Floats, by_basis: Floats, spans: Indices) -> None:
+        self._program.run(
+            "chain", image.size, *basis_function.changes.shape, *map(upload, basis_function), image, by_basis
+        )
+
+    def descend(self, gradient: Floats, image: Floats, step: Floats, scale: float, spans: Indices) -> None:
+        self._program.run("descend", image.size, float(scale), image, step, gradient)
+
+    def extrapolate(self, previous: Floats, image: Floats, momentum: float, spans: Indices) -> None:
+        self._program.run("extrapolate", image.size, float(momentum), image, previous)
+
+    def proximal(
+        self, state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices
+    ) -> None:
+        stencil: tuple[Any, ...] = (*_stencil(state), float(scale))
+        for round_number in range(rounds + 1):
+            if round_number:
+                self._program.run("ascend", *stencil, *_potential(state), state.step, state.weight, out, state.dual)
+            self._program.run("primal", *stencil, float(state.upper), state.step, state.dual, target, out)
+
+    def reweight(self, state: Variation, image: Floats, flat_weight: Floats, softness: float, spans: Indices) -> float:
+        shape = float(softness), *_potential(state)
+        return self._program.sum("reweight", *_stencil(state), *shape, image, flat_weight, state.weight)
+
+
+def _stencil(state: Variation) -> tuple[Any, ...]:
+    _, columns, slices = state.step.shape
+    return state.step.size, columns * slices, slices, *state.scales.tolist()
+
+
+def _potential(state: Variation) -> tuple[float, float]:
+    return float(state.rounding), float(state.power)
+
+
+class _Misfit:
+    """Keeps the readings on the card while there is room, and sends the others a subset at a time."""
+
+    def __init__(self, program: Program, readings: Readings, room_bytes: float) -> None:
+        if len(readings.curves_per_mm) > MOST_BASES:
+            raise DeviceError(f"its kernels take {MOST_BASES} basis images at most")
+        self._program, self._readings = program, readings
+        small = (
+            readings.scatter_fraction,
+            readings.live,
+            readings.taper,
+            readings.curves_per_mm,
+            readings.spectral_weights,
+        )
+        self._constants = [upload(values) for values in small]
+        self._held: list[Floats | None] = []
+        for values in (readings.signal, readings.flat, readings.scatter):
+            is_held = len(values) == 1 or values.nbytes <= room_bytes
+            self._held.append(upload(values) if is_held else None)
+            room_bytes -= values.nbytes * is_held
+
+    def __call__(self, integrals: Floats, views: Indices, on_logs: bool) -> float:
+        readings, views = self._readings, np.arange(len(self._readings.signal))[views]  # the kernel checks no bounds
+        arrays, frames = [], []
+        for values, held in zip((readings.signal, readings.flat, readings.scatter), self._held, strict=True):
+            arrays.append(upload(values[views]) if held is None else held)
+            frames.append(np.arange(views.size) if held is None else np.minimum(views, len(values) - 1))
+        return self._program.sum(
+            "misfit",
+            integrals[0].size,
+            *readings.live.shape,
+            *readings.curves_per_mm.shape,
+            readings.spectral_weights.shape[1],
+            on_logs,
+            readings.photons_per_count,
+            readings.fewest_photons,
+            readings.model_error,
+            upload(np.stack([*frames, views], axis=1), np.int32),
+            *arrays,
+            *self._constants,
+            integrals,
+        )

@@ -1,0 +1,116 @@
+"""What a solver asks of a processor.
+
+Images and projections live on the device: they are NumPy's arrays or CuPy's, which `upload` and
+`download` convert. Images are float32, ``[y, x, z]`` and C-contiguous, and are changed in place,
+since at clinical size each is a large share of the memory.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ctstudio.backends.projector import Projector
+from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+
+
+class DeviceError(Exception):
+    """A device cannot be used. The message follows the word "because"."""
+
+
+class NotInstalledError(DeviceError):
+    """Its optional package is missing, which is no fault."""
+
+
+class PiecewiseLinearBasis(NamedTuple):
+    """Piecewise-linear basis images: bₖ(u) = Σₛ change[k, s] · (u − knee[s])₊, the first term being linear."""
+
+    knees: Floats  # [segment]
+    changes: Floats  # [basis, segment]
+
+
+class Readings(NamedTuple):
+    """A scan's readings and the beam that made them, on the host."""
+
+    signal: Floats  # [view, row, column], in counts
+    flat: Floats  # the same, or one view for all
+    scatter: Floats  # likewise
+    scatter_fraction: Floats  # [view], of the air scan
+    live: Floats  # [row, column]
+    taper: Floats  # [view, column]
+    curves_per_mm: Floats  # [basis, energy]
+    spectral_weights: Floats  # [energy, column], with the columns padded to a multiple of eight
+    photons_per_count: float
+    fewest_photons: float  # in the open beam
+    model_error: float
+
+
+class Variation(NamedTuple):
+    """The state of a total-variation penalty."""
+
+    scales: Floats  # [y, x, z], on the host: the finest voxel side over each axis's, or zero for a flat axis
+    step: Floats
+    weight: Floats
+    dual: Floats  # [axis, 1 + y, x, z]; the first plane stays zero, and gives each voxel one before it
+    upper: float
+    # The potential of a step t. With a power of one it is Huber's, a parabola up to `rounding`, and so t where that is
+    # zero. With more it is rounding · (t / rounding)^power / power.
+    rounding: float = 0.0
+    power: float = 1.0
+
+
+# Takes line integrals [basis, view, row, column], their views, and whether to use log residuals.
+# Returns the NLL, and overwrites the integrals with its derivatives by them.
+Misfit = Callable[[Floats, Indices, bool], float]
+
+
+class Device(Protocol):
+    """`spans` come from `support_spans`. Outside them every image is zero, and a device may skip it."""
+
+    name: str
+
+    def zeros(self, *shape: int) -> Floats: ...
+
+    def upload(self, values: Floats) -> Floats:
+        """The result may share memory with `values`."""
+
+    def download(self, values: Floats) -> Floats:
+        """The result may share memory with `values`."""
+
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector: ...
+
+    def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:
+        """Convolve host ``[view, row, column]`` data along the columns, padded with zeros to `length`.
+
+        `response` is the filter's real Fourier transform. The top and bottom rows are repeated.
+        """
+
+    def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
+        """The likelihood of `readings`. That much memory is still to be taken for other things."""
+
+    def bases(self, basis_function: PiecewiseLinearBasis, image: Floats, out: Floats, spans: Indices) -> None: ...
+
+    def chain(self, basis_function: PiecewiseLinearBasis, image: Floats, by_basis: Floats, spans: Indices) -> None:
+        """Turn a gradient by the bases into one by the image, in ``by_basis[0]``."""
+
+    def descend(self, gradient: Floats, image: Floats, step: Floats, scale: float, spans: Indices) -> None:
+        """gradient ← image − scale · step · gradient"""
+
+    def extrapolate(self, previous: Floats, image: Floats, momentum: float, spans: Indices) -> None:
+        """previous ← image + momentum · (image − previous)"""
+
+    def proximal(
+        self, state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices
+    ) -> None:
+        """Take `rounds` of dual ascent towards the proximal point of `target`, with steps times `scale`."""
+
+    def reweight(self, state: Variation, image: Floats, flat_weight: Floats, softness: float, spans: Indices) -> float:
+        """Return the penalty of `image`, and set the weights of `state` for its edges."""
+
+
+def support_spans(support: Mask, slices: int) -> Indices:
+    """For each y, the range within its flattened ``[x, z]`` plane that holds the supported columns."""
+    first, end = support.argmax(axis=1), support.shape[1] - support[:, ::-1].argmax(axis=1)
+    return np.stack([first, end], axis=1) * support.any(axis=1, keepdims=True) * slices

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, array types, threads, memory probing, resampling and numbers as text."""

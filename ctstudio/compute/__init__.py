@@ -1,1 +1,0 @@
-"""Tools for writing fast Numba kernels: threads and short vectors."""

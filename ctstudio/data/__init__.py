@@ -1,1 +1,0 @@
-"""Frozen descriptions of scans and volumes, checked when they are made."""

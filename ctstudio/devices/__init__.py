@@ -1,1 +1,0 @@
-"""The processors that a method can run on, and the choice among them."""

@@ -1,1 +1,0 @@
-"""The processor that every machine has, through Numba."""

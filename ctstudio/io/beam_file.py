@@ -1,0 +1,79 @@
+"""A beam in TOML: a scan's ``[spectrum]`` table, which a calibration has too."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from typing import Any
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum, Tube
+from ctstudio.io.common.toml_section import Section
+from ctstudio.io.spectrum_table import open_spectrum
+from ctstudio.physics.library import find_material
+
+_SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
+_SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
+_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction")
+_LAYER_KEYS = ("material", "thickness_mm")
+
+
+def read_beam(top: Section) -> Beam:
+    """Read the ``[spectrum]`` table of a file."""
+    section = top.section("spectrum", _SPECTRUM_KEYS)
+    with error_context(section="spectrum"):
+        return Beam(
+            source=_read_source(section),
+            weighting=section.choice("weighting", "energy" if "kvp" in section else None),
+            scintillator=_read_scintillator(section) if "scintillator" in section else None,
+            bowtie=_read_bowtie(section) if "bowtie" in section else None,
+            scatter_fraction=section.number("scatter_fraction", 0.0),
+        )
+
+
+def beam_table(beam: Beam) -> dict[str, Any]:
+    """The ``[spectrum]`` table that `read_beam` would turn back into `beam`."""
+    table: dict[str, Any] = {"weighting": beam.weighting, "scatter_fraction": beam.scatter_fraction}
+    if isinstance(source := beam.source, Tube):
+        filters_mm: dict[str, float] = defaultdict(float)
+        for layer in source.filters:
+            filters_mm[layer.material] += layer.thickness_mm
+        table |= {"kvp": source.kvp, "anode_deg": source.anode_deg, "filters_mm": filters_mm}
+    else:
+        table |= {"energies_keV": source.energies_kev.tolist(), "photons": source.photons.tolist()}
+    if beam.scintillator:
+        table["scintillator"] = asdict(beam.scintillator)
+    if beam.bowtie:
+        table["bowtie"] = {"material": beam.bowtie.material, "thickness_mm": beam.bowtie.thickness_mm.tolist()}
+    return table
+
+
+def _read_source(section: Section) -> Tube | Spectrum:
+    kinds = [kind for kind, keys in _SOURCES.items() if any(key in section for key in keys)]
+    if len(kinds) != 1:
+        raise InputError("needs just one of: 'file'; 'kvp' with its anode and filters; 'energies_keV' with 'photons'")
+    if kinds == ["file"]:
+        return open_spectrum(section.path("file"))
+    if kinds == ["photons"]:
+        return Spectrum(energies_kev=section.numbers("energies_keV"), photons=section.numbers("photons"))
+    layers = []
+    if "filters_mm" in section:
+        filters = section.section("filters_mm", None)
+        with error_context(section="filters_mm"):
+            layers = [Layer(material=_known(name), thickness_mm=filters.number(name)) for name in filters.values]
+    return Tube(kvp=section.number("kvp"), anode_deg=section.number("anode_deg", Tube.anode_deg), filters=tuple(layers))
+
+
+def _read_scintillator(spectrum: Section) -> Layer:
+    section = spectrum.section("scintillator", _LAYER_KEYS)
+    with error_context(section="scintillator"):
+        return Layer(material=_known(section.text("material")), thickness_mm=section.number("thickness_mm"))
+
+
+def _read_bowtie(spectrum: Section) -> Bowtie:
+    section = spectrum.section("bowtie", _LAYER_KEYS)
+    with error_context(section="bowtie"):
+        return Bowtie(material=_known(section.text("material")), thickness_mm=section.numbers("thickness_mm"))
+
+
+def _known(material: str) -> str:
+    find_material(material)
+    return material

@@ -1,0 +1,76 @@
+"""A calibration in TOML, as docs/calibration.md describes it. Each part is a table, and any may be absent."""
+
+from dataclasses import asdict, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.beam import CalibrationRecord
+from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.io.beam_file import beam_table, read_beam
+from ctstudio.io.common.toml_section import Section, open_toml, write_toml
+
+Part = TypeVar("Part")
+
+CALIBRATION_FORMAT = 1
+_CORRECTIONS = tuple(part.name for part in fields(Corrections))
+
+
+def open_calibration(path: str | PathLike[str]) -> Calibration:
+    """Read what `save_calibration` wrote."""
+    with error_context(file=path):
+        top = open_toml(Path(path), None, CALIBRATION_FORMAT)
+        if not top.values.keys() & {"calibration", *_CORRECTIONS}:
+            raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
+        top, beam = Section(top.values, ("format", "calibration", "spectrum", *_CORRECTIONS), top.files), None
+        if "calibration" in top or "spectrum" in top:
+            values = top.section("calibration", None).values
+            with error_context(section="calibration"):
+                record = _read(values, CalibrationRecord)
+            beam = replace(read_beam(top), calibration=record)
+        corrections = _read({name: top.values[name] for name in _CORRECTIONS if name in top}, Corrections)
+        return Calibration(name=Path(path).stem, beam=beam, corrections=corrections)
+
+
+def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> None:
+    """Write what `calibrate` returned."""
+    document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
+    if beam and beam.calibration:
+        document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
+    if not (calibration.corrections.parts or "calibration" in document):
+        raise InputError("nothing has been measured, so there is no calibration to save", file=path)
+    write_toml(document, Path(path))
+
+
+def _plain(part: object) -> dict[str, Any]:
+    """TOML has no null, so what is absent is left out."""
+
+    def present(value: Any) -> Any:
+        return (
+            {key: present(one) for key, one in value.items() if one is not None} if isinstance(value, dict) else value
+        )
+
+    return present(msgspec.to_builtins(part, enc_hook=float))
+
+
+def _read(values: dict[str, Any], kind: type[Part]) -> Part:
+    try:
+        part = msgspec.convert(values, kind)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        raise InputError(cause[0].lower() + cause[1:], field=place.rstrip("`")) from None
+    _require_known(values, asdict(part))  # type: ignore[call-overload]
+    return part
+
+
+def _require_known(given: dict[str, Any], read: dict[str, Any]) -> None:
+    """A misspelt key would otherwise leave its default in force."""
+    for key, value in given.items():
+        if key not in read:
+            raise InputError(f"is not a known key; the keys here are {', '.join(read)}", field=key)
+        if isinstance(value, dict):
+            with error_context(section=key):
+                _require_known(value, read[key])

@@ -1,0 +1,51 @@
+"""Writing so that a reader sees the old file or the whole new one, and never a part."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ctstudio.common.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write a file or a folder to; on success it becomes `path`."""
+    with _staging_folder(path) as folder:
+        temporary = folder / path.name
+        yield temporary
+        for file in filter(Path.is_file, [temporary, *temporary.rglob("*")]):
+            with file.open("rb+") as written:
+                os.fsync(written.fileno())
+        if temporary.is_dir() and path.is_dir():
+            path.rmdir()  # refuses unless it is empty
+        temporary.replace(path)
+
+
+def require_writable(path: Path, *, as_folder: bool = False) -> None:
+    """Refuse now what `replacing` would refuse after the long work."""
+    with _staging_folder(path):
+        if as_folder and path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError("exists already; name a new or empty folder", file=path)
+        if not as_folder and path.is_dir():
+            raise InputError("is a folder", file=path)
+
+
+@contextmanager
+def _staging_folder(path: Path) -> Iterator[Path]:
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=".ctstudio-", dir=path.parent))
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", file=path) from error
+
+
+def file_name(text: str) -> str:
+    """A name to offer for a file, safe on every system."""
+    return re.sub(r"[^\w-]+", "-", text).strip("-")[:80] or "untitled"

@@ -1,0 +1,119 @@
+"""Typed access to TOML tables, which refuses keys that nothing would read."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context, suggestion
+from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.number_list import read_column
+from ctstudio.io.common.text import read_text
+from ctstudio.io.common.toml_text import parse_toml
+from ctstudio.io.refusals import require_not_newer
+
+LARGEST_NUMBER = 1e15
+
+
+class Section:
+    """One table. Errors name the key alone: read it inside ``blame(section=…)``."""
+
+    def __init__(self, values: object, known: Iterable[str] | None, files: list[Path]) -> None:
+        if not isinstance(values, dict):
+            raise InputError("is missing" if values is None else f"must be a table, not {values!r}")
+        self.values: dict[str, Any] = values if known is None else _in_known_case(values, known := list(known))
+        self.files = files  # the TOML file, then each file that it has led to; shared by all its sections
+        for key in self.values:
+            if known is not None and key not in known:
+                hint = suggestion(key, known) or f"; the keys here are {', '.join(known)}"
+                raise InputError(f"is not a known key{hint}", field=key)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def section(self, key: str, known: Iterable[str] | None) -> "Section":
+        with error_context(section=key):
+            return Section(self.values.get(key), known, self.files)
+
+    def number(self, key: str, default: float | None = None) -> float:
+        value = self._get(key, default)
+        if not is_number(value):
+            raise InputError(f"must be a number, not {value!r}", field=key)
+        return float(value)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self._get(key, default)
+        if not isinstance(value, str):
+            raise InputError(f"must be text in quotes, not {value!r}", field=key)
+        return value
+
+    def flag(self, key: str) -> bool:
+        value = self._get(key, False)
+        if not isinstance(value, bool):
+            raise InputError(f"must be true or false, not {value!r}", field=key)
+        return value
+
+    def choice(self, key: str, default: str | None = None) -> str:
+        return self.text(key, default).strip().lower()
+
+    def path(self, key: str) -> Path:
+        path = self.files[0].parent / self.text(key).replace("\\", "/")
+        try:
+            exists = path.is_file()
+        except (OSError, ValueError):
+            exists = False
+        if not exists:
+            raise InputError(f"there is no file {path}", field=key)
+        self.files.append(path)
+        return path
+
+    def numbers(self, key: str, default: object = None) -> Floats:
+        """A number, a list of numbers, or the name of a file that lists them."""
+        value = self._get(key, default)
+        if isinstance(value, str):
+            return read_column(self.path(key), key)
+        values = value if isinstance(value, list) else [value]
+        if not all(map(is_number, values)):
+            raise InputError("must be a number, a list of numbers or a file's name", field=key)
+        return np.array(values, dtype=float)
+
+    def _get(self, key: str, default: object) -> Any:
+        value = self.values.get(key, default)
+        if value is None:
+            raise InputError("is missing", field=key)
+        return value
+
+
+def _in_known_case(values: dict[str, Any], known: list[str]) -> dict[str, Any]:
+    spellings, spelt = {key.lower(): key for key in known}, {}
+    for key, value in values.items():
+        if (name := key if key in known else spellings.get(key.lower(), key)) in spelt:
+            raise InputError("is given twice", field=name)
+        spelt[name] = value
+    return spelt
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a number of a size that arithmetic can bear. NaN is left to each field's own check."""
+    return type(value) in (int, float) and not abs(value) > LARGEST_NUMBER
+
+
+def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Section:
+    """Read a file's top level, whose ``format`` must be a version that this release knows."""
+    with error_context(file=path):
+        values = _in_known_case(parse_toml(read_text(path)), ["format"])
+        version = values.get("format")
+        if is_number(version):
+            require_not_newer(values["format"], newest_format)
+        top = Section(values, known, [path])
+        if version not in range(1, newest_format + 1):
+            raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")
+        return top
+
+
+def write_toml(values: dict[str, Any], path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(tomli_w.dumps(values), encoding="utf-8")

@@ -1,0 +1,186 @@
+"""Regions as TOML or a table, in a file of their own or as a phantom's inserts. See docs/phantom-files.md."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctstudio.analysis.reference import Reference
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.text import read_bytes, text_of
+from ctstudio.io.common.toml_section import Section, is_number, open_toml, write_toml
+from ctstudio.io.material_table import compose, composition_text
+from ctstudio.io.region_rows import region_rows
+from ctstudio.io.tables.workbook import is_workbook
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import Material
+
+REGIONS_FORMAT, MOST_REGIONS = 1, 5000
+REFERENCE_KEYS = ("material", "composition", "density_g_cm3", "values", "tolerances")
+REGION_KEYS = (
+    *("name", "shape", "plane", "x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm"),
+    *("diameter_mm", "width_mm", "height_mm", "turn_deg", "inner_diameter_mm", "length_mm", "corners_mm", "levels"),
+    *("background", *REFERENCE_KEYS),
+)
+
+
+def open_regions(path: Path) -> tuple[Roi, ...]:
+    with error_context(file=path):
+        if _is_toml(path):
+            listed = tables(open_toml(path, ("format", "regions"), REGIONS_FORMAT), "regions", REGION_KEYS)
+        else:
+            listed = ((place, Section(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
+        rois: list[Roi] = []
+        for place, table in listed:
+            if len(rois) == MOST_REGIONS:
+                raise InputError(f"is over the limit of {MOST_REGIONS:,} regions")
+            with error_context(section=place):
+                rois.append(read_region(table))
+                if any(roi.name == rois[-1].name for roi in rois[:-1]):
+                    raise InputError(f"another region is called '{rois[-1].name}'", field="name")
+        if not rois:
+            raise InputError("there are none", field="regions")
+        return tuple(rois)
+
+
+def save_regions(rois: Sequence[Roi], path: Path) -> None:
+    write_toml({"format": REGIONS_FORMAT, "regions": [region_table(roi) for roi in rois]}, path)
+
+
+def tables(top: Section, key: str, known: Sequence[str]) -> Iterator[tuple[str, Section]]:
+    """Each of a list of tables, with the name of its place for messages."""
+    listing = top.values.get(key, [])
+    if not isinstance(listing, list):
+        raise InputError(f"must be a list of tables, each headed [[{key}]]", field=key)
+    for number, values in enumerate(listing, start=1):
+        with error_context(section=(place := f"{key}[{number}]")):
+            table = Section(values, known, top.files)
+        yield place, table
+
+
+def read_place(table: Section) -> tuple[float, float, float]:
+    """By x and y, or by an angle from +x toward +y and a distance."""
+    z_mm = table.number("z_mm", 0)
+    if "angle_deg" not in table and "distance_mm" not in table:
+        return z_mm, table.number("y_mm"), table.number("x_mm")
+    if "x_mm" in table or "y_mm" in table:
+        raise InputError("give x_mm and y_mm, or angle_deg and distance_mm, and not both")
+    angle_rad, distance_mm = math.radians(table.number("angle_deg")), table.number("distance_mm")
+    return z_mm, distance_mm * math.sin(angle_rad), distance_mm * math.cos(angle_rad)
+
+
+def read_region(table: Section) -> Roi:
+    shape = table.choice("shape", "cylinder" if table.number("length_mm", 0) else "circle")
+    corners_mm = _pairs(table, "corners_mm") if shape == "polygon" else np.ones((1, 2))
+    if shape in TURNED_SHAPES:
+        half_sizes_mm = table.number("height_mm") / 2, table.number("width_mm") / 2
+    elif shape == "polygon":
+        half_sizes_mm = float(np.abs(corners_mm[:, 1]).max()), float(np.abs(corners_mm[:, 0]).max())
+    else:
+        half_sizes_mm = (table.number("diameter_mm") / 2,) * 2
+    low, high = _pairs(table, "levels")[0].tolist() if shape == "threshold" else (0.0, 0.0)
+    return Roi(
+        name=table.text("name"),
+        shape=shape,
+        plane=table.choice("plane", "axial").capitalize(),
+        centre_mm=read_place(table),
+        half_sizes_mm=half_sizes_mm,
+        turn_deg=table.number("turn_deg", 0),
+        inner_radius_mm=table.number("inner_diameter_mm", None if shape == "ring" else 0) / 2,
+        length_mm=table.number("length_mm", None if shape in LONG_SHAPES else 0),
+        corners_mm=tuple((down, across) for across, down in corners_mm.tolist()) if shape == "polygon" else (),
+        levels=(low, high),
+        reference=read_reference(table),
+        is_background=table.flag("background"),
+    )
+
+
+def region_table(roi: Roi) -> dict[str, Any]:
+    (z_mm, y_mm, x_mm), (height_mm, width_mm) = roi.centre_mm, 2.0 * np.array(roi.half_sizes_mm)
+    sizes = {"diameter_mm": height_mm} if roi.shape in ROUND_SHAPES else {"width_mm": width_mm, "height_mm": height_mm}
+    optional = {
+        "plane": roi.plane.lower() * (roi.plane != "Axial"),
+        **(sizes if roi.shape != "polygon" else {"corners_mm": [corner[::-1] for corner in roi.corners_mm]}),
+        "turn_deg": roi.turn_deg,
+        "inner_diameter_mm": 2 * roi.inner_radius_mm,
+        "length_mm": roi.length_mm,
+        "levels": roi.levels * (roi.shape == "threshold"),
+        "background": roi.is_background,
+    }
+    table = {"name": roi.name, "shape": roi.shape, "x_mm": x_mm, "y_mm": y_mm, "z_mm": z_mm}
+    return rounded(table | {key: value for key, value in optional.items() if value}) | reference_table(roi.reference)
+
+
+def read_reference(table: Section) -> Reference:
+    """A material is one of the library's, or has its composition beside it."""
+    material, density_g_cm3 = None, table.number("density_g_cm3") if "density_g_cm3" in table else None
+    with error_context(field="material"):
+        if "composition" in table:
+            name = table.text("material", table.text("name", "Material"))
+            material = compose(name, table.number("density_g_cm3"), table.text("composition"))
+        elif "material" in table:
+            material = find_material(table.text("material"), density_g_cm3)
+        elif density_g_cm3 is not None:
+            raise InputError(
+                "needs a material or a composition; else write values = { mass-density = … }", field="density_g_cm3"
+            )
+    return Reference(
+        values=by_quantity(table, "values"), material=material, tolerances=by_quantity(table, "tolerances")
+    )
+
+
+def reference_table(reference: Reference) -> dict[str, Any]:
+    table: dict[str, Any] = {"values": reference.values, "tolerances": reference.tolerances}
+    if material := reference.material:
+        table["material"] = material.name
+        if not _is_in_library(material):
+            table |= {"density_g_cm3": material.density_g_cm3, "composition": composition_text(material)}
+    return {key: value for key, value in table.items() if value}
+
+
+def by_quantity(table: Section, key: str) -> dict[str, float]:
+    if key not in table:
+        return {}
+    if not isinstance(table.values[key], dict):
+        raise InputError("must name the quantities, as in { hu = 40, electron-density = 0.03 }", field=key)
+    numbers = table.section(key, None)
+    with error_context(section=key):
+        return {name.lower().replace("_", "-"): numbers.number(name) for name in numbers.values}
+
+
+def rounded(value: Any) -> Any:
+    """To a tenth of a micrometre, for a file that people read."""
+    if isinstance(value, dict):
+        return {key: rounded(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [rounded(one) for one in value]
+    return round(float(value), 4) + 0.0 if isinstance(value, float) else value
+
+
+def _is_toml(path: Path) -> bool:
+    """Notepad may have added .txt to the name."""
+    if path.suffix.lower() == ".toml":
+        return True
+    raw = read_bytes(path)
+    return not is_workbook(raw) and bool(re.search(r"(?im)^[ \t]*(format *=|\[\[regions)", text_of(raw, path)))
+
+
+def _pairs(table: Section, key: str) -> Any:
+    value = table.values.get(key)
+    rows = value if key == "corners_mm" and isinstance(value, list) else [value]
+    if not (rows and all(isinstance(row, list) and len(row) == 2 and all(map(is_number, row)) for row in rows)):
+        raise InputError(
+            "must be a list of [horizontal, vertical]" if key == "corners_mm" else "must be [low, high]", field=key
+        )
+    return np.array(rows, float)
+
+
+def _is_in_library(material: Material) -> bool:
+    try:
+        return find_material(material.name) == material
+    except InputError:
+        return False

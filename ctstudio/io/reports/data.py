@@ -1,0 +1,117 @@
+"""A report as CSV for a spreadsheet, and as JSON for a program or a later comparison. See docs/qa.md."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.json_file import decode_json, encode_json
+from ctstudio.io.common.table import write_table
+from ctstudio.io.common.text import read_text
+from ctstudio.qa.history import BASELINE, Past, Reading, phantom_name
+from ctstudio.qa.report import Entry, Number, Report, Section
+from ctstudio.version import VERSION
+
+REPORT_FORMAT = 1
+
+
+class _Stored(msgspec.Struct):
+    """The part of the JSON that is read back."""
+
+    phantom: str
+    label: str
+    acquired: str
+    made: str
+    measures: tuple[Reading, ...]
+
+
+def write_csv(report: Report, path: Path) -> None:
+    """One table, with a row for each row of the report and a column for each of its headings."""
+    rows: list[dict[str, Any]] = [
+        {"Test": section.title, "Name": row[0], **dict(zip(listing.header[1:], map(_value, row[1:]), strict=True))}
+        | ({"Name": row[0].partition("  ")[2] or row[0]} if isinstance(row[0], str) else {})
+        for section in report.sections
+        for listing in section.listings
+        for row in listing.rows
+    ]
+    rows += [{"Test": one.title, "Verdict": one.outcome, "Note": one.about} for one in report.sections]
+    rows.append({"Test": "Overall", "Verdict": report.verdict, "Note": report.headline})
+    rows += [{"Test": "Warning", "Note": text} for text in report.warnings]
+    rows += [{"Test": "Provenance", "Name": name, "Note": text} for name, text in report.provenance()]
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    write_table(path, header, [[row.get(key) for key in header] for row in rows])
+
+
+def write_json(report: Report, path: Path) -> None:
+    volume, setup = report.volumes[0], report.setup
+    stored = {
+        "format": REPORT_FORMAT,
+        "title": report.title,
+        "verdict": report.verdict,
+        "warnings": report.warnings,
+        "phantom": phantom_name(report),
+        "placement": setup and asdict(setup.placement) | {"is_by_hand": setup.is_by_hand},
+        "quantity": volume.quantity,
+        "unit": volume.unit,
+        "label": volume.label,
+        "acquired": volume.acquired,
+        "made": report.made,
+        "made_by": VERSION,
+        "provenance": report.provenance(),
+        "rois": [
+            {"name": roi.name, **asdict(one), "bias": one.bias, "verdict": one.verdict, "centre_mm": roi.centre_mm}
+            for roi, one in report.rois
+        ],
+        "measures": [
+            {"test": section.title, **asdict(one), "verdict": one.verdict}
+            for section in report.sections
+            for one in section.measures
+        ],
+        "tests": [_test(section) for section in report.sections],
+    }
+    path.write_bytes(encode_json(stored))
+
+
+def open_past(path: Path) -> Past:
+    with error_context(file=path):
+        if path.suffix.lower() != ".json":
+            raise InputError("must be a report that was saved as .json")
+        stored = decode_json(read_text(path).encode(), _Stored, REPORT_FORMAT)
+        readings = tuple(one for one in stored.measures if one.test != BASELINE)
+        return Past(
+            file=path.name,
+            phantom=stored.phantom,
+            label=stored.label,
+            when=stored.acquired or stored.made,
+            readings=readings,
+        )
+
+
+def open_history(paths: list[Path]) -> tuple[Past, ...]:
+    """Reports, or folders of them."""
+    files = [file for path in paths for file in (sorted(path.glob("*.json")) if path.is_dir() else [path])]
+    return tuple(map(open_past, dict.fromkeys(files)))
+
+
+def _test(section: Section) -> dict[str, Any]:
+    tables = [{"header": one.header, "rows": [list(map(_value, row)) for row in one.rows]} for one in section.listings]
+    curves = [
+        {"name": one.name, "x_label": chart.x_label, "y_label": chart.y_label}
+        | {"x": np.asarray(one.x, float).tolist(), "y": np.asarray(one.y, float).tolist()}
+        for chart in section.charts
+        for one in chart.curves
+    ]
+    return {
+        "name": section.title,
+        "verdict": section.outcome,
+        "about": section.about,
+        "tables": tables,
+        "curves": curves,
+    }
+
+
+def _value(entry: Entry) -> str | float:
+    return float(entry.value) if isinstance(entry, Number) else entry

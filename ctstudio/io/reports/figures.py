@@ -1,0 +1,128 @@
+"""A report's images and charts as PNG, for the formats that show them."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from ctstudio.common.chart import Chart
+from ctstudio.qa.report import Image, Section
+
+SIZE_INCHES, DOTS_AN_INCH = (4.4, 3.5), 170
+VERDICT_COLOURS = {"pass": "#1a7f45", "fail": "#c4261d"}
+_OVERLAY_COLOURS = {"pass": "#5cf0a0", "fail": "#ff6b5c", "": "#7fd0ff"}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 8,
+    "figure.constrained_layout.w_pad": 0.12,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+_LINES: dict[str, Any] = {
+    "line": {},
+    "dashed": {"linestyle": "--", "color": "0.35", "linewidth": 0.9},
+    "points": {"linestyle": "", "marker": "o", "markersize": 4, "zorder": 3},
+    "joined": {"marker": "o", "markersize": 3, "linewidth": 1},
+}
+LONGEST_NAME = 28
+# For the letters that Matplotlib's own font lacks, as Windows, macOS and Linux have them.
+_EAST_ASIAN_FONTS = (
+    *("Microsoft YaHei", "Malgun Gothic", "Hiragino Sans GB", "Apple SD Gothic Neo"),
+    *("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
+)
+
+
+def figures_of(section: Section) -> Iterator[tuple[str, bytes]]:
+    """Each with a few words on what it shows."""
+    parts: list[Image | Chart] = [*section.images, *section.charts]
+    installed = fontManager.get_font_names()
+    fonts = ["DejaVu Sans", *(name for name in _EAST_ASIAN_FONTS if name in installed)]
+    for part in parts:
+        with matplotlib.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is whole in the tables
+            figure, file = Figure(figsize=SIZE_INCHES, layout="constrained"), io.BytesIO()
+            _draw_image(figure, part) if isinstance(part, Image) else _draw_chart(figure, part)
+            figure.savefig(file, format="png", dpi=DOTS_AN_INCH)
+        yield part.title if isinstance(part, Image) else part.y_label, file.getvalue()
+
+
+def _draw_image(figure: Figure, image: Image) -> None:
+    axes, picture = figure.subplots(), image.picture
+    (top, left), (height, width) = picture.corner, np.multiply(picture.values.shape, picture.pitches)
+    colours = matplotlib.colormaps["RdBu_r" if image.is_difference else "gray"].with_extremes(bad="#c9c3b4")
+    is_strip = height < width / 8
+    shown = axes.imshow(
+        picture.values,
+        cmap=colours,
+        clim=image.levels,
+        extent=(left, left + width, top, top + height),
+        origin="lower",
+        aspect=width / 8 / height if is_strip else "equal",
+    )
+    axes.set_autoscale_on(False)
+    axes.yaxis.set_inverted(picture.grows_downwards)
+    figure.colorbar(
+        shown, ax=axes, shrink=0.85, label=image.scale_label, location="bottom" if height < 0.7 * width else "right"
+    )
+    axes.set(title=_short(image.title, 60), ylabel=image.axis_names[0], xlabel=image.axis_names[1])
+    patch = {"facecolor": "black", "alpha": 0.65, "pad": 0.8, "linewidth": 0}
+    outlined: Any = {"bbox": patch, "ha": "center", "clip_on": True, "fontsize": 7}
+    for overlay in image.overlays:
+        colour, outer = _OVERLAY_COLOURS[overlay.verdict], overlay.lines[0]
+        for line in overlay.lines:
+            axes.fill(line[:, 1], line[:, 0], fill=False, edgecolor=colour, linewidth=0.8)
+        above = outer[:, 0].min() if picture.grows_downwards else outer[:, 0].max()
+        axes.annotate(
+            overlay.label, (outer[:, 1].mean(), above), (0, 4), textcoords="offset points", color=colour, **outlined
+        )
+    sides = ((0.03, 0.5), (0.97, 0.5), (0.5, 0.965), (0.5, 0.03))[: 2 if height < width / 3 else 4]
+    for letter, place in zip(picture.letters, sides, strict=False):
+        axes.text(*place, letter, transform=axes.transAxes, color="#f0bd4a", va="center", **outlined)
+
+
+def _draw_chart(figure: Figure, chart: Chart) -> None:
+    axes: Any = figure.subplots()
+    bars, drawn = [curve for curve in chart.curves if curve.look == "bars"], []
+    axes.set_prop_cycle(color=matplotlib.colormaps["tab20"](np.r_[0:20:2, 1:20:2]))
+    for curve in chart.curves:
+        x, y = np.asarray(curve.x, float), np.asarray(curve.y, float)
+        if curve.look == "bars":
+            width = 0.8 / len(bars)
+            drawn.append(axes.bar(x + width * (bars.index(curve) + 0.5) - 0.4, y, width))
+            continue
+        drawn += axes.plot(list(map(datetime.fromtimestamp, x)) if chart.is_dated else x, y, **_LINES[curve.look])
+        _label_points(axes, x, y, list(curve.labels))
+    if chart.categories:
+        names = [_short(name, LONGEST_NAME) for name in chart.categories]
+        axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
+        axes.axhline(0, color="black", linewidth=0.6)
+    if chart.is_dated:
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+    if len(chart.curves) > 1 or chart.is_dated:
+        names, side = [_short(curve.name, LONGEST_NAME) for curve in chart.curves], "outside upper center"
+        columns = min(len(names), max(70 // (max(map(len, names)) + 8), 1))
+        figure.legend(drawn, [f" {name}" for name in names], loc=side, ncols=columns, frameon=False, fontsize=7)  # type: ignore[call-overload]
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label, title=chart.title, axisbelow=True)
+    axes.grid(alpha=0.25)
+
+
+def _label_points(axes: Any, x: Any, y: Any, labels: list[str]) -> None:
+    """Those that have room."""
+    last = -np.inf
+    for at in np.argsort(y) if labels else ():
+        if y[at] - last > 0.035 * np.ptp(y):
+            last, is_high = y[at], x[at] > x.min() + 0.7 * np.ptp(x)
+            style = {"textcoords": "offset points", "fontsize": 6.5, "ha": "right" if is_high else "left"}
+            axes.annotate(_short(labels[at], LONGEST_NAME), (x[at], y[at]), (-7, 0) if is_high else (7, -4), **style)
+
+
+def _short(text: str, most: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"

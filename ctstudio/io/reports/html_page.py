@@ -1,0 +1,60 @@
+"""A report as one HTML file that needs no other, and runs no script."""
+
+import base64
+from html import escape
+from pathlib import Path
+
+from ctstudio.io.reports.figures import VERDICT_COLOURS, figures_of
+from ctstudio.qa.report import Entry, Listing, Number, Report
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = f"""
+body {{ font: 15px/1.45 system-ui, sans-serif; color: #1c2128; max-width: 980px; margin: 2em auto; padding: 0 1em;
+  overflow-wrap: anywhere }}
+h2 {{ margin: 1.6em 0 .2em; border-bottom: 1px solid #c5cbd4 }}
+table {{ border-collapse: collapse; margin: .8em 0; font-variant-numeric: tabular-nums; overflow-wrap: break-word }}
+th, td {{ padding: .2em .7em; border-bottom: 1px solid #e1e5ea; text-align: left; vertical-align: top }}
+th {{ background: #eef0f4 }} .number {{ text-align: right }} .about {{ color: #5d6673 }}
+.pass {{ color: {VERDICT_COLOURS["pass"]}; font-weight: bold }}
+.fail {{ color: {VERDICT_COLOURS["fail"]}; font-weight: bold }}
+.headline {{ font-size: 1.2em }} .warning {{ background: #fff4d6; padding: .4em .7em; margin: .4em 0 }}
+img {{ width: 485px; max-width: 100% }} section {{ break-inside: avoid }}
+"""
+
+
+def write(report: Report, path: Path) -> None:
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{escape(report.title)}</title><style>{_STYLE}</style></head><body>",
+        f'<h1>{escape(report.title)}</h1><p class="headline {report.verdict}">{escape(report.headline)}</p>',
+        *(f'<p class="warning">Warning: {escape(text)}</p>' for text in report.warnings),
+        _table(report.summary()) * (len(report.sections) > 1),
+    ]
+    for section in report.sections:
+        parts.append(f'<section><h2>{escape(section.title)}</h2><p class="about">{escape(section.about)}</p>')
+        parts += map(_table, section.listings)
+        for about, png in figures_of(section):
+            parts.append(f'<img alt="{escape(about)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">')
+        parts.append("</section>")
+    parts += ["<h2>Provenance</h2>", _table(Listing((), report.provenance())), "</body></html>\n"]
+    path.write_text("\n".join(parts), encoding="utf-8", errors="replace")
+
+
+def _table(listing: Listing) -> str:
+    def kind(at: int, entry: Entry) -> str:
+        if listing.header[at : at + 1] == ("Verdict",) and entry in VERDICT_COLOURS:
+            return f' class="{entry}"'
+        return ' class="number"' * isinstance(entry, Number)
+
+    is_number = [isinstance(entry, Number) for entry in listing.rows[0]] if listing.rows else []
+    header = "".join(
+        f'<th class="{"number" * right}">{escape(name)}</th>'
+        for name, right in zip(listing.header, is_number, strict=False)
+    )
+    rows = (
+        "".join(f"<td{kind(at, entry)}>{escape(str(entry))}</td>" for at, entry in enumerate(row))
+        for row in listing.rows
+    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in (header, *rows) if row)}</table>"

@@ -1,0 +1,107 @@
+"""A report as A4 pages."""
+
+import io
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from reportlab import platypus
+from reportlab.lib.enums import TA_RIGHT
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.units import mm
+
+from ctstudio.io.reports.figures import SIZE_INCHES, VERDICT_COLOURS, figures_of
+from ctstudio.io.reports.pdf_text import BOLD, PLAIN, paragraph, register_fonts, text_width
+from ctstudio.qa.report import Entry, Listing, Number, Report, Section
+from ctstudio.version import VERSION
+
+MARGIN, PADDING = 16 * mm, 4
+WIDTH = A4[0] - 2 * MARGIN - 12
+_style: Any = partial(ParagraphStyle, "", fontName=PLAIN)
+_TEXT = _style(fontSize=8, leading=10.5)
+_ABOUT = _style(fontSize=8, leading=10.5, textColor="#5d6673", spaceAfter=5)
+_FOOTER = _style(fontSize=7, leading=8, textColor="#5d6673")
+_TITLE = _style(fontName=BOLD, fontSize=16, leading=20, spaceAfter=6)
+_HEADING = _style(fontName=BOLD, fontSize=11.5, leading=14, spaceBefore=12, spaceAfter=3)
+_WARNING = _style(fontSize=8.5, leading=11, backColor="#fff4d6", borderPadding=3, spaceBefore=4, spaceAfter=8)
+
+
+def write(report: Report, path: Path) -> None:
+    register_fonts()
+    colour = VERDICT_COLOURS.get(report.verdict, "black")
+    story: list[Any] = [
+        paragraph(report.title, _TITLE),
+        paragraph(report.headline, _style(fontName=BOLD, fontSize=11, leading=14, spaceAfter=8, textColor=colour)),
+        *(paragraph(f"Warning: {text}", _WARNING) for text in report.warnings),
+        *[_table(report.summary())] * (len(report.sections) > 1),
+        *(part for section in report.sections for part in _section(section)),
+        platypus.KeepTogether([paragraph("Provenance", _HEADING), _table(Listing((), report.provenance()))]),
+    ]
+
+    def footer(canvas: Any, document: Any) -> None:
+        canvas.setFont(PLAIN, _FOOTER.fontSize)
+        canvas.setFillColor(_FOOTER.textColor)
+        title = paragraph(f"{report.title[:80]} · {report.made[:10]}", _FOOTER)
+        _, height = title.wrapOn(canvas, 0.75 * WIDTH, MARGIN)
+        title.drawOn(canvas, MARGIN + 6, 10 * mm + _FOOTER.fontSize - height)
+        canvas.drawRightString(A4[0] - MARGIN - 6, 10 * mm, f"CT Studio {VERSION} · page {document.page}")
+
+    margins: Any = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), MARGIN)
+    document = platypus.SimpleDocTemplate(
+        str(path), pagesize=A4, title=report.title, author="", creator="CT Studio", **margins
+    )
+    document.build(story, onFirstPage=footer, onLaterPages=footer)
+
+
+def _section(section: Section) -> list[Any]:
+    wide, tall = WIDTH / 2, WIDTH / 2 * SIZE_INCHES[1] / SIZE_INCHES[0]
+    pictures = [platypus.Image(io.BytesIO(png), wide, tall) for _, png in figures_of(section)]
+    bare: Any = [(side, (0, 0), (-1, -1), 0) for side in ("LEFTPADDING", "RIGHTPADDING")]
+    rows = [
+        platypus.Table([pictures[at : at + 2]], wide, style=bare, hAlign="LEFT") for at in range(0, len(pictures), 2)
+    ]
+    start = [
+        paragraph(section.title, _HEADING),
+        paragraph(section.about, _ABOUT),
+        *map(_table, section.listings),
+        *rows[:1],
+    ]
+    return [platypus.KeepTogether(start), *rows[1:]]
+
+
+def _table(listing: Listing) -> platypus.Table:
+    def cell(at: int, entry: Entry, *, is_header: bool = False) -> platypus.Paragraph:
+        colour = VERDICT_COLOURS.get(str(entry)) if listing.header[at : at + 1] == ("Verdict",) else None
+        style = _style(
+            fontSize=_TEXT.fontSize,
+            leading=_TEXT.leading,
+            fontName=BOLD if is_header or colour else PLAIN,
+            textColor=colour or "black",
+        )
+        if isinstance(listing.rows[0][at], Number):
+            style.alignment = TA_RIGHT
+        return paragraph(str(entry), style)
+
+    header = [[cell(at, name, is_header=True) for at, name in enumerate(listing.header)]] * bool(listing.header)
+    rules: Any = [
+        ("LINEBELOW", (0, 0), (-1, -1), 0.3, "#d5dae0"),
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        *((side, (0, 0), (-1, -1), PADDING) for side in ("LEFTPADDING", "RIGHTPADDING")),
+        *((side, (0, 0), (-1, -1), 1.5) for side in ("TOPPADDING", "BOTTOMPADDING")),
+        *[("BACKGROUND", (0, 0), (-1, 0), "#eef0f4")] * len(header),
+    ]
+    rows = [[cell(at, entry) for at, entry in enumerate(row)] for row in listing.rows]
+    return platypus.Table(
+        header + rows, _widths(listing), style=rules, repeatRows=len(header), hAlign="LEFT", spaceAfter=5
+    )
+
+
+def _widths(listing: Listing) -> list[float]:
+    """As wide as their texts, with the widest columns giving way where the page is too narrow."""
+    columns = zip(*filter(None, [listing.header]), *listing.rows, strict=True)
+    wanted = [max(text_width(str(one), BOLD, _TEXT.fontSize) for one in column) + 2 * PADDING + 1 for column in columns]
+    most = max(wanted)
+    while sum(min(width, most) for width in wanted) > WIDTH:
+        most *= 0.98
+    return [min(width, most) for width in wanted]

@@ -1,0 +1,234 @@
+"""The ``[data]`` table of a scan.toml: its arrays, turned the right way and binned as they are read."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats, Indices, require_finite
+from ctstudio.common.errors import InputError, error_context, require_choice, require_within
+from ctstudio.common.free_memory import require_memory
+from ctstudio.io.common.array_file import ARRAY_SUFFIXES
+from ctstudio.io.common.toml_section import Section, is_number
+from ctstudio.io.scans.arrays import array_stack, raw_stack
+from ctstudio.io.scans.stack import Stack, held
+
+KINDS = ("counts", "transmission", "line-integrals")
+AXES = ("view", "row", "column")
+DATA_KEYS = (
+    *("projections", "kind", "flat", "dark", "scatter", "photons_per_count", "air_region", "axes"),
+    *("flip_rows", "flip_columns", "binning", "raw_shape", "raw_type", "raw_header_bytes", "raw_big_endian"),
+)
+LARGEST_LINE_INTEGRAL = 80.0  # beyond it, float32 cannot hold the transmission
+NOTABLE_AIR_SPREAD = 0.1
+NEARLY_ONE_A_VIEW = 0.2  # of the views; so many frames more or fewer were hardly taken to be averaged
+Watch = Callable[[float], None]  # is told the share done, and may raise to stop
+
+
+@dataclass(frozen=True)
+class Readings:
+    signal: Floats
+    flat: Floats
+    scatter: Floats | None
+    warnings: tuple[str, ...]
+
+
+class ScanData:
+    """Errors name the key alone: use it inside ``blame(section="data")``."""
+
+    def __init__(self, section: Section, stacks: Mapping[str, Stack]) -> None:
+        self._section, self._stacks = section, stacks
+        self.kind = section.choice("kind", "counts")
+        require_choice(self.kind, KINDS, "kind")
+        stored = self._stored("projections")
+        if len(stored.shape) not in (2, 3):
+            raise InputError(
+                f"has shape {stored.shape}, not [view, row, column] or [view, column]", field="projections"
+            )
+        usual = AXES[:: 4 - len(stored.shape)]
+        self._axes = section.choice("axes", " ".join(usual)).replace(",", " ").split()
+        if sorted(self._axes) != sorted(usual):
+            raise InputError(f"must be '{' '.join(usual)}' in any order, for shape {stored.shape}", field="axes")
+        self.projections = self._oriented(stored, self._axes)
+
+    @property
+    def binning(self) -> tuple[int, int]:
+        """Of rows and of columns. One row stays as it is."""
+        size, (_, rows, columns) = self._section.number("binning", 1), self.projections.shape
+        require_within(size, 1, max(columns // 4, 1), "binning")
+        if size % 1:
+            raise InputError("must be a whole number", field="binning")
+        return min(int(size), max(rows // 2, 1)), int(size)
+
+    def read(self, views: Indices, bins: tuple[int, int], watch: Watch) -> Readings:
+        shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
+        flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))
+        region = self._air_region()
+        self._require_consistent(flat, dark, scatter, region)
+        with error_context(field="binning"):
+            copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
+            require_memory(4 * copies * math.prod(shape), what=f"an array of shape {shape}")
+        dark_at, flat_at, scatter_at = _by_view(dark, 0.0), _by_view(flat, 1.0), _by_view(scatter, 0.0)
+        signal, levels, spreads = np.empty(shape, np.float32), np.ones(views.size, np.float32), [0.0]
+        for at, view in enumerate(views):
+            watch(at / views.size)
+            frame = self._intensities(view, dark_at(view), flat_at(view))
+            if region:
+                levels[at] = frame[region].mean()
+                spreads.append(float(frame[region].mean(axis=0).std() / max(levels[at], 1e-30)))
+            signal[at] = _binned(frame, bins)
+
+        def gathered(at_view: Callable[[int], Floats], *parts: Stack | None) -> Floats:
+            count = max((one.shape[0] for one in parts if one), default=1)
+            frames = (at_view(view) for view in views[: None if count > 1 else 1])
+            return np.array([_binned(one, bins) if one.size > 1 else one * math.prod(bins) for one in frames])
+
+        air = gathered(lambda view: flat_at(view) - dark_at(view), flat, dark)
+        warnings = [*self._about_averaging(flat, "air"), *self._about_averaging(dark, "dark")]
+        if region:  # each view is scaled to the usual level, which follows a drifting tube too
+            if levels.min() <= 0:
+                raise InputError(f"is dark in view {views[levels.argmin()]}", field="air_region")
+            signal *= (np.median(levels) / levels)[:, None, None]
+            air = np.full((1, 1, 1), np.median(levels) * math.prod(bins), np.float32)
+            warnings.append("An air region stands in for the air scan, so an uneven beam or detector shades the image.")
+            if np.maximum(np.median(spreads), np.ptp(levels) / 2 / np.median(levels)) > NOTABLE_AIR_SPREAD:
+                warnings.append("The air region is uneven, or changes with the view. Does the object reach into it?")
+        scattered = None
+        if scatter and self.kind == "counts":
+            scattered = gathered(scatter_at, scatter)
+        elif scatter:
+            scattered = gathered(lambda view: scatter_at(view) * flat_at(view), scatter, flat)
+        return Readings(signal, air, scattered, tuple(warnings))
+
+    def _about_averaging(self, stack: Stack | None, word: str) -> Iterator[str]:
+        views = self.projections.shape[0]
+        if stack and stack.mean_of > 1 and abs(stack.mean_of - views) <= NEARLY_ONE_A_VIEW * views:
+            yield (
+                f"The {stack.mean_of} {word} frames are averaged for all {views} views. If each belongs to one view, "
+                "what changes between them is not corrected: give one array with exactly one frame a view."
+            )
+
+    def _intensities(self, view: int, dark: Floats, flat: Floats) -> Floats:
+        frame = self.projections.frame(view)
+        if not np.isfinite(frame).all():
+            bad = np.argwhere(~np.isfinite(frame))
+            first = [int(view), *bad[0].tolist()]
+            raise InputError(
+                f"a view holds {len(bad)} NaN or infinite value(s), the first at {first}",
+                field="projections",
+            )
+        if self.kind == "counts":
+            return frame - dark
+        with error_context(field="kind"):
+            return flat * (transmission(frame) if self.kind == "line-integrals" else frame)
+
+    def _require_consistent(self, flat: object, dark: object, scatter: object, region: object) -> None:
+        if self.kind == "counts" and not (flat or region):
+            raise InputError("is missing; counts need an air scan, its level as a number, or air_region", field="flat")
+        if region and (flat or scatter):
+            raise InputError("stands in for an air scan, and cannot go with 'flat' or 'scatter'", field="air_region")
+        if dark and self.kind != "counts":
+            raise InputError(f"applies to counts, not to {self.kind}", field="dark")
+        if scatter and self.kind == "line-integrals":
+            raise InputError("does not add to line integrals; give transmission or counts", field="scatter")
+
+    def _air_region(self) -> tuple[slice, slice] | None:
+        if "air_region" not in self._section:
+            return None
+        (_, rows, columns), numbers = self.projections.shape, self._section.numbers("air_region").tolist()
+        left, right, bottom, top = (*numbers, 0, rows - 1)[:4] if len(numbers) in (2, 4) else (1, 0, 0, 0)
+        if not (0 <= left <= right < columns and 0 <= bottom <= top < rows):
+            raise InputError(
+                f"must be a first and a last column from 0 to {columns - 1}, and perhaps rows up to {rows - 1}",
+                field="air_region",
+            )
+        return slice(int(bottom), int(top) + 1), slice(int(left), int(right) + 1)
+
+    def _stored(self, key: str) -> Stack:
+        section = self._section
+        if stack := self._stacks.get(section.text(key)):
+            section.files += stack.files
+            return stack
+        if "raw_shape" not in section or section.path(key).suffix.lower() in ARRAY_SUFFIXES:
+            return array_stack(section.path(key))
+        shape, skipped = section.numbers("raw_shape"), section.number("raw_header_bytes", 0)
+        if not np.isfinite([*shape, skipped]).all() or np.any(shape % 1):
+            raise InputError("must be whole numbers", field="raw_shape")
+        if key != "projections":  # one frame, laid out as theirs are
+            shape = shape[[axis != "view" for axis in self._axes]]
+        layout = tuple(map(int, shape)), section.choice("raw_type"), int(skipped)
+        return raw_stack(section.path(key), *layout, is_big_endian=section.flag("raw_big_endian"))
+
+    def _oriented(self, stack: Stack, axes: list[str]) -> Stack:
+        """``[view, row, column]``. Only an array whose views come first can be read a frame at a time."""
+        if axes[0] != "view":
+            whole = stack.whole()
+            stack = held(np.moveaxis(whole, axes.index("view"), 0) if "view" in axes else whole[None], stack.files[0])
+        plane = [axis for axis in axes if axis != "view"]
+        sizes = dict(zip(plane, stack.shape[1:], strict=True))
+        shape = sizes.get("row", 1), sizes["column"]
+        steps = [-1 if self._section.flag(f"flip_{axis}s") else 1 for axis in AXES[1:]]
+
+        def read(at: int) -> Floats:
+            frame = stack.frame(at)
+            return (frame.T if plane[0] == "column" else frame).reshape(shape)[:: steps[0], :: steps[1]]
+
+        return Stack((stack.shape[0], *shape), read, stack.files, stack.mean_of)
+
+    def _frames(self, key: str) -> Stack | None:
+        """A number, one frame, or one frame a view. Several frames are averaged."""
+        if key not in self._section:
+            return None
+        views, rows, columns = shape = self.projections.shape
+        if is_number(self._section.values[key]):
+            stored = held(np.array(self._section.number(key)), self._section.files[0])
+        else:
+            stored = self._stored(key)
+        if math.prod(stored.shape) == 1:
+            stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
+        else:
+            plane = [axis for axis in self._axes if axis != "view"]
+            layouts = [self._axes, ["view", *plane], plane, *[["column"], ["view", "column"], list(AXES)] * (rows == 1)]
+            sizes = {"row": rows, "column": columns}
+
+            def fits(axes: list[str]) -> bool:
+                pairs = zip(axes, stored.shape, strict=False)
+                return len(axes) == len(stored.shape) and all(sizes.get(axis, size) == size for axis, size in pairs)
+
+            if not (axes := next(filter(fits, layouts), None)):
+                raise InputError(
+                    f"has shape {stored.shape}; the projections need {(rows, columns)} or {shape}", field=key
+                )
+            stack = self._oriented(stored, axes)
+            if key == "scatter" and stack.shape[0] not in (1, views):
+                raise InputError(f"has {stack.shape[0]} frames for {views} views", field=key)
+            stack = stack if stack.shape[0] == views else stack.averaged()
+
+        def checked(frame: Floats) -> Floats:
+            require_finite(frame, key)
+            return frame
+
+        return stack.changed(checked)
+
+
+def transmission(line_integrals: Floats) -> Floats:
+    if (extreme := np.abs(line_integrals).max()) > LARGEST_LINE_INTEGRAL:
+        raise InputError(f"values reach {extreme:g}, which is no line integral; are they counts?")
+    return np.exp(-line_integrals)
+
+
+def _by_view(stack: Stack | None, usual: float) -> Callable[[int], Floats]:
+    if stack and stack.shape[0] > 1:
+        return stack.frame
+    frame = stack.frame(0) if stack else np.full((1, 1), usual, np.float32)
+    return lambda _: frame
+
+
+def _binned(frame: Floats, bins: tuple[int, int]) -> Floats:
+    """Sums, so that their noise is still that of their photons. What is left over at the far sides is dropped."""
+    if bins == (1, 1):
+        return frame
+    rows, columns = (count // size for count, size in zip(frame.shape, bins, strict=True))
+    by_rows = frame[: rows * bins[0]].reshape(rows, bins[0], -1).sum(axis=1)
+    return np.sum([by_rows[:, at : columns * bins[1] : bins[1]] for at in range(bins[1])], axis=0)

@@ -1,0 +1,212 @@
+"""What is said of a scan: by its own files, and on top of that by a scan.toml."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.paths import relative_name
+from ctstudio.io.common.text import read_text
+from ctstudio.io.common.toml_section import Section, open_toml
+from ctstudio.io.scans.arrays import RAW_SUFFIXES, as_degrees
+from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
+from ctstudio.io.scans.folders import entries
+from ctstudio.io.scans.found import FIND, Found, Table
+from ctstudio.io.scans.images import is_one_of_a_series
+from ctstudio.io.scans.survey import EITHER_SUFFIXES, find_reader, survey
+
+SCAN_FORMAT, USUAL_NAME = 1, "scan.toml"
+TOP_KEYS = ("format", "name", "from", "geometry", "data", "spectrum", "volume")
+GEOMETRY_KEYS = (
+    *("beam", "detector", "source_to_isocentre_mm", "source_to_detector_mm", "column_pitch_mm", "row_pitch_mm"),
+    *("column_offset_mm", "row_offset_mm", "angles_deg", "feed_mm_per_turn", "start_z_mm"),
+)
+LAYOUT_KEYS = (*GEOMETRY_KEYS, "reverse_rotation")
+_KEYS = {"geometry": LAYOUT_KEYS, "data": DATA_KEYS}
+MISSING = "# These are missing. Take away each #, and put in your own values:\n"
+_FOR_FLAT = {"air_region", "kind"}
+_EXAMPLES = {
+    "beam": '"cone"  # or "fan", or "parallel", which needs no distances',
+    "source_to_isocentre_mm": "1000.0",
+    "source_to_detector_mm": "1500.0",
+    "column_pitch_mm": "0.5  # at the detector",
+    "angles_deg": "{ start = 0.0, step = 1.0 }",
+    "projections": '"name"',
+    "flat": '"air.tif"  # or its level as a number; or else air_region = [first column, last column]',
+    "raw_shape": "[360, 512, 512]  # the slowest axis first",
+    "raw_type": '"uint16"',
+}
+
+
+@dataclass(frozen=True)
+class Description:
+    """`own` is what the scan.toml at `path` says, or would say: it need not exist yet."""
+
+    path: Path
+    own: Table
+    found: Found | None = None
+
+    @property
+    def name(self) -> str:
+        source = self.found.path if self.found else self.path
+        is_its_folders = not self.found or source.name.lower() in ("scan.xml", "geometry.xml")
+        return source.resolve().parent.name if is_its_folders else source.resolve().stem
+
+    def table(self, name: str) -> Table:
+        """A flip or an air region in `own` also overrules what the files say of offsets or of the air."""
+        with error_context(section=name):
+            own = Section(self.own.get(name, {} if self.found else None), _KEYS[name], []).values
+        if not self.found:
+            return own
+        stated = dict(getattr(self.found, name))
+        if name == "data":
+            if self.is_raw:
+                stated["projections"] = relative_name(self.found.path, self.path.parent)
+            if "air_region" in own:
+                stated.pop("flat", None)
+            return {key: value for key, value in (stated | own).items() if value != ""}
+        for side in ("row", "column"):
+            if self._is_flipped(side) and (offsets_mm := stated.get(f"{side}_offset_mm", FIND)) != FIND:
+                stated[f"{side}_offset_mm"] = np.negative(offsets_mm).tolist()
+        merged = {"column_offset_mm": FIND} | stated | own
+        if isinstance(listing := merged.get("angles_deg"), str) and (angles := self.found.stacks.get(listing)):
+            merged["angles_deg"] = as_degrees(angles.whole()).tolist()
+        return merged
+
+    def top(self) -> Section:
+        values = self.own | {name: self.table(name) for name in _KEYS}
+        if self.found:  # the pixels of other programs' files are square unless they say otherwise
+            values["geometry"].setdefault("row_pitch_mm", values["geometry"].get("column_pitch_mm"))
+        if self.found and self.found.spectrum and "spectrum" not in values:
+            spectrum = values["spectrum"] = dict(self.found.spectrum)
+            if "bowtie" in spectrum and self._is_flipped("column"):
+                spectrum["bowtie"] = spectrum["bowtie"] | {"thickness_mm": spectrum["bowtie"]["thickness_mm"][::-1]}
+        return Section(values, TOP_KEYS, [self.path])
+
+    def data(self, top: Section) -> ScanData:
+        section = top.section("data", DATA_KEYS)
+        with error_context(section="data"):
+            return ScanData(section, self.found.stacks if self.found else {})
+
+    def missing(self) -> list[str]:
+        """As ``table.key``."""
+        geometry, data = self.table("geometry"), self.table("data")
+        distances = GEOMETRY_KEYS[2:4] * (str(geometry.get("beam")).lower() != "parallel")
+        needs_air = data.get("kind", "counts") == "counts" and "air_region" not in data
+        needed = {
+            "geometry": ("beam", *distances, "column_pitch_mm", "angles_deg"),
+            "data": ("projections", *["raw_shape", "raw_type"] * self.is_raw, *["flat"] * needs_air),
+        }
+        tables = {"geometry": geometry, "data": data}
+        return [f"{name}.{key}" for name, keys in needed.items() for key in keys if key not in tables[name]]
+
+    def moved(self, path: Path) -> "Description":
+        """The same, as a file at `path` would say it."""
+        assert self.found
+        own: Table = self.own | {"from": relative_name(self.found.path, path.parent)}
+        for table, key in (("data", "projections"), ("data", "flat"), ("data", "dark"), ("geometry", "angles_deg")):
+            name = own.get(table, {}).get(key)
+            if isinstance(name, str) and name not in self.found.stacks:
+                own[table] = own[table] | {key: relative_name(self.path.parent / name, path.parent)}
+        return replace(self, path=path, own=own)
+
+    def save(self, hints: Table | None = None) -> None:
+        """What is still missing is written as comments to fill in, and so are `hints` for the data."""
+        own, hints = dict(self.own), hints or {}
+        if self.found and self.found.is_by_names:  # so that files added later change nothing
+            data = self.table("data")
+            own["data"] = {key: data[key] for key in self.found.data if key in data} | own.get("data", {})
+        text = tomli_w.dumps({key: value for key, value in own.items() if not isinstance(value, dict)})
+        missing = [name.split(".") for name in self.missing() if name != "data.flat" or not hints.keys() & _FOR_FLAT]
+        for name in ("geometry", "data", "spectrum", "volume"):
+            lines = [f"# {key} = {_EXAMPLES[key]}\n" for table, key in missing if table == name]
+            lines += [
+                f"# {key} = {_inline(value)}  # a guess from the data\n"
+                for key, value in hints.items()
+                if name == "data"
+            ]
+            if lines or own.get(name):
+                stated = (f"{key} = {_inline(value)}\n" for key, value in own.get(name, {}).items())
+                text += "".join([f"\n[{name}]\n", *stated, *[MISSING] * bool(lines), *lines])
+        with replacing(self.path) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+
+    @property
+    def is_raw(self) -> bool:
+        return bool(self.found and self.found.path.is_file() and self.found.path.suffix.lower() in RAW_SUFFIXES)
+
+    def _is_flipped(self, side: str) -> bool:
+        return self.table("data").get(f"flip_{side}s") is True
+
+
+class IncompleteScan(InputError):
+    """The files are sound, and do not say all that is needed."""
+
+    def __init__(self, description: Description) -> None:
+        assert description.found
+        file = description.path if description.path.exists() else description.found.path
+        super().__init__(f"does not state {', '.join(description.missing())}", file=file)
+        self.description = description
+
+
+def describe_scan(path: Path) -> Description:
+    """Of a scan.toml, or of data, with the scan.toml that was written for them earlier."""
+    if path.suffix.lower() == ".toml" and not path.is_dir():
+        return _read(path)
+    if path.is_dir() and (usual := entries(path, USUAL_NAME)):
+        return _read(usual[0])
+    found = survey(path)
+    folder = found.path if found.path.is_dir() else found.path.parent
+    for candidate in entries(folder, f"*{USUAL_NAME}"):
+        text = read_text(candidate)
+        if "from" in text.lower() or path.name in text:  # else it is of another scan, and its faults do not matter
+            top = open_toml(candidate, TOP_KEYS, SCAN_FORMAT)
+            if _source(top).resolve() == found.path.resolve():
+                return Description(candidate, top.values, found if "from" in top else None)
+    names = (USUAL_NAME, *(f"{found.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
+    free = next(folder / name for name in names if not (folder / name).exists())
+    return Description(free, {"format": SCAN_FORMAT}, found).moved(free)
+
+
+def is_scan_path(path: Path) -> bool:
+    """Whether it is known to hold projections. A lone .npy or TIFF may as well be a volume, and is not."""
+    try:
+        return bool(entries(path, USUAL_NAME) or find_reader(path)) and not may_be_either(path)
+    except InputError:
+        return True  # opening it will say what is wrong
+
+
+def may_be_either(path: Path) -> bool:
+    try:
+        return path.suffix.lower() in EITHER_SUFFIXES and path.is_file() and not is_one_of_a_series(path)
+    except InputError:
+        return False
+
+
+def _read(path: Path) -> Description:
+    with error_context(file=path):
+        top = open_toml(path, TOP_KEYS, SCAN_FORMAT)
+        return Description(path, top.values, survey(_source(top)) if "from" in top else None)
+
+
+def _source(top: Section) -> Path:
+    """What it adds to or, with no `from`, its projections."""
+    with error_context(file=top.files[0]):
+        name = top.text("from") if "from" in top else top.section("data", DATA_KEYS).text("projections")
+    return top.files[0].parent / name.replace("\\", "/")
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (
+            f"{key if key.isidentifier() and key.isascii() else _inline(key)} = {_inline(one)}"
+            for key, one in value.items()
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()

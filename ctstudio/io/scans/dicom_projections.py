@@ -1,0 +1,185 @@
+"""Projections in DICOM: a series of X-ray or RT images, or the Mayo Clinic's DICOM-CT-PD with its private tags."""
+
+import struct
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import Dataset
+from pydicom.pixels.utils import pixel_array
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.refusals import decoding
+from ctstudio.io.scans.folders import entries, others
+from ctstudio.io.scans.found import UNTRIED, Found
+from ctstudio.io.scans.stack import Stack
+from ctstudio.io.volumes.stored import looks_like_dicom
+
+MODALITIES = ("RTIMAGE", "XA", "DX", "CR", "RF")
+HARDENING_CORRECTED = (
+    "These data are already corrected for beam hardening. A model of the tube's spectrum would correct them twice: "
+    "leave the beam unknown, or give one energy."
+)
+SNIFFED_FILES = 8
+_ANGLE, _Z, _RADIUS, _DISTANCE, _CENTRE = 0x70311001, 0x70311002, 0x70311003, 0x70311031, 0x70311033
+_PITCHES, _SHAPE, _SOURCE, _SPOT_MODE = (0x70291002, 0x70291006), 0x7029100B, 0x70331063, 0x7033100E
+_HARDENING, _LOGARITHM = 0x70391003, 0x70391009
+_KEYWORDS = {
+    "source_to_isocentre_mm": ("RadiationMachineSAD", "DistanceSourceToIsocenter", "DistanceSourceToPatient"),
+    "source_to_detector_mm": ("RTImageSID", "DistanceSourceToDetector"),
+}
+Headers = dict[Path, Dataset]
+
+
+def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
+    """Among a few of them: how many are projections, and how many are slices of a volume."""
+    headers = _headers(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()
+    return sum(map(_is_projection, headers)), sum(one.get("Modality") == "CT" and _ANGLE not in one for one in headers)
+
+
+def survey(path: Path) -> Found:
+    """`path` is a folder, or one file of the wanted series."""
+    folder, series = path if path.is_dir() else path.parent, defaultdict[object, Headers](dict)
+    for own, header in _headers(entries(folder)).items():
+        if _is_projection(header):
+            series[header.get("SeriesInstanceUID"), _raw(header, _SOURCE)][own] = header
+    chosen = [one for one in series.values() if path in one or path.is_dir()]
+    if len(chosen) != 1:
+        raise InputError(f"holds {len(series)} series of projections; open one file of the series that you want")
+    headers = dict(sorted(chosen[0].items(), key=lambda one: int(one[1].get("InstanceNumber") or 0)))
+    found = Found(kind="DICOM projections", path=path, warnings=[UNTRIED], skipped=others(folder, headers))
+    first = next(iter(headers.values()))
+    (_add_ct_pd if _ANGLE in first else _add_images)(found, headers, first)
+    return found
+
+
+def _add_images(found: Found, headers: Headers, first: Dataset) -> None:
+    """An image is taken as seen from the source, with the head at its top."""
+    places = [(path, at) for path, one in headers.items() for at in range(int(one.get("NumberOfFrames") or 1))]
+    paths = [path for path, _ in places]
+
+    def read(view: int) -> Floats:
+        path, at = places[view]
+        return _rescaled(pixel_array(path, index=at), headers[path])[::-1]
+
+    found.stacks = {"projections": Stack((len(places), first.Rows, first.Columns), read, paths)}
+    found.data, found.geometry = {"projections": "projections"}, {"beam": "cone"}
+    for key, keywords in _KEYWORDS.items():
+        if value := next(filter(None, map(first.get, keywords)), None):
+            found.geometry[key] = float(value)
+    if spacing_mm := first.get("ImagePlanePixelSpacing") or first.get("ImagerPixelSpacing"):
+        found.geometry |= {"row_pitch_mm": float(spacing_mm[0]), "column_pitch_mm": float(spacing_mm[1])}
+    shifts_mm = [headers[path].get("XRayImageReceptorTranslation") for path in paths]
+    corner_mm = spacing_mm and first.get("RTImagePosition")
+    if all(shifts_mm) or corner_mm:
+        centres_mm = np.array([one[:2] if one else (0, 0) for one in shifts_mm], float)
+        if spacing_mm and corner_mm:  # of the top left pixel
+            halves_mm = np.array([first.Columns - 1, 1 - first.Rows]) / 2 * np.array(spacing_mm, float)[::-1]
+            centres_mm += np.array(corner_mm, float) + halves_mm
+        found.geometry["column_offset_mm"], found.geometry["row_offset_mm"] = centres_mm.T.tolist()
+    angles_deg = [angle_deg for header in headers.values() for angle_deg in _image_angles_deg(header)]
+    if len(angles_deg) == len(places):
+        found.geometry["angles_deg"] = np.unwrap(angles_deg, period=360.0).tolist()
+    if first.get("PixelIntensityRelationship", "LIN") != "LIN" or first.get("PixelIntensityRelationshipSign") == -1:
+        found.warnings.append(
+            "The pixels are not stated to rise in proportion to the intensity, so values may be wrong."
+        )
+    if "HARDEN" in f"{first.get('DerivationDescription')} {first.get('ImageType')}".upper():
+        found.warnings.append(HARDENING_CORRECTED)
+
+
+def _image_angles_deg(header: Dataset) -> list[float]:
+    """A positioner's angle is that of the detector, which faces the source."""
+    if header.get("GantryAngle") is not None:
+        return [float(header.GantryAngle)]
+    if header.get("PositionerPrimaryAngle") is None:
+        return []
+    increments_deg = np.array(header.get("PositionerPrimaryAngleIncrement") or 0.0, float, ndmin=1)
+    frames = int(header.get("NumberOfFrames") or 1)
+    offsets_deg = increments_deg * np.arange(frames) if increments_deg.size == 1 else increments_deg
+    return (float(header.PositionerPrimaryAngle) + 180 + offsets_deg).tolist()
+
+
+def _add_ct_pd(found: Found, headers: Headers, first: Dataset) -> None:
+    """Rows of the image are channels. Both axes run against ours, as ODL reads them."""
+    paths, shape = list(headers), (first.Columns, first.Rows)
+    angles_deg = np.degrees(np.unwrap([_floats(headers[path], _ANGLE, path)[0] for path in paths])) + 180
+    z_mm = np.array([_floats(headers[path], _Z, path)[0] for path in paths])
+    column_mm, row_mm, source_mm, detector_mm = (
+        _floats(first, tag, paths[0])[0] for tag in (*_PITCHES, _RADIUS, _DISTANCE)
+    )
+    channel, row = _floats(first, _CENTRE, paths[0])
+    turns = np.abs(angles_deg - angles_deg[0]) / 360
+    feed_mm, start_mm = np.polyfit(turns, z_mm, 1) if np.ptp(z_mm) and np.ptp(turns) else (0.0, z_mm[0])
+    if np.abs(z_mm - start_mm - feed_mm * turns).max() > row_mm / 4:
+        raise InputError("the table does not move steadily, or the files are out of order")
+
+    def read(view: int) -> Floats:
+        return _rescaled(pixel_array(paths[view]), headers[paths[view]]).T[::-1, ::-1]
+
+    found.kind, found.stacks = "DICOM-CT-PD", {"projections": Stack((len(paths), *shape), read, paths)}
+    found.data = {
+        "projections": "projections",
+        "kind": "counts" if _text(first, _LOGARITHM) == "NO" else "line-integrals",
+    }
+    found.geometry = {
+        "beam": "cone",
+        "detector": "flat" if _text(first, _SHAPE) == "FLAT" else "curved",
+        "source_to_isocentre_mm": source_mm,
+        "source_to_detector_mm": detector_mm,
+        "column_pitch_mm": column_mm,
+        "row_pitch_mm": row_mm,
+        "column_offset_mm": (channel - (shape[1] + 1) / 2) * column_mm,
+        "row_offset_mm": (row - (shape[0] + 1) / 2) * row_mm,
+        "angles_deg": angles_deg.tolist(),
+        "feed_mm_per_turn": float(feed_mm),
+        "start_z_mm": float(start_mm),
+    }
+    found.warnings += [HARDENING_CORRECTED] * (_text(first, _HARDENING) != "NO")
+    if _text(first, _SPOT_MODE) not in ("", "FFSNONE", "NONE"):
+        found.warnings.append("The flying focal spot is not modelled, which blurs the image by part of a pixel.")
+
+
+def _headers(paths: Sequence[Path]) -> Headers:
+    headers = Headers()
+    for path in filter(Path.is_file, paths):
+        with (
+            error_context(file=path),
+            decoding("DICOM"),
+            path.open("rb") as file,
+            warnings.catch_warnings(action="ignore"),
+        ):
+            if looks_like_dicom(file.read(132)):
+                file.seek(0)
+                headers[path] = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+    return headers
+
+
+def _is_projection(header: Dataset) -> bool:
+    return _ANGLE in header or header.get("Modality") in MODALITIES
+
+
+def _rescaled(pixels: Any, header: Dataset) -> Floats:
+    return pixels * np.float32(header.get("RescaleSlope") or 1) + np.float32(header.get("RescaleIntercept") or 0)
+
+
+def _raw(header: Dataset, tag: int) -> Any:
+    return header[tag].value if tag in header else None
+
+
+def _text(header: Dataset, tag: int) -> str:
+    value = _raw(header, tag) or ""
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip("\0 ").upper()
+
+
+def _floats(header: Dataset, tag: int, path: Path) -> list[float]:
+    """A private tag comes as bytes unless the file states its type."""
+    if (value := _raw(header, tag)) is None:
+        raise InputError("is missing", field=f"tag {tag >> 16:04X},{tag & 0xFFFF:04X}", file=path)
+    values = struct.unpack(f"<{len(value) // 4}f", value) if isinstance(value, bytes) else value
+    return np.array(values, float, ndmin=1).tolist()

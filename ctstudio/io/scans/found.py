@@ -1,0 +1,36 @@
+"""What a survey finds in a file or a folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ctstudio.io.scans.stack import Stack
+
+FIND = "find"  # in place of a column offset
+UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
+UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
+NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
+LISTED_NAMES = 4
+Table = dict[str, Any]
+
+
+@dataclass(kw_only=True)
+class Found:
+    """The tables are those of a scan.toml, as far as the files state them. In `data`, a text names one of `stacks`."""
+
+    kind: str
+    path: Path
+    stacks: dict[str, Stack] = field(default_factory=dict)
+    geometry: Table = field(default_factory=dict)
+    data: Table = field(default_factory=dict)
+    spectrum: Table = field(default_factory=dict)
+    skipped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
+    shape: tuple[int, ...] = ()  # of the projections, by a header that has none beside it
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - LISTED_NAMES
+    return ", ".join(names[:LISTED_NAMES]) + f" and {more:,} more" * (more > 0)

@@ -1,0 +1,131 @@
+"""HDF5: NXtomo and other NeXus files, DataExchange, and any arrays at all."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ctstudio.common.errors import InputError
+from ctstudio.common.free_memory import require_memory
+from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
+from ctstudio.io.scans.arrays import as_degrees
+from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.stack import MOST_FRAMES, Frame, Stack
+
+MOST_OBJECTS, DEEPEST = 100_000, 32
+_KEYS = {"projections": 0, "flat": 1, "dark": 2}
+_AXES = {"theta": "view", "y": "row", "x": "column"}
+Datasets = dict[str, Any]
+
+
+def survey(path: Path) -> Found:
+    """The file stays open for as long as a stack of it is kept."""
+    found = Found(kind="HDF5", path=path)
+    datasets = walk(h5py.File(path, "r"), found.skipped)
+    if "exchange/data" in datasets:
+        _add_exchange(found, datasets)
+    elif detector := _nexus_detector(datasets):
+        _add_nexus(found, datasets, detector)
+    else:
+        found.stacks = {name: dataset_stack(one, path) for name, one in datasets.items() if is_numeric(one)}
+    return found
+
+
+def walk(file: Any, dangling: list[str]) -> Datasets:
+    """Every dataset by its path. Of linked groups, each is entered once."""
+    seen: set[object] = set()
+
+    def within(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+        if depth > DEEPEST or len(seen) > MOST_OBJECTS:
+            raise InputError(f"has over {MOST_OBJECTS:,} groups, or nests them over {DEEPEST} deep")
+        for name in group:
+            if (one := group.get(name)) is None:
+                link = group.get(name, getlink=True)
+                if (text := f"links into {getattr(link, 'filename', 'itself')} that lead nowhere") not in dangling:
+                    dangling.append(text)
+            elif isinstance(one, h5py.Dataset):
+                yield prefix + name, one
+            elif isinstance(one, h5py.Group) and one.id not in seen:
+                seen.add(one.id)
+                yield from within(one, f"{prefix}{name}/", depth + 1)
+
+    return dict(within(file, "", 0))
+
+
+def is_numeric(dataset: Any) -> bool:
+    return dataset.dtype.kind in "iuf" and 1 <= dataset.ndim <= 3 and dataset.size > 1 and len(dataset) <= MOST_FRAMES
+
+
+def dataset_stack(dataset: Any, path: Path) -> Stack:
+    return Stack(dataset.shape, dataset.__getitem__, [path])
+
+
+def whole(dataset: Any) -> Frame:
+    require_memory(8 * math.prod(dataset.shape), what=f"{dataset.name} of shape {dataset.shape}")
+    return np.asarray(dataset[()])
+
+
+def _add_exchange(found: Found, datasets: Datasets) -> None:
+    found.kind, found.geometry = "DataExchange", {"beam": "parallel"}
+    for role, name in (("projections", "data"), ("flat", "data_white"), ("dark", "data_dark")):
+        if dataset := datasets.get(f"exchange/{name}"):
+            stack = dataset_stack(dataset, found.path)
+            found.stacks[name] = stack if role == "projections" or dataset.ndim < 3 else stack.averaged()
+            found.data[role] = name
+    order = _text(datasets["exchange/data"], "axes").split(":")
+    if sorted(order) == sorted(_AXES) and order != list(_AXES):
+        found.data["axes"] = " ".join(_AXES[name] for name in order)
+    if theta := datasets.get("exchange/theta"):
+        found.geometry["angles_deg"] = _degrees(theta).tolist()
+    _add_pitches(found, datasets, "measurement/instrument/detector/", ("actual_pixel_size_x", "actual_pixel_size_y"))
+
+
+def _nexus_detector(datasets: Datasets) -> str:
+    """The group that has frames with a key for each. A `definition` is often missing, so none is asked for."""
+    groups = (name.removesuffix("image_key") for name in datasets if name.endswith("/image_key"))
+    whole_groups = [one for one in groups if f"{one}data" in datasets and datasets[f"{one}data"].ndim == 3]
+    return min(whole_groups, key=lambda one: "instrument" not in one, default="")
+
+
+def _add_nexus(found: Found, datasets: Datasets, detector: str) -> None:
+    frames, keys = dataset_stack(datasets[f"{detector}data"], found.path), whole(datasets[f"{detector}image_key"])
+    if keys.shape != frames.shape[:1]:
+        raise InputError(f"has {keys.size} values for {frames.shape[0]} frames", field="image_key")
+    found.kind, found.geometry = "NeXus", {"beam": "parallel"}
+    for role, key in _KEYS.items():
+        if own := np.flatnonzero(keys == key).tolist():
+            name = f"{len(own)} {role.removesuffix('s')}s"
+            found.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
+            found.data[role] = name
+    entry = detector.partition("instrument/")[0]
+    if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
+        del found.geometry["beam"]
+    for axis, side in (("x", "columns"), ("y", "rows")):
+        if (flipped := datasets.get(f"{detector}{axis}_flipped")) and whole(flipped).any():
+            found.data[f"flip_{side}"] = True
+    lists = {name: one for name, one in datasets.items() if name.startswith(entry) and one.shape == keys.shape}
+    for word in ("sample/rotation_angle", "rotation_angle", "theta"):
+        if names := [name for name in lists if word in name.lower()]:
+            found.geometry["angles_deg"] = _degrees(lists[names[0]])[keys == 0].tolist()
+            break
+    _add_pitches(found, datasets, detector, ("x_pixel_size", "y_pixel_size"))
+
+
+def _degrees(dataset: Any) -> Frame:
+    values, scale = whole(dataset).astype(float).ravel(), DEG_PER_UNIT.get(_text(dataset))
+    return values * scale if scale else as_degrees(values)
+
+
+def _add_pitches(found: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
+    """Without its unit, a size is left for the user to give."""
+    for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
+        if (size := datasets.get(group + name)) and (mm := mm_per_unit(_text(size))):
+            found.geometry[key] = mm * float(whole(size).ravel()[0])
+
+
+def _text(dataset: Any, attribute: str = "units") -> str:
+    text = np.ravel(dataset.attrs.get(attribute, ""))[0]
+    return (text.decode(errors="replace") if isinstance(text, bytes) else str(text)).strip().lower()

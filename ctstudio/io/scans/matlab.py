@@ -1,0 +1,109 @@
+"""MATLAB files of any version, and the struct in which the Helsinki tomography laboratory keeps a geometry."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy
+
+from ctstudio.common.errors import InputError
+from ctstudio.common.free_memory import require_memory
+from ctstudio.io.scans import hdf5
+from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.stack import Frame, Stack, held
+
+HEADER_BYTES, COMPRESSED = 128, 15
+LARGEST_SMALL = 100_000  # values, for what is read at once from version 7.3
+
+
+def survey(path: Path) -> Found:
+    variables = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
+    found = Found(kind="MATLAB", path=path)
+    for name, value in variables.items():
+        if isinstance(value, Stack):
+            found.stacks[name] = value
+        elif isinstance(value, np.ndarray) and hdf5.is_numeric(value):
+            found.stacks[name] = held(value, path)
+    for name in found.stacks:
+        prefix = name.removesuffix("sinogram") + "parameters."
+        if name.endswith("sinogram") and f"{prefix}distanceSourceOrigin" in variables:
+            _add_helsinki(found, name, {key.removeprefix(prefix): value for key, value in variables.items()})
+    return found
+
+
+def _add_helsinki(found: Found, name: str, own: dict[str, Any]) -> None:
+    stack, angles_deg = found.stacks[name], np.ravel(own["angles"]).astype(float)
+    if own.get("distanceUnit", "mm") != "mm" or len(stack.shape) != 2 or stack.shape[0] != angles_deg.size:
+        return  # not as in the one layout that is known, so the user is asked
+    count = angles_deg.size - math.isclose(abs(angles_deg[-1] - angles_deg[0]), 360)
+    found.stacks[name] = stack.chosen(range(count))
+    found.skipped += ["the last view (the first again)"] * (count < angles_deg.size)
+    found.kind, found.data = "MATLAB, Helsinki", {"projections": name, "kind": "line-integrals"}
+    found.geometry = {
+        "beam": "fan",
+        "source_to_isocentre_mm": float(own["distanceSourceOrigin"]),
+        "source_to_detector_mm": float(own["distanceSourceDetector"]),
+        "column_pitch_mm": float(own.get("pixelSizePost") or own["pixelSize"]),
+        "column_offset_mm": 0.0,
+        "angles_deg": angles_deg[:count].tolist(),
+    }
+
+
+def _read_classic(path: Path) -> dict[str, Any]:
+    require_memory(2 * _expanded_bytes(path), what="its content")
+    return dict(_flattened(scipy.io.loadmat(path, simplify_cells=True), "", 0))
+
+
+def _expanded_bytes(path: Path) -> int:
+    """A compressed variable opens with its own size."""
+    total = 0
+    with path.open("rb") as file:
+        order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(HEADER_BYTES)[-2:])
+        while order and len(tag := file.read(8)) == 8:
+            size, start = int.from_bytes(tag[4:], order), file.tell()
+            total += size
+            if int.from_bytes(tag[:4], order) == COMPRESSED:
+                total += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
+            file.seek(start + size)
+    return total or path.stat().st_size
+
+
+def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if depth > hdf5.DEEPEST:
+        raise InputError(f"nests its structs over {hdf5.DEEPEST} deep")
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.", depth + 1)
+        elif not name.startswith("__"):
+            yield prefix + name, value
+
+
+def _read_hdf5(path: Path) -> dict[str, Any]:
+    """Version 7.3 stores axes in reverse. They are turned back, so that both versions read alike."""
+    variables: dict[str, Any] = {}
+    for place, dataset in hdf5.walk(h5py.File(path, "r"), []).items():
+        name = place.replace("/", ".")
+        if name.startswith("#") or dataset.dtype.kind not in "iuf":
+            continue
+        if dataset.size <= LARGEST_SMALL:
+            values = hdf5.whole(dataset).T.squeeze()
+            is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
+            variables[name] = "".join(map(chr, values.ravel())) if is_text else values
+        elif dataset.ndim <= 3:
+            variables[name] = _reversed(dataset, path)
+    return variables
+
+
+def _reversed(dataset: Any, path: Path) -> Stack:
+    kept: list[Frame] = []
+
+    def read(at: int) -> Frame:
+        if not kept:  # a frame lies across every chunk, so all are read at once
+            kept.append(hdf5.whole(dataset).T)
+        return kept[0][at]
+
+    return Stack(dataset.shape[::-1], read, [path])

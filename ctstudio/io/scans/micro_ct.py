@@ -1,0 +1,120 @@
+"""Nikon's .xtekct and Bruker's .log, each beside a numbered series of TIFF files. Nikon's directions follow CIL."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from ctstudio.common.errors import InputError
+from ctstudio.io.common.units import MM_PER_UNIT
+from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
+from ctstudio.io.scans.found import FIND, NOMINAL_BEAM, UNTRIED, Found
+from ctstudio.io.scans.headers import Fields, read_ini
+from ctstudio.io.scans.images import image_stack
+from ctstudio.physics.library import find_material
+
+_FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
+
+
+def survey_nikon(path: Path) -> Found:
+    fields = read_ini(path)
+    source_mm, detector_mm = fields.number("SrcToObject"), fields.number("SrcToDetector")
+    if min(source_mm, detector_mm) <= 0 or fields.text("Units").lower() not in ("", "mm"):
+        raise InputError("its distances must be above zero, and in mm")
+    top_mm, bottom_mm = (fields.number(f"CentreOfRotation{end}", default=0.0) for end in ("Top", "Bottom"))
+    axis_mm = fields.number("ObjectOffsetX", default=(top_mm + bottom_mm) / 2 * source_mm / detector_mm)
+    offset_mm = axis_mm * detector_mm / source_mm - fields.number("DetectorOffsetX", default=0.0)
+    shape = tuple(int(fields.number(name)) for name in ("Projections", "DetectorPixelsY", "DetectorPixelsX"))
+    found = Found(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
+    found.data = {"flat": fields.number("WhiteLevel")}
+    found.geometry = {
+        "beam": "cone" if shape[1] > 1 else "fan",
+        "source_to_isocentre_mm": source_mm,
+        "source_to_detector_mm": detector_mm,
+        "column_pitch_mm": fields.number("DetectorPixelSizeX"),
+        "row_pitch_mm": fields.number("DetectorPixelSizeY"),
+        "column_offset_mm": offset_mm if axis_mm else FIND,  # zero until the vendor's program has measured it
+        "row_offset_mm": fields.number("DetectorOffsetY", default=0.0),
+        "angles_deg": {"start": fields.number("InitialAngle") - 180, "step": fields.number("AngularStep")},
+    }
+    if top_mm != bottom_mm or any(fields.number(name, default=0.0) for name in ("ObjectRoll", "ObjectTilt")):
+        found.warnings.append("The header states a tilted axis, which is not applied. Calibrate the axis and tilt.")
+    _add_tube(found, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
+    inner = path.parent / PureWindowsPath(fields.text("InputFolderName")).name
+    _add_frames(found, inner if inner.is_dir() else path.parent, fields.text("Name"))
+    if "projections" in found.stacks:  # the first pixel is at the top right
+        found.stacks["projections"] = found.stacks["projections"].changed(np.flip)
+    return found
+
+
+def survey_bruker(path: Path) -> Found:
+    fields = read_ini(path)
+    source_mm, detector_mm = fields.number("Object to Source (mm)"), fields.number("Camera to Source (mm)")
+    if source_mm <= 0 or fields.text("Scanning Trajectory").upper() not in ("", "ROUND"):
+        raise InputError("needs a round trajectory, and distances above zero")
+    if fields.number("Number Of Horizontal Offset Positions", default=1) > 1 or fields.text("Camera Offset") == "ON":
+        raise InputError("is stitched from several camera positions, which are not read")
+    pitch_mm = MM_PER_UNIT["um"] * fields.number("Image Pixel Size (um)") * detector_mm / source_mm
+    shape = tuple(int(fields.number(f"Number of {name}")) for name in ("Files", "Rows", "Columns"))
+    middle = (shape[1] - 1) / 2
+    # It is the object that turns, so the source goes the other way.
+    sign = 1 if fields.text("Rotation Direction").upper() == "CW" else -1
+    found = Found(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
+    found.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
+    found.geometry = {
+        "beam": "cone",
+        "source_to_isocentre_mm": source_mm,
+        "source_to_detector_mm": detector_mm,
+        "column_pitch_mm": pitch_mm,
+        "row_pitch_mm": pitch_mm,
+        "column_offset_mm": FIND,
+        "row_offset_mm": (fields.number("Optical Axis (line)", default=middle) - middle) * pitch_mm,
+        "angles_deg": {"start": 0.0, "step": sign * fields.number("Rotation Step (deg)")},
+    }
+    _add_tube(found, fields, "Source Voltage (kV)", fields.text("Filter"))
+    _add_frames(found, path.parent, fields.text("Filename Prefix"))
+    if "projections" in found.stacks:  # the first row is the top one
+        found.stacks["projections"] = found.stacks["projections"].changed(np.flipud)
+    return found
+
+
+def is_bruker_log(path: Path) -> bool:
+    try:
+        return "skyscan" in (fields := read_ini(path)).text("Scanner").lower() or bool(
+            fields.text("Object to Source (mm)")
+        )
+    except InputError:
+        return False
+
+
+def _add_tube(found: Found, fields: Fields, voltage: str, foils: str) -> None:
+    if not (kvp := fields.number(voltage, default=0.0)):
+        return
+    try:
+        filters_mm = {}
+        for part in foils.split("+") if re.search(r"[1-9]", foils) else ():
+            if not (foil := _FOIL.fullmatch(part.strip())):
+                raise InputError("is not understood")
+            filters_mm[find_material(foil[1] or foil[4]).name] = float((foil[2] or foil[3]).replace(",", "."))
+    except InputError:
+        found.warnings.append(f"The filter '{foils}' is not understood, so the beam is left unknown.")
+    else:
+        found.spectrum = {"kvp": kvp, "filters_mm": filters_mm}
+        found.warnings.append(NOMINAL_BEAM)
+
+
+def _add_frames(found: Found, folder: Path, prefix: str) -> None:
+    """With none, the header can still be read; opening the scan then says so."""
+    own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
+    tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]
+    series = numbered_series([one for one in tiffs if own.fullmatch(one.stem)] or tiffs)
+    if not (paths := next(iter(series.values()), [])):
+        return
+    require_unbroken(paths)
+    if len(paths) == found.shape[0] + 1:  # the first view again
+        paths = paths[:-1]
+    require_count(paths, found.shape[0], found.path)
+    stack = found.stacks["projections"] = image_stack(paths)
+    if stack.shape != found.shape:
+        raise InputError(f"states frames of {found.shape[:0:-1]} pixels, and {paths[0].name} has {stack.shape[:0:-1]}")
+    found.data["projections"], found.skipped = "projections", others(folder, [*paths, found.path])

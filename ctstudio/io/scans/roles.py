@@ -1,0 +1,33 @@
+"""Which array is which, by their names and sizes, where a format does not say."""
+
+import math
+import re
+
+from ctstudio.io.scans.found import Found
+
+_WORDS = {"dark": "dark|df", "flat": "flat|air|white|bright|ff|i0"}
+_PROJECTIONS, _ANGLES = re.compile(r"(?i)proj|sino"), re.compile(r"(?i)angle|theta")
+
+
+def role_of(name: str) -> str:
+    """'flat', 'dark' or nothing."""
+    patterns = {role: rf"(?i)(?<![a-z])({words})(s|fields?|scan)?(?![a-z])" for role, words in _WORDS.items()}
+    return next((role for role, pattern in patterns.items() if re.search(pattern, name)), "")
+
+
+def likeliest_projections(sizes: dict[str, int]) -> str:
+    return max(sizes, key=lambda name: (not role_of(name), bool(_PROJECTIONS.search(name)), sizes[name]))
+
+
+def assign_roles(found: Found) -> None:
+    sizes = {name: math.prod(one.shape) for name, one in found.stacks.items() if len(one.shape) > 1}
+    if "projections" in found.data or not sizes:
+        return
+    own = found.data["projections"] = likeliest_projections(sizes)
+    found.is_by_names = True
+    for role in _WORDS:
+        if len(names := [name for name in found.stacks if name != own and role_of(name) == role]) == 1:
+            found.data[role] = names[0]
+    lists = [name for name, one in found.stacks.items() if len(one.shape) == 1 and _ANGLES.search(name)]
+    if len(lists) == 1:
+        found.geometry["angles_deg"] = lists[0]

@@ -1,0 +1,83 @@
+"""An array that is read one frame at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.free_memory import require_memory
+from ctstudio.io.refusals import decoding
+
+MOST_FRAMES, LARGEST_FRAME = 1_000_000, 1 << 28  # a clinical helix has 50,000; a large panel 2^25 pixels
+Frame = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """`read` takes an index along the first axis. `files` hold one frame each, or one holds all."""
+
+    shape: tuple[int, ...]
+    read: Callable[[int], Frame]
+    files: Sequence[Path]
+    mean_of: int = 1  # how many stored frames went into each of these
+
+    def __post_init__(self) -> None:
+        with error_context(file=self.files[0]):
+            if not self.shape or min(self.shape) < 1:
+                raise InputError("is empty")
+            if self.shape[0] > MOST_FRAMES:
+                raise InputError(f"holds {self.shape[0]:,} frames, and the limit is {MOST_FRAMES:,}")
+            require_frame_size(*self.shape[1:])
+
+    def frame(self, index: int) -> Floats:
+        """It may be a view of the stored array, so do not write to it."""
+        with (
+            error_context(file=self.files[index if len(self.files) == self.shape[0] else 0]),
+            decoding("an image of its kind"),
+        ):
+            values = np.asarray(self.read(index))
+            if values.dtype.kind not in "iuf":
+                raise InputError(f"holds {values.dtype}, not real numbers")
+            if values.shape != self.shape[1:]:
+                raise InputError(f"has shape {values.shape}, and the other frames {self.shape[1:]}")
+            with np.errstate(over="ignore", invalid="ignore"):
+                return values.astype(np.float32, copy=False)
+
+    def whole(self) -> Floats:
+        with error_context(file=self.files[0]):
+            require_memory(4 * math.prod(self.shape), what=f"an array of shape {self.shape}")
+        values = np.empty(self.shape, np.float32)
+        for index in range(len(values)):
+            values[index] = self.frame(index)
+        return values
+
+    def chosen(self, indices: Sequence[int]) -> "Stack":
+        files = [self.files[at] for at in indices] if len(self.files) == self.shape[0] else self.files
+        return Stack((len(indices), *self.shape[1:]), lambda at: self.read(indices[at]), files or self.files)
+
+    def averaged(self) -> "Stack":
+        def mean(_: int) -> Frame:
+            return sum(map(self.frame, range(self.shape[0])), np.zeros(self.shape[1:])) / self.shape[0]
+
+        return Stack((1, *self.shape[1:]), mean, self.files[:1], self.shape[0] * self.mean_of)
+
+    def changed(self, change: Callable[[Floats], Frame]) -> "Stack":
+        """`change` keeps a frame's shape."""
+        return Stack(self.shape, lambda at: change(self.frame(at)), self.files, self.mean_of)
+
+
+def held(values: Frame, path: Path) -> Stack:
+    values = np.atleast_1d(values)
+    return Stack(values.shape, values.__getitem__, [path])
+
+
+def require_frame_size(*sides: int) -> None:
+    if min(sides, default=1) < 1 or math.prod(sides) > LARGEST_FRAME:
+        size = " × ".join(map(str, sides))
+        raise InputError(f"states frames of {size} pixels, and the limit is from 1 to {LARGEST_FRAME:,} in all")

@@ -1,0 +1,149 @@
+"""A spectrum as a table of energies and photons. See docs/tables.md."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, Spectrum
+from ctstudio.io.common.table import Table, parse_table, read_table, write_table
+from ctstudio.io.common.units import KEV_PER_UNIT, unit_scale
+
+EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
+_LOWER, _UPPER = "low|lower|lo|min|from|start|left|emin|elow", "high|upper|hi|max|to|end|stop|right|up|emax|ehigh"
+_AMOUNTS = (
+    *("photons", "photon", "fluence", "count", "intensity", "weight"),
+    *("flux", "fraction", "percent", "probab", "relative"),
+)
+_ENERGIES = ("energy", "energ", "photon_energy", "e_", "bin", *KEV_PER_UNIT, *_LOWER.split("|")[:6])
+_WANTED = ((_ENERGIES, _AMOUNTS), (_ENERGIES,))
+_ENERGY_FLUENCE = r"energy_(fluence|flux|weighted)"
+_PER_BIN = r"bin|channel|photons?|counts?|weights?|fractions?|percent(age)?|probability|share|number|n"
+
+
+def open_spectrum(path: Path) -> Spectrum:
+    with error_context(file=path):
+        return _spectrum(read_table(path, *_WANTED))
+
+
+def parse_spectrum(text: str) -> Spectrum:
+    return _spectrum(parse_table(text, *_WANTED))
+
+
+def save_spectrum(spectrum: Spectrum, path: Path) -> None:
+    write_table(path, ("energy_keV", "photons"), zip(spectrum.energies_kev, spectrum.photons, strict=True))
+
+
+def _spectrum(table: Table) -> Spectrum:
+    energy, upper, amount = _columns(table)
+    heading, listed = table.heading(amount), table.numbers(energy)
+    order, amounts = np.argsort(listed), table.numbers(amount)
+    kev_per_unit = _kev_per_unit(table.heading(energy), listed[amounts > 0])
+    if np.abs(listed).max() > 1e12 or np.abs(amounts).max() > 1e200:
+        raise InputError("holds numbers too large for a spectrum")
+    energies_kev, amounts = listed[order] * kev_per_unit, amounts[order]
+    if not (steps_kev := np.diff(energies_kev)).all():
+        raise InputError("an energy is listed twice", field="energies")
+    is_closed = amounts.size > 2 and amounts[-1] < 0  # as MC-GPU and PENELOPE end a list of lower edges
+    if upper is not None:
+        scale = unit_scale(table.heading(upper), KEV_PER_UNIT) or kev_per_unit
+        widths_kev = table.numbers(upper)[order] * scale - energies_kev
+        if widths_kev.min() <= 0 or np.any(widths_kev[:-1] > steps_kev * EQUAL_WIDTHS):
+            raise InputError("each bin must end above its start, and not within the next", field="energies")
+        energies_kev = energies_kev + widths_kev / 2
+    elif is_closed:
+        energies_kev, widths_kev, amounts = energies_kev[:-1] + steps_kev / 2, steps_kev, amounts[:-1]
+    elif steps_kev.size and _says(table.heading(energy), _LOWER):
+        widths_kev = np.append(steps_kev, steps_kev[-1])
+        energies_kev = energies_kev + widths_kev / 2
+    elif steps_kev.size and _says(table.heading(energy), _UPPER):
+        widths_kev = np.append(steps_kev[0], steps_kev)
+        energies_kev = energies_kev - widths_kev / 2
+    else:
+        widths_kev = _widths_about(energies_kev)
+    if (width := _width_column(table)) is not None:
+        widths_kev = table.numbers(width)[order][: amounts.size]
+    if re.search(_ENERGY_FLUENCE, heading):
+        amounts, heading = amounts / np.maximum(energies_kev, LOWEST_KEV), re.sub("^kev_|_kev_(?=cm|mm)", "_", heading)
+    if _is_per_energy(heading):
+        amounts = amounts * widths_kev
+    elif widths_kev.max() > EQUAL_WIDTHS * widths_kev.min() and not (is_closed or _says(heading, _PER_BIN)):
+        raise InputError(
+            f"its bins are {widths_kev.min():g} to {widths_kev.max():g} keV wide, so it matters what the values are; "
+            "head them photons_per_bin or photons_per_keV",
+            field="header",
+        )
+    # Unfiltered models list bins under 1 keV, which no detector sees.
+    is_kept = (energies_kev >= LOWEST_KEV) | (energies_kev < 0) | (amounts < 0) | (energies_kev.max() < LOWEST_KVP)
+    return Spectrum(energies_kev=energies_kev[is_kept], photons=amounts[is_kept])
+
+
+def _says(heading: str, words: str) -> bool:
+    return bool(re.search(rf"(^|_)({words})(_|$)", heading))
+
+
+def _is_per_energy(heading: str) -> bool:
+    return _says(heading, "[km]?ev1?|d[a-zφ]{1,3}_de|density|differential") and not _says(heading, "bin|channel")
+
+
+def _width_column(table: Table) -> int | None:
+    return next((at for at, name in enumerate(table.header) if _says(name, "width|delta|δe|^de")), None)
+
+
+def _columns(table: Table) -> tuple[int, int | None, int]:
+    """Those of the energies or lower edges, of the upper edges if any, and of the photons."""
+    if table.width == 3 and (not table.header or table.header[1] == table.header[2]):
+        first, second, third = np.array([table.numbers(at) for at in range(3)])[:, np.argsort(table.numbers(0))]
+        if first.size > 1 and np.allclose(first[1:], second[:-1]):
+            return 0, 1, 2
+        if np.all(third <= second) and np.mean(third == 0) > 0.5:  # SpekPy lists its characteristic lines again
+            return 0, None, 1
+    names = {at: name for at, name in enumerate(table.header) if at != _width_column(table)}
+    amounts = [
+        at
+        for at, name in names.items()
+        if (name.startswith(_AMOUNTS) and not name.startswith("photon_energ")) or re.match(_ENERGY_FLUENCE, name)
+    ]
+    others = {at: name for at, name in names.items() if at not in amounts}
+    energies = [at for at, name in others.items() if _says(name, "energ[a-z]*|e|[km]?ev")]
+    if table.width == 2:
+        if amounts == [0] and not energies:
+            raise table.lacks("energy_keV and photons")
+        energy = energies[0] if energies else 0
+        return energy, None, 1 - energy
+    lower, upper = ([at for at, name in others.items() if _says(name, edge)] for edge in (_LOWER, _UPPER))
+    is_edged = len(lower) == len(upper) == 1 and lower != upper
+    if not amounts:
+        amounts = [at for at in others if at not in (lower + upper if is_edged else energies[:1])]
+    if len(amounts) > 1 and energies:
+        listing = ", ".join(names[at] for at in amounts)
+        raise InputError(f"{len(amounts)} columns could be the photons ({listing}); keep one", field="header")
+    if len(amounts) != 1 or not (is_edged or len(energies) == 1):
+        raise table.lacks("energy_keV and photons")
+    return (lower[0], upper[0], amounts[0]) if is_edged else (energies[0], None, amounts[0])
+
+
+def _kev_per_unit(heading: str, energies: Floats) -> float:
+    """With no unit named, just one of the three puts the highest energy between 10 and 800 keV."""
+    if (named := unit_scale(heading, KEV_PER_UNIT)) is not None or not energies.size:
+        return named or 1.0
+    if _says(heading, "channel|index|bin|wavelength|kvp") and not _says(heading, "energy"):
+        raise InputError("must be energies, headed with their unit as energy_keV is", field=heading)
+    for scale in KEV_PER_UNIT.values():
+        if LOWEST_KVP <= float(energies.max()) * scale <= HIGHEST_KEV:
+            return scale
+    raise InputError(f"its energies reach {energies.max():g}; name their unit, as energy_keV does", field="header")
+
+
+def _widths_about(centres_kev: Floats) -> Floats:
+    """Runs of equal bins that meet edge to edge, if the centres fit such; else each reaches halfway to the next."""
+    if centres_kev.size < 2:
+        return np.ones(1)
+    steps_kev = np.diff(centres_kev)
+    tiled_kev = [steps_kev[0]]
+    for step_kev in steps_kev:
+        tiled_kev.append(2 * step_kev - tiled_kev[-1])
+    tiled_changes, changes = (np.sum(np.abs(np.diff(one)) > 1e-3 * steps_kev.min()) for one in (tiled_kev, steps_kev))
+    return np.array(tiled_kev) if min(tiled_kev) > 0 and tiled_changes < changes else np.gradient(centres_kev)

@@ -1,0 +1,64 @@
+"""Rows of cells, and what a cell may hold."""
+
+import re
+from dataclasses import dataclass, field
+
+from ctstudio.common.errors import InputError
+from ctstudio.common.number_text import NUMBER, ungrouped
+
+MOST_ROWS, MOST_CELLS = 200_000, 2_000_000
+_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
+COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#+|%+|//)')
+_PLAIN_COMMENT = re.compile(r'[ \t"]*(#+|%+|//)\s+[^\s\d]')
+UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\s:/]*/.*|[km]?ev|[mcuμ]m|deg(rees)?|rad(ians)?|hu|wt ?%|[-%°]")
+_FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/a))|NA|{_SPREADSHEET_ERROR}")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: tuple[str, ...]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def has_value(self) -> bool:
+        return any(map(is_value, self.cells))
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(map(is_value, self.filled))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All that a file or a sheet holds. A comment is here once for each way in which it may be split."""
+
+    rows: list[Row]
+    comments: list[Row]
+    delimiter: str | None = "\t"  # None for spaces, between which an empty cell leaves no trace
+    marked: list[Row] = field(default_factory=list)  # the comments that may be rows, split as those are
+
+
+def bare_number(cell: str) -> str:
+    return ungrouped(cell.removesuffix("%").removesuffix("°").rstrip())
+
+
+def is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or NUMBER.fullmatch(bare_number(cell)) or _FAILED_NUMBER.fullmatch(cell))
+
+
+def may_be_a_name(line: str) -> bool:
+    """Whether it starts as a comment does, but not with a space and a word after the mark."""
+    return bool(COMMENT.match(line)) and not _PLAIN_COMMENT.match(line)
+
+
+def plain_heading(name: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def require_within_limits(rows: int, cells: int) -> None:
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        raise InputError(f"is over the limit for a table, of {MOST_ROWS:,} rows and {MOST_CELLS:,} cells")

@@ -1,0 +1,153 @@
+"""Finding the CT series among the files of a folder or a zip, from their headers alone."""
+
+import io
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pydicom
+from pydicom import Dataset, uid
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.free_memory import require_memory
+from ctstudio.io.refusals import decoding
+from ctstudio.io.volumes.stored import looks_like_dicom
+
+MOST_FILES = 100_000
+_CT_CLASSES = (uid.CTImageStorage, uid.EnhancedCTImageStorage, uid.LegacyConvertedEnhancedCTImageStorage)
+_GROUPS = {
+    "ImagePositionPatient": "PlanePositionSequence",
+    "ImageOrientationPatient": "PlaneOrientationSequence",
+    **dict.fromkeys(("PixelSpacing", "SliceThickness"), "PixelMeasuresSequence"),
+    **dict.fromkeys(("RescaleSlope", "RescaleIntercept", "RescaleType"), "PixelValueTransformationSequence"),
+}
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str  # as shown to the user
+    open: Callable[[], IO[bytes]]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A slice: a file, or one frame of an enhanced file."""
+
+    member: Member
+    header: Dataset
+    index: int
+
+    def get(self, keyword: str) -> Any:
+        for holder, at in (("PerFrameFunctionalGroupsSequence", self.index), ("SharedFunctionalGroupsSequence", 0)):
+            if (groups := self.header.get(holder)) and (group := groups[at].get(_GROUPS.get(keyword, keyword))):
+                return group[0].get(keyword)
+        return self.header.get(keyword)
+
+    def numbers(self, keyword: str, count: int) -> tuple[float, ...]:
+        with error_context(file=self.member.name, field=keyword), decoding("a CT image"):
+            value = self.get(keyword)
+            numbers = np.ravel(np.array(np.nan if value in (None, "") else value, dtype=float))
+            if numbers.size != count or not np.isfinite(numbers).all():
+                raise InputError(f"is missing, or is not {count} number(s)")
+        return tuple(numbers.tolist())
+
+
+@dataclass(frozen=True)
+class Series:
+    frames: tuple[Frame, ...]
+
+    @property
+    def header(self) -> Dataset:
+        return self.frames[0].header
+
+    @property
+    def title(self) -> str:
+        number, about = self.header.get("SeriesNumber"), self.header.get("SeriesDescription")
+        words = [f"series {number}" * (number is not None), f"'{about}'" * bool(about), f"of {len(self.frames)} slices"]
+        return " ".join(filter(None, words))
+
+
+@contextmanager
+def members_of(path: Path) -> Iterator[list[Member]]:
+    """Nothing is unpacked to disk. A single image brings the files beside it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pydicom")  # it remarks on every overlong text that scanners write
+        if path.suffix.lower() == ".zip" and not path.is_dir():
+            with zipfile.ZipFile(path) as archive:
+                entries = sorted((one for one in archive.infolist() if not one.is_dir()), key=lambda one: one.filename)
+                yield [Member(f"{path}/{one.filename}", partial(_unpack, archive, one)) for one in entries]
+            return
+        is_tree = path.is_dir() or path.name.upper() == "DICOMDIR"
+        members = list[Member]()
+        for file in (path if path.is_dir() else path.parent).glob("**/*" if is_tree else "*"):
+            if len(members) >= MOST_FILES:
+                raise InputError(f"holds over {MOST_FILES:,} files; name the series' own folder")
+            members += [Member(str(file), partial(_open, file))] * file.is_file()
+        yield sorted(members, key=lambda member: member.name)
+
+
+def find_series(members: list[Member]) -> tuple[list[Series], Counter[str]]:
+    """The series, and how many files of each other kind were left out."""
+    stacks: dict[tuple[object, ...], list[Frame]] = {}
+    others, seen = Counter[str](), set[tuple[object, ...]]()
+    for member in members:
+        with error_context(file=member.name), decoding("DICOM"):
+            header = _header(member)
+            if header is None or (kind := _other_kind(header)):
+                others["not DICOM" if header is None else kind] += 1
+                continue
+            for index in range(int(header.get("NumberOfFrames") or 1)):
+                frame = Frame(member, header, index)
+                facing = tuple(np.round(frame.numbers("ImageOrientationPatient", 6), 2) + 0)
+                stack = str(header.get("SeriesInstanceUID")), facing, header.Rows, header.Columns
+                identity = stack, header.get("SOPInstanceUID") or member.name, frame.numbers("ImagePositionPatient", 3)
+                if identity in seen:
+                    others["copy"] += 1
+                else:
+                    seen.add(identity)
+                    stacks.setdefault(stack, []).append(frame)
+    found = [series for frames in stacks.values() for series in _by_acquisition(frames)]
+    return sorted(found, key=lambda series: int(series.header.get("SeriesNumber") or 0)), others
+
+
+def _open(file: Path) -> IO[bytes]:
+    return file.open("rb")
+
+
+def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    require_memory(entry.file_size, what="unpacking it")
+    return io.BytesIO(archive.read(entry))
+
+
+def _header(member: Member) -> Dataset | None:
+    with member.open() as file:
+        if not looks_like_dicom(file.read(132)):
+            if member.name.lower().endswith(".dcm") and not Path(member.name).name.startswith("._"):
+                raise InputError("is damaged, or is not DICOM")
+            return None
+        file.seek(0)
+        return pydicom.dcmread(file, stop_before_pixels=True, force=True)
+
+
+def _other_kind(header: Any) -> str:
+    """Some programs write CT slices under another class."""
+    modality, kind = header.get("Modality"), header.get("SOPClassUID", header.file_meta.get("MediaStorageSOPClassUID"))
+    if kind not in _CT_CLASSES and not (modality == "CT" and "ImagePositionPatient" in header and "Rows" in header):
+        return str(modality) if modality and modality != "CT" else "other DICOM"
+    return "localiser" if "LOCALIZER" in (header.get("ImageType") or ()) else ""
+
+
+def _by_acquisition(frames: list[Frame]) -> list[Series]:
+    """Some scanners put several passes over the same places into one series."""
+    passes: dict[object, list[Frame]] = {}
+    is_repeated = len({frame.numbers("ImagePositionPatient", 3) for frame in frames}) <= len(frames) / 2
+    for frame in frames:
+        passes.setdefault(frame.header.get("AcquisitionNumber") if is_repeated else None, []).append(frame)
+    return [Series(tuple(one)) for one in passes.values()]

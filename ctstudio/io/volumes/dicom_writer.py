@@ -1,0 +1,108 @@
+"""A volume as a derived CT series, head first and supine."""
+
+import copy
+import math
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset, FileMetaDataset, uid
+from pydicom.valuerep import format_number_as_ds
+
+from ctstudio.analysis.windows import window_levels
+from ctstudio.core.volume import Volume
+from ctstudio.io.volumes.stored import describe, first_voxel_xyz_mm
+from ctstudio.version import VERSION
+
+LARGEST_STORED = 32767
+PRIVATE_GROUP, PRIVATE_CREATOR = 0x0077, "CT Studio"
+RESCALE_TYPES = {
+    "hu": "HU",
+    "electron-density": "EDW",
+    "effective-atomic-number": "Z_EFF",
+}  # DICOM's term for the others is "US"
+_UCUM_UNITS = {
+    "HU": "[hnsf'U]",
+    "g/cm³": "g/cm3",
+    "1/cm": "/cm",
+    "relative to water": "{ratio}",
+    "Z": "1",
+    "0 or 1": "1",
+    "g/g": "g/g",
+}
+_UNKNOWN_BUT_REQUIRED = (
+    *("PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "Laterality"),
+    *("PositionReferenceIndicator", "KVP", "AcquisitionNumber"),
+)
+
+
+def write(volume: Volume, folder: Path) -> None:
+    largest = max(float(np.abs(volume.values).max()), 1e-3)
+    slope = 10.0 ** math.ceil(math.log10(largest / LARGEST_STORED))
+    slope = max(slope, 1.0) if volume.quantity == "hu" else slope
+    shared, (x_mm, y_mm, _) = Dataset(), first_voxel_xyz_mm(volume.grid)
+    _identify(shared, volume)
+    _describe_pixels(shared, volume, slope)
+    folder.mkdir()
+    for number, (values, z_mm) in enumerate(zip(volume.values, volume.grid.centres_mm(0), strict=True), start=1):
+        image = copy.deepcopy(shared)
+        image.SOPInstanceUID, image.InstanceNumber = uid.generate_uid(None), number
+        image.ImagePositionPatient = _decimals(x_mm, y_mm, z_mm)
+        image.SliceLocation = _decimals(z_mm)[0]
+        image.PixelData = np.rint(values / slope).astype("<i2").tobytes()
+        image.save_as(folder / f"CT{number:04d}.dcm", enforce_file_format=True)
+
+
+def _identify(image: Dataset, volume: Volume) -> None:
+    now = datetime.now()
+    image.file_meta = FileMetaDataset()
+    image.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    for keyword in _UNKNOWN_BUT_REQUIRED:
+        setattr(image, keyword, None)
+    for keyword in ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID"):
+        setattr(image, keyword, uid.generate_uid(None))
+    for event in ("Study", "Series", "Content"):
+        setattr(image, f"{event}Date", f"{now:%Y%m%d}")
+        setattr(image, f"{event}Time", f"{now:%H%M%S}")
+    image.SpecificCharacterSet = "ISO_IR 192"
+    image.SOPClassUID, image.Modality = uid.CTImageStorage, "CT"
+    image.Manufacturer, image.ManufacturerModelName, image.SoftwareVersions = "CT Studio", "CT Studio", VERSION
+    image.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
+    image.PatientName, image.PatientID, image.PatientPosition = "Research^CT Studio", "CTSTUDIO", "HFS"
+    image.StudyID, image.SeriesNumber = "1", 1
+    image.StudyDescription, image.SeriesDescription = _text(volume.name, 64), _text(volume.label, 64)
+    image.DerivationDescription = _text(" ".join([f"{volume.label}.", *volume.notes]), 1024)
+    image.ImageComments = _text(" ".join(["Not for clinical use.", *volume.warnings]), 10240)
+    image.private_block(PRIVATE_GROUP, PRIVATE_CREATOR, create=True).add_new(0x01, "UT", describe(volume))
+
+
+def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
+    grid = volume.grid
+    image.Rows, image.Columns = grid.shape[1:]
+    image.PixelSpacing, image.SliceThickness = _decimals(*grid.voxel_mm[1:]), _decimals(grid.voxel_mm[0])[0]
+    image.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+    image.SamplesPerPixel, image.PhotometricInterpretation = 1, "MONOCHROME2"
+    image.BitsAllocated, image.BitsStored, image.HighBit, image.PixelRepresentation = 16, 16, 15, 1
+    image.RescaleSlope, image.RescaleIntercept = f"{slope:g}", 0
+    image.RescaleType = RESCALE_TYPES.get(volume.quantity, "US")
+    if volume.quantity == "hu":  # DICOM allows no window narrower than 1, which is all of a density's range
+        low, high = window_levels(volume, "Soft tissue")
+        image.WindowCenter, image.WindowWidth = _decimals((low + high) / 2, high - low)
+    unit, mapping = Dataset(), Dataset()
+    unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = _UCUM_UNITS[volume.unit], "UCUM", volume.unit
+    mapping.MeasurementUnitsCodeSequence = [unit]
+    mapping.LUTLabel, mapping.LUTExplanation = volume.quantity.upper()[:16], _text(volume.label, 64)
+    mapping.add_new("RealWorldValueFirstValueMapped", "SS", -LARGEST_STORED)
+    mapping.add_new("RealWorldValueLastValueMapped", "SS", LARGEST_STORED)
+    mapping.RealWorldValueSlope, mapping.RealWorldValueIntercept = slope, 0.0
+    image.RealWorldValueMappingSequence = [mapping]
+
+
+def _text(text: str, most_bytes: int) -> str:
+    """One line, without the backslash that would split it into several values."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text.replace("\\", "/"))
+    return " ".join(printable.split()).encode()[:most_bytes].decode(errors="ignore")
+
+
+def _decimals(*numbers: float) -> list[str]:
+    return [format_number_as_ds(round(float(number), 8)) for number in numbers]

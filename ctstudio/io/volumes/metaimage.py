@@ -1,0 +1,148 @@
+"""MetaImage: lines of ``key = value``, then the voxels, or the name of a file that holds them."""
+
+import io
+import math
+import zlib
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.number_text import exact_text, parse_number
+from ctstudio.core.volume import Volume
+from ctstudio.io.common.array_file import require_loadable
+from ctstudio.io.common.text import decode_text, marked_encoding
+from ctstudio.io.volumes.stored import (
+    DESCRIPTION_KEY,
+    Description,
+    Stored,
+    describe,
+    first_voxel_xyz_mm,
+    from_xyz,
+    read_description,
+)
+
+LARGEST_HEADER_BYTES = 1 << 20
+_DATA_KEY = "ElementDataFile"
+_WHOLE = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}
+_TYPES = {
+    "MET_FLOAT": "f4",
+    "MET_DOUBLE": "f8",
+    **{f"MET_{name}": f"i{size}" for name, size in _WHOLE.items()},
+    **{f"MET_U{name}": f"u{size}" for name, size in _WHOLE.items()},
+}
+
+
+class _Header:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._values: dict[str, str] = {}
+        start = file.tell()
+        encoding = marked_encoding(file.read(16)) or "utf-8"
+        file.seek(start)
+        is_wide = not encoding.startswith("utf-8")
+        if is_wide:
+            file = io.BytesIO(file.read(LARGEST_HEADER_BYTES).decode(encoding, errors="replace").encode())
+        while _DATA_KEY.lower() not in self._values:
+            line = file.readline(LARGEST_HEADER_BYTES)
+            if not line or file.tell() > LARGEST_HEADER_BYTES or b"\0" in line:
+                raise InputError("is missing; is this a MetaImage header?", field=_DATA_KEY)
+            key, _, value = decode_text(line).partition("=")
+            self._values[key.strip().lower()] = value.strip()
+        if is_wide and self.text(_DATA_KEY).upper() == "LOCAL":
+            raise InputError("was saved as UTF-16 text, which spoils the voxels in it", field=_DATA_KEY)
+
+    def text(self, *keys: str) -> str:
+        return next((self._values[key.lower()] for key in keys if key.lower() in self._values), "")
+
+    def says(self, *keys: str) -> bool:
+        return self.text(*keys).lower().startswith(("t", "1"))
+
+    def numbers(self, count: int, *keys: str) -> Floats | None:
+        with error_context(field=keys[0]):
+            numbers = np.array([parse_number(word) for word in self.text(*keys).split()])
+            if numbers.size not in (0, count):
+                raise InputError(f"has {numbers.size} numbers, not {count}")
+        return numbers if numbers.size else None
+
+    def shape(self) -> tuple[int, ...]:
+        axes = len(self.text("DimSize").split())
+        sizes = self.numbers(axes, "DimSize")
+        if sizes is None or axes not in (2, 3) or np.any(sizes % 1) or sizes.min() < 1:
+            raise InputError("must be two or three whole numbers", field="DimSize")
+        return tuple(map(int, sizes[::-1]))
+
+
+def read_header(path: Path) -> tuple[tuple[int, ...], Description]:
+    """The shape and the description, without the voxels."""
+    with path.open("rb") as file:
+        header = _Header(file)
+    return header.shape(), read_description(header.text(DESCRIPTION_KEY))
+
+
+def read(path: Path) -> Stored:
+    with path.open("rb") as file:
+        header = _Header(file)
+        values = _read_values(header, header.shape(), file, path)
+    axes = values.ndim
+    spacing_mm = header.numbers(axes, "ElementSpacing", "ElementSize")
+    cosines = header.numbers(axes * axes, "TransformMatrix", "Orientation", "Rotation")
+    columns = np.eye(axes) if cosines is None else cosines.reshape(axes, axes).T
+    origin_mm = header.numbers(axes, "Offset", "Position", "Origin")
+    values, steps_mm, first_mm = from_xyz(values, columns * (1 if spacing_mm is None else spacing_mm), origin_mm)
+    return Stored(
+        values=values,
+        steps_mm=None if spacing_mm is None else steps_mm,
+        first_mm=first_mm,
+        description=read_description(header.text(DESCRIPTION_KEY)),
+    )
+
+
+def write(volume: Volume, path: Path) -> None:
+    """One file, so that it can be replaced in one step."""
+    grid = volume.grid
+    header = {
+        "ObjectType": "Image",
+        "NDims": "3",
+        "BinaryData": "True",
+        "BinaryDataByteOrderMSB": "False",
+        "CompressedData": "False",
+        "TransformMatrix": "1 0 0 0 1 0 0 0 1",
+        "Offset": " ".join(map(exact_text, first_voxel_xyz_mm(grid))),
+        "AnatomicalOrientation": "RAI",  # MetaImage names the sides that the axes come from
+        "ElementSpacing": " ".join(map(exact_text, grid.voxel_mm[::-1])),
+        DESCRIPTION_KEY: describe(volume),
+        "DimSize": " ".join(map(str, grid.shape[::-1])),
+        "ElementType": "MET_FLOAT",
+        _DATA_KEY: "LOCAL",
+    }
+    with path.open("wb") as file:
+        file.write("".join(f"{key} = {value}\n" for key, value in header.items()).encode())
+        file.write(np.ascontiguousarray(volume.values, "<f4").data)
+
+
+def _read_values(header: _Header, shape: tuple[int, ...], own: IO[bytes], path: Path) -> Floats:
+    kind, name = header.text("ElementType").upper(), header.text(_DATA_KEY)
+    if kind not in _TYPES or header.text("ElementNumberOfChannels") not in ("", "1"):
+        raise InputError(f"'{kind}' must be one number a voxel, such as MET_SHORT", field="ElementType")
+    if name.upper().split()[:1] == ["LIST"] or (header.text("BinaryData") and not header.says("BinaryData")):
+        raise InputError("voxels as text, or in a file for each slice, are not read", field=_DATA_KEY)
+    dtype = np.dtype((">" if header.says("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<") + _TYPES[kind])
+    require_loadable(shape, dtype)
+    wanted = math.prod(shape) * dtype.itemsize
+    if name.upper() == "LOCAL":
+        data = own.read()
+    elif (apart := path.parent / name.replace("\\", "/")).is_file():
+        data = apart.read_bytes()
+    else:
+        raise InputError(f"there is no file {apart}", field=_DATA_KEY)
+    skipped = header.numbers(1, "HeaderSize")
+    if skipped is not None:
+        data = data[-wanted:] if skipped[0] < 0 else data[int(skipped[0]) :]
+    if header.says("CompressedData"):
+        data = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(data, wanted + 1)
+    if len(data) != wanted:
+        raise InputError(f"{shape[::-1]} of {kind} take {wanted:,} bytes, and there are {len(data):,}", field="DimSize")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.frombuffer(data, dtype).reshape(shape).astype(np.float32)

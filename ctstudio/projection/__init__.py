@@ -1,1 +1,0 @@
-"""Projectors: line integrals through voxel grids, and their exact transposes."""

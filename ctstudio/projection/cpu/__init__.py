@@ -1,1 +1,0 @@
-"""The Numba back end. docs/projectors.md describes its model and its error bounds."""

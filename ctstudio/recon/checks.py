@@ -1,0 +1,61 @@
+"""Checks on a model and on a result. A density that may be wrong is never handed over in silence."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from ctstudio.common.arrays import Floats
+from ctstudio.core.beam import Beam
+from ctstudio.core.corrections import WaterCurve
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.physics.water_curve import water_line_integrals
+from ctstudio.recon.material_model import MaterialModel
+
+MISFIT_MATERIAL = 0.05
+CURVE_MISMATCH = 0.02
+BEYOND_DENSEST = 1.3
+WORST_NLL_A_RAY = 4.5  # three times the noise; a perfect model of Poisson counts gives a half
+
+
+def check_water_curve(curve: WaterCurve, beam: Beam | None) -> Iterator[str]:
+    if beam and beam.calibration:
+        own = water_line_integrals(detected_spectrum(replace(beam, bowtie=None)), np.array(curve.depths_mm[-1:]))
+        if abs(excess := curve.line_integrals[-1] / own[0] - 1) > CURVE_MISMATCH:
+            yield f"The water curve and the calibrated spectrum differ by {abs(excess):.0%}; measure the older again."
+
+
+def check_fit(model: MaterialModel) -> Iterator[str]:
+    errors = model.relative_errors(model.fit.materials)
+    worst = int(np.argmax(np.abs(errors)))
+    if share := np.mean(np.abs(errors) > MISFIT_MATERIAL):
+        yield (
+            f"{share:.0%} of the materials lie off the fitted curve and would be misread by over "
+            f"{MISFIT_MATERIAL:.0%}; the worst is {model.fit.materials[worst].name}, at {errors[worst]:+.0%}."
+        )
+
+
+def check_densest(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
+    """`attenuation` is ``[z, y, x]``. Noise peaks are small, so a whole patch must exceed the fit."""
+    beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
+    if any(scipy.ndimage.binary_erosion(plane, np.ones((3, 3), bool)).any() for plane in beyond if plane.any()):
+        densest = model.fit.densest.name
+        yield (
+            f"{np.count_nonzero(beyond)} voxels attenuate far more than {densest}, the densest material fitted, "
+            "so they and their surroundings are wrong. If they are metal, set 'metal'; if not, check "
+            "the materials, that lengths are in mm, and for bad pixels."
+        )
+
+
+def check_upper_bound(attenuation: Floats, upper: float) -> Iterator[str]:
+    if held := np.count_nonzero(attenuation > 0.9999 * upper):
+        yield f"{held} voxels are held at the upper bound, and may truly be denser."
+
+
+def check_misfit(nll: float, rays: int) -> Iterator[str]:
+    if nll > WORST_NLL_A_RAY * rays:
+        yield (
+            f"The image misses the data by {np.sqrt(2 * nll / rays):.1f} times their noise. "
+            "Check the geometry, the air scan, the spectrum, the scatter and photons_per_count."
+        )

@@ -1,0 +1,58 @@
+"""The attenuation fit that a method's settings ask for."""
+
+from dataclasses import replace
+from itertools import chain
+
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.volume import DEFAULT_ENERGY_KEV, QUANTITIES_AT_AN_ENERGY
+from ctstudio.physics.fit import AttenuationFit
+from ctstudio.physics.knees import fit_attenuation, least_squares_knee
+from ctstudio.physics.library import find_material, find_materials, material_set
+from ctstudio.physics.material import WATER, Material
+from ctstudio.recon.material_model import MaterialModel
+from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
+
+NOTABLE_WATER_ERROR = 0.005
+
+
+def chosen_quantity(settings: Settings) -> tuple[str, float | None]:
+    """The quantity and its energy, where the beam is known."""
+    quantity = settings.quantity or DEFAULT_QUANTITY
+    return quantity, settings.energy_kev or DEFAULT_ENERGY_KEV if quantity in QUANTITIES_AT_AN_ENERGY else None
+
+
+def chosen_materials(settings: Settings) -> tuple[Material, ...]:
+    with error_context(field="materials"):
+        listed = [settings.materials] if isinstance(settings.materials, str | Material) else settings.materials
+        materials = tuple(chain.from_iterable(find_materials(one) if isinstance(one, str) else [one] for one in listed))
+        if not materials:
+            raise InputError("is empty")
+        return materials
+
+
+def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
+    materials = chosen_materials(settings)
+    with error_context(field="metal"):
+        metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+    knees = () if settings.knees == "none" else settings.knees
+    if quantity in QUANTITIES_AT_AN_ENERGY:
+        quantity = "attenuation"
+        tissues = material_set("tissues")
+        if not isinstance(settings.knees, str) and 2 * len({*materials} & {*tissues}) > len(tissues):
+            # Water defines 0 HU, so it counts for as much as all the tissues together.
+            materials = (*materials, *[WATER] * len(materials))
+    if isinstance(knees, str):
+        knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=())),)
+    fit = fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=knees, metal=metal)
+    return replace(fit, steepness=getattr(settings, "knee_steepness", None))
+
+
+def describe_fit(model: MaterialModel) -> str:
+    """Includes how water would read, because a water phantom is the first thing that users try."""
+    fit, materials = model.fit, set(model.fit.materials)
+    what = f"{len(materials)} materials up to {fit.densest.name}" if len(materials) > 1 else fit.densest.name
+    bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"
+    bends = f"logistic {bends}" if fit.steepness and fit.knees else bends
+    (error,) = model.relative_errors([WATER]) if len(materials) > 1 else (0.0,)
+    water = f" Water lies off this curve and would read {error:+.1%}." if abs(error) > NOTABLE_WATER_ERROR else ""
+    return f"Fit to {what}, with {bends}.{water}"

@@ -1,0 +1,26 @@
+"""The voxels that are solved for, and the device that holds them."""
+
+import numpy as np
+
+from ctstudio.backends.cpu.device import CPU
+from ctstudio.backends.device import Device, support_spans
+from ctstudio.backends.projector import Projector
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+
+
+class ImageSpace:
+    """`support` marks ``[y, x]`` columns; by default, all. The others are vacuum, and cost no time."""
+
+    def __init__(self, grid: Grid, support: Mask | None = None, device: Device = CPU) -> None:
+        self.grid, self.device = grid, device
+        self.support = np.ones(grid.shape[1:], bool) if support is None else support
+        self.spans = support_spans(self.support, grid.shape[0])
+        self.image_shape = (*grid.shape[1:], grid.shape[0])
+
+    def zeros(self, *leading: int) -> Floats:
+        return self.device.zeros(*leading, *self.image_shape)
+
+    def projector(self, geometry: Geometry) -> Projector:
+        return self.device.projector(geometry, self.grid, self.support)

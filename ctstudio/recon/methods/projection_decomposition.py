@@ -1,0 +1,205 @@
+"""Decomposition ray by ray (Haase, Noo, Stierstorfer, Maier and McNitt-Gray, Phys. Med. Biol. 71, 2026)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctstudio.backends.device import Device
+from ctstudio.common.arrays import Floats, Indices, require_finite
+from ctstudio.common.errors import InputError, require_within
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.physics.material import MM_PER_CM
+from ctstudio.preprocess.channel import Channel
+from ctstudio.recon.fallback import on_best_device
+from ctstudio.recon.memory import Need
+from ctstudio.recon.progress import Progress
+from ctstudio.recon.settings import option
+from ctstudio.recon.solver_grid import SolverGrid
+from ctstudio.recon.spectral.analytic_inverse import AnalyticInverse
+from ctstudio.recon.spectral.matching import require_same_rays
+from ctstudio.recon.spectral.measured_inverse import MeasuredInverse
+from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC
+from ctstudio.recon.spectral.row_scatter import ALPHA_RANGE, BETA_RANGE, FITTED_VIEWS, RowScatter, fit_row_scatter
+from ctstudio.recon.spectral.settings import Scans
+from ctstudio.recon.spectral.study import TITLES, PairStudy
+from ctstudio.recon.spectral.two_fbps import TwoFbps
+
+MEASURED_FORMS = {"cubic": CUBIC, "quartic": QUARTIC}
+NOTABLE_OUTSIDE = 0.01  # of the rays
+NOTABLE_MISS = 0.01  # of the object's typical depth
+DECOMPOSED = 0.4  # of the progress bar
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectionDecomposition(TwoFbps):
+    """Splits each ray into two materials, and then takes FBP. Quick and free of hardening, but the rays must match."""
+
+    method = "projection-decomposition"
+    title = "Projection decomposition"
+
+    polynomials: str = option(
+        "analytic",
+        label="Polynomials",
+        kind="choice",
+        choices=("analytic", *MEASURED_FORMS),
+        advanced=True,
+        help="quintic, for each column, from the spectra; or cubic or constrained quartic, from scans of a phantom",
+    )
+    phantom_low: Scan | None = option(
+        None,
+        label="Phantom, low",
+        kind="file",
+        unset="none",
+        advanced=True,
+        help="for cubic and quartic: a scan of the first basis material with inserts of the second",
+    )
+    phantom_high: Scan | None = option(
+        None,
+        label="Phantom, high",
+        kind="file",
+        unset="none",
+        advanced=True,
+        help="the same phantom in the same place, at the high energy",
+    )
+    vendor_low: ArrayLike | None = option(
+        None,
+        label="Vendor's, low",
+        kind="file",
+        unset="none",
+        advanced=True,
+        help="the low scan's line integrals as the vendor corrected them, to fit the scatter against",
+    )
+    vendor_high: ArrayLike | None = option(
+        None, label="Vendor's, high", kind="file", unset="none", advanced=True, help="the same for the high scan"
+    )
+    vendor_water: tuple[float, ...] | None = option(
+        None,
+        label="Vendor's water",
+        unit="1/cm",
+        kind="numbers",
+        sizes=(1, 2),
+        limits=(0.05, 2.0),
+        unset="none",
+        advanced=True,
+        help="the attenuation of water in 1/cm to which the vendor's data are scaled, for both scans or for each",
+    )
+    scatter_terms: tuple[float, ...] | None = option(
+        None,
+        label="Scatter terms",
+        kind="numbers",
+        sizes=(4,),
+        limits=ALPHA_RANGE,
+        unset="none",
+        advanced=True,
+        help="α and β of the low scan and then of the high, for all rows, in place of a fit to the vendor's data",
+    )
+
+    @property
+    def _needs_spectra(self) -> bool:
+        return self.polynomials == "analytic"
+
+    def _study(self, scans: Scans, channels: Sequence[Channel] = ()) -> tuple[PairStudy, SolverGrid]:
+        require_same_rays(scans[0], scans[1])
+        self._require_consistent(scans[0].geometry.shape)
+        return super()._study(scans, channels)
+
+    def _require_consistent(self, shape: tuple[int, ...]) -> None:
+        vendors = {name: getattr(self, name) for name in ("vendor_low", "vendor_high", "vendor_water")}
+        phantoms = {name: getattr(self, name) for name in ("phantom_low", "phantom_high")}
+        has_vendor = any(value is not None for value in vendors.values())
+        needed, reason = (vendors if has_vendor else {}), "to fit the scatter against the vendor's data"
+        unused = phantoms | ({"scatter_terms": self.scatter_terms} if has_vendor else {})
+        if self.polynomials in MEASURED_FORMS:
+            needed, reason = phantoms, f"for {self.polynomials} polynomials"
+            unused = vendors | {"scatter_terms": self.scatter_terms}
+        for name, value in unused.items():
+            if value is not None:
+                with_what = (
+                    "the vendor's data" if name == "scatter_terms" and has_vendor else f"{self.polynomials} polynomials"
+                )
+                raise InputError(f"cannot go with {with_what}", field=name)
+        for name, value in needed.items():
+            if value is None:
+                raise InputError(f"is needed {reason}", field=name)
+            if name in ("vendor_low", "vendor_high") and np.shape(value) not in (shape, shape[::2] * (shape[1] == 1)):
+                raise InputError(f"has shape {np.shape(value)}, and the projections in use {shape}", field=name)
+        for beta in (self.scatter_terms or ())[1::2]:
+            require_within(beta, *BETA_RANGE, "scatter_terms")
+
+    def _need(self, study: PairStudy, target: Grid, oversample: int | None) -> Need:
+        images, rays = super()._need(study, target, oversample)
+        return Need(images, rays + 2 * study.sides[0].scan.signal.nbytes)
+
+    def _pair_steps(self, scans: Scans) -> Iterator[Progress]:
+        study, solver_grid = self._started(scans)
+        measurements = study.sides[0].measurements
+        some = np.unique(np.linspace(0, measurements.geometry.views - 1, FITTED_VIEWS).astype(int))
+        scatters = [self._scatter(study, at, some) for at in range(2)]
+
+        def integrals(views: Indices) -> Floats:
+            raw = (side.measurements.line_integrals(views) for side in study.sides)
+            return np.array(
+                [scatter.removed(own) if scatter else own for scatter, own in zip(scatters, raw, strict=True)]
+            )
+
+        inverse, pair_mm = (
+            self._inverse(study, integrals(some)),
+            np.empty((2, *measurements.geometry.shape), np.float32),
+        )
+        yield study.progress("Decomposing the rays", DECOMPOSED / 2)
+
+        def decompose(views: Indices) -> int:
+            pair_mm[:, views], outside = inverse.pair_mm(integrals(views))
+            return outside
+
+        if (share := sum(measurements.in_chunks(decompose)) / pair_mm[0].size) > NOTABLE_OUTSIDE:
+            study.warnings.append(
+                f"{share:.1%} of the rays lie outside the range of the polynomials, from noise or from their lengths, "
+                "so some beam hardening remains."
+            )
+
+        def run(device: Device, _: int | None) -> Iterator[Progress]:
+            lengths_mm = [own.__getitem__ for own in pair_mm]
+            pair = yield from self._back_projections(study, solver_grid, device, lengths_mm, DECOMPOSED)
+            yield study.finish(solver_grid, pair, warnings=study.doubts_about(solver_grid, pair))
+
+        yield from on_best_device(study, run)
+
+    def _scatter(self, study: PairStudy, at: int, views: Indices) -> RowScatter | None:
+        side, name = study.sides[at], ("vendor_low", "vendor_high")[at]
+        if self.scatter_terms:
+            scatter = RowScatter(*np.reshape(self.scatter_terms, (2, 2, 1))[at])
+        elif self.vendor_water:
+            vendor = np.reshape(getattr(self, name), side.geometry.shape)[views]
+            require_finite(vendor, name)
+            scatter = fit_row_scatter(side, vendor * MM_PER_CM / self.vendor_water[-at], views)
+        else:
+            return None
+        study.notes.append(f"{TITLES[at]}: scatter with {scatter}.")
+        if scatter.rms_miss_mm > NOTABLE_MISS * side.depth_mm:
+            study.warnings.append(
+                f"{TITLES[at]}: with the fitted scatter, rays still miss the vendor's by {scatter.rms_miss_mm:.1f} "
+                "mm of water. Are those data of this scan, and is their scale right?"
+            )
+        return scatter
+
+    def _inverse(self, study: PairStudy, some_integrals: Floats) -> AnalyticInverse | MeasuredInverse:
+        inverse: AnalyticInverse | MeasuredInverse
+        if self.phantom_low and self.phantom_high:
+            phantom, powers = (self.phantom_low, self.phantom_high), MEASURED_FORMS[self.polynomials]
+            inverse = MeasuredInverse(study.sides, study.decomposition, phantom, powers)
+            study.warnings.append(
+                f"{self.polynomials.capitalize()} polynomials from a phantom ignore the bowtie, and hold only for "
+                "objects like that phantom. Values may be several per cent off."
+            )
+        else:
+            inverse = AnalyticInverse(study.sides, study.decomposition, some_integrals)
+        ranges = " and ".join(
+            f"{lengths.min():.0f} to {lengths.max():.0f} mm of {material.name}"
+            for lengths, material in zip(inverse.lengths_mm, study.decomposition.basis, strict=True)
+        )
+        study.notes.append(f"The polynomials cover {ranges}, and miss by {inverse.rms_miss_mm:.2g} mm of water.")
+        return inverse

@@ -1,0 +1,179 @@
+"""What all methods can be told. Each field describes itself, for a form and for a flag."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from ctstudio.backends.registry import DEVICES
+from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.common.number_text import parse_count, parse_number, parse_numbers
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import (
+    DEFAULT_ENERGY_KEV,
+    ENERGY_RANGE_KEV,
+    QUANTITIES,
+    QUANTITIES_AT_AN_ENERGY,
+    WHOLE_QUANTITIES,
+)
+from ctstudio.physics.library import MATERIAL_SETS, material_set
+from ctstudio.physics.material import Material
+from ctstudio.preprocess.channel import Channel
+from ctstudio.recon.plan import Plan
+from ctstudio.recon.progress import Progress
+
+DEFAULT_QUANTITY = "electron-density"
+KNEE_PRESETS = ("paper", "none")
+
+SolvesFor = Literal["quantity", "attenuation", "mass"]
+Needs = Literal["spectrum", "water curve", "nothing"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """How a setting is asked for. `kind` is choice, name, number, numbers, count, knees, file or text."""
+
+    label: str
+    help: str
+    kind: str
+    choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
+    limits: tuple[float, float] = (0.0, 0.0)
+    sizes: tuple[int, ...] = ()  # how many numbers it may have
+    unit: str = ""
+    unset: str = "automatic"  # what None means
+    flag: str = ""  # where it is not the field's name
+    advanced: bool = False
+    penalty: str = ""  # the one that it belongs to, if any
+
+    def parse(self, text: str) -> Any:
+        """Turn typed text into a value."""
+        text = text.strip()
+        if self.kind == "numbers" or (self.kind == "knees" and text not in KNEE_PRESETS):
+            return parse_numbers(text)
+        if self.kind in ("number", "count"):
+            return parse_number(text) if self.kind == "number" else parse_count(text)
+        return text
+
+    def check(self, value: Any, name: str) -> None:
+        if self.kind == "choice":
+            require_choice(value, self.choices, name)
+        elif self.kind in ("number", "count"):
+            require_within(value, *self.limits, name)
+            if self.kind == "count" and not isinstance(value, Integral):
+                raise InputError(f"must be a whole number, not {value}", field=name)
+        elif self.kind == "numbers":
+            if np.ndim(value) != 1 or len(value) not in self.sizes:
+                raise InputError(f"must be {' or '.join(map(str, self.sizes))} numbers: {self.help}", field=name)
+            for number in value:
+                require_within(number, *self.limits, name)
+        elif self.kind == "knees" and isinstance(value, str):
+            require_choice(value, KNEE_PRESETS, name)
+
+
+def option(default: Any, **description: Any) -> Any:
+    return field(default=default, metadata={"option": Option(**description)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The base of each method's settings. None leaves a choice to the data."""
+
+    method: ClassVar[str]
+    title: ClassVar[str]
+    scan_counts: ClassVar[range] = range(1, 2)  # how many scans of one object it takes
+    # What the method solves for. A calibration curve turns attenuation into density; mass needs no fit.
+    solves_for: ClassVar[SolvesFor] = "quantity"
+    # A water curve may come from a spectrum. A method that needs nothing gives densities only with a spectrum.
+    needs: ClassVar[Needs] = "spectrum"
+    quantities: ClassVar[tuple[str, ...]] = QUANTITIES
+    unused_options: ClassVar[tuple[str, ...]] = ()  # fields that it inherits, and that must stay unset
+
+    quantity: str | None = option(
+        None,
+        label="Quantity",
+        kind="choice",
+        choices=WHOLE_QUANTITIES,
+        help="what the volume holds; by default electron density, or effective attenuation if the beam is unknown",
+    )
+    energy_kev: float | None = option(
+        None,
+        label="Energy",
+        unit="keV",
+        kind="number",
+        limits=ENERGY_RANGE_KEV,
+        flag="energy",
+        unset=f"{DEFAULT_ENERGY_KEV:g}",
+        help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
+    )
+    materials: str | Material | Sequence[str | Material] = option(
+        "tissues",
+        label="Materials",
+        kind="name",
+        choices=(*(name for name in MATERIAL_SETS if name != "metals"), "Water", "PMMA"),
+        help="what the object is made of: a bundled set, one material's name, or a table's path",
+    )
+    metal: str | Material | None = option(
+        None,
+        label="Metal",
+        kind="name",
+        choices=tuple(metal.name for metal in material_set("metals")),
+        unset="none",
+        help="add a segment for this metal, such as titanium",
+    )
+    knees: tuple[float, ...] | str | None = option(
+        None,
+        label="Knees",
+        kind="knees",
+        advanced=True,
+        help="where the fit bends, such as 0.38,0.95,1.03, in the quantity's unit (1/cm for hu); "
+        "'paper' for the paper's two segments; 'none' for one",
+    )
+    oversample: int | None = option(
+        None,
+        label="Oversampling",
+        kind="count",
+        limits=(1, 8),
+        advanced=True,
+        help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
+    )
+    device: str = option(
+        "auto",
+        label="Device",
+        kind="choice",
+        choices=DEVICES,
+        help="where to compute; auto is CUDA where 'ctstudio doctor' finds it usable, and else the CPU",
+    )
+
+    def __post_init__(self) -> None:
+        for name, description in self.options().items():
+            if (value := getattr(self, name)) is not None:
+                description.check(value, description.flag or name)
+        if self.knees is not None and "knees" not in self.options():
+            raise InputError(f"do not apply to {self.method}, which fits no curve", field="knees")
+        for name in self.unused_options:
+            if getattr(self, name) is not None:
+                raise InputError(f"does not apply to {self.method}", field=name)
+        if self.quantity and self.quantity not in self.quantities:
+            raise InputError(f"{self.quantity} needs two scans and a dual-energy method", field="quantity")
+        if self.energy_kev is not None and self.quantity not in QUANTITIES_AT_AN_ENERGY:
+            raise InputError("applies only where the quantity is attenuation or hu", field="energy")
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        unused = cls.unused_options + ("knees",) * (cls.solves_for == "mass")
+        return {setting.name: setting.metadata["option"] for setting in fields(cls) if setting.name not in unused}
+
+    @classmethod
+    def options_in_effect(cls, penalty: str | None) -> dict[str, Option]:
+        penalty = penalty or getattr(cls, "penalty", "")
+        return {name: one for name, one in cls.options().items() if one.penalty in ("", penalty)}
+
+    def _steps(self, scan: Scan) -> Iterator[Progress]:
+        """The method itself. Callers go through `reconstruct` or `reconstruction_steps`."""
+        raise NotImplementedError
+
+    def _plan(self, scan: Scan, channel: Channel) -> Plan:
+        """What `_steps` would cost. Raises what it would raise for bad input, short of a lack of memory."""
+        raise NotImplementedError

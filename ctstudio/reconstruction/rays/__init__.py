@@ -1,1 +1,0 @@
-"""What a scan's rays say before any method runs: counts, coverage, scatter and the object's reach."""

@@ -1,0 +1,131 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ctstudio import Grid, InputError
+from ctstudio.backends.cpu import cone
+from ctstudio.backends.cpu.projector import make_projector
+from ctstudio.backends.projector import z_last
+from ctstudio.simulation.phantom import filled_share
+from ctstudio.simulation.shapes import Ellipsoid, view_rays
+from tests import reference_projector as reference
+from tests.scans import geometry
+
+ANGLES = np.array([0.0, 17.3, 45.0, 90.0, 133.0, 251.9, 340.0])
+WOBBLE = np.array([0.0, 7.0, -5.0, 3.3, -8.0, 1.0, 4.0])
+CASES = {
+    "parallel": {"beam": "parallel"},
+    "parallel rows": {"beam": "parallel", "rows": 40, "row_pitch_mm": 2.0, "row_offset_mm": 3.0},
+    "flat fan": {"beam": "fan"},
+    "curved fan": {"beam": "fan", "detector": "curved", "column_offset_mm": WOBBLE},
+    "wide curved fan": {"detector": "curved", "source_to_isocentre_mm": 130.0, "source_to_detector_mm": 200.0},
+    "flat cone": {"beam": "cone", "rows": 40, "row_pitch_mm": 3.0},
+    "half fan": {"beam": "cone", "rows": 40, "row_pitch_mm": 3.0, "column_offset_mm": 140.0},
+    "wobbling cone": {"beam": "cone", "rows": 40, "column_offset_mm": WOBBLE, "row_offset_mm": WOBBLE[::-1]},
+    "curved helix": {"beam": "cone", "detector": "curved", "feed_mm_per_turn": 50.0, "start_z_mm": -20.0},
+    "one-row helix": {"beam": "fan", "feed_mm_per_turn": -20.0, "start_z_mm": 10.0},
+}
+
+
+def relative_rms(values, truth):
+    return np.sqrt(np.mean((values - truth) ** 2) / np.mean(truth**2))
+
+
+def forward(volume, layout, grid):
+    return make_projector(layout, grid).forward(z_last(volume)[None], np.arange(layout.views))[0]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_projections_of_an_ellipsoid_match_its_exact_chords(case):
+    layout = geometry(angles_deg=ANGLES, **CASES[case])
+    centre, semi_axes = (14.0, -9.0, 0.0 if layout.is_planar else 4.0), (50.0, 35.0, 1e6 if layout.is_planar else 26.0)
+    shape = (1 if layout.is_planar else 45, 90, 88)
+    grid = Grid(shape=shape, voxel_mm=(1.3, 0.9, 1.25), centre_mm=(centre[2], -7.0, 12.0))
+    ellipsoid = Ellipsoid(centre_mm=centre, semi_axes_mm=semi_axes)
+    exact = reference.project_ellipsoid(centre, semi_axes, layout, parts=6)
+    assert relative_rms(forward(filled_share(ellipsoid, grid), layout, grid), exact) < 0.008
+    if not layout.is_planar:  # the simulator, against the same independent rays
+        simulated = ellipsoid.chords_mm(*view_rays(layout, 1, 6, 6)).reshape(layout.rows, 6, -1, 6).mean(axis=(1, 3))
+        assert simulated == pytest.approx(exact[1], abs=1e-4)
+
+
+@pytest.mark.parametrize("voxel_mm", [1.0, 3.0, 11.0])
+@pytest.mark.parametrize("case", ["parallel", "curved fan", "flat cone"])
+def test_single_voxels_smaller_and_larger_than_pixels_cast_the_right_shadow(case, voxel_mm):
+    layout = geometry(angles_deg=ANGLES, **(CASES[case] | {"columns": 36, "rows": 12 if "cone" in case else 1}))
+    grid = Grid(shape=(1 if layout.is_planar else 2, 3, 3), voxel_mm=(4.0, voxel_mm, voxel_mm), centre_mm=(0, 5, -4))
+    volume = np.zeros(grid.shape)
+    volume[0, 0, 2], volume[-1, 1, 0] = 1.0, 2.0
+    assert relative_rms(forward(volume, layout, grid), reference.project(volume, layout, grid, parts=47)) < 0.03
+
+
+@st.composite
+def systems(draw):
+    random = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    beam, views = draw(st.sampled_from(["parallel", "fan", "cone"])), int(random.integers(1, 6))
+    layout = geometry(
+        beam,
+        angles_deg=random.choice([0, 45, 90, *random.uniform(-400, 400, 5)], views),
+        detector="flat" if beam == "parallel" else random.choice(["flat", "curved"]),
+        rows=1 if beam == "fan" else int(random.integers(1, 30)),
+        columns=int(random.integers(1, 70)),
+        column_pitch_mm=random.uniform(0.3, 9),
+        row_pitch_mm=random.uniform(0.3, 9),
+        column_offset_mm=random.uniform(-20, 20, views),
+        row_offset_mm=random.uniform(-5, 5, views),
+        feed_mm_per_turn=random.choice([0, 12.0]),
+    )
+    shape = (1 if layout.is_planar else random.integers(1, 20), *random.integers(1, 50, 2))
+    grid = Grid(shape=shape, voxel_mm=random.uniform(0.3, 8, 3), centre_mm=random.uniform(-10, 10, 3))
+    return layout, grid, random.random(grid.shape[1:]) < random.choice([0.5, 1.0]), random
+
+
+@given(systems(), st.integers(1, 5))
+def test_back_projection_is_the_adjoint(system, bases):
+    layout, grid, support, random = system
+    projector, views = make_projector(layout, grid, support), np.arange(layout.views)
+    images = random.random((bases, *grid.shape[1:], grid.shape[0]), dtype=np.float32)
+    rays = random.random((bases, *layout.shape), dtype=np.float32)
+    there = np.sum(projector.forward(images, views) * rays, axis=(1, 2, 3), dtype=float)
+    back = np.sum(projector.back(rays, views) * images, axis=(1, 2, 3), dtype=float)
+    assert there == pytest.approx(back, rel=1e-5, abs=1e-9)
+
+
+@given(systems())
+def test_bases_and_views_do_not_affect_each_other(system):
+    layout, grid, support, random = system
+    projector, views = make_projector(layout, grid, support), np.arange(layout.views)
+    images = random.random((3, *grid.shape[1:], grid.shape[0]), dtype=np.float32)
+    images[1] = 0
+    together = projector.forward(images, views)
+    assert not together[1].any()
+    assert projector.forward(images[2:], views[-1:])[0, 0] == pytest.approx(together[2, -1], rel=1e-5, abs=1e-6)
+
+
+def test_depth_bins_move_no_voxel_by_more_than_the_stated_bound():
+    layout = geometry("cone", views=40, rows=240, row_pitch_mm=2.0)
+    grid = Grid(shape=(1, 1, 1), voxel_mm=(4.0, 0.2, 0.2), centre_mm=(120.0, 30.0, 60.0))
+    by_row = forward(np.ones(grid.shape), layout, grid).sum(axis=2)
+    beta = np.radians(layout.angles_deg)
+    depth_mm = 600 + 30 * np.cos(beta) - 60 * np.sin(beta)
+    seen_z_mm = (by_row * layout.row_centres_mm).sum(axis=1) / by_row.sum(axis=1) * depth_mm / 900
+    row_quantisation_mm = 0.06
+    assert np.abs(seen_z_mm - 120).max() < cone.BINNING_SHIFT * 4.0 + row_quantisation_mm
+
+
+def test_two_threads_can_project_at_once():
+    layout, grid = geometry("cone", views=12), Grid(shape=(8, 40, 40), voxel_mm=(4, 4, 4))
+    volume = np.random.default_rng(0).random(grid.shape)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda _: forward(volume, layout, grid), range(6)))
+    assert all(np.array_equal(result, results[0]) for result in results)
+
+
+def test_a_grid_that_reaches_the_source_and_a_view_that_is_not_there_are_refused():
+    with pytest.raises(InputError, match="path of the source"):
+        make_projector(geometry(), Grid(shape=(1, 10, 10), voxel_mm=(1, 100, 100)))
+    with pytest.raises(IndexError):
+        make_projector(geometry(), Grid(shape=(1, 2, 2), voxel_mm=(1, 1, 1))).forward(np.ones((1, 2, 2, 1)), [120])

@@ -1,0 +1,49 @@
+import gc
+import multiprocessing
+import threading
+
+import pytest
+from PyQt6.QtCore import QEvent
+from PyQt6.QtWidgets import QApplication
+
+from ctstudio.gui import dialogs
+from tests.gui.user import User
+
+
+@pytest.fixture
+def new_user(qtbot, monkeypatch, caplog):
+    """Makes users with windows of their own. None may leave a thread, a process or an unexpected error behind."""
+    users = []
+
+    def make():
+        users.append(User(qtbot, monkeypatch))
+        return users[-1]
+
+    gc.disable()  # as the application does: no widget may be collected on a worker's thread
+    yield make
+    monkeypatch.setattr(dialogs, "ask_about_unsaved", lambda *_: "discard")
+    for user in users:
+        user.window.close()
+        user.until(user.window.isHidden)
+        user.window.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    users.clear()
+    gc.enable()
+    gc.collect()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("ctstudio")]
+    assert not multiprocessing.active_children()
+    assert not [record for record in caplog.get_records("call") if record.exc_info]
+
+
+@pytest.fixture
+def user(new_user):
+    return new_user()
+
+
+@pytest.fixture
+def at_work(user, scan_file):
+    """A user with a small fan-beam scan open, and every page filled, which the window does in its idle turns."""
+    user.open(scan_file)
+    user.until(lambda: not (user.window._unfilled or user.window._unpainted))
+    user.wait()
+    return user

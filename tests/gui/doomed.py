@@ -1,0 +1,51 @@
+"""A window that saves, works on, and hangs half way through saving again, for a test to kill."""
+
+import sys
+import threading
+import time
+from pathlib import Path
+
+from PyQt6.QtWidgets import QApplication, QFileDialog
+
+from ctstudio.app.storage import session_file
+from ctstudio.app.storage.preferences import home_folder
+from ctstudio.gui.application import start_window
+
+
+def until(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        QApplication.processEvents()
+        time.sleep(0.005)
+        if time.monotonic() > deadline:
+            print("timed out", flush=True)
+            sys.exit(1)
+
+
+def write_half(values, file):
+    file.write(values.tobytes())
+    print("half written", flush=True)
+    threading.Event().wait()
+
+
+def main(scan, path):
+    window = start_window()
+    session = window.studio.session
+    QFileDialog.getSaveFileName = lambda *_: (path, "")
+    window.files.open(Path(scan))
+    until(lambda: session.loaded)
+    window.files.save()
+    until(lambda: session.path)
+    session.edit("Smooth", recipe=session.recipe.with_texts("settings", smoothing="2"))
+    window.reconstruct()
+    until(lambda: session.document.runs)
+    key = session.document.runs[0].key
+    until(lambda: any(key in index.read_text() for index in home_folder().glob("recovery/*/session.json")))
+    session_file.write_values = write_half
+    window.files.save()
+    until(lambda: False)
+
+
+if __name__ == "__main__":
+    application = QApplication([])
+    main(*sys.argv[1:])

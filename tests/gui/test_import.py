@@ -1,0 +1,108 @@
+import shutil
+import threading
+
+import numpy as np
+import pytest
+from PyQt6.QtTest import QTest
+
+from ctstudio.io.scans.stack import Stack
+from tests import vendor_files
+from tests.scans import BONE, LUNG, PLACES, fan_scan, mean_near
+
+
+def answers(user, **texts):
+    """Fills in the import dialog, and opens the scan. Returns a list that will hold what each preview said."""
+    seen = []
+
+    def fill(dialog):
+        user.until(lambda: not dialog.is_busy)
+        seen.append(dialog.preview.problem)
+        for name, text in texts.items():
+            line = dialog.form.editors[name]
+            line = line.lineEdit() if hasattr(line, "lineEdit") else line
+            line.selectAll()
+            QTest.keyClicks(line, text)
+            dialog.form.commit()
+        user.until(lambda: not dialog.is_busy)
+        seen.append(dialog.preview.problem)
+        user.click(dialog.open_button)
+
+    user.in_next_dialog(fill)
+    return seen
+
+
+def sharpness(volume):
+    middle = volume.values[len(volume.values) // 2]
+    return np.mean(np.square(np.gradient(middle)))
+
+
+def test_bare_arrays_are_asked_about_once(user, tmp_path):
+    scan = fan_scan()
+    np.savez(tmp_path / "mes données.npz", counts=scan.signal[:, 0].T[::-1].T, air=scan.flat[0, 0])
+    before = (tmp_path / "mes données.npz").read_bytes()
+    distances = {"source_to_isocentre_mm": "600", "source_to_detector_mm": "900"}
+    seen = answers(user, **distances, column_pitch_mm="3,0", angles_deg="0 -3")
+    user.drop(tmp_path / "mes données.npz")
+    user.wait()
+    assert [problem and problem.field for problem in seen] == ["geometry.source_to_isocentre_mm", None]
+    assert (tmp_path / "mes données.npz").read_bytes() == before
+    user.reconstruct()
+    (x_mm, y_mm), (other_x_mm, other_y_mm) = PLACES[BONE], PLACES[LUNG]
+    assert mean_near(user.volume, -x_mm, y_mm) > 4 * mean_near(user.volume, -other_x_mm, other_y_mm)
+
+    source = user.document.recipe.source
+    user.session.start(None)
+    user.drop(tmp_path / "mes données.npz")
+    user.wait()
+    assert user.document.recipe.source == source
+    assert source.path == str(tmp_path / "scan.toml")
+
+
+def test_a_vendors_folder_opens_with_no_question_and_its_reading_can_be_stopped(user, tmp_path, monkeypatch):
+    folder, may_go_on, read = vendor_files.nikon(tmp_path).parent, threading.Event(), Stack.frame
+
+    def slowly(stack, index):
+        if index == 5:
+            may_go_on.wait(60)
+        return read(stack, index)
+
+    monkeypatch.setattr(Stack, "frame", slowly)
+    user.drop(folder)
+    user.until(user.window.stop_reading.isVisible)
+    user.click(user.window.stop_reading)
+    may_go_on.set()
+    user.wait()
+    assert not user.session.is_open
+    user.drop(folder)
+    user.wait()
+    assert user.document.recipe.source.shape == (72, 16, 76)
+
+
+@pytest.mark.parametrize(
+    ("name", "texts", "offset_pixels", "step_deg"),
+    [
+        ("dataexchange", {"column_pitch_mm": "0.01"}, 23.6, 0.9945),
+        (
+            "bench-cylinder-png",
+            {"source_to_isocentre_mm": "308.7", "source_to_detector_mm": "457.7", "column_pitch_mm": "0.7405"},
+            -1.0,
+            -2,
+        ),
+    ],
+)
+def test_measured_scans_go_from_a_drop_to_a_sharp_image(user, shared, tmp_path, name, texts, offset_pixels, step_deg):
+    shutil.copytree(shared / "files" / name, tmp_path / name, copy_function=shutil.copyfile).chmod(0o755)
+    answers(user, **texts)
+    user.drop(tmp_path / name)
+    user.wait()
+    user.activate()
+    geometry = user.session.loaded.scan.geometry
+    assert geometry.column_offset_mm / geometry.column_pitch_mm == pytest.approx(offset_pixels, abs=0.3)
+    assert np.diff(geometry.angles_deg) == pytest.approx(step_deg, abs=1e-3)
+    user.reconstruct()
+    found = sharpness(user.volume)
+    user.type(
+        user.step("Scan").geometry_form, "column_offset_mm", f"{(offset_pixels + 3) * geometry.column_pitch_mm:.4f}"
+    )
+    user.reconstruct()
+    assert found > sharpness(user.volume)

@@ -1,0 +1,185 @@
+"""The first four steps."""
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import Qt
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication
+
+import ctstudio
+from ctstudio.io.scan_file import save_scan
+from tests.gui.test_workflow import on_plot
+from tests.gui.user import CTRL, RIGHT
+from tests.scans import SAMPLES, SLAB, geometry, simulate
+
+
+def test_a_bad_geometry_is_marked_at_its_field_and_stops_a_run(at_work):
+    user, page = at_work, at_work.step("Scan")
+    sharp = page.preview.pane.picture.values
+    user.type(page.geometry_form, "column_offset_mm", "7,5")
+    user.wait()
+    assert page.drawing.shown[0].column_offset_mm[0] == 7.5
+    assert np.abs(page.preview.pane.picture.values - sharp).max() > 0.05
+    user.type(page.geometry_form, "source_to_detector_mm", "90")
+    user.wait()
+    assert "distances swapped" in page.geometry_form.reasons["source_to_detector_mm"].text()
+    user.step("Materials")
+    user.keys("Ctrl+R")
+    assert page.isVisible()
+    assert not user.session.queue.jobs
+    user.type(page.geometry_form, "source_to_detector_mm", "95")
+    user.keys("Ctrl+Z")
+    assert page.geometry_form.editors["source_to_detector_mm"].text() == "90"
+    user.keys("Ctrl+Z", "Ctrl+Z")
+    user.wait()
+    assert page.geometry_form.editors["source_to_detector_mm"].text() == "900"
+    assert not user.session.is_modified
+    assert user.tones()[0] == "good"
+
+
+def test_projections_are_shown_and_counted_and_a_view_is_dropped(user, tmp_path):
+    scan = simulate(geometry("cone", views=70, arc_deg=210), SLAB)
+    scan.signal[:, 3, 4] = 0
+    scan.signal[5, 6, 50:53] = 0
+    save_scan(scan, tmp_path / "cone")
+    user.open(tmp_path / "cone" / "scan.toml")
+    page = user.step("Scan")
+    assert "short scan, 210°" in page.coverage.text()
+    assert page.bad_pixels.text() == "3 zero readings · 0 saturated · 1 dead pixel"
+    pane, buttons = page.projections.stack.pane, page.projections.kinds.buttons
+    user.wheel(pane, 5)
+    assert pane.picture.values[8] == pytest.approx(np.log(scan.flat[0, 8] / scan.signal[5, 8]), abs=1e-5)
+    user.click(page.projections.scales.buttons["Raw"])
+    user.click(buttons["Sinogram"])
+    assert np.array_equal(pane.picture.values, scan.signal[:, 8])
+    user.click(buttons["Air scan"])
+    assert np.array_equal(pane.picture.values, scan.flat[0])
+    user.click(buttons["Projection"])
+    user.click(page.drop_view)
+    user.type(page.reduction_form, "column_binning", "2")
+    user.wait()
+    assert pane.caption == "View 5, at 15.0°, dropped"
+    assert user.studio.review.scan.signal.shape == (69, 16, 56)
+
+
+def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
+    user, page = at_work, at_work.step("Spectrum")
+    first = page.view.centre
+    assert "solver's" in page.plot.series[-1].name
+    user.click(page.filters.add)
+    user.keys("Ctrl+A")
+    user.write("Coper")
+    user.keys("Return")
+    user.wait()
+    assert "did you mean 'copper'" in page.filters.table.rows[1][0].problem
+    assert user.tones()[1] == "error"
+    user.type_cell(page.filters.table, 1, 0, "Cu")
+    user.choose(page.bowtie.editors["bowtie"], "Al")
+    user.type(page.bowtie, "bowtie_edge_mm", "30")
+    user.wait()
+    beam = page.view
+    assert first.half_value_layer_mm < beam.centre.half_value_layer_mm < beam.edge.half_value_layer_mm
+    assert f"mean {beam.edge.spectrum.mean_kev:.1f} keV" in page.figures.text()
+    assert page.profile.series[0].y[[0, 55, -1]] == pytest.approx([30, 0, 30])
+    user.names_file(tmp_path / "bowtie.csv")
+    user.export_data(page.profile)
+    user.type(page.bowtie, "bowtie_edge_mm", "5")
+    user.click(page.import_bowtie)
+    user.wait()
+    assert page.view.bowtie_mm == pytest.approx(beam.bowtie_mm)
+
+    user.click(page.sources.buttons["Table"])
+    user.wait()
+    assert page.view.source.mean_kev == pytest.approx(beam.source.mean_kev)
+    (tmp_path / "lines.csv").write_text("keV;photons\n50;1\n70;1\n")
+    user.names_file(tmp_path / "lines.csv")
+    user.click(page.import_table)
+    user.wait()
+    assert "choose one" in page.detector.reasons["weighting"].text()
+    user.choose(page.detector.editors["weighting"], "Photon counting")
+    user.type_cell(page.table.table, 1, 1, "1,5")
+    user.wait()
+    assert page.view.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
+    user.click(page.reset)
+    assert not user.session.is_modified
+
+
+def test_materials_are_typed_pasted_added_and_exported(at_work, tmp_path):
+    def search(dialog):
+        QTest.keyClicks(dialog.search, "teflon")
+        QTest.keyClick(dialog.search, Qt.Key.Key_Return)
+
+    user, page = at_work, at_work.step("Materials")
+    user.pick(page.sets, "Fit only Catphan")
+    count = page.table.rowCount()
+    user.click(page.new)
+    user.write("C5H8O2")
+    user.keys("Return")
+    assert "density: is missing" in page.table.rows[count][1].problem
+    user.type_cell(page.table, count, 1, "1.19")
+    assert page.table.rows[count][3].value == pytest.approx(1.156, abs=0.002)
+
+    QApplication.clipboard().setText("Ice\t0,92\tH2O\r\nOdd\t1\tH:11 O:70\r\n")
+    user.keys("Ctrl+V")
+    user.wait()
+    assert "add up to 81" in page.table.rows[-1][2].problem
+    assert "Odd" in page.banner.text
+    assert user.tones()[2] == "error"
+    user.click_row(page.table, count + 2)
+    user.keys("Del")
+    user.in_next_dialog(search)
+    user.click(page.library)
+    user.activate()
+    user.click_row(page.table, count + 1)
+    assert [one.name for one in page.plot.series] == ["Ice"]
+
+    user.names_file(tmp_path / "mine")
+    user.click(page.save)
+    user.wait()
+    written = ctstudio.open_materials(tmp_path / "mine.csv")
+    assert written == tuple(row.material for row in user.document.recipe.materials)
+    assert written[-1].name == "Teflon"
+    user.names_file(SAMPLES / "materials.csv")
+    user.click(page.load)
+    user.wait()
+    assert user.document.recipe.make_settings().materials == ctstudio.open_materials(SAMPLES / "materials.csv")
+
+
+def test_knees_are_added_removed_typed_and_optimised(at_work):
+    user, page = at_work, at_work.step("Model fit")
+    user.choose(page.presets, "The paper's")
+    assert page.view.knees == pytest.approx([1.0036], abs=0.002)
+    lung = int(page.view.values.argmin())
+    assert page.view.density_errors[lung] > 0.03
+    user.click(page.plot, on_plot(page.plot, 0.5), held=CTRL)
+    assert page.view.knees[0] == pytest.approx(0.5, abs=0.01)
+    assert abs(page.view.density_errors[lung]) < 0.003
+    assert page.presets.currentIndex() == -1
+    user.click(page.plot, on_plot(page.plot, page.view.knees[1]), RIGHT)
+    assert len(page.view.knees) == 1
+
+    user.type(page.form, "knees", "0.6, 1.5")
+    typed = np.abs(page.view.density_errors).mean()
+    user.click(page.optimise)
+    user.wait()
+    assert len(page.view.knees) == 2
+    assert np.abs(page.view.density_errors).mean() < 0.7 * typed
+    user.click(page.several)
+    assert sum(one.name.startswith("Fit at") for one in page.plot.series) == 4
+
+    user.type(page.form, "knees", "1.026, 1.03, 1.034")
+    assert "does not rise" in page.form.reasons["knees"].text()
+    assert len(page.knees.lines) == 3
+
+
+def test_plastics_on_a_tissue_fit_are_warned_of(at_work):
+    user = at_work
+    user.pick(user.step("Materials").sets, "Add plastics")
+    page = user.step("Model fit")
+    user.wait()
+    assert "lie off the fitted curve" in page.banner.text
+    assert user.tones()[3] == "warning"
+    user.choose(page.presets, "Plastics")
+    user.wait()
+    assert user.document.recipe.make_settings().materials == "plastics"
+    assert user.tones()[3] == "good"

@@ -1,0 +1,142 @@
+"""The queue, from the Reconstruct step."""
+
+import shlex
+
+import numpy as np
+import pytest
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication, QMessageBox
+
+from ctstudio.app.presenters.fit_view import with_settings
+from ctstudio.cli.main import main
+from tests.scans import BODY, SLICE, rmse
+
+
+def test_a_run_is_live_and_can_be_paused_cancelled_and_continued(at_work):
+    user, page = at_work, at_work.step("Reconstruct")
+    assert "of memory" in page.settings.estimate.text()
+    user.click(page.settings.advanced)
+    user.type(page.settings.more, "epochs", "100000", then="Ctrl+R")
+    user.keys("Ctrl+R")
+    running, waiting = user.session.queue.jobs
+    user.until(lambda: page.plots.plots["nll"].series)
+    first = page.image.pane.picture
+    user.until(lambda: page.image.pane.picture is not first)
+    assert page.table.rows[1][1].text == "Waiting"
+
+    user.click(page.pause)
+    user.until(lambda: page.table.rows[0][1].text.startswith("Paused"))
+    state = running.state
+    QTest.qWait(200)
+    assert running.state is state
+    user.click_row(page.table, 1)
+    user.click(page.cancel)
+    user.until(lambda: waiting not in user.session.queue.jobs)
+    user.click(page.pause)
+    user.until(lambda: len(running.state.epochs) > len(state.epochs))
+    user.click(page.cancel)
+    user.wait()
+    (result,) = user.document.results
+    assert "unfinished" in page.banner.text
+    assert rmse(result.volume) < 0.03
+
+    user.click(page.go_on)
+    user.wait()
+    longer = user.document.runs[-1]
+    assert len(longer.record.epochs) == len(result.record.epochs) + 10
+    assert not longer.volume.warnings
+    user.click_row(page.table, 0)
+    user.keys("Del")
+    assert user.document.results == (longer,)
+    user.keys("Ctrl+Z")
+    assert user.document.results == (result, longer)
+
+
+def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
+    user, page = at_work, at_work.step("Reconstruct")
+    np.savez(tmp_path / "truth.npz", electron_density=BODY.truth(SLICE, "electron-density").values, other=np.ones(3))
+    user.reconstruct()
+    user.names_file(tmp_path / "truth.npz")
+    user.click(page.truth)
+    user.wait()
+    assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
+    np.save(tmp_path / "wrong.npy", np.zeros(SLICE.shape))
+    user.names_file(tmp_path / "wrong.npy")
+    user.click(page.truth)
+    user.wait()
+    assert page.table.rows[0][3].value > 0.5
+    user.session.remove_result(user.document.results[-1].key)
+    assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
+    user.choose(user.step("View").volumes, "Truth")
+    user.step("Reconstruct")
+    assert user.studio.chosen_key == user.document.runs[0].key
+    user.click(page.remove)
+    user.click(page.tabs.buttons["Sweep"])
+    user.type(page.sweep.form, "most", "40")
+    user.type(page.sweep.form, "runs", "3")
+    user.click(page.sweep.start)
+    user.wait()
+    (curve,) = page.plots.sweep.series
+    assert curve.x == [0.25, 3.16, 40]
+    assert curve.y == pytest.approx([rmse(result.volume) for result in user.document.runs])
+    user.click_row(page.table, 1)
+    assert "smoothing" in page.banner.text
+    user.click(page.restore)
+    assert page.settings.main.editors["smoothing"].text() == "3.16"
+    assert not page.chosen.changes
+
+
+@pytest.mark.parametrize("has_own_grid", [False, True])
+def test_the_copied_command_and_script_give_the_same_volume(at_work, tmp_path, monkeypatch, has_own_grid):
+    user, page = at_work, at_work.step("Reconstruct")
+    user.choose(page.settings.main.editors["method"], "FBP")
+    user.choose(page.settings.main.editors["quantity"], "CT number")
+    user.type(page.settings.main, "energy_kev", "60")
+    if has_own_grid:
+        user.type(page.settings.grid, "shape", "36 32 1")
+        assert page.settings.grid.editors["voxel_mm"].text().split() == ["6", "6", "3"]
+    user.reconstruct()
+    if has_own_grid:
+        user.names_file(tmp_path / "work")
+        user.answers("Save")
+    user.click(page.settings.copy_command)
+    user.wait()
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(QApplication.clipboard().text().replace(".nii.gz", ".npy"))[1:]) == 0
+    assert np.array_equal(np.load("volume.npy"), user.volume.values)
+    user.click(page.settings.copy_python)
+    names = {}
+    exec(QApplication.clipboard().text(), names)
+    assert np.array_equal(names["volume"].values, user.volume.values)
+    assert ("open_session" in QApplication.clipboard().text()) == has_own_grid
+
+
+def test_bad_settings_are_marked_and_an_export_spares_the_scan(at_work, scan_file, tmp_path):
+    user, page = at_work, at_work.step("Reconstruct")
+    user.reconstruct()
+    user.type(page.settings.main, "smoothing", "<b>lots", then="Ctrl+R")
+    user.wait()
+    assert "'<b>lots' is not a number" in page.settings.main.reasons["smoothing"].text()
+    assert len(user.document.results) == 1
+    user.names_file(scan_file.parent / "flat.npy")
+    user.keys("Ctrl+Shift+E")
+    assert "one of the scan's own files" in user.window.banner.text
+    user.names_file(tmp_path / "result.npy")
+    user.keys("Ctrl+Shift+E")
+    user.wait()
+    assert np.array_equal(np.load(tmp_path / "result.npy"), user.volume.values)
+
+
+def test_a_missing_gpu_is_explained_in_the_help_menu_and_by_the_run(at_work):
+    user, page = at_work, at_work.step("Reconstruct")
+    user.window.menus.actions["Devices…"].trigger()
+    user.until(lambda: user.window.findChild(QMessageBox))
+    box = user.window.findChild(QMessageBox)
+    assert "CPU: usable" in box.text()
+    assert "CUDA: not usable, because CuPy is not installed" in box.text()
+    box.close()
+    user.activate()
+    user.studio.edit_recipe("Device", with_settings(page.recipe, device="cuda", epochs="6"))
+    user.keys("Ctrl+R")
+    user.wait()
+    assert "CUDA is not used, because CuPy is not installed" in user.volume.warnings[0]

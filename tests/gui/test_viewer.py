@@ -1,0 +1,174 @@
+"""Slices, comparisons, regions and the 3-D view, on made-up volumes whose every value is known."""
+
+import csv
+import os
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from PyQt6.QtCore import QPoint, QPointF
+
+from ctstudio import Grid, Volume
+from ctstudio.app.document import Record, Result
+from tests.gui.user import CTRL
+
+GRID = Grid(shape=(20, 40, 40), voxel_mm=(4, 2, 2))
+Z, Y, X = np.meshgrid(*map(GRID.centres_mm, range(3)), indexing="ij")
+CORNER = np.where((Z > -4) & (Y < 4) & (X > -4), 2, 0)  # superior, anterior, left
+RAMP = 1 + X / 100 + Z / 1000
+
+
+def show(user, *volumes):
+    """Arrays are taken as mass density on GRID. The last volume is the one in view."""
+    made = (
+        Volume(values=one.astype(np.float32), grid=GRID, quantity="mass-density")
+        if isinstance(one, np.ndarray)
+        else one
+        for one in volumes
+    )
+    results = (Result(Record(name=f"V{at}", recipe=user.document.recipe), one) for at, one in enumerate(made))
+    user.session.edit("Add", results=tuple(results))
+    page = user.step("View")
+    user.wait()
+    return page
+
+
+@pytest.fixture
+def flat(at_work, monkeypatch):
+    """A user whose 3-D view draws nothing, which saves starting its process."""
+    monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
+    return at_work
+
+
+def test_a_corner_is_drawn_where_the_letters_say_at_true_aspect(flat):
+    page = show(flat, CORNER)
+    for plane, letters, is_right in (("Axial", "RLAP", True), ("Coronal", "RLSI", True), ("Sagittal", "APSI", False)):
+        pane = page.slices.views[0, plane].pane
+        assert pane.picture.letters == letters
+        centre, side = pane.to_screen((0, 0)), pane.to_screen((40, 40)) - pane.to_screen((0, 0))
+        assert abs(side.y()) == pytest.approx(side.x(), abs=0.5)
+        for right, down in np.ndindex(2, 2):
+            is_lit = flat.pixel(pane, centre + QPointF(right - 0.5, down - 0.5) * side.x()).lightness() > 60
+            assert is_lit == ((right, down) == (is_right, False))
+
+
+def test_the_views_are_linked_and_follow_the_mouse(flat):
+    user, page = flat, show(flat, RAMP)
+    axial, sagittal = (page.slices.views[0, plane] for plane in ("Axial", "Sagittal"))
+    user.click(axial.pane, axial.pane.to_screen((-11, 21)))
+    user.wheel(axial.pane, 2)
+    assert page.scene.crosshair_mm == (10, -11, 21)
+    assert sagittal.pane.footnote == "Sagittal, x 21.0 mm"
+    assert "1.2200 g/cm³" in page.readout.text()
+
+    user.choose(page.windows, "Bone")
+    assert (page.slices.bars[0].title, page.slices.bars[0].levels) == ("Mass density (g/cm³)", (0.6, 2.0))
+    user.drag(axial.pane, QPoint(40, 60), QPoint(140, 60))
+    assert sagittal.pane.levels[1] - sagittal.pane.levels[0] > 1.8
+    width_mm = axial.pane.box.viewRect().width()
+    user.wheel(axial.pane, 1, CTRL)
+    assert axial.pane.box.viewRect().width() < 0.9 * width_mm
+    user.double_click(axial.pane)
+    assert not sagittal.isVisible()
+    user.double_click(axial.pane)
+    assert sagittal.isVisible()
+
+
+def test_two_volumes_are_compared_in_millimetres_and_only_in_one_unit(flat):
+    coarse = Grid(shape=(10, 20, 20), voxel_mm=(8, 4, 4))
+    values = (RAMP - 0.05).reshape(10, 2, 20, 2, 20, 2).mean(axis=(1, 3, 5)).astype(np.float32)
+    other = Volume(values=values, grid=coarse, quantity="mass-density")
+    user, page = flat, show(flat, replace(other, quantity="electron-density"), other, RAMP)
+    user.choose(page.others, "V1")
+    left, right = (page.slices.views[at, "Axial"].pane for at in (0, 1))
+    assert left.levels == right.levels
+    assert right.picture.values.shape == (20, 20)
+    user.choose(page.comparisons, "Difference")
+    assert left.picture.values[:, 1:-1] == pytest.approx(0.05, abs=1e-6)
+    user.choose(page.others, "V0")
+    assert "cannot be subtracted" in page.banner.text
+    assert page.slices.bars[1].title.startswith("Electron density")
+
+
+def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp_path):
+    user, page = flat, show(flat, RAMP + 0.03, RAMP)
+    pane, measures = page.slices.views[0, "Axial"].pane, page.measures
+
+    def drag(start, end, tool=None):
+        if tool:
+            user.click(measures.tools[tool])
+        user.drag(pane, pane.to_screen(start), pane.to_screen(end))
+        user.wait()
+        return [measures.table.rows[-1][at].value for at in (1, 2, 5, 6)]
+
+    mean, sd, *_ = drag((-30, 10), (-10, 30), "rectangle")
+    assert (mean, sd) == pytest.approx((1.202, np.std(np.arange(11, 30, 2).repeat(10) / 100, ddof=1)), abs=1e-5)
+    user.choose(page.others, "V0")
+    user.choose(page.comparisons, "Difference")
+    assert drag((-20, 20), (-20, -20)) == pytest.approx([0.802, sd, -0.03, 0.03], abs=1e-5)
+    assert drag((-20, -10), (-20, -4))[1] > 1.5 * sd
+    user.keys("Ctrl+Z", "Ctrl+Z")
+    assert user.document.rois[0].centre_mm == pytest.approx((2, -20, 20), abs=0.5)
+
+    assert drag((20, -10), (20, 0), "sphere")[0] == pytest.approx(0.902, abs=0.004)
+    drag((36, -30), (36, 30), "profile")
+    ours, theirs = page.profile.plot.series
+    assert ours.y == pytest.approx(0.702 + ours.x / 100, abs=0.004)
+    assert theirs.y - ours.y == pytest.approx(0.03, abs=1e-5)
+
+    user.type_cell(measures.table, 1, 0, "=1+1")
+    user.wait()
+    user.names_file(tmp_path / "regions")
+    user.export_data(measures.table)
+    user.names_file(tmp_path / "profile")
+    user.export_data(page.profile.plot)
+    user.names_file(tmp_path / "views")
+    user.pick(page.exports, "Picture")
+    user.wait()
+    rows = list(csv.DictReader((tmp_path / "regions.csv").open(encoding="utf-8-sig")))
+    assert [(row["Region"], row["Reference volume"]) for row in rows] == [("Rectangle 1", "V0"), ("'=1+1", "V0")]
+    assert float(rows[0]["Mean"]) == pytest.approx(mean)
+    for row in csv.DictReader((tmp_path / "profile.csv").open(encoding="utf-8-sig")):
+        expected = 1.002 + float(row["x (mm)"]) / 100 + 0.03 * (row["Volume"] == "V0")
+        assert float(row["Mass density (g/cm³)"]) == pytest.approx(expected, abs=1e-5)
+    assert imread(tmp_path / "views.png").std() > 0.1
+    user.click(pane, pane.to_screen((20, -10)))
+    user.keys("Del")
+    assert [roi.name for roi in user.document.rois] == ["Rectangle 1"]
+
+
+@pytest.mark.skipif(not os.environ.get("DISPLAY"), reason="OpenGL needs a display, such as Xvfb's")
+def test_the_3d_view_draws_the_corner_in_every_mode_and_turns(at_work):
+    user, page = at_work, show(at_work, CORNER)
+    view, pictures = page.slices.three_d, []
+
+    def lit_centre():
+        user.wait()
+        picture = view.canvas.grab().toImage()
+        pixels = np.frombuffer(picture.bits().asstring(picture.sizeInBytes()), np.uint8)
+        pictures.append(pixels.reshape(picture.height(), picture.width(), 4)[..., 2].copy())
+        is_lit = pictures[-1] > 70
+        is_lit[3 * len(is_lit) // 4 :] = False  # the cube that names the sides
+        assert is_lit.mean() > 0.02, view.canvas.message
+        return np.argwhere(is_lit).mean(axis=0) / is_lit.shape - 0.5
+
+    user.drag(view.canvas, QPoint(100, 150), QPoint(150, 80))  # to face the front
+    for mode in ("Slice planes", "Isosurface", "Volume rendering"):
+        user.choose(view.modes, mode)
+        down, right = lit_centre()
+        assert down < -0.05 and right > 0.05
+    assert all(np.any(one != other) for one, other in pairwise(pictures))
+    for _ in range(2):
+        user.drag(view.canvas, QPoint(20, 100), QPoint(200, 100))
+    assert lit_centre()[1] < -0.05
+
+
+def test_without_opengl_the_3d_pane_says_so_and_the_rest_works(at_work, monkeypatch):
+    monkeypatch.setenv("VTK_DEFAULT_OPENGL_WINDOW", "vtkXOpenGLRenderWindow")
+    monkeypatch.setenv("DISPLAY", "")
+    page = show(at_work, RAMP)
+    assert "needs OpenGL" in page.slices.three_d.canvas.message
+    at_work.wheel(page.slices.views[0, "Axial"].pane, 1)
+    assert page.scene.crosshair_mm[0] == 6

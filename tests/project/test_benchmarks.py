@@ -1,0 +1,35 @@
+"""The benchmarks use internals and are too slow for CI. This checks that they fit the code, and judges no time."""
+
+import runpy
+import sys
+from pathlib import Path
+from unittest.mock import MagicMock
+
+import numpy as np
+import pytest
+
+from ctstudio import open_scan
+
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+
+
+@pytest.fixture
+def load(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    for peer in ("itk", "astra"):
+        monkeypatch.setitem(sys.modules, peer, MagicMock())
+    return lambda name: runpy.run_path(str(BENCHMARKS / name))
+
+
+def test_each_benchmark_loads(load):
+    scripts = [path.name for path in BENCHMARKS.glob("*.py") if '"__main__"' in path.read_text("utf-8")]
+    assert scripts and all(callable(load(name)["main"]) for name in scripts)
+
+
+def test_the_clinical_benchmark_drives_the_solver(load, tmp_path):
+    clinical = load("clinical.py")
+    clinical["write_scan"](16, tmp_path / "head")
+    scan = open_scan(tmp_path / "head")
+    fewer = clinical["spread_views"](scan, 24).scan(scan)
+    rows = [clinical["gradient_row"](scan), *clinical["scaling_rows"]([scan, fewer])]
+    assert len(rows) == 3 and np.isfinite([figure for _, figure, _, _ in rows]).all()
