@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.grid import Grid
+from ctstudio.core.provenance import Provenance
 
 _NAMES_AND_UNITS = {
     "electron-density": ("Electron density", "relative to water"),
@@ -40,6 +41,7 @@ class Volume:
     acquired: str = ""  # ISO 8601, where its file says when it was scanned
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
         require_choice(self.quantity, ALL_QUANTITIES, "quantity")

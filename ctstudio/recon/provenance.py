@@ -1,0 +1,126 @@
+"""Recording what goes into a run as plain values."""
+
+import base64
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctstudio.common.digest import array_digest, bytes_digest
+from ctstudio.common.file_names import name_without_folders
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.provenance import InputRecord, Provenance
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
+from ctstudio.physics.material import Material
+from ctstudio.recon.settings import Settings
+from ctstudio.version import VERSION
+
+MOST_FILES = 8  # a scan may have a file for each view
+MOST_BYTES = 1 << 15  # of a map of pixel gains; a larger one would swell every header, and is held as a digest
+_NAMES = ("name", "scan_name")  # fields that may hold a path
+
+
+def record_provenance(subject: Scan | Sequence[Scan | Volume], settings: Settings) -> Provenance:
+    """Return the record of running `settings` on one scan, several scans or two volumes. Reads every projection."""
+    return Provenance(
+        release=VERSION,
+        method=settings.method,
+        settings={
+            name: record_setting(getattr(settings, name), option.kind) for name, option in settings.options().items()
+        },
+        inputs=tuple(map(record_input, [subject] if isinstance(subject, Scan) else subject)),
+    )
+
+
+def record_input(source: Scan | Volume) -> InputRecord:
+    name = name_without_folders(plain(source.name))
+    if isinstance(source, Volume):
+        return InputRecord(
+            kind="volume",
+            name=name,
+            digest=array_digest(source.values),
+            grid=source.grid,
+            details={"quantity": source.quantity, "energy_kev": plain(source.energy_kev)},
+            provenance=source.provenance,
+        )
+    return InputRecord(
+        kind="scan",
+        name=name,
+        digest=scan_digest(source),
+        grid=source.grid,
+        files=tuple(plain(path.name) for path in source.files[:MOST_FILES]),
+        details=scan_details(source),
+    )
+
+
+def scan_digest(scan: Scan) -> str:
+    """Return the digest of the readings. One number for a flat field counts as a frame that is full of it."""
+    arrays = [values for values in (scan.signal, scan.flat, scan.scatter) if values is not None]
+    return array_digest(*(np.broadcast_to(values, (len(values), *scan.signal.shape[1:])) for values in arrays))
+
+
+def scan_details(scan: Scan) -> dict[str, Any]:
+    """Return all that bears on a reconstruction beside the readings and the grid."""
+    scatter = "estimated" if scan.is_scatter_estimated else "supplied"
+    return {
+        "geometry": _plain_geometry(scan.geometry),
+        "beam": plain(scan.beam),
+        "corrections": plain(scan.corrections),
+        "photons_per_count": plain(scan.photons_per_count),
+        "scatter": None if scan.scatter is None else scatter,
+    }
+
+
+def record_setting(value: object, kind: str) -> Any:
+    """Return an option's value. What is not a number, a text or a list of them is a table that says its ``kind``."""
+    if isinstance(value, Material):
+        return {"kind": "material"} | plain(value)
+    if isinstance(value, Scan | Volume):
+        record = record_input(value)
+        about = {"name": record.name, "digest": record.digest, "grid": plain(record.grid), "details": record.details}
+        return {"kind": record.kind} | about
+    if isinstance(value, str | os.PathLike) and Path(value).suffix and os.path.isfile(value):
+        return {"kind": "file", "name": plain(Path(value).name), "digest": bytes_digest(Path(value).read_bytes())}
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return plain(value)
+    if kind == "file" and (array := np.asarray(value)).dtype.kind in "biuf":
+        return {"kind": "array", "shape": list(array.shape), "digest": array_digest(array)}
+    if isinstance(value, Sequence | np.ndarray):
+        return [record_setting(one, kind) for one in value]
+    return {"kind": "object", "name": type(value).__name__}
+
+
+def plain(value: Any) -> Any:
+    """Return a value as JSON would give it back."""
+    if is_dataclass(value):
+        return plain({one.name: getattr(value, one.name) for one in fields(value) if one.init})
+    if isinstance(value, Mapping):
+        return {key: name_without_folders(plain(one)) if key in _NAMES else plain(one) for key, one in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [plain(one) for one in value]
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode() if len(value) <= MOST_BYTES else {"digest": bytes_digest(value)}
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()  # a file's name need not be Unicode
+    return value
+
+
+def _plain_geometry(geometry: Geometry) -> dict[str, Any]:
+    """Return the geometry, with what is the same for each view said once."""
+    table: dict[str, Any] = plain(geometry)
+    for name in ("column_offset_mm", "row_offset_mm"):
+        if len(set(table[name])) == 1:
+            table[name] = table[name][0]
+    angles_deg, views = table["angles_deg"], geometry.views
+    if views > 2:
+        mean_step_deg = (angles_deg[-1] - angles_deg[0]) / (views - 1)
+        for step_deg in (round(mean_step_deg, 9), angles_deg[1] - angles_deg[0], mean_step_deg):
+            if np.array_equal(angles_deg[0] + step_deg * np.arange(views), angles_deg):
+                return table | {"angles_deg": {"start": angles_deg[0], "step": step_deg, "count": views}}
+    return table
