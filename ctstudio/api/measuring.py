@@ -54,9 +54,41 @@ Regions = Iterable[Region] | SavedSession | str | PathLike[str]
 
 
 def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -> Report:
-    """Measure regions that are listed, a session's, or those of a file.
+    """Measure regions of a volume, and compare each with what it should read.
 
-    A region with no reference of its own is compared with the volume `reference`.
+    Parameters
+    ----------
+    volume : Volume
+        What to measure. The report's numbers are in its unit.
+    regions : list of Region, SavedSession or path
+        The regions, with positions in mm: a list, those of a session, or those of a regions file.
+    reference : Volume, optional
+        What a region is compared with if it has no reference of its own.
+
+    Returns
+    -------
+    Report
+        The mean, the spread and the error of each region. `save_report` writes it.
+
+    Raises
+    ------
+    InputError
+        If there is no region, two share a name, or the regions file cannot be read.
+
+    Warns
+    -----
+    AccuracyWarning
+        For each of the report's warnings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ctstudio as ct
+    >>> grid = ct.Grid(shape=(1, 32, 32), voxel_mm=(2, 2, 2))
+    >>> volume = ct.Volume(values=np.full(grid.shape, 1.02), grid=grid, quantity="mass-density")
+    >>> report = ct.measure(volume, [ct.Region(name="Centre", radius_mm=10, reference="water")])
+    >>> round(report.means["Centre"], 3)
+    1.02
     """
     require_type(volume, Volume, "volume", "from reconstruct or open_volume")
     require_type(reference, (Volume, NoneType), "reference", "a Volume")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats, frozen_vector
+from ctstudio.common.arrays import Floats, Mask, frozen_vector
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
 
 WEIGHTINGS = ("energy", "counting", "included")
@@ -102,7 +102,10 @@ class CalibrationRecord:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Beam:
-    """A source, a detector response, and the share of the air scan that no object attenuates."""
+    """A source, a detector response, and the share of the flat field that no object attenuates.
+
+    `bin_kev` holds the two ideal thresholds of one energy bin of a photon-counting detector.
+    """
 
     source: Tube | Spectrum
     weighting: str = "energy"
@@ -110,6 +113,7 @@ class Beam:
     bowtie: Bowtie | None = None
     scatter_fraction: float = 0.0
     calibration: CalibrationRecord | None = None
+    bin_kev: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         require_choice(self.weighting, WEIGHTINGS, "weighting")
@@ -123,22 +127,77 @@ class Beam:
                     "would be counted twice: weighting = 'included' already holds the detector's response",
                     field="scintillator",
                 )
+        if self.bin_kev is not None:
+            self._check_bin(frozen_vector(self.bin_kev, "bin_kev"))
+
+    def _check_bin(self, thresholds_kev: Floats) -> None:
+        if thresholds_kev.size != 2 or thresholds_kev[0] >= thresholds_kev[1]:
+            raise InputError("must be two thresholds in keV, the lower one first", field="bin_kev")
+        low_kev, high_kev = thresholds_kev.tolist()
+        for threshold_kev in (low_kev, high_kev):
+            require_within(threshold_kev, 0.0, HIGHEST_KEV, "bin_kev")
+        object.__setattr__(self, "bin_kev", (low_kev, high_kev))
+        if self.weighting == "energy":
+            raise InputError("must be 'counting' or 'included', since an energy bin counts photons", field="weighting")
+        source = self.source
+        if not (low_kev < source.kvp if isinstance(source, Tube) else self.in_bin(source.energies_kev).any()):
+            raise InputError(
+                f"holds no photon of this spectrum, which ends at {self.highest_kev:g} keV", field="bin_kev"
+            )
+
+    def in_bin(self, energies_kev: Floats) -> Mask:
+        """Which energies are counted. The upper threshold is left out, so that adjacent bins share no photon."""
+        low_kev, high_kev = self.bin_kev or (0.0, np.inf)
+        return (energies_kev >= low_kev) & (energies_kev < high_kev)
 
     @property
     def highest_kev(self) -> float:
+        """The end of the source's spectrum, whatever part of it an energy bin counts."""
         source = self.source
         return source.kvp if isinstance(source, Tube) else float(source.energies_kev[-1])
 
     @property
     def known_kvp(self) -> float | None:
-        return None if self.calibration and self.calibration.voltage == "estimated" else self.highest_kev
+        """The tube voltage. A spectrum that was measured in one energy bin does not show it."""
+        if self.calibration and (self.calibration.voltage == "estimated" or self.bin_kev):
+            return None
+        return self.highest_kev
 
     def require_columns(self, columns: int) -> None:
         if self.bowtie and (count := self.bowtie.thickness_mm.size) != columns:
             raise InputError(f"has {count} values for {columns} columns", field="spectrum.bowtie.thickness_mm")
 
     def contradicts(self, kvp: float) -> bool:
+        """Whether this is a stated beam of another tube voltage."""
         return not self.calibration and is_another_voltage(self.highest_kev, kvp)
+
+    def require_same_protocol(self, measured: "Beam") -> None:
+        """Refuse a calibration of another voltage, or of another energy bin."""
+        if measured.bin_kev != self.bin_kev and not self._holds_in_its_bin(measured):
+            raise InputError(
+                f"counts {_bin_text(self)} and the calibration {_bin_text(measured)}; "
+                "calibrate each energy bin on a scan of its own",
+                field="spectrum",
+            )
+        # What is measured in a bin ends at its upper threshold, however high the voltage is.
+        limit_kev = self.bin_kev[1] if self.bin_kev else np.inf
+        if not self.calibration and is_another_voltage(
+            min(self.highest_kev, limit_kev), min(measured.highest_kev, limit_kev)
+        ):
+            raise InputError(
+                f"reaches {self.highest_kev:.0f} keV and the calibration "
+                f"{measured.highest_kev:.0f} keV; calibrate at this scan's voltage",
+                field="spectrum",
+            )
+
+    def _holds_in_its_bin(self, other: "Beam") -> bool:
+        """A table that names no bin can still be of this one."""
+        source = other.source
+        return not other.bin_kev and isinstance(source, Spectrum) and bool(self.in_bin(source.energies_kev).all())
+
+
+def _bin_text(beam: Beam) -> str:
+    return "{:g} to {:g} keV".format(*beam.bin_kev) if beam.bin_kev else "every energy"
 
 
 def is_another_voltage(own_kvp: float, other_kvp: float) -> bool:

@@ -101,14 +101,11 @@ class Scan:
         if measured is None:
             return self
         nominal = self.beam
-        if nominal and nominal.contradicts(measured.highest_kev):
-            raise InputError(
-                f"reaches {nominal.highest_kev:.0f} keV and the calibration "
-                f"{measured.highest_kev:.0f} keV; calibrate at this scan's voltage",
-                field="spectrum",
-            )
+        if nominal is None:
+            return replace(self, beam=measured)
+        nominal.require_same_protocol(measured)
         # A calibration is the beam before any bowtie, so the scan's own bowtie still applies.
-        return replace(self, beam=replace(measured, bowtie=(nominal and nominal.bowtie) or measured.bowtie))
+        return replace(self, beam=replace(measured, bowtie=nominal.bowtie or measured.bowtie, bin_kev=nominal.bin_kev))
 
     def with_corrections(self, corrections: Corrections) -> "Scan":
         if not corrections.parts:

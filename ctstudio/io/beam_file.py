@@ -9,24 +9,30 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum, Tube
 from ctstudio.io.common.toml_section import Section
 from ctstudio.io.spectrum_table import open_spectrum
 from ctstudio.physics.library import find_material
+from ctstudio.physics.spectrum import detected_spectrum
 
 _SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
 _SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
-_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction")
+_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction", "bin_kev")
 _LAYER_KEYS = ("material", "thickness_mm")
 
 
 def read_beam(top: Section) -> Beam:
     """Read the ``[spectrum]`` table of a file."""
     section = top.section("spectrum", _SPECTRUM_KEYS)
+    tube_weighting = "counting" if "bin_kev" in section else "energy"
     with error_context(section="spectrum"):
-        return Beam(
+        beam = Beam(
             source=_read_source(section),
-            weighting=section.choice("weighting", "energy" if "kvp" in section else None),
+            weighting=section.choice("weighting", tube_weighting if "kvp" in section else None),
             scintillator=_read_scintillator(section) if "scintillator" in section else None,
             bowtie=_read_bowtie(section) if "bowtie" in section else None,
             scatter_fraction=section.number("scatter_fraction", 0.0),
+            bin_kev=tuple(section.numbers("bin_kev").tolist()) if "bin_kev" in section else None,
         )
+    if beam.bin_kev:
+        detected_spectrum(beam)  # refuses a bin that the filters leave empty
+    return beam
 
 
 def beam_table(beam: Beam) -> dict[str, Any]:
@@ -39,6 +45,8 @@ def beam_table(beam: Beam) -> dict[str, Any]:
         table |= {"kvp": source.kvp, "anode_deg": source.anode_deg, "filters_mm": filters_mm}
     else:
         table |= {"energies_keV": source.energies_kev.tolist(), "photons": source.photons.tolist()}
+    if beam.bin_kev:
+        table["bin_kev"] = list(beam.bin_kev)
     if beam.scintillator:
         table["scintillator"] = asdict(beam.scintillator)
     if beam.bowtie:

@@ -74,14 +74,29 @@ def half_value_layer_mm(spectrum: Spectrum) -> float:
     return float(thickness_mm)
 
 
-def detected_spectrum(beam: Beam) -> DetectedSpectrum:
+def _detector_signal(beam: Beam) -> tuple[Floats, Floats]:
+    """Energies, and the signal that each gives before any bowtie or threshold."""
     source = source_spectrum(beam)
     energies_kev, signal = source.energies_kev, source.photons
     if beam.weighting == "energy":
         signal = signal * energies_kev
     if beam.scintillator:
         signal = signal * (1 - transmission(beam.scintillator, energies_kev))
-    kept = signal > NEGLIGIBLE_SHARE * signal.max()
+    return energies_kev, signal
+
+
+def bin_share(beam: Beam) -> float:
+    """The share of the detected photons that the beam's energy bin counts; one without a bin."""
+    energies_kev, signal = _detector_signal(beam)
+    return float(signal[beam.in_bin(energies_kev)].sum() / signal.sum())
+
+
+def detected_spectrum(beam: Beam) -> DetectedSpectrum:
+    """The share of each column's flat field that each energy carries."""
+    energies_kev, signal = _detector_signal(beam)
+    kept = (signal > NEGLIGIBLE_SHARE * signal.max()) & beam.in_bin(energies_kev)
+    if beam.bin_kev and not kept.any():
+        raise InputError("holds no photon of this spectrum; are its thresholds in keV?", field="spectrum.bin_kev")
     energies_kev, spectral_weights = energies_kev[kept], signal[None, kept]
     if beam.bowtie:
         per_mm = find_material(beam.bowtie.material).attenuation_per_mm(energies_kev)

@@ -38,12 +38,23 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Demo:
-    scan: Scan
+    """Simulated scans of one phantom, the softest spectrum first, with the regions in which to judge a result."""
+
+    scans: tuple[Scan, ...]
     phantom: Phantom
     regions: dict[str, Region]
     settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
     method: str = ""  # where it is not the default one
-    high: Scan | None = None  # at a second energy
+
+    @property
+    def scan(self) -> Scan:
+        """The first scan, which is often the only one."""
+        return self.scans[0]
+
+    @property
+    def high(self) -> Scan | None:
+        """The second scan of a dual-energy pair."""
+        return self.scans[1] if len(self.scans) == 2 else None
 
     def compare(self, volume: Volume) -> Comparison:
         truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)

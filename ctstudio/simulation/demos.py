@@ -12,6 +12,7 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
+from ctstudio.simulation.bin_demo import BIN_DEMO_TITLE, iodine_in_four_bins
 from ctstudio.simulation.demo import Demo, Region
 from ctstudio.simulation.dual_demos import DUAL_DEMO_TITLES, OFF_CENTRE_MM, insert_phantom, six_ellipsoids
 from ctstudio.simulation.phantom import Part, Phantom
@@ -51,7 +52,7 @@ def calibration_tank() -> Demo:
     regions = {"Between the bones": (6.0, -4.0), "Water": (6.0, 56.0), "Bone": (54.0, -4.0)}
     demo = _on_the_cone_beam_scanner("tank", Phantom(tuple(parts)), regions, rows=132)
     stated = Beam(source=replace(_TUBE, kvp=_TUBE.kvp - 10), scintillator=_CSI)
-    return replace(demo, scan=replace(demo.scan, beam=stated))
+    return replace(demo, scans=(replace(demo.scan, beam=stated),))
 
 
 def _on_the_cone_beam_scanner(name: str, phantom: Phantom, regions: dict[str, tuple[float, float]], rows: int) -> Demo:
@@ -67,7 +68,7 @@ def _on_the_cone_beam_scanner(name: str, phantom: Phantom, regions: dict[str, tu
     )
     grid = Grid(shape=(21, rows, 132), voxel_mm=(2.5, 1.6, 1.6))
     scan = phantom.scan(DEMO_TITLES[name], geometry, grid, Beam(source=_TUBE, scintillator=_CSI), photons=1e5)
-    return Demo(scan, phantom, _spheres(regions))
+    return Demo((scan,), phantom, _spheres(regions))
 
 
 def pelvis_with_implants() -> Demo:
@@ -115,7 +116,7 @@ def pelvis_with_implants() -> Demo:
         "Titanium": (-90.0, -8.0),
     }
     scan = phantom.scan(DEMO_TITLES["pelvis"], geometry, grid, beam, photons=2e5)
-    return Demo(scan, phantom, _spheres(regions), {"metal": "Titanium"})
+    return Demo((scan,), phantom, _spheres(regions), {"metal": "Titanium"})
 
 
 def _spheres(places_mm: dict[str, tuple[float, float]]) -> dict[str, Region]:
@@ -128,6 +129,7 @@ DEMO_TITLES = {
     "tank": "Calibration tank, stated 10 kV too low",
     **DUAL_DEMO_TITLES,
 }
+ALL_DEMO_TITLES = {**DEMO_TITLES, "bins": BIN_DEMO_TITLE}  # with those of more than two scans
 _DEMOS: dict[str, Callable[[], Demo]] = {
     "phantom": density_phantom,
     "pelvis": pelvis_with_implants,
@@ -135,6 +137,7 @@ _DEMOS: dict[str, Callable[[], Demo]] = {
     "ellipsoids": six_ellipsoids,
     "inserts": insert_phantom,
     "inserts-off-centre": partial(insert_phantom, OFF_CENTRE_MM),
+    "bins": iodine_in_four_bins,
 }
 
 

@@ -61,7 +61,7 @@ def six_ellipsoids(side: int = 80, rows: int = 24, turns: float = 2.0) -> Demo:
         phantom.scan(f"Six ellipsoids, {tube.kvp:g} kVp", geometry, grid, Beam(source=tube), photons=1e6, seed=None)
         for tube, geometry in zip(tubes, (low, replace(low, angles_deg=low.angles_deg + 90)), strict=True)
     ]
-    return Demo(scans[0], phantom, regions, {"classes": PAPER_CLASSES, "helix_rows": "pi"}, "dira", scans[1])
+    return Demo(tuple(scans), phantom, regions, {"classes": PAPER_CLASSES, "helix_rows": "pi"}, "dira")
 
 
 def insert_phantom(raised_mm: float = 0.0) -> Demo:
@@ -93,4 +93,4 @@ def insert_phantom(raised_mm: float = 0.0) -> Demo:
         beam = Beam(source=Tube(kvp=float(kvp), anode_deg=7.0, filters=(_ALUMINIUM,)), bowtie=bowtie)
         name = f"Inserts {'off centre' if raised_mm else 'centred'}, {kvp} kVp"
         scans.append(phantom.scan(name, geometry, grid, beam, photons=2e6, seed=kvp))
-    return Demo(scans[0], phantom, regions, method="projection-decomposition", high=scans[1])
+    return Demo(tuple(scans), phantom, regions, method="projection-decomposition")
