@@ -61,6 +61,11 @@ class SavedSession:
         return *(result.volume for result in document.runs), *(one.volume for one in document.imports)
 
     @property
+    def regions(self) -> tuple[Roi, ...]:
+        """The regions that were drawn in the window, each with its `name` and its reference values."""
+        return self._opened.document.rois
+
+    @property
     def _rois(self) -> tuple[Roi, ...]:
         return self._opened.document.rois
 

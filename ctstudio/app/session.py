@@ -15,6 +15,7 @@ from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.history import History
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Job
+from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
@@ -22,11 +23,15 @@ from ctstudio.qa.placement import Setup
 
 
 class Session:
-    """Nothing here reads or writes a file, so every call is quick. `changed` is called after each change."""
+    """The work that is open, with its history, scans and queue.
+
+    Nothing here reads or writes a file, so every call is quick. `changed` is called after each change.
+    """
 
     def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
         self._changed = changed
         self.path: Path | None = None
+        self.stamp: FileStamp | None = None  # of the file at `path`, when it was last read or saved
         self.cluster: Cluster | None = None  # where new runs go, if not here
         self._connections: list[Cluster] = []
         self._start(Document(), (), None)
@@ -65,16 +70,23 @@ class Session:
         self.open(document, list(filter(None, (loaded, loaded and loaded.partner))), None)
 
     def open(
-        self, document: Document, scans: Sequence[LoadedScan], path: Path | None, *, is_saved: bool = True
+        self,
+        document: Document,
+        scans: Sequence[LoadedScan],
+        path: Path | None,
+        *,
+        stamp: FileStamp | None = None,
+        is_saved: bool = True,
     ) -> None:
         self.queue.cancel_all()
         self._start(document, scans, path)
+        self.stamp = stamp
         if not is_saved:
             self._saved = Document()
         self._changed()
 
-    def mark_saved(self, document: Document, path: Path) -> None:
-        self._saved, self.path = document, path
+    def mark_saved(self, document: Document, path: Path, stamp: FileStamp) -> None:
+        self._saved, self.path, self.stamp = document, path, stamp
         self._changed()
 
     def edit(self, name: str, gesture: str = "", **parts: Any) -> None:

@@ -67,6 +67,17 @@ def ask_about_unsaved(parent: QWidget, question: str) -> Literal["save", "discar
     return "save" if answer == buttons.Save else "discard" if answer == buttons.Discard else None
 
 
+def ask_about_changed_file(parent: QWidget, question: str) -> Literal["save as", "replace"] | None:
+    box = _box(parent, question, QMessageBox.StandardButton.Cancel)
+    box.setIcon(QMessageBox.Icon.Warning)
+    save_as = box.addButton("Save under another name…", QMessageBox.ButtonRole.AcceptRole)
+    overwrite = box.addButton("Replace", QMessageBox.ButtonRole.DestructiveRole)
+    box.setDefaultButton(save_as)
+    box.exec()
+    box.deleteLater()
+    return "save as" if box.clickedButton() is save_as else "replace" if box.clickedButton() is overwrite else None
+
+
 def _box(parent: QWidget, question: str, buttons: QMessageBox.StandardButton) -> QMessageBox:
     box = QMessageBox(QMessageBox.Icon.Question, "CT Studio", question, buttons, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)

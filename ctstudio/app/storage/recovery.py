@@ -5,7 +5,7 @@ It is a session's members in a plain folder, so that each volume is written once
 
 import os
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import msgspec
 import psutil
 
 from ctstudio.app.document import Document, new_key
+from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.session_file import (
     INDEX,
     SESSION_FORMAT,
@@ -30,11 +31,12 @@ LABEL = "label.json"
 
 
 class Label(msgspec.Struct, kw_only=True):
-    """What the first screen says of a copy. `path` is the session's file, if it had one."""
+    """What the first screen says of a copy, and which file its work came from."""
 
     format: int = SESSION_FORMAT
     title: str
-    path: str = ""
+    path: str = ""  # the session's file, if it had one
+    stamp: FileStamp | None = None  # of that file, when it was last read or saved; format 1 has none
     unfinished_runs: int = 0
 
 
@@ -77,7 +79,8 @@ class Orphan:
     def load(self) -> OpenedSession:
         with error_context(file=self.folder):
             try:
-                return read_members(lambda name: (self.folder / name).open("rb"), self.folder)
+                opened = read_members(lambda name: (self.folder / name).open("rb"), self.folder)
+                return replace(opened, stamp=self.label.stamp)
             except InputError:
                 raise
             except (OSError, ValueError, EOFError) as error:

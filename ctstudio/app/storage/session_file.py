@@ -17,6 +17,7 @@ from ctstudio.analysis.sampling import Line
 from ctstudio.app.document import Document, Imported, Qa, Record, Result, Shown
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
+from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.grid import Grid
@@ -73,29 +74,61 @@ class _Index(msgspec.Struct, forbid_unknown_fields=True):
 
 @dataclass(frozen=True)
 class OpenedSession:
-    """Without one of its scans, a session still shows its results; `scan_error` then says why it is missing."""
+    """A session as it was read, with those of its scans that were found.
+
+    Without a scan, it still shows its results; `scan_error` then says why the scan is missing.
+    """
 
     document: Document
     scans: tuple[LoadedScan, ...]
     scan_error: InputError | None = None
     has_scan_changed: bool = False
+    stamp: FileStamp | None = None  # of the session's file
+
+
+class FileChanged(Exception):
+    """A session was not saved, because its file is no longer the one that the work came from."""
+
+    def __init__(self, found: FileStamp) -> None:
+        super().__init__(found)
+        self.found = found
 
 
 def is_session_path(path: Path) -> bool:
     return path.suffix.lower() == SESSION_SUFFIX
 
 
-def save_session(document: Document, path: Path) -> None:
-    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        archive.writestr(INDEX, index_bytes(document, path.parent), zipfile.ZIP_DEFLATED)
-        for name, values in stored_arrays(document).items():
-            with archive.open(name, "w", force_zip64=True) as member:
-                write_values(values, member)
+def save_session(document: Document, path: Path) -> FileStamp:
+    """Write the session in place of any file at `path`, and return the new file's stamp."""
+    return _save(document, path, lambda: None)
+
+
+def update_session(document: Document, path: Path, known: FileStamp | None) -> FileStamp:
+    """Save, but raise `FileChanged` in place of replacing a file whose stamp is not the `known` one."""
+
+    def require_unchanged() -> None:
+        if (found := present_stamp(path)) and found != known:
+            raise FileChanged(found)
+
+    require_unchanged()
+    return _save(document, path, require_unchanged)  # again at the end, for a large session takes a while
+
+
+def _save(document: Document, path: Path, before_replacing: Callable[[], None]) -> FileStamp:
+    with replacing(path) as temporary:
+        with zipfile.ZipFile(temporary, "w") as archive:
+            archive.writestr(INDEX, index_bytes(document, path.parent), zipfile.ZIP_DEFLATED)
+            for name, values in stored_arrays(document).items():
+                with archive.open(name, "w", force_zip64=True) as member:
+                    write_values(values, member)
+        before_replacing()
+        return FileStamp.of(temporary.stat())  # which renaming keeps
 
 
 def load_session(path: Path) -> OpenedSession:
+    stamp = present_stamp(path)  # first, so that a save in between counts as a change
     with error_context(file=path), decoding("a session"), zipfile.ZipFile(path) as archive:
-        return read_members(archive.open, path.parent)
+        return replace(read_members(archive.open, path.parent), stamp=stamp)
 
 
 def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:

@@ -1,6 +1,7 @@
 """Opening, saving and recovering the work, without ever dropping what is unsaved."""
 
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +13,17 @@ from ctstudio.app.editing.source import LoadedScan, Source, find_again, load_dem
 from ctstudio.app.editing.swaps import for_another_scan
 from ctstudio.app.presenters.descriptions import counted
 from ctstudio.app.review import about_materials
+from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.recovery import Orphan
 from ctstudio.app.storage.session_file import (
     CHANGED_SCAN,
     SESSION_SUFFIX,
+    FileChanged,
     OpenedSession,
     is_session_path,
     load_session,
     save_session,
+    update_session,
 )
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
@@ -161,8 +165,10 @@ class Files(QObject):
             use([])
 
     def save(self, then: Callable[[], None] = lambda: None, *, under_new_name: bool = False) -> None:
-        if path := (None if under_new_name else self._session.path) or self._ask_for_path():
-            self._save_to(path, then)
+        if self._session.path and not under_new_name:
+            self._save_to(self._session.path, then)
+        elif path := self._ask_for_path():
+            self._save_to(path, then, may_replace=True)
 
     def settle(self, then: Callable[[], None]) -> None:
         """Call `then` once the open work is saved, or the user has given it up."""
@@ -178,10 +184,11 @@ class Files(QObject):
             then()
         elif answer == "save" and (path := session.path or self._ask_for_path()):
             session.queue.cancel_all()
+            may_replace = session.path is None
             self._studio.perform(
                 "Stopping the runs…",
                 session.queue.wait,
-                lambda _: self._save_to(path, then, bars_editing=True),
+                lambda _: self._save_to(path, then, may_replace=may_replace, bars_editing=True),
                 bars_editing=True,
             )
 
@@ -199,24 +206,52 @@ class Files(QObject):
         self._studio.edit_recipe("Replace the scan", recipe)
         self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}".strip())
 
-    def _ask_for_path(self) -> Path | None:
-        offered = self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
+    def _ask_for_path(self, offered: Path | None = None) -> Path | None:
+        offered = offered or self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"
         return dialogs.ask_to_save(self._window, "Save the session", offered, SESSION)
 
-    def _save_to(self, path: Path, then: Callable[[], None], *, bars_editing: bool = False) -> None:
-        self._session.collect()
-        document, history = self._session.document, self._session.history
+    def _save_to(
+        self, path: Path, then: Callable[[], None], *, may_replace: bool = False, bars_editing: bool = False
+    ) -> None:
+        """Save the work. Unless the user has agreed to replace what is there, ask first if the file has changed."""
+        session = self._session
+        session.collect()
+        document, history, known = session.document, session.history, session.stamp
+        save_again = partial(self._save_to, then=then, bars_editing=bars_editing)
 
-        def saved(_: None) -> None:
-            self._remember(path)
-            if history is self._session.history:
-                self._session.mark_saved(document, path)
-            self._studio.notify(f"Saved {path}")
-            then()
+        def write() -> FileStamp | FileChanged:
+            try:
+                return save_session(document, path) if may_replace else update_session(document, path, known)
+            except FileChanged as refusal:
+                return refusal
 
-        self._studio.perform(
-            f"Saving {path.name}…", partial(save_session, document, path), saved, bars_editing=bars_editing
-        )
+        def end(outcome: FileStamp | FileChanged) -> None:
+            if isinstance(outcome, FileStamp):
+                self._remember(path)
+                if history is session.history:
+                    session.mark_saved(document, path, outcome)
+                self._studio.notify(f"Saved {path}")
+                then()
+            elif history is not session.history:
+                self._studio.said.emit("warning", f"{path.name} was not saved, because it had been changed elsewhere.")
+            elif outcome.found == session.stamp:  # by this window's own save, which was still under way
+                save_again(path)
+            elif chosen := self._ask_about_changed_file(path, outcome.found):
+                save_again(chosen, may_replace=True)
+
+        self._studio.perform(f"Saving {path.name}…", write, end, bars_editing=bars_editing)
+
+    def _ask_about_changed_file(self, path: Path, found: FileStamp) -> Path | None:
+        """Where to save after all, if anywhere."""
+        written = f"{datetime.fromtimestamp(found.modified_ns / 1e9):%d %B at %H:%M}"
+        if self._session.stamp:
+            fact = f"{path.name} was changed on {written}, after this work was read from it or saved to it."
+        else:
+            fact = f"{path.name} was last saved on {written}, and may be newer than this recovered work."
+        answer = dialogs.ask_about_changed_file(self._window, f"{fact} If you replace it, what it holds now is lost.")
+        if answer == "save as":
+            return self._ask_for_path(path.with_stem(f"{path.stem} copy"))
+        return path if answer == "replace" else None
 
     def _start(self, loaded: LoadedScan | None) -> None:
         if loaded and loaded.source.path:
@@ -230,7 +265,8 @@ class Files(QObject):
         if path:
             self._remember(path)
         self._studio.forget_scan()
-        self._session.open(opened.document, opened.scans, path, is_saved=is_saved and not opened.has_scan_changed)
+        is_saved = is_saved and not opened.has_scan_changed
+        self._session.open(opened.document, opened.scans, path, stamp=opened.stamp, is_saved=is_saved)
         has_volumes = (not opened.scan_error and opened.document.runs) or not opened.document.recipe
         self._studio.step_wanted.emit("View" if has_volumes else "Scan")
         if opened.scan_error:

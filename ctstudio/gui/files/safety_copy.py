@@ -59,7 +59,12 @@ class SafetyCopy(QObject):
         if self._studio.is_locked:  # the work is about to change, and a recovery may be writing to the folder
             return
         if session.is_modified:
-            label = Label(title=self._title(), path=str(session.path or ""), unfinished_runs=len(session.queue.jobs))
+            label = Label(
+                title=self._title(),
+                path=str(session.path or ""),
+                stamp=session.stamp,
+                unfinished_runs=len(session.queue.jobs),
+            )
             keep = partial(self._recovery.keep, session.document, label)
             self._copier.submit_latest(keep, lambda _: None, self._warn)
         else:
