@@ -1,5 +1,7 @@
 """Against the tables of Magnusson and others (2019), on their phantom at half their size."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -54,6 +56,22 @@ def test_table_2(paper):
 
     assert misses(volumes[1]).max() > 10
     assert misses(volumes[10]).max() < 2.5
+
+
+@pytest.mark.xdist_group("dira")
+def test_the_pi_method_reaches_table_1_from_the_tam_window_alone(paper):
+    demo, _ = paper
+
+    def spoilt(scan):
+        """With thrice the line integrals in the outer rows, which lie outside the window."""
+        signal, outer = scan.signal.copy(), np.r_[:3, -3:0]
+        signal[:, outer] *= (signal / scan.flat)[:, outer] ** 2
+        return replace(scan, signal=signal)
+
+    volume = quietly((spoilt(demo.scan), spoilt(demo.high)), Dira(classes=PAPER_CLASSES, helix_rows="pi", epochs=10))
+    errors = table_1_errors(demo, volume)
+    assert errors.pop("Cortical bone") < 0.01
+    assert max(errors.values()) < 0.006  # of which the table's rounding is up to 0.003
 
 
 @pytest.mark.parametrize(

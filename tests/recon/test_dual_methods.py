@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,11 +22,12 @@ from ctstudio.core.beam import Bowtie
 from ctstudio.physics.tissue_classes import DEFAULT_CLASSES
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.spectral.pair_likelihood import PairLikelihood, ScanTerm, pair_model
+from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC, Polynomials
 from ctstudio.recon.spectral.study import PairStudy
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
-from tests.pairs import HIGH, LOW, fan_pair, simulate_pair, worst_dual_error
-from tests.scans import BODY, BONE, MUSCLE, PLACES, SLAB, SLICE, geometry, mean_near, quietly, rmse
+from tests.pairs import HIGH, LOW, fan_pair, simulate_pair, with_single_scatter, worst_dual_error
+from tests.scans import BODY, BONE, FAT, LUNG, MUSCLE, PLACES, SLAB, SLICE, geometry, mean_near, quietly, rmse
 
 WATER, POLYETHYLENE = find_material("Water"), find_material("Polyethylene")
 METHODS = Dira(), ProjectionDecomposition(), ImageDecomposition(), OneStep(oversample=1)
@@ -99,7 +101,7 @@ def test_polynomials_follow_the_bowtie_and_reach_negative_lengths():
 
 
 def with_scatter(scan, alphas, betas):
-    """The scatter depends on the reading that includes it."""
+    """By the product's own model, so this tests the fit alone. The scatter depends on the reading that includes it."""
     primary = passed = scan.signal / scan.flat
     for _ in range(30):
         sent = np.c_[alphas] * passed ** np.c_[betas] * -np.log(passed)
@@ -133,22 +135,67 @@ def test_scatter_that_was_added_is_recovered_row_by_row():
     assert any("is their scale right" in text for text in wrongly_scaled.warnings)
 
 
+def test_the_row_model_removes_most_of_a_scatter_that_it_did_not_make():
+    low, high = fan_pair()
+    pair = with_single_scatter(low, 55, share=0.1), with_single_scatter(high, 85, share=0.1)
+    fit = ProjectionDecomposition(vendor_low=vendor_data(low), vendor_high=vendor_data(high), vendor_water=(0.2,))
+    ignored, mended = quietly(pair, ProjectionDecomposition()), quietly(pair, fit)
+    assert worst_dual_error(mended) < 0.01 < 0.05 < worst_dual_error(ignored)
+    assert worst_dual_error(mended, "hu", 70) < 7 < 40 < worst_dual_error(ignored, "hu", 70)
+    assert not mended.warnings
+
+
 def test_scatter_terms_can_be_given():
     pair = tuple(with_scatter(scan, [alpha], [0.9]) for scan, alpha in zip(fan_pair(), (0.04, 0.02), strict=True))
     assert worst_dual_error(quietly(pair, ProjectionDecomposition(scatter_terms=(0.04, 0.9, 0.02, 0.9))), "hu", 40) < 25
 
 
-@pytest.mark.parametrize(("form", "tolerance"), [("cubic", 0.006), ("quartic", 0.08)])
-def test_the_conventional_polynomials_need_no_spectra(form, tolerance):
+@cache
+def conventional(form):
+    """The method, calibrated on `TANK`, and scans of `BODY`. None of the four scans has a spectrum."""
     fine = geometry(views=180, columns=224, column_pitch_mm=1.5)
     low, high = (replace(scan, beam=None) for scan in simulate_pair(fine, phantom=TANK))
-    method = ProjectionDecomposition(polynomials=form, phantom_low=low, phantom_high=high)
     pair = tuple(replace(scan, beam=None) for scan in fan_pair())
+    return pair, ProjectionDecomposition(polynomials=form, phantom_low=low, phantom_high=high)
+
+
+def test_the_cubic_removes_beam_hardening_with_no_spectra():
+    pair, method = conventional("cubic")
     volume = quietly(pair, method)
-    assert worst_dual_error(volume) < tolerance
+    assert worst_dual_error(volume) < 0.006
+    # Electron density hardly shows hardening. In these two, linear polynomials miss by 96 and 21.
+    assert worst_dual_error(volume, "hu", 40) < 15
+    assert worst_dual_error(volume, "hu", 70) < 8
     assert any("several per cent" in text for text in volume.warnings)
     with pytest.raises(InputError, match="swapped"):
-        quietly(pair, replace(method, phantom_low=high, phantom_high=low))
+        quietly(pair, replace(method, phantom_low=method.phantom_high, phantom_high=method.phantom_low))
+
+
+def test_the_quartic_has_the_errors_that_the_manual_gives_for_its_form():
+    volume = quietly(*conventional("quartic"))
+    errors = {one: mean_near(volume, *PLACES[one]) - one.quantity("electron-density") for one in PLACES}
+    assert errors == pytest.approx({MUSCLE: -0.012, BONE: -0.008, LUNG: 0.018, FAT: -0.067}, abs=0.005)
+    assert any("per cent" in text for text in volume.warnings)
+
+
+def haases_cubic(low, high):
+    terms = [high**k * low**m for k in range(4) for m in range(4) if 1 <= k + m <= 3]
+    return terms, terms
+
+
+def haases_quartic(low, high):
+    higher = [(high - low) ** k for k in (2, 3, 4)]
+    return [high + low, *higher], [high - low, *higher]
+
+
+@pytest.mark.parametrize(("powers", "equations"), [(CUBIC, haases_cubic), (QUARTIC, haases_quartic)])
+def test_the_conventional_polynomials_are_the_least_squares_fits_of_haases_equations(powers, equations):
+    rng = np.random.default_rng(0)
+    integrals, lengths_mm = rng.uniform(0, 4, (2, 60)), rng.uniform(0, 200, (2, 60))
+    fit = Polynomials.fitted(powers, integrals[..., None], lengths_mm, np.ones(60))
+    designs = map(np.transpose, equations(integrals[0] / fit.ratio, integrals[1]))
+    expected = [design @ np.linalg.lstsq(design, own)[0] for design, own in zip(designs, lengths_mm, strict=True)]
+    assert fit.lengths_mm(integrals) == pytest.approx(np.array(expected), abs=0.01)
 
 
 def ct_numbers(energy_kev, phantom=BODY):

@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+import xraylib
+from scipy import optimize
 
 from ctstudio import (
     Fbp,
@@ -185,15 +187,58 @@ def test_a_from_the_spectrum_is_near_abellas_table_i(kvp, papers_a):
     assert bone_terms(detected_spectrum(beam), 200).a == pytest.approx(papers_a, rel=0.08)
 
 
-def test_the_other_models_have_the_residuals_of_the_papers_tables():
+SHOWN = [FAT, MUSCLE, BONE, find_material("PMMA")]
+ENERGIES_KEV = np.linspace(20, 120, 21)
+
+
+def fit_at_60_kev():
+    return fit_attenuation(material_set("tissues"), "attenuation", energy_kev=60)
+
+
+def residuals_per_cm(name):
+    return models.residual_norms_per_cm(models.other_models(fit_at_60_kev())[name], SHOWN)
+
+
+def curves_per_cm(materials, energies_kev=ENERGIES_KEV):
+    return np.array([10 * one.attenuation_per_mm(energies_kev) for one in materials])
+
+
+def two_effects():
+    return np.array([(30 / ENERGIES_KEV) ** 3, [xraylib.CS_KN(kev) for kev in ENERGIES_KEV]])
+
+
+def test_water_and_bone_have_the_residuals_of_the_papers_tables():
+    assert residuals_per_cm("Water") == pytest.approx([0.27, 0.015, 6.9, 0.35], rel=0.05)
+    assert residuals_per_cm("Bone") == pytest.approx([3.7, 3.8, 0, 4.6], rel=0.03, abs=1e-9)
+
+
+def test_the_photoelectric_compton_residuals_are_those_of_equation_8():
+    """They are smaller than the paper's, so the equation is fitted again here, in another way."""
+
+    def misses(constants, materials):
+        (k1, k2, n), (photoelectric, compton) = constants, two_effects()
+        modelled = [
+            one.electron_density * (k1 * (one.effective_atomic_number / 7) ** n * photoelectric + k2 * compton)
+            for one in materials
+        ]
+        return modelled - curves_per_cm(materials)
+
+    best = optimize.least_squares(lambda one: misses(one, material_set("tissues")).ravel(), [0.1, 0.3, 3]).x
+    expected = np.linalg.norm(misses(best, SHOWN), axis=1)
+    assert residuals_per_cm("Photoelectric–Compton") == pytest.approx(expected, rel=0.01)
+    assert (expected < [0.15, 0.28, 0.97, 0.24]).all()
+
+
+def test_impacts_residuals_are_those_of_equation_14():
+    def design(materials):
+        x = curves_per_cm(materials, [60.0])
+        return np.kron(np.maximum(x - [0, *fit_at_60_kev().knees], 0), two_effects().T)
+
     tissues = material_set("tissues")
-    others = models.other_models(fit_attenuation(tissues, "attenuation", energy_kev=60))
-    shown = [FAT, MUSCLE, BONE, find_material("PMMA")]
-    norms = {name: models.residual_norms_per_cm(model, shown) for name, model in others.items()}
-    assert norms["Water"] == pytest.approx([0.27, 0.015, 6.9, 0.35], rel=0.05)
-    assert norms["Bone"] == pytest.approx([3.7, 3.8, 0, 4.6], rel=0.03, abs=1e-9)
-    assert (norms["IMPACT"][:3] < [0.029, 0.03, 0.15]).all()
-    assert (norms["Photoelectric–Compton"] < [0.15, 0.28, 0.97, 0.24]).all()
+    best = np.linalg.lstsq(design(tissues), curves_per_cm(tissues).ravel())[0]
+    expected = np.linalg.norm((design(SHOWN) @ best).reshape(len(SHOWN), -1) - curves_per_cm(SHOWN), axis=1)
+    assert residuals_per_cm("IMPACT") == pytest.approx(expected, rel=0.01)
+    assert (expected[:3] < [0.029, 0.03, 0.15]).all()
 
 
 def test_a_logistic_knee_is_equation_5_of_the_earlier_paper():

@@ -12,18 +12,22 @@ Powers = Sequence[tuple[int, int]]  # of the two line integrals' sum, and of the
 
 
 def all_powers(degree: int) -> Powers:
-    """With no constant, so that a ray in air has no length."""
+    """List every term up to `degree` but the constant, so that a ray in air has no length."""
     return [(total - at, at) for total in range(1, degree + 1) for at in range(total + 1)]
 
 
-# Haase's equations for the conventional method, for each of the two materials.
+# Haase's equations for the conventional method, for each of the two materials. The quartic's first length has no term
+# that is linear in the difference. That keeps its noise low, and makes it misread fat (docs/papers.md).
 CUBIC = (all_powers(3),) * 2
 QUARTIC = ([(1, 0), (0, 2), (0, 3), (0, 4)], [(0, 1), (0, 2), (0, 3), (0, 4)])
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
-    """The low line integral is first divided by `ratio`, which makes the difference small for the first material."""
+    """Two polynomials in the sum and the difference of a ray's line integrals, one for each material's length.
+
+    The low line integral is first divided by `ratio`, which makes the difference small for the first material.
+    """
 
     powers: tuple[Powers, Powers]
     ratio: float
@@ -32,7 +36,7 @@ class Polynomials:
 
     @classmethod
     def fitted(cls, powers: tuple[Powers, Powers], integrals: Floats, lengths_mm: Floats, weights: Floats) -> Self:
-        """By least squares, from ``[2, ray, column]`` line integrals, ``[2, ray]`` lengths and ``[ray]`` weights."""
+        """Fit by least squares to ``[2, ray, column]`` line integrals, ``[2, ray]`` lengths and ``[ray]`` weights."""
         is_light = np.abs(lengths_mm[1]) <= np.quantile(np.abs(lengths_mm[1]), 0.2)
         ratio = float(np.abs(integrals[0, is_light]).sum() / np.abs(integrals[1, is_light]).sum())
         total, difference = (float(np.abs(one).max()) for one in cls(powers, ratio, (1, 1))._variables(integrals))
@@ -46,7 +50,7 @@ class Polynomials:
         return cls(powers, ratio, scales, coefficients)
 
     def lengths_mm(self, integrals: Floats) -> Floats:
-        """``[2, ..., column]`` from the same."""
+        """Return the two materials' lengths, ``[2, ..., column]``, from line integrals of that shape."""
         terms = self._terms(integrals)
         return np.array(
             [

@@ -1,7 +1,7 @@
 """Scatter with two parameters for each detector row, fitted so that the result agrees with the vendor's.
 
 Haase and others give their model by reference only. This one is ours: with T the measured transmission, and G a
-Gaussian of five pixels along the row,  scatter / air = α · G * (T^β · −log T).
+Gaussian of five pixels along the row,  scatter / flat field = α · G * (T^β · −log T).
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,10 @@ FAINTEST_SHADOW = 0.2  # a line integral; a row with none has nothing to fit
 
 @dataclass(frozen=True, eq=False)
 class RowScatter:
-    """`rms_miss_mm` is the length of water by which the corrected data still differ from the vendor's."""
+    """The scatter of one scan, as an α and a β for each detector row.
+
+    `rms_miss_mm` is the length of water by which the corrected data still differ from the vendor's.
+    """
 
     alphas: Floats  # [row], or one for all
     betas: Floats
@@ -29,21 +32,23 @@ class RowScatter:
 
     def __str__(self) -> str:
         row = len(self.alphas) // 2
-        return f"α = {self.alphas[row]:.4g} and β = {self.betas[row]:.4g}" + " in the central row" * bool(row)
+        terms = f"α = {self.alphas[row]:.4g} and β = {self.betas[row]:.4g}"
+        return f"{terms} in the central row" if row else terms
 
     def share_of_air(self, integrals: Floats) -> Floats:
-        """``[view, row, column]``, from line integrals that still hold the scatter."""
+        """Return the scatter over the flat field, ``[view, row, column]``, from line integrals that still hold the scatter."""
         alphas, betas = (values.astype(integrals.dtype)[:, None] for values in (self.alphas, self.betas))
         sent = np.exp(-betas * integrals) * integrals
         return alphas * scipy.ndimage.gaussian_filter1d(sent, WIDTH_PIXELS, mode="nearest")
 
     def removed(self, integrals: Floats) -> Floats:
+        """Return the line integrals without the scatter."""
         passed = np.exp(-integrals)
         return -np.log(np.maximum(passed - self.share_of_air(integrals), LEAST_PRIMARY * passed))
 
 
 def fit_row_scatter(side: Side, vendor_mm: Floats, views: Indices) -> RowScatter:
-    """`vendor_mm` are the lengths of water that the vendor's correction gives for these views."""
+    """Fit each row's α and β to `vendor_mm`, the lengths of water that the vendor's data give for these views."""
     integrals = side.measurements.line_integrals(views).astype(float)
     rows, squares_mm2 = np.tile([0.0, 1.0], (integrals.shape[1], 1)), []
 
