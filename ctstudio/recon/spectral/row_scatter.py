@@ -36,7 +36,7 @@ class RowScatter:
         return f"{terms} in the central row" if row else terms
 
     def share_of_air(self, integrals: Floats) -> Floats:
-        """Return the scatter over the flat field, ``[view, row, column]``, from line integrals that still hold the scatter."""
+        """Return the scatter over the flat field, ``[view, row, column]``, from uncorrected line integrals."""
         alphas, betas = (values.astype(integrals.dtype)[:, None] for values in (self.alphas, self.betas))
         sent = np.exp(-betas * integrals) * integrals
         return alphas * scipy.ndimage.gaussian_filter1d(sent, WIDTH_PIXELS, mode="nearest")
