@@ -28,7 +28,8 @@ def unresolved_libraries(binaries: list[Path]) -> list[str]:
 def debian_package(library: str) -> str:
     """Debian names a library's package after the library and its version."""
     name, _, version = library.lower().partition(".so.")
-    return _DEBIAN_EXCEPTIONS.get(library, f"{name}{'-' * name[-1].isdigit()}{version}")
+    separator = "-" if name[-1].isdigit() else ""
+    return _DEBIAN_EXCEPTIONS.get(library, f"{name}{separator}{version}")
 
 
 def packages_for_libraries(libraries: list[str]) -> list[str]:

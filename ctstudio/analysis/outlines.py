@@ -21,7 +21,7 @@ def outlines(roi: Roi, volume: Volume, plane: str, index: int) -> list[Floats]:
     half_chord_mm = math.sqrt(max(radius_mm**2 - depth_mm**2, 0))
     lines = []
     if roi.shape == "sphere":
-        lines = [half_chord_mm * _CIRCLE] * bool(half_chord_mm)
+        lines = [half_chord_mm * _CIRCLE] if half_chord_mm else []
     elif plane == roi.plane:
         if grid.index_at(normal, roi.centre_mm[normal]) == index or abs(depth_mm) <= roi.half_depth_mm:
             lines = _face_on(roi)
@@ -36,10 +36,10 @@ def _face_on(roi: Roi) -> list[Floats]:
     if roi.shape == "polygon":
         return [np.array(roi.corners_mm)]
     outer = (_SQUARE if roi.shape == "rectangle" else _CIRCLE) * roi.half_sizes_mm
-    return [
-        np.column_stack(turned(outer[:, 0], outer[:, 1], roi.turn_deg)),
-        *[roi.inner_radius_mm * _CIRCLE] * (roi.shape == "ring"),
-    ]
+    lines = [np.column_stack(turned(outer[:, 0], outer[:, 1], roi.turn_deg))]
+    if roi.shape == "ring":
+        lines.append(roi.inner_radius_mm * _CIRCLE)
+    return lines
 
 
 def _edges_of_voxels(roi: Roi, volume: Volume, plane: str, index: int) -> list[Floats]:

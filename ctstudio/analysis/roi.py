@@ -48,7 +48,9 @@ class Roi:
             require_finite(getattr(self, name), name)
             require_within(np.abs(getattr(self, name)).max(initial=0), 0, LARGEST_MM, name)
         sizes_mm = [("size_mm", 2 * half_mm) for half_mm in self.half_sizes_mm]
-        for name, size_mm in sizes_mm + [("length_mm", self.length_mm)] * (self.shape in LONG_SHAPES):
+        if self.shape in LONG_SHAPES:
+            sizes_mm.append(("length_mm", self.length_mm))
+        for name, size_mm in sizes_mm:
             require_positive(size_mm, name)
             require_within(size_mm, 0, LARGEST_MM, name)
         if self.shape == "ring" and not 0 < self.inner_radius_mm < self.half_sizes_mm[0]:

@@ -191,12 +191,14 @@ def measure_axis(scan: Scan) -> Finding:
     search = Chart(
         axes[1], "Mismatch of opposite rays", [Curve("Mismatch", shifts[known], mismatches[known])], title="Search"
     )
+    warnings = []
+    if shift_doubt > NOTABLE_DOUBT_PIXELS:
+        warnings.append("The offset is uncertain. Scan a full turn of an object with sharp edges near the axis.")
     return Finding(
         calibration=only(alignment=alignment),
         summary=summary,
         charts=[*fit_charts(axes, places_mm, pixels, shift + slope * places_mm), search],
-        warnings=["The offset is uncertain. Scan a full turn of an object with sharp edges near the axis."]
-        * bool(shift_doubt > NOTABLE_DOUBT_PIXELS),
+        warnings=warnings,
         image=quick_slice(small.with_corrections(Corrections(alignment=alignment))),
     )
 

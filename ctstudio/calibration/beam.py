@@ -66,13 +66,8 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
         fit, prior = _best_fit(curve, priors, bowtie)
         beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
 
-    _require_plausible(
-        curve,
-        fit,
-        priors[0],
-        "the scan",
-        ", and that the object is uniform, or name its inserts" * (len(materials) == 1),
-    )
+    advice = ", and that the object is uniform, or name its inserts" if len(materials) == 1 else ""
+    _require_plausible(curve, fit, priors[0], "the scan", advice)
     phantom.require_as_described()
     record = _record(scan.name, curve, fit, len(priors) == 1, float(forward_scatter.mean()))
     record = replace(record, is_beside_kernel=plane.is_scatter_estimated)

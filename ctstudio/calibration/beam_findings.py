@@ -39,9 +39,8 @@ def spectrum_finding(measured: MeasuredBeam) -> Finding:
         f"and that of bone by {bone_doubt:.1%}."
     )
     warnings = _about_hardness(measured)
-    warnings += [f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage."] * (
-        record.voltage == "estimated"
-    )
+    if record.voltage == "estimated":
+        warnings.append(f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage.")
     if bone_doubt > NOTABLE_DOUBT:
         warnings.append("These data say little about bone. Add a thicker object, or a material such as aluminium.")
     charts = [*_transmission_charts(measured), _spectrum_chart(measured)]

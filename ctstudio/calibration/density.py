@@ -48,7 +48,7 @@ def curve_from_points(points: DensityTable, method: str = "") -> Finding:
         )
     counts = np.bincount(groups)
     corners = np.bincount(groups, hu) / counts
-    start = [VACUUM_HU] * bool(corners[0] > AIR_IS_BELOW_HU)
+    start = [VACUUM_HU] if corners[0] > AIR_IS_BELOW_HU else []
     columns = {
         name: (
             *[0.0] * len(start),
@@ -98,5 +98,5 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
         calibration=only(density_curve=curve),
         summary=summary,
         charts=[*charts, density_chart(table)],
-        warnings=[warning] * bool(misses[worst] > NOTABLE_MISS * max(values[worst], 1)),
+        warnings=[warning] if misses[worst] > NOTABLE_MISS * max(values[worst], 1) else [],
     )

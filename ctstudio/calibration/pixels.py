@@ -69,7 +69,7 @@ def measure_pixels(scan: Scan) -> Finding:
         calibration=only(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
         summary=summary,
         charts=_charts(profiles.mean(axis=0), errors, dead),
-        warnings=[warning] * bool(is_doubtful.any()),
+        warnings=[warning] if is_doubtful.any() else [],
     )
 
 
@@ -149,4 +149,6 @@ def _charts(profiles: Floats, errors: Floats, dead: Mask) -> list[Chart]:
         & (np.abs(errors) >= np.quantile(np.abs(errors), 1 - min(2000 / errors.size, 1))),
     }
     curves = [Curve(name, np.nonzero(mask)[1], np.nonzero(mask)[0], "points") for name, mask in marks.items()]
-    return charts + [Chart("Column", "Row", curves, title="Where they are")] * bool(dead.any() or errors.any())
+    if dead.any() or errors.any():
+        charts.append(Chart("Column", "Row", curves, title="Where they are"))
+    return charts

@@ -64,11 +64,13 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
         model = model * factors
     profiles = (one[:, middle] for one in (known, model, primary, np.broadcast_to(readings.air, known.shape)))
     finding = _finding(kernel, f"the estimate for {chosen.size} views", readings.patches, *profiles)
+    if not kernel.view_factors:
+        return finding
     elsewhere = (
         f" On this scan, each view is also scaled to the estimate, by {np.std(np.log(factors)):.0%} rms. "
         "Other scans go without that, and their scatter is at least so uncertain."
     )
-    return replace(finding, summary=finding.summary + elsewhere * bool(kernel.view_factors))
+    return replace(finding, summary=finding.summary + elsewhere)
 
 
 def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
@@ -156,19 +158,20 @@ def _finding(
         *((100 * one[views] / air[views].max()).ravel() for one in (known, fitted)),
         groups={name: is_shown & (np.arange(2 * count) // count == at) for at, name in enumerate(shown)},
     )
-    doubts = {
-        "The kernel fits poorly, so densities may be several per cent off. Check the spectrum and the object.": misfit
-        > NOTABLE_MISFIT,
-        "The scatter hardly stands out of the misfit. If the scanner has none to speak of, remove this part.": (
-            fitted[shaded] / primary[shaded]
-        ).mean()
-        < 2 * misfit,
-    }
+    warnings = []
+    if misfit > NOTABLE_MISFIT:
+        warnings.append(
+            "The kernel fits poorly, so densities may be several per cent off. Check the spectrum and the object."
+        )
+    if (fitted[shaded] / primary[shaded]).mean() < 2 * misfit:
+        warnings.append(
+            "The scatter hardly stands out of the misfit. If the scanner has none to speak of, remove this part."
+        )
     return Finding(
         calibration=only(scatter_kernel=kernel),
         summary=summary,
         charts=[*charts, kernel_chart(kernel)],
-        warnings=[text for text, holds in doubts.items() if holds],
+        warnings=warnings,
     )
 
 

@@ -48,7 +48,8 @@ def phantom_path(name: str, own_folder: Path) -> Path:
     if path := {name_key(stem): path for stem, path in known.items()}.get(name_key(name)):
         return path
     alike = [stem for stem in known if name_key(stem).startswith(name_key(name))]
-    hint = suggestion(name, known, 0.75) * (len(alike) < 2) or f"; there are {', '.join(alike or known)}"
+    nearest = suggestion(name, known, 0.75) if len(alike) < 2 else ""
+    hint = nearest or f"; there are {', '.join(alike or known)}"
     raise InputError(f"no phantom is called '{name}'{hint}", field="phantom")
 
 
@@ -145,7 +146,7 @@ def _read_plugs(top: Section, is_free: bool) -> tuple[Plug, ...]:
     """A hole may always be left empty, or hold water."""
     with error_context(field="plug_set"):
         named = material_set(top.choice("plug_set")) if "plug_set" in top else ()
-    plugs = {name: Reference(material=find_material(name)) for name in ("Air", "Water") * is_free}
+    plugs = {name: Reference(material=find_material(name)) for name in ("Air", "Water")} if is_free else {}
     plugs |= {material.name: Reference(material=material) for material in named}
     for place, table in tables(top, "plugs", ("name", *REFERENCE_KEYS)):
         with error_context(section=place):

@@ -103,12 +103,12 @@ def region_table(roi: Roi) -> dict[str, Any]:
     (z_mm, y_mm, x_mm), (height_mm, width_mm) = roi.centre_mm, 2.0 * np.array(roi.half_sizes_mm)
     sizes = {"diameter_mm": height_mm} if roi.shape in ROUND_SHAPES else {"width_mm": width_mm, "height_mm": height_mm}
     optional = {
-        "plane": roi.plane.lower() * (roi.plane != "Axial"),
+        "plane": None if roi.plane == "Axial" else roi.plane.lower(),
         **(sizes if roi.shape != "polygon" else {"corners_mm": [corner[::-1] for corner in roi.corners_mm]}),
         "turn_deg": roi.turn_deg,
         "inner_diameter_mm": 2 * roi.inner_radius_mm,
         "length_mm": roi.length_mm,
-        "levels": roi.levels * (roi.shape == "threshold"),
+        "levels": roi.levels if roi.shape == "threshold" else None,
         "background": roi.is_background,
     }
     table = {"name": roi.name, "shape": roi.shape, "x_mm": x_mm, "y_mm": y_mm, "z_mm": z_mm}

@@ -31,8 +31,12 @@ class Placement:
 
     def __str__(self) -> str:
         z_mm, y_mm, x_mm = self.centre_mm
-        flips = ", mirrored left to right" * self.is_mirrored + ", reversed along z" * self.is_reversed
-        return f"slice z {z_mm:z.1f} mm, centre x {x_mm:z.1f}, y {y_mm:z.1f} mm, roll {self.roll_deg:z.2f}°{flips}"
+        text = f"slice z {z_mm:z.1f} mm, centre x {x_mm:z.1f}, y {y_mm:z.1f} mm, roll {self.roll_deg:z.2f}°"
+        if self.is_mirrored:
+            text += ", mirrored left to right"
+        if self.is_reversed:
+            text += ", reversed along z"
+        return text
 
     def point(self, own_mm: Point) -> Point:
         """From the phantom's frame to the patient's."""

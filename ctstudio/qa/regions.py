@@ -54,10 +54,9 @@ def region_section(
     normals = [(roi.plane, PLANE_AXES[roi.plane][0], roi) for roi in rois]
     slices = dict.fromkeys((plane, at, volume.grid.nearest_index(at, roi.centre_mm[at])) for plane, at, roi in normals)
     places, biases, tolerances = range(len(rois)), [one.bias for one in figures], [one.tolerance for one in figures]
-    curves = [
-        Curve("Bias", places, biases, "bars"),
-        *[Curve("Tolerance", *_brackets(tolerances), "dashed")] * bool(np.isfinite(tolerances).any()),
-    ]
+    curves = [Curve("Bias", places, biases, "bars")]
+    if np.isfinite(tolerances).any():
+        curves.append(Curve("Tolerance", *_brackets(tolerances), "dashed"))
     return Section(
         title=title,
         about=" ".join([f"{volume.label}, over the voxels whose centres lie in each region.", *notes]).strip(),
@@ -70,7 +69,7 @@ def region_section(
             region_image(title, volume, plane, volume.grid.centres_mm(at)[index], marked, levels)
             for plane, at, index in list(slices)[:MOST_IMAGES]
         ],
-        charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] * bool(np.isfinite(biases).any()),
+        charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] if np.isfinite(biases).any() else [],
         warnings=[*doubts(pairs, volume), *_unjudged(pairs, volume)],
         is_decisive=True,
     )
@@ -131,8 +130,9 @@ def _unjudged(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[s
         if math.isnan(one.reference_mean) and not roi.is_background
     ]
     names = [name for at, name in unknown if name != hole_name(at)]
-    holes = (
-        f"{len(unknown) - len(names)} of {len(pairs)} holes have no plug assigned, so they are measured and not judged."
-    )
-    others = f"Not judged, for want of a reference in {volume.label}: {', '.join(names)}."
-    return [holes] * (len(unknown) > len(names)) + [others] * bool(names and any(one.verdict for _, one in pairs))
+    warnings = []
+    if holes := len(unknown) - len(names):
+        warnings.append(f"{holes} of {len(pairs)} holes have no plug assigned, so they are measured and not judged.")
+    if names and any(one.verdict for _, one in pairs):
+        warnings.append(f"Not judged, for want of a reference in {volume.label}: {', '.join(names)}.")
+    return warnings

@@ -43,7 +43,7 @@ def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
         raise NotFound(f"{phantom.name} was not found: {error.cause}") from None
     grid = survey.volume.grid
     is_at_an_end = grid.shape[0] > 2 and grid.nearest_index(0, setup.placement.centre_mm[0]) in (0, grid.shape[0] - 1)
-    warnings = (*setup.warnings, *[AT_AN_END] * is_at_an_end)
+    warnings = (*setup.warnings, AT_AN_END) if is_at_an_end else setup.warnings
     return replace(setup, placement=_with_direction(survey, phantom, setup.placement), warnings=warnings)
 
 
@@ -123,9 +123,8 @@ def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
         raise NotFound(f"the pattern nearly fits at {placement}, but there is no '{name}' rod in its place")
     if sum(map(bool, seen)) < sum(abs(contrast) > PLAIN_TO_SEE for contrast in expected) / 2:
         raise NotFound(f"the pattern nearly fits at {placement}, but its rods are not round, or not of their size")
-    return Setup(
-        phantom=_snapped(survey, phantom, placement), placement=placement, warnings=(AMBIGUOUS,) * is_ambiguous
-    )
+    warnings = (AMBIGUOUS,) if is_ambiguous else ()
+    return Setup(phantom=_snapped(survey, phantom, placement), placement=placement, warnings=warnings)
 
 
 def _shows(survey: Survey, placement: Placement, rod: Insert, contrast: float, found: Disc | None) -> bool:

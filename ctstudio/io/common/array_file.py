@@ -49,7 +49,8 @@ def _read_npz(file: IO[bytes], wanted: str) -> Floats:
     with zipfile.ZipFile(file) as archive:
         names = [f"{wanted}.npy"] if f"{wanted}.npy" in archive.namelist() else archive.namelist()
         if len(names) != 1:
-            raise InputError(f"holds {len(names)} arrays, and must hold one{wanted and f', or one named {wanted}'}")
+            alternative = f", or one named {wanted}" if wanted else ""
+            raise InputError(f"holds {len(names)} arrays, and must hold one{alternative}")
         with archive.open(names[0]) as member:
             return read_npy(member)
 

@@ -46,7 +46,9 @@ class Table:
     def find(self, *beginnings: str) -> int | None:
         """The one column whose name starts with the earliest of `beginnings` that any does; "hu" is not "humidity"."""
         for beginning in beginnings:
-            start = re.escape(beginning) + "(?![a-z])" * (len(beginning) <= _LONGEST_ACRONYM)
+            start = re.escape(beginning)
+            if len(beginning) <= _LONGEST_ACRONYM:
+                start += "(?![a-z])"
             matches = [index for index, name in enumerate(self.header) if re.match(start, name)]
             if len(matches) > 1:
                 raise InputError(f"{len(matches)} columns could be '{beginning}'; keep one", field="header")

@@ -189,7 +189,9 @@ class ScanData:
             stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
         else:
             plane = [axis for axis in self._axes if axis != "view"]
-            layouts = [self._axes, ["view", *plane], plane, *[["column"], ["view", "column"], list(AXES)] * (rows == 1)]
+            layouts = [self._axes, ["view", *plane], plane]
+            if rows == 1:
+                layouts += [["column"], ["view", "column"], list(AXES)]
             sizes = {"row": rows, "column": columns}
 
             def fits(axes: list[str]) -> bool:

@@ -140,7 +140,8 @@ def _add_ct_pd(found: Found, headers: Headers, first: Dataset) -> None:
         "feed_mm_per_turn": float(feed_mm),
         "start_z_mm": float(start_mm),
     }
-    found.warnings += [HARDENING_CORRECTED] * (_text(first, _HARDENING) != "NO")
+    if _text(first, _HARDENING) != "NO":
+        found.warnings.append(HARDENING_CORRECTED)
     if _text(first, _SPOT_MODE) not in ("", "FFSNONE", "NONE"):
         found.warnings.append("The flying focal spot is not modelled, which blurs the image by part of a pixel.")
 

@@ -32,5 +32,5 @@ class Found:
 
 
 def listed(names: Sequence[str]) -> str:
-    more = len(names) - LISTED_NAMES
-    return ", ".join(names[:LISTED_NAMES]) + f" and {more:,} more" * (more > 0)
+    first, more = ", ".join(names[:LISTED_NAMES]), len(names) - LISTED_NAMES
+    return f"{first} and {more:,} more" if more > 0 else first

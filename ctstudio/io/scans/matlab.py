@@ -41,7 +41,8 @@ def _add_helsinki(found: Found, name: str, own: dict[str, Any]) -> None:
         return  # not as in the one layout that is known, so the user is asked
     count = angles_deg.size - math.isclose(abs(angles_deg[-1] - angles_deg[0]), 360)
     found.stacks[name] = stack.chosen(range(count))
-    found.skipped += ["the last view (the first again)"] * (count < angles_deg.size)
+    if count < angles_deg.size:
+        found.skipped.append("the last view (the first again)")
     found.kind, found.data = "MATLAB, Helsinki", {"projections": name, "kind": "line-integrals"}
     found.geometry = {
         "beam": "fan",

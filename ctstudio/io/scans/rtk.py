@@ -188,7 +188,8 @@ def _read_parameters(path: Path) -> Parameters:
                         current[names[element.tag]] = parse_number(element.text or "")
                     elif element.tag == "matrix":
                         stated[len(views)] = np.reshape(list(map(parse_number, (element.text or "").split())), (3, 4))
-            views += [dict(current)] * (outer.tag == "projection")
+            if outer.tag == "projection":
+                views.append(dict(current))
         if not views:
             raise InputError("lists no projection")
         own = {name: np.array([view[name] for view in views]) for name in current}

@@ -104,7 +104,7 @@ def _angles_deg(frames: Frames) -> Floats:
 
 def _offsets_mm(frames: Frames, name: str) -> list[float]:
     offsets_cm = [cm for header in frames.values() if (cm := header.number(name)) is not None]
-    return [MM_PER_CM * cm for cm in offsets_cm] * (len(offsets_cm) == len(frames))
+    return [MM_PER_CM * cm for cm in offsets_cm] if len(offsets_cm) == len(frames) else []
 
 
 def _air_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Frames:

@@ -19,8 +19,10 @@ def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], lis
     """The header, the rows under it, and the titles and comments above it."""
     rows = [row for row in grid.rows if not all(map(_RULE.fullmatch, row.filled))]
     if not any(row.has_value for row in rows):
-        hint = "; a line that starts with #, % or // is a comment" * any(row.has_value for row in grid.marked)
-        raise InputError(f"holds no row with a number{hint}")
+        cause = "holds no row with a number"
+        if any(row.has_value for row in grid.marked):
+            cause += "; a line that starts with #, % or // is a comment"
+        raise InputError(cause)
     start = _start(rows, wanted)
     above = rows[:start]
     header = _heading_cells(above)

@@ -73,7 +73,7 @@ def run(exam: Exam) -> Section:
             Listing(("Insert", "CT number (HU)", *(quantity_label(one, None) for one in CURVE_QUANTITIES)), rows)
         ],
         charts=[Chart("CT number (HU)", "Density, or stopping power", curves)],
-        warnings=[warning] * bool(falls),
+        warnings=[warning] if falls else [],
     )
 
 

@@ -44,14 +44,15 @@ def run(exam: Exam) -> Section:
         Roi(name="", shape="rectangle", plane="Axial", centre_mm=(area.z_mm, y_mm, x_mm), half_sizes_mm=tuple(half_mm))
         for y_mm, x_mm in centres_mm.tolist()
     ]
+    about = (
+        f"{len(corners)} squares of {side} pixels a side in each of {len(planes)} slice(s), each less a fitted "
+        "quadratic surface. The spectrum is their mean periodogram, averaged round rings."
+    )
+    if not is_plain.all():
+        about += f" {np.sum(~is_plain)} more held an object or an artefact, and were left out."
     return Section(
         title=TITLE,
-        about=(
-            f"{len(corners)} squares of {side} pixels a side in each of {len(planes)} slice(s), each less a fitted "
-            "quadratic surface. The spectrum is their mean periodogram, averaged round rings."
-            + f" {np.sum(~is_plain)} more held an object or an artefact, and were left out."
-            * (not is_plain.all())
-        ),
+        about=about,
         measures=measures,
         listings=[listed(measures)],
         images=[exam.narrow_image("Squares", area.z_mm, [("", box, "") for box in boxes], float(squares.mean()))],

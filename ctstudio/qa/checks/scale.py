@@ -27,15 +27,17 @@ def run(exam: Exam) -> Section:
     if not (distances or scales):
         raise NotRun("It needs two markers, or three rods at known places that are not in a line.")
     found = [(str(at), disc("", place, MARKER_REACH_MM), "") for at, place in enumerate(markers, 1) if place]
-    about = [
-        "Distances are between the markers' centroids." * bool(distances),
-        f"{markers.count(None)} of {len(markers)} markers were not found." * (None in markers),
-        f"Scale errors are from the best linear map of the {basis}' nominal centres to their own." * bool(scales),
-    ]
+    about = []
+    if distances:
+        about.append("Distances are between the markers' centroids.")
+    if None in markers:
+        about.append(f"{markers.count(None)} of {len(markers)} markers were not found.")
+    if scales:
+        about.append(f"Scale errors are from the best linear map of the {basis}' nominal centres to their own.")
     levels = window_levels(exam.volume, "Automatic")
     return Section(
         title=TITLE,
-        about=" ".join(filter(None, about)),
+        about=" ".join(about),
         measures=distances + scales,
         listings=[listed(distances + scales)],
         images=[
@@ -48,10 +50,13 @@ def _marker(exam: Exam, own_mm: Point) -> Point | None:
     """One that lies off the inserts' slice is looked for in the slices about its own too."""
     z_mm, y_mm, x_mm = exam.placement.point(own_mm)
     low_mm, high_mm = exam.volume.grid.bounds_mm(0)
-    heights_mm = exam.volume.grid.centres_mm(0)[slices_within(exam.volume, z_mm, MARKER_REACH_MM * bool(own_mm[0]))]
+    if not low_mm < z_mm < high_mm:
+        return None
+    reach_mm = MARKER_REACH_MM if own_mm[0] else 0.0
+    heights_mm = exam.volume.grid.centres_mm(0)[slices_within(exam.volume, z_mm, reach_mm)]
     spots = [
         (spot[1], (height_mm, *spot[0]))
-        for height_mm in heights_mm.tolist() * (low_mm < z_mm < high_mm)
+        for height_mm in heights_mm.tolist()
         if (spot := find_marker(exam.survey.fine(height_mm), (y_mm, x_mm)))
     ]
     return max(spots)[1] if spots else None
@@ -59,7 +64,10 @@ def _marker(exam: Exam, own_mm: Point) -> Point | None:
 
 def _distances(exam: Exam, found: list[Point | None]) -> list[Measure]:
     own, limit_mm, measures = exam.phantom.markers_mm, or_nan(exam.limits.distance_mm), []
-    for one, other in pairwise([*range(len(own)), *[0] * (len(own) > 2)]):
+    route = list(range(len(own)))
+    if len(own) > 2:
+        route.append(0)  # back to the first marker
+    for one, other in pairwise(route):
         if (start := found[one]) and (end := found[other]):
             measured_mm, nominal_mm = math.dist(start[1:], end[1:]), math.dist(own[one][1:], own[other][1:])
             measures.append(
