@@ -28,18 +28,18 @@ SEARCH_STEPS = 80
 BLUR_PIXELS, TREND_PIXELS = 1.2, 8.0
 FEWEST_COLUMNS = 8
 WORST_MISMATCH = 0.6  # of the rays' own variation, where unrelated rays give one
-LEAST_DOUBT_PIXELS, NOTABLE_DOUBT_PIXELS = 0.01, 0.2
+LEAST_ERROR_PIXELS, NOTABLE_ERROR_PIXELS = 0.01, 0.2
 SMALLEST_TILT_PIXELS = 0.1  # at the detector's corner
 ROUNDS = 3
 NEAR_PIXELS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
-class Shift:
+class AxisShift:
     """What to add to the column offset, with its standard error."""
 
     pixels: float
-    doubt: float
+    standard_error: float
 
 
 class OppositeRays:
@@ -74,7 +74,7 @@ class OppositeRays:
         shifts = np.linspace(-reach, reach, SEARCH_STEPS + 1)
         return shifts, np.array([self.mismatch(shift) for shift in shifts])
 
-    def refine(self, start: float, reach: float) -> Shift | None:
+    def refine(self, start: float, reach: float) -> AxisShift | None:
         """By edges, since scatter and a drifting tube shade the two sides differently; failing those, by all."""
         rough = scipy.optimize.minimize_scalar(
             lambda shift: min(self.mismatch(shift), 9.0), bounds=(start - reach, start + reach), options={"xatol": 0.1}
@@ -82,13 +82,15 @@ class OppositeRays:
         if rough.fun > WORST_MISMATCH:
             return None
         by_edges = self._minimum(rough.x, are_edges=True)
-        if by_edges and by_edges.doubt < NOTABLE_DOUBT_PIXELS / 2:
+        if by_edges and by_edges.standard_error < NOTABLE_ERROR_PIXELS / 2:
             return by_edges
         return min(
-            filter(None, [by_edges, self._minimum(rough.x, are_edges=False)]), key=lambda one: one.doubt, default=None
+            filter(None, [by_edges, self._minimum(rough.x, are_edges=False)]),
+            key=lambda one: one.standard_error,
+            default=None,
         )
 
-    def _minimum(self, start: float, *, are_edges: bool) -> Shift | None:
+    def _minimum(self, start: float, *, are_edges: bool) -> AxisShift | None:
         """The same rays are compared at every shift, so that the sum is smooth."""
         valid = self._pairs(start - 1.5)[2] & self._pairs(start + 1.5)[2]
         if not valid.any():
@@ -110,8 +112,8 @@ class OppositeRays:
         if curvature <= 0 or abs(best - start) > 1.15:
             return None
         # Each pair of rays is counted twice.
-        doubt = math.sqrt(2) * np.linalg.norm(above - below) / (2 * step) / curvature
-        return Shift(float(best), max(float(doubt), LEAST_DOUBT_PIXELS))
+        standard_error = math.sqrt(2) * np.linalg.norm(above - below) / (2 * step) / curvature
+        return AxisShift(float(best), max(float(standard_error), LEAST_ERROR_PIXELS))
 
     def _pairs(self, pixels: float) -> tuple[Floats, Floats, Mask]:
         """Rays, their opposites, and which of those were measured. The arc may be continued by one view."""
@@ -138,9 +140,9 @@ class OppositeRays:
 
 def measure_axis(scan: Scan) -> Finding:
     """`scan` has no alignment applied yet."""
-    small, geometry = _small(scan), scan.geometry
+    binned, geometry = _binned(scan), scan.geometry
     pitch_mm, stated_mm = geometry.column_pitch_mm, float(geometry.column_offset_mm.mean())
-    v_mm, bands = _bands(small)
+    v_mm, bands = _bands(binned)
     shifts, mismatches = max(bands, key=lambda band: band.contrast).search()
     if not mismatches.min() < math.inf:
         raise InputError(
@@ -157,30 +159,32 @@ def measure_axis(scan: Scan) -> Finding:
                 "opposite rays agree at no offset; check the angles, their direction, the distances and the air scan",
                 field="geometry",
             )
-        places_mm, pixels, doubts = np.array([(v, one.pixels, one.doubt) for v, one in found]).T
+        places_mm, pixels, standard_errors = np.array([(v, one.pixels, one.standard_error) for v, one in found]).T
         # As the first round would have seen them, for the chart and the fit.
         pixels += (alignment.offset_mm - stated_mm - places_mm * math.tan(math.radians(tilt_deg))) / pitch_mm
-        (shift, slope), (shift_doubt, slope_doubt) = _line(places_mm, pixels, doubts, can_tilt and len(found) >= 3)
+        (shift, slope), (shift_error, slope_error) = _fit_line(
+            places_mm, pixels, standard_errors, can_tilt and len(found) >= 3
+        )
         tilt_deg = float(np.clip(-math.degrees(math.atan(slope * pitch_mm)), -LARGEST_TILT_DEG, LARGEST_TILT_DEG))
         corner_pixels = abs(slope) * max(np.abs(geometry.column_edges_mm).max(), np.abs(geometry.row_edges_mm).max())
-        if abs(slope) < 3 * slope_doubt or corner_pixels < SMALLEST_TILT_PIXELS:
-            tilt_deg, (shift, slope), (shift_doubt, _) = 0.0, *_line(places_mm, pixels, doubts, False)
+        if abs(slope) < 3 * slope_error or corner_pixels < SMALLEST_TILT_PIXELS:
+            tilt_deg, (shift, slope), (shift_error, _) = 0.0, *_fit_line(places_mm, pixels, standard_errors, False)
         alignment = replace(alignment, offset_mm=stated_mm + float(shift) * pitch_mm, tilt_deg=tilt_deg)
         if not tilt_deg or round_number == ROUNDS - 1:
             break
-        (v_mm, bands), start, reach = _bands(small.with_corrections(Corrections(alignment=alignment))), 0.0, 2.0
+        (v_mm, bands), start, reach = _bands(binned.with_corrections(Corrections(alignment=alignment))), 0.0, 2.0
 
-    shift_doubt = max(shift_doubt, LEAST_DOUBT_PIXELS)
-    tilt_doubt_deg = math.degrees(slope_doubt * pitch_mm)
+    shift_error = max(shift_error, LEAST_ERROR_PIXELS)
+    tilt_error_deg = math.degrees(slope_error * pitch_mm)
     tilt = (
-        f"The detector is tilted by {tilt_deg:+.3f} ± {tilt_doubt_deg:.3f}°."
+        f"The detector is tilted by {tilt_deg:+.3f} ± {tilt_error_deg:.3f}°."
         if tilt_deg
-        else f"No tilt is seen, to ± {tilt_doubt_deg:.2f}°."
+        else f"No tilt is seen, to ± {tilt_error_deg:.2f}°."
     )
-    if not math.isfinite(slope_doubt):
+    if not math.isfinite(slope_error):
         tilt = "A tilt needs a circular scan with the object in several rows."
     summary = (
-        f"The column offset is {alignment.offset_mm:z.3f} mm: {shift:+z.2f} ± {shift_doubt:.2f} pixels from the stated "
+        f"The column offset is {alignment.offset_mm:z.3f} mm: {shift:+z.2f} ± {shift_error:.2f} pixels from the stated "
         f"{stated_mm:z.3f} mm. {tilt}"
     )
     axes = (
@@ -192,14 +196,14 @@ def measure_axis(scan: Scan) -> Finding:
         axes[1], "Mismatch of opposite rays", [Curve("Mismatch", shifts[known], mismatches[known])], title="Search"
     )
     warnings = []
-    if shift_doubt > NOTABLE_DOUBT_PIXELS:
+    if shift_error > NOTABLE_ERROR_PIXELS:
         warnings.append("The offset is uncertain. Scan a full turn of an object with sharp edges near the axis.")
     return Finding(
         calibration=only(alignment=alignment),
         summary=summary,
         charts=[*fit_charts(axes, places_mm, pixels, shift + slope * places_mm), search],
         warnings=warnings,
-        image=quick_slice(small.with_corrections(Corrections(alignment=alignment))),
+        image=quick_slice(binned.with_corrections(Corrections(alignment=alignment))),
     )
 
 
@@ -210,24 +214,24 @@ def reversed_mismatch(scan: Scan) -> float:
     """
     if scan.geometry.is_parallel or scan.geometry.is_helical:
         return 1.0
-    small = _small(scan)
-    backwards = replace(small, geometry=replace(small.geometry, angles_deg=-small.geometry.angles_deg))
+    binned = _binned(scan)
+    backwards = replace(binned, geometry=replace(binned.geometry, angles_deg=-binned.geometry.angles_deg))
     own, other = np.array(
-        [[min(map(band.mismatch, NEAR_PIXELS)) for band in _bands(one)[1]] for one in (small, backwards)]
+        [[min(map(band.mismatch, NEAR_PIXELS)) for band in _bands(one)[1]] for one in (binned, backwards)]
     )
-    is_told = np.isfinite(own + other) & (own > 0) & (np.minimum(own, other) < WORST_MISMATCH)
-    return float(np.median(other[is_told] / own[is_told])) if is_told.any() else 1.0
+    is_informative = np.isfinite(own + other) & (own > 0) & (np.minimum(own, other) < WORST_MISMATCH)
+    return float(np.median(other[is_informative] / own[is_informative])) if is_informative.any() else 1.0
 
 
-def _small(scan: Scan) -> Scan:
+def _binned(scan: Scan) -> Scan:
     """Few enough rows and views to be turned again and again."""
     geometry, size = scan.geometry, math.ceil(scan.geometry.rows / MOST_ROWS)
-    reduction = Binning(
+    binning = Binning(
         views=np.arange(0, geometry.views, 1 if geometry.is_helical else math.ceil(geometry.views / MOST_VIEWS)),
         rows=range(0, geometry.rows // size * size, size),
         columns=range(geometry.columns),
     )
-    return reduction.scan(
+    return binning.scan(
         replace(
             with_estimated_scatter(scan),
             beam=None,
@@ -253,10 +257,10 @@ def _bands(scan: Scan) -> tuple[Floats, list[OppositeRays]]:
     return v_mm, [OppositeRays(integrals[:, rows].mean(axis=1), geometry) for rows in parts]
 
 
-def _line(x: Floats, y: Floats, doubts: Floats, has_slope: bool) -> tuple[Floats, Floats]:
+def _fit_line(x: Floats, y: Floats, standard_errors: Floats, has_slope: bool) -> tuple[Floats, Floats]:
     """Return the value at zero and the slope, and their standard errors, which grow if the points scatter."""
-    design = np.vander(x, 1 + has_slope, increasing=True) / doubts[:, None]
-    best = np.linalg.lstsq(design, y / doubts, rcond=None)[0]
-    scatter = np.sum((design @ best - y / doubts) ** 2) / max(x.size - best.size, 1)
+    design = np.vander(x, 1 + has_slope, increasing=True) / standard_errors[:, None]
+    best = np.linalg.lstsq(design, y / standard_errors, rcond=None)[0]
+    scatter = np.sum((design @ best - y / standard_errors) ** 2) / max(x.size - best.size, 1)
     errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * max(scatter, 1))
     return np.append(best, 0.0)[:2], np.append(errors, np.inf)[:2]

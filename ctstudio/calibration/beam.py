@@ -105,7 +105,7 @@ def _best_fit(curve: TransmissionCurve, priors: list[Spectrum], bowtie: Bowtie |
     return min(((fit_spectrum(curve, prior, material), prior) for prior in priors), key=lambda pair: pair[0].cost)
 
 
-def _require_plausible(curve: TransmissionCurve, fit: SpectrumFit, prior: Spectrum, what: str, more: str) -> None:
+def _require_plausible(curve: TransmissionCurve, fit: SpectrumFit, prior: Spectrum, what: str, advice: str) -> None:
     highest_kev = float(fit.spectrum.energies_kev[-1])
     hardest_kev = max(HARDEST_MEAN * highest_kev, 1.1 * prior.mean_kev)
     if fit.rms_residual > LARGEST_RESIDUAL or fit.spectrum.mean_kev > hardest_kev:
@@ -113,7 +113,7 @@ def _require_plausible(curve: TransmissionCurve, fit: SpectrumFit, prior: Spectr
         raise InputError(
             f"no tube of up to {highest_kev:.0f} keV explains {what} as {made_of} "
             f"(residual {fit.rms_residual:.3f}, mean {fit.spectrum.mean_kev:.0f} keV); "
-            f"check the material, its density, the voltage{more}",
+            f"check the material, its density, the voltage{advice}",
             field="material",
         )
 
@@ -127,14 +127,16 @@ def _record(
         density_g_cm3=curve.materials[0].density_g_cm3,
         voltage="given" if is_voltage_given else "estimated",
         longest_path_mm=float(curve.lengths_mm.sum(axis=1).max()),
-        largest_line_integral=float(-np.log(_primary_share(curve.line_integral.max(), fit.scatter_fraction))),
+        largest_line_integral=float(-np.log(_primary_transmission(curve.line_integral.max(), fit.scatter_fraction))),
         forward_scatter=forward_scatter,
         rms_residual=fit.rms_residual,
-        mean_sd_kev=float(fit.spread(lambda shares: shares @ fit.spectrum.energies_kev)),
+        mean_sd_kev=float(
+            fit.standard_deviation(lambda spectral_weights: spectral_weights @ fit.spectrum.energies_kev)
+        ),
     )
 
 
-def _primary_share(line_integral: float, scatter_fraction: float) -> float:
+def _primary_transmission(line_integral: float, scatter_fraction: float) -> float:
     return max(float(np.exp(-line_integral) - scatter_fraction) / (1 - scatter_fraction), 1e-9)
 
 

@@ -15,7 +15,7 @@ from ctstudio.physics.water_curve import BONE, water_line_integrals
 CURVE_POINTS = 24
 NOTABLE_CHANGE = 0.15  # of the mean energy
 HARD_MEAN = 0.7  # of the voltage
-NOTABLE_DOUBT = 0.03  # of a density
+NOTABLE_UNCERTAINTY = 0.03  # of a density
 TRACE = 0.02  # of the longest path through an insert: rays with less count as the body's
 
 
@@ -25,23 +25,23 @@ def spectrum_finding(measured: MeasuredBeam) -> Finding:
     energies_kev, depth_mm = fit.spectrum.energies_kev, _water_depth_mm(measured) / 2
     water_per_mm, bone_per_mm = (one.attenuation_per_mm(energies_kev) for one in (WATER, find_material(BONE)))
 
-    def log_attenuations(shares: Floats) -> Floats:
-        hardened = shares * np.exp(-water_per_mm * depth_mm)
+    def log_attenuations(spectral_weights: Floats) -> Floats:
+        hardened = spectral_weights * np.exp(-water_per_mm * depth_mm)
         return np.log(np.array([water_per_mm, bone_per_mm]) @ hardened / hardened.sum())
 
-    water_doubt, bone_doubt = fit.spread(log_attenuations)
+    water_sd, bone_sd = fit.standard_deviation(log_attenuations)
     summary = (
         f"Mean {fit.spectrum.mean_kev:.1f} ± {record.mean_sd_kev:.1f} keV as detected, "
         f"scatter {beam.scatter_fraction:.1%}; line integrals are fitted to {fit.rms_residual:.4f} rms. "
-        f"The data fix {fit.determined:.1f} of the {len(fit.doubts)} parameters of its shape, "
+        f"The data fix {fit.determined:.1f} of the {len(fit.uncertainty_modes)} parameters of its shape, "
         "and the tube model the rest. "
-        f"Behind {depth_mm:.0f} mm of water, that leaves the attenuation of water uncertain by {water_doubt:.1%} "
-        f"and that of bone by {bone_doubt:.1%}."
+        f"Behind {depth_mm:.0f} mm of water, that leaves the attenuation of water uncertain by {water_sd:.1%} "
+        f"and that of bone by {bone_sd:.1%}."
     )
-    warnings = _about_hardness(measured)
+    warnings = _check_hardness(measured)
     if record.voltage == "estimated":
         warnings.append(f"The voltage was estimated, so only {record.material} can be trusted. Give the tube voltage.")
-    if bone_doubt > NOTABLE_DOUBT:
+    if bone_sd > NOTABLE_UNCERTAINTY:
         warnings.append("These data say little about bone. Add a thicker object, or a material such as aluminium.")
     charts = [*_transmission_charts(measured), _spectrum_chart(measured)]
     return Finding(calibration=Calibration(beam=beam), summary=summary, charts=charts, warnings=warnings)
@@ -66,11 +66,11 @@ def water_curve_finding(measured: MeasuredBeam) -> Finding:
     )
     charts = [*_transmission_charts(measured), water_curve_chart(curve)]
     return Finding(
-        calibration=only(water_curve=curve), summary=summary, charts=charts, warnings=_about_hardness(measured)
+        calibration=only(water_curve=curve), summary=summary, charts=charts, warnings=_check_hardness(measured)
     )
 
 
-def _about_hardness(measured: MeasuredBeam) -> list[str]:
+def _check_hardness(measured: MeasuredBeam) -> list[str]:
     """A wrong material or density fits just as well, with a harder or softer beam."""
     spectrum, prior = measured.fit.spectrum, measured.prior
     if measured.is_prior_stated and abs(spectrum.mean_kev / prior.mean_kev - 1) > NOTABLE_CHANGE:
@@ -111,9 +111,9 @@ def _water_mm(measured: MeasuredBeam, line_integrals: Floats) -> Floats:
 def _transmission_charts(measured: MeasuredBeam) -> tuple[Chart, Chart]:
     """Rays through several materials have no one thickness, so they go by the water that the fit finds them worth."""
     curve, fitted = measured.curve, measured.fit.line_integral
-    shares = curve.lengths_mm / np.maximum(curve.lengths_mm.max(axis=0), 1e-9)
-    is_mixed, shares[:, 0] = (np.count_nonzero(shares, axis=1) > 1).any(), TRACE
-    groups = {one.name: shares.argmax(axis=1) == at for at, one in enumerate(curve.materials)}
+    relative_lengths = curve.lengths_mm / np.maximum(curve.lengths_mm.max(axis=0), 1e-9)
+    is_mixed, relative_lengths[:, 0] = (np.count_nonzero(relative_lengths, axis=1) > 1).any(), TRACE
+    groups = {one.name: relative_lengths.argmax(axis=1) == at for at, one in enumerate(curve.materials)}
     if not is_mixed:
         axes = "Thickness (mm)", "Line integral"
         return fit_charts(axes, curve.lengths_mm.sum(axis=1), curve.line_integral, fitted, groups=groups)
@@ -130,8 +130,8 @@ def _spectrum_chart(measured: MeasuredBeam) -> Chart:
         spectrum.energies_kev,
         np.gradient(spectrum.energies_kev) if spectrum.photons.size > 1 else 1.0,
     )
-    density, doubt = spectrum.photons / widths_kev, measured.fit.spread(np.asarray) / widths_kev
-    band = np.concatenate([density + doubt, [np.nan], np.maximum(density - doubt, 0)])
+    density, sd = spectrum.photons / widths_kev, measured.fit.standard_deviation(np.asarray) / widths_kev
+    band = np.concatenate([density + sd, [np.nan], np.maximum(density - sd, 0)])
     curves = [
         Curve("Fitted", energies_kev, density),
         Curve("Tube model", energies_kev, prior.photons / widths_kev),

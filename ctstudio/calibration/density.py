@@ -12,7 +12,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import CURVE_QUANTITIES, DensityCurve
 from ctstudio.core.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, quantity_label, quantity_name
-from ctstudio.physics.fit import hinges, quantity_values
+from ctstudio.physics.fit import piecewise_linear_basis, quantity_values
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material, hounsfield
 
@@ -24,7 +24,7 @@ NOTABLE_MISS = 0.03
 def curve_from_tissues(materials: Sequence[Material]) -> Finding:
     """Least squares, with the knees that Polyquant would take against attenuation."""
     fit = fit_attenuation(materials, "attenuation", energy_kev=DEFAULT_ENERGY_KEV)
-    at_points, at_corners = (hinges(values, fit.knees) for values in (fit.values, fit.corners))
+    at_points, at_corners = (piecewise_linear_basis(values, fit.knees) for values in (fit.values, fit.corners))
     known = {quantity: quantity_values(fit.materials, quantity, None) for quantity in CURVE_QUANTITIES}
     columns = {
         quantity: tuple(np.maximum.accumulate(at_corners @ np.linalg.lstsq(at_points, values, rcond=None)[0]).tolist())

@@ -1,4 +1,4 @@
-"""Dead pixels, and the errors of gain that make rings.
+"""Dead pixels, and the errors of gain that make rings. The latter are corrected in the flat field.
 
 A fault stays on its pixel while the object turns. So each pixel is compared with its neighbours along
 the row in several sectors of the scan, and what most sectors agree on is the detector's.
@@ -46,14 +46,14 @@ def measure_pixels(scan: Scan) -> Finding:
         photons_per_count=scan.photons_per_count or 1e6 / scan.flat.max(),
     )
     measurements = Measurements(bare)
-    profiles, restlessness = _sector_means(measurements)
-    around = scipy.ndimage.median_filter(restlessness, (1, MEDIAN_COLUMNS), mode="mirror")
-    dead = measurements.dead | (restlessness < STUCK * around) | (restlessness > ERRATIC * around + SMALLEST_ERROR)
+    profiles, fluctuation = _sector_means(measurements)
+    around = scipy.ndimage.median_filter(fluctuation, (1, MEDIAN_COLUMNS), mode="mirror")
+    dead = measurements.dead | (fluctuation < STUCK * around) | (fluctuation > ERRATIC * around + SMALLEST_ERROR)
     dead |= np.abs(np.median(profiles - _median(profiles), axis=0)) > LARGEST_ERROR + _steepness(profiles.mean(axis=0))
     for row in np.flatnonzero(dead.any(axis=1) & ~dead.all(axis=1)):
         fill_in(profiles[:, row], dead[row])
 
-    errors, is_doubtful = _gain_errors(
+    errors, is_ambiguous = _gain_errors(
         profiles, np.abs(geometry.column_centres_mm.mean(axis=0)) / geometry.column_pitch_mm
     )
     errors[dead] = 0
@@ -62,57 +62,59 @@ def measure_pixels(scan: Scan) -> Finding:
     corrected = f"{np.count_nonzero(errors):,} gain(s) are corrected, by up to {np.abs(np.expm1(errors)).max():.1%}."
     summary += corrected if errors.any() else "No error of gain stands out of the noise."
     warning = (
-        f"{np.count_nonzero(is_doubtful):,} more pixel(s) look off, but lie under an edge that stays in place, and "
+        f"{np.count_nonzero(is_ambiguous):,} more pixel(s) look off, but lie under an edge that stays in place, and "
         "were left alone. To judge them, set the object off centre, or use a scan of air."
     )
     return Finding(
         calibration=only(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
         summary=summary,
         charts=_charts(profiles.mean(axis=0), errors, dead),
-        warnings=[warning] if is_doubtful.any() else [],
+        warnings=[warning] if is_ambiguous.any() else [],
     )
 
 
 def _sector_means(measurements: Measurements) -> tuple[Floats, Floats]:
     """``[sector, row, column]`` line integrals, and each pixel's mean change from one view to the next."""
-    profiles, restlessness = [], np.zeros(measurements.dead.shape)
+    profiles, fluctuation = [], np.zeros(measurements.dead.shape)
     for sector in np.array_split(np.arange(measurements.geometry.views), SECTORS):
         total = np.zeros(measurements.dead.shape)
         for views in np.array_split(sector, 1 + sector.size // 8):
             integrals = measurements.line_integrals(views)
             total += integrals.sum(axis=0)
-            restlessness += np.abs(np.diff(integrals, axis=0)).sum(axis=0) / measurements.geometry.views
+            fluctuation += np.abs(np.diff(integrals, axis=0)).sum(axis=0) / measurements.geometry.views
         profiles.append(total / sector.size)
-    return np.array(profiles, np.float32), restlessness
+    return np.array(profiles, np.float32), fluctuation
 
 
 def _gain_errors(profiles: Floats, pixels_from_axis: Floats) -> tuple[Floats, Mask]:
     """What each pixel adds to a line integral, or zero where that is not certain; and which may be the object's."""
-    found, doubts = _agreed(scipy.ndimage.correlate1d(profiles, STENCIL))
-    doubts[:, :2] = doubts[:, -2:] = np.inf  # the stencil leaves the row
+    found, standard_errors = _median_over_sectors(scipy.ndimage.correlate1d(profiles, STENCIL))
+    standard_errors[:, :2] = standard_errors[:, -2:] = np.inf  # the stencil leaves the row
     # Where most pixels are off, so is the typical one; else only those count that stand far out of the noise.
-    is_widespread = np.median(np.abs(found) / doubts) > WIDESPREAD
+    is_widespread = np.median(np.abs(found) / standard_errors) > WIDESPREAD
     usual = np.median(np.abs(found)) / MEDIAN_OF_ABSOLUTE_NORMAL / np.linalg.norm(STENCIL) if is_widespread else 0.0
-    errors = found * (np.abs(found) > SIGNIFICANCE * doubts)
+    errors = found * (np.abs(found) > SIGNIFICANCE * standard_errors)
     for _ in range(ROUNDS):
-        errors = _explaining(found, doubts, np.hypot(errors, usual) + 1e-7)
+        errors = _deconvolved(found, standard_errors, np.hypot(errors, usual) + 1e-7)
     if is_widespread:  # the stencil is blind to errors that several neighbours share
-        mended = profiles - errors
-        wider, wider_doubts = _agreed(mended - scipy.signal.savgol_filter(mended, TREND_COLUMNS, 2))
-        errors += wider * usual**2 / (usual**2 + SECTORS * wider_doubts**2) * (np.abs(wider) < 3 * usual)
-    is_sure = np.abs(errors) > np.maximum(SMALLEST_ERROR, 0 if is_widespread else SIGNIFICANCE * doubts)
+        corrected = profiles - errors
+        wider, wider_standard_errors = _median_over_sectors(
+            corrected - scipy.signal.savgol_filter(corrected, TREND_COLUMNS, 2)
+        )
+        errors += wider * usual**2 / (usual**2 + SECTORS * wider_standard_errors**2) * (np.abs(wider) < 3 * usual)
+    is_sure = np.abs(errors) > np.maximum(SMALLEST_ERROR, 0 if is_widespread else SIGNIFICANCE * standard_errors)
 
     # An edge that stands still looks like a run of errors, but unlike them it leaves a bend in the mended profile.
     bends = scipy.ndimage.correlate1d(_median(profiles - errors), np.array([1.0, 0, 0, -2, 0, 0, 1]), mode="nearest")
     bends = np.median(bends, axis=0)
     sharp = np.abs(bends - scipy.ndimage.median_filter(bends, (1, 3 * MEDIAN_COLUMNS), mode="nearest"))
     is_clear = np.abs(errors) > BEND_SHARE * scipy.ndimage.maximum_filter1d(sharp, MEDIAN_COLUMNS)
-    is_doubtful = is_sure & ~is_clear & (np.abs(errors) > NOTABLE_ERROR)
-    is_clear &= ~scipy.ndimage.maximum_filter1d(is_doubtful, STENCIL.size) & (pixels_from_axis > AXIS_PIXELS)
-    return errors * (is_sure & is_clear), is_doubtful
+    is_ambiguous = is_sure & ~is_clear & (np.abs(errors) > NOTABLE_ERROR)
+    is_clear &= ~scipy.ndimage.maximum_filter1d(is_ambiguous, STENCIL.size) & (pixels_from_axis > AXIS_PIXELS)
+    return errors * (is_sure & is_clear), is_ambiguous
 
 
-def _agreed(departures: Floats) -> tuple[Floats, Floats]:
+def _median_over_sectors(departures: Floats) -> tuple[Floats, Floats]:
     """The median over the sectors, and its standard error."""
     found = np.median(departures, axis=0).astype(float)
     spread = np.median(np.abs(departures - found), axis=0) / MEDIAN_OF_ABSOLUTE_NORMAL
@@ -120,14 +122,16 @@ def _agreed(departures: Floats) -> tuple[Floats, Floats]:
     return found, np.maximum(1.25 * spread / np.sqrt(SECTORS), SMALLEST_ERROR / 10)
 
 
-def _explaining(departures: Floats, doubts: Floats, sizes: Floats) -> Floats:
+def _deconvolved(departures: Floats, standard_errors: Floats, sizes: Floats) -> Floats:
     """The likeliest errors, of about these `sizes`, whose stencils add up to `departures`."""
     count, reach = departures.size, STENCIL.size // 2
     stencils = scipy.sparse.diags_array(list(STENCIL), offsets=range(-reach, reach + 1), shape=(count, count))
-    weighted = scipy.sparse.diags_array(1 / doubts.ravel()) @ stencils @ scipy.sparse.diags_array(sizes.ravel())
+    weighted = (
+        scipy.sparse.diags_array(1 / standard_errors.ravel()) @ stencils @ scipy.sparse.diags_array(sizes.ravel())
+    )
     normal = weighted.T @ weighted + scipy.sparse.eye_array(count)
     bands = np.array([np.pad(normal.diagonal(-below), (0, below)) for below in range(2 * reach + 1)])
-    scaled = scipy.linalg.solveh_banded(bands, weighted.T @ (departures / doubts).ravel(), lower=True)
+    scaled = scipy.linalg.solveh_banded(bands, weighted.T @ (departures / standard_errors).ravel(), lower=True)
     return scaled.reshape(sizes.shape) * sizes
 
 

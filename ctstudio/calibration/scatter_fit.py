@@ -22,10 +22,10 @@ from ctstudio.recon.analytic.known_object import KnownObject, midplane, midplane
 
 MOST_VIEWS, OBJECT_VIEWS = 48, 12
 # The logarithms of two amplitudes, two widths as shares of the detector's, α and β; then γ. And how far each may stray.
-USUAL = np.append(np.log([0.03, 0.15, 0.08, 0.3, 1.0, 1.0]), 0.0)
-SUPPLIED_SPREADS, OBJECT_SPREADS = np.array([3, 3, 1, 1, 0.2, 0.2, 0.2]), np.array([3, 3, 0.5, 0.5, 0.05, 0.05, 0.02])
+PRIOR_MEANS = np.append(np.log([0.03, 0.15, 0.08, 0.3, 1.0, 1.0]), 0.0)
+SUPPLIED_SDS, OBJECT_SDS = np.array([3, 3, 1, 1, 0.2, 0.2, 0.2]), np.array([3, 3, 0.5, 0.5, 0.05, 0.05, 0.02])
 BOUNDS = np.column_stack([np.log([[1e-6, 1e-6, 0.02, 0.02, 0.2, 0.2], [5e3, 5e3, 3, 3, 2.5, 2.5]]), [-1, 1]])
-PRECISION, INDEPENDENT_PATCHES = 0.005, 50  # of the signal; the misfit is smooth, so more patches do not say more
+PRECISION, INDEPENDENT_CELLS = 0.005, 50  # of the signal; the misfit is smooth, so more cells do not say more
 LEVEL_WEIGHT = 0.2  # of a miss in a view's level, against one in its shape
 NOTABLE_MISFIT = 0.05  # of the primary
 ROUNDS = 3  # the outline depends on the scatter, and the scatter on the outline
@@ -55,7 +55,7 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
         scaled = model * scales(model)
         return np.array([scaled - known, LEVEL_WEIGHT * (model - scaled)]) * weights
 
-    kernel = _fitted(scan, misfit, SUPPLIED_SPREADS)
+    kernel = _fitted(scan, misfit, SUPPLIED_SDS)
     model = readings.scatter(kernel, transmission)
     factors, middle = scales(model), known.shape[1] // 2
     if not scan.geometry.is_helical:
@@ -85,7 +85,7 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
     whole, plane = CoarseReadings(scan, views), midplane(scan)
     central, phantom = CoarseReadings(plane, views, whole.patches.side_mm), KnownObject(Measurements(plane), materials)
     rows = midplane_rows(scan.geometry)
-    to_plane = whole.patches.row_shares(rows)
+    to_plane = whole.patches.row_weights(rows)
 
     def model(kernel: ScatterKernel) -> Floats:
         return to_plane @ whole.implied_scatter(kernel)
@@ -95,15 +95,15 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
         lengths_mm = phantom.lengths_mm(Measurements(corrected), spectrum)[:, views]
         passed = (np.exp(-np.tensordot(lengths_mm, per_mm, (0, 0))) * spectrum.spectral_weights).sum(axis=-1)
         primary = central.of(np.broadcast_to(plane.flat, plane.signal.shape)[views] * passed[:, None])[:, 0]
-        kernel = _fitted(scan, lambda one: (model(one) + primary) / np.maximum(signal, 1e-30) - 1, OBJECT_SPREADS)  # noqa: B023
+        kernel = _fitted(scan, lambda one: (model(one) + primary) / np.maximum(signal, 1e-30) - 1, OBJECT_SDS)  # noqa: B023
         corrected = midplane(replace(scan, corrections=Corrections(scatter_kernel=kernel)))
     phantom.require_as_described()
-    air = np.broadcast_to(central.air[:, 0], signal.shape)
+    flat_field = np.broadcast_to(central.air[:, 0], signal.shape)
     source = "the scan of " + " and ".join(one.name for one in materials)
-    return _finding(kernel, source, whole.patches, signal - primary, model(kernel), primary, air)
+    return _finding(kernel, source, whole.patches, signal - primary, model(kernel), primary, flat_field)
 
 
-def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], spreads: Floats) -> ScatterKernel:
+def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], prior_sds: Floats) -> ScatterKernel:
     width_mm = scan.geometry.columns * scan.geometry.column_pitch_mm
 
     def kernel(logs: Floats, edges: str) -> ScatterKernel:
@@ -120,11 +120,14 @@ def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], spreads: Floa
         )
 
     def residuals(logs: Floats, edges: str) -> Floats:
-        shares = misfit(kernel(logs, edges)).ravel()
-        return np.append(shares / PRECISION * np.sqrt(INDEPENDENT_PATCHES / shares.size), (logs - USUAL) / spreads)
+        relative_errors = misfit(kernel(logs, edges)).ravel()
+        return np.append(
+            relative_errors / PRECISION * np.sqrt(INDEPENDENT_CELLS / relative_errors.size),
+            (logs - PRIOR_MEANS) / prior_sds,
+        )
 
     fits = {
-        edges: scipy.optimize.least_squares(residuals, USUAL, bounds=BOUNDS, args=(edges,), ftol=1e-4)
+        edges: scipy.optimize.least_squares(residuals, PRIOR_MEANS, bounds=BOUNDS, args=(edges,), ftol=1e-4)
         for edges in KERNEL_EDGES
     }
     edges = min(fits, key=lambda name: fits[name].cost)
@@ -134,14 +137,15 @@ def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], spreads: Floa
 def _finding(
     kernel: ScatterKernel,
     source: str,
-    patches: ScatterGrid,
+    grid: ScatterGrid,
     known: Floats,
     fitted: Floats,
     primary: Floats,
-    air: Floats,
+    flat_field: Floats,
 ) -> Finding:
-    """The profiles are ``[view, patch]``, through the detector's middle."""
-    shaded = (primary < 0.5 * air) & (primary > 0) if (primary < 0.5 * air).any() else primary > 0
+    """The profiles are ``[view, cell]``, through the detector's middle."""
+    is_dark = primary < 0.5 * flat_field
+    shaded = is_dark & (primary > 0) if is_dark.any() else primary > 0
     misfit = float(np.sqrt(np.mean(((fitted - known)[shaded] / primary[shaded]) ** 2)))
     summary = (
         f"{describe_kernel(kernel)}, fitted to {source}. Behind the object, scatter reaches "
@@ -154,8 +158,8 @@ def _finding(
     is_shown = np.abs(fitted - known)[views].ravel() < max(5 * np.abs(fitted).max(), 1e-30)  # not the outline's errors
     charts = fit_charts(
         ("Place on the detector (mm)", "Scatter (% of air)"),
-        np.tile(patches.columns_mm, 2),
-        *((100 * one[views] / air[views].max()).ravel() for one in (known, fitted)),
+        np.tile(grid.columns_mm, 2),
+        *((100 * one[views] / flat_field[views].max()).ravel() for one in (known, fitted)),
         groups={name: is_shown & (np.arange(2 * count) // count == at) for at, name in enumerate(shown)},
     )
     warnings = []

@@ -1,7 +1,8 @@
 """A smooth, positive spectrum and a scatter fraction that explain transmission through known materials.
 
-    transmission = (1 − f) · Σₑ share(e) · exp(−Σₘ μₘ(e) · Lₘ) + f
+    transmission = (1 − f) · Σₑ w(e) · exp(−Σₘ μₘ(e) · Lₘ) + f
 
+Here w is the spectral weight at energy e, f the scatter fraction, and Lₘ the ray's length in material m.
 Many spectra give nearly the same curve. So the fit starts from a tube's, may add or remove
 aluminium freely, and pays for any further change of shape and for scatter.
 """
@@ -18,12 +19,12 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
-DATA_SPREAD = 0.003  # of a mean line integral: what segmentation and detector leave unexplained
+DATA_SD = 0.003  # of a mean line integral: what segmentation and detector leave unexplained
 SHAPE_TERMS = 4
-SHAPE_SPREAD = 0.3  # of the logarithm of the spectrum, for each term
-ALUMINIUM_SPREAD_MM = 10.0
-SCATTER_SPREAD = 0.02
-MASS_SPREAD = 0.003  # of the mass along every ray
+SHAPE_SD = 0.3  # of the logarithm of the spectrum, for each term
+ALUMINIUM_SD_MM = 10.0
+SCATTER_SD = 0.02
+MASS_SD = 0.003  # of the mass along every ray
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,13 @@ class SpectrumFit:
     cost: float
     line_integral: Floats  # for each group
     # A row for each independent way in which the data let the spectrum's logarithm vary, by one standard deviation.
-    doubts: Floats
+    uncertainty_modes: Floats
     determined: float  # how many of the shape's parameters the data fix, rather than the tube model
 
-    def spread(self, figure: Callable[[Floats], Floats]) -> Floats:
-        """The standard deviation of a figure that follows from the spectrum's shares."""
+    def standard_deviation(self, figure: Callable[[Floats], Floats]) -> Floats:
+        """The standard deviation of a figure that follows from the spectral weights."""
         logs, nudge = np.log(self.spectrum.photons), 1e-3
-        moved = [figure(scipy.special.softmax(logs + nudge * doubt)) for doubt in self.doubts]
+        moved = [figure(scipy.special.softmax(logs + nudge * mode)) for mode in self.uncertainty_modes]
         return np.linalg.norm(np.subtract(moved, figure(self.spectrum.photons)), axis=0) / nudge
 
 
@@ -65,8 +66,8 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | N
     # Capped, or taking aluminium away would raise the prior's empty soft end without limit.
     aluminium_per_mm = np.minimum(aluminium_per_mm, aluminium_per_mm[np.argmax(np.cumsum(prior.photons) > 1e-3)])
     changes = np.column_stack([-aluminium_per_mm, np.polynomial.legendre.legvander(span, SHAPE_TERMS)[:, 1:]])
-    spreads = np.array([ALUMINIUM_SPREAD_MM, *[SHAPE_SPREAD] * SHAPE_TERMS, SCATTER_SPREAD])
-    errors = np.hypot(curve.noise, DATA_SPREAD) * np.sqrt(max(curve.noise.size / 64, 1.0))
+    prior_sds = np.array([ALUMINIUM_SD_MM, *[SHAPE_SD] * SHAPE_TERMS, SCATTER_SD])
+    errors = np.hypot(curve.noise, DATA_SD) * np.sqrt(max(curve.noise.size / 64, 1.0))
 
     def log_photons(parameters: Floats) -> Floats:
         return np.log(prior.photons) + changes @ parameters[:-1]
@@ -79,23 +80,23 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | N
         scatter = np.minimum(parameters[-1] * curve.scatter_scale, LARGEST_SCATTER_FRACTION)
         return -np.log((1 - scatter) * passed + scatter + 1e-30) - curve.line_integral
 
-    free = np.full(spreads.size - 1, np.inf)
+    free = np.full(prior_sds.size - 1, np.inf)
     best = scipy.optimize.least_squares(
-        lambda parameters: np.concatenate([misfit(parameters) / errors, parameters / spreads]),
+        lambda parameters: np.concatenate([misfit(parameters) / errors, parameters / prior_sds]),
         x0=np.append(np.zeros(free.size), 1e-4),
         bounds=(np.append(-free, 0.0), np.append(free, LARGEST_SCATTER_FRACTION)),
-        x_scale=spreads,
+        x_scale=prior_sds,
     )
     # The data count for less where they scatter more than expected, and share one error in density and length.
     weight = 1 / max(float(np.sqrt(np.mean((misfit(best.x) / errors) ** 2))), 1.0)
     slopes = np.column_stack([best.jac[: errors.size], curve.line_integral / errors]) * weight
-    shape = np.linalg.inv(slopes.T @ slopes + np.diag(np.append(spreads, MASS_SPREAD) ** -2))[:-2, :-2]
+    shape = np.linalg.inv(slopes.T @ slopes + np.diag(np.append(prior_sds, MASS_SD) ** -2))[:-2, :-2]
     photons = np.maximum(scipy.special.softmax(log_photons(best.x)), 1e-300)
     return SpectrumFit(
         spectrum=Spectrum(energies_kev=energies_kev, photons=photons),
         line_integral=misfit(best.x) + curve.line_integral,
-        doubts=(changes @ np.linalg.cholesky(shape)).T,
-        determined=float(np.sum(1 - np.diag(shape) / spreads[:-1] ** 2)),
+        uncertainty_modes=(changes @ np.linalg.cholesky(shape)).T,
+        determined=float(np.sum(1 - np.diag(shape) / prior_sds[:-1] ** 2)),
         scatter_fraction=round(float(best.x[-1]), 7),
         rms_residual=float(np.sqrt(np.average(misfit(best.x) ** 2, weights=errors**-2))),
         cost=float(best.cost),

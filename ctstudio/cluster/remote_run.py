@@ -19,13 +19,13 @@ from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Settings
 
 PATIENCE_S = 0.5  # after which the last step is given again, so that a cancel is seen
-CENSUS_INTERVAL_S = 1.0
+WORKER_CHECK_INTERVAL_S = 1.0
 
 
 class RemoteRun:
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
-        self._worker, self._census_due_s = "", 0.0
+        self._worker, self._check_due_s = "", 0.0
 
     def steps(self, subject: Subject, settings: Settings) -> Iterator[Progress]:
         with self._started():
@@ -44,7 +44,7 @@ class RemoteRun:
     def _started(self) -> Iterator[None]:
         key = f"ctstudio-{uuid.uuid4().hex}"
         requests, replies = f"{key}-requests", f"{key}-replies"
-        with self._in_touch():
+        with self._connected():
             self._mailbox = Mailbox(self._client, requests, replies, self._check_worker)
             self._task = self._client.submit(task.serve, requests, replies, key=key)
             try:
@@ -55,7 +55,7 @@ class RemoteRun:
                     self._mailbox.close()
 
     @contextmanager
-    def _in_touch(self) -> Iterator[None]:
+    def _connected(self) -> Iterator[None]:
         try:
             if self._client.status != "running":
                 raise ConnectionError
@@ -82,7 +82,7 @@ class RemoteRun:
         return reply
 
     def _volume(self) -> Volume:
-        with self._in_touch():
+        with self._connected():
             self._mailbox.send(task.VOLUME)
             volume: Volume = self._reply()
         return replace(volume, notes=(*volume.notes, "Computed on a Dask cluster."))
@@ -94,8 +94,8 @@ class RemoteRun:
             raise self._explained(self._task.exception())
         if self._task.done():
             raise self._lost()
-        if self._worker and time.monotonic() > self._census_due_s:
-            self._census_due_s = time.monotonic() + CENSUS_INTERVAL_S
+        if self._worker and time.monotonic() > self._check_due_s:
+            self._check_due_s = time.monotonic() + WORKER_CHECK_INTERVAL_S
             if self._worker not in self._client.nthreads():
                 raise self._lost()
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats
-from ctstudio.physics.fit import AttenuationFit, attenuation_table, hinges, quantity_values
+from ctstudio.physics.fit import AttenuationFit, attenuation_table, piecewise_linear_basis, quantity_values
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import ELECTRON_REST_EV, MM_PER_CM, WATER, Material
@@ -74,9 +74,9 @@ def polyquant(fit: AttenuationFit) -> Predictor:
 def impact(fit: AttenuationFit) -> Predictor:
     """Equation (14): each effect is piecewise linear in the attenuation at one energy, which `fit` is against."""
     table, effects = attenuation_table(fit.materials, PAPER_ENERGIES_KEV), two_effects(PAPER_ENERGIES_KEV)
-    changes = np.linalg.pinv(hinges(fit.values, fit.knees)) @ table @ np.linalg.pinv(effects)
+    changes = np.linalg.pinv(piecewise_linear_basis(fit.values, fit.knees)) @ table @ np.linalg.pinv(effects)
     return lambda materials, energies_kev: (
-        hinges(_values(fit, materials), fit.knees) @ changes @ two_effects(energies_kev)
+        piecewise_linear_basis(_values(fit, materials), fit.knees) @ changes @ two_effects(energies_kev)
     )
 
 

@@ -3,7 +3,7 @@
     μ(x, E) = c₀(E) · x + Σₖ cₖ(E) · max(x − kneeₖ, 0)
 
 This is equation (10) of Mason, Perelli, Nailon and Davies (Phys. Med. Biol. 62, 2017), written
-with hinges so that, for given knees, the fit at each energy is ordinary least squares.
+in a piecewise-linear basis so that, for given knees, the fit at each energy is ordinary least squares.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from ctstudio.physics.material import Material
 LOGISTIC_SAMPLES = np.array([-9, -6, -4, -2.5, -1.5, -0.75, 0, 0.75, 1.5, 2.5, 4, 6, 9])  # over the steepness
 
 
-def hinges(values: ArrayLike, knees: Sequence[float], steepness: float | None = None) -> Floats:
+def piecewise_linear_basis(values: ArrayLike, knees: Sequence[float], steepness: float | None = None) -> Floats:
     """Return ``[value, segment]``: x itself, then its excess over each knee.
 
     With a `steepness` k, the excess is faded in by 1 / (1 + exp(−k (x − knee))), as in equation (5)
@@ -66,7 +66,7 @@ class AttenuationFit:
     def __post_init__(self) -> None:
         if not (np.diff([0.0, *self.knees]) > 0).all():
             raise InputError("must be above zero and in rising order", field="knees")
-        if np.linalg.matrix_rank(hinges(self.values, self.knees)) <= len(self.knees):
+        if np.linalg.matrix_rank(piecewise_linear_basis(self.values, self.knees)) <= len(self.knees):
             raise InputError(
                 "leave a segment with no material to fix its slope; the materials lie "
                 f"from {self.values.min():.3g} to {self.values.max():.3g}",
@@ -97,8 +97,8 @@ class AttenuationFit:
     def attenuation_per_mm(self, values: ArrayLike, energies_kev: ArrayLike) -> Floats:
         """Return the model's ``[value, energy]``."""
         table = attenuation_table(self.materials, energies_kev)
-        curves = np.linalg.lstsq(hinges(self.values, self.knees, self.steepness), table, rcond=None)[0]
-        return hinges(values, self.knees, self.steepness) @ curves
+        curves = np.linalg.lstsq(piecewise_linear_basis(self.values, self.knees, self.steepness), table, rcond=None)[0]
+        return piecewise_linear_basis(values, self.knees, self.steepness) @ curves
 
     def residuals_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Return the model less the truth, ``[material, energy]``."""

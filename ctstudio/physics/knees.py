@@ -9,7 +9,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.physics.fit import AttenuationFit, attenuation_table, hinges
+from ctstudio.physics.fit import AttenuationFit, attenuation_table, piecewise_linear_basis
 from ctstudio.physics.material import WATER, Material
 
 JUDGED_AT_KEV = np.array([50.0, 60.0, 70.0, 80.0, 100.0])
@@ -95,7 +95,7 @@ def least_squares_knee(fit: AttenuationFit, energies_kev: Floats = PAPER_ENERGIE
     table = attenuation_table(fit.materials, energies_kev)
 
     def squared_residual(knee: float) -> float:
-        design = hinges(fit.values, [knee])
+        design = piecewise_linear_basis(fit.values, [knee])
         return float(np.sum((design @ np.linalg.lstsq(design, table, rcond=None)[0] - table) ** 2))
 
     best, reach = float(fit.values.min() + fit.values.max()) / 2, float(np.ptp(fit.values)) / 2
@@ -113,10 +113,10 @@ def _density_error(values: Floats, attenuation: Floats, knees: tuple[float, ...]
     is_short = any(high < (1 + SHORTEST_SEGMENT) * low for low, high in itertools.pairwise(knees))
     if is_short and values.size > MOST_KNEES + 1:  # a phantom's few inserts can all be met exactly
         return np.inf
-    slope_changes, _, rank, _ = np.linalg.lstsq(hinges(values, knees), attenuation, rcond=None)
+    slope_changes, _, rank, _ = np.linalg.lstsq(piecewise_linear_basis(values, knees), attenuation, rcond=None)
     slopes = np.cumsum(slope_changes)
     if rank <= len(knees) or slopes.min() < FLATTEST_SLOPE * (attenuation / values).min():
         return np.inf
     corners = np.array([0.0, *knees, 10 * values.max()])
-    read_back = np.interp(attenuation, hinges(corners, knees) @ slope_changes, corners)
+    read_back = np.interp(attenuation, piecewise_linear_basis(corners, knees) @ slope_changes, corners)
     return float(np.mean(np.abs(read_back / values - 1)))

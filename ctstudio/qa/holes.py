@@ -8,19 +8,21 @@ import scipy
 
 from ctstudio.qa.discs import FAINTEST_ROD, Disc, depths_mm, fit_disc, offsets_mm
 from ctstudio.qa.phantom import Insert, Place, hole_name
-from ctstudio.qa.survey import Layer, Survey
+from ctstudio.qa.survey import CoarseSlice, Survey
 
 MOST_CANDIDATES, STRONGEST = 80, 8
 SLAB_REACH_MM = 5.0
 
 
-def richest_layer(survey: Survey, layers: list[Layer], diameter_mm: float) -> Layer:
-    return max(layers, key=lambda layer: sum(min(one[0], 1) for one in _peaks(survey, layer, diameter_mm)[:STRONGEST]))
+def slice_with_most_rods(survey: Survey, slices: list[CoarseSlice], diameter_mm: float) -> CoarseSlice:
+    return max(
+        slices, key=lambda coarse: sum(min(one[0], 1) for one in _peaks(survey, coarse, diameter_mm)[:STRONGEST])
+    )
 
 
-def find_rods(survey: Survey, layer: Layer, diameter_mm: float) -> list[Disc]:
-    picture, found = survey.fine(layer.z_mm, SLAB_REACH_MM), list[Disc]()
-    for _, place_mm in _peaks(survey, layer, diameter_mm):
+def find_rods(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[Disc]:
+    picture, found = survey.fine(coarse.z_mm, SLAB_REACH_MM), list[Disc]()
+    for _, place_mm in _peaks(survey, coarse, diameter_mm):
         rod = fit_disc(picture, place_mm, diameter_mm / 2)
         if rod and all(math.dist(rod.centre_mm, other.centre_mm) > 0.9 * diameter_mm for other in found):
             found.append(rod)
@@ -40,10 +42,10 @@ def as_holes(rods: list[Disc], centre_mm: Place, like: Insert) -> tuple[Insert, 
     )
 
 
-def _peaks(survey: Survey, layer: Layer, diameter_mm: float) -> list[tuple[float, Place]]:
+def _peaks(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[tuple[float, Place]]:
     """Of contrast, light or dark, inside the body; the strongest first."""
-    picture, contrasts = layer.picture, survey.contrast_map(layer, diameter_mm)
-    is_inside = depths_mm(picture, layer.body.mask) > 0.6 * diameter_mm
+    picture, contrasts = coarse.picture, survey.contrast_map(coarse, diameter_mm)
+    is_inside = depths_mm(picture, coarse.body.mask) > 0.6 * diameter_mm
     reach = np.ceil(0.6 * diameter_mm / np.array(picture.pitches)).astype(int) | 1
     is_peak = (contrasts == scipy.ndimage.maximum_filter(contrasts, reach)) & (contrasts > FAINTEST_ROD / 2)
     is_peak |= (contrasts == scipy.ndimage.minimum_filter(contrasts, reach)) & (contrasts < -FAINTEST_ROD / 2)

@@ -21,9 +21,9 @@ def phantom_from_regions(name: str, rois: Sequence[Roi], survey: Survey) -> Setu
     if not rois:
         raise InputError("there are no regions; draw one in each insert first")
     z_mm = sorted(roi.centre_mm[0] for roi in rois)[len(rois) // 2]
-    if (layer := survey.layer_at(z_mm)) is None:
+    if (coarse := survey.slice_at(z_mm)) is None:
         raise InputError(f"the regions' slice, z {z_mm:z.1f} mm, holds no solid body with air about it")
-    placement, picture = Placement(centre_mm=(z_mm, *layer.body.centre_mm)), survey.fine(z_mm, THIN_REACH_MM)
+    placement, picture = Placement(centre_mm=(z_mm, *coarse.body.centre_mm)), survey.fine(z_mm, THIN_REACH_MM)
     inserts = []
     for roi in rois:
         rod = _rod_about(roi, picture) if abs(roi.centre_mm[0] - z_mm) <= THIN_REACH_MM else None
@@ -38,7 +38,7 @@ def phantom_from_regions(name: str, rois: Sequence[Roi], survey: Survey) -> Setu
     phantom = Phantom(
         name=name,
         source=f"Made from regions drawn on {survey.volume.name}.",
-        body_mm=layer.body.size_mm,
+        body_mm=coarse.body.size_mm,
         inserts=tuple(inserts),
         limits=Limits(change_percent=15.0),
     )

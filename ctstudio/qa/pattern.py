@@ -9,12 +9,12 @@ from ctstudio.analysis.roi import turned
 from ctstudio.common.arrays import Floats
 from ctstudio.qa.phantom import Insert, Phantom
 from ctstudio.qa.placement import Placement
-from ctstudio.qa.survey import Layer, Survey
+from ctstudio.qa.survey import CoarseSlice, Survey
 
 ROLLS_DEG = np.arange(-180.0, 180.0, 2.0)
 SHIFTS_MM = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).astype(float)  # from the body's centre
 TIE = 0.04  # of the score, which is 1 for a perfect match
-DISTINCT_ROLLS, MOST_RIVALS = 13, 16
+DISTINCT_ROLLS, MOST_CANDIDATES = 13, 16
 CLEAR_OF_AN_END_MM = 7.0
 TYPICAL_KEV = 70.0
 
@@ -36,37 +36,39 @@ def expected_contrast(insert: Insert, phantom: Phantom, quantity: str) -> float 
 
 
 def match_pattern(
-    survey: Survey, layers: list[Layer], rods: list[Insert], expected: Floats | None
+    survey: Survey, slices: list[CoarseSlice], rods: list[Insert], expected: Floats | None
 ) -> tuple[float, list[Placement]]:
     """The best score, and the placements that come close to it, the most upright first.
 
     With no `expected` contrasts, any rod in any place counts, and mirroring cannot be told.
     """
     mirrorings = (False,) if expected is None else (False, True)
-    every = ((np.array([_scores(survey, layer, rods, expected, one) for one in mirrorings]), layer) for layer in layers)
-    scores, layer = max(every, key=lambda pair: pair[0].max())
+    every = (
+        (np.array([_scores(survey, coarse, rods, expected, one) for one in mirrorings]), coarse) for coarse in slices
+    )
+    scores, coarse = max(every, key=lambda pair: pair[0].max())
     by_turn = scores.max(axis=2)
     is_peak = by_turn == scipy.ndimage.maximum_filter1d(by_turn, DISTINCT_ROLLS, mode="wrap")
     tie = TIE if expected is not None else 3 * TIE * by_turn.max()
-    rivals = np.argwhere(is_peak & (by_turn >= by_turn.max() - tie))
+    candidates = np.argwhere(is_peak & (by_turn >= by_turn.max() - tie))
     placements = []
-    for mirrored, roll in sorted(rivals, key=lambda pair: (pair[0], abs(ROLLS_DEG[pair[1]])))[:MOST_RIVALS]:
-        y_mm, x_mm = (layer.body.centre_mm + SHIFTS_MM[:, scores[mirrored, roll].argmax()]).tolist()
+    for mirrored, roll in sorted(candidates, key=lambda pair: (pair[0], abs(ROLLS_DEG[pair[1]])))[:MOST_CANDIDATES]:
+        y_mm, x_mm = (coarse.body.centre_mm + SHIFTS_MM[:, scores[mirrored, roll].argmax()]).tolist()
         rough = Placement(centre_mm=(0.0, y_mm, x_mm), roll_deg=float(ROLLS_DEG[roll]), is_mirrored=bool(mirrored))
-        placements.append(replace(rough, centre_mm=(middle_of_rods(survey, layer, rods, rough), y_mm, x_mm)))
+        placements.append(replace(rough, centre_mm=(middle_of_rods(survey, coarse, rods, rough), y_mm, x_mm)))
     return float(by_turn.max()), placements
 
 
-def middle_of_rods(survey: Survey, best: Layer, rods: list[Insert], placement: Placement) -> float:
+def middle_of_rods(survey: Survey, best: CoarseSlice, rods: list[Insert], placement: Placement) -> float:
     """The slice half way between those in which the rods fade to half their contrast, or the body ends.
 
     Where the volume ends first, the slice keeps clear of the one end of the rods that is seen.
     """
     places_mm = np.array([placement.rod(rod) for rod in rods])
 
-    def seen(layer: Layer) -> Floats:
+    def seen(coarse: CoarseSlice) -> Floats:
         parts = (
-            survey.contrasts(layer, rod.rod_diameter_mm, *at[:, None]) for rod, at in zip(rods, places_mm, strict=True)
+            survey.contrasts(coarse, rod.rod_diameter_mm, *at[:, None]) for rod, at in zip(rods, places_mm, strict=True)
         )
         return np.clip(np.concatenate(list(parts)), -1, 1)
 
@@ -74,9 +76,9 @@ def middle_of_rods(survey: Survey, best: Layer, rods: list[Insert], placement: P
     for step_mm in (-survey.thickness_mm, survey.thickness_mm):
         z_mm, strength = best.z_mm, pattern @ pattern
         half = strength / 2
-        while (layer := survey.layer_at(z_mm + step_mm)) and layer.z_mm != z_mm and pattern @ seen(layer) > half:
-            z_mm, strength = layer.z_mm, pattern @ seen(layer)
-        beyond = pattern @ seen(layer) if layer and layer.z_mm != z_mm else 0.0
+        while (coarse := survey.slice_at(z_mm + step_mm)) and coarse.z_mm != z_mm and pattern @ seen(coarse) > half:
+            z_mm, strength = coarse.z_mm, pattern @ seen(coarse)
+        beyond = pattern @ seen(coarse) if coarse and coarse.z_mm != z_mm else 0.0
         ends_mm.append(z_mm + step_mm * (strength - half) / np.maximum(strength - beyond, 1e-12))
     is_cut = np.abs(np.subtract(ends_mm, grid.bounds_mm(0))) < survey.thickness_mm / 2
     inwards_mm = max((ends_mm[1] - ends_mm[0]) / 2, CLEAR_OF_AN_END_MM * (is_cut[0] != is_cut[1]))
@@ -96,18 +98,20 @@ def fit_placement(placement: Placement, own_mm: Floats, found_mm: Floats) -> Pla
     return replace(placement, centre_mm=centre_mm, roll_deg=float(np.degrees(roll_rad)))
 
 
-def _scores(survey: Survey, layer: Layer, rods: list[Insert], expected: Floats | None, is_mirrored: bool) -> Floats:
+def _scores(
+    survey: Survey, coarse: CoarseSlice, rods: list[Insert], expected: Floats | None, is_mirrored: bool
+) -> Floats:
     """By roll and shift. Contrasts are compressed, so that faint rods tell a mirror image and metal does not rule."""
-    scores, picture = np.zeros((ROLLS_DEG.size, SHIFTS_MM.shape[1]), np.float32), layer.picture
+    scores, picture = np.zeros((ROLLS_DEG.size, SHIFTS_MM.shape[1]), np.float32), coarse.picture
     for at, rod in enumerate(rods):
-        seen = _compressed(survey.contrast_map(layer, rod.rod_diameter_mm))
+        seen = _compressed(survey.contrast_map(coarse, rod.rod_diameter_mm))
         merit = np.abs(seen) / len(rods)
         if expected is not None:
             merit = 1 / len(rods) - (seen - _compressed(expected[at])) ** 2 / np.sum(_compressed(expected) ** 2)
         places_mm = turned(rod.rod_mm[0], -rod.rod_mm[1] if is_mirrored else rod.rod_mm[1], ROLLS_DEG[:, None])
         rows, columns = (
             (
-                (places_mm[axis] + layer.body.centre_mm[axis] + SHIFTS_MM[axis] - picture.corner[axis])
+                (places_mm[axis] + coarse.body.centre_mm[axis] + SHIFTS_MM[axis] - picture.corner[axis])
                 / picture.pitches[axis]
             )
             .astype(int)

@@ -70,7 +70,7 @@ def region_section(
             for plane, at, index in list(slices)[:MOST_IMAGES]
         ],
         charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] if np.isfinite(biases).any() else [],
-        warnings=[*doubts(pairs, volume), *_unjudged(pairs, volume)],
+        warnings=[*doubts(pairs, volume), *_check_references(pairs, volume)],
         is_decisive=True,
     )
 
@@ -122,7 +122,7 @@ def doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]
     return [f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names]
 
 
-def _unjudged(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+def _check_references(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
     """Those that a verdict on the others might be taken to cover, and holes that wait for their plugs."""
     unknown = [
         (at, roi.name)

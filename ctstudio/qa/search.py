@@ -10,11 +10,11 @@ import numpy as np
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
-from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, richest_layer
+from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, slice_with_most_rods
 from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods
 from ctstudio.qa.phantom import Insert, Phantom
 from ctstudio.qa.placement import Placement, Setup
-from ctstudio.qa.survey import Layer, Survey
+from ctstudio.qa.survey import CoarseSlice, Survey
 
 SAME_SIZE = 0.08
 OFF_ITS_HOLE = 0.25  # of a diameter
@@ -36,7 +36,7 @@ class NotFound(InputError):
 
 def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
     try:
-        if not survey.layers:
+        if not survey.slices:
             raise NotFound("no slice holds a solid body with air about it")
         setup = _find_free(survey, phantom) if phantom.is_free else _find_fixed(survey, phantom)
     except NotFound as error:
@@ -73,9 +73,9 @@ def followed(setup: Setup, volume: Volume) -> Setup:
 def first_guess(survey: Survey, phantom: Phantom) -> Setup:
     """Upright in the middle of the body, for the user to correct."""
     z_mm, y_mm, x_mm = survey.volume.grid.centre_mm
-    if survey.layers:
-        layer = survey.layers[len(survey.layers) // 2]
-        z_mm, (y_mm, x_mm) = layer.z_mm, layer.body.centre_mm
+    if survey.slices:
+        coarse = survey.slices[len(survey.slices) // 2]
+        z_mm, (y_mm, x_mm) = coarse.z_mm, coarse.body.centre_mm
     return Setup(phantom=phantom, placement=Placement(centre_mm=(z_mm, y_mm, x_mm)), is_by_hand=True)
 
 
@@ -98,17 +98,17 @@ def _pattern(phantom: Phantom, quantity: str) -> tuple[list[Insert], list[float]
 def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
     rods, expected = _pattern(phantom, survey.volume.quantity)
     if not rods:
-        layers = _of_its_size(survey, phantom)
-        layer = layers[len(layers) // 2]
-        placement = Placement(centre_mm=(layer.z_mm, *layer.body.centre_mm))
+        slices = _of_its_size(survey, phantom)
+        coarse = slices[len(slices) // 2]
+        placement = Placement(centre_mm=(coarse.z_mm, *coarse.body.centre_mm))
         warning = "Only the phantom's body could be looked for, so it is taken as upright, in its middle slice."
         return Setup(phantom=phantom, placement=placement, warnings=(warning,))
     # Four rods identify a phantom, even if its outline is cut off by the field of view.
-    layers = survey.layers if len(rods) >= 4 else _of_its_size(survey, phantom)
-    score, rivals = match_pattern(survey, layers, rods, np.array(expected))
+    slices = survey.slices if len(rods) >= 4 else _of_its_size(survey, phantom)
+    score, candidates = match_pattern(survey, slices, rods, np.array(expected))
     if score < LEAST_SCORE:
         raise NotFound("no slice holds its pattern of inserts")
-    fits = [_refined(survey, rods, rival) for rival in rivals]
+    fits = [_refined(survey, rods, candidate) for candidate in candidates]
     misfits_mm = [_misfit_mm(rods, *fit) for fit in fits]
     (placement, seen), *others = compress(fits, np.array(misfits_mm) <= min(misfits_mm) + SNAP_MM)
     is_ambiguous = any(
@@ -131,27 +131,32 @@ def _shows(survey: Survey, placement: Placement, rod: Insert, contrast: float, f
     """A streak may spoil a rod's roundness, but not half of its contrast."""
     if found:
         return found.contrast * contrast > 0
-    layer, places_mm = survey.layer_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
-    return bool(layer and survey.contrasts(layer, rod.rod_diameter_mm, *places_mm)[0] / np.clip(contrast, -1, 1) > 0.5)
+    coarse, places_mm = survey.slice_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
+    return bool(
+        coarse and survey.contrasts(coarse, rod.rod_diameter_mm, *places_mm)[0] / np.clip(contrast, -1, 1) > 0.5
+    )
 
 
 def _find_free(survey: Survey, phantom: Phantom) -> Setup:
-    layers = _of_its_size(survey, phantom)
+    slices = _of_its_size(survey, phantom)
     if phantom.inserts:
         holes = [one for one in phantom.inserts if one.rod_diameter_mm]
-        placement, seen = _refined(survey, holes, match_pattern(survey, layers, holes, None)[1][0])
+        placement, seen = _refined(survey, holes, match_pattern(survey, slices, holes, None)[1][0])
         _require_enough(sum(map(bool, seen)), "in its holes")
         _require_no_stray_rod(survey, holes, placement)
     else:
         assert phantom.hole
-        layer, diameter_mm = richest_layer(survey, layers, phantom.hole.rod_diameter_mm), phantom.hole.rod_diameter_mm
+        coarse, diameter_mm = (
+            slice_with_most_rods(survey, slices, phantom.hole.rod_diameter_mm),
+            phantom.hole.rod_diameter_mm,
+        )
         for _ in range(2):  # the second time in the middle of the rods, where the faint ones show best
-            rods = find_rods(survey, layer, diameter_mm)
+            rods = find_rods(survey, coarse, diameter_mm)
             _require_enough(len(rods), f"of about {diameter_mm:g} mm")
-            placement = Placement(centre_mm=(layer.z_mm, *layer.body.centre_mm))
-            holes = list(as_holes(rods, layer.body.centre_mm, phantom.hole))
-            z_mm = middle_of_rods(survey, layer, holes, placement)
-            placement, layer = Placement(centre_mm=(z_mm, *layer.body.centre_mm)), survey.layer_at(z_mm) or layer
+            placement = Placement(centre_mm=(coarse.z_mm, *coarse.body.centre_mm))
+            holes = list(as_holes(rods, coarse.body.centre_mm, phantom.hole))
+            z_mm = middle_of_rods(survey, coarse, holes, placement)
+            placement, coarse = Placement(centre_mm=(z_mm, *coarse.body.centre_mm)), survey.slice_at(z_mm) or coarse
         phantom = replace(phantom, inserts=tuple(holes))
     return Setup(phantom=_snapped(survey, _with_cores(survey, phantom, placement), placement), placement=placement)
 
@@ -162,21 +167,21 @@ def _require_enough(count: int, where: str) -> None:
 
 
 def _require_no_stray_rod(survey: Survey, holes: list[Insert], placement: Placement) -> None:
-    diameter_mm, layer = holes[0].rod_diameter_mm, survey.layer_at(placement.centre_mm[0])
-    for rod in find_rods(survey, layer, diameter_mm) if layer else ():
+    diameter_mm, coarse = holes[0].rod_diameter_mm, survey.slice_at(placement.centre_mm[0])
+    for rod in find_rods(survey, coarse, diameter_mm) if coarse else ():
         if min(math.dist(rod.centre_mm, placement.rod(hole)) for hole in holes) > OFF_ITS_HOLE * diameter_mm:
             raise NotFound("the rod at x {1:z.0f}, y {0:z.0f} mm lies in none of its holes".format(*rod.centre_mm))
 
 
-def _of_its_size(survey: Survey, phantom: Phantom) -> list[Layer]:
+def _of_its_size(survey: Survey, phantom: Phantom) -> list[CoarseSlice]:
     if phantom.body_mm is None:
-        return survey.layers
-    off = [np.abs(np.sort(layer.body.size_mm) / np.sort(phantom.body_mm) - 1).max() for layer in survey.layers]
+        return survey.slices
+    off = [np.abs(np.sort(coarse.body.size_mm) / np.sort(phantom.body_mm) - 1).max() for coarse in survey.slices]
     if min(off) > SAME_SIZE:
-        sizes = (phantom.body_mm, survey.layers[int(np.argmin(off))].body.size_mm)
+        sizes = (phantom.body_mm, survey.slices[int(np.argmin(off))].body.size_mm)
         wanted, found = (f"{wide_mm:.0f} × {tall_mm:.0f} mm" for tall_mm, wide_mm in sizes)
         raise NotFound(f"its body is {wanted}, and the nearest in the volume is {found}")
-    return [layer for layer, share in zip(survey.layers, off, strict=True) if share <= SAME_SIZE]
+    return [coarse for coarse, share in zip(survey.slices, off, strict=True) if share <= SAME_SIZE]
 
 
 def _refined(survey: Survey, rods: list[Insert], placement: Placement) -> tuple[Placement, list[Disc | None]]:
@@ -235,10 +240,10 @@ def _with_direction(survey: Survey, phantom: Phantom, placement: Placement) -> P
         return replace(placement, is_reversed=False)
 
     def is_plain(candidate: Placement) -> bool:
-        if (layer := survey.layer_at(candidate.point((plain.z_mm, 0, 0))[0])) is None:
+        if (coarse := survey.slice_at(candidate.point((plain.z_mm, 0, 0))[0])) is None:
             return False
-        reach_mm = plain.radius_mm or 0.35 * min(layer.body.size_mm)
-        values = layer.picture.values[distances_mm(layer.picture, layer.body.centre_mm) <= reach_mm]
+        reach_mm = plain.radius_mm or 0.35 * min(coarse.body.size_mm)
+        values = coarse.picture.values[distances_mm(coarse.picture, coarse.body.centre_mm) <= reach_mm]
         return values.size > 0 and bool(np.ptp(np.quantile(values, [0.005, 0.995])) < PLAIN_RANGE < values.min())
 
     return flipped if is_plain(flipped) and not is_plain(turned_round) else turned_round

@@ -17,52 +17,52 @@ MOST_SLICES, MOST_PIXELS_A_SIDE = 100, 350
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class CoarseSlice:
     z_mm: float
     picture: Picture
     body: Body
 
 
 class Survey:
-    """`layers` are the coarse slices that hold a body, so blank ones at the ends do no harm."""
+    """`slices` are the coarse slices that hold a body, so blank ones at the ends do no harm."""
 
     def __init__(self, volume: Volume) -> None:
         self.volume, self.level, grid = volume, typical_excess(volume), volume.grid
         group = max(round(COARSE_SLICE_MM / grid.voxel_mm[0]), math.ceil(grid.shape[0] / MOST_SLICES), 1)
         self.thickness_mm = group * grid.voxel_mm[0]
-        self.layers: list[Layer] = []
-        self._contrasts: dict[tuple[Layer, float], Floats] = {}
+        self.slices: list[CoarseSlice] = []
+        self._contrasts: dict[tuple[CoarseSlice, float], Floats] = {}
         frame = slab(volume, 0)
         for first in range(0, grid.shape[0], group):
             values = volume.values[first : first + group].mean(axis=0)
-            picture = coarse(replace(frame, values=(values - vacuum_value(volume.quantity)) / self.level))
+            picture = _binned(replace(frame, values=(values - vacuum_value(volume.quantity)) / self.level))
             if body := find_body(picture):
-                self.layers.append(Layer(float(grid.centres_mm(0)[first : first + group].mean()), picture, body))
+                self.slices.append(CoarseSlice(float(grid.centres_mm(0)[first : first + group].mean()), picture, body))
 
-    def contrast_map(self, layer: Layer, diameter_mm: float) -> Floats:
-        key = layer, round(max(diameter_mm, 3 * max(layer.picture.pitches)), 0)
+    def contrast_map(self, coarse: CoarseSlice, diameter_mm: float) -> Floats:
+        key = coarse, round(max(diameter_mm, 3 * max(coarse.picture.pitches)), 0)
         if key not in self._contrasts:
             # With the air filled in, so that the body's own edge does not hide a faint rod beside it.
             filled = np.where(
-                layer.body.is_within, layer.picture.values, np.median(layer.picture.values[layer.body.mask])
+                coarse.body.is_within, coarse.picture.values, np.median(coarse.picture.values[coarse.body.mask])
             )
-            self._contrasts[key] = contrast_map(replace(layer.picture, values=filled), key[1] / 2)
+            self._contrasts[key] = contrast_map(replace(coarse.picture, values=filled), key[1] / 2)
         return self._contrasts[key]
 
-    def contrasts(self, layer: Layer, diameter_mm: float, y_mm: Floats, x_mm: Floats) -> Floats:
+    def contrasts(self, coarse: CoarseSlice, diameter_mm: float, y_mm: Floats, x_mm: Floats) -> Floats:
         """That a rod would have at each place."""
-        (top_mm, left_mm), pitches_mm = layer.picture.corner, layer.picture.pitches
+        (top_mm, left_mm), pitches_mm = coarse.picture.corner, coarse.picture.pitches
         indices = [(y_mm - top_mm) / pitches_mm[0] - 0.5, (x_mm - left_mm) / pitches_mm[1] - 0.5]
-        return scipy.ndimage.map_coordinates(self.contrast_map(layer, diameter_mm), indices, order=1)
+        return scipy.ndimage.map_coordinates(self.contrast_map(coarse, diameter_mm), indices, order=1)
 
-    def layer_at(self, z_mm: float) -> Layer | None:
-        return next((layer for layer in self.layers if abs(layer.z_mm - z_mm) <= 0.501 * self.thickness_mm), None)
+    def slice_at(self, z_mm: float) -> CoarseSlice | None:
+        return next((coarse for coarse in self.slices if abs(coarse.z_mm - z_mm) <= 0.501 * self.thickness_mm), None)
 
     def fine(self, z_mm: float, reach_mm: float = 0.0) -> Picture:
         return slab(self.volume, z_mm, reach_mm, self.level)
 
 
-def coarse(picture: Picture) -> Picture:
+def _binned(picture: Picture) -> Picture:
     tall, wide = (
         min(max(int(COARSE_PIXEL_MM / pitch_mm + 0.3), math.ceil(count / MOST_PIXELS_A_SIDE)), math.ceil(count / 64))
         for pitch_mm, count in zip(picture.pitches, picture.values.shape, strict=True)

@@ -65,10 +65,10 @@ def _coarsened(volume: Volume) -> tuple[Floats, Grid]:
 
 
 def _serve(pipe: Connection) -> None:
-    from ctstudio.rendering.scene import Scene  # the parent never loads VTK
+    from ctstudio.rendering.scene import VtkScene  # the parent never loads VTK
 
     yield_to_others()
-    scene = Scene()
+    scene = VtkScene()
     with suppress(EOFError, OSError, KeyboardInterrupt):  # the parent has gone
         while scene.has_opengl:
             voxels, shot = pipe.recv()

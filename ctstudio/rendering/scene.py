@@ -32,7 +32,7 @@ FLESH_OPACITY_PER_MM, IVORY_OPACITY_PER_MM = 0.008, 0.5
 CUBE_SHARE = 0.22  # of the picture's shorter side
 
 
-class Scene:
+class VtkScene:
     def __init__(self) -> None:
         vtkObject.GlobalWarningDisplayOff()
         self._window, self._main, self._corner = vtkRenderWindow(), vtkRenderer(), vtkRenderer()
@@ -53,7 +53,11 @@ class Scene:
         image.SetOrigin(*(grid.centres_mm(axis)[0] for axis in (2, 1, 0)))
         image.GetPointData().SetScalars(numpy_to_vtk(values.reshape(-1), deep=True))
         self._main.RemoveAllViewProps()
-        self._cloud, self._surface, self._planes = _cloud(image), vtkActor(), [_plane(image, axis) for axis in range(3)]
+        self._volume_rendering, self._surface, self._planes = (
+            _volume_rendering(image),
+            vtkActor(),
+            [_plane(image, axis) for axis in range(3)],
+        )
         # Vacuum all round closes a surface that the grid cuts off.
         padded = vtkImageData()
         padded.CopyStructure(image)
@@ -69,16 +73,16 @@ class Scene:
         self._surface.GetProperty().SetColor(*IVORY)
         self._surface.GetProperty().SetAmbient(0.1)
         self._rims = [_rim() for _ in self._planes]
-        for prop in (self._cloud, self._surface, *self._planes, *(actor for _, actor in self._rims)):
+        for prop in (self._volume_rendering, self._surface, *self._planes, *(actor for _, actor in self._rims)):
             self._main.AddViewProp(prop)
 
     def draw(self, shot: Shot) -> NDArray[np.uint8]:
         planes = [*self._planes, *(actor for _, actor in self._rims)]
-        for mode, props in zip(MODES, ([self._cloud], [self._surface], planes), strict=True):
+        for mode, props in zip(MODES, ([self._volume_rendering], [self._surface], planes), strict=True):
             for prop in props:
                 prop.SetVisibility(mode == shot.mode)
         self._contour.SetValue(0, shot.threshold)
-        self._shade_cloud(shot)
+        self._shade_volume(shot)
         for axis, plane in enumerate(self._planes):
             index = self._grid.nearest_index(axis, shot.crosshair_mm[axis])
             plane.GetMapper().SetSliceNumber(index)
@@ -96,7 +100,7 @@ class Scene:
     def close(self) -> None:
         self._window.Finalize()
 
-    def _shade_cloud(self, shot: Shot) -> None:
+    def _shade_volume(self, shot: Shot) -> None:
         """What lies well under the threshold is a faint haze, and what lies over it is solid."""
         opacity, colour = vtkPiecewiseFunction(), vtkColorTransferFunction()
         for share, per_mm, rgb in (
@@ -108,9 +112,9 @@ class Scene:
             value = shot.vacuum + share * (shot.threshold - shot.vacuum)
             opacity.AddPoint(value, per_mm)
             colour.AddRGBPoint(value, *rgb)
-        self._cloud.GetProperty().SetScalarOpacity(opacity)
-        self._cloud.GetProperty().SetColor(colour)
-        self._cloud.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
+        self._volume_rendering.GetProperty().SetScalarOpacity(opacity)
+        self._volume_rendering.GetProperty().SetColor(colour)
+        self._volume_rendering.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
 
     def _aim(self, shot: Shot) -> None:
         azimuth, elevation = np.radians([shot.azimuth_deg, shot.elevation_deg])
@@ -131,17 +135,17 @@ class Scene:
             renderer.ResetCameraClippingRange()
 
 
-def _cloud(image: vtkImageData) -> vtkVolume:
-    cloud, mapper = vtkVolume(), vtkOpenGLGPUVolumeRayCastMapper()
+def _volume_rendering(image: vtkImageData) -> vtkVolume:
+    rendering, mapper = vtkVolume(), vtkOpenGLGPUVolumeRayCastMapper()
     mapper.SetInputData(image)
     mapper.AutoAdjustSampleDistancesOff()
-    cloud.SetMapper(mapper)
-    look = cloud.GetProperty()
+    rendering.SetMapper(mapper)
+    look = rendering.GetProperty()
     look.SetInterpolationTypeToLinear()
     look.ShadeOn()
     look.SetAmbient(0.45)
     look.SetDiffuse(0.65)
-    return cloud
+    return rendering
 
 
 def _plane(image: vtkImageData, axis: int) -> vtkImageSlice:

@@ -40,7 +40,7 @@ def read_column(path: Path, key: str = "angles_deg") -> Floats:
     with error_context(file=path):
         column = table.find(*headings)
         if len(table.rows) == 1 and table.width > 1 and (not table.header or len(set(table.header)) == 1):
-            table, column = _turned(table), 0
+            table, column = _transposed(table), 0
         if column is None:
             column = _unnamed_column(table, key)
         values, index = table.numbers(column), _index_column(table, column, key)
@@ -49,7 +49,7 @@ def read_column(path: Path, key: str = "angles_deg") -> Floats:
         return values[_order(table, index)] * _scale(table, column, key, values)
 
 
-def _turned(table: Table) -> Table:
+def _transposed(table: Table) -> Table:
     """One row of values, which a label may lead."""
     line, cells = table.rows[0].line, table.rows[0].cells
     label = () if is_value(cells[0]) or not cells[0][0].isalpha() else ("_".join(re.findall(r"\w+", cells[0].lower())),)

@@ -14,9 +14,9 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import MAYBE_THOUSANDS, NUMBER
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.text import read_bytes, text_of
-from ctstudio.io.tables.cells import Grid, Row, bare_number
+from ctstudio.io.tables.ambiguity import require_meant_as_whole
+from ctstudio.io.tables.cells import CellGrid, Row, bare_number
 from ctstudio.io.tables.delimited import text_grid
-from ctstudio.io.tables.doubts import require_meant_as_whole
 from ctstudio.io.tables.layout import Columns, arrange, has_header
 from ctstudio.io.tables.workbook import is_workbook, sheet_grids
 
@@ -95,8 +95,8 @@ class Table:
             raise InputError(
                 f"the comma in '{cell}' may mark decimals or thousands; write decimal points", field=f"line {row.line}"
             )
-        is_doubtful = points and all(MAYBE_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points)
-        if is_doubtful and self._shows_decimal_commas():
+        is_ambiguous = points and all(MAYBE_THOUSANDS.fullmatch(cell.replace(".", ",")) for _, cell in points)
+        if is_ambiguous and self._shows_decimal_commas():
             row, cell = points[0]
             raise InputError(
                 f"the point in '{cell}' may mark thousands, as other cells have decimal commas; use one mark",
@@ -119,7 +119,7 @@ def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Table:
     with error_context(file=path):
         if not is_workbook(raw := read_bytes(path)):
             return parse_table(text_of(raw, path), *wanted, one_column=one_column)
-        grids = {name: _unpasted(grid, one_column) for name, grid in sheet_grids(raw).items()}
+        grids = {name: _split_first_column(grid, one_column) for name, grid in sheet_grids(raw).items()}
         return _table(_chosen_sheet(grids, wanted), wanted)
 
 
@@ -139,18 +139,18 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
         csv.writer(file).writerows([map(cell, row) for row in (header, *rows)])
 
 
-def _table(grid: Grid, wanted: Sequence[Columns]) -> Table:
+def _table(grid: CellGrid, wanted: Sequence[Columns]) -> Table:
     header, rows, notes = arrange(grid, wanted)
-    return Table(header, tuple(map(_unguarded, rows)), tuple(notes), grid.delimiter)
+    return Table(header, tuple(map(_unescaped, rows)), tuple(notes), grid.delimiter)
 
 
-def _unguarded(row: Row) -> Row:
+def _unescaped(row: Row) -> Row:
     """Without the apostrophes that `write_table` adds."""
     cells = (cell[1:] if cell.startswith("'") and cell.startswith(_FORMULA_STARTS, 1) else cell for cell in row.cells)
     return Row(row.line, tuple(cells))
 
 
-def _unpasted(grid: Grid, one_column: bool) -> Grid:
+def _split_first_column(grid: CellGrid, one_column: bool) -> CellGrid:
     """A CSV file opened with the wrong delimiter has each line whole in the first column."""
     if not grid.rows or any(row.has_value or any(row.cells[1:]) for row in grid.rows):
         return grid
@@ -163,7 +163,7 @@ def _unpasted(grid: Grid, one_column: bool) -> Grid:
     return replace(split, comments=grid.comments) if is_table else grid
 
 
-def _chosen_sheet(grids: dict[str, Grid], wanted: Sequence[Columns]) -> Grid:
+def _chosen_sheet(grids: dict[str, CellGrid], wanted: Sequence[Columns]) -> CellGrid:
     valued = [name for name, grid in grids.items() if any(row.has_value for row in grid.rows)]
     if not valued:
         raise InputError("holds no sheet with a number")

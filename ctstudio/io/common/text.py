@@ -94,7 +94,9 @@ def _code_page(raw: bytes) -> str:
                     return page
         if matches:
             return matches[0].encoding
-    return min(_LATIN_ALPHABETS, key=lambda page: _strangers(sample.decode(page[0], errors="replace"), page[1]))[0]
+    return min(
+        _LATIN_ALPHABETS, key=lambda page: _count_foreign_characters(sample.decode(page[0], errors="replace"), page[1])
+    )[0]
 
 
 def _is_cased_as_words(text: str, page: str) -> bool:
@@ -105,7 +107,7 @@ def _is_cased_as_words(text: str, page: str) -> bool:
     return page != "cp1251" or 4 * sum(map(text.count, "ЬЭЮЯъэюь")) + 4 * text.count("т ") < len(text) / 2
 
 
-def _strangers(text: str, alphabets: str) -> int:
+def _count_foreign_characters(text: str, alphabets: str) -> int:
     """How many characters do not belong to the language that fits best. Signs such as ° and ³ end words."""
     letters = [letter for letter in re.findall(r"[^\x00-\x7f]", text) if letter.isalpha() and letter not in "µºª"]
     misplaced = len(re.findall(r"\ufffd|[¹³£¥¾¼¿¯](?=[a-z])|(?<=[a-z])[£¥¾¼¿¯]|(?<=[a-ln-z])[¹³]", text))

@@ -1,1 +1,1 @@
-"""Projections as scanners and other programs store them: a survey of each kind, and the reading that all share."""
+"""Projections as scanners and other programs store them: a module for each format, and the reading that all share."""

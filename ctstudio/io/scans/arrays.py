@@ -18,22 +18,22 @@ RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"
 MOST_MEMBERS = 1000
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     if path.suffix.lower() in RAW_SUFFIXES:
         return Found(kind="Raw binary", path=path)
     if path.suffix.lower() != ".npz":
         return Found(kind="Array", path=path, stacks={path.name: array_stack(path)})
-    found = Found(kind="NumPy archive", path=path)
+    header = Found(kind="NumPy archive", path=path)
     with zipfile.ZipFile(path) as archive:
         if len(archive.namelist()) > MOST_MEMBERS:
             raise InputError(f"holds over {MOST_MEMBERS} arrays")
         for name in archive.namelist():
             try:
                 with archive.open(name) as member:
-                    found.stacks[name.removesuffix(".npy")] = held(read_npy(member), path)
+                    header.stacks[name.removesuffix(".npy")] = held(read_npy(member), path)
             except InputError as error:
-                found.skipped.append(f"{name} ({error.cause})")
-    return found
+                header.skipped.append(f"{name} ({error.cause})")
+    return header
 
 
 def as_degrees(angles: Frame) -> Frame:

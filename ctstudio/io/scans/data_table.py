@@ -27,7 +27,7 @@ Watch = Callable[[float], None]  # is told the share done, and may raise to stop
 
 
 @dataclass(frozen=True)
-class Readings:
+class ScanArrays:
     signal: Floats
     flat: Floats
     scatter: Floats | None
@@ -61,7 +61,7 @@ class ScanData:
             raise InputError("must be a whole number", field="binning")
         return min(int(size), max(rows // 2, 1)), int(size)
 
-    def read(self, views: Indices, bins: tuple[int, int], watch: Watch) -> Readings:
+    def read(self, views: Indices, bins: tuple[int, int], watch: Watch) -> ScanArrays:
         shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
         flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))
         region = self._air_region()
@@ -84,13 +84,13 @@ class ScanData:
             frames = (at_view(view) for view in views[: None if count > 1 else 1])
             return np.array([_binned(one, bins) if one.size > 1 else one * math.prod(bins) for one in frames])
 
-        air = gathered(lambda view: flat_at(view) - dark_at(view), flat, dark)
-        warnings = [*self._about_averaging(flat, "air"), *self._about_averaging(dark, "dark")]
+        flat_field = gathered(lambda view: flat_at(view) - dark_at(view), flat, dark)
+        warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
         if region:  # each view is scaled to the usual level, which follows a drifting tube too
             if levels.min() <= 0:
                 raise InputError(f"is dark in view {views[levels.argmin()]}", field="air_region")
             signal *= (np.median(levels) / levels)[:, None, None]
-            air = np.full((1, 1, 1), np.median(levels) * math.prod(bins), np.float32)
+            flat_field = np.full((1, 1, 1), np.median(levels) * math.prod(bins), np.float32)
             warnings.append("An air region stands in for the air scan, so an uneven beam or detector shades the image.")
             if np.maximum(np.median(spreads), np.ptp(levels) / 2 / np.median(levels)) > NOTABLE_AIR_SPREAD:
                 warnings.append("The air region is uneven, or changes with the view. Does the object reach into it?")
@@ -99,9 +99,9 @@ class ScanData:
             scattered = gathered(scatter_at, scatter)
         elif scatter:
             scattered = gathered(lambda view: scatter_at(view) * flat_at(view), scatter, flat)
-        return Readings(signal, air, scattered, tuple(warnings))
+        return ScanArrays(signal, flat_field, scattered, tuple(warnings))
 
-    def _about_averaging(self, stack: Stack | None, word: str) -> Iterator[str]:
+    def _check_averaging(self, stack: Stack | None, word: str) -> Iterator[str]:
         views = self.projections.shape[0]
         if stack and stack.mean_of > 1 and abs(stack.mean_of - views) <= NEARLY_ONE_A_VIEW * views:
             yield (

@@ -33,83 +33,85 @@ _KEYWORDS = {
     "source_to_isocentre_mm": ("RadiationMachineSAD", "DistanceSourceToIsocenter", "DistanceSourceToPatient"),
     "source_to_detector_mm": ("RTImageSID", "DistanceSourceToDetector"),
 }
-Headers = dict[Path, Dataset]
+DatasetsByPath = dict[Path, Dataset]
 
 
 def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
     """Among a few of them: how many are projections, and how many are slices of a volume."""
-    headers = _headers(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()
-    return sum(map(_is_projection, headers)), sum(one.get("Modality") == "CT" and _ANGLE not in one for one in headers)
+    datasets = _read_datasets(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()
+    return sum(map(_is_projection, datasets)), sum(
+        one.get("Modality") == "CT" and _ANGLE not in one for one in datasets
+    )
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     """`path` is a folder, or one file of the wanted series."""
-    folder, series = path if path.is_dir() else path.parent, defaultdict[object, Headers](dict)
-    for own, header in _headers(entries(folder)).items():
-        if _is_projection(header):
-            series[header.get("SeriesInstanceUID"), _raw(header, _SOURCE)][own] = header
+    folder, series = path if path.is_dir() else path.parent, defaultdict[object, DatasetsByPath](dict)
+    for own, dataset in _read_datasets(entries(folder)).items():
+        if _is_projection(dataset):
+            series[dataset.get("SeriesInstanceUID"), _raw(dataset, _SOURCE)][own] = dataset
     chosen = [one for one in series.values() if path in one or path.is_dir()]
     if len(chosen) != 1:
         raise InputError(f"holds {len(series)} series of projections; open one file of the series that you want")
-    headers = dict(sorted(chosen[0].items(), key=lambda one: int(one[1].get("InstanceNumber") or 0)))
-    found = Found(kind="DICOM projections", path=path, warnings=[UNTRIED], skipped=others(folder, headers))
-    first = next(iter(headers.values()))
-    (_add_ct_pd if _ANGLE in first else _add_images)(found, headers, first)
-    return found
+    datasets = dict(sorted(chosen[0].items(), key=lambda one: int(one[1].get("InstanceNumber") or 0)))
+    header = Found(kind="DICOM projections", path=path, warnings=[UNTRIED], skipped=others(folder, datasets))
+    first = next(iter(datasets.values()))
+    (_add_ct_pd if _ANGLE in first else _add_images)(header, datasets, first)
+    return header
 
 
-def _add_images(found: Found, headers: Headers, first: Dataset) -> None:
+def _add_images(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
     """An image is taken as seen from the source, with the head at its top."""
-    places = [(path, at) for path, one in headers.items() for at in range(int(one.get("NumberOfFrames") or 1))]
+    places = [(path, at) for path, one in datasets.items() for at in range(int(one.get("NumberOfFrames") or 1))]
     paths = [path for path, _ in places]
 
     def read(view: int) -> Floats:
         path, at = places[view]
-        return _rescaled(pixel_array(path, index=at), headers[path])[::-1]
+        return _rescaled(pixel_array(path, index=at), datasets[path])[::-1]
 
-    found.stacks = {"projections": Stack((len(places), first.Rows, first.Columns), read, paths)}
-    found.data, found.geometry = {"projections": "projections"}, {"beam": "cone"}
+    header.stacks = {"projections": Stack((len(places), first.Rows, first.Columns), read, paths)}
+    header.data, header.geometry = {"projections": "projections"}, {"beam": "cone"}
     for key, keywords in _KEYWORDS.items():
         if value := next(filter(None, map(first.get, keywords)), None):
-            found.geometry[key] = float(value)
+            header.geometry[key] = float(value)
     if spacing_mm := first.get("ImagePlanePixelSpacing") or first.get("ImagerPixelSpacing"):
-        found.geometry |= {"row_pitch_mm": float(spacing_mm[0]), "column_pitch_mm": float(spacing_mm[1])}
-    shifts_mm = [headers[path].get("XRayImageReceptorTranslation") for path in paths]
+        header.geometry |= {"row_pitch_mm": float(spacing_mm[0]), "column_pitch_mm": float(spacing_mm[1])}
+    shifts_mm = [datasets[path].get("XRayImageReceptorTranslation") for path in paths]
     corner_mm = spacing_mm and first.get("RTImagePosition")
     if all(shifts_mm) or corner_mm:
         centres_mm = np.array([one[:2] if one else (0, 0) for one in shifts_mm], float)
         if spacing_mm and corner_mm:  # of the top left pixel
             halves_mm = np.array([first.Columns - 1, 1 - first.Rows]) / 2 * np.array(spacing_mm, float)[::-1]
             centres_mm += np.array(corner_mm, float) + halves_mm
-        found.geometry["column_offset_mm"], found.geometry["row_offset_mm"] = centres_mm.T.tolist()
-    angles_deg = [angle_deg for header in headers.values() for angle_deg in _image_angles_deg(header)]
+        header.geometry["column_offset_mm"], header.geometry["row_offset_mm"] = centres_mm.T.tolist()
+    angles_deg = [angle_deg for dataset in datasets.values() for angle_deg in _image_angles_deg(dataset)]
     if len(angles_deg) == len(places):
-        found.geometry["angles_deg"] = np.unwrap(angles_deg, period=360.0).tolist()
+        header.geometry["angles_deg"] = np.unwrap(angles_deg, period=360.0).tolist()
     if first.get("PixelIntensityRelationship", "LIN") != "LIN" or first.get("PixelIntensityRelationshipSign") == -1:
-        found.warnings.append(
+        header.warnings.append(
             "The pixels are not stated to rise in proportion to the intensity, so values may be wrong."
         )
     if "HARDEN" in f"{first.get('DerivationDescription')} {first.get('ImageType')}".upper():
-        found.warnings.append(HARDENING_CORRECTED)
+        header.warnings.append(HARDENING_CORRECTED)
 
 
-def _image_angles_deg(header: Dataset) -> list[float]:
+def _image_angles_deg(dataset: Dataset) -> list[float]:
     """A positioner's angle is that of the detector, which faces the source."""
-    if header.get("GantryAngle") is not None:
-        return [float(header.GantryAngle)]
-    if header.get("PositionerPrimaryAngle") is None:
+    if dataset.get("GantryAngle") is not None:
+        return [float(dataset.GantryAngle)]
+    if dataset.get("PositionerPrimaryAngle") is None:
         return []
-    increments_deg = np.array(header.get("PositionerPrimaryAngleIncrement") or 0.0, float, ndmin=1)
-    frames = int(header.get("NumberOfFrames") or 1)
+    increments_deg = np.array(dataset.get("PositionerPrimaryAngleIncrement") or 0.0, float, ndmin=1)
+    frames = int(dataset.get("NumberOfFrames") or 1)
     offsets_deg = increments_deg * np.arange(frames) if increments_deg.size == 1 else increments_deg
-    return (float(header.PositionerPrimaryAngle) + 180 + offsets_deg).tolist()
+    return (float(dataset.PositionerPrimaryAngle) + 180 + offsets_deg).tolist()
 
 
-def _add_ct_pd(found: Found, headers: Headers, first: Dataset) -> None:
+def _add_ct_pd(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
     """Rows of the image are channels. Both axes run against ours, as ODL reads them."""
-    paths, shape = list(headers), (first.Columns, first.Rows)
-    angles_deg = np.degrees(np.unwrap([_floats(headers[path], _ANGLE, path)[0] for path in paths])) + 180
-    z_mm = np.array([_floats(headers[path], _Z, path)[0] for path in paths])
+    paths, shape = list(datasets), (first.Columns, first.Rows)
+    angles_deg = np.degrees(np.unwrap([_floats(datasets[path], _ANGLE, path)[0] for path in paths])) + 180
+    z_mm = np.array([_floats(datasets[path], _Z, path)[0] for path in paths])
     column_mm, row_mm, source_mm, detector_mm = (
         _floats(first, tag, paths[0])[0] for tag in (*_PITCHES, _RADIUS, _DISTANCE)
     )
@@ -120,14 +122,14 @@ def _add_ct_pd(found: Found, headers: Headers, first: Dataset) -> None:
         raise InputError("the table does not move steadily, or the files are out of order")
 
     def read(view: int) -> Floats:
-        return _rescaled(pixel_array(paths[view]), headers[paths[view]]).T[::-1, ::-1]
+        return _rescaled(pixel_array(paths[view]), datasets[paths[view]]).T[::-1, ::-1]
 
-    found.kind, found.stacks = "DICOM-CT-PD", {"projections": Stack((len(paths), *shape), read, paths)}
-    found.data = {
+    header.kind, header.stacks = "DICOM-CT-PD", {"projections": Stack((len(paths), *shape), read, paths)}
+    header.data = {
         "projections": "projections",
         "kind": "counts" if _text(first, _LOGARITHM) == "NO" else "line-integrals",
     }
-    found.geometry = {
+    header.geometry = {
         "beam": "cone",
         "detector": "flat" if _text(first, _SHAPE) == "FLAT" else "curved",
         "source_to_isocentre_mm": source_mm,
@@ -141,13 +143,13 @@ def _add_ct_pd(found: Found, headers: Headers, first: Dataset) -> None:
         "start_z_mm": float(start_mm),
     }
     if _text(first, _HARDENING) != "NO":
-        found.warnings.append(HARDENING_CORRECTED)
+        header.warnings.append(HARDENING_CORRECTED)
     if _text(first, _SPOT_MODE) not in ("", "FFSNONE", "NONE"):
-        found.warnings.append("The flying focal spot is not modelled, which blurs the image by part of a pixel.")
+        header.warnings.append("The flying focal spot is not modelled, which blurs the image by part of a pixel.")
 
 
-def _headers(paths: Sequence[Path]) -> Headers:
-    headers = Headers()
+def _read_datasets(paths: Sequence[Path]) -> DatasetsByPath:
+    datasets = DatasetsByPath()
     for path in filter(Path.is_file, paths):
         with (
             error_context(file=path),
@@ -157,30 +159,30 @@ def _headers(paths: Sequence[Path]) -> Headers:
         ):
             if looks_like_dicom(file.read(132)):
                 file.seek(0)
-                headers[path] = pydicom.dcmread(file, stop_before_pixels=True, force=True)
-    return headers
+                datasets[path] = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+    return datasets
 
 
-def _is_projection(header: Dataset) -> bool:
-    return _ANGLE in header or header.get("Modality") in MODALITIES
+def _is_projection(dataset: Dataset) -> bool:
+    return _ANGLE in dataset or dataset.get("Modality") in MODALITIES
 
 
-def _rescaled(pixels: Any, header: Dataset) -> Floats:
-    return pixels * np.float32(header.get("RescaleSlope") or 1) + np.float32(header.get("RescaleIntercept") or 0)
+def _rescaled(pixels: Any, dataset: Dataset) -> Floats:
+    return pixels * np.float32(dataset.get("RescaleSlope") or 1) + np.float32(dataset.get("RescaleIntercept") or 0)
 
 
-def _raw(header: Dataset, tag: int) -> Any:
-    return header[tag].value if tag in header else None
+def _raw(dataset: Dataset, tag: int) -> Any:
+    return dataset[tag].value if tag in dataset else None
 
 
-def _text(header: Dataset, tag: int) -> str:
-    value = _raw(header, tag) or ""
+def _text(dataset: Dataset, tag: int) -> str:
+    value = _raw(dataset, tag) or ""
     return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip("\0 ").upper()
 
 
-def _floats(header: Dataset, tag: int, path: Path) -> list[float]:
+def _floats(dataset: Dataset, tag: int, path: Path) -> list[float]:
     """A private tag comes as bytes unless the file states its type."""
-    if (value := _raw(header, tag)) is None:
+    if (value := _raw(dataset, tag)) is None:
         raise InputError("is missing", field=f"tag {tag >> 16:04X},{tag & 0xFFFF:04X}", file=path)
     values = struct.unpack(f"<{len(value) // 4}f", value) if isinstance(value, bytes) else value
     return np.array(values, float, ndmin=1).tolist()

@@ -23,30 +23,30 @@ ASSUMED = (
 _ANGLE, _U, _V = ("GantryAngle", "Angle", "antryAngle", "Gantryngle"), ("UCentre", "Uentre"), ("VCentre", "Ventre")
 
 
-def survey(folder: Path) -> Found:
+def read_header(folder: Path) -> Found:
     paths = sorted(entries(folder, "*.his"), key=lambda one: (len(one.name), one.name))
     shape = read_his(paths[0]).shape
-    found = Found(kind="Elekta XVI", path=folder, warnings=[UNCONFIRMED, ASSUMED])
-    found.data = {"projections": "projections", "flat": WHITE}
-    found.stacks = {"projections": Stack((len(paths), *shape), lambda at: read_his(paths[at]), paths)}
-    found.geometry = {"beam": "cone", "source_to_isocentre_mm": SOURCE_MM, "source_to_detector_mm": DETECTOR_MM}
-    found.geometry |= dict.fromkeys(("column_pitch_mm", "row_pitch_mm"), PANEL_MM / max(shape))
+    header = Found(kind="Elekta XVI", path=folder, warnings=[UNCONFIRMED, ASSUMED])
+    header.data = {"projections": "projections", "flat": WHITE}
+    header.stacks = {"projections": Stack((len(paths), *shape), lambda at: read_his(paths[at]), paths)}
+    header.geometry = {"beam": "cone", "source_to_isocentre_mm": SOURCE_MM, "source_to_detector_mm": DETECTOR_MM}
+    header.geometry |= dict.fromkeys(("column_pitch_mm", "row_pitch_mm"), PANEL_MM / max(shape))
     listings = entries(folder, "_Frames.xml")
-    found.skipped = others(folder, [*paths, *listings])
+    header.skipped = others(folder, [*paths, *listings])
     if not listings:
-        return found
+        return header
     frames = [xml_fields(one, listings[0]) for one in read_xml(listings[0]).iter("frame")]
     require_count(paths, len(frames), listings[0])
     is_used = [one.text("Exposed").lower() != "false" and one.text("Inactive").lower() != "true" for one in frames]
-    found.skipped += [f"{path.name} (not exposed)" for path, own in zip(paths, is_used, strict=True) if not own]
+    header.skipped += [f"{path.name} (not exposed)" for path, own in zip(paths, is_used, strict=True) if not own]
     used = np.flatnonzero(is_used).tolist()
-    found.stacks["projections"] = found.stacks["projections"].chosen(used)
-    found.geometry |= {
+    header.stacks["projections"] = header.stacks["projections"].chosen(used)
+    header.geometry |= {
         "angles_deg": np.unwrap([frames[at].number(*_ANGLE) for at in used], period=360.0).tolist(),
         "column_offset_mm": [-frames[at].number(*_U) for at in used],
         "row_offset_mm": [-frames[at].number(*_V) for at in used],
     }
-    return found
+    return header
 
 
 def read_his(path: Path) -> Floats:

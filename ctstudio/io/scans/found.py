@@ -1,4 +1,4 @@
-"""What a survey finds in a file or a folder."""
+"""What the headers of a file or a folder say about its scan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

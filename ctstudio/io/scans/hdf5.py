@@ -21,17 +21,17 @@ _AXES = {"theta": "view", "y": "row", "x": "column"}
 Datasets = dict[str, Any]
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     """The file stays open for as long as a stack of it is kept."""
-    found = Found(kind="HDF5", path=path)
-    datasets = walk(h5py.File(path, "r"), found.skipped)
+    header = Found(kind="HDF5", path=path)
+    datasets = walk(h5py.File(path, "r"), header.skipped)
     if "exchange/data" in datasets:
-        _add_exchange(found, datasets)
+        _add_exchange(header, datasets)
     elif detector := _nexus_detector(datasets):
-        _add_nexus(found, datasets, detector)
+        _add_nexus(header, datasets, detector)
     else:
-        found.stacks = {name: dataset_stack(one, path) for name, one in datasets.items() if is_numeric(one)}
-    return found
+        header.stacks = {name: dataset_stack(one, path) for name, one in datasets.items() if is_numeric(one)}
+    return header
 
 
 def walk(file: Any, dangling: list[str]) -> Datasets:
@@ -68,19 +68,19 @@ def whole(dataset: Any) -> Frame:
     return np.asarray(dataset[()])
 
 
-def _add_exchange(found: Found, datasets: Datasets) -> None:
-    found.kind, found.geometry = "DataExchange", {"beam": "parallel"}
+def _add_exchange(header: Found, datasets: Datasets) -> None:
+    header.kind, header.geometry = "DataExchange", {"beam": "parallel"}
     for role, name in (("projections", "data"), ("flat", "data_white"), ("dark", "data_dark")):
         if dataset := datasets.get(f"exchange/{name}"):
-            stack = dataset_stack(dataset, found.path)
-            found.stacks[name] = stack if role == "projections" or dataset.ndim < 3 else stack.averaged()
-            found.data[role] = name
+            stack = dataset_stack(dataset, header.path)
+            header.stacks[name] = stack if role == "projections" or dataset.ndim < 3 else stack.averaged()
+            header.data[role] = name
     order = _text(datasets["exchange/data"], "axes").split(":")
     if sorted(order) == sorted(_AXES) and order != list(_AXES):
-        found.data["axes"] = " ".join(_AXES[name] for name in order)
+        header.data["axes"] = " ".join(_AXES[name] for name in order)
     if theta := datasets.get("exchange/theta"):
-        found.geometry["angles_deg"] = _degrees(theta).tolist()
-    _add_pitches(found, datasets, "measurement/instrument/detector/", ("actual_pixel_size_x", "actual_pixel_size_y"))
+        header.geometry["angles_deg"] = _degrees(theta).tolist()
+    _add_pitches(header, datasets, "measurement/instrument/detector/", ("actual_pixel_size_x", "actual_pixel_size_y"))
 
 
 def _nexus_detector(datasets: Datasets) -> str:
@@ -90,28 +90,28 @@ def _nexus_detector(datasets: Datasets) -> str:
     return min(whole_groups, key=lambda one: "instrument" not in one, default="")
 
 
-def _add_nexus(found: Found, datasets: Datasets, detector: str) -> None:
-    frames, keys = dataset_stack(datasets[f"{detector}data"], found.path), whole(datasets[f"{detector}image_key"])
+def _add_nexus(header: Found, datasets: Datasets, detector: str) -> None:
+    frames, keys = dataset_stack(datasets[f"{detector}data"], header.path), whole(datasets[f"{detector}image_key"])
     if keys.shape != frames.shape[:1]:
         raise InputError(f"has {keys.size} values for {frames.shape[0]} frames", field="image_key")
-    found.kind, found.geometry = "NeXus", {"beam": "parallel"}
+    header.kind, header.geometry = "NeXus", {"beam": "parallel"}
     for role, key in _KEYS.items():
         if own := np.flatnonzero(keys == key).tolist():
             name = f"{len(own)} {role.removesuffix('s')}s"
-            found.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
-            found.data[role] = name
+            header.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
+            header.data[role] = name
     entry = detector.partition("instrument/")[0]
     if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
-        del found.geometry["beam"]
+        del header.geometry["beam"]
     for axis, side in (("x", "columns"), ("y", "rows")):
         if (flipped := datasets.get(f"{detector}{axis}_flipped")) and whole(flipped).any():
-            found.data[f"flip_{side}"] = True
+            header.data[f"flip_{side}"] = True
     lists = {name: one for name, one in datasets.items() if name.startswith(entry) and one.shape == keys.shape}
     for word in ("sample/rotation_angle", "rotation_angle", "theta"):
         if names := [name for name in lists if word in name.lower()]:
-            found.geometry["angles_deg"] = _degrees(lists[names[0]])[keys == 0].tolist()
+            header.geometry["angles_deg"] = _degrees(lists[names[0]])[keys == 0].tolist()
             break
-    _add_pitches(found, datasets, detector, ("x_pixel_size", "y_pixel_size"))
+    _add_pitches(header, datasets, detector, ("x_pixel_size", "y_pixel_size"))
 
 
 def _degrees(dataset: Any) -> Frame:
@@ -119,11 +119,11 @@ def _degrees(dataset: Any) -> Frame:
     return values * scale if scale else as_degrees(values)
 
 
-def _add_pitches(found: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
+def _add_pitches(header: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
     """Without its unit, a size is left for the user to give."""
     for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
         if (size := datasets.get(group + name)) and (mm := mm_per_unit(_text(size))):
-            found.geometry[key] = mm * float(whole(size).ravel()[0])
+            header.geometry[key] = mm * float(whole(size).ravel()[0])
 
 
 def _text(dataset: Any, attribute: str = "units") -> str:

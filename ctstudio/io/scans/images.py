@@ -20,7 +20,7 @@ from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     """`path` is a folder, or a file of the wanted series. All air frames are averaged, and so are all dark ones."""
     folder = path if path.is_dir() else path.parent
     series = numbered_series(one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES)
@@ -32,20 +32,20 @@ def survey(path: Path) -> Found:
     usual = likeliest_projections({name: len(own) for name, own in long.items()})
     own = next((name for name in long if path in long[name] and not role_of(name)), usual)
     require_unbroken(long[own])
-    found = Found(kind="Images", path=folder if own == usual else long[own][0], is_by_names=True)
-    found.stacks, found.data = {own: image_stack(long[own])}, {"projections": own}
+    header = Found(kind="Images", path=folder if own == usual else long[own][0], is_by_names=True)
+    header.stacks, header.data = {own: image_stack(long[own])}, {"projections": own}
     for name in long.keys() - {own}:
         with suppress(InputError):  # it is listed as skipped
             require_unbroken(long[name])
-            found.stacks[name] = image_stack(long[name])
+            header.stacks[name] = image_stack(long[name])
     used = list(long[own])
     for role in ("flat", "dark"):
         if names := [name for name in series if name != own and role_of(name) == role]:
             used += (paths := [one for name in names for one in series[name]])
-            found.data[role] = " + ".join(names)
-            found.stacks[found.data[role]] = image_stack(paths).averaged()
-    found.skipped = others(folder, used)
-    return found
+            header.data[role] = " + ".join(names)
+            header.stacks[header.data[role]] = image_stack(paths).averaged()
+    header.skipped = others(folder, used)
+    return header
 
 
 def is_one_of_a_series(path: Path) -> bool:

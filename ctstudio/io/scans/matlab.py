@@ -20,31 +20,31 @@ HEADER_BYTES, COMPRESSED = 128, 15
 LARGEST_SMALL = 100_000  # values, for what is read at once from version 7.3
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     variables = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
-    found = Found(kind="MATLAB", path=path)
+    header = Found(kind="MATLAB", path=path)
     for name, value in variables.items():
         if isinstance(value, Stack):
-            found.stacks[name] = value
+            header.stacks[name] = value
         elif isinstance(value, np.ndarray) and hdf5.is_numeric(value):
-            found.stacks[name] = held(value, path)
-    for name in found.stacks:
+            header.stacks[name] = held(value, path)
+    for name in header.stacks:
         prefix = name.removesuffix("sinogram") + "parameters."
         if name.endswith("sinogram") and f"{prefix}distanceSourceOrigin" in variables:
-            _add_helsinki(found, name, {key.removeprefix(prefix): value for key, value in variables.items()})
-    return found
+            _add_helsinki(header, name, {key.removeprefix(prefix): value for key, value in variables.items()})
+    return header
 
 
-def _add_helsinki(found: Found, name: str, own: dict[str, Any]) -> None:
-    stack, angles_deg = found.stacks[name], np.ravel(own["angles"]).astype(float)
+def _add_helsinki(header: Found, name: str, own: dict[str, Any]) -> None:
+    stack, angles_deg = header.stacks[name], np.ravel(own["angles"]).astype(float)
     if own.get("distanceUnit", "mm") != "mm" or len(stack.shape) != 2 or stack.shape[0] != angles_deg.size:
         return  # not as in the one layout that is known, so the user is asked
     count = angles_deg.size - math.isclose(abs(angles_deg[-1] - angles_deg[0]), 360)
-    found.stacks[name] = stack.chosen(range(count))
+    header.stacks[name] = stack.chosen(range(count))
     if count < angles_deg.size:
-        found.skipped.append("the last view (the first again)")
-    found.kind, found.data = "MATLAB, Helsinki", {"projections": name, "kind": "line-integrals"}
-    found.geometry = {
+        header.skipped.append("the last view (the first again)")
+    header.kind, header.data = "MATLAB, Helsinki", {"projections": name, "kind": "line-integrals"}
+    header.geometry = {
         "beam": "fan",
         "source_to_isocentre_mm": float(own["distanceSourceOrigin"]),
         "source_to_detector_mm": float(own["distanceSourceDetector"]),

@@ -16,7 +16,7 @@ from ctstudio.physics.library import find_material
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
 
 
-def survey_nikon(path: Path) -> Found:
+def read_nikon_header(path: Path) -> Found:
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("SrcToObject"), fields.number("SrcToDetector")
     if min(source_mm, detector_mm) <= 0 or fields.text("Units").lower() not in ("", "mm"):
@@ -25,9 +25,9 @@ def survey_nikon(path: Path) -> Found:
     axis_mm = fields.number("ObjectOffsetX", default=(top_mm + bottom_mm) / 2 * source_mm / detector_mm)
     offset_mm = axis_mm * detector_mm / source_mm - fields.number("DetectorOffsetX", default=0.0)
     shape = tuple(int(fields.number(name)) for name in ("Projections", "DetectorPixelsY", "DetectorPixelsX"))
-    found = Found(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
-    found.data = {"flat": fields.number("WhiteLevel")}
-    found.geometry = {
+    header = Found(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
+    header.data = {"flat": fields.number("WhiteLevel")}
+    header.geometry = {
         "beam": "cone" if shape[1] > 1 else "fan",
         "source_to_isocentre_mm": source_mm,
         "source_to_detector_mm": detector_mm,
@@ -38,16 +38,16 @@ def survey_nikon(path: Path) -> Found:
         "angles_deg": {"start": fields.number("InitialAngle") - 180, "step": fields.number("AngularStep")},
     }
     if top_mm != bottom_mm or any(fields.number(name, default=0.0) for name in ("ObjectRoll", "ObjectTilt")):
-        found.warnings.append("The header states a tilted axis, which is not applied. Calibrate the axis and tilt.")
-    _add_tube(found, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
+        header.warnings.append("The header states a tilted axis, which is not applied. Calibrate the axis and tilt.")
+    _add_tube(header, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
     inner = path.parent / PureWindowsPath(fields.text("InputFolderName")).name
-    _add_frames(found, inner if inner.is_dir() else path.parent, fields.text("Name"))
-    if "projections" in found.stacks:  # the first pixel is at the top right
-        found.stacks["projections"] = found.stacks["projections"].changed(np.flip)
-    return found
+    _add_frames(header, inner if inner.is_dir() else path.parent, fields.text("Name"))
+    if "projections" in header.stacks:  # the first pixel is at the top right
+        header.stacks["projections"] = header.stacks["projections"].changed(np.flip)
+    return header
 
 
-def survey_bruker(path: Path) -> Found:
+def read_bruker_header(path: Path) -> Found:
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("Object to Source (mm)"), fields.number("Camera to Source (mm)")
     if source_mm <= 0 or fields.text("Scanning Trajectory").upper() not in ("", "ROUND"):
@@ -59,9 +59,9 @@ def survey_bruker(path: Path) -> Found:
     middle = (shape[1] - 1) / 2
     # It is the object that turns, so the source goes the other way.
     sign = 1 if fields.text("Rotation Direction").upper() == "CW" else -1
-    found = Found(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
-    found.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
-    found.geometry = {
+    header = Found(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
+    header.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
+    header.geometry = {
         "beam": "cone",
         "source_to_isocentre_mm": source_mm,
         "source_to_detector_mm": detector_mm,
@@ -71,11 +71,11 @@ def survey_bruker(path: Path) -> Found:
         "row_offset_mm": (fields.number("Optical Axis (line)", default=middle) - middle) * pitch_mm,
         "angles_deg": {"start": 0.0, "step": sign * fields.number("Rotation Step (deg)")},
     }
-    _add_tube(found, fields, "Source Voltage (kV)", fields.text("Filter"))
-    _add_frames(found, path.parent, fields.text("Filename Prefix"))
-    if "projections" in found.stacks:  # the first row is the top one
-        found.stacks["projections"] = found.stacks["projections"].changed(np.flipud)
-    return found
+    _add_tube(header, fields, "Source Voltage (kV)", fields.text("Filter"))
+    _add_frames(header, path.parent, fields.text("Filename Prefix"))
+    if "projections" in header.stacks:  # the first row is the top one
+        header.stacks["projections"] = header.stacks["projections"].changed(np.flipud)
+    return header
 
 
 def is_bruker_log(path: Path) -> bool:
@@ -87,7 +87,7 @@ def is_bruker_log(path: Path) -> bool:
         return False
 
 
-def _add_tube(found: Found, fields: Fields, voltage: str, foils: str) -> None:
+def _add_tube(header: Found, fields: Fields, voltage: str, foils: str) -> None:
     if not (kvp := fields.number(voltage, default=0.0)):
         return
     try:
@@ -97,13 +97,13 @@ def _add_tube(found: Found, fields: Fields, voltage: str, foils: str) -> None:
                 raise InputError("is not understood")
             filters_mm[find_material(foil[1] or foil[4]).name] = float((foil[2] or foil[3]).replace(",", "."))
     except InputError:
-        found.warnings.append(f"The filter '{foils}' is not understood, so the beam is left unknown.")
+        header.warnings.append(f"The filter '{foils}' is not understood, so the beam is left unknown.")
     else:
-        found.spectrum = {"kvp": kvp, "filters_mm": filters_mm}
-        found.warnings.append(NOMINAL_BEAM)
+        header.spectrum = {"kvp": kvp, "filters_mm": filters_mm}
+        header.warnings.append(NOMINAL_BEAM)
 
 
-def _add_frames(found: Found, folder: Path, prefix: str) -> None:
+def _add_frames(header: Found, folder: Path, prefix: str) -> None:
     """With none, the header can still be read; opening the scan then says so."""
     own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
     tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]
@@ -111,10 +111,10 @@ def _add_frames(found: Found, folder: Path, prefix: str) -> None:
     if not (paths := next(iter(series.values()), [])):
         return
     require_unbroken(paths)
-    if len(paths) == found.shape[0] + 1:  # the first view again
+    if len(paths) == header.shape[0] + 1:  # the first view again
         paths = paths[:-1]
-    require_count(paths, found.shape[0], found.path)
-    stack = found.stacks["projections"] = image_stack(paths)
-    if stack.shape != found.shape:
-        raise InputError(f"states frames of {found.shape[:0:-1]} pixels, and {paths[0].name} has {stack.shape[:0:-1]}")
-    found.data["projections"], found.skipped = "projections", others(folder, [*paths, found.path])
+    require_count(paths, header.shape[0], header.path)
+    stack = header.stacks["projections"] = image_stack(paths)
+    if stack.shape != header.shape:
+        raise InputError(f"states frames of {header.shape[:0:-1]} pixels, and {paths[0].name} has {stack.shape[:0:-1]}")
+    header.data["projections"], header.skipped = "projections", others(folder, [*paths, header.path])

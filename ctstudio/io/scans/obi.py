@@ -12,10 +12,10 @@ from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.varian_frames import hnd_header, hnd_pixels
 
 
-def survey(folder: Path) -> Found:
+def read_header(folder: Path) -> Found:
     series = list(numbered_series(entries(folder, "*.hnd")).values())
-    paths, headers = series[0], list(map(hnd_header, series[0]))
-    angles_deg, norms = (np.array([one.number(name) for one in headers], float) for name in ("angle_deg", "norm"))
+    paths, frames = series[0], list(map(hnd_header, series[0]))
+    angles_deg, norms = (np.array([one.number(name) for one in frames], float) for name in ("angle_deg", "norm"))
     if np.isnan(angles_deg).any():
         raise InputError("states no angle", file=paths[int(np.isnan(angles_deg).argmax())])
     usual = float(np.median(norms)) if (norms > 0).all() else None
@@ -25,17 +25,17 @@ def survey(folder: Path) -> Found:
             norm = hnd_header(own[at]).number("norm") or 0.0
             return hnd_pixels(own[at]) * np.float32(usual / norm if usual and norm > 0 else 1)
 
-        return Stack((len(own), *headers[0].shape), read, own)
+        return Stack((len(own), *frames[0].shape), read, own)
 
-    found = Found(kind="Varian HND", path=folder, data={"projections": "projections"}, warnings=[UNCONFIRMED])
-    found.stacks = {"projections": scaled(paths)} | {own[0].name: scaled(own).averaged() for own in series[1:]}
-    found.geometry = {name: mm for name in ("column_pitch_mm", "row_pitch_mm") if (mm := headers[0].number(name))}
-    found.geometry |= {"beam": "cone", "angles_deg": np.unwrap(angles_deg, period=360.0).tolist()}
+    header = Found(kind="Varian HND", path=folder, data={"projections": "projections"}, warnings=[UNCONFIRMED])
+    header.stacks = {"projections": scaled(paths)} | {own[0].name: scaled(own).averaged() for own in series[1:]}
+    header.geometry = {name: mm for name in ("column_pitch_mm", "row_pitch_mm") if (mm := frames[0].number(name))}
+    header.geometry |= {"beam": "cone", "angles_deg": np.unwrap(angles_deg, period=360.0).tolist()}
     used = list(paths)
     for path in (*entries(folder, "*.xml"), *entries(folder.absolute().parent, "ProjectionInfo.xml")):
         if (fields := xml_fields(read_xml(path), path)).text("CalibratedSAD"):
             shift_mm = fields.number("DetectorPosLat") if fields.text("FanType").lower() == "halffan" else 0.0
-            found.geometry |= {
+            header.geometry |= {
                 "source_to_isocentre_mm": fields.number("CalibratedSAD"),
                 "source_to_detector_mm": fields.number("CalibratedSID"),
                 "column_offset_mm": fields.number("CalibratedDetectorOffsetX", default=0.0) + shift_mm,
@@ -43,5 +43,5 @@ def survey(folder: Path) -> Found:
             }
             used.append(path)
             break
-    found.skipped = others(folder, used)
-    return found
+    header.skipped = others(folder, used)
+    return header

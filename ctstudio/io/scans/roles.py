@@ -19,15 +19,15 @@ def likeliest_projections(sizes: dict[str, int]) -> str:
     return max(sizes, key=lambda name: (not role_of(name), bool(_PROJECTIONS.search(name)), sizes[name]))
 
 
-def assign_roles(found: Found) -> None:
-    sizes = {name: math.prod(one.shape) for name, one in found.stacks.items() if len(one.shape) > 1}
-    if "projections" in found.data or not sizes:
+def assign_roles(header: Found) -> None:
+    sizes = {name: math.prod(one.shape) for name, one in header.stacks.items() if len(one.shape) > 1}
+    if "projections" in header.data or not sizes:
         return
-    own = found.data["projections"] = likeliest_projections(sizes)
-    found.is_by_names = True
+    own = header.data["projections"] = likeliest_projections(sizes)
+    header.is_by_names = True
     for role in _WORDS:
-        if len(names := [name for name in found.stacks if name != own and role_of(name) == role]) == 1:
-            found.data[role] = names[0]
-    lists = [name for name, one in found.stacks.items() if len(one.shape) == 1 and _ANGLES.search(name)]
+        if len(names := [name for name in header.stacks if name != own and role_of(name) == role]) == 1:
+            header.data[role] = names[0]
+    lists = [name for name, one in header.stacks.items() if len(one.shape) == 1 and _ANGLES.search(name)]
     if len(lists) == 1:
-        found.geometry["angles_deg"] = lists[0]
+        header.geometry["angles_deg"] = lists[0]

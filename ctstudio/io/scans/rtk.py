@@ -32,32 +32,32 @@ _SOURCE, _DETECTOR, _RADIUS = "SourceToIsocenterDistance", "SourceToDetectorDist
 _UNMODELLED = {"SourceOffsetX": NEGLIGIBLE_MM, "InPlaneAngle": NEGLIGIBLE_DEG, "OutOfPlaneAngle": NEGLIGIBLE_DEG}
 _NAMES = (_SOURCE, _DETECTOR, _RADIUS, "GantryAngle", "ProjectionOffsetX", "ProjectionOffsetY", "SourceOffsetY")
 _VOLUME_NAME, _PROJECTIONS_NAME = re.compile(r"(?i)fdk|recon|volume"), re.compile(r"(?i)proj")
-_OWN_PROJECTIONS = "Line integrals"  # their name in the header, where our volumes have theirs
+_OWN_PROJECTIONS = "Line integrals"  # their name in the MetaImage header, where our volumes have theirs
 Parameters = dict[str, Floats]
 
 
-def survey(path: Path, image: Path | None = None) -> Found:
+def read_header(path: Path, image: Path | None = None) -> Found:
     """`path` is the XML. The projections are `image`, or the MetaImage beside it with a frame for each of its views."""
-    found = Found(kind="RTK", path=image or path, geometry=read_geometry(path))
-    views, images = len(found.geometry["angles_deg"]), _images(path.parent)
+    header = Found(kind="RTK", path=image or path, geometry=read_geometry(path))
+    views, images = len(header.geometry["angles_deg"]), _images(path.parent)
     series = _series(images, views, image)
     require_unbroken(series)
     stacks = [] if series else _stacks([image] if image else images, views)
     if len(stacks) > 1:
         raise InputError(f"could go with {listed([one.name for one in stacks])}; keep one beside it")
     if stacks and _is_named_as_a_volume(stacks[0]):
-        found.warnings.append(f"{stacks[0].name} is taken for the projections, though it is named like a volume.")
+        header.warnings.append(f"{stacks[0].name} is taken for the projections, though it is named like a volume.")
     if not (paths := series or stacks):
-        found.shape = (views,)
-        return found
+        header.shape = (views,)
+        return header
     stored = _read_image(paths[0])
     shape = (views, *stored.values.shape[1:])
     stack = (
         Stack(shape, lambda at: _read_image(paths[at]).values[0], paths) if series else held(stored.values, paths[0])
     )
-    found.skipped = others(path.parent, [path, *paths])
-    _add_detector(found, stack, stored)
-    return found
+    header.skipped = others(path.parent, [path, *paths])
+    _add_detector(header, stack, stored)
+    return header
 
 
 def read_geometry(path: Path) -> Table:
@@ -156,11 +156,11 @@ def _read_image(path: Path) -> Stored:
         return metaimage.read(path)
 
 
-def _add_detector(found: Found, stack: Stack, stored: Stored) -> None:
+def _add_detector(header: Found, stack: Stack, stored: Stored) -> None:
     """The pixel size and the origin are the image's own. RTK keeps line integrals, though it reads counts too."""
-    found.stacks, found.data = {stack.files[0].name: stack}, {"projections": stack.files[0].name}
+    header.stacks, header.data = {stack.files[0].name: stack}, {"projections": stack.files[0].name}
     if stored.values.max() < LARGEST_LINE_INTEGRAL:
-        found.data["kind"] = "line-integrals"
+        header.data["kind"] = "line-integrals"
     if stored.steps_mm is None:
         return
     first_mm = np.zeros(2) if stored.first_mm is None else stored.first_mm[1:]
@@ -169,8 +169,8 @@ def _add_detector(found: Found, stack: Stack, stored: Stored) -> None:
         raise InputError("its axes are turned or flipped, which is not read", file=stack.files[0])
     centre_mm = first_mm + np.diag(steps_mm) * (np.array(stack.shape[1:]) - 1) / 2
     for at, side in enumerate(("row", "column")):
-        found.geometry[f"{side}_pitch_mm"] = float(steps_mm[at, at])
-        found.geometry[f"{side}_offset_mm"] = (found.geometry[f"{side}_offset_mm"] + centre_mm[at]).tolist()
+        header.geometry[f"{side}_pitch_mm"] = float(steps_mm[at, at])
+        header.geometry[f"{side}_offset_mm"] = (header.geometry[f"{side}_offset_mm"] + centre_mm[at]).tolist()
 
 
 def _read_parameters(path: Path) -> Parameters:

@@ -24,15 +24,19 @@ def suggestions(description: Description) -> dict[str, Table]:
     stack = description.data(description.top()).projections
     views, rows, _ = stack.shape
     wants_axes = "geometry.beam" in missing and "axes" not in stated and rows > 1
-    wants_air = "data.flat" in missing and "kind" not in stated
-    data = _from_frames(stack, wants_axes=wants_axes, wants_air=wants_air) if wants_axes or wants_air else {}
+    wants_flat_field = "data.flat" in missing and "kind" not in stated
+    data = (
+        _from_frames(stack, wants_axes=wants_axes, wants_flat_field=wants_flat_field)
+        if wants_axes or wants_flat_field
+        else {}
+    )
     if "binning" not in stated and (excess := 4 * math.prod(stack.shape) / (MEMORY_SHARE * free_memory_bytes())) > 1:
         data["binning"] = math.ceil(math.sqrt(excess))
     geometry = {"beam": "cone" if rows > 1 else "fan", "angles_deg": {"start": 0.0, "step": 360 / views}}
     return {"data": data, "geometry": {key: value for key, value in geometry.items() if f"geometry.{key}" in missing}}
 
 
-def _from_frames(stack: Stack, *, wants_axes: bool, wants_air: bool) -> Table:
+def _from_frames(stack: Stack, *, wants_axes: bool, wants_flat_field: bool) -> Table:
     views, rows, columns = stack.shape
     step = math.ceil(max(rows, columns) / LARGEST_SAMPLED_SIDE)
     sampled = np.unique(np.linspace(0, views - 1, SAMPLED_VIEWS).astype(int))
@@ -45,7 +49,7 @@ def _from_frames(stack: Stack, *, wants_axes: bool, wants_air: bool) -> Table:
         by_row, by_column = (shadows.mean(axis=axis).std(axis=0).mean() for axis in (2, 1))
         if by_column < CLEARLY_STEADIER * by_row:
             data["axes"], frames, columns = "view column row", frames.swapaxes(1, 2), rows
-    if wants_air:
+    if wants_flat_field:
         left, right = frames[..., 0].mean(), frames[..., -1].mean()
         width = max(round(AIR_SHARE * columns), 2)
         if are_counts:

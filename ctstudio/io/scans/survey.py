@@ -33,7 +33,7 @@ SCAN_SUFFIXES = (
 EITHER_SUFFIXES = (".npy", ".tif", ".tiff")  # which may as well hold a volume
 SNIFFED_BYTES = 4096
 TRUEBEAM_DEPTH = 3  # of a frame below Scan.xml
-Survey = Callable[[], Found]
+HeaderReader = Callable[[], Found]
 
 
 def survey(path: Path) -> Found:
@@ -45,54 +45,58 @@ def survey(path: Path) -> Found:
         path.stat()
         if not (reader := find_reader(path)):
             raise InputError("holds no projections in a known format; docs/importing.md lists those")
-        found = reader()
-        assign_roles(found)
-        return found
+        header = reader()
+        assign_roles(header)
+        return header
 
 
-def find_reader(path: Path) -> Survey | None:
+def find_reader(path: Path) -> HeaderReader | None:
     """By names, and a few bytes of a few files."""
     if path.is_dir():
         return _of_folder(path)
     suffix, folder = path.suffix.lower(), path.parent
     if suffix == ".xim":
         listings = (one for above in path.absolute().parents[:TRUEBEAM_DEPTH] for one in entries(above, "Scan.xml"))
-        return _of_file(listing) if (listing := next(listings, None)) else _later("truebeam", folder, "survey_frames")
+        return (
+            _of_file(listing)
+            if (listing := next(listings, None))
+            else _lazy_reader("truebeam", folder, "read_frame_headers")
+        )
     if suffix in (".hnd", ".his") or path.name.lower() in ("_frames.xml", "projectioninfo.xml"):
         return _of_folder(folder)
     if suffix in (".mha", ".mhd"):
         geometries = filter(_is_rtk_geometry, entries(folder, "*.xml"))
         own = next((one for one in geometries if _module("rtk").has_its_views(path, one)), None)
-        return partial(_module("rtk").survey, own, path) if own else None
+        return partial(_module("rtk").read_header, own, path) if own else None
     if suffix == ".png" or images.is_one_of_a_series(path):
-        return _of_header(folder) or partial(images.survey, path)
+        return _of_header(folder) or partial(images.read_header, path)
     if own_reader := _of_file(path):
         return own_reader
-    return _later("dicom_projections", path) if _module("dicom_projections").count_kinds([path])[0] else None
+    return _lazy_reader("dicom_projections", path) if _module("dicom_projections").count_kinds([path])[0] else None
 
 
-def _of_file(path: Path) -> Survey | None:
+def _of_file(path: Path) -> HeaderReader | None:
     suffix = path.suffix.lower()
     if path.name.lower() == "scan.xml":
-        return _later("truebeam", path)
+        return _lazy_reader("truebeam", path)
     if suffix == ".xml":
-        return _later("rtk", path)
+        return _lazy_reader("rtk", path)
     if suffix in (".xtekct", ".log"):
-        return partial(micro_ct.survey_nikon if suffix == ".xtekct" else micro_ct.survey_bruker, path)
+        return partial(micro_ct.read_nikon_header if suffix == ".xtekct" else micro_ct.read_bruker_header, path)
     if suffix in (".mat", *HDF5_SUFFIXES):
-        return _later("matlab" if suffix == ".mat" else "hdf5", path)
+        return _lazy_reader("matlab" if suffix == ".mat" else "hdf5", path)
     if suffix in (".npz", *EITHER_SUFFIXES, *arrays.RAW_SUFFIXES):
-        return partial(arrays.survey, path)
+        return partial(arrays.read_header, path)
     return None
 
 
-def _of_header(folder: Path) -> Survey | None:
+def _of_header(folder: Path) -> HeaderReader | None:
     logs = filter(micro_ct.is_bruker_log, (one for one in entries(folder, "*.log") if not one.stem.endswith("_rec")))
     geometries = filter(_is_rtk_geometry, entries(folder, "*.xml"))
     return _only(entries(folder, "Scan.xml") or entries(folder, "*.xtekct") or list(logs) or list(geometries))
 
 
-def _of_folder(folder: Path) -> Survey | None:
+def _of_folder(folder: Path) -> HeaderReader | None:
     files = entries(folder)
 
     def ending(*suffixes: str) -> list[Path]:
@@ -102,20 +106,20 @@ def _of_folder(folder: Path) -> Survey | None:
         return reader
     for suffix, module in ((".hnd", "obi"), (".his", "elekta")):
         if ending(suffix):
-            return _later(module, folder)
+            return _lazy_reader(module, folder)
     if frames := ending(".xim"):
         return find_reader(frames[0])
     if inner := [one for one in entries(folder, "Scan[0-9]") + entries(folder, "img_*") if one.is_dir()]:
         return _only(inner)
     projections, slices = _module("dicom_projections").count_kinds(files)
     if projections or slices:
-        return _later("dicom_projections", folder) if projections > slices else None
+        return _lazy_reader("dicom_projections", folder) if projections > slices else None
     if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_ANGLES:
-        return partial(images.survey, folder)
+        return partial(images.read_header, folder)
     return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
 
 
-def _only(paths: list[Path]) -> Survey | None:
+def _only(paths: list[Path]) -> HeaderReader | None:
     if len(paths) > 1:
         raise InputError(
             f"holds several scans; open one of {listed([one.name for one in paths])}", file=paths[0].parent
@@ -128,7 +132,7 @@ def _is_rtk_geometry(path: Path) -> bool:
         return b"RTKThreeDCircularGeometry" in file.read(SNIFFED_BYTES).replace(b"\0", b"")
 
 
-def _later(module: str, path: Path, function: str = "survey") -> Survey:
+def _lazy_reader(module: str, path: Path, function: str = "read_header") -> HeaderReader:
     return lambda: getattr(_module(module), function)(path)
 
 

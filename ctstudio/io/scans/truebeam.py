@@ -1,4 +1,4 @@
-"""A Varian TrueBeam export: Scan.xml, XIM frames and air scans. Directions follow RTK's reader."""
+"""A Varian TrueBeam export: Scan.xml, XIM frames and flat fields (air scans). Directions follow RTK's reader."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -21,24 +21,24 @@ LEAST_STEP = 0.5  # of the usual one; the gantry creeps as it starts and stops
 Frames = dict[Path, FrameHeader]
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> Found:
     """`path` is Scan.xml."""
     root = read_xml(path)
     acquisitions = root.find("acquisitions")
     if root.tag != "scan" or acquisitions is None:
         raise InputError("is not a TrueBeam's Scan.xml: it has no Acquisitions")
-    fields, found = xml_fields(acquisitions, path), Found(kind="Varian TrueBeam", path=path, warnings=[UNCONFIRMED])
+    fields, header = xml_fields(acquisitions, path), Found(kind="Varian TrueBeam", path=path, warnings=[UNCONFIRMED])
     if not (version := root.get("Version", "")).startswith(KNOWN_VERSIONS):
-        found.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
+        header.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
     paths = below(entries(path.parent, "Acquisitions"), "Proj_*.xim")
     if len(folders := {one.parent.name for one in paths}) != 1:
         raise InputError(f"needs one folder of Acquisitions/*/Proj_*.xim beside it, and there are {len(folders)}")
-    frames = _moving_frames(next(iter(numbered_series(paths).values())), found)
+    frames = _moving_frames(next(iter(numbered_series(paths).values())), header)
     angles_deg, first = _angles_deg(frames), next(iter(frames.values()))
     stated = fields.number("ImagerSizeY", default=first.shape[0]), fields.number("ImagerSizeX", default=first.shape[1])
     if stated != first.shape:
         raise InputError(f"states {stated[1]:g} × {stated[0]:g} pixels, and the frames have {first.shape[::-1]}")
-    found.geometry = {
+    header.geometry = {
         "beam": "cone",
         "source_to_isocentre_mm": fields.number("SAD"),
         "source_to_detector_mm": fields.number("SID"),
@@ -48,18 +48,18 @@ def survey(path: Path) -> Found:
         "row_offset_mm": _offsets_mm(frames, "KVDetectorLng") or 0.0,
         "angles_deg": angles_deg.tolist(),
     }
-    _add_counts(found, frames, angles_deg, _air_frames(path.parent, fields, angles_deg))
-    add_beam(found, fields)
-    return found
+    _add_counts(header, frames, angles_deg, _flat_field_frames(path.parent, fields, angles_deg))
+    add_beam(header, fields)
+    return header
 
 
-def survey_frames(folder: Path) -> Found:
+def read_frame_headers(folder: Path) -> Found:
     """XIM frames without their Scan.xml, which state most of the geometry themselves."""
-    found = Found(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
+    header = Found(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
     series = next(iter(numbered_series(entries(folder, "*.xim")).values()))
     if len(series) < 2:
         raise InputError("is one XIM frame, not a scan; open the export's folder, which holds Scan.xml", file=series[0])
-    frames = _moving_frames(series, found)
+    frames = _moving_frames(series, header)
     first, angles_deg = next(iter(frames.values())), _angles_deg(frames)
     source_cm, panel_cm = first.number("KVSourceVrt"), first.number("KVDetectorVrt")
     lengths_cm = {
@@ -68,24 +68,24 @@ def survey_frames(folder: Path) -> Found:
         "column_pitch_mm": first.number("PixelWidth"),
         "row_pitch_mm": first.number("PixelHeight"),
     }
-    found.geometry = {name: MM_PER_CM * cm for name, cm in lengths_cm.items() if cm}
-    found.geometry |= {"beam": "cone", "angles_deg": angles_deg.tolist()}
+    header.geometry = {name: MM_PER_CM * cm for name, cm in lengths_cm.items() if cm}
+    header.geometry |= {"beam": "cone", "angles_deg": angles_deg.tolist()}
     for name, source in (("column_offset_mm", "KVDetectorLat"), ("row_offset_mm", "KVDetectorLng")):
-        found.geometry[name] = _offsets_mm(frames, source) or 0.0
-    _add_counts(found, frames, angles_deg, {})
-    return found
+        header.geometry[name] = _offsets_mm(frames, source) or 0.0
+    _add_counts(header, frames, angles_deg, {})
+    return header
 
 
-def _moving_frames(paths: Sequence[Path], found: Found) -> Frames:
-    frames = {path: header for path in paths if (header := xim_header(path)).shape != (0, 0)}
+def _moving_frames(paths: Sequence[Path], header: Found) -> Frames:
+    frames = {path: frame for path in paths if (frame := xim_header(path)).shape != (0, 0)}
     if len(frames) < 2:
         raise InputError("has fewer than two frames with pixels")
     angles_deg = _angles_deg(frames)
     least_deg, kept, last_deg = LEAST_STEP * np.median(np.abs(np.diff(angles_deg))), {}, np.inf
-    for (path, header), angle_deg in zip(frames.items(), angles_deg, strict=True):
+    for (path, frame), angle_deg in zip(frames.items(), angles_deg, strict=True):
         if abs(angle_deg - last_deg) >= least_deg:
-            kept[path], last_deg = header, angle_deg
-    found.skipped += [
+            kept[path], last_deg = frame, angle_deg
+    header.skipped += [
         f"{path.name} ({'gantry at rest' if path in frames else 'empty'})" for path in paths if path not in kept
     ]
     return kept
@@ -94,8 +94,8 @@ def _moving_frames(paths: Sequence[Path], found: Found) -> Frames:
 def _angles_deg(frames: Frames) -> Floats:
     """Varian's own scale has 180° at the top, and runs the other way."""
     angles_deg = []
-    for path, header in frames.items():
-        source_deg, gantry_deg = header.number("KVSourceRtn"), header.number("GantryRtn")
+    for path, frame in frames.items():
+        source_deg, gantry_deg = frame.number("KVSourceRtn"), frame.number("GantryRtn")
         if source_deg is None and gantry_deg is None:
             raise InputError("is missing", field="GantryRtn", file=path)
         angles_deg.append(180 - (source_deg if source_deg is not None else (gantry_deg or 0.0) + 90))
@@ -103,59 +103,61 @@ def _angles_deg(frames: Frames) -> Floats:
 
 
 def _offsets_mm(frames: Frames, name: str) -> list[float]:
-    offsets_cm = [cm for header in frames.values() if (cm := header.number(name)) is not None]
+    offsets_cm = [cm for frame in frames.values() if (cm := frame.number(name)) is not None]
     return [MM_PER_CM * cm for cm in offsets_cm] if len(offsets_cm) == len(frames) else []
 
 
-def _air_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Frames:
+def _flat_field_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Frames:
     """Never those of the other direction, in which the bowtie sags differently."""
-    airs = [air for one in entries(folder, "Calibrations") for air in entries(one, "AIR-*")]
+    folders = [inner for one in entries(folder, "Calibrations") for inner in entries(one, "AIR-*")]
     stem = "Filter" if fields.text("Bowtie").lower() == "none" else "FilterBowtie"
     turned_deg = fields.number("StopAngle", default=-angles_deg[-1]) - fields.number(
         "StartAngle", default=-angles_deg[0]
     )
-    paths = below(airs, f"{stem}_{'CC' if turned_deg > 0 else 'CW'}*.xim") or below(airs, f"{stem}.xim")
+    paths = below(folders, f"{stem}_{'CC' if turned_deg > 0 else 'CW'}*.xim") or below(folders, f"{stem}.xim")
     if len({path.parent for path in paths}) > 1:
         raise InputError("has several folders of air scans; keep the one of this scan's protocol")
     return {path: xim_header(path) for path in paths}
 
 
-def _add_counts(found: Found, frames: Frames, angles_deg: Floats, airs: Frames) -> None:
+def _add_counts(header: Found, frames: Frames, angles_deg: Floats, flat_frames: Frames) -> None:
     """Each frame is scaled to one tube output and to the mean air scan, so that one air frame serves for all."""
-    paths, shape, norms = list(frames), next(iter(frames.values())).shape, _norms(frames | airs, found)
+    paths, shape, norms = list(frames), next(iter(frames.values())).shape, _norms(frames | flat_frames, header)
     usual = float(np.median([norms[path] for path in paths]))
     counts = Stack((len(paths), *shape), lambda at: xim_pixels(paths[at]) * np.float32(usual / norms[paths[at]]), paths)
-    found.stacks, found.data = {"projections": counts}, {"projections": "projections"}
-    if not airs:
+    header.stacks, header.data = {"projections": counts}, {"projections": "projections"}
+    if not flat_frames:
         return
-    air_paths = list(airs)
-    air = Stack((len(airs), *shape), lambda at: xim_pixels(air_paths[at]) * usual / norms[air_paths[at]], air_paths)
-    found.stacks["air"], found.data["flat"] = air.averaged(), "air"
-    if len(airs) > 1:
-        drift = _air_drift(air, _angles_deg(airs))
-        found.stacks["projections"] = Stack(counts.shape, lambda at: counts.frame(at) / drift(angles_deg[at]), paths)
+    flat_paths = list(flat_frames)
+    flat_field = Stack(
+        (len(flat_frames), *shape), lambda at: xim_pixels(flat_paths[at]) * usual / norms[flat_paths[at]], flat_paths
+    )
+    header.stacks["air"], header.data["flat"] = flat_field.averaged(), "air"
+    if len(flat_frames) > 1:
+        drift = _flat_field_drift(flat_field, _angles_deg(flat_frames))
+        header.stacks["projections"] = Stack(counts.shape, lambda at: counts.frame(at) / drift(angles_deg[at]), paths)
 
 
-def _air_drift(air: Stack, air_deg: Floats) -> Callable[[float], Floats]:
+def _flat_field_drift(flat_field: Stack, flat_deg: Floats) -> Callable[[float], Floats]:
     """The air scan at any angle, over the mean of all."""
 
     @cache
     def ratios() -> Floats:
-        frames = air.whole()
+        frames = flat_field.whole()
         is_lit = frames.min(axis=0) > 0
         return np.divide(frames, frames.mean(axis=0), out=np.ones_like(frames), where=is_lit)
 
     def at_angle(angle_deg: float) -> Floats:
-        shares = (np.interp(angle_deg, air_deg, one, period=360.0) for one in np.eye(air_deg.size))
-        return np.sum([np.float32(share) * ratios()[at] for at, share in enumerate(shares) if share], axis=0)
+        weights = (np.interp(angle_deg, flat_deg, one, period=360.0) for one in np.eye(flat_deg.size))
+        return np.sum([np.float32(weight) * ratios()[at] for at, weight in enumerate(weights) if weight], axis=0)
 
     return at_angle
 
 
-def _norms(frames: Frames, found: Found) -> dict[Path, float]:
-    norms = {path: norm for path, header in frames.items() if (norm := header.number("KVNormChamber") or 0) > 0}
+def _norms(frames: Frames, header: Found) -> dict[Path, float]:
+    norms = {path: norm for path, frame in frames.items() if (norm := frame.number("KVNormChamber") or 0) > 0}
     if norms and (lacking := next((path for path in frames if path not in norms), None)):
         raise InputError("is missing or zero, while other frames have it", field="KVNormChamber", file=lacking)
     if not norms:
-        found.warnings.append("No frame has a norm chamber's reading, so the air scan may be of another exposure.")
+        header.warnings.append("No frame has a norm chamber's reading, so the air scan may be of another exposure.")
     return norms or dict.fromkeys(frames, 1.0)

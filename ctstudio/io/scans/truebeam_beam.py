@@ -19,23 +19,23 @@ FIRST_KEV = 1.0
 LEAST_LIKENESS = 0.9  # of the bowtie's profile and the air scan's
 
 
-def add_beam(found: Found, scan: Fields) -> None:
+def add_beam(header: Found, scan: Fields) -> None:
     """Without a beam the scan still opens, so a fault here is a warning."""
-    folders = [asc for one in entries(found.path.parent, "Calibrations") for asc in entries(one, "ASC")]
+    folders = [asc for one in entries(header.path.parent, "Calibrations") for asc in entries(one, "ASC")]
     if not (paths := below(folders, "Calibration.xml")):
-        found.warnings.append("The export has no Calibrations/ASC/Factory/Calibration.xml, so the beam is unknown.")
+        header.warnings.append("The export has no Calibrations/ASC/Factory/Calibration.xml, so the beam is unknown.")
         return
     try:
         with error_context(file=paths[0]):
-            found.spectrum = _spectrum(read_xml(paths[0]), paths[0], scan, found)
-        found.warnings.append(
+            header.spectrum = _spectrum(read_xml(paths[0]), paths[0], scan, header)
+        header.warnings.append(
             "The spectrum is the factory's, with 0.6 mm of CsI assumed, and scatter is not corrected."
         )
     except InputError as error:
-        found.warnings.append(f"The beam is unknown: {error}.")
+        header.warnings.append(f"The beam is unknown: {error}.")
 
 
-def _spectrum(root: Element, path: Path, scan: Fields, found: Found) -> Table:
+def _spectrum(root: Element, path: Path, scan: Fields, header: Found) -> Table:
     spectra = (one for one in root.iter("spectrumproperties"))
     own = next((one for one in spectra if xml_fields(one, path).number("Voltage") == scan.number("Voltage")), None)
     if own is None:
@@ -52,21 +52,23 @@ def _spectrum(root: Element, path: Path, scan: Fields, found: Found) -> Table:
         photons = photons * np.exp(-per_mm * abs(fields.number("Thickness")))
     table = {"energies_keV": energies_kev.tolist(), "photons": photons.tolist(), "weighting": "energy"}
     bowtie = _named(root, path, "BowtieProperties", scan.text("Bowtie"))
-    return table | {"scintillator": SCINTILLATOR} | ({} if bowtie is None else {"bowtie": _bowtie(bowtie, path, found)})
+    return (
+        table | {"scintillator": SCINTILLATOR} | ({} if bowtie is None else {"bowtie": _bowtie(bowtie, path, header)})
+    )
 
 
-def _bowtie(element: Element, path: Path, found: Found) -> Table:
+def _bowtie(element: Element, path: Path, header: Found) -> Table:
     """Which way its coordinate runs is not documented, so the air scan decides."""
     fields, places_mm, profile_mm = (
         xml_fields(element, path),
         *(_numbers(element, tag) for tag in ("coordinate", "profile")),
     )
-    if places_mm.size != profile_mm.size or "air" not in found.stacks:
+    if places_mm.size != profile_mm.size or "air" not in header.stacks:
         raise InputError("its bowtie needs one thickness for each coordinate, and an air scan")
-    air, geometry, order = found.stacks["air"].frame(0), found.geometry, np.argsort(places_mm)
-    steps = np.arange(air.shape[1]) - (air.shape[1] - 1) / 2
+    flat_field, geometry, order = header.stacks["air"].frame(0), header.geometry, np.argsort(places_mm)
+    steps = np.arange(flat_field.shape[1]) - (flat_field.shape[1] - 1) / 2
     u_mm = steps * geometry["column_pitch_mm"] + np.mean(geometry["column_offset_mm"])
-    slopes, shadow = u_mm / geometry["source_to_detector_mm"], -np.log(np.maximum(air[len(air) // 2], 1))
+    slopes, shadow = u_mm / geometry["source_to_detector_mm"], -np.log(np.maximum(flat_field[len(flat_field) // 2], 1))
     both = [
         np.interp(sign * slopes * fields.number("SourceDist"), places_mm[order], profile_mm[order])
         * np.hypot(1, slopes)
@@ -75,7 +77,9 @@ def _bowtie(element: Element, path: Path, found: Found) -> Table:
     with np.errstate(invalid="ignore", divide="ignore"):
         likeness = np.nan_to_num([np.corrcoef(one, shadow)[0, 1] for one in both])
     if likeness.max() < LEAST_LIKENESS:
-        found.warnings.append("The bowtie's profile is unlike its shadow in the air scan, so densities may be far off.")
+        header.warnings.append(
+            "The bowtie's profile is unlike its shadow in the air scan, so densities may be far off."
+        )
     return {"material": _material(fields), "thickness_mm": both[int(likeness.argmax())].tolist()}
 
 

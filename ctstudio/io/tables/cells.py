@@ -33,7 +33,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """All that a file or a sheet holds. A comment is here once for each way in which it may be split."""
 
     rows: list[Row]

@@ -7,19 +7,19 @@ from contextlib import suppress
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import NUMBER, plain_text
-from ctstudio.io.tables.cells import COMMENT, UNIT, Grid, Row, may_be_a_name, require_within_limits
+from ctstudio.io.tables.cells import COMMENT, UNIT, CellGrid, Row, may_be_a_name, require_within_limits
 
 LONGEST_LINE = 2_000_000
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|eE%"\s]+')
 _COMMENTS_KEPT = 200
 
 
-def text_grid(text: str, *, one_column: bool = False) -> Grid:
+def text_grid(text: str, *, one_column: bool = False) -> CellGrid:
     lines = _lines(text)
     plain = [(number, line) for number, line in lines if not COMMENT.match(line)]
     delimiter = _delimiter([line for _, line in plain], one_column)
     comments = [(number, line[mark.end() :]) for number, line in lines if (mark := COMMENT.match(line))]
-    return Grid(
+    return CellGrid(
         _rows(plain, delimiter),
         [Row(number, cells) for number, line in comments[:_COMMENTS_KEPT] for cells in _splittings(line, delimiter)],
         delimiter,

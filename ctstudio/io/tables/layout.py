@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from ctstudio.common.errors import InputError
-from ctstudio.io.tables.cells import UNIT, Grid, Row, is_value, plain_heading, require_within_limits
-from ctstudio.io.tables.doubts import require_no_row_in_comments, require_no_split_numbers
+from ctstudio.io.tables.ambiguity import require_no_row_in_comments, require_no_split_numbers
+from ctstudio.io.tables.cells import UNIT, CellGrid, Row, is_value, plain_heading, require_within_limits
 
 Columns = tuple[tuple[str, ...], ...]  # for each column, how its heading may begin
 _TOTAL = re.compile(r"((grand_|sub_?)?total[es]?|sum|summe|gesamt|somme|suma)(_(\d|of|all|insert|plug|row).*)?")
@@ -15,7 +15,7 @@ _NOTE = re.compile(r"(?i)\*|(notes?|source|end|eof|generated|exported|printed|cr
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 
 
-def arrange(grid: Grid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str]]:
+def arrange(grid: CellGrid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str]]:
     """The header, the rows under it, and the titles and comments above it."""
     rows = [row for row in grid.rows if not all(map(_RULE.fullmatch, row.filled))]
     if not any(row.has_value for row in rows):
@@ -56,7 +56,7 @@ def heads(header: Sequence[str], columns: Columns) -> bool:
     return all(any(name.startswith(beginnings) for name in header) for beginnings in columns)
 
 
-def has_header(grid: Grid, columns: Columns) -> bool:
+def has_header(grid: CellGrid, columns: Columns) -> bool:
     last = next((row.line for row in reversed(grid.rows) if row.has_value), 0)
     return any(_is_header(row, columns) for row in (*grid.rows, *grid.comments) if row.line < last)
 

@@ -8,7 +8,7 @@ from typing import Any
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import plain_text
 from ctstudio.io.refusals import decoding
-from ctstudio.io.tables.cells import COMMENT, MOST_CELLS, Grid, Row, may_be_a_name, require_within_limits
+from ctstudio.io.tables.cells import COMMENT, MOST_CELLS, CellGrid, Row, may_be_a_name, require_within_limits
 
 LARGEST_UNPACKED_BYTES, MOST_PARTS, DEEPEST_XML = 64 << 20, 2000, 64
 _LAST_ROW = 1 << 20  # Excel's own
@@ -20,7 +20,7 @@ def is_workbook(raw: bytes) -> bool:
     return raw.startswith(b"PK\x03\x04")
 
 
-def sheet_grids(raw: bytes) -> dict[str, Grid]:
+def sheet_grids(raw: bytes) -> dict[str, CellGrid]:
     """The visible sheets by name, with formulas as their stored results."""
     import openpyxl
 
@@ -38,8 +38,8 @@ def sheet_grids(raw: bytes) -> dict[str, Grid]:
         return grids
 
 
-def _grid(sheet: Any, written: Any, count: int) -> tuple[Grid, int]:
-    grid = Grid([], [])
+def _grid(sheet: Any, written: Any, count: int) -> tuple[CellGrid, int]:
+    grid = CellGrid([], [])
     for one in (sheet, written):
         one.reset_dimensions()  # a stated size may be wrong
     for line, (results, formulas) in enumerate(zip(sheet.rows, written.values, strict=True), start=1):
@@ -67,7 +67,7 @@ def _repacked(raw: bytes) -> bytes:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
-    stored, bad_pixels = io.BytesIO(), _Census()
+    stored, counter = io.BytesIO(), _ElementCounter()
     with zipfile.ZipFile(io.BytesIO(raw)) as packed, zipfile.ZipFile(stored, "w") as plain:
         parts = packed.infolist()
         if len(parts) > MOST_PARTS or sum(part.file_size for part in parts) > LARGEST_UNPACKED_BYTES:
@@ -82,8 +82,8 @@ def _repacked(raw: bytes) -> bytes:
             with packed.open(part) as file:
                 content = file.read(part.file_size)
             try:
-                bad_pixels.depth = 0
-                DefusedXMLParser(target=bad_pixels, forbid_dtd=True).feed(content)
+                counter.depth = 0
+                DefusedXMLParser(target=counter, forbid_dtd=True).feed(content)
             except DefusedXmlException:
                 if part.filename.endswith(".svg"):
                     continue
@@ -94,7 +94,7 @@ def _repacked(raw: bytes) -> bytes:
     return stored.getvalue()
 
 
-class _Census:
+class _ElementCounter:
     """Counts XML elements without building them."""
 
     def __init__(self) -> None:

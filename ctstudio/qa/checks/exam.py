@@ -85,7 +85,7 @@ class Exam:
         if (body := find_body(self.survey.fine(z_mm))) is None:
             raise NotRun(f"There is no body in the uniform section's slice, z {z_mm:z.1f} mm.")
         centre_mm, picture = self.placement.centre_mm[1:], slab(self.volume, z_mm)
-        if (here := self.survey.layer_at(z_mm)) and (there := self.survey.layer_at(self.z_mm)):  # it may lie askew
+        if (here := self.survey.slice_at(z_mm)) and (there := self.survey.slice_at(self.z_mm)):  # it may lie askew
             y_mm, x_mm = (np.subtract(here.body.centre_mm, there.body.centre_mm) + centre_mm).tolist()
             centre_mm = y_mm, x_mm
         mask = (depths_mm(picture, body.mask) > SKIN_MM) & self.clear_of_inserts(picture, z_mm)
