@@ -34,7 +34,7 @@ BUNDLE, PROGRAM, DATA = {
 
 
 def run(*command: str | Path, folder: Path = WORK, **settings: str) -> None:
-    """With no path to the checkout, or to any other Python's packages."""
+    """Run a command with no path to the checkout, or to any other Python's packages."""
     inherited = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONHOME")}
     subprocess.run(command, check=True, cwd=folder, env=inherited | settings)
 
@@ -72,7 +72,7 @@ def freeze() -> Path:
 
 
 def self_test(bundle: Path) -> None:
-    """A copy runs away from the checkout, with no kernels compiled. No check may be skipped."""
+    """Run the self-test on a copy, away from the checkout and with no kernels compiled. No check may be skipped."""
     with tempfile.TemporaryDirectory(prefix="ctstudio bundle é ") as name:
         folder = Path(name)
         copy = shutil.copytree(bundle, folder / bundle.name, symlinks=True)

@@ -9,7 +9,9 @@ import platformdirs
 
 
 def restore_environment(environment: MutableMapping[str, str]) -> None:
-    """Programs that we start, such as the file manager or TIGRE's Python, must not load the bundle's libraries.
+    """Remove the bundle's library paths from the environment.
+
+    Programs that we start, such as the file manager or TIGRE's Python, must not load the bundle's libraries.
 
     This process's loader has read its path already, and a child of our own sets it up afresh.
     """
@@ -22,7 +24,7 @@ def restore_environment(environment: MutableMapping[str, str]) -> None:
 
 
 def supply_streams() -> None:
-    """A windowed executable has none."""
+    """Give the program standard output and error, which a windowed executable lacks."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115

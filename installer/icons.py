@@ -12,7 +12,7 @@ THEME_SIDES = (16, 32, 48, 128, 256)
 
 
 def write_icons(svg: Path, folder: Path) -> None:
-    """An .ico for Windows, an .icns for macOS, and a hicolor theme for Linux."""
+    """Write an .ico for Windows, an .icns for macOS, and a hicolor theme for Linux."""
     canvas = QImage(LARGEST_SIDE, LARGEST_SIDE, QImage.Format.Format_ARGB32)
     canvas.fill(0)
     renderer = QSvgRenderer(str(svg))

@@ -74,7 +74,7 @@ def _output(*command: str) -> list[str]:
 
 
 def _copy(texts: dict[str, Path], folder: Path) -> str:
-    """Returns a remark for the index."""
+    """Copy licence texts into a folder, and return a remark for the index."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -63,7 +63,7 @@ def pack_for_macos(application: Path, stem: Path) -> Path:
 
 
 def _for_anyone(member: tarfile.TarInfo) -> tarfile.TarInfo:
-    """Neither the builder's name nor their umask travels."""
+    """Clear a member's owner and set its mode, so that neither the builder's name nor their umask travels."""
     member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
     member.mode = 0o755 if member.isdir() or member.mode & 0o100 else 0o644
     return member

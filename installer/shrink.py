@@ -11,7 +11,10 @@ def size_mb(folder: Path) -> float:
 
 
 def strip_libraries(folder: Path) -> None:
-    """On Linux. Wheels have patched the libraries in their .libs folders, and strip can break those."""
+    """Strip the symbols from a Linux bundle's libraries.
+
+    Wheels have patched those in their .libs folders, and strip can break them, so they are left alone.
+    """
     if not shutil.which("strip"):
         print("strip is not installed, so the libraries keep their symbols")
         return
@@ -21,7 +24,7 @@ def strip_libraries(folder: Path) -> None:
 
 
 def compact_tables(tables: Path) -> None:
-    """SpekPy's tables are JSON, and mostly indentation. The numbers stay as they are."""
+    """Rewrite SpekPy's JSON tables without their indentation. The numbers stay as they are."""
     for path in tables.glob("*.dat"):
         path.write_text(json.dumps(json.loads(path.read_bytes()), separators=(",", ":")), encoding="ascii")
 

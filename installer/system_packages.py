@@ -26,7 +26,7 @@ def unresolved_libraries(binaries: list[Path]) -> list[str]:
 
 
 def debian_package(library: str) -> str:
-    """Debian names a library's package after the library and its version."""
+    """Name the Debian package of a library, which is made of the library's name and its version."""
     name, _, version = library.lower().partition(".so.")
     separator = "-" if name[-1].isdigit() else ""
     return _DEBIAN_EXCEPTIONS.get(library, f"{name}{separator}{version}")

@@ -15,6 +15,7 @@ _WHOLE = ("electron-density", "effective-atomic-number", "stopping-power", "mass
 
 
 def dual_images(volume: DualVolume, energy_kev: float) -> dict[str, Callable[[], Volume]]:
+    """Return a function that makes each image, by the image's title. `energy_kev` is for the monoenergetic one."""
     images: dict[str, Callable[[], Volume]] = {MONOENERGETIC: partial(volume.converted, "hu", energy_kev)}
     images |= {quantity_name(quantity): partial(volume.converted, quantity) for quantity in _WHOLE}
     for quantity, words in (("partial-density", "Basis image"), ("mass-fraction", "Mass fraction")):

@@ -15,7 +15,7 @@ _SQUARE = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [1.0, -1.0]])
 
 
 def outlines(roi: Roi, volume: Volume, plane: str, index: int) -> list[Floats]:
-    """The outer line comes first. There is none if the region misses the slice."""
+    """Return the region's outlines in one slice, the outer one first. There is none if the region misses the slice."""
     grid, (normal, *across) = volume.grid, PLANE_AXES[plane]
     depth_mm, radius_mm = grid.centres_mm(normal)[index] - roi.centre_mm[normal], roi.half_sizes_mm[0]
     half_chord_mm = math.sqrt(max(radius_mm**2 - depth_mm**2, 0))

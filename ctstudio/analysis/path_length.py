@@ -20,7 +20,9 @@ MATTER = 0.5  # of water; a ray that crosses the grid's face in more has missed 
 
 @dataclass(frozen=True, kw_only=True)
 class Rays:
-    """Angles are IEC 61217's, for a patient who lies head first and supine.
+    """The parallel rays of a treatment beam, along which path lengths are summed.
+
+    Angles are IEC 61217's, for a patient who lies head first and supine.
 
     The rays end on the plane through `stop_mm` that faces the beam or, with none, go right through.
     """
@@ -34,7 +36,10 @@ class Rays:
             require_finite(getattr(self, name) or 0.0, name)
 
     def axes(self) -> Floats:
-        """As seen from the source: up the map, to its right, and along the rays. Each is z, y, x."""
+        """Return three unit vectors as seen from the source: up the map, to its right, and along the rays.
+
+        Each is z, y, x.
+        """
         gantry, couch = math.radians(self.gantry_deg), math.radians(self.couch_deg)
         towards_gantry = np.array([math.cos(couch), 0, math.sin(couch)])
         sideways, down = np.array([-math.sin(couch), 0, math.cos(couch)]), np.array([0.0, 1, 0])
@@ -43,7 +48,7 @@ class Rays:
 
 
 def path_lengths_mm(volumes: list[Volume], rays: Rays) -> tuple[list[Picture], int]:
-    """A map for each volume, along the same rays; and how many rays were cut short in matter.
+    """Return a map of path lengths for each volume, and the number of rays that were cut short in matter.
 
     A map is NaN for those, and for rays that miss its grid.
     """
@@ -85,7 +90,7 @@ def path_lengths_mm(volumes: list[Volume], rays: Rays) -> tuple[list[Picture], i
 
 
 def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
-    """Infinite for a ray that is cut short."""
+    """Sum the samples along each ray. The sum is infinite for a ray that is cut short."""
     sums = np.empty((len(rows_mm), len(across_mm)), np.float32)
 
     def work(start: int, stop: int) -> None:

@@ -17,7 +17,10 @@ LEAST_TRANSMISSION = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Picture:
-    """`values` is ``[vertical, horizontal]``; so are the outer corner of its first pixel, and the pitches."""
+    """A 2-D image with its position and pixel size, ready to be drawn.
+
+    `values` is ``[vertical, horizontal]``; so are the outer corner of its first pixel, and the pitches.
+    """
 
     values: Floats
     corner: tuple[float, float]
@@ -46,7 +49,10 @@ def slice_picture(volume: Volume, plane: str, index: int, less: Volume | None = 
 
 
 def projection_picture(scan: Scan, geometry: Geometry, kind: str, index: int, *, as_log: bool) -> Picture:
-    """A view of the signal or of the air scan, or the sinogram of row `index`. Places are in pixels' widths."""
+    """A view of the signal or of the flat field (the air scan), or the sinogram of row `index`.
+
+    Places are in pixels' widths.
+    """
     part = np.s_[:, index] if kind == "Sinogram" else np.s_[index]
     values, flat = scan.signal[part], np.broadcast_to(scan.flat, scan.signal.shape)[part]
     if kind == "Air scan":

@@ -26,7 +26,10 @@ SAME_HU = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """`values` and `tolerances` are by `quantity_key`. A typed value counts before the material's."""
+    """The value that a region should have, and the tolerance on it.
+
+    `values` and `tolerances` are by `quantity_key`. A typed value counts before the material's.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     material: Material | None = None
@@ -37,7 +40,10 @@ class Reference:
         require_by_quantity(self.tolerances, 0, "tolerances")
 
     def value_in(self, volume: Volume) -> float:
-        """NaN if it is not known. No effective energy is guessed for a scanner's own CT numbers."""
+        """Return the reference value in the volume's quantity.
+
+        NaN if it is not known. No effective energy is guessed for a scanner's own CT numbers.
+        """
         if (typed := self.values.get(quantity_key(volume))) is not None:
             return typed
         is_effective = volume.quantity == "attenuation" and volume.energy_kev is None
@@ -49,7 +55,10 @@ class Reference:
         return self.material.quantity(volume.quantity, volume.energy_kev)
 
     def with_typed(self, text: str, volume: Volume) -> "Reference":
-        """A number in the volume's unit, a material's name, or nothing, which takes back the number first."""
+        """Return a copy with the reference that a user has typed.
+
+        A number in the volume's unit, a material's name, or nothing, which takes back the number first.
+        """
         if not text.strip():
             values = {key: value for key, value in self.values.items() if key != quantity_key(volume)}
             return replace(self, values=values, material=None if values == self.values else self.material)
@@ -58,7 +67,7 @@ class Reference:
         return replace(self, values={}, material=find_material(text))
 
     def with_tolerance(self, text: str, volume: Volume) -> "Reference":
-        """A number in the volume's unit, a percentage of the reference, or nothing."""
+        """Return a copy with a typed tolerance: a number in the volume's unit, a percentage, or nothing."""
         text = text.strip().removeprefix("±")
         if not text:
             return replace(self, tolerances={})
@@ -73,6 +82,7 @@ class Reference:
 
 
 def quantity_key(volume: Volume) -> str:
+    """Name the volume's quantity with its energy, if it has one, as in ``hu@70``."""
     return volume.quantity + (f"@{volume.energy_kev:g}" if volume.energy_kev else "")
 
 
@@ -87,7 +97,10 @@ def require_by_quantity(numbers: Mapping[str, float], lowest: float, name: str) 
 
 
 def tolerance_in(tolerances: Mapping[str, float], volume: Volume) -> float:
-    """One in another quantity is taken as the same share of water: 20 HU as 0.02. NaN if there is none."""
+    """Return the tolerance in the volume's quantity, or NaN if there is none.
+
+    One in another quantity is taken as the same fraction of water: 20 HU as 0.02.
+    """
     for key in (quantity_key(volume), volume.quantity):
         if key in tolerances:
             return tolerances[key]
@@ -100,7 +113,10 @@ def tolerance_in(tolerances: Mapping[str, float], volume: Volume) -> float:
 
 
 def judge(value: float, nominal: float, tolerance: float) -> str:
-    """Empty where there is nothing to judge by. What should have been measured and was not has failed."""
+    """Return `PASS` or `FAIL`, or empty text where there is nothing to judge by.
+
+    What should have been measured and was not has failed.
+    """
     if math.isnan(tolerance) or (math.isnan(nominal) and not math.isnan(value)):
         return ""
     return PASS if abs(value - nominal) <= tolerance else FAIL

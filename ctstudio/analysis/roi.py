@@ -22,7 +22,9 @@ Box = tuple[slice, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Roi:
-    """A flat shape lies in the slice of `plane` that holds its centre; a cylinder stands on that plane.
+    """A region of interest, in the patient's frame.
+
+    A flat shape lies in the slice of `plane` that holds its centre; a cylinder stands on that plane.
 
     Pairs are vertical and horizontal in the plane. Both `half_sizes_mm` are the radius of a round shape.
     A threshold is those voxels of a cylinder that lie within `levels`, where vacuum is 0 and water 1.
@@ -62,14 +64,14 @@ class Roi:
 
     @property
     def half_depth_mm(self) -> float:
-        """Along the plane's normal. Nothing, for a flat shape."""
+        """Half the region's extent along its plane's normal. It is zero for a flat shape."""
         if self.shape == "sphere":
             return self.half_sizes_mm[0]
         return self.length_mm / 2 if self.shape in LONG_SHAPES else 0.0
 
     @property
     def reach_mm(self) -> float:
-        """From the centre, in the plane."""
+        """The greatest distance of the outline from the centre, in the plane."""
         if self.shape == "polygon":
             return float(np.hypot(*np.transpose(self.corners_mm)).max())
         return math.hypot(*self.half_sizes_mm) if self.shape == "rectangle" else max(self.half_sizes_mm)
@@ -89,6 +91,7 @@ def disc(name: str, centre_mm: Point, radius_mm: float, length_mm: float = 0.0) 
 def turned(
     vertical_mm: Floats | float, horizontal_mm: Floats | float, turn_deg: Floats | float
 ) -> tuple[Floats, Floats]:
+    """Rotate places about the origin, from the horizontal axis toward the vertical one."""
     cosine, sine = np.cos(np.radians(turn_deg)), np.sin(np.radians(turn_deg))
     return vertical_mm * cosine + horizontal_mm * sine, horizontal_mm * cosine - vertical_mm * sine
 
@@ -120,7 +123,7 @@ def voxels_in(roi: Roi, volume: Volume, within: Box = np.s_[:, :, :]) -> tuple[B
 
 
 def holds(roi: Roi, vertical_mm: Floats, horizontal_mm: Floats, depth_mm: Floats | float = 0.0) -> Mask:
-    """For places measured from the centre. Only a sphere minds their depth."""
+    """Tell which places, measured from the region's centre, lie inside it. Only a sphere uses their depth."""
     half_tall_mm, half_wide_mm = roi.half_sizes_mm
     if roi.shape in ROUND_SHAPES:
         squared_mm2 = vertical_mm**2 + horizontal_mm**2 + (depth_mm**2 if roi.shape == "sphere" else 0)
@@ -134,7 +137,7 @@ def holds(roi: Roi, vertical_mm: Floats, horizontal_mm: Floats, depth_mm: Floats
 
 
 def _in_polygon(corners_mm: tuple[tuple[float, float], ...], down_mm: Floats, across_mm: Floats) -> Mask:
-    """By the even-odd rule."""
+    """Tell which places lie inside a polygon, by the even-odd rule."""
     inside = np.zeros(np.broadcast(down_mm, across_mm).shape, bool)
     for (y0, x0), (y1, x1) in zip(corners_mm, (*corners_mm[1:], corners_mm[0]), strict=True):
         if y0 != y1:

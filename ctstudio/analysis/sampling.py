@@ -18,6 +18,8 @@ MOST_PROFILE_SAMPLES = 4000
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
+    """A straight line through a volume, along which a profile is read."""
+
     start_mm: Point
     end_mm: Point
 
@@ -66,7 +68,7 @@ def value_at(volume: Volume, point_mm: Point, less: Volume | None = None) -> flo
 
 
 def rmse(volume: Volume, truth: Volume) -> float:
-    """Over all voxels of two volumes on one grid."""
+    """The root-mean-square difference over all voxels of two volumes on one grid."""
     squares = (
         np.square(ours - theirs).sum(dtype=float) for ours, theirs in zip(volume.values, truth.values, strict=True)
     )

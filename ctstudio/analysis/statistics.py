@@ -17,7 +17,7 @@ FROM_A_VOLUME = "volume"
 
 @dataclass(frozen=True, kw_only=True)
 class Statistics:
-    """A figure that cannot be had is NaN.
+    """The figures of one region in one volume. A figure that cannot be computed is NaN.
 
     `sd` has n − 1 under the sum. `cv_percent` is the SD over the mean's height above vacuum, so that it means the
     same in HU. `cnr` is the difference from the background region's mean, over that region's SD.
@@ -44,7 +44,10 @@ class Statistics:
 
 
 def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statistics:
-    """The region's own reference counts before the volume `reference`, which must cover the region."""
+    """Compute the statistics of one region.
+
+    The region's own reference counts before the volume `reference`, which must cover the region.
+    """
     box, inside = voxels_in(roi, volume)
     values, own = volume.values[box][inside].astype(float), roi.reference.value_in(volume)
     expected, source = np.array(own), ""
@@ -76,6 +79,7 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
 
 
 def measure_all(rois: Sequence[Roi], volume: Volume, reference: Volume | None = None) -> list[Statistics]:
+    """Compute the statistics of each region, with its contrast-to-noise ratio if one of them is the background."""
     figures = [measure(roi, volume, reference) for roi in rois]
     background = next((one for roi, one in zip(rois, figures, strict=True) if roi.is_background), None)
     if background is None or not background.sd > 0:

@@ -26,7 +26,10 @@ SAMPLED_VOXELS = 200_000
 
 
 def window_levels(volume: Volume, window: str) -> Levels:
-    """'Automatic' lies about the object's median, which also stands in for water where the beam is unknown."""
+    """Return the values that are shown as black and as white in one of `WINDOWS`.
+
+    'Automatic' lies about the object's median, which also stands in for water where the beam is unknown.
+    """
     vacuum = vacuum_value(volume.quantity)
     if window == "Full range":
         return vacuum, max(float(volume.values.max()), vacuum + 1e-6)

@@ -1,4 +1,4 @@
-"""Where the rotation axis falls on the detector, from rays that were measured twice.
+"""The centre of rotation: where the rotation axis falls on the detector, from rays that were measured twice.
 
 A ray and its opposite have the same line integral only if the axis is where the geometry says.
 Bands of rows each give an offset, and the offsets' slope along the axis is the detector's tilt.
@@ -36,7 +36,7 @@ NEAR_PIXELS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 
 @dataclass(frozen=True)
 class AxisShift:
-    """What to add to the column offset, with its standard error."""
+    """A shift of the centre of rotation: what to add to the column offset, with its standard error."""
 
     pixels: float
     standard_error: float
@@ -63,6 +63,7 @@ class OppositeRays:
         self._judged = twice[:: 1 + twice.size // JUDGED_VIEWS] if spare_deg >= 0 else twice[:0]
 
     def mismatch(self, pixels: float) -> float:
+        """The mean squared difference of opposite rays at a shift, over their variance. Infinite if too few overlap."""
         own, opposite, valid = self._pairs(pixels)
         if np.count_nonzero(valid.any(axis=0)) < FEWEST_COLUMNS:
             return math.inf
@@ -70,12 +71,17 @@ class OppositeRays:
         return float(np.mean((own - opposite)[valid] ** 2) / variation) if variation > 1e-9 else math.inf
 
     def search(self) -> tuple[Floats, Floats]:
+        """Return shifts across the whole range of the search, and the mismatch at each."""
         reach = max(SEARCH_SHARE * self._geometry.columns, FEWEST_COLUMNS)
         shifts = np.linspace(-reach, reach, SEARCH_STEPS + 1)
         return shifts, np.array([self.mismatch(shift) for shift in shifts])
 
     def refine(self, start: float, reach: float) -> AxisShift | None:
-        """By edges, since scatter and a drifting tube shade the two sides differently; failing those, by all."""
+        """Find the best shift within `reach` pixels of `start`, or None if opposite rays agree at none.
+
+        Edges are compared first, since scatter and a drifting tube shade the two sides differently. If they leave the
+        shift uncertain, the whole signal is tried too.
+        """
         rough = scipy.optimize.minimize_scalar(
             lambda shift: min(self.mismatch(shift), 9.0), bounds=(start - reach, start + reach), options={"xatol": 0.1}
         )
@@ -91,7 +97,10 @@ class OppositeRays:
         )
 
     def _minimum(self, start: float, *, are_edges: bool) -> AxisShift | None:
-        """The same rays are compared at every shift, so that the sum is smooth."""
+        """Find the shift near `start` with the least sum of squared differences.
+
+        The same rays are compared at every shift, so that the sum is smooth.
+        """
         valid = self._pairs(start - 1.5)[2] & self._pairs(start + 1.5)[2]
         if not valid.any():
             return None
@@ -139,7 +148,7 @@ class OppositeRays:
 
 
 def measure_axis(scan: Scan) -> Finding:
-    """`scan` has no alignment applied yet."""
+    """Measure the centre of rotation and the detector's tilt. `scan` has no alignment applied yet."""
     binned, geometry = _binned(scan), scan.geometry
     pitch_mm, stated_mm = geometry.column_pitch_mm, float(geometry.column_offset_mm.mean())
     v_mm, bands = _bands(binned)
@@ -224,7 +233,7 @@ def reversed_mismatch(scan: Scan) -> float:
 
 
 def _binned(scan: Scan) -> Scan:
-    """Few enough rows and views to be turned again and again."""
+    """Reduce the scan to so few rows and views that a tilt can be applied to it again and again."""
     geometry, size = scan.geometry, math.ceil(scan.geometry.rows / MOST_ROWS)
     binning = Binning(
         views=np.arange(0, geometry.views, 1 if geometry.is_helical else math.ceil(geometry.views / MOST_VIEWS)),
@@ -242,6 +251,7 @@ def _binned(scan: Scan) -> Scan:
 
 
 def _bands(scan: Scan) -> tuple[Floats, list[OppositeRays]]:
+    """Divide the scan into bands along the axis. Return their heights in mm, and a sinogram for each."""
     geometry = scan.geometry
     if geometry.is_helical:
         half_turn_mm = abs(geometry.feed_mm_per_turn) / 2

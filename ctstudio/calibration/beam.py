@@ -31,6 +31,8 @@ HARDEST_MEAN = 0.78  # of the voltage: about the most that heavy filtering gives
 
 @dataclass(frozen=True)
 class WedgeStep:
+    """One step of a wedge, with the transmission that was measured through it."""
+
     material: Material
     thickness_mm: float
     transmission: float
@@ -38,6 +40,8 @@ class WedgeStep:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredBeam:
+    """A fitted beam, with the data that it was fitted to and the spectrum that the fit started from."""
+
     beam: Beam
     curve: TransmissionCurve
     fit: SpectrumFit
@@ -46,7 +50,7 @@ class MeasuredBeam:
 
 
 def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None) -> MeasuredBeam:
-    """The first material is the body's.
+    """Fit the beam to a scan of an object of known materials, of which the first is the body's.
 
     The fit starts from the scan's own spectrum if it has one at this voltage, or else from a
     tungsten tube at `kvp`. With neither, the voltage is estimated too, and the result is
@@ -77,7 +81,10 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
 
 
 def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None, kvp: float | None) -> MeasuredBeam:
-    """The readings are of a narrow beam, by the imaging detector, behind the thinnest part of any bowtie."""
+    """Fit the beam to the readings behind a step wedge.
+
+    The readings are of a narrow beam, by the imaging detector, behind the thinnest part of any bowtie.
+    """
     priors, bowtie = _priors(nominal, kvp), nominal.bowtie if nominal else None
     materials, count = list(dict.fromkeys(step.material for step in steps)), len(steps)
     curve = TransmissionCurve(
@@ -168,6 +175,7 @@ def _transmission_curve(
     bowtie: Bowtie | None,
     forward_scatter: Floats,
 ) -> TransmissionCurve:
+    """Group the rays by their lengths in each material and in the bowtie, and average each group."""
     lengths_mm = by_material_mm.sum(axis=0)
     views = np.arange(len(lengths_mm))
     bowtie_mm = np.broadcast_to(bowtie.thickness_mm if bowtie else 0.0, lengths_mm.shape)

@@ -20,6 +20,7 @@ TRACE = 0.02  # of the longest path through an insert: rays with less count as t
 
 
 def spectrum_finding(measured: MeasuredBeam) -> Finding:
+    """Present the measured beam as a spectrum, with its uncertainty."""
     beam, fit, record = measured.beam, measured.fit, measured.beam.calibration
     assert record
     energies_kev, depth_mm = fit.spectrum.energies_kev, _water_depth_mm(measured) / 2
@@ -48,7 +49,10 @@ def spectrum_finding(measured: MeasuredBeam) -> Finding:
 
 
 def water_curve_finding(measured: MeasuredBeam) -> Finding:
-    """The fit smooths the readings, and carries those of another material over to water."""
+    """Present the measured beam as a water curve.
+
+    The fit smooths the readings, and carries those of another material over to water.
+    """
     beam, record = measured.beam, measured.beam.calibration
     assert record
     depths_mm = _water_depth_mm(measured) * np.linspace(0, 1, CURVE_POINTS + 1)[1:] ** 1.5
@@ -71,7 +75,10 @@ def water_curve_finding(measured: MeasuredBeam) -> Finding:
 
 
 def _check_hardness(measured: MeasuredBeam) -> list[str]:
-    """A wrong material or density fits just as well, with a harder or softer beam."""
+    """Warn of a fitted beam whose mean energy is unlikely.
+
+    A wrong material or density fits just as well, with a harder or softer beam.
+    """
     spectrum, prior = measured.fit.spectrum, measured.prior
     if measured.is_prior_stated and abs(spectrum.mean_kev / prior.mean_kev - 1) > NOTABLE_CHANGE:
         than = f"against {prior.mean_kev:.0f} keV for the stated one"
@@ -109,7 +116,10 @@ def _water_mm(measured: MeasuredBeam, line_integrals: Floats) -> Floats:
 
 
 def _transmission_charts(measured: MeasuredBeam) -> tuple[Chart, Chart]:
-    """Rays through several materials have no one thickness, so they go by the water that the fit finds them worth."""
+    """Chart the measured and the fitted line integrals against thickness.
+
+    Rays through several materials have no one thickness, so they go by the water that the fit finds them worth.
+    """
     curve, fitted = measured.curve, measured.fit.line_integral
     relative_lengths = curve.lengths_mm / np.maximum(curve.lengths_mm.max(axis=0), 1e-9)
     is_mixed, relative_lengths[:, 0] = (np.count_nonzero(relative_lengths, axis=1) > 1).any(), TRACE

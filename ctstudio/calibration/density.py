@@ -22,7 +22,7 @@ NOTABLE_MISS = 0.03
 
 
 def curve_from_tissues(materials: Sequence[Material]) -> Finding:
-    """Least squares, with the knees that Polyquant would take against attenuation."""
+    """Fit the curve to tissues by least squares, with the knees that Polyquant would take against attenuation."""
     fit = fit_attenuation(materials, "attenuation", energy_kev=DEFAULT_ENERGY_KEV)
     at_points, at_corners = (piecewise_linear_basis(values, fit.knees) for values in (fit.values, fit.corners))
     known = {quantity: quantity_values(fit.materials, quantity, None) for quantity in CURVE_QUANTITIES}
@@ -37,7 +37,7 @@ def curve_from_tissues(materials: Sequence[Material]) -> Finding:
 
 
 def curve_from_points(points: DensityTable, method: str = "") -> Finding:
-    """The nearest curve that never falls. Quantities that some point lacks are left out."""
+    """Fit the nearest curve that never falls. Quantities that some point lacks are left out."""
     order = np.argsort(points.hu)
     hu, names = np.array(points.hu)[order], [points.materials[at] for at in order] if points.materials else []
     known = {name: np.array(points.columns[name])[order] for name in CURVE_QUANTITIES if points.has(name)}

@@ -14,7 +14,10 @@ from ctstudio.core.volume import Volume
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Finding:
-    """`calibration` holds only what was measured. `charts` are the data with the fit, the residuals, and any others."""
+    """The result of measuring one part of a calibration, with the evidence for it.
+
+    `calibration` holds only what was measured. `charts` are the data with the fit, the residuals, and any others.
+    """
 
     calibration: Calibration
     summary: str
@@ -24,6 +27,7 @@ class Finding:
 
 
 def only(**corrections: Any) -> Calibration:
+    """Make a calibration that holds these corrections and nothing else."""
     return Calibration(corrections=Corrections(**corrections))
 
 
@@ -38,7 +42,10 @@ def fit_charts(
     labels: Sequence[str] = (),
     measured_as: str = "Measured",
 ) -> tuple[Chart, Chart]:
-    """The fit is drawn through its values at the points of each group, unless its `line` is given."""
+    """Return a chart of the data with their fit, and one of the residuals.
+
+    The fit is drawn through its values at the points of each group, unless its `line` is given.
+    """
     data, fits, residuals = [], [Curve("Fit", *line)] if line else [], []
     for name, chosen in (groups or {measured_as: np.ones(x.size, bool)}).items():
         order = np.flatnonzero(chosen)[np.argsort(x[chosen])]

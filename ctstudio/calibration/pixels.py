@@ -31,7 +31,7 @@ AXIS_PIXELS = 1.5  # a ring this small cannot be told from a wire
 
 
 def measure_pixels(scan: Scan) -> Finding:
-    """`scan` has no map of pixels and no tilt applied yet."""
+    """Find the dead pixels and the errors of gain. `scan` has no map of pixels and no tilt applied yet."""
     geometry = scan.geometry
     if geometry.views < FEWEST_VIEWS or geometry.columns < FEWEST_COLUMNS:
         raise InputError(

@@ -32,7 +32,10 @@ ROUNDS = 3  # the outline depends on the scatter, and the scatter on the outline
 
 
 def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tuple[float, ...]) -> Finding:
-    """`scatter` is in the unit of the projections, one frame for each of `views`. `mark` is the uncorrected scan's."""
+    """Fit a kernel to a supplied estimate of the scatter, such as one by Monte Carlo.
+
+    `scatter` is in the unit of the projections, one frame for each of `views`. `mark` is the uncorrected scan's.
+    """
     chosen = np.unique(np.linspace(0, views.size - 1, MOST_VIEWS).round().astype(int))
     readings = CoarseReadings(scan, views[chosen])
     known = readings.of(scatter[chosen])
@@ -74,7 +77,10 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
 
 
 def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
-    """The object's primary is predicted in the central rows, from its outline and the scan's spectrum."""
+    """Fit a kernel to what the primary leaves unexplained in the scan of a known object.
+
+    The object's primary is predicted in the central rows, from its outline and the scan's spectrum.
+    """
     if scan.beam is None:
         raise InputError(
             "is needed to tell scatter from hardening; describe the tube, or measure a wedge", field="spectrum"
@@ -143,7 +149,10 @@ def _finding(
     primary: Floats,
     flat_field: Floats,
 ) -> Finding:
-    """The profiles are ``[view, cell]``, through the detector's middle."""
+    """Present a fitted kernel with its charts and warnings.
+
+    The profiles are ``[view, cell]``, through the detector's middle.
+    """
     is_dark = primary < 0.5 * flat_field
     shaded = is_dark & (primary > 0) if is_dark.any() else primary > 0
     misfit = float(np.sqrt(np.mean(((fitted - known)[shaded] / primary[shaded]) ** 2)))

@@ -29,7 +29,7 @@ MASS_SD = 0.003  # of the mass along every ray
 
 @dataclass(frozen=True, eq=False)
 class TransmissionCurve:
-    """Means over groups of like rays."""
+    """Measured line integrals against path lengths in known materials, as means over groups of similar rays."""
 
     materials: Sequence[Material]
     lengths_mm: Floats  # [group, material]
@@ -41,6 +41,8 @@ class TransmissionCurve:
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFit:
+    """A fitted spectrum and scatter fraction, with the residuals and the uncertainty of the fit."""
+
     spectrum: Spectrum
     scatter_fraction: float
     rms_residual: float
@@ -58,6 +60,7 @@ class SpectrumFit:
 
 
 def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | None) -> SpectrumFit:
+    """Fit the spectrum and the scatter fraction to `curve` by least squares, regularised towards `prior`."""
     energies_kev = prior.energies_kev
     filtered = np.outer(curve.bowtie_mm, bowtie.attenuation_per_mm(energies_kev)) if bowtie else np.zeros((1, 1))
     attenuated = filtered + curve.lengths_mm @ attenuation_table(curve.materials, energies_kev)

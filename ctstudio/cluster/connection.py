@@ -17,7 +17,10 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,
 
 
 class Cluster:
-    """Connecting takes a moment, and raises `ClusterError`. Several threads may then ask for steps."""
+    """A connection to a Dask scheduler, on whose workers reconstructions run.
+
+    Connecting takes a moment, and raises `ClusterError`. Several threads may then ask for steps.
+    """
 
     def __init__(self, address: str) -> None:
         self.address = address = address.strip()
@@ -37,11 +40,17 @@ class Cluster:
 
     @property
     def slots(self) -> int:
-        """Runs to hand over at once. A kernel uses all of a machine's cores; with no worker, one run waits for one."""
+        """The number of runs to hand over at once.
+
+        A kernel uses all of a machine's cores, so it is one for each worker. With no worker, one run waits for one.
+        """
         return max(self.workers, 1)
 
     def steps(self, subject: Subject, settings: Settings) -> Iterator[Progress]:
-        """Like `reconstruction_steps`. Raises `WorkerLost` too, also from a step's `volume`."""
+        """Run a method on a worker, and yield its steps as `reconstruction_steps` does.
+
+        It may also raise `WorkerLost`, and so may a step's `volume`.
+        """
         from ctstudio.cluster.remote_run import RemoteRun
 
         for progress in RemoteRun(self._client, self.address).steps(subject, settings):
@@ -58,7 +67,10 @@ class Cluster:
 
 
 async def _require_scheduler(address: str) -> None:
-    """Dask's client would wait for ever on a port that is open and silent, as a dashboard's is."""
+    """Raise `OSError` unless a scheduler answers at the address.
+
+    Dask's client would wait for ever on a port that is open and silent, as a dashboard's is.
+    """
     from distributed import Security, rpc
 
     async with rpc(address, connection_args=Security().get_connection_args("client"), timeout=PATIENCE_S) as peer:

@@ -4,8 +4,8 @@ from ctstudio.common.errors import InputError
 
 
 class ClusterError(InputError):
-    """The cluster cannot be used, whatever the scan."""
+    """The error for a cluster that cannot be used, whatever the scan."""
 
 
 class WorkerLost(InputError):
-    """The worker went away in mid-run. Another may do better."""
+    """The error for a worker that went away in mid-run. Another may do better."""

@@ -18,7 +18,10 @@ FIRST_NAP_S, LONGEST_NAP_S = 0.002, 0.05
 
 
 class Mailbox:
-    """`check_peer` is called during every wait, and raises if the other side has gone."""
+    """One end of a two-way channel between a client and its task.
+
+    `check_peer` is called during every wait, and raises if the other side has gone.
+    """
 
     def __init__(self, client: Client, outgoing: str, incoming: str, check_peer: Callable[[], None]) -> None:
         self._outgoing, self._incoming = Queue(outgoing, client), Queue(incoming, client)

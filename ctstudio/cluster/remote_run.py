@@ -23,6 +23,8 @@ WORKER_CHECK_INTERVAL_S = 1.0
 
 
 class RemoteRun:
+    """One reconstruction on a worker, as its client sees it."""
+
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
         self._worker, self._check_due_s = "", 0.0

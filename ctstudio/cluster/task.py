@@ -21,17 +21,19 @@ SHORTEST_STEP_S = 0.5  # shorter ones are joined, or the round trips would set t
 
 @dataclass(frozen=True)
 class Greeting:
+    """A task's first message, which names its worker and the release that it runs."""
+
     worker: str
     release: str
 
 
 class _Abandoned(Exception):
-    pass
+    """The signal that ends a task whose client has cancelled it or has gone."""
 
 
 @cache
 def release() -> str:
-    """With a digest of the code, because two checkouts can share a version and give different densities."""
+    """The version with a digest of the code, because two checkouts can share a version and give different densities."""
     package = Path(__file__).parents[1]
     paths = sorted(package.rglob("*.py"), key=Path.as_posix)
     source = "".join(path.read_text("utf-8") for path in paths)
@@ -39,6 +41,7 @@ def release() -> str:
 
 
 def serve(requests: str, replies: str) -> None:
+    """Run one reconstruction on this worker. The arguments name the queues from and to its client."""
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 

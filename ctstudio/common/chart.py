@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """One named series of points in a chart."""
+
     name: str
     x: ArrayLike
     y: ArrayLike
@@ -18,7 +20,10 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """With `categories`, x counts them from 0; with `is_dated`, it is in seconds since 1970."""
+    """Curves on one pair of labelled axes.
+
+    With `categories`, x counts them from 0; with `is_dated`, it is in seconds since 1970.
+    """
 
     x_label: str
     y_label: str

@@ -11,7 +11,10 @@ OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def free_memory_bytes() -> float:
-    """In a container or a cluster's job, Linux kills a process at its group's limit, whatever the machine has free."""
+    """Return the memory that this process may still take.
+
+    In a container or a cluster's job, Linux kills a process at its group's limit, whatever the machine has free.
+    """
     free_bytes = psutil.virtual_memory().available
     with suppress(OSError):
         own = next((line[4:] for line in OWN_GROUPS.read_text().splitlines() if line.startswith("0::/")), "")
@@ -32,7 +35,7 @@ def require_memory(needed_bytes: float, *, what: str) -> None:
 
 
 def _room_bytes(group: Path) -> int:
-    """Cached files give way, so they do not count as used."""
+    """Return what is left under a control group's limit. Cached files give way, so they do not count as used."""
     limit, used = (int((group / f"memory.{name}").read_text()) for name in ("max", "current"))
     kinds = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
     return limit - used + int(kinds["active_file"]) + int(kinds["inactive_file"])

@@ -70,7 +70,7 @@ def save_density_table(table: DensityTable, path: Path) -> None:
 
 
 def quantity_columns(table: Table) -> dict[str, tuple[float, ...]]:
-    """By quantity, with NaN for an empty cell."""
+    """Read the columns of densities and CT numbers, by quantity, with NaN for an empty cell."""
     columns = {}
     for quantity, headings in _HEADINGS.items():
         if (at := table.find(*headings)) is None:

@@ -12,7 +12,7 @@ from ctstudio.io.common.table import write_table
 
 
 def save_map(picture: Picture, path: Path) -> None:
-    """CSV with each ray's place; or a float TIFF with spacing, the way up that the report shows it."""
+    """Write CSV with each ray's place, or a float TIFF with spacing, the way up that the report shows it."""
     require_map_path(path)
     if path.suffix.lower() == ".csv":
         indices = np.argwhere(np.isfinite(picture.values))

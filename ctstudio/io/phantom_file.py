@@ -34,7 +34,7 @@ _PLACE_KEYS = ("x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm")
 
 
 def phantom_paths(own_folder: Path) -> dict[str, Path]:
-    """By their files' stems. A user's file stands in for a bundled one of the same name."""
+    """List the phantom files by their stems. A user's file stands in for a bundled one of the same name."""
     return {
         path.stem: path for folder in (RESOURCES / "phantoms", own_folder) for path in sorted(folder.glob("*.toml"))
     }
@@ -143,7 +143,7 @@ def _insert_table(insert: Insert) -> dict[str, Any]:
 
 
 def _read_plugs(top: Section, is_free: bool) -> tuple[Plug, ...]:
-    """A hole may always be left empty, or hold water."""
+    """Read the plugs that the user may choose from. A free hole may always be left empty, or hold water."""
     with error_context(field="plug_set"):
         named = material_set(top.choice("plug_set")) if "plug_set" in top else ()
     plugs = {name: Reference(material=find_material(name)) for name in ("Air", "Water")} if is_free else {}

@@ -63,7 +63,7 @@ def tables(top: Section, key: str, known: Sequence[str]) -> Iterator[tuple[str, 
 
 
 def read_place(table: Section) -> tuple[float, float, float]:
-    """By x and y, or by an angle from +x toward +y and a distance."""
+    """Read a place as z, y, x. It is given by x and y, or by an angle from +x toward +y and a distance."""
     z_mm = table.number("z_mm", 0)
     if "angle_deg" not in table and "distance_mm" not in table:
         return z_mm, table.number("y_mm"), table.number("x_mm")
@@ -116,7 +116,7 @@ def region_table(roi: Roi) -> dict[str, Any]:
 
 
 def read_reference(table: Section) -> Reference:
-    """A material is one of the library's, or has its composition beside it."""
+    """Read a region's reference. Its material is one of the library's, or has its composition beside it."""
     material, density_g_cm3 = None, table.number("density_g_cm3") if "density_g_cm3" in table else None
     with error_context(field="material"):
         if "composition" in table:
@@ -153,7 +153,7 @@ def by_quantity(table: Section, key: str) -> dict[str, float]:
 
 
 def rounded(value: Any) -> Any:
-    """To a tenth of a micrometre, for a file that people read."""
+    """Round all floats within a value to a tenth of a micrometre, for a file that people read."""
     if isinstance(value, dict):
         return {key: rounded(one) for key, one in value.items()}
     if isinstance(value, list | tuple):
@@ -162,7 +162,7 @@ def rounded(value: Any) -> Any:
 
 
 def _is_toml(path: Path) -> bool:
-    """Notepad may have added .txt to the name."""
+    """Tell TOML from a table by the content too, since Notepad may have added .txt to the name."""
     if path.suffix.lower() == ".toml":
         return True
     raw = read_bytes(path)

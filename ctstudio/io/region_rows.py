@@ -22,7 +22,7 @@ _COLUMNS = "name, x_mm, y_mm, and diameter_mm or other sizes"
 
 
 def region_rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
-    """Each with the name of its place for messages."""
+    """Read each row's keys, with the name of its place for messages."""
     table = read_table(path, (_NAMES, ("x", "cent", "angle", "pos")), (("x",), ("y",)))
     columns = _measures(table)
     if not ({"x_mm", "y_mm"} <= columns.keys() or {"angle_deg", "distance_mm"} <= columns.keys()):

@@ -93,7 +93,7 @@ def _width_column(table: Table) -> int | None:
 
 
 def _columns(table: Table) -> tuple[int, int | None, int]:
-    """Those of the energies or lower edges, of the upper edges if any, and of the photons."""
+    """Find the columns of the energies or lower edges, of the upper edges if any, and of the photons."""
     if table.width == 3 and (not table.header or table.header[1] == table.header[2]):
         first, second, third = np.array([table.numbers(at) for at in range(3)])[:, np.argsort(table.numbers(0))]
         if first.size > 1 and np.allclose(first[1:], second[:-1]):
@@ -126,7 +126,10 @@ def _columns(table: Table) -> tuple[int, int | None, int]:
 
 
 def _kev_per_unit(heading: str, energies: Floats) -> float:
-    """With no unit named, just one of the three puts the highest energy between 10 and 800 keV."""
+    """Return the factor from the energies' unit to keV.
+
+    With no unit named, just one of the three puts the highest energy between 10 and 800 keV.
+    """
     if (named := unit_scale(heading, KEV_PER_UNIT)) is not None or not energies.size:
         return named or 1.0
     if _says(heading, "channel|index|bin|wavelength|kvp") and not _says(heading, "energy"):
@@ -138,7 +141,10 @@ def _kev_per_unit(heading: str, energies: Floats) -> float:
 
 
 def _widths_about(centres_kev: Floats) -> Floats:
-    """Runs of equal bins that meet edge to edge, if the centres fit such; else each reaches halfway to the next."""
+    """Infer the widths of bins from their centres.
+
+    They are runs of equal bins that meet edge to edge, if the centres fit such. Else each reaches halfway to the next.
+    """
     if centres_kev.size < 2:
         return np.ones(1)
     steps_kev = np.diff(centres_kev)

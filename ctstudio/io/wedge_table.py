@@ -22,7 +22,7 @@ _COLUMNS = "thickness_mm, and reading, transmission or line_integral"
 
 
 def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
-    """`material` is that of the steps that name none."""
+    """Read the steps of a wedge. `material` is that of the steps that name none."""
     table = read_table(path, (_THICKNESSES, (*_READINGS, "transmission", "line_integral", "log")))
     with error_context(file=path):
         thickness = table.find(*_THICKNESSES)
@@ -47,7 +47,10 @@ def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
 
 
 def _transmissions(table: Table, is_air: Mask) -> Floats:
-    """Readings, and transmissions where a row of air shows their scale, are taken over that of air."""
+    """Return each row's transmission.
+
+    Readings, and transmissions where a row of air shows their scale, are taken over that of air.
+    """
     if (column := table.find("line_integral", "log", "logarithm")) is not None:
         values = np.exp(-np.clip(table.numbers(column), -700, 700))
     elif (column := table.find("transmission")) is not None:

@@ -81,7 +81,10 @@ def impact(fit: AttenuationFit) -> Predictor:
 
 
 def other_models(monoenergetic: AttenuationFit) -> dict[str, Predictor]:
-    """Fitted to the materials of a fit against attenuation. A metal that ends that fit stays out of equation (8)."""
+    """Return the other models by name, fitted to the materials of a fit against attenuation.
+
+    A metal that ends that fit stays out of equation (8).
+    """
     light = [one for one in monoenergetic.materials if one.density_g_cm3 < 3] or monoenergetic.materials
     return {
         "Water": scaled(WATER),

@@ -22,7 +22,7 @@ LOGISTIC_SAMPLES = np.array([-9, -6, -4, -2.5, -1.5, -0.75, 0, 0.75, 1.5, 2.5, 4
 
 
 def piecewise_linear_basis(values: ArrayLike, knees: Sequence[float], steepness: float | None = None) -> Floats:
-    """Return ``[value, segment]``: x itself, then its excess over each knee.
+    """Evaluate the basis functions as ``[value, segment]``: x itself, then its excess over each knee.
 
     With a `steepness` k, the excess is faded in by 1 / (1 + exp(−k (x − knee))), as in equation (5)
     of the same authors' earlier paper (MIUA 2017), less its trace at zero.
@@ -37,7 +37,7 @@ def piecewise_linear_basis(values: ArrayLike, knees: Sequence[float], steepness:
 
 
 def attenuation_table(materials: Sequence[Material], energies_kev: ArrayLike) -> Floats:
-    """Return ``[material, energy]``, in 1/mm, read-only."""
+    """Return the attenuation coefficients as ``[material, energy]``, in 1/mm, read-only."""
     return _remembered_table(tuple(materials), tuple(np.ravel(energies_kev).tolist()))
 
 
@@ -55,7 +55,7 @@ def quantity_values(materials: tuple[Material, ...], quantity: str, energy_kev: 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AttenuationFit:
-    """A fit of `materials` against `quantity`, which is any but ``hu``."""
+    """A piecewise-linear fit of the attenuation of `materials` against `quantity`, which is any but ``hu``."""
 
     materials: tuple[Material, ...]
     knees: tuple[float, ...]

@@ -18,7 +18,10 @@ MOST_ROUNDS, CONVERGED = 60, 1e-5
 
 
 class ScatterGrid:
-    """A detector in patches. Values are means over their pixels, ``[..., row, column]``."""
+    """The coarse grid of detector cells on which scatter is computed.
+
+    Values are means over a cell's pixels, ``[..., row, column]``.
+    """
 
     def __init__(self, geometry: Geometry, side_mm: float | None = None) -> None:
         sides = (geometry.rows, geometry.row_pitch_mm), (geometry.columns, geometry.column_pitch_mm)
@@ -49,7 +52,7 @@ class ScatterGrid:
         return self._interpolations[0].T @ cells.astype(np.float32) @ self._interpolations[1]
 
     def scatter(self, kernel: ScatterKernel, flat_field: Floats, transmission: Floats, angles_deg: Floats) -> Floats:
-        """``[view, row, column]``, in the unit of `flat_field`, from the primary's transmission."""
+        """Compute the scatter from the primary's transmission, as ``[view, row, column]`` in the flat field's unit."""
         passed = np.clip(transmission, LEAST_TRANSMISSION, 1)
         integrals = np.abs(np.log(passed, dtype=float))
         depths = np.sum(integrals**3, axis=(1, 2)) / np.maximum(np.sum(integrals**2, axis=(1, 2)), 1e-9)

@@ -36,7 +36,9 @@ def water_line_integrals(spectrum: DetectedSpectrum, depths_mm: Floats) -> Float
 
 @lru_cache(maxsize=4)
 def beam_of(curve: WaterCurve) -> Beam:
-    """The exponentials, each filed under the energy at which water attenuates so. It is no measured spectrum.
+    """Fit a sum of exponentials to the curve, and return it as a beam. It is no measured spectrum.
+
+    Each exponential is filed under the energy at which water attenuates so.
 
     A positive sum rises and bends the right way at every depth, and goes on sensibly beyond the last.
     """
@@ -60,7 +62,7 @@ def beam_of(curve: WaterCurve) -> Beam:
 
 
 def beam_in_place_of(stated: Beam | None, curve: WaterCurve) -> Beam:
-    """The curve is that before any bowtie, so the stated one still applies."""
+    """Return the curve's beam with the stated bowtie, since the curve is that before any bowtie."""
     return replace(beam_of(curve), bowtie=stated.bowtie if stated else None)
 
 
@@ -78,7 +80,7 @@ def equivalent_water(spectrum: DetectedSpectrum, water_mm: float) -> tuple[Float
 
 
 def bone_terms(spectrum: DetectedSpectrum, water_mm: float) -> BoneTerms:
-    """Bone over its equivalent water is 1 / A + bone · B / A², a straight line."""
+    """Fit A and B. Bone over its equivalent water is 1 / A + bone · B / A², a straight line."""
     bone_g_cm2, water_g_cm2 = equivalent_water(spectrum, water_mm)
     slope, inverse_a = np.polyfit(bone_g_cm2, bone_g_cm2 / water_g_cm2, 1)
     return BoneTerms(a=float(1 / inverse_a), b_cm2_g=float(np.clip(slope / inverse_a**2, *B_RANGE_CM2_G)))

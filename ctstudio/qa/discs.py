@@ -20,6 +20,8 @@ _HARMONICS = np.column_stack([np.ones_like(_ANGLES_RAD), np.sin(_ANGLES_RAD), np
 
 @dataclass(frozen=True)
 class Disc:
+    """The cross-section of a round rod, as it was found in an image."""
+
     centre_mm: Place
     radius_mm: float
     contrast: float
@@ -27,6 +29,8 @@ class Disc:
 
 @dataclass(frozen=True, eq=False)
 class Body:
+    """The cross-section of a phantom's body, as it was found in an image."""
+
     centre_mm: Place
     size_mm: Place  # height and width
     mask: Mask
@@ -47,7 +51,7 @@ def slices_within(volume: Volume, z_mm: float, reach_mm: float) -> slice:
 
 
 def offsets_mm(picture: Picture, place_mm: Place) -> tuple[Floats, Floats]:
-    """Of each pixel's centre from a place, as a column and a row."""
+    """The offsets of each pixel's centre from a place, as a column and a row."""
     down_mm, across_mm = (
         picture.corner[axis] + (np.arange(picture.values.shape[axis]) + 0.5) * picture.pitches[axis] - place_mm[axis]
         for axis in (0, 1)

@@ -30,7 +30,7 @@ def find_rods(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[D
 
 
 def as_holes(rods: list[Disc], centre_mm: Place, like: Insert) -> tuple[Insert, ...]:
-    """Numbered ring by ring from the middle, and in each ring clockwise from the top."""
+    """Make an insert of each rod, numbered ring by ring from the middle, and in each ring clockwise from the top."""
     places_mm = np.array([rod.centre_mm for rod in rods]) - centre_mm
     distances_mm = np.hypot(*places_mm.T)
     outwards = np.sort(distances_mm)
@@ -43,7 +43,7 @@ def as_holes(rods: list[Disc], centre_mm: Place, like: Insert) -> tuple[Insert, 
 
 
 def _peaks(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[tuple[float, Place]]:
-    """Of contrast, light or dark, inside the body; the strongest first."""
+    """Find the peaks of contrast, light or dark, inside the body. The strongest comes first."""
     picture, contrasts = coarse.picture, survey.contrast_map(coarse, diameter_mm)
     is_inside = depths_mm(picture, coarse.body.mask) > 0.6 * diameter_mm
     reach = np.ceil(0.6 * diameter_mm / np.array(picture.pitches)).astype(int) | 1

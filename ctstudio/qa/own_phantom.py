@@ -17,7 +17,10 @@ ROD_SIZES = tuple(1.2**power for power in range(9))  # that are tried, as multip
 
 
 def phantom_from_regions(name: str, rois: Sequence[Roi], survey: Survey) -> Setup:
-    """The body and the rods that hold the regions are measured in the volume, to be known again in another."""
+    """Make a phantom whose inserts are these regions.
+
+    The body and the rods that hold the regions are measured in the volume, to be known again in another.
+    """
     if not rois:
         raise InputError("there are no regions; draw one in each insert first")
     z_mm = sorted(roi.centre_mm[0] for roi in rois)[len(rois) // 2]
@@ -46,7 +49,9 @@ def phantom_from_regions(name: str, rois: Sequence[Roi], survey: Survey) -> Setu
 
 
 def as_arranged(name: str, setup: Setup, survey: Survey) -> Phantom:
-    """A free layout becomes a pattern, so that it is found again whichever way round it lies.
+    """Make a phantom of one whose plugs have been assigned.
+
+    A free layout becomes a pattern, so that it is found again whichever way round it lies.
 
     A fixed one keeps its nominal places, on which its test of scale rests.
     """

@@ -1,4 +1,4 @@
-"""The slice, centre, roll and mirroring at which a known pattern of rods best matches a survey."""
+"""The slice, centre, roll and mirroring at which a known pattern of rods best matches a volume."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ TYPICAL_KEV = 70.0
 
 
 def expected_contrast(insert: Insert, phantom: Phantom, quantity: str) -> float | None:
-    """Roughly, as a share of the body. It only has to tell the rods apart."""
+    """Estimate a rod's contrast, as a fraction of the body's value. It only has to tell the rods apart."""
     if insert.contrast is not None:
         return insert.contrast
     reference, wants_hu = insert.roi.reference, quantity in ("hu", "attenuation")
@@ -101,7 +101,10 @@ def fit_placement(placement: Placement, own_mm: Floats, found_mm: Floats) -> Pla
 def _scores(
     survey: Survey, coarse: CoarseSlice, rods: list[Insert], expected: Floats | None, is_mirrored: bool
 ) -> Floats:
-    """By roll and shift. Contrasts are compressed, so that faint rods tell a mirror image and metal does not rule."""
+    """Score the pattern's match by roll and shift.
+
+    Contrasts are compressed, so that faint rods tell a mirror image and metal does not dominate.
+    """
     scores, picture = np.zeros((ROLLS_DEG.size, SHIFTS_MM.shape[1]), np.float32), coarse.picture
     for at, rod in enumerate(rods):
         seen = _compressed(survey.contrast_map(coarse, rod.rod_diameter_mm))

@@ -48,7 +48,7 @@ class Plug:
 
 @dataclass(frozen=True, kw_only=True)
 class Uniformity:
-    """Where the body is plain: within `radius_mm` of the axis or, with none, between the inserts."""
+    """The uniform section of a phantom: within `radius_mm` of the axis or, with none, between the inserts."""
 
     z_mm: float = 0.0
     radius_mm: float = 0.0
@@ -64,7 +64,7 @@ class Uniformity:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The first three are by quantity. What has no limit is measured, and not judged."""
+    """A phantom's tolerances. The first three are by quantity. What has no limit is measured, and not judged."""
 
     inserts: dict[str, float] = field(default_factory=dict)
     uniformity: dict[str, float] = field(default_factory=dict)
@@ -85,7 +85,10 @@ class Limits:
 
 @dataclass(frozen=True, kw_only=True)
 class Phantom:
-    """With `is_free`, the inserts are holes that the user fills; with no inserts, rods like `hole` are looked for."""
+    """The definition of a QA phantom: its body, inserts, markers and tolerances.
+
+    With `is_free`, the inserts are holes that the user fills; with no inserts, rods like `hole` are looked for.
+    """
 
     name: str
     source: str = ""
@@ -117,7 +120,7 @@ class Phantom:
         return replace(self, inserts=(*self.inserts[:at], replace(self.inserts[at], roi=roi), *self.inserts[at + 1 :]))
 
     def plug(self, name: str) -> Plug:
-        """By its name, or by a part that only one name has."""
+        """Find a plug by its name, or by a part that only one name has."""
         exact = [plug for plug in self.plugs if name_key(plug.name) == name_key(name)]
         found = exact or [plug for plug in self.plugs if name_key(name) in name_key(plug.name)]
         if len(found) != 1:
@@ -141,7 +144,10 @@ class Phantom:
         return self.inserts[at].name.removesuffix(f" ({at + 1})")
 
     def with_certificate(self, lines: Sequence[Plug]) -> tuple["Phantom", list[str]]:
-        """Lines replace the values of inserts and plugs of their names. Also gives the names that nothing had."""
+        """Apply a certificate, whose lines replace the values of the inserts and plugs of their names.
+
+        Also return the names that nothing had.
+        """
         by_name, phantom = {name_key(line.name): line for line in lines}, self
         for at, insert in enumerate(self.inserts):
             if line := by_name.get(name_key(self.plug_name(at))):
@@ -166,7 +172,10 @@ def name_key(name: str) -> str:
 
 
 def _certified(old: Reference, line: Plug) -> Reference:
-    """A density that the certificate omits follows from the composition, scaled to the batch's own density."""
+    """Return a reference with a certificate's values.
+
+    A density that the certificate omits follows from the composition, scaled to the batch's own density.
+    """
     new = line.reference
     material = new.material or old.material
     if material and not new.material:

@@ -14,7 +14,9 @@ ASSIGNED, TYPED = "Plugs were assigned by the user.", "Names, references or tole
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
-    """The phantom is mirrored in x, reversed in z, rolled from +x toward +y, and moved to `centre_mm`.
+    """The position and orientation of a phantom in a volume.
+
+    The phantom is mirrored in x, reversed in z, rolled from +x toward +y, and moved to `centre_mm`.
 
     One that was scanned back to front is both mirrored and reversed.
     """
@@ -39,7 +41,7 @@ class Placement:
         return text
 
     def point(self, own_mm: Point) -> Point:
-        """From the phantom's frame to the patient's."""
+        """Transform a point from the phantom's frame to the patient's."""
         y_mm, x_mm = self._offset(own_mm[1], own_mm[2])
         z_mm = -own_mm[0] if self.is_reversed else own_mm[0]
         return self.centre_mm[0] + z_mm, self.centre_mm[1] + y_mm, self.centre_mm[2] + x_mm
@@ -92,7 +94,7 @@ class Setup:
         return replace(self, phantom=replace(ours, inserts=inserts, plugs=theirs.plugs), edits=old.edits)
 
     def rois(self) -> list[Roi]:
-        """Each with its own tolerance or else the phantom's."""
+        """Place the inserts' regions in the volume, each with its own tolerance or else the phantom's."""
         usual = self.phantom.limits.inserts
         placed = (self.placement.roi(insert.roi) for insert in self.phantom.inserts)
         return [

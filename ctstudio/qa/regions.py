@@ -32,7 +32,7 @@ MIXED_SD = 0.04  # of water, and several times the other regions' SD
 
 
 def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
-    """From the mean to the tolerance."""
+    """Return a region's cells in the table, from the mean to the tolerance."""
     form = f"z.{decimals_of(volume)}f"
     return [
         *(Number(figures.mean, form), Number(figures.sd, form), Number(figures.cv_percent, ".2f")),
@@ -44,7 +44,7 @@ def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
 def region_section(
     title: str, volume: Volume, rois: Sequence[Roi], figures: Sequence[Statistics], notes: Iterable[str]
 ) -> Section:
-    """`notes` are sentences to follow the one that says what is measured."""
+    """Make a report's section on these regions. `notes` follow the sentence that says what is measured."""
     pairs, unit = list(zip(rois, figures, strict=True)), short_unit(volume)
     levels = window_levels(volume, "Automatic")
     rows: list[Sequence[Entry]] = [
@@ -78,7 +78,7 @@ def region_section(
 def region_image(
     title: str, volume: Volume, plane: str, depth_mm: float, rois: Iterable[tuple[str, Roi, str]], levels: Levels
 ) -> Image:
-    """`rois` come with their labels and verdicts."""
+    """Draw a slice with the outlines of `rois`, which come with their labels and verdicts."""
     normal, vertical, horizontal = PLANE_AXES[plane]
     index = volume.grid.nearest_index(normal, depth_mm)
     overlays = [Overlay(label, outlines(roi, volume, plane, index), verdict) for label, roi, verdict in rois]
@@ -110,6 +110,7 @@ def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
 
 
 def doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+    """Warn of regions that are empty, cut off by the volume's edge, or not uniform."""
     spreads = [one.sd for _, one in pairs if one.voxels > 1]
     mixed_sd = max(MIXED_SD * water_excess(volume), 4 * float(np.median(spreads or [0])))
     kinds = {
@@ -123,7 +124,7 @@ def doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]
 
 
 def _check_references(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
-    """Those that a verdict on the others might be taken to cover, and holes that wait for their plugs."""
+    """Warn of regions with no reference that a verdict on the others might seem to cover, and of unassigned holes."""
     unknown = [
         (at, roi.name)
         for at, (roi, one) in enumerate(pairs)

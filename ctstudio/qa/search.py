@@ -31,10 +31,11 @@ AMBIGUOUS = (
 
 
 class NotFound(InputError):
-    """The volume was read, and the phantom is not in it."""
+    """The error for a volume that was read, and does not hold the phantom."""
 
 
 def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
+    """Find where a phantom lies in a volume, or raise `NotFound`."""
     try:
         if not survey.slices:
             raise NotFound("no slice holds a solid body with air about it")
@@ -48,7 +49,10 @@ def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
 
 
 def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
-    """Of those that are found, the one that says most: a pattern before free holes, and more inserts before fewer."""
+    """Find which of these phantoms the volume holds.
+
+    The most specific one wins: a pattern before free holes, and more inserts before fewer.
+    """
     for phantom in sorted(phantoms, key=lambda one: (not _pattern(one, "hu")[0], -len(one.inserts))):
         if _pattern(phantom, "hu")[0] or (phantom.is_free and phantom.inserts):  # the others fit almost anything
             try:
@@ -71,7 +75,7 @@ def followed(setup: Setup, volume: Volume) -> Setup:
 
 
 def first_guess(survey: Survey, phantom: Phantom) -> Setup:
-    """Upright in the middle of the body, for the user to correct."""
+    """Place the phantom upright in the middle of the body, for the user to correct."""
     z_mm, y_mm, x_mm = survey.volume.grid.centre_mm
     if survey.slices:
         coarse = survey.slices[len(survey.slices) // 2]
@@ -128,7 +132,7 @@ def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
 
 
 def _shows(survey: Survey, placement: Placement, rod: Insert, contrast: float, found: Disc | None) -> bool:
-    """A streak may spoil a rod's roundness, but not half of its contrast."""
+    """Whether a rod is in its place. A streak may spoil its roundness, but not half of its contrast."""
     if found:
         return found.contrast * contrast > 0
     coarse, places_mm = survey.slice_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
@@ -199,7 +203,7 @@ def _refined(survey: Survey, rods: list[Insert], placement: Placement) -> tuple[
 
 
 def _misfit_mm(rods: list[Insert], placement: Placement, seen: list[Disc | None]) -> float:
-    """Of the rods' places and radii."""
+    """The mean error of the rods' places and radii."""
     off_mm = [
         math.dist(found.centre_mm, placement.rod(rod)) + abs(found.radius_mm - rod.rod_diameter_mm / 2)
         for rod, found in zip(rods, seen, strict=True)
@@ -209,7 +213,7 @@ def _misfit_mm(rods: list[Insert], placement: Placement, seen: list[Disc | None]
 
 
 def _snapped(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
-    """Regions follow rods that lie off their nominal places, so that a wrong scale is not read as a wrong density."""
+    """Move regions with rods that lie off their places, so that a wrong scale is not read as a wrong density."""
     for at, (insert, found) in enumerate(
         zip(phantom.inserts, rods_seen(survey, phantom.inserts, placement), strict=True)
     ):
@@ -234,7 +238,10 @@ def _with_cores(survey: Survey, phantom: Phantom, placement: Placement) -> Phant
 
 
 def _with_direction(survey: Survey, phantom: Phantom, placement: Placement) -> Placement:
-    """A mirrored phantom was turned end for end, unless its plain section shows that the image was flipped."""
+    """Decide whether the phantom is reversed along z.
+
+    A mirrored phantom was turned end for end, unless its plain section shows that the image was flipped.
+    """
     turned_round, flipped = (replace(placement, is_reversed=placement.is_mirrored != other) for other in (False, True))
     if not (plain := phantom.uniformity) or not plain.z_mm:
         return replace(placement, is_reversed=False)

@@ -18,13 +18,18 @@ MOST_SLICES, MOST_PIXELS_A_SIDE = 100, 350
 
 @dataclass(frozen=True, eq=False)
 class CoarseSlice:
+    """A binned axial slice, with the body that was found in it."""
+
     z_mm: float
     picture: Picture
     body: Body
 
 
 class Survey:
-    """`slices` are the coarse slices that hold a body, so blank ones at the ends do no harm."""
+    """A volume that is binned and normalised for the search for a phantom.
+
+    `slices` are the coarse slices that hold a body, so blank ones at the ends do no harm.
+    """
 
     def __init__(self, volume: Volume) -> None:
         self.volume, self.level, grid = volume, typical_excess(volume), volume.grid
@@ -50,7 +55,7 @@ class Survey:
         return self._contrasts[key]
 
     def contrasts(self, coarse: CoarseSlice, diameter_mm: float, y_mm: Floats, x_mm: Floats) -> Floats:
-        """That a rod would have at each place."""
+        """Return the contrast that a rod of this diameter would have at each place."""
         (top_mm, left_mm), pitches_mm = coarse.picture.corner, coarse.picture.pitches
         indices = [(y_mm - top_mm) / pitches_mm[0] - 0.5, (x_mm - left_mm) / pitches_mm[1] - 0.5]
         return scipy.ndimage.map_coordinates(self.contrast_map(coarse, diameter_mm), indices, order=1)
@@ -59,6 +64,7 @@ class Survey:
         return next((coarse for coarse in self.slices if abs(coarse.z_mm - z_mm) <= 0.501 * self.thickness_mm), None)
 
     def fine(self, z_mm: float, reach_mm: float = 0.0) -> Picture:
+        """Return a normalised slice at full resolution, averaged over `reach_mm` to each side."""
         return slab(self.volume, z_mm, reach_mm, self.level)
 
 

@@ -25,7 +25,7 @@ NO_OPENGL = "The 3D view needs OpenGL 3.2, which is not working here. All else w
 
 
 class Renderer:
-    """For one thread at a time, apart from `close`."""
+    """A 3-D renderer that draws in a child process. It is for one thread at a time, apart from `close`."""
 
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy Qt's and the kernels' threads' locks
@@ -36,7 +36,7 @@ class Renderer:
         self._volume: Volume | None = None
 
     def render(self, volume: Volume, shot: Shot) -> NDArray[np.uint8]:
-        """Return ``[row, column, RGB]``, top row first."""
+        """Draw a volume, and return ``[row, column, RGB]``, top row first."""
         try:
             self._pipe.send((None if volume is self._volume else _coarsened(volume), shot))
             self._volume = volume

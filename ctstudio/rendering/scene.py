@@ -33,6 +33,8 @@ CUBE_SHARE = 0.22  # of the picture's shorter side
 
 
 class VtkScene:
+    """An off-screen VTK window that holds one volume and draws it."""
+
     def __init__(self) -> None:
         vtkObject.GlobalWarningDisplayOff()
         self._window, self._main, self._corner = vtkRenderWindow(), vtkRenderer(), vtkRenderer()
@@ -101,7 +103,7 @@ class VtkScene:
         self._window.Finalize()
 
     def _shade_volume(self, shot: Shot) -> None:
-        """What lies well under the threshold is a faint haze, and what lies over it is solid."""
+        """Set the transfer functions: a faint haze well under the threshold, and solid over it."""
         opacity, colour = vtkPiecewiseFunction(), vtkColorTransferFunction()
         for share, per_mm, rgb in (
             (0.25, 0.0, FLESH),
@@ -157,7 +159,7 @@ def _plane(image: vtkImageData, axis: int) -> vtkImageSlice:
 
 
 def _rim() -> tuple[vtkOutlineSource, vtkActor]:
-    """Without one, planes of like grey merge."""
+    """Make the outline of a slice plane. Without one, planes of like grey merge."""
     outline, mapper, actor = vtkOutlineSource(), vtkPolyDataMapper(), vtkActor()
     mapper.SetInputConnection(outline.GetOutputPort())
     actor.SetMapper(mapper)

@@ -7,7 +7,10 @@ MODES = ("Volume rendering", "Isosurface", "Slice planes")
 
 @dataclass(frozen=True, kw_only=True)
 class Shot:
-    """The camera looks from the front at zero angles, head up. Values are in the volume's unit."""
+    """The camera and the display settings for one 3-D picture.
+
+    The camera looks from the front at zero angles, head up. Values are in the volume's unit.
+    """
 
     mode: str
     width: int

@@ -11,6 +11,8 @@ Stored = TypeVar("Stored")
 
 
 class _Versioned(msgspec.Struct):
+    """The version of a stored file, which is read before the rest."""
+
     format: int
 
 

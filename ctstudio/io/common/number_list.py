@@ -50,7 +50,7 @@ def read_column(path: Path, key: str = "angles_deg") -> Floats:
 
 
 def _transposed(table: Table) -> Table:
-    """One row of values, which a label may lead."""
+    """Turn one row of values, which a label may lead, into a column."""
     line, cells = table.rows[0].line, table.rows[0].cells
     label = () if is_value(cells[0]) or not cells[0][0].isalpha() else ("_".join(re.findall(r"\w+", cells[0].lower())),)
     return replace(table, header=label, rows=tuple(Row(line, (cell,)) for cell in cells[len(label) :]))
@@ -65,7 +65,10 @@ def _unnamed_column(table: Table, key: str) -> int:
 
 
 def _require_two_columns(table: Table) -> None:
-    """A title with a comma, over numbers with decimal commas, looks like a table."""
+    """Refuse rows that could each be one number with a decimal comma.
+
+    A title with a comma, over numbers with decimal commas, looks like a table.
+    """
     if all(re.fullmatch(r"[-+]?\d+,\d+", ",".join(row.cells)) for row in table.rows):
         first = table.rows[0]
         raise InputError(
@@ -110,7 +113,7 @@ def _order(table: Table, index: int | None) -> list[int]:
 
 
 def _scale(table: Table, column: int, key: str, values: Floats) -> float:
-    """By the unit in the heading, or else in the titles and comments."""
+    """Return the factor to the key's unit, by the unit in the heading, or else in the titles and comments."""
 
     def scale_in(text: str) -> float | None:
         if key.endswith("_mm"):

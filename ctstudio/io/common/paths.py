@@ -5,7 +5,10 @@ from pathlib import Path
 
 
 def relative_name(path: str | Path, folder: Path) -> str:
-    """With forward slashes, so that it holds on every system. On another drive, it is the whole path."""
+    """Name a path relative to a folder.
+
+    It has forward slashes, so that it holds on every system. On another drive, it is the whole path.
+    """
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:

@@ -26,7 +26,9 @@ _LONGEST_QUOTE, _LONGEST_ACRONYM = 200, 3
 
 @dataclass(frozen=True)
 class Table:
-    """`header` holds lower-case words joined by underscores, and is empty if the file has none.
+    """The rows of a text table or a sheet, with their header.
+
+    `header` holds lower-case words joined by underscores, and is empty if the file has none.
 
     `notes` holds the titles and comments above the values, in the same form.
     """
@@ -57,11 +59,12 @@ class Table:
         return None
 
     def lacks(self, columns: str) -> InputError:
+        """Make the error for a table without these columns."""
         found = f"above line {self.rows[0].line} stands {', '.join(self.header)[:_LONGEST_QUOTE] or 'no header'}"
         return InputError(f"needs the columns {columns}, each with values; {found}", field="header")
 
     def numbers(self, column: int) -> Floats:
-        """A column of percentages, each with its sign, gives fractions."""
+        """Read a column as numbers. A column of percentages, each with its sign, gives fractions."""
         is_percent = all(row.cells[column].endswith("%") or row.cells[column] == "0" for row in self.rows)
         cells = [bare_number(row.cells[column]) for row in self.rows]
         for row, cell in zip(self.rows, cells, strict=True):
@@ -72,7 +75,7 @@ class Table:
         return np.array([float(cell.replace(",", ".")) for cell in cells]) / (100 if is_percent else 1)
 
     def sparse_numbers(self, column: int) -> Floats:
-        """With NaN for a cell that is empty or a dash."""
+        """Read a column as numbers, with NaN for a cell that is empty or a dash."""
         is_filled = [bool(row.cells[column].strip("-–—")) for row in self.rows]
         rows = (
             row if filled else Row(row.line, (*row.cells[:column], "0", *row.cells[column + 1 :]))
@@ -86,7 +89,7 @@ class Table:
             require_meant_as_whole(self.rows, column)
 
     def _require_one_decimal_mark(self, column: int) -> None:
-        """1,200 and 1.200 are read only if the other cells show what their mark means."""
+        """Refuse 1,200 and 1.200 unless the other cells show what their mark means."""
         cells = [(row, row.cells[column].rstrip("%° ")) for row in self.rows]
         commas = [(row, cell) for row, cell in cells if "," in cell and NUMBER.fullmatch(cell)]
         points = [(row, cell) for row, cell in cells if "." in cell and "," not in cell]
@@ -145,13 +148,13 @@ def _table(grid: CellGrid, wanted: Sequence[Columns]) -> Table:
 
 
 def _unescaped(row: Row) -> Row:
-    """Without the apostrophes that `write_table` adds."""
+    """Remove the apostrophes that `write_table` adds."""
     cells = (cell[1:] if cell.startswith("'") and cell.startswith(_FORMULA_STARTS, 1) else cell for cell in row.cells)
     return Row(row.line, tuple(cells))
 
 
 def _split_first_column(grid: CellGrid, one_column: bool) -> CellGrid:
-    """A CSV file opened with the wrong delimiter has each line whole in the first column."""
+    """Split a sheet that has each line whole in its first column, as a CSV file opened with the wrong delimiter has."""
     if not grid.rows or any(row.has_value or any(row.cells[1:]) for row in grid.rows):
         return grid
     lines = {row.line: row.cells[0] for row in (*grid.rows, *grid.marked)}

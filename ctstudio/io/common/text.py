@@ -78,7 +78,7 @@ def marked_encoding(raw: bytes) -> str | None:
 
 
 def _code_page(raw: bytes) -> str:
-    """The likeliest, by its letters. Only names depend on the choice."""
+    """Choose the likeliest Windows code page, by the letters that each gives. Only names depend on the choice."""
     sample = b"\n".join(line for line in raw[: 16 * _SAMPLE_BYTES].splitlines() if not line.isascii())[:_SAMPLE_BYTES]
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xfc]){3,}", sample)))
     if b"\0" not in raw and 2 * in_runs > len(re.findall(rb"[\x80-\xff]", sample)):

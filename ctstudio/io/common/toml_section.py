@@ -19,7 +19,10 @@ LARGEST_NUMBER = 1e15
 
 
 class Section:
-    """One table. Errors name the key alone: read it inside ``blame(section=…)``."""
+    """One table of a TOML file, whose values are read by their types.
+
+    Errors name the key alone: read it inside ``error_context(section=…)``.
+    """
 
     def __init__(self, values: object, known: Iterable[str] | None, files: list[Path]) -> None:
         if not isinstance(values, dict):

@@ -22,12 +22,18 @@ _CM3 |= {"mm3": 1e-3, "mm": 1e-3, "ft3": 28316.846592, "in3": 16.387064}
 
 
 def mm_per_unit(name: str) -> float | None:
-    """None if it is no unit of length. Folding the case also makes the micro sign a Greek mu."""
+    """Return a unit's length in mm, or None if it is no unit of length.
+
+    Folding the case also makes the micro sign a Greek mu.
+    """
     return MM_PER_UNIT.get(name.strip('" ').casefold())
 
 
 def unit_scale(heading: str, units: Mapping[str, float]) -> float | None:
-    """None if it names no unit. One after a number, as in "for a 32 cm phantom", is not the column's."""
+    """Return the factor of the unit that a heading names, or None if it names none.
+
+    A unit after a number, as in "for a 32 cm phantom", is not the column's.
+    """
     words = pairwise(["", *heading.split("_")])
     scales = {units[word] for before, word in words if word in units and not before.isdigit()}
     if len(scales) > 1:
@@ -36,7 +42,7 @@ def unit_scale(heading: str, units: Mapping[str, float]) -> float | None:
 
 
 def length_scale(heading: str) -> float | None:
-    """To millimetres."""
+    """Return the factor from a heading's unit to millimetres, or None if it names none."""
     if {"px", "pixel", "pixels", "voxel", "voxels", "g"} & set(heading.split("_")[1:]):
         raise InputError("must be a length, in mm or cm", field=heading)
     scale = unit_scale(heading, MM_PER_UNIT)
@@ -46,7 +52,7 @@ def length_scale(heading: str) -> float | None:
 
 
 def density_scale(heading: str) -> float:
-    """To g/cm³, which is also meant where no unit is named."""
+    """Return the factor from a heading's unit to g/cm³, which is also meant where no unit is named."""
     words = heading.split("_")
     grams, volume_cm3 = (next((units[word] for word in words if word in units), None) for units in (_GRAMS, _CM3))
     if grams is None:

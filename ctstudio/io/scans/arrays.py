@@ -19,6 +19,7 @@ MOST_MEMBERS = 1000
 
 
 def read_header(path: Path) -> Found:
+    """List the arrays in a file. A raw file shows none until its shape is given."""
     if path.suffix.lower() in RAW_SUFFIXES:
         return Found(kind="Raw binary", path=path)
     if path.suffix.lower() != ".npz":
@@ -37,13 +38,16 @@ def read_header(path: Path) -> Found:
 
 
 def as_degrees(angles: Frame) -> Frame:
-    """Of no stated unit. No scan that can be reconstructed spans under 7°, so such numbers are radians."""
+    """Convert angles of no stated unit to degrees.
+
+    No scan that can be reconstructed spans under 7°, so such numbers are radians.
+    """
     values = angles.astype(float).ravel()
     return np.degrees(values) if np.ptp(values) < 7 else values
 
 
 def array_stack(path: Path) -> Stack:
-    """A .npy or a plain TIFF is mapped, and so read only as its frames are wanted."""
+    """Open a file's one array. A .npy or a plain TIFF is mapped, and so read only as its frames are wanted."""
     mapped: Frame | None = None
     with suppress(Exception):  # the plain reader copes, or says why not
         if path.suffix.lower() == ".npy":

@@ -28,6 +28,8 @@ Watch = Callable[[float], None]  # is told the share done, and may raise to stop
 
 @dataclass(frozen=True)
 class ScanArrays:
+    """A scan's signal, flat field and scatter, binned and with the dark field subtracted."""
+
     signal: Floats
     flat: Floats
     scatter: Floats | None
@@ -35,7 +37,10 @@ class ScanArrays:
 
 
 class ScanData:
-    """Errors name the key alone: use it inside ``blame(section="data")``."""
+    """The reader of the arrays that a ``[data]`` table names.
+
+    Errors name the key alone: use it inside ``error_context(section="data")``.
+    """
 
     def __init__(self, section: Section, stacks: Mapping[str, Stack]) -> None:
         self._section, self._stacks = section, stacks
@@ -54,7 +59,7 @@ class ScanData:
 
     @property
     def binning(self) -> tuple[int, int]:
-        """Of rows and of columns. One row stays as it is."""
+        """The binning of rows and of columns. One row stays as it is."""
         size, (_, rows, columns) = self._section.number("binning", 1), self.projections.shape
         require_within(size, 1, max(columns // 4, 1), "binning")
         if size % 1:
@@ -62,6 +67,7 @@ class ScanData:
         return min(int(size), max(rows // 2, 1)), int(size)
 
     def read(self, views: Indices, bins: tuple[int, int], watch: Watch) -> ScanArrays:
+        """Read and bin these views, with their flat field and any scatter."""
         shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
         flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))
         region = self._air_region()
@@ -161,7 +167,10 @@ class ScanData:
         return raw_stack(section.path(key), *layout, is_big_endian=section.flag("raw_big_endian"))
 
     def _oriented(self, stack: Stack, axes: list[str]) -> Stack:
-        """``[view, row, column]``. Only an array whose views come first can be read a frame at a time."""
+        """Order the axes as ``[view, row, column]``, and apply the flips.
+
+        Only an array whose views come first can be read a frame at a time.
+        """
         if axes[0] != "view":
             whole = stack.whole()
             stack = held(np.moveaxis(whole, axes.index("view"), 0) if "view" in axes else whole[None], stack.files[0])
@@ -177,7 +186,10 @@ class ScanData:
         return Stack((stack.shape[0], *shape), read, stack.files, stack.mean_of)
 
     def _frames(self, key: str) -> Stack | None:
-        """A number, one frame, or one frame a view. Several frames are averaged."""
+        """Open the flat field, the dark field or the scatter.
+
+        Each is a number, one frame, or one frame a view. Any other number of frames is averaged, but not for scatter.
+        """
         if key not in self._section:
             return None
         views, rows, columns = shape = self.projections.shape
@@ -228,7 +240,10 @@ def _by_view(stack: Stack | None, usual: float) -> Callable[[int], Floats]:
 
 
 def _binned(frame: Floats, bins: tuple[int, int]) -> Floats:
-    """Sums, so that their noise is still that of their photons. What is left over at the far sides is dropped."""
+    """Sum the pixels of each bin, so that their noise is still that of their photons.
+
+    What is left over at the far sides is dropped.
+    """
     if bins == (1, 1):
         return frame
     rows, columns = (count // size for count, size in zip(frame.shape, bins, strict=True))

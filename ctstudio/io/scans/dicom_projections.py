@@ -37,7 +37,7 @@ DatasetsByPath = dict[Path, Dataset]
 
 
 def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
-    """Among a few of them: how many are projections, and how many are slices of a volume."""
+    """Count, among a few of these files, the projections and the slices of a volume."""
     datasets = _read_datasets(paths[:: 1 + len(paths) // SNIFFED_FILES]).values()
     return sum(map(_is_projection, datasets)), sum(
         one.get("Modality") == "CT" and _ANGLE not in one for one in datasets
@@ -45,7 +45,7 @@ def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
 
 
 def read_header(path: Path) -> Found:
-    """`path` is a folder, or one file of the wanted series."""
+    """Read the headers of a series. `path` is a folder, or one file of the wanted series."""
     folder, series = path if path.is_dir() else path.parent, defaultdict[object, DatasetsByPath](dict)
     for own, dataset in _read_datasets(entries(folder)).items():
         if _is_projection(dataset):
@@ -61,7 +61,7 @@ def read_header(path: Path) -> Found:
 
 
 def _add_images(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
-    """An image is taken as seen from the source, with the head at its top."""
+    """Add a series of X-ray or RT images. Each is taken as seen from the source, with the head at its top."""
     places = [(path, at) for path, one in datasets.items() for at in range(int(one.get("NumberOfFrames") or 1))]
     paths = [path for path, _ in places]
 
@@ -96,7 +96,7 @@ def _add_images(header: Found, datasets: DatasetsByPath, first: Dataset) -> None
 
 
 def _image_angles_deg(dataset: Dataset) -> list[float]:
-    """A positioner's angle is that of the detector, which faces the source."""
+    """Return the source's angle for each frame. A positioner's angle is that of the detector, which faces it."""
     if dataset.get("GantryAngle") is not None:
         return [float(dataset.GantryAngle)]
     if dataset.get("PositionerPrimaryAngle") is None:
@@ -108,7 +108,7 @@ def _image_angles_deg(dataset: Dataset) -> list[float]:
 
 
 def _add_ct_pd(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
-    """Rows of the image are channels. Both axes run against ours, as ODL reads them."""
+    """Add a DICOM-CT-PD series. Rows of its images are channels. Both axes run against ours, as ODL reads them."""
     paths, shape = list(datasets), (first.Columns, first.Rows)
     angles_deg = np.degrees(np.unwrap([_floats(datasets[path], _ANGLE, path)[0] for path in paths])) + 180
     z_mm = np.array([_floats(datasets[path], _Z, path)[0] for path in paths])
@@ -181,7 +181,7 @@ def _text(dataset: Dataset, tag: int) -> str:
 
 
 def _floats(dataset: Dataset, tag: int, path: Path) -> list[float]:
-    """A private tag comes as bytes unless the file states its type."""
+    """Read a private tag as numbers. It comes as bytes unless the file states its type."""
     if (value := _raw(dataset, tag)) is None:
         raise InputError("is missing", field=f"tag {tag >> 16:04X},{tag & 0xFFFF:04X}", file=path)
     values = struct.unpack(f"<{len(value) // 4}f", value) if isinstance(value, bytes) else value

@@ -24,6 +24,7 @@ _ANGLE, _U, _V = ("GantryAngle", "Angle", "antryAngle", "Gantryngle"), ("UCentre
 
 
 def read_header(folder: Path) -> Found:
+    """Read the geometry of a folder of HIS frames. The flat field is taken as the detector's full scale."""
     paths = sorted(entries(folder, "*.his"), key=lambda one: (len(one.name), one.name))
     shape = read_his(paths[0]).shape
     header = Found(kind="Elekta XVI", path=folder, warnings=[UNCONFIRMED, ASSUMED])
@@ -50,7 +51,7 @@ def read_header(folder: Path) -> Found:
 
 
 def read_his(path: Path) -> Floats:
-    """Intensities, which the file holds inverted."""
+    """Read a frame's intensities, which the file holds inverted."""
     with error_context(file=path), decoding("a HIS image"), path.open("rb") as file:
         words = struct.unpack("<34H", file.read(HEADER_BYTES))
         if words[:2] != (MARK, HEADER_BYTES):

@@ -18,7 +18,7 @@ _LAST_NUMBER = re.compile(r"(.*?)(\d{1,15})(\D*)", re.DOTALL)
 
 
 def entries(folder: Path, pattern: str = "*") -> list[Path]:
-    """In order of name, without hidden ones."""
+    """List what matches in a folder, in order of name and without hidden files."""
     try:
         paths = list(islice(folder.iterdir(), MOST_FRAMES + 1)) if folder.is_dir() else []
     except OSError as error:
@@ -37,7 +37,10 @@ def below(folders: Iterable[Path], pattern: str, depth: int = DEEPEST) -> list[P
 
 
 def numbered_series(paths: Iterable[Path]) -> dict[str, list[Path]]:
-    """By names such as ``view#.tif``, the longest first. A stray ``view_180deg.tif`` is a series of its own."""
+    """Group files into series with names such as ``view#.tif``, the longest first.
+
+    A stray ``view_180deg.tif`` is a series of its own.
+    """
     series = defaultdict(list)
     for path in paths:
         parts = _LAST_NUMBER.fullmatch(path.stem)
@@ -46,7 +49,7 @@ def numbered_series(paths: Iterable[Path]) -> dict[str, list[Path]]:
 
 
 def require_unbroken(series: Sequence[Path]) -> None:
-    """Else every later frame would get its neighbour's angle."""
+    """Refuse a gap or a repeat in the numbers, or every later frame would get its neighbour's angle."""
     numbers = np.array(list(map(_number, series)))
     steps = np.diff(numbers)
     if steps.size and (steps.min() == 0 or steps.max() > steps.min()):
@@ -62,6 +65,7 @@ def require_count(series: Sequence[Path], count: int, header: Path) -> None:
 
 
 def others(folder: Path, used: Iterable[Path]) -> list[str]:
+    """Name the files in a folder that were not used."""
     taken = set(used)
     return [one.name for one in entries(folder) if one not in taken and one.is_file() and one.suffix != ".toml"]
 

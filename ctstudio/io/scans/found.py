@@ -17,7 +17,10 @@ Table = dict[str, Any]
 
 @dataclass(kw_only=True)
 class Found:
-    """The tables are those of a scan.toml, as far as the files state them. In `data`, a text names one of `stacks`."""
+    """A scan's header: what its files state, and the arrays that they hold.
+
+    The tables are those of a scan.toml, as far as the files state them. In `data`, a text names one of `stacks`.
+    """
 
     kind: str
     path: Path
@@ -32,5 +35,6 @@ class Found:
 
 
 def listed(names: Sequence[str]) -> str:
+    """Join the first few names for a message, and count the rest."""
     first, more = ", ".join(names[:LISTED_NAMES]), len(names) - LISTED_NAMES
     return f"{first} and {more:,} more" if more > 0 else first

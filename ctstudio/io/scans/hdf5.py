@@ -22,7 +22,7 @@ Datasets = dict[str, Any]
 
 
 def read_header(path: Path) -> Found:
-    """The file stays open for as long as a stack of it is kept."""
+    """Read the layout of an HDF5 file. The file stays open for as long as a stack of it is kept."""
     header = Found(kind="HDF5", path=path)
     datasets = walk(h5py.File(path, "r"), header.skipped)
     if "exchange/data" in datasets:
@@ -120,7 +120,7 @@ def _degrees(dataset: Any) -> Frame:
 
 
 def _add_pitches(header: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
-    """Without its unit, a size is left for the user to give."""
+    """Add the pixel sizes. Without its unit, a size is left for the user to give."""
     for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
         if (size := datasets.get(group + name)) and (mm := mm_per_unit(_text(size))):
             header.geometry[key] = mm * float(whole(size).ravel()[0])

@@ -16,7 +16,7 @@ LARGEST_NUMBER = 1e12
 
 
 class Fields:
-    """Texts by their names. Of two with one name, the first counts."""
+    """The fields of a header, as texts by their names. Of two with one name, the first counts."""
 
     def __init__(self, pairs: Iterator[tuple[str, str]], path: Path) -> None:
         self.path, self._texts = path, dict[str, str]()
@@ -41,7 +41,7 @@ def read_ini(path: Path) -> Fields:
 
 
 def read_xml(path: Path) -> Element:
-    """Its tags are made plain, without their namespaces."""
+    """Parse an XML file. Its tags are made plain, without their namespaces."""
     # Vendors write comments that are not valid XML, and declare encodings that an editor has since changed.
     text = "".join(part.partition("-->")[2] if at else part for at, part in enumerate(read_text(path).split("<!--")))
     try:
@@ -61,7 +61,7 @@ def read_xml(path: Path) -> Element:
 
 
 def xml_fields(element: Element, path: Path) -> Fields:
-    """Of all that lies within `element`."""
+    """Gather the fields of all that lies within `element`."""
     return Fields(((one.tag, one.text or "") for one in element.iter() if not len(one)), path)
 
 

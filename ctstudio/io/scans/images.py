@@ -21,7 +21,10 @@ IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 
 
 def read_header(path: Path) -> Found:
-    """`path` is a folder, or a file of the wanted series. All air frames are averaged, and so are all dark ones."""
+    """Find the series of projections. `path` is a folder, or a file of the wanted series.
+
+    All flat-field frames are averaged, and so are all dark ones.
+    """
     folder = path if path.is_dir() else path.parent
     series = numbered_series(one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES)
     long = {name: own for name, own in series.items() if len(own) >= FEWEST_ANGLES}
@@ -49,7 +52,7 @@ def read_header(path: Path) -> Found:
 
 
 def is_one_of_a_series(path: Path) -> bool:
-    """Of single images, and not of volumes."""
+    """Whether the file belongs to a numbered series of single images, and not of volumes."""
     if path.suffix.lower() not in IMAGE_SUFFIXES:
         return False
     series = numbered_series(entries(path.parent, f"*{path.suffix}")).values()

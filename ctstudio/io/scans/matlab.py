@@ -21,6 +21,7 @@ LARGEST_SMALL = 100_000  # values, for what is read at once from version 7.3
 
 
 def read_header(path: Path) -> Found:
+    """List the arrays in a MATLAB file, and read its geometry if that is in the one known layout."""
     variables = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
     header = Found(kind="MATLAB", path=path)
     for name, value in variables.items():
@@ -60,7 +61,7 @@ def _read_classic(path: Path) -> dict[str, Any]:
 
 
 def _expanded_bytes(path: Path) -> int:
-    """A compressed variable opens with its own size."""
+    """Return the size of the file's variables once they are read. A compressed one opens with its own size."""
     total = 0
     with path.open("rb") as file:
         order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(HEADER_BYTES)[-2:])
@@ -84,7 +85,7 @@ def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tupl
 
 
 def _read_hdf5(path: Path) -> dict[str, Any]:
-    """Version 7.3 stores axes in reverse. They are turned back, so that both versions read alike."""
+    """Read a file of version 7.3. It stores axes in reverse; they are turned back, so that both versions read alike."""
     variables: dict[str, Any] = {}
     for place, dataset in hdf5.walk(h5py.File(path, "r"), []).items():
         name = place.replace("/", ".")

@@ -17,6 +17,7 @@ _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*
 
 
 def read_nikon_header(path: Path) -> Found:
+    """Read an .xtekct file. It may state the centre of rotation, and its white level serves as the flat field."""
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("SrcToObject"), fields.number("SrcToDetector")
     if min(source_mm, detector_mm) <= 0 or fields.text("Units").lower() not in ("", "mm"):
@@ -48,6 +49,7 @@ def read_nikon_header(path: Path) -> Found:
 
 
 def read_bruker_header(path: Path) -> Found:
+    """Read a SkyScan log. The centre of rotation is left to be found from the data."""
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("Object to Source (mm)"), fields.number("Camera to Source (mm)")
     if source_mm <= 0 or fields.text("Scanning Trajectory").upper() not in ("", "ROUND"):
@@ -104,7 +106,7 @@ def _add_tube(header: Found, fields: Fields, voltage: str, foils: str) -> None:
 
 
 def _add_frames(header: Found, folder: Path, prefix: str) -> None:
-    """With none, the header can still be read; opening the scan then says so."""
+    """Add the TIFF series. With none, the header can still be read; opening the scan then says so."""
     own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
     tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]
     series = numbered_series([one for one in tiffs if own.fullmatch(one.stem)] or tiffs)

@@ -13,6 +13,7 @@ from ctstudio.io.scans.varian_frames import hnd_header, hnd_pixels
 
 
 def read_header(folder: Path) -> Found:
+    """Read the geometry of a folder of HND frames, from their own headers and any XML beside them."""
     series = list(numbered_series(entries(folder, "*.hnd")).values())
     paths, frames = series[0], list(map(hnd_header, series[0]))
     angles_deg, norms = (np.array([one.number(name) for one in frames], float) for name in ("angle_deg", "norm"))

@@ -10,7 +10,7 @@ _PROJECTIONS, _ANGLES = re.compile(r"(?i)proj|sino"), re.compile(r"(?i)angle|the
 
 
 def role_of(name: str) -> str:
-    """'flat', 'dark' or nothing."""
+    """Tell from its name whether an array is a flat field or a dark field: 'flat', 'dark' or nothing."""
     patterns = {role: rf"(?i)(?<![a-z])({words})(s|fields?|scan)?(?![a-z])" for role, words in _WORDS.items()}
     return next((role for role, pattern in patterns.items() if re.search(pattern, name)), "")
 

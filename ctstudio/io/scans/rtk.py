@@ -37,7 +37,10 @@ Parameters = dict[str, Floats]
 
 
 def read_header(path: Path, image: Path | None = None) -> Found:
-    """`path` is the XML. The projections are `image`, or the MetaImage beside it with a frame for each of its views."""
+    """Read the geometry in the XML at `path`, and find its projections.
+
+    They are `image`, or the MetaImage beside the XML with a frame for each of its views.
+    """
     header = Found(kind="RTK", path=image or path, geometry=read_geometry(path))
     views, images = len(header.geometry["angles_deg"]), _images(path.parent)
     series = _series(images, views, image)
@@ -61,7 +64,7 @@ def read_header(path: Path, image: Path | None = None) -> Found:
 
 
 def read_geometry(path: Path) -> Table:
-    """As keys of a scan.toml, for a projection that is centred on its origin."""
+    """Read the XML as keys of a scan.toml, for a projection that is centred on its origin."""
     own = _read_parameters(path)
     for name, limit in _UNMODELLED.items():
         values = (own[name] + 180) % 360 - 180 if name.endswith("Angle") else own[name]
@@ -114,7 +117,7 @@ def save_rtk(scan: Scan, folder: Path) -> None:
 
 
 def has_its_views(image: Path, geometry: Path) -> bool:
-    """Else it is a volume that only lies beside the geometry."""
+    """Whether an image holds the geometry's projections, and is not a volume that only lies beside it."""
     views = sum(1 for _ in read_xml(geometry).iter("projection"))
     images = _images(image.parent)
     if _series(images, views, image):
@@ -134,7 +137,10 @@ def _series(images: list[Path], views: int, wanted: Path | None) -> list[Path]:
 
 
 def _stacks(images: list[Path], views: int) -> list[Path]:
-    """The likeliest to hold all the views. RTK's own headers are alike for volumes and projections, so names count."""
+    """Choose the images that are likeliest to hold all the views.
+
+    RTK's own headers are alike for volumes and projections, so names count.
+    """
     fitting = [one for one in images if _may_be_projections(one, views)]
     return [one for one in fitting if _PROJECTIONS_NAME.search(one.stem)] or fitting
 
@@ -144,7 +150,7 @@ def _is_named_as_a_volume(path: Path) -> bool:
 
 
 def _may_be_projections(path: Path, views: int) -> bool:
-    """A file without a sound header is none, since it may be only a bystander."""
+    """Whether an image has a frame for each view. A damaged one has not, since it may be unrelated to the scan."""
     with error_context(file=path), decoding("a MetaImage"), suppress(InputError):
         shape, description = metaimage.read_header(path)
         return shape[0] == views and (description.quantity is None or description.name == _OWN_PROJECTIONS)
@@ -157,7 +163,10 @@ def _read_image(path: Path) -> Stored:
 
 
 def _add_detector(header: Found, stack: Stack, stored: Stored) -> None:
-    """The pixel size and the origin are the image's own. RTK keeps line integrals, though it reads counts too."""
+    """Add the projections and the detector's geometry.
+
+    The pixel size and the origin are the image's own. RTK keeps line integrals, though it reads counts too.
+    """
     header.stacks, header.data = {stack.files[0].name: stack}, {"projections": stack.files[0].name}
     if stored.values.max() < LARGEST_LINE_INTEGRAL:
         header.data["kind"] = "line-integrals"
@@ -174,7 +183,10 @@ def _add_detector(header: Found, stack: Stack, stored: Stored) -> None:
 
 
 def _read_parameters(path: Path) -> Parameters:
-    """A value stays in force until another is given. Each Matrix is checked against its view's."""
+    """Read each parameter for every view.
+
+    A value stays in force until another is given. Each Matrix is checked against its view's.
+    """
     root, names = read_xml(path), {plain_name(name): name for name in (*_NAMES, *_UNMODELLED)}
     current, views, stated = dict.fromkeys(names.values(), 0.0), list[dict[str, float]](), {}
     with error_context(file=path), decoding("an RTK geometry"):

@@ -20,7 +20,10 @@ Frame = NDArray[Any]
 
 @dataclass(frozen=True)
 class Stack:
-    """`read` takes an index along the first axis. `files` hold one frame each, or one holds all."""
+    """An array on disk or in memory that is read one frame at a time.
+
+    `read` takes an index along the first axis. `files` hold one frame each, or one holds all.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[int], Frame]
@@ -36,7 +39,7 @@ class Stack:
             require_frame_size(*self.shape[1:])
 
     def frame(self, index: int) -> Floats:
-        """It may be a view of the stored array, so do not write to it."""
+        """Read one frame as float32. It may be a view of the stored array, so do not write to it."""
         with (
             error_context(file=self.files[index if len(self.files) == self.shape[0] else 0]),
             decoding("an image of its kind"),
@@ -68,11 +71,12 @@ class Stack:
         return Stack((1, *self.shape[1:]), mean, self.files[:1], self.shape[0] * self.mean_of)
 
     def changed(self, change: Callable[[Floats], Frame]) -> "Stack":
-        """`change` keeps a frame's shape."""
+        """Apply `change` to each frame as it is read. It must keep the frame's shape."""
         return Stack(self.shape, lambda at: change(self.frame(at)), self.files, self.mean_of)
 
 
 def held(values: Frame, path: Path) -> Stack:
+    """Make a stack of an array that is in memory, or mapped into it."""
     values = np.atleast_1d(values)
     return Stack(values.shape, values.__getitem__, [path])
 

@@ -17,7 +17,7 @@ MEMORY_SHARE = 0.25  # a reconstruction needs the rest
 
 
 def suggestions(description: Description) -> dict[str, Table]:
-    """By table, for keys that are not stated. The angles are those of one whole turn."""
+    """Suggest values, by table, for keys that are not stated. The angles are those of one whole turn."""
     stated, missing = description.table("data"), description.missing()
     if "data.projections" in missing or "data.raw_shape" in missing:
         return {}

@@ -37,6 +37,7 @@ HeaderReader = Callable[[], Found]
 
 
 def survey(path: Path) -> Found:
+    """Read the header of the scan in a file or a folder, whatever its format."""
     with (
         error_context(file=path),
         decoding("a scan of its kind"),
@@ -51,17 +52,14 @@ def survey(path: Path) -> Found:
 
 
 def find_reader(path: Path) -> HeaderReader | None:
-    """By names, and a few bytes of a few files."""
+    """Choose the reader for a path, by names and a few bytes of a few files."""
     if path.is_dir():
         return _of_folder(path)
     suffix, folder = path.suffix.lower(), path.parent
     if suffix == ".xim":
         listings = (one for above in path.absolute().parents[:TRUEBEAM_DEPTH] for one in entries(above, "Scan.xml"))
-        return (
-            _of_file(listing)
-            if (listing := next(listings, None))
-            else _lazy_reader("truebeam", folder, "read_frame_headers")
-        )
+        listing = next(listings, None)
+        return _of_file(listing) if listing else _lazy_reader("truebeam", folder, "read_frame_headers")
     if suffix in (".hnd", ".his") or path.name.lower() in ("_frames.xml", "projectioninfo.xml"):
         return _of_folder(folder)
     if suffix in (".mha", ".mhd"):
@@ -137,5 +135,5 @@ def _lazy_reader(module: str, path: Path, function: str = "read_header") -> Head
 
 
 def _module(name: str) -> ModuleType:
-    """Their libraries are slow to load, so each waits until it is needed."""
+    """Import a format's module. Their libraries are slow to load, so each waits until it is needed."""
     return import_module(f"{__package__}.{name}")

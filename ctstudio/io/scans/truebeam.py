@@ -22,7 +22,7 @@ Frames = dict[Path, FrameHeader]
 
 
 def read_header(path: Path) -> Found:
-    """`path` is Scan.xml."""
+    """Read a TrueBeam export, of which `path` is the Scan.xml."""
     root = read_xml(path)
     acquisitions = root.find("acquisitions")
     if root.tag != "scan" or acquisitions is None:
@@ -54,7 +54,7 @@ def read_header(path: Path) -> Found:
 
 
 def read_frame_headers(folder: Path) -> Found:
-    """XIM frames without their Scan.xml, which state most of the geometry themselves."""
+    """Read XIM frames without their Scan.xml. They state most of the geometry themselves."""
     header = Found(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
     series = next(iter(numbered_series(entries(folder, "*.xim")).values()))
     if len(series) < 2:
@@ -92,7 +92,7 @@ def _moving_frames(paths: Sequence[Path], header: Found) -> Frames:
 
 
 def _angles_deg(frames: Frames) -> Floats:
-    """Varian's own scale has 180° at the top, and runs the other way."""
+    """Return the source's angle for each frame. Varian's own scale has 180° at the top, and runs the other way."""
     angles_deg = []
     for path, frame in frames.items():
         source_deg, gantry_deg = frame.number("KVSourceRtn"), frame.number("GantryRtn")
@@ -108,7 +108,7 @@ def _offsets_mm(frames: Frames, name: str) -> list[float]:
 
 
 def _flat_field_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Frames:
-    """Never those of the other direction, in which the bowtie sags differently."""
+    """Find the air scans for this direction of rotation. In the other, the bowtie sags differently."""
     folders = [inner for one in entries(folder, "Calibrations") for inner in entries(one, "AIR-*")]
     stem = "Filter" if fields.text("Bowtie").lower() == "none" else "FilterBowtie"
     turned_deg = fields.number("StopAngle", default=-angles_deg[-1]) - fields.number(
@@ -121,7 +121,10 @@ def _flat_field_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Fram
 
 
 def _add_counts(header: Found, frames: Frames, angles_deg: Floats, flat_frames: Frames) -> None:
-    """Each frame is scaled to one tube output and to the mean air scan, so that one air frame serves for all."""
+    """Add the projections and the flat field.
+
+    Each frame is scaled to one tube output and to the mean flat field, so that one flat field serves for all.
+    """
     paths, shape, norms = list(frames), next(iter(frames.values())).shape, _norms(frames | flat_frames, header)
     usual = float(np.median([norms[path] for path in paths]))
     counts = Stack((len(paths), *shape), lambda at: xim_pixels(paths[at]) * np.float32(usual / norms[paths[at]]), paths)
@@ -139,7 +142,7 @@ def _add_counts(header: Found, frames: Frames, angles_deg: Floats, flat_frames: 
 
 
 def _flat_field_drift(flat_field: Stack, flat_deg: Floats) -> Callable[[float], Floats]:
-    """The air scan at any angle, over the mean of all."""
+    """Return a function that gives the flat field at any angle, over the mean of all."""
 
     @cache
     def ratios() -> Floats:

@@ -20,7 +20,7 @@ LEAST_LIKENESS = 0.9  # of the bowtie's profile and the air scan's
 
 
 def add_beam(header: Found, scan: Fields) -> None:
-    """Without a beam the scan still opens, so a fault here is a warning."""
+    """Add the export's spectrum to the header. Without a beam the scan still opens, so a fault here is a warning."""
     folders = [asc for one in entries(header.path.parent, "Calibrations") for asc in entries(one, "ASC")]
     if not (paths := below(folders, "Calibration.xml")):
         header.warnings.append("The export has no Calibrations/ASC/Factory/Calibration.xml, so the beam is unknown.")
@@ -58,7 +58,10 @@ def _spectrum(root: Element, path: Path, scan: Fields, header: Found) -> Table:
 
 
 def _bowtie(element: Element, path: Path, header: Found) -> Table:
-    """Which way its coordinate runs is not documented, so the air scan decides."""
+    """Return the bowtie's material and its thickness at each column.
+
+    Which way its coordinate runs is not documented, so the flat field decides.
+    """
     fields, places_mm, profile_mm = (
         xml_fields(element, path),
         *(_numbers(element, tag) for tag in ("coordinate", "profile")),

@@ -21,6 +21,8 @@ _CUT_SHORT = "is cut short, or its sizes are wrong"
 
 @dataclass(frozen=True)
 class FrameHeader:
+    """The shape and the named properties of one XIM or HND frame."""
+
     shape: tuple[int, int]
     properties: dict[str, Any]
 
@@ -30,7 +32,7 @@ class FrameHeader:
 
 
 class _Reader:
-    """Checks every length against the file's before it reads."""
+    """A binary reader that checks every length against the file's before it reads."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._size = file, file.seek(0, 2)
@@ -51,7 +53,7 @@ class _Reader:
 
 
 def xim_header(path: Path) -> FrameHeader:
-    """An empty frame has the shape (0, 0)."""
+    """Read a XIM frame's header. An empty frame has the shape (0, 0)."""
     with error_context(file=path), decoding("a XIM image"), path.open("rb") as file:
         reader = _Reader(file)
         shape, _, is_compressed = _xim_start(reader)
@@ -74,7 +76,7 @@ def xim_pixels(path: Path) -> Indices:
 
 
 def hnd_header(path: Path) -> FrameHeader:
-    """The patient's ID is not read."""
+    """Read an HND frame's header, but not the patient's ID in it."""
     with error_context(file=path), decoding("an HND image"), path.open("rb") as file:
         header = _Reader(file).take(HND_HEADER_BYTES)
         columns, rows = struct.unpack_from("<2I", header, 120)
@@ -126,7 +128,9 @@ def _expanded(table: bytes, stream: bytes, shape: tuple[int, int]) -> Indices:
 
 @kernel
 def _expand(table: Indices, stream: Indices, columns: int, pixels: Indices) -> bool:
-    """Each pixel is a residual plus its left and upper neighbours, less the one between them.
+    """Decompress the pixels, and return whether the stream held them all.
+
+    Each pixel is a residual plus its left and upper neighbours, less the one between them.
 
     `stream` has four spare bytes, so that a residual of any width can be cut from four.
     """

@@ -1,4 +1,4 @@
-"""Tables that would read without a fault, and could mean something else."""
+"""Refusing tables that would read without a fault, and could mean something else."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ _PROSE_HEADINGS = ("note", "comment", "remark", "description")
 
 
 def require_no_row_in_comments(marked: Sequence[Row], rows: Sequence[Row]) -> None:
-    """Where names lead the rows, '#1 Lung' may be one."""
+    """Refuse a comment that may be a row. Where names lead the rows, '#1 Lung' may be one."""
     if any(row.cells[0] and not is_value(row.cells[0]) for row in rows):
         for row in marked:
             if any(map(is_value, row.cells[1:])):
@@ -22,7 +22,10 @@ def require_no_row_in_comments(marked: Sequence[Row], rows: Sequence[Row]) -> No
 
 
 def require_no_split_numbers(header: Sequence[str], rows: Sequence[Row]) -> None:
-    """Between commas, 1,05 is two cells, and fills a column that was to be left out. `rows` are as long as written."""
+    """Refuse cells that may be the two halves of a number with a decimal comma.
+
+    Between commas, 1,05 is two cells, and fills a column that was to be left out. `rows` are as long as written.
+    """
     if not _are_all_whole(rows):
         return
     shortest = min((len(row.cells) for row in rows if len(row.cells) > 1), default=0)
@@ -34,7 +37,10 @@ def require_no_split_numbers(header: Sequence[str], rows: Sequence[Row]) -> None
 
 
 def require_meant_as_whole(rows: Sequence[Row], column: int) -> None:
-    """For a column that seldom holds whole numbers alone, in a file with commas between its cells."""
+    """Refuse a whole number whose next cell could be its decimals.
+
+    This is for a column that seldom holds whole numbers alone, in a file with commas between its cells.
+    """
     if _are_all_whole(rows):
         for row in rows:
             if "".join(row.cells[column + 1 : column + 2]).strip("0"):
@@ -42,7 +48,7 @@ def require_meant_as_whole(rows: Sequence[Row], column: int) -> None:
 
 
 def _are_all_whole(rows: Sequence[Row]) -> bool:
-    """One decimal point, or one decimal comma in quotes, shows how the file writes them."""
+    """Whether no number has decimals. One point, or one comma in quotes, would show how the file writes them."""
     return not any(re.search("[.,]", cell) and is_value(cell) for row in rows for cell in row.cells)
 
 

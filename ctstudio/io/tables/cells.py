@@ -16,6 +16,8 @@ _FAILED_NUMBER = re.compile(rf"(?i:[-+]?(nan|inf|infinity|n/a))|NA|{_SPREADSHEET
 
 @dataclass(frozen=True)
 class Row:
+    """One line of a table, with its number in the file."""
+
     line: int
     cells: tuple[str, ...]
 
@@ -34,7 +36,10 @@ class Row:
 
 @dataclass(frozen=True)
 class CellGrid:
-    """All that a file or a sheet holds. A comment is here once for each way in which it may be split."""
+    """All the cells of a file or a sheet, before its header is found.
+
+    A comment is here once for each way in which it may be split.
+    """
 
     rows: list[Row]
     comments: list[Row]

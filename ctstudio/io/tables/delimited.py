@@ -36,7 +36,7 @@ def split_cells(text: str) -> list[tuple[str, ...]]:
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
-    """A quoted cell may run over several lines, as a spreadsheet's wrapped heading does."""
+    """Split text into numbered lines. A quoted cell may run over several, as a spreadsheet's wrapped heading does."""
     require_within_limits(max(text.count("\n"), text.count("\r")), sum(map(text.count, ",;")))
     raw, lines, at = re.split(r"\r\n?|\n", text), [], 0
     while at < len(raw):
@@ -53,7 +53,7 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 
 def _delimiter(lines: list[str], one_column: bool) -> str | None:
-    """What most rows of values share, whatever titles and notes hold. None stands for spaces."""
+    """Find the delimiter that most rows of values share, whatever titles and notes hold. None stands for spaces."""
     bare = [
         re.sub(r'"[^"]*"', lambda cell: "0.0" if re.search(r"\d", cell[0]) else "x", line).strip() for line in lines
     ]
@@ -78,7 +78,7 @@ def _delimiter(lines: list[str], one_column: bool) -> str | None:
 
 
 def _require_not_pairs(lines: list[str]) -> None:
-    """An index and a whole number, as in 5,10, look like one number with a decimal comma."""
+    """Refuse rows of an index and a whole number, as in 5,10, which look like one number with a decimal comma."""
     pairs = [found.groups() for line in lines if (found := re.fullmatch(r"(\d{1,9}),(0|[1-9]\d*)", line))]
     if len(pairs) == len(lines) > 2:
         indices, values = zip(*sorted((int(before), after) for before, after in pairs), strict=True)
@@ -108,7 +108,7 @@ def _split(line: str, delimiter: str | None) -> tuple[str, ...]:
 
 
 def _splittings(comment: str, delimiter: str | None) -> Iterator[tuple[str, ...]]:
-    """Programs seldom part the headings in a comment as they part the values."""
+    """Split a comment in each likely way. Programs seldom part the headings in one as they part the values."""
     for one in dict.fromkeys((delimiter or "\t", ",", ";")):
         with suppress(csv.Error):
             yield _split(comment, one)

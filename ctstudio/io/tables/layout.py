@@ -128,7 +128,7 @@ def _is_total(row: Row) -> bool:
 
 
 def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
-    """Without a first line that counts the rows, and without the text that follows them."""
+    """Drop a first line that counts the rows, and the text that follows them."""
     first, rest = rows[0], rows[1:]
     if len(first.filled) == 1 and re.fullmatch(r"\d{1,9}", first.filled[0]) and rest and len(rest[0].filled) > 1:
         if not (may_count and rest[0].is_numeric):

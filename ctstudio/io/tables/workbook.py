@@ -57,7 +57,10 @@ def _grid(sheet: Any, written: Any, count: int) -> tuple[CellGrid, int]:
 
 
 def _text(cell: Any, formula: object) -> str:
-    """A formula that was never calculated stands as written, so that it is not taken for an empty cell."""
+    """Return a cell's value as text.
+
+    A formula that was never calculated stands as written, so that it is not taken for an empty cell.
+    """
     value = formula if cell.value is None and cell.data_type == "n" else cell.value
     return "" if value is None else " ".join(plain_text(str(value)).split())
 
@@ -95,7 +98,7 @@ def _repacked(raw: bytes) -> bytes:
 
 
 class _ElementCounter:
-    """Counts XML elements without building them."""
+    """A target for an XML parser that counts the elements without building them."""
 
     def __init__(self) -> None:
         self.depth = self._elements = 0

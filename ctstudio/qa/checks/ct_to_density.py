@@ -25,7 +25,10 @@ def density_table(exam: Exam) -> DensityTable | None:
 
 
 def table_of_regions(volume: Volume, rois: Sequence[Roi], measured: Sequence[Statistics]) -> DensityTable | None:
-    """Inserts of one kind give one point, at their mean. Air is added if no insert is air."""
+    """Make a table from CT number to density out of measured regions, if they allow one.
+
+    Inserts of one kind give one point, at their mean. Air is added if no insert is air.
+    """
     by_kind: dict[str, tuple[str, tuple[float, ...], list[float]]] = {}
     for roi, figures in zip(rois, measured, strict=True):
         densities = _densities(roi.reference)

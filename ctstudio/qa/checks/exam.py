@@ -25,7 +25,7 @@ SKIN_MM, ROD_MARGIN_MM, MARKER_MARGIN_MM = 8.0, 3.0, 6.0
 
 
 class NotRun(Exception):
-    """Says why a test cannot be done on this phantom or volume."""
+    """The exception that says why a test cannot be done on this phantom or volume."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,8 @@ class PlainArea:
 
 
 class Exam:
+    """One phantom in one volume, with the regions and measurements that all its tests share."""
+
     def __init__(self, survey: Survey, setup: Setup, reference: Volume | None = None) -> None:
         self.survey, self.volume = survey, survey.volume
         self.phantom, self.placement, self.limits = setup.phantom, setup.placement, setup.phantom.limits
@@ -50,6 +52,7 @@ class Exam:
     def in_unit(
         self, name: str, value: float, nominal: float = np.nan, limits: dict[str, float] | None = None
     ) -> Measure:
+        """Make a measure in the volume's unit, with its tolerance from `limits`."""
         tolerance = tolerance_in(limits or {}, self.volume)
         return Measure(name, value, short_unit(self.volume), decimals_of(self.volume), nominal, tolerance)
 
@@ -57,7 +60,7 @@ class Exam:
         return abs(value) * or_nan(self.limits.change_percent) / 100
 
     def narrow_image(self, title: str, z_mm: float, rois: Iterable[tuple[str, Roi, str]], level: float) -> Image:
-        """In a window of a tenth of water either side of `level`."""
+        """Draw regions on a slice, in a window of a tenth of water either side of `level`."""
         reach = 0.1 * water_excess(self.volume)
         return region_image(title, self.volume, "Axial", z_mm, rois, (level - reach, level + reach))
 

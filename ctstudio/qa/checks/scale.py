@@ -47,7 +47,7 @@ def run(exam: Exam) -> Section:
 
 
 def _marker(exam: Exam, own_mm: Point) -> Point | None:
-    """One that lies off the inserts' slice is looked for in the slices about its own too."""
+    """Find a marker. One that lies off the inserts' slice is looked for in the slices about its own too."""
     z_mm, y_mm, x_mm = exam.placement.point(own_mm)
     low_mm, high_mm = exam.volume.grid.bounds_mm(0)
     if not low_mm < z_mm < high_mm:
@@ -82,7 +82,7 @@ def _marker_pairs(exam: Exam, found: list[Point | None]) -> list[tuple[Place, Pl
 
 
 def _rod_pairs(exam: Exam) -> list[tuple[Place, Place]]:
-    """The holes of a free layout are known too roughly for this."""
+    """Pair the rods' nominal places with those found. The holes of a free layout are known too roughly for this."""
     return [
         (exam.placement.rod(insert), rod.centre_mm)
         for insert, rod in zip(exam.phantom.inserts, exam.rods, strict=True)
@@ -91,7 +91,7 @@ def _rod_pairs(exam: Exam) -> list[tuple[Place, Place]]:
 
 
 def _scales(exam: Exam, pairs: list[tuple[Place, Place]]) -> list[Measure]:
-    """From nominal places, and those found."""
+    """Measure the scale errors in x and y, from pairs of a nominal place and the one found."""
     if len(pairs) < 3:
         return []
     nominal_mm, found_mm = np.moveaxis(np.array(pairs) - np.mean(pairs, axis=0), 1, 0)
