@@ -70,3 +70,7 @@ def plugged(places_mm, names, body_radius_mm, rod_radius_mm, **options):
     for place_mm, name in zip(places_mm, names, strict=False):
         rods.append((*place_mm, rod_radius_mm, -25, 25, find_material(name).electron_density - 1))
     return as_density(image(rods, pixel_mm=1.5, width_mm=2 * body_radius_mm + 60, z_mm=(-40, 48), **options))
+
+
+def figures(report, test):
+    return {one.name: one.value for section in report.sections if section.title == test for one in section.measures}

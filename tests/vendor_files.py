@@ -7,6 +7,7 @@ from functools import cache
 import h5py
 import numpy as np
 import pydicom
+import scipy.io
 import tifffile
 from pydicom import uid
 
@@ -233,3 +234,12 @@ def nxtomo(folder):
         file["entry0000/sample/rotation_angle"] = np.radians([0, 0, *layout.angles_deg, 0, 0])
         file["entry0000/sample/rotation_angle"].attrs["units"] = "rad"
     return folder / "a.nx"
+
+
+def counts():
+    return np.rint(cone_scan().signal).astype(np.uint16)
+
+
+def matlab(folder):
+    scipy.io.savemat(folder / "a.mat", {"s": {"proj": counts().T, "air": np.full((76, 16), 5e4)}}, do_compression=True)
+    return folder / "a.mat", {"axes": "column row view"}

@@ -1,5 +1,6 @@
 """The tests share one cluster, and run in order: the later ones take it apart."""
 
+import csv
 import socket
 import sys
 from contextlib import closing
@@ -13,11 +14,11 @@ import ctstudio
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.session import Session
 from ctstudio.cli import batching
+from ctstudio.cli.main import main
 from ctstudio.cluster import connection
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError, WorkerLost
 from ctstudio.io.scan_file import save_scan
-from tests.batch.test_batch import batch, summary
 from tests.clusters import LocalCluster, until
 from tests.scans import fan_scan, quietly, rmse
 
@@ -102,8 +103,10 @@ def test_a_batch_outlives_a_worker_that_is_killed_in_mid_run(local, tmp_path, mo
             attempts.add(jobs[0].state.attempt)
 
     monkeypatch.setattr(batching, "_show_progress", kill_once)
-    assert batch(tmp_path / "scan", "--epochs", 40, "--cluster", local.address, "-o", tmp_path / "out") == 0
-    assert attempts == {1, 2} and summary(tmp_path / "out")["scan"]["Epochs"] == "40"
+    scan, out = tmp_path / "scan", tmp_path / "out"
+    assert main(["batch", str(scan), "--epochs", "40", "--cluster", local.address, "-o", str(out)]) == 0
+    (row,) = csv.DictReader((out / "summary.csv").read_text("utf-8-sig").splitlines())
+    assert attempts == {1, 2} and (row["Name"], row["Epochs"]) == ("scan", "40")
     expected = quietly(ctstudio.open_scan(tmp_path / "scan"), ctstudio.Polyquant(epochs=40))
     assert np.array_equal(ctstudio.open_volume(tmp_path / "out/volumes/scan.nii.gz").values, expected.values)
 

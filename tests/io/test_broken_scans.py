@@ -11,7 +11,6 @@ from ctstudio import InputError, open_scan
 from ctstudio.io.scans import rtk
 from ctstudio.io.scans.survey import survey
 from tests import vendor_files
-from tests.io.test_scan_imports import matlab
 from tests.vendor_files import cone_scan, written
 
 VICTIMS = {
@@ -29,7 +28,7 @@ VICTIMS = {
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    writers = vars(vendor_files) | {"matlab": matlab, "rtk": lambda folder: rtk.save_rtk(cone_scan(), folder)}
+    writers = vars(vendor_files) | {"rtk": lambda folder: rtk.save_rtk(cone_scan(), folder)}
     made = {name: tmp_path_factory.mktemp(name) for name in VICTIMS}
     for name, folder in made.items():
         writers[name](folder)

@@ -9,19 +9,15 @@ from PIL import Image
 
 from ctstudio import InputError, open_scan, save_volume
 from ctstudio.app.presenters import import_form
+from ctstudio.cli.main import main
 from ctstudio.io.scans.description import describe_scan
 from ctstudio.io.volume_file import is_volume_path
-from tests.cli.test_commands import run
-from tests.io.test_vendor_scans import assert_in_place, opened
+from tests.io.imported import assert_in_place, opened
 from tests.scans import BODY, SAMPLES, SLAB
-from tests.vendor_files import cone_scan
+from tests.vendor_files import cone_scan, counts, matlab
 
 LAYOUT = {"beam": "cone", "source_to_isocentre_mm": 600, "source_to_detector_mm": 900, "column_pitch_mm": 4.6}
 ANGLES = {"angles_deg": {"start": 30, "step": 5}, "column_offset_mm": 9}
-
-
-def counts():
-    return np.rint(cone_scan().signal).astype(np.uint16)
 
 
 def pngs(folder):
@@ -42,11 +38,6 @@ def tiffs(folder):
 def pages(folder):
     tifffile.imwrite(folder / "all.tif", counts()[:, ::-1])
     return folder / "all.tif", {"flat": 5e4, "flip_rows": True}
-
-
-def matlab(folder):
-    scipy.io.savemat(folder / "a.mat", {"s": {"proj": counts().T, "air": np.full((76, 16), 5e4)}}, do_compression=True)
-    return folder / "a.mat", {"axes": "column row view"}
 
 
 def matlab_73(folder):
@@ -110,11 +101,11 @@ def test_binning_keeps_the_photons_and_the_places(tmp_path):
 def test_the_command_line_names_what_is_missing_and_writes_a_template(tmp_path, capsys):
     folder = pngs(tmp_path)
     assert not is_volume_path(folder)
-    assert run("reconstruct", folder, "-o", tmp_path / "v.npy") == 2
+    assert main(["reconstruct", str(folder), "-o", str(tmp_path / "v.npy")]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "geometry.column_pitch_mm, geometry.angles_deg" in line and "scan.toml" in line
     template = (folder / "scan.toml").read_text()
-    assert run("reconstruct", folder, "-o", tmp_path / "v.npy") == 2
+    assert main(["reconstruct", str(folder), "-o", str(tmp_path / "v.npy")]) == 2
     assert (folder / "scan.toml").read_text() == template
     for old, new in (("1000.0", "600"), ("1500.0", "900"), ("0.5", "4.6"), ("0.0, step = 1.0", "30, step = 5")):
         template = template.replace(old, new)
@@ -123,7 +114,7 @@ def test_the_command_line_names_what_is_missing_and_writes_a_template(tmp_path, 
     assert scan.geometry.column_offset_mm == pytest.approx(9, abs=0.3)
     assert scan.notes[0] == "Skipped: notes.txt."
     assert_in_place(scan)
-    assert run("convert", folder, "-o", tmp_path / "rtk", "--to", "rtk") == 0
+    assert main(["convert", str(folder), "-o", str(tmp_path / "rtk"), "--to", "rtk"]) == 0
     assert_in_place(open_scan(tmp_path / "rtk"))
 
 

@@ -9,30 +9,14 @@ from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, tuples
 
 from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
-from ctstudio.io.scan_file import BACKWARDS, read_scan
+from ctstudio.io.scan_file import BACKWARDS
 from ctstudio.io.scans import rtk, varian_frames
-from ctstudio.io.scans.description import describe_scan
 from ctstudio.io.scans.survey import survey
 from ctstudio.io.volume_file import is_volume_path
 from tests import vendor_files
-from tests.scans import MUSCLE, PLACES, mean_near, quietly, worst_error
-from tests.vendor_files import GRID, PLAIN, cone_scan
-
-
-def opened(path, **tables):
-    description = describe_scan(path)
-    return read_scan(replace(description, own=description.own | tables))
-
-
-def assert_in_place(scan):
-    volume = quietly(
-        replace(scan, grid=GRID, beam=PLAIN), Fbp(quantity="attenuation", energy_kev=70, materials="Water")
-    )
-    usual = MUSCLE.quantity("attenuation", 70)
-    for material, place in PLACES.items():
-        assert mean_near(volume, *place) == pytest.approx(material.quantity("attenuation", 70), abs=0.03 * usual)
-    above, below = (mean_near(volume, 5, -48, z_mm, 8, 4) / usual for z_mm in (10, -10))
-    assert (above > 1.7, below) == (True, pytest.approx(1, abs=0.05))
+from tests.io.imported import assert_in_place, opened
+from tests.scans import PLACES, mean_near, quietly, worst_error
+from tests.vendor_files import GRID, cone_scan
 
 
 @pytest.mark.parametrize(

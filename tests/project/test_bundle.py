@@ -16,31 +16,31 @@ from ctstudio.backends.device import NotInstalledError
 from ctstudio.backends.registry import open_device
 from ctstudio.cli.checks import display, files
 from ctstudio.cli.checks.bench import Failed
+from ctstudio.cli.main import main
 from ctstudio.common import threads
-from tests.cli.test_commands import run
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="the install script is for Linux")
 
 
 def test_the_checks_of_files_pass_here(capsys):
-    assert run("self-test", "modules", "volumes", "dicom", "projections", "tables") == 0
+    assert main(["self-test", "modules", "volumes", "dicom", "projections", "tables"]) == 0
     assert "5 passed, 0 failed, 0 skipped" in capsys.readouterr().out
 
 
 def test_a_wrong_result_fails_its_check_and_the_others_still_run(monkeypatch, capsys):
     monkeypatch.setattr(files, "open_materials", lambda _: [])
-    assert run("self-test", "tables", "projections") == 1
+    assert main(["self-test", "tables", "projections"]) == 1
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("FAILED") and "materials.xlsx came back as []" in lines[0]
     assert lines[1].startswith("passed")
-    assert run("self-test", "tabels") == 2
+    assert main(["self-test", "tabels"]) == 2
 
 
 @on_linux
 def test_a_skipped_check_fails_only_if_strict(monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
-    assert (run("self-test", "window"), run("self-test", "window", "--strict")) == (0, 1)
+    assert (main(["self-test", "window"]), main(["self-test", "window", "--strict"])) == (0, 1)
 
 
 @on_linux
@@ -49,7 +49,7 @@ def test_a_library_that_qt_lacks_is_named(monkeypatch, tmp_path, capsys):
     plugin.write_text("no library")
     monkeypatch.setattr("ctstudio.gui.application.QLibraryInfo.path", lambda _: str(tmp_path))
     monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
-    assert run() == 2
+    assert main([]) == 2
     assert f"Qt cannot load ({plugin}" in capsys.readouterr().err
 
 

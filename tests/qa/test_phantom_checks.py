@@ -12,8 +12,7 @@ from ctstudio.analysis.path_length import Rays, path_lengths_mm
 from ctstudio.core.density_table import DensityTable
 from ctstudio.qa.checks.noise import noise_spectrum
 from ctstudio.qa.treatment import path_length_report
-from tests.phantoms import CATPHAN, catphan, polar
-from tests.qa.test_phantom_search import figures
+from tests.phantoms import CATPHAN, catphan, figures, polar
 
 
 @pytest.mark.parametrize(("pixel_mm", "blur_mm"), [(0.5, 0.35), (0.5, 0.8), (1.0, 0.6)])

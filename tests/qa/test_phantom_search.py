@@ -23,14 +23,10 @@ from ctstudio.qa.survey import Survey
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
-from tests.phantoms import ACR, CATPHAN, acr, as_density, catphan, image, plugged, polar
+from tests.phantoms import ACR, CATPHAN, acr, as_density, catphan, figures, image, plugged, polar
 
 PYLINAC_HU = {"Air": -998, "PMP": -200, "LDPE": -102, "Polystyrene": -45, "Acrylic": 115, "Delrin": 340, "Teflon": 997}
 GAMMEX = [material.name for material in material_set("gammex")]
-
-
-def figures(report, test):
-    return {one.name: one.value for section in report.sections if section.title == test for one in section.measures}
 
 
 def examine(volume, phantom):
