@@ -9,8 +9,8 @@ import numpy as np
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
+from ctstudio.app.editing.calibration_parts import BEAM, PART_TITLES
 from ctstudio.app.phantoms import locate, named_phantom
-from ctstudio.app.presenters.descriptions import describe_parts
 from ctstudio.calibration import beam_findings, bone, density, scatter_fit
 from ctstudio.calibration.axis import measure_axis
 from ctstudio.calibration.beam import MeasuredBeam, beam_from_scan, beam_from_wedge
@@ -67,7 +67,7 @@ class Bench:
         """`also` are the topics that are measured with it."""
         with error_context(file=self.whole.label if self.whole else ""):
             finding = TOPICS[topic].measure(self)
-        known = describe_parts(self.known)
+        known = {name for name, one in TOPICS.items() if one.is_in(self.known)}
         if older := [TOPICS[name].title for name in TOPICS[topic].underlies if name in known and name not in also]:
             warning = f"Measured before this, and perhaps out of date now: {', '.join(older)}."
             finding = replace(finding, warnings=[*finding.warnings, warning])
@@ -162,33 +162,34 @@ def _density(bench: Bench) -> Finding:
 
 @dataclass(frozen=True)
 class Topic:
-    """`part` is its field of `Corrections`, or empty for the beam."""
+    """One thing that can be measured of a scanner."""
 
-    title: str
-    part: str
+    part: str  # a key of `PART_TITLES`
     measure: Callable[[Bench], Finding]
     underlies: tuple[str, ...] = ()  # the topics whose results may change with its own
+
+    @property
+    def title(self) -> str:
+        return PART_TITLES[self.part]
+
+    def is_in(self, calibration: Calibration) -> bool:
+        return self.part in calibration.corrections.parts if self.part else calibration.beam is not None
 
 
 # In the order in which each builds on those before it.
 TOPICS = {
     "pixels": Topic(
-        "Dead pixels and rings",
         "pixels",
         lambda bench: measure_pixels(bench.scan(without=["pixels", "alignment"], is_whole=True)),
     ),
-    "axis": Topic(
-        "Axis and tilt", "alignment", lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True))
-    ),
-    "scatter": Topic("Scatter", "scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density")),
+    "axis": Topic("alignment", lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True))),
+    "scatter": Topic("scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density")),
     "spectrum": Topic(
-        "Spectrum", "", lambda bench: beam_findings.spectrum_finding(bench.beam), ("water-curve", "bone", "density")
+        BEAM, lambda bench: beam_findings.spectrum_finding(bench.beam), ("water-curve", "bone", "density")
     ),
-    "water-curve": Topic(
-        "Water curve", "water_curve", lambda bench: beam_findings.water_curve_finding(bench.beam), ("bone",)
-    ),
-    "bone": Topic("A and B", "bone", _bone),
-    "density": Topic("CT number to density", "density_curve", _density),
+    "water-curve": Topic("water_curve", lambda bench: beam_findings.water_curve_finding(bench.beam), ("bone",)),
+    "bone": Topic("bone", _bone),
+    "density": Topic("density_curve", _density),
 }
 
 

@@ -13,8 +13,8 @@ from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure
 from ctstudio.app.document import Epoch, Record, Result
+from ctstudio.app.editing.beam_draft import check_voltage
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.app.presenters.beam_view import about_voltage
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
 from ctstudio.core.volume import Volume
@@ -198,14 +198,13 @@ class Job:
         is_complete = state.fraction == 1
         if volume is None:
             return replace(state, status="cancelled")
-        unfinished = f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off."
-        sides = self.record.recipe.sides()
-        voltage = (
-            f"{side.source.name}: " * (len(sides) > 1) + text
-            for side in sides
-            for text in about_voltage(self._scans[side.source].scan.beam, side.beam.beam())
-        )
-        volume = replace(volume, warnings=(*[unfinished] * (not is_complete), *voltage, *volume.warnings))
+        warnings, channels = [], self.record.recipe.used_channels
+        if not is_complete:
+            warnings.append(f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off.")
+        for channel in channels:
+            for text in check_voltage(self._scans[channel.source].scan.beam, channel.beam.beam()):
+                warnings.append(f"{channel.source.name}: {text}" if len(channels) > 1 else text)
+        volume = replace(volume, warnings=(*warnings, *volume.warnings))
         record = replace(
             self.record,
             is_complete=is_complete,

@@ -67,7 +67,7 @@ def named_phantom_path(name: str) -> Path | None:
 def locate(survey: Survey, phantom: Phantom | None) -> Setup:
     if phantom:
         setup = find_phantom(survey, phantom)
-        return replace(setup, warnings=(*setup.warnings, *_about_own_versions(phantom)))
+        return replace(setup, warnings=(*setup.warnings, *_check_own_versions(phantom)))
     phantoms, errors = known_phantoms()
     if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
         raise errors[0]
@@ -125,7 +125,7 @@ def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> R
     return report
 
 
-def _about_own_versions(phantom: Phantom) -> Iterator[str]:
+def _check_own_versions(phantom: Phantom) -> Iterator[str]:
     """One that was saved from a bundled phantom keeps its source, and may have tighter tolerances."""
     phantoms, paths = known_phantoms()[0], own_phantom_paths()
     own = {name: one for name, one in phantoms.items() if name in paths}

@@ -67,7 +67,7 @@ class Session:
     def start(self, loaded: LoadedScan | None) -> None:
         """Begin afresh, on a scan or on nothing."""
         document = Document(recipe=Recipe.of(loaded), rois=tuple(_demo_rois(loaded))) if loaded else Document()
-        self.open(document, list(filter(None, (loaded, loaded and loaded.partner))), None)
+        self.open(document, [loaded, *loaded.companions] if loaded else [], None)
 
     def open(
         self,
@@ -231,14 +231,14 @@ class Session:
         """All are checked before any is queued."""
         jobs = []
         for record in records:
-            sides = record.recipe.sides()
-            for side in sides:
-                if (loaded := self._scans.get(side.source)) is None:
-                    raise InputError(f"'{side.source.name}' is not open", field="scan")
-                side.layout(loaded.scan)
-                side.beam.beam()
-            scans = {side.source: self._scans[side.source] for side in sides}
-            first, rois = replace(record, recipe=sides[0]), self.document.rois
+            recipe, scans = record.recipe, {}
+            for channel in recipe.used_channels:
+                if (loaded := self._scans.get(channel.source)) is None:
+                    raise InputError(f"'{channel.source.name}' is not open", field="scan")
+                channel.layout(loaded.scan, recipe.grid)
+                channel.beam.beam()
+                scans[channel.source] = loaded
+            first, rois = replace(record, recipe=recipe.as_run()), self.document.rois
             jobs.append(Job(first, scans, self._results_now(), earlier, rois, cluster=self.cluster))
         for job in jobs:
             self.queue.add(job)

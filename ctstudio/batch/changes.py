@@ -50,15 +50,17 @@ def require_valid(changes: Changes) -> None:
 
 
 def changed(recipe: Recipe, changes: Changes) -> Recipe:
-    """Geometry and binning are changed for both of two scans."""
+    """Geometry and binning are changed for all the scans of a run."""
     typed = {name: text for name, text in changes.items() if name in all_options()}
     recipe = replace(recipe, method=changes.get(METHOD, recipe.method))
     # First, because a new unit converts the recipe's knees and drops its bound.
     recipe = with_settings(recipe, **{name: typed[name] for name in ("quantity", "energy_kev") if name in typed})
     if text := typed.pop("materials", ""):
         recipe = replace(recipe, materials=only_fitting(recipe.materials, _rows(text)))
-    recipe = _with_parts(recipe.with_texts("settings", **typed), changes)
-    return _with_parts(recipe.swapped(), changes).swapped() if recipe.partner else recipe
+    edited = recipe.with_texts("settings", **typed)
+    for index in range(len(recipe.channels)):
+        edited = _with_parts(edited.activated(index), changes)
+    return edited.activated(recipe.active)
 
 
 def without_effect(recipe: Recipe, changes: Changes) -> list[str]:

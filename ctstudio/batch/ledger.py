@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from ctstudio.app.phantoms import own_phantom_paths, own_phantoms_folder
 from ctstudio.batch.changes import Changes, spelt
 from ctstudio.batch.protocol import Protocol
+from ctstudio.batch.stored import BATCH_FORMAT, BatchIndex, StoredProtocol, decode_batch_index
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.atomic import file_name, replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
@@ -22,17 +23,25 @@ from ctstudio.io.common.paths import relative_name
 from ctstudio.io.refusals import decoding
 from ctstudio.physics.bundled import RESOURCES
 
-BATCH_FORMAT = 1
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
 LOCK = ".lock"
 CHANGED_FILE = "has changed since this batch began; put it back as it was, or name another folder"
-_WORDS = {"recipe": "session's settings", "checks": "QA", "volume_ending": "format", "report_endings": "reports"}
+_WORDS = {
+    "recipe": "session's settings",
+    "checks": "QA",
+    "volume_ending": "format",
+    "report_endings": "reports",
+    "scans_per_run": "--scans-per-run",
+}
 
 Status = Literal["waiting", "unfinished", "failed", "not measured", "done"]
 
 
 class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """One run. With no `scans`, it is of the session's own."""
+    """The stored record of one run; its field names are the file format.
+
+    With no `scans`, it is of the session's own.
+    """
 
     format: int = BATCH_FORMAT
     number: int
@@ -59,21 +68,14 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         return Entry(number=self.number, name=self.name, scans=self.scans, swept=self.swept, status=status)
 
 
-class _Index(msgspec.Struct, forbid_unknown_fields=True):
-    format: int
-    protocol: Protocol
-    digests: dict[str, str]  # of the files that the settings name
-    folder: str  # where it last ran
-
-
 class Ledger:
-    """Writes nothing until it is given entries to keep."""
+    """A batch's folder, with the records of its runs. It writes nothing until it is given entries to keep."""
 
     def __init__(self, folder: Path, protocol: Protocol, sweeps: Iterable[Changes] = ()) -> None:
         self._files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
         digests = {name: _digest(path) for name, path in self._files.items()}
-        self.folder, self._moved = folder, list[Entry]()
-        self._index = _Index(BATCH_FORMAT, protocol, digests, str(folder.resolve()))
+        self.folder, self._protocol, self._moved = folder, protocol, list[Entry]()
+        self._index = BatchIndex(protocol=StoredProtocol.of(protocol), digests=digests, folder=str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
         with error_context(file=folder), decoding("a batch's folder"):
             if (folder / INDEX).exists():
@@ -133,16 +135,17 @@ class Ledger:
         _write(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
 
     def require_same_files(self, swept: Changes) -> None:
-        for name, path in self._index.protocol.files(swept).items():
+        for name, path in self._protocol.files(swept).items():
             if self._index.digests.get(name) != _digest(path):
                 raise InputError(CHANGED_FILE, file=path)
 
-    def _matching_index(self) -> _Index:
+    def _matching_index(self) -> BatchIndex:
         """The stored one, which is refused unless it is of this batch."""
         with error_context(file=self.folder / INDEX):
             texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
-            old, new = (decode_json(text, _Index, BATCH_FORMAT) for text in texts)
-        if others := ", ".join(_differences(old.protocol, new.protocol)):
+            old, new = (decode_batch_index(text) for text in texts)
+            others = ", ".join(_differences(old.protocol.restored(), new.protocol.restored()))
+        if others:
             raise InputError(
                 f"holds a batch that differs from this one in: {others}; name another folder", file=self.folder
             )

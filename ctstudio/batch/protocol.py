@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ctstudio.app.editing.beam_draft import BeamDraft
-from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.editing.swaps import with_calibration
 from ctstudio.app.phantoms import named_phantom_path, own_phantoms_folder
@@ -15,7 +15,7 @@ from ctstudio.batch.checks import Checks
 from ctstudio.batch.transfer import transferred
 from ctstudio.common.errors import error_context
 from ctstudio.core.corrections import Calibration, Corrections
-from ctstudio.recon.methods import DUAL_METHODS
+from ctstudio.recon.methods import ALL_METHODS
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,12 @@ class GivenCalibration:
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """Without a session's `recipe`, each scan has its own defaults."""
+    """The settings, QA and outputs of every run. Without a session's `recipe`, each scan has its own defaults."""
 
     recipe: Recipe | None = None
     flags: dict[str, str] = field(default_factory=dict)
-    calibrations: tuple[GivenCalibration | None, GivenCalibration | None] = (None, None)  # of the first and second scan
+    calibrations: tuple[GivenCalibration | None, ...] = ()  # of a run's scans in order, up to the last that has one
+    scans_per_run: int | None = None  # where it does not follow from the method or the session
     checks: Checks = field(default_factory=Checks)
     truth: str = ""  # a path
     volume_ending: str = ".nii.gz"
@@ -48,8 +49,10 @@ class Protocol:
 
     def scans_a_run(self, swept: Changes) -> int:
         if method := (self.flags | dict(swept)).get(METHOD):
-            return 2 if method in DUAL_METHODS else 1
-        return len(self.recipe.sides()) if self.recipe else 1
+            if 1 in ALL_METHODS[method].scan_counts:
+                return 1
+            return self.scans_per_run or max(len(self.recipe.channels) if self.recipe else 0, 2)
+        return self.scans_per_run or (len(self.recipe.used_channels) if self.recipe else 1)
 
     def files(self, swept: Changes) -> dict[str, Path]:
         """The files that are read again for each run, such as a table of materials, by what names them."""
@@ -59,23 +62,25 @@ class Protocol:
             files[phantom] = named_phantom_path(phantom) or own_phantoms_folder()
         return files
 
-    def sides(self, count: int) -> list[Recipe]:
-        """The session's recipe for each of that many scans, as far as it has them."""
+    def own_channels(self, count: int) -> tuple[ScanInputs, ...]:
+        """The session's channels that apply to a run of `count` scans: the active one, or all."""
         if self.recipe is None:
-            return []
-        return replace(self.recipe, method="").sides() if count == 2 else [self.recipe]
+            return ()
+        return self.recipe.channels if count > 1 else (self.recipe.channel,)
 
     def recipe_for(self, scans: Sequence[LoadedScan], own: Mapping[Source, LoadedScan], swept: Changes) -> Recipe:
-        """`own` holds those of the session's scans that could be opened."""
-        sides, recipes = self.sides(len(scans)), []
-        for at, (loaded, given) in enumerate(zip(scans, self.calibrations, strict=False)):
+        """The recipe of one run. `own` holds those of the session's scans that could be opened."""
+        channels, recipes = self.own_channels(len(scans)), []
+        for at, loaded in enumerate(scans):
             with error_context(file=loaded.scan.label):
-                recipe = replace(Recipe.of(loaded), partner=None)
-                if sides:
-                    found = own.get(sides[at].source)
-                    recipe = transferred(sides[at], found.scan if found else None, loaded)
+                if self.recipe:
+                    found = own.get(channels[at].source)
+                    recipe = transferred(self.recipe.with_only(channels[at]), found.scan if found else None, loaded)
+                else:
+                    recipe = Recipe.of(loaded)
+                given = self.calibrations[at] if at < len(self.calibrations) else None
                 recipes.append(with_calibration(recipe, loaded.scan, given.calibration()) if given else recipe)
-        first = replace(recipes[0], method=self.recipe.method) if self.recipe else recipes[0]
-        if len(recipes) == 2:
-            first = replace(first.with_partner(scans[1]), partner=recipes[1].inputs())
-        return changed(first, self.flags | dict(swept))
+        joined = recipes[0]
+        for recipe in recipes[1:]:
+            joined = joined.with_channel(recipe.channel)
+        return changed(joined, self.flags | dict(swept))

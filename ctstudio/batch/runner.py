@@ -83,7 +83,8 @@ class Runner:
 
     def _scans(self, entry: Entry) -> list[LoadedScan]:
         if not entry.scans:
-            return [self._own[side.source] for side in self._protocol.sides(self._protocol.scans_a_run(entry.swept))]
+            channels = self._protocol.own_channels(self._protocol.scans_a_run(entry.swept))
+            return [self._own[one.source] for one in channels]
         if not (self._last_read and self._last_read[0] == entry.scans):
             self._last_read = None
             self._last_read = entry.scans, [load_scan(Path(path)) for path in entry.scans]

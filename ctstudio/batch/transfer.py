@@ -20,12 +20,14 @@ _UNKNOWN = "the session's own scan is missing or has changed, so it is not known
 def left_behind(recipe: Recipe) -> list[str]:
     """In words, what belongs to the session's own scan alone."""
     names = [all_options()[name].label.lower() for name in _DRAWN_FROM_ONE_SCAN if name in recipe.typed_settings()]
-    return names + ["dropped views"] * any("dropped_views" in side.reduction for side in recipe.sides())
+    if any("dropped_views" in one.reduction for one in recipe.used_channels):
+        names.append("dropped views")
+    return names
 
 
 def transferred(recipe: Recipe, own: Scan | None, loaded: LoadedScan) -> Recipe:
     """`own` is the scan that `recipe` was made for, as its files give it, if that can still be opened."""
-    scan, moved = loaded.scan, replace(recipe, source=loaded.source, partner=None, is_swapped=False)
+    scan, moved = loaded.scan, recipe.with_active(source=loaded.source)
     if not recipe.source.is_same_scan(loaded.source):
         moved = moved.with_texts("reduction", dropped_views="")
         moved = moved.with_texts("settings", **dict.fromkeys(_DRAWN_FROM_ONE_SCAN, ""))
@@ -37,8 +39,8 @@ def transferred(recipe: Recipe, own: Scan | None, loaded: LoadedScan) -> Recipe:
         beam, measured = BeamDraft.of(scan.beam), recipe.calibration()
     else:
         beam = _described_beam(recipe, own, scan)
-    calibrated = with_parts(replace(moved, beam=beam, corrections=Corrections()), scan, measured)
-    return replace(calibrated, settings=moved.settings, scanner=recipe.scanner)
+    calibrated = with_parts(moved.with_active(beam=beam, corrections=Corrections()), scan, measured)
+    return replace(calibrated, settings=moved.settings).with_active(scanner=recipe.scanner)
 
 
 def _states(scan: Scan, beam: BeamDraft) -> bool:

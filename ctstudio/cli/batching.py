@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ctstudio.analysis.reference import FAIL
-from ctstudio.api.saved_session import SavedSession, open_session
 from ctstudio.app.jobs import Job
 from ctstudio.app.phantoms import named_phantom
 from ctstudio.app.presenters.descriptions import counted, describe_duration, describe_job
+from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.batch.changes import METHOD, combinations, require_valid, spelt
 from ctstudio.batch.checks import Checks
@@ -20,7 +20,7 @@ from ctstudio.batch.protocol import GivenCalibration, Protocol
 from ctstudio.batch.runner import Runner
 from ctstudio.batch.summary import SUMMARY, write_summary
 from ctstudio.batch.transfer import left_behind
-from ctstudio.cli.inputs import HIGH, add_settings, chosen_calibration, typed_settings
+from ctstudio.cli.inputs import add_settings, chosen_calibrations, require_calibrations_fit, typed_settings
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
@@ -28,6 +28,7 @@ from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
 from ctstudio.recon.methods import ALL_METHODS
+from ctstudio.recon.spectral.settings import MOST_SCANS
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
 
@@ -39,7 +40,14 @@ def add_batch(parser: ArgumentParser) -> None:
         metavar="INPUT",
         nargs="+",
         help="a session, whose settings and QA apply, and then the scans; either may be left out. "
-        "For two energies, each low scan and then its high one",
+        "For several energies, the scans of each run in turn",
+    )
+    parser.add_argument(
+        "--scans-per-run",
+        metavar="N",
+        type=int,
+        choices=range(2, MOST_SCANS + 1),
+        help="how many scans of one object each run takes; by default as many as the session has, or else two",
     )
     parser.add_argument(
         "-o", "--output", metavar="FOLDER", required=True, type=Path, help="a new one, or that of a batch to go on with"
@@ -67,13 +75,14 @@ def add_batch(parser: ArgumentParser) -> None:
 
 def batch(options: Namespace) -> int:
     paths = list(_expanded(options.inputs))
-    saved = open_session(paths.pop(0)) if is_session_path(paths[0]) else None
+    saved = SavedWork.open(paths.pop(0)) if is_session_path(paths[0]) else None
     if stray := next(filter(is_session_path, paths), None):
         raise InputError("is a session; give one only, before the scans", file=stray)
     protocol, sweeps = _protocol(options, saved), combinations(options.sweep)
     ledger = Ledger(options.output, protocol, sweeps)
     groups = _groups([path for path in paths if path.resolve() != options.output.resolve()], protocol, sweeps, saved)
-    own_name = saved._path.stem if saved else ""
+    require_calibrations_fit(options, protocol.scans_a_run(sweeps[0]))
+    own_name = saved.path.stem if saved else ""
     entries = {(one := ledger.entry_for(scans, swept, own_name)).name: one for scans in groups for swept in sweeps}
     waiting = [one for one in entries.values() if not ledger.is_done(one)]
     print(f"{counted(len(entries), 'run')}, of which {len(entries) - len(waiting)} are done. ", end="")
@@ -87,7 +96,7 @@ def batch(options: Namespace) -> int:
             print(f"Connected to {cluster.address}, with {workers}.", flush=True)
         stack.enter_context(ledger.begun(waiting))
         stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
-        ended = Runner(protocol, ledger, saved._opened if saved else None, cluster).run(waiting, _show_progress)
+        ended = Runner(protocol, ledger, saved.opened if saved else None, cluster).run(waiting, _show_progress)
         for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):
             _tell(entry, f"[{number}/{len(entries)}]")
             with suppress(InputError):  # it may be open in a spreadsheet, and is written again at the end
@@ -102,10 +111,10 @@ def _expanded(words: Sequence[str]) -> Iterator[Path]:
         yield from map(Path, matches or [word])
 
 
-def _protocol(options: Namespace, saved: SavedSession | None) -> Protocol:
+def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
     flags = typed_settings(options) | ({METHOD: options.method} if options.method else {})
     require_valid(flags)
-    checks = Checks.of(saved._opened.document) if saved else Checks()
+    checks = Checks.of(saved.opened.document) if saved else Checks()
     if options.phantom or options.regions:
         if options.phantom:
             named_phantom(options.phantom)
@@ -118,12 +127,11 @@ def _protocol(options: Namespace, saved: SavedSession | None) -> Protocol:
         checks = replace(checks, baseline=open_past(options.baseline))
     if options.truth and not options.truth.is_file():
         raise InputError("does not exist", file=options.truth)
-    given = chosen_calibration(options), chosen_calibration(options, HIGH)
-    low, high = (GivenCalibration.of(one) if one else None for one in given)
     return Protocol(
-        recipe=saved._opened.document.recipe if saved else None,
+        recipe=saved.opened.document.recipe if saved else None,
         flags=flags,
-        calibrations=(low, high),
+        calibrations=tuple(GivenCalibration.of(one) if one else None for one in chosen_calibrations(options)),
+        scans_per_run=options.scans_per_run,
         checks=checks,
         truth=str(options.truth.resolve()) if options.truth else "",
         volume_ending=_FORMATS[options.format],
@@ -132,7 +140,7 @@ def _protocol(options: Namespace, saved: SavedSession | None) -> Protocol:
 
 
 def _groups(
-    paths: Sequence[Path], protocol: Protocol, sweeps: Sequence[dict[str, str]], saved: SavedSession | None
+    paths: Sequence[Path], protocol: Protocol, sweeps: Sequence[dict[str, str]], saved: SavedWork | None
 ) -> list[Sequence[Path]]:
     """The scans of each run. None stands for the session's own."""
     if twice := protocol.flags.keys() & sweeps[0].keys():
@@ -140,16 +148,24 @@ def _groups(
     count, *others = {protocol.scans_a_run(swept) for swept in sweeps}
     if others:
         raise InputError("cannot mix methods for one scan with those for two", field="--sweep")
-    if count == 1 and protocol.calibrations[1]:
-        raise InputError("needs a dual-energy method", field="--high-calibration or --high-scanner")
-    if saved and 0 < len(sides := protocol.sides(count)) < count:
-        raise InputError("holds one scan, and two are needed", file=saved._path)
+    if protocol.scans_per_run and count == 1:
+        raise InputError("needs a method for several scans", field="--scans-per-run")
+    for method in filter(None, ((protocol.flags | swept).get(METHOD) for swept in sweeps)):
+        if count not in ALL_METHODS[method].scan_counts:
+            raise InputError(f"{method} cannot take {count} scans", field="--method")
+    channels = protocol.own_channels(count)
+    if saved and channels and len(channels) != count:
+        held = "one scan" if len(channels) == 1 else f"{len(channels)} scans"
+        raise InputError(f"holds {held}, and {'two' if count == 2 else count} are needed", file=saved.path)
     if saved and not paths:
-        for side in sides or [saved._recipe]:  # which says that there is none
-            saved._loaded(side)
+        for channel in channels or saved.recipe.channels:  # which says that there is none
+            saved.loaded(channel.source)
         return [()]
-    if not paths or len(paths) % count:
-        raise InputError("give each low scan and then its high one" if paths else "give a scan", field="INPUT")
+    if not paths:
+        raise InputError("give a scan", field="INPUT")
+    if len(paths) % count:
+        cause = "give each low scan and then its high one" if count == 2 else f"give {count} scans for each run"
+        raise InputError(cause, field="INPUT")
     return [paths[start : start + count] for start in range(0, len(paths), count)]
 
 
@@ -178,4 +194,6 @@ def _close(entries: Sequence[Entry], folder: Path) -> int:
     done = sum(one.status == "done" for one in entries)
     rest = "".join(f"; {count} {words}" for words, count in counts.items() if count)
     print(f"{done} of {len(entries)} done{rest}. Wrote {folder / SUMMARY}.")
-    return BAD_INPUT if done < len(entries) else OUT_OF_TOLERANCE * bool(counts["out of tolerance"])
+    if done < len(entries):
+        return BAD_INPUT
+    return OUT_OF_TOLERANCE if counts["out of tolerance"] else 0

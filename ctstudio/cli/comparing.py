@@ -22,9 +22,9 @@ from ctstudio.recon.methods import ALL_METHODS, METHODS, plan, why_unsuited
 
 
 def add_compare(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s SCAN [HIGH] [options]"
+    parser.usage = "%(prog)s SCAN [SCAN ...] [options]"
     parser.add_argument(
-        "scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, a low and a high one, or a session"
+        "scans", metavar="SCAN", nargs="+", type=Path, help="a scan.toml, several at different energies, or a session"
     )
     parser.add_argument("--methods", metavar="LIST", help="such as polyquant,fbp; by default, all that suit the scan")
     parser.add_argument(
@@ -54,7 +54,7 @@ def compare(options: Namespace) -> None:
         require_writable(path)
         inputs.require_not_overwritten(path)
     reasons = {name: why_unsuited(one, geometries, scan.beam, scan.corrections) for name, one in ALL_METHODS.items()}
-    reasons |= dict.fromkeys(METHODS if len(scans) == 2 else (), "takes one scan")
+    reasons |= dict.fromkeys(METHODS if len(scans) > 1 else (), "takes one scan")
     for name in names:
         require_choice(name, ALL_METHODS, "--methods")
         if reasons[name]:
@@ -71,7 +71,7 @@ def compare(options: Namespace) -> None:
     )
     channels = list(map(Channel, scans))
     for settings in all_settings:  # any refusal comes before the long work
-        plan((scan, scans[1]) if len(scans) == 2 else scan, settings, *channels)
+        plan(tuple(scans) if len(scans) > 1 else scan, settings, *channels)
     del channels
 
     trials = []

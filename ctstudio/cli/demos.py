@@ -11,11 +11,11 @@ from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.scan_file import save_scan
 from ctstudio.recon.methods import ALL_METHODS, default_method
 from ctstudio.simulation.demo import Demo
-from ctstudio.simulation.demos import DEMO_TITLES, make_demo
+from ctstudio.simulation.demos import ALL_DEMO_TITLES, make_demo
 
 
 def add_demo(parser: ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
+    parser.add_argument("name", nargs="?", default="phantom", choices=ALL_DEMO_TITLES)
     parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
     parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
 
@@ -28,12 +28,13 @@ def demo(options: Namespace) -> None:
     example = make_demo(options.name)
     if options.save_scan:
         paths = _save_demo(example, options.save_scan)
-        flags = [*["--method", example.method] * bool(example.method)]
+        flags = ["--method", example.method] if example.method else []
         flags += [word for name, text in example.settings.items() for word in (flag(name), text)]
-        print(f"Wrote {' and '.join(map(str, paths))}." + f" Reconstruct it with {shlex.join(flags)}." * bool(flags))
+        hint = f" Reconstruct it with {shlex.join(flags)}." if flags else ""
+        print(f"Wrote {' and '.join(map(str, paths))}.{hint}")
         return
     print(example.scan.name)
-    subject = (example.scan, example.high) if example.high else example.scan
+    subject = example.scans if len(example.scans) > 1 else example.scan
     volume, _ = follow(
         subject, make_settings(ALL_METHODS.get(example.method) or default_method(subject), example.settings)
     )
@@ -50,11 +51,13 @@ def demo(options: Namespace) -> None:
 
 
 def _save_demo(example: Demo, folder: Path) -> list[Path]:
-    if example.high is None:
+    if len(example.scans) == 1:
         save_scan(example.scan, folder)
         return [folder / "scan.toml"]
     require_writable(folder, as_folder=True)
-    scans = {"low": example.scan, "high": example.high}
+    count = len(example.scans)
+    names = ("low", "high") if count == 2 else [f"scan-{at + 1}" for at in range(count)]
+    scans = dict(zip(names, example.scans, strict=True))
     with replacing(folder) as temporary:
         temporary.mkdir()
         for name, scan in scans.items():

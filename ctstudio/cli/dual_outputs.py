@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
+from ctstudio.analysis.dual_images import MONOENERGETIC
 from ctstudio.analysis.roi import Roi
+from ctstudio.app.presenters.pair_view import result_images
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.io.common.atomic import file_name, replacing, require_writable
@@ -18,7 +19,7 @@ from ctstudio.qa.energy_report import regions_against_energy
 
 
 def add_dual_outputs(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("more results of two energies")
+    group = parser.add_argument_group("more results of two or more energies")
     group.add_argument(
         "--images", metavar="FOLDER", type=Path, help="write the basis images and every quantity, in the format of OUT"
     )
@@ -35,7 +36,7 @@ class DualOutputs:
         self._options = options
         for name in ("images", "report", "regions"):
             if getattr(options, name) and not is_dual:
-                raise InputError("needs two scans and a dual-energy method", field=f"--{name}")
+                raise InputError("needs two or more scans, and a method that takes them", field=f"--{name}")
         self._rois = open_regions(options.regions) if options.regions else own_rois
         if options.regions and not options.report:
             raise InputError("has no effect without --report", field="--regions")
@@ -57,11 +58,11 @@ class DualOutputs:
         options, warnings = self._options, list[str]()
         if options.images and isinstance(volume, DualVolume):
             energy_kev, ending = volume.energy_kev or DEFAULT_ENERGY_KEV, volume_ending(options.output)
-            images = dual_images(volume, energy_kev)
+            images = result_images(volume, energy_kev)
             with replacing(options.images) as folder:
                 folder.mkdir()
                 for title, make in images.items():
-                    name = title + f" {energy_kev:g} keV" * (title == MONOENERGETIC)
+                    name = f"{title} {energy_kev:g} keV" if title == MONOENERGETIC else title
                     image = replace(make(), name=f"{volume.name}, {name}")
                     save_volume(image, folder / f"{file_name(name).lower()}{ending}")
             print(f"Wrote {len(images)} images to {options.images}.")

@@ -1,17 +1,19 @@
 """The scans, calibration and settings that several commands take."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
-from ctstudio.api.saved_session import open_session
 from ctstudio.app.editing.choices import flag, make_settings
+from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.scanners import open_scanner
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.status import warn
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, error_context, require_within
+from ctstudio.common.number_text import parse_count
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
@@ -19,30 +21,30 @@ from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.volume_file import is_volume_path, read_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
 from ctstudio.recon.settings import Settings
-from ctstudio.recon.spectral.settings import Dual, Scans, Volumes
+from ctstudio.recon.spectral.settings import MOST_SCANS, Scans, Volumes
 
 HIGH = "high-"  # before a flag for the second scan
 
 
 class Inputs:
-    """One or two scans, two volumes, or a session, with the calibration and the settings that flags put on top."""
+    """Scans of one object, two volumes, or a session, with the calibrations and settings that flags put on top."""
 
     def __init__(self, paths: Sequence[Path], options: Namespace) -> None:
-        if len(paths) > 2:
-            raise InputError("give one scan, or a low and a high one", file=paths[2])
+        if len(paths) > MOST_SCANS:
+            raise InputError(f"is one too many; give up to {MOST_SCANS} scans of one object", file=paths[MOST_SCANS])
         self._paths, self._options = paths, options
-        self.saved = open_session(paths[0]) if len(paths) == 1 and is_session_path(paths[0]) else None
-        self.rois = self.saved._rois if self.saved else ()
+        self.saved = SavedWork.open(paths[0]) if len(paths) == 1 and is_session_path(paths[0]) else None
+        self.rois = self.saved.opened.document.rois if self.saved else ()
         self.typed = typed_settings(options)
         self._subjects: dict[bool, Subject] = {}
-        self.has_two = len(paths) == 2 or bool(self.saved and self.saved._recipe.partner)
+        self.count = len(self.saved.recipe.channels) if self.saved else len(paths)
 
     def subject(self, method: type[Settings] | None) -> Subject:
-        """A session of two scans gives the one in hand to a method for one energy."""
-        takes_two = self.has_two and not (self.saved and method and not issubclass(method, Dual))
-        if takes_two not in self._subjects:
-            self._subjects[takes_two] = self._open_two() if takes_two else self._open_one()
-        return self._subjects[takes_two]
+        """What `method` is given. A session of several scans gives its active one to a method for one energy."""
+        takes_all = self.count > 1 and not (self.saved and method and 1 in method.scan_counts)
+        if takes_all not in self._subjects:
+            self._subjects[takes_all] = self._open_all() if takes_all else self._open_one()
+        return self._subjects[takes_all]
 
     def require_not_overwritten(self, output: Path) -> None:
         for subject in self._subjects.values():
@@ -53,34 +55,37 @@ class Inputs:
             raise InputError("is an input; choose another name", field="output", file=output)
 
     def _open_one(self) -> Scan:
-        if chosen_calibration(self._options, HIGH):
-            raise InputError("needs two scans", field="--high-calibration or --high-scanner")
-        return self._calibrated(self.saved.scan if self.saved else open_any_scan(self._paths[0]))
+        return self._calibrated([self.saved.active_scan() if self.saved else open_any_scan(self._paths[0])])[0]
 
-    def _open_two(self) -> Scans | Volumes:
+    def _open_all(self) -> Scans | Volumes:
         if self.saved:
-            low, high = self.saved.scans
-        elif session := next(filter(is_session_path, self._paths), None):
+            return self._calibrated(self.saved.all_scans())
+        if session := next(filter(is_session_path, self._paths), None):
             raise InputError("is a session, which holds its own scans; give it alone", file=session)
-        elif all(map(is_volume_path, self._paths)):
-            if chosen_calibration(self._options) or chosen_calibration(self._options, HIGH):
+        if all(map(is_volume_path, self._paths)):
+            if self.count > 2:
+                raise InputError("is a third volume; only two can be decomposed", file=self._paths[2])
+            if chosen_calibrations(self._options):
                 raise InputError("applies to scans, and not to volumes", field="--calibration or --scanner")
             first, second = map(_whole_volume, self._paths)
             return first, second
-        elif any(map(is_volume_path, self._paths)):
+        if any(map(is_volume_path, self._paths)):
             other = next(path for path in self._paths if not is_volume_path(path))
-            cause = "is a scan, and the other is not; give two scans or two volumes"
+            wanted = "two scans or two volumes" if self.count == 2 else "only scans"
+            cause = f"is a scan, and another input is not; give {wanted}"
             raise InputError(cause if other.exists() else "does not exist", file=other)
-        else:
-            low, high = map(open_any_scan, self._paths)
-        return self._calibrated(low), self._calibrated(high, HIGH)
+        for at, path in enumerate(self._paths):
+            if self.count > 2 and path.resolve() in (one.resolve() for one in self._paths[:at]):
+                raise InputError("is given twice; each scan must have its own spectrum", file=path)
+        return self._calibrated(list(map(open_any_scan, self._paths)))
 
-    def _calibrated(self, scan: Scan, prefix: str = "") -> Scan:
-        calibration = chosen_calibration(self._options, prefix)
-        return scan.with_calibration(calibration) if calibration else scan
+    def _calibrated(self, scans: Sequence[Scan]) -> Scans:
+        require_calibrations_fit(self._options, len(scans))
+        pairs = zip_longest(scans, chosen_calibrations(self._options))
+        return tuple(scan.with_calibration(calibration) if calibration else scan for scan, calibration in pairs)
 
     def settings(self, method: type[Settings]) -> Settings:
-        return self.saved._overridden(method.method, self.typed) if self.saved else make_settings(method, self.typed)
+        return self.saved.settings_with(method.method, self.typed) if self.saved else make_settings(method, self.typed)
 
     def warn_of_unused(self, runs: Sequence[Settings]) -> None:
         used = {name for one in runs for name in one.options_in_effect(getattr(one, "penalty", None))}
@@ -117,6 +122,38 @@ def chosen_calibration(options: Namespace, prefix: str = "") -> Calibration | No
     return open_calibration(path) if path else None
 
 
+def chosen_calibrations(options: Namespace) -> list[Calibration | None]:
+    """The calibration that the flags give to each scan in order, up to the last scan that has one."""
+    chosen = {at: one for at, prefix in enumerate(("", HIGH)) if (one := chosen_calibration(options, prefix))}
+    for name, at, text in _numbered_calibrations(options):
+        if at in chosen:
+            raise InputError(f"scan {at + 1} has a calibration already", field=name)
+        chosen[at] = open_scanner(text) if name == "--scanner-of" else open_calibration(Path(text))
+    return [chosen.get(at) for at in range(1 + max(chosen, default=-1))]
+
+
+def require_calibrations_fit(options: Namespace, count: int) -> None:
+    """Refuse a calibration for a scan that is not there, or one that does not say which of many it is for."""
+    has_high = options.high_calibration or options.high_scanner is not None
+    if count == 1 and has_high:
+        raise InputError("needs two scans, and a dual-energy method", field="--high-calibration or --high-scanner")
+    if count > 2 and (has_high or options.calibration or options.scanner is not None):
+        cause = f"does not say which of the {count} scans it is for; use --calibration-of or --scanner-of"
+        raise InputError(cause, field="--calibration or --scanner")
+    for name, at, _ in _numbered_calibrations(options):
+        if at >= count:
+            raise InputError(f"names scan {at + 1}, and this run has {count}", field=name)
+
+
+def _numbered_calibrations(options: Namespace) -> Iterator[tuple[str, int, str]]:
+    """Yield the flag, the index of the scan, and the file or profile."""
+    for name, given in (("--calibration-of", options.calibration_of), ("--scanner-of", options.scanner_of)):
+        for number, text in given:
+            with error_context(field=name):
+                require_within(parse_count(number), 1, MOST_SCANS, name)
+            yield name, parse_count(number) - 1, text
+
+
 def typed_settings(options: Namespace) -> dict[str, str]:
     return {name: text for name in all_options() if (text := getattr(options, name)) is not None}
 
@@ -124,13 +161,16 @@ def typed_settings(options: Namespace) -> dict[str, str]:
 def add_settings(parser: ArgumentParser) -> None:
     add_calibration_choice(parser, "in place of what the scan states", "likewise")
     add_calibration_choice(parser, "for the second of two scans", "likewise", HIGH)
+    for name, metavar, what in (("--calibration-of", "FILE", "a file"), ("--scanner-of", "NAME", "a scanner profile")):
+        about = f"{what} for the Nth of several scans, counted from 1; may be repeated"
+        parser.add_argument(name, metavar=("N", metavar), nargs=2, action="append", default=[], help=about)
     for name, option in all_options().items():
         users = [method for method, settings in ALL_METHODS.items() if name in settings.options()]
         others = [method for method in ALL_METHODS if method not in users]
-        only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})" * bool(others)
+        only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})"
         parser.add_argument(
             flag(name),
             dest=name,
             metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
-            help=option.help + only,
+            help=option.help + only if others else option.help,
         )

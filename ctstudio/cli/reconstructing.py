@@ -16,19 +16,21 @@ from ctstudio.recon.spectral.settings import Dual
 
 
 def add_reconstruct(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s SCAN [HIGH] -o OUTPUT [options]"
+    parser.usage = "%(prog)s SCAN [SCAN ...] -o OUTPUT [options]"
     parser.add_argument(
         "scans",
         metavar="SCAN",
         nargs="+",
         type=Path,
-        help="projections, a scan.toml or a session; or a low and a high scan or volume",
+        help="projections, a scan.toml or a session; several scans at different energies; or two volumes",
     )
     parser.add_argument(
         "-o", "--output", required=True, type=Path, help=".npy, .nii, .nii.gz, .nrrd, .mha or .tif; no ending for DICOM"
     )
     parser.add_argument(
-        "--method", choices=ALL_METHODS, help="by default polyquant; fbp if the beam is unknown; dira for two scans"
+        "--method",
+        choices=ALL_METHODS,
+        help="by default polyquant; fbp if the beam is unknown; dira for two scans, and one-step for more",
     )
     add_dual_outputs(parser)
     add_settings(parser)
@@ -37,15 +39,15 @@ def add_reconstruct(parser: ArgumentParser) -> None:
 def reconstruct(options: Namespace) -> None:
     require_savable(options.output)
     inputs = Inputs(options.scans, options)
-    chosen = ALL_METHODS.get(options.method or (inputs.saved._recipe.method if inputs.saved else ""))
+    chosen = ALL_METHODS.get(options.method or (inputs.saved.recipe.method if inputs.saved else ""))
     subject = inputs.subject(chosen)
     for path in filter(None, (options.output, options.report)):
         inputs.require_not_overwritten(path)
     started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
     outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
     inputs.warn_of_unused([settings])
-    if inputs.has_two and isinstance(subject, Scan):
-        print(f"Of the session's two scans, this takes {subject.name}.")
+    if inputs.count > 1 and isinstance(subject, Scan):
+        print(f"Of the session's {inputs.count} scans, this takes {subject.name}.")
     volume, _ = follow(subject, settings)
     save_volume(volume, options.output)
     for text in outputs.write(volume):
@@ -58,7 +60,7 @@ def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tupl
     said: set[str] = set()
     for progress in reconstruction_steps(scan, settings):
         show_status("")
-        for say, messages in ((print, progress.notes * (not is_quiet)), (warn, progress.warnings)):
+        for say, messages in ((print, () if is_quiet else progress.notes), (warn, progress.warnings)):
             for message in messages:
                 if message not in said:
                     say(message)

@@ -16,7 +16,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files import exports
 from ctstudio.gui.sidebar import STEP_GLYPHS
-from ctstudio.simulation.demos import DEMO_TITLES
+from ctstudio.simulation.demos import ALL_DEMO_TITLES
 from ctstudio.version import VERSION
 
 if TYPE_CHECKING:
@@ -56,14 +56,14 @@ class Menus(QObject):
         self._add(menu, "&Open…", files.ask_to_open, Keys.Open, "folder-open-outline")
         self._recent, demos = self._menu("Open &recent", menu), self._menu("Open a &demo", menu)
         self._recent.aboutToShow.connect(self._list_recent)
-        for name, title in DEMO_TITLES.items():
+        for name, title in ALL_DEMO_TITLES.items():
             self._add(demos, title, partial(files.open_demo, name))
         self._orphans = self._menu("Recover &unsaved work", menu)
         menu.aboutToShow.connect(self._list_orphans)
         menu.addSeparator()
         self._add(menu, "&Save session", files.save, Keys.Save, "content-save-outline", is_open)
         self._add(menu, "Save session &as…", partial(files.save, under_new_name=True), "Ctrl+Shift+S", "", is_open)
-        self._add(menu, "Add a second s&can…", files.ask_for_partner, "", "plus", partial(_has_one_scan, window))
+        self._add(menu, "Add a s&can at another energy…", files.ask_to_add_scan, "", "plus", files.can_add_scan)
         self._add(menu, "Import &projections…", files.ask_to_import_scan)
         self._add(menu, "&Import volume…", files.ask_to_import, "Ctrl+I", "tray-arrow-down")
         self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
@@ -177,11 +177,6 @@ class Menus(QObject):
     def _export_volume(self) -> None:
         if result := self._chosen_result():
             exports.export_volume(self._studio, self._window, result)
-
-
-def _has_one_scan(window: "MainWindow") -> bool:
-    session = window.studio.session
-    return bool(session.loaded and not session.recipe.partner)
 
 
 def _is_open(window: "MainWindow") -> bool:

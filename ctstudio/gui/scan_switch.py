@@ -1,4 +1,4 @@
-"""Which of two scans the steps that concern one scan are showing."""
+"""Which of several scans the steps that concern one scan are showing."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,35 +6,39 @@ from functools import partial
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.gui.studio import Studio
-from ctstudio.gui.widgets.parts import STRETCH, Segments, label, row
+from ctstudio.gui.widgets.parts import STRETCH, Segments, label, row, tip
+from ctstudio.recon.spectral.settings import MOST_SCANS
 
-LONGEST_NAME = 44
-_PLACES = ("First", "Second")
+CHARACTERS_OF_ALL_NAMES = 88
+_NUMBERS = [str(at + 1) for at in range(MOST_SCANS)]
 _OF_ONE_SCAN = ("Scan", "Spectrum", "Calibrate")
 
 
 class ScanSwitch(QWidget):
-    """`give` runs a command once whatever is being typed has been taken."""
+    """A button for each scan, which makes it the active one.
+
+    `give` runs a command once whatever is being typed has been taken.
+    """
 
     def __init__(self, studio: Studio, give: Callable[[Callable[[], object]], None]) -> None:
         super().__init__()
-        self._studio, self.scans = studio, Segments(_PLACES, lambda place: give(partial(self._choose, place)))
-        self.setLayout(row(label("Scan in hand"), self.scans, STRETCH))
+        self._studio = studio
+        self.scans = Segments(_NUMBERS, lambda number: give(partial(studio.activate_scan, _NUMBERS.index(number))))
+        self.setLayout(row(label("Active scan"), self.scans, STRETCH))
         self.hide()
 
     def refresh(self, step: str) -> None:
         recipe = self._studio.session.document.recipe
-        if not (recipe and recipe.partner and (step in _OF_ONE_SCAN or (step == "Reconstruct" and not recipe.is_dual))):
+        is_of_one_scan = recipe and (step in _OF_ONE_SCAN or (step == "Reconstruct" and not recipe.is_dual))
+        if not (recipe and recipe.has_several_scans and is_of_one_scan):
             self.hide()
             return
-        for place, source in zip(_PLACES, recipe.sources[:: -1 if recipe.is_swapped else 1], strict=True):
-            name = source.name if len(source.name) <= LONGEST_NAME else f"…{source.name[-LONGEST_NAME:]}"
-            self.scans.buttons[place].setText(f"{place}: {name}".replace("&", "&&"))
-        self.scans.choose(_PLACES[recipe.is_swapped])
+        longest = CHARACTERS_OF_ALL_NAMES // len(recipe.channels)
+        for at, button in enumerate(self.scans.buttons.values()):
+            button.setVisible(at < len(recipe.channels))
+        for button, (at, source) in zip(self.scans.buttons.values(), enumerate(recipe.sources), strict=False):
+            name = source.name if len(source.name) <= longest else f"…{source.name[-longest:]}"
+            button.setText(f"{at + 1}: {name}".replace("&", "&&"))
+            button.setToolTip(tip(source.path or source.name))
+        self.scans.choose(_NUMBERS[recipe.active])
         self.show()
-
-    def _choose(self, place: str) -> None:
-        recipe = self._studio.session.recipe
-        if place != _PLACES[recipe.is_swapped]:
-            self._studio.forget_review()
-            self._studio.edit_recipe("Show the other scan", recipe.swapped())

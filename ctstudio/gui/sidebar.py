@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QButtonGroup, QFrame, QLabel, QProgressBar, QPushBut
 
 from ctstudio.analysis.reference import FAIL
 from ctstudio.app.presenters.descriptions import counted, describe_error, describe_job
-from ctstudio.app.review import INPUT_STEPS, Readiness
+from ctstudio.app.presenters.review import INPUT_STEPS, Readiness
 from ctstudio.common.errors import InputError
 from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
@@ -128,15 +128,18 @@ class Sidebar(QFrame):
 
     def _pair_readiness(self) -> Readiness:
         recipe, review = self._studio.session.document.recipe, self._studio.review
-        if not (recipe and recipe.partner):
+        if not (recipe and recipe.has_several_scans):
             return Readiness("Add a second scan" if recipe else "From two volumes", is_idle=True)
-        steps = review.other.steps.values() if review and review.other else ()
-        problem = next((step.problem for step in steps if step.problem), None)
-        warnings = [f"The other scan: {text}" for step in steps for text in step.warnings]
-        own = review.steps["Reconstruct"].problem if review and recipe.is_dual else None
+        summary = counted(len(recipe.channels), "scan")
+        if not (review and review.others):
+            return Readiness(summary, is_idle=True)
+        own = review.steps["Reconstruct"].problem if recipe.is_dual else None
         if own and own.field in ("classes", "basis"):
             return Readiness(f"Check the {own.field}", own)
-        return Readiness("The other scan has a fault" if problem else "Two scans", problem, warnings, is_idle=not steps)
+        for other in review.others:
+            if problem := next((step.problem for step in other.steps.values() if step.problem), None):
+                return Readiness(f"Scan {other.recipe.active + 1} has a fault", problem, review.warnings_of_others())
+        return Readiness(summary, warnings=review.warnings_of_others())
 
     def _show_qa(self) -> None:
         document = self._studio.session.document

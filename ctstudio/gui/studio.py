@@ -12,12 +12,12 @@ from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.jobs import Job
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC
-from ctstudio.app.review import INPUT_STEPS, Readiness, Review, Reviewer
+from ctstudio.app.presenters.review import INPUT_STEPS, Readiness, Review, Reviewer
 from ctstudio.app.session import Session
 from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError
-from ctstudio.gui.files.reading import Reading
+from ctstudio.gui.read_progress import ReadProgress
 from ctstudio.gui.worker import Worker
 
 Value = TypeVar("Value")
@@ -40,7 +40,7 @@ class Studio(QObject):
         QObject.__init__(self, parent)
         self.preferences = Preferences.load()
         self.session = Session(self._follow_session)
-        self.reading = Reading(self)
+        self.reading = ReadProgress(self)
         self.review: Review | None = None
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
@@ -72,6 +72,11 @@ class Studio(QObject):
 
     def edit_recipe(self, name: str, recipe: Recipe, gesture: str = "") -> None:
         self.session.edit(name, gesture, recipe=recipe)
+
+    def activate_scan(self, index: int) -> None:
+        if index != self.session.recipe.active:
+            self.forget_review()
+            self.edit_recipe("Choose the active scan", self.session.recipe.activated(index))
 
     def forget_scan(self) -> None:
         """Drop what was known of the last scan, so that none of it is shown with the next."""

@@ -11,13 +11,13 @@ from ctstudio.gui import theme
 from ctstudio.gui.calibrate.page import CalibratePage
 from ctstudio.gui.dual.page import DualPage
 from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.reading import IDLE
 from ctstudio.gui.fit.page import FitPage
 from ctstudio.gui.materials.page import MaterialsPage
 from ctstudio.gui.menus import Menus
 from ctstudio.gui.methods.page import MethodsPage
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.page import QaPage
+from ctstudio.gui.read_progress import IDLE
 from ctstudio.gui.reconstruct.page import ReconstructPage
 from ctstudio.gui.scan.page import ScanPage
 from ctstudio.gui.scan_switch import ScanSwitch

@@ -16,7 +16,7 @@ from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDU
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.history import History
 from ctstudio.app.presenters import fit_view
-from ctstudio.app.review import Reviewer
+from ctstudio.app.presenters.review import Reviewer
 from ctstudio.app.session import Session
 from ctstudio.common.number_text import parse_numbers
 from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum
@@ -120,7 +120,7 @@ def test_only_edits_that_bear_on_a_result_mark_it(loaded):
     unticked = (*old.materials, MaterialRow("Ice", "0.9", "H2O", is_fitted=False))
     for harmless in (
         old.with_texts("settings", smoothing="1,0", window="hann", energy_kev="50"),
-        replace(old, materials=unticked, method="polyquant", beam=replace(old.beam, table=(("60", "1"),))),
+        replace(old, materials=unticked, method="polyquant").with_active(beam=replace(old.beam, table=(("60", "1"),))),
     ):
         assert harmless.changes_from(old) == []
     for edited, words in (
@@ -128,7 +128,7 @@ def test_only_edits_that_bear_on_a_result_mark_it(loaded):
         (old.with_texts("reduction", view_step="2"), "pixels or views used"),
         (old.with_texts("grid", centre_mm="1 0 0"), "grid"),
         (old.with_texts("settings", metal="Gold"), "metal"),
-        (replace(old, beam=old.beam.with_fields(kvp="100")), "spectrum"),
+        (old.with_active(beam=old.beam.with_fields(kvp="100")), "spectrum"),
         (replace(old, materials=old.materials[1:]), "materials"),
         (replace(old, method="fbp"), "method"),
     ):
@@ -178,7 +178,9 @@ def test_knees_stay_at_their_materials_when_the_quantity_changes(loaded):
 
 
 def test_a_tube_that_contradicts_the_scan_is_warned_of_and_an_unknown_one_is_not_guessed(session, loaded):
-    session.edit("Edit", recipe=replace(session.recipe, method="fbp", beam=session.recipe.beam.with_fields(kvp="80")))
+    session.edit(
+        "Edit", recipe=replace(session.recipe, method="fbp").with_active(beam=session.recipe.beam.with_fields(kvp="80"))
+    )
     (warning,) = Reviewer().review(session.recipe, {loaded.source: loaded}).steps["Spectrum"].warnings
     assert "the scan's own 120 keV" in warning
     session.reconstruct()
@@ -257,7 +259,7 @@ def test_any_text_in_any_field_is_planned_or_named_as_a_problem(loaded, edits):
     for (part, name), text in edits:
         is_beam = part == "beam"
         recipe = (
-            replace(recipe, beam=recipe.beam.with_fields(**{name: text}))
+            recipe.with_active(beam=recipe.beam.with_fields(**{name: text}))
             if is_beam
             else recipe.with_texts(part, **{name: text})
         )

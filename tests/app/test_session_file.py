@@ -78,7 +78,7 @@ def test_format_1_with_two_scans_opens_whole(tmp_path):
     for one in (opened, load_session(tmp_path / "again.ctstudio")):
         recipe, (run,), (decomposed,) = one.document.recipe, one.document.results, one.document.imports
         assert len(one.scans) == 2 and not one.has_scan_changed
-        assert recipe.is_swapped and [side.geometry for side in recipe.sides()] == [{}, {"start_z_mm": "2"}]
+        assert recipe.active == 1 and [one.geometry for one in recipe.channels] == [{}, {"start_z_mm": "2"}]
         assert recipe.make_settings() == ctstudio.OneStep(basis="Water + Al", classes="All: Lipid + Water")
         assert run.record.epochs[0].biases == {"Liver": 0.5}
         for volume in (run.volume, decomposed.volume):
@@ -108,7 +108,7 @@ def test_preferences_of_format_1_open_and_broken_ones_are_ignored(home):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda members: members["session.json"].update(format=2, novelty=1), "needs a newer CT Studio"),
+        (lambda members: members["session.json"].update(format=3, novelty=1), "needs a newer CT Studio"),
         (lambda members: members["session.json"]["rois"][0].update(shape="blob"), "'blob' is not one of"),
         (lambda members: members["session.json"]["results"][0]["grid"].update(shape=[9, 9, 9]), "has shape"),
         (lambda members: members["session.json"]["results"][0]["record"].update(key="../x"), "not a result's key"),

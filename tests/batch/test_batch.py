@@ -263,8 +263,7 @@ def other(loaded, **changes):
 def test_typed_values_reach_only_scans_that_state_what_the_sessions_did(may):
     recipe = Recipe.of(may).with_texts("geometry", column_offset_mm="3").with_texts("grid", voxel_mm="4 4 3")
     recipe = recipe.with_texts("reduction", dropped_views="5", column_binning="2")
-    recipe = replace(
-        recipe,
+    recipe = recipe.with_active(
         beam=recipe.beam.with_fields(kvp="118"),
         corrections=Corrections(alignment=Alignment(offset_mm=1.0, stated_offset_mm=3.0)),
     )

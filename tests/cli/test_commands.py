@@ -59,7 +59,7 @@ def test_a_profile_grows_part_by_part_and_is_used_by_name(tmp_path, capsys):
     capsys.readouterr()
     assert run("scanners") == 0
     assert re.findall(r"^ *([^:\n]+)", capsys.readouterr().out, re.MULTILINE) == [
-        "Bench 1", "Dead pixels and rings", "Axis and tilt", "Water curve", "A and B"
+        "Bench 1", "Dead pixels and rings", "Centre of rotation", "Water curve", "A and B"
     ]  # fmt: skip
     assert run("calibrate", tmp_path / "tank", "--measure", "axis", "-o", ctstudio.scanner_file("Bench 1")) == 2
     assert "Water curve, A and B, which would be lost" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ctstudio
+from ctstudio.app.editing.recipe import ScanInputs
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.session import Session
 from ctstudio.app.storage.session_file import save_session
@@ -61,7 +62,7 @@ def test_a_session_of_two_scans_serves_both_kinds_of_method(here, tmp_path, caps
     session, (low, high) = Session(), (load_scan(folder / "scan.toml") for folder in here)
     session.start(low)
     session.keep_scan(high)
-    session.edit("Add", recipe=session.recipe.with_partner(high))
+    session.edit("Add", recipe=session.recipe.with_channel(ScanInputs.of(high)))
     save_session(session.document, tmp_path / "s.ctstudio")
     assert run("compare", "s.ctstudio", "--methods", "projection-decomposition,dira") == 0
     assert "DIRA" in capsys.readouterr().out

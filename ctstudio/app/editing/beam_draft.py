@@ -42,6 +42,8 @@ class BeamDraft:
         if beam is None:
             return cls()
         detector, draft = _USUAL_DETECTOR | {"weighting": beam.weighting}, cls()
+        if beam.bin_kev:
+            detector["bin_kev"] = " ".join(map(exact_text, beam.bin_kev))
         if beam.scatter_fraction:
             detector["scatter_fraction"] = exact_text(beam.scatter_fraction)
         if layer := beam.scintillator:
@@ -54,9 +56,8 @@ class BeamDraft:
             return replace(draft, source="tube", filters=filters, tube_detector=detector)
         draft = draft.with_fields(kvp=str(math.ceil(beam.highest_kev))).with_table(source)
         if not beam.calibration:  # whose scatter fraction has no meaning without its record
-            draft = replace(
-                draft, tube_detector=detector | ({"weighting": "energy"} if beam.weighting == "included" else {})
-            )
+            usual = {"weighting": "counting" if beam.bin_kev else "energy"}
+            draft = replace(draft, tube_detector=detector | usual if beam.weighting == "included" else detector)
         return replace(draft, table_detector=detector, table_calibration=beam.calibration)
 
     @property
@@ -142,6 +143,7 @@ class BeamDraft:
                 bowtie=bowtie,
                 scatter_fraction=values.get("scatter_fraction", 0.0),
                 calibration=self.calibration,
+                bin_kev=values.get("bin_kev"),
             )
 
     @property
@@ -179,6 +181,20 @@ class BeamDraft:
         with error_context(field=name):
             find_material(self._typed[name])
             return self._typed[name]
+
+
+def check_voltage(own: Beam | None, used: Beam | None) -> list[str]:
+    """A warning if the beam in use is of another protocol than the scan's own."""
+    if not (own and used):
+        return []
+    if own.bin_kev and own.bin_kev != used.bin_kev and not used.calibration:
+        stated = f"The scan states an energy bin of {own.bin_kev[0]:g} to {own.bin_kev[1]:g} keV, which is not in use."
+        return [f"{stated} Densities are wrong, unless it is the scan's file that is."]
+    # A spectrum that was measured in a bin ends with that bin, and was checked when it was applied.
+    if (own.bin_kev and used.calibration) or not own.contradicts(used.highest_kev):
+        return []
+    reaches = f"The spectrum reaches {used.highest_kev:.0f} keV, and the scan's own {own.highest_kev:.0f} keV."
+    return [f"{reaches} Densities are wrong, unless it is the scan's file that is."]
 
 
 def filter_problems(filters: Pairs) -> dict[tuple[int, int], str]:

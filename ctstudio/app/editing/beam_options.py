@@ -29,6 +29,13 @@ DETECTOR_OPTIONS = {
         help="energy: each photon counts by its energy, as in most CT detectors. Counting: all count alike. "
         "Included: the table holds the response already",
     ),
+    "bin_kev": Option(
+        label="Energy bin",
+        kind="numbers",
+        unit="keV",
+        unset="every energy",
+        help="the lower and the upper threshold of a photon-counting detector's bin, such as 33 50",
+    ),
     "scintillator": Option(
         label="Absorber",
         kind="name",
@@ -45,7 +52,7 @@ DETECTOR_OPTIONS = {
         unit="of air",
         limits=(0, LARGEST_SCATTER_FRACTION),
         unset="0",
-        help="the share of the air scan that reaches the detector whatever the object; left out, it causes cupping",
+        help="the share of the flat field (air scan) that no object attenuates; left out, it causes cupping",
     ),
 }
 BOWTIE_OPTIONS = {
@@ -54,7 +61,7 @@ BOWTIE_OPTIONS = {
         kind="name",
         choices=("Al", "Teflon", "PMMA", "Cu"),
         unset="no bowtie",
-        help="a shaped filter hardens the beam towards the edges; the air scan already holds its attenuation",
+        help="a shaped filter hardens the beam towards the edges; the flat field already holds its attenuation",
     ),
     "bowtie_centre_mm": Option(
         label="At the centre",

@@ -21,6 +21,7 @@ from ctstudio.physics.tissue_classes import (
     split_materials,
 )
 
+CONTRAST_AGENTS = ("I", "Gd", "Ba", "Au")  # offered after the two materials of a basis
 STEP_HU = 300.0  # above the last threshold, for a class that is added with none
 
 

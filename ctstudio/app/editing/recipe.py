@@ -7,9 +7,9 @@ from typing import Any
 from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.choices import make_settings
 from ctstudio.app.editing.material_rows import Rows, fitted_materials, is_bundled, row_materials, set_name, set_rows
-from ctstudio.app.editing.scan_edits import edited_geometry, edited_grid, typed_reduction
+from ctstudio.app.editing.scan_edits import Typed, edited_geometry, edited_grid, typed_reduction
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.common.errors import InputError, require_choice
+from ctstudio.common.errors import InputError, require_choice, require_within
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -21,8 +21,9 @@ from ctstudio.physics.tissue_classes import DEFAULT_BASIS, DEFAULT_CLASSES, spli
 from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.methods import ALL_METHODS, all_options, best_method
 from ctstudio.recon.methods.dira import Dira
+from ctstudio.recon.methods.one_step import OneStep
 from ctstudio.recon.settings import Settings
-from ctstudio.recon.spectral.settings import Dual, Scans
+from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Scans
 
 _PART_NAMES = {
     "source": "scan",
@@ -30,11 +31,15 @@ _PART_NAMES = {
     "reduction": "pixels or views used",
     "corrections": "calibration",
 }
+ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScanInputs:
-    """What belongs to one scan. The mappings hold typed text by field name, and are replaced, never changed."""
+    """One energy channel: a scan, with its own edits, spectrum and calibration.
+
+    The mappings hold typed text by field name. They are replaced, and never changed.
+    """
 
     source: Source
     geometry: dict[str, str] = field(default_factory=dict)
@@ -43,61 +48,141 @@ class ScanInputs:
     corrections: Corrections = field(default_factory=Corrections)
     scanner: str = ""  # the profile that the calibration came from or was saved as, until a part is changed
 
+    @classmethod
+    def of(cls, loaded: LoadedScan) -> "ScanInputs":
+        return cls(source=loaded.source, beam=BeamDraft.of(loaded.scan.beam))
+
+    def layout(self, whole: Scan, typed_grid: Typed) -> tuple[Geometry, Binning, Grid]:
+        """The whole detector's geometry, what is kept of it, and the grid. Reads no projections."""
+        geometry = aligned(edited_geometry(whole.geometry, self.geometry), self.corrections.alignment)
+        reduction, grid = typed_reduction(geometry, self.reduction), whole.grid
+        if grid == whole.geometry.default_grid():
+            grid = reduction.geometry(geometry).default_grid()
+        return geometry, reduction, edited_grid(grid, typed_grid)
+
+    def uncorrected(self, whole: Scan, typed_grid: Typed) -> Scan:
+        """The whole detector, with the typed geometry, the beam and the grid."""
+        geometry = edited_geometry(whole.geometry, self.geometry)
+        return replace(whole, geometry=geometry, grid=self.layout(whole, typed_grid)[2], beam=self.beam.beam())
+
+    def scan(self, whole: Scan, typed_grid: Typed) -> Scan:
+        """The scan to reconstruct. Reads every projection."""
+        corrected = self.uncorrected(whole, typed_grid).with_corrections(self.corrections)
+        return self.layout(whole, typed_grid)[1].scan(corrected)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(ScanInputs):
-    """Any text may be bad. Of two scans, the one in hand is the recipe's own, and the other its partner."""
+class Recipe:
+    """The inputs of a reconstruction: one or more scans of an object, a grid, materials and a method.
 
+    Any text may be bad. The active channel is the one that is being edited, and that a method for one scan takes.
+    A method for several takes them all, and reconstructs on the grid of the first.
+    """
+
+    channels: tuple[ScanInputs, ...]
+    active: int = 0
     grid: dict[str, str] = field(default_factory=dict)
     materials: Rows
-    method: str = ""  # empty while it follows from whether the beam is known
+    method: str = ""  # empty while it follows from the number of scans, and from whether the beam is known
     settings: dict[str, str] = field(default_factory=dict)
-    partner: ScanInputs | None = None
-    is_swapped: bool = False  # whether the partner is the first scan, whose grid a dual-energy method uses
 
     def __post_init__(self) -> None:
+        if not 1 <= len(self.channels) <= MOST_SCANS:
+            raise InputError(f"must be 1 to {MOST_SCANS}, and there are {len(self.channels)}", field="scans")
+        require_within(self.active, 0, len(self.channels) - 1, "active")
         if self.method:
             require_choice(self.method, ALL_METHODS, "method")
 
     @classmethod
     def of(cls, loaded: LoadedScan) -> "Recipe":
         method, settings = (loaded.demo.method, dict(loaded.demo.settings)) if loaded.demo else ("", {})
-        beam, rows = BeamDraft.of(loaded.scan.beam), set_rows("tissues")
-        recipe = cls(source=loaded.source, beam=beam, materials=rows, method=method, settings=settings)
-        return recipe.with_partner(loaded.partner) if loaded.partner else recipe
+        channels = tuple(map(ScanInputs.of, (loaded, *loaded.companions)))
+        return cls(channels=channels, materials=set_rows("tissues"), method=method, settings=settings)
 
-    def with_partner(self, loaded: LoadedScan) -> "Recipe":
-        if loaded.source == self.source:
-            raise InputError("is the scan that is open; choose the one at the other energy", file=loaded.scan.label)
-        partner = ScanInputs(source=loaded.source, beam=BeamDraft.of(loaded.scan.beam))
-        return replace(self, partner=partner, is_swapped=False, method=self.method * self.is_dual)
+    @property
+    def channel(self) -> ScanInputs:
+        """The active one. The six properties below are its fields."""
+        return self.channels[self.active]
 
-    def without_partner(self) -> "Recipe":
-        alone = replace(self, partner=None, is_swapped=False, method=self.method * (not self.is_dual))
-        return alone if self.settings.get("quantity") in QUANTITIES else alone.with_texts("settings", quantity="")
+    @property
+    def source(self) -> Source:
+        return self.channel.source
 
-    def with_source(self, old: Source, new: Source) -> "Recipe":
-        if self.partner and self.partner.source == old:
-            return replace(self, partner=replace(self.partner, source=new))
-        return replace(self, source=new) if self.source == old else self
+    @property
+    def geometry(self) -> dict[str, str]:
+        return self.channel.geometry
 
-    def swapped(self) -> "Recipe":
-        """The same work, with the other scan in hand."""
-        assert self.partner
-        return replace(self, **vars(self.partner), partner=self.inputs(), is_swapped=not self.is_swapped)
+    @property
+    def reduction(self) -> dict[str, str]:
+        return self.channel.reduction
 
-    def inputs(self) -> ScanInputs:
-        return ScanInputs(**{one.name: getattr(self, one.name) for one in fields(ScanInputs)})
+    @property
+    def beam(self) -> BeamDraft:
+        return self.channel.beam
 
-    def sides(self) -> list["Recipe"]:
-        """This recipe for each scan that its method takes, the first scan first."""
-        if not (self.partner and self.is_dual):
-            return [self]
-        return [self.swapped(), self] if self.is_swapped else [self, self.swapped()]
+    @property
+    def corrections(self) -> Corrections:
+        return self.channel.corrections
+
+    @property
+    def scanner(self) -> str:
+        return self.channel.scanner
 
     @property
     def sources(self) -> list[Source]:
-        return [self.source, *([self.partner.source] if self.partner else [])]
+        return [one.source for one in self.channels]
+
+    @property
+    def has_several_scans(self) -> bool:
+        return len(self.channels) > 1
+
+    @property
+    def used_channels(self) -> tuple[ScanInputs, ...]:
+        """Those that the method is given."""
+        return self.channels if self.is_dual else (self.channel,)
+
+    def activated(self, index: int) -> "Recipe":
+        return replace(self, active=index)
+
+    def as_run(self) -> "Recipe":
+        """With the channel active on whose grid the result will be."""
+        return self.activated(0) if self.is_dual else self
+
+    def with_only(self, channel: ScanInputs) -> "Recipe":
+        return replace(self, channels=(channel,), active=0)
+
+    def with_active(self, **parts: Any) -> "Recipe":
+        """Replace fields of the active channel."""
+        channels = list(self.channels)
+        channels[self.active] = replace(self.channel, **parts)
+        return replace(self, channels=tuple(channels))
+
+    def with_channel(self, added: ScanInputs) -> "Recipe":
+        """Add a scan at the end. A method that cannot take all the scans gives way to the default."""
+        if added.source in self.sources:
+            raise InputError("is open already; choose a scan at another energy", file=added.source.path)
+        channels = (*self.channels, added)
+        method = self.method if len(channels) in self.method_type.scan_counts else ""
+        return replace(self, channels=channels, method=method)
+
+    def without_channel(self, index: int) -> "Recipe":
+        """Remove a scan. What the remaining scans cannot give goes back to its default."""
+        channels = self.channels[:index] + self.channels[index + 1 :]
+        active = self.active if self.active < index else max(self.active - 1, 0)
+        is_kept = not self.is_dual or len(channels) in self.method_type.scan_counts
+        fewer = replace(self, channels=channels, active=active, method=self.method if is_kept else "")
+        if fewer.has_several_scans or self.settings.get("quantity") in QUANTITIES:
+            return fewer
+        return fewer.with_texts("settings", quantity="")
+
+    def with_source(self, old: Source, new: Source) -> "Recipe":
+        channels = (replace(one, source=new) if one.source == old else one for one in self.channels)
+        return replace(self, channels=tuple(channels))
+
+    def offered_methods(self) -> list[str]:
+        """The methods for one scan, which take the active one, and those that take all the scans."""
+        counts = {1, len(self.channels)}
+        return [name for name, method in ALL_METHODS.items() if counts & set(method.scan_counts)]
 
     @property
     def is_dual(self) -> bool:
@@ -117,8 +202,11 @@ class Recipe(ScanInputs):
 
     @property
     def method_type(self) -> type[Settings]:
-        usual = best_method(has_beam=self.has_beam, has_water_curve=bool(self.corrections.water_curve))
-        return ALL_METHODS.get(self.method, Dira if self.partner else usual)
+        if self.method:
+            return ALL_METHODS[self.method]
+        if self.has_several_scans:
+            return Dira if len(self.channels) in Dira.scan_counts else OneStep
+        return best_method(has_beam=self.has_beam, has_water_curve=bool(self.corrections.water_curve))
 
     def calibration(self) -> Calibration:
         """What has been measured. A beam that was only described is no part of it."""
@@ -128,7 +216,7 @@ class Recipe(ScanInputs):
     def with_texts(self, part: str, **texts: str) -> "Recipe":
         """Set fields of one of the mappings. Empty text returns a field to its default."""
         changed: Any = {name: text for name, text in (getattr(self, part) | texts).items() if text.strip()}
-        return replace(self, **{part: changed})
+        return self.with_active(**{part: changed}) if part in _PART_NAMES else replace(self, **{part: changed})
 
     def setting_names(self) -> set[str]:
         """The typed settings that have a bearing on the chosen method and quantity."""
@@ -177,26 +265,17 @@ class Recipe(ScanInputs):
         return tuple(row for row in self.materials if row.name.strip().casefold() in wanted)
 
     def layout(self, whole: Scan) -> tuple[Geometry, Binning, Grid]:
-        """The whole detector's geometry, what is kept of it, and the grid. Reads no projections."""
-        geometry = aligned(edited_geometry(whole.geometry, self.geometry), self.corrections.alignment)
-        reduction, grid = typed_reduction(geometry, self.reduction), whole.grid
-        if grid == whole.geometry.default_grid():
-            grid = reduction.geometry(geometry).default_grid()
-        return geometry, reduction, edited_grid(grid, self.grid)
+        """That of the active channel, on the typed grid."""
+        return self.channel.layout(whole, self.grid)
 
     def scan(self, whole: Scan) -> Scan:
-        """The scan to reconstruct. Reads every projection."""
-        return self.layout(whole)[1].scan(self.uncorrected(whole).with_corrections(self.corrections))
+        """The active channel's scan, ready to reconstruct. Reads every projection."""
+        return self.channel.scan(whole, self.grid)
 
     def subject(self, scans: Mapping[Source, LoadedScan]) -> Scan | Scans:
-        """What the method is given: one scan, or two."""
-        first, *second = (side.scan(scans[side.source].scan) for side in self.sides())
-        return (first, second[0]) if second else first
-
-    def uncorrected(self, whole: Scan) -> Scan:
-        """The whole detector, with the typed geometry, the beam and the grid."""
-        geometry = edited_geometry(whole.geometry, self.geometry)
-        return replace(whole, geometry=geometry, grid=self.layout(whole)[2], beam=self.beam.beam())
+        """What the method is given: one scan, or several."""
+        used = tuple(one.scan(scans[one.source].scan, self.grid) for one in self.used_channels)
+        return used if len(used) > 1 else used[0]
 
     def changes_from(self, earlier: "Recipe") -> list[str]:
         """In words, what would make a reconstruction differ."""
@@ -206,12 +285,14 @@ class Recipe(ScanInputs):
 
     def _effect(self) -> dict[str, object]:
         effect: dict[str, object] = {}
-        for side, whose in zip(self.sides(), ("", "second scan's "), strict=False):
-            effect |= {whose + words: getattr(side, part) for part, words in _PART_NAMES.items()}
-            effect[f"{whose}spectrum"] = side.beam.in_effect()
+        for at, channel in enumerate(self.used_channels):
+            whose = f"{ORDINALS[at]} scan's " if at else ""
+            effect |= {whose + words: getattr(channel, part) for part, words in _PART_NAMES.items()}
+            effect[f"{whose}spectrum"] = channel.beam.in_effect()
         effect |= {"grid": self.grid, "method": self.method_type}
         typed = self.typed_settings()
         if self.is_dual:
+            effect["number of scans"] = len(self.channels)
             effect["materials"] = [row.cells for row in self._mixed_rows()]
         elif self.gives_densities:
             metal = typed.get("metal", "").strip().casefold()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.scan import Scan
 from ctstudio.io.scan_file import read_scan
 from ctstudio.io.scans.data_table import Watch
@@ -14,7 +14,6 @@ from ctstudio.io.scans.description import Description, describe_scan
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
 
-HIGH = ", high"  # after a demo's name, for its second scan
 CHECKED_READINGS = 16
 GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread over views, rows and columns alike
 SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
@@ -42,7 +41,7 @@ class LoadedScan:
     source: Source
     scan: Scan
     demo: Demo | None = None
-    partner: "LoadedScan | None" = None  # the scan at another energy that was opened with it
+    companions: tuple["LoadedScan", ...] = ()  # the scans at other energies that were opened with it
 
 
 def load_scan(path: Path) -> LoadedScan:
@@ -55,10 +54,16 @@ def load_described(description: Description, watch: Watch) -> LoadedScan:
 
 
 def load_demo(name: str) -> LoadedScan:
-    own_name = name.removesuffix(HIGH)
+    """A demo's first scan, with the others as companions; or one of those, by a name such as ``bins, scan 3``."""
+    own_name = name.partition(", ")[0]
     demo = make_demo(own_name)
-    high = LoadedScan(_source(demo.high, demo=own_name + HIGH), demo.high, demo) if demo.high else None
-    return high if high and name != own_name else LoadedScan(_source(demo.scan, demo=name), demo.scan, demo, high)
+    endings = [", high"] if len(demo.scans) == 2 else [f", scan {at + 1}" for at in range(1, len(demo.scans))]
+    names = [own_name, *(own_name + ending for ending in endings)]
+    require_choice(name, names, "demo")
+    first, *others = scans = [
+        LoadedScan(_source(scan, demo=one), scan, demo) for one, scan in zip(names, demo.scans, strict=True)
+    ]
+    return replace(first, companions=tuple(others)) if name == own_name else scans[names.index(name)]
 
 
 def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = ()) -> LoadedScan:

@@ -48,14 +48,6 @@ def view_beam(beam: Beam) -> BeamView:
     return BeamView(source, beam.bowtie.thickness_mm, rays[0], rays[1], centre)
 
 
-def about_voltage(own: Beam | None, used: Beam | None) -> list[str]:
-    """A warning if the beam in use is of another protocol than the scan's own."""
-    if not (own and used and own.contradicts(used.highest_kev)):
-        return []
-    reaches = f"The spectrum reaches {used.highest_kev:.0f} keV, and the scan's own {own.highest_kev:.0f} keV."
-    return [f"{reaches} Densities are wrong, unless it is the scan's file that is."]
-
-
 def per_kev(energies_kev: Floats, shares: Floats) -> Floats:
     """Shares of bins as a density, so that bins of any width draw the same curve."""
     return shares / np.gradient(energies_kev) if energies_kev.size > 1 else shares

@@ -123,7 +123,7 @@ def bench_of(recipe: Recipe, whole: Scan, request: Request, topic: str) -> Bench
     if topic == "axis":  # an old alignment may not suit a newly typed offset
         recipe = without_part(recipe, whole, "alignment")
     stated = without_part(recipe, whole, "") if recipe.beam.calibration else recipe
-    return Bench(stated.uncorrected(whole), request, recipe.calibration(), recipe.layout(whole)[1])
+    return Bench(stated.channel.uncorrected(whole, recipe.grid), request, recipe.calibration(), recipe.layout(whole)[1])
 
 
 def typed_request(topic: str, source: str, typed: Mapping[str, str], document: Document, whole: Scan) -> Request:

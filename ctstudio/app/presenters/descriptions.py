@@ -86,7 +86,9 @@ def describe_record(record: Record) -> str:
     made += f" Continues {record.continues}." if record.continues else ""
     measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
     made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}." * bool(measured) + made
-    scans = " ".join(f"Scan: {side.source.name}. Beam: {describe_beam(side.beam.beam())}." for side in recipe.sides())
+    scans = " ".join(
+        f"Scan: {one.source.name}. Beam: {describe_beam(one.beam.beam())}." for one in recipe.used_channels
+    )
     return f"{scans}{edits and f' Set: {edits}.'}{made}"
 
 
@@ -122,13 +124,15 @@ def describe_parts(calibration: Calibration) -> dict[str, str]:
 def describe_beam(beam: Beam | None) -> str:
     if beam is None:
         return "unknown"
-    source, bowtie = beam.source, ", bowtie" if beam.bowtie else ""
+    source, extras = beam.source, ", bowtie" if beam.bowtie else ""
+    if beam.bin_kev:
+        extras += f", bin {beam.bin_kev[0]:g} to {beam.bin_kev[1]:g} keV"
     if isinstance(source, Tube):
         filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)
-        return f"{source.kvp:g} kVp{filters}{bowtie}"
+        return f"{source.kvp:g} kVp{filters}{extras}"
     if record := beam.calibration:
         return (
             f"Calibrated on {record.longest_path_mm:.0f} mm of {record.material}: "
-            f"mean {source.mean_kev:.1f} keV, scatter {beam.scatter_fraction:.1%}{bowtie}"
+            f"mean {source.mean_kev:.1f} keV, scatter {beam.scatter_fraction:.1%}{extras}"
         )
-    return f"Spectrum up to {beam.highest_kev:.0f} keV, mean {source.mean_kev:.1f} keV{bowtie}"
+    return f"Spectrum up to {beam.highest_kev:.0f} keV, mean {source.mean_kev:.1f} keV{extras}"

@@ -84,7 +84,7 @@ def view_fit(recipe: Recipe, exposure: Exposure) -> FitView:
         density_errors=errors,
         summary=describe_fit(model),
         warnings=tuple(checks.check_fit(model)),
-        bystanders=_about_bystanders(materials[len(fitted) :], errors[len(fitted) :]),
+        bystanders=_check_bystanders(materials[len(fitted) :], errors[len(fitted) :]),
     )
 
 
@@ -150,11 +150,11 @@ def _fit_settings(recipe: Recipe, **overrides: str) -> Settings:
     typed = {name: text for name, text in recipe.settings.items() if name in bearing}
     if typed.get("quantity") == "effective-atomic-number":  # which no fit gives
         del typed["quantity"]
-    known = replace(recipe.beam, source="tube")
-    return replace(recipe, method="polyquant", settings=typed, beam=known).make_settings(**overrides)
+    known = recipe.with_active(beam=replace(recipe.beam, source="tube"))
+    return replace(known, method="polyquant", settings=typed).make_settings(**overrides)
 
 
-def _about_bystanders(materials: tuple[Material, ...], errors: Floats) -> str:
+def _check_bystanders(materials: tuple[Material, ...], errors: Floats) -> str:
     worst = [at for at in np.argsort(-np.abs(errors)) if abs(errors[at]) > checks.MISFIT_MATERIAL]
     named = ", ".join(f"{materials[at].name} {errors[at]:+.0%}" for at in worst[:MOST_NAMED])
     more = f", and {len(worst) - MOST_NAMED} more" if len(worst) > MOST_NAMED else ""

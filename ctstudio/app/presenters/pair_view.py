@@ -1,10 +1,13 @@
-"""A session's two scans side by side, and the image on which their classes are set."""
+"""A session's scans side by side, and the image on which their classes are set."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
+from ctstudio.analysis.dual_images import dual_images
 from ctstudio.app.document import Document
 from ctstudio.app.presenters.beam_view import per_kev
-from ctstudio.app.review import Review
+from ctstudio.app.presenters.review import Review
 from ctstudio.common.arrays import Floats
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
@@ -25,19 +28,35 @@ class BeamBehind:
 
 
 def beams_behind(review: Review) -> list[BeamBehind]:
-    """The low one first. Empty unless both scans and spectra are ready."""
-    reviews = [one for one in (review, review.other) if one and one.scan and one.scan.beam]
-    return sorted(map(_behind, reviews), key=lambda one: one.effective_kev) if len(reviews) == 2 else []
+    """From the softest to the hardest. Empty unless there are several scans, all ready and with spectra."""
+    reviews = [review, *review.others]
+    if not (review.others and all(one.scan and one.scan.beam for one in reviews)):
+        return []
+    return sorted(map(_behind, reviews), key=lambda one: one.effective_kev)
 
 
-def describe_pair(low: BeamBehind, high: BeamBehind) -> str:
-    assert low.review.scan and high.review.scan
-    difference = ray_difference(low.review.scan.geometry, high.review.scan.geometry)
-    rays = f"differ in their {difference}, so projection decomposition cannot be used" if difference else "match"
-    return (
-        f"The effective energies are {low.effective_kev:.1f} and {high.effective_kev:.1f} keV, where bone stands "
-        f"{separation(low.effective_kev, high.effective_kev):.0%} higher above water in the low scan. The rays {rays}."
+def describe_separation(beams: Sequence[BeamBehind]) -> str:
+    """How far apart the beams are, given from the softest to the hardest."""
+    *lower, highest = (f"{one.effective_kev:.1f}" for one in beams)
+    contrast = separation(beams[0].effective_kev, beams[-1].effective_kev)
+    start = (
+        f"The effective energies are {', '.join(lower)} and {highest} keV. "
+        f"The ratio of bone's attenuation to water's is {contrast:.0%} higher in the softest beam than in the hardest."
     )
+    if len(beams) > 2:
+        return f"{start} The basis may hold up to {len(beams)} materials; those after the second are contrast agents."
+    if difference := ray_difference(*(one.review.scan.geometry for one in beams if one.review.scan)):
+        return f"{start} The rays differ in their {difference}, so projection decomposition cannot be used."
+    return f"{start} The rays match."
+
+
+def result_images(volume: DualVolume, energy_kev: float) -> dict[str, Callable[[], Volume]]:
+    """Every image of a result by its title, with those of its contrast agents."""
+    images = dual_images(volume, energy_kev)
+    for agent in volume.decomposition.contrast_agents:
+        images[f"Basis image: {agent.name}"] = partial(volume.part, agent, "partial-density")
+        images[f"Mass fraction: {agent.name}"] = partial(volume.part, agent, "mass-fraction")
+    return images
 
 
 def latest_dual_result(document: Document) -> DualVolume | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.choices import flag
 from ctstudio.app.editing.material_rows import set_name
-from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.recon.methods import all_options
 
@@ -24,19 +24,20 @@ def needs_session_file(recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> bo
     else:
         has_own_materials = recipe.gives_densities and bool(not set_name(recipe.materials) or recipe.own_metal())
     has_files = any(all_options()[name].kind == "file" for name in recipe.typed_settings())
-    return has_own_materials or has_files or any(_is_edited(side, scans.get(side.source)) for side in recipe.sides())
+    is_edited = bool(recipe.grid) or any(_is_edited(one, scans.get(one.source)) for one in recipe.used_channels)
+    return has_own_materials or has_files or is_edited
 
 
-def _is_edited(side: Recipe, loaded: LoadedScan | None) -> bool:
-    if loaded is None or loaded.demo or any((side.geometry, side.reduction, side.grid, side.corrections.parts)):
+def _is_edited(channel: ScanInputs, loaded: LoadedScan | None) -> bool:
+    if loaded is None or loaded.demo or any((channel.geometry, channel.reduction, channel.corrections.parts)):
         return True
-    return side.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
+    return channel.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()
 
 
 def as_command(recipe: Recipe, session_path: Path | None) -> str:
     """`session_path` is where the recipe is saved, if it `needs_session_file`."""
     settings = recipe.make_settings()
-    paths = [str(session_path)] if session_path else [side.source.path for side in recipe.sides()]
+    paths = [str(session_path)] if session_path else [channel.source.path for channel in recipe.used_channels]
     words = ["ctstudio", "reconstruct", *paths, "-o", OUTPUT]
     if not session_path:
         typed = recipe.typed_settings() | (
@@ -53,13 +54,13 @@ def as_python(recipe: Recipe, session_path: Path | None) -> str:
     if session_path:
         inputs = [
             f"session = ctstudio.open_session({str(session_path)!r})",
-            f"scan, settings = session.scan{'s' * recipe.is_dual}, session.settings",
+            f"scan, settings = session.{'scans' if recipe.is_dual else 'scan'}, session.settings",
         ]
     else:
         values = ((one.name, getattr(settings, one.name), one.default) for one in fields(settings))
         arguments = ", ".join(f"{name}={value!r}" for name, value, default in values if value != default)
         inputs = [
-            "scan = " + ", ".join(f"ctstudio.open_scan({side.source.path!r})" for side in recipe.sides()),
+            "scan = " + ", ".join(f"ctstudio.open_scan({channel.source.path!r})" for channel in recipe.used_channels),
             f"settings = ctstudio.{type(settings).__name__}({arguments})",
         ]
     ending = ["volume = ctstudio.reconstruct(scan, settings)", f"ctstudio.save_volume(volume, {OUTPUT!r})", ""]

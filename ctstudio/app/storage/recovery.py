@@ -16,13 +16,13 @@ from ctstudio.app.document import Document, new_key
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.session_file import (
     INDEX,
-    SESSION_FORMAT,
     OpenedSession,
     index_bytes,
     read_members,
     stored_arrays,
     write_values,
 )
+from ctstudio.app.storage.stored.index import SESSION_FORMAT
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json

@@ -8,19 +8,23 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from ctstudio.analysis.roi import Roi
-from ctstudio.analysis.sampling import Line
-from ctstudio.app.document import Document, Imported, Qa, Record, Result, Shown
-from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.document import Document, Imported, Result
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
+from ctstudio.app.storage.stored.format_1 import Format1SessionIndex
+from ctstudio.app.storage.stored.index import SESSION_FORMAT, SessionIndex, StoredImport, StoredResult, StoredVolume
+from ctstudio.app.storage.stored.materials import StoredDecomposition
+from ctstudio.app.storage.stored.qa import StoredQa
+from ctstudio.app.storage.stored.recipes import StoredRecipe
+from ctstudio.app.storage.stored.records import StoredRecord
+from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
+from ctstudio.app.storage.stored.versions import stated_format
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.grid import Grid
+from ctstudio.core.provenance import Provenance
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import read_npy
 from ctstudio.io.common.array_writer import write_npy_to
@@ -29,47 +33,13 @@ from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.common.text import LARGEST_TEXT_BYTES
 from ctstudio.io.refusals import decoding
-from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.dual_volume import DualVolume
 
-SESSION_FORMAT = 1
 SESSION_SUFFIX = ".ctstudio"
 INDEX = "session.json"
-PAIR, GAPS = "-pair", "-gaps"  # after the key of a dual-energy result
+PAIR, GAPS, AGENTS = "-pair", "-gaps", "-agents"  # after the key of a result of several energies
 OpenMember = Callable[[str], IO[bytes]]
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
-
-
-class _Volume(msgspec.Struct, forbid_unknown_fields=True):
-    grid: Grid
-    quantity: str
-    energy_kev: float | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-
-class _Result(_Volume):
-    record: Record
-    decomposition: Decomposition | None = None
-
-
-class _Imported(_Volume):
-    key: str
-    name: str
-    acquired: str
-    decomposition: Decomposition | None = None
-
-
-class _Index(msgspec.Struct, forbid_unknown_fields=True):
-    format: int
-    relative_scan_path: str
-    recipe: Recipe | None
-    results: tuple[_Result, ...]
-    rois: tuple[Roi, ...]
-    profile: Line | None
-    imports: tuple[_Imported, ...] = ()
-    qa: Qa = msgspec.field(default_factory=Qa)
-    relative_partner_path: str = ""
 
 
 @dataclass(frozen=True)
@@ -140,6 +110,8 @@ def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:
         if isinstance(volume, DualVolume):
             arrays[_member_name(shown.key, PAIR)] = volume.pair
             arrays[_member_name(shown.key, GAPS)] = volume.lacks_data.view(np.uint8)
+            if volume.agent_amounts is not None:
+                arrays[_member_name(shown.key, AGENTS)] = volume.agent_amounts
     return arrays
 
 
@@ -148,33 +120,46 @@ def write_values(values: NDArray[Any], file: IO[bytes]) -> None:
 
 
 def index_bytes(document: Document, folder: Path) -> bytes:
-    results = tuple(_Result(*_about(one.volume), one.record, _decomposition(one)) for one in document.results)
-    imports = tuple(
-        _Imported(*_about(one.volume), one.key, one.name, one.volume.acquired, _decomposition(one))
-        for one in document.imports
-    )
     qa = replace(document.qa, setups={key: setup for key, setup in document.qa.setups.items() if document.shown(key)})
     sources = document.recipe.sources if document.recipe else []
-    own, other, *_ = *(source.path and relative_name(source.path, folder.resolve()) for source in sources), "", ""
-    return encode_json(
-        _Index(SESSION_FORMAT, own, document.recipe, results, document.rois, document.profile, imports, qa, other)
+    index = SessionIndex(
+        relative_scan_paths=tuple(source.path and relative_name(source.path, folder.resolve()) for source in sources),
+        recipe=StoredRecipe.of(document.recipe) if document.recipe else None,
+        results=tuple(
+            StoredResult(record=StoredRecord.of(one.record), volume=_stored(one.volume)) for one in document.results
+        ),
+        imports=tuple(StoredImport(key=one.key, name=one.name, volume=_stored(one.volume)) for one in document.imports),
+        rois=tuple(map(StoredRoi.of, document.rois)),
+        profile=StoredLine.of(document.profile) if document.profile else None,
+        qa=StoredQa.of(qa),
     )
+    return encode_json(index)
 
 
 def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
     """Read a session from a zip or a folder, and look for its scans."""
     with open_member(INDEX) as member:
-        index = decode_json(member.read(LARGEST_TEXT_BYTES), _Index, SESSION_FORMAT)
-    results = tuple(_read_result(stored, open_member) for stored in index.results)
-    imports = tuple(_read_import(stored, open_member) for stored in index.imports)
+        index = _decode_index(member.read(LARGEST_TEXT_BYTES))
     document = Document(
-        recipe=index.recipe, results=results, rois=index.rois, profile=index.profile, imports=imports, qa=index.qa
+        recipe=index.recipe.restored() if index.recipe else None,
+        results=tuple(_read_result(stored, open_member) for stored in index.results),
+        imports=tuple(_read_import(stored, open_member) for stored in index.imports),
+        rois=tuple(one.restored() for one in index.rois),
+        profile=index.profile.restored() if index.profile else None,
+        qa=index.qa.restored(),
     )
-    opened = OpenedSession(document, ())
-    sources = index.recipe.sources if index.recipe else []
-    for source, relative in zip(sources, (index.relative_scan_path, index.relative_partner_path), strict=False):
+    opened, sources = OpenedSession(document, ()), document.recipe.sources if document.recipe else []
+    if len(sources) != len(index.relative_scan_paths):
+        raise InputError(f"is damaged: it should hold {len(sources)} path(s)", field="relative_scan_paths")
+    for source, relative in zip(sources, index.relative_scan_paths, strict=True):
         opened = _with_scan(opened, source, folder, relative)
     return opened
+
+
+def _decode_index(text: bytes) -> SessionIndex:
+    if stated_format(text, SESSION_FORMAT) < 2:
+        return decode_json(text, Format1SessionIndex, SESSION_FORMAT).upgraded()
+    return decode_json(text, SessionIndex, SESSION_FORMAT)
 
 
 def _with_scan(opened: OpenedSession, source: Source, folder: Path, relative: str) -> OpenedSession:
@@ -196,38 +181,56 @@ def _member_name(key: str, part: str = "") -> str:
     return f"{key}{part}.npy"
 
 
-def _about(volume: Volume) -> tuple[Grid, str, float | None, tuple[str, ...], tuple[str, ...]]:
-    return volume.grid, volume.quantity, volume.energy_kev, volume.notes, volume.warnings
+def _stored(volume: Volume) -> StoredVolume:
+    return StoredVolume(
+        grid=StoredGrid.of(volume.grid),
+        quantity=volume.quantity,
+        energy_kev=volume.energy_kev,
+        notes=volume.notes,
+        warnings=volume.warnings,
+        acquired=volume.acquired,
+        decomposition=StoredDecomposition.of(volume.decomposition) if isinstance(volume, DualVolume) else None,
+        provenance=volume.provenance.to_dict() if volume.provenance else None,
+    )
 
 
-def _decomposition(shown: Shown) -> Decomposition | None:
-    return shown.volume.decomposition if isinstance(shown.volume, DualVolume) else None
+def _read_result(stored: StoredResult, open_member: OpenMember) -> Result:
+    with error_context(section=stored.record.name):
+        record = stored.record.restored()
+        name = f"{record.recipe.source.name} ({record.name})"
+        return Result(record, _read_volume(stored.volume, record.key, open_member, name))
 
 
-def _read_result(stored: _Result, open_member: OpenMember) -> Result:
-    record = stored.record
-    with error_context(section=record.name):
-        return Result(
-            record, _read_volume(stored, record.key, open_member, f"{record.recipe.source.name} ({record.name})")
-        )
-
-
-def _read_import(stored: _Imported, open_member: OpenMember) -> Imported:
+def _read_import(stored: StoredImport, open_member: OpenMember) -> Imported:
     with error_context(section=stored.name):
-        volume = replace(_read_volume(stored, stored.key, open_member, stored.name), acquired=stored.acquired)
+        volume = _read_volume(stored.volume, stored.key, open_member, stored.name)
     return Imported(key=stored.key, name=stored.name, volume=volume)
 
 
-def _read_volume(stored: _Result | _Imported, key: str, open_member: OpenMember, name: str) -> Volume:
+def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: str) -> Volume:
     def read(part: str) -> NDArray[np.float32]:
         with open_member(_member_name(key, part)) as member:
             values = np.ascontiguousarray(read_npy(member), np.float32)
         require_finite(values, "values")
         return values
 
-    own: dict[str, Any] = {"values": read(""), "name": name} | {
-        field: getattr(stored, field) for field in _Volume.__struct_fields__
-    }
+    volume = Volume(
+        values=read(""),
+        grid=stored.grid.restored(),
+        quantity=stored.quantity,
+        energy_kev=stored.energy_kev,
+        name=name,
+        acquired=stored.acquired,
+        notes=stored.notes,
+        warnings=stored.warnings,
+        provenance=None if stored.provenance is None else Provenance.from_dict(stored.provenance),
+    )
     if stored.decomposition is None:
-        return Volume(**own)
-    return DualVolume(**own, pair=read(PAIR), lacks_data=read(GAPS) > 0, decomposition=stored.decomposition)
+        return volume
+    return DualVolume(
+        **vars(volume),
+        pair=read(PAIR),
+        lacks_data=read(GAPS) > 0,
+        decomposition=stored.decomposition.restored(),
+        agent_amounts=read(AGENTS) if stored.decomposition.contrast_agents else None,
+    )

@@ -9,7 +9,7 @@ from ctstudio.app.calibrating import TOPICS, Request
 from ctstudio.app.editing import swaps
 from ctstudio.app.presenters.calibration_form import ABOUT, DEFAULTS, OPTIONS, SOURCES, bench_of, typed_request
 from ctstudio.app.presenters.descriptions import describe_parts
-from ctstudio.app.review import about_materials
+from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.calibration.beam_findings import water_curve_chart
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.density import density_chart
@@ -189,7 +189,7 @@ class CalibratePage(Page):
         self._findings[topic], self._problem = outcome, None
         self.studio.edit_recipe(f"Calibrate: {TOPICS[topic].title}", recipe)
         if topic in ("spectrum", "water-curve") and recipe.gives_densities:
-            self.studio.notify(about_materials(recipe))
+            self.studio.notify(materials_reminder(recipe))
 
     def _remove(self) -> None:
         assert self.session.loaded

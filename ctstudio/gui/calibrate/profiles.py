@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ctstudio.app.editing import swaps
 from ctstudio.app.presenters.descriptions import describe_parts
-from ctstudio.app.review import about_materials
+from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.app.storage.scanners import open_scanner, scanner_file, scanner_names
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration
@@ -60,7 +60,7 @@ class Profiles:
             return
 
         def saved(_: None) -> None:
-            self._studio.edit_recipe("Name the profile", replace(self._page.recipe, scanner=path.stem))
+            self._studio.edit_recipe("Name the profile", self._page.recipe.with_active(scanner=path.stem))
             self._studio.notify(f'Saved. Choose it here for other scans, or give --scanner "{path.stem}".')
 
         self._studio.perform("Saving the profile…", partial(save_calibration, known, path), saved, bars_editing=True)
@@ -83,4 +83,4 @@ def use_calibration(page: Page, calibration: Calibration) -> None:
     page.studio.edit_recipe(
         "Use a calibration", swaps.with_calibration(page.recipe, page.session.loaded.scan, calibration)
     )
-    page.studio.said.emit("warning", f"Calibrated. {about_materials(page.recipe)}".strip())
+    page.studio.said.emit("warning", f"Calibrated. {materials_reminder(page.recipe)}".strip())

@@ -30,9 +30,11 @@ from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.gui.worker import Worker
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
 from ctstudio.recon.quick_slice import quick_ct_numbers
+from ctstudio.recon.spectral.settings import MOST_SCANS
 
 BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
 OPACITY = 0.4
+MOST_IN_A_CLASS = 3
 HINT = "Drag a line · Ctrl+click: add · Right-click: remove"
 _COLUMNS = (
     Column("Class", 14, "double-click to rename"),
@@ -52,7 +54,11 @@ class ClassesTab(QWidget):
         self.image, self.table, self.overlay = StackView(), Table(_COLUMNS, picks_one=True), QCheckBox("Overlay")
         self.plot = Plot("CT number of the low image (HU)", "Voxels", log_y=True)
         self.lines, self._origin, hint = KneeLines(self.plot), ElidedLabel("faint"), ElidedLabel("faint")
-        self.materials = [Choice(tooltip="From the Materials step, with the constituents of tissue") for _ in range(3)]
+        self.materials = [
+            Choice(tooltip="From the Materials step, with the constituents of tissue", characters=5)
+            for _ in range(MOST_SCANS)
+        ]
+        self._pluses = [label("+") for _ in self.materials[1:]]
         self.add = tool_button("plus", "Add a class", partial(self._edit, "Add a class", class_edits.with_new_class))
         self.remove = tool_button("minus", "Remove this class", lambda: self._remove(self._chosen))
         self.reset = tool_button("restore", "Go back to the usual classes and basis", self._reset)
@@ -62,9 +68,12 @@ class ClassesTab(QWidget):
         self._connect()
         tools = [export_button(self._studio, "histogram", self.plot, self.plot.data)]
         histogram = card("Thresholds", self.plot, note=hint, tools=tools, grow=self.plot)
-        mixture = row(self.materials[0], label("+"), self.materials[1], label("+"), self.materials[2])
-        for at in (0, 2, 4):
-            mixture.setStretch(at, 1)
+        mixture = row()
+        mixture.addWidget(self.materials[0], 1)
+        for plus, choice in zip(self._pluses, self.materials[1:], strict=True):
+            mixture.addWidget(plus)
+            mixture.addWidget(choice, 1)
+        self._show_choices(MOST_IN_A_CLASS)
         classes = card("Classes", self.table, mixture, tools=[self.add, self.remove, self.reset], grow=self.table)
         left = splitter(self._studio.preferences, "classes.left", (histogram, 58), (classes, 42), upright=True)
         image = card("Low image", self.image, note=self._origin, tools=[self.overlay], grow=self.image)
@@ -96,9 +105,9 @@ class ClassesTab(QWidget):
 
     def refresh(self) -> list[Message]:
         recipe = self._page.session.document.recipe
-        self.setEnabled(bool(recipe and recipe.partner))
-        if not (recipe and recipe.partner):
-            self._show_image(None, None, "Classes need two scans.")
+        self.setEnabled(bool(recipe and recipe.has_several_scans))
+        if not (recipe and recipe.has_several_scans):
+            self._show_image(None, None, "Classes need two or more scans.")
             self.table.show_rows([])
             return []
         self._rows = class_edits.class_rows(recipe)
@@ -126,14 +135,27 @@ class ClassesTab(QWidget):
     def _show_materials(self) -> None:
         if not self.table.chosen_rows:
             return
-        row_in_hand = self._rows[self._chosen]
-        own = (*row_in_hand.materials, "", "", "")[:3]
-        names = list(dict.fromkeys([*class_edits.material_names(self._page.recipe), *filter(None, own)]))
-        for at, (choice, name) in enumerate(zip(self.materials, own, strict=True)):
-            choice.offer([("Nothing more", "")] * (at == 2) + [(one, one) for one in names], name)
+        recipe, own = self._page.recipe, self._rows[self._chosen].materials
         is_class = self._chosen < self._class_count
-        self.materials[2].setEnabled(is_class and self._chosen > 0)
+        # The class of air has two materials. A basis has at most as many as there are scans.
+        most = (MOST_IN_A_CLASS if self._chosen else 2) if is_class else len(recipe.channels)
+        count = min(max(MOST_IN_A_CLASS, len(own), min(len(own) + 1, most)), MOST_SCANS)
+        self._show_choices(count)
+        names = class_edits.material_names(recipe)
+        for at, choice in enumerate(self.materials):
+            name = own[at] if at < len(own) else ""
+            agents = class_edits.CONTRAST_AGENTS if at >= 2 and not is_class else ()
+            items = [(one, one) for one in dict.fromkeys([*agents, *names, *own])]
+            if at >= 2:
+                items.insert(0, ("Nothing more", ""))
+            choice.offer(items if at < count else [], name)
+            choice.setEnabled(at < most or bool(name))
         self.remove.setEnabled(is_class and self._chosen > 0)
+
+    def _show_choices(self, count: int) -> None:
+        for at, (plus, choice) in enumerate(zip(self._pluses, self.materials[1:], strict=True), start=1):
+            plus.setHidden(at >= count)
+            choice.setHidden(at >= count)
 
     def _request_image(self) -> None:
         result, review = latest_dual_result(self._page.session.document), self._studio.review
@@ -141,7 +163,7 @@ class ClassesTab(QWidget):
         scan = beams[0].review.scan if beams else None
         if (wanted := result or scan) is self._shown_from or (wanted is None and review is None):
             return
-        self._show_image(wanted, None, "Working…" if wanted else "This needs both scans, with their spectra.")
+        self._show_image(wanted, None, "Working…" if wanted else "This needs all the scans, with their spectra.")
         self._origin.setText("of the last result" if result else "by FBP, where bone still reads low" if scan else "")
         if work := (partial(low_image, result) if result else partial(quick_ct_numbers, scan) if scan else None):
             take = partial(self._take_image, wanted)

@@ -1,10 +1,11 @@
-"""Adding a second scan, and how well the two beams separate materials."""
+"""Adding and removing scans, and how well their beams separate materials."""
 
 from functools import partial
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.app.presenters.pair_view import beams_behind, describe_pair
+from ctstudio.app.presenters.pair_view import beams_behind, describe_separation
 from ctstudio.gui import theme
 from ctstudio.gui.dual.region_choices import RegionChoices
 from ctstudio.gui.files.exports import export_button
@@ -12,10 +13,18 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.parts import GAP, STRETCH, button, card, label, row, scrolling
 from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
 
-ALONE = "Add a scan of the same object at another voltage. Its rays need not match this one's."
+ALONE = (
+    "Add a scan of the same object at another voltage, or in another energy bin. Its rays need not match this one's."
+)
 TOGETHER = (
-    "The Scan, Spectrum and Calibrate steps have a switch at the top for each. Choose a method in the Reconstruct step."
+    "Click a scan to make it the active one, which the Scan, Spectrum and Calibrate steps show. "
+    "The first scan gives the grid. Choose a method in the Reconstruct step."
+)
+_COLUMNS = (
+    Column("Scan"),
+    Column("keV", 7, "the effective energy behind the object", is_number=True),
 )
 REGIONS = (
     "It takes its energies from the spectra, or from regions in the two basis materials. Draw those in the View step."
@@ -23,55 +32,68 @@ REGIONS = (
 
 
 class ScansTab(QWidget):
+    """The list of the session's scans, beside a plot of all their spectra."""
+
     def __init__(self, page: Page) -> None:
         super().__init__()
         self._page, studio = page, page.studio
-        self.names, self.about, self._hint = label(wraps=True), label(wraps=True), label(tone="faint", wraps=True)
-        self.add = button("Add a second scan…", "plus", "Open the scan at the other energy", page.files.ask_for_partner)
-        self.remove = button("Remove the second", "", "Go on with the first scan alone", self._remove)
+        self.table = Table(_COLUMNS, picks_one=True)
+        self.about, self._hint = label(wraps=True), label(tone="faint", wraps=True)
+        self.add = button("Add a scan…", "plus", "Open a scan at another energy", page.files.ask_to_add_scan)
+        self.remove = button("Remove", "minus", "Go on without the active scan", self._remove)
         self.regions = RegionChoices(self._use_region)
         self.plot = Plot(
-            "Energy (keV)", "Share of each keV", legend="right", empty="Two scans with spectra are plotted here."
+            "Energy (keV)",
+            "Share of each keV",
+            legend="right",
+            empty="Two or more scans with spectra are plotted here.",
         )
+        self.table.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.table.picked.connect(self._activate)
+        self.table.removal_wanted.connect(self._remove)
         self._calibration = card("Image decomposition", label(REGIONS, "faint", wraps=True), self.regions)
-        scans = card("Scans", self.names, self.about, self._hint, row(self.add, self.remove, STRETCH))
-        tools = [export_button(studio, "two spectra", self.plot, self.plot.data)]
+        scans = card("Scans", self.table, row(self.add, self.remove, STRETCH), self.about, self._hint)
+        tools = [export_button(studio, "spectra", self.plot, self.plot.data)]
         plot = card("The signal behind the object", self.plot, tools=tools, grow=self.plot)
         self.setLayout(row(scrolling(scans, self._calibration, characters=46), plot, grow=plot, gap=GAP))
 
     def refresh(self) -> list[Message]:
-        recipe, review = self._page.session.document.recipe, self._page.studio.review
-        has_two = bool(recipe and recipe.partner)
-        self.add.setVisible(not has_two)
-        self.add.setEnabled(self._page.session.loaded is not None)
-        self.remove.setVisible(has_two)
-        self._calibration.setVisible(has_two)
-        self._hint.setText(TOGETHER if has_two else ALONE if recipe else "Open a scan first, or decompose two volumes.")
-        beams = beams_behind(review) if review and has_two else []
-        names = [source.name for source in recipe.sources] if recipe else []
-        if beams:
-            names = [
-                f"{side}: {one.review.recipe.source.name}" for side, one in zip(("Low", "High"), beams, strict=True)
-            ]
-        self.names.setText("\n".join(names))
-        self.about.setText(describe_pair(*beams) if beams else "")
-        self.about.setVisible(bool(beams))
-        self.plot.show_series(
-            [
-                Series(name, one.energies_kev, one.shares_per_kev, colour, "filled")
-                for name, one, colour in zip(names, beams, theme.SERIES, strict=False)
-            ]
+        recipe = self._page.session.document.recipe
+        count = len(recipe.channels) if recipe else 0
+        review = self._page.studio.review if count > 1 else None
+        self.add.setEnabled(self._page.files.can_add_scan())
+        self.remove.setEnabled(count > 1)
+        self._calibration.setVisible(count == 2)
+        self._hint.setText(
+            TOGETHER if count > 1 else ALONE if recipe else "Open a scan first, or decompose two volumes."
         )
+        beams = beams_behind(review) if review else []
+        by_source = {one.review.recipe.source: one for one in beams}
+        rows, series = [], []
+        for at, source in enumerate(recipe.sources if recipe else ()):
+            name, colour, beam = f"{at + 1}: {source.name}", theme.series_colour(at), by_source.get(source)
+            energy = number_cell(beam.effective_kev if beam else None, ".1f")
+            rows.append([Cell(name, swatch=colour, tooltip=source.path or source.name), energy])
+            if beam:
+                series.append(Series(name, beam.energies_kev, beam.shares_per_kev, colour, "filled"))
+        self.table.show_rows(rows, [recipe.active] if recipe else [])
+        self.table.setVisible(bool(rows))
+        self.table.setFixedHeight((count + 1) * (self.fontMetrics().height() + 8) + 6)
+        self.plot.show_series(series)
+        self.about.setText(describe_separation(beams) if beams else "")
+        self.about.setVisible(bool(beams))
         self.regions.show_regions(self._page.session.document.rois, recipe.settings if recipe else {})
-        other = review.other.steps.values() if review and review.other and has_two else ()
-        return [("warning", f"The other scan: {text}") for step in other for text in step.warnings]
+        return [("warning", text) for text in review.warnings_of_others()] if review else []
+
+    def _activate(self) -> None:
+        for index in self.table.chosen_rows:
+            self._page.studio.activate_scan(index)
 
     def _remove(self) -> None:
         recipe = self._page.recipe
-        self._page.studio.forget_review()
-        self._page.studio.edit_recipe(
-            "Remove the second scan", (recipe.swapped() if recipe.is_swapped else recipe).without_partner()
-        )
+        if recipe.has_several_scans:
+            self._page.studio.forget_review()
+            self._page.studio.edit_recipe("Remove a scan", recipe.without_channel(recipe.active))
 
     def _use_region(self, name: str, text: str) -> None:
         edit = partial(self._page.studio.edit_recipe, "Choose a calibration region")

@@ -8,11 +8,11 @@ from pathlib import Path
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QPushButton, QWidget
 
-from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source, find_again, load_demo
 from ctstudio.app.editing.swaps import for_another_scan
 from ctstudio.app.presenters.descriptions import counted
-from ctstudio.app.review import about_materials
+from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.recovery import Orphan
 from ctstudio.app.storage.session_file import (
@@ -36,6 +36,7 @@ from ctstudio.gui.widgets.parts import button
 from ctstudio.io.common.atomic import file_name
 from ctstudio.io.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.io.volume_file import is_volume_path
+from ctstudio.recon.spectral.settings import MOST_SCANS
 
 SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUFFIXES, ".dcm", ".mha", ".mhd"))
 SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"
@@ -118,14 +119,17 @@ class Files(QObject):
     def ask_to_replace_scan(self) -> None:
         self._ask_for_scan("Replace the scan with", self._replace_scan)
 
-    def ask_for_partner(self) -> None:
+    def can_add_scan(self) -> bool:
+        return self._session.loaded is not None and len(self._session.recipe.channels) < MOST_SCANS
+
+    def ask_to_add_scan(self) -> None:
         def use(loaded: LoadedScan) -> None:
-            recipe = self._session.recipe.with_partner(loaded)
+            recipe = self._session.recipe.with_channel(ScanInputs.of(loaded))
             self._session.keep_scan(loaded)
-            self._studio.edit_recipe("Add a second scan", recipe)
+            self._studio.edit_recipe("Add a scan", recipe)
             self._studio.step_wanted.emit("Dual energy")
 
-        self._ask_for_scan("Add the scan at the other energy", use)
+        self._ask_for_scan("Add a scan of the same object at another energy", use)
 
     def ask_to_locate_scan(self) -> None:
         source = self._session.recipe.source
@@ -204,7 +208,7 @@ class Files(QObject):
         self._studio.forget_scan()
         self._session.keep_scan(loaded)
         self._studio.edit_recipe("Replace the scan", recipe)
-        self._studio.said.emit("warning", f"{kept} {about_materials(recipe)}".strip())
+        self._studio.said.emit("warning", f"{kept} {materials_reminder(recipe)}".strip())
 
     def _ask_for_path(self, offered: Path | None = None) -> Path | None:
         offered = offered or self._session.path or self._studio.folder / f"{file_name(self.title)}{SESSION_SUFFIX}"

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.app.document import Record, Result
 from ctstudio.app.presenters.descriptions import counted, describe_job
-from ctstudio.app.review import INPUT_STEPS
+from ctstudio.app.presenters.review import INPUT_STEPS
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
 from ctstudio.gui.files.commands import Files
@@ -35,7 +35,7 @@ from ctstudio.gui.widgets.parts import (
 from ctstudio.gui.widgets.table import Cell, Column, Table
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.qa.report import Listing
-from ctstudio.recon.methods import DUAL_METHODS, METHODS, why_unsuited
+from ctstudio.recon.methods import ALL_METHODS, why_unsuited
 from ctstudio.recon.settings import Settings
 
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
@@ -158,11 +158,14 @@ class MethodsPage(Page):
 
     @property
     def _offered(self) -> Mapping[str, type[Settings]]:
-        return DUAL_METHODS if self.recipe.is_dual and self.recipe.partner else METHODS
+        count = len(self.recipe.used_channels)
+        return {name: method for name, method in ALL_METHODS.items() if count in method.scan_counts}
 
     def _geometries(self) -> list[Geometry]:
-        scans = self.session.scans
-        layouts = (side.layout(scans[side.source].scan) for side in self.recipe.sides() if side.source in scans)
+        scans, recipe = self.session.scans, self.recipe
+        layouts = (
+            one.layout(scans[one.source].scan, recipe.grid) for one in recipe.used_channels if one.source in scans
+        )
         return [reduction.geometry(whole) for whole, reduction, _ in layouts]
 
     def _is_of(self, record: Record, method: str) -> bool:

@@ -169,7 +169,7 @@ class ReconstructPage(Page):
             export_volume(self.studio, self, self.chosen.result)
 
     def _load_truth(self) -> None:
-        recipe = self.recipe.sides()[0]
+        recipe = self.recipe.as_run()
         if not (loaded := self.session.scans.get(recipe.source)):
             return
         try:

@@ -28,7 +28,7 @@ _METHOD = Option(
     label="Method",
     kind="choice",
     choices=tuple(ALL_METHODS),
-    help="Polyquant is the most accurate, and FBP the quickest; the last four need two scans. "
+    help="Polyquant is the most accurate, and FBP the quickest; the list holds those that suit the number of scans. "
     "The Methods step sets them all side by side",
 )
 
@@ -90,12 +90,14 @@ class SettingsPanel:
             "method": replace(recipe, method="").method_type.method,
         }
         hidden = all_options().keys() - recipe.setting_names()
+        offered = recipe.offered_methods()
+        self.main.offer("method", offered if method.method in offered else [*offered, method.method])
         self.main.show_texts(recipe.settings | ({"method": recipe.method} if recipe.method else {}), defaults, hidden)
         self.more.show_texts(recipe.settings, defaults, hidden)
         self.more.setVisible(self.advanced.isChecked())
         changed = len(recipe.typed_settings().keys() & self.more.editors.keys())
         self.advanced.setText("Advanced" + f" ({changed} set)" * bool(changed))
-        first = recipe.sides()[0]
+        first = recipe.as_run()
         owner = self._page.session.scans.get(first.source)
         self.grid.show_texts(recipe.grid, _grid_defaults(first, owner.scan) if owner else {})
         for part in (self.copy_command, self.copy_python):

@@ -10,7 +10,7 @@ from ctstudio.app.editing.beam_draft import BeamDraft, Pairs, SourceKind, filter
 from ctstudio.app.editing.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
 from ctstudio.app.presenters.beam_view import BeamView, view_beam
 from ctstudio.app.presenters.descriptions import describe_beam
-from ctstudio.app.review import about_beam
+from ctstudio.app.presenters.review import check_beam
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_number
 from ctstudio.core.beam import Beam
@@ -119,7 +119,10 @@ class SpectrumPage(Page):
         detector = draft.detector
         if is_measured:
             detector = detector | {"scatter_fraction": short_number(detector.get("scatter_fraction", ""))}
-        self.detector.show_texts(detector, hidden=() if "scintillator" in detector else ["scintillator_mm"])
+        hidden = [] if "scintillator" in detector else ["scintillator_mm"]
+        if detector.get("weighting") == "energy" and "bin_kev" not in detector:
+            hidden.append("bin_kev")
+        self.detector.show_texts(detector, hidden=hidden)
         self.detector.setEnabled(not is_measured)
         self.bowtie.show_texts(
             draft.fields, draft.bowtie_texts(), () if has_bowtie else ["bowtie_centre_mm", "bowtie_edge_mm"]
@@ -147,12 +150,12 @@ class SpectrumPage(Page):
             self.profile.show_series([Series("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
         self.calibration.setText(describe_beam(self._beam) if self._beam and self._beam.calibration else NO_CALIBRATION)
         self.show_messages(
-            self._problem, [("warning", text) for text in about_beam(self.recipe, self.session.loaded, self._beam)]
+            self._problem, [("warning", text) for text in check_beam(self.recipe, self.session.loaded, self._beam)]
         )
 
     def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
-        scanner = self.recipe.scanner * (draft.calibration == self._draft.calibration)
-        self.studio.edit_recipe(name, replace(self.recipe, beam=draft, scanner=scanner), gesture)
+        scanner = self.recipe.scanner if draft.calibration == self._draft.calibration else ""
+        self.studio.edit_recipe(name, self.recipe.with_active(beam=draft, scanner=scanner), gesture)
 
     def _edit_field(self, form: Form, name: str, text: str) -> None:
         draft = self._draft.with_fields(**{name: text})

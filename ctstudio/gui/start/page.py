@@ -14,7 +14,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, button, column, heading, holder, label, row, tip
-from ctstudio.simulation.demos import DEMO_TITLES
+from ctstudio.simulation.demos import ALL_DEMO_TITLES
 
 _DEMOS = {
     "phantom": ("dots-hexagon", "Six tissue rods in muscle, in three dimensions"),
@@ -23,6 +23,7 @@ _DEMOS = {
     "ellipsoids": ("rotate-orbit", "Dual energy by DIRA, with sources 90° apart"),
     "inserts": ("set-center", "Dual energy: bone, two plastics and air in water"),
     "inserts-off-centre": ("set-center", "The same, 48 mm higher, behind the bowtie"),
+    "bins": ("chart-histogram", "Photon counting: iodine told from bone by its K edge"),
 }
 WIDTH_IN_CHARACTERS = 112
 MOST_LISTED, MOST_ORPHANS = 5, 3
@@ -59,7 +60,7 @@ class StartPage(QWidget):
         self._studio, self._files = studio, files
         self.demos = {
             name: Tile(_DEMOS[name][0], 30, title, _DEMOS[name][1], partial(files.open_demo, name))
-            for name, title in DEMO_TITLES.items()
+            for name, title in ALL_DEMO_TITLES.items()
         }
         self.open = button(
             "Open…", "folder-open-outline", "Open projections, a saved session or a volume", files.ask_to_open

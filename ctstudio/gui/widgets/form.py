@@ -1,6 +1,6 @@
 """A form made from descriptions of its fields. It holds text; what the text means is decided elsewhere."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -72,6 +72,12 @@ class Form(QWidget):
             for widget in (editor, self.labels[name]):
                 widget.setToolTip(tip(option.help))
 
+    def offer(self, name: str, choices: Sequence[str]) -> None:
+        """Narrow the list of a field of choices. Call `show_texts` afterwards."""
+        editor = self.editors[name]
+        assert isinstance(editor, Choice)
+        editor.offer(_titled(choices), editor.currentData())
+
     def show_texts(
         self, typed: Mapping[str, str], defaults: Mapping[str, str] | None = None, hidden: Collection[str] = ()
     ) -> None:
@@ -119,7 +125,7 @@ class Form(QWidget):
     def _editor(self, name: str, option: Option) -> QLineEdit | Choice:
         if option.kind == "choice":
             choice = Choice()
-            choice.offer([(_TITLES.get(one, one.capitalize()), one) for one in option.choices], None)
+            choice.offer(_titled(option.choices), None)
             choice.activated.connect(lambda at: self._choose(name, choice.itemData(at)))
             return choice
         line = self._lines[name] = QLineEdit()
@@ -170,3 +176,7 @@ class Form(QWidget):
 
     def _send(self, name: str, text: str) -> None:
         self.edited.emit(name, self._own(name, text))
+
+
+def _titled(choices: Sequence[str]) -> list[tuple[str, str]]:
+    return [(_TITLES.get(one, one.capitalize()), one) for one in choices]

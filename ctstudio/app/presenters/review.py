@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.beam_draft import BeamDraft, check_voltage
 from ctstudio.app.editing.material_rows import fitted_materials, set_name
-from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.recipe import ORDINALS, Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.app.presenters.beam_view import about_voltage, view_beam
+from ctstudio.app.presenters.beam_view import view_beam
 from ctstudio.app.presenters.descriptions import counted, describe_beam, describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.common.errors import InputError
@@ -44,7 +44,16 @@ class Review:
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
     channel: Channel | None = None
-    other: "Review | None" = None  # of the partner's scan and spectrum
+    others: list["Review"] = field(default_factory=list)  # of the scans and spectra of the channels that are not active
+
+    def warnings_of_others(self) -> list[str]:
+        """Those of the scans that are not active, each with which scan it is about."""
+        return [
+            f"The {ORDINALS[other.recipe.active]} scan: {text}"
+            for other in self.others
+            for step in other.steps.values()
+            for text in step.warnings
+        ]
 
 
 class Reviewer:
@@ -69,19 +78,20 @@ class Reviewer:
 
     def _check_run(self, scans: Mapping[Source, LoadedScan], review: Review) -> Readiness:
         recipe = review.recipe
-        review.other = other = self._review_scan(recipe.swapped(), scans) if recipe.partner else None
+        others = (at for at in range(len(recipe.channels)) if at != recipe.active)
+        review.others = [self._review_scan(recipe.activated(at), scans) for at in others]
         if any(step.problem for step in review.steps.values()):
             return Readiness("Waits for the steps above", is_idle=True)
-        for step, readiness in other.steps.items() if other and recipe.is_dual else ():
-            if readiness.problem:
-                raise InputError(
-                    f"The {step} step of the other scan needs attention. {describe_error(readiness.problem)}"
-                )
-        first, *second = sides = recipe.sides()
+        for other in review.others if recipe.is_dual else ():
+            for step, readiness in other.steps.items():
+                if readiness.problem:
+                    which, why = ORDINALS[other.recipe.active], describe_error(readiness.problem)
+                    raise InputError(f"The {step} step of the {which} scan needs attention. {why}")
+        first = recipe.as_run()
         first.layout(scans[first.source].scan)
-        settings, channels = recipe.make_settings(), [self._readers[side.source].channel for side in sides]
-        subject = channels[0].measurements.scan
-        review.plan = plan((subject, channels[1].measurements.scan) if second else subject, settings, *channels)
+        settings, channels = recipe.make_settings(), [self._readers[one.source].channel for one in recipe.used_channels]
+        used = tuple(one.measurements.scan for one in channels)
+        review.plan = plan(used if len(used) > 1 else used[0], settings, *channels)
         quantity = settings.quantity or (DEFAULT_QUANTITY if recipe.gives_densities else "attenuation")
         return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
 
@@ -106,7 +116,7 @@ class _ScanReader:
             self._census = loaded, count_bad_pixels(loaded.scan)
         review.bad_pixels = self._census[1]
         if review.steps["Spectrum"].problem:
-            recipe = replace(recipe, beam=BeamDraft())
+            recipe = recipe.with_active(beam=BeamDraft())
         try:
             recipe.layout(loaded.scan)
         except InputError:  # if it is the grid's, it belongs to the last step
@@ -132,14 +142,14 @@ def _checked(review: Review, checks: Mapping[str, Callable[[Review], Readiness]]
     return review
 
 
-def about_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
+def check_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> list[str]:
     """`beam` is the recipe's, if it is valid."""
     if not recipe.has_beam:
         return [] if recipe.gives_densities and not recipe.is_dual else [NO_BEAM]
-    return about_voltage(loaded.scan.beam, beam) if loaded else []
+    return check_voltage(loaded.scan.beam, beam) if loaded else []
 
 
-def about_materials(recipe: Recipe) -> str:
+def materials_reminder(recipe: Recipe) -> str:
     if not recipe.gives_densities or recipe.is_dual:
         return ""
     try:
@@ -153,7 +163,7 @@ def _check_spectrum(review: Review, loaded: LoadedScan | None) -> Readiness:
     beam = review.recipe.beam.beam()
     if beam:
         review.exposure = Exposure(view_beam(beam).detected)
-    return Readiness(describe_beam(beam) if beam else "Unknown", warnings=about_beam(review.recipe, loaded, beam))
+    return Readiness(describe_beam(beam) if beam else "Unknown", warnings=check_beam(review.recipe, loaded, beam))
 
 
 def _check_materials(review: Review) -> Readiness:
@@ -171,7 +181,7 @@ def _check_materials(review: Review) -> Readiness:
 
 def _check_fit(review: Review) -> Readiness:
     if review.recipe.is_dual:
-        return Readiness("Not used with two energies", is_idle=True)
+        return Readiness("Not used with several energies", is_idle=True)
     if review.steps["Materials"].is_idle:
         return Readiness(NOT_USED, is_idle=True)
     if review.steps["Materials"].problem:

@@ -7,7 +7,9 @@ from PyQt6.QtCore import QObject, pyqtSignal
 IDLE = -1
 
 
-class Reading(QObject):
+class ReadProgress(QObject):
+    """The share of a scan that has been read, with a way to cancel the reading."""
+
     moved = pyqtSignal(int)  # per cent, or IDLE
 
     def __init__(self, parent: QObject) -> None:

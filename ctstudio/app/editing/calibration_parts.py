@@ -1,0 +1,13 @@
+"""The parts that a calibration can have."""
+
+BEAM = ""  # the part that is no field of `Corrections`
+# Titles by field of `Corrections`, in the order in which each part builds on those before it.
+PART_TITLES = {
+    "pixels": "Dead pixels and rings",
+    "alignment": "Centre of rotation",
+    "scatter_kernel": "Scatter",
+    BEAM: "Spectrum",
+    "water_curve": "Water curve",
+    "bone": "A and B",
+    "density_curve": "CT number to density",
+}

@@ -1,0 +1,54 @@
+"""The index of a session, ``session.json``, in the present format."""
+
+from typing import Any
+
+import msgspec
+
+from ctstudio.app.storage.stored.materials import StoredDecomposition
+from ctstudio.app.storage.stored.qa import StoredQa
+from ctstudio.app.storage.stored.recipes import StoredRecipe
+from ctstudio.app.storage.stored.records import StoredRecord
+from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
+
+SESSION_FORMAT = 2
+
+
+class StoredVolume(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """All of a volume but its name and its arrays."""
+
+    grid: StoredGrid
+    quantity: str
+    energy_kev: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    acquired: str = ""
+    decomposition: StoredDecomposition | None = None
+    provenance: dict[str, Any] | None = None  # which states a format of its own
+
+
+class StoredResult(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """A volume that was reconstructed in the session, or a truth."""
+
+    record: StoredRecord
+    volume: StoredVolume
+
+
+class StoredImport(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """A volume that was added to the session."""
+
+    key: str
+    name: str
+    volume: StoredVolume
+
+
+class SessionIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """All of a session but its arrays."""
+
+    format: int = SESSION_FORMAT
+    relative_scan_paths: tuple[str, ...]  # one for each channel of the recipe
+    recipe: StoredRecipe | None
+    results: tuple[StoredResult, ...]
+    imports: tuple[StoredImport, ...]
+    rois: tuple[StoredRoi, ...]
+    profile: StoredLine | None
+    qa: StoredQa

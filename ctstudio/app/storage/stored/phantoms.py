@@ -1,0 +1,210 @@
+"""Phantoms and their places in volumes, as they are stored."""
+
+import msgspec
+
+from ctstudio.app.storage.stored.regions import StoredReference, StoredRoi
+from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity
+from ctstudio.qa.placement import Placement, Setup
+
+
+class StoredInsert(msgspec.Struct, kw_only=True):
+    """One of a phantom's inserts."""
+
+    roi: StoredRoi
+    rod_mm: tuple[float, float]
+    rod_diameter_mm: float = 0.0
+    contrast: float | None = None
+
+    @classmethod
+    def of(cls, insert: Insert) -> "StoredInsert":
+        return cls(
+            roi=StoredRoi.of(insert.roi),
+            rod_mm=insert.rod_mm,
+            rod_diameter_mm=insert.rod_diameter_mm,
+            contrast=insert.contrast,
+        )
+
+    def restored(self) -> Insert:
+        return Insert(
+            roi=self.roi.restored(), rod_mm=self.rod_mm, rod_diameter_mm=self.rod_diameter_mm, contrast=self.contrast
+        )
+
+
+class StoredPlug(msgspec.Struct, kw_only=True):
+    """A plug that fits any hole of a phantom."""
+
+    name: str
+    reference: StoredReference
+
+    @classmethod
+    def of(cls, plug: Plug) -> "StoredPlug":
+        return cls(name=plug.name, reference=StoredReference.of(plug.reference))
+
+    def restored(self) -> Plug:
+        return Plug(name=self.name, reference=self.reference.restored())
+
+
+class StoredUniformity(msgspec.Struct, kw_only=True):
+    """Where a phantom's uniformity is measured."""
+
+    z_mm: float = 0.0
+    radius_mm: float = 0.0
+    distance_mm: float = 0.0
+    diameter_mm: float = 20.0
+
+    @classmethod
+    def of(cls, uniformity: Uniformity) -> "StoredUniformity":
+        return cls(
+            z_mm=uniformity.z_mm,
+            radius_mm=uniformity.radius_mm,
+            distance_mm=uniformity.distance_mm,
+            diameter_mm=uniformity.diameter_mm,
+        )
+
+    def restored(self) -> Uniformity:
+        return Uniformity(
+            z_mm=self.z_mm, radius_mm=self.radius_mm, distance_mm=self.distance_mm, diameter_mm=self.diameter_mm
+        )
+
+
+class StoredLimits(msgspec.Struct, kw_only=True):
+    """A phantom's tolerances."""
+
+    inserts: dict[str, float] = {}
+    uniformity: dict[str, float] = {}
+    ring: dict[str, float] = {}
+    slope: float | None = None
+    cupping_percent: float | None = None
+    distance_mm: float | None = None
+    scale_percent: float | None = None
+    change_percent: float | None = None
+
+    @classmethod
+    def of(cls, limits: Limits) -> "StoredLimits":
+        return cls(
+            inserts=limits.inserts,
+            uniformity=limits.uniformity,
+            ring=limits.ring,
+            slope=limits.slope,
+            cupping_percent=limits.cupping_percent,
+            distance_mm=limits.distance_mm,
+            scale_percent=limits.scale_percent,
+            change_percent=limits.change_percent,
+        )
+
+    def restored(self) -> Limits:
+        return Limits(
+            inserts=self.inserts,
+            uniformity=self.uniformity,
+            ring=self.ring,
+            slope=self.slope,
+            cupping_percent=self.cupping_percent,
+            distance_mm=self.distance_mm,
+            scale_percent=self.scale_percent,
+            change_percent=self.change_percent,
+        )
+
+
+class StoredPhantom(msgspec.Struct, kw_only=True):
+    """A phantom, with all its values."""
+
+    name: str
+    source: str = ""
+    body_mm: tuple[float, float] | None = None
+    body_density: float = 1.0
+    inserts: tuple[StoredInsert, ...] = ()
+    is_free: bool = False
+    hole: StoredInsert | None = None
+    core_diameter_mm: float = 0.0
+    plugs: tuple[StoredPlug, ...] = ()
+    markers_mm: tuple[tuple[float, float, float], ...] = ()
+    uniformity: StoredUniformity | None = None
+    ring_reference: StoredReference = msgspec.field(default_factory=StoredReference)
+    limits: StoredLimits = msgspec.field(default_factory=StoredLimits)
+
+    @classmethod
+    def of(cls, phantom: Phantom) -> "StoredPhantom":
+        return cls(
+            name=phantom.name,
+            source=phantom.source,
+            body_mm=phantom.body_mm,
+            body_density=phantom.body_density,
+            inserts=tuple(map(StoredInsert.of, phantom.inserts)),
+            is_free=phantom.is_free,
+            hole=StoredInsert.of(phantom.hole) if phantom.hole else None,
+            core_diameter_mm=phantom.core_diameter_mm,
+            plugs=tuple(map(StoredPlug.of, phantom.plugs)),
+            markers_mm=phantom.markers_mm,
+            uniformity=StoredUniformity.of(phantom.uniformity) if phantom.uniformity else None,
+            ring_reference=StoredReference.of(phantom.ring_reference),
+            limits=StoredLimits.of(phantom.limits),
+        )
+
+    def restored(self) -> Phantom:
+        return Phantom(
+            name=self.name,
+            source=self.source,
+            body_mm=self.body_mm,
+            body_density=self.body_density,
+            inserts=tuple(one.restored() for one in self.inserts),
+            is_free=self.is_free,
+            hole=self.hole.restored() if self.hole else None,
+            core_diameter_mm=self.core_diameter_mm,
+            plugs=tuple(one.restored() for one in self.plugs),
+            markers_mm=self.markers_mm,
+            uniformity=self.uniformity.restored() if self.uniformity else None,
+            ring_reference=self.ring_reference.restored(),
+            limits=self.limits.restored(),
+        )
+
+
+class StoredPlacement(msgspec.Struct, kw_only=True):
+    """Where a phantom lies in a volume."""
+
+    centre_mm: tuple[float, float, float]
+    roll_deg: float = 0.0
+    is_mirrored: bool = False
+    is_reversed: bool = False
+
+    @classmethod
+    def of(cls, placement: Placement) -> "StoredPlacement":
+        return cls(
+            centre_mm=placement.centre_mm,
+            roll_deg=placement.roll_deg,
+            is_mirrored=placement.is_mirrored,
+            is_reversed=placement.is_reversed,
+        )
+
+    def restored(self) -> Placement:
+        return Placement(
+            centre_mm=self.centre_mm, roll_deg=self.roll_deg, is_mirrored=self.is_mirrored, is_reversed=self.is_reversed
+        )
+
+
+class StoredSetup(msgspec.Struct, kw_only=True):
+    """A phantom as it was found or placed in one volume."""
+
+    phantom: StoredPhantom
+    placement: StoredPlacement
+    is_by_hand: bool = False
+    warnings: tuple[str, ...] = ()
+    edits: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, setup: Setup) -> "StoredSetup":
+        return cls(
+            phantom=StoredPhantom.of(setup.phantom),
+            placement=StoredPlacement.of(setup.placement),
+            is_by_hand=setup.is_by_hand,
+            warnings=setup.warnings,
+            edits=setup.edits,
+        )
+
+    def restored(self) -> Setup:
+        return Setup(
+            phantom=self.phantom.restored(),
+            placement=self.placement.restored(),
+            is_by_hand=self.is_by_hand,
+            warnings=self.warnings,
+            edits=self.edits,
+        )

@@ -1,0 +1,152 @@
+"""The inputs of a reconstruction, as they are stored."""
+
+from typing import Literal
+
+import msgspec
+
+from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.material_rows import MaterialRow
+from ctstudio.app.editing.recipe import Recipe, ScanInputs
+from ctstudio.app.editing.source import Source
+from ctstudio.app.storage.stored.corrections import StoredCalibrationRecord, StoredCorrections
+
+
+class StoredSource(msgspec.Struct, kw_only=True):
+    """Which scan it is, and where it was."""
+
+    name: str
+    path: str = ""
+    demo: str = ""
+    shape: tuple[int, int, int]
+    checks: tuple[float, ...]
+
+    @classmethod
+    def of(cls, source: Source) -> "StoredSource":
+        return cls(name=source.name, path=source.path, demo=source.demo, shape=source.shape, checks=source.checks)
+
+    def restored(self) -> Source:
+        return Source(name=self.name, path=self.path, demo=self.demo, shape=self.shape, checks=self.checks)
+
+
+class StoredBeamDraft(msgspec.Struct, kw_only=True):
+    """A beam as it was typed."""
+
+    source: Literal["unknown", "tube", "table"] = "unknown"
+    fields: dict[str, str] = msgspec.field(default_factory=lambda: {"anode_deg": "12"})
+    filters: tuple[tuple[str, str], ...] = (("Al", "6"),)
+    tube_detector: dict[str, str] = msgspec.field(
+        default_factory=lambda: {"weighting": "energy", "scintillator_mm": "0.6"}
+    )
+    table: tuple[tuple[str, str], ...] = ()
+    table_detector: dict[str, str] = msgspec.field(
+        default_factory=lambda: {"weighting": "energy", "scintillator_mm": "0.6"}
+    )
+    table_calibration: StoredCalibrationRecord | None = None
+    bowtie_mm: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, draft: BeamDraft) -> "StoredBeamDraft":
+        return cls(
+            source=draft.source,
+            fields=draft.fields,
+            filters=draft.filters,
+            tube_detector=draft.tube_detector,
+            table=draft.table,
+            table_detector=draft.table_detector,
+            table_calibration=StoredCalibrationRecord.of(draft.table_calibration) if draft.table_calibration else None,
+            bowtie_mm=draft.bowtie_mm,
+        )
+
+    def restored(self) -> BeamDraft:
+        return BeamDraft(
+            source=self.source,
+            fields=self.fields,
+            filters=self.filters,
+            tube_detector=self.tube_detector,
+            table=self.table,
+            table_detector=self.table_detector,
+            table_calibration=self.table_calibration.restored() if self.table_calibration else None,
+            bowtie_mm=self.bowtie_mm,
+        )
+
+
+class StoredMaterialRow(msgspec.Struct, kw_only=True):
+    """A material as it was typed."""
+
+    name: str
+    density_g_cm3: str
+    composition: str
+    is_fitted: bool = True
+
+    @classmethod
+    def of(cls, row: MaterialRow) -> "StoredMaterialRow":
+        return cls(name=row.name, density_g_cm3=row.density_g_cm3, composition=row.composition, is_fitted=row.is_fitted)
+
+    def restored(self) -> MaterialRow:
+        return MaterialRow(
+            name=self.name, density_g_cm3=self.density_g_cm3, composition=self.composition, is_fitted=self.is_fitted
+        )
+
+
+class StoredChannel(msgspec.Struct, kw_only=True):
+    """One scan, with its own edits, spectrum and calibration."""
+
+    source: StoredSource
+    geometry: dict[str, str] = {}
+    reduction: dict[str, str] = {}
+    beam: StoredBeamDraft
+    corrections: StoredCorrections = msgspec.field(default_factory=StoredCorrections)
+    scanner: str = ""
+
+    @classmethod
+    def of(cls, inputs: ScanInputs) -> "StoredChannel":
+        return cls(
+            source=StoredSource.of(inputs.source),
+            geometry=inputs.geometry,
+            reduction=inputs.reduction,
+            beam=StoredBeamDraft.of(inputs.beam),
+            corrections=StoredCorrections.of(inputs.corrections),
+            scanner=inputs.scanner,
+        )
+
+    def restored(self) -> ScanInputs:
+        return ScanInputs(
+            source=self.source.restored(),
+            geometry=self.geometry,
+            reduction=self.reduction,
+            beam=self.beam.restored(),
+            corrections=self.corrections.restored(),
+            scanner=self.scanner,
+        )
+
+
+class StoredRecipe(msgspec.Struct, kw_only=True):
+    """The scans, the grid, the materials and the method."""
+
+    channels: tuple[StoredChannel, ...]
+    active: int = 0
+    grid: dict[str, str] = {}
+    materials: tuple[StoredMaterialRow, ...]
+    method: str = ""
+    settings: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> "StoredRecipe":
+        return cls(
+            channels=tuple(map(StoredChannel.of, recipe.channels)),
+            active=recipe.active,
+            grid=recipe.grid,
+            materials=tuple(map(StoredMaterialRow.of, recipe.materials)),
+            method=recipe.method,
+            settings=recipe.settings,
+        )
+
+    def restored(self) -> Recipe:
+        return Recipe(
+            channels=tuple(one.restored() for one in self.channels),
+            active=self.active,
+            grid=self.grid,
+            materials=tuple(one.restored() for one in self.materials),
+            method=self.method,
+            settings=self.settings,
+        )
