@@ -42,7 +42,7 @@ class Reference:
     def value_in(self, volume: Volume) -> float:
         """Return the reference value in the volume's quantity.
 
-        NaN if it is not known. No effective energy is guessed for a scanner's own CT numbers.
+        It is NaN if it is not known. No effective energy is guessed for a scanner's own CT numbers.
         """
         if (typed := self.values.get(quantity_key(volume))) is not None:
             return typed
@@ -57,7 +57,7 @@ class Reference:
     def with_typed(self, text: str, volume: Volume) -> "Reference":
         """Return a copy with the reference that a user has typed.
 
-        A number in the volume's unit, a material's name, or nothing, which takes back the number first.
+        The text is a number in the volume's unit, a material's name, or nothing, which takes back the number first.
         """
         if not text.strip():
             values = {key: value for key, value in self.values.items() if key != quantity_key(volume)}

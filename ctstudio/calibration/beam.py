@@ -137,9 +137,7 @@ def _record(
         largest_line_integral=float(-np.log(_primary_transmission(curve.line_integral.max(), fit.scatter_fraction))),
         forward_scatter=forward_scatter,
         rms_residual=fit.rms_residual,
-        mean_sd_kev=float(
-            fit.standard_deviation(lambda spectral_weights: spectral_weights @ fit.spectrum.energies_kev)
-        ),
+        mean_sd_kev=float(fit.standard_deviation(lambda weights: weights @ fit.spectrum.energies_kev)),
     )
 
 

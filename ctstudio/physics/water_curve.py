@@ -49,9 +49,8 @@ def beam_of(curve: WaterCurve) -> Beam:
     spread = np.eye(TERM_ENERGIES_KEV.size)
     wanted = np.concatenate([weights, np.zeros(len(spread))])
     spectral_weights = scipy.optimize.nnls(np.vstack([system * weights[:, None], spread]), wanted, maxiter=10_000)[0]
-    if not (
-        np.abs(np.log(np.maximum(system @ spectral_weights, 1e-30))) < WORST_MISFIT * np.maximum(integrals, 1)
-    ).all():
+    misfits = np.abs(np.log(np.maximum(system @ spectral_weights, 1e-30)))
+    if not (misfits < WORST_MISFIT * np.maximum(integrals, 1)).all():
         raise InputError("is not that of any X-ray beam in water; are its depths in mm?", field="water_curve")
     return Beam(
         source=Spectrum(energies_kev=TERM_ENERGIES_KEV, photons=spectral_weights),

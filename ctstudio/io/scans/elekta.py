@@ -10,7 +10,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, others, require_count
 from ctstudio.io.scans.found import UNCONFIRMED, Found
-from ctstudio.io.scans.headers import read_xml, xml_fields
+from ctstudio.io.scans.header_fields import read_xml, xml_fields
 from ctstudio.io.scans.stack import Stack, require_frame_size
 
 HEADER_BYTES, MARK, WHOLE_PIXELS = 68, 0x7000, 4

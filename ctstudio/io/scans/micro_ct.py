@@ -9,7 +9,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.found import FIND, NOMINAL_BEAM, UNTRIED, Found
-from ctstudio.io.scans.headers import Fields, read_ini
+from ctstudio.io.scans.header_fields import Fields, read_ini
 from ctstudio.io.scans.images import image_stack
 from ctstudio.physics.library import find_material
 

@@ -7,7 +7,7 @@ import numpy as np
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import entries, numbered_series, others
 from ctstudio.io.scans.found import UNCONFIRMED, Found
-from ctstudio.io.scans.headers import read_xml, xml_fields
+from ctstudio.io.scans.header_fields import read_xml, xml_fields
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.varian_frames import hnd_header, hnd_pixels
 

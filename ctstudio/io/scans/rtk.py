@@ -19,7 +19,7 @@ from ctstudio.io.refusals import decoding, require_not_newer
 from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
 from ctstudio.io.scans.found import Found, Table, listed
-from ctstudio.io.scans.headers import plain_name, read_xml
+from ctstudio.io.scans.header_fields import plain_name, read_xml
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.io.volumes import metaimage
 from ctstudio.io.volumes.stored import Stored

@@ -25,11 +25,9 @@ def suggestions(description: Description) -> dict[str, Table]:
     views, rows, _ = stack.shape
     wants_axes = "geometry.beam" in missing and "axes" not in stated and rows > 1
     wants_flat_field = "data.flat" in missing and "kind" not in stated
-    data = (
-        _from_frames(stack, wants_axes=wants_axes, wants_flat_field=wants_flat_field)
-        if wants_axes or wants_flat_field
-        else {}
-    )
+    data = Table()
+    if wants_axes or wants_flat_field:
+        data = _from_frames(stack, wants_axes=wants_axes, wants_flat_field=wants_flat_field)
     if "binning" not in stated and (excess := 4 * math.prod(stack.shape) / (MEMORY_SHARE * free_memory_bytes())) > 1:
         data["binning"] = math.ceil(math.sqrt(excess))
     geometry = {"beam": "cone" if rows > 1 else "fan", "angles_deg": {"start": 0.0, "step": 360 / views}}

@@ -10,7 +10,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import below, entries, numbered_series
 from ctstudio.io.scans.found import UNCONFIRMED, Found
-from ctstudio.io.scans.headers import Fields, read_xml, xml_fields
+from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.truebeam_beam import add_beam
 from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels

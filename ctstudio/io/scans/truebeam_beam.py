@@ -11,7 +11,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_number
 from ctstudio.io.scans.folders import below, entries
 from ctstudio.io.scans.found import Found, Table
-from ctstudio.io.scans.headers import Fields, plain_name, read_xml, xml_fields
+from ctstudio.io.scans.header_fields import Fields, plain_name, read_xml, xml_fields
 from ctstudio.physics.library import find_material
 
 SCINTILLATOR = {"material": "CsI", "thickness_mm": 0.6}  # as TIGRE assumes; the export does not say
