@@ -16,7 +16,6 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numba
@@ -27,18 +26,18 @@ from rtk_peer import Rtk, ramps
 
 from ctstudio import Fbp, Polyquant, Scan, open_scan, reconstruct, reconstruction_steps
 from ctstudio.backends.cpu.projector import make_projector
-from ctstudio.backends.device import PiecewiseLinearBasis
 from ctstudio.backends.projector import z_first, z_last
 from ctstudio.common.threads import thread_count
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.analytic.filtered_back_projection import filtered_back_projection
 from ctstudio.recon.image_space import ImageSpace
+from ctstudio.recon.iterative.data_term import PoissonTerm
 from ctstudio.recon.iterative.levels import fine_level
-from ctstudio.recon.iterative.likelihood import Likelihood
-from ctstudio.recon.iterative.solvers import ordered_subsets
-from ctstudio.recon.iterative.spectral_model import polyquant_model
-from ctstudio.recon.study import Study
+from ctstudio.recon.iterative.problem import ordered_subsets
+from ctstudio.recon.iterative.spectral_model import ITSELF, monoenergetic_model
+from ctstudio.recon.output import quantity_output
+from ctstudio.recon.setup import Setup
 
 RTK_VIEWS = 48  # spread over the arc; RTK's time is scaled up from them
 UPDATES = 30
@@ -147,18 +146,15 @@ def whole_run_rows(folder: Path, scan: Scan, rtk_pair_s: float) -> Iterator[Row]
 
 def gradient_row(scan: Scan) -> Row:
     """One subset's gradient on the whole grid. The two kinds take turns, so that a busy moment costs both."""
-    study = Study(scan, Polyquant(knees=(0.4, 1.0)))
-    spectral = polyquant_model(study.materials)
-    one = np.ones((1, 1), np.float32)
-    plain = replace(
-        spectral, basis_function=PiecewiseLinearBasis(0 * one[0], one), curves_per_mm=0.02 * one, spectral_weights=one
-    )
-    image, space = z_last(ramps(scan.grid)) / 2, ImageSpace(scan.grid)
-    linearisation = study.materials.linearisation
-    likelihoods = [Likelihood(study.measurements, model, linearisation, space) for model in (spectral, plain)]
+    method = Polyquant(knees=(0.4, 1.0))
+    setup = Setup((scan,), method)
+    polyenergetic = method.forward_model(setup)
+    plain = method.one_channel_model(quantity_output(setup), ITSELF, monoenergetic_model(0.02))
+    image, space = z_last(ramps(scan.grid))[None] / 2, ImageSpace(scan.grid)
+    terms = [PoissonTerm([setup.channels[0].measurements], model, space) for model in (polyenergetic, plain)]
     seconds = [
-        [timed(lambda: likelihood.value_and_gradient(image, views)) for likelihood in likelihoods]  # noqa: B023
-        for views in ordered_subsets(scan.geometry.angles_deg)[:12]
+        [timed(lambda: term.value_and_gradient(image, subset)) for term in terms]  # noqa: B023
+        for subset in ordered_subsets([scan.geometry])[:12]
     ]
     return "gradient: three segments over monoenergetic", float(np.median(np.divide(*np.transpose(seconds)))), "≤", 2
 

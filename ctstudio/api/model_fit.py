@@ -10,12 +10,11 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.preprocess.channel import Channel
+from ctstudio.preprocess.channel import NO_BEAM, Channel
 from ctstudio.recon.checks import check_fit
 from ctstudio.recon.chosen_fit import chosen_fit, chosen_quantity, describe_fit
 from ctstudio.recon.material_model import MaterialModel
 from ctstudio.recon.methods.polyquant import Polyquant
-from ctstudio.recon.study import NO_BEAM
 
 
 @dataclass(frozen=True, eq=False)

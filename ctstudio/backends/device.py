@@ -37,13 +37,13 @@ class Readings(NamedTuple):
     signal: Floats  # [view, row, column], in counts
     flat: Floats  # the same, or one view for all
     scatter: Floats  # likewise
-    scatter_fraction: Floats  # [view], of the air scan
+    scatter_fraction: Floats  # [view], of the flat field
     live: Floats  # [row, column]
     taper: Floats  # [view, column]
     curves_per_mm: Floats  # [basis, energy]
-    spectral_weights: Floats  # [energy, column], with the columns padded to a multiple of eight
+    spectral_weights: Floats  # [energy, column]
     photons_per_count: float
-    fewest_photons: float  # in the open beam
+    fewest_photons: float  # in the flat field
     model_error: float
 
 

@@ -1,31 +1,31 @@
-"""Opening a device by its name, and reporting on them all."""
+"""The list of back ends: opening one by its name, and reporting on them all."""
 
-import os
 import platform
 from dataclasses import dataclass
 
 import llvmlite.binding as llvm
 
-from ctstudio.backends.cpu.device import CPU
-from ctstudio.backends.cuda.device import CudaDevice, list_cards
-from ctstudio.backends.device import Device, DeviceError, NotInstalledError
+from ctstudio.backends.backend import Backend
+from ctstudio.backends.cpu import backend as cpu
+from ctstudio.backends.cuda import backend as cuda
+from ctstudio.backends.device import Device, DeviceError
 from ctstudio.backends.self_check import check_projectors, check_solver
-from ctstudio.backends.tigre.client import PYTHON_VARIABLE, TigreError
-from ctstudio.backends.tigre.device import TigreDevice, why_unsuited
+from ctstudio.backends.tigre import backend as tigre
 from ctstudio.common.free_memory import describe_size, free_memory_bytes
-from ctstudio.common.threads import is_bundle, thread_count
+from ctstudio.common.threads import thread_count
 from ctstudio.core.geometry import Geometry
 
-TITLES = {"cpu": "CPU", "cuda": "CUDA", "tigre": "TIGRE"}
-DEVICES = ("auto", *TITLES)
-# Against the CPU, on smooth images. Its depth bins account for the first; TIGRE interpolates between voxels.
-CUDA_PROJECTOR_TOLERANCE, CUDA_SOLVER_TOLERANCE, TIGRE_TOLERANCE = 0.005, 1e-4, 0.05
+BACKENDS = {"cpu": cpu.BACKEND, "cuda": cuda.BACKEND, "tigre": tigre.BACKEND}
+AUTOMATIC = "cuda"  # what the device "auto" tries before the CPU
+DEVICES = ("auto", *BACKENDS)
 
 _checked: set[str] = set()  # the names of the devices that have passed
 
 
 @dataclass(frozen=True)
 class DeviceStatus:
+    """Whether one back end can be used here, and the details or the reason."""
+
     title: str
     is_usable: bool
     detail: str
@@ -35,24 +35,14 @@ class DeviceStatus:
 
 
 def open_device(kind: str, *geometries: Geometry) -> Device:
-    """Raise `DeviceError` unless the device is there, suits the geometries and passes its self-check."""
-    if kind == "cpu":
-        return CPU
-    if kind == "tigre" and (reason := next(filter(None, map(why_unsuited, geometries)), "")):
+    """Open a back end. Raise `DeviceError` unless it is there, suits the geometries and passes its self-check."""
+    backend = BACKENDS[kind]
+    if reason := next(filter(None, map(backend.why_unsuited, geometries)), ""):
         raise DeviceError(reason)
-    if is_bundle() and kind == "cuda":
-        raise NotInstalledError("this bundle has no CuPy; install CT Studio with pip, and its 'cuda' extra")
-    if is_bundle() and not os.environ.get(PYTHON_VARIABLE):
-        raise NotInstalledError(f"this bundle has no TIGRE; set {PYTHON_VARIABLE} to a Python that has it")
     try:
-        device: Device = CudaDevice() if kind == "cuda" else TigreDevice()
-        if device.name in _checked:
-            return device
-        if kind == "cuda":
-            check_projectors(device, CUDA_PROJECTOR_TOLERANCE, lambda _: True)
-            check_solver(device, CUDA_SOLVER_TOLERANCE)
-        else:
-            check_projectors(device, TIGRE_TOLERANCE, lambda layout: not why_unsuited(layout))
+        device = backend.open()
+        if device.name not in _checked:
+            _self_check(backend, device)
     except DeviceError:
         raise
     except Exception as error:  # drivers and compilers fail in ways of their own
@@ -61,10 +51,17 @@ def open_device(kind: str, *geometries: Geometry) -> Device:
     return device
 
 
+def _self_check(backend: Backend, device: Device) -> None:
+    if backend.projector_tolerance is not None:
+        check_projectors(device, backend.projector_tolerance, lambda layout: not backend.why_unsuited(layout))
+    if backend.solver_tolerance is not None:
+        check_solver(device, backend.solver_tolerance)
+
+
 def describe_failure(error: Exception) -> str:
-    """Words to follow "because"."""
+    """The cause of an error, in words that follow "because"."""
     first_line = next(iter(str(error).strip().splitlines()), "").rstrip(".")
-    if isinstance(error, DeviceError | TigreError):
+    if isinstance(error, DeviceError):
         return first_line
     if isinstance(error, MemoryError):
         return f"its memory ran out ({first_line})"
@@ -72,16 +69,18 @@ def describe_failure(error: Exception) -> str:
 
 
 def examine_devices() -> list[DeviceStatus]:
-    """Takes seconds: each device that is found runs its self-check."""
+    """The status of every back end. It takes seconds, since each device that is found runs its self-check."""
     processor = f"{platform.machine()} ({llvm.get_host_cpu_name()}), {thread_count()} thread(s)"
-    findings = [DeviceStatus("CPU", True, f"{processor}, {describe_size(free_memory_bytes())} of memory free")]
-    for kind in ("cuda", "tigre"):
-        try:
-            detail = f"{open_device(kind).name.partition(', ')[2]}, which passed the self-check"
-        except DeviceError as error:
-            findings.append(DeviceStatus(TITLES[kind], False, str(error)))
-            continue
-        if kind == "cuda" and (others := list_cards()[1:]):
-            detail += f". CUDA_VISIBLE_DEVICES can choose {' or '.join(others)} instead"
-        findings.append(DeviceStatus(TITLES[kind], True, detail))
-    return findings
+    own = DeviceStatus("CPU", True, f"{processor}, {describe_size(free_memory_bytes())} of memory free")
+    return [own, *(_examine(kind) for kind in BACKENDS if kind != "cpu")]
+
+
+def _examine(kind: str) -> DeviceStatus:
+    backend = BACKENDS[kind]
+    try:
+        detail = f"{open_device(kind).name.partition(', ')[2]}, which passed the self-check"
+    except DeviceError as error:
+        return DeviceStatus(backend.title, False, str(error))
+    if advice := backend.advice():
+        detail += f". {advice}"
+    return DeviceStatus(backend.title, True, detail)

@@ -86,7 +86,7 @@ def _solver_steps(device: Device) -> Results:
         live=values(3, 13),
         taper=values(4, 13),
         curves_per_mm=values(3, 5),
-        spectral_weights=values(5, 16),
+        spectral_weights=values(5, 13),
         photons_per_count=2.0,
         fewest_photons=0.5,
         model_error=0.05,

@@ -35,7 +35,7 @@ SURELY_BONE = 0.85  # of the densest plateau
 SOFT_TISSUE_REACH = 0.08  # about its commonest level
 FLATNESS = 0.01  # departures beyond this are anatomy rather than streaks
 FEWEST_VOXELS, CHART_POINTS = 12, 16
-NOTABLE_B_DOUBT, WRONG_A = 0.5, 0.4
+NOTABLE_B_ERROR, WRONG_A = 0.5, 0.4
 
 
 def bone_from_spectrum(beam: Beam | None, water_mm: float) -> Finding:
@@ -62,13 +62,17 @@ class BoneSlice:
         if beam is None:
             raise InputError("a water curve or a spectrum is needed first", field="spectrum")
         channel = Channel(replace(midplane(scan), beam=beam))
-        self._name, self._geometry, self._extent = scan.name, channel.measurements.geometry, channel.object_support
+        self._name, self._geometry, self._object_support = (
+            scan.name,
+            channel.measurements.geometry,
+            channel.object_support,
+        )
         self._views, spectrum = np.arange(self._geometry.views), detected_spectrum(beam)
         linearisation = Linearisation(spectrum, WATER)
         self._lengths_mm = linearisation.length_mm(channel.measurements.line_integrals(self._views))
-        self.expected = bone_terms(spectrum, linearisation.depth_mm(self._extent.typical_line_integral))
+        self.expected = bone_terms(spectrum, linearisation.depth_mm(self._object_support.typical_line_integral))
 
-        width_mm = 2 * min(1.05 * self._extent.radius_mm, channel.redundancy.field_radius_mm)
+        width_mm = 2 * min(1.05 * self._object_support.radius_mm, channel.redundancy.field_radius_mm)
         side = min(math.ceil(width_mm / self._geometry.isocentre_column_mm), LARGEST_SIDE)
         grid = Grid(shape=(1, side, side), voxel_mm=(width_mm / side,) * 3)
         self._space = ImageSpace(grid, (grid.radii_mm() < width_mm / 2) & within_orbit(self._geometry, grid.radii_mm()))
@@ -120,7 +124,7 @@ class BoneSlice:
             f"The spread of soft tissue falls from {before:.4f} to {after:.4f} g/cm³."
         )
         warnings = []
-        is_b_odd = abs(terms.b_cm2_g - self.expected.b_cm2_g) > NOTABLE_B_DOUBT * self.expected.b_cm2_g + 0.005
+        is_b_odd = abs(terms.b_cm2_g - self.expected.b_cm2_g) > NOTABLE_B_ERROR * self.expected.b_cm2_g + 0.005
         if is_b_odd or abs(terms.a / self.expected.a - 1) > ODD_A:
             warnings.append(
                 f"The beam itself suggests {self.expected}. Check the bone's density, and the scatter; B needs "
@@ -138,7 +142,7 @@ class BoneSlice:
     def _density(self, terms: BoneTerms) -> Floats:
         mixture = Mixture(terms)
         missing_mm = deque(hardening_mm(self._first, mixture, self._geometry, self._space), maxlen=1)[0][1]
-        return mixture.scale().read(self._back_projected(self._lengths_mm + missing_mm))[..., 0]
+        return mixture.curve().read(self._back_projected(self._lengths_mm + missing_mm))[..., 0]
 
     def _charts(self, terms: BoneTerms, density: Floats) -> tuple[Chart, ...]:
         """Each ray's length of water, less the soft tissue that the corrected image puts along it."""
@@ -162,6 +166,6 @@ class BoneSlice:
             self._geometry,
             self._space,
             window="hann",
-            overhang_mm=self._extent.overhang_mm,
+            overhang_mm=self._object_support.overhang_mm,
         )
         return deque(steps, maxlen=1)[0][1]

@@ -45,9 +45,9 @@ def check_separation(low_kev: float, high_kev: float) -> list[str]:
     apart, energies = separation(low_kev, high_kev), f"effective energies of {low_kev:.1f} and {high_kev:.1f} keV"
     if apart < SAME_BEAMS:
         raise InputError(f"the two beams are too alike to separate materials, with {energies}; use two voltages")
-    return [f"The beams are close, with {energies}: noise and any error in a spectrum are much amplified."] * (
-        apart < CLOSE_BEAMS
-    )
+    if apart < CLOSE_BEAMS:
+        return [f"The beams are close, with {energies}: noise and any error in a spectrum are much amplified."]
+    return []
 
 
 def _ratios(dense: Material, light: Material, energies_kev: Floats) -> Floats:

@@ -18,7 +18,10 @@ from ctstudio.preprocess.scatter import with_estimated_scatter
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Binning:
-    """The views that are kept, and the first row and column of each bin; a range's step is the bin's size."""
+    """Binning and cropping of the detector, and a choice of views.
+
+    `rows` and `columns` hold the first pixel of each bin, and their steps are the bin's size.
+    """
 
     views: Indices
     rows: range

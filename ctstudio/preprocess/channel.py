@@ -1,23 +1,39 @@
-"""What can be learnt from a scan's projections before any method runs."""
+"""A preprocessed scan: all that can be learnt from its projections before any method runs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.errors import InputError
 from ctstudio.core.scan import Scan
+from ctstudio.physics.effective_energy import effective_energy_kev
+from ctstudio.physics.fit import attenuation_table
+from ctstudio.physics.library import find_material
+from ctstudio.physics.material import WATER
+from ctstudio.physics.spectrum import DetectedSpectrum, detected_spectrum
+from ctstudio.physics.water_curve import BONE
 from ctstudio.preprocess import checks
+from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.object_support import measure_object_support
 from ctstudio.preprocess.redundancy import RedundancyWeights
-from ctstudio.preprocess.scatter import with_estimated_scatter
+from ctstudio.preprocess.scatter import KernelScatter, ScatterEstimator, with_estimated_scatter
 
+NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
+STARVED_PHOTONS = 5.0  # under which the logarithm of a count is biased by a tenth or more
 FEWEST_SATURATED = 10  # noise alone leaves only a few readings at the very largest count
 
 
 class Channel:
-    """Reads every view, so it is worth keeping while only the settings change."""
+    """One energy channel: a scan at one tube voltage, or in one bin of a photon-counting detector, preprocessed.
+
+    Making one reads every view, so it is worth keeping while only the settings change.
+    """
 
     def __init__(self, scan: Scan) -> None:
+        self.scan, self.geometry = scan, scan.geometry
         self.redundancy = RedundancyWeights(scan.geometry)
         self.redundancy.require_enough()
         self.measurements = Measurements(with_estimated_scatter(scan))
@@ -33,10 +49,54 @@ class Channel:
             source = "the calibration's kernel" if self.scatter_kernel else "the scan's own file, and not the kernel"
             self.notes += (f"Scatter is taken from {source}.",)
 
+    def scatter_estimator(self, measurements: Measurements) -> ScatterEstimator | None:
+        """What refines the scatter in `measurements`, which are this channel's own or a binned copy of them."""
+        return KernelScatter(self.scatter_kernel, measurements.scan) if self.scatter_kernel else None
+
+    @cached_property
+    def spectrum(self) -> DetectedSpectrum:
+        if self.scan.beam is None:
+            raise InputError(f"is needed for dual energy; {NO_BEAM}", field="spectrum", file=self.scan.label)
+        return detected_spectrum(self.scan.beam)
+
+    @cached_property
+    def water_linearisation(self) -> Linearisation:
+        return Linearisation(self.spectrum, WATER)
+
+    @cached_property
+    def depth_mm(self) -> float:
+        """The object's typical depth, as water."""
+        return self.water_linearisation.depth_mm(self.object_support.typical_line_integral)
+
+    @cached_property
+    def energy_kev(self) -> float:
+        """The effective energy behind that depth."""
+        return self.energy_behind_kev(self.depth_mm)
+
+    def energy_behind_kev(self, depth_mm: float, bone_mm: float = 0.0) -> float:
+        """The effective energy behind a depth of which `bone_mm` are bone, and the rest is water."""
+        energies_kev = self.spectrum.energies_kev
+        hardened = self.spectrum.behind(
+            [max(depth_mm - bone_mm, 0), bone_mm] @ attenuation_table([WATER, find_material(BONE)], energies_kev)
+        )
+        return round(effective_energy_kev(energies_kev, hardened), 1)
+
+    def water_mm(self, views: Indices) -> Floats:
+        """The water-corrected line integrals of some views."""
+        return self.water_linearisation.length_mm(self.measurements.line_integrals(views))
+
+    def starved_share(self) -> float:
+        """The share of the rays that hold almost no primary photons."""
+        measurements, is_live = self.measurements, ~self.measurements.dead
+        counts = measurements.in_chunks(
+            lambda views: np.count_nonzero((measurements.primary(views) < STARVED_PHOTONS) & is_live)
+        )
+        return float(sum(counts) / self.scan.signal.size)
+
 
 @dataclass(frozen=True)
 class BadPixelCounts:
-    """Readings of zero or less on live pixels, readings clipped at the largest count, and dead pixels."""
+    """How many readings are zero or less on live pixels, how many are clipped, and how many pixels are dead."""
 
     zero: int
     saturated: int

@@ -30,7 +30,7 @@ class Linearisation:
 
     @classmethod
     def straight(cls, per_mm: float) -> "Linearisation":
-        """For a beam that does not harden."""
+        """The tables for a beam that does not harden."""
         straight = cls.__new__(cls)
         straight._lengths_mm = np.array([[0.0, TABLE_STEP / per_mm]])
         straight._slopes_per_mm = np.full((1, 2), per_mm)

@@ -1,4 +1,4 @@
-"""A scan's readings in photons: the counts, what the air scan predicts, and the scatter."""
+"""A scan's readings in photons: the counts, the flat field (the air scan), and the scatter."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -17,7 +17,10 @@ LEAST_PRIMARY_SHARE = 0.02  # of a reading, however large the scatter estimate i
 
 
 class Measurements:
-    """Reads views on demand, so that no second copy of a large scan is held."""
+    """A scan's counts, flat field and scatter in photons.
+
+    Views are read on demand, so that no second copy of a large scan is held.
+    """
 
     def __init__(self, scan: Scan) -> None:
         self.scan = scan
@@ -62,7 +65,7 @@ class Measurements:
         return np.maximum(counts - self.scatter(views), floor)
 
     def line_integrals(self, views: Indices) -> Floats:
-        """-log(primary / open beam), with dead pixels filled in from their neighbours."""
+        """-log(primary / flat field), with dead pixels filled in from their neighbours."""
         integrals = np.log(self.flat_field(views) / self.primary(views))
         for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
             fill_in(integrals[:, row], self.dead[row])

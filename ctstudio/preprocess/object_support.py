@@ -1,4 +1,4 @@
-"""How far the object reaches, read from its shadows before anything is reconstructed."""
+"""The object support: how far the object reaches, read from its shadows before anything is reconstructed."""
 
 from dataclasses import dataclass
 

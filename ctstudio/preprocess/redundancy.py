@@ -1,5 +1,6 @@
-"""Which rays a scan measured, and how to count each of them once.
+"""Redundancy weights: which rays a scan measured, and how to count each line once.
 
+For a short scan they do the work of Parker weights, and for a half fan that of Wang weights.
 One rule serves full, short and half-fan scans (after Noo, Defrise, Clackdoyle and Kudo,
 Phys. Med. Biol. 47, 2002). Each ray has a confidence that falls smoothly to zero at the ends of
 the arc and at a half-fan's inner edge. Its weight is its share of the confidence that it and
@@ -22,6 +23,8 @@ SHORTEST_HALF_FAN_DEG = 315.0  # with a wider gap, only what both sides of the d
 
 
 class RedundancyWeights:
+    """The arc and the field of view that a geometry covers, and the weight of each of its rays."""
+
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
         angles_deg = geometry.angles_deg % 360
@@ -73,7 +76,7 @@ class RedundancyWeights:
                 f"cover only {self.arc_deg:.1f}°, and at least {SHORTEST_ARC_DEG:.0f}° are needed{hint}", field=field
             )
         if self._short_mm <= 0:
-            raise InputError("no ray passes through the rotation axis", field="geometry.column_offset_mm")
+            raise InputError("no ray passes through the centre of rotation", field="geometry.column_offset_mm")
 
     def missing_share(self, radius_mm: float) -> float:
         """The share of the lines within `radius_mm` of the axis that no view measured."""

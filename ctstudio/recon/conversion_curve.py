@@ -9,7 +9,7 @@ from ctstudio.common.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class ConversionCurve:
-    """Straight between its corners, which start at the origin and rise; its end segments go on for ever."""
+    """A piecewise-linear curve. Its corners start at the origin and rise, and its end segments go on for ever."""
 
     unknowns: Floats
     values: Floats

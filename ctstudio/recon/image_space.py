@@ -11,7 +11,10 @@ from ctstudio.core.grid import Grid
 
 
 class ImageSpace:
-    """`support` marks ``[y, x]`` columns; by default, all. The others are vacuum, and cost no time."""
+    """The space of ``[y, x, z]`` images on a grid, with their support, on one device.
+
+    `support` marks ``[y, x]`` columns; by default, all. The others are vacuum, and cost no time.
+    """
 
     def __init__(self, grid: Grid, support: Mask | None = None, device: Device = CPU) -> None:
         self.grid, self.device = grid, device
@@ -24,3 +27,13 @@ class ImageSpace:
 
     def projector(self, geometry: Geometry) -> Projector:
         return self.device.projector(geometry, self.grid, self.support)
+
+    def descend(self, gradient: Floats, image: Floats, steps: Floats, scale: float) -> None:
+        """gradient ← image − scale · steps · gradient, for ``[component, y, x, z]`` arrays."""
+        for at in range(len(image)):
+            self.device.descend(gradient[at], image[at], steps[at], scale, self.spans)
+
+    def extrapolate(self, previous: Floats, image: Floats, momentum: float) -> None:
+        """previous ← image + momentum · (image − previous), for ``[component, y, x, z]`` arrays."""
+        for at in range(len(image)):
+            self.device.extrapolate(previous[at], image[at], momentum, self.spans)

@@ -17,8 +17,9 @@ _remembered_linearisation = lru_cache(maxsize=2)(Linearisation)  # it does not d
 
 
 class MaterialModel:
-    """Attenuation here is relative to a reference, in the beam that leaves the object.
+    """The curve between a material fit's quantity and the attenuation that one beam sees.
 
+    Attenuation here is relative to a reference, in the beam that leaves the object.
     The reference is water, unless the object is of one material.
     """
 
@@ -37,7 +38,7 @@ class MaterialModel:
                 f"the fitted attenuation does not rise from {low:.3f} to {high:.3f}, so two densities would look alike",
                 field="knees",
             )
-        self.scale = ConversionCurve(self.corners, fit.corners)
+        self.curve = ConversionCurve(self.corners, fit.corners)
 
     def relative(self, per_mm: Floats) -> Floats:
         """Turn ``[..., energy]`` attenuation into the unknown."""
@@ -47,4 +48,4 @@ class MaterialModel:
         """By what share each material would be misread."""
         attenuation = self.relative(attenuation_table(materials, self.spectrum.energies_kev))
         truth = quantity_values(tuple(materials), self.fit.quantity, self.fit.energy_kev)
-        return self.scale.read(attenuation) / truth - 1
+        return self.curve.read(attenuation) / truth - 1

@@ -1,9 +1,14 @@
 """What a running method reports. To cancel a method, stop asking it for more."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
+from ctstudio.common.threads import in_ranges
 from ctstudio.core.volume import Volume
+
+Reported = TypeVar("Reported")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,3 +29,43 @@ class Progress:
     warnings: tuple[str, ...] = ()
     # Takes the run on, from where it stands, to the given number of epochs in all.
     resume: Callable[[int], Iterator["Progress"]] | None = field(default=None, repr=False)
+
+
+def reported(
+    work: Generator[float, None, Result], report: Callable[[float], Reported], start: float, end: float
+) -> Generator[Reported, None, Result]:
+    """Run `work`, which yields its share done, and report each share as one between `start` and `end`."""
+    while True:
+        try:
+            done = next(work)
+        except StopIteration as finished:
+            return finished.value
+        yield report(start + (end - start) * done)
+
+
+def in_turn(tasks: Sequence[Generator[float, None, Result]]) -> Generator[float, None, list[Result]]:
+    """Run tasks that yield their shares done, one after the other, and return their results."""
+    results = []
+    for done, task in enumerate(tasks):
+        results.append((yield from reported(task, float, done / len(tasks), (done + 1) / len(tasks))))
+    return results
+
+
+def in_step(tasks: Sequence[Generator[float, None, Result]], *, at_once: bool) -> Generator[float, None, list[Result]]:
+    """Run tasks that yield their shares done, a step of each at a time, and return their results.
+
+    `at_once` gives each a thread, so that cores wait for each other once a step, and not after every small kernel.
+    """
+    shares, results = [0.0] * len(tasks), dict[int, Result]()
+
+    def advance(start: int, stop: int) -> None:
+        for at in (at for at in range(start, stop) if at not in results):
+            try:
+                shares[at] = next(tasks[at])
+            except StopIteration as end:
+                results[at] = end.value
+
+    while len(results) < len(tasks):
+        in_ranges(advance, len(tasks), smallest=1 if at_once else len(tasks))
+        yield sum(shares) / len(tasks)
+    return [results[at] for at in range(len(tasks))]

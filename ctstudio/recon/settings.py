@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ctstudio.backends.registry import DEVICES
-from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.common.errors import InputError, require_choice, require_type, require_within
 from ctstudio.common.number_text import parse_count, parse_number, parse_numbers
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import (
@@ -27,13 +27,17 @@ from ctstudio.recon.progress import Progress
 DEFAULT_QUANTITY = "electron-density"
 KNEE_PRESETS = ("paper", "none")
 
+Scans = tuple[Scan, ...]
 SolvesFor = Literal["quantity", "attenuation", "mass"]
 Needs = Literal["spectrum", "water curve", "nothing"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """How a setting is asked for. `kind` is choice, name, number, numbers, count, knees, file or text."""
+    """The declaration of one setting, from which its flag, its form field, its checks and its docs are made.
+
+    `kind` is choice, name, number, numbers, count, knees, file or text.
+    """
 
     label: str
     help: str
@@ -41,6 +45,7 @@ class Option:
     choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
     limits: tuple[float, float] = (0.0, 0.0)
     sizes: tuple[int, ...] = ()  # how many numbers it may have
+    types: tuple[type, ...] = (str,)  # what a script may give for a name, a file or a text
     unit: str = ""
     unset: str = "automatic"  # what None means
     flag: str = ""  # where it is not the field's name
@@ -57,31 +62,67 @@ class Option:
         return text
 
     def check(self, value: Any, name: str) -> None:
+        """Raise `InputError` unless the option can take the value."""
         if self.kind == "choice":
+            require_type(value, str, name, f"one of {', '.join(self.choices)}")
             require_choice(value, self.choices, name)
         elif self.kind in ("number", "count"):
-            require_within(value, *self.limits, name)
-            if self.kind == "count" and not isinstance(value, Integral):
-                raise InputError(f"must be a whole number, not {value}", field=name)
-        elif self.kind == "numbers":
-            if np.ndim(value) != 1 or len(value) not in self.sizes:
-                raise InputError(f"must be {' or '.join(map(str, self.sizes))} numbers: {self.help}", field=name)
-            for number in value:
-                require_within(number, *self.limits, name)
+            self._check_number(value, name)
         elif self.kind == "knees" and isinstance(value, str):
             require_choice(value, KNEE_PRESETS, name)
+        elif self.kind in ("numbers", "knees"):
+            self._check_numbers(value, name)
+        else:
+            require_type(value, self.types, name, f"of type {self.describe_type()}")
+            if self.kind == "name" and isinstance(value, Sequence):
+                for one in value:
+                    require_type(one, (str, Material), f"each of {name}", "a name or a Material")
+
+    def describe_type(self) -> str:
+        """The values that a script may give, in the words of a docstring."""
+        if self.kind == "choice":
+            return "{" + ", ".join(map(repr, self.choices)) + "}"
+        words = {"number": "float", "count": "int", "numbers": "sequence of float", "knees": "sequence of float or str"}
+        return words.get(self.kind) or " or ".join(kind.__name__ for kind in self.types)
+
+    def _check_number(self, value: Any, name: str) -> None:
+        require_type(np.asarray(value).item() if _is_scalar_array(value) else value, Real, name, "a number")
+        require_within(value, *self.limits, name)
+        if self.kind == "count" and not isinstance(value, Integral):
+            raise InputError(f"must be a whole number, not {value}", field=name)
+
+    def _check_numbers(self, value: Any, name: str) -> None:
+        is_list = (
+            isinstance(value, Sequence | np.ndarray) and not isinstance(value, str) and not _is_scalar_array(value)
+        )
+        if not is_list or (self.sizes and len(value) not in self.sizes):
+            count = " or ".join(map(str, self.sizes)) or "a list of"
+            raise InputError(f"must be {count} numbers: {self.help}", field=name)
+        for number in value:
+            require_type(number, Real, f"each of {name}", "a number")
+            if self.kind == "numbers":
+                require_within(number, *self.limits, name)
+
+
+def _is_scalar_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) and not value.ndim
 
 
 def option(default: Any, **description: Any) -> Any:
+    """A field of a method's settings, declared as an `Option`."""
     return field(default=default, metadata={"option": Option(**description)})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The base of each method's settings. None leaves a choice to the data."""
+    """The base of every method. An instance holds its options, and None gives an option its default.
+
+    Only the options are public. The other members are what a method supplies to `reconstruction_steps`.
+    """
 
     method: ClassVar[str]
     title: ClassVar[str]
+    summary: ClassVar[str]  # a sentence or two, from the docstring
     scan_counts: ClassVar[range] = range(1, 2)  # how many scans of one object it takes
     # What the method solves for. A calibration curve turns attenuation into density; mass needs no fit.
     solves_for: ClassVar[SolvesFor] = "quantity"
@@ -110,6 +151,7 @@ class Settings:
     materials: str | Material | Sequence[str | Material] = option(
         "tissues",
         label="Materials",
+        types=(str, Material, Sequence),
         kind="name",
         choices=(*(name for name in MATERIAL_SETS if name != "metals"), "Water", "PMMA"),
         help="what the object is made of: a bundled set, one material's name, or a table's path",
@@ -117,6 +159,7 @@ class Settings:
     metal: str | Material | None = option(
         None,
         label="Metal",
+        types=(str, Material),
         kind="name",
         choices=tuple(metal.name for metal in material_set("metals")),
         unset="none",
@@ -147,6 +190,9 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
+        for setting in fields(self):
+            if getattr(self, setting.name) is None:
+                object.__setattr__(self, setting.name, setting.default)
         for name, description in self.options().items():
             if (value := getattr(self, name)) is not None:
                 description.check(value, description.flag or name)
@@ -162,7 +208,7 @@ class Settings:
 
     @classmethod
     def options(cls) -> dict[str, Option]:
-        unused = cls.unused_options + ("knees",) * (cls.solves_for == "mass")
+        unused = (*cls.unused_options, "knees") if cls.solves_for == "mass" else cls.unused_options
         return {setting.name: setting.metadata["option"] for setting in fields(cls) if setting.name not in unused}
 
     @classmethod
@@ -170,10 +216,15 @@ class Settings:
         penalty = penalty or getattr(cls, "penalty", "")
         return {name: one for name, one in cls.options().items() if one.penalty in ("", penalty)}
 
-    def _steps(self, scan: Scan) -> Iterator[Progress]:
-        """The method itself. Callers go through `reconstruct` or `reconstruction_steps`."""
+    @property
+    def needs_spectra(self) -> bool:
+        """Whether a scan without a beam is refused."""
+        return self.needs != "nothing"
+
+    def steps(self, scans: Scans) -> Iterator[Progress]:
+        """Run the method. Callers go through `reconstruction_steps`, which checks the number of scans."""
         raise NotImplementedError
 
-    def _plan(self, scan: Scan, channel: Channel) -> Plan:
-        """What `_steps` would cost. Raises what it would raise for bad input, short of a lack of memory."""
+    def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
+        """What `steps` would cost. It raises what that would raise for bad input, short of a lack of memory."""
         raise NotImplementedError

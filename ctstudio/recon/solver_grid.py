@@ -1,7 +1,7 @@
 """The grid that a method works on: the user's, made finer and large enough for the object."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -25,7 +25,10 @@ VOXEL_BUDGET, VOXEL_VIEW_BUDGET = 1 << 24, 2.5e9  # automatic oversampling stops
 
 @dataclass(frozen=True, eq=False)
 class SolverGrid:
-    """`grid` holds `target` from its voxel `start`, each target voxel split by `factors`."""
+    """The grid that is solved on, and where the user's lies in it.
+
+    `grid` holds `target` from its voxel `start`, each target voxel split by `factors`.
+    """
 
     target: Grid
     grid: Grid
@@ -70,6 +73,11 @@ class SolverGrid:
         return slice(self.start[axis], self.start[axis] + self.target.shape[axis] * self.factors[axis])
 
 
+def finest(geometries: Sequence[Geometry]) -> Geometry:
+    """The geometry whose columns are narrowest at the isocentre."""
+    return min(geometries, key=lambda geometry: geometry.isocentre_column_mm)
+
+
 def within_orbit(geometry: Geometry, radii_mm: Floats) -> Mask:
     return geometry.is_parallel | (radii_mm < LARGEST_RADIUS * geometry.source_to_isocentre_mm)
 
@@ -91,14 +99,14 @@ def make_solver_grid(target: Grid, factors: tuple[int, ...], bounds_mm: list[tup
 
 
 def target_solver_grid(target: Grid, oversample: int) -> SolverGrid:
-    """A workspace with no margin, for a method that treats each voxel on its own."""
+    """A solver grid with no margin, for a method that treats each voxel on its own."""
     return make_solver_grid(target, (1, oversample, oversample), [target.bounds_mm(axis) for axis in range(3)])
 
 
 def object_solver_grid(
     target: Grid, geometry: Geometry, object_support: ObjectSupport, oversample: int | None
 ) -> SolverGrid:
-    """A workspace that holds the whole object, as a fit to the rays needs."""
+    """A solver grid that holds the whole object, as a fit to the rays needs."""
     bounds_mm = [object_support.bounds_mm(axis) for axis in range(3)]
     if geometry.is_planar:
         bounds_mm[0] = target.bounds_mm(0)

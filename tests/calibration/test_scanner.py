@@ -189,11 +189,11 @@ def test_scatter_is_estimated_again_from_the_image_and_survives_a_crop():
     assert cropped.scatter == pytest.approx(first.scatter[:, 3:9])
 
     # The image cannot follow one view that reads too bright, so it predicts that view's true scatter.
-    seen, update = [], ctstudio.preprocess.scatter.ScatterTracker.update
+    seen, update = [], ctstudio.preprocess.scatter.KernelScatter.update
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "ctstudio.preprocess.scatter.ScatterTracker.update",
-            lambda self: (update(self), seen.append(self._scatter[7].mean())),
+            "ctstudio.preprocess.scatter.KernelScatter.update",
+            lambda self, image, scatter: (update(self, image, scatter), seen.append(scatter[7].mean())),
         )
         signal = scan.signal.copy()
         signal[7, :, 30:80] *= 2

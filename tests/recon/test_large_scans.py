@@ -19,15 +19,12 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.preprocess.channel import Channel
 from ctstudio.recon import memory
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative import levels, staging
-from ctstudio.recon.iterative.drift import RegionalConvergence
-from ctstudio.recon.iterative.likelihood import Likelihood
-from ctstudio.recon.iterative.spectral_model import polyquant_model
-from ctstudio.recon.iterative.total_variation import TotalVariation
-from ctstudio.recon.iterative.tuning import RaySurvey
+from ctstudio.recon.iterative import levels, start
+from ctstudio.recon.iterative.regularisers.total_variation import TotalVariation
+from ctstudio.recon.iterative.regularisers.weights import noise_weights
+from ctstudio.recon.iterative.stopping import RegionalConvergence
 from ctstudio.recon.methods import plan
 from ctstudio.recon.solver_grid import target_solver_grid
-from ctstudio.recon.study import Study
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import (
@@ -106,7 +103,7 @@ def test_empty_columns_are_skipped_but_foam_that_casts_no_shadow_is_kept(declare
     declare_large()
     volume = reconstruct(scan, UNSPLIT)
     assert mean_near(volume, 65, 0) == pytest.approx(0.03, abs=0.006)
-    monkeypatch.setattr(staging, "FAINTEST_MATTER", 0.1)
+    monkeypatch.setattr(start, "FAINTEST_MATTER", 0.1)
     assert mean_near(quietly(scan, UNSPLIT), 65, 0) == 0
 
 
@@ -133,12 +130,8 @@ def test_summing_rows_leaves_no_end_slice_unseen(declare_large):
 
 
 def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
-    study = Study(fan_scan(), UNSPLIT)
-    solver_grid, model = target_solver_grid(SLICE, 1), polyquant_model(study.material_model)
-    likelihood = Likelihood(study.measurements, model, study.materials.linearisation, ImageSpace(SLICE))
-    survey = RaySurvey(likelihood, solver_grid)
-    survey._information[0, 0] = -1e-9
-    assert not survey.penalty_weights(1.0).any()
+    information = np.full((*SLICE.shape[1:], 1), -1e-9, np.float32)
+    assert not noise_weights(information, geometry(), target_solver_grid(SLICE, 1), 1.0).any()
 
 
 @pytest.mark.parametrize("threads", [2, 9])
@@ -187,7 +180,7 @@ def test_the_penalty_swept_in_strips_and_ranges_equals_whole_stages(threads, mon
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
     monkeypatch.setattr(voxels, "VOXELS_A_THREAD", 1)
     penalty, result = TotalVariation(ImageSpace(grid, support), weight / 9, step, 0.9, 1.0), np.zeros_like(target)
-    penalty.follow(target)
+    penalty.end_epoch(target)
     penalty.proximal(target, result, 3)
     assert target[0].size > 2 * variation.VOXELS_A_STRIP
     assert np.abs(result - expected).max() < 1e-5

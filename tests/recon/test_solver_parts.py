@@ -11,13 +11,11 @@ from ctstudio.core.beam import Bowtie
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative.convergence import Convergence
-from ctstudio.recon.iterative.drift import RegionalConvergence
-from ctstudio.recon.iterative.likelihood import MODEL_ERROR, Likelihood
-from ctstudio.recon.iterative.solvers import ordered_subsets
-from ctstudio.recon.iterative.spectral_model import polyquant_model
-from ctstudio.recon.iterative.total_variation import TotalVariation
-from ctstudio.recon.study import Study
+from ctstudio.recon.iterative.data_term import DEFAULT_MODEL_ERROR, PoissonTerm
+from ctstudio.recon.iterative.problem import ordered_subsets
+from ctstudio.recon.iterative.regularisers.total_variation import TotalVariation
+from ctstudio.recon.iterative.stopping import Convergence, RegionalConvergence
+from ctstudio.recon.setup import Setup
 from tests.scans import BEAM, SLAB, SLICE, fan_scan, geometry, simulate
 
 SHAPED_BEAM = replace(BEAM, bowtie=Bowtie(material="Al", thickness_mm=np.linspace(-5, 5, 109) ** 2))
@@ -26,25 +24,25 @@ SHAPED_BEAM = replace(BEAM, bowtie=Bowtie(material="Al", thickness_mm=np.linspac
 def likelihood_of(beam_kind, metal):
     grid = SLICE if beam_kind == "fan" else SLAB
     scan = simulate(geometry(beam_kind, views=12, columns=109), grid, beam=SHAPED_BEAM, photons=3000)
-    study = Study(replace(scan, scatter=np.full(scan.signal.shape, 2.0)), Polyquant(metal=metal))
-    image = np.random.default_rng(0).choice([0.0, 0.2, 0.7, 1.5], (*grid.shape[1:], grid.shape[0])).astype(np.float32)
-    image[20:24, 20:24] = 0.9 * study.material_model.corners[-1]
-    likelihood = Likelihood(
-        study.measurements, polyquant_model(study.materials), study.materials.linearisation, ImageSpace(grid)
-    )
-    return study, likelihood, image, np.arange(12)
+    scan, method = replace(scan, scatter=np.full(scan.signal.shape, 2.0)), Polyquant(metal=metal)
+    setup = Setup((scan,), method)
+    model = method.forward_model(setup)
+    shape = (1, *grid.shape[1:], grid.shape[0])
+    image = np.random.default_rng(0).choice([0.0, 0.2, 0.7, 1.5], shape).astype(np.float32)
+    image[:, 20:24, 20:24] = 0.9 * model.output.materials.corners[-1]
+    return scan, PoissonTerm([setup.channels[0].measurements], model, ImageSpace(grid)), image, [np.arange(12)]
 
 
 @pytest.mark.parametrize(("beam_kind", "metal"), [("fan", None), ("cone", "titanium"), ("fan", "gold")])
 def test_few_bases_and_energies_give_the_nll_of_the_whole_spectrum(beam_kind, metal):
-    study, likelihood, image, views = likelihood_of(beam_kind, metal)
-    model, scan = study.material_model, study.scan
-    per_mm = model.fit.attenuation_per_mm(model.scale.read(image), model.spectrum.energies_kev)
-    integrals = likelihood.projector.forward(np.moveaxis(per_mm, -1, 0), views).astype(float)
+    scan, likelihood, image, views = likelihood_of(beam_kind, metal)
+    model = likelihood.model.output.materials
+    per_mm = model.fit.attenuation_per_mm(model.curve.read(image[0]), model.spectrum.energies_kev)
+    integrals = likelihood.projectors[0].forward(np.moveaxis(per_mm, -1, 0), views[0]).astype(float)
     mean = scan.flat * np.einsum("evrc,ce->vrc", np.exp(-integrals), model.spectrum.spectral_weights) + scan.scatter
     counts = scan.signal
     terms = mean - counts + counts * np.log(np.maximum(counts, 1) / mean)
-    exact = np.sum(terms / (1 + MODEL_ERROR**2 * counts))
+    exact = np.sum(terms / (1 + DEFAULT_MODEL_ERROR**2 * counts))
     assert likelihood.value_and_gradient(image, views)[0] == pytest.approx(exact, rel=1e-3)
 
 
@@ -59,8 +57,8 @@ def test_the_gradient_matches_finite_differences(beam_kind, metal):
 
 
 def test_extra_knees_cost_no_extra_projections():
-    study = Study(fan_scan(), Polyquant(knees=(0.38, 0.95, 1.03, 1.2, 1.8)))
-    bases, energies = polyquant_model(study.material_model).curves_per_mm.shape
+    method = Polyquant(knees=(0.38, 0.95, 1.03, 1.2, 1.8))
+    bases, energies = method.forward_model(Setup((fan_scan(),), method)).channels[0].spectral.curves_per_mm.shape
     assert bases == 2
     assert energies <= 12
 
@@ -73,7 +71,9 @@ def test_total_variation_has_the_value_of_its_definition(edge_height):
     )
     steps = [np.diff(image, axis=axis, append=image.take([-1], axis)) / mm for axis, mm in enumerate((1, 2, 4))]
     height = np.linalg.norm(steps, axis=0)
-    assert penalty.follow(image) == pytest.approx(np.sum(weight * (np.log1p(height) if edge_height == 1 else height)))
+    assert penalty.end_epoch(image) == pytest.approx(
+        np.sum(weight * (np.log1p(height) if edge_height == 1 else height))
+    )
 
 
 @pytest.mark.parametrize("axis", range(3))
@@ -90,8 +90,15 @@ def test_the_proximal_step_shrinks_an_edge_by_the_known_amount(axis):
 
 @pytest.mark.parametrize("views", [12, 199, 720])
 def test_subsets_hold_each_view_once(views):
-    subsets = ordered_subsets(np.random.default_rng(0).uniform(0, 360, views))
-    assert sorted(np.concatenate(subsets)) == list(range(views))
+    counts, random = (views, 2 * views + 1), np.random.default_rng(0)
+    subsets = ordered_subsets(
+        [
+            replace(geometry(), angles_deg=random.uniform(0, 360, count), column_offset_mm=0.0, row_offset_mm=0.0)
+            for count in counts
+        ]
+    )
+    for channel, count in enumerate(counts):
+        assert sorted(np.concatenate([subset[channel] for subset in subsets])) == list(range(count))
 
 
 @pytest.mark.parametrize(

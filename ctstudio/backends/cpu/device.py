@@ -1,7 +1,5 @@
 """The CPU as a `Device`."""
 
-from functools import partial
-
 import numpy as np
 import scipy
 
@@ -51,8 +49,8 @@ class CpuDevice:
         in_ranges(work, views)
         return filtered
 
-    def misfit(self, rays: Readings, reserved_bytes: float) -> Misfit:
-        return partial(likelihood.misfit, rays)
+    def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
+        return likelihood.make_misfit(readings)
 
 
 CPU = CpuDevice()

@@ -1,11 +1,13 @@
 """The spectral sum and the Poisson likelihood, one detector row at a time."""
 
+from functools import partial
+
 import numpy as np
 
 from ctstudio.backends.cpu import simd
 from ctstudio.backends.cpu.buffers import aligned_zeros
 from ctstudio.backends.cpu.simd import Vector, load1, load8, store
-from ctstudio.backends.device import Readings
+from ctstudio.backends.device import Misfit, Readings
 from ctstudio.backends.vector_width import LANES
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.threads import in_ranges, inlined, kernel
@@ -15,7 +17,16 @@ LN_2 = 0.6931471805599453
 _COUNTS, _FLAT, _SCATTER, _WEIGHT, _TOTAL, _PASSED, _INTEGRALS = range(7)
 
 
-def misfit(readings: Readings, integrals: Floats, views: Indices, on_logs: bool) -> float:
+def make_misfit(readings: Readings) -> Misfit:
+    return partial(_misfit, readings._replace(spectral_weights=_padded(readings.spectral_weights)))
+
+
+def _padded(spectral_weights: Floats) -> Floats:
+    """``[energy, column]`` weights, with the columns filled up to whole vectors."""
+    return np.ascontiguousarray(np.pad(spectral_weights, [(0, 0), (0, -spectral_weights.shape[1] % LANES)]))
+
+
+def _misfit(readings: Readings, integrals: Floats, views: Indices, on_logs: bool) -> float:
     views = np.arange(len(readings.signal))[views]  # the kernel checks no bounds
 
     def work(start: int, stop: int) -> float:
@@ -27,8 +38,8 @@ def misfit(readings: Readings, integrals: Floats, views: Indices, on_logs: bool)
 
 
 def transmission(curves_per_mm: Floats, spectral_weights: Floats, integrals: Floats) -> Floats:
-    """``[view, row, column]``, on this thread. The first two are as in `Readings`."""
-    passed = np.empty(integrals.shape[1:], np.float32)
+    """The ``[view, row, column]`` transmission, worked out on this thread. The first two are as in `Readings`."""
+    passed, spectral_weights = np.empty(integrals.shape[1:], np.float32), _padded(spectral_weights)
     scratch = aligned_zeros(_INTEGRALS + 2 * len(integrals), spectral_weights.shape[1] + LANES)
     _transmit(curves_per_mm, spectral_weights, np.ascontiguousarray(integrals, np.float32), scratch, passed)
     return passed

@@ -12,6 +12,7 @@ import weakref
 from contextlib import suppress
 from typing import IO, Any
 
+from ctstudio.backends.device import DeviceError
 from ctstudio.backends.tigre import server
 from ctstudio.common.arrays import Floats
 
@@ -19,7 +20,7 @@ PYTHON_VARIABLE = "CTSTUDIO_TIGRE_PYTHON"  # for a TIGRE in an environment of it
 PATIENCE_S = 600.0
 
 
-class TigreError(Exception):
+class TigreError(DeviceError):
     """The child has ended. The message follows the word "because"."""
 
 

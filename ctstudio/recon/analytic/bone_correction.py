@@ -20,7 +20,7 @@ def hardening_mm(
     Added to water-corrected line integrals, they make those linear in the image.
     """
     device, projector, terms = space.device, space.projector(geometry), mixture.terms
-    bone, missing_mm = device.upload(mixture.scale(0.0, 1.0).read(image)[None]), np.empty(geometry.shape, np.float32)
+    bone, missing_mm = device.upload(mixture.curve(0.0, 1.0).read(image)[None]), np.empty(geometry.shape, np.float32)
     for start in range(0, geometry.views, VIEWS_A_STEP):
         views = np.arange(start, min(start + VIEWS_A_STEP, geometry.views))
         bone_g_cm2 = device.download(projector.forward(bone, views))[0] / MM_PER_CM

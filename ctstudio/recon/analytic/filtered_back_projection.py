@@ -1,7 +1,7 @@
 """FBP, and its cone-beam form FDK (Feldkamp, Davis and Kress, 1984): weight, filter, back-project."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +14,7 @@ from ctstudio.common.threads import in_chunks
 from ctstudio.core.geometry import WIDEST_FAN_ANGLE_DEG, Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.preprocess.redundancy import RedundancyWeights
-from ctstudio.recon.analytic.filtering import VIEWS_A_STEP, extended_rows, ramp_response
+from ctstudio.recon.analytic.filtering import VIEWS_A_STEP, Filtering, extended_rows, ramp_response
 from ctstudio.recon.analytic.helix import Helix
 from ctstudio.recon.image_space import ImageSpace
 
@@ -59,6 +59,20 @@ def filtered_back_projection(
         projector.add_back_filtered(filtered, views, image)
         del filtered  # or two would be held while the next is made
         yield (views[-1] + 1) / geometry.views, image
+
+
+def back_projected(
+    lengths_mm: Callable[[Indices], Floats],
+    geometry: Geometry,
+    space: ImageSpace,
+    filtering: Filtering,
+    overhang_mm: float,
+) -> Generator[float, None, Floats]:
+    """The FBP of water-corrected line integrals. Yield the share done, and return the image on the host."""
+    steps = filtered_back_projection(lengths_mm, geometry, space, **filtering._asdict(), overhang_mm=overhang_mm)
+    for done, image in steps:  # noqa: B007
+        yield done
+    return space.device.download(image)
 
 
 def _column_weights(geometry: Geometry) -> Floats:

@@ -27,6 +27,8 @@ def window_option(default: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Filtered(Settings):
+    """The base of the methods that end in filtered back projection."""
+
     window: str = window_option("cosine")
     cutoff: float = option(
         1.0,
@@ -45,14 +47,14 @@ class Filtered(Settings):
     )
 
     @property
-    def _filtering(self) -> Filtering:
+    def filtering(self) -> Filtering:
         return Filtering(self.window, self.cutoff, self.helix_rows)
 
     def check_filtering(self, *scans: Scan) -> list[str]:
         """Refuse a geometry that cannot be filtered, and return warnings."""
-        return list(dict.fromkeys(text for scan in scans for text in self._about_one(scan)))
+        return list(dict.fromkeys(text for scan in scans for text in self._check_one(scan)))
 
-    def _about_one(self, scan: Scan) -> list[str]:
+    def _check_one(self, scan: Scan) -> list[str]:
         geometry, redundancy = scan.geometry, RedundancyWeights(scan.geometry)
         if geometry.is_helical:
             Helix(geometry, scan.grid, field_support(geometry, scan.grid), self.helix_rows)

@@ -1,5 +1,6 @@
 """Which rays are fitted on which grid: the level that gives the result, and a coarse one that gives its start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,10 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.checks import slices_in_beam
+from ctstudio.preprocess.coarse_grid import coarser_grid
 from ctstudio.preprocess.object_support import ObjectSupport, z_range_mm
-from ctstudio.recon.solver_grid import QUICK_VOXEL_VIEWS, SolverGrid, object_solver_grid, target_solver_grid
+from ctstudio.recon.setup import Setup
+from ctstudio.recon.solver_grid import QUICK_VOXEL_VIEWS, SolverGrid, finest, object_solver_grid, target_solver_grid
 
 MARGIN_SLICES = 2  # beyond the target, whose rays are still fitted
 WORTH_CROPPING = 0.9  # of the rows
@@ -23,19 +26,25 @@ SETTLING_VOXELS = 4
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """`binning` takes the rays of the level above, or of the scan, to `geometry`."""
+    """One resolution of the problem: a grid, and the rays of each channel that are fitted on it.
+
+    `binnings` take the rays of the level above, or of the scans, to `geometries`.
+    """
 
     solver_grid: SolverGrid
-    binning: Binning
-    geometry: Geometry
+    binnings: Sequence[Binning]
+    geometries: Sequence[Geometry]
 
     @property
     def is_large(self) -> bool:
-        return self.solver_grid.grid.voxel_count * self.geometry.views > QUICK_VOXEL_VIEWS
+        return self.solver_grid.grid.voxel_count * self.geometries[0].views > QUICK_VOXEL_VIEWS
 
     @property
     def settles_in_cells(self) -> bool:
-        """Voxels as large as the rays go on sharpening edges, into ringing, long after all else has settled."""
+        """Whether blocks of voxels are watched for change.
+
+        Voxels as large as the rays go on sharpening edges, into ringing, long after all else has settled.
+        """
         return self.is_large and self.solver_grid.factors[1] == 1
 
     @property
@@ -50,59 +59,78 @@ class Level:
         return counts[0], counts[1], counts[2] * along_z
 
 
-def whole_level(solver_grid: SolverGrid, geometry: Geometry) -> Level:
-    """With every ray."""
-    binning = Binning(views=np.arange(geometry.views), rows=range(geometry.rows), columns=range(geometry.columns))
-    return Level(solver_grid, binning, geometry)
+def fine_level(setup: Setup, target: Grid, oversample: int | None, *, with_all_rays: bool = False) -> Level:
+    """The level that gives the result.
 
-
-def fine_level(target: Grid, geometry: Geometry, object_support: ObjectSupport, oversample: int | None) -> Level:
-    """Rows that miss the target are left out. In a large problem, rows are summed to match the slices."""
-    rows = _rows_through(target, geometry, object_support)
-    binning = Binning(views=np.arange(geometry.views), rows=rows, columns=range(geometry.columns))
-    if binning.changes(geometry):
-        cropped = binning.geometry(geometry)
-        low_mm, high_mm = z_range_mm(cropped, np.ones(cropped.shape[:2], bool), object_support.radius_mm)
-        object_support = replace(
-            object_support, z_mm=(max(object_support.z_mm[0], low_mm), min(object_support.z_mm[1], high_mm))
-        )
-    level = Level(object_solver_grid(target, geometry, object_support, oversample), binning, binning.geometry(geometry))
-    if level.is_large:
-        centred = _bins(rows, level.solver_grid.grid.voxel_mm[0] / geometry.isocentre_row_mm)
-        for bins in (_aligned(centred, geometry, level.solver_grid.grid), centred):
-            binned = replace(binning, rows=bins)
-            # The rows that are left over must not be all that an end slice has.
-            if np.array_equal(slices_in_beam(binned.geometry(geometry), target), slices_in_beam(geometry, target)):
-                return Level(level.solver_grid, binned, binned.geometry(geometry))
-    return level
+    Unless it is `with_all_rays`, rows that miss the target are left out, and in a large problem rows are summed to
+    match the slices.
+    """
+    geometries, support = setup.geometries, setup.object_support
+    binnings, heights_mm = [], list[float]()
+    for geometry in geometries:
+        rows = range(geometry.rows) if with_all_rays else _rows_through(target, geometry, support)
+        binnings.append(Binning(views=np.arange(geometry.views), rows=rows, columns=range(geometry.columns)))
+        if binnings[-1].changes(geometry):
+            cropped = binnings[-1].geometry(geometry)
+            heights_mm += z_range_mm(cropped, np.ones(cropped.shape[:2], bool), support.radius_mm)
+        else:
+            heights_mm += support.z_mm
+    support = replace(support, z_mm=(max(support.z_mm[0], min(heights_mm)), min(support.z_mm[1], max(heights_mm))))
+    solver_grid = object_solver_grid(target, finest(geometries), support, oversample)
+    level = _level(solver_grid, binnings, geometries)
+    if with_all_rays or not level.is_large:
+        return level
+    summed = [
+        _summed_rows(binning, geometry, solver_grid) for binning, geometry in zip(binnings, geometries, strict=True)
+    ]
+    return _level(solver_grid, summed, geometries)
 
 
 def coarse_level(fine: Level) -> Level | None:
-    """Voxels twice as large along each axis, from the same corner. None for a small problem, which gains no time."""
-    grid, geometry = fine.solver_grid.grid, fine.geometry
+    """The level whose voxels are twice as large, from the same corner. A small problem gains no time, and has none."""
+    grid = fine.solver_grid.grid
     if not fine.is_large:
         return None
-    factors = np.minimum(grid.shape, 2)
-    shape, voxel_mm = -(-np.array(grid.shape) // factors), grid.voxel_mm * factors
-    centre_mm = [grid.bounds_mm(axis)[0] + shape[axis] * voxel_mm[axis] / 2 for axis in range(3)]
-    coarse = Grid(shape=tuple(shape), voxel_mm=tuple(voxel_mm), centre_mm=tuple(centre_mm))
+    coarse = coarser_grid(grid, np.minimum(grid.shape, 2))
+    binnings = [_coarse_binning(geometry, coarse) for geometry in fine.geometries]
+    return _level(target_solver_grid(coarse, 1), binnings, fine.geometries)
+
+
+def describe_rays(level: Level, wholes: Sequence[Geometry]) -> list[str]:
+    notes = []
+    for binning, whole in zip(level.binnings, wholes, strict=True):
+        rows = binning.rows
+        if len(rows) * rows.step + 2 * (rows.step - 1) < whole.rows:
+            notes.append(f"Rows {rows.start} to {rows[-1] + rows.step - 1} are used; the others miss the grid.")
+        if rows.step > 1:
+            notes.append(f"Rows are summed {rows.step} at a time, to match the slices.")
+    return list(dict.fromkeys(notes))
+
+
+def _level(solver_grid: SolverGrid, binnings: Sequence[Binning], above: Sequence[Geometry]) -> Level:
+    return Level(solver_grid, binnings, [one.geometry(whole) for one, whole in zip(binnings, above, strict=True)])
+
+
+def _summed_rows(binning: Binning, geometry: Geometry, solver_grid: SolverGrid) -> Binning:
+    grid, target = solver_grid.grid, solver_grid.target
+    centred = _bins(binning.rows, grid.voxel_mm[0] / geometry.isocentre_row_mm)
+    for bins in (_aligned(centred, geometry, grid), centred):
+        summed = replace(binning, rows=bins)
+        # The rows that are left over must not be all that an end slice has.
+        if np.array_equal(slices_in_beam(summed.geometry(geometry), target), slices_in_beam(geometry, target)):
+            return summed
+    return binning
+
+
+def _coarse_binning(geometry: Geometry, coarse: Grid) -> Binning:
     # A half fan keeps its columns where a bin could swallow its overlap.
     overlap_pixels = (geometry.column_edges_mm * [-1, 1]).min() / geometry.column_pitch_mm
-    binning = Binning(
+    columns_a_voxel = min(coarse.voxel_mm[1:]) / geometry.isocentre_column_mm
+    return Binning(
         views=np.arange(0, geometry.views, 2 if geometry.views >= 2 * FEWEST_COARSE_VIEWS else 1),
-        rows=_bins(range(geometry.rows), voxel_mm[0] / geometry.isocentre_row_mm),
-        columns=_bins(
-            range(geometry.columns), min(min(voxel_mm[1:]) / geometry.isocentre_column_mm, overlap_pixels / 4)
-        ),
+        rows=_bins(range(geometry.rows), coarse.voxel_mm[0] / geometry.isocentre_row_mm),
+        columns=_bins(range(geometry.columns), min(columns_a_voxel, overlap_pixels / 4)),
     )
-    return Level(target_solver_grid(coarse, 1), binning, binning.geometry(geometry))
-
-
-def describe_rays(level: Level, whole: Geometry) -> list[str]:
-    rows = level.binning.rows
-    cropped = [f"Rows {rows.start} to {rows[-1] + rows.step - 1} are used; the others miss the grid."]
-    binned = [f"Rows are summed {rows.step} at a time, to match the slices."]
-    return cropped * (len(rows) * rows.step + 2 * (rows.step - 1) < whole.rows) + binned * (rows.step > 1)
 
 
 def _rows_through(target: Grid, geometry: Geometry, object_support: ObjectSupport) -> range:

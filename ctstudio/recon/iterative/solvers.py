@@ -1,55 +1,24 @@
-"""Minimising NLL + penalty: accelerated ordered subsets, and the paper's iPiano."""
+"""The solvers that minimise a `Problem`: accelerated ordered subsets, and the Polyquant paper's iPiano.
+
+Each takes the preconditioner's steps and the first image, both ``[component, y, x, z]`` and on the device.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats, Indices
-from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative.penalties import Penalty
+from ctstudio.common.arrays import Floats
+from ctstudio.recon.iterative.problem import Problem
 
 LARGEST_MOMENTUM = 0.9
 IPIANO_INERTIA = 0.8
 IPIANO_MULTIPLE = 5.0
 LOG_EPOCHS = 2  # on log residuals, which forgive a poor first image
-VIEWS_A_SUBSET = 20
-MOST_SUBSETS = 24
 PROXIMAL_ROUNDS = 3
 SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
-
-
-class DataTerm(Protocol):
-    """What a solver asks of a `Likelihood`, or of those of two scans together."""
-
-    space: ImageSpace
-
-    def value_and_gradient(self, image: Floats, views: Indices, *, on_logs: bool = False) -> tuple[float, Floats]: ...
-
-    def follow(self, image: Floats, epochs: int) -> None: ...
-
-    def doubts(self, image: Floats) -> list[str]: ...
-
-    def readable(self, image: Floats) -> Floats: ...
-
-    @property
-    def ray_count(self) -> int: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    likelihood: DataTerm
-    penalty: Penalty
-    subsets: list[Indices]
-    step: Floats  # [y, x, z], for the gradient of the whole NLL
-
-    def end_epoch(self, image: Floats, epochs: int) -> float:
-        """Let both terms follow the image, and return its penalty."""
-        self.likelihood.follow(image, epochs)
-        return self.penalty.follow(image)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,33 +34,25 @@ class Iterate:
     penalty: float | None = None
 
 
-def ordered_subsets(angles_deg: Floats, count: int | None = None) -> list[Indices]:
-    """Interleave the views, and order the subsets so that each is unlike the last."""
-    count = min(count or max(1, min(angles_deg.size // VIEWS_A_SUBSET, MOST_SUBSETS)), angles_deg.size)
-    order = np.argsort(angles_deg, kind="stable")
-    bit_reversed = sorted(range(count), key=lambda subset: f"{subset:016b}"[::-1])
-    return [np.sort(order[subset::count]) for subset in bit_reversed]
-
-
-def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
+def accelerated_subsets(problem: Problem, steps: Floats, image: Floats) -> Iterator[Iterate]:
     """Nesterov's momentum over ordered subsets (Kim, Ramani and Fessler, IEEE TMI 34, 2015).
 
     An epoch's NLL is the sum of its subsets' values, each taken as it was visited. When the
     objective rises, momentum is piling up the subsets' disagreement: it restarts with a lower
     cap. When the objective rises much, the step is halved too.
     """
-    subsets, space, ahead = problem.subsets, problem.likelihood.space, image.copy()
+    subsets, space, ahead = problem.subsets, problem.space, image.copy()
     age, step_scale, most_momentum, last_objective = 1.0, 1.0, LARGEST_MOMENTUM, math.inf
     for epoch in itertools.count():
         nll = 0.0
         for visited, views in enumerate(subsets, start=1):
-            value, gradient = problem.likelihood.value_and_gradient(ahead, views, on_logs=epoch < LOG_EPOCHS)
+            value, gradient = problem.data_term.value_and_gradient(ahead, views, on_logs=epoch < LOG_EPOCHS)
             nll += value
-            space.device.descend(gradient, ahead, problem.step, step_scale * len(subsets), space.spans)
-            problem.penalty.proximal(gradient, ahead, PROXIMAL_ROUNDS, step_scale)
+            space.descend(gradient, ahead, steps, step_scale * len(subsets))
+            problem.proximal(gradient, ahead, PROXIMAL_ROUNDS, step_scale)
             image, ahead = ahead, image
             last_age, age = age, (1 + math.sqrt(1 + 4 * age**2)) / 2
-            space.device.extrapolate(ahead, image, min((last_age - 1) / age, most_momentum), space.spans)
+            space.extrapolate(ahead, image, min((last_age - 1) / age, most_momentum))
             if visited < len(subsets):
                 yield Iterate(image, epoch + visited / len(subsets))
         penalty = problem.end_epoch(image, epoch + 1)
@@ -102,23 +63,23 @@ def accelerated_subsets(problem: Problem, image: Floats) -> Iterator[Iterate]:
         yield Iterate(image, epoch + 1, nll, penalty)
 
 
-def ipiano(problem: Problem, image: Floats) -> Iterator[Iterate]:
+def ipiano(problem: Problem, steps: Floats, image: Floats) -> Iterator[Iterate]:
     """Algorithm 1 of the Polyquant paper: x ← prox(x − δ∇NLL(x) + γ(x − x_previous)), all views at once."""
-    space, previous = problem.likelihood.space, image.copy()
-    gradient = space.zeros()
+    space, previous = problem.space, image.copy()
+    gradient = space.zeros(len(image))
     for epoch in itertools.count():
         nll = 0.0
         gradient.fill(0)
         for visited, views in enumerate(problem.subsets):
-            value, part = problem.likelihood.value_and_gradient(image, views, on_logs=epoch < LOG_EPOCHS)
+            value, part = problem.data_term.value_and_gradient(image, views, on_logs=epoch < LOG_EPOCHS)
             nll += value
             gradient += part
             if visited:
                 yield Iterate(image, epoch + visited / len(problem.subsets))
         penalty = problem.end_epoch(image, epoch + 1)
-        space.device.extrapolate(previous, image, IPIANO_INERTIA, space.spans)
-        space.device.descend(gradient, previous, problem.step, 1.0, space.spans)
-        problem.penalty.proximal(gradient, previous, 4 * PROXIMAL_ROUNDS)
+        space.extrapolate(previous, image, IPIANO_INERTIA)
+        space.descend(gradient, previous, steps, 1.0)
+        problem.proximal(gradient, previous, 4 * PROXIMAL_ROUNDS)
         previous, image = image, previous
         yield Iterate(image, epoch + 1, nll, penalty)
 
@@ -135,12 +96,14 @@ def _ipiano_steps(steps: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Solver:
-    run: Callable[[Problem, Floats], Iterator[Iterate]]
-    steps: Callable[[Floats], Floats]  # from each voxel's own safe step
+    """One algorithm, with the steps that it takes and the rule by which it stops."""
+
+    run: Callable[[Problem, Floats, Floats], Iterator[Iterate]]
+    steps: Callable[[Floats], Floats]  # from the preconditioner's
     tolerance: float  # the relative change in an epoch at which the image has settled
     most_epochs: int
     usual_epochs: tuple[int, int]  # until single voxels settle, and until cells of many do
-    images: int  # that it holds
+    images: int  # that it holds, for each component
 
 
 SOLVERS = {

@@ -1,6 +1,6 @@
 """Attenuation as a few basis images with energy curves, summed over a few energies.
 
-    signal = open beam · Σₑ share(column, e) · exp(−Σₖ curveₖ(e) · [A bₖ(u)])
+    signal = flat field · Σₑ weight(column, e) · exp(−Σₖ curveₖ(e) · [A bₖ(u)])
 
 The unknown u is the attenuation, relative to a reference material, that the hardened beam
 sees. It maps one to one onto the fitted quantity, and the data are nearly linear in it, so
@@ -13,10 +13,8 @@ import numpy as np
 import scipy
 
 from ctstudio.backends.device import PiecewiseLinearBasis
-from ctstudio.backends.vector_width import LANES
 from ctstudio.common.arrays import Floats
 from ctstudio.physics.spectrum import DetectedSpectrum
-from ctstudio.recon.material_model import MaterialModel
 
 RANK_TOLERANCE = 5e-4  # relative error of a line integral from dropping bases
 MIXTURE_TOLERANCE = 1e-4  # the same for two energies, whose difference amplifies it
@@ -27,31 +25,29 @@ ITSELF = PiecewiseLinearBasis(np.zeros(1, np.float32), np.ones((1, 1), np.float3
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel:
-    basis_function: PiecewiseLinearBasis
+    """One channel's beam: a few energies, their weights, and each basis image's attenuation at them."""
+
     energies_kev: Floats  # empty where the energy is not known
     curves_per_mm: Floats  # [basis, energy]
     spectral_weights: Floats  # [column, energy], or one row for all columns
 
+    def weights_by_column(self, columns: int) -> Floats:
+        """The ``[energy, column]`` weights, as `Readings` holds them."""
+        return np.ascontiguousarray(np.broadcast_to(self.spectral_weights, (columns, self.spectral_weights.shape[1])).T)
+
     @property
-    def bases(self) -> int:
-        return len(self.basis_function.changes)
-
-    def padded_shares(self, columns: int) -> Floats:
-        """As `Readings` holds them."""
-        spectral_weights = np.broadcast_to(self.spectral_weights, (columns, self.spectral_weights.shape[1]))
-        return np.ascontiguousarray(np.pad(spectral_weights.T, [(0, 0), (0, -columns % LANES)]))
+    def typical_weights(self) -> Floats:
+        """The weights of the least filtered column."""
+        return self.spectral_weights[np.argmin(self.spectral_weights @ self.energies_kev)]
 
 
-def polyquant_model(materials: MaterialModel) -> SpectralModel:
-    fit, spectrum = materials.fit, materials.spectrum
-    return hinged_model(materials.corners, fit.attenuation_per_mm(fit.corners[1:], spectrum.energies_kev), spectrum)
-
-
-def hinged_model(corners: Floats, corners_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
-    """Attenuation is zero at the first of `corners`, `corners_per_mm` at the others, and straight between them."""
+def piecewise_linear_model(
+    corners: Floats, corners_per_mm: Floats, spectrum: DetectedSpectrum
+) -> tuple[PiecewiseLinearBasis, SpectralModel]:
+    """The model whose attenuation is zero at the first of `corners`, and `corners_per_mm` at the others."""
     lengths_mm = _trial_paths(corners_per_mm, spectrum)
     amounts, curves_per_mm = _fewest_bases(corners_per_mm, lengths_mm, spectrum.typical, RANK_TOLERANCE)
-    return _on_few_energies(hinges_through(corners, amounts), curves_per_mm, lengths_mm @ amounts, spectrum)
+    return basis_through(corners, amounts), _on_few_energies(curves_per_mm, lengths_mm @ amounts, spectrum)
 
 
 def mixture_model(per_mm: Floats, spectrum: DetectedSpectrum) -> tuple[Floats, SpectralModel]:
@@ -59,42 +55,32 @@ def mixture_model(per_mm: Floats, spectrum: DetectedSpectrum) -> tuple[Floats, S
     order = np.argsort(per_mm @ spectrum.typical)
     lengths_mm = _trial_paths(per_mm[order], spectrum)[:, np.argsort(order)]
     amounts, curves_per_mm = _fewest_bases(per_mm, lengths_mm, spectrum.typical, MIXTURE_TOLERANCE)
-    return amounts, _on_few_energies(each_itself(len(curves_per_mm)), curves_per_mm, lengths_mm @ amounts, spectrum)
+    return amounts, _on_few_energies(curves_per_mm, lengths_mm @ amounts, spectrum)
 
 
-def each_itself(bases: int) -> PiecewiseLinearBasis:
-    """For a method that makes its bases on its own."""
-    return PiecewiseLinearBasis(np.zeros(1, np.float32), np.ones((bases, 1), np.float32))
-
-
-def basis_model(
-    basis_function: PiecewiseLinearBasis, curves_per_mm: Floats, spectrum: DetectedSpectrum
-) -> SpectralModel:
-    """For bases whose ``[basis, energy]`` curves are given."""
-    return _on_few_energies(basis_function, curves_per_mm, _trial_paths(curves_per_mm, spectrum), spectrum)
+def model_of_curves(curves_per_mm: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
+    """The model for bases whose ``[basis, energy]`` curves are given."""
+    return _on_few_energies(curves_per_mm, _trial_paths(curves_per_mm, spectrum), spectrum)
 
 
 def monoenergetic_model(per_mm: float) -> SpectralModel:
-    return SpectralModel(ITSELF, np.zeros(0), np.full((1, 1), per_mm, np.float32), np.ones((1, 1), np.float32))
+    return SpectralModel(np.zeros(0), np.full((1, 1), per_mm, np.float32), np.ones((1, 1), np.float32))
 
 
-def hinges_through(corners: Floats, amounts: Floats) -> PiecewiseLinearBasis:
+def basis_through(corners: Floats, amounts: Floats) -> PiecewiseLinearBasis:
     """Bases that are zero at the first of `corners`, and ``amounts[corner, basis]`` at the others."""
     slopes = np.diff(amounts, axis=0, prepend=0) / np.diff(corners)[:, None]
     changes = np.ascontiguousarray(np.diff(slopes, axis=0, prepend=0).T, np.float32)
     return PiecewiseLinearBasis(knees=corners[:-1].astype(np.float32), changes=changes)
 
 
-def _on_few_energies(
-    basis_function: PiecewiseLinearBasis, curves_per_mm: Floats, trial_integrals: Floats, spectrum: DetectedSpectrum
-) -> SpectralModel:
+def _on_few_energies(curves_per_mm: Floats, trial_integrals: Floats, spectrum: DetectedSpectrum) -> SpectralModel:
     kept, factors = _fewest_energies(trial_integrals @ curves_per_mm, spectrum.spectral_weights)
-    spectral_weights = spectrum.spectral_weights[:, kept] * factors
+    weights = spectrum.spectral_weights[:, kept] * factors
     return SpectralModel(
-        basis_function=basis_function,
         energies_kev=spectrum.energies_kev[kept],
         curves_per_mm=np.ascontiguousarray(curves_per_mm[:, kept], np.float32),
-        spectral_weights=(spectral_weights / spectral_weights.sum(axis=1, keepdims=True)).astype(np.float32),
+        spectral_weights=(weights / weights.sum(axis=1, keepdims=True)).astype(np.float32),
     )
 
 

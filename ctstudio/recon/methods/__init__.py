@@ -1,17 +1,19 @@
 """The methods that users can choose, and the two ways to run one."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from typing import overload
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import cast, overload
 
 from ctstudio.common.errors import InputError, error_context, issue_warnings, require_type
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.preprocess.channel import Channel
-from ctstudio.recon.logbook import last_step
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.fbp import Fbp
 from ctstudio.recon.methods.image_decomposition import ImageDecomposition
@@ -26,9 +28,11 @@ from ctstudio.recon.methods.pwls import Pwls
 from ctstudio.recon.methods.water_curve_sir import WaterCurveSir
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress
-from ctstudio.recon.settings import Option, Settings
+from ctstudio.recon.provenance import record_provenance
+from ctstudio.recon.run_log import last_step
+from ctstudio.recon.settings import Option, Scans, Settings
 from ctstudio.recon.spectral.matching import ray_difference
-from ctstudio.recon.spectral.settings import Dual, Scans, Volumes
+from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Volumes
 
 METHODS: dict[str, type[Settings]] = {
     settings.method: settings
@@ -46,9 +50,11 @@ def all_options() -> dict[str, Option]:
 
 
 def default_method(subject: Subject) -> type[Settings]:
-    if not isinstance(subject, Scan):
-        return ImageDecomposition if isinstance(subject[0], Volume) else Dira
-    return best_method(has_beam=bool(subject.beam), has_water_curve=bool(subject.corrections.water_curve))
+    if isinstance(subject, Scan):
+        return best_method(has_beam=bool(subject.beam), has_water_curve=bool(subject.corrections.water_curve))
+    if isinstance(subject[0], Volume):
+        return ImageDecomposition
+    return Dira if len(subject) == 2 else OneStep
 
 
 def best_method(*, has_beam: bool, has_water_curve: bool) -> type[Settings]:
@@ -56,21 +62,32 @@ def best_method(*, has_beam: bool, has_water_curve: bool) -> type[Settings]:
 
 
 def plan(scan: Scan | Scans, settings: Settings, *channels: Channel) -> Plan:
-    if isinstance(scan, Scan):
-        return settings._plan(scan, *channels)
-    return _dual(settings)._pair_plan(scan, channels)
+    """What a reconstruction would cost. `channels` are the scans, preprocessed."""
+    scans = (scan,) if isinstance(scan, Scan) else scan
+    _require_scan_count(settings, len(scans))
+    return settings.plan(scans, channels)
 
 
-def _dual(settings: Settings) -> Dual:
-    if not isinstance(settings, Dual):
-        raise InputError(f"{settings.method} takes one scan; two take {', '.join(DUAL_METHODS)}", field="method")
-    return settings
+def _require_scan_count(settings: Settings, count: int) -> None:
+    if count in settings.scan_counts:
+        return
+    takers = [name for name, method in ALL_METHODS.items() if count in method.scan_counts]
+    if count == 1:
+        raise InputError(f"{settings.method} needs two scans, at a low and a high energy", field="method")
+    if not takers:
+        raise InputError(
+            f"{count} scans are too many; {MOST_SCANS} at most can be reconstructed together", field="scan"
+        )
+    takes = "two scans" if isinstance(settings, Dual) else "one scan"
+    raise InputError(
+        f"{settings.method} takes {takes}; {'two' if count == 2 else count} take {', '.join(takers)}", field="method"
+    )
 
 
 def why_unsuited(method: type[Settings], geometries: Sequence[Geometry], beam: object, corrections: Corrections) -> str:
     """Why a method cannot join a comparison, or nothing. With a water curve alone, it must use that."""
-    if issubclass(method, Dual) and len(geometries) < 2:
-        return "needs two scans"
+    if issubclass(method, Dual) and len(geometries) not in method.scan_counts:
+        return "needs two scans" if len(geometries) < 2 else "takes only two scans"
     if method is ProjectionDecomposition and ray_difference(*geometries):
         return "needs matching rays"
     has_enough = "water curve" if corrections.water_curve else "nothing"
@@ -78,23 +95,59 @@ def why_unsuited(method: type[Settings], geometries: Sequence[Geometry], beam: o
 
 
 def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Iterator[Progress]:
-    """Reconstruct one scan or two, step by step. Bad input raises `InputError` before the first step."""
-    for one in scan if isinstance(scan, tuple | list) and len(scan) == 2 else [scan]:
-        require_type(one, Scan if one is scan else (Scan, Volume), "scan", "from open_scan, or a pair (low, high)")
-    settings = settings or default_method(scan)()
+    """Reconstruct one scan or several, step by step. Bad input raises `InputError` before the first step."""
+    subject = _checked_subject(scan)
+    settings = settings or default_method(subject)()
     require_type(settings, Settings, "settings", "a method with its options, such as Fbp()")
-    if isinstance(scan, Scan):
-        with error_context(file=scan.label):
-            yield from settings._steps(scan)
-        return
-    low, high = scan
-    with error_context(file=low.label if isinstance(low, Scan) else low.name):
-        if isinstance(low, Scan) and isinstance(high, Scan):
-            yield from _dual(settings)._pair_steps((low, high))
-        elif isinstance(low, Volume) and isinstance(high, Volume):
-            yield last_step(_dual(settings)._of_volumes((low, high)))
+    parts = (subject,) if isinstance(subject, Scan) else subject
+    scans = tuple(one for one in parts if isinstance(one, Scan))
+    with error_context(file=scans[0].label if scans else parts[0].name):
+        _require_scan_count(settings, len(parts))
+        if scans:
+            steps = settings.steps(scans)
         else:
-            raise InputError("give two scans or two volumes, and not one of each")
+            assert isinstance(settings, Dual), "only those take more than one"
+            steps = iter([last_step(settings.of_volumes(cast(Volumes, subject)))])
+        yield from _with_provenance(steps, record_provenance(subject, settings))
+
+
+def _with_provenance(
+    steps: Iterator[Progress], provenance: Provenance, *, is_resumed: bool = False
+) -> Iterator[Progress]:
+    """Give each step's volume the record. One that is not the result of the run as it was set states its epochs."""
+
+    def stamped(volume: Callable[[], Volume], own: Provenance) -> Volume:
+        return replace(volume(), provenance=own)
+
+    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
+        return _with_provenance(resume(epochs), provenance, is_resumed=True)
+
+    for step in steps:
+        is_as_set = not step.epoch or (step.fraction == 1 and not is_resumed)
+        own = provenance if is_as_set else provenance.with_epochs(step.epoch)
+        yield replace(
+            step,
+            volume=step.volume and partial(stamped, step.volume, own),
+            resume=step.resume and partial(resumed, step.resume),
+        )
+        del step  # or a GPU that has failed would keep its memory while the CPU starts again
+
+
+def _checked_subject(given: Subject) -> Subject:
+    wanted = "from open_scan, or several in a tuple, such as (low, high)"
+    if not isinstance(given, tuple | list) or not given:
+        require_type(given, Scan, "scan", wanted)
+        return given
+    for one in given:
+        require_type(one, (Scan, Volume), "scan", wanted)
+    volumes = sum(isinstance(one, Volume) for one in given)
+    if volumes and (volumes, len(given)) != (2, 2):
+        first = given[0]
+        cause = (
+            "give two scans or two volumes, and not one of each" if len(given) == 2 else "volumes must come as a pair"
+        )
+        raise InputError(cause, file=first.label if isinstance(first, Scan) else first.name)
+    return given[0] if len(given) == 1 and isinstance(given[0], Scan) else cast(Subject, tuple(given))
 
 
 def final_volume(scan: Subject, settings: Settings | None) -> Volume:
@@ -111,7 +164,7 @@ def reconstruct(scan: Scans | Volumes, settings: Settings | None = None) -> Dual
 def reconstruct(scan: Subject, settings: Settings | None = None) -> Volume:
     """Return the volume, by default from Polyquant; without a beam, from a water curve or else FBP.
 
-    Two scans, low and high, go to DIRA by default, and two volumes of CT numbers to image decomposition.
+    Two scans go to DIRA by default, more to one-step, and two volumes of CT numbers to image decomposition.
     Each of the volume's warnings is also issued as an `AccuracyWarning`.
     """
     volume = final_volume(scan, settings)

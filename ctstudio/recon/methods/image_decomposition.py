@@ -10,22 +10,23 @@ from ctstudio.backends.device import Device
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.physics.effective_energy import check_separation, energy_of_ratio_kev
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER
 from ctstudio.physics.tissue_classes import relative_attenuation
 from ctstudio.physics.water_curve import BONE
-from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.fallback import on_best_device
-from ctstudio.recon.logbook import Logbook
+from ctstudio.recon.methods.two_fbps import TwoFbps
+from ctstudio.recon.option_docs import documented
 from ctstudio.recon.progress import Progress
-from ctstudio.recon.settings import option
-from ctstudio.recon.solver_grid import SolverGrid
+from ctstudio.recon.run_log import RunLog
+from ctstudio.recon.settings import Scans, option
+from ctstudio.recon.setup import Setup
 from ctstudio.recon.spectral.checks import DENSE, check_order, check_pair
-from ctstudio.recon.spectral.settings import Scans, Volumes
-from ctstudio.recon.spectral.study import PairStudy, dual_volume
-from ctstudio.recon.spectral.two_fbps import TwoFbps
+from ctstudio.recon.spectral.output import dual_volume, pair_energies_kev
+from ctstudio.recon.spectral.settings import Volumes
 
 PADDING_BELOW = -0.3  # times water: a scanner's mark for what lies outside its field
 SAME_PLACE = 0.05  # of a voxel
@@ -50,6 +51,7 @@ def _region(label: str, help: str) -> Any:
     )
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class ImageDecomposition(TwoFbps):
     """Reads two FBP images as if each were of one energy. The quickest, and some beam hardening remains."""
@@ -71,11 +73,7 @@ class ImageDecomposition(TwoFbps):
     water_region: tuple[float, ...] | None = _region("Water region", "the first basis material, such as water")
     calcium_region: tuple[float, ...] | None = _region("Calcium region", "the second, such as a calcium insert")
 
-    def _study(self, scans: Scans, channels: Sequence[Channel] = ()) -> tuple[PairStudy, SolverGrid]:
-        self._require_consistent()
-        return super()._study(scans, channels)
-
-    def _require_consistent(self) -> None:
+    def check_options(self, scans: Sequence[Scan]) -> None:
         if bool(self.water_region) != bool(self.calcium_region):
             raise InputError("is needed too", field="calcium_region" if self.water_region else "water_region")
         if self.effective_energies and self.water_region:
@@ -83,57 +81,56 @@ class ImageDecomposition(TwoFbps):
         if self.effective_energies and self.effective_energies[0] >= self.effective_energies[1]:
             raise InputError("must be the low one, and then the high one", field="effective_energies")
 
-    def _pair_steps(self, scans: Scans) -> Iterator[Progress]:
-        study, solver_grid = self._started(scans)
+    def steps(self, scans: Scans) -> Iterator[Progress]:
+        first_output, solver_grid = self.begin(scans)
+        setup = first_output.setup
 
         def run(device: Device, _: int | None) -> Iterator[Progress]:
-            pair = yield from self._back_projections(
-                study, solver_grid, device, [side.water_mm for side in study.sides], 0
-            )
-            on_grid = study.pair(solver_grid, pair)
-            energies_kev = self._given_energies_kev(study, on_grid, study.grid) or _beams_kev(study, on_grid[1])
-            study.decomposition = self._decomposition(energies_kev)
-            yield study.finish(solver_grid, pair, warnings=study.doubts_about(solver_grid, pair))
+            lengths_mm = [channel.water_mm for channel in setup.channels]
+            pair = yield from self.back_projections(setup, solver_grid.grid, device, lengths_mm, 0)
+            on_grid = first_output.on_target(solver_grid, pair)
+            energies_kev = self._given_energies_kev(setup.log, on_grid, setup.grid) or _beams_kev(setup, on_grid[1])
+            yield replace(first_output, decomposition=self.decomposition(energies_kev)).last_step(solver_grid, pair)
 
-        yield from on_best_device(study, run)
+        yield from on_best_device(setup, run)
 
-    def _of_volumes(self, volumes: Volumes) -> Volume:
-        self._require_consistent()
-        (low, high), logbook = volumes, Logbook(self, ())
+    def of_volumes(self, volumes: Volumes) -> Volume:
+        self.check_options(())
+        (low, high), log = volumes, RunLog()
         _require_same_grid(low, high)
         pair = np.array([_relative(volume) for volume in volumes])
         lacks_data = np.asarray((pair < PADDING_BELOW).any(axis=0))
         pair[:, lacks_data] = 0
         if np.array_equal(*pair):
             raise InputError("holds the same values as the other volume; two energies are needed", file=high.name)
-        logbook.notes += [f"Low volume: {low.name}.", f"High volume: {high.name}."]
-        logbook.warnings += [f"{volume.name}: {text}" for volume in volumes for text in volume.warnings]
-        energies_kev = self._given_energies_kev(logbook, pair, low.grid)
+        log.notes += [f"Low volume: {low.name}.", f"High volume: {high.name}."]
+        log.warnings += [f"{volume.name}: {text}" for volume in volumes for text in volume.warnings]
+        energies_kev = self._given_energies_kev(log, pair, low.grid)
         # A volume of one scan states an energy too, but its contrast is that of an assumed tissue. So none is trusted.
-        stated = f"{low.energy_kev:g} and {high.energy_kev:g} keV" if low.energy_kev and high.energy_kev else ""
-        stated *= low.energy_kev != high.energy_kev
+        stated = ""
+        if low.energy_kev and high.energy_kev and low.energy_kev != high.energy_kev:
+            stated = f"{low.energy_kev:g} and {high.energy_kev:g} keV"
         if not energies_kev:
-            raise InputError(
-                "are needed, since volumes have no spectra; give them, or a water and a calcium region"
-                + f". The files' {stated} hold only if both are monoenergetic images of two scans" * bool(stated),
-                field="effective_energies",
-            )
+            cause = "are needed, since volumes have no spectra; give them, or a water and a calcium region"
+            if stated:
+                cause += f". The files' {stated} hold only if both are monoenergetic images of two scans"
+            raise InputError(cause, field="effective_energies")
         if stated and not np.allclose(energies_kev, [low.energy_kev or 0, high.energy_kev or 0], atol=SAME_KEV):
-            logbook.warnings.append(
-                f"The files state {stated}. If they are monoenergetic images, all values are wrong."
-            )
+            log.warnings.append(f"The files state {stated}. If they are monoenergetic images, all values are wrong.")
         elif not stated and energies_kev[1] >= LIKE_A_VOLTAGE_KEV:
-            logbook.warnings.append(
+            log.warnings.append(
                 f"{energies_kev[1]:g} keV is high for an effective energy, which is about 0.6 of the voltage. "
                 "If the voltages were typed, all values are wrong."
             )
-        decomposition = self._decomposition(energies_kev)
-        logbook.warnings += (*check_order(pair), *check_pair(pair, decomposition, ~lacks_data))
-        return replace(dual_volume(logbook, pair, decomposition, low.grid, low.name, lacks_data), acquired=low.acquired)
+        decomposition = self.decomposition(energies_kev)
+        log.warnings += (*check_order(pair), *check_pair(pair, decomposition, ~lacks_data))
+        return replace(
+            dual_volume(self, log, pair, decomposition, low.grid, low.name, lacks_data), acquired=low.acquired
+        )
 
-    def _given_energies_kev(self, logbook: Logbook, pair: Floats, grid: Grid) -> tuple[float, float] | None:
+    def _given_energies_kev(self, log: RunLog, pair: Floats, grid: Grid) -> tuple[float, float] | None:
         if self.water_region and self.calcium_region:
-            light, dense = self._basis()
+            light, dense = self.basis_materials()
             with error_context(field="water_region"):
                 water = _means(pair, grid, self.water_region)
             with error_context(field="calcium_region"):
@@ -142,10 +139,10 @@ class ImageDecomposition(TwoFbps):
                 if low_kev > high_kev:
                     raise InputError("stands out more in the high image than in the low; are the two swapped?")
             if abs(error := water[1] / relative_attenuation([light], [high_kev]).item() - 1) > NOTABLE_WATER_ERROR:
-                logbook.warnings.append(
+                log.warnings.append(
                     f"The water region reads {error:+.0%} off {light.name}. If it is not of that, all values are wrong."
                 )
-            logbook.notes.append(
+            log.notes.append(
                 f"{dense.name} reads {ratios[0]:.4f} and {ratios[1]:.4f} times {light.name}, which sets the energies."
             )
         elif self.effective_energies:
@@ -153,17 +150,17 @@ class ImageDecomposition(TwoFbps):
         else:
             return None
         with error_context(field="effective_energies"):
-            logbook.warnings += check_separation(low_kev, high_kev)
+            log.warnings += check_separation(low_kev, high_kev)
         return low_kev, high_kev
 
 
-def _beams_kev(study: PairStudy, high: Floats) -> tuple[float, float]:
+def _beams_kev(setup: Setup, high: Floats) -> tuple[float, float]:
     """The energies of the beams within the object's bone, which is where they matter."""
-    level = relative_attenuation([find_material(BONE)], study.decomposition.energies_kev)[0, 1]
+    level = relative_attenuation([find_material(BONE)], pair_energies_kev(setup))[0, 1]
     bone = np.where(high > DENSE, (high - 1) / (level - 1), 0)
-    chords_mm = np.concatenate([bone.sum(axis=axis).ravel() * study.grid.voxel_mm[axis] for axis in (1, 2)])
+    chords_mm = np.concatenate([bone.sum(axis=axis).ravel() * setup.grid.voxel_mm[axis] for axis in (1, 2)])
     bone_mm = BONE_CHORDS * float(chords_mm @ chords_mm / max(chords_mm.sum(), 1e-9))
-    low_kev, high_kev = (side.energy_behind_kev(side.depth_mm, bone_mm) for side in study.sides)
+    low_kev, high_kev = (channel.energy_behind_kev(channel.depth_mm, bone_mm) for channel in setup.channels)
     return low_kev, high_kev
 
 

@@ -1,29 +1,38 @@
 """FBP with Joseph and Spital's corrections for water and for bone."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 from ctstudio.backends.device import Device
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.core.grid import Grid
-from ctstudio.core.scan import Scan
 from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.analytic.bone_correction import hardening_mm
 from ctstudio.recon.analytic.completeness import field_support
-from ctstudio.recon.analytic.filtered_back_projection import filtered_back_projection
+from ctstudio.recon.analytic.filtered_back_projection import back_projected
+from ctstudio.recon.analytic.filtering import Filtering
+from ctstudio.recon.cost import fbp_bytes, fbp_s
+from ctstudio.recon.fallback import on_best_device
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.memory import Need
+from ctstudio.recon.memory import WorkingBytes
 from ctstudio.recon.methods.fbp import Fbp
-from ctstudio.recon.plan import Plan, fbp_s
-from ctstudio.recon.progress import Progress
-from ctstudio.recon.solver_grid import SolverGrid, object_solver_grid
-from ctstudio.recon.study import Study
-from ctstudio.recon.two_tissues import TwoTissues
+from ctstudio.recon.methods.single_fbp import describe_fbp, last_fbp
+from ctstudio.recon.methods.two_tissues import TwoTissues
+from ctstudio.recon.option_docs import documented
+from ctstudio.recon.output import QuantityOutput
+from ctstudio.recon.plan import Plan
+from ctstudio.recon.progress import Progress, reported
+from ctstudio.recon.settings import Scans
+from ctstudio.recon.setup import Setup
+from ctstudio.recon.solver_grid import object_solver_grid, target_solver_grid
+from ctstudio.recon.two_tissues import Mixture
 
 FIRST_PASS, BONE_PASS = 0.3, 0.65  # of the progress bar, at their ends
 BONE_IMAGES = 4
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class JosephSpital(TwoTissues, Fbp):
     """FBP twice: the first finds the bone, and the second corrects for it. Needs a water curve and no spectrum."""
@@ -33,39 +42,48 @@ class JosephSpital(TwoTissues, Fbp):
     solves_for = "mass"
     needs = "water curve"
 
-    def _plan(self, scan: Scan, channel: Channel) -> Plan:
-        study, _ = self._study(scan, channel)
-        self._mixture(study)
-        plan = super()._plan(scan, channel)
-        seconds = 2 * fbp_s(scan.geometry, _whole_object(study, scan.grid), study.redundancy.field_radius_mm)
-        return replace(plan, setup_s=plan.setup_s + seconds)
+    def steps(self, scans: Scans) -> Iterator[Progress]:
+        setup = Setup(scans, self)
+        mixture, output = self.two_tissue_model(setup)
+        describe_fbp(self, setup)
+        setup.log.require_memory(setup.memory(partial(_working_bytes, setup)))
+        yield from on_best_device(setup, lambda device, _: self._both_passes(mixture, output, device))
 
-    def _back_project(self, study: Study, solver_grid: SolverGrid, device: Device) -> Iterator[Progress]:
-        geometry, mixture = study.scan.geometry, self._mixture(study)
+    def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
+        setup = Setup(scans, self, channels)
+        self.two_tissue_model(setup)
+        describe_fbp(self, setup)
+        grid, whole = target_solver_grid(setup.grid, self.oversample or 1).grid, _whole_object(setup, setup.grid)
+        seconds = sum(fbp_s(scans[0].geometry, one, setup.field_radius_mm) for one in (whole, whole, grid))
+        return Plan(grid=grid, memory=setup.memory(partial(_working_bytes, setup)), setup_s=seconds)
+
+    def _both_passes(self, mixture: Mixture | None, output: QuantityOutput, device: Device) -> Iterator[Progress]:
         if mixture is None:
-            yield from super()._back_project(study, solver_grid, device)
+            yield from last_fbp(self, output, output.linear_integrals, device, 0.0)
             return
-        grid = _whole_object(study, study.scan.grid)
+        setup, (geometry,) = output.setup, output.setup.geometries
+        grid = _whole_object(setup, setup.grid)
         space = ImageSpace(grid, field_support(geometry, grid), device)
-        first = filtered_back_projection(
-            study.linear_integrals, geometry, space, window="hann", overhang_mm=study.object_support.overhang_mm
+        first = back_projected(
+            output.linear_integrals, geometry, space, Filtering("hann"), setup.object_support.overhang_mm
         )
-        for done, image in first:  # noqa: B007
-            yield study.progress("Finding the bone", FIRST_PASS * done)
-        for done, missing_mm in hardening_mm(device.download(image), mixture, geometry, space):  # noqa: B007
-            yield study.progress("Projecting the bone", FIRST_PASS + (BONE_PASS - FIRST_PASS) * done)
+        image = yield from reported(first, partial(setup.log.progress, "Finding the bone"), 0, FIRST_PASS)
+        for done, missing_mm in hardening_mm(image, mixture, geometry, space):  # noqa: B007
+            yield setup.log.progress("Projecting the bone", FIRST_PASS + (BONE_PASS - FIRST_PASS) * done)
         del image
 
         def corrected(views: Indices) -> Floats:
-            return study.linear_integrals(views) + missing_mm[views]
+            return output.linear_integrals(views) + missing_mm[views]
 
-        yield from self._last_pass(study, solver_grid, device, corrected, BONE_PASS)
-
-    def _need(self, study: Study, grid: Grid, oversample: int | None) -> Need:
-        images, rays = super()._need(study, grid, oversample)
-        return Need(images + 4 * BONE_IMAGES * _whole_object(study, grid).voxel_count, rays + study.scan.signal.nbytes)
+        yield from last_fbp(self, output, corrected, device, BONE_PASS)
 
 
-def _whole_object(study: Study, target: Grid) -> Grid:
-    """Bone outside the user's grid hardens the beam too."""
-    return object_solver_grid(target, study.scan.geometry, study.object_support, 1).grid
+def _working_bytes(setup: Setup, target: Grid, oversample: int | None) -> WorkingBytes:
+    images, rays = fbp_bytes(setup.scans[0], target_solver_grid(target, oversample or 1))
+    bone_bytes = 4 * BONE_IMAGES * _whole_object(setup, target).voxel_count
+    return WorkingBytes(images + bone_bytes, rays + setup.scans[0].signal.nbytes)
+
+
+def _whole_object(setup: Setup, target: Grid) -> Grid:
+    """A grid that holds the whole object, since bone outside the user's grid hardens the beam too."""
+    return object_solver_grid(target, setup.geometries[0], setup.object_support, 1).grid

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
-from ctstudio.recon.iterative.method import Model, Statistical
-from ctstudio.recon.iterative.spectral_model import polyquant_model
+from ctstudio.recon.iterative.forward_model import ForwardModel
+from ctstudio.recon.iterative.spectral_model import piecewise_linear_model
+from ctstudio.recon.methods.statistical import Statistical
+from ctstudio.recon.option_docs import documented
+from ctstudio.recon.output import quantity_output
 from ctstudio.recon.settings import option
-from ctstudio.recon.study import Study
+from ctstudio.recon.setup import Setup
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Polyquant(Statistical):
     """Fits the counts through the spectrum and the materials' curve (Mason, Perelli, Nailon and Davies, 2017)."""
@@ -25,5 +29,10 @@ class Polyquant(Statistical):
         help="round the knees with a logistic function this steep, such as 200, per unit of the quantity",
     )
 
-    def _model(self, study: Study) -> Model:
-        return Model(polyquant_model(study.materials), study.materials.linearisation)
+    def forward_model(self, setup: Setup) -> ForwardModel:
+        output = quantity_output(setup)
+        fit, spectrum = output.materials.fit, output.materials.spectrum
+        corners_per_mm = fit.attenuation_per_mm(fit.corners[1:], spectrum.energies_kev)
+        return self.one_channel_model(
+            output, *piecewise_linear_model(output.materials.corners, corners_per_mm, spectrum)
+        )

@@ -11,21 +11,20 @@ from ctstudio.common.arrays import Floats, Indices, require_finite
 from ctstudio.common.errors import InputError, require_within
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
+from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import MM_PER_CM
-from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.fallback import on_best_device
-from ctstudio.recon.memory import Need
+from ctstudio.recon.memory import WorkingBytes
+from ctstudio.recon.methods.two_fbps import TwoFbps
+from ctstudio.recon.option_docs import documented
 from ctstudio.recon.progress import Progress
-from ctstudio.recon.settings import option
-from ctstudio.recon.solver_grid import SolverGrid
+from ctstudio.recon.settings import Scans, option
+from ctstudio.recon.setup import Setup
 from ctstudio.recon.spectral.analytic_inverse import AnalyticInverse
 from ctstudio.recon.spectral.matching import require_same_rays
 from ctstudio.recon.spectral.measured_inverse import MeasuredInverse
 from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC
 from ctstudio.recon.spectral.row_scatter import ALPHA_RANGE, BETA_RANGE, FITTED_VIEWS, RowScatter, fit_row_scatter
-from ctstudio.recon.spectral.settings import Scans
-from ctstudio.recon.spectral.study import TITLES, PairStudy
-from ctstudio.recon.spectral.two_fbps import TwoFbps
 
 MEASURED_FORMS = {"cubic": CUBIC, "quartic": QUARTIC}
 NOTABLE_OUTSIDE = 0.01  # of the rays
@@ -33,6 +32,7 @@ NOTABLE_MISS = 0.01  # of the object's typical depth
 DECOMPOSED = 0.4  # of the progress bar
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class ProjectionDecomposition(TwoFbps):
     """Splits each ray into two materials, and then takes FBP. Quick and free of hardening, but the rays must match."""
@@ -51,6 +51,7 @@ class ProjectionDecomposition(TwoFbps):
     phantom_low: Scan | None = option(
         None,
         label="Phantom, low",
+        types=(Scan,),
         kind="file",
         unset="none",
         advanced=True,
@@ -59,6 +60,7 @@ class ProjectionDecomposition(TwoFbps):
     phantom_high: Scan | None = option(
         None,
         label="Phantom, high",
+        types=(Scan,),
         kind="file",
         unset="none",
         advanced=True,
@@ -67,13 +69,20 @@ class ProjectionDecomposition(TwoFbps):
     vendor_low: ArrayLike | None = option(
         None,
         label="Vendor's, low",
+        types=(np.ndarray, Sequence),
         kind="file",
         unset="none",
         advanced=True,
         help="the low scan's line integrals as the vendor corrected them, to fit the scatter against",
     )
     vendor_high: ArrayLike | None = option(
-        None, label="Vendor's, high", kind="file", unset="none", advanced=True, help="the same for the high scan"
+        None,
+        label="Vendor's, high",
+        types=(np.ndarray, Sequence),
+        kind="file",
+        unset="none",
+        advanced=True,
+        help="the same for the high scan",
     )
     vendor_water: tuple[float, ...] | None = option(
         None,
@@ -98,15 +107,13 @@ class ProjectionDecomposition(TwoFbps):
     )
 
     @property
-    def _needs_spectra(self) -> bool:
+    def needs_spectra(self) -> bool:
         return self.polynomials == "analytic"
 
-    def _study(self, scans: Scans, channels: Sequence[Channel] = ()) -> tuple[PairStudy, SolverGrid]:
+    def check_options(self, scans: Sequence[Scan]) -> None:
         require_same_rays(scans[0], scans[1])
-        self._require_consistent(scans[0].geometry.shape)
-        return super()._study(scans, channels)
-
-    def _require_consistent(self, shape: tuple[int, ...]) -> None:
+        shape = scans[0].geometry.shape
+        shapes = (shape, shape[::2]) if shape[1] == 1 else (shape,)
         vendors = {name: getattr(self, name) for name in ("vendor_low", "vendor_high", "vendor_water")}
         phantoms = {name: getattr(self, name) for name in ("phantom_low", "phantom_high")}
         has_vendor = any(value is not None for value in vendors.values())
@@ -124,82 +131,85 @@ class ProjectionDecomposition(TwoFbps):
         for name, value in needed.items():
             if value is None:
                 raise InputError(f"is needed {reason}", field=name)
-            if name in ("vendor_low", "vendor_high") and np.shape(value) not in (shape, shape[::2] * (shape[1] == 1)):
+            if name in ("vendor_low", "vendor_high") and np.shape(value) not in shapes:
                 raise InputError(f"has shape {np.shape(value)}, and the projections in use {shape}", field=name)
         for beta in (self.scatter_terms or ())[1::2]:
             require_within(beta, *BETA_RANGE, "scatter_terms")
 
-    def _need(self, study: PairStudy, target: Grid, oversample: int | None) -> Need:
-        images, rays = super()._need(study, target, oversample)
-        return Need(images, rays + 2 * study.sides[0].scan.signal.nbytes)
+    def working_bytes(self, setup: Setup, target: Grid, oversample: int | None) -> WorkingBytes:
+        images, rays = super().working_bytes(setup, target, oversample)
+        return WorkingBytes(images, rays + 2 * setup.channels[0].scan.signal.nbytes)
 
-    def _pair_steps(self, scans: Scans) -> Iterator[Progress]:
-        study, solver_grid = self._started(scans)
-        measurements = study.sides[0].measurements
+    def steps(self, scans: Scans) -> Iterator[Progress]:
+        output, solver_grid = self.begin(scans)
+        setup = output.setup
+        measurements = setup.channels[0].measurements
         some = np.unique(np.linspace(0, measurements.geometry.views - 1, FITTED_VIEWS).astype(int))
-        scatters = [self._scatter(study, at, some) for at in range(2)]
+        scatters = [self._scatter(setup, at, some) for at in range(2)]
 
         def integrals(views: Indices) -> Floats:
-            raw = (side.measurements.line_integrals(views) for side in study.sides)
+            raw = (channel.measurements.line_integrals(views) for channel in setup.channels)
             return np.array(
                 [scatter.removed(own) if scatter else own for scatter, own in zip(scatters, raw, strict=True)]
             )
 
         inverse, pair_mm = (
-            self._inverse(study, integrals(some)),
+            self._inverse(setup, output.decomposition, integrals(some)),
             np.empty((2, *measurements.geometry.shape), np.float32),
         )
-        yield study.progress("Decomposing the rays", DECOMPOSED / 2)
+        yield setup.log.progress("Decomposing the rays", DECOMPOSED / 2)
 
         def decompose(views: Indices) -> int:
             pair_mm[:, views], outside = inverse.pair_mm(integrals(views))
             return outside
 
         if (share := sum(measurements.in_chunks(decompose)) / pair_mm[0].size) > NOTABLE_OUTSIDE:
-            study.warnings.append(
+            setup.log.warnings.append(
                 f"{share:.1%} of the rays lie outside the range of the polynomials, from noise or from their lengths, "
                 "so some beam hardening remains."
             )
 
         def run(device: Device, _: int | None) -> Iterator[Progress]:
             lengths_mm = [own.__getitem__ for own in pair_mm]
-            pair = yield from self._back_projections(study, solver_grid, device, lengths_mm, DECOMPOSED)
-            yield study.finish(solver_grid, pair, warnings=study.doubts_about(solver_grid, pair))
+            pair = yield from self.back_projections(setup, solver_grid.grid, device, lengths_mm, DECOMPOSED)
+            yield output.last_step(solver_grid, pair)
 
-        yield from on_best_device(study, run)
+        yield from on_best_device(setup, run)
 
-    def _scatter(self, study: PairStudy, at: int, views: Indices) -> RowScatter | None:
-        side, name = study.sides[at], ("vendor_low", "vendor_high")[at]
+    def _scatter(self, setup: Setup, at: int, views: Indices) -> RowScatter | None:
+        channel, name = setup.channels[at], ("vendor_low", "vendor_high")[at]
         if self.scatter_terms:
             scatter = RowScatter(*np.reshape(self.scatter_terms, (2, 2, 1))[at])
         elif self.vendor_water:
-            vendor = np.reshape(getattr(self, name), side.geometry.shape)[views]
+            vendor = np.reshape(getattr(self, name), channel.geometry.shape)[views]
             require_finite(vendor, name)
-            scatter = fit_row_scatter(side, vendor * MM_PER_CM / self.vendor_water[-at], views)
+            scatter = fit_row_scatter(channel, vendor * MM_PER_CM / self.vendor_water[-at], views)
         else:
             return None
-        study.notes.append(f"{TITLES[at]}: scatter with {scatter}.")
-        if scatter.rms_miss_mm > NOTABLE_MISS * side.depth_mm:
-            study.warnings.append(
-                f"{TITLES[at]}: with the fitted scatter, rays still miss the vendor's by {scatter.rms_miss_mm:.1f} "
-                "mm of water. Are those data of this scan, and is their scale right?"
+        setup.log.notes.append(f"{setup.titles[at]}: scatter with {scatter}.")
+        if scatter.rms_miss_mm > NOTABLE_MISS * channel.depth_mm:
+            setup.log.warnings.append(
+                f"{setup.titles[at]}: with the fitted scatter, rays still miss the vendor's by "
+                f"{scatter.rms_miss_mm:.1f} mm of water. Are those data of this scan, and is their scale right?"
             )
         return scatter
 
-    def _inverse(self, study: PairStudy, some_integrals: Floats) -> AnalyticInverse | MeasuredInverse:
+    def _inverse(
+        self, setup: Setup, decomposition: Decomposition, some_integrals: Floats
+    ) -> AnalyticInverse | MeasuredInverse:
         inverse: AnalyticInverse | MeasuredInverse
         if self.phantom_low and self.phantom_high:
             phantom, powers = (self.phantom_low, self.phantom_high), MEASURED_FORMS[self.polynomials]
-            inverse = MeasuredInverse(study.sides, study.decomposition, phantom, powers)
-            study.warnings.append(
+            inverse = MeasuredInverse(setup.channels, decomposition, phantom, powers)
+            setup.log.warnings.append(
                 f"{self.polynomials.capitalize()} polynomials from a phantom ignore the bowtie, and hold only for "
                 "objects like that phantom. Values may be several per cent off."
             )
         else:
-            inverse = AnalyticInverse(study.sides, study.decomposition, some_integrals)
+            inverse = AnalyticInverse(setup.channels, decomposition, some_integrals)
         ranges = " and ".join(
             f"{lengths.min():.0f} to {lengths.max():.0f} mm of {material.name}"
-            for lengths, material in zip(inverse.lengths_mm, study.decomposition.basis, strict=True)
+            for lengths, material in zip(inverse.lengths_mm, decomposition.basis, strict=True)
         )
-        study.notes.append(f"The polynomials cover {ranges}, and miss by {inverse.rms_miss_mm:.2g} mm of water.")
+        setup.log.notes.append(f"The polynomials cover {ranges}, and miss by {inverse.rms_miss_mm:.2g} mm of water.")
         return inverse

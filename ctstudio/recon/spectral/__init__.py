@@ -1,1 +1,1 @@
-"""What the methods for two energies share."""
+"""What the methods for two or more spectra share."""

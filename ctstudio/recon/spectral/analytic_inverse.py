@@ -11,8 +11,8 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.tissue_classes import relative_attenuation
 from ctstudio.physics.water_curve import BONE
+from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.spectral.polynomials import Polynomials, all_powers
-from ctstudio.recon.spectral.side import Side
 
 DEGREE = 5
 DEPTHS, HARDNESSES = 40, 15
@@ -25,11 +25,14 @@ OUTER_WEIGHT = 0.2  # of the lengths that only noise gives
 
 
 class AnalyticInverse:
-    """A ray outside the fitted range keeps its two water-corrected lengths, as in image decomposition."""
+    """Polynomials from line integrals to lengths, fitted to the spectra.
 
-    def __init__(self, sides: Sequence[Side], decomposition: Decomposition, some_integrals: Floats) -> None:
+    A ray outside the fitted range keeps its two water-corrected lengths, as in image decomposition.
+    """
+
+    def __init__(self, channels: Sequence[Channel], decomposition: Decomposition, some_integrals: Floats) -> None:
         """`some_integrals` are ``[2, view, row, column]``, and set the range of lengths."""
-        self._sides, energies_kev = sides, decomposition.energies_kev
+        self._channels, energies_kev = channels, decomposition.energies_kev
         self._levels = relative_attenuation(decomposition.basis, energies_kev).T.astype(np.float32)
         bone = float(relative_attenuation([find_material(BONE)], energies_kev)[0, 1])
         self._apart_mm = bone * separation(*energies_kev)
@@ -43,7 +46,7 @@ class AnalyticInverse:
         hardness_mm = np.linspace(*self._hardness_range_mm(depths_mm), HARDNESSES)
         pair_mm = np.array([depths_mm + hardness_mm * self._apart_mm, depths_mm + 0 * hardness_mm]).reshape(2, -1)
         self.lengths_mm = np.linalg.solve(self._levels, pair_mm)
-        integrals = np.array(np.broadcast_arrays(*(self._modelled(side, decomposition) for side in sides)))
+        integrals = np.array(np.broadcast_arrays(*(self._modelled(channel, decomposition) for channel in channels)))
         is_real = ((hardness_mm >= -0.07 * depths_mm) & (hardness_mm <= 0.5 * depths_mm)).ravel()
         weights = np.where(is_real, 1, OUTER_WEIGHT) / np.sqrt(np.abs(pair_mm[1]) + 5 * self._margin_mm)
         self._polynomials = Polynomials.fitted((all_powers(DEGREE),) * 2, integrals, self.lengths_mm, weights)
@@ -64,9 +67,11 @@ class AnalyticInverse:
         return least_mm - self._margin_mm, np.minimum(most_mm, self._hardest_mm) + self._margin_mm
 
     def _water_mm(self, integrals: Floats) -> Floats:
-        return np.array([side.linearisation.length_mm(own) for side, own in zip(self._sides, integrals, strict=True)])
+        return np.array(
+            [channel.water_linearisation.length_mm(own) for channel, own in zip(self._channels, integrals, strict=True)]
+        )
 
-    def _modelled(self, side: Side, decomposition: Decomposition) -> Floats:
+    def _modelled(self, channel: Channel, decomposition: Decomposition) -> Floats:
         """``[ray, column]``. Nothing amplifies photons by more than noise could make it seem."""
-        exponents = self.lengths_mm.T @ attenuation_table(decomposition.basis, side.spectrum.energies_kev)
-        return -np.log(np.exp(-np.maximum(exponents, -1)) @ side.spectrum.spectral_weights.T)
+        exponents = self.lengths_mm.T @ attenuation_table(decomposition.basis, channel.spectrum.energies_kev)
+        return -np.log(np.exp(-np.maximum(exponents, -1)) @ channel.spectrum.spectral_weights.T)

@@ -1,4 +1,4 @@
-"""Reasons to doubt a pair of images."""
+"""Checks on a pair of images. Each yields the warnings that it finds."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ SHIFT_SLICES = 8
 
 
 def check_pair(pair: Floats, decomposition: Decomposition, is_complete: Mask) -> Iterator[str]:
-    """`pair` is ``[2, z, y, x]``."""
+    """Warn of values that no material gives, of motion and of metal. `pair` is ``[2, z, y, x]``."""
     some = np.s_[:: 1 + pair.shape[1] // MOST_SLICES]
     low, high = scipy.ndimage.uniform_filter(pair[:, some] * is_complete[some], (1, 1, 3, 3))
     matter = int(np.count_nonzero(np.maximum(low, high) > MATTER))
@@ -67,7 +67,7 @@ def shift_voxels(pair: Floats, is_complete: Mask) -> float:
 
 
 def check_order(pair: Floats) -> Iterator[str]:
-    """For two images whose energies are only the user's word. Whatever is dense stands out more at the lower."""
+    """Warn if two images seem swapped. Whatever is dense stands out more at the lower energy."""
     low, high = pair[:, :: 1 + pair.shape[1] // MOST_SLICES]
     is_dense = low + high > 2 * DENSE
     if is_dense.any() and low[is_dense].mean() < high[is_dense].mean():

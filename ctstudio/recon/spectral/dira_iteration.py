@@ -6,6 +6,7 @@ which leaves the fixed point where it is and reaches it sooner.
 """
 
 from collections.abc import Callable, Generator
+from functools import partial
 
 import numpy as np
 import scipy
@@ -13,12 +14,15 @@ import scipy
 from ctstudio.backends.cpu.device import CPU
 from ctstudio.common.arrays import Floats
 from ctstudio.common.threads import thread_count
+from ctstudio.physics.decomposition import Decomposition
 from ctstudio.recon.analytic.completeness import field_support
+from ctstudio.recon.analytic.filtered_back_projection import back_projected
 from ctstudio.recon.analytic.filtering import Filtering, window_gain
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative.staging import Result, in_step
+from ctstudio.recon.progress import Result, in_step
+from ctstudio.recon.setup import Setup
+from ctstudio.recon.spectral.components import field_ties
 from ctstudio.recon.spectral.polyenergetic import PolyenergeticProjector
-from ctstudio.recon.spectral.study import PairStudy
 
 PADDING_VOXELS, HULL_MARGIN_VOXELS = 8, 1
 LEAST_RELAXATION = 0.25
@@ -26,16 +30,19 @@ Z_LEAK = 0.2  # into each next slice; with none, as in the paper, ripples along 
 
 
 class DiraIteration:
-    """`pair` is ``[2, y, x, z]``, on the host. Call `update` and `compare` in turn; each yields the share done."""
+    """DIRA's state and its two steps, for the lowest and the highest channel.
 
-    def __init__(self, study: PairStudy, space: ImageSpace, filtering: Filtering) -> None:
-        self._sides, self._space, self._filtering = study.sides, space, filtering
+    `pair` is ``[2, y, x, z]``, on the host. Call `update` and `compare` in turn; each yields the share done.
+    """
+
+    def __init__(self, setup: Setup, decomposition: Decomposition, space: ImageSpace, filtering: Filtering) -> None:
+        self._channels, self._space, self._filtering = [setup.channels[0], setup.channels[-1]], space, filtering
         # What lies round the object is too faint to harden a beam. It is not projected, so FBP finds it anew each time.
-        hull = scipy.ndimage.binary_dilation(study.object_support.holds(space.grid), iterations=HULL_MARGIN_VOXELS)
+        hull = scipy.ndimage.binary_dilation(setup.object_support.holds(space.grid), iterations=HULL_MARGIN_VOXELS)
         self._hull, inner = hull[..., None], ImageSpace(space.grid, space.support & hull, space.device)
-        self._projectors = [PolyenergeticProjector(side, study.decomposition.parts, inner) for side in study.sides]
-        self._fields = [field_support(side.geometry, space.grid) & space.support for side in study.sides]
-        self._borrowed = study.borrowed(space.grid)
+        self._projectors = [PolyenergeticProjector(channel, decomposition.parts, inner) for channel in self._channels]
+        self._fields = [field_support(channel.geometry, space.grid) & space.support for channel in self._channels]
+        self._ties = field_ties([channel.geometry for channel in self._channels], space.grid)
         self._missing_mm: list[Floats] = []
         self._last_step: Floats | None = None
         self._relaxation = 1.0
@@ -44,14 +51,22 @@ class DiraIteration:
     def update(self) -> Generator[float, None, None]:
         is_first = not self._missing_mm
         pair = np.array((yield from self._for_both(self._updated)))
-        pair[self._borrowed] = pair[::-1][self._borrowed]
+        for taker, lender, columns in self._ties:
+            pair[taker][columns] = pair[lender][columns]
         self.pair = pair if is_first else self._relaxed(np.subtract(pair, self.pair, out=pair))
 
     def _updated(self, at: int) -> Generator[float, None, Floats]:
-        side, image = self._sides[at], self.pair[at]
+        channel, image = self._channels[at], self.pair[at]
+        fbp = partial(
+            back_projected,
+            geometry=channel.geometry,
+            space=self._space,
+            filtering=self._filtering,
+            overhang_mm=channel.object_support.overhang_mm,
+        )
         if not self._missing_mm:  # the first image alone estimates what lies beyond the field of view
-            return (yield from side.back_projection(side.water_mm, self._space, self._filtering))
-        change = yield from side.back_projection(self._missing_mm[at].__getitem__, self._space, self._filtering)
+            return (yield from fbp(channel.water_mm))
+        change = yield from fbp(self._missing_mm[at].__getitem__)
         return np.where(self._fields[at][..., None], change + self._smoothed(image * self._hull, at), image)
 
     def _for_both(self, work: Callable[[int], Generator[float, None, Result]]) -> Generator[float, None, list[Result]]:
@@ -71,7 +86,9 @@ class DiraIteration:
 
     def compare(self) -> Generator[float, None, float]:
         """Return the NLL of both scans."""
-        self._missing_mm = self._missing_mm or [np.empty(side.geometry.shape, np.float32) for side in self._sides]
+        self._missing_mm = self._missing_mm or [
+            np.empty(channel.geometry.shape, np.float32) for channel in self._channels
+        ]
         return sum(
             (yield from self._for_both(lambda at: self._projectors[at].compare(self.pair, self._missing_mm[at])))
         )
@@ -81,7 +98,7 @@ class DiraIteration:
         lengths = [scipy.fft.next_fast_len(count + PADDING_VOXELS, real=True) for count in (rows, columns)]
         per_mm = np.hypot(scipy.fft.fftfreq(lengths[0], y_mm)[:, None], scipy.fft.rfftfreq(lengths[1], x_mm))
         # With a window wider than that of the scan's own FBP, the iteration would sharpen the noise.
-        sample_mm = max(self._sides[at].geometry.isocentre_column_mm / self._filtering.cutoff, y_mm, x_mm)
+        sample_mm = max(self._channels[at].geometry.isocentre_column_mm / self._filtering.cutoff, y_mm, x_mm)
         spectrum = scipy.fft.rfft2(image, lengths, (0, 1), workers=thread_count())
         spectrum *= window_gain(self._filtering.window, 2 * sample_mm * per_mm).astype(np.float32)[..., None]
         smooth = scipy.fft.irfft2(spectrum, lengths, (0, 1), overwrite_x=True, workers=thread_count())[:rows, :columns]

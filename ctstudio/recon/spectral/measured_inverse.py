@@ -11,11 +11,11 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.spectrum import DetectedSpectrum
 from ctstudio.physics.tissue_classes import relative_attenuation
+from ctstudio.preprocess.channel import Channel
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.recon.analytic.known_object import KnownObject, midplane
 from ctstudio.recon.spectral.matching import require_same_rays
 from ctstudio.recon.spectral.polynomials import Polynomials, Powers
-from ctstudio.recon.spectral.side import Side
 
 MOST_RAYS = 400_000
 BEYOND = 1.1  # times the calibration's largest line integral
@@ -23,20 +23,22 @@ LEAST_CONTRAST = 1.02  # of the low scan over the high, for the second material 
 
 
 class MeasuredInverse:
+    """Polynomials from line integrals to lengths, fitted to two scans of a phantom."""
+
     def __init__(
         self,
-        sides: Sequence[Side],
+        channels: Sequence[Channel],
         decomposition: Decomposition,
         phantom: Sequence[Scan],
         powers: tuple[Powers, Powers],
     ) -> None:
         self._levels = relative_attenuation(decomposition.basis, decomposition.energies_kev).T.astype(np.float32)
         require_same_rays(phantom[0], phantom[1], "the calibration's two scans")
-        low, high = (_measurements(scan, side) for scan, side in zip(phantom, sides, strict=True))
+        low, high = (_measurements(scan, channel) for scan, channel in zip(phantom, channels, strict=True))
         with error_context(file=phantom[1].label):
             known = KnownObject(high, decomposition.basis)
             unknown = DetectedSpectrum(np.array(decomposition.energies_kev[1:]), np.ones((1, 1)))
-            lengths_mm = known.lengths_mm(high, sides[1].spectrum if sides[1].scan.beam else unknown)
+            lengths_mm = known.lengths_mm(high, channels[1].spectrum if channels[1].scan.beam else unknown)
             known.require_as_described()
         views = np.arange(high.geometry.views)
         integrals = np.array([one.line_integrals(views)[:, 0] for one in (low, high)])
@@ -66,9 +68,9 @@ class MeasuredInverse:
         return np.tensordot(self._levels, lengths_mm, 1).astype(np.float32), int(np.count_nonzero(excess > 1))
 
 
-def _measurements(scan: Scan, side: Side) -> Measurements:
-    """With the scatter fraction that is taken from the object's scan, so that both are corrected alike."""
-    beam = side.scan.beam
+def _measurements(scan: Scan, channel: Channel) -> Measurements:
+    """The phantom's midplane, with the scatter fraction of the object's scan, so that both are corrected alike."""
+    beam = channel.scan.beam
     if beam and scan.beam and scan.beam.contradicts(beam.highest_kev):
         voltages = (
             f"reaches {scan.beam.highest_kev:.0f} keV, and the scan that it calibrates {beam.highest_kev:.0f} keV"

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats, Indices
-from ctstudio.recon.spectral.side import Side
+from ctstudio.preprocess.channel import Channel
 
 WIDTH_PIXELS = 5.0
 ALPHA_RANGE, BETA_RANGE = (0.0, 10.0), (0.05, 3.0)
@@ -47,18 +47,18 @@ class RowScatter:
         return -np.log(np.maximum(passed - self.share_of_air(integrals), LEAST_PRIMARY * passed))
 
 
-def fit_row_scatter(side: Side, vendor_mm: Floats, views: Indices) -> RowScatter:
+def fit_row_scatter(channel: Channel, vendor_mm: Floats, views: Indices) -> RowScatter:
     """Fit each row's α and β to `vendor_mm`, the lengths of water that the vendor's data give for these views."""
-    integrals = side.measurements.line_integrals(views).astype(float)
+    integrals = channel.measurements.line_integrals(views).astype(float)
     rows, squares_mm2 = np.tile([0.0, 1.0], (integrals.shape[1], 1)), []
 
     def misses_mm(terms: Floats, row: int) -> Floats:
         corrected = RowScatter(terms[:1], terms[1:]).removed(integrals[:, row, None])
-        return (side.linearisation.length_mm(corrected)[:, 0] - vendor_mm[:, row])[
-            :, ~side.measurements.dead[row]
+        return (channel.water_linearisation.length_mm(corrected)[:, 0] - vendor_mm[:, row])[
+            :, ~channel.measurements.dead[row]
         ].ravel()
 
-    for row in np.flatnonzero((integrals.max(axis=(0, 2)) > FAINTEST_SHADOW) & ~side.measurements.dead.all(axis=1)):
+    for row in np.flatnonzero((integrals.max(axis=(0, 2)) > FAINTEST_SHADOW) & ~channel.measurements.dead.all(axis=1)):
         bounds = np.transpose([ALPHA_RANGE, BETA_RANGE])
         # Lengths are looked up in single precision, so the usual step of a finite difference would be lost.
         found = scipy.optimize.least_squares(

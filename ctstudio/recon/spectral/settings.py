@@ -1,11 +1,10 @@
-"""What all the dual-energy methods can be told."""
+"""What all the methods for two or more spectra can be told."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.scan import Scan
 from ctstudio.core.volume import WHOLE_QUANTITIES, Volume
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import Material
@@ -18,20 +17,21 @@ from ctstudio.physics.tissue_classes import (
     parse_classes,
     split_materials,
 )
-from ctstudio.preprocess.channel import Channel
 from ctstudio.recon.chosen_fit import chosen_materials
-from ctstudio.recon.plan import Plan
-from ctstudio.recon.progress import Progress
+from ctstudio.recon.settings import Scans as Scans
 from ctstudio.recon.settings import Settings, option
 
-Scans = tuple[Scan, ...]
 Volumes = tuple[Volume, Volume]
 MOST_SCANS = 8
+USUAL_BASES = (DEFAULT_BASIS, "Water + I", "PMMA + Al", "Polyethylene + Teflon")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dual(Settings):
-    """A method for two scans. Its `materials` are those that its basis and classes may name, beside the library's."""
+    """The base of the methods for two or more scans.
+
+    Its `materials` are those that its basis and classes may name, beside the library's.
+    """
 
     scan_counts: ClassVar[range] = range(2, 3)
     unused_options: ClassVar[tuple[str, ...]] = ("metal", "knees")
@@ -46,59 +46,48 @@ class Dual(Settings):
         help=f"tissue classes, each with a threshold in HU and two or three materials; by default '{DEFAULT_CLASSES}'",
     )
 
-    @property
-    def _needs_spectra(self) -> bool:
-        return True
+    def decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
+        return Decomposition(energies_kev=energies_kev, classes=self.tissue_classes())
 
-    def _decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
-        return Decomposition(energies_kev=energies_kev, classes=self._classes())
-
-    def _classes(self) -> tuple[TissueClass, ...]:
+    def tissue_classes(self) -> tuple[TissueClass, ...]:
         known = chosen_materials(self)
         with error_context(field="classes"):
             return parse_classes(self.classes or DEFAULT_CLASSES, known)
 
-    def _steps(self, scan: Scan) -> Iterator[Progress]:
-        raise self._lacks_a_scan()
-
-    def _plan(self, scan: Scan, channel: Channel) -> Plan:
-        raise self._lacks_a_scan()
-
-    def _pair_steps(self, scans: Scans) -> Iterator[Progress]:
-        raise NotImplementedError
-
-    def _pair_plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
-        raise NotImplementedError
-
-    def _of_volumes(self, volumes: Volumes) -> Volume:
+    def of_volumes(self, volumes: Volumes) -> Volume:
+        """Decompose two finished volumes."""
         raise InputError(f"{self.method} needs projections; two volumes take image-decomposition", field="method")
 
-    def _lacks_a_scan(self) -> InputError:
-        return InputError(f"{self.method} needs two scans, at a low and a high energy", field="method")
+
+def basis_option(choices: tuple[str, ...], help: str) -> Any:
+    return option(
+        None, label="Basis", kind="name", types=(str, Sequence), choices=choices, unset=DEFAULT_BASIS, help=help
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class TwoBases(Dual):
-    basis: str | Sequence[str | Material] | None = option(
-        None,
-        label="Basis",
-        kind="name",
-        choices=(DEFAULT_BASIS, "Water + I", "PMMA + Al", "Polyethylene + Teflon"),
-        unset=DEFAULT_BASIS,
-        help=f"the two materials of the basis images, with + between them; by default {DEFAULT_BASIS}",
+class WithBasis(Dual):
+    """The base of the methods whose images are those of basis materials."""
+
+    basis: str | Sequence[str | Material] | None = basis_option(
+        USUAL_BASES, f"the two materials of the basis images, with + between them; by default {DEFAULT_BASIS}"
     )
 
-    def _basis(self) -> tuple[Material, ...]:
+    def basis_materials(self) -> tuple[Material, ...]:
+        """The first two, and any contrast agents."""
         names, known = self.basis or DEFAULT_BASIS, chosen_materials(self)
         with error_context(field="basis"):
             materials = named_materials(split_materials(names) if isinstance(names, str) else names, known)
-            if len(materials) != 2:
+            if len(materials) < 2:
                 raise InputError(f"must be two materials, such as '{DEFAULT_BASIS}'")
+            if len(materials) > self.scan_counts[-1]:
+                raise InputError(f"must be two materials, such as '{DEFAULT_BASIS}'; only one-step takes more")
             return materials
 
-    def _decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
-        """Another basis than the usual one says that the object is not of tissues."""
-        basis = self._basis()
+    def decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
+        materials = self.basis_materials()
+        basis, agents = materials[:2], materials[2:]
+        # Another basis than the usual one says that the object is not of tissues.
         is_of_tissues = self.classes or is_usual_basis(basis)
-        classes = self._classes() if is_of_tissues else (TissueClass(name="All", materials=basis),)
-        return Decomposition(energies_kev=energies_kev, classes=classes, basis=basis)
+        classes = self.tissue_classes() if is_of_tissues else (TissueClass(name="All", materials=basis),)
+        return Decomposition(energies_kev=energies_kev, classes=classes, basis=basis, contrast_agents=agents)

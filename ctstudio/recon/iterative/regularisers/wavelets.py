@@ -21,6 +21,8 @@ COARSER_SHARE = 0.5  # of the weight, from one level to the next
 
 
 class WaveletSparsity:
+    """The `Regulariser` that sums the sizes of the wavelet coefficients."""
+
     def __init__(self, space: ImageSpace, weight: Floats, step: Floats, upper: float) -> None:
         self.upper, self._device = upper, space.device
         self._axes = (0, 1, 2) if space.image_shape[2] >= FEWEST_SLICES else (0, 1)
@@ -29,7 +31,7 @@ class WaveletSparsity:
         self._weights, self._thresholds = self._by_level(weight), self._by_level(weight * step)
         self._steps_taken = itertools.count()
 
-    def follow(self, image: Floats) -> float:
+    def end_epoch(self, image: Floats) -> float:
         self._steps_taken = itertools.count()  # each epoch takes the same shifts, so that the image can settle
         details = self._transform(self._device.download(image), (0, 0, 0))[1:]
         pairs = zip(self._weights, details, strict=True)
@@ -38,7 +40,7 @@ class WaveletSparsity:
         )
 
     def proximal(self, target: Floats, out: Floats, rounds: int, step_scale: float = 1.0) -> None:
-        """Steps and weights change slowly from voxel to voxel, so each coefficient takes those of its place."""
+        """Threshold softly. Steps and weights change slowly, so each coefficient takes those of its place."""
         taken, image = next(self._steps_taken), self._device.download(target)
         shifts = tuple(place % (1 << LEVELS) for place in (taken, 3 * taken + taken // 2, 5 * taken + taken // 4))
         coefficients = self._transform(image, shifts)

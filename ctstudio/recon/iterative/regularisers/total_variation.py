@@ -20,6 +20,8 @@ from ctstudio.recon.image_space import ImageSpace
 
 
 class TotalVariation:
+    """The `Regulariser` for total variation and its relatives."""
+
     def __init__(
         self,
         space: ImageSpace,
@@ -30,7 +32,7 @@ class TotalVariation:
         rounding: float = 0.0,
         power: float = 1.0,
     ) -> None:
-        """`weight` and `step` are images on the device. A voxel whose step is zero is only clipped."""
+        """Set it up. `weight` and `step` are images on the device. A voxel whose step is zero is only clipped."""
         (height, *plane), voxel_mm = space.image_shape, space.grid.voxel_mm
         sizes_mm = np.array([voxel_mm[axis] for axis in (1, 2, 0)])
         scales = (min(voxel_mm[1:]) / sizes_mm * (np.array(space.image_shape) > 1)).astype(np.float32)
@@ -38,7 +40,7 @@ class TotalVariation:
         dual = space.device.zeros(3, 1 + height, *plane)
         self._state = Variation(scales, step, weight.copy(), dual, upper, rounding, power)
 
-    def follow(self, image: Floats) -> float:
+    def end_epoch(self, image: Floats) -> float:
         """Return the penalty of `image`, and weight the steps to come for its edges."""
         return self._space.device.reweight(self._state, image, self._flat_weight, self._softness, self._space.spans)
 

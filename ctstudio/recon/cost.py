@@ -1,0 +1,85 @@
+"""The time and the memory that FBP and the solvers take, as formulas of a problem's size."""
+
+import math
+
+from ctstudio.backends.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH
+from ctstudio.common.threads import thread_count
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.recon.analytic.filtering import VIEWS_A_STEP
+from ctstudio.recon.iterative.data_term import same_ray_groups
+from ctstudio.recon.iterative.forward_model import ForwardModel
+from ctstudio.recon.iterative.levels import USUAL_COARSE_EPOCHS, Level, coarse_level
+from ctstudio.recon.memory import WorkingBytes
+from ctstudio.recon.setup import Setup
+from ctstudio.recon.solver_grid import SolverGrid
+
+# Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
+COLUMN_VIEW_S, PLANAR_VIEW_S = 1.8e-8, 6e-9  # one column of voxels in one view, forward or back
+VOXEL_VIEW_S = 3.4e-10  # each voxel of it, for each basis image
+RAY_S = 2e-8  # all that is done to one reading in an epoch
+READING_S = 1e-7  # in inspecting and filtering it
+VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
+OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
+
+PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
+FBP_FRAMES = 5.0  # for each view of a step: wider rows, filtered, and in bands, with the rows that are added
+
+
+def fbp_s(geometry: Geometry, grid: Grid, field_radius_mm: float) -> float:
+    columns = min(math.prod(grid.shape[1:]), math.pi * field_radius_mm**2 / math.prod(grid.voxel_mm[1:]))
+    return (_projection_s(geometry, grid, columns, 1) + math.prod(geometry.shape) * READING_S) / thread_count()
+
+
+def fbp_bytes(scan: Scan, solver_grid: SolverGrid) -> WorkingBytes:
+    frames = FBP_FRAMES * min(VIEWS_A_STEP, scan.geometry.views) + scan.geometry.views * scan.geometry.is_helical
+    voxels = solver_grid.grid.voxel_count + solver_grid.target.voxel_count
+    return WorkingBytes(4 * voxels, 4 * frames * scan.signal[0].size)
+
+
+def solver_s(setup: Setup, level: Level, model: ForwardModel, subsets: int) -> tuple[float, float]:
+    """The time to set a statistical method up, and that of an epoch."""
+
+    def epoch_s(level: Level, area_mm2: float) -> float:
+        grid, geometries = level.solver_grid.grid, level.geometries
+        columns = min(math.prod(grid.shape[1:]), area_mm2 / math.prod(grid.voxel_mm[1:]))
+        projected = (geometries[group[0]] for group in same_ray_groups(geometries))
+        return (
+            2 * sum(_projection_s(geometry, grid, columns, model.basis_count) for geometry in projected)
+            + sum(math.prod(geometry.shape) for geometry in geometries) * RAY_S
+            + model.components * columns * grid.shape[0] * subsets * VOXEL_UPDATE_S
+        )
+
+    coarse = None if model.own_start else coarse_level(level)
+    fine_s = epoch_s(level, setup.object_support.area_mm2 if coarse else math.inf)
+    setup_s = sum(math.prod(geometry.shape) for geometry in setup.geometries) * READING_S + fine_s
+    if coarse:
+        setup_s += USUAL_COARSE_EPOCHS * epoch_s(coarse, math.inf)
+    if model.own_start:
+        setup_s += OWN_START_EPOCHS * fine_s
+    return setup_s / thread_count(), fine_s / thread_count()
+
+
+def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images: int, subsets: int) -> WorkingBytes:
+    """The memory of a statistical method whose solver and regulariser hold `solver_images` for each component."""
+    solver_grid, groups = level.solver_grid, same_ray_groups(level.geometries)
+    images = model.components * (PROBLEM_IMAGES + solver_images) + model.work_images
+    images += model.basis_count * min(len(groups), 2)
+    voxels = images * solver_grid.grid.voxel_count + model.components * solver_grid.target.voxel_count
+    readings = 0
+    for channel, binning, geometry in zip(setup.channels, level.binnings, level.geometries, strict=True):
+        scan, (views, rows, columns) = channel.measurements.scan, geometry.shape
+        in_subset, copies = math.ceil(views / subsets), min(thread_count(), 2 * THREADS_A_VIEW - 1)
+        frames = model.basis_count * (in_subset + copies * min(in_subset, VIEWS_A_BATCH))
+        if binning.changes(scan.geometry):
+            frames += sum(len(values) for values in (scan.signal, scan.flat, scan.scatter) if values is not None)
+        if model.own_start:  # its residuals
+            frames += views
+        readings += frames * rows * columns
+    return WorkingBytes(4 * voxels, 4 * readings)
+
+
+def _projection_s(geometry: Geometry, grid: Grid, columns: float, bases: int) -> float:
+    column_s = PLANAR_VIEW_S if geometry.is_planar else COLUMN_VIEW_S
+    return columns * geometry.views * (column_s + VOXEL_VIEW_S * bases * grid.shape[0])

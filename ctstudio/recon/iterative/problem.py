@@ -1,0 +1,52 @@
+"""The problem that a solver is given: a data term, a regulariser for each component, and the ordered subsets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats
+from ctstudio.core.geometry import Geometry
+from ctstudio.recon.image_space import ImageSpace
+from ctstudio.recon.iterative.data_term import DataTerm, Subset
+from ctstudio.recon.iterative.regularisers import Regulariser
+
+VIEWS_A_SUBSET = 20
+MOST_SUBSETS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The objective, data term + regularisers, with the subsets of views in which its gradient is taken."""
+
+    data_term: DataTerm
+    regularisers: Sequence[Regulariser]
+    subsets: Sequence[Subset]
+
+    @property
+    def space(self) -> ImageSpace:
+        return self.data_term.space
+
+    def proximal(self, target: Floats, out: Floats, rounds: int, step_scale: float = 1.0) -> None:
+        """Write the image near `target` that the regularisers prefer."""
+        for at, regulariser in enumerate(self.regularisers):
+            regulariser.proximal(target[at], out[at], rounds, step_scale)
+
+    def end_epoch(self, image: Floats, epochs: int) -> float:
+        """Let all terms follow the image, and return its penalty."""
+        self.data_term.end_epoch(image, epochs)
+        return sum(regulariser.end_epoch(image[at]) for at, regulariser in enumerate(self.regularisers))
+
+
+def subset_count(geometries: Sequence[Geometry], wanted: int | None = None) -> int:
+    """How many ordered subsets there are. Each holds a view or more of every channel."""
+    views = min(geometry.views for geometry in geometries)
+    return min(wanted or max(1, min(views // VIEWS_A_SUBSET, MOST_SUBSETS)), views)
+
+
+def ordered_subsets(geometries: Sequence[Geometry], wanted: int | None = None) -> list[Subset]:
+    """Interleave each channel's views, and order the subsets so that each is unlike the last."""
+    count = subset_count(geometries, wanted)
+    orders = [np.argsort(geometry.angles_deg, kind="stable") for geometry in geometries]
+    bit_reversed = sorted(range(count), key=lambda subset: f"{subset:016b}"[::-1])
+    return [[np.sort(order[subset::count]) for order in orders] for subset in bit_reversed]
