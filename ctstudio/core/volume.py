@@ -1,9 +1,13 @@
 """A reconstructed volume and the quantities that it can hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, require_choice
+from ctstudio.common.errors import InputError, require_choice, require_positive, require_type
+from ctstudio.common.file_names import name_without_folders, text_without_folders
 from ctstudio.core.grid import Grid
 from ctstudio.core.provenance import Provenance
 
@@ -27,10 +31,47 @@ QUANTITIES_AT_AN_ENERGY = ("attenuation", "hu")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Volume:
-    """Values ``[z, y, x]`` on a grid.
+    """Values of one quantity on a grid of voxels along the patient's axes.
 
-    Attenuation or a CT number with no `energy_kev` is the effective one of an unknown beam.
-    `notes` say how the volume was made; `warnings` say why some values may be wrong.
+    Parameters
+    ----------
+    values : array_like
+        Numbers in the quantity's unit, indexed ``[z, y, x]``, with the grid's shape. An array of floats is held
+        as it is, not copied. Any other is held as float32.
+    grid : Grid
+        The voxels' number, size (mm) and place (mm).
+    quantity : str
+        ``"electron-density"`` or ``"stopping-power"`` (relative to water), ``"mass-density"`` (g/cm³),
+        ``"attenuation"`` (1/cm) or ``"hu"``. Two or more energies also give ``"effective-atomic-number"``,
+        ``"partial-density"`` (g/cm³), ``"mass-fraction"`` (g/g) and ``"data-gap"`` (0 or 1).
+    energy_kev : float, optional
+        The energy of attenuation or of CT numbers, in keV. Without it they are the effective values of some beam.
+    name : str, optional
+        What reports and the window call the volume.
+    acquired : str, optional
+        When it was scanned, in ISO 8601.
+    notes : tuple of str, optional
+        Sentences on how the volume was made.
+    warnings : tuple of str, optional
+        Sentences on why some values may be wrong.
+    provenance : Provenance, optional
+        The record of the run that made the volume. A volume that is derived from it keeps the record.
+
+    Raises
+    ------
+    InputError
+        If the values are not real numbers of the grid's shape, the quantity is unknown, or the energy is not positive.
+    TypeError
+        If an argument is of the wrong type. The message names it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ctstudio import Grid, Volume
+    >>> grid = Grid(shape=(2, 4, 4), voxel_mm=(2.0, 0.5, 0.5))
+    >>> water = Volume(values=np.zeros(grid.shape), grid=grid, quantity="hu", energy_kev=70)
+    >>> water.label
+    'CT number at 70 keV (HU)'
     """
 
     values: Floats
@@ -44,18 +85,62 @@ class Volume:
     provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
+        require_type(self.grid, Grid, "grid", "a Grid, such as Grid(shape=values.shape, voxel_mm=(1, 1, 1))")
+        require_type(self.quantity, str, "quantity", "text, such as 'electron-density'")
         require_choice(self.quantity, ALL_QUANTITIES, "quantity")
-        if self.values.shape != self.grid.shape:
-            raise InputError(f"has shape {self.values.shape}, and the grid {self.grid.shape}", field="values")
+        object.__setattr__(self, "values", _checked_values(self.values, self.grid))
+        if self.energy_kev is not None:
+            require_type(self.energy_kev, Real, "energy_kev", "a number in keV, or None")
+            require_positive(self.energy_kev, "energy_kev")
+        for name in ("name", "acquired"):
+            require_type(getattr(self, name), str, name, "text")
+        for name in ("notes", "warnings"):
+            require_type(sentences := getattr(self, name), (tuple, list), name, "a tuple of sentences")
+            for sentence in sentences:
+                require_type(sentence, str, f"each of {name}", "text")
+            object.__setattr__(self, name, tuple(sentences))
+        if self.provenance is not None:
+            require_type(self.provenance, Provenance, "provenance", "a Provenance, or None")
 
     @property
     def unit(self) -> str:
+        """The unit of the values."""
         return _NAMES_AND_UNITS[self.quantity][1]
 
     @property
     def label(self) -> str:
         """The quantity with its energy and unit, as on a colour bar."""
         return quantity_label(self.quantity, self.energy_kev)
+
+
+def _checked_values(given: object, grid: Grid) -> Floats:
+    try:
+        values = np.asanyarray(given)
+    except ValueError:
+        raise InputError("must be an array, and its rows are not all of one length", field="values") from None
+    if values.dtype.kind not in "biuf":
+        held = f"an array of {values.dtype}" if values.ndim else f"a {type(given).__name__}"
+        raise InputError(f"must be an array of real numbers, not {held}", field="values")
+    if values.shape != grid.shape:
+        hint = ""
+        if (1, *values.shape) == grid.shape:
+            hint = "; give one slice as values[None]"
+        elif sorted(values.shape) == sorted(grid.shape):
+            hint = "; the axes must be in the order z, y, x"
+        raise InputError(f"has shape {values.shape}, and the grid {grid.shape}{hint}", field="values")
+    return values if values.dtype.kind == "f" else values.astype(np.float32)
+
+
+def without_folders(volume: Volume) -> Volume:
+    """Return the volume with each path in its name, notes and warnings cut down to its last part."""
+    inputs = volume.provenance.inputs if volume.provenance else ()
+    files = [record.name for record in inputs if record.kind == "volume"]
+    return replace(
+        volume,
+        name=text_without_folders(name_without_folders(volume.name), files),
+        notes=tuple(text_without_folders(text, files) for text in volume.notes),
+        warnings=tuple(text_without_folders(text, files) for text in volume.warnings),
+    )
 
 
 def quantity_name(quantity: str) -> str:

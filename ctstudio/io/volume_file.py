@@ -6,8 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import (
     InputError,
     error_context,
@@ -18,15 +20,24 @@ from ctstudio.common.errors import (
     require_within,
 )
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
-from ctstudio.core.volume import ALL_QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume, vacuum_value
+from ctstudio.core.volume import (
+    ALL_QUANTITIES,
+    QUANTITIES_AT_AN_ENERGY,
+    Volume,
+    quantity_label,
+    vacuum_value,
+    without_folders,
+)
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.description import is_scan_path
+from ctstudio.io.volumes.description import with_provenance
 from ctstudio.io.volumes.orientation import onto_patient_axes
 from ctstudio.io.volumes.quantity import settle_quantity
+from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_with_sidecar
 from ctstudio.io.volumes.stored import Stored, looks_like_dicom
 
-# A module of `formats.volumes` and a function in it, by name because their libraries are slow to load.
+# A module of `io.volumes` and a function in it, by name because their libraries are slow to load.
 _READERS = {
     **dict.fromkeys((".nii", ".nii.gz"), "nifti.read"),
     **dict.fromkeys((".nrrd", ".nhdr"), "nrrd_file.read"),
@@ -44,6 +55,7 @@ _WRITERS = {
 }
 VOLUME_ENDINGS = (".dcm", ".zip", *_READERS)
 UNPLACED = "The file does not say where the patient's sides are: its axes are taken as z, y, x, about the origin."
+CHANGED_VALUES = "The values have been changed since CT Studio wrote them, so their provenance and notes are left out."
 
 
 def open_volume(
@@ -54,11 +66,47 @@ def open_volume(
     voxel_mm: Sequence[float] | None = None,
     series: int | None = None,
 ) -> Volume:
-    """Read DICOM (a folder, a zip, or one file of a series), NIfTI, NRRD, MetaImage, TIFF or NumPy.
+    """Read a volume from DICOM, NIfTI, NRRD, MetaImage, TIFF or NumPy.
 
-    The other arguments say what the file does not. `voxel_mm` is z, y, x; `series` counts a folder's from 1.
-    Each of the volume's warnings is also issued as an `AccuracyWarning`.
+    Parameters
+    ----------
+    path : str or path
+        A file. For DICOM: a folder, a zip, or one file of a series.
+    quantity : str, optional
+        What the values are, if the file does not say. `Volume` lists the choices.
+    energy_kev : float, optional
+        The energy of attenuation or of CT numbers, in keV.
+    voxel_mm : sequence of 3 floats, optional
+        The voxels' size along z, y and x, in mm, if the file does not say.
+    series : int, optional
+        Which of a folder's DICOM series to read, counted from 1.
+
+    Returns
+    -------
+    Volume
+        Along the patient's axes. It has its provenance if CT Studio wrote one, and the values are unchanged.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or neither it nor the arguments give the quantity and the voxels' size.
+
+    Warns
+    -----
+    AccuracyWarning
+        For each of the volume's warnings.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/water.npy", np.ones((2, 4, 4)))
+    ...     volume = open_volume(f"{folder}/water.npy", quantity="mass-density", voxel_mm=(2, 0.5, 0.5))
+    >>> print(volume.grid)
+    4 × 4 × 2 voxels of 0.5 × 0.5 × 2 mm
     """
+    require_type(path, (str, PathLike), "path", "the path of a file or a folder")
     volume = read_volume(path, quantity=quantity, energy_kev=energy_kev, voxel_mm=voxel_mm, series=series)
     issue_warnings(volume.warnings)
     return volume
@@ -72,16 +120,47 @@ def read_volume(
     voxel_mm: Sequence[float] | None = None,
     series: int | None = None,
 ) -> Volume:
-    """The warnings stay in the volume."""
+    """Read a volume as `open_volume` does, but issue no warnings."""
     return complete(read_stored(Path(path), series), Path(path), quantity, energy_kev, voxel_mm)
 
 
 def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
-    """Write ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha``, ``.tif``, or with no ending a folder of DICOM."""
+    """Write a volume with its provenance. A failure leaves any old file whole.
+
+    Parameters
+    ----------
+    volume : Volume
+        What to write. Paths in its name, notes and warnings are written without their folders.
+    path : str or path
+        Ends in ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha`` or ``.tif``. With no ending it names a new or empty
+        folder for DICOM. The provenance of ``a.npy`` is written beside it, to ``a.npy.ctstudio.json``.
+
+    Raises
+    ------
+    InputError
+        If the ending is unknown, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from ctstudio import Grid, Volume
+    >>> volume = Volume(values=[[[1.0, 1.9]]], grid=Grid(shape=(1, 1, 2), voxel_mm=(1, 1, 1)), quantity="mass-density")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_volume(volume, f"{folder}/density.nrrd")
+    ...     open_volume(f"{folder}/density.nrrd").unit
+    'g/cm³'
+    """
     require_type(volume, Volume, "volume", "from reconstruct or open_volume")
-    require_savable(Path(path))
-    with replacing(Path(path)) as temporary:
-        _function(_WRITERS[volume_ending(temporary)])(volume, temporary)
+    require_type(path, (str, PathLike), "path", "the path of a file or a folder")
+    require_savable(path := Path(path))
+    volume, write, is_npy = without_folders(volume), _function(_WRITERS[volume_ending(path)]), _is_npy(path)
+    if is_npy and volume.provenance:
+        save_with_sidecar(volume, path, write)
+        return
+    with replacing(path) as temporary:
+        write(volume, temporary)
+    if is_npy:
+        remove_sidecar(path)
 
 
 def require_savable(path: Path) -> None:
@@ -89,10 +168,12 @@ def require_savable(path: Path) -> None:
         endings = ", ".join(filter(None, _WRITERS))
         raise InputError(f"'{path.suffix}' is not one of {endings}, or no ending for DICOM", field="output", file=path)
     require_writable(path, as_folder=not path.suffix)
+    if _is_npy(path):
+        require_sidecar_writable(path)
 
 
 def is_volume_path(path: Path) -> bool:
-    """By its name or its first bytes, unless it is known to hold projections."""
+    """Whether a path is a volume's, by its name or first bytes, and is not known to hold projections."""
     try:
         is_like_one = path.is_dir() or volume_ending(path) in VOLUME_ENDINGS
         return (is_like_one or (path.suffix.lower() != ".toml" and _is_dicom(path))) and not is_scan_path(path)
@@ -114,14 +195,14 @@ def complete(
     stored: Stored, path: Path, quantity: str | None, energy_kev: float | None, voxel_mm: Sequence[float] | None
 ) -> Volume:
     """Make a volume of what a file holds and what the user adds."""
-    said, is_known = stored.description, np.isfinite(stored.values)
+    said, is_known, is_quantity_given = stored.description, np.isfinite(stored.values), bool(quantity)
     with error_context(file=path):
         for name in filter(None, (quantity, said.quantity)):
             require_choice(name, ALL_QUANTITIES, "quantity")
         if not is_known.any():
             raise InputError("holds no value that is a number")
         unknown = is_known.size - np.count_nonzero(is_known)
-        quantity, doubts = settle_quantity(stored.values, quantity, said.quantity)
+        quantity, quantity_warnings = settle_quantity(stored.values, quantity, said.quantity)
         energy_kev = said.energy_kev if energy_kev is None and quantity == said.quantity else energy_kev
         if energy_kev is not None:
             require_choice(quantity, QUANTITIES_AT_AN_ENERGY, "quantity with an energy")
@@ -130,33 +211,40 @@ def complete(
         steps_mm, resized = _steps_mm(stored, voxel_mm)
         half_mm = (np.array(values.shape) - 1) / 2 @ (steps_mm if stored.steps_mm is None else stored.steps_mm)
         centre_mm = np.zeros(3) if stored.first_mm is None else stored.first_mm + half_mm
-        values, grid, notes, warnings = onto_patient_axes(values, steps_mm, centre_mm, vacuum_value(quantity))
-    empty = (f"{unknown:,} voxels hold no number, and are taken as vacuum.",) * bool(unknown)
-    return Volume(
+        values, grid, turn_notes, turn_warnings = onto_patient_axes(values, steps_mm, centre_mm, vacuum_value(quantity))
+    # The upright values are compared, so that a change of the axes' order alone is no change.
+    if said.digest and said.digest != array_digest(stored.values if unknown else values):
+        kept = f" They are taken as {quantity_label(quantity, energy_kev)}; if that is wrong, give the quantity."
+        warning = CHANGED_VALUES if is_quantity_given else CHANGED_VALUES + kept
+        said = msgspec.structs.replace(said, provenance=None, notes=(), warnings=(*said.warnings, warning))
+    file_name = path.resolve().name
+    notes = [*said.notes, f"Read from {file_name}.", *stored.notes, *turn_notes]
+    warnings = [*said.warnings, *stored.warnings, *quantity_warnings, *resized, *turn_warnings]
+    if stored.first_mm is None:
+        notes.append(UNPLACED)
+    if unknown:
+        empty = f"{unknown:,} voxels hold no number, and are taken as vacuum."
+        (notes if stored.has_padding else warnings).append(empty)
+    volume = Volume(
         values=values,
         grid=grid,
         quantity=quantity,
         energy_kev=energy_kev,
-        name=said.name or path.resolve().name.removesuffix(volume_ending(path) * (not path.is_dir())),
+        name=said.name or (file_name if path.is_dir() else file_name.removesuffix(volume_ending(path))),
         acquired=said.acquired,
-        notes=(
-            *said.notes,
-            f"Read from {path.resolve()}.",
-            *stored.notes,
-            *notes,
-            *[UNPLACED] * (stored.first_mm is None),
-            *empty * stored.has_padding,
-        ),
-        warnings=(*said.warnings, *stored.warnings, *doubts, *resized, *warnings, *empty * (not stored.has_padding)),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
     )
+    return with_provenance(volume, said)
 
 
 def _steps_mm(stored: Stored, voxel_mm: Sequence[float] | None) -> tuple[Any, tuple[str, ...]]:
     if voxel_mm is None:
         if stored.steps_mm is None:
-            raise InputError("the file does not say how large its voxels are; give their size", field="voxel_mm")
+            why = f" ({' '.join(stored.warnings).rstrip('.')})" if stored.warnings else ""
+            raise InputError(f"the file does not say how large its voxels are{why}; give their size", field="voxel_mm")
         return stored.steps_mm, ()
-    if len(voxel_mm) != 3:
+    if np.shape(voxel_mm) != (3,) or np.asarray(voxel_mm).dtype.kind not in "iuf":
         raise InputError("must be three numbers", field="voxel_mm")
     for size_mm in voxel_mm:
         require_positive(size_mm, "voxel_mm")
@@ -166,7 +254,11 @@ def _steps_mm(stored: Stored, voxel_mm: Sequence[float] | None) -> tuple[Any, tu
     sizes = " × ".join(f"{size_mm:.4g}" for size_mm in own_mm[::-1])
     warning = f"The voxels are taken to be of the size that you gave, and not the file's {sizes} mm."
     steps_mm = stored.steps_mm * (voxel_mm / np.maximum(own_mm, 1e-30))[:, None]
-    return steps_mm, (warning,) * (not np.allclose(own_mm, voxel_mm, rtol=1e-3))
+    return steps_mm, () if np.allclose(own_mm, voxel_mm, rtol=1e-3) else (warning,)
+
+
+def _is_npy(path: Path) -> bool:
+    return volume_ending(path) == ".npy"
 
 
 def _is_dicom(path: Path) -> bool:

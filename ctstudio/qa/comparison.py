@@ -13,7 +13,7 @@ from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.regions import against, doubts
-from ctstudio.qa.report import Entry, Listing, Number, Report, Section, decimals_of, short_unit
+from ctstudio.qa.report import Entry, Listing, Number, Report, Section, decimals_of, other_references, short_unit
 from ctstudio.qa.search import followed
 
 FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
@@ -31,7 +31,7 @@ class Compared:
 
 
 def comparison_report(compared: Sequence[Compared]) -> Report:
-    """With a section for each of `FIGURES`."""
+    """Compare the volumes, with a section for each of `FIGURES`."""
     volumes, first = [one.volume for one in compared], compared[0].volume
     if odd := next((volume for volume in volumes if volume.label != first.label), None):
         raise InputError(f"'{first.name}' holds {first.label} and '{odd.name}' {odd.label}; compare one quantity")
@@ -45,39 +45,42 @@ def comparison_report(compared: Sequence[Compared]) -> Report:
         references[against(row, one.reference)] = None
     sections = [_section(name, values[name], first, regions, names) for name in FIGURES]
     sections = [replace(one, about=" ".join([one.about, *references]).strip(), warnings=warnings) for one in sections]
-    return Report(title="Regions by volume", volumes=volumes, sections=sections)
+    others = other_references((one.reference for one in compared), volumes)
+    return Report(title="Regions by volume", volumes=volumes, references=others, sections=sections)
 
 
 def with_comparison(report: Report, others: Sequence[Volume], reference: Volume | None) -> Report:
-    """The report's regions in other volumes too, by the two most telling figures. Verdicts stay the report's own."""
+    """Add the report's regions in other volumes, by the two most telling figures. Verdicts stay its own."""
     rois = [roi for roi, _ in report.rois]
     if not rois:
         raise InputError("has no inserts in which to compare volumes", field="phantom")
     theirs = [Compared(one, followed(report.setup, one).rois() if report.setup else rois, reference) for one in others]
     more = comparison_report([Compared(report.volumes[0], rois, reference), *theirs])
     known = [section for section in more.sections if section.charts][:2]
-    return replace(report, volumes=more.volumes, sections=[*report.sections, *known])
+    return replace(report, volumes=more.volumes, references=more.references, sections=[*report.sections, *known])
 
 
 def _section(figure: str, values: Floats, first: Volume, regions: list[str], names: list[str]) -> Section:
-    """`values` is by volume, then region."""
-    form = ".1f" if figure == "CNR" else f"{'+' * (figure == 'Bias')}z.{decimals_of(first)}f"
+    """Table and chart one figure. `values` is by volume, then region."""
+    sign = "+" if figure == "Bias" else ""
+    form = ".1f" if figure == "CNR" else f"{sign}z.{decimals_of(first)}f"
     rows: list[Sequence[Entry]] = [
         (region, *(Number(value, form) for value in row)) for region, row in zip(regions, values.T, strict=True)
     ]
     is_shared = np.isfinite(values).all(axis=0)
     if figure in ("RMSE", "Bias") and is_shared.sum() > 1:
         means = np.abs(values[:, is_shared]).mean(axis=1)
-        rows.append(("Mean" + " of sizes" * (figure == "Bias"), *(Number(mean, form.lstrip("+")) for mean in means)))
+        title = "Mean of sizes" if figure == "Bias" else "Mean"
+        rows.append((title, *(Number(mean, form.lstrip("+")) for mean in means)))
     unit = "" if figure == "CNR" else f" ({short_unit(first)})"
     curves = [Curve(name, range(len(regions)), row, "bars") for name, row in zip(names, values, strict=True)]
     is_known = bool(np.isfinite(values).any())
     needs = " No region has a background." if figure == "CNR" else " No region has a reference."
     return Section(
         title=f"{figure} by region and volume",
-        about=f"{first.label}." + needs * (not is_known and figure not in ("Mean", "SD")),
+        about=f"{first.label}." + ("" if is_known or figure in ("Mean", "SD") else needs),
         listings=[Listing(("Region", *names), rows)],
-        charts=[Chart("", figure + unit, curves, regions)] * is_known,
+        charts=[Chart("", figure + unit, curves, regions)] if is_known else [],
     )
 
 

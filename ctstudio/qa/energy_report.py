@@ -27,7 +27,7 @@ FIGURES = {
 
 @dataclass(frozen=True, eq=False)
 class EnergyCurves:
-    """Of one region, with a value for each of `ENERGIES_KEV`, or NaN. `figures` are by the keys of `FIGURES`."""
+    """The figures of one region against energy, by the keys of `FIGURES`. Each has a value or NaN for each energy."""
 
     name: str
     figures: dict[str, Floats]
@@ -36,7 +36,7 @@ class EnergyCurves:
 
 
 def energy_curves(name: str, volume: DualVolume, roi: Roi) -> EnergyCurves:
-    """The truth is that of the region's reference material."""
+    """Measure a region at each of `ENERGIES_KEV`. The truth is that of its reference material."""
     box, inside = voxels_in(roi, volume)
     pair, material = volume.pair[:, *box][:, inside], roi.reference.material
     pair = pair[:, :: 1 + pair.shape[1] // MOST_VOXELS] if pair.shape[1] > 1 else np.full((2, 2), np.nan, np.float32)
@@ -55,7 +55,7 @@ def energy_curves(name: str, volume: DualVolume, roi: Roi) -> EnergyCurves:
 
 
 def energy_chart(all_curves: Sequence[EnergyCurves], figure: str) -> Chart:
-    """A curve that cannot be had keeps its place, and so every other keeps its colour."""
+    """Chart one figure. A curve that cannot be had keeps its place, so every other keeps its colour."""
     curves = [
         Curve(one.name, ENERGIES_KEV[known := np.isfinite(one.figures[figure])], one.figures[figure][known])
         for one in all_curves

@@ -14,6 +14,8 @@ BASELINE, TRENDS = "Change from the baseline", "Over time"
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
+    """One figure of an earlier report."""
+
     test: str
     name: str
     value: float | None
@@ -77,13 +79,13 @@ def _changes(report: Report, baseline: Past) -> Section:
         ),
         measures=measures,
         is_decisive=any(one.verdict and one.name.startswith(decisive) for one in measures),
-        listings=[listed(measures, "Baseline")] * bool(measures),
-        warnings=[f"In the baseline, and not measured now: {', '.join(lost)}."] * bool(lost),
+        listings=[listed(measures, "Baseline")] if measures else [],
+        warnings=[f"In the baseline, and not measured now: {', '.join(lost)}."] if lost else [],
     )
 
 
 def _allowed(measure: Measure, old: Reading) -> float:
-    """A share is of the baseline's value, so that worse noise does not widen its own limit."""
+    """Return the allowed change. A share is of the baseline's value, so worse noise does not widen its own limit."""
     return or_nan(old.allowed_change) if math.isnan(measure.tolerance) else measure.tolerance
 
 
@@ -115,13 +117,13 @@ def _trends(report: Report, earlier: Sequence[Past]) -> Section:
                 [limit, limit, math.nan, -limit, -limit],
                 "dashed",
             )
-            label = f"Change since the first{unit and f' ({unit})'}"
+            label = f"Change since the first ({unit})" if unit else "Change since the first"
             charts.append(Chart("Date", label, [*curves, band], is_dated=True, title=section.title))
     rows = [(past.file, past.when[:16].replace("T", " ")) for past in alike]
     return Section(
         title=TRENDS,
         about=f"The figures that have a limit, in {len(alike)} earlier report(s) and this one, by date of scan.",
-        listings=[Listing(("Report", "Date"), rows)] * bool(alike),
-        charts=charts * bool(alike),
+        listings=[Listing(("Report", "Date"), rows)] if alike else [],
+        charts=charts if alike else [],
         warnings=[f"{one.file} was left out: it {one.mismatch(report)}." for one in earlier if one.mismatch(report)],
     )

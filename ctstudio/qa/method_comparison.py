@@ -14,12 +14,12 @@ from ctstudio.analysis.windows import difference_levels, water_excess, window_le
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.qa.comparison import Compared, comparison_report
-from ctstudio.qa.report import Entry, Image, Listing, Number, Report, Section, decimals_of
+from ctstudio.qa.report import Entry, Image, Listing, Number, Report, Section, decimals_of, other_references
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The volume is named after its method."""
+    """One method's result in a comparison, with what it cost. The volume is named after the method."""
 
     volume: Volume
     seconds: float
@@ -27,7 +27,7 @@ class Trial:
 
 
 def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volume, *, is_truth: bool) -> Report:
-    """Without a truth, `reference` is one of the trials, and the figures are differences rather than errors."""
+    """Compare the trials with the truth. Without one, `reference` is a trial, and the figures are differences."""
     volumes = [trial.volume for trial in trials]
     if odd := next((volume for volume in volumes if volume.label != reference.label), None):
         raise InputError(f"{odd.name} gives {odd.label} and {reference.name} {reference.label}; compare one quantity")
@@ -45,7 +45,7 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     overview = Section(
         title="Methods",
         about=f"{reference.label}, against {against}. ROI figures are of the regions' means; noise is their median SD."
-        + " Draw regions to fill their columns." * (not rois),
+        + ("" if rois else " Draw regions to fill their columns."),
         listings=[Listing(header, [_row(trial, rois, reference, form) for trial in trials])],
     )
     if is_truth and min(rmse(volume, reference) for volume in volumes) > water_excess(reference) / 2:
@@ -63,12 +63,13 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     return Report(
         title="Methods compared",
         volumes=volumes,
+        references=other_references([reference], volumes),
         sections=[overview, *(replace(one, warnings=()) for one in by_region), *pictures],
     )
 
 
 def side_by_side(volume: Volume, reference: Volume, index: int) -> tuple[Image, Image]:
-    """One slice and its difference, in windows that all methods share."""
+    """Return one slice and its difference, in windows that all methods share."""
     levels, unit = window_levels(reference, "Automatic"), reference.label
     return (
         Image(volume.name, slice_picture(volume, "Axial", index), levels, unit),

@@ -12,7 +12,10 @@ from ctstudio.analysis.statistics import Statistics
 from ctstudio.analysis.windows import Levels
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart
+from ctstudio.common.digest import array_digest
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.provenance import InputRecord
+from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.volume import Volume
 from ctstudio.qa.placement import Setup
 from ctstudio.version import VERSION
@@ -20,6 +23,8 @@ from ctstudio.version import VERSION
 
 @dataclass(frozen=True)
 class Number:
+    """A number in a table, with the format that it is shown in."""
+
     value: float
     form: str
 
@@ -57,6 +62,8 @@ class Measure:
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
+    """The labelled outline of a region on an image."""
+
     label: str
     lines: Sequence[Floats]
     verdict: str = ""
@@ -64,6 +71,8 @@ class Overlay:
 
 @dataclass(frozen=True, eq=False)
 class Image:
+    """A picture in a report, with its window, colour scale and outlines."""
+
     title: str
     picture: Picture
     levels: Levels
@@ -100,11 +109,49 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report:
-    """The results of a QA. `verdict` is "pass", "fail", or empty if no region had a reference and a tolerance."""
+    """The results of measuring one or more volumes.
+
+    `measure`, `check_phantom` and `check_energies` return one, and `save_report` writes it.
+
+    Attributes
+    ----------
+    title : str
+    verdict : str
+        ``"pass"``, ``"fail"``, or empty if no region had both a reference and a tolerance.
+    headline : str
+        The verdict as a sentence.
+    means, sds : dict of str to float
+        The mean and the standard deviation in each region or insert, by its name, in the first volume's unit.
+    warnings : tuple of str
+        Why some figures may be wrong. They include the volumes' own warnings.
+    volumes : sequence of Volume
+        What was measured. Regions are those of the first.
+    references : sequence of Volume
+        Other volumes that the figures were compared with.
+    made : str
+        When the report was made, in ISO 8601.
+
+    Notes
+    -----
+    The other attributes (`sections`, `setup`, `rois`, `density_table` and `scans`) serve the window and the writers,
+    and may change. A report saved as JSON gives every figure in a form that stays the same.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ctstudio as ct
+    >>> grid = ct.Grid(shape=(1, 32, 32), voxel_mm=(2, 2, 2))
+    >>> volume = ct.Volume(values=np.ones(grid.shape), grid=grid, quantity="mass-density", name="Tank")
+    >>> report = ct.measure(volume, [ct.Region(name="Centre", radius_mm=10)])
+    >>> report.title, report.means
+    ('Regions: Tank', {'Centre': 1.0})
+    """
 
     title: str
     volumes: Sequence[Volume]
     sections: Sequence[Section]
+    references: Sequence[Volume] = ()
+    scans: Sequence[InputRecord] = ()  # where projections were measured, and not a volume
     setup: Setup | None = None
     rois: Sequence[tuple[Roi, Statistics]] = ()
     density_table: DensityTable | None = None
@@ -112,29 +159,33 @@ class Report:
 
     @property
     def verdict(self) -> str:
+        """The worst verdict of any test. A pass needs a judged density."""
         verdict = worst(section.verdict for section in self.sections)
         is_unjudged = self.rois and not any(section.verdict for section in self.sections if section.is_decisive)
         return "" if verdict == PASS and is_unjudged else verdict
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of the volumes, of the phantom's placement and of the tests, each once."""
         of_volumes = (
-            f"{volume.name}: " * (len(self.volumes) > 1) + text for volume in self.volumes for text in volume.warnings
+            f"{volume.name}: {text}" if len(self.volumes) > 1 else text for volume in self.volumes for text in volume.warnings
         )
         of_tests = (text for section in self.sections for text in section.warnings)
         return tuple(dict.fromkeys([*of_volumes, *(self.setup.warnings if self.setup else ()), *of_tests]))
 
     @property
     def means(self) -> dict[str, float]:
-        """Of the inserts or regions, by name."""
+        """The mean in each insert or region, by its name."""
         return {roi.name: figures.mean for roi, figures in self.rois}
 
     @property
     def sds(self) -> dict[str, float]:
+        """The standard deviation in each insert or region, by its name."""
         return {roi.name: figures.sd for roi, figures in self.rois}
 
     @property
     def headline(self) -> str:
+        """The verdict as a sentence."""
         verdicts = [one.verdict for section in self.sections for one in section.measures if one.verdict]
         if self.verdict == FAIL:
             return f"Failed: out of tolerance in {verdicts.count(FAIL)} of {len(verdicts)} figures."
@@ -143,13 +194,14 @@ class Report:
         return "Not judged: no region has both a reference and a tolerance." if self.rois else "Measured, not judged."
 
     def summary(self) -> Listing:
+        """Return a table of the tests and their verdicts."""
         return Listing(("Test", "Verdict"), [(section.title, section.outcome) for section in self.sections])
 
     def provenance(self) -> list[tuple[str, str]]:
-        facts = []
-        for volume in self.volumes:
-            facts += [("Volume", volume.name), ("Quantity", volume.label), ("Grid", str(volume.grid))]
-            facts += [("Scanned", volume.acquired.replace("T", " ")), ("History", " ".join(volume.notes))]
+        """Return how each volume and the report itself were made, as headings with their text."""
+        facts = [fact for volume in self.volumes for fact in _volume_facts(volume, "Volume")]
+        facts += [fact for volume in self.references for fact in _volume_facts(volume, "Reference")]
+        facts += [fact for record in self.scans for fact in input_facts(record)]
         if setup := self.setup:
             how = "Set or corrected by hand" if setup.is_by_hand else "Found unaided"
             facts += [
@@ -158,6 +210,23 @@ class Report:
             ]
         facts.append(("Report", f"Made {self.made.replace('T', ' ')} by CT Studio {VERSION}, which is for research."))
         return [(name, text.strip()) for name, text in facts if text]
+
+
+def _volume_facts(volume: Volume, role: str) -> list[tuple[str, str]]:
+    return [
+        (role, volume.name or "unnamed"),
+        ("Quantity", volume.label),
+        ("Grid", str(volume.grid)),
+        ("Digest", array_digest(volume.values)),
+        ("Scanned", volume.acquired.replace("T", " ")),
+        ("History", " ".join(volume.notes)),
+        *(provenance_facts(volume.provenance) if volume.provenance else [("Method", "not recorded")]),
+    ]
+
+
+def other_references(references: Iterable[Volume | None], volumes: Sequence[Volume]) -> list[Volume]:
+    """Return each reference volume once, unless it is one of the measured volumes."""
+    return [one for one in dict.fromkeys(references) if one is not None and one not in volumes]
 
 
 def worst(verdicts: Iterable[str]) -> str:

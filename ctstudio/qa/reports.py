@@ -9,7 +9,7 @@ from ctstudio.qa.checks import ct_to_density, linearity, noise, resolution, ring
 from ctstudio.qa.checks.exam import Exam, NotRun
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.regions import against, region_section
-from ctstudio.qa.report import Report, Section
+from ctstudio.qa.report import Report, Section, other_references
 from ctstudio.qa.survey import Survey
 
 INSERTS = "Inserts"
@@ -20,7 +20,7 @@ def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None
     exam = Exam(survey, setup, reference)
     notes = [*setup.edits, against(exam.figures, reference)]
     inserts = region_section(INSERTS, exam.volume, exam.rois, exam.figures, notes)
-    sections = [inserts] * bool(exam.rois)
+    sections = [inserts] if exam.rois else []
     for check in CHECKS:
         try:
             sections.append(check.run(exam))
@@ -29,6 +29,7 @@ def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None
     return Report(
         title=f"{setup.phantom.name}: {exam.volume.name}",
         volumes=[exam.volume],
+        references=other_references([reference], [exam.volume]),
         sections=sections,
         setup=setup,
         rois=list(zip(exam.rois, exam.figures, strict=True)),
@@ -40,4 +41,4 @@ def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None 
     figures = measure_all(rois, volume, reference)
     section = region_section("Regions", volume, rois, figures, [against(figures, reference)])
     pairs = list(zip(rois, figures, strict=True))
-    return Report(title=f"Regions: {volume.name}", volumes=[volume], sections=[section], rois=pairs)
+    return Report(title=f"Regions: {volume.name}", volumes=[volume], references=other_references([reference], [volume]), sections=[section], rois=pairs)

@@ -20,7 +20,7 @@ _AXES = "Towards the gantry (mm)", "Across the beam (mm)"
 
 
 def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
-    """Of one volume, or of two and the first less the second. The last image is the map that was asked for."""
+    """Map the path length of one volume, or of two and their difference. The last image is the map asked for."""
     maps, cut = path_lengths_mm(list(volumes), rays)
     lengths_mm = np.array([one.values for one in maps])
     is_used = np.isfinite(lengths_mm).all(axis=0) & (lengths_mm > THROUGH_THE_OBJECT_MM).any(axis=0)
@@ -55,21 +55,23 @@ def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
         if rays.stop_mm is None
         else "to the plane through x {2:z.1f}, y {1:z.1f}, z {0:z.1f} mm".format(*rays.stop_mm)
     )
-    incomplete = (
-        f"{cut / (cut + is_used.sum()):.0%} of the rays through the object leave the grid in it, and are left out."
+    about = (
+        f"{volumes[0].label} summed along parallel rays at gantry {rays.gantry_deg:g}° and couch "
+        f"{rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object."
     )
+    if cut:
+        about += f" {cut:,} more cross the edge of a grid within matter, and are left blank."
+    warnings = _misalignment(maps, is_used)
+    if cut > NOTABLE_SHARE * int(is_used.sum()):
+        share = cut / (cut + is_used.sum())
+        warnings.append(f"{share:.0%} of the rays through the object leave the grid in it, and are left out.")
     section = Section(
         title=TITLE,
-        about=(
-            f"{volumes[0].label} summed along parallel rays at gantry {rays.gantry_deg:g}° and couch "
-            f"{rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object."
-            + f" {cut:,} more cross the edge of a grid within matter, and are left blank."
-            * bool(cut)
-        ),
+        about=about,
         measures=measures,
         listings=[listed(measures)],
         images=images,
-        warnings=[*_misalignment(maps, is_used), *[incomplete] * (cut > NOTABLE_SHARE * int(is_used.sum()))],
+        warnings=warnings,
         charts=[Chart(_AXES[1], images[-1].scale_label, [curve])],
     )
     return Report(title=TITLE, volumes=volumes, sections=[section])
@@ -80,4 +82,4 @@ def _misalignment(maps: Sequence[Picture], is_used: Mask) -> list[str]:
     centres_mm = [np.average(places_mm, axis=0, weights=np.maximum(one.values[is_used], 1e-9)) for one in maps]
     apart_mm = float(np.linalg.norm(centres_mm[0] - centres_mm[-1]))
     warning = f"The two objects' centres lie {apart_mm:.1f} mm apart across the beam. Volumes are not registered."
-    return [warning] * (apart_mm > ALIGNED_MM)
+    return [warning] if apart_mm > ALIGNED_MM else []

@@ -11,6 +11,8 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.table import write_table
 from ctstudio.io.common.text import read_text
+from ctstudio.io.reports.record import packed_record, report_record
+from ctstudio.io.volumes.sidecar import SIDECAR_ENDING
 from ctstudio.qa.history import BASELINE, Past, Reading, phantom_name
 from ctstudio.qa.report import Entry, Number, Report, Section
 from ctstudio.version import VERSION
@@ -18,7 +20,7 @@ from ctstudio.version import VERSION
 REPORT_FORMAT = 1
 
 
-class _Stored(msgspec.Struct):
+class _PastReport(msgspec.Struct):
     """The part of the JSON that is read back."""
 
     phantom: str
@@ -29,7 +31,7 @@ class _Stored(msgspec.Struct):
 
 
 def write_csv(report: Report, path: Path) -> None:
-    """One table, with a row for each row of the report and a column for each of its headings."""
+    """Write one table, with a row for each row of the report and a column for each of its headings."""
     rows: list[dict[str, Any]] = [
         {"Test": section.title, "Name": row[0], **dict(zip(listing.header[1:], map(_value, row[1:]), strict=True))}
         | ({"Name": row[0].partition("  ")[2] or row[0]} if isinstance(row[0], str) else {})
@@ -41,11 +43,14 @@ def write_csv(report: Report, path: Path) -> None:
     rows.append({"Test": "Overall", "Verdict": report.verdict, "Note": report.headline})
     rows += [{"Test": "Warning", "Note": text} for text in report.warnings]
     rows += [{"Test": "Provenance", "Name": name, "Note": text} for name, text in report.provenance()]
+    rows += [{"Test": "Provenance", "Name": "Record", "Note": word} for word in packed_record(report)]
     header = list(dict.fromkeys(key for row in rows for key in row))
     write_table(path, header, [[row.get(key) for key in header] for row in rows])
 
 
 def write_json(report: Report, path: Path) -> None:
+    if not report.volumes:
+        raise InputError("a report that measures no volume cannot be saved as JSON; use .pdf, .html or .csv")
     volume, setup = report.volumes[0], report.setup
     stored = {
         "format": REPORT_FORMAT,
@@ -61,6 +66,7 @@ def write_json(report: Report, path: Path) -> None:
         "made": report.made,
         "made_by": VERSION,
         "provenance": report.provenance(),
+        "record": report_record(report),
         "rois": [
             {"name": roi.name, **asdict(one), "bias": one.bias, "verdict": one.verdict, "centre_mm": roi.centre_mm}
             for roi, one in report.rois
@@ -79,7 +85,7 @@ def open_past(path: Path) -> Past:
     with error_context(file=path):
         if path.suffix.lower() != ".json":
             raise InputError("must be a report that was saved as .json")
-        stored = decode_json(read_text(path).encode(), _Stored, REPORT_FORMAT)
+        stored = decode_json(read_text(path).encode(), _PastReport, REPORT_FORMAT)
         readings = tuple(one for one in stored.measures if one.test != BASELINE)
         return Past(
             file=path.name,
@@ -91,9 +97,13 @@ def open_past(path: Path) -> Past:
 
 
 def open_history(paths: list[Path]) -> tuple[Past, ...]:
-    """Reports, or folders of them."""
-    files = [file for path in paths for file in (sorted(path.glob("*.json")) if path.is_dir() else [path])]
+    """Read reports, or folders of them. The descriptions of .npy volumes may lie among them."""
+    files = [file for path in paths for file in (_reports_in(path) if path.is_dir() else [path])]
     return tuple(map(open_past, dict.fromkeys(files)))
+
+
+def _reports_in(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.glob("*.json") if not file.name.endswith(SIDECAR_ENDING))
 
 
 def _test(section: Section) -> dict[str, Any]:

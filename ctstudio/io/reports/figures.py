@@ -40,7 +40,7 @@ _EAST_ASIAN_FONTS = (
 
 
 def figures_of(section: Section) -> Iterator[tuple[str, bytes]]:
-    """Each with a few words on what it shows."""
+    """Yield each figure as PNG, after a few words on what it shows."""
     parts: list[Image | Chart] = [*section.images, *section.charts]
     installed = fontManager.get_font_names()
     fonts = ["DejaVu Sans", *(name for name in _EAST_ASIAN_FONTS if name in installed)]
@@ -114,7 +114,7 @@ def _draw_chart(figure: Figure, chart: Chart) -> None:
 
 
 def _label_points(axes: Any, x: Any, y: Any, labels: list[str]) -> None:
-    """Those that have room."""
+    """Label the points that have room."""
     last = -np.inf
     for at in np.argsort(y) if labels else ():
         if y[at] - last > 0.035 * np.ptp(y):

@@ -5,6 +5,7 @@ from html import escape
 from pathlib import Path
 
 from ctstudio.io.reports.figures import VERDICT_COLOURS, figures_of
+from ctstudio.io.reports.record import packed_record
 from ctstudio.qa.report import Entry, Listing, Number, Report
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -27,11 +28,13 @@ def write(report: Report, path: Path) -> None:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        *(f'<meta name="provenance" content="{word}">' for word in packed_record(report)),
         f"<title>{escape(report.title)}</title><style>{_STYLE}</style></head><body>",
         f'<h1>{escape(report.title)}</h1><p class="headline {report.verdict}">{escape(report.headline)}</p>',
         *(f'<p class="warning">Warning: {escape(text)}</p>' for text in report.warnings),
-        _table(report.summary()) * (len(report.sections) > 1),
     ]
+    if len(report.sections) > 1:
+        parts.append(_table(report.summary()))
     for section in report.sections:
         parts.append(f'<section><h2>{escape(section.title)}</h2><p class="about">{escape(section.about)}</p>')
         parts += map(_table, section.listings)
@@ -46,11 +49,11 @@ def _table(listing: Listing) -> str:
     def kind(at: int, entry: Entry) -> str:
         if listing.header[at : at + 1] == ("Verdict",) and entry in VERDICT_COLOURS:
             return f' class="{entry}"'
-        return ' class="number"' * isinstance(entry, Number)
+        return ' class="number"' if isinstance(entry, Number) else ""
 
     is_number = [isinstance(entry, Number) for entry in listing.rows[0]] if listing.rows else []
     header = "".join(
-        f'<th class="{"number" * right}">{escape(name)}</th>'
+        f'<th class="{"number" if right else ""}">{escape(name)}</th>'
         for name, right in zip(listing.header, is_number, strict=False)
     )
     rows = (

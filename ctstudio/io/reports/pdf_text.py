@@ -25,7 +25,7 @@ def register_fonts() -> None:
 
 
 def paragraph(text: str, style: ParagraphStyle) -> Paragraph:
-    """ReportLab reads markup, which can load files; none of the user's text may pass for that."""
+    """Return plain text as a paragraph. It is escaped, since ReportLab reads markup that can load files."""
     runs = _runs(text, style.fontName)
     return Paragraph("".join(f'<font face="{font}">{escape(run)}</font>' for font, run in runs), style)
 
@@ -47,7 +47,7 @@ def _shown(letter: str, font: str) -> str:
 
 @cache
 def _font_with(letter: str, wanted: str) -> str:
-    """Empty if no font has it."""
+    """Return the font for a letter, or nothing if no font has it."""
     if ord(letter) in _embedded()[wanted].face.charToGlyph:
         return wanted
     names = (name for code_page, name in _VIEWERS_FONTS.items() if letter.encode(code_page, errors="ignore"))
@@ -56,6 +56,6 @@ def _font_with(letter: str, wanted: str) -> str:
 
 @cache
 def _embedded() -> dict[str, TTFont]:
-    """The standard PDF fonts lack Greek, Cyrillic and the minus sign. Matplotlib brings one that has them."""
+    """Return Matplotlib's fonts. The standard PDF fonts lack Greek, Cyrillic and the minus sign."""
     folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
     return {name: TTFont(name, str(folder / f"{name}.ttf")) for name in (PLAIN, BOLD)}

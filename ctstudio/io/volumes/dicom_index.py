@@ -32,6 +32,8 @@ _GROUPS = {
 
 @dataclass(frozen=True)
 class Member:
+    """A file in a folder or in a zip."""
+
     name: str  # as shown to the user
     open: Callable[[], IO[bytes]]
 
@@ -60,7 +62,9 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Series:
+class DicomSeries:
+    """The slices that make up one volume."""
+
     frames: tuple[Frame, ...]
 
     @property
@@ -70,13 +74,15 @@ class Series:
     @property
     def title(self) -> str:
         number, about = self.header.get("SeriesNumber"), self.header.get("SeriesDescription")
-        words = [f"series {number}" * (number is not None), f"'{about}'" * bool(about), f"of {len(self.frames)} slices"]
-        return " ".join(filter(None, words))
+        words = [] if number is None else [f"series {number}"]
+        if about:
+            words.append(f"'{about}'")
+        return " ".join([*words, f"of {len(self.frames)} slices"])
 
 
 @contextmanager
 def members_of(path: Path) -> Iterator[list[Member]]:
-    """Nothing is unpacked to disk. A single image brings the files beside it."""
+    """Yield the files that a path stands for. Nothing is unpacked to disk. One image brings those beside it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pydicom")  # it remarks on every overlong text that scanners write
         if path.suffix.lower() == ".zip" and not path.is_dir():
@@ -89,12 +95,13 @@ def members_of(path: Path) -> Iterator[list[Member]]:
         for file in (path if path.is_dir() else path.parent).glob("**/*" if is_tree else "*"):
             if len(members) >= MOST_FILES:
                 raise InputError(f"holds over {MOST_FILES:,} files; name the series' own folder")
-            members += [Member(str(file), partial(_open, file))] * file.is_file()
+            if file.is_file():
+                members.append(Member(str(file), partial(_open, file)))
         yield sorted(members, key=lambda member: member.name)
 
 
-def find_series(members: list[Member]) -> tuple[list[Series], Counter[str]]:
-    """The series, and how many files of each other kind were left out."""
+def find_series(members: list[Member]) -> tuple[list[DicomSeries], Counter[str]]:
+    """Return the series, and how many files of each other kind were left out."""
     stacks: dict[tuple[object, ...], list[Frame]] = {}
     others, seen = Counter[str](), set[tuple[object, ...]]()
     for member in members:
@@ -137,17 +144,17 @@ def _header(member: Member) -> Dataset | None:
 
 
 def _other_kind(header: Any) -> str:
-    """Some programs write CT slices under another class."""
+    """Return what a file is, or nothing for a CT slice. Some programs write CT slices under another class."""
     modality, kind = header.get("Modality"), header.get("SOPClassUID", header.file_meta.get("MediaStorageSOPClassUID"))
     if kind not in _CT_CLASSES and not (modality == "CT" and "ImagePositionPatient" in header and "Rows" in header):
         return str(modality) if modality and modality != "CT" else "other DICOM"
     return "localiser" if "LOCALIZER" in (header.get("ImageType") or ()) else ""
 
 
-def _by_acquisition(frames: list[Frame]) -> list[Series]:
-    """Some scanners put several passes over the same places into one series."""
+def _by_acquisition(frames: list[Frame]) -> list[DicomSeries]:
+    """Split a series by acquisition. Some scanners put several passes over the same places into one series."""
     passes: dict[object, list[Frame]] = {}
     is_repeated = len({frame.numbers("ImagePositionPatient", 3) for frame in frames}) <= len(frames) / 2
     for frame in frames:
         passes.setdefault(frame.header.get("AcquisitionNumber") if is_repeated else None, []).append(frame)
-    return [Series(tuple(one)) for one in passes.values()]
+    return [DicomSeries(tuple(one)) for one in passes.values()]

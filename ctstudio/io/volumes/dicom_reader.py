@@ -16,13 +16,15 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.array_file import require_loadable
 from ctstudio.io.refusals import decoding
-from ctstudio.io.volumes.dicom_index import Frame, Series, find_series, members_of
+from ctstudio.io.volumes.description import VolumeDescription, read_description
+from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
 from ctstudio.io.volumes.dicom_writer import PRIVATE_CREATOR, PRIVATE_GROUP, RESCALE_TYPES
-from ctstudio.io.volumes.stored import Description, SeveralSeries, Stored, read_description
+from ctstudio.io.volumes.stored import SeveralSeries, Stored
 
 EVEN_SPACING = 0.1  # of a step; some scanners round positions to 0.1 mm
 LOWEST_REAL_HU = -1024  # some scanners pad with the value that they also clip air to
-_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
+LOSSY = "The images were compressed with loss, which alters noise and edges."
+_LOSSY_SYNTAXES = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 _FACTS = {
     "Manufacturer": "{}",
     "ManufacturerModelName": "{}",
@@ -36,7 +38,7 @@ _FACTS = {
 
 
 def read(path: Path, choice: int | None = None) -> Stored:
-    """`choice` counts the series from 1. Voxels that the scanner marks as padding are NaN."""
+    """Read the series that `choice` counts from 1. Voxels that the scanner marks as padding are NaN."""
     with members_of(path) as members:
         found, others = find_series(members)
         series = _chosen(found, others, path, choice)
@@ -49,11 +51,11 @@ def read(path: Path, choice: int | None = None) -> Stored:
             description=_description(first),
             has_padding=True,
             notes=_notes(series, others + Counter({"other CT series": len(found) - 1})),
-            warnings=("The images were compressed with loss, which alters noise and edges.",) * _is_lossy(header),
+            warnings=(LOSSY,) if _is_lossy(header) else (),
         )
 
 
-def _chosen(found: list[Series], others: Counter[str], path: Path, choice: int | None) -> Series:
+def _chosen(found: list[DicomSeries], others: Counter[str], path: Path, choice: int | None) -> DicomSeries:
     if not found:
         raise InputError(f"holds no CT images{f' (only {_listed(others)})' if others else ''}")
     if choice is None:
@@ -66,8 +68,8 @@ def _chosen(found: list[Series], others: Counter[str], path: Path, choice: int |
     return found[choice - 1]
 
 
-def _in_order(series: Series) -> tuple[list[Frame], Floats]:
-    """With the steps, in x, y, z, to the next slice, row and column. A tilted gantry's are not at right angles."""
+def _in_order(series: DicomSeries) -> tuple[list[Frame], Floats]:
+    """Return the sorted slices, and the steps in x, y, z to the next slice, row and column, which a tilt may shear."""
     first = series.frames[0]
     across, down = np.reshape(first.numbers("ImageOrientationPatient", 6), (2, 3))
     spacing_mm, normal = first.numbers("PixelSpacing", 2), np.cross(across, down)
@@ -126,7 +128,7 @@ def _values(frames: list[Frame]) -> Floats:
 
 
 def _is_padding(image: Any, pixels: Floats) -> Any:
-    """The pad's type is often given wrongly, so its bits are read as the pixels' are."""
+    """Return where the pixels are padding. The pad's type is often wrong, so its bits are read as the pixels' are."""
     pad = image.get("PixelPaddingValue")
     if not isinstance(pad, int):
         return False
@@ -134,13 +136,13 @@ def _is_padding(image: Any, pixels: Floats) -> Any:
     return (pixels >= low) & (pixels <= high)
 
 
-def _description(first: Frame) -> Description:
+def _description(first: Frame) -> VolumeDescription:
     header: Any = first.header
     with suppress(KeyError):
         text = header.private_block(PRIVATE_GROUP, PRIVATE_CREATOR)[0x01].value
         return read_description(text.decode() if isinstance(text, bytes) else text)
     stated = {kind: quantity for quantity, kind in RESCALE_TYPES.items()}.get(first.get("RescaleType") or "HU")
-    description = Description(quantity=stated, name=str(header.get("SeriesDescription") or ""))
+    description = VolumeDescription(quantity=stated, name=str(header.get("SeriesDescription") or ""))
     for event in ("Acquisition", "Series", "Content", "Study"):
         with suppress(ValueError):
             moment = f"{header.get(f'{event}Date') or ''} {header.get(f'{event}Time') or '':0<6.6}"
@@ -148,12 +150,16 @@ def _description(first: Frame) -> Description:
     return description
 
 
-def _notes(series: Series, others: Counter[str]) -> tuple[str, ...]:
-    """Nothing about the patient is taken from the files."""
+def _notes(series: DicomSeries, others: Counter[str]) -> tuple[str, ...]:
+    """Return notes on the series. Nothing about the patient is taken from the files."""
     first = series.frames[0]
     facts = ", ".join(form.format(value) for keyword, form in _FACTS.items() if (value := first.get(keyword)))
-    notes = [f"DICOM {series.title}, UID {series.header.get('SeriesInstanceUID')}.", f"{facts}." * bool(facts)]
-    return (*filter(None, notes), *[f"Left out: {_listed(others)}."] * bool(others))
+    notes = [f"DICOM {series.title}, UID {series.header.get('SeriesInstanceUID')}."]
+    if facts:
+        notes.append(f"{facts}.")
+    if others:
+        notes.append(f"Left out: {_listed(others)}.")
+    return tuple(notes)
 
 
 def _listed(counts: Counter[str]) -> str:
@@ -161,4 +167,4 @@ def _listed(counts: Counter[str]) -> str:
 
 
 def _is_lossy(header: Any) -> bool:
-    return header.get("LossyImageCompression") == "01" or header.file_meta.get("TransferSyntaxUID") in _LOSSY
+    return header.get("LossyImageCompression") == "01" or header.file_meta.get("TransferSyntaxUID") in _LOSSY_SYNTAXES

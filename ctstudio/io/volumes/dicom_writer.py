@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -10,11 +11,14 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import format_number_as_ds
 
 from ctstudio.analysis.windows import window_levels
+from ctstudio.common.digest import array_digest
 from ctstudio.core.volume import Volume
-from ctstudio.io.volumes.stored import describe, first_voxel_xyz_mm
+from ctstudio.io.volumes.description import describe
+from ctstudio.io.volumes.stored import first_voxel_xyz_mm
 from ctstudio.version import VERSION
 
 LARGEST_STORED = 32767
+LONGEST_REPEATED_TEXT = 1 << 16  # with a longer description, only the first slice has the provenance
 PRIVATE_GROUP, PRIVATE_CREATOR = 0x0077, "CT Studio"
 RESCALE_TYPES = {
     "hu": "HU",
@@ -43,13 +47,22 @@ def write(volume: Volume, folder: Path) -> None:
     shared, (x_mm, y_mm, _) = Dataset(), first_voxel_xyz_mm(volume.grid)
     _identify(shared, volume)
     _describe_pixels(shared, volume, slope)
+    pixels, read_back = np.empty(volume.grid.shape, "<i2"), np.empty(volume.grid.shape, np.float32)
+    for index, values in enumerate(volume.values):
+        pixels[index] = np.rint(values / slope)
+        read_back[index] = pixels[index] * float(shared.RescaleSlope)
+    first_text = later_text = describe(volume, digest := array_digest(read_back))
+    if len(first_text) > LONGEST_REPEATED_TEXT:
+        later_text = describe(replace(volume, provenance=None), digest)
     folder.mkdir()
-    for number, (values, z_mm) in enumerate(zip(volume.values, volume.grid.centres_mm(0), strict=True), start=1):
+    for number, (plane, z_mm) in enumerate(zip(pixels, volume.grid.centres_mm(0), strict=True), start=1):
         image = copy.deepcopy(shared)
         image.SOPInstanceUID, image.InstanceNumber = uid.generate_uid(None), number
         image.ImagePositionPatient = _decimals(x_mm, y_mm, z_mm)
         image.SliceLocation = _decimals(z_mm)[0]
-        image.PixelData = np.rint(values / slope).astype("<i2").tobytes()
+        image.PixelData = plane.tobytes()
+        block = image.private_block(PRIVATE_GROUP, PRIVATE_CREATOR, create=True)
+        block.add_new(0x01, "UT", first_text if number == 1 else later_text)
         image.save_as(folder / f"CT{number:04d}.dcm", enforce_file_format=True)
 
 
@@ -73,7 +86,6 @@ def _identify(image: Dataset, volume: Volume) -> None:
     image.StudyDescription, image.SeriesDescription = _text(volume.name, 64), _text(volume.label, 64)
     image.DerivationDescription = _text(" ".join([f"{volume.label}.", *volume.notes]), 1024)
     image.ImageComments = _text(" ".join(["Not for clinical use.", *volume.warnings]), 10240)
-    image.private_block(PRIVATE_GROUP, PRIVATE_CREATOR, create=True).add_new(0x01, "UT", describe(volume))
 
 
 def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
@@ -99,7 +111,7 @@ def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:
 
 
 def _text(text: str, most_bytes: int) -> str:
-    """One line, without the backslash that would split it into several values."""
+    """Return one line, without the backslash that would split it into several values."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text.replace("\\", "/"))
     return " ".join(printable.split()).encode()[:most_bytes].decode(errors="ignore")
 

@@ -1,6 +1,7 @@
 """MetaImage: lines of ``key = value``, then the voxels, or the name of a file that holds them."""
 
 import io
+import itertools
 import math
 import zlib
 from pathlib import Path
@@ -14,17 +15,11 @@ from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import require_loadable
 from ctstudio.io.common.text import decode_text, marked_encoding
-from ctstudio.io.volumes.stored import (
-    DESCRIPTION_KEY,
-    Description,
-    Stored,
-    describe,
-    first_voxel_xyz_mm,
-    from_xyz,
-    read_description,
-)
+from ctstudio.io.volumes.description import DESCRIPTION_KEY, VolumeDescription, describe, read_description
+from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 
-LARGEST_HEADER_BYTES = 1 << 20
+LARGEST_HEADER_BYTES = 8 << 20
+LONGEST_PIECE = 16_000  # ITK refuses a whole file for one line of over 32,767 characters
 _DATA_KEY = "ElementDataFile"
 _WHOLE = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}
 _TYPES = {
@@ -36,6 +31,8 @@ _TYPES = {
 
 
 class _Header:
+    """The keys and values at the start of a MetaImage. Keys are compared in lower case."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._values: dict[str, str] = {}
         start = file.tell()
@@ -66,6 +63,10 @@ class _Header:
                 raise InputError(f"has {numbers.size} numbers, not {count}")
         return numbers if numbers.size else None
 
+    def description(self) -> VolumeDescription:
+        pieces = itertools.takewhile(bool, (self.text(f"{DESCRIPTION_KEY}_{number}") for number in itertools.count(1)))
+        return read_description(self.text(DESCRIPTION_KEY) or "".join(piece[1:-1] for piece in pieces))
+
     def shape(self) -> tuple[int, ...]:
         axes = len(self.text("DimSize").split())
         sizes = self.numbers(axes, "DimSize")
@@ -74,11 +75,11 @@ class _Header:
         return tuple(map(int, sizes[::-1]))
 
 
-def read_header(path: Path) -> tuple[tuple[int, ...], Description]:
-    """The shape and the description, without the voxels."""
+def read_header(path: Path) -> tuple[tuple[int, ...], VolumeDescription]:
+    """Return the shape and the description, without the voxels."""
     with path.open("rb") as file:
         header = _Header(file)
-    return header.shape(), read_description(header.text(DESCRIPTION_KEY))
+    return header.shape(), header.description()
 
 
 def read(path: Path) -> Stored:
@@ -95,12 +96,12 @@ def read(path: Path) -> Stored:
         values=values,
         steps_mm=None if spacing_mm is None else steps_mm,
         first_mm=first_mm,
-        description=read_description(header.text(DESCRIPTION_KEY)),
+        description=header.description(),
     )
 
 
 def write(volume: Volume, path: Path) -> None:
-    """One file, so that it can be replaced in one step."""
+    """Write one file, so that it can be replaced in one step."""
     grid = volume.grid
     header = {
         "ObjectType": "Image",
@@ -112,7 +113,7 @@ def write(volume: Volume, path: Path) -> None:
         "Offset": " ".join(map(exact_text, first_voxel_xyz_mm(grid))),
         "AnatomicalOrientation": "RAI",  # MetaImage names the sides that the axes come from
         "ElementSpacing": " ".join(map(exact_text, grid.voxel_mm[::-1])),
-        DESCRIPTION_KEY: describe(volume),
+        **_description_keys(describe(volume)),
         "DimSize": " ".join(map(str, grid.shape[::-1])),
         "ElementType": "MET_FLOAT",
         _DATA_KEY: "LOCAL",
@@ -120,6 +121,14 @@ def write(volume: Volume, path: Path) -> None:
     with path.open("wb") as file:
         file.write("".join(f"{key} = {value}\n" for key, value in header.items()).encode())
         file.write(np.ascontiguousarray(volume.values, "<f4").data)
+
+
+def _description_keys(text: str) -> dict[str, str]:
+    """Return the header's lines for a description. Brackets keep the spaces at the ends of its pieces."""
+    if len(text) <= LONGEST_PIECE:
+        return {DESCRIPTION_KEY: text}
+    pieces = (text[start : start + LONGEST_PIECE] for start in range(0, len(text), LONGEST_PIECE))
+    return {f"{DESCRIPTION_KEY}_{number}": f"[{piece}]" for number, piece in enumerate(pieces, start=1)}
 
 
 def _read_values(header: _Header, shape: tuple[int, ...], own: IO[bytes], path: Path) -> Floats:

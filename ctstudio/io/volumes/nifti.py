@@ -9,7 +9,8 @@ import numpy as np
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import require_loadable
 from ctstudio.io.common.units import mm_per_unit
-from ctstudio.io.volumes.stored import DESCRIPTION_KEY, Stored, describe, first_voxel_xyz_mm, from_xyz, read_description
+from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
+from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 
 _TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MARK = f"{DESCRIPTION_KEY} ".encode()

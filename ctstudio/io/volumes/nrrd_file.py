@@ -10,7 +10,8 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import require_loadable
 from ctstudio.io.common.units import mm_per_unit
-from ctstudio.io.volumes.stored import DESCRIPTION_KEY, Stored, describe, first_voxel_xyz_mm, from_xyz, read_description
+from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
+from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 
 _SIGNS = {
     **dict.fromkeys(("left-posterior-superior", "lps"), (1, 1, 1)),

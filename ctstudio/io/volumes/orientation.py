@@ -19,7 +19,7 @@ LARGEST_IGNORED_TURN_DEG = 1.0
 def onto_patient_axes(
     values: Floats, steps_mm: Floats, centre_mm: Floats, vacuum: float
 ) -> tuple[Floats, Grid, tuple[str, ...], tuple[str, ...]]:
-    """The values, their grid, and notes and warnings on what was done."""
+    """Return the values, their grid, and notes and warnings on what was done."""
     sizes_mm = np.linalg.norm(steps_mm, axis=1)
     if not (np.isfinite(steps_mm).all() and abs(np.linalg.det(steps_mm)) > 0.1 * sizes_mm.prod() > 0):
         raise InputError("its voxels have no size, or its axes are not independent", field="orientation")
@@ -42,7 +42,7 @@ def onto_patient_axes(
         f"The slices lie {turn_deg:.2f}° off the patient's axes. They were not interpolated, "
         f"so places are off by up to {shift_mm:.1f} mm in the corners."
     )
-    return np.ascontiguousarray(upright), grid, (note,) * (turn_deg > NEGLIGIBLE_TURN_DEG), ()
+    return np.ascontiguousarray(upright), grid, (note,) if turn_deg > NEGLIGIBLE_TURN_DEG else (), ()
 
 
 def _resampled(

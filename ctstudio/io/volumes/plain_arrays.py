@@ -12,11 +12,19 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import read_array
 from ctstudio.io.common.array_writer import write_imagej_tiff, write_npy_file
 from ctstudio.io.common.units import mm_per_unit
-from ctstudio.io.volumes.stored import DESCRIPTION_KEY, Stored, describe, from_xyz, read_description
+from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
+from ctstudio.io.volumes.sidecar import read_sidecar
+from ctstudio.io.volumes.stored import Stored, from_xyz
 
 
 def read_npy(path: Path) -> Stored:
-    return Stored(values=_volume_in(path))
+    values = _volume_in(path)
+    description, warnings = read_sidecar(path, values)
+    if not (description.voxel_mm and description.centre_mm):
+        return Stored(values=values, warnings=warnings)
+    steps_mm = np.diag(description.voxel_mm)
+    first_mm = description.centre_mm - (np.array(values.shape) - 1) / 2 @ steps_mm
+    return Stored(values=values, steps_mm=steps_mm, first_mm=first_mm, description=description)
 
 
 def write_npy(volume: Volume, path: Path) -> None:
@@ -24,7 +32,7 @@ def write_npy(volume: Volume, path: Path) -> None:
 
 
 def read_tiff(path: Path) -> Stored:
-    """The spacing is ImageJ's. A plain TIFF's dots per inch are too often a printer's to be believed."""
+    """Read a stack with ImageJ's spacing. A plain TIFF's dots per inch are too often a printer's to be believed."""
     with tifffile.TiffFile(path) as tiff:
         imagej: dict[str, Any] = tiff.imagej_metadata or {}
         first: Any = tiff.pages[0]
@@ -54,7 +62,7 @@ def write_tiff(volume: Volume, path: Path) -> None:
 
 
 def _imagej_unit_mm(imagej: dict[str, Any], key: str) -> float:
-    """Zero if it is unknown, and for inches, which ImageJ takes over from a printer's resolution."""
+    """Return a unit in mm. It is zero if unknown, and for inches, which ImageJ takes from a printer's resolution."""
     name = str(imagej.get(key, imagej.get("unit", ""))).lower().replace("\\u00b5", "µ")
     return 0.0 if name.startswith("inch") else mm_per_unit(name) or 0.0
 

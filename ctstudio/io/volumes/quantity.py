@@ -13,7 +13,7 @@ WATER_LIKE = (0.7, 1.5)
 
 
 def apparent_quantity(values: Floats) -> str | None:
-    """CT numbers show by their air. Values about 1 could be any density, and give the product's default one."""
+    """Return what the values look like. CT numbers show by their air; values about 1 count as electron density."""
     some = sampled_values(values)
     if not (some := some[np.isfinite(some)]).size:
         return None
@@ -30,12 +30,16 @@ def suits(quantity: str, apparent: str | None) -> bool:
 
 
 def settle_quantity(values: Floats, given: str | None, stated: str | None) -> tuple[str, tuple[str, ...]]:
-    """The user's word counts before the file's. Returns warnings too."""
+    """Return the quantity, and warnings. The user's word counts before the file's."""
     apparent = apparent_quantity(values)
     if given:
-        doubts = [f"The file says that it holds {_lower(stated)}."] if stated and stated != given else []
-        doubts += [] if suits(given, apparent) or not apparent else [f"Its values look like {_lower(apparent)}."]
-        return given, (" ".join([f"The volume is taken as {_lower(given)}, as you asked.", *doubts]),) * bool(doubts)
+        reasons = []
+        if stated and stated != given:
+            reasons.append(f"The file says that it holds {_lower(stated)}.")
+        if apparent and not suits(given, apparent):
+            reasons.append(f"Its values look like {_lower(apparent)}.")
+        warning = " ".join([f"The volume is taken as {_lower(given)}, as you asked.", *reasons])
+        return given, (warning,) if reasons else ()
     if stated and suits(stated, apparent):
         return stated, ()
     if apparent is None:

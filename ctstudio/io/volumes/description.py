@@ -1,0 +1,71 @@
+"""What CT Studio writes into a volume's file beyond what the format has a place for. See docs/volumes.md."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from ctstudio.common.digest import array_digest
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.provenance import Provenance
+from ctstudio.core.volume import Volume
+from ctstudio.io.common.json_file import decode_json
+from ctstudio.version import VERSION
+
+DESCRIPTION_FORMAT = 2
+DESCRIPTION_KEY = "CTStudio"
+
+
+class VolumeDescription(msgspec.Struct, kw_only=True, frozen=True):
+    """The description of a volume that its file carries as JSON. Format 1 ends with `centre_mm`."""
+
+    format: int = DESCRIPTION_FORMAT
+    quantity: str | None = None
+    energy_kev: float | None = None
+    name: str = ""
+    acquired: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    centre_mm: tuple[float, float, float] | None = None  # for TIFF and .npy, which have no position
+    voxel_mm: tuple[float, float, float] | None = None  # for .npy
+    written_by: str = ""  # the release
+    digest: str = ""  # of the values, as they will be read back
+    provenance: dict[str, Any] | None = None  # with a format of its own
+
+
+def describe(volume: Volume, digest: str = "") -> str:
+    """Return one line of ASCII, without the marks that end a key in NRRD, MetaImage or ImageJ.
+
+    A format that rounds the values gives their `digest`.
+    """
+    (z_mm, y_mm, x_mm), (slice_mm, row_mm, column_mm) = volume.grid.centre_mm, volume.grid.voxel_mm
+    description = VolumeDescription(
+        quantity=volume.quantity,
+        energy_kev=volume.energy_kev and float(volume.energy_kev),
+        name=volume.name,
+        acquired=volume.acquired,
+        notes=volume.notes,
+        warnings=volume.warnings,
+        centre_mm=(z_mm, y_mm, x_mm),
+        voxel_mm=(slice_mm, row_mm, column_mm),
+        written_by=VERSION,
+        digest=digest or array_digest(volume.values),
+        provenance=volume.provenance.to_dict() if volume.provenance else None,
+    )
+    return json.dumps(msgspec.to_builtins(description)).replace("=", "\\u003d")
+
+
+def read_description(text: str | None) -> VolumeDescription:
+    with error_context(section=DESCRIPTION_KEY):
+        return decode_json(text.encode(), VolumeDescription, DESCRIPTION_FORMAT) if text else VolumeDescription()
+
+
+def with_provenance(volume: Volume, description: VolumeDescription) -> Volume:
+    """Return the volume with the description's record. One that cannot be read costs a warning, not the volume."""
+    if description.provenance is None:
+        return volume
+    try:
+        return replace(volume, provenance=Provenance.from_dict(description.provenance))
+    except InputError as error:
+        return replace(volume, warnings=(*volume.warnings, f"The provenance is left out, since it {error.cause}."))
