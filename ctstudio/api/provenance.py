@@ -96,11 +96,17 @@ def repeat_reconstruction(
 
     Examples
     --------
-    EXAMPLE
+    >>> import ctstudio as ct
+    >>> from ctstudio.simulation.demos import make_demo
+    >>> scan = make_demo("phantom").scan
+    >>> first = ct.reconstruct(scan, ct.Fbp(cutoff=0.8))
+    >>> again = repeat_reconstruction(first.provenance, scan)
+    >>> bool((again.values == first.values).all())
+    True
     """
     require_type(provenance, Provenance, "provenance", "from Volume.provenance or open_provenance")
-    given = list(inputs) if isinstance(inputs, tuple | list) else [inputs]
-    calibrations = list(calibration) if isinstance(calibration, tuple | list) else [calibration]
+    given: list[Any] = list(inputs) if isinstance(inputs, tuple | list) else [inputs]
+    calibrations: list[Any] = list(calibration) if isinstance(calibration, tuple | list) else [calibration]
     for one in given:
         require_type(one, (Scan, Volume), "inputs", "a scan from open_scan, or several scans or volumes")
     for one in calibrations:

@@ -9,7 +9,17 @@ from pathlib import Path
 from typing import NoReturn
 
 from ctstudio.app.presenters.descriptions import describe_devices
-from ctstudio.cli import batching, calibrating, comparing, demos, importing, measuring, reconstructing, self_test
+from ctstudio.cli import (
+    batching,
+    calibrating,
+    comparing,
+    demos,
+    importing,
+    measuring,
+    provenance,
+    reconstructing,
+    self_test,
+)
 from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
 from ctstudio.common.errors import InputError, suggestion
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -17,6 +27,8 @@ from ctstudio.version import VERSION
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser of arguments that reports a mistake as an `InputError`."""
+
     def __init__(self, command: str, description: str, epilog: str | None = None) -> None:
         super().__init__(
             f"ctstudio {command}".strip(),
@@ -85,6 +97,11 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
         "map the water-equivalent path length, or its difference between two volumes",
         measuring.wepl,
         measuring.add_wepl,
+    ),
+    "provenance": (
+        "print how a volume or a report was made, or repeat the run",
+        provenance.provenance,
+        provenance.add_provenance,
     ),
     "demo": ("reconstruct a simulated scan and print its errors", demos.demo, demos.add_demo),
     "doctor": ("list the devices, and why any cannot be used", _doctor, None),

@@ -168,7 +168,9 @@ class Report:
     def warnings(self) -> tuple[str, ...]:
         """The warnings of the volumes, of the phantom's placement and of the tests, each once."""
         of_volumes = (
-            f"{volume.name}: {text}" if len(self.volumes) > 1 else text for volume in self.volumes for text in volume.warnings
+            f"{volume.name}: {text}" if len(self.volumes) > 1 else text
+            for volume in self.volumes
+            for text in volume.warnings
         )
         of_tests = (text for section in self.sections for text in section.warnings)
         return tuple(dict.fromkeys([*of_volumes, *(self.setup.warnings if self.setup else ()), *of_tests]))

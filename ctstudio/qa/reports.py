@@ -41,4 +41,10 @@ def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None 
     figures = measure_all(rois, volume, reference)
     section = region_section("Regions", volume, rois, figures, [against(figures, reference)])
     pairs = list(zip(rois, figures, strict=True))
-    return Report(title=f"Regions: {volume.name}", volumes=[volume], references=other_references([reference], [volume]), sections=[section], rois=pairs)
+    return Report(
+        title=f"Regions: {volume.name}",
+        volumes=[volume],
+        references=other_references([reference], [volume]),
+        sections=[section],
+        rois=pairs,
+    )

@@ -20,7 +20,12 @@ from ctstudio.recon.settings import Settings
 from ctstudio.version import VERSION
 
 SHOWN_DIGITS = 19  # of a digest, with its prefix
-_STATED_PARTS = {"geometry": "geometry", "beam": "beam", "corrections": "calibration", "photons_per_count": "noise level"}
+_STATED_PARTS = {
+    "geometry": "geometry",
+    "beam": "beam",
+    "corrections": "calibration",
+    "photons_per_count": "noise level",
+}
 
 
 class OtherInputError(InputError):
@@ -114,7 +119,9 @@ class RepeatedRun:
                 self.notes.append(f"The record replaces what '{given.name}' states of its {', '.join(parts)}.")
             if not is_same:
                 first = f"'{record.name}' ({record.digest[:SHOWN_DIGITS]}…)"
-                self._other_input(f"The values of '{given.name}' are not those of the first run's {record.kind} {first}.")
+                self._other_input(
+                    f"The values of '{given.name}' are not those of the first run's {record.kind} {first}."
+                )
         return restored
 
     def _other_input(self, sentence: str, field: str = "") -> None:

@@ -53,7 +53,12 @@ def restored_scan(given: Scan, record: InputRecord, calibrations: Sequence[Calib
         sizes = (" × ".join(map(str, one.shape)) for one in (given.geometry, geometry))
         raise InputError("has {} views, rows and columns, which cannot be brought to the recorded {}".format(*sizes))
     scan = replace(
-        found, geometry=geometry, grid=record.grid, beam=beam, corrections=corrections, photons_per_count=photons_per_count
+        found,
+        geometry=geometry,
+        grid=record.grid,
+        beam=beam,
+        corrections=corrections,
+        photons_per_count=photons_per_count,
     )
     return scan, is_same
 
@@ -86,7 +91,9 @@ def _binnings(whole: Geometry, reduced: Geometry, corrections: Corrections) -> I
     row_shift_mm = float(np.mean(reduced.row_offset_mm - whole.row_offset_mm[views]))
     column_shift_mm = float(np.mean(reduced.column_offset_mm - whole.column_offset_mm[views]))
     for rows in _bins(whole.rows, whole.row_pitch_mm, reduced.rows, reduced.row_pitch_mm, row_shift_mm):
-        for columns in _bins(whole.columns, whole.column_pitch_mm, reduced.columns, reduced.column_pitch_mm, column_shift_mm):
+        for columns in _bins(
+            whole.columns, whole.column_pitch_mm, reduced.columns, reduced.column_pitch_mm, column_shift_mm
+        ):
             yield Binning(views=views, rows=rows, columns=columns)
 
 
@@ -156,7 +163,7 @@ def _geometry(table: dict[str, Any]) -> Geometry:
 def _beam(table: dict[str, Any] | None) -> Beam | None:
     if table is None:
         return None
-    parts = {
+    parts: dict[str, Any] = {
         "source": msgspec.convert(table["source"], Tube) if "kvp" in table["source"] else _spectrum(table["source"]),
         "scintillator": msgspec.convert(table["scintillator"], Layer | None),
         "bowtie": table["bowtie"] and Bowtie(**table["bowtie"]),
@@ -177,7 +184,7 @@ def _corrections(table: dict[str, Any], known: Sequence[Corrections]) -> Correct
     if pixels and isinstance(pixels["packed_gains"], dict):
         gains = {bytes_digest(one.pixels.packed_gains): one.pixels.packed_gains for one in known if one.pixels}
         if (digest := pixels["packed_gains"]["digest"]) not in gains:
-            cause = "the run corrected each pixel's gain, and the map is too large for the record; give the same calibration"
+            cause = "the first run's map of pixel gains is too large for the record; give the same calibration"
             raise InputError(cause, field="calibration")
         table = table | {"pixels": pixels | {"packed_gains": base64.b64encode(gains[digest]).decode()}}
     return msgspec.convert(table, Corrections)

@@ -207,3 +207,29 @@ def test_the_units_of_an_imagej_stack(tmp_path):
     assert opened(unit="cm", zunit="mm").grid.voxel_mm == pytest.approx((2, 2.5, 2.5))
     with pytest.raises(InputError, match="how large its voxels are"):
         opened(unit="inch")
+
+
+@pytest.mark.parametrize(
+    ("change", "kind", "said"),
+    [
+        ({"values": VOLUME.values.T}, InputError, r"values: has shape \(5, 4, 3\).*order z, y, x"),
+        ({"values": VOLUME.values[0], "grid": replace(GRID, shape=(1, 4, 5))}, InputError, r"values\[None\]"),
+        ({"values": "a.npy"}, InputError, "values: must be an array of real numbers, not a str"),
+        ({"values": VOLUME.values + 1j}, InputError, "not an array of complex64"),
+        ({"values": [[1], [1, 2]]}, InputError, "not all of one length"),
+        ({"grid": (3, 4, 5)}, TypeError, "grid must be a Grid"),
+        ({"quantity": "density"}, InputError, "quantity: 'density' is not one of"),
+        ({"energy_kev": "70"}, TypeError, "energy_kev must be a number"),
+        ({"energy_kev": -70}, InputError, "energy_kev: must be a number above zero"),
+        ({"notes": "A note."}, TypeError, "notes must be a tuple"),
+        ({"provenance": {}}, TypeError, "provenance must be a Provenance"),
+    ],
+)
+def test_a_volume_of_the_wrong_shape_or_type_is_refused_clearly(change, kind, said):
+    with pytest.raises(kind, match=said):
+        replace(VOLUME, **change)
+
+
+def test_a_volume_takes_lists_and_whole_numbers_and_does_not_copy_floats():
+    assert replace(VOLUME, values=np.ones(GRID.shape, int).tolist()).values.dtype == np.float32
+    assert replace(VOLUME, name="Other").values is VOLUME.values

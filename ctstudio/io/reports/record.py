@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from ctstudio.common.digest import array_digest
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.core.provenance import InputRecord
-from ctstudio.core.volume import Volume
+from ctstudio.core.volume import ALL_QUANTITIES, Volume
 from ctstudio.io.common.json_file import decode_json
 from ctstudio.io.common.text import LARGEST_TEXT_BYTES
 from ctstudio.qa.report import Report
@@ -27,10 +27,14 @@ class VolumeRecord(msgspec.Struct, kw_only=True, frozen=True):
     """One volume that a file holds or measures. Its provenance has a format of its own."""
 
     name: str
-    label: str
+    quantity: str
+    energy_kev: float | None = None
     digest: str
     is_reference: bool = False
     provenance: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice(self.quantity, ALL_QUANTITIES, "quantity")
 
 
 class FileRecord(msgspec.Struct, kw_only=True, frozen=True):
@@ -45,7 +49,8 @@ class FileRecord(msgspec.Struct, kw_only=True, frozen=True):
 def volume_record(volume: Volume, *, is_reference: bool = False) -> VolumeRecord:
     return VolumeRecord(
         name=volume.name,
-        label=volume.label,
+        quantity=volume.quantity,
+        energy_kev=volume.energy_kev and float(volume.energy_kev),
         digest=array_digest(volume.values),
         is_reference=is_reference,
         provenance=volume.provenance.to_dict() if volume.provenance else None,
