@@ -8,9 +8,10 @@ _ENDING = r"\.(?i:nii|gz|nrrd|nhdr|mh[ad]|tiff?|np[yz]|dcm|zip|toml|csv|tsv|txt|
 _IS_PATH = re.compile(rf"{_ROOT}.*|.*[\\/][^\\/]*{_ENDING}[^\\/]*", re.DOTALL)
 # In a sentence, a folder's name may hold spaces. It cannot run past a semicolon, or past the end of a file's name.
 _FOLDER = rf"(?:(?!{_ENDING}[.,:)]?\s)[^\\/;\n])*[\\/]"
+_NOT_A_UNIT = r"(?!/[^/]*\s)"  # as in "1 /cm": a folder at the top has no space in its name
 _WORD_START = r"""(?<![^\s("'=])"""
 _FOLDERS_IN_TEXT = re.compile(
-    rf"{_WORD_START}(?:{_ROOT}(?!\s)(?:{_FOLDER})+|(?:[^\s\\/:(\"'=]+[\\/])+(?=[^\s\\/]*{_ENDING}))"
+    rf"{_WORD_START}(?:{_NOT_A_UNIT}{_ROOT}(?!\s)(?:{_FOLDER})+|(?:[^\s\\/:(\"'=]+[\\/])+(?=[^\s\\/]*{_ENDING}))"
 )
 
 

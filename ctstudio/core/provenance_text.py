@@ -13,7 +13,7 @@ def provenance_facts(provenance: Provenance) -> list[Fact]:
     long = {name: value for name, value in provenance.settings.items() if _holds_tables(value)}
     short = {name: value for name, value in provenance.settings.items() if name not in long}
     facts = [("Release", f"CT Studio {provenance.release}"), ("Method", provenance.method)]
-    facts.append(("Settings", ", ".join(f"{name} = {_text(value)}" for name, value in short.items())))
+    facts.append(("Settings", ", ".join(f"{name}={_text(value)}" for name, value in short.items())))
     facts += [(f"Setting {name}", _text(value)) for name, value in long.items()]
     for number, record in enumerate(provenance.inputs, start=1):
         facts += input_facts(record, f"Input {number}" if len(provenance.inputs) > 1 else "Input")
@@ -48,7 +48,7 @@ def _holds_tables(value: Any) -> bool:
 
 def _table_text(table: dict[str, Any]) -> str:
     """Return the entries that are set."""
-    return ", ".join(f"{name} = {_text(value)}" for name, value in table.items() if value not in (None, "", []))
+    return ", ".join(f"{name}={_text(value)}" for name, value in table.items() if value not in (None, "", []))
 
 
 def _text(value: Any) -> str:

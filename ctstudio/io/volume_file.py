@@ -121,7 +121,13 @@ def read_volume(
     series: int | None = None,
 ) -> Volume:
     """Read a volume as `open_volume` does, but issue no warnings."""
-    return complete(read_stored(Path(path), series), Path(path), quantity, energy_kev, voxel_mm)
+    stored = read_stored(Path(path), series)
+    try:
+        return complete(stored, Path(path), quantity, energy_kev, voxel_mm)
+    except InputError as error:
+        if _is_npy(Path(path)) and stored.warnings:  # why the description beside it was of no help
+            error.cause += f" ({' '.join(stored.warnings).rstrip('.')})"
+        raise
 
 
 def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
@@ -241,8 +247,7 @@ def complete(
 def _steps_mm(stored: Stored, voxel_mm: Sequence[float] | None) -> tuple[Any, tuple[str, ...]]:
     if voxel_mm is None:
         if stored.steps_mm is None:
-            why = f" ({' '.join(stored.warnings).rstrip('.')})" if stored.warnings else ""
-            raise InputError(f"the file does not say how large its voxels are{why}; give their size", field="voxel_mm")
+            raise InputError("the file does not say how large its voxels are; give their size", field="voxel_mm")
         return stored.steps_mm, ()
     if np.shape(voxel_mm) != (3,) or np.asarray(voxel_mm).dtype.kind not in "iuf":
         raise InputError("must be three numbers", field="voxel_mm")

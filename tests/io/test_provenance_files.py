@@ -147,7 +147,7 @@ def test_a_stale_or_foreign_file_beside_an_array_is_not_believed(tmp_path, spoil
     else:
         unsigned = json.dumps(json.loads(text) | {"digest": ""})
         sidecar.write_text({"foreign": '{"mine": 1}', "cut short": text[:200], "no digest": unsigned}[spoil])
-    with pytest.raises(InputError, match=r"voxel_mm: .*v\.npy\.ctstudio\.json is not used"):
+    with pytest.raises(InputError, match=r"does not say .*v\.npy\.ctstudio\.json is not used"):
         read_volume(path)
     volume = read_volume(path, voxel_mm=(1, 1, 1), quantity="stopping-power")
     assert (volume.provenance, volume.name, len(volume.warnings)) == (None, "v", 1)
@@ -193,7 +193,7 @@ def test_every_report_format_carries_each_volume(tmp_path, run, name):
     with pytest.raises(InputError, match="'Foreign' has no provenance"):
         open_provenance(path, volume=2)
     status, out, _ = run(name)
-    shown = ("smoothing = 8", "window = hann", f"CT Studio {ctstudio.__version__}", array_digest(foreign.values))
+    shown = ("smoothing=8", "window=hann", f"CT Studio {ctstudio.__version__}", array_digest(foreign.values))
     for text in (out, report_text(path)):
         assert all(part in text for part in (*shown, truth.provenance.inputs[0].digest))
     volumes = json.loads(run(name, "--json")[1])["volumes"]

@@ -70,10 +70,11 @@ def test_two_volumes_repeat_and_keep_their_own_records():
 
 def test_a_calibration_is_repeated_from_the_bare_scan():
     bare = replace(fan_scan(), beam=None)
-    scan = bare.with_calibration(ctstudio.open_calibration(SAMPLES / "calibration-format-1.toml"))
+    measured = replace(ctstudio.open_calibration(SAMPLES / "calibration-format-1.toml").beam, bowtie=None)
+    scan = bare.with_calibration(Calibration(beam=measured, corrections=Corrections(scatter_kernel=KERNEL)))
     first = recorded(scan, Polyquant(epochs=2, oversample=1))
     assert_repeats(first, bare)
-    assert "states of its beam" in repeated(first.provenance, bare).notes[-1]
+    assert "states of its beam, calibration" in repeated(first.provenance, bare).notes[-1]
 
 
 def test_a_table_of_materials_is_not_needed_again():
@@ -126,7 +127,7 @@ def test_every_part_of_a_beam_and_a_calibration_is_restored():
 def test_the_windows_edits_are_made_again_on_the_scan_as_it_opens(tmp_path, reduction, typed_geometry, corrections):
     save_scan(cone_scan(), tmp_path / "scan")
     loaded = load_scan(tmp_path / "scan" / "scan.toml")
-    recipe = replace(Recipe.of(loaded), reduction=reduction, geometry=typed_geometry, corrections=corrections)
+    recipe = Recipe.of(loaded).with_active(reduction=reduction, geometry=typed_geometry, corrections=corrections)
     edited = recipe.with_texts("grid", shape="20 20 3").scan(loaded.scan)
     provenance = Provenance.from_json(record_provenance(edited, Fbp()).to_json())
     for given in (loaded.scan, edited):
@@ -135,7 +136,7 @@ def test_the_windows_edits_are_made_again_on_the_scan_as_it_opens(tmp_path, redu
 
 def test_a_crop_that_cannot_be_worked_out_is_refused(scan_file):
     loaded = load_scan(scan_file)
-    recipe = replace(Recipe.of(loaded), reduction={"columns": "6-111"}, geometry={"column_offset_mm": "1.3"})
+    recipe = Recipe.of(loaded).with_active(reduction={"columns": "6-111"}, geometry={"column_offset_mm": "1.3"})
     with pytest.raises(InputError, match="not those of the first run's scan"):
         repeated(record_provenance(recipe.scan(loaded.scan), Fbp()), loaded.scan)
 
