@@ -118,7 +118,7 @@ def test_a_record_on_changed_values_is_not_believed(tmp_path, run):
         assert volume.provenance is None and "A note." not in volume.notes and CHANGED_VALUES in volume.warnings[0]
         _, out, error = run(name)
         assert "huber" not in out and "have been changed" in error
-        with pytest.raises(InputError, match="has no provenance. The values have been changed"):
+        with pytest.raises(InputError, match=r"has no provenance\. The values have been changed"):
             open_provenance(name)
 
 
@@ -188,7 +188,7 @@ def test_every_report_format_carries_each_volume(tmp_path, run, name):
     truth = replace(made(), name="Truth", provenance=record_provenance(fan_scan(), Fbp(window="hann")))
     save_report(with_comparison(region_report(made(True), MIDDLE, truth), [foreign], truth), path := tmp_path / name)
     assert [open_provenance(path, volume=number) for number in (1, 3)] == [made(True).provenance, truth.provenance]
-    with pytest.raises(InputError, match="volume: choose one .*1: Made; 2: Foreign; 3: Truth"):
+    with pytest.raises(InputError, match=r"volume: choose one .*1: Made; 2: Foreign; 3: Truth"):
         open_provenance(path)
     with pytest.raises(InputError, match="'Foreign' has no provenance"):
         open_provenance(path, volume=2)

@@ -145,7 +145,7 @@ def test_a_large_map_of_gains_must_be_given_again(monkeypatch):
     monkeypatch.setattr(recording, "MOST_BYTES", 100)
     calibration = Calibration(corrections=Corrections(pixels=PIXELS))
     first = recorded(cone_scan().with_calibration(calibration), Fbp(oversample=1))
-    with pytest.raises(InputError, match="calibration: .*too large for the record"):
+    with pytest.raises(InputError, match=r"calibration: .*too large for the record"):
         repeated(first.provenance, cone_scan())
     assert_repeats(first, cone_scan(), calibration=calibration)
 
