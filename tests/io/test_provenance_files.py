@@ -32,8 +32,7 @@ from ctstudio.qa.reports import region_report
 from ctstudio.recon.provenance import record_input, record_provenance
 from ctstudio.recon.repeat import RepeatedRun
 from tests.pairs import fan_pair, saved_pair
-from tests.provenance import recorded
-from tests.scans import SAMPLES, fan_scan, geometry, simulate
+from tests.scans import SAMPLES, fan_scan, geometry, quietly, simulate
 
 VOLUMES = ("v.nii", "v.nii.gz", "v.nrrd", "v.mha", "v.tif", "v.npy", "series")
 REPORTS = ("r.json", "r.csv", "r.html", "r.pdf")
@@ -233,7 +232,7 @@ def test_no_export_names_a_folder(tmp_path, run):
     (folder := tmp_path / "Jo Smith").mkdir()
     for name, scan in zip(("low", "high"), fan_pair(), strict=True):
         save_scan(scan, folder / name)
-        volume = recorded(ctstudio.open_scan(folder / name), Fbp(quantity="attenuation"))
+        volume = quietly(ctstudio.open_scan(folder / name), Fbp(quantity="attenuation"))
         hu = 1000 * (volume.values / volume.values[0, 30:34, 36:40].mean() - 1)
         notes = (f"Read from {folder / 'old.nii'}.",)  # as an earlier release wrote
         save_volume(
@@ -241,7 +240,7 @@ def test_no_export_names_a_folder(tmp_path, run):
             folder / f"{name}.mha",
         )
     pair = [replace(read_volume(path), name=path) for path in ("Jo Smith/low.mha", "Jo Smith/high.mha")]
-    result = recorded(tuple(pair), ctstudio.ImageDecomposition(quantity="hu", effective_energies=(55, 85)))
+    result = quietly(tuple(pair), ctstudio.ImageDecomposition(quantity="hu", effective_energies=(55, 85)))
     save_volume(result, "both.mha")
     save_volume(result, "series")
     report = with_comparison(
@@ -262,7 +261,7 @@ def test_no_export_names_a_folder(tmp_path, run):
     ("name", "said"), [("v.npy", "in every voxel"), ("series", "to rounding"), ("r.csv", "in every voxel")]
 )
 def test_the_command_repeats_a_run_from_a_volume_or_a_report(run, scan_file, name, said):
-    first = recorded(ctstudio.open_scan(scan_file), Polyquant(smoothing=8, penalty="huber", epochs=2, oversample=1))
+    first = quietly(ctstudio.open_scan(scan_file), Polyquant(smoothing=8, penalty="huber", epochs=2, oversample=1))
     if name in REPORTS:
         save_report(region_report(first, [disc("Middle", (0, 0, 0), 10)]), name)
     else:
@@ -280,8 +279,7 @@ def test_a_sessions_run_repeats_from_the_session_or_from_its_scan(run, scan_file
     recipe = recipe.with_texts("reduction", column_binning="2", dropped_views="5-7").with_texts("grid", shape="40 36 1")
     session.edit("Edit", recipe=recipe.with_texts("geometry", column_offset_mm="0.4"))
     save_session(session.document, tmp_path / "work.ctstudio")
-    saved = ctstudio.open_session("work.ctstudio")
-    save_volume(recorded(saved.scan, saved.settings), "v.nii")
+    assert main(["reconstruct", "work.ctstudio", "-o", "v.nii"]) == 0
     for source in ("work.ctstudio", scan_file):
         status, out, _ = run("v.nii", "--repeat", source, "-o", "again.nii")
         assert status == 0 and "in every voxel" in out
@@ -290,7 +288,7 @@ def test_a_sessions_run_repeats_from_the_session_or_from_its_scan(run, scan_file
 
 def test_each_image_of_two_energies_repeats(run, tmp_path):
     paths = saved_pair(tmp_path)
-    first = recorded(tuple(map(ctstudio.open_scan, paths)), ctstudio.ProjectionDecomposition(oversample=1))
+    first = quietly(tuple(map(ctstudio.open_scan, paths)), ctstudio.ProjectionDecomposition(oversample=1))
     for image in (first.converted("hu", 45), *first.basis_images().values()):
         save_volume(image, "v.nrrd")
         status, out, _ = run("v.nrrd", "--repeat", *paths, "-o", "again.nrrd")
@@ -301,13 +299,13 @@ def test_each_image_of_two_energies_repeats(run, tmp_path):
 
 def test_the_command_asks_for_a_file_that_the_record_does_not_hold(run, scan_file):
     np.save("labels.npy", labels := np.zeros(fan_scan().grid.shape, np.uint8))
-    save_volume(recorded(ctstudio.open_scan(scan_file), PolySir(segmentation=labels, epochs=1, oversample=1)), "v.nii")
+    save_volume(quietly(ctstudio.open_scan(scan_file), PolySir(segmentation=labels, epochs=1, oversample=1)), "v.nii")
     assert "--segmentation: was given to the first run" in run("v.nii", "--repeat", scan_file, "-o", "a.nii")[2]
     assert "in every voxel" in run("v.nii", "--repeat", scan_file, "-o", "a.nii", "--segmentation", "labels.npy")[1]
 
 
 def test_the_command_names_what_differs(run, scan_file, tmp_path):
-    first = recorded(ctstudio.open_scan(scan_file), Fbp())
+    first = quietly(ctstudio.open_scan(scan_file), Fbp())
     save_volume(replace(first, provenance=replace(first.provenance, release="0.0.9")), "v.nii")
     save_scan(simulate(seed=1, photons=1e4), tmp_path / "other")
     status, _, error = run("v.nii", "--repeat", "other", "-o", "a.nii")

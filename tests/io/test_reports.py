@@ -15,10 +15,10 @@ import tifffile
 from ctstudio import save_report, save_volume
 from ctstudio.analysis.roi import disc
 from ctstudio.app.phantoms import named_phantom
+from ctstudio.cli.main import main
 from ctstudio.io.phantom_file import save_phantom
 from ctstudio.io.region_file import save_regions
 from ctstudio.qa.report import Listing, Report, Section
-from tests.cli.test_commands import run
 from tests.phantoms import CATPHAN, as_density, catphan, image, plugged, polar
 
 HOSTILE = ("=1+1", '<img src="x.png"/><b>', "$\\frac{$ & µ")
@@ -29,6 +29,10 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_volume(replace(catphan(), acquired="2026-01-05T09:00:00"), "cat.mha")
     return tmp_path
+
+
+def run(*words):
+    return main([str(word) for word in words])
 
 
 def load(name):

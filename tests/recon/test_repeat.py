@@ -22,7 +22,6 @@ from ctstudio.recon.methods import ALL_METHODS, DUAL_METHODS
 from ctstudio.recon.provenance import record_input, record_provenance
 from ctstudio.recon.repeat import RepeatedRun
 from tests.pairs import fan_pair
-from tests.provenance import recorded
 from tests.scans import BEAM, SAMPLES, SLAB, SLICE, fan_scan, geometry, quietly, simulate
 
 KERNEL = ScatterKernel(amplitudes=(0.05,), widths_mm=(60.0,))
@@ -54,14 +53,14 @@ def test_every_method_repeats(method):
     subject = fan_pair() if method.method in DUAL_METHODS else fan_scan()
     chosen = {"epochs": 2, "smoothing": 3.0, "cutoff": 0.7, "oversample": 1, "quantity": "hu", "energy_kev": 55.0}
     assert_repeats(
-        recorded(subject, method(**{name: chosen[name] for name in chosen.keys() & method.options()})), subject
+        quietly(subject, method(**{name: chosen[name] for name in chosen.keys() & method.options()})), subject
     )
 
 
 def test_two_volumes_repeat_and_keep_their_own_records():
-    volumes = tuple(recorded(replace(scan, beam=BEAM), Fbp(quantity="hu")) for scan in fan_pair())
+    volumes = tuple(quietly(replace(scan, beam=BEAM), Fbp(quantity="hu")) for scan in fan_pair())
     volumes = tuple(replace(volume, energy_kev=None) for volume in volumes)
-    first = recorded(volumes, ctstudio.ImageDecomposition(effective_energies=(55, 85)))
+    first = quietly(volumes, ctstudio.ImageDecomposition(effective_energies=(55, 85)))
     assert [record.provenance for record in first.provenance.inputs] == [volume.provenance for volume in volumes]
     assert_repeats(first, [replace(volume, grid=replace(SLICE, voxel_mm=(1, 1, 1))) for volume in volumes])
     with pytest.raises(InputError, match="not those of the first run's volume"):
@@ -72,7 +71,7 @@ def test_a_calibration_is_repeated_from_the_bare_scan():
     bare = replace(fan_scan(), beam=None)
     measured = replace(ctstudio.open_calibration(SAMPLES / "calibration-format-1.toml").beam, bowtie=None)
     scan = bare.with_calibration(Calibration(beam=measured, corrections=Corrections(scatter_kernel=KERNEL)))
-    first = recorded(scan, Polyquant(epochs=2, oversample=1))
+    first = quietly(scan, Polyquant(epochs=2, oversample=1))
     assert_repeats(first, bare)
     assert "states of its beam, calibration" in repeated(first.provenance, bare).notes[-1]
 
@@ -80,16 +79,24 @@ def test_a_calibration_is_repeated_from_the_bare_scan():
 def test_a_table_of_materials_is_not_needed_again():
     table = ctstudio.open_materials(SAMPLES / "materials.csv")
     settings = Polyquant(materials=(*table, "Water"), metal=find_material("Ti", 4.4), epochs=2, oversample=1)
-    first = recorded(fan_scan(), settings)
+    first = quietly(fan_scan(), settings)
     assert_repeats(first, fan_scan())
     assert not np.array_equal(first.values, quietly(fan_scan(), replace(settings, materials="tissues")).values)
 
 
-def test_a_stopped_run_repeats_with_its_epochs():
-    steps = ctstudio.reconstruction_steps(fan_scan(), settings := Polyquant(oversample=1))
+def test_a_stopped_or_resumed_run_repeats_with_its_epochs():
+    steps = ctstudio.reconstruction_steps(fan_scan(), Polyquant(oversample=1))
     stopped = next(step for step in steps if step.epoch == 3 and step.nll is not None).volume()
-    again = repeated(record_provenance(fan_scan(), settings).with_epochs(3), fan_scan())
-    assert np.array_equal(again.values, stopped.values)
+    *_, last = ctstudio.reconstruction_steps(fan_scan(), Polyquant(epochs=2, oversample=1))
+    *_, last = last.resume(4)
+    for first, epochs in ((stopped, 3), (last.volume(), 4)):
+        assert first.provenance.settings["epochs"] == epochs
+        assert np.array_equal(repeated(first.provenance, fan_scan()).values, first.values)
+
+
+def test_three_scans_repeat():
+    scans = (*fan_pair(), simulate(seed=2))
+    assert_repeats(quietly(scans, ctstudio.OneStep(epochs=2, oversample=1)), scans)
 
 
 def test_every_part_of_a_beam_and_a_calibration_is_restored():
@@ -144,7 +151,7 @@ def test_a_crop_that_cannot_be_worked_out_is_refused(scan_file):
 def test_a_large_map_of_gains_must_be_given_again(monkeypatch):
     monkeypatch.setattr(recording, "MOST_BYTES", 100)
     calibration = Calibration(corrections=Corrections(pixels=PIXELS))
-    first = recorded(cone_scan().with_calibration(calibration), Fbp(oversample=1))
+    first = quietly(cone_scan().with_calibration(calibration), Fbp(oversample=1))
     with pytest.raises(InputError, match=r"calibration: .*too large for the record"):
         repeated(first.provenance, cone_scan())
     assert_repeats(first, cone_scan(), calibration=calibration)
@@ -152,7 +159,7 @@ def test_a_large_map_of_gains_must_be_given_again(monkeypatch):
 
 def test_an_array_must_be_given_again_and_be_the_same():
     labels = (quietly(fan_scan(), Fbp()).values > 1.3).astype(np.uint8)
-    first = recorded(fan_scan(), PolySir(segmentation=labels, epochs=2, oversample=1))
+    first = quietly(fan_scan(), PolySir(segmentation=labels, epochs=2, oversample=1))
     assert_repeats(first, fan_scan(), segmentation=labels.astype(float))
     with pytest.raises(InputError, match="segmentation: was given to the first run"):
         repeated(first.provenance, fan_scan())
