@@ -36,7 +36,10 @@ CURVE_METHODS = tuple(name for name, method in METHODS.items() if method.solves_
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the user knows. Where a topic has several sources, the fields that are set choose among them."""
+    """What the user knows about the object that is measured.
+
+    Where a topic has several sources, the fields that are set choose among them.
+    """
 
     materials: Sequence[Material] = ()  # the body's, then its inserts'
     kvp: float | None = None

@@ -19,6 +19,8 @@ def new_key() -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Epoch:
+    """The figures of one epoch of a run."""
+
     number: int
     nll: float
     penalty: float
@@ -47,6 +49,8 @@ class Record:
 
 @dataclass(frozen=True)
 class Result:
+    """A volume that was reconstructed here, or a truth, with its record."""
+
     record: Record
     volume: Volume
 
@@ -87,6 +91,8 @@ def named(shown: Shown, *, briefly: bool = False) -> Volume:
 
 @dataclass(frozen=True, kw_only=True)
 class Qa:
+    """The phantoms that were placed, the earlier reports, and the beam of the path length."""
+
     setups: dict[str, Setup] = field(default_factory=dict)  # by the key of a volume
     baseline: Past | None = None
     history: tuple[Past, ...] = ()
@@ -95,6 +101,8 @@ class Qa:
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
+    """All of a session's work at one moment."""
+
     recipe: Recipe | None = None
     results: tuple[Result, ...] = ()
     rois: tuple[Roi, ...] = ()

@@ -8,6 +8,8 @@ MOST_STEPS = 200
 
 
 class History(Generic[State]):
+    """A list of states, with the present one among them."""
+
     def __init__(self, first: State) -> None:
         self._steps = [("", first)]  # each state, with the name of the edit that led to it
         self._go_to(0)

@@ -9,7 +9,10 @@ from ctstudio.common.threads import yield_to_others
 
 
 class JobQueue:
-    """A paused job holds up those behind it. The last run's solver is kept until the next run starts."""
+    """The runs that are waiting or under way.
+
+    A paused job holds up those behind it. The last run's solver is kept until the next run starts.
+    """
 
     def __init__(self) -> None:
         self.jobs: tuple[Job, ...] = ()  # until `take_ended` hands them over

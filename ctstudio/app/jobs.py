@@ -33,7 +33,7 @@ _TRUTH_LOCK = threading.Lock()  # jobs that run side by side must not each make 
 
 @dataclass(frozen=True, kw_only=True)
 class JobState:
-    """Replaced whole at each step, so that a watcher needs no lock."""
+    """How far a run has come. It is replaced whole at each step, so that a watcher needs no lock."""
 
     status: Status = "waiting"
     stage: str = "Preparing"
@@ -63,8 +63,9 @@ class Suspended:
 
 
 class Job:
-    """`earlier` is the result that this run continues, and `results` gives those among which its truth may be.
+    """One reconstruction, which can be paused and cancelled.
 
+    `earlier` is the result that this run continues, and `results` gives those among which its truth may be.
     Without `has_previews`, only the last step's volume is made.
     """
 

@@ -85,7 +85,7 @@ def certified(setup: Setup, lines: Sequence[Plug], file: str) -> Setup:
     """In a fixed layout, a line that names no insert is likely a slip, and leaves a nominal value in force."""
     phantom, unmatched = setup.phantom.with_certificate(lines)
     warning = f"These lines of {file} name no insert, and were not used: {', '.join(unmatched)}."
-    warnings = (*setup.warnings, *[warning] * bool(unmatched and not phantom.is_free))
+    warnings = (*setup.warnings, warning) if unmatched and not phantom.is_free else setup.warnings
     return replace(setup.edited(phantom, f"Values are from the certificate {file}."), warnings=warnings)
 
 
@@ -96,7 +96,7 @@ def with_earlier_values(found: Setup, own: Setup | None, others: Iterable[Setup]
 
 
 class Examiner:
-    """Keeps the survey of the last volume, which takes a moment to make."""
+    """A maker of phantom reports. It keeps the survey of the last volume, which takes a moment to make."""
 
     def __init__(self) -> None:
         self._last: tuple[Shown, Survey] | None = None

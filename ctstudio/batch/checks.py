@@ -18,7 +18,7 @@ SAME_PLUGS = "The plugs are taken to be arranged as in the session."
 
 @dataclass(frozen=True, kw_only=True)
 class Checks:
-    """A phantom is either a session's `setup`, or the name of one."""
+    """The QA that each volume gets. A phantom is either a session's `setup`, or the name of one."""
 
     setup: Setup | None = None
     is_setup_of_scan: bool = False  # whether it was placed in a volume of the session's own scan
@@ -46,7 +46,9 @@ class Checks:
     @property
     def summary(self) -> str:
         phantom = self.setup.phantom.name if self.setup else self.phantom and f"the phantom '{self.phantom}'"
-        parts = [*filter(None, [phantom]), *[f"{len(self.rois)} region(s) at fixed places"] * bool(self.rois)]
+        parts = [phantom] if phantom else []
+        if self.rois:
+            parts.append(f"{len(self.rois)} region(s) at fixed places")
         baseline = f", against the baseline {self.baseline.file}" if self.baseline else ""
         return " and ".join(parts) + baseline if parts else "nothing"
 
@@ -64,5 +66,5 @@ class Checks:
             return locate(survey, named_phantom(self.phantom))
         if is_own_scan and self.is_setup_of_scan:  # so that a sweep measures the same voxels each time
             return self.setup
-        edits = (*self.setup.edits, *[SAME_PLUGS] * self.setup.phantom.is_free)
+        edits = (*self.setup.edits, SAME_PLUGS) if self.setup.phantom.is_free else self.setup.edits
         return replace(find_phantom(survey, self.setup.phantom), edits=edits)

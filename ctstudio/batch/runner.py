@@ -25,12 +25,16 @@ WATCH_S = 0.05
 
 @dataclass(frozen=True, eq=False)
 class _Running:
+    """A run that has started, with its record."""
+
     entry: Entry
     job: Job
     queue: JobQueue  # its own, so that its solver's memory is freed before the next scan is read
 
 
 class Runner:
+    """The loop that starts a batch's runs and delivers their results."""
+
     def __init__(
         self, protocol: Protocol, ledger: Ledger, session: OpenedSession | None, cluster: Cluster | None
     ) -> None:

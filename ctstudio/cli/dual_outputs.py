@@ -30,7 +30,7 @@ def add_dual_outputs(parser: ArgumentParser) -> None:
 
 
 class DualOutputs:
-    """Checked when it is made, before the long work."""
+    """The further images and the report that flags ask for. They are checked at once, before the long work."""
 
     def __init__(self, options: Namespace, is_dual: bool, own_rois: Sequence[Roi]) -> None:
         self._options = options

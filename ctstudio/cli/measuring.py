@@ -66,8 +66,8 @@ def add_wepl(parser: ArgumentParser) -> None:
 def qa(options: Namespace) -> int:
     inputs = [options.regions, options.reference, options.certificate, options.baseline, *options.history]
     _require_outputs(options, options.save_table, inputs)
-    for name in ("certificate", "assign", "place", "save_table") * bool(options.regions):
-        if getattr(options, name):
+    for name in ("certificate", "assign", "place", "save_table"):
+        if options.regions and getattr(options, name):
             raise InputError("needs --phantom", field=f"--{name.replace('_', '-')}")
     if (options.mirrored or options.reversed) and not options.place:
         raise InputError("--mirrored and --reversed need --place; a search finds them itself")
@@ -87,7 +87,7 @@ def qa(options: Namespace) -> int:
             raise InputError("needs a volume of CT numbers, and two inserts of known density", field="--save-table")
         save_density_table(report.density_table, options.save_table)
     _deliver(report, options.output, options.save_table)
-    return OUT_OF_TOLERANCE * (report.verdict == FAIL)
+    return OUT_OF_TOLERANCE if report.verdict == FAIL else 0
 
 
 def wepl(options: Namespace) -> None:
@@ -168,7 +168,9 @@ def _setup(survey: Survey, options: Namespace) -> Setup:
         try:
             setup = locate(survey, phantom)
         except NotFound as error:
-            raise InputError(error.cause + ". Or give --place." * bool(phantom), file=options.volumes[0]) from None
+            raise InputError(
+                f"{error.cause}. Or give --place." if phantom else error.cause, file=options.volumes[0]
+            ) from None
     if options.certificate:
         with error_context(file=options.certificate):
             setup = certified(setup, open_certificate(options.certificate), options.certificate.name)
@@ -182,7 +184,10 @@ def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> Non
     for path in outputs:
         save_report(report, path)
     print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
-    for listing in (*report.sections[0].listings, *[report.summary()] * (len(report.sections) > 1)):
+    listings = list(report.sections[0].listings)
+    if len(report.sections) > 1:
+        listings.append(report.summary())
+    for listing in listings:
         print(f"\n{in_columns(listing)}")
     for text in report.warnings:
         warn(text)

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ctstudio.cli.checks import computing, display, files, modules
-from ctstudio.cli.checks.bench import Bench, Skipped, describe
+from ctstudio.cli.checks.bench import SelfTestBench, Skipped, describe
 from ctstudio.cli.status import show_status
 from ctstudio.common.errors import require_choice
 
 PASSED, FAILED, SKIPPED = "passed", "FAILED", "skipped"
 # Each returns what it saw, or raises.
-CHECKS: dict[str, Callable[[Bench], str]] = {
+CHECKS: dict[str, Callable[[SelfTestBench], str]] = {
     "modules": modules.check_modules,
     "physics": computing.check_physics,
     "reconstruction": computing.check_reconstruction,
@@ -40,7 +40,7 @@ def self_test(options: Namespace) -> int:
         require_choice(name, CHECKS, "check")
     counts = Counter[str]()
     with tempfile.TemporaryDirectory(prefix="ctstudio-self-test-", ignore_cleanup_errors=True) as folder:
-        bench = Bench(Path(folder))
+        bench = SelfTestBench(Path(folder))
         for name in dict.fromkeys(options.checks or CHECKS):
             show_status(f"Checking {name}")
             started_s = time.monotonic()
@@ -52,7 +52,7 @@ def self_test(options: Namespace) -> int:
     return int(bool(counts[FAILED] or (options.strict and counts[SKIPPED])))
 
 
-def _run(check: Callable[[Bench], str], bench: Bench) -> tuple[str, str]:
+def _run(check: Callable[[SelfTestBench], str], bench: SelfTestBench) -> tuple[str, str]:
     try:
         return PASSED, check(bench)
     except Skipped as reason:

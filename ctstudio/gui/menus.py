@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from PyQt6.QtCore import QObject, QUrl
 from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QKeySequence
-from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
+from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox, QWidget
 
 from ctstudio.app.document import Shown
 from ctstudio.app.presenters.descriptions import describe_devices
@@ -15,12 +15,11 @@ from ctstudio.app.storage.preferences import home_folder
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files import exports
+from ctstudio.gui.files.commands import Files
 from ctstudio.gui.sidebar import STEP_GLYPHS
+from ctstudio.gui.studio import Studio
 from ctstudio.simulation.demos import ALL_DEMO_TITLES
 from ctstudio.version import VERSION
-
-if TYPE_CHECKING:
-    from ctstudio.gui.window import MainWindow
 
 Keys = QKeySequence.StandardKey
 ABOUT = f"""<h3>CT Studio {VERSION}</h3>
@@ -38,10 +37,25 @@ _MOUSE_AND_KEYS = {
 }
 
 
+class WindowCommands(Protocol):
+    """What the menus ask of the main window."""
+
+    studio: Studio
+    files: Files
+
+    def give(self, command: Callable[[], object]) -> None: ...
+    def can_show(self, step: str) -> bool: ...
+    def show_step(self, step: str) -> None: ...
+    def reconstruct(self) -> None: ...
+    def use_theme(self, name: str) -> None: ...
+
+
 class Menus(QObject):
-    def __init__(self, window: "MainWindow") -> None:
-        QObject.__init__(self, window)
-        self._window, self._studio = window, window.studio
+    """The menu bar and its actions."""
+
+    def __init__(self, parent: QWidget, window: WindowCommands) -> None:
+        QObject.__init__(self, parent)
+        self._parent, self._window, self._studio = parent, window, window.studio
         self.actions: dict[str, QAction] = {}
         self._conditions: dict[QAction, Callable[[], object]] = {}
         self.bar = QMenuBar()
@@ -69,7 +83,7 @@ class Menus(QObject):
         self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
         menu.addSeparator()
         self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)
-        self._add(menu, "&Quit", window.close, "Ctrl+Q")
+        self._add(menu, "&Quit", self._parent.close, "Ctrl+Q")
 
     def _add_other_menus(self) -> None:
         window, session = self._window, self._studio.session
@@ -84,12 +98,12 @@ class Menus(QObject):
         self._add(run, "&Pause or resume", lambda: session.queue.toggle_pause(), "Ctrl+P", "pause", is_running)
         self._add(run, "&Cancel all runs", lambda: session.queue.cancel_all(), "Ctrl+.", "stop", is_running)
         run.addSeparator()
-        self._add(run, "Run on a c&luster…", partial(ask_for_cluster, self._studio, window), "", "server-network")
+        self._add(run, "Run on a c&luster…", partial(ask_for_cluster, self._studio, self._parent), "", "server-network")
         self._add(run, "Run on &this computer", partial(use_cluster, self._studio, None), when=lambda: session.cluster)
         for number, (step, glyph) in enumerate(STEP_GLYPHS.items(), start=1):
             self._add(
                 view,
-                f"{'1' * (number > 9)}&{number % 10}  {step}",
+                f"&{number}  {step}" if number < 10 else f"1&{number % 10}  {step}",
                 partial(window.show_step, step),
                 f"Ctrl+{number % 10}",
                 glyph,
@@ -108,14 +122,14 @@ class Menus(QObject):
         self._add(
             about,
             "&Mouse and keys",
-            lambda: QMessageBox.about(window, "Mouse and keys", f"<table>{rows}</table>"),
+            lambda: QMessageBox.about(self._parent, "Mouse and keys", f"<table>{rows}</table>"),
             "F1",
         )
         self._add(about, "&Devices…", self._examine_devices)
         self._add(
             about, "Open the &log's folder", lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(home_folder())))
         )
-        self._add(about, "&About CT Studio", lambda: QMessageBox.about(window, "About CT Studio", ABOUT))
+        self._add(about, "&About CT Studio", lambda: QMessageBox.about(self._parent, "About CT Studio", ABOUT))
 
     def _menu(self, title: str, parent: QMenu | None = None) -> QMenu:
         menu = (self.bar if parent is None else parent).addMenu(title)
@@ -165,7 +179,7 @@ class Menus(QObject):
         self._orphans.setEnabled(not (self._orphans.isEmpty() or self._studio.is_locked))
 
     def _examine_devices(self) -> None:
-        self._studio.perform("Examining the devices", describe_devices, partial(dialogs.tell, self._window, "Devices"))
+        self._studio.perform("Examining the devices", describe_devices, partial(dialogs.tell, self._parent, "Devices"))
 
     def _chosen_result(self) -> Shown | None:
         """None while the chosen run has not ended."""
@@ -176,8 +190,8 @@ class Menus(QObject):
 
     def _export_volume(self) -> None:
         if result := self._chosen_result():
-            exports.export_volume(self._studio, self._window, result)
+            exports.export_volume(self._studio, self._parent, result)
 
 
-def _is_open(window: "MainWindow") -> bool:
+def _is_open(window: WindowCommands) -> bool:
     return window.studio.session.is_open

@@ -24,7 +24,10 @@ NO_VOLUME = "There is no volume yet. One appears when a reconstruction ends, or 
 
 
 class Page(QWidget):
-    """A page holds no work of its own: `refresh` shows the session as it is, while the page is in view."""
+    """The page of one step.
+
+    It holds no work of its own: `refresh` shows the session as it is, while the page is in view.
+    """
 
     step: ClassVar[str]
     needs_scan: ClassVar[bool] = True

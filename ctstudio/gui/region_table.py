@@ -39,17 +39,20 @@ def region_rows(
     rows = []
     for at, (roi, figures) in enumerate(pairs):
         about = f"{at + 1}. {roi.name}: {roi.shape}, with {figures.voxels:,} voxels of this volume"
-        is_doubtful = figures.is_at_edge or not figures.voxels
-        about += ". It reaches the edge of the volume, and may be cut off" * figures.is_at_edge
+        if figures.is_at_edge:
+            about += ". It reaches the edge of the volume, and may be cut off"
         cells = [
             Cell(
                 roi.name,
                 is_editable=True,
-                tone="warning" * is_doubtful,
-                swatch=theme.series_colour(at) * has_swatches,
+                tone="warning" if figures.is_at_edge or not figures.voxels else "",
+                swatch=theme.series_colour(at) if has_swatches else "",
                 tooltip=about,
             ),
-            *(Cell(str(one), one.value, tone="faint" * math.isnan(one.value)) for one in region_cells(figures, volume)),
+            *(
+                Cell(str(one), one.value, tone="faint" if math.isnan(one.value) else "")
+                for one in region_cells(figures, volume)
+            ),
             Cell(figures.verdict, tone=TONES.get(figures.verdict, "")),
         ]
         source, material = figures.reference_source, roi.reference.material
@@ -58,7 +61,7 @@ def region_rows(
         elif source == FROM_A_VOLUME:
             source = "the mean of the compared volume, or of the truth"
         cells[REFERENCE] = replace(cells[REFERENCE], is_editable=True, tooltip=source)
-        tone = "faint" * (not figures.verdict)
+        tone = "" if figures.verdict else "faint"
         cells[TOLERANCE] = replace(cells[TOLERANCE], is_editable=True, tone=tone)
         if roi.is_background:
             cells[TOLERANCE - 1] = Cell("base", tone="faint", tooltip="this is the background region")

@@ -29,6 +29,8 @@ PROGRESS_STEPS = 1000
 
 
 class StepButton(QPushButton):
+    """The button of one step, with how that step stands."""
+
     def __init__(self, number: int, step: str) -> None:
         super().__init__()
         self.step, self.tone, self.summary = step, "faint", ElidedLabel("faint")
@@ -71,6 +73,8 @@ class StepButton(QPushButton):
 
 
 class Sidebar(QFrame):
+    """The column of steps, above the progress of the run and the Reconstruct button."""
+
     chosen = pyqtSignal(str)
 
     def __init__(self, studio: Studio) -> None:
@@ -106,8 +110,11 @@ class Sidebar(QFrame):
         if document.runs:
             current = next((run for run in reversed(document.runs) if not document.changes_since(run)), None)
             latest, is_stale = current or document.runs[-1], current is None
-            summary = counted(len(document.runs), "result") + ", out of date" * is_stale
-            warnings = [*["No result was made from the inputs as they stand"] * is_stale, *latest.volume.warnings]
+            summary = counted(len(document.runs), "result")
+            warnings = list(latest.volume.warnings)
+            if is_stale:
+                summary += ", out of date"
+                warnings.insert(0, "No result was made from the inputs as they stand")
             self.steps["View"].show_readiness(Readiness(summary, warnings=warnings))
         elif document.imports:
             warnings = [text for one in document.imports for text in one.volume.warnings]
@@ -146,7 +153,8 @@ class Sidebar(QFrame):
         shown = document.shown_or_latest(self._studio.chosen_key)
         setup = document.qa.setups.get(shown.key) if shown else None
         inputs, verdict = self._studio.verdicts.get(shown.key if shown else "", (None, ""))
-        verdict *= inputs == (setup, document.qa.baseline)
+        if inputs != (setup, document.qa.baseline):
+            verdict = ""
         problem = InputError("It is out of tolerance") if verdict == FAIL else None
         self.steps["QA"].show_readiness(
             Readiness(setup.phantom.name if setup else "Phantoms, reports", problem, is_idle=not verdict)
@@ -158,6 +166,6 @@ class Sidebar(QFrame):
         for part in (self._run, self._status, self._progress):
             part.setVisible(job is not None)
         if job:
-            self._run.setText(job.record.name + f" (+{waiting})" * bool(waiting))
+            self._run.setText(f"{job.record.name} (+{waiting})" if waiting else job.record.name)
             self._status.setText(describe_job(job))
             self._progress.setValue(int(job.state.fraction * PROGRESS_STEPS))

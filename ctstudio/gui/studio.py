@@ -29,6 +29,8 @@ SHORTEST_TIMED_RUN_S = 3.0
 
 
 class Studio(QObject):
+    """The session, its latest review and the background workers, which all the pages share."""
+
     changed = pyqtSignal()  # the session, its review, or whether the window is busy
     progressed = pyqtSignal()
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice

@@ -10,6 +10,8 @@ from PyQt6.QtWidgets import QAbstractButton, QApplication
 
 @dataclass(frozen=True, kw_only=True)
 class Colours:
+    """The colours of one theme."""
+
     window: str
     card: str
     field: str

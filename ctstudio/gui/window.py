@@ -30,7 +30,7 @@ from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.banner import Banner
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column, holder, label, row, tool_button
-from ctstudio.gui.widgets.table import Table
+from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
 
 PAGES = {
@@ -54,12 +54,14 @@ MOST_MESSAGES = 3
 
 
 class MainWindow(QMainWindow):
+    """The application's window."""
+
     def __init__(self) -> None:
         super().__init__()
         self.studio = Studio(self)
         theme.apply_theme(self.studio.preferences.theme)
         self.files = Files(self, self.studio)
-        self.menus, self.sidebar = Menus(self), Sidebar(self.studio)
+        self.menus, self.sidebar = Menus(self, self), Sidebar(self.studio)
         self.start, self.banner = StartPage(self.studio, self.files), Banner(can_be_dismissed=True)
         self.pages: dict[str, Page] = {}
         self.switch = ScanSwitch(self.studio, self.give)
@@ -89,7 +91,7 @@ class MainWindow(QMainWindow):
         """Run a command on the work as the user sees it, with whatever is still being typed."""
         for form in self.findChildren(Form):
             form.commit()
-        for table in self.findChildren(Table):
+        for table in self.findChildren(CellTable):
             table.commit()
         self.studio.session.history.end_gesture()
         command()

@@ -13,6 +13,8 @@ Failure = Callable[[BaseException], None]
 
 
 class Worker(QObject):
+    """A background thread that hands each outcome back to the window's thread."""
+
     _returned = pyqtSignal(object, object, object)
 
     def __init__(self, parent: QObject) -> None:

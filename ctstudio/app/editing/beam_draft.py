@@ -26,7 +26,10 @@ NO_RESPONSE = "choose one: does this table hold photons, or the signal that the 
 
 @dataclass(frozen=True, kw_only=True)
 class BeamDraft:
-    """Holds a tube and a table, each with its own detector, so that choosing one changes nothing of the other."""
+    """A beam as it is typed.
+
+    It holds a tube and a table, each with its own detector, so that choosing one changes nothing of the other.
+    """
 
     source: SourceKind = "unknown"
     fields: dict[str, str] = field(default_factory=lambda: {"anode_deg": "12"})  # of the tube and the bowtie

@@ -22,7 +22,7 @@ _PLAINLY_A_FORMULA = re.compile(r"[A-Z][a-z]|[HO]\d+[A-Z]|[A-Z]\d*[HO]\d")
 
 @dataclass(frozen=True)
 class MaterialRow:
-    """`composition` is a formula, or shares by mass such as ``H:11.2 O:88.8``."""
+    """A material as it is typed. `composition` is a formula, or shares by mass such as ``H:11.2 O:88.8``."""
 
     name: str
     density_g_cm3: str

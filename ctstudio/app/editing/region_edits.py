@@ -90,15 +90,18 @@ def parse_point(text: str) -> Point:
 def region_texts(roi: Roi, volume: Volume) -> dict[str, str]:
     """The fields that its shape has."""
     sizes_mm = [2 * half_mm for half_mm in roi.half_sizes_mm[::-1]]
-    texts = {
-        "centre_mm": as_text(*roi.centre_mm[::-1]),
-        "size_mm": as_text(*sizes_mm[: 1 if roi.shape in ROUND_SHAPES else 2]) * (roi.shape != "polygon"),
-        "inner_diameter_mm": as_text(2 * roi.inner_radius_mm) * (roi.shape == "ring"),
-        "length_mm": as_text(roi.length_mm) * (roi.shape in LONG_SHAPES),
-        "turn_deg": as_text(roi.turn_deg) * (roi.shape in TURNED_SHAPES),
-        "levels": as_text(*roi.levels_in(volume), decimals=4) if roi.shape == "threshold" else "",
-    }
-    return {name: text for name, text in texts.items() if text}
+    texts = {"centre_mm": as_text(*roi.centre_mm[::-1])}
+    if roi.shape != "polygon":
+        texts["size_mm"] = as_text(*sizes_mm[: 1 if roi.shape in ROUND_SHAPES else 2])
+    if roi.shape == "ring":
+        texts["inner_diameter_mm"] = as_text(2 * roi.inner_radius_mm)
+    if roi.shape in LONG_SHAPES:
+        texts["length_mm"] = as_text(roi.length_mm)
+    if roi.shape in TURNED_SHAPES:
+        texts["turn_deg"] = as_text(roi.turn_deg)
+    if roi.shape == "threshold":
+        texts["levels"] = as_text(*roi.levels_in(volume), decimals=4)
+    return texts
 
 
 def edited_region(roi: Roi, name: str, text: str, volume: Volume) -> Roi:

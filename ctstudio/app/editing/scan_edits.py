@@ -33,12 +33,14 @@ GEOMETRY_OPTIONS = {
     "detector": Option(
         label="Detector", kind="choice", choices=DETECTORS, help="a curved detector is an arc about the source"
     ),
-    "source_to_isocentre_mm": _number("Source to axis", "mm", "from the focal spot to the axis of rotation"),
+    "source_to_isocentre_mm": _number("Source to axis", "mm", "from the focal spot to the centre of rotation"),
     "source_to_detector_mm": _number("Source to detector", "mm", "from the focal spot, along the central ray"),
     "column_pitch_mm": _number("Column pitch", "mm", "between pixel centres on the detector, before any binning here"),
     "row_pitch_mm": _number("Row pitch", "mm", "between pixel centres along the axis, before any binning here"),
     "column_offset_mm": _number(
-        "Column offset", "mm", "from the central ray to the detector's middle; a wrong value doubles every edge"
+        "Column offset",
+        "mm",
+        "from the ray through the centre of rotation to the detector's middle; an error doubles every edge",
     ),
     "row_offset_mm": _number("Row offset", "mm", "from the plane of the source up to the detector's middle"),
     "first_angle_deg": _number("First angle", "°", "the source is above the patient at 0°, and on their left at 90°"),

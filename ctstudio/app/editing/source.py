@@ -21,7 +21,10 @@ SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A scan is known by `checks`, a few numbers drawn from its data and geometry, and not by where it lies."""
+    """The identity of a scan.
+
+    A scan is known by `checks`, a few numbers drawn from its data and geometry, and not by where it lies.
+    """
 
     name: str = field(compare=False)
     path: str = field(default="", compare=False)

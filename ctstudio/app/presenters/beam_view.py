@@ -26,6 +26,8 @@ class Ray:
 
 @dataclass(frozen=True, eq=False)
 class BeamView:
+    """The spectra of a beam, at its source and at the detector."""
+
     source: Spectrum
     bowtie_mm: Floats | None
     centre: Ray

@@ -109,7 +109,7 @@ SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
 }
 ABOUT = {
     "pixels": "Finds dead pixels, and the gains that make rings. Best on a plain phantom off centre, or on air.",
-    "axis": "Compares opposite rays. Any object with sharp edges will do, and a full turn is best.",
+    "axis": "Finds the centre of rotation and the detector's tilt from opposite rays. Scan a full turn of sharp edges.",
     "scatter": "Fits a kernel, from which each later run estimates its scatter. An object needs a trusted spectrum.",
     "spectrum": "Bends the tube's spectrum to fit known materials, about as thick as your objects and wholly in view.",
     "water-curve": "For Water-curve SIR and Joseph–Spital, which then need no spectrum. Scan water or PMMA.",

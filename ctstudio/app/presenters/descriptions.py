@@ -39,7 +39,7 @@ def cause_as_sentence(error: InputError) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def describe_duration(seconds: float) -> str:
@@ -67,7 +67,7 @@ def describe_job(job: Job) -> str:
         return "Waiting" if state.status == "waiting" else f"{state.status.capitalize()} at {state.fraction:.0%}"
     if job.is_paused:
         return "Pausing"
-    again = f"Attempt {state.attempt}: " * (state.attempt > 1)
+    again = f"Attempt {state.attempt}: " if state.attempt > 1 else ""
     return (
         again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
     )
@@ -85,7 +85,8 @@ def describe_record(record: Record) -> str:
     made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
     made += f" Continues {record.continues}." if record.continues else ""
     measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
-    made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}." * bool(measured) + made
+    if measured:
+        made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}.{made}"
     scans = " ".join(
         f"Scan: {one.source.name}. Beam: {describe_beam(one.beam.beam())}." for one in recipe.used_channels
     )

@@ -41,7 +41,10 @@ MONOENERGETIC = Exposure(DetectedSpectrum(np.array([DEFAULT_ENERGY_KEV]), np.one
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitView:
-    """`materials` are those fitted, then those unticked, then water. A fit that failed has a `problem`."""
+    """A fit of attenuation, with its errors for each material.
+
+    `materials` are those fitted, then those unticked, then water. A fit that failed has a `problem`.
+    """
 
     quantity: str
     energy_kev: float | None

@@ -58,20 +58,28 @@ def questions(description: Description) -> dict[str, Option]:
         ),
         "flips": _ask("Flip", "rows should rise towards the head", "choice", choices=tuple(_FLAGS["flips"])),
         "kind": _ask("Values", "what the projections hold", "choice", choices=KINDS),
-        "flat": _ask("Air scan", "an array, a file or a level", "name", choices=names, unset="none"),
+        "flat": _ask(
+            "Flat field", "the flat field (air scan): an array, a file or a level", "name", choices=names, unset="none"
+        ),
         "air_region": _ask(
-            "Air region", "with no air scan: the first and last column that see only air", "numbers", unset="first last"
+            "Air region",
+            "with no flat field: the first and last column that see only air",
+            "numbers",
+            unset="first last",
         ),
         "dark": _ask("Dark", "an array, a file or a level", "name", choices=names, unset="none"),
         "binning": _ask("Binning", "pixels a side to add up as they are read", unset="1"),
         "beam": _ask("Beam", "the shape of the beam", "choice", choices=BEAMS),
         "detector": _ask("Detector", "curved is an arc about the source", "choice", choices=DETECTORS),
-        _DISTANCES[0]: _ask("Source to axis", "to the axis of rotation", unit="mm"),
+        _DISTANCES[0]: _ask("Source to axis", "to the centre of rotation", unit="mm"),
         _DISTANCES[1]: _ask("To detector", "from the source", unit="mm"),
         "column_pitch_mm": _ask("Column pitch", "at the detector, before binning", unit="mm"),
         "row_pitch_mm": _ask("Row pitch", "at the detector, before binning", unit="mm", unset="the same"),
         "column_offset_mm": _ask(
-            "Column offset", f"of the detector's centre, or '{FIND}'", unit="mm", unset="from the file"
+            "Column offset",
+            f"from the centre of rotation, as projected, to the detector's middle; or '{FIND}'",
+            unit="mm",
+            unset="from the file",
         ),
         "angles_deg": _ask(
             "Angles",
@@ -109,8 +117,11 @@ def first_texts(description: Description) -> dict[str, str]:
 
 def hidden_questions(description: Description, texts: Texts) -> list[str]:
     hidden = ["projections"] if description.is_raw else [*_RAW]
-    hidden += [*_DISTANCES, "detector"] * (texts.get("beam") == "parallel")
-    return hidden + ["air_region", "dark"] * (texts["kind"] != "counts")
+    if texts.get("beam") == "parallel":
+        hidden += [*_DISTANCES, "detector"]
+    if texts["kind"] != "counts":
+        hidden += ["air_region", "dark"]
+    return hidden
 
 
 def answered(description: Description, typed: Texts) -> Description:
@@ -132,7 +143,10 @@ def answered(description: Description, typed: Texts) -> Description:
 
 @dataclass(frozen=True)
 class Preview:
-    """With a `problem`, it holds as much as could be read."""
+    """A first view and a rough slice of a scan that is being imported.
+
+    With a `problem`, it holds as much as could be read.
+    """
 
     frame: Picture | None = None
     slice: Volume | None = None

@@ -16,6 +16,8 @@ BYSTANDERS = ("PMMA", "Teflon", "Titanium")
 
 @dataclass(frozen=True, eq=False)
 class ModelView:
+    """Several models of attenuation, with their residuals for each material."""
+
     materials: tuple[Material, ...]  # those that are fitted come first
     fitted_count: int
     models: dict[str, Predictor]

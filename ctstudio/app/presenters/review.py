@@ -27,7 +27,7 @@ NOT_USED = "Not used without a beam"
 
 @dataclass(frozen=True)
 class Readiness:
-    """A step with a `problem` stops a reconstruction; one with `warnings` does not."""
+    """How one step stands. A step with a `problem` stops a reconstruction; one with `warnings` does not."""
 
     summary: str
     problem: InputError | None = None
@@ -37,6 +37,8 @@ class Readiness:
 
 @dataclass(kw_only=True)
 class Review:
+    """How each step of a recipe stands, with what was worked out on the way."""
+
     recipe: Recipe
     steps: dict[str, Readiness] = field(default_factory=dict)
     bad_pixels: BadPixelCounts | None = None
@@ -57,7 +59,10 @@ class Review:
 
 
 class Reviewer:
-    """Takes seconds for a large scan, but only when an edit has touched the scan. For one thread at a time."""
+    """A checker of recipes, for one thread at a time.
+
+    It takes seconds for a large scan, but only when an edit has touched the scan.
+    """
 
     def __init__(self) -> None:
         self._readers: dict[Source, _ScanReader] = {}
@@ -97,7 +102,7 @@ class Reviewer:
 
 
 class _ScanReader:
-    """Keeps what was read of one scan."""
+    """A cache of what was read of one scan."""
 
     def __init__(self) -> None:
         self._census: tuple[LoadedScan, BadPixelCounts] | None = None

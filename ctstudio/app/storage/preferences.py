@@ -21,6 +21,8 @@ def home_folder() -> Path:
 
 
 class Preferences(msgspec.Struct):
+    """The window's settings and recent files, as they are stored."""
+
     format: int = PREFERENCES_FORMAT
     theme: str = "dark"
     recent: list[str] = []

@@ -26,7 +26,9 @@ class Skipped(Exception):
     """A check cannot run here. The message says why."""
 
 
-class Bench:
+class SelfTestBench:
+    """The scratch folder and the reconstructed demo that the checks share."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 

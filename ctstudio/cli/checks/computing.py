@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from ctstudio.cli.checks.bench import Bench, in_new_process, require
+from ctstudio.cli.checks.bench import SelfTestBench, in_new_process, require
 from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP, Layer, Tube
 from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
@@ -18,7 +18,7 @@ HALF_VALUE_LAYER_MM = (6.0, 7.5)  # of aluminium, at 120 kV behind 6 mm of it
 LARGEST_RMSE, LARGEST_REGION_ERROR = 0.02, 0.03  # in electron density; the demo's RMSE is 0.012
 
 
-def check_physics(_: Bench) -> str:
+def check_physics(_: SelfTestBench) -> str:
     water_per_mm = float(find_material("Water").attenuation_per_mm(np.array([60.0]))[0])
     require(abs(water_per_mm / WATER_AT_60_KEV_PER_MM - 1) < 0.005, f"water attenuates {water_per_mm:.5f} /mm")
     for kvp in (LOWEST_KVP, 40.0, 80.0, 200.0, HIGHEST_KVP):  # SpekPy has a file for each band of voltages
@@ -29,7 +29,7 @@ def check_physics(_: Bench) -> str:
     return f"xraylib's water, and SpekPy's spectra from {LOWEST_KVP:g} to {HIGHEST_KVP:g} kV"
 
 
-def check_reconstruction(bench: Bench) -> str:
+def check_reconstruction(bench: SelfTestBench) -> str:
     comparison = bench.demo.compare(bench.volume)
     worst = max(abs(region.measured - region.truth) for region in comparison.regions)
     errors = f"the demo's RMSE is {comparison.rmse:.4f}, and its worst insert is off by {worst:.4f}"
@@ -37,7 +37,7 @@ def check_reconstruction(bench: Bench) -> str:
     return errors
 
 
-def check_kernels(bench: Bench) -> str:
+def check_kernels(bench: SelfTestBench) -> str:
     """What one start compiles, the next must find."""
     for _ in range(2):
         loaded, compiled = in_new_process(_count_kernels, bench.demo.scan)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ctstudio.cli.checks.bench import DEMO, Bench, Skipped, in_new_process, require
+from ctstudio.cli.checks.bench import DEMO, SelfTestBench, Skipped, in_new_process, require
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.rendering.renderer import Renderer
@@ -25,7 +25,7 @@ FEWEST_SHADES = 20
 LIT_SHARES = dict(zip(MODES, ((0.2, 0.6), (0.01, 0.1), (0.2, 0.6)), strict=True))
 
 
-def check_rendering(bench: Bench) -> str:
+def check_rendering(bench: SelfTestBench) -> str:
     volume = bench.volume
     try:
         with closing(Renderer()) as renderer:
@@ -48,7 +48,7 @@ def judge_pictures(pictures: dict[str, NDArray[np.uint8]]) -> str:
     return f"the demo lights the picture: {', '.join(seen)}"
 
 
-def check_window(bench: Bench) -> str:
+def check_window(bench: SelfTestBench) -> str:
     if not (_has_display() or os.environ.get("QT_QPA_PLATFORM")):
         raise Skipped(NO_DISPLAY)
     return in_new_process(_tour, bench.folder / "home", bench.volume)  # Qt aborts if it cannot reach the display

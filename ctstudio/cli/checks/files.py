@@ -11,7 +11,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ctstudio.app.phantoms import check_phantom
-from ctstudio.cli.checks.bench import Bench, require
+from ctstudio.cli.checks.bench import SelfTestBench, require
 from ctstudio.core.grid import Grid
 from ctstudio.core.volume import Volume
 from ctstudio.io.material_table import open_materials
@@ -26,13 +26,13 @@ GRID = Grid(shape=VALUES.shape, voxel_mm=(2.0, 1.0, 1.0))
 MATERIAL = ("Полиэтилен высокой плотности", 0.95, "C2H4")
 
 
-def check_volumes(bench: Bench) -> str:
+def check_volumes(bench: SelfTestBench) -> str:
     for ending in VOLUME_ENDINGS:
         _require_same_volume(_saved_volume(bench.folder / f"volume{ending}"), ending or "DICOM")
     return f"{', '.join(filter(None, VOLUME_ENDINGS))} and DICOM come back as written"
 
 
-def check_compressed_dicom(bench: Bench) -> str:
+def check_compressed_dicom(bench: SelfTestBench) -> str:
     import pydicom
 
     compressions: dict[str, Callable[[Any], None]] = {
@@ -50,7 +50,7 @@ def check_compressed_dicom(bench: Bench) -> str:
     return f"{', '.join(compressions)} are decoded"
 
 
-def check_projections(bench: Bench) -> str:
+def check_projections(bench: SelfTestBench) -> str:
     writers: dict[str, tuple[str, Callable[[Path], object]]] = {
         "HDF5": ("scan.h5", _write_hdf5),
         "MATLAB": ("scan.mat", lambda path: scipy.io.savemat(path, {"projections": VALUES}, do_compression=True)),
@@ -64,7 +64,7 @@ def check_projections(bench: Bench) -> str:
     return f"{', '.join(writers)} are read"
 
 
-def check_tables(bench: Bench) -> str:
+def check_tables(bench: SelfTestBench) -> str:
     import openpyxl
 
     rows, workbook = (("name", "density_g_cm3", "formula"), MATERIAL), openpyxl.Workbook()
@@ -78,7 +78,7 @@ def check_tables(bench: Bench) -> str:
     return "xlsx, and CSV in a Cyrillic code page, are read"
 
 
-def check_reports(bench: Bench) -> str:
+def check_reports(bench: SelfTestBench) -> str:
     report = check_phantom(bench.volume)
     marks = {".pdf": (b"DejaVuSans-Bold", b"/FontFile2", b"/Subtype /Image"), ".html": (b"data:image/png",)}
     for ending in REPORT_ENDINGS:

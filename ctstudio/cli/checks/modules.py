@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ctstudio.backends.cuda import device, projector
-from ctstudio.cli.checks.bench import Bench, require
+from ctstudio.cli.checks.bench import SelfTestBench, require
 
 PACKAGE = Path(__file__).parents[2]
 EXTRAS = ("cupy", "dask", "distributed")
@@ -24,7 +24,7 @@ def scipy_modules() -> list[str]:
     return sorted({name for text in texts for name in re.findall(r"\b(scipy\.[a-z]+)\.", text)})
 
 
-def check_modules(_: Bench) -> str:
+def check_modules(_: SelfTestBench) -> str:
     own, count = own_modules(), 0
     require(__name__ in own, f"the sources are not in {PACKAGE}")
     for name in (*own, *scipy_modules()):

@@ -18,7 +18,10 @@ _TIPS = "Raise it while bone reads too dense", "Raise it while dark bands join t
 
 
 class BoneSliders(QWidget):
-    """`preview` is of the sliders as they stand. `chosen` is sent when one is let go."""
+    """Two sliders for the bone terms A and B.
+
+    `preview` is of the sliders as they stand. `chosen` is sent when one is let go.
+    """
 
     previewed = pyqtSignal()
     chosen = pyqtSignal(object)

@@ -15,6 +15,8 @@ _EMPTY = ("Press Measure to see the data and their fit.", "", "")
 
 
 class Evidence:
+    """The summary, charts and image of one measurement."""
+
     def __init__(self, studio: Studio) -> None:
         self.summary, self.image = label(wraps=True), StackView()
         self.plots = [

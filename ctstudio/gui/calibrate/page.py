@@ -26,12 +26,14 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, holder, label, row, scrolling
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 
 EARLIER = "Its data are not kept; measure again to see them."
 
 
 class CalibratePage(Page):
+    """The Calibrate step."""
+
     step = "Calibrate"
 
     def __init__(self, studio: Studio, files: Files) -> None:
@@ -42,7 +44,7 @@ class CalibratePage(Page):
         self._history = self.session.history
         self.profiles, self.evidence, self.sliders = Profiles(self), Evidence(studio), BoneSliders()
         self.topics, self.form = (
-            Table((Column("Part", 20), Column("State")), picks_one=True),
+            CellTable((Column("Part", 20), Column("State")), picks_one=True),
             Form(OPTIONS, label_characters=12),
         )
         self.source, self._about = Choice(tooltip="What it is measured from"), label(tone="faint", wraps=True)
@@ -134,14 +136,14 @@ class CalibratePage(Page):
                 lambda: BoneSlice(bench_of(recipe, loaded.scan, Request(), "bone").scan()),
                 known.corrections.bone,
             )
-            messages += [("faint", f"There is no preview. {self.sliders.problem}")] * bool(self.sliders.problem)
+            if self.sliders.problem:
+                messages.append(("faint", f"There is no preview. {self.sliders.problem}"))
             if preview := self.sliders.preview:
                 image = preview.image
                 if not (finding and _holds(preview.calibration, finding.calibration)):
-                    summary, charts = (
-                        preview.summary + " They follow from the beam until they are set." * (not state),
-                        preview.charts,
-                    )
+                    summary, charts = preview.summary, preview.charts
+                    if not state:
+                        summary += " They follow from the beam until they are set."
         self.evidence.show_all(summary, charts, image)
         self.show_messages(self._problem, messages)
 

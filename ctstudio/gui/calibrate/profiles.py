@@ -19,6 +19,8 @@ from ctstudio.io.calibration_file import open_calibration, save_calibration
 
 
 class Profiles:
+    """The panel that chooses, loads and saves scanner profiles."""
+
     def __init__(self, page: Page) -> None:
         self._page, self._studio = page, page.studio
         self.choice = Choice(tooltip="Use a saved profile on this scan, in place of all that is calibrated now")

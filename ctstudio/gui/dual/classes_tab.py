@@ -24,9 +24,9 @@ from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.knee_lines import KneeLines
 from ctstudio.gui.widgets.parts import Choice, ElidedLabel, card, column, label, row, splitter, tool_button
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.gui.worker import Worker
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
 from ctstudio.recon.quick_slice import quick_ct_numbers
@@ -45,13 +45,15 @@ _BASIS = ClassText("Basis images", "", ())
 
 
 class ClassesTab(QWidget):
+    """The tab that edits the tissue classes and the basis."""
+
     def __init__(self, page: Page) -> None:
         super().__init__()
         self._page, self._studio, self._worker = page, page.studio, Worker(self)
         self._shown_from: object = None
         self._histogram: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
         self._rows, self._class_count = list[ClassText](), 0
-        self.image, self.table, self.overlay = StackView(), Table(_COLUMNS, picks_one=True), QCheckBox("Overlay")
+        self.image, self.table, self.overlay = StackView(), CellTable(_COLUMNS, picks_one=True), QCheckBox("Overlay")
         self.plot = Plot("CT number of the low image (HU)", "Voxels", log_y=True)
         self.lines, self._origin, hint = KneeLines(self.plot), ElidedLabel("faint"), ElidedLabel("faint")
         self.materials = [
@@ -116,7 +118,7 @@ class ClassesTab(QWidget):
             self._rows.append(replace(_BASIS, materials=class_edits.basis_names(recipe)))
         cells = [
             [
-                Cell(one.name, is_editable=at < count, swatch=theme.series_colour(at) * (at < count)),
+                Cell(one.name, is_editable=at < count, swatch=theme.series_colour(at) if at < count else ""),
                 Cell(one.from_hu, is_editable=0 < at < count),
                 Cell(" + ".join(one.materials)),
             ]
@@ -130,7 +132,7 @@ class ClassesTab(QWidget):
             return [
                 ("faint", "With this method, the classes give only mass density, stopping power and atomic number.")
             ]
-        return [("faint", f"{recipe.method_type.title} has no classes.")] * (not recipe.is_dual)
+        return [] if recipe.is_dual else [("faint", f"{recipe.method_type.title} has no classes.")]
 
     def _show_materials(self) -> None:
         if not self.table.chosen_rows:
@@ -194,11 +196,11 @@ class ClassesTab(QWidget):
         spans = [np.arange(max(span[0] - 1, 0), span[-1] + 1) if span.size else span for span in spans]
         self.plot.show_series(
             [
-                Series(one.name, places_hu[span], counts[span], theme.series_colour(at), "filled")
+                PlotSeries(one.name, places_hu[span], counts[span], theme.series_colour(at), "filled")
                 for at, (one, span) in enumerate(zip(self._rows, spans, strict=False))
             ]
         )
-        self.lines.show_knees(thresholds_hu * bool(counts.size), places_hu.max(initial=0), lowest=-1000.0)
+        self.lines.show_knees(thresholds_hu if counts.size else [], places_hu.max(initial=0), lowest=-1000.0)
         self.image.pane.redraw()
 
     def _draw_overlay(self, painter: QPainter) -> None:
@@ -233,7 +235,8 @@ class ClassesTab(QWidget):
         else:
             text = " + ".join(names)
             self._studio.edit_recipe(
-                "Change the basis", self._page.recipe.with_texts("settings", basis=text * (text != DEFAULT_BASIS))
+                "Change the basis",
+                self._page.recipe.with_texts("settings", basis="" if text == DEFAULT_BASIS else text),
             )
 
     def _remove(self, at: int) -> None:

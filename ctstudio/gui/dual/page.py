@@ -19,6 +19,8 @@ AnyTab = ScansTab | ClassesTab | ResultsTab | VolumesTab
 
 
 class DualPage(Page):
+    """The Dual energy step, for two or more scans."""
+
     step, needs_scan = "Dual energy", False
 
     def __init__(self, studio: Studio, files: Files) -> None:

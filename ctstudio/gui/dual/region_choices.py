@@ -11,7 +11,10 @@ from ctstudio.recon.methods import all_options
 
 
 class RegionChoices(QWidget):
-    """`chosen` takes a setting's name and its text."""
+    """Two lists from which the regions of image decomposition are picked.
+
+    `chosen` takes a setting's name and its text.
+    """
 
     def __init__(self, chosen: Callable[[str, str], None]) -> None:
         super().__init__()
@@ -32,4 +35,5 @@ class RegionChoices(QWidget):
         items = [("None", ""), *((roi.name, sphere_text(roi)) for roi in rois if roi.shape != "ring")]
         for name, choice in self.choices.items():
             text = typed.get(name, "")
-            choice.offer(items + [(text, text)] * all(text != data for _, data in items), text)
+            is_listed = any(text == data for _, data in items)
+            choice.offer(items if is_listed else [*items, (text, text)], text)

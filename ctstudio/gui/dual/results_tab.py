@@ -34,6 +34,8 @@ GAP_OPACITY = 0.3
 
 
 class ResultsTab(QWidget):
+    """The tab that shows a result's images, and its regions against energy."""
+
     def __init__(self, page: Page) -> None:
         super().__init__()
         self._page, self._studio, self._worker = page, page.studio, Worker(self)
@@ -106,7 +108,9 @@ class ResultsTab(QWidget):
         self._show_chart()
         changes = document.changes_since(shown)
         messages = [("warning", f"{shown.name}: {text}") for text in volume.warnings]
-        return messages + [("faint", describe_changes(shown.name, changes))] * bool(changes)
+        if changes:
+            messages.append(("faint", describe_changes(shown.name, changes)))
+        return messages
 
     def _take(self, curves: list[EnergyCurves]) -> None:
         self.curves = curves
@@ -147,7 +151,7 @@ class ResultsTab(QWidget):
     def _mark_gaps(self, painter: QPainter) -> None:
         if self._volume and self.images.currentText() != GAPS:
             index = self.image.slider.value()
-            # Beyond the field of view, there is nothing to doubt.
+            # Beyond the field of view, there is nothing to mark.
             marked = self._volume.lacks_data[index] & (self._volume.pair[1, index] != 0)
             colours = [theme.tint(theme.colours().error, opacity) for opacity in (0, GAP_OPACITY)]
             draw_labels(self.image.pane, painter, marked.view("u1"), colours)

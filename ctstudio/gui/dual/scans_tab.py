@@ -12,8 +12,8 @@ from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.parts import GAP, STRETCH, button, card, label, row, scrolling
-from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
+from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 
 ALONE = (
     "Add a scan of the same object at another voltage, or in another energy bin. Its rays need not match this one's."
@@ -37,7 +37,7 @@ class ScansTab(QWidget):
     def __init__(self, page: Page) -> None:
         super().__init__()
         self._page, studio = page, page.studio
-        self.table = Table(_COLUMNS, picks_one=True)
+        self.table = CellTable(_COLUMNS, picks_one=True)
         self.about, self._hint = label(wraps=True), label(tone="faint", wraps=True)
         self.add = button("Add a scan…", "plus", "Open a scan at another energy", page.files.ask_to_add_scan)
         self.remove = button("Remove", "minus", "Go on without the active scan", self._remove)
@@ -75,7 +75,7 @@ class ScansTab(QWidget):
             energy = number_cell(beam.effective_kev if beam else None, ".1f")
             rows.append([Cell(name, swatch=colour, tooltip=source.path or source.name), energy])
             if beam:
-                series.append(Series(name, beam.energies_kev, beam.shares_per_kev, colour, "filled"))
+                series.append(PlotSeries(name, beam.energies_kev, beam.shares_per_kev, colour, "filled"))
         self.table.show_rows(rows, [recipe.active] if recipe else [])
         self.table.setVisible(bool(rows))
         self.table.setFixedHeight((count + 1) * (self.fontMetrics().height() + 8) + 6)

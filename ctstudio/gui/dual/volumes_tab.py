@@ -27,6 +27,8 @@ _SIDES = ("Low", "High")
 
 
 class VolumesTab(QWidget):
+    """The tab that decomposes two imported volumes."""
+
     def __init__(self, page: Page, done: Callable[[], None]) -> None:
         super().__init__()
         self._page, self._studio, self._done = page, page.studio, done

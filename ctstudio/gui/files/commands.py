@@ -45,6 +45,8 @@ SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
 
 
 class Files(QObject):
+    """The commands that open, save and recover the work."""
+
     def __init__(self, window: QWidget, studio: Studio) -> None:
         QObject.__init__(self, window)
         self._window, self._studio, self._session = window, studio, studio.session

@@ -15,6 +15,8 @@ DELAY_MS = 1000
 
 
 class SafetyCopy(QObject):
+    """The keeper of this window's recovery copy."""
+
     def __init__(self, parent: QObject, studio: Studio, title: Callable[[], str]) -> None:
         QObject.__init__(self, parent)
         self._studio, self._session, self._title = studio, studio.session, title

@@ -24,7 +24,7 @@ ABOUT = "Bold fields are not from the files, so check them. They are saved in {}
 
 
 class ImportDialog(QDialog):
-    """When it is accepted, `description` holds the answers."""
+    """The dialog that asks what a scan's files leave out. When it is accepted, `description` holds the answers."""
 
     def __init__(self, parent: QWidget, description: Description, typed: dict[str, str]) -> None:
         super().__init__(parent)
@@ -41,8 +41,10 @@ class ImportDialog(QDialog):
         self.open_button = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
         assert self.open_button
         self.open_button.setAutoDefault(False)  # Return ends a field, and not the dialog
-        skipped = card("Skipped", label("\n".join(found.skipped[:MOST_SKIPPED]), "faint", wraps=True))
-        asked = scrolling(card(found.kind, self.form), *[skipped] * bool(found.skipped), characters=48)
+        cards = [card(found.kind, self.form)]
+        if found.skipped:
+            cards.append(card("Skipped", label("\n".join(found.skipped[:MOST_SKIPPED]), "faint", wraps=True)))
+        asked = scrolling(*cards, characters=48)
         images = row(
             card("First view", self.frame, grow=self.frame), card("Preview", self.slice, grow=self.slice), gap=GAP
         )

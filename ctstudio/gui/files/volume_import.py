@@ -32,6 +32,8 @@ Answers = tuple[str | None, float | None, tuple[float, ...] | None]
 
 
 class AboutVolume(QDialog):
+    """The dialog that asks what a volume's file leaves out."""
+
     def __init__(self, parent: QWidget, name: str, stored: Stored, quantity: str | None) -> None:
         super().__init__(parent)
         self.setWindowTitle("About this volume")
@@ -65,7 +67,9 @@ class AboutVolume(QDialog):
 
     def _edit(self, name: str, text: str) -> None:
         self._texts[name] = text
-        hidden = ["voxel_mm"] * (not self._needs_size) + ["energy_kev"] * (not self._has_energy())
+        hidden = [] if self._needs_size else ["voxel_mm"]
+        if not self._has_energy():
+            hidden.append("energy_kev")
         self.form.show_texts(self._texts, hidden=hidden)
 
     def _has_energy(self) -> bool:

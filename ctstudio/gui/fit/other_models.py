@@ -7,8 +7,8 @@ from ctstudio.gui import theme
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import ElidedLabel, card, splitter
-from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
+from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV
 from ctstudio.physics.material import MM_PER_CM
 
@@ -24,6 +24,8 @@ _TIPS = {
 
 
 class OtherModels:
+    """The view that sets the fit beside other models of attenuation."""
+
     def __init__(self, studio: Studio) -> None:
         self._view: ModelView | None = None
         self._chosen, self._name, about = "Adipose tissue", ElidedLabel(), ElidedLabel("faint")
@@ -31,7 +33,7 @@ class OtherModels:
         self.plot = Plot("Energy (keV)", "Attenuation (1/cm)", log_y=True, legend="right")
         self.errors = Plot("Energy (keV)", "Model − true (%)")
         columns = (Column(name.replace("–", "–\n"), 12, text, is_number=True) for name, text in _TIPS.items())
-        self.table = Table([Column("Material"), *columns], picks_one=True)
+        self.table = CellTable([Column("Material"), *columns], picks_one=True)
         self.table.picked.connect(self._pick)
         tools = [export_button(studio, "models", self.plot, self.plot.data)]
         curves = card("Models of", self.plot, note=self._name, tools=tools, grow=self.plot)
@@ -56,7 +58,9 @@ class OtherModels:
         norms, rows = np.array(list(view.norms_per_cm.values())).T, []
         for at, (material, own) in enumerate(zip(view.materials, norms, strict=True)):
             tone = "" if at < view.fitted_count else "faint"
-            name = Cell(material.name, tone=tone, tooltip=material.name + ", which is not fitted" * bool(tone))
+            name = Cell(
+                material.name, tone=tone, tooltip=f"{material.name}, which is not fitted" if tone else material.name
+            )
             rows.append([name, *(number_cell(norm, ".3f", "good" if norm == own.min() else tone) for norm in own)])
         at = next((at for at, one in enumerate(view.materials) if one.name == self._chosen), 0)
         self.table.show_rows(rows, [at])
@@ -71,11 +75,11 @@ class OtherModels:
         material, energies_kev = view.materials[at], PAPER_ENERGIES_KEV
         self._name.setText(material.name)
         true_per_cm = material.attenuation_per_mm(energies_kev) * MM_PER_CM
-        curves, errors = [Series("True", energies_kev, true_per_cm, TRUTH_COLOUR, "rings")], []
+        curves, errors = [PlotSeries("True", energies_kev, true_per_cm, TRUTH_COLOUR, "rings")], []
         for place, (name, model) in enumerate(view.models.items()):
             per_cm, colour = model([material], energies_kev)[0] * MM_PER_CM, theme.series_colour(place)
-            curves.append(Series(name, energies_kev, per_cm, colour))
-            errors.append(Series(name, energies_kev, 100 * (per_cm / true_per_cm - 1), colour))
+            curves.append(PlotSeries(name, energies_kev, per_cm, colour))
+            errors.append(PlotSeries(name, energies_kev, 100 * (per_cm / true_per_cm - 1), colour))
         self.plot.show_series(curves)
         self.errors.show_series(errors)
         # Wide enough for the three best, or a model that is ten times off would flatten them all.

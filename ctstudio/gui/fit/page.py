@@ -35,7 +35,7 @@ from ctstudio.gui.widgets.parts import (
     tip,
 )
 from ctstudio.gui.widgets.plot import Plot
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.recon.checks import MISFIT_MATERIAL
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.settings import DEFAULT_QUANTITY
@@ -58,6 +58,8 @@ _ERROR_KINDS = {"Density error": "Density error (%)", "Attenuation": "Fit − tr
 
 
 class FitPage(Page):
+    """The Model fit step."""
+
     step = "Model fit"
 
     def __init__(self, studio: Studio, files: Files) -> None:
@@ -65,7 +67,7 @@ class FitPage(Page):
         self.view: FitView | None = None
         self.presets = Choice(list(PRESETS), "Sets the materials, the knees and the metal together")
         self.presets.setPlaceholderText("Your own")
-        self.form, self.table = Form(_OPTIONS), Table(_COLUMNS)
+        self.form, self.table = Form(_OPTIONS), CellTable(_COLUMNS)
         self.plot, self.errors = Plot("", "Attenuation (1/cm)", legend="left"), Plot("", "")
         self.errors.setXLink(self.plot)
         self.knees, self.error_kinds = KneeLines(self.plot), Segments(list(_ERROR_KINDS), lambda _: self._draw())
@@ -151,7 +153,7 @@ class FitPage(Page):
         hidden = {"energy_kev", "knee_steepness"} - recipe.setting_names()
         self.form.show_texts(recipe.settings, {"quantity": DEFAULT_QUANTITY}, hidden)
         self.presets.setCurrentIndex(self.presets.findText(fit_view.preset_of(recipe) or ""))
-        problem, messages = None, [("faint", NO_BEAM)] * (not recipe.gives_densities)
+        problem, messages = None, [] if recipe.gives_densities else [("faint", NO_BEAM)]
         if recipe.gives_densities and recipe.method_type.solves_for == "mass":
             messages = [("faint", f"{recipe.method_type.title} takes the materials and the metal, but not this curve.")]
         try:
@@ -195,7 +197,7 @@ class FitPage(Page):
             tone = "" if at < view.fitted_count else "faint"
             rows.append(
                 [
-                    Cell(name, tone=tone, tooltip=name + ", which is not fitted" * bool(tone)),
+                    Cell(name, tone=tone, tooltip=f"{name}, which is not fitted" if tone else name),
                     number_cell(view.values[at], ".3f", tone),
                     number_cell(at_slider.residuals_per_cm[at, 0], "+z.4f", tone),
                     number_cell(
@@ -209,7 +211,7 @@ class FitPage(Page):
 
     def _edit(self, name: str, text: str) -> None:
         edited = fit_view.with_settings(self.recipe, **{name: text})
-        self.studio.edit_recipe(f"Change {_OPTIONS[name].label.lower()}", edited, f"settings.{name}" * bool(text))
+        self.studio.edit_recipe(f"Change {_OPTIONS[name].label.lower()}", edited, f"settings.{name}" if text else "")
 
     def _set_knees(self, name: str, knees: list[float], gesture: str = "") -> None:
         self.studio.edit_recipe(name, fit_view.with_knees(self.recipe, knees), gesture)

@@ -26,8 +26,8 @@ from ctstudio.gui.materials.library_dialog import LibraryDialog
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, Segments, button, card, label, row, splitter
-from ctstudio.gui.widgets.plot import Plot, Series
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
+from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.io.material_table import save_materials
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.physics.material import MM_PER_CM
@@ -55,11 +55,13 @@ _SCALES = {"Linear": "Attenuation (1/cm)", "By mass": "Mass attenuation (cm²/g)
 
 
 class MaterialsPage(Page):
+    """The Materials step."""
+
     step = "Materials"
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.table, self.count = Table(_COLUMNS, is_numbered=True), label(tone="faint")
+        self.table, self.count = CellTable(_COLUMNS, is_numbered=True), label(tone="faint")
         self.plot = Plot("Energy (keV)", "", log_y=True, legend="right", empty="Choose rows to plot them")
         self.scales = Segments(list(_SCALES), lambda _: self._draw())
         self.sets, self.ticks = QMenu(self), QMenu(self)
@@ -127,7 +129,7 @@ class MaterialsPage(Page):
         series = []
         for at, one in enumerate(materials):
             values = one.attenuation_per_mm(ENERGIES_KEV) * MM_PER_CM / (one.density_g_cm3 if by_mass else 1)
-            series.append(Series(one.name, ENERGIES_KEV, values, theme.series_colour(at)))
+            series.append(PlotSeries(one.name, ENERGIES_KEV, values, theme.series_colour(at)))
         self.plot.show_series(series)
 
     def _use(self, name: str, rows: Rows) -> None:
@@ -186,7 +188,7 @@ class MaterialsPage(Page):
 def _cells(one: MaterialRow) -> list[Cell]:
     tone, material = "" if one.is_fitted else "faint", one.material
     cells = [
-        Cell(text, is_editable=True, problem=one.problems.get(at, ""), tone=tone, tooltip=text * (at == 2))
+        Cell(text, is_editable=True, problem=one.problems.get(at, ""), tone=tone, tooltip=text if at == 2 else "")
         for at, text in enumerate(one.cells)
     ]
     cells[NAME] = replace(cells[NAME], is_ticked=one.is_fitted)

@@ -19,6 +19,8 @@ from ctstudio.gui.widgets.parts import column, holder, row
 
 
 class Gallery(QWidget):
+    """A grid of slices, one for each method, each above its difference from a reference."""
+
     def __init__(self) -> None:
         super().__init__()
         self.panes: list[tuple[ImagePane, ImagePane]] = []

@@ -32,7 +32,7 @@ from ctstudio.gui.widgets.parts import (
     row,
     splitter,
 )
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.method_comparison import Trial, methods_report
 from ctstudio.qa.report import Listing
 from ctstudio.recon.methods import ALL_METHODS, why_unsuited
@@ -45,14 +45,16 @@ HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
 
 class MethodsPage(Page):
+    """The Methods step."""
+
     step = "Methods"
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
         self.ticked, self._missing = {*USUAL, *USUAL_DUAL}, list[str]()
         self.methods, self.figures = (
-            Table((Column("Method", 22), Column("State")), picks_one=True),
-            Table((), picks_one=True),
+            CellTable((Column("Method", 22), Column("State")), picks_one=True),
+            CellTable((), picks_one=True),
         )
         self.gallery, self.comparison, self._stack = Gallery(), Tab(self), QStackedWidget()
         self.run = button("Run", "play", "Queue each ticked method that has no result from these inputs", self._run)
@@ -109,7 +111,8 @@ class MethodsPage(Page):
         self._about.setText(report.sections[0].about if report else "")
         self._about.setToolTip(self._about.text())
         self.report.setEnabled(report is not None)
-        self.show_messages(None, [("error", self.comparison.error)] * bool(self.comparison.error) + _warnings(shown))
+        errors = [("error", self.comparison.error)] if self.comparison.error else []
+        self.show_messages(None, errors + _warnings(shown))
 
     def _list_methods(self) -> list[Result]:
         """Fill the list, and return the ticked methods' results."""
@@ -144,13 +147,15 @@ class MethodsPage(Page):
                         method.title,
                         is_ticked=None if unsuited else is_ticked,
                         tooltip=method.__doc__ or "",
-                        tone="faint" * bool(unsuited),
+                        tone="faint" if unsuited else "",
                     ),
                     state,
                 ]
             )
-            results += [result] * is_ticked if result else []
-            self._missing += [name] * (is_ticked and not (result or job))
+            if is_ticked and result:
+                results.append(result)
+            elif is_ticked and not job:
+                self._missing.append(name)
         self.methods.show_rows(rows)
         self.run.setText(f"Run {counted(len(self._missing), 'method')}" if self._missing else "Run")
         self.run.setEnabled(bool(self._missing and loaded))
@@ -192,7 +197,10 @@ def _warnings(results: list[Result]) -> list[Message]:
     for result in results:
         for text in result.volume.warnings:
             names.setdefault(text, []).append(result.name)
-    lines = [f"{', '.join(of)}: " * (len(of) < len(results) and of[0] not in text) + text for text, of in names.items()]
+    lines = [
+        f"{', '.join(of)}: {text}" if len(of) < len(results) and of[0] not in text else text
+        for text, of in names.items()
+    ]
     if len(lines) > MOST_WARNINGS:
         lines[MOST_WARNINGS - 1 :] = [f"{len(lines) - MOST_WARNINGS + 1} more; point at a method's state to read them."]
     return [("warning", text) for text in lines]

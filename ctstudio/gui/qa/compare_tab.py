@@ -11,7 +11,7 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import SectionView
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, card, column, label, row, splitter
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.comparison import FIGURES, Compared, comparison_report
 from ctstudio.qa.placement import Setup
 from ctstudio.qa.report import Report
@@ -21,10 +21,12 @@ DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
 
 
 class CompareTab(Tab):
+    """The tab that compares volumes."""
+
     def __init__(self, page: Page) -> None:
         super().__init__(page)
         self._left_out, self._keys = set[str](), list[str]()
-        self.volumes = Table([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
+        self.volumes = CellTable([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
         self.regions = Choice(tooltip="The inserts are looked for in each volume", characters=18)
         self.references = Choice(
             tooltip="A region's own is its typed value or material, or else the truth", characters=18

@@ -16,6 +16,8 @@ from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, button, column
 
 
 class QaPage(Page):
+    """The QA step."""
+
     step, needs_scan = "QA", False
 
     def __init__(self, studio: Studio, files: Files) -> None:

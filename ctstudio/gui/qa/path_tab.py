@@ -40,6 +40,8 @@ _MAPS = {"CSV table (*.csv)": ".csv", "TIFF image (*.tif *.tiff)": ".tif"}
 
 
 class PathTab(Tab):
+    """The tab that maps the water-equivalent path length."""
+
     def __init__(self, page: Page) -> None:
         super().__init__(page)
         self.form = StrictForm(_OPTIONS, self._edit)
@@ -79,7 +81,8 @@ class PathTab(Tab):
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, InputError) and error.field in ("table", "stop_mm"):
-            return cause_as_sentence(error) + " Press Convert CT numbers." * self.convert.isEnabled()
+            hint = " Press Convert CT numbers." if self.convert.isEnabled() else ""
+            return cause_as_sentence(error) + hint
         return super().explain(error)
 
     def _edit(self, name: str, text: str) -> None:

@@ -4,34 +4,52 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMenu
 
+from ctstudio.app.document import Shown
 from ctstudio.app.editing.region_edits import with_more
-from ctstudio.app.phantoms import certified, keep_phantom, locate, make_own_phantoms_folder
+from ctstudio.app.phantoms import Examiner, certified, keep_phantom, locate, make_own_phantoms_folder
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import export
+from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.parts import button
 from ctstudio.io.common.atomic import file_name
 from ctstudio.io.density_tables import open_certificate, save_density_table
 from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
-from ctstudio.qa.phantom import Plug
+from ctstudio.qa.phantom import Phantom, Plug
 from ctstudio.qa.placement import Setup
+from ctstudio.qa.report import Report
 from ctstudio.qa.survey import Survey
-
-if TYPE_CHECKING:
-    from ctstudio.gui.qa.phantom_tab import PhantomTab
 
 JSON = "Reports (*.json);;All files (*)"
 
 
+class PhantomAnalysis(Protocol):
+    """What the menus ask of the tab that analyses a phantom."""
+
+    page: Page
+    examiner: Examiner
+    shown: Shown | None
+
+    @property
+    def setup(self) -> Setup | None: ...
+    @property
+    def report(self) -> Report | None: ...
+    def list_phantoms(self, chosen: str) -> None: ...
+    def edit(self, name: str, setup: Setup | None, gesture: str = "") -> None: ...
+    def search(self, find: Callable[[Survey, Phantom | None], Setup], *, keeps_values: bool = True) -> None: ...
+
+
 class PhantomMenus:
-    def __init__(self, tab: "PhantomTab") -> None:
-        self._tab, self._studio, self._session = tab, tab.studio, tab.session
-        self.phantom, self.history = QMenu(tab), QMenu(tab)
+    """The Phantom and History menus of the phantom tab."""
+
+    def __init__(self, tab: PhantomAnalysis) -> None:
+        self._tab, self._studio, self._session = tab, tab.page.studio, tab.page.session
+        self.phantom, self.history = QMenu(tab.page), QMenu(tab.page)
         self._conditions: dict[QAction, Callable[[], object]] = {}
         self.buttons = (
             button("Phantom", "", "Certificates, your own phantoms, and the density table", self.phantom),
@@ -73,7 +91,7 @@ class PhantomMenus:
             action.setEnabled(bool(condition()))
 
     def _open(self) -> None:
-        if path := dialogs.ask_to_open(self._tab, "Open a phantom's file", self._studio.folder, dialogs.TOML):
+        if path := dialogs.ask_to_open(self._tab.page, "Open a phantom's file", self._studio.folder, dialogs.TOML):
             self._tab.list_phantoms(str(path))
             self._tab.search(locate)
 
@@ -105,7 +123,9 @@ class PhantomMenus:
         """The phantom is named after its file."""
         tab, shown = self._tab, self._tab.shown
         first = make_own_phantoms_folder() / f"{file_name(offered)}.toml"
-        if not (shown and (path := dialogs.ask_to_save(tab, "Save the phantom", first, {"Phantom (*.toml)": ".toml"}))):
+        if not (
+            shown and (path := dialogs.ask_to_save(tab.page, "Save the phantom", first, {"Phantom (*.toml)": ".toml"}))
+        ):
             return
         self._session.require_not_a_scans_file(path)
 
@@ -138,7 +158,7 @@ class PhantomMenus:
 
     def _export_table(self) -> None:
         if self._tab.report and (table := self._tab.report.density_table):
-            export(self._studio, self._tab, "density table", dialogs.CSV, partial(save_density_table, table))
+            export(self._studio, self._tab.page, "density table", dialogs.CSV, partial(save_density_table, table))
 
     def _choose_baseline(self) -> None:
         self._tab.page.ask_and_read(
@@ -149,7 +169,7 @@ class PhantomMenus:
         )
 
     def _choose_history(self) -> None:
-        if paths := dialogs.ask_to_open_several(self._tab, "Choose earlier reports", self._studio.folder, JSON):
+        if paths := dialogs.ask_to_open_several(self._tab.page, "Choose earlier reports", self._studio.folder, JSON):
             self._studio.perform(
                 "Reading the reports…",
                 partial(open_history, paths),

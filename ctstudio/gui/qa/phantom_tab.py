@@ -29,7 +29,7 @@ from ctstudio.gui.widgets.parts import (
     set_state,
     splitter,
 )
-from ctstudio.gui.widgets.table import Table
+from ctstudio.gui.widgets.table import CellTable
 from ctstudio.qa.phantom import Phantom
 from ctstudio.qa.placement import ASSIGNED, TYPED, Setup
 from ctstudio.qa.report import Listing, Report
@@ -41,6 +41,8 @@ START = "Press Analyse. The phantom is recognised, or choose it from the list."
 
 
 class PhantomTab(Tab):
+    """The tab that finds a phantom and shows its tests."""
+
     def __init__(self, page: Page) -> None:
         super().__init__(page)
         self.examiner, self._test = Examiner(), INSERTS
@@ -55,7 +57,10 @@ class PhantomTab(Tab):
         self.by_hand = button("Place by hand", "", "Start from the body's middle", self._place_by_hand)
         self.menus, self.headline = PhantomMenus(self), ElidedLabel()
         self.placing = Placing(self.edit, lambda: self.session.history.end_gesture(), self._pick_insert)
-        self.tests, self.plugs = Table((), picks_one=True), Choice(tooltip="What is in the chosen hole", characters=24)
+        self.tests, self.plugs = (
+            CellTable((), picks_one=True),
+            Choice(tooltip="What is in the chosen hole", characters=24),
+        )
         self._assigning = holder(row(label("The chosen hole holds"), self.plugs, STRETCH))
         self.section = SectionView(self.studio, "qa.section", self._assigning)
         self.headline.setObjectName("heading")
@@ -90,7 +95,9 @@ class PhantomTab(Tab):
             ("Recognise the phantom", AUTOMATIC),
             *((one.name, name) for name, one in phantoms.items()),
         ]
-        self.phantoms.offer(items + [(chosen, chosen)] * (chosen not in (AUTOMATIC, *phantoms)), chosen)
+        if chosen not in (AUTOMATIC, *phantoms):
+            items.append((chosen, chosen))
+        self.phantoms.offer(items, chosen)
         self._file_errors = list(map(str, errors))
 
     def refresh(self, shown: Shown) -> None:
@@ -148,7 +155,9 @@ class PhantomTab(Tab):
         assert self.shown
         titles = [section.title for section in report.sections] if report else []
         at = titles.index(self._test) if self._test in titles else 0
-        show_listing(self.tests, report.summary() if report else Listing(("Test", "Verdict"), ()), [at] * bool(titles))
+        show_listing(
+            self.tests, report.summary() if report else Listing(("Test", "Verdict"), ()), [at] if titles else []
+        )
         section, table = report.sections[at] if report else None, self.section.table
         is_inserts = bool(section and section.title == INSERTS)
         self.section.show_section(section, "" if self.is_working else START, fills_table=not is_inserts)

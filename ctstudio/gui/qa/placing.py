@@ -34,7 +34,10 @@ _OPTIONS = {
 
 
 class Placing(QWidget):
-    """`edit` takes the name of a change, the changed setup, and a gesture. `pick` takes the number of an insert."""
+    """The image on which a phantom's regions are shown and moved.
+
+    `edit` takes the name of a change, the changed setup, and a gesture. `pick` takes the number of an insert.
+    """
 
     def __init__(
         self, edit: Callable[[str, Setup, str], None], end: Callable[[], None], pick: Callable[[int], None]

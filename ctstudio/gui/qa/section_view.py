@@ -17,7 +17,7 @@ from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import Choice, ElidedLabel, Part, card, label, row, splitter
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.shapes import draw_shape
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.report import Entry, Image, Listing, Number, Section
 
 OVERLAY_COLOURS = {"pass": "#35c77a", "fail": "#ff5a4a", "": "#4db8ff"}
@@ -26,8 +26,14 @@ BLANK_COLOUR = "#3b3a36"
 
 
 class SectionView:
+    """One section of a report, with its table, charts and images."""
+
     def __init__(self, studio: Studio, name: str, *below_table: Part) -> None:
-        self.table, self.about, self.title = Table((), picks_one=True), label(tone="faint", wraps=True), ElidedLabel()
+        self.table, self.about, self.title = (
+            CellTable((), picks_one=True),
+            label(tone="faint", wraps=True),
+            ElidedLabel(),
+        )
         self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=34)
         self._charts: Sequence[Chart] = ()
         self.title.setObjectName("heading")
@@ -55,7 +61,7 @@ class SectionView:
 
 
 class ImageView(QWidget):
-    """A dragged window is kept for as long as the images' own stays the same."""
+    """One of a report's images. A dragged window is kept for as long as the images' own stays the same."""
 
     def __init__(self, empty: str) -> None:
         super().__init__()
@@ -94,7 +100,7 @@ class ImageView(QWidget):
         self.pane.redraw()
 
 
-def show_listing(table: Table, listing: Listing, chosen: Sequence[int] | None = None) -> None:
+def show_listing(table: CellTable, listing: Listing, chosen: Sequence[int] | None = None) -> None:
     def cell(title: str, entry: Entry) -> Cell:
         if isinstance(entry, Number):
             return Cell(str(entry), entry.value)

@@ -15,7 +15,10 @@ from ctstudio.qa.report import Report
 
 
 class Tab(QWidget):
-    """`report` is of the inputs as they stand, or None; it never outlives them."""
+    """A tab that works out a report in the background.
+
+    `report` is of the inputs as they stand, or None; it never outlives them.
+    """
 
     changed = pyqtSignal()
 
@@ -30,7 +33,8 @@ class Tab(QWidget):
     @property
     def messages(self) -> list[Message]:
         warnings = self.report.warnings if self.report else ()
-        return [*[("error", self.error)] * bool(self.error), *(("warning", text) for text in warnings)]
+        errors = [("error", self.error)] if self.error else []
+        return [*errors, *(("warning", text) for text in warnings)]
 
     def refresh(self, shown: Shown) -> None:
         raise NotImplementedError

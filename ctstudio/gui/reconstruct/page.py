@@ -19,7 +19,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.theme import set_icon
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Segments, button, card, row, splitter, tip, tool_button
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.gui.widgets.table import Cell, Column, Table, number_cell
+from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.io.truth_file import open_truth
 from ctstudio.recon.chosen_fit import chosen_quantity
 
@@ -34,6 +34,8 @@ _ARRAYS = "Arrays (*.npy *.npz *.tif *.tiff);;All files (*)"
 
 
 class ReconstructPage(Page):
+    """The Reconstruct step."""
+
     step = "Reconstruct"
 
     def __init__(self, studio: Studio, files: Files) -> None:
@@ -42,7 +44,7 @@ class ReconstructPage(Page):
         self.chosen: Run | None = None
         self.settings, self.sweep = SettingsPanel(self), SweepControls(studio)
         self.image, self.plots = StackView(), RunPlots(self.sweep)
-        self.table, self.notes, self.more_epochs = Table(_COLUMNS, picks_one=True), QTextBrowser(), QSpinBox()
+        self.table, self.notes, self.more_epochs = CellTable(_COLUMNS, picks_one=True), QTextBrowser(), QSpinBox()
         self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
         self.pause = tool_button("pause", "Pause or resume the run in hand (Ctrl+P)", self._toggle_pause)
         self.cancel = tool_button(
@@ -201,10 +203,11 @@ class ReconstructPage(Page):
 
 def _cells(run: Run) -> list[Cell]:
     tone = "warning" if run.warnings else "faint" if run.changes else ""
-    reasons = " ".join([describe_changes(run.record.name, run.changes)] * bool(run.changes) + list(run.warnings))
+    changes = [describe_changes(run.record.name, run.changes)] if run.changes else []
+    reasons = " ".join([*changes, *run.warnings])
     return [
         Cell(run.record.name, is_editable=run.result is not None, swatch=run.colour, tooltip=run.record.name),
-        Cell("* " * bool(run.changes) + run.state, tone=tone, tooltip=reasons),
+        Cell(f"* {run.state}" if run.changes else run.state, tone=tone, tooltip=reasons),
         Cell(describe_duration(run.seconds) if run.seconds else ""),
         number_cell(run.rmse, ".4g"),
     ]

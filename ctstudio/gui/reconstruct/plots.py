@@ -9,7 +9,7 @@ from ctstudio.app.document import Epoch
 from ctstudio.gui import theme
 from ctstudio.gui.reconstruct.runs import Run
 from ctstudio.gui.widgets.parts import column, holder, tip
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 
 MOST_OVERLAID = 8
 _FIGURES = {
@@ -26,6 +26,8 @@ _FIGURES = {
 
 
 class RunPlots(QStackedWidget):
+    """The plots of convergence, of the regions and of a sweep."""
+
     def __init__(self, sweep_controls: QWidget) -> None:
         super().__init__()
         self.plots = {name: Plot("Epoch", title, log_y=True) for name, (title, _) in _FIGURES.items()}
@@ -57,7 +59,7 @@ class RunPlots(QStackedWidget):
                 if name != "rmse" or _label(run) == _label(chosen) or not _label(chosen):
                     points = [(one.number, getattr(one, name)) for one in run.epochs if getattr(one, name) is not None]
                     x, y = zip(*points, strict=True) if points else ((), ())
-                    series.append(Series(run.record.name, x, y, run.colour, "bold" if run is chosen else "line"))
+                    series.append(PlotSeries(run.record.name, x, y, run.colour, "bold" if run is chosen else "line"))
             plot.show_series(series)
         self.plots["rmse"].setVisible(bool(self.plots["rmse"].series))
         self.plots["penalty"].setVisible(not shown or any(one.penalty for run in shown for one in run.epochs))
@@ -74,7 +76,7 @@ class RunPlots(QStackedWidget):
         series = []
         for at, name in enumerate(epochs[-1].biases if epochs else ()):
             x, y = zip(*((one.number, one.biases[name]) for one in epochs if name in one.biases), strict=True)
-            series.append(Series(name, x, y, theme.series_colour(at)))
+            series.append(PlotSeries(name, x, y, theme.series_colour(at)))
         self.regions.show_series(series)
 
     def _show_sweep(self, runs: Sequence[Run], chosen: Run | None) -> None:
@@ -87,7 +89,7 @@ class RunPlots(QStackedWidget):
         smoothings = [float(run.record.recipe.settings["smoothing"]) for run in done]
         errors = [run.rmse or 0.0 if has_truth else run.epochs[-1].nll for run in done]
         self.sweep.name_axes("Smoothing", "RMSE" if has_truth else "NLL (there is no truth to give an error)")
-        self.sweep.show_series([Series("Sweep", smoothings, errors, theme.SERIES[0], "joined")])
+        self.sweep.show_series([PlotSeries("Sweep", smoothings, errors, theme.SERIES[0], "joined")])
 
 
 def _label(run: Run | None) -> str:

@@ -12,7 +12,10 @@ from ctstudio.gui import theme
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
-    """Has either a `result` or a `job`. Its errors are against the present truth alone."""
+    """One row of the list of runs.
+
+    It has either a `result` or a `job`. Its errors are against the present truth alone.
+    """
 
     record: Record
     colour: str

@@ -34,6 +34,8 @@ _METHOD = Option(
 
 
 class SettingsPanel:
+    """The forms of the method and the grid, with the estimate of a run's cost."""
+
     def __init__(self, page: Page) -> None:
         self._page, self._studio = page, page.studio
         options = {name: option for name, option in all_options().items() if name not in _SET_ELSEWHERE}
@@ -96,7 +98,7 @@ class SettingsPanel:
         self.more.show_texts(recipe.settings, defaults, hidden)
         self.more.setVisible(self.advanced.isChecked())
         changed = len(recipe.typed_settings().keys() & self.more.editors.keys())
-        self.advanced.setText("Advanced" + f" ({changed} set)" * bool(changed))
+        self.advanced.setText(f"Advanced ({changed} set)" if changed else "Advanced")
         first = recipe.as_run()
         owner = self._page.session.scans.get(first.source)
         self.grid.show_texts(recipe.grid, _grid_defaults(first, owner.scan) if owner else {})

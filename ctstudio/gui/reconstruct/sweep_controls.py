@@ -23,6 +23,8 @@ _DEFAULTS = {"least": "0.25", "most": "4", "runs": "5"}
 
 
 class SweepControls(QWidget):
+    """The controls that queue a sweep of the smoothing."""
+
     def __init__(self, studio: Studio) -> None:
         super().__init__()
         self._studio, self._typed = studio, dict[str, str]()

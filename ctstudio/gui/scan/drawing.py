@@ -21,6 +21,8 @@ MARGIN = 10
 
 
 class GeometryDrawing(QWidget):
+    """A drawing of the source, the detector and the grid."""
+
     def __init__(self) -> None:
         super().__init__()
         self.shown: tuple[Geometry, Grid, float] | None = None
@@ -65,7 +67,10 @@ class GeometryDrawing(QWidget):
 
 
 class _Sheet:
-    """Draws shapes given as ``[point, 2]`` millimetres, right and down, at the scale at which `extent` fits."""
+    """One panel of the drawing.
+
+    It takes shapes as ``[point, 2]`` millimetres, right and down, and draws at the scale at which `extent` fits.
+    """
 
     def __init__(self, painter: QPainter, area: QRectF, title: str, extent: Floats) -> None:
         self._painter, self._centre = painter, area.center()

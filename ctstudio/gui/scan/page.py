@@ -45,6 +45,8 @@ CENSUS_TIP = (
 
 
 class ScanPage(Page):
+    """The Scan step."""
+
     step = "Scan"
 
     def __init__(self, studio: Studio, files: Files) -> None:
@@ -125,7 +127,7 @@ class ScanPage(Page):
         for part in (self.geometry_form, self.reduction_form):
             part.setEnabled(loaded is not None)
         own = geometry_texts(loaded.scan.geometry) if loaded else {}
-        unused = ["row_binning", "rows"] * (recipe.source.shape[1] == 1)
+        unused = ["row_binning", "rows"] if recipe.source.shape[1] == 1 else []
         if (own | recipe.geometry).get("beam") == "parallel":
             unused += ["source_to_isocentre_mm", "source_to_detector_mm"]
         self.geometry_form.show_texts(recipe.geometry, own, unused)
@@ -151,9 +153,9 @@ class ScanPage(Page):
         self._request_preview(review.scan if review else None)
         axis = self.recipe.corrections.alignment
         in_use = (
-            f"The calibrated column offset of {axis.offset_mm:z.3f} mm is used in place of this one." if axis else ""
+            f"The calibrated centre of rotation is in use: a column offset of {axis.offset_mm:z.3f} mm." if axis else ""
         )
-        self.show_readiness([("faint", in_use)] * bool(axis))
+        self.show_readiness([("faint", in_use)] if axis else [])
 
     def _valid_layout(self, scan: Scan) -> tuple[Geometry, Binning, Grid] | None:
         for recipe in (self.recipe, replace(self.recipe, grid={})):

@@ -13,7 +13,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.image_pane import Place
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.preprocess.binning import Binning
 
@@ -23,7 +23,10 @@ SAMPLED_VIEWS = 6
 
 
 class Projections(QWidget):
-    """One detector row makes a poor picture, so its views are plotted."""
+    """A viewer of the projections, the sinograms and the flat field.
+
+    One detector row makes a poor picture, so its views are plotted.
+    """
 
     moved = pyqtSignal()
 
@@ -57,15 +60,15 @@ class Projections(QWidget):
             self.stack.show_nothing()
             return
         (scan, geometry, _), kind, view = self._shown, self.kinds.current, self.view
-        as_log = self.scales.current == "Log" and kind != "Air scan"
-        self.scales.setEnabled(kind != "Air scan")
+        as_log = self.scales.current == "Log" and kind != "Flat field"
+        self.scales.setEnabled(kind != "Flat field")
         title = LOG_TITLE if as_log else RAW_TITLE
         is_plotted = geometry.rows == 1 and kind != "Sinogram"
         self.plot.setVisible(is_plotted)
         self.stack.screen_area.setVisible(not is_plotted)
         self.stack.readout.setVisible(not is_plotted)
         self.plot.name_axes("Column", title)
-        count = {"Projection": geometry.views, "Sinogram": geometry.rows, "Air scan": len(scan.flat)}[kind]
+        count = {"Projection": geometry.views, "Sinogram": geometry.rows, "Flat field": len(scan.flat)}[kind]
         views = range(0, geometry.views, max(1, geometry.views // SAMPLED_VIEWS))
         samples = [projection_picture(scan, geometry, "Projection", at, as_log=as_log).values[::4, ::2] for at in views]
         highest = float(np.percentile(samples, 99.8)) if as_log else float(scan.flat[0].max())
@@ -77,13 +80,15 @@ class Projections(QWidget):
         assert self._shown
         scan, geometry, reduction = self._shown
         picture, caption = projection_picture(scan, geometry, kind, index, as_log=as_log), f"Row {index}"
-        if kind == "Air scan" and len(scan.flat) == 1:
+        if kind == "Flat field" and len(scan.flat) == 1:
             caption = "For all views"
         elif kind != "Sinogram":
             is_dropped = reduction and index not in reduction.views
             caption = f"View {index}, at {geometry.angles_deg[index]:z.1f}°{', dropped' if is_dropped else ''}"
         if len(picture.values) == 1:
-            self.plot.show_series([Series(caption, np.arange(geometry.columns), picture.values[0], theme.SERIES[0])])
+            self.plot.show_series(
+                [PlotSeries(caption, np.arange(geometry.columns), picture.values[0], theme.SERIES[0])]
+            )
         return picture, caption
 
     def _open_view(self, place: Place) -> None:

@@ -24,7 +24,7 @@ from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, scrolling, splitter, tip, tool_button
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.table import Column
 from ctstudio.gui.worker import Worker
 from ctstudio.io.bowtie_table import open_bowtie_profile
@@ -44,6 +44,8 @@ _TABLE_COLUMNS = (
 
 
 class SpectrumPage(Page):
+    """The Spectrum step."""
+
     step = "Spectrum"
 
     def __init__(self, studio: Studio, files: Files) -> None:
@@ -147,7 +149,7 @@ class SpectrumPage(Page):
         self._profile_card.setVisible(bool(view and view.bowtie_mm is not None))
         if view and view.bowtie_mm is not None:
             columns = np.arange(view.bowtie_mm.size)
-            self.profile.show_series([Series("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
+            self.profile.show_series([PlotSeries("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
         self.calibration.setText(describe_beam(self._beam) if self._beam and self._beam.calibration else NO_CALIBRATION)
         self.show_messages(
             self._problem, [("warning", text) for text in check_beam(self.recipe, self.session.loaded, self._beam)]

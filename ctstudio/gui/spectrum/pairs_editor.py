@@ -8,12 +8,14 @@ from PyQt6.QtWidgets import QWidget
 from ctstudio.app.editing.beam_draft import Pairs
 from ctstudio.common.number_text import NUMBER
 from ctstudio.gui.widgets.parts import STRETCH, button, column, row, tool_button
-from ctstudio.gui.widgets.table import Cell, Column, Table
+from ctstudio.gui.widgets.table import Cell, CellTable, Column
 
 LONGEST_NUMBER = 9  # characters; longer ones are shown rounded, and kept whole
 
 
 class PairsEditor(QWidget):
+    """A table of two columns, with buttons that add and remove rows."""
+
     edited = pyqtSignal(object)
 
     def __init__(
@@ -25,7 +27,7 @@ class PairsEditor(QWidget):
         *more: QWidget,
     ) -> None:
         super().__init__()
-        self.table, self._new_row = Table(columns), new_row
+        self.table, self._new_row = CellTable(columns), new_row
         self._pairs: Pairs = ()
         self.table.setFixedHeight((lines + 1) * (self.fontMetrics().height() + 8) + 4)
         self.add = button(f"Add {noun}", "plus", f"Add a {noun} at the end", self._add)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctstudio.app.presenters.beam_view import BeamView, Ray, per_kev
 from ctstudio.gui.theme import SERIES
-from ctstudio.gui.widgets.plot import Series
+from ctstudio.gui.widgets.plot import PlotSeries
 from ctstudio.recon.plan import Plan
 
 FIGURES_TIP = (
@@ -13,12 +13,12 @@ FIGURES_TIP = (
 )
 
 
-def spectrum_series(view: BeamView, plan: Plan | None) -> list[Series]:
+def spectrum_series(view: BeamView, plan: Plan | None) -> list[PlotSeries]:
     """Each curve has an area of one. The heights of the solver's energies are in proportion to their weights."""
 
-    def photons(name: str, ray: Ray, colour: str, *, is_filled: bool) -> Series:
+    def photons(name: str, ray: Ray, colour: str, *, is_filled: bool) -> PlotSeries:
         energies_kev = ray.spectrum.energies_kev
-        return Series(
+        return PlotSeries(
             name, energies_kev, per_kev(energies_kev, ray.spectrum.photons), colour, "filled" if is_filled else "line"
         )
 
@@ -26,10 +26,12 @@ def spectrum_series(view: BeamView, plan: Plan | None) -> list[Series]:
     if view.edge:
         series.append(photons("Photons, edge", view.edge, SERIES[1], is_filled=False))
     detected = per_kev(view.detected.energies_kev, view.detected.typical)
-    series.append(Series("Detected signal", view.detected.energies_kev, detected, SERIES[2], "dashed"))
+    series.append(PlotSeries("Detected signal", view.detected.energies_kev, detected, SERIES[2], "dashed"))
     if plan and plan.energies_kev:
         heights = np.array(plan.energy_shares) / max(plan.energy_shares) * 0.5 * detected.max()
-        series.append(Series(f"The solver's {len(heights)} energies", plan.energies_kev, heights, SERIES[3], "stems"))
+        series.append(
+            PlotSeries(f"The solver's {len(heights)} energies", plan.energies_kev, heights, SERIES[3], "stems")
+        )
     return series
 
 

@@ -30,6 +30,8 @@ MOST_LISTED, MOST_ORPHANS = 5, 3
 
 
 class Tile(QPushButton):
+    """A large button with an icon, a title and a line of detail."""
+
     def __init__(self, glyph: str, side: int, title: str, detail: str, action: Callable[[], None]) -> None:
         super().__init__()
         self._glyph, self._side, self._picture = glyph, side, QLabel()
@@ -55,6 +57,8 @@ class Tile(QPushButton):
 
 
 class StartPage(QWidget):
+    """The first screen."""
+
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__()
         self._studio, self._files = studio, files

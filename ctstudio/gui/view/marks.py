@@ -16,7 +16,7 @@ from ctstudio.app.session import Session
 from ctstudio.common.arrays import Floats
 from ctstudio.gui import theme
 from ctstudio.gui.view.drawing import drawn, resized
-from ctstudio.gui.view.scene import Layer, Scene, in_plane
+from ctstudio.gui.view.scene import SliceLayer, ViewScene, in_plane
 from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place
 from ctstudio.gui.widgets.shapes import GRIP_PIXELS, draw_shape, shape_at
 
@@ -25,13 +25,16 @@ GAP_PIXELS = 9
 
 
 class Marks:
-    """`changed` is called when the scene, and not only the session, has changed."""
+    """The regions, the profile's line and the crosshair on the slices.
+
+    `changed` is called when the scene, and not only the session, has changed.
+    """
 
     def __init__(
-        self, session: Session, scene: Scene, pane: ImagePane, plane: str, changed: Callable[[], None]
+        self, session: Session, scene: ViewScene, pane: ImagePane, plane: str, changed: Callable[[], None]
     ) -> None:
         self._session, self._scene, self._pane, self._plane, self._changed = session, scene, pane, plane, changed
-        self.layer: Layer | None = None
+        self.layer: SliceLayer | None = None
 
     def draw(self, painter: QPainter) -> None:
         if self._scene.shows_crosshair:

@@ -15,10 +15,10 @@ from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import Data, export, export_button, export_report
 from ctstudio.gui.page import Page
 from ctstudio.gui.region_table import COLUMNS, edited_cell, region_rows
-from ctstudio.gui.view.scene import Scene
+from ctstudio.gui.view.scene import ViewScene
 from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
-from ctstudio.gui.widgets.table import Table
+from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
 from ctstudio.io.region_file import open_regions, save_regions
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
@@ -40,13 +40,15 @@ Measured = tuple[Shown, Shown | None, tuple[Roi, ...]]
 
 
 class Measures(QObject):
+    """The panel that lists and edits the regions."""
+
     changed = pyqtSignal()
 
-    def __init__(self, page: Page, scene: Scene) -> None:
+    def __init__(self, page: Page, scene: ViewScene) -> None:
         QObject.__init__(self, page)
         self._page, self._studio, self._session, self._scene = page, page.studio, page.session, scene
         self._worker, self.about = Worker(self), ElidedLabel("faint")
-        self.table = Table(COLUMNS, picks_one=True, is_numbered=True)
+        self.table = CellTable(COLUMNS, picks_one=True, is_numbered=True)
         self.form, self.background = StrictForm(REGION_OPTIONS, self._edit_field), QCheckBox("Background")
         self.background.setToolTip(tip("The other regions' contrast-to-noise ratios are against this one"))
         self.tools = {name: self._tool(name, *words) for name, words in _TOOLS.items()}

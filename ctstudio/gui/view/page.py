@@ -17,7 +17,7 @@ from ctstudio.gui.page import NO_VOLUME, Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.measures import Measures
 from ctstudio.gui.view.profile import Profile
-from ctstudio.gui.view.scene import COMPARISONS, Layer, Scene
+from ctstudio.gui.view.scene import COMPARISONS, SliceLayer, ViewScene
 from ctstudio.gui.view.slices import LAYOUTS, Slices
 from ctstudio.gui.widgets.parts import (
     STRETCH,
@@ -35,11 +35,13 @@ from ctstudio.gui.widgets.parts import (
 
 
 class ViewPage(Page):
+    """The View step."""
+
     step, needs_scan = "View", False
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.scene, self.readout = Scene(), ElidedLabel()
+        self.scene, self.readout = ViewScene(), ElidedLabel()
         self.slices, self.measures = Slices(self.session, self.scene), Measures(self, self.scene)
         self.profile = Profile(studio, self.measures.tools["profile"])
         self.volumes = Choice(tooltip="The volume to look at", characters=13)
@@ -131,10 +133,10 @@ class ViewPage(Page):
         ]
         if changes := document.changes_since(result):
             messages.append(("faint", describe_changes(result.name, changes)))
-        layers = (Layer(result), *([Layer(other)] if other else []))
+        layers = (SliceLayer(result), *([SliceLayer(other)] if other else []))
         if other and self.comparisons.currentText() == "Difference":
             if other.volume.label == result.volume.label:
-                layers = (Layer(result, other),)
+                layers = (SliceLayer(result, other),)
             else:
                 messages.insert(0, ("error", f"{result.volume.label} and {other.volume.label} cannot be subtracted."))
         old, scene.layers = scene.layers, layers
@@ -163,7 +165,7 @@ class ViewPage(Page):
     def _title(self, result: Shown) -> str:
         if isinstance(result, Result) and result.record.is_truth:
             return f"{result.name}: {result.volume.label}, {result.volume.grid}"
-        return "* " * bool(self.session.document.changes_since(result)) + result.name
+        return f"* {result.name}" if self.session.document.changes_since(result) else result.name
 
     def _draw(self) -> None:
         scene = self.scene

@@ -10,10 +10,12 @@ from ctstudio.gui import theme
 from ctstudio.gui.files.exports import Data, export_button
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import card, tool_button
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 
 
 class Profile:
+    """The plot of values along a line."""
+
     def __init__(self, studio: Studio, tool: QToolButton) -> None:
         self._session = studio.session
         self.plot = Plot("Distance (mm)", "", legend="above", empty="Draw a line to plot the values along it.")
@@ -29,7 +31,7 @@ class Profile:
             self.plot.name_axes("Distance (mm)", results[0].volume.unit)
             self.plot.show_series(
                 [
-                    Series(one.name, *profile(one.volume, line), theme.SERIES[at], "dashed" if at else "line")
+                    PlotSeries(one.name, *profile(one.volume, line), theme.SERIES[at], "dashed" if at else "line")
                     for at, one in enumerate(results)
                     if line
                 ]

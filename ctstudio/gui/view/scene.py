@@ -12,7 +12,7 @@ COMPARISONS = ("Side by side", "Difference")
 
 
 @dataclass(frozen=True)
-class Layer:
+class SliceLayer:
     """One set of slices: a result, or a result less another."""
 
     result: Shown
@@ -32,8 +32,10 @@ class Layer:
 
 
 @dataclass
-class Scene:
-    layers: tuple[Layer, ...] = ()
+class ViewScene:
+    """What the View step is showing, which its panes share."""
+
+    layers: tuple[SliceLayer, ...] = ()
     crosshair_mm: Point = (0.0, 0.0, 0.0)
     window: str = WINDOWS[0]
     dragged_levels: dict[str, Levels] = field(default_factory=dict)  # by a layer's title
@@ -45,12 +47,12 @@ class Scene:
     _preset_levels: dict[tuple[str, str, bool], Levels] = field(default_factory=dict)
 
     def reset(self) -> None:
-        vars(self).update(vars(Scene()))
+        vars(self).update(vars(ViewScene()))
 
     def choose_tool(self, tool: str) -> None:
         self.tool, self.corners_mm = tool, []
 
-    def levels(self, layer: Layer) -> Levels:
+    def levels(self, layer: SliceLayer) -> Levels:
         """Layers of one quantity share the first one's levels, so that equal greys are equal values."""
         layer = next((one for one in self.layers if one.title == layer.title), layer)
         key = layer.result.key, self.window, bool(layer.less)
@@ -60,11 +62,11 @@ class Scene:
             )
         return self.dragged_levels.get(layer.title, self._preset_levels[key])
 
-    def index(self, layer: Layer, plane: str) -> int:
+    def index(self, layer: SliceLayer, plane: str) -> int:
         normal = PLANE_AXES[plane][0]
         return layer.volume.grid.nearest_index(normal, self.crosshair_mm[normal])
 
-    def point(self, layer: Layer, plane: str, place: Place) -> Point:
+    def point(self, layer: SliceLayer, plane: str, place: Place) -> Point:
         """A place in the slice that is shown, in the patient's frame."""
         normal, vertical, horizontal = PLANE_AXES[plane]
         depth_mm = float(layer.volume.grid.centres_mm(normal)[self.index(layer, plane)])

@@ -11,7 +11,7 @@ from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import Levels
 from ctstudio.app.session import Session
 from ctstudio.gui.view.marks import Marks
-from ctstudio.gui.view.scene import Layer, Scene
+from ctstudio.gui.view.scene import SliceLayer, ViewScene
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
@@ -21,12 +21,14 @@ LAYOUTS = ("All views", *PLANE_AXES, "3D")
 
 
 class SliceView(QWidget):
-    def __init__(self, session: Session, scene: Scene, plane: str, changed: Callable[[], None]) -> None:
+    """One plane of one layer."""
+
+    def __init__(self, session: Session, scene: ViewScene, plane: str, changed: Callable[[], None]) -> None:
         super().__init__()
         self.plane, self._scene, self._changed = plane, scene, changed
         self.pane, self.slider = ImagePane(), QSlider(Qt.Orientation.Horizontal)
         self.marks = Marks(session, scene, self.pane, plane, changed)
-        self._drawn: tuple[Layer, int, Levels] | None = None
+        self._drawn: tuple[SliceLayer, int, Levels] | None = None
         self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setLayout(column(self.pane, self.slider, grow=self.pane, gap=0))
         self.pane.decorate, self.pane.grab_at = self.marks.draw, self.marks.grab
@@ -41,7 +43,7 @@ class SliceView(QWidget):
         layer, place = self.marks.layer, self.pane.pointer
         return self._scene.point(layer, self.plane, place) if layer and place and self.isVisible() else None
 
-    def show_layer(self, layer: Layer) -> None:
+    def show_layer(self, layer: SliceLayer) -> None:
         self.marks.layer, normal, grid = layer, PLANE_AXES[self.plane][0], layer.volume.grid
         index, levels = self._scene.index(layer, self.plane), self._scene.levels(layer)
         if self._drawn != (layer, index, levels):
@@ -100,10 +102,12 @@ class SliceView(QWidget):
 
 
 class Slices(QWidget):
+    """The grid of slice views."""
+
     changed = pyqtSignal()
     pointed = pyqtSignal()
 
-    def __init__(self, session: Session, scene: Scene) -> None:
+    def __init__(self, session: Session, scene: ViewScene) -> None:
         super().__init__()
         self._session, self._scene, self.layout_name = session, scene, LAYOUTS[0]
         self.views: dict[tuple[int, str], SliceView] = {}  # by layer and plane; the second layer's on demand

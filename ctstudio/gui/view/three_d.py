@@ -13,7 +13,7 @@ from ctstudio.analysis.windows import water_excess
 from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.gui import theme
 from ctstudio.gui.studio import explain
-from ctstudio.gui.view.scene import Layer, Scene
+from ctstudio.gui.view.scene import SliceLayer, ViewScene
 from ctstudio.gui.widgets.image_pane import CAPTION_COLOUR, outlined_text
 from ctstudio.gui.widgets.parts import Choice, column, label, row, tip
 from ctstudio.gui.worker import Worker
@@ -28,6 +28,8 @@ THRESHOLD_RANGE, FIRST_THRESHOLD = (5, 300), 115  # per cent of water's value
 
 
 class _Canvas(QWidget):
+    """The widget that shows a rendered picture and takes the mouse."""
+
     turned = pyqtSignal(object, bool)  # how far the pointer moved, and whether it has been let go
     zoomed = pyqtSignal(float)
     resized = pyqtSignal()
@@ -84,9 +86,11 @@ class _Canvas(QWidget):
 
 
 class ThreeDPane(QWidget):
+    """The 3-D view with its controls."""
+
     double_clicked = pyqtSignal()
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: ViewScene) -> None:
         super().__init__()
         self._scene, self.canvas, self.worker = scene, _Canvas(), Worker(self)
         self.modes, self.threshold, self._value = (
@@ -120,7 +124,7 @@ class ThreeDPane(QWidget):
     def refresh(self) -> None:
         if self._has_failed or not (self._scene.layers and self.isVisible()):
             return
-        layer = Layer(self._scene.layers[0].result)
+        layer = SliceLayer(self._scene.layers[0].result)
         volume, shot = layer.volume, self._shot(layer)
         for part in (self.threshold, self._value):
             part.setVisible(shot.mode != "Slice planes")
@@ -143,7 +147,7 @@ class ThreeDPane(QWidget):
         if self._renderer:
             self._renderer.close()
 
-    def _shot(self, layer: Layer) -> Shot:
+    def _shot(self, layer: SliceLayer) -> Shot:
         volume, is_draft = layer.volume, self._is_moving or self.threshold.isSliderDown()
         if not (self._water and self._water[0] is volume):
             self._water = volume, water_excess(volume)

@@ -14,7 +14,7 @@ ICON_SIDE = 18
 
 
 class Banner(QWidget):
-    """Takes no room while it has nothing to say."""
+    """A strip of messages, which takes no room while it has nothing to say."""
 
     def __init__(self, *, can_be_dismissed: bool = False) -> None:
         super().__init__()

@@ -4,7 +4,7 @@ from html import escape
 
 from ctstudio.common.chart import Chart
 from ctstudio.gui import theme
-from ctstudio.gui.widgets.plot import Plot, Series
+from ctstudio.gui.widgets.plot import Plot, PlotSeries
 
 LIMIT_COLOUR = "#888f99"
 
@@ -20,7 +20,7 @@ def show_chart(plot: Plot, chart: Chart | None) -> None:
     colours = (LIMIT_COLOUR if one.look == "dashed" else theme.series_colour(at) for at, one in enumerate(chart.curves))
     plot.show_series(
         [
-            Series(one.name, one.x, one.y, colour, one.look, one.labels, is_in_legend)
+            PlotSeries(one.name, one.x, one.y, colour, one.look, one.labels, is_in_legend)
             for one, colour in zip(chart.curves, colours, strict=True)
         ]
     )

@@ -14,7 +14,7 @@ BAR_WIDTH, MARGIN = 9, 4
 
 
 class ColourBar(QWidget):
-    """Half as wide as pyqtgraph's, which matters beside a small picture."""
+    """A colour scale, half as wide as pyqtgraph's, which matters beside a small picture."""
 
     def __init__(self) -> None:
         super().__init__()

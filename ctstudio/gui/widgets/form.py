@@ -34,7 +34,10 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
 
 
 class Form(QWidget):
-    """`edited` gives a field's name and its text, which is empty when the field is back at its default."""
+    """Labelled fields of text and choices.
+
+    `edited` gives a field's name and its text, which is empty when the field is back at its default.
+    """
 
     edited = pyqtSignal(str, str)
     finished = pyqtSignal()  # with a field, so that the next edit is another step to undo

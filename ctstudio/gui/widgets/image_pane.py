@@ -31,7 +31,10 @@ _STEP_KEYS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.K
 
 
 class ImagePane(pg.GraphicsView):
-    """A left drag sets window and level, unless `grab_at` gives another use for it. `decorate` draws on top."""
+    """A picture that can be zoomed and panned.
+
+    A left drag sets window and level, unless `grab_at` gives another use for it. `decorate` draws on top.
+    """
 
     stepped = pyqtSignal(int)
     clicked = pyqtSignal(object)

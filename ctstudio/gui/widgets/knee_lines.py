@@ -14,7 +14,10 @@ GRIP_PIXELS = 9
 
 
 class KneeLines(QObject):
-    """Drag a line to move it, right-click it to remove it, and Ctrl+click the plot to add one."""
+    """Vertical lines on a plot.
+
+    Drag a line to move it, right-click it to remove it, and Ctrl+click the plot to add one.
+    """
 
     dragged = pyqtSignal(object)  # all the knees
     dropped = pyqtSignal()

@@ -76,6 +76,8 @@ class ElidedLabel(QLabel):
 
 
 class Choice(QComboBox):
+    """A drop-down list that ignores the mouse wheel."""
+
     def __init__(self, items: Sequence[str] = (), tooltip: str = "", characters: int = 8) -> None:
         super().__init__()
         self.addItems(items)
@@ -176,7 +178,7 @@ def card(title: str, *parts: Part, tools: Sequence[Part] = (), note: Part = STRE
     """A titled panel, with a `note` and `tools` at the right of its title."""
     made = QFrame()
     made.setObjectName("card")
-    top = [row(heading(title + "  " * (note is not None)), note, *tools, gap=4, grow=note)] if title else []
+    top = [row(heading(title if note is None else f"{title}  "), note, *tools, gap=4, grow=note)] if title else []
     layout = column(*top, *parts, grow=grow)
     layout.setContentsMargins(10, 8, 10, 10)
     made.setLayout(layout)

@@ -23,8 +23,11 @@ HOVER_PIXELS, PIXELS_A_TICK = 9, 30
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """`labels` name its points. They are drawn where there is room, and shown on hover."""
+class PlotSeries:
+    """One curve or set of points.
+
+    `labels` name its points. They are drawn where there is room, and shown on hover.
+    """
 
     name: str
     x: ArrayLike
@@ -35,11 +38,13 @@ class Series:
     is_in_legend: bool = True
     are_labels_drawn: bool = True
 
-    def looks_like(self, other: "Series") -> bool:
+    def looks_like(self, other: "PlotSeries") -> bool:
         return all(np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
 
 
 class _Axis(pg.AxisItem):
+    """An axis of a plot."""
+
     is_whole = is_dated = False
     names: Sequence[str] = ()  # of the places 0, 1, 2…
 
@@ -68,11 +73,11 @@ class _Axis(pg.AxisItem):
 
 
 class Plot(pg.PlotWidget):
-    """The wheel zooms, a drag pans, and a double click shows everything again."""
+    """A plot of several series. The wheel zooms, a drag pans, and a double click shows everything again."""
 
     def __init__(self, x_label: str, y_label: str, *, log_y: bool = False, legend: str = "", empty: str = "") -> None:
         super().__init__(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")})
-        self.series: Sequence[Series] = ()
+        self.series: Sequence[PlotSeries] = ()
         self.empty_text, self._has_drawn = empty, False
         self._items: dict[tuple[int, str, str], Any] = {}
         self._legend_side, self._is_log, self.box = legend, log_y, self.getViewBox()
@@ -103,9 +108,9 @@ class Plot(pg.PlotWidget):
         axis.names, axis.is_dated, axis.picture = names, is_dated, None
         axis.update()
 
-    def show_series(self, series: Sequence[Series]) -> None:
+    def show_series(self, series: Sequence[PlotSeries]) -> None:
         series = [one for one in series if np.size(one.x)]
-        if len(series) == len(self.series) and all(map(Series.looks_like, series, self.series)) and self._has_drawn:
+        if len(series) == len(self.series) and all(map(PlotSeries.looks_like, series, self.series)) and self._has_drawn:
             return
         old, self._items, self.series, self._has_drawn = self._items, {}, series, True
         bars = [one for one in series if one.look == "bars"]
@@ -130,13 +135,14 @@ class Plot(pg.PlotWidget):
         self.scene().update()
 
     def data(self) -> tuple[list[str], list[list[Any]]]:
-        is_labelled = any(one.labels for one in self.series)
-        rows = [
-            [one.name, *[one.labels[at] if one.labels else ""] * is_labelled, x, y]
+        rows: list[list[Any]] = [
+            [one.name, one.labels[at] if one.labels else "", x, y]
             for one in self.series
             for at, (x, y) in enumerate(zip(np.ravel(one.x), np.ravel(one.y), strict=True))
         ]
-        return ["Series", *["Point"] * is_labelled, *self._axis_names], rows
+        if any(one.labels for one in self.series):
+            return ["Series", "Point", *self._axis_names], rows
+        return ["Series", *self._axis_names], [[name, x, y] for name, _, x, y in rows]
 
     def retheme(self) -> None:
         colours = theme.colours()
@@ -212,11 +218,11 @@ def _bars(x: Floats, y: Floats, place: int, count: int) -> tuple[Floats, Floats]
     return edges.ravel(), (np.nan_to_num(y)[:, None] * [0, 1, 1, 0]).ravel()
 
 
-def _dashes(series: Series) -> Qt.PenStyle:
+def _dashes(series: PlotSeries) -> Qt.PenStyle:
     return Qt.PenStyle.DashLine if series.look == "dashed" else Qt.PenStyle.SolidLine
 
 
-def _style(series: Series) -> dict[str, Any]:
+def _style(series: PlotSeries) -> dict[str, Any]:
     look, colour = series.look, series.colour
     width = 2.5 if look in ("bold", "stems") else 1.5
     pen = None if look in ("points", "rings") else pg.mkPen(colour, width=width, style=_dashes(series))

@@ -16,6 +16,8 @@ HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
 
 class StackView(QWidget):
+    """A picture with a colour bar, and a slider that steps through a stack."""
+
     moved = pyqtSignal()  # to another picture
 
     def __init__(self, empty: str = "") -> None:

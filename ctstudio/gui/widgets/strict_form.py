@@ -8,7 +8,10 @@ from ctstudio.recon.settings import Option
 
 
 class StrictForm(Form):
-    """`apply` takes a field's name and text, and raises `InputError` to refuse them."""
+    """A form whose values are applied only when they are valid.
+
+    `apply` takes a field's name and text, and raises `InputError` to refuse them.
+    """
 
     def __init__(
         self, options: Mapping[str, Option], apply: Callable[[str, str], None], label_characters: int = 7

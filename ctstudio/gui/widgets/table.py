@@ -16,7 +16,10 @@ SWATCH_SIDE = 10
 
 @dataclass(frozen=True)
 class Column:
-    """A column with no width in `characters` shares the room that is left."""
+    """The heading and width of a table's column.
+
+    A column with no width in `characters` shares the room that is left.
+    """
 
     title: str
     characters: int = 0
@@ -26,7 +29,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Cell:
-    """`value` is what is exported in place of the rounded `text`. A `problem` marks the cell, and is its tooltip."""
+    """The text and look of a table's cell.
+
+    `value` is what is exported in place of the rounded `text`. A `problem` marks the cell, and is its tooltip.
+    """
 
     text: str
     value: float | None = None
@@ -48,7 +54,9 @@ def number_cell(value: float | None, form: str, tone: str = "") -> Cell:
     )
 
 
-class Table(QTableWidget):
+class CellTable(QTableWidget):
+    """A table that shows rows of cells, and reports edits to its owner."""
+
     cell_edited = pyqtSignal(int, int, str)
     ticked = pyqtSignal(int, bool)
     pasted = pyqtSignal(str)
