@@ -303,3 +303,22 @@ def test_a_batch_of_format_1_goes_on(tmp_path, capsys):
     assert batch(*words, tmp_path / "absent", "-o", tmp_path / "out") == 2
     rows = summary(tmp_path / "out")
     assert list(rows) == ["may", "absent"] and rows["may"]["Verdict"] == "fail"
+
+
+def test_a_batch_of_format_2_goes_on_only_with_its_own_calibrations(tmp_path, capsys):
+    shutil.copytree(SAMPLES / "batch-format-2", tmp_path / "out")
+    scans = [tmp_path / f"june-{number}" for number in (1, 2, 3)]
+    words = (
+        SAMPLES / "session-format-2.ctstudio",
+        *scans,
+        "--scans-per-run",
+        "3",
+        "--format",
+        "npy",
+        "-o",
+        tmp_path / "out",
+    )
+    assert batch(*words, "--calibration-of", "3", SAMPLES / "calibration-format-1.toml") == 2
+    assert "differs from this one in: calibrations" in capsys.readouterr().err
+    assert batch(*words, "--calibration-of", "2", SAMPLES / "calibration-format-1.toml") == 2
+    assert list(summary(tmp_path / "out")) == ["may-1", "june-1"]

@@ -1,6 +1,6 @@
 """The fields in which a beam is typed."""
 
-from ctstudio.core.beam import HIGHEST_KVP, LARGEST_SCATTER_FRACTION, LOWEST_KVP, WEIGHTINGS
+from ctstudio.core.beam import HIGHEST_KEV, HIGHEST_KVP, LARGEST_SCATTER_FRACTION, LOWEST_KVP, WEIGHTINGS
 from ctstudio.recon.settings import Option
 
 THICKEST_MM = 1000.0
@@ -32,6 +32,8 @@ DETECTOR_OPTIONS = {
     "bin_kev": Option(
         label="Energy bin",
         kind="numbers",
+        sizes=(2,),
+        limits=(0, HIGHEST_KEV),
         unit="keV",
         unset="every energy",
         help="the lower and the upper threshold of a photon-counting detector's bin, such as 33 50",

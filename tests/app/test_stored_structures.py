@@ -1,0 +1,111 @@
+"""The stored structures hold all that the live ones do, under names of their own."""
+
+import dataclasses
+import importlib
+import json
+import pkgutil
+import shutil
+import typing
+import zipfile
+
+import numpy as np
+import pytest
+
+from ctstudio.app.storage import stored
+from ctstudio.app.storage.file_stamp import FileStamp
+from ctstudio.app.storage.recovery import Recovery, orphans
+from ctstudio.app.storage.session_file import load_session, save_session
+from ctstudio.batch import stored as stored_batch
+from ctstudio.common.errors import InputError
+from tests.scans import SAMPLES
+
+SAMPLE = SAMPLES / "session-format-2.ctstudio"
+
+
+def index_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("session.json"))
+
+
+def without_paths(value):
+    if isinstance(value, dict):
+        return {key: without_paths(one) for key, one in value.items() if key not in ("path", "relative_scan_paths")}
+    return list(map(without_paths, value)) if isinstance(value, list) else value
+
+
+def test_no_live_field_is_left_out_of_its_stored_structure():
+    modules = [
+        importlib.import_module(f"{stored.__name__}.{one.name}") for one in pkgutil.iter_modules(stored.__path__)
+    ]
+    structures = {
+        one for module in (*modules, stored_batch) for one in vars(module).values() if hasattr(one, "restored")
+    }
+    assert len(structures) > 30
+    for structure in structures:
+        live = typing.get_type_hints(structure.restored)["return"]
+        assert len(structure.__struct_fields__) == len(dataclasses.fields(live)), live
+
+
+def test_format_2_opens_whole():
+    opened = load_session(SAMPLE)
+    recipe, (run,), (kept,) = opened.document.recipe, opened.document.runs, opened.document.imports
+    assert len(opened.scans) == 3 and not opened.has_scan_changed
+    assert (recipe.active, recipe.beam.beam().bin_kev) == (2, (33.0, 50.0))
+    assert [one.geometry for one in recipe.channels] == [{}, {"start_z_mm": "2"}, {}]
+    iodine = run.volume.basis_images()["I"]
+    density_g_cm3 = run.volume.decomposition.contrast_agents[0].density_g_cm3
+    assert iodine.values.ravel() == pytest.approx(np.arange(24) / 1000 * density_g_cm3)
+    assert np.array_equal(kept.volume.values, iodine.values)
+    assert run.volume.provenance.settings["basis"] == "Water + Al + I"
+    assert kept.volume.provenance == run.volume.provenance
+
+
+def test_format_2_is_saved_under_the_names_of_its_sample(tmp_path):
+    save_session(load_session(SAMPLE).document, tmp_path / "again.ctstudio")
+    assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(index_of(SAMPLE))
+
+
+@pytest.mark.parametrize("name", ["session-format-1", "session-format-1-dual", "session-format-1-qa"])
+def test_format_1_loses_nothing_on_its_way_to_format_2(tmp_path, name):
+    old = load_session(SAMPLES / f"{name}.ctstudio").document
+    save_session(old, tmp_path / "new.ctstudio")
+    new = load_session(tmp_path / "new.ctstudio").document
+    assert index_of(tmp_path / "new.ctstudio")["format"] == 2
+    assert (new.recipe, new.rois, new.profile, new.qa) == (old.recipe, old.rois, old.profile, old.qa)
+    assert [one.record for one in new.results] == [one.record for one in old.results]
+    for ours, theirs in zip(new.volumes, old.volumes, strict=True):
+        for field in dataclasses.fields(theirs.volume):
+            assert np.array_equal(getattr(ours.volume, field.name), getattr(theirs.volume, field.name)), field.name
+
+
+def test_a_recovery_copy_of_format_2_keeps_agents_provenance_and_its_files_stamp(home):
+    with zipfile.ZipFile(SAMPLE) as archive:
+        archive.extractall(home / "1-gone-0")
+    shutil.copy(SAMPLES / "recovery-label-format-2.json", home / "1-gone-0" / "label.json")
+    (orphan,) = orphans(home)
+    recovery = Recovery(home)
+    recovery.keep(orphan.load().document, orphan.label)
+    orphan.discard()
+    recovery.folder.rename(home / "2-gone-0")
+    opened, saved = orphans(home)[0].load(), load_session(SAMPLE).document.runs[0].volume
+    assert opened.stamp == FileStamp(modified_ns=1_700_000_000_000_000_000, size_bytes=4096)
+    volume = opened.document.runs[0].volume
+    assert volume.provenance == saved.provenance and np.array_equal(volume.agent_amounts, saved.agent_amounts)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda index: index["recipe"].update(active=3), "active"),
+        (lambda index: index["recipe"].update(channels=[]), "must be 1 to 8"),
+        (lambda index: index["relative_scan_paths"].pop(), "should hold 3 path"),
+        (lambda index: index["results"][0]["volume"]["provenance"].update(format=99), "provenance"),
+    ],
+)
+def test_a_broken_session_of_format_2_gets_one_message(tmp_path, change, message):
+    change(index := index_of(SAMPLE))
+    with zipfile.ZipFile(SAMPLE) as old, zipfile.ZipFile(tmp_path / "broken.ctstudio", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, json.dumps(index) if name == "session.json" else old.read(name))
+    with pytest.raises(InputError, match=f"broken.ctstudio.*{message}"):
+        load_session(tmp_path / "broken.ctstudio")
