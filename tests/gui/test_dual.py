@@ -1,6 +1,8 @@
 import pytest
 
+import ctstudio
 from ctstudio.physics.tissue_classes import split_classes
+from tests.bins import WITH_IODINE, saved_bins, worst_iodine_error_mg_ml
 from tests.gui.test_workflow import on_plot
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BODY, BONE, PLACES, SLICE, mean_near
@@ -57,3 +59,50 @@ def test_two_volumes_are_decomposed_and_their_energies_stay_with_that_work(user)
     user.click(tab.start)
     user.wait()
     assert len(user.document.imports) == 2
+
+
+def test_four_bins_from_adding_scans_to_an_exported_image_of_iodine(user, tmp_path):
+    first, *others = saved_bins(tmp_path)
+    user.open(first / "scan.toml")
+    page = user.step("Dual energy")
+    scans = page.tabs["Scans"]
+    for path in others:
+        user.names_file(path / "scan.toml")
+        user.click(scans.add)
+        user.wait()
+    assert len(scans.plot.series) == 4
+    user.click(scans.table.viewport(), scans.table.visualItemRect(scans.table.item(1, 0)).center())
+    user.click(scans.remove)
+    user.wait()
+    assert [one.name[:2] for one in scans.plot.series] == ["1:", "2:", "3:"]
+    assert str(others[0] / "scan.toml") not in [source.path for source in user.document.recipe.sources]
+    user.keys("Ctrl+Z")
+    user.wait()
+
+    spectrum = user.step("Spectrum")
+    user.click(user.window.switch.scans.buttons["3"])
+    low_kev, high_kev = user.session.loaded.scan.beam.bin_kev
+    assert spectrum.detector.editors["bin_kev"].text().split() == [f"{low_kev:g}", f"{high_kev:g}"]
+    methods = user.step("Reconstruct").settings.main.editors["method"]
+    assert methods.currentData() == "one-step" and methods.findData("dira") < 0 <= methods.findData("fbp")
+
+    user.click(user.step("Dual energy").questions.buttons["Classes"])
+    user.wait()
+    classes = page.tabs["Classes"]
+    user.click_row(classes.table, 3)
+    user.choose(classes.materials[2], "I")
+    assert user.document.recipe.settings["basis"] == WITH_IODINE
+    user.reconstruct()
+    results = user.step("Dual energy").tabs["Results"]
+    user.choose(results.images, "Basis image: I")
+    user.names_file(tmp_path / "iodine.nrrd")
+    user.click(results.export)
+    user.click(results.keep)
+    user.wait()
+    user.names_file(tmp_path / "work.ctstudio")
+    user.keys("Ctrl+S")
+    user.wait()
+    run, kept = ctstudio.open_session(tmp_path / "work.ctstudio").volumes
+    for image in (run.basis_images()["I"], kept, ctstudio.open_volume(tmp_path / "iodine.nrrd")):
+        assert worst_iodine_error_mg_ml(image) < 1
+        assert len(image.provenance.inputs) == 4
