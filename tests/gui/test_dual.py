@@ -99,10 +99,12 @@ def test_four_bins_from_adding_scans_to_an_exported_image_of_iodine(user, tmp_pa
     user.click(results.export)
     user.click(results.keep)
     user.wait()
+    user.open(tmp_path / "iodine.nrrd")
     user.names_file(tmp_path / "work.ctstudio")
+    user.activate()
     user.keys("Ctrl+S")
     user.wait()
-    run, kept = ctstudio.open_session(tmp_path / "work.ctstudio").volumes
-    for image in (run.basis_images()["I"], kept, ctstudio.open_volume(tmp_path / "iodine.nrrd")):
+    run, kept, imported = ctstudio.open_session(tmp_path / "work.ctstudio").volumes
+    for image in (run.basis_images()["I"], kept, imported):
         assert worst_iodine_error_mg_ml(image) < 1
         assert len(image.provenance.inputs) == 4

@@ -33,13 +33,14 @@ class BeamView:
     centre: Ray
     edge: Ray | None  # behind the thickest part of a bowtie
     detected: DetectedSpectrum  # of the centre alone
+    bin_kev: tuple[float, float] | None
 
 
 def view_beam(beam: Beam) -> BeamView:
     source, detected = source_spectrum(beam), detected_spectrum(beam)
     centre = DetectedSpectrum(detected.energies_kev, detected.typical[None])
     if not beam.bowtie:
-        return BeamView(source, None, Ray(source, half_value_layer_mm(source)), None, centre)
+        return BeamView(source, None, Ray(source, half_value_layer_mm(source)), None, centre, beam.bin_kev)
     rays = []
     for thickness_mm in (beam.bowtie.thickness_mm.min(), beam.bowtie.thickness_mm.max()):
         layer = Layer(material=beam.bowtie.material, thickness_mm=float(thickness_mm))
@@ -47,7 +48,7 @@ def view_beam(beam: Beam) -> BeamView:
             raise InputError("lets no photon through", field="spectrum.bowtie")
         spectrum = Spectrum(energies_kev=source.energies_kev, photons=photons)
         rays.append(Ray(spectrum, half_value_layer_mm(spectrum)))
-    return BeamView(source, beam.bowtie.thickness_mm, rays[0], rays[1], centre)
+    return BeamView(source, beam.bowtie.thickness_mm, rays[0], rays[1], centre, beam.bin_kev)
 
 
 def per_kev(energies_kev: Floats, shares: Floats) -> Floats:

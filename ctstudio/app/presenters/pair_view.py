@@ -6,6 +6,8 @@ from functools import partial
 
 from ctstudio.analysis.dual_images import dual_images
 from ctstudio.app.document import Document
+from ctstudio.app.editing.class_edits import basis_names
+from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.presenters.beam_view import per_kev
 from ctstudio.app.presenters.review import Review
 from ctstudio.common.arrays import Floats
@@ -15,6 +17,7 @@ from ctstudio.physics.effective_energy import effective_energy_kev, separation
 from ctstudio.physics.material import WATER
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.recon.spectral.matching import ray_difference
+from ctstudio.recon.spectral.output import USUAL_ENERGIES_KEV
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,13 @@ def latest_dual_result(document: Document) -> DualVolume | None:
         if isinstance(run.volume, DualVolume) and like_then.is_dual and not like_then.changes_from(then):
             return run.volume
     return None
+
+
+def low_beam(recipe: Recipe, beams: Sequence[BeamBehind]) -> BeamBehind:
+    """The beam whose image is most like the one that the thresholds will apply to."""
+    if "basis" in recipe.setting_names() and len(basis_names(recipe)) > 2:  # that image is then at a fixed energy
+        return min(beams, key=lambda one: abs(one.effective_kev - USUAL_ENERGIES_KEV[0]))
+    return beams[0]
 
 
 def low_image(volume: DualVolume) -> Volume:

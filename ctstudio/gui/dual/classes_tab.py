@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QCheckBox, QWidget
 from ctstudio.analysis.windows import sampled_values
 from ctstudio.app.editing import class_edits
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.presenters.pair_view import beams_behind, latest_dual_result, low_image
+from ctstudio.app.presenters.pair_view import beams_behind, latest_dual_result, low_beam, low_image
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import error_context
 from ctstudio.common.number_text import exact_text, parse_number
@@ -162,7 +162,7 @@ class ClassesTab(QWidget):
     def _request_image(self) -> None:
         result, review = latest_dual_result(self._page.session.document), self._studio.review
         beams = beams_behind(review) if review and not result else []
-        scan = beams[0].review.scan if beams else None
+        scan = low_beam(self._page.recipe, beams).review.scan if beams else None
         if (wanted := result or scan) is self._shown_from or (wanted is None and review is None):
             return
         self._show_image(wanted, None, "Working…" if wanted else "This needs all the scans, with their spectra.")

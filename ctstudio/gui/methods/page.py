@@ -146,7 +146,7 @@ class MethodsPage(Page):
                     Cell(
                         method.title,
                         is_ticked=None if unsuited else is_ticked,
-                        tooltip=method.__doc__ or "",
+                        tooltip=method.summary,
                         tone="faint" if unsuited else "",
                     ),
                     state,

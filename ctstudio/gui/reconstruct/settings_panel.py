@@ -85,7 +85,7 @@ class SettingsPanel:
     def refresh(self) -> None:
         recipe, loaded = self._page.recipe, self._page.session.loaded
         method = recipe.method_type
-        self._about.setText(method.__doc__)
+        self._about.setText(method.summary)
         defaults = {one.name: f"{one.default}".removesuffix(".0") for one in fields(method) if one.default is not None}
         defaults |= {
             "quantity": DEFAULT_QUANTITY if recipe.gives_densities else "attenuation",

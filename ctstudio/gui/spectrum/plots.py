@@ -26,7 +26,10 @@ def spectrum_series(view: BeamView, plan: Plan | None) -> list[PlotSeries]:
     if view.edge:
         series.append(photons("Photons, edge", view.edge, SERIES[1], is_filled=False))
     detected = per_kev(view.detected.energies_kev, view.detected.typical)
-    series.append(PlotSeries("Detected signal", view.detected.energies_kev, detected, SERIES[2], "dashed"))
+    energies_kev = view.detected.energies_kev
+    if view.bin_kev:  # the curve falls to zero at the bin's ends
+        energies_kev, detected = np.pad(energies_kev, 1, "edge"), np.pad(detected, 1)
+    series.append(PlotSeries("Detected signal", energies_kev, detected, SERIES[2], "dashed"))
     if plan and plan.energies_kev:
         heights = np.array(plan.energy_shares) / max(plan.energy_shares) * 0.5 * detected.max()
         series.append(
