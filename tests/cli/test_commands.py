@@ -10,15 +10,10 @@ import pytest
 from matplotlib.image import imread
 
 import ctstudio
-from ctstudio.cli.main import main
 from ctstudio.io.scan_file import save_scan
-from tests.calibration.test_beam import FINE, TANK
-from tests.calibration.test_scanner import misstated
+from tests.calibration_objects import FINE, TANK, misstated
+from tests.commands import run
 from tests.scans import BODY, SLICE, fan_scan, geometry, quietly, rmse, simulate, worst_error
-
-
-def run(*words):
-    return main([str(word) for word in words])
 
 
 def test_reconstruct_writes_what_python_returns(scan_file, tmp_path, capsys):

@@ -8,7 +8,7 @@ from ctstudio.app.editing.recipe import ScanInputs
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.session import Session
 from ctstudio.app.storage.session_file import save_session
-from tests.cli.test_commands import run
+from tests.commands import run
 from tests.pairs import fan_pair, saved_pair
 from tests.scans import BODY, BONE, SLICE, mean_near, quietly, worst_error
 

@@ -14,16 +14,12 @@ from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import load_demo, load_scan
 from ctstudio.app.presenters import scripts
 from ctstudio.app.storage.session_file import load_session, save_session
-from ctstudio.cli.main import main
 from ctstudio.io.volume_file import read_volume
 from tests.bins import WITH_IODINE, saved_bins, worst_iodine_error_mg_ml
+from tests.commands import run
 from tests.scans import SAMPLES
 
 CALIBRATION = SAMPLES / "calibration-format-1.toml"
-
-
-def run(*words):
-    return main(list(map(str, words)))
 
 
 @pytest.fixture

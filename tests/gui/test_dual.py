@@ -3,7 +3,7 @@ import pytest
 import ctstudio
 from ctstudio.physics.tissue_classes import split_classes
 from tests.bins import WITH_IODINE, saved_bins, worst_iodine_error_mg_ml
-from tests.gui.test_workflow import on_plot
+from tests.gui.user import on_plot
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BODY, BONE, PLACES, SLICE, mean_near
 

@@ -7,9 +7,9 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
 import ctstudio
+from ctstudio.gui.scan.projections import FLAT_FIELD
 from ctstudio.io.scan_file import save_scan
-from tests.gui.test_workflow import on_plot
-from tests.gui.user import CTRL, RIGHT
+from tests.gui.user import CTRL, RIGHT, on_plot
 from tests.scans import SAMPLES, SLAB, geometry, simulate
 
 
@@ -52,7 +52,7 @@ def test_projections_are_shown_and_counted_and_a_view_is_dropped(user, tmp_path)
     user.click(page.projections.scales.buttons["Raw"])
     user.click(buttons["Sinogram"])
     assert np.array_equal(pane.picture.values, scan.signal[:, 8])
-    user.click(buttons["Flat field"])
+    user.click(buttons[FLAT_FIELD])
     assert np.array_equal(pane.picture.values, scan.flat[0])
     user.click(buttons["Projection"])
     user.click(page.drop_view)

@@ -8,9 +8,7 @@ from PyQt6.QtCore import QPoint
 import ctstudio
 from ctstudio.app.calibrating import TOPICS
 from ctstudio.io.scan_file import save_scan
-from tests.calibration.test_beam import FINE, TANK
-from tests.calibration.test_scanner import misstated
-from tests.recon.test_methods import SOFT_BEAM, TWO_BONES, dark_band
+from tests.calibration_objects import FINE, SOFT_BEAM, TANK, TWO_BONES, dark_band, misstated
 from tests.scans import SAMPLES, geometry, mean_near, simulate, worst_error
 
 

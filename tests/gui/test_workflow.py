@@ -7,16 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPoint, QPointF
+from PyQt6.QtCore import QPoint
 
 import ctstudio
 from ctstudio.gui import theme
 from ctstudio.io.scan_file import save_scan
+from tests.gui.user import on_plot
 from tests.scans import BONE, FAT, PLACES, mean_near, simulate, worst_error
-
-
-def on_plot(plot, x):
-    return QPointF(plot.box.mapViewToScene(QPointF(x, 0)).x(), plot.height() / 3)
 
 
 def test_every_step_to_a_saved_and_reopened_session(new_user, scan_file, tmp_path):

@@ -13,6 +13,10 @@ LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
 NO_KEY, CTRL = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ControlModifier
 
 
+def on_plot(plot, x):
+    return QPointF(plot.box.mapViewToScene(QPointF(x, 0)).x(), plot.height() / 3)
+
+
 class User:
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self.monkeypatch, self.window = qtbot, monkeypatch, MainWindow()

@@ -20,6 +20,7 @@ from ctstudio.preprocess.binning import Binning
 LEFT_OUT = theme.tint(theme.SERIES[4], 0.45)
 LOG_TITLE, RAW_TITLE = "Line integral, −log(signal / air)", "Reading"
 SAMPLED_VIEWS = 6
+FLAT_FIELD = PROJECTION_KINDS[-1]
 
 
 class Projections(QWidget):
@@ -33,6 +34,7 @@ class Projections(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.kinds, self.scales = Segments(PROJECTION_KINDS, self._choose_kind), Segments(("Log", "Raw"), self._show)
+        self.kinds.buttons[FLAT_FIELD].setText("Flat field (air scan)")
         self.scales.setToolTip(tip("Log shows the attenuation along each ray; Raw shows what the detector read"))
         self.stack, self.plot = StackView("The scan is missing."), Plot("Column", "", legend="left")
         self._shown: tuple[Scan, Geometry, Binning | None] | None = None
@@ -60,15 +62,15 @@ class Projections(QWidget):
             self.stack.show_nothing()
             return
         (scan, geometry, _), kind, view = self._shown, self.kinds.current, self.view
-        as_log = self.scales.current == "Log" and kind != "Flat field"
-        self.scales.setEnabled(kind != "Flat field")
+        as_log = self.scales.current == "Log" and kind != FLAT_FIELD
+        self.scales.setEnabled(kind != FLAT_FIELD)
         title = LOG_TITLE if as_log else RAW_TITLE
         is_plotted = geometry.rows == 1 and kind != "Sinogram"
         self.plot.setVisible(is_plotted)
         self.stack.screen_area.setVisible(not is_plotted)
         self.stack.readout.setVisible(not is_plotted)
         self.plot.name_axes("Column", title)
-        count = {"Projection": geometry.views, "Sinogram": geometry.rows, "Flat field": len(scan.flat)}[kind]
+        count = {"Projection": geometry.views, "Sinogram": geometry.rows, FLAT_FIELD: len(scan.flat)}[kind]
         views = range(0, geometry.views, max(1, geometry.views // SAMPLED_VIEWS))
         samples = [projection_picture(scan, geometry, "Projection", at, as_log=as_log).values[::4, ::2] for at in views]
         highest = float(np.percentile(samples, 99.8)) if as_log else float(scan.flat[0].max())
@@ -80,7 +82,7 @@ class Projections(QWidget):
         assert self._shown
         scan, geometry, reduction = self._shown
         picture, caption = projection_picture(scan, geometry, kind, index, as_log=as_log), f"Row {index}"
-        if kind == "Flat field" and len(scan.flat) == 1:
+        if kind == FLAT_FIELD and len(scan.flat) == 1:
             caption = "For all views"
         elif kind != "Sinogram":
             is_dropped = reduction and index not in reduction.views
