@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.app.saved_work import SavedWork
+from ctstudio.common.errors import require_type
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.recon.settings import Settings
@@ -31,8 +32,8 @@ class SavedSession:
 
     Examples
     --------
-    >>> import ctstudio
-    >>> session = ctstudio.open_session("tests/samples/session-format-1-dual.ctstudio")
+    >>> import ctstudio as ct
+    >>> session = ct.open_session("tests/samples/session-format-1-dual.ctstudio")
     >>> len(session.scans), session.settings.method
     (2, 'one-step')
     >>> list(session.volumes[0].basis_images())
@@ -94,7 +95,7 @@ def open_session(path: str | PathLike[str]) -> SavedSession:
 
     Parameters
     ----------
-    path : str or path
+    path : path
         A ``.ctstudio`` file, of this release or an earlier one.
 
     Returns
@@ -109,11 +110,12 @@ def open_session(path: str | PathLike[str]) -> SavedSession:
 
     Examples
     --------
-    >>> import ctstudio
-    >>> session = ctstudio.open_session("tests/samples/session-format-1.ctstudio")
+    >>> import ctstudio as ct
+    >>> session = ct.open_session("tests/samples/session-format-1.ctstudio")
     >>> session.volumes[0].label
     'CT number at 60 keV (HU)'
     >>> [region.name for region in session.regions]
     ['Liver']
     """
+    require_type(path, (str, PathLike), "path", "the path of a session")
     return SavedSession(SavedWork.open(Path(path)))

@@ -9,8 +9,9 @@ from PyQt6.QtWidgets import QFileDialog, QInputDialog
 
 from ctstudio import save_volume
 from ctstudio.analysis.roi import SHAPES
+from ctstudio.core.grid import Grid
+from ctstudio.core.volume import Volume
 from ctstudio.io.region_file import open_regions
-from tests.io.test_dicom_series import HU, series, write
 from tests.phantoms import catphan, image, plugged, polar
 
 
@@ -264,8 +265,16 @@ def test_the_window_asks_what_a_file_does_not_say(at_work, with_volume, tmp_path
     volume = user.window.pages["View"].scene.layers[0].volume
     assert (volume.quantity, volume.grid.voxel_mm, volume.warnings) == ("mass-density", (2, 1, 0.5), ())
 
-    write(write(tmp_path / "two", series()), series(HU[:3], number=2), "other")
-    user.monkeypatch.setattr(QInputDialog, "getItem", lambda _parent, _title, _words, items, **_: (items[1], True))
+    (tmp_path / "two").mkdir()
+    for slices in (6, 3):
+        grid = Grid(shape=(slices, 8, 8), voxel_mm=(2.0, 1.0, 1.0))
+        save_volume(Volume(values=np.zeros(grid.shape, "f"), grid=grid, quantity="hu"), tmp_path / "two" / str(slices))
+
+    def pick_the_thin_one(_parent, _title, _words, items, **_):
+        assert len(items) == 2
+        return next(item for item in items if "3 slices" in item), True
+
+    user.monkeypatch.setattr(QInputDialog, "getItem", pick_the_thin_one)
     user.open(tmp_path / "two")
     assert user.window.pages["View"].scene.layers[0].volume.grid.shape[0] == 3
     assert user.document.recipe and len(user.document.imports) == 2

@@ -279,11 +279,12 @@ class Recipe:
 
     def changes_from(self, earlier: "Recipe") -> list[str]:
         """In words, what would make a reconstruction differ."""
-        ours, theirs = self._effect(), earlier._effect()
+        ours, theirs = self.effect(), earlier.effect()
         changed = (name for name in ours if name in theirs and ours[name] != theirs[name])
         return [name.removesuffix("'s scan") for name in changed]
 
-    def _effect(self) -> dict[str, object]:
+    def effect(self) -> dict[str, object]:
+        """Each thing that has a bearing on the result, by its name in words."""
         effect: dict[str, object] = {}
         for at, channel in enumerate(self.used_channels):
             whose = f"{ORDINALS[at]} scan's " if at else ""

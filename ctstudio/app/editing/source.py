@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -56,10 +57,16 @@ def load_described(description: Description, watch: Watch) -> LoadedScan:
     return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
 
 
+@lru_cache(maxsize=1)
+def _last_demo(name: str) -> Demo:
+    """A session looks for each of a demo's scans in turn, and they are simulated together."""
+    return make_demo(name)
+
+
 def load_demo(name: str) -> LoadedScan:
     """A demo's first scan, with the others as companions; or one of those, by a name such as ``bins, scan 3``."""
     own_name = name.partition(", ")[0]
-    demo = make_demo(own_name)
+    demo = _last_demo(own_name)
     endings = [", high"] if len(demo.scans) == 2 else [f", scan {at + 1}" for at in range(1, len(demo.scans))]
     names = [own_name, *(own_name + ending for ending in endings)]
     require_choice(name, names, "demo")
