@@ -31,7 +31,7 @@ def demo(options: Namespace) -> None:
         flags = ["--method", example.method] if example.method else []
         flags += [word for name, text in example.settings.items() for word in (flag(name), text)]
         hint = f" Reconstruct it with {shlex.join(flags)}." if flags else ""
-        print(f"Wrote {' and '.join(map(str, paths))}.{hint}")
+        print(f"Wrote {(' and ' if len(paths) == 2 else ', ').join(map(str, paths))}.{hint}")
         return
     print(example.scan.name)
     subject = example.scans if len(example.scans) > 1 else example.scan

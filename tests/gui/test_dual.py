@@ -92,9 +92,11 @@ def test_four_bins_from_adding_scans_to_an_exported_image_of_iodine(user, tmp_pa
     user.click_row(classes.table, 3)
     user.choose(classes.materials[2], "I")
     assert user.document.recipe.settings["basis"] == WITH_IODINE
+    assert [cells[0].text for cells in classes.table.rows] == ["Air", "Soft tissue", "Bone", "Basis images"]
     user.reconstruct()
     results = user.step("Dual energy").tabs["Results"]
     user.choose(results.images, "Basis image: I")
+    assert 0.01 < results.image.pane.levels[1] < 0.03  # the strongest rod has 0.015 g/cm³
     user.names_file(tmp_path / "iodine.nrrd")
     user.click(results.export)
     user.click(results.keep)

@@ -27,7 +27,7 @@ STEP_HU = 300.0  # above the last threshold, for a class that is added with none
 
 def class_rows(recipe: Recipe) -> list[ClassText]:
     """Another basis than the usual one is also the only class, until classes are typed."""
-    basis = basis_names(recipe)
+    basis = basis_names(recipe)[:2]  # contrast agents belong to no class
     if "classes" not in recipe.settings and "basis" in recipe.setting_names() and not is_usual_basis(basis):
         return [ClassText("All", "", basis)]
     return split_classes(recipe.settings.get("classes", DEFAULT_CLASSES))

@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QSlider, QStackedWidget, QWidget
 
 from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENERGETIC
 from ctstudio.analysis.pictures import Picture, slice_picture
-from ctstudio.analysis.windows import window_levels
 from ctstudio.app.presenters.descriptions import describe_changes
+from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.app.presenters.pair_view import result_images
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.gui import theme
@@ -136,10 +136,12 @@ class ResultsTab(QWidget):
         def picture_at(index: int) -> tuple[Picture, str]:
             return slice_picture(axial(index), "Axial", 0), f"z {z_mm[index]:z.1f} mm"
 
-        sample = axial(0)
+        # The slice with most of any contrast agent sets the grey levels.
+        agents = volume.agent_amounts
+        sample = axial(0 if agents is None else int(agents[..., ::4, ::4].max(axis=(0, 2, 3)).argmax()))
         self._kev.setText(f"Energy {energy_kev} keV")
         self.image.show_stack(
-            picture_at, len(z_mm), quantity_label(sample.quantity, None), window_levels(sample, "Soft tissue")
+            picture_at, len(z_mm), quantity_label(sample.quantity, None), shown_levels(sample, "Soft tissue")
         )
         self.image.pane.footnote = self._title
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from ctstudio.analysis.sampling import PLANE_AXES, Point
-from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels, window_levels
+from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels
 from ctstudio.app.document import Shown
+from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.image_pane import Place
 
@@ -58,7 +59,7 @@ class ViewScene:
         key = layer.result.key, self.window, bool(layer.less)
         if key not in self._preset_levels:
             self._preset_levels[key] = (
-                difference_levels(layer.volume) if layer.less else window_levels(layer.volume, self.window)
+                difference_levels(layer.volume) if layer.less else shown_levels(layer.volume, self.window)
             )
         return self.dragged_levels.get(layer.title, self._preset_levels[key])
 

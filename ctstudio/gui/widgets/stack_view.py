@@ -6,7 +6,8 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QSlider, QWidget
 
 from ctstudio.analysis.pictures import Picture, slice_picture
-from ctstudio.analysis.windows import Levels, window_levels
+from ctstudio.analysis.windows import Levels
+from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import ImagePane
@@ -71,7 +72,7 @@ class StackView(QWidget):
                 lambda at: (slice_picture(volume, "Axial", at), f"z {z_mm[at]:z.1f} mm"),
                 len(z_mm),
                 volume.label,
-                window_levels(volume, window),
+                shown_levels(volume, window),
             )
             self._volume = volume
 
