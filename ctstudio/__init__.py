@@ -4,28 +4,26 @@ The names in `__all__` are the public API, described in docs/python.md. Everythi
 subpackages is internal and may change.
 """
 
-from ctstudio.api.calibrating import calibrate
-from ctstudio.api.measuring import Region, check_energies, measure
+from ctstudio.api.calibrating import calibrate, open_calibration, save_calibration, scanner_file
+from ctstudio.api.materials import find_material, open_materials
+from ctstudio.api.measuring import Region, check_energies, check_phantom, measure, save_report
 from ctstudio.api.model_fit import ModelFit, fit_model
+from ctstudio.api.projecting import Projector
+from ctstudio.api.reconstructing import reconstruct, reconstruction_steps
 from ctstudio.api.saved_session import SavedSession, open_session
-from ctstudio.app.phantoms import check_phantom
-from ctstudio.app.storage.scanners import scanner_file
+from ctstudio.api.scans import from_tigre, line_integrals, open_scan, save_scan, to_tigre
+from ctstudio.api.simulating import DigitalPhantom, Shape, simulate
+from ctstudio.api.spectrum import Spectrum
+from ctstudio.api.volumes import open_volume, save_volume
 from ctstudio.common.errors import AccuracyWarning, InputError
 from ctstudio.core.corrections import Calibration
+from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
-from ctstudio.io.calibration_file import open_calibration, save_calibration
-from ctstudio.io.material_table import open_materials
-from ctstudio.io.report_file import save_report
-from ctstudio.io.scan_file import open_scan
-from ctstudio.io.tigre_scan import from_tigre, to_tigre
-from ctstudio.io.volume_file import open_volume, save_volume
 from ctstudio.physics.dual_volume import DualVolume
-from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.report import Report
-from ctstudio.recon.methods import reconstruct, reconstruction_steps
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.fbp import Fbp
 from ctstudio.recon.methods.image_decomposition import ImageDecomposition
@@ -45,9 +43,11 @@ __version__ = VERSION
 __all__ = [
     "AccuracyWarning",
     "Calibration",
+    "DigitalPhantom",
     "Dira",
     "DualVolume",
     "Fbp",
+    "Geometry",
     "Grid",
     "ImageDecomposition",
     "Impact",
@@ -61,11 +61,14 @@ __all__ = [
     "Polyquant",
     "Progress",
     "ProjectionDecomposition",
+    "Projector",
     "Pwls",
     "Region",
     "Report",
     "SavedSession",
     "Scan",
+    "Shape",
+    "Spectrum",
     "Volume",
     "WaterCurveSir",
     "calibrate",
@@ -74,6 +77,7 @@ __all__ = [
     "find_material",
     "fit_model",
     "from_tigre",
+    "line_integrals",
     "measure",
     "open_calibration",
     "open_materials",
@@ -84,7 +88,9 @@ __all__ = [
     "reconstruction_steps",
     "save_calibration",
     "save_report",
+    "save_scan",
     "save_volume",
     "scanner_file",
+    "simulate",
     "to_tigre",
 ]

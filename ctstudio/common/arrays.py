@@ -5,11 +5,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, InputTypeError, wrong_type
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def real_array(values: object, field: str) -> NDArray[Any]:
+    """Return `values` as an array of real numbers or booleans. It may share their memory."""
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        raise InputError("has masked values; fill them in first", field=field)
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError, RuntimeError):
+        raise InputTypeError("must be an array of numbers, with rows of equal length", field=field) from None
+    if array.dtype.kind in "biuf":
+        return array
+    if array.ndim == 0:
+        raise wrong_type(values, field, "numbers")
+    held = {"U": "text", "S": "text", "O": "other objects"}.get(array.dtype.kind, array.dtype.name)
+    raise InputTypeError(f"must hold real numbers, not {held}", field=field)
+
+
+def float32_array(values: object, shape: tuple[int, ...], field: str, axes: str) -> Floats:
+    """Return finite float32 values of `shape`, whose `axes` are named in errors. Axes of one may be left out."""
+    array = real_array(values, field)
+    fits = [shape, *(shape[:axis] + shape[axis + 1 :] for axis in (0, 1) if shape[axis] == 1)]
+    if array.shape not in fits:
+        raise InputError(f"has shape {array.shape}, and must have {shape}, as {axes}", field=field)
+    with np.errstate(over="ignore"):
+        array = array.astype(np.float32, copy=False)
+    require_finite(array, field)
+    return array.reshape(shape)
 
 
 def require_finite(values: ArrayLike, field: str) -> None:
@@ -21,9 +49,9 @@ def require_finite(values: ArrayLike, field: str) -> None:
         raise InputError(f"holds {count} NaN or infinite value(s){place}", field=field)
 
 
-def frozen_vector(values: ArrayLike, field: str) -> Floats:
+def frozen_vector(values: object, field: str) -> Floats:
     """Return a finite, read-only, one-dimensional copy."""
-    vector = np.array(values, dtype=np.float64, ndmin=1)
+    vector = np.array(real_array(values, field), dtype=np.float64, ndmin=1)
     if vector.ndim != 1:
         raise InputError(f"must be a list of numbers, not of shape {vector.shape}", field=field)
     require_finite(vector, field)

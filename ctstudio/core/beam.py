@@ -27,7 +27,7 @@ class Layer:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bowtie:
-    """Extra filtration for each detector column, which the air scan already includes."""
+    """Extra filtration for each detector column, which the flat field already includes."""
 
     material: str
     thickness_mm: Floats
@@ -81,7 +81,7 @@ class Spectrum:
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrationRecord:
-    """What a beam was measured on, and so how far it can be trusted."""
+    """The record of what a beam was measured on, and so of how far it can be trusted."""
 
     scan_name: str
     material: str

@@ -20,7 +20,7 @@ CURVE_QUANTITIES = ("electron-density", "mass-density", "stopping-power")
 
 @dataclass(frozen=True, kw_only=True)
 class WaterCurve:
-    """The line integral of the primary beam, before any bowtie, behind depths of water."""
+    """A beam-hardening curve: the line integral of the primary beam, before any bowtie, behind depths of water."""
 
     depths_mm: tuple[float, ...]
     line_integrals: tuple[float, ...]
@@ -37,7 +37,7 @@ class WaterCurve:
 
 @dataclass(frozen=True, kw_only=True)
 class BoneTerms:
-    """Abella's A and B: t g/cm² of bone attenuate like σ(t) = A t / (1 + t B / A) of water."""
+    """The bone terms A and B of Abella: t g/cm² of bone attenuate like σ(t) = A t / (1 + t B / A) of water."""
 
     a: float
     b_cm2_g: float
@@ -55,7 +55,7 @@ class BoneTerms:
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment:
-    """The mean column offset that a scan stated, and the true one.
+    """The centre of rotation and the detector's roll. It holds the mean column offset as stated, and as measured.
 
     The detector is turned about the central ray by `tilt_deg`: its rows then rise towards its last column.
     """
@@ -71,7 +71,10 @@ class Alignment:
 
 @dataclass(frozen=True, kw_only=True)
 class PixelMap:
-    """`dead` lists rows and columns. `packed_gains` is what `pack_gains` makes, or empty where all gains are one."""
+    """A detector's dead pixels, and the gain of each pixel.
+
+    `dead` lists rows and columns. `packed_gains` is what `pack_gains` makes, or empty where all gains are one.
+    """
 
     shape: tuple[int, int]
     dead: tuple[tuple[int, int], ...] = ()
@@ -92,7 +95,7 @@ class PixelMap:
             )
 
     def gains(self) -> Floats:
-        """Each pixel's response over what the air scan says of it, ``[row, column]``; zero where it is dead."""
+        """Each pixel's response over what the flat field says of it, ``[row, column]``; zero where it is dead."""
         gains = np.ones(self.shape, np.float32)
         if self.packed_gains:
             try:
@@ -112,7 +115,7 @@ def pack_gains(log_gains: Floats) -> bytes:
 
 @dataclass(frozen=True, kw_only=True)
 class ViewFactors:
-    """What a kernel misses of one scan's supplied scatter, at some angles. `scan_mark` keeps it from other scans."""
+    """Factors by angle that make up for what a kernel misses of one scan's scatter. `scan_mark` names that scan."""
 
     scan_mark: tuple[float, ...]
     angles_deg: tuple[float, ...]
@@ -130,7 +133,9 @@ class ViewFactors:
 
 @dataclass(frozen=True, kw_only=True)
 class ScatterKernel:
-    """A ray of transmission T sends on air · T^α · (−log T)^β, which Gaussians spread over the detector.
+    """A model of scatter as a convolution of the projections.
+
+    A ray of transmission T sends on flat field · T^α · (−log T)^β, which Gaussians spread over the detector.
 
     A thick object absorbs that again, so each view is scaled by exp(−γ · depth), with the depth of its shadow as a
     line integral. With `open` edges, the object beyond the detector is lit too, and scatters like its rim.
@@ -161,7 +166,7 @@ class ScatterKernel:
 
 @dataclass(frozen=True, kw_only=True)
 class DensityCurve:
-    """From the CT numbers that `method` gives at 70 keV. A table from elsewhere names no method."""
+    """A curve to density from the CT numbers that `method` gives at 70 keV. A table from elsewhere names no method."""
 
     table: DensityTable
     method: str = ""
@@ -179,6 +184,8 @@ class DensityCurve:
 
 @dataclass(frozen=True, kw_only=True)
 class Corrections:
+    """The parts of a calibration other than its spectrum. Any may be absent."""
+
     water_curve: WaterCurve | None = None
     bone: BoneTerms | None = None
     alignment: Alignment | None = None
@@ -216,7 +223,24 @@ class Corrections:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Calibration:
-    """All that is known of one scanner at one protocol. Saved under a name, it is a scanner profile."""
+    """All that was measured of one scanner at one protocol. Saved under a name, it is a scanner profile.
+
+    Get one from `calibrate` or `open_calibration`, and pass it to `Scan.with_calibration`.
+
+    Attributes
+    ----------
+    name : str
+        The name of the file that it was read from, without its ending.
+    notes : tuple of str
+        What `calibrate` found, one note for each part.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> calibration = ct.calibrate(None, measure="density")  # from the bundled tissues
+    >>> len(calibration.notes)
+    1
+    """
 
     name: str = ""
     beam: Beam | None = None

@@ -1,59 +1,166 @@
 """Where the source and the detector stand in each view. See docs/conventions.md."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ctstudio.common.arrays import Floats, Indices, frozen_vector, require_finite
-from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
+from ctstudio.common.arrays import Floats, Indices, frozen_vector
+from ctstudio.common.errors import (
+    InputError,
+    checked_count,
+    checked_number,
+    require_choice,
+    require_positive,
+    require_type,
+    require_within,
+)
 from ctstudio.core.grid import Grid
 
 BEAMS = ("parallel", "fan", "cone")
 DETECTORS = ("flat", "curved")
+FIND = "find"  # a column offset that is to be measured from the projections
 PITCH_RANGE_MM = (1e-6, 1e4)
+STEP_RANGE_DEG = (1e-3, 360.0)
 WIDEST_FAN_ANGLE_DEG = 60.0  # from the central ray; the projector's arctangent holds to here
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Geometry:
-    """An acquisition. Offsets are given as one number or one a view, and held as one a view."""
+    """The positions of the source and the detector in every view of a scan.
+
+    It takes the keys of a scan file's ``[geometry]`` table, with arrays for lists, and the size of the detector.
+    At 0° the source is above a supine patient, and at 90° on the patient's left.
+
+    Parameters
+    ----------
+    beam : {"parallel", "fan", "cone"}
+        The geometry type. A fan has one row.
+    angles_deg : array or dict
+        The gantry angle of each view, in degrees. ``{"start": 0, "step": 1}`` gives even steps:
+        as many as `Scan.from_arrays` has projections, and elsewhere one whole turn.
+    columns : int
+        The number of detector columns.
+    rows : int, default 1
+        The number of detector rows.
+    column_pitch_mm, row_pitch_mm : float
+        The size of a pixel at the detector, in mm. One row needs no row pitch.
+    detector : {"flat", "curved"}, default "flat"
+        A curved detector is an arc about the source.
+    source_to_isocentre_mm, source_to_detector_mm : float
+        The distances from the source, in mm. A parallel beam needs neither.
+    column_offset_mm, row_offset_mm : float or array, default 0
+        The position of the detector's centre, in mm from the central ray: one number, or one for each view.
+        The column offset places the centre of rotation. If it is ``"find"``, `Scan.from_arrays` measures it.
+    feed_mm_per_turn : float, default 0
+        How far the source of a helix moves along z in one turn, in mm.
+    start_z_mm : float, default 0
+        The z of the source in the first view, in mm.
+    reverse_rotation : bool, default False
+        Whether to negate every angle.
+
+    Attributes
+    ----------
+    views : int
+        The number of views. The angles and both offsets are held as arrays of this length.
+    shape : tuple of int
+        The shape of the projections: views, rows, columns.
+
+    Raises
+    ------
+    InputError
+        If a value is missing, has the wrong type or shape, or describes no possible scanner.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ctstudio as ct
+    >>> geometry = ct.Geometry(
+    ...     beam="cone", angles_deg=np.arange(0, 360, 2), rows=48, columns=64, column_pitch_mm=3, row_pitch_mm=3,
+    ...     source_to_isocentre_mm=1000, source_to_detector_mm=1500,
+    ... )
+    >>> geometry.shape
+    (180, 48, 64)
+    """
 
     beam: str
     angles_deg: Floats
     columns: int
     column_pitch_mm: float
-    rows: int = 1
+    rows: int
     row_pitch_mm: float
-    detector: str = "flat"
-    source_to_isocentre_mm: float = 0.0
-    source_to_detector_mm: float = 0.0
-    column_offset_mm: Floats = field(default_factory=lambda: np.zeros(1))
-    row_offset_mm: Floats = field(default_factory=lambda: np.zeros(1))
-    feed_mm_per_turn: float = 0.0
-    start_z_mm: float = 0.0
+    detector: str
+    source_to_isocentre_mm: float
+    source_to_detector_mm: float
+    column_offset_mm: Floats
+    row_offset_mm: Floats
+    feed_mm_per_turn: float
+    start_z_mm: float
 
-    def __post_init__(self) -> None:
-        require_choice(self.beam, BEAMS, "beam")
-        require_choice(self.detector, DETECTORS, "detector")
-        for name in ("columns", "rows", "column_pitch_mm", "row_pitch_mm"):
-            require_positive(getattr(self, name), name)
-        for name in ("column_pitch_mm", "row_pitch_mm"):
-            require_within(getattr(self, name), *PITCH_RANGE_MM, name)
-        for name in ("feed_mm_per_turn", "start_z_mm"):
-            require_finite(getattr(self, name), name)
-        object.__setattr__(self, "angles_deg", frozen_vector(self.angles_deg, "angles_deg"))
-        if not self.views:
+    def __init__(
+        self,
+        *,
+        beam: str,
+        angles_deg: ArrayLike | Mapping[str, float],
+        columns: int,
+        column_pitch_mm: float,
+        rows: int = 1,
+        row_pitch_mm: float | None = None,
+        detector: str = "flat",
+        source_to_isocentre_mm: float = 0.0,
+        source_to_detector_mm: float = 0.0,
+        column_offset_mm: ArrayLike = 0.0,
+        row_offset_mm: ArrayLike = 0.0,
+        feed_mm_per_turn: float = 0.0,
+        start_z_mm: float = 0.0,
+        reverse_rotation: bool = False,
+    ) -> None:
+        require_type(reverse_rotation, (bool, np.bool_), "reverse_rotation", "True or False")
+        sign, rows = -1 if reverse_rotation else 1, checked_count(rows, "rows")
+        open_keys: dict[str, object] = {}
+        if isinstance(column_offset_mm, str) and column_offset_mm == FIND:
+            open_keys["column_offset_mm"], column_offset_mm = FIND, 0.0
+        column_offsets_mm = frozen_vector(column_offset_mm, "column_offset_mm")
+        row_offsets_mm = frozen_vector(row_offset_mm, "row_offset_mm")
+        if isinstance(angles_deg, Mapping):
+            start_deg, step_deg = _start_and_step_deg(angles_deg)
+            open_keys["angles_deg"] = {"start": sign * start_deg, "step": sign * step_deg}
+            listed = max(column_offsets_mm.size, row_offsets_mm.size)
+            angles_deg = start_deg + step_deg * np.arange(listed if listed > 1 else round(360 / abs(step_deg)))
+        angles_deg = frozen_vector(sign * frozen_vector(angles_deg, "angles_deg"), "angles_deg")
+        if not angles_deg.size:
             raise InputError("is empty", field="angles_deg")
-        for name in ("column_offset_mm", "row_offset_mm"):
-            object.__setattr__(self, name, self._one_a_view(name))
+        if row_pitch_mm is None and rows == 1:
+            row_pitch_mm = column_pitch_mm
+        vars(self).update(
+            beam=_choice(beam, BEAMS, "beam"),
+            detector=_choice(detector, DETECTORS, "detector"),
+            angles_deg=angles_deg,
+            columns=checked_count(columns, "columns"),
+            rows=rows,
+            column_pitch_mm=_pitch_mm(column_pitch_mm, "column_pitch_mm"),
+            row_pitch_mm=_pitch_mm(row_pitch_mm, "row_pitch_mm"),
+            source_to_isocentre_mm=checked_number(source_to_isocentre_mm, "source_to_isocentre_mm"),
+            source_to_detector_mm=checked_number(source_to_detector_mm, "source_to_detector_mm"),
+            column_offset_mm=_one_a_view(column_offsets_mm, angles_deg.size, "column_offset_mm"),
+            row_offset_mm=_one_a_view(row_offsets_mm, angles_deg.size, "row_offset_mm"),
+            feed_mm_per_turn=checked_number(feed_mm_per_turn, "feed_mm_per_turn"),
+            start_z_mm=checked_number(start_z_mm, "start_z_mm"),
+            _open_keys=open_keys,
+        )
         self._check_beam()
 
-    def _one_a_view(self, name: str) -> Floats:
-        values = frozen_vector(getattr(self, name), name)
-        if values.size not in (1, self.views):
-            raise InputError(f"has {values.size} values for {self.views} views", field=name)
-        return np.broadcast_to(values, self.views)
+    def table(self) -> dict[str, Any]:
+        """Return the ``[geometry]`` table of a scan file. What only the projections can settle is left open."""
+        table = {one.name: np.asarray(getattr(self, one.name)).tolist() for one in fields(self)}
+        del table["rows"], table["columns"]
+        for key in ("column_offset_mm", "row_offset_mm"):
+            if not np.ptp(table[key]):
+                table[key] = table[key][0]
+        return table | vars(self)["_open_keys"]
 
     def _check_beam(self) -> None:
         if self.is_parallel:
@@ -195,7 +302,19 @@ class Geometry:
         return np.sqrt(1 + (rise_mm[:, None] / run_mm) ** 2)
 
     def default_grid(self) -> Grid:
-        """The field of view, sampled as the detector samples it at the isocentre."""
+        """Return the grid that covers the field of view, as finely as the detector samples the isocentre.
+
+        Returns
+        -------
+        Grid
+            What a scan is reconstructed on unless it names another grid.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> print(ct.Geometry(beam="parallel", angles_deg={"step": 1}, columns=64, column_pitch_mm=2).default_grid())
+        64 × 64 × 1 voxels of 2 × 2 × 2 mm
+        """
         radius_mm = np.abs(self.ray_distance_mm(self.column_edges_mm)).max()
         pixel_mm, slice_mm = self.isocentre_column_mm, self.isocentre_row_mm
         low_mm, high_mm = self.axis_reach_mm
@@ -206,3 +325,29 @@ class Geometry:
             voxel_mm=(slice_mm, pixel_mm, pixel_mm),
             centre_mm=((low_mm + high_mm) / 2, 0.0, 0.0),
         )
+
+
+def _choice(value: str, choices: tuple[str, ...], field: str) -> str:
+    value = value.strip().lower() if isinstance(value, str) else value
+    require_choice(value, choices, field)
+    return value
+
+
+def _pitch_mm(value: Any, field: str) -> float:
+    require_positive(value, field)
+    require_within(value, *PITCH_RANGE_MM, field)
+    return float(value)
+
+
+def _start_and_step_deg(series: Mapping[str, float]) -> tuple[float, float]:
+    if "step" not in series or series.keys() - {"start", "step"}:
+        raise InputError("must be an array, or a dict of 'step' and perhaps 'start'", field="angles_deg")
+    step_deg = checked_number(series["step"], "angles_deg.step")
+    require_within(abs(step_deg), *STEP_RANGE_DEG, "angles_deg.step")
+    return checked_number(series.get("start", 0.0), "angles_deg.start"), step_deg
+
+
+def _one_a_view(values: Floats, views: int, field: str) -> Floats:
+    if values.size not in (1, views):
+        raise InputError(f"has {values.size} values for {views} views", field=field)
+    return np.broadcast_to(values, views)

@@ -5,13 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats, require_finite
-from ctstudio.common.errors import InputError, require_positive
+from ctstudio.common.arrays import Floats, real_array, require_finite
+from ctstudio.common.errors import InputError, checked_count, require_positive, require_within
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """Voxels indexed ``[z, y, x]``; every field is in that order."""
+    """A box of voxels, indexed ``[z, y, x]``. Every field is in that order.
+
+    Parameters
+    ----------
+    shape : three ints
+        The numbers of voxels.
+    voxel_mm : three floats
+        The sides of a voxel, in mm.
+    centre_mm : three floats, default (0, 0, 0)
+        The centre of the box, in mm from the isocentre.
+
+    Raises
+    ------
+    InputError
+        If a field is not three finite numbers, or a size is not above zero.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> print(ct.Grid(shape=(40, 256, 256), voxel_mm=(2, 1, 1)))
+    256 × 256 × 40 voxels of 1 × 1 × 2 mm
+    """
 
     shape: tuple[int, ...]
     voxel_mm: tuple[float, ...]
@@ -19,7 +40,7 @@ class Grid:
 
     def __post_init__(self) -> None:
         for name in ("shape", "voxel_mm", "centre_mm"):
-            if np.shape(getattr(self, name)) != (3,):
+            if real_array(getattr(self, name), name).shape != (3,):
                 raise InputError("must be three numbers: z, y, x", field=name)
         for count, size_mm in zip(self.shape, self.voxel_mm, strict=True):
             require_positive(count, "shape")
@@ -41,7 +62,31 @@ class Grid:
         return math.prod(self.shape)
 
     def centres_mm(self, axis: int) -> Floats:
-        """Positions of the voxel centres along `axis` (0 is z)."""
+        """Return the positions of the voxel centres along one axis.
+
+        Parameters
+        ----------
+        axis : int
+            0 for z, 1 for y, or 2 for x. As in NumPy, -1 is the last.
+
+        Returns
+        -------
+        ndarray
+            The positions in mm, in rising order.
+
+        Raises
+        ------
+        InputError
+            If there is no such axis.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> ct.Grid(shape=(3, 8, 8), voxel_mm=(2, 1, 1), centre_mm=(10, 0, 0)).centres_mm(0)
+        array([ 8., 10., 12.])
+        """
+        require_within(axis, -3, 2, "axis")
+        axis = checked_count(axis, "axis", least=-3)
         steps = np.arange(self.shape[axis]) - (self.shape[axis] - 1) / 2
         return steps * self.voxel_mm[axis] + self.centre_mm[axis]
 

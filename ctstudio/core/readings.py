@@ -17,7 +17,7 @@ MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 def photons_per_count(signal: Floats, flat: Floats) -> float:
-    """One, unless the noise behind the object plainly says that the readings are not photons.
+    """Estimate the gain: one, unless the noise behind the object plainly says that the readings are not photons.
 
     The square root of a Poisson count has a variance of a quarter. Differences across
     views and columns at once remove the object, and a median ignores its edges.
@@ -32,7 +32,10 @@ def photons_per_count(signal: Floats, flat: Floats) -> float:
 
 
 def aligned(geometry: Geometry, alignment: Alignment | None) -> Geometry:
-    """With the measured offset. One that is neither the stated nor the measured is of another detector position."""
+    """Return the geometry with the measured centre of rotation.
+
+    An offset that is neither the stated nor the measured one is of another detector position.
+    """
     if alignment is None:
         return geometry
     own_mm = float(geometry.column_offset_mm.mean())
@@ -46,8 +49,8 @@ def aligned(geometry: Geometry, alignment: Alignment | None) -> Geometry:
     return replace(geometry, column_offset_mm=geometry.column_offset_mm + alignment.offset_mm - own_mm)
 
 
-def levelled(frames: Floats, live: Mask, geometry: Geometry, tilt_deg: float) -> Floats:
-    """What the live pixels of an upright detector would have read. The rim is repeated into the corners."""
+def roll_corrected(frames: Floats, live: Mask, geometry: Geometry, tilt_deg: float) -> Floats:
+    """Correct the detector's roll: return what its live pixels would have read upright. The rim fills the corners."""
     rows, columns = geometry.shape[1:]
     u_mm, v_mm = geometry.column_centres_mm.mean(axis=0), geometry.row_centres_mm.mean(axis=0)[:, None]
     cosine, sine = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))

@@ -1,12 +1,14 @@
 """Projections with everything that is needed to reconstruct them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats, Mask, require_finite
+from ctstudio.common.arrays import Floats, Mask, read_only, require_finite
 from ctstudio.common.errors import InputError, error_context, require_positive, require_type
 from ctstudio.core import readings
 from ctstudio.core.beam import Beam
@@ -19,20 +21,47 @@ MARK_READINGS = 24
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scan:
-    """A scan. `signal`, `flat` and `scatter` are dark-corrected and share one unit.
+    """Projections, with all that is needed to reconstruct them.
 
-    `signal` is ``[view, row, column]``; the other two broadcast to it. Without
-    `photons_per_count`, the noise level is measured from the data.
+    Get one from `open_scan`, `Scan.from_arrays` or `simulate`. `dataclasses.replace` changes its name or its grid.
+
+    Attributes
+    ----------
+    name : str
+        What results and messages call it.
+    geometry : Geometry
+        The positions of the source and the detector.
+    grid : Grid
+        The voxels that it is reconstructed on.
+    counts : ndarray
+        The readings less the dark field, as read-only float32 ``[view, row, column]``.
+        Transmission and line integrals are turned into the unit of the flat field.
+    flat_field : ndarray
+        The readings with no object, in the same shape and unit. It is read-only too.
+    warnings : tuple of str
+        What was doubtful when it was read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ctstudio as ct
+    >>> geometry = ct.Geometry(beam="parallel", angles_deg=np.arange(180), columns=64, column_pitch_mm=2)
+    >>> scan = ct.Scan.from_arrays(np.full((180, 64), 600), geometry, flat=1100, dark=100)
+    >>> scan.counts.shape, float(scan.counts.max()), float(scan.flat_field.max())
+    ((180, 1, 64), 500.0, 1000.0)
     """
+
+    # It shares the code of the file reader, which lies above this package, so `ctstudio.api.scans` supplies it.
+    from_arrays: ClassVar[Callable[..., "Scan"]]
 
     name: str
     geometry: Geometry
     grid: Grid
-    signal: Floats
-    flat: Floats
+    signal: Floats  # [view, row, column], less the dark field
+    flat: Floats  # in the same unit; like the scatter, it broadcasts to the signal
     scatter: Floats | None = None
     is_scatter_estimated: bool = False  # by its kernel, before the detector was cropped
-    photons_per_count: float | None = None
+    photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
@@ -40,6 +69,9 @@ class Scan:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        require_type(self.name, str, "name", "text")
+        require_type(self.geometry, Geometry, "geometry", "a Geometry")
+        require_type(self.grid, Grid, "grid", "a Grid")
         if self.signal.shape != self.geometry.shape:
             raise InputError(
                 f"has shape {self.signal.shape}, and the geometry needs {self.geometry.shape}",
@@ -48,7 +80,7 @@ class Scan:
         self._normalise("signal", "data.projections")
         self._normalise("flat", "data.flat")
         if not (self.flat > 0).any():
-            raise InputError("no pixel of the air scan is above zero", field="data.flat")
+            raise InputError("no pixel of the flat field is above zero", field="data.flat")
         if (blank := np.flatnonzero(self.signal.max(axis=(1, 2)) <= 0)).size:
             raise InputError(
                 f"{blank.size} view(s) hold nothing, the first being {blank[0]} (from 0)", field="data.projections"
@@ -79,6 +111,14 @@ class Scan:
         object.__setattr__(self, name, values)
 
     @property
+    def counts(self) -> Floats:
+        return read_only(self.signal)
+
+    @property
+    def flat_field(self) -> Floats:
+        return np.broadcast_to(self.flat, self.geometry.shape)
+
+    @property
     def label(self) -> str:
         """What an error message calls this scan."""
         return str(self.files[0]) if self.files else self.name
@@ -88,11 +128,37 @@ class Scan:
             raise InputError("is one of the scan's own files; choose another name", field="output", file=output)
 
     def dead_pixels(self) -> Mask:
-        """The ``[row, column]`` pixels that read nothing in the air scan, or in every view."""
+        """The ``[row, column]`` pixels that read nothing in the flat field, or in every view."""
         return (self.flat.min(axis=0) <= 0) | (self.signal.max(axis=0) <= 0)
 
     def with_calibration(self, calibration: Calibration) -> "Scan":
-        """Return this scan with what was measured of its scanner in place of what it states."""
+        """Return this scan with what was measured of its scanner in place of what it states.
+
+        Parameters
+        ----------
+        calibration : Calibration
+            From `calibrate` or `open_calibration`.
+
+        Returns
+        -------
+        Scan
+            A copy. This scan is not changed.
+
+        Raises
+        ------
+        InputError
+            If the calibration is of another tube voltage, energy bin, detector or detector position.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+        >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
+        >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
+        >>> calibrated = scan.with_calibration(ct.calibrate(scan, "water"))
+        >>> round(float(ct.reconstruct(calibrated, ct.Fbp()).values[0, 24:40, 24:40].mean()), 1)
+        1.0
+        """
         require_type(calibration, Calibration, "calibration", "from calibrate or open_calibration")
         with error_context(file=self.label):
             return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
@@ -125,9 +191,9 @@ class Scan:
             flat=self.flat * pixels.gains() if pixels else self.flat,
             corrections=own.updated(corrections),
         )
-        return (
-            scan._levelled(alignment.tilt_deg) if alignment and alignment.tilt_deg and scan.geometry.rows > 1 else scan
-        )
+        if alignment and alignment.tilt_deg and scan.geometry.rows > 1:
+            return _roll_corrected(scan, alignment.tilt_deg)
+        return scan
 
     def mark(self) -> tuple[float, ...]:
         """A few readings, whose noise tells this scan from any other."""
@@ -136,13 +202,14 @@ class Scan:
     def _has_mark(self, mark: tuple[float, ...]) -> bool:
         return len(own := self.mark()) == len(mark) and np.allclose(own, mark, rtol=1e-5, atol=0)
 
-    def _levelled(self, tilt_deg: float) -> "Scan":
-        level = partial(readings.levelled, live=~self.dead_pixels(), geometry=self.geometry, tilt_deg=tilt_deg)
-        return replace(
-            self,
-            signal=level(self.signal),
-            flat=level(self.flat),
-            scatter=None if self.scatter is None else level(self.scatter),
-            # Interpolation hides noise, so it is measured first.
-            photons_per_count=self.photons_per_count or readings.photons_per_count(self.signal, self.flat),
-        )
+
+def _roll_corrected(scan: Scan, tilt_deg: float) -> Scan:
+    upright = partial(readings.roll_corrected, live=~scan.dead_pixels(), geometry=scan.geometry, tilt_deg=tilt_deg)
+    return replace(
+        scan,
+        signal=upright(scan.signal),
+        flat=upright(scan.flat),
+        scatter=None if scan.scatter is None else upright(scan.scatter),
+        # Interpolation hides noise, so it is measured first.
+        photons_per_count=scan.photons_per_count or readings.photons_per_count(scan.signal, scan.flat),
+    )

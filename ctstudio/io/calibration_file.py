@@ -46,7 +46,7 @@ def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> Non
 
 
 def _plain(part: object) -> dict[str, Any]:
-    """TOML has no null, so what is absent is left out."""
+    """Turn a part into plain values. TOML has no null, so what is absent is left out."""
 
     def present(value: Any) -> Any:
         return (
@@ -67,7 +67,7 @@ def _read(values: dict[str, Any], kind: type[Part]) -> Part:
 
 
 def _require_known(given: dict[str, Any], read: dict[str, Any]) -> None:
-    """A misspelt key would otherwise leave its default in force."""
+    """Refuse unknown keys. A misspelt one would otherwise leave its default in force."""
     for key, value in given.items():
         if key not in read:
             raise InputError(f"is not a known key; the keys here are {', '.join(read)}", field=key)

@@ -36,7 +36,7 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
 
 
 def open_material_cells(path: Path) -> list[Cells]:
-    """The same table as text, for an editor that can mark what is bad."""
+    """Read a table of materials as text, for an editor that can mark what is bad."""
     with error_context(file=path):
         return _cells(read_table(path, *_WANTED))
 
@@ -46,13 +46,13 @@ def material_cells(text: str) -> list[Cells]:
 
 
 def name_column(table: Table) -> int | None:
-    """An insert's name counts before its number or position."""
+    """Find the column of names. An insert's name counts before its number or position."""
     named = [f"{word}_name" for word in NAMES[1:]]
     return table.find("name", *named, *NAMES[1:], *OTHER_NAMES)
 
 
 def mass_density_scale(table: Table, column: int) -> float:
-    """To g/cm³, for a column that can be nothing else."""
+    """Return the factor to g/cm³, for a column that can be nothing else."""
     heading = table.header[column]
     if "electron" in heading.split("_"):
         raise InputError("must be headed either mass_density or electron_density", field=heading)

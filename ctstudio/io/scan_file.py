@@ -12,23 +12,23 @@ import tomli_w
 from ctstudio.calibration.axis import measure_axis, reversed_mismatch
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.geometry import Geometry
+from ctstudio.core.beam import Beam
+from ctstudio.core.geometry import FIND, Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.common.toml_section import Section
-from ctstudio.io.scans.data_table import DATA_KEYS, Watch
+from ctstudio.io.scans.data_table import DATA_KEYS, ScanData, Watch
 from ctstudio.io.scans.description import (
-    GEOMETRY_KEYS,
     LAYOUT_KEYS,
     SCAN_FORMAT,
     Description,
     IncompleteScan,
     describe_scan,
 )
-from ctstudio.io.scans.found import FIND, listed
+from ctstudio.io.scans.found import listed
 from ctstudio.preprocess.binning import Binning
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
@@ -45,7 +45,7 @@ def open_scan(path: str | PathLike[str]) -> Scan:
 
 
 def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rough: bool = False) -> Scan:
-    """A rough scan has fewer views and larger pixels, for a preview."""
+    """Read the scan that is described. A rough scan has fewer views and larger pixels, for a preview."""
     found = description.found
     origin = found.path if found and not description.path.exists() else description.path
     with error_context(file=origin):
@@ -54,50 +54,66 @@ def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rou
         if found and description.missing():
             raise IncompleteScan(description)
         top = description.top()
-        layout, section = top.section("geometry", LAYOUT_KEYS), top.section("data", DATA_KEYS)
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None
-        beam, data = read_beam(top) if "spectrum" in top else None, description.data(top)
-        with error_context(section="geometry"):
-            whole = _read_geometry(layout, data.projections.shape)
-        with error_context(section="data"):
-            reduction = _reduction(whole, data.binning, is_rough)
-            readings = data.read(reduction.views, (reduction.rows.step, reduction.columns.step), watch)
-            photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
-        geometry = reduction.geometry(whole)
-        if beam:
-            beam.require_columns(whole.columns)
-        scan = Scan(
-            name=top.text("name", description.name),
-            geometry=geometry,
-            grid=geometry.default_grid(),
-            signal=readings.signal,
-            flat=readings.flat,
-            scatter=readings.scatter,
-            photons_per_count=photons_per_count,
-            beam=reduction.beam(beam),
-            files=tuple(dict.fromkeys([origin, *top.files[1:], *([found.path] if found else [])])),
-            notes=(f"Skipped: {listed(found.skipped)}.",) if found and found.skipped else (),
-            warnings=(*(found.warnings if found else ()), *(_about_gaps(whole) if found else ()), *readings.warnings),
-        )
-        if layout.values.get("column_offset_mm") == FIND:
-            scan = _with_axis_found(scan)
-        if found and reversed_mismatch(scan) < CLEARLY_BETTER:
-            scan = replace(scan, warnings=(BACKWARDS, *scan.warnings))
+        beam = read_beam(top) if "spectrum" in top else None
+        name = top.text("name", description.name)
+        scan = assemble_scan(name, top, description.data(top), beam, watch, is_rough=is_rough, checks_gaps=bool(found))
+        files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
+        if found:
+            files.append(found.path)
+            warnings = (*found.warnings, *warnings)
+            if found.skipped:
+                notes = (f"Skipped: {listed(found.skipped)}.", *notes)
+            if reversed_mismatch(scan) < CLEARLY_BETTER:
+                warnings = (BACKWARDS, *warnings)
         with error_context(section="volume"):
-            grid = _read_grid(volume, scan.grid) if volume else None
-        return replace(scan, grid=grid) if grid else scan
+            grid = _read_grid(volume, scan.grid) if volume else scan.grid
+        return replace(scan, grid=grid, files=tuple(dict.fromkeys(files)), notes=notes, warnings=warnings)
+
+
+def assemble_scan(
+    name: str,
+    top: Section,
+    data: ScanData,
+    beam: Beam | None,
+    watch: Watch = lambda _: None,
+    *,
+    is_rough: bool = False,
+    checks_gaps: bool = False,
+) -> Scan:
+    """Make a scan of the ``[geometry]`` and ``[data]`` tables, whether its arrays are in files or in memory."""
+    layout, section = top.section("geometry", LAYOUT_KEYS), top.section("data", DATA_KEYS)
+    with error_context(section="geometry"):
+        whole = _read_geometry(layout, data.projections.shape)
+    with error_context(section="data"):
+        binning = _binning(whole, data.binning, is_rough)
+        readings = data.read(binning.views, (binning.rows.step, binning.columns.step), watch)
+        photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
+    geometry = binning.geometry(whole)
+    if beam:
+        beam.require_columns(whole.columns)
+    scan = Scan(
+        name=name,
+        geometry=geometry,
+        grid=geometry.default_grid(),
+        signal=readings.signal,
+        flat=readings.flat,
+        scatter=readings.scatter,
+        photons_per_count=photons_per_count,
+        beam=binning.beam(beam),
+        warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),
+    )
+    return _with_axis_found(scan) if layout.values.get("column_offset_mm") == FIND else scan
 
 
 def save_scan(scan: Scan, folder: Path) -> None:
     """Write a scan.toml and its arrays to a new or empty folder."""
     require_writable(folder, as_folder=True)
-    geometry = {key: np.asarray(getattr(scan.geometry, key)).tolist() for key in GEOMETRY_KEYS}
-    geometry |= {key: geometry[key][0] for key in geometry if key.endswith("offset_mm") and not np.ptp(geometry[key])}
     arrays = {"projections": scan.signal, "flat": scan.flat, "scatter": scan.scatter}
     document: dict[str, Any] = {
         "format": SCAN_FORMAT,
         "name": scan.name,
-        "geometry": geometry,
+        "geometry": scan.geometry.table(),
         "data": {"photons_per_count": scan.photons_per_count} if scan.photons_per_count else {},
         "volume": {key: getattr(scan.grid, key) for key in _VOLUME_KEYS},
     } | ({"spectrum": beam_table(scan.beam)} if scan.beam else {})
@@ -110,8 +126,8 @@ def save_scan(scan: Scan, folder: Path) -> None:
         (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
-def _about_gaps(geometry: Geometry) -> list[str]:
-    """Files that state their own angles would not otherwise be missed."""
+def _check_gaps(geometry: Geometry) -> list[str]:
+    """Warn of a gap in the angles. Files that state their own angles would not otherwise be missed."""
     steps_deg = np.abs(np.diff(np.unwrap(geometry.angles_deg, period=360.0)))
     if not steps_deg.size or steps_deg.max() < GAP_STEPS * np.median(steps_deg):
         return []
@@ -120,7 +136,7 @@ def _about_gaps(geometry: Geometry) -> list[str]:
     return [f"Frames seem to be missing: {steps_deg[at]:.3g}° lie between views {at} and {at + 1}, and {usual}."]
 
 
-def _reduction(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Binning:
+def _binning(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Binning:
     steps = [1, *binning]
     if is_rough:
         turns = max(float(np.ptp(np.unwrap(whole.angles_deg, period=360.0))) / 360, 1) if whole.is_helical else 1
@@ -136,29 +152,30 @@ def _with_axis_found(scan: Scan) -> Scan:
     try:
         finding = measure_axis(scan)
     except InputError as error:
-        doubt = f"The axis was not found ({error.cause}), so it is taken to meet the middle of the detector."
-        return replace(scan, warnings=(*scan.warnings, doubt))
+        warning = f"The axis was not found ({error.cause}), so it is taken to meet the middle of the detector."
+        return replace(scan, warnings=(*scan.warnings, warning))
     alignment = finding.calibration.corrections.alignment
     assert alignment
     shift_mm = alignment.offset_mm - alignment.stated_offset_mm
     geometry = replace(scan.geometry, column_offset_mm=scan.geometry.column_offset_mm + shift_mm)
     note = f"The axis was found from the data, at a column offset of {shift_mm:z.4g} mm."
-    tilt = f"The detector seems tilted by {alignment.tilt_deg:+.2f}°, which blurs outer slices; calibrate it."
-    warnings = (*scan.warnings, *finding.warnings, *[tilt] * bool(alignment.tilt_deg))
+    warnings = (*scan.warnings, *finding.warnings)
+    if tilt_deg := alignment.tilt_deg:
+        warnings += (f"The detector seems tilted by {tilt_deg:+.2f}°, which blurs outer slices; calibrate it.",)
     return replace(scan, geometry=geometry, grid=geometry.default_grid(), notes=(*scan.notes, note), warnings=warnings)
 
 
 def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
     _, rows, columns = shape
-    pitch_mm = section.number("column_pitch_mm")
     return Geometry(
         beam=section.choice("beam"),
         detector=section.choice("detector", "flat"),
-        angles_deg=_read_angles(section, shape) * (-1 if section.flag("reverse_rotation") else 1),
+        angles_deg=_read_angles(section, shape),
+        reverse_rotation=section.flag("reverse_rotation"),
         rows=rows,
         columns=columns,
-        column_pitch_mm=pitch_mm,
-        row_pitch_mm=section.number("row_pitch_mm", pitch_mm if rows == 1 else None),
+        column_pitch_mm=section.number("column_pitch_mm"),
+        row_pitch_mm=section.number("row_pitch_mm") if "row_pitch_mm" in section else None,
         source_to_isocentre_mm=section.number("source_to_isocentre_mm", 0.0),
         source_to_detector_mm=section.number("source_to_detector_mm", 0.0),
         column_offset_mm=np.zeros(1)
@@ -180,13 +197,13 @@ def _read_angles(section: Section, shape: tuple[int, ...]) -> Floats:
             return start_deg + step_deg * np.arange(views, dtype=float)
     angles_deg = section.numbers("angles_deg")
     if angles_deg.size != views:
-        hint = "; are the array's axes in another order?" * (angles_deg.size in shape[1:])
+        hint = "; are the array's axes in another order?" if angles_deg.size in shape[1:] else ""
         raise InputError(f"lists {angles_deg.size} angle(s) for {views} views{hint}", field="angles_deg")
     return angles_deg
 
 
 def _read_grid(section: Section, default: Grid) -> Grid:
-    """Where the shape or the voxel size is left out, it is chosen to cover the field of view."""
+    """Read the grid. Where the shape or the voxel size is left out, it is chosen to cover the field of view."""
     given = {key: tuple(section.numbers(key).tolist()) for key in _VOLUME_KEYS if key in section}
     grid = replace(default, **given)
     sides_mm = np.multiply(default.shape, default.voxel_mm)

@@ -5,13 +5,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from types import NoneType
 
 import numpy as np
 import xraylib
 from numpy.typing import ArrayLike
 
-from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, require_within
+from ctstudio.common.arrays import Floats, frozen_vector, real_array
+from ctstudio.common.errors import InputError, checked_count, require_type, require_within
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.bundled import bundled_rows
@@ -30,14 +31,52 @@ _BOUND_FACTOR = 1.13
 
 @dataclass(frozen=True, kw_only=True)
 class Material:
-    """A name, a density, and pairs of atomic number and mass fraction."""
+    """A material of known density and composition.
+
+    `find_material`, `Material.from_formula` and `Material.from_fractions` are the usual ways to get one.
+
+    Parameters
+    ----------
+    name : str
+        What reports call it.
+    density_g_cm3 : float
+        The mass density, in g/cm³.
+    mass_fractions : tuple of pairs
+        The atomic number of each element with its share of the mass. The shares add up to one.
+
+    Attributes
+    ----------
+    electron_density : float
+        Electrons per volume, relative to water.
+    effective_atomic_number : float
+        Mayneord's power mean of the atomic numbers.
+    mean_excitation_ev : float
+        The mean excitation energy, in eV.
+
+    Raises
+    ------
+    InputError
+        If the density is not between 0.000001 and 25 g/cm³, or the composition is not possible.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> graphite = ct.Material(name="Graphite", density_g_cm3=1.7, mass_fractions=((6, 1.0),))
+    >>> round(graphite.electron_density, 2)
+    1.53
+    """
 
     name: str
     density_g_cm3: float
     mass_fractions: tuple[tuple[int, float], ...]
 
     def __post_init__(self) -> None:
+        require_type(self.name, str, "name", "text")
         require_within(self.density_g_cm3, *DENSITY_RANGE_G_CM3, "density_g_cm3")
+        if (pairs := real_array(self.mass_fractions, "mass_fractions")).size and pairs.shape[1:] != (2,):
+            raise InputError("must be pairs of an atomic number and a share of the mass", field="mass_fractions")
+        fractions = tuple((checked_count(z, "mass_fractions"), float(share)) for z, share in pairs)
+        object.__setattr__(self, "mass_fractions", fractions)
         for atomic_number, fraction in self.mass_fractions:
             require_within(atomic_number, 1, HEAVIEST_ELEMENT, "atomic number")
             require_within(fraction, 0.0, 1.0, "mass fraction")
@@ -45,7 +84,37 @@ class Material:
 
     @classmethod
     def from_fractions(cls, name: str, density_g_cm3: float, by_mass: Mapping[str, float]) -> "Material":
-        """Make a material from element symbols with their mass fractions or percentages."""
+        """Make a material from its elements.
+
+        Parameters
+        ----------
+        name : str
+            What reports call it.
+        density_g_cm3 : float
+            The mass density, in g/cm³.
+        by_mass : dict
+            The share of the mass for each element's symbol, as fractions or as percentages.
+
+        Returns
+        -------
+        Material
+
+        Raises
+        ------
+        InputError
+            If a symbol is unknown, the shares do not add up to 1 or 100, or the density is not possible.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> wax = ct.Material.from_fractions("Wax", 0.93, {"H": 14.9, "C": 85.1})
+        >>> round(wax.electron_density, 2)
+        0.96
+        """
+        require_type(by_mass, Mapping, "by_mass", "a dict such as {'H': 11.2, 'O': 88.8}")
+        for symbol in by_mass:
+            require_type(symbol, str, "by_mass", "keyed by the symbols of elements")
+        frozen_vector(list(by_mass.values()), "by_mass")
         total = sum(by_mass.values())
         if not (abs(total - 1) <= 0.02 or abs(total - 100) <= 2):
             raise InputError(f"the elements add up to {total:g}, not to 100 or 1", field="percent_by_mass")
@@ -54,7 +123,34 @@ class Material:
 
     @classmethod
     def from_formula(cls, formula: str, density_g_cm3: float, name: str = "") -> "Material":
-        """Make a material from a chemical formula such as ``Ca5(PO4)3OH``."""
+        """Make a material from a chemical formula.
+
+        Parameters
+        ----------
+        formula : str
+            A formula such as ``Ca5(PO4)3OH``.
+        density_g_cm3 : float
+            The mass density, in g/cm³.
+        name : str, optional
+            What reports call it; by default, the formula.
+
+        Returns
+        -------
+        Material
+
+        Raises
+        ------
+        InputError
+            If the formula cannot be read, or the density is not possible.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> round(ct.Material.from_formula("C5H8O2", 1.19, "PMMA").electron_density, 3)
+        1.156
+        """
+        require_type(formula, str, "formula", "text such as 'H2O'")
+        require_type(name, (str, NoneType), "name", "text")
         try:
             compound = xraylib.CompoundParser(formula)
         except (ValueError, TypeError) as error:
@@ -63,8 +159,32 @@ class Material:
         return cls(name=name or formula, density_g_cm3=density_g_cm3, mass_fractions=fractions)
 
     def attenuation_per_mm(self, energies_kev: ArrayLike) -> Floats:
-        """Linear attenuation, coherent scattering included, at each energy."""
-        energies = tuple(np.asarray(energies_kev, dtype=float).ravel().tolist())
+        """Return the linear attenuation, with coherent scattering included.
+
+        Parameters
+        ----------
+        energies_kev : float or array
+            Photon energies, from 1 to 800 keV.
+
+        Returns
+        -------
+        ndarray
+            One value for each energy, in 1/mm.
+
+        Raises
+        ------
+        InputError
+            If there is no energy, or one is out of range.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> ct.find_material("water").attenuation_per_mm([60, 100]).round(4)
+        array([0.0206, 0.0171])
+        """
+        energies = tuple(frozen_vector(real_array(energies_kev, "energies_kev").ravel(), "energies_kev").tolist())
+        if not energies:
+            raise InputError("is empty", field="energies_kev")
         for energy_kev in (min(energies), max(energies)):
             require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energies_kev")
         shares = [fraction * _cross_section_cm2_g(z, energies) for z, fraction in self.mass_fractions]
@@ -73,7 +193,7 @@ class Material:
     @property
     def electron_density(self) -> float:
         """Electrons per volume, relative to water."""
-        return self.density_g_cm3 * sum(self._electrons().values()) / sum(WATER._electrons().values())
+        return self.density_g_cm3 * sum(_electrons(self).values()) / sum(_electrons(WATER).values())
 
     @property
     def effective_atomic_number(self) -> float:
@@ -83,7 +203,7 @@ class Material:
 
     @property
     def mean_excitation_ev(self) -> float:
-        """By Bragg's additivity rule; a pure element keeps its own value."""
+        """The mean excitation energy by Bragg's additivity rule; a pure element keeps its own value."""
         own_ev = _elemental_excitation_ev()
         if len(self.mass_fractions) == 1:
             return own_ev[self.mass_fractions[0][0]]
@@ -91,7 +211,29 @@ class Material:
         return math.exp(self._electron_mean({z: math.log(value) for z, value in bound_ev.items()}))
 
     def stopping_power_ratio(self, proton_mev: float = PROTON_ENERGY_MEV) -> float:
-        """Proton stopping power relative to water, by Bethe's formula without corrections."""
+        """Return the stopping power for protons, by Bethe's formula without corrections.
+
+        Parameters
+        ----------
+        proton_mev : float, default 100
+            The kinetic energy of the protons, from 1 to 1000 MeV.
+
+        Returns
+        -------
+        float
+            The stopping power, relative to water.
+
+        Raises
+        ------
+        InputError
+            If the energy is out of range.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> round(ct.find_material("PMMA").stopping_power_ratio(200), 1)
+        1.2
+        """
         require_within(proton_mev, 1.0, 1000.0, "proton_mev")
         beta_squared = 1 - (1 + proton_mev / PROTON_REST_MEV) ** -2
         largest_transfer_ev = 2 * ELECTRON_REST_EV * beta_squared / (1 - beta_squared)
@@ -113,13 +255,14 @@ class Material:
         per_cm = float(self.attenuation_per_mm(energy_kev)[0]) * MM_PER_CM
         return per_cm if quantity == "attenuation" else float(hounsfield(per_cm, energy_kev))
 
-    def _electrons(self) -> dict[int, float]:
-        """Moles of electrons in a gram, by element."""
-        return {z: fraction * z / xraylib.AtomicWeight(z) for z, fraction in self.mass_fractions}
-
     def _electron_mean(self, by_element: Mapping[int, float]) -> float:
-        electrons = self._electrons()
+        electrons = _electrons(self)
         return sum(share * by_element[z] for z, share in electrons.items()) / sum(electrons.values())
+
+
+def _electrons(material: Material) -> dict[int, float]:
+    """Moles of electrons in a gram, by element."""
+    return {z: fraction * z / xraylib.AtomicWeight(z) for z, fraction in material.mass_fractions}
 
 
 def hounsfield(attenuation_per_cm: ArrayLike, energy_kev: float) -> Floats:

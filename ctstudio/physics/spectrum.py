@@ -19,7 +19,10 @@ NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
 @dataclass(frozen=True, eq=False)
 class DetectedSpectrum:
-    """`spectral_weights` is ``[column, energy]`` and each row sums to one. Without a bowtie it has one row."""
+    """The share of the detector's signal that each energy carries, with no object in the beam.
+
+    `spectral_weights` is ``[column, energy]`` and each row sums to one. Without a bowtie it has one row.
+    """
 
     energies_kev: Floats
     spectral_weights: Floats

@@ -1,1 +1,1 @@
-"""Scans simulated from exact shapes, never from voxels, so that their truth is independent."""
+"""Simulated scans. The demos come from exact shapes, never from voxels, so that their truth is independent."""

@@ -11,7 +11,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER, Material
 from ctstudio.physics.spectrum import bin_share
-from ctstudio.simulation.demo import Demo, Region
+from ctstudio.simulation.demo import Demo, DemoRegion
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 
@@ -35,11 +35,11 @@ def iodine_in_four_bins(side: int = 128, *, is_noisy: bool = True) -> Demo:
     """A water cylinder of 120 mm with rods of iodine and bone, on a grid of `side` voxels each way."""
     rods = {name: iodine_solution(name, amount) for name, amount in IODINE_MG_ML.items()}
     rods |= {"Cortical bone": find_material("Mineral bone"), "Spongiosa": find_material("Pelvis, spongiosa")}
-    parts, regions = [Part("Water", cylinder(0, 0, 60), WATER)], {"Water": Region(0, 0, material=WATER)}
+    parts, regions = [Part("Water", cylinder(0, 0, 60), WATER)], {"Water": DemoRegion(0, 0, material=WATER)}
     for place, (name, material) in enumerate(rods.items()):
         x_mm, y_mm = 36 * math.sin(place * math.pi / 3), -36 * math.cos(place * math.pi / 3)
         parts.append(Part(name, cylinder(x_mm, y_mm, 10), material, WATER))
-        regions[name] = Region(x_mm, y_mm, material=material)
+        regions[name] = DemoRegion(x_mm, y_mm, material=material)
     views, columns, voxel_mm = 5 * side // 2, 3 * side // 2, 128 / side
     geometry = Geometry(
         beam="fan",

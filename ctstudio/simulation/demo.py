@@ -11,8 +11,8 @@ from ctstudio.simulation.phantom import Phantom
 
 
 @dataclass(frozen=True)
-class Region:
-    """A sphere or, with an inner radius, a flat ring."""
+class DemoRegion:
+    """A region in which a demo is judged: a sphere or, with an inner radius, a flat ring."""
 
     x_mm: float
     y_mm: float
@@ -24,6 +24,8 @@ class Region:
 
 @dataclass(frozen=True)
 class RegionMean:
+    """The mean of one region, in a result and in the truth."""
+
     name: str
     measured: float
     truth: float
@@ -31,6 +33,8 @@ class RegionMean:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The errors of a result against a demo's truth."""
+
     truth: Volume
     rmse: float
     regions: tuple[RegionMean, ...]
@@ -42,7 +46,7 @@ class Demo:
 
     scans: tuple[Scan, ...]
     phantom: Phantom
-    regions: dict[str, Region]
+    regions: dict[str, DemoRegion]
     settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
     method: str = ""  # where it is not the default one
 

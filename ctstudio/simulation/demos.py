@@ -13,7 +13,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.simulation.bin_demo import BIN_DEMO_TITLE, iodine_in_four_bins
-from ctstudio.simulation.demo import Demo, Region
+from ctstudio.simulation.demo import Demo, DemoRegion
 from ctstudio.simulation.dual_demos import DUAL_DEMO_TITLES, OFF_CENTRE_MM, insert_phantom, six_ellipsoids
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
@@ -45,7 +45,7 @@ def density_phantom() -> Demo:
 
 
 def calibration_tank() -> Demo:
-    """On the density phantom's scanner, but stating a voltage that is too low."""
+    """A water tank on the density phantom's scanner, but stating a voltage that is too low."""
     water, bone = find_material("Water"), find_material("Mineral bone")
     parts = [Part("Water", cylinder(6, -4, 95), water)]
     parts += [Part("Bone", cylinder(x_mm, -4, 17), bone, water) for x_mm in (-42, 54)]
@@ -119,8 +119,8 @@ def pelvis_with_implants() -> Demo:
     return Demo((scan,), phantom, _spheres(regions), {"metal": "Titanium"})
 
 
-def _spheres(places_mm: dict[str, tuple[float, float]]) -> dict[str, Region]:
-    return {name: Region(*place_mm) for name, place_mm in places_mm.items()}
+def _spheres(places_mm: dict[str, tuple[float, float]]) -> dict[str, DemoRegion]:
+    return {name: DemoRegion(*place_mm) for name, place_mm in places_mm.items()}
 
 
 DEMO_TITLES = {

@@ -9,7 +9,7 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
-from ctstudio.simulation.demo import Demo, Region
+from ctstudio.simulation.demo import Demo, DemoRegion
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
 
@@ -35,7 +35,7 @@ def six_ellipsoids(side: int = 80, rows: int = 24, turns: float = 2.0) -> Demo:
         x_mm, y_mm = 106 * math.cos(math.radians(angle_deg)), 106 * math.sin(math.radians(angle_deg))
         z_mm, material = 4.4 if angle_deg % 90 else -39.7, find_material(name)
         parts.append(Part(name, Ellipsoid(centre_mm=(x_mm, y_mm, z_mm), semi_axes_mm=(35.35, 35.35, 17.65)), material))
-        regions[name] = Region(x_mm, y_mm, z_mm, 35.35 / 3, material=material)
+        regions[name] = DemoRegion(x_mm, y_mm, z_mm, 35.35 / 3, material=material)
     views, columns, detector_mm = 25 * side // 8, 3 * side // 2, 2 * SOURCE_MM
     low = Geometry(
         beam="cone",
@@ -65,15 +65,15 @@ def six_ellipsoids(side: int = 80, rows: int = 24, turns: float = 2.0) -> Demo:
 
 
 def insert_phantom(raised_mm: float = 0.0) -> Demo:
-    """After module A of the ACR phantom, with Haase and others' voltages and regions."""
+    """A phantom after module A of the ACR phantom, with Haase and others' voltages and regions."""
     water = find_material("Water")
     parts = [Part("Water", cylinder(0, -raised_mm, 100), water)]
-    regions = {"Water": Region(-63, -raised_mm, radius_mm=10, material=water)}
+    regions = {"Water": DemoRegion(-63, -raised_mm, radius_mm=10, material=water)}
     places = {"Bone": (1, -1), "Polyethylene": (-1, -1), "Acrylic": (-1, 1), "Air": (1, 1)}
     for name, (across, down) in places.items():
         x_mm, y_mm, material = 44.5 * across, 44.5 * down - raised_mm, find_material(name)
         parts.append(Part(name, cylinder(x_mm, y_mm, 12.5), material, water))
-        regions[name] = Region(x_mm, y_mm, radius_mm=10, material=material)
+        regions[name] = DemoRegion(x_mm, y_mm, radius_mm=10, material=material)
     regions["Round the bone"] = replace(regions["Bone"], radius_mm=22.54, inner_radius_mm=17.64, material=water)
     geometry = Geometry(
         beam="fan",

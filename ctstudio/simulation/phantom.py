@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.threads import in_ranges
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume, vacuum_value
-from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
-from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.simulation.shapes import Ellipsoid, subsamples, view_rays
+from ctstudio.simulation.exposure import expose
+from ctstudio.simulation.shapes import Ellipsoid, rays_a_pixel, subsamples, view_rays
 
 SAMPLES_A_VOXEL = 6  # along each axis
 LARGE_GRID = 1 << 21  # voxels, beyond which they are small enough for two samples
@@ -32,6 +30,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Phantom:
+    """A phantom whose parts are nested, and never overlap in part."""
+
     parts: tuple[Part, ...]
 
     def truth(self, grid: Grid, quantity: str, energy_kev: float | None = None) -> Volume:
@@ -47,40 +47,28 @@ class Phantom:
         self, name: str, geometry: Geometry, grid: Grid, beam: Beam, *, photons: float, seed: int | None = 0
     ) -> Scan:
         """Simulate `photons` a ray in air, before any bowtie. With no `seed` there is no noise."""
-        spectrum = detected_spectrum(beam)
-        flat = np.full((1, geometry.rows, geometry.columns), photons)
-        if beam.bowtie:
-            per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
-            flat = flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
-        passed = self._transmission(geometry, spectrum.energies_kev, spectrum.spectral_weights)
-        mean = flat * ((1 - beam.scatter_fraction) * passed + beam.scatter_fraction)
-        signal = (mean if seed is None else np.random.default_rng(seed).poisson(mean)).astype(np.float32)
-        return Scan(name=name, geometry=geometry, grid=grid, signal=signal, flat=flat, photons_per_count=1.0, beam=beam)
 
-    def _transmission(self, geometry: Geometry, energies_kev: Floats, shares: Floats) -> Floats:
-        per_row, per_column = (1, 4) if geometry.is_planar else (2, 2)
+        def lengths_mm(view: int) -> Floats:
+            rays = view_rays(geometry, view, *rays_a_pixel(geometry))
+            return np.stack([part.shape.chords_mm(*rays) for part in self.parts], axis=-1, dtype=np.float32)
+
+        return expose(name, geometry, grid, beam, lengths_mm, self._excess_per_mm, photons=photons, seed=seed)
+
+    def _excess_per_mm(self, energies_kev: Floats) -> Floats:
+        """Each part's attenuation over that of what it replaces."""
         excess_per_mm = np.array([part.material.attenuation_per_mm(energies_kev) for part in self.parts], np.float32)
         for excess, part in zip(excess_per_mm, self.parts, strict=True):
             excess -= part.within.attenuation_per_mm(energies_kev) if part.within else 0
-        shares = np.broadcast_to(shares, (geometry.columns, energies_kev.size)).repeat(per_column, 0).astype(np.float32)
-        passed = np.empty(geometry.shape)
+        return excess_per_mm
 
-        def work(start: int, stop: int) -> None:
-            for view in range(start, stop):
-                rays = view_rays(geometry, view, per_row, per_column)
-                chords_mm = np.stack([part.shape.chords_mm(*rays) for part in self.parts], axis=-1, dtype=np.float32)
-                # Kept where exp stays a normal number; smaller ones are a hundred times slower.
-                exponents = np.clip(chords_mm @ -excess_per_mm, -60, 0)
-                fine = np.einsum("rce,ce->rc", np.exp(exponents, out=exponents), shares)
-                passed[view] = fine.reshape(geometry.rows, per_row, -1, per_column).mean(axis=(1, 3))
 
-        in_ranges(work, geometry.views)
-        return passed
+def samples_a_voxel(grid: Grid) -> int:
+    return SAMPLES_A_VOXEL if grid.voxel_count <= LARGE_GRID else 2
 
 
 def filled_share(shape: Ellipsoid, grid: Grid) -> Floats:
     """The share of each ``[z, y, x]`` voxel that lies in `shape`."""
-    count = SAMPLES_A_VOXEL if grid.voxel_count <= LARGE_GRID else 2
+    count = samples_a_voxel(grid)
     reach_mm = max(shape.semi_axes_mm[:2]) + max(grid.voxel_mm[1:])
     rows, columns = (np.abs(grid.centres_mm(axis) - shape.centre_mm[2 - axis]) < reach_mm for axis in (1, 2))
     z_mm, y_mm, x_mm = (

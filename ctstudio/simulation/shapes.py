@@ -1,7 +1,8 @@
-"""Ellipsoids and elliptic cylinders, and the exact length of a ray inside them."""
+"""Ellipsoids, elliptic cylinders and boxes, and the exact length of a ray inside them."""
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,12 +14,20 @@ Vectors = tuple[Floats, Floats, Floats]  # x, y and z, which broadcast together
 
 @dataclass(frozen=True, kw_only=True)
 class Ellipsoid:
-    """Lengths are x, y, z. An infinite z semi-axis makes a cylinder, which `length_mm` can cut."""
+    """An ellipsoid, turned about z. Lengths are x, y, z.
+
+    An infinite z semi-axis makes a cylinder, which `length_mm` can cut.
+    """
 
     centre_mm: tuple[float, float, float]
     semi_axes_mm: tuple[float, float, float]
     turn_deg: float = 0.0
     length_mm: float = math.inf
+
+    @property
+    def reach_mm(self) -> float:
+        """A distance from the rotation axis that it does not pass."""
+        return math.hypot(*self.centre_mm[:2]) + max(self.semi_axes_mm[:2])
 
     def contains(self, points: Vectors) -> Mask:
         offsets = self._from_centre(points)
@@ -26,18 +35,25 @@ class Ellipsoid:
         return (x * x + y * y + z * z <= 1) & (np.abs(offsets[2]) <= self.length_mm / 2)
 
     def chords_mm(self, origins: Vectors, directions: Vectors) -> Floats:
-        """`directions` are of unit length."""
+        """The length of each ray inside the shape. `directions` are of unit length."""
+        if math.isinf(self.length_mm):
+            return 2 * self._middle_and_half_mm(origins, directions)[1]
+        enter, leave = self.crossings_mm(origins, directions)
+        return leave - enter
+
+    def crossings_mm(self, origins: Vectors, directions: Vectors) -> tuple[Floats, Floats]:
+        """How far along each ray it enters and leaves. The two are equal for a ray that misses."""
+        middle, half = self._middle_and_half_mm(origins, directions)
+        low, high = _slab_mm(origins[2] - self.centre_mm[2], directions[2], self.length_mm / 2)
+        enter = np.maximum(middle - half, low)
+        return enter, np.maximum(np.minimum(middle + half, high), enter)
+
+    def _middle_and_half_mm(self, origins: Vectors, directions: Vectors) -> tuple[Floats, Floats]:
         offsets = self._from_centre(origins)
         (x, y, z), (dx, dy, dz) = self._to_unit_sphere(offsets), self._to_unit_sphere(directions)
         rate = dx * dx + dy * dy + dz * dz
         middle = -(x * dx + y * dy + z * dz) / rate
-        half = np.sqrt(np.maximum(middle * middle - (x * x + y * y + z * z - 1) / rate, 0))
-        if math.isinf(self.length_mm):
-            return 2 * half
-        climb = np.where(directions[2] == 0, 1e-12, directions[2])
-        level, reach = -offsets[2] / climb, self.length_mm / 2 / np.abs(climb)
-        inside = np.minimum(middle + half, level + reach) - np.maximum(middle - half, level - reach)
-        return np.maximum(inside, 0)
+        return middle, np.sqrt(np.maximum(middle * middle - (x * x + y * y + z * z - 1) / rate, 0))
 
     def _from_centre(self, points: Vectors) -> Vectors:
         return points[0] - self.centre_mm[0], points[1] - self.centre_mm[1], points[2] - self.centre_mm[2]
@@ -48,6 +64,41 @@ class Ellipsoid:
         return (x * cosine + y * sine) / a, (y * cosine - x * sine) / b, z / c
 
 
+class Cuboid(Ellipsoid):
+    """The box that just holds the ellipsoid with the same fields."""
+
+    @property
+    def reach_mm(self) -> float:
+        return math.hypot(*self.centre_mm[:2]) + math.hypot(*self.semi_axes_mm[:2])
+
+    def contains(self, points: Vectors) -> Mask:
+        offsets = self._from_centre(points)
+        x, y, _ = self._to_unit_sphere(offsets)
+        return (np.abs(x) <= 1) & (np.abs(y) <= 1) & (np.abs(offsets[2]) <= self._half_length_mm)
+
+    def chords_mm(self, origins: Vectors, directions: Vectors) -> Floats:
+        enter, leave = self.crossings_mm(origins, directions)
+        return leave - enter
+
+    def crossings_mm(self, origins: Vectors, directions: Vectors) -> tuple[Floats, Floats]:
+        offsets = self._from_centre(origins)
+        (x, y, _), (dx, dy, _) = self._to_unit_sphere(offsets), self._to_unit_sphere(directions)
+        slabs = _slab_mm(x, dx, 1.0), _slab_mm(y, dy, 1.0), _slab_mm(offsets[2], directions[2], self._half_length_mm)
+        enter = reduce(np.maximum, (low for low, _ in slabs))
+        return enter, np.maximum(reduce(np.minimum, (high for _, high in slabs)), enter)
+
+    @property
+    def _half_length_mm(self) -> float:
+        return min(self.semi_axes_mm[2], self.length_mm / 2)
+
+
+def _slab_mm(offset: Floats, rate: Floats, half_width: float) -> tuple[Floats, Floats]:
+    """How far along each ray it meets two parallel planes. It starts at `offset` from their middle."""
+    rate = np.where(rate == 0, 1e-12, rate)
+    middle, reach = -offset / rate, half_width / np.abs(rate)
+    return middle - reach, middle + reach
+
+
 def cylinder(x_mm: float, y_mm: float, a_mm: float, b_mm: float | None = None, turn_deg: float = 0.0) -> Ellipsoid:
     """An endless elliptic cylinder along z."""
     return Ellipsoid(centre_mm=(x_mm, y_mm, 0.0), semi_axes_mm=(a_mm, b_mm or a_mm, math.inf), turn_deg=turn_deg)
@@ -56,6 +107,11 @@ def cylinder(x_mm: float, y_mm: float, a_mm: float, b_mm: float | None = None, t
 def subsamples(centres: Floats, pitch: float, count: int) -> Floats:
     """Split each cell into `count`, and return the centres of the parts in order."""
     return (centres[:, None] + ((np.arange(count) + 0.5) / count - 0.5) * pitch).ravel()
+
+
+def rays_a_pixel(geometry: Geometry) -> tuple[int, int]:
+    """How many rays sample a pixel's height, and how many its width."""
+    return (1, 4) if geometry.is_planar else (2, 2)
 
 
 def view_rays(geometry: Geometry, view: int, per_row: int, per_column: int) -> tuple[Vectors, Vectors]:

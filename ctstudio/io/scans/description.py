@@ -44,7 +44,10 @@ _EXAMPLES = {
 
 @dataclass(frozen=True)
 class Description:
-    """`own` is what the scan.toml at `path` says, or would say: it need not exist yet."""
+    """All that is stated of a scan, before its arrays are read.
+
+    `own` is what the scan.toml at `path` says, or would say: it need not exist yet.
+    """
 
     path: Path
     own: Table
@@ -57,7 +60,7 @@ class Description:
         return source.resolve().parent.name if is_its_folders else source.resolve().stem
 
     def table(self, name: str) -> Table:
-        """A flip or an air region in `own` also overrules what the files say of offsets or of the air."""
+        """Merge a table. A flip or an air region in `own` also overrules the files' offsets or flat field."""
         with error_context(section=name):
             own = Section(self.own.get(name, {} if self.found else None), _KEYS[name], []).values
         if not self.found:
@@ -93,19 +96,20 @@ class Description:
             return ScanData(section, self.found.stacks if self.found else {})
 
     def missing(self) -> list[str]:
-        """As ``table.key``."""
+        """List the keys that are needed and not stated, as ``table.key``."""
         geometry, data = self.table("geometry"), self.table("data")
-        distances = GEOMETRY_KEYS[2:4] * (str(geometry.get("beam")).lower() != "parallel")
-        needs_air = data.get("kind", "counts") == "counts" and "air_region" not in data
+        distances = () if str(geometry.get("beam")).lower() == "parallel" else GEOMETRY_KEYS[2:4]
+        raw = ("raw_shape", "raw_type") if self.is_raw else ()
+        flat = ("flat",) if data.get("kind", "counts") == "counts" and "air_region" not in data else ()
         needed = {
             "geometry": ("beam", *distances, "column_pitch_mm", "angles_deg"),
-            "data": ("projections", *["raw_shape", "raw_type"] * self.is_raw, *["flat"] * needs_air),
+            "data": ("projections", *raw, *flat),
         }
         tables = {"geometry": geometry, "data": data}
         return [f"{name}.{key}" for name, keys in needed.items() for key in keys if key not in tables[name]]
 
     def moved(self, path: Path) -> "Description":
-        """The same, as a file at `path` would say it."""
+        """Return the same description, as a file at `path` would say it."""
         assert self.found
         own: Table = self.own | {"from": relative_name(self.found.path, path.parent)}
         for table, key in (("data", "projections"), ("data", "flat"), ("data", "dark"), ("geometry", "angles_deg")):
@@ -115,7 +119,7 @@ class Description:
         return replace(self, path=path, own=own)
 
     def save(self, hints: Table | None = None) -> None:
-        """What is still missing is written as comments to fill in, and so are `hints` for the data."""
+        """Write the scan.toml. What is still missing becomes comments to fill in, and so do `hints` for the data."""
         own, hints = dict(self.own), hints or {}
         if self.found and self.found.is_by_names:  # so that files added later change nothing
             data = self.table("data")
@@ -131,7 +135,7 @@ class Description:
             ]
             if lines or own.get(name):
                 stated = (f"{key} = {_inline(value)}\n" for key, value in own.get(name, {}).items())
-                text += "".join([f"\n[{name}]\n", *stated, *[MISSING] * bool(lines), *lines])
+                text += "".join([f"\n[{name}]\n", *stated, MISSING if lines else "", *lines])
         with replacing(self.path) as temporary:
             temporary.write_text(text, encoding="utf-8")
 
@@ -144,7 +148,7 @@ class Description:
 
 
 class IncompleteScan(InputError):
-    """The files are sound, and do not say all that is needed."""
+    """The error for files that are sound, and do not say all that is needed."""
 
     def __init__(self, description: Description) -> None:
         assert description.found
@@ -154,7 +158,7 @@ class IncompleteScan(InputError):
 
 
 def describe_scan(path: Path) -> Description:
-    """Of a scan.toml, or of data, with the scan.toml that was written for them earlier."""
+    """Describe a scan.toml, or data together with the scan.toml that was written for them earlier."""
     if path.suffix.lower() == ".toml" and not path.is_dir():
         return _read(path)
     if path.is_dir() and (usual := entries(path, USUAL_NAME)):
@@ -194,7 +198,7 @@ def _read(path: Path) -> Description:
 
 
 def _source(top: Section) -> Path:
-    """What it adds to or, with no `from`, its projections."""
+    """Return the path that a scan.toml adds to or, with no `from`, that of its projections."""
     with error_context(file=top.files[0]):
         name = top.text("from") if "from" in top else top.section("data", DATA_KEYS).text("projections")
     return top.files[0].parent / name.replace("\\", "/")

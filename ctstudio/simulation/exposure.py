@@ -1,0 +1,57 @@
+"""From the lengths of rays in materials to the counts that a scanner would record."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats
+from ctstudio.common.threads import in_ranges
+from ctstudio.core.beam import Beam
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.grid import Grid
+from ctstudio.core.scan import Scan
+from ctstudio.physics.library import find_material
+from ctstudio.physics.spectrum import detected_spectrum
+
+# Takes a view, and returns [row, column, material]. Several rays along each side may stand for one pixel.
+Lengths = Callable[[int], Floats]
+Attenuation = Callable[[Floats], Floats]  # takes energies in keV, and returns [material, energy] in 1/mm
+
+
+def expose(
+    name: str,
+    geometry: Geometry,
+    grid: Grid,
+    beam: Beam,
+    lengths_mm: Lengths,
+    attenuation_per_mm: Attenuation,
+    *,
+    photons: float,
+    seed: int | None,
+) -> Scan:
+    """Simulate `photons` a ray in air, before any bowtie. With no `seed` there is no noise."""
+    spectrum = detected_spectrum(beam)
+    flat = np.full((1, geometry.rows, geometry.columns), photons)
+    if beam.bowtie:
+        per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
+        flat = flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
+    passed = _transmission(geometry, lengths_mm, attenuation_per_mm(spectrum.energies_kev), spectrum.spectral_weights)
+    mean = flat * ((1 - beam.scatter_fraction) * passed + beam.scatter_fraction)
+    signal = (mean if seed is None else np.random.default_rng(seed).poisson(mean)).astype(np.float32)
+    return Scan(name=name, geometry=geometry, grid=grid, signal=signal, flat=flat, photons_per_count=1.0, beam=beam)
+
+
+def _transmission(geometry: Geometry, lengths_mm: Lengths, per_mm: Floats, spectral_weights: Floats) -> Floats:
+    per_mm, passed = per_mm.astype(np.float32), np.empty(geometry.shape)
+    by_column = np.broadcast_to(spectral_weights, (geometry.columns, per_mm.shape[1])).astype(np.float32, order="C")
+
+    def work(start: int, stop: int) -> None:
+        for view in range(start, stop):
+            # Kept where exp stays a normal number; smaller ones are a hundred times slower.
+            exponents = np.clip(lengths_mm(view) @ -per_mm, -60, 0)
+            per_column = exponents.shape[1] // geometry.columns
+            fine = np.einsum("rce,ce->rc", np.exp(exponents, out=exponents), by_column.repeat(per_column, 0))
+            passed[view] = fine.reshape(geometry.rows, -1, geometry.columns, per_column).mean(axis=(1, 3))
+
+    in_ranges(work, geometry.views)
+    return passed
