@@ -9,6 +9,7 @@ from ctstudio.api.materials import find_material, open_materials
 from ctstudio.api.measuring import Region, check_energies, check_phantom, measure, save_report
 from ctstudio.api.model_fit import ModelFit, fit_model
 from ctstudio.api.projecting import Projector
+from ctstudio.api.provenance import open_provenance, repeat_reconstruction
 from ctstudio.api.reconstructing import reconstruct, reconstruction_steps
 from ctstudio.api.saved_session import SavedSession, open_session
 from ctstudio.api.scans import from_tigre, line_integrals, open_scan, save_scan, to_tigre
@@ -19,6 +20,7 @@ from ctstudio.common.errors import AccuracyWarning, InputError
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
@@ -62,6 +64,7 @@ __all__ = [
     "Progress",
     "ProjectionDecomposition",
     "Projector",
+    "Provenance",
     "Pwls",
     "Region",
     "Report",
@@ -81,11 +84,13 @@ __all__ = [
     "measure",
     "open_calibration",
     "open_materials",
+    "open_provenance",
     "open_scan",
     "open_session",
     "open_volume",
     "reconstruct",
     "reconstruction_steps",
+    "repeat_reconstruction",
     "save_calibration",
     "save_report",
     "save_scan",

@@ -255,7 +255,7 @@ def _rois(regions: Regions, volume: Volume) -> list[Roi]:
     if isinstance(regions, str | PathLike):
         return list(open_regions(checked_path(regions, "regions")))
     rois = (
-        list(regions._rois)
+        list(regions.regions)
         if isinstance(regions, SavedSession)
         else [_roi(one, volume) for one in checked_list(regions, Region, "regions", "Region")]
     )

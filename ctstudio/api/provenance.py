@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from ctstudio.common.errors import issue_warnings, require_type
+import numpy as np
+
+from ctstudio.common.errors import checked_path, issue_warnings, require_type
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
@@ -38,18 +39,18 @@ def open_provenance(path: str | PathLike[str], *, volume: int | None = None) -> 
     --------
     >>> import tempfile
     >>> import ctstudio as ct
-    >>> record = Provenance(release="0.1.0", method="fbp", settings={"cutoff": 0.8}, inputs=())
+    >>> record = ct.Provenance(release="0.1.0", method="fbp", settings={"cutoff": 0.8}, inputs=())
     >>> grid = ct.Grid(shape=(1, 1, 2), voxel_mm=(1, 1, 1))
     >>> volume = ct.Volume(values=[[[1.0, 1.9]]], grid=grid, quantity="mass-density", provenance=record)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     ct.save_volume(volume, f"{folder}/density.nii")
-    ...     open_provenance(f"{folder}/density.nii").settings
+    ...     ct.open_provenance(f"{folder}/density.nii").settings
     {'cutoff': 0.8}
     """
     require_type(path, (str, PathLike), "path", "the path of a volume or a report")
     if volume is not None:
         require_type(volume, int, "volume", "a whole number, counted from 1")
-    return open_exported(Path(path)).provenance(volume)
+    return open_exported(checked_path(path)).provenance(volume)
 
 
 def repeat_reconstruction(
@@ -97,14 +98,16 @@ def repeat_reconstruction(
     Examples
     --------
     >>> import ctstudio as ct
-    >>> from ctstudio.simulation.demos import make_demo
-    >>> scan = make_demo("phantom").scan
+    >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+    >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
+    >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
     >>> first = ct.reconstruct(scan, ct.Fbp(cutoff=0.8))
-    >>> again = repeat_reconstruction(first.provenance, scan)
+    >>> again = ct.repeat_reconstruction(first.provenance, scan)
     >>> bool((again.values == first.values).all())
     True
     """
     require_type(provenance, Provenance, "provenance", "from Volume.provenance or open_provenance")
+    require_type(allow_other_input, (bool, np.bool_), "allow_other_input", "True or False")
     given: list[Any] = list(inputs) if isinstance(inputs, tuple | list) else [inputs]
     calibrations: list[Any] = list(calibration) if isinstance(calibration, tuple | list) else [calibration]
     for one in given:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ctstudio.api.checks import A_SCAN, require_degrees, require_geometry, require_grid
 from ctstudio.api.spectrum import Spectrum, checked_beam
-from ctstudio.common.arrays import Floats, real_array
+from ctstudio.common.arrays import Floats, real_array, require_finite
 from ctstudio.common.errors import (
     InputError,
     checked_number,
@@ -126,6 +126,8 @@ def _stack(values: ArrayLike, argument: str) -> Stack:
         raise InputError("must hold readings, not True and False", field=argument)
     if not array.size:
         raise InputError("is empty", field=argument)
+    if argument != "projections":  # which are checked a view at a time
+        require_finite(array, argument)
     return held(array, Path(argument))
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from ctstudio.common.errors import InputError, require_type
+from ctstudio.common.errors import InputError, checked_count, require_type
 from ctstudio.core.grid import Grid
 
 PROVENANCE_FORMAT = 1
@@ -62,11 +62,13 @@ class Provenance:
 
     Examples
     --------
-    >>> provenance = Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
-    >>> provenance.with_epochs(12).settings
-    {'epochs': 12}
-    >>> Provenance.from_json(provenance.to_json()) == provenance
-    True
+    >>> import ctstudio as ct
+    >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+    >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
+    >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}), name="Tank")
+    >>> record = ct.reconstruct(scan, ct.Fbp(cutoff=0.8)).provenance
+    >>> record.method, record.settings["cutoff"], record.inputs[0].name
+    ('fbp', 0.8, 'Tank')
     """
 
     release: str
@@ -77,27 +79,90 @@ class Provenance:
     def with_epochs(self, epochs: int) -> "Provenance":
         """Return the record of the same run, stopped or resumed so that it took `epochs` epochs in all.
 
-        A method that has no such setting keeps its record.
+        Parameters
+        ----------
+        epochs : int
+            The number of passes over the data.
+
+        Returns
+        -------
+        Provenance
+            A copy. A method that has no such setting keeps its record.
+
+        Raises
+        ------
+        InputError
+            If `epochs` is not a whole number, or is negative.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> record = ct.Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
+        >>> record.with_epochs(12).settings
+        {'epochs': 12}
         """
-        return replace(self, settings=self.settings | {"epochs": int(epochs)}) if "epochs" in self.settings else self
+        epochs = checked_count(epochs, "epochs", least=0)
+        return replace(self, settings=self.settings | {"epochs": epochs}) if "epochs" in self.settings else self
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the record as dictionaries, lists, numbers and text, with the version of its format."""
+        """Return the record as dictionaries, lists, numbers and text.
+
+        Returns
+        -------
+        dict
+            It also holds the version of its format.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> record = ct.Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
+        >>> list(record.to_dict())
+        ['format', 'release', 'method', 'settings', 'inputs']
+        """
         plain: dict[str, Any] = msgspec.json.decode(self.to_json())
         return plain
 
     def to_json(self) -> str:
-        """Return the record as one line of JSON, with the version of its format."""
+        """Return the record as one line of JSON.
+
+        Returns
+        -------
+        str
+            It also holds the version of its format.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> record = ct.Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
+        >>> record.to_json()
+        '{"format":1,"release":"0.1.0","method":"pwls","settings":{"epochs":null},"inputs":[]}'
+        """
         return msgspec.json.encode({"format": PROVENANCE_FORMAT} | msgspec.to_builtins(self)).decode()
 
     @classmethod
     def from_dict(cls, plain: object) -> "Provenance":
         """Read what `to_dict` returned.
 
+        Parameters
+        ----------
+        plain : dict
+            The record, from this release or an earlier one.
+
+        Returns
+        -------
+        Provenance
+
         Raises
         ------
         InputError
             If it is damaged, or was written in a later format.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> record = ct.Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
+        >>> ct.Provenance.from_dict(record.to_dict()) == record
+        True
         """
         version = plain.get("format") if isinstance(plain, dict) else None
         if type(version) is not int or version < 1:
@@ -114,10 +179,26 @@ class Provenance:
     def from_json(cls, text: str | bytes) -> "Provenance":
         """Read what `to_json` returned.
 
+        Parameters
+        ----------
+        text : str or bytes
+            The record, from this release or an earlier one.
+
+        Returns
+        -------
+        Provenance
+
         Raises
         ------
         InputError
             If it is not JSON, is damaged, or was written in a later format.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> record = ct.Provenance(release="0.1.0", method="pwls", settings={"epochs": None}, inputs=())
+        >>> ct.Provenance.from_json(record.to_json()) == record
+        True
         """
         require_type(text, (str, bytes), "text", "JSON from Provenance.to_json")
         try:

@@ -60,4 +60,4 @@ def iodine_in_four_bins(side: int = 128, *, is_noisy: bool = True) -> Demo:
         beam = Beam(source=tube, weighting="counting", scintillator=sensor, bin_kev=(low_kev, high_kev))
         name, seed = f"Iodine and bone, {low_kev:g} to {high_kev:g} keV", number if is_noisy else None
         scans.append(phantom.scan(name, geometry, grid, beam, photons=PHOTONS * bin_share(beam), seed=seed))
-    return Demo(tuple(scans), phantom, regions, method="one-step")
+    return Demo(tuple(scans), phantom, regions, {"basis": "Water + Mineral bone + I"}, "one-step")

@@ -128,8 +128,9 @@ DEMO_TITLES = {
     "pelvis": "Pelvis with titanium implants, fan beam",
     "tank": "Calibration tank, stated 10 kV too low",
     **DUAL_DEMO_TITLES,
+    "bins": BIN_DEMO_TITLE,
 }
-ALL_DEMO_TITLES = {**DEMO_TITLES, "bins": BIN_DEMO_TITLE}  # with those of more than two scans
+ALL_DEMO_TITLES = DEMO_TITLES
 _DEMOS: dict[str, Callable[[], Demo]] = {
     "phantom": density_phantom,
     "pelvis": pelvis_with_implants,

@@ -1,6 +1,8 @@
 """The public API, as its page in the manual shows it."""
 
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,20 +12,25 @@ import pytest
 
 import ctstudio
 from ctstudio import Region
+from ctstudio.cli.main import main
 from ctstudio.io.region_file import open_regions
-from tests.cli.test_commands import run
 from tests.phantoms import catphan
-from tests.scans import BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, mean_near
+from tests.scans import BODY, BONE, LUNG, MUSCLE, PLACES, SAMPLES, SLICE, fan_scan, geometry, mean_near, simulate
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
+def examples(heading):
+    section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return re.findall(r"```python\n(.*?)```", section, re.DOTALL)
+
+
+def test_the_examples_from_files_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words in re.findall(r"`ctstudio (demo .*?)`", MANUAL):
-        assert run(*words.split()) == 0
+        assert main(words.split()) == 0
     ctstudio.save_volume(catphan(), "dicom folder")
-    first, *others = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+    first, *others = examples("From files")
     exec(first, names := {})
     assert len(first.splitlines()) <= 10 and names["report"].verdict == "pass"
     assert np.array_equal(ctstudio.open_volume("density.nii.gz").values, names["volume"].values)
@@ -34,8 +41,55 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert names["rough"].grid == names["volume"].grid
 
 
+def test_the_examples_of_simulation_and_projection_run():
+    exec("".join(examples("Simulating a scan") + examples("The projector")), names := {})
+    assert np.sqrt(np.mean(names["error"] ** 2)) < 0.02
+    assert np.abs(names["residuals"]).mean() < 0.01 * names["integrals"].mean()
+    assert names["per_mm"][0, 35:45, 20:40].mean() == pytest.approx(MUSCLE.attenuation_per_mm(70)[0], rel=0.05)
+
+
+@pytest.fixture
+def simulated_chest(tmp_path):
+    """The files of a scan on the scanner that the manual's first script describes."""
+    distances = {"source_to_isocentre_mm": 540, "source_to_detector_mm": 950}
+    layout = geometry(views=360, detector="curved", columns=512, column_pitch_mm=1.7, row_pitch_mm=1.7, **distances)
+    spectrum = ctstudio.Spectrum(energies_keV=[40, 60, 80, 100], photons=[2, 4, 3, 1], weighting="included")
+    grid = ctstudio.Grid(shape=(1, 144, 224), voxel_mm=(1.775,) * 3)
+    scan = simulate(replace(layout, column_offset_mm=0.425), grid, beam=spectrum.beam)
+    ctstudio.save_scan(replace(scan, photons_per_count=None), folder := tmp_path / "chest")
+    np.savez(folder / "counts.npz", counts=scan.counts[:, 0].astype(np.uint32))
+    np.savez(folder / "flat.npz", flat=scan.flat_field[0])
+    np.savetxt(folder / "spectrum.csv", np.transpose(spectrum.detected()), delimiter=",", header="keV,photons")
+    return folder
+
+
+@pytest.fixture
+def shared_chest(shared):
+    return shared / "scans" / "chest-fan"
+
+
+@pytest.mark.parametrize("chest", ["simulated_chest", "shared_chest"])
+def test_ten_lines_from_arrays_match_the_command_line(chest, request, tmp_path, monkeypatch):
+    monkeypatch.chdir(request.getfixturevalue(chest))
+    (script,) = examples("From NumPy arrays")
+    assert len(script.splitlines()) <= 10 and "Polyquant()" in script
+    with pytest.warns(ctstudio.AccuracyWarning, match="had not settled"):
+        exec(script.replace("Polyquant()", "Polyquant(epochs=2)"), names := {})
+    assert main(["reconstruct", "scan.toml", "--epochs", "2", "-o", str(tmp_path / "density.npy")]) == 0
+    assert np.median(names["density"][names["density"] > 0.7]) == pytest.approx(1, abs=0.1)
+    np.testing.assert_allclose(names["density"], np.load(tmp_path / "density.npy"), atol=1e-5)
+
+
 def test_every_public_name_is_in_the_manual():
-    assert [name for name in ctstudio.__all__ if f"`{name}" not in MANUAL] == []
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", MANUAL.partition("\n## Functions\n")[2], re.MULTILINE))
+    listed = set(re.findall(r"`(\w+)[`(]", first_cells))
+    assert listed == set(ctstudio.__all__)
+
+
+def test_importing_loads_no_window_and_no_slow_library():
+    slow = {"PyQt6", "pyqtgraph", "vtk", "vtkmodules", "matplotlib", "spekpy", "pydicom", "scipy.sparse"}
+    loaded = subprocess.check_output([sys.executable, "-c", "import ctstudio, sys; print(*sys.modules)"], text=True)
+    assert "ctstudio.api.projecting" in loaded.split() and not slow & set(loaded.split())
 
 
 def test_a_newcomers_slips_are_named(tmp_path):
