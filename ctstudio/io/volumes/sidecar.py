@@ -28,7 +28,8 @@ def read_sidecar(path: Path, values: Floats) -> tuple[VolumeDescription, tuple[s
     try:
         description = _read(sidecar)
     except InputError as error:
-        return VolumeDescription(), (f"{sidecar.name} is not used: {error.cause}.",)
+        subject = "its format" if error.field.endswith("format") else "it"
+        return VolumeDescription(), (f"{sidecar.name} is not used: {subject} {error.cause}.",)
     if description.digest != array_digest(values):
         return VolumeDescription(), (f"{sidecar.name} is not used: it describes other values than the array's.",)
     return description, ()
