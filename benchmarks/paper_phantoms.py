@@ -51,27 +51,41 @@ def thorax() -> Phantom:
     return Phantom((*parts, *(Part("Bone", cylinder(*place), DENSE_BONE, SOFT_TISSUE) for place in bones)))
 
 
-def polyquant_scan(phantom: Phantom) -> Scan:
-    """The paper's 3·10⁹ photons, spread evenly. It does not give its distances."""
+def polyquant_scan(phantom: Phantom, is_small: bool = False) -> Scan:
+    """Scan with the paper's 3·10⁹ photons, spread evenly. It does not give its distances.
+
+    A small scan has coarse voxels, and so few rays and photons that noise still matters.
+    """
+    coarseness, views, photons = (3, 60, 5e3) if is_small else (1, 360, 3e9 / 360 / 512)
     geometry = Geometry(
         beam="fan",
-        angles_deg=np.arange(360.0),
-        columns=512,
-        column_pitch_mm=1.66,
-        row_pitch_mm=1.66,
+        angles_deg=np.arange(views) * 360 / views,
+        columns=512 // coarseness,
+        column_pitch_mm=1.66 * coarseness,
+        row_pitch_mm=1.66 * coarseness,
         source_to_isocentre_mm=645.0,
         source_to_detector_mm=1203.0,
     )
     beam = Beam(source=_tube(120, 6.0), scintillator=Layer(material="CsI", thickness_mm=0.6))
-    return phantom.scan("", geometry, Grid(shape=(1, 137, 299), voxel_mm=(1.775,) * 3), beam, photons=3e9 / 360 / 512)
+    grid = Grid(shape=(1, 137 // coarseness, 299 // coarseness), voxel_mm=(1.775 * coarseness,) * 3)
+    return phantom.scan("", geometry, grid, beam, photons=photons)
 
 
-def abella_scan(phantom: Phantom, kvp: float) -> Scan:
+def abella_scan(phantom: Phantom, kvp: float, is_small: bool = False, is_sparse: bool = False) -> Scan:
+    """Scan as the paper does. A small scan has coarse voxels; a sparse one has its 45 views and 10⁵ counts."""
+    coarseness = 3 if is_small else 1
+    views, photons = (45, 1e5) if is_sparse else (180, 1e6)
+    pitch_mm = float(coarseness)
     geometry = Geometry(
-        beam="parallel", angles_deg=np.arange(180.0), columns=512, column_pitch_mm=1.0, row_pitch_mm=1.0
+        beam="parallel",
+        angles_deg=np.arange(views) * 180 / views,
+        columns=512 // coarseness,
+        column_pitch_mm=pitch_mm,
+        row_pitch_mm=pitch_mm,
     )
     beam = Beam(source=_tube(kvp, 2.5), weighting="counting")
-    return phantom.scan("", geometry, Grid(shape=(1, 240, 340), voxel_mm=(1.0,) * 3), beam, photons=1e6)
+    grid = Grid(shape=(1, 240 // coarseness, 340 // coarseness), voxel_mm=(pitch_mm,) * 3)
+    return phantom.scan("", geometry, grid, beam, photons=photons)
 
 
 def _tube(kvp: float, aluminium_mm: float) -> Tube:

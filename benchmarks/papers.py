@@ -1,16 +1,19 @@
 """Rebuild the Polyquant paper's Tables 1 to 3 and Abella's Tables I and II on like phantoms, as Markdown.
 
-Each cell is ours, with the paper's in brackets. Takes about three minutes on two cores.
+Each cell is ours, with the paper's in brackets. It exits with status 1 if an order that docs/papers.md reports does
+not hold. Takes about four minutes on two cores.
 """
 
 import argparse
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import paper_phantoms as like
+from claims import Claim, column, conclude, in_order, show, within
 from scipy import ndimage
 
 import ctstudio
@@ -23,6 +26,7 @@ from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import material_set
 from ctstudio.physics.material import MM_PER_CM, Material
 from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.recon.settings import Settings
 
 QUANTITIES = ("electron-density", "mass-density")
 TABLE_1_AND_2 = {  # adipose, muscle, spongiosa, bone; PMMA, Teflon, titanium
@@ -55,19 +59,12 @@ TABLE_II = {
     "Water-curve SIR": (0.029, 0.038, 0.052),
 }
 BONE_FROM_G_CM3, METAL_FROM_G_CM3 = 1.5, 3.3
+STEEPNESSES = 20, 50, 200
+
+Case = tuple[Scan, Sequence[Floats]]  # with the truth in each of QUANTITIES
 
 
-def show(
-    title: str, header: Sequence[str], rows: Iterable[tuple[str, Iterable[float], Sequence[float | None]]]
-) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
-    for name, ours, theirs in rows:
-        pairs = zip(ours, theirs, strict=True)
-        cells = (f"{round(own, 4):.3g}" + ("" if paper is None else f" ({paper:g})") for own, paper in pairs)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-
-
-def attenuation_models() -> None:
+def attenuation_models() -> Iterator[Claim]:
     """With the paper's one knee, and a second for titanium, against attenuation at its 60 keV."""
     tissues, titanium = material_set("tissues"), find_material("titanium")
 
@@ -91,54 +88,99 @@ def attenuation_models() -> None:
         for plain, with_metal in zip(all_models(None), all_models(titanium), strict=True)
     )
     header = "model", "adipose", "muscle", "spongiosa", "bone", "PMMA", "Teflon", "titanium"
-    show(
-        "Tables 1 and 2: residual norms in 1/cm", header, zip(TABLE_1_AND_2, norms, TABLE_1_AND_2.values(), strict=True)
-    )
+    table = dict(zip(TABLE_1_AND_2, norms, strict=True))
+    show("Tables 1 and 2: residual norms in 1/cm", header, table, TABLE_1_AND_2)
+    ours, two_effects = "Polyquant, tissues, μ", "photoelectric–Compton"
+    yield from in_order("Table 1, adipose", column(table, 0), ours, two_effects, "water", "bone")
+    yield from in_order("Table 1, muscle", column(table, 1), ours, "IMPACT", "water", two_effects, "bone")
+    yield from in_order("Table 1, bone", column(table, 3), ours, "IMPACT", two_effects, "water")
+    yield from in_order("Table 2, PMMA", column(table, 4), "Polyquant, plastics, ρₑ", "water", ours, "bone")
+    yield from in_order("Table 2, titanium", column(table, 6), ours, "IMPACT", two_effects, "water")
 
 
-def low_dose(folders: Sequence[Path] | None) -> None:
-    """Poly-SIR gets the true classes, as in the paper. All else is each method's default."""
-    cases: list[tuple[Scan, Sequence[Floats]]] = []
+def low_dose_cases(folders: Sequence[Path] | None, is_small: bool) -> list[Case]:
+    """Return the chest and the pelvis, from `folders` or else from exact shapes."""
+    cases: list[Case] = []
     for folder in folders or ():
         with np.load(folder / "truth.npz") as truth:
             cases.append((ctstudio.open_scan(folder), [truth[name.replace("-", "_")] for name in QUANTITIES]))
     for phantom in () if folders else (like.chest(), like.pelvis()):
-        scan = like.polyquant_scan(phantom)
+        scan = like.polyquant_scan(phantom, is_small)
         cases.append((scan, [phantom.truth(scan.grid, name).values for name in QUANTITIES]))
+    return cases
 
-    def errors(method: type) -> Iterable[float]:
+
+def rmse(scan: Scan, method: Settings, truth: Floats) -> float:
+    return float(np.sqrt(np.mean((ctstudio.reconstruct(scan, method).values - truth) ** 2)))
+
+
+def low_dose(cases: Sequence[Case], is_small: bool, oversample: int | None) -> Iterator[Claim]:
+    """Table 3. Poly-SIR gets the true classes, as in the paper."""
+    quantities = 1 if is_small else len(QUANTITIES)
+
+    def errors(method: type) -> Iterator[float]:
         for (scan, truths), metal in zip(cases, (None, "titanium"), strict=True):
-            options = {"metal": metal, "oversample": 1 if folders else None}
+            options = {"metal": metal, "oversample": oversample}
             if method is PolySir:
-                options["segmentation"] = np.digitize(truths[1], [BONE_FROM_G_CM3, METAL_FROM_G_CM3][: 1 + bool(metal)])
-            for quantity, truth in zip(QUANTITIES, truths, strict=True):
-                values = ctstudio.reconstruct(scan, method(quantity=quantity, **options)).values
-                yield float(np.sqrt(np.mean((values - truth) ** 2)))
+                thresholds = [BONE_FROM_G_CM3, METAL_FROM_G_CM3] if metal else [BONE_FROM_G_CM3]
+                options["segmentation"] = np.digitize(truths[1], thresholds)
+            for quantity, truth in zip(QUANTITIES[:quantities], truths, strict=False):
+                yield rmse(scan, method(quantity=quantity, **options), truth)
 
-    header = "method", "chest, ρₑ", "chest, ρ", "pelvis, ρₑ", "pelvis, ρ"
-    show("Table 3: RMSE", header, ((method.title, errors(method), paper) for method, paper in TABLE_3.items()))
+    table = {method.title: list(errors(method)) for method in TABLE_3}
+    papers = {method.title: row[:quantities] + row[2 : 2 + quantities] for method, row in TABLE_3.items()}
+    header = [f"{part}, {symbol}" for part in ("chest", "pelvis") for symbol in ("ρₑ", "ρ")[:quantities]]
+    show("Table 3: RMSE", ("method", *header), table, papers)
+    for at, name in enumerate(header):
+        what, found = f"Table 3, {name}", column(table, at)
+        yield from in_order(what, found, Polyquant.title, PolySir.title, Fbp.title)
+        yield from in_order(what, found, Pwls.title, Fbp.title)
+        if name.startswith("pelvis") or not is_small:  # in the chest the gap is too small for coarse voxels to show
+            yield from in_order(what, found, Polyquant.title, Pwls.title, margin=1.02)
+        # The next two are not the paper's orders.
+        yield within(f"{what}: IMPACT over Polyquant", found[Impact.title] / found[Polyquant.title], 0.95, 1.05)
+        if name.startswith("chest"):
+            yield from in_order(what, found, Pwls.title, PolySir.title)
 
 
-def fitted_bone(kvp: float) -> ctstudio.Calibration:
-    return ctstudio.calibrate(
-        like.abella_scan(like.TWO_BONES, kvp), measure="bone", bone_g_cm3=like.DENSE_BONE.density_g_cm3
-    )
+def logistic_knees(chest: Case, steepnesses: Sequence[float], oversample: int | None) -> Iterator[Claim]:
+    """Set the planning paper's equation (5) beside a sharp knee, with its one knee and with the automatic ones."""
+    scan, truths = chest
+    table = {
+        name: [
+            rmse(scan, Polyquant(knees=knees, knee_steepness=steepness, oversample=oversample), truths[0])
+            for steepness in (None, *steepnesses)
+        ]
+        for name, knees in (("the paper's one", (1.0083,)), ("automatic", None))
+    }
+    show("Logistic knees: RMSE in the chest's ρₑ", ("knees", "sharp", *(f"K = {one}" for one in steepnesses)), table)
+    for name, (sharp, *logistic) in table.items():
+        yield within(f"Knees, {name}: the best logistic RMSE over the sharp one", min(logistic) / sharp, 0.98, 1.05)
 
 
-def a_and_b() -> None:
+@cache
+def fitted_bone(kvp: float, is_small: bool) -> ctstudio.Calibration:
+    scan = like.abella_scan(like.TWO_BONES, kvp, is_small)
+    return ctstudio.calibrate(scan, measure="bone", bone_g_cm3=like.DENSE_BONE.density_g_cm3)
+
+
+def a_and_b(voltages: Sequence[int], is_small: bool) -> Iterator[Claim]:
     def both_forms(terms: BoneTerms | None) -> tuple[float, ...]:
         """The polynomial is σ − t to second order in σ, which is the bone that a water-corrected image shows."""
         assert terms
         return 1 - 1 / terms.a, terms.b_cm2_g / terms.a**3, terms.a, terms.b_cm2_g
 
-    rows = ((f"{kvp}", both_forms(fitted_bone(kvp).corrections.bone), paper) for kvp, paper in TABLE_I.items())
-    show("Table I: A and B, in cm²/g", ("kVp", "polynomial's A", "its B", "rational A", "its B"), rows)
+    table = {f"{kvp} kVp": both_forms(fitted_bone(kvp, is_small).corrections.bone) for kvp in voltages}
+    papers = {f"{kvp} kVp": row for kvp, row in TABLE_I.items()}
+    show("Table I: A and B, in cm²/g", ("", "polynomial's A", "its B", "rational A", "its B"), table, papers)
+    for name, row in table.items():
+        yield within(f"Table I, {name}: A over the paper's", row[2] / papers[name][2], 0.92, 1.08)
 
 
-def thorax() -> None:
-    """At 100 kVp, with the A and B of Table I's phantom, and the paper's Hann window."""
+def thorax(is_small: bool, is_sparse: bool, oversample: int | None) -> Iterator[Claim]:
+    """Table II, at 100 kVp, with the A and B of Table I's phantom, and the paper's Hann window."""
     phantom = like.thorax()
-    scan = like.abella_scan(phantom, 100).with_calibration(fitted_bone(100))
+    scan = like.abella_scan(phantom, 100, is_small, is_sparse).with_calibration(fitted_bone(100, is_small))
     truth = phantom.truth(scan.grid, "mass-density").values[0]
     soft = ndimage.binary_erosion(np.isclose(truth, like.SOFT_TISSUE.density_g_cm3), iterations=3)
     even = soft & (np.hypot(scan.grid.centres_mm(1)[:, None] + 20, scan.grid.centres_mm(2)) < 20)
@@ -147,12 +189,13 @@ def thorax() -> None:
     spectrum = detected_spectrum(scan.beam)
     unhardened_per_cm = like.WATER.attenuation_per_mm(spectrum.energies_kev) @ spectrum.typical * MM_PER_CM
     hann, mass = {"window": "hann", "cutoff": 0.8}, {"quantity": "mass-density"}
+    statistical = {"penalty": "huber", "oversample": oversample}
     runs = (  # the uncorrected two are scaled by water's attenuation in the beam as it enters
         (replace(scan, beam=None), Fbp(**hann), unhardened_per_cm),
         (scan, JosephSpital(bone_a=1.0, bone_b=0.0, **hann, **mass), 1.0),
         (scan, JosephSpital(**hann, **mass), 1.0),
-        (replace(scan, beam=None), MonoSir(penalty="huber"), unhardened_per_cm),
-        (scan, WaterCurveSir(**mass), 1.0),
+        (replace(scan, beam=None), MonoSir(**statistical), unhardened_per_cm),
+        (scan, WaterCurveSir(**mass, **statistical), 1.0),
     )
 
     def figures(image: Floats) -> list[float]:
@@ -161,10 +204,33 @@ def thorax() -> None:
 
     images = (ctstudio.reconstruct(one, settings).values[0] / scale for one, settings, scale in runs)
     header = "method", "CV in soft tissue", "RMSE in soft tissue", "RMSE near bone"
-    show("Table II: in g/cm³", header, zip(TABLE_II, map(figures, images), TABLE_II.values(), strict=True))
+    table = dict(zip(TABLE_II, map(figures, images), strict=True))
+    title = "45 views of 10⁵ counts" if is_sparse else "Table II"
+    show(f"{title}: in g/cm³", header, table, {} if is_sparse else TABLE_II)
+    corrected = "Water-curve SIR", "Joseph–Spital", "FBP, water-corrected"
+    for at in (1, 2):
+        what, errors = f"{title}, {header[1 + at]}", column(table, at)
+        yield from in_order(what, errors, *corrected, "FBP")
+        yield from in_order(what, errors, corrected[-1], "Mono-SIR")
+    yield from in_order(f"{title}, CV", column(table, 0), "Water-curve SIR", "Mono-SIR", "FBP")
 
 
-def main() -> None:
+def claims(options: argparse.Namespace) -> Iterator[Claim]:
+    is_small = options.small
+    cases = low_dose_cases(options.voxel_scans, is_small)
+    if options.voxel_scans:
+        yield from low_dose(cases, is_small, oversample=1)
+        return
+    oversample = 2 if is_small else None
+    yield from attenuation_models()
+    yield from low_dose(cases, is_small, oversample)
+    yield from logistic_knees(cases[0], STEEPNESSES[-1:] if is_small else STEEPNESSES, oversample)
+    yield from a_and_b([100] if is_small else list(TABLE_I), is_small)
+    for is_sparse in (True,) if is_small else (False, True):
+        yield from thorax(is_small, is_sparse, oversample)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--voxel-scans",
@@ -173,15 +239,9 @@ def main() -> None:
         metavar=("CHEST", "PELVIS"),
         help="only Table 3, on these folders, each with a truth.npz",
     )
-    folders = parser.parse_args().voxel_scans
-    warnings.simplefilter("ignore", ctstudio.AccuracyWarning)  # the weaker methods are here to be seen failing
-    if folders:
-        low_dose(folders)
-        return
-    attenuation_models()
-    low_dose(None)
-    a_and_b()
-    thorax()
+    parser.add_argument("--small", action="store_true", help="fewer cases, on coarse grids")
+    with warnings.catch_warnings(action="ignore", category=ctstudio.AccuracyWarning):  # the weaker methods warn
+        conclude(claims(parser.parse_args(arguments)))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The benchmarks use internals and are too slow for CI. This checks that they fit the code, and judges no time."""
+"""The benchmarks are too slow for CI at their full size. These tests run them small, and judge no time."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -33,3 +34,17 @@ def test_the_clinical_benchmark_drives_the_solver(load, tmp_path):
     fewer = clinical["spread_views"](scan, 24).scan(scan)
     rows = [clinical["gradient_row"](scan), *clinical["scaling_rows"]([scan, fewer])]
     assert len(rows) == 3 and np.isfinite([figure for _, figure, _, _ in rows]).all()
+
+
+@pytest.mark.parametrize("name", ["papers.py", "dual_energy.py"])
+def test_the_methods_keep_the_order_that_the_manual_reports(load, capsys, name):
+    load(name)["main"](["--small"])
+    assert int(re.search(r"All (\d+) claims hold", capsys.readouterr().out)[1]) > 10
+
+
+@pytest.mark.parametrize("second", [0.1, 0.2, float("nan")], ids=["swapped", "tied", "nan"])
+def test_a_wrong_order_ends_a_benchmark_with_a_line_that_names_it(load, second):
+    claims = load("claims.py")
+    found = claims["in_order"]("Table 3", {"Polyquant": 0.2, "PWLS": second}, "Polyquant", "PWLS")
+    with pytest.raises(SystemExit, match=r"FAILED Table 3: Polyquant \(0.2\) should be ahead of PWLS"):
+        claims["conclude"](found)
