@@ -157,7 +157,7 @@ def with_fewer_views(demo: Demo) -> Demo:
         row_offset_mm=np.zeros(1),
     )
     low, high = (replace(scan, geometry=layout, signal=scan.signal[::3], grid=GRID) for scan in (demo.scan, demo.high))
-    return replace(demo, scan=low, high=high)
+    return replace(demo, scans=(low, high))
 
 
 def compare(is_small: bool) -> Iterator[Claim]:
