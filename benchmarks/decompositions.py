@@ -27,7 +27,7 @@ FORMS = {
     "cubic": CUBIC,
     "quartic": QUARTIC,
     "quartic, with d for water": ([*QUARTIC[0], (0, 1)], QUARTIC[1]),
-    "quartic, with d and s²": ([*QUARTIC[0], (0, 1), (2, 0)], [*QUARTIC[1], (1, 0), (2, 0)]),
+    "quartic, with s, d and s² for both": ([*QUARTIC[0], (0, 1), (2, 0)], [*QUARTIC[1], (1, 0), (2, 0)]),
 }
 
 

@@ -157,7 +157,9 @@ def logistic_knees(chest: Case, steepnesses: Sequence[float], oversample: int | 
     for name, (sharp, *logistic) in table.items():
         yield within(f"Knees, {name}: the steepest logistic RMSE over the sharp one", logistic[-1] / sharp, 0.99, 1.01)
     best = min(min(row[1:]) for row in table.values())
-    yield within("Knees: the best logistic RMSE over that of sharp automatic knees", best / table["automatic"][0], 0.99, 1.05)
+    yield within(
+        "Knees: the best logistic RMSE over that of sharp automatic knees", best / table["automatic"][0], 0.99, 1.05
+    )
 
 
 @cache
