@@ -59,7 +59,12 @@ TABLE_II = {
     "Water-curve SIR": (0.029, 0.038, 0.052),
 }
 BONE_FROM_G_CM3, METAL_FROM_G_CM3 = 1.5, 3.3
+METALS = None, "titanium"  # of the chest and the pelvis
 STEEPNESSES = 20, 50, 200
+# The settings that give each paper's own objective, and the smoothings from which the best is taken, as there.
+POLYQUANT_OBJECTIVE = {"model_error": 0.0, "penalty": "tv", "keep_even": "nothing"}
+ABELLA_OBJECTIVE = {"model_error": 0.0, "penalty": "huber", "keep_even": "resolution", "huber_step": 0.002}
+SMOOTHINGS = 1, 2, 4
 
 Case = tuple[Scan, Sequence[Floats]]  # with the truth in each of QUANTITIES
 
@@ -114,18 +119,23 @@ def rmse(scan: Scan, method: Settings, truth: Floats) -> float:
     return float(np.sqrt(np.mean((ctstudio.reconstruct(scan, method).values - truth) ** 2)))
 
 
+def low_dose_options(method: type, case: Case, metal: str | None) -> dict[str, object]:
+    """Poly-SIR gets the true classes, as in the paper."""
+    if method is not PolySir:
+        return {"metal": metal}
+    thresholds = [BONE_FROM_G_CM3, METAL_FROM_G_CM3] if metal else [BONE_FROM_G_CM3]
+    return {"metal": metal, "segmentation": np.digitize(case[1][1], thresholds)}
+
+
 def low_dose(cases: Sequence[Case], is_small: bool, oversample: int | None) -> Iterator[Claim]:
-    """Table 3. Poly-SIR gets the true classes, as in the paper."""
+    """Table 3, with each method's defaults."""
     quantities = 1 if is_small else len(QUANTITIES)
 
     def errors(method: type) -> Iterator[float]:
-        for (scan, truths), metal in zip(cases, (None, "titanium"), strict=True):
-            options = {"metal": metal, "oversample": oversample}
-            if method is PolySir:
-                thresholds = [BONE_FROM_G_CM3, METAL_FROM_G_CM3] if metal else [BONE_FROM_G_CM3]
-                options["segmentation"] = np.digitize(truths[1], thresholds)
+        for (scan, truths), metal in zip(cases, METALS, strict=True):
+            options = low_dose_options(method, (scan, truths), metal)
             for quantity, truth in zip(QUANTITIES[:quantities], truths, strict=False):
-                yield rmse(scan, method(quantity=quantity, **options), truth)
+                yield rmse(scan, method(quantity=quantity, oversample=oversample, **options), truth)
 
     table = {method.title: list(errors(method)) for method in TABLE_3}
     papers = {method.title: row[:quantities] + row[2 : 2 + quantities] for method, row in TABLE_3.items()}
@@ -141,6 +151,26 @@ def low_dose(cases: Sequence[Case], is_small: bool, oversample: int | None) -> I
         yield within(f"{what}: IMPACT over Polyquant", found[Impact.title] / found[Polyquant.title], 0.95, 1.05)
         if name.startswith("chest"):
             yield from in_order(what, found, Pwls.title, PolySir.title)
+
+
+def published_low_dose(cases: Sequence[Case], smoothings: Sequence[float], oversample: int | None) -> Iterator[Claim]:
+    """Table 3 in electron density, with the paper's own objective."""
+    for at, (name, case, metal) in enumerate(zip(("chest", "pelvis"), cases, METALS, strict=True)):
+        runs = {
+            method.title: method(oversample=oversample, **POLYQUANT_OBJECTIVE, **low_dose_options(method, case, metal))
+            for method in (Pwls, PolySir, Impact, Polyquant)
+        }
+        runs["Polyquant, one knee"] = replace(runs[Polyquant.title], knees="paper")
+        table, papers = {}, {}
+        for title, settings in runs.items():
+            errors = [rmse(case[0], replace(settings, smoothing=one), case[1][0]) for one in smoothings]
+            table[title] = [*errors, min(errors)]
+            papers[title] = [*(None for _ in errors), TABLE_3[type(settings)][2 * at]]
+        what, best = f"Table 3 with the paper's objective, {name}", column(table, -1)
+        show(what, ("method", *(f"smoothing {one:g}" for one in smoothings), "best"), table, papers)
+        yield from in_order(what, best, Polyquant.title, PolySir.title)
+        yield from in_order(what, best, Polyquant.title, Pwls.title, margin=1.02)
+        yield within(f"{what}: IMPACT over Polyquant", best[Impact.title] / best[Polyquant.title], 0.95, 1.05)
 
 
 def logistic_knees(chest: Case, steepnesses: Sequence[float], oversample: int | None) -> Iterator[Claim]:
@@ -181,7 +211,7 @@ def a_and_b(voltages: Sequence[int], is_small: bool) -> Iterator[Claim]:
         yield within(f"Table I, {name}: A over the paper's", row[2] / papers[name][2], 0.92, 1.08)
 
 
-def thorax(is_small: bool, is_sparse: bool, oversample: int | None) -> Iterator[Claim]:
+def thorax(is_small: bool, is_sparse: bool, **statistical: object) -> Iterator[Claim]:
     """Table II, at 100 kVp, with the A and B of Table I's phantom, and the paper's Hann window."""
     phantom = like.thorax()
     scan = like.abella_scan(phantom, 100, is_small, is_sparse).with_calibration(fitted_bone(100, is_small))
@@ -193,7 +223,7 @@ def thorax(is_small: bool, is_sparse: bool, oversample: int | None) -> Iterator[
     spectrum = detected_spectrum(scan.beam)
     unhardened_per_cm = like.WATER.attenuation_per_mm(spectrum.energies_kev) @ spectrum.typical * MM_PER_CM
     hann, mass = {"window": "hann", "cutoff": 0.8}, {"quantity": "mass-density"}
-    statistical = {"penalty": "huber", "oversample": oversample}
+    statistical.setdefault("penalty", "huber")
     runs = (  # the uncorrected two are scaled by water's attenuation in the beam as it enters
         (replace(scan, beam=None), Fbp(**hann), unhardened_per_cm),
         (scan, JosephSpital(bone_a=1.0, bone_b=0.0, **hann, **mass), 1.0),
@@ -226,12 +256,16 @@ def claims(options: argparse.Namespace) -> Iterator[Claim]:
         yield from low_dose(cases, is_small, oversample=1)
         return
     oversample = 2 if is_small else None
+    if options.published:
+        yield from published_low_dose(cases, SMOOTHINGS, oversample)
+        yield from thorax(is_small, is_sparse=is_small, oversample=oversample, **ABELLA_OBJECTIVE)
+        return
     yield from attenuation_models()
     yield from low_dose(cases, is_small, oversample)
     yield from logistic_knees(cases[0], STEEPNESSES[-1:] if is_small else STEEPNESSES, oversample)
     yield from a_and_b([100] if is_small else list(TABLE_I), is_small)
     for is_sparse in (True,) if is_small else (False, True):
-        yield from thorax(is_small, is_sparse, oversample)
+        yield from thorax(is_small, is_sparse, oversample=oversample)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -243,6 +277,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar=("CHEST", "PELVIS"),
         help="only Table 3, on these folders, each with a truth.npz",
     )
+    parser.add_argument("--published", action="store_true", help="only Tables 3 and II, with the papers' objectives")
     parser.add_argument("--small", action="store_true", help="fewer cases, on coarse grids")
     with warnings.catch_warnings(action="ignore", category=ctstudio.AccuracyWarning):  # the weaker methods warn
         conclude(claims(parser.parse_args(arguments)))

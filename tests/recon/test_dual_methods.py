@@ -17,13 +17,11 @@ from ctstudio import (
     find_material,
     reconstruction_steps,
 )
-from ctstudio.backends.cpu.device import CPU
 from ctstudio.core.beam import Bowtie
 from ctstudio.physics.tissue_classes import DEFAULT_CLASSES
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.spectral.pair_likelihood import PairLikelihood, ScanTerm, pair_model
+from ctstudio.recon.setup import Setup
 from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC, Polynomials
-from ctstudio.recon.spectral.study import PairStudy
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.pairs import HIGH, LOW, fan_pair, simulate_pair, with_single_scatter, worst_dual_error
@@ -72,18 +70,18 @@ def test_a_narrower_second_detector_does_not_spoil_the_middle(method):
 
 
 def test_the_gradient_of_the_joint_likelihood():
-    study = PairStudy(simulate_pair(geometry(views=12), geometry(views=14, columns=80), photons=1e3), OneStep())
-    space = ImageSpace(SLICE, SLICE.radii_mm() < 100, CPU)
-    terms = [ScanTerm(side, pair_model(side, study.decomposition), space) for side in study.sides]
-    likelihood, rng = PairLikelihood(terms, study.borrowed(SLICE)), np.random.default_rng(0)
-    image, direction = (rng.uniform(0.5, 1, (2, 128, 72, 1)) * likelihood.space.support[..., None]).astype("f")
-    for half in likelihood.halves:
+    method, views = OneStep(), [np.arange(12), np.arange(14)]
+    setup = Setup(simulate_pair(geometry(views=12), geometry(views=14, columns=80), photons=1e3), method)
+    space = ImageSpace(SLICE, SLICE.radii_mm() < 100)
+    likelihood = method.data_term([one.measurements for one in setup.channels], method.forward_model(setup), space)
+    image, direction = (np.random.default_rng(0).uniform(0.5, 1, (2, 2, 64, 72, 1)) * space.support[..., None]).astype(
+        "f"
+    )
+    for component in range(2):
         along = np.zeros_like(image)
-        along[half] = direction[half]
-        ahead, behind = (
-            likelihood.value_and_gradient(image + size * along, np.arange(26))[0] for size in (0.01, -0.01)
-        )
-        slope = np.sum(likelihood.value_and_gradient(image, np.arange(26))[1] * along)
+        along[component] = direction[component]
+        ahead, behind = (likelihood.value_and_gradient(image + size * along, views)[0] for size in (0.01, -0.01))
+        slope = np.sum(likelihood.value_and_gradient(image, views)[1] * along)
         assert slope == pytest.approx((ahead - behind) / 0.02, rel=3e-3)
 
 

@@ -28,8 +28,8 @@ from ctstudio.physics.library import material_set
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import bone_terms
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative.penalties import GGMRF_STEP, Roughness
-from ctstudio.recon.study import Study
+from ctstudio.recon.iterative.regularisers import GGMRF_STEP, Regularisation
+from ctstudio.recon.setup import Setup
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import (
@@ -117,13 +117,11 @@ def test_joseph_spital_sees_bone_outside_the_grid_of_a_cone():
 @pytest.mark.parametrize("method", [Pwls, PolySir, WaterCurveSir])
 def test_gradients_match_finite_differences(method):
     settings = method()
-    study = Study(simulate(geometry(views=12), photons=3000), settings)
-    model, views = settings._model(study), np.arange(12)
-    image = (
-        np.random.default_rng(0).choice([0.2, 0.9, 1.37, 2.6], (64, 72, 1), p=[0.7, 0.1, 0.1, 0.1]).astype(np.float32)
-    )
-    likelihood = model.likelihood(study.measurements, model.spectral, model.linearisation, ImageSpace(SLICE))
-    likelihood.follow(image, 0)
+    setup = Setup((simulate(geometry(views=12), photons=3000),), settings)
+    likelihood = settings.data_term([setup.channels[0].measurements], settings.forward_model(setup), ImageSpace(SLICE))
+    image = np.random.default_rng(0).choice([0.2, 0.9, 1.37, 2.6], (1, 64, 72, 1), p=[0.7, 0.1, 0.1, 0.1]).astype("f")
+    views = [np.arange(12)]
+    likelihood.end_epoch(image, 0)
     gradient = likelihood.value_and_gradient(image, views)[1].copy()
     for level in np.unique(image):
         nudge = np.float32(0.004) * (image == level)
@@ -257,13 +255,13 @@ def test_a_logistic_knee_is_equation_5_of_the_earlier_paper():
 
 
 @pytest.mark.parametrize(
-    ("roughness", "potential"),
+    ("regularisation", "potential"),
     [
-        (Roughness(kind="huber", huber_step=0.3), lambda t: np.where(t < 0.3, t**2 / 0.6, t - 0.15)),
-        (Roughness(kind="ggmrf", ggmrf_power=1.3), lambda t: GGMRF_STEP * (t / GGMRF_STEP) ** 1.3 / 1.3),
+        (Regularisation(kind="huber", huber_step=0.3), lambda t: np.where(t < 0.3, t**2 / 0.6, t - 0.15)),
+        (Regularisation(kind="ggmrf", ggmrf_power=1.3), lambda t: GGMRF_STEP * (t / GGMRF_STEP) ** 1.3 / 1.3),
     ],
 )
-def test_a_smooth_penalty_has_its_value_and_its_step_ends_where_the_gradient_is_zero(roughness, potential):
+def test_a_smooth_penalty_has_its_value_and_its_step_ends_where_the_gradient_is_zero(regularisation, potential):
     random = np.random.default_rng(1)
     target, weight, step = (random.uniform(low, 2 * low, (5, 4, 3)).astype(np.float32) for low in (1, 0.05, 0.7))
 
@@ -272,10 +270,10 @@ def test_a_smooth_penalty_has_its_value_and_its_step_ends_where_the_gradient_is_
         return np.sum(weight * potential(np.linalg.norm(steps, axis=0)))
 
     penalty, result = (
-        roughness.penalty(ImageSpace(Grid(shape=(3, 5, 4), voxel_mm=(1, 1, 1))), weight, step, 9.0),
+        regularisation.regulariser(ImageSpace(Grid(shape=(3, 5, 4), voxel_mm=(1, 1, 1))), weight, step, 9.0),
         np.zeros_like(target),
     )
-    assert penalty.follow(target) == pytest.approx(value(target), rel=1e-5)
+    assert penalty.end_epoch(target) == pytest.approx(value(target), rel=1e-5)
     penalty.proximal(target, result, rounds=500)
     nudges = 1e-5 * np.eye(target.size).reshape(-1, *target.shape)
     slopes = np.reshape([(value(result + one) - value(result - one)) / 2e-5 for one in nudges], target.shape)
