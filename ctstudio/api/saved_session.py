@@ -87,8 +87,6 @@ class SavedSession:
         """The regions that were drawn in the window. Each has a `name`, a `shape` and a `centre_mm` as z, y, x."""
         return self._work.opened.document.rois
 
-    _rois = regions
-
 
 def open_session(path: str | PathLike[str]) -> SavedSession:
     """Read a session that the window saved, and look for its scans.
