@@ -181,9 +181,9 @@ def scaling_rows(scans: list[Scan]) -> Iterator[Row]:
     """`scans` run from the largest to the smallest."""
     one_thread_s, *update_s = update_seconds([(scans[0], 1), *((scan, 2) for scan in scans)])
     yield "solver: one thread's time over two's", one_thread_s / update_s[0], "≥", 1.7
-    levels = (fine_level(scan.grid, scan.geometry, Channel(scan).object_support, None) for scan in scans)
-    sizes = [level.solver_grid.grid.voxel_count * level.geometry.views for level in levels]
-    epoch_s = np.multiply(update_s, [len(ordered_subsets(scan.geometry.angles_deg)) for scan in scans])
+    levels = (fine_level(Setup((scan,), Polyquant()), scan.grid, None) for scan in scans)
+    sizes = [level.solver_grid.grid.voxel_count * level.geometries[0].views for level in levels]
+    epoch_s = np.multiply(update_s, [len(ordered_subsets([scan.geometry])) for scan in scans])
     listing = ", ".join(f"{seconds:.1f} s for {size:.1e}" for size, seconds in zip(sizes, epoch_s, strict=True))
     power = np.polyfit(np.log(sizes), np.log(epoch_s), 1)[0]
     yield (

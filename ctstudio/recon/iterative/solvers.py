@@ -19,6 +19,7 @@ IPIANO_MULTIPLE = 5.0
 LOG_EPOCHS = 2  # on log residuals, which forgive a poor first image
 PROXIMAL_ROUNDS = 3
 SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
+RUNAWAY_FACTOR, POOR_NLL_A_RAY = 4.0, 25.0  # over the first subset's value, or over that of a poor fit if it is more
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +41,22 @@ def accelerated_subsets(problem: Problem, steps: Floats, image: Floats) -> Itera
     An epoch's NLL is the sum of its subsets' values, each taken as it was visited. When the
     objective rises, momentum is piling up the subsets' disagreement: it restarts with a lower
     cap. When the objective rises much, the step is halved too.
+
+    A badly stated spectrum can lead to impossible mixtures, whose curvature the preconditioner does not
+    bound. If a subset's value runs away, the step is halved at once, and the run keeps to log residuals.
     """
     subsets, space, ahead = problem.subsets, problem.space, image.copy()
     age, step_scale, most_momentum, last_objective = 1.0, 1.0, LARGEST_MOMENTUM, math.inf
+    runaway_value, log_epochs = math.nan, float(LOG_EPOCHS)
     for epoch in itertools.count():
         nll = 0.0
         for visited, views in enumerate(subsets, start=1):
-            value, gradient = problem.data_term.value_and_gradient(ahead, views, on_logs=epoch < LOG_EPOCHS)
+            value, gradient = problem.data_term.value_and_gradient(ahead, views, on_logs=epoch < log_epochs)
+            if (epoch, visited) == (0, 1):
+                runaway_value = RUNAWAY_FACTOR * max(value, POOR_NLL_A_RAY * problem.data_term.ray_count / len(subsets))
+            elif value > runaway_value:
+                age, step_scale, runaway_value, log_epochs = 1.0, step_scale / 2, 2 * value, math.inf
+                value, gradient = problem.data_term.value_and_gradient(ahead, views, on_logs=True)
             nll += value
             space.descend(gradient, ahead, steps, step_scale * len(subsets))
             problem.proximal(gradient, ahead, PROXIMAL_ROUNDS, step_scale)

@@ -28,6 +28,7 @@ from ctstudio.recon.iterative.spectral_model import mixture_model
 # The share of an agent's attenuation, over the channels, that the other basis materials cannot imitate.
 # Iodine has about 0.2 in bins that meet at its K edge, and 0.02 with three tube voltages.
 LEAST_DISTINCTNESS, SAFE_DISTINCTNESS = 0.005, 0.05
+STOPPING_INTEGRAL, LEAST_STOPPING_PER_MM = 8.0, 0.2  # water has the second at 14 keV
 
 
 def channel_levels(channels: Sequence[Channel], materials: Sequence[Material]) -> Floats:
@@ -69,8 +70,13 @@ def channel_model(channel: Channel, materials: Sequence[Material], levels: Float
     """One channel's model, whose basis images are the components."""
     spectral = mixture_model(attenuation_table(materials, channel.spectrum.energies_kev), channel.spectrum)[1]
     curves_per_mm = np.linalg.inv(levels).T @ attenuation_table(materials, spectral.energies_kev)
-    spectral = replace(spectral, curves_per_mm=np.ascontiguousarray(curves_per_mm, np.float32))
     water_per_mm = WATER.attenuation_per_mm(spectral.energies_kev)
+    # An unfiltered tube has photons that only graze the object. So far below the components' energies, a slightly
+    # wrong mixture would amplify them without bound, so they see the lowest component as water.
+    is_stopped = water_per_mm > max(STOPPING_INTEGRAL / channel.depth_mm, LEAST_STOPPING_PER_MM)
+    curves_per_mm[:, is_stopped] = 0
+    curves_per_mm[0, is_stopped] = water_per_mm[is_stopped]
+    spectral = replace(spectral, curves_per_mm=np.ascontiguousarray(curves_per_mm, np.float32))
     depths_mm = [channel.water_linearisation.depth_mm(integral) for integral in CURVATURE_INTEGRALS]
     passed = spectral.typical_weights * np.exp(-np.outer(depths_mm, water_per_mm))
     slopes = np.abs(spectral.curves_per_mm @ passed.T) / (passed @ water_per_mm)
