@@ -21,7 +21,7 @@ class DeviceError(Exception):
 
 
 class NotInstalledError(DeviceError):
-    """Its optional package is missing, which is no fault."""
+    """A back end's optional package is missing, which is no fault."""
 
 
 class PiecewiseLinearBasis(NamedTuple):
@@ -67,7 +67,10 @@ Misfit = Callable[[Floats, Indices, bool], float]
 
 
 class Device(Protocol):
-    """`spans` come from `support_spans`. Outside them every image is zero, and a device may skip it."""
+    """The arrays, the projector and the kernels of one processor.
+
+    `spans` come from `support_spans`. Outside them every image is zero, and a device may skip it.
+    """
 
     name: str
 

@@ -1,4 +1,4 @@
-"""The result of a dual-energy method."""
+"""The result of a method for two or more spectra."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -12,7 +12,24 @@ from ctstudio.physics.material import Material
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DualVolume(Volume):
-    """A volume that can be had in any other quantity too. `lacks_data` marks voxels that a scan did not fully see."""
+    """The result of two or more spectra: a `Volume` that can be had in any other quantity too.
+
+    Attributes
+    ----------
+    lacks_data : array of bool
+        The ``[z, y, x]`` voxels that some scan did not see from all directions.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+    >>> body = ct.Shape(kind="cylinder", material="water", width_mm=150)
+    >>> spectra = [ct.Spectrum(kvp=kvp, filters_mm={"Al": 6}) for kvp in (80, 140)]
+    >>> scans = [ct.simulate(body, geometry, spectrum, noise=False) for spectrum in spectra]
+    >>> volume = ct.reconstruct(scans, ct.ProjectionDecomposition())
+    >>> volume.quantity, bool(volume.lacks_data[0, 32, 32])
+    ('electron-density', False)
+    """
 
     pair: Floats  # [2, z, y, x], as `Decomposition` takes it
     decomposition: Decomposition
@@ -31,7 +48,36 @@ class DualVolume(Volume):
             raise InputError(f"has shape {shape}, for {agents} contrast agent(s)", field="agent_amounts")
 
     def converted(self, quantity: str, energy_kev: float | None = None) -> Volume:
-        """`attenuation` and `hu` are virtual monoenergetic images, by default at 70 keV."""
+        """Return the same object in another quantity.
+
+        Parameters
+        ----------
+        quantity : str
+            ``"electron-density"``, ``"mass-density"``, ``"stopping-power"``, ``"effective-atomic-number"``, or for a
+            virtual monoenergetic image ``"attenuation"`` or ``"hu"``.
+        energy_kev : float, optional
+            The energy of a monoenergetic image, in keV; by default 70.
+
+        Returns
+        -------
+        Volume
+
+        Raises
+        ------
+        InputError
+            If the quantity is unknown, or the energy is out of range or does not apply to it.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+        >>> body = ct.Shape(kind="cylinder", material="water", width_mm=150)
+        >>> spectra = [ct.Spectrum(kvp=kvp, filters_mm={"Al": 6}) for kvp in (80, 140)]
+        >>> scans = [ct.simulate(body, geometry, spectrum, noise=False) for spectrum in spectra]
+        >>> volume = ct.reconstruct(scans, ct.ProjectionDecomposition())
+        >>> round(float(volume.converted("mass-density").values[0, 24:40, 24:40].mean()), 2)
+        1.0
+        """
         require_choice(quantity, WHOLE_QUANTITIES, "quantity")
         if quantity in QUANTITIES_AT_AN_ENERGY:
             energy_kev = DEFAULT_ENERGY_KEV if energy_kev is None else energy_kev
@@ -42,10 +88,45 @@ class DualVolume(Volume):
         return self._plain(values, quantity, energy_kev)
 
     def basis_images(self) -> dict[str, Volume]:
-        """Each material's mass per volume, by its name."""
+        """Return each basis material's mass per volume.
+
+        Returns
+        -------
+        dict of str to Volume
+            By the material's name, in g/cm³. Contrast agents come last.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+        >>> body = ct.Shape(kind="cylinder", material="water", width_mm=150)
+        >>> spectra = [ct.Spectrum(kvp=kvp, filters_mm={"Al": 6}) for kvp in (80, 140)]
+        >>> scans = [ct.simulate(body, geometry, spectrum, noise=False) for spectrum in spectra]
+        >>> volume = ct.reconstruct(scans, ct.ProjectionDecomposition())
+        >>> list(volume.basis_images())
+        ['Water', 'Mineral bone']
+        """
         return {one.name: self.part(one, "partial-density") for one in self.decomposition.materials}
 
     def mass_fractions(self) -> dict[str, Volume]:
+        """Return each basis material's share of the mass.
+
+        Returns
+        -------
+        dict of str to Volume
+            By the material's name. The shares are zero where there is almost no mass.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+        >>> body = ct.Shape(kind="cylinder", material="water", width_mm=150)
+        >>> spectra = [ct.Spectrum(kvp=kvp, filters_mm={"Al": 6}) for kvp in (80, 140)]
+        >>> scans = [ct.simulate(body, geometry, spectrum, noise=False) for spectrum in spectra]
+        >>> volume = ct.reconstruct(scans, ct.ProjectionDecomposition())
+        >>> round(float(volume.mass_fractions()["Water"].values[0, 24:40, 24:40].mean()), 1)
+        1.0
+        """
         return {one.name: self.part(one, "mass-fraction") for one in self.decomposition.materials}
 
     def part(self, material: Material, quantity: str) -> Volume:

@@ -37,7 +37,7 @@ def check_fit(model: MaterialModel) -> Iterator[str]:
 
 
 def check_densest(attenuation: Floats, model: MaterialModel) -> Iterator[str]:
-    """`attenuation` is ``[z, y, x]``. Noise peaks are small, so a whole patch must exceed the fit."""
+    """Warn where a patch of ``[z, y, x]`` attenuation exceeds the fit. A peak of noise is too small to count."""
     beyond = attenuation > BEYOND_DENSEST * model.corners[-1]
     if any(scipy.ndimage.binary_erosion(plane, np.ones((3, 3), bool)).any() for plane in beyond if plane.any()):
         densest = model.fit.densest.name

@@ -48,7 +48,7 @@ def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> A
 
 
 def describe_fit(model: MaterialModel) -> str:
-    """Includes how water would read, because a water phantom is the first thing that users try."""
+    """The fit in a sentence. It says how water would read, since a water phantom is what users try first."""
     fit, materials = model.fit, set(model.fit.materials)
     what = f"{len(materials)} materials up to {fit.densest.name}" if len(materials) > 1 else fit.densest.name
     bends = "knees at " + ", ".join(f"{knee:.3f}" for knee in fit.knees) if fit.knees else "no knee"

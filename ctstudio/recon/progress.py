@@ -13,10 +13,33 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
-    """One step. `nll` and `penalty` are set when an epoch has just ended.
+    """One step of a running reconstruction.
 
-    `volume`, once there is an image, makes the volume as it stands; call it before asking for
-    the next step. In the last step, where `fraction` is 1, it makes the result.
+    Attributes
+    ----------
+    stage : str
+        What is being done, such as ``"Epoch 3"``.
+    fraction : float
+        The estimated share of the run that is done. It is 1 in the last step alone.
+    epoch : int
+        The epoch that is under way, or 0 before the first.
+    nll, penalty : float or None
+        The data term and the regulariser, when an epoch has just ended.
+    volume : callable or None
+        Once there is an image, a function that returns the volume as it stands. Call it before you ask for the next
+        step. In the last step it returns the result.
+    notes, warnings : tuple of str
+        What the run has had to say so far.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
+    >>> body = ct.Shape(kind="cylinder", material="muscle", width_mm=150)
+    >>> scan = ct.simulate(body, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
+    >>> steps = list(ct.reconstruction_steps(scan, ct.Polyquant(epochs=3)))
+    >>> [step.epoch for step in steps if step.nll is not None], steps[-1].volume().quantity
+    ([1, 2, 3], 'electron-density')
     """
 
     stage: str

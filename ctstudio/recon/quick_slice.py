@@ -23,7 +23,7 @@ def quick_slice(scan: Scan) -> Volume:
 
 
 def quick_slices(scan: Scan, count: int) -> Volume:
-    """Each as `quick_slice`, spread evenly through the grid."""
+    """Several images like `quick_slice`, spread evenly through the grid."""
     grid, count = scan.grid, min(count, scan.grid.shape[0])
     thick = replace(grid, shape=(count, 1, 1), voxel_mm=(grid.voxel_mm[0] * grid.shape[0] / count, 1, 1))
     slices = [final_volume(plane_at(scan, z_mm), Fbp()) for z_mm in thick.centres_mm(0)]

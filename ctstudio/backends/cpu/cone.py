@@ -59,7 +59,9 @@ class Axial(NamedTuple):
     central_row: Floats  # [view]
 
 
-class Scratch(NamedTuple):
+class ConeScratch(NamedTuple):
+    """One thread's scratch space for the cone-beam projector."""
+
     prints: Footprints
     pairs: Pairs
     layer: Floats  # [voxel, slice]
@@ -77,6 +79,8 @@ class _Job:
 
 
 class ConeProjector:
+    """The CPU's projector for several detector rows."""
+
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._geometry = geometry
         self._image_shape = (*grid.shape[1:], grid.shape[0])
@@ -165,13 +169,13 @@ class ConeProjector:
     def _columns(self, images: Floats) -> Floats:
         return np.reshape(images, (len(images), math.prod(self._image_shape[:2]), self._image_shape[2]), copy=False)
 
-    def _run(self, voxels: Floats, views: Indices, job: _Job, mode: int, scratch: Scratch, *, adds: bool) -> None:
+    def _run(self, voxels: Floats, views: Indices, job: _Job, mode: int, scratch: ConeScratch, *, adds: bool) -> None:
         work, layout = (job.tiles, job.slots.start, job.slots.stop), (self._tiles, self._fan, self._axial)
         _project(voxels, job.bands, views, *work, mode, adds, *layout, scratch)
 
-    def _scratch(self, views: Indices) -> Scratch:
+    def _scratch(self, views: Indices) -> ConeScratch:
         fan, axial = self._fan, self._axial
-        return Scratch(
+        return ConeScratch(
             prints=make_footprints(fan),
             pairs=make_pairs(fan, views.size, axial.most_bins),
             layer=aligned_zeros(TILE_SIZE + 1, axial.layer_slices),
@@ -262,7 +266,7 @@ def _measure_slab(bins: Indices, depth_mm: float, bottom_mm: float, slices: int,
 
 @kernel
 def _exchange_layer(
-    mode: int, bottom: int, slices: int, detector: Floats, view: int, slot: int, axial: Axial, scratch: Scratch
+    mode: int, bottom: int, slices: int, detector: Floats, view: int, slot: int, axial: Axial, scratch: ConeScratch
 ) -> None:
     """Project the layer in hand onto one view, or that view onto the layer."""
     pairs, bottom_mm = scratch.pairs, axial.bottom_mm[view] + bottom * axial.slice_mm
@@ -301,7 +305,7 @@ def _project(
     tiles: Tiles,
     fan: Fan,
     axial: Axial,
-    scratch: Scratch,
+    scratch: ConeScratch,
 ) -> None:
     for tile in tile_numbers:
         columns, is_paired = tiles.columns[tile, : tiles.sizes[tile]], False

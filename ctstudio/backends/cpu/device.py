@@ -14,6 +14,8 @@ from ctstudio.core.grid import Grid
 
 
 class CpuDevice:
+    """The `Device` that runs Numba's kernels on all cores."""
+
     name = "cpu"
 
     bases, chain = staticmethod(voxels.bases), staticmethod(voxels.chain)

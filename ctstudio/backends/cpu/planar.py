@@ -31,13 +31,17 @@ TAPS = 4
 VIEWS_A_BATCH = 120  # bounds the cells, which are eight times the size of the sinogram
 
 
-class Scratch(NamedTuple):
+class PlanarScratch(NamedTuple):
+    """One thread's scratch space for the one-row projector."""
+
     prints: Footprints
     weights: Floats  # [voxel, tap]
     voxels: Floats  # [pair of bases, voxel, basis of the pair, tap]
 
 
 class PlanarProjector:
+    """The CPU's projector for one detector row."""
+
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._plane_shape = grid.shape[1:]
         self._tiles = _shuffled(make_tiles(grid, support))
@@ -90,9 +94,9 @@ class PlanarProjector:
         """The ``[view, column]`` places in `cells` that stand for the real columns at one tap."""
         return cells[basis // 2, :, self._fan.margin - tap : self._fan.end - tap, basis % 2, tap]
 
-    def _scratch(self, pairs: int) -> Scratch:
+    def _scratch(self, pairs: int) -> PlanarScratch:
         voxels = aligned_zeros(pairs, TILE_SIZE, 2, TAPS)
-        return Scratch(make_footprints(self._fan), aligned_zeros(TILE_SIZE, TAPS), voxels)
+        return PlanarScratch(make_footprints(self._fan), aligned_zeros(TILE_SIZE, TAPS), voxels)
 
 
 def _shuffled(tiles: Tiles) -> Tiles:
@@ -105,7 +109,14 @@ def _shuffled(tiles: Tiles) -> Tiles:
 
 @inlined
 def _exchange(
-    forward: bool, tiles: Tiles, tile: int, fan: Fan, views: Indices, cells: Floats, for_fbp: bool, scratch: Scratch
+    forward: bool,
+    tiles: Tiles,
+    tile: int,
+    fan: Fan,
+    views: Indices,
+    cells: Floats,
+    for_fbp: bool,
+    scratch: PlanarScratch,
 ) -> None:
     """Add a tile's voxels into the cells of each view, or the cells into the voxels."""
     prints, weights, voxels, size = scratch.prints, scratch.weights, scratch.voxels, tiles.sizes[tile]
@@ -129,7 +140,7 @@ def _exchange(
 
 
 @kernel
-def _forward(planes: Floats, tiles: Tiles, fan: Fan, views: Indices, cells: Floats, scratch: Scratch) -> None:
+def _forward(planes: Floats, tiles: Tiles, fan: Fan, views: Indices, cells: Floats, scratch: PlanarScratch) -> None:
     for tile in range(tiles.sizes.size):
         clear(scratch.voxels, scratch.voxels.size)  # the last group of eight may run past the tile
         is_empty = True
@@ -153,7 +164,7 @@ def _back(
     views: Indices,
     cells: Floats,
     for_fbp: bool,
-    scratch: Scratch,
+    scratch: PlanarScratch,
 ) -> None:
     for tile in range(first_tile, last_tile):
         clear(scratch.voxels, scratch.voxels.size)

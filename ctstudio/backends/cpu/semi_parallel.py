@@ -51,8 +51,8 @@ class Directions(NamedTuple):
     weight: Floats  # zero where there is no such view
 
 
-class Scratch(NamedTuple):
-    """For one y."""
+class RowScratch(NamedTuple):
+    """One thread's scratch space for the voxels at one y."""
 
     places: Floats  # [5, x], as listed above
     values: Floats  # [x, z], weighted and summed over the passes
@@ -87,7 +87,7 @@ def add_back(
     def work(start: int, stop: int) -> None:
         values, weights = aligned_zeros(2, x_mm.size, z_mm.size + LANES)
         spans = np.tile(np.array([z_mm.size, 0], np.intp), (x_mm.size, 1))
-        scratch = Scratch(aligned_zeros(5, x_mm.size), values, weights, spans, aligned_zeros(filtered.shape[3]))
+        scratch = RowScratch(aligned_zeros(5, x_mm.size), values, weights, spans, aligned_zeros(filtered.shape[3]))
         for y in range(start, stop):
             layout = z_mm[0], slice_mm, y_mm[y], x_mm, support[y]
             _back(filtered, directions, detector, *layout, fills_ends, scratch, image[y])
@@ -166,7 +166,7 @@ def _place_columns(
 
 
 @inlined
-def _add_pass(frame: Floats, weight: float, detector: VirtualDetector, support: Mask, scratch: Scratch) -> None:
+def _add_pass(frame: Floats, weight: float, detector: VirtualDetector, support: Mask, scratch: RowScratch) -> None:
     places, values, weights, spans, row = scratch
     low = np.float32((detector.low_mm - detector.first_h_mm) / detector.h_pitch_mm)
     high = np.float32((detector.high_mm - detector.first_h_mm) / detector.h_pitch_mm)
@@ -190,7 +190,7 @@ def _add_pass(frame: Floats, weight: float, detector: VirtualDetector, support: 
 
 
 @inlined
-def _add_means(fills_ends: bool, scratch: Scratch, plane: Floats) -> None:
+def _add_means(fills_ends: bool, scratch: RowScratch, plane: Floats) -> None:
     _, values, weights, spans, _ = scratch
     slices = plane.shape[1]
     for x in range(len(plane)):
@@ -226,7 +226,7 @@ def _back(
     x_mm: Floats,
     support: Mask,
     fills_ends: bool,
-    scratch: Scratch,
+    scratch: RowScratch,
     plane: Floats,
 ) -> None:
     for direction in range(len(filtered)):

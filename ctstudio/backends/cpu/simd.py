@@ -21,12 +21,16 @@ _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
 class _VectorType(types.Type):
+    """Numba's type for eight floats in one register."""
+
     def __init__(self) -> None:
         super().__init__(name=f"float32x{LANES}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """The layout of that type in LLVM."""
+
     def __init__(self, manager: Any, vector: _VectorType) -> None:
         super().__init__(manager, vector, ir.VectorType(_FLOAT, LANES))
 

@@ -17,6 +17,8 @@ from ctstudio.common.threads import inlined
 
 
 class Slab(NamedTuple):
+    """A block of detector columns and slices that is exchanged with the rows at once."""
+
     first_column: int
     columns: int  # like the slices, in whole vectors
     first_slice: int  # within the voxels that are in hand

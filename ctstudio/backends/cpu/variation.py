@@ -23,7 +23,7 @@ TINY = np.float32(1e-20)
 
 
 class _Stencil(NamedTuple):
-    """Images are ``[y, place]``."""
+    """The arrays that one sweep of total variation works on. Images are ``[y, place]``."""
 
     slices: int
     scales: Floats  # [axis]

@@ -39,6 +39,8 @@ def list_cards() -> list[str]:
 
 
 class CudaDevice:
+    """The `Device` that runs our kernels on the first NVIDIA card."""
+
     def __init__(self) -> None:
         self.name = f"CUDA, {list_cards()[0]}"
         self._program = Program(SOURCE)
@@ -109,7 +111,7 @@ def _potential(state: Variation) -> tuple[float, float]:
 
 
 class _Misfit:
-    """Keeps the readings on the card while there is room, and sends the others a subset at a time."""
+    """The likelihood on the card. It keeps the readings there if they fit, and else sends a subset at a time."""
 
     def __init__(self, program: Program, readings: Readings, room_bytes: float) -> None:
         if len(readings.curves_per_mm) > MOST_BASES:

@@ -16,6 +16,8 @@ RUN, BASES = 8, 2  # as in the source
 
 
 class CudaProjector:
+    """The projector for a CUDA card."""
+
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._program, self._support = Program(SOURCE), upload(support, np.uint8)
         self._frame_shape, self._image_shape = geometry.shape[1:], (*grid.shape[1:], grid.shape[0])

@@ -25,7 +25,7 @@ class TigreError(DeviceError):
 
 
 class TigreClient:
-    """For one thread at a time. The child ends when this object is dropped."""
+    """The link to TIGRE's child process, for one thread at a time. The child ends when this is dropped."""
 
     def __init__(self) -> None:
         python = os.environ.get(PYTHON_VARIABLE) or sys.executable
@@ -43,7 +43,7 @@ class TigreClient:
         self.cards: list[str] = greeting.get("cards", [])
 
     def apply(self, kind: str, values: Floats, fields: dict[str, Any], angles_rad: Floats) -> Floats:
-        """`kind` is "interpolated" for Ax, or "matched" or "FDK" for Atb."""
+        """Project or back-project. `kind` is "interpolated" for Ax, or "matched" or "FDK" for Atb."""
         return self._exchange({"kind": kind, "fields": fields, "angles": angles_rad}, values)[1]
 
     def _exchange(self, header: dict[str, Any] | None, values: Floats | None = None) -> tuple[dict[str, Any], Floats]:

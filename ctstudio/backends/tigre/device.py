@@ -17,6 +17,8 @@ def why_unsuited(geometry: Geometry) -> str:
 
 
 class TigreDevice(CpuDevice):
+    """The `Device` whose projector is TIGRE's."""
+
     def __init__(self) -> None:
         self._client = TigreClient()
         if self._client.absence:

@@ -13,6 +13,8 @@ from ctstudio.core.grid import Grid
 
 
 class TigreProjector:
+    """The projector that asks TIGRE, in a child process."""
+
     def __init__(self, client: TigreClient, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._client, self._support = client, support
         self._fields, self._angles_rad = tigre_fields(geometry, grid)

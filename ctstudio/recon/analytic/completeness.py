@@ -21,7 +21,7 @@ def field_support(geometry: Geometry, grid: Grid) -> Mask:
 
 
 def complete_voxels(geometry: Geometry, grid: Grid, helix_rows: str = "weighted") -> Mask:
-    """``[z, y, x]``: in a helix, those seen from every direction; in a circle, those seen in every view."""
+    """The ``[z, y, x]`` voxels that a helix sees from every direction, or that a circle sees in every view."""
     support = field_support(geometry, grid)
     if geometry.is_helical:
         return np.moveaxis(Helix(geometry, grid, support, helix_rows).complete_voxels(), -1, 0)
@@ -35,7 +35,7 @@ def complete_voxels(geometry: Geometry, grid: Grid, helix_rows: str = "weighted"
 
 
 def check_completeness(values: Floats, is_complete: Mask, grid: Grid) -> Iterator[str]:
-    """`values` are ``[z, y, x]``, and zero in vacuum."""
+    """Warn of matter that lacks some rays. `values` are ``[z, y, x]``, and zero in vacuum."""
     positive = np.maximum(values[:, ::4, ::4], 0)
     level = float(np.square(positive).sum() / max(positive.sum(), 1e-30))
     counts = np.count_nonzero(~is_complete & (values > MATTER * level), axis=(1, 2))

@@ -22,13 +22,15 @@ EDGE_COLUMNS = 6  # from which a cut-off shadow's slope is taken
 
 
 class Filtering(NamedTuple):
+    """The choices that shape an FBP: its window, its cutoff, and the rows that a helix uses."""
+
     window: str
     cutoff: float = 1.0
     helix_rows: str = "weighted"
 
 
 def window_gain(window: str, frequency: Floats) -> Floats:
-    """`frequency` is a share of the cutoff."""
+    """The window's gain at a `frequency`, which is a share of the cutoff."""
     return WINDOWS[window](np.minimum(frequency, 1.0)) * (frequency <= 1)
 
 

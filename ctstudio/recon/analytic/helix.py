@@ -31,15 +31,22 @@ CHECKED_DIRECTIONS = 36
 
 
 class Helix:
+    """The back projection of a helical scan onto one grid, by semi-parallel rays."""
+
     def __init__(
         self, geometry: Geometry, grid: Grid, support: Mask, rows: str = "weighted", overhang_mm: float = 0.0
     ) -> None:
-        self._geometry, self._grid, self._support, self._coverage = geometry, grid, support, RedundancyWeights(geometry)
+        self._geometry, self._grid, self._support, self._redundancy = (
+            geometry,
+            grid,
+            support,
+            RedundancyWeights(geometry),
+        )
         angles_rad = np.radians(np.unwrap(geometry.angles_deg, period=360.0))
         self._order = np.argsort(angles_rad, kind="stable")
         self._angles_rad = angles_rad[self._order]
         self._first_rad, self._rise_mm = float(angles_rad[0]), helix_rise_mm(geometry)
-        self._period_rad = 2 * math.pi if self._coverage.is_half_fan else math.pi
+        self._period_rad = 2 * math.pi if self._redundancy.is_half_fan else math.pi
 
         pitch_mm, edges_mm = geometry.isocentre_column_mm, geometry.column_centres_mm[:, [0, -1]]
         low, high = geometry.ray_distance_mm(np.array([edges_mm[:, 0].max(), edges_mm[:, 1].min()])) / pitch_mm
@@ -91,7 +98,7 @@ class Helix:
         if rows == "pi":
             quarter_mm = abs(geometry.feed_mm_per_turn) / 4
             needed_mm = (np.array([[-quarter_mm], [quarter_mm]]) - lead_mm) * rows_reach_mm / near_mm
-            if self._coverage.is_half_fan or needed_mm.min() < low_mm - 1e-6 or needed_mm.max() > high_mm + 1e-6:
+            if self._redundancy.is_half_fan or needed_mm.min() < low_mm - 1e-6 or needed_mm.max() > high_mm + 1e-6:
                 raise InputError(
                     "the detector does not cover the Tam window, which the PI method needs; use 'weighted'",
                     field="helix_rows",
@@ -103,7 +110,7 @@ class Helix:
         slopes = (self._h_mm[:, None] - shift_mm) / reach_mm
         self._v_mm = slopes * rows_reach_mm * geometry.magnification
         self._weights = 1 / np.hypot(1, slopes * (not geometry.is_parallel))
-        self._weights = (self._weights * 2 * self._coverage.side_shares(self._u_mm)).astype(np.float32)
+        self._weights = (self._weights * 2 * self._redundancy.side_shares(self._u_mm)).astype(np.float32)
         by_t_mm = np.pad(np.array([shift_mm, lead_mm, near_mm, reach_mm], np.float32), [(0, 0), self._padding], "edge")
         t_pitch_mm = geometry.isocentre_column_mm
         self._detector = VirtualDetector(

@@ -36,7 +36,7 @@ class Segmenter:
 
 
 class SegmentedImages(BasisImages):
-    """Each basis is the image within one class. `factors` turn each class's attenuation into the first one's scale."""
+    """One basis image for each class. `factors` turn each class's attenuation into the first one's scale."""
 
     def __init__(self, segmenter: Segmenter, factors: Floats, space: ImageSpace) -> None:
         self._segmenter, self._factors, self._space = segmenter, factors.astype(np.float32), space

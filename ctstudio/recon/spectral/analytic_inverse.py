@@ -31,7 +31,7 @@ class AnalyticInverse:
     """
 
     def __init__(self, channels: Sequence[Channel], decomposition: Decomposition, some_integrals: Floats) -> None:
-        """`some_integrals` are ``[2, view, row, column]``, and set the range of lengths."""
+        """Fit them. `some_integrals` are ``[2, view, row, column]``, and set the range of lengths."""
         self._channels, energies_kev = channels, decomposition.energies_kev
         self._levels = relative_attenuation(decomposition.basis, energies_kev).T.astype(np.float32)
         bone = float(relative_attenuation([find_material(BONE)], energies_kev)[0, 1])
