@@ -64,7 +64,7 @@ def test_three_voltages_in_any_order_default_to_one_step_and_all_count(voltages)
     volume = reconstruct((middle, high, low))
     assert volume.provenance.method == "one-step"
     assert worst_dual_error(volume) < 0.01
-    too_dark = replace(middle, signal=middle.signal * 0.8)
+    too_dark = replace(middle, signal=middle.flat * (middle.signal / middle.flat) ** 1.2)
     assert worst_dual_error(quietly((low, too_dark, high), OneStep(epochs=6))) > 0.02
 
 
