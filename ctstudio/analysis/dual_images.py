@@ -19,7 +19,7 @@ def dual_images(volume: DualVolume, energy_kev: float) -> dict[str, Callable[[],
     images: dict[str, Callable[[], Volume]] = {MONOENERGETIC: partial(volume.converted, "hu", energy_kev)}
     images |= {quantity_name(quantity): partial(volume.converted, quantity) for quantity in _WHOLE}
     for quantity, words in (("partial-density", "Basis image"), ("mass-fraction", "Mass fraction")):
-        for material in volume.decomposition.parts.materials:
+        for material in volume.decomposition.materials:
             images[f"{words}: {material.name}"] = partial(volume.part, material, quantity)
     return images | {GAPS: partial(_gaps, volume)}
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.analysis.dual_images import MONOENERGETIC
+from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
 from ctstudio.analysis.roi import Roi
-from ctstudio.app.presenters.pair_view import result_images
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.io.common.atomic import file_name, replacing, require_writable
@@ -58,7 +57,7 @@ class DualOutputs:
         options, warnings = self._options, list[str]()
         if options.images and isinstance(volume, DualVolume):
             energy_kev, ending = volume.energy_kev or DEFAULT_ENERGY_KEV, volume_ending(options.output)
-            images = result_images(volume, energy_kev)
+            images = dual_images(volume, energy_kev)
             with replacing(options.images) as folder:
                 folder.mkdir()
                 for title, make in images.items():

@@ -38,9 +38,15 @@ class EnergyCurves:
 def energy_curves(name: str, volume: DualVolume, roi: Roi) -> EnergyCurves:
     """Measure a region at each of `ENERGIES_KEV`. The truth is that of its reference material."""
     box, inside = voxels_in(roi, volume)
-    pair, material = volume.pair[:, *box][:, inside], roi.reference.material
-    pair = pair[:, :: 1 + pair.shape[1] // MOST_VOXELS] if pair.shape[1] > 1 else np.full((2, 2), np.nan, np.float32)
-    values = np.array([volume.decomposition.read(pair, "hu", energy_kev) for energy_kev in ENERGIES_KEV], float)
+    material = roi.reference.material
+
+    def sampled(images: Floats) -> Floats:
+        own = images[:, *box][:, inside]
+        count = own.shape[1]
+        return own[:, :: 1 + count // MOST_VOXELS] if count > 1 else np.full((len(own), 2), np.nan, np.float32)
+
+    pair, agents = sampled(volume.pair), None if volume.agent_amounts is None else sampled(volume.agent_amounts)
+    values = np.array([volume.decomposition.read(pair, "hu", kev, agents) for kev in ENERGIES_KEV], float)
     truth_hu = np.array([material.quantity("hu", energy_kev) if material else np.nan for energy_kev in ENERGIES_KEV])
     errors = values.mean(axis=1) - truth_hu
     is_solid = material and material.density_g_cm3 > LEAST_DENSITY

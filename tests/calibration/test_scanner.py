@@ -380,7 +380,7 @@ def test_a_recipe_keeps_its_typed_tube_and_the_parts_that_suit_another_scan(tmp_
 
     tank = loaded("tank", replace(simulate(geometry(**FINE), phantom=TANK), beam=None))
     typed = replace(Recipe.of(tank), settings={"segmentation": "old.npy"})
-    typed = replace(typed, beam=typed.beam.with_source("tube").with_fields(kvp="120", anode_deg="9"))
+    typed = typed.with_active(beam=typed.beam.with_source("tube").with_fields(kvp="120", anode_deg="9"))
     found = calibrate(tank.scan, "water", kvp=120, measure=["pixels", "spectrum"])
     recipe = swaps.with_parts(typed, tank.scan, found)
     assert swaps.without_part(recipe, tank.scan, "").beam == typed.beam

@@ -37,7 +37,10 @@ def recipe(paths):
 
 
 def test_four_bins_give_an_image_of_iodine_that_keeps_its_provenance(paths):
-    assert run("reconstruct", *paths, "--basis", WITH_IODINE, "-o", "density.nrrd", "--images", "all") == 0
+    rod = 'name = "Rod", x_mm = 0, y_mm = 36, diameter_mm = 12'  # of 15 mg/mL
+    Path("regions.toml").write_text(f"format = 1\nregions = [{{ {rod} }}]")
+    outputs = "-o", "density.nrrd", "--images", "all", "--regions", "regions.toml", "--report", "energy.json"
+    assert run("reconstruct", *paths, "--basis", WITH_IODINE, *outputs) == 0
     iodine = ctstudio.open_volume("all/basis-image-i.nrrd")
     assert worst_iodine_error_mg_ml(iodine) < 1
     assert (iodine.provenance.method, len(iodine.provenance.inputs)) == ("one-step", 4)

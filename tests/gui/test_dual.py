@@ -1,8 +1,9 @@
 import pytest
 
 import ctstudio
+from ctstudio.analysis.roi import disc
 from ctstudio.physics.tissue_classes import split_classes
-from tests.bins import WITH_IODINE, saved_bins, worst_iodine_error_mg_ml
+from tests.bins import WITH_IODINE, saved_bins, small_demo, worst_iodine_error_mg_ml
 from tests.gui.user import on_plot
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BODY, BONE, PLACES, SLICE, mean_near
@@ -94,7 +95,11 @@ def test_four_bins_from_adding_scans_to_an_exported_image_of_iodine(user, tmp_pa
     assert user.document.recipe.settings["basis"] == WITH_IODINE
     assert [cells[0].text for cells in classes.table.rows] == ["Air", "Soft tissue", "Bone", "Basis images"]
     user.reconstruct()
+    user.session.edit("Draw", rois=(disc("Rod", (0.0, 36.0, 0.0), 5.0),))
     results = user.step("Dual energy").tabs["Results"]
+    user.wait()
+    rod = small_demo().regions["Iodine, 15 mg/mL"].material
+    assert results.curves[0].figures["Value"][-1] == pytest.approx(rod.quantity("hu", 140), abs=10)
     user.choose(results.images, "Basis image: I")
     assert 0.01 < results.image.pane.levels[1] < 0.03  # the strongest rod has 0.015 g/cm³
     user.names_file(tmp_path / "iodine.nrrd")

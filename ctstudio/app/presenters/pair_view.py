@@ -1,10 +1,8 @@
 """A session's scans side by side, and the image on which their classes are set."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
-from ctstudio.analysis.dual_images import dual_images
 from ctstudio.app.document import Document
 from ctstudio.app.editing.class_edits import basis_names
 from ctstudio.app.editing.recipe import Recipe
@@ -51,15 +49,6 @@ def describe_separation(beams: Sequence[BeamBehind]) -> str:
     if difference := ray_difference(*(one.review.scan.geometry for one in beams if one.review.scan)):
         return f"{start} The rays differ in their {difference}, so projection decomposition cannot be used."
     return f"{start} The rays match."
-
-
-def result_images(volume: DualVolume, energy_kev: float) -> dict[str, Callable[[], Volume]]:
-    """Every image of a result by its title, with those of its contrast agents."""
-    images = dual_images(volume, energy_kev)
-    for agent in volume.decomposition.contrast_agents:
-        images[f"Basis image: {agent.name}"] = partial(volume.part, agent, "partial-density")
-        images[f"Mass fraction: {agent.name}"] = partial(volume.part, agent, "mass-fraction")
-    return images
 
 
 def latest_dual_result(document: Document) -> DualVolume | None:

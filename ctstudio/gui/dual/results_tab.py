@@ -7,11 +7,10 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QSlider, QStackedWidget, QWidget
 
-from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENERGETIC
+from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENERGETIC, dual_images
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.app.presenters.levels import shown_levels
-from ctstudio.app.presenters.pair_view import result_images
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
@@ -87,7 +86,7 @@ class ResultsTab(QWidget):
         key = next(key for key in (self._studio.chosen_key, self.results.currentData(), [*duals][-1]) if key in duals)
         shown, volume = duals[key]
         self.results.offer([(one.name, key) for key, (one, _) in duals.items()], shown.key)
-        self.images.offer_or_first([(title, title) for title in result_images(volume, DEFAULT_ENERGY_KEV)])
+        self.images.offer_or_first([(title, title) for title in dual_images(volume, DEFAULT_ENERGY_KEV)])
         self.regions.offer_or_first(
             [(ALL_REGIONS, ""), *((f"{roi.name}, in all results", roi.name) for roi in document.rois)]
         )
@@ -131,7 +130,7 @@ class ResultsTab(QWidget):
         title, energy_kev, z_mm = self.images.currentText(), self.energy.value(), volume.grid.centres_mm(0)
 
         def axial(index: int) -> Volume:
-            return result_images(volume.axial(index), energy_kev)[title]()
+            return dual_images(volume.axial(index), energy_kev)[title]()
 
         def picture_at(index: int) -> tuple[Picture, str]:
             return slice_picture(axial(index), "Axial", 0), f"z {z_mm[index]:z.1f} mm"
@@ -160,7 +159,7 @@ class ResultsTab(QWidget):
 
     def _maker(self) -> partial[Volume]:
         assert self._volume
-        make = result_images(self._volume, self.energy.value())[self.images.currentText()]
+        make = dual_images(self._volume, self.energy.value())[self.images.currentText()]
         return partial(lambda name: replace(make(), name=name), f"{self._name}, {self._title}")
 
     def _keep(self) -> None:
