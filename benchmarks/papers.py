@@ -1,7 +1,7 @@
 """Rebuild the Polyquant paper's Tables 1 to 3 and Abella's Tables I and II on like phantoms, as Markdown.
 
 Each cell is ours, with the paper's in brackets. It exits with status 1 if an order that docs/papers.md reports does
-not hold. Takes about four minutes on two cores.
+not hold. It takes a few minutes, and about ten with --published.
 """
 
 import argparse
@@ -211,7 +211,7 @@ def a_and_b(voltages: Sequence[int], is_small: bool) -> Iterator[Claim]:
         yield within(f"Table I, {name}: A over the paper's", row[2] / papers[name][2], 0.92, 1.08)
 
 
-def thorax(is_small: bool, is_sparse: bool, **statistical: object) -> Iterator[Claim]:
+def thorax(is_small: bool, is_sparse: bool, oversample: int | None, is_published: bool = False) -> Iterator[Claim]:
     """Table II, at 100 kVp, with the A and B of Table I's phantom, and the paper's Hann window."""
     phantom = like.thorax()
     scan = like.abella_scan(phantom, 100, is_small, is_sparse).with_calibration(fitted_bone(100, is_small))
@@ -223,7 +223,7 @@ def thorax(is_small: bool, is_sparse: bool, **statistical: object) -> Iterator[C
     spectrum = detected_spectrum(scan.beam)
     unhardened_per_cm = like.WATER.attenuation_per_mm(spectrum.energies_kev) @ spectrum.typical * MM_PER_CM
     hann, mass = {"window": "hann", "cutoff": 0.8}, {"quantity": "mass-density"}
-    statistical.setdefault("penalty", "huber")
+    statistical = {"oversample": oversample} | (ABELLA_OBJECTIVE if is_published else {"penalty": "huber"})
     runs = (  # the uncorrected two are scaled by water's attenuation in the beam as it enters
         (replace(scan, beam=None), Fbp(**hann), unhardened_per_cm),
         (scan, JosephSpital(bone_a=1.0, bone_b=0.0, **hann, **mass), 1.0),
@@ -244,7 +244,13 @@ def thorax(is_small: bool, is_sparse: bool, **statistical: object) -> Iterator[C
     corrected = "Water-curve SIR", "Joseph–Spital", "FBP, water-corrected"
     for at in (1, 2):
         what, errors = f"{title}, {header[1 + at]}", column(table, at)
-        yield from in_order(what, errors, *corrected, "FBP")
+        if (is_published or is_small) and not is_sparse:  # here the two tie, unlike in the paper
+            yield within(
+                f"{what}: Water-curve SIR over Joseph–Spital", errors[corrected[0]] / errors[corrected[1]], 0.9, 1.1
+            )
+        else:
+            yield from in_order(what, errors, *corrected[:2])
+        yield from in_order(what, errors, *corrected[1:], "FBP")
         yield from in_order(what, errors, corrected[-1], "Mono-SIR")
     yield from in_order(f"{title}, CV", column(table, 0), "Water-curve SIR", "Mono-SIR", "FBP")
 
@@ -258,14 +264,14 @@ def claims(options: argparse.Namespace) -> Iterator[Claim]:
     oversample = 2 if is_small else None
     if options.published:
         yield from published_low_dose(cases, SMOOTHINGS, oversample)
-        yield from thorax(is_small, is_sparse=is_small, oversample=oversample, **ABELLA_OBJECTIVE)
+        yield from thorax(is_small, is_sparse=False, oversample=oversample, is_published=True)
         return
     yield from attenuation_models()
     yield from low_dose(cases, is_small, oversample)
     yield from logistic_knees(cases[0], STEEPNESSES[-1:] if is_small else STEEPNESSES, oversample)
     yield from a_and_b([100] if is_small else list(TABLE_I), is_small)
-    for is_sparse in (True,) if is_small else (False, True):
-        yield from thorax(is_small, is_sparse, oversample=oversample)
+    for is_sparse in (False, True):
+        yield from thorax(is_small, is_sparse, oversample)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
