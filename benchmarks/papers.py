@@ -276,15 +276,16 @@ def claims(options: argparse.Namespace) -> Iterator[Claim]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
         "--voxel-scans",
         nargs=2,
         type=Path,
         metavar=("CHEST", "PELVIS"),
         help="only Table 3, on these folders, each with a truth.npz",
     )
-    parser.add_argument("--published", action="store_true", help="only Tables 3 and II, with the papers' objectives")
-    parser.add_argument("--small", action="store_true", help="fewer cases, on coarse grids")
+    choice.add_argument("--published", action="store_true", help="only Tables 3 and II, with the papers' objectives")
+    choice.add_argument("--small", action="store_true", help="fewer cases, on coarse grids")
     with warnings.catch_warnings(action="ignore", category=ctstudio.AccuracyWarning):  # the weaker methods warn
         conclude(claims(parser.parse_args(arguments)))
 
