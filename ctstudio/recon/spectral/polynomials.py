@@ -39,11 +39,11 @@ class Polynomials:
         """Fit by least squares to ``[2, ray, column]`` line integrals, ``[2, ray]`` lengths and ``[ray]`` weights."""
         is_light = np.abs(lengths_mm[1]) <= np.quantile(np.abs(lengths_mm[1]), 0.2)
         ratio = float(np.abs(integrals[0, is_light]).sum() / np.abs(integrals[1, is_light]).sum())
-        total, difference = (float(np.abs(one).max()) for one in cls(powers, ratio, (1, 1))._variables(integrals))
+        total, difference = (float(np.abs(one).max()) for one in cls(powers, ratio, (1, 1)).variables(integrals))
         scales = total, max(difference, 1e-6 * total)
         coefficients = [np.empty((len(own), integrals.shape[2]), np.float32) for own in powers]
         for column in range(integrals.shape[2]):
-            terms = cls(powers, ratio, scales)._terms(integrals[..., column])
+            terms = cls(powers, ratio, scales).terms(integrals[..., column])
             for own, lengths, found in zip(powers, lengths_mm, coefficients, strict=True):
                 design = np.array([terms[power] for power in own]) * weights
                 found[:, column] = np.linalg.lstsq(design @ design.T, design @ (lengths * weights), rcond=1e-13)[0]
@@ -51,7 +51,7 @@ class Polynomials:
 
     def lengths_mm(self, integrals: Floats) -> Floats:
         """Return the two materials' lengths, ``[2, ..., column]``, from line integrals of that shape."""
-        terms = self._terms(integrals)
+        terms = self.terms(integrals)
         return np.array(
             [
                 sum(terms[power] * by_column for power, by_column in zip(own, found, strict=True))
@@ -59,12 +59,14 @@ class Polynomials:
             ]
         )
 
-    def _variables(self, integrals: Floats) -> tuple[Floats, Floats]:
+    def variables(self, integrals: Floats) -> tuple[Floats, Floats]:
+        """Return the scaled sum and difference of the two line integrals."""
         low, high = integrals[0] / self.ratio, integrals[1]
         return (low + high) / self.scales[0], (low - high) / self.scales[1]
 
-    def _terms(self, integrals: Floats) -> dict[tuple[int, int], Floats]:
-        total, difference = self._variables(integrals)
+    def terms(self, integrals: Floats) -> dict[tuple[int, int], Floats]:
+        """Return the value of each term, by its powers."""
+        total, difference = self.variables(integrals)
         terms = {(1, 0): total, (0, 1): difference}
         for of_total, of_difference in sorted({*self.powers[0], *self.powers[1]} - terms.keys(), key=sum):
             lower = (of_total - 1, of_difference) if of_total else (0, of_difference - 1)
