@@ -12,14 +12,14 @@ import tifffile
 from pydicom import uid
 
 from ctstudio import Grid, find_material
-from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum
+from ctstudio.core.beam import Beam, Bowtie, Layer, PhotonSpectrum
 from tests.scans import BEAD, BODY, Phantom, geometry, simulate
 
 GRID = Grid(shape=(8, 40, 44), voxel_mm=(5, 5, 5))
 PHANTOM = Phantom((*BODY.parts, BEAD))
 ENERGIES_KEV = np.arange(1.0, 101)
 FLUX = np.maximum((ENERGIES_KEV - 30) * (100 - ENERGIES_KEV), 0)
-PLAIN = Beam(source=Spectrum(energies_kev=[70.0], photons=[1.0]))
+PLAIN = Beam(source=PhotonSpectrum(energies_kev=[70.0], photons=[1.0]))
 
 
 @cache
@@ -78,7 +78,7 @@ def truebeam(folder):
     profile_mm = 2 + 0.02 * np.maximum(places_mm, 0) ** 2
     bowtie = Bowtie(material="Al", thickness_mm=np.interp(-150 * slopes, places_mm, profile_mm) * np.hypot(1, slopes))
     photons = FLUX * np.exp(-0.89 * find_material("Ti").attenuation_per_mm(ENERGIES_KEV))
-    source, screen = Spectrum(energies_kev=ENERGIES_KEV, photons=photons), Layer(material="CsI", thickness_mm=0.6)
+    source, screen = PhotonSpectrum(energies_kev=ENERGIES_KEV, photons=photons), Layer(material="CsI", thickness_mm=0.6)
     scan = simulate(layout, GRID, PHANTOM, Beam(source=source, bowtie=bowtie, scintillator=screen), 3e5, None)
 
     def frame(values, angle_deg, norm, **more):

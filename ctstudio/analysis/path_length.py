@@ -19,7 +19,7 @@ MATTER = 0.5  # of water; a ray that crosses the grid's face in more has missed 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rays:
+class ParallelRays:
     """The parallel rays of a treatment beam, along which path lengths are summed.
 
     Angles are IEC 61217's, for a patient who lies head first and supine.
@@ -47,7 +47,7 @@ class Rays:
         return np.array([towards_gantry, right, math.cos(gantry) * down - math.sin(gantry) * sideways])
 
 
-def path_lengths_mm(volumes: list[Volume], rays: Rays) -> tuple[list[Picture], int]:
+def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Picture], int]:
     """Return a map of path lengths for each volume, and the number of rays that were cut short in matter.
 
     A map is NaN for those, and for rays that miss its grid.

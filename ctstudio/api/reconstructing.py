@@ -12,8 +12,8 @@ from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.recon import methods
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Settings
+from ctstudio.recon.spectral.settings import MOST_SCANS
 
-MOST_SCANS = 8
 Several = Sequence[Scan] | Sequence[Volume]
 
 

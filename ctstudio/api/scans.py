@@ -23,7 +23,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.io import scan_file, tigre_scan
-from ctstudio.io.common.toml_section import Section
+from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.preprocess.measurements import Measurements
@@ -110,7 +110,7 @@ def from_arrays(
     data: dict[str, object] = {key: key for key in stacks} | {"kind": kind}
     if photons_per_count is not None:
         data["photons_per_count"] = checked_number(photons_per_count, "photons_per_count")
-    top = Section({"geometry": geometry.table(), "data": data}, None, [Path(name)])
+    top = TomlSection({"geometry": geometry.table(), "data": data}, None, [Path(name)])
     with fields_renamed({"data.": ""}):
         scan = scan_file.assemble_scan(name, top, ScanData(top.section("data", DATA_KEYS), stacks), beam)
     require_degrees(scan.geometry)

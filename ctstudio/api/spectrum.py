@@ -13,7 +13,7 @@ from ctstudio.common.arrays import Floats, real_array
 from ctstudio.common.errors import InputError, checked_path, require_type
 from ctstudio.core.beam import Beam
 from ctstudio.io.beam_file import read_beam
-from ctstudio.io.common.toml_section import Section
+from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.physics.spectrum import detected_spectrum
 
 
@@ -88,7 +88,7 @@ class Spectrum:
                 require_type(value, Mapping, name, "a dict")
         given = {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
         table = {name: _as_in_toml(value, name) for name, value in given.items()}
-        return read_beam(Section({"spectrum": table}, None, [Path("spectrum")]))
+        return read_beam(TomlSection({"spectrum": table}, None, [Path("spectrum")]))
 
     def detected(self) -> tuple[Floats, Floats]:
         """Return the share of the detector's signal that each energy carries, behind the thinnest part of any bowtie.

@@ -27,7 +27,7 @@ from ctstudio.physics.library import find_material, material_set
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.binning import Binning, rescaled_scatter
 from ctstudio.qa.checks.ct_to_density import table_of_regions
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 from ctstudio.recon.methods import METHODS, final_volume
 
 USUAL_WATER_MM = 200.0
@@ -156,7 +156,7 @@ def _density(bench: Bench) -> Finding:
         return density.curve_from_tissues(request.tissues or material_set("tissues"))
     require_choice(request.method, CURVE_METHODS, "method")
     volume = final_volume(bench.scan(), METHODS[request.method](quantity="hu", metal=request.metal))
-    rois = request.rois or locate(Survey(volume), named_phantom(request.phantom)).rois()
+    rois = request.rois or locate(SearchVolume(volume), named_phantom(request.phantom)).rois()
     if (points := table_of_regions(volume, rois, measure_all(rois, volume))) is None:
         raise InputError("two or more need a material or a density as their reference", field="regions")
     finding = density.curve_from_points(points, request.method)

@@ -3,14 +3,14 @@
 import uuid
 from dataclasses import dataclass, field, replace
 
-from ctstudio.analysis.path_length import Rays
+from ctstudio.analysis.path_length import ParallelRays
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line, rmse
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import Source
 from ctstudio.core.volume import Volume
 from ctstudio.qa.history import Past
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 
 
 def new_key() -> str:
@@ -93,10 +93,10 @@ def named(shown: Shown, *, briefly: bool = False) -> Volume:
 class Qa:
     """The phantoms that were placed, the earlier reports, and the beam of the path length."""
 
-    setups: dict[str, Setup] = field(default_factory=dict)  # by the key of a volume
+    setups: dict[str, PlacedPhantom] = field(default_factory=dict)  # by the key of a volume
     baseline: Past | None = None
     history: tuple[Past, ...] = ()
-    rays: Rays = field(default_factory=Rays)
+    rays: ParallelRays = field(default_factory=ParallelRays)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,12 +13,12 @@ from ctstudio.common.errors import InputError, issue_warnings, require_type
 from ctstudio.core.volume import Volume
 from ctstudio.io.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
 from ctstudio.qa.history import with_history
-from ctstudio.qa.phantom import Phantom, Plug
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.phantom import PhantomDefinition, Plug
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search import NotFound, find_phantom, recognise
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 AUTOMATIC = "auto"
 
@@ -37,13 +37,13 @@ def make_own_phantoms_folder() -> Path:
     return own_phantoms_folder()
 
 
-def keep_phantom(phantom: Phantom, path: Path) -> str:
+def keep_phantom(phantom: PhantomDefinition, path: Path) -> str:
     """Save it, and give the name by which it is asked for."""
     save_phantom(phantom, path)
     return path.stem if _is_own(path) else str(path)
 
 
-def known_phantoms() -> tuple[dict[str, Phantom], list[InputError]]:
+def known_phantoms() -> tuple[dict[str, PhantomDefinition], list[InputError]]:
     """By name, the user's first; and what is wrong with any file that could not be read."""
     phantoms, errors = {}, []
     paths = phantom_paths(own_phantoms_folder())
@@ -55,7 +55,7 @@ def known_phantoms() -> tuple[dict[str, Phantom], list[InputError]]:
     return phantoms, errors
 
 
-def named_phantom(name: str) -> Phantom | None:
+def named_phantom(name: str) -> PhantomDefinition | None:
     """None stands for whichever is recognised."""
     return open_phantom(path) if (path := named_phantom_path(name)) else None
 
@@ -64,24 +64,24 @@ def named_phantom_path(name: str) -> Path | None:
     return None if name.lower() == AUTOMATIC else phantom_path(name, own_phantoms_folder())
 
 
-def locate(survey: Survey, phantom: Phantom | None) -> Setup:
+def locate(search_volume: SearchVolume, phantom: PhantomDefinition | None) -> PlacedPhantom:
     if phantom:
-        setup = find_phantom(survey, phantom)
+        setup = find_phantom(search_volume, phantom)
         return replace(setup, warnings=(*setup.warnings, *_check_own_versions(phantom)))
     phantoms, errors = known_phantoms()
     if errors:  # or a bundled phantom, with other values, would silently stand in for the user's
         raise errors[0]
-    setup = recognise(survey, list(phantoms.values()))
+    setup = recognise(search_volume, list(phantoms.values()))
     own = [phantoms[name] for name in own_phantom_paths()]
     for rival in own if setup.phantom.name in (one.name for one in own) else ():
         with suppress(NotFound):
-            if rival.name != setup.phantom.name and recognise(survey, [rival]):
+            if rival.name != setup.phantom.name and recognise(search_volume, [rival]):
                 warning = f"'{rival.name}' fits as well as '{setup.phantom.name}', whose values were used."
                 setup = replace(setup, warnings=(*setup.warnings, warning))
     return setup
 
 
-def certified(setup: Setup, lines: Sequence[Plug], file: str) -> Setup:
+def certified(setup: PlacedPhantom, lines: Sequence[Plug], file: str) -> PlacedPhantom:
     """In a fixed layout, a line that names no insert is likely a slip, and leaves a nominal value in force."""
     phantom, unmatched = setup.phantom.with_certificate(lines)
     warning = f"These lines of {file} name no insert, and were not used: {', '.join(unmatched)}."
@@ -89,26 +89,28 @@ def certified(setup: Setup, lines: Sequence[Plug], file: str) -> Setup:
     return replace(setup.edited(phantom, f"Values are from the certificate {file}."), warnings=warnings)
 
 
-def with_earlier_values(found: Setup, own: Setup | None, others: Iterable[Setup]) -> Setup:
+def with_earlier_values(
+    found: PlacedPhantom, own: PlacedPhantom | None, others: Iterable[PlacedPhantom]
+) -> PlacedPhantom:
     """A certificate holds for the phantom in every volume; an arrangement of plugs only where it was seen."""
     earlier = [*(() if found.phantom.is_free else others), *filter(None, [own])]
-    return reduce(Setup.with_values_of, earlier, found)
+    return reduce(PlacedPhantom.with_values_of, earlier, found)
 
 
 class Examiner:
     """A maker of phantom reports. It keeps the survey of the last volume, which takes a moment to make."""
 
     def __init__(self) -> None:
-        self._last: tuple[Shown, Survey] | None = None
+        self._last: tuple[Shown, SearchVolume] | None = None
 
-    def survey(self, shown: Shown) -> Survey:
+    def search_volume(self, shown: Shown) -> SearchVolume:
         if not (last := self._last) or last[0] != shown:
-            last = self._last = shown, Survey(named(shown))
+            last = self._last = shown, SearchVolume(named(shown))
         return last[1]
 
-    def report(self, shown: Shown, setup: Setup, truth: Shown | None, qa: Qa) -> Report:
+    def report(self, shown: Shown, setup: PlacedPhantom, truth: Shown | None, qa: Qa) -> Report:
         """A baseline of another phantom does not stand in the way of this one's results."""
-        report = phantom_report(self.survey(shown), setup, named(truth, briefly=True) if truth else None)
+        report = phantom_report(self.search_volume(shown), setup, named(truth, briefly=True) if truth else None)
         if qa.baseline and (mismatch := qa.baseline.mismatch(report)):
             warning = f"The baseline was not used: {qa.baseline.file} {mismatch}."
             report = replace(report, setup=replace(setup, warnings=(*setup.warnings, warning)))
@@ -119,13 +121,13 @@ class Examiner:
 def check_phantom(volume: Volume, phantom: str | PathLike[str] = AUTOMATIC) -> Report:
     """Find a phantom, given by its name or its file, and run its tests. Raises `InputError` if it is not found."""
     require_type(volume, Volume, "volume", "from reconstruct or open_volume")
-    known, survey = named_phantom(fspath(phantom)), Survey(volume)
-    report = phantom_report(survey, locate(survey, known))
+    known, search_volume = named_phantom(fspath(phantom)), SearchVolume(volume)
+    report = phantom_report(search_volume, locate(search_volume, known))
     issue_warnings(report.warnings)
     return report
 
 
-def _check_own_versions(phantom: Phantom) -> Iterator[str]:
+def _check_own_versions(phantom: PhantomDefinition) -> Iterator[str]:
     """One that was saved from a bundled phantom keeps its source, and may have tighter tolerances."""
     phantoms, paths = known_phantoms()[0], own_phantom_paths()
     own = {name: one for name, one in phantoms.items() if name in paths}

@@ -19,7 +19,7 @@ from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 
 
 class Session:
@@ -198,7 +198,7 @@ class Session:
     def edit_qa(self, name: str, gesture: str = "", **parts: Any) -> None:
         self.edit(name, gesture, qa=replace(self.document.qa, **parts))
 
-    def set_setup(self, name: str, key: str, setup: Setup | None, gesture: str = "") -> None:
+    def set_setup(self, name: str, key: str, setup: PlacedPhantom | None, gesture: str = "") -> None:
         setups = {other: one for other, one in self.document.qa.setups.items() if other != key}
         self.edit_qa(name, gesture, setups=setups | ({key: setup} if setup else {}))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -82,7 +82,7 @@ class Device(Protocol):
     def download(self, values: Floats) -> Floats:
         """The result may share memory with `values`."""
 
-    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector: ...
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> DeviceProjector: ...
 
     def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:
         """Convolve host ``[view, row, column]`` data along the columns, padded with zeros to `length`.

@@ -7,7 +7,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices
 
 
-class Projector(Protocol):
+class DeviceProjector(Protocol):
     """The system matrix A, in mm, applied to several basis images at once.
 
     Images are ``[basis, y, x, z]``: z comes last because a column of voxels shares one

@@ -7,11 +7,11 @@ from ctstudio.app.document import Document, Result, Shown
 from ctstudio.app.phantoms import locate, named_phantom
 from ctstudio.core.volume import Volume
 from ctstudio.qa.history import Past, with_history
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import find_phantom
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 SAME_PLUGS = "The plugs are taken to be arranged as in the session."
 
@@ -20,7 +20,7 @@ SAME_PLUGS = "The plugs are taken to be arranged as in the session."
 class Checks:
     """The QA that each volume gets. A phantom is either a session's `setup`, or the name of one."""
 
-    setup: Setup | None = None
+    setup: PlacedPhantom | None = None
     is_setup_of_scan: bool = False  # whether it was placed in a volume of the session's own scan
     phantom: str = ""
     rois: tuple[Roi, ...] = ()
@@ -56,15 +56,15 @@ class Checks:
         """Raises `InputError` if the phantom is not found."""
         report = region_report(volume, self.rois, truth) if self.rois else None
         if self.setup or self.phantom:
-            survey, regions = Survey(volume), report.sections if report else ()
-            report = phantom_report(survey, self._placed(survey, is_own_scan), truth)
+            search_volume, regions = SearchVolume(volume), report.sections if report else ()
+            report = phantom_report(search_volume, self._placed(search_volume, is_own_scan), truth)
             report = replace(report, sections=[*report.sections, *regions])
         return report and with_history(report, self.baseline, self.history)
 
-    def _placed(self, survey: Survey, is_own_scan: bool) -> Setup:
+    def _placed(self, search_volume: SearchVolume, is_own_scan: bool) -> PlacedPhantom:
         if self.setup is None:
-            return locate(survey, named_phantom(self.phantom))
+            return locate(search_volume, named_phantom(self.phantom))
         if is_own_scan and self.is_setup_of_scan:  # so that a sweep measures the same voxels each time
             return self.setup
         edits = (*self.setup.edits, SAME_PLUGS) if self.setup.phantom.is_free else self.setup.edits
-        return replace(find_phantom(survey, self.setup.phantom), edits=edits)
+        return replace(find_phantom(search_volume, self.setup.phantom), edits=edits)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
@@ -208,7 +208,7 @@ def measure_axis(scan: Scan) -> Finding:
     if shift_error > NOTABLE_ERROR_PIXELS:
         warnings.append("The offset is uncertain. Scan a full turn of an object with sharp edges near the axis.")
     return Finding(
-        calibration=only(alignment=alignment),
+        calibration=calibration_of(alignment=alignment),
         summary=summary,
         charts=[*fit_charts(axes, places_mm, pixels, shift + slope * places_mm), search],
         warnings=warnings,

@@ -9,7 +9,7 @@ import scipy
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.core.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -45,7 +45,7 @@ class MeasuredBeam:
     beam: Beam
     curve: TransmissionCurve
     fit: SpectrumFit
-    prior: Spectrum
+    prior: PhotonSpectrum
     is_prior_stated: bool
 
 
@@ -63,7 +63,7 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
     phantom = KnownObject(raw, materials)
     forward_scatter = Measurements(replace(scan, beam=None)).forward_scatter()
 
-    beam = Beam(source=priors[0], weighting="included", bowtie=bowtie)
+    beam = Beam(source=priors[0], weighting="included", bowtie=bowtie, bin_kev=scan.beam.bin_kev if scan.beam else None)
     for _ in range(ROUNDS):
         lengths_mm = phantom.lengths_mm(Measurements(replace(plane, beam=beam)), detected_spectrum(beam))
         curve = _transmission_curve(raw, materials, lengths_mm, bowtie, forward_scatter)
@@ -99,7 +99,13 @@ def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None,
     _require_plausible(curve, fit, priors[0], "the readings", ", and that thicknesses are in mm")
     record = _record(name, curve, fit, len(priors) == 1, 1.0)
     return MeasuredBeam(
-        Beam(source=fit.spectrum, weighting="included", bowtie=bowtie, calibration=record),
+        Beam(
+            source=fit.spectrum,
+            weighting="included",
+            bowtie=bowtie,
+            calibration=record,
+            bin_kev=nominal.bin_kev if nominal else None,
+        ),
         curve,
         fit,
         prior,
@@ -107,12 +113,16 @@ def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None,
     )
 
 
-def _best_fit(curve: TransmissionCurve, priors: list[Spectrum], bowtie: Bowtie | None) -> tuple[SpectrumFit, Spectrum]:
+def _best_fit(
+    curve: TransmissionCurve, priors: list[PhotonSpectrum], bowtie: Bowtie | None
+) -> tuple[SpectrumFit, PhotonSpectrum]:
     material = find_material(bowtie.material) if bowtie else None
     return min(((fit_spectrum(curve, prior, material), prior) for prior in priors), key=lambda pair: pair[0].cost)
 
 
-def _require_plausible(curve: TransmissionCurve, fit: SpectrumFit, prior: Spectrum, what: str, advice: str) -> None:
+def _require_plausible(
+    curve: TransmissionCurve, fit: SpectrumFit, prior: PhotonSpectrum, what: str, advice: str
+) -> None:
     highest_kev = float(fit.spectrum.energies_kev[-1])
     hardest_kev = max(HARDEST_MEAN * highest_kev, 1.1 * prior.mean_kev)
     if fit.rms_residual > LARGEST_RESIDUAL or fit.spectrum.mean_kev > hardest_kev:
@@ -145,7 +155,7 @@ def _primary_transmission(line_integral: float, scatter_fraction: float) -> floa
     return max(float(np.exp(-line_integral) - scatter_fraction) / (1 - scatter_fraction), 1e-9)
 
 
-def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
+def _priors(nominal: Beam | None, kvp: float | None) -> list[PhotonSpectrum]:
     """Detected spectra, before any bowtie, to start from."""
     if nominal and kvp is not None and nominal.contradicts(kvp):
         raise InputError(f"is {kvp:g}, but the scan's [spectrum] reaches {nominal.highest_kev:.0f} keV", field="kvp")
@@ -155,7 +165,9 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[Spectrum]:
         tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
         beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
     spectra = map(detected_spectrum, beams)
-    return [Spectrum(energies_kev=spectrum.energies_kev, photons=spectrum.spectral_weights[0]) for spectrum in spectra]
+    return [
+        PhotonSpectrum(energies_kev=spectrum.energies_kev, photons=spectrum.spectral_weights[0]) for spectrum in spectra
+    ]
 
 
 def _is_stated(nominal: Beam | None, kvp: float | None) -> bool:

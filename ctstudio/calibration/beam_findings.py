@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctstudio.calibration.beam import MeasuredBeam
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.core.corrections import Calibration, WaterCurve
@@ -70,7 +70,10 @@ def water_curve_finding(measured: MeasuredBeam) -> Finding:
     )
     charts = [*_transmission_charts(measured), water_curve_chart(curve)]
     return Finding(
-        calibration=only(water_curve=curve), summary=summary, charts=charts, warnings=_check_hardness(measured)
+        calibration=calibration_of(water_curve=curve),
+        summary=summary,
+        charts=charts,
+        warnings=_check_hardness(measured),
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart
 from ctstudio.common.errors import InputError
@@ -44,7 +44,7 @@ def bone_from_spectrum(beam: Beam | None, water_mm: float) -> Finding:
     spectrum = detected_spectrum(beam)
     terms, (bone_g_cm2, water_g_cm2) = bone_terms(spectrum, water_mm), equivalent_water(spectrum, water_mm)
     return Finding(
-        calibration=only(bone=terms),
+        calibration=calibration_of(bone=terms),
         summary=f"{terms}, from the spectrum, for up to {BONE_RANGE * water_mm / MM_PER_CM:.1f} g/cm² of bone "
         f"behind {water_mm:.0f} mm of water.",
         charts=fit_charts(
@@ -136,7 +136,10 @@ class BoneSlice:
         density = self._density(terms)
         image = Volume(values=density[None], grid=self._space.grid, quantity="mass-density", name=self._name)
         return Finding(
-            calibration=only(bone=terms), summary=f"{terms}.", charts=self._charts(terms, density), image=image
+            calibration=calibration_of(bone=terms),
+            summary=f"{terms}.",
+            charts=self._charts(terms, density),
+            image=image,
         )
 
     def _density(self, terms: BoneTerms) -> Floats:

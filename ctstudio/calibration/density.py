@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
@@ -95,7 +95,7 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
         measured_as="Known",
     )
     return Finding(
-        calibration=only(density_curve=curve),
+        calibration=calibration_of(density_curve=curve),
         summary=summary,
         charts=[*charts, density_chart(table)],
         warnings=[warning] if misses[worst] > NOTABLE_MISS * max(values[worst], 1) else [],

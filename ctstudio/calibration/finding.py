@@ -26,7 +26,7 @@ class Finding:
     image: Volume | None = None
 
 
-def only(**corrections: Any) -> Calibration:
+def calibration_of(**corrections: Any) -> Calibration:
     """Make a calibration that holds these corrections and nothing else."""
     return Calibration(corrections=Corrections(**corrections))
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
@@ -66,7 +66,7 @@ def measure_pixels(scan: Scan) -> Finding:
         "were left alone. To judge them, set the object off centre, or use a scan of air."
     )
     return Finding(
-        calibration=only(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
+        calibration=calibration_of(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
         summary=summary,
         charts=_charts(profiles.mean(axis=0), errors, dead),
         warnings=[warning] if is_ambiguous.any() else [],

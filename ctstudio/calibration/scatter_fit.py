@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, fit_charts, only
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
@@ -46,7 +46,7 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
         )
     primary = np.maximum(primary, 0.02 * readings.signal + 1e-30)
 
-    transmission, weights = primary / np.maximum(readings.air, 1e-30), 1 / (primary + known)
+    transmission, weights = primary / np.maximum(readings.flat_field, 1e-30), 1 / (primary + known)
 
     def scales(model: Floats) -> Floats:
         """What brings each view nearest to the estimate."""
@@ -65,8 +65,8 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
         angles_deg, by_view = tuple(readings.angles_deg.tolist()), tuple(factors.ravel().tolist())
         kernel = replace(kernel, view_factors=ViewFactors(scan_mark=mark, angles_deg=angles_deg, factors=by_view))
         model = model * factors
-    profiles = (one[:, middle] for one in (known, model, primary, np.broadcast_to(readings.air, known.shape)))
-    finding = _finding(kernel, f"the estimate for {chosen.size} views", readings.patches, *profiles)
+    profiles = (one[:, middle] for one in (known, model, primary, np.broadcast_to(readings.flat_field, known.shape)))
+    finding = _finding(kernel, f"the estimate for {chosen.size} views", readings.grid, *profiles)
     if not kernel.view_factors:
         return finding
     elsewhere = (
@@ -89,9 +89,9 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
     scan = replace(scan, scatter=None, is_scatter_estimated=False, beam=None, corrections=Corrections())
     views = np.unique(np.linspace(0, scan.geometry.views - 1, OBJECT_VIEWS).round().astype(int))
     whole, plane = CoarseReadings(scan, views), midplane(scan)
-    central, phantom = CoarseReadings(plane, views, whole.patches.side_mm), KnownObject(Measurements(plane), materials)
+    central, phantom = CoarseReadings(plane, views, whole.grid.side_mm), KnownObject(Measurements(plane), materials)
     rows = midplane_rows(scan.geometry)
-    to_plane = whole.patches.row_weights(rows)
+    to_plane = whole.grid.row_weights(rows)
 
     def model(kernel: ScatterKernel) -> Floats:
         return to_plane @ whole.implied_scatter(kernel)
@@ -104,9 +104,9 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
         kernel = _fitted(scan, lambda one: (model(one) + primary) / np.maximum(signal, 1e-30) - 1, OBJECT_SDS)  # noqa: B023
         corrected = midplane(replace(scan, corrections=Corrections(scatter_kernel=kernel)))
     phantom.require_as_described()
-    flat_field = np.broadcast_to(central.air[:, 0], signal.shape)
+    flat_field = np.broadcast_to(central.flat_field[:, 0], signal.shape)
     source = "the scan of " + " and ".join(one.name for one in materials)
-    return _finding(kernel, source, whole.patches, signal - primary, model(kernel), primary, flat_field)
+    return _finding(kernel, source, whole.grid, signal - primary, model(kernel), primary, flat_field)
 
 
 def _fitted(scan: Scan, misfit: Callable[[ScatterKernel], Floats], prior_sds: Floats) -> ScatterKernel:
@@ -181,7 +181,7 @@ def _finding(
             "The scatter hardly stands out of the misfit. If the scanner has none to speak of, remove this part."
         )
     return Finding(
-        calibration=only(scatter_kernel=kernel),
+        calibration=calibration_of(scatter_kernel=kernel),
         summary=summary,
         charts=[*charts, kernel_chart(kernel)],
         warnings=warnings,

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats
-from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Spectrum
+from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, PhotonSpectrum
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -43,7 +43,7 @@ class TransmissionCurve:
 class SpectrumFit:
     """A fitted spectrum and scatter fraction, with the residuals and the uncertainty of the fit."""
 
-    spectrum: Spectrum
+    spectrum: PhotonSpectrum
     scatter_fraction: float
     rms_residual: float
     cost: float
@@ -59,7 +59,7 @@ class SpectrumFit:
         return np.linalg.norm(np.subtract(moved, figure(self.spectrum.photons)), axis=0) / nudge
 
 
-def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | None) -> SpectrumFit:
+def fit_spectrum(curve: TransmissionCurve, prior: PhotonSpectrum, bowtie: Material | None) -> SpectrumFit:
     """Fit the spectrum and the scatter fraction to `curve` by least squares, regularised towards `prior`."""
     energies_kev = prior.energies_kev
     filtered = np.outer(curve.bowtie_mm, bowtie.attenuation_per_mm(energies_kev)) if bowtie else np.zeros((1, 1))
@@ -96,7 +96,7 @@ def fit_spectrum(curve: TransmissionCurve, prior: Spectrum, bowtie: Material | N
     shape = np.linalg.inv(slopes.T @ slopes + np.diag(np.append(prior_sds, MASS_SD) ** -2))[:-2, :-2]
     photons = np.maximum(scipy.special.softmax(log_photons(best.x)), 1e-300)
     return SpectrumFit(
-        spectrum=Spectrum(energies_kev=energies_kev, photons=photons),
+        spectrum=PhotonSpectrum(energies_kev=energies_kev, photons=photons),
         line_integral=misfit(best.x) + curve.line_integral,
         uncertainty_modes=(changes @ np.linalg.cholesky(shape)).T,
         determined=float(np.sum(1 - np.diag(shape) / prior_sds[:-1] ** 2)),

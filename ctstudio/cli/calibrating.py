@@ -24,6 +24,7 @@ from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import save_report
 from ctstudio.qa.report import Report, Section
+from ctstudio.recon.provenance import record_input
 
 _USED_BY = {
     **dict.fromkeys(("material", "insert"), ("spectrum", "water-curve", "scatter")),
@@ -118,7 +119,9 @@ def calibrate(options: Namespace) -> None:
     use = "--calibration" if options.output else f'--scanner "{output.stem}"'
     print(f"Wrote {output}; use it with ctstudio reconstruct {use}.")
     if options.report:
-        save_report(Report(title=f"Calibration: {output.stem}", volumes=(), sections=sections), options.report)
+        scans = [record_input(scan)] if scan else []
+        report = Report(title=f"Calibration: {output.stem}", volumes=(), sections=sections, scans=scans)
+        save_report(report, options.report)
         print(f"Wrote {options.report}.")
 
 

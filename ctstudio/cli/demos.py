@@ -11,11 +11,11 @@ from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.scan_file import save_scan
 from ctstudio.recon.methods import ALL_METHODS, default_method
 from ctstudio.simulation.demo import Demo
-from ctstudio.simulation.demos import ALL_DEMO_TITLES, make_demo
+from ctstudio.simulation.demos import DEMO_TITLES, make_demo
 
 
 def add_demo(parser: ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", default="phantom", choices=ALL_DEMO_TITLES)
+    parser.add_argument("name", nargs="?", default="phantom", choices=DEMO_TITLES)
     parser.add_argument("-o", "--output", type=Path, help="a .png of the result, the truth and the error")
     parser.add_argument("--save-scan", metavar="FOLDER", type=Path, help="only write the scan, as a scan.toml")
 

@@ -20,8 +20,8 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.volume_file import is_volume_path, read_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
-from ctstudio.recon.settings import Settings
-from ctstudio.recon.spectral.settings import MOST_SCANS, Scans, Volumes
+from ctstudio.recon.settings import Scans, Settings
+from ctstudio.recon.spectral.settings import MOST_SCANS, Volumes
 
 HIGH = "high-"  # before a flag for the second scan
 

@@ -22,7 +22,7 @@ from ctstudio.cli import (
 )
 from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
 from ctstudio.common.errors import InputError, suggestion
-from ctstudio.simulation.demos import ALL_DEMO_TITLES
+from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 
 
@@ -116,7 +116,7 @@ def _open_window(words: list[str]) -> int:
     start.add_argument(
         "file", metavar="FILE", nargs="?", type=Path, help="projections, a scan.toml, a session or a volume"
     )
-    start.add_argument("--demo", choices=ALL_DEMO_TITLES, help="open a demo scan")
+    start.add_argument("--demo", choices=DEMO_TITLES, help="open a demo scan")
     parser.add_argument("--version", action="version", version=f"CT Studio {VERSION}")
     if words and not words[0].startswith("-") and not os.path.exists(words[0]):
         raise InputError(f"is neither a file nor a command{suggestion(words[0], _COMMANDS)}", file=words[0])

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ctstudio.analysis.path_length import RELATIVE_TO_WATER, Rays
+from ctstudio.analysis.path_length import RELATIVE_TO_WATER, ParallelRays
 from ctstudio.analysis.reference import FAIL
 from ctstudio.app.phantoms import certified, locate, named_phantom
 from ctstudio.cli.columns import in_columns
@@ -23,11 +23,11 @@ from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.io.volume_file import read_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
-from ctstudio.qa.placement import ASSIGNED, Placement, Setup
+from ctstudio.qa.placement import ASSIGNED, PlacedPhantom, Placement
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 from ctstudio.qa.treatment import path_length_report
 
 _VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
@@ -77,8 +77,8 @@ def qa(options: Namespace) -> int:
     if options.regions:
         report = region_report(volumes[0], open_regions(options.regions), reference)
     else:
-        survey = Survey(volumes[0])
-        report = phantom_report(survey, _setup(survey, options), reference)
+        search_volume = SearchVolume(volumes[0])
+        report = phantom_report(search_volume, _setup(search_volume, options), reference)
     if len(volumes) > 1:
         report = with_comparison(report, volumes[1:], reference)
     report = with_history(report, baseline, history)
@@ -103,7 +103,7 @@ def wepl(options: Namespace) -> None:
         volumes = [
             table.convert(one, (*wanted, RELATIVE_TO_WATER[0])[0]) if one.quantity == "hu" else one for one in volumes
         ]
-    rays = Rays(
+    rays = ParallelRays(
         gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
     )
     with _naming_flags(_RAY_FLAGS):
@@ -155,7 +155,7 @@ def _open(path: Path, options: Namespace) -> Volume:
     return replace(volume, name=path.resolve().name) if len(options.volumes) > 1 else volume
 
 
-def _setup(survey: Survey, options: Namespace) -> Setup:
+def _setup(search_volume: SearchVolume, options: Namespace) -> PlacedPhantom:
     phantom = named_phantom(options.phantom)
     if options.place:
         if phantom is None:
@@ -163,10 +163,10 @@ def _setup(survey: Survey, options: Namespace) -> Setup:
         x_mm, y_mm, z_mm, roll_deg = options.place
         flips = {"is_mirrored": options.mirrored, "is_reversed": options.reversed}
         placement = Placement(centre_mm=(z_mm, y_mm, x_mm), roll_deg=roll_deg, **flips)
-        setup = Setup(phantom=phantom, placement=placement, is_by_hand=True)
+        setup = PlacedPhantom(phantom=phantom, placement=placement, is_by_hand=True)
     else:
         try:
-            setup = locate(survey, phantom)
+            setup = locate(search_volume, phantom)
         except NotFound as error:
             raise InputError(
                 f"{error.cause}. Or give --place." if phantom else error.cause, file=options.volumes[0]

@@ -52,7 +52,7 @@ class Tube:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Spectrum:
+class PhotonSpectrum:
     """Relative numbers of photons in energy bins, held in rising order and summing to one."""
 
     energies_kev: Floats
@@ -107,7 +107,7 @@ class Beam:
     `bin_kev` holds the two ideal thresholds of one energy bin of a photon-counting detector.
     """
 
-    source: Tube | Spectrum
+    source: Tube | PhotonSpectrum
     weighting: str = "energy"
     scintillator: Layer | None = None
     bowtie: Bowtie | None = None
@@ -193,7 +193,7 @@ class Beam:
     def _holds_in_its_bin(self, other: "Beam") -> bool:
         """A table that names no bin can still be of this one."""
         source = other.source
-        return not other.bin_kev and isinstance(source, Spectrum) and bool(self.in_bin(source.energies_kev).all())
+        return not other.bin_kev and isinstance(source, PhotonSpectrum) and bool(self.in_bin(source.energies_kev).all())
 
 
 def _bin_text(beam: Beam) -> str:

@@ -18,7 +18,7 @@ from ctstudio.gui.files import exports
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.sidebar import STEP_GLYPHS
 from ctstudio.gui.studio import Studio
-from ctstudio.simulation.demos import ALL_DEMO_TITLES
+from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 
 Keys = QKeySequence.StandardKey
@@ -70,7 +70,7 @@ class Menus(QObject):
         self._add(menu, "&Open…", files.ask_to_open, Keys.Open, "folder-open-outline")
         self._recent, demos = self._menu("Open &recent", menu), self._menu("Open a &demo", menu)
         self._recent.aboutToShow.connect(self._list_recent)
-        for name, title in ALL_DEMO_TITLES.items():
+        for name, title in DEMO_TITLES.items():
             self._add(demos, title, partial(files.open_demo, name))
         self._orphans = self._menu("Recover &unsaved work", menu)
         menu.aboutToShow.connect(self._list_orphans)

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum, Tube
-from ctstudio.io.common.toml_section import Section
+from ctstudio.core.beam import Beam, Bowtie, Layer, PhotonSpectrum, Tube
+from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.spectrum_table import open_spectrum
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import detected_spectrum
@@ -17,7 +17,7 @@ _SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter
 _LAYER_KEYS = ("material", "thickness_mm")
 
 
-def read_beam(top: Section) -> Beam:
+def read_beam(top: TomlSection) -> Beam:
     """Read the ``[spectrum]`` table of a file."""
     section = top.section("spectrum", _SPECTRUM_KEYS)
     tube_weighting = "counting" if "bin_kev" in section else "energy"
@@ -54,14 +54,14 @@ def beam_table(beam: Beam) -> dict[str, Any]:
     return table
 
 
-def _read_source(section: Section) -> Tube | Spectrum:
+def _read_source(section: TomlSection) -> Tube | PhotonSpectrum:
     kinds = [kind for kind, keys in _SOURCES.items() if any(key in section for key in keys)]
     if len(kinds) != 1:
         raise InputError("needs just one of: 'file'; 'kvp' with its anode and filters; 'energies_keV' with 'photons'")
     if kinds == ["file"]:
         return open_spectrum(section.path("file"))
     if kinds == ["photons"]:
-        return Spectrum(energies_kev=section.numbers("energies_keV"), photons=section.numbers("photons"))
+        return PhotonSpectrum(energies_kev=section.numbers("energies_keV"), photons=section.numbers("photons"))
     layers = []
     if "filters_mm" in section:
         filters = section.section("filters_mm", None)
@@ -70,13 +70,13 @@ def _read_source(section: Section) -> Tube | Spectrum:
     return Tube(kvp=section.number("kvp"), anode_deg=section.number("anode_deg", Tube.anode_deg), filters=tuple(layers))
 
 
-def _read_scintillator(spectrum: Section) -> Layer:
+def _read_scintillator(spectrum: TomlSection) -> Layer:
     section = spectrum.section("scintillator", _LAYER_KEYS)
     with error_context(section="scintillator"):
         return Layer(material=_known(section.text("material")), thickness_mm=section.number("thickness_mm"))
 
 
-def _read_bowtie(spectrum: Section) -> Bowtie:
+def _read_bowtie(spectrum: TomlSection) -> Bowtie:
     section = spectrum.section("bowtie", _LAYER_KEYS)
     with error_context(section="bowtie"):
         return Bowtie(material=_known(section.text("material")), thickness_mm=section.numbers("thickness_mm"))

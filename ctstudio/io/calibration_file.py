@@ -11,7 +11,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import CalibrationRecord
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.io.beam_file import beam_table, read_beam
-from ctstudio.io.common.toml_section import Section, open_toml, write_toml
+from ctstudio.io.common.toml_section import TomlSection, open_toml, write_toml
 
 Part = TypeVar("Part")
 
@@ -25,7 +25,7 @@ def open_calibration(path: str | PathLike[str]) -> Calibration:
         top = open_toml(Path(path), None, CALIBRATION_FORMAT)
         if not top.values.keys() & {"calibration", *_CORRECTIONS}:
             raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
-        top, beam = Section(top.values, ("format", "calibration", "spectrum", *_CORRECTIONS), top.files), None
+        top, beam = TomlSection(top.values, ("format", "calibration", "spectrum", *_CORRECTIONS), top.files), None
         if "calibration" in top or "spectrum" in top:
             values = top.section("calibration", None).values
             with error_context(section="calibration"):

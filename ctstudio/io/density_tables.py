@@ -6,7 +6,7 @@ from pathlib import Path
 from ctstudio.analysis.reference import Reference
 from ctstudio.common.errors import InputError, error_context, require_within
 from ctstudio.core.density_table import DensityTable
-from ctstudio.io.common.table import Table, read_table, write_table
+from ctstudio.io.common.table import ParsedTable, read_table, write_table
 from ctstudio.io.material_table import (
     DENSITIES,
     NAMES,
@@ -69,7 +69,7 @@ def save_density_table(table: DensityTable, path: Path) -> None:
     write_table(path, header, zip(*numbers, table.materials, strict=True))
 
 
-def quantity_columns(table: Table) -> dict[str, tuple[float, ...]]:
+def quantity_columns(table: ParsedTable) -> dict[str, tuple[float, ...]]:
     """Read the columns of densities and CT numbers, by quantity, with NaN for an empty cell."""
     columns = {}
     for quantity, headings in _HEADINGS.items():

@@ -9,7 +9,7 @@ import xraylib
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER
-from ctstudio.io.common.table import Table, parse_table, read_table, write_table
+from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import density_scale
 from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
 
@@ -45,13 +45,13 @@ def material_cells(text: str) -> list[Cells]:
     return _cells(parse_table(text, *_WANTED))
 
 
-def name_column(table: Table) -> int | None:
+def name_column(table: ParsedTable) -> int | None:
     """Find the column of names. An insert's name counts before its number or position."""
     named = [f"{word}_name" for word in NAMES[1:]]
     return table.find("name", *named, *NAMES[1:], *OTHER_NAMES)
 
 
-def mass_density_scale(table: Table, column: int) -> float:
+def mass_density_scale(table: ParsedTable, column: int) -> float:
     """Return the factor to g/cm³, for a column that can be nothing else."""
     heading = table.header[column]
     if "electron" in heading.split("_"):
@@ -80,7 +80,7 @@ def composition_text(material: Material) -> str:
     return " ".join(f"{xraylib.AtomicNumberToSymbol(z)}:{100 * share:.6g}" for z, share in material.mass_fractions)
 
 
-def composition_cells(table: Table) -> list[str]:
+def composition_cells(table: ParsedTable) -> list[str]:
     """Each row's formula or shares by mass, from whichever columns hold them; empty if none do."""
     by_mass, formula = table.find("percent_by_mass", "composition"), table.find("formula", "chemical_formula")
     elements, cells = {} if by_mass is not None else _element_columns(table), []
@@ -91,7 +91,7 @@ def composition_cells(table: Table) -> list[str]:
     return cells
 
 
-def _cells(table: Table) -> list[Cells]:
+def _cells(table: ParsedTable) -> list[Cells]:
     name, density, compositions = name_column(table), table.find(*DENSITIES), composition_cells(table)
     if name is None or density is None or not any(compositions):
         raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
@@ -101,13 +101,13 @@ def _cells(table: Table) -> list[Cells]:
     return list(zip((row.cells[name] for row in table.rows), densities, compositions, strict=True))
 
 
-def _densities_g_cm3(table: Table) -> list[float]:
+def _densities_g_cm3(table: ParsedTable) -> list[float]:
     density = table.find(*DENSITIES)
     assert density is not None
     return (table.numbers(density) * mass_density_scale(table, density)).tolist()
 
 
-def _element_columns(table: Table) -> dict[int, str]:
+def _element_columns(table: ParsedTable) -> dict[int, str]:
     """Columns headed like ``H`` or ``Ca (%)``. A stray one, such as I for the excitation energy, spoils the sum."""
     split = (re.sub(r"^(w|wt)_(?=[a-z]{1,2}$)(?!wt?$)", "", heading).partition("_") for heading in table.header)
     return {

@@ -7,7 +7,7 @@ from typing import Any
 from ctstudio.analysis.reference import Reference
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, suggestion
-from ctstudio.io.common.toml_section import Section, open_toml, write_toml
+from ctstudio.io.common.toml_section import TomlSection, open_toml, write_toml
 from ctstudio.io.region_file import (
     REFERENCE_KEYS,
     REGION_KEYS,
@@ -22,7 +22,7 @@ from ctstudio.io.region_file import (
 )
 from ctstudio.physics.bundled import RESOURCES
 from ctstudio.physics.library import find_material, material_set
-from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity, hole_name, name_key
+from ctstudio.qa.phantom import Insert, Limits, PhantomDefinition, Plug, Uniformity, hole_name, name_key
 
 PHANTOM_FORMAT = 1
 _KEYS = (
@@ -53,7 +53,7 @@ def phantom_path(name: str, own_folder: Path) -> Path:
     raise InputError(f"no phantom is called '{name}'{hint}", field="phantom")
 
 
-def open_phantom(path: Path) -> Phantom:
+def open_phantom(path: Path) -> PhantomDefinition:
     top = open_toml(path, _KEYS, PHANTOM_FORMAT)
     with error_context(file=path):
         layout = top.choice("layout", "fixed")
@@ -76,7 +76,7 @@ def open_phantom(path: Path) -> Phantom:
             density = body.number("density", 1)
         with error_context(section="ring"):
             ring_reference = read_reference(ring)
-        return Phantom(
+        return PhantomDefinition(
             name=top.text("name"),
             source=" ".join(top.text("source", "").split()),
             body_mm=body_mm,
@@ -93,7 +93,7 @@ def open_phantom(path: Path) -> Phantom:
         )
 
 
-def save_phantom(phantom: Phantom, path: Path) -> None:
+def save_phantom(phantom: PhantomDefinition, path: Path) -> None:
     body = dict(zip(("height_mm", "width_mm"), phantom.body_mm or (), strict=False))
     values = {
         "format": PHANTOM_FORMAT,
@@ -116,12 +116,12 @@ def save_phantom(phantom: Phantom, path: Path) -> None:
     write_toml({key: value for key, value in values.items() if value}, path)
 
 
-def _optional(top: Section, key: str, known: tuple[str, ...]) -> Section:
-    return top.section(key, known) if key in top else Section({}, known, top.files)
+def _optional(top: TomlSection, key: str, known: tuple[str, ...]) -> TomlSection:
+    return top.section(key, known) if key in top else TomlSection({}, known, top.files)
 
 
-def _read_insert(own: Section, usual: dict[str, Any]) -> Insert:
-    table = Section(usual | own.values, None, own.files)
+def _read_insert(own: TomlSection, usual: dict[str, Any]) -> Insert:
+    table = TomlSection(usual | own.values, None, own.files)
     roi = read_region(table)
     z_mm, y_mm, x_mm = roi.centre_mm
     return Insert(
@@ -142,7 +142,7 @@ def _insert_table(insert: Insert) -> dict[str, Any]:
     return table | {key: value for key, value in more.items() if value} | contrast
 
 
-def _read_plugs(top: Section, is_free: bool) -> tuple[Plug, ...]:
+def _read_plugs(top: TomlSection, is_free: bool) -> tuple[Plug, ...]:
     """Read the plugs that the user may choose from. A free hole may always be left empty, or hold water."""
     with error_context(field="plug_set"):
         named = material_set(top.choice("plug_set")) if "plug_set" in top else ()
@@ -154,7 +154,7 @@ def _read_plugs(top: Section, is_free: bool) -> tuple[Plug, ...]:
     return tuple(Plug(name=name, reference=reference) for name, reference in plugs.items())
 
 
-def _read_markers(top: Section) -> tuple[tuple[float, float, float], ...]:
+def _read_markers(top: TomlSection) -> tuple[tuple[float, float, float], ...]:
     markers_mm = []
     for place, table in tables(top, "markers", _PLACE_KEYS):
         with error_context(section=place):
@@ -163,7 +163,7 @@ def _read_markers(top: Section) -> tuple[tuple[float, float, float], ...]:
     return tuple(markers_mm)
 
 
-def _read_numbers(top: Section, key: str, kind: Any) -> Any:
+def _read_numbers(top: TomlSection, key: str, kind: Any) -> Any:
     """A table whose keys are the fields of `kind`."""
     table, is_by_quantity = _optional(top, key, tuple(one.name for one in fields(kind))), vars(kind())
     with error_context(section=key):

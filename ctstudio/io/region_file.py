@@ -12,7 +12,7 @@ from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.text import read_bytes, text_of
-from ctstudio.io.common.toml_section import Section, is_number, open_toml, write_toml
+from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, write_toml
 from ctstudio.io.material_table import compose, composition_text
 from ctstudio.io.region_rows import region_rows
 from ctstudio.io.tables.workbook import is_workbook
@@ -33,7 +33,7 @@ def open_regions(path: Path) -> tuple[Roi, ...]:
         if _is_toml(path):
             listed = tables(open_toml(path, ("format", "regions"), REGIONS_FORMAT), "regions", REGION_KEYS)
         else:
-            listed = ((place, Section(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
+            listed = ((place, TomlSection(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
         rois: list[Roi] = []
         for place, table in listed:
             if len(rois) == MOST_REGIONS:
@@ -51,18 +51,18 @@ def save_regions(rois: Sequence[Roi], path: Path) -> None:
     write_toml({"format": REGIONS_FORMAT, "regions": [region_table(roi) for roi in rois]}, path)
 
 
-def tables(top: Section, key: str, known: Sequence[str]) -> Iterator[tuple[str, Section]]:
+def tables(top: TomlSection, key: str, known: Sequence[str]) -> Iterator[tuple[str, TomlSection]]:
     """Each of a list of tables, with the name of its place for messages."""
     listing = top.values.get(key, [])
     if not isinstance(listing, list):
         raise InputError(f"must be a list of tables, each headed [[{key}]]", field=key)
     for number, values in enumerate(listing, start=1):
         with error_context(section=(place := f"{key}[{number}]")):
-            table = Section(values, known, top.files)
+            table = TomlSection(values, known, top.files)
         yield place, table
 
 
-def read_place(table: Section) -> tuple[float, float, float]:
+def read_place(table: TomlSection) -> tuple[float, float, float]:
     """Read a place as z, y, x. It is given by x and y, or by an angle from +x toward +y and a distance."""
     z_mm = table.number("z_mm", 0)
     if "angle_deg" not in table and "distance_mm" not in table:
@@ -73,7 +73,7 @@ def read_place(table: Section) -> tuple[float, float, float]:
     return z_mm, distance_mm * math.sin(angle_rad), distance_mm * math.cos(angle_rad)
 
 
-def read_region(table: Section) -> Roi:
+def read_region(table: TomlSection) -> Roi:
     shape = table.choice("shape", "cylinder" if table.number("length_mm", 0) else "circle")
     corners_mm = _pairs(table, "corners_mm") if shape == "polygon" else np.ones((1, 2))
     if shape in TURNED_SHAPES:
@@ -115,7 +115,7 @@ def region_table(roi: Roi) -> dict[str, Any]:
     return rounded(table | {key: value for key, value in optional.items() if value}) | reference_table(roi.reference)
 
 
-def read_reference(table: Section) -> Reference:
+def read_reference(table: TomlSection) -> Reference:
     """Read a region's reference. Its material is one of the library's, or has its composition beside it."""
     material, density_g_cm3 = None, table.number("density_g_cm3") if "density_g_cm3" in table else None
     with error_context(field="material"):
@@ -142,7 +142,7 @@ def reference_table(reference: Reference) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value}
 
 
-def by_quantity(table: Section, key: str) -> dict[str, float]:
+def by_quantity(table: TomlSection, key: str) -> dict[str, float]:
     if key not in table:
         return {}
     if not isinstance(table.values[key], dict):
@@ -169,7 +169,7 @@ def _is_toml(path: Path) -> bool:
     return not is_workbook(raw) and bool(re.search(r"(?im)^[ \t]*(format *=|\[\[regions)", text_of(raw, path)))
 
 
-def _pairs(table: Section, key: str) -> Any:
+def _pairs(table: TomlSection, key: str) -> Any:
     value = table.values.get(key)
     rows = value if key == "corners_mm" and isinstance(value, list) else [value]
     if not (rows and all(isinstance(row, list) and len(row) == 2 and all(map(is_number, row)) for row in rows)):

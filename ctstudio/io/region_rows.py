@@ -7,7 +7,7 @@ from typing import Any
 
 from ctstudio.common.errors import InputError, suggestion
 from ctstudio.common.number_text import parse_numbers
-from ctstudio.io.common.table import Table, read_table
+from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import DEG_PER_UNIT, MM_PER_UNIT, length_scale, unit_scale
 from ctstudio.io.density_tables import quantity_columns
 from ctstudio.io.material_table import composition_cells
@@ -48,7 +48,7 @@ def region_rows(path: Path) -> list[tuple[str, dict[str, Any]]]:
     return rows
 
 
-def _measures(table: Table) -> dict[str, list[float]]:
+def _measures(table: ParsedTable) -> dict[str, list[float]]:
     columns = {}
     for at, heading in enumerate(table.header):
         word = "_".join(one for one in heading.split("_") if one not in {*_FILLERS, *MM_PER_UNIT, *DEG_PER_UNIT})
@@ -70,7 +70,7 @@ def _measures(table: Table) -> dict[str, list[float]]:
     return columns
 
 
-def _with_lists(keys: dict[str, Any], table: Table, corners: int | None) -> dict[str, Any]:
+def _with_lists(keys: dict[str, Any], table: ParsedTable, corners: int | None) -> dict[str, Any]:
     if not keys["name"]:
         raise InputError("needs a name")
     if "background" in keys:

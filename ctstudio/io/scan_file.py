@@ -19,8 +19,8 @@ from ctstudio.core.scan import Scan
 from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
 from ctstudio.io.common.atomic import replacing, require_writable
-from ctstudio.io.common.toml_section import Section
-from ctstudio.io.scans.data_table import DATA_KEYS, ScanData, Watch
+from ctstudio.io.common.toml_section import TomlSection
+from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
 from ctstudio.io.scans.description import (
     LAYOUT_KEYS,
     SCAN_FORMAT,
@@ -28,7 +28,7 @@ from ctstudio.io.scans.description import (
     IncompleteScan,
     describe_scan,
 )
-from ctstudio.io.scans.found import listed
+from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.binning import Binning
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
@@ -44,26 +44,26 @@ def open_scan(path: str | PathLike[str]) -> Scan:
     return read_scan(describe_scan(Path(path)))
 
 
-def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rough: bool = False) -> Scan:
+def read_scan(description: Description, watch: ProgressCallback = lambda _: None, *, is_rough: bool = False) -> Scan:
     """Read the scan that is described. A rough scan has fewer views and larger pixels, for a preview."""
-    found = description.found
-    origin = found.path if found and not description.path.exists() else description.path
+    header = description.header
+    origin = header.path if header and not description.path.exists() else description.path
     with error_context(file=origin):
-        if found and found.shape and not found.stacks and "projections" not in description.table("data"):
-            raise InputError(f"describes {found.shape[0]:,} projections, and none lies beside it", file=found.path)
-        if found and description.missing():
+        if header and header.shape and not header.stacks and "projections" not in description.table("data"):
+            raise InputError(f"describes {header.shape[0]:,} projections, and none lies beside it", file=header.path)
+        if header and description.missing():
             raise IncompleteScan(description)
         top = description.top()
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None
         beam = read_beam(top) if "spectrum" in top else None
         name = top.text("name", description.name)
-        scan = assemble_scan(name, top, description.data(top), beam, watch, is_rough=is_rough, checks_gaps=bool(found))
+        scan = assemble_scan(name, top, description.data(top), beam, watch, is_rough=is_rough, checks_gaps=bool(header))
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
-        if found:
-            files.append(found.path)
-            warnings = (*found.warnings, *warnings)
-            if found.skipped:
-                notes = (f"Skipped: {listed(found.skipped)}.", *notes)
+        if header:
+            files.append(header.path)
+            warnings = (*header.warnings, *warnings)
+            if header.skipped:
+                notes = (f"Skipped: {listed(header.skipped)}.", *notes)
             if reversed_mismatch(scan) < CLEARLY_BETTER:
                 warnings = (BACKWARDS, *warnings)
         with error_context(section="volume"):
@@ -73,10 +73,10 @@ def read_scan(description: Description, watch: Watch = lambda _: None, *, is_rou
 
 def assemble_scan(
     name: str,
-    top: Section,
+    top: TomlSection,
     data: ScanData,
     beam: Beam | None,
-    watch: Watch = lambda _: None,
+    watch: ProgressCallback = lambda _: None,
     *,
     is_rough: bool = False,
     checks_gaps: bool = False,
@@ -165,7 +165,7 @@ def _with_axis_found(scan: Scan) -> Scan:
     return replace(scan, geometry=geometry, grid=geometry.default_grid(), notes=(*scan.notes, note), warnings=warnings)
 
 
-def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
+def _read_geometry(section: TomlSection, shape: tuple[int, ...]) -> Geometry:
     _, rows, columns = shape
     return Geometry(
         beam=section.choice("beam"),
@@ -187,7 +187,7 @@ def _read_geometry(section: Section, shape: tuple[int, ...]) -> Geometry:
     )
 
 
-def _read_angles(section: Section, shape: tuple[int, ...]) -> Floats:
+def _read_angles(section: TomlSection, shape: tuple[int, ...]) -> Floats:
     views = shape[0]
     if isinstance(section.values.get("angles_deg"), dict):
         series = section.section("angles_deg", ("start", "step"))
@@ -202,7 +202,7 @@ def _read_angles(section: Section, shape: tuple[int, ...]) -> Floats:
     return angles_deg
 
 
-def _read_grid(section: Section, default: Grid) -> Grid:
+def _read_grid(section: TomlSection, default: Grid) -> Grid:
     """Read the grid. Where the shape or the voxel size is left out, it is chosen to cover the field of view."""
     given = {key: tuple(section.numbers(key).tolist()) for key in _VOLUME_KEYS if key in section}
     grid = replace(default, **given)

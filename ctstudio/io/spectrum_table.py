@@ -7,8 +7,8 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, Spectrum
-from ctstudio.io.common.table import Table, parse_table, read_table, write_table
+from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, PhotonSpectrum
+from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import KEV_PER_UNIT, unit_scale
 
 EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
@@ -23,20 +23,20 @@ _ENERGY_FLUENCE = r"energy_(fluence|flux|weighted)"
 _PER_BIN = r"bin|channel|photons?|counts?|weights?|fractions?|percent(age)?|probability|share|number|n"
 
 
-def open_spectrum(path: Path) -> Spectrum:
+def open_spectrum(path: Path) -> PhotonSpectrum:
     with error_context(file=path):
         return _spectrum(read_table(path, *_WANTED))
 
 
-def parse_spectrum(text: str) -> Spectrum:
+def parse_spectrum(text: str) -> PhotonSpectrum:
     return _spectrum(parse_table(text, *_WANTED))
 
 
-def save_spectrum(spectrum: Spectrum, path: Path) -> None:
+def save_spectrum(spectrum: PhotonSpectrum, path: Path) -> None:
     write_table(path, ("energy_keV", "photons"), zip(spectrum.energies_kev, spectrum.photons, strict=True))
 
 
-def _spectrum(table: Table) -> Spectrum:
+def _spectrum(table: ParsedTable) -> PhotonSpectrum:
     energy, upper, amount = _columns(table)
     heading, listed = table.heading(amount), table.numbers(energy)
     order, amounts = np.argsort(listed), table.numbers(amount)
@@ -77,7 +77,7 @@ def _spectrum(table: Table) -> Spectrum:
         )
     # Unfiltered models list bins under 1 keV, which no detector sees.
     is_kept = (energies_kev >= LOWEST_KEV) | (energies_kev < 0) | (amounts < 0) | (energies_kev.max() < LOWEST_KVP)
-    return Spectrum(energies_kev=energies_kev[is_kept], photons=amounts[is_kept])
+    return PhotonSpectrum(energies_kev=energies_kev[is_kept], photons=amounts[is_kept])
 
 
 def _says(heading: str, words: str) -> bool:
@@ -88,11 +88,11 @@ def _is_per_energy(heading: str) -> bool:
     return _says(heading, "[km]?ev1?|d[a-zφ]{1,3}_de|density|differential") and not _says(heading, "bin|channel")
 
 
-def _width_column(table: Table) -> int | None:
+def _width_column(table: ParsedTable) -> int | None:
     return next((at for at, name in enumerate(table.header) if _says(name, "width|delta|δe|^de")), None)
 
 
-def _columns(table: Table) -> tuple[int, int | None, int]:
+def _columns(table: ParsedTable) -> tuple[int, int | None, int]:
     """Find the columns of the energies or lower edges, of the upper edges if any, and of the photons."""
     if table.width == 3 and (not table.header or table.header[1] == table.header[2]):
         first, second, third = np.array([table.numbers(at) for at in range(3)])[:, np.argsort(table.numbers(0))]

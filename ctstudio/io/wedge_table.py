@@ -8,7 +8,7 @@ import numpy as np
 from ctstudio.calibration.beam import WedgeStep
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.io.common.table import Table, read_table
+from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import MM_PER_UNIT, unit_scale
 from ctstudio.io.material_table import mass_density_scale
 from ctstudio.physics.library import find_material
@@ -46,7 +46,7 @@ def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
         return steps
 
 
-def _transmissions(table: Table, is_air: Mask) -> Floats:
+def _transmissions(table: ParsedTable, is_air: Mask) -> Floats:
     """Return each row's transmission.
 
     Readings, and transmissions where a row of air shows their scale, are taken over that of air.
@@ -70,7 +70,7 @@ def _transmissions(table: Table, is_air: Mask) -> Floats:
     return values / values[is_air].mean() if is_air.any() else values
 
 
-def _densities_g_cm3(table: Table) -> list[float | None]:
+def _densities_g_cm3(table: ParsedTable) -> list[float | None]:
     if (column := table.find("density")) is None:
         return [None] * len(table.rows)
     values = table.sparse_numbers(column) * mass_density_scale(table, column)

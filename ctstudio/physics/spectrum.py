@@ -8,7 +8,7 @@ import xraylib
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam, Layer, Spectrum, Tube
+from ctstudio.core.beam import Beam, Layer, PhotonSpectrum, Tube
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import ELECTRON_REST_EV
 
@@ -50,21 +50,21 @@ def _bare_tube(kvp: float, anode_deg: float) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=32)
-def tube_spectrum(tube: Tube) -> Spectrum:
+def tube_spectrum(tube: Tube) -> PhotonSpectrum:
     """SpekPy's tungsten spectrum in bins of about 1 keV, filtered with xraylib's cross sections."""
     energies_kev, photons = _bare_tube(tube.kvp, tube.anode_deg)
     for layer in tube.filters:
         photons = photons * transmission(layer, energies_kev)
     if not photons.any():
         raise InputError("let no photon through", field="spectrum.filters_mm")
-    return Spectrum(energies_kev=energies_kev, photons=photons)
+    return PhotonSpectrum(energies_kev=energies_kev, photons=photons)
 
 
-def source_spectrum(beam: Beam) -> Spectrum:
+def source_spectrum(beam: Beam) -> PhotonSpectrum:
     return tube_spectrum(beam.source) if isinstance(beam.source, Tube) else beam.source
 
 
-def half_value_layer_mm(spectrum: Spectrum) -> float:
+def half_value_layer_mm(spectrum: PhotonSpectrum) -> float:
     """The aluminium that halves the air kerma of a narrow beam."""
     energies_kev = spectrum.energies_kev
     kerma = spectrum.photons * energies_kev * _air_transfer_cm2_g(energies_kev)

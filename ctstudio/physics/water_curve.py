@@ -11,7 +11,7 @@ import scipy
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam, Spectrum
+from ctstudio.core.beam import Beam, PhotonSpectrum
 from ctstudio.core.corrections import B_RANGE_CM2_G, BoneTerms, WaterCurve
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import MM_PER_CM, WATER
@@ -53,7 +53,7 @@ def beam_of(curve: WaterCurve) -> Beam:
     if not (misfits < WORST_MISFIT * np.maximum(integrals, 1)).all():
         raise InputError("is not that of any X-ray beam in water; are its depths in mm?", field="water_curve")
     return Beam(
-        source=Spectrum(energies_kev=TERM_ENERGIES_KEV, photons=spectral_weights),
+        source=PhotonSpectrum(energies_kev=TERM_ENERGIES_KEV, photons=spectral_weights),
         weighting="included",
         scatter_fraction=curve.scatter_fraction,
         calibration=replace(curve.record, voltage="given"),  # the curve holds whatever the voltage

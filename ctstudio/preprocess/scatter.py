@@ -46,25 +46,25 @@ class CoarseReadings:
     """A scan's flat field and signal on the coarse scatter grid. A cell's dead pixels count as its live ones do."""
 
     def __init__(self, scan: Scan, views: Indices | slice = np.s_[:], side_mm: float | None = None) -> None:
-        self.patches, self._live = ScatterGrid(scan.geometry, side_mm), (~scan.dead_pixels()).astype(np.float32)
+        self.grid, self._live = ScatterGrid(scan.geometry, side_mm), (~scan.dead_pixels()).astype(np.float32)
         self.angles_deg = scan.geometry.angles_deg[views]
-        self._live_share = np.maximum(self.patches.means(self._live), 1e-6)
-        self.air, self.signal = (
+        self._live_share = np.maximum(self.grid.means(self._live), 1e-6)
+        self.flat_field, self.signal = (
             self.of(scan.flat[views] if len(scan.flat) > 1 else scan.flat),
             self.of(scan.signal[views]),
         )
 
     def scatter(self, kernel: ScatterKernel, transmission: Floats) -> Floats:
-        return self.patches.scatter(kernel, self.air, transmission, self.angles_deg)
+        return self.grid.scatter(kernel, self.flat_field, transmission, self.angles_deg)
 
     def implied_scatter(self, kernel: ScatterKernel) -> Floats:
-        return self.patches.scatter_within(kernel, self.air, self.signal, self.angles_deg)
+        return self.grid.scatter_within(kernel, self.flat_field, self.signal, self.angles_deg)
 
     def transmission(self, scatter: Floats) -> Floats:
-        return (self.signal - scatter) / np.maximum(self.air, 1e-30)
+        return (self.signal - scatter) / np.maximum(self.flat_field, 1e-30)
 
     def of(self, frames: Floats) -> Floats:
-        return np.array([self.patches.means(frame * self._live) for frame in frames]) / self._live_share
+        return np.array([self.grid.means(frame * self._live) for frame in frames]) / self._live_share
 
 
 def with_estimated_scatter(scan: Scan) -> Scan:
@@ -76,12 +76,12 @@ def with_estimated_scatter(scan: Scan) -> Scan:
         return scan
     require_memory(scan.signal.nbytes, what="its scatter")
     readings = CoarseReadings(scan)
-    in_patches, scatter = (
+    coarse, scatter = (
         readings.implied_scatter(kernel),
         np.empty_like(scan.signal),
     )
-    for frame, own in zip(scatter, in_patches, strict=True):
-        frame[:] = readings.patches.to_pixels(own)
+    for frame, own in zip(scatter, coarse, strict=True):
+        frame[:] = readings.grid.to_pixels(own)
     return replace(scan, scatter=scatter, is_scatter_estimated=True)
 
 
@@ -103,7 +103,7 @@ class KernelScatter:
         changes = DAMPING * (self._readings.scatter(self._kernel, self._transmission(image)) - self._applied)
         self._applied += changes
         for frame, change in zip(scatter, changes, strict=True):
-            np.maximum(frame + self._readings.patches.to_pixels(change), 0, out=frame)
+            np.maximum(frame + self._readings.grid.to_pixels(change), 0, out=frame)
 
     def _transmission(self, image: CurrentImage) -> Floats:
         """The primary's transmission on the coarse scatter grid."""
@@ -113,7 +113,7 @@ class KernelScatter:
             bases, np.arange(detector.views)
         )
         integrals = block_means(integrals, (1, 1, detector.rows // rows))
-        weights = self._readings.patches.column_means(image.spectral_weights)
+        weights = self._readings.grid.column_means(image.spectral_weights)
         return np.array(
             [(np.exp(-image.attenuation(view).clip(0, 60)) * weights).sum(axis=-1) for view in integrals.swapaxes(0, 1)]
         )

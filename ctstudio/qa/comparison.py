@@ -12,9 +12,9 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume, vacuum_value
-from ctstudio.qa.regions import against, doubts
+from ctstudio.qa.regions import against, check_regions
 from ctstudio.qa.report import Entry, Listing, Number, Report, Section, decimals_of, other_references, short_unit
-from ctstudio.qa.search import followed
+from ctstudio.qa.search import relocate_phantom
 
 FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
 MISALIGNED = 0.15  # of a region's value or of water, whichever is more
@@ -41,7 +41,7 @@ def comparison_report(compared: Sequence[Compared]) -> Report:
     names = [name if names.count(name) == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
     warnings, references = _misalignment(values["Mean"], first, regions, names), dict[str, None]()
     for name, one, row in zip(names, compared, measured, strict=True):
-        warnings += [f"{name}: {text}" for text in doubts(list(zip(one.rois, row, strict=True)), one.volume)]
+        warnings += [f"{name}: {text}" for text in check_regions(list(zip(one.rois, row, strict=True)), one.volume)]
         references[against(row, one.reference)] = None
     sections = [_section(name, values[name], first, regions, names) for name in FIGURES]
     sections = [replace(one, about=" ".join([one.about, *references]).strip(), warnings=warnings) for one in sections]
@@ -54,7 +54,9 @@ def with_comparison(report: Report, others: Sequence[Volume], reference: Volume 
     rois = [roi for roi, _ in report.rois]
     if not rois:
         raise InputError("has no inserts in which to compare volumes", field="phantom")
-    theirs = [Compared(one, followed(report.setup, one).rois() if report.setup else rois, reference) for one in others]
+    theirs = [
+        Compared(one, relocate_phantom(report.setup, one).rois() if report.setup else rois, reference) for one in others
+    ]
     more = comparison_report([Compared(report.volumes[0], rois, reference), *theirs])
     known = [section for section in more.sections if section.charts][:2]
     return replace(report, volumes=more.volumes, references=more.references, sections=[*report.sections, *known])

@@ -8,21 +8,21 @@ import scipy
 
 from ctstudio.qa.discs import FAINTEST_ROD, Disc, depths_mm, fit_disc, offsets_mm
 from ctstudio.qa.phantom import Insert, Place, hole_name
-from ctstudio.qa.survey import CoarseSlice, Survey
+from ctstudio.qa.search_volume import CoarseSlice, SearchVolume
 
 MOST_CANDIDATES, STRONGEST = 80, 8
 SLAB_REACH_MM = 5.0
 
 
-def slice_with_most_rods(survey: Survey, slices: list[CoarseSlice], diameter_mm: float) -> CoarseSlice:
+def slice_with_most_rods(search_volume: SearchVolume, slices: list[CoarseSlice], diameter_mm: float) -> CoarseSlice:
     return max(
-        slices, key=lambda coarse: sum(min(one[0], 1) for one in _peaks(survey, coarse, diameter_mm)[:STRONGEST])
+        slices, key=lambda coarse: sum(min(one[0], 1) for one in _peaks(search_volume, coarse, diameter_mm)[:STRONGEST])
     )
 
 
-def find_rods(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[Disc]:
-    picture, found = survey.fine(coarse.z_mm, SLAB_REACH_MM), list[Disc]()
-    for _, place_mm in _peaks(survey, coarse, diameter_mm):
+def find_rods(search_volume: SearchVolume, coarse: CoarseSlice, diameter_mm: float) -> list[Disc]:
+    picture, found = search_volume.fine(coarse.z_mm, SLAB_REACH_MM), list[Disc]()
+    for _, place_mm in _peaks(search_volume, coarse, diameter_mm):
         rod = fit_disc(picture, place_mm, diameter_mm / 2)
         if rod and all(math.dist(rod.centre_mm, other.centre_mm) > 0.9 * diameter_mm for other in found):
             found.append(rod)
@@ -42,9 +42,9 @@ def as_holes(rods: list[Disc], centre_mm: Place, like: Insert) -> tuple[Insert, 
     )
 
 
-def _peaks(survey: Survey, coarse: CoarseSlice, diameter_mm: float) -> list[tuple[float, Place]]:
+def _peaks(search_volume: SearchVolume, coarse: CoarseSlice, diameter_mm: float) -> list[tuple[float, Place]]:
     """Find the peaks of contrast, light or dark, inside the body. The strongest comes first."""
-    picture, contrasts = coarse.picture, survey.contrast_map(coarse, diameter_mm)
+    picture, contrasts = coarse.picture, search_volume.contrast_map(coarse, diameter_mm)
     is_inside = depths_mm(picture, coarse.body.mask) > 0.6 * diameter_mm
     reach = np.ceil(0.6 * diameter_mm / np.array(picture.pitches)).astype(int) | 1
     is_peak = (contrasts == scipy.ndimage.maximum_filter(contrasts, reach)) & (contrasts > FAINTEST_ROD / 2)

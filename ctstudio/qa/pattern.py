@@ -7,9 +7,9 @@ import scipy
 
 from ctstudio.analysis.roi import turned
 from ctstudio.common.arrays import Floats
-from ctstudio.qa.phantom import Insert, Phantom
+from ctstudio.qa.phantom import Insert, PhantomDefinition
 from ctstudio.qa.placement import Placement
-from ctstudio.qa.survey import CoarseSlice, Survey
+from ctstudio.qa.search_volume import CoarseSlice, SearchVolume
 
 ROLLS_DEG = np.arange(-180.0, 180.0, 2.0)
 SHIFTS_MM = np.mgrid[-8:9:2, -8:9:2].reshape(2, -1).astype(float)  # from the body's centre
@@ -19,7 +19,7 @@ CLEAR_OF_AN_END_MM = 7.0
 TYPICAL_KEV = 70.0
 
 
-def expected_contrast(insert: Insert, phantom: Phantom, quantity: str) -> float | None:
+def expected_contrast(insert: Insert, phantom: PhantomDefinition, quantity: str) -> float | None:
     """Estimate a rod's contrast, as a fraction of the body's value. It only has to tell the rods apart."""
     if insert.contrast is not None:
         return insert.contrast
@@ -36,7 +36,7 @@ def expected_contrast(insert: Insert, phantom: Phantom, quantity: str) -> float 
 
 
 def match_pattern(
-    survey: Survey, slices: list[CoarseSlice], rods: list[Insert], expected: Floats | None
+    search_volume: SearchVolume, slices: list[CoarseSlice], rods: list[Insert], expected: Floats | None
 ) -> tuple[float, list[Placement]]:
     """The best score, and the placements that come close to it, the most upright first.
 
@@ -44,7 +44,8 @@ def match_pattern(
     """
     mirrorings = (False,) if expected is None else (False, True)
     every = (
-        (np.array([_scores(survey, coarse, rods, expected, one) for one in mirrorings]), coarse) for coarse in slices
+        (np.array([_scores(search_volume, coarse, rods, expected, one) for one in mirrorings]), coarse)
+        for coarse in slices
     )
     scores, coarse = max(every, key=lambda pair: pair[0].max())
     by_turn = scores.max(axis=2)
@@ -55,11 +56,11 @@ def match_pattern(
     for mirrored, roll in sorted(candidates, key=lambda pair: (pair[0], abs(ROLLS_DEG[pair[1]])))[:MOST_CANDIDATES]:
         y_mm, x_mm = (coarse.body.centre_mm + SHIFTS_MM[:, scores[mirrored, roll].argmax()]).tolist()
         rough = Placement(centre_mm=(0.0, y_mm, x_mm), roll_deg=float(ROLLS_DEG[roll]), is_mirrored=bool(mirrored))
-        placements.append(replace(rough, centre_mm=(middle_of_rods(survey, coarse, rods, rough), y_mm, x_mm)))
+        placements.append(replace(rough, centre_mm=(middle_of_rods(search_volume, coarse, rods, rough), y_mm, x_mm)))
     return float(by_turn.max()), placements
 
 
-def middle_of_rods(survey: Survey, best: CoarseSlice, rods: list[Insert], placement: Placement) -> float:
+def middle_of_rods(search_volume: SearchVolume, best: CoarseSlice, rods: list[Insert], placement: Placement) -> float:
     """The slice half way between those in which the rods fade to half their contrast, or the body ends.
 
     Where the volume ends first, the slice keeps clear of the one end of the rods that is seen.
@@ -68,19 +69,22 @@ def middle_of_rods(survey: Survey, best: CoarseSlice, rods: list[Insert], placem
 
     def seen(coarse: CoarseSlice) -> Floats:
         parts = (
-            survey.contrasts(coarse, rod.rod_diameter_mm, *at[:, None]) for rod, at in zip(rods, places_mm, strict=True)
+            search_volume.contrasts(coarse, rod.rod_diameter_mm, *at[:, None])
+            for rod, at in zip(rods, places_mm, strict=True)
         )
         return np.clip(np.concatenate(list(parts)), -1, 1)
 
-    pattern, ends_mm, grid = seen(best), [], survey.volume.grid
-    for step_mm in (-survey.thickness_mm, survey.thickness_mm):
+    pattern, ends_mm, grid = seen(best), [], search_volume.volume.grid
+    for step_mm in (-search_volume.thickness_mm, search_volume.thickness_mm):
         z_mm, strength = best.z_mm, pattern @ pattern
         half = strength / 2
-        while (coarse := survey.slice_at(z_mm + step_mm)) and coarse.z_mm != z_mm and pattern @ seen(coarse) > half:
+        while (
+            (coarse := search_volume.slice_at(z_mm + step_mm)) and coarse.z_mm != z_mm and pattern @ seen(coarse) > half
+        ):
             z_mm, strength = coarse.z_mm, pattern @ seen(coarse)
         beyond = pattern @ seen(coarse) if coarse and coarse.z_mm != z_mm else 0.0
         ends_mm.append(z_mm + step_mm * (strength - half) / np.maximum(strength - beyond, 1e-12))
-    is_cut = np.abs(np.subtract(ends_mm, grid.bounds_mm(0))) < survey.thickness_mm / 2
+    is_cut = np.abs(np.subtract(ends_mm, grid.bounds_mm(0))) < search_volume.thickness_mm / 2
     inwards_mm = max((ends_mm[1] - ends_mm[0]) / 2, CLEAR_OF_AN_END_MM * (is_cut[0] != is_cut[1]))
     z_mm = float(ends_mm[1] - inwards_mm if is_cut[0] else ends_mm[0] + inwards_mm)
     return float(grid.centres_mm(0)[grid.nearest_index(0, z_mm)])
@@ -99,7 +103,7 @@ def fit_placement(placement: Placement, own_mm: Floats, found_mm: Floats) -> Pla
 
 
 def _scores(
-    survey: Survey, coarse: CoarseSlice, rods: list[Insert], expected: Floats | None, is_mirrored: bool
+    search_volume: SearchVolume, coarse: CoarseSlice, rods: list[Insert], expected: Floats | None, is_mirrored: bool
 ) -> Floats:
     """Score the pattern's match by roll and shift.
 
@@ -107,7 +111,7 @@ def _scores(
     """
     scores, picture = np.zeros((ROLLS_DEG.size, SHIFTS_MM.shape[1]), np.float32), coarse.picture
     for at, rod in enumerate(rods):
-        seen = _compressed(survey.contrast_map(coarse, rod.rod_diameter_mm))
+        seen = _compressed(search_volume.contrast_map(coarse, rod.rod_diameter_mm))
         merit = np.abs(seen) / len(rods)
         if expected is not None:
             merit = 1 / len(rods) - (seen - _compressed(expected[at])) ** 2 / np.sum(_compressed(expected) ** 2)

@@ -84,7 +84,7 @@ class Limits:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Phantom:
+class PhantomDefinition:
     """The definition of a QA phantom: its body, inserts, markers and tolerances.
 
     With `is_free`, the inserts are holes that the user fills; with no inserts, rods like `hole` are looked for.
@@ -116,7 +116,7 @@ class Phantom:
         if self.is_free and not (self.inserts or (self.hole and self.hole.rod_diameter_mm)):
             raise InputError("a free layout needs inserts, or a rod_diameter_mm to look for", field="layout")
 
-    def with_roi(self, at: int, roi: Roi) -> "Phantom":
+    def with_roi(self, at: int, roi: Roi) -> "PhantomDefinition":
         return replace(self, inserts=(*self.inserts[:at], replace(self.inserts[at], roi=roi), *self.inserts[at + 1 :]))
 
     def plug(self, name: str) -> Plug:
@@ -129,7 +129,7 @@ class Phantom:
             raise InputError(f"'{name}' does not name one of the phantom's plugs{hint}")
         return found[0]
 
-    def with_plug(self, at: int, plug: Plug | None) -> "Phantom":
+    def with_plug(self, at: int, plug: Plug | None) -> "PhantomDefinition":
         if not 0 <= at < len(self.inserts):
             raise InputError(f"there is no hole {at + 1}; {len(self.inserts)} were found")
         name = plug.name if plug else hole_name(at)
@@ -143,7 +143,7 @@ class Phantom:
         """An insert's name, without the number that `with_plug` adds to a second of its kind."""
         return self.inserts[at].name.removesuffix(f" ({at + 1})")
 
-    def with_certificate(self, lines: Sequence[Plug]) -> tuple["Phantom", list[str]]:
+    def with_certificate(self, lines: Sequence[Plug]) -> tuple["PhantomDefinition", list[str]]:
         """Apply a certificate, whose lines replace the values of the inserts and plugs of their names.
 
         Also return the names that nothing had.

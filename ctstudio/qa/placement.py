@@ -6,7 +6,7 @@ from ctstudio.analysis.roi import TURNED_SHAPES, Roi, turned
 from ctstudio.analysis.sampling import Point
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import require_within
-from ctstudio.qa.phantom import Insert, Phantom, Place
+from ctstudio.qa.phantom import Insert, PhantomDefinition, Place
 
 FARTHEST_MM = 20_000.0
 ASSIGNED, TYPED = "Plugs were assigned by the user.", "Names, references or tolerances were typed by the user."
@@ -70,19 +70,19 @@ class Placement:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setup:
+class PlacedPhantom:
     """A phantom as it lay in one volume: what a search gives, what the user corrects, and what the tests need."""
 
-    phantom: Phantom
+    phantom: PhantomDefinition
     placement: Placement
     is_by_hand: bool = False
     warnings: tuple[str, ...] = ()
     edits: tuple[str, ...] = ()  # how the inserts' values have come to differ from those of the phantom's file
 
-    def edited(self, phantom: Phantom, how: str) -> "Setup":
+    def edited(self, phantom: PhantomDefinition, how: str) -> "PlacedPhantom":
         return replace(self, phantom=phantom, edits=tuple(dict.fromkeys([*self.edits, how])))
 
-    def with_values_of(self, old: "Setup") -> "Setup":
+    def with_values_of(self, old: "PlacedPhantom") -> "PlacedPhantom":
         """Keep what the user has said of the inserts, if this is the same phantom found anew."""
         ours, theirs = self.phantom, old.phantom
         if not old.edits or (ours.name, len(ours.inserts)) != (theirs.name, len(theirs.inserts)):
@@ -102,7 +102,7 @@ class Setup:
             for roi in placed
         ]
 
-    def with_region(self, at: int, centre_mm: Point, half_sizes_mm: tuple[float, float]) -> "Setup":
+    def with_region(self, at: int, centre_mm: Point, half_sizes_mm: tuple[float, float]) -> "PlacedPhantom":
         """Move or resize one insert's region, in the patient's frame."""
         own = self.phantom.inserts[at].roi
         own = replace(own, centre_mm=self.placement.own_point(centre_mm), half_sizes_mm=half_sizes_mm)

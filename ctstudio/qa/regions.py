@@ -70,7 +70,7 @@ def region_section(
             for plane, at, index in list(slices)[:MOST_IMAGES]
         ],
         charts=[Chart("", f"Bias ({unit})", curves, [roi.name for roi in rois])] if np.isfinite(biases).any() else [],
-        warnings=[*doubts(pairs, volume), *_check_references(pairs, volume)],
+        warnings=[*check_regions(pairs, volume), *_check_references(pairs, volume)],
         is_decisive=True,
     )
 
@@ -109,7 +109,7 @@ def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
     ]
 
 
-def doubts(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
+def check_regions(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
     """Warn of regions that are empty, cut off by the volume's edge, or not uniform."""
     spreads = [one.sd for _, one in pairs if one.voxels > 1]
     mixed_sd = max(MIXED_SD * water_excess(volume), 4 * float(np.median(spreads or [0])))

@@ -17,7 +17,7 @@ from ctstudio.core.density_table import DensityTable
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.volume import Volume
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.version import VERSION
 
 
@@ -152,7 +152,7 @@ class Report:
     sections: Sequence[Section]
     references: Sequence[Volume] = ()
     scans: Sequence[InputRecord] = ()  # where projections were measured, and not a volume
-    setup: Setup | None = None
+    setup: PlacedPhantom | None = None
     rois: Sequence[tuple[Roi, Statistics]] = ()
     density_table: DensityTable | None = None
     made: str = field(default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds"))

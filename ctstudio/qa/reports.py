@@ -7,17 +7,17 @@ from ctstudio.analysis.statistics import measure_all
 from ctstudio.core.volume import Volume
 from ctstudio.qa.checks import ct_to_density, linearity, noise, resolution, ring, scale, uniformity
 from ctstudio.qa.checks.exam import Exam, NotRun
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.regions import against, region_section
 from ctstudio.qa.report import Report, Section, other_references
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 INSERTS = "Inserts"
 CHECKS = (linearity, uniformity, noise, resolution, scale, ring, ct_to_density)
 
 
-def phantom_report(survey: Survey, setup: Setup, reference: Volume | None = None) -> Report:
-    exam = Exam(survey, setup, reference)
+def phantom_report(search_volume: SearchVolume, setup: PlacedPhantom, reference: Volume | None = None) -> Report:
+    exam = Exam(search_volume, setup, reference)
     notes = [*setup.edits, against(exam.figures, reference)]
     inserts = region_section(INSERTS, exam.volume, exam.rois, exam.figures, notes)
     sections = [inserts] if exam.rois else []

@@ -12,9 +12,9 @@ from ctstudio.core.volume import Volume
 from ctstudio.qa.discs import THIN_REACH_MM, Disc, distances_mm, fit_disc
 from ctstudio.qa.holes import SLAB_REACH_MM, as_holes, find_rods, slice_with_most_rods
 from ctstudio.qa.pattern import expected_contrast, fit_placement, match_pattern, middle_of_rods
-from ctstudio.qa.phantom import Insert, Phantom
-from ctstudio.qa.placement import Placement, Setup
-from ctstudio.qa.survey import CoarseSlice, Survey
+from ctstudio.qa.phantom import Insert, PhantomDefinition
+from ctstudio.qa.placement import PlacedPhantom, Placement
+from ctstudio.qa.search_volume import CoarseSlice, SearchVolume
 
 SAME_SIZE = 0.08
 OFF_ITS_HOLE = 0.25  # of a diameter
@@ -34,21 +34,21 @@ class NotFound(InputError):
     """The error for a volume that was read, and does not hold the phantom."""
 
 
-def find_phantom(survey: Survey, phantom: Phantom) -> Setup:
+def find_phantom(search_volume: SearchVolume, phantom: PhantomDefinition) -> PlacedPhantom:
     """Find where a phantom lies in a volume, or raise `NotFound`."""
     try:
-        if not survey.slices:
+        if not search_volume.slices:
             raise NotFound("no slice holds a solid body with air about it")
-        setup = _find_free(survey, phantom) if phantom.is_free else _find_fixed(survey, phantom)
+        setup = _find_free(search_volume, phantom) if phantom.is_free else _find_fixed(search_volume, phantom)
     except NotFound as error:
         raise NotFound(f"{phantom.name} was not found: {error.cause}") from None
-    grid = survey.volume.grid
+    grid = search_volume.volume.grid
     is_at_an_end = grid.shape[0] > 2 and grid.nearest_index(0, setup.placement.centre_mm[0]) in (0, grid.shape[0] - 1)
     warnings = (*setup.warnings, AT_AN_END) if is_at_an_end else setup.warnings
-    return replace(setup, placement=_with_direction(survey, phantom, setup.placement), warnings=warnings)
+    return replace(setup, placement=_with_direction(search_volume, phantom, setup.placement), warnings=warnings)
 
 
-def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
+def recognise(search_volume: SearchVolume, phantoms: Sequence[PhantomDefinition]) -> PlacedPhantom:
     """Find which of these phantoms the volume holds.
 
     The most specific one wins: a pattern before free holes, and more inserts before fewer.
@@ -56,42 +56,42 @@ def recognise(survey: Survey, phantoms: Sequence[Phantom]) -> Setup:
     for phantom in sorted(phantoms, key=lambda one: (not _pattern(one, "hu")[0], -len(one.inserts))):
         if _pattern(phantom, "hu")[0] or (phantom.is_free and phantom.inserts):  # the others fit almost anything
             try:
-                return find_phantom(survey, phantom)
+                return find_phantom(search_volume, phantom)
             except NotFound:
                 continue
     raise NotFound("none of the known phantoms was recognised; say which it is")
 
 
-def followed(setup: Setup, volume: Volume) -> Setup:
+def relocate_phantom(setup: PlacedPhantom, volume: Volume) -> PlacedPhantom:
     """Where the same phantom lies in another volume. If that is much the same place, or unknown, nothing moves."""
     if setup.is_by_hand:
         return setup
     try:
-        moved = replace(setup, placement=find_phantom(Survey(volume), setup.phantom).placement)
+        moved = replace(setup, placement=find_phantom(SearchVolume(volume), setup.phantom).placement)
     except NotFound:
         return setup
     off_mm = np.abs([np.subtract(a.centre_mm, b.centre_mm) for a, b in zip(setup.rois(), moved.rois(), strict=True)])
     return moved if np.any(off_mm > (1.01 * volume.grid.voxel_mm[0], SNAP_MM, SNAP_MM)) else setup
 
 
-def first_guess(survey: Survey, phantom: Phantom) -> Setup:
+def first_guess(search_volume: SearchVolume, phantom: PhantomDefinition) -> PlacedPhantom:
     """Place the phantom upright in the middle of the body, for the user to correct."""
-    z_mm, y_mm, x_mm = survey.volume.grid.centre_mm
-    if survey.slices:
-        coarse = survey.slices[len(survey.slices) // 2]
+    z_mm, y_mm, x_mm = search_volume.volume.grid.centre_mm
+    if search_volume.slices:
+        coarse = search_volume.slices[len(search_volume.slices) // 2]
         z_mm, (y_mm, x_mm) = coarse.z_mm, coarse.body.centre_mm
-    return Setup(phantom=phantom, placement=Placement(centre_mm=(z_mm, y_mm, x_mm)), is_by_hand=True)
+    return PlacedPhantom(phantom=phantom, placement=Placement(centre_mm=(z_mm, y_mm, x_mm)), is_by_hand=True)
 
 
-def rods_seen(survey: Survey, inserts: Sequence[Insert], placement: Placement) -> list[Disc | None]:
-    picture = survey.fine(placement.centre_mm[0], THIN_REACH_MM)
+def rods_seen(search_volume: SearchVolume, inserts: Sequence[Insert], placement: Placement) -> list[Disc | None]:
+    picture = search_volume.fine(placement.centre_mm[0], THIN_REACH_MM)
     return [
         fit_disc(picture, placement.rod(one), one.rod_diameter_mm / 2) if one.rod_diameter_mm else None
         for one in inserts
     ]
 
 
-def _pattern(phantom: Phantom, quantity: str) -> tuple[list[Insert], list[float]]:
+def _pattern(phantom: PhantomDefinition, quantity: str) -> tuple[list[Insert], list[float]]:
     """The rods whose contrasts are known, and those."""
     pairs = [(one, expected_contrast(one, phantom, quantity)) for one in phantom.inserts if one.rod_diameter_mm]
     known = [(one, contrast) for one, contrast in pairs if contrast is not None and not phantom.is_free]
@@ -99,27 +99,27 @@ def _pattern(phantom: Phantom, quantity: str) -> tuple[list[Insert], list[float]
     return ([one for one, _ in known], [contrast for _, contrast in known]) if is_visible else ([], [])
 
 
-def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
-    rods, expected = _pattern(phantom, survey.volume.quantity)
+def _find_fixed(search_volume: SearchVolume, phantom: PhantomDefinition) -> PlacedPhantom:
+    rods, expected = _pattern(phantom, search_volume.volume.quantity)
     if not rods:
-        slices = _of_its_size(survey, phantom)
+        slices = _of_its_size(search_volume, phantom)
         coarse = slices[len(slices) // 2]
         placement = Placement(centre_mm=(coarse.z_mm, *coarse.body.centre_mm))
         warning = "Only the phantom's body could be looked for, so it is taken as upright, in its middle slice."
-        return Setup(phantom=phantom, placement=placement, warnings=(warning,))
+        return PlacedPhantom(phantom=phantom, placement=placement, warnings=(warning,))
     # Four rods identify a phantom, even if its outline is cut off by the field of view.
-    slices = survey.slices if len(rods) >= 4 else _of_its_size(survey, phantom)
-    score, candidates = match_pattern(survey, slices, rods, np.array(expected))
+    slices = search_volume.slices if len(rods) >= 4 else _of_its_size(search_volume, phantom)
+    score, candidates = match_pattern(search_volume, slices, rods, np.array(expected))
     if score < LEAST_SCORE:
         raise NotFound("no slice holds its pattern of inserts")
-    fits = [_refined(survey, rods, candidate) for candidate in candidates]
+    fits = [_refined(search_volume, rods, candidate) for candidate in candidates]
     misfits_mm = [_misfit_mm(rods, *fit) for fit in fits]
     (placement, seen), *others = compress(fits, np.array(misfits_mm) <= min(misfits_mm) + SNAP_MM)
     is_ambiguous = any(
         math.dist(other.rod(rod), placement.rod(rod)) > rod.rod_diameter_mm / 2 for other, _ in others for rod in rods
     )
     is_missing = [
-        abs(contrast) > PLAIN_TO_SEE and not _shows(survey, placement, rod, contrast, found)
+        abs(contrast) > PLAIN_TO_SEE and not _shows(search_volume, placement, rod, contrast, found)
         for rod, contrast, found in zip(rods, expected, seen, strict=True)
     ]
     if any(is_missing):
@@ -128,41 +128,46 @@ def _find_fixed(survey: Survey, phantom: Phantom) -> Setup:
     if sum(map(bool, seen)) < sum(abs(contrast) > PLAIN_TO_SEE for contrast in expected) / 2:
         raise NotFound(f"the pattern nearly fits at {placement}, but its rods are not round, or not of their size")
     warnings = (AMBIGUOUS,) if is_ambiguous else ()
-    return Setup(phantom=_snapped(survey, phantom, placement), placement=placement, warnings=warnings)
+    return PlacedPhantom(phantom=_snapped(search_volume, phantom, placement), placement=placement, warnings=warnings)
 
 
-def _shows(survey: Survey, placement: Placement, rod: Insert, contrast: float, found: Disc | None) -> bool:
+def _shows(search_volume: SearchVolume, placement: Placement, rod: Insert, contrast: float, found: Disc | None) -> bool:
     """Whether a rod is in its place. A streak may spoil its roundness, but not half of its contrast."""
     if found:
         return found.contrast * contrast > 0
-    coarse, places_mm = survey.slice_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
+    coarse, places_mm = search_volume.slice_at(placement.centre_mm[0]), np.array(placement.rod(rod))[:, None]
     return bool(
-        coarse and survey.contrasts(coarse, rod.rod_diameter_mm, *places_mm)[0] / np.clip(contrast, -1, 1) > 0.5
+        coarse and search_volume.contrasts(coarse, rod.rod_diameter_mm, *places_mm)[0] / np.clip(contrast, -1, 1) > 0.5
     )
 
 
-def _find_free(survey: Survey, phantom: Phantom) -> Setup:
-    slices = _of_its_size(survey, phantom)
+def _find_free(search_volume: SearchVolume, phantom: PhantomDefinition) -> PlacedPhantom:
+    slices = _of_its_size(search_volume, phantom)
     if phantom.inserts:
         holes = [one for one in phantom.inserts if one.rod_diameter_mm]
-        placement, seen = _refined(survey, holes, match_pattern(survey, slices, holes, None)[1][0])
+        placement, seen = _refined(search_volume, holes, match_pattern(search_volume, slices, holes, None)[1][0])
         _require_enough(sum(map(bool, seen)), "in its holes")
-        _require_no_stray_rod(survey, holes, placement)
+        _require_no_stray_rod(search_volume, holes, placement)
     else:
         assert phantom.hole
         coarse, diameter_mm = (
-            slice_with_most_rods(survey, slices, phantom.hole.rod_diameter_mm),
+            slice_with_most_rods(search_volume, slices, phantom.hole.rod_diameter_mm),
             phantom.hole.rod_diameter_mm,
         )
         for _ in range(2):  # the second time in the middle of the rods, where the faint ones show best
-            rods = find_rods(survey, coarse, diameter_mm)
+            rods = find_rods(search_volume, coarse, diameter_mm)
             _require_enough(len(rods), f"of about {diameter_mm:g} mm")
             placement = Placement(centre_mm=(coarse.z_mm, *coarse.body.centre_mm))
             holes = list(as_holes(rods, coarse.body.centre_mm, phantom.hole))
-            z_mm = middle_of_rods(survey, coarse, holes, placement)
-            placement, coarse = Placement(centre_mm=(z_mm, *coarse.body.centre_mm)), survey.slice_at(z_mm) or coarse
+            z_mm = middle_of_rods(search_volume, coarse, holes, placement)
+            placement, coarse = (
+                Placement(centre_mm=(z_mm, *coarse.body.centre_mm)),
+                search_volume.slice_at(z_mm) or coarse,
+            )
         phantom = replace(phantom, inserts=tuple(holes))
-    return Setup(phantom=_snapped(survey, _with_cores(survey, phantom, placement), placement), placement=placement)
+    return PlacedPhantom(
+        phantom=_snapped(search_volume, _with_cores(search_volume, phantom, placement), placement), placement=placement
+    )
 
 
 def _require_enough(count: int, where: str) -> None:
@@ -170,27 +175,29 @@ def _require_enough(count: int, where: str) -> None:
         raise NotFound(f"fewer than {FEWEST_FREE_RODS} round rods {where} stand out from the body")
 
 
-def _require_no_stray_rod(survey: Survey, holes: list[Insert], placement: Placement) -> None:
-    diameter_mm, coarse = holes[0].rod_diameter_mm, survey.slice_at(placement.centre_mm[0])
-    for rod in find_rods(survey, coarse, diameter_mm) if coarse else ():
+def _require_no_stray_rod(search_volume: SearchVolume, holes: list[Insert], placement: Placement) -> None:
+    diameter_mm, coarse = holes[0].rod_diameter_mm, search_volume.slice_at(placement.centre_mm[0])
+    for rod in find_rods(search_volume, coarse, diameter_mm) if coarse else ():
         if min(math.dist(rod.centre_mm, placement.rod(hole)) for hole in holes) > OFF_ITS_HOLE * diameter_mm:
             raise NotFound("the rod at x {1:z.0f}, y {0:z.0f} mm lies in none of its holes".format(*rod.centre_mm))
 
 
-def _of_its_size(survey: Survey, phantom: Phantom) -> list[CoarseSlice]:
+def _of_its_size(search_volume: SearchVolume, phantom: PhantomDefinition) -> list[CoarseSlice]:
     if phantom.body_mm is None:
-        return survey.slices
-    off = [np.abs(np.sort(coarse.body.size_mm) / np.sort(phantom.body_mm) - 1).max() for coarse in survey.slices]
+        return search_volume.slices
+    off = [np.abs(np.sort(coarse.body.size_mm) / np.sort(phantom.body_mm) - 1).max() for coarse in search_volume.slices]
     if min(off) > SAME_SIZE:
-        sizes = (phantom.body_mm, survey.slices[int(np.argmin(off))].body.size_mm)
+        sizes = (phantom.body_mm, search_volume.slices[int(np.argmin(off))].body.size_mm)
         wanted, found = (f"{wide_mm:.0f} × {tall_mm:.0f} mm" for tall_mm, wide_mm in sizes)
         raise NotFound(f"its body is {wanted}, and the nearest in the volume is {found}")
-    return [coarse for coarse, share in zip(survey.slices, off, strict=True) if share <= SAME_SIZE]
+    return [coarse for coarse, share in zip(search_volume.slices, off, strict=True) if share <= SAME_SIZE]
 
 
-def _refined(survey: Survey, rods: list[Insert], placement: Placement) -> tuple[Placement, list[Disc | None]]:
+def _refined(
+    search_volume: SearchVolume, rods: list[Insert], placement: Placement
+) -> tuple[Placement, list[Disc | None]]:
     for _ in range(2):
-        seen = rods_seen(survey, rods, placement)
+        seen = rods_seen(search_volume, rods, placement)
         strongest = max((abs(found.contrast) for found in seen if found), default=0)
         sharp = [
             (rod.rod_mm, found.centre_mm)
@@ -212,10 +219,10 @@ def _misfit_mm(rods: list[Insert], placement: Placement, seen: list[Disc | None]
     return float(np.mean(off_mm)) if off_mm else math.inf
 
 
-def _snapped(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
+def _snapped(search_volume: SearchVolume, phantom: PhantomDefinition, placement: Placement) -> PhantomDefinition:
     """Move regions with rods that lie off their places, so that a wrong scale is not read as a wrong density."""
     for at, (insert, found) in enumerate(
-        zip(phantom.inserts, rods_seen(survey, phantom.inserts, placement), strict=True)
+        zip(phantom.inserts, rods_seen(search_volume, phantom.inserts, placement), strict=True)
     ):
         if found and math.dist(found.centre_mm, placement.rod(insert)) > SNAP_MM:
             shift_mm = np.subtract(placement.own_point((placement.centre_mm[0], *found.centre_mm)), (0, *insert.rod_mm))
@@ -224,11 +231,11 @@ def _snapped(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
     return phantom
 
 
-def _with_cores(survey: Survey, phantom: Phantom, placement: Placement) -> Phantom:
+def _with_cores(search_volume: SearchVolume, phantom: PhantomDefinition, placement: Placement) -> PhantomDefinition:
     """Where a plug is a thin dense core in a sleeve, its region shrinks to fit the core."""
     if not phantom.core_diameter_mm:
         return phantom
-    radius_mm, picture = phantom.core_diameter_mm / 2, survey.fine(placement.centre_mm[0], SLAB_REACH_MM)
+    radius_mm, picture = phantom.core_diameter_mm / 2, search_volume.fine(placement.centre_mm[0], SLAB_REACH_MM)
     inserts = list(phantom.inserts)
     for at, insert in enumerate(inserts):
         if (core := fit_disc(picture, placement.rod(insert), radius_mm)) and core.contrast > PLAIN_TO_SEE:
@@ -237,7 +244,7 @@ def _with_cores(survey: Survey, phantom: Phantom, placement: Placement) -> Phant
     return replace(phantom, inserts=tuple(inserts))
 
 
-def _with_direction(survey: Survey, phantom: Phantom, placement: Placement) -> Placement:
+def _with_direction(search_volume: SearchVolume, phantom: PhantomDefinition, placement: Placement) -> Placement:
     """Decide whether the phantom is reversed along z.
 
     A mirrored phantom was turned end for end, unless its plain section shows that the image was flipped.
@@ -247,7 +254,7 @@ def _with_direction(survey: Survey, phantom: Phantom, placement: Placement) -> P
         return replace(placement, is_reversed=False)
 
     def is_plain(candidate: Placement) -> bool:
-        if (coarse := survey.slice_at(candidate.point((plain.z_mm, 0, 0))[0])) is None:
+        if (coarse := search_volume.slice_at(candidate.point((plain.z_mm, 0, 0))[0])) is None:
             return False
         reach_mm = plain.radius_mm or 0.35 * min(coarse.body.size_mm)
         values = coarse.picture.values[distances_mm(coarse.picture, coarse.body.centre_mm) <= reach_mm]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.analysis.path_length import Rays, path_lengths_mm
+from ctstudio.analysis.path_length import ParallelRays, path_lengths_mm
 from ctstudio.analysis.pictures import Picture
 from ctstudio.common.arrays import Mask
 from ctstudio.common.chart import Chart, Curve
@@ -19,7 +19,7 @@ NOTABLE_SHARE = 0.1
 _AXES = "Towards the gantry (mm)", "Across the beam (mm)"
 
 
-def path_length_report(volumes: Sequence[Volume], rays: Rays) -> Report:
+def path_length_report(volumes: Sequence[Volume], rays: ParallelRays) -> Report:
     """Map the path length of one volume, or of two and their difference. The last image is the map asked for."""
     maps, cut = path_lengths_mm(list(volumes), rays)
     lengths_mm = np.array([one.values for one in maps])

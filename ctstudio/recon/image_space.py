@@ -4,7 +4,7 @@ import numpy as np
 
 from ctstudio.backends.cpu.device import CPU
 from ctstudio.backends.device import Device, support_spans
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -25,7 +25,7 @@ class ImageSpace:
     def zeros(self, *leading: int) -> Floats:
         return self.device.zeros(*leading, *self.image_shape)
 
-    def projector(self, geometry: Geometry) -> Projector:
+    def projector(self, geometry: Geometry) -> DeviceProjector:
         return self.device.projector(geometry, self.grid, self.support)
 
     def descend(self, gradient: Floats, image: Floats, steps: Floats, scale: float) -> None:

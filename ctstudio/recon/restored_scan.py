@@ -16,7 +16,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.digest import bytes_digest
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord
@@ -172,8 +172,8 @@ def _beam(table: dict[str, Any] | None) -> Beam | None:
     return Beam(**table | parts)
 
 
-def _spectrum(table: dict[str, Any]) -> Spectrum:
-    spectrum, photons = Spectrum(**table), np.array(table["photons"], float)
+def _spectrum(table: dict[str, Any]) -> PhotonSpectrum:
+    spectrum, photons = PhotonSpectrum(**table), np.array(table["photons"], float)
     if photons.shape == spectrum.photons.shape and np.allclose(photons, spectrum.photons, rtol=1e-12, atol=0):
         object.__setattr__(spectrum, "photons", photons)  # scaling them to a sum of one again alters their last digits
     return spectrum

@@ -17,7 +17,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.common.threads import yield_to_others
 from ctstudio.core.grid import Grid
 from ctstudio.core.volume import Volume
-from ctstudio.rendering.shot import Shot
+from ctstudio.rendering.request import RenderRequest
 
 LARGEST_SIDE = 256  # voxels; larger volumes are averaged down
 PATIENCE_S = 120.0
@@ -35,7 +35,7 @@ class Renderer:
         childs_end.close()
         self._volume: Volume | None = None
 
-    def render(self, volume: Volume, shot: Shot) -> NDArray[np.uint8]:
+    def render(self, volume: Volume, shot: RenderRequest) -> NDArray[np.uint8]:
         """Draw a volume, and return ``[row, column, RGB]``, top row first."""
         try:
             self._pipe.send((None if volume is self._volume else _coarsened(volume), shot))

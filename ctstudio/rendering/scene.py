@@ -24,7 +24,7 @@ from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
 
 from ctstudio.common.arrays import Floats
 from ctstudio.core.grid import Grid
-from ctstudio.rendering.shot import MODES, Shot
+from ctstudio.rendering.request import MODES, RenderRequest
 
 FLESH, IVORY = (0.95, 0.6, 0.5), (1.0, 0.96, 0.86)
 RIM = (0.2, 0.75, 0.95)
@@ -78,7 +78,7 @@ class VtkScene:
         for prop in (self._volume_rendering, self._surface, *self._planes, *(actor for _, actor in self._rims)):
             self._main.AddViewProp(prop)
 
-    def draw(self, shot: Shot) -> NDArray[np.uint8]:
+    def draw(self, shot: RenderRequest) -> NDArray[np.uint8]:
         planes = [*self._planes, *(actor for _, actor in self._rims)]
         for mode, props in zip(MODES, ([self._volume_rendering], [self._surface], planes), strict=True):
             for prop in props:
@@ -102,7 +102,7 @@ class VtkScene:
     def close(self) -> None:
         self._window.Finalize()
 
-    def _shade_volume(self, shot: Shot) -> None:
+    def _shade_volume(self, shot: RenderRequest) -> None:
         """Set the transfer functions: a faint haze well under the threshold, and solid over it."""
         opacity, colour = vtkPiecewiseFunction(), vtkColorTransferFunction()
         for share, per_mm, rgb in (
@@ -118,7 +118,7 @@ class VtkScene:
         self._volume_rendering.GetProperty().SetColor(colour)
         self._volume_rendering.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
 
-    def _aim(self, shot: Shot) -> None:
+    def _aim(self, shot: RenderRequest) -> None:
         azimuth, elevation = np.radians([shot.azimuth_deg, shot.elevation_deg])
         towards_eye = np.array([np.sin(azimuth), -np.cos(azimuth), np.tan(elevation)]) * np.cos(elevation)
         radius_mm = float(np.linalg.norm(np.multiply(self._grid.shape, self._grid.voxel_mm))) / 2

@@ -130,7 +130,6 @@ DEMO_TITLES = {
     **DUAL_DEMO_TITLES,
     "bins": BIN_DEMO_TITLE,
 }
-ALL_DEMO_TITLES = DEMO_TITLES
 _DEMOS: dict[str, Callable[[], Demo]] = {
     "phantom": density_phantom,
     "pelvis": pelvis_with_implants,

@@ -19,7 +19,7 @@ from ctstudio.app.presenters import fit_view
 from ctstudio.app.presenters.review import Reviewer
 from ctstudio.app.session import Session
 from ctstudio.common.number_text import parse_numbers
-from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum
+from ctstudio.core.beam import Beam, Bowtie, Layer, PhotonSpectrum
 from ctstudio.io.beam_file import beam_table
 from ctstudio.io.scan_file import open_scan, save_scan
 from ctstudio.physics.library import MATERIAL_SETS, material_set
@@ -141,7 +141,7 @@ def test_only_edits_that_bear_on_a_result_mark_it(loaded):
         BEAM,
         open_scan(SAMPLES / "scan-format-1").beam,
         Beam(
-            source=Spectrum(energies_kev=np.array([40.1, 70]), photons=np.array([1, 2])),
+            source=PhotonSpectrum(energies_kev=np.array([40.1, 70]), photons=np.array([1, 2])),
             weighting="counting",
             scintillator=Layer(material="GOS", thickness_mm=0.25),
             bowtie=Bowtie(material="Teflon", thickness_mm=np.array([3, 1 / 3, 7])),

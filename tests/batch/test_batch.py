@@ -27,7 +27,7 @@ from ctstudio.core.beam import Beam, Layer, Tube
 from ctstudio.core.corrections import Alignment, Corrections
 from ctstudio.io.scan_file import save_scan
 from ctstudio.qa.history import Past, Reading
-from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.placement import PlacedPhantom, Placement
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BEAM, BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, geometry, rmse, simulate
 
@@ -207,7 +207,7 @@ def test_the_sessions_phantom_is_found_anew_with_its_typed_values_and_baseline(t
     save_scan(loaded.scan, tmp_path / "scan")
     roi = phantom.inserts[0].roi
     phantom = phantom.with_roi(0, replace(roi, name="ours", reference=Reference(values={"electron-density": 7.0})))
-    elsewhere = Setup(phantom=phantom, placement=Placement(centre_mm=(0.0, 90.0, 90.0)))
+    elsewhere = PlacedPhantom(phantom=phantom, placement=Placement(centre_mm=(0.0, 90.0, 90.0)))
     seen = Imported(name="earlier", volume=BODY.truth(SLICE, "electron-density"))
     readings = (Reading(test="Inserts", name="ours", value=5.0),)
     baseline = Past(file="b.json", phantom=phantom.name, label=seen.volume.label, when="2026-01-05", readings=readings)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ctstudio import InputError, open_scan
 from ctstudio.io.scans import rtk
-from ctstudio.io.scans.survey import survey
+from ctstudio.io.scans.readers import read_header
 from tests import vendor_files
 from tests.vendor_files import cone_scan, written
 
@@ -45,7 +45,7 @@ def test_a_mutated_file_is_read_or_refused(folders, vendor, name, place, cut, pu
     at = int(place**3 * len(whole))  # mostly in the header
     path.write_bytes(whole[:at] + put + whole[at + cut :])
     try:
-        for stack in survey(folders[vendor]).stacks.values():
+        for stack in read_header(folders[vendor]).stacks.values():
             assert stack.frame(0).shape == stack.shape[1:]
     except InputError as error:
         assert error.file and "\n" not in str(error)
@@ -80,7 +80,7 @@ def test_a_broken_file_is_named_with_its_cause(name, content, words, tmp_path):
 
 def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "a.npz", objects=np.array([{}]), counts=np.ones((12, 8)))
-    assert survey(tmp_path / "a.npz").skipped == ["objects.npy (holds object, not real numbers)"]
+    assert read_header(tmp_path / "a.npz").skipped == ["objects.npy (holds object, not real numbers)"]
 
 
 def test_a_frame_that_the_header_lists_must_be_there(tmp_path):

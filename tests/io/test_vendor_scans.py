@@ -11,7 +11,7 @@ from hypothesis.strategies import integers, tuples
 from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
 from ctstudio.io.scan_file import BACKWARDS
 from ctstudio.io.scans import rtk, varian_frames
-from ctstudio.io.scans.survey import survey
+from ctstudio.io.scans.readers import read_header
 from ctstudio.io.volume_file import is_volume_path
 from tests import vendor_files
 from tests.io.imported import assert_in_place, opened
@@ -90,7 +90,7 @@ def test_a_volume_with_a_slice_for_each_view_is_not_taken_for_projections(tmp_pa
     assert [is_volume_path(tmp_path / f"{name}.mha") for name in ("ours", "theirs", "projections")] == [1, 1, 0]
     (tmp_path / "projections.mha").unlink()
     (tmp_path / "theirs.mha").rename(tmp_path / "fdk.mha")
-    assert is_volume_path(tmp_path / "ours.mha") and "named like a volume" in survey(tmp_path).warnings[0]
+    assert is_volume_path(tmp_path / "ours.mha") and "named like a volume" in read_header(tmp_path).warnings[0]
     (tmp_path / "fdk.mha").unlink()
     with pytest.raises(InputError, match="none lies beside it"):
         open_scan(tmp_path)
@@ -116,15 +116,15 @@ def test_the_real_xim_frame(shared):
 
 
 def test_the_real_headers(shared):
-    varian = survey(shared / "files" / "rtk-geometry").geometry
+    varian = read_header(shared / "files" / "rtk-geometry").geometry
     assert (len(varian["angles_deg"]), varian["source_to_isocentre_mm"], varian["source_to_detector_mm"]) == (
         895,
         1e3,
         1500,
     )
-    nikon = survey(shared / "files" / "nikon")
+    nikon = read_header(shared / "files" / "nikon")
     assert (nikon.spectrum["kvp"], nikon.geometry["source_to_detector_mm"]) == (160, 1127.464)
-    tooth, control = (survey(shared / "files" / "bruker" / f"{name}.log") for name in ("Tooth001", "Control01"))
+    tooth, control = (read_header(shared / "files" / "bruker" / f"{name}.log") for name in ("Tooth001", "Control01"))
     assert tooth.spectrum == {"kvp": 80, "filters_mm": {"Al": 1}}
     assert [tooth.geometry[f"source_to_{end}_mm"] for end in ("isocentre", "detector")] == [67.11594, 174.07267]
     assert (abs(tooth.geometry["angles_deg"]["step"]), control.shape) == (0.6, (3979, 2672, 4000))
@@ -135,7 +135,7 @@ def test_the_real_headers(shared):
 def test_the_real_hdf5_and_matlab_files(shared):
     tooth = opened(shared / "files" / "dataexchange", geometry={"column_pitch_mm": 1})
     assert (tooth.signal.shape, tooth.geometry.angles_deg[-1]) == ((181, 2, 640), pytest.approx(179.0055, abs=1e-4))
-    diamond = survey(shared / "files" / "nexus")
+    diamond = read_header(shared / "files" / "nexus")
     assert list(diamond.stacks) == ["3001 projections", "100 flats", "100 darks"]
     assert opened(diamond.path, geometry={"column_pitch_mm": 1}).signal.shape == (3001, 22, 26)
     disc, same = open_scan(shared / "files" / "helsinki-mat"), open_scan(shared / "scans" / "measured-acrylic-holes")

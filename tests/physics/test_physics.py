@@ -5,7 +5,7 @@ import pytest
 import spekpy
 
 from ctstudio import InputError, Material, find_material
-from ctstudio.core.beam import Beam, Bowtie, Layer, Spectrum, Tube
+from ctstudio.core.beam import Beam, Bowtie, Layer, PhotonSpectrum, Tube
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV, fit_attenuation, least_squares_knee
 from ctstudio.physics.library import MATERIAL_SETS, material_set
@@ -106,7 +106,7 @@ def test_a_filtered_tube_matches_spekpys_own_filtering():
 
 
 def test_detector_and_bowtie_weight_two_lines_as_by_hand():
-    beam = Beam(source=Spectrum(energies_kev=[100, 50], photons=[1, 1]), weighting="counting")
+    beam = Beam(source=PhotonSpectrum(energies_kev=[100, 50], photons=[1, 1]), weighting="counting")
     assert detected_spectrum(beam).spectral_weights[0] == pytest.approx([1 / 2, 1 / 2])
     assert detected_spectrum(replace(beam, weighting="energy")).spectral_weights[0] == pytest.approx([1 / 3, 2 / 3])
     passes_a_cm = np.exp(-2.699 * np.array([0.3681, 0.1704]))

@@ -8,7 +8,7 @@ import pytest
 import scipy
 
 from ctstudio import Grid, InputError, Volume, check_phantom
-from ctstudio.analysis.path_length import Rays, path_lengths_mm
+from ctstudio.analysis.path_length import ParallelRays, path_lengths_mm
 from ctstudio.core.density_table import DensityTable
 from ctstudio.qa.checks.noise import noise_spectrum
 from ctstudio.qa.treatment import path_length_report
@@ -78,7 +78,7 @@ def along(picture, up_mm, across_mm):
 @pytest.mark.parametrize(("gantry_deg", "couch_deg"), [(0, 0), (37, 0), (200, 50)])
 def test_the_path_through_a_ball_is_its_chord(gantry_deg, couch_deg):
     (picture,), _ = path_lengths_mm(
-        [balls((0, 0, 0, 50, 1.2), voxel_mm=(1.2, 1, 0.8))], Rays(gantry_deg=gantry_deg, couch_deg=couch_deg)
+        [balls((0, 0, 0, 50, 1.2), voxel_mm=(1.2, 1, 0.8))], ParallelRays(gantry_deg=gantry_deg, couch_deg=couch_deg)
     )
     up, across = (
         picture.corner[at] + (np.arange(picture.values.shape[at]) + 0.5) * picture.pitches[at] for at in (0, 1)
@@ -92,7 +92,7 @@ def test_the_path_through_a_ball_is_its_chord(gantry_deg, couch_deg):
     [(0, 0, (0, -25, 0), "RLSI"), (90, 0, (25, 0, 0), "APSI"), (270, 90, (0, 0, 25), "PALR")],
 )
 def test_rays_come_from_the_side_that_iec_names_and_stop_at_the_plane(gantry_deg, couch_deg, upstream, letters):
-    water, rays = (0, 0, 0, 50, 1.0), Rays(gantry_deg=gantry_deg, couch_deg=couch_deg, stop_mm=(0, 0, 0))
+    water, rays = (0, 0, 0, 50, 1.0), ParallelRays(gantry_deg=gantry_deg, couch_deg=couch_deg, stop_mm=(0, 0, 0))
     with_bone = balls(water, (*upstream, 10, 0.7), (*np.negative(upstream), 10, -0.9))
     section = path_length_report([with_bone, balls(water, voxel_mm=(1.5, 2, 2))], rays).sections[0]
     assert [along(one.picture, 0, 0) for one in section.images] == pytest.approx([64, 50, 14], abs=0.25)
@@ -100,13 +100,16 @@ def test_rays_come_from_the_side_that_iec_names_and_stop_at_the_plane(gantry_deg
 
 
 def test_objects_that_lie_apart_are_warned_of():
-    assert "5.0 mm apart" in path_length_report([balls((5, 0, 0, 40, 1)), balls((0, 0, 0, 40, 1))], Rays()).warnings[0]
+    assert (
+        "5.0 mm apart"
+        in path_length_report([balls((5, 0, 0, 40, 1)), balls((0, 0, 0, 40, 1))], ParallelRays()).warnings[0]
+    )
 
 
 def test_a_ray_that_leaves_the_grid_in_matter_is_blank_and_ct_numbers_are_refused():
     cut = balls((0, 40, 0, 40, 1.0))
-    (picture,), _ = path_lengths_mm([cut], Rays())
+    (picture,), _ = path_lengths_mm([cut], ParallelRays())
     assert np.isnan(along(picture, 0, 0)) and along(picture, 0, 37) > 20
-    assert "of the rays through the object leave the grid" in path_length_report([cut], Rays()).warnings[0]
+    assert "of the rays through the object leave the grid" in path_length_report([cut], ParallelRays()).warnings[0]
     with pytest.raises(InputError, match="until it is converted"):
-        path_lengths_mm([replace(cut, quantity="hu")], Rays())
+        path_lengths_mm([replace(cut, quantity="hu")], ParallelRays())

@@ -19,7 +19,7 @@ from ctstudio.physics.library import material_set
 from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
 from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search import find_phantom
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
@@ -30,8 +30,10 @@ GAMMEX = [material.name for material in material_set("gammex")]
 
 
 def examine(volume, phantom):
-    survey = Survey(volume)
-    return phantom_report(survey, find_phantom(survey, named_phantom(phantom) if isinstance(phantom, str) else phantom))
+    search_volume = SearchVolume(volume)
+    return phantom_report(
+        search_volume, find_phantom(search_volume, named_phantom(phantom) if isinstance(phantom, str) else phantom)
+    )
 
 
 @settings(max_examples=8)
@@ -106,9 +108,9 @@ def test_a_gammex_is_assigned_saved_and_then_found_turned_round(tmp_path):
     # The holes are 3 mm from where the phantom's file has them.
     holes = [polar(-90 + 45 * at, 51) for at in range(8)] + [polar(-67.5 + 45 * at, 108) for at in range(8)]
     names = [*GAMMEX, "Air", "Water", "Water", GAMMEX[0]]
-    survey = Survey(plugged(holes, names, 165, 14, roll_deg=7, shift_mm=(3, -9)))
-    setup = find_phantom(survey, named_phantom("gammex467"))
-    report = phantom_report(survey, setup)
+    search_volume = SearchVolume(plugged(holes, names, 165, 14, roll_deg=7, shift_mm=(3, -9)))
+    setup = find_phantom(search_volume, named_phantom("gammex467"))
+    report = phantom_report(search_volume, setup)
     assert (report.verdict, setup.placement.roll_deg) == ("", pytest.approx(7, abs=0.5))
     assert "16 of 16 holes have no plug" in report.warnings[0]
     assert list(report.means.values()) == pytest.approx(
@@ -118,7 +120,7 @@ def test_a_gammex_is_assigned_saved_and_then_found_turned_round(tmp_path):
     phantom = replace(setup.phantom, plugs=named_phantom("gammex1467").plugs)
     for at, name in enumerate(names):
         phantom = phantom.with_plug(at, phantom.plug(name))
-    save_phantom(as_arranged("Ours", replace(setup, phantom=phantom), survey), tmp_path / "ours.toml")
+    save_phantom(as_arranged("Ours", replace(setup, phantom=phantom), search_volume), tmp_path / "ours.toml")
     report = check_phantom(plugged(holes, names, 165, 14, roll_deg=130, mirrored=True), tmp_path / "ours.toml")
     assert report.verdict == "pass" and max(abs(one.bias) for _, one in report.rois) < 0.002
     names[0], names[11] = names[11], names[0]
@@ -160,7 +162,7 @@ def test_a_phantom_made_from_regions_is_found_again_in_another_quantity(tmp_path
     rois = [disc(f"Rod {at}", (0, y + 1, x - 2), 3) for at, (x, y, *_) in enumerate(rods[1:])]
     rois[0] = replace(rois[0], reference=Reference(values={"electron-density": 1.6}, tolerances={"hu": 5}))
     rois.append(polygon("Corner", "Axial", [(0, -38, -38), (0, -38, -22), (0, -22, -30)]))
-    save_phantom(phantom_from_regions("Mine", rois, Survey(image(rods))).phantom, tmp_path / "mine.toml")
+    save_phantom(phantom_from_regions("Mine", rois, SearchVolume(image(rods))).phantom, tmp_path / "mine.toml")
     report = examine(
         as_density(image(rods, roll_deg=-100, mirrored=True, shift_mm=(9, 0))), open_phantom(tmp_path / "mine.toml")
     )
@@ -193,9 +195,9 @@ def test_a_bundled_phantom_is_not_used_in_silence_beside_the_users_version_of_it
 
 def test_a_symmetric_pattern_is_not_passed_off_as_certain():
     rods = [(0, 0, 80, -99, 99, 1.0), (40, 0, 10, -9, 9, 0.6), (-40, 0, 10, -9, 9, 0.6)]
-    survey = Survey(image(rods))
-    made = phantom_from_regions("Two", [disc(str(x), (0, 0, x), 5) for x in (40, -40)], survey)
-    assert "another way round" in find_phantom(survey, made.phantom).warnings[0]
+    search_volume = SearchVolume(image(rods))
+    made = phantom_from_regions("Two", [disc(str(x), (0, 0, x), 5) for x in (40, -40)], search_volume)
+    assert "another way round" in find_phantom(search_volume, made.phantom).warnings[0]
 
 
 @pytest.fixture(scope="module")

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from ctstudio import Fbp, Grid, InputError, JosephSpital
-from ctstudio.core.beam import Beam, Spectrum
+from ctstudio.core.beam import Beam, PhotonSpectrum
 from ctstudio.recon.analytic.completeness import complete_voxels
 from tests.scans import BEAD, BODY, BONE, MUSCLE, PLACES, Phantom, geometry, mean_near, quietly, simulate
 
 GRID = Grid(shape=(8, 40, 44), voxel_mm=(5, 5, 5))
-ONE_ENERGY = Beam(source=Spectrum(energies_kev=[70.0], photons=[1.0]))
+ONE_ENERGY = Beam(source=PhotonSpectrum(energies_kev=[70.0], photons=[1.0]))
 ATTENUATION = {"quantity": "attenuation", "energy_kev": 70}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ctstudio import AccuracyWarning, Fbp, Grid, InputError, Polyquant, find_material, reconstruct, reconstruction_steps
-from ctstudio.core.beam import Beam, Bowtie, Spectrum
+from ctstudio.core.beam import Beam, Bowtie, PhotonSpectrum
 from ctstudio.recon.analytic.filtering import WINDOWS
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
@@ -51,7 +51,7 @@ WITH_BEAD = Phantom((*BODY.parts, BEAD))
 
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_fbp_of_one_energy_gives_the_attenuation(name):
-    line = Beam(source=Spectrum(energies_kev=[70], photons=[1]))
+    line = Beam(source=PhotonSpectrum(energies_kev=[70], photons=[1]))
     volume = reconstruct(replace(simulate(LAYOUTS[name], beam=line, seed=None), beam=None))
     assert (volume.quantity, volume.energy_kev) == ("attenuation", None)
     assert "effective attenuation" in volume.notes[0]

@@ -12,7 +12,7 @@ from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context, require_within
 from ctstudio.common.number_text import exact_text, parse_number
-from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, Spectrum, Tube
+from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.physics.library import find_material
 
@@ -79,14 +79,14 @@ class BeamDraft:
             return replace(self, fields=typed, table_detector=detector)
         return replace(self, fields=typed, tube_detector=detector)
 
-    def with_table(self, spectrum: Spectrum) -> "BeamDraft":
+    def with_table(self, spectrum: PhotonSpectrum) -> "BeamDraft":
         """Nothing in a table says whether it includes the detector's response, so that is left to be chosen."""
         pairs = tuple(zip(map(exact_text, spectrum.energies_kev), map(exact_text, spectrum.photons), strict=True))
         detector = self.tube_detector if self.calibration else self.detector
         draft = replace(self, source="table", table=pairs, table_detector=detector, table_calibration=None)
         return draft.with_fields(weighting="")
 
-    def with_source(self, source: SourceKind, present: Spectrum | None = None) -> "BeamDraft":
+    def with_source(self, source: SourceKind, present: PhotonSpectrum | None = None) -> "BeamDraft":
         """An empty table starts as the `present` spectrum, with the tube's detector."""
         if source == "table" and not self.table and present:
             return replace(self.with_table(present), table_detector=self.tube_detector)
@@ -167,12 +167,12 @@ class BeamDraft:
         layers = tuple(Layer(material=name, thickness_mm=parse_number(mm)) for name, mm in self.filters)
         return Tube(kvp=self._number("kvp"), anode_deg=self._number("anode_deg"), filters=layers)
 
-    def _spectrum(self) -> Spectrum:
+    def _spectrum(self) -> PhotonSpectrum:
         _require_sound("table", table_problems(self.table))
         if not self.table:
             raise InputError("the table is empty; import one, or add rows")
         energies_kev, photons = np.array([list(map(parse_number, pair)) for pair in self.table]).T
-        return Spectrum(energies_kev=energies_kev, photons=photons)
+        return PhotonSpectrum(energies_kev=energies_kev, photons=photons)
 
     def _number(self, name: str) -> float:
         with error_context(field=name):

@@ -22,8 +22,8 @@ from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.methods import ALL_METHODS, all_options, best_method
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.one_step import OneStep
-from ctstudio.recon.settings import Settings
-from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Scans
+from ctstudio.recon.settings import Scans, Settings
+from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
 
 _PART_NAMES = {
     "source": "scan",

@@ -10,7 +10,7 @@ import numpy as np
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.scan import Scan
 from ctstudio.io.scan_file import read_scan
-from ctstudio.io.scans.data_table import Watch
+from ctstudio.io.scans.data_table import ProgressCallback
 from ctstudio.io.scans.description import Description, describe_scan
 from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
@@ -52,7 +52,7 @@ def load_scan(path: Path) -> LoadedScan:
     return load_described(describe_scan(path), lambda _: None)
 
 
-def load_described(description: Description, watch: Watch) -> LoadedScan:
+def load_described(description: Description, watch: ProgressCallback) -> LoadedScan:
     scan = read_scan(description, watch)
     return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
 

@@ -8,7 +8,7 @@ from ctstudio.app.editing.calibration_parts import BEAM, PART_TITLES
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.scan_edits import edited_geometry
 from ctstudio.app.editing.source import LoadedScan
-from ctstudio.calibration.finding import only
+from ctstudio.calibration.finding import calibration_of
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.readings import aligned
@@ -76,7 +76,7 @@ def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
         try:
             if part in recipe.corrections.parts:
                 own = {part: recipe.corrections.parts[part], "kvp": recipe.corrections.kvp}
-                fresh = with_parts(fresh, loaded.scan, only(**own))
+                fresh = with_parts(fresh, loaded.scan, calibration_of(**own))
             elif part == BEAM and recipe.beam.calibration:
                 fresh = with_parts(fresh, loaded.scan, Calibration(beam=recipe.beam.beam()))
         except InputError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam, Layer, Spectrum
+from ctstudio.core.beam import Beam, Layer, PhotonSpectrum
 from ctstudio.physics.spectrum import (
     DetectedSpectrum,
     detected_spectrum,
@@ -20,7 +20,7 @@ from ctstudio.physics.spectrum import (
 class Ray:
     """The photons that leave the filters along one ray."""
 
-    spectrum: Spectrum
+    spectrum: PhotonSpectrum
     half_value_layer_mm: float
 
 
@@ -28,7 +28,7 @@ class Ray:
 class BeamView:
     """The spectra of a beam, at its source and at the detector."""
 
-    source: Spectrum
+    source: PhotonSpectrum
     bowtie_mm: Floats | None
     centre: Ray
     edge: Ray | None  # behind the thickest part of a bowtie
@@ -46,7 +46,7 @@ def view_beam(beam: Beam) -> BeamView:
         layer = Layer(material=beam.bowtie.material, thickness_mm=float(thickness_mm))
         if not (photons := source.photons * transmission(layer, source.energies_kev)).any():
             raise InputError("lets no photon through", field="spectrum.bowtie")
-        spectrum = Spectrum(energies_kev=source.energies_kev, photons=photons)
+        spectrum = PhotonSpectrum(energies_kev=source.energies_kev, photons=photons)
         rays.append(Ray(spectrum, half_value_layer_mm(spectrum)))
     return BeamView(source, beam.bowtie.thickness_mm, rays[0], rays[1], centre, beam.bin_kev)
 

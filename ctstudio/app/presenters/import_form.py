@@ -9,13 +9,13 @@ import numpy as np
 from ctstudio.analysis.pictures import Picture
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER, exact_text, parse_number, parse_numbers, plain_text
-from ctstudio.core.geometry import BEAMS, DETECTORS
+from ctstudio.core.geometry import BEAMS, DETECTORS, FIND
 from ctstudio.core.volume import Volume
 from ctstudio.io.scan_file import read_scan
 from ctstudio.io.scans.arrays import RAW_TYPES
-from ctstudio.io.scans.data_table import DATA_KEYS, KINDS, Watch
+from ctstudio.io.scans.data_table import DATA_KEYS, KINDS, ProgressCallback
 from ctstudio.io.scans.description import Description
-from ctstudio.io.scans.found import FIND, Table
+from ctstudio.io.scans.scan_header import TomlValues
 from ctstudio.io.scans.suggestions import suggestions
 from ctstudio.recon.quick_slice import quick_slices
 from ctstudio.recon.settings import Option
@@ -29,7 +29,7 @@ _ORDERS: tuple[str, ...] = (
     "column view row",
 )
 _ORDERS += ("column row view", "view column", "column view")
-_FLAGS: dict[str, dict[str, Table]] = {
+_FLAGS: dict[str, dict[str, TomlValues]] = {
     "flips": {"none": {}, "rows": {"flip_rows": True}, "columns": {"flip_columns": True}},
     "rotation": {"as stated": {}, "reversed": {"reverse_rotation": True}},
     "byte_order": {"little-endian": {}, "big-endian": {"raw_big_endian": True}},
@@ -46,7 +46,7 @@ def _ask(label: str, help: str, kind: str = "number", unset: str = "", **rest: A
 
 
 def questions(description: Description) -> dict[str, Option]:
-    names = tuple(description.found.stacks) if description.found else ()
+    names = tuple(description.header.stacks) if description.header else ()
     return {
         "projections": _ask("Projections", "the array that holds them", "name", choices=names),
         "raw_shape": _ask("Shape", "the slowest axis first, such as 360 512 512", "numbers"),
@@ -97,8 +97,8 @@ def stated_texts(description: Description) -> dict[str, str]:
     """What the files say, and what an empty field stands for."""
     bare = replace(description, own={})
     texts = _texts(bare.table("data") | bare.table("geometry"))
-    assert description.found
-    stack = description.found.stacks.get(texts.get("projections", ""))
+    assert description.header
+    stack = description.header.stacks.get(texts.get("projections", ""))
     axes = "view column" if stack and len(stack.shape) == 2 else _ORDERS[0]
     return {"kind": "counts", "detector": "flat", "axes": axes} | texts
 
@@ -155,7 +155,7 @@ class Preview:
     warnings: tuple[str, ...] = ()
 
 
-def preview(description: Description, watch: Watch) -> Preview:
+def preview(description: Description, watch: ProgressCallback) -> Preview:
     frame = None
     try:
         missing = description.missing()
@@ -201,7 +201,7 @@ def _tidy(number: float) -> float:
     return int(number) if number.is_integer() else number
 
 
-def _texts(values: Table) -> dict[str, str]:
+def _texts(values: TomlValues) -> dict[str, str]:
     """A list with a value for each view has none."""
     texts = {}
     for name, value in values.items():

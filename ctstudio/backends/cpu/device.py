@@ -6,7 +6,7 @@ import scipy
 from ctstudio.backends.cpu import likelihood, variation, voxels
 from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.backends.device import Misfit, Readings
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.threads import in_ranges
 from ctstudio.core.geometry import Geometry
@@ -31,7 +31,7 @@ class CpuDevice:
     def download(self, values: Floats) -> Floats:
         return values
 
-    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector:
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> DeviceProjector:
         return make_projector(geometry, grid, support)
 
     def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:

@@ -10,7 +10,7 @@ import scipy
 from ctstudio.backends.cuda.program import Program, cupy, upload
 from ctstudio.backends.cuda.projector import CudaProjector
 from ctstudio.backends.device import DeviceError, Misfit, NotInstalledError, PiecewiseLinearBasis, Readings, Variation
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.free_memory import describe_size
 from ctstudio.core.geometry import Geometry
@@ -56,7 +56,7 @@ class CudaDevice:
     def download(self, values: Floats) -> Floats:
         return cupy().asnumpy(values)
 
-    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector:
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> DeviceProjector:
         return CudaProjector(geometry, grid, support)
 
     def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:

@@ -2,7 +2,7 @@
 
 from ctstudio.backends.cpu.device import CpuDevice
 from ctstudio.backends.device import DeviceError, NotInstalledError
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.backends.tigre.client import TigreClient
 from ctstudio.backends.tigre.projector import TigreProjector
 from ctstudio.common.arrays import Mask
@@ -27,5 +27,5 @@ class TigreDevice(CpuDevice):
             raise DeviceError("it finds no NVIDIA card")
         self.name = f"TIGRE, {' and '.join(self._client.cards)}"
 
-    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> Projector:
+    def projector(self, geometry: Geometry, grid: Grid, support: Mask) -> DeviceProjector:
         return TigreProjector(self._client, geometry, grid, support)

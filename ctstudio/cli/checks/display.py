@@ -13,10 +13,10 @@ from ctstudio.cli.checks.bench import DEMO, SelfTestBench, Skipped, in_new_proce
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.rendering.renderer import Renderer
-from ctstudio.rendering.shot import MODES, Shot
+from ctstudio.rendering.request import MODES, RenderRequest
 
 NO_DISPLAY = "there is no display"
-SHOT = Shot(
+SHOT = RenderRequest(
     mode=MODES[0], width=240, height=240, azimuth_deg=25.0, elevation_deg=35.0, zoom=1.0, threshold=1.15, vacuum=0.0
 )
 CUBE_ROWS = 56  # at the foot, where the cube that names the sides is drawn whatever the volume

@@ -16,7 +16,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.core.volume import Volume
 from ctstudio.io.material_table import open_materials
 from ctstudio.io.report_file import REPORT_ENDINGS, save_report
-from ctstudio.io.scans.survey import survey
+from ctstudio.io.scans.readers import read_header
 from ctstudio.io.volume_file import read_volume, save_volume
 
 VOLUME_ENDINGS = (".npy", ".nii", ".nii.gz", ".nrrd", ".mha", ".tif", "")
@@ -59,7 +59,7 @@ def check_projections(bench: SelfTestBench) -> str:
     }
     for kind, (name, write) in writers.items():
         write(bench.folder / name)
-        stacks = survey(bench.folder / name).stacks.values()
+        stacks = read_header(bench.folder / name).stacks.values()
         require(any(np.array_equal(stack.whole(), VALUES) for stack in stacks), f"{kind} came back changed")
     return f"{', '.join(writers)} are read"
 

@@ -13,7 +13,7 @@ from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.calibration.beam_findings import water_curve_chart
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.density import density_chart
-from ctstudio.calibration.finding import Finding, only
+from ctstudio.calibration.finding import Finding, calibration_of
 from ctstudio.calibration.scatter_fit import kernel_chart
 from ctstudio.common.chart import Chart
 from ctstudio.common.errors import InputError
@@ -203,7 +203,9 @@ class CalibratePage(Page):
     def _set_bone(self, terms: BoneTerms) -> None:
         assert self.session.loaded
         recipe, scan = self.recipe, self.session.loaded.scan
-        measured = only(bone=terms, kvp=recipe.corrections.kvp or (scan.beam.known_kvp if scan.beam else None))
+        measured = calibration_of(
+            bone=terms, kvp=recipe.corrections.kvp or (scan.beam.known_kvp if scan.beam else None)
+        )
         self.studio.attempt(
             lambda: self.studio.edit_recipe("Set A and B", swaps.with_parts(recipe, scan, measured), "bone")
         )

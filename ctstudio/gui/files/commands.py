@@ -34,7 +34,7 @@ from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import button
 from ctstudio.io.common.atomic import file_name
-from ctstudio.io.scans.survey import EITHER_SUFFIXES, SCAN_SUFFIXES
+from ctstudio.io.scans.readers import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.io.volume_file import is_volume_path
 from ctstudio.recon.spectral.settings import MOST_SCANS
 

@@ -28,8 +28,8 @@ class ImportDialog(QDialog):
 
     def __init__(self, parent: QWidget, description: Description, typed: dict[str, str]) -> None:
         super().__init__(parent)
-        found = description.found
-        assert found
+        header = description.header
+        assert header
         self.setWindowTitle(f"Import {description.name}")
         self.description = self._first = description
         self._typed, self._stated, self._worker = typed, import_form.stated_texts(description), Worker(self)
@@ -41,9 +41,9 @@ class ImportDialog(QDialog):
         self.open_button = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
         assert self.open_button
         self.open_button.setAutoDefault(False)  # Return ends a field, and not the dialog
-        cards = [card(found.kind, self.form)]
-        if found.skipped:
-            cards.append(card("Skipped", label("\n".join(found.skipped[:MOST_SKIPPED]), "faint", wraps=True)))
+        cards = [card(header.kind, self.form)]
+        if header.skipped:
+            cards.append(card("Skipped", label("\n".join(header.skipped[:MOST_SKIPPED]), "faint", wraps=True)))
         asked = scrolling(*cards, characters=48)
         images = row(
             card("First view", self.frame, grow=self.frame), card("Preview", self.slice, grow=self.slice), gap=GAP

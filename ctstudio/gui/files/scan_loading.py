@@ -22,8 +22,8 @@ Then = Callable[[LoadedScan], None]
 def open_scan_at(window: QWidget, studio: Studio, path: Path, then: Then, *, always_asks: bool = False) -> None:
     def look() -> tuple[Description, dict[str, str] | None]:
         description = describe_scan(path)
-        found = description.found
-        if not (found and (found.stacks or description.is_raw)):
+        header = description.header
+        if not (header and (header.stacks or description.is_raw)):
             return description, None
         typed = first_texts(description)
         is_too_large = "binning" in typed and "binning" not in description.table("data")

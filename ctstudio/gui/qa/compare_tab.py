@@ -13,9 +13,9 @@ from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, card, column, label, row, splitter
 from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.comparison import FIGURES, Compared, comparison_report
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.report import Report
-from ctstudio.qa.search import followed
+from ctstudio.qa.search import relocate_phantom
 
 DRAWN, INSERTS = "The drawn regions", "The phantom's inserts"
 
@@ -72,9 +72,9 @@ class CompareTab(Tab):
 
 
 def _report(
-    inputs: Sequence[tuple[Shown, Shown | None, Setup | None]],
+    inputs: Sequence[tuple[Shown, Shown | None, PlacedPhantom | None]],
     rois: Sequence[Roi],
-    setup: Setup | None,
+    setup: PlacedPhantom | None,
     overrides: bool,
 ) -> Report:
     """Inserts lie where they were found in each volume, or are found now. With `overrides`, the reference volume
@@ -84,7 +84,7 @@ def _report(
         placed = list(rois)
         if setup:
             is_same = own and [one.name for one in own.phantom.inserts] == [roi.name for roi in rois]
-            placed = (own if own and is_same else followed(setup, shown.volume)).rois()
+            placed = (own if own and is_same else relocate_phantom(setup, shown.volume)).rois()
         placed = [replace(roi, reference=Reference()) if overrides else roi for roi in placed]
         compared.append(
             Compared(named(shown, briefly=True), placed, named(reference, briefly=True) if reference else None)

@@ -20,10 +20,10 @@ from ctstudio.io.common.atomic import file_name
 from ctstudio.io.density_tables import open_certificate, save_density_table
 from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
-from ctstudio.qa.phantom import Phantom, Plug
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.phantom import PhantomDefinition, Plug
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.report import Report
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 JSON = "Reports (*.json);;All files (*)"
 
@@ -36,12 +36,14 @@ class PhantomAnalysis(Protocol):
     shown: Shown | None
 
     @property
-    def setup(self) -> Setup | None: ...
+    def setup(self) -> PlacedPhantom | None: ...
     @property
     def report(self) -> Report | None: ...
     def list_phantoms(self, chosen: str) -> None: ...
-    def edit(self, name: str, setup: Setup | None, gesture: str = "") -> None: ...
-    def search(self, find: Callable[[Survey, Phantom | None], Setup], *, keeps_values: bool = True) -> None: ...
+    def edit(self, name: str, setup: PlacedPhantom | None, gesture: str = "") -> None: ...
+    def search(
+        self, find: Callable[[SearchVolume, PhantomDefinition | None], PlacedPhantom], *, keeps_values: bool = True
+    ) -> None: ...
 
 
 class PhantomMenus:
@@ -111,15 +113,17 @@ class PhantomMenus:
         if setup := self._tab.setup:
             self._keep(
                 f"My {setup.phantom.name}".replace("My My", "My"),
-                lambda name, survey: replace(setup, phantom=as_arranged(name, setup, survey)),
+                lambda name, search_volume: replace(setup, phantom=as_arranged(name, setup, search_volume)),
                 replaces=False,
             )
 
     def _make(self) -> None:
         rois = self._session.document.rois
-        self._keep("My phantom", lambda name, survey: phantom_from_regions(name, rois, survey), replaces=True)
+        self._keep(
+            "My phantom", lambda name, search_volume: phantom_from_regions(name, rois, search_volume), replaces=True
+        )
 
-    def _keep(self, offered: str, make: Callable[[str, Survey], Setup], *, replaces: bool) -> None:
+    def _keep(self, offered: str, make: Callable[[str, SearchVolume], PlacedPhantom], *, replaces: bool) -> None:
         """The phantom is named after its file."""
         tab, shown = self._tab, self._tab.shown
         first = make_own_phantoms_folder() / f"{file_name(offered)}.toml"
@@ -129,11 +133,11 @@ class PhantomMenus:
             return
         self._session.require_not_a_scans_file(path)
 
-        def work() -> tuple[Setup, str]:
-            setup = make(path.stem.replace("-", " "), tab.examiner.survey(shown))
+        def work() -> tuple[PlacedPhantom, str]:
+            setup = make(path.stem.replace("-", " "), tab.examiner.search_volume(shown))
             return setup, keep_phantom(setup.phantom, path)
 
-        def use(made: tuple[Setup, str]) -> None:
+        def use(made: tuple[PlacedPhantom, str]) -> None:
             setup, name = made
             tab.list_phantoms(name)
             if (

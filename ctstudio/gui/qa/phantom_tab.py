@@ -30,12 +30,12 @@ from ctstudio.gui.widgets.parts import (
     splitter,
 )
 from ctstudio.gui.widgets.table import CellTable
-from ctstudio.qa.phantom import Phantom
-from ctstudio.qa.placement import ASSIGNED, TYPED, Setup
+from ctstudio.qa.phantom import PhantomDefinition
+from ctstudio.qa.placement import ASSIGNED, TYPED, PlacedPhantom
 from ctstudio.qa.report import Listing, Report
 from ctstudio.qa.reports import INSERTS
 from ctstudio.qa.search import NotFound, first_guess
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 START = "Press Analyse. The phantom is recognised, or choose it from the list."
 
@@ -75,7 +75,7 @@ class PhantomTab(Tab):
         self.plugs.activated.connect(self._assign)
 
     @property
-    def setup(self) -> Setup | None:
+    def setup(self) -> PlacedPhantom | None:
         return self.session.document.qa.setups.get(self.shown.key) if self.shown else None
 
     @property
@@ -119,27 +119,29 @@ class PhantomTab(Tab):
         self._show_report(report)
         self.menus.refresh()
 
-    def edit(self, name: str, setup: Setup | None, gesture: str = "") -> None:
+    def edit(self, name: str, setup: PlacedPhantom | None, gesture: str = "") -> None:
         assert self.shown
         self.session.set_setup(name, self.shown.key, setup, gesture)
 
-    def search(self, find: Callable[[Survey, Phantom | None], Setup], *, keeps_values: bool = True) -> None:
+    def search(
+        self, find: Callable[[SearchVolume, PhantomDefinition | None], PlacedPhantom], *, keeps_values: bool = True
+    ) -> None:
         """A search that fails takes the last result away too, so that no numbers stand beside its message."""
         shown, name, old = self.shown, self.phantoms.currentData(), self.setup
         others = list(self.session.document.qa.setups.values())
         assert shown
 
-        def work() -> Setup | NotFound:
+        def work() -> PlacedPhantom | NotFound:
             try:
-                found = find(self.examiner.survey(shown), named_phantom(name))
+                found = find(self.examiner.search_volume(shown), named_phantom(name))
             except NotFound as error:
                 return error
             return with_earlier_values(found, old, others) if keeps_values else found
 
-        def use(found: Setup | NotFound) -> None:
-            failure = "" if isinstance(found, Setup) else f"{cause_as_sentence(found)} Or place it by hand."
+        def use(found: PlacedPhantom | NotFound) -> None:
+            failure = "" if isinstance(found, PlacedPhantom) else f"{cause_as_sentence(found)} Or place it by hand."
             self._failures, self._test = {shown.key: failure}, INSERTS
-            self.session.set_setup("Find the phantom", shown.key, found if isinstance(found, Setup) else None)
+            self.session.set_setup("Find the phantom", shown.key, found if isinstance(found, PlacedPhantom) else None)
             if old and old != self.setup:
                 self.studio.notify("The earlier analysis was replaced. Undo brings it back.")
 
@@ -149,7 +151,9 @@ class PhantomTab(Tab):
         if self.phantoms.currentData() == AUTOMATIC:
             self.studio.said.emit("warning", "Choose the phantom from the list first.")
         else:
-            self.search(lambda survey, phantom: first_guess(survey, phantom or Phantom(name="")))
+            self.search(
+                lambda search_volume, phantom: first_guess(search_volume, phantom or PhantomDefinition(name=""))
+            )
 
     def _show_report(self, report: Report | None) -> None:
         assert self.shown

@@ -22,7 +22,7 @@ from ctstudio.gui.widgets.image_pane import Drag, Place
 from ctstudio.gui.widgets.parts import STRETCH, button, column, holder, row, tip
 from ctstudio.gui.widgets.shapes import draw_shape, shape_at
 from ctstudio.gui.widgets.strict_form import StrictForm
-from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.placement import PlacedPhantom, Placement
 from ctstudio.qa.regions import region_image
 from ctstudio.qa.report import Image
 from ctstudio.recon.settings import Option
@@ -40,7 +40,7 @@ class Placing(QWidget):
     """
 
     def __init__(
-        self, edit: Callable[[str, Setup, str], None], end: Callable[[], None], pick: Callable[[int], None]
+        self, edit: Callable[[str, PlacedPhantom, str], None], end: Callable[[], None], pick: Callable[[int], None]
     ) -> None:
         super().__init__()
         self._edit, self._end, self._pick = edit, end, pick
@@ -56,7 +56,7 @@ class Placing(QWidget):
         self.verdicts: list[str] = []
         self.chosen: int | None = None
         self._volume: Volume | None = None
-        self._setup: Setup | None = None
+        self._setup: PlacedPhantom | None = None
         self._other: Image | None = None
         self._levels = 0.0, 1.0
         self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -69,7 +69,7 @@ class Placing(QWidget):
         self.mirrored.clicked.connect(lambda is_on: self._place("Mirror the phantom", is_mirrored=is_on))
         self.reversed.clicked.connect(lambda is_on: self._place("Reverse the phantom", is_reversed=is_on))
 
-    def show_setup(self, volume: Volume, setup: Setup | None, other: Image | None) -> None:
+    def show_setup(self, volume: Volume, setup: PlacedPhantom | None, other: Image | None) -> None:
         """`other` is a test's own image, which takes the place of the inserts'."""
         old_z_mm, is_new = self._setup and self._setup.placement.centre_mm[0], volume is not self._volume
         self._volume, self._setup, self._other, grid = volume, setup, other, volume.grid

@@ -14,7 +14,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, button, column, heading, holder, label, row, tip
-from ctstudio.simulation.demos import ALL_DEMO_TITLES
+from ctstudio.simulation.demos import DEMO_TITLES
 
 _DEMOS = {
     "phantom": ("dots-hexagon", "Six tissue rods in muscle, in three dimensions"),
@@ -64,7 +64,7 @@ class StartPage(QWidget):
         self._studio, self._files = studio, files
         self.demos = {
             name: Tile(_DEMOS[name][0], 30, title, _DEMOS[name][1], partial(files.open_demo, name))
-            for name, title in ALL_DEMO_TITLES.items()
+            for name, title in DEMO_TITLES.items()
         }
         self.open = button(
             "Open…", "folder-open-outline", "Open projections, a saved session or a volume", files.ask_to_open

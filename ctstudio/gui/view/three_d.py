@@ -18,7 +18,7 @@ from ctstudio.gui.widgets.image_pane import CAPTION_COLOUR, outlined_text
 from ctstudio.gui.widgets.parts import Choice, column, label, row, tip
 from ctstudio.gui.worker import Worker
 from ctstudio.rendering.renderer import Renderer
-from ctstudio.rendering.shot import MODES, Shot
+from ctstudio.rendering.request import MODES, RenderRequest
 
 FIRST_ANGLES_DEG = (25.0, 35.0)
 DEGREES_A_PIXEL = 0.5
@@ -107,7 +107,7 @@ class ThreeDPane(QWidget):
             )
         )
         self._renderer: Renderer | None = None
-        self._asked: tuple[Volume, Shot] | None = None
+        self._asked: tuple[Volume, RenderRequest] | None = None
         self._water: tuple[Volume, float] | None = None
         self._angles_deg, self._zoom, self._is_moving, self._has_failed = FIRST_ANGLES_DEG, 1.0, False, False
         for signal in (
@@ -147,7 +147,7 @@ class ThreeDPane(QWidget):
         if self._renderer:
             self._renderer.close()
 
-    def _shot(self, layer: SliceLayer) -> Shot:
+    def _shot(self, layer: SliceLayer) -> RenderRequest:
         volume, is_draft = layer.volume, self._is_moving or self.threshold.isSliderDown()
         if not (self._water and self._water[0] is volume):
             self._water = volume, water_excess(volume)
@@ -155,7 +155,7 @@ class ThreeDPane(QWidget):
         scale = min(self.devicePixelRatioF(), LARGEST_SIDE / max(size.width(), size.height())) * (
             DRAFT_SCALE if is_draft else 1
         )
-        shot = Shot(
+        shot = RenderRequest(
             mode=self.modes.currentText(),
             width=max(round(size.width() * scale), 16),
             height=max(round(size.height() * scale), 16),
@@ -170,7 +170,7 @@ class ThreeDPane(QWidget):
             return shot
         return replace(shot, levels=self._scene.levels(layer), crosshair_mm=self._scene.crosshair_mm)
 
-    def _render(self, volume: Volume, shot: Shot) -> NDArray[np.uint8]:
+    def _render(self, volume: Volume, shot: RenderRequest) -> NDArray[np.uint8]:
         self._renderer = self._renderer or Renderer()
         return self._renderer.render(volume, shot)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.io.common.table import Table, read_table
+from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import DEG_PER_UNIT, KEV_PER_UNIT, length_scale, unit_scale
 from ctstudio.io.tables.cells import Row, is_value
 
@@ -49,14 +49,14 @@ def read_column(path: Path, key: str = "angles_deg") -> Floats:
         return values[_order(table, index)] * _scale(table, column, key, values)
 
 
-def _transposed(table: Table) -> Table:
+def _transposed(table: ParsedTable) -> ParsedTable:
     """Turn one row of values, which a label may lead, into a column."""
     line, cells = table.rows[0].line, table.rows[0].cells
     label = () if is_value(cells[0]) or not cells[0][0].isalpha() else ("_".join(re.findall(r"\w+", cells[0].lower())),)
     return replace(table, header=label, rows=tuple(Row(line, (cell,)) for cell in cells[len(label) :]))
 
 
-def _unnamed_column(table: Table, key: str) -> int:
+def _unnamed_column(table: ParsedTable, key: str) -> int:
     if table.width == 1 and not (table.heading(0) in _INDICES or table.heading(0) == "detector_column"):
         return 0
     if table.width == 2 and not table.header and _index_column(table, 1, key) == 0:
@@ -64,7 +64,7 @@ def _unnamed_column(table: Table, key: str) -> int:
     raise table.lacks(f"{'column' if key == 'thickness_mm' else 'view'} and {key}, or one number a line")
 
 
-def _require_two_columns(table: Table) -> None:
+def _require_two_columns(table: ParsedTable) -> None:
     """Refuse rows that could each be one number with a decimal comma.
 
     A title with a comma, over numbers with decimal commas, looks like a table.
@@ -76,7 +76,7 @@ def _require_two_columns(table: Table) -> None:
         )
 
 
-def _index_column(table: Table, values: int, key: str) -> int | None:
+def _index_column(table: ParsedTable, values: int, key: str) -> int | None:
     others = {at: table.heading(at).split("_") for at in range(table.width) if at != values}
     leading = (*_INDICES, *(_ACROSS if key == "thickness_mm" else ()))
     known = {*leading, *_COUNTERS, "angle", "mm", "cm", "deg", "s", "ms"} - {"time"}
@@ -93,7 +93,7 @@ def _index_column(table: Table, values: int, key: str) -> int | None:
     return None
 
 
-def _places(table: Table, column: int) -> Floats:
+def _places(table: ParsedTable, column: int) -> Floats:
     """Numbers, or the last number in each of a column of file names."""
     found = [re.findall(r"\d{1,15}", re.sub(r"\.[A-Za-z]\w*$", "", row.cells[column])) for row in table.rows]
     if all(found) and not any(is_value(row.cells[column]) for row in table.rows):
@@ -101,7 +101,7 @@ def _places(table: Table, column: int) -> Floats:
     return table.numbers(column)
 
 
-def _order(table: Table, index: int | None) -> list[int]:
+def _order(table: ParsedTable, index: int | None) -> list[int]:
     if index is None:
         return list(range(len(table.rows)))
     places = _places(table, index)
@@ -112,7 +112,7 @@ def _order(table: Table, index: int | None) -> list[int]:
     return order.tolist()
 
 
-def _scale(table: Table, column: int, key: str, values: Floats) -> float:
+def _scale(table: ParsedTable, column: int, key: str, values: Floats) -> float:
     """Return the factor to the key's unit, by the unit in the heading, or else in the titles and comments."""
 
     def scale_in(text: str) -> float | None:

@@ -25,7 +25,7 @@ _LONGEST_QUOTE, _LONGEST_ACRONYM = 200, 3
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     """The rows of a text table or a sheet, with their header.
 
     `header` holds lower-case words joined by underscores, and is empty if the file has none.
@@ -114,7 +114,7 @@ class Table:
         )
 
 
-def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Table:
+def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> ParsedTable:
     """Read text or a workbook as rows of equal width.
 
     `wanted` holds sets of columns, the best first. They tell the header from titles, and pick a workbook's sheet.
@@ -126,7 +126,7 @@ def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Table:
         return _table(_chosen_sheet(grids, wanted), wanted)
 
 
-def parse_table(text: str, *wanted: Columns, one_column: bool = False) -> Table:
+def parse_table(text: str, *wanted: Columns, one_column: bool = False) -> ParsedTable:
     return _table(text_grid(text, one_column=one_column), wanted)
 
 
@@ -142,9 +142,9 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
         csv.writer(file).writerows([map(cell, row) for row in (header, *rows)])
 
 
-def _table(grid: CellGrid, wanted: Sequence[Columns]) -> Table:
+def _table(grid: CellGrid, wanted: Sequence[Columns]) -> ParsedTable:
     header, rows, notes = arrange(grid, wanted)
-    return Table(header, tuple(map(_unescaped, rows)), tuple(notes), grid.delimiter)
+    return ParsedTable(header, tuple(map(_unescaped, rows)), tuple(notes), grid.delimiter)
 
 
 def _unescaped(row: Row) -> Row:

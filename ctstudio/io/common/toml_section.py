@@ -18,7 +18,7 @@ from ctstudio.io.refusals import require_not_newer
 LARGEST_NUMBER = 1e15
 
 
-class Section:
+class TomlSection:
     """One table of a TOML file, whose values are read by their types.
 
     Errors name the key alone: read it inside ``error_context(section=…)``.
@@ -37,9 +37,9 @@ class Section:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
-    def section(self, key: str, known: Iterable[str] | None) -> "Section":
+    def section(self, key: str, known: Iterable[str] | None) -> "TomlSection":
         with error_context(section=key):
-            return Section(self.values.get(key), known, self.files)
+            return TomlSection(self.values.get(key), known, self.files)
 
     def number(self, key: str, default: float | None = None) -> float:
         value = self._get(key, default)
@@ -104,14 +104,14 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float) and not abs(value) > LARGEST_NUMBER
 
 
-def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> Section:
+def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> TomlSection:
     """Read a file's top level, whose ``format`` must be a version that this release knows."""
     with error_context(file=path):
         values = _in_known_case(parse_toml(read_text(path)), ["format"])
         version = values.get("format")
         if is_number(version):
             require_not_newer(values["format"], newest_format)
-        top = Section(values, known, [path])
+        top = TomlSection(values, known, [path])
         if version not in range(1, newest_format + 1):
             raise InputError(f"must be a version: write 'format = {newest_format}' on the first line", field="format")
         return top

@@ -10,7 +10,7 @@ import tifffile
 
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.io.common.array_file import read_array, read_npy
-from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 
 RAW_SUFFIXES = (".raw", ".bin", ".img", ".dat")
@@ -18,13 +18,13 @@ RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"
 MOST_MEMBERS = 1000
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """List the arrays in a file. A raw file shows none until its shape is given."""
     if path.suffix.lower() in RAW_SUFFIXES:
-        return Found(kind="Raw binary", path=path)
+        return ScanHeader(kind="Raw binary", path=path)
     if path.suffix.lower() != ".npz":
-        return Found(kind="Array", path=path, stacks={path.name: array_stack(path)})
-    header = Found(kind="NumPy archive", path=path)
+        return ScanHeader(kind="Array", path=path, stacks={path.name: array_stack(path)})
+    header = ScanHeader(kind="NumPy archive", path=path)
     with zipfile.ZipFile(path) as archive:
         if len(archive.namelist()) > MOST_MEMBERS:
             raise InputError(f"holds over {MOST_MEMBERS} arrays")

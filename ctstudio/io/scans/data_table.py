@@ -10,7 +10,7 @@ from ctstudio.common.arrays import Floats, Indices, require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
-from ctstudio.io.common.toml_section import Section, is_number
+from ctstudio.io.common.toml_section import TomlSection, is_number
 from ctstudio.io.scans.arrays import array_stack, raw_stack
 from ctstudio.io.scans.stack import Stack, held
 
@@ -23,7 +23,7 @@ DATA_KEYS = (
 LARGEST_LINE_INTEGRAL = 80.0  # beyond it, float32 cannot hold the transmission
 NOTABLE_AIR_SPREAD = 0.1
 NEARLY_ONE_A_VIEW = 0.2  # of the views; so many frames more or fewer were hardly taken to be averaged
-Watch = Callable[[float], None]  # is told the share done, and may raise to stop
+ProgressCallback = Callable[[float], None]  # is told the share done, and may raise to stop
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class ScanData:
     Errors name the key alone: use it inside ``error_context(section="data")``.
     """
 
-    def __init__(self, section: Section, stacks: Mapping[str, Stack]) -> None:
+    def __init__(self, section: TomlSection, stacks: Mapping[str, Stack]) -> None:
         self._section, self._stacks = section, stacks
         self.kind = section.choice("kind", "counts")
         require_choice(self.kind, KINDS, "kind")
@@ -66,7 +66,7 @@ class ScanData:
             raise InputError("must be a whole number", field="binning")
         return min(int(size), max(rows // 2, 1)), int(size)
 
-    def read(self, views: Indices, bins: tuple[int, int], watch: Watch) -> ScanArrays:
+    def read(self, views: Indices, bins: tuple[int, int], watch: ProgressCallback) -> ScanArrays:
         """Read and bin these views, with their flat field and any scatter."""
         shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
         flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))

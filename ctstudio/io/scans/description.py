@@ -8,16 +8,17 @@ import numpy as np
 import tomli_w
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.geometry import FIND
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.common.text import read_text
-from ctstudio.io.common.toml_section import Section, open_toml
+from ctstudio.io.common.toml_section import TomlSection, open_toml
 from ctstudio.io.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.folders import entries
-from ctstudio.io.scans.found import FIND, Found, Table
 from ctstudio.io.scans.images import is_one_of_a_series
-from ctstudio.io.scans.survey import EITHER_SUFFIXES, find_reader, survey
+from ctstudio.io.scans.readers import EITHER_SUFFIXES, find_reader, read_header
+from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
 
 SCAN_FORMAT, USUAL_NAME = 1, "scan.toml"
 TOP_KEYS = ("format", "name", "from", "geometry", "data", "spectrum", "volume")
@@ -50,25 +51,25 @@ class Description:
     """
 
     path: Path
-    own: Table
-    found: Found | None = None
+    own: TomlValues
+    header: ScanHeader | None = None
 
     @property
     def name(self) -> str:
-        source = self.found.path if self.found else self.path
-        is_its_folders = not self.found or source.name.lower() in ("scan.xml", "geometry.xml")
+        source = self.header.path if self.header else self.path
+        is_its_folders = not self.header or source.name.lower() in ("scan.xml", "geometry.xml")
         return source.resolve().parent.name if is_its_folders else source.resolve().stem
 
-    def table(self, name: str) -> Table:
+    def table(self, name: str) -> TomlValues:
         """Merge a table. A flip or an air region in `own` also overrules the files' offsets or flat field."""
         with error_context(section=name):
-            own = Section(self.own.get(name, {} if self.found else None), _KEYS[name], []).values
-        if not self.found:
+            own = TomlSection(self.own.get(name, {} if self.header else None), _KEYS[name], []).values
+        if not self.header:
             return own
-        stated = dict(getattr(self.found, name))
+        stated = dict(getattr(self.header, name))
         if name == "data":
             if self.is_raw:
-                stated["projections"] = relative_name(self.found.path, self.path.parent)
+                stated["projections"] = relative_name(self.header.path, self.path.parent)
             if "air_region" in own:
                 stated.pop("flat", None)
             return {key: value for key, value in (stated | own).items() if value != ""}
@@ -76,24 +77,24 @@ class Description:
             if self._is_flipped(side) and (offsets_mm := stated.get(f"{side}_offset_mm", FIND)) != FIND:
                 stated[f"{side}_offset_mm"] = np.negative(offsets_mm).tolist()
         merged = {"column_offset_mm": FIND} | stated | own
-        if isinstance(listing := merged.get("angles_deg"), str) and (angles := self.found.stacks.get(listing)):
+        if isinstance(listing := merged.get("angles_deg"), str) and (angles := self.header.stacks.get(listing)):
             merged["angles_deg"] = as_degrees(angles.whole()).tolist()
         return merged
 
-    def top(self) -> Section:
+    def top(self) -> TomlSection:
         values = self.own | {name: self.table(name) for name in _KEYS}
-        if self.found:  # the pixels of other programs' files are square unless they say otherwise
+        if self.header:  # the pixels of other programs' files are square unless they say otherwise
             values["geometry"].setdefault("row_pitch_mm", values["geometry"].get("column_pitch_mm"))
-        if self.found and self.found.spectrum and "spectrum" not in values:
-            spectrum = values["spectrum"] = dict(self.found.spectrum)
+        if self.header and self.header.spectrum and "spectrum" not in values:
+            spectrum = values["spectrum"] = dict(self.header.spectrum)
             if "bowtie" in spectrum and self._is_flipped("column"):
                 spectrum["bowtie"] = spectrum["bowtie"] | {"thickness_mm": spectrum["bowtie"]["thickness_mm"][::-1]}
-        return Section(values, TOP_KEYS, [self.path])
+        return TomlSection(values, TOP_KEYS, [self.path])
 
-    def data(self, top: Section) -> ScanData:
+    def data(self, top: TomlSection) -> ScanData:
         section = top.section("data", DATA_KEYS)
         with error_context(section="data"):
-            return ScanData(section, self.found.stacks if self.found else {})
+            return ScanData(section, self.header.stacks if self.header else {})
 
     def missing(self) -> list[str]:
         """List the keys that are needed and not stated, as ``table.key``."""
@@ -110,20 +111,20 @@ class Description:
 
     def moved(self, path: Path) -> "Description":
         """Return the same description, as a file at `path` would say it."""
-        assert self.found
-        own: Table = self.own | {"from": relative_name(self.found.path, path.parent)}
+        assert self.header
+        own: TomlValues = self.own | {"from": relative_name(self.header.path, path.parent)}
         for table, key in (("data", "projections"), ("data", "flat"), ("data", "dark"), ("geometry", "angles_deg")):
             name = own.get(table, {}).get(key)
-            if isinstance(name, str) and name not in self.found.stacks:
+            if isinstance(name, str) and name not in self.header.stacks:
                 own[table] = own[table] | {key: relative_name(self.path.parent / name, path.parent)}
         return replace(self, path=path, own=own)
 
-    def save(self, hints: Table | None = None) -> None:
+    def save(self, hints: TomlValues | None = None) -> None:
         """Write the scan.toml. What is still missing becomes comments to fill in, and so do `hints` for the data."""
         own, hints = dict(self.own), hints or {}
-        if self.found and self.found.is_by_names:  # so that files added later change nothing
+        if self.header and self.header.is_by_names:  # so that files added later change nothing
             data = self.table("data")
-            own["data"] = {key: data[key] for key in self.found.data if key in data} | own.get("data", {})
+            own["data"] = {key: data[key] for key in self.header.data if key in data} | own.get("data", {})
         text = tomli_w.dumps({key: value for key, value in own.items() if not isinstance(value, dict)})
         missing = [name.split(".") for name in self.missing() if name != "data.flat" or not hints.keys() & _FOR_FLAT]
         for name in ("geometry", "data", "spectrum", "volume"):
@@ -141,7 +142,7 @@ class Description:
 
     @property
     def is_raw(self) -> bool:
-        return bool(self.found and self.found.path.is_file() and self.found.path.suffix.lower() in RAW_SUFFIXES)
+        return bool(self.header and self.header.path.is_file() and self.header.path.suffix.lower() in RAW_SUFFIXES)
 
     def _is_flipped(self, side: str) -> bool:
         return self.table("data").get(f"flip_{side}s") is True
@@ -151,8 +152,8 @@ class IncompleteScan(InputError):
     """The error for files that are sound, and do not say all that is needed."""
 
     def __init__(self, description: Description) -> None:
-        assert description.found
-        file = description.path if description.path.exists() else description.found.path
+        assert description.header
+        file = description.path if description.path.exists() else description.header.path
         super().__init__(f"does not state {', '.join(description.missing())}", file=file)
         self.description = description
 
@@ -163,17 +164,17 @@ def describe_scan(path: Path) -> Description:
         return _read(path)
     if path.is_dir() and (usual := entries(path, USUAL_NAME)):
         return _read(usual[0])
-    found = survey(path)
-    folder = found.path if found.path.is_dir() else found.path.parent
+    header = read_header(path)
+    folder = header.path if header.path.is_dir() else header.path.parent
     for candidate in entries(folder, f"*{USUAL_NAME}"):
         text = read_text(candidate)
         if "from" in text.lower() or path.name in text:  # else it is of another scan, and its faults do not matter
             top = open_toml(candidate, TOP_KEYS, SCAN_FORMAT)
-            if _source(top).resolve() == found.path.resolve():
-                return Description(candidate, top.values, found if "from" in top else None)
-    names = (USUAL_NAME, *(f"{found.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
+            if _source(top).resolve() == header.path.resolve():
+                return Description(candidate, top.values, header if "from" in top else None)
+    names = (USUAL_NAME, *(f"{header.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
     free = next(folder / name for name in names if not (folder / name).exists())
-    return Description(free, {"format": SCAN_FORMAT}, found).moved(free)
+    return Description(free, {"format": SCAN_FORMAT}, header).moved(free)
 
 
 def is_scan_path(path: Path) -> bool:
@@ -194,10 +195,10 @@ def may_be_either(path: Path) -> bool:
 def _read(path: Path) -> Description:
     with error_context(file=path):
         top = open_toml(path, TOP_KEYS, SCAN_FORMAT)
-        return Description(path, top.values, survey(_source(top)) if "from" in top else None)
+        return Description(path, top.values, read_header(_source(top)) if "from" in top else None)
 
 
-def _source(top: Section) -> Path:
+def _source(top: TomlSection) -> Path:
     """Return the path that a scan.toml adds to or, with no `from`, that of its projections."""
     with error_context(file=top.files[0]):
         name = top.text("from") if "from" in top else top.section("data", DATA_KEYS).text("projections")

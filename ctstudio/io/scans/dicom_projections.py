@@ -16,7 +16,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, others
-from ctstudio.io.scans.found import UNTRIED, Found
+from ctstudio.io.scans.scan_header import UNTRIED, ScanHeader
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.volumes.stored import looks_like_dicom
 
@@ -44,7 +44,7 @@ def count_kinds(paths: Sequence[Path]) -> tuple[int, int]:
     )
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """Read the headers of a series. `path` is a folder, or one file of the wanted series."""
     folder, series = path if path.is_dir() else path.parent, defaultdict[object, DatasetsByPath](dict)
     for own, dataset in _read_datasets(entries(folder)).items():
@@ -54,13 +54,13 @@ def read_header(path: Path) -> Found:
     if len(chosen) != 1:
         raise InputError(f"holds {len(series)} series of projections; open one file of the series that you want")
     datasets = dict(sorted(chosen[0].items(), key=lambda one: int(one[1].get("InstanceNumber") or 0)))
-    header = Found(kind="DICOM projections", path=path, warnings=[UNTRIED], skipped=others(folder, datasets))
+    header = ScanHeader(kind="DICOM projections", path=path, warnings=[UNTRIED], skipped=others(folder, datasets))
     first = next(iter(datasets.values()))
     (_add_ct_pd if _ANGLE in first else _add_images)(header, datasets, first)
     return header
 
 
-def _add_images(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
+def _add_images(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) -> None:
     """Add a series of X-ray or RT images. Each is taken as seen from the source, with the head at its top."""
     places = [(path, at) for path, one in datasets.items() for at in range(int(one.get("NumberOfFrames") or 1))]
     paths = [path for path, _ in places]
@@ -107,7 +107,7 @@ def _image_angles_deg(dataset: Dataset) -> list[float]:
     return (float(dataset.PositionerPrimaryAngle) + 180 + offsets_deg).tolist()
 
 
-def _add_ct_pd(header: Found, datasets: DatasetsByPath, first: Dataset) -> None:
+def _add_ct_pd(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) -> None:
     """Add a DICOM-CT-PD series. Rows of its images are channels. Both axes run against ours, as ODL reads them."""
     paths, shape = list(datasets), (first.Columns, first.Rows)
     angles_deg = np.degrees(np.unwrap([_floats(datasets[path], _ANGLE, path)[0] for path in paths])) + 180

@@ -9,8 +9,8 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, others, require_count
-from ctstudio.io.scans.found import UNCONFIRMED, Found
 from ctstudio.io.scans.header_fields import read_xml, xml_fields
+from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
 from ctstudio.io.scans.stack import Stack, require_frame_size
 
 HEADER_BYTES, MARK, WHOLE_PIXELS = 68, 0x7000, 4
@@ -23,11 +23,11 @@ ASSUMED = (
 _ANGLE, _U, _V = ("GantryAngle", "Angle", "antryAngle", "Gantryngle"), ("UCentre", "Uentre"), ("VCentre", "Ventre")
 
 
-def read_header(folder: Path) -> Found:
+def read_header(folder: Path) -> ScanHeader:
     """Read the geometry of a folder of HIS frames. The flat field is taken as the detector's full scale."""
     paths = sorted(entries(folder, "*.his"), key=lambda one: (len(one.name), one.name))
     shape = read_his(paths[0]).shape
-    header = Found(kind="Elekta XVI", path=folder, warnings=[UNCONFIRMED, ASSUMED])
+    header = ScanHeader(kind="Elekta XVI", path=folder, warnings=[UNCONFIRMED, ASSUMED])
     header.data = {"projections": "projections", "flat": WHITE}
     header.stacks = {"projections": Stack((len(paths), *shape), lambda at: read_his(paths[at]), paths)}
     header.geometry = {"beam": "cone", "source_to_isocentre_mm": SOURCE_MM, "source_to_detector_mm": DETECTOR_MM}

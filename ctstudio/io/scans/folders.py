@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio.common.errors import InputError
-from ctstudio.io.scans.found import listed
+from ctstudio.io.scans.scan_header import listed
 from ctstudio.io.scans.stack import MOST_FRAMES
 
 DEEPEST = 6  # folders within folders

@@ -12,7 +12,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
 from ctstudio.io.scans.arrays import as_degrees
-from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import MOST_FRAMES, Frame, Stack
 
 MOST_OBJECTS, DEEPEST = 100_000, 32
@@ -21,9 +21,9 @@ _AXES = {"theta": "view", "y": "row", "x": "column"}
 Datasets = dict[str, Any]
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """Read the layout of an HDF5 file. The file stays open for as long as a stack of it is kept."""
-    header = Found(kind="HDF5", path=path)
+    header = ScanHeader(kind="HDF5", path=path)
     datasets = walk(h5py.File(path, "r"), header.skipped)
     if "exchange/data" in datasets:
         _add_exchange(header, datasets)
@@ -68,7 +68,7 @@ def whole(dataset: Any) -> Frame:
     return np.asarray(dataset[()])
 
 
-def _add_exchange(header: Found, datasets: Datasets) -> None:
+def _add_exchange(header: ScanHeader, datasets: Datasets) -> None:
     header.kind, header.geometry = "DataExchange", {"beam": "parallel"}
     for role, name in (("projections", "data"), ("flat", "data_white"), ("dark", "data_dark")):
         if dataset := datasets.get(f"exchange/{name}"):
@@ -90,7 +90,7 @@ def _nexus_detector(datasets: Datasets) -> str:
     return min(whole_groups, key=lambda one: "instrument" not in one, default="")
 
 
-def _add_nexus(header: Found, datasets: Datasets, detector: str) -> None:
+def _add_nexus(header: ScanHeader, datasets: Datasets, detector: str) -> None:
     frames, keys = dataset_stack(datasets[f"{detector}data"], header.path), whole(datasets[f"{detector}image_key"])
     if keys.shape != frames.shape[:1]:
         raise InputError(f"has {keys.size} values for {frames.shape[0]} frames", field="image_key")
@@ -119,7 +119,7 @@ def _degrees(dataset: Any) -> Frame:
     return values * scale if scale else as_degrees(values)
 
 
-def _add_pitches(header: Found, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
+def _add_pitches(header: ScanHeader, datasets: Datasets, group: str, names: tuple[str, str]) -> None:
     """Add the pixel sizes. Without its unit, a size is left for the user to give."""
     for key, name in zip(("column_pitch_mm", "row_pitch_mm"), names, strict=True):
         if (size := datasets.get(group + name)) and (mm := mm_per_unit(_text(size))):

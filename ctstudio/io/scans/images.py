@@ -12,15 +12,15 @@ from PIL import Image
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
-from ctstudio.io.scans.found import Found
 from ctstudio.io.scans.roles import likeliest_projections, role_of
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, require_frame_size
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """Find the series of projections. `path` is a folder, or a file of the wanted series.
 
     All flat-field frames are averaged, and so are all dark ones.
@@ -35,7 +35,7 @@ def read_header(path: Path) -> Found:
     usual = likeliest_projections({name: len(own) for name, own in long.items()})
     own = next((name for name in long if path in long[name] and not role_of(name)), usual)
     require_unbroken(long[own])
-    header = Found(kind="Images", path=folder if own == usual else long[own][0], is_by_names=True)
+    header = ScanHeader(kind="Images", path=folder if own == usual else long[own][0], is_by_names=True)
     header.stacks, header.data = {own: image_stack(long[own])}, {"projections": own}
     for name in long.keys() - {own}:
         with suppress(InputError):  # it is listed as skipped

@@ -13,17 +13,17 @@ import scipy
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.scans import hdf5
-from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 
 HEADER_BYTES, COMPRESSED = 128, 15
 LARGEST_SMALL = 100_000  # values, for what is read at once from version 7.3
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """List the arrays in a MATLAB file, and read its geometry if that is in the one known layout."""
     variables = _read_hdf5(path) if h5py.is_hdf5(path) else _read_classic(path)
-    header = Found(kind="MATLAB", path=path)
+    header = ScanHeader(kind="MATLAB", path=path)
     for name, value in variables.items():
         if isinstance(value, Stack):
             header.stacks[name] = value
@@ -36,7 +36,7 @@ def read_header(path: Path) -> Found:
     return header
 
 
-def _add_helsinki(header: Found, name: str, own: dict[str, Any]) -> None:
+def _add_helsinki(header: ScanHeader, name: str, own: dict[str, Any]) -> None:
     stack, angles_deg = header.stacks[name], np.ravel(own["angles"]).astype(float)
     if own.get("distanceUnit", "mm") != "mm" or len(stack.shape) != 2 or stack.shape[0] != angles_deg.size:
         return  # not as in the one layout that is known, so the user is asked

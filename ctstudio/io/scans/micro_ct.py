@@ -6,17 +6,18 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from ctstudio.common.errors import InputError
+from ctstudio.core.geometry import FIND
 from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
-from ctstudio.io.scans.found import FIND, NOMINAL_BEAM, UNTRIED, Found
 from ctstudio.io.scans.header_fields import Fields, read_ini
 from ctstudio.io.scans.images import image_stack
+from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNTRIED, ScanHeader
 from ctstudio.physics.library import find_material
 
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
 
 
-def read_nikon_header(path: Path) -> Found:
+def read_nikon_header(path: Path) -> ScanHeader:
     """Read an .xtekct file. It may state the centre of rotation, and its white level serves as the flat field."""
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("SrcToObject"), fields.number("SrcToDetector")
@@ -26,7 +27,7 @@ def read_nikon_header(path: Path) -> Found:
     axis_mm = fields.number("ObjectOffsetX", default=(top_mm + bottom_mm) / 2 * source_mm / detector_mm)
     offset_mm = axis_mm * detector_mm / source_mm - fields.number("DetectorOffsetX", default=0.0)
     shape = tuple(int(fields.number(name)) for name in ("Projections", "DetectorPixelsY", "DetectorPixelsX"))
-    header = Found(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
+    header = ScanHeader(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
     header.data = {"flat": fields.number("WhiteLevel")}
     header.geometry = {
         "beam": "cone" if shape[1] > 1 else "fan",
@@ -48,7 +49,7 @@ def read_nikon_header(path: Path) -> Found:
     return header
 
 
-def read_bruker_header(path: Path) -> Found:
+def read_bruker_header(path: Path) -> ScanHeader:
     """Read a SkyScan log. The centre of rotation is left to be found from the data."""
     fields = read_ini(path)
     source_mm, detector_mm = fields.number("Object to Source (mm)"), fields.number("Camera to Source (mm)")
@@ -61,7 +62,7 @@ def read_bruker_header(path: Path) -> Found:
     middle = (shape[1] - 1) / 2
     # It is the object that turns, so the source goes the other way.
     sign = 1 if fields.text("Rotation Direction").upper() == "CW" else -1
-    header = Found(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
+    header = ScanHeader(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
     header.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
     header.geometry = {
         "beam": "cone",
@@ -89,7 +90,7 @@ def is_bruker_log(path: Path) -> bool:
         return False
 
 
-def _add_tube(header: Found, fields: Fields, voltage: str, foils: str) -> None:
+def _add_tube(header: ScanHeader, fields: Fields, voltage: str, foils: str) -> None:
     if not (kvp := fields.number(voltage, default=0.0)):
         return
     try:
@@ -105,7 +106,7 @@ def _add_tube(header: Found, fields: Fields, voltage: str, foils: str) -> None:
         header.warnings.append(NOMINAL_BEAM)
 
 
-def _add_frames(header: Found, folder: Path, prefix: str) -> None:
+def _add_frames(header: ScanHeader, folder: Path, prefix: str) -> None:
     """Add the TIFF series. With none, the header can still be read; opening the scan then says so."""
     own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
     tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]

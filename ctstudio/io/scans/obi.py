@@ -6,13 +6,13 @@ import numpy as np
 
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import entries, numbered_series, others
-from ctstudio.io.scans.found import UNCONFIRMED, Found
 from ctstudio.io.scans.header_fields import read_xml, xml_fields
+from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.varian_frames import hnd_header, hnd_pixels
 
 
-def read_header(folder: Path) -> Found:
+def read_header(folder: Path) -> ScanHeader:
     """Read the geometry of a folder of HND frames, from their own headers and any XML beside them."""
     series = list(numbered_series(entries(folder, "*.hnd")).values())
     paths, frames = series[0], list(map(hnd_header, series[0]))
@@ -28,7 +28,7 @@ def read_header(folder: Path) -> Found:
 
         return Stack((len(own), *frames[0].shape), read, own)
 
-    header = Found(kind="Varian HND", path=folder, data={"projections": "projections"}, warnings=[UNCONFIRMED])
+    header = ScanHeader(kind="Varian HND", path=folder, data={"projections": "projections"}, warnings=[UNCONFIRMED])
     header.stacks = {"projections": scaled(paths)} | {own[0].name: scaled(own).averaged() for own in series[1:]}
     header.geometry = {name: mm for name in ("column_pitch_mm", "row_pitch_mm") if (mm := frames[0].number(name))}
     header.geometry |= {"beam": "cone", "angles_deg": np.unwrap(angles_deg, period=360.0).tolist()}

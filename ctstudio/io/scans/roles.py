@@ -3,7 +3,7 @@
 import math
 import re
 
-from ctstudio.io.scans.found import Found
+from ctstudio.io.scans.scan_header import ScanHeader
 
 _WORDS = {"dark": "dark|df", "flat": "flat|air|white|bright|ff|i0"}
 _PROJECTIONS, _ANGLES = re.compile(r"(?i)proj|sino"), re.compile(r"(?i)angle|theta")
@@ -19,7 +19,7 @@ def likeliest_projections(sizes: dict[str, int]) -> str:
     return max(sizes, key=lambda name: (not role_of(name), bool(_PROJECTIONS.search(name)), sizes[name]))
 
 
-def assign_roles(header: Found) -> None:
+def assign_roles(header: ScanHeader) -> None:
     sizes = {name: math.prod(one.shape) for name, one in header.stacks.items() if len(one.shape) > 1}
     if "projections" in header.data or not sizes:
         return

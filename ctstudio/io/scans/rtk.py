@@ -18,8 +18,8 @@ from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.refusals import decoding, require_not_newer
 from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
-from ctstudio.io.scans.found import Found, Table, listed
 from ctstudio.io.scans.header_fields import plain_name, read_xml
+from ctstudio.io.scans.scan_header import ScanHeader, TomlValues, listed
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.io.volumes import metaimage
 from ctstudio.io.volumes.stored import Stored
@@ -36,12 +36,12 @@ _OWN_PROJECTIONS = "Line integrals"  # their name in the MetaImage header, where
 Parameters = dict[str, Floats]
 
 
-def read_header(path: Path, image: Path | None = None) -> Found:
+def read_header(path: Path, image: Path | None = None) -> ScanHeader:
     """Read the geometry in the XML at `path`, and find its projections.
 
     They are `image`, or the MetaImage beside the XML with a frame for each of its views.
     """
-    header = Found(kind="RTK", path=image or path, geometry=read_geometry(path))
+    header = ScanHeader(kind="RTK", path=image or path, geometry=read_geometry(path))
     views, images = len(header.geometry["angles_deg"]), _images(path.parent)
     series = _series(images, views, image)
     require_unbroken(series)
@@ -63,7 +63,7 @@ def read_header(path: Path, image: Path | None = None) -> Found:
     return header
 
 
-def read_geometry(path: Path) -> Table:
+def read_geometry(path: Path) -> TomlValues:
     """Read the XML as keys of a scan.toml, for a projection that is centred on its origin."""
     own = _read_parameters(path)
     for name, limit in _UNMODELLED.items():
@@ -162,7 +162,7 @@ def _read_image(path: Path) -> Stored:
         return metaimage.read(path)
 
 
-def _add_detector(header: Found, stack: Stack, stored: Stored) -> None:
+def _add_detector(header: ScanHeader, stack: Stack, stored: Stored) -> None:
     """Add the projections and the detector's geometry.
 
     The pixel size and the origin are the image's own. RTK keeps line integrals, though it reads counts too.

@@ -9,8 +9,8 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import below, entries, numbered_series
-from ctstudio.io.scans.found import UNCONFIRMED, Found
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
+from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.truebeam_beam import add_beam
 from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels
@@ -21,13 +21,16 @@ LEAST_STEP = 0.5  # of the usual one; the gantry creeps as it starts and stops
 Frames = dict[Path, FrameHeader]
 
 
-def read_header(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """Read a TrueBeam export, of which `path` is the Scan.xml."""
     root = read_xml(path)
     acquisitions = root.find("acquisitions")
     if root.tag != "scan" or acquisitions is None:
         raise InputError("is not a TrueBeam's Scan.xml: it has no Acquisitions")
-    fields, header = xml_fields(acquisitions, path), Found(kind="Varian TrueBeam", path=path, warnings=[UNCONFIRMED])
+    fields, header = (
+        xml_fields(acquisitions, path),
+        ScanHeader(kind="Varian TrueBeam", path=path, warnings=[UNCONFIRMED]),
+    )
     if not (version := root.get("Version", "")).startswith(KNOWN_VERSIONS):
         header.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
     paths = below(entries(path.parent, "Acquisitions"), "Proj_*.xim")
@@ -53,9 +56,9 @@ def read_header(path: Path) -> Found:
     return header
 
 
-def read_frame_headers(folder: Path) -> Found:
+def read_frame_headers(folder: Path) -> ScanHeader:
     """Read XIM frames without their Scan.xml. They state most of the geometry themselves."""
-    header = Found(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
+    header = ScanHeader(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
     series = next(iter(numbered_series(entries(folder, "*.xim")).values()))
     if len(series) < 2:
         raise InputError("is one XIM frame, not a scan; open the export's folder, which holds Scan.xml", file=series[0])
@@ -76,7 +79,7 @@ def read_frame_headers(folder: Path) -> Found:
     return header
 
 
-def _moving_frames(paths: Sequence[Path], header: Found) -> Frames:
+def _moving_frames(paths: Sequence[Path], header: ScanHeader) -> Frames:
     frames = {path: frame for path in paths if (frame := xim_header(path)).shape != (0, 0)}
     if len(frames) < 2:
         raise InputError("has fewer than two frames with pixels")
@@ -120,7 +123,7 @@ def _flat_field_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Fram
     return {path: xim_header(path) for path in paths}
 
 
-def _add_counts(header: Found, frames: Frames, angles_deg: Floats, flat_frames: Frames) -> None:
+def _add_counts(header: ScanHeader, frames: Frames, angles_deg: Floats, flat_frames: Frames) -> None:
     """Add the projections and the flat field.
 
     Each frame is scaled to one tube output and to the mean flat field, so that one flat field serves for all.
@@ -157,7 +160,7 @@ def _flat_field_drift(flat_field: Stack, flat_deg: Floats) -> Callable[[float], 
     return at_angle
 
 
-def _norms(frames: Frames, header: Found) -> dict[Path, float]:
+def _norms(frames: Frames, header: ScanHeader) -> dict[Path, float]:
     norms = {path: norm for path, frame in frames.items() if (norm := frame.number("KVNormChamber") or 0) > 0}
     if norms and (lacking := next((path for path in frames if path not in norms), None)):
         raise InputError("is missing or zero, while other frames have it", field="KVNormChamber", file=lacking)

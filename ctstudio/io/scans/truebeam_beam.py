@@ -10,8 +10,8 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_number
 from ctstudio.io.scans.folders import below, entries
-from ctstudio.io.scans.found import Found, Table
 from ctstudio.io.scans.header_fields import Fields, plain_name, read_xml, xml_fields
+from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
 from ctstudio.physics.library import find_material
 
 SCINTILLATOR = {"material": "CsI", "thickness_mm": 0.6}  # as TIGRE assumes; the export does not say
@@ -19,7 +19,7 @@ FIRST_KEV = 1.0
 LEAST_LIKENESS = 0.9  # of the bowtie's profile and the air scan's
 
 
-def add_beam(header: Found, scan: Fields) -> None:
+def add_beam(header: ScanHeader, scan: Fields) -> None:
     """Add the export's spectrum to the header. Without a beam the scan still opens, so a fault here is a warning."""
     folders = [asc for one in entries(header.path.parent, "Calibrations") for asc in entries(one, "ASC")]
     if not (paths := below(folders, "Calibration.xml")):
@@ -35,7 +35,7 @@ def add_beam(header: Found, scan: Fields) -> None:
         header.warnings.append(f"The beam is unknown: {error}.")
 
 
-def _spectrum(root: Element, path: Path, scan: Fields, header: Found) -> Table:
+def _spectrum(root: Element, path: Path, scan: Fields, header: ScanHeader) -> TomlValues:
     spectra = (one for one in root.iter("spectrumproperties"))
     own = next((one for one in spectra if xml_fields(one, path).number("Voltage") == scan.number("Voltage")), None)
     if own is None:
@@ -57,7 +57,7 @@ def _spectrum(root: Element, path: Path, scan: Fields, header: Found) -> Table:
     )
 
 
-def _bowtie(element: Element, path: Path, header: Found) -> Table:
+def _bowtie(element: Element, path: Path, header: ScanHeader) -> TomlValues:
     """Return the bowtie's material and its thickness at each column.
 
     Which way its coordinate runs is not documented, so the flat field decides.

@@ -15,11 +15,11 @@ from ctstudio.common.arrays import Mask
 from ctstudio.core.volume import Volume
 from ctstudio.qa.discs import Disc, depths_mm, distances_mm, find_body, slab
 from ctstudio.qa.phantom import Place
-from ctstudio.qa.placement import Setup
+from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.qa.regions import region_image
 from ctstudio.qa.report import Image, Measure, decimals_of, or_nan, short_unit
 from ctstudio.qa.search import rods_seen
-from ctstudio.qa.survey import Survey
+from ctstudio.qa.search_volume import SearchVolume
 
 SKIN_MM, ROD_MARGIN_MM, MARKER_MARGIN_MM = 8.0, 3.0, 6.0
 
@@ -41,13 +41,13 @@ class PlainArea:
 class Exam:
     """One phantom in one volume, with the regions and measurements that all its tests share."""
 
-    def __init__(self, survey: Survey, setup: Setup, reference: Volume | None = None) -> None:
-        self.survey, self.volume = survey, survey.volume
+    def __init__(self, search_volume: SearchVolume, setup: PlacedPhantom, reference: Volume | None = None) -> None:
+        self.search_volume, self.volume = search_volume, search_volume.volume
         self.phantom, self.placement, self.limits = setup.phantom, setup.placement, setup.phantom.limits
         self.z_mm = setup.placement.centre_mm[0]
         self.rois: list[Roi] = setup.rois()
         self.figures: list[Statistics] = measure_all(self.rois, self.volume, reference)
-        self.rods: list[Disc | None] = rods_seen(survey, self.phantom.inserts, self.placement)
+        self.rods: list[Disc | None] = rods_seen(search_volume, self.phantom.inserts, self.placement)
 
     def in_unit(
         self, name: str, value: float, nominal: float = np.nan, limits: dict[str, float] | None = None
@@ -85,10 +85,12 @@ class Exam:
         low_mm, high_mm = self.volume.grid.bounds_mm(0)
         if not low_mm < z_mm < high_mm:
             raise NotRun(f"The uniform section, at z {z_mm:z.1f} mm, lies outside the volume.")
-        if (body := find_body(self.survey.fine(z_mm))) is None:
+        if (body := find_body(self.search_volume.fine(z_mm))) is None:
             raise NotRun(f"There is no body in the uniform section's slice, z {z_mm:z.1f} mm.")
         centre_mm, picture = self.placement.centre_mm[1:], slab(self.volume, z_mm)
-        if (here := self.survey.slice_at(z_mm)) and (there := self.survey.slice_at(self.z_mm)):  # it may lie askew
+        if (here := self.search_volume.slice_at(z_mm)) and (
+            there := self.search_volume.slice_at(self.z_mm)
+        ):  # it may lie askew
             y_mm, x_mm = (np.subtract(here.body.centre_mm, there.body.centre_mm) + centre_mm).tolist()
             centre_mm = y_mm, x_mm
         mask = (depths_mm(picture, body.mask) > SKIN_MM) & self.clear_of_inserts(picture, z_mm)

@@ -18,7 +18,7 @@ BINS_A_PIXEL = 5
 
 
 def run(exam: Exam) -> Section:
-    picture = exam.survey.fine(exam.z_mm, THIN_REACH_MM)
+    picture = exam.search_volume.fine(exam.z_mm, THIN_REACH_MM)
     usable = [
         (roi.name, rod)
         for roi, rod in zip(exam.rois, exam.rods, strict=True)

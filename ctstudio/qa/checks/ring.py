@@ -22,7 +22,7 @@ def run(exam: Exam) -> Section:
     dense = [
         (rod, roi.name) for roi, rod in zip(exam.rois, exam.rods, strict=True) if rod and rod.contrast > LEAST_CONTRAST
     ]
-    if not dense or (body := find_body(exam.survey.fine(exam.z_mm))) is None:
+    if not dense or (body := find_body(exam.search_volume.fine(exam.z_mm))) is None:
         raise NotRun("No round insert is much denser than the body.")
     (rod, name), picture = max(dense, key=lambda pair: pair[0].contrast), slab(exam.volume, exam.z_mm)
     inner_mm = rod.radius_mm + max(GAP_MM, GAP_PIXELS * max(picture.pitches))

@@ -57,7 +57,7 @@ def _marker(exam: Exam, own_mm: Point) -> Point | None:
     spots = [
         (spot[1], (height_mm, *spot[0]))
         for height_mm in heights_mm.tolist()
-        if (spot := find_marker(exam.survey.fine(height_mm), (y_mm, x_mm)))
+        if (spot := find_marker(exam.search_volume.fine(height_mm), (y_mm, x_mm)))
     ]
     return max(spots)[1] if spots else None
 

@@ -15,7 +15,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ctstudio.backends.device import Misfit, Readings
-from ctstudio.backends.projector import Projector
+from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Indices, read_only
 from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.measurements import FEWEST_PHOTONS, Measurements
@@ -51,7 +51,7 @@ class DataTerm:
         self.basis_images = model.basis_images(space)
         self._scatter = scatter or {}
         self._groups = same_ray_groups([one.geometry for one in measurements])
-        self.projectors: dict[int, Projector] = {}
+        self.projectors: dict[int, DeviceProjector] = {}
         for group in self._groups:
             self.projectors |= dict.fromkeys(group, space.projector(measurements[group[0]].geometry))
         self._readings = [

@@ -18,7 +18,6 @@ from ctstudio.physics.tissue_classes import (
     split_materials,
 )
 from ctstudio.recon.chosen_fit import chosen_materials
-from ctstudio.recon.settings import Scans as Scans
 from ctstudio.recon.settings import Settings, option
 
 Volumes = tuple[Volume, Volume]

@@ -3,8 +3,8 @@
 import msgspec
 
 from ctstudio.app.storage.stored.regions import StoredReference, StoredRoi
-from ctstudio.qa.phantom import Insert, Limits, Phantom, Plug, Uniformity
-from ctstudio.qa.placement import Placement, Setup
+from ctstudio.qa.phantom import Insert, Limits, PhantomDefinition, Plug, Uniformity
+from ctstudio.qa.placement import PlacedPhantom, Placement
 
 
 class StoredInsert(msgspec.Struct, kw_only=True):
@@ -123,7 +123,7 @@ class StoredPhantom(msgspec.Struct, kw_only=True):
     limits: StoredLimits = msgspec.field(default_factory=StoredLimits)
 
     @classmethod
-    def of(cls, phantom: Phantom) -> "StoredPhantom":
+    def of(cls, phantom: PhantomDefinition) -> "StoredPhantom":
         return cls(
             name=phantom.name,
             source=phantom.source,
@@ -140,8 +140,8 @@ class StoredPhantom(msgspec.Struct, kw_only=True):
             limits=StoredLimits.of(phantom.limits),
         )
 
-    def restored(self) -> Phantom:
-        return Phantom(
+    def restored(self) -> PhantomDefinition:
+        return PhantomDefinition(
             name=self.name,
             source=self.source,
             body_mm=self.body_mm,
@@ -191,7 +191,7 @@ class StoredSetup(msgspec.Struct, kw_only=True):
     edits: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, setup: Setup) -> "StoredSetup":
+    def of(cls, setup: PlacedPhantom) -> "StoredSetup":
         return cls(
             phantom=StoredPhantom.of(setup.phantom),
             placement=StoredPlacement.of(setup.placement),
@@ -200,8 +200,8 @@ class StoredSetup(msgspec.Struct, kw_only=True):
             edits=setup.edits,
         )
 
-    def restored(self) -> Setup:
-        return Setup(
+    def restored(self) -> PlacedPhantom:
+        return PlacedPhantom(
             phantom=self.phantom.restored(),
             placement=self.placement.restored(),
             is_by_hand=self.is_by_hand,

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from ctstudio.analysis.path_length import Rays
+from ctstudio.analysis.path_length import ParallelRays
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line
@@ -118,8 +118,8 @@ class StoredRays(msgspec.Struct, kw_only=True):
     stop_mm: tuple[float, float, float] | None = None
 
     @classmethod
-    def of(cls, rays: Rays) -> "StoredRays":
+    def of(cls, rays: ParallelRays) -> "StoredRays":
         return cls(gantry_deg=rays.gantry_deg, couch_deg=rays.couch_deg, stop_mm=rays.stop_mm)
 
-    def restored(self) -> Rays:
-        return Rays(gantry_deg=self.gantry_deg, couch_deg=self.couch_deg, stop_mm=self.stop_mm)
+    def restored(self) -> ParallelRays:
+        return ParallelRays(gantry_deg=self.gantry_deg, couch_deg=self.couch_deg, stop_mm=self.stop_mm)

@@ -25,7 +25,7 @@ class CoarseSlice:
     body: Body
 
 
-class Survey:
+class SearchVolume:
     """A volume that is binned and normalised for the search for a phantom.
 
     `slices` are the coarse slices that hold a body, so blank ones at the ends do no harm.

@@ -11,8 +11,8 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans import arrays, images, micro_ct
 from ctstudio.io.scans.folders import entries
-from ctstudio.io.scans.found import Found, listed
 from ctstudio.io.scans.roles import assign_roles
+from ctstudio.io.scans.scan_header import ScanHeader, listed
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")
@@ -33,10 +33,10 @@ SCAN_SUFFIXES = (
 EITHER_SUFFIXES = (".npy", ".tif", ".tiff")  # which may as well hold a volume
 SNIFFED_BYTES = 4096
 TRUEBEAM_DEPTH = 3  # of a frame below Scan.xml
-HeaderReader = Callable[[], Found]
+HeaderReader = Callable[[], ScanHeader]
 
 
-def survey(path: Path) -> Found:
+def read_header(path: Path) -> ScanHeader:
     """Read the header of the scan in a file or a folder, whatever its format."""
     with (
         error_context(file=path),

@@ -6,7 +6,7 @@ MODES = ("Volume rendering", "Isosurface", "Slice planes")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shot:
+class RenderRequest:
     """The camera and the display settings for one 3-D picture.
 
     The camera looks from the front at zero angles, head up. Values are in the volume's unit.

@@ -7,16 +7,15 @@ from typing import Any
 
 from ctstudio.io.scans.stack import Stack
 
-FIND = "find"  # in place of a column offset
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
 LISTED_NAMES = 4
-Table = dict[str, Any]
+TomlValues = dict[str, Any]
 
 
 @dataclass(kw_only=True)
-class Found:
+class ScanHeader:
     """A scan's header: what its files state, and the arrays that they hold.
 
     The tables are those of a scan.toml, as far as the files state them. In `data`, a text names one of `stacks`.
@@ -25,9 +24,9 @@ class Found:
     kind: str
     path: Path
     stacks: dict[str, Stack] = field(default_factory=dict)
-    geometry: Table = field(default_factory=dict)
-    data: Table = field(default_factory=dict)
-    spectrum: Table = field(default_factory=dict)
+    geometry: TomlValues = field(default_factory=dict)
+    data: TomlValues = field(default_factory=dict)
+    spectrum: TomlValues = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
