@@ -44,7 +44,7 @@ def worst_error(demo: Demo, volume: Volume) -> float:
 
 def methods(demo: Demo, where: str) -> Iterator[Claim]:
     """Figures 10, 11 and 14. The conventional polynomials are calibrated on one scan with both inserts."""
-    pair = demo.scan, demo.high
+    pair = demo.scans
     low, high = (
         calibration_phantom(*INSERT_PLACES_MM).scan("", scan.geometry, scan.grid, scan.beam, photons=2e6, seed=at)
         for at, scan in enumerate(pair)
@@ -113,7 +113,7 @@ def forms(demo: Demo, has_bowtie: bool, grown_mm: float) -> dict[str, list[float
     thickness_mm = 18 * (PARALLEL.column_centres_mm[0] / 158) ** 2  # the demo's bowtie, at the axis
     beams = [
         replace(scan.beam, bowtie=replace(scan.beam.bowtie, thickness_mm=thickness_mm) if has_bowtie else None)
-        for scan in (demo.scan, demo.high)
+        for scan in demo.scans
     ]
 
     def integrals(phantom: Phantom) -> Floats:
@@ -156,7 +156,7 @@ def with_fewer_views(demo: Demo) -> Demo:
         column_offset_mm=demo.scan.geometry.column_offset_mm[:1],
         row_offset_mm=np.zeros(1),
     )
-    low, high = (replace(scan, geometry=layout, signal=scan.signal[::3], grid=GRID) for scan in (demo.scan, demo.high))
+    low, high = (replace(scan, geometry=layout, signal=scan.signal[::3], grid=GRID) for scan in demo.scans)
     return replace(demo, scans=(low, high))
 
 

@@ -38,7 +38,7 @@ TRUE_FRACTIONS = {"Adipose": (70.1, 2.9, 27.0), "Muscle": (-12.8, 12.8, 100)}
 
 def iterate(demo: Demo) -> tuple[list[DualVolume], list[float]]:
     volumes, seconds, started_s = [], [], time.perf_counter()
-    for step in reconstruction_steps((demo.scan, demo.high), Dira(classes=PAPER_CLASSES, helix_rows="pi", epochs=10)):
+    for step in reconstruction_steps(demo.scans, Dira(classes=PAPER_CLASSES, helix_rows="pi", epochs=10)):
         if step.nll is not None:
             seconds.append(time.perf_counter() - started_s)
             volumes.append(step.volume())

@@ -14,6 +14,10 @@ FINE = {"columns": 224, "column_pitch_mm": 1.5}
 TWO_BONES = Phantom(
     (Part("", cylinder(0, 0, 95, 80), WATER), *(Part("", cylinder(x, 0, 20), BONE, WATER) for x in (-50, 50)))
 )
+HARD_BEAM = Beam(
+    source=Tube(kvp=120, anode_deg=8, filters=(Layer(material="Cu", thickness_mm=0.3),)),
+    scintillator=Layer(material="GOS", thickness_mm=0.3),
+)
 SOFT_BEAM = Beam(source=Tube(kvp=80, filters=(Layer(material="Al", thickness_mm=2.5),)))
 
 

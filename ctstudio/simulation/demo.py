@@ -55,11 +55,6 @@ class Demo:
         """The first scan, which is often the only one."""
         return self.scans[0]
 
-    @property
-    def high(self) -> Scan | None:
-        """The second scan of a dual-energy pair."""
-        return self.scans[1] if len(self.scans) == 2 else None
-
     def compare(self, volume: Volume) -> Comparison:
         truth = self.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
         true_means = self.means(truth)

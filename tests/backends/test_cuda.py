@@ -31,20 +31,14 @@ from ctstudio.backends.cuda.device import CudaDevice
 from ctstudio.backends.device import DeviceError
 from ctstudio.cli.main import main
 from ctstudio.recon.iterative import levels
+from tests.backends.cases import ANGLES, CASES, SMALL, relative_rms, small_scan, systems
 from tests.backends.host_cupy import HostCupy, kernel_names
-from tests.backends.test_projectors import ANGLES, CASES, relative_rms, systems
 from tests.pairs import simulate_pair
-from tests.scans import BEAD, BODY, Phantom, geometry, quietly, simulate
+from tests.scans import geometry, quietly, simulate
 
 SOURCES = [cuda_projector.SOURCE, cuda_device.SOURCE]
-SMALL = Grid(shape=(4, 24, 27), voxel_mm=(10, 8, 8))
+
 QUICK = Polyquant(epochs=3, oversample=1, subsets=6)
-
-
-def small_scan():
-    layout = geometry("cone", views=60, rows=9, columns=45, column_pitch_mm=7.5, row_pitch_mm=9.0)
-    scan = simulate(layout, SMALL, Phantom((*BODY.parts, BEAD)), photons=5e3)
-    return replace(scan, signal=scan.signal + 3, scatter=np.full(layout.shape, 3.0))
 
 
 def cards_found(cupy):

@@ -15,9 +15,8 @@ from ctstudio.backends.device import DeviceError, NotInstalledError
 from ctstudio.backends.tigre import client
 from ctstudio.backends.tigre.conversion import layout_from_tigre, tigre_fields
 from tests import reference_projector as reference
+from tests.backends.cases import ANGLES, CASES, small_scan
 from tests.backends.stand_in import tigre
-from tests.backends.test_cuda import small_scan
-from tests.backends.test_projectors import ANGLES, CASES
 from tests.scans import fan_scan, geometry, quietly, worst_error
 
 GRID = Grid(shape=(5, 6, 7), voxel_mm=(3.0, 2.0, 1.0), centre_mm=(4.0, -9.0, 12.0))

@@ -4,20 +4,14 @@ import numpy as np
 import pytest
 
 from ctstudio import AccuracyWarning, InputError, Polyquant, calibrate, find_material, reconstruct
-from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
+from ctstudio.core.beam import Beam, Bowtie, Tube
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
+from tests.calibration_objects import FINE, HARD_BEAM, TANK, WATER
 from tests.scans import BEAM, BODY, FAT, LUNG, MUSCLE, SLAB, SLICE, geometry, mean_near, quietly, simulate, worst_error
 
-WATER = find_material("water")
-TANK = Phantom((Part("tank", cylinder(6, -4, 92), WATER),))
 WITH_INSERT = Phantom((*TANK.parts, Part("insert", cylinder(40, 0, 22), find_material("Teflon", 1.35), WATER)))
-FINE = {"columns": 224, "column_pitch_mm": 1.5}
-HARD_BEAM = Beam(
-    source=Tube(kvp=120, anode_deg=8, filters=(Layer(material="Cu", thickness_mm=0.3),)),
-    scintillator=Layer(material="GOS", thickness_mm=0.3),
-)
 
 
 def without_beam(scan):

@@ -29,8 +29,7 @@ from ctstudio.simulation import phantom as simulation
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder, subsamples, view_rays
-from tests.calibration.test_beam import FINE, HARD_BEAM, TANK, WATER
-from tests.recon.test_methods import SOFT_BEAM, TWO_BONES, dark_band
+from tests.calibration_objects import FINE, HARD_BEAM, SOFT_BEAM, TANK, TWO_BONES, WATER, dark_band, misstated
 from tests.scans import (
     BEAM,
     BODY,
@@ -51,13 +50,6 @@ from tests.scans import (
 )
 
 PROFILE = SAMPLES / "calibration-format-1-all.toml"
-
-
-def misstated(scan, pixels):
-    layout = scan.geometry
-    return replace(
-        scan, geometry=replace(layout, column_offset_mm=layout.column_offset_mm - pixels * layout.column_pitch_mm)
-    )
 
 
 @pytest.mark.parametrize(

@@ -90,3 +90,9 @@ def test_no_text_or_list_is_multiplied_by_a_boolean(nodes):
 )
 def test_products_with_booleans_are_told_from_arithmetic(source, is_refused):
     assert is_sequence_times_boolean(ast.parse(source, mode="eval").body) == is_refused
+
+
+def test_no_test_module_imports_another():
+    tests = Path(__file__).parents[1]
+    pattern = re.compile(r"^\s*(?:from|import) tests\b.*\btest_\w+", re.MULTILINE)
+    assert [path.name for path in tests.rglob("*.py") if pattern.search(path.read_text(encoding="utf-8"))] == []

@@ -26,7 +26,7 @@ TABLE_2 = {"Adipose": (70.1, 2.9, 27.0), "Muscle": (-12.8, 12.8, 100.0)}
 @pytest.fixture(scope="module")
 def paper():
     demo = six_ellipsoids(64, 32)
-    steps = reconstruction_steps((demo.scan, demo.high), Dira(classes=PAPER_CLASSES, epochs=10))
+    steps = reconstruction_steps(demo.scans, Dira(classes=PAPER_CLASSES, epochs=10))
     return demo, {step.epoch: step.volume() for step in steps if step.nll is not None}
 
 
@@ -68,7 +68,9 @@ def test_the_pi_method_reaches_table_1_from_the_tam_window_alone(paper):
         signal[:, outer] *= (signal / scan.flat)[:, outer] ** 2
         return replace(scan, signal=signal)
 
-    volume = quietly((spoilt(demo.scan), spoilt(demo.high)), Dira(classes=PAPER_CLASSES, helix_rows="pi", epochs=10))
+    volume = quietly(
+        (spoilt(demo.scan), spoilt(demo.scans[1])), Dira(classes=PAPER_CLASSES, helix_rows="pi", epochs=10)
+    )
     errors = table_1_errors(demo, volume)
     assert errors.pop("Cortical bone") < 0.01
     assert max(errors.values()) < 0.006  # of which the table's rounding is up to 0.003

@@ -32,6 +32,7 @@ from ctstudio.recon.iterative.regularisers import GGMRF_STEP, Regularisation
 from ctstudio.recon.setup import Setup
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
+from tests.calibration_objects import SOFT_BEAM, TWO_BONES, dark_band
 from tests.scans import (
     BODY,
     BONE,
@@ -51,20 +52,12 @@ from tests.scans import (
 )
 
 WATER = find_material("water")
-TWO_BONES = Phantom(
-    (Part("", cylinder(0, 0, 95, 80), WATER), *(Part("", cylinder(x, 0, 20), BONE, WATER) for x in (-50, 50)))
-)
-SOFT_BEAM = Beam(source=Tube(kvp=80, filters=(Layer(material="Al", thickness_mm=2.5),)))
 STATISTICAL = Pwls, MonoSir, PolySir, Impact, WaterCurveSir
 
 
 @cache
 def two_bones():
     return simulate(phantom=TWO_BONES, beam=SOFT_BEAM, photons=1e6)
-
-
-def dark_band(volume):
-    return mean_near(volume, 0, 50) - mean_near(volume, 0, 0)
 
 
 @pytest.mark.parametrize(

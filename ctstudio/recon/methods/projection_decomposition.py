@@ -205,6 +205,10 @@ class ProjectionDecomposition(TwoFbps):
                 f"{self.polynomials.capitalize()} polynomials from a phantom ignore the bowtie, and hold only for "
                 "objects like that phantom. Values may be several per cent off."
             )
+            if self.polynomials == "quartic":
+                setup.log.warnings.append(
+                    "The quartic misreads fat and plastics by 10 % or more; do not use it for densities."
+                )
         else:
             inverse = AnalyticInverse(setup.channels, decomposition, some_integrals)
         ranges = " and ".join(
