@@ -15,6 +15,7 @@ from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.scanner_kernel import ScannerKernel
 
 MARK_READINGS = 24
 
@@ -64,6 +65,7 @@ class Scan:
     photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
+    scanner_kernel: ScannerKernel | None = None  # the maker's scatter calibration, which is used only on request
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
     notes: tuple[str, ...] = ()  # on how it was read
     warnings: tuple[str, ...] = ()

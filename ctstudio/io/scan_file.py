@@ -61,7 +61,8 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
         if header:
             files.append(header.path)
-            warnings = (*header.warnings, *warnings)
+            scan = replace(scan, scanner_kernel=header.scanner_kernel) if header.scanner_kernel else scan
+            notes, warnings = (*header.notes, *notes), (*header.warnings, *warnings)
             if header.skipped:
                 notes = (f"Skipped: {listed(header.skipped)}.", *notes)
             if reversed_mismatch(scan) < CLEARLY_BETTER:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ctstudio.core.scanner_kernel import ScannerKernel
 from ctstudio.io.scans.stack import Stack
 
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
@@ -27,7 +28,9 @@ class ScanHeader:
     geometry: TomlValues = field(default_factory=dict)
     data: TomlValues = field(default_factory=dict)
     spectrum: TomlValues = field(default_factory=dict)
+    scanner_kernel: ScannerKernel | None = None
     skipped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
     shape: tuple[int, ...] = ()  # of the projections, by a header that has none beside it

@@ -13,6 +13,7 @@ from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
 from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.truebeam_beam import add_beam
+from ctstudio.io.scans.truebeam_scatter import add_scanner_kernel
 from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels
 from ctstudio.physics.material import MM_PER_CM
 
@@ -53,6 +54,7 @@ def read_header(path: Path) -> ScanHeader:
     }
     _add_counts(header, frames, angles_deg, _flat_field_frames(path.parent, fields, angles_deg))
     add_beam(header, fields)
+    add_scanner_kernel(header, fields)
     return header
 
 
