@@ -29,7 +29,7 @@ def add_beam(header: ScanHeader, scan: Fields) -> None:
         with error_context(file=paths[0]):
             header.spectrum = _spectrum(read_xml(paths[0]), paths[0], scan, header)
         header.warnings.append(
-            "The spectrum is the factory's, with 0.6 mm of CsI assumed, and scatter is not corrected."
+            "The spectrum is the factory's, with 0.6 mm of CsI assumed, and scatter is not corrected by default."
         )
     except InputError as error:
         header.warnings.append(f"The beam is unknown: {error}.")
