@@ -8,6 +8,7 @@ from ctstudio.common.arrays import Floats, Mask, frozen_vector
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
 
 WEIGHTINGS = ("energy", "counting", "included")
+STRIP_DIRECTIONS = ("rows", "columns")
 LOWEST_KEV, HIGHEST_KEV = 1.0, 800.0  # the range of xraylib's cross sections
 LOWEST_KVP, HIGHEST_KVP = 10.0, 500.0  # the range of SpekPy's tungsten model
 LARGEST_SCATTER_FRACTION = 0.5
@@ -36,6 +37,37 @@ class Bowtie:
         object.__setattr__(self, "thickness_mm", frozen_vector(self.thickness_mm, "thickness_mm"))
         if (self.thickness_mm < 0).any():
             raise InputError("cannot be negative", field="thickness_mm")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AntiScatterGrid:
+    """A linear grid on the detector, focused on the source. Its `ratio` is the strips' height over their gap."""
+
+    ratio: float
+    lines_per_cm: float = 60.0
+    strip_mm: float = 0.036
+    strip_material: str = "Pb"
+    interspace_material: str = "Al"
+    strips_along: str = "rows"
+
+    def __post_init__(self) -> None:
+        require_within(self.ratio, 1.0, 100.0, "ratio")
+        require_within(self.lines_per_cm, 0.5, 500.0, "lines_per_cm")
+        require_positive(self.strip_mm, "strip_mm")
+        require_choice(self.strips_along, STRIP_DIRECTIONS, "strips_along")
+        if self.strip_mm >= self.period_mm:
+            raise InputError(f"leaves no gap between strips that are {self.period_mm:.3g} mm apart", field="strip_mm")
+
+    def __str__(self) -> str:
+        return f"{self.ratio:g}:1 grid"
+
+    @property
+    def period_mm(self) -> float:
+        return 10 / self.lines_per_cm
+
+    @property
+    def height_mm(self) -> float:
+        return self.ratio * (self.period_mm - self.strip_mm)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +146,7 @@ class Beam:
     scatter_fraction: float = 0.0
     calibration: CalibrationRecord | None = None
     bin_kev: tuple[float, float] | None = None
+    anti_scatter_grid: AntiScatterGrid | None = None
 
     def __post_init__(self) -> None:
         require_choice(self.weighting, WEIGHTINGS, "weighting")

@@ -36,6 +36,8 @@ class ScatterGrid:
             self._interpolations.append(
                 np.array([np.interp(pixels, centres, one) for one in np.eye(centres.size)], np.float32)
             )
+        # From the detector's middle: the edges of the rows of cells, and of the columns.
+        self.edges_mm = [edges_mm - edges_mm[-1] / 2 for edges_mm in self._edges_mm]
         self.columns_mm = (self._edges_mm[1][1:] + self._edges_mm[1][:-1]) / 2 + geometry.column_edges_mm[:, 0].mean()
 
     def means(self, frames: Floats) -> Floats:

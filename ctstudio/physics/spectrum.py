@@ -9,6 +9,7 @@ import xraylib
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import Beam, Layer, PhotonSpectrum, Tube
+from ctstudio.physics.anti_scatter_grid import grid_transmission
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import ELECTRON_REST_EV
 
@@ -77,15 +78,24 @@ def half_value_layer_mm(spectrum: PhotonSpectrum) -> float:
     return float(thickness_mm)
 
 
+def photons_past_grid(beam: Beam) -> Floats:
+    """The source's photons that pass any anti-scatter grid. A spectrum that includes the detector includes that too."""
+    source = source_spectrum(beam)
+    if not beam.anti_scatter_grid or beam.weighting == "included":
+        return source.photons
+    return source.photons * grid_transmission(beam.anti_scatter_grid, source.energies_kev)
+
+
+def photon_signal(beam: Beam, energies_kev: Floats, secant: float = 1.0) -> Floats:
+    """The mean signal of one photon, before any threshold. `secant` lengthens its path in the scintillator."""
+    signal = energies_kev if beam.weighting == "energy" else np.ones_like(energies_kev)
+    return signal * (1 - transmission(beam.scintillator, energies_kev) ** secant) if beam.scintillator else signal
+
+
 def _detector_signal(beam: Beam) -> tuple[Floats, Floats]:
     """Energies, and the signal that each gives before any bowtie or threshold."""
     source = source_spectrum(beam)
-    energies_kev, signal = source.energies_kev, source.photons
-    if beam.weighting == "energy":
-        signal = signal * energies_kev
-    if beam.scintillator:
-        signal = signal * (1 - transmission(beam.scintillator, energies_kev))
-    return energies_kev, signal
+    return source.energies_kev, photons_past_grid(beam) * photon_signal(beam, source.energies_kev)
 
 
 def bin_share(beam: Beam) -> float:

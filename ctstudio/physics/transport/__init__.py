@@ -1,0 +1,1 @@
+"""Scatter by Monte Carlo photon transport. `scatter_field` is the way in."""
