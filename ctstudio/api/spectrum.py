@@ -49,6 +49,9 @@ class Spectrum:
         The share of the flat field that reaches the detector whatever the object, up to 0.5.
     bin_kev : two floats, optional
         The lower and upper threshold of one energy bin of a photon-counting detector, in keV.
+    anti_scatter_grid : dict, optional
+        The ``ratio`` of a focused linear grid. It may also give ``lines_per_cm`` (60), ``strip_mm`` (0.036),
+        ``strip_material`` ("Pb"), ``interspace_material`` ("Al") and ``strips_along`` ("rows" or "columns").
 
     Raises
     ------
@@ -74,6 +77,7 @@ class Spectrum:
     bowtie: Mapping[str, Any] | None = None
     scatter_fraction: float | None = None
     bin_kev: ArrayLike | None = None
+    anti_scatter_grid: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         self.beam  # noqa: B018  (read now, so that errors come here and later changes to the arrays do not count)
@@ -83,7 +87,7 @@ class Spectrum:
         """The same, as a scan holds it."""
         if self.file is not None:
             checked_path(self.file, "file")
-        for name in ("filters_mm", "scintillator", "bowtie"):
+        for name in ("filters_mm", "scintillator", "bowtie", "anti_scatter_grid"):
             if (value := getattr(self, name)) is not None:
                 require_type(value, Mapping, name, "a dict")
         given = {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}

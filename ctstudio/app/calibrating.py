@@ -155,7 +155,8 @@ def _density(bench: Bench) -> Finding:
     if not (request.rois or request.phantom):
         return density.curve_from_tissues(request.tissues or material_set("tissues"))
     require_choice(request.method, CURVE_METHODS, "method")
-    volume = final_volume(bench.scan(), METHODS[request.method](quantity="hu", metal=request.metal))
+    settings = METHODS[request.method](quantity="hu", metal=request.metal, scatter="stated")  # as the curve is used
+    volume = final_volume(bench.scan(), settings)
     rois = request.rois or locate(SearchVolume(volume), named_phantom(request.phantom)).rois()
     if (points := table_of_regions(volume, rois, measure_all(rois, volume))) is None:
         raise InputError("two or more need a material or a density as their reference", field="regions")

@@ -10,6 +10,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats, Mask, read_only, require_finite
 from ctstudio.common.errors import InputError, error_context, require_positive, require_type
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core import readings
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections
@@ -60,8 +61,10 @@ class Scan:
     grid: Grid
     signal: Floats  # [view, row, column], less the dark field
     flat: Floats  # in the same unit; like the scatter, it broadcasts to the signal
-    scatter: Floats | None = None
-    is_scatter_estimated: bool = False  # by its kernel, before the detector was cropped
+    scatter: Floats | SmoothFrames | None = None  # smooth frames only within a run
+    is_scatter_estimated: bool = False  # by the program, and not by whoever made the scan
+    # How far the beam reaches beyond a cropped detector: before and after its rows, and then its columns.
+    lit_margins_mm: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
@@ -92,7 +95,7 @@ class Scan:
                 f"go down to {lowest:g}; check 'dark', and that unsigned counts were not saved as signed",
                 field="data.projections",
             )
-        if self.scatter is not None:
+        if self.scatter is not None and not isinstance(self.scatter, SmoothFrames):
             self._normalise("scatter", "data.scatter")
             if self.scatter.min() < 0:
                 raise InputError("cannot be negative", field="data.scatter")
@@ -172,8 +175,9 @@ class Scan:
         if nominal is None:
             return replace(self, beam=measured)
         nominal.require_same_protocol(measured)
-        # A calibration is the beam before any bowtie, so the scan's own bowtie still applies.
-        return replace(self, beam=replace(measured, bowtie=nominal.bowtie or measured.bowtie, bin_kev=nominal.bin_kev))
+        # A calibration is the beam before any bowtie, so the scan's own bowtie still applies. So does its grid.
+        bowtie, grid = nominal.bowtie or measured.bowtie, nominal.anti_scatter_grid or measured.anti_scatter_grid
+        return replace(self, beam=replace(measured, bowtie=bowtie, anti_scatter_grid=grid, bin_kev=nominal.bin_kev))
 
     def with_corrections(self, corrections: Corrections) -> "Scan":
         if not corrections.parts:
@@ -211,7 +215,7 @@ def _roll_corrected(scan: Scan, tilt_deg: float) -> Scan:
         scan,
         signal=upright(scan.signal),
         flat=upright(scan.flat),
-        scatter=None if scan.scatter is None else upright(scan.scatter),
+        scatter=None if scan.scatter is None else upright(np.asarray(scan.scatter)),
         # Interpolation hides noise, so it is measured first.
         photons_per_count=scan.photons_per_count or readings.photons_per_count(scan.signal, scan.flat),
     )

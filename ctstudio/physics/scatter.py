@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.corrections import ScatterKernel
 from ctstudio.core.geometry import Geometry
 
@@ -52,6 +53,21 @@ class ScatterGrid:
 
     def to_pixels(self, cells: Floats) -> Floats:
         return self._interpolations[0].T @ cells.astype(np.float32) @ self._interpolations[1]
+
+    def smooth_frames(self, cells: Floats, gains: Floats) -> SmoothFrames:
+        """`to_pixels` times each pixel's gain, to be worked out when it is needed."""
+        up, across = self._interpolations
+        return SmoothFrames(cells.astype(np.float32), np.ascontiguousarray(up.T), across, gains.astype(np.float32))
+
+    def to_bins(self, cells: Floats, rows: range, columns: range) -> Floats:
+        """The means of `to_pixels` over bins. The ranges hold each bin's first pixel, and their steps are its size."""
+        up, across = (
+            weights[:, bins.start : bins.start + len(bins) * bins.step]
+            .reshape(len(weights), -1, bins.step)
+            .mean(axis=2)
+            for weights, bins in zip(self._interpolations, (rows, columns), strict=True)
+        )
+        return up.T @ cells.astype(np.float32) @ across
 
     def scatter(self, kernel: ScatterKernel, flat_field: Floats, transmission: Floats, angles_deg: Floats) -> Floats:
         """Compute the scatter from the primary's transmission, as ``[view, row, column]`` in the flat field's unit."""

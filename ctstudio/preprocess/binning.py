@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.errors import InputError
 from ctstudio.common.resampling import block_sums
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.beam import Beam, CalibrationRecord
 from ctstudio.core.corrections import Corrections
@@ -66,10 +67,11 @@ class Binning:
         reduced = replace(
             whole,
             geometry=self.geometry(whole.geometry),
-            signal=self._binned(whole.signal, live),
-            flat=self._binned(whole.flat, live),
-            scatter=None if whole.scatter is None else self._binned(whole.scatter, live),
+            signal=self.binned(whole.signal, live),
+            flat=self.binned(whole.flat, live),
+            scatter=None if whole.scatter is None else self.binned(whole.scatter, live),
             beam=beam,
+            lit_margins_mm=tuple(np.add(whole.lit_margins_mm, self._cropped_mm(whole.geometry)).tolist()),
         )
         curve, is_calibrated = whole.corrections.water_curve, beam and beam.calibration
         if (curve or is_calibrated) and self.crops(whole.geometry):
@@ -104,7 +106,12 @@ class Binning:
         cropped, uncropped = (Measurements(replace(scan, beam=None)).forward_scatter() for scan in (reduced, whole))
         return float(cropped.mean() / uncropped[self.views].mean())
 
-    def _binned(self, values: Floats, live: Mask) -> Floats:
+    def _cropped_mm(self, whole: Geometry) -> list[float]:
+        sides = (self.rows, whole.rows, whole.row_pitch_mm), (self.columns, whole.columns, whole.column_pitch_mm)
+        return [lost * pitch_mm for bins, count, pitch_mm in sides for lost in (bins.start, count - _span(bins).stop)]
+
+    def binned(self, values: Floats | SmoothFrames, live: Mask) -> Floats:
+        """The sum over each bin's live pixels, in the chosen views. One view may stand for all."""
         window = _span(self.rows), _span(self.columns)
         views = self.views if len(values) > 1 else np.zeros(1, int)
         binned = np.empty((views.size, len(self.rows), len(self.columns)), np.float32)

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.beam import LARGEST_SCATTER_FRACTION
 from ctstudio.core.readings import photons_per_count
@@ -101,13 +102,13 @@ class Measurements:
     def _scatter_fraction(self, views: Indices) -> Floats:
         return _of_views(self.scatter_fractions, views).astype(np.float32)[:, None, None]
 
-    def _photons(self, values: Floats, views: Indices) -> Floats:
+    def _photons(self, values: Floats | SmoothFrames, views: Indices) -> Floats:
         photons = np.maximum(_of_views(values, views), 0) * np.float32(self.photons_per_count)
         return np.ascontiguousarray(np.broadcast_to(photons, (len(photons), *self.dead.shape)))
 
 
-def _of_views(values: Floats, views: Indices) -> Floats:
-    return values if len(values) == 1 else values[views]
+def _of_views(values: Floats | SmoothFrames, views: Indices) -> Floats:
+    return values[:] if len(values) == 1 else values[views]
 
 
 def fill_in(values: Floats, dead: Mask) -> None:

@@ -70,8 +70,8 @@ class CoarseReadings:
 def with_estimated_scatter(scan: Scan) -> Scan:
     """The scan with the scatter that its readings imply, if it has a kernel and no scatter of its own."""
     kernel = scan.corrections.scatter_kernel
-    if scan.scatter is not None and scan.is_scatter_estimated:
-        return replace(scan, scatter=scan.scatter.copy())  # an estimator will rewrite it
+    if kernel and scan.scatter is not None and scan.is_scatter_estimated:
+        return replace(scan, scatter=np.array(scan.scatter))  # an estimator will rewrite it
     if kernel is None or scan.scatter is not None:
         return scan
     require_memory(scan.signal.nbytes, what="its scatter")
@@ -97,7 +97,7 @@ class KernelScatter:
         readings = CoarseReadings(scan)
         self._kernel, self._readings = kernel, readings
         self._detector = _coarse_detector(scan.geometry, *readings.signal.shape[1:])
-        self._applied = readings.scatter(kernel, readings.transmission(readings.of(scan.scatter)))
+        self._applied = readings.scatter(kernel, readings.transmission(readings.of(np.asarray(scan.scatter))))
 
     def update(self, image: CurrentImage, scatter: Floats) -> None:
         changes = DAMPING * (self._readings.scatter(self._kernel, self._transmission(image)) - self._applied)

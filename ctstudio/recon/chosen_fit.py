@@ -30,10 +30,13 @@ def chosen_materials(settings: Settings) -> tuple[Material, ...]:
         return materials
 
 
-def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
-    materials = chosen_materials(settings)
+def chosen_metal(settings: Settings) -> Material | None:
     with error_context(field="metal"):
-        metal = find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+        return find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+
+
+def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:
+    materials, metal = chosen_materials(settings), chosen_metal(settings)
     knees = () if settings.knees == "none" else settings.knees
     if quantity in QUANTITIES_AT_AN_ENERGY:
         quantity = "attenuation"

@@ -3,6 +3,7 @@
 import math
 
 from ctstudio.backends.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.common.threads import thread_count
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -21,6 +22,7 @@ VOXEL_VIEW_S = 3.4e-10  # each voxel of it, for each basis image
 RAY_S = 2e-8  # all that is done to one reading in an epoch
 READING_S = 1e-7  # in inspecting and filtering it
 VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
+TRANSPORT_S = 8.0  # for a scan's scatter, whatever its size
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
 PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
@@ -74,6 +76,8 @@ def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images:
         frames = model.basis_count * (in_subset + copies * min(in_subset, VIEWS_A_BATCH))
         if binning.changes(scan.geometry):
             frames += sum(len(values) for values in (scan.signal, scan.flat, scan.scatter) if values is not None)
+        elif isinstance(scan.scatter, SmoothFrames):  # the solver needs every frame of it
+            frames += views
         if model.own_start:  # its residuals
             frames += views
         readings += frames * rows * columns

@@ -16,7 +16,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.digest import bytes_digest
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
+from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord
@@ -167,6 +167,7 @@ def _beam(table: dict[str, Any] | None) -> Beam | None:
         "source": msgspec.convert(table["source"], Tube) if "kvp" in table["source"] else _spectrum(table["source"]),
         "scintillator": msgspec.convert(table["scintillator"], Layer | None),
         "bowtie": table["bowtie"] and Bowtie(**table["bowtie"]),
+        "anti_scatter_grid": msgspec.convert(table.get("anti_scatter_grid"), AntiScatterGrid | None),
         "calibration": msgspec.convert(table["calibration"], CalibrationRecord | None),
     }
     return Beam(**table | parts)

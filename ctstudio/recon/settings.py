@@ -25,6 +25,7 @@ from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress
 
 DEFAULT_QUANTITY = "electron-density"
+SCATTER_SOURCES = ("auto", "monte-carlo", "kernel", "stated", "none")
 KNEE_PRESETS = ("paper", "none")
 
 Scans = tuple[Scan, ...]
@@ -173,6 +174,14 @@ class Settings:
         help="where the fit bends, such as 0.38,0.95,1.03, in the quantity's unit (1/cm for hu); "
         "'paper' for the paper's two segments; 'none' for one",
     )
+    scatter: str = option(
+        "auto",
+        label="Scatter",
+        kind="choice",
+        choices=SCATTER_SOURCES,
+        help="where the scatter comes from; auto takes the scan's own estimate, or a calibration's kernel, or else "
+        "computes it by photon transport, as monte-carlo always does; stated is auto without the transport",
+    )
     oversample: int | None = option(
         None,
         label="Oversampling",
@@ -220,6 +229,11 @@ class Settings:
     def needs_spectra(self) -> bool:
         """Whether a scan without a beam is refused."""
         return self.needs != "nothing"
+
+    @property
+    def allows_for_scatter(self) -> bool:
+        """Whether the method, as it is set, has a model of scatter of its own."""
+        return False
 
     def steps(self, scans: Scans) -> Iterator[Progress]:
         """Run the method. Callers go through `reconstruction_steps`, which checks the number of scans."""

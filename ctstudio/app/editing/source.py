@@ -102,7 +102,8 @@ def _source(scan: Scan, *, path: str = "", demo: str = "") -> Source:
     geometry, grid = scan.geometry, scan.grid
     shares = np.arange(1, CHECKED_READINGS + 1) * GOLDEN_SECTION % 1
     places = np.unravel_index((shares * scan.signal.size).astype(int), scan.signal.shape)
-    arrays = (scan.signal, scan.flat, scan.scatter, geometry.column_offset_mm, geometry.row_offset_mm)
+    scatter = None if scan.scatter is None else np.asarray(scan.scatter)
+    arrays = (scan.signal, scan.flat, scatter, geometry.column_offset_mm, geometry.row_offset_mm)
     checks = (
         *scan.signal[places],
         *(0.0 if values is None else values.mean(dtype=float) for values in arrays),

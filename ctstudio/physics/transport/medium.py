@@ -48,6 +48,18 @@ class Medium:
         return Medium(grid, self.amounts[*spans], self.materials)
 
 
+def mixture_amounts(values: Floats, levels: Floats) -> Floats:
+    """``[material, ...]`` amounts that make each value from the two materials whose rising `levels` lie beside it.
+
+    Vacuum is zero. Beyond the highest level, that material is compressed.
+    """
+    corners, amounts = np.array([0.0, *levels]), np.empty((len(levels), *values.shape), np.float32)
+    for amount, at_corners in zip(amounts, np.eye(corners.size)[1:], strict=True):
+        amount[:] = np.interp(values, corners, at_corners)
+    amounts[-1] *= np.maximum(values / corners[-1], 1)
+    return amounts
+
+
 class Voxels(NamedTuple):
     """A medium, as a kernel takes it. A voxel's attenuation is its `components` times `curves_per_mm`."""
 

@@ -262,7 +262,9 @@ def _weigh_cells(view: View, scratch: Scratch) -> float:
     for cell in range(view.air.size):
         heading, signal = _cell_heading(view, cell, 0.5, 0.5)
         place, stride, first, stop = samples(view.voxels, view.panel.source_mm, heading, 0.5)
-        below[cell + 1] = signal * _weigh_flight(view, scratch, along(place, stride, first), stride, stop - first, energy)
+        below[cell + 1] = signal * _weigh_flight(
+            view, scratch, along(place, stride, first), stride, stop - first, energy
+        )
         sent, yielded = sent + signal, yielded + below[cell + 1]
     if yielded <= 0:
         return 0.0

@@ -58,7 +58,7 @@ def midplane(scan: Scan) -> Scan:
         grid=fan.default_grid(),
         signal=added(scan.signal),
         flat=added(scan.flat),
-        scatter=None if scan.scatter is None else added(scan.scatter),
+        scatter=None if scan.scatter is None else added(np.asarray(scan.scatter)),
         beam=None,
     )
 

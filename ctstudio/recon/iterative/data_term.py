@@ -90,7 +90,7 @@ class DataTerm:
         for channel, estimator in self._scatter.items():
             weights = self.model.channels[channel].spectral.spectral_weights
             scatter = self.measurements[channel].scan.scatter
-            assert scatter is not None, "an estimator refines a first estimate"
+            assert isinstance(scatter, np.ndarray), "an estimator refines a first estimate"
             estimator.update(
                 CurrentImage(self.space.grid, bases, partial(self.model.attenuation, channel), weights), scatter
             )
@@ -183,7 +183,7 @@ def _readings(measurements: Measurements, spectral: SpectralModel, model_error: 
     return Readings(
         signal=frames(scan.signal),
         flat=frames(scan.flat),
-        scatter=frames(np.zeros(1) if scan.scatter is None else scan.scatter),
+        scatter=frames(np.zeros(1) if scan.scatter is None else np.asarray(scan.scatter)),
         scatter_fraction=np.broadcast_to(measurements.scatter_fractions, geometry.views).astype(np.float32),
         live=(~measurements.dead).astype(np.float32),
         taper=RedundancyWeights(geometry).overlap_taper(np.arange(geometry.views)).astype(np.float32),

@@ -30,6 +30,7 @@ from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.run_log import last_step
+from ctstudio.recon.scatter.steps import scatter_s, steps_with_scatter
 from ctstudio.recon.settings import Option, Scans, Settings
 from ctstudio.recon.spectral.matching import ray_difference
 from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Volumes
@@ -65,7 +66,8 @@ def plan(scan: Scan | Scans, settings: Settings, *channels: Channel) -> Plan:
     """What a reconstruction would cost. `channels` are the scans, preprocessed."""
     scans = (scan,) if isinstance(scan, Scan) else scan
     _require_scan_count(settings, len(scans))
-    return settings.plan(scans, channels)
+    own = settings.plan(scans, channels)
+    return replace(own, setup_s=own.setup_s + scatter_s(scans, settings))
 
 
 def _require_scan_count(settings: Settings, count: int) -> None:
@@ -104,7 +106,7 @@ def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Ite
     with error_context(file=scans[0].label if scans else parts[0].name):
         _require_scan_count(settings, len(parts))
         if scans:
-            steps = settings.steps(scans)
+            steps = steps_with_scatter(scans, settings)
         else:
             assert isinstance(settings, Dual), "only those take more than one"
             steps = iter([last_step(settings.of_volumes(cast(Volumes, subject)))])

@@ -110,6 +110,10 @@ class ProjectionDecomposition(TwoFbps):
     def needs_spectra(self) -> bool:
         return self.polynomials == "analytic"
 
+    @property
+    def allows_for_scatter(self) -> bool:
+        return self.polynomials in MEASURED_FORMS or self.scatter_terms is not None or self.vendor_low is not None
+
     def check_options(self, scans: Sequence[Scan]) -> None:
         require_same_rays(scans[0], scans[1])
         shape = scans[0].geometry.shape

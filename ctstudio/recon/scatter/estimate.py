@@ -1,0 +1,111 @@
+"""A scan's scatter by photon transport, after Mason and others (2017): transport and a coarse image take turns."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ctstudio.common.arrays import Floats
+from ctstudio.core.beam import AntiScatterGrid
+from ctstudio.core.geometry import Geometry
+from ctstudio.core.scan import Scan
+from ctstudio.physics.material import Material
+from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.physics.transport.field import Effort, Exposure, scatter_field, spread_views
+from ctstudio.preprocess.scatter import CoarseReadings
+from ctstudio.recon.progress import in_turn, reported
+from ctstudio.recon.scatter.coarse_scan import CoarseScan
+from ctstudio.recon.scatter.correction import ScatterCorrection
+from ctstudio.recon.scatter.mixture import CoarseModel
+from ctstudio.recon.scatter.size import (
+    DECLARED_GRID,
+    NO_SCATTER,
+    UNKNOWN_GRID,
+    ScatterSize,
+    Terms,
+)
+
+ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
+EFFORTS = (
+    Effort(histories=1500, step_deg=12.0, seed=1),
+    Effort(histories=2000, step_deg=10.0, seed=2),
+    Effort(histories=6000, step_deg=8.0, seed=3),
+)
+PROGRESS = (0.05, 0.15, 0.35, 0.55, 1.0)  # after the first image, and after each step
+MOST_TURNS = 3  # a longer helix shares the photons of so many turns among its views
+FEWEST_HISTORIES = 200
+BEYOND_THE_CONE_MM = 150.0  # for which the object is taken to go on along z
+NEGLIGIBLE_RATIO = 0.01  # of scatter to primary, which all but a twentieth of the rays stay under
+SMALLEST_SIZE = 0.05  # of the open scatter; the best grids pass more
+REMAINDER_BLUR = 0.25  # σ, as a share of the panel's longer side
+LARGEST_SHARE = 0.97  # of a cell's signal
+
+
+@dataclass(frozen=True, eq=False)
+class ScatterEstimate:
+    """What transport found. Where there is no scatter to correct, there are no `cells`."""
+
+    cells: Floats | None = None  # [view, row, column] on the scan's `ScatterGrid`, in the unit of its readings
+    size: ScatterSize | None = None  # none where even the whole of the computed scatter would be negligible
+    median_ratio: float = 0.0  # of scatter to primary, over the rays through the object
+    high_ratio: float = 0.0  # the same, which one ray in a hundred exceeds
+    is_output_steady: bool = True
+
+
+def usual_grid(geometry: Geometry) -> AntiScatterGrid:
+    """What stands in for a grid that is not declared: that of a linac's panel, turned as a CT scanner's plates are."""
+    return AntiScatterGrid(ratio=10.0, strips_along="columns" if geometry.detector == "curved" else "rows")
+
+
+def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[float, None, ScatterEstimate]:
+    """Yield the share done, and return the estimate. The scan has a beam, and `materials` are those of its object."""
+    assert scan.beam, "transport needs a spectrum"
+    coarse = CoarseScan(scan)
+    model = CoarseModel(coarse, detected_spectrum(scan.beam), materials)
+    correction, readings = ScatterCorrection(coarse, model), CoarseReadings(scan)
+    exposure = Exposure(geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm)
+    grids = (None, scan.beam.anti_scatter_grid or usual_grid(scan.geometry))
+
+    def transport(effort: Effort) -> Generator[float, None, Floats]:
+        medium = model.medium(correction.image).extended(BEYOND_THE_CONE_MM)
+        return scatter_field(medium, exposure, grids, _within_budget(effort, scan.geometry))
+
+    yield from reported(correction.start(), float, 0, PROGRESS[0])
+    rough = coarse.photons_in_bins((yield from reported(transport(ROUGH_EFFORT), float, *PROGRESS[:2]))[0])
+    if np.percentile(correction.scatter_to_primary(rough), 95) < NEGLIGIBLE_RATIO:
+        return ScatterEstimate()
+    if (rough_size := correction.rough_step(rough)) < SMALLEST_SIZE:
+        return ScatterEstimate(size=ScatterSize(Terms(), NO_SCATTER.name, rough_size, 0.0))
+
+    remainder, cases = _remainder(readings), DECLARED_GRID if scan.beam.anti_scatter_grid else UNKNOWN_GRID
+    for effort, start, end in zip(EFFORTS, PROGRESS[1:], PROGRESS[2:], strict=False):
+        # Two halves show how much of a misfit is the Monte Carlo's own noise.
+        halves = [replace(effort, histories=effort.histories // 2, seed=2 * effort.seed + half) for half in (0, 1)]
+        one, other = yield from reported(in_turn(list(map(transport, halves))), float, start, end)
+        terms = np.array([*(one + other) / 2, remainder])
+        size = correction.step(coarse.photons_in_bins(terms), coarse.photons_in_bins(one[0] - other[0]) / 2, cases)
+        if size.case == NO_SCATTER.name and size.total_sd < SMALLEST_SIZE:
+            break
+    if size.case == NO_SCATTER.name or size.total < SMALLEST_SIZE:
+        return ScatterEstimate(size=replace(size, case=NO_SCATTER.name), is_output_steady=correction.is_output_steady)
+    cells = size.terms.scatter(terms)
+    cells = np.where(readings.signal > 0, np.minimum(cells, LARGEST_SHARE * readings.signal), cells).astype(np.float32)
+    ratios = np.percentile(correction.scatter_to_primary(coarse.photons_in_bins(cells)), [50, 99])
+    return ScatterEstimate(cells, size, float(ratios[0]), float(ratios[1]), correction.is_output_steady)
+
+
+def _within_budget(effort: Effort, geometry: Geometry) -> Effort:
+    turns = spread_views(geometry, effort.step_deg).size * effort.step_deg / 360
+    return replace(effort, histories=max(round(effort.histories * min(1, MOST_TURNS / turns)), FEWEST_HISTORIES))
+
+
+def _remainder(readings: CoarseReadings) -> Floats:
+    """What transport leaves out: scatter in the bowtie, off-focal radiation and wide glare.
+
+    All spread a share of the signal far. The air scan holds that share too, so it adds nothing where no ray is shaded.
+    """
+    sigma = REMAINDER_BLUR * max(readings.signal.shape[1:])
+    spread = scipy.ndimage.gaussian_filter(readings.signal, (0, sigma, sigma), mode="reflect")
+    passed = np.divide(readings.signal, readings.flat_field, out=np.zeros_like(spread), where=readings.flat_field > 0)
+    return np.asarray(spread * np.clip(1 - passed, 0, 1), np.float32)

@@ -1,0 +1,64 @@
+"""What the notes and warnings say of a transport estimate."""
+
+import math
+
+from ctstudio.core.beam import AntiScatterGrid
+from ctstudio.recon.scatter.estimate import ScatterEstimate
+from ctstudio.recon.scatter.size import NO_SCATTER
+
+DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
+DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning
+DOUBTFUL_ABSENCE = 0.2  # a standard deviation, as a share of the open scatter
+TOO_MUCH = 1.5  # of the open scatter
+NOTABLE_AIR_ERROR, NOTABLE_REMAINDER = 0.005, 0.002
+
+
+def scatter_notes(estimate: ScatterEstimate, declared: AntiScatterGrid | None) -> list[str]:
+    size = estimate.size
+    if size is None:
+        return ["Photon transport gives too little scatter to matter in this beam, so none is corrected."]
+    if size.case == NO_SCATTER.name:
+        return ["The readings show none of the scatter that photon transport gives, so none is corrected."]
+    likeness = {
+        "open": "as with no anti-scatter grid",
+        "grid": f"as behind the declared {declared}" if declared else "as behind an anti-scatter grid",
+    }.get(size.case)
+    notes = [
+        f"Scatter is computed by photon transport. The readings hold {size.total:.2f} ± {size.total_sd:.2f} times "
+        f"what would reach a bare detector{f', {likeness}' if likeness else ''}. Behind the object, the ratio of "
+        f"scatter to primary is typically {estimate.median_ratio:.2f}, and reaches {estimate.high_ratio:.2f}."
+    ]
+    if size.terms.remainder > NOTABLE_REMAINDER:
+        notes.append(f"A smooth remainder of {size.terms.remainder:.1%} of the signal is counted as scatter too.")
+    if abs(size.terms.air) > NOTABLE_AIR_ERROR:
+        notes.append(
+            f"Without their scatter, rays in air read {math.exp(size.terms.air):.3f} times the air scan. "
+            "The scatter allows for that, and the densities do not."
+        )
+    return notes
+
+
+def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None) -> list[str]:
+    size, warnings = estimate.size, []
+    if size is None:
+        return []
+    if size.case == NO_SCATTER.name:
+        if size.total_sd > DOUBTFUL_ABSENCE:
+            warnings.append("The readings do not settle whether they hold scatter. If they do, densities are low.")
+        return warnings
+    if size.total_sd > DOUBTFUL_SIZE * size.total and estimate.median_ratio > DOUBTFUL_RATIO:
+        warnings.append(
+            f"The readings settle the amount of scatter only to {size.total_sd / size.total:.0%}, so densities may be "
+            "several per cent off. Check the air scan's level" + ("." if declared else ", and declare any grid.")
+        )
+    if size.total > TOO_MUCH:
+        warnings.append(
+            f"The readings hold {size.total:.1f} times the scatter that the object can send to the detector. "
+            "The beam may be wider than the detector, or the air scan may be wrong. Densities are less certain."
+        )
+    if not estimate.is_output_steady:
+        warnings.append(
+            "The tube's output seems to change from view to view, and the air scan does not say so. "
+            "The scatter and the densities are less certain."
+        )
+    return warnings

@@ -1,0 +1,154 @@
+"""How much of the computed scatter the readings hold.
+
+The line integrals are linear in a few terms, which `Terms` names. Three things bear on their sizes. Rays beside the
+object read the scatter directly, if the air scan's level is right. Views through a wide and a narrow side must agree
+with one image. And that image is flat where the object is of one material. In a round object the first is nearly all,
+and 1 % in the air scan is half of the scatter. So each likely case is tried, with its own prior, and weighed by its
+evidence: no scatter, no grid, a grid, or any mix; each with an air scan that is right, or a little off.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ctstudio.common.arrays import Floats, Mask
+
+SCATTER_TERMS = 3
+# Errors of the model are smooth, so many rays or voxels count as only so many independent ones.
+INDEPENDENT_RAYS, INDEPENDENT_VOXELS = 100.0, 10.0
+LEAST_MISFIT, LEAST_UNEVENNESS = 0.15, 0.003  # what is left of any real scan: in variances, and as a share
+BLUR_RAYS = 1.5  # σ that hides the misfit of coarse voxels at edges
+EVEN_STEP, LIKE_THE_BULK = 0.08, 0.15  # shares within which voxels count as of the object's main material
+FEWEST_EVEN_VOXELS = 50
+MOST_NOISE_SHARE = 0.8
+AIR_SDS, HARDNESS_SD, REMAINDER_SDS = (0.0005, 0.015), 0.005, (1e-5, 0.02)
+REMAINDER_CHANCE = 0.2
+
+
+class Terms(NamedTuple):
+    """The sizes of the terms. The first three are scatter, and the others are what it could be mistaken for."""
+
+    open: float = 0.0  # times the scatter that is computed for no grid
+    gridded: float = 0.0  # times that for a grid
+    remainder: float = 0.0  # the share of the signal that is spread widely, by the bowtie or the panel
+    air: float = 0.0  # the logarithm of the readings in air over the air scan, less the scatter
+    hardness: float = 0.0  # the share by which a line integral of twice the typical one reads low
+
+    def scatter(self, by_term: Floats) -> Floats:
+        """The sum of the scatter terms, which are the first entries of `by_term`."""
+        return np.tensordot(np.array(self[:SCATTER_TERMS], np.float32), by_term[:SCATTER_TERMS], 1)
+
+
+class Case(NamedTuple):
+    """One likely state of affairs: its prior chance, and the mean and spread of the two transport terms."""
+
+    name: str
+    chance: float
+    means: tuple[float, float]
+    sds: tuple[float, float]
+
+
+NO_SCATTER = Case("none", 0.3, (0.0, 0.0), (1e-4, 1e-4))
+ANY_MIX = Case("mix", 0.1, (0.5, 0.5), (0.7, 0.7))
+UNKNOWN_GRID = (
+    NO_SCATTER,
+    Case("open", 0.3, (1.0, 0.0), (0.08, 0.05)),
+    Case("grid", 0.3, (0.0, 1.0), (0.08, 0.25)),
+    ANY_MIX,
+)
+DECLARED_GRID = (NO_SCATTER, Case("grid", 0.6, (0.0, 1.0), (0.03, 0.1)), ANY_MIX)
+
+
+@dataclass(frozen=True)
+class ScatterSize:
+    """The fitted terms, and the likeliest case. `total` and `total_sd` are in the unit of the open term."""
+
+    terms: Terms
+    case: str
+    total: float
+    total_sd: float
+
+
+def misfit_products(residuals: Floats, weights: Floats) -> Floats:
+    """The matrix M for which cᵀ M c is the mean smooth misfit of the sets' residuals, mixed by c."""
+    blurred = scipy.ndimage.gaussian_filter(residuals * np.sqrt(weights), (0, *[BLUR_RAYS] * 3), mode="nearest")
+    return _mean_products(blurred.reshape(len(blurred), -1))
+
+
+def unevenness_products(images: Floats, is_complete: Mask) -> Floats:
+    """The like for the squared unevenness of the main material, in a mix of images that is near the first."""
+    smooth = scipy.ndimage.gaussian_filter(images, (0, 1, 1, 1))
+    first = smooth[0]
+    level = np.sum(np.maximum(first, 0) ** 2) / max(np.maximum(first, 0).sum(), 1e-30)
+    steps = scipy.ndimage.maximum_filter(first, 3) - scipy.ndimage.minimum_filter(first, 3)
+    is_even = is_complete & (first > 0.4 * level) & (steps < EVEN_STEP * first)
+    if is_even.any():
+        is_even &= np.abs(first / np.median(first[is_even]) - 1) < LIKE_THE_BULK
+    if np.count_nonzero(is_even) < FEWEST_EVEN_VOXELS:
+        return np.zeros((len(images),) * 2)
+    values = smooth[:, is_even] / first[is_even].mean()
+    values[1:] -= values[0] * values[1:].mean(axis=1, keepdims=True)  # a change of scale is no unevenness
+    values[0] -= 1
+    return _mean_products(values)
+
+
+def _mean_products(values: Floats) -> Floats:
+    return np.einsum("ai,bi->ab", values, values, dtype=float) / values.shape[1]
+
+
+def fitted_size(
+    misfit: Floats, unevenness: Floats, start: Terms, shares: Floats, cases: tuple[Case, ...]
+) -> ScatterSize:
+    """Weigh the cases. The sets of both matrices are the data at the terms `start`, each term, and the noise.
+
+    The noise is that of the open term's Monte Carlo. `shares` are the scatter terms' sizes over the open one's.
+    """
+    cost = _cost(misfit, start, shares, LEAST_MISFIT, INDEPENDENT_RAYS)
+    cost += _cost(unevenness, start, shares, LEAST_UNEVENNESS**2, INDEPENDENT_VOXELS)
+    names, fits = [], []
+    for case, air_sd, has_remainder in itertools.product(cases, AIR_SDS, (False, True)):
+        if case is NO_SCATTER and has_remainder:
+            continue
+        means = np.array(Terms(*case.means))
+        sds = np.array(Terms(*case.sds, REMAINDER_SDS[has_remainder], air_sd, HARDNESS_SD))
+        chance = case.chance * (REMAINDER_CHANCE if has_remainder else 1 - REMAINDER_CHANCE)
+        log_evidence, terms, covariance = _posterior(cost, means, sds)
+        names.append(case.name)
+        fits.append((log_evidence + np.log(chance), terms, covariance))
+    logs, terms, covariances = map(np.array, zip(*fits, strict=True))
+    chances, along = scipy.special.softmax(logs), np.pad(shares, (0, len(start) - len(shares)))
+    totals, is_none = terms @ along, np.array(names) == NO_SCATTER.name
+    likeliest = max(names, key=lambda name: chances[np.array(names) == name].sum())
+    is_kept = is_none if likeliest == NO_SCATTER.name else ~is_none
+    mean = np.average(terms[is_kept], axis=0, weights=chances[is_kept])
+    variance = chances @ ((totals - mean @ along) ** 2 + covariances @ along @ along)
+    return ScatterSize(Terms(*mean.tolist()), likeliest, float(mean @ along), float(np.sqrt(variance)))
+
+
+def _cost(products: Floats, start: Terms, shares: Floats, least: float, independent: float) -> Floats:
+    """The matrix Q for which (1, terms)ᵀ Q (1, terms) is twice the negative log-likelihood, less a constant."""
+    shift = np.eye(len(start) + 1)
+    shift[1:, 0] = np.negative(start)
+    cost = shift.T @ products[:-1, :-1] @ shift
+    curvature = cost[1:, 1:] + 1e-9 * np.eye(len(start))
+    left = cost[0, 0] - cost[0, 1:] @ np.linalg.solve(curvature, cost[0, 1:])
+    # The Monte Carlo's noise grows with the size, and so would favour too small a one.
+    noisy = np.pad(shares[:2], (0, len(start) - 2))
+    noise_share = products[-1, -1] * noisy @ np.linalg.solve(curvature, noisy)
+    cost[1:, 1:] -= np.outer(noisy, noisy) * products[-1, -1] * min(1, MOST_NOISE_SHARE / max(noise_share, 1e-30))
+    return cost * independent / (max(left, 0) + least)
+
+
+def _posterior(cost: Floats, means: Floats, sds: Floats) -> tuple[float, Floats, Floats]:
+    """The log evidence of a Gaussian prior, the best terms with no negative scatter, and their covariance."""
+    curvature = cost[1:, 1:] * np.outer(sds, sds) + np.eye(sds.size)  # in the prior's own units
+    slopes, root = (cost[1:, 0] + cost[1:, 1:] @ means) * sds, scipy.linalg.cholesky(curvature)
+    lowest = np.where(np.arange(sds.size) < SCATTER_TERMS, -means / sds, -np.inf)
+    target = -scipy.linalg.solve_triangular(root, slopes, trans="T")
+    moves = scipy.optimize.lsq_linear(root, target, bounds=(lowest, np.inf), method="bvls").x
+    terms = means + moves * sds
+    value = np.r_[1, terms] @ cost @ np.r_[1, terms] + moves @ moves
+    return -value / 2 - np.log(np.diag(root)).sum(), terms, np.linalg.inv(curvature) * np.outer(sds, sds)
