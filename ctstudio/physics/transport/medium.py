@@ -14,6 +14,7 @@ from ctstudio.physics.transport.interactions import TOTAL, Interactions
 from ctstudio.physics.transport.sampling import Triple
 
 COMPONENTS = 3  # curves that span the attenuation of all the materials; exact for so many materials
+USUAL_STEP_MM = 8.0  # between a ray's samples, which lie from one to two voxels apart
 JUDGED_FROM = 0.2  # of the highest energy; softer photons hardly leave an object
 
 
@@ -85,7 +86,7 @@ def voxels_of(medium: Medium, tables: Interactions) -> Voxels:
         curves_per_mm=(per_mm * fills) @ mixes.T,
         corner_mm=(x_mm, y_mm, z_mm),
         voxel_mm=(grid.voxel_mm[2], grid.voxel_mm[1], grid.voxel_mm[0]),
-        step_mm=min(grid.voxel_mm),
+        step_mm=float(np.clip(USUAL_STEP_MM, min(grid.voxel_mm), 2 * min(grid.voxel_mm))),
     )
 
 

@@ -31,11 +31,11 @@ from ctstudio.physics.transport.source import Emission
 
 NARROW, BROAD = range(2)  # photons that have had Rayleigh collisions alone, and the others
 LOWEST_KEV = 5.0
-ESCAPE_POWER = 0.7  # scattered photons get further than exp(−μl) says
+ESCAPE_POWER = 0.8  # scattered photons get further than exp(−μl) says
 LEAST_IMPORTANCE = 1e-4
 LEAST_YIELD = 0.02  # of the mean; a cell whose middle ray misses the object may still touch it
-ROULETTE_WORTH = 0.5  # of a new photon's; under it, a photon may be ended
-SCORES_A_COLLISION, MOST_SCORES = (8.0, 4.0), 200.0  # for a new photon, by its spread
+ROULETTE_WORTH = 0.7  # of a new photon's; under it, a photon may be ended
+SCORES_A_COLLISION, MOST_SCORES = (10.0, 8.0), 1000.0  # for a new photon, by its spread
 TYPICAL_COMPTON_PER_SR, TYPICAL_RAYLEIGH_SHARE = 0.1, 0.07
 # Steps of Roberts's evenly spreading sequences: in four dimensions for new photons, and in two for points of the panel.
 PHOTON_STEPS = tuple(1.167_303_978_261_418_7**-power for power in (1, 2, 3, 4))

@@ -30,10 +30,11 @@ ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
 EFFORTS = (
     Effort(histories=1500, step_deg=12.0, seed=1),
     Effort(histories=2000, step_deg=10.0, seed=2),
-    Effort(histories=6000, step_deg=8.0, seed=3),
+    Effort(histories=14_000, step_deg=6.0, seed=3),
 )
-PROGRESS = (0.05, 0.15, 0.35, 0.55, 1.0)  # after the first image, and after each step
+PROGRESS = (0.02, 0.06, 0.15, 0.28, 1.0)  # after the first image, and after each step
 MOST_TURNS = 3  # a longer helix shares the photons of so many turns among its views
+FULL_EFFORT_READINGS, LEAST_EFFORT = 1.5e6, 0.15  # a smaller scan, which is itself coarse, gets a share of the photons
 FEWEST_HISTORIES = 200
 BEYOND_THE_CONE_MM = 150.0  # for which the object is taken to go on along z
 NEGLIGIBLE_RATIO = 0.01  # of scatter to primary, which all but a twentieth of the rays stay under
@@ -83,13 +84,14 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
         # Two halves show how much of a misfit is the Monte Carlo's own noise.
         halves = [replace(effort, histories=effort.histories // 2, seed=2 * effort.seed + half) for half in (0, 1)]
         one, other = yield from reported(in_turn(list(map(transport, halves))), float, start, end)
-        terms = np.array([*(one + other) / 2, remainder])
+        bare, gridded = (one + other) / 2
+        terms = np.array([bare, gridded, remainder, _floor(bare, readings)])
         size = correction.step(coarse.photons_in_bins(terms), coarse.photons_in_bins(one[0] - other[0]) / 2, cases)
         if size.case == NO_SCATTER.name and size.total_sd < SMALLEST_SIZE:
             break
     if size.case == NO_SCATTER.name or size.total < SMALLEST_SIZE:
         return ScatterEstimate(size=replace(size, case=NO_SCATTER.name), is_output_steady=correction.is_output_steady)
-    cells = size.terms.scatter(terms)
+    cells = np.maximum(size.terms.scatter(terms), 0)
     cells = np.where(readings.signal > 0, np.minimum(cells, LARGEST_SHARE * readings.signal), cells).astype(np.float32)
     ratios = np.percentile(correction.scatter_to_primary(coarse.photons_in_bins(cells)), [50, 99])
     return ScatterEstimate(cells, size, float(ratios[0]), float(ratios[1]), correction.is_output_steady)
@@ -97,7 +99,14 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
 
 def _within_budget(effort: Effort, geometry: Geometry) -> Effort:
     turns = spread_views(geometry, effort.step_deg).size * effort.step_deg / 360
-    return replace(effort, histories=max(round(effort.histories * min(1, MOST_TURNS / turns)), FEWEST_HISTORIES))
+    share = min(1, MOST_TURNS / turns) * np.clip(np.prod(geometry.shape) / FULL_EFFORT_READINGS, LEAST_EFFORT, 1)
+    return replace(effort, histories=max(round(effort.histories * share), FEWEST_HISTORIES))
+
+
+def _floor(bare: Floats, readings: CoarseReadings) -> Floats:
+    """The mean scatter of all views, in each. The little that is left behind a wide side is the hardest to compute."""
+    outputs = readings.flat_field.mean(axis=(1, 2), keepdims=True)
+    return np.broadcast_to(outputs * np.mean(bare / outputs), bare.shape)
 
 
 def _remainder(readings: CoarseReadings) -> Floats:

@@ -1,5 +1,7 @@
 """Reading a coarse image as a mixture of the materials that the user chose."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ctstudio.backends.cpu.likelihood import transmission
@@ -42,9 +44,15 @@ class CoarseModel:
         self._spectral = model_of_curves(per_mm[[0, *(order + 1)]], spectrum)
 
     def medium(self, image: Floats) -> Medium:
-        matter = image * (image > FAINTEST_MATTER)
-        amounts = np.moveaxis(mixture_amounts(matter, self._levels), 0, -1)
-        return Medium(self._scan.space.grid, amounts, self._materials)
+        """The slices that the beam crosses on the axis. Those beyond are seen by too few rays."""
+        grid, (low_mm, high_mm) = self._scan.space.grid, self._scan.geometry.axis_reach_mm
+        insets_mm = np.minimum(grid.centres_mm(0) - low_mm, high_mm - grid.centres_mm(0))
+        is_seen = insets_mm >= min(grid.voxel_mm[0], insets_mm.max())
+        centres_mm, matter = grid.centres_mm(0)[is_seen], (image * (image > FAINTEST_MATTER))[..., is_seen]
+        seen = replace(
+            grid, shape=(centres_mm.size, *grid.shape[1:]), centre_mm=(centres_mm.mean(), *grid.centre_mm[1:])
+        )
+        return Medium(seen, np.moveaxis(mixture_amounts(matter, self._levels), 0, -1), self._materials)
 
     def hardening(self, image: Floats) -> Floats:
         """What each line integral would gain if the image's materials hardened the beam as the reference does."""

@@ -16,7 +16,7 @@ import scipy
 
 from ctstudio.common.arrays import Floats, Mask
 
-SCATTER_TERMS = 3
+SCATTER_TERMS = 4
 # Errors of the model are smooth, so many rays or voxels count as only so many independent ones.
 INDEPENDENT_RAYS, INDEPENDENT_VOXELS = 100.0, 10.0
 LEAST_MISFIT, LEAST_UNEVENNESS = 0.15, 0.003  # what is left of any real scan: in variances, and as a share
@@ -26,14 +26,16 @@ FEWEST_EVEN_VOXELS = 50
 MOST_NOISE_SHARE = 0.8
 AIR_SDS, HARDNESS_SD, REMAINDER_SDS = (0.0005, 0.015), 0.005, (1e-5, 0.02)
 REMAINDER_CHANCE = 0.2
+FLOOR_SD = 0.03
 
 
 class Terms(NamedTuple):
-    """The sizes of the terms. The first three are scatter, and the others are what it could be mistaken for."""
+    """The sizes of the terms. The first four are scatter, and the others are what it could be mistaken for."""
 
     open: float = 0.0  # times the scatter that is computed for no grid
     gridded: float = 0.0  # times that for a grid
     remainder: float = 0.0  # the share of the signal that is spread widely, by the bowtie or the panel
+    floor: float = 0.0  # a share of the mean scatter, alike in all views: it mends the darkest ones alone
     air: float = 0.0  # the logarithm of the readings in air over the air scan, less the scatter
     hardness: float = 0.0  # the share by which a line integral of twice the typical one reads low
 
@@ -113,7 +115,8 @@ def fitted_size(
         if case is NO_SCATTER and has_remainder:
             continue
         means = np.array(Terms(*case.means))
-        sds = np.array(Terms(*case.sds, REMAINDER_SDS[has_remainder], air_sd, HARDNESS_SD))
+        floor_sd = case.sds[0] if case is NO_SCATTER else FLOOR_SD
+        sds = np.array(Terms(*case.sds, REMAINDER_SDS[has_remainder], floor_sd, air_sd, HARDNESS_SD))
         chance = case.chance * (REMAINDER_CHANCE if has_remainder else 1 - REMAINDER_CHANCE)
         log_evidence, terms, covariance = _posterior(cost, means, sds)
         names.append(case.name)
@@ -146,7 +149,7 @@ def _posterior(cost: Floats, means: Floats, sds: Floats) -> tuple[float, Floats,
     """The log evidence of a Gaussian prior, the best terms with no negative scatter, and their covariance."""
     curvature = cost[1:, 1:] * np.outer(sds, sds) + np.eye(sds.size)  # in the prior's own units
     slopes, root = (cost[1:, 0] + cost[1:, 1:] @ means) * sds, scipy.linalg.cholesky(curvature)
-    lowest = np.where(np.arange(sds.size) < SCATTER_TERMS, -means / sds, -np.inf)
+    lowest = (np.array(Terms(floor=-np.inf, air=-np.inf, hardness=-np.inf)) - means) / sds
     target = -scipy.linalg.solve_triangular(root, slopes, trans="T")
     moves = scipy.optimize.lsq_linear(root, target, bounds=(lowest, np.inf), method="bvls").x
     terms = means + moves * sds
