@@ -63,7 +63,7 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
     phantom = KnownObject(raw, materials)
     forward_scatter = Measurements(replace(scan, beam=None)).forward_scatter()
 
-    beam = Beam(source=priors[0], weighting="included", bowtie=bowtie, bin_kev=scan.beam.bin_kev if scan.beam else None)
+    beam = _detected_beam(priors[0], scan.beam)
     for _ in range(ROUNDS):
         lengths_mm = phantom.lengths_mm(Measurements(replace(plane, beam=beam)), detected_spectrum(beam))
         curve = _transmission_curve(raw, materials, lengths_mm, bowtie, forward_scatter)
@@ -98,19 +98,16 @@ def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None,
     fit, prior = _best_fit(curve, priors, bowtie)
     _require_plausible(curve, fit, priors[0], "the readings", ", and that thicknesses are in mm")
     record = _record(name, curve, fit, len(priors) == 1, 1.0)
-    return MeasuredBeam(
-        Beam(
-            source=fit.spectrum,
-            weighting="included",
-            bowtie=bowtie,
-            calibration=record,
-            bin_kev=nominal.bin_kev if nominal else None,
-        ),
-        curve,
-        fit,
-        prior,
-        _is_stated(nominal, kvp),
-    )
+    beam = replace(_detected_beam(fit.spectrum, nominal), calibration=record)
+    return MeasuredBeam(beam, curve, fit, prior, _is_stated(nominal, kvp))
+
+
+def _detected_beam(spectrum: PhotonSpectrum, nominal: Beam | None) -> Beam:
+    """The spectrum includes the primary transmission of any anti-scatter grid, which the beam keeps for scatter."""
+    beam = Beam(source=spectrum, weighting="included")
+    if nominal is None:
+        return beam
+    return replace(beam, bowtie=nominal.bowtie, bin_kev=nominal.bin_kev, anti_scatter_grid=nominal.anti_scatter_grid)
 
 
 def _best_fit(
@@ -163,7 +160,8 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[PhotonSpectrum]:
         beams = [replace(nominal, bowtie=None)]
     else:
         tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
-        beams = [Beam(source=tube, scintillator=nominal.scintillator if nominal else None) for tube in tubes]
+        scintillator, grid = (nominal.scintillator, nominal.anti_scatter_grid) if nominal else (None, None)
+        beams = [Beam(source=tube, scintillator=scintillator, anti_scatter_grid=grid) for tube in tubes]
     spectra = map(detected_spectrum, beams)
     return [
         PhotonSpectrum(energies_kev=spectrum.energies_kev, photons=spectrum.spectral_weights[0]) for spectrum in spectra

@@ -9,6 +9,7 @@ from ctstudio.common.errors import InputError, require_choice, require_positive,
 
 WEIGHTINGS = ("energy", "counting", "included")
 STRIP_DIRECTIONS = ("rows", "columns")
+GRID_RATIOS, GRID_LINES_PER_CM = (1.0, 100.0), (0.5, 500.0)  # the least and the most
 LOWEST_KEV, HIGHEST_KEV = 1.0, 800.0  # the range of xraylib's cross sections
 LOWEST_KVP, HIGHEST_KVP = 10.0, 500.0  # the range of SpekPy's tungsten model
 LARGEST_SCATTER_FRACTION = 0.5
@@ -51,8 +52,8 @@ class AntiScatterGrid:
     strips_along: str = "rows"
 
     def __post_init__(self) -> None:
-        require_within(self.ratio, 1.0, 100.0, "ratio")
-        require_within(self.lines_per_cm, 0.5, 500.0, "lines_per_cm")
+        require_within(self.ratio, *GRID_RATIOS, "ratio")
+        require_within(self.lines_per_cm, *GRID_LINES_PER_CM, "lines_per_cm")
         require_positive(self.strip_mm, "strip_mm")
         require_choice(self.strips_along, STRIP_DIRECTIONS, "strips_along")
         if self.strip_mm >= self.period_mm:

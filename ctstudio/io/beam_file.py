@@ -8,13 +8,14 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, Layer, PhotonSpectrum, Tube
 from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.spectrum_table import open_spectrum
+from ctstudio.physics.anti_scatter_grid import require_primary_passes
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import detected_spectrum
 
 _SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
-_GRID = "anti_scatter_grid"
+GRID_KEY = "anti_scatter_grid"
 _SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
-_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction", "bin_kev", _GRID)
+_SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction", "bin_kev", GRID_KEY)
 _LAYER_KEYS = ("material", "thickness_mm")
 
 
@@ -30,8 +31,10 @@ def read_beam(top: TomlSection) -> Beam:
             bowtie=_read_bowtie(section) if "bowtie" in section else None,
             scatter_fraction=section.number("scatter_fraction", 0.0),
             bin_kev=tuple(section.numbers("bin_kev").tolist()) if "bin_kev" in section else None,
-            anti_scatter_grid=_read_grid(section) if _GRID in section else None,
+            anti_scatter_grid=_read_grid(section) if GRID_KEY in section else None,
         )
+        if beam.anti_scatter_grid:
+            require_primary_passes(beam.anti_scatter_grid, beam.highest_kev)
     if beam.bin_kev:
         detected_spectrum(beam)  # refuses a bin that the filters leave empty
     return beam
@@ -54,7 +57,7 @@ def beam_table(beam: Beam) -> dict[str, Any]:
     if beam.bowtie:
         table["bowtie"] = {"material": beam.bowtie.material, "thickness_mm": beam.bowtie.thickness_mm.tolist()}
     if beam.anti_scatter_grid:
-        table[_GRID] = asdict(beam.anti_scatter_grid)
+        table[GRID_KEY] = asdict(beam.anti_scatter_grid)
     return table
 
 
@@ -87,16 +90,21 @@ def _read_bowtie(spectrum: TomlSection) -> Bowtie:
 
 
 def _read_grid(spectrum: TomlSection) -> AntiScatterGrid:
-    section = spectrum.section(_GRID, tuple(one.name for one in fields(AntiScatterGrid)))
-    with error_context(section=_GRID):
+    section = spectrum.section(GRID_KEY, tuple(one.name for one in fields(AntiScatterGrid)))
+    with error_context(section=GRID_KEY):
         return AntiScatterGrid(
             ratio=section.number("ratio"),
             lines_per_cm=section.number("lines_per_cm", AntiScatterGrid.lines_per_cm),
             strip_mm=section.number("strip_mm", AntiScatterGrid.strip_mm),
-            strip_material=_known(section.text("strip_material", AntiScatterGrid.strip_material)),
-            interspace_material=_known(section.text("interspace_material", AntiScatterGrid.interspace_material)),
+            strip_material=_read_material(section, "strip_material", AntiScatterGrid.strip_material),
+            interspace_material=_read_material(section, "interspace_material", AntiScatterGrid.interspace_material),
             strips_along=section.choice("strips_along", AntiScatterGrid.strips_along),
         )
+
+
+def _read_material(section: TomlSection, key: str, default: str) -> str:
+    with error_context(field=key):
+        return _known(section.text(key, default))
 
 
 def _known(material: str) -> str:

@@ -5,10 +5,12 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.physics.library import find_material
 
 LEAST_SLOPE = 1e-7  # stands in for a photon that runs along the strips
+LEAST_PRIMARY_TRANSMISSION = 0.01  # real grids pass over half
 
 
 def grid_transmission(
@@ -30,3 +32,13 @@ def grid_transmission(
     rise = excess_per_mm * (most_mm - least_mm)
     mean = (1 - at_most - between) + between * scipy.special.exprel(-rise) + at_most * np.exp(-rise)
     return mean * np.exp(-gap_per_mm * path_mm - excess_per_mm * (periods * grid.strip_mm + least_mm))
+
+
+def require_primary_passes(grid: AntiScatterGrid, highest_kev: float) -> None:
+    """Refuse a grid that stops even the hardest primary photons, as one does whose two materials are swapped."""
+    if grid_transmission(grid, np.array([highest_kev]))[0] < LEAST_PRIMARY_TRANSMISSION:
+        raise InputError(
+            f"passes less than {LEAST_PRIMARY_TRANSMISSION:.0%} of the primary beam at {highest_kev:g} keV; "
+            "check its ratio, its lines per cm and its interspace material",
+            field="anti_scatter_grid",
+        )

@@ -61,8 +61,12 @@ def beam_of(curve: WaterCurve) -> Beam:
 
 
 def beam_in_place_of(stated: Beam | None, curve: WaterCurve) -> Beam:
-    """Return the curve's beam with the stated bowtie, since the curve is that before any bowtie."""
-    return replace(beam_of(curve), bowtie=stated.bowtie if stated else None)
+    """Return the curve's beam with the stated bowtie and anti-scatter grid.
+
+    The curve is that before any bowtie. It includes what the grid does to the primary beam, but not to scatter.
+    """
+    beam = beam_of(curve)
+    return replace(beam, bowtie=stated.bowtie, anti_scatter_grid=stated.anti_scatter_grid) if stated else beam
 
 
 def equivalent_water(spectrum: DetectedSpectrum, water_mm: float) -> tuple[Floats, Floats]:

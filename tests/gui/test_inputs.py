@@ -62,6 +62,21 @@ def test_projections_are_shown_and_counted_and_a_view_is_dropped(user, tmp_path)
     assert user.studio.review.scan.signal.shape == (69, 16, 56)
 
 
+def test_a_grid_is_declared_by_its_ratio_and_hardens_the_detected_spectrum(at_work):
+    user, page = at_work, at_work.step("Spectrum")
+    form, before = page.anti_scatter_grid, page.view.detected
+    assert not form.editors["strip_mm"].isVisible()
+    user.type(form, "grid_ratio", "12")
+    user.type(form, "strip_mm", "36")
+    user.wait()
+    assert "leaves no gap" in form.reasons["strip_mm"].text()
+    user.type(form, "strip_mm", "0,05")
+    user.wait()
+    grid, after = user.session.recipe.beam.beam().anti_scatter_grid, page.view.detected
+    assert (grid.ratio, grid.strip_mm, form.editors["lines_per_cm"].text()) == (12, 0.05, "60")
+    assert after.typical @ after.energies_kev > before.typical @ before.energies_kev + 0.5
+
+
 def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user, page = at_work, at_work.step("Spectrum")
     first = page.view.centre

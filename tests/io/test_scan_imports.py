@@ -105,6 +105,7 @@ def test_the_command_line_names_what_is_missing_and_writes_a_template(tmp_path, 
     (line,) = capsys.readouterr().err.splitlines()
     assert "geometry.column_pitch_mm, geometry.angles_deg" in line and "scan.toml" in line
     template = (folder / "scan.toml").read_text()
+    assert "[spectrum]: anti_scatter_grid = { ratio = 10 }" in template
     assert main(["reconstruct", str(folder), "-o", str(tmp_path / "v.npy")]) == 2
     assert (folder / "scan.toml").read_text() == template
     for old, new in (("1000.0", "600"), ("1500.0", "900"), ("0.5", "4.6"), ("0.0, step = 1.0", "30, step = 5")):

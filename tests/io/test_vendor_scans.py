@@ -48,6 +48,13 @@ def test_frames_that_state_their_angles_are_missed(tmp_path):
     assert "10° lie between views 8 and 9" in opened(tmp_path, data={"flat": "air.hnd"}).warnings[1]
 
 
+def test_a_grid_alone_adds_to_the_spectrum_of_an_export(tmp_path):
+    folder, grid = vendor_files.truebeam(tmp_path / "export"), {"anti_scatter_grid": {"ratio": 10}}
+    added, replaced = (opened(folder, spectrum=table).beam for table in (grid, grid | {"kvp": 100}))
+    assert (added.anti_scatter_grid.ratio, added.scintillator.material) == (10, "CsI")
+    assert (replaced.source.kvp, replaced.scintillator) == (100, None)
+
+
 def test_a_truebeam_export_gives_densities_from_any_of_its_files(tmp_path):
     folder = vendor_files.truebeam(tmp_path / "export")
     scan = open_scan(folder)

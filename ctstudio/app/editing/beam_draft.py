@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from ctstudio.app.editing.beam_grid import GRID_RATIO, USUAL_GRID_DETAILS, anti_scatter_texts, typed_anti_scatter_grid
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS, BOWTIE_OPTIONS, DETECTOR_OPTIONS, THICKEST_MM, TUBE_OPTIONS
 from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Floats
@@ -14,6 +15,7 @@ from ctstudio.common.errors import InputError, error_context, require_within
 from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.geometry import Geometry
+from ctstudio.physics.anti_scatter_grid import require_primary_passes
 from ctstudio.physics.library import find_material
 
 Pairs = tuple[tuple[str, str], ...]
@@ -32,7 +34,7 @@ class BeamDraft:
     """
 
     source: SourceKind = "unknown"
-    fields: dict[str, str] = field(default_factory=lambda: {"anode_deg": "12"})  # of the tube and the bowtie
+    fields: dict[str, str] = field(default_factory=lambda: {"anode_deg": "12"})  # of the tube, bowtie and grid
     filters: Pairs = (("Al", "6"),)  # material, mm
     tube_detector: dict[str, str] = field(default_factory=_USUAL_DETECTOR.copy)
     table: Pairs = ()  # keV, photons
@@ -53,6 +55,8 @@ class BeamDraft:
             detector |= {"scintillator": layer.material, "scintillator_mm": exact_text(layer.thickness_mm)}
         if bowtie := beam.bowtie:
             draft = replace(draft.with_fields(bowtie=bowtie.material), bowtie_mm=tuple(bowtie.thickness_mm.tolist()))
+        if grid := beam.anti_scatter_grid:
+            draft = draft.with_fields(**anti_scatter_texts(grid))
         if isinstance(source := beam.source, Tube):
             filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
             draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
@@ -70,6 +74,10 @@ class BeamDraft:
     @property
     def calibration(self) -> CalibrationRecord | None:
         return self.table_calibration if self.source == "table" else None
+
+    @property
+    def has_anti_scatter_grid(self) -> bool:
+        return GRID_RATIO in self.fields
 
     def with_fields(self, **texts: str) -> "BeamDraft":
         """Set fields of `BEAM_OPTIONS`; those of the detector, for the present source."""
@@ -121,6 +129,7 @@ class BeamDraft:
             return None
         unused = {*(TUBE_OPTIONS if self.source == "table" else ())}
         unused |= set() if "scintillator" in self.detector else {"scintillator_mm"}
+        unused |= set() if self.has_anti_scatter_grid else set(USUAL_GRID_DETAILS)
         typed = {name: text for name, text in self._typed.items() if name not in unused}
         rows = self.table if self.source == "table" else self.filters
         return self.source, typed, rows, "bowtie" in typed and self.bowtie_mm, self.calibration
@@ -139,7 +148,7 @@ class BeamDraft:
                 )
             if "bowtie" in self.fields:
                 bowtie = Bowtie(material=self._material("bowtie"), thickness_mm=self._stretched_bowtie_mm())
-            return Beam(
+            beam = Beam(
                 source=source,
                 weighting=values["weighting"],
                 scintillator=scintillator,
@@ -147,7 +156,11 @@ class BeamDraft:
                 scatter_fraction=values.get("scatter_fraction", 0.0),
                 calibration=self.calibration,
                 bin_kev=values.get("bin_kev"),
+                anti_scatter_grid=typed_anti_scatter_grid(self.fields),
             )
+            if beam.anti_scatter_grid:
+                require_primary_passes(beam.anti_scatter_grid, beam.highest_kev)
+            return beam
 
     @property
     def _typed(self) -> dict[str, str]:

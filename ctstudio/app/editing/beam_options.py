@@ -1,6 +1,15 @@
 """The fields in which a beam is typed."""
 
-from ctstudio.core.beam import HIGHEST_KEV, HIGHEST_KVP, LARGEST_SCATTER_FRACTION, LOWEST_KVP, WEIGHTINGS
+from ctstudio.core.beam import (
+    GRID_LINES_PER_CM,
+    GRID_RATIOS,
+    HIGHEST_KEV,
+    HIGHEST_KVP,
+    LARGEST_SCATTER_FRACTION,
+    LOWEST_KVP,
+    STRIP_DIRECTIONS,
+    WEIGHTINGS,
+)
 from ctstudio.recon.settings import Option
 
 THICKEST_MM = 1000.0
@@ -80,4 +89,45 @@ BOWTIE_OPTIONS = {
         help="the path through its thickest part; between the two lies a parabola, or the imported shape",
     ),
 }
-BEAM_OPTIONS = TUBE_OPTIONS | DETECTOR_OPTIONS | BOWTIE_OPTIONS
+ANTI_SCATTER_OPTIONS = {
+    "grid_ratio": Option(
+        label="Grid ratio",
+        kind="number",
+        unit=": 1",
+        limits=GRID_RATIOS,
+        unset="not declared",
+        help="the height of the strips over the gap between them, such as 10. A grid stops much of the scatter. "
+        "It also hardens the spectrum, unless the table holds the detector's response already",
+    ),
+    "lines_per_cm": Option(
+        label="Line density",
+        kind="number",
+        unit="/cm",
+        limits=GRID_LINES_PER_CM,
+        help="the number of strips in each cm",
+    ),
+    "strip_mm": Option(
+        label="Strip thickness",
+        kind="number",
+        unit="mm",
+        limits=(0, THICKEST_MM),
+        help="of one strip; 36 µm is 0.036 mm",
+    ),
+    "strip_material": Option(
+        label="Strip material", kind="name", choices=("Pb", "W"), unset="Pb", help="what absorbs the scatter"
+    ),
+    "interspace_material": Option(
+        label="Interspace",
+        kind="name",
+        choices=("Al", "C", "Air"),
+        unset="Al",
+        help="the material between the strips, which the primary beam passes through",
+    ),
+    "strips_along": Option(
+        label="Strips along",
+        kind="choice",
+        choices=STRIP_DIRECTIONS,
+        help="whether each strip runs along the detector's rows, or along its columns and so along the rotation axis",
+    ),
+}
+BEAM_OPTIONS = TUBE_OPTIONS | DETECTOR_OPTIONS | BOWTIE_OPTIONS | ANTI_SCATTER_OPTIONS

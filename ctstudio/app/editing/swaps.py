@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.beam_grid import anti_scatter_texts
 from ctstudio.app.editing.beam_options import TUBE_OPTIONS
 from ctstudio.app.editing.calibration_parts import BEAM, PART_TITLES
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
@@ -24,7 +25,10 @@ def with_calibration(recipe: Recipe, whole: Scan, calibration: Calibration) -> R
 
 
 def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
-    """Add to what is measured. The recipe's bowtie still applies; the voltage is checked against the scan's own."""
+    """Add to what is measured. The recipe's bowtie and anti-scatter grid still apply.
+
+    The voltage is checked against the scan's own.
+    """
     known, draft = recipe.calibration().updated(newer), recipe.beam
     if pixels := known.corrections.pixels:
         pixels.require_shape(whole.geometry.shape[1:])
@@ -35,6 +39,8 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
             draft = draft.with_fields(bowtie=beam.bowtie.material).with_bowtie_profile(
                 beam.bowtie.thickness_mm, whole.geometry.columns
             )
+        if beam.anti_scatter_grid and not draft.has_anti_scatter_grid:
+            draft = draft.with_fields(**anti_scatter_texts(beam.anti_scatter_grid))
         measured = BeamDraft.of(beam)
         draft = replace(
             draft,

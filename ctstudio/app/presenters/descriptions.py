@@ -126,6 +126,8 @@ def describe_beam(beam: Beam | None) -> str:
     if beam is None:
         return "unknown"
     source, extras = beam.source, ", bowtie" if beam.bowtie else ""
+    if beam.anti_scatter_grid:
+        extras += f", {beam.anti_scatter_grid}"
     if beam.bin_kev:
         extras += f", bin {beam.bin_kev[0]:g} to {beam.bin_kev[1]:g} keV"
     if isinstance(source, Tube):

@@ -1,4 +1,4 @@
-"""The source, the detector's response and the bowtie, or a calibration in their place."""
+"""The source, the detector's response, the bowtie and the anti-scatter grid, or a calibration in their place."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio.app.editing.beam_draft import BeamDraft, Pairs, SourceKind, filter_problems, table_problems
-from ctstudio.app.editing.beam_options import BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
+from ctstudio.app.editing.beam_grid import USUAL_GRID_DETAILS
+from ctstudio.app.editing.beam_options import ANTI_SCATTER_OPTIONS, BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
 from ctstudio.app.presenters.beam_view import BeamView, view_beam
 from ctstudio.app.presenters.descriptions import describe_beam
 from ctstudio.app.presenters.review import check_beam
@@ -58,6 +59,7 @@ class SpectrumPage(Page):
         self._problem: InputError | None = None
         self.sources = Segments(list(_SOURCES), self._choose_source)
         self.tube, self.detector, self.bowtie = Form(TUBE_OPTIONS), Form(DETECTOR_OPTIONS), Form(BOWTIE_OPTIONS)
+        self.anti_scatter_grid = Form(ANTI_SCATTER_OPTIONS)
         self.filters = PairsEditor(_FILTER_COLUMNS, "filter", lambda _: ("Cu", "0.1"), 3)
         self.import_table = button("Import…", "", "Read energies and photons from a file", self._import_table)
         self.table = PairsEditor(_TABLE_COLUMNS, "row", _next_bin, 7, self.import_table)
@@ -75,7 +77,7 @@ class SpectrumPage(Page):
         self.figures.setToolTip(tip(FIGURES_TIP))
         self.plot = Plot("Energy (keV)", "Share of each keV", legend="right", empty="No spectrum")
         self.profile = Plot("Detector column", "Bowtie (mm)")
-        for form in (self.tube, self.detector, self.bowtie):
+        for form in (self.tube, self.detector, self.bowtie, self.anti_scatter_grid):
             form.edited.connect(partial(self._edit_field, form))
         self.filters.edited.connect(lambda pairs: self._use("Edit the filters", replace(self._draft, filters=pairs)))
         self.table.edited.connect(lambda pairs: self._use("Edit the spectrum", replace(self._draft, table=pairs)))
@@ -92,7 +94,11 @@ class SpectrumPage(Page):
         self.save = tool_button(
             "content-save-outline", "Save the source's spectrum, before any bowtie, as a table", self._save_table
         )
-        self._parts = card("Detector", self.detector), card("Bowtie", self.bowtie, tools=[self.import_bowtie])
+        self._parts = (
+            card("Detector", self.detector),
+            card("Bowtie", self.bowtie, tools=[self.import_bowtie]),
+            card("Anti-scatter grid", self.anti_scatter_grid),
+        )
         forms = scrolling(
             card("Source", self.sources, self.tube, self.filters, self.table, tools=[self.reset]),
             *self._parts,
@@ -128,6 +134,9 @@ class SpectrumPage(Page):
         self.detector.setEnabled(not is_measured)
         self.bowtie.show_texts(
             draft.fields, draft.bowtie_texts(), () if has_bowtie else ["bowtie_centre_mm", "bowtie_edge_mm"]
+        )
+        self.anti_scatter_grid.show_texts(
+            draft.fields, USUAL_GRID_DETAILS, () if draft.has_anti_scatter_grid else USUAL_GRID_DETAILS
         )
         self.filters.show_pairs(draft.filters, filter_problems(draft.filters))
         self.table.show_pairs(draft.table, table_problems(draft.table), is_editable=not is_measured)

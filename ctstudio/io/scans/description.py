@@ -9,6 +9,7 @@ import tomli_w
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.geometry import FIND
+from ctstudio.io.beam_file import GRID_KEY
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.common.text import read_text
@@ -29,6 +30,7 @@ GEOMETRY_KEYS = (
 LAYOUT_KEYS = (*GEOMETRY_KEYS, "reverse_rotation")
 _KEYS = {"geometry": LAYOUT_KEYS, "data": DATA_KEYS}
 MISSING = "# These are missing. Take away each #, and put in your own values:\n"
+GRID_HINT = f"## If the detector has an anti-scatter grid, add this to [spectrum]: {GRID_KEY} = {{ ratio = 10 }}\n"
 _FOR_FLAT = {"air_region", "kind"}
 _EXAMPLES = {
     "beam": '"cone"  # or "fan", or "parallel", which needs no distances',
@@ -85,8 +87,9 @@ class Description:
         values = self.own | {name: self.table(name) for name in _KEYS}
         if self.header:  # the pixels of other programs' files are square unless they say otherwise
             values["geometry"].setdefault("row_pitch_mm", values["geometry"].get("column_pitch_mm"))
-        if self.header and self.header.spectrum and "spectrum" not in values:
-            spectrum = values["spectrum"] = dict(self.header.spectrum)
+        # A grid alone adds to the spectrum of another program's files. Any other table replaces that.
+        if self.header and self.header.spectrum and ("spectrum" not in values or self._own_spectrum_keys == {GRID_KEY}):
+            spectrum = values["spectrum"] = self.header.spectrum | values.get("spectrum", {})
             if "bowtie" in spectrum and self._is_flipped("column"):
                 spectrum["bowtie"] = spectrum["bowtie"] | {"thickness_mm": spectrum["bowtie"]["thickness_mm"][::-1]}
         return TomlSection(values, TOP_KEYS, [self.path])
@@ -137,12 +140,19 @@ class Description:
             if lines or own.get(name):
                 stated = (f"{key} = {_inline(value)}\n" for key, value in own.get(name, {}).items())
                 text += "".join([f"\n[{name}]\n", *stated, MISSING if lines else "", *lines])
+        if missing and GRID_KEY not in self._own_spectrum_keys:
+            text += f"\n{GRID_HINT}"
         with replacing(self.path) as temporary:
             temporary.write_text(text, encoding="utf-8")
 
     @property
     def is_raw(self) -> bool:
         return bool(self.header and self.header.path.is_file() and self.header.path.suffix.lower() in RAW_SUFFIXES)
+
+    @property
+    def _own_spectrum_keys(self) -> set[str]:
+        spectrum = self.own.get("spectrum")
+        return {key.lower() for key in spectrum} if isinstance(spectrum, dict) else set()
 
     def _is_flipped(self, side: str) -> bool:
         return self.table("data").get(f"flip_{side}s") is True
