@@ -11,6 +11,7 @@ import numpy as np
 
 from ctstudio.common.digest import array_digest, bytes_digest
 from ctstudio.common.file_names import name_without_folders
+from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord, Provenance
 from ctstudio.core.scan import Scan
@@ -68,7 +69,7 @@ def scan_details(scan: Scan) -> dict[str, Any]:
     scatter = "estimated" if scan.is_scatter_estimated else "supplied"
     return {
         "geometry": _plain_geometry(scan.geometry),
-        "beam": plain(scan.beam),
+        "beam": _plain_beam(scan.beam) if scan.beam else None,
         "corrections": plain(scan.corrections),
         "photons_per_count": plain(scan.photons_per_count),
         "scatter": None if scan.scatter is None else scatter,
@@ -109,6 +110,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, str):
         return value.encode(errors="replace").decode()  # a file's name need not be Unicode
     return value
+
+
+def _plain_beam(beam: Beam) -> dict[str, Any]:
+    """Return the beam. An absent grid is left out, so that it matches a record from before grids could be declared."""
+    return {name: value for name, value in plain(beam).items() if name != "anti_scatter_grid" or value}
 
 
 def _plain_geometry(geometry: Geometry) -> dict[str, Any]:

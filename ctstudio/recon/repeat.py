@@ -20,6 +20,7 @@ from ctstudio.recon.settings import Settings
 from ctstudio.version import VERSION
 
 SHOWN_DIGITS = 19  # of a digest, with its prefix
+_IMPLIED_SETTINGS = {"scatter": "stated"}  # what a run did before there was such an option
 _STATED_PARTS = {
     "geometry": "geometry",
     "beam": "beam",
@@ -51,9 +52,13 @@ class RepeatedRun:
             raise InputError(f"'{name}' of CT Studio {self.provenance.release} is not in this release", field="method")
         return ALL_METHODS[name]
 
+    @property
+    def _recorded_settings(self) -> dict[str, Any]:
+        return _IMPLIED_SETTINGS | self.provenance.settings
+
     def held_options(self) -> dict[str, Any]:
         """Return the options whose values the record holds whole."""
-        recorded = self.provenance.settings
+        recorded = self._recorded_settings
         if unknown := sorted(recorded.keys() - self.method.options().keys()):
             release = self.provenance.release
             raise InputError(f"{', '.join(unknown)} of CT Studio {release} is not in this release", field="settings")
@@ -62,7 +67,7 @@ class RepeatedRun:
 
     def settings(self, given: Mapping[str, Any]) -> Settings:
         """Return the recorded settings. `given` holds those that were recorded as a digest, and any to change."""
-        options, recorded, held = self.method.options(), self.provenance.settings, self.held_options()
+        options, recorded, held = self.method.options(), self._recorded_settings, self.held_options()
         for name in given.keys() - options.keys():
             raise InputError(f"is not an option of {self.method.method}{suggestion(name, options)}", field=name)
         for name in (name for name in recorded if name not in held and name not in given):

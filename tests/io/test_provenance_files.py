@@ -358,4 +358,7 @@ def test_the_stored_records_still_repeat(run, name):
     scan = RepeatedRun(provenance).subject([ctstudio.open_scan(SAMPLES / "scan-format-1")], ())
     assert record_input(scan).details["geometry"] == provenance.inputs[0].details["geometry"]
     assert scan.beam.calibration.material == "PMMA" and scan.corrections.bone
-    assert RepeatedRun(provenance).settings({}).materials[0].density_g_cm3 == 0.92
+    repeat = RepeatedRun(provenance)
+    settings = repeat.settings({})
+    assert (settings.materials[0].density_g_cm3, settings.scatter, repeat.warnings) == (0.92, "stated", [])
+    assert record_input(scan).details["beam"] == provenance.inputs[0].details["beam"]

@@ -67,6 +67,16 @@ def test_two_volumes_repeat_and_keep_their_own_records():
         repeated(first.provenance, volumes[::-1])
 
 
+def test_a_record_without_the_scatter_option_repeats_with_the_stated_scatter():
+    first = quietly(cone_scan(), Fbp(scatter="stated"))
+    record = first.provenance
+    old = replace(record, settings={name: value for name, value in record.settings.items() if name != "scatter"})
+    assert "anti_scatter_grid" not in old.inputs[0].details["beam"]  # nor is it in an old record
+    again = repeated(old, cone_scan())
+    assert (again.provenance, again.notes, again.warnings) == (record, first.notes, first.warnings)
+    assert "The option scatter is not that of the first run." in repeated(old, cone_scan(), scatter="none").warnings
+
+
 def test_a_calibration_is_repeated_from_the_bare_scan():
     bare = replace(fan_scan(), beam=None)
     measured = replace(ctstudio.open_calibration(SAMPLES / "calibration-format-1.toml").beam, bowtie=None)
