@@ -20,6 +20,7 @@ from ctstudio.cluster.errors import WorkerLost
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
 from ctstudio.recon.progress import Progress
+from ctstudio.recon.scatter.steps import STAGE as SCATTER_STAGE
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3
@@ -40,6 +41,7 @@ class JobState:
     fraction: float = 0.0
     attempt: int = 1  # more, after workers were lost
     seconds: float = 0.0
+    scatter_s: float = 0.0  # the part of those seconds that went by until the scatter was computed
     seconds_left: float | None = None
     epoch_s: float | None = None
     epochs: tuple[Epoch, ...] = ()
@@ -52,6 +54,10 @@ class JobState:
     @property
     def has_ended(self) -> bool:
         return self.status in ("done", "cancelled", "failed")
+
+    @property
+    def is_past_scatter(self) -> bool:
+        return self.fraction > 0 and self.stage != SCATTER_STAGE
 
 
 @dataclass(frozen=True)
@@ -148,7 +154,10 @@ class Job:
                     epoch = replace(epoch, biases=self._biases(preview, truth))
                 # After a GPU has failed, the CPU counts from the first epoch again.
                 state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
-            if progress.epoch or "epochs" not in self._settings.options():
+            if SCATTER_STAGE in (progress.stage, state.stage):
+                state = replace(state, scatter_s=seconds)
+            # The pace of the transport says nothing of the method's.
+            if progress.stage != SCATTER_STAGE and (progress.epoch or "epochs" not in self._settings.options()):
                 marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
             self.state = replace(
                 state,

@@ -191,7 +191,8 @@ class Studio(QObject):
     def _watch_jobs(self) -> None:
         for job in self.session.collect():
             planned_s, state = self._planned_epoch_s.pop(job.record.key, None), job.state
-            is_timed = state.status == "done" and state.seconds > SHORTEST_TIMED_RUN_S and not job.cluster
+            is_long = state.seconds - state.scatter_s > SHORTEST_TIMED_RUN_S
+            is_timed = state.status == "done" and is_long and not job.cluster
             if planned_s and state.epoch_s and is_timed:
                 self.preferences.learn_pace(planned_s, state.epoch_s)
             if state.error:

@@ -16,6 +16,8 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
+from ctstudio.recon.scatter.steps import SHARE as SCATTER_SHARE
+from ctstudio.recon.scatter.steps import STAGE as SCATTER_STAGE
 
 _OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
 
@@ -48,10 +50,12 @@ def describe_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def describe_plan(plan: Plan, slowness: float) -> str:
+def describe_plan(plan: Plan, slowness: float, scatter_s: float = 0.0) -> str:
+    """`scatter_s` is the part of the plan's time that is for photon transport."""
     epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
-    time, memory = describe_duration(slowness * plan.seconds), describe_size(plan.memory.peak_bytes)
-    return f"About {time}{epochs}, and {memory} of memory.\nWorks on {plan.grid}."
+    time, memory = describe_duration(slowness * (plan.seconds - scatter_s)), describe_size(plan.memory.peak_bytes)
+    more = f"\nThe scatter takes about {describe_duration(slowness * scatter_s)} more, unless it was computed before."
+    return f"About {time}{epochs}, and {memory} of memory.{more if scatter_s else ''}\nWorks on {plan.grid}."
 
 
 def describe_devices() -> str:
@@ -68,6 +72,8 @@ def describe_job(job: Job) -> str:
     if job.is_paused:
         return "Pausing"
     again = f"Attempt {state.attempt}: " if state.attempt > 1 else ""
+    if state.stage == SCATTER_STAGE:
+        return f"{again}{state.stage}, {state.fraction / SCATTER_SHARE:.0%}"
     return (
         again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
     )
