@@ -1,7 +1,7 @@
 """Checks on a scan before it is reconstructed. Each returns the warnings that it finds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ OVERSCATTERED_RAYS = 0.005
 THIN_BOWTIE_MM, EVEN_AIR, SHAPED_AIR = 5.0, 0.95, 0.5
 OTHER_AIR_GAP = 0.1
 BEYOND_CALIBRATION = 1.5
+KERNEL_NOT_IN_USE = "The beam was calibrated with a scatter kernel that is not in use, so scatter is not corrected."
 
 
 def slices_in_beam(geometry: Geometry, grid: Grid) -> Mask:
@@ -56,10 +57,7 @@ def check_scan(
         yield f"{share:.0%} of the counts are exactly {scan.signal.max():g}: if they saturated, values will be low."
     air = object_support.air_transmission
     if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not object_support.is_truncated):
-        yield (
-            f"Rays beside the object read {air:.2f} times the air scan, "
-            f"so values will be {'low' if air > 1 else 'high'}. Check 'flat' and 'kind'."
-        )
+        yield _air_warning(air)
     if (share := measurements.overscattered_share()) > OVERSCATTERED_RAYS:
         yield f"The expected scatter exceeds the counts in {share:.1%} of the rays, so values will be high."
     if redundancy.distinct_angles < FEW_ANGLES:
@@ -80,7 +78,7 @@ def check_scan(
             yield "The scatter kernel was fitted for another detector distance or beam, so densities may be far off."
     record = scan.beam and scan.beam.calibration
     if record and record.is_beside_kernel and scan.scatter is None:
-        yield "The beam was calibrated with a scatter kernel that is not in use, so scatter is not corrected."
+        yield KERNEL_NOT_IN_USE
     if record and scan.beam:
         yield from _check_bowtie(scan, scan.beam)
     if record and record.voltage == "estimated":
@@ -90,6 +88,23 @@ def check_scan(
             f"Line integrals reach {object_support.largest_line_integral:.1f} and the calibration only "
             f"{record.largest_line_integral:.1f}: calibrate on a thicker object."
         )
+
+
+def before_transport(warnings: Sequence[str], object_support: ObjectSupport) -> list[str]:
+    """The warnings of `check_scan`, as they hold for a scan whose scatter is still to be computed."""
+    air = object_support.air_transmission
+    bright = (
+        f"Rays beside the object read {air:.2f} times the air scan. That may be scatter, which a run computes first. "
+        "If the run warns of it too, check 'flat' and 'kind'."
+    )
+    return [bright if air > 1 and text == _air_warning(air) else text for text in warnings if text != KERNEL_NOT_IN_USE]
+
+
+def _air_warning(air: float) -> str:
+    return (
+        f"Rays beside the object read {air:.2f} times the air scan, "
+        f"so values will be {'low' if air > 1 else 'high'}. Check 'flat' and 'kind'."
+    )
 
 
 def _check_bowtie(scan: Scan, beam: Beam) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Whether each step of a recipe is ready, and what running it would cost."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -11,14 +12,18 @@ from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.presenters.beam_view import view_beam
 from ctstudio.app.presenters.descriptions import counted, describe_beam, describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC, Exposure, view_fit
+from ctstudio.app.presenters.scatter_view import ScatterInputs
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import Beam
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import quantity_name
 from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixels
+from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
-from ctstudio.recon.settings import DEFAULT_QUANTITY
+from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter
+from ctstudio.recon.scatter.steps import scatter_s
+from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
 NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
@@ -46,7 +51,19 @@ class Review:
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
     channel: Channel | None = None
+    scatter: ScatterInputs | None = None  # unless the scan, its spectrum, the settings or the choice has a problem
+    scatter_problem: InputError | None = None  # why the scan does not allow the chosen scatter
+    scatter_s: float = 0.0  # the part of the plan's time that is for photon transport
+    scatter_sources: Sequence[str] = ()  # the choices that the scans allow, and that differ
     others: list["Review"] = field(default_factory=list)  # of the scans and spectra of the channels that are not active
+
+    @property
+    def why_no_scatter(self) -> str:
+        """What stands in the way of showing the scatter, in a sentence."""
+        if self.scatter_problem:
+            return "This scan does not allow that source of scatter."
+        step = next((step for step in INPUT_STEPS if self.steps[step].problem), "Reconstruct")
+        return f"The scatter cannot be shown while the {step} step needs attention."
 
     def warnings_of_others(self) -> list[str]:
         """Those of the scans that are not active, each with which scan it is about."""
@@ -69,22 +86,28 @@ class Reviewer:
 
     def review(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
         self._readers = {source: self._readers.get(source) or _ScanReader() for source in recipe.sources}
+        settings = None
+        with suppress(InputError):  # the step that it belongs to says why
+            settings = recipe.make_settings()
         checks: dict[str, Callable[[Review], Readiness]] = {
             "Materials": _check_materials,
             "Model fit": _check_fit,
-            "Reconstruct": partial(self._check_run, scans),
+            "Reconstruct": partial(self._check_run, scans, settings),
         }
-        return _checked(self._review_scan(recipe, scans), checks)
+        return _checked(self._review_scan(recipe, scans, settings), checks)
 
-    def _review_scan(self, recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> Review:
+    def _review_scan(self, recipe: Recipe, scans: Mapping[Source, LoadedScan], settings: Settings | None) -> Review:
         loaded, reader = scans.get(recipe.source), self._readers[recipe.source]
-        checks = {"Spectrum": partial(_check_spectrum, loaded=loaded), "Scan": partial(reader.check, loaded=loaded)}
+        checks = {
+            "Spectrum": partial(_check_spectrum, loaded=loaded),
+            "Scan": partial(reader.check, loaded=loaded, settings=settings),
+        }
         return _checked(Review(recipe=recipe), checks)
 
-    def _check_run(self, scans: Mapping[Source, LoadedScan], review: Review) -> Readiness:
+    def _check_run(self, scans: Mapping[Source, LoadedScan], settings: Settings | None, review: Review) -> Readiness:
         recipe = review.recipe
         others = (at for at in range(len(recipe.channels)) if at != recipe.active)
-        review.others = [self._review_scan(recipe.activated(at), scans) for at in others]
+        review.others = [self._review_scan(recipe.activated(at), scans, settings) for at in others]
         if any(step.problem for step in review.steps.values()):
             return Readiness("Waits for the steps above", is_idle=True)
         for other in review.others if recipe.is_dual else ():
@@ -94,11 +117,20 @@ class Reviewer:
                     raise InputError(f"The {step} step of the {which} scan needs attention. {why}")
         first = recipe.as_run()
         first.layout(scans[first.source].scan)
-        settings, channels = recipe.make_settings(), [self._readers[one.source].channel for one in recipe.used_channels]
-        used = tuple(one.measurements.scan for one in channels)
-        review.plan = plan(used if len(used) > 1 else used[0], settings, *channels)
+        settings, readers = (
+            settings or recipe.make_settings(),
+            [self._readers[one.source] for one in recipe.used_channels],
+        )
+        used = tuple(one.scan for one in readers)
+        review.scatter_sources = _scatter_sources(used, settings)
+        review.scatter_s = scatter_s(used, settings)
+        review.plan = plan(used if len(used) > 1 else used[0], settings, *(one.channel for one in readers))
+        warnings = (
+            text for scan in used for text in choose_scatter(scan, settings).scan.warnings[len(scan.warnings) :]
+        )
         quantity = settings.quantity or (DEFAULT_QUANTITY if recipe.gives_densities else "attenuation")
-        return Readiness(f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}")
+        summary = f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}"
+        return Readiness(summary, warnings=list(dict.fromkeys(warnings)))
 
 
 class _ScanReader:
@@ -106,14 +138,21 @@ class _ScanReader:
 
     def __init__(self) -> None:
         self._census: tuple[LoadedScan, BadPixelCounts] | None = None
-        self._inspected: tuple[tuple[object, ...], Channel] | None = None
+        self._edited: tuple[tuple[object, ...], Scan] | None = None
+        self._inspected: tuple[tuple[bool, bool], Channel] | None = None
+
+    @property
+    def scan(self) -> Scan:
+        """With the recipe's edits, and before the choice of scatter."""
+        assert self._edited
+        return self._edited[1]
 
     @property
     def channel(self) -> Channel:
         assert self._inspected
         return self._inspected[1]
 
-    def check(self, review: Review, loaded: LoadedScan | None) -> Readiness:
+    def check(self, review: Review, loaded: LoadedScan | None, settings: Settings | None) -> Readiness:
         recipe = review.recipe
         if loaded is None:
             return Readiness("Missing", InputError("was not found; press Locate…", file=recipe.source.path))
@@ -126,16 +165,59 @@ class _ScanReader:
             recipe.layout(loaded.scan)
         except InputError:  # if it is the grid's, it belongs to the last step
             recipe = replace(recipe, grid={})
-        inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.grid, recipe.beam.in_effect()
+        inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.beam.in_effect()
         inputs += (replace(recipe.corrections, bone=None),)  # which follows a slider
-        if not (self._inspected and self._inspected[0] == inputs):
-            self._inspected = None
-            self._inspected = inputs, Channel(recipe.scan(loaded.scan))
-        channel = review.channel = self.channel
+        if not (self._edited and self._edited[0] == (inputs, recipe.grid)):
+            self._edited = self._inspected = None
+            self._edited = (inputs, recipe.grid), recipe.scan(loaded.scan)
+        try:
+            choice = choose_scatter(self.scan, settings) if settings else None
+        except InputError as error:  # which belongs to the last step
+            choice = None
+            review.scatter_problem = None if review.steps["Spectrum"].problem else error.with_traceback(None)
+        channel = review.channel = self._inspect(choice)
         review.scan = channel.measurements.scan
+        if choice and settings and not review.steps["Spectrum"].problem:
+            bone = recipe.corrections.bone or loaded.scan.corrections.bone  # the cache tells scans apart by it too
+            review.scatter = ScatterInputs(
+                scan=replace(self.scan, corrections=replace(self.scan.corrections, bone=bone)),
+                settings=settings,
+                wants_transport=choice.wants_transport,
+                preprocessed=review.scan,
+                keys=(*inputs, *_scatter_keys(choice, settings)),
+            )
         review.exposure = replace(review.exposure, line_integral=channel.object_support.typical_line_integral)
         summary = f"{review.scan.geometry.beam.capitalize()}, {channel.redundancy}"
+        if choice and choice.wants_transport:
+            return Readiness(summary, warnings=before_transport(channel.warnings, channel.object_support))
         return Readiness(summary, warnings=channel.warnings)
+
+    def _inspect(self, choice: ScatterChoice | None) -> Channel:
+        """The scan, preprocessed without the scatter that was not chosen. With no valid choice, the last one holds."""
+        chosen = choice.scan if choice else self.scan
+        held = chosen.scatter is not None, chosen.corrections.scatter_kernel is not None
+        if self._inspected is None or (choice and self._inspected[0] != held):
+            self._inspected = None
+            self._inspected = held, Channel(replace(chosen, notes=self.scan.notes, warnings=self.scan.warnings))
+        return self.channel
+
+
+def _scatter_keys(choice: ScatterChoice, settings: Settings) -> tuple[object, ...]:
+    """What the scatter takes from the settings."""
+    scan, needs_curve = choice.scan, settings.needs == "water curve" and bool(choice.scan.corrections.water_curve)
+    source = ("transport", settings.materials, settings.metal) if choice.wants_transport else settings.scatter
+    return source, needs_curve, scan.notes, scan.warnings
+
+
+def _scatter_sources(scans: Sequence[Scan], settings: Settings) -> list[str]:
+    has_file = any(scan.scatter is not None and not scan.is_scatter_estimated for scan in scans)
+    sources = ["none", "stated"] if has_file else ["none"]
+    for source in ("kernel", "monte-carlo"):
+        with suppress(InputError):
+            for scan in scans:
+                choose_scatter(scan, replace(settings, scatter=source))
+            sources.append(source)
+    return sources
 
 
 def _checked(review: Review, checks: Mapping[str, Callable[[Review], Readiness]]) -> Review:

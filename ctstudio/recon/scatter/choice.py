@@ -22,6 +22,7 @@ from ctstudio.recon.setup import beam_for
 NEGLIGIBLE_FRACTION = 2e-4  # of the flat field: a few per cent of what passes a pelvis
 LEAST_AIR_GAP = 0.5  # of the field's radius; a nearer detector would touch the object, and is only a convention
 GAIN_PIXELS, GAIN_RANGE = 5, (0.25, 2.0)
+FIT_COMMAND = "'ctstudio calibrate --measure scatter'"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def choose_scatter(scan: Scan, settings: Settings) -> ScatterChoice:
         return ScatterChoice(_noted(_without_scatter(scan), f"No scatter is corrected{kept}."))
     if settings.scatter == "kernel":
         if not (kernel or scan.scanner_kernel):
-            cause = "needs a calibration that has one; fit it with 'ctstudio calibrate --measure scatter'"
+            cause = f"needs a calibration that has one; fit it in the Calibrate step, or with {FIT_COMMAND}"
             raise InputError(f"'kernel' {cause}", field="scatter")
         return ScatterChoice(replace(scan, scatter=None) if has_file else scan)
     obstacle, holder = _obstacle(scan), _holder_of_scatter(scan, settings)
