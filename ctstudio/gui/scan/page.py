@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QStackedWidget, QWidget
 
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
 from ctstudio.app.presenters.descriptions import counted, describe_geometry
@@ -17,14 +17,18 @@ from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.scan.drawing import GeometryDrawing
 from ctstudio.gui.scan.projections import Projections
+from ctstudio.gui.scan.scatter_tab import ScatterTab
 from ctstudio.gui.studio import Studio, explain
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import (
     GAP,
     STRETCH,
     ElidedLabel,
+    Segments,
     button,
     card,
+    column,
+    holder,
     label,
     row,
     scrolling,
@@ -52,6 +56,8 @@ class ScanPage(Page):
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
         self.projections, self.drawing, self.preview = Projections(), GeometryDrawing(), StackView()
+        self.scatter, self._stack = ScatterTab(self), QStackedWidget()
+        self.tabs = Segments(("Projections", "Scatter"), lambda _: self.follow())
         self.geometry_form = Form(GEOMETRY_OPTIONS, marks_edits=True)
         self.reduction_form = Form(REDUCTION_OPTIONS, marks_edits=True)
         self.coverage, self.bad_pixels, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
@@ -117,9 +123,23 @@ class ScanPage(Page):
             upright=True,
         )
         views = splitter(preferences, "scan", (beside, 45), (readings, 55))
-        self.lay_out(row(forms, views, grow=views, gap=GAP))
+        self._stack.addWidget(holder(row(forms, views, grow=views, gap=GAP)))
+        self._stack.addWidget(self.scatter)
+        self.lay_out(column(row(self.tabs, self.scatter.controls, STRETCH, gap=3 * GAP), self._stack, grow=self._stack))
 
     def refresh(self) -> None:
+        if self.session.loaded is None:  # Locate… is there
+            self.tabs.choose("Projections")
+        self.scatter.controls.setVisible(self.tabs.current == "Scatter")
+        if self.tabs.current == "Scatter":
+            self._stack.setCurrentWidget(self.scatter)
+            self.scatter.refresh()
+            self.show_readiness(self.scatter.messages)
+        else:
+            self._stack.setCurrentIndex(0)
+            self._refresh_projections()
+
+    def _refresh_projections(self) -> None:
         recipe, loaded, review = self.recipe, self.session.loaded, self.studio.review
         self._name.setText(f"{recipe.source.name}   {recipe.source.path}")
         self._name.setToolTip(tip(recipe.source.path))

@@ -22,6 +22,8 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
     **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
     **{name: method.title for name, method in ALL_METHODS.items()},
     "auto": "Automatic",
+    "monte-carlo": "Monte Carlo",
+    "stated": "As stated",
     "weighted": "All rows, weighted",
     "pi": "PI method",
     "reweighted-tv": "Reweighted TV",
