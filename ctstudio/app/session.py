@@ -137,6 +137,12 @@ class Session:
         }
         return self._enqueue([Record(name=f"{name} at {text}", recipe=one, sweep=key) for text, one in recipes.items()])
 
+    def sweep_scatter(self, sources: Iterable[str]) -> list[Job]:
+        """Run with each choice of the `scatter` option."""
+        name = self._new_name("Sweep")
+        recipes = {source: self.recipe.with_texts("settings", scatter=source) for source in sources}
+        return self._enqueue([Record(name=f"{name}, scatter {source}", recipe=one) for source, one in recipes.items()])
+
     def compare(self, methods: Iterable[str]) -> list[Job]:
         """Run each method on the inputs as they stand."""
         recipes = [replace(self.recipe, method=method) for method in methods]
@@ -219,7 +225,8 @@ class Session:
     def _new_name(self, stem: str) -> str:
         """Not that of a result which undo could bring back, either."""
         names = {result.name for document in self.history.states for result in document.results}
-        taken = {name.partition(" at ")[0] for name in (*names, *(job.record.name for job in self.queue.jobs))}
+        names |= {job.record.name for job in self.queue.jobs}
+        taken = {name.partition(" at ")[0].partition(", scatter ")[0] for name in names}
         return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in taken)
 
     def _results_now(self) -> Callable[[], tuple[Result, ...]]:

@@ -93,7 +93,7 @@ class ReconstructPage(Page):
 
     def refresh(self) -> None:
         self.settings.refresh()
-        self.sweep.setEnabled("smoothing" in self.recipe.setting_names() and self.session.loaded is not None)
+        self.sweep.refresh()
         self.truth.setEnabled(self.recipe.gives_densities and self.session.loaded is not None)
         self._follow_runs()
 

@@ -35,7 +35,7 @@ class RunPlots(QStackedWidget):
             plot.getAxis("bottom").is_whole = True
             plot.setToolTip(tip(_FIGURES[name][1]))
         self.plots["nll"].empty_text = "Statistical runs are plotted here."
-        self.sweep = Plot("Smoothing", "RMSE", empty="A sweep's error curve is plotted here.")
+        self.sweep = Plot("Smoothing", "RMSE", empty="A sweep of the smoothing is plotted here.")
         self.sweep.setLogMode(x=True)
         self.addWidget(holder(column(*self.plots.values(), gap=2)))
         self.regions = Plot(

@@ -1,4 +1,4 @@
-"""Queueing a run for each of several smoothings."""
+"""Queueing a run for each of several smoothings, or for each source of scatter."""
 
 import numpy as np
 from PyQt6.QtWidgets import QWidget
@@ -23,7 +23,7 @@ _DEFAULTS = {"least": "0.25", "most": "4", "runs": "5"}
 
 
 class SweepControls(QWidget):
-    """The controls that queue a sweep of the smoothing."""
+    """The controls that queue a sweep of the smoothing or of the scatter."""
 
     def __init__(self, studio: Studio) -> None:
         super().__init__()
@@ -34,7 +34,23 @@ class SweepControls(QWidget):
         self.start = button(
             "Sweep the smoothing", "chart-line", "Queue these runs, with all else as it stands", self._start
         )
-        self.setLayout(column(self.form, self.start))
+        self.start_scatter = button(
+            "Sweep the scatter",
+            "blur",
+            "Queue a run with no scatter, and one with each source of scatter that the scan allows",
+            self._start_scatter,
+        )
+        self.setLayout(column(self.form, self.start, self.start_scatter))
+
+    def refresh(self) -> None:
+        session, review = self._studio.session, self._studio.review
+        for part in (self.form, self.start):
+            part.setEnabled("smoothing" in session.recipe.setting_names() and session.loaded is not None)
+        self.start_scatter.setEnabled(bool(review and len(review.scatter_sources) > 1))
+
+    def _start_scatter(self) -> None:
+        if review := self._studio.review:
+            self._studio.start_jobs(lambda: self._studio.session.sweep_scatter(review.scatter_sources))
 
     def _start(self) -> None:
         self.form.commit()
