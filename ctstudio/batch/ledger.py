@@ -5,7 +5,7 @@ import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Literal
 
@@ -69,12 +69,15 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 class Ledger:
-    """A batch's folder, with the records of its runs. It writes nothing until it is given entries to keep."""
+    """A batch's folder, with the records of its runs. It writes nothing until it is given entries to keep.
+
+    Its `protocol` is the given one, with the implied flags of the batch that the folder holds.
+    """
 
     def __init__(self, folder: Path, protocol: Protocol, sweeps: Iterable[Changes] = ()) -> None:
         self._files = {name: path for swept in sweeps for name, path in protocol.files(swept).items()}
         digests = {name: _digest(path) for name, path in self._files.items()}
-        self.folder, self._protocol, self._moved = folder, protocol, list[Entry]()
+        self.folder, self.protocol, self._moved = folder, protocol, list[Entry]()
         self._index = BatchIndex(protocol=StoredProtocol.of(protocol), digests=digests, folder=str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
         with error_context(file=folder), decoding("a batch's folder"):
@@ -135,7 +138,7 @@ class Ledger:
         _write(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
 
     def require_same_files(self, swept: Changes) -> None:
-        for name, path in self._protocol.files(swept).items():
+        for name, path in self.protocol.files(swept).items():
             if self._index.digests.get(name) != _digest(path):
                 raise InputError(CHANGED_FILE, file=path)
 
@@ -152,7 +155,8 @@ class Ledger:
         for name in old.digests.keys() & new.digests.keys():
             if old.digests[name] != new.digests[name]:
                 raise InputError(CHANGED_FILE, file=self._files.get(name, name))
-        self._index.digests = old.digests | new.digests
+        self.protocol = replace(self.protocol, implied_flags=old.protocol.implied_flags)
+        self._index.protocol, self._index.digests = StoredProtocol.of(self.protocol), old.digests | new.digests
         return old
 
 
@@ -168,10 +172,11 @@ def _moved(entry: Entry, former: str, folder: str) -> Entry | None:
 
 
 def _differences(old: Protocol, new: Protocol) -> Iterator[str]:
-    for name in sorted(old.flags.keys() | new.flags.keys()):
-        if old.flags.get(name) != new.flags.get(name):
-            yield f"--{spelt(name)} (it has {old.flags.get(name, 'none')})"
-    names = (one.name for one in fields(Protocol) if one.name != "flags")
+    old_flags, new_flags = old.implied_flags | old.flags, old.implied_flags | new.flags
+    for name in sorted(old_flags.keys() | new_flags.keys()):
+        if old_flags.get(name) != new_flags.get(name):
+            yield f"--{spelt(name)} (it has {old_flags.get(name, 'no such flag')})"
+    names = (one.name for one in fields(Protocol) if one.name not in ("flags", "implied_flags"))
     yield from (_WORDS.get(name, name) for name in names if getattr(old, name) != getattr(new, name))
 
 

@@ -40,6 +40,7 @@ class Protocol:
 
     recipe: Recipe | None = None
     flags: dict[str, str] = field(default_factory=dict)
+    implied_flags: dict[str, str] = field(default_factory=dict)  # defaults that have changed since the batch began
     calibrations: tuple[GivenCalibration | None, ...] = ()  # of a run's scans in order, up to the last that has one
     scans_per_run: int | None = None  # where it does not follow from the method or the session
     checks: Checks = field(default_factory=Checks)
@@ -83,4 +84,4 @@ class Protocol:
         joined = recipes[0]
         for recipe in recipes[1:]:
             joined = joined.with_channel(recipe.channel)
-        return changed(joined, self.flags | dict(swept))
+        return changed(joined, self.implied_flags | self.flags | dict(swept))

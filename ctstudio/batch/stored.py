@@ -4,6 +4,7 @@ import msgspec
 
 from ctstudio.app.storage.stored.corrections import StoredCorrections
 from ctstudio.app.storage.stored.format_1 import Format1Recipe
+from ctstudio.app.storage.stored.format_2 import IMPLIED_SETTINGS, upgraded_recipe
 from ctstudio.app.storage.stored.phantoms import StoredSetup
 from ctstudio.app.storage.stored.qa import StoredPastReport
 from ctstudio.app.storage.stored.recipes import StoredBeamDraft, StoredRecipe
@@ -13,7 +14,7 @@ from ctstudio.batch.checks import Checks
 from ctstudio.batch.protocol import GivenCalibration, Protocol
 from ctstudio.io.common.json_file import decode_json
 
-BATCH_FORMAT = 2
+BATCH_FORMAT = 3
 
 
 class StoredGivenCalibration(msgspec.Struct, kw_only=True):
@@ -72,6 +73,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
 
     recipe: StoredRecipe | None = None
     flags: dict[str, str] = {}
+    implied_flags: dict[str, str] = {}
     calibrations: tuple[StoredGivenCalibration | None, ...] = ()
     scans_per_run: int | None = None
     checks: StoredChecks = msgspec.field(default_factory=StoredChecks)
@@ -84,6 +86,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
         return cls(
             recipe=StoredRecipe.of(protocol.recipe) if protocol.recipe else None,
             flags=protocol.flags,
+            implied_flags=protocol.implied_flags,
             calibrations=tuple(StoredGivenCalibration.of(one) if one else None for one in protocol.calibrations),
             scans_per_run=protocol.scans_per_run,
             checks=StoredChecks.of(protocol.checks),
@@ -96,6 +99,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
         return Protocol(
             recipe=self.recipe.restored() if self.recipe else None,
             flags=self.flags,
+            implied_flags=self.implied_flags,
             calibrations=tuple(one.restored() if one else None for one in self.calibrations),
             scans_per_run=self.scans_per_run,
             checks=self.checks.restored(),
@@ -147,11 +151,22 @@ class Format1BatchIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True
     folder: str
 
     def upgraded(self) -> BatchIndex:
-        return BatchIndex(protocol=self.protocol.upgraded(), digests=self.digests, folder=self.folder)
+        return BatchIndex(format=2, protocol=self.protocol.upgraded(), digests=self.digests, folder=self.folder)
 
 
 def decode_batch_index(text: bytes) -> BatchIndex:
     """Read an index of any format that there has been."""
     if stated_format(text, BATCH_FORMAT) < 2:
-        return decode_json(text, Format1BatchIndex, BATCH_FORMAT).upgraded()
-    return decode_json(text, BatchIndex, BATCH_FORMAT)
+        index = decode_json(text, Format1BatchIndex, BATCH_FORMAT).upgraded()
+    else:
+        index = decode_json(text, BatchIndex, BATCH_FORMAT)
+    return _upgraded_from_format_2(index) if index.format == 2 else index
+
+
+def _upgraded_from_format_2(index: BatchIndex) -> BatchIndex:
+    """A session's recipe is upgraded as the session is, so that the two still match."""
+    if recipe := index.protocol.recipe:
+        protocol = msgspec.structs.replace(index.protocol, recipe=upgraded_recipe(recipe))
+    else:
+        protocol = msgspec.structs.replace(index.protocol, implied_flags=dict(IMPLIED_SETTINGS))
+    return BatchIndex(protocol=protocol, digests=index.digests, folder=index.folder)

@@ -96,7 +96,7 @@ def batch(options: Namespace) -> int:
             print(f"Connected to {cluster.address}, with {workers}.", flush=True)
         stack.enter_context(ledger.begun(waiting))
         stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
-        ended = Runner(protocol, ledger, saved.opened if saved else None, cluster).run(waiting, _show_progress)
+        ended = Runner(ledger.protocol, ledger, saved.opened if saved else None, cluster).run(waiting, _show_progress)
         for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):
             _tell(entry, f"[{number}/{len(entries)}]")
             with suppress(InputError):  # it may be open in a spreadsheet, and is written again at the end

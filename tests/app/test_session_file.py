@@ -50,7 +50,11 @@ def test_format_1_opens_whole(tmp_path):
     assert not opened.has_scan_changed
     assert document.recipe.geometry == {"column_offset_mm": "0,5"}
     assert document.recipe.make_settings() == ctstudio.Polyquant(
-        materials=(ctstudio.Material.from_formula("H2O", 0.92, "Ice"),), quantity="hu", energy_kev=60, knees="none"
+        materials=(ctstudio.Material.from_formula("H2O", 0.92, "Ice"),),
+        quantity="hu",
+        energy_kev=60,
+        knees="none",
+        scatter="stated",
     )
     assert document.recipe.materials[1].problems
     assert document.recipe.beam.beam().calibration.material == "PMMA"
@@ -79,7 +83,9 @@ def test_format_1_with_two_scans_opens_whole(tmp_path):
         recipe, (run,), (decomposed,) = one.document.recipe, one.document.results, one.document.imports
         assert len(one.scans) == 2 and not one.has_scan_changed
         assert recipe.active == 1 and [one.geometry for one in recipe.channels] == [{}, {"start_z_mm": "2"}]
-        assert recipe.make_settings() == ctstudio.OneStep(basis="Water + Al", classes="All: Lipid + Water")
+        assert recipe.make_settings() == ctstudio.OneStep(
+            basis="Water + Al", classes="All: Lipid + Water", scatter="stated"
+        )
         assert run.record.epochs[0].biases == {"Liver": 0.5}
         for volume in (run.volume, decomposed.volume):
             assert volume.lacks_data.sum() == 12
@@ -108,7 +114,7 @@ def test_preferences_of_format_1_open_and_broken_ones_are_ignored(home):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda members: members["session.json"].update(format=3, novelty=1), "needs a newer CT Studio"),
+        (lambda members: members["session.json"].update(format=4, novelty=1), "needs a newer CT Studio"),
         (lambda members: members["session.json"]["rois"][0].update(shape="blob"), "'blob' is not one of"),
         (lambda members: members["session.json"]["results"][0]["grid"].update(shape=[9, 9, 9]), "has shape"),
         (lambda members: members["session.json"]["results"][0]["record"].update(key="../x"), "not a result's key"),

@@ -60,17 +60,35 @@ def test_format_2_opens_whole():
     assert kept.volume.provenance == run.volume.provenance
 
 
-def test_format_2_is_saved_under_the_names_of_its_sample(tmp_path):
+def test_format_2_gains_only_its_choice_of_scatter(tmp_path):
     save_session(load_session(SAMPLE).document, tmp_path / "again.ctstudio")
-    assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(index_of(SAMPLE))
+    expected = index_of(SAMPLE) | {"format": 3}
+    for recipe in (expected["recipe"], expected["results"][0]["record"]["recipe"]):
+        recipe["settings"]["scatter"] = "stated"
+    assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(expected)
+
+
+def test_format_3_is_saved_under_the_names_of_its_sample(tmp_path):
+    sample = SAMPLES / "session-format-3.ctstudio"
+    save_session(load_session(sample).document, tmp_path / "again.ctstudio")
+    assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(index_of(sample))
+
+
+def test_a_recovery_copy_of_format_3_keeps_the_default_scatter(home):
+    with zipfile.ZipFile(SAMPLES / "session-format-3.ctstudio") as archive:
+        archive.extractall(home / "1-gone-0")
+    shutil.copy(SAMPLES / "recovery-label-format-3.json", home / "1-gone-0" / "label.json")
+    document = orphans(home)[0].load().document
+    assert document.recipe.make_settings().scatter == "auto"
+    assert document.runs[0].record.recipe.make_settings().scatter == "stated"
 
 
 @pytest.mark.parametrize("name", ["session-format-1", "session-format-1-dual", "session-format-1-qa"])
-def test_format_1_loses_nothing_on_its_way_to_format_2(tmp_path, name):
+def test_format_1_loses_nothing_on_its_way_to_format_3(tmp_path, name):
     old = load_session(SAMPLES / f"{name}.ctstudio").document
     save_session(old, tmp_path / "new.ctstudio")
     new = load_session(tmp_path / "new.ctstudio").document
-    assert index_of(tmp_path / "new.ctstudio")["format"] == 2
+    assert index_of(tmp_path / "new.ctstudio")["format"] == 3
     assert (new.recipe, new.rois, new.profile, new.qa) == (old.recipe, old.rois, old.profile, old.qa)
     assert [one.record for one in new.results] == [one.record for one in old.results]
     for ours, theirs in zip(new.volumes, old.volumes, strict=True):

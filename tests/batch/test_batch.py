@@ -115,7 +115,7 @@ def test_it_goes_on_after_an_interruption_and_repeats_only_what_has_changed(may,
     assert batch(*words) == 0
     assert read[4:] == ["may", "july"]
     assert batch(*words, "--cutoff", 0.5) == 2
-    assert "differs from this one in: --cutoff (it has none)" in capsys.readouterr().err
+    assert "differs from this one in: --cutoff (it has no such flag)" in capsys.readouterr().err
     assert len(read) == 6
 
 

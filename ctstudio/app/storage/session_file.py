@@ -15,6 +15,7 @@ from ctstudio.app.document import Document, Imported, Result
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
 from ctstudio.app.storage.stored.format_1 import Format1SessionIndex
+from ctstudio.app.storage.stored.format_2 import upgraded_session
 from ctstudio.app.storage.stored.index import SESSION_FORMAT, SessionIndex, StoredImport, StoredResult, StoredVolume
 from ctstudio.app.storage.stored.materials import StoredDecomposition
 from ctstudio.app.storage.stored.qa import StoredQa
@@ -158,8 +159,10 @@ def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
 
 def _decode_index(text: bytes) -> SessionIndex:
     if stated_format(text, SESSION_FORMAT) < 2:
-        return decode_json(text, Format1SessionIndex, SESSION_FORMAT).upgraded()
-    return decode_json(text, SessionIndex, SESSION_FORMAT)
+        index = decode_json(text, Format1SessionIndex, SESSION_FORMAT).upgraded()
+    else:
+        index = decode_json(text, SessionIndex, SESSION_FORMAT)
+    return upgraded_session(index) if index.format == 2 else index
 
 
 def _with_scan(opened: OpenedSession, source: Source, folder: Path, relative: str) -> OpenedSession:

@@ -164,6 +164,7 @@ class Format1SessionIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=Tr
             paths = [self.relative_partner_path] if self.recipe.partner else []
             paths.insert(recipe.active, self.relative_scan_path)
         return SessionIndex(
+            format=2,
             relative_scan_paths=tuple(paths),
             recipe=recipe,
             results=tuple(one.upgraded() for one in self.results),

@@ -10,7 +10,7 @@ from ctstudio.app.storage.stored.recipes import StoredRecipe
 from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
 
-SESSION_FORMAT = 2
+SESSION_FORMAT = 3
 
 
 class StoredVolume(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
