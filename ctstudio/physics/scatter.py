@@ -56,8 +56,8 @@ class ScatterGrid:
 
     def smooth_frames(self, cells: Floats, gains: Floats) -> SmoothFrames:
         """`to_pixels` times each pixel's gain, to be worked out when it is needed."""
-        up, across = self._interpolations
-        return SmoothFrames(cells.astype(np.float32), np.ascontiguousarray(up.T), across, gains.astype(np.float32))
+        up, across = (np.arange(len(weights), dtype=np.float32) @ weights for weights in self._interpolations)
+        return SmoothFrames(cells.astype(np.float32), up, across, gains.astype(np.float32))
 
     def to_bins(self, cells: Floats, rows: range, columns: range) -> Floats:
         """The means of `to_pixels` over bins. The ranges hold each bin's first pixel, and their steps are its size."""

@@ -178,9 +178,8 @@ class _ScanReader:
         channel = review.channel = self._inspect(choice)
         review.scan = channel.measurements.scan
         if choice and settings and not review.steps["Spectrum"].problem:
-            bone = recipe.corrections.bone or loaded.scan.corrections.bone  # the cache tells scans apart by it too
             review.scatter = ScatterInputs(
-                scan=replace(self.scan, corrections=replace(self.scan.corrections, bone=bone)),
+                scan=self.scan,
                 settings=settings,
                 wants_transport=choice.wants_transport,
                 preprocessed=review.scan,

@@ -25,7 +25,7 @@ SPREAD_WIDTHS = (1.0, 2.0)  # of that, for the narrow tally and the broad one
 MOST_SMOOTHING = 0.25  # of the panel's longer side
 BINS_A_SIGMA, MARGIN_BINS = 2, 2
 SMOOTHING_STEPS = 1.0  # σ in angle, in the steps between the views that are followed
-HISTORIES_A_REPORT = 40_000  # on each thread
+HISTORIES_A_REPORT = 20_000  # on each thread
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -32,7 +32,8 @@ def cache_folder() -> Path:
 
 
 def cache_file(scan: Scan, materials: tuple[Material, ...]) -> Path:
-    inputs = [_code_digest(), scan_digest(scan), scan_details(scan), scan.lit_margins_mm, plain(materials)]
+    details = scan_details(scan) | {"corrections": None}  # those that matter are in the readings and the geometry
+    inputs = [_code_digest(), scan_digest(scan), details, scan.lit_margins_mm, plain(materials)]
     return cache_folder() / f"{bytes_digest(json.dumps(inputs).encode()).removeprefix(PREFIX)}.npz"
 
 
