@@ -29,7 +29,7 @@ HISTORIES_A_REPORT = 20_000  # on each thread
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Exposure:
+class Irradiation:
     """A scan as the transport needs it: where the photons go, how many they are, and how they are detected.
 
     `air` is the air scan on the cells of the geometry's `ScatterGrid`, ``[view, row, column]``, where one view may
@@ -53,14 +53,14 @@ class Effort:
 
 
 def scatter_field(
-    medium: Medium, exposure: Exposure, grids: Sequence[AntiScatterGrid | None], effort: Effort
+    medium: Medium, irradiation: Irradiation, grids: Sequence[AntiScatterGrid | None], effort: Effort
 ) -> Generator[float, None, Floats]:
     """Yield the share done, and return the scatter behind each of `grids`, as ``[grid, view, row, column]``.
 
     It lies on the same cells as the air scan, and has its unit. Each view has random numbers and a tally of its own,
     so the result is the same on any number of threads.
     """
-    geometry, cells = exposure.geometry, ScatterGrid(exposure.geometry)
+    geometry, cells = irradiation.geometry, ScatterGrid(irradiation.geometry)
     sides_mm = [float(edges_mm[-1] - edges_mm[0]) for edges_mm in cells.edges_mm]
     sigma_mm = min(SMOOTHING_RAD * geometry.air_gap_mm, MOST_SMOOTHING * max(sides_mm))
     bins = [_bin_centres_mm(side_mm, sigma_mm) for side_mm in sides_mm]
@@ -69,10 +69,10 @@ def scatter_field(
         np.array([smoother(_middles(edges_mm)[:, None] - centres_mm, width * sigma_mm) for width in SPREAD_WIDTHS])
         for edges_mm, (centres_mm, _) in zip(cells.edges_mm, bins, strict=True)
     )
-    view_at = _ViewMaker(medium.trimmed(), exposure, grids, cells)
+    view_at = _ViewMaker(medium.trimmed(), irradiation, grids, cells)
     followed = spread_views(geometry, effort.step_deg)
     # Each view's output is taken out before the views are smoothed, since it may change at a stroke.
-    outputs = np.broadcast_to(exposure.air.mean(axis=(1, 2)), geometry.views)
+    outputs = np.broadcast_to(irradiation.air.mean(axis=(1, 2)), geometry.views)
 
     def follow(view: int) -> Floats:
         seed = effort.seed * geometry.views + view
@@ -93,13 +93,13 @@ class _ViewMaker:
     """Makes the `View` of each view of a scan."""
 
     def __init__(
-        self, medium: Medium, exposure: Exposure, grids: Sequence[AntiScatterGrid | None], cells: ScatterGrid
+        self, medium: Medium, irradiation: Irradiation, grids: Sequence[AntiScatterGrid | None], cells: ScatterGrid
     ) -> None:
-        beam, self._geometry = exposure.beam, exposure.geometry
-        below_mm, above_mm, before_mm, after_mm = exposure.margins_mm
+        beam, self._geometry = irradiation.beam, irradiation.geometry
+        below_mm, above_mm, before_mm, after_mm = irradiation.margins_mm
         rows, self._row_edges_mm = _with_margins(cells.edges_mm[0], below_mm, above_mm)
         columns, self._column_edges_mm = _with_margins(cells.edges_mm[1], before_mm, after_mm)
-        self._air = np.maximum(exposure.air[:, rows[:, None], columns], 0)
+        self._air = np.maximum(irradiation.air[:, rows[:, None], columns], 0)
         bowtie_mm = cells.column_means(beam.bowtie.thickness_mm if beam.bowtie else np.zeros(self._geometry.columns))
         self._tables = interactions(medium.materials, beam.highest_kev)
         self._voxels, self._response = voxels_of(medium, self._tables), response_of(beam, grids)

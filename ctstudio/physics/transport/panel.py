@@ -98,10 +98,11 @@ def landing(panel: Panel, start_mm: Triple, direction: Triple) -> tuple[bool, fl
     """Whether a ray meets the tally, and its u and v there."""
     from_source = start_mm[0] - panel.source_mm[0], start_mm[1] - panel.source_mm[1], start_mm[2] - panel.source_mm[2]
     (ahead_mm, aside_mm), (ahead, aside) = _in_view(panel, from_source), _in_view(panel, direction)
-    if ahead < 1e-3:
+    level = ahead * ahead + aside * aside
+    if (level if panel.is_curved else ahead) < 1e-6:
         return False, 0.0, 0.0
     if panel.is_curved:
-        level, outwards_mm = ahead * ahead + aside * aside, ahead_mm * ahead + aside_mm * aside
+        outwards_mm = ahead_mm * ahead + aside_mm * aside
         room_mm2 = panel.distance_mm**2 - ahead_mm**2 - aside_mm**2
         run_mm = (math.sqrt(max(outwards_mm**2 + level * room_mm2, 0.0)) - outwards_mm) / level
         u_mm = panel.distance_mm * math.atan2(aside_mm + run_mm * aside, ahead_mm + run_mm * ahead)

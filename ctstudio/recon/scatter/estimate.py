@@ -12,7 +12,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
-from ctstudio.physics.transport.field import Effort, Exposure, scatter_field, spread_views
+from ctstudio.physics.transport.field import Effort, Irradiation, scatter_field, spread_views
 from ctstudio.preprocess.scatter import CoarseReadings
 from ctstudio.recon.progress import in_turn, reported
 from ctstudio.recon.scatter.coarse_scan import CoarseScan
@@ -65,12 +65,12 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     coarse = CoarseScan(scan)
     model = CoarseModel(coarse, detected_spectrum(scan.beam), materials)
     correction, readings = ScatterCorrection(coarse, model), CoarseReadings(scan)
-    exposure = Exposure(geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm)
+    irradiation = Irradiation(geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm)
     grids = (None, scan.beam.anti_scatter_grid or usual_grid(scan.geometry))
 
     def transport(effort: Effort) -> Generator[float, None, Floats]:
         medium = model.medium(correction.image).extended(BEYOND_THE_CONE_MM)
-        return scatter_field(medium, exposure, grids, _within_budget(effort, scan.geometry))
+        return scatter_field(medium, irradiation, grids, _within_budget(effort, scan.geometry))
 
     yield from reported(correction.start(), float, 0, PROGRESS[0])
     rough = coarse.photons_in_bins((yield from reported(transport(ROUGH_EFFORT), float, *PROGRESS[:2]))[0])
