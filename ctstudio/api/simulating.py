@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 
@@ -45,6 +45,7 @@ from ctstudio.physics.material import DENSITY_RANGE_G_CM3, Material
 from ctstudio.physics.spectrum import bin_share
 from ctstudio.simulation.exposure import expose
 from ctstudio.simulation.material_maps import ShapeMap, VoxelMap, empty_amounts
+from ctstudio.simulation.scatter import USUAL_EFFORT, simulated_scatter
 from ctstudio.simulation.shapes import Cuboid, Ellipsoid
 
 KINDS = ("cylinder", "ellipsoid", "box")
@@ -327,13 +328,14 @@ def simulate(
     grid: Grid | None = None,
     photons: float = 1e5,
     noise: bool = True,
+    scatter: bool = False,
     seed: int = 0,
     name: str = "Simulated scan",
 ) -> Scan:
     """Simulate a polyenergetic scan of a phantom.
 
     Each energy of the spectrum is attenuated on its own. The noise is Poisson's, whatever the detector's weighting.
-    There is no blur, and no scatter but the spectrum's `scatter_fraction`.
+    There is no blur. Without `scatter`, there is no scatter but the spectrum's `scatter_fraction`.
 
     Parameters
     ----------
@@ -349,8 +351,12 @@ def simulate(
         What one pixel detects in one view with no object and no bowtie. An energy bin counts its share of them.
     noise : bool, default True
         Whether to add noise.
+    scatter : bool, default False
+        Whether to add the phantom's scatter, by Monte Carlo photon transport, before the noise is drawn. It is what
+        passes the spectrum's `anti_scatter_grid`, if there is one. Shapes scatter from up to 200 mm beyond the beam
+        along z, and voxels as far as they reach. The scan does not state its scatter, as no real scan does.
     seed : int, default 0
-        The same seed gives the same noise. Give each scan of one object a seed of its own.
+        The same seed gives the same noise and scatter. Give each scan of one object a seed of its own.
     name : str, optional
         What results and messages call the scan.
 
@@ -362,7 +368,8 @@ def simulate(
     ------
     InputError
         If the phantom reaches the path of the source or lies outside the beam, or if the angles seem to be in
-        radians or the lengths in metres.
+        radians or the lengths in metres. With `scatter`, also if the beam is parallel, or if the phantom reaches the
+        path of the detector.
 
     Examples
     --------
@@ -380,6 +387,7 @@ def simulate(
     beam = checked_beam(spectrum, geometry.columns)
     require_within(photons, *PHOTON_RANGE, "photons")
     require_type(noise, (bool, np.bool_), "noise", "True or False")
+    require_type(scatter, (bool, np.bool_), "scatter", "True or False")
     require_type(name, str, "name", "text")
     seed = checked_count(seed, "seed", least=0)
     if isinstance(material_map, VoxelMap):
@@ -394,7 +402,13 @@ def simulate(
         if not any(lengths_mm(view).any() for view in range(geometry.views)):
             raise InputError("lies outside the beam in every view; are its positions in mm?", field="phantom")
         per_mm, detected = partial(attenuation_table, material_map.materials), photons * bin_share(beam)
-        return expose(name, geometry, grid, beam, lengths_mm, per_mm, photons=detected, seed=seed if noise else None)
+        scattered, noise_seed = None, seed if noise else None
+        if scatter:
+            effort = replace(USUAL_EFFORT, seed=seed)
+            scattered = simulated_scatter(material_map.medium(geometry), geometry, beam, detected, effort)
+        return expose(
+            name, geometry, grid, beam, lengths_mm, per_mm, photons=detected, seed=noise_seed, scatter=scattered
+        )
 
 
 def _material_map(phantom: DigitalPhantom | Shape | Iterable[Shape] | Volume) -> ShapeMap | VoxelMap:

@@ -1,5 +1,6 @@
 """From the lengths of rays in materials to the counts that a scanner would record."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,7 @@ from ctstudio.physics.spectrum import detected_spectrum
 # Takes a view, and returns [row, column, material]. Several rays along each side may stand for one pixel.
 Lengths = Callable[[int], Floats]
 Attenuation = Callable[[Floats], Floats]  # takes energies in keV, and returns [material, energy] in 1/mm
+LARGEST_PRODUCT = 2**18  # multiplications; for more, OpenBLAS starts threads that compete with ours
 
 
 def expose(
@@ -28,17 +30,29 @@ def expose(
     *,
     photons: float,
     seed: int | None,
+    scatter: Floats | None = None,
 ) -> Scan:
-    """Simulate `photons` a ray in air, before any bowtie. With no `seed` there is no noise."""
-    spectrum = detected_spectrum(beam)
-    flat = np.full((1, geometry.rows, geometry.columns), photons)
-    if beam.bowtie:
-        per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
-        flat = flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
+    """Simulate `photons` a ray in air, before any bowtie. With no `seed` there is no noise.
+
+    `scatter` is added to the mean counts. The scan does not state it, as no real scan does.
+    """
+    spectrum, flat = detected_spectrum(beam), air_scan(geometry, beam, photons)
     passed = _transmission(geometry, lengths_mm, attenuation_per_mm(spectrum.energies_kev), spectrum.spectral_weights)
     mean = flat * ((1 - beam.scatter_fraction) * passed + beam.scatter_fraction)
+    if scatter is not None:
+        mean += scatter
     signal = (mean if seed is None else np.random.default_rng(seed).poisson(mean)).astype(np.float32)
     return Scan(name=name, geometry=geometry, grid=grid, signal=signal, flat=flat, photons_per_count=1.0, beam=beam)
+
+
+def air_scan(geometry: Geometry, beam: Beam, photons: float) -> Floats:
+    """The mean counts of one view with no object, behind any bowtie."""
+    flat = np.full((1, geometry.rows, geometry.columns), photons)
+    if not beam.bowtie:
+        return flat
+    spectrum = detected_spectrum(beam)
+    per_mm = find_material(beam.bowtie.material).attenuation_per_mm(spectrum.energies_kev)
+    return flat * (np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm)) @ spectrum.typical)
 
 
 def _transmission(geometry: Geometry, lengths_mm: Lengths, per_mm: Floats, spectral_weights: Floats) -> Floats:
@@ -47,8 +61,10 @@ def _transmission(geometry: Geometry, lengths_mm: Lengths, per_mm: Floats, spect
 
     def work(start: int, stop: int) -> None:
         for view in range(start, stop):
+            rays_mm = lengths_mm(view)
+            blocks_mm = np.array_split(rays_mm, math.ceil(rays_mm.shape[1] * per_mm.size / LARGEST_PRODUCT), axis=1)
             # Kept where exp stays a normal number; smaller ones are a hundred times slower.
-            exponents = np.clip(lengths_mm(view) @ -per_mm, -60, 0)
+            exponents = np.clip(np.concatenate([block_mm @ -per_mm for block_mm in blocks_mm], axis=1), -60, 0)
             per_column = exponents.shape[1] // geometry.columns
             fine = np.einsum("rce,ce->rc", np.exp(exponents, out=exponents), by_column.repeat(per_column, 0))
             passed[view] = fine.reshape(geometry.rows, -1, geometry.columns, per_column).mean(axis=(1, 3))

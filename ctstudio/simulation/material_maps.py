@@ -1,21 +1,27 @@
 """Two ways to say where materials lie: overlapping shapes, and voxels."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.backends.projector import z_last
-from ctstudio.common.arrays import Floats
+from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.physics.material import Material
+from ctstudio.physics.transport.medium import Medium, mixture_amounts
+from ctstudio.preprocess.coarse_grid import coarsened
 from ctstudio.simulation.exposure import Lengths
 from ctstudio.simulation.phantom import samples_a_voxel
 from ctstudio.simulation.shapes import Ellipsoid, rays_a_pixel, subsamples, view_rays
+from ctstudio.simulation.transport_grid import VOXELS_ACROSS, scattering_reach_mm, transport_grid
+
+TRANSPORT_SAMPLES = 4  # along each axis of a voxel
 
 
 @dataclass(frozen=True)
@@ -45,13 +51,29 @@ class ShapeMap:
     def voxel_means(self, by_material: Floats, grid: Grid) -> Floats:
         """The mean in each voxel of what has one value in each material, and is zero in vacuum."""
         count, means = samples_a_voxel(grid), np.zeros(grid.shape, np.float32)
-        z_mm, y_mm, x_mm = (subsamples(grid.centres_mm(axis), grid.voxel_mm[axis], count) for axis in range(3))
-        for number, height_mm in enumerate(z_mm):
-            fine = np.zeros((y_mm.size, x_mm.size))
-            for shape, value in zip(self.shapes, by_material, strict=True):
-                fine[shape.contains((x_mm, y_mm[:, None], height_mm))] = value
-            means[number // count] += fine.reshape(grid.shape[1], count, -1, count).mean(axis=(1, 3)) / count
+        by_owner = np.append(by_material, 0.0)
+        for number, owners in self._owners(grid, count):
+            means[number] += by_owner[owners].mean(axis=(1, 3)) / count
         return means
+
+    def medium(self, geometry: Geometry) -> Medium:
+        """The shapes as the photons of this scan meet them."""
+        grid, distinct = transport_grid(self.shapes, geometry), tuple(dict.fromkeys(self.materials))
+        by_owner = np.array([*map(distinct.index, self.materials), -1])
+        amounts = np.zeros((*grid.shape[1:], grid.shape[0], len(distinct)), np.float32)
+        for number, owners in self._owners(grid, TRANSPORT_SAMPLES):
+            is_filled = by_owner[owners][..., None] == np.arange(len(distinct))
+            amounts[:, :, number] += is_filled.mean(axis=(1, 3)) / TRANSPORT_SAMPLES
+        return Medium(grid, amounts, distinct)
+
+    def _owners(self, grid: Grid, count: int) -> Iterator[tuple[int, Indices]]:
+        """For each of `count` planes in each slice: the slice, and the shape at each ``[y, part, x, part]`` or -1."""
+        z_mm, y_mm, x_mm = (subsamples(grid.centres_mm(axis), grid.voxel_mm[axis], count) for axis in range(3))
+        for plane, height_mm in enumerate(z_mm):
+            owners = np.full((y_mm.size, x_mm.size), -1)
+            for owner, shape in enumerate(self.shapes):
+                owners[shape.contains((x_mm, y_mm[:, None], height_mm))] = owner
+            yield plane // count, owners.reshape(grid.shape[1], count, -1, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +91,10 @@ class VoxelMap:
         Vacuum is zero. Beyond the highest level, that material is compressed.
         """
         order = np.argsort(levels)
-        corners = np.array([0.0, *levels[order]])
-        if not np.diff(corners).all():
+        if not np.diff(levels[order], prepend=0.0).all():
             raise InputError("two have the same value in this volume; leave one out", field="materials")
-        amounts = empty_amounts(len(materials), grid)
-        for amount, at_corners in zip(amounts, np.eye(corners.size)[1:], strict=True):
-            amount[:] = np.interp(values, corners, at_corners)
-        amounts[-1] *= np.maximum(values / corners[-1], 1)
-        return cls(grid, amounts, tuple(materials[at] for at in order))
+        _require_room(len(materials), grid)
+        return cls(grid, mixture_amounts(values, levels[order]), tuple(materials[at] for at in order))
 
     def lengths_mm(self, geometry: Geometry) -> Lengths:
         """Lengths by the projector, as the mean over each pixel."""
@@ -94,7 +112,28 @@ class VoxelMap:
             raise InputError(f"must be the phantom's own, of {self.grid}", field="grid")
         return np.tensordot(by_material.astype(np.float32), self.amounts, 1)
 
+    def medium(self, geometry: Geometry) -> Medium:
+        """The voxels as the photons of this scan meet them."""
+        places = np.nonzero(self.amounts.any(axis=(0, 1)))
+        spans = np.array([np.ptp(own) + 1 if own.size else 1 for own in places])
+        width_mm = float(np.max(spans * self.grid.voxel_mm[1:]))
+        grid, amounts = coarsened(np.moveaxis(self.amounts, 1, -1), self.grid, width_mm / VOXELS_ACROSS)
+        if geometry.is_planar:  # its one slice fills the beam, whatever its own thickness and z
+            low_mm, high_mm = scattering_reach_mm(geometry, width_mm)
+            slices = math.ceil((high_mm - low_mm) / max(grid.voxel_mm[1:]))
+            grid = Grid(
+                shape=(slices, *grid.shape[1:]),
+                voxel_mm=((high_mm - low_mm) / slices, *grid.voxel_mm[1:]),
+                centre_mm=((low_mm + high_mm) / 2, *grid.centre_mm[1:]),
+            )
+            amounts = amounts.repeat(slices, axis=-1)
+        return Medium(grid, np.moveaxis(amounts, 0, -1), self.materials)
+
 
 def empty_amounts(materials: int, grid: Grid) -> Floats:
-    require_memory(4 * materials * grid.voxel_count, what=f"a phantom of {materials} materials in {grid}")
+    _require_room(materials, grid)
     return np.zeros((materials, *grid.shape), np.float32)
+
+
+def _require_room(materials: int, grid: Grid) -> None:
+    require_memory(4 * materials * grid.voxel_count, what=f"a phantom of {materials} materials in {grid}")

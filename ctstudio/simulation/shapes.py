@@ -29,6 +29,12 @@ class Ellipsoid:
         """A distance from the rotation axis that it does not pass."""
         return math.hypot(*self.centre_mm[:2]) + max(self.semi_axes_mm[:2])
 
+    @property
+    def half_extents_mm(self) -> tuple[float, float, float]:
+        """How far it reaches from its centre along x, y and z."""
+        (a, b, _), (cosine, sine) = self.semi_axes_mm, self._turn
+        return math.hypot(a * cosine, b * sine), math.hypot(a * sine, b * cosine), self._half_length_mm
+
     def contains(self, points: Vectors) -> Mask:
         offsets = self._from_centre(points)
         x, y, z = self._to_unit_sphere(offsets)
@@ -60,8 +66,16 @@ class Ellipsoid:
 
     def _to_unit_sphere(self, vectors: Vectors) -> Vectors:
         (x, y, z), (a, b, c) = vectors, self.semi_axes_mm
-        cosine, sine = math.cos(math.radians(self.turn_deg)), math.sin(math.radians(self.turn_deg))
+        cosine, sine = self._turn
         return (x * cosine + y * sine) / a, (y * cosine - x * sine) / b, z / c
+
+    @property
+    def _turn(self) -> tuple[float, float]:
+        return math.cos(math.radians(self.turn_deg)), math.sin(math.radians(self.turn_deg))
+
+    @property
+    def _half_length_mm(self) -> float:
+        return min(self.semi_axes_mm[2], self.length_mm / 2)
 
 
 class Cuboid(Ellipsoid):
@@ -70,6 +84,11 @@ class Cuboid(Ellipsoid):
     @property
     def reach_mm(self) -> float:
         return math.hypot(*self.centre_mm[:2]) + math.hypot(*self.semi_axes_mm[:2])
+
+    @property
+    def half_extents_mm(self) -> tuple[float, float, float]:
+        (a, b, _), (cosine, sine) = self.semi_axes_mm, map(abs, self._turn)
+        return a * cosine + b * sine, a * sine + b * cosine, self._half_length_mm
 
     def contains(self, points: Vectors) -> Mask:
         offsets = self._from_centre(points)
@@ -86,10 +105,6 @@ class Cuboid(Ellipsoid):
         slabs = _slab_mm(x, dx, 1.0), _slab_mm(y, dy, 1.0), _slab_mm(offsets[2], directions[2], self._half_length_mm)
         enter = reduce(np.maximum, (low for low, _ in slabs))
         return enter, np.maximum(reduce(np.minimum, (high for _, high in slabs)), enter)
-
-    @property
-    def _half_length_mm(self) -> float:
-        return min(self.semi_axes_mm[2], self.length_mm / 2)
 
 
 def _slab_mm(offset: Floats, rate: Floats, half_width: float) -> tuple[Floats, Floats]:
