@@ -7,10 +7,11 @@ from pathlib import Path
 from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.cli.reconstructing import follow
 from ctstudio.common.errors import InputError
+from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.scan_file import save_scan
 from ctstudio.recon.methods import ALL_METHODS, default_method
-from ctstudio.simulation.demo import Demo
+from ctstudio.simulation.demo import CORRECTED, UNCORRECTED, UNCORRECTED_SETTINGS, Comparison, Demo
 from ctstudio.simulation.demos import DEMO_TITLES, make_demo
 
 
@@ -34,20 +35,34 @@ def demo(options: Namespace) -> None:
         print(f"Wrote {(' and ' if len(paths) == 2 else ', ').join(map(str, paths))}.{hint}")
         return
     print(example.scan.name)
-    subject = example.scans if len(example.scans) > 1 else example.scan
-    volume, _ = follow(
-        subject, make_settings(ALL_METHODS.get(example.method) or default_method(subject), example.settings)
-    )
-    comparison = example.compare(volume)
-    print(f"\n{volume.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
-    for region in comparison.regions:
-        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
-    print(f"RMSE over all voxels: {comparison.rmse:.4f}")
+    runs: dict[str, dict[str, str]] = {"Reconstruction": {}}
+    if example.has_scatter:
+        runs = {CORRECTED: {}, UNCORRECTED: UNCORRECTED_SETTINGS}
+    volumes = {}
+    for title, changes in runs.items():
+        if len(runs) > 1:
+            print(f"\n{title} (--scatter {changes.get('scatter', 'auto')})")
+        volumes[title] = volume = _reconstructed(example, changes)
+        comparison = example.compare(volume)
+        _print_errors(comparison)
     if options.output:
         from ctstudio.io.picture import save_comparison_picture
 
-        save_comparison_picture(volume, comparison.truth, options.output)
+        save_comparison_picture(volumes, comparison.truth, options.output)
         print(f"Wrote {options.output}.")
+
+
+def _reconstructed(example: Demo, changes: dict[str, str]) -> Volume:
+    subject = example.scans if len(example.scans) > 1 else example.scan
+    method = ALL_METHODS.get(example.method) or default_method(subject)
+    return follow(subject, make_settings(method, example.settings | changes))[0]
+
+
+def _print_errors(comparison: Comparison) -> None:
+    print(f"\n{comparison.truth.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
+    for region in comparison.regions:
+        print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
+    print(f"RMSE over all voxels: {comparison.rmse:.4f}")
 
 
 def _save_demo(example: Demo, folder: Path) -> list[Path]:

@@ -9,6 +9,10 @@ from ctstudio.core.volume import Volume
 from ctstudio.physics.material import Material
 from ctstudio.simulation.phantom import Phantom
 
+# The two results of a demo with scatter, and what makes the second.
+CORRECTED, UNCORRECTED = "Corrected", "Uncorrected"
+UNCORRECTED_SETTINGS = {"scatter": "none"}
+
 
 @dataclass(frozen=True)
 class DemoRegion:
@@ -49,6 +53,7 @@ class Demo:
     regions: dict[str, DemoRegion]
     settings: dict[str, str] = field(default_factory=dict)  # what a user would tell a method about it
     method: str = ""  # where it is not the default one
+    has_scatter: bool = False  # it is then shown with and without the correction
 
     @property
     def scan(self) -> Scan:

@@ -16,6 +16,7 @@ from ctstudio.simulation.bin_demo import BIN_DEMO_TITLE, iodine_in_four_bins
 from ctstudio.simulation.demo import Demo, DemoRegion
 from ctstudio.simulation.dual_demos import DUAL_DEMO_TITLES, OFF_CENTRE_MM, insert_phantom, six_ellipsoids
 from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.scatter_demo import SCATTER_DEMO_TITLE, half_fan_pelvis
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
 
 _TUBE = Tube(kvp=120.0, filters=(Layer(material="Al", thickness_mm=6.0),))
@@ -126,6 +127,7 @@ def _spheres(places_mm: dict[str, tuple[float, float]]) -> dict[str, DemoRegion]
 DEMO_TITLES = {
     "phantom": "Density phantom, cone beam",
     "pelvis": "Pelvis with titanium implants, fan beam",
+    "scatter": SCATTER_DEMO_TITLE,
     "tank": "Calibration tank, stated 10 kV too low",
     **DUAL_DEMO_TITLES,
     "bins": BIN_DEMO_TITLE,
@@ -133,6 +135,7 @@ DEMO_TITLES = {
 _DEMOS: dict[str, Callable[[], Demo]] = {
     "phantom": density_phantom,
     "pelvis": pelvis_with_implants,
+    "scatter": half_fan_pelvis,
     "tank": calibration_tank,
     "ellipsoids": six_ellipsoids,
     "inserts": insert_phantom,

@@ -10,7 +10,10 @@ import pytest
 from matplotlib.image import imread
 
 import ctstudio
+from ctstudio.cli import demos
 from ctstudio.io.scan_file import save_scan
+from ctstudio.physics.transport.field import Effort
+from ctstudio.simulation.scatter_demo import half_fan_pelvis
 from tests.calibration_objects import FINE, TANK, misstated
 from tests.commands import run
 from tests.scans import BODY, SLICE, fan_scan, geometry, quietly, rmse, simulate, worst_error
@@ -115,6 +118,18 @@ def test_a_demo_prints_small_errors_and_draws_a_picture(name, tmp_path, capsys):
     assert max(map(abs, errors)) < 0.015
     assert not said.err
     assert imread(tmp_path / "demo.png").std() > 0.1
+
+
+def test_the_scatter_demo_prints_its_errors_with_and_without_the_correction(tmp_path, monkeypatch, capsys):
+    small = half_fan_pelvis(binning=2, effort=Effort(histories=2000, step_deg=12.0))
+    monkeypatch.setattr(demos, "make_demo", lambda _: replace(small, settings={"oversample": "1", "epochs": "6"}))
+    assert run("demo", "scatter", "-o", tmp_path / "demo.png") == 0
+    corrected, uncorrected = (
+        np.array(re.findall(r"^(?:Bladder|Muscle).* ([-+]\d\.\d+)$", half, re.MULTILINE), float)
+        for half in capsys.readouterr().out.split("Uncorrected (--scatter none)")
+    )
+    assert np.abs(corrected).mean() < 0.02 and uncorrected.mean() < -0.035
+    assert imread(tmp_path / "demo.png").shape[0] > 700  # a row for each
 
 
 def test_commands_need_no_qt_and_no_unicode_console(scan_file, tmp_path):

@@ -19,6 +19,7 @@ from ctstudio.simulation.demos import DEMO_TITLES
 _DEMOS = {
     "phantom": ("dots-hexagon", "Six tissue rods in muscle, in three dimensions"),
     "pelvis": ("bone", "One slice through two metal hips, with a bowtie"),
+    "scatter": ("blur", "With and without the correction, side by side"),
     "tank": ("target", "Water with rods of mineral bone, to calibrate on"),
     "ellipsoids": ("rotate-orbit", "Dual energy by DIRA, with sources 90° apart"),
     "inserts": ("set-center", "Dual energy: bone, two plastics and air in water"),
