@@ -15,11 +15,13 @@ from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.history import History
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Job
+from ctstudio.app.scatter_pair import is_corrected, uncorrected
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.qa.placement import PlacedPhantom
+from ctstudio.simulation.demo import CORRECTED, UNCORRECTED
 
 
 class Session:
@@ -49,6 +51,10 @@ class Session:
     def loaded(self) -> LoadedScan | None:
         """The recipe's scan, unless there is none or it could not be found."""
         return self._scans.get(self.document.recipe.source) if self.document.recipe else None
+
+    @property
+    def is_scatter_demo(self) -> bool:
+        return bool(self.loaded and self.loaded.demo and self.loaded.demo.has_scatter)
 
     @property
     def scans(self) -> dict[Source, LoadedScan]:
@@ -129,6 +135,13 @@ class Session:
     def reconstruct(self) -> Job:
         name = self._new_name(self.recipe.method_type.title)
         return self._enqueue([Record(name=name, recipe=self.recipe)])[0]
+
+    def queue_runs(self) -> list[Job]:
+        """Reconstruct. The first time, a demo with scatter also gets a run without the correction, to compare with."""
+        if not (self.is_scatter_demo and is_corrected(self.recipe)) or self.document.runs or self.queue.jobs:
+            return [self.reconstruct()]
+        recipes = {UNCORRECTED: uncorrected(self.recipe), CORRECTED: self.recipe}
+        return self._enqueue([Record(name=self._new_name(stem), recipe=one) for stem, one in recipes.items()])
 
     def sweep(self, smoothings: Iterable[float]) -> list[Job]:
         name, key = self._new_name("Sweep"), new_key()

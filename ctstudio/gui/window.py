@@ -108,7 +108,7 @@ class MainWindow(QMainWindow):
             self._stack.setCurrentWidget(self._page(step))
 
     def reconstruct(self) -> None:
-        self.studio.start_jobs(lambda: [self.studio.session.reconstruct()])
+        self.studio.start_jobs(self.studio.session.queue_runs)
 
     def use_theme(self, name: str) -> None:
         self.studio.preferences.theme = name

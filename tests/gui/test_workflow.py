@@ -10,10 +10,12 @@ import pytest
 from PyQt6.QtCore import QPoint
 
 import ctstudio
+from ctstudio.app.editing import source
 from ctstudio.gui import theme
 from ctstudio.io.scan_file import save_scan
+from ctstudio.simulation.demo import Demo
 from tests.gui.user import on_plot
-from tests.scans import BONE, FAT, PLACES, mean_near, simulate, worst_error
+from tests.scans import BODY, BONE, FAT, PLACES, geometry, mean_near, simulate, worst_error
 
 
 def test_every_step_to_a_saved_and_reopened_session(new_user, scan_file, tmp_path):
@@ -92,6 +94,23 @@ def test_a_demo_takes_two_clicks_and_shows_its_errors(user):
     biases = {row[0].text: row[5].value for row in user.window.pages["View"].measures.table.rows}
     assert "Titanium" in biases
     assert max(map(abs, biases.values())) < 0.015
+
+
+def test_the_scatter_demo_runs_twice_at_first_and_shows_both_results(user, monkeypatch):
+    small = Demo((simulate(geometry(views=60)),), BODY, {}, method="fbp", has_scatter=True)
+    monkeypatch.setattr(source, "_last_demo", lambda _: small)
+    user.click(user.window.start.demos["scatter"])
+    user.wait()
+    assert "side by side" in user.window.banner.text
+    user.click(user.reconstruct().view)
+    options = {run.name: run.record.recipe.make_settings().scatter for run in user.document.runs}
+    assert options == {"Uncorrected 1": "none", "Corrected 1": "auto"}
+    page = user.window.pages["View"]
+    assert {layer.name for layer in page.scene.layers} == options.keys()
+    user.choose(page.others, "Nothing")
+    assert len(page.scene.layers) == 1
+    user.reconstruct()
+    assert len(user.document.runs) == 3
 
 
 def test_a_dropped_file_opens_and_a_bad_one_loses_nothing(user, scan_file, tmp_path):

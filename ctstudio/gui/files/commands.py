@@ -42,6 +42,9 @@ SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUF
 SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"
 OPENABLE = f"Scans, sessions and volumes ({SCAN_PATTERNS} *{SESSION_SUFFIX} {VOLUME_PATTERNS});;All files (*)"
 SESSION = {f"CT Studio session (*{SESSION_SUFFIX})": SESSION_SUFFIX}
+SCATTER_DEMO_HINT = (
+    "Press Reconstruct to run this scan without and with the scatter correction. View then shows the two side by side."
+)
 
 
 class Files(QObject):
@@ -106,8 +109,13 @@ class Files(QObject):
         import_volume(self._window, self._studio, path, add, self._open_scan)
 
     def open_demo(self, name: str) -> None:
+        def start(loaded: LoadedScan) -> None:
+            self._start(loaded)
+            if self._session.is_scatter_demo:
+                self._studio.said.emit("good", SCATTER_DEMO_HINT)
+
         work = partial(load_demo, name)
-        self.settle(lambda: self._studio.perform("Simulating the demo scan…", work, self._start, bars_editing=True))
+        self.settle(lambda: self._studio.perform("Simulating the demo scan…", work, start, bars_editing=True))
 
     def recover(self, orphan: Orphan) -> None:
         def resume(opened: OpenedSession) -> None:

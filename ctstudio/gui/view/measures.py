@@ -7,7 +7,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QMenu, QToolButton
 
 from ctstudio.analysis.roi import Roi
-from ctstudio.analysis.statistics import Statistics, measure_all
+from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics, measure_all
 from ctstudio.app.document import Shown, named
 from ctstudio.app.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 from ctstudio.common.errors import InputError
@@ -114,7 +114,8 @@ class Measures(QObject):
         ((result, reference, rois), figures), chosen = self._measured, self._scene.chosen_roi
         rows = region_rows(list(zip(rois, figures, strict=True)), result.volume)
         self.table.show_rows(rows, [chosen] if chosen is not None and chosen < len(rows) else [])
-        against = f" against {reference.name}" if reference else ""
+        is_compared = any(one.reference_source == FROM_A_VOLUME for one in figures)
+        against = f" against {reference.name}" if reference and is_compared else ""
         self.about.setText(
             f"{result.name}{against}. {result.volume.label}." if rois else "Choose a shape, and drag in a slice."
         )

@@ -11,6 +11,7 @@ from ctstudio.analysis.sampling import value_at
 from ctstudio.analysis.windows import WINDOWS
 from ctstudio.app.document import Result, Shown
 from ctstudio.app.presenters.descriptions import describe_changes
+from ctstudio.app.scatter_pair import counterpart
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_picture, export_volume
 from ctstudio.gui.page import NO_VOLUME, Page
@@ -122,6 +123,8 @@ class ViewPage(Page):
             self.banner.show_messages([])
             return
         other = document.shown(self._other_key) if self._other_key != result.key else None
+        if self._other_key is None and self.session.is_scatter_demo:  # until the user chooses what to compare
+            other = counterpart(document, result)
         items = [(self._title(one), one.key) for one in document.volumes]
         self.volumes.offer(items, result.key)
         self.others.offer(
