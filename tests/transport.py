@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ctstudio import find_material
 from ctstudio.backends.projector import z_last
 from ctstudio.physics.transport.medium import Medium, mixture_amounts
-from ctstudio.preprocess.coarse_grid import coarser_grid
+from ctstudio.preprocess.coarse_grid import coarsened
 
 
 def finished(steps):
@@ -17,11 +16,8 @@ def finished(steps):
             return end.value
 
 
-def medium_of_density(electron_density, grid, names, factor=2):
-    """Electron densities as mixtures of these materials. Its end slices go on beyond the cone."""
-    materials = tuple(map(find_material, names))
+def medium_of_density(electron_density, grid, materials):
+    """Electron densities as mixtures of these materials, in 56 or more voxels across. The end slices go on."""
     amounts = mixture_amounts(z_last(electron_density), [material.electron_density for material in materials])
-    count, rows, columns, slices = amounts.shape
-    blocks = amounts.reshape(count, rows // factor, factor, columns // factor, factor, slices // factor, factor)
-    coarse = np.moveaxis(blocks.mean(axis=(2, 4, 6)), 0, -1)
-    return Medium(coarser_grid(grid, [factor] * 3), coarse, materials).extended(150)
+    coarse, amounts = coarsened(amounts, grid, np.ptp(grid.bounds_mm(2)) / 56)
+    return Medium(coarse, np.moveaxis(amounts, 0, -1), materials).extended(150)

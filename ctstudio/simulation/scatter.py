@@ -9,7 +9,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.physics.scatter import ScatterGrid
-from ctstudio.physics.transport.field import Effort, Exposure, scatter_field
+from ctstudio.physics.transport.field import Effort, Irradiation, scatter_field
 from ctstudio.physics.transport.medium import Medium
 from ctstudio.simulation.exposure import air_scan
 
@@ -23,7 +23,7 @@ def simulated_scatter(medium: Medium, geometry: Geometry, beam: Beam, photons: f
     """The mean scatter in each ``[view, row, column]``, behind any anti-scatter grid, for `photons` a ray in air."""
     _require_transport(medium, geometry)
     cells = ScatterGrid(geometry)
-    exposure = Exposure(geometry=geometry, beam=beam, air=cells.means(air_scan(geometry, beam, photons)))
+    exposure = Irradiation(geometry=geometry, beam=beam, air=cells.means(air_scan(geometry, beam, photons)))
     effort = replace(effort, seed=FIRST_SEED + effort.seed % SEEDS)
     work = scatter_field(medium, exposure, [beam.anti_scatter_grid], effort)
     while True:

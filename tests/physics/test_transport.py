@@ -22,6 +22,7 @@ from ctstudio.physics.transport.panel import panel_in_view, response_of
 from ctstudio.physics.transport.source import emission_of
 from ctstudio.physics.transport.tracking import View, view_tally
 from ctstudio.preprocess.scatter import CoarseReadings
+from ctstudio.recon.scatter.mixture import corner_materials
 from tests.scans import BEAM, BONE, FAT, LUNG, MUSCLE, geometry, quietly
 from tests.transport import finished, medium_of_density
 
@@ -37,7 +38,9 @@ def drawn(function, material, energy_kev):
 
 def per_sr(law, material, energy_kev, angles_rad):
     """xraylib's own differential cross section, in 1/mm/sr."""
-    by_element = [share * np.array([law(z, energy_kev, one) for one in angles_rad]) for z, share in material.mass_fractions]
+    by_element = [
+        share * np.array([law(z, energy_kev, one) for one in angles_rad]) for z, share in material.mass_fractions
+    ]
     return np.sum(by_element, axis=0) * material.density_g_cm3 / 10
 
 
@@ -192,7 +195,10 @@ def test_short_scans_helices_half_fans_and_arcs_agree_with_a_plain_turn():
         assert own == pytest.approx(np.resize(plain, own.size), rel=0.08)
     half = geometry("cone", columns=56, column_offset_mm=84)
     lit_as_before = rod_scatter(half, effort, margins_mm=(0, 0, 168, 0))[0].mean()
-    assert lit_as_before == pytest.approx(plain.mean(), rel=0.03) and rod_scatter(half, effort)[0].mean() < 0.8 * lit_as_before
+    assert (
+        lit_as_before == pytest.approx(plain.mean(), rel=0.03)
+        and rod_scatter(half, effort)[0].mean() < 0.8 * lit_as_before
+    )
 
 
 def test_a_lower_energy_bin_counts_photons_that_left_the_tube_above_it():
@@ -212,7 +218,8 @@ def test_the_smoother_keeps_a_parabola_and_views_are_followed_at_the_ends_of_an_
 
 
 @pytest.mark.parametrize(
-    "name", ["pelvis-halffan", "pelvis-halffan-grid", "head-fullfan", "water-halffan", "water-halffan-grid", "water-fullfan"]
+    "name",
+    ["pelvis-halffan", "pelvis-halffan-grid", "head-fullfan", "water-halffan", "water-halffan-grid", "water-fullfan"],
 )
 def test_the_truth_scatters_as_mc_gpu_found(shared, name):
     folder = shared / "scans" / f"mc-{name}"
@@ -223,12 +230,13 @@ def test_the_truth_scatters_as_mc_gpu_found(shared, name):
     density = quietly(replace(scan, grid=tall, scatter=true), Fbp(window="hann")).values
     density[density < 0.1] = 0
     density[32 - len(truth) // 2 : 32 + len(truth) // 2] = truth
-    medium = medium_of_density(density, tall, ["water"] if "water" in name else ["adipose", "muscle", "bone"])
+    medium = medium_of_density(
+        density, tall, corner_materials(Fbp(materials="water" if "water" in name else "tissues"))
+    )
 
     readings, grid = CoarseReadings(scan), AntiScatterGrid(ratio=10) if "grid" in name else None
     irradiation = Irradiation(geometry=scan.geometry, beam=scan.beam, air=readings.flat_field)
     (ours,) = finished(scatter_field(medium, irradiation, [grid], Effort(histories=4000, step_deg=8)))
     true = readings.of(true.astype(np.float32))
     errors = (ours / true - 1)[readings.signal - true < 0.8 * readings.flat_field]
-    print(name, np.sqrt(np.mean(errors**2)), errors.mean())
     assert np.sqrt(np.mean(errors**2)) < 0.05

@@ -33,7 +33,7 @@ NARROW, BROAD = range(2)  # photons that have had Rayleigh collisions alone, and
 LOWEST_KEV = 5.0
 ESCAPE_POWER = 0.8  # scattered photons get further than exp(−μl) says
 LEAST_IMPORTANCE = 1e-4
-LEAST_YIELD = 0.02  # of the mean; a cell whose middle ray misses the object may still touch it
+LEAST_YIELD = 0.02  # of the mean, so that no cell is left out
 ROULETTE_WORTH = 0.7  # of a new photon's; under it, a photon may be ended
 SCORES_A_COLLISION, MOST_SCORES = (10.0, 8.0), 1000.0  # for a new photon, by its spread
 TYPICAL_COMPTON_PER_SR, TYPICAL_RAYLEIGH_SHARE = 0.1, 0.07
@@ -73,6 +73,7 @@ class Scratch(NamedTuple):
     state: Indices  # of the random numbers
     importances: Floats  # for blocks of 2 × 2 × 2 voxels; zero until they are needed
     chances_below: Floats  # of a collision before each sample of the present flight
+    yields: Floats  # what a photon towards each cell sends to the panel, roughly
     cell_chances_below: Floats  # of a photon's being sent to an earlier cell
     grid_factors: Floats  # [tally], of the present photon
     tally: Floats  # [spread, tally, row, column]: the signal times its area, in mm²
@@ -86,6 +87,7 @@ def view_tally(view: View, shape: tuple[int, int], histories: int, seed: int) ->
         state=np.zeros(1, np.uint64),
         importances=np.zeros([(count + 1) // 2 for count in voxels.components.shape[:3]], np.float32),
         chances_below=np.zeros(int(diagonal_mm / voxels.step_mm) + 4),
+        yields=np.zeros(view.air.size),
         cell_chances_below=np.zeros(view.air.size + 1),
         grid_factors=np.zeros(tallies),
         tally=np.zeros((2, tallies, *shape)),
@@ -255,29 +257,31 @@ def _cell_heading(view: View, cell: int, across: float, up: float) -> tuple[Trip
 
 
 @inlined
-def _weigh_cells(view: View, scratch: Scratch) -> float:
-    """Favour the cells whose photons send most to the panel. Return the mean yield of a photon, or zero."""
-    below, energy = scratch.cell_chances_below, energy_bin(view.tables, view.emission.typical_kev)
-    sent = yielded = 0.0
+def _weigh_cells(view: View, scratch: Scratch) -> None:
+    """Favour the cells whose photons send most to the panel."""
+    below, yields, (rows, columns) = scratch.cell_chances_below, scratch.yields, view.air.shape
+    energy, mean_yield = energy_bin(view.tables, view.emission.typical_kev), 0.0
     for cell in range(view.air.size):
-        heading, signal = _cell_heading(view, cell, 0.5, 0.5)
+        heading = _cell_heading(view, cell, 0.5, 0.5)[0]
         place, stride, first, stop = samples(view.voxels, view.panel.source_mm, heading, 0.5)
-        below[cell + 1] = signal * _weigh_flight(
-            view, scratch, along(place, stride, first), stride, stop - first, energy
-        )
-        sent, yielded = sent + signal, yielded + below[cell + 1]
-    if yielded <= 0:
-        return 0.0
+        yields[cell] = _weigh_flight(view, scratch, along(place, stride, first), stride, stop - first, energy)
+        mean_yield += yields[cell] / view.air.size
     for cell in range(view.air.size):
-        below[cell + 1] += below[cell] + LEAST_YIELD * yielded / sent * _cell_heading(view, cell, 0.5, 0.5)[1]
-    return yielded / sent
+        # A cell whose middle ray misses the object may still touch it, as its neighbour does.
+        row, column = divmod(cell, columns)
+        most = LEAST_YIELD * mean_yield
+        for near_row in range(max(row - 1, 0), min(row + 2, rows)):
+            for near_column in range(max(column - 1, 0), min(column + 2, columns)):
+                most = max(most, yields[near_row * columns + near_column])
+        below[cell + 1] = below[cell] + most * _cell_heading(view, cell, 0.5, 0.5)[1]
 
 
 @kernel
 def _follow_view(view: View, scratch: Scratch, histories: int, seed: int) -> None:
-    if not _weigh_cells(view, scratch):
-        return
     emission, state, below = view.emission, scratch.state, scratch.cell_chances_below
+    _weigh_cells(view, scratch)
+    if below[view.air.size] <= 0:
+        return
     start_stream(state, seed, histories)
     shifts = uniform(state), uniform(state), uniform(state), uniform(state), uniform(state)
     share = below[view.air.size] / histories

@@ -15,12 +15,13 @@ from ctstudio.preprocess.scanner_scatter import with_scanner_scatter
 from ctstudio.recon.scatter import cache
 from ctstudio.recon.scatter.estimate import ScatterEstimate, estimate_scatter
 from ctstudio.recon.scatter.mixture import corner_materials
-from ctstudio.recon.scatter.report import scatter_notes, scatter_warnings
+from ctstudio.recon.scatter.report import doubt, scatter_notes, scatter_warnings
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
 NEGLIGIBLE_FRACTION = 2e-4  # of the flat field: a few per cent of what passes a pelvis
 LEAST_AIR_GAP = 0.5  # of the field's radius; a nearer detector would touch the object, and is only a convention
+DOUBTFUL_CHANCE = 0.2  # that there is no scatter
 GAIN_PIXELS, GAIN_RANGE = 5, (0.25, 2.0)
 FIT_COMMAND = "'ctstudio calibrate --measure scatter'"
 
@@ -69,7 +70,8 @@ def with_chosen_scatter(scan: Scan, settings: Settings) -> Generator[float, None
     """Yield the share done of any transport, and return the scan as the method gets it, with notes on what was done."""
     choice = choose_scatter(scan, settings)
     if choice.wants_transport:
-        return with_estimate(choice.scan, (yield from kept_estimate(choice.scan, settings)))
+        estimate = yield from kept_estimate(choice.scan, settings)
+        return with_estimate(choice.scan, estimate, is_expected=settings.scatter == "monte-carlo")
     # A calibration's kernel comes before the scanner's own, and is applied when the scan is preprocessed.
     is_scanners = settings.scatter == "kernel" and not scan.corrections.scatter_kernel
     return with_scanner_scatter(choice.scan) if is_scanners else choice.scan
@@ -86,13 +88,14 @@ def kept_estimate(scan: Scan, settings: Settings) -> Generator[float, None, Scat
     return estimate
 
 
-def with_estimate(scan: Scan, estimate: ScatterEstimate) -> Scan:
+def with_estimate(scan: Scan, estimate: ScatterEstimate, *, is_expected: bool) -> Scan:
+    """The scan with the estimate. Unless scatter `is_expected`, the readings must show that they hold it."""
+    if estimate.size and estimate.size.chance_of_none > DOUBTFUL_CHANCE and not is_expected:
+        notes, warnings = doubt(estimate)
+        return replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
     declared = scan.beam.anti_scatter_grid if scan.beam else None
-    scan = replace(
-        scan,
-        notes=(*scan.notes, *scatter_notes(estimate, declared)),
-        warnings=(*scan.warnings, *scatter_warnings(estimate, declared)),
-    )
+    notes, warnings = scatter_notes(estimate, declared), scatter_warnings(estimate, declared)
+    scan = replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
     if estimate.cells is None:
         return scan
     frames = ScatterGrid(scan.geometry).smooth_frames(estimate.cells, _pixel_gains(scan))

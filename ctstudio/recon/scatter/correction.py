@@ -1,7 +1,6 @@
 """A coarse scan while its scatter is being found: the primary as it is now thought to be, and the image of that."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +20,8 @@ from ctstudio.recon.scatter.size import (
     Terms,
     fitted_size,
     misfit_products,
+    rough_bound,
+    rough_size,
     unevenness_products,
 )
 
@@ -31,14 +32,6 @@ ROUNDS = 15
 # How far a coarse line integral is trusted: at best; as shares of the scatter, of itself, and of its step to the next.
 LEAST_ERROR, SCATTER_ERROR, LENGTH_ERROR, EDGE_ERROR = 0.003, 0.03, 0.003, 0.05
 UNSTEADY_MISFIT = 0.5  # the output is taken to vary if letting it leaves less than this share of the misfit
-
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    """The products of the sets' residuals, and the weights that they were fitted with."""
-
-    misfit: Floats
-    weights: Floats
 
 
 class ScatterCorrection:
@@ -69,19 +62,20 @@ class ScatterCorrection:
         return ratios[(self._trust > 0) & (integrals >= min(0.5, integrals.max()) / 2)]
 
     def rough_step(self, scatter: Floats) -> float:
-        """Take the first step with the open scatter alone, and return its size.
-
-        The image is still far off, and so is the scatter's shape. That makes the fit too small if the air scan's level
-        is free, so the larger of the fits with and without it is taken.
-        """
+        """Take the first step with the open scatter alone, and return a bound above its size."""
         change = self._change(scatter)
         images = np.array([self.image, *self._scan.space.zeros(2)])
-        misfit = self._fit([change, np.ones_like(change)], change, images).misfit
-        size = max(0.0, *(-float(np.linalg.lstsq(misfit[1:end, 1:end], misfit[1:end, 0])[0][0]) for end in (2, 3)))
+        changes = [change, np.ones_like(change)]
+        residuals, weights = self._fit(changes, change, images)
+        misfit, if_unsteady = (misfit_products(own, weights) for own in (residuals, levelled(residuals, weights)))
+        if rough_size(if_unsteady)[1] < UNSTEADY_MISFIT * rough_size(misfit)[1]:
+            self.is_output_steady = False
+            misfit = misfit_products(*self._fit(changes, change, images))
+        size, _ = rough_size(misfit)
         self._term_images[[0, SCATTER_TERMS]] = images[1:]
         self._terms = Terms(open=size)
         self._move(size * scatter, images[0] + np.float32(size) * images[1])
-        return size
+        return rough_bound(misfit)
 
     def step(self, scatters: Floats, noise: Floats, cases: tuple[Case, ...]) -> ScatterSize:
         """Fit the scatter terms, which are in photons a bin, and correct the image. `noise` is that of the first."""
@@ -91,15 +85,15 @@ class ScatterCorrection:
         hardness = integrals * (integrals / scan.object_support.typical_line_integral - 1)
         at_start = self._change(start.scatter(scatters) - self._scatter)
         images = np.array([self.image, *self._term_images])
-        fitted = self._fit(
+        residuals, weights = self._fit(
             [*changes, np.ones_like(hardness), hardness, self._change(noise)],
             scan.of_rays(self._scatter / self._primary),
             images,
             at_start,
         )
-        shares = np.array([np.sum(fitted.weights * changes[0] * change, dtype=float) for change in changes])
+        shares = np.array([np.sum(weights * changes[0] * change, dtype=float) for change in changes])
         size = fitted_size(
-            fitted.misfit, unevenness_products(images, self._is_complete), start, shares / shares[0], cases
+            misfit_products(residuals, weights), unevenness_products(images, self._is_complete), start, shares / shares[0], cases
         )
         self._terms, self._term_images = size.terms, images[1:]
         moved = Terms(*np.subtract(size.terms, start))
@@ -125,21 +119,17 @@ class ScatterCorrection:
         change = np.clip(self._bin_change(scatter - self._scatter), -LARGEST_CHANGE, LARGEST_CHANGE)
         self._gained, self.image = np.maximum(self._gained + change, 0), image
 
-    def _fit(self, changes: list[Floats], ratios: Floats, images: Floats, shift: Floats | float = 0.0) -> _Fitted:
-        """Fit `images` to the data and to each change of them. `ratios` are those of scatter to primary."""
+    def _fit(self, changes: list[Floats], ratios: Floats, images: Floats, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Fit `images` to the data and to each change of them, and return the residuals and their weights.
+
+        `ratios` are those of scatter to primary, and `shift` is added to the data.
+        """
         scan, linearisation = self._scan, self._model.linearisation
         integrals = scan.of_rays(scan.bin_integrals + self._gained) + self._model.hardening(self.image)
         slopes_per_mm, weights = linearisation.slope_per_mm(integrals), self._weights(integrals, ratios)
         sets = np.array([linearisation.length_mm(integrals) * slopes_per_mm + shift, *changes], np.float32)
         fit = ImageFit(scan, weights, slopes_per_mm, self.image, is_steady=self.is_output_steady)
-        residuals = fit.improve(sets, images, ROUNDS)
-        misfit = misfit_products(residuals, weights)
-        if self.is_output_steady:
-            if_unsteady = misfit_products(levelled(residuals, weights), weights)
-            if _least(if_unsteady) < UNSTEADY_MISFIT * _least(misfit):
-                self.is_output_steady = False
-                return self._fit(changes, ratios, images, shift)
-        return _Fitted(misfit, weights)
+        return fit.improve(sets, images, ROUNDS), weights
 
     def _weights(self, integrals: Floats, ratios: Floats) -> Floats:
         scan = self._scan
@@ -147,8 +137,3 @@ class ScatterCorrection:
         steps = sum(np.gradient(integrals, axis=axis) ** 2 for axis in (1, 2) if integrals.shape[axis] > 1)
         errors = LEAST_ERROR**2 + (SCATTER_ERROR * ratios) ** 2 + (LENGTH_ERROR * integrals) ** 2
         return np.asarray(self._trust / (noise + errors + EDGE_ERROR**2 * steps), np.float32)
-
-
-def _least(misfit: Floats) -> float:
-    """The misfit at the best mix of the changes."""
-    return float(misfit[0, 0] - misfit[0, 1:] @ np.linalg.lstsq(misfit[1:, 1:], misfit[1:, 0])[0])

@@ -20,10 +20,8 @@ from ctstudio.recon.scatter.correction import ScatterCorrection
 from ctstudio.recon.scatter.mixture import CoarseModel
 from ctstudio.recon.scatter.size import (
     DECLARED_GRID,
-    NO_SCATTER,
     UNKNOWN_GRID,
     ScatterSize,
-    Terms,
 )
 
 ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
@@ -38,17 +36,19 @@ FULL_EFFORT_READINGS, LEAST_EFFORT = 1.5e6, 0.15  # a smaller scan, which is its
 FEWEST_HISTORIES = 200
 BEYOND_THE_CONE_MM = 150.0  # for which the object is taken to go on along z
 NEGLIGIBLE_RATIO = 0.01  # of scatter to primary, which all but a twentieth of the rays stay under
-SMALLEST_SIZE = 0.05  # of the open scatter; the best grids pass more
+SMALLEST_SIZE = 0.08  # of the open scatter; the best grids pass more
+SURELY_NONE = 0.95  # a chance
 REMAINDER_BLUR = 0.25  # σ, as a share of the panel's longer side
 LARGEST_SHARE = 0.97  # of a cell's signal
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ScatterEstimate:
-    """What transport found. Where there is no scatter to correct, there are no `cells`."""
+    """What transport found. Where there is no scatter to correct, it has no `cells` and no `size`."""
 
     cells: Floats | None = None  # [view, row, column] on the scan's `ScatterGrid`, in the unit of its readings
-    size: ScatterSize | None = None  # none where even the whole of the computed scatter would be negligible
+    size: ScatterSize | None = None
+    is_negligible: bool = False  # even the whole of the computed scatter would be
     median_ratio: float = 0.0  # of scatter to primary, over the rays through the object
     high_ratio: float = 0.0  # the same, which one ray in a hundred exceeds
     is_output_steady: bool = True
@@ -65,7 +65,9 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     coarse = CoarseScan(scan)
     model = CoarseModel(coarse, detected_spectrum(scan.beam), materials)
     correction, readings = ScatterCorrection(coarse, model), CoarseReadings(scan)
-    irradiation = Irradiation(geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm)
+    irradiation = Irradiation(
+        geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm
+    )
     grids = (None, scan.beam.anti_scatter_grid or usual_grid(scan.geometry))
 
     def transport(effort: Effort) -> Generator[float, None, Floats]:
@@ -75,9 +77,9 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     yield from reported(correction.start(), float, 0, PROGRESS[0])
     rough = coarse.photons_in_bins((yield from reported(transport(ROUGH_EFFORT), float, *PROGRESS[:2]))[0])
     if np.percentile(correction.scatter_to_primary(rough), 95) < NEGLIGIBLE_RATIO:
+        return ScatterEstimate(is_negligible=True)
+    if correction.rough_step(rough) < SMALLEST_SIZE:
         return ScatterEstimate()
-    if (rough_size := correction.rough_step(rough)) < SMALLEST_SIZE:
-        return ScatterEstimate(size=ScatterSize(Terms(), NO_SCATTER.name, rough_size, 0.0))
 
     remainder, cases = _remainder(readings), DECLARED_GRID if scan.beam.anti_scatter_grid else UNKNOWN_GRID
     for effort, start, end in zip(EFFORTS, PROGRESS[1:], PROGRESS[2:], strict=False):
@@ -87,14 +89,18 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
         bare, gridded = (one + other) / 2
         terms = np.array([bare, gridded, remainder, _floor(bare, readings)])
         size = correction.step(coarse.photons_in_bins(terms), coarse.photons_in_bins(one[0] - other[0]) / 2, cases)
-        if size.case == NO_SCATTER.name and size.total_sd < SMALLEST_SIZE:
-            break
-    if size.case == NO_SCATTER.name or size.total < SMALLEST_SIZE:
-        return ScatterEstimate(size=replace(size, case=NO_SCATTER.name), is_output_steady=correction.is_output_steady)
+        if size.chance_of_none > SURELY_NONE or size.total < SMALLEST_SIZE:
+            return ScatterEstimate()
     cells = np.maximum(size.terms.scatter(terms), 0)
     cells = np.where(readings.signal > 0, np.minimum(cells, LARGEST_SHARE * readings.signal), cells).astype(np.float32)
     ratios = np.percentile(correction.scatter_to_primary(coarse.photons_in_bins(cells)), [50, 99])
-    return ScatterEstimate(cells, size, float(ratios[0]), float(ratios[1]), correction.is_output_steady)
+    return ScatterEstimate(
+        cells=cells,
+        size=size,
+        median_ratio=float(ratios[0]),
+        high_ratio=float(ratios[1]),
+        is_output_steady=correction.is_output_steady,
+    )
 
 
 def _within_budget(effort: Effort, geometry: Geometry) -> Effort:

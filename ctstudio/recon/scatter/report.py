@@ -4,25 +4,23 @@ import math
 
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.recon.scatter.estimate import ScatterEstimate
-from ctstudio.recon.scatter.size import NO_SCATTER
 
 DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
 DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning
-DOUBTFUL_ABSENCE = 0.2  # a standard deviation, as a share of the open scatter
 TOO_MUCH = 1.5  # of the open scatter
 NOTABLE_AIR_ERROR, NOTABLE_REMAINDER = 0.005, 0.002
 
 
 def scatter_notes(estimate: ScatterEstimate, declared: AntiScatterGrid | None) -> list[str]:
     size = estimate.size
-    if size is None:
+    if estimate.is_negligible:
         return ["Photon transport gives too little scatter to matter in this beam, so none is corrected."]
-    if size.case == NO_SCATTER.name:
+    if size is None:
         return ["The readings show none of the scatter that photon transport gives, so none is corrected."]
     likeness = {
         "open": "as with no anti-scatter grid",
         "grid": f"as behind the declared {declared}" if declared else "as behind an anti-scatter grid",
-    }.get(size.case)
+    }.get(size.case if size.total_sd < DOUBTFUL_SIZE * size.total else "")
     notes = [
         f"Scatter is computed by photon transport. The readings hold {size.total:.2f} ± {size.total_sd:.2f} times "
         f"what would reach a bare detector{f', {likeness}' if likeness else ''}. Behind the object, the ratio of "
@@ -42,10 +40,6 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
     size, warnings = estimate.size, []
     if size is None:
         return []
-    if size.case == NO_SCATTER.name:
-        if size.total_sd > DOUBTFUL_ABSENCE:
-            warnings.append("The readings do not settle whether they hold scatter. If they do, densities are low.")
-        return warnings
     if size.total_sd > DOUBTFUL_SIZE * size.total and estimate.median_ratio > DOUBTFUL_RATIO:
         warnings.append(
             f"The readings settle the amount of scatter only to {size.total_sd / size.total:.0%}, so densities may be "
@@ -62,3 +56,12 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
             "The scatter and the densities are less certain."
         )
     return warnings
+
+
+def doubt(estimate: ScatterEstimate) -> tuple[list[str], list[str]]:
+    """The notes and the warnings for an estimate that is left unused, because there may well be no scatter."""
+    text = (
+        "The readings do not settle whether they hold scatter, so none is corrected. If they do, it is about "
+        f"{estimate.median_ratio:.0%} of the primary, and densities are low: set the scatter to 'monte-carlo'."
+    )
+    return ([], [text]) if estimate.median_ratio > DOUBTFUL_RATIO else ([text], [])

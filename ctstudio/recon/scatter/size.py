@@ -8,6 +8,7 @@ evidence: no scatter, no grid, a grid, or any mix; each with an air scan that is
 """
 
 import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ MOST_NOISE_SHARE = 0.8
 AIR_SDS, HARDNESS_SD, REMAINDER_SDS = (0.0005, 0.015), 0.005, (1e-5, 0.02)
 REMAINDER_CHANCE = 0.2
 FLOOR_SD = 0.03
+SCALE_ROUNDS = 3
 
 
 class Terms(NamedTuple):
@@ -66,12 +68,16 @@ DECLARED_GRID = (NO_SCATTER, Case("grid", 0.6, (0.0, 1.0), (0.03, 0.1)), ANY_MIX
 
 @dataclass(frozen=True)
 class ScatterSize:
-    """The fitted terms, and the likeliest case. `total` and `total_sd` are in the unit of the open term."""
+    """The fitted terms and the likeliest case if there is scatter, and the chance that there is none.
+
+    `total` and `total_sd` are in the unit of the open term.
+    """
 
     terms: Terms
     case: str
     total: float
     total_sd: float
+    chance_of_none: float
 
 
 def misfit_products(residuals: Floats, weights: Floats) -> Floats:
@@ -108,8 +114,16 @@ def fitted_size(
 
     The noise is that of the open term's Monte Carlo. `shares` are the scatter terms' sizes over the open one's.
     """
-    cost = _cost(misfit, start, shares, LEAST_MISFIT, INDEPENDENT_RAYS)
-    cost += _cost(unevenness, start, shares, LEAST_UNEVENNESS**2, INDEPENDENT_VOXELS)
+    terms = start
+    for _ in range(SCALE_ROUNDS):  # each kind of evidence counts by how well it is fitted
+        cost = _cost(misfit, start, terms, shares, LEAST_MISFIT) * INDEPENDENT_RAYS
+        cost += _cost(unevenness, start, terms, shares, LEAST_UNEVENNESS**2) * INDEPENDENT_VOXELS
+        size = _weighed(cost, shares, cases)
+        terms = size.terms
+    return size
+
+
+def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...]) -> ScatterSize:
     names, fits = [], []
     for case, air_sd, has_remainder in itertools.product(cases, AIR_SDS, (False, True)):
         if case is NO_SCATTER and has_remainder:
@@ -122,27 +136,46 @@ def fitted_size(
         names.append(case.name)
         fits.append((log_evidence + np.log(chance), terms, covariance))
     logs, terms, covariances = map(np.array, zip(*fits, strict=True))
-    chances, along = scipy.special.softmax(logs), np.pad(shares, (0, len(start) - len(shares)))
-    totals, is_none = terms @ along, np.array(names) == NO_SCATTER.name
-    likeliest = max(names, key=lambda name: chances[np.array(names) == name].sum())
-    is_kept = is_none if likeliest == NO_SCATTER.name else ~is_none
-    mean = np.average(terms[is_kept], axis=0, weights=chances[is_kept])
-    variance = chances @ ((totals - mean @ along) ** 2 + covariances @ along @ along)
-    return ScatterSize(Terms(*mean.tolist()), likeliest, float(mean @ along), float(np.sqrt(variance)))
+    is_none, along = np.array(names) == NO_SCATTER.name, np.array(Terms(*shares))
+    chances = scipy.special.softmax(np.where(is_none, -np.inf, logs))
+    mean = chances @ terms
+    return ScatterSize(
+        terms=Terms(*mean.tolist()),
+        case=max(names, key=lambda name: chances[np.array(names) == name].sum()),
+        total=float(mean @ along),
+        total_sd=float(np.sqrt(chances @ (((terms - mean) @ along) ** 2 + covariances @ along @ along))),
+        chance_of_none=float(scipy.special.softmax(logs)[is_none].sum()),
+    )
 
 
-def _cost(products: Floats, start: Terms, shares: Floats, least: float, independent: float) -> Floats:
-    """The matrix Q for which (1, terms)ᵀ Q (1, terms) is twice the negative log-likelihood, less a constant."""
+def rough_size(misfit: Floats) -> tuple[float, float]:
+    """The open term's size and the misfit that is left, from the sets of the data, that term and the air's level.
+
+    The first image is far off, and so is the scatter's shape. That makes the fit too small if the level is free, so the
+    larger of the fits with and without it is taken.
+    """
+    size = max(0.0, *(-float(np.linalg.lstsq(misfit[1:end, 1:end], misfit[1:end, 0])[0][0]) for end in (2, 3)))
+    mix = np.array([1, size, -(misfit[2, 0] + size * misfit[2, 1]) / misfit[2, 2]])
+    return size, max(float(mix @ misfit @ mix), 0.0)
+
+
+def rough_bound(misfit: Floats) -> float:
+    """Two standard deviations above `rough_size`."""
+    size, left = rough_size(misfit)
+    return size + 2 * math.sqrt(left / (INDEPENDENT_RAYS * misfit[1, 1]))
+
+
+def _cost(products: Floats, start: Terms, best: Terms, shares: Floats, least: float) -> Floats:
+    """The matrix Q for which (1, terms)ᵀ Q (1, terms) is the products' value, over what is left of it at `best`."""
     shift = np.eye(len(start) + 1)
     shift[1:, 0] = np.negative(start)
     cost = shift.T @ products[:-1, :-1] @ shift
-    curvature = cost[1:, 1:] + 1e-9 * np.eye(len(start))
-    left = cost[0, 0] - cost[0, 1:] @ np.linalg.solve(curvature, cost[0, 1:])
+    left = max(np.r_[1, best] @ cost @ np.r_[1, best], 0)
     # The Monte Carlo's noise grows with the size, and so would favour too small a one.
-    noisy = np.pad(shares[:2], (0, len(start) - 2))
-    noise_share = products[-1, -1] * noisy @ np.linalg.solve(curvature, noisy)
+    noisy = np.array(Terms(*shares[:2]))
+    noise_share = products[-1, -1] * noisy @ np.linalg.solve(cost[1:, 1:] + 1e-9 * np.eye(len(start)), noisy)
     cost[1:, 1:] -= np.outer(noisy, noisy) * products[-1, -1] * min(1, MOST_NOISE_SHARE / max(noise_share, 1e-30))
-    return cost * independent / (max(left, 0) + least)
+    return cost / (left + least)
 
 
 def _posterior(cost: Floats, means: Floats, sds: Floats) -> tuple[float, Floats, Floats]:
