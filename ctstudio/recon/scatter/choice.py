@@ -21,7 +21,7 @@ from ctstudio.recon.setup import beam_for
 
 NEGLIGIBLE_FRACTION = 2e-4  # of the flat field: a few per cent of what passes a pelvis
 LEAST_AIR_GAP = 0.5  # of the field's radius; a nearer detector would touch the object, and is only a convention
-DOUBTFUL_CHANCE = 0.2  # that there is no scatter
+DOUBTFUL_CHANCE = 0.1  # that there is no scatter
 GAIN_PIXELS, GAIN_RANGE = 5, (0.25, 2.0)
 FIT_COMMAND = "'ctstudio calibrate --measure scatter'"
 

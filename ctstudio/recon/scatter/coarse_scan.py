@@ -15,7 +15,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.measurements import Measurements
-from ctstudio.preprocess.object_support import measure_object_support, z_range_mm
+from ctstudio.preprocess.object_support import ObjectSupport, measure_object_support, z_range_mm
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.solver_grid import within_orbit
@@ -23,6 +23,8 @@ from ctstudio.recon.solver_grid import within_orbit
 BINS_ACROSS = 128  # of the detector
 MOST_VIEWS_A_TURN = 120
 VOXELS_ACROSS = 48  # of the object's longer side
+MARGIN = 0.04  # of the object's radius
+CUT_LINE_INTEGRAL = 0.5  # at the detector's side; a couch gives less
 FEWEST_ROWS = 4
 
 
@@ -39,9 +41,12 @@ class CoarseScan:
         bare = replace(scan, beam=None, corrections=Corrections(), scatter=None, photons_per_count=gain)
         self.bins = Measurements(self.binning.scan(bare))
         redundancy, views = RedundancyWeights(self.bins.geometry), np.arange(self.bins.geometry.views)
-        self.object_support = support = measure_object_support(self.bins, redundancy)
+        self.object_support = support = _object_support(self.bins, redundancy)
         self.counts, self.flat_field = self.bins.counts(views), self.bins.flat_field(views)
         self.bin_integrals = self.bins.line_integrals(views)
+        rims = [-1 if redundancy.long_side > 0 else 0] if redundancy.is_half_fan else [0, -1]
+        # The share of the views in which the object leaves the field of view.
+        self.cut_share = float(np.mean(self.bin_integrals[:, :, rims].mean(axis=1).max(axis=1) > CUT_LINE_INTEGRAL))
         live = ~scan.dead_pixels()
         self._photons_a_count = gain * self.binning.binned(np.ones((1, 1, 1)), live)
 
@@ -66,6 +71,15 @@ class CoarseScan:
         """Turn counts a pixel, on the cells of every view of the whole scan, into photons a bin."""
         kept = cells[..., self.binning.views, :, :]
         return self.cells.to_bins(kept, self.binning.rows, self.binning.columns) * self._photons_a_count
+
+
+def _object_support(bins: Measurements, redundancy: RedundancyWeights) -> ObjectSupport:
+    """Scatter brightens the air, and so hides a couch's faint shadow. A ray that is wrongly taken for air misleads."""
+    support = measure_object_support(bins, redundancy)
+    if support.air_transmission > 1:
+        brighter = replace(bins.scan, flat=bins.scan.flat * support.air_transmission)
+        support = measure_object_support(Measurements(brighter), redundancy)
+    return replace(support, reach_mm=support.reach_mm + MARGIN * support.radius_mm)
 
 
 def _binning(geometry: Geometry) -> Binning:

@@ -3,6 +3,7 @@
 from collections.abc import Generator
 
 import numpy as np
+import scipy
 
 from ctstudio.common.arrays import Floats
 from ctstudio.preprocess.measurements import FEWEST_PHOTONS
@@ -14,6 +15,7 @@ from ctstudio.recon.scatter.coarse_scan import CoarseScan
 from ctstudio.recon.scatter.least_squares import ImageFit, levelled
 from ctstudio.recon.scatter.mixture import CoarseModel
 from ctstudio.recon.scatter.size import (
+    BLUR_RAYS,
     SCATTER_TERMS,
     Case,
     ScatterSize,
@@ -21,16 +23,18 @@ from ctstudio.recon.scatter.size import (
     fitted_size,
     misfit_products,
     rough_bound,
-    rough_size,
+    rough_misfit,
     unevenness_products,
 )
 
 # More scatter means a denser image, which sends on less: scatter goes as about this power of the primary.
 FEEDBACK = 0.6
 LARGEST_CHANGE = 2.0  # of a line integral, in one step
-ROUNDS = 15
+# An image that is still too light gives scatter of the wrong shape, whose fit is too small and stays so.
+FIRST_OVERSHOOT = 3.0
 # How far a coarse line integral is trusted: at best; as shares of the scatter, of itself, and of its step to the next.
 LEAST_ERROR, SCATTER_ERROR, LENGTH_ERROR, EDGE_ERROR = 0.003, 0.03, 0.003, 0.05
+SETTLED = 0.06  # the mean change of the line integrals in a step, over all that they have gained
 UNSTEADY_MISFIT = 0.5  # the output is taken to vary if letting it leaves less than this share of the misfit
 
 
@@ -45,7 +49,7 @@ class ScatterCorrection:
         self._is_complete = np.moveaxis(complete_voxels(scan.geometry, scan.space.grid), 0, -1)
         taper = RedundancyWeights(scan.geometry).overlap_taper(np.arange(scan.geometry.views))
         self._trust = taper[:, None] * scan.of_rays(np.float32(1) * ~scan.bins.dead[None])
-        self.is_output_steady, self.image = True, scan.space.zeros()
+        self.is_output_steady, self.is_settled, self.image = True, False, scan.space.zeros()
 
     def start(self) -> Generator[float, None, None]:
         """Make the first image, by FBP of the readings as they are."""
@@ -54,6 +58,7 @@ class ScatterCorrection:
         self.image = yield from back_projected(
             lengths_mm.__getitem__, scan.geometry, scan.space, Filtering("hann"), scan.object_support.overhang_mm
         )
+        self._hardening = self._model.hardening(self.image)
 
     def scatter_to_primary(self, scatter: Floats) -> Floats:
         """That ratio for each ray that passes the object. `scatter` is in photons a bin."""
@@ -68,10 +73,10 @@ class ScatterCorrection:
         changes = [change, np.ones_like(change)]
         residuals, weights = self._fit(changes, change, images)
         misfit, if_unsteady = (misfit_products(own, weights) for own in (residuals, levelled(residuals, weights)))
-        if rough_size(if_unsteady)[1] < UNSTEADY_MISFIT * rough_size(misfit)[1]:
+        if rough_misfit(if_unsteady) < UNSTEADY_MISFIT * rough_misfit(misfit):
             self.is_output_steady = False
             misfit = misfit_products(*self._fit(changes, change, images))
-        size, _ = rough_size(misfit)
+        size = min(FIRST_OVERSHOOT * rough_bound(misfit), 1.0)
         self._term_images[[0, SCATTER_TERMS]] = images[1:]
         self._terms = Terms(open=size)
         self._move(size * scatter, images[0] + np.float32(size) * images[1])
@@ -79,25 +84,30 @@ class ScatterCorrection:
 
     def step(self, scatters: Floats, noise: Floats, cases: tuple[Case, ...]) -> ScatterSize:
         """Fit the scatter terms, which are in photons a bin, and correct the image. `noise` is that of the first."""
-        scan, start = self._scan, self._terms._replace(air=0.0, hardness=0.0)
+        scan, start = self._scan, self._terms._replace(hardness=0.0, bone=0.0)
         changes = [self._change(scatter) for scatter in scatters]
         integrals = scan.of_rays(scan.bin_integrals + self._gained)
         hardness = integrals * (integrals / scan.object_support.typical_line_integral - 1)
-        at_start = self._change(start.scatter(scatters) - self._scatter)
+        at_start = self._change(start.sum_of(scatters) - self._scatter) + start.air
         images = np.array([self.image, *self._term_images])
         residuals, weights = self._fit(
-            [*changes, np.ones_like(hardness), hardness, self._change(noise)],
+            [*changes, np.ones_like(hardness), hardness, self._hardening, self._change(noise)],
             scan.of_rays(self._scatter / self._primary),
             images,
             at_start,
         )
         shares = np.array([np.sum(weights * changes[0] * change, dtype=float) for change in changes])
         size = fitted_size(
-            misfit_products(residuals, weights), unevenness_products(images, self._is_complete), start, shares / shares[0], cases
+            misfit_products(residuals, weights),
+            unevenness_products(images, self._is_complete),
+            start,
+            shares / shares[0],
+            cases,
+            scan.cut_share,
         )
         self._terms, self._term_images = size.terms, images[1:]
-        moved = Terms(*np.subtract(size.terms, start))
-        self._move(size.terms.scatter(scatters), images[0] + moved.scatter(images[1:]))
+        moved = Terms(*np.subtract(size.terms, start))._replace(hardness=0.0, bone=0.0)
+        self._move(size.terms.sum_of(scatters), images[0] + moved.sum_of(images[1:-1]))
         return size
 
     @property
@@ -117,19 +127,27 @@ class ScatterCorrection:
 
     def _move(self, scatter: Floats, image: Floats) -> None:
         change = np.clip(self._bin_change(scatter - self._scatter), -LARGEST_CHANGE, LARGEST_CHANGE)
+        self.is_settled = abs(change.mean()) < SETTLED * max(self._gained.mean(), SETTLED)
         self._gained, self.image = np.maximum(self._gained + change, 0), image
+        self._hardening = self._model.hardening(image)
 
-    def _fit(self, changes: list[Floats], ratios: Floats, images: Floats, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    def _fit(
+        self, changes: list[Floats], ratios: Floats, images: Floats, shift: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
         """Fit `images` to the data and to each change of them, and return the residuals and their weights.
 
         `ratios` are those of scatter to primary, and `shift` is added to the data.
         """
         scan, linearisation = self._scan, self._model.linearisation
-        integrals = scan.of_rays(scan.bin_integrals + self._gained) + self._model.hardening(self.image)
+        integrals = scan.of_rays(scan.bin_integrals + self._gained) + self._hardening
         slopes_per_mm, weights = linearisation.slope_per_mm(integrals), self._weights(integrals, ratios)
+        # Their fine detail is the object's, which coarse voxels miss. With it, less scatter would fit better.
+        changes = [
+            scipy.ndimage.gaussian_filter(change, (0, BLUR_RAYS, BLUR_RAYS), mode="nearest") for change in changes
+        ]
         sets = np.array([linearisation.length_mm(integrals) * slopes_per_mm + shift, *changes], np.float32)
         fit = ImageFit(scan, weights, slopes_per_mm, self.image, is_steady=self.is_output_steady)
-        return fit.improve(sets, images, ROUNDS), weights
+        return fit.improve(sets, images), weights
 
     def _weights(self, integrals: Floats, ratios: Floats) -> Floats:
         scan = self._scan

@@ -25,18 +25,17 @@ from ctstudio.recon.scatter.size import (
 )
 
 ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
-EFFORTS = (
-    Effort(histories=1500, step_deg=12.0, seed=1),
-    Effort(histories=2000, step_deg=10.0, seed=2),
-    Effort(histories=14_000, step_deg=6.0, seed=3),
-)
-PROGRESS = (0.02, 0.06, 0.15, 0.28, 1.0)  # after the first image, and after each step
+SEARCH_EFFORT = Effort(histories=2000, step_deg=10.0)
+LAST_EFFORT = Effort(histories=14_000, step_deg=6.0)
+FEWEST_SEARCHES, MOST_SEARCHES = 2, 5
+PROGRESS = (0.02, 0.06, 0.36)  # after the first image, after the rough step, and after the searches
 MOST_TURNS = 3  # a longer helix shares the photons of so many turns among its views
 FULL_EFFORT_READINGS, LEAST_EFFORT = 1.5e6, 0.15  # a smaller scan, which is itself coarse, gets a share of the photons
 FEWEST_HISTORIES = 200
 BEYOND_THE_CONE_MM = 150.0  # for which the object is taken to go on along z
 NEGLIGIBLE_RATIO = 0.01  # of scatter to primary, which all but a twentieth of the rays stay under
 SMALLEST_SIZE = 0.08  # of the open scatter; the best grids pass more
+MOSTLY_CUT = 0.3  # of the views; with more of them cut off, a rough fit cannot rule scatter out
 SURELY_NONE = 0.95  # a chance
 REMAINDER_BLUR = 0.25  # σ, as a share of the panel's longer side
 LARGEST_SHARE = 0.97  # of a cell's signal
@@ -68,7 +67,8 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     irradiation = Irradiation(
         geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm
     )
-    grids = (None, scan.beam.anti_scatter_grid or usual_grid(scan.geometry))
+    grid = scan.beam.anti_scatter_grid or usual_grid(scan.geometry)
+    grids = (None, grid, replace(grid, strips_along="rows" if grid.strips_along == "columns" else "columns"))
 
     def transport(effort: Effort) -> Generator[float, None, Floats]:
         medium = model.medium(correction.image).extended(BEYOND_THE_CONE_MM)
@@ -78,20 +78,32 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     rough = coarse.photons_in_bins((yield from reported(transport(ROUGH_EFFORT), float, *PROGRESS[:2]))[0])
     if np.percentile(correction.scatter_to_primary(rough), 95) < NEGLIGIBLE_RATIO:
         return ScatterEstimate(is_negligible=True)
-    if correction.rough_step(rough) < SMALLEST_SIZE:
+    is_none = correction.rough_step(rough) < SMALLEST_SIZE
+    if is_none and coarse.cut_share < MOSTLY_CUT:
         return ScatterEstimate()
 
     remainder, cases = _remainder(readings), DECLARED_GRID if scan.beam.anti_scatter_grid else UNKNOWN_GRID
-    for effort, start, end in zip(EFFORTS, PROGRESS[1:], PROGRESS[2:], strict=False):
+
+    def step(effort: Effort, seed: int) -> Generator[float, None, tuple[ScatterSize, Floats]]:
         # Two halves show how much of a misfit is the Monte Carlo's own noise.
-        halves = [replace(effort, histories=effort.histories // 2, seed=2 * effort.seed + half) for half in (0, 1)]
-        one, other = yield from reported(in_turn(list(map(transport, halves))), float, start, end)
-        bare, gridded = (one + other) / 2
-        terms = np.array([bare, gridded, remainder, _floor(bare, readings)])
+        halves = [replace(effort, histories=effort.histories // 2, seed=2 * seed + half) for half in (0, 1)]
+        one, other = yield from in_turn(list(map(transport, halves)))
+        terms = np.array([*(one + other) / 2, remainder, _floor((one[0] + other[0]) / 2, readings)])
         size = correction.step(coarse.photons_in_bins(terms), coarse.photons_in_bins(one[0] - other[0]) / 2, cases)
-        if size.chance_of_none > SURELY_NONE or size.total < SMALLEST_SIZE:
+        return size, size.terms.sum_of(terms)
+
+    marks = np.linspace(*PROGRESS[1:], MOST_SEARCHES + 1)
+    for count in range(1, MOST_SEARCHES + 1):
+        size, _ = yield from reported(step(SEARCH_EFFORT, count), float, marks[count - 1], marks[count])
+        was_none, is_none = is_none, _is_none(size)
+        if is_none and was_none:  # one long step, from much scatter to none, is inexact
             return ScatterEstimate()
-    cells = np.maximum(size.terms.scatter(terms), 0)
+        if correction.is_settled and count >= FEWEST_SEARCHES:
+            break
+    size, cells = yield from reported(step(LAST_EFFORT, MOST_SEARCHES + 1), float, PROGRESS[2], 1.0)
+    if _is_none(size):
+        return ScatterEstimate()
+    cells = np.maximum(cells, 0)
     cells = np.where(readings.signal > 0, np.minimum(cells, LARGEST_SHARE * readings.signal), cells).astype(np.float32)
     ratios = np.percentile(correction.scatter_to_primary(coarse.photons_in_bins(cells)), [50, 99])
     return ScatterEstimate(
@@ -101,6 +113,10 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
         high_ratio=float(ratios[1]),
         is_output_steady=correction.is_output_steady,
     )
+
+
+def _is_none(size: ScatterSize) -> bool:
+    return size.chance_of_none > SURELY_NONE or size.total < SMALLEST_SIZE
 
 
 def _within_budget(effort: Effort, geometry: Geometry) -> Effort:

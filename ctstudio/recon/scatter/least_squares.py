@@ -6,6 +6,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.recon.scatter.coarse_scan import CoarseScan
 
 PENALTY = 0.02  # on the step between two voxels, over a voxel's own weight in the data
+RESTARTS, ROUNDS = 2, 8
 EDGE_STEP = 0.02  # of water; the penalty on a larger step levels off
 
 
@@ -29,23 +30,37 @@ class ImageFit:
         self._links = [penalty / (1 + (np.diff(guide, axis=axis) / EDGE_STEP) ** 2) for axis in range(3)]
         self._steps = inside / (curvature + 6 * penalty)
 
-    def improve(self, integrals: Floats, images: Floats, rounds: int) -> Floats:
-        """Move ``[set, y, x, z]`` images towards the best by conjugate gradients, and return the residuals."""
+    def improve(self, integrals: Floats, images: Floats) -> Floats:
+        """Move ``[set, y, x, z]`` images towards the best, and return the residuals.
+
+        Voxels in which the first image would be negative are held at zero in all. They are chosen anew a few times.
+        """
+        for _ in range(RESTARTS):
+            np.maximum(images[0], 0, out=images[0])
+            is_free = (images[0] > 0) | (self._descent(integrals[:1] - self._forward(images[:1]), images[:1])[0] > 0)
+            images *= is_free
+            residuals = self._conjugate_gradients(integrals, images, self._steps * is_free)
+        return self._charged(residuals)
+
+    def _conjugate_gradients(self, integrals: Floats, images: Floats, steps: Floats) -> Floats:
         residuals = integrals - self._forward(images)
-        descent = self._back(self._weights * self._charged(residuals)) - self._penalty_slopes(images)
-        direction = self._steps * descent
+        descent = self._descent(residuals, images)
+        direction = steps * descent
         size = _dots(descent, direction)
-        for _ in range(rounds):
+        for _ in range(ROUNDS):
             projected = self._forward(direction)
-            bent = self._back(self._weights * self._charged(projected)) + self._penalty_slopes(direction)
+            bent = self._descent(projected, -direction)
             step = size / np.maximum(_dots(direction, bent), 1e-30)
             images += step * direction
             residuals -= step * projected
             descent -= step * bent
-            scaled = self._steps * descent
+            scaled = steps * descent
             size, last_size = _dots(descent, scaled), size
             direction = scaled + size / np.maximum(last_size, 1e-30) * direction
-        return self._charged(residuals)
+        return residuals
+
+    def _descent(self, residuals: Floats, images: Floats) -> Floats:
+        return self._back(self._weights * self._charged(residuals)) - self._penalty_slopes(images)
 
     def _charged(self, residuals: Floats) -> Floats:
         return residuals if self._is_steady else levelled(residuals, self._weights)

@@ -17,53 +17,61 @@ import scipy
 
 from ctstudio.common.arrays import Floats, Mask
 
-SCATTER_TERMS = 4
+TRANSPORT_TERMS, SCATTER_TERMS = 3, 5
 # Errors of the model are smooth, so many rays or voxels count as only so many independent ones.
 INDEPENDENT_RAYS, INDEPENDENT_VOXELS = 100.0, 10.0
-LEAST_MISFIT, LEAST_UNEVENNESS = 0.15, 0.003  # what is left of any real scan: in variances, and as a share
-BLUR_RAYS = 1.5  # σ that hides the misfit of coarse voxels at edges
+LEAST_MISFIT, LEAST_UNEVENNESS = 0.08, 0.003  # what is left of any real scan: in variances, and as a share
+BLUR_RAYS = 2.5  # σ that hides the misfit of coarse voxels at edges
 EVEN_STEP, LIKE_THE_BULK = 0.08, 0.15  # shares within which voxels count as of the object's main material
 FEWEST_EVEN_VOXELS = 50
+ONE_MATERIAL = 0.015  # the unevenness beyond which the bulk is taken for several tissues, which need not be flat
+LEAST_WHOLE_SHARE = 0.15
+MUCH_BETTER = 0.8
 MOST_NOISE_SHARE = 0.8
-AIR_SDS, HARDNESS_SD, REMAINDER_SDS = (0.0005, 0.015), 0.005, (1e-5, 0.02)
+AIR_SDS, REMAINDER_SDS = (0.0005, 0.015), (1e-5, 0.02)
+HARDNESS_SD, BONE_SD = 0.005, 0.3
 REMAINDER_CHANCE = 0.2
-FLOOR_SD = 0.03
+FLOOR_SD = 0.03  # as a share of a case's scatter
 SCALE_ROUNDS = 3
 
 
 class Terms(NamedTuple):
-    """The sizes of the terms. The first four are scatter, and the others are what it could be mistaken for."""
+    """The sizes of the terms. The first five are scatter, and the others are what it could be mistaken for."""
 
     open: float = 0.0  # times the scatter that is computed for no grid
     gridded: float = 0.0  # times that for a grid
+    crossed: float = 0.0  # times that for the same grid, turned by a right angle
     remainder: float = 0.0  # the share of the signal that is spread widely, by the bowtie or the panel
     floor: float = 0.0  # a share of the mean scatter, alike in all views: it mends the darkest ones alone
     air: float = 0.0  # the logarithm of the readings in air over the air scan, less the scatter
     hardness: float = 0.0  # the share by which a line integral of twice the typical one reads low
+    bone: float = 0.0  # the share by which bone and metal harden the beam more than the coarse image says
 
-    def scatter(self, by_term: Floats) -> Floats:
-        """The sum of the scatter terms, which are the first entries of `by_term`."""
-        return np.tensordot(np.array(self[:SCATTER_TERMS], np.float32), by_term[:SCATTER_TERMS], 1)
+    def sum_of(self, by_term: Floats) -> Floats:
+        """The entries of `by_term`, each times the size of its term. It may hold the first few terms alone."""
+        return np.tensordot(np.array(self[: len(by_term)], np.float32), by_term, 1)
 
 
 class Case(NamedTuple):
-    """One likely state of affairs: its prior chance, and the mean and spread of the two transport terms."""
+    """One likely state of affairs: its prior chance, and the mean and spread of the transport terms."""
 
     name: str
     chance: float
-    means: tuple[float, float]
-    sds: tuple[float, float]
+    means: tuple[float, float, float]
+    sds: tuple[float, float, float]
 
 
-NO_SCATTER = Case("none", 0.3, (0.0, 0.0), (1e-4, 1e-4))
-ANY_MIX = Case("mix", 0.1, (0.5, 0.5), (0.7, 0.7))
+NO_SCATTER = Case("none", 0.3, (0.0, 0.0, 0.0), (1e-4, 1e-4, 1e-4))
+ANY_MIX = Case("mix", 0.1, (0.5, 0.4, 0.2), (0.7, 0.7, 0.5))
 UNKNOWN_GRID = (
     NO_SCATTER,
-    Case("open", 0.3, (1.0, 0.0), (0.08, 0.05)),
-    Case("grid", 0.3, (0.0, 1.0), (0.08, 0.25)),
+    Case("open", 0.3, (1.0, 0.0, 0.0), (0.08, 0.05, 0.02)),
+    Case("grid", 0.18, (0.0, 1.0, 0.0), (0.08, 0.25, 0.02)),
+    Case("grid", 0.06, (0.0, 0.4, 0.0), (0.02, 0.15, 0.02)),  # a better grid
+    Case("grid", 0.06, (0.0, 0.0, 0.9), (0.08, 0.02, 0.3)),
     ANY_MIX,
 )
-DECLARED_GRID = (NO_SCATTER, Case("grid", 0.6, (0.0, 1.0), (0.03, 0.1)), ANY_MIX)
+DECLARED_GRID = (NO_SCATTER, Case("grid", 0.6, (0.0, 1.0, 0.0), (0.03, 0.1, 0.02)), ANY_MIX)
 
 
 @dataclass(frozen=True)
@@ -108,17 +116,20 @@ def _mean_products(values: Floats) -> Floats:
 
 
 def fitted_size(
-    misfit: Floats, unevenness: Floats, start: Terms, shares: Floats, cases: tuple[Case, ...]
+    misfit: Floats, unevenness: Floats, start: Terms, shares: Floats, cases: tuple[Case, ...], cut_share: float
 ) -> ScatterSize:
     """Weigh the cases. The sets of both matrices are the data at the terms `start`, each term, and the noise.
 
     The noise is that of the open term's Monte Carlo. `shares` are the scatter terms' sizes over the open one's.
+    `cut_share` of the views miss a part of the object, which can then be made to explain almost anything.
     """
-    terms = start
+    flattest = unevenness[0, 0] - unevenness[0, 1] ** 2 / max(unevenness[1, 1], 1e-30)
+    voxels = INDEPENDENT_VOXELS / (1 + (flattest / ONE_MATERIAL**2) ** 2)
+    terms, trust = start, max(1 - cut_share, LEAST_WHOLE_SHARE) ** 3
     for _ in range(SCALE_ROUNDS):  # each kind of evidence counts by how well it is fitted
         cost = _cost(misfit, start, terms, shares, LEAST_MISFIT) * INDEPENDENT_RAYS
-        cost += _cost(unevenness, start, terms, shares, LEAST_UNEVENNESS**2) * INDEPENDENT_VOXELS
-        size = _weighed(cost, shares, cases)
+        cost += _cost(unevenness, start, terms, shares, LEAST_UNEVENNESS**2) * voxels
+        size = _weighed(trust * cost, shares, cases)
         terms = size.terms
     return size
 
@@ -129,14 +140,14 @@ def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...]) -> ScatterSi
         if case is NO_SCATTER and has_remainder:
             continue
         means = np.array(Terms(*case.means))
-        floor_sd = case.sds[0] if case is NO_SCATTER else FLOOR_SD
-        sds = np.array(Terms(*case.sds, REMAINDER_SDS[has_remainder], floor_sd, air_sd, HARDNESS_SD))
+        floor_sd = FLOOR_SD * max(float(shares[:TRANSPORT_TERMS] @ case.means), 1e-3)
+        sds = np.array(Terms(*case.sds, REMAINDER_SDS[has_remainder], floor_sd, air_sd, HARDNESS_SD, BONE_SD))
         chance = case.chance * (REMAINDER_CHANCE if has_remainder else 1 - REMAINDER_CHANCE)
         log_evidence, terms, covariance = _posterior(cost, means, sds)
         names.append(case.name)
         fits.append((log_evidence + np.log(chance), terms, covariance))
     logs, terms, covariances = map(np.array, zip(*fits, strict=True))
-    is_none, along = np.array(names) == NO_SCATTER.name, np.array(Terms(*shares))
+    is_none, along = np.array(names) == NO_SCATTER.name, np.array(Terms(*shares)._replace(floor=0.0))
     chances = scipy.special.softmax(np.where(is_none, -np.inf, logs))
     mean = chances @ terms
     return ScatterSize(
@@ -148,21 +159,28 @@ def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...]) -> ScatterSi
     )
 
 
-def rough_size(misfit: Floats) -> tuple[float, float]:
-    """The open term's size and the misfit that is left, from the sets of the data, that term and the air's level.
-
-    The first image is far off, and so is the scatter's shape. That makes the fit too small if the level is free, so the
-    larger of the fits with and without it is taken.
-    """
-    size = max(0.0, *(-float(np.linalg.lstsq(misfit[1:end, 1:end], misfit[1:end, 0])[0][0]) for end in (2, 3)))
-    mix = np.array([1, size, -(misfit[2, 0] + size * misfit[2, 1]) / misfit[2, 2]])
-    return size, max(float(mix @ misfit @ mix), 0.0)
+def rough_misfit(misfit: Floats) -> float:
+    """What is left at the best size and level, where the sets are the data, the open term and the air's level."""
+    return _rough_fit(misfit, is_level_free=True)[1]
 
 
 def rough_bound(misfit: Floats) -> float:
-    """Two standard deviations above `rough_size`."""
-    size, left = rough_size(misfit)
-    return size + 2 * math.sqrt(left / (INDEPENDENT_RAYS * misfit[1, 1]))
+    """A bound above the open term's size, from the same sets.
+
+    The first image is far off, and so is the scatter's shape. So a free level counts only where it fits much better,
+    and then only to raise the size.
+    """
+    (size, left), (free_size, free_left) = (_rough_fit(misfit, is_level_free=is_free) for is_free in (False, True))
+    if free_left + LEAST_MISFIT < MUCH_BETTER * (left + LEAST_MISFIT):
+        size = max(size, free_size)
+    return size + 2 * math.sqrt(free_left / (INDEPENDENT_RAYS * misfit[1, 1]))
+
+
+def _rough_fit(misfit: Floats, *, is_level_free: bool) -> tuple[float, float]:
+    end = 3 if is_level_free else 2
+    size = max(0.0, -float(np.linalg.lstsq(misfit[1:end, 1:end], misfit[1:end, 0])[0][0]))
+    mix = np.array([1, size, -(misfit[2, 0] + size * misfit[2, 1]) / misfit[2, 2] if is_level_free else 0])
+    return size, max(float(mix @ misfit @ mix), 0.0)
 
 
 def _cost(products: Floats, start: Terms, best: Terms, shares: Floats, least: float) -> Floats:
@@ -172,7 +190,7 @@ def _cost(products: Floats, start: Terms, best: Terms, shares: Floats, least: fl
     cost = shift.T @ products[:-1, :-1] @ shift
     left = max(np.r_[1, best] @ cost @ np.r_[1, best], 0)
     # The Monte Carlo's noise grows with the size, and so would favour too small a one.
-    noisy = np.array(Terms(*shares[:2]))
+    noisy = np.array(Terms(*shares[:TRANSPORT_TERMS]))
     noise_share = products[-1, -1] * noisy @ np.linalg.solve(cost[1:, 1:] + 1e-9 * np.eye(len(start)), noisy)
     cost[1:, 1:] -= np.outer(noisy, noisy) * products[-1, -1] * min(1, MOST_NOISE_SHARE / max(noise_share, 1e-30))
     return cost / (left + least)
@@ -182,7 +200,7 @@ def _posterior(cost: Floats, means: Floats, sds: Floats) -> tuple[float, Floats,
     """The log evidence of a Gaussian prior, the best terms with no negative scatter, and their covariance."""
     curvature = cost[1:, 1:] * np.outer(sds, sds) + np.eye(sds.size)  # in the prior's own units
     slopes, root = (cost[1:, 0] + cost[1:, 1:] @ means) * sds, scipy.linalg.cholesky(curvature)
-    lowest = (np.array(Terms(floor=-np.inf, air=-np.inf, hardness=-np.inf)) - means) / sds
+    lowest = (np.array(Terms(floor=-np.inf, air=-np.inf, hardness=-np.inf, bone=-np.inf)) - means) / sds
     target = -scipy.linalg.solve_triangular(root, slopes, trans="T")
     moves = scipy.optimize.lsq_linear(root, target, bounds=(lowest, np.inf), method="bvls").x
     terms = means + moves * sds
