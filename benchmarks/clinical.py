@@ -10,7 +10,6 @@ import argparse
 import itertools
 import platform
 import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,6 +20,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import psutil
+from command import run_command
 from head_case import head, region_means, write_scan
 from rtk_peer import Rtk, ramps
 
@@ -100,24 +100,6 @@ def fdk_rows(scan: Scan, is_full_size: bool) -> Iterator[Row]:
     if is_full_size:
         whole_s = timed(lambda: reconstruct(scan, Fbp(device="cpu")))
         print(f"     from counts to density, with all checks, FDK takes {whole_s:.1f} s")
-
-
-def run_command(folder: Path, *options: str) -> tuple[float, float, str, np.ndarray]:
-    """The wall time, the peak of resident bytes, what was printed, and the volume."""
-    with tempfile.TemporaryDirectory() as scratch:
-        output, peak_bytes, started = Path(scratch) / "volume.npy", 0.0, time.perf_counter()
-        command = [sys.executable, "-m", "ctstudio", "reconstruct", str(folder), "-o", str(output), *options]
-        child = subprocess.Popen(
-            [*command, "--device", "cpu"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-        )
-        while child.poll() is None:
-            if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text()):
-                peak_bytes = 1024 * float(peak[1])
-            time.sleep(0.05)
-        seconds, said = time.perf_counter() - started, child.communicate()[0]
-        if child.returncode:
-            sys.exit(said)
-        return seconds, peak_bytes, said, np.load(output)
 
 
 def whole_run_rows(folder: Path, scan: Scan, rtk_pair_s: float) -> Iterator[Row]:

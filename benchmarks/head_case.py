@@ -17,6 +17,7 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.io.scan_file import save_scan
 from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.scatter import USUAL_EFFORT
 from ctstudio.simulation.shapes import Ellipsoid
 
 PHOTONS_PER_MM2 = 6.6e4  # on the detector, in one view
@@ -66,7 +67,8 @@ def head() -> Phantom:
     return Phantom(tuple(parts))
 
 
-def write_scan(divisor: int, folder: Path) -> None:
+def write_scan(divisor: int, folder: Path, *, with_transport: bool = False) -> None:
+    """The scan states a blur as its scatter; or, `with_transport`, it holds real scatter and does not say so."""
     geometry, grid = layout(divisor)
     beam = Beam(
         source=Tube(
@@ -76,6 +78,9 @@ def write_scan(divisor: int, folder: Path) -> None:
         bowtie=Bowtie(material="Al", thickness_mm=25 * np.linspace(-1, 1, geometry.columns) ** 2),
     )
     photons = PHOTONS_PER_MM2 * geometry.column_pitch_mm * geometry.row_pitch_mm
+    if with_transport:
+        save_scan(head().scan("Head", geometry, grid, beam, photons=photons, scatter=USUAL_EFFORT), folder)
+        return
     scan = head().scan("Head", geometry, grid, beam, photons=photons, seed=None)
     random, scatter = np.random.default_rng(0), np.empty_like(scan.signal)
     for counts, scattered in zip(scan.signal, scatter, strict=True):

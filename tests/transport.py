@@ -1,23 +1,45 @@
-"""What the tests of photon transport share."""
+"""A stand-in for photon transport, whose scatter is known and whose pace a test sets, and a scan to use it on."""
+
+import time
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ctstudio.backends.projector import z_last
-from ctstudio.physics.transport.medium import Medium, mixture_amounts
-from ctstudio.preprocess.coarse_grid import coarsened
+from ctstudio import Grid
+from ctstudio.physics.scatter import ScatterGrid
+from ctstudio.recon.scatter import choice
+from ctstudio.recon.scatter.estimate import ScatterEstimate
+from ctstudio.recon.scatter.size import ScatterSize, Terms
+from tests.scans import geometry, simulate
+
+SCATTER_COUNTS = 3000.0
 
 
-def finished(steps):
-    """What a generator returns."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
+@cache
+def clean_cone(seed=0):
+    layout = geometry("cone", views=60, columns=56, column_pitch_mm=6.0, rows=8, row_pitch_mm=8.0)
+    return simulate(layout, Grid(shape=(2, 24, 28), voxel_mm=(8, 8, 8)), seed=seed)
 
 
-def medium_of_density(electron_density, grid, materials):
-    """Electron densities as mixtures of these materials, in 56 or more voxels across. The end slices go on."""
-    amounts = mixture_amounts(z_last(electron_density), [material.electron_density for material in materials])
-    coarse, amounts = coarsened(amounts, grid, np.ptp(grid.bounds_mm(2)) / 56)
-    return Medium(coarse, np.moveaxis(amounts, 0, -1), materials).extended(150)
+def scattered_cone(counts=SCATTER_COUNTS, seed=0):
+    return replace(clean_cone(seed), signal=clean_cone(seed).signal + counts)
+
+
+class HeldTransport:
+    """It finds `SCATTER_COUNTS` in every pixel. While `is_held`, it goes on reporting that it is half done."""
+
+    def __init__(self, monkeypatch):
+        self.is_held, self.started, self.steps = False, 0, 0
+        monkeypatch.setattr(choice, "estimate_scatter", self._estimate)
+
+    def _estimate(self, scan, _materials):
+        self.started += 1
+        yield 0.5
+        while self.is_held:
+            time.sleep(0.01)
+            self.steps += 1
+            yield 0.5
+        yield 1.0
+        cells = ScatterGrid(scan.geometry).means(np.full(scan.geometry.shape, SCATTER_COUNTS, np.float32))
+        return ScatterEstimate(cells, ScatterSize(Terms(open=1.0), "open", 1.0, 0.02), 0.4, 0.9)

@@ -61,9 +61,18 @@ def reported(
     while True:
         try:
             done = next(work)
-        except StopIteration as finished:
-            return finished.value
+        except StopIteration as end:
+            return end.value
         yield report(start + (end - start) * done)
+
+
+def finished(work: Generator[float, None, Result]) -> Result:
+    """Run `work` to its end, and return its result."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            return end.value
 
 
 def in_turn(tasks: Sequence[Generator[float, None, Result]]) -> Generator[float, None, list[Result]]:

@@ -11,6 +11,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.physics.transport.field import Effort, Irradiation, scatter_field
 from ctstudio.physics.transport.medium import Medium
+from ctstudio.recon.progress import finished
 from ctstudio.simulation.exposure import air_scan
 
 USUAL_EFFORT = Effort(histories=20_000, step_deg=8.0)  # for about 1 % of noise
@@ -23,14 +24,9 @@ def simulated_scatter(medium: Medium, geometry: Geometry, beam: Beam, photons: f
     """The mean scatter in each ``[view, row, column]``, behind any anti-scatter grid, for `photons` a ray in air."""
     _require_transport(medium, geometry)
     cells = ScatterGrid(geometry)
-    exposure = Irradiation(geometry=geometry, beam=beam, air=cells.means(air_scan(geometry, beam, photons)))
+    irradiation = Irradiation(geometry=geometry, beam=beam, air=cells.means(air_scan(geometry, beam, photons)))
     effort = replace(effort, seed=FIRST_SEED + effort.seed % SEEDS)
-    work = scatter_field(medium, exposure, [beam.anti_scatter_grid], effort)
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            return cells.to_pixels(end.value[0])
+    return cells.to_pixels(finished(scatter_field(medium, irradiation, [beam.anti_scatter_grid], effort))[0])
 
 
 def _require_transport(medium: Medium, geometry: Geometry) -> None:

@@ -9,6 +9,7 @@ import xraylib
 from scipy import stats
 
 from ctstudio import Fbp, Grid, open_scan
+from ctstudio.backends.projector import z_last
 from ctstudio.core.beam import AntiScatterGrid, Beam, Layer, PhotonSpectrum
 from ctstudio.physics.anti_scatter_grid import grid_transmission
 from ctstudio.physics.library import find_material
@@ -17,14 +18,15 @@ from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.physics.transport import sampling
 from ctstudio.physics.transport.field import Effort, Irradiation, scatter_field, smoother, spread_views
 from ctstudio.physics.transport.interactions import TOTAL, interactions
-from ctstudio.physics.transport.medium import Medium, voxels_of
+from ctstudio.physics.transport.medium import Medium, mixture_amounts, voxels_of
 from ctstudio.physics.transport.panel import panel_in_view, response_of
 from ctstudio.physics.transport.source import emission_of
 from ctstudio.physics.transport.tracking import View, view_tally
+from ctstudio.preprocess.coarse_grid import coarsened
 from ctstudio.preprocess.scatter import CoarseReadings
+from ctstudio.recon.progress import finished
 from ctstudio.recon.scatter.mixture import corner_materials
 from tests.scans import BEAM, BONE, FAT, LUNG, MUSCLE, geometry, quietly
-from tests.transport import finished, medium_of_density
 
 REST_KEV = 510.999
 DRAWS = 20_000
@@ -215,6 +217,13 @@ def test_the_smoother_keeps_a_parabola_and_views_are_followed_at_the_ends_of_an_
     known, wanted = np.arange(20.0), np.array([0, 7.3, 19])
     assert smoother(wanted[:, None] - known, 2.0) @ (known - 5) ** 2 == pytest.approx((wanted - 5) ** 2, rel=0.01)
     assert {0, 69} <= set(spread_views(geometry("cone", views=70, arc_deg=210, start_deg=250), 20))
+
+
+def medium_of_density(electron_density, grid, materials):
+    """Electron densities as mixtures of these materials, in 56 or more voxels across. The end slices go on."""
+    amounts = mixture_amounts(z_last(electron_density), [material.electron_density for material in materials])
+    coarse, amounts = coarsened(amounts, grid, np.ptp(grid.bounds_mm(2)) / 56)
+    return Medium(coarse, np.moveaxis(amounts, 0, -1), materials).extended(150)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ctstudio.preprocess.scanner_scatter import with_scanner_scatter
 from ctstudio.recon.scatter import cache
 from ctstudio.recon.scatter.estimate import ScatterEstimate, estimate_scatter
 from ctstudio.recon.scatter.mixture import corner_materials
-from ctstudio.recon.scatter.report import doubt, scatter_notes, scatter_warnings
+from ctstudio.recon.scatter.report import doubt, scatter_notes, scatter_warnings, several_spectra_warnings
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
@@ -71,7 +71,10 @@ def with_chosen_scatter(scan: Scan, settings: Settings) -> Generator[float, None
     choice = choose_scatter(scan, settings)
     if choice.wants_transport:
         estimate = yield from kept_estimate(choice.scan, settings)
-        return with_estimate(choice.scan, estimate, is_expected=settings.scatter == "monte-carlo")
+        found = with_estimate(choice.scan, estimate, is_expected=settings.scatter == "monte-carlo")
+        if found.scatter is not None and 1 not in settings.scan_counts:
+            return replace(found, warnings=(*found.warnings, *several_spectra_warnings(estimate)))
+        return found
     # A calibration's kernel comes before the scanner's own, and is applied when the scan is preprocessed.
     is_scanners = settings.scatter == "kernel" and not scan.corrections.scatter_kernel
     return with_scanner_scatter(choice.scan) if is_scanners else choice.scan

@@ -23,6 +23,7 @@ from ctstudio.recon.solver_grid import within_orbit
 BINS_ACROSS = 128  # of the detector
 MOST_VIEWS_A_TURN = 120
 VOXELS_ACROSS = 48  # of the object's longer side
+BINS_A_VOXEL = 2  # at least
 MARGIN = 0.04  # of the object's radius
 CUT_LINE_INTEGRAL = 0.5  # at the detector's side; a couch gives less
 FEWEST_ROWS = 4
@@ -51,9 +52,9 @@ class CoarseScan:
         self._photons_a_count = gain * self.binning.binned(np.ones((1, 1, 1)), live)
 
         voxel_mm = max(np.ptp(support.bounds_mm(axis)) for axis in (1, 2)) / VOXELS_ACROSS
+        voxel_mm = max(voxel_mm, BINS_A_VOXEL * self.bins.geometry.isocentre_column_mm)
         self.blocks = _blocks(self.bins.geometry, redundancy, voxel_mm)
         self.geometry = self.blocks.geometry(self.bins.geometry)
-        voxel_mm = max(voxel_mm, self.geometry.isocentre_column_mm)
         heights_mm = z_range_mm(self.geometry, np.ones(self.geometry.shape[:2], bool), support.radius_mm)
         grid = _grid([heights_mm, support.bounds_mm(1), support.bounds_mm(2)], voxel_mm, self.geometry)
         self.space = ImageSpace(grid, support.holds(grid) & within_orbit(whole, grid.radii_mm()))

@@ -33,7 +33,7 @@ LARGEST_CHANGE = 2.0  # of a line integral, in one step
 # An image that is still too light gives scatter of the wrong shape, whose fit is too small and stays so.
 FIRST_OVERSHOOT = 3.0
 # How far a coarse line integral is trusted: at best; as shares of the scatter, of itself, and of its step to the next.
-LEAST_ERROR, SCATTER_ERROR, LENGTH_ERROR, EDGE_ERROR = 0.003, 0.03, 0.003, 0.05
+LEAST_ERROR, SCATTER_ERROR, LENGTH_ERROR, EDGE_ERROR = 0.003, 0.03, 0.003, 0.15
 SETTLED = 0.06  # the mean change of the line integrals in a step, over all that they have gained
 UNSTEADY_MISFIT = 0.5  # the output is taken to vary if letting it leaves less than this share of the misfit
 
@@ -127,7 +127,7 @@ class ScatterCorrection:
 
     def _move(self, scatter: Floats, image: Floats) -> None:
         change = np.clip(self._bin_change(scatter - self._scatter), -LARGEST_CHANGE, LARGEST_CHANGE)
-        self.is_settled = abs(change.mean()) < SETTLED * max(self._gained.mean(), SETTLED)
+        self.is_settled = bool(abs(change.mean()) < SETTLED * max(self._gained.mean(), SETTLED))
         self._gained, self.image = np.maximum(self._gained + change, 0), image
         self._hardening = self._model.hardening(image)
 

@@ -33,7 +33,7 @@ MOST_TURNS = 3  # a longer helix shares the photons of so many turns among its v
 FULL_EFFORT_READINGS, LEAST_EFFORT = 1.5e6, 0.15  # a smaller scan, which is itself coarse, gets a share of the photons
 FEWEST_HISTORIES = 200
 BEYOND_THE_CONE_MM = 150.0  # for which the object is taken to go on along z
-NEGLIGIBLE_RATIO = 0.01  # of scatter to primary, which all but a twentieth of the rays stay under
+NEGLIGIBLE_RATIO = 0.02  # of scatter to primary, which all but a twentieth of the rays stay under
 SMALLEST_SIZE = 0.08  # of the open scatter; the best grids pass more
 MOSTLY_CUT = 0.3  # of the views; with more of them cut off, a rough fit cannot rule scatter out
 SURELY_NONE = 0.95  # a chance
@@ -51,6 +51,7 @@ class ScatterEstimate:
     median_ratio: float = 0.0  # of scatter to primary, over the rays through the object
     high_ratio: float = 0.0  # the same, which one ray in a hundred exceeds
     is_output_steady: bool = True
+    is_settled: bool = True
 
 
 def usual_grid(geometry: Geometry) -> AntiScatterGrid:
@@ -100,6 +101,7 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
             return ScatterEstimate()
         if correction.is_settled and count >= FEWEST_SEARCHES:
             break
+    is_search_settled = correction.is_settled
     size, cells = yield from reported(step(LAST_EFFORT, MOST_SEARCHES + 1), float, PROGRESS[2], 1.0)
     if _is_none(size):
         return ScatterEstimate()
@@ -112,6 +114,7 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
         median_ratio=float(ratios[0]),
         high_ratio=float(ratios[1]),
         is_output_steady=correction.is_output_steady,
+        is_settled=correction.is_settled or is_search_settled,
     )
 
 

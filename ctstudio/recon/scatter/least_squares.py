@@ -1,12 +1,14 @@
 """Fitting coarse images to projections, to see what no image can explain of them."""
 
 import numpy as np
+import scipy
 
 from ctstudio.common.arrays import Floats
 from ctstudio.recon.scatter.coarse_scan import CoarseScan
 
 PENALTY = 0.02  # on the step between two voxels, over a voxel's own weight in the data
 RESTARTS, ROUNDS = 2, 8
+MATTER = 0.3  # of the object's level
 EDGE_STEP = 0.02  # of water; the penalty on a larger step levels off
 
 
@@ -28,16 +30,19 @@ class ImageFit:
         curvature = self._back(weights * self._forward(inside[None]))[0] / max(guide.shape[:2])
         penalty = np.float32(PENALTY * np.average(curvature, weights=np.maximum(guide, 0) + 1e-6 * inside))
         self._links = [penalty / (1 + (np.diff(guide, axis=axis) / EDGE_STEP) ** 2) for axis in range(3)]
+        # Coarse voxels need to ring at an edge, or they would spill into the air beside it and pass for scatter.
+        self._is_near_matter = scipy.ndimage.maximum_filter(guide, 5) > MATTER * np.percentile(guide, 90)
         self._steps = inside / (curvature + 6 * penalty)
 
     def improve(self, integrals: Floats, images: Floats) -> Floats:
         """Move ``[set, y, x, z]`` images towards the best, and return the residuals.
 
-        Voxels in which the first image would be negative are held at zero in all. They are chosen anew a few times.
+        Voxels in open air where the first image would be negative are held at zero in all the images.
         """
         for _ in range(RESTARTS):
-            np.maximum(images[0], 0, out=images[0])
-            is_free = (images[0] > 0) | (self._descent(integrals[:1] - self._forward(images[:1]), images[:1])[0] > 0)
+            is_free = (images[0] > 0) | self._is_near_matter
+            images[0] *= is_free
+            is_free |= self._descent(integrals[:1] - self._forward(images[:1]), images[:1])[0] > 0
             images *= is_free
             residuals = self._conjugate_gradients(integrals, images, self._steps * is_free)
         return self._charged(residuals)

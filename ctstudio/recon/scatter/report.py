@@ -7,6 +7,7 @@ from ctstudio.recon.scatter.estimate import ScatterEstimate
 
 DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
 DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning
+AMPLIFIED_RATIO = 1.0
 TOO_MUCH = 1.5  # of the open scatter
 NOTABLE_AIR_ERROR, NOTABLE_REMAINDER = 0.005, 0.002
 
@@ -45,6 +46,8 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
             f"The readings settle the amount of scatter only to {size.total_sd / size.total:.0%}, so densities may be "
             "several per cent off. Check the air scan's level" + ("." if declared else ", and declare any grid.")
         )
+    elif not estimate.is_settled and estimate.median_ratio > DOUBTFUL_RATIO:
+        warnings.append("The scatter and the image did not come to agree, so densities may be several per cent off.")
     if size.total > TOO_MUCH:
         warnings.append(
             f"The readings hold {size.total:.1f} times the scatter that the object can send to the detector. "
@@ -56,6 +59,15 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
             "The scatter and the densities are less certain."
         )
     return warnings
+
+
+def several_spectra_warnings(estimate: ScatterEstimate) -> list[str]:
+    if estimate.high_ratio < AMPLIFIED_RATIO:
+        return []
+    return [
+        "Behind the densest parts, the scatter is more than the primary. The difference between energies amplifies "
+        "what is left of it, so dense materials may be far off. Use a grid or a narrower beam."
+    ]
 
 
 def doubt(estimate: ScatterEstimate) -> tuple[list[str], list[str]]:
