@@ -1,4 +1,4 @@
-"""What a linear anti-scatter grid lets through (after Day and Dance, Phys. Med. Biol. 28, 1983)."""
+"""What a linear anti-scatter grid lets through."""
 
 import numpy as np
 import scipy

@@ -12,20 +12,11 @@ from ctstudio.recon.analytic.completeness import complete_voxels
 from ctstudio.recon.analytic.filtered_back_projection import back_projected
 from ctstudio.recon.analytic.filtering import Filtering
 from ctstudio.recon.scatter.coarse_scan import CoarseScan
+from ctstudio.recon.scatter.evidence import BLUR_RAYS, misfit_products, unevenness_products
 from ctstudio.recon.scatter.least_squares import ImageFit, levelled
 from ctstudio.recon.scatter.mixture import CoarseModel
-from ctstudio.recon.scatter.size import (
-    BLUR_RAYS,
-    SCATTER_TERMS,
-    Case,
-    ScatterSize,
-    Terms,
-    fitted_size,
-    misfit_products,
-    rough_bound,
-    rough_misfit,
-    unevenness_products,
-)
+from ctstudio.recon.scatter.rough_size import rough_bound, rough_misfit
+from ctstudio.recon.scatter.size import SCATTER_TERMS, Case, ScatterSize, Terms, fitted_size
 
 # More scatter means a denser image, which sends on less: scatter goes as about this power of the primary.
 FEEDBACK = 0.6

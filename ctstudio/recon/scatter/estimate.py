@@ -18,11 +18,7 @@ from ctstudio.recon.progress import in_turn, reported
 from ctstudio.recon.scatter.coarse_scan import CoarseScan
 from ctstudio.recon.scatter.correction import ScatterCorrection
 from ctstudio.recon.scatter.mixture import CoarseModel
-from ctstudio.recon.scatter.size import (
-    DECLARED_GRID,
-    UNKNOWN_GRID,
-    ScatterSize,
-)
+from ctstudio.recon.scatter.size import DECLARED_GRID, UNKNOWN_GRID, ScatterSize
 
 ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
 SEARCH_EFFORT = Effort(histories=2000, step_deg=10.0)
@@ -55,7 +51,7 @@ class ScatterEstimate:
 
 
 def usual_grid(geometry: Geometry) -> AntiScatterGrid:
-    """What stands in for a grid that is not declared: that of a linac's panel, turned as a CT scanner's plates are."""
+    """What stands in for a grid that is not declared: a linac's, turned on a curved detector as a CT's plates are."""
     return AntiScatterGrid(ratio=10.0, strips_along="columns" if geometry.detector == "curved" else "rows")
 
 

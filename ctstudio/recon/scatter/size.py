@@ -8,27 +8,22 @@ evidence: no scatter, no grid, a grid, or any mix; each with an air scan that is
 """
 
 import itertools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.arrays import Floats
 
 TRANSPORT_TERMS, SCATTER_TERMS = 3, 5
 # Errors of the model are smooth, so many rays or voxels count as only so many independent ones.
 INDEPENDENT_RAYS, INDEPENDENT_VOXELS = 100.0, 10.0
 LEAST_MISFIT, LEAST_UNEVENNESS = 0.08, 0.003  # what is left of any real scan: in variances, and as a share
-BLUR_RAYS = 2.5  # σ that hides the misfit of coarse voxels at edges
-EVEN_STEP, LIKE_THE_BULK = 0.08, 0.15  # shares within which voxels count as of the object's main material
-FEWEST_EVEN_VOXELS = 50
 ONE_MATERIAL = 0.015  # the unevenness beyond which the bulk is taken for several tissues, which need not be flat
-LEAST_WHOLE_SHARE = 0.15
-MUCH_BETTER = 0.8
-MOST_NOISE_SHARE = 0.8
-AIR_SDS, REMAINDER_SDS = (0.0005, 0.015), (1e-5, 0.02)
+LEAST_WHOLE_SHARE = 0.15  # of the views
+MOST_NOISE_SHARE = 0.8  # of the misfit's rise with the size, that is put down to the Monte Carlo's noise
+AIR_SDS, REMAINDER_SDS = (0.0005, 0.015), (1e-5, 0.02)  # where the term is absent, and where it is not
 HARDNESS_SD, BONE_SD = 0.005, 0.3
 REMAINDER_CHANCE = 0.2
 FLOOR_SD = 0.03  # as a share of a case's scatter
@@ -88,33 +83,6 @@ class ScatterSize:
     chance_of_none: float
 
 
-def misfit_products(residuals: Floats, weights: Floats) -> Floats:
-    """The matrix M for which cᵀ M c is the mean smooth misfit of the sets' residuals, mixed by c."""
-    blurred = scipy.ndimage.gaussian_filter(residuals * np.sqrt(weights), (0, *[BLUR_RAYS] * 3), mode="nearest")
-    return _mean_products(blurred.reshape(len(blurred), -1))
-
-
-def unevenness_products(images: Floats, is_complete: Mask) -> Floats:
-    """The like for the squared unevenness of the main material, in a mix of images that is near the first."""
-    smooth = scipy.ndimage.gaussian_filter(images, (0, 1, 1, 1))
-    first = smooth[0]
-    level = np.sum(np.maximum(first, 0) ** 2) / max(np.maximum(first, 0).sum(), 1e-30)
-    steps = scipy.ndimage.maximum_filter(first, 3) - scipy.ndimage.minimum_filter(first, 3)
-    is_even = is_complete & (first > 0.4 * level) & (steps < EVEN_STEP * first)
-    if is_even.any():
-        is_even &= np.abs(first / np.median(first[is_even]) - 1) < LIKE_THE_BULK
-    if np.count_nonzero(is_even) < FEWEST_EVEN_VOXELS:
-        return np.zeros((len(images),) * 2)
-    values = smooth[:, is_even] / first[is_even].mean()
-    values[1:] -= values[0] * values[1:].mean(axis=1, keepdims=True)  # a change of scale is no unevenness
-    values[0] -= 1
-    return _mean_products(values)
-
-
-def _mean_products(values: Floats) -> Floats:
-    return np.einsum("ai,bi->ab", values, values, dtype=float) / values.shape[1]
-
-
 def fitted_size(
     misfit: Floats, unevenness: Floats, start: Terms, shares: Floats, cases: tuple[Case, ...], cut_share: float
 ) -> ScatterSize:
@@ -157,30 +125,6 @@ def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...]) -> ScatterSi
         total_sd=float(np.sqrt(chances @ (((terms - mean) @ along) ** 2 + covariances @ along @ along))),
         chance_of_none=float(scipy.special.softmax(logs)[is_none].sum()),
     )
-
-
-def rough_misfit(misfit: Floats) -> float:
-    """What is left at the best size and level, where the sets are the data, the open term and the air's level."""
-    return _rough_fit(misfit, is_level_free=True)[1]
-
-
-def rough_bound(misfit: Floats) -> float:
-    """A bound above the open term's size, from the same sets.
-
-    The first image is far off, and so is the scatter's shape. So a free level counts only where it fits much better,
-    and then only to raise the size.
-    """
-    (size, left), (free_size, free_left) = (_rough_fit(misfit, is_level_free=is_free) for is_free in (False, True))
-    if free_left + LEAST_MISFIT < MUCH_BETTER * (left + LEAST_MISFIT):
-        size = max(size, free_size)
-    return size + 2 * math.sqrt(free_left / (INDEPENDENT_RAYS * misfit[1, 1]))
-
-
-def _rough_fit(misfit: Floats, *, is_level_free: bool) -> tuple[float, float]:
-    end = 3 if is_level_free else 2
-    size = max(0.0, -float(np.linalg.lstsq(misfit[1:end, 1:end], misfit[1:end, 0])[0][0]))
-    mix = np.array([1, size, -(misfit[2, 0] + size * misfit[2, 1]) / misfit[2, 2] if is_level_free else 0])
-    return size, max(float(mix @ misfit @ mix), 0.0)
 
 
 def _cost(products: Floats, start: Terms, best: Terms, shares: Floats, least: float) -> Floats:
