@@ -42,4 +42,5 @@ class HeldTransport:
             yield 0.5
         yield 1.0
         cells = ScatterGrid(scan.geometry).means(np.full(scan.geometry.shape, SCATTER_COUNTS, np.float32))
-        return ScatterEstimate(cells, ScatterSize(Terms(open=1.0), "open", 1.0, 0.02), 0.4, 0.9)
+        size = ScatterSize(Terms(open=1.0), "open", total=1.0, total_sd=0.02, chance_of_none=0.0)
+        return ScatterEstimate(cells=cells, size=size, median_ratio=0.4, high_ratio=0.9)

@@ -167,7 +167,7 @@ def test_a_scatter_kernel_from_one_scan_mends_another(source, tmp_path):
     assert mended.corrections.scatter_kernel.view_factors is None
     settings = Polyquant(oversample=1)
     assert worst_error(quietly(mended, settings), [MUSCLE, FAT, LUNG]) < 0.02
-    assert worst_error(quietly(body, Fbp()), [MUSCLE, FAT, LUNG]) > 0.08
+    assert worst_error(quietly(body, Fbp(scatter="none")), [MUSCLE, FAT, LUNG]) > 0.08
 
 
 def test_scatter_is_estimated_again_from_the_image_and_survives_a_crop():
@@ -345,7 +345,8 @@ def test_a_kernel_replaces_an_even_fraction_unless_that_was_measured_beside_it()
     assert mean_near(quietly(tank.with_calibration(kernel), Fbp(materials="water")), 0, 0) == pytest.approx(1, abs=0.01)
     both = calibrate(tank, "water", known=kernel, measure="spectrum")
     assert both.beam.scatter_fraction < 0.002
-    assert "kernel that is not in use" in quietly(tank.with_calibration(Calibration(beam=both.beam)), Fbp()).warnings[0]
+    without_kernel = quietly(tank.with_calibration(Calibration(beam=both.beam)), Fbp(scatter="stated"))
+    assert "kernel that is not in use" in without_kernel.warnings[0]
 
 
 def test_a_wrong_material_is_warned_of_and_so_is_what_it_leaves_behind():

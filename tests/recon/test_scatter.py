@@ -20,7 +20,7 @@ from ctstudio.recon.scatter.choice import choose_scatter, with_chosen_scatter, w
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
 from ctstudio.recon.scatter.steps import STAGE
-from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, rmse, simulate, worst_error
+from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
 
 WIDE = geometry("cone", views=72, rows=24, row_pitch_mm=10.0, columns=64, column_pitch_mm=6.0)
 GRID = Grid(shape=(2, 48, 54), voxel_mm=(10, 4, 4))
@@ -75,7 +75,7 @@ def test_two_energies_each_get_their_own():
         quietly((scattered(low)[0], scattered()[0]), Dira(epochs=3, scatter=one)) for one in ("auto", "none")
     )
     assert sum("photon transport" in note for note in found.notes) == 2 and "amplifies" in " ".join(found.warnings)
-    assert rmse(found) < rmse(ignored) / 2
+    assert worst_error(found) < worst_error(ignored) / 2
 
 
 @pytest.mark.parametrize("is_declared", [False, True])
