@@ -2,7 +2,7 @@
 
 usage: python benchmarks/scatter_cases.py
 
-It takes about five minutes on two cores. The scans come from the same transport as the estimate, with other random
+It takes about ten minutes of one core. The scans come from the same transport as the estimate, with other random
 numbers and the true object. So this tests the fit and the coarse image, and not the physics.
 """
 

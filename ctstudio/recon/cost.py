@@ -22,7 +22,7 @@ VOXEL_VIEW_S = 3.4e-10  # each voxel of it, for each basis image
 RAY_S = 2e-8  # all that is done to one reading in an epoch
 READING_S = 1e-7  # in inspecting and filtering it
 VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
-TRANSPORT_S = 8.0  # for a scan's scatter, whatever its size
+TRANSPORT_S = 16.0  # for a scan's scatter, whatever its size
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
 PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
