@@ -61,8 +61,8 @@ def reported(
     while True:
         try:
             done = next(work)
-        except StopIteration as end:
-            return end.value
+        except StopIteration as stop:
+            return stop.value
         yield report(start + (end - start) * done)
 
 
