@@ -18,10 +18,13 @@ from ctstudio.api.spectrum import Spectrum
 from ctstudio.api.volumes import open_volume, save_volume
 from ctstudio.common.errors import AccuracyWarning, InputError
 from ctstudio.core.corrections import Calibration
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
+from ctstudio.core.uncertainty import Uncertainty
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.material import Material
@@ -48,8 +51,10 @@ __all__ = [
     "DigitalPhantom",
     "Dira",
     "DualVolume",
+    "Estimate",
     "Fbp",
     "Geometry",
+    "GoodnessOfFit",
     "Grid",
     "ImageDecomposition",
     "Impact",
@@ -72,6 +77,7 @@ __all__ = [
     "Scan",
     "Shape",
     "Spectrum",
+    "Uncertainty",
     "Volume",
     "WaterCurveSir",
     "calibrate",

@@ -19,8 +19,8 @@ from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
+from ctstudio.recon.preparation import SCATTER_STAGE
 from ctstudio.recon.progress import Progress
-from ctstudio.recon.scatter.steps import STAGE as SCATTER_STAGE
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3

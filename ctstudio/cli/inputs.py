@@ -168,9 +168,9 @@ def add_settings(parser: ArgumentParser) -> None:
         users = [method for method, settings in ALL_METHODS.items() if name in settings.options()]
         others = [method for method in ALL_METHODS if method not in users]
         only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})"
-        parser.add_argument(
-            flag(name),
-            dest=name,
-            metavar="{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper(),
-            help=option.help + only if others else option.help,
-        )
+        about = (option.help + only if others else option.help).replace("%", "%%")
+        if option.kind == "switch":
+            parser.add_argument(flag(name), dest=name, action="store_const", const="true", help=about)
+        else:
+            metavar = "{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper()
+            parser.add_argument(flag(name), dest=name, metavar=metavar, help=about)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core import readings
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scanner_kernel import ScannerKernel
@@ -69,6 +70,8 @@ class Scan:
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
     scanner_kernel: ScannerKernel | None = None  # the maker's scatter calibration, which is used only on request
+    estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
+    estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
     notes: tuple[str, ...] = ()  # on how it was read
     warnings: tuple[str, ...] = ()
@@ -167,6 +170,21 @@ class Scan:
         require_type(calibration, Calibration, "calibration", "from calibrate or open_calibration")
         with error_context(file=self.label):
             return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
+
+    def with_estimates(
+        self, *estimates: Estimate, calibration: Calibration | None = None, warning: str = "", **mended: Any
+    ) -> "Scan":
+        """This scan with the `mended` fields, and a record of what was estimated. What is applied gets a note."""
+        kept = self.estimated_calibration
+        notes = [f"{one.name}: {one.text}, estimated from {one.evidence}." for one in estimates if one.is_applied]
+        return replace(
+            self,
+            estimates=(*self.estimates, *estimates),
+            estimated_calibration=kept.updated(calibration) if kept and calibration else kept or calibration,
+            notes=(*self.notes, *notes),
+            warnings=(*self.warnings, warning) if warning else self.warnings,
+            **mended,
+        )
 
     def with_beam(self, measured: Beam | None) -> "Scan":
         if measured is None:

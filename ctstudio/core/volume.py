@@ -8,8 +8,12 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_type
 from ctstudio.common.file_names import name_without_folders, text_without_folders
+from ctstudio.core.corrections import Calibration
+from ctstudio.core.estimate import Estimate
+from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
 from ctstudio.core.provenance import Provenance
+from ctstudio.core.uncertainty import Uncertainty
 
 _NAMES_AND_UNITS = {
     "electron-density": ("Electron density", "relative to water"),
@@ -56,6 +60,16 @@ class Volume:
         Sentences on why some values may be wrong.
     provenance : Provenance, optional
         The record of the run that made the volume. A volume that is derived from it keeps the record.
+    assumed_materials : str, optional
+        What the object was taken to be made of, such as ``"tissues"``. The densities hold only for those materials.
+    estimates : tuple of Estimate, optional
+        What the run estimated of its scan.
+    calibration : Calibration, optional
+        Those of the estimates that would hold for the scanner's next scan. `save_calibration` keeps them.
+    goodness_of_fit : GoodnessOfFit, optional
+        How well the volume explains the projections.
+    uncertainty : Uncertainty, optional
+        How far the values can be off, if the run was asked for that. One of another quantity is dropped.
 
     Raises
     ------
@@ -83,6 +97,11 @@ class Volume:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     provenance: Provenance | None = None
+    assumed_materials: str = ""
+    estimates: tuple[Estimate, ...] = ()
+    calibration: Calibration | None = None
+    goodness_of_fit: GoodnessOfFit | None = None
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
         require_type(self.grid, Grid, "grid", "a Grid, such as Grid(shape=values.shape, voxel_mm=(1, 1, 1))")
@@ -101,6 +120,8 @@ class Volume:
             object.__setattr__(self, name, tuple(sentences))
         if self.provenance is not None:
             require_type(self.provenance, Provenance, "provenance", "a Provenance, or None")
+        if self.uncertainty and self.uncertainty.quantity != self.quantity:
+            object.__setattr__(self, "uncertainty", None)
 
     @property
     def unit(self) -> str:

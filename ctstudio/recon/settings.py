@@ -27,6 +27,8 @@ from ctstudio.recon.progress import Progress
 DEFAULT_QUANTITY = "electron-density"
 SCATTER_SOURCES = ("auto", "monte-carlo", "kernel", "stated", "none")
 KNEE_PRESETS = ("paper", "none")
+METAL_PRESETS = ("auto", "none")
+SWITCH_TEXTS = ("false", "true")
 
 Scans = tuple[Scan, ...]
 SolvesFor = Literal["quantity", "attenuation", "mass"]
@@ -37,7 +39,7 @@ Needs = Literal["spectrum", "water curve", "nothing"]
 class Option:
     """The declaration of one setting, from which its flag, its form field, its checks and its docs are made.
 
-    `kind` is choice, name, number, numbers, count, knees, file or text.
+    `kind` is choice, name, number, numbers, count, knees, file, text or switch.
     """
 
     label: str
@@ -58,6 +60,9 @@ class Option:
         text = text.strip()
         if self.kind == "numbers" or (self.kind == "knees" and text not in KNEE_PRESETS):
             return parse_numbers(text)
+        if self.kind == "switch":
+            require_choice(text.lower(), SWITCH_TEXTS, "")
+            return text.lower() == SWITCH_TEXTS[1]
         if self.kind in ("number", "count"):
             return parse_number(text) if self.kind == "number" else parse_count(text)
         return text
@@ -67,6 +72,8 @@ class Option:
         if self.kind == "choice":
             require_type(value, str, name, f"one of {', '.join(self.choices)}")
             require_choice(value, self.choices, name)
+        elif self.kind == "switch":
+            require_type(value, (bool, np.bool_), name, "True or False")
         elif self.kind in ("number", "count"):
             self._check_number(value, name)
         elif self.kind == "knees" and isinstance(value, str):
@@ -84,7 +91,7 @@ class Option:
         if self.kind == "choice":
             return "{" + ", ".join(map(repr, self.choices)) + "}"
         words = {"number": "float", "count": "int", "numbers": "sequence of float", "knees": "sequence of float or str"}
-        return words.get(self.kind) or " or ".join(kind.__name__ for kind in self.types)
+        return (words | {"switch": "bool"}).get(self.kind) or " or ".join(kind.__name__ for kind in self.types)
 
     def _check_number(self, value: Any, name: str) -> None:
         require_type(np.asarray(value).item() if _is_scalar_array(value) else value, Real, name, "a number")
@@ -181,6 +188,18 @@ class Settings:
         choices=SCATTER_SOURCES,
         help="where the scatter comes from; auto takes the scan's own estimate, or a calibration's kernel, or else "
         "computes it by photon transport, as monte-carlo always does; stated is auto without the transport",
+    )
+    as_stated: bool = option(
+        False,
+        label="As stated",
+        kind="switch",
+        help="estimate nothing: use the scan exactly as its files and its calibration describe it",
+    )
+    uncertainty: bool = option(
+        False,
+        label="Uncertainty",
+        kind="switch",
+        help="also work out the 95 % bound on the error of a mean over about 10 mm around each voxel",
     )
     oversample: int | None = option(
         None,

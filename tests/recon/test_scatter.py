@@ -14,12 +14,12 @@ from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.physics.transport.field import Effort
 from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.methods import plan
+from ctstudio.recon.preparation import SCATTER_STAGE
 from ctstudio.recon.progress import finished
 from ctstudio.recon.scatter import cache as kept
 from ctstudio.recon.scatter.choice import choose_scatter, with_chosen_scatter, with_estimate
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
-from ctstudio.recon.scatter.steps import STAGE
 from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
 
 WIDE = geometry("cone", views=72, rows=24, row_pitch_mm=10.0, columns=64, column_pitch_mm=6.0)
@@ -57,14 +57,14 @@ def test_transport_corrects_every_kind_of_method_and_is_paid_for_once():
     scan, true = scattered()
     steps = list(reconstruction_steps(scan, Fbp()))
     fractions = [step.fraction for step in steps]
-    assert steps[0].stage == STAGE and fractions == sorted(fractions) and fractions[-2] < fractions[-1] == 1
+    assert steps[0].stage == SCATTER_STAGE and fractions == sorted(fractions) and fractions[-2] < fractions[-1] == 1
     volume, told = steps[-1].volume(), quietly(replace(scan, scatter=true), Fbp())
     assert re.search(r"photon transport.*(0\.9|1\.0)\d ± 0\.\d\d.*no anti-scatter grid", " ".join(volume.notes))
     assert not volume.warnings and worst_error(volume) < worst_error(told) + 0.02
     assert worst_error(quietly(scan, Fbp(scatter="none"))) > 0.15
 
     swept = list(reconstruction_steps(replace(scan, name="again"), Polyquant(knees=(1.0,), quantity="mass-density")))
-    assert STAGE not in {step.stage for step in swept}
+    assert SCATTER_STAGE not in {step.stage for step in swept}
     assert worst_error(swept[-1].volume()) < worst_error(quietly(replace(scan, scatter=true), Polyquant())) + 0.04
     assert np.array_equal(quietly(scan, Fbp(scatter="monte-carlo")).values, volume.values)
 

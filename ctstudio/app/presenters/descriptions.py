@@ -16,8 +16,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
-from ctstudio.recon.scatter.steps import SHARE as SCATTER_SHARE
-from ctstudio.recon.scatter.steps import STAGE as SCATTER_STAGE
+from ctstudio.recon.preparation import SCATTER_SHARE, SCATTER_STAGE
 
 _OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
 

@@ -21,8 +21,8 @@ from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixel
 from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
+from ctstudio.recon.preparation import scatter_s
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter
-from ctstudio.recon.scatter.steps import scatter_s
 from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")

@@ -27,10 +27,10 @@ from ctstudio.recon.methods.projection_decomposition import ProjectionDecomposit
 from ctstudio.recon.methods.pwls import Pwls
 from ctstudio.recon.methods.water_curve_sir import WaterCurveSir
 from ctstudio.recon.plan import Plan
+from ctstudio.recon.preparation import prepared_steps, scatter_s
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.run_log import last_step
-from ctstudio.recon.scatter.steps import scatter_s, steps_with_scatter
 from ctstudio.recon.settings import Option, Scans, Settings
 from ctstudio.recon.spectral.matching import ray_difference
 from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Volumes
@@ -106,7 +106,7 @@ def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Ite
     with error_context(file=scans[0].label if scans else parts[0].name):
         _require_scan_count(settings, len(parts))
         if scans:
-            steps = steps_with_scatter(scans, settings)
+            steps = prepared_steps(scans, settings)
         else:
             assert isinstance(settings, Dual), "only those take more than one"
             steps = iter([last_step(settings.of_volumes(cast(Volumes, subject)))])

@@ -37,7 +37,7 @@ class ScatterChoice:
 def choose_scatter(scan: Scan, settings: Settings) -> ScatterChoice:
     """Apply the `scatter` option as far as that takes no time. Raise `InputError` if the scan does not allow it."""
     kernel, has_file = scan.corrections.scatter_kernel, scan.scatter is not None and not scan.is_scatter_estimated
-    if settings.scatter == "stated":
+    if settings.scatter == "stated" or (settings.as_stated and settings.scatter == "auto"):
         return ScatterChoice(scan)
     if settings.scatter == "none":
         fraction = (beam := beam_for(scan, settings)) and beam.scatter_fraction

@@ -1,0 +1,81 @@
+"""How far the values of a volume can be off."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.errors import require_choice
+from ctstudio.core.grid import Grid
+
+MEAN_MM = 10.0  # the width of the mean that the bound is for
+PARTS = ("noise", "smoothing", "unknowns", "materials")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Uncertainty:
+    """The 95 % bound on the error of a mean over about 10 mm around each place of a volume, in its parts.
+
+    The parts are independent, so the whole bound is the root of the sum of their squares.
+
+    Attributes
+    ----------
+    parts : dict of ndarray
+        ``"noise"``, ``"smoothing"``, ``"unknowns"`` and ``"materials"``, each ``[z, y, x]`` on `grid`.
+    grid : Grid
+        It covers the volume, and may have larger voxels.
+    quantity : str
+        That of the volume, whose unit the parts have.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ctstudio as ct
+    >>> grid = ct.Grid(shape=(1, 2, 2), voxel_mm=(5, 5, 5))
+    >>> parts = {"noise": np.full(grid.shape, 3.0), "materials": np.full(grid.shape, 4.0)}
+    >>> float(ct.Uncertainty(parts=parts, grid=grid, quantity="hu").on(grid).max())
+    5.0
+    """
+
+    parts: Mapping[str, Floats]
+    grid: Grid
+    quantity: str
+
+    def on(self, grid: Grid, part: str | None = None) -> Floats:
+        """Return the bound, or one of its parts, at the voxels of a grid.
+
+        Parameters
+        ----------
+        grid : Grid
+            Usually the volume's own.
+        part : {"noise", "smoothing", "unknowns", "materials"}, optional
+            By default, all together.
+
+        Returns
+        -------
+        ndarray
+            float32 ``[z, y, x]``, in the volume's unit.
+
+        Raises
+        ------
+        InputError
+            If there is no such part.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ctstudio as ct
+        >>> coarse, fine = ct.Grid(shape=(1, 2, 2), voxel_mm=(4, 4, 4)), ct.Grid(shape=(1, 8, 8), voxel_mm=(4, 1, 1))
+        >>> ct.Uncertainty(parts={"noise": np.ones(coarse.shape)}, grid=coarse, quantity="hu").on(fine, "noise").shape
+        (1, 8, 8)
+        """
+        if part is not None:
+            require_choice(part, tuple(self.parts), "part")
+        values = self.parts[part] if part else np.sqrt(sum(np.square(one) for one in self.parts.values()))
+        cells = (self._cells(axis, grid.centres_mm(axis)) for axis in range(3))
+        return np.asarray(values, np.float32)[np.ix_(*cells)]
+
+    def _cells(self, axis: int, places_mm: Floats) -> Indices:
+        cells = (places_mm - self.grid.bounds_mm(axis)[0]) // self.grid.voxel_mm[axis]
+        return np.clip(cells.astype(int), 0, self.grid.shape[axis] - 1)

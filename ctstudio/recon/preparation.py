@@ -1,0 +1,107 @@
+"""Running a method on scans that may first be self-calibrated, and have their scatter computed."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+from ctstudio.common.errors import error_context
+from ctstudio.common.threads import thread_count
+from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
+from ctstudio.recon.cost import READING_S, TRANSPORT_S
+from ctstudio.recon.progress import Progress, in_turn, reported
+from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
+from ctstudio.recon.self_calibration.readings import mended_readings
+from ctstudio.recon.settings import Scans, Settings
+
+READINGS_STAGE, SCATTER_STAGE = "Checking the readings", "Computing the scatter"
+READINGS_SHARE, SCATTER_SHARE = 0.02, 0.25  # of the progress bar
+_MODELLED_PARTS = ("signal", "flat", "scatter", "geometry", "grid", "beam", "photons_per_count")
+
+
+def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
+    """The steps of self-calibration and of any transport, and then the method's own."""
+    # The method's first step refuses bad input before time is spent. If the scans stay as they are, that run goes on.
+    before, start = tuple(_choice(scan, settings).scan for scan in scans), 0.0
+    steps = settings.steps(before)
+    steps = chain([next(steps)], steps)
+
+    def stage(name: str, work: Callable[[Scan], Generator[float, None, Scan]], share: float) -> Iterator[Progress]:
+        nonlocal scans
+
+        def report(fraction: float) -> Progress:
+            nonlocal start
+            start = fraction
+            return Progress(stage=name, fraction=fraction)
+
+        tasks = in_turn([_about(scan, work(scan)) for scan in scans])
+        scans = tuple((yield from reported(tasks, report, start, start + share)))
+
+    if not settings.as_stated:
+        yield from stage(READINGS_STAGE, mended_readings, READINGS_SHARE)
+    yield from stage(SCATTER_STAGE, partial(with_chosen_scatter, settings=settings), SCATTER_SHARE)
+    if all(map(_is_modelled_alike, before, scans)):
+        notes, warnings = _added("notes", before, scans), _added("warnings", before, scans)
+    else:
+        del steps
+        steps, notes, warnings = settings.steps(scans), (), ()
+    yield from _amended(steps, start, scans, notes, warnings)
+
+
+def scatter_s(scans: Scans, settings: Settings) -> float:
+    """The time that transport takes if there is scatter, and it has not been computed before."""
+    choices = [_choice(scan, settings) for scan in scans]
+    core_s = sum(TRANSPORT_S + READING_S * one.scan.signal.size for one in choices if one.wants_transport)
+    return core_s / thread_count()
+
+
+def _choice(scan: Scan, settings: Settings) -> ScatterChoice:
+    with error_context(file=scan.label):
+        return choose_scatter(scan, settings)
+
+
+def _about(scan: Scan, work: Generator[float, None, Scan]) -> Generator[float, None, Scan]:
+    with error_context(file=scan.label):
+        return (yield from work)
+
+
+def _is_modelled_alike(one: Scan, other: Scan) -> bool:
+    return all(getattr(one, part) is getattr(other, part) for part in _MODELLED_PARTS)
+
+
+def _added(texts: str, before: Scans, after: Sequence[Scan]) -> tuple[str, ...]:
+    pairs = zip(before, after, strict=True)
+    return tuple(
+        dict.fromkeys(text for old, new in pairs for text in getattr(new, texts) if text not in getattr(old, texts))
+    )
+
+
+def _amended(
+    steps: Iterator[Progress], start: float, scans: Scans, notes: tuple[str, ...], warnings: tuple[str, ...]
+) -> Iterator[Progress]:
+    """The steps, on the progress bar from `start` on, with the scans' estimates and more notes and warnings."""
+
+    def amended_volume(volume: Callable[[], Volume]) -> Volume:
+        made = volume()
+        return replace(
+            made,
+            notes=(*notes, *made.notes),
+            warnings=(*warnings, *made.warnings),
+            estimates=tuple(chain.from_iterable(scan.estimates for scan in scans)),
+            calibration=scans[0].estimated_calibration if len(scans) == 1 else None,
+        )
+
+    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
+        return _amended(resume(epochs), 0.0, scans, notes, warnings)
+
+    for step in steps:
+        yield replace(
+            step,
+            fraction=1 - (1 - start) * (1 - step.fraction),
+            notes=(*notes, *step.notes),
+            warnings=(*warnings, *step.warnings),
+            volume=step.volume and partial(amended_volume, step.volume),
+            resume=step.resume and partial(resumed, step.resume),
+        )
+        del step  # or a GPU that has failed would keep its memory while the CPU starts again

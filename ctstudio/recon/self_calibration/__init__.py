@@ -1,0 +1,1 @@
+"""Estimating what the description of a scan leaves out or gets wrong, from the scan itself."""
