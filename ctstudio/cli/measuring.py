@@ -13,6 +13,7 @@ from ctstudio.cli.columns import in_columns
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
+from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.core.volume import QUANTITIES, Volume
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
@@ -101,7 +102,8 @@ def wepl(options: Namespace) -> None:
         table = open_density_table(options.table)
         wanted = [*(one.quantity for one in volumes if one.quantity != "hu"), *filter(table.has, RELATIVE_TO_WATER)]
         volumes = [
-            table.convert(one, (*wanted, RELATIVE_TO_WATER[0])[0]) if one.quantity == "hu" else one for one in volumes
+            converted_by_table(one, table, (*wanted, RELATIVE_TO_WATER[0])[0]) if one.quantity == "hu" else one
+            for one in volumes
         ]
     rays = ParallelRays(
         gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])

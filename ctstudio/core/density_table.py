@@ -1,15 +1,10 @@
 """A planning system's table from CT number to density."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ctstudio.common.errors import InputError
-from ctstudio.core.volume import Volume, quantity_name
-
 VACUUM_HU, AIR_IS_BELOW_HU = -1000.0, -950.0
-ABOVE_THE_TABLE_HU = 200.0
-NOTABLE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,33 +19,3 @@ class DensityTable:
     def has(self, quantity: str) -> bool:
         """Whether every point has a value of it."""
         return bool(np.isfinite(self.columns.get(quantity, np.nan)).all())
-
-    def convert(self, volume: Volume, quantity: str) -> Volume:
-        """Straight lines between the points, and the end values beyond them, as planning systems have it."""
-        if volume.quantity != "hu":
-            raise InputError(f"converts CT numbers, and not {volume.label}", file=self.name)
-        points = sorted((hu, value) for hu, value in zip(self.hu, self.columns.get(quantity, ()), strict=False))
-        known = np.array([point for point in points if np.isfinite(point[1])]).reshape(-1, 2)
-        if len(known) < 2:
-            raise InputError(f"needs two or more values of {quantity_name(quantity).lower()}", file=self.name)
-        hu, densities = known.T
-        values = np.empty(volume.values.shape, np.float32)
-        for converted, plane in zip(values, volume.values, strict=True):
-            converted[:] = np.interp(plane, hu, densities)
-        above = np.count_nonzero(volume.values > hu[-1] + ABOVE_THE_TABLE_HU)
-        doubts = {
-            f"{above:,} voxels lie far above the table's {hu[-1]:.0f} HU, and are given its last density.": (
-                above > NOTABLE_SHARE * values.size
-            ),
-            f"The table starts at {hu[0]:.0f} HU, so air is given a density of {densities[0]:.3g}.": densities[0]
-            > 0.05,
-            "The table's density falls somewhere as the CT number rises.": np.any(np.diff(densities) < 0),
-        }
-        return replace(
-            volume,
-            values=values,
-            quantity=quantity,
-            energy_kev=None,
-            notes=(*volume.notes, f"Converted from CT numbers by {self.name}."),
-            warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),
-        )

@@ -8,6 +8,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.errors import InputError
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.physics.material import MM_PER_CM, WATER, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
@@ -83,7 +84,7 @@ class QuantityOutput:
             notes=tuple(setup.log.notes),
             warnings=tuple(setup.log.warnings),
         )
-        return self.density_table[0].convert(volume, self.density_table[1]) if self.density_table else volume
+        return converted_by_table(volume, *self.density_table) if self.density_table else volume
 
     def check(self, solver_grid: SolverGrid, image: Floats) -> list[str]:
         model = self.material_model

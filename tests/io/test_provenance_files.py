@@ -23,6 +23,7 @@ from ctstudio.cli.main import main
 from ctstudio.common.digest import array_digest
 from ctstudio.common.file_names import text_without_folders
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.io.reports.data import open_history
 from ctstudio.io.scan_file import save_scan
 from ctstudio.io.volume_file import CHANGED_VALUES, read_volume
@@ -178,7 +179,7 @@ def test_a_failed_save_leaves_the_old_array_with_its_description(tmp_path, monke
 
 def test_a_converted_volume_keeps_its_record():
     table = DensityTable(name="table.csv", hu=(-1000, 1000), columns={"mass-density": (0, 2)})
-    assert table.convert(replace(made(), quantity="hu"), "mass-density").provenance == made().provenance
+    assert converted_by_table(replace(made(), quantity="hu"), table, "mass-density").provenance == made().provenance
 
 
 @pytest.mark.parametrize("name", REPORTS)

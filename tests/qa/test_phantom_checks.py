@@ -10,6 +10,7 @@ import scipy
 from ctstudio import Grid, InputError, Volume, check_phantom
 from ctstudio.analysis.path_length import ParallelRays, path_lengths_mm
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.qa.checks.noise import noise_spectrum
 from ctstudio.qa.treatment import path_length_report
 from tests.phantoms import CATPHAN, catphan, figures, polar
@@ -50,12 +51,12 @@ def test_cupping_noise_and_a_shadow_about_the_densest_insert():
 
 def test_the_density_table_turns_the_phantom_into_its_densities():
     report = check_phantom(volume := catphan(), "catphan504")
-    densities = check_phantom(report.density_table.convert(volume, "electron-density"), "catphan504").means
+    densities = check_phantom(converted_by_table(volume, report.density_table, "electron-density"), "catphan504").means
     assert [densities[name] for name in CATPHAN] == pytest.approx([row[2] for row in CATPHAN.values()], abs=0.005)
     short = DensityTable(name="short.csv", hu=(-100, 100), columns={"mass-density": (0.9, 1.1)})
-    assert len(short.convert(volume, "mass-density").warnings) == 2
+    assert len(converted_by_table(volume, short, "mass-density").warnings) == 2
     with pytest.raises(InputError, match=r"short\.csv: needs two or more values of stopping power"):
-        short.convert(volume, "stopping-power")
+        converted_by_table(volume, short, "stopping-power")
 
 
 def balls(*parts, voxel_mm=(2, 1.5, 1)):

@@ -12,6 +12,7 @@ from ctstudio.app.editing.region_edits import as_text, parse_point
 from ctstudio.app.presenters.descriptions import cause_as_sentence
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import parse_number
+from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.core.volume import Volume, quantity_name
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import export, export_button
@@ -99,7 +100,7 @@ class PathTab(Tab):
             volume = replace(shown.volume, name=f"{shown.name} as {quantity_name(quantity).lower()}")
             title = "Choose the table from CT number to density"
             self.page.ask_and_read(
-                title, dialogs.TABLES, lambda path: open_density_table(path).convert(volume, quantity), add
+                title, dialogs.TABLES, lambda path: converted_by_table(volume, open_density_table(path), quantity), add
             )
 
     def _export(self) -> None:

@@ -1,0 +1,42 @@
+"""Turning a volume of CT numbers into densities by a planning system's table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctstudio.common.errors import InputError
+from ctstudio.core.density_table import DensityTable
+from ctstudio.core.volume import Volume, quantity_name
+
+ABOVE_THE_TABLE_HU = 200.0
+NOTABLE_SHARE = 1e-4
+
+
+def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Volume:
+    """Straight lines between the points, and the end values beyond them, as planning systems have it."""
+    if volume.quantity != "hu":
+        raise InputError(f"converts CT numbers, and not {volume.label}", file=table.name)
+    points = sorted((hu, value) for hu, value in zip(table.hu, table.columns.get(quantity, ()), strict=False))
+    known = np.array([point for point in points if np.isfinite(point[1])]).reshape(-1, 2)
+    if len(known) < 2:
+        raise InputError(f"needs two or more values of {quantity_name(quantity).lower()}", file=table.name)
+    hu, densities = known.T
+    values = np.empty(volume.values.shape, np.float32)
+    for converted, plane in zip(values, volume.values, strict=True):
+        converted[:] = np.interp(plane, hu, densities)
+    above = np.count_nonzero(volume.values > hu[-1] + ABOVE_THE_TABLE_HU)
+    doubts = {
+        f"{above:,} voxels lie far above the table's {hu[-1]:.0f} HU, and are given its last density.": (
+            above > NOTABLE_SHARE * values.size
+        ),
+        f"The table starts at {hu[0]:.0f} HU, so air is given a density of {densities[0]:.3g}.": densities[0] > 0.05,
+        "The table's density falls somewhere as the CT number rises.": np.any(np.diff(densities) < 0),
+    }
+    return replace(
+        volume,
+        values=values,
+        quantity=quantity,
+        energy_kev=None,
+        notes=(*volume.notes, f"Converted from CT numbers by {table.name}."),
+        warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),
+    )
