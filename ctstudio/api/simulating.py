@@ -29,6 +29,7 @@ from ctstudio.common.errors import (
     require_type,
     require_within,
 )
+from ctstudio.core.beam import Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
@@ -344,7 +345,7 @@ def simulate(
     geometry : Geometry
         The positions of the source and the detector.
     spectrum : Spectrum
-        The beam, which the scan then states.
+        The beam, which the scan then states. A tube without `filters_mm` is simulated and stated with no filter.
     grid : Grid, optional
         The voxels to reconstruct. By default they are the phantom's own, or they cover the field of view.
     photons : float, default 100000
@@ -385,6 +386,8 @@ def simulate(
     require_geometry(geometry)
     require_degrees(geometry)
     beam = checked_beam(spectrum, geometry.columns)
+    if isinstance(beam.source, Tube):
+        beam = replace(beam, source=replace(beam.source, is_filtration_known=True))
     require_within(photons, *PHOTON_RANGE, "photons")
     require_type(noise, (bool, np.bool_), "noise", "True or False")
     require_type(scatter, (bool, np.bool_), "scatter", "True or False")

@@ -31,7 +31,8 @@ class Spectrum:
     anode_deg : float, default 12
         The tube's anode angle, in degrees.
     filters_mm : dict, optional
-        The thickness of each of the tube's filters in mm, by material, as in ``{"Al": 6.0}``.
+        The thickness of each of the tube's filters in mm, by material, as in ``{"Al": 6.0}``. Without it the
+        filtration is unknown, and a reconstruction estimates it. ``{}`` states that there is no filter.
     energies_keV, energies_kev : array
         The centres of the energy bins of a table, from 1 to 800 keV. Either spelling will do.
     photons : array

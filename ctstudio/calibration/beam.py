@@ -157,7 +157,10 @@ def _priors(nominal: Beam | None, kvp: float | None) -> list[PhotonSpectrum]:
     if nominal and kvp is not None and nominal.contradicts(kvp):
         raise InputError(f"is {kvp:g}, but the scan's [spectrum] reaches {nominal.highest_kev:.0f} keV", field="kvp")
     if nominal and _is_stated(nominal, kvp):
-        beams = [replace(nominal, bowtie=None)]
+        source = nominal.source
+        if isinstance(source, Tube) and not source.is_filtration_known:
+            source = _lightly_filtered(source)
+        beams = [replace(nominal, source=source, bowtie=None)]
     else:
         tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
         scintillator, grid = (nominal.scintillator, nominal.anti_scatter_grid) if nominal else (None, None)
@@ -173,7 +176,8 @@ def _is_stated(nominal: Beam | None, kvp: float | None) -> bool:
 
 
 def _lightly_filtered(tube: Tube) -> Tube:
-    return replace(tube, filters=(Layer(material="Al", thickness_mm=ALUMINIUM_MM_PER_KV * tube.kvp),))
+    aluminium = Layer(material="Al", thickness_mm=ALUMINIUM_MM_PER_KV * tube.kvp)
+    return replace(tube, filters=(aluminium,), is_filtration_known=True)
 
 
 def _transmission_curve(

@@ -73,11 +73,12 @@ class AntiScatterGrid:
 
 @dataclass(frozen=True, kw_only=True)
 class Tube:
-    """A modelled tungsten tube."""
+    """A modelled tungsten tube. If only its voltage is stated, its filtration is unknown and counts as none."""
 
     kvp: float
     anode_deg: float = 12.0
     filters: tuple[Layer, ...] = ()
+    is_filtration_known: bool = True
 
     def __post_init__(self) -> None:
         require_within(self.kvp, LOWEST_KVP, HIGHEST_KVP, "kvp")
@@ -196,6 +197,11 @@ class Beam:
         if self.calibration and (self.calibration.voltage == "estimated" or self.bin_kev):
             return None
         return self.highest_kev
+
+    @property
+    def is_filtration_known(self) -> bool:
+        """A table holds its filtration. Only a modelled tube can leave it open."""
+        return not isinstance(self.source, Tube) or self.source.is_filtration_known
 
     def require_columns(self, columns: int) -> None:
         if self.bowtie and (count := self.bowtie.thickness_mm.size) != columns:

@@ -47,7 +47,9 @@ def beam_table(beam: Beam) -> dict[str, Any]:
         filters_mm: dict[str, float] = defaultdict(float)
         for layer in source.filters:
             filters_mm[layer.material] += layer.thickness_mm
-        table |= {"kvp": source.kvp, "anode_deg": source.anode_deg, "filters_mm": filters_mm}
+        table |= {"kvp": source.kvp, "anode_deg": source.anode_deg}
+        if source.is_filtration_known:
+            table["filters_mm"] = filters_mm
     else:
         table |= {"energies_keV": source.energies_kev.tolist(), "photons": source.photons.tolist()}
     if beam.bin_kev:
@@ -74,7 +76,12 @@ def _read_source(section: TomlSection) -> Tube | PhotonSpectrum:
         filters = section.section("filters_mm", None)
         with error_context(section="filters_mm"):
             layers = [Layer(material=_known(name), thickness_mm=filters.number(name)) for name in filters.values]
-    return Tube(kvp=section.number("kvp"), anode_deg=section.number("anode_deg", Tube.anode_deg), filters=tuple(layers))
+    return Tube(
+        kvp=section.number("kvp"),
+        anode_deg=section.number("anode_deg", Tube.anode_deg),
+        filters=tuple(layers),
+        is_filtration_known="filters_mm" in section,
+    )
 
 
 def _read_scintillator(spectrum: TomlSection) -> Layer:

@@ -113,8 +113,11 @@ def plain(value: Any) -> Any:
 
 
 def _plain_beam(beam: Beam) -> dict[str, Any]:
-    """Return the beam. An absent grid is left out, so that it matches a record from before grids could be declared."""
-    return {name: value for name, value in plain(beam).items() if name != "anti_scatter_grid" or value}
+    """Return the beam. What goes without saying is left out, so that it matches a record of an earlier release."""
+    table = {name: value for name, value in plain(beam).items() if name != "anti_scatter_grid" or value}
+    if table["source"].get("filters") and beam.is_filtration_known:
+        del table["source"]["is_filtration_known"]
+    return table
 
 
 def _plain_geometry(geometry: Geometry) -> dict[str, Any]:

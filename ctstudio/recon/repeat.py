@@ -111,7 +111,7 @@ class RepeatedRun:
             restored: Scan | Volume
             if isinstance(given, Scan):
                 restored, is_same = restored_scan(given, record, calibrations)
-                stated = scan_details(given)
+                stated = _stated_details(given, record)
                 parts = [words for name, words in _STATED_PARTS.items() if stated[name] != record.details[name]]
             else:
                 meaning = {name: record.details.get(name) for name in ("quantity", "energy_kev")}
@@ -133,6 +133,14 @@ class RepeatedRun:
         if not self.allow_other_input:
             raise OtherInputError(sentence, field=field)
         self.warnings.append(sentence)
+
+
+def _stated_details(scan: Scan, record: InputRecord) -> dict[str, Any]:
+    """Return what the scan states. An earlier release did not record whether a bare tube's filtration was known."""
+    details, recorded_beam = scan_details(scan), record.details["beam"]
+    if details["beam"] and recorded_beam and "is_filtration_known" not in recorded_beam["source"]:
+        details["beam"]["source"].pop("is_filtration_known", None)
+    return details
 
 
 def _is_held(value: Any) -> bool:

@@ -81,6 +81,13 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user, page = at_work, at_work.step("Spectrum")
     first = page.view.centre
     assert "solver's" in page.plot.series[-1].name
+    user.click(page.filtration.buttons["Unknown: estimate"])
+    user.wait()
+    assert not page.filters.isVisible()
+    assert page.view.centre.half_value_layer_mm < first.half_value_layer_mm / 2
+    user.click(page.filtration.buttons["Filters as listed"])
+    user.wait()
+    assert page.view.centre.half_value_layer_mm == first.half_value_layer_mm
     user.click(page.filters.add)
     user.keys("Ctrl+A")
     user.write("Coper")

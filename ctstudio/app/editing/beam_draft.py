@@ -36,6 +36,7 @@ class BeamDraft:
     source: SourceKind = "unknown"
     fields: dict[str, str] = field(default_factory=lambda: {"anode_deg": "12"})  # of the tube, bowtie and grid
     filters: Pairs = (("Al", "6"),)  # material, mm
+    is_filtration_known: bool = True  # if it is not, the filters are kept here but are not used
     tube_detector: dict[str, str] = field(default_factory=_USUAL_DETECTOR.copy)
     table: Pairs = ()  # keV, photons
     table_detector: dict[str, str] = field(default_factory=_USUAL_DETECTOR.copy)
@@ -60,7 +61,9 @@ class BeamDraft:
         if isinstance(source := beam.source, Tube):
             filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
             draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
-            return replace(draft, source="tube", filters=filters, tube_detector=detector)
+            if source.is_filtration_known:
+                return replace(draft, source="tube", filters=filters, tube_detector=detector)
+            return replace(draft, source="tube", is_filtration_known=False, tube_detector=detector)
         draft = draft.with_fields(kvp=str(math.ceil(beam.highest_kev))).with_table(source)
         if not beam.calibration:  # whose scatter fraction has no meaning without its record
             usual = {"weighting": "counting" if beam.bin_kev else "energy"}
@@ -74,6 +77,11 @@ class BeamDraft:
     @property
     def calibration(self) -> CalibrationRecord | None:
         return self.table_calibration if self.source == "table" else None
+
+    @property
+    def stated_filters(self) -> Pairs | None:
+        """The tube's filters, or None if they are unknown."""
+        return self.filters if self.is_filtration_known else None
 
     @property
     def has_anti_scatter_grid(self) -> bool:
@@ -131,7 +139,7 @@ class BeamDraft:
         unused |= set() if "scintillator" in self.detector else {"scintillator_mm"}
         unused |= set() if self.has_anti_scatter_grid else set(USUAL_GRID_DETAILS)
         typed = {name: text for name, text in self._typed.items() if name not in unused}
-        rows = self.table if self.source == "table" else self.filters
+        rows = self.table if self.source == "table" else self.stated_filters
         return self.source, typed, rows, "bowtie" in typed and self.bowtie_mm, self.calibration
 
     def beam(self) -> Beam | None:
@@ -176,9 +184,14 @@ class BeamDraft:
         return least_mm + (most_mm - least_mm) * (profile_mm - profile_mm.min()) / (np.ptp(profile_mm) or 1.0)
 
     def _tube(self) -> Tube:
-        _require_sound("filters", filter_problems(self.filters))
-        layers = tuple(Layer(material=name, thickness_mm=parse_number(mm)) for name, mm in self.filters)
-        return Tube(kvp=self._number("kvp"), anode_deg=self._number("anode_deg"), filters=layers)
+        filters = self.stated_filters or ()
+        _require_sound("filters", filter_problems(filters))
+        return Tube(
+            kvp=self._number("kvp"),
+            anode_deg=self._number("anode_deg"),
+            filters=tuple(Layer(material=name, thickness_mm=parse_number(mm)) for name, mm in filters),
+            is_filtration_known=self.is_filtration_known,
+        )
 
     def _spectrum(self) -> PhotonSpectrum:
         _require_sound("table", table_problems(self.table))

@@ -60,7 +60,9 @@ def without_part(recipe: Recipe, whole: Scan, part: str) -> Recipe:
     if part:
         return recipe.with_active(corrections=replace(recipe.corrections, **{part: None}), scanner="")
     draft, own = recipe.beam, BeamDraft.of(whole.beam)
-    tubes = [([one.fields.get(name) for name in TUBE_OPTIONS], one.filters, one.tube_detector) for one in (draft, own)]
+    tubes = [
+        ([one.fields.get(name) for name in TUBE_OPTIONS], one.stated_filters, one.tube_detector) for one in (draft, own)
+    ]
     source = "tube" if tubes[0] != tubes[1] and "kvp" in draft.fields else own.source
     draft = replace(draft, source=source, table=own.table, table_detector=own.table_detector, table_calibration=None)
     return recipe.with_active(beam=draft, scanner="")

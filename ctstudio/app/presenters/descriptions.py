@@ -137,7 +137,7 @@ def describe_beam(beam: Beam | None) -> str:
         extras += f", bin {beam.bin_kev[0]:g} to {beam.bin_kev[1]:g} keV"
     if isinstance(source, Tube):
         filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)
-        return f"{source.kvp:g} kVp{filters}{extras}"
+        return f"{source.kvp:g} kVp{filters if source.is_filtration_known else ', filtration unknown'}{extras}"
     if record := beam.calibration:
         return (
             f"Calibrated on {record.longest_path_mm:.0f} mm of {record.material}: "

@@ -34,6 +34,11 @@ from ctstudio.io.spectrum_table import open_spectrum, parse_spectrum, save_spect
 Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
 _SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
+UNKNOWN_FILTRATION = (
+    "Each run estimates the filtration from the scan, and the bowtie too unless one is given below. "
+    "The plot shows the tube with no filter."
+)
+_KNOWN_FILTERS, _UNKNOWN_FILTERS = "Filters as listed", "Unknown: estimate"
 _FILTER_COLUMNS = (
     Column("Filter", tooltip="an element's symbol or a material's name; list the tube's own filtration too"),
     Column("Thickness (mm)", 14, is_number=True),
@@ -60,6 +65,8 @@ class SpectrumPage(Page):
         self.sources = Segments(list(_SOURCES), self._choose_source)
         self.tube, self.detector, self.bowtie = Form(TUBE_OPTIONS), Form(DETECTOR_OPTIONS), Form(BOWTIE_OPTIONS)
         self.anti_scatter_grid = Form(ANTI_SCATTER_OPTIONS)
+        self.filtration = Segments([_KNOWN_FILTERS, _UNKNOWN_FILTERS], self._choose_filtration)
+        self.filtration_hint = label(UNKNOWN_FILTRATION, "faint", wraps=True)
         self.filters = PairsEditor(_FILTER_COLUMNS, "filter", lambda _: ("Cu", "0.1"), 3)
         self.import_table = button("Import…", "", "Read energies and photons from a file", self._import_table)
         self.table = PairsEditor(_TABLE_COLUMNS, "row", _next_bin, 7, self.import_table)
@@ -99,8 +106,9 @@ class SpectrumPage(Page):
             card("Bowtie", self.bowtie, tools=[self.import_bowtie]),
             card("Anti-scatter grid", self.anti_scatter_grid),
         )
+        tube = (self.tube, self.filtration, self.filtration_hint, self.filters)
         forms = scrolling(
-            card("Source", self.sources, self.tube, self.filters, self.table, tools=[self.reset]),
+            card("Source", self.sources, *tube, self.table, tools=[self.reset]),
             *self._parts,
             card("Calibration", self.calibration, row(self.load, self.calibrate)),
             characters=43,
@@ -117,7 +125,10 @@ class SpectrumPage(Page):
         is_measured, has_bowtie = draft.calibration is not None, "bowtie" in draft.fields
         self.sources.choose(draft.source.capitalize())
         self.tube.setVisible(draft.source == "tube")
-        self.filters.setVisible(draft.source == "tube")
+        self.filtration.setVisible(draft.source == "tube")
+        self.filtration.choose(_KNOWN_FILTERS if draft.is_filtration_known else _UNKNOWN_FILTERS)
+        self.filtration_hint.setVisible(draft.source == "tube" and not draft.is_filtration_known)
+        self.filters.setVisible(draft.source == "tube" and draft.is_filtration_known)
         self.table.setVisible(draft.source == "table")
         for part in self._parts:
             part.setVisible(draft.source != "unknown")
@@ -180,6 +191,10 @@ class SpectrumPage(Page):
                 "Change the source",
                 self._draft.with_source(_SOURCES[name], self.view.source if self.view else None),
             )
+
+    def _choose_filtration(self, name: str) -> None:
+        if (is_known := name == _KNOWN_FILTERS) != self._draft.is_filtration_known:
+            self._use("Change the filtration", replace(self._draft, is_filtration_known=is_known))
 
     def _reset(self) -> None:
         assert self.session.loaded

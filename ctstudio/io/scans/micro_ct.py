@@ -11,10 +11,11 @@ from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import Fields, read_ini
 from ctstudio.io.scans.images import image_stack
-from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNTRIED, ScanHeader
+from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNKNOWN_FILTRATION, UNTRIED, ScanHeader
 from ctstudio.physics.library import find_material
 
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
+_NO_FOIL = re.compile(r"(?i)(no filter|none|open|air)\b.*|([a-z]+\s*)?0+([.,]0*)?\s*(mm)?")
 
 
 def read_nikon_header(path: Path) -> ScanHeader:
@@ -93,17 +94,29 @@ def is_bruker_log(path: Path) -> bool:
 def _add_tube(header: ScanHeader, fields: Fields, voltage: str, foils: str) -> None:
     if not (kvp := fields.number(voltage, default=0.0)):
         return
-    try:
-        filters_mm = {}
-        for part in foils.split("+") if re.search(r"[1-9]", foils) else ():
-            if not (foil := _FOIL.fullmatch(part.strip())):
-                raise InputError("is not understood")
-            filters_mm[find_material(foil[1] or foil[4]).name] = float((foil[2] or foil[3]).replace(",", "."))
-    except InputError:
-        header.warnings.append(f"The filter '{foils}' is not understood, so the beam is left unknown.")
-    else:
-        header.spectrum = {"kvp": kvp, "filters_mm": filters_mm}
+    header.spectrum, foils = {"kvp": kvp}, foils.strip()
+    if (filters_mm := _filters_mm(foils)) is not None:
+        header.spectrum["filters_mm"] = filters_mm
         header.warnings.append(NOMINAL_BEAM)
+    else:
+        cause = f"The filter '{foils}' does not give each material with its thickness. " if foils else ""
+        header.warnings.append(cause + UNKNOWN_FILTRATION)
+
+
+def _filters_mm(foils: str) -> dict[str, float] | None:
+    """Return each foil's thickness by its material, or None if the text leaves any of that open."""
+    if _NO_FOIL.fullmatch(foils):
+        return {}
+    filters_mm: dict[str, float] = {}
+    for part in foils.split("+"):
+        if not (foil := _FOIL.fullmatch(part.strip())):
+            return None
+        try:
+            material = find_material(foil[1] or foil[4]).name
+        except InputError:
+            return None
+        filters_mm[material] = filters_mm.get(material, 0.0) + float((foil[2] or foil[3]).replace(",", "."))
+    return filters_mm
 
 
 def _add_frames(header: ScanHeader, folder: Path, prefix: str) -> None:

@@ -11,6 +11,7 @@ from ctstudio.io.scans.stack import Stack
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
+UNKNOWN_FILTRATION = "Only the tube voltage is taken from the files, so the filtration and any bowtie are estimated."
 LISTED_NAMES = 4
 TomlValues = dict[str, Any]
 

@@ -34,6 +34,7 @@ class StoredBeamDraft(msgspec.Struct, kw_only=True):
     source: Literal["unknown", "tube", "table"] = "unknown"
     fields: dict[str, str] = msgspec.field(default_factory=lambda: {"anode_deg": "12"})
     filters: tuple[tuple[str, str], ...] = (("Al", "6"),)
+    is_filtration_known: bool | msgspec.UnsetType = msgspec.UNSET  # written only if it is false
     tube_detector: dict[str, str] = msgspec.field(
         default_factory=lambda: {"weighting": "energy", "scintillator_mm": "0.6"}
     )
@@ -50,6 +51,7 @@ class StoredBeamDraft(msgspec.Struct, kw_only=True):
             source=draft.source,
             fields=draft.fields,
             filters=draft.filters,
+            is_filtration_known=msgspec.UNSET if draft.is_filtration_known else False,
             tube_detector=draft.tube_detector,
             table=draft.table,
             table_detector=draft.table_detector,
@@ -62,6 +64,7 @@ class StoredBeamDraft(msgspec.Struct, kw_only=True):
             source=self.source,
             fields=self.fields,
             filters=self.filters,
+            is_filtration_known=self.is_filtration_known is not False,
             tube_detector=self.tube_detector,
             table=self.table,
             table_detector=self.table_detector,
