@@ -124,6 +124,12 @@ class Binning:
         return binned
 
 
+def centred_bins(count: int, wanted_size: float) -> range:
+    """Bins of at most that many pixels, with what is left over shared between the two ends."""
+    size = max(1, int(wanted_size))
+    return range(count % size // 2, count % size // 2 + count // size * size, size)
+
+
 def rescaled_scatter(beam: Beam, ratio: float) -> Beam:
     """The same calibration for a detector area whose mean forward scatter is `ratio` times as large."""
     assert beam.calibration

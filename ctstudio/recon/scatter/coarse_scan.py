@@ -13,7 +13,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.core.readings import photons_per_count
 from ctstudio.core.scan import Scan
 from ctstudio.physics.scatter import ScatterGrid
-from ctstudio.preprocess.binning import Binning
+from ctstudio.preprocess.binning import Binning, centred_bins
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.object_support import ObjectSupport, measure_object_support, z_range_mm
 from ctstudio.preprocess.redundancy import RedundancyWeights
@@ -90,22 +90,17 @@ def _binning(geometry: Geometry) -> Binning:
     overlap_pixels = RedundancyWeights(geometry).overlap_pixels
     return Binning(
         views=np.arange(0, geometry.views, view_step),
-        rows=_centred(geometry.rows, min(bin_mm / geometry.row_pitch_mm, geometry.rows / FEWEST_ROWS)),
-        columns=_centred(geometry.columns, min(bin_mm / geometry.column_pitch_mm, overlap_pixels / 4)),
+        rows=centred_bins(geometry.rows, min(bin_mm / geometry.row_pitch_mm, geometry.rows / FEWEST_ROWS)),
+        columns=centred_bins(geometry.columns, min(bin_mm / geometry.column_pitch_mm, overlap_pixels / 4)),
     )
 
 
 def _blocks(bins: Geometry, redundancy: RedundancyWeights, voxel_mm: float) -> Binning:
     return Binning(
         views=np.arange(bins.views),
-        rows=_centred(bins.rows, min(voxel_mm / bins.isocentre_row_mm + 0.3, bins.rows / FEWEST_ROWS)),
-        columns=_centred(bins.columns, min(voxel_mm / bins.isocentre_column_mm + 0.3, redundancy.overlap_pixels / 3)),
+        rows=centred_bins(bins.rows, min(voxel_mm / bins.isocentre_row_mm + 0.3, bins.rows / FEWEST_ROWS)),
+        columns=centred_bins(bins.columns, min(voxel_mm / bins.isocentre_column_mm + 0.3, redundancy.overlap_pixels / 3)),
     )
-
-
-def _centred(count: int, wanted_size: float) -> range:
-    size = max(1, int(wanted_size))
-    return range(count % size // 2, count % size // 2 + count // size * size, size)
 
 
 def _grid(bounds_mm: list[tuple[float, float]], side_mm: float, geometry: Geometry) -> Grid:
