@@ -24,6 +24,7 @@ from ctstudio.io.refusals import decoding
 from ctstudio.physics.bundled import RESOURCES
 
 INDEX, RECORDS, VOLUMES, REPORTS = "batch.json", "records", "volumes", "reports"
+BOUNDS, BOUND_PARTS = "uncertainty", "uncertainty-parts"
 LOCK = ".lock"
 CHANGED_FILE = "has changed since this batch began; put it back as it was, or name another folder"
 _WORDS = {
@@ -32,6 +33,7 @@ _WORDS = {
     "volume_ending": "format",
     "report_endings": "reports",
     "scans_per_run": "--scans-per-run",
+    "writes_uncertainty_parts": "--uncertainty-parts",
 }
 
 Status = Literal["waiting", "unfinished", "failed", "not measured", "done"]

@@ -10,13 +10,14 @@ from msgspec.structs import replace as with_fields
 from ctstudio.analysis.sampling import rmse
 from ctstudio.app.document import Result, named
 from ctstudio.app.presenters.descriptions import describe_record
-from ctstudio.batch.ledger import REPORTS, VOLUMES, Entry
+from ctstudio.batch.ledger import BOUND_PARTS, BOUNDS, REPORTS, VOLUMES, Entry
 from ctstudio.batch.protocol import Protocol
 from ctstudio.batch.summary import figures_of
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.io.report_file import save_report
 from ctstudio.io.truth_file import open_truth
+from ctstudio.io.uncertainty_maps import save_uncertainty_parts
 from ctstudio.io.volume_file import save_volume
 
 
@@ -28,14 +29,13 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
     """Raises `InputError` if the volume cannot be saved. One that cannot be measured is kept."""
     record, (volume_name, *report_names) = result.record, _output_names(entry, protocol)
     volume = replace(result.volume, name=entry.name, notes=(*result.volume.notes, describe_record(record)))
-    if (folder / volume_name).is_dir():  # a series is never written over another
-        shutil.rmtree(folder / volume_name)
+    _clear_folder(folder / volume_name)
     save_volume(volume, folder / volume_name)
     for name in report_names:  # or a report of older data could be taken for this volume's
         (folder / name).unlink(missing_ok=True)
     entry = with_fields(
         entry,
-        outputs=(volume_name,),
+        outputs=(volume_name, *_save_uncertainty(volume, protocol, folder)),
         method=record.recipe.method_type.method,
         label=volume.label,
         epochs=len(record.epochs),
@@ -58,6 +58,28 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
     except InputError as error:
         return with_fields(entry, status="not measured", problem=str(error))
     return with_fields(entry, status="done")
+
+
+def _save_uncertainty(volume: Volume, protocol: Protocol, folder: Path) -> list[str]:
+    """Return the names of what is written."""
+    if volume.uncertainty is None:
+        return []
+    names = [f"{BOUNDS}/{volume.name}{protocol.volume_ending}"]
+    if protocol.writes_uncertainty_parts:
+        names.append(f"{BOUND_PARTS}/{volume.name}")
+    for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
+        _clear_folder(folder / name)
+    save_volume(volume.uncertainty_map(), folder / names[0])
+    if protocol.writes_uncertainty_parts:
+        save_uncertainty_parts(volume, folder / names[1], protocol.volume_ending)
+    return names
+
+
+def _clear_folder(path: Path) -> None:
+    """A folder, such as a DICOM series, is never written over another."""
+    if path.is_dir():
+        shutil.rmtree(path)
 
 
 def _output_names(entry: Entry, protocol: Protocol) -> list[str]:

@@ -47,6 +47,7 @@ class Protocol:
     truth: str = ""  # a path
     volume_ending: str = ".nii.gz"
     report_endings: tuple[str, ...] = (".pdf", ".json")
+    writes_uncertainty_parts: bool = False
 
     def scans_a_run(self, swept: Changes) -> int:
         if method := (self.flags | dict(swept)).get(METHOD):

@@ -80,6 +80,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
     truth: str = ""
     volume_ending: str = ".nii.gz"
     report_endings: tuple[str, ...] = (".pdf", ".json")
+    writes_uncertainty_parts: bool = False
 
     @classmethod
     def of(cls, protocol: Protocol) -> "StoredProtocol":
@@ -93,6 +94,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
             truth=protocol.truth,
             volume_ending=protocol.volume_ending,
             report_endings=protocol.report_endings,
+            writes_uncertainty_parts=protocol.writes_uncertainty_parts,
         )
 
     def restored(self) -> Protocol:
@@ -106,6 +108,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
             truth=self.truth,
             volume_ending=self.volume_ending,
             report_endings=self.report_endings,
+            writes_uncertainty_parts=self.writes_uncertainty_parts,
         )
 
 

@@ -28,6 +28,7 @@ from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
 from ctstudio.recon.methods import ALL_METHODS
+from ctstudio.recon.settings import SWITCH_ON
 from ctstudio.recon.spectral.settings import MOST_SCANS
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
@@ -62,6 +63,9 @@ def add_batch(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--cluster", metavar="ADDRESS", help="reconstruct on the workers of this Dask scheduler")
     parser.add_argument("--format", choices=_FORMATS, default="nii.gz", help="of the volumes; by default nii.gz")
+    parser.add_argument(
+        "--uncertainty-parts", action="store_true", help="as --uncertainty, and write each part of the bound too"
+    )
     qa = parser.add_argument_group("QA, in place of the session's")
     qa.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
     qa.add_argument("--regions", metavar="FILE", type=Path, help="regions from the window, or a table")
@@ -113,6 +117,8 @@ def _expanded(words: Sequence[str]) -> Iterator[Path]:
 
 def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
     flags = typed_settings(options) | ({METHOD: options.method} if options.method else {})
+    if options.uncertainty_parts and flags.setdefault("uncertainty", SWITCH_ON) != SWITCH_ON:
+        raise InputError("does not go with --no-uncertainty", field="--uncertainty-parts")
     require_valid(flags)
     checks = Checks.of(saved.opened.document) if saved else Checks()
     if options.phantom or options.regions:
@@ -135,6 +141,7 @@ def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
         checks=checks,
         truth=str(options.truth.resolve()) if options.truth else "",
         volume_ending=_FORMATS[options.format],
+        writes_uncertainty_parts=options.uncertainty_parts,
         report_endings=tuple(f".{kind}" for kind in dict.fromkeys(options.report or ("pdf", "json"))),
     )
 

@@ -1,8 +1,9 @@
 """The scans, calibration and settings that several commands take."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.volume_file import is_volume_path, read_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
-from ctstudio.recon.settings import Scans, Settings
+from ctstudio.recon.settings import SWITCH_OFF, SWITCH_ON, Scans, Settings
 from ctstudio.recon.spectral.settings import MOST_SCANS, Volumes
 
 HIGH = "high-"  # before a flag for the second scan
@@ -155,22 +156,27 @@ def _numbered_calibrations(options: Namespace) -> Iterator[tuple[str, int, str]]
 
 
 def typed_settings(options: Namespace) -> dict[str, str]:
-    return {name: text for name in all_options() if (text := getattr(options, name)) is not None}
+    return {name: text for name in all_options() if (text := getattr(options, name, None)) is not None}
 
 
-def add_settings(parser: ArgumentParser) -> None:
+def add_settings(parser: ArgumentParser, without: Collection[str] = ()) -> None:
+    """`without` names the options for which the command has flags of its own."""
     add_calibration_choice(parser, "in place of what the scan states", "likewise")
     add_calibration_choice(parser, "for the second of two scans", "likewise", HIGH)
     for name, metavar, what in (("--calibration-of", "FILE", "a file"), ("--scanner-of", "NAME", "a scanner profile")):
         about = f"{what} for the Nth of several scans, counted from 1; may be repeated"
         parser.add_argument(name, metavar=("N", metavar), nargs=2, action="append", default=[], help=about)
     for name, option in all_options().items():
+        if name in without:
+            continue
         users = [method for method, settings in ALL_METHODS.items() if name in settings.options()]
         others = [method for method in ALL_METHODS if method not in users]
         only = f" ({', '.join(users)})" if len(users) <= len(others) else f" (not {', '.join(others)})"
         about = (option.help + only if others else option.help).replace("%", "%%")
         if option.kind == "switch":
-            parser.add_argument(flag(name), dest=name, action="store_const", const="true", help=about)
+            switch = partial(parser.add_mutually_exclusive_group().add_argument, dest=name, action="store_const")
+            switch(flag(name), const=SWITCH_ON, help=about)
+            switch(flag(name).replace("--", "--no-"), const=SWITCH_OFF, help="turn that off where a session has it on")
         else:
             metavar = "{" + ",".join(option.choices) + "}" if option.kind == "choice" else option.kind.upper()
             parser.add_argument(flag(name), dest=name, metavar=metavar, help=about)

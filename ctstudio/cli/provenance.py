@@ -22,7 +22,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.scan import Scan
-from ctstudio.core.volume import DEFAULT_ENERGY_KEV, WHOLE_QUANTITIES, Volume, quantity_label
+from ctstudio.core.volume import BOUND_PREFIX, DEFAULT_ENERGY_KEV, WHOLE_QUANTITIES, Volume, quantity_label
 from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.common.json_file import encode_json
 from ctstudio.io.provenance_file import ExportedFile, open_exported
@@ -186,7 +186,9 @@ def _require_not_an_input(options: Namespace, inputs: Sequence[Scan | Volume]) -
 
 
 def _same_image(volume: Volume, first: VolumeRecord) -> Volume:
-    """Return the image of a result of several energies that the first file held. Any other result is kept."""
+    """Return the bound, or the image of several energies, that the first file held. Any other result is kept."""
+    if volume.uncertainty and first.quantity == BOUND_PREFIX + volume.quantity:
+        return volume.uncertainty_map(next((one for one in volume.uncertainty.parts if first.name.endswith(one)), None))
     if not isinstance(volume, DualVolume) or (volume.quantity, volume.energy_kev) == (first.quantity, first.energy_kev):
         return volume
     if first.quantity in WHOLE_QUANTITIES:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ctstudio.cli.dual_outputs import DualOutputs, add_dual_outputs
 from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.status import show_status, warn
+from ctstudio.cli.trust_outputs import TrustOutputs, add_trust_outputs
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.io.volume_file import require_savable, save_volume
@@ -33,24 +34,29 @@ def add_reconstruct(parser: ArgumentParser) -> None:
         help="by default polyquant; fbp if the beam is unknown; dira for two scans, and one-step for more",
     )
     add_dual_outputs(parser)
-    add_settings(parser)
+    add_trust_outputs(parser)
+    add_settings(parser, without=["uncertainty"])
 
 
 def reconstruct(options: Namespace) -> None:
     require_savable(options.output)
-    inputs = Inputs(options.scans, options)
+    trust_outputs, inputs = TrustOutputs(options), Inputs(options.scans, options)
+    inputs.typed |= trust_outputs.typed_settings
     chosen = ALL_METHODS.get(options.method or (inputs.saved.recipe.method if inputs.saved else ""))
     subject = inputs.subject(chosen)
-    for path in filter(None, (options.output, options.report)):
+    for path in filter(None, (options.output, options.report, *trust_outputs.paths)):
         inputs.require_not_overwritten(path)
     started_s, settings = time.monotonic(), inputs.settings(chosen or default_method(subject))
     outputs = DualOutputs(options, isinstance(settings, Dual), inputs.rois)
+    trust_outputs.require_possible(settings, is_of_one_scan=isinstance(subject, Scan))
     inputs.warn_of_unused([settings])
     if inputs.count > 1 and isinstance(subject, Scan):
         print(f"Of the session's {inputs.count} scans, this takes {subject.name}.")
+    if settings.as_stated and "as_stated" not in inputs.typed:
+        print("The session takes the scan as stated, so nothing is estimated. --no-as-stated changes that.")
     volume, _ = follow(subject, settings)
     save_volume(volume, options.output)
-    for text in outputs.write(volume):
+    for text in (*outputs.write(volume), *trust_outputs.write(volume)):
         warn(text)
     print(f"Wrote {options.output}: {volume.label}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
 

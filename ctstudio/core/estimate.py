@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
+
+from ctstudio.common.errors import require_type
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """One unknown of a scan, as self-calibration found it.
 
-    Attributes
+    Parameters
     ----------
     name : str
         What was estimated, such as ``"Filtration"``.
@@ -17,10 +20,16 @@ class Estimate:
     sd : float or None
         The standard deviation of the value, with its prior. A count has none.
     unit : str
+        That of the value and of its standard deviation.
     evidence : str
         What showed it, in a few words.
     is_applied : bool
         Whether the run used it. It does not where the data agree with what the scan states.
+
+    Raises
+    ------
+    InputError
+        If the value is not a number.
 
     Examples
     --------
@@ -35,6 +44,13 @@ class Estimate:
     unit: str = ""
     evidence: str = ""
     is_applied: bool = True
+
+    def __post_init__(self) -> None:
+        require_type(self.value, Real, "value", "a number")
+        # Plain numbers in place of NumPy's, so that any file can hold them.
+        object.__setattr__(self, "value", float(self.value))
+        object.__setattr__(self, "sd", float(self.sd) if self.sd is not None and 0 <= self.sd < math.inf else None)
+        object.__setattr__(self, "is_applied", bool(self.is_applied))
 
     @property
     def text(self) -> str:

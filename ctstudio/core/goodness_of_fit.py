@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import require_choice
 
 VERDICTS = ("good", "fair", "poor")
 
@@ -11,9 +12,10 @@ VERDICTS = ("good", "fair", "poor")
 class GoodnessOfFit:
     """The verdict on a result's residuals. A good fit does not prove a density, since some errors leave none.
 
-    Attributes
+    Parameters
     ----------
     verdict : {"good", "fair", "poor"}
+        How well the model explains the projections.
     misfit : float
         The root mean square of `residuals`. It is about one, or less, where the model explains the data.
     causes : tuple of str
@@ -22,7 +24,12 @@ class GoodnessOfFit:
         The residual sinogram, ``[view, row, column]`` in blocks of rays: the measured less the modelled line
         integrals, over what noise and a sound model would leave. A volume's file does not keep it.
     angles_deg, columns_mm : tuple of float
-        The gantry angle of each view of `residuals`, and the place of each column on the detector.
+        The gantry angle of each view of `residuals` in degrees, and the place of each column on the detector in mm.
+
+    Raises
+    ------
+    InputError
+        If the verdict is unknown.
 
     Examples
     --------
@@ -37,3 +44,6 @@ class GoodnessOfFit:
     residuals: Floats | None = None
     angles_deg: tuple[float, ...] = ()
     columns_mm: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_choice(self.verdict, VERDICTS, "verdict")

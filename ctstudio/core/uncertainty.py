@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices
-from ctstudio.common.errors import require_choice
+from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.grid import Grid
 
 MEAN_MM = 10.0  # the width of the mean that the bound is for
@@ -19,7 +19,7 @@ class Uncertainty:
 
     The parts are independent, so the whole bound is the root of the sum of their squares.
 
-    Attributes
+    Parameters
     ----------
     parts : dict of ndarray
         ``"noise"``, ``"smoothing"``, ``"unknowns"`` and ``"materials"``, each ``[z, y, x]`` on `grid`.
@@ -27,6 +27,11 @@ class Uncertainty:
         It covers the volume, and may have larger voxels.
     quantity : str
         That of the volume, whose unit the parts have.
+
+    Raises
+    ------
+    InputError
+        If a part is unknown, or is not of the grid's shape.
 
     Examples
     --------
@@ -41,6 +46,14 @@ class Uncertainty:
     parts: Mapping[str, Floats]
     grid: Grid
     quantity: str
+
+    def __post_init__(self) -> None:
+        if not self.parts:
+            raise InputError(f"must be one or more of {', '.join(PARTS)}", field="parts")
+        for name, values in self.parts.items():
+            require_choice(name, PARTS, "parts")
+            if np.shape(values) != self.grid.shape:
+                raise InputError(f"has shape {np.shape(values)}, and the grid {self.grid.shape}", field=name)
 
     def on(self, grid: Grid, part: str | None = None) -> Floats:
         """Return the bound, or one of its parts, at the voxels of a grid.

@@ -13,7 +13,7 @@ from ctstudio.core.estimate import Estimate
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
 from ctstudio.core.provenance import Provenance
-from ctstudio.core.uncertainty import Uncertainty
+from ctstudio.core.uncertainty import MEAN_MM, Uncertainty
 
 _NAMES_AND_UNITS = {
     "electron-density": ("Electron density", "relative to water"),
@@ -26,9 +26,16 @@ _NAMES_AND_UNITS = {
     "mass-fraction": ("Mass fraction", "g/g"),
     "data-gap": ("Lack of data", "0 or 1"),
 }
+QUANTITIES = tuple(_NAMES_AND_UNITS)[:5]  # that one energy gives
+WHOLE_QUANTITIES = tuple(_NAMES_AND_UNITS)[:6]  # that a material has
+# A bound is a difference, so it is a quantity of its own: in HU it starts at 0, and not at the -1000 of vacuum.
+BOUND_PREFIX = "bound-on-"
+_NAMES_AND_UNITS |= {
+    BOUND_PREFIX + quantity: (f"95 % bound on {name if quantity == 'hu' else name.lower()}", unit)
+    for quantity, (name, unit) in _NAMES_AND_UNITS.items()
+    if quantity in WHOLE_QUANTITIES
+}
 ALL_QUANTITIES = tuple(_NAMES_AND_UNITS)
-QUANTITIES = ALL_QUANTITIES[:5]  # that one energy gives
-WHOLE_QUANTITIES = ALL_QUANTITIES[:6]  # that a material has
 DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV = 70.0, (10.0, 500.0)
 QUANTITIES_AT_AN_ENERGY = ("attenuation", "hu")
 
@@ -48,6 +55,7 @@ class Volume:
         ``"electron-density"`` or ``"stopping-power"`` (relative to water), ``"mass-density"`` (g/cm³),
         ``"attenuation"`` (1/cm) or ``"hu"``. Two or more energies also give ``"effective-atomic-number"``,
         ``"partial-density"`` (g/cm³), ``"mass-fraction"`` (g/g) and ``"data-gap"`` (0 or 1).
+        `uncertainty_map` gives ``"bound-on-hu"`` and the like.
     energy_kev : float, optional
         The energy of attenuation or of CT numbers, in keV. Without it they are the effective values of some beam.
     name : str, optional
@@ -132,6 +140,49 @@ class Volume:
     def label(self) -> str:
         """The quantity with its energy and unit, as on a colour bar."""
         return quantity_label(self.quantity, self.energy_kev)
+
+    def uncertainty_map(self, part: str | None = None) -> "Volume":
+        """Return the 95 % bound on the error of a mean over about 10 mm around each voxel, as a volume to save.
+
+        Parameters
+        ----------
+        part : {"noise", "smoothing", "unknowns", "materials"}, optional
+            One part of the bound. By default, all together.
+
+        Returns
+        -------
+        Volume
+            On the same grid and in the same unit.
+
+        Raises
+        ------
+        InputError
+            If the volume has no uncertainty, or there is no such part.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ctstudio as ct
+        >>> grid = ct.Grid(shape=(1, 2, 2), voxel_mm=(5, 5, 5))
+        >>> bound = ct.Uncertainty(parts={"noise": np.full(grid.shape, 12.0)}, grid=grid, quantity="hu")
+        >>> ct.Volume(values=np.zeros(grid.shape), grid=grid, quantity="hu", uncertainty=bound).uncertainty_map().label
+        '95 % bound on CT number (HU)'
+        """
+        if self.uncertainty is None:
+            raise InputError("is not known for this volume; reconstruct it with that option on", field="uncertainty")
+        what = f"the {part} part of the 95 % bound" if part else "the 95 % bound"
+        return Volume(
+            values=self.uncertainty.on(self.grid, part),
+            grid=self.grid,
+            quantity=BOUND_PREFIX + self.quantity,
+            energy_kev=self.energy_kev,
+            name=f"{self.name}, {part or 'uncertainty'}".removeprefix(", "),
+            acquired=self.acquired,
+            notes=(f"Each voxel holds {what} on the error of a mean over about {MEAN_MM:g} mm around it.",),
+            warnings=self.warnings,
+            provenance=self.provenance,
+            assumed_materials=self.assumed_materials,
+        )
 
 
 def _checked_values(given: object, grid: Grid) -> Floats:

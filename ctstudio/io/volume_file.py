@@ -22,6 +22,7 @@ from ctstudio.common.errors import (
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.volume import (
     ALL_QUANTITIES,
+    BOUND_PREFIX,
     QUANTITIES_AT_AN_ENERGY,
     Volume,
     quantity_label,
@@ -211,7 +212,7 @@ def complete(
         quantity, quantity_warnings = settle_quantity(stored.values, quantity, said.quantity)
         energy_kev = said.energy_kev if energy_kev is None and quantity == said.quantity else energy_kev
         if energy_kev is not None:
-            require_choice(quantity, QUANTITIES_AT_AN_ENERGY, "quantity with an energy")
+            require_choice(quantity.removeprefix(BOUND_PREFIX), QUANTITIES_AT_AN_ENERGY, "quantity with an energy")
             require_within(energy_kev, LOWEST_KEV, HIGHEST_KEV, "energy_kev")
         values = np.where(is_known, stored.values, np.float32(vacuum_value(quantity))) if unknown else stored.values
         steps_mm, resized = _steps_mm(stored, voxel_mm)

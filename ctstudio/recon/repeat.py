@@ -20,7 +20,8 @@ from ctstudio.recon.settings import Settings
 from ctstudio.version import VERSION
 
 SHOWN_DIGITS = 19  # of a digest, with its prefix
-_IMPLIED_SETTINGS = {"scatter": "stated"}  # what a run did before there was such an option
+# What a run did before there was such an option.
+_IMPLIED_SETTINGS = {"scatter": "stated", "as_stated": True, "uncertainty": False}
 _STATED_PARTS = {
     "geometry": "geometry",
     "beam": "beam",

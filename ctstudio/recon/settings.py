@@ -28,7 +28,7 @@ DEFAULT_QUANTITY = "electron-density"
 SCATTER_SOURCES = ("auto", "monte-carlo", "kernel", "stated", "none")
 KNEE_PRESETS = ("paper", "none")
 METAL_PRESETS = ("auto", "none")
-SWITCH_TEXTS = ("false", "true")
+SWITCH_OFF, SWITCH_ON = SWITCH_TEXTS = ("false", "true")
 
 Scans = tuple[Scan, ...]
 SolvesFor = Literal["quantity", "attenuation", "mass"]
@@ -62,10 +62,14 @@ class Option:
             return parse_numbers(text)
         if self.kind == "switch":
             require_choice(text.lower(), SWITCH_TEXTS, "")
-            return text.lower() == SWITCH_TEXTS[1]
+            return text.lower() == SWITCH_ON
         if self.kind in ("number", "count"):
             return parse_number(text) if self.kind == "number" else parse_count(text)
         return text
+
+    def text_of(self, value: object) -> str:
+        """What would be typed for a plain value."""
+        return SWITCH_TEXTS[bool(value)] if self.kind == "switch" else f"{value}".removesuffix(".0")
 
     def check(self, value: Any, name: str) -> None:
         """Raise `InputError` unless the option can take the value."""

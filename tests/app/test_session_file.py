@@ -55,6 +55,7 @@ def test_format_1_opens_whole(tmp_path):
         energy_kev=60,
         knees="none",
         scatter="stated",
+        as_stated=True,
     )
     assert document.recipe.materials[1].problems
     assert document.recipe.beam.beam().calibration.material == "PMMA"
@@ -84,7 +85,7 @@ def test_format_1_with_two_scans_opens_whole(tmp_path):
         assert len(one.scans) == 2 and not one.has_scan_changed
         assert recipe.active == 1 and [one.geometry for one in recipe.channels] == [{}, {"start_z_mm": "2"}]
         assert recipe.make_settings() == ctstudio.OneStep(
-            basis="Water + Al", classes="All: Lipid + Water", scatter="stated"
+            basis="Water + Al", classes="All: Lipid + Water", scatter="stated", as_stated=True
         )
         assert run.record.epochs[0].biases == {"Liver": 0.5}
         for volume in (run.volume, decomposed.volume):

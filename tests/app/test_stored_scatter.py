@@ -1,4 +1,4 @@
-"""Work that was stored before the option `scatter` existed keeps its scatter, and new work chooses its own.
+"""Work that was stored before the options `scatter` and `as_stated` runs as it did, and new work has the defaults.
 
 The samples of a cone beam were written by release 0.1.0. Their scan states no scatter, so 'auto' would compute it.
 """
@@ -17,7 +17,7 @@ from ctstudio.app.session import Session
 from ctstudio.app.storage.recovery import orphans
 from ctstudio.app.storage.session_file import load_session, save_session
 from ctstudio.recon.methods import METHODS
-from ctstudio.recon.scatter import steps
+from ctstudio.recon.preparation import SCATTER_STAGE
 from tests.commands import run
 from tests.scans import SAMPLES
 
@@ -26,11 +26,12 @@ SCAN, SESSION = SAMPLES / "scan-format-1-cone", SAMPLES / "session-format-1-cone
 
 def scatter_choices(document):
     recipes = (document.recipe, *(one.record.recipe for one in document.results))
-    return [recipe.settings.get("scatter") for recipe in recipes]
+    return [(recipe.settings.get("scatter"), recipe.is_on("as_stated")) for recipe in recipes]
 
 
 def assert_is_the_released_volume(path):
-    assert ctstudio.open_provenance(path).settings["scatter"] == "stated"
+    settings = ctstudio.open_provenance(path).settings
+    assert (settings["scatter"], settings["as_stated"]) == ("stated", True)
     assert np.load(path) == pytest.approx(load_session(SESSION).document.runs[0].volume.values, abs=1e-4)
 
 
@@ -43,7 +44,7 @@ def test_an_old_session_and_its_recovery_copy_keep_the_stated_scatter(name, home
     opened = load_session(sample).document
     save_session(opened, tmp_path / "again.ctstudio")
     for document in (opened, orphans(home)[0].load().document, load_session(tmp_path / "again.ctstudio").document):
-        assert scatter_choices(document) == ["stated"] * (1 + len(opened.results))
+        assert scatter_choices(document) == [("stated", True)] * (1 + len(opened.results))
 
 
 def test_a_new_session_opens_with_the_default(tmp_path):
@@ -51,14 +52,14 @@ def test_a_new_session_opens_with_the_default(tmp_path):
     session.start(load_scan(SCAN))
     save_session(session.document, tmp_path / "new.ctstudio")
     saved = ctstudio.open_session(tmp_path / "new.ctstudio")
-    assert saved.settings.scatter == "auto"
+    assert (saved.settings.scatter, saved.settings.as_stated) == ("auto", False)
     stages = (step.stage for step in ctstudio.reconstruction_steps(saved.scan, ctstudio.Fbp(scatter="auto")))
-    assert steps.STAGE in stages
+    assert SCATTER_STAGE in stages
 
 
 def test_an_old_cone_beam_runs_again_without_transport(tmp_path):
     saved = ctstudio.open_session(SESSION)
-    assert steps.STAGE not in [step.stage for step in ctstudio.reconstruction_steps(saved.scan, saved.settings)]
+    assert SCATTER_STAGE not in [step.stage for step in ctstudio.reconstruction_steps(saved.scan, saved.settings)]
     assert run("reconstruct", SESSION, "-o", tmp_path / "again.npy") == 0
     assert_is_the_released_volume(tmp_path / "again.npy")
 
@@ -67,8 +68,8 @@ def test_other_methods_and_scripts_of_an_old_session_keep_the_stated_scatter(tmp
     document = load_session(SESSION).document
     assert not document.changes_since(document.runs[0])
     assert {replace(document.recipe, method=name).make_settings().scatter for name in METHODS} == {"stated"}
-    assert "--scatter stated" in as_command(document.recipe, None)
-    assert "Fbp(scatter='stated')" in as_python(document.recipe, None)
+    assert as_command(document.recipe, None).endswith("--scatter stated --as-stated")
+    assert "Fbp(scatter='stated', as_stated=True)" in as_python(document.recipe, None)
     assert run("reconstruct", SESSION, "--method", "pwls", "--epochs", "1", "-o", tmp_path / "other.npy") == 0
     assert ctstudio.open_provenance(tmp_path / "other.npy").settings["scatter"] == "stated"
 
@@ -83,6 +84,8 @@ def test_an_old_batch_without_a_session_goes_on_as_it_began(tmp_path, capsys):
         assert_is_the_released_volume(tmp_path / "out" / "volumes" / f"{name}.npy")
     assert run("batch", SCAN, *words, "--scatter", "auto") == 2
     assert "differs from this one in: --scatter (it has stated)" in capsys.readouterr().err
+    assert run("batch", SCAN, *words, "--no-as-stated") == 2
+    assert "differs from this one in: --as-stated (it has true)" in capsys.readouterr().err
 
 
 def test_a_batch_of_format_3_goes_on_with_the_default_and_its_own_grid(tmp_path, capsys):

@@ -60,11 +60,11 @@ def test_format_2_opens_whole():
     assert kept.volume.provenance == run.volume.provenance
 
 
-def test_format_2_gains_only_its_choice_of_scatter(tmp_path):
+def test_format_2_gains_only_the_settings_that_it_ran_with(tmp_path):
     save_session(load_session(SAMPLE).document, tmp_path / "again.ctstudio")
     expected = index_of(SAMPLE) | {"format": 3}
     for recipe in (expected["recipe"], expected["results"][0]["record"]["recipe"]):
-        recipe["settings"]["scatter"] = "stated"
+        recipe["settings"] |= {"scatter": "stated", "as_stated": "true"}
     assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(expected)
 
 

@@ -57,7 +57,8 @@ def test_transport_corrects_every_kind_of_method_and_is_paid_for_once():
     scan, true = scattered()
     steps = list(reconstruction_steps(scan, Fbp()))
     fractions = [step.fraction for step in steps]
-    assert steps[0].stage == SCATTER_STAGE and fractions == sorted(fractions) and fractions[-2] < fractions[-1] == 1
+    assert SCATTER_STAGE in {step.stage for step in steps}
+    assert fractions == sorted(fractions) and fractions[-2] < fractions[-1] == 1
     volume, told = steps[-1].volume(), quietly(replace(scan, scatter=true), Fbp())
     assert re.search(r"photon transport.*(0\.9|1\.0)\d ± 0\.\d\d.*no anti-scatter grid", " ".join(volume.notes))
     assert not volume.warnings and worst_error(volume) < worst_error(told) + 0.02

@@ -22,7 +22,7 @@ from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.methods import ALL_METHODS, all_options, best_method
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.one_step import OneStep
-from ctstudio.recon.settings import Scans, Settings
+from ctstudio.recon.settings import METAL_PRESETS, SWITCH_ON, Scans, Settings
 from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
 
 _PART_NAMES = {
@@ -208,6 +208,15 @@ class Recipe:
             return Dira if len(self.channels) in Dira.scan_counts else OneStep
         return best_method(has_beam=self.has_beam, has_water_curve=bool(self.corrections.water_curve))
 
+    @property
+    def named_metal(self) -> str:
+        """The metal as it is typed, unless that is one of the words that name no material."""
+        text = self.settings.get("metal", "").strip()
+        return "" if text.lower() in METAL_PRESETS else text
+
+    def is_on(self, switch: str) -> bool:
+        return self.settings.get(switch, "").strip().lower() == SWITCH_ON
+
     def calibration(self) -> Calibration:
         """What has been measured. A beam that was only described is no part of it."""
         beam = self.beam.beam() if self.beam.calibration else None
@@ -245,7 +254,7 @@ class Recipe:
 
     def own_metal(self) -> Material | None:
         """The metal, if it names a row of the table and not only of the library."""
-        return next(iter(row_materials(self._named_rows(self.settings.get("metal", "")), "metal")), None)
+        return next(iter(row_materials(self._named_rows(self.named_metal), "metal")), None)
 
     def own_mixed_materials(self) -> tuple[Material, ...]:
         """Those of the basis and the classes that are rows of the table, and that the library would not give."""
@@ -296,7 +305,7 @@ class Recipe:
             effect["number of scans"] = len(self.channels)
             effect["materials"] = [row.cells for row in self._mixed_rows()]
         elif self.gives_densities:
-            metal = typed.get("metal", "").strip().casefold()
+            metal = self.named_metal.casefold()
             effect["materials"] = [row.cells for row in self.materials if row.is_fitted or row.name.casefold() == metal]
         for setting in fields(self.method_type):
             if setting.name != "materials":

@@ -154,4 +154,4 @@ def typed_request(topic: str, source: str, typed: Mapping[str, str], document: D
         request = replace(request, rois=setup.rois()) if setup else replace(request, phantom=AUTOMATIC)
     else:
         return replace(request, tissues=fitted_materials(recipe.materials))
-    return replace(request, metal=recipe.own_metal() or recipe.settings.get("metal"))
+    return replace(request, metal=recipe.own_metal() or recipe.named_metal or None)

@@ -17,7 +17,12 @@ from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.preparation import SCATTER_SHARE, SCATTER_STAGE
+from ctstudio.recon.settings import SWITCH_ON, Option
 
+AS_STATED = (
+    "Runs take the scan as stated and estimate nothing, as all runs did before there was self-calibration. "
+    "To change that, untick 'As stated' in the Reconstruct step."
+)
 _OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
 
 
@@ -86,7 +91,7 @@ def describe_record(record: Record) -> str:
     """What a result was made from, beyond the notes of its method."""
     recipe = record.recipe
     typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
-    edits = "; ".join(f"{_OPTIONS[name].label.lower()} {text}" for name, text in typed.items() if name in _OPTIONS)
+    edits = "; ".join(_describe_edit(_OPTIONS[name], text) for name, text in typed.items() if name in _OPTIONS)
     made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
     made += f" Continues {record.continues}." if record.continues else ""
     measured = ", ".join(describe_parts(Calibration(corrections=recipe.corrections)))
@@ -96,6 +101,12 @@ def describe_record(record: Record) -> str:
         f"Scan: {one.source.name}. Beam: {describe_beam(one.beam.beam())}." for one in recipe.used_channels
     )
     return f"{scans}{edits and f' Set: {edits}.'}{made}"
+
+
+def _describe_edit(option: Option, text: str) -> str:
+    if option.kind == "switch":
+        return f"{option.label.lower()} {'on' if text.lower() == SWITCH_ON else 'off'}"
+    return f"{option.label.lower()} {text}"
 
 
 def describe_geometry(geometry: Geometry) -> str:

@@ -108,7 +108,7 @@ def with_preset(recipe: Recipe, preset: str) -> Recipe:
 
 
 def preset_of(recipe: Recipe) -> str | None:
-    own = set_name(recipe.materials), *(recipe.settings.get(name, "").capitalize() for name in ("knees", "metal"))
+    own = set_name(recipe.materials), recipe.settings.get("knees", "").capitalize(), recipe.named_metal.capitalize()
     return next(
         (preset for preset, (rows, knees, metal) in PRESETS.items() if own == (rows, knees.capitalize(), metal)), None
     )
@@ -151,6 +151,8 @@ def _fit_settings(recipe: Recipe, **overrides: str) -> Settings:
     """Only what bears on the fit, so that a slip in another field does not hide it."""
     bearing = {"quantity", "energy_kev", "metal", "knees"} | ({"knee_steepness"} & recipe.setting_names())
     typed = {name: text for name, text in recipe.settings.items() if name in bearing}
+    if not recipe.named_metal:
+        typed.pop("metal", None)
     if typed.get("quantity") == "effective-atomic-number":  # which no fit gives
         del typed["quantity"]
     known = recipe.with_active(beam=replace(recipe.beam, source="tube"))

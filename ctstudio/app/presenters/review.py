@@ -130,6 +130,7 @@ class Reviewer:
         )
         quantity = settings.quantity or (DEFAULT_QUANTITY if recipe.gives_densities else "attenuation")
         summary = f"{settings.title}, {quantity_name(quantity).lower().replace('ct ', 'CT ')}"
+        summary += ", as stated" if settings.as_stated else ""
         return Readiness(summary, warnings=list(dict.fromkeys(warnings)))
 
 
@@ -277,5 +278,5 @@ def _check_fit(review: Review) -> Readiness:
     view = view_fit(review.recipe, review.exposure)
     if view.problem:
         raise view.problem
-    metal = review.recipe.settings.get("metal")
+    metal = review.recipe.named_metal
     return Readiness(counted(len(view.knees), "knee") + (f" + {metal}" if metal else ""), warnings=view.warnings)

@@ -14,7 +14,7 @@ from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.recon.methods import all_options
 
-OUTPUT = "volume.nii.gz"
+OUTPUT, BOUND_OUTPUT = "volume.nii.gz", "uncertainty.nii.gz"
 
 
 def needs_session_file(recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> bool:
@@ -45,7 +45,12 @@ def as_command(recipe: Recipe, session_path: Path | None) -> str:
         )
         words += ["--method", settings.method]
         for name, text in typed.items():
-            words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+            if all_options()[name].kind != "switch":
+                words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+            elif getattr(settings, name) and name != "uncertainty":
+                words.append(flag(name))
+    if settings.uncertainty:
+        words += [flag("uncertainty"), BOUND_OUTPUT]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
@@ -63,5 +68,7 @@ def as_python(recipe: Recipe, session_path: Path | None) -> str:
             "scan = " + ", ".join(f"ctstudio.open_scan({channel.source.path!r})" for channel in recipe.used_channels),
             f"settings = ctstudio.{type(settings).__name__}({arguments})",
         ]
-    ending = ["volume = ctstudio.reconstruct(scan, settings)", f"ctstudio.save_volume(volume, {OUTPUT!r})", ""]
-    return "\n".join(["import ctstudio", "", *inputs, *ending])
+    ending = ["volume = ctstudio.reconstruct(scan, settings)", f"ctstudio.save_volume(volume, {OUTPUT!r})"]
+    if settings.uncertainty:
+        ending.append(f"ctstudio.save_volume(volume.uncertainty_map(), {BOUND_OUTPUT!r})")
+    return "\n".join(["import ctstudio", "", *inputs, *ending, ""])

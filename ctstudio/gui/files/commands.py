@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QPushButton, QWidget
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source, find_again, load_demo
 from ctstudio.app.editing.swaps import for_another_scan
-from ctstudio.app.presenters.descriptions import counted
+from ctstudio.app.presenters.descriptions import AS_STATED, counted
 from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.recovery import Orphan
@@ -287,6 +287,8 @@ class Files(QObject):
             self._studio.said.emit("warning", f"{opened.scan_error}. The results can be viewed without the scan.")
         elif opened.has_scan_changed:
             self._studio.said.emit("warning", CHANGED_SCAN)
+        elif opened.document.recipe and opened.document.recipe.is_on("as_stated"):
+            self._studio.said.emit("faint", AS_STATED)
         self.safety.mention_orphans()
 
     def _remember(self, path: Path) -> None:

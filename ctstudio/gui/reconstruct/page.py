@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtWidgets import QSpinBox, QTextBrowser
 
 from ctstudio.app.document import Record, Result
-from ctstudio.app.presenters.descriptions import describe_changes, describe_duration, describe_record
+from ctstudio.app.presenters.descriptions import AS_STATED, describe_changes, describe_duration, describe_record
 from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
@@ -117,6 +117,8 @@ class ReconstructPage(Page):
         messages = [("warning", f"{run.record.name}: {text}") for text in run.warnings] if run else []
         if run and run.changes:
             messages.append(("faint", describe_changes(run.record.name, run.changes)))
+        if self.recipe.is_on("as_stated"):
+            messages.append(("faint", AS_STATED))
         self.show_readiness(messages)
 
     def _enable(self, run: Run | None) -> None:

@@ -86,12 +86,15 @@ class SettingsPanel:
         recipe, loaded = self._page.recipe, self._page.session.loaded
         method = recipe.method_type
         self._about.setText(method.summary)
-        defaults = {one.name: f"{one.default}".removesuffix(".0") for one in fields(method) if one.default is not None}
+        options = all_options()
+        defaults = {
+            one.name: options[one.name].text_of(one.default) for one in fields(method) if one.default is not None
+        }
         defaults |= {
             "quantity": DEFAULT_QUANTITY if recipe.gives_densities else "attenuation",
             "method": replace(recipe, method="").method_type.method,
         }
-        hidden = all_options().keys() - recipe.setting_names()
+        hidden = options.keys() - recipe.setting_names()
         offered = recipe.offered_methods()
         self.main.offer("method", offered if method.method in offered else [*offered, method.method])
         self.main.show_texts(recipe.settings | ({"method": recipe.method} if recipe.method else {}), defaults, hidden)

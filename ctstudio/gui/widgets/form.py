@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QEvent, QObject, QTimer, pyqtSignal
 from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence
-from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from ctstudio.app.presenters.descriptions import field_name
 from ctstudio.common.errors import InputError
@@ -14,8 +14,9 @@ from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
 from ctstudio.recon.methods import ALL_METHODS
-from ctstudio.recon.settings import Option
+from ctstudio.recon.settings import SWITCH_ON, Option
 
+Editor = QLineEdit | Choice | QCheckBox
 PAUSE_MS = 450  # in typing, after which the text is taken
 UNIT_CHARACTERS = 5
 _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
@@ -36,7 +37,7 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
 
 
 class Form(QWidget):
-    """Labelled fields of text and choices.
+    """Labelled fields of text, choices and check boxes.
 
     `edited` gives a field's name and its text, which is empty when the field is back at its default.
     """
@@ -47,7 +48,7 @@ class Form(QWidget):
     def __init__(self, options: Mapping[str, Option], *, marks_edits: bool = False, label_characters: int = 15) -> None:
         super().__init__()
         self._options, self._marks_edits = options, marks_edits
-        self.editors: dict[str, QLineEdit | Choice] = {}
+        self.editors: dict[str, Editor] = {}
         self.labels = {name: label(option.label) for name, option in options.items()}
         self.reasons = {name: label(tone="error", wraps=True) for name in options}
         self._units = {name: label(option.unit, "faint") for name, option in options.items()}
@@ -92,7 +93,9 @@ class Form(QWidget):
                 widget.setVisible(name not in hidden)
             set_state(self.labels[name], "edited", self._marks_edits and name in typed)
             text, line = typed.get(name, self._defaults.get(name, "")), self._lines.get(name)
-            if line is None:
+            if isinstance(editor, QCheckBox):
+                editor.setChecked(text.strip().lower() == SWITCH_ON)
+            elif line is None:
                 assert isinstance(editor, Choice)
                 editor.setCurrentIndex(editor.findData(text))
             elif name != self._typing and line.text() != text:
@@ -127,7 +130,11 @@ class Form(QWidget):
             return event.matches(QKeySequence.StandardKey.Undo) or event.matches(QKeySequence.StandardKey.Redo)
         return False
 
-    def _editor(self, name: str, option: Option) -> QLineEdit | Choice:
+    def _editor(self, name: str, option: Option) -> Editor:
+        if option.kind == "switch":
+            box = QCheckBox()
+            box.clicked.connect(lambda is_ticked: self._choose(name, option.text_of(is_ticked)))
+            return box
         if option.kind == "choice":
             choice = Choice()
             choice.offer(_titled(option.choices), None)

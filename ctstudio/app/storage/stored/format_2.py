@@ -1,6 +1,7 @@
-"""The upgrade from format 2, which has the structures of format 3 and is older than the option `scatter`.
+"""The upgrade from format 2, which has the structures of format 3 and is older than some options.
 
-A setting that is absent has its default. For `scatter` that is now 'auto', and earlier runs did what 'stated' does.
+A setting that is absent has its default. That is now to compute the scatter and to self-calibrate, and earlier runs did
+neither.
 """
 
 from msgspec.structs import replace
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 from ctstudio.app.storage.stored.index import SESSION_FORMAT, SessionIndex
 from ctstudio.app.storage.stored.recipes import StoredRecipe
 
-IMPLIED_SETTINGS = {"scatter": "stated"}
+IMPLIED_SETTINGS = {"scatter": "stated", "as_stated": "true"}
 
 
 def upgraded_recipe(recipe: StoredRecipe) -> StoredRecipe:

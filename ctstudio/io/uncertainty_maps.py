@@ -1,0 +1,15 @@
+"""Writing the parts of a volume's uncertainty as volumes, for other programs to show."""
+
+from pathlib import Path
+
+from ctstudio.core.volume import Volume
+from ctstudio.io.common.atomic import replacing
+from ctstudio.io.volume_file import save_volume
+
+
+def save_uncertainty_parts(volume: Volume, folder: Path, ending: str) -> None:
+    """Fill a new or empty folder with a volume for each part, which is named after it."""
+    with replacing(folder) as temporary:
+        temporary.mkdir()
+        for part in volume.uncertainty.parts if volume.uncertainty else ():
+            save_volume(volume.uncertainty_map(part), temporary / f"{part}{ending}")
