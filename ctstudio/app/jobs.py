@@ -19,7 +19,7 @@ from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
-from ctstudio.recon.preparation import SCATTER_STAGE
+from ctstudio.recon.preparation import PREPARATION_STAGES, SCATTER_STAGE
 from ctstudio.recon.progress import Progress
 from ctstudio.version import VERSION
 
@@ -57,7 +57,7 @@ class JobState:
 
     @property
     def is_past_scatter(self) -> bool:
-        return self.fraction > 0 and self.stage != SCATTER_STAGE
+        return self.fraction > 0 and self.stage not in PREPARATION_STAGES
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,8 @@ class Job:
                 state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
             if SCATTER_STAGE in (progress.stage, state.stage):
                 state = replace(state, scatter_s=seconds)
-            # The pace of the transport says nothing of the method's.
-            if progress.stage != SCATTER_STAGE and (progress.epoch or "epochs" not in self._settings.options()):
+            is_of_method = progress.stage not in PREPARATION_STAGES  # whose pace says nothing of the method's
+            if is_of_method and (progress.epoch or "epochs" not in self._settings.options()):
                 marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
             self.state = replace(
                 state,

@@ -17,6 +17,7 @@ from ctstudio.recon.settings import Scans, Settings
 
 READINGS_STAGE, SCATTER_STAGE = "Checking the readings", "Computing the scatter"
 READINGS_SHARE, SCATTER_SHARE = 0.02, 0.25  # of the progress bar
+PREPARATION_STAGES = (READINGS_STAGE, SCATTER_STAGE)  # all that come before the method's own
 _MODELLED_PARTS = ("signal", "flat", "scatter", "geometry", "grid", "beam", "photons_per_count")
 
 

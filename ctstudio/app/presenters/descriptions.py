@@ -77,7 +77,7 @@ def describe_job(job: Job) -> str:
         return "Pausing"
     again = f"Attempt {state.attempt}: " if state.attempt > 1 else ""
     if state.stage == SCATTER_STAGE:
-        return f"{again}{state.stage}, {state.fraction / SCATTER_SHARE:.0%}"
+        return f"{again}{state.stage}, {min(state.fraction / SCATTER_SHARE, 1):.0%}"
     return (
         again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
     )

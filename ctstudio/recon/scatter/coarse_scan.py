@@ -99,7 +99,9 @@ def _blocks(bins: Geometry, redundancy: RedundancyWeights, voxel_mm: float) -> B
     return Binning(
         views=np.arange(bins.views),
         rows=centred_bins(bins.rows, min(voxel_mm / bins.isocentre_row_mm + 0.3, bins.rows / FEWEST_ROWS)),
-        columns=centred_bins(bins.columns, min(voxel_mm / bins.isocentre_column_mm + 0.3, redundancy.overlap_pixels / 3)),
+        columns=centred_bins(
+            bins.columns, min(voxel_mm / bins.isocentre_column_mm + 0.3, redundancy.overlap_pixels / 3)
+        ),
     )
 
 
