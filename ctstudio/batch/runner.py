@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ctstudio.app.document import Record, Result
-from ctstudio.app.editing.source import LoadedScan, load_scan
+from ctstudio.app.editing.source import LoadedScan, as_saved, load_scan
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Job
 from ctstudio.app.storage.session_file import OpenedSession
@@ -91,7 +91,8 @@ class Runner:
             return [self._own[one.source] for one in channels]
         if not (self._last_read and self._last_read[0] == entry.scans):
             self._last_read = None
-            self._last_read = entry.scans, [load_scan(Path(path)) for path in entry.scans]
+            own = self._protocol.recipe.sources if self._protocol.recipe else []
+            self._last_read = entry.scans, [as_saved(load_scan(Path(path)), own) for path in entry.scans]
         return self._last_read[1]
 
     def _finished(self, ended: _Running) -> Entry:

@@ -73,6 +73,9 @@ class Scan:
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
+    clipped_share: float = 0.0  # of the stored counts, if the reader found them clipped and warned of it
+    # If the reader mended or scaled the readings, this reads them without that, as earlier work may have had them.
+    read_as_stored: Callable[[], "Scan"] | None = None
     notes: tuple[str, ...] = ()  # on how it was read
     warnings: tuple[str, ...] = ()
 

@@ -1,7 +1,9 @@
 """scan.toml, as docs/scan-file.md describes it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -36,6 +38,11 @@ CLEARLY_BETTER, GAP_STEPS = 0.8, 1.8
 BACKWARDS = (
     "Opposite rays agree better with the rotation reversed. As it stands, the image is blurred away from the axis."
 )
+AS_STORED = {"as_stored": True}
+READ_AS_BEFORE = (
+    "The frames are used as they are stored, because that is how the saved work had them. "
+    "Open the scan by itself to have them mended, and scaled by the tube's stated output."
+)
 _VOLUME_KEYS = ("shape", "voxel_mm", "centre_mm")
 
 
@@ -57,7 +64,8 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None
         beam = read_beam(top) if "spectrum" in top else None
         name = top.text("name", description.name)
-        scan = assemble_scan(name, top, description.data(top), beam, watch, is_rough=is_rough, checks_gaps=bool(header))
+        data, again = description.data(top), partial(_open_as_stored, origin.absolute())
+        scan = assemble_scan(name, top, data, beam, watch, is_rough=is_rough, checks_gaps=bool(header), again=again)
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
         if header:
             files.append(header.path)
@@ -72,6 +80,12 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         return replace(scan, grid=grid, files=tuple(dict.fromkeys(files)), notes=notes, warnings=warnings)
 
 
+def _open_as_stored(path: Path) -> Scan:
+    description = describe_scan(path)
+    scan = read_scan(replace(description, own=description.own | {"data": description.own.get("data", {}) | AS_STORED}))
+    return replace(scan, warnings=(*scan.warnings, READ_AS_BEFORE))
+
+
 def assemble_scan(
     name: str,
     top: TomlSection,
@@ -81,18 +95,23 @@ def assemble_scan(
     *,
     is_rough: bool = False,
     checks_gaps: bool = False,
+    again: Callable[[], Scan] | None = None,
 ) -> Scan:
-    """Make a scan of the ``[geometry]`` and ``[data]`` tables, whether its arrays are in files or in memory."""
+    """Make a scan of the ``[geometry]`` and ``[data]`` tables, whether its arrays are in files or in memory.
+
+    `again` reads the same scan as it is stored.
+    """
     layout, section = top.section("geometry", LAYOUT_KEYS), top.section("data", DATA_KEYS)
     with error_context(section="geometry"):
         whole = _read_geometry(layout, data.projections.shape)
-    with error_context(section="data"):
-        binning = _binning(whole, data.binning, is_rough)
-        readings = data.read(binning.views, (binning.rows.step, binning.columns.step), watch)
-        photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
-    geometry = binning.geometry(whole)
     if beam:
         beam.require_columns(whole.columns)
+    with error_context(section="data"):
+        bowtie_mm = beam.bowtie.thickness_mm if beam and beam.bowtie else None
+        binning = _binning(whole, data.binning, is_rough)
+        readings = data.read(binning.views, (binning.rows.step, binning.columns.step), watch, bowtie_mm)
+        photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
+    geometry = binning.geometry(whole)
     scan = Scan(
         name=name,
         geometry=geometry,
@@ -102,6 +121,9 @@ def assemble_scan(
         scatter=readings.scatter,
         photons_per_count=photons_per_count,
         beam=binning.beam(beam),
+        clipped_share=readings.clipped_share,
+        read_as_stored=again if readings.is_mended else None,
+        notes=readings.notes,
         warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),
     )
     return _with_axis_found(scan) if layout.values.get("column_offset_mm") == FIND else scan

@@ -108,4 +108,6 @@ def count_bad_pixels(scan: Scan) -> BadPixelCounts:
     zero = sum(np.count_nonzero((view <= 0) & ~dead) for view in scan.signal)
     at_largest = sum(np.count_nonzero(view == largest) for view in scan.signal)
     is_clipped = at_largest >= FEWEST_SATURATED and all((view == np.rint(view)).all() for view in scan.signal)
-    return BadPixelCounts(int(zero), int(at_largest) if is_clipped else 0, int(np.count_nonzero(dead)))
+    saturated = int(at_largest) if is_clipped else 0
+    saturated = max(saturated, round(scan.clipped_share * scan.signal.size))
+    return BadPixelCounts(int(zero), saturated, int(np.count_nonzero(dead)))

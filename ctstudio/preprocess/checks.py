@@ -11,6 +11,7 @@ from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
+from ctstudio.preprocess.angle_gaps import check_gaps
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.object_support import ObjectSupport
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
@@ -53,7 +54,7 @@ def check_scan(
         yield f"{dead} detector pixel(s) read nothing in the air scan or in every view, and are left out."
     if (photons := measurements.photons_per_count * scan.flat.max()) < FEW_PHOTONS:
         yield f"A ray in air holds only {photons:.2g} photons, so values will be low. Check photons_per_count."
-    if share := _saturated_share(scan):
+    if not scan.clipped_share and (share := _saturated_share(scan)):
         yield f"{share:.0%} of the counts are exactly {scan.signal.max():g}: if they saturated, values will be low."
     air = object_support.air_transmission
     if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not object_support.is_truncated):
@@ -64,7 +65,14 @@ def check_scan(
         yield f"There are only {redundancy.distinct_angles} angles: expect streaks or lost detail."
     if (missing := redundancy.missing_share(object_support.radius_mm)) > MOST_MISSING_LINES:
         yield f"The angles cover {redundancy.arc_deg:.0f}° and miss {missing:.1%} of the lines through the object."
-    if object_support.is_truncated:
+    yield from check_gaps(scan.geometry)
+    if object_support.is_truncated and redundancy.is_offset and not redundancy.is_half_fan:
+        yield (
+            "The detector is offset to one side. Such a half fan needs a whole turn, and the angles cover only "
+            f"{redundancy.arc_deg:.0f}°. So only the central {2 * redundancy.field_radius_mm:.0f} mm are seen from all "
+            "sides. The object is wider, and values may be far off even there."
+        )
+    elif object_support.is_truncated:
         yield (
             f"The object leaves the {2 * redundancy.field_radius_mm:.0f} mm field of view: what lies beyond is "
             "estimated, so values may be several per cent off at the centre, and more near the rim."
@@ -121,5 +129,8 @@ def _check_bowtie(scan: Scan, beam: Beam) -> Iterator[str]:
 def _saturated_share(scan: Scan) -> float:
     """Whole counts are noisy, so many at the very largest value have been clipped."""
     sample = scan.signal[:: max(1, scan.geometry.views // 16)]
-    share = float(np.mean(sample == sample.max()))
-    return share if share > SATURATED_RAYS and (sample == np.rint(sample)).all() else 0.0
+    peaks = sample.max(axis=(1, 2), keepdims=True)
+    shares, is_highest = np.mean(sample == peaks, axis=(1, 2)), peaks.ravel() == peaks.max()
+    share = float(np.mean(shares * is_highest))
+    follows_tube = len(scan.flat) > 1 and (shares[~is_highest] > SATURATED_RAYS).any()  # as air without noise does
+    return share if share > SATURATED_RAYS and not follows_tube and (sample == np.rint(sample)).all() else 0.0

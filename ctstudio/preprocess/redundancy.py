@@ -45,8 +45,8 @@ class RedundancyWeights:
         sides_mm = (geometry.column_edges_mm * [-1, 1]).min(axis=0)
         self._short_mm, self._long_mm = float(sides_mm.min()), float(sides_mm.max())
         self.long_side = 1 if sides_mm[1] >= sides_mm[0] else -1
-        is_offset = self._long_mm - self._short_mm > HALF_FAN_ASYMMETRY * sides_mm.sum()
-        self.is_half_fan = bool(is_offset) and self.arc_deg >= SHORTEST_HALF_FAN_DEG
+        self.is_offset = bool(self._long_mm - self._short_mm > HALF_FAN_ASYMMETRY * sides_mm.sum())
+        self.is_half_fan = self.is_offset and self.arc_deg >= SHORTEST_HALF_FAN_DEG
         self.overlap_pixels = self._short_mm / geometry.column_pitch_mm  # how far the detector reaches past the axis
         reach_mm = self._long_mm if self.is_half_fan else self._short_mm
         self.field_radius_mm = float(geometry.ray_distance_mm(np.array(reach_mm)))

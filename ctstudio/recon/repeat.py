@@ -1,6 +1,7 @@
 """Setting up a recorded run again, and naming whatever differs from it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -112,6 +113,10 @@ class RepeatedRun:
             restored: Scan | Volume
             if isinstance(given, Scan):
                 restored, is_same = restored_scan(given, record, calibrations)
+                if not is_same and given.read_as_stored:  # the first run may have had the frames unmended
+                    with suppress(InputError):
+                        stored, is_same = restored_scan(given.read_as_stored(), record, calibrations)
+                        restored = stored if is_same else restored
                 stated = _stated_details(given, record)
                 parts = [words for name, words in _STATED_PARTS.items() if stated[name] != record.details[name]]
             else:

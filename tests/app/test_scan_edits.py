@@ -146,7 +146,7 @@ def test_a_half_fan_survives_a_gap_and_fbp_does_not_pass_off_a_thin_overlap():
     scan = simulate(geometry(views=240, columns=64, column_offset_mm=(32 - 6.3) * 3))
     gapped = quietly(reduced(scan, dropped_views="100-106"))
     assert worst_error(gapped) < 0.012
-    assert ["miss" in warning for warning in gapped.warnings] == [True]
+    assert [("miss" in warning, "1 gap" in warning) for warning in gapped.warnings] == [(True, False), (False, True)]
     assert not quietly(reduced(scan, columns="3-63"), Fbp()).warnings
     assert "2.3 pixels past the axis" in quietly(reduced(scan, columns="4-63"), Fbp()).warnings[0]
     with pytest.raises(InputError, match="too few for fbp"):

@@ -1,6 +1,7 @@
 """Which scan a session works on, and finding it again."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -57,6 +58,18 @@ def load_described(description: Description, watch: ProgressCallback) -> LoadedS
     return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
 
 
+def as_saved(loaded: LoadedScan, sources: Sequence[Source]) -> LoadedScan:
+    """The scan with its frames as they are stored, if that is how saved work had it; or else the scan as it is."""
+    alike = [one for one in sources if one.shape == loaded.source.shape]
+    if not (alike and loaded.scan.read_as_stored) or any(map(loaded.source.is_same_scan, alike)):
+        return loaded
+    with suppress(InputError):
+        scan = loaded.scan.read_as_stored()
+        if any(map((source := _source(scan, path=loaded.source.path)).is_same_scan, alike)):
+            return LoadedScan(source, scan)
+    return loaded
+
+
 @lru_cache(maxsize=1)
 def _last_demo(name: str) -> Demo:
     """A session looks for each of a demo's scans in turn, and they are simulated together."""
@@ -82,7 +95,7 @@ def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = 
     errors = []
     for path in [Path()] if source.demo else dict.fromkeys([*paths, *guesses]):
         try:
-            loaded = load_demo(source.demo) if source.demo else load_scan(path)
+            loaded = load_demo(source.demo) if source.demo else as_saved(load_scan(path), [source])
             if loaded.source.shape != source.shape:
                 raise InputError(
                     f"has projections of shape {loaded.source.shape}, and the session's scan {source.shape}", file=path

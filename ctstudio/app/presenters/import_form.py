@@ -63,7 +63,7 @@ def questions(description: Description) -> dict[str, Option]:
         ),
         "air_region": _ask(
             "Air region",
-            "with no flat field: the first and last column that see only air",
+            "the first and last column that see only air. They set each view's level, with or without a flat field",
             "numbers",
             unset="first last",
         ),

@@ -9,7 +9,7 @@ from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QPushButton, QWidget
 
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
-from ctstudio.app.editing.source import LoadedScan, Source, find_again, load_demo
+from ctstudio.app.editing.source import LoadedScan, Source, as_saved, find_again, load_demo
 from ctstudio.app.editing.swaps import for_another_scan
 from ctstudio.app.presenters.descriptions import AS_STATED, counted
 from ctstudio.app.presenters.review import materials_reminder
@@ -145,9 +145,9 @@ class Files(QObject):
         source = self._session.recipe.source
 
         def use(loaded: LoadedScan) -> None:
-            if source.is_same_scan(loaded.source):
+            if source.is_same_scan((found := as_saved(loaded, [source])).source):
                 self._studio.forget_scan()
-                self._session.relocate(loaded)
+                self._session.relocate(found)
                 self._studio.said.emit("good", "Found the scan.")
             elif dialogs.confirm(
                 self._window, f"That is not the scan that was saved as '{source.name}'. Work on it instead?", "Replace"

@@ -33,7 +33,7 @@ class ImportDialog(QDialog):
         self.setWindowTitle(f"Import {description.name}")
         self.description = self._first = description
         self._typed, self._stated, self._worker = typed, import_form.stated_texts(description), Worker(self)
-        self._turn, self.preview = 0, Preview()
+        self._turn, self.preview, self._guessed_region = 0, Preview(), typed.get("air_region")
         self._may_reverse = "geometry.angles_deg" in description.missing()  # while the direction is only our hint
         self.form, self.banner = Form(import_form.questions(description), marks_edits=True), Banner()
         self.frame, self.slice = StackView(), StackView()
@@ -77,8 +77,8 @@ class ImportDialog(QDialog):
     def _edit(self, name: str, text: str) -> None:
         self._may_reverse &= name not in ("rotation", "angles_deg")
         self._typed = {key: own for key, own in (self._typed | {name: text}).items() if own}
-        if text and name in ("flat", "air_region"):  # either stands in for the other
-            self._typed.pop("air_region" if name == "flat" else "flat", None)
+        if text and name == "flat" and self._typed.get("air_region") == self._guessed_region:
+            self._typed.pop("air_region", None)  # it only stood in for the air scan
         self._follow()
 
     def _follow(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,21 +12,24 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.toml_section import TomlSection, is_number
 from ctstudio.io.scans.arrays import array_stack, raw_stack
+from ctstudio.io.scans.frame_faults import FrameFaults
 from ctstudio.io.scans.stack import Stack, held
+from ctstudio.io.scans.view_levels import REACHED_REGION, StatedLevels, is_region_reached, region_level
 
 KINDS = ("counts", "transmission", "line-integrals")
 AXES = ("view", "row", "column")
 DATA_KEYS = (
-    *("projections", "kind", "flat", "dark", "scatter", "photons_per_count", "air_region", "axes"),
+    *("projections", "kind", "flat", "dark", "scatter", "photons_per_count", "air_region", "axes", "as_stored"),
     *("flip_rows", "flip_columns", "binning", "raw_shape", "raw_type", "raw_header_bytes", "raw_big_endian"),
 )
 LARGEST_LINE_INTEGRAL = 80.0  # beyond it, float32 cannot hold the transmission
 NOTABLE_AIR_SPREAD = 0.1
+MOST_FLAT_READINGS = 1 << 25  # of a flat field for each view. It is fixed, so that every machine reads a scan alike
 NEARLY_ONE_A_VIEW = 0.2  # of the views; so many frames more or fewer were hardly taken to be averaged
 ProgressCallback = Callable[[float], None]  # is told the share done, and may raise to stop
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ScanArrays:
     """A scan's signal, flat field and scatter, binned and with the dark field subtracted."""
 
@@ -34,6 +37,9 @@ class ScanArrays:
     flat: Floats
     scatter: Floats | None
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    clipped_share: float
+    is_mended: bool  # whether `as_stored` could give other arrays
 
 
 class ScanData:
@@ -66,46 +72,69 @@ class ScanData:
             raise InputError("must be a whole number", field="binning")
         return min(int(size), max(rows // 2, 1)), int(size)
 
-    def read(self, views: Indices, bins: tuple[int, int], watch: ProgressCallback) -> ScanArrays:
-        """Read and bin these views, with their flat field and any scatter."""
+    def read(
+        self, views: Indices, bins: tuple[int, int], watch: ProgressCallback, bowtie_mm: Floats | None = None
+    ) -> ScanArrays:
+        """Read and bin these views, with their flat field and any scatter. A bowtie helps with a clipped air scan."""
         shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
         flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))
-        region = self._air_region()
+        region, may_mend = self._air_region(), not self._section.flag("as_stored")
         self._require_consistent(flat, dark, scatter, region)
         with error_context(field="binning"):
             copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
             require_memory(4 * copies * math.prod(shape), what=f"an array of shape {shape}")
-        dark_at, flat_at, scatter_at = _by_view(dark, 0.0), _by_view(flat, 1.0), _by_view(scatter, 0.0)
-        signal, levels, spreads = np.empty(shape, np.float32), np.ones(views.size, np.float32), [0.0]
+        warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
+        faults = FrameFaults(self.projections, flat, dark, bowtie_mm, may_mend=may_mend)
+        if self.kind == "counts":
+            faults.find()
+        flat, dark = faults.flat, faults.dark
+        dark_at, flat_at = _by_view(dark, 0.0, "dark"), _by_view(flat, 1.0, "flat")
+        scatter_at = _by_view(scatter, 0.0, "scatter")
+        levels, spreads, source = np.ones(views.size, np.float32), np.zeros(views.size), "the air region"
+        if flat and may_mend and self.kind == "counts" and not region:
+            stated = StatedLevels(self.projections, flat, dark_at(0), may_check=not faults.ceiling)
+            levels, source = levels if stated.levels is None else stated.levels[views], stated.source
+            warnings += stated.warnings
+
+        def air_at(view: int) -> Floats:
+            return faults.live(flat_at(view) - dark_at(view))
+
+        def scattered_at(view: int) -> Floats:
+            return faults.live(scatter_at(view) if self.kind == "counts" else scatter_at(view) * flat_at(view))
+
+        signal = np.empty(shape, np.float32)
         for at, view in enumerate(views):
             watch(at / views.size)
-            frame = self._intensities(view, dark_at(view), flat_at(view))
-            if region:
+            frame = faults.live(self._intensities(view, dark_at(view), flat_at(view)))
+            if region and flat:
+                levels[at], spreads[at] = region_level(frame - scattered_at(view), air_at(view), region)
+            elif region:
                 levels[at] = frame[region].mean()
-                spreads.append(float(frame[region].mean(axis=0).std() / max(levels[at], 1e-30)))
+                spreads[at] = frame[region].mean(axis=0).std() / max(levels[at], 1e-30)
+            if faults.ceiling:
+                frame = faults.unclipped(view, frame, air_at(view) * levels[at])
             signal[at] = _binned(frame, bins)
+        if levels.min() <= 0:
+            raise InputError(f"is dark in view {views[levels.argmin()]}", field="air_region")
 
         def gathered(at_view: Callable[[int], Floats], *parts: Stack | None) -> Floats:
             count = max((one.shape[0] for one in parts if one), default=1)
             frames = (at_view(view) for view in views[: None if count > 1 else 1])
             return np.array([_binned(one, bins) if one.size > 1 else one * math.prod(bins) for one in frames])
 
-        flat_field = gathered(lambda view: flat_at(view) - dark_at(view), flat, dark)
-        warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
-        if region:  # each view is scaled to the usual level, which follows a drifting tube too
-            if levels.min() <= 0:
-                raise InputError(f"is dark in view {views[levels.argmin()]}", field="air_region")
-            signal *= (np.median(levels) / levels)[:, None, None]
-            flat_field = np.full((1, 1, 1), np.median(levels) * math.prod(bins), np.float32)
-            warnings.append("An air region stands in for the air scan, so an uneven beam or detector shades the image.")
-            if np.maximum(np.median(spreads), np.ptp(levels) / 2 / np.median(levels)) > NOTABLE_AIR_SPREAD:
-                warnings.append("The air region is uneven, or changes with the view. Does the object reach into it?")
-        scattered = None
-        if scatter and self.kind == "counts":
-            scattered = gathered(scatter_at, scatter)
-        elif scatter:
-            scattered = gathered(lambda view: scatter_at(view) * flat_at(view), scatter, flat)
-        return ScanArrays(signal, flat_field, scattered, tuple(warnings))
+        arrays = ScanArrays(
+            signal=signal,
+            flat=gathered(air_at, flat, dark),
+            scatter=gathered(scattered_at, scatter, None if self.kind == "counts" else flat) if scatter else None,
+            warnings=(*warnings, *faults.warnings),
+            clipped_share=faults.clipped_share,
+            is_mended=faults.is_mended,
+        )
+        if region and not flat:
+            return _without_air_scan(arrays, levels, spreads, math.prod(bins))
+        if region and is_region_reached(spreads):
+            arrays = replace(arrays, warnings=(*arrays.warnings, REACHED_REGION))
+        return _at_levels(arrays, levels, source) if (levels != 1).any() else arrays
 
     def _check_averaging(self, stack: Stack | None, word: str) -> Iterator[str]:
         views = self.projections.shape[0]
@@ -132,8 +161,8 @@ class ScanData:
     def _require_consistent(self, flat: object, dark: object, scatter: object, region: object) -> None:
         if self.kind == "counts" and not (flat or region):
             raise InputError("is missing; counts need an air scan, its level as a number, or air_region", field="flat")
-        if region and (flat or scatter):
-            raise InputError("stands in for an air scan, and cannot go with 'flat' or 'scatter'", field="air_region")
+        if region and scatter and not flat:
+            raise InputError("stands in for an air scan here, and so cannot go with 'scatter'", field="air_region")
         if dark and self.kind != "counts":
             raise InputError(f"applies to counts, not to {self.kind}", field="dark")
         if scatter and self.kind == "line-integrals":
@@ -183,7 +212,8 @@ class ScanData:
             frame = stack.frame(at)
             return (frame.T if plane[0] == "column" else frame).reshape(shape)[:: steps[0], :: steps[1]]
 
-        return Stack((stack.shape[0], *shape), read, stack.files, stack.mean_of)
+        parts, unscaled = (one and self._oriented(one, axes) for one in (stack.parts, stack.unscaled))
+        return replace(stack, shape=(stack.shape[0], *shape), read=read, parts=parts, unscaled=unscaled)
 
     def _frames(self, key: str) -> Stack | None:
         """Open the flat field, the dark field or the scatter.
@@ -217,13 +247,8 @@ class ScanData:
             stack = self._oriented(stored, axes)
             if key == "scatter" and stack.shape[0] not in (1, views):
                 raise InputError(f"has {stack.shape[0]} frames for {views} views", field=key)
-            stack = stack if stack.shape[0] == views else stack.averaged()
-
-        def checked(frame: Floats) -> Floats:
-            require_finite(frame, key)
-            return frame
-
-        return stack.changed(checked)
+            stack = stack if stack.shape[0] in (1, views) else stack.averaged()
+        return stack
 
 
 def transmission(line_integrals: Floats) -> Floats:
@@ -232,10 +257,38 @@ def transmission(line_integrals: Floats) -> Floats:
     return np.exp(-line_integrals)
 
 
-def _by_view(stack: Stack | None, usual: float) -> Callable[[int], Floats]:
+def _without_air_scan(arrays: ScanArrays, levels: Floats, spreads: Floats, bin_pixels: int) -> ScanArrays:
+    """Scale each view to the air region's usual level, which follows a drifting tube too."""
+    usual = np.median(levels)
+    np.multiply(arrays.signal, (usual / levels)[:, None, None], out=arrays.signal)
+    warnings = ["An air region stands in for the air scan, so an uneven beam or detector shades the image."]
+    if np.maximum(np.median(spreads), np.ptp(levels) / 2 / usual) > NOTABLE_AIR_SPREAD:
+        warnings.append(REACHED_REGION)
+    flat = np.full((1, 1, 1), usual * bin_pixels, np.float32)
+    return replace(arrays, flat=flat, warnings=(*arrays.warnings, *warnings))
+
+
+def _at_levels(arrays: ScanArrays, levels: Floats, source: str) -> ScanArrays:
+    """Give each view its own air level, which leaves its noise as it is. A large scan has its counts scaled instead."""
+    flat, scatter, by_view = arrays.flat, arrays.scatter, levels[:, None, None]
+    span = f"from {levels.min():.3g} to {levels.max():.3g} times that of the air scan"
+    note = f"The tube's output is taken from {source}. It runs {span}, and "
+    if levels.size * flat[0].size <= MOST_FLAT_READINGS or len(flat) > 1 or scatter is not None:
+        return replace(arrays, flat=flat * by_view, notes=(f"{note}each view has its own air level.",), is_mended=True)
+    usual = np.median(levels)
+    np.multiply(arrays.signal, usual / by_view, out=arrays.signal)
+    return replace(arrays, flat=flat * usual, notes=(f"{note}the counts are scaled to its median.",), is_mended=True)
+
+
+def _by_view(stack: Stack | None, usual: float, key: str) -> Callable[[int], Floats]:
+    def checked(view: int) -> Floats:
+        frame = stack.frame(view) if stack else np.full((1, 1), usual, np.float32)
+        require_finite(frame, key)
+        return frame
+
     if stack and stack.shape[0] > 1:
-        return stack.frame
-    frame = stack.frame(0) if stack else np.full((1, 1), usual, np.float32)
+        return checked
+    frame = checked(0)
     return lambda _: frame
 
 

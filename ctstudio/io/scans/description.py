@@ -63,7 +63,7 @@ class Description:
         return source.resolve().parent.name if is_its_folders else source.resolve().stem
 
     def table(self, name: str) -> TomlValues:
-        """Merge a table. A flip or an air region in `own` also overrules the files' offsets or flat field."""
+        """Merge a table. A flip in `own` also turns the files' offsets, and an air region overrules their air level."""
         with error_context(section=name):
             own = TomlSection(self.own.get(name, {} if self.header else None), _KEYS[name], []).values
         if not self.header:
@@ -72,7 +72,7 @@ class Description:
         if name == "data":
             if self.is_raw:
                 stated["projections"] = relative_name(self.header.path, self.path.parent)
-            if "air_region" in own:
+            if "air_region" in own and (own.get("as_stored") or stated.get("flat") not in self.header.stacks):
                 stated.pop("flat", None)
             return {key: value for key, value in (stated | own).items() if value != ""}
         for side in ("row", "column"):

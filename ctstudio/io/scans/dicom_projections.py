@@ -1,5 +1,7 @@
 """Projections in DICOM: a series of X-ray or RT images, or the Mayo Clinic's DICOM-CT-PD with its private tags."""
 
+import itertools
+import math
 import struct
 import warnings
 from collections import defaultdict
@@ -17,7 +19,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, others
 from ctstudio.io.scans.scan_header import UNTRIED, ScanHeader
-from ctstudio.io.scans.stack import Stack
+from ctstudio.io.scans.stack import Outputs, Stack
 from ctstudio.io.volumes.stored import looks_like_dicom
 
 MODALITIES = ("RTIMAGE", "XA", "DX", "CR", "RF")
@@ -33,6 +35,14 @@ _KEYWORDS = {
     "source_to_isocentre_mm": ("RadiationMachineSAD", "DistanceSourceToIsocenter", "DistanceSourceToPatient"),
     "source_to_detector_mm": ("RTImageSID", "DistanceSourceToDetector"),
 }
+_CURRENTS = ("XRayTubeCurrentInuA", "XRayTubeCurrentInmA", "XRayTubeCurrent")
+_TIMES = ("ExposureTimeInuS", "ExposureTimeInms", "ExposureTime")
+# The tags whose product is in proportion to the mAs. `Exposure` is rounded to whole mAs, and so comes last.
+_OUTPUT_FACTORS = (
+    *(("ExposureInuAs",), ("ExposureInmAs",), *itertools.product(_CURRENTS, _TIMES)),
+    *((keyword,) for keyword in (*_CURRENTS, "Exposure")),
+)
+_EXPOSURE_KEYWORDS = {"KVP", *itertools.chain(*_OUTPUT_FACTORS)}
 DatasetsByPath = dict[Path, Dataset]
 
 
@@ -69,7 +79,9 @@ def _add_images(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) ->
         path, at = places[view]
         return _rescaled(pixel_array(path, index=at), datasets[path])[::-1]
 
-    header.stacks = {"projections": Stack((len(places), first.Rows, first.Columns), read, paths)}
+    exposures = [_exposure(datasets[path], at) for path, at in places]
+    shape = (len(places), first.Rows, first.Columns)
+    header.stacks = {"projections": Stack(shape, read, paths, outputs=_outputs(exposures))}
     header.data, header.geometry = {"projections": "projections"}, {"beam": "cone"}
     for key, keywords in _KEYWORDS.items():
         if value := next(filter(None, map(first.get, keywords)), None):
@@ -93,6 +105,29 @@ def _add_images(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) ->
         )
     if "HARDEN" in f"{first.get('DerivationDescription')} {first.get('ImageType')}".upper():
         header.warnings.append(HARDENING_CORRECTED)
+    else:
+        header.add_voltage([one.get("KVP") for one in exposures])
+
+
+def _exposure(dataset: Dataset, frame: int) -> dict[str, float]:
+    """Return the numbers that describe one frame's exposure. An RT image may list an exposure for each frame."""
+    items = dataset.get("ExposureSequence") or []
+    if len(items) == int(dataset.get("NumberOfFrames") or 1):
+        own = [items[frame]]
+    else:
+        own = [one for one in items if one.get("ReferencedFrameNumber") in (None, frame + 1)][:1]
+    values = ((keyword, source.get(keyword)) for source in (dataset, *own) for keyword in _EXPOSURE_KEYWORDS)
+    return {keyword: float(value) for keyword, value in values if isinstance(value, int | float)}
+
+
+def _outputs(exposures: Sequence[dict[str, float]]) -> Outputs | None:
+    """Return each frame's output by the most exact tags that all frames have, or else by those that some have."""
+    for enough in (all, any):
+        for factors in _OUTPUT_FACTORS:
+            values = np.array([math.prod(one.get(keyword, 0.0) for keyword in factors) for one in exposures])
+            if enough(values > 0):
+                return Outputs("mAs", values)
+    return None
 
 
 def _image_angles_deg(dataset: Dataset) -> list[float]:
@@ -124,7 +159,9 @@ def _add_ct_pd(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) -> 
     def read(view: int) -> Floats:
         return _rescaled(pixel_array(paths[view]), datasets[paths[view]]).T[::-1, ::-1]
 
-    header.kind, header.stacks = "DICOM-CT-PD", {"projections": Stack((len(paths), *shape), read, paths)}
+    exposures = [_exposure(dataset, 0) for dataset in datasets.values()]
+    header.kind = "DICOM-CT-PD"
+    header.stacks = {"projections": Stack((len(paths), *shape), read, paths, outputs=_outputs(exposures))}
     header.data = {
         "projections": "projections",
         "kind": "counts" if _text(first, _LOGARITHM) == "NO" else "line-integrals",
@@ -144,6 +181,8 @@ def _add_ct_pd(header: ScanHeader, datasets: DatasetsByPath, first: Dataset) -> 
     }
     if _text(first, _HARDENING) != "NO":
         header.warnings.append(HARDENING_CORRECTED)
+    else:
+        header.add_voltage([one.get("KVP") for one in exposures])
     if _text(first, _SPOT_MODE) not in ("", "FFSNONE", "NONE"):
         header.warnings.append("The flying focal spot is not modelled, which blurs the image by part of a pixel.")
 

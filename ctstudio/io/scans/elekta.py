@@ -36,7 +36,9 @@ def read_header(folder: Path) -> ScanHeader:
     header.skipped = others(folder, [*paths, *listings])
     if not listings:
         return header
-    frames = [xml_fields(one, listings[0]) for one in read_xml(listings[0]).iter("frame")]
+    root = read_xml(listings[0])
+    header.add_voltage([xml_fields(one, listings[0]).number("kV", default=0.0) for one in root.findall("image")])
+    frames = [xml_fields(one, listings[0]) for one in root.iter("frame")]
     require_count(paths, len(frames), listings[0])
     is_used = [one.text("Exposed").lower() != "false" and one.text("Inactive").lower() != "true" for one in frames]
     header.skipped += [f"{path.name} (not exposed)" for path, own in zip(paths, is_used, strict=True) if not own]

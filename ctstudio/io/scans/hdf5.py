@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
 from ctstudio.io.scans.arrays import as_degrees
 from ctstudio.io.scans.scan_header import ScanHeader
-from ctstudio.io.scans.stack import MOST_FRAMES, Frame, Stack
+from ctstudio.io.scans.stack import MOST_FRAMES, Frame, Outputs, Stack
 
 MOST_OBJECTS, DEEPEST = 100_000, 32
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}
@@ -52,7 +53,9 @@ def walk(file: Any, dangling: list[str]) -> Datasets:
                 seen.add(one.id)
                 yield from within(one, f"{prefix}{name}/", depth + 1)
 
-    return dict(within(file, "", 0))
+    datasets = dict(within(file, "", 0))
+    seen.clear()  # or these would hold the file open until garbage is next collected
+    return datasets
 
 
 def is_numeric(dataset: Any) -> bool:
@@ -95,12 +98,17 @@ def _add_nexus(header: ScanHeader, datasets: Datasets, detector: str) -> None:
     if keys.shape != frames.shape[:1]:
         raise InputError(f"has {keys.size} values for {frames.shape[0]} frames", field="image_key")
     header.kind, header.geometry = "NeXus", {"beam": "parallel"}
+    entry = detector.partition("instrument/")[0]
+    if (monitor := datasets.get(f"{entry}control/data")) and is_numeric(monitor):
+        if monitor.shape == keys.shape:
+            frames = replace(frames, outputs=Outputs("monitor reading", whole(monitor).astype(float)))
+        else:
+            header.warnings.append(f"The monitor has {monitor.size} values for {keys.size} frames, so it is not used.")
     for role, key in _KEYS.items():
         if own := np.flatnonzero(keys == key).tolist():
             name = f"{len(own)} {role.removesuffix('s')}s"
             header.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
             header.data[role] = name
-    entry = detector.partition("instrument/")[0]
     if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
         del header.geometry["beam"]
     for axis, side in (("x", "columns"), ("y", "rows")):

@@ -11,7 +11,7 @@ from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import Fields, read_ini
 from ctstudio.io.scans.images import image_stack
-from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNKNOWN_FILTRATION, UNTRIED, ScanHeader
+from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNTRIED, ScanHeader
 from ctstudio.physics.library import find_material
 
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
@@ -98,9 +98,10 @@ def _add_tube(header: ScanHeader, fields: Fields, voltage: str, foils: str) -> N
     if (filters_mm := _filters_mm(foils)) is not None:
         header.spectrum["filters_mm"] = filters_mm
         header.warnings.append(NOMINAL_BEAM)
-    else:
-        cause = f"The filter '{foils}' does not give each material with its thickness. " if foils else ""
-        header.warnings.append(cause + UNKNOWN_FILTRATION)
+    elif foils:
+        header.warnings.append(
+            f"The filter '{foils}' does not give each material with its thickness, so the filtration is unknown."
+        )
 
 
 def _filters_mm(foils: str) -> dict[str, float] | None:

@@ -1,5 +1,6 @@
 """HND frames of Varian's older on-board imager, with their XML. Directions follow RTK's reader."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import entries, numbered_series, others
 from ctstudio.io.scans.header_fields import read_xml, xml_fields
 from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
-from ctstudio.io.scans.stack import Stack
+from ctstudio.io.scans.stack import Outputs, Stack
 from ctstudio.io.scans.varian_frames import hnd_header, hnd_pixels
 
 
@@ -26,7 +27,10 @@ def read_header(folder: Path) -> ScanHeader:
             norm = hnd_header(own[at]).number("norm") or 0.0
             return hnd_pixels(own[at]) * np.float32(usual / norm if usual and norm > 0 else 1)
 
-        return Stack((len(own), *frames[0].shape), read, own)
+        stored = Stack((len(own), *frames[0].shape), lambda at: hnd_pixels(own[at]), own)
+        currents_ma = np.array([] if usual else [hnd_header(path).number("mA") or 0.0 for path in own])
+        outputs = Outputs("tube current", currents_ma) if currents_ma.any() else None
+        return replace(stored, read=read, outputs=outputs, unscaled=stored)
 
     header = ScanHeader(kind="Varian HND", path=folder, data={"projections": "projections"}, warnings=[UNCONFIRMED])
     header.stacks = {"projections": scaled(paths)} | {own[0].name: scaled(own).averaged() for own in series[1:]}
@@ -44,5 +48,6 @@ def read_header(folder: Path) -> ScanHeader:
             }
             used.append(path)
             break
+    header.add_voltage([one.number("kV") for one in frames])
     header.skipped = others(folder, used)
     return header

@@ -1,18 +1,20 @@
 """What the headers of a file or a folder say about its scan."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP
 from ctstudio.core.scanner_kernel import ScannerKernel
 from ctstudio.io.scans.stack import Stack
 
 UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
-UNKNOWN_FILTRATION = "Only the tube voltage is taken from the files, so the filtration and any bowtie are estimated."
 LISTED_NAMES = 4
+STEADY_VOLTAGE = 0.05
 TomlValues = dict[str, Any]
 
 
@@ -35,6 +37,19 @@ class ScanHeader:
     warnings: list[str] = field(default_factory=list)
     is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
     shape: tuple[int, ...] = ()  # of the projections, by a header that has none beside it
+
+    def add_voltage(self, voltages_kv: Sequence[float | None]) -> None:
+        """State a tube of unknown filtration, if these readings of its voltage agree and are those of an X-ray tube."""
+        stated_kv = [kv for kv in voltages_kv if kv]
+        if not stated_kv or not LOWEST_KVP <= (kvp := statistics.median(stated_kv)) <= HIGHEST_KVP:
+            return
+        if max(stated_kv) - min(stated_kv) > STEADY_VOLTAGE * kvp:
+            self.warnings.append(
+                f"The tube voltage changes from {min(stated_kv):g} to {max(stated_kv):g} kV during the scan. "
+                "That is not modelled, so the beam is left unknown."
+            )
+        else:
+            self.spectrum = {"kvp": kvp}
 
 
 def listed(names: Sequence[str]) -> str:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,18 @@ MOST_FRAMES, LARGEST_FRAME = 1_000_000, 1 << 28  # a clinical helix has 50,000; 
 Frame = NDArray[Any]
 
 
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """The tube's output in each frame, as the files state it. The frames are not divided by it yet."""
+
+    name: str  # what a message calls it
+    values: Floats  # in any unit
+
+    @property
+    def is_usable(self) -> bool:
+        return bool((np.isfinite(self.values) & (self.values > 0)).all())
+
+
 @dataclass(frozen=True)
 class Stack:
     """An array on disk or in memory that is read one frame at a time.
@@ -29,6 +42,10 @@ class Stack:
     read: Callable[[int], Frame]
     files: Sequence[Path]
     mean_of: int = 1  # how many stored frames went into each of these
+    outputs: Outputs | None = None
+    parts: "Stack | None" = None  # the frames that this one is the mean of
+    needs_all_parts: bool = False  # because the views were scaled to this very mean
+    unscaled: "Stack | None" = None  # the same frames as the files hold them, if the reader scales them
 
     def __post_init__(self) -> None:
         with error_context(file=self.files[0]):
@@ -37,6 +54,12 @@ class Stack:
             if self.shape[0] > MOST_FRAMES:
                 raise InputError(f"holds {self.shape[0]:,} frames, and the limit is {MOST_FRAMES:,}")
             require_frame_size(*self.shape[1:])
+
+    @property
+    def as_stored(self) -> "Stack":
+        """The frames that these were made from, before any scaling or averaging."""
+        source = self.unscaled or self.parts
+        return source.as_stored if source else self
 
     def frame(self, index: int) -> Floats:
         """Read one frame as float32. It may be a view of the stored array, so do not write to it."""
@@ -62,17 +85,24 @@ class Stack:
 
     def chosen(self, indices: Sequence[int]) -> "Stack":
         files = [self.files[at] for at in indices] if len(self.files) == self.shape[0] else self.files
-        return Stack((len(indices), *self.shape[1:]), lambda at: self.read(indices[at]), files or self.files)
+        return Stack(
+            (len(indices), *self.shape[1:]),
+            lambda at: self.read(indices[at]),
+            files or self.files,
+            outputs=self.outputs and replace(self.outputs, values=self.outputs.values[list(indices)]),
+            unscaled=self.unscaled and self.unscaled.chosen(indices),
+        )
 
     def averaged(self) -> "Stack":
         def mean(_: int) -> Frame:
             return sum(map(self.frame, range(self.shape[0])), np.zeros(self.shape[1:])) / self.shape[0]
 
-        return Stack((1, *self.shape[1:]), mean, self.files[:1], self.shape[0] * self.mean_of)
+        outputs = self.outputs and replace(self.outputs, values=self.outputs.values.mean(keepdims=True))
+        return Stack((1, *self.shape[1:]), cache(mean), self.files[:1], self.shape[0] * self.mean_of, outputs, self)
 
     def changed(self, change: Callable[[Floats], Frame]) -> "Stack":
         """Apply `change` to each frame as it is read. It must keep the frame's shape."""
-        return Stack(self.shape, lambda at: change(self.frame(at)), self.files, self.mean_of)
+        return Stack(self.shape, lambda at: change(self.frame(at)), self.files, self.mean_of, self.outputs)
 
 
 def held(values: Frame, path: Path) -> Stack:

@@ -1,6 +1,7 @@
 """A Varian TrueBeam export: Scan.xml, XIM frames and flat fields (air scans). Directions follow RTK's reader."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import below, entries, numbered_series
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
 from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
-from ctstudio.io.scans.stack import Stack
+from ctstudio.io.scans.stack import Frame, Outputs, Stack
 from ctstudio.io.scans.truebeam_beam import add_beam
 from ctstudio.io.scans.truebeam_scatter import add_scanner_kernel
 from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels
@@ -54,6 +55,8 @@ def read_header(path: Path) -> ScanHeader:
     }
     _add_counts(header, frames, angles_deg, _flat_field_frames(path.parent, fields, angles_deg))
     add_beam(header, fields)
+    if not header.spectrum:
+        header.add_voltage([fields.number("Voltage", default=0.0)])
     add_scanner_kernel(header, fields)
     return header
 
@@ -78,6 +81,7 @@ def read_frame_headers(folder: Path) -> ScanHeader:
     for name, source in (("column_offset_mm", "KVDetectorLat"), ("row_offset_mm", "KVDetectorLng")):
         header.geometry[name] = _offsets_mm(frames, source) or 0.0
     _add_counts(header, frames, angles_deg, {})
+    header.add_voltage([frame.number("KVKiloVolts") for frame in frames.values()])
     return header
 
 
@@ -130,20 +134,27 @@ def _add_counts(header: ScanHeader, frames: Frames, angles_deg: Floats, flat_fra
 
     Each frame is scaled to one tube output and to the mean flat field, so that one flat field serves for all.
     """
-    paths, shape, norms = list(frames), next(iter(frames.values())).shape, _norms(frames | flat_frames, header)
+    paths, shape, norms = list(frames), next(iter(frames.values())).shape, _norms(frames | flat_frames)
+    mas = {} if norms else _mas(frames | flat_frames)
+    if not (norms or mas):
+        header.warnings.append("No frame has a norm chamber's reading, so the air scan may be of another exposure.")
+    norms = norms or dict.fromkeys(frames | flat_frames, 1.0)
     usual = float(np.median([norms[path] for path in paths]))
-    counts = Stack((len(paths), *shape), lambda at: xim_pixels(paths[at]) * np.float32(usual / norms[paths[at]]), paths)
+
+    def scaled(own: list[Path], read: Callable[[Path], Frame]) -> Stack:
+        outputs = Outputs("mAs", np.array([mas[path] for path in own])) if mas else None
+        stored = Stack((len(own), *shape), lambda at: xim_pixels(own[at]), own)
+        return replace(stored, read=lambda at: read(own[at]), outputs=outputs, unscaled=stored)
+
+    counts = scaled(paths, lambda path: xim_pixels(path) * np.float32(usual / norms[path]))
     header.stacks, header.data = {"projections": counts}, {"projections": "projections"}
     if not flat_frames:
         return
-    flat_paths = list(flat_frames)
-    flat_field = Stack(
-        (len(flat_frames), *shape), lambda at: xim_pixels(flat_paths[at]) * usual / norms[flat_paths[at]], flat_paths
-    )
-    header.stacks["air"], header.data["flat"] = flat_field.averaged(), "air"
+    flat_field = scaled(list(flat_frames), lambda path: xim_pixels(path) * usual / norms[path])
+    header.stacks["air"], header.data["flat"] = replace(flat_field.averaged(), needs_all_parts=True), "air"
     if len(flat_frames) > 1:
         drift = _flat_field_drift(flat_field, _angles_deg(flat_frames))
-        header.stacks["projections"] = Stack(counts.shape, lambda at: counts.frame(at) / drift(angles_deg[at]), paths)
+        header.stacks["projections"] = replace(counts, read=lambda at: counts.frame(at) / drift(angles_deg[at]))
 
 
 def _flat_field_drift(flat_field: Stack, flat_deg: Floats) -> Callable[[float], Floats]:
@@ -162,10 +173,17 @@ def _flat_field_drift(flat_field: Stack, flat_deg: Floats) -> Callable[[float], 
     return at_angle
 
 
-def _norms(frames: Frames, header: ScanHeader) -> dict[Path, float]:
+def _norms(frames: Frames) -> dict[Path, float]:
     norms = {path: norm for path, frame in frames.items() if (norm := frame.number("KVNormChamber") or 0) > 0}
     if norms and (lacking := next((path for path in frames if path not in norms), None)):
         raise InputError("is missing or zero, while other frames have it", field="KVNormChamber", file=lacking)
-    if not norms:
-        header.warnings.append("No frame has a norm chamber's reading, so the air scan may be of another exposure.")
-    return norms or dict.fromkeys(frames, 1.0)
+    return norms
+
+
+def _mas(frames: Frames) -> dict[Path, float]:
+    """Return each frame's mAs, or nothing unless all frames state it."""
+    mas = {
+        path: (frame.number("KVMilliAmperes") or 0) * (frame.number("KVMilliSeconds") or 0) / 1000
+        for path, frame in frames.items()
+    }
+    return mas if all(one > 0 for one in mas.values()) else {}

@@ -23,7 +23,7 @@ def add_beam(header: ScanHeader, scan: Fields) -> None:
     """Add the export's spectrum to the header. Without a beam the scan still opens, so a fault here is a warning."""
     folders = [asc for one in entries(header.path.parent, "Calibrations") for asc in entries(one, "ASC")]
     if not (paths := below(folders, "Calibration.xml")):
-        header.warnings.append("The export has no Calibrations/ASC/Factory/Calibration.xml, so the beam is unknown.")
+        header.warnings.append("The export has no Calibrations/ASC/Factory/Calibration.xml, and so no spectrum.")
         return
     try:
         with error_context(file=paths[0]):
@@ -32,7 +32,7 @@ def add_beam(header: ScanHeader, scan: Fields) -> None:
             "The spectrum is the factory's, with 0.6 mm of CsI assumed, and scatter is not corrected by default."
         )
     except InputError as error:
-        header.warnings.append(f"The beam is unknown: {error}.")
+        header.warnings.append(f"The factory's spectrum is not used: {error}.")
 
 
 def _spectrum(root: Element, path: Path, scan: Fields, header: ScanHeader) -> TomlValues:

@@ -15,7 +15,7 @@ from ctstudio.io.scans.stack import require_frame_size
 
 UNDEFINED = 3e38  # and above
 HND_HEADER_BYTES = 1024
-_HND_FIELDS = {"kV": 400, "angle_deg": 432, "column_pitch_mm": 352, "row_pitch_mm": 360, "norm": 440}
+_HND_FIELDS = {"kV": 400, "mA": 408, "angle_deg": 432, "column_pitch_mm": 352, "row_pitch_mm": 360, "norm": 440}
 _CUT_SHORT = "is cut short, or its sizes are wrong"
 
 
