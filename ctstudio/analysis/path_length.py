@@ -2,15 +2,19 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctstudio.analysis.bounds import NOISE
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.sampling import Point, sample
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError
 from ctstudio.common.threads import in_ranges
+from ctstudio.core.grid import Grid
+from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.core.volume import Volume
 
 RELATIVE_TO_WATER = ("stopping-power", "electron-density", "mass-density")
@@ -57,15 +61,36 @@ def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Pic
             raise InputError(f"{volume.label} gives no path length until it is converted to density", field="table")
         if volume.quantity != volumes[0].quantity:
             raise InputError(f"{volumes[0].label} and {volume.label} cannot be compared", field="quantity")
-    axes, grid = rays.axes(), volumes[0].grid
-    corners_mm = [corner for one in volumes for corner in itertools.product(*map(one.grid.bounds_mm, range(3)))]
+    maps = _summed(volumes, [volume.grid for volume in volumes], rays, MATTER)
+    is_cut = np.isinf([one.values for one in maps]).any(axis=0)
+    return [replace(one, values=np.where(np.isinf(one.values), np.nan, one.values)) for one in maps], int(is_cut.sum())
+
+
+def path_bounds_mm(volumes: Sequence[Volume], rays: ParallelRays) -> dict[str, Floats]:
+    """Return each part of the 95 % bound on the first volume's map, for a beam about 10 mm wide.
+
+    A systematic part adds up along a ray. The noise of each 10 mm is independent, so its squares add up.
+    """
+    volume, grids, bounds_mm = volumes[0], [one.grid for one in volumes], {}
+    for part in volume.uncertainty.parts if volume.uncertainty else ():
+        bound = volume.uncertainty_map(part)
+        summand = replace(bound, values=MEAN_MM * bound.values**2) if part == NOISE else bound
+        (summed,) = _summed([summand], grids, rays, math.inf)
+        bounds_mm[part] = np.sqrt(summed.values) if part == NOISE else summed.values
+    return bounds_mm
+
+
+def _summed(volumes: Sequence[Volume], grids: Sequence[Grid], rays: ParallelRays, matter: float) -> list[Picture]:
+    """Integrate each volume along rays that cover the first of the grids across the beam, and all of them along it."""
+    axes, grid = rays.axes(), grids[0]
+    corners_mm = [corner for one in grids for corner in itertools.product(*map(one.bounds_mm, range(3)))]
     reach_mm = np.array(corners_mm) @ axes.T
     low_mm, high_mm = reach_mm[:8].min(axis=0), reach_mm[:8].max(axis=0)
     voxel_mm = 1 / np.linalg.norm(axes / grid.voxel_mm, axis=1)
     counts = np.clip(np.rint((high_mm - low_mm) / voxel_mm)[:2], 1, MOST_RAYS_A_SIDE).astype(int)
     pitches_mm = (high_mm - low_mm)[:2] / counts
     up_mm, right_mm = (low_mm[at] + (np.arange(counts[at]) + 0.5) * pitches_mm[at] for at in (0, 1))
-    step_mm = min(1 / np.linalg.norm(axes[2] / one.grid.voxel_mm) for one in volumes) / 2
+    step_mm = min(1 / np.linalg.norm(axes[2] / one.voxel_mm) for one in grids) / 2
     start_mm = reach_mm[:, 2].min() - 2 * step_mm
     end_mm = reach_mm[:, 2].max() + 2 * step_mm
     if rays.stop_mm is not None:
@@ -74,10 +99,10 @@ def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Pic
     if depths_mm.size < 3:
         raise InputError("the rays would stop before they reach the volume", field="stop_mm")
     across_mm = right_mm[:, None, None] * axes[1] + depths_mm[:, None] * axes[2]
-    sums = [_sums(volume, up_mm[:, None] * axes[0], across_mm) * np.float32(step_mm) for volume in volumes]
-    maps = [
+    sums = [_sums(volume, up_mm[:, None] * axes[0], across_mm, matter) * np.float32(step_mm) for volume in volumes]
+    return [
         Picture(
-            values=np.where(np.isinf(one), np.nan, one),
+            values=one,
             corner=(low_mm[0], low_mm[1]),
             pitches=(pitches_mm[0], pitches_mm[1]),
             grows_downwards=False,
@@ -86,11 +111,10 @@ def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Pic
         )
         for one in sums
     ]
-    return maps, int(np.isinf(sums).any(axis=0).sum())
 
 
-def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
-    """Sum the samples along each ray. The sum is infinite for a ray that is cut short."""
+def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats, matter: float) -> Floats:
+    """Sum the samples along each ray. The sum is infinite for a ray that leaves the grid in more than `matter`."""
     sums = np.empty((len(rows_mm), len(across_mm)), np.float32)
 
     def work(start: int, stop: int) -> None:
@@ -98,7 +122,7 @@ def _sums(volume: Volume, rows_mm: Floats, across_mm: Floats) -> Floats:
             values = sample(volume, *np.moveaxis(across_mm + rows_mm[row], -1, 0))
             is_outside = np.isnan(values)
             at_face = is_outside[:, 1:] != is_outside[:, :-1]
-            is_cut = (at_face & (np.fmax(values[:, 1:], values[:, :-1]) > MATTER)).any(axis=1)
+            is_cut = (at_face & (np.fmax(values[:, 1:], values[:, :-1]) > matter)).any(axis=1)
             sums[row] = np.select([is_cut, is_outside.all(axis=1)], [np.inf, np.nan], np.nansum(values, axis=1))
 
     in_ranges(work, len(rows_mm))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctstudio.analysis.bounds import region_bound
 from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
 from ctstudio.analysis.roi import Roi, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
@@ -33,6 +34,7 @@ class Statistics:
     rmse: float = math.nan
     cnr: float = math.nan
     tolerance: float = math.nan
+    bound: float = math.nan  # at 95 %, on the error of the mean
 
     @property
     def bias(self) -> float:
@@ -72,6 +74,7 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
             _touches(box[axis], inside, axis, volume.grid.shape[axis]) for axis in PLANE_AXES[roi.plane][1:]
         ),
         mean=mean,
+        bound=region_bound(volume, box, inside),
         sd=sd,
         cv_percent=100 * sd / excess if excess > sd else math.nan,
         rmse=float(np.sqrt(np.mean((values - expected) ** 2))),

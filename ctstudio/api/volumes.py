@@ -39,6 +39,7 @@ def open_volume(
     Returns
     -------
     Volume
+        It has its uncertainty if the file that `save_volume` wrote for that still lies beside it.
 
     Raises
     ------
@@ -77,7 +78,8 @@ def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
         What to write, in its own unit.
     path : path
         It ends in ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha`` or ``.tif``, and replaces any file there.
-        With no ending, it is a new or empty folder for a DICOM series.
+        With no ending, it is a new or empty folder for a DICOM series. The volume's uncertainty, if it has one, is
+        written beside it, under the same name followed by ``.uncertainty.npz``.
 
     Raises
     ------

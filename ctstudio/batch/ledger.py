@@ -57,6 +57,8 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     outputs: tuple[str, ...] = ()  # within the folder
     method: str = ""
     label: str = ""
+    assumed_materials: str = ""
+    goodness_of_fit: str = ""  # its verdict
     epochs: int = 0
     seconds: float = 0.0
     rmse: float | None = None

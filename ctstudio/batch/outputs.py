@@ -38,6 +38,8 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
         outputs=(volume_name, *_save_uncertainty(volume, protocol, folder)),
         method=record.recipe.method_type.method,
         label=volume.label,
+        assumed_materials=volume.assumed_materials,
+        goodness_of_fit=volume.goodness_of_fit.verdict if volume.goodness_of_fit else "",
         epochs=len(record.epochs),
         seconds=record.seconds,
         warnings=volume.warnings,

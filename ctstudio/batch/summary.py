@@ -1,5 +1,6 @@
 """The table of a batch: a row for each run, and a column for each figure of its QA."""
 
+import math
 from collections.abc import Collection
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from ctstudio.batch.changes import METHOD, spelt
 from ctstudio.batch.ledger import Entry
 from ctstudio.io.common.table import write_table
 from ctstudio.qa.history import BASELINE
-from ctstudio.qa.report import Report
+from ctstudio.qa.report import Report, bound_heading
 
 SUMMARY = "summary.csv"
 
@@ -20,7 +21,8 @@ def figures_of(report: Report) -> dict[str, float | None]:
         if section.title != BASELINE
         for one in section.measures
     }
-    return figures | {f"SD: {roi.name}": one.sd for roi, one in report.rois}
+    bounds = {bound_heading(roi.name): one.bound for roi, one in report.rois if math.isfinite(one.bound)}
+    return figures | {f"SD: {roi.name}": one.sd for roi, one in report.rois} | bounds
 
 
 def write_summary(entries: Collection[Entry], path: Path) -> None:
@@ -28,6 +30,7 @@ def write_summary(entries: Collection[Entry], path: Path) -> None:
     figures = list(dict.fromkeys(name for one in entries for name in one.figures))
     about = ("Status", "Verdict", "Method", "Quantity", "Epochs", "Seconds", "RMSE")
     header = ["Name", *map(spelt, swept), *about, *figures, "Warnings", "Problem", "Scan", "Volume", "Made"]
+    header += ["Assumed materials", "Goodness of fit"]
     rows: list[list[str | float | None]] = [
         [
             *(one.name, *map(one.swept.get, swept)),
@@ -35,6 +38,7 @@ def write_summary(entries: Collection[Entry], path: Path) -> None:
             *(one.epochs or None, round(one.seconds, 1) or None, one.rmse),
             *map(one.figures.get, figures),
             *(" ".join(one.warnings), one.problem, " + ".join(one.scans), next(iter(one.outputs), ""), one.made),
+            *(one.assumed_materials, one.goodness_of_fit),
         ]
         for one in entries
     ]

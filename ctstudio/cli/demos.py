@@ -7,6 +7,7 @@ from pathlib import Path
 from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.cli.reconstructing import follow
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.scan_file import save_scan
@@ -44,7 +45,7 @@ def demo(options: Namespace) -> None:
             print(f"\n{title} (--scatter {changes.get('scatter', 'auto')})")
         volumes[title] = volume = _reconstructed(example, changes)
         comparison = example.compare(volume)
-        _print_errors(comparison)
+        _print_errors(comparison, volume)
     if options.output:
         from ctstudio.io.picture import save_comparison_picture
 
@@ -58,8 +59,8 @@ def _reconstructed(example: Demo, changes: dict[str, str]) -> Volume:
     return follow(subject, make_settings(method, example.settings | changes))[0]
 
 
-def _print_errors(comparison: Comparison) -> None:
-    print(f"\n{comparison.truth.label}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
+def _print_errors(comparison: Comparison, volume: Volume) -> None:
+    print(f"\n{full_label(volume)}\n{'':20}{'measured':>9}{'truth':>9}{'error':>9}")
     for region in comparison.regions:
         print(f"{region.name:20}{region.measured:9.3f}{region.truth:9.3f}{region.measured - region.truth:+z9.3f}")
     print(f"RMSE over all voxels: {comparison.rmse:.4f}")

@@ -14,6 +14,7 @@ from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
 from ctstudio.core.table_conversion import converted_by_table
+from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import QUANTITIES, Volume
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
@@ -25,7 +26,7 @@ from ctstudio.io.volume_file import read_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import ASSIGNED, PlacedPhantom, Placement
-from ctstudio.qa.report import Report
+from ctstudio.qa.report import ABOUT_BOUNDS, Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
 from ctstudio.qa.search_volume import SearchVolume
@@ -61,12 +62,13 @@ def add_wepl(parser: ArgumentParser) -> None:
     parser.add_argument("--stop-mm", metavar=_XYZ, nargs=3, type=float, help="by default, the rays go right through")
     parser.add_argument("--table", metavar="CSV", type=Path, help="converts a volume of CT numbers to density")
     parser.add_argument("--map", metavar="FILE", type=Path, help="write the map's numbers, as .csv or .tif")
+    parser.add_argument("--bound-map", metavar="FILE", type=Path, help="likewise, the 95 %% bound on the first map")
     _add_shared(parser)
 
 
 def qa(options: Namespace) -> int:
     inputs = [options.regions, options.reference, options.certificate, options.baseline, *options.history]
-    _require_outputs(options, options.save_table, inputs)
+    _require_outputs(options, [options.save_table], inputs)
     for name in ("certificate", "assign", "place", "save_table"):
         if options.regions and getattr(options, name):
             raise InputError("needs --phantom", field=f"--{name.replace('_', '-')}")
@@ -94,9 +96,9 @@ def qa(options: Namespace) -> int:
 def wepl(options: Namespace) -> None:
     if len(options.volumes) > 2:
         raise InputError("give one volume, or two", file=options.volumes[2])
-    _require_outputs(options, options.map, [options.table])
-    if options.map:
-        require_map_path(options.map)
+    _require_outputs(options, [options.map, options.bound_map], [options.table])
+    for path in filter(None, (options.map, options.bound_map)):
+        require_map_path(path)
     volumes = [_open(path, options) for path in options.volumes]
     if options.table:
         table = open_density_table(options.table)
@@ -105,6 +107,9 @@ def wepl(options: Namespace) -> None:
             converted_by_table(one, table, (*wanted, RELATIVE_TO_WATER[0])[0]) if one.quantity == "hu" else one
             for one in volumes
         ]
+    if options.bound_map and not volumes[0].uncertainty:
+        cause = "needs a volume of densities that was reconstructed with --uncertainty"
+        raise InputError(cause, field="--bound-map", file=options.volumes[0])
     rays = ParallelRays(
         gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
     )
@@ -112,7 +117,9 @@ def wepl(options: Namespace) -> None:
         report = path_length_report(volumes, rays)
     if options.map:
         save_map(report.sections[0].images[-1].picture, options.map)
-    _deliver(report, options.output, options.map)
+    if options.bound_map:
+        save_map(report.sections[0].images[0].picture, options.bound_map)
+    _deliver(report, options.output, options.map, options.bound_map)
 
 
 def _add_shared(parser: ArgumentParser) -> None:
@@ -127,11 +134,11 @@ def _add_shared(parser: ArgumentParser) -> None:
     unsaid.add_argument("--series", metavar="N", type=int, help="which of several, counted as the message lists them")
 
 
-def _require_outputs(options: Namespace, extra: Path | None, inputs: Sequence[Path | None]) -> None:
+def _require_outputs(options: Namespace, extras: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     for path in options.output:
         require_report_path(path)
     taken = {path.resolve() for path in filter(None, (*options.volumes, *inputs))}
-    for path in filter(None, (*options.output, extra)):
+    for path in filter(None, (*options.output, *extras)):
         require_writable(path)
         if path.resolve() in taken:
             raise InputError("is an input, or another output; choose another name", field="output", file=path)
@@ -182,10 +189,13 @@ def _setup(search_volume: SearchVolume, options: Namespace) -> PlacedPhantom:
     return setup
 
 
-def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> None:
+def _deliver(report: Report, outputs: Sequence[Path], *extras: Path | None) -> None:
     for path in outputs:
         save_report(report, path)
     print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
+    if any(volume.assumed_materials or volume.uncertainty for volume in report.volumes):
+        label = with_materials(report.volumes[0].label, *report.volumes)
+        print(f"{label}.", *([ABOUT_BOUNDS] if report.volumes[0].uncertainty else []))
     listings = list(report.sections[0].listings)
     if len(report.sections) > 1:
         listings.append(report.summary())
@@ -193,4 +203,4 @@ def _deliver(report: Report, outputs: Sequence[Path], extra: Path | None) -> Non
         print(f"\n{in_columns(listing)}")
     for text in report.warnings:
         warn(text)
-    print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, extra))))
+    print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, *extras))))

@@ -22,6 +22,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.scan import Scan
+from ctstudio.core.trust_text import full_label, trust_facts
 from ctstudio.core.volume import BOUND_PREFIX, DEFAULT_ENERGY_KEV, WHOLE_QUANTITIES, Volume, quantity_label
 from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.common.json_file import encode_json
@@ -89,6 +90,7 @@ def _in_words(exported: ExportedFile) -> str:
         name = volume.name or "unnamed"
         block = [(title, f"{name}, the reference" if volume.is_reference else name)]
         block += [("Quantity", quantity_label(volume.quantity, volume.energy_kev)), ("Digest", volume.digest)]
+        block += trust_facts(exported.volume) if exported.volume else []
         blocks.append(block + (provenance_facts(made) if made else [("Method", "not recorded")]))
     blocks += map(input_facts, record.scans)
     indent = max(len(heading) for block in blocks for heading, _ in block) + 2
@@ -127,7 +129,7 @@ def _repeat(options: Namespace) -> int:
         warn(text)
     volume = _same_image(run.finished(follow(subject, settings)[0]), first)
     save_volume(volume, options.output)
-    print(f"Wrote {options.output}: {volume.label}, {volume.grid}.")
+    print(f"Wrote {options.output}: {full_label(volume)}, {volume.grid}.")
     if difference := _difference(volume, first, exported.volume):
         warn(difference)
         return OUT_OF_TOLERANCE

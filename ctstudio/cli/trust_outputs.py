@@ -4,15 +4,18 @@ from argparse import ArgumentParser, Namespace
 from itertools import permutations
 from pathlib import Path
 
+from ctstudio.app.estimated_calibration import NOTHING_TO_KEEP, for_whole_detector
+from ctstudio.app.saved_work import SavedWork
+from ctstudio.app.storage.scanners import scanner_file
+from ctstudio.cli.inputs import chosen_calibration
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.corrections import Calibration
 from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import save_calibration
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.uncertainty_maps import save_uncertainty_parts
 from ctstudio.io.volume_file import require_savable, save_volume, volume_ending
 from ctstudio.recon.settings import Settings
-
-NOTHING_TO_KEEP = "nothing was estimated that would hold for the scanner's next scan"
 
 
 def add_trust_outputs(parser: ArgumentParser) -> None:
@@ -36,6 +39,7 @@ class TrustOutputs:
     """The bound, its parts and the calibration that flags ask for. They are checked at once, before the long work."""
 
     def __init__(self, options: Namespace) -> None:
+        self._options = options
         self._bound, self._parts = options.uncertainty_file, options.uncertainty_parts
         self._calibration, self._ending = options.save_calibration, volume_ending(options.output)
         self.paths: list[Path] = [path for path in (self._bound, self._parts, self._calibration) if path]
@@ -48,9 +52,8 @@ class TrustOutputs:
         if self._parts:
             require_writable(self._parts, as_folder=True)
         if self._calibration:
-            if self._calibration.suffix.lower() != ".toml":
-                raise InputError("must end in .toml", field="--save-calibration", file=self._calibration)
-            require_writable(self._calibration)
+            with error_context(field="--save-calibration", file=self._calibration):
+                _require_nothing_lost(self._calibration, options)
 
     @property
     def typed_settings(self) -> dict[str, str]:
@@ -63,11 +66,11 @@ class TrustOutputs:
             if self._calibration and not is_of_one_scan:
                 raise InputError("needs a run of one scan; reconstruct each scan on its own")
 
-    def write(self, volume: Volume) -> list[str]:
-        """Return warnings."""
+    def write(self, volume: Volume, saved: SavedWork | None) -> list[str]:
+        """Return warnings. `saved` is the session that the scan came from, if any."""
         warnings = []
-        if self._calibration and volume.calibration:
-            save_calibration(volume.calibration, self._calibration)
+        if self._calibration and (kept := self._kept_calibration(volume, saved)):
+            save_calibration(kept, self._calibration)
             print(f"Wrote {self._calibration}; use it with ctstudio reconstruct --calibration.")
         elif self._calibration:
             warnings.append(f"{self._calibration} is not written, because {NOTHING_TO_KEEP}.")
@@ -80,3 +83,21 @@ class TrustOutputs:
             save_uncertainty_parts(volume, self._parts, self._ending)
             print(f"Wrote the parts of the bound to {self._parts}.")
         return warnings
+
+    def _kept_calibration(self, volume: Volume, saved: SavedWork | None) -> Calibration | None:
+        """The calibration that the run was given, with its estimates on top."""
+        given, estimated = chosen_calibration(self._options) or Calibration(), volume.calibration
+        if saved:
+            given = saved.recipe.calibration().updated(given)
+            estimated = for_whole_detector(estimated, saved.recipe, saved.loaded(saved.recipe.source).scan)
+        return given.updated(estimated) if estimated else None
+
+
+def _require_nothing_lost(path: Path, options: Namespace) -> None:
+    """A file is replaced only if it is the calibration that the run builds on."""
+    if path.suffix.lower() != ".toml":
+        raise InputError("must end in .toml")
+    require_writable(path)
+    given = options.calibration or (options.scanner and scanner_file(options.scanner))
+    if path.exists() and not (given and given.resolve() == path.resolve()):
+        raise InputError("exists already; choose another name, or add to it by giving it to --calibration too")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from ctstudio.common.arrays import Floats, frozen_vector
-from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
+from ctstudio.common.errors import InputError, require_choice, require_positive, require_type, require_within
 from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Beam, CalibrationRecord, is_another_voltage
 from ctstudio.core.density_table import DensityTable
 
@@ -248,4 +248,29 @@ class Calibration:
     notes: tuple[str, ...] = ()  # what was found, where it has just been measured
 
     def updated(self, newer: "Calibration") -> "Calibration":
+        """Return this calibration with the parts of a newer one in place of its own.
+
+        Parameters
+        ----------
+        newer : Calibration
+            Such as a volume's `calibration`, which holds only what its run estimated.
+
+        Returns
+        -------
+        Calibration
+            A copy. This calibration is not changed.
+
+        Raises
+        ------
+        InputError
+            If `newer` is not a calibration.
+
+        Examples
+        --------
+        >>> import ctstudio as ct
+        >>> both = ct.Calibration(name="Linac").updated(ct.calibrate(None, measure="density"))
+        >>> both.name
+        'Linac'
+        """
+        require_type(newer, Calibration, "newer", "a Calibration")
         return replace(self, beam=newer.beam or self.beam, corrections=self.corrections.updated(newer.corrections))

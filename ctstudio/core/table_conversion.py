@@ -32,11 +32,12 @@ def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Vo
         f"The table starts at {hu[0]:.0f} HU, so air is given a density of {densities[0]:.3g}.": densities[0] > 0.05,
         "The table's density falls somewhere as the CT number rises.": np.any(np.diff(densities) < 0),
     }
+    no_bound = " The bound on the CT numbers does not hold for these values." if volume.uncertainty else ""
     return replace(
         volume,
         values=values,
         quantity=quantity,
         energy_kev=None,
-        notes=(*volume.notes, f"Converted from CT numbers by {table.name}."),
+        notes=(*volume.notes, f"Converted from CT numbers by {table.name}.{no_bound}"),
         warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),
     )

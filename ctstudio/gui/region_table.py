@@ -12,9 +12,10 @@ from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.table import Cell, Column
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+from ctstudio.qa.report import ABOUT_BOUNDS
 
 TONES = {PASS: "good", FAIL: "error"}
-NAME, REFERENCE, TOLERANCE = map(REGION_COLUMNS.index, ("Region", "Reference", "Tolerance"))
+NAME, MEAN, REFERENCE, TOLERANCE = map(REGION_COLUMNS.index, ("Region", "Mean", "Reference", "Tolerance"))
 _WIDTHS_AND_TIPS = (
     (0, "double-click to rename; choosing a row shows its slice"),
     (7, "of the voxels whose centres lie in the region"),
@@ -31,6 +32,14 @@ COLUMNS = tuple(
     Column(title, width, tooltip, is_number=title not in ("Region", "Verdict"))
     for title, (width, tooltip) in zip(REGION_COLUMNS, _WIDTHS_AND_TIPS, strict=True)
 )
+
+
+def region_columns(volume: Volume) -> Sequence[Column]:
+    """The mean's is wider where it has a bound."""
+    if volume.uncertainty is None:
+        return COLUMNS
+    mean = replace(COLUMNS[MEAN], characters=15, tooltip=f"{COLUMNS[MEAN].tooltip}. {ABOUT_BOUNDS}")
+    return (*COLUMNS[:MEAN], mean, *COLUMNS[MEAN + 1 :])
 
 
 def region_rows(
@@ -50,7 +59,7 @@ def region_rows(
                 tooltip=about,
             ),
             *(
-                Cell(str(one), one.value, tone="faint" if math.isnan(one.value) else "")
+                Cell(str(one), one.value, bound=one.bound, tone="faint" if math.isnan(one.value) else "")
                 for one in region_cells(figures, volume)
             ),
             Cell(figures.verdict, tone=TONES.get(figures.verdict, "")),

@@ -25,24 +25,35 @@ def open_calibration(path: str | PathLike[str]) -> Calibration:
         top = open_toml(Path(path), None, CALIBRATION_FORMAT)
         if not top.values.keys() & {"calibration", *_CORRECTIONS}:
             raise InputError("is not a calibration; 'ctstudio calibrate' makes one from a scan")
-        top, beam = TomlSection(top.values, ("format", "calibration", "spectrum", *_CORRECTIONS), top.files), None
-        if "calibration" in top or "spectrum" in top:
-            values = top.section("calibration", None).values
-            with error_context(section="calibration"):
-                record = _read(values, CalibrationRecord)
-            beam = replace(read_beam(top), calibration=record)
-        corrections = _read({name: top.values[name] for name in _CORRECTIONS if name in top}, Corrections)
-        return Calibration(name=Path(path).stem, beam=beam, corrections=corrections)
+        return read_calibration(top.values, Path(path).stem, top.files)
+
+
+def read_calibration(document: dict[str, Any], name: str, files: list[Path]) -> Calibration:
+    """Read what `calibration_document` returned. `files` starts with the file that holds it."""
+    top, beam = TomlSection(document, ("format", "calibration", "spectrum", *_CORRECTIONS), files), None
+    if "calibration" in top or "spectrum" in top:
+        values = top.section("calibration", None).values
+        with error_context(section="calibration"):
+            record = _read(values, CalibrationRecord)
+        beam = replace(read_beam(top), calibration=record)
+    corrections = _read({part: top.values[part] for part in _CORRECTIONS if part in top}, Corrections)
+    return Calibration(name=name, beam=beam, corrections=corrections)
 
 
 def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> None:
     """Write what `calibrate` returned."""
-    document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
-    if beam and beam.calibration:
-        document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
+    document = calibration_document(calibration)
     if not (calibration.corrections.parts or "calibration" in document):
         raise InputError("nothing has been measured, so there is no calibration to save", file=path)
     write_toml(document, Path(path))
+
+
+def calibration_document(calibration: Calibration) -> dict[str, Any]:
+    """The keys and tables of a calibration's file."""
+    document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
+    if beam and beam.calibration:
+        document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
+    return document
 
 
 def _plain(part: object) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from ctstudio.common.digest import array_digest
@@ -20,6 +19,7 @@ from ctstudio.common.errors import (
     require_within,
 )
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
+from ctstudio.core.trust_text import trust_facts
 from ctstudio.core.volume import (
     ALL_QUANTITIES,
     BOUND_PREFIX,
@@ -37,6 +37,7 @@ from ctstudio.io.volumes.orientation import onto_patient_axes
 from ctstudio.io.volumes.quantity import settle_quantity
 from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_with_sidecar
 from ctstudio.io.volumes.stored import Stored, looks_like_dicom
+from ctstudio.io.volumes.uncertainty_file import replacing_uncertainty, require_uncertainty_writable, with_uncertainty
 
 # A module of `io.volumes` and a function in it, by name because their libraries are slow to load.
 _READERS = {
@@ -141,6 +142,7 @@ def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
     path : str or path
         Ends in ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha`` or ``.tif``. With no ending it names a new or empty
         folder for DICOM. The provenance of ``a.npy`` is written beside it, to ``a.npy.ctstudio.json``.
+        An uncertainty is written beside any format, as in ``a.nrrd.uncertainty.npz``.
 
     Raises
     ------
@@ -161,12 +163,14 @@ def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
     require_type(path, (str, PathLike), "path", "the path of a file or a folder")
     require_savable(path := Path(path))
     volume, write, is_npy = without_folders(volume), _function(_WRITERS[volume_ending(path)]), _is_npy(path)
-    if is_npy and volume.provenance:
-        save_with_sidecar(volume, path, write)
-        return
-    with replacing(path) as temporary:
-        write(volume, temporary)
-    if is_npy:
+    has_sidecar = is_npy and any((volume.provenance, volume.uncertainty, trust_facts(volume)))
+    with replacing_uncertainty(volume.uncertainty, path):
+        if has_sidecar:
+            save_with_sidecar(volume, path, write)
+        else:
+            with replacing(path) as temporary:
+                write(volume, temporary)
+    if is_npy and not has_sidecar:
         remove_sidecar(path)
 
 
@@ -175,6 +179,7 @@ def require_savable(path: Path) -> None:
         endings = ", ".join(filter(None, _WRITERS))
         raise InputError(f"'{path.suffix}' is not one of {endings}, or no ending for DICOM", field="output", file=path)
     require_writable(path, as_folder=not path.suffix)
+    require_uncertainty_writable(path)
     if _is_npy(path):
         require_sidecar_writable(path)
 
@@ -223,7 +228,9 @@ def complete(
     if said.digest and said.digest != array_digest(stored.values if unknown else values):
         kept = f" They are taken as {quantity_label(quantity, energy_kev)}; if that is wrong, give the quantity."
         warning = CHANGED_VALUES if is_quantity_given else CHANGED_VALUES + kept
-        said = msgspec.structs.replace(said, provenance=None, notes=(), warnings=(*said.warnings, warning))
+        said = said.of_changed_values(warning)
+    with error_context(file=path):
+        fit = said.goodness_of_fit.goodness_of_fit() if said.goodness_of_fit else None
     file_name = path.resolve().name
     notes = [*said.notes, f"Read from {file_name}.", *stored.notes, *turn_notes]
     warnings = [*said.warnings, *stored.warnings, *quantity_warnings, *resized, *turn_warnings]
@@ -241,8 +248,11 @@ def complete(
         acquired=said.acquired,
         notes=tuple(notes),
         warnings=tuple(warnings),
+        assumed_materials=said.assumed_materials,
+        estimates=tuple(one.restored() for one in said.estimates),
+        goodness_of_fit=fit,
     )
-    return with_provenance(volume, said)
+    return with_uncertainty(with_provenance(volume, said), said, path)
 
 
 def _steps_mm(stored: Stored, voxel_mm: Sequence[float] | None) -> tuple[Any, tuple[str, ...]]:

@@ -148,4 +148,6 @@ class DualVolume(Volume):
 
     def _plain(self, values: Floats, quantity: str, energy_kev: float | None) -> Volume:
         own: dict[str, Any] = {one.name: getattr(self, one.name) for one in fields(Volume)}
+        if (quantity, energy_kev) != (self.quantity, self.energy_kev):
+            own["uncertainty"] = None
         return replace(Volume(**own), values=values, quantity=quantity, energy_kev=energy_kev)

@@ -11,9 +11,20 @@ from ctstudio.analysis.windows import water_excess
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.regions import against, check_regions
-from ctstudio.qa.report import Entry, Listing, Number, Report, Section, decimals_of, other_references, short_unit
+from ctstudio.qa.report import (
+    ABOUT_BOUNDS,
+    Entry,
+    Listing,
+    Number,
+    Report,
+    Section,
+    decimals_of,
+    other_references,
+    short_unit,
+)
 from ctstudio.qa.search import relocate_phantom
 
 FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
@@ -43,7 +54,8 @@ def comparison_report(compared: Sequence[Compared]) -> Report:
     for name, one, row in zip(names, compared, measured, strict=True):
         warnings += [f"{name}: {text}" for text in check_regions(list(zip(one.rois, row, strict=True)), one.volume)]
         references[against(row, one.reference)] = None
-    sections = [_section(name, values[name], first, regions, names) for name in FIGURES]
+    bounds = np.array([[one.bound for one in row] for row in measured])
+    sections = [_section(name, values[name], bounds, volumes, regions, names) for name in FIGURES]
     sections = [replace(one, about=" ".join([one.about, *references]).strip(), warnings=warnings) for one in sections]
     others = other_references((one.reference for one in compared), volumes)
     return Report(title="Regions by volume", volumes=volumes, references=others, sections=sections)
@@ -62,12 +74,17 @@ def with_comparison(report: Report, others: Sequence[Volume], reference: Volume 
     return replace(report, volumes=more.volumes, references=more.references, sections=[*report.sections, *known])
 
 
-def _section(figure: str, values: Floats, first: Volume, regions: list[str], names: list[str]) -> Section:
-    """Table and chart one figure. `values` is by volume, then region."""
-    sign = "+" if figure == "Bias" else ""
+def _section(
+    figure: str, values: Floats, bounds: Floats, volumes: Sequence[Volume], regions: list[str], names: list[str]
+) -> Section:
+    """Table and chart one figure. `values`, and the `bounds` on the means, are by volume, then region."""
+    first, sign = volumes[0], "+" if figure == "Bias" else ""
+    if figure not in ("Mean", "Bias"):
+        bounds = np.full_like(bounds, np.nan)
     form = ".1f" if figure == "CNR" else f"{sign}z.{decimals_of(first)}f"
     rows: list[Sequence[Entry]] = [
-        (region, *(Number(value, form) for value in row)) for region, row in zip(regions, values.T, strict=True)
+        (region, *(Number(value, form, bound) for value, bound in zip(values[:, at], bounds[:, at], strict=True)))
+        for at, region in enumerate(regions)
     ]
     is_shared = np.isfinite(values).all(axis=0)
     if figure in ("RMSE", "Bias") and is_shared.sum() > 1:
@@ -78,9 +95,10 @@ def _section(figure: str, values: Floats, first: Volume, regions: list[str], nam
     curves = [Curve(name, range(len(regions)), row, "bars") for name, row in zip(names, values, strict=True)]
     is_known = bool(np.isfinite(values).any())
     needs = " No region has a background." if figure == "CNR" else " No region has a reference."
+    about = f"{with_materials(first.label, *volumes)}." + (f" {ABOUT_BOUNDS}" if np.isfinite(bounds).any() else "")
     return Section(
         title=f"{figure} by region and volume",
-        about=f"{first.label}." + ("" if is_known or figure in ("Mean", "SD") else needs),
+        about=about + ("" if is_known or figure in ("Mean", "SD") else needs),
         listings=[Listing(("Region", *names), rows)],
         charts=[Chart("", figure + unit, curves, regions)] if is_known else [],
     )

@@ -12,6 +12,7 @@ from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure_all
 from ctstudio.analysis.windows import difference_levels, water_excess, window_levels
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume
 from ctstudio.qa.comparison import Compared, comparison_report
 from ctstudio.qa.report import Entry, Image, Listing, Number, Report, Section, decimals_of, other_references
@@ -44,7 +45,8 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     against = "the truth" if is_truth else f"{reference.name}, since there is no truth"
     overview = Section(
         title="Methods",
-        about=f"{reference.label}, against {against}. ROI figures are of the regions' means; noise is their median SD."
+        about=f"{with_materials(reference.label, *volumes)}, against {against}. "
+        "ROI figures are of the regions' means; noise is their median SD."
         + ("" if rois else " Draw regions to fill their columns."),
         listings=[Listing(header, [_row(trial, rois, reference, form) for trial in trials])],
     )

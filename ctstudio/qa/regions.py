@@ -12,9 +12,11 @@ from ctstudio.analysis.sampling import PLANE_AXES
 from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
 from ctstudio.analysis.windows import Levels, water_excess, window_levels
 from ctstudio.common.chart import Chart, Curve
+from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
 from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.report import (
+    ABOUT_BOUNDS,
     Entry,
     Image,
     Listing,
@@ -35,7 +37,7 @@ def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
     """Return a region's cells in the table, from the mean to the tolerance."""
     form = f"z.{decimals_of(volume)}f"
     return [
-        *(Number(figures.mean, form), Number(figures.sd, form), Number(figures.cv_percent, ".2f")),
+        *(Number(figures.mean, form, figures.bound), Number(figures.sd, form), Number(figures.cv_percent, ".2f")),
         *(Number(figures.reference_mean, form), Number(figures.bias, f"+{form}"), Number(figures.rmse, form)),
         *(Number(figures.cnr, ".1f"), Number(figures.tolerance, form)),
     ]
@@ -57,11 +59,21 @@ def region_section(
     curves = [Curve("Bias", places, biases, "bars")]
     if np.isfinite(tolerances).any():
         curves.append(Curve("Tolerance", *_brackets(tolerances), "dashed"))
+    what = f"{full_label(volume)}, over the voxels whose centres lie in each region."
     return Section(
         title=title,
-        about=" ".join([f"{volume.label}, over the voxels whose centres lie in each region.", *notes]).strip(),
+        about=" ".join(filter(None, [what, ABOUT_BOUNDS if volume.uncertainty else "", *notes])),
         measures=[
-            Measure(roi.name, one.mean, unit, decimals_of(volume), one.reference_mean, one.tolerance, one.tolerance)
+            Measure(
+                roi.name,
+                one.mean,
+                unit,
+                decimals_of(volume),
+                one.reference_mean,
+                one.tolerance,
+                one.tolerance,
+                one.bound,
+            )
             for roi, one in pairs
         ],
         listings=[Listing(REGION_COLUMNS, rows)],

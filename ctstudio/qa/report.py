@@ -16,6 +16,7 @@ from ctstudio.common.digest import array_digest
 from ctstudio.core.density_table import DensityTable
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.provenance_text import input_facts, provenance_facts
+from ctstudio.core.trust_text import trust_facts
 from ctstudio.core.volume import Volume
 from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.version import VERSION
@@ -23,16 +24,29 @@ from ctstudio.version import VERSION
 
 @dataclass(frozen=True)
 class Number:
-    """A number in a table, with the format that it is shown in."""
+    """A number in a table, with the format that it is shown in and, where that is known, the 95 % bound on it."""
 
     value: float
     form: str
+    bound: float = math.nan
 
     def __str__(self) -> str:
-        return format(self.value, self.form) if math.isfinite(self.value) else "–"
+        if not math.isfinite(self.value):
+            return "–"
+        return format(self.value, self.form) + (f" ± {self.bound:{self.form.lstrip('+')}}" if self.has_bound else "")
+
+    @property
+    def has_bound(self) -> bool:
+        return math.isfinite(self.bound)
 
 
 Entry = str | Number
+ABOUT_BOUNDS = "The number after ± is the 95 % bound on the error."
+
+
+def bound_heading(heading: str) -> str:
+    """What a table of data calls the column of bounds that belongs to another column."""
+    return f"{heading} ± (95 %)"
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,7 @@ class Measure:
     nominal: float = math.nan
     tolerance: float = math.nan
     allowed_change: float = math.nan
+    bound: float = math.nan  # at 95 %, on the error of the value
 
     @property
     def verdict(self) -> str:
@@ -122,6 +137,8 @@ class Report:
         The verdict as a sentence.
     means, sds : dict of str to float
         The mean and the standard deviation in each region or insert, by its name, in the first volume's unit.
+    bounds : dict of str to float
+        The 95 % bound on the error of each of those means. It is NaN if the volume has no uncertainty.
     warnings : tuple of str
         Why some figures may be wrong. They include the volumes' own warnings.
     volumes : sequence of Volume
@@ -186,6 +203,11 @@ class Report:
         return {roi.name: figures.sd for roi, figures in self.rois}
 
     @property
+    def bounds(self) -> dict[str, float]:
+        """The 95 % bound on the error of the mean in each insert or region, by its name."""
+        return {roi.name: figures.bound for roi, figures in self.rois}
+
+    @property
     def headline(self) -> str:
         """The verdict as a sentence."""
         verdicts = [one.verdict for section in self.sections for one in section.measures if one.verdict]
@@ -221,6 +243,7 @@ def _volume_facts(volume: Volume, role: str) -> list[tuple[str, str]]:
         ("Grid", str(volume.grid)),
         ("Digest", array_digest(volume.values)),
         ("Scanned", volume.acquired.replace("T", " ")),
+        *trust_facts(volume),
         ("History", " ".join(volume.notes)),
         *(provenance_facts(volume.provenance) if volume.provenance else [("Method", "not recorded")]),
     ]
@@ -252,7 +275,7 @@ def listed(measures: Sequence[Measure], against: str = "Reference") -> Listing:
     rows = [
         (
             one.name,
-            Number(one.value, form := f"z.{one.decimals}f"),
+            Number(one.value, form := f"z.{one.decimals}f", one.bound),
             one.unit,
             Number(one.nominal, form),
             Number(one.value - one.nominal, f"+{form}"),

@@ -60,11 +60,14 @@ def test_format_2_opens_whole():
     assert kept.volume.provenance == run.volume.provenance
 
 
-def test_format_2_gains_only_the_settings_that_it_ran_with(tmp_path):
+def test_format_2_gains_only_its_implied_settings_and_empty_keys(tmp_path):
     save_session(load_session(SAMPLE).document, tmp_path / "again.ctstudio")
     expected = index_of(SAMPLE) | {"format": 3}
     for recipe in (expected["recipe"], expected["results"][0]["record"]["recipe"]):
         recipe["settings"] |= {"scatter": "stated", "as_stated": "true"}
+    for one in (*expected["results"], *expected["imports"]):
+        one["volume"] |= {"assumed_materials": "", "estimates": []}
+        one["volume"] |= dict.fromkeys(("calibration", "goodness_of_fit", "uncertainty"))
     assert without_paths(index_of(tmp_path / "again.ctstudio")) == without_paths(expected)
 
 

@@ -14,6 +14,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.readings import aligned
 from ctstudio.core.scan import Scan
+from ctstudio.physics.spectrum import source_spectrum
 
 
 def with_calibration(recipe: Recipe, whole: Scan, calibration: Calibration) -> Recipe:
@@ -41,7 +42,7 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
             )
         if beam.anti_scatter_grid and not draft.has_anti_scatter_grid:
             draft = draft.with_fields(**anti_scatter_texts(beam.anti_scatter_grid))
-        measured = BeamDraft.of(beam)
+        measured = BeamDraft.of(replace(beam, source=source_spectrum(beam)))
         draft = replace(
             draft,
             source="table",

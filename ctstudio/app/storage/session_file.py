@@ -22,11 +22,14 @@ from ctstudio.app.storage.stored.qa import StoredQa
 from ctstudio.app.storage.stored.recipes import StoredRecipe
 from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
+from ctstudio.app.storage.stored.trust import StoredGoodnessOfFit, StoredUncertainty
 from ctstudio.app.storage.stored.versions import stated_format
 from ctstudio.common.arrays import require_finite
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.core.provenance import Provenance
+from ctstudio.core.uncertainty import PARTS
 from ctstudio.core.volume import Volume
+from ctstudio.io.calibration_file import calibration_document, read_calibration
 from ctstudio.io.common.array_file import read_npy
 from ctstudio.io.common.array_writer import write_npy_to
 from ctstudio.io.common.atomic import replacing
@@ -34,11 +37,13 @@ from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.common.text import LARGEST_TEXT_BYTES
 from ctstudio.io.refusals import decoding
+from ctstudio.io.volumes.trust_records import EstimateRecord
 from ctstudio.physics.dual_volume import DualVolume
 
 SESSION_SUFFIX = ".ctstudio"
 INDEX = "session.json"
 PAIR, GAPS, AGENTS = "-pair", "-gaps", "-agents"  # after the key of a result of several energies
+RESIDUALS, BOUND = "-residuals", "-bound-"  # the name of a part follows the second
 OpenMember = Callable[[str], IO[bytes]]
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
 
@@ -108,6 +113,10 @@ def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:
     for shown in document.volumes:
         volume = shown.volume
         arrays[_member_name(shown.key)] = volume.values.astype(np.float32, copy=False)
+        if volume.goodness_of_fit and (residuals := volume.goodness_of_fit.residuals) is not None:
+            arrays[_member_name(shown.key, RESIDUALS)] = residuals.astype(np.float32, copy=False)
+        for part, values in volume.uncertainty.parts.items() if volume.uncertainty else ():
+            arrays[_member_name(shown.key, BOUND + part)] = np.asarray(values, np.float32)
         if isinstance(volume, DualVolume):
             arrays[_member_name(shown.key, PAIR)] = volume.pair
             arrays[_member_name(shown.key, GAPS)] = volume.lacks_data.view(np.uint8)
@@ -194,6 +203,11 @@ def _stored(volume: Volume) -> StoredVolume:
         acquired=volume.acquired,
         decomposition=StoredDecomposition.of(volume.decomposition) if isinstance(volume, DualVolume) else None,
         provenance=volume.provenance.to_dict() if volume.provenance else None,
+        assumed_materials=volume.assumed_materials,
+        estimates=tuple(map(EstimateRecord.of, volume.estimates)),
+        calibration=calibration_document(volume.calibration) if volume.calibration else None,
+        goodness_of_fit=StoredGoodnessOfFit.of(volume.goodness_of_fit) if volume.goodness_of_fit else None,
+        uncertainty=StoredUncertainty.of(volume.uncertainty) if volume.uncertainty else None,
     )
 
 
@@ -211,12 +225,17 @@ def _read_import(stored: StoredImport, open_member: OpenMember) -> Imported:
 
 
 def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: str) -> Volume:
-    def read(part: str) -> NDArray[np.float32]:
+    def read_any(part: str) -> NDArray[np.float32]:
         with open_member(_member_name(key, part)) as member:
-            values = np.ascontiguousarray(read_npy(member), np.float32)
-        require_finite(values, "values")
+            return np.ascontiguousarray(read_npy(member), np.float32)
+
+    def read(part: str) -> NDArray[np.float32]:
+        require_finite(values := read_any(part), "values")
         return values
 
+    fit, bound = stored.goodness_of_fit, stored.uncertainty
+    for part in bound.parts if bound else ():
+        require_choice(part, PARTS, "uncertainty")
     volume = Volume(
         values=read(""),
         grid=stored.grid.restored(),
@@ -227,6 +246,11 @@ def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: 
         notes=stored.notes,
         warnings=stored.warnings,
         provenance=None if stored.provenance is None else Provenance.from_dict(stored.provenance),
+        assumed_materials=stored.assumed_materials,
+        estimates=tuple(one.restored() for one in stored.estimates),
+        calibration=read_calibration(stored.calibration, "", [Path(INDEX)]) if stored.calibration else None,
+        goodness_of_fit=fit.restored(read_any(RESIDUALS) if fit.has_residuals else None) if fit else None,
+        uncertainty=bound.restored({part: read_any(BOUND + part) for part in bound.parts}) if bound else None,
     )
     if stored.decomposition is None:
         return volume

@@ -14,7 +14,7 @@ from ctstudio.gui.qa.phantom_menus import PhantomMenus
 from ctstudio.gui.qa.placing import Placing
 from ctstudio.gui.qa.section_view import SectionView, show_listing
 from ctstudio.gui.qa.tab import Tab
-from ctstudio.gui.region_table import COLUMNS, TONES, edited_cell, region_rows
+from ctstudio.gui.region_table import TONES, edited_cell, region_columns, region_rows
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.parts import (
     STRETCH,
@@ -166,7 +166,7 @@ class PhantomTab(Tab):
         is_inserts = bool(section and section.title == INSERTS)
         self.section.show_section(section, "" if self.is_working else START, fills_table=not is_inserts)
         if report and is_inserts:
-            table.show_columns(COLUMNS, is_numbered=True)
+            table.show_columns(region_columns(self.shown.volume), is_numbered=True)
             table.show_rows(region_rows(report.rois, self.shown.volume, has_swatches=False))
         self.placing.chosen = next(iter(table.chosen_rows), None) if is_inserts else None
         self.placing.verdicts = [figures.verdict for _, figures in self.report.rois] if self.report else []

@@ -103,7 +103,7 @@ class ImageView(QWidget):
 def show_listing(table: CellTable, listing: Listing, chosen: Sequence[int] | None = None) -> None:
     def cell(title: str, entry: Entry) -> Cell:
         if isinstance(entry, Number):
-            return Cell(str(entry), entry.value)
+            return Cell(str(entry), entry.value, bound=entry.bound)
         return Cell(entry, tone=TONES.get(entry, "faint")) if title == "Verdict" else Cell(entry, tooltip=entry)
 
     first = listing.rows[0] if listing.rows else [""] * len(listing.header)

@@ -2,11 +2,13 @@
 
 from functools import partial
 
-from PyQt6.QtWidgets import QSpinBox, QTextBrowser
+from PyQt6.QtWidgets import QSpinBox, QStackedWidget, QTextBrowser
 
 from ctstudio.app.document import Record, Result
 from ctstudio.app.presenters.descriptions import AS_STATED, describe_changes, describe_duration, describe_record
+from ctstudio.app.presenters.estimates import summarise_findings
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import with_materials
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button, export_volume
@@ -15,9 +17,23 @@ from ctstudio.gui.reconstruct.plots import RunPlots
 from ctstudio.gui.reconstruct.runs import Run, runs_of
 from ctstudio.gui.reconstruct.settings_panel import SettingsPanel
 from ctstudio.gui.reconstruct.sweep_controls import SweepControls
+from ctstudio.gui.reconstruct.trust_panel import VERDICT_TONES, TrustPanel
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.theme import set_icon
-from ctstudio.gui.widgets.parts import GAP, STRETCH, Segments, button, card, row, splitter, tip, tool_button
+from ctstudio.gui.widgets.parts import (
+    GAP,
+    STRETCH,
+    ElidedLabel,
+    Segments,
+    button,
+    card,
+    column,
+    row,
+    set_state,
+    splitter,
+    tip,
+    tool_button,
+)
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.io.truth_file import open_truth
@@ -30,6 +46,7 @@ _COLUMNS = (
     Column("RMSE", 7, "over all voxels, where there is a truth", is_number=True),
 )
 _PLOTS = ("Convergence", "Regions", "Sweep")
+_VIEWS = ("Runs", "Fit and estimates")
 _ARRAYS = "Arrays (*.npy *.npz *.tif *.tiff);;All files (*)"
 
 
@@ -46,6 +63,8 @@ class ReconstructPage(Page):
         self.image, self.plots = StackView(), RunPlots(self.sweep)
         self.table, self.notes, self.more_epochs = CellTable(_COLUMNS, picks_one=True), QTextBrowser(), QSpinBox()
         self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
+        self.trust, self.findings, self._stack = TrustPanel(self), ElidedLabel(), QStackedWidget()
+        self.views = Segments(_VIEWS, lambda name: self._stack.setCurrentIndex(_VIEWS.index(name)))
         self.pause = tool_button("pause", "Pause or resume the run in hand (Ctrl+P)", self._toggle_pause)
         self.cancel = tool_button(
             "stop", "Cancel the chosen run, or else the one in hand, and keep its image so far", self._cancel
@@ -89,7 +108,10 @@ class ReconstructPage(Page):
         middle = splitter(preferences, "runs.middle", (image, 58), (queue, 42), upright=True)
         top = row(self.tabs, STRETCH, export_button(self.studio, "plots", self.plots, self.plots.data))
         work = splitter(preferences, "runs", (middle, 57), (card("", top, self.plots, grow=self.plots), 43))
-        self.lay_out(row(self.settings.widget, work, grow=work, gap=GAP))
+        self._stack.addWidget(work)
+        self._stack.addWidget(self.trust)
+        right = column(row(self.views, self.findings, grow=self.findings, gap=GAP), self._stack, grow=self._stack)
+        self.lay_out(row(self.settings.widget, right, grow=right, gap=GAP))
 
     def refresh(self) -> None:
         self.settings.refresh()
@@ -107,9 +129,10 @@ class ReconstructPage(Page):
         self.studio.chosen_key = run.record.key if run else None  # so that View and Export take what is shown here
         self.table.show_rows([_cells(one) for one in runs], [runs.index(run)] if run else [])
         self.image.pane.empty_text = f"{run.state}…" if run else "Press Reconstruct."
-        self.image.pane.footnote = run.record.name if run else ""
+        self.image.pane.footnote = with_materials(run.record.name, *filter(None, [run.volume])) if run else ""
         self.image.show_volume(run.volume if run else None)
         self.plots.show_runs(runs, run)
+        self._show_findings(run.result if run else None)
         notes = " ".join([*run.notes, describe_record(run.record)]) if run else ""
         if notes != self.notes.toPlainText():
             self.notes.setPlainText(notes)
@@ -120,6 +143,12 @@ class ReconstructPage(Page):
         if self.recipe.is_on("as_stated"):
             messages.append(("faint", AS_STATED))
         self.show_readiness(messages)
+
+    def _show_findings(self, result: Result | None) -> None:
+        fit = result.volume.goodness_of_fit if result else None
+        self.trust.show_result(result)
+        self.findings.setText(summarise_findings(result.volume) if result else "")
+        set_state(self.findings, "tone", VERDICT_TONES[fit.verdict] if fit and fit.verdict != "good" else "faint")
 
     def _enable(self, run: Run | None) -> None:
         queue, is_done = self.session.queue, bool(run and run.result)

@@ -11,10 +11,11 @@ from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics, measure_all
 from ctstudio.app.document import Shown, named
 from ctstudio.app.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import full_label
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import Data, export, export_button, export_report
 from ctstudio.gui.page import Page
-from ctstudio.gui.region_table import COLUMNS, edited_cell, region_rows
+from ctstudio.gui.region_table import COLUMNS, edited_cell, region_columns, region_rows
 from ctstudio.gui.view.scene import ViewScene
 from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
@@ -22,6 +23,7 @@ from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
 from ctstudio.io.region_file import open_regions, save_regions
 from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+from ctstudio.qa.report import bound_heading
 from ctstudio.qa.reports import region_report
 
 _TOOLS = {
@@ -36,6 +38,7 @@ _TOOLS = {
     "profile": ("vector-line", "Draw the profile's line in a slice"),
 }
 _PLACES = ("Shape", "Plane", "x (mm)", "y (mm)", "z (mm)", "Width (mm)", "Height (mm)", "Voxels")
+_TRUST = (bound_heading("Mean"), "Assumed materials")
 Measured = tuple[Shown, Shown | None, tuple[Roi, ...]]
 
 
@@ -113,22 +116,24 @@ class Measures(QObject):
             return
         ((result, reference, rois), figures), chosen = self._measured, self._scene.chosen_roi
         rows = region_rows(list(zip(rois, figures, strict=True)), result.volume)
+        self.table.show_columns(region_columns(result.volume), is_numbered=True)
         self.table.show_rows(rows, [chosen] if chosen is not None and chosen < len(rows) else [])
         is_compared = any(one.reference_source == FROM_A_VOLUME for one in figures)
         against = f" against {reference.name}" if reference and is_compared else ""
         self.about.setText(
-            f"{result.name}{against}. {result.volume.label}." if rois else "Choose a shape, and drag in a slice."
+            f"{result.name}{against}. {full_label(result.volume)}." if rois else "Choose a shape, and drag in a slice."
         )
 
     def _data(self) -> Data:
         assert self._asked
         (result, reference, rois), figures = _measure(self._asked)
-        return ["Volume", "Quantity", "Reference volume", *REGION_COLUMNS, *_PLACES], [
+        return ["Volume", "Quantity", "Reference volume", *REGION_COLUMNS, *_PLACES, *_TRUST], [
             [
                 *(result.name, result.volume.label, reference.name if reference else "", roi.name),
                 *(cell.value for cell in region_cells(one, result.volume)),
                 *(one.verdict, roi.shape, roi.plane),
                 *(*roi.centre_mm[::-1], *(2 * size_mm for size_mm in roi.half_sizes_mm[::-1]), one.voxels),
+                *(one.bound, result.volume.assumed_materials),
             ]
             for roi, one in zip(rois, figures, strict=True)
         ]

@@ -4,18 +4,21 @@ import math
 import weakref
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QKeyEvent, QKeySequence, QShortcut
+from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QMenu, QStackedWidget
 
-from ctstudio.analysis.sampling import value_at
+from ctstudio.analysis.bounds import parts_at
+from ctstudio.analysis.sampling import Point, value_at
 from ctstudio.analysis.windows import WINDOWS
-from ctstudio.app.document import Result, Shown
+from ctstudio.app.document import Result, Shown, named
 from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.app.scatter_pair import counterpart
+from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.exports import export_picture, export_volume
+from ctstudio.gui.files.exports import VOLUME_ENDINGS, export, export_picture, export_volume
 from ctstudio.gui.page import NO_VOLUME, Page
 from ctstudio.gui.studio import Studio
+from ctstudio.gui.view.bound_overlay import OVERLAYS, WHOLE_BOUND
 from ctstudio.gui.view.measures import Measures
 from ctstudio.gui.view.profile import Profile
 from ctstudio.gui.view.scene import COMPARISONS, SliceLayer, ViewScene
@@ -33,6 +36,7 @@ from ctstudio.gui.widgets.parts import (
     splitter,
     tool_button,
 )
+from ctstudio.io.volume_file import save_volume
 
 
 class ViewPage(Page):
@@ -55,10 +59,18 @@ class ViewPage(Page):
         )
         self.windows.setPlaceholderText("Dragged")
         self.layouts = Choice(LAYOUTS, "Double-clicking a view does this too", 6)
+        self.overlays = Choice(
+            tooltip="Colour the slices by the 95 % bound on the error of a mean over 10 mm, or by one part of it. "
+            "A result has that bound if Uncertainty was ticked in the Reconstruct step",
+            characters=11,
+        )
         self.crosshair = tool_button("crosshairs", "Show the crosshair", self._toggle_crosshair)
         self.crosshair.setCheckable(True)
         self.exports = QMenu(self)
         self.exports.addAction("Volume…", lambda: export_volume(studio, self, self.scene.layers[0].result))
+        self.export_bound = QAction("Uncertainty…", self)
+        self.export_bound.triggered.connect(self._export_bound)
+        self.exports.addAction(self.export_bound)
         self.exports.addAction(
             "Picture of the views…", lambda: export_picture(studio, self.slices, self.scene.layers[0].name)
         )
@@ -73,6 +85,7 @@ class ViewPage(Page):
         self.comparisons.activated.connect(self.follow)
         self.windows.textActivated.connect(self._choose_window)
         self.layouts.textActivated.connect(self._choose_layout)
+        self.overlays.activated.connect(self._choose_overlay)
         self.slices.changed.connect(self._draw)
         self.measures.changed.connect(self._draw)
         self.slices.pointed.connect(self._read_out)
@@ -87,12 +100,13 @@ class ViewPage(Page):
             lambda: self.session.remove_result(self.scene.layers[0].result.key),
         )
         add = tool_button("tray-arrow-down", "Import a volume", self.files.ask_to_import)
-        export = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
+        exports = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
         bar = row(
             *(self.volumes, add, remove, label("with"), self.others, self.comparisons, STRETCH),
-            *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, export),
+            *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, exports),
         )
-        views = holder(column(self.slices, self.readout, grow=self.slices, gap=4))
+        below = row(self.readout, label("Uncertainty"), self.overlays, grow=self.readout)
+        views = holder(column(self.slices, below, grow=self.slices, gap=4))
         side = holder(column(self.measures.chosen, self.profile.card, grow=self.profile.card, gap=8))
         upper = splitter(preferences, "view.upper", (views, 70), (side, 30))
         body = splitter(preferences, "view.body", (upper, 66), (self.measures.regions, 34), upright=True)
@@ -178,6 +192,13 @@ class ViewPage(Page):
         self.windows.setCurrentIndex(-1 if first.title in scene.dragged_levels else WINDOWS.index(scene.window))
         self.layouts.setCurrentText(self.slices.layout_name)
         self.crosshair.setChecked(scene.shows_crosshair)
+        parts = {part for layer in scene.layers for part in layer.bound_parts}
+        self.overlays.offer(
+            [one for one in OVERLAYS if one[1] in ("", WHOLE_BOUND, *parts)],
+            scene.overlay if scene.overlaid_layers() else "",
+        )
+        self.overlays.setEnabled(bool(parts))
+        self.export_bound.setEnabled(bool(first.volume.uncertainty))
         self.slices.refresh()
         # The reference is the compared volume or, with none of the same quantity, the truth.
         other = first.less or (scene.layers[1].result if len(scene.layers) > 1 else None)
@@ -191,14 +212,30 @@ class ViewPage(Page):
         """At the pointer or, while that is elsewhere, at the crosshair."""
         z_mm, y_mm, x_mm = point_mm = self.slices.pointer_mm or self.scene.crosshair_mm
         parts = [f"x {x_mm:z.1f}  y {y_mm:z.1f}  z {z_mm:z.1f} mm"]
-        for layer in self.scene.layers:
-            value = value_at(layer.volume, point_mm, layer.less.volume if layer.less else None)
-            unit = layer.volume.unit
-            parts.append(
-                f"{layer.name}: "
-                + ("outside" if math.isnan(value) else f"{value:z.{1 if unit == 'HU' else 4}f} {unit}")
-            )
+        parts += (f"{layer.name}: {self._reading(layer, point_mm)}" for layer in self.scene.layers)
         self.readout.setText("     ".join(parts))
+
+    def _reading(self, layer: SliceLayer, point_mm: Point) -> str:
+        value, unit = value_at(layer.volume, point_mm, layer.less.volume if layer.less else None), layer.volume.unit
+        if math.isnan(value):
+            return "outside"
+        form = f"z.{1 if unit == 'HU' else 4}f"
+        if not layer.bound_parts:
+            return f"{value:{form}} {unit}"
+        bounds, chosen = parts_at(layer.volume, point_mm), self.scene.overlay
+        of_part = f", {chosen} {bounds[chosen]:{form}}" if chosen in bounds else ""
+        return f"{value:{form}} {unit} (± {math.hypot(*bounds.values()):{form}} over {MEAN_MM:g} mm{of_part})"
+
+    def _export_bound(self) -> None:
+        """The part that is overlaid, or else the whole bound."""
+        volume, chosen = named(self.scene.layers[0].result, briefly=True), self.scene.overlay
+        part = chosen if volume.uncertainty and chosen in volume.uncertainty.parts else None
+        name = f"{volume.name} {part or 'uncertainty'}"
+        export(self.studio, self, name, VOLUME_ENDINGS, lambda path: save_volume(volume.uncertainty_map(part), path))
+
+    def _choose_overlay(self) -> None:
+        self.scene.overlay = self.overlays.currentData()
+        self._draw()
 
     def _choose_other(self) -> None:
         self._other_key = self.others.currentData()

@@ -6,7 +6,9 @@ from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels
 from ctstudio.app.document import Shown
 from ctstudio.app.presenters.levels import shown_levels
+from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume
+from ctstudio.gui.view.bound_overlay import WHOLE_BOUND, overlay_levels
 from ctstudio.gui.widgets.image_pane import Place
 
 COMPARISONS = ("Side by side", "Difference")
@@ -28,6 +30,15 @@ class SliceLayer:
         return f"{self.result.name} − {self.less.name}" if self.less else self.result.name
 
     @property
+    def caption(self) -> str:
+        return self.name if self.less else with_materials(self.name, self.volume)
+
+    @property
+    def bound_parts(self) -> tuple[str, ...]:
+        """A difference has no bound, since the errors of two results of one scan are partly the same."""
+        return tuple(self.volume.uncertainty.parts) if self.volume.uncertainty and not self.less else ()
+
+    @property
     def title(self) -> str:
         return f"Difference ({self.volume.unit})" if self.less else self.volume.label
 
@@ -45,6 +56,8 @@ class ViewScene:
     corners_plane: str = ""
     chosen_roi: int | None = None
     shows_crosshair: bool = True
+    overlay: str = ""  # WHOLE_BOUND, or the name of a part
+    _overlay_levels: dict[tuple[str, str], Levels] = field(default_factory=dict)
     _preset_levels: dict[tuple[str, str, bool], Levels] = field(default_factory=dict)
 
     def reset(self) -> None:
@@ -62,6 +75,19 @@ class ViewScene:
                 difference_levels(layer.volume) if layer.less else shown_levels(layer.volume, self.window)
             )
         return self.dragged_levels.get(layer.title, self._preset_levels[key])
+
+    def overlaid_layers(self) -> list[SliceLayer]:
+        """Those that have the chosen part of the bound."""
+        return [one for one in self.layers if one.bound_parts and self.overlay in (WHOLE_BOUND, *one.bound_parts)]
+
+    def overlay_levels(self, layer: SliceLayer) -> Levels | None:
+        """None if the layer has no overlay. Layers of one quantity share the first one's levels."""
+        if layer not in (overlaid := self.overlaid_layers()):
+            return None
+        layer = next(one for one in overlaid if one.title == layer.title)
+        if (key := (layer.result.key, self.overlay)) not in self._overlay_levels:
+            self._overlay_levels[key] = overlay_levels(layer.volume, self.overlay)
+        return self._overlay_levels[key]
 
     def index(self, layer: SliceLayer, plane: str) -> int:
         normal = PLANE_AXES[plane][0]

@@ -10,6 +10,7 @@ from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import Levels
 from ctstudio.app.session import Session
+from ctstudio.gui.view.bound_overlay import BOUND_COLOURS, overlay_pixels, overlay_title
 from ctstudio.gui.view.marks import Marks
 from ctstudio.gui.view.scene import SliceLayer, ViewScene
 from ctstudio.gui.view.three_d import ThreeDPane
@@ -28,7 +29,7 @@ class SliceView(QWidget):
         self.plane, self._scene, self._changed = plane, scene, changed
         self.pane, self.slider = ImagePane(), QSlider(Qt.Orientation.Horizontal)
         self.marks = Marks(session, scene, self.pane, plane, changed)
-        self._drawn: tuple[SliceLayer, int, Levels] | None = None
+        self._drawn: tuple[SliceLayer, int, Levels, str, Levels | None] | None = None
         self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setLayout(column(self.pane, self.slider, grow=self.pane, gap=0))
         self.pane.decorate, self.pane.grab_at = self.marks.draw, self.marks.grab
@@ -46,12 +47,16 @@ class SliceView(QWidget):
     def show_layer(self, layer: SliceLayer) -> None:
         self.marks.layer, normal, grid = layer, PLANE_AXES[self.plane][0], layer.volume.grid
         index, levels = self._scene.index(layer, self.plane), self._scene.levels(layer)
-        if self._drawn != (layer, index, levels):
-            self._drawn = layer, index, levels
+        overlay, bound_levels = self._scene.overlay, self._scene.overlay_levels(layer)
+        if self._drawn != (wanted := (layer, index, levels, overlay, bound_levels)):
+            self._drawn = wanted
             picture = slice_picture(layer.volume, self.plane, index, layer.less.volume if layer.less else None)
-            self.pane.caption = layer.name
+            self.pane.caption = layer.caption
             self.pane.footnote = f"{self.plane}, {'zyx'[normal]} {grid.centres_mm(normal)[index]:z.1f} mm"
             self.pane.show_picture(picture, levels, DIFFERENCES if layer.less else GREYS)
+            self.pane.show_overlay(
+                bound_levels and overlay_pixels(layer.volume, overlay, self.plane, index, bound_levels)
+            )
             self.slider.blockSignals(True)
             self.slider.setRange(0, grid.shape[normal] - 1)
             self.slider.setValue(index)
@@ -112,6 +117,7 @@ class Slices(QWidget):
         self._session, self._scene, self.layout_name = session, scene, LAYOUTS[0]
         self.views: dict[tuple[int, str], SliceView] = {}  # by layer and plane; the second layer's on demand
         self.three_d, self.bars = ThreeDPane(scene), [ColourBar(), ColourBar()]
+        self.overlay_bars = [ColourBar(), ColourBar()]
         self.three_d.double_clicked.connect(partial(self._toggle, "3D"))
         self._grid, self._places = QGridLayout(), dict[QWidget, tuple[int, int]]()
         self._grid.setContentsMargins(0, 0, 0, 0)
@@ -122,7 +128,9 @@ class Slices(QWidget):
         for plane in PLANE_AXES:
             self._grid.addWidget(self._view(0, plane), 0, 0)
             self._view(0, plane).hide()
-        self.setLayout(row(panes, column(*self.bars, gap=0), grow=panes, gap=3))
+        for bar in self.overlay_bars:
+            bar.hide()
+        self.setLayout(row(panes, column(*self.bars, gap=0), column(*self.overlay_bars, gap=0), grow=panes, gap=3))
 
     @property
     def pointer_mm(self) -> Point | None:
@@ -141,6 +149,12 @@ class Slices(QWidget):
             bar.setVisible(at < len(scales))
         for bar, layer in zip(self.bars, scales, strict=False):
             bar.show_scale(layer.title, self._scene.levels(layer), DIFFERENCES if layer.less else GREYS)
+        overlaid = list({layer.title: layer for layer in self._scene.overlaid_layers()}.values())
+        for at, bar in enumerate(self.overlay_bars):
+            bar.setVisible(at < len(overlaid))
+        for bar, layer in zip(self.overlay_bars, overlaid, strict=False):
+            if levels := self._scene.overlay_levels(layer):
+                bar.show_scale(overlay_title(layer.volume, self._scene.overlay), levels, BOUND_COLOURS)
 
     def close_polygon(self) -> None:
         self._view(0, "Axial").marks.close_polygon()

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QApplication, QGraphicsRectItem, QGraphicsView
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.windows import Levels
+from ctstudio.common.arrays import Floats
 from ctstudio.gui import theme
 
 Place = tuple[float, float]  # vertical and horizontal, in the picture's units
@@ -54,7 +55,9 @@ class ImagePane(pg.GraphicsView):
         self._reach = QGraphicsRectItem()
         self._reach.hide()
         self._reach.setPen(QPen(Qt.PenStyle.NoPen))
+        self._overlay = pg.ImageItem(axisOrder="row-major")
         self.box.addItem(self._image)
+        self.box.addItem(self._overlay, ignoreBounds=True)
         self.box.addItem(self._reach)
         self.setCentralItem(self.box)
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
@@ -75,6 +78,13 @@ class ImagePane(pg.GraphicsView):
                 self.box.setAspectLocked(picture.is_to_scale)
                 self.box.enableAutoRange()
         self.redraw()
+
+    def show_overlay(self, pixels: Floats | None) -> None:
+        """Lay colours over the picture, as red, green, blue and opacity for each of its pixels."""
+        self._overlay.setVisible(pixels is not None)
+        if pixels is not None and self.picture:
+            self._overlay.setImage(pixels, autoLevels=False)
+            self._overlay.setRect(_frame(self.picture)[0])
 
     def keep_in_view(self, area: QRectF) -> None:
         """Zoom out as far as to show `area` too, so that panes with different pictures share a scale."""

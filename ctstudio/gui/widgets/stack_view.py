@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import pyqtgraph as pg
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QSlider, QWidget
 
@@ -10,7 +11,7 @@ from ctstudio.analysis.windows import Levels
 from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
-from ctstudio.gui.widgets.image_pane import ImagePane
+from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane
 from ctstudio.gui.widgets.parts import ElidedLabel, column, holder, row
 
 HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
@@ -21,8 +22,10 @@ class StackView(QWidget):
 
     moved = pyqtSignal()  # to another picture
 
-    def __init__(self, empty: str = "") -> None:
+    def __init__(self, empty: str = "", colours: pg.ColorMap = GREYS) -> None:
         super().__init__()
+        self._colours = colours
+        self.name_place: Callable[[int, int], str] = lambda row, column: f"at pixel {column} across, {row} along"
         self.pane, self.bar, self.readout = ImagePane(empty), ColourBar(), ElidedLabel("faint")
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.screen_area = holder(row(self.pane, self.bar, gap=0))
@@ -77,6 +80,8 @@ class StackView(QWidget):
             self._volume = volume
 
     def _set_levels(self, levels: Levels | None) -> None:
+        if levels and self._colours is DIFFERENCES:  # which keep zero in the middle
+            levels = (levels[0] - levels[1]) / 2, (levels[1] - levels[0]) / 2
         self._dragged_levels = levels
         self._draw()
 
@@ -88,15 +93,13 @@ class StackView(QWidget):
         if self._picture_at:
             levels = self._dragged_levels or self._levels
             picture, self.pane.caption = self._picture_at(self.slider.value())
-            self.pane.show_picture(picture, levels)
-            self.bar.show_scale(self._title, levels)
+            self.pane.show_picture(picture, levels, self._colours)
+            self.bar.show_scale(self._title, levels, self._colours)
             self._read_out()
 
     def _read_out(self) -> None:
         picture, pointer = self.pane.picture, self.pane.pointer
         if picture and pointer and (pixel := picture.pixel_at(*pointer)):
-            self.readout.setText(
-                f"{picture.values[pixel]:.5g}  {self._title}  at pixel {pixel[1]} across, {pixel[0]} along"
-            )
+            self.readout.setText(f"{picture.values[pixel]:.5g}  {self._title}  {self.name_place(*pixel)}")
         else:
             self.readout.setText(HINT if picture else "")

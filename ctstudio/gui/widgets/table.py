@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTable
 
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import tip
+from ctstudio.qa.report import bound_heading
 
 SWATCH_SIDE = 10
 
@@ -31,7 +32,8 @@ class Column:
 class Cell:
     """The text and look of a table's cell.
 
-    `value` is what is exported in place of the rounded `text`. A `problem` marks the cell, and is its tooltip.
+    `value` is what is exported in place of the rounded `text`, and its `bound` goes in a column after the others.
+    A `problem` marks the cell, and is its tooltip.
     """
 
     text: str
@@ -42,6 +44,7 @@ class Cell:
     tone: str = ""
     tooltip: str = ""
     swatch: str = ""
+    bound: float = math.nan
 
     @property
     def look(self) -> tuple[object, ...]:
@@ -94,7 +97,13 @@ class CellTable(QTableWidget):
             [cell.text.strip("–") if cell.value is None or math.isnan(cell.value) else cell.value for cell in cells]
             for cells in self.rows
         ]
-        return [one.title.replace("\n", " ") for one in self._columns], rows
+        header = [one.title.replace("\n", " ") for one in self._columns]
+        for at in range(len(self._columns)):
+            if any(math.isfinite(cells[at].bound) for cells in self.rows):
+                header.append(bound_heading(header[at]))
+                for row, cells in zip(rows, self.rows, strict=True):
+                    row.append(cells[at].bound if math.isfinite(cells[at].bound) else "")
+        return header, rows
 
     def show_columns(self, columns: Sequence[Column], *, is_numbered: bool = False) -> None:
         top, side = self.horizontalHeader(), self.verticalHeader()

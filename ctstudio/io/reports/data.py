@@ -1,5 +1,6 @@
 """A report as CSV for a spreadsheet, and as JSON for a program or a later comparison. See docs/qa.md."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ from ctstudio.io.common.table import write_table
 from ctstudio.io.common.text import read_text
 from ctstudio.io.reports.record import packed_record, report_record
 from ctstudio.io.volumes.sidecar import SIDECAR_ENDING
+from ctstudio.io.volumes.trust_records import EstimateRecord, VerdictRecord
 from ctstudio.qa.history import BASELINE, Past, Reading, phantom_name
-from ctstudio.qa.report import Entry, Number, Report, Section
+from ctstudio.qa.report import Entry, Listing, Number, Report, Section, bound_heading
 from ctstudio.version import VERSION
 
 REPORT_FORMAT = 1
@@ -33,7 +35,7 @@ class _PastReport(msgspec.Struct):
 def write_csv(report: Report, path: Path) -> None:
     """Write one table, with a row for each row of the report and a column for each of its headings."""
     rows: list[dict[str, Any]] = [
-        {"Test": section.title, "Name": row[0], **dict(zip(listing.header[1:], map(_value, row[1:]), strict=True))}
+        {"Test": section.title, "Name": row[0], **_named_values(listing.header[1:], row[1:])}
         | ({"Name": row[0].partition("  ")[2] or row[0]} if isinstance(row[0], str) else {})
         for section in report.sections
         for listing in section.listings
@@ -62,6 +64,9 @@ def write_json(report: Report, path: Path) -> None:
         "quantity": volume.quantity,
         "unit": volume.unit,
         "label": volume.label,
+        "assumed_materials": volume.assumed_materials,
+        "estimates": list(map(EstimateRecord.of, volume.estimates)),
+        "goodness_of_fit": volume.goodness_of_fit and VerdictRecord.of(volume.goodness_of_fit),
         "acquired": volume.acquired,
         "made": report.made,
         "made_by": VERSION,
@@ -107,7 +112,6 @@ def _reports_in(folder: Path) -> list[Path]:
 
 
 def _test(section: Section) -> dict[str, Any]:
-    tables = [{"header": one.header, "rows": [list(map(_value, row)) for row in one.rows]} for one in section.listings]
     curves = [
         {"name": one.name, "x_label": chart.x_label, "y_label": chart.y_label}
         | {"x": np.asarray(one.x, float).tolist(), "y": np.asarray(one.y, float).tolist()}
@@ -118,9 +122,29 @@ def _test(section: Section) -> dict[str, Any]:
         "name": section.title,
         "verdict": section.outcome,
         "about": section.about,
-        "tables": tables,
+        "tables": list(map(_table, section.listings)),
         "curves": curves,
     }
+
+
+def _table(listing: Listing) -> dict[str, Any]:
+    table = {"header": listing.header, "rows": [list(map(_value, row)) for row in listing.rows]}
+    bounds = [list(map(_bound, row)) for row in listing.rows]
+    return table | {"bounds": bounds} if any(one is not None for row in bounds for one in row) else table
+
+
+def _named_values(header: Sequence[str], row: Sequence[Entry]) -> dict[str, str | float]:
+    """A bound has a column of its own, so that both stay numbers."""
+    values: dict[str, str | float] = {}
+    for heading, entry in zip(header, row, strict=True):
+        values[heading] = _value(entry)
+        if (bound := _bound(entry)) is not None:
+            values[bound_heading(heading)] = bound
+    return values
+
+
+def _bound(entry: Entry) -> float | None:
+    return float(entry.bound) if isinstance(entry, Number) and entry.has_bound else None
 
 
 def _value(entry: Entry) -> str | float:

@@ -9,8 +9,10 @@ import msgspec
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.provenance import Provenance
+from ctstudio.core.uncertainty import Uncertainty
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.json_file import decode_json
+from ctstudio.io.volumes.trust_records import EstimateRecord, UncertaintyRecord, VerdictRecord
 from ctstudio.version import VERSION
 
 DESCRIPTION_FORMAT = 2
@@ -31,7 +33,16 @@ class VolumeDescription(msgspec.Struct, kw_only=True, frozen=True):
     voxel_mm: tuple[float, float, float] | None = None  # for .npy
     written_by: str = ""  # the release
     digest: str = ""  # of the values, as they will be read back
+    assumed_materials: str = ""
+    estimates: tuple[EstimateRecord, ...] = ()
+    goodness_of_fit: VerdictRecord | None = None
+    uncertainty: UncertaintyRecord | None = None
     provenance: dict[str, Any] | None = None  # with a format of its own
+
+    def of_changed_values(self, warning: str) -> "VolumeDescription":
+        """What still holds after another program has changed the values."""
+        dropped: dict[str, Any] = dict.fromkeys(("provenance", "goodness_of_fit", "uncertainty"))
+        return msgspec.structs.replace(self, notes=(), estimates=(), warnings=(*self.warnings, warning), **dropped)
 
 
 def describe(volume: Volume, digest: str = "") -> str:
@@ -51,9 +62,19 @@ def describe(volume: Volume, digest: str = "") -> str:
         voxel_mm=(slice_mm, row_mm, column_mm),
         written_by=VERSION,
         digest=digest or array_digest(volume.values),
+        assumed_materials=volume.assumed_materials,
+        estimates=tuple(map(EstimateRecord.of, volume.estimates)),
+        goodness_of_fit=VerdictRecord.of(volume.goodness_of_fit) if volume.goodness_of_fit else None,
+        uncertainty=_uncertainty_record(volume.uncertainty) if volume.uncertainty else None,
         provenance=volume.provenance.to_dict() if volume.provenance else None,
     )
     return json.dumps(msgspec.to_builtins(description)).replace("=", "\\u003d")
+
+
+def _uncertainty_record(uncertainty: Uncertainty) -> UncertaintyRecord:
+    grid, digest = uncertainty.grid, array_digest(*uncertainty.parts.values())
+    parts = tuple(uncertainty.parts)
+    return UncertaintyRecord(parts=parts, voxel_mm=grid.voxel_mm, centre_mm=grid.centre_mm, digest=digest)
 
 
 def read_description(text: str | None) -> VolumeDescription:

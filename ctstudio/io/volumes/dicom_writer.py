@@ -12,6 +12,7 @@ from pydicom.valuerep import format_number_as_ds
 
 from ctstudio.analysis.windows import window_levels
 from ctstudio.common.digest import array_digest
+from ctstudio.core.trust_text import full_label, trust_sentences
 from ctstudio.core.volume import Volume
 from ctstudio.io.volumes.description import describe
 from ctstudio.io.volumes.stored import first_voxel_xyz_mm
@@ -83,9 +84,9 @@ def _identify(image: Dataset, volume: Volume) -> None:
     image.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     image.PatientName, image.PatientID, image.PatientPosition = "Research^CT Studio", "CTSTUDIO", "HFS"
     image.StudyID, image.SeriesNumber = "1", 1
-    image.StudyDescription, image.SeriesDescription = _text(volume.name, 64), _text(volume.label, 64)
-    image.DerivationDescription = _text(" ".join([f"{volume.label}.", *volume.notes]), 1024)
-    image.ImageComments = _text(" ".join(["Not for clinical use.", *volume.warnings]), 10240)
+    image.StudyDescription, image.SeriesDescription = _text(volume.name, 64), _text(full_label(volume), 64)
+    image.DerivationDescription = _text(" ".join([f"{full_label(volume)}.", *volume.notes]), 1024)
+    image.ImageComments = _text(" ".join(["Not for clinical use.", *volume.warnings, *trust_sentences(volume)]), 10240)
 
 
 def _describe_pixels(image: Dataset, volume: Volume, slope: float) -> None:

@@ -6,12 +6,14 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import require_loadable
 from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 
+LONGEST_LABEL = 79  # bytes, before the zero that ends it
 _TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MARK = f"{DESCRIPTION_KEY} ".encode()
 
@@ -39,6 +41,6 @@ def write(volume: Volume, path: Path) -> None:
     image.set_qform(to_nifti, code="scanner")
     image.set_sform(to_nifti, code="scanner")
     image.header.set_xyzt_units("mm")
-    image.header["descrip"] = volume.label.replace("³", "3").encode()
+    image.header["descrip"] = full_label(volume).replace("³", "3").encode("ascii", "replace")[:LONGEST_LABEL]
     image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", _MARK + describe(volume).encode()))
     image.to_filename(path)

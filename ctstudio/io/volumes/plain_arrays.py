@@ -8,6 +8,7 @@ import tifffile
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.core.trust_text import trust_sentences
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import read_array
 from ctstudio.io.common.array_writer import write_imagej_tiff, write_npy_file
@@ -55,7 +56,8 @@ def read_tiff(path: Path) -> Stored:
 
 def write_tiff(volume: Volume, path: Path) -> None:
     slice_mm, y_mm, x_mm = volume.grid.voxel_mm
-    info = "\n".join([f"{DESCRIPTION_KEY} = {describe(volume)}", volume.name, volume.label, *volume.warnings])
+    words = [volume.name, volume.label, *volume.warnings, *trust_sentences(volume)]
+    info = "\n".join([f"{DESCRIPTION_KEY} = {describe(volume)}", *words])
     metadata = {"axes": "ZYX", "unit": "mm", "spacing": slice_mm, "Info": info}
     values = volume.values.astype(np.float32, copy=False)
     write_imagej_tiff(path, values, (1 / x_mm, 1 / y_mm), metadata)

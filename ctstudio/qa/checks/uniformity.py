@@ -1,5 +1,7 @@
 """The same material in the middle of the body and towards its edge."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ctstudio.analysis.roi import Roi, disc
@@ -18,13 +20,17 @@ PROFILE_STEP_MM = 2.0
 
 def run(exam: Exam) -> Section:
     area, rois, vacuum = exam.plain_area, _regions(exam), vacuum_value(exam.volume.quantity)
-    centre, *sides = means = [measure(roi, exam.volume).mean for roi in rois]
+    figures = [measure(roi, exam.volume) for roi in rois]
+    centre, *sides = means = [one.mean for one in figures]
     if not np.isfinite(means).all():
         raise NotRun("Its regions lie outside the volume.")
     rim, limit = float(np.mean(sides)), or_nan(exam.limits.cupping_percent)
-    measures = [
+    of_circles = [
         exam.in_unit("Centre", centre),
         *(exam.in_unit(name, mean, centre, exam.limits.uniformity) for name, mean in zip(SIDES, sides, strict=True)),
+    ]
+    measures = [
+        *(replace(one, bound=own.bound) for one, own in zip(of_circles, figures, strict=True)),
         Measure("Cupping", 100 * (rim - centre) / max(rim - vacuum, 1e-12), "%", 2, 0.0, limit, limit),
     ]
     rings = (distances_mm(area.picture, area.centre_mm)[area.mask] / PROFILE_STEP_MM).astype(int)

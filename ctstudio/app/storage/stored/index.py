@@ -9,6 +9,8 @@ from ctstudio.app.storage.stored.qa import StoredQa
 from ctstudio.app.storage.stored.recipes import StoredRecipe
 from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
+from ctstudio.app.storage.stored.trust import StoredGoodnessOfFit, StoredUncertainty
+from ctstudio.io.volumes.trust_records import EstimateRecord
 
 SESSION_FORMAT = 3
 
@@ -24,6 +26,11 @@ class StoredVolume(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     acquired: str = ""
     decomposition: StoredDecomposition | None = None
     provenance: dict[str, Any] | None = None  # which states a format of its own
+    assumed_materials: str = ""
+    estimates: tuple[EstimateRecord, ...] = ()
+    calibration: dict[str, Any] | None = None  # as in a calibration's file, whose format it states
+    goodness_of_fit: StoredGoodnessOfFit | None = None
+    uncertainty: StoredUncertainty | None = None
 
 
 class StoredResult(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
