@@ -10,7 +10,7 @@ from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import find_material, find_materials, material_set
 from ctstudio.physics.material import WATER, Material
 from ctstudio.recon.material_model import MaterialModel
-from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
+from ctstudio.recon.settings import DEFAULT_QUANTITY, METAL_PRESETS, Settings
 
 NOTABLE_WATER_ERROR = 0.005
 
@@ -31,6 +31,8 @@ def chosen_materials(settings: Settings) -> tuple[Material, ...]:
 
 
 def chosen_metal(settings: Settings) -> Material | None:
+    if settings.metal in METAL_PRESETS:
+        return None
     with error_context(field="metal"):
         return find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
 

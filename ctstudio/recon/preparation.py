@@ -10,14 +10,17 @@ from ctstudio.common.threads import thread_count
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.recon.cost import READING_S, TRANSPORT_S
-from ctstudio.recon.progress import Progress, in_turn, reported
+from ctstudio.recon.progress import Progress, Result, in_turn, reported
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
+from ctstudio.recon.self_calibration.beam import estimated_beam, with_usual_filtration
 from ctstudio.recon.self_calibration.readings import mended_readings
 from ctstudio.recon.settings import Scans, Settings
+from ctstudio.recon.uncertainty.steps import require_boundable, with_uncertainty
 
 READINGS_STAGE, SCATTER_STAGE = "Checking the readings", "Computing the scatter"
-READINGS_SHARE, SCATTER_SHARE = 0.02, 0.25  # of the progress bar
-PREPARATION_STAGES = (READINGS_STAGE, SCATTER_STAGE)  # all that come before the method's own
+BEAM_STAGE = "Checking the beam"
+READINGS_SHARE, SCATTER_SHARE, BEAM_SHARE = 0.02, 0.25, 0.02  # of the progress bar
+PREPARATION_STAGES = (READINGS_STAGE, SCATTER_STAGE, BEAM_STAGE)  # all that come before the method's own
 _MODELLED_PARTS = ("signal", "flat", "scatter", "geometry", "grid", "beam", "photons_per_count")
 
 
@@ -27,27 +30,34 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     before, start = tuple(_choice(scan, settings).scan for scan in scans), 0.0
     steps = settings.steps(before)
     steps = chain([next(steps)], steps)
+    require_boundable(scans, settings)
 
-    def stage(name: str, work: Callable[[Scan], Generator[float, None, Scan]], share: float) -> Iterator[Progress]:
-        nonlocal scans
-
+    def stage(
+        name: str, tasks: list[Generator[float, None, Result]], share: float
+    ) -> Generator[Progress, None, list[Result]]:
         def report(fraction: float) -> Progress:
             nonlocal start
             start = fraction
             return Progress(stage=name, fraction=fraction)
 
-        tasks = in_turn([_about(scan, work(scan)) for scan in scans])
-        scans = tuple((yield from reported(tasks, report, start, start + share)))
+        return reported(in_turn(list(map(_about, before, tasks))), report, start, start + share)
 
+    mended = list(scans)
     if not settings.as_stated:
-        yield from stage(READINGS_STAGE, mended_readings, READINGS_SHARE)
-    yield from stage(SCATTER_STAGE, partial(with_chosen_scatter, settings=settings), SCATTER_SHARE)
-    if all(map(_is_modelled_alike, before, scans)):
+        mended = yield from stage(READINGS_STAGE, list(map(mended_readings, scans)), READINGS_SHARE)
+    tasks = [with_chosen_scatter(with_usual_filtration(scan, settings), settings) for scan in mended]
+    scattered = yield from stage(SCATTER_STAGE, tasks, SCATTER_SHARE)
+    fits = [estimated_beam(scan, stated, settings) for scan, stated in zip(scattered, mended, strict=True)]
+    outcomes = yield from stage(BEAM_STAGE, fits, BEAM_SHARE)
+    scans, metal = tuple(outcome.scan for outcome in outcomes), outcomes[0].metal
+    if not metal and all(map(_is_modelled_alike, before, scans)):
         notes, warnings = _added("notes", before, scans), _added("warnings", before, scans)
     else:
         del steps
+        settings = replace(settings, metal=metal) if metal else settings
         steps, notes, warnings = settings.steps(scans), (), ()
-    yield from _amended(steps, start, scans, notes, warnings)
+    steps = _amended(steps, start, scans, notes, warnings)
+    yield from with_uncertainty(steps, outcomes[0], settings) if settings.uncertainty else steps
 
 
 def scatter_s(scans: Scans, settings: Settings) -> float:
@@ -62,7 +72,7 @@ def _choice(scan: Scan, settings: Settings) -> ScatterChoice:
         return choose_scatter(scan, settings)
 
 
-def _about(scan: Scan, work: Generator[float, None, Scan]) -> Generator[float, None, Scan]:
+def _about(scan: Scan, work: Generator[float, None, Result]) -> Generator[float, None, Result]:
     with error_context(file=scan.label):
         return (yield from work)
 

@@ -141,6 +141,8 @@ class Settings:
     # A water curve may come from a spectrum. A method that needs nothing gives densities only with a spectrum.
     needs: ClassVar[Needs] = "spectrum"
     quantities: ClassVar[tuple[str, ...]] = QUANTITIES
+    # The share of the hardening by bone and metal that the method leaves in its image, as a standard deviation.
+    hardening_left: ClassVar[float] = 0.02
     unused_options: ClassVar[tuple[str, ...]] = ()  # fields that it inherits, and that must stay unset
 
     quantity: str | None = option(
@@ -173,9 +175,8 @@ class Settings:
         label="Metal",
         types=(str, Material),
         kind="name",
-        choices=tuple(metal.name for metal in material_set("metals")),
-        unset="none",
-        help="add a segment for this metal, such as titanium",
+        choices=(*METAL_PRESETS, *(metal.name for metal in material_set("metals"))),
+        help="add a segment for this metal, such as titanium; auto, the default, looks for metal, and none does not",
     )
     knees: tuple[float, ...] | str | None = option(
         None,

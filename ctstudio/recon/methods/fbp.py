@@ -29,6 +29,7 @@ class Fbp(Filtered):
 
     method = "fbp"
     title = "FBP"
+    hardening_left = 0.7
     solves_for: ClassVar[SolvesFor] = "attenuation"
     needs: ClassVar[Needs] = "nothing"
 

@@ -39,6 +39,7 @@ class JosephSpital(TwoTissues, Fbp):
 
     method = "joseph-spital"
     title = "Joseph–Spital"
+    hardening_left = 0.15
     solves_for = "mass"
     needs = "water curve"
 

@@ -23,6 +23,7 @@ class MonoSir(Statistical):
 
     method = "mono-sir"
     title = "Mono-SIR"
+    hardening_left = 0.7
     solves_for = "attenuation"
     needs = "nothing"
 

@@ -15,6 +15,7 @@ from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.physics.water_curve import BONE
+from ctstudio.recon.chosen_fit import chosen_metal
 from ctstudio.recon.conversion_curve import ConversionCurve
 from ctstudio.recon.iterative.forward_model import ForwardModel
 from ctstudio.recon.iterative.segmentation import SegmentedImages, Segmenter
@@ -34,6 +35,7 @@ class PolySir(Statistical):
 
     method = "poly-sir"
     title = "Poly-SIR"
+    hardening_left = 0.15
     solves_for = "mass"
 
     bone_threshold: float | None = option(
@@ -76,7 +78,7 @@ class PolySir(Statistical):
             from_hu = ", ".join(f"{1000 * (one - 1):.0f} HU" for one in thresholds)
             note += f"; from {from_hu}" if supplied is None else "; supplied"
         setup.log.notes.append(f"{note}.")
-        if self.metal_threshold is not None and not self.metal:
+        if self.metal_threshold is not None and not chosen_metal(self):
             setup.log.warnings.append("The metal's threshold has no effect, since no metal is set.")
         if supplied is not None and (self.bone_threshold, self.metal_threshold) != (None, None):
             setup.log.warnings.append("The thresholds do not set the classes, since a segmentation is supplied.")
@@ -91,7 +93,7 @@ class PolySir(Statistical):
     def _classes(self, materials: MaterialModel) -> list[Material]:
         """The reference; bone, or else the densest material that is fitted; and the metal."""
         fit, reference = materials.fit, materials.reference
-        others, metal = (fit.materials[:-1], fit.materials[-1:]) if self.metal else (fit.materials, ())
+        others, metal = (fit.materials[:-1], fit.materials[-1:]) if chosen_metal(self) else (fit.materials, ())
         if len(others) == 1:
             return [others[0], *metal]
         bone = find_material(BONE)
@@ -102,9 +104,9 @@ class PolySir(Statistical):
         """The levels between classes. A mix there reads as much too dense as the first, as too light as the second."""
         lighter, denser = levels[:-1], levels[1:]
         thresholds = 2 * lighter * denser / (lighter + denser)
-        if self.metal:  # midway, or the streaks beside it would be taken for metal
+        if chosen_metal(self):  # midway, or the streaks beside it would be taken for metal
             thresholds[-1] = levels[-2:].mean() if self.metal_threshold is None else 1 + self.metal_threshold / 1000
-        if self.bone_threshold is not None and len(thresholds) > bool(self.metal):
+        if self.bone_threshold is not None and len(thresholds) > bool(chosen_metal(self)):
             thresholds[0] = 1 + self.bone_threshold / 1000
         if (np.diff(thresholds) <= 0).any():
             raise InputError("must lie below the metal's", field="bone_threshold")

@@ -19,6 +19,7 @@ class Pwls(Statistical):
 
     method = "pwls"
     title = "PWLS"
+    hardening_left = 0.7
     solves_for = "attenuation"
     needs = "nothing"
     data_term = WeightedLeastSquaresTerm

@@ -7,6 +7,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import BONE, bone_terms
+from ctstudio.recon.chosen_fit import chosen_metal
 from ctstudio.recon.material_model import MaterialModel
 from ctstudio.recon.output import QuantityOutput, quantity_output
 from ctstudio.recon.run_log import RunLog
@@ -45,7 +46,7 @@ class TwoTissues(Settings):
         if len(fit.materials) == 1:
             setup.log.notes.append(f"The object is taken to be {fit.densest.name} alone, so A and B play no part.")
             return None, output
-        if self.metal or bone not in fit.materials:
+        if chosen_metal(self) or bone not in fit.materials:
             setup.log.warnings.append(f"{self.title} knows only soft tissue and bone, so other materials read wrongly.")
         mixture = Mixture(self._bone_terms(setup.scans[0], materials, setup.log))
         soft_per_g, bone_per_g = (

@@ -22,6 +22,7 @@ class WaterCurveSir(TwoTissues, Statistical):
 
     method = "water-curve-sir"
     title = "Water-curve SIR"
+    hardening_left = 0.15
     solves_for = "mass"
     needs = "water curve"
 

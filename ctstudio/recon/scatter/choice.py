@@ -15,7 +15,13 @@ from ctstudio.preprocess.scanner_scatter import with_scanner_scatter
 from ctstudio.recon.scatter import cache
 from ctstudio.recon.scatter.estimate import ScatterEstimate, estimate_scatter
 from ctstudio.recon.scatter.mixture import corner_materials
-from ctstudio.recon.scatter.report import doubt, scatter_notes, scatter_warnings, several_spectra_warnings
+from ctstudio.recon.scatter.report import (
+    doubt,
+    scatter_estimate,
+    scatter_notes,
+    scatter_warnings,
+    several_spectra_warnings,
+)
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
@@ -95,10 +101,12 @@ def with_estimate(scan: Scan, estimate: ScatterEstimate, *, is_expected: bool) -
     """The scan with the estimate. Unless scatter `is_expected`, the readings must show that they hold it."""
     if estimate.size and estimate.size.chance_of_none > DOUBTFUL_CHANCE and not is_expected:
         notes, warnings = doubt(estimate)
+        scan = scan.with_estimates(*scatter_estimate(estimate, is_applied=False))
         return replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
     declared = scan.beam.anti_scatter_grid if scan.beam else None
     notes, warnings = scatter_notes(estimate, declared), scatter_warnings(estimate, declared)
     scan = replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
+    scan = replace(scan, estimates=(*scan.estimates, *scatter_estimate(estimate, is_applied=True)))
     if estimate.cells is None:
         return scan
     frames = ScatterGrid(scan.geometry).smooth_frames(estimate.cells, _pixel_gains(scan))

@@ -47,10 +47,6 @@ class BeamEvidence:
         self._model_error = TRUNCATION_ERROR * scan.object_support.is_truncated
         self._least_unevenness = max(PATIENT_UNEVENNESS if is_patient else LEAST_UNEVENNESS, self._model_error)
 
-    @property
-    def is_anchored(self) -> bool:
-        return any(region.tissue for region in self.regions)
-
     def level(self, image: RoughImage) -> float:
         """The main region's mean, in the fit's quantity."""
         return float(image.values[self.regions[0].voxels].mean())
@@ -61,7 +57,9 @@ class BeamEvidence:
         for region in self.regions:
             inside, values = region.voxels.astype(np.float32), image.attenuation
             shares = (values / values[region.voxels].mean() - 1) * inside
-            sums, counts = (scipy.ndimage.gaussian_filter(one, self._blur_voxels, axes=(0, 1)) for one in (shares, inside))
+            sums, counts = (
+                scipy.ndimage.gaussian_filter(one, self._blur_voxels, axes=(0, 1)) for one in (shares, inside)
+            )
             parts.append(sums[region.voxels] / counts[region.voxels])
         joined = np.concatenate(parts).astype(float)
         return joined / np.sqrt(joined.size)
@@ -91,7 +89,9 @@ def _even_voxels(image: RoughImage) -> tuple[Floats, Mask]:
     smooth = scipy.ndimage.gaussian_filter(image.attenuation, 1.0, axes=(0, 1))
     matter = np.maximum(smooth, 0)
     is_matter = smooth > 0.5 * np.sum(matter**2) / max(matter.sum(), 1e-30)
-    steps = (scipy.ndimage.maximum_filter(smooth, 3) - scipy.ndimage.minimum_filter(smooth, 3)) / np.maximum(smooth, 0.01)
+    steps = (scipy.ndimage.maximum_filter(smooth, 3) - scipy.ndimage.minimum_filter(smooth, 3)) / np.maximum(
+        smooth, 0.01
+    )
     is_inside = is_matter & ~scipy.ndimage.maximum_filter(steps > EDGE_STEP, 2 * EDGE_VOXELS + 1)
     is_inside &= np.moveaxis(complete_voxels(image.scan.geometry, image.scan.space.grid), 0, -1)
     if not is_inside.any():

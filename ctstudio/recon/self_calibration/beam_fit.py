@@ -1,6 +1,6 @@
 """Fitting a beam's hardness and its scatter to a rough image, by Gauss and Newton with Gaussian priors."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,12 +28,17 @@ class BeamPosterior:
 
     family: UnknownFiltration | StatedSpectrum
     scales_scatter: bool
+    may_add_scatter: bool  # or else the scatter is only allowed for, and stays as it is
     covariance: Floats
     mean: Floats = field(default_factory=lambda: np.zeros(2))
 
     @property
     def sds(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def least_scatter(self) -> float:
+        return -1.0 if self.scales_scatter else -self.family.stated.scatter_fraction
 
     def beam(self) -> Beam:
         beam, scatter = self.family.beam(float(self.mean[0])), float(self.mean[1])
@@ -52,56 +57,80 @@ class BeamPosterior:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BeamFit:
-    """The outcome of one step or more."""
+    """What a search has found, and what it was like at its start."""
 
     posterior: BeamPosterior
-    log_evidence: float  # for the prior, against a beam that is just as the step found it
-    level_change: float  # the share by which the step changes the object's main material
+    log_evidence: float  # for the prior, against a beam that is just at the prior's mean
+    unevenness: float  # at that mean, as a share
+    level_change: float  # the share by which the fit changes the object's main material
     is_anchored: bool  # to a patient's tissues
+    is_of_known_materials: bool  # a patient, or one named material
 
 
-def fit_step(prior: BeamPosterior, now: BeamPosterior, image: RoughImage, is_patient: bool) -> BeamFit | None:
-    """One step from `now`, which gave `image`. None if the image has no even region to judge by."""
-    scan, fit, lengths_mm = image.scan, image.model.fit, image.corner_lengths_mm()
-    image = image if lengths_mm is None else now.image(scan, fit, lengths_mm)
-    evidence = BeamEvidence(image, is_patient=is_patient)
-    if not evidence.regions:
-        return None
-    images = [image, *(now.moved(NUDGE * step).image(scan, fit, lengths_mm) for step in np.diag(prior.sds))]
-    # Each has the value, and then its slopes by the unknowns, which are in standard deviations of their priors.
-    uneven, errors, level = (
-        np.array([own[0], *((one - own[0]) / NUDGE for one in own[1:])])
-        for own in ([measure(one) for one in images] for measure in (evidence.unevenness, evidence.level_errors, evidence.level))
-    )
-    start, step = (now.mean - prior.mean) / prior.sds, np.zeros(2)
-    for count in range(WEIGHING_ROUNDS):
-        left_over = np.linalg.norm(uneven[0] + step @ uneven[1:]) if count else 0.0
-        rows = np.hstack([evidence.unevenness_weight(float(left_over)) * uneven, errors])
-        products = np.einsum("ai,bi->ab", rows, rows)
-        precision = products[1:, 1:] + np.eye(2)
-        step = -np.linalg.solve(precision, products[0, 1:] + start)
-    gain = products[0, 0] - np.r_[1, step] @ products @ np.r_[1, step] - np.sum((start + step) ** 2)
-    step /= max(1.0, np.abs(step).max() / LONGEST_STEP)
-    covariance = np.linalg.inv(precision) * np.outer(prior.sds, prior.sds)
-    return BeamFit(
-        posterior=replace(now.moved(step * prior.sds), covariance=covariance),
-        log_evidence=float(gain - np.linalg.slogdet(precision)[1]) / 2,
-        level_change=float(step @ level[1:] / level[0]),
-        is_anchored=evidence.is_anchored,
-    )
+class BeamSearch:
+    """The search from one prior, whose mean gave `image`. It takes its first step at once.
+
+    `fit` is None if the image has no even region to judge by.
+    """
+
+    def __init__(self, prior: BeamPosterior, image: RoughImage, *, is_patient: bool, uses_levels: bool) -> None:
+        self._prior, self._image, self._is_patient, self._uses_levels = prior, image, is_patient, uses_levels
+        self.fit = self._step(prior)
+
+    def settle(self) -> Generator[float, None, None]:
+        """Go on until the steps are small, and yield the share done."""
+        last = self._prior
+        for count in range(1, MOST_ROUNDS):
+            if not (best := self.fit) or np.all(
+                np.abs(best.posterior.mean - last.mean) < SETTLED_STEP * best.posterior.sds
+            ):
+                return
+            yield count / MOST_ROUNDS
+            last, image = best.posterior, self._image
+            self._image = last.image(image.scan, image.model.fit, image.corner_lengths_mm())
+            if found := self._step(last):
+                change = (1 + best.level_change) * (1 + found.level_change) - 1
+                self.fit = replace(best, posterior=found.posterior, level_change=change)
+
+    def _step(self, now: BeamPosterior) -> BeamFit | None:
+        prior, scan, fit, lengths_mm = (
+            self._prior,
+            self._image.scan,
+            self._image.model.fit,
+            self._image.corner_lengths_mm(),
+        )
+        image = self._image if lengths_mm is None else now.image(scan, fit, lengths_mm)
+        evidence = BeamEvidence(image, is_patient=self._is_patient)
+        if not evidence.regions:
+            return None
+        images = [image, *(now.moved(NUDGE * step).image(scan, fit, lengths_mm) for step in np.diag(prior.sds))]
+        uneven, level = _with_slopes(evidence.unevenness, images), _with_slopes(evidence.level, images)
+        errors = _with_slopes(evidence.level_errors, images) * self._uses_levels
+        start, step = (now.mean - prior.mean) / prior.sds, np.zeros(2)
+        lowest = (now.least_scatter - now.mean[1]) / prior.sds[1]
+        for count in range(WEIGHING_ROUNDS):
+            left_over = np.linalg.norm(uneven[0] + step @ uneven[1:]) if count else 0.0
+            rows = np.hstack([evidence.unevenness_weight(float(left_over)) * uneven, errors])
+            products = np.einsum("ai,bi->ab", rows, rows)
+            precision, slopes = products[1:, 1:] + np.eye(2), products[0, 1:] + start
+            step = -np.linalg.solve(precision, slopes)
+            if step[1] < lowest:
+                step = np.array([-(slopes[0] + precision[0, 1] * lowest) / precision[0, 0], lowest])
+        gain = products[0, 0] - np.r_[1, step] @ products @ np.r_[1, step] - np.sum((start + step) ** 2)
+        step /= max(1.0, np.abs(step).max() / LONGEST_STEP)
+        covariance = np.linalg.inv(precision) * np.outer(prior.sds, prior.sds)
+        return BeamFit(
+            posterior=replace(now.moved(step * prior.sds), covariance=covariance),
+            log_evidence=float(gain - np.linalg.slogdet(precision)[1]) / 2,
+            unevenness=float(np.linalg.norm(uneven[0])),
+            level_change=float(step @ level[1:] / level[0]),
+            is_anchored=self._uses_levels and self._is_patient,
+            is_of_known_materials=self._is_patient or len(fit.materials) == 1,
+        )
 
 
-def settled_fit(prior: BeamPosterior, first: BeamFit, image: RoughImage, is_patient: bool) -> Generator[float, None, BeamFit]:
-    """Go on from the first step, which began at `image`, until the steps are small. Yield the share done."""
-    last, best = prior, first
-    for count in range(1, MOST_ROUNDS):
-        now = best.posterior
-        if np.all(np.abs(now.mean - last.mean) < SETTLED_STEP * now.sds):
-            break
-        yield count / MOST_ROUNDS
-        image = now.image(image.scan, image.model.fit, image.corner_lengths_mm())
-        if (found := fit_step(prior, now, image, is_patient)) is None:
-            break
-        change = (1 + best.level_change) * (1 + found.level_change) - 1
-        last, best = now, replace(found, log_evidence=first.log_evidence, level_change=change)
-    return best
+def _with_slopes(measure: Callable[[RoughImage], Floats | float], images: list[RoughImage]) -> Floats:
+    """The measure of the first image, and then its slope by each unknown, in standard deviations of the prior."""
+    values = np.array([measure(image) for image in images])
+    values[1:] = (values[1:] - values[0]) / NUDGE
+    return values

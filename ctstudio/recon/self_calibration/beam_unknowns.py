@@ -19,24 +19,22 @@ FLAT_PANEL = Layer(material="CsI", thickness_mm=0.6)
 SOFTEST_SHARE = 1e-3  # of the photons; taking aluminium away would raise the empty end below them without limit
 
 
-def is_filtration_unknown(beam: Beam | None) -> bool:
-    return bool(beam and isinstance(beam.source, Tube) and not beam.source.is_filtration_known)
-
-
 @dataclass(frozen=True, eq=False)
 class UnknownFiltration:
     """A tube of which only the voltage is known. Its hardness is the logarithm of its filter over the usual one."""
 
     stated: Beam
     profile: Floats | None  # of the air scan, where that shows a bowtie which is not stated
+    is_panel_assumed: bool
 
     @classmethod
     def of(cls, scan: Scan) -> "UnknownFiltration":
         beam, geometry = scan.beam, scan.geometry
         assert beam, "there is a tube"
-        if geometry.detector == "flat" and geometry.rows > 1 and beam.weighting == "energy":
-            beam = replace(beam, scintillator=beam.scintillator or FLAT_PANEL)
-        return cls(beam, None if beam.bowtie else air_profile(scan))
+        is_panel = geometry.detector == "flat" and geometry.rows > 1 and beam.weighting == "energy"
+        if is_panel_assumed := is_panel and not beam.scintillator:
+            beam = replace(beam, scintillator=FLAT_PANEL)
+        return cls(beam, None if beam.bowtie else air_profile(scan), is_panel_assumed)
 
     @property
     def hardness_sd(self) -> float:

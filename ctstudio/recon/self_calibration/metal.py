@@ -17,6 +17,7 @@ BEYOND_TISSUE = 1.35  # times the attenuation of teeth, or of the densest materi
 # Blur and starved rays make metal read low, so it is taken for a denser kind once it plainly exceeds a lighter one.
 BEYOND_METAL = 1.35
 FEWEST_VOXELS = 2
+MOST_METAL = 0.3  # of the object; more says that the materials or the lengths are wrong
 SOFT_TISSUE = (0.6, 1.5)  # of water's attenuation
 BONE_BLUR_VOXELS = 1.0
 
@@ -39,13 +40,13 @@ def find_metal(image: RoughImage) -> FoundMetal | None:
     """`image` is corrected for its reference material alone, and its fit has no metal."""
     model = image.model
     values = image.attenuation[metal_voxels(image, model.corners[-1])]
-    if values.size < FEWEST_VOXELS:
+    if not FEWEST_VOXELS <= values.size < MOST_METAL * np.count_nonzero(image.attenuation > SOFT_TISSUE[0]):
         return None
     metals = [find_material(name) for name in ("Water", *USUAL_METALS)]
     water, *levels = model.relative(attenuation_table(metals, model.spectrum.energies_kev))
     peak = float(np.percentile(values, 90))
     kind = np.searchsorted(BEYOND_METAL * np.array(levels[:-1]), peak)
-    return FoundMetal(metals[1 + kind], peak / water)
+    return FoundMetal(metals[1 + kind], peak / water) if levels[kind] > model.corners[-1] else None
 
 
 def without_metal(image: RoughImage, is_metal: Mask) -> RoughScan:

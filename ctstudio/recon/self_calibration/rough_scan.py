@@ -50,10 +50,13 @@ class RoughScan:
     def space(self) -> ImageSpace:
         geometry, support = self.geometry, self.object_support
         field_mm = RedundancyWeights(geometry).field_radius_mm
-        bounds_mm = [geometry.axis_reach_mm, *(np.clip(support.bounds_mm(axis), -field_mm, field_mm) for axis in (1, 2))]
+        bounds_mm = [
+            geometry.axis_reach_mm,
+            *(np.clip(support.bounds_mm(axis), -field_mm, field_mm) for axis in (1, 2)),
+        ]
         side_mm = max(np.ptp(bounds_mm[1:], axis=1).max() / VOXELS_ACROSS, geometry.isocentre_column_mm)
         voxel_mm = (max(side_mm, geometry.isocentre_row_mm), side_mm, side_mm)
-        shape = np.ceil(np.ptp(bounds_mm, axis=1) / voxel_mm - 1e-6).astype(int) + [0, 2, 2]
+        shape = np.ceil(np.ptp(bounds_mm, axis=1) / voxel_mm - 1e-6).astype(int) + np.array([0, 2, 2])
         shape[0] = 1 if geometry.is_planar else shape[0]
         grid = Grid(shape=tuple(shape), voxel_mm=voxel_mm, centre_mm=tuple(np.mean(bounds_mm, axis=1)))
         return ImageSpace(grid, field_support(geometry, grid))
@@ -76,7 +79,9 @@ class RoughScan:
         overhang_mm = self.object_support.overhang_mm
         if self.metal_bridge:
             lengths_mm = _bridged(lengths_mm, *self.metal_bridge)
-        return finished(back_projected(lengths_mm.__getitem__, self.geometry, self.space, Filtering("hann"), overhang_mm))
+        return finished(
+            back_projected(lengths_mm.__getitem__, self.geometry, self.space, Filtering("hann"), overhang_mm)
+        )
 
     def central_slab(self) -> "RoughScan":
         """The rows about the plane of the orbit, added up to one fan. A helix has no such plane, and stays whole."""
@@ -91,7 +96,9 @@ class RoughScan:
 
         return replace(
             self,
-            geometry=replace(geometry, rows=1, row_offset_mm=np.zeros(1), beam="parallel" if geometry.is_parallel else "fan"),
+            geometry=replace(
+                geometry, rows=1, row_offset_mm=np.zeros(1), beam="parallel" if geometry.is_parallel else "fan"
+            ),
             counts=added(self.counts),
             air=added(self.air),
             scatter=added(self.scatter),

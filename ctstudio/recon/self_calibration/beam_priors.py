@@ -1,0 +1,44 @@
+"""What is believed of a scan's beam before its image is looked at."""
+
+import math
+
+import numpy as np
+
+from ctstudio.common.smooth_frames import SmoothFrames
+from ctstudio.core.scan import Scan
+from ctstudio.recon.scatter.report import relative_scatter_sd
+from ctstudio.recon.self_calibration.beam_fit import BeamPosterior
+from ctstudio.recon.self_calibration.beam_unknowns import StatedSpectrum, UnknownFiltration
+from ctstudio.recon.self_calibration.rough_scan import RoughScan
+
+# Of the hardness, as shares of a tube's usual filter.
+STATED_SD, CALIBRATED_SD = 0.3, 0.1
+# Of a scatter fraction, as shares of what passes the object: in a narrow beam, and in one that proves wider.
+NARROW_SD, WIDE_SD = 0.005, 0.2
+STATED_FRACTION_SD = 0.4  # as a share of a fraction that is stated or was calibrated, on another object
+LEAST_COMPUTED_SD = 0.03  # as a share of computed scatter
+
+
+def beam_priors(scan: Scan, slab: RoughScan) -> list[BeamPosterior]:
+    """One prior, or two of which the second allows for scatter that nothing has declared."""
+    beam = scan.beam
+    assert beam, "there is a beam to judge"
+    family = StatedSpectrum(beam) if beam.is_filtration_known else UnknownFiltration.of(scan)
+    if isinstance(family, UnknownFiltration):
+        hardness_sd = family.hardness_sd
+    else:
+        hardness_sd = CALIBRATED_SD if beam.calibration else STATED_SD
+
+    def prior(scatter_sd: float, *, scales_scatter: bool = False, may_add_scatter: bool = True) -> BeamPosterior:
+        covariance = np.diag([hardness_sd, scatter_sd]) ** 2
+        return BeamPosterior(
+            family=family, scales_scatter=scales_scatter, may_add_scatter=may_add_scatter, covariance=covariance
+        )
+
+    if slab.scatter.any():
+        sd = max(relative_scatter_sd(scan), LEAST_COMPUTED_SD)
+        return [prior(sd, scales_scatter=True, may_add_scatter=isinstance(scan.scatter, SmoothFrames))]
+    passed = math.exp(-slab.object_support.typical_line_integral)
+    if beam.scatter_fraction:
+        return [prior(max(STATED_FRACTION_SD * beam.scatter_fraction, NARROW_SD * passed))]
+    return [prior(NARROW_SD * passed, may_add_scatter=False), prior(WIDE_SD * passed)]

@@ -1,0 +1,47 @@
+"""Putting the parts of a result's uncertainty together."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ctstudio.core.uncertainty import Uncertainty
+from ctstudio.core.volume import Volume, vacuum_value
+from ctstudio.physics.material import WATER
+from ctstudio.recon.chosen_fit import chosen_fit
+from ctstudio.recon.progress import reported
+from ctstudio.recon.self_calibration.beam import BeamOutcome
+from ctstudio.recon.settings import Settings
+from ctstudio.recon.setup import beam_for
+from ctstudio.recon.uncertainty.local_means import cell_means, local_mean, resampled, root_sum_of_squares
+from ctstudio.recon.uncertainty.materials import materials_sd
+from ctstudio.recon.uncertainty.missing_data import missing_data_sd
+from ctstudio.recon.uncertainty.responses import Responses
+from ctstudio.recon.uncertainty.smoothing import smoothing_sd
+
+SDS_IN_BOUND = 1.96  # for 95 %
+
+
+def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> Generator[float, None, Uncertainty]:
+    """Yield the share done, and return the bound on the volume that `settings` made of the outcome's scan."""
+    scan, beam = outcome.scan, beam_for(outcome.scan, settings)
+    assert beam, "a run without one is refused"
+    yield 0.0
+    responses = Responses(outcome, beam, chosen_fit(settings, volume.quantity, volume.energy_kev))
+    # The fit is of attenuation where the volume holds CT numbers.
+    per_fitted = 1000 / WATER.quantity("attenuation", volume.energy_kev) if volume.quantity == "hu" else 1.0
+    values, grid = cell_means(volume.values, volume.grid)
+    values = (values - vacuum_value(volume.quantity)) / np.float32(per_fitted)
+    yield 0.2
+    noise = resampled(responses.noise(), responses.grid, grid)
+    unknowns = resampled((yield from reported(responses.unknowns(), float, 0.4, 1.0)), responses.grid, grid)
+    materials = local_mean(materials_sd(values, responses.image.model, outcome.metal), grid)
+    hardening = np.float32(settings.hardening_left) * resampled(responses.hardening, responses.grid, grid)
+    missing = missing_data_sd(values, grid, scan.geometry, responses.image.scan.object_support)
+    sds = {
+        "noise": noise,
+        "smoothing": smoothing_sd(values, grid, scan.geometry, noise, getattr(settings, "smoothing", 0.0)),
+        "unknowns": root_sum_of_squares(unknowns, missing),
+        "materials": root_sum_of_squares(materials, hardening),
+    }
+    parts = {name: np.float32(SDS_IN_BOUND * per_fitted) * sd for name, sd in sds.items()}
+    return Uncertainty(parts=parts, grid=grid, quantity=volume.quantity)
