@@ -232,7 +232,7 @@ class Settings:
         if self.knees is not None and "knees" not in self.options():
             raise InputError(f"do not apply to {self.method}, which fits no curve", field="knees")
         for name in self.unused_options:
-            if getattr(self, name) is not None:
+            if getattr(self, name) not in (None, False):
                 raise InputError(f"does not apply to {self.method}", field=name)
         if self.quantity and self.quantity not in self.quantities:
             raise InputError(f"{self.quantity} needs two scans and a dual-energy method", field="quantity")

@@ -29,6 +29,7 @@ from ctstudio.recon.trust.patient import looks_like_patient
 PLAIN_LOG_EVIDENCE = 6.0  # odds of 400 to 1
 BETTER_LOG_EVIDENCE = 3.0  # for the wider of two priors
 NOTABLE_CHANGE = 0.015  # of the density
+UNCHANGED_VARIANCE = 0.3  # the priors are for a beam that has changed, and one that passes mostly has not
 DENSITIES = QUANTITIES[:3]
 
 
@@ -141,7 +142,7 @@ def _outcome(
         return BeamOutcome(scan=_applied(scan, posterior, estimates, warning), posterior=posterior)
     if is_unknown:
         return BeamOutcome(scan=scan, unused=posterior)
-    unmoved = replace(posterior, mean=np.zeros(2))
+    unmoved = replace(posterior, mean=np.zeros(2), covariance=posterior.covariance * UNCHANGED_VARIANCE)
     if not fit:
         return BeamOutcome(scan=scan, posterior=unmoved)
     if not (may_change and _may_correct_stated_beam(scan, settings)):

@@ -14,7 +14,7 @@ from ctstudio.recon.self_calibration.rough_scan import RoughScan
 # Of the hardness, as shares of a tube's usual filter.
 STATED_SD, CALIBRATED_SD = 0.3, 0.1
 # Of a scatter fraction, as shares of what passes the object: in a narrow beam, and in one that proves wider.
-NARROW_SD, WIDE_SD = 0.005, 0.2
+NARROW_SD, WIDE_SD = 0.002, 0.2
 STATED_FRACTION_SD = 0.4  # as a share of a fraction that is stated or was calibrated, on another object
 LEAST_COMPUTED_SD = 0.03  # as a share of computed scatter
 

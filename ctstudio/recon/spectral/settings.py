@@ -33,7 +33,7 @@ class Dual(Settings):
     """
 
     scan_counts: ClassVar[range] = range(2, 3)
-    unused_options: ClassVar[tuple[str, ...]] = ("metal", "knees")
+    unused_options: ClassVar[tuple[str, ...]] = ("metal", "knees", "uncertainty")
     quantities: ClassVar[tuple[str, ...]] = WHOLE_QUANTITIES
 
     classes: str | None = option(

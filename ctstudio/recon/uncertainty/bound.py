@@ -32,14 +32,15 @@ def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> 
     values, grid = cell_means(volume.values, volume.grid)
     values = (values - vacuum_value(volume.quantity)) / np.float32(per_fitted)
     yield 0.2
-    noise = resampled(responses.noise(), responses.grid, grid)
+    smoothing = getattr(settings, "smoothing", None)  # only a statistical method has it
+    noise = resampled(responses.noise(is_weighted=smoothing is not None), responses.grid, grid)
     unknowns = resampled((yield from reported(responses.unknowns(), float, 0.4, 1.0)), responses.grid, grid)
     materials = local_mean(materials_sd(values, responses.image.model, outcome.metal), grid)
     hardening = np.float32(settings.hardening_left) * resampled(responses.hardening, responses.grid, grid)
     missing = missing_data_sd(values, grid, scan.geometry, responses.image.scan.object_support)
     sds = {
         "noise": noise,
-        "smoothing": smoothing_sd(values, grid, scan.geometry, noise, getattr(settings, "smoothing", 0.0)),
+        "smoothing": smoothing_sd(values, grid, scan.geometry, noise, smoothing or 0.0),
         "unknowns": root_sum_of_squares(unknowns, missing),
         "materials": root_sum_of_squares(materials, hardening),
     }

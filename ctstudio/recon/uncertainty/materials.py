@@ -8,7 +8,7 @@ from ctstudio.recon.material_model import MaterialModel
 
 # As shares: cross sections and the make-up of one material, and that of one tissue from patient to patient.
 ONE_MATERIAL_SD, TISSUE_SD = 0.002, 0.003
-LIKE_DENSITY = 0.02  # materials whose values lie within about this share of each other are mistaken for each other
+LIKE_DENSITY = 0.012  # materials whose values lie within about this share of each other are mistaken for each other
 GUESSED_METAL_SD = 0.15
 TABLE_VALUES = 200
 

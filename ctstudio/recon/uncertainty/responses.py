@@ -22,6 +22,8 @@ from ctstudio.recon.uncertainty.local_means import blurred, local_mean
 
 NOISE_DRAWS = 6
 NOISE_POOL_MM = 1.5 * MEAN_MM  # σ over which the draws' squares are averaged; noise changes slowly from place to place
+NOISIEST_RAY = 4.0  # times the typical one
+SHADED = 0.6  # a transmission
 VOLTAGE_SD = 0.03  # with a tube's filtration unknown, this stands for the rest of its spectrum's shape too
 AIR_LEVEL_SD = 0.001
 # What transport leaves wrong in the scatter's shape, as a share of its mean. It tells in the darkest rays.
@@ -45,11 +47,16 @@ class Responses:
             self._lengths_mm = RoughImage(self._scan, fit, beam).corner_lengths_mm()
         self.image = self._image()
 
-    def noise(self) -> Floats:
-        """The standard deviation that noise gives to a local mean, by FBP of seeded draws."""
+    def noise(self, *, is_weighted: bool) -> Floats:
+        """The standard deviation that noise gives to a local mean, by FBP of seeded draws.
+
+        A fit that `is_weighted` by the rays' information leans on other rays where some are far noisier.
+        """
         scan, model, random = self._whole, self.image.model, np.random.default_rng(0)
         primary, fraction = scan.primary(self._beam.scatter_fraction), self._beam.scatter_fraction
         sds = np.minimum(np.sqrt(np.maximum(scan.counts, 1)) / primary, 1) * ~scan.dead
+        if is_weighted and (is_shaded := primary < SHADED * scan.air).any():
+            sds = np.minimum(sds, NOISIEST_RAY * np.median(sds[is_shaded]))
         sds_mm = np.sqrt(scan.view_share) * sds / model.linearisation.slope_per_mm(scan.line_integrals(fraction))
         squares = np.zeros(self.grid.shape, np.float32)
         for _ in range(NOISE_DRAWS):
@@ -91,7 +98,7 @@ class Responses:
             share = max(share, relative_scatter_sd(self._outcome.scan) / 3)
             yield self._image(shift=_gain(share * scan.scatter.mean(axis=0), primary))
         if (doubted := estimates.get(SCATTER_RATIO)) and not doubted.is_applied:
-            shaded = primary[primary < 0.6 * scan.air]
+            shaded = primary[primary < SHADED * scan.air]
             yield self._image(shift=_gain(doubted.value * np.median(shaded if shaded.size else primary), primary))
         if sd("Glare"):
             pitches_mm = np.array([np.inf, scan.geometry.row_pitch_mm, scan.geometry.column_pitch_mm])
