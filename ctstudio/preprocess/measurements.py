@@ -67,12 +67,7 @@ class Measurements:
 
     def line_integrals(self, views: Indices) -> Floats:
         """-log(primary / flat field), with dead pixels filled in from their neighbours."""
-        integrals = np.log(self.flat_field(views) / self.primary(views))
-        for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
-            fill_in(integrals[:, row], self.dead[row])
-        if (dead_rows := np.asarray(self.dead.all(axis=1))).any():
-            fill_in(integrals.swapaxes(1, 2), dead_rows)
-        return integrals
+        return with_dead_filled_in(np.log(self.flat_field(views) / self.primary(views)), self.dead)
 
     def overscattered_share(self) -> float:
         """The share of rays that count less than their scatter alone, by more than noise explains."""
@@ -109,6 +104,15 @@ class Measurements:
 
 def _of_views(values: Floats | SmoothFrames, views: Indices) -> Floats:
     return values[:] if len(values) == 1 else values[views]
+
+
+def with_dead_filled_in(frames: Floats, dead: Mask) -> Floats:
+    """Interpolate over the ``[row, column]`` dead pixels of each frame, in place."""
+    for row in np.flatnonzero(dead.any(axis=1) & ~dead.all(axis=1)):
+        fill_in(frames[:, row], dead[row])
+    if (dead_rows := np.asarray(dead.all(axis=1))).any():
+        fill_in(frames.swapaxes(1, 2), dead_rows)
+    return frames
 
 
 def fill_in(values: Floats, dead: Mask) -> None:

@@ -15,7 +15,7 @@ from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
-from ctstudio.recon.chosen_fit import chosen_materials, chosen_metal
+from ctstudio.recon.chosen_fit import chosen_materials
 from ctstudio.recon.self_calibration import beam_report
 from ctstudio.recon.self_calibration.beam_fit import BeamFit, BeamPosterior, BeamSearch
 from ctstudio.recon.self_calibration.beam_priors import beam_priors
@@ -101,8 +101,7 @@ def _may_correct_stated_beam(scan: Scan, settings: Settings) -> bool:
 def _plain_fit(settings: Settings) -> AttenuationFit:
     """The chosen materials with their usual knees, and no metal. The run's own quantity spares a second search."""
     quantity = settings.quantity if settings.quantity in DENSITIES else DEFAULT_QUANTITY
-    metal = chosen_metal(settings)
-    return fit_attenuation([one for one in chosen_materials(settings) if one != metal] or [metal], quantity)
+    return fit_attenuation(chosen_materials(settings), quantity)
 
 
 def _best_fit(priors: list[BeamPosterior], image: RoughImage) -> Generator[float, None, BeamFit | None]:

@@ -28,7 +28,7 @@ def filtration(posterior: BeamPosterior, fit: BeamFit | None) -> tuple[list[Esti
     if family.profile is not None and beam.bowtie:
         softer = posterior.moved(-posterior.sds * [1, 0]).beam().bowtie
         thickest_mm = float(beam.bowtie.thickness_mm.max())
-        sd_mm = softer and abs(thickest_mm - float(softer.thickness_mm.max()))
+        sd_mm = abs(thickest_mm - float(softer.thickness_mm.max())) if softer else None
         evidence = "the air scan's profile"
         estimates.append(
             Estimate(name="Bowtie at its thickest", value=thickest_mm, sd=sd_mm, unit="mm Al", evidence=evidence)

@@ -12,7 +12,13 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.binning import Binning, centred_bins
-from ctstudio.preprocess.measurements import FEWEST_PHOTONS, LEAST_PRIMARY_SHARE, Measurements, fill_in
+from ctstudio.preprocess.measurements import (
+    FEWEST_PHOTONS,
+    LEAST_PRIMARY_SHARE,
+    Measurements,
+    fill_in,
+    with_dead_filled_in,
+)
 from ctstudio.preprocess.object_support import ObjectSupport, measure_object_support
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.preprocess.scatter import with_estimated_scatter
@@ -50,10 +56,8 @@ class RoughScan:
     def space(self) -> ImageSpace:
         geometry, support = self.geometry, self.object_support
         field_mm = RedundancyWeights(geometry).field_radius_mm
-        bounds_mm = [
-            geometry.axis_reach_mm,
-            *(np.clip(support.bounds_mm(axis), -field_mm, field_mm) for axis in (1, 2)),
-        ]
+        bounds_mm = np.array([geometry.axis_reach_mm, support.bounds_mm(1), support.bounds_mm(2)])
+        bounds_mm[1:] = np.clip(bounds_mm[1:], -field_mm, field_mm)
         side_mm = max(np.ptp(bounds_mm[1:], axis=1).max() / VOXELS_ACROSS, geometry.isocentre_column_mm)
         voxel_mm = (max(side_mm, geometry.isocentre_row_mm), side_mm, side_mm)
         shape = np.ceil(np.ptp(bounds_mm, axis=1) / voxel_mm - 1e-6).astype(int) + np.array([0, 2, 2])
@@ -67,12 +71,7 @@ class RoughScan:
 
     def line_integrals(self, scatter_fraction: float, scatter_factor: float = 1.0) -> Floats:
         air = np.maximum(self.air * (1 - np.float32(scatter_fraction) * self.background), FEWEST_PHOTONS)
-        integrals = np.log(air / self.primary(scatter_fraction, scatter_factor))
-        for row in np.flatnonzero(self.dead.any(axis=1) & ~self.dead.all(axis=1)):
-            fill_in(integrals[:, row], self.dead[row])
-        if (dead_rows := self.dead.all(axis=1)).any():
-            fill_in(integrals.swapaxes(1, 2), dead_rows)
-        return integrals
+        return with_dead_filled_in(np.log(air / self.primary(scatter_fraction, scatter_factor)), self.dead)
 
     def back_projected(self, lengths_mm: Floats) -> Floats:
         """The ``[y, x, z]`` FBP of line integrals."""

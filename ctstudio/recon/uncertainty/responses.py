@@ -99,7 +99,9 @@ class Responses:
             yield self._image(shift=_gain(share * scan.scatter.mean(axis=0), primary))
         if (doubted := estimates.get(SCATTER_RATIO)) and not doubted.is_applied:
             shaded = primary[primary < SHADED * scan.air]
-            yield self._image(shift=_gain(doubted.value * np.median(shaded if shaded.size else primary), primary))
+            yield self._image(
+                shift=_gain(doubted.value * float(np.median(shaded if shaded.size else primary)), primary)
+            )
         if sd("Glare"):
             pitches_mm = np.array([np.inf, scan.geometry.row_pitch_mm, scan.geometry.column_pitch_mm])
             spread = scipy.ndimage.gaussian_filter(scan.counts, GLARE_MM / pitches_mm, mode="nearest")
