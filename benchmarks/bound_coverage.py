@@ -74,12 +74,8 @@ def main(arguments: list[str] | None = None) -> None:
             case = random_scan(seed, is_cone=seed % 8 == 7)
             errors, bounds = found = errors_and_bounds(case, seed)
             beam = "cone beam with scatter" if case.scan.geometry.rows > 1 else "fan beam"
-            print(
-                f"{seed}: {np.mean(errors <= bounds):4.0%} covered, median error {np.median(errors):.4f} and bound {np.median(bounds):.4f};",
-                beam,
-                *case.flaws,
-                flush=True,
-            )
+            medians = f"median error {np.median(errors):.4f} and bound {np.median(bounds):.4f}"
+            print(f"{seed}: {np.mean(errors <= bounds):4.0%} covered, {medians};", beam, *case.flaws, flush=True)
             for name in ("all", beam, *(case.flaws or ["no flaw"])):
                 groups[name].append(found)
     table = {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctstudio.backends.projector import z_first
 from ctstudio.common.smooth_frames import SmoothFrames
+from ctstudio.core.beam import CalibrationRecord
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
@@ -14,6 +15,7 @@ from ctstudio.core.volume import QUANTITIES
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.physics.material import Material
+from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
 from ctstudio.recon.chosen_fit import chosen_materials
 from ctstudio.recon.self_calibration import beam_report
@@ -138,7 +140,7 @@ def _outcome(
         if not posterior.may_add_scatter or settings.scatter not in ("auto", "monte-carlo"):
             posterior = replace(posterior, mean=posterior.mean * [1, 0])
         estimates, warning = beam_report.filtration(posterior, fit)
-        return BeamOutcome(scan=_applied(scan, posterior, estimates, warning), posterior=posterior)
+        return BeamOutcome(scan=_applied(scan, posterior, fit, estimates, warning), posterior=posterior)
     if is_unknown:
         return BeamOutcome(scan=scan, unused=posterior)
     unmoved = replace(posterior, mean=np.zeros(2), covariance=posterior.covariance * UNCHANGED_VARIANCE)
@@ -151,7 +153,7 @@ def _outcome(
     # An object of unnamed materials may truly be uneven.
     if fit.is_of_known_materials:
         estimates, warning = beam_report.change(fit, is_applied=True), beam_report.change_warning(fit, is_applied=True)
-        return BeamOutcome(scan=_applied(scan, posterior, estimates, warning), posterior=posterior)
+        return BeamOutcome(scan=_applied(scan, posterior, fit, estimates, warning), posterior=posterior)
     warning = beam_report.change_warning(fit, is_applied=False)
     scan = scan.with_estimates(*beam_report.change(fit, is_applied=False), warning=warning)
     return BeamOutcome(scan=scan, posterior=unmoved, unused=posterior)
@@ -161,10 +163,26 @@ def _is_plain(fit: BeamFit) -> bool:
     return fit.log_evidence > PLAIN_LOG_EVIDENCE and max(abs(fit.level_change), fit.unevenness) > NOTABLE_CHANGE
 
 
-def _applied(scan: Scan, posterior: BeamPosterior, estimates: list[Estimate], warning: str) -> Scan:
+def _applied(
+    scan: Scan, posterior: BeamPosterior, fit: BeamFit | None, estimates: list[Estimate], warning: str
+) -> Scan:
     beam, scatter = posterior.beam(), scan.scatter
     if isinstance(scatter, SmoothFrames):
         scatter = replace(scatter, cells=scatter.cells * np.float32(posterior.scatter_factor))
-    return scan.with_estimates(
-        *estimates, calibration=Calibration(beam=beam), warning=warning, beam=beam, scatter=scatter
+    kept = fit and Calibration(beam=replace(beam, calibration=beam.calibration or _record(scan, fit)))
+    return scan.with_estimates(*estimates, calibration=kept, warning=warning, beam=beam, scatter=scatter)
+
+
+def _record(scan: Scan, fit: BeamFit) -> CalibrationRecord:
+    """What a kept beam was estimated on."""
+    model, largest = fit.image.model, fit.image.scan.object_support.largest_line_integral
+    return CalibrationRecord(
+        scan_name=scan.name,
+        material=model.reference.name if len(model.fit.materials) == 1 else "an object of unknown make-up",
+        density_g_cm3=model.reference.density_g_cm3,
+        voltage="given",
+        longest_path_mm=model.linearisation.depth_mm(largest),
+        largest_line_integral=largest,
+        forward_scatter=float(Measurements(replace(scan, beam=None)).forward_scatter().mean()),
+        rms_residual=fit.left_over,
     )

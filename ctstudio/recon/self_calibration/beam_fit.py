@@ -62,6 +62,8 @@ class BeamFit:
     posterior: BeamPosterior
     log_evidence: float  # for the prior, against a beam that is just at the prior's mean
     unevenness: float  # at that mean, as a share
+    left_over: float  # the same, with the fit
+    image: RoughImage  # at that mean
     level_change: float  # the share by which the fit changes the object's main material
     is_anchored: bool  # to a patient's tissues
     is_of_known_materials: bool  # a patient, or one named material
@@ -90,7 +92,7 @@ class BeamSearch:
             self._image = last.image(image.scan, image.model.fit, image.corner_lengths_mm())
             if found := self._step(last):
                 change = (1 + best.level_change) * (1 + found.level_change) - 1
-                self.fit = replace(best, posterior=found.posterior, level_change=change)
+                self.fit = replace(best, posterior=found.posterior, left_over=found.left_over, level_change=change)
 
     def _step(self, now: BeamPosterior) -> BeamFit | None:
         prior, scan, fit, lengths_mm = (
@@ -123,6 +125,8 @@ class BeamSearch:
             posterior=replace(now.moved(step * prior.sds), covariance=covariance),
             log_evidence=float(gain - np.linalg.slogdet(precision)[1]) / 2,
             unevenness=float(np.linalg.norm(uneven[0])),
+            left_over=float(np.linalg.norm(uneven[0] + step @ uneven[1:])),
+            image=image,
             level_change=float(step @ level[1:] / level[0]),
             is_anchored=self._uses_levels and self._is_patient,
             is_of_known_materials=self._is_patient or len(fit.materials) == 1,
