@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 from ctstudio.backends.cuda import program
 from ctstudio.io.scan_file import save_scan
+from ctstudio.recon.scatter import choice
+from ctstudio.recon.scatter.estimate import ScatterEstimate
 from tests.scans import fan_scan
 
 if sys.platform == "linux":
@@ -36,16 +38,34 @@ def no_cupy(request, monkeypatch):
         monkeypatch.setattr(program, "import_module", _absent)
 
 
+@pytest.fixture(autouse=True)
+def no_transport(request, monkeypatch):
+    """The search for scatter finds none at once, unless a test is marked `real_transport`.
+
+    Most scans here are simulated without scatter, and a real search takes many times as long as their reconstruction.
+    """
+    if "real_transport" not in request.keywords:
+        monkeypatch.setattr(choice, "estimate_scatter", _no_scatter)
+
+
+def _no_scatter(_scan, _materials):
+    yield 1.0
+    return ScatterEstimate()
+
+
 def _absent(name):
     raise ModuleNotFoundError(name=name)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Windows on one screen would fight over the keyboard, so their tests share a worker."""
+    """A file's tests share a worker, which makes their fixtures once.
+
+    So do all the window's tests, since windows on one screen would fight over the keyboard.
+    """
     for item in items:
-        if item.path.parent.name == "gui":
-            item.add_marker(pytest.mark.xdist_group("window"))
+        folder = item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group("window" if folder == "gui" else f"{folder}.{item.path.stem}"))
 
 
 def pytest_collection_finish():

@@ -101,6 +101,7 @@ def test_the_time_of_transport_is_kept_out_of_a_runs_pace(session_on, monkeypatc
     assert note in read_volume(first).notes
 
 
+@pytest.mark.real_transport
 def test_real_transport_reports_its_progress_and_is_found_again(session_on):
     session, shares = session_on(clean_cone()), []
     computed = view_scatter(review_of(session).scatter, lambda share: shares.append(share) or True)

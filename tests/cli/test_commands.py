@@ -120,6 +120,7 @@ def test_a_demo_prints_small_errors_and_draws_a_picture(name, tmp_path, capsys):
     assert imread(tmp_path / "demo.png").std() > 0.1
 
 
+@pytest.mark.real_transport
 def test_the_scatter_demo_prints_its_errors_with_and_without_the_correction(tmp_path, monkeypatch, capsys):
     small = half_fan_pelvis(binning=2, effort=Effort(histories=2000, step_deg=12.0))
     monkeypatch.setattr(demos, "make_demo", lambda _: replace(small, settings={"oversample": "1", "epochs": "6"}))

@@ -67,6 +67,7 @@ def test_polyquant_is_quantitative_in_every_geometry_and_beats_fbp(name):
     assert rmse(volume) < 0.8 * rmse(baseline)
 
 
+@pytest.mark.real_transport  # which must find no scatter in any of these geometries
 @pytest.mark.parametrize("name", [*LAYOUTS_3D, "helix"])
 def test_an_object_longer_than_the_grid_is_right_in_every_slice_and_the_right_way_up(name):
     helix = geometry("cone", views=200, arc_deg=900, rows=10, feed_mm_per_turn=32.0, start_z_mm=-40.0)

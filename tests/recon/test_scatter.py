@@ -22,6 +22,8 @@ from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
 from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
 
+pytestmark = pytest.mark.real_transport
+
 WIDE = geometry("cone", views=72, rows=24, row_pitch_mm=10.0, columns=64, column_pitch_mm=6.0)
 GRID = Grid(shape=(2, 48, 54), voxel_mm=(10, 4, 4))
 KERNEL = Corrections(scatter_kernel=ScatterKernel(amplitudes=(0.1,), widths_mm=(60.0,)))
