@@ -78,7 +78,7 @@ def test_as_stated_takes_no_filter_and_says_so():
 def test_a_beam_that_is_stated_rightly_is_left_alone(shapes, materials):
     found = outcome(scan := readings(shapes), materials=materials)
     assert found.scan.beam is scan.beam and not found.scan.warnings and found.metal is None
-    assert not estimate(found.scan, "Filtration").is_applied
+    assert found.scan.estimates and not any(one.is_applied for one in found.scan.estimates)
 
 
 def test_a_beam_that_has_changed_is_mended_only_for_a_named_material():

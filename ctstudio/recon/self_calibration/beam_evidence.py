@@ -24,6 +24,7 @@ FEWEST_VOXELS = 40
 # Errors of the model are smooth, so the voxels of a class count as only so many independent ones.
 INDEPENDENT_VOXELS, SMOOTH_SHARE = 12.0, 0.04
 LEAST_UNEVENNESS, PATIENT_UNEVENNESS = 0.002, 0.012  # as shares; a patient's organs differ
+NOTABLE_UNEVENNESS = 0.007
 TRUNCATION_ERROR = 0.03
 
 
@@ -63,6 +64,11 @@ class BeamEvidence:
             parts.append(sums[region.voxels] / counts[region.voxels])
         joined = np.concatenate(parts).astype(float)
         return joined / np.sqrt(joined.size)
+
+    def is_notably_uneven(self, image: RoughImage) -> bool:
+        """Whether there is enough unevenness that another beam could plainly be better."""
+        least = max(self._least_unevenness, NOTABLE_UNEVENNESS)
+        return bool(self.regions and np.linalg.norm(self.unevenness(image)) > least)
 
     def unevenness_weight(self, left_over: float) -> float:
         """What turns `unevenness` into standard deviations, if the best beam leaves that RMS of it."""

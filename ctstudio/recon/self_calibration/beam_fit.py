@@ -16,6 +16,8 @@ from ctstudio.recon.self_calibration.rough_scan import RoughScan
 NUDGE = 0.2  # of a prior's standard deviation, for a finite difference
 LONGEST_STEP = 1.5  # likewise
 SETTLED_STEP = 0.3  # of the posterior's
+PLAIN_LOG_EVIDENCE = 6.0  # odds of 400 to 1
+BETTER_LOG_EVIDENCE = 3.0  # for the wider of two priors
 MOST_ROUNDS, WEIGHING_ROUNDS = 6, 3
 
 
@@ -131,6 +133,23 @@ class BeamSearch:
             is_anchored=self._uses_levels and self._is_patient,
             is_of_known_materials=self._is_patient or len(fit.materials) == 1,
         )
+
+
+def best_fit(
+    priors: list[BeamPosterior], image: RoughImage, *, is_patient: bool, uses_levels: bool
+) -> Generator[float, None, BeamFit | None]:
+    """The fit from the first prior, or from the last if that is much better. `image` is that of their common mean.
+
+    Where a stated beam is not plainly wrong, one step is enough.
+    """
+    searches = [BeamSearch(prior, image, is_patient=is_patient, uses_levels=uses_levels) for prior in priors]
+    evidence = [search.fit.log_evidence for search in searches if search.fit]
+    if not evidence:
+        return None
+    search = searches[-1] if evidence[-1] > evidence[0] + BETTER_LOG_EVIDENCE else searches[0]
+    if isinstance(priors[0].family, UnknownFiltration) or max(evidence) > PLAIN_LOG_EVIDENCE:
+        yield from search.settle()
+    return search.fit
 
 
 def _with_slopes(measure: Callable[[RoughImage], Floats | float], images: list[RoughImage]) -> Floats:

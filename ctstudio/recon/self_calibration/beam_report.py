@@ -49,6 +49,11 @@ def filtration(posterior: BeamPosterior, fit: BeamFit | None) -> tuple[list[Esti
     return estimates, warning
 
 
+def flat_enough(unevenness: float) -> Estimate:
+    name = "Unevenness with the stated beam"
+    return Estimate(name=name, value=round(100 * unevenness, 2), unit="%", evidence=FLATNESS, is_applied=False)
+
+
 def change(fit: BeamFit, *, is_applied: bool) -> list[Estimate]:
     """The estimates of how a beam differs from the stated one."""
     posterior = fit.posterior

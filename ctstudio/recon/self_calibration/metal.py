@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Mask
+from ctstudio.core.beam import Beam
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material, material_set
 from ctstudio.physics.material import Material
@@ -16,6 +17,7 @@ USUAL_METALS = ("Titanium", "Stainless steel", "Tantalum")  # one of each kind t
 BEYOND_TISSUE = 1.35  # times the attenuation of teeth, or of the densest material fitted
 # Blur and starved rays make metal read low, so it is taken for a denser kind once it plainly exceeds a lighter one.
 BEYOND_METAL = 1.35
+GLIMPSE_VIEW_STEP = 5
 FEWEST_VOXELS = 2
 MOST_METAL = 0.3  # of the object; more says that the materials or the lengths are wrong
 SOFT_TISSUE = (0.6, 1.5)  # of water's attenuation
@@ -36,8 +38,16 @@ def metal_voxels(image: RoughImage, densest_level: float) -> Mask:
     return image.attenuation > BEYOND_TISSUE * max(tissues.max(), densest_level)
 
 
-def find_metal(image: RoughImage) -> FoundMetal | None:
-    """`image` is corrected for its reference material alone, and its fit has no metal."""
+def sought_metal(scan: RoughScan, slab_image: RoughImage, beam: Beam) -> FoundMetal | None:
+    """Look through the whole scan, of whose central slab there is an image. A few views show whether that is needed."""
+    if slab_image.scan is scan:
+        return _found_metal(slab_image)
+    fit = slab_image.model.fit
+    glimpse = RoughImage(scan.with_fewer_views(GLIMPSE_VIEW_STEP), fit, beam)
+    return _found_metal(RoughImage(scan, fit, beam)) if metal_voxels(glimpse, glimpse.model.corners[-1]).any() else None
+
+
+def _found_metal(image: RoughImage) -> FoundMetal | None:
     model = image.model
     values = image.attenuation[metal_voxels(image, model.corners[-1])]
     if not FEWEST_VOXELS <= values.size < MOST_METAL * np.count_nonzero(image.attenuation > SOFT_TISSUE[0]):

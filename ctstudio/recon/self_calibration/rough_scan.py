@@ -29,7 +29,7 @@ from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.progress import finished
 
 MOST_COLUMNS, MOST_ROWS, VOXELS_ACROSS = 256, 64, 128
-VIEWS_A_TURN, VIEWS_OF_ONE_ROW = 180, 480
+VIEWS_A_TURN, VIEWS_OF_ONE_ROW, FEWEST_VIEWS = 180, 300, 36
 SLAB_SHARE = 0.06  # the thickness of the central slab, over the object's width
 
 
@@ -80,6 +80,17 @@ class RoughScan:
             lengths_mm = _bridged(lengths_mm, *self.metal_bridge)
         return finished(
             back_projected(lengths_mm.__getitem__, self.geometry, self.space, Filtering("hann"), overhang_mm)
+        )
+
+    def with_fewer_views(self, step: int) -> "RoughScan":
+        views = np.arange(0, self.geometry.views, max(1, min(step, self.geometry.views // FEWEST_VIEWS)))
+        every_pixel = {"rows": range(self.geometry.rows), "columns": range(self.geometry.columns)}
+        frames = {name: getattr(self, name) for name in ("counts", "air", "scatter", "background")}
+        return replace(
+            self,
+            geometry=Binning(views=views, **every_pixel).geometry(self.geometry),
+            view_share=self.view_share * views.size / self.geometry.views,
+            **{name: values[views] if len(values) > 1 else values for name, values in frames.items()},
         )
 
     def central_slab(self) -> "RoughScan":
