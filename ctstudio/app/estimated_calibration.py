@@ -14,6 +14,7 @@ from ctstudio.core.corrections import Alignment, Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
 from ctstudio.io.common.atomic import file_name
+from ctstudio.preprocess.binning import rescaled_scatter
 
 NOTHING_TO_KEEP = "nothing was estimated that would hold for the scanner's next scan"
 ESTIMATED = "estimated"  # ends the name of a profile
@@ -29,7 +30,10 @@ def estimated_profile(result: Result, whole: Scan) -> Calibration:
 
 
 def for_whole_detector(estimated: Calibration | None, recipe: Recipe, whole: Scan) -> Calibration | None:
-    """A run sees the detector as the recipe bins and crops it, and a calibration is of all of it."""
+    """A run sees the detector as the recipe bins and crops it, and a calibration is of all of it.
+
+    May read every projection.
+    """
     if estimated is None:
         return None
     geometry, binning, _ = recipe.layout(whole)
@@ -40,6 +44,9 @@ def for_whole_detector(estimated: Calibration | None, recipe: Recipe, whole: Sca
         stated_mm, shift_mm = float(geometry.column_offset_mm.mean()), axis.offset_mm - axis.stated_offset_mm
         own = replace(own, alignment=Alignment(stated_offset_mm=stated_mm, offset_mm=stated_mm + shift_mm))
     beam, own = estimated.beam and _on_all_columns(estimated.beam, seen, geometry), replace(own, pixels=None)
+    if beam and beam.calibration and beam.scatter_fraction and binning.crops(geometry):
+        uncropped = recipe.channel.uncorrected(whole, recipe.grid)
+        beam = rescaled_scatter(beam, 1 / binning.scatter_ratio(uncropped, binning.scan(uncropped)))
     return Calibration(beam=beam, corrections=own) if beam or own.parts else None
 
 

@@ -60,6 +60,8 @@ class TrustOutputs:
         return {"uncertainty": "true"} if self._bound or self._parts else {}
 
     def require_possible(self, settings: Settings, *, is_of_one_scan: bool) -> None:
+        if self.typed_settings and not settings.uncertainty:
+            raise InputError(f"is not offered by {settings.method}, which takes several scans", field="--uncertainty")
         with error_context(field="--save-calibration"):
             if self._calibration and settings.as_stated:
                 raise InputError("has nothing to keep from a run that takes the scan as stated")
@@ -74,8 +76,6 @@ class TrustOutputs:
             print(f"Wrote {self._calibration}; use it with ctstudio reconstruct --calibration.")
         elif self._calibration:
             warnings.append(f"{self._calibration} is not written, because {NOTHING_TO_KEEP}.")
-        if self.typed_settings and not volume.uncertainty:
-            raise InputError("this run gives no bound, so only its volume is written", field="--uncertainty")
         if self._bound:
             save_volume(bound := volume.uncertainty_map(), self._bound)
             print(f"Wrote {self._bound}: {bound.label}.")

@@ -56,7 +56,8 @@ class RepeatedRun:
 
     @property
     def _recorded_settings(self) -> dict[str, Any]:
-        return _IMPLIED_SETTINGS | self.provenance.settings
+        implied = {name: value for name, value in _IMPLIED_SETTINGS.items() if name in self.method.options()}
+        return implied | self.provenance.settings
 
     def held_options(self) -> dict[str, Any]:
         """Return the options whose values the record holds whole."""

@@ -21,6 +21,7 @@ from ctstudio.cluster.errors import ClusterError, WorkerLost
 from ctstudio.io.scan_file import save_scan
 from tests.clusters import LocalCluster, until
 from tests.scans import fan_scan, quietly, rmse
+from tests.trusted import assert_same_uncertainty
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -58,6 +59,15 @@ def test_the_steps_are_those_of_this_computer_and_no_port_is_opened(cluster, mon
     assert len(here) == 5
     np.testing.assert_equal(there, here)
     assert not [one for one in psutil.Process().net_connections() if one.status == psutil.CONN_LISTEN]
+
+
+def test_a_result_comes_back_with_its_estimates_and_its_uncertainty(cluster):
+    scan, settings = replace(fan_scan(), beam=ctstudio.Spectrum(kvp=120).beam), ctstudio.Fbp(uncertainty=True)
+    here = quietly(scan, settings)
+    (there,) = (step.volume() for step in cluster.steps(scan, settings) if step.fraction == 1)
+    assert here.estimates and (there.estimates, there.assumed_materials) == (here.estimates, here.assumed_materials)
+    assert there.calibration.beam.calibration == here.calibration.beam.calibration
+    assert_same_uncertainty(there.uncertainty, here.uncertainty)
 
 
 def test_a_refusal_arrives_as_it_was_raised(cluster):

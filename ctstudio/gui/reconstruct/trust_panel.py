@@ -10,6 +10,7 @@ from ctstudio.app.estimated_calibration import estimated_profile
 from ctstudio.app.presenters.estimates import ESTIMATE_COLUMNS, estimates_listing
 from ctstudio.app.presenters.residuals import RESIDUAL_LEVELS, residual_picture, residual_place
 from ctstudio.app.storage.scanners import scanner_file
+from ctstudio.core.corrections import Calibration
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.trust_text import describe_verdict
 from ctstudio.gui.files.exports import Data, export_button
@@ -119,20 +120,23 @@ class TrustPanel(QWidget):
 
     def _keep(self) -> None:
         if result := self._result:
-            self._page.files.with_scan_of(
-                result.record.recipe, lambda: self._studio.attempt(partial(self._save, result))
-            )
+            self._page.files.with_scan_of(result.record.recipe, partial(self._save, result))
 
     def _save(self, result: Result) -> None:
         session, source = self._page.session, result.record.recipe.source
         whole = session.scans[source].scan
-        profile = estimated_profile(result, whole)
 
-        def use() -> None:
+        def save() -> Calibration:
+            profile = estimated_profile(result, whole)
+            save_calibration(profile, scanner_file(profile.name))
+            return profile
+
+        def use(profile: Calibration) -> None:
             if session.recipe.source == source:
                 self._studio.edit_recipe("Keep the estimates", swaps.with_calibration(session.recipe, whole, profile))
             how = f'Choose it in the Calibrate step for other scans, or give --scanner "{profile.name}".'
             self._studio.said.emit("good", f"The estimates are kept as the scanner profile '{profile.name}'. {how}")
 
-        save = partial(save_calibration, profile, scanner_file(profile.name))
-        self._studio.perform("Saving the profile…", save, lambda _: self._studio.attempt(use), bars_editing=True)
+        self._studio.perform(
+            "Saving the profile…", save, lambda one: self._studio.attempt(partial(use, one)), bars_editing=True
+        )

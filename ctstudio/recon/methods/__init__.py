@@ -34,6 +34,7 @@ from ctstudio.recon.run_log import last_step
 from ctstudio.recon.settings import Option, Scans, Settings
 from ctstudio.recon.spectral.matching import ray_difference
 from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Volumes
+from ctstudio.recon.uncertainty.steps import require_boundable
 
 METHODS: dict[str, type[Settings]] = {
     settings.method: settings
@@ -67,6 +68,7 @@ def plan(scan: Scan | Scans, settings: Settings, *channels: Channel) -> Plan:
     scans = (scan,) if isinstance(scan, Scan) else scan
     _require_scan_count(settings, len(scans))
     own = settings.plan(scans, channels)
+    require_boundable(scans, settings)
     return replace(own, setup_s=own.setup_s + scatter_s(scans, settings))
 
 
