@@ -58,8 +58,8 @@ def calibrate(
     kvp : float, optional
         The tube voltage in kV, if the scan does not state it. With neither, it is estimated.
     measure : str or list of str, default ("spectrum", "water-curve")
-        The parts: ``"pixels"``, ``"axis"`` (the centre of rotation), ``"scatter"``, ``"spectrum"``,
-        ``"water-curve"``, ``"bone"`` and ``"density"``. They are measured in that order.
+        The parts: ``"pixels"``, ``"axis"`` (the centre of rotation), ``"glare"``, ``"lag"``, ``"scatter"``,
+        ``"spectrum"``, ``"water-curve"``, ``"bone"`` and ``"density"``. They are measured in that order.
     known : Calibration, optional
         What was measured earlier. It is applied to the scan, and kept in the result.
     inserts : list of str or Material, optional

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from ctstudio.calibration import beam_findings, bone, density, scatter_fit
 from ctstudio.calibration.axis import measure_axis
 from ctstudio.calibration.beam import MeasuredBeam, beam_from_scan, beam_from_wedge
 from ctstudio.calibration.finding import Finding
+from ctstudio.calibration.panel import panel_finding
 from ctstudio.calibration.pixels import measure_pixels
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.number_text import parse_number
@@ -164,6 +165,10 @@ def _density(bench: Bench) -> Finding:
     return replace(finding, image=volume, warnings=[*volume.warnings, *finding.warnings])
 
 
+def _panel(part: str, bench: Bench) -> Finding:
+    return panel_finding(bench.scan(without=["glare", "lag", "alignment"], is_whole=True), part)
+
+
 @dataclass(frozen=True)
 class Topic:
     """One thing that can be measured of a scanner."""
@@ -187,6 +192,8 @@ TOPICS = {
         lambda bench: measure_pixels(bench.scan(without=["pixels", "alignment"], is_whole=True)),
     ),
     "axis": Topic("alignment", lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True))),
+    "glare": Topic("glare", partial(_panel, "glare"), ("scatter", "spectrum", "water-curve", "bone", "density")),
+    "lag": Topic("lag", partial(_panel, "lag")),
     "scatter": Topic("scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density")),
     "spectrum": Topic(
         BEAM, lambda bench: beam_findings.spectrum_finding(bench.beam), ("water-curve", "bone", "density")

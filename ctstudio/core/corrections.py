@@ -14,6 +14,8 @@ A_RANGE, B_RANGE_CM2_G = (0.5, 10.0), (0.0, 5.0)
 LARGEST_TILT_DEG = 10.0
 LOG_GAIN_STEP = 1e-4
 LARGEST_DETECTOR = 1 << 26  # pixels
+LARGEST_SPREAD, MOST_SPREAD_TERMS = 0.5, 16  # of glare or lag
+DETECTOR_PARTS = ("pixels", "alignment", "glare", "lag")  # of `Corrections`; a scan applies them to its readings
 KERNEL_EDGES = ("collimated", "open")
 CURVE_QUANTITIES = ("electron-density", "mass-density", "stopping-power")
 
@@ -114,6 +116,53 @@ def pack_gains(log_gains: Floats) -> bytes:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Glare:
+    """The light that a panel spreads sideways.
+
+    Each reading holds `shares` of the frame as it was read, blurred by Gaussians whose σ are `widths_mm`.
+    """
+
+    shares: tuple[float, ...]
+    widths_mm: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        _require_spread(self.shares, self.widths_mm, "widths_mm")
+
+    @property
+    def share(self) -> float:
+        return sum(self.shares)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lag:
+    """The charge that a panel gives up in later frames.
+
+    Each reading holds `shares` of its pixel's earlier readings, as means whose weights fall by e in `decays_views`.
+    Unless the panel `starts_empty`, it had been reading the first view for a long time.
+    """
+
+    shares: tuple[float, ...]
+    decays_views: tuple[float, ...]
+    starts_empty: bool = True
+
+    def __post_init__(self) -> None:
+        _require_spread(self.shares, self.decays_views, "decays_views")
+
+    @property
+    def share(self) -> float:
+        return sum(self.shares)
+
+
+def _require_spread(shares: tuple[float, ...], reaches: tuple[float, ...], field: str) -> None:
+    if not 0 < len(shares) == len(reaches) <= MOST_SPREAD_TERMS:
+        raise InputError(f"must be 1 to {MOST_SPREAD_TERMS} numbers, one for each share", field=field)
+    for reach in reaches:
+        require_positive(reach, field)
+    for share in (*shares, sum(shares)):
+        require_within(share, 0.0, LARGEST_SPREAD, "shares")
+
+
+@dataclass(frozen=True, kw_only=True)
 class ViewFactors:
     """Factors by angle that make up for what a kernel misses of one scan's scatter. `scan_mark` names that scan."""
 
@@ -192,6 +241,8 @@ class Corrections:
     pixels: PixelMap | None = None
     density_curve: DensityCurve | None = None
     scatter_kernel: ScatterKernel | None = None
+    glare: Glare | None = None
+    lag: Lag | None = None
     kvp: float | None = None  # at which the parts that depend on the beam were measured, where that is known
 
     @property
@@ -201,7 +252,11 @@ class Corrections:
 
     @property
     def depends_on_beam(self) -> bool:
-        return bool(self.parts.keys() - {"pixels", "alignment"})
+        return bool(self.parts.keys() - DETECTOR_PARTS)
+
+    @property
+    def changes_readings(self) -> bool:
+        return bool(self.parts.keys() & DETECTOR_PARTS)
 
     def updated(self, newer: "Corrections") -> "Corrections":
         return replace(self, kvp=newer.kvp or self.kvp, **newer.parts)  # type: ignore[arg-type]

@@ -10,10 +10,11 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats, Mask, read_only, require_finite
 from ctstudio.common.errors import InputError, error_context, require_positive, require_type
+from ctstudio.common.free_memory import require_memory
 from ctstudio.common.smooth_frames import SmoothFrames
-from ctstudio.core import readings
+from ctstudio.core import panel, readings
 from ctstudio.core.beam import Beam
-from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -68,7 +69,7 @@ class Scan:
     lit_margins_mm: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
-    corrections: Corrections = field(default_factory=Corrections)  # its pixels and alignment are applied already
+    corrections: Corrections = field(default_factory=Corrections)  # its pixels, alignment, glare and lag are applied
     scanner_kernel: ScannerKernel | None = None  # the maker's scatter calibration, which is used only on request
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
@@ -114,7 +115,8 @@ class Scan:
 
     def _normalise(self, name: str, field: str) -> None:
         values = np.asarray(getattr(self, name), dtype=np.float32)
-        values = values.reshape((1,) * (3 - values.ndim) + values.shape)
+        if values.ndim < 3:  # or else it stays the same object, by which a run tells that it has not changed
+            values = values.reshape((1,) * (3 - values.ndim) + values.shape)
         sizes = zip(values.shape, self.geometry.shape, strict=False)
         if values.ndim > 3 or any(size not in (1, full) for size, full in sizes):
             raise InputError(f"has shape {values.shape}, and the projections {self.geometry.shape}", field=field)
@@ -207,20 +209,32 @@ class Scan:
         pixels, alignment, own = corrections.pixels, corrections.alignment, self.corrections
         if (pixels or alignment) and (own.pixels or own.alignment):
             raise InputError("its pixels or its axis are corrected already; start from the scan as it was opened")
+        if (corrections.glare and own.glare) or (corrections.lag and own.lag):
+            raise InputError("its glare or its lag is corrected already; start from the scan as it was opened")
         if pixels:
             pixels.require_shape(self.geometry.shape[1:])
         kernel = corrections.scatter_kernel
         if kernel and kernel.view_factors and not self._has_mark(kernel.view_factors.scan_mark):
             corrections = replace(corrections, scatter_kernel=replace(kernel, view_factors=None))
+        geometry = readings.aligned(self.geometry, alignment)
+        scan = self.without_glare_and_lag(corrections.glare, corrections.lag)
         scan = replace(
-            self,
-            geometry=readings.aligned(self.geometry, alignment),
-            flat=self.flat * pixels.gains() if pixels else self.flat,
+            scan,
+            geometry=geometry,
+            flat=scan.flat * pixels.gains() if pixels else scan.flat,
             corrections=own.updated(corrections),
         )
         if alignment and alignment.tilt_deg and scan.geometry.rows > 1:
             return _roll_corrected(scan, alignment.tilt_deg)
         return scan
+
+    def without_glare_and_lag(self, glare: Glare | None, lag: Lag | None) -> "Scan":
+        if not (glare or lag):
+            return self
+        require_memory(self.signal.nbytes + self.flat.nbytes, what="removing the glare and the lag")
+        live, pitches_mm = ~self.dead_pixels(), (self.geometry.row_pitch_mm, self.geometry.column_pitch_mm)
+        signal, flat = panel.without_glare_and_lag(self.signal, self.flat, live, pitches_mm, glare, lag)
+        return replace(self, signal=signal, flat=flat)
 
     def mark(self) -> tuple[float, ...]:
         """A few readings, whose noise tells this scan from any other."""

@@ -12,6 +12,7 @@ import numpy as np
 from ctstudio.common.digest import array_digest, bytes_digest
 from ctstudio.common.file_names import name_without_folders
 from ctstudio.core.beam import Beam
+from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord, Provenance
 from ctstudio.core.scan import Scan
@@ -70,7 +71,7 @@ def scan_details(scan: Scan) -> dict[str, Any]:
     return {
         "geometry": _plain_geometry(scan.geometry),
         "beam": _plain_beam(scan.beam) if scan.beam else None,
-        "corrections": plain(scan.corrections),
+        "corrections": _plain_corrections(scan.corrections),
         "photons_per_count": plain(scan.photons_per_count),
         "scatter": None if scan.scatter is None else scatter,
     }
@@ -118,6 +119,11 @@ def _plain_beam(beam: Beam) -> dict[str, Any]:
     if table["source"].get("filters") and beam.is_filtration_known:
         del table["source"]["is_filtration_known"]
     return table
+
+
+def _plain_corrections(corrections: Corrections) -> dict[str, Any]:
+    """Return the corrections. An absent glare or lag is left out, for the same reason."""
+    return {name: part for name, part in plain(corrections).items() if part or name not in ("glare", "lag")}
 
 
 def _plain_geometry(geometry: Geometry) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.digest import bytes_digest
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
-from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.corrections import DETECTOR_PARTS, Calibration, Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.readings import aligned
@@ -66,16 +66,16 @@ def restored_scan(given: Scan, record: InputRecord, calibrations: Sequence[Calib
 def _candidates(given: Scan, geometry: Geometry, corrections: Corrections) -> Iterator[Scan]:
     """Yield what the run may have made of the readings. The likeliest is last, to stand for them if none matches."""
     bare, is_whole = replace(given, beam=None), given.geometry.shape == geometry.shape
-    is_corrected = bool(given.corrections.pixels or given.corrections.alignment)
+    is_corrected = given.corrections.changes_readings
     if is_whole:
         yield given
         if not is_corrected:
             with suppress(InputError):
                 yield replace(bare, geometry=geometry).with_corrections(corrections)
         return
-    pending = replace(corrections, pixels=None, alignment=None) if is_corrected else corrections
+    pending = replace(corrections, **dict.fromkeys(DETECTOR_PARTS)) if is_corrected else corrections
     for binning in _binnings(given.geometry, geometry, pending):
-        if pending.pixels or pending.alignment:  # measured on the binned scan
+        if pending.changes_readings:  # measured on the binned scan
             with suppress(InputError):
                 yield replace(binning.scan(bare), geometry=geometry).with_corrections(pending)
         with suppress(InputError):

@@ -5,6 +5,8 @@ BEAM = ""  # the part that is no field of `Corrections`
 PART_TITLES = {
     "pixels": "Dead pixels and rings",
     "alignment": "Centre of rotation",
+    "glare": "Glare",
+    "lag": "Lag",
     "scatter_kernel": "Scatter",
     BEAM: "Spectrum",
     "water_curve": "Water curve",

@@ -97,6 +97,8 @@ REGIONS, PHANTOM = "The drawn regions", "A phantom's inserts"
 SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
     "pixels": {"This scan": ()},
     "axis": {"This scan": ()},
+    "glare": {"This scan": ()},
+    "lag": {"This scan": ()},
     "scatter": {
         "This scan, of a known object": _OBJECT,
         "The scan's own estimate": ("view_step",),
@@ -110,6 +112,8 @@ SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
 ABOUT = {
     "pixels": "Finds dead pixels, and the gains that make rings. Best on a plain phantom off centre, or on air.",
     "axis": "Finds the centre of rotation and the detector's tilt from opposite rays. Scan a full turn of sharp edges.",
+    "glare": "The light that the panel spreads sideways. Scan a dense object with air on both sides.",
+    "lag": "The charge that the panel gives up in later views. Scan a dense object far off centre.",
     "scatter": "Fits a kernel, from which each later run estimates its scatter. An object needs a trusted spectrum.",
     "spectrum": "Bends the tube's spectrum to fit known materials, about as thick as your objects and wholly in view.",
     "water-curve": "For Water-curve SIR and Joseph–Spital, which then need no spectrum. Scan water or PMMA.",

@@ -125,6 +125,10 @@ def describe_parts(calibration: Calibration) -> dict[str, str]:
         parts["pixels"] = f"{len(pixels.dead):,} dead, {counted(int(((gains != 1) & (gains > 0)).sum()), 'gain')}"
     if axis := own.alignment:
         parts["axis"] = f"Offset {axis.offset_mm:z.3f} mm, tilt {axis.tilt_deg:z.2f}°"
+    if own.glare:
+        parts["glare"] = f"{own.glare.share:.1%} of the signal"
+    if own.lag:
+        parts["lag"] = f"{own.lag.share:.1%} of the signal"
     if own.scatter_kernel:
         parts["scatter"] = describe_kernel(own.scatter_kernel)
     if calibration.beam:

@@ -17,11 +17,13 @@ from ctstudio.recon.scatter.estimate import ScatterEstimate, estimate_scatter
 from ctstudio.recon.scatter.mixture import corner_materials
 from ctstudio.recon.scatter.report import (
     doubt,
+    output_remarks,
     scatter_estimate,
     scatter_notes,
     scatter_warnings,
     several_spectra_warnings,
 )
+from ctstudio.recon.self_calibration.output import with_output_beside_scatter
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
@@ -78,6 +80,8 @@ def with_chosen_scatter(scan: Scan, settings: Settings) -> Generator[float, None
     if choice.wants_transport:
         estimate = yield from kept_estimate(choice.scan, settings)
         found = with_estimate(choice.scan, estimate, is_expected=settings.scatter == "monte-carlo")
+        if found.scatter is not None or estimate.size is None:  # or else it is in doubt
+            found = _with_output(found, estimate, is_as_stated=settings.as_stated)
         if found.scatter is not None and 1 not in settings.scan_counts:
             return replace(found, warnings=(*found.warnings, *several_spectra_warnings(estimate)))
         return found
@@ -111,6 +115,14 @@ def with_estimate(scan: Scan, estimate: ScatterEstimate, *, is_expected: bool) -
         return scan
     frames = ScatterGrid(scan.geometry).smooth_frames(estimate.cells, _pixel_gains(scan))
     return replace(scan, scatter=frames, is_scatter_estimated=True)
+
+
+def _with_output(scan: Scan, estimate: ScatterEstimate, *, is_as_stated: bool) -> Scan:
+    """Scatter brightens the air, so the slow part of the tube's output can be measured only now."""
+    if not is_as_stated:
+        scan = with_output_beside_scatter(scan, estimate.size.total_sd / estimate.size.total if estimate.size else 0.0)
+    notes, warnings = output_remarks(estimate, [one.name for one in scan.estimates if one.is_applied])
+    return replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
 
 
 def _pixel_gains(scan: Scan) -> Floats:

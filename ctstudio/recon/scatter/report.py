@@ -1,11 +1,13 @@
 """What the notes and warnings say of a transport estimate."""
 
 import math
+from collections.abc import Collection
 
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.recon.scatter.estimate import ScatterEstimate
+from ctstudio.recon.self_calibration.output import AIR_LEVEL, OUTPUT_SPREAD
 
 SCATTER_RATIO = "Scatter over primary"
 KERNEL_SD = 0.15  # as a share of the scatter
@@ -49,11 +51,6 @@ def scatter_notes(estimate: ScatterEstimate, declared: AntiScatterGrid | None) -
     ]
     if size.terms.remainder > NOTABLE_REMAINDER:
         notes.append(f"A smooth remainder of {size.terms.remainder:.1%} of the signal is counted as scatter too.")
-    if abs(size.terms.air) > NOTABLE_AIR_ERROR:
-        notes.append(
-            f"Without their scatter, rays in air read {math.exp(size.terms.air):.3f} times the air scan. "
-            "The scatter allows for that, and the densities do not."
-        )
     return notes
 
 
@@ -73,12 +70,23 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
             f"The readings hold {size.total:.1f} times the scatter that the object can send to the detector. "
             "The beam may be wider than the detector, or the air scan may be wrong. Densities are less certain."
         )
-    if not estimate.is_output_steady:
+    return warnings
+
+
+def output_remarks(estimate: ScatterEstimate, applied: Collection[str]) -> tuple[list[str], list[str]]:
+    """The notes and the warnings on what the size found of the tube's output, unless those estimates are `applied`."""
+    notes, warnings = [], []
+    if estimate.size and abs(estimate.size.terms.air) > NOTABLE_AIR_ERROR and AIR_LEVEL not in applied:
+        notes.append(
+            f"Without their scatter, rays in air read {math.exp(estimate.size.terms.air):.3f} times the air scan. "
+            "The scatter allows for that, and the densities do not."
+        )
+    if not estimate.is_output_steady and OUTPUT_SPREAD not in applied:
         warnings.append(
             "The tube's output seems to change from view to view, and the air scan does not say so. "
             "The scatter and the densities are less certain."
         )
-    return warnings
+    return notes, warnings
 
 
 def several_spectra_warnings(estimate: ScatterEstimate) -> list[str]:

@@ -8,6 +8,8 @@ from ctstudio.core.corrections import (
     BoneTerms,
     Corrections,
     DensityCurve,
+    Glare,
+    Lag,
     PixelMap,
     ScatterKernel,
     ViewFactors,
@@ -218,6 +220,35 @@ class StoredScatterKernel(msgspec.Struct, kw_only=True):
         )
 
 
+class StoredGlare(msgspec.Struct, kw_only=True):
+    """The panel's glare."""
+
+    shares: tuple[float, ...]
+    widths_mm: tuple[float, ...]
+
+    @classmethod
+    def of(cls, glare: Glare) -> "StoredGlare":
+        return cls(shares=glare.shares, widths_mm=glare.widths_mm)
+
+    def restored(self) -> Glare:
+        return Glare(shares=self.shares, widths_mm=self.widths_mm)
+
+
+class StoredLag(msgspec.Struct, kw_only=True):
+    """The panel's lag."""
+
+    shares: tuple[float, ...]
+    decays_views: tuple[float, ...]
+    starts_empty: bool = True
+
+    @classmethod
+    def of(cls, lag: Lag) -> "StoredLag":
+        return cls(shares=lag.shares, decays_views=lag.decays_views, starts_empty=lag.starts_empty)
+
+    def restored(self) -> Lag:
+        return Lag(shares=self.shares, decays_views=self.decays_views, starts_empty=self.starts_empty)
+
+
 class StoredCorrections(msgspec.Struct, kw_only=True):
     """All of a calibration but its spectrum."""
 
@@ -227,6 +258,8 @@ class StoredCorrections(msgspec.Struct, kw_only=True):
     pixels: StoredPixelMap | None = None
     density_curve: StoredDensityCurve | None = None
     scatter_kernel: StoredScatterKernel | None = None
+    glare: StoredGlare | None = None
+    lag: StoredLag | None = None
     kvp: float | None = None
 
     @classmethod
@@ -238,6 +271,8 @@ class StoredCorrections(msgspec.Struct, kw_only=True):
             pixels=StoredPixelMap.of(corrections.pixels) if corrections.pixels else None,
             density_curve=StoredDensityCurve.of(corrections.density_curve) if corrections.density_curve else None,
             scatter_kernel=StoredScatterKernel.of(corrections.scatter_kernel) if corrections.scatter_kernel else None,
+            glare=StoredGlare.of(corrections.glare) if corrections.glare else None,
+            lag=StoredLag.of(corrections.lag) if corrections.lag else None,
             kvp=corrections.kvp,
         )
 
@@ -249,5 +284,7 @@ class StoredCorrections(msgspec.Struct, kw_only=True):
             pixels=self.pixels.restored() if self.pixels else None,
             density_curve=self.density_curve.restored() if self.density_curve else None,
             scatter_kernel=self.scatter_kernel.restored() if self.scatter_kernel else None,
+            glare=self.glare.restored() if self.glare else None,
+            lag=self.lag.restored() if self.lag else None,
             kvp=self.kvp,
         )
