@@ -63,8 +63,10 @@ def _transmission(geometry: Geometry, lengths_mm: Lengths, per_mm: Floats, spect
         for view in range(start, stop):
             rays_mm = lengths_mm(view)
             blocks_mm = np.array_split(rays_mm, math.ceil(rays_mm.shape[1] * per_mm.size / LARGEST_PRODUCT), axis=1)
+            products = [block_mm @ -per_mm for block_mm in blocks_mm]
+            exponents = np.concatenate(products, axis=1) if len(products) > 1 else products[0]
             # Kept where exp stays a normal number; smaller ones are a hundred times slower.
-            exponents = np.clip(np.concatenate([block_mm @ -per_mm for block_mm in blocks_mm], axis=1), -60, 0)
+            np.clip(exponents, -60, 0, out=exponents)
             per_column = exponents.shape[1] // geometry.columns
             fine = np.einsum("rce,ce->rc", np.exp(exponents, out=exponents), by_column.repeat(per_column, 0))
             passed[view] = fine.reshape(geometry.rows, -1, geometry.columns, per_column).mean(axis=(1, 3))

@@ -23,8 +23,6 @@ from tests.clusters import LocalCluster, until
 from tests.scans import fan_scan, quietly, rmse
 from tests.trusted import assert_same_uncertainty
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory, tool):

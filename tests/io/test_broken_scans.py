@@ -35,7 +35,6 @@ def folders(tmp_path_factory):
     return made
 
 
-@pytest.mark.xdist_group("broken")
 @pytest.mark.parametrize(("vendor", "name"), [(vendor, name) for vendor, names in VICTIMS.items() for name in names])
 @settings(max_examples=20)
 @given(place=st.floats(0, 1), cut=st.sampled_from([0, 1, 4, 10**9]), put=st.binary(max_size=4) | st.just(b"9e99"))

@@ -35,7 +35,6 @@ def table_1_errors(demo, volume):
     return {name: np.abs([100 * one[name] for one in found] / np.array(own) - 1).max() for name, own in TABLE_1.items()}
 
 
-@pytest.mark.xdist_group("dira")
 def test_table_1_is_reached_within_ten_iterations(paper):
     demo, volumes = paper
     first, last = (table_1_errors(demo, volumes[number]) for number in (1, 10))
@@ -46,7 +45,6 @@ def test_table_1_is_reached_within_ten_iterations(paper):
     assert after == pytest.approx(before, abs=0.002)
 
 
-@pytest.mark.xdist_group("dira")
 def test_table_2(paper):
     demo, volumes = paper
 
@@ -58,7 +56,6 @@ def test_table_2(paper):
     assert misses(volumes[10]).max() < 2.5
 
 
-@pytest.mark.xdist_group("dira")
 def test_the_pi_method_reaches_table_1_from_the_tam_window_alone(paper):
     demo, _ = paper
 

@@ -84,6 +84,7 @@ class ScanData:
             copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
             require_memory(4 * copies * math.prod(shape), what=f"an array of shape {shape}")
         warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
+        watch(0.0)
         faults = FrameFaults(self.projections, flat, dark, bowtie_mm, may_mend=may_mend)
         if self.kind == "counts":
             faults.find()
