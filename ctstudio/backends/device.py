@@ -59,6 +59,7 @@ class Variation(NamedTuple):
     # zero. With more it is rounding · (t / rounding)^power / power.
     rounding: float = 0.0
     power: float = 1.0
+    pull: Floats | None = None  # takes Σ pull · image off the penalty, in the proximal step only
 
 
 # Takes line integrals [basis, view, row, column], their views, and whether to use log residuals.
@@ -89,6 +90,9 @@ class Device(Protocol):
 
         `response` is the filter's real Fourier transform. The top and bottom rows are repeated.
         """
+
+    def sharpen(self, integrals: Floats, across_columns: float, across_rows: float) -> None:
+        """Convolve ``[basis, view, row, column]`` data with (−s, 1 + 2s, −s) along each of the detector's axes."""
 
     def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
         """The likelihood of `readings`. That much memory is still to be taken for other things."""

@@ -95,6 +95,8 @@ def _solver_steps(device: Device) -> Results:
         integrals = device.upload(values(3, 2, 3, 13))
         yield "the likelihood", device.misfit(readings, 0)(integrals, np.array([3, 1]), on_logs)
         yield "the likelihood's gradient", device.download(integrals)
+    device.sharpen(integrals, 0.12, 0.07)
+    yield "the sharpening", device.download(integrals)
 
     shape, spans = (7, 6, 5), support_spans(np.ones((7, 6), bool), 5)
     basis_function = PiecewiseLinearBasis(np.array([0, 0.4, 0.7], np.float32), values(2, 3))
@@ -110,3 +112,5 @@ def _solver_steps(device: Device) -> Results:
         yield "the penalty", device.reweight(state, image, np.sqrt(weight), softness, spans)
         device.proximal(state, bases[0], image, 2, 0.5, spans)
         yield "the penalty's step", device.download(image)
+    device.proximal(state._replace(pull=weight), bases[0], image, 2, 0.5, spans)
+    yield "the penalty's step with a pull", device.download(image)

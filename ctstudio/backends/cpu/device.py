@@ -8,7 +8,8 @@ from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.backends.device import Misfit, Readings
 from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Mask
-from ctstudio.common.threads import in_ranges
+from ctstudio.common.differences import diffuse
+from ctstudio.common.threads import in_chunks, in_ranges
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 
@@ -50,6 +51,14 @@ class CpuDevice:
 
         in_ranges(work, views)
         return filtered
+
+    def sharpen(self, integrals: Floats, across_columns: float, across_rows: float) -> None:
+        def work(views: slice) -> None:
+            for frames in integrals[:, views]:
+                diffuse(frames, 2, -across_columns)
+                diffuse(frames, 1, -across_rows)
+
+        in_chunks(work, integrals.shape[1], integrals[0, 0].size)
 
     def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
         return likelihood.make_misfit(readings)

@@ -33,6 +33,8 @@ class _Stencil(NamedTuple):
     dual: Floats  # [axis, place], flat, from the plane of zeros
     rounding: np.float32
     power: np.float32
+    pull_share: np.float32  # zero where there is no pull, and the steps stand in for it
+    pull: Floats
 
 
 def proximal(state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices) -> None:
@@ -70,7 +72,9 @@ def _stencil(state: Variation) -> _Stencil:
     z_scales[:, -1] = 0
     dual = np.reshape(state.dual, (3, -1), copy=False)
     potential = np.float32(state.rounding), np.float32(state.power)
-    return _Stencil(slices, state.scales, z_scales.ravel(), planes(state.step), planes(state.weight), dual, *potential)
+    step, weight = planes(state.step), planes(state.weight)
+    pull = (ZERO, step) if state.pull is None else (np.float32(1), planes(state.pull))
+    return _Stencil(slices, state.scales, z_scales.ravel(), step, weight, dual, *potential, *pull)
 
 
 @inlined
@@ -168,11 +172,13 @@ def _primal(stencil: _Stencil, span: Span, y: int, target: Floats, image: Floats
     )
     firsts, seconds, thirds = dual[0, own:], dual[1, own:], dual[2, own:]
     before_y, before_x, before_z = dual[0, own - image.shape[1] :], dual[1, own - stencil.slices :], dual[2, own - 1 :]
+    pull_share, pulls = stencil.pull_share, stencil.pull[y, start:]
     for at in range(span[1] - start):
         divergence = (
             (firsts[at] - before_y[at]) * y_scale
             + (seconds[at] - before_x[at]) * x_scale
             + (thirds[at] - before_z[at]) * z_scale
+            + pull_share * pulls[at]
         )
         out[at] = min(max(values[at] + steps[at] * scale * divergence, ZERO), upper)
 

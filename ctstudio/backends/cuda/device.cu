@@ -113,11 +113,13 @@ struct Neighbours {
 };
 
 KERNEL primal(long long voxels, int plane, int slices, float y_scale, float x_scale, float z_scale, float scale,
-              float upper, const float* step, const float* dual, const float* target, float* image) {
+              float upper, float pull_share, const float* pull, const float* step, const float* dual,
+              const float* target, float* image) {
     FOR_EACH(voxel, voxels) {
         const float *by_y = dual + plane + voxel, *by_x = by_y + plane + voxels, *by_z = by_x + plane + voxels;
         float divergence =
             (by_y[0] - by_y[-plane]) * y_scale + (by_x[0] - by_x[-slices]) * x_scale + (by_z[0] - by_z[-1]) * z_scale;
+        divergence += pull_share * pull[voxel];
         image[voxel] = fminf(fmaxf(target[voxel] + step[voxel] * scale * divergence, 0.0f), upper);
     }
 }

@@ -12,6 +12,7 @@ from ctstudio.backends.cuda.projector import CudaProjector
 from ctstudio.backends.device import DeviceError, Misfit, NotInstalledError, PiecewiseLinearBasis, Readings, Variation
 from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.differences import diffuse
 from ctstudio.common.free_memory import describe_size
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -67,6 +68,10 @@ class CudaDevice:
         self._program.run("filter_rows", filtered.size, height, columns, extra_rows, taps, upload(rows), filtered)
         return filtered
 
+    def sharpen(self, integrals: Floats, across_columns: float, across_rows: float) -> None:
+        diffuse(integrals, 3, -across_columns)
+        diffuse(integrals, 2, -across_rows)
+
     def misfit(self, readings: Readings, reserved_bytes: float) -> Misfit:
         free_bytes = cupy().cuda.runtime.memGetInfo()[0] + cupy().get_default_memory_pool().free_bytes()
         return _Misfit(self._program, readings, (1 - SPARE_SHARE) * free_bytes - reserved_bytes)
@@ -91,10 +96,11 @@ class CudaDevice:
         self, state: Variation, target: Floats, out: Floats, rounds: int, scale: float, spans: Indices
     ) -> None:
         stencil: tuple[Any, ...] = (*_stencil(state), float(scale))
+        pull = (0.0, state.step) if state.pull is None else (1.0, state.pull)
         for round_number in range(rounds + 1):
             if round_number:
                 self._program.run("ascend", *stencil, *_potential(state), state.step, state.weight, out, state.dual)
-            self._program.run("primal", *stencil, float(state.upper), state.step, state.dual, target, out)
+            self._program.run("primal", *stencil, float(state.upper), *pull, state.step, state.dual, target, out)
 
     def reweight(self, state: Variation, image: Floats, flat_weight: Floats, softness: float, spans: Indices) -> float:
         shape = float(softness), *_potential(state)

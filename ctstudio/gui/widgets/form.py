@@ -27,6 +27,7 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
     "stated": "As stated",
     "weighted": "All rows, weighted",
     "pi": "PI method",
+    "debiased-tv": "Debiased TV",
     "reweighted-tv": "Reweighted TV",
     "ipiano": "iPiano",
     "subsets": "Ordered subsets",

@@ -23,6 +23,7 @@ from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.preprocess.scatter import CurrentImage, ScatterEstimator
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.iterative.forward_model import ForwardModel
+from ctstudio.recon.iterative.partial_volume import Sharpening, sharpening_for
 from ctstudio.recon.iterative.spectral_model import SpectralModel
 
 DEFAULT_MODEL_ERROR = 0.01  # ε
@@ -37,6 +38,7 @@ class DataTerm:
 
     A subclass supplies `_compare`. Channels that measured the same rays share one projection, and a `Subset`
     must list the same views for them. `scatter` holds the estimators of the channels that have one.
+    With `sharpens`, the projections allow for partial volumes.
     """
 
     def __init__(
@@ -46,6 +48,8 @@ class DataTerm:
         space: ImageSpace,
         model_error: float = DEFAULT_MODEL_ERROR,
         scatter: Mapping[int, ScatterEstimator] | None = None,
+        *,
+        sharpens: bool = False,
     ) -> None:
         self.measurements, self.model, self.space = measurements, model, space
         self.basis_images = model.basis_images(space)
@@ -54,6 +58,9 @@ class DataTerm:
         self.projectors: dict[int, DeviceProjector] = {}
         for group in self._groups:
             self.projectors |= dict.fromkeys(group, space.projector(measurements[group[0]].geometry))
+        self.sharpenings = [
+            sharpening_for(space.grid, one.geometry) if sharpens else Sharpening() for one in measurements
+        ]
         self._readings = [
             _readings(one, own.spectral, model_error) for one, own in zip(measurements, model.channels, strict=True)
         ]
@@ -109,6 +116,7 @@ class DataTerm:
     def _value_and_slopes(self, group: list[int], bases: Floats, views: Indices, on_logs: bool) -> tuple[float, Floats]:
         """The value for channels that share their rays, and its derivatives by the bases' line integrals."""
         integrals = self.projectors[group[0]].forward(bases, views)
+        self._sharpen(group[0], integrals)
         by_bone = self.model.equivalent_water.merge(integrals) if self.model.equivalent_water else None
         compared = integrals if by_bone is None else integrals[:1]
         slopes = [compared, *(compared.copy() for _ in group[1:])]
@@ -117,7 +125,12 @@ class DataTerm:
             compared += own
         if by_bone is not None:
             np.multiply(integrals[0], by_bone, out=integrals[1])
+        self._sharpen(group[0], integrals)  # it is its own adjoint
         return value, integrals
+
+    def _sharpen(self, channel: int, integrals: Floats) -> None:
+        sharpening = self.sharpenings[channel]
+        self.space.device.sharpen(integrals, sharpening.across_columns, sharpening.across_rows)
 
     def _compare(self, channel: int, integrals: Floats, views: Indices, on_logs: bool) -> float:
         """Return one channel's value, and overwrite the line integrals with its derivatives by them."""

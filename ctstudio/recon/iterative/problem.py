@@ -10,6 +10,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.iterative.data_term import DataTerm, Subset
 from ctstudio.recon.iterative.regularisers import Regulariser
+from ctstudio.recon.iterative.regularisers.debiased_variation import DebiasedVariation
 
 VIEWS_A_SUBSET = 20
 MOST_SUBSETS = 24
@@ -36,6 +37,13 @@ class Problem:
         """Let all terms follow the image, and return its penalty."""
         self.data_term.end_epoch(image, epochs)
         return sum(regulariser.end_epoch(image[at]) for at, regulariser in enumerate(self.regularisers))
+
+    def begin_refund(self, image: Floats) -> bool:
+        """Let the regularisers that can do so give edges their contrast back. Return whether there are any."""
+        debiased = {at: one for at, one in enumerate(self.regularisers) if isinstance(one, DebiasedVariation)}
+        for at, regulariser in debiased.items():
+            regulariser.begin_refund(image[at])
+        return bool(debiased)
 
 
 def subset_count(geometries: Sequence[Geometry], wanted: int | None = None) -> int:

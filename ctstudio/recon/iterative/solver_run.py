@@ -13,10 +13,12 @@ from ctstudio.recon.checks import check_misfit, check_upper_bound
 from ctstudio.recon.iterative.levels import Level
 from ctstudio.recon.iterative.solvers import Solver
 from ctstudio.recon.iterative.start import StartingPoint, preparation_share
-from ctstudio.recon.iterative.stopping import Convergence, RegionalConvergence
+from ctstudio.recon.iterative.stopping import NEARLY_SETTLED_DRIFT, Convergence, RegionalConvergence
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.run_log import last_step
 from ctstudio.recon.setup import Setup
+
+STREAK_FREE_DRIFT = 12.0  # times the solver's tolerance; a region in a streak that is still fading moves faster
 
 
 class SolverRun:
@@ -28,6 +30,7 @@ class SolverRun:
         self._setup, self._level, self._image = setup, level, start.image
         self._data_term, self._is_bound_given = start.problem.data_term, is_bound_given
         self._device = start.problem.space.device
+        self._problem, self._refund_drift = start.problem, STREAK_FREE_DRIFT * solver.tolerance
         self._iterates = solver.run(*start)
         on_host, solver_grid = self._device.download(start.image), level.solver_grid
         self._regions = [
@@ -62,6 +65,10 @@ class SolverRun:
     def _record(self, objective: float) -> None:
         image = self._device.download(self._image)
         drift = max(map(RegionalConvergence.after_epoch, self._regions, image))
+        if drift < self._refund_drift:
+            self._refund_drift = 0.0  # once only
+            if self._problem.begin_refund(self._image):
+                drift = max(drift, NEARLY_SETTLED_DRIFT)  # the run must not end before the refund has acted
         self._convergence.record(self._cells(image), objective, drift)
 
     def _cells(self, image: Floats) -> Floats:

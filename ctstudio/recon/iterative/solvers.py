@@ -19,6 +19,7 @@ IPIANO_MULTIPLE = 5.0
 LOG_EPOCHS = 2  # on log residuals, which forgive a poor first image
 PROXIMAL_ROUNDS = 3
 SLIGHT_RISE, SERIOUS_RISE = 0.002, 0.05  # of the objective, from one epoch to the next
+STALLED_RISES = 3  # however slight, since momentum last restarted
 RUNAWAY_FACTOR, POOR_NLL_A_RAY = 4.0, 25.0  # over the first subset's value, or over that of a poor fit if it is more
 
 
@@ -39,15 +40,15 @@ def accelerated_subsets(problem: Problem, steps: Floats, image: Floats) -> Itera
     """Nesterov's momentum over ordered subsets (Kim, Ramani and Fessler, IEEE TMI 34, 2015).
 
     An epoch's NLL is the sum of its subsets' values, each taken as it was visited. When the
-    objective rises, momentum is piling up the subsets' disagreement: it restarts with a lower
-    cap. When the objective rises much, the step is halved too.
+    objective rises clearly, or again and again, momentum is piling up the subsets' disagreement: it
+    restarts with a lower cap. When the objective rises much, the step is halved too.
 
     A badly stated spectrum can lead to impossible mixtures, whose curvature the preconditioner does not
     bound. If a subset's value runs away, the step is halved at once, and the run keeps to log residuals.
     """
     subsets, space, ahead = problem.subsets, problem.space, image.copy()
     age, step_scale, most_momentum, last_objective = 1.0, 1.0, LARGEST_MOMENTUM, math.inf
-    runaway_value, log_epochs = math.nan, float(LOG_EPOCHS)
+    runaway_value, log_epochs, rises = math.nan, float(LOG_EPOCHS), 0
     for epoch in itertools.count():
         nll = 0.0
         for visited, views in enumerate(subsets, start=1):
@@ -66,8 +67,9 @@ def accelerated_subsets(problem: Problem, steps: Floats, image: Floats) -> Itera
             if visited < len(subsets):
                 yield Iterate(image, epoch + visited / len(subsets))
         penalty = problem.end_epoch(image, epoch + 1)
-        if nll + penalty > (1 + SLIGHT_RISE) * last_objective:
-            age, ahead[:], most_momentum = 1.0, image, most_momentum**2
+        rises += nll + penalty > last_objective
+        if nll + penalty > (1 + SLIGHT_RISE) * last_objective or rises >= STALLED_RISES:
+            age, ahead[:], most_momentum, rises = 1.0, image, most_momentum**2, 0
             step_scale /= 2 if nll + penalty > (1 + SERIOUS_RISE) * last_objective else 1
         last_objective = nll + penalty
         yield Iterate(image, epoch + 1, nll, penalty)

@@ -44,6 +44,7 @@ class Objective:
     model_error: float
     regularisation: Regularisation
     subsets: int | None
+    sharpens: bool  # whether the projections allow for partial volumes
 
 
 class StartingPoint(NamedTuple):
@@ -83,7 +84,9 @@ def prepare(
         for at, channel in enumerate(setup.channels)
         if (estimator := channel.scatter_estimator(measurements[at]))
     }
-    data_term = objective.data_term(measurements, model, space, objective.model_error, scatter)
+    data_term = objective.data_term(
+        measurements, model, space, objective.model_error, scatter, sharpens=objective.sharpens
+    )
     report = partial(log.progress, "Weighing the rays", volume=partial(model.output.volume, solver_grid, start))
     work_left = build_problem(data_term, objective, solver, solver_grid, start)
     return (yield from reported(work_left, report, 0.7 * share, share))
@@ -103,9 +106,8 @@ def build_problem(
     steps = space.device.upload(steps)
     regularisers = []
     for at, channel in enumerate(model.main_channels):
-        weights = noise_weights(
-            preconditioner.information[at], geometries[channel], solver_grid, regularisation.smoothing
-        )
+        smoothing = regularisation.smoothing * data_term.sharpenings[channel].noise_gain
+        weights = noise_weights(preconditioner.information[at], geometries[channel], solver_grid, smoothing)
         even_out(weights, regularisation.keep_even, start[at], space.device)
         regularisers.append(regularisation.regulariser(space, weights, steps[at], model.upper_bound))
     image = space.device.upload(start)
@@ -136,18 +138,19 @@ def _smooth_fbp(
 def _solve_coarse(
     setup: Setup, fine: Objective, level: Level, measurements: Sequence[Measurements], fine_space: ImageSpace
 ) -> Generator[float, None, Floats]:
+    smoothing = min(fine.regularisation.smoothing, 1.0)  # more could erase a faint object
     objective = replace(
         fine,
         model=fine.model.binned(level.binnings),
         subsets=None,
-        regularisation=Regularisation(
-            smoothing=min(fine.regularisation.smoothing, 1.0)
-        ),  # more could erase a faint object
+        regularisation=Regularisation(kind="tv", smoothing=smoothing),
     )
     support = halved(fine_space.support[..., None].astype(np.float32))[..., 0] > 0
     space, solver = ImageSpace(level.solver_grid.grid, support, fine_space.device), SOLVERS["subsets"]
     start = yield from reported(_smooth_fbp(setup, objective.model, measurements, space), float, 0, 0.1)
-    data_term = objective.data_term(measurements, objective.model, space, objective.model_error)
+    data_term = objective.data_term(
+        measurements, objective.model, space, objective.model_error, sharpens=objective.sharpens
+    )
     point = yield from reported(build_problem(data_term, objective, solver, level.solver_grid, start), float, 0.1, 0.2)
     regions = [RegionalConvergence(space.grid, setup.grid, setup.field_radius_mm, own) for own in start]
     for iterate in solver.run(*point):

@@ -18,6 +18,7 @@ from ctstudio.recon.fallback import on_best_device
 from ctstudio.recon.iterative.data_term import DEFAULT_MODEL_ERROR, DataTerm, PoissonTerm
 from ctstudio.recon.iterative.forward_model import ChannelModel, ForwardModel, PiecewiseLinearImages
 from ctstudio.recon.iterative.levels import Level, describe_rays, fine_level
+from ctstudio.recon.iterative.partial_volume import has_partial_volumes
 from ctstudio.recon.iterative.problem import subset_count
 from ctstudio.recon.iterative.regularisers import PENALTIES, Regularisation
 from ctstudio.recon.iterative.solver_run import SolverRun
@@ -30,6 +31,7 @@ from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Scans, Settings, option
 from ctstudio.recon.setup import Setup, beam_for
+from ctstudio.recon.solver_grid import finest
 
 HEADROOM = 2.0  # the upper bound, over the attenuation of the densest material
 UNKNOWN_HEADROOM = 200.0  # over the object's mean attenuation, where no material is known
@@ -54,8 +56,8 @@ def penalty_option(default: str) -> Any:
         kind="choice",
         choices=PENALTIES,
         advanced=True,
-        help="the regulariser: total variation that spares high edges, or the plain one; Huber's; a generalised "
-        "Gaussian Markov field; or sparsity of wavelets",
+        help="the regulariser: total variation that keeps the contrast of small structures, one that spares high "
+        "edges, or the plain one; Huber's; a generalised Gaussian Markov field; or sparsity of wavelets",
     )
 
 
@@ -85,7 +87,7 @@ class Statistical(Settings):
         help="scales the regulariser, whose weight follows the noise; 0 turns it off",
     )
     epochs: int | None = epochs_option()
-    penalty: str = penalty_option("reweighted-tv")
+    penalty: str = penalty_option("debiased-tv")
     keep_even: str = evenness_option("noise")
     huber_step: float = option(
         0.005,
@@ -182,6 +184,7 @@ class Statistical(Settings):
         return replace(plan, energies_kev=tuple(energies_kev), energy_shares=tuple(weights))
 
     def objective(self, setup: Setup) -> Objective:
+        partial_volumes = has_partial_volumes(setup.grid, finest(setup.geometries), self.oversample)
         return Objective(
             model=self.forward_model(setup),
             data_term=self.data_term,
@@ -192,8 +195,10 @@ class Statistical(Settings):
                 keep_even=self.keep_even,
                 huber_step=self.huber_step,
                 ggmrf_power=self.ggmrf_power,
+                has_partial_volumes=partial_volumes,
             ),
             subsets=self.subsets,
+            sharpens=partial_volumes and self.model_error > 0,  # with no model error, the model is the papers' own
         )
 
     def one_channel_model(

@@ -38,7 +38,8 @@ class TotalVariation:
         scales = (min(voxel_mm[1:]) / sizes_mm * (np.array(space.image_shape) > 1)).astype(np.float32)
         self.upper, self._space, self._flat_weight, self._softness = upper, space, weight, 1 / edge_height
         dual = space.device.zeros(3, 1 + height, *plane)
-        self._state = Variation(scales, step, weight.copy(), dual, upper, rounding, power)
+        edge_weight = weight.copy() if self._softness else weight
+        self._state = Variation(scales, step, edge_weight, dual, upper, rounding, power)
 
     def end_epoch(self, image: Floats) -> float:
         """Return the penalty of `image`, and weight the steps to come for its edges."""
