@@ -156,7 +156,8 @@ def _density(bench: Bench) -> Finding:
     if not (request.rois or request.phantom):
         return density.curve_from_tissues(request.tissues or material_set("tissues"))
     require_choice(request.method, CURVE_METHODS, "method")
-    settings = METHODS[request.method](quantity="hu", metal=request.metal, as_stated=True)  # as the curve is used
+    # These are the CT numbers that the curve is used on, whatever the phantom is made of.
+    settings = METHODS[request.method](quantity="hu", materials="tissues", metal=request.metal, as_stated=True)
     volume = final_volume(bench.scan(), settings)
     rois = request.rois or locate(SearchVolume(volume), named_phantom(request.phantom)).rois()
     if (points := table_of_regions(volume, rois, measure_all(rois, volume))) is None:

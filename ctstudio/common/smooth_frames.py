@@ -1,6 +1,6 @@
 """Frames that are smooth enough to be held as a few cells each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,14 @@ class SmoothFrames:
         wide = np.empty((cells.shape[-2], self.shape[2]), np.float32)
         _interpolate(*map(read_only, inputs), wide, frames.reshape(-1, *self.shape[1:]))
         return frames
+
+    def one_row(self, views: Indices, rows: Indices) -> Floats:
+        """The ``[view, column]`` values of one row in each of the views."""
+        values = np.empty((views.size, self.column_places.size), np.float32)
+        for row in np.unique(rows):
+            thin = replace(self, row_places=self.row_places[row : row + 1], gains=self.gains[row : row + 1])
+            values[rows == row] = thin[views[rows == row]][:, 0]
+        return values
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.asarray(self[:], dtype)

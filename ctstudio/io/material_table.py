@@ -11,6 +11,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import density_scale
+from ctstudio.physics.library import MaterialTable
 from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
 
 Cells = tuple[str, str, str]  # name, density in g/cm³, and a formula or shares by mass
@@ -32,7 +33,9 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
         ):
             with error_context(section=f"line {row.line}"):
                 materials.append(compose(name, density, composition))
-        return tuple(materials)
+        named = MaterialTable(materials)
+        named.name = Path(path).name
+        return named
 
 
 def open_material_cells(path: Path) -> list[Cells]:

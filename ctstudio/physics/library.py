@@ -47,6 +47,12 @@ _ALIASES = {
 }
 
 
+class MaterialTable(tuple[Material, ...]):
+    """The materials of a user's table, which results call by its `name`."""
+
+    name = ""
+
+
 @cache
 def material_set(name: str) -> tuple[Material, ...]:
     """Return one of `MATERIAL_SETS`."""

@@ -9,6 +9,7 @@ import scipy
 from ctstudio.common.arrays import Floats
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import WaterCurve
+from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.water_curve import water_line_integrals
 from ctstudio.recon.material_model import MaterialModel
@@ -53,9 +54,13 @@ def check_upper_bound(attenuation: Floats, upper: float) -> Iterator[str]:
         yield f"{held} voxels are held at the upper bound, and may truly be denser."
 
 
-def check_misfit(nll: float, rays: int) -> Iterator[str]:
-    if nll > WORST_NLL_A_RAY * rays:
-        yield (
-            f"The image misses the data by {np.sqrt(2 * nll / rays):.1f} times their noise. "
-            "Check the geometry, the air scan, the spectrum, the scatter and photons_per_count."
-        )
+def poor_fit(nll: float, rays: int) -> GoodnessOfFit | None:
+    """The verdict on a solver's image if it misses all its rays by far. The run's own verdict takes this in."""
+    if nll <= WORST_NLL_A_RAY * rays:
+        return None
+    misfit = float(np.sqrt(2 * nll / rays))
+    cause = (
+        f"The image misses the data by {misfit:.1f} times their noise. "
+        "Check the geometry, the air scan, the spectrum, the scatter and photons_per_count."
+    )
+    return GoodnessOfFit(verdict="poor", misfit=misfit, causes=(cause,))

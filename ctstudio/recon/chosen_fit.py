@@ -1,5 +1,6 @@
 """The attenuation fit that a method's settings ask for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -7,12 +8,13 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
-from ctstudio.physics.library import find_material, find_materials, material_set
+from ctstudio.physics.library import MATERIAL_SETS, MaterialTable, find_material, find_materials, material_set
 from ctstudio.physics.material import WATER, Material
 from ctstudio.recon.material_model import MaterialModel
 from ctstudio.recon.settings import DEFAULT_QUANTITY, METAL_PRESETS, Settings
 
 NOTABLE_WATER_ERROR = 0.005
+MOST_NAMED = 6
 
 
 def chosen_quantity(settings: Settings) -> tuple[str, float | None]:
@@ -50,6 +52,27 @@ def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> A
         knees = (least_squares_knee(fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=())),)
     fit = fit_attenuation(materials, quantity, energy_kev=energy_kev, knees=knees, metal=metal)
     return replace(fit, steepness=getattr(settings, "knee_steepness", None))
+
+
+def describe_materials(settings: Settings) -> str:
+    """What the object is taken to be made of: the name of a set, a table or a few materials, with any metal."""
+    materials, metal = chosen_materials(settings), chosen_metal(settings)
+    if isinstance(settings.materials, MaterialTable):
+        name = settings.materials.name
+    else:
+        name = next(
+            (name for name in MATERIAL_SETS if {*materials} == {*material_set(name)}), name_materials(materials)
+        )
+    return f"{name}, with {metal.name}" if metal else name
+
+
+def name_materials(materials: Sequence[Material]) -> str:
+    """The names of a few materials, or the number and the range of many."""
+    names = list(dict.fromkeys(one.name for one in materials))
+    if len(names) <= MOST_NAMED:
+        return " + ".join(names)
+    lightest, *_, densest = sorted(materials, key=lambda one: one.density_g_cm3)
+    return f"{len(names)} materials from {lightest.name} to {densest.name}"
 
 
 def describe_fit(model: MaterialModel) -> str:

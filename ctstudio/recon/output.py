@@ -1,6 +1,7 @@
 """From a method's image to the volume that the user asked for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from ctstudio.physics.material import MM_PER_CM, WATER, hounsfield
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.preprocess.channel import NO_BEAM
 from ctstudio.recon.checks import check_densest, check_fit
-from ctstudio.recon.chosen_fit import chosen_fit, chosen_quantity, describe_fit
+from ctstudio.recon.chosen_fit import chosen_fit, chosen_quantity, describe_fit, describe_materials
 from ctstudio.recon.conversion_curve import ConversionCurve
 from ctstudio.recon.material_model import MaterialModel
 from ctstudio.recon.run_log import RunLog
@@ -55,6 +56,10 @@ class QuantityOutput:
         assert self.material_model, "the method needs a beam"
         return self.material_model
 
+    @cached_property
+    def assumed_materials(self) -> str:
+        return describe_materials(self.fit_settings) if self.material_model else ""
+
     def unknown_at(self, value: float) -> float:
         """The image's value where the volume would read `value`."""
         if self.density_table:
@@ -83,6 +88,7 @@ class QuantityOutput:
             name=f"{setup.name} ({setup.settings.title})",
             notes=tuple(setup.log.notes),
             warnings=tuple(setup.log.warnings),
+            assumed_materials=self.assumed_materials,
         )
         return converted_by_table(volume, *self.density_table) if self.density_table else volume
 

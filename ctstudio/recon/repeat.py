@@ -17,7 +17,7 @@ from ctstudio.physics.material import Material
 from ctstudio.recon.methods import ALL_METHODS
 from ctstudio.recon.provenance import record_setting, scan_details
 from ctstudio.recon.restored_scan import restored_scan
-from ctstudio.recon.settings import Settings
+from ctstudio.recon.settings import DEFAULT_MATERIALS, Settings
 from ctstudio.version import VERSION
 
 SHOWN_DIGITS = 19  # of a digest, with its prefix
@@ -66,7 +66,9 @@ class RepeatedRun:
             release = self.provenance.release
             raise InputError(f"{', '.join(unknown)} of CT Studio {release} is not in this release", field="settings")
         with error_context(field="settings"):
-            return {name: _restored(value) for name, value in recorded.items() if _is_held(value)}
+            held = {name: _restored(value) for name, value in recorded.items() if _is_held(value)}
+        # A record does not say whether the default's name was given on purpose.
+        return held | {"materials": DEFAULT_MATERIALS} if held.get("materials") == DEFAULT_MATERIALS else held
 
     def settings(self, given: Mapping[str, Any]) -> Settings:
         """Return the recorded settings. `given` holds those that were recorded as a digest, and any to change."""

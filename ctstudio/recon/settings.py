@@ -35,6 +35,13 @@ SolvesFor = Literal["quantity", "attenuation", "mass"]
 Needs = Literal["spectrum", "water curve", "nothing"]
 
 
+class DefaultName(str):
+    """A default that equals its name, and can still be told from that name given on purpose."""
+
+
+DEFAULT_MATERIALS = DefaultName("tissues")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Option:
     """The declaration of one setting, from which its flag, its form field, its checks and its docs are made.
@@ -140,6 +147,7 @@ class Settings:
     solves_for: ClassVar[SolvesFor] = "quantity"
     # A water curve may come from a spectrum. A method that needs nothing gives densities only with a spectrum.
     needs: ClassVar[Needs] = "spectrum"
+    is_judged: ClassVar[bool] = True  # whether the result gets a goodness of fit, and its materials are checked
     quantities: ClassVar[tuple[str, ...]] = QUANTITIES
     # The share of the hardening by bone and metal that the method leaves in its image, as a standard deviation.
     hardening_left: ClassVar[float] = 0.02
@@ -163,7 +171,7 @@ class Settings:
         help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
     )
     materials: str | Material | Sequence[str | Material] = option(
-        "tissues",
+        DEFAULT_MATERIALS,
         label="Materials",
         types=(str, Material, Sequence),
         kind="name",

@@ -22,7 +22,7 @@ from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.methods import ALL_METHODS, all_options, best_method
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.one_step import OneStep
-from ctstudio.recon.settings import METAL_PRESETS, SWITCH_ON, Scans, Settings
+from ctstudio.recon.settings import DEFAULT_MATERIALS, METAL_PRESETS, SWITCH_ON, Scans, Settings
 from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
 
 _PART_NAMES = {
@@ -249,7 +249,9 @@ class Recipe:
                 del typed["metal"]
             if "materials" not in overrides:
                 others = tuple(one for one in fitted_materials(self.materials) if one != chosen.get("metal"))
-                chosen["materials"] = others if "metal" in chosen else set_name(self.materials) or others
+                named = others if "metal" in chosen else set_name(self.materials) or others
+                # A recipe starts with the default's rows, so it cannot tell whether they were chosen.
+                chosen["materials"] = DEFAULT_MATERIALS if named == DEFAULT_MATERIALS else named
         return make_settings(self.method_type, typed, **chosen)
 
     def own_metal(self) -> Material | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.resampling import block_means
 from ctstudio.core.volume import Volume
-from ctstudio.recon.checks import check_misfit, check_upper_bound
+from ctstudio.recon.checks import check_upper_bound, poor_fit
 from ctstudio.recon.iterative.levels import Level
 from ctstudio.recon.iterative.solvers import Solver
 from ctstudio.recon.iterative.start import StartingPoint, preparation_share
@@ -81,8 +81,11 @@ class SolverRun:
 
     def _finish(self, epoch: int, nll: float) -> Progress:
         solver_grid, image, data_term = self._level.solver_grid, self._device.download(self._image), self._data_term
-        warnings = self._convergence.warnings() or list(check_misfit(nll, data_term.ray_count))
+        warnings = self._convergence.warnings()
+        volume = replace(
+            self._latest_volume(), goodness_of_fit=None if warnings else poor_fit(nll, data_term.ray_count)
+        )
         if self._is_bound_given:
             warnings += check_upper_bound(solver_grid.to_target(image[0]), data_term.model.upper_bound)
         warnings += data_term.model.output.check(solver_grid, image) + data_term.basis_images.check(image)
-        return last_step(self._latest_volume(), [f"{self._setup.settings.title}, {epoch} epochs."], warnings)
+        return last_step(volume, [f"{self._setup.settings.title}, {epoch} epochs."], warnings)

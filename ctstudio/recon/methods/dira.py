@@ -30,6 +30,7 @@ from ctstudio.recon.solver_grid import SolverGrid, finest, object_solver_grid
 from ctstudio.recon.spectral.dira_iteration import DiraIteration
 from ctstudio.recon.spectral.output import DecomposedOutput, pair_energies_kev
 from ctstudio.recon.spectral.settings import Dual
+from ctstudio.recon.trust.judged_run import judged
 
 USUAL_ITERATIONS, MOST_ITERATIONS = 8, 20
 UNSETTLED_DRIFT = 5e-3
@@ -61,7 +62,7 @@ class Dira(Dual, Filtered):
             iteration = DiraIteration(setup, output.decomposition, space, self.filtering)
             return _DiraRun(output, solver_grid, iteration).until(epochs)
 
-        yield from on_best_device(setup, run, self.epochs)
+        yield from judged(on_best_device(setup, run, self.epochs), setup, output)
 
     def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
         setup = self._output(scans, channels).setup

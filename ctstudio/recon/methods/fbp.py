@@ -20,6 +20,7 @@ from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Needs, Scans, SolvesFor
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.solver_grid import target_solver_grid
+from ctstudio.recon.trust.judged_run import judged
 
 
 @documented
@@ -38,7 +39,8 @@ class Fbp(Filtered):
         output = quantity_output(setup)
         describe_fbp(self, setup)
         setup.log.require_memory(setup.memory(partial(_working_bytes, scans[0])))
-        yield from on_best_device(setup, lambda device, _: last_fbp(self, output, output.linear_integrals, device, 0.0))
+        steps = on_best_device(setup, lambda device, _: last_fbp(self, output, output.linear_integrals, device, 0.0))
+        yield from judged(steps, setup, output)
 
     def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
         setup = Setup(scans, self, channels)

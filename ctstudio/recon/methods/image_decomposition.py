@@ -27,6 +27,7 @@ from ctstudio.recon.setup import Setup
 from ctstudio.recon.spectral.checks import DENSE, check_order, check_pair
 from ctstudio.recon.spectral.output import dual_volume, pair_energies_kev
 from ctstudio.recon.spectral.settings import Volumes
+from ctstudio.recon.trust.judged_run import judged
 
 PADDING_BELOW = -0.3  # times water: a scanner's mark for what lies outside its field
 SAME_PLACE = 0.05  # of a voxel
@@ -92,7 +93,7 @@ class ImageDecomposition(TwoFbps):
             energies_kev = self._given_energies_kev(setup.log, on_grid, setup.grid) or _beams_kev(setup, on_grid[1])
             yield replace(first_output, decomposition=self.decomposition(energies_kev)).last_step(solver_grid, pair)
 
-        yield from on_best_device(setup, run)
+        yield from judged(on_best_device(setup, run), setup, first_output)
 
     def of_volumes(self, volumes: Volumes) -> Volume:
         self.check_options(())

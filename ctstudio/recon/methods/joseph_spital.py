@@ -26,6 +26,7 @@ from ctstudio.recon.progress import Progress, reported
 from ctstudio.recon.settings import Scans
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.solver_grid import object_solver_grid, target_solver_grid
+from ctstudio.recon.trust.judged_run import judged
 from ctstudio.recon.two_tissues import Mixture
 
 FIRST_PASS, BONE_PASS = 0.3, 0.65  # of the progress bar, at their ends
@@ -48,7 +49,8 @@ class JosephSpital(TwoTissues, Fbp):
         mixture, output = self.two_tissue_model(setup)
         describe_fbp(self, setup)
         setup.log.require_memory(setup.memory(partial(_working_bytes, setup)))
-        yield from on_best_device(setup, lambda device, _: self._both_passes(mixture, output, device))
+        steps = on_best_device(setup, lambda device, _: self._both_passes(mixture, output, device))
+        yield from judged(steps, setup, output)
 
     def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
         setup = Setup(scans, self, channels)

@@ -25,6 +25,7 @@ from ctstudio.recon.spectral.matching import require_same_rays
 from ctstudio.recon.spectral.measured_inverse import MeasuredInverse
 from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC
 from ctstudio.recon.spectral.row_scatter import ALPHA_RANGE, BETA_RANGE, FITTED_VIEWS, RowScatter, fit_row_scatter
+from ctstudio.recon.trust.judged_run import judged
 
 MEASURED_FORMS = {"cubic": CUBIC, "quartic": QUARTIC}
 NOTABLE_OUTSIDE = 0.01  # of the rays
@@ -178,7 +179,7 @@ class ProjectionDecomposition(TwoFbps):
             pair = yield from self.back_projections(setup, solver_grid.grid, device, lengths_mm, DECOMPOSED)
             yield output.last_step(solver_grid, pair)
 
-        yield from on_best_device(setup, run)
+        yield from judged(on_best_device(setup, run), setup, output)
 
     def _scatter(self, setup: Setup, at: int, views: Indices) -> RowScatter | None:
         channel, name = setup.channels[at], ("vendor_low", "vendor_high")[at]

@@ -32,6 +32,7 @@ from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Scans, Settings, option
 from ctstudio.recon.setup import Setup, beam_for
 from ctstudio.recon.solver_grid import finest
+from ctstudio.recon.trust.judged_run import judged
 
 HEADROOM = 2.0  # the upper bound, over the attenuation of the densest material
 UNKNOWN_HEADROOM = 200.0  # over the object's mean attenuation, where no material is known
@@ -162,7 +163,7 @@ class Statistical(Settings):
             run = SolverRun(setup, level, solver, start, is_bound_given=self.upper_bound is not None)
             yield from run.until(epochs)
 
-        yield from on_best_device(setup, solve, self.epochs)
+        yield from judged(on_best_device(setup, solve, self.epochs), setup, model.output)
 
     def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
         setup = Setup(scans, self, channels)

@@ -11,7 +11,7 @@ from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.tissue_classes import describe_classes
 from ctstudio.recon.analytic.completeness import check_completeness, complete_voxels
-from ctstudio.recon.chosen_fit import chosen_quantity
+from ctstudio.recon.chosen_fit import chosen_quantity, name_materials
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.run_log import RunLog, last_step
 from ctstudio.recon.settings import Settings
@@ -93,6 +93,7 @@ def dual_volume(
         notes.append(f"Basis: {' + '.join(one.name for one in decomposition.materials)}.")
     if decomposition.classes[0].materials != decomposition.basis or len(decomposition.classes) > 1:
         notes.append(f"Classes: {describe_classes(decomposition.classes)}.")
+    mixed = (material for one in decomposition.classes for material in one.materials)
     return DualVolume(
         values=decomposition.read(pair, quantity, energy_kev, agent_amounts),
         grid=grid,
@@ -101,6 +102,7 @@ def dual_volume(
         name=f"{name} ({settings.title})",
         notes=(*log.notes, *notes),
         warnings=tuple(log.warnings),
+        assumed_materials=name_materials([*mixed, *decomposition.contrast_agents]),
         pair=pair,
         decomposition=decomposition,
         lacks_data=lacks_data,

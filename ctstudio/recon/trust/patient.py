@@ -51,9 +51,9 @@ def bulk_level(values: Floats) -> float:
     return float(np.median(ordered[ordered > middle / 2]))
 
 
-def fullest_slices(values: Floats) -> Indices:
+def fullest_slices(values: Floats, vacuum: float = 0.0) -> Indices:
     """A few slices, spread through those that hold much of the object."""
-    masses = np.maximum(values[:, ::4, ::4], 0).sum(axis=(1, 2))
+    masses = np.maximum(values[:, ::4, ::4] - vacuum, 0).sum(axis=(1, 2))
     full = np.flatnonzero(masses >= masses.max() / 2)
     return np.unique(full[((np.arange(MOST_SLICES) + 0.5) / MOST_SLICES * full.size).astype(int)])
 
@@ -93,13 +93,20 @@ def _shows_anatomy(image: Floats, pixel_mm: Floats) -> bool:
 def _area_within(limits: tuple[float, float], image: Floats, body: Mask) -> int:
     """The pixels of patches whose values lie within the limits. An edge passes through them, but is no patch."""
     is_within = body & (image > limits[0]) & (image < limits[1])
-    return int(np.count_nonzero(scipy.ndimage.binary_erosion(is_within, np.ones((3, 3), bool))))
+    return int(np.count_nonzero(_eroded(is_within)))
+
+
+def _eroded(mask: Mask) -> Mask:
+    """The pixels whose eight neighbours are marked too, without the rim. This is far quicker than SciPy's erosion."""
+    rows = mask[:-2] & mask[1:-1] & mask[2:]
+    return rows[:, :-2] & rows[:, 1:-1] & rows[:, 2:]
 
 
 def _largest_body(image: Floats) -> Mask:
     """The largest piece with all that it encloses, and without a couch or a holder's thin parts."""
     gaps, _ = scipy.ndimage.label(np.pad(image < OUTLINE, 1, constant_values=True))
-    pieces, count = scipy.ndimage.label(scipy.ndimage.binary_opening(gaps != gaps[0, 0], iterations=2)[1:-1, 1:-1])
+    cores = _eroded(gaps != gaps[0, 0])
+    pieces, count = scipy.ndimage.label(~_eroded(np.pad(~cores, 1, constant_values=True)))
     return np.asarray(pieces == 1 + np.bincount(pieces.ravel())[1:].argmax() if count else pieces > 0)
 
 

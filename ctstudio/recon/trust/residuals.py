@@ -1,0 +1,121 @@
+"""What no image can explain of one plane's rays, over what noise and a sound model would leave."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.resampling import block_means
+from ctstudio.preprocess.linearisation import Linearisation
+from ctstudio.preprocess.object_support import ObjectSupport
+from ctstudio.recon.trust.blocks import FEWEST_VIEWS, Blocks
+from ctstudio.recon.trust.coarse_model import LeastSquares, blobs_for
+from ctstudio.recon.trust.patient import bulk_level
+from ctstudio.recon.trust.sinogram import Sinogram
+
+# What a sound model leaves, in line integrals. Each but the first is a share of what it is named after.
+LEAST_ERROR = 0.0035
+LENGTH_ERROR, UNKNOWN_BEAM_LENGTH_ERROR = 0.002, 0.008
+EDGE_ERROR = 0.007  # of the step to the next block
+SCATTER_ERROR = 0.02
+DEAD_ERROR = 0.05
+BONE_ERROR = 0.05  # for its hardening of the beam
+BONE = 1.1  # of the bulk
+CUT_OFF, LEVEL_AIR = 0.05, 0.02  # line integrals at the detector's side
+SIDE_SHARE = 0.02  # of the columns
+WELL_FITTED = 0.7  # a misfit for which neither bone nor any other cause need be looked for
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownPhysics:
+    """What a run knows of how its object hardens the beam."""
+
+    linearisation: Linearisation | None = None
+    densest: float = math.inf  # beyond this a blob is not of the run's materials; a multiple of the linearisation's
+
+
+class Residuals:
+    """One plane's fit. `values` are ``[view, block]``: the measured less the modelled, over their allowance."""
+
+    def __init__(self, sinogram: Sinogram, support: ObjectSupport, physics: KnownPhysics) -> None:
+        self.sinogram, self._support, self._physics = sinogram, support, physics
+        rays, cuts_shadow = sinogram.geometry, _cuts_shadow(sinogram.integrals)
+        if support.overhang_mm and not cuts_shadow.any():  # only other rows are shaded there, or the air is dark
+            field_mm = np.abs(rays.ray_distance_mm(rays.column_edges_mm)).max()
+            support = replace(support, reach_mm=np.minimum(support.reach_mm, field_mm), overhang_mm=0.0)
+        self._blobs = blobs_for(rays, support)
+        self.blocks = Blocks(rays, self._blobs.spacing_mm, cuts_shadow)
+        self._projections = self._blobs.projections(sinogram.geometry, self.blocks)
+        linear, self._reference_per_mm = sinogram.integrals, 1.0
+        if physics.linearisation:
+            typical = support.typical_line_integral
+            self._reference_per_mm = typical / physics.linearisation.depth_mm(typical)
+            linear = physics.linearisation.length_mm(linear) * np.float32(self._reference_per_mm)
+        self.integrals = self.blocks.means(linear)
+        variances = self._variances()
+        self._fit(variances)
+        self.metal_integrals = np.zeros_like(self.integrals)
+        if self.misfit > WELL_FITTED:
+            bone, self.metal_integrals = self._dense_integrals()
+            self._fit(variances + (BONE_ERROR * bone * (1 + bone)) ** 2)
+
+    @property
+    def misfit(self) -> float:
+        return root_mean_square(self.values)
+
+    def reversed(self) -> "Residuals":
+        """The fit if the gantry had turned the other way."""
+        geometry = self.sinogram.geometry
+        turned = replace(self.sinogram, geometry=replace(geometry, angles_deg=-geometry.angles_deg))
+        # The support was read from the shadows at the stated angles, so only its radius holds.
+        disc = replace(self._support, reach_mm=np.full_like(self._support.reach_mm, self._support.radius_mm))
+        return Residuals(turned, disc, self._physics)
+
+    def _dense_integrals(self) -> Floats:
+        """Each block's line integral of what lies above the bulk: within the run's materials, and beyond them."""
+        is_point = self._blobs.sds_mm == 0
+        image = self.least_squares.calm_image(self.integrals, is_point)
+        is_metal = image > self._physics.densest * self._reference_per_mm
+        excess = np.maximum(image - BONE * bulk_level(image), 0)
+        return np.array([self._projections[..., is_point] @ (excess * part) for part in (~is_metal, is_metal)])
+
+    def _fit(self, variances: Floats) -> None:
+        self.least_squares = LeastSquares(self._projections, np.asarray(variances**-0.5, np.float32))
+        (self.values,) = self.least_squares.residuals(self.integrals[None])
+
+    def _variances(self) -> Floats:
+        sinogram, blocks = self.sinogram, self.blocks
+        ratios = np.maximum(sinogram.counts / sinogram.primary, 1)
+        noise = ratios / sinogram.primary
+        steps = np.gradient(blocks.view_means(sinogram.integrals), axis=1)
+        errors = [
+            (LENGTH_ERROR if self._physics.linearisation else UNKNOWN_BEAM_LENGTH_ERROR) * self.integrals,
+            EDGE_ERROR * np.gradient(self.integrals, axis=1),
+            SCATTER_ERROR * blocks.means(ratios - 1),
+            blocks.means(noise),  # the logarithm of few photons is biased
+            steps**2 / 12 @ blocks.shares,  # and so is that of a pixel's mean across an edge
+        ]
+        if sinogram.dead.any():
+            errors.append(DEAD_ERROR * blocks.means(sinogram.integrals * sinogram.dead))
+        if sinogram.tilt_errors.any():
+            errors.append(scipy.ndimage.maximum_filter(np.abs(blocks.means(sinogram.tilt_errors)), 3))
+        return LEAST_ERROR**2 + blocks.variances(noise) + sum(error**2 for error in errors)
+
+
+def _cuts_shadow(integrals: Floats) -> Mask:
+    """Which of the detector's two sides the object's shadow crosses. Air that is evenly dark is no shadow."""
+    width = max(1, round(SIDE_SHARE * integrals.shape[1]))
+    groups = block_means(integrals, (max(1, len(integrals) // FEWEST_VIEWS),))
+    strips = np.array(
+        [groups[:, :width], groups[:, width : 2 * width], groups[:, -width:], groups[:, -2 * width : -width]]
+    )
+    levels = strips.mean(axis=2)
+    if np.mean(np.ptp(levels, axis=0)) < LEVEL_AIR and np.ptp(levels, axis=0).max() < CUT_OFF:
+        return np.zeros(2, bool)
+    return np.asarray(levels[::2].max(axis=1) > CUT_OFF)
+
+
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
