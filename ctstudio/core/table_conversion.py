@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.file_names import name_without_folders
 from ctstudio.core.density_table import DensityTable
 from ctstudio.core.volume import Volume, quantity_name
 
@@ -38,6 +39,7 @@ def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Vo
         values=values,
         quantity=quantity,
         energy_kev=None,
+        assumed_materials=f"those of {name_without_folders(table.name) or 'a density table'}",
         notes=(*volume.notes, f"Converted from CT numbers by {table.name}.{no_bound}"),
         warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),
     )

@@ -120,10 +120,10 @@ def test_a_sound_scan_is_good(name):
 
 def test_a_poor_fit_is_a_warning_and_its_residuals_show_where():
     signal = fan_scan().signal.copy()
-    signal[30:36] *= 0.8
+    signal[30:36] *= 1.2
     with pytest.warns(AccuracyWarning, match="The fit is poor.*output changed"):
         fit = reconstruct(replace(fan_scan(), signal=signal), AS_STATED).goodness_of_fit
-    assert 90 < fit.angles_deg[fit.residuals.mean(axis=(1, 2)).argmax()] < 105
+    assert 90 < fit.angles_deg[fit.residuals.mean(axis=(1, 2)).argmin()] < 105
 
 
 def test_an_image_that_misses_a_sound_scan_is_poor():
@@ -148,7 +148,7 @@ def test_a_blob_casts_the_shadow_that_the_projector_gives(changes):
     blocks = Blocks(rays, 12.0, np.zeros(2, bool))
     expected = blocks.means(make_projector(rays, grid).forward(np.ones((1, 1, 1, 1)), np.arange(12))[0, :, 0])
     shadows = Blobs(np.array([35.0]), np.array([-50.0]), np.zeros(1), 2.0).projections(rays, blocks)
-    assert shadows[..., 0] == pytest.approx(expected, abs=0.01 * expected.max())
+    assert shadows[..., 0] == pytest.approx(expected, abs=0.01 * float(expected.max()))
 
 
 def test_one_row_of_smooth_frames_is_that_of_the_whole_frames():

@@ -10,7 +10,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.recon.trust.residuals import WELL_FITTED, Residuals, root_mean_square
 
 DIRECTION = "The views agree far better if they are taken in the other order: check the direction of rotation."
-AIR = "All views are brighter or darker than the air scan allows: check that it had the same exposure."
+AIR = "The rays beside the object differ from the air scan: it had another exposure, or scatter is not corrected."
 AXIS = "The residuals are odd about the axis: check the detector's column offset."
 METAL = "The residuals lie behind matter that is denser than the assumed materials: if it is metal, set 'metal'."
 BEAM = (
@@ -77,7 +77,7 @@ def _patterns(residuals: Residuals) -> Iterator[tuple[str, Floats]]:
     yield AIR, np.ones_like(integrals)[None]
     yield AXIS, slopes[None]
     if (metal := residuals.metal_integrals).any():
-        yield METAL, np.array([metal**2, metal * integrals, np.sqrt(metal)])
+        yield METAL, np.array([metal**2, metal * integrals, view_means**2 @ blocks.shares])
     seen = blocks.view_means(passed)
     spread = [scipy.ndimage.gaussian_filter1d(seen, share * seen.shape[1], mode="nearest") for share in GLARE_WIDTHS]
     yield BEAM, np.array([view_means**2, 1 / seen, *(own / seen - 1 for own in spread)]) @ blocks.shares

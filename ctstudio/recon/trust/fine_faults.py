@@ -1,4 +1,7 @@
-"""Faults of single readings, pixels and rows. Blocks of rays would average them away, or miss them."""
+"""Faults of single readings, pixels and rows, and of the rays beside the object.
+
+Blocks of rays would average them away, or miss them.
+"""
 
 import numpy as np
 
@@ -13,6 +16,7 @@ GAIN_ERROR = 0.006  # that sound pixels may have
 NOTABLE_GAINS = 0.004  # their standard deviation, from which they are named
 FEWEST_COLUMNS = 48  # with fewer, an object's own detail is in most of them
 NOISE_ERROR = 0.005  # as much may be the object's own fine detail
+AIR_ERROR = 0.02
 SHADED, LIT = 1.5, 0.3  # line integrals of a row's brightest ray
 SAMPLED_VIEWS = 5
 
@@ -39,7 +43,7 @@ def stripes(view_means: Floats) -> Floats:
     found = np.zeros(view_means.shape[1], np.float32)
     if found.size < FEWEST_COLUMNS:
         return found
-    ripples = np.diff(view_means, n=4, axis=1) / np.float32(np.sqrt(70))  # as large as the gains' own errors
+    ripples = _ripples(view_means)
     # An edge moves from view to view, and so counts as noise. One that stays is in too few columns for a median.
     means, variances = ripples.mean(axis=0), ripples.var(axis=0) / len(ripples)
     beyond_noise = np.sqrt(np.maximum(means**2 - variances, 0))
@@ -50,9 +54,17 @@ def stripes(view_means: Floats) -> Floats:
 
 def noise_ratio(sinogram: Sinogram) -> float:
     """The noise of single rays, over what their photons explain."""
-    ripples = np.diff(np.diff(sinogram.integrals, n=2, axis=0), axis=1) / np.sqrt(12)
-    variances = (np.maximum(sinogram.counts, 1) / sinogram.primary**2)[1:-1, 1:] + NOISE_ERROR**2
+    if sinogram.geometry.columns < FEWEST_COLUMNS:
+        return 1.0
+    variances = (np.maximum(sinogram.counts, 1) / sinogram.primary**2)[:, 2:-2] + NOISE_ERROR**2
+    ripples = _ripples(sinogram.integrals)
     return float(np.median(np.abs(ripples) / np.sqrt(variances))) / MEDIAN_OF_ABSOLUTE_NORMAL
+
+
+def has_wrong_air(sinogram: Sinogram) -> bool:
+    """Whether the rays at a side, which are level as only air is, differ from the air scan in most views."""
+    outer, inner = np.median(sinogram.side_levels, axis=0).T
+    return bool(((np.abs(outer) > AIR_ERROR) & (outer < LIT) & (np.abs(inner - outer) < np.abs(outer) / 5)).any())
 
 
 def has_shaded_rows(measurements: Measurements) -> bool:
@@ -63,3 +75,8 @@ def has_shaded_rows(measurements: Measurements) -> bool:
     views = np.linspace(0, geometry.views, SAMPLED_VIEWS, endpoint=False).astype(int)
     brightest = measurements.line_integrals(views).min(axis=2)
     return bool(np.median(brightest, axis=0).min() < LIT and brightest[:, [0, -1]].min(axis=0).max() > SHADED)
+
+
+def _ripples(by_column: Floats) -> Floats:
+    """Fourth differences across the columns, which leave independent errors as large as they are, and no object."""
+    return np.diff(by_column, n=4, axis=1) / np.float32(np.sqrt(70))

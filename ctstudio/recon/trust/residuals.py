@@ -7,10 +7,9 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats, Mask
-from ctstudio.common.resampling import block_means
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.preprocess.object_support import ObjectSupport
-from ctstudio.recon.trust.blocks import FEWEST_VIEWS, Blocks
+from ctstudio.recon.trust.blocks import Blocks
 from ctstudio.recon.trust.coarse_model import LeastSquares, blobs_for
 from ctstudio.recon.trust.patient import bulk_level
 from ctstudio.recon.trust.sinogram import Sinogram
@@ -23,8 +22,8 @@ SCATTER_ERROR = 0.02
 DEAD_ERROR = 0.05
 BONE_ERROR = 0.05  # for its hardening of the beam
 BONE = 1.1  # of the bulk
+METAL_REACH = 2.5  # steps of the lattice, over which it is blurred
 CUT_OFF, LEVEL_AIR = 0.05, 0.02  # line integrals at the detector's side
-SIDE_SHARE = 0.02  # of the columns
 WELL_FITTED = 0.7  # a misfit for which neither bone nor any other cause need be looked for
 
 
@@ -41,7 +40,7 @@ class Residuals:
 
     def __init__(self, sinogram: Sinogram, support: ObjectSupport, physics: KnownPhysics) -> None:
         self.sinogram, self._support, self._physics = sinogram, support, physics
-        rays, cuts_shadow = sinogram.geometry, _cuts_shadow(sinogram.integrals)
+        rays, cuts_shadow = sinogram.geometry, _cuts_shadow(sinogram)
         if support.overhang_mm and not cuts_shadow.any():  # only other rows are shaded there, or the air is dark
             field_mm = np.abs(rays.ray_distance_mm(rays.column_edges_mm)).max()
             support = replace(support, reach_mm=np.minimum(support.reach_mm, field_mm), overhang_mm=0.0)
@@ -77,7 +76,9 @@ class Residuals:
         """Each block's line integral of what lies above the bulk: within the run's materials, and beyond them."""
         is_point = self._blobs.sds_mm == 0
         image = self.least_squares.calm_image(self.integrals, is_point)
-        is_metal = image > self._physics.densest * self._reference_per_mm
+        places = (self._blobs.x_mm + 1j * self._blobs.y_mm)[is_point] / self._blobs.spacing_mm
+        peaks = places[image > self._physics.densest * self._reference_per_mm]
+        is_metal = (np.abs(places[:, None] - peaks) < METAL_REACH).any(axis=1)
         excess = np.maximum(image - BONE * bulk_level(image), 0)
         return np.array([self._projections[..., is_point] @ (excess * part) for part in (~is_metal, is_metal)])
 
@@ -104,17 +105,13 @@ class Residuals:
         return LEAST_ERROR**2 + blocks.variances(noise) + sum(error**2 for error in errors)
 
 
-def _cuts_shadow(integrals: Floats) -> Mask:
+def _cuts_shadow(sinogram: Sinogram) -> Mask:
     """Which of the detector's two sides the object's shadow crosses. Air that is evenly dark is no shadow."""
-    width = max(1, round(SIDE_SHARE * integrals.shape[1]))
-    groups = block_means(integrals, (max(1, len(integrals) // FEWEST_VIEWS),))
-    strips = np.array(
-        [groups[:, :width], groups[:, width : 2 * width], groups[:, -width:], groups[:, -2 * width : -width]]
-    )
-    levels = strips.mean(axis=2)
-    if np.mean(np.ptp(levels, axis=0)) < LEVEL_AIR and np.ptp(levels, axis=0).max() < CUT_OFF:
+    levels = sinogram.side_levels
+    spreads = np.ptp(levels, axis=(1, 2))
+    if spreads.mean() < LEVEL_AIR and spreads.max() < CUT_OFF:
         return np.zeros(2, bool)
-    return np.asarray(levels[::2].max(axis=1) > CUT_OFF)
+    return np.asarray(levels[..., 0].max(axis=0) > CUT_OFF)
 
 
 def root_mean_square(values: Floats) -> float:

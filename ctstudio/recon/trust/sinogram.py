@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.resampling import block_means
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.measurements import Measurements
 
 MOST_RAYS, FEWEST_VIEWS = 7e4, 96  # that are read of a plane
+VIEW_GROUPS, STRIP_WIDTH = 36, 0.02
 OUTER_PLANES = 0.25  # of the rows, from the middle one
 RAYS_FOR_OUTER_PLANES = 4e6  # a smaller scan is reconstructed so soon that more planes would be felt
 
@@ -26,6 +29,13 @@ class Sinogram:
     primary: Floats
     dead: Mask
     tilt_errors: Floats  # by how much an integral may be off, because its ray leaves the plane
+
+    @cached_property
+    def side_levels(self) -> Floats:
+        """The mean integrals of two strips at each side, the outer one first, as ``[group of views, side, strip]``."""
+        views, columns = self.integrals.shape
+        cell = max(1, views // VIEW_GROUPS), max(1, round(STRIP_WIDTH * columns))
+        return np.stack([block_means(self.integrals[:, ::side][:, : 2 * cell[1]], cell) for side in (1, -1)], axis=1)
 
 
 def sinograms(measurements: Measurements, radius_mm: float) -> list[Sinogram]:

@@ -27,8 +27,12 @@ def goodness_of_fit(channel: Channel, physics: KnownPhysics) -> GoodnessOfFit:
     if fine_faults.has_shaded_rows(channel.measurements):
         found.append(causes.BLADES)
     misfit = max(map(root_mean_square, shown))
-    if misfit > GOOD_MISFIT and not found:
-        found = [causes.NOISE if fine_faults.noise_ratio(worst.sinogram) > NOISIER else causes.UNKNOWN]
+    if not found and fine_faults.has_wrong_air(worst.sinogram):
+        found = [causes.AIR]
+    if not found and misfit > WELL_FITTED and fine_faults.noise_ratio(worst.sinogram) > NOISIER:
+        found = [causes.NOISE]
+    if not found and misfit > GOOD_MISFIT:
+        found = [causes.UNKNOWN]
     is_poor = misfit > (GOOD_MISFIT if causes.DIRECTION in found else FAIR_MISFIT)  # that one mirrors the image
     # Planes may differ in their blocks, and are shown on those of the worst.
     columns_mm = worst.blocks.u_mm.mean(axis=0)
