@@ -101,7 +101,7 @@ def repeat_reconstruction(
     >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
     >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
     >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
-    >>> first = ct.reconstruct(scan, ct.Fbp(cutoff=0.8))
+    >>> first = ct.reconstruct(scan, ct.Fbp(cutoff=0.8, materials="water"))
     >>> again = ct.repeat_reconstruction(first.provenance, scan)
     >>> bool((again.values == first.values).all())
     True

@@ -55,7 +55,7 @@ def reconstruct(scan: Scan | Several, settings: Settings | None = None) -> Volum
     >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
     >>> body = ct.Shape(kind="cylinder", material="muscle", width_mm=150)
     >>> scan = ct.simulate(body, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
-    >>> volume = ct.reconstruct(scan, ct.Polyquant(quantity="mass-density"))
+    >>> volume = ct.reconstruct(scan, ct.Polyquant(quantity="mass-density", materials="tissues"))
     >>> volume.label, round(float(volume.values[0, 24:40, 24:40].mean()), 2)
     ('Mass density (g/cm³)', 1.05)
     """

@@ -66,7 +66,7 @@ class Provenance:
     >>> geometry = ct.Geometry(beam="parallel", angles_deg={"step": 3}, columns=64, column_pitch_mm=3)
     >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
     >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}), name="Tank")
-    >>> record = ct.reconstruct(scan, ct.Fbp(cutoff=0.8)).provenance
+    >>> record = ct.reconstruct(scan, ct.Fbp(cutoff=0.8, materials="water")).provenance
     >>> record.method, record.settings["cutoff"], record.inputs[0].name
     ('fbp', 0.8, 'Tank')
     """

@@ -169,7 +169,8 @@ class Scan:
         >>> tank = ct.Shape(kind="cylinder", material="water", width_mm=150)
         >>> scan = ct.simulate(tank, geometry, ct.Spectrum(kvp=120, filters_mm={"Al": 6}))
         >>> calibrated = scan.with_calibration(ct.calibrate(scan, "water"))
-        >>> round(float(ct.reconstruct(calibrated, ct.Fbp()).values[0, 24:40, 24:40].mean()), 1)
+        >>> volume = ct.reconstruct(calibrated, ct.Fbp(materials="water"))
+        >>> round(float(volume.values[0, 24:40, 24:40].mean()), 1)
         1.0
         """
         require_type(calibration, Calibration, "calibration", "from calibrate or open_calibration")

@@ -41,7 +41,8 @@ def test_labels_reconstruct_to_their_materials():
     labels = np.zeros(SLICE.shape, np.uint8)
     labels[0, 10:54, 10:62], labels[0, 16:30, 40:56] = 1, 7
     phantom = ct.DigitalPhantom.from_labels(labels, SLICE, {1: "muscle", 7: BONE, 9: "lung"})
-    volume = ct.reconstruct(ct.simulate(phantom, geometry(), ct.Spectrum(kvp=120, filters_mm={"Al": 5})))
+    scan = ct.simulate(phantom, geometry(), ct.Spectrum(kvp=120, filters_mm={"Al": 5}))
+    volume = ct.reconstruct(scan, ct.Polyquant(materials="tissues"))
     assert volume.values[0, 19:27, 44:52].mean() == pytest.approx(BONE.electron_density, rel=0.015)
     assert volume.values[0, 36:48, 16:40].mean() == pytest.approx(phantom.truth().values[0, 40, 20], rel=0.01)
 

@@ -274,9 +274,8 @@ def test_a_water_curve_from_pmma_and_a_and_b_from_bone_need_no_spectrum():
     with pytest.raises(InputError, match="reaches 120 keV and the calibration 80"):
         fan_scan().with_calibration(found)
     bones = unknown(TWO_BONES)
-    assert (
-        "inferred from the water curve" in quietly(bones.with_calibration(found), ctstudio.JosephSpital()).warnings[-1]
-    )
+    uncalibrated = quietly(bones.with_calibration(found), ctstudio.JosephSpital(materials="tissues"))
+    assert "inferred from the water curve" in uncalibrated.warnings[-1]
     found = calibrate(bones, measure="bone", known=found, bone_g_cm3=1.92)
     terms, expected = found.corrections.bone, bone_terms(truth, 190)
     assert (terms.a, terms.b_cm2_g) == (pytest.approx(expected.a, rel=0.04), pytest.approx(expected.b_cm2_g, rel=0.3))

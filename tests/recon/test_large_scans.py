@@ -101,7 +101,7 @@ def test_empty_columns_are_skipped_but_foam_that_casts_no_shadow_is_kept(declare
     scan = simulate(phantom=Phantom((Part("", cylinder(-30, 0, 50), BONE), Part("", cylinder(65, 0, 18), foam))))
     assert Channel(scan).object_support.bounds_mm(2)[1] < 45
     declare_large()
-    volume = reconstruct(scan, UNSPLIT)
+    volume = reconstruct(scan, replace(UNSPLIT, materials="tissues"))
     assert mean_near(volume, 65, 0) == pytest.approx(0.03, abs=0.006)
     monkeypatch.setattr(start, "FAINTEST_MATTER", 0.1)
     assert mean_near(quietly(scan, UNSPLIT), 65, 0) == 0
