@@ -92,10 +92,10 @@ def test_each_quantity(quantity, tolerance):
 @pytest.mark.parametrize("energy_kev", [20, 30, 50, 70, 140])
 def test_water_is_zero_hu_and_its_density_error_on_the_tissue_curve_is_stated(method, energy_kev):
     scan = simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)), seed=None)
-    volume = quietly(scan, method(quantity="hu", energy_kev=energy_kev))
+    volume = quietly(scan, method(quantity="hu", energy_kev=energy_kev, materials="tissues"))
     assert bool(volume.warnings) == (energy_kev < 50)  # far below the beam, tissues leave any one curve
     assert mean_near(volume, 0, 0, radius_mm=60) == pytest.approx(0, abs=2 if energy_kev >= 50 else 20)
-    density = reconstruct(scan, method())
+    density = reconstruct(scan, method(materials="tissues"))
     stated_percent = float(re.search(r"would read (\S+)%", " ".join(density.notes))[1])
     assert mean_near(density, 0, 0, radius_mm=60) == pytest.approx(1 + stated_percent / 100, abs=0.002)
 
@@ -107,7 +107,7 @@ def test_fbps_curve_gives_the_density_of_a_thin_bone():
         Grid(shape=(1, 60, 300), voxel_mm=(0.5, 0.5, 0.5)),
         phantom,
     )
-    volume = reconstruct(scan, Fbp())
+    volume = reconstruct(scan, Fbp(materials="tissues"))
     assert mean_near(volume, 60, 0, radius_mm=1.5) == pytest.approx(BONE.electron_density, abs=0.03)
     assert mean_near(volume, -15, 0) == pytest.approx(MUSCLE.electron_density, abs=0.005)
 
@@ -163,7 +163,7 @@ def test_plastics_need_their_own_fit():
     volume = reconstruct(scan, Polyquant(materials="plastics"))
     assert mean_near(volume, 30, 0) == pytest.approx(teflon.electron_density, abs=0.015)
     assert mean_near(volume, -30, 0) == pytest.approx(pmma.electron_density, abs=0.01)
-    assert mean_near(reconstruct(scan), 30, 0) < teflon.electron_density - 0.2
+    assert mean_near(reconstruct(scan, Polyquant(materials="tissues")), 30, 0) < teflon.electron_density - 0.2
 
 
 def test_ipiano_approaches_the_same_image_with_the_papers_model():

@@ -106,5 +106,5 @@ def _orthonormal(traces: Floats) -> Floats:
 def _explained_share(residuals: Floats, basis: Floats) -> float:
     """The share of the squared residuals that the patterns explain, beyond what so many would by chance."""
     by_chance = min(3 * len(basis) / residuals.size, 0.9)  # neighbouring blocks overlap, and the image took its part
-    share = np.sum((basis @ residuals) ** 2) / max(residuals @ residuals, 1e-30)
+    share = np.sum((basis @ residuals) ** 2) / max(float(residuals @ residuals), 1e-30)
     return float((share - by_chance) / (1 - by_chance))

@@ -65,8 +65,9 @@ def other_readings(value: float, output: QuantityOutput) -> dict[str, float]:
         settings = replace(output.fit_settings, materials=name, metal=None, knees=None)
         fit = replace(chosen_fit(settings, output.quantity, output.energy_kev), steepness=None)
         reading = np.interp(typical, _line_integrals(fit, values, length_mm, model.spectrum), values)
-        is_hu = output.quantity == "hu" and output.energy_kev
-        readings[name] = float(hounsfield(reading, output.energy_kev) if is_hu else reading)
+        if output.quantity == "hu" and output.energy_kev:
+            reading = hounsfield(reading, output.energy_kev)
+        readings[name] = float(reading)
     return readings
 
 

@@ -85,9 +85,8 @@ def _shows_anatomy(image: Floats, pixel_mm: Floats) -> bool:
     faint, _ = scipy.ndimage.label(body & (image > FAINT_BONE))
     deep_bone = ~np.isin(faint, [0, *np.unique(faint[depths < 2 * SKIN_PIXELS])])
     is_soft = (depths > SKIN_PIXELS) & (image > SOFT_TISSUE[0]) & (image < SOFT_TISSUE[1])
-    return _skeleton_pixels(deep_bone, pixel_mm) > LEAST_SKELETON * area or _has_fat_around_muscle(
-        image[is_soft], depths[is_soft]
-    )
+    has_skeleton = bool(_skeleton_pixels(deep_bone, pixel_mm) > LEAST_SKELETON * area)
+    return has_skeleton or _has_fat_around_muscle(image[is_soft], depths[is_soft])
 
 
 def _area_within(limits: tuple[float, float], image: Floats, body: Mask) -> int:

@@ -135,6 +135,6 @@ def _one_row(measurements: Measurements, views: Indices, rows: Indices) -> Measu
             corrections=Corrections(),
         )
     )
-    own.dead = measurements.dead[np.unique(rows)].any(axis=0, keepdims=True)
+    own.dead = np.asarray(measurements.dead[np.unique(rows)].any(axis=0, keepdims=True))
     own.scatter_fractions = np.broadcast_to(measurements.scatter_fractions, whole.views)[views]
     return own
