@@ -17,7 +17,7 @@ class GoodnessOfFit:
     verdict : {"good", "fair", "poor"}
         How well the model explains the projections.
     misfit : float
-        The root mean square of `residuals`, in their worst row. It is about one, or less, where the model explains the data.
+        The root mean square of `residuals`, in their worst row. It is one or less where the model explains the data.
     causes : tuple of str
         A sentence for each likely cause of a misfit, the likeliest first.
     residuals : ndarray or None
