@@ -1,5 +1,6 @@
 """Projections with everything that is needed to reconstruct them."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -67,6 +68,7 @@ class Scan:
     is_scatter_estimated: bool = False  # by the program, and not by whoever made the scan
     # How far the beam reaches beyond a cropped detector: before and after its rows, and then its columns.
     lit_margins_mm: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    shaded_pixels: tuple[int, ...] = (0, 0, 0, 0)  # that self-calibration cropped at those sides, as behind blades
     photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels, alignment, glare and lag are applied
@@ -183,14 +185,16 @@ class Scan:
         """This scan with the `mended` fields, and a record of what was estimated. What is applied gets a note."""
         kept = self.estimated_calibration
         notes = [f"{one.name}: {one.text}, estimated from {one.evidence}." for one in estimates if one.is_applied]
-        return replace(
-            self,
-            estimates=(*self.estimates, *estimates),
-            estimated_calibration=kept.updated(calibration) if kept and calibration else kept or calibration,
-            notes=(*self.notes, *notes),
-            warnings=(*self.warnings, warning) if warning else self.warnings,
-            **mended,
-        )
+        record = {
+            "estimates": (*self.estimates, *estimates),
+            "estimated_calibration": kept.updated(calibration) if kept and calibration else kept or calibration,
+            "notes": (*self.notes, *notes),
+            "warnings": (*self.warnings, warning) if warning else self.warnings,
+        }
+        # Making a scan checks every reading, which a mere record does not call for.
+        scan = replace(self, **mended) if mended else copy.copy(self)
+        vars(scan).update(record)
+        return scan
 
     def with_beam(self, measured: Beam | None) -> "Scan":
         if measured is None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ctstudio.calibration.axis import measure_axis, reversed_mismatch
+from ctstudio.calibration.axis import measure_axis
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import Beam
@@ -31,13 +31,11 @@ from ctstudio.io.scans.description import (
     describe_scan,
 )
 from ctstudio.io.scans.scan_header import listed
+from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, reversed_mismatch
 from ctstudio.preprocess.binning import Binning
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
-CLEARLY_BETTER, GAP_STEPS = 0.8, 1.8
-BACKWARDS = (
-    "Opposite rays agree better with the rotation reversed. As it stands, the image is blurred away from the axis."
-)
+GAP_STEPS = 1.8
 AS_STORED = {"as_stored": True}
 READ_AS_BEFORE = (
     "The frames are used as they are stored, because that is how the saved work had them. "

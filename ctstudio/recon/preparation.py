@@ -14,6 +14,7 @@ from ctstudio.recon.progress import Progress, Result, in_turn, reported
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
 from ctstudio.recon.self_calibration.beam import estimated_beam, with_usual_filtration
 from ctstudio.recon.self_calibration.readings import mended_readings
+from ctstudio.recon.self_calibration.shared_rays import with_shared_rays
 from ctstudio.recon.settings import Scans, Settings
 from ctstudio.recon.uncertainty.steps import require_boundable, with_uncertainty
 
@@ -45,6 +46,7 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     mended = list(scans)
     if not settings.as_stated:
         mended = yield from stage(READINGS_STAGE, list(map(mended_readings, scans)), READINGS_SHARE)
+        mended = list(with_shared_rays(scans, tuple(mended)))
     tasks = [with_chosen_scatter(with_usual_filtration(scan, settings), settings) for scan in mended]
     scattered = yield from stage(SCATTER_STAGE, tasks, SCATTER_SHARE)
     fits = [estimated_beam(scan, stated, settings) for scan, stated in zip(scattered, mended, strict=True)]

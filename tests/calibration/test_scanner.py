@@ -131,7 +131,7 @@ def test_faulty_pixels_are_found_on_one_scan_and_their_rings_leave_another():
     assert np.delete(pixels.gains()[0] - gains, [60, 85, 141]) == pytest.approx(0, abs=0.005)
     body = simulate(geometry(**FINE), photons=1e6)
     clean, ringed, mended = (
-        quietly(one, Fbp()).values for one in (body, spoilt(body), spoilt(body).with_calibration(found))
+        quietly(one, Fbp(as_stated=True)).values for one in (body, spoilt(body), spoilt(body).with_calibration(found))
     )
     assert (mended - clean).std() < 0.15 * (ringed - clean).std()
     with pytest.raises(InputError, match="pixels: were measured on a detector of 224 × 1"):

@@ -9,10 +9,10 @@ from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, tuples
 
 from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
-from ctstudio.io.scan_file import BACKWARDS
 from ctstudio.io.scans import rtk, varian_frames
 from ctstudio.io.scans.readers import read_header
 from ctstudio.io.volume_file import is_volume_path
+from ctstudio.preprocess.axis_bands import BACKWARDS
 from tests import vendor_files
 from tests.io.imported import assert_in_place, opened
 from tests.scans import PLACES, mean_near, quietly, worst_error

@@ -227,7 +227,7 @@ def test_dead_pixels_are_left_out(settings):
     [
         (lambda scan: replace(scan, flat=scan.flat * 0.8), "1.25 times the air scan"),
         (lambda scan: replace(scan, flat=scan.flat * 1.12), "0.89 times the air scan"),
-        (lambda scan: replace(scan, geometry=geometry(column_offset_mm=9.0)), "misses the data"),
+        (lambda scan: replace(scan, geometry=geometry(column_offset_mm=9.0)), "axis is 3.00 pixels from where"),
         (lambda scan: replace(scan, scatter=np.full(1, 2e4)), "scatter exceeds"),
         (lambda scan: replace(scan, photons_per_count=1e-4), "only 20 photons"),
         (lambda scan: simulate(geometry(arc_deg=150)), "cover 150°"),

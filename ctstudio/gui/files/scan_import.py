@@ -15,8 +15,8 @@ from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, card, column, label, row, scrolling
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
-from ctstudio.io.scan_file import BACKWARDS
 from ctstudio.io.scans.description import Description
+from ctstudio.preprocess.axis_bands import BACKWARDS
 
 SHARE_OF_WINDOW = 0.94
 MOST_SKIPPED = 200

@@ -3,14 +3,20 @@
 from collections.abc import Callable, Generator
 
 from ctstudio.core.scan import Scan
+from ctstudio.recon.self_calibration.axis import with_true_axis
+from ctstudio.recon.self_calibration.blades import within_blades
 from ctstudio.recon.self_calibration.panel import with_panel_and_output
+from ctstudio.recon.self_calibration.pixels import with_even_gains, without_stuck_pixels
+from ctstudio.recon.self_calibration.zingers import without_zingers
 
 # In the order in which they run. Each returns the scan with its estimates, and copies only the arrays that it mends.
 MENDS: tuple[Callable[[Scan], Scan], ...] = (
-    # Single readings, and the blades.
-    # The panel's spread in time and space, and the tube's output.
+    within_blades,
+    without_zingers,
+    without_stuck_pixels,
+    with_true_axis,  # from edges alone, which none of the later flaws moves
+    with_even_gains,  # needs the axis, to know a round object's edges
     with_panel_and_output,
-    # The pixels' gains, and the axis.
 )
 
 
