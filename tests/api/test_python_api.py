@@ -12,8 +12,10 @@ import pytest
 
 import ctstudio
 from ctstudio import Region
+from ctstudio.cli import demos
 from ctstudio.cli.main import main
 from ctstudio.io.region_file import open_regions
+from tests.demos import kept_demo, small_pelvis
 from tests.phantoms import catphan
 from tests.scans import BODY, BONE, LUNG, MUSCLE, PLACES, SAMPLES, SLICE, fan_scan, geometry, mean_near, simulate
 
@@ -27,6 +29,7 @@ def examples(heading):
 
 def test_the_examples_from_files_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(demos, "make_demo", lambda name: small_pelvis(2) if name == "pelvis" else kept_demo(name))
     for words in re.findall(r"`ctstudio (demo .*?)`", MANUAL):
         assert main(words.split()) == 0
     ctstudio.save_volume(catphan(), "dicom folder")

@@ -14,6 +14,7 @@ from ctstudio.app.editing import source
 from ctstudio.gui import theme
 from ctstudio.io.scan_file import save_scan
 from ctstudio.simulation.demo import Demo
+from tests.demos import small_pelvis
 from tests.gui.user import on_plot
 from tests.scans import BODY, BONE, FAT, PLACES, geometry, mean_near, simulate, worst_error
 
@@ -83,7 +84,8 @@ def test_every_step_to_a_saved_and_reopened_session(new_user, scan_file, tmp_pat
     assert np.array_equal(ctstudio.reconstruct(saved.scan, saved.settings).values, user.volume.values)
 
 
-def test_a_demo_takes_two_clicks_and_shows_its_errors(user):
+def test_a_demo_takes_two_clicks_and_shows_its_errors(user, monkeypatch):
+    monkeypatch.setattr(source, "_last_demo", {"pelvis": small_pelvis()}.get)
     user.click(user.window.start.demos["pelvis"])
     user.wait()
     runs = user.reconstruct()

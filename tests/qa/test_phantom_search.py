@@ -20,9 +20,9 @@ from ctstudio.qa.own_phantom import as_arranged, phantom_from_regions
 from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search import find_phantom
 from ctstudio.qa.search_volume import SearchVolume
-from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
+from tests.demos import kept_demo
 from tests.phantoms import ACR, CATPHAN, acr, as_density, catphan, figures, image, plugged, polar
 
 PYLINAC_HU = {"Air": -998, "PMP": -200, "LDPE": -102, "Polystyrene": -45, "Acrylic": 115, "Delrin": 340, "Teflon": 997}
@@ -79,7 +79,7 @@ def test_the_phantom_is_recognised():
 @pytest.mark.parametrize("name", ["phantom", "pelvis"])
 @pytest.mark.parametrize("flip", [np.s_[:], np.s_[:, :, ::-1]])
 def test_each_demos_truth_passes_as_its_own_phantom(name, flip):
-    demo = make_demo(name)
+    demo = kept_demo(name)
     truth = demo.phantom.truth(demo.scan.grid, "stopping-power")
     report = check_phantom(replace(truth, values=truth.values[flip]))
     assert report.verdict == "pass" and report.setup.phantom.name.startswith("Demo")
