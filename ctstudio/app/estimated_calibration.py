@@ -13,11 +13,19 @@ from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Alignment, Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
+from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import file_name
 from ctstudio.preprocess.binning import rescaled_scatter
 
 NOTHING_TO_KEEP = "nothing was estimated that would hold for the scanner's next scan"
 ESTIMATED = "estimated"  # ends the name of a profile
+
+
+def check_keeping(volume: Volume) -> list[str]:
+    """Warnings about keeping the volume's estimates."""
+    if volume.goodness_of_fit and volume.goodness_of_fit.verdict == "poor":
+        return ["The kept estimates come from a poor fit, so they may be wrong. Mend its cause, and estimate again."]
+    return []
 
 
 def estimated_profile(result: Result, whole: Scan) -> Calibration:
@@ -30,7 +38,7 @@ def estimated_profile(result: Result, whole: Scan) -> Calibration:
 
 
 def for_whole_detector(estimated: Calibration | None, recipe: Recipe, whole: Scan) -> Calibration | None:
-    """A run sees the detector as the recipe bins and crops it, and a calibration is of all of it.
+    """A run sees the pixels and views that the recipe keeps, and a calibration is of all of them.
 
     May read every projection.
     """
@@ -38,8 +46,11 @@ def for_whole_detector(estimated: Calibration | None, recipe: Recipe, whole: Sca
         return None
     geometry, binning, _ = recipe.layout(whole)
     seen, own = binning.geometry(geometry), estimated.corrections
+    if own.lag and seen.views < geometry.views:
+        step = float(np.median(np.diff(binning.views)))
+        own = replace(own, lag=replace(own.lag, decays_views=tuple(step * one for one in own.lag.decays_views)))
     if seen.shape[1:] == geometry.shape[1:]:
-        return estimated
+        return replace(estimated, corrections=own)
     if (axis := own.alignment) and not recipe.corrections.alignment:
         stated_mm, shift_mm = float(geometry.column_offset_mm.mean()), axis.offset_mm - axis.stated_offset_mm
         own = replace(own, alignment=Alignment(stated_offset_mm=stated_mm, offset_mm=stated_mm + shift_mm))

@@ -11,7 +11,7 @@ from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.status import show_status, warn
 from ctstudio.cli.trust_outputs import TrustOutputs, add_trust_outputs
 from ctstudio.core.scan import Scan
-from ctstudio.core.trust_text import describe_verdict, full_label
+from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
 from ctstudio.io.volume_file import require_savable, save_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, default_method, reconstruction_steps
@@ -58,19 +58,12 @@ def reconstruct(options: Namespace) -> None:
     if settings.as_stated and "as_stated" not in inputs.typed:
         print("The session takes the scan as stated, so nothing is estimated. --no-as-stated changes that.")
     volume, _ = follow(subject, settings)
-    _print_findings(volume)
+    if volume.estimates:
+        print(f"\n{in_columns(estimates_listing(volume.estimates))}\n")
     save_volume(volume, options.output)
     for text in (*outputs.write(volume), *trust_outputs.write(volume, inputs.saved)):
         warn(text)
     print(f"Wrote {options.output}: {full_label(volume)}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
-
-
-def _print_findings(volume: Volume) -> None:
-    if volume.estimates:
-        print(f"\n{in_columns(estimates_listing(volume.estimates))}\n")
-    if fit := volume.goodness_of_fit:
-        said = " ".join((*volume.notes, *volume.warnings))
-        print("Goodness of fit:", describe_verdict(fit), *(cause for cause in fit.causes if cause not in said))
 
 
 def follow(scan: Subject, settings: Settings, *, is_quiet: bool = False) -> tuple[Volume, int]:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from itertools import permutations
 from pathlib import Path
 
-from ctstudio.app.estimated_calibration import NOTHING_TO_KEEP, for_whole_detector
+from ctstudio.app.estimated_calibration import NOTHING_TO_KEEP, check_keeping, for_whole_detector
 from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.scanners import scanner_file
 from ctstudio.cli.inputs import chosen_calibration
@@ -74,6 +74,7 @@ class TrustOutputs:
         if self._calibration and (kept := self._kept_calibration(volume, saved)):
             save_calibration(kept, self._calibration)
             print(f"Wrote {self._calibration}; use it with ctstudio reconstruct --calibration.")
+            warnings += check_keeping(volume)
         elif self._calibration:
             warnings.append(f"{self._calibration} is not written, because {NOTHING_TO_KEEP}.")
         if self._bound:

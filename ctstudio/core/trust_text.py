@@ -22,7 +22,7 @@ def full_label(volume: Volume) -> str:
 
 
 def describe_verdict(fit: GoodnessOfFit) -> str:
-    return f"{fit.verdict.capitalize()}, with a misfit of {fit.misfit:.2f}."
+    return f"{fit.verdict.capitalize()}, with a misfit of {fit.misfit:.1f}."
 
 
 def trust_facts(volume: Volume) -> list[Fact]:

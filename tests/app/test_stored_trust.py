@@ -16,7 +16,7 @@ from ctstudio.app.presenters.scripts import as_command, as_python
 from ctstudio.app.storage.recovery import Label, Recovery, orphans
 from ctstudio.app.storage.session_file import load_session, save_session
 from ctstudio.core.beam import Bowtie
-from ctstudio.core.corrections import Alignment, BoneTerms, Corrections, PixelMap
+from ctstudio.core.corrections import Alignment, BoneTerms, Corrections, Lag, PixelMap
 from tests.scans import BEAM
 from tests.trusted import AXIS, CAUSE, ESTIMATES, assert_same_uncertainty, trusted_volume
 
@@ -44,19 +44,21 @@ def test_a_session_and_its_recovery_copy_keep_all_five(loaded, home, tmp_path):
 
 def test_the_estimates_of_a_binned_and_cropped_run_are_kept_for_the_whole_detector(loaded):
     whole, bone = loaded.scan, BoneTerms(a=1.5, b_cm2_g=0.1)
-    recipe = Recipe.of(loaded).with_texts("reduction", column_binning="2", columns="8-111")
+    recipe = Recipe.of(loaded).with_texts("reduction", column_binning="2", columns="8-111", view_step="3")
     recipe = recipe.with_active(corrections=Corrections(bone=bone))
     seen = recipe.scan(whole).geometry
     assert (seen.columns, seen.column_offset_mm[0]) == (52, 12)
     estimated = ct.Calibration(
         beam=replace(BEAM, bowtie=Bowtie(material="Al", thickness_mm=20 + seen.column_centres_mm[0] / 10)),
         corrections=Corrections(
-            alignment=Alignment(stated_offset_mm=12, offset_mm=13.5), pixels=PixelMap(shape=(1, 52))
+            alignment=Alignment(stated_offset_mm=12, offset_mm=13.5),
+            pixels=PixelMap(shape=(1, 52)),
+            lag=Lag(shares=(0.02,), decays_views=(2.0,)),
         ),
     )
     result = Result(Record(name="Run", recipe=recipe), replace(trusted_volume(), calibration=estimated))
     profile = estimated_profile(result, whole)
-    assert profile.corrections == Corrections(alignment=AXIS, bone=bone)
+    assert profile.corrections == Corrections(alignment=AXIS, bone=bone, lag=Lag(shares=(0.02,), decays_views=(6.0,)))
     assert profile.beam.bowtie.thickness_mm[9:-1] == pytest.approx(20 + whole.geometry.column_centres_mm[0, 9:-1] / 10)
     assert with_calibration(recipe, whole, profile).scan(whole).geometry.column_offset_mm[0] == 13.5
     ct.save_calibration(profile, ct.scanner_file(profile.name))

@@ -47,7 +47,9 @@ def test_the_estimates_are_printed_and_kept_for_the_next_scan(capsys):
     ct.save_calibration(ct.calibrate(None, measure="density"), "given.toml")
     words = "reconstruct", "unknown", *FBP, "--quantity", "hu", "--calibration", "given.toml"
     assert run(*words, "-o", "first.npy", "--save-calibration", "given.toml") == 0
-    assert re.search(r"^Filtration +[\d.]+ ± [\d.]+ mm Al +yes", capsys.readouterr().out, re.M)
+    said = capsys.readouterr().out
+    assert said.count("Goodness of fit") == 1 and "assuming tissues" in said.splitlines()[-1]
+    assert re.search(r"^Filtration +[\d.]+ ± [\d.]+ mm Al +yes", said, re.M)
     kept = ct.open_calibration("given.toml")
     assert kept.beam and kept.corrections.density_curve
     assert run(*words, "-o", "next.npy", "--as-stated") == 0

@@ -53,6 +53,7 @@ def test_a_result_shows_its_verdict_estimates_and_bound(user, scan_file, tmp_pat
     user.wait()
     assert ct.open_calibration(ct.scanner_file("test estimated")).corrections.alignment == AXIS
     assert (user.session.recipe.scanner, user.session.recipe.corrections.alignment) == ("test estimated", AXIS)
+    assert "'test estimated'" in user.window.banner.text and "from a poor fit" in user.window.banner.text
 
 
 def test_an_old_session_says_that_it_runs_as_stated_until_that_is_unticked(user):

@@ -3,9 +3,15 @@
 import numpy as np
 
 from ctstudio.analysis.pictures import Picture
+from ctstudio.analysis.windows import Levels
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 
-RESIDUAL_LEVELS = (-4.0, 4.0)  # what a sound model leaves is about 1, and so stays dark
+LEAST_REACH = 4.0  # what a sound model leaves is about 1, and so stays dark
+
+
+def residual_levels(fit: GoodnessOfFit) -> Levels:
+    reach = max(LEAST_REACH, 2 * fit.misfit)
+    return -reach, reach
 
 
 def residual_picture(fit: GoodnessOfFit, row: int) -> tuple[Picture, str]:

@@ -6,9 +6,9 @@ from PyQt6.QtWidgets import QWidget
 
 from ctstudio.app.document import Result
 from ctstudio.app.editing import swaps
-from ctstudio.app.estimated_calibration import estimated_profile
+from ctstudio.app.estimated_calibration import check_keeping, estimated_profile
 from ctstudio.app.presenters.estimates import ESTIMATE_COLUMNS, estimates_listing
-from ctstudio.app.presenters.residuals import RESIDUAL_LEVELS, residual_picture, residual_place
+from ctstudio.app.presenters.residuals import residual_levels, residual_picture, residual_place
 from ctstudio.app.storage.scanners import scanner_file
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
@@ -108,7 +108,7 @@ class TrustPanel(QWidget):
         elif fit is not self._drawn:
             picture_at, rows = partial(residual_picture, fit), fit.residuals.shape[1]
             self.residuals.name_place = partial(residual_place, fit)
-            self.residuals.show_stack(picture_at, rows, "Residual / expected size", RESIDUAL_LEVELS)
+            self.residuals.show_stack(picture_at, rows, "Residual / expected size", residual_levels(fit))
         self._drawn = fit
 
     def _data(self) -> Data:
@@ -136,6 +136,8 @@ class TrustPanel(QWidget):
                 self._studio.edit_recipe("Keep the estimates", swaps.with_calibration(session.recipe, whole, profile))
             how = f'Choose it in the Calibrate step for other scans, or give --scanner "{profile.name}".'
             self._studio.said.emit("good", f"The estimates are kept as the scanner profile '{profile.name}'. {how}")
+            for text in check_keeping(result.volume):
+                self._studio.said.emit("warning", text)
 
         self._studio.perform(
             "Saving the profile…", save, lambda one: self._studio.attempt(partial(use, one)), bars_editing=True
