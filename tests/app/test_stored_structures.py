@@ -65,6 +65,8 @@ def test_format_2_gains_only_its_implied_settings_and_empty_keys(tmp_path):
     expected = index_of(SAMPLE) | {"format": 3}
     for recipe in (expected["recipe"], expected["results"][0]["record"]["recipe"]):
         recipe["settings"] |= {"scatter": "stated", "as_stated": "true"}
+        for channel in recipe["channels"]:
+            channel["corrections"] |= {"glare": None, "lag": None}
     for one in (*expected["results"], *expected["imports"]):
         one["volume"] |= {"assumed_materials": "", "estimates": []}
         one["volume"] |= dict.fromkeys(("calibration", "goodness_of_fit", "uncertainty"))
