@@ -107,8 +107,8 @@ def _solver_steps(device: Device) -> Results:
     device.extrapolate(bases[0], image, 0.8, spans)
     yield "the solver's step", device.download(bases)
     weight *= np.float32(0.1)
-    for softness, *potential in ((1.0, 0.0, 1.0), (0.0, 0.3, 1.0), (0.0, 0.3, 1.4)):
-        state = Variation(values(3), step, weight.copy(), device.zeros(3, 8, 6, 5), 0.9, *potential)
+    for softness, rounding, power in ((1.0, 0.0, 1.0), (0.0, 0.3, 1.0), (0.0, 0.3, 1.4)):
+        state = Variation(values(3), step, weight.copy(), device.zeros(3, 8, 6, 5), 0.9, rounding, power)
         yield "the penalty", device.reweight(state, image, np.sqrt(weight), softness, spans)
         device.proximal(state, bases[0], image, 2, 0.5, spans)
         yield "the penalty's step", device.download(image)

@@ -22,7 +22,7 @@ def diffuse(values: Floats, axis: int, share: float) -> None:
 def forward_differences(values: Floats, scales: Floats) -> Floats:
     """The ``[axis, ...]`` steps to the next element, times each axis's scale."""
     steps = np.zeros((values.ndim, *values.shape), values.dtype)
-    for axis in np.flatnonzero(scales):
+    for axis in np.flatnonzero(scales).tolist():
         lower, upper = _neighbours(axis)
         np.subtract(values[upper], values[lower], out=steps[axis][lower])
         steps[axis] *= scales[axis]
@@ -32,7 +32,7 @@ def forward_differences(values: Floats, scales: Floats) -> Floats:
 def divergence(field: Floats, scales: Floats) -> Floats:
     """The negative adjoint of `forward_differences`."""
     total = np.zeros_like(field[0])
-    for axis in np.flatnonzero(scales):
+    for axis in np.flatnonzero(scales).tolist():
         lower, upper = _neighbours(axis)
         flow = field[axis][lower] * scales[axis]
         total[lower] += flow

@@ -119,7 +119,7 @@ def object_solver_grid(
     def split(along_z: int, in_plane: int) -> SolverGrid:
         return make_solver_grid(target, (along_z, in_plane, in_plane), bounds_mm)
 
-    # Voxels as large as the rays still ring at edges, which is worth mending where it is quick.
+    # Voxels as large as the rays still fit edges less well than finer ones, which are used where that is quick.
     for along_z in (_factor(along, RINGING_VOXEL), _factor(along, COARSEST_VOXEL)):
         solver_grid = split(along_z, _factor(across, RINGING_VOXEL))
         if solver_grid.grid.voxel_count <= min(QUICK_VOXEL_VIEWS / geometry.views, VOXEL_BUDGET):

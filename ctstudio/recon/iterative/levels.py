@@ -43,7 +43,7 @@ class Level:
     def settles_in_cells(self) -> bool:
         """Whether blocks of voxels are watched for change.
 
-        Voxels as large as the rays go on sharpening edges, into ringing, long after all else has settled.
+        Voxels as large as the rays go on refining edges, for little gain, long after all else has settled.
         """
         return self.is_large and self.solver_grid.factors[1] == 1
 

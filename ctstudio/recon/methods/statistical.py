@@ -139,7 +139,7 @@ class Statistical(Settings):
         limits=(0.0, 0.5),
         advanced=True,
         help="the share of a signal to which the model is trusted, which limits the weight of bright rays; "
-        "0 gives the plain Poisson likelihood of the papers",
+        "0 gives the plain Poisson likelihood of the papers, with no allowance for partial volumes",
     )
 
     def forward_model(self, setup: Setup) -> ForwardModel:

@@ -47,22 +47,22 @@ class DebiasedVariation(TotalVariation):
 
     def begin_refund(self, image: Floats) -> None:
         """From now on, refund the penalty on clear edges."""
-        self._follow_edges(image, self._space.zeros())
+        self._follow_edges(image, self.space.zeros())
 
     def end_epoch(self, image: Floats) -> float:
         penalty = super().end_epoch(image)
-        return penalty if self._state.pull is None else penalty - self._follow_edges(image, self._state.pull)
+        return penalty if self.state.pull is None else penalty - self._follow_edges(image, self.state.pull)
 
     def _follow_edges(self, image: Floats, last_pull: Floats) -> float:
         """Return the refund for `image`, and set the pull that its edges have earned."""
-        device, state = self._space.device, self._state
+        device, state = self.space.device, self.state
         values, weight, pull = (device.download(one) for one in (image, state.weight, last_pull))
 
         def work(start: int, stop: int) -> list[float]:
             return [self._refund(tile, values, weight, pull) for tile in self._tiles[start:stop]]
 
         refund = sum(itertools.chain(*in_ranges(work, len(self._tiles), per_thread=8)))
-        self._state = state._replace(pull=device.upload(pull))
+        self.state = state._replace(pull=device.upload(pull))
         return refund
 
     def _refund(self, tile: Tile, image: Floats, weight: Floats, pull: Floats) -> float:
@@ -71,7 +71,7 @@ class DebiasedVariation(TotalVariation):
         own = tuple(
             slice(span.start - more.start, span.stop - more.start) for span, more in zip(tile, wide, strict=True)
         )
-        scales, weight = self._state.scales, weight[wide]
+        scales, weight = self.state.scales, weight[wide]
         steps = forward_differences(self._blurred(image[wide].copy()), scales)
         heights = np.sqrt(np.einsum("a...,a...->...", steps, steps))
         clarity = heights * weight - np.float32(FAINTEST_EDGE)
@@ -83,6 +83,6 @@ class DebiasedVariation(TotalVariation):
 
     def _blurred(self, values: Floats) -> Floats:
         """G, in place. It reaches about as far along each axis."""
-        for axis, scale in enumerate(self._state.scales):
+        for axis, scale in enumerate(self.state.scales):
             diffuse(values, axis, BLUR * min(float(scale), 1) ** 2)
         return values

@@ -36,14 +36,14 @@ class TotalVariation:
         (height, *plane), voxel_mm = space.image_shape, space.grid.voxel_mm
         sizes_mm = np.array([voxel_mm[axis] for axis in (1, 2, 0)])
         scales = (min(voxel_mm[1:]) / sizes_mm * (np.array(space.image_shape) > 1)).astype(np.float32)
-        self.upper, self._space, self._flat_weight, self._softness = upper, space, weight, 1 / edge_height
+        self.upper, self.space, self._flat_weight, self._softness = upper, space, weight, 1 / edge_height
         dual = space.device.zeros(3, 1 + height, *plane)
         edge_weight = weight.copy() if self._softness else weight
-        self._state = Variation(scales, step, edge_weight, dual, upper, rounding, power)
+        self.state = Variation(scales, step, edge_weight, dual, upper, rounding, power)
 
     def end_epoch(self, image: Floats) -> float:
         """Return the penalty of `image`, and weight the steps to come for its edges."""
-        return self._space.device.reweight(self._state, image, self._flat_weight, self._softness, self._space.spans)
+        return self.space.device.reweight(self.state, image, self._flat_weight, self._softness, self.space.spans)
 
     def proximal(self, target: Floats, out: Floats, rounds: int, step_scale: float = 1.0) -> None:
-        self._space.device.proximal(self._state, target, out, rounds, step_scale, self._space.spans)
+        self.space.device.proximal(self.state, target, out, rounds, step_scale, self.space.spans)
