@@ -76,6 +76,7 @@ class Scan:
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
+    is_axis_found: bool = False  # from the data as they were read, because the files do not state it
     clipped_share: float = 0.0  # of the stored counts, if the reader found them clipped and warned of it
     # If the reader mended or scaled the readings, this reads them without that, as earlier work may have had them.
     read_as_stored: Callable[[], "Scan"] | None = None

@@ -183,7 +183,8 @@ def _with_axis_found(scan: Scan) -> Scan:
     warnings = (*scan.warnings, *finding.warnings)
     if tilt_deg := alignment.tilt_deg:
         warnings += (f"The detector seems tilted by {tilt_deg:+.2f}°, which blurs outer slices; calibrate it.",)
-    return replace(scan, geometry=geometry, grid=geometry.default_grid(), notes=(*scan.notes, note), warnings=warnings)
+    grid, notes = geometry.default_grid(), (*scan.notes, note)
+    return replace(scan, geometry=geometry, grid=grid, is_axis_found=True, notes=notes, warnings=warnings)
 
 
 def _read_geometry(section: TomlSection, shape: tuple[int, ...]) -> Geometry:

@@ -185,6 +185,18 @@ def test_work_on_the_stored_frames_finds_its_scan_and_reads_it_as_before(nexus, 
     assert READ_AS_BEFORE not in find_again(load_scan(path).source, [path]).scan.warnings
 
 
+@pytest.mark.parametrize(("miss_mm", "is_same"), [(0.3, True), (5.0, False)])
+def test_work_keeps_the_axis_that_an_earlier_search_found(nexus, tmp_path, miss_mm, is_same):
+    nexus(frames())
+    text = (path := tmp_path / "scan.toml").read_text()
+    path.write_text(text.replace("column_offset_mm = 0", f"column_offset_mm = {miss_mm}"))
+    before = load_scan(path)
+    path.write_text(text.replace("column_offset_mm = 0", 'column_offset_mm = "find"'))
+    found = find_again(before.source, [path])
+    assert (found.source == before.source) == is_same
+    assert found.scan.geometry.column_offset_mm == pytest.approx(miss_mm if is_same else 0, abs=0.2)
+
+
 TURN_DEG = np.arange(360.0)
 
 

@@ -62,6 +62,7 @@ def test_typed_filters_are_kept_but_not_used_while_the_filtration_is_unknown():
         ("Al+Cu", None),
         ("Al 0.5mm+Cu", None),
         ("Position 3", None),
+        ("Air gap + Al", None),
         ("", None),
         ("No Filter", {}),
         ("Al 0.5mm + Cu 0,038mm + 0.5 mm Al", {"Al": 1.0, "Cu": 0.038}),

@@ -1,6 +1,6 @@
 """Which scan a session works on, and finding it again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -17,6 +17,7 @@ from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
 
 CHECKED_READINGS = 16
+OFFSET_CHECK = CHECKED_READINGS + 3  # the place of the mean column offset among the checks
 GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread over views, rows and columns alike
 SAME_CHECKS = 1e-5  # machines differ in the last digits of an exponential
 
@@ -59,15 +60,36 @@ def load_described(description: Description, watch: ProgressCallback) -> LoadedS
 
 
 def as_saved(loaded: LoadedScan, sources: Sequence[Source]) -> LoadedScan:
-    """The scan with its frames as they are stored, if that is how saved work had it; or else the scan as it is."""
-    alike = [one for one in sources if one.shape == loaded.source.shape]
-    if not (alike and loaded.scan.read_as_stored) or any(map(loaded.source.is_same_scan, alike)):
+    """The scan as saved work had it, if an earlier release read the same files in another way; or else as it is."""
+    alike = [one for one in sources if (one.shape, one.demo) == (loaded.source.shape, "")]
+    if not alike or any(map(loaded.source.is_same_scan, alike)):
         return loaded
-    with suppress(InputError):
-        scan = loaded.scan.read_as_stored()
-        if any(map((source := _source(scan, path=loaded.source.path)).is_same_scan, alike)):
-            return LoadedScan(source, scan)
+    for reading in _readings(loaded.scan):
+        for saved in alike:
+            scan = _with_saved_axis(reading, saved)
+            if saved.is_same_scan(source := _source(scan, path=loaded.source.path)):
+                return LoadedScan(source, scan)
     return loaded
+
+
+def _readings(scan: Scan) -> Iterator[Scan]:
+    yield scan
+    if scan.read_as_stored:
+        with suppress(InputError):
+            yield scan.read_as_stored()
+
+
+def _with_saved_axis(scan: Scan, saved: Source) -> Scan:
+    """An axis that is found from the data lies a little elsewhere when the search changes."""
+    if not scan.is_axis_found or len(saved.checks) <= OFFSET_CHECK:
+        return scan
+    geometry, saved_mm = scan.geometry, saved.checks[OFFSET_CHECK]
+    if not abs(shift_mm := saved_mm - float(geometry.column_offset_mm.mean())) < geometry.column_pitch_mm:
+        return scan
+    moved = replace(geometry, column_offset_mm=geometry.column_offset_mm + shift_mm)
+    grid = moved.default_grid() if scan.grid == geometry.default_grid() else scan.grid
+    note = f"The column offset that the saved work had is kept: {saved_mm:z.4g} mm."
+    return replace(scan, geometry=moved, grid=grid, notes=(*scan.notes, note))
 
 
 @lru_cache(maxsize=1)
@@ -125,5 +147,6 @@ def _source(scan: Scan, *, path: str = "", demo: str = "") -> Source:
         *(geometry.source_to_isocentre_mm, geometry.source_to_detector_mm, geometry.feed_mm_per_turn),
         *(geometry.column_pitch_mm, geometry.row_pitch_mm, geometry.start_z_mm),
         *(*grid.shape, *grid.voxel_mm, *grid.centre_mm),
+        *([1.0] if scan.read_as_stored else []),  # a mend may leave all the others as they were
     )
     return Source(name=scan.name, path=path, demo=demo, shape=geometry.shape, checks=tuple(map(float, checks)))

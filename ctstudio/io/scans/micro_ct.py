@@ -15,7 +15,7 @@ from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNTRIED, ScanHeader
 from ctstudio.physics.library import find_material
 
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
-_NO_FOIL = re.compile(r"(?i)(no filter|none|open|air)\b.*|([a-z]+\s*)?0+([.,]0*)?\s*(mm)?")
+_NO_FOIL = re.compile(r"(?i)no filter|none|open|air|([a-z]+\s*)?0+([.,]0*)?\s*(mm)?")
 
 
 def read_nikon_header(path: Path) -> ScanHeader:
