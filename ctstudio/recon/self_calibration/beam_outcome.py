@@ -33,7 +33,7 @@ def with_fitted_beam(
     beam, scatter = posterior.beam(), scan.scatter
     if isinstance(scatter, SmoothFrames):
         scatter = replace(scatter, cells=scatter.cells * np.float32(posterior.scatter_factor))
-    kept = fit and Calibration(beam=replace(beam, calibration=beam.calibration or _record(scan, fit)))
+    kept = Calibration(beam=replace(beam, calibration=beam.calibration or _record(scan, fit))) if fit else None
     return scan.with_estimates(*estimates, calibration=kept, warning=warning, beam=beam, scatter=scatter)
 
 
