@@ -72,8 +72,9 @@ def change_warning(fit: BeamFit, *, is_applied: bool) -> str:
     if is_applied:
         mended = f"A beam that makes it flat is used, which changes its density by {fit.level_change:+.1%}."
         return f"{finding} {mended} {advice}."
+    side = "low" if fit.level_change > 0 else "high"
     return (
-        f"{finding} If it is truly even, the beam is another, and its density is off by {-fit.level_change:+.1%}. "
+        f"{finding} If it is truly even, the beam is another, and it reads {abs(fit.level_change):.1%} too {side}. "
         f"{advice}, or name the material, so that the beam is corrected."
     )
 
