@@ -26,6 +26,7 @@ from ctstudio.recon.trust.patient import bulk_level, fullest_slices, looks_like_
 from ctstudio.recon.trust.sinogram import sinograms
 
 OTHER_MATERIALS = ("Water", "PMMA", "plastics")
+NOT_A_PATIENT = "The object does not look like a patient, and its materials were not named, so tissues are assumed."
 NOTABLE_DIFFERENCE = 0.01
 LEAST_SHOWN, FEWEST_VOXELS_ACROSS, SLICE_SIDE = 0.8, 48, 128
 TRIED_FACTORS = np.geomspace(0.25, 4, 81)
@@ -83,8 +84,7 @@ def check_materials(volume: Volume, output: QuantityOutput) -> Iterator[str]:
         number = "{:z.0f} HU" if volume.quantity == "hu" else "{:#.3g}" if bulk < 1 else "{:.3f}"
         *some, last = (f"{number.format(reading)} as {name}" for name, reading in readings.items())
         yield (
-            "The object does not look like a patient, and its materials were not named, so tissues are assumed. "
-            f"Its bulk reads {number.format(bulk)}, and would read {', '.join(some)} and {last}. "
+            f"{NOT_A_PATIENT} Its bulk reads {number.format(bulk)}, and would read {', '.join(some)} and {last}. "
             "Set 'materials' to what it is made of."
         )
 

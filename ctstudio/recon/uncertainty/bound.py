@@ -13,12 +13,14 @@ from ctstudio.recon.self_calibration.beam_outcome import BeamOutcome
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 from ctstudio.recon.uncertainty.local_means import cell_means, local_mean, resampled, root_sum_of_squares
-from ctstudio.recon.uncertainty.materials import materials_sd
+from ctstudio.recon.uncertainty.materials import materials_sd, other_materials_share
 from ctstudio.recon.uncertainty.missing_data import missing_data_sd
 from ctstudio.recon.uncertainty.responses import Responses
 from ctstudio.recon.uncertainty.smoothing import smoothing_sd
 
 SDS_IN_BOUND = 1.96  # for 95 %
+# What no image explains has a cause that the model lacks. These are shares of the values.
+MISFIT_SD, LARGEST_MISFIT_SD = 0.015, 0.25  # the first is for each unit of misfit above one
 
 
 def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> Generator[float, None, Uncertainty]:
@@ -38,11 +40,14 @@ def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> 
     materials = local_mean(materials_sd(values, responses.image.model, outcome.metal), grid)
     hardening = np.float32(settings.hardening_left) * resampled(responses.hardening, responses.grid, grid)
     missing = missing_data_sd(values, grid, scan.geometry, responses.image.scan.object_support)
+    means, fit = np.abs(local_mean(values, grid)), volume.goodness_of_fit
+    others = np.float32(other_materials_share(volume, scan, settings)) * means
+    unexplained = np.float32(min(MISFIT_SD * max(fit.misfit - 1, 0), LARGEST_MISFIT_SD) if fit else 0) * means
     sds = {
         "noise": noise,
         "smoothing": smoothing_sd(values, grid, scan.geometry, noise, smoothing or 0.0),
-        "unknowns": root_sum_of_squares(unknowns, missing),
-        "materials": root_sum_of_squares(materials, hardening),
+        "unknowns": root_sum_of_squares(unknowns, missing, unexplained),
+        "materials": root_sum_of_squares(materials, hardening, others),
     }
     parts = {name: np.float32(SDS_IN_BOUND * per_fitted) * sd for name, sd in sds.items()}
     return Uncertainty(parts=parts, grid=grid, quantity=volume.quantity)
