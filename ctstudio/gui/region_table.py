@@ -28,6 +28,7 @@ _WIDTHS_AND_TIPS = (
     (9, "type the largest bias that passes, in the volume's unit or as a percentage"),
     (7, "whether the bias is within the tolerance"),
 )
+_WIDTHS_WITH_A_BOUND = {"Mean": 14, "CNR": 5, "Verdict": 6}
 COLUMNS = tuple(
     Column(title, width, tooltip, is_number=title not in ("Region", "Verdict"))
     for title, (width, tooltip) in zip(REGION_COLUMNS, _WIDTHS_AND_TIPS, strict=True)
@@ -35,11 +36,12 @@ COLUMNS = tuple(
 
 
 def region_columns(volume: Volume) -> Sequence[Column]:
-    """The mean's is wider where it has a bound."""
+    """Where the mean has a bound its column is wider, and others give way to leave room for the names."""
     if volume.uncertainty is None:
         return COLUMNS
-    mean = replace(COLUMNS[MEAN], characters=15, tooltip=f"{COLUMNS[MEAN].tooltip}. {ABOUT_BOUNDS}")
-    return (*COLUMNS[:MEAN], mean, *COLUMNS[MEAN + 1 :])
+    columns = [replace(one, characters=_WIDTHS_WITH_A_BOUND.get(one.title, one.characters)) for one in COLUMNS]
+    columns[MEAN] = replace(columns[MEAN], tooltip=f"{COLUMNS[MEAN].tooltip}. {ABOUT_BOUNDS}")
+    return columns
 
 
 def region_rows(
