@@ -1,6 +1,7 @@
 import re
 import tracemalloc
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -88,14 +89,22 @@ def test_each_quantity(quantity, tolerance):
     assert volume.values.dtype == np.float32
 
 
+@cache
+def water_tank():
+    return simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)), seed=None)
+
+
 @pytest.mark.parametrize("method", [Polyquant, Fbp])
 @pytest.mark.parametrize("energy_kev", [20, 30, 50, 70, 140])
-def test_water_is_zero_hu_and_its_density_error_on_the_tissue_curve_is_stated(method, energy_kev):
-    scan = simulate(phantom=Phantom((Part("tank", cylinder(0, 0, 90), find_material("water")),)), seed=None)
-    volume = quietly(scan, method(quantity="hu", energy_kev=energy_kev, materials="tissues"))
+def test_water_is_zero_hu(method, energy_kev):
+    volume = quietly(water_tank(), method(quantity="hu", energy_kev=energy_kev, materials="tissues"))
     assert bool(volume.warnings) == (energy_kev < 50)  # far below the beam, tissues leave any one curve
     assert mean_near(volume, 0, 0, radius_mm=60) == pytest.approx(0, abs=2 if energy_kev >= 50 else 20)
-    density = reconstruct(scan, method(materials="tissues"))
+
+
+@pytest.mark.parametrize("method", [Polyquant, Fbp])
+def test_waters_density_error_on_the_tissue_curve_is_stated(method):
+    density = reconstruct(water_tank(), method(materials="tissues"))
     stated_percent = float(re.search(r"would read (\S+)%", " ".join(density.notes))[1])
     assert mean_near(density, 0, 0, radius_mm=60) == pytest.approx(1 + stated_percent / 100, abs=0.002)
 
