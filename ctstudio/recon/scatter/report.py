@@ -5,12 +5,10 @@ from collections.abc import Collection
 
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.core.estimate import Estimate
-from ctstudio.core.scan import Scan
 from ctstudio.recon.scatter.estimate import ScatterEstimate
+from ctstudio.recon.self_calibration.beam_priors import SCATTER_RATIO
 from ctstudio.recon.self_calibration.output import AIR_LEVEL, OUTPUT_SPREAD
 
-SCATTER_RATIO = "Scatter over primary"
-KERNEL_SD = 0.15  # as a share of the scatter
 DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
 DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning
 AMPLIFIED_RATIO = 1.0
@@ -25,13 +23,6 @@ def scatter_estimate(estimate: ScatterEstimate, *, is_applied: bool) -> list[Est
     ratio = estimate.median_ratio
     sd = ratio * (size.total_sd / size.total if is_applied else 1.0)
     return [Estimate(name=SCATTER_RATIO, value=ratio, sd=sd, evidence="photon transport", is_applied=is_applied)]
-
-
-def relative_scatter_sd(scan: Scan) -> float:
-    """How far the scatter that a scan holds may be off, as a share."""
-    if computed := next((one for one in scan.estimates if one.name == SCATTER_RATIO and one.is_applied), None):
-        return (computed.sd or 0.0) / max(computed.value, 1e-9)
-    return KERNEL_SD if scan.is_scatter_estimated or scan.scatter is None else 0.0
 
 
 def scatter_notes(estimate: ScatterEstimate, declared: AntiScatterGrid | None) -> list[str]:

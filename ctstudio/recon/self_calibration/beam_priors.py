@@ -6,7 +6,6 @@ import numpy as np
 
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.scan import Scan
-from ctstudio.recon.scatter.report import relative_scatter_sd
 from ctstudio.recon.self_calibration.beam_fit import BeamPosterior
 from ctstudio.recon.self_calibration.beam_unknowns import StatedSpectrum, UnknownFiltration
 from ctstudio.recon.self_calibration.rough_scan import RoughScan
@@ -17,6 +16,15 @@ STATED_SD, CALIBRATED_SD = 0.3, 0.1
 NARROW_SD, WIDE_SD = 0.002, 0.2
 STATED_FRACTION_SD = 0.4  # as a share of a fraction that is stated or was calibrated, on another object
 LEAST_COMPUTED_SD = 0.03  # as a share of computed scatter
+SCATTER_RATIO = "Scatter over primary"  # the name of the transport's estimate
+KERNEL_SD = 0.15  # as a share of the scatter
+
+
+def relative_scatter_sd(scan: Scan) -> float:
+    """How far the scatter that a scan holds may be off, as a share."""
+    if computed := next((one for one in scan.estimates if one.name == SCATTER_RATIO and one.is_applied), None):
+        return (computed.sd or 0.0) / max(computed.value, 1e-9)
+    return KERNEL_SD if scan.is_scatter_estimated or scan.scatter is None else 0.0
 
 
 def beam_priors(scan: Scan, slab: RoughScan) -> list[BeamPosterior]:

@@ -35,7 +35,7 @@ def materials_sd(values: Floats, model: MaterialModel, guessed_metal: Material |
 
 
 def other_materials_share(volume: Volume, scan: Scan, settings: Settings) -> float:
-    """How far other materials would move the bulk, as a share and a standard deviation. Zero unless they are in doubt."""
+    """The share by which other materials would move the bulk, as a standard deviation, if they are in doubt."""
     if not any(text.startswith(NOT_A_PATIENT) for text in volume.warnings):
         return 0.0
     bulk = bulk_value(volume)
