@@ -15,7 +15,7 @@ from ctstudio.core.corrections import LARGEST_TILT_DEG, Alignment, Corrections
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.axis_bands import Bands, fit_line
 from ctstudio.preprocess.binning import Binning
-from ctstudio.preprocess.opposite_rays import LEAST_ERROR_PIXELS, AxisShift, OppositeRays
+from ctstudio.preprocess.opposite_rays import LEAST_ERROR_PIXELS, SCATTER_BIAS, AxisShift, OppositeRays
 from ctstudio.preprocess.scatter import with_estimated_scatter
 from ctstudio.recon.quick_slice import quick_slice
 
@@ -101,10 +101,13 @@ def _shift(band: OppositeRays, start: float, reach: float) -> AxisShift | None:
     """The shift that a band's edges give. If they leave it uncertain, the whole signal is tried too."""
     if (rough := band.rough_shift(start, reach)) is None:
         return None
-    by_edges = band.shift_by_edges(rough)
+    by_edges = band.shift_by_edges(band.rough_edge_shift(rough))
     if by_edges and by_edges.standard_error < NOTABLE_ERROR_PIXELS / 2:
         return by_edges
-    return min(filter(None, [by_edges, band.shift_by_signal(rough)]), key=lambda one: one.standard_error, default=None)
+    by_signal = band.shift_by_signal(rough)
+    if by_signal and band.is_half_fan(rough):
+        by_signal = replace(by_signal, standard_error=SCATTER_BIAS * band.geometry.columns)
+    return min(filter(None, [by_edges, by_signal]), key=lambda one: one.standard_error, default=None)
 
 
 def _binned(scan: Scan) -> Scan:

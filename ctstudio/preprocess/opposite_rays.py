@@ -24,7 +24,8 @@ FAINTEST_OVERLAP = 0.2  # of the sinogram's root mean square; air agrees with ai
 WORST_MISMATCH = 0.6  # of the rays' own variation, where unrelated rays give one
 WORST_STILL_MISMATCH = 0.2  # likewise, for edges that stand still, as the pattern of the pixels' gains does
 LEAST_ERROR_PIXELS, GOOD_ERROR_PIXELS = 0.01, 0.05
-STEP_PIXELS, FARTHEST_PIXELS = 0.4, 2.0
+STEP_PIXELS, ROUGH_STEP_PIXELS, FARTHEST_PIXELS = 0.4, 0.75, 2.0
+SCATTER_BIAS = 0.05  # of the detector's width: how far scatter may move a half fan's best match of the whole signal
 CLEAR_MINIMUM = 8.0  # its curvature over the norm of the blocks' residuals; noise alone gives up to about five
 FAINTEST_EDGE = 1e-5  # a block's sum of squares; without noise, the error of interpolation would count
 EDGE_PIXELS, LEAST_EDGE_RISE = 1.5, 0.05  # so far off, the mismatch of true edges has risen by so much
@@ -110,6 +111,19 @@ class OppositeRays:
             lambda shift: min(self.mismatch(shift), 9.0), bounds=(start - reach, start + reach), options={"xatol": 0.1}
         )
         return float(rough.x) if rough.fun <= WORST_MISMATCH else None
+
+    def is_half_fan(self, pixels: float) -> bool:
+        """Whether most rays have no opposite, at this shift."""
+        return 2 * len(self._overlap(pixels)) < self.geometry.columns
+
+    def rough_edge_shift(self, *starts: float) -> float:
+        """Roughly where the edges meet best, near any of the `starts`. For a half fan, those may be far off."""
+        steps: set[int] = set()
+        for start in starts:
+            reach = SCATTER_BIAS * self.geometry.columns if self.is_half_fan(start) else EDGE_PIXELS
+            middle, count = round(start / ROUGH_STEP_PIXELS), math.ceil(reach / ROUGH_STEP_PIXELS)
+            steps.update(range(middle - count, middle + count + 1))
+        return min((step * ROUGH_STEP_PIXELS for step in sorted(steps, key=abs)), key=self.edge_mismatch)
 
     def shift_by_signal(self, start: float) -> AxisShift | None:
         """The shift near `start` at which the line integrals agree best, or None if they show none."""

@@ -105,4 +105,5 @@ def test_measured_scans_go_from_a_drop_to_a_sharp_image(user, shared, tmp_path, 
         user.step("Scan").geometry_form, "column_offset_mm", f"{(offset_pixels + 3) * geometry.column_pitch_mm:.4f}"
     )
     user.reconstruct()
-    assert found > sharpness(user.volume)
+    assert any("The rotation axis is" in text for text in user.volume.warnings)
+    assert sharpness(user.volume) == pytest.approx(found, rel=0.05)

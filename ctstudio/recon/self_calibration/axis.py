@@ -8,19 +8,17 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.core.corrections import Alignment, Calibration, Corrections
 from ctstudio.core.estimate import Estimate
-from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, Bands, fit_line
-from ctstudio.preprocess.opposite_rays import FEWEST_COLUMNS, WORST_MISMATCH, AxisShift, OppositeRays
+from ctstudio.preprocess.opposite_rays import FEWEST_COLUMNS, SCATTER_BIAS, WORST_MISMATCH, AxisShift, OppositeRays
 
 JUDGED_VIEWS, FEWEST_VIEWS = 40, 24
 SMALLEST_SHIFT_PIXELS = 0.25  # a smaller one hardly blurs
 SAMPLING_ERROR_PIXELS = 0.03  # sharp edges fall unevenly on the pixels, in every view alike
 SIGNIFICANCE = 4.0  # standard errors
-NEAR_PIXELS, EDGE_STEP_PIXELS = 3.0, 0.75
+NEAR_PIXELS = 3.0
 BINNING, FEWEST_BINS = 3, 100
 SHADING_ERROR_PIXELS = 0.2  # of the whole signal's match, where the two sides see the same scatter
-SCATTER_BIAS = 0.05  # of the detector's width: how far scatter may move a half fan's best match of the whole signal
 FAR_BETTER, DOUBTFUL = 0.25, 0.9  # ratios of mismatches
 RATIO_NOISE = 1.25  # of the logarithm of such a ratio, for one block of rays
 SMALLEST_MISMATCH = 1e-3  # of edges; a round object in the middle gives less in either direction
@@ -87,13 +85,7 @@ def _best_match(rays: OppositeRays) -> float | None:
 
 def _start(rays: OppositeRays) -> float:
     """Roughly where the edges meet best: near the stated axis, or near the best match of the whole signal."""
-    middles = {0.0, round((_best_match(rays) or 0.0) / EDGE_STEP_PIXELS) * EDGE_STEP_PIXELS}
-    geometry, shifts = rays.geometry, set[float]()
-    for middle in middles:
-        reach = SCATTER_BIAS * geometry.columns if _is_half_fan(geometry, middle) else NEAR_PIXELS / 2
-        steps = math.ceil(reach / EDGE_STEP_PIXELS)
-        shifts.update(middle + step * EDGE_STEP_PIXELS for step in range(-steps, steps + 1))
-    return min(sorted(shifts, key=abs), key=rays.edge_mismatch)
+    return rays.rough_edge_shift(0.0, _best_match(rays) or 0.0)
 
 
 def _agreed_shift(bands: list[OppositeRays], heights_mm: Floats, start: float) -> AxisShift | None:
@@ -112,7 +104,7 @@ def _agreed_shift(bands: list[OppositeRays], heights_mm: Floats, start: float) -
 def _without_edges(scan: Scan, rays: OppositeRays) -> Scan:
     """Go by the whole signal. In a half fan, scatter can feign any shift of that, so there it only draws a warning."""
     geometry, best = scan.geometry, _best_match(rays)
-    if best is not None and not _is_half_fan(geometry, best) and (shift := rays.shift_by_signal(best)):
+    if best is not None and not rays.is_half_fan(best) and (shift := rays.shift_by_signal(best)):
         # Noise makes shallow minima of its own, which the standard error knows nothing of.
         return _with_shift(scan, AxisShift(shift.pixels, math.hypot(2 * shift.standard_error, SHADING_ERROR_PIXELS)))
     is_far = best is not None and abs(best) > 2 * SCATTER_BIAS * geometry.columns
@@ -130,11 +122,6 @@ def _stated_mm(scan: Scan) -> float:
     """The mean column offset as the user knows it: that of the whole detector."""
     before, after = scan.shaded_pixels[2:]
     return float(scan.geometry.column_offset_mm.mean()) + (after - before) * scan.geometry.column_pitch_mm / 2
-
-
-def _is_half_fan(geometry: Geometry, shift: float) -> bool:
-    """Whether most rays have no opposite, at this shift."""
-    return bool(abs(geometry.column_offset_mm.mean() / geometry.column_pitch_mm + shift) > geometry.columns / 4)
 
 
 def _is_better(ones: list[OppositeRays], shift: float, others: list[OppositeRays], other_shift: float) -> bool:
