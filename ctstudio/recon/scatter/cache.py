@@ -21,6 +21,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.material import Material
 from ctstudio.recon.provenance import plain, scan_details, scan_digest
 from ctstudio.recon.scatter.estimate import ScatterEstimate
+from ctstudio.recon.self_calibration.output import mended_output
 from ctstudio.version import VERSION
 
 MOST_BYTES = 2.5e8  # about forty clinical scans
@@ -33,7 +34,7 @@ def cache_folder() -> Path:
 
 def cache_file(scan: Scan, materials: tuple[Material, ...]) -> Path:
     details = scan_details(scan) | {"corrections": None}  # those that matter are in the readings and the geometry
-    inputs = [_code_digest(), scan_digest(scan), details, scan.lit_margins_mm, plain(materials)]
+    inputs = [_code_digest(), scan_digest(scan), details, scan.lit_margins_mm, mended_output(scan), plain(materials)]
     return cache_folder() / f"{bytes_digest(json.dumps(inputs).encode()).removeprefix(PREFIX)}.npz"
 
 

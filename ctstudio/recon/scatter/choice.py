@@ -23,7 +23,7 @@ from ctstudio.recon.scatter.report import (
     scatter_warnings,
     several_spectra_warnings,
 )
-from ctstudio.recon.self_calibration.output import with_output_beside_scatter
+from ctstudio.recon.self_calibration.output import mended_output, with_output_beside_scatter
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
@@ -121,7 +121,7 @@ def _with_output(scan: Scan, estimate: ScatterEstimate, *, is_as_stated: bool) -
     """Scatter brightens the air, so the slow part of the tube's output can be measured only now."""
     if not is_as_stated:
         scan = with_output_beside_scatter(scan, estimate.size.total_sd / estimate.size.total if estimate.size else 0.0)
-    notes, warnings = output_remarks(estimate, [one.name for one in scan.estimates if one.is_applied])
+    notes, warnings = output_remarks(estimate, *mended_output(scan))
     return replace(scan, notes=(*scan.notes, *notes), warnings=(*scan.warnings, *warnings))
 
 

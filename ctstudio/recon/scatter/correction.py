@@ -16,7 +16,7 @@ from ctstudio.recon.scatter.evidence import BLUR_RAYS, misfit_products, unevenne
 from ctstudio.recon.scatter.least_squares import ImageFit, levelled
 from ctstudio.recon.scatter.mixture import CoarseModel
 from ctstudio.recon.scatter.rough_size import rough_bound, rough_misfit
-from ctstudio.recon.scatter.size import SCATTER_TERMS, Case, ScatterSize, Terms, fitted_size
+from ctstudio.recon.scatter.size import AIR_SDS, ESTIMATED_AIR_SDS, SCATTER_TERMS, Case, ScatterSize, Terms, fitted_size
 
 # More scatter means a denser image, which sends on less: scatter goes as about this power of the primary.
 FEEDBACK = 0.6
@@ -30,17 +30,20 @@ UNSTEADY_MISFIT = 0.5  # the output is taken to vary if letting it leaves less t
 
 
 class ScatterCorrection:
-    """The state of the search. Each step takes newly computed scatter, fits its size, and corrects the image."""
+    """The state of the search. Each step takes newly computed scatter, fits its size, and corrects the image.
 
-    def __init__(self, scan: CoarseScan, model: CoarseModel) -> None:
-        self._scan, self._model = scan, model
+    An output that was taken from the air holds some of the scatter, so then the air says less of the size.
+    """
+
+    def __init__(self, scan: CoarseScan, model: CoarseModel, *, is_level_stated: bool, is_output_steady: bool) -> None:
+        self._scan, self._model, self._is_level_stated = scan, model, is_level_stated
         self._counts = np.maximum(scan.counts, FEWEST_PHOTONS)
         self._gained = np.zeros_like(self._counts)  # by each bin's line integral, through the correction
         self._terms, self._term_images = Terms(), scan.space.zeros(len(Terms()) + 1)
         self._is_complete = np.moveaxis(complete_voxels(scan.geometry, scan.space.grid), 0, -1)
         taper = RedundancyWeights(scan.geometry).overlap_taper(np.arange(scan.geometry.views))
         self._trust = taper[:, None] * scan.of_rays(np.float32(1) * ~scan.bins.dead[None])
-        self.is_output_steady, self.is_settled, self.image = True, False, scan.space.zeros()
+        self.is_output_steady, self.is_settled, self.image = is_output_steady, False, scan.space.zeros()
 
     def start(self) -> Generator[float, None, None]:
         """Make the first image, by FBP of the readings as they are."""
@@ -64,7 +67,7 @@ class ScatterCorrection:
         changes = [change, np.ones_like(change)]
         residuals, weights = self._fit(changes, change, images)
         misfit, if_unsteady = (misfit_products(own, weights) for own in (residuals, levelled(residuals, weights)))
-        if rough_misfit(if_unsteady) < UNSTEADY_MISFIT * rough_misfit(misfit):
+        if self.is_output_steady and rough_misfit(if_unsteady) < UNSTEADY_MISFIT * rough_misfit(misfit):
             self.is_output_steady = False
             misfit = misfit_products(*self._fit(changes, change, images))
         size = min(FIRST_OVERSHOOT * rough_bound(misfit), 1.0)
@@ -95,6 +98,7 @@ class ScatterCorrection:
             shares / shares[0],
             cases,
             scan.cut_share,
+            AIR_SDS if self._is_level_stated else ESTIMATED_AIR_SDS,
         )
         self._terms, self._term_images = size.terms, images[1:]
         moved = Terms(*np.subtract(size.terms, start))._replace(hardness=0.0, bone=0.0)

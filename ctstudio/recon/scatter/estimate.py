@@ -19,6 +19,7 @@ from ctstudio.recon.scatter.coarse_scan import CoarseScan
 from ctstudio.recon.scatter.correction import ScatterCorrection
 from ctstudio.recon.scatter.mixture import CoarseModel
 from ctstudio.recon.scatter.size import DECLARED_GRID, UNKNOWN_GRID, ScatterSize
+from ctstudio.recon.self_calibration.output import mended_output
 
 ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
 SEARCH_EFFORT = Effort(histories=2000, step_deg=10.0)
@@ -60,7 +61,11 @@ def estimate_scatter(scan: Scan, materials: tuple[Material, ...]) -> Generator[f
     assert scan.beam, "transport needs a spectrum"
     coarse = CoarseScan(scan)
     model = CoarseModel(coarse, detected_spectrum(scan.beam), materials)
-    correction, readings = ScatterCorrection(coarse, model), CoarseReadings(scan)
+    is_level_mended, is_spread_mended = mended_output(scan)
+    correction = ScatterCorrection(
+        coarse, model, is_level_stated=not (is_level_mended or is_spread_mended), is_output_steady=not is_spread_mended
+    )
+    readings = CoarseReadings(scan)
     irradiation = Irradiation(
         geometry=scan.geometry, beam=scan.beam, air=readings.flat_field, margins_mm=scan.lit_margins_mm
     )

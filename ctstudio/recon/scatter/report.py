@@ -1,13 +1,11 @@
 """What the notes and warnings say of a transport estimate."""
 
 import math
-from collections.abc import Collection
 
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.core.estimate import Estimate
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.self_calibration.beam_priors import SCATTER_RATIO
-from ctstudio.recon.self_calibration.output import AIR_LEVEL, OUTPUT_SPREAD
 
 DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
 DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning
@@ -64,15 +62,17 @@ def scatter_warnings(estimate: ScatterEstimate, declared: AntiScatterGrid | None
     return warnings
 
 
-def output_remarks(estimate: ScatterEstimate, applied: Collection[str]) -> tuple[list[str], list[str]]:
-    """The notes and the warnings on what the size found of the tube's output, unless those estimates are `applied`."""
+def output_remarks(
+    estimate: ScatterEstimate, is_level_mended: bool, is_spread_mended: bool
+) -> tuple[list[str], list[str]]:
+    """The notes and the warnings on what the size found of the tube's output, unless that has been mended."""
     notes, warnings = [], []
-    if estimate.size and abs(estimate.size.terms.air) > NOTABLE_AIR_ERROR and AIR_LEVEL not in applied:
+    if estimate.size and abs(estimate.size.terms.air) > NOTABLE_AIR_ERROR and not is_level_mended:
         notes.append(
             f"Without their scatter, rays in air read {math.exp(estimate.size.terms.air):.3f} times the air scan. "
             "The scatter allows for that, and the densities do not."
         )
-    if not estimate.is_output_steady and OUTPUT_SPREAD not in applied:
+    if not estimate.is_output_steady and not is_spread_mended:
         warnings.append(
             "The tube's output seems to change from view to view, and the air scan does not say so. "
             "The scatter and the densities are less certain."

@@ -24,6 +24,7 @@ ONE_MATERIAL = 0.015  # the unevenness beyond which the bulk is taken for severa
 LEAST_WHOLE_SHARE = 0.15  # of the views
 MOST_NOISE_SHARE = 0.8  # of the misfit's rise with the size, that is put down to the Monte Carlo's noise
 AIR_SDS, REMAINDER_SDS = (0.0005, 0.015), (1e-5, 0.02)  # where the term is absent, and where it is not
+ESTIMATED_AIR_SDS = (0.02,)  # where the level was itself taken from the air
 HARDNESS_SD, BONE_SD = 0.005, 0.3
 REMAINDER_CHANCE = 0.2
 FLOOR_SD = 0.03  # as a share of a case's scatter
@@ -84,7 +85,13 @@ class ScatterSize:
 
 
 def fitted_size(
-    misfit: Floats, unevenness: Floats, start: Terms, shares: Floats, cases: tuple[Case, ...], cut_share: float
+    misfit: Floats,
+    unevenness: Floats,
+    start: Terms,
+    shares: Floats,
+    cases: tuple[Case, ...],
+    cut_share: float,
+    air_sds: tuple[float, ...] = AIR_SDS,
 ) -> ScatterSize:
     """Weigh the cases. The sets of both matrices are the data at the terms `start`, each term, and the noise.
 
@@ -97,14 +104,14 @@ def fitted_size(
     for _ in range(SCALE_ROUNDS):  # each kind of evidence counts by how well it is fitted
         cost = _cost(misfit, start, terms, shares, LEAST_MISFIT) * INDEPENDENT_RAYS
         cost += _cost(unevenness, start, terms, shares, LEAST_UNEVENNESS**2) * voxels
-        size = _weighed(trust * cost, shares, cases)
+        size = _weighed(trust * cost, shares, cases, air_sds)
         terms = size.terms
     return size
 
 
-def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...]) -> ScatterSize:
+def _weighed(cost: Floats, shares: Floats, cases: tuple[Case, ...], air_sds: tuple[float, ...]) -> ScatterSize:
     names, fits = [], []
-    for case, air_sd, has_remainder in itertools.product(cases, AIR_SDS, (False, True)):
+    for case, air_sd, has_remainder in itertools.product(cases, air_sds, (False, True)):
         if case is NO_SCATTER and has_remainder:
             continue
         means = np.array(Terms(*case.means))

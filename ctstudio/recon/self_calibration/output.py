@@ -98,6 +98,12 @@ def measured_output(
     )
 
 
+def mended_output(scan: Scan) -> tuple[bool, bool]:
+    """Whether the air scan's level has been estimated and applied, and whether its change from view to view has."""
+    applied = {one.name for one in scan.estimates if one.is_applied}
+    return AIR_LEVEL in applied, OUTPUT_SPREAD in applied
+
+
 def with_output_beside_scatter(scan: Scan, scatter_sd: float) -> Scan:
     """Measure the output again, now that the scan's scatter is known to that share, or is known to be none."""
     earlier = [one for one in scan.estimates if one.name == AIR_LEVEL]
