@@ -20,6 +20,7 @@ from ctstudio.recon.scatter import cache as kept
 from ctstudio.recon.scatter.choice import choose_scatter, with_chosen_scatter, with_estimate
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
+from ctstudio.recon.self_calibration.panel import with_panel_and_output
 from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
 
 pytestmark = pytest.mark.real_transport
@@ -98,6 +99,14 @@ def test_a_wrong_air_level_is_told_from_scatter():
     scan, true = scattered()
     found = finished(with_chosen_scatter(replace(scan, flat=scan.flat * 1.03), Fbp()))
     assert abs(mean_error(found, true)) < 0.1 and re.search(r"air read 0\.9[67]", " ".join(found.notes))
+
+
+def test_an_output_that_was_taken_from_the_air_does_not_hide_the_scatter():
+    scan, true = scattered()
+    outputs = np.float32(0.8 + 0.15 * np.cos(np.radians(2 * WIDE.angles_deg)))[:, None, None]
+    found = finished(with_chosen_scatter(with_panel_and_output(replace(scan, signal=scan.signal * outputs)), Fbp()))
+    assert abs(mean_error(found, true * outputs)) < 0.1 and np.abs(found.flat / scan.flat / outputs - 1).max() < 0.01
+    assert [one.name for one in found.estimates].count("Air level") == 1 and len(found.warnings) == 1
 
 
 def test_rows_that_were_cropped_away_still_scatter():
