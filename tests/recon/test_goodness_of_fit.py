@@ -74,9 +74,14 @@ def test_each_flaw_is_named_by_its_pattern(name):
     assert fit.causes[0] == getattr(causes, name)
 
 
+@pytest.mark.parametrize("offset_mm", [9.0, -30.0])
+def test_a_large_error_in_the_offset_is_named_alone(offset_mm):
+    assert fit_of(replace(fan_scan(), geometry=geometry(column_offset_mm=offset_mm))).causes == (causes.AXIS,)
+
+
 def test_two_flaws_are_both_named():
     scan = replace(
-        fan_scan(), signal=fan_scan().signal * (1 - 0.06 * VIEWS / 120), geometry=geometry(column_offset_mm=2)
+        fan_scan(), signal=fan_scan().signal * (1 - 0.08 * VIEWS / 120), geometry=geometry(column_offset_mm=1)
     )
     assert fit_of(scan).causes == (causes.AXIS, causes.OUTPUT)
 
@@ -94,10 +99,17 @@ def test_rows_behind_blades_are_named():
     assert fit_of(replace(cone_scan(), signal=signal)).causes == (causes.BLADES,)
 
 
+def with_dead_middle_rows(scan):
+    flat = np.broadcast_to(scan.flat, (1, *scan.signal.shape[1:])).copy()
+    flat[:, 6:9] = 0
+    return replace(scan, flat=flat)
+
+
 SOUND = {
     "fan": fan_scan,
     "without a beam": lambda: replace(fan_scan(), beam=None),
     "cone": cone_scan,
+    "dead rows": lambda: with_dead_middle_rows(cone_scan()),
     "few photons": lambda: simulate(photons=300),
     "parallel, without noise": lambda: simulate(geometry("parallel", 60, 180), photons=1e8, seed=None),
     "short and curved": lambda: simulate(geometry(views=70, arc_deg=-205, detector="curved")),

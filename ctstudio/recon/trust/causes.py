@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats
+from ctstudio.core.geometry import WIDEST_FAN_ANGLE_DEG
 from ctstudio.recon.trust.residuals import WELL_FITTED, Residuals, root_mean_square
 
 DIRECTION = "The views agree far better if they are taken in the other order: check the direction of rotation."
@@ -33,6 +34,10 @@ LEAST_SHARE = 0.5  # of the squared residuals, that a cause must explain
 # A simpler cause is preferred to the best if it explains nearly as much, and leaves little more.
 NEARLY_AS_MUCH, MORE_LEFT, NEGLIGIBLE_MISFIT = 0.8, 2.5, 0.4
 MOST_CAUSES = 3
+LEFT_BY_A_PATTERN = 0.25  # of the misfit, because a pattern holds only to the first order
+GROSS_MISFIT = 2.0
+OFFSET_STEPS = 3
+TRIED_SHIFTS = (-0.12, -0.04, 0.04, 0.12)  # of the detector
 GLARE_WIDTHS = (0.02, 0.08)  # of the detector
 LAG_TIMES = (0.01, 0.07)  # of the scan
 DARKEST = 8.0  # line integral, beyond which a pattern in counts would be ruled by noise
@@ -43,20 +48,54 @@ def likely_causes(residuals: Residuals) -> list[str]:
     fit, left, causes = residuals.least_squares, residuals.values.ravel(), list[str]()
     # Only the part of a pattern that no image can explain shows in the residuals.
     traces = {cause: fit.residuals(own).reshape(len(own), -1) for cause, own in _patterns(residuals)}
-    while len(causes) < MOST_CAUSES and (not causes or root_mean_square(left) > WELL_FITTED):
+    explained = max(WELL_FITTED, LEFT_BY_A_PATTERN * residuals.misfit)
+    while len(causes) < MOST_CAUSES and (not causes or root_mean_square(left) > explained):
         bases = {cause: _orthonormal(own) for cause, own in traces.items()}
         shares = {cause: _explained_share(left, basis) for cause, basis in bases.items()}
-        if not causes and not residuals.sinogram.geometry.is_parallel:
-            shares = {DIRECTION: 1 - (residuals.reversed().misfit / residuals.misfit) ** 2} | shares
-        if not (cause := _simplest(shares, root_mean_square(left))):
+        cause = _simplest(shares, root_mean_square(left))
+        if not causes and (wrong := _wrong_geometry(residuals, shares, may_be_axis=cause != AXIS)):
+            return [wrong]
+        if not cause:
             break
-        if cause == DIRECTION:
-            return [cause]
         causes.append(cause)
         basis = bases[cause]
         left = left - basis @ left @ basis
         traces = {other: own - own @ basis.T @ basis for other, own in traces.items() if other != cause}
     return causes
+
+
+def _wrong_geometry(residuals: Residuals, shares: dict[str, float], *, may_be_axis: bool) -> str:
+    """The direction or the offset, if a new fit with another explains about as much as any pattern does."""
+    misfits = {} if residuals.sinogram.geometry.is_parallel else {DIRECTION: residuals.reversed().misfit}
+    is_unexplained = residuals.misfit**2 * (1 - max(shares.values())) > WELL_FITTED**2
+    if may_be_axis and is_unexplained and residuals.misfit > GROSS_MISFIT:
+        misfits[AXIS] = _misfit_at_best_offset(residuals)
+    refitted = {cause: 1 - (misfit / residuals.misfit) ** 2 for cause, misfit in misfits.items()}
+    cause = _simplest(
+        refitted | {other: share for other, share in shares.items() if other not in refitted}, residuals.misfit
+    )
+    return cause if cause in refitted else ""
+
+
+def _misfit_at_best_offset(residuals: Residuals) -> float:
+    """An offset that is wrong by more than a block leaves no simple pattern, so others are tried."""
+    rays = residuals.sinogram.geometry
+    stated_mm, width_mm = float(rays.column_offset_mm.mean()), rays.columns * rays.column_pitch_mm
+    # The axis stays on the detector, and the fan within its limit.
+    room_mm = width_mm / 2
+    if not rays.is_parallel:
+        widest_mm = rays.u_at_distance_mm(rays.source_to_isocentre_mm * np.sin(np.radians(WIDEST_FAN_ANGLE_DEG - 1)))
+        room_mm = max(min(room_mm, float(widest_mm) - width_mm / 2 - np.ptp(rays.column_offset_mm)), 0.0)
+
+    def tried(shift_mm: float) -> tuple[float, Residuals]:
+        shift_mm = float(np.clip(stated_mm + shift_mm, -room_mm, room_mm)) - stated_mm
+        return shift_mm, residuals.shifted(shift_mm)
+
+    shift_mm, best = min((tried(share * width_mm) for share in TRIED_SHIFTS), key=lambda pair: pair[1].misfit)
+    for _ in range(OFFSET_STEPS):  # of Gauss and Newton's method
+        trace = best.least_squares.residuals(best.slopes_per_mm[None]).ravel()
+        shift_mm, best = tried(shift_mm + float(trace @ best.values.ravel()) / max(float(trace @ trace), 1e-30))
+    return best.misfit
 
 
 def _simplest(shares: dict[str, float], misfit: float) -> str:
@@ -71,7 +110,7 @@ def _patterns(residuals: Residuals) -> Iterator[tuple[str, Floats]]:
     blocks, integrals = residuals.blocks, residuals.integrals
     by_ray = np.minimum(residuals.sinogram.integrals, DARKEST)
     view_means, passed = blocks.view_means(by_ray), np.exp(-by_ray)
-    slopes = np.gradient(view_means, axis=1) @ blocks.shares
+    slopes = residuals.slopes_per_mm
     each_view = np.eye(len(integrals))[:, :, None]
 
     yield AIR, np.ones_like(integrals)[None]

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.preprocess.object_support import ObjectSupport
 from ctstudio.recon.trust.blocks import Blocks
@@ -18,10 +19,11 @@ from ctstudio.recon.trust.sinogram import Sinogram
 LEAST_ERROR = 0.0035
 LENGTH_ERROR, UNKNOWN_BEAM_LENGTH_ERROR = 0.002, 0.008
 EDGE_ERROR = 0.007  # of the step to the next block
+DETAIL_ERROR = 0.1  # of a ray's squared second difference, for what is too fine for the pixels
 SCATTER_ERROR = 0.02
 DEAD_ERROR = 0.05
 BONE_ERROR = 0.05  # for its hardening of the beam
-BONE = 1.1  # of the bulk
+BONE = 1.1  # of the bulk, or of the material that the beam is corrected for
 METAL_REACH = 2.5  # steps of the lattice, over which it is blurred
 CUT_OFF, LEVEL_AIR = 0.05, 0.02  # line integrals at the detector's side
 WELL_FITTED = 0.7  # a misfit for which neither bone nor any other cause need be looked for
@@ -59,18 +61,34 @@ class Residuals:
         if self.misfit > WELL_FITTED:
             bone, self.metal_integrals = self._dense_integrals()
             self._fit(variances + (BONE_ERROR * bone * (1 + bone)) ** 2)
+            if not physics.linearisation:
+                self._allow_for_hardening()
 
     @property
     def misfit(self) -> float:
         return root_mean_square(self.values)
 
+    @property
+    def slopes_per_mm(self) -> Floats:
+        """How fast each block's line integral changes across the detector."""
+        steps = np.gradient(self.blocks.view_means(self.sinogram.integrals), axis=1)
+        return steps @ self.blocks.shares / self.sinogram.geometry.column_pitch_mm
+
     def reversed(self) -> "Residuals":
         """The fit if the gantry had turned the other way."""
-        geometry = self.sinogram.geometry
-        turned = replace(self.sinogram, geometry=replace(geometry, angles_deg=-geometry.angles_deg))
-        # The support was read from the shadows at the stated angles, so only its radius holds.
-        disc = replace(self._support, reach_mm=np.full_like(self._support.reach_mm, self._support.radius_mm))
-        return Residuals(turned, disc, self._physics)
+        rays = self.sinogram.geometry
+        return self._refitted(replace(rays, angles_deg=-rays.angles_deg), self._support.radius_mm)
+
+    def shifted(self, shift_mm: float) -> "Residuals":
+        """The fit if the detector's column offset were so much larger."""
+        rays = self.sinogram.geometry
+        radius_mm = self._support.radius_mm + abs(shift_mm) / rays.magnification
+        return self._refitted(replace(rays, column_offset_mm=rays.column_offset_mm + shift_mm), radius_mm)
+
+    def _refitted(self, rays: Geometry, radius_mm: float) -> "Residuals":
+        # The outline was read from the shadows in the stated geometry, and does not hold in another.
+        disc = replace(self._support, reach_mm=np.full_like(self._support.reach_mm, radius_mm))
+        return Residuals(replace(self.sinogram, geometry=rays), disc, self._physics)
 
     def _dense_integrals(self) -> Floats:
         """Each block's line integral of what lies above the bulk: within the run's materials, and beyond them."""
@@ -79,8 +97,16 @@ class Residuals:
         places = (self._blobs.x_mm + 1j * self._blobs.y_mm)[is_point] / self._blobs.spacing_mm
         peaks = places[image > self._physics.densest * self._reference_per_mm]
         is_metal = (np.abs(places[:, None] - peaks) < METAL_REACH).any(axis=1)
-        excess = np.maximum(image - BONE * bulk_level(image), 0)
+        soft = min(bulk_level(image), self._reference_per_mm if self._physics.linearisation else math.inf)
+        excess = np.maximum(image - BONE * soft, 0)
         return np.array([self._projections[..., is_point] @ (excess * part) for part in (~is_metal, is_metal)])
+
+    def _allow_for_hardening(self) -> None:
+        """An unknown beam bends the line integrals by an unknown amount. That is no fault, and is fitted."""
+        squares = self.blocks.view_means(self.sinogram.integrals) ** 2 @ self.blocks.shares
+        (trace,) = self.least_squares.residuals(squares[None])
+        # Hardening can only lower them.
+        self.values = self.values - min(np.sum(trace * self.values) / (np.sum(trace**2) + 1), 0) * trace
 
     def _fit(self, variances: Floats) -> None:
         self.least_squares = LeastSquares(self._projections, np.asarray(variances**-0.5, np.float32))
@@ -90,13 +116,15 @@ class Residuals:
         sinogram, blocks = self.sinogram, self.blocks
         ratios = np.maximum(sinogram.counts / sinogram.primary, 1)
         noise = ratios / sinogram.primary
-        steps = np.gradient(blocks.view_means(sinogram.integrals), axis=1)
+        view_means = blocks.view_means(sinogram.integrals)
+        steps, bends = np.gradient(view_means, axis=1), scipy.ndimage.correlate1d(view_means, [1, -2, 1], axis=1)
         errors = [
             (LENGTH_ERROR if self._physics.linearisation else UNKNOWN_BEAM_LENGTH_ERROR) * self.integrals,
             EDGE_ERROR * np.gradient(self.integrals, axis=1),
             SCATTER_ERROR * blocks.means(ratios - 1),
             blocks.means(noise),  # the logarithm of few photons is biased
             steps**2 / 12 @ blocks.shares,  # and so is that of a pixel's mean across an edge
+            DETAIL_ERROR * bends**2 @ blocks.shares,
         ]
         if sinogram.dead.any():
             errors.append(DEAD_ERROR * blocks.means(sinogram.integrals * sinogram.dead))

@@ -44,7 +44,7 @@ def sinograms(measurements: Measurements, radius_mm: float) -> list[Sinogram]:
     if geometry.is_helical:
         return [_plane(measurements, *_helix_rays(measurements), radius_mm)]
     views = _thinned(np.arange(geometry.views), geometry)
-    live = np.flatnonzero(measurements.dead.mean(axis=1) <= max(0.5, measurements.dead.mean(axis=1).min()))
+    live = _live_rows(measurements)
     places = [0.5, 0.5 - OUTER_PLANES, 0.5 + OUTER_PLANES]
     places = places if geometry.rows > 4 and math.prod(geometry.shape) > RAYS_FOR_OUTER_PLANES else places[:1]
     rows = live[(np.array(places) * live.size).astype(int)]
@@ -54,18 +54,23 @@ def sinograms(measurements: Measurements, radius_mm: float) -> list[Sinogram]:
     return [_plane(measurements, views, np.full(views.size, row), radius_mm) for row in sorted(rows)]
 
 
+def _live_rows(measurements: Measurements) -> Indices:
+    dead_shares = measurements.dead.mean(axis=1)
+    return np.flatnonzero(dead_shares <= max(0.5, dead_shares.min()))
+
+
 def _thinned(views: Indices, geometry: Geometry) -> Indices:
     return views[:: math.ceil(views.size / max(MOST_RAYS / geometry.columns, FEWEST_VIEWS))]
 
 
 def _helix_rays(measurements: Measurements) -> tuple[Indices, Indices]:
     """The views that see the middle of a helix, and in each the row that crosses the axis there."""
-    geometry = measurements.geometry
-    source_z_mm = geometry.source_z_mm
-    misses_mm = np.abs((source_z_mm - source_z_mm.mean())[:, None] + geometry.row_centres_mm / geometry.magnification)
+    geometry, live = measurements.geometry, _live_rows(measurements)
+    rises_mm = geometry.row_centres_mm[:, live] / geometry.magnification
+    misses_mm = np.abs((geometry.source_z_mm - geometry.source_z_mm.mean())[:, None] + rises_mm)
     nearest_mm, reach_mm = misses_mm.min(axis=1), max(geometry.isocentre_row_mm, abs(geometry.feed_mm_per_turn) / 4)
     views = _thinned(np.flatnonzero(nearest_mm <= nearest_mm.min() + reach_mm), geometry)
-    return views, misses_mm[views].argmin(axis=1)
+    return views, live[misses_mm[views].argmin(axis=1)]
 
 
 def _plane(measurements: Measurements, views: Indices, rows: Indices, radius_mm: float) -> Sinogram:
@@ -94,12 +99,12 @@ def _plane(measurements: Measurements, views: Indices, rows: Indices, radius_mm:
 
 def _slopes_per_mm(measurements: Measurements, views: Indices, rows: Indices, integrals: Floats) -> Floats:
     """How fast the line integrals change along z."""
-    whole = measurements.geometry
-    if whole.rows == 1:  # nothing shows it, so the object is taken to change within its own width
+    whole, live = measurements.geometry, _live_rows(measurements)
+    if live.size == 1:  # nothing shows it, so the object is taken to change within its own width
         return integrals / np.float32(whole.columns * whole.isocentre_column_mm)
-    others = np.where(rows > 0, rows - 1, rows + 1)
+    others = live[np.abs(np.searchsorted(live, rows) - 1)]
     beside = _one_row(measurements, views, others).line_integrals(np.arange(views.size))[:, 0]
-    return (integrals - beside) / np.float32(whole.isocentre_row_mm)
+    return (integrals - beside) / np.asarray((rows - others) * whole.isocentre_row_mm, np.float32)[:, None]
 
 
 def _one_row(measurements: Measurements, views: Indices, rows: Indices) -> Measurements:
@@ -135,6 +140,7 @@ def _one_row(measurements: Measurements, views: Indices, rows: Indices) -> Measu
             corrections=Corrections(),
         )
     )
-    own.dead = np.asarray(measurements.dead[np.unique(rows)].any(axis=0, keepdims=True))
+    dead = measurements.dead[np.unique(rows)]
+    own.dead = np.asarray(dead[:1] if dead.any(axis=0).all() else dead.any(axis=0, keepdims=True))
     own.scatter_fractions = np.broadcast_to(measurements.scatter_fractions, whole.views)[views]
     return own
