@@ -85,7 +85,7 @@ def _misfit_at_best_offset(residuals: Residuals) -> float:
     room_mm = width_mm / 2
     if not rays.is_parallel:
         widest_mm = rays.u_at_distance_mm(rays.source_to_isocentre_mm * np.sin(np.radians(WIDEST_FAN_ANGLE_DEG - 1)))
-        room_mm = max(min(room_mm, float(widest_mm) - width_mm / 2 - np.ptp(rays.column_offset_mm)), 0.0)
+        room_mm = max(min(room_mm, float(widest_mm) - width_mm / 2 - float(np.ptp(rays.column_offset_mm))), 0.0)
 
     def tried(shift_mm: float) -> tuple[float, Residuals]:
         shift_mm = float(np.clip(stated_mm + shift_mm, -room_mm, room_mm)) - stated_mm

@@ -66,9 +66,8 @@ def other_readings(value: float, output: QuantityOutput) -> dict[str, float]:
         settings = replace(output.fit_settings, materials=name, metal=None, knees=None)
         fit = replace(chosen_fit(settings, output.quantity, output.energy_kev), steepness=None)
         reading = np.interp(typical, _line_integrals(fit, values, length_mm, model.spectrum), values)
-        if output.quantity == "hu" and output.energy_kev:
-            reading = hounsfield(reading, output.energy_kev)
-        readings[name] = float(reading)
+        hu_at_kev = output.energy_kev if output.quantity == "hu" else None
+        readings[name] = float(hounsfield(reading, hu_at_kev) if hu_at_kev else reading)
     return readings
 
 

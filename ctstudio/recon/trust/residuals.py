@@ -40,6 +40,8 @@ class KnownPhysics:
 class Residuals:
     """One plane's fit. `values` are ``[view, block]``: the measured less the modelled, over their allowance."""
 
+    values: Floats
+
     def __init__(self, sinogram: Sinogram, support: ObjectSupport, physics: KnownPhysics) -> None:
         self.sinogram, self._support, self._physics = sinogram, support, physics
         rays, cuts_shadow = sinogram.geometry, _cuts_shadow(sinogram)
