@@ -111,7 +111,7 @@ def _amended(
     for step in steps:
         yield replace(
             step,
-            fraction=1 - (1 - start) * (1 - step.fraction),
+            fraction=max(start, 1 - (1 - start) * (1 - step.fraction)),  # rounding must not take a step back
             notes=(*notes, *step.notes),
             warnings=(*warnings, *step.warnings),
             volume=step.volume and partial(amended_volume, step.volume),
