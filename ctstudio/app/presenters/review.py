@@ -205,7 +205,11 @@ class _ScanReader:
 def _scatter_keys(choice: ScatterChoice, settings: Settings) -> tuple[object, ...]:
     """What the scatter takes from the settings."""
     scan, needs_curve = choice.scan, settings.needs == "water curve" and bool(choice.scan.corrections.water_curve)
-    source = ("transport", settings.materials, settings.metal) if choice.wants_transport else settings.scatter
+    source = (
+        ("transport", settings.materials, settings.metal, settings.as_stated)
+        if choice.wants_transport
+        else settings.scatter
+    )
     return source, needs_curve, scan.notes, scan.warnings
 
 

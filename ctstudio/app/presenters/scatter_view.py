@@ -14,7 +14,10 @@ from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.measurements import Measurements
+from ctstudio.recon.progress import finished
 from ctstudio.recon.scatter.choice import with_chosen_scatter
+from ctstudio.recon.self_calibration.beam import with_usual_filtration
+from ctstudio.recon.self_calibration.readings import mended_readings
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 
@@ -159,6 +162,8 @@ class ScatterView:
 
 def view_scatter(inputs: ScatterInputs, may_go_on: Callable[[float], bool]) -> ScatterView:
     """Before each step of any transport, `may_go_on` is given the share done. An estimate in the cache has no steps."""
+    if inputs.wants_transport and not inputs.settings.as_stated:  # a run computes it for the mended readings
+        inputs = replace(inputs, scan=with_usual_filtration(finished(mended_readings(inputs.scan)), inputs.settings))
     with closing(with_chosen_scatter(inputs.scan, inputs.settings)) as steps:
         try:
             while may_go_on(next(steps)):
