@@ -9,6 +9,7 @@ from ctstudio.recon.self_calibration.panel_prior import TERMS, broad_precision, 
 INDEPENDENT_BINS = 300  # errors of the model are smooth, so that all the bins count as only so many
 FIRST_MISFIT, LEAST_MISFIT = 0.001, 5e-5  # shares of the air scan
 FIRST_SCATTER_SIZE = 0.001
+LASTING = 0.25  # of the views
 OUTLIER = 3.0  # standard deviations, at which a bin has half of its weight
 NEGLIGIBLE_GAINS = 0.5  # their variance, over that of a bin's mean through the views
 
@@ -64,6 +65,9 @@ class AirRegression:
         """The root mean square of what the terms leave beyond noise and gains, and its square in each view."""
         weights = self._is_air / (self._noise**2 + FIRST_MISFIT**2)
         residuals = self._residuals(terms, min(scatter_size, FIRST_SCATTER_SIZE))
+        # Gains that were mended in part are alike in neighbours. Unlike faint matter, they stay through the views.
+        counts = self._is_air.sum(axis=0)
+        residuals -= self._is_air * residuals.sum(axis=0) / np.maximum(counts, 1) * (counts > LASTING * len(residuals))
         variance = np.sum(weights * residuals**2) / weights.sum()
         by_chance = 2 * variance / np.sqrt(max(np.count_nonzero(self._is_air.any(axis=0)), self._is_air.sum() / 4))
         by_view = np.sum(residuals[..., 1:] * residuals[..., :-1], axis=(1, 2)) / self._is_air.sum(axis=(1, 2))

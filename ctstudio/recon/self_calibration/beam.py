@@ -95,7 +95,10 @@ def _with_stated_beam_judged(
         if may_change and evidence.regions and not is_suspect:
             scan = scan.with_estimates(beam_report.flat_enough(float(np.linalg.norm(evidence.unevenness(image)))))
     posterior = fit.posterior if fit else priors[0]
-    unmoved = replace(posterior, mean=np.zeros(2), covariance=posterior.covariance * UNCHANGED_VARIANCE)
+    covariance = posterior.covariance * UNCHANGED_VARIANCE
+    if posterior.scales_scatter:  # its size was fitted to the same flatness
+        covariance = np.diag([covariance[0, 0], priors[0].covariance[1, 1]])
+    unmoved = replace(posterior, mean=np.zeros(2), covariance=covariance)
     if not (fit and is_suspect):
         return BeamOutcome(scan=scan, posterior=unmoved)
     is_plain = fit.log_evidence > PLAIN_LOG_EVIDENCE and max(abs(fit.level_change), fit.unevenness) > NOTABLE_CHANGE

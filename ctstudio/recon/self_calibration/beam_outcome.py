@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctstudio.common.smooth_frames import SmoothFrames
-from ctstudio.core.beam import CalibrationRecord
+from ctstudio.core.beam import Beam, CalibrationRecord
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
@@ -33,8 +33,16 @@ def with_fitted_beam(
     beam, scatter = posterior.beam(), scan.scatter
     if isinstance(scatter, SmoothFrames):
         scatter = replace(scatter, cells=scatter.cells * np.float32(posterior.scatter_factor))
-    kept = Calibration(beam=replace(beam, calibration=beam.calibration or _record(scan, fit))) if fit else None
+    kept = _calibration(scan, beam, fit) if fit else None
     return scan.with_estimates(*estimates, calibration=kept, warning=warning, beam=beam, scatter=scatter)
+
+
+def _calibration(scan: Scan, beam: Beam, fit: BeamFit) -> Calibration:
+    """The beam for the whole detector, with any columns that blades shade."""
+    bowtie = beam.bowtie and replace(
+        beam.bowtie, thickness_mm=np.pad(beam.bowtie.thickness_mm, scan.shaded_pixels[2:], "edge")
+    )
+    return Calibration(beam=replace(beam, bowtie=bowtie, calibration=beam.calibration or _record(scan, fit)))
 
 
 def _record(scan: Scan, fit: BeamFit) -> CalibrationRecord:

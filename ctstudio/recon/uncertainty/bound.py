@@ -18,6 +18,7 @@ from ctstudio.recon.uncertainty.missing_data import missing_data_sd
 from ctstudio.recon.uncertainty.responses import Responses
 from ctstudio.recon.uncertainty.smoothing import smoothing_sd
 
+DAMPING = 0.5  # of the noise of a mean, by the default regulariser, as repeated scans show it
 SDS_IN_BOUND = 1.96  # for 95 %
 # What no image explains has a cause that the model lacks. These are shares of the values.
 MISFIT_SD, LARGEST_MISFIT_SD = 0.015, 0.25  # the first is for each unit of misfit above one
@@ -36,6 +37,7 @@ def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> 
     yield 0.2
     smoothing = getattr(settings, "smoothing", None)  # only a statistical method has it
     noise = resampled(responses.noise(is_weighted=smoothing is not None), responses.grid, grid)
+    kept_noise = np.float32(1 / (1 + DAMPING * min(smoothing or 0.0, 1.0)))
     unknowns = resampled((yield from reported(responses.unknowns(), float, 0.4, 1.0)), responses.grid, grid)
     materials = local_mean(materials_sd(values, responses.image.model, outcome.metal), grid)
     hardening = np.float32(settings.hardening_left) * resampled(responses.hardening, responses.grid, grid)
@@ -44,7 +46,7 @@ def uncertainty_of(volume: Volume, outcome: BeamOutcome, settings: Settings) -> 
     others = np.float32(other_materials_share(volume, scan, settings)) * means
     unexplained = np.float32(min(MISFIT_SD * max(fit.misfit - 1, 0), LARGEST_MISFIT_SD) if fit else 0) * means
     sds = {
-        "noise": noise,
+        "noise": kept_noise * noise,
         "smoothing": smoothing_sd(values, grid, scan.geometry, noise, smoothing or 0.0),
         "unknowns": root_sum_of_squares(unknowns, missing, unexplained),
         "materials": root_sum_of_squares(materials, hardening, others),
