@@ -17,11 +17,14 @@ DECAYS_VIEWS = np.array([1.0, 3.0, 9.0, 27.0, 81.0])
 TERMS = GLARE_WIDTHS.size + DECAYS_VIEWS.size
 GLARE, LAG = np.s_[: GLARE_WIDTHS.size], np.s_[GLARE_WIDTHS.size :]
 
-# Glare falls off as (1 + r² / core²) ** -power.
-CORES, POWERS = 0.008 * 2.0 ** np.arange(0, 3.5, 0.5), (1.25, 1.5, 2.0)
+# Glare falls off as (1 + r² / (power · core²)) ** -power. Light that spreads through a slab has a power of 1.5, and a
+# high power gives a Gaussian.
+CORES = 0.0065 * 2.0 ** np.arange(0, 4.5, 0.5)
+POWERS, POWER_CHANCES = (1.25, 1.5, 2.0, 3.5, 8.0), (0.25, 0.5, 0.17, 0.05, 0.03)
 LAG_SHAPE = np.array([0.25, 0.25, 0.23, 0.22, 0.05])
 GLARE_SD, LAG_SD = 0.06, 0.035  # of the whole share, where there is any
 GLARE_SHAPE_SD, LAG_SHAPE_SD = 0.15, 0.6  # of each term, as a part of that term
+LEAST_STRAY = 0.01  # of the whole share, which counts as added to each term for that
 PRIOR_CHANCE = 0.3  # of each
 SURE = 1e3  # the odds at which one is taken to be there
 LEAST_SHARE, LARGEST_SHARE = 0.005, 0.3
@@ -59,7 +62,9 @@ def posterior(curvature: Floats, slope: Floats, shape: tuple[int, ...], pitches_
     # The whole shares say how far single terms may stray from each shape.
     across = shapes.swapaxes(1, 2)
     wholes = np.linalg.solve(across @ curvature @ shapes + np.diag([GLARE_SD**-2, LAG_SD**-2]), across @ slope[:, None])
-    strays = (shapes + 0.02 * (shapes > 0)) @ (np.maximum(wholes, 0) * [[GLARE_SHAPE_SD], [LAG_SHAPE_SD]])
+    strays = (shapes + LEAST_STRAY * np.repeat(np.eye(2), [GLARE_WIDTHS.size, DECAYS_VIEWS.size], axis=0)) @ (
+        np.maximum(wholes, 0) * [[GLARE_SHAPE_SD], [LAG_SHAPE_SD]]
+    )
     roots = np.concatenate([shapes * [GLARE_SD, LAG_SD], strays * np.eye(TERMS)], axis=2)
 
     cases = {}
@@ -99,17 +104,17 @@ def _glare_families(shape: tuple[int, ...], pitches_mm: tuple[float, float]) -> 
     for count, pitch_mm in zip(shape, pitches_mm, strict=True):
         areas *= np.exp(-(((np.arange(count) - count // 2) * pitch_mm / widths_mm) ** 2) / 2).sum(axis=1)
     cores, powers = np.array(list(itertools.product(CORES, POWERS))).T[..., None]
-    shares = areas * GLARE_WIDTHS ** (-2 * powers) * np.exp(-((cores / GLARE_WIDTHS) ** 2) / 2)
+    shares = areas * GLARE_WIDTHS ** (-2 * powers) * np.exp(-powers * (cores / GLARE_WIDTHS) ** 2 / 2)
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
 def _mixed_fit(curvature: Floats, slope: Floats, roots: Floats) -> tuple[float, Floats, Floats]:
-    """The log evidence, the mean and the covariance, for equally likely priors whose covariances have these roots."""
+    """The log evidence, the mean and the covariance, where each family's prior covariance has these roots."""
     across = roots.swapaxes(1, 2)
     precisions = across @ curvature @ roots + np.eye(roots.shape[2])
     covariances = roots @ np.linalg.solve(precisions, across)
     means = covariances @ slope
-    logs = (means @ slope - np.linalg.slogdet(precisions)[1]) / 2
+    logs = (means @ slope - np.linalg.slogdet(precisions)[1]) / 2 + np.log(np.tile(POWER_CHANCES, CORES.size))
     chances = scipy.special.softmax(logs)
     mean = chances @ means
     return float(scipy.special.logsumexp(logs)), mean, _about(mean, chances, means, covariances)
