@@ -75,6 +75,12 @@ def in_a_foam_rest():
     return simulate(phantom=Phantom((Part("rest", cylinder(0, 30, 85, 60), FOAM), body)))
 
 
+def wrapped_in_foam():
+    foam = replace(FOAM, density_g_cm3=0.02)
+    parts = Part("wrap", cylinder(0, 0, 85), foam), Part("body", cylinder(0, 0, 70), MUSCLE, foam)
+    return simulate(phantom=Phantom(parts), photons=1e6)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -85,8 +91,9 @@ def in_a_foam_rest():
         lambda: simulate(photons=500),
         on_a_couch,
         in_a_foam_rest,
+        wrapped_in_foam,
     ],
-    ids=["fan", "cone", "noise-free half fan", "no air", "low dose", "couch", "foam"],
+    ids=["fan", "cone", "noise-free half fan", "no air", "low dose", "couch", "foam rest", "foam wrap"],
 )
 def test_a_sound_scan_stays_as_it_is(make):
     scan = make()

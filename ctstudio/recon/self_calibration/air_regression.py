@@ -9,7 +9,7 @@ from ctstudio.recon.self_calibration.panel_prior import TERMS, broad_precision, 
 INDEPENDENT_BINS = 300  # errors of the model are smooth, so that all the bins count as only so many
 FIRST_MISFIT, LEAST_MISFIT = 0.001, 5e-5  # shares of the air scan
 FIRST_SCATTER_SIZE = 0.001
-LASTING = 0.25  # of the views
+LASTING, STILL = 0.25, 0.9  # of the views, in which a bin sees air; the same, as the mean beside a still shadow
 OUTLIER = 3.0  # standard deviations, at which a bin has half of its weight
 NEGLIGIBLE_GAINS = 0.5  # their variance, over that of a bin's mean through the views
 
@@ -66,8 +66,11 @@ class AirRegression:
         weights = self._is_air / (self._noise**2 + FIRST_MISFIT**2)
         residuals = self._residuals(terms, min(scatter_size, FIRST_SCATTER_SIZE))
         # Gains that were mended in part are alike in neighbours. Unlike faint matter, they stay through the views.
+        # So does a wrap of foam, though, if the shadow hardly moves.
         counts = self._is_air.sum(axis=0)
-        residuals -= self._is_air * residuals.sum(axis=0) / np.maximum(counts, 1) * (counts > LASTING * len(residuals))
+        if counts[counts > 0].mean() < STILL * len(residuals):
+            is_lasting = counts > LASTING * len(residuals)
+            residuals -= self._is_air * residuals.sum(axis=0) / np.maximum(counts, 1) * is_lasting
         variance = np.sum(weights * residuals**2) / weights.sum()
         by_chance = 2 * variance / np.sqrt(max(np.count_nonzero(self._is_air.any(axis=0)), self._is_air.sum() / 4))
         by_view = np.sum(residuals[..., 1:] * residuals[..., :-1], axis=(1, 2)) / self._is_air.sum(axis=(1, 2))
