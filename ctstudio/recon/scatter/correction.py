@@ -70,11 +70,12 @@ class ScatterCorrection:
         if self.is_output_steady and rough_misfit(if_unsteady) < UNSTEADY_MISFIT * rough_misfit(misfit):
             self.is_output_steady = False
             misfit = misfit_products(*self._fit(changes, change, images))
-        size = min(FIRST_OVERSHOOT * rough_bound(misfit), 1.0)
+        bound = rough_bound(misfit, is_level_stated=self._is_level_stated and self.is_output_steady)
+        size = min(FIRST_OVERSHOOT * bound, 1.0)
         self._term_images[[0, SCATTER_TERMS]] = images[1:]
         self._terms = Terms(open=size)
         self._move(size * scatter, images[0] + np.float32(size) * images[1])
-        return rough_bound(misfit)
+        return bound
 
     def step(self, scatters: Floats, noise: Floats, cases: tuple[Case, ...]) -> ScatterSize:
         """Fit the scatter terms, which are in photons a bin, and correct the image. `noise` is that of the first."""

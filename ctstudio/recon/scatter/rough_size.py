@@ -15,14 +15,14 @@ def rough_misfit(misfit: Floats) -> float:
     return _rough_fit(misfit, is_level_free=True)[1]
 
 
-def rough_bound(misfit: Floats) -> float:
+def rough_bound(misfit: Floats, *, is_level_stated: bool) -> float:
     """A bound above the open term's size, from the same sets.
 
     The first image is far off, and so is the scatter's shape. So a free level counts only where it fits much better,
-    and then only to raise the size.
+    or where the output is known to be other than stated, and then only to raise the size.
     """
     (size, left), (free_size, free_left) = (_rough_fit(misfit, is_level_free=is_free) for is_free in (False, True))
-    if free_left + LEAST_MISFIT < MUCH_BETTER * (left + LEAST_MISFIT):
+    if not is_level_stated or free_left + LEAST_MISFIT < MUCH_BETTER * (left + LEAST_MISFIT):
         size = max(size, free_size)
     return size + 2 * math.sqrt(free_left / (INDEPENDENT_RAYS * misfit[1, 1]))
 
