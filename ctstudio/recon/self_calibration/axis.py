@@ -172,8 +172,8 @@ def _with_shift(scan: Scan, shift: AxisShift) -> Scan:
     known = scan.corrections.alignment or Alignment(stated_offset_mm=stated_mm, offset_mm=stated_mm)
     alignment = replace(known, offset_mm=known.offset_mm + shift.pixels * pitch_mm)
     warning = (
-        f"The rotation axis is {abs(shift.pixels):.2f} pixels from where it was stated. The column offset is taken "
-        f"as {estimate.text}, and not {stated_mm:z.4g} mm; correct 'column_offset_mm', or calibrate the axis."
+        f"The rotation axis is {abs(shift.pixels):.2f} pixels from where it was stated. The column offset is moved "
+        f"by {offset_mm - stated_mm:+.4g} mm; add that to 'column_offset_mm', or calibrate the axis."
     )
     if abs(shift.pixels) > NEAR_PIXELS and math.isclose(stated_mm * geometry.magnification, offset_mm, rel_tol=0.02):
         warning += " The stated offset fits the isocentre, but it must be given at the detector."
