@@ -7,7 +7,7 @@ from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.panel import MeasuredPanel, is_measurable, measure_panel
+from ctstudio.recon.self_calibration.readings.panel import MeasuredPanel, is_measurable, measure_panel
 
 FARTHEST = 40  # bins or views from the shadow, that the chart shows
 _ADVICE = {"glare": "with air on both sides", "lag": "far off centre"}

@@ -12,9 +12,9 @@ from ctstudio.core.volume import Volume
 from ctstudio.recon.cost import READING_S, TRANSPORT_S
 from ctstudio.recon.progress import Progress, Result, in_turn, reported
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
-from ctstudio.recon.self_calibration.beam import estimated_beam, with_usual_filtration
-from ctstudio.recon.self_calibration.readings import mended_readings
-from ctstudio.recon.self_calibration.shared_rays import with_shared_rays
+from ctstudio.recon.self_calibration.beam.estimation import estimated_beam, with_usual_filtration
+from ctstudio.recon.self_calibration.readings.mends import mended_readings
+from ctstudio.recon.self_calibration.readings.shared_rays import with_shared_rays
 from ctstudio.recon.settings import Scans, Settings
 from ctstudio.recon.uncertainty.steps import require_boundable, with_uncertainty
 

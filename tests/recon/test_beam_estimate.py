@@ -8,7 +8,7 @@ import pytest
 
 import ctstudio as ct
 from ctstudio.recon.progress import finished
-from ctstudio.recon.self_calibration.beam import estimated_beam, with_usual_filtration
+from ctstudio.recon.self_calibration.beam.estimation import estimated_beam, with_usual_filtration
 
 GEOMETRY = ct.Geometry(beam="parallel", angles_deg=np.arange(0, 180, 2), columns=96, column_pitch_mm=2.5)
 BOWTIE_MM = 20 * np.linspace(-1, 1, 96) ** 2

@@ -12,11 +12,11 @@ from ctstudio import Calibration, Fbp, find_material
 from ctstudio.core.corrections import Alignment, Corrections, PixelMap, pack_gains
 from ctstudio.physics.material import WATER
 from ctstudio.preprocess.axis_bands import BACKWARDS
-from ctstudio.recon.self_calibration.axis import UNSEEN, with_true_axis
-from ctstudio.recon.self_calibration.blades import within_blades
-from ctstudio.recon.self_calibration.pixels import with_even_gains, without_stuck_pixels
-from ctstudio.recon.self_calibration.shared_rays import with_shared_rays
-from ctstudio.recon.self_calibration.zingers import without_zingers
+from ctstudio.recon.self_calibration.readings.axis import UNSEEN, with_true_axis
+from ctstudio.recon.self_calibration.readings.blades import within_blades
+from ctstudio.recon.self_calibration.readings.pixels import with_even_gains, without_stuck_pixels
+from ctstudio.recon.self_calibration.readings.shared_rays import with_shared_rays
+from ctstudio.recon.self_calibration.readings.zingers import without_zingers
 from ctstudio.recon.spectral.matching import ray_difference
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder

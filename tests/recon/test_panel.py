@@ -13,8 +13,8 @@ from ctstudio.app.storage.stored.corrections import StoredCorrections
 from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag, ScatterKernel
 from ctstudio.recon.provenance import record_input, scan_details
 from ctstudio.recon.restored_scan import restored_scan
-from ctstudio.recon.self_calibration import output
-from ctstudio.recon.self_calibration.panel import with_panel_and_output
+from ctstudio.recon.self_calibration.readings import output
+from ctstudio.recon.self_calibration.readings.panel import with_panel_and_output
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.scans import BONE, MUSCLE, SLAB, fan_scan, geometry, quietly, simulate

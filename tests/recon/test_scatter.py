@@ -20,7 +20,7 @@ from ctstudio.recon.scatter import cache as kept
 from ctstudio.recon.scatter.choice import choose_scatter, with_chosen_scatter, with_estimate
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
-from ctstudio.recon.self_calibration.panel import with_panel_and_output
+from ctstudio.recon.self_calibration.readings.panel import with_panel_and_output
 from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
 
 pytestmark = pytest.mark.real_transport

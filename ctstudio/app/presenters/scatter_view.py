@@ -16,8 +16,8 @@ from ctstudio.core.scan import Scan
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.recon.progress import finished
 from ctstudio.recon.scatter.choice import with_chosen_scatter
-from ctstudio.recon.self_calibration.beam import with_usual_filtration
-from ctstudio.recon.self_calibration.readings import mended_readings
+from ctstudio.recon.self_calibration.beam.estimation import with_usual_filtration
+from ctstudio.recon.self_calibration.readings.mends import mended_readings
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 

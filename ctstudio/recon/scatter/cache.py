@@ -21,7 +21,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.physics.material import Material
 from ctstudio.recon.provenance import plain, scan_details, scan_digest
 from ctstudio.recon.scatter.estimate import ScatterEstimate
-from ctstudio.recon.self_calibration.output import mended_output
+from ctstudio.recon.self_calibration.readings.output import mended_output
 from ctstudio.version import VERSION
 
 MOST_BYTES = 2.5e8  # about forty clinical scans

@@ -23,7 +23,7 @@ from ctstudio.recon.scatter.report import (
     scatter_warnings,
     several_spectra_warnings,
 )
-from ctstudio.recon.self_calibration.output import mended_output, with_output_beside_scatter
+from ctstudio.recon.self_calibration.readings.output import mended_output, with_output_beside_scatter
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 

@@ -19,7 +19,7 @@ from ctstudio.recon.scatter.coarse_scan import CoarseScan
 from ctstudio.recon.scatter.correction import ScatterCorrection
 from ctstudio.recon.scatter.mixture import CoarseModel
 from ctstudio.recon.scatter.size import DECLARED_GRID, UNKNOWN_GRID, ScatterSize
-from ctstudio.recon.self_calibration.output import mended_output
+from ctstudio.recon.self_calibration.readings.output import mended_output
 
 ROUGH_EFFORT = Effort(histories=500, step_deg=20.0)
 SEARCH_EFFORT = Effort(histories=2000, step_deg=10.0)

@@ -5,7 +5,7 @@ import math
 from ctstudio.core.beam import AntiScatterGrid
 from ctstudio.core.estimate import Estimate
 from ctstudio.recon.scatter.estimate import ScatterEstimate
-from ctstudio.recon.self_calibration.beam_priors import SCATTER_RATIO
+from ctstudio.recon.self_calibration.beam.priors import SCATTER_RATIO
 
 DOUBTFUL_SIZE = 0.25  # a standard deviation, as a share of the size
 DOUBTFUL_RATIO = 0.05  # of scatter to primary; less than this is not worth a warning

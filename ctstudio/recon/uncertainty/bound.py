@@ -9,7 +9,7 @@ from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.physics.material import WATER
 from ctstudio.recon.chosen_fit import chosen_fit
 from ctstudio.recon.progress import reported
-from ctstudio.recon.self_calibration.beam_outcome import BeamOutcome
+from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome
 from ctstudio.recon.settings import Settings
 from ctstudio.recon.setup import beam_for
 from ctstudio.recon.uncertainty.local_means import cell_means, local_mean, resampled, root_sum_of_squares

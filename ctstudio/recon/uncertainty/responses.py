@@ -12,12 +12,12 @@ from ctstudio.common.arrays import Floats
 from ctstudio.core.beam import Beam, Tube
 from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.physics.fit import AttenuationFit
-from ctstudio.recon.self_calibration.beam_outcome import BeamOutcome
-from ctstudio.recon.self_calibration.beam_priors import SCATTER_RATIO, relative_scatter_sd
-from ctstudio.recon.self_calibration.beam_unknowns import UnknownFiltration
-from ctstudio.recon.self_calibration.metal import metal_voxels, without_metal
-from ctstudio.recon.self_calibration.rough_image import RoughImage
-from ctstudio.recon.self_calibration.rough_scan import rough_scan
+from ctstudio.recon.self_calibration.beam.metal import metal_voxels, without_metal
+from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome
+from ctstudio.recon.self_calibration.beam.priors import SCATTER_RATIO, relative_scatter_sd
+from ctstudio.recon.self_calibration.beam.rough_image import RoughImage
+from ctstudio.recon.self_calibration.beam.rough_scan import rough_scan
+from ctstudio.recon.self_calibration.beam.unknowns import UnknownFiltration
 from ctstudio.recon.uncertainty.local_means import blurred, local_mean
 
 NOISE_DRAWS = 6

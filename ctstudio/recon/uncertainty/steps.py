@@ -7,7 +7,7 @@ from functools import partial
 from ctstudio.common.errors import InputError
 from ctstudio.preprocess.channel import NO_BEAM
 from ctstudio.recon.progress import Progress, reported
-from ctstudio.recon.self_calibration.beam_outcome import BeamOutcome
+from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome
 from ctstudio.recon.settings import Scans, Settings
 from ctstudio.recon.setup import beam_for
 from ctstudio.recon.uncertainty.bound import uncertainty_of

@@ -1,4 +1,4 @@
-"""The part of self-calibration that needs an image: the beam's filtration and bowtie, a changed beam, and metal."""
+"""Deciding what a run estimates of its beam and of metal, and whether it applies that."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -12,15 +12,15 @@ from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
 from ctstudio.recon.chosen_fit import chosen_materials
-from ctstudio.recon.self_calibration import beam_report
-from ctstudio.recon.self_calibration.beam_evidence import BeamEvidence
-from ctstudio.recon.self_calibration.beam_fit import PLAIN_LOG_EVIDENCE, BeamPosterior, best_fit
-from ctstudio.recon.self_calibration.beam_outcome import BeamOutcome, with_fitted_beam
-from ctstudio.recon.self_calibration.beam_priors import beam_priors
-from ctstudio.recon.self_calibration.beam_unknowns import UnknownFiltration
-from ctstudio.recon.self_calibration.metal import metal_voxels, sought_metal, without_metal
-from ctstudio.recon.self_calibration.rough_image import RoughImage
-from ctstudio.recon.self_calibration.rough_scan import RoughScan, rough_scan
+from ctstudio.recon.self_calibration.beam import report
+from ctstudio.recon.self_calibration.beam.evidence import BeamEvidence
+from ctstudio.recon.self_calibration.beam.fit import PLAIN_LOG_EVIDENCE, BeamPosterior, best_fit
+from ctstudio.recon.self_calibration.beam.metal import metal_voxels, sought_metal, without_metal
+from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome, with_fitted_beam
+from ctstudio.recon.self_calibration.beam.priors import beam_priors
+from ctstudio.recon.self_calibration.beam.rough_image import RoughImage
+from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan, rough_scan
+from ctstudio.recon.self_calibration.beam.unknowns import UnknownFiltration
 from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
 from ctstudio.recon.trust.patient import looks_like_patient
 
@@ -45,7 +45,7 @@ def estimated_beam(scan: Scan, stated: Scan, settings: Settings) -> Generator[fl
     may_change = _may_change_beam(scan, settings) and (is_unknown or _may_correct_stated_beam(scan, settings))
     seeks_metal = not settings.as_stated and "metal" in settings.options() and settings.metal in (None, "auto")
     if is_unknown and settings.as_stated:
-        scan = scan.with_estimates(warning=beam_report.UNFILTERED)
+        scan = scan.with_estimates(warning=report.UNFILTERED)
     if not (seeks_metal or may_change or settings.uncertainty):
         return BeamOutcome(scan=scan)
     yield 0.0
@@ -53,7 +53,7 @@ def estimated_beam(scan: Scan, stated: Scan, settings: Settings) -> Generator[fl
     priors = beam_priors(replace(scan, beam=stated.beam), slab := whole.central_slab())
     image = priors[0].image(slab, fit)
     if found := sought_metal(whole, image, priors[0].beam()) if seeks_metal else None:
-        scan = beam_report.with_metal(scan, found)
+        scan = report.with_metal(scan, found)
     yield 0.3
     if is_unknown:
         outcome = yield from _with_filtration(scan, priors, image, settings, may_change=may_change)
@@ -76,7 +76,7 @@ def _with_filtration(
         return BeamOutcome(scan=scan, unused=posterior)
     if not (posterior.may_add_scatter and settings.scatter in FREE_SCATTER):
         posterior = replace(posterior, mean=posterior.mean * [1, 0])
-    estimates, warning = beam_report.filtration(posterior, fit)
+    estimates, warning = report.filtration(posterior, fit)
     return BeamOutcome(scan=with_fitted_beam(scan, posterior, fit, estimates, warning), posterior=posterior)
 
 
@@ -93,7 +93,7 @@ def _with_stated_beam_judged(
         if is_suspect or settings.uncertainty:
             fit = yield from best_fit(priors, image, is_patient=is_patient, uses_levels=False)
         if may_change and evidence.regions and not is_suspect:
-            scan = scan.with_estimates(beam_report.flat_enough(float(np.linalg.norm(evidence.unevenness(image)))))
+            scan = scan.with_estimates(report.flat_enough(float(np.linalg.norm(evidence.unevenness(image)))))
     posterior = fit.posterior if fit else priors[0]
     covariance = posterior.covariance * UNCHANGED_VARIANCE
     if posterior.scales_scatter:  # its size was fitted to the same flatness
@@ -104,8 +104,8 @@ def _with_stated_beam_judged(
     is_plain = fit.log_evidence > PLAIN_LOG_EVIDENCE and max(abs(fit.level_change), fit.unevenness) > NOTABLE_CHANGE
     if may_change:
         is_applied = is_plain and fit.is_of_known_materials  # an object of unnamed materials may truly be uneven
-        estimates = beam_report.change(fit, is_applied=is_applied)
-        warning = beam_report.change_warning(fit, is_applied=is_applied) if is_plain else ""
+        estimates = report.change(fit, is_applied=is_applied)
+        warning = report.change_warning(fit, is_applied=is_applied) if is_plain else ""
         if is_applied:
             return BeamOutcome(scan=with_fitted_beam(scan, posterior, fit, estimates, warning), posterior=posterior)
         scan = scan.with_estimates(*estimates, warning=warning)

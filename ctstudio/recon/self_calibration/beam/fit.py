@@ -8,10 +8,10 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.core.beam import Beam
 from ctstudio.physics.fit import AttenuationFit
-from ctstudio.recon.self_calibration.beam_evidence import BeamEvidence
-from ctstudio.recon.self_calibration.beam_unknowns import StatedSpectrum, UnknownFiltration, with_added_scatter
-from ctstudio.recon.self_calibration.rough_image import RoughImage
-from ctstudio.recon.self_calibration.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.evidence import BeamEvidence
+from ctstudio.recon.self_calibration.beam.rough_image import RoughImage
+from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.unknowns import StatedSpectrum, UnknownFiltration, with_added_scatter
 
 NUDGE = 0.2  # of a prior's standard deviation, for a finite difference
 LONGEST_STEP = 1.5  # likewise

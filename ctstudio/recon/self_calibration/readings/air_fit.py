@@ -12,15 +12,15 @@ import scipy
 
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.core.panel import blurred
-from ctstudio.recon.self_calibration.air_rays import (
+from ctstudio.recon.self_calibration.readings.air_rays import (
     FEWEST_BINS,
     FEWEST_VIEWS_OF_AIR,
     NOISE_MARGIN,
     AirRays,
     BinnedReadings,
 )
-from ctstudio.recon.self_calibration.air_regression import AirRegression
-from ctstudio.recon.self_calibration.panel_prior import (
+from ctstudio.recon.self_calibration.readings.air_regression import AirRegression
+from ctstudio.recon.self_calibration.readings.panel_prior import (
     DECAYS_VIEWS,
     GLARE_WIDTHS,
     TERMS,

@@ -9,7 +9,7 @@ from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Beam, Layer, PhotonSpec
 from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import source_spectrum
-from ctstudio.recon.self_calibration.bowtie import air_profile, bowtie_for
+from ctstudio.recon.self_calibration.beam.bowtie import air_profile, bowtie_for
 
 FILTER = "Al"
 USUAL_MM_PER_KV = 0.06  # of aluminium, the tube's own filtration included

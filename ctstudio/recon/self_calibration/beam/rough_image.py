@@ -9,7 +9,7 @@ from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.physics.transport.medium import mixture_amounts
 from ctstudio.recon.material_model import MaterialModel
-from ctstudio.recon.self_calibration.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan
 
 
 class RoughImage:

@@ -10,10 +10,10 @@ from ctstudio.common.arrays import Floats
 from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.air_fit import AirFit, fit_air
-from ctstudio.recon.self_calibration.air_rays import AirRays, BinnedReadings, find_air
-from ctstudio.recon.self_calibration.output import LEAST_SD, measured_output, with_output
-from ctstudio.recon.self_calibration.panel_prior import (
+from ctstudio.recon.self_calibration.readings.air_fit import AirFit, fit_air
+from ctstudio.recon.self_calibration.readings.air_rays import AirRays, BinnedReadings, find_air
+from ctstudio.recon.self_calibration.readings.output import LEAST_SD, measured_output, with_output
+from ctstudio.recon.self_calibration.readings.panel_prior import (
     DECAYS_VIEWS,
     GLARE,
     GLARE_WIDTHS,

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats, Mask
-from ctstudio.recon.self_calibration.panel_prior import TERMS, broad_precision, not_negative
+from ctstudio.recon.self_calibration.readings.panel_prior import TERMS, broad_precision, not_negative
 
 INDEPENDENT_BINS = 300  # errors of the model are smooth, so that all the bins count as only so many
 FIRST_MISFIT, LEAST_MISFIT = 0.001, 5e-5  # shares of the air scan

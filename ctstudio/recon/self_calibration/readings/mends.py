@@ -1,13 +1,13 @@
-"""The part of self-calibration that needs no image: the detector, the tube's output and the axis."""
+"""The mends of the readings, in their order."""
 
 from collections.abc import Callable, Generator
 
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.axis import with_true_axis
-from ctstudio.recon.self_calibration.blades import within_blades
-from ctstudio.recon.self_calibration.panel import with_panel_and_output
-from ctstudio.recon.self_calibration.pixels import with_even_gains, without_stuck_pixels
-from ctstudio.recon.self_calibration.zingers import without_zingers
+from ctstudio.recon.self_calibration.readings.axis import with_true_axis
+from ctstudio.recon.self_calibration.readings.blades import within_blades
+from ctstudio.recon.self_calibration.readings.panel import with_panel_and_output
+from ctstudio.recon.self_calibration.readings.pixels import with_even_gains, without_stuck_pixels
+from ctstudio.recon.self_calibration.readings.zingers import without_zingers
 
 # In the order in which they run. Each returns the scan with its estimates, and copies only the arrays that it mends.
 MENDS: tuple[Callable[[Scan], Scan], ...] = (

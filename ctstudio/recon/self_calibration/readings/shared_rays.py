@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.recon.self_calibration.blades import cropped_to
+from ctstudio.recon.self_calibration.readings.blades import cropped_to
 from ctstudio.recon.settings import Scans
 from ctstudio.recon.spectral.matching import ray_difference
 

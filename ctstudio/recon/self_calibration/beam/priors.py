@@ -6,9 +6,9 @@ import numpy as np
 
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.beam_fit import BeamPosterior
-from ctstudio.recon.self_calibration.beam_unknowns import StatedSpectrum, UnknownFiltration
-from ctstudio.recon.self_calibration.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.fit import BeamPosterior
+from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.unknowns import StatedSpectrum, UnknownFiltration
 
 # Of the hardness, as shares of a tube's usual filter.
 STATED_SD, CALIBRATED_SD = 0.3, 0.1

@@ -12,8 +12,8 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.air_fit import fit_air
-from ctstudio.recon.self_calibration.air_rays import FEWEST_VIEWS_OF_AIR, AirRays, BinnedReadings, find_air
+from ctstudio.recon.self_calibration.readings.air_fit import fit_air
+from ctstudio.recon.self_calibration.readings.air_rays import FEWEST_VIEWS_OF_AIR, AirRays, BinnedReadings, find_air
 
 AIR_LEVEL, OUTPUT_SPREAD = _NAMES = "Air level", "Output's spread"
 SMOOTH_VIEWS = 9  # through which all but jitter follows a parabola

@@ -2,9 +2,9 @@
 
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
-from ctstudio.recon.self_calibration.beam_fit import BeamFit, BeamPosterior
-from ctstudio.recon.self_calibration.beam_unknowns import UnknownFiltration
-from ctstudio.recon.self_calibration.metal import FoundMetal
+from ctstudio.recon.self_calibration.beam.fit import BeamFit, BeamPosterior
+from ctstudio.recon.self_calibration.beam.metal import FoundMetal
+from ctstudio.recon.self_calibration.beam.unknowns import UnknownFiltration
 
 UNFILTERED = (
     "The tube's filtration is not stated, and 'as stated' takes it to be none. A real tube has some, and then "

@@ -9,7 +9,7 @@ from ctstudio.common.arrays import Floats, Mask
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
 from ctstudio.recon.analytic.completeness import complete_voxels
-from ctstudio.recon.self_calibration.rough_image import RoughImage
+from ctstudio.recon.self_calibration.beam.rough_image import RoughImage
 
 LEAN, FAT = "Muscle tissue", "Adipose tissue"
 # Between patients, as shares of the attenuation: muscle and organs read 35 to 60 HU, and fat −120 to −80 HU.

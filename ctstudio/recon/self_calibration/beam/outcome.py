@@ -11,7 +11,7 @@ from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.measurements import Measurements
-from ctstudio.recon.self_calibration.beam_fit import BeamFit, BeamPosterior
+from ctstudio.recon.self_calibration.beam.fit import BeamFit, BeamPosterior
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

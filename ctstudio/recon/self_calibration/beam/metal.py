@@ -10,8 +10,8 @@ from ctstudio.core.beam import Beam
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material, material_set
 from ctstudio.physics.material import Material
-from ctstudio.recon.self_calibration.rough_image import RoughImage
-from ctstudio.recon.self_calibration.rough_scan import RoughScan
+from ctstudio.recon.self_calibration.beam.rough_image import RoughImage
+from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan
 
 USUAL_METALS = ("Titanium", "Stainless steel", "Tantalum")  # one of each kind that a rough image can tell apart
 BEYOND_TISSUE = 1.35  # times the attenuation of teeth, or of the densest material fitted

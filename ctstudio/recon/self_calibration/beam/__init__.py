@@ -1,0 +1,1 @@
+"""Estimating what needs a rough image: the beam's filtration and bowtie, a changed beam, and metal."""
