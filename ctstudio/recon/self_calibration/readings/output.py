@@ -32,7 +32,7 @@ MOST_BLIND_SHARE = 0.1  # of the views, that may see no air before the output th
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Output:
+class TubeOutput:
     """The logarithm of each view's output as it is to be applied, and what was measured."""
 
     logs: Floats
@@ -47,7 +47,7 @@ class Output:
 
 def measured_output(
     readings: BinnedReadings, rays: AirRays, *, level_sd: float, most_scatter: float, has_faint_matter: bool
-) -> Output:
+) -> TubeOutput:
     """Return as much of the air's level and its changes as nothing but the output can explain.
 
     `level_sd` comes from what was taken out of the readings. The air may still hold up to `most_scatter`.
@@ -86,7 +86,7 @@ def measured_output(
     margin, usual_scatter = max(LEAST_LEVEL, SURE * level_sd), USUAL_SCATTER * most_scatter
     is_level_applied = not -margin < mean < most_scatter + margin
     level = mean - (usual_scatter if is_level_applied else min(max(mean, 0.0), most_scatter))
-    return Output(
+    return TubeOutput(
         logs=changes * is_spread_applied + level * is_level_applied,
         level=level,
         level_sd=math.hypot(level_sd, usual_scatter / 2),
@@ -121,7 +121,7 @@ def with_output_beside_scatter(scan: Scan, scatter_sd: float) -> Scan:
     return with_output(scan, output, "the rays in air, less their scatter" if scatter else "the rays in air")
 
 
-def with_output(scan: Scan, output: Output, evidence: str, *, owns_signal: bool = False) -> Scan:
+def with_output(scan: Scan, output: TubeOutput, evidence: str, *, owns_signal: bool = False) -> Scan:
     """The scan with the output applied, on top of any that is already. If it `owns_signal`, that may be changed."""
     earlier = {one.name: one for one in scan.estimates if one.name in _NAMES and one.is_applied}
     level, spread = (earlier[name].value / 100 if name in earlier else 0.0 for name in _NAMES)
@@ -147,7 +147,7 @@ def with_output(scan: Scan, output: Output, evidence: str, *, owns_signal: bool 
     return scan.with_estimates(*estimates, warning=_warning(output), **_scaled(scan, output, owns_signal))
 
 
-def _scaled(scan: Scan, output: Output, owns_signal: bool) -> dict[str, Any]:
+def _scaled(scan: Scan, output: TubeOutput, owns_signal: bool) -> dict[str, Any]:
     """The arrays that change. An air scan for each view keeps the noise exact, but a large scan cannot afford one."""
     if not output.is_spread_applied:
         return {"flat": scan.flat * np.float32(math.exp(output.level))} if output.is_level_applied else {}
@@ -167,7 +167,7 @@ def _scaled(scan: Scan, output: Output, owns_signal: bool) -> dict[str, Any]:
     return {"flat": scan.flat * mean, "signal": signal, "scatter": scatter}
 
 
-def _warning(output: Output) -> str:
+def _warning(output: TubeOutput) -> str:
     lowest, highest = np.exp(np.percentile(output.logs, [1, 99]))
     if math.log(highest / lowest) > LARGE_RANGE:
         blind = (
@@ -225,7 +225,7 @@ def _bridged(seen: Floats, has_air: Mask, mean_logs: Floats) -> Floats:
     return np.asarray(logs)
 
 
-def _jitter_alone(readings: BinnedReadings) -> Output:
+def _jitter_alone(readings: BinnedReadings) -> TubeOutput:
     """With no ray in air, only the change that all of a view shares against its neighbours can be told."""
     logs = readings.logs[:, :: max(1, readings.logs.shape[1] // 4)]
     quick = logs - _smoothed(logs)
@@ -233,7 +233,7 @@ def _jitter_alone(readings: BinnedReadings) -> Output:
     thirds = np.array([np.median(part, axis=(1, 2)) for part in np.array_split(quick, 3, axis=2)])
     jitter, noise = thirds.mean(axis=0), float(np.sqrt(thirds.var(axis=0, ddof=1).mean() / 3))
     is_applied = jitter.size >= FEWEST_VIEWS_FOR_JITTER and bool(jitter.std() > max(LEAST_SPREAD, SURE * noise))
-    return Output(
+    return TubeOutput(
         logs=jitter * is_applied,
         level=0.0,
         level_sd=UNSEEN_SD,
