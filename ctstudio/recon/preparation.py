@@ -20,8 +20,8 @@ from ctstudio.recon.uncertainty.steps import require_boundable, with_uncertainty
 
 READINGS_STAGE, SCATTER_STAGE = "Checking the readings", "Computing the scatter"
 BEAM_STAGE = "Checking the beam"
-READINGS_SHARE, SCATTER_SHARE, BEAM_SHARE = 0.02, 0.25, 0.02  # of the progress bar
-PREPARATION_STAGES = (READINGS_STAGE, SCATTER_STAGE, BEAM_STAGE)  # all that come before the method's own
+# All that come before the method's own, with where each starts and ends on the progress bar.
+PREPARATION_STAGES = {READINGS_STAGE: (0.0, 0.02), SCATTER_STAGE: (0.02, 0.27), BEAM_STAGE: (0.27, 0.29)}
 _MODELLED_PARTS = ("signal", "flat", "scatter", "geometry", "grid", "beam", "photons_per_count")
 
 
@@ -33,24 +33,25 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     steps = chain([next(steps)], steps)
     require_boundable(scans, settings)
 
-    def stage(
-        name: str, tasks: list[Generator[float, None, Result]], share: float
-    ) -> Generator[Progress, None, list[Result]]:
+    def stage(name: str, tasks: list[Generator[float, None, Result]]) -> Generator[Progress, None, list[Result]]:
         def report(fraction: float) -> Progress:
             nonlocal start
             start = fraction
             return Progress(stage=name, fraction=fraction)
 
-        return reported(in_turn(list(map(_about, before, tasks))), report, start, start + share)
+        first, last = PREPARATION_STAGES[name]
+        if name == BEAM_STAGE:  # it follows at once where there was no scatter to compute
+            first, last = start, start + last - first
+        return reported(in_turn(list(map(_about, before, tasks))), report, first, last)
 
     mended = list(scans)
     if not settings.as_stated:
-        mended = yield from stage(READINGS_STAGE, list(map(mended_readings, scans)), READINGS_SHARE)
+        mended = yield from stage(READINGS_STAGE, list(map(mended_readings, scans)))
         mended = list(with_shared_rays(scans, tuple(mended)))
     tasks = [with_chosen_scatter(with_usual_filtration(scan, settings), settings) for scan in mended]
-    scattered = yield from stage(SCATTER_STAGE, tasks, SCATTER_SHARE)
+    scattered = yield from stage(SCATTER_STAGE, tasks)
     fits = [estimated_beam(scan, stated, settings) for scan, stated in zip(scattered, mended, strict=True)]
-    outcomes = yield from stage(BEAM_STAGE, fits, BEAM_SHARE)
+    outcomes = yield from stage(BEAM_STAGE, fits)
     scans, metal = tuple(outcome.scan for outcome in outcomes), outcomes[0].metal
     if not metal and all(map(_is_modelled_alike, before, scans)):
         notes, warnings = _added("notes", before, scans), _added("warnings", before, scans)

@@ -44,7 +44,7 @@ def test_scatter_is_found_and_follows_the_object():
     found, settings = calibrate(tank, "water"), Polyquant(materials="water")
     assert found.beam.scatter_fraction == pytest.approx(fraction, rel=0.15)
     assert mean_near(reconstruct(smaller.with_calibration(found), settings), 0, 0) == pytest.approx(1, abs=0.02)
-    assert mean_near(quietly(smaller, settings), 0, 0) < 0.9
+    assert mean_near(quietly(smaller, replace(settings, as_stated=True)), 0, 0) < 0.9
 
 
 def test_the_scans_bowtie_is_kept():

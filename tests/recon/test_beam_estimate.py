@@ -85,7 +85,9 @@ def test_a_beam_that_has_changed_is_mended_only_for_a_named_material():
     scan = described(readings(TANK, scatter_fraction=0.004), filters_mm={"Al": 6})
     named, unnamed = outcome(scan, materials="water").scan, outcome(scan, materials="plastics").scan
     assert named.beam.scatter_fraction == pytest.approx(0.004, rel=0.1) and "makes it flat" in named.warnings[0]
-    assert unnamed.beam is scan.beam and "name the material" in unnamed.warnings[0]
+    assert unnamed.beam is scan.beam and "one named material" in unnamed.warnings[0]
+    with_bone = described(readings((*TANK, rod("bone", 40)), scatter_fraction=0.004), filters_mm={"Al": 6})
+    assert outcome(with_bone, materials="water").scan.beam is with_bone.beam
     assert outcome(scan, materials="water", scatter="none").scan.beam is scan.beam
 
 

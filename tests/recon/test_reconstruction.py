@@ -154,7 +154,7 @@ def test_metal_with_rays_that_read_zero():
     assert worst_error(volume) < 0.03
     assert rmse(volume, WITH_METAL) < 0.5 * rmse(quietly(scan, Fbp(metal="titanium")), WITH_METAL)
     with pytest.warns(AccuracyWarning, match="If they are metal"):
-        reconstruct(scan, Polyquant())
+        reconstruct(scan, Fbp(metal="none"))
 
 
 def test_a_bowtie_and_known_scatter_are_modelled():

@@ -88,6 +88,8 @@ def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
                 fresh = with_parts(fresh, loaded.scan, calibration_of(**own))
             elif part == BEAM and recipe.beam.calibration:
                 fresh = with_parts(fresh, loaded.scan, Calibration(beam=recipe.beam.beam()))
+                # Reading the table scales it to a sum of one, which can change its last digits.
+                fresh = fresh.with_active(beam=replace(fresh.beam, table=recipe.beam.table))
         except InputError as error:
             reasons.setdefault(f"{error.field} {error.cause.partition(';')[0]}".strip(), []).append(title)
     fresh = replace(fresh, settings=typed).with_active(scanner="" if reasons else recipe.scanner)

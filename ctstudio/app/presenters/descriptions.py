@@ -16,7 +16,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
-from ctstudio.recon.preparation import SCATTER_SHARE, SCATTER_STAGE
+from ctstudio.recon.preparation import PREPARATION_STAGES, SCATTER_STAGE
 from ctstudio.recon.settings import SWITCH_ON, Option
 
 AS_STATED = (
@@ -77,7 +77,8 @@ def describe_job(job: Job) -> str:
         return "Pausing"
     again = f"Attempt {state.attempt}: " if state.attempt > 1 else ""
     if state.stage == SCATTER_STAGE:
-        return f"{again}{state.stage}, {min(state.fraction / SCATTER_SHARE, 1):.0%}"
+        first, last = PREPARATION_STAGES[SCATTER_STAGE]
+        return f"{again}{state.stage}, {min((state.fraction - first) / (last - first), 1):z.0%}"
     return (
         again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
     )

@@ -96,8 +96,9 @@ class ScatterView:
         self._measurements = Measurements(replace(scan, beam=beam_for(scan, inputs.settings)))
         fractions = self._measurements.scatter_fractions
         self.has_scatter = not self.is_pending and (scan.scatter is not None or bool(fractions.any()))
-        self.warnings = scan.warnings[len(own.warnings) :]
-        self.notes = [NOT_COMPUTED] if self.is_pending else _notes(scan, scan.notes[len(own.notes) :], fractions)
+        self.warnings = tuple(text for text in scan.warnings if text not in own.warnings)
+        said = tuple(text for text in scan.notes if text not in own.notes)
+        self.notes = [NOT_COMPUTED] if self.is_pending else _notes(scan, said, fractions)
         views = np.arange(self.geometry.views)
         self._sinogram = self._frames(views, np.s_[0, :]) if self.is_sinogram else None
         steps = (slice(None, None, -(-count // SAMPLED_SIDE)) for count in self.geometry.shape[1:])

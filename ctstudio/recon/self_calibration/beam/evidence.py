@@ -20,6 +20,7 @@ PEAK_WIDTH = 0.015
 EVEN_STEP = 0.04  # across three voxels, as a share of their value
 EDGE_STEP, EDGE_VOXELS = 0.25, 1
 LIKE_THE_BULK = 0.2
+DENSER, FEW_DENSER = 1.2, 0.002  # times the main material's highest value; a share of its voxels
 FEWEST_VOXELS = 40
 # Errors of the model are smooth, so the voxels of a class count as only so many independent ones.
 INDEPENDENT_VOXELS, SMOOTH_SHARE = 12.0, 0.04
@@ -44,6 +45,9 @@ class BeamEvidence:
         scan = image.scan
         smooth, is_even = _even_voxels(image)
         self.regions = _tissues(image, smooth, is_even) if is_patient else _bulk(smooth, is_even)
+        bulk = smooth[self.regions[0].voxels] if self.regions else smooth
+        # Parts that harden the beam more than the main material would leave streaks, which no beam explains.
+        self.has_denser_parts = np.count_nonzero(smooth > DENSER * bulk.max()) > FEW_DENSER * bulk.size
         self._blur_voxels = SMOOTH_SHARE * max(smooth.shape[:2])
         self._model_error = TRUNCATION_ERROR * scan.object_support.is_truncated
         self._least_unevenness = max(PATIENT_UNEVENNESS if is_patient else LEAST_UNEVENNESS, self._model_error)

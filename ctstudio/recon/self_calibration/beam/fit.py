@@ -131,7 +131,7 @@ class BeamSearch:
             image=image,
             level_change=float(step @ level[1:] / level[0]),
             is_anchored=self._uses_levels and self._is_patient,
-            is_of_known_materials=self._is_patient or len(fit.materials) == 1,
+            is_of_known_materials=self._is_patient or (len(fit.materials) == 1 and not evidence.has_denser_parts),
         )
 
 

@@ -75,7 +75,7 @@ def change_warning(fit: BeamFit, *, is_applied: bool) -> str:
     side = "low" if fit.level_change > 0 else "high"
     return (
         f"{finding} If it is truly even, the beam is another, and it reads {abs(fit.level_change):.1%} too {side}. "
-        f"{advice}, or name the material, so that the beam is corrected."
+        f"{advice}, and the materials. The beam is corrected only for an object of one named material."
     )
 
 
