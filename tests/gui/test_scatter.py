@@ -124,7 +124,7 @@ def test_a_run_computes_the_scatter_and_says_so(user, transport, tmp_path):
     assert without.volume.values.mean() < 0.95 * computed.volume.values.mean()
 
     user.click_row(user.step("Reconstruct").table, 1)
-    note = tab.notes.toPlainText()
+    note = tab.notes.toPlainText().partition(" Air level:")[0]  # which is a note of its own
     assert note in page.notes.toPlainText()
     for name in ("a.nii.gz", "a.nrrd", "a.mha", "a.npy", "a.tif"):
         user.names_file(tmp_path / name)

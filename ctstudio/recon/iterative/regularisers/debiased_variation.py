@@ -28,7 +28,7 @@ from ctstudio.recon.iterative.regularisers.total_variation import TotalVariation
 FAINTEST_EDGE, CLEAR_EDGE = 0.15, 0.5
 BLUR = 0.25  # the share of a voxel that G gives to each neighbour
 MARGIN = 3  # voxels from which a pull is felt: two blurs, and a difference each way
-VOXELS_A_TILE, SMALLEST_TILE = 1 << 18, 32
+VOXELS_A_TILE, SMALLEST_TILE = 1 << 16, 32
 
 Tile = tuple[slice, slice]
 
