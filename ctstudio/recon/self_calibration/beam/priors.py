@@ -10,7 +10,7 @@ from ctstudio.recon.self_calibration.beam.fit import BeamPosterior
 from ctstudio.recon.self_calibration.beam.rough_scan import RoughScan
 from ctstudio.recon.self_calibration.beam.unknowns import StatedSpectrum, UnknownFiltration
 
-# Of the hardness, as shares of a tube's usual filter.
+# Of the hardness, as shares of the beam's own half-value layer.
 STATED_SD, CALIBRATED_SD = 0.3, 0.1
 # Of a scatter fraction, as shares of what passes the object: in a narrow beam, and in one that proves wider.
 NARROW_SD, WIDE_SD = 0.002, 0.2

@@ -1,6 +1,7 @@
 """What may be unknown of a beam, with priors: how hard it is, and how much scatter comes with it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Beam, Layer, PhotonSpectrum, Tube
 from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
-from ctstudio.physics.spectrum import source_spectrum
+from ctstudio.physics.spectrum import half_value_layer_mm, source_spectrum
 from ctstudio.recon.self_calibration.beam.bowtie import air_profile, bowtie_for
 
 FILTER = "Al"
@@ -53,12 +54,16 @@ class UnknownFiltration:
 
 @dataclass(frozen=True, eq=False)
 class StatedSpectrum:
-    """A spectrum that is stated or was calibrated. Its hardness is the aluminium added, over a tube's usual filter."""
+    """A spectrum that is stated or was calibrated. Its hardness is the aluminium added, in half-value layers."""
 
     stated: Beam
 
+    @cached_property
+    def _half_value_layer_mm(self) -> float:
+        return half_value_layer_mm(source_spectrum(self.stated))
+
     def aluminium_mm(self, hardness: float) -> float:
-        return USUAL_MM_PER_KV * self.stated.highest_kev * hardness
+        return self._half_value_layer_mm * hardness
 
     def beam(self, hardness: float) -> Beam:
         if not hardness:
