@@ -25,6 +25,8 @@ SIMULATED = (
     "pelvis-implants-fan",
 )
 
+AS_STATED = ctstudio.Polyquant(as_stated=True)  # or self-calibration would mend what a calibration is to mend
+
 
 def wrong_voltage() -> None:
     demo, tank = make_demo("phantom"), make_demo("tank").scan
@@ -33,7 +35,7 @@ def wrong_voltage() -> None:
         stated = replace(true, source=replace(true.source, kvp=kvp))
         scan, found = replace(demo.scan, beam=stated), calibrate(replace(tank, beam=stated), "water", inserts=["bone"])
         before, after = (
-            max(abs(region.measured / region.truth - 1) for region in demo.compare(reconstruct(one)).regions)
+            max(abs(region.measured / region.truth - 1) for region in demo.compare(reconstruct(one, AS_STATED)).regions)
             for one in (scan, scan.with_calibration(found))
         )
         print(f"Demo stated at {kvp} kV: the worst region is off by {before:.1%}, and calibrated by {after:.1%}.")
@@ -78,7 +80,7 @@ def scatter(folder: Path) -> None:
         "by the kernel alone": withheld.with_calibration(alone),
     }
     for name, one in cases.items():
-        print(f"Half-fan pelvis, scatter {name}: mean ROI error {mean_error(reconstruct(one)):.4f}.")
+        print(f"Half-fan pelvis, scatter {name}: mean ROI error {mean_error(reconstruct(one, AS_STATED)):.4f}.")
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 usage: python benchmarks/several_spectra.py [QUAIL_FOLDER]
 
 The folder holds 50kV, 80kV and 120kV, each with a scan.toml for the University of Helsinki's quail chest phantom.
-It takes about three minutes. Exits 1 if a target is missed.
+It takes about five minutes. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -40,7 +40,7 @@ def iodine_error() -> float:
 
 
 def relative_to_water(scan: Scan) -> np.ndarray:
-    return 1 + reconstruct(scan, Fbp(quantity="hu", materials="Water", window="hann")).values[0] / 1000
+    return 1 + reconstruct(scan, Fbp(quantity="hu", materials="Water", window="hann", as_stated=True)).values[0] / 1000
 
 
 def with_aluminium(scan: Scan, thickness_mm: float) -> Scan:
@@ -70,11 +70,11 @@ def with_matched_filters(scans: list[Scan]) -> list[Scan]:
     return [*map(with_aluminium, scans, thicknesses_mm), scans[-1]]
 
 
-def muscle_spread(scans: list[Scan]) -> float:
+def muscle_spread(scans: list[Scan], *, as_stated: bool = True) -> float:
     """The largest relative difference in the muscle's electron density between a pair and all three scans."""
     means = []
     for chosen in SUBSETS_OF_SCANS:
-        volume = reconstruct([scans[at] for at in chosen], OneStep())
+        volume = reconstruct([scans[at] for at in chosen], OneStep(as_stated=as_stated))
         density, number = volume.values[0][MUSCLE], volume.converted("effective-atomic-number").values[0][MUSCLE]
         means.append(density.mean())
         name = " + ".join(str(VOLTAGES_KV[at]) for at in chosen)
@@ -95,6 +95,8 @@ def main() -> int:
         scans = [open_scan(folder / f"{kv}kV") for kv in VOLTAGES_KV]
         print("The quail's muscle, with the spectra that its files state")
         print(f"  the pairs differ from all three by up to {muscle_spread(scans):.1%}")
+        print("With self-calibration")
+        print(f"  the pairs differ from all three by up to {muscle_spread(scans, as_stated=False):.1%}")
         print("With matched filters")
         rows.append(
             ("the quail's muscle, with matched filters", muscle_spread(with_matched_filters(scans)), MUSCLE_TARGET)
