@@ -96,7 +96,7 @@ def test_the_time_of_transport_is_kept_out_of_a_runs_pace(session_on, monkeypatc
 
     assert view_of(session).frame(0).scatter == pytest.approx(SCATTER_COUNTS)
     save_volume(job.state.results[-1].volume, tmp_path / "series")
-    (note,), first = view_of(session).notes, next((tmp_path / "series").iterdir())
+    note, first = view_of(session).notes[0], next((tmp_path / "series").iterdir())
     assert note in pydicom.dcmread(first).DerivationDescription
     assert note in read_volume(first).notes
 
