@@ -44,7 +44,9 @@ def relative_to_water(scan: Scan) -> np.ndarray:
 
 
 def with_aluminium(scan: Scan, thickness_mm: float) -> Scan:
-    tube = replace(scan.beam.source, filters=(Layer(material="Al", thickness_mm=thickness_mm),))
+    tube = replace(
+        scan.beam.source, filters=(Layer(material="Al", thickness_mm=thickness_mm),), is_filtration_known=True
+    )
     return replace(scan, beam=replace(scan.beam, source=tube))
 
 

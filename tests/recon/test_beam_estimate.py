@@ -62,6 +62,12 @@ def test_a_bowtie_is_read_from_the_air_scan_and_can_be_kept(tmp_path):
     assert np.abs(volume.values[0, 48, 16:80].reshape(8, 8).mean(axis=1) - 1).max() < 0.005
 
 
+def test_dual_energy_warns_of_an_estimated_filtration():
+    scan, settings = described(readings(PATIENT)), ct.Dira()
+    found = finished(estimated_beam(with_usual_filtration(scan, settings), scan, settings))
+    assert "amplifies" in found.scan.warnings[0] and found.scan.beam.is_filtration_known
+
+
 def test_a_named_density_is_no_anchor():
     scan, light = described(readings(TANK, 10)), ct.find_material("water", density_g_cm3=0.9)
     volume = ct.reconstruct(scan, ct.Fbp(materials=light, quantity="mass-density"))

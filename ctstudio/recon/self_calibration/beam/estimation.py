@@ -77,6 +77,8 @@ def _with_filtration(
     if not (posterior.may_add_scatter and settings.scatter in FREE_SCATTER):
         posterior = replace(posterior, mean=posterior.mean * [1, 0])
     estimates, warning = report.filtration(posterior, fit)
+    if 1 not in settings.scan_counts:
+        scan = scan.with_estimates(warning=report.AMPLIFIED)
     return BeamOutcome(scan=with_fitted_beam(scan, posterior, fit, estimates, warning), posterior=posterior)
 
 

@@ -10,6 +10,10 @@ UNFILTERED = (
     "The tube's filtration is not stated, and 'as stated' takes it to be none. A real tube has some, and then "
     "densities are far too low. State the filters, or let the run estimate them."
 )
+AMPLIFIED = (
+    "A tube's filtration is not stated, and is estimated from its scan alone. The difference between energies "
+    "amplifies the error of that, so values may be ten per cent off. Calibrate each beam."
+)
 FLATNESS = "the flatness of the object's main material"
 UNUSUAL_SDS = 3.0
 
