@@ -19,6 +19,7 @@ from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.identity import Identity
 from ctstudio.core.scanner_kernel import ScannerKernel
 
 MARK_READINGS = 24
@@ -75,6 +76,8 @@ class Scan:
     scanner_kernel: ScannerKernel | None = None  # the maker's scatter calibration, which is used only on request
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
+    patient_position: str = ""  # one of `POSITION_NAMES`, or empty if nothing states it
+    identity: Identity | None = None
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
     is_axis_found: bool = False  # from the data as they were read, because the files do not state it
     clipped_share: float = 0.0  # of the stored counts, if the reader found them clipped and warned of it

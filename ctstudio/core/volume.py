@@ -12,6 +12,7 @@ from ctstudio.core.corrections import Calibration
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
+from ctstudio.core.identity import Identity
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.uncertainty import MEAN_MM, Uncertainty
 
@@ -78,6 +79,10 @@ class Volume:
         How well the volume explains the projections.
     uncertainty : Uncertainty, optional
         How far the values can be off, if the run was asked for that. One of another quantity is dropped.
+    patient_position : str, optional
+        How the patient lay, in DICOM's letters, such as ``"FFS"``. The axes are the patient's in any position.
+    identity : Identity, optional
+        The patient, the study and the frame of reference that the volume belongs to.
 
     Raises
     ------
@@ -110,6 +115,8 @@ class Volume:
     calibration: Calibration | None = None
     goodness_of_fit: GoodnessOfFit | None = None
     uncertainty: Uncertainty | None = None
+    patient_position: str = ""
+    identity: Identity | None = None
 
     def __post_init__(self) -> None:
         require_type(self.grid, Grid, "grid", "a Grid, such as Grid(shape=values.shape, voxel_mm=(1, 1, 1))")

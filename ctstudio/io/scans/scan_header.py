@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP
+from ctstudio.core.identity import Identity
 from ctstudio.core.scanner_kernel import ScannerKernel
 from ctstudio.io.scans.stack import Stack
 
@@ -32,6 +33,9 @@ class ScanHeader:
     data: TomlValues = field(default_factory=dict)
     spectrum: TomlValues = field(default_factory=dict)
     scanner_kernel: ScannerKernel | None = None
+    patient_position: str = ""  # one of `POSITION_NAMES`, if the files state it
+    identity: Identity | None = None
+    is_orientation_settled: bool = True  # whether the format's convention rules out a mirror or a turn
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
