@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Identity:
     """The patient, the study and the frame of reference that a scan or a volume belongs to.
 
@@ -22,3 +22,7 @@ class Identity:
     accession_number: str = ""
     referring_physician_name: str = ""
     frame_of_reference_uid: str = ""
+
+    def __repr__(self) -> str:
+        """Name no patient, since this text may end up in a log."""
+        return f"Identity(frame_of_reference_uid={self.frame_of_reference_uid!r}, ...)"

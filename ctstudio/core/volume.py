@@ -189,6 +189,8 @@ class Volume:
             warnings=self.warnings,
             provenance=self.provenance,
             assumed_materials=self.assumed_materials,
+            patient_position=self.patient_position,
+            identity=self.identity,
         )
 
 

@@ -251,6 +251,8 @@ def complete(
         assumed_materials=said.assumed_materials,
         estimates=tuple(one.restored() for one in said.estimates),
         goodness_of_fit=fit,
+        patient_position=stored.patient_position,
+        identity=stored.identity,
     )
     return with_uncertainty(with_provenance(volume, said), said, path)
 

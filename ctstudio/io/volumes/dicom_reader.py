@@ -15,6 +15,7 @@ from pydicom import uid
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.array_file import require_loadable
+from ctstudio.io.common.dicom_identity import read_identity
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.description import VolumeDescription, read_description
 from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
@@ -50,6 +51,8 @@ def read(path: Path, choice: int | None = None) -> Stored:
             first_mm=np.array(first.numbers("ImagePositionPatient", 3))[::-1],
             description=_description(first),
             has_padding=True,
+            patient_position=str(header.get("PatientPosition") or ""),
+            identity=read_identity(header),
             notes=_notes(series, others + Counter({"other CT series": len(found) - 1})),
             warnings=(LOSSY,) if _is_lossy(header) else (),
         )

@@ -1,22 +1,23 @@
-"""A volume as a derived CT series, head first and supine."""
+"""A volume as a derived CT series."""
 
 import copy
 import math
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from pydicom import Dataset, FileMetaDataset, uid
+from pydicom import Dataset, uid
 from pydicom.valuerep import format_number_as_ds
 
 from ctstudio.analysis.windows import window_levels
 from ctstudio.common.digest import array_digest
+from ctstudio.core.patient_position import USUAL_POSITION
 from ctstudio.core.trust_text import full_label, trust_sentences
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.dicom_identity import new_dataset
+from ctstudio.io.volumes.belonging import filed_identity
 from ctstudio.io.volumes.description import describe
 from ctstudio.io.volumes.stored import first_voxel_xyz_mm
-from ctstudio.version import VERSION
 
 LARGEST_STORED = 32767
 LONGEST_REPEATED_TEXT = 1 << 16  # with a longer description, only the first slice has the provenance
@@ -35,17 +36,14 @@ _UCUM_UNITS = {
     "0 or 1": "1",
     "g/g": "g/g",
 }
-_UNKNOWN_BUT_REQUIRED = (
-    *("PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "Laterality"),
-    *("PositionReferenceIndicator", "KVP", "AcquisitionNumber"),
-)
+_UNKNOWN_BUT_REQUIRED = ("Laterality", "KVP", "AcquisitionNumber")
 
 
 def write(volume: Volume, folder: Path) -> None:
     largest = max(float(np.abs(volume.values).max()), 1e-3)
     slope = 10.0 ** math.ceil(math.log10(largest / LARGEST_STORED))
     slope = max(slope, 1.0) if volume.quantity == "hu" else slope
-    shared, (x_mm, y_mm, _) = Dataset(), first_voxel_xyz_mm(volume.grid)
+    shared, (x_mm, y_mm, _) = new_dataset(filed_identity(volume)), first_voxel_xyz_mm(volume.grid)
     _identify(shared, volume)
     _describe_pixels(shared, volume, slope)
     pixels, read_back = np.empty(volume.grid.shape, "<i2"), np.empty(volume.grid.shape, np.float32)
@@ -68,23 +66,13 @@ def write(volume: Volume, folder: Path) -> None:
 
 
 def _identify(image: Dataset, volume: Volume) -> None:
-    now = datetime.now()
-    image.file_meta = FileMetaDataset()
-    image.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     for keyword in _UNKNOWN_BUT_REQUIRED:
         setattr(image, keyword, None)
-    for keyword in ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID"):
-        setattr(image, keyword, uid.generate_uid(None))
-    for event in ("Study", "Series", "Content"):
-        setattr(image, f"{event}Date", f"{now:%Y%m%d}")
-        setattr(image, f"{event}Time", f"{now:%H%M%S}")
-    image.SpecificCharacterSet = "ISO_IR 192"
+    image.ContentDate, image.ContentTime = image.SeriesDate, image.SeriesTime
     image.SOPClassUID, image.Modality = uid.CTImageStorage, "CT"
-    image.Manufacturer, image.ManufacturerModelName, image.SoftwareVersions = "CT Studio", "CT Studio", VERSION
     image.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
-    image.PatientName, image.PatientID, image.PatientPosition = "Research^CT Studio", "CTSTUDIO", "HFS"
-    image.StudyID, image.SeriesNumber = "1", 1
-    image.StudyDescription, image.SeriesDescription = _text(volume.name, 64), _text(full_label(volume), 64)
+    image.PatientPosition, image.SeriesNumber = volume.patient_position or USUAL_POSITION, 1
+    image.SeriesDescription = _text(full_label(volume), 64)
     image.DerivationDescription = _text(" ".join([f"{full_label(volume)}.", *volume.notes]), 1024)
     image.ImageComments = _text(" ".join(["Not for clinical use.", *volume.warnings, *trust_sentences(volume)]), 10240)
 

@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.core.grid import Grid
+from ctstudio.core.identity import Identity
 from ctstudio.io.volumes.description import VolumeDescription
 
 
@@ -25,6 +26,8 @@ class Stored:
     has_padding: bool = False  # whether a NaN is the file's own mark for a place outside the image
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    patient_position: str = ""
+    identity: Identity | None = None
 
 
 class SeveralSeries(InputError):
