@@ -14,12 +14,14 @@ from ctstudio.common.errors import InputError, error_context, require_positive, 
 from ctstudio.common.free_memory import require_memory
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core import panel, readings
+from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
+from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.scanner_kernel import ScannerKernel
 
 MARK_READINGS = 24
@@ -38,7 +40,9 @@ class Scan:
     geometry : Geometry
         The positions of the source and the detector.
     grid : Grid
-        The voxels that it is reconstructed on.
+        The voxels that it is reconstructed on, along the patient's axes.
+    patient_position : str
+        How the patient lay, in DICOM's letters, such as ``"FFS"``. Empty text stands for an assumed ``"HFS"``.
     counts : ndarray
         The readings less the dark field, as read-only float32 ``[view, row, column]``.
         Transmission and line integrals are turned into the unit of the flat field.
@@ -77,6 +81,7 @@ class Scan:
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
     patient_position: str = ""  # one of `POSITION_NAMES`, or empty if nothing states it
+    is_on_scanner_axes: bool = False  # whether the grid has been turned from the patient's axes, as within a run
     identity: Identity | None = None
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
     is_axis_found: bool = False  # from the data as they were read, because the files do not state it
@@ -90,6 +95,7 @@ class Scan:
         require_type(self.name, str, "name", "text")
         require_type(self.geometry, Geometry, "geometry", "a Geometry")
         require_type(self.grid, Grid, "grid", "a Grid")
+        object.__setattr__(self, "patient_position", checked_position(self.patient_position))
         if self.signal.shape != self.geometry.shape:
             raise InputError(
                 f"has shape {self.signal.shape}, and the geometry needs {self.geometry.shape}",
@@ -138,6 +144,16 @@ class Scan:
         return np.broadcast_to(self.flat, self.geometry.shape)
 
     @property
+    def scanner_grid(self) -> Grid:
+        """The grid in the frame of the geometry."""
+        return self.grid if self.is_on_scanner_axes else self.to_patient_axes.inverse.grid(self.grid)
+
+    @property
+    def to_patient_axes(self) -> AxisTurn:
+        """The turn from the frame of the geometry."""
+        return to_patient_axes(self.patient_position)
+
+    @property
     def label(self) -> str:
         """What an error message calls this scan."""
         return str(self.files[0]) if self.files else self.name
@@ -183,6 +199,26 @@ class Scan:
         with error_context(file=self.label):
             return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
 
+    def with_position(self, patient_position: str) -> "Scan":
+        """This scan with the patient in another position. Its grid is turned, and so stays put in the scanner."""
+        position = checked_position(patient_position)
+        if position == self.patient_position:
+            return self
+        grid = to_patient_axes(position).grid(self.scanner_grid)
+        return self._relabelled(patient_position=position, grid=grid, is_on_scanner_axes=False)
+
+    def on_scanner_axes(self) -> "Scan":
+        """This scan with its grid in the frame of its geometry, as all that projects or back-projects needs it."""
+        if self.is_on_scanner_axes or self.to_patient_axes.changes_nothing:
+            return self
+        return self._relabelled(grid=self.scanner_grid, is_on_scanner_axes=True)
+
+    def _relabelled(self, **fields: Any) -> "Scan":
+        """Making a scan checks every reading, which a change that leaves them alone does not call for."""
+        scan = copy.copy(self)
+        vars(scan).update(fields)
+        return scan
+
     def with_estimates(
         self, *estimates: Estimate, calibration: Calibration | None = None, warning: str = "", **mended: Any
     ) -> "Scan":
@@ -195,10 +231,7 @@ class Scan:
             "notes": (*self.notes, *notes),
             "warnings": (*self.warnings, warning) if warning else self.warnings,
         }
-        # Making a scan checks every reading, which a mere record does not call for.
-        scan = replace(self, **mended) if mended else copy.copy(self)
-        vars(scan).update(record)
-        return scan
+        return (replace(self, **mended) if mended else self)._relabelled(**record)
 
     def with_beam(self, measured: Beam | None) -> "Scan":
         if measured is None:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_type
 from ctstudio.common.file_names import name_without_folders, text_without_folders
+from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
@@ -147,6 +149,17 @@ class Volume:
     def label(self) -> str:
         """The quantity with its energy and unit, as on a colour bar."""
         return quantity_label(self.quantity, self.energy_kev)
+
+    def turned(self, turn: AxisTurn) -> "Volume":
+        """The same object in another frame."""
+        return self if turn.changes_nothing else replace(self, **self._turned_fields(turn))
+
+    def _turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
+        bound = self.uncertainty
+        if bound:
+            parts = {name: turn.values(np.asarray(values)) for name, values in bound.parts.items()}
+            bound = replace(bound, parts=parts, grid=turn.grid(bound.grid))
+        return {"values": turn.values(self.values), "grid": turn.grid(self.grid), "uncertainty": bound}
 
     def uncertainty_map(self, part: str | None = None) -> "Volume":
         """Return the 95 % bound on the error of a mean over about 10 mm around each voxel, as a volume to save.

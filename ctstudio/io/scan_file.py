@@ -67,12 +67,8 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
         if header:
             files.append(header.path)
-            scan = replace(
-                scan,
-                scanner_kernel=header.scanner_kernel,
-                patient_position=header.patient_position,
-                identity=header.identity,
-            )
+            scan = replace(scan, scanner_kernel=header.scanner_kernel, identity=header.identity)
+            scan = scan.with_position(header.patient_position)
             notes, warnings = (*header.notes, *notes), (*header.warnings, *warnings)
             if header.skipped:
                 notes = (f"Skipped: {listed(header.skipped)}.", *notes)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV, QUANTITIES_AT_AN_ENERGY, WHOLE_QUANTITIES, Volume
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import Material
@@ -145,6 +146,11 @@ class DualVolume(Volume):
             lacks_data=self.lacks_data[span],
             agent_amounts=None if self.agent_amounts is None else self.agent_amounts[:, span],
         )
+
+    def _turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in ("pair", "lacks_data", "agent_amounts")}
+        turned = {name: turn.values(values) for name, values in arrays.items() if values is not None}
+        return super()._turned_fields(turn) | turned
 
     def _plain(self, values: Floats, quantity: str, energy_kev: float | None) -> Volume:
         own: dict[str, Any] = {one.name: getattr(self, one.name) for one in fields(Volume)}

@@ -10,7 +10,7 @@ from ctstudio.common.threads import thread_count
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.recon.cost import READING_S, TRANSPORT_S
-from ctstudio.recon.progress import Progress, Result, in_turn, reported
+from ctstudio.recon.progress import Progress, Result, in_turn, reported, resuming_through
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
 from ctstudio.recon.self_calibration.beam.estimation import estimated_beam, with_usual_filtration
 from ctstudio.recon.self_calibration.readings.mends import mended_readings
@@ -106,16 +106,12 @@ def _amended(
             calibration=scans[0].estimated_calibration if len(scans) == 1 else None,
         )
 
-    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
-        return _amended(resume(epochs), 0.0, scans, notes, warnings)
-
     for step in steps:
         yield replace(
-            step,
+            resuming_through(step, partial(_amended, start=0.0, scans=scans, notes=notes, warnings=warnings)),
             fraction=max(start, 1 - (1 - start) * (1 - step.fraction)),  # rounding must not take a step back
             notes=(*notes, *step.notes),
             warnings=(*warnings, *step.warnings),
             volume=step.volume and partial(amended_volume, step.volume),
-            resume=step.resume and partial(resumed, step.resume),
         )
         del step  # or a GPU that has failed would keep its memory while the CPU starts again

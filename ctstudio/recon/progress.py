@@ -1,7 +1,7 @@
 """What a running method reports. To cancel a method, stop asking it for more."""
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from ctstudio.common.threads import in_ranges
@@ -52,6 +52,12 @@ class Progress:
     warnings: tuple[str, ...] = ()
     # Takes the run on, from where it stands, to the given number of epochs in all.
     resume: Callable[[int], Iterator["Progress"]] | None = field(default=None, repr=False)
+
+
+def resuming_through(step: Progress, amend: Callable[[Iterator[Progress]], Iterator[Progress]]) -> Progress:
+    """Return the step. If its run is resumed, the further steps pass through `amend`."""
+    resume = step.resume
+    return replace(step, resume=resume and (lambda epochs: amend(resume(epochs))))
 
 
 def reported(

@@ -9,6 +9,7 @@ from typing import cast, overload
 from ctstudio.common.errors import InputError, error_context, issue_warnings, require_type
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.patient_position import to_patient_axes
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
@@ -26,9 +27,10 @@ from ctstudio.recon.methods.polyquant import Polyquant
 from ctstudio.recon.methods.projection_decomposition import ProjectionDecomposition
 from ctstudio.recon.methods.pwls import Pwls
 from ctstudio.recon.methods.water_curve_sir import WaterCurveSir
+from ctstudio.recon.patient_axes import Patient
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.preparation import prepared_steps, scatter_s
-from ctstudio.recon.progress import Progress
+from ctstudio.recon.progress import Progress, resuming_through
 from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.run_log import last_step
 from ctstudio.recon.settings import Option, Scans, Settings
@@ -67,9 +69,10 @@ def plan(scan: Scan | Scans, settings: Settings, *channels: Channel) -> Plan:
     """What a reconstruction would cost. `channels` are the scans, preprocessed."""
     scans = (scan,) if isinstance(scan, Scan) else scan
     _require_scan_count(settings, len(scans))
+    turn, scans = to_patient_axes(Patient.of(scans).position), tuple(map(Scan.on_scanner_axes, scans))
     own = settings.plan(scans, channels)
     require_boundable(scans, settings)
-    return replace(own, setup_s=own.setup_s + scatter_s(scans, settings))
+    return replace(own, grid=turn.grid(own.grid), setup_s=own.setup_s + scatter_s(scans, settings))
 
 
 def _require_scan_count(settings: Settings, count: int) -> None:
@@ -107,11 +110,12 @@ def reconstruction_steps(scan: Subject, settings: Settings | None = None) -> Ite
     scans = tuple(one for one in parts if isinstance(one, Scan))
     with error_context(file=scans[0].label if scans else parts[0].name):
         _require_scan_count(settings, len(parts))
+        patient = Patient.of(parts)
         if scans:
-            steps = prepared_steps(scans, settings)
+            steps = patient.on_own_axes(prepared_steps(tuple(map(Scan.on_scanner_axes, scans)), settings))
         else:
             assert isinstance(settings, Dual), "only those take more than one"
-            steps = iter([last_step(settings.of_volumes(cast(Volumes, subject)))])
+            steps = iter([last_step(patient.stamped(settings.of_volumes(cast(Volumes, subject))))])
         yield from _with_provenance(steps, record_provenance(subject, settings))
 
 
@@ -123,16 +127,12 @@ def _with_provenance(
     def stamped(volume: Callable[[], Volume], own: Provenance) -> Volume:
         return replace(volume(), provenance=own)
 
-    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
-        return _with_provenance(resume(epochs), provenance, is_resumed=True)
-
     for step in steps:
         is_as_set = not step.epoch or (step.fraction == 1 and not is_resumed)
         own = provenance if is_as_set else provenance.with_epochs(step.epoch)
         yield replace(
-            step,
+            resuming_through(step, partial(_with_provenance, provenance=provenance, is_resumed=True)),
             volume=step.volume and partial(stamped, step.volume, own),
-            resume=step.resume and partial(resumed, step.resume),
         )
         del step  # or a GPU that has failed would keep its memory while the CPU starts again
 

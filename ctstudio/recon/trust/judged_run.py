@@ -1,12 +1,12 @@
 """Giving a run's result its goodness of fit, and the warning about its materials."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.recon.output import Output, QuantityOutput
-from ctstudio.recon.progress import Progress
+from ctstudio.recon.progress import Progress, resuming_through
 from ctstudio.recon.run_log import last_step
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.trust.materials import check_materials
@@ -19,12 +19,9 @@ BLURRED_DENSEST, LEAST_DENSEST = 0.75, 1.4  # a blob is larger than most bones, 
 def judged(steps: Iterator[Progress], setup: Setup, output: Output) -> Iterator[Progress]:
     """A method's steps, the last of which is judged. So is that of a run that is resumed."""
 
-    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
-        return judged(resume(epochs), setup, output)
-
     def amended(step: Progress) -> Progress:
         step = _judged_result(step, setup, output) if step.fraction == 1 else step
-        return replace(step, resume=step.resume and partial(resumed, step.resume))
+        return resuming_through(step, partial(judged, setup=setup, output=output))
 
     return map(amended, steps) if setup.settings.is_judged else steps
 

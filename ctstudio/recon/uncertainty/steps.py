@@ -1,12 +1,12 @@
 """Ending a run with the uncertainty of its result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from ctstudio.common.errors import InputError
 from ctstudio.preprocess.channel import NO_BEAM
-from ctstudio.recon.progress import Progress, reported
+from ctstudio.recon.progress import Progress, reported, resuming_through
 from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome
 from ctstudio.recon.settings import Scans, Settings
 from ctstudio.recon.setup import beam_for
@@ -24,9 +24,6 @@ def require_boundable(scans: Scans, settings: Settings) -> None:
 def with_uncertainty(steps: Iterator[Progress], outcome: BeamOutcome, settings: Settings) -> Iterator[Progress]:
     """The steps of a run on the outcome's scan, whose result gets its uncertainty. So does that of a resumed run."""
 
-    def resumed(resume: Callable[[int], Iterator[Progress]], epochs: int) -> Iterator[Progress]:
-        return with_uncertainty(resume(epochs), outcome, settings)
-
     def finished(last: Progress) -> Iterator[Progress]:
         assert last.volume, "a method ends on its result"
         volume, working = last.volume(), replace(last, stage=UNCERTAINTY_STAGE, resume=None)
@@ -35,7 +32,7 @@ def with_uncertainty(steps: Iterator[Progress], outcome: BeamOutcome, settings: 
         yield replace(last, volume=partial(replace, volume, uncertainty=uncertainty))
 
     for step in steps:
-        step = replace(step, resume=step.resume and partial(resumed, step.resume))
+        step = resuming_through(step, partial(with_uncertainty, outcome=outcome, settings=settings))
         if step.fraction == 1:
             yield from finished(step)
         else:
