@@ -22,6 +22,7 @@ from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
+from ctstudio.core.identity import Identity
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.scan import Scan
 from ctstudio.core.uncertainty import Uncertainty
@@ -56,6 +57,7 @@ __all__ = [
     "Geometry",
     "GoodnessOfFit",
     "Grid",
+    "Identity",
     "ImageDecomposition",
     "Impact",
     "InputError",

@@ -30,6 +30,8 @@ class InputRecord:
         A volume has its ``quantity`` and ``energy_kev``.
     provenance : Provenance or None
         That of a volume which was itself reconstructed here.
+    origin : str
+        What tells the input from any other, whatever calibration or binning it had. Its frame of reference follows.
     """
 
     kind: Literal["scan", "volume"]
@@ -39,6 +41,7 @@ class InputRecord:
     files: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     provenance: "Provenance | None" = None
+    origin: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +140,8 @@ class Provenance:
         >>> record.to_json()
         '{"format":1,"release":"0.1.0","method":"pwls","settings":{"epochs":null},"inputs":[]}'
         """
-        return msgspec.json.encode({"format": PROVENANCE_FORMAT} | msgspec.to_builtins(self)).decode()
+        plain = _without_empty_origins(msgspec.to_builtins(self))
+        return msgspec.json.encode({"format": PROVENANCE_FORMAT} | plain).decode()
 
     @classmethod
     def from_dict(cls, plain: object) -> "Provenance":
@@ -206,3 +210,13 @@ class Provenance:
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise InputError(f"is damaged: {error}", field="provenance") from None
         return cls.from_dict(plain)
+
+
+def _without_empty_origins(plain: dict[str, Any]) -> dict[str, Any]:
+    """Return a record that has no origins as the release before them wrote it."""
+    for record in plain["inputs"]:
+        if not record.get("origin"):
+            record.pop("origin", None)
+        if record.get("provenance"):
+            _without_empty_origins(record["provenance"])
+    return plain

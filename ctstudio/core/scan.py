@@ -18,6 +18,7 @@ from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
 from ctstudio.core.estimate import Estimate
+from ctstudio.core.frame_of_reference import orbit_origin, readings_origin
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
@@ -83,6 +84,9 @@ class Scan:
     patient_position: str = ""  # one of `POSITION_NAMES`, or empty if nothing states it
     is_on_scanner_axes: bool = False  # whether the grid has been turned from the patient's axes, as within a run
     identity: Identity | None = None
+    # The two parts of `origin`, as they were before a calibration changed the readings or views were left out.
+    first_readings: str = ""
+    first_orbit: str = ""
     files: tuple[Path, ...] = ()  # all that it was read from, the one that opens it first
     is_axis_found: bool = False  # from the data as they were read, because the files do not state it
     clipped_share: float = 0.0  # of the stored counts, if the reader found them clipped and warned of it
@@ -157,6 +161,17 @@ class Scan:
     def label(self) -> str:
         """What an error message calls this scan."""
         return str(self.files[0]) if self.files else self.name
+
+    def origin(self) -> str:
+        """What tells this scan, in this orientation, from any other. Calibration and binning keep it."""
+        return (
+            f"{self.first_readings or readings_origin(self.signal)} {self.first_orbit or orbit_origin(self.geometry)}"
+        )
+
+    def with_origin_kept(self, *, of_orbit_too: bool = False) -> "Scan":
+        """This scan, with an `origin` that will outlast a change of its readings."""
+        orbit = self.first_orbit or (orbit_origin(self.geometry) if of_orbit_too else "")
+        return self._relabelled(first_readings=self.first_readings or readings_origin(self.signal), first_orbit=orbit)
 
     def require_not_overwritten(self, output: Path) -> None:
         if output.exists() and any(path.exists() and output.samefile(path) for path in self.files):
@@ -259,7 +274,7 @@ class Scan:
         if kernel and kernel.view_factors and not self._has_mark(kernel.view_factors.scan_mark):
             corrections = replace(corrections, scatter_kernel=replace(kernel, view_factors=None))
         geometry = readings.aligned(self.geometry, alignment)
-        scan = self.without_glare_and_lag(corrections.glare, corrections.lag)
+        scan = self.with_origin_kept().without_glare_and_lag(corrections.glare, corrections.lag)
         scan = replace(
             scan,
             geometry=geometry,

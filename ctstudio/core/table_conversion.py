@@ -39,6 +39,7 @@ def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Vo
         values=values,
         quantity=quantity,
         energy_kev=None,
+        identity=volume.lasting_identity(),
         assumed_materials=f"those of {name_without_folders(table.name) or 'a density table'}",
         notes=(*volume.notes, f"Converted from CT numbers by {table.name}.{no_bound}"),
         warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),

@@ -12,10 +12,13 @@ from ctstudio.common.file_names import name_without_folders, text_without_folder
 from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.estimate import Estimate
+from ctstudio.core.frame_of_reference import derived_uid, run_origin, values_origin
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
+from ctstudio.core.patient_position import USUAL_POSITION, checked_position
 from ctstudio.core.provenance import Provenance
+from ctstudio.core.small_turn import SmallTurn
 from ctstudio.core.uncertainty import MEAN_MM, Uncertainty
 
 _NAMES_AND_UNITS = {
@@ -85,6 +88,10 @@ class Volume:
         How the patient lay, in DICOM's letters, such as ``"FFS"``. The axes are the patient's in any position.
     identity : Identity, optional
         The patient, the study and the frame of reference that the volume belongs to.
+    kvp : float, optional
+        The tube voltage in kV, where the volume's file states it.
+    small_turn : SmallTurn, optional
+        How far the grid is turned in its frame of reference, if its file lay up to 1° off the patient's axes.
 
     Raises
     ------
@@ -119,6 +126,8 @@ class Volume:
     uncertainty: Uncertainty | None = None
     patient_position: str = ""
     identity: Identity | None = None
+    kvp: float | None = None
+    small_turn: SmallTurn | None = None
 
     def __post_init__(self) -> None:
         require_type(self.grid, Grid, "grid", "a Grid, such as Grid(shape=values.shape, voxel_mm=(1, 1, 1))")
@@ -137,6 +146,12 @@ class Volume:
             object.__setattr__(self, name, tuple(sentences))
         if self.provenance is not None:
             require_type(self.provenance, Provenance, "provenance", "a Provenance, or None")
+        object.__setattr__(self, "patient_position", checked_position(self.patient_position))
+        if self.identity is not None:
+            require_type(self.identity, Identity, "identity", "an Identity, or None")
+        if self.kvp is not None:
+            require_type(self.kvp, Real, "kvp", "a number in kV, or None")
+            require_positive(self.kvp, "kvp")
         if self.uncertainty and self.uncertainty.quantity != self.quantity:
             object.__setattr__(self, "uncertainty", None)
 
@@ -149,6 +164,31 @@ class Volume:
     def label(self) -> str:
         """The quantity with its energy and unit, as on a colour bar."""
         return quantity_label(self.quantity, self.energy_kev)
+
+    def frame_of_reference_uid(self) -> str:
+        """The frame that is stated, or else one that follows from the scan's readings, orientation and position."""
+        if self.identity and self.identity.frame_of_reference_uid:
+            return self.identity.frame_of_reference_uid
+        return derived_uid("frame", self.origin(), self.patient_position or USUAL_POSITION)
+
+    def origin(self) -> str:
+        """What tells the scan that the volume was made from, or else the volume itself, from any other."""
+        return (self.provenance and run_origin(self.provenance)) or values_origin(self.values, self.grid)
+
+    def lasting_identity(self) -> Identity | None:
+        """The identity for a volume that is derived from this one. A frame that follows from the values is stated."""
+        if self.provenance:
+            return self.identity
+        return replace(self.identity or Identity(), frame_of_reference_uid=self.frame_of_reference_uid())
+
+    def tube_kvp(self) -> float | None:
+        """The voltage that is stated, or else that of the one scan that was reconstructed."""
+        match [one.details.get("beam") for one in self.provenance.inputs] if self.provenance else []:
+            case [{"calibration": {"voltage": "estimated"}}]:
+                return self.kvp
+            case [{"source": {"kvp": int() | float() as kvp}}]:
+                return self.kvp or kvp
+        return self.kvp
 
     def turned(self, turn: AxisTurn) -> "Volume":
         """The same object in another frame."""
@@ -203,7 +243,9 @@ class Volume:
             provenance=self.provenance,
             assumed_materials=self.assumed_materials,
             patient_position=self.patient_position,
-            identity=self.identity,
+            identity=self.lasting_identity(),
+            kvp=self.kvp,
+            small_turn=self.small_turn,
         )
 
 

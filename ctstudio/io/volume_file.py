@@ -12,6 +12,7 @@ from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import (
     InputError,
     error_context,
+    fields_renamed,
     issue_warnings,
     require_choice,
     require_positive,
@@ -32,11 +33,16 @@ from ctstudio.core.volume import (
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.description import is_scan_path
+from ctstudio.io.volumes.anonymous import anonymised
 from ctstudio.io.volumes.description import with_provenance
+from ctstudio.io.volumes.export import VolumeExport, dicom_export
+from ctstudio.io.volumes.export_choices import AS_STATED, ExportChoices, PickedSeries
 from ctstudio.io.volumes.orientation import onto_patient_axes
+from ctstudio.io.volumes.planning_numbers import replacing_table
 from ctstudio.io.volumes.quantity import settle_quantity
 from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_with_sidecar
 from ctstudio.io.volumes.stored import Stored, looks_like_dicom
+from ctstudio.io.volumes.stored_belonging import with_belonging
 from ctstudio.io.volumes.uncertainty_file import replacing_uncertainty, require_uncertainty_writable, with_uncertainty
 
 # A module of `io.volumes` and a function in it, by name because their libraries are slow to load.
@@ -132,38 +138,28 @@ def read_volume(
         raise
 
 
-def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
-    """Write a volume with its provenance. A failure leaves any old file whole.
+def save_volume(volume: Volume, path: str | PathLike[str], choices: ExportChoices = AS_STATED) -> VolumeExport | None:
+    """Write a volume with its provenance, as `ctstudio.save_volume` describes. A failure leaves any old file whole.
 
-    Parameters
-    ----------
-    volume : Volume
-        What to write. Paths in its name, notes and warnings are written without their folders.
-    path : str or path
-        Ends in ``.npy``, ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha`` or ``.tif``. With no ending it names a new or empty
-        folder for DICOM. The provenance of ``a.npy`` is written beside it, to ``a.npy.ctstudio.json``.
-        An uncertainty is written beside any format, as in ``a.nrrd.uncertainty.npz``.
-
-    Raises
-    ------
-    InputError
-        If the ending is unknown, or the file cannot be written.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> from ctstudio import Grid, Volume
-    >>> volume = Volume(values=[[[1.0, 1.9]]], grid=Grid(shape=(1, 1, 2), voxel_mm=(1, 1, 1)), quantity="mass-density")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save_volume(volume, f"{folder}/density.nrrd")
-    ...     open_volume(f"{folder}/density.nrrd").unit
-    'g/cm³'
+    For DICOM, returns what was written, with its notes and warnings.
     """
     require_type(volume, Volume, "volume", "from reconstruct or open_volume")
     require_type(path, (str, PathLike), "path", "the path of a file or a folder")
-    require_savable(path := Path(path))
-    volume, write, is_npy = without_folders(volume), _function(_WRITERS[volume_ending(path)]), _is_npy(path)
-    has_sidecar = is_npy and any((volume.provenance, volume.uncertainty, trust_facts(volume)))
+    require_savable(path := Path(path), choices)
+    write = _function(_WRITERS[volume_ending(path)])
+    if is_dicom_target(path):
+        export = dicom_export(volume, choices)
+        with (
+            replacing_uncertainty(export.volume.uncertainty, path),
+            replacing_table(volume.quantity, choices.numbers, path),
+            replacing(path) as temporary,
+        ):
+            write(export, temporary)
+        return export
+    volume, is_npy = anonymised(volume) if choices.is_anonymous else without_folders(volume), _is_npy(path)
+    has_sidecar = is_npy and any(
+        (volume.provenance, volume.uncertainty, trust_facts(volume), volume.identity, volume.patient_position)
+    )
     with replacing_uncertainty(volume.uncertainty, path):
         if has_sidecar:
             save_with_sidecar(volume, path, write)
@@ -172,16 +168,30 @@ def save_volume(volume: Volume, path: str | PathLike[str]) -> None:
                 write(volume, temporary)
     if is_npy and not has_sidecar:
         remove_sidecar(path)
+    return None
 
 
-def require_savable(path: Path) -> None:
+def require_savable(path: Path, choices: ExportChoices = AS_STATED) -> None:
     if volume_ending(path) not in _WRITERS:
         endings = ", ".join(filter(None, _WRITERS))
         raise InputError(f"'{path.suffix}' is not one of {endings}, or no ending for DICOM", field="output", file=path)
-    require_writable(path, as_folder=not path.suffix)
+    choices.require_suited(path, is_dicom=is_dicom_target(path))
+    require_writable(path, as_folder=is_dicom_target(path))
     require_uncertainty_writable(path)
     if _is_npy(path):
         require_sidecar_writable(path)
+
+
+def picked_series(path: Path | None, number: int | None) -> PickedSeries | None:
+    """Read the series that an export is to take its identity from, if there is one."""
+    if path is None and number is not None:
+        raise InputError("needs a folder or a zip to choose from", field="identity_series")
+    with fields_renamed({"series": "identity_series"}):
+        return None if path is None else _function("picked_series.pick_series")(path, number)
+
+
+def is_dicom_target(path: Path) -> bool:
+    return not path.suffix
 
 
 def is_volume_path(path: Path) -> bool:
@@ -207,6 +217,8 @@ def complete(
     stored: Stored, path: Path, quantity: str | None, energy_kev: float | None, voxel_mm: Sequence[float] | None
 ) -> Volume:
     """Make a volume of what a file holds and what the user adds."""
+    if quantity == "hu":
+        stored = stored.as_ct_numbers()
     said, is_known, is_quantity_given = stored.description, np.isfinite(stored.values), bool(quantity)
     with error_context(file=path):
         for name in filter(None, (quantity, said.quantity)):
@@ -223,7 +235,9 @@ def complete(
         steps_mm, resized = _steps_mm(stored, voxel_mm)
         half_mm = (np.array(values.shape) - 1) / 2 @ (steps_mm if stored.steps_mm is None else stored.steps_mm)
         centre_mm = np.zeros(3) if stored.first_mm is None else stored.first_mm + half_mm
-        values, grid, turn_notes, turn_warnings = onto_patient_axes(values, steps_mm, centre_mm, vacuum_value(quantity))
+        values, grid, turn, turn_notes, turn_warnings = onto_patient_axes(
+            values, steps_mm, centre_mm, vacuum_value(quantity)
+        )
     # The upright values are compared, so that a change of the axes' order alone is no change.
     if said.digest and said.digest != array_digest(stored.values if unknown else values):
         kept = f" They are taken as {quantity_label(quantity, energy_kev)}; if that is wrong, give the quantity."
@@ -251,9 +265,10 @@ def complete(
         assumed_materials=said.assumed_materials,
         estimates=tuple(one.restored() for one in said.estimates),
         goodness_of_fit=fit,
-        patient_position=stored.patient_position,
-        identity=stored.identity,
+        small_turn=turn,
     )
+    with error_context(file=path):
+        volume = with_belonging(volume, stored, said, is_resized=bool(resized))
     return with_uncertainty(with_provenance(volume, said), said, path)
 
 

@@ -65,7 +65,7 @@ class Binning:
             whole = with_estimated_scatter(whole)
         live, beam = ~whole.dead_pixels(), self.beam(whole.beam)
         reduced = replace(
-            whole,
+            whole.with_origin_kept(of_orbit_too=True),
             geometry=self.geometry(whole.geometry),
             signal=self.binned(whole.signal, live),
             flat=self.binned(whole.flat, live),

@@ -8,6 +8,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.identity import Identity
 from ctstudio.core.patient_position import USUAL_POSITION, position_text, to_patient_axes
 from ctstudio.core.scan import Scan
+from ctstudio.core.small_turn import SmallTurn
 from ctstudio.core.volume import Volume
 from ctstudio.recon.progress import Progress, resuming_through
 
@@ -18,6 +19,7 @@ class Patient:
 
     position: str
     identity: Identity | None
+    small_turn: SmallTurn | None  # of a first volume, on whose grid the result lies
 
     @classmethod
     def of(cls, inputs: Sequence[Scan | Volume]) -> "Patient":
@@ -31,10 +33,11 @@ class Patient:
         return cls(
             next((one.patient_position for one in inputs if one.patient_position), ""),
             next((one.identity for one in inputs if one.identity), None),
+            first.small_turn if isinstance(first, Volume) else None,
         )
 
     def stamped(self, volume: Volume) -> Volume:
-        return replace(volume, patient_position=self.position, identity=self.identity)
+        return replace(volume, patient_position=self.position, identity=self.identity, small_turn=self.small_turn)
 
     def on_own_axes(self, steps: Iterator[Progress]) -> Iterator[Progress]:
         """The steps of a run on the scanner's axes, with each volume turned and stamped."""

@@ -48,6 +48,7 @@ def record_input(source: Scan | Volume) -> InputRecord:
             grid=source.grid,
             details={"quantity": source.quantity, "energy_kev": plain(source.energy_kev)},
             provenance=source.provenance,
+            origin=source.origin(),
         )
     return InputRecord(
         kind="scan",
@@ -56,6 +57,7 @@ def record_input(source: Scan | Volume) -> InputRecord:
         grid=source.grid,
         files=tuple(plain(path.name) for path in source.files[:MOST_FILES]),
         details=scan_details(source),
+        origin=source.origin(),
     )
 
 

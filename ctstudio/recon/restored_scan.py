@@ -52,8 +52,11 @@ def restored_scan(given: Scan, record: InputRecord, calibrations: Sequence[Calib
     if found is None:
         sizes = (" × ".join(map(str, one.shape)) for one in (given.geometry, geometry))
         raise InputError("has {} views, rows and columns, which cannot be brought to the recorded {}".format(*sizes))
+    first_readings, _, first_orbit = record.origin.partition(" ") if is_same else (found.first_readings, "", "")
     scan = replace(
         found,
+        first_readings=first_readings,
+        first_orbit=first_orbit,
         geometry=geometry,
         grid=record.grid,
         beam=beam,

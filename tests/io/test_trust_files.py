@@ -44,8 +44,9 @@ def test_other_programs_can_show_the_materials_and_the_estimates(tmp_path):
     for name in ("series", "v.nii"):
         ct.save_volume(trusted_volume(), tmp_path / name)
     image = pydicom.dcmread(tmp_path / "series" / "CT0001.dcm")
-    assert image.SeriesDescription == "Electron density (relative to water), assuming tissues"
-    assert nibabel.load(tmp_path / "v.nii").header["descrip"].item().decode() == image.SeriesDescription
+    assert image.SeriesDescription == "Block: Electron density, assuming tissues"
+    described = nibabel.load(tmp_path / "v.nii").header["descrip"].item().decode()
+    assert described == "Electron density (relative to water), assuming tissues"
     for words in (CAUSE, "Filtration 6.25 ± 0.80 mm Al, from the cupping (applied)", "single views (not applied)"):
         assert words in image.ImageComments
 

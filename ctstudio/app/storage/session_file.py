@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ctstudio.app.document import Document, Imported, Result
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
+from ctstudio.app.storage.stored.belonging import StoredBelonging
 from ctstudio.app.storage.stored.format_1 import Format1SessionIndex
 from ctstudio.app.storage.stored.format_2 import upgraded_session
 from ctstudio.app.storage.stored.index import SESSION_FORMAT, SessionIndex, StoredImport, StoredResult, StoredVolume
@@ -208,6 +209,7 @@ def _stored(volume: Volume) -> StoredVolume:
         calibration=calibration_document(volume.calibration) if volume.calibration else None,
         goodness_of_fit=StoredGoodnessOfFit.of(volume.goodness_of_fit) if volume.goodness_of_fit else None,
         uncertainty=StoredUncertainty.of(volume.uncertainty) if volume.uncertainty else None,
+        belonging=StoredBelonging.of(volume),
     )
 
 
@@ -252,6 +254,8 @@ def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: 
         goodness_of_fit=fit.restored(read_any(RESIDUALS) if fit.has_residuals else None) if fit else None,
         uncertainty=bound.restored({part: read_any(BOUND + part) for part in bound.parts}) if bound else None,
     )
+    if isinstance(stored.belonging, StoredBelonging):
+        volume = stored.belonging.onto(volume)
     if stored.decomposition is None:
         return volume
     return DualVolume(

@@ -1,23 +1,53 @@
 """The patient, the study and the frame of reference under which a volume is filed as DICOM."""
 
-import uuid
+import re
 from dataclasses import replace
+from datetime import datetime
 
-from ctstudio.common.digest import array_digest
+from ctstudio.core.frame_of_reference import derived_uid
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.identity_rules import conforming
+
+UNIDENTIFIED = "Unidentified"
+_PLACEHOLDER_ID = re.compile(r"CTS-\d{12}|CTSTUDIO")  # the second is that of every series of the first release
 
 
 def filed_identity(volume: Volume) -> Identity:
-    """Return the volume's identity. UIDs that it lacks are derived from its data, so they are the same each time."""
-    identity = volume.identity or Identity()
-    source = volume.provenance.inputs[0].digest if volume.provenance else array_digest(volume.values)
-    return replace(
-        identity,
-        study_instance_uid=identity.study_instance_uid or _derived_uid("study", source),
-        frame_of_reference_uid=identity.frame_of_reference_uid or _derived_uid("frame", source),
-    )
+    """Return the volume's identity as it is written. What it lacks follows from its frame of reference.
+
+    So all volumes of one scan share a patient and a study, and those of two scans do not.
+    """
+    frame = volume.frame_of_reference_uid()
+    identity = replace(conforming(volume.identity or Identity())[0], frame_of_reference_uid=frame)
+    if not identity.patient_id:
+        name = identity.patient_name or UNIDENTIFIED
+        identity = replace(identity, patient_name=name, patient_id=placeholder_id(frame))
+    if not identity.study_instance_uid:
+        date, time = dicom_moment(volume.acquired) if not identity.study_date else (identity.study_date, "")
+        identity = replace(
+            identity,
+            study_instance_uid=derived_uid("study", frame, identity.patient_id),
+            study_id=identity.study_id or "1",
+            study_date=date,
+            study_time=identity.study_time or time,
+        )
+    return identity
 
 
-def _derived_uid(*words: str) -> str:
-    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, ' '.join(words)).int}"
+def placeholder_id(frame_of_reference_uid: str) -> str:
+    return f"CTS-{derived_uid('patient', frame_of_reference_uid)[-12:]}"
+
+
+def names_a_patient(identity: Identity) -> bool:
+    """Whether it has an ID that CT Studio did not make up."""
+    return bool(identity.patient_id) and not _PLACEHOLDER_ID.fullmatch(identity.patient_id)
+
+
+def dicom_moment(iso_text: str) -> tuple[str, str]:
+    """Return DICOM's date and time, which are empty where the text does not give them."""
+    try:
+        moment = datetime.fromisoformat(iso_text)
+    except ValueError:
+        return "", ""
+    return moment.date().isoformat().replace("-", ""), f"{moment:%H%M%S}" if len(iso_text) > len("2000-01-01") else ""

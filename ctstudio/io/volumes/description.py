@@ -5,18 +5,23 @@ from dataclasses import replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.core.grid import Grid
 from ctstudio.core.provenance import Provenance
+from ctstudio.core.small_turn import SmallTurn
 from ctstudio.core.uncertainty import Uncertainty
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.json_file import decode_json
+from ctstudio.io.volumes.planning_numbers import OWN_VALUES
 from ctstudio.io.volumes.trust_records import EstimateRecord, UncertaintyRecord, VerdictRecord
 from ctstudio.version import VERSION
 
 DESCRIPTION_FORMAT = 2
 DESCRIPTION_KEY = "CTStudio"
+SAME_PLACE_MM = 0.01  # formats round a grid's place and size
 
 
 class VolumeDescription(msgspec.Struct, kw_only=True, frozen=True):
@@ -38,14 +43,26 @@ class VolumeDescription(msgspec.Struct, kw_only=True, frozen=True):
     goodness_of_fit: VerdictRecord | None = None
     uncertainty: UncertaintyRecord | None = None
     provenance: dict[str, Any] | None = None  # with a format of its own
+    patient_position: str = ""
+    frame_of_reference_uid: str = ""  # and nothing else of an identity
+    small_turn: SmallTurn | None = None
+    kvp: float | None = None
+    numbers: str = OWN_VALUES  # how a DICOM series' pixels stand for the values
+
+    def is_of_grid(self, grid: Grid) -> bool:
+        if not (self.voxel_mm and self.centre_mm):
+            return False
+        own_mm = [self.voxel_mm, self.centre_mm]
+        return np.allclose([grid.voxel_mm, grid.centre_mm], own_mm, rtol=0, atol=SAME_PLACE_MM)
 
     def of_changed_values(self, warning: str) -> "VolumeDescription":
         """What still holds after another program has changed the values."""
-        dropped: dict[str, Any] = dict.fromkeys(("provenance", "goodness_of_fit", "uncertainty"))
+        dropped: dict[str, Any] = dict.fromkeys(("provenance", "goodness_of_fit", "uncertainty", "small_turn"))
+        dropped["frame_of_reference_uid"] = ""  # they may have been moved on the same grid
         return msgspec.structs.replace(self, notes=(), estimates=(), warnings=(*self.warnings, warning), **dropped)
 
 
-def describe(volume: Volume, digest: str = "") -> str:
+def describe(volume: Volume, digest: str = "", numbers: str = OWN_VALUES) -> str:
     """Return one line of ASCII, without the marks that end a key in NRRD, MetaImage or ImageJ.
 
     A format that rounds the values gives their `digest`.
@@ -67,6 +84,11 @@ def describe(volume: Volume, digest: str = "") -> str:
         goodness_of_fit=VerdictRecord.of(volume.goodness_of_fit) if volume.goodness_of_fit else None,
         uncertainty=_uncertainty_record(volume.uncertainty) if volume.uncertainty else None,
         provenance=volume.provenance.to_dict() if volume.provenance else None,
+        patient_position=volume.patient_position,
+        frame_of_reference_uid=volume.identity.frame_of_reference_uid if volume.identity else "",
+        small_turn=volume.small_turn,
+        kvp=volume.kvp and float(volume.kvp),
+        numbers=numbers,
     )
     return json.dumps(msgspec.to_builtins(description)).replace("=", "\\u003d")
 

@@ -15,10 +15,11 @@ from pydicom import uid
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.array_file import require_loadable
-from ctstudio.io.common.dicom_identity import read_identity
+from ctstudio.io.common.dicom_identity import read_identity, read_position
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.description import VolumeDescription, read_description
 from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
+from ctstudio.io.volumes.dicom_meaning import with_stated_meaning
 from ctstudio.io.volumes.dicom_writer import PRIVATE_CREATOR, PRIVATE_GROUP, RESCALE_TYPES
 from ctstudio.io.volumes.stored import SeveralSeries, Stored
 
@@ -45,17 +46,18 @@ def read(path: Path, choice: int | None = None) -> Stored:
         series = _chosen(found, others, path, choice)
         frames, steps_mm = _in_order(series)
         first, header = frames[0], series.header
-        return Stored(
+        stored = Stored(
             values=_values(frames),
             steps_mm=steps_mm[:, ::-1],
             first_mm=np.array(first.numbers("ImagePositionPatient", 3))[::-1],
             description=_description(first),
             has_padding=True,
-            patient_position=str(header.get("PatientPosition") or ""),
+            patient_position=read_position(header),
             identity=read_identity(header),
             notes=_notes(series, others + Counter({"other CT series": len(found) - 1})),
             warnings=(LOSSY,) if _is_lossy(header) else (),
         )
+        return with_stated_meaning(stored, first)
 
 
 def _chosen(found: list[DicomSeries], others: Counter[str], path: Path, choice: int | None) -> DicomSeries:

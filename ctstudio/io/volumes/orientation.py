@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -10,16 +11,24 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.core.grid import Grid
+from ctstudio.core.small_turn import SmallTurn
 
 NEGLIGIBLE_TURN_DEG = 0.01
 # Cone-beam scans carry the couch's small corrections. Interpolating for those would alter noise and MTF.
 LARGEST_IGNORED_TURN_DEG = 1.0
 
 
-def onto_patient_axes(
-    values: Floats, steps_mm: Floats, centre_mm: Floats, vacuum: float
-) -> tuple[Floats, Grid, tuple[str, ...], tuple[str, ...]]:
-    """Return the values, their grid, and notes and warnings on what was done."""
+class Upright(NamedTuple):
+    """Values on a grid along the patient's axes, with any turn that is left, and words on what was done."""
+
+    values: Floats
+    grid: Grid
+    small_turn: SmallTurn | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def onto_patient_axes(values: Floats, steps_mm: Floats, centre_mm: Floats, vacuum: float) -> Upright:
     sizes_mm = np.linalg.norm(steps_mm, axis=1)
     if not (np.isfinite(steps_mm).all() and abs(np.linalg.det(steps_mm)) > 0.1 * sizes_mm.prod() > 0):
         raise InputError("its voxels have no size, or its axes are not independent", field="orientation")
@@ -33,7 +42,7 @@ def onto_patient_axes(
             f"The slices lie {turn_deg:.1f}° off the patient's axes and were interpolated onto them, "
             "which lowers noise and MTF."
         )
-        return resampled, grid, (), (warning,)
+        return Upright(resampled, grid, warnings=(warning,))
     upright = np.flip(values.transpose(order), tuple(np.flatnonzero(along < 0).tolist()))
     grid = Grid(shape=upright.shape, voxel_mm=tuple(sizes_mm[order]), centre_mm=tuple(centre_mm))
     left_out_mm = steps_mm[order] * np.sign(along)[:, None] - np.diag(grid.voxel_mm)
@@ -42,7 +51,10 @@ def onto_patient_axes(
         f"The slices lie {turn_deg:.2f}° off the patient's axes. They were not interpolated, "
         f"so places are off by up to {shift_mm:.1f} mm in the corners."
     )
-    return np.ascontiguousarray(upright), grid, (note,) if turn_deg > NEGLIGIBLE_TURN_DEG else (), ()
+    if turn_deg <= NEGLIGIBLE_TURN_DEG:
+        return Upright(np.ascontiguousarray(upright), grid)
+    turn = SmallTurn.of(cosines[order] * np.sign(along)[:, None], centre_mm)
+    return Upright(np.ascontiguousarray(upright), grid, turn, (note,))
 
 
 def _resampled(

@@ -1,6 +1,6 @@
 """A volume as a file holds it, before it is known to be in the patient's axes or in any quantity."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
 from ctstudio.io.volumes.description import VolumeDescription
+from ctstudio.io.volumes.planning_numbers import OWN_VALUES, to_planning_hu
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +29,20 @@ class Stored:
     warnings: tuple[str, ...] = ()
     patient_position: str = ""
     identity: Identity | None = None
+
+    def as_ct_numbers(self) -> "Stored":
+        """Of a series for planning, which is read as densities: its pixels as a planning system sees them."""
+        said = self.description
+        if said.numbers == OWN_VALUES:
+            return self
+        warnings = (
+            *said.warnings,
+            "The CT numbers were made from densities, so no scanner's table applies to them.",
+        )
+        plain = VolumeDescription(
+            quantity="hu", name=said.name, acquired=said.acquired, warnings=warnings, kvp=said.kvp
+        )
+        return replace(self, values=to_planning_hu(self.values), description=plain)
 
 
 class SeveralSeries(InputError):

@@ -21,7 +21,6 @@ from ctstudio.io.volumes.description import VolumeDescription
 from ctstudio.io.volumes.trust_records import UncertaintyRecord
 
 UNCERTAINTY_ENDING = ".uncertainty.npz"
-SAME_PLACE_MM = 0.01  # formats round a grid's place and size
 _MARK = b"CT Studio"  # the archive's comment
 
 
@@ -57,7 +56,7 @@ def with_uncertainty(volume: Volume, said: VolumeDescription, path: Path) -> Vol
     if said.uncertainty is None:
         return volume
     places = uncertainty_path(path), uncertainty_path(path.parent)  # the path may be one file of a series
-    if not _is_as_written(volume, said):
+    if said.quantity != volume.quantity or not said.is_of_grid(volume.grid):
         note = "The uncertainty is left out, since the quantity or the grid is not the one that it was made for."
     elif found := next(filter(Path.is_file, places), None):
         try:
@@ -68,13 +67,6 @@ def with_uncertainty(volume: Volume, said: VolumeDescription, path: Path) -> Vol
     else:
         note = f"The uncertainty is left out, since no {places[0].name} lies beside the volume."
     return replace(volume, notes=(*volume.notes, note))
-
-
-def _is_as_written(volume: Volume, said: VolumeDescription) -> bool:
-    if not (said.voxel_mm and said.centre_mm and said.quantity == volume.quantity):
-        return False
-    grid = volume.grid
-    return np.allclose([grid.voxel_mm, grid.centre_mm], [said.voxel_mm, said.centre_mm], rtol=0, atol=SAME_PLACE_MM)
 
 
 def _read(path: Path, record: UncertaintyRecord, quantity: str) -> Uncertainty:

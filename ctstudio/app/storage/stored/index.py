@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from ctstudio.app.storage.stored.belonging import StoredBelonging
 from ctstudio.app.storage.stored.materials import StoredDecomposition
 from ctstudio.app.storage.stored.qa import StoredQa
 from ctstudio.app.storage.stored.recipes import StoredRecipe
@@ -31,6 +32,7 @@ class StoredVolume(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     calibration: dict[str, Any] | None = None  # as in a calibration's file, whose format it states
     goodness_of_fit: StoredGoodnessOfFit | None = None
     uncertainty: StoredUncertainty | None = None
+    belonging: StoredBelonging | msgspec.UnsetType = msgspec.UNSET
 
 
 class StoredResult(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
