@@ -96,6 +96,17 @@ class PixelMap:
                 f"were measured on a detector of {sizes}; measure them here, or leave them out", field="pixels"
             )
 
+    def fitted_to(self, shape: tuple[int, ...], trimmed_pixels: tuple[int, ...]) -> "PixelMap":
+        """Return the map for a scan of this shape, whose detector had so many more pixels at its four sides."""
+        below, above, before, after = trimmed_pixels
+        if not any(trimmed_pixels) or self.shape != (below + shape[0] + above, before + shape[1] + after):
+            self.require_shape(shape)
+            return self
+        gains = self.gains()[below : below + shape[0], before : before + shape[1]]
+        dead = tuple((int(row), int(column)) for row, column in np.argwhere(gains == 0))
+        log_gains = np.log(np.where(gains > 0, gains, 1))
+        return PixelMap(shape=(shape[0], shape[1]), dead=dead, packed_gains=pack_gains(log_gains))
+
     def gains(self) -> Floats:
         """Each pixel's response over what the flat field says of it, ``[row, column]``; zero where it is dead."""
         gains = np.ones(self.shape, np.float32)

@@ -24,6 +24,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
 from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.scanner_kernel import ScannerKernel
+from ctstudio.core.upside_down_map import UPSIDE_DOWN, is_upside_down
 
 MARK_READINGS = 24
 
@@ -75,6 +76,7 @@ class Scan:
     # How far the beam reaches beyond a cropped detector: before and after its rows, and then its columns.
     lit_margins_mm: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     shaded_pixels: tuple[int, ...] = (0, 0, 0, 0)  # that self-calibration cropped at those sides, as behind blades
+    trimmed_pixels: tuple[int, ...] = (0, 0, 0, 0)  # that the reader left out at those sides, as its files state
     photons_per_count: float | None = None  # without it, the noise is measured from the data
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)  # its pixels, alignment, glare and lag are applied
@@ -268,8 +270,11 @@ class Scan:
             raise InputError("its pixels or its axis are corrected already; start from the scan as it was opened")
         if (corrections.glare and own.glare) or (corrections.lag and own.lag):
             raise InputError("its glare or its lag is corrected already; start from the scan as it was opened")
+        warnings = self.warnings
         if pixels:
-            pixels.require_shape(self.geometry.shape[1:])
+            pixels = pixels.fitted_to(self.geometry.shape[1:], self.trimmed_pixels)
+            if is_upside_down(pixels.gains(), self.signal, self.flat):
+                warnings += (UPSIDE_DOWN,)
         kernel = corrections.scatter_kernel
         if kernel and kernel.view_factors and not self._has_mark(kernel.view_factors.scan_mark):
             corrections = replace(corrections, scatter_kernel=replace(kernel, view_factors=None))
@@ -280,6 +285,7 @@ class Scan:
             geometry=geometry,
             flat=scan.flat * pixels.gains() if pixels else scan.flat,
             corrections=own.updated(corrections),
+            warnings=warnings,
         )
         if alignment and alignment.tilt_deg and scan.geometry.rows > 1:
             return _roll_corrected(scan, alignment.tilt_deg)

@@ -30,9 +30,12 @@ from ctstudio.io.scans.description import (
     IncompleteScan,
     describe_scan,
 )
+from ctstudio.io.scans.margins import NO_MARGINS, Margins
+from ctstudio.io.scans.reversed_rows import outdated_keys
 from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, reversed_mismatch
 from ctstudio.preprocess.binning import Binning
+from ctstudio.preprocess.central_row import with_central_row_chosen
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
 GAP_STEPS = 1.8
@@ -63,13 +66,28 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         beam = read_beam(top) if "spectrum" in top else None
         name = top.text("name", description.name)
         data, again = description.data(top), partial(_open_as_stored, origin.absolute())
-        scan = assemble_scan(name, top, data, beam, watch, is_rough=is_rough, checks_gaps=bool(header), again=again)
+        scan = assemble_scan(
+            name,
+            top,
+            data,
+            beam,
+            watch,
+            margins=description.margins(),
+            is_rough=is_rough,
+            checks_gaps=bool(header),
+            again=again,
+        )
+        if header:
+            scan = _with_central_row(replace(scan, read_as_stored=again) if header.earlier else scan, description)
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
         if header:
             files.append(header.path)
             scan = replace(scan, scanner_kernel=header.scanner_kernel, identity=header.identity)
             scan = scan.with_position(header.patient_position)
-            notes, warnings = (*header.notes, *notes), (*header.warnings, *warnings)
+            notes, warnings = (
+                (*header.notes, *notes),
+                (*header.warnings, *outdated_keys(header, description.own), *warnings),
+            )
             if header.skipped:
                 notes = (f"Skipped: {listed(header.skipped)}.", *notes)
             if reversed_mismatch(scan) < CLEARLY_BETTER:
@@ -81,6 +99,8 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
 
 def _open_as_stored(path: Path) -> Scan:
     description = describe_scan(path)
+    if description.header and description.header.earlier:
+        description = replace(description, header=description.header.earlier)
     scan = read_scan(replace(description, own=description.own | {"data": description.own.get("data", {}) | AS_STORED}))
     return replace(scan, warnings=(*scan.warnings, READ_AS_BEFORE))
 
@@ -92,6 +112,7 @@ def assemble_scan(
     beam: Beam | None,
     watch: ProgressCallback = lambda _: None,
     *,
+    margins: Margins = NO_MARGINS,
     is_rough: bool = False,
     checks_gaps: bool = False,
     again: Callable[[], Scan] | None = None,
@@ -107,8 +128,8 @@ def assemble_scan(
         beam.require_columns(whole.columns)
     with error_context(section="data"):
         bowtie_mm = beam.bowtie.thickness_mm if beam and beam.bowtie else None
-        binning = _binning(whole, data.binning, is_rough)
-        readings = data.read(binning.views, (binning.rows.step, binning.columns.step), watch, bowtie_mm)
+        binning = _binning(whole, data.binning, margins, is_rough)
+        readings = data.read(binning, watch, bowtie_mm)
         photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
     geometry = binning.geometry(whole)
     scan = Scan(
@@ -120,6 +141,8 @@ def assemble_scan(
         scatter=readings.scatter,
         photons_per_count=photons_per_count,
         beam=binning.beam(beam),
+        lit_margins_mm=margins.lit_mm,
+        trimmed_pixels=_trimmed_pixels(whole, binning),
         clipped_share=readings.clipped_share,
         read_as_stored=again if readings.is_mended else None,
         notes=readings.notes,
@@ -158,16 +181,29 @@ def _check_gaps(geometry: Geometry) -> list[str]:
     return [f"Frames seem to be missing: {steps_deg[at]:.3g}° lie between views {at} and {at + 1}, and {usual}."]
 
 
-def _binning(whole: Geometry, binning: tuple[int, int], is_rough: bool) -> Binning:
+def _binning(whole: Geometry, binning: tuple[int, int], margins: Margins, is_rough: bool) -> Binning:
     steps = [1, *binning]
     if is_rough:
         turns = max(float(np.ptp(np.unwrap(whole.angles_deg, period=360.0))) / 360, 1) if whole.is_helical else 1
         most = (ROUGH_SHAPE[0] * turns, *ROUGH_SHAPE[1:])
         steps = [max(step, math.ceil(count / own)) for step, count, own in zip(steps, whole.shape, most, strict=True)]
-    rows, columns = (
-        range(0, count // step * step, step) for count, step in zip(whole.shape[1:], steps[1:], strict=True)
-    )
+    rows, columns = (margins.bins(axis, whole.shape[1 + axis], steps[1 + axis]) for axis in (0, 1))
+    if not (rows and columns):
+        raise InputError("leaves no pixel within the collimator", field="binning")
     return Binning(views=np.arange(0, whole.views, steps[0]), rows=rows, columns=columns)
+
+
+def _trimmed_pixels(whole: Geometry, binning: Binning) -> tuple[int, ...]:
+    sides = (binning.rows, whole.rows), (binning.columns, whole.columns)
+    return tuple(lost // bins.step for bins, count in sides for lost in (bins.start, count - bins.stop))
+
+
+def _with_central_row(scan: Scan, description: Description) -> Scan:
+    """Let the data choose the sign of the files' row offset where that is open, unless the scan.toml has one."""
+    header = description.header
+    if not header or header.is_row_offset_signed or "row_offset_mm" in description.own.get("geometry", {}):
+        return scan
+    return with_central_row_chosen(scan, -2 * float(scan.geometry.row_offset_mm.mean()))
 
 
 def _with_axis_found(scan: Scan) -> Scan:

@@ -59,9 +59,9 @@ class Bands:
         if at not in self._read:
             scan = self._scan
             part = plane_at(scan, self.heights_mm[at]) if scan.geometry.is_helical else _of_rows(scan, self._rows[at])
-            measurements = Measurements(replace(part, photons_per_count=PHOTONS_IN_AIR / float(part.flat.max())))
-            integrals = measurements.line_integrals(np.arange(part.geometry.views)).mean(axis=1)
-            self._read[at] = OppositeRays(*_binned(integrals, part.geometry, self._column_step), self._judged_views)
+            self._read[at] = OppositeRays(
+                *_binned(_sinogram(part), part.geometry, self._column_step), self._judged_views
+            )
         return self._read[at]
 
 
@@ -73,6 +73,16 @@ def reversed_mismatch(scan: Scan) -> float:
     own, other = np.transpose([[min(map(rays.mismatch, NEAR_PIXELS)) for rays in pair] for pair in pairs])
     is_informative = np.isfinite(own + other) & (own > 0) & (np.minimum(own, other) < WORST_MISMATCH)
     return float(np.median(other[is_informative] / own[is_informative])) if is_informative.any() else 1.0
+
+
+def rays_of_rows(scan: Scan, rows: Indices) -> OppositeRays:
+    part = _of_rows(scan, rows)
+    return OppositeRays(_sinogram(part), part.geometry)
+
+
+def _sinogram(part: Scan) -> Floats:
+    measurements = Measurements(replace(part, photons_per_count=PHOTONS_IN_AIR / float(part.flat.max())))
+    return measurements.line_integrals(np.arange(part.geometry.views)).mean(axis=1)
 
 
 def _binned(integrals: Floats, geometry: Geometry, step: int) -> tuple[Floats, Geometry]:

@@ -115,11 +115,7 @@ class RepeatedRun:
                 raise InputError(f"is not a {record.kind}, as '{record.name}' of the first run was")
             restored: Scan | Volume
             if isinstance(given, Scan):
-                restored, is_same = restored_scan(given, record, calibrations)
-                if not is_same and given.read_as_stored:  # the first run may have had the frames unmended
-                    with suppress(InputError):
-                        stored, is_same = restored_scan(given.read_as_stored(), record, calibrations)
-                        restored = stored if is_same else restored
+                restored, is_same = _restored_either_way(given, record, calibrations)
                 stated = _stated_details(given, record)
                 parts = [words for name, words in _STATED_PARTS.items() if stated[name] != record.details[name]]
             else:
@@ -142,6 +138,17 @@ class RepeatedRun:
         if not self.allow_other_input:
             raise OtherInputError(sentence, field=field)
         self.warnings.append(sentence)
+
+
+def _restored_either_way(given: Scan, record: InputRecord, calibrations: Sequence[Calibration]) -> tuple[Scan, bool]:
+    """Restore the scan as it is read now, or else as it is stored, which is how the first run may have had it."""
+    with suppress(InputError):
+        if (restored := restored_scan(given, record, calibrations))[1] or not given.read_as_stored:
+            return restored
+    with suppress(InputError):
+        if given.read_as_stored and (restored := restored_scan(given.read_as_stored(), record, calibrations))[1]:
+            return restored
+    return restored_scan(given, record, calibrations)
 
 
 def _stated_details(scan: Scan, record: InputRecord) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from tests.vendor_files import cone_scan, written
 VICTIMS = {
     "truebeam": ("Scan.xml", "Acquisitions/123/Proj_00001.xim", "Calibrations/ASC/Factory/Calibration.xml"),
     "obi": ("Scan0/Proj_00000.hnd", "ProjectionInfo.xml"),
-    "elekta": ("00001.1.3.46.423632.9.his", "_Frames.xml"),
+    "elekta": ("00001.1.3.46.423632.9.his", "_Frames.xml", "Reconstruction/1.3.46.9.INI.XVI"),
     "nikon": ("a.xtekct",),
     "bruker": ("a.log",),
     "ct_pd": ("0.dcm",),

@@ -61,7 +61,13 @@ def load_described(description: Description, watch: ProgressCallback) -> LoadedS
 
 def as_saved(loaded: LoadedScan, sources: Sequence[Source]) -> LoadedScan:
     """The scan as saved work had it, if an earlier release read the same files in another way; or else as it is."""
-    alike = [one for one in sources if (one.shape, one.demo) == (loaded.source.shape, "")]
+    # Read as it is stored, a scan has the pixels that the reader now trims.
+    views, may_differ = loaded.source.shape[0], any(loaded.scan.trimmed_pixels)
+    alike = [
+        one
+        for one in sources
+        if not one.demo and (one.shape == loaded.source.shape or (may_differ and one.shape[0] == views))
+    ]
     if not alike or any(map(loaded.source.is_same_scan, alike)):
         return loaded
     for reading in _readings(loaded.scan):

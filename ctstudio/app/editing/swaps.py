@@ -32,7 +32,7 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
     """
     known, draft = recipe.calibration().updated(newer), recipe.beam
     if pixels := known.corrections.pixels:
-        pixels.require_shape(whole.geometry.shape[1:])
+        pixels.fitted_to(whole.geometry.shape[1:], whole.trimmed_pixels)
     known.corrections.require_voltage_of(whole.beam)
     if beam := newer.beam:
         whole.with_beam(replace(beam, bowtie=None))

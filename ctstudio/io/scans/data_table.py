@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats, Indices, require_finite
+from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
@@ -15,6 +15,7 @@ from ctstudio.io.scans.arrays import array_stack, raw_stack
 from ctstudio.io.scans.frame_faults import FrameFaults
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.io.scans.view_levels import REACHED_REGION, StatedLevels, is_region_reached, region_level
+from ctstudio.preprocess.binning import Binning
 
 KINDS = ("counts", "transmission", "line-integrals")
 AXES = ("view", "row", "column")
@@ -72,20 +73,20 @@ class ScanData:
             raise InputError("must be a whole number", field="binning")
         return min(int(size), max(rows // 2, 1)), int(size)
 
-    def read(
-        self, views: Indices, bins: tuple[int, int], watch: ProgressCallback, bowtie_mm: Floats | None = None
-    ) -> ScanArrays:
-        """Read and bin these views, with their flat field and any scatter. A bowtie helps with a clipped air scan."""
-        shape = (views.size, *(count // size for count, size in zip(self.projections.shape[1:], bins, strict=True)))
-        flat, dark, scatter = map(self._frames, ("flat", "dark", "scatter"))
-        region, may_mend = self._air_region(), not self._section.flag("as_stored")
+    def read(self, binning: Binning, watch: ProgressCallback, bowtie_mm: Floats | None = None) -> ScanArrays:
+        """Read, crop and bin the views, with their flat field and any scatter. A bowtie helps to mend the flat."""
+        views, bins = binning.views, (binning.rows.step, binning.columns.step)
+        shape, window = (views.size, len(binning.rows), len(binning.columns)), self._window(binning)
+        projections, bowtie_mm = self.projections.within(*window), None if bowtie_mm is None else bowtie_mm[window[1]]
+        flat, dark, scatter = (one and one.within(*window) for one in map(self._frames, ("flat", "dark", "scatter")))
+        region, may_mend = self._air_region(window), not self._section.flag("as_stored")
         self._require_consistent(flat, dark, scatter, region)
         with error_context(field="binning"):
             copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
             require_memory(4 * copies * math.prod(shape), what=f"an array of shape {shape}")
         warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
         watch(0.0)
-        faults = FrameFaults(self.projections, flat, dark, bowtie_mm, may_mend=may_mend)
+        faults = FrameFaults(projections, flat, dark, bowtie_mm, may_mend=may_mend)
         if self.kind == "counts":
             faults.find()
         flat, dark = faults.flat, faults.dark
@@ -93,7 +94,7 @@ class ScanData:
         scatter_at = _by_view(scatter, 0.0, "scatter")
         levels, spreads, source = np.ones(views.size, np.float32), np.zeros(views.size), "the air region"
         if flat and may_mend and self.kind == "counts" and not region:
-            stated = StatedLevels(self.projections, flat, dark_at(0), may_check=not faults.ceiling)
+            stated = StatedLevels(projections, flat, dark_at(0), may_check=not faults.ceiling)
             levels, source = levels if stated.levels is None else stated.levels[views], stated.source
             warnings += stated.warnings
 
@@ -106,7 +107,7 @@ class ScanData:
         signal = np.empty(shape, np.float32)
         for at, view in enumerate(views):
             watch(at / views.size)
-            frame = faults.live(self._intensities(view, dark_at(view), flat_at(view)))
+            frame = faults.live(self._intensities(projections, view, dark_at(view), flat_at(view)))
             if region and flat:
                 levels[at], spreads[at] = region_level(frame - scattered_at(view), air_at(view), region)
             elif region:
@@ -145,8 +146,16 @@ class ScanData:
                 "what changes between them is not corrected: give one array with exactly one frame a view."
             )
 
-    def _intensities(self, view: int, dark: Floats, flat: Floats) -> Floats:
-        frame = self.projections.frame(view)
+    def _window(self, binning: Binning) -> tuple[slice, slice]:
+        """Return the rows and the columns that are read. What is merely left over from the bins is among them."""
+        rows, columns = (
+            slice(bins.start, bins.stop if count - bins.stop >= bins.step else count)
+            for bins, count in zip((binning.rows, binning.columns), self.projections.shape[1:], strict=True)
+        )
+        return rows, columns
+
+    def _intensities(self, projections: Stack, view: int, dark: Floats, flat: Floats) -> Floats:
+        frame = projections.frame(view)
         if not np.isfinite(frame).all():
             bad = np.argwhere(~np.isfinite(frame))
             first = [int(view), *bad[0].tolist()]
@@ -169,7 +178,8 @@ class ScanData:
         if scatter and self.kind == "line-integrals":
             raise InputError("does not add to line integrals; give transmission or counts", field="scatter")
 
-    def _air_region(self) -> tuple[slice, slice] | None:
+    def _air_region(self, window: tuple[slice, slice]) -> tuple[slice, slice] | None:
+        """Return the air region, which is stated on the whole detector, within the pixels that are read."""
         if "air_region" not in self._section:
             return None
         (_, rows, columns), numbers = self.projections.shape, self._section.numbers("air_region").tolist()
@@ -179,7 +189,13 @@ class ScanData:
                 f"must be a first and a last column from 0 to {columns - 1}, and perhaps rows up to {rows - 1}",
                 field="air_region",
             )
-        return slice(int(bottom), int(top) + 1), slice(int(left), int(right) + 1)
+        own_rows, own_columns = (
+            slice(max(int(first), kept.start) - kept.start, min(int(last) + 1, kept.stop) - kept.start)
+            for first, last, kept in ((bottom, top, window[0]), (left, right, window[1]))
+        )
+        if own_rows.stop <= own_rows.start or own_columns.stop <= own_columns.start:
+            raise InputError("lies in the detector's border or behind the collimator", field="air_region")
+        return own_rows, own_columns
 
     def _stored(self, key: str) -> Stack:
         section = self._section

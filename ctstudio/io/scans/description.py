@@ -18,6 +18,7 @@ from ctstudio.io.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.folders import entries
 from ctstudio.io.scans.images import is_one_of_a_series
+from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, find_reader, read_header
 from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
 
@@ -98,6 +99,14 @@ class Description:
         section = top.section("data", DATA_KEYS)
         with error_context(section="data"):
             return ScanData(section, self.header.stacks if self.header else {})
+
+    def margins(self) -> Margins:
+        """Return the pixels that the files state to be of no use, unless their frames are read in another way."""
+        data = self.table("data")
+        is_upright = str(data.get("axes", "view row")).replace(",", " ").split()[:2] == ["view", "row"]
+        if not self.header or data.get("as_stored") or not is_upright or data["projections"] not in self.header.stacks:
+            return NO_MARGINS
+        return self.header.margins.flipped(rows=self._is_flipped("row"), columns=self._is_flipped("column"))
 
     def missing(self) -> list[str]:
         """List the keys that are needed and not stated, as ``table.key``."""

@@ -36,8 +36,12 @@ class Fields:
 
 
 def read_ini(path: Path) -> Fields:
+    return Fields(iter(ini_pairs(path)), path)
+
+
+def ini_pairs(path: Path) -> list[tuple[str, str]]:
     split = (line.partition("=") for line in read_text(path).splitlines())
-    return Fields(((name, text) for name, mark, text in split if mark), path)
+    return [(name, text) for name, mark, text in split if mark]
 
 
 def read_xml(path: Path) -> Element:

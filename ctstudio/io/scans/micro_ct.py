@@ -1,6 +1,7 @@
 """Nikon's .xtekct and Bruker's .log, each beside a numbered series of TIFF files. Nikon's directions follow CIL."""
 
 import re
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -11,9 +12,17 @@ from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import Fields, read_ini
 from ctstudio.io.scans.images import image_stack
-from ctstudio.io.scans.scan_header import NOMINAL_BEAM, UNTRIED, ScanHeader
+from ctstudio.io.scans.scan_header import NOMINAL_BEAM, ScanHeader
 from ctstudio.physics.library import find_material
 
+NIKON_ORIENTATION = (
+    "Nikon's rows, columns and rotation follow CIL's reader, and no real projections have been tried. No source "
+    "settles whether the image is a mirror image, or which side of the object faces the source at 0°."
+)
+BRUKER_ORIENTATION = (
+    "Bruker's first row is taken as the top one, and no real projections have been tried. No source settles whether "
+    "the image is a mirror image, or which side of the object faces the source in the first view."
+)
 _FOIL = re.compile(r"([A-Za-z]+)\s*(\d+[.,]?\d*)\s*(?:mm)?|(\d+[.,]?\d*)\s*mm\s*([A-Za-z]+)")
 _NO_FOIL = re.compile(r"(?i)no filter|none|open|air|([a-z]+\s*)?0+([.,]0*)?\s*(mm)?")
 
@@ -28,7 +37,9 @@ def read_nikon_header(path: Path) -> ScanHeader:
     axis_mm = fields.number("ObjectOffsetX", default=(top_mm + bottom_mm) / 2 * source_mm / detector_mm)
     offset_mm = axis_mm * detector_mm / source_mm - fields.number("DetectorOffsetX", default=0.0)
     shape = tuple(int(fields.number(name)) for name in ("Projections", "DetectorPixelsY", "DetectorPixelsX"))
-    header = ScanHeader(kind="Nikon", path=path, shape=shape, warnings=[UNTRIED])
+    header = ScanHeader(
+        kind="Nikon", path=path, shape=shape, warnings=[NIKON_ORIENTATION], is_orientation_settled=False
+    )
     header.data = {"flat": fields.number("WhiteLevel")}
     header.geometry = {
         "beam": "cone" if shape[1] > 1 else "fan",
@@ -63,7 +74,9 @@ def read_bruker_header(path: Path) -> ScanHeader:
     middle = (shape[1] - 1) / 2
     # It is the object that turns, so the source goes the other way.
     sign = 1 if fields.text("Rotation Direction").upper() == "CW" else -1
-    header = ScanHeader(kind="Bruker SkyScan", path=path, shape=shape, warnings=[UNTRIED])
+    header = ScanHeader(
+        kind="Bruker SkyScan", path=path, shape=shape, warnings=[BRUKER_ORIENTATION], is_orientation_settled=False
+    )
     header.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
     header.geometry = {
         "beam": "cone",
@@ -76,9 +89,11 @@ def read_bruker_header(path: Path) -> ScanHeader:
         "angles_deg": {"start": 0.0, "step": sign * fields.number("Rotation Step (deg)")},
     }
     _add_tube(header, fields, "Source Voltage (kV)", fields.text("Filter"))
-    _add_frames(header, path.parent, fields.text("Filename Prefix"))
+    _add_frames(header, path.parent, fields.text("Filename Prefix"), may_count_one_more=True)
     if "projections" in header.stacks:  # the first row is the top one
         header.stacks["projections"] = header.stacks["projections"].changed(np.flipud)
+    # Some public readers count the optical axis's line from the top, and some from the bottom.
+    header.earlier, header.is_row_offset_signed = replace(header), False
     return header
 
 
@@ -120,7 +135,7 @@ def _filters_mm(foils: str) -> dict[str, float] | None:
     return filters_mm
 
 
-def _add_frames(header: ScanHeader, folder: Path, prefix: str) -> None:
+def _add_frames(header: ScanHeader, folder: Path, prefix: str, *, may_count_one_more: bool = False) -> None:
     """Add the TIFF series. With none, the header can still be read; opening the scan then says so."""
     own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
     tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]
@@ -130,6 +145,9 @@ def _add_frames(header: ScanHeader, folder: Path, prefix: str) -> None:
     require_unbroken(paths)
     if len(paths) == header.shape[0] + 1:  # the first view again
         paths = paths[:-1]
+    if may_count_one_more and len(paths) == header.shape[0] - 1 and paths[0].stem.endswith("0000"):
+        header.shape = (len(paths), *header.shape[1:])
+        header.notes.append("The log counts one file more than there are projections, as some scanners' logs do.")
     require_count(paths, header.shape[0], header.path)
     stack = header.stacks["projections"] = image_stack(paths)
     if stack.shape != header.shape:

@@ -58,8 +58,9 @@ def find_reader(path: Path) -> HeaderReader | None:
     suffix, folder = path.suffix.lower(), path.parent
     if suffix == ".xim":
         listings = (one for above in path.absolute().parents[:TRUEBEAM_DEPTH] for one in entries(above, "Scan.xml"))
-        listing = next(listings, None)
-        return _of_file(listing) if listing else _lazy_reader("truebeam", folder, "read_frame_headers")
+        if listing := next(listings, None):
+            return lambda: _module("truebeam").read_header(listing, folder)
+        return _lazy_reader("truebeam", folder, "read_frame_headers")
     if suffix in (".hnd", ".his") or path.name.lower() in ("_frames.xml", "projectioninfo.xml"):
         return _of_folder(folder)
     if suffix in (".mha", ".mhd"):

@@ -9,9 +9,9 @@ from typing import Any
 from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP
 from ctstudio.core.identity import Identity
 from ctstudio.core.scanner_kernel import ScannerKernel
+from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.stack import Stack
 
-UNCONFIRMED = "Left and right, and head and foot, are unconfirmed for this format. Check them on an asymmetric phantom."
 UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
 LISTED_NAMES = 4
@@ -36,6 +36,9 @@ class ScanHeader:
     patient_position: str = ""  # one of `POSITION_NAMES`, if the files state it
     identity: Identity | None = None
     is_orientation_settled: bool = True  # whether the format's convention rules out a mirror or a turn
+    margins: Margins = NO_MARGINS  # of the stored frames
+    is_row_offset_signed: bool = True  # or else the format leaves its sign open, and the data may show it
+    earlier: "ScanHeader | None" = None  # as an earlier release read the same files, if saved work needs that
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -93,6 +93,18 @@ class Stack:
             unscaled=self.unscaled and self.unscaled.chosen(indices),
         )
 
+    def within(self, rows: slice, columns: slice) -> "Stack":
+        """Crop each frame. One row or column that stands for all stays as it is."""
+        rows, columns = (
+            kept if count > 1 else slice(1) for count, kept in zip(self.shape[1:], (rows, columns), strict=True)
+        )
+        sides = len(range(self.shape[1])[rows]), len(range(self.shape[2])[columns])
+        if self.shape[1:] == sides:
+            return self
+        parts, unscaled = (one and one.within(rows, columns) for one in (self.parts, self.unscaled))
+        shape = (self.shape[0], *sides)
+        return replace(self, shape=shape, read=lambda at: self.frame(at)[rows, columns], parts=parts, unscaled=unscaled)
+
     def averaged(self) -> "Stack":
         def mean(_: int) -> Frame:
             return sum(map(self.frame, range(self.shape[0])), np.zeros(self.shape[1:])) / self.shape[0]

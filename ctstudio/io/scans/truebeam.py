@@ -1,9 +1,13 @@
-"""A Varian TrueBeam export: Scan.xml, XIM frames and flat fields (air scans). Directions follow RTK's reader."""
+"""A Varian TrueBeam export: Scan.xml, XIM frames and flat fields (air scans).
+
+Angles and offsets follow RTK's reader. The way from RTK's frame to the scanner's follows COBRA's preprocessing.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -11,34 +15,42 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import below, entries, numbered_series
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
-from ctstudio.io.scans.scan_header import UNCONFIRMED, ScanHeader
+from ctstudio.io.scans.reversed_rows import reverse_rows
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Outputs, Stack
+from ctstudio.io.scans.stated_grid import add_grid
+from ctstudio.io.scans.stated_patient import POSITION_FIELDS, add_position, xml_identity
+from ctstudio.io.scans.truebeam_acquisitions import acquisition_fields, acquisition_frames
+from ctstudio.io.scans.truebeam_air import Frames, air_frames
 from ctstudio.io.scans.truebeam_beam import add_beam
+from ctstudio.io.scans.truebeam_blades import leave_out_blades
 from ctstudio.io.scans.truebeam_scatter import add_scanner_kernel
+from ctstudio.io.scans.usable_frames import FAINTEST, UNEXPOSED, UsableFrames, readable
 from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels
 from ctstudio.physics.material import MM_PER_CM
 
 KNOWN_VERSIONS = ("2.0", "2.7")
 LEAST_STEP = 0.5  # of the usual one; the gantry creeps as it starts and stops
-Frames = dict[Path, FrameHeader]
+LEAST_AIR_ARC_DEG = 10.0  # air frames within less are of one angle
+ORIENTATION = (
+    "The orientation follows RTK and two public pipelines for clinical TrueBeam scans. "
+    "No whole real export has been tried, so check it once on an asymmetric phantom."
+)
+PixelReader = Callable[[Path], Frame]
 
 
-def read_header(path: Path) -> ScanHeader:
-    """Read a TrueBeam export, of which `path` is the Scan.xml."""
+def read_header(path: Path, acquisition: Path | None = None) -> ScanHeader:
+    """Read a TrueBeam export, of which `path` is the Scan.xml. `acquisition` chooses a folder of frames."""
     root = read_xml(path)
     acquisitions = root.find("acquisitions")
     if root.tag != "scan" or acquisitions is None:
         raise InputError("is not a TrueBeam's Scan.xml: it has no Acquisitions")
-    fields, header = (
-        xml_fields(acquisitions, path),
-        ScanHeader(kind="Varian TrueBeam", path=path, warnings=[UNCONFIRMED]),
-    )
+    header = ScanHeader(kind="Varian TrueBeam", path=path, warnings=[ORIENTATION])
     if not (version := root.get("Version", "")).startswith(KNOWN_VERSIONS):
         header.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
-    paths = below(entries(path.parent, "Acquisitions"), "Proj_*.xim")
-    if len(folders := {one.parent.name for one in paths}) != 1:
-        raise InputError(f"needs one folder of Acquisitions/*/Proj_*.xim beside it, and there are {len(folders)}")
-    frames = _moving_frames(next(iter(numbered_series(paths).values())), header)
+    paths = acquisition_frames(header, acquisition)
+    fields = acquisition_fields(acquisitions, path, paths[0].parent.name)
+    frames, pixels = _used_frames(paths, header)
     angles_deg, first = _angles_deg(frames), next(iter(frames.values()))
     stated = fields.number("ImagerSizeY", default=first.shape[0]), fields.number("ImagerSizeX", default=first.shape[1])
     if stated != first.shape:
@@ -53,21 +65,26 @@ def read_header(path: Path) -> ScanHeader:
         "row_offset_mm": _offsets_mm(frames, "KVDetectorLng") or 0.0,
         "angles_deg": angles_deg.tolist(),
     }
-    _add_counts(header, frames, angles_deg, _flat_field_frames(path.parent, fields, angles_deg))
+    flat_frames = air_frames(header, fields, first, is_clockwise=angles_deg[-1] > angles_deg[0])
+    _add_counts(header, frames, pixels, flat_frames)
+    leave_out_blades(header, frames.values(), flat_frames.values(), fields)
     add_beam(header, fields)
     if not header.spectrum:
-        header.add_voltage([fields.number("Voltage", default=0.0)])
+        header.add_voltage([fields.number("Voltage", default=0.0) or first.number("KVKiloVolts")])
+    add_grid(header, fields.text("ScatterGrid"))
     add_scanner_kernel(header, fields)
+    _add_patient(header, root, path, first)
+    reverse_rows(header)
     return header
 
 
 def read_frame_headers(folder: Path) -> ScanHeader:
     """Read XIM frames without their Scan.xml. They state most of the geometry themselves."""
-    header = ScanHeader(kind="Varian XIM frames", path=folder, warnings=[UNCONFIRMED])
+    header = ScanHeader(kind="Varian XIM frames", path=folder, warnings=[ORIENTATION])
     series = next(iter(numbered_series(entries(folder, "*.xim")).values()))
     if len(series) < 2:
         raise InputError("is one XIM frame, not a scan; open the export's folder, which holds Scan.xml", file=series[0])
-    frames = _moving_frames(series, header)
+    frames, pixels = _used_frames(series, header)
     first, angles_deg = next(iter(frames.values())), _angles_deg(frames)
     source_cm, panel_cm = first.number("KVSourceVrt"), first.number("KVDetectorVrt")
     lengths_cm = {
@@ -80,35 +97,77 @@ def read_frame_headers(folder: Path) -> ScanHeader:
     header.geometry |= {"beam": "cone", "angles_deg": angles_deg.tolist()}
     for name, source in (("column_offset_mm", "KVDetectorLat"), ("row_offset_mm", "KVDetectorLng")):
         header.geometry[name] = _offsets_mm(frames, source) or 0.0
-    _add_counts(header, frames, angles_deg, {})
+    _add_counts(header, frames, pixels, {})
+    leave_out_blades(header, frames.values(), [], Fields(iter(()), folder))
     header.add_voltage([frame.number("KVKiloVolts") for frame in frames.values()])
+    add_position(header, _stated_positions(first))
+    reverse_rows(header)
     return header
 
 
-def _moving_frames(paths: Sequence[Path], header: ScanHeader) -> Frames:
-    frames = {path: frame for path in paths if (frame := xim_header(path)).shape != (0, 0)}
-    if len(frames) < 2:
+def _add_patient(header: ScanHeader, root: Element, path: Path, frame: FrameHeader) -> None:
+    """Add the patient's identity and position. A damaged Reconstruction.xml is passed over."""
+    listings = below(entries(path.parent, "Reconstruction*"), "Reconstruction.xml")
+    roots = {path: root} | readable([*entries(path.parent, "Reconstruction.xml"), *listings], read_xml)[0]
+    texts = [xml_fields(one, file).text(name) for file, one in roots.items() for name in POSITION_FIELDS]
+    add_position(header, [*texts, *_stated_positions(frame)])
+    header.identity = next(filter(None, (xml_identity(one, file) for file, one in roots.items())), None)
+
+
+def _stated_positions(frame: FrameHeader) -> list[str]:
+    return [text for name in POSITION_FIELDS if isinstance(text := frame.properties.get(name), str)]
+
+
+def _used_frames(paths: Sequence[Path], header: ScanHeader) -> tuple[Frames, PixelReader]:
+    """Return the sound and exposed frames of the moving gantry, and what reads their pixels."""
+    frames, faults = readable(paths, xim_header)
+    empty = {path for path, frame in frames.items() if frame.shape == (0, 0)}
+    frames = {path: frame for path, frame in frames.items() if path not in empty}
+    if len(frames) + len(faults) < 2:
         raise InputError("has fewer than two frames with pixels")
+    faults |= dict.fromkeys(_unexposed(frames), UNEXPOSED)
+    usable = UsableFrames([path for path in paths if path not in empty], faults, xim_pixels, header)
+    if len(usable.paths) < 2:
+        raise InputError("has fewer than two frames that can be used")
+    kept = _moving_frames({path: frames[path] for path in usable.paths})
+    header.skipped += [
+        f"{path.name} ({'empty' if path in empty else 'gantry at rest'})"
+        for path in paths
+        if path in empty or (path not in kept and path in usable.paths)
+    ]
+    return kept, usable.pixels
+
+
+def _unexposed(frames: Frames) -> list[Path]:
+    """Return the frames in which the norm chamber read next to nothing, if it read something in most."""
+    norms = {path: frame.number("KVNormChamber") or 0.0 for path, frame in frames.items()}
+    usual = float(np.median([*norms.values()] or [0]))
+    return [path for path, norm in norms.items() if usual > 0 and norm < FAINTEST * usual]
+
+
+def _moving_frames(frames: Frames) -> Frames:
     angles_deg = _angles_deg(frames)
     least_deg, kept, last_deg = LEAST_STEP * np.median(np.abs(np.diff(angles_deg))), {}, np.inf
     for (path, frame), angle_deg in zip(frames.items(), angles_deg, strict=True):
         if abs(angle_deg - last_deg) >= least_deg:
             kept[path], last_deg = frame, angle_deg
-    header.skipped += [
-        f"{path.name} ({'gantry at rest' if path in frames else 'empty'})" for path in paths if path not in kept
-    ]
     return kept
 
 
 def _angles_deg(frames: Frames) -> Floats:
-    """Return the source's angle for each frame. Varian's own scale has 180° at the top, and runs the other way."""
     angles_deg = []
     for path, frame in frames.items():
-        source_deg, gantry_deg = frame.number("KVSourceRtn"), frame.number("GantryRtn")
-        if source_deg is None and gantry_deg is None:
+        if (angle_deg := _source_deg(frame)) is None:
             raise InputError("is missing", field="GantryRtn", file=path)
-        angles_deg.append(180 - (source_deg if source_deg is not None else (gantry_deg or 0.0) + 90))
+        angles_deg.append(angle_deg)
     return np.unwrap(angles_deg, period=360.0)
+
+
+def _source_deg(frame: FrameHeader) -> float | None:
+    """Return the source's angle. Varian's own scale has 180° at the top, and runs the other way."""
+    if (source_deg := frame.number("KVSourceRtn")) is not None:
+        return 180 - source_deg
+    return None if (gantry_deg := frame.number("GantryRtn")) is None else 180 - (gantry_deg + 90)
 
 
 def _offsets_mm(frames: Frames, name: str) -> list[float]:
@@ -116,20 +175,7 @@ def _offsets_mm(frames: Frames, name: str) -> list[float]:
     return [MM_PER_CM * cm for cm in offsets_cm] if len(offsets_cm) == len(frames) else []
 
 
-def _flat_field_frames(folder: Path, fields: Fields, angles_deg: Floats) -> Frames:
-    """Find the air scans for this direction of rotation. In the other, the bowtie sags differently."""
-    folders = [inner for one in entries(folder, "Calibrations") for inner in entries(one, "AIR-*")]
-    stem = "Filter" if fields.text("Bowtie").lower() == "none" else "FilterBowtie"
-    turned_deg = fields.number("StopAngle", default=-angles_deg[-1]) - fields.number(
-        "StartAngle", default=-angles_deg[0]
-    )
-    paths = below(folders, f"{stem}_{'CC' if turned_deg > 0 else 'CW'}*.xim") or below(folders, f"{stem}.xim")
-    if len({path.parent for path in paths}) > 1:
-        raise InputError("has several folders of air scans; keep the one of this scan's protocol")
-    return {path: xim_header(path) for path in paths}
-
-
-def _add_counts(header: ScanHeader, frames: Frames, angles_deg: Floats, flat_frames: Frames) -> None:
+def _add_counts(header: ScanHeader, frames: Frames, pixels: PixelReader, flat_frames: Frames) -> None:
     """Add the projections and the flat field.
 
     Each frame is scaled to one tube output and to the mean flat field, so that one flat field serves for all.
@@ -141,19 +187,20 @@ def _add_counts(header: ScanHeader, frames: Frames, angles_deg: Floats, flat_fra
     norms = norms or dict.fromkeys(frames | flat_frames, 1.0)
     usual = float(np.median([norms[path] for path in paths]))
 
-    def scaled(own: list[Path], read: Callable[[Path], Frame]) -> Stack:
+    def scaled(own: list[Path], read: PixelReader) -> Stack:
         outputs = Outputs("mAs", np.array([mas[path] for path in own])) if mas else None
         stored = Stack((len(own), *shape), lambda at: xim_pixels(own[at]), own)
         return replace(stored, read=lambda at: read(own[at]), outputs=outputs, unscaled=stored)
 
-    counts = scaled(paths, lambda path: xim_pixels(path) * np.float32(usual / norms[path]))
+    counts = scaled(paths, lambda path: pixels(path) * np.float32(usual / norms[path]))
     header.stacks, header.data = {"projections": counts}, {"projections": "projections"}
     if not flat_frames:
         return
     flat_field = scaled(list(flat_frames), lambda path: xim_pixels(path) * usual / norms[path])
     header.stacks["air"], header.data["flat"] = replace(flat_field.averaged(), needs_all_parts=True), "air"
-    if len(flat_frames) > 1:
-        drift = _flat_field_drift(flat_field, _angles_deg(flat_frames))
+    has_angles = all(_source_deg(frame) is not None for frame in flat_frames.values())
+    if has_angles and np.ptp(flat_deg := _angles_deg(flat_frames)) > LEAST_AIR_ARC_DEG:
+        drift, angles_deg = _flat_field_drift(flat_field, flat_deg), _angles_deg(frames)
         header.stacks["projections"] = replace(counts, read=lambda at: counts.frame(at) / drift(angles_deg[at]))
 
 

@@ -21,7 +21,7 @@ _FOLDER_KV = re.compile(r"SC-(\d+)", re.IGNORECASE)
 
 def add_scanner_kernel(header: ScanHeader, scan: Fields) -> None:
     """Add the export's scatter calibration to the header. It is used only on request, so a fault here is a note."""
-    export = header.path.parent
+    export = scan.path.parent
     try:
         if path := _calibration_path(export, scan):
             header.scanner_kernel = read_scanner_kernel(path)
