@@ -46,10 +46,10 @@ class Rtk:
         return step
 
     def _volume(self, values: Floats) -> object:
-        return _centred(values.transpose(1, 0, 2)[::-1], [self._grid.voxel_mm[axis] for axis in (2, 0, 1)])
+        return centred(values.transpose(1, 0, 2)[::-1], [self._grid.voxel_mm[axis] for axis in (2, 0, 1)])
 
     def _projections(self, values: Floats) -> object:
-        return _centred(values, [self._geometry.column_pitch_mm, self._geometry.row_pitch_mm, 1.0])
+        return centred(values, [self._geometry.column_pitch_mm, self._geometry.row_pitch_mm, 1.0])
 
 
 class Steps:
@@ -74,7 +74,7 @@ def ramps(grid: Grid) -> Floats:
     return np.pad(volume[tuple(slice(n, -n or None) for n, _ in border)], border)
 
 
-def _centred(values: Floats, spacing_mm: list[float]) -> object:
+def centred(values: Floats, spacing_mm: list[float]) -> object:
     image = itk.image_from_array(np.ascontiguousarray(values, np.float32))
     image.SetSpacing(spacing_mm)
     image.SetOrigin([-(count - 1) / 2 * step for count, step in zip(values.shape[::-1], spacing_mm, strict=True)])

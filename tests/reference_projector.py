@@ -1,4 +1,4 @@
-"""A slow, plain projector, written from the coordinate table in docs/conventions.md."""
+"""A slow, plain projector, written from the coordinate tables in docs/conventions.md and docs/geometry.md."""
 
 import numpy as np
 
@@ -11,15 +11,27 @@ def pixel_rays(geometry, view, parts):
     u = (np.arange(g.columns)[:, None] + within - (g.columns - 1) / 2) * g.column_pitch_mm + g.column_offset_mm[view]
     v = (np.arange(g.rows)[:, None] + within - (g.rows - 1) / 2) * g.row_pitch_mm + g.row_offset_mm[view]
     u, v = u[None, None, :, :, None], v[:, :, None, None, None] * (not g.is_planar)
-    lift = (g.start_z_mm + g.feed_mm_per_turn * abs(g.angles_deg[view] - g.angles_deg[0]) / 360) * up
-    if g.beam == "parallel":
-        return np.broadcast_arrays(u * across + v * up + lift, centre)
-    distance = g.source_to_detector_mm
-    towards = distance * centre + u * across + v * up
+
+    def own(name):
+        return np.broadcast_to(getattr(g, name), g.views)[view]
+
+    def tilted(vector):
+        for axis, name in ((centre, "detector_roll_deg"), (across, "detector_pitch_deg"), (up, "detector_yaw_deg")):
+            cosine, sine = np.cos(np.radians(own(name))), np.sin(np.radians(own(name)))
+            vector = vector * cosine + np.cross(axis, vector) * sine + axis * (vector @ axis)[..., None] * (1 - cosine)
+        return vector
+
+    turns = abs(g.angles_deg[view] - g.angles_deg[0]) / 360
+    lift = (g.start_z_mm + g.feed_mm_per_turn * turns + own("z_offset_mm")) * up
+    distance, place = g.source_to_detector_mm, u * across + v * up
     if g.detector == "curved":
-        towards = distance * (np.cos(u / distance) * centre + np.sin(u / distance) * across) + v * up
-    source = lift - g.source_to_isocentre_mm * centre
-    return np.broadcast_arrays(source, towards / np.linalg.norm(towards, axis=-1, keepdims=True))
+        place = distance * ((np.cos(u / distance) - 1) * centre + np.sin(u / distance) * across) + v * up
+    place = tilted(place) + lift + (distance - g.source_to_isocentre_mm + own("detector_radial_offset_mm")) * centre
+    if g.beam == "parallel":
+        return np.broadcast_arrays(place, centre)
+    source = lift - (g.source_to_isocentre_mm + own("source_radial_offset_mm")) * centre
+    source = source + own("source_column_offset_mm") * across + own("source_row_offset_mm") * up
+    return np.broadcast_arrays(source, (place - source) / np.linalg.norm(place - source, axis=-1, keepdims=True))
 
 
 def project(volume, geometry, grid, parts=8):

@@ -20,7 +20,6 @@ class Fan(NamedTuple):
     """The in-plane geometry, with detector positions counted in padded columns."""
 
     kind: int
-    source_mm: float
     columns_per_unit: float  # a unit is a radian, a tangent or a millimetre, by `kind`
     voxel_x_mm: float
     voxel_y_mm: float
@@ -30,6 +29,7 @@ class Fan(NamedTuple):
     most_taps: int
     cosine: Floats  # [view]
     sine: Floats
+    source_mm: Floats  # from the axis
     central_column: Floats
 
 
@@ -45,7 +45,7 @@ def make_fan(geometry: Geometry, grid: Grid, radius_mm: float) -> Fan:
     else:
         kind = CURVED if geometry.detector == "curved" else FLAT
         columns_per_unit = geometry.source_to_detector_mm / geometry.column_pitch_mm
-        nearest_mm = geometry.source_to_isocentre_mm - radius_mm
+        nearest_mm = geometry.source_radii_mm.min() - radius_mm
         if nearest_mm < NEAREST_TO_SOURCE * geometry.source_to_isocentre_mm:
             raise InputError("the grid reaches the path of the source", field="volume")
         obliquity = np.cos(geometry.fan_angle_rad(geometry.column_edges_mm)).min()
@@ -56,7 +56,7 @@ def make_fan(geometry: Geometry, grid: Grid, radius_mm: float) -> Fan:
     angles_rad = np.radians(geometry.angles_deg)
     return Fan(
         kind=kind,
-        source_mm=float(geometry.source_to_isocentre_mm),
+        source_mm=geometry.source_radii_mm,
         columns_per_unit=float(columns_per_unit),
         voxel_x_mm=grid.voxel_mm[2],
         voxel_y_mm=grid.voxel_mm[1],

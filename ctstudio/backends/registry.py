@@ -14,6 +14,7 @@ from ctstudio.backends.tigre import backend as tigre
 from ctstudio.common.free_memory import describe_size, free_memory_bytes
 from ctstudio.common.threads import thread_count
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.misalignment import have_same_rays, nominal
 
 BACKENDS = {"cpu": cpu.BACKEND, "cuda": cuda.BACKEND, "tigre": tigre.BACKEND}
 AUTOMATIC = "cuda"  # what the device "auto" tries before the CPU
@@ -37,6 +38,8 @@ class DeviceStatus:
 def open_device(kind: str, *geometries: Geometry) -> Device:
     """Open a back end. Raise `DeviceError` unless it is there, suits the geometries and passes its self-check."""
     backend = BACKENDS[kind]
+    if kind != "cpu" and not all(have_same_rays(one, nominal(one)) for one in geometries):
+        raise DeviceError("only the CPU models a tilted detector, or a source that leaves its circle")
     if reason := next(filter(None, map(backend.why_unsuited, geometries)), ""):
         raise DeviceError(reason)
     try:

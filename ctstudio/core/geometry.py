@@ -1,7 +1,7 @@
 """Where the source and the detector stand in each view. See docs/conventions.md."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,8 @@ from ctstudio.common.errors import (
     require_within,
 )
 from ctstudio.core.grid import Grid
+from ctstudio.core.poses import Poses, detector_axes, gantry_axes
+from ctstudio.core.projection_matrices import MATRICES_KEY, keys_of_matrices
 
 BEAMS = ("parallel", "fan", "cone")
 DETECTORS = ("flat", "curved")
@@ -26,6 +28,10 @@ FIND = "find"  # a column offset that is to be measured from the projections
 PITCH_RANGE_MM = (1e-6, 1e4)
 STEP_RANGE_DEG = (1e-3, 360.0)
 WIDEST_FAN_ANGLE_DEG = 60.0  # from the central ray; the projector's arctangent holds to here
+SOURCE_OFFSETS = ("source_column_offset_mm", "source_row_offset_mm", "source_radial_offset_mm")
+TILTS = ("detector_roll_deg", "detector_pitch_deg", "detector_yaw_deg")
+MISALIGNMENTS = (*SOURCE_OFFSETS, "z_offset_mm", "detector_radial_offset_mm", *TILTS)  # all zero in an ideal scanner
+_BY_VIEW = ("angles_deg", "column_offset_mm", "row_offset_mm", *MISALIGNMENTS)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -61,6 +67,19 @@ class Geometry:
         The z of the source in the first view, in mm.
     reverse_rotation : bool, default False
         Whether to negate every angle.
+    source_column_offset_mm, source_row_offset_mm, source_radial_offset_mm : float or array, default 0
+        How far the source alone is moved, in mm: along the column axis, along z, and away from the rotation axis.
+        Like the keys below, each is one number, or one for each view, as for a flying focal spot.
+    z_offset_mm : float or array, default 0
+        How far the source and the detector are moved together along z, in mm, as by an uneven table feed.
+    detector_radial_offset_mm : float or array, default 0
+        How far the detector is moved away from the rotation axis, in mm.
+    detector_roll_deg, detector_pitch_deg, detector_yaw_deg : float or array, default 0
+        How far the detector is turned, in degrees: about the central ray, then about the column axis, and then
+        about z. Each follows the right-hand rule, about the point where the central ray meets the detector.
+    projection_matrices : array, optional
+        ``[view, 3, 4]`` matrices from (x, y, z, 1) in mm to (column · w, row · w, w), where the first pixel's centre
+        is (0, 0). They replace the angles, the distances, the feed, and all offsets and tilts of a flat detector.
 
     Attributes
     ----------
@@ -99,12 +118,20 @@ class Geometry:
     row_offset_mm: Floats
     feed_mm_per_turn: float
     start_z_mm: float
+    source_column_offset_mm: Floats  # like those below: one value if it is steady, or else one a view
+    source_row_offset_mm: Floats
+    source_radial_offset_mm: Floats
+    z_offset_mm: Floats
+    detector_radial_offset_mm: Floats
+    detector_roll_deg: Floats
+    detector_pitch_deg: Floats
+    detector_yaw_deg: Floats
 
     def __init__(
         self,
         *,
         beam: str,
-        angles_deg: ArrayLike | Mapping[str, float],
+        angles_deg: ArrayLike | Mapping[str, float] | None = None,
         columns: int,
         column_pitch_mm: float,
         rows: int = 1,
@@ -117,7 +144,23 @@ class Geometry:
         feed_mm_per_turn: float = 0.0,
         start_z_mm: float = 0.0,
         reverse_rotation: bool = False,
+        source_column_offset_mm: ArrayLike = 0.0,
+        source_row_offset_mm: ArrayLike = 0.0,
+        source_radial_offset_mm: ArrayLike = 0.0,
+        z_offset_mm: ArrayLike = 0.0,
+        detector_radial_offset_mm: ArrayLike = 0.0,
+        detector_roll_deg: ArrayLike = 0.0,
+        detector_pitch_deg: ArrayLike = 0.0,
+        detector_yaw_deg: ArrayLike = 0.0,
+        projection_matrices: ArrayLike | None = None,
     ) -> None:
+        given = {name: value for name, value in locals().items() if name != "self"}
+        if projection_matrices is not None:
+            vars(self).update(vars(Geometry(**_without_matrices(given))))
+            return
+        if angles_deg is None:
+            raise InputError("is missing", field="angles_deg")
+        misalignments = {name: frozen_vector(given[name], name) for name in MISALIGNMENTS}
         require_type(reverse_rotation, (bool, np.bool_), "reverse_rotation", "True or False")
         sign, rows = -1 if reverse_rotation else 1, checked_count(rows, "rows")
         open_keys: dict[str, object] = {}
@@ -128,7 +171,7 @@ class Geometry:
         if isinstance(angles_deg, Mapping):
             start_deg, step_deg = _start_and_step_deg(angles_deg)
             open_keys["angles_deg"] = {"start": sign * start_deg, "step": sign * step_deg}
-            listed = max(column_offsets_mm.size, row_offsets_mm.size)
+            listed = max(one.size for one in (column_offsets_mm, row_offsets_mm, *misalignments.values()))
             angles_deg = start_deg + step_deg * np.arange(listed if listed > 1 else round(360 / abs(step_deg)))
         angles_deg = frozen_vector(sign * frozen_vector(angles_deg, "angles_deg"), "angles_deg")
         if not angles_deg.size:
@@ -149,23 +192,36 @@ class Geometry:
             row_offset_mm=_one_a_view(row_offsets_mm, angles_deg.size, "row_offset_mm"),
             feed_mm_per_turn=checked_number(feed_mm_per_turn, "feed_mm_per_turn"),
             start_z_mm=checked_number(start_z_mm, "start_z_mm"),
+            **{name: _steady_or_by_view(values, angles_deg.size, name) for name, values in misalignments.items()},
             _open_keys=open_keys,
         )
         self._check_beam()
 
     def table(self) -> dict[str, Any]:
         """Return the ``[geometry]`` table of a scan file. What only the projections can settle is left open."""
-        table = {one.name: np.asarray(getattr(self, one.name)).tolist() for one in fields(self)}
+        table = self.plain_keys()
         del table["rows"], table["columns"]
-        for key in ("column_offset_mm", "row_offset_mm"):
-            if not np.ptp(table[key]):
-                table[key] = table[key][0]
         return table | vars(self)["_open_keys"]
+
+    def plain_keys(self) -> dict[str, Any]:
+        """Its arguments as plain values. What is steady is said once, and a misalignment of zero is left out."""
+        keys = {one.name: np.asarray(getattr(self, one.name)).tolist() for one in fields(self)}
+        keys |= {name: keys[name][0] for name in _BY_VIEW[1:] if not np.ptp(keys[name])}
+        return {name: value for name, value in keys.items() if value or name not in MISALIGNMENTS}
+
+    def of_views(self, views: Indices, **changes: Any) -> "Geometry":
+        """The geometry of some views, with other `changes`. A helix starts at the first of them."""
+        kept: dict[str, Any] = {name: np.broadcast_to(getattr(self, name), self.views)[views] for name in _BY_VIEW}
+        start_z_mm = float(self.source_z_mm[views[0]] - kept["z_offset_mm"][0]) if self.is_helical else self.start_z_mm
+        kept["start_z_mm"] = start_z_mm
+        return replace(self, **kept | changes)
 
     def _check_beam(self) -> None:
         if self.is_parallel:
             if self.detector == "curved":
                 raise InputError("a parallel beam has a flat detector", field="detector")
+            if moved := [name for name in SOURCE_OFFSETS if getattr(self, name).any()]:
+                raise InputError("a parallel beam has no source to move", field=moved[0])
             return
         for name in ("source_to_isocentre_mm", "source_to_detector_mm"):
             require_positive(getattr(self, name) or None, name)
@@ -175,6 +231,9 @@ class Geometry:
                 f"{self.source_to_isocentre_mm:g}; are the two distances swapped?",
                 field="source_to_detector_mm",
             )
+        for name in (*SOURCE_OFFSETS, "detector_radial_offset_mm"):
+            if (largest_mm := np.abs(getattr(self, name)).max()) > self.source_to_isocentre_mm / 2:
+                raise InputError(f"reaches {largest_mm:g}, which is over half of the source's distance", field=name)
         if self.beam == "fan" and self.rows > 1:
             raise InputError(f"a fan beam has one row, not {self.rows}; use 'cone'", field="beam")
         widest_deg = np.degrees(np.abs(self.fan_angle_rad(self.column_edges_mm)).max())
@@ -200,6 +259,11 @@ class Geometry:
     @property
     def is_helical(self) -> bool:
         return self.feed_mm_per_turn != 0
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the source keeps to a circle or a helix, and the detector faces it squarely."""
+        return not any(getattr(self, name).any() for name in MISALIGNMENTS)
 
     @property
     def is_planar(self) -> bool:
@@ -234,7 +298,29 @@ class Geometry:
     def source_z_mm(self) -> Floats:
         unwrapped_deg = np.unwrap(self.angles_deg, period=360.0)
         turns = np.abs(unwrapped_deg - unwrapped_deg[0]) / 360.0
-        return self.start_z_mm + self.feed_mm_per_turn * turns
+        return self.start_z_mm + self.feed_mm_per_turn * turns + self.z_offset_mm
+
+    @property
+    def source_radii_mm(self) -> Floats:
+        """The source's distance from the rotation axis in each view, apart from its column offset."""
+        return np.broadcast_to(self.source_to_isocentre_mm + self.source_radial_offset_mm, self.views).copy()
+
+    def poses(self) -> Poses:
+        """Each view as vectors. On the detector, u and v count from the central ray, as they do here."""
+        gantry, z_mm = gantry_axes(self.angles_deg), self.source_z_mm
+
+        def placed(*across_forwards_up_mm: ArrayLike) -> Floats:
+            return np.einsum("vij,jv->vi", gantry, np.broadcast_arrays(*across_forwards_up_mm))
+
+        axes = detector_axes(self.angles_deg, self.detector_yaw_deg, self.detector_pitch_deg, self.detector_roll_deg)
+        return Poses(
+            source_mm=placed(self.source_column_offset_mm, -self.source_radii_mm, z_mm + self.source_row_offset_mm),
+            centre_mm=placed(0.0, self.air_gap_mm + self.detector_radial_offset_mm, z_mm),
+            across=axes[..., 0],
+            up=axes[..., 2],
+            parallel_to=gantry[..., 1] if self.is_parallel else None,
+            arc_radius_mm=self.source_to_detector_mm * (self.detector == "curved"),
+        )
 
     @property
     def column_centres_mm(self) -> Floats:
@@ -351,3 +437,25 @@ def _one_a_view(values: Floats, views: int, field: str) -> Floats:
     if values.size not in (1, views):
         raise InputError(f"has {values.size} values for {views} views", field=field)
     return np.broadcast_to(values, views)
+
+
+def _steady_or_by_view(values: Floats, views: int, field: str) -> Floats:
+    return values if np.ptp(_one_a_view(values, views, field)) else values[:1]
+
+
+def _without_matrices(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a `Geometry`, with the projection matrices replaced by what they say."""
+    own = dict(given)
+    if _choice(own["beam"], BEAMS, "beam") == "parallel" or _choice(own["detector"], DETECTORS, "detector") != "flat":
+        raise InputError("describe only a source and a flat detector", field=MATRICES_KEY)
+    keys, own["row_pitch_mm"] = keys_of_matrices(
+        own.pop(MATRICES_KEY),
+        checked_count(own["rows"], "rows"),
+        checked_count(own["columns"], "columns"),
+        _pitch_mm(own["column_pitch_mm"], "column_pitch_mm"),
+        None if own["row_pitch_mm"] is None else _pitch_mm(own["row_pitch_mm"], "row_pitch_mm"),
+    )
+    for name in (*keys, "reverse_rotation"):
+        if own[name] is not None and np.any(np.asarray(own[name], object) != 0):
+            raise InputError(f"cannot be given beside '{MATRICES_KEY}', which hold it already", field=name)
+    return own | keys

@@ -22,6 +22,7 @@ from ctstudio.core.frame_of_reference import orbit_origin, readings_origin
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
+from ctstudio.core.misalignment import about_true_source, require_small_tilts
 from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.scanner_kernel import ScannerKernel
 from ctstudio.core.upside_down_map import UPSIDE_DOWN, is_upside_down
@@ -102,6 +103,8 @@ class Scan:
         require_type(self.geometry, Geometry, "geometry", "a Geometry")
         require_type(self.grid, Grid, "grid", "a Grid")
         object.__setattr__(self, "patient_position", checked_position(self.patient_position))
+        object.__setattr__(self, "geometry", about_true_source(self.geometry))
+        require_small_tilts(self.geometry)
         if self.signal.shape != self.geometry.shape:
             raise InputError(
                 f"has shape {self.signal.shape}, and the geometry needs {self.geometry.shape}",

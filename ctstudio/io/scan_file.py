@@ -15,8 +15,10 @@ from ctstudio.calibration.axis import measure_axis
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import Beam
-from ctstudio.core.geometry import FIND, Geometry
+from ctstudio.core.geometry import FIND, MISALIGNMENTS, Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import about_true_source, describe_misalignment
+from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.core.scan import Scan
 from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
@@ -31,11 +33,13 @@ from ctstudio.io.scans.description import (
     describe_scan,
 )
 from ctstudio.io.scans.margins import NO_MARGINS, Margins
+from ctstudio.io.scans.matrices import read_matrices
 from ctstudio.io.scans.reversed_rows import outdated_keys
 from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, reversed_mismatch
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.central_row import with_central_row_chosen
+from ctstudio.preprocess.frame_turns import upright_turn
 
 ROUGH_SHAPE = (360, 64, 640)  # the most that a preview keeps
 GAP_STEPS = 1.8
@@ -44,6 +48,7 @@ READ_AS_BEFORE = (
     "The frames are used as they are stored, because that is how the saved work had them. "
     "Open the scan by itself to have them mended, and scaled by the tube's stated output."
 )
+TURNED = "The geometry shows the frames to be mirrored or on their side, so they were turned upright."
 _VOLUME_KEYS = ("shape", "voxel_mm", "centre_mm")
 
 
@@ -131,21 +136,22 @@ def assemble_scan(
         binning = _binning(whole, data.binning, margins, is_rough)
         readings = data.read(binning, watch, bowtie_mm)
         photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
-    geometry = binning.geometry(whole)
+    turn = upright_turn(whole)
+    geometry = about_true_source(turn.geometry(binning.geometry(whole)))
     scan = Scan(
         name=name,
         geometry=geometry,
         grid=geometry.default_grid(),
-        signal=readings.signal,
-        flat=readings.flat,
-        scatter=readings.scatter,
+        signal=turn.frames(readings.signal),
+        flat=turn.frames(readings.flat),
+        scatter=None if readings.scatter is None else turn.frames(readings.scatter),
         photons_per_count=photons_per_count,
-        beam=binning.beam(beam),
         lit_margins_mm=margins.lit_mm,
         trimmed_pixels=_trimmed_pixels(whole, binning),
+        beam=turn.beam(binning.beam(beam)),
         clipped_share=readings.clipped_share,
         read_as_stored=again if readings.is_mended else None,
-        notes=readings.notes,
+        notes=(*readings.notes, *([TURNED] if turn else []), *describe_misalignment(geometry)),
         warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),
     )
     return _with_axis_found(scan) if layout.values.get("column_offset_mm") == FIND else scan
@@ -225,11 +231,14 @@ def _with_axis_found(scan: Scan) -> Scan:
 
 
 def _read_geometry(section: TomlSection, shape: tuple[int, ...]) -> Geometry:
-    _, rows, columns = shape
+    views, rows, columns = shape
+    has_matrices = MATRICES_KEY in section
+    misalignments: dict[str, Any] = {key: section.numbers(key, 0.0) for key in MISALIGNMENTS}
     return Geometry(
         beam=section.choice("beam"),
         detector=section.choice("detector", "flat"),
-        angles_deg=_read_angles(section, shape),
+        angles_deg=None if has_matrices and "angles_deg" not in section else _read_angles(section, shape),
+        projection_matrices=read_matrices(section, views) if has_matrices else None,
         reverse_rotation=section.flag("reverse_rotation"),
         rows=rows,
         columns=columns,
@@ -243,6 +252,7 @@ def _read_geometry(section: TomlSection, shape: tuple[int, ...]) -> Geometry:
         row_offset_mm=section.numbers("row_offset_mm", 0.0),
         feed_mm_per_turn=section.number("feed_mm_per_turn", 0.0),
         start_z_mm=section.number("start_z_mm", 0.0),
+        **misalignments,
     )
 
 

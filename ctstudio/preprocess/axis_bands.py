@@ -10,10 +10,12 @@ from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.resampling import block_means
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.misalignment import ideal
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.opposite_rays import JUDGED_VIEWS, WORST_MISMATCH, OppositeRays
 from ctstudio.preprocess.plane import plane_at
+from ctstudio.preprocess.rows import row_reader
 
 BANDS, ROWS_A_BAND = 7, 8
 PHOTONS_IN_AIR = 1e5  # so many that the floor under the counts spares all but empty rays
@@ -98,16 +100,14 @@ def _binned(integrals: Floats, geometry: Geometry, step: int) -> tuple[Floats, G
 
 
 def _of_rows(scan: Scan, rows: Indices) -> Scan:
-    def chosen(values: Floats) -> Floats:
-        return values[:, rows] if values.shape[1] > 1 else values
-
+    chosen = row_reader(scan, np.arange(scan.geometry.views), rows)
     return replace(
         scan,
-        geometry=replace(scan.geometry, rows=rows.size),
+        geometry=replace(ideal(scan.geometry), rows=rows.size),
         grid=replace(scan.grid, shape=(1, 1, 1)),
         signal=chosen(scan.signal),
         flat=chosen(scan.flat),
-        scatter=None if scan.scatter is None else chosen(np.asarray(scan.scatter)),
+        scatter=None if scan.scatter is None else chosen(scan.scatter),
         beam=None,
         corrections=Corrections(),
     )

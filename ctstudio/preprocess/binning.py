@@ -40,16 +40,14 @@ class Binning:
         if len(self.rows) == 1 < whole.rows:
             raise InputError("leave at least two rows: one alone would be taken for a flat fan", field="rows")
         source_z_mm = whole.source_z_mm[self.views]
-        reduced = replace(
-            whole,
-            angles_deg=whole.angles_deg[self.views],
+        reduced = whole.of_views(
+            self.views,
             rows=len(self.rows),
             columns=len(self.columns),
             row_pitch_mm=whole.row_pitch_mm * self.rows.step,
             column_pitch_mm=whole.column_pitch_mm * self.columns.step,
             row_offset_mm=whole.row_centres_mm[self.views, _span(self.rows)].mean(axis=1),
             column_offset_mm=whole.column_centres_mm[self.views, _span(self.columns)].mean(axis=1),
-            start_z_mm=float(source_z_mm[0]),
         )
         if _holds_axis(whole) and not _holds_axis(reduced):
             raise InputError("must include the column on which the axis of rotation falls", field="columns")

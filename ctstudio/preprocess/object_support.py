@@ -9,6 +9,7 @@ from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import margins_mm
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.redundancy import RedundancyWeights
 
@@ -91,7 +92,7 @@ def measure_object_support(measurements: Measurements, redundancy: RedundancyWei
         )
     reach_mm, cut_off = _reach(geometry, redundancy, deepest)
     return ObjectSupport(
-        reach_mm=reach_mm,
+        reach_mm=reach_mm + margins_mm(geometry)[0],
         z_mm=z_range_mm(geometry, shaded_rows, float(reach_mm.max())),
         overhang_mm=OVERHANG_MM * cut_off,
         is_truncated=cut_off > SERIOUS_TRUNCATION,
@@ -136,4 +137,5 @@ def z_range_mm(geometry: Geometry, shaded_rows: Mask, radius_mm: float) -> tuple
     v_mm = geometry.row_centres_mm[views, rows] + np.array([[-0.5], [0.5]]) * geometry.row_pitch_mm
     spread = 0.0 if geometry.is_parallel else min(radius_mm / geometry.source_to_isocentre_mm, 1.0)
     z_mm = geometry.source_z_mm[views] + np.multiply.outer([1 - spread, 1 + spread], v_mm / geometry.magnification)
-    return float(z_mm.min()), float(z_mm.max())
+    margin_mm = margins_mm(geometry)[1]
+    return float(z_mm.min()) - margin_mm, float(z_mm.max()) + margin_mm

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
+from ctstudio.preprocess.rows import one_row_geometry, row_reader
 
 LARGEST_SIDE = 512
 
@@ -22,22 +22,11 @@ def plane_at(scan: Scan, z_mm: float) -> Scan:
         distances_mm = np.abs(geometry.source_z_mm - z_mm)
         turn = np.count_nonzero(np.abs(geometry.source_z_mm - geometry.start_z_mm) < abs(geometry.feed_mm_per_turn))
         views = np.sort(np.argsort(distances_mm)[:turn])
-    rows = misses_mm[views].argmin(axis=1)
-
-    def chosen(values: Floats) -> Floats:
-        return np.broadcast_to(values, geometry.shape)[views, rows][:, None]
-
+    chosen = row_reader(scan, views, misses_mm[views].argmin(axis=1)[:, None])
     coarsening = math.ceil(max(grid.shape[1:]) / LARGEST_SIDE)
     return replace(
         scan,
-        geometry=replace(
-            geometry,
-            angles_deg=geometry.angles_deg[views],
-            rows=1,
-            column_offset_mm=geometry.column_offset_mm[views],
-            row_offset_mm=np.zeros(1),
-            feed_mm_per_turn=0.0,
-        ),
+        geometry=one_row_geometry(geometry, views),
         grid=Grid(
             shape=(1, *(math.ceil(count / coarsening) for count in grid.shape[1:])),
             voxel_mm=(grid.voxel_mm[0], *(size_mm * coarsening for size_mm in grid.voxel_mm[1:])),
@@ -45,7 +34,7 @@ def plane_at(scan: Scan, z_mm: float) -> Scan:
         ),
         signal=chosen(scan.signal),
         flat=chosen(scan.flat),
-        scatter=None if scan.scatter is None else chosen(np.asarray(scan.scatter)),
+        scatter=None if scan.scatter is None else chosen(scan.scatter),
         beam=None,
         corrections=Corrections(),
     )

@@ -3,10 +3,12 @@
 import math
 
 from ctstudio.backends.cpu.cone import THREADS_A_VIEW, VIEWS_A_BATCH
+from ctstudio.backends.cpu.general import FINER
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.common.threads import thread_count
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import needs_general_projector
 from ctstudio.core.scan import Scan
 from ctstudio.recon.analytic.filtering import VIEWS_A_STEP
 from ctstudio.recon.iterative.data_term import same_ray_groups
@@ -23,6 +25,7 @@ RAY_S = 2e-8  # all that is done to one reading in an epoch
 READING_S = 1e-7  # in inspecting and filtering it
 VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
 TRANSPORT_S = 16.0  # for a scan's scatter, whatever its size
+GENERAL_PROJECTOR_TIME = 3.0  # over the fast one's
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
 PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
@@ -48,7 +51,7 @@ def solver_s(setup: Setup, level: Level, model: ForwardModel, subsets: int) -> t
         columns = min(math.prod(grid.shape[1:]), area_mm2 / math.prod(grid.voxel_mm[1:]))
         projected = (geometries[group[0]] for group in same_ray_groups(geometries))
         return (
-            2 * sum(_projection_s(geometry, grid, columns, model.basis_count) for geometry in projected)
+            2 * sum(_projection_s(one, grid, columns, model.basis_count) * _slowness(one) for one in projected)
             + sum(math.prod(geometry.shape) for geometry in geometries) * RAY_S
             + model.components * columns * grid.shape[0] * subsets * VOXEL_UPDATE_S
         )
@@ -74,6 +77,9 @@ def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images:
         scan, (views, rows, columns) = channel.measurements.scan, geometry.shape
         in_subset, copies = math.ceil(views / subsets), min(thread_count(), 2 * THREADS_A_VIEW - 1)
         frames = model.basis_count * (in_subset + copies * min(in_subset, VIEWS_A_BATCH))
+        if needs_general_projector(geometry):  # its fine frames, and the fast projector's copies of them
+            fine = min(FINER**2 * in_subset, VIEWS_A_BATCH)
+            frames += model.basis_count * (fine + copies * (fine - min(in_subset, VIEWS_A_BATCH)))
         if binning.changes(scan.geometry):
             frames += sum(len(values) for values in (scan.signal, scan.flat, scan.scatter) if values is not None)
         elif isinstance(scan.scatter, SmoothFrames):  # the solver needs every frame of it
@@ -82,6 +88,10 @@ def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images:
             frames += views
         readings += frames * rows * columns
     return WorkingBytes(4 * voxels, 4 * readings)
+
+
+def _slowness(geometry: Geometry) -> float:
+    return GENERAL_PROJECTOR_TIME if needs_general_projector(geometry) else 1.0
 
 
 def _projection_s(geometry: Geometry, grid: Grid, columns: float, bases: int) -> float:

@@ -130,10 +130,7 @@ def _plain_corrections(corrections: Corrections) -> dict[str, Any]:
 
 def _plain_geometry(geometry: Geometry) -> dict[str, Any]:
     """Return the geometry, with what is the same for each view said once."""
-    table: dict[str, Any] = plain(geometry)
-    for name in ("column_offset_mm", "row_offset_mm"):
-        if len(set(table[name])) == 1:
-            table[name] = table[name][0]
+    table = geometry.plain_keys()
     angles_deg, views = table["angles_deg"], geometry.views
     if views > 2:
         mean_step_deg = (angles_deg[-1] - angles_deg[0]) / (views - 1)

@@ -18,7 +18,7 @@ from ctstudio.common.digest import bytes_digest
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.corrections import DETECTOR_PARTS, Calibration, Corrections
-from ctstudio.core.geometry import Geometry
+from ctstudio.core.geometry import MISALIGNMENTS, Geometry
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.readings import aligned
 from ctstudio.core.scan import Scan
@@ -140,6 +140,7 @@ def _unbinned(given: Geometry, reduced: Geometry, binning: Binning) -> Geometry:
         column_pitch_mm=_unless_close(reduced.column_pitch_mm / binning.columns.step, given.column_pitch_mm),
         row_offset_mm=given.row_offset_mm,
         column_offset_mm=given.column_offset_mm,
+        **{name: getattr(given, name) for name in MISALIGNMENTS},
     )
     offsets = {}
     for name, bins, count, pitch_mm in (

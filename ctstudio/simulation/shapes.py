@@ -133,6 +133,8 @@ def view_rays(geometry: Geometry, view: int, per_row: int, per_column: int) -> t
     """Origins and directions, ``[row part, column part]``, of several rays for each pixel."""
     u_mm = subsamples(geometry.column_centres_mm[view], geometry.column_pitch_mm, per_column)[None]
     v_mm = subsamples(geometry.row_centres_mm[view], geometry.row_pitch_mm, per_row)[:, None]
+    if not geometry.is_ideal:
+        return _posed_rays(geometry, view, *np.broadcast_arrays(u_mm, v_mm))
     angle_rad = math.radians(geometry.angles_deg[view])
     cosine, sine, source_z_mm = math.cos(angle_rad), math.sin(angle_rad), geometry.source_z_mm[view]
     one = np.ones((1, 1))
@@ -145,3 +147,12 @@ def view_rays(geometry: Geometry, view: int, per_row: int, per_column: int) -> t
     length = np.sqrt(sideways**2 + forwards**2 + v_mm**2)
     directions = (sideways * cosine - forwards * sine) / length, (sideways * sine + forwards * cosine) / length
     return (source_mm * sine * one, -source_mm * cosine * one, source_z_mm * one), (*directions, v_mm / length)
+
+
+def _posed_rays(geometry: Geometry, view: int, u_mm: Floats, v_mm: Floats) -> tuple[Vectors, Vectors]:
+    poses = geometry.of_views(np.array([view])).poses()
+    ends_mm = poses.points_mm(u_mm.reshape(1, -1), v_mm.reshape(1, -1))
+    steps = poses.directions(ends_mm)
+    x, y, z = (ends_mm - steps)[0].T.reshape(3, *u_mm.shape)
+    dx, dy, dz = (steps / np.linalg.norm(steps, axis=-1, keepdims=True))[0].T.reshape(3, *u_mm.shape)
+    return (x, y, z), (dx, dy, dz)

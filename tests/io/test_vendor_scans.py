@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers, tuples
 
 from ctstudio import Fbp, Grid, InputError, Polyquant, Volume, open_scan, save_volume
-from ctstudio.io.scans import rtk, varian_frames
+from ctstudio.io.scans import rtk, rtk_geometry, varian_frames
 from ctstudio.io.scans.readers import read_header
 from ctstudio.io.volume_file import is_volume_path
 from ctstudio.preprocess.axis_bands import BACKWARDS
@@ -106,7 +106,7 @@ def test_a_volume_with_a_slice_for_each_view_is_not_taken_for_projections(tmp_pa
 def test_the_matrix_of_rtks_documentation():
     own = replace(cone_scan().geometry, source_to_isocentre_mm=1000.0, source_to_detector_mm=1536.0)
     own = replace(own, angles_deg=[271.847274780273], column_offset_mm=[-117.0565033], row_offset_mm=[-1.01195])
-    u, v, w = rtk._matrices(rtk._parameters(own))[0] @ [10, 20, 30, 1]
+    u, v, w = rtk_geometry._matrices(rtk_geometry._parameters(own))[0] @ [10, 20, 30, 1]
     assert (u / w, v / w) == pytest.approx((163.1912, 31.4571), abs=1e-4)
 
 

@@ -104,6 +104,11 @@ class ConeProjector:
             self._back_into(images, projections[:, batch], views[batch], _BACK, adds=batch.start > 0)
         return images
 
+    def add_back(self, projections: Floats, views: Indices, images: Floats) -> None:
+        views = checked_views(views, self._fan)
+        for batch in _batches(views.size):
+            self._back_into(images, projections[:, batch], views[batch], _BACK, adds=True)
+
     def add_back_filtered(self, projections: Floats, views: Indices, image: Floats) -> None:
         views = checked_views(views, self._fan)
         for batch in _batches(views.size):
@@ -196,7 +201,7 @@ def _make_axial(geometry: Geometry, grid: Grid, radius_mm: float) -> Axial:
     else:
         steepest = min(
             np.abs(geometry.row_edges_mm).max() / geometry.source_to_detector_mm,
-            np.abs(heights_mm).max() / (geometry.source_to_isocentre_mm - radius_mm),
+            np.abs(heights_mm).max() / (geometry.source_radii_mm.min() - radius_mm),
         )
         resolution_mm = max(slice_mm, geometry.isocentre_row_mm)
         bin_mm = min(2 * BINNING_SHIFT * resolution_mm / steepest, 0.05 * geometry.source_to_isocentre_mm)

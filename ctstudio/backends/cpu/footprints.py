@@ -81,13 +81,13 @@ def _angle(sideways: Vector, forwards: Vector, distance: Vector) -> Vector:
 
 
 @inlined
-def _locate(fan: Fan, cosine: Vector, sine: Vector, x: Vector, y: Vector) -> tuple[Vector, ...]:
+def _locate(fan: Fan, cosine: Vector, sine: Vector, source_mm: Vector, x: Vector, y: Vector) -> tuple[Vector, ...]:
     """Return the position u from the central ray, du/dx, du/dy, |∇u| and the depth."""
     sideways = x * cosine + y * sine
     if fan.kind == PARALLEL:
         rate = simd.splat8(fan.columns_per_unit)
         return sideways * rate, rate * cosine, rate * sine, rate, simd.splat8(1.0)
-    forwards = y * cosine - x * sine + fan.source_mm
+    forwards = y * cosine - x * sine + source_mm
     distance = simd.sqrt(sideways * sideways + forwards * forwards)
     depth = distance if fan.kind == CURVED else forwards
     rate = fan.columns_per_unit / (depth * depth)
@@ -106,9 +106,10 @@ def _place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: boo
     x_mm, y_mm = tiles.x_mm[tile], tiles.y_mm[tile]
     widest, central_column = simd.splat8(0.0), simd.splat8(fan.central_column[view])
     cosine, sine = simd.splat8(fan.cosine[view]), simd.splat8(fan.sine[view])
+    source_mm = simd.splat8(fan.source_mm[view])
     for at in range(0, tiles.sizes[tile], LANES):
         x, y = load8(x_mm, at), load8(y_mm, at)
-        position, along_x, along_y, gradient, depth = _locate(fan, cosine, sine, x, y)
+        position, along_x, along_y, gradient, depth = _locate(fan, cosine, sine, source_mm, x, y)
         side_x, side_y = simd.absolute(along_x) * fan.voxel_x_mm, simd.absolute(along_y) * fan.voxel_y_mm
         start = position + central_column - 0.5 * (side_x + side_y)
         first = simd.floor(start)

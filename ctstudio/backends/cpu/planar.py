@@ -64,8 +64,11 @@ class PlanarProjector:
     def back(self, projections: Floats, views: Indices, out: Floats | None = None) -> Floats:
         images = np.empty((len(projections), *self._plane_shape, 1), np.float32) if out is None else out
         images.fill(0)
-        self._add_back(projections, views, images, for_fbp=False)
+        self.add_back(projections, views, images)
         return images
+
+    def add_back(self, projections: Floats, views: Indices, images: Floats) -> None:
+        self._add_back(projections, views, images, for_fbp=False)
 
     def add_back_filtered(self, projections: Floats, views: Indices, image: Floats) -> None:
         self._add_back(projections[None], views, image[None], for_fbp=True)

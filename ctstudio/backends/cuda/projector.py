@@ -23,7 +23,7 @@ class CudaProjector:
         self._frame_shape, self._image_shape = geometry.shape[1:], (*grid.shape[1:], grid.shape[0])
         fan = make_fan(geometry, grid, outer_radius_mm(grid, support))
         counts = np.array([fan.kind, geometry.is_planar, *self._frame_shape, *grid.shape[::-1]], np.int32)
-        rates = [fan.source_mm, fan.columns_per_unit, rows_per_slope(geometry)]
+        rates = [geometry.source_to_isocentre_mm, fan.columns_per_unit, rows_per_slope(geometry)]
         sizes_mm = [grid.centres_mm(2)[0], grid.centres_mm(1)[0], *grid.voxel_mm[::-1]]
         self._setup = upload(np.concatenate([counts, np.array(rates + sizes_mm, np.float32).view(np.int32)]), np.int32)
         bottom_mm = grid.bounds_mm(0)[0] - geometry.source_z_mm

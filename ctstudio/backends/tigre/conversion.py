@@ -16,6 +16,7 @@ from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import have_same_rays, nominal
 
 QUARTER_TURN_DEG = 90.0
 SAMPLES_A_VOXEL = 2
@@ -27,6 +28,8 @@ def tigre_fields(geometry: Geometry, grid: Grid) -> tuple[dict[str, Any], Floats
     """The attributes of a ``tigre.geometry()``, and the angles in radians."""
     if geometry.detector == "curved":
         raise InputError("TIGRE has no curved detector", field="geometry.detector")
+    if not have_same_rays(geometry, nominal(geometry)):
+        raise InputError("a tilted detector, or a source that leaves its circle, is not passed on", field="geometry")
     source_mm, detector_mm = geometry.source_to_isocentre_mm, geometry.source_to_detector_mm
     if geometry.is_parallel:  # its rays still need ends, clear of the grid
         source_mm = 2 * math.hypot(*(max(map(abs, grid.bounds_mm(axis))) for axis in (1, 2)))

@@ -8,7 +8,8 @@ import numpy as np
 import tomli_w
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.geometry import FIND
+from ctstudio.core.geometry import FIND, MISALIGNMENTS
+from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.io.beam_file import GRID_KEY
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.paths import relative_name
@@ -28,10 +29,15 @@ GEOMETRY_KEYS = (
     *("beam", "detector", "source_to_isocentre_mm", "source_to_detector_mm", "column_pitch_mm", "row_pitch_mm"),
     *("column_offset_mm", "row_offset_mm", "angles_deg", "feed_mm_per_turn", "start_z_mm"),
 )
-LAYOUT_KEYS = (*GEOMETRY_KEYS, "reverse_rotation")
+LAYOUT_KEYS = (*GEOMETRY_KEYS, "reverse_rotation", *MISALIGNMENTS, MATRICES_KEY)
 _KEYS = {"geometry": LAYOUT_KEYS, "data": DATA_KEYS}
 MISSING = "# These are missing. Take away each #, and put in your own values:\n"
 GRID_HINT = f"## If the detector has an anti-scatter grid, add this to [spectrum]: {GRID_KEY} = {{ ratio = 10 }}\n"
+_BESIDE_MATRICES = ("beam", "column_pitch_mm", "row_pitch_mm")
+_FILE_KEYS = (
+    *(("data", key) for key in ("projections", "flat", "dark")),
+    *(("geometry", key) for key in ("angles_deg", MATRICES_KEY, *MISALIGNMENTS)),
+)
 _FOR_FLAT = {"air_region", "kind"}
 _EXAMPLES = {
     "beam": '"cone"  # or "fan", or "parallel", which needs no distances',
@@ -76,6 +82,8 @@ class Description:
             if "air_region" in own and (own.get("as_stored") or stated.get("flat") not in self.header.stacks):
                 stated.pop("flat", None)
             return {key: value for key, value in (stated | own).items() if value != ""}
+        if MATRICES_KEY in own:
+            return {key: value for key, value in stated.items() if key in _BESIDE_MATRICES} | own
         for side in ("row", "column"):
             if self._is_flipped(side) and (offsets_mm := stated.get(f"{side}_offset_mm", FIND)) != FIND:
                 stated[f"{side}_offset_mm"] = np.negative(offsets_mm).tolist()
@@ -86,7 +94,8 @@ class Description:
 
     def top(self) -> TomlSection:
         values = self.own | {name: self.table(name) for name in _KEYS}
-        if self.header:  # the pixels of other programs' files are square unless they say otherwise
+        if self.header and MATRICES_KEY not in values["geometry"]:
+            # The pixels of other programs' files are square unless they say otherwise.
             values["geometry"].setdefault("row_pitch_mm", values["geometry"].get("column_pitch_mm"))
         # A grid alone adds to the spectrum of another program's files. Any other table replaces that.
         if self.header and self.header.spectrum and ("spectrum" not in values or self._own_spectrum_keys == {GRID_KEY}):
@@ -115,7 +124,9 @@ class Description:
         raw = ("raw_shape", "raw_type") if self.is_raw else ()
         flat = ("flat",) if data.get("kind", "counts") == "counts" and "air_region" not in data else ()
         needed = {
-            "geometry": ("beam", *distances, "column_pitch_mm", "angles_deg"),
+            "geometry": _BESIDE_MATRICES[:2]
+            if MATRICES_KEY in geometry
+            else ("beam", *distances, "column_pitch_mm", "angles_deg"),
             "data": ("projections", *raw, *flat),
         }
         tables = {"geometry": geometry, "data": data}
@@ -125,7 +136,7 @@ class Description:
         """Return the same description, as a file at `path` would say it."""
         assert self.header
         own: TomlValues = self.own | {"from": relative_name(self.header.path, path.parent)}
-        for table, key in (("data", "projections"), ("data", "flat"), ("data", "dark"), ("geometry", "angles_deg")):
+        for table, key in _FILE_KEYS:
             name = own.get(table, {}).get(key)
             if isinstance(name, str) and name not in self.header.stacks:
                 own[table] = own[table] | {key: relative_name(self.path.parent / name, path.parent)}

@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import ideal, margins_mm
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.analytic.helix import Helix
 from ctstudio.recon.solver_grid import within_orbit
@@ -24,11 +25,11 @@ def complete_voxels(geometry: Geometry, grid: Grid, helix_rows: str = "weighted"
     """The ``[z, y, x]`` voxels that a helix sees from every direction, or that a circle sees in every view."""
     support = field_support(geometry, grid)
     if geometry.is_helical:
-        return np.moveaxis(Helix(geometry, grid, support, helix_rows).complete_voxels(), -1, 0)
+        return np.moveaxis(Helix(ideal(geometry), grid, support, helix_rows).complete_voxels(), -1, 0)
     if geometry.is_planar:
         return support[None]
     spread = 0 * support if geometry.is_parallel else grid.radii_mm() / geometry.source_to_isocentre_mm
-    edges_mm = geometry.row_edges_mm / geometry.magnification
+    edges_mm = ideal(geometry).row_edges_mm / geometry.magnification + margins_mm(geometry)[1] * np.array([1, -1])
     low_mm, high_mm = (np.multiply.outer([1 - spread, 1 + spread], edges_mm[:, side].mean()) for side in (0, 1))
     z_mm = grid.centres_mm(0)[:, None, None] - geometry.start_z_mm
     return support & (z_mm >= low_mm.max(axis=0)) & (z_mm <= high_mm.min(axis=0))

@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 import scipy
 
+from ctstudio.backends.cpu.rebinning import Rebinning
 from ctstudio.backends.fan import outer_radius_mm
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.geometry import WIDEST_FAN_ANGLE_DEG, Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import have_same_rays, ideal, upright
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.analytic.filtering import VIEWS_A_STEP, Filtering, extended_rows, ramp_response
 from ctstudio.recon.analytic.helix import Helix
@@ -35,6 +37,7 @@ def filtered_back_projection(
     Shadows that leave the detector's side are continued for up to `overhang_mm`. The top and
     bottom rows are repeated, which is exact for an object that goes on unchanged along z.
     """
+    line_integrals, geometry = _rebinned(line_integrals, geometry)
     if geometry.is_helical:
         helix = Helix(geometry, space.grid, space.support, helix_rows, overhang_mm)
         for done, on_host in helix.back_projection(line_integrals, window, cutoff, water_mm_per_unit):
@@ -75,11 +78,22 @@ def back_projected(
     return space.device.download(image)
 
 
+def _rebinned(
+    line_integrals: Callable[[Indices], Floats], true: Geometry
+) -> tuple[Callable[[Indices], Floats], Geometry]:
+    """The line integrals on a detector that FBP's weights and filter are right for."""
+    wanted = ideal(true) if true.is_helical else upright(true)
+    if have_same_rays(true, wanted):
+        return line_integrals, wanted
+    rebinning = Rebinning(true, wanted)
+    return lambda views: rebinning.frames(line_integrals(views), views), wanted
+
+
 def _column_weights(geometry: Geometry) -> Floats:
     in_plane = RedundancyWeights(geometry).ray_weights_rad(np.arange(geometry.views))
     in_plane *= np.cos(geometry.fan_angle_rad(geometry.column_centres_mm))
     if not geometry.is_parallel:
-        in_plane *= geometry.source_to_isocentre_mm * geometry.source_to_detector_mm
+        in_plane *= geometry.source_radii_mm[:, None] * geometry.source_to_detector_mm
     return in_plane.astype(np.float32)
 
 
@@ -87,7 +101,7 @@ def _widened(
     geometry: Geometry, grid: Grid, radius_mm: float, overhang_mm: float
 ) -> tuple[Geometry, tuple[int, int], int]:
     """Return a detector on which the whole grid lands, and the columns and rows that it adds."""
-    pitch_mm, source_mm = geometry.column_pitch_mm, geometry.source_to_isocentre_mm
+    pitch_mm, source_mm = geometry.column_pitch_mm, geometry.source_radii_mm.min()
     edges_mm = geometry.column_edges_mm
     reach_mm = radius_mm + max(grid.voxel_mm[1:])
     most_magnified, limit_mm = 1.0, np.inf
@@ -103,7 +117,7 @@ def _widened(
     )
     rows = 0
     if not geometry.is_planar:
-        height_mm = np.abs(np.array(grid.bounds_mm(0)) - geometry.start_z_mm).max() * most_magnified
+        height_mm = np.abs(np.array(grid.bounds_mm(0)) - geometry.source_z_mm[:, None]).max() * most_magnified
         short_mm = height_mm - (geometry.row_edges_mm * [-1, 1]).min()
         rows = min(max(0, math.ceil(short_mm / geometry.row_pitch_mm)), geometry.rows + 8)
     wide = replace(

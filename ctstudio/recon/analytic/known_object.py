@@ -11,8 +11,10 @@ import scipy
 from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.errors import InputError
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import ideal
 from ctstudio.core.scan import Scan
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import Material
@@ -21,6 +23,7 @@ from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.object_support import measure_object_support
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
+from ctstudio.preprocess.rows import row_reader
 from ctstudio.preprocess.scatter import with_estimated_scatter
 from ctstudio.recon.analytic.filtered_back_projection import filtered_back_projection
 from ctstudio.recon.image_space import ImageSpace
@@ -46,10 +49,11 @@ def midplane_rows(geometry: Geometry) -> Mask:
 def midplane(scan: Scan) -> Scan:
     """The rows in the plane of the orbit, as a one-row scan whose beam is unknown."""
     scan = with_estimated_scatter(scan)
-    geometry, rows = scan.geometry, midplane_rows(scan.geometry)
+    geometry = ideal(scan.geometry)
+    chosen = row_reader(scan, np.arange(geometry.views), np.flatnonzero(midplane_rows(geometry)))
 
-    def added(values: Floats) -> Floats:
-        return np.broadcast_to(values, (len(values), *geometry.shape[1:]))[:, rows].sum(axis=1, keepdims=True)
+    def added(values: Floats | SmoothFrames) -> Floats:
+        return chosen(values).sum(axis=1, keepdims=True)
 
     fan = replace(geometry, rows=1, feed_mm_per_turn=0.0, beam="parallel" if geometry.is_parallel else "fan")
     return replace(
@@ -58,7 +62,7 @@ def midplane(scan: Scan) -> Scan:
         grid=fan.default_grid(),
         signal=added(scan.signal),
         flat=added(scan.flat),
-        scatter=None if scan.scatter is None else added(np.asarray(scan.scatter)),
+        scatter=None if scan.scatter is None else added(scan.scatter),
         beam=None,
     )
 

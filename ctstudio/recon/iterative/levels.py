@@ -8,6 +8,7 @@ import numpy as np
 from ctstudio.backends.fan import central_rows
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import margins_mm
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.checks import slices_in_beam
 from ctstudio.preprocess.coarse_grid import coarser_grid
@@ -136,14 +137,15 @@ def _coarse_binning(geometry: Geometry, coarse: Grid) -> Binning:
 def _rows_through(target: Grid, geometry: Geometry, object_support: ObjectSupport) -> range:
     if geometry.is_planar or geometry.is_helical:
         return range(geometry.rows)
-    margin_mm = MARGIN_SLICES * max(target.voxel_mm[0], geometry.isocentre_row_mm)
-    heights_mm = np.add(target.bounds_mm(0), [-margin_mm, margin_mm]) - geometry.start_z_mm
+    margin_mm = MARGIN_SLICES * max(target.voxel_mm[0], geometry.isocentre_row_mm) + margins_mm(geometry)[1]
+    heights_mm = np.add(target.bounds_mm(0), [-margin_mm, margin_mm]) - geometry.source_z_mm[:, None]
     field_mm = np.abs(geometry.ray_distance_mm(geometry.column_edges_mm)).max()
     radius_mm = max(object_support.radius_mm, field_mm)
     spread = 0.0 if geometry.is_parallel else min(radius_mm / geometry.source_to_isocentre_mm, 0.9)
-    v_mm = np.outer(heights_mm, geometry.magnification / np.array([1 - spread, 1 + spread]))
+    v_mm = np.hstack([heights_mm / (1 - spread), heights_mm / (1 + spread)]) * geometry.magnification
+    low_mm, high_mm = v_mm.min(axis=1, keepdims=True), v_mm.max(axis=1, keepdims=True)
     centres_mm, half_mm = geometry.row_centres_mm, geometry.row_pitch_mm / 2
-    kept = np.flatnonzero(((centres_mm + half_mm > v_mm.min()) & (centres_mm - half_mm < v_mm.max())).any(axis=0))
+    kept = np.flatnonzero(((centres_mm + half_mm > low_mm) & (centres_mm - half_mm < high_mm)).any(axis=0))
     if not 2 <= kept.size < WORTH_CROPPING * geometry.rows:
         return range(geometry.rows)
     return range(kept[0], kept[-1] + 1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.misalignment import ray_shift_pixels
 from ctstudio.core.scan import Scan
 
 SAME_PIXELS = 0.02
@@ -37,6 +38,8 @@ def ray_difference(one: Geometry, other: Geometry) -> str:
         "columns or distances": np.maximum(np.abs(across_mm), np.abs(fans_rad) * reach_mm) / pixel_mm,
         "heights": along_mm / row_mm * (not one.is_planar),
     }
+    if not (one.is_ideal and other.is_ideal):
+        moves["source offsets or tilts"] = np.array(ray_shift_pixels(one, other))
     return next((what for what, pixels in moves.items() if np.abs(pixels).max() > SAME_PIXELS), "")
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.resampling import block_means
-from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.preprocess.measurements import Measurements
+from ctstudio.preprocess.rows import one_row_geometry, row_reader
 
 MOST_RAYS, FEWEST_VIEWS = 7e4, 96  # that are read of a plane
 VIEW_GROUPS, STRIP_WIDTH = 36, 0.02
@@ -92,7 +92,7 @@ def _plane(measurements: Measurements, views: Indices, rows: Indices, radius_mm:
         integrals=integrals,
         counts=own.counts(at)[:, 0],
         primary=own.primary(at)[:, 0],
-        dead=measurements.dead[rows],
+        dead=measurements.dead[rows] if whole.is_ideal else np.broadcast_to(own.dead, integrals.shape),
         tilt_errors=tilt_errors,
     )
 
@@ -110,37 +110,23 @@ def _slopes_per_mm(measurements: Measurements, views: Indices, rows: Indices, in
 def _one_row(measurements: Measurements, views: Indices, rows: Indices) -> Measurements:
     """One row of each view, with the noise and the scatter that were worked out for all."""
     scan, whole = measurements.scan, measurements.geometry
-
-    def chosen(values: Floats | SmoothFrames) -> Floats:
-        if isinstance(values, SmoothFrames):
-            return values.one_row(views, rows)[:, None]
-        if len(values) == 1 and not np.ptp(rows):
-            return np.broadcast_to(values, (1, *whole.shape[1:]))[:, rows[:1]]
-        return np.broadcast_to(values, whole.shape)[views, rows][:, None]
-
-    geometry = replace(
-        whole,
-        angles_deg=whole.angles_deg[views],
-        rows=1,
-        column_offset_mm=whole.column_offset_mm[views],
-        row_offset_mm=np.zeros(1),
-        feed_mm_per_turn=0.0,
-    )
+    chosen = row_reader(scan, views, rows[:, None])
+    flat = chosen(scan.flat)
     least = np.float32(1e-3 / measurements.photons_per_count)  # a scan may have no view that is all zero
     own = Measurements(
         replace(
             scan,
-            geometry=geometry,
+            geometry=one_row_geometry(whole, views),
             grid=replace(scan.grid, shape=(1, 1, 1)),
             signal=np.maximum(chosen(scan.signal), least),
-            flat=np.maximum(chosen(scan.flat), least),
+            flat=np.maximum(flat, least),
             scatter=None if scan.scatter is None else chosen(scan.scatter),
             photons_per_count=measurements.photons_per_count,
             beam=None,
             corrections=Corrections(),
         )
     )
-    dead = measurements.dead[np.unique(rows)]
+    dead = measurements.dead[np.unique(rows)] if whole.is_ideal else flat.min(axis=0) <= 0
     own.dead = np.asarray(dead[:1] if dead.any(axis=0).all() else dead.any(axis=0, keepdims=True))
     own.scatter_fractions = np.broadcast_to(measurements.scatter_fractions, whole.views)[views]
     return own
