@@ -46,9 +46,8 @@ def one_row_geometry(geometry: Geometry, views: Indices) -> Geometry:
 def _corners(scan: Scan, wanted: Geometry, views: Indices, rows: Indices) -> list[tuple[Indices, Indices, Floats]]:
     """The four pixels round each wanted ray, and their shares. A dead pixel has none."""
     live, sides = ~scan.dead_pixels(), []
-    for places, count in zip(
-        PixelMap(wanted, scan.geometry).pixels(views, rows.astype(float)), live.shape, strict=True
-    ):
+    pixels = PixelMap(wanted, scan.geometry).pixels(views, rows.astype(float))
+    for places, count in zip(pixels, live.shape, strict=True):
         below, share = np.divmod(np.clip(places, 0, count - 1), 1)
         sides.append([(below.astype(int), 1 - share), (np.minimum(below + 1, count - 1).astype(int), share)])
     pairs = itertools.product(*sides)

@@ -71,7 +71,7 @@ def matrices_of(layout):
 def test_projections_of_an_ellipsoid_match_its_exact_chords(case):
     layout = geometry(angles_deg=ANGLES, **CASES[case])
     centre, semi_axes = ((*CENTRE[:2], 0.0), (*SEMI_AXES[:2], 1e6)) if layout.is_planar else (CENTRE, SEMI_AXES)
-    grid = Grid(shape=(1 if layout.is_planar else 38, 52, 72), voxel_mm=(1.4,) * 3, centre_mm=centre[::-1])
+    grid = Grid(shape=(1 if layout.is_planar else 48, 66, 92), voxel_mm=(1.1,) * 3, centre_mm=centre[::-1])
     ellipsoid, exact = (
         Ellipsoid(centre_mm=centre, semi_axes_mm=semi_axes),
         reference.project_ellipsoid(centre, semi_axes, layout, parts=4),
@@ -198,8 +198,8 @@ def test_what_no_scanner_does_is_refused(changes, words):
         ({"columns": 48, "column_offset_mm": 65.0}, {"detector_roll_deg": 4, "source_column_offset_mm": 9}, Fbp),
         ({"arc_deg": 210}, {"source_radial_offset_mm": 60 * np.sin(np.arange(72) / 9)}, Fbp),
         (
-            {"detector": "curved", "views": 216, "arc_deg": 1080, "rows": 7, "feed_mm_per_turn": 30, "start_z_mm": -45},
-            {"z_offset_mm": 9 * np.sin(np.arange(216) / 15), "source_column_offset_mm": 9 * (-1) ** np.arange(216)},
+            {"detector": "curved", "views": 216, "arc_deg": 1080, "rows": 9, "feed_mm_per_turn": 30, "start_z_mm": -45},
+            {"z_offset_mm": 5 * np.sin(np.arange(216) / 15), "source_column_offset_mm": 9 * (-1) ** np.arange(216)},
             Fbp,
         ),
     ],

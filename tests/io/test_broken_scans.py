@@ -62,7 +62,11 @@ VIEW = "<RTKThreeDCircularGeometry version='{}'><Projection>{}</Projection></RTK
         ("a.xml", ENTITIES, "never expanded"),
         ("a.xml", "<a>" * 99 + "</a>" * 99, "over 64 deep"),
         ("a.xml", VIEW.format(4, ""), "newer"),
-        ("a.xml", VIEW.format(3, "<InPlaneAngle>2</InPlaneAngle>"), "InPlaneAngle: reaches 2"),
+        (
+            "a.xml",
+            VIEW.format(3, "<OutOfPlaneAngle>2</OutOfPlaneAngle>"),
+            "OutOfPlaneAngle: must be zero",
+        ),
         ("a.xml", VIEW.format(3, f"<Matrix>{'1 ' * 12}</Matrix>"), "contradicts"),
         ("a1.his", vendor_files.his(np.ones((4, 4)))[:-1], "cut short"),
         ("a1.hnd", bytes(120) + struct.pack("<2I", 2**31, 2**31) + bytes(900), "the limit"),

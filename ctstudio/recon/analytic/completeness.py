@@ -9,7 +9,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.misalignment import ideal, margins_mm
 from ctstudio.preprocess.redundancy import RedundancyWeights
-from ctstudio.recon.analytic.helix import Helix
+from ctstudio.recon.analytic.helix import Helix, smooth_helix
 from ctstudio.recon.solver_grid import within_orbit
 
 MATTER = 0.2  # of the object's level
@@ -25,7 +25,7 @@ def complete_voxels(geometry: Geometry, grid: Grid, helix_rows: str = "weighted"
     """The ``[z, y, x]`` voxels that a helix sees from every direction, or that a circle sees in every view."""
     support = field_support(geometry, grid)
     if geometry.is_helical:
-        return np.moveaxis(Helix(ideal(geometry), grid, support, helix_rows).complete_voxels(), -1, 0)
+        return np.moveaxis(Helix(smooth_helix(geometry), grid, support, helix_rows).complete_voxels(), -1, 0)
     if geometry.is_planar:
         return support[None]
     spread = 0 * support if geometry.is_parallel else grid.radii_mm() / geometry.source_to_isocentre_mm

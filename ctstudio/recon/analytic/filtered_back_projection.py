@@ -14,10 +14,10 @@ from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.geometry import WIDEST_FAN_ANGLE_DEG, Geometry
 from ctstudio.core.grid import Grid
-from ctstudio.core.misalignment import have_same_rays, ideal, upright
+from ctstudio.core.misalignment import have_same_rays, upright
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.analytic.filtering import VIEWS_A_STEP, Filtering, extended_rows, ramp_response
-from ctstudio.recon.analytic.helix import Helix
+from ctstudio.recon.analytic.helix import Helix, smooth_helix
 from ctstudio.recon.image_space import ImageSpace
 
 
@@ -82,7 +82,7 @@ def _rebinned(
     line_integrals: Callable[[Indices], Floats], true: Geometry
 ) -> tuple[Callable[[Indices], Floats], Geometry]:
     """The line integrals on a detector that FBP's weights and filter are right for."""
-    wanted = ideal(true) if true.is_helical else upright(true)
+    wanted = smooth_helix(true) if true.is_helical else upright(true)
     if have_same_rays(true, wanted):
         return line_integrals, wanted
     rebinning = Rebinning(true, wanted)

@@ -7,6 +7,7 @@ direction among the passes that see a voxel. Both run on the host.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -20,6 +21,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.misalignment import ideal
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.analytic.filtering import VIEWS_A_STEP, extended_rows, ramp_response
 
@@ -27,6 +29,7 @@ HELIX_ROWS = ("weighted", "pi")
 ROW_TAPER = 0.3  # of half the detector's height
 END_TAPER_RAD = math.radians(20)
 PARTIAL_WEIGHT = 1e-3  # of a view whose fan reaches past the scan's end: it counts only where there is no other
+FOCAL_SPOTS = 4  # the most that a tube takes in turn
 CHECKED_DIRECTIONS = 36
 
 
@@ -186,6 +189,17 @@ class Helix:
 
     def _zeros(self) -> Floats:
         return np.zeros((*self._grid.shape[1:], self._grid.shape[0]), np.float32)
+
+
+def smooth_helix(geometry: Geometry) -> Geometry:
+    """The ideal helix for a calibrated one. Views are blended, so its offsets must not jump with the focal spot."""
+    if geometry.is_ideal:
+        return geometry
+    nearest = ideal(geometry)
+    column_offset_mm, row_offset_mm = scipy.ndimage.uniform_filter1d(
+        [nearest.column_offset_mm, nearest.row_offset_mm], FOCAL_SPOTS, mode="mirror"
+    )
+    return replace(nearest, column_offset_mm=column_offset_mm, row_offset_mm=row_offset_mm)
 
 
 def helix_rise_mm(geometry: Geometry) -> float:

@@ -8,7 +8,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.analytic.completeness import field_support
 from ctstudio.recon.analytic.filtering import WINDOWS, Filtering
-from ctstudio.recon.analytic.helix import HELIX_ROWS, Helix
+from ctstudio.recon.analytic.helix import HELIX_ROWS, Helix, smooth_helix
 from ctstudio.recon.settings import Settings, option
 
 # A half fan's weights rise across its overlap. Over one pixel, that puts densities up by several per cent.
@@ -57,7 +57,7 @@ class Filtered(Settings):
     def _check_one(self, scan: Scan) -> list[str]:
         geometry, redundancy = scan.geometry, RedundancyWeights(scan.geometry)
         if geometry.is_helical:
-            Helix(geometry, scan.grid, field_support(geometry, scan.grid), self.helix_rows)
+            Helix(smooth_helix(geometry), scan.grid, field_support(geometry, scan.grid), self.helix_rows)
         if not redundancy.is_half_fan or (pixels := redundancy.overlap_pixels) >= SAFE_OVERLAP_PIXELS:
             return []
         reach = f"The detector reaches only {pixels:.1f} pixels past the axis"
