@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,8 +35,14 @@ def require_writable(path: Path, *, as_folder: bool = False) -> None:
 
 @contextmanager
 def _staging_folder(path: Path) -> Iterator[Path]:
+    """Make a folder beside `path`, with the usual permissions.
+
+    On Windows, what is made in a folder from `mkdtemp` stays closed to other users after it is moved, and `mkdtemp`
+    tries almost without end where it may not write.
+    """
     try:
-        folder = Path(tempfile.mkdtemp(prefix=".ctstudio-", dir=path.parent))
+        folder = path.parent / f".ctstudio-{os.urandom(6).hex()}"
+        folder.mkdir()
         try:
             yield folder
         finally:

@@ -5,7 +5,6 @@ A file is named by a digest of all that went into it, the program's own code inc
 
 import json
 import os
-import tempfile
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
@@ -56,7 +55,7 @@ def remember(file: Path, estimate: ScatterEstimate) -> None:
     arrays = {"figures": np.frombuffer(msgspec.json.encode(replace(estimate, cells=None)), np.uint8)}
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as temporary:
+        with file.with_name(os.urandom(8).hex()).open("xb") as temporary:
             np.savez(
                 temporary, allow_pickle=False, **arrays, **{} if estimate.cells is None else {"cells": estimate.cells}
             )
