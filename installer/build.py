@@ -48,7 +48,15 @@ def install(*, is_fresh: bool) -> None:
     (wheel,) = (WORK / "wheel").glob("*.whl")
     if not is_fresh:  # pip would keep the old code, whose version is the same
         run(*pip, "uninstall", "--yes", "ctstudio")
-    run(*pip, "install", "--no-compile", wheel, "--requirement", packing.INSTALLER / "requirements.txt")
+    run(
+        *pip,
+        "install",
+        "--no-compile",
+        "--prefer-binary",
+        wheel,
+        "--requirement",
+        packing.INSTALLER / "requirements.txt",
+    )
     launch.install_qt_libraries(ENVIRONMENT)  # some are bundled, and the self-test needs the rest
     print(f"The environment takes {shrink.size_mb(ENVIRONMENT):.0f} MB")
 

@@ -20,7 +20,12 @@ icons.write_icons(ICON, WORK / "icons")
 
 found = Analysis(
     [os.path.join(SPECPATH, "entry.py")],
-    hiddenimports=[*own_modules(), *scipy_modules(), *contents.PLUG_INS.values()],
+    hiddenimports=[
+        *own_modules(),
+        *scipy_modules(),
+        *contents.PLUG_INS.values(),
+        *(f"imagecodecs._{name}" for name in contents.TIFF_CODECS),
+    ],
     datas=[
         *(file for package in contents.PACKAGES_WITH_DATA for file in collect_data_files(package)),
         *(file for name in contents.PLUG_INS for file in copy_metadata(name)),

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from pathlib import Path
 from system_packages import install_or_explain, packages_for_libraries, unresolved_libraries
 
 OLDEST_PYTHON = (3, 11)
+NEWEST_PYTHON = (3, 14)  # for which every library is known to have wheels
 CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = CHECKOUT / ".venv"
 PYTHON_WITHIN = "Scripts/python.exe" if os.name == "nt" else "bin/python"
@@ -38,6 +40,12 @@ COMMANDS_WITHOUT_A_WINDOW = (
     "--version",
 )
 IS_LINUX = sys.platform.startswith("linux")
+NETWORK_FAILURE = re.compile(r"Retry\(total=0|Max retries|(Connection|Proxy|SSL|Timeout)Error|Could not fetch URL")
+WHEEL_FAILURE = re.compile(
+    r"No matching distribution|no matching distributions|Failed (building|to build)|metadata-generation-failed"
+    r"|subprocess-exited-with-error"
+)
+FAILED_LIBRARY = re.compile(r"(?:No matching distribution found for|[Bb]uilding wheel for|Failed to build) '?([\w.-]+)")
 
 
 def require_python() -> None:
@@ -66,9 +74,42 @@ def install_product() -> None:
     if stamp.exists() and stamp.read_text() == wanted:
         return
     print("Installing CT Studio and its libraries, which takes a few minutes the first time", flush=True)
-    if subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".[test]"], cwd=CHECKOUT).returncode:
-        sys.exit("pip failed, as shown above. Check the network and run this again.")
+    version, system = environment_python()
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", wheel_option(version), "--editable", ".[test]"]
+    attempt = subprocess.run(command, cwd=CHECKOUT, stderr=subprocess.PIPE, text=True, errors="replace")
+    print(attempt.stderr, end="", file=sys.stderr)
+    if attempt.returncode:
+        sys.exit(explain_pip_failure(attempt.stderr, version, system))
     stamp.write_text(wanted)
+
+
+def environment_python() -> tuple[tuple[int, int], str]:
+    """The version and the platform of the environment's Python, which need not be the one that runs this."""
+    script = "import sys, sysconfig; print(*sys.version_info[:2], sysconfig.get_platform())"
+    major, minor, system = subprocess.check_output([PYTHON, "-c", script], text=True).split()
+    return (int(major), int(minor)), system
+
+
+def wheel_option(version: tuple[int, int]) -> str:
+    """An older wheel is better than a newer source. On a Python too new for wheels, compiling would only fail later."""
+    return "--prefer-binary" if version <= NEWEST_PYTHON else "--only-binary=:all:"
+
+
+def explain_pip_failure(said: str, version: tuple[int, int], system: str) -> str:
+    """Name the cause that pip's messages show. Without a network it finds no wheel either, so that comes first."""
+    if "No space left" in said or "not enough space" in said:
+        return "The disk is full. Free about 3 GB, and run this again."
+    if NETWORK_FAILURE.search(said):
+        return "pip could not reach the package index, as shown above. Check the network or proxy, and run this again."
+    if not WHEEL_FAILURE.search(said):
+        return "pip failed, as shown above."
+    library = found[1] if (found := FAILED_LIBRARY.search(said)) else "A library"
+    own, oldest, newest = ("{}.{}".format(*one) for one in (version, OLDEST_PYTHON, NEWEST_PYTHON))
+    return (
+        f"{library} has no ready-made package (wheel) that suits Python {own} on {system}, as shown above. "
+        f"Delete {ENVIRONMENT}, and run this with another 64-bit Python from {oldest} to {newest}. "
+        "docs/install.md lists the systems that have wheels."
+    )
 
 
 def install_qt_libraries(environment: Path = ENVIRONMENT) -> None:

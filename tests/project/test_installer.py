@@ -33,3 +33,33 @@ def test_the_demo_opens_in_the_window_only_where_there_is_a_display(monkeypatch,
     monkeypatch.setattr(subprocess, "run", lambda line: commands.append(line) or subprocess.CompletedProcess(line, 0))
     assert launch.main([]) == 0
     assert commands == [[Path(launch.PYTHON), "-m", "ctstudio", *words]]
+
+
+@pytest.mark.parametrize(
+    ("version", "option", "said", "words"),
+    [
+        ((3, 15), "--only-binary=:all:", "ERROR: No matching distribution found for h5py>=3.11", "h5py has no .* 3.15"),
+        ((3, 12), "--prefer-binary", "ERROR: Failed building wheel for llvmlite", "llvmlite has no .* on win-amd64"),
+        ((3, 12), "--prefer-binary", "error: metadata-generation-failed", "A library has no .* from 3.11 to 3.14"),
+        (
+            (3, 12),
+            "--prefer-binary",
+            "WARNING: Retrying (Retry(total=0, connect=None))\nERROR: No matching distribution found for h5py",
+            "Check the network",
+        ),
+        ((3, 12), "--prefer-binary", "OSError: [Errno 28] No space left on device", "disk is full"),
+        ((3, 12), "--prefer-binary", "ERROR: something else", r"^pip failed, as shown above\.$"),
+    ],
+)
+def test_wheels_are_preferred_and_a_failure_is_explained(monkeypatch, tmp_path, capsys, version, option, said, words):
+    def pip(command, **_):
+        assert option in command
+        return subprocess.CompletedProcess(command, 1, stderr=said)
+
+    monkeypatch.setattr(launch, "ENVIRONMENT", tmp_path)
+    monkeypatch.setattr(launch, "environment_python", lambda: (version, "win-amd64"))
+    monkeypatch.setattr(subprocess, "run", pip)
+    with pytest.raises(SystemExit, match=words):
+        launch.install_product()
+    assert said in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())

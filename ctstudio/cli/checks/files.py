@@ -56,6 +56,7 @@ def check_projections(bench: SelfTestBench) -> str:
         "MATLAB": ("scan.mat", lambda path: scipy.io.savemat(path, {"projections": VALUES}, do_compression=True)),
         "PNG": ("png", partial(_write_images, ending="png")),
         "TIFF": ("tiff", partial(_write_images, ending="tif", compression="tiff_adobe_deflate")),
+        "TIFF with LZW": ("lzw", partial(_write_images, ending="tif", compression="tiff_lzw")),
     }
     for kind, (name, write) in writers.items():
         write(bench.folder / name)
