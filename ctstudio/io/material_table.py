@@ -11,6 +11,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import density_scale
+from ctstudio.physics.formula import bracketed_formula
 from ctstudio.physics.library import MaterialTable
 from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
 
@@ -74,7 +75,7 @@ def save_materials(rows: Iterable[Cells], path: Path) -> None:
 def compose(name: str, density_g_cm3: float, composition: str) -> Material:
     if not composition:
         raise InputError("give a formula such as C5H8O2, or shares by mass such as H:11.2 O:88.8")
-    if ":" in composition or " " in composition:
+    if ":" in composition or " " in bracketed_formula(composition):
         return Material.from_fractions(name, density_g_cm3, parse_composition(composition))
     return Material.from_formula(composition, density_g_cm3, name)
 

@@ -7,6 +7,7 @@ import xraylib
 
 from ctstudio.common.errors import InputError, suggestion
 from ctstudio.physics.bundled import bundled_rows
+from ctstudio.physics.formula import bracketed_formula
 from ctstudio.physics.material import HEAVIEST_ELEMENT, WATER, Material, parse_composition
 
 MATERIAL_SETS = ("tissues", "plastics", "metals", "gammex", "cirs", "catphan")
@@ -83,8 +84,9 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
     wanted = _ALIASES.get(name.strip().casefold(), name.strip())
     if material := _named().get(wanted.casefold()):
         return material if density_g_cm3 is None else replace(material, density_g_cm3=density_g_cm3)
+    bracketed = bracketed_formula(wanted)
     try:
-        elements = xraylib.CompoundParser(wanted)["Elements"]
+        elements = xraylib.CompoundParser(bracketed)["Elements"]
     except (ValueError, TypeError):
         known = [*(material.name for material in _named().values()), *_ALIASES]
         raise InputError(f"no material is called '{name}'{suggestion(name, known)}") from None

@@ -16,6 +16,7 @@ from ctstudio.common.errors import InputError, checked_count, require_type, requ
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.volume import QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.bundled import bundled_rows
+from ctstudio.physics.formula import bracketed_formula
 
 MM_PER_CM = 10.0
 ELECTRON_REST_EV = 510_998.95
@@ -128,7 +129,7 @@ class Material:
         Parameters
         ----------
         formula : str
-            A formula such as ``Ca5(PO4)3OH``.
+            A formula such as ``Ca5(PO4)3OH``, ``CH1.8O0.5`` or the hydrate ``CaSO4·2H2O``.
         density_g_cm3 : float
             The mass density, in g/cm³.
         name : str, optional
@@ -141,7 +142,7 @@ class Material:
         Raises
         ------
         InputError
-            If the formula cannot be read, or the density is not possible.
+            If the formula cannot be read or is ambiguous, or the density is not possible.
 
         Examples
         --------
@@ -151,8 +152,9 @@ class Material:
         """
         require_type(formula, str, "formula", "text such as 'H2O'")
         require_type(name, (str, NoneType), "name", "text")
+        bracketed = bracketed_formula(formula)
         try:
-            compound = xraylib.CompoundParser(formula)
+            compound = xraylib.CompoundParser(bracketed)
         except (ValueError, TypeError) as error:
             raise InputError(f"'{formula}' is not a chemical formula", field="formula") from error
         fractions = tuple(zip(compound["Elements"], compound["massFractions"], strict=True))
