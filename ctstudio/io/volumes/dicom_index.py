@@ -18,6 +18,7 @@ from pydicom import Dataset, uid
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.refusals import decoding
+from ctstudio.io.volumes.dicom_phases import SliceHeader, split_phases
 from ctstudio.io.volumes.stored import looks_like_dicom
 
 MOST_FILES = 100_000
@@ -66,6 +67,7 @@ class DicomSeries:
     """The slices that make up one volume."""
 
     frames: tuple[Frame, ...]
+    phase: str = ""  # what tells it from the other volumes of its DICOM series
 
     @property
     def header(self) -> Dataset:
@@ -77,6 +79,8 @@ class DicomSeries:
         words = [] if number is None else [f"series {number}"]
         if about:
             words.append(f"'{about}'")
+        if self.phase:
+            words.append(f"({self.phase})")
         return " ".join([*words, f"of {len(self.frames)} slices"])
 
 
@@ -114,13 +118,14 @@ def find_series(members: list[Member]) -> tuple[list[DicomSeries], Counter[str]]
                 frame = Frame(member, header, index)
                 facing = tuple(np.round(frame.numbers("ImageOrientationPatient", 6), 2) + 0)
                 stack = str(header.get("SeriesInstanceUID")), facing, header.Rows, header.Columns
-                identity = stack, header.get("SOPInstanceUID") or member.name, frame.numbers("ImagePositionPatient", 3)
+                place_mm = frame.numbers("ImagePositionPatient", 3)
+                identity = stack, header.get("SOPInstanceUID") or member.name, index, place_mm
                 if identity in seen:
                     others["copy"] += 1
                 else:
                     seen.add(identity)
                     stacks.setdefault(stack, []).append(frame)
-    found = [series for frames in stacks.values() for series in _by_acquisition(frames)]
+    found = [series for frames in stacks.values() for series in _phases(frames)]
     return sorted(found, key=lambda series: int(series.header.get("SeriesNumber") or 0)), others
 
 
@@ -151,10 +156,10 @@ def _other_kind(header: Any) -> str:
     return "localiser" if "LOCALIZER" in (header.get("ImageType") or ()) else ""
 
 
-def _by_acquisition(frames: list[Frame]) -> list[DicomSeries]:
-    """Split a series by acquisition. Some scanners put several passes over the same places into one series."""
-    passes: dict[object, list[Frame]] = {}
-    is_repeated = len({frame.numbers("ImagePositionPatient", 3) for frame in frames}) <= len(frames) / 2
-    for frame in frames:
-        passes.setdefault(frame.header.get("AcquisitionNumber") if is_repeated else None, []).append(frame)
-    return [DicomSeries(tuple(one)) for one in passes.values()]
+def _phases(frames: list[Frame]) -> list[DicomSeries]:
+    """Split a series into its phases. Some scanners put several passes over the same places into one series."""
+    normal = np.cross(*np.reshape(frames[0].numbers("ImageOrientationPatient", 6), (2, 3)))
+    depths_mm = np.array([frame.numbers("ImagePositionPatient", 3) for frame in frames]) @ normal
+    slices = [SliceHeader(one.header, one.index, mm) for one, mm in zip(frames, depths_mm.tolist(), strict=True)]
+    with error_context(file=frames[0].member.name), decoding("DICOM"):
+        return [DicomSeries(tuple(frames[at] for at in own), ", ".join(words)) for words, own in split_phases(slices)]
