@@ -1,9 +1,11 @@
 """Materials for a script."""
 
 from os import PathLike
+from types import NoneType
 
 from ctstudio.common.errors import checked_number, checked_path, error_context, require_type
 from ctstudio.io import material_table
+from ctstudio.io.tables.sheets import with_sheet
 from ctstudio.physics import library
 from ctstudio.physics.material import Material
 
@@ -41,7 +43,7 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
         return library.find_material(name, density_g_cm3)
 
 
-def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
+def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tuple[Material, ...]:
     """Read a table of materials.
 
     Parameters
@@ -49,6 +51,8 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
     path : path
         A table with the columns ``name`` and ``density_g_cm3``. The composition is in ``formula``, in
         ``percent_by_mass``, or in one column for each element.
+    sheet : str, optional
+        The sheet of a workbook. By default it is the one that has those columns.
 
     Returns
     -------
@@ -69,4 +73,5 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
     >>> [material.name for material in ct.open_materials("mine.csv")]
     ['Chalk']
     """
-    return material_table.open_materials(checked_path(path))
+    require_type(sheet, (str, NoneType), "sheet", "a sheet's name")
+    return material_table.open_materials(with_sheet(checked_path(path), sheet) if sheet else checked_path(path))

@@ -39,6 +39,7 @@ class Spectrum:
         The relative number of photons in each of those bins.
     file : path
         A table with the columns ``energy_keV`` and ``photons``. A relative path starts at the working folder.
+        A workbook's sheet may follow its name, as in ``"spectra.xlsx#120 kV"``.
     weighting : {"energy", "counting", "included"}
         What the detector adds up, or ``"included"`` if the table already holds its response. A table must say.
         For a tube the default is ``"energy"``, or ``"counting"`` with `bin_kev`.

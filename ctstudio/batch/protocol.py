@@ -15,6 +15,7 @@ from ctstudio.batch.checks import Checks
 from ctstudio.batch.transfer import transferred
 from ctstudio.common.errors import error_context
 from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.recon.methods import ALL_METHODS
 
 
@@ -59,7 +60,8 @@ class Protocol:
     def files(self, swept: Changes) -> dict[str, Path]:
         """The files that are read again for each run, such as a table of materials, by what names them."""
         texts = (self.recipe.settings if self.recipe else {}) | self.flags | dict(swept)
-        files = {text: Path(text) for text in (*texts.values(), self.truth) if os.path.isfile(text)}
+        named = {text: split_sheet(Path(text))[0] for text in (*texts.values(), self.truth)}
+        files = {text: path for text, path in named.items() if os.path.isfile(path)}
         if phantom := self.checks.phantom:  # any of the user's own may be the one that is recognised
             files[phantom] = named_phantom_path(phantom) or own_phantoms_folder()
         return files

@@ -7,7 +7,9 @@ from typing import Literal
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
-TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xlsm *.spc *.spk *.dat);;All files (*)"
+from ctstudio.io.tables.sheets import with_sheet
+
+TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xlsm *.spc *.spk *.spec *.spectrum *.dat);;All files (*)"
 REGIONS = "Regions (*.toml *.csv *.tsv *.txt *.xlsx);;All files (*)"
 TOML = "TOML files (*.toml);;All files (*)"
 CSV = {"CSV table (*.csv)": ".csv"}
@@ -38,6 +40,13 @@ def ask_to_save(parent: QWidget, title: str, offered: Path, endings: Mapping[str
 def ask_for_text(parent: QWidget, title: str, question: str, offered: str) -> str | None:
     text, is_given = QInputDialog.getText(parent, title, question, text=offered)
     return text if is_given else None
+
+
+def ask_for_sheet(parent: QWidget, workbook: Path, names: list[str]) -> Path | None:
+    """Return the path that names the chosen sheet."""
+    question = f"Read which sheet of {workbook.name}?"
+    name, is_chosen = QInputDialog.getItem(parent, "Several sheets", question, names, editable=False)
+    return with_sheet(workbook, name) if is_chosen else None
 
 
 def tell(parent: QWidget, title: str, lines: str) -> None:

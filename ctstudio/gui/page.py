@@ -1,7 +1,6 @@
 """What the pages of all the steps have in common."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
@@ -17,6 +16,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column
+from ctstudio.io.tables.sheets import SeveralSheets
 
 Value = TypeVar("Value")
 
@@ -74,7 +74,24 @@ class Page(QWidget):
     ) -> None:
         """Ask for a file, read it off the GUI thread, and hand what it holds to `then`."""
         if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
-            self.studio.perform(f"Reading {path.name}…", partial(read, path), then, bars_editing=True)
+            self._read(path, read, then)
+
+    def _read(self, path: Path, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
+        """Read a file. Where several sheets of a workbook could serve, ask which, and read that."""
+
+        def work() -> Value | SeveralSheets:
+            try:
+                return read(path)
+            except SeveralSheets as several:
+                return several
+
+        def end(found: Value | SeveralSheets) -> None:
+            if not isinstance(found, SeveralSheets):
+                then(found)
+            elif sheet := dialogs.ask_for_sheet(self, path, found.names):
+                self._read(sheet, read, then)
+
+        self.studio.perform(f"Reading {path.name}…", work, end, bars_editing=True)
 
     def show_readiness(self, more: Sequence[Message] = ()) -> None:
         readiness = self.studio.readiness(self.step)

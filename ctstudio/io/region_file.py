@@ -15,6 +15,7 @@ from ctstudio.io.common.text import read_bytes, text_of
 from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, write_toml
 from ctstudio.io.material_table import compose, composition_text
 from ctstudio.io.region_rows import region_rows
+from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.io.tables.workbook import is_workbook
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -165,7 +166,7 @@ def _is_toml(path: Path) -> bool:
     """Tell TOML from a table by the content too, since Notepad may have added .txt to the name."""
     if path.suffix.lower() == ".toml":
         return True
-    raw = read_bytes(path)
+    raw = read_bytes(split_sheet(path)[0])
     return not is_workbook(raw) and bool(re.search(r"(?im)^[ \t]*(format *=|\[\[regions)", text_of(raw, path)))
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, PhotonSpectrum
-from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
+from ctstudio.io.common.table import ParsedTable, parse_table, read_table, table_text, write_table
 from ctstudio.io.common.units import KEV_PER_UNIT, unit_scale
+from ctstudio.io.spectrum_programs import in_columns, program_table
 
 EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
 _LOWER, _UPPER = "low|lower|lo|min|from|start|left|emin|elow", "high|upper|hi|max|to|end|stop|right|up|emax|ehigh"
@@ -25,11 +26,12 @@ _PER_BIN = r"bin|channel|photons?|counts?|weights?|fractions?|percent(age)?|prob
 
 def open_spectrum(path: Path) -> PhotonSpectrum:
     with error_context(file=path):
-        return _spectrum(read_table(path, *_WANTED))
+        text = table_text(path)
+        return _spectrum(in_columns(read_table(path, *_WANTED))) if text is None else parse_spectrum(text)
 
 
 def parse_spectrum(text: str) -> PhotonSpectrum:
-    return _spectrum(parse_table(text, *_WANTED))
+    return _spectrum(program_table(text) or in_columns(parse_table(text, *_WANTED)))
 
 
 def save_spectrum(spectrum: PhotonSpectrum, path: Path) -> None:
@@ -41,7 +43,7 @@ def _spectrum(table: ParsedTable) -> PhotonSpectrum:
     heading, listed = table.heading(amount), table.numbers(energy)
     order, amounts = np.argsort(listed), table.numbers(amount)
     kev_per_unit = _kev_per_unit(table.heading(energy), listed[amounts > 0])
-    if np.abs(listed).max() > 1e12 or np.abs(amounts).max() > 1e200:
+    if np.abs([listed, table.numbers(upper or energy)]).max() > 1e12 or np.abs(amounts).max() > 1e200:
         raise InputError("holds numbers too large for a spectrum")
     energies_kev, amounts = listed[order] * kev_per_unit, amounts[order]
     if not (steps_kev := np.diff(energies_kev)).all():

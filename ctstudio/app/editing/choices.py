@@ -9,12 +9,13 @@ from ctstudio.common.errors import error_context
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES, read_array
 from ctstudio.io.material_table import open_materials
 from ctstudio.io.scan_file import open_scan
+from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.io.volume_file import read_volume
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.settings import Option, Settings
 
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
 _READERS: dict[str, Callable[[Path], object]] = {
     "vendor_low": read_array,
     "vendor_high": read_array,
@@ -54,4 +55,5 @@ def make_settings(method: type[Settings], typed: Mapping[str, str], **others: An
 
 
 def _is_path(text: str) -> bool:
-    return text.lower().endswith(_TABLE_ENDINGS) or (text not in MATERIAL_SETS and os.path.isfile(text))
+    file, _ = split_sheet(Path(text))
+    return text.lower().endswith(_TABLE_ENDINGS) or (text not in MATERIAL_SETS and os.path.isfile(file))

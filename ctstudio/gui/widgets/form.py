@@ -1,6 +1,7 @@
 """A form made from descriptions of its fields. It holds text; what the text means is decided elsewhere."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
+from ctstudio.io.common.table import sheet_names
 from ctstudio.recon.methods import ALL_METHODS
 from ctstudio.recon.settings import SWITCH_ON, Option
 
@@ -164,7 +166,11 @@ class Form(QWidget):
 
     def _browse(self, name: str, _is_checked: bool) -> None:
         line = self._lines[name]
-        if path := dialogs.ask_to_open(self, self._options[name].label, Path(line.text()).parent, "All files (*)"):
+        path = dialogs.ask_to_open(self, self._options[name].label, Path(line.text()).parent, "All files (*)")
+        with suppress(InputError):  # whatever reads the file will say what is wrong with it
+            if path and path.suffix.lower() in (".xlsx", ".xlsm") and len(sheets := sheet_names(path)) > 1:
+                path = dialogs.ask_for_sheet(self, path, sheets)
+        if path:
             line.setText(str(path))
             self._choose(name, str(path))
 

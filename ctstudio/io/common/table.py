@@ -17,7 +17,8 @@ from ctstudio.io.common.text import read_bytes, text_of
 from ctstudio.io.tables.ambiguity import require_meant_as_whole
 from ctstudio.io.tables.cells import CellGrid, Row, bare_number
 from ctstudio.io.tables.delimited import text_grid
-from ctstudio.io.tables.layout import Columns, arrange, has_header
+from ctstudio.io.tables.layout import Columns, arrange
+from ctstudio.io.tables.sheets import fitting_sheet, named_sheet, sheets_with_numbers, split_sheet
 from ctstudio.io.tables.workbook import is_workbook, sheet_grids
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "#", "%", "//")  # the last three would read back as comments
@@ -117,13 +118,32 @@ class ParsedTable:
 def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> ParsedTable:
     """Read text or a workbook as rows of equal width.
 
-    `wanted` holds sets of columns, the best first. They tell the header from titles, and pick a workbook's sheet.
+    `wanted` holds sets of columns, the best first. They tell the header from titles, and pick a workbook's sheet
+    unless the path names one, as in ``inserts.xlsx#Head``.
     """
     with error_context(file=path):
-        if not is_workbook(raw := read_bytes(path)):
-            return parse_table(text_of(raw, path), *wanted, one_column=one_column)
-        grids = {name: _split_first_column(grid, one_column) for name, grid in sheet_grids(raw).items()}
-        return _table(_chosen_sheet(grids, wanted), wanted)
+        if (text := table_text(path)) is not None:
+            return parse_table(text, *wanted, one_column=one_column)
+        file, sheet = split_sheet(path)
+        grids = {name: _split_first_column(grid, one_column) for name, grid in sheet_grids(read_bytes(file)).items()}
+        return _table(named_sheet(grids, sheet) if sheet else fitting_sheet(grids, wanted, file), wanted)
+
+
+def table_text(path: Path) -> str | None:
+    """Read a table's file as text, or return None if it is a workbook."""
+    file, sheet = split_sheet(path)
+    with error_context(file=file):
+        if is_workbook(raw := read_bytes(file)):
+            return None
+        if sheet:
+            raise InputError(f"is not a workbook, so it has no sheet '{sheet}'")
+        return text_of(raw, file)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """List a workbook's visible sheets that hold numbers. Any other file has none."""
+    with error_context(file=path):
+        return sheets_with_numbers(sheet_grids(raw)) if is_workbook(raw := read_bytes(path)) else []
 
 
 def parse_table(text: str, *wanted: Columns, one_column: bool = False) -> ParsedTable:
@@ -164,17 +184,3 @@ def _split_first_column(grid: CellGrid, one_column: bool) -> CellGrid:
         return grid
     is_table = 2 * sum(row.has_value for row in split.rows) >= len(split.rows)
     return replace(split, comments=grid.comments) if is_table else grid
-
-
-def _chosen_sheet(grids: dict[str, CellGrid], wanted: Sequence[Columns]) -> CellGrid:
-    valued = [name for name, grid in grids.items() if any(row.has_value for row in grid.rows)]
-    if not valued:
-        raise InputError("holds no sheet with a number")
-    fitting = next(filter(None, ([name for name in valued if has_header(grids[name], one)] for one in wanted)), [])
-    if len(fitting or valued) == 1:
-        return grids[(fitting or valued)[0]]
-    names = ", ".join(f"'{name}'" for name in fitting or valued)
-    if fitting:
-        raise InputError(f"the sheets {names} each have the columns; hide all but one, or save it as CSV")
-    columns = " and ".join(beginnings[0] for beginnings in wanted[0]) if wanted else "that are needed"
-    raise InputError(f"none of the sheets {names} has the columns {columns}; head them so, or hide the other sheets")

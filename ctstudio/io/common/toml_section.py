@@ -14,6 +14,7 @@ from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
 from ctstudio.io.refusals import require_not_newer
+from ctstudio.io.tables.sheets import split_sheet
 
 LARGEST_NUMBER = 1e15
 
@@ -64,13 +65,14 @@ class TomlSection:
 
     def path(self, key: str) -> Path:
         path = self.files[0].parent / self.text(key).replace("\\", "/")
+        file = split_sheet(path)[0]
         try:
-            exists = path.is_file()
+            exists = file.is_file()
         except (OSError, ValueError):
             exists = False
         if not exists:
             raise InputError(f"there is no file {path}", field=key)
-        self.files.append(path)
+        self.files.append(file)
         return path
 
     def numbers(self, key: str, default: object = None) -> Floats:

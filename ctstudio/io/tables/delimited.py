@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -89,15 +90,24 @@ def _require_not_pairs(lines: list[str]) -> None:
 
 def _rows(lines: list[tuple[int, str]], delimiter: str | None) -> list[Row]:
     rows, count = [], 0
+    usual_width = statistics.mode([line.strip().count("\t") + 1 for _, line in lines] or [1])
     for number, line in lines:
         try:
             row = Row(number, _split(line, delimiter))
         except csv.Error as error:
             raise InputError(str(error), field=f"line {number}") from error
+        if delimiter == "\t" and _has_spaces_for_tabs(row, usual_width):
+            row = Row(number, tuple(line.split()))
         require_within_limits(0, count := count + len(row.cells))
         if any(row.cells):
             rows.append(row)
     return rows
+
+
+def _has_spaces_for_tabs(row: Row, usual_width: int) -> bool:
+    """Whether a line without a tab holds a number for each column, as one that was added in an editor may."""
+    words = row.cells[0].split() if len(row.cells) == 1 else []
+    return len(words) == usual_width > 1 and all(map(NUMBER.fullmatch, words))
 
 
 def _split(line: str, delimiter: str | None) -> tuple[str, ...]:
