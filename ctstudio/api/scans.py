@@ -24,6 +24,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.io import scan_file, tigre_scan
 from ctstudio.io.common.toml_section import TomlSection
+from ctstudio.io.scans.axis_order import doubt_axes
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.preprocess.measurements import Measurements
@@ -112,8 +113,11 @@ def from_arrays(
         data["photons_per_count"] = checked_number(photons_per_count, "photons_per_count")
     top = TomlSection({"geometry": geometry.table(), "data": data}, None, [Path(name)])
     with fields_renamed({"data.": ""}):
-        scan = scan_file.assemble_scan(name, top, ScanData(top.section("data", DATA_KEYS), stacks), beam)
+        arrays = ScanData(top.section("data", DATA_KEYS), stacks)
+        scan = scan_file.assemble_scan(name, top, arrays, beam)
     require_degrees(scan.geometry)
+    if doubt := doubt_axes(arrays, top.section("geometry", None)):
+        scan = replace(scan, warnings=(doubt.warning, *scan.warnings))
     return scan if grid is None else replace(scan, grid=grid)
 
 

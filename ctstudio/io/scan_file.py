@@ -24,6 +24,7 @@ from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.common.toml_section import TomlSection
+from ctstudio.io.scans.axis_order import doubt_axes
 from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
 from ctstudio.io.scans.description import (
     LAYOUT_KEYS,
@@ -71,6 +72,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         beam = read_beam(top) if "spectrum" in top else None
         name = top.text("name", description.name)
         data, again = description.data(top), partial(_open_as_stored, origin.absolute())
+        doubts = _check_axes(top, data) if description.is_of_bare_arrays else ()
         scan = assemble_scan(
             name,
             top,
@@ -84,7 +86,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         )
         if header:
             scan = _with_central_row(replace(scan, read_as_stored=again) if header.earlier else scan, description)
-        files, notes, warnings = [origin, *top.files[1:]], scan.notes, scan.warnings
+        files, notes, warnings = [origin, *top.files[1:]], scan.notes, (*doubts, *scan.warnings)
         if header:
             files.append(header.path)
             scan = replace(scan, scanner_kernel=header.scanner_kernel, identity=header.identity)
@@ -175,6 +177,16 @@ def save_scan(scan: Scan, folder: Path) -> None:
                 document["data"][key] = f"{key}.npy"
                 write_npy_file(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
         (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def _check_axes(top: TomlSection, data: ScanData) -> tuple[str, ...]:
+    """Refuse an array whose axes are plainly in another order. If the file insists on their order, only warn."""
+    layout, section = top.section("geometry", LAYOUT_KEYS), top.section("data", DATA_KEYS)
+    with error_context(section="geometry"):
+        doubt = doubt_axes(data, layout)
+    if doubt and doubt.is_certain and "axes" not in section and not section.values.get("as_stored"):
+        raise InputError(doubt.refusal, field="data.axes")
+    return (doubt.warning,) if doubt else ()
 
 
 def _check_gaps(geometry: Geometry) -> list[str]:

@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
+from ctstudio.io.common.imagej import imagej_calibration
 from ctstudio.io.refusals import decoding
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".tif", ".tiff")
@@ -62,4 +63,5 @@ def _read_tiff(file: IO[bytes]) -> Floats:
             raise InputError("holds pages of different sizes")
         require_loadable((len(tiff.series), *first.shape), first.dtype)
         # Programs that append page by page leave each page as a series of its own.
-        return np.stack([series.asarray() for series in tiff.series]) if len(tiff.series) > 1 else first.asarray()
+        pixels = np.stack([series.asarray() for series in tiff.series]) if len(tiff.series) > 1 else first.asarray()
+        return imagej_calibration(tiff)(pixels)

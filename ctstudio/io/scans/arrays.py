@@ -2,7 +2,9 @@
 
 import math
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import tifffile
 
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.io.common.array_file import read_array, read_npy
+from ctstudio.io.common.imagej import imagej_calibration
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 
@@ -49,14 +52,18 @@ def as_degrees(angles: Frame) -> Frame:
 def array_stack(path: Path) -> Stack:
     """Open a file's one array. A .npy or a plain TIFF is mapped, and so read only as its frames are wanted."""
     mapped: Frame | None = None
+    calibrated: Callable[[Frame], Frame] = np.asarray
     with suppress(Exception):  # the plain reader copes, or says why not
         if path.suffix.lower() == ".npy":
             mapped = np.load(path, mmap_mode="r", allow_pickle=False)
         elif path.suffix.lower() in (".tif", ".tiff"):
             with tifffile.TiffFile(path) as tiff:
+                calibrated = imagej_calibration(tiff)
                 mapped = tifffile.memmap(path, mode="r") if len(tiff.series) == 1 else None
-    is_usable = isinstance(mapped, np.ndarray) and mapped.dtype.kind in "iuf" and mapped.size
-    return held(mapped if mapped is not None and is_usable else read_array(path), path)
+    if isinstance(mapped, np.ndarray) and mapped.dtype.kind in "iuf" and mapped.size:
+        stack = held(mapped, path)
+        return replace(stack, read=lambda at: calibrated(stack.read(at)))
+    return held(read_array(path), path)
 
 
 def raw_stack(path: Path, shape: tuple[int, ...], kind: str, header_bytes: int, *, is_big_endian: bool) -> Stack:

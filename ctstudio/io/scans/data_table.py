@@ -13,6 +13,8 @@ from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.toml_section import TomlSection, is_number
 from ctstudio.io.scans.arrays import array_stack, raw_stack
 from ctstudio.io.scans.frame_faults import FrameFaults
+from ctstudio.io.scans.image_folders import named_folders
+from ctstudio.io.scans.images import folder_stack
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.io.scans.view_levels import REACHED_REGION, StatedLevels, is_region_reached, region_level
 from ctstudio.preprocess.binning import Binning
@@ -59,10 +61,10 @@ class ScanData:
                 f"has shape {stored.shape}, not [view, row, column] or [view, column]", field="projections"
             )
         usual = AXES[:: 4 - len(stored.shape)]
-        self._axes = section.choice("axes", " ".join(usual)).replace(",", " ").split()
-        if sorted(self._axes) != sorted(usual):
+        self.axes = section.choice("axes", " ".join(usual)).replace(",", " ").split()
+        if sorted(self.axes) != sorted(usual):
             raise InputError(f"must be '{' '.join(usual)}' in any order, for shape {stored.shape}", field="axes")
-        self.projections = self._oriented(stored, self._axes)
+        self.projections = self._oriented(stored, self.axes)
 
     @property
     def binning(self) -> tuple[int, int]:
@@ -202,13 +204,19 @@ class ScanData:
         if stack := self._stacks.get(section.text(key)):
             section.files += stack.files
             return stack
+        if folders := named_folders(section.text(key), section.files[0].parent):
+            stack = folder_stack(folders, key)
+            if key != "projections" and set(stack.as_stored.files) & set(self.projections.files):
+                raise InputError("names the folder of the projections themselves", field=key)
+            section.files += stack.as_stored.files
+            return stack
         if "raw_shape" not in section or section.path(key).suffix.lower() in ARRAY_SUFFIXES:
             return array_stack(section.path(key))
         shape, skipped = section.numbers("raw_shape"), section.number("raw_header_bytes", 0)
         if not np.isfinite([*shape, skipped]).all() or np.any(shape % 1):
             raise InputError("must be whole numbers", field="raw_shape")
         if key != "projections":  # one frame, laid out as theirs are
-            shape = shape[[axis != "view" for axis in self._axes]]
+            shape = shape[[axis != "view" for axis in self.axes]]
         layout = tuple(map(int, shape)), section.choice("raw_type"), int(skipped)
         return raw_stack(section.path(key), *layout, is_big_endian=section.flag("raw_big_endian"))
 
@@ -247,8 +255,8 @@ class ScanData:
         if math.prod(stored.shape) == 1:
             stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
         else:
-            plane = [axis for axis in self._axes if axis != "view"]
-            layouts = [self._axes, ["view", *plane], plane]
+            plane = [axis for axis in self.axes if axis != "view"]
+            layouts = [self.axes, ["view", *plane], plane]
             if rows == 1:
                 layouts += [["column"], ["view", "column"], list(AXES)]
             sizes = {"row": rows, "column": columns}

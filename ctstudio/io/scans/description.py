@@ -18,6 +18,7 @@ from ctstudio.io.common.toml_section import TomlSection, open_toml
 from ctstudio.io.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.folders import entries
+from ctstudio.io.scans.image_folders import JOINER, named_folders
 from ctstudio.io.scans.images import is_one_of_a_series
 from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, find_reader, read_header
@@ -81,6 +82,8 @@ class Description:
                 stated["projections"] = relative_name(self.header.path, self.path.parent)
             if "air_region" in own and (own.get("as_stored") or stated.get("flat") not in self.header.stacks):
                 stated.pop("flat", None)
+            if self.header.is_by_names and str(own.get("kind", "counts")).lower() != "counts":
+                stated.pop("dark", None)  # it has been subtracted already
             return {key: value for key, value in (stated | own).items() if value != ""}
         if MATRICES_KEY in own:
             return {key: value for key, value in stated.items() if key in _BESIDE_MATRICES} | own
@@ -139,7 +142,8 @@ class Description:
         for table, key in _FILE_KEYS:
             name = own.get(table, {}).get(key)
             if isinstance(name, str) and name not in self.header.stacks:
-                own[table] = own[table] | {key: relative_name(self.path.parent / name, path.parent)}
+                places = named_folders(name, self.path.parent) or [self.path.parent / name]
+                own[table] = own[table] | {key: JOINER.join(relative_name(one, path.parent) for one in places)}
         return replace(self, path=path, own=own)
 
     def save(self, hints: TomlValues | None = None) -> None:
@@ -168,6 +172,11 @@ class Description:
     @property
     def is_raw(self) -> bool:
         return bool(self.header and self.header.path.is_file() and self.header.path.suffix.lower() in RAW_SUFFIXES)
+
+    @property
+    def is_of_bare_arrays(self) -> bool:
+        """Whether no format says which of the projections' axes is which."""
+        return not self.header or self.header.is_by_names or self.is_raw
 
     @property
     def _own_spectrum_keys(self) -> set[str]:

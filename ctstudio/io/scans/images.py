@@ -10,14 +10,21 @@ import tifffile
 from PIL import Image
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.imagej import imagej_calibration
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
+from ctstudio.io.scans.image_folders import (
+    IMAGE_SUFFIXES,
+    JOINER,
+    field_folders,
+    field_images,
+    images_in,
+    projection_folder,
+)
 from ctstudio.io.scans.roles import likeliest_projections, role_of
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, require_frame_size
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
-
-IMAGE_SUFFIXES = (".tif", ".tiff", ".png")
 
 
 def read_header(path: Path) -> ScanHeader:
@@ -26,7 +33,7 @@ def read_header(path: Path) -> ScanHeader:
     All flat-field frames are averaged, and so are all dark ones.
     """
     folder = path if path.is_dir() else path.parent
-    series = numbered_series(one for one in entries(folder) if one.suffix.lower() in IMAGE_SUFFIXES)
+    series = numbered_series(images_in(folder))
     long = {name: own for name, own in series.items() if len(own) >= FEWEST_ANGLES}
     if not long:
         raise InputError(
@@ -45,10 +52,35 @@ def read_header(path: Path) -> ScanHeader:
     for role in ("flat", "dark"):
         if names := [name for name in series if name != own and role_of(name) == role]:
             used += (paths := [one for name in names for one in series[name]])
-            header.data[role] = " + ".join(names)
-            header.stacks[header.data[role]] = image_stack(paths).averaged()
+            header.data[role] = JOINER.join(names)
+            header.stacks[header.data[role]] = _mean_image(paths)
+    _add_field_folders(header, folder)
     header.skipped = others(folder, used)
     return header
+
+
+def read_parent_header(parent: Path) -> ScanHeader:
+    """Read a folder that holds a folder of projections, and folders of flat or dark fields."""
+    folder = projection_folder(parent)
+    assert folder
+    header = ScanHeader(kind="Images", path=parent, is_by_names=True)
+    header.stacks, header.data = {folder.name: folder_stack([folder], "projections")}, {"projections": folder.name}
+    _add_field_folders(header, parent)
+    header.skipped = [f"{folder.name}/{name}" for name in others(folder, header.stacks[folder.name].files)]
+    return header
+
+
+def folder_stack(folders: Sequence[Path], role: str) -> Stack:
+    """Open the images in folders. Flat and dark fields are averaged; any other frames are one folder's series."""
+    if role in ("flat", "dark"):
+        return _mean_image(field_images(folders, role))
+    if len(folders) > 1:
+        raise InputError("must name one folder", field=role)
+    if not (series := numbered_series(images_in(folders[0]))):
+        raise InputError("holds no TIFF or PNG image", file=folders[0])
+    paths = series[likeliest_projections({name: len(own) for name, own in series.items()})]
+    require_unbroken(paths)
+    return image_stack(paths)
 
 
 def is_one_of_a_series(path: Path) -> bool:
@@ -77,7 +109,7 @@ def read_image(path: Path) -> Frame:
     else:
         with tifffile.TiffFile(path) as tiff:
             require_frame_size(*tiff.series[0].shape)
-            values = tiff.series[0].asarray()
+            values = imagej_calibration(tiff)(tiff.series[0].asarray())
     if values.ndim == 3 and values.shape[2] in (3, 4) and not np.ptp(values[..., :3], axis=2).any():
         return values[..., 0]
     if values.ndim != 2:
@@ -85,10 +117,25 @@ def read_image(path: Path) -> Frame:
     return values
 
 
+def _add_field_folders(header: ScanHeader, parent: Path) -> None:
+    for role, folders in field_folders(parent).items():
+        if role not in header.data:
+            header.data[role] = JOINER.join(one.name for one in folders)
+            header.stacks[header.data[role]] = folder_stack(folders, role)
+
+
+def _mean_image(paths: Sequence[Path]) -> Stack:
+    """Average all the pages of all these files."""
+    stacks = [image_stack([one]) for one in paths]
+    pages = [(stack, at) for stack in stacks for at in range(stack.shape[0])]
+    files = [stack.files[0] for stack, _ in pages]
+    return Stack((len(pages), *stacks[0].shape[1:]), lambda at: pages[at][0].read(pages[at][1]), files).averaged()
+
+
 def _pages(path: Path, shape: tuple[int, ...]) -> Stack:
     def read(at: int) -> Frame:
         with tifffile.TiffFile(path) as tiff:
             require_frame_size(*tiff.pages[at].shape)
-            return tiff.pages[at].asarray()
+            return imagej_calibration(tiff)(tiff.pages[at].asarray())
 
     return Stack(shape, read, [path])

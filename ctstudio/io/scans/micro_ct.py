@@ -53,9 +53,9 @@ def read_nikon_header(path: Path) -> ScanHeader:
     }
     if top_mm != bottom_mm or any(fields.number(name, default=0.0) for name in ("ObjectRoll", "ObjectTilt")):
         header.warnings.append("The header states a tilted axis, which is not applied. Calibrate the axis and tilt.")
-    _add_tube(header, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
+    add_tube(header, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
     inner = path.parent / PureWindowsPath(fields.text("InputFolderName")).name
-    _add_frames(header, inner if inner.is_dir() else path.parent, fields.text("Name"))
+    add_frames(header, inner if inner.is_dir() else path.parent, fields.text("Name"))
     if "projections" in header.stacks:  # the first pixel is at the top right
         header.stacks["projections"] = header.stacks["projections"].changed(np.flip)
     return header
@@ -88,8 +88,8 @@ def read_bruker_header(path: Path) -> ScanHeader:
         "row_offset_mm": (fields.number("Optical Axis (line)", default=middle) - middle) * pitch_mm,
         "angles_deg": {"start": 0.0, "step": sign * fields.number("Rotation Step (deg)")},
     }
-    _add_tube(header, fields, "Source Voltage (kV)", fields.text("Filter"))
-    _add_frames(header, path.parent, fields.text("Filename Prefix"), may_count_one_more=True)
+    add_tube(header, fields, "Source Voltage (kV)", fields.text("Filter"))
+    add_frames(header, path.parent, fields.text("Filename Prefix"), may_count_one_more=True)
     if "projections" in header.stacks:  # the first row is the top one
         header.stacks["projections"] = header.stacks["projections"].changed(np.flipud)
     # Some public readers count the optical axis's line from the top, and some from the bottom.
@@ -106,7 +106,8 @@ def is_bruker_log(path: Path) -> bool:
         return False
 
 
-def _add_tube(header: ScanHeader, fields: Fields, voltage: str, foils: str) -> None:
+def add_tube(header: ScanHeader, fields: Fields, voltage: str, foils: str) -> None:
+    """State the tube from the field named `voltage`, and from the text that describes its filters."""
     if not (kvp := fields.number(voltage, default=0.0)):
         return
     header.spectrum, foils = {"kvp": kvp}, foils.strip()
@@ -135,7 +136,7 @@ def _filters_mm(foils: str) -> dict[str, float] | None:
     return filters_mm
 
 
-def _add_frames(header: ScanHeader, folder: Path, prefix: str, *, may_count_one_more: bool = False) -> None:
+def add_frames(header: ScanHeader, folder: Path, prefix: str, *, may_count_one_more: bool = False) -> None:
     """Add the TIFF series. With none, the header can still be read; opening the scan then says so."""
     own = re.compile(re.escape(prefix) + r"[_\- ]?\d+", re.IGNORECASE)
     tiffs = [*entries(folder, "*.tif"), *entries(folder, "*.tiff")]

@@ -9,8 +9,9 @@ from types import ModuleType
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
-from ctstudio.io.scans import arrays, images, micro_ct
+from ctstudio.io.scans import arrays, flexray, images, micro_ct
 from ctstudio.io.scans.folders import entries
+from ctstudio.io.scans.image_folders import IMAGE_SUFFIXES, projection_folder
 from ctstudio.io.scans.roles import assign_roles
 from ctstudio.io.scans.scan_header import ScanHeader, listed
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
@@ -25,6 +26,7 @@ SCAN_SUFFIXES = (
     ".his",
     ".xtekct",
     ".log",
+    ".pca",
     ".mat",
     ".npz",
     ".png",
@@ -78,6 +80,10 @@ def _of_file(path: Path) -> HeaderReader | None:
     suffix = path.suffix.lower()
     if path.name.lower() == "scan.xml":
         return _lazy_reader("truebeam", path)
+    if suffix == ".pca":
+        return _lazy_reader("phoenix", path)
+    if path.name.lower() in flexray.SETTINGS_FILES:
+        return partial(flexray.read_header, path.parent)
     if suffix == ".xml":
         return _lazy_reader("rtk", path)
     if suffix in (".xtekct", ".log"):
@@ -92,7 +98,8 @@ def _of_file(path: Path) -> HeaderReader | None:
 def _of_header(folder: Path) -> HeaderReader | None:
     logs = filter(micro_ct.is_bruker_log, (one for one in entries(folder, "*.log") if not one.stem.endswith("_rec")))
     geometries = filter(_is_rtk_geometry, entries(folder, "*.xml"))
-    return _only(entries(folder, "Scan.xml") or entries(folder, "*.xtekct") or list(logs) or list(geometries))
+    micro_ct_headers = entries(folder, "*.xtekct") or entries(folder, "*.pca") or flexray.settings_files(folder)[:1]
+    return _only(entries(folder, "Scan.xml") or micro_ct_headers or list(logs) or list(geometries))
 
 
 def _of_folder(folder: Path) -> HeaderReader | None:
@@ -113,8 +120,10 @@ def _of_folder(folder: Path) -> HeaderReader | None:
     projections, slices = _module("dicom_projections").count_kinds(files)
     if projections or slices:
         return _lazy_reader("dicom_projections", folder) if projections > slices else None
-    if len(ending(*images.IMAGE_SUFFIXES)) >= FEWEST_ANGLES:
+    if len(ending(*IMAGE_SUFFIXES)) >= FEWEST_ANGLES:
         return partial(images.read_header, folder)
+    if not ending(".nxs", ".nx") and projection_folder(folder):
+        return partial(images.read_parent_header, folder)
     return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
 
 

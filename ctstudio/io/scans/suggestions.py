@@ -1,12 +1,17 @@
 """What the projections themselves hint at, for a user to confirm."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import free_memory_bytes
-from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL
+from ctstudio.io.common.paths import relative_name
+from ctstudio.io.scans.axis_order import doubt_axes
+from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL, ScanData
 from ctstudio.io.scans.description import Description
+from ctstudio.io.scans.image_folders import JOINER, field_folders, projection_folder
 from ctstudio.io.scans.scan_header import TomlValues
 from ctstudio.io.scans.stack import Stack
 
@@ -21,17 +26,53 @@ def suggestions(description: Description) -> dict[str, TomlValues]:
     stated, missing = description.table("data"), description.missing()
     if "data.projections" in missing or "data.raw_shape" in missing:
         return {}
-    stack = description.data(description.top()).projections
+    data = _fields_nearby(description) if "data.flat" in missing else {}
+    if description.is_of_bare_arrays and "axes" not in stated and (axes := _likelier_axes(description)):
+        data["axes"] = axes
+    stack = _with_data(description, data).projections
     views, rows, _ = stack.shape
-    wants_axes = "geometry.beam" in missing and "axes" not in stated and rows > 1
-    wants_flat_field = "data.flat" in missing and "kind" not in stated
-    data = TomlValues()
+    wants_axes = "geometry.beam" in missing and "axes" not in stated | data and rows > 1
+    wants_flat_field = "data.flat" in missing and "kind" not in stated and "flat" not in data
     if wants_axes or wants_flat_field:
-        data = _from_frames(stack, wants_axes=wants_axes, wants_flat_field=wants_flat_field)
+        data |= _from_frames(stack, wants_axes=wants_axes, wants_flat_field=wants_flat_field)
     if "binning" not in stated and (excess := 4 * math.prod(stack.shape) / (MEMORY_SHARE * free_memory_bytes())) > 1:
         data["binning"] = math.ceil(math.sqrt(excess))
     geometry = {"beam": "cone" if rows > 1 else "fan", "angles_deg": {"start": 0.0, "step": 360 / views}}
     return {"data": data, "geometry": {key: value for key, value in geometry.items() if f"geometry.{key}" in missing}}
+
+
+def _fields_nearby(description: Description) -> TomlValues:
+    """Name the folders of flat and dark fields that lie beside a folder of projections."""
+    if not (description.header and description.header.kind == "Images"):
+        return {}
+    path = description.header.path.resolve()
+    folder = path if path.is_dir() else path.parent
+    try:
+        found = field_folders(folder.parent)
+        if "flat" not in found or projection_folder(folder.parent) != folder:
+            return {}
+    except InputError:  # the folder above cannot be read, or holds several scans
+        return {}
+    return {
+        role: JOINER.join(relative_name(one, description.path.parent.resolve()) for one in folders)
+        for role, folders in found.items()
+        if role not in description.table("data")
+    }
+
+
+def _likelier_axes(description: Description) -> str:
+    data = _with_data(description, {})
+    if "kind" not in description.table("data") and np.abs(data.projections.frame(0)).max() < LARGEST_LINE_INTEGRAL:
+        first = data.projections.frame(0)  # its corner sees air, whichever way the axes run
+        middle = data.projections.frame(data.projections.shape[0] // 2)
+        data = _with_data(description, {"kind": "line-integrals" if first[0, 0] < middle.mean() else "transmission"})
+    doubt = doubt_axes(data)
+    return doubt.better if doubt else ""
+
+
+def _with_data(description: Description, keys: TomlValues) -> ScanData:
+    changed = replace(description, own=description.own | {"data": description.own.get("data", {}) | keys})
+    return changed.data(changed.top())
 
 
 def _from_frames(stack: Stack, *, wants_axes: bool, wants_flat_field: bool) -> TomlValues:

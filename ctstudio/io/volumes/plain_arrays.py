@@ -41,10 +41,6 @@ def read_tiff(path: Path) -> Stored:
             raise InputError("holds colours, not one value a voxel")
         per_x, per_y = first.resolution
     values, units_mm = _volume_in(path), [_imagej_unit_mm(imagej, key) for key in ("zunit", "yunit", "unit")]
-    if "c0" in imagej or "c1" in imagej:  # ImageJ's calibration, as it keeps signed or rescaled values
-        if imagej.get("cf") != 0:
-            raise InputError("has a calibration that is not a straight line; save it from ImageJ as 32-bit")
-        values = imagej["c0"] + imagej["c1"] * values
     ours = next((line for line in str(imagej.get("Info", "")).splitlines() if line.startswith(DESCRIPTION_KEY)), "")
     description = read_description(ours.partition("=")[2])
     if not all([*units_mm, per_x, per_y]):
