@@ -258,11 +258,11 @@ def ct_pd(folder):
     helix = {"detector": "curved", "feed_mm_per_turn": -36.0, "start_z_mm": 36.0, "column_offset_mm": np.array([9.2])}
     scan = simulate(layout := replace(layout, **helix), GRID, PHANTOM, PLAIN, 1, None)
     for at, view in enumerate(-np.log(scan.signal)):
-        phi_rad = np.radians(layout.angles_deg[at] - 180) % (2 * np.pi)
+        phi_rad = np.radians(-layout.angles_deg[at]) % (2 * np.pi)
         private = {0x70291002: 4.6, 0x70291006: 4.6, 0x70311001: phi_rad, 0x70311002: layout.source_z_mm[at]}
-        private |= {0x70311003: 600, 0x70311031: 900, 0x70311033: [40.5, 6.5], 0x70391003: b"YES "}
+        private |= {0x70311003: 600, 0x70311031: 900, 0x70311033: [36.5, 6.5], 0x70391003: b"YES "}
         scale = {"RescaleSlope": 2e-4, "RescaleIntercept": -0.1, "Modality": "CT", "InstanceNumber": at}
-        dicom(folder / f"{at}.dcm", (view[::-1, ::-1].T + 0.1) / 2e-4, private.items(), **scale)
+        dicom(folder / f"{at}.dcm", (view[::-1].T + 0.1) / 2e-4, private.items(), **scale)
     return folder
 
 

@@ -14,6 +14,7 @@ from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError
 from ctstudio.common.threads import in_ranges
 from ctstudio.core.grid import Grid
+from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.core.volume import Volume
 
@@ -26,7 +27,8 @@ MATTER = 0.5  # of water; a ray that crosses the grid's face in more has missed 
 class ParallelRays:
     """The parallel rays of a treatment beam, along which path lengths are summed.
 
-    Angles are IEC 61217's, for a patient who lies head first and supine.
+    Angles are IEC 61217's, and so the room's. Where they point in a volume depends on the patient's position, which
+    is that of the first volume unless one is given here.
 
     The rays end on the plane through `stop_mm` that faces the beam or, with none, go right through.
     """
@@ -34,21 +36,28 @@ class ParallelRays:
     gantry_deg: float = 0.0
     couch_deg: float = 0.0
     stop_mm: Point | None = None
+    patient_position: str = ""
 
     def __post_init__(self) -> None:
         for name in ("gantry_deg", "couch_deg", "stop_mm"):
             require_finite(getattr(self, name) or 0.0, name)
+        object.__setattr__(self, "patient_position", checked_position(self.patient_position))
+
+    def for_volume(self, volume: Volume) -> "ParallelRays":
+        """Return the rays with the position in force."""
+        return replace(self, patient_position=self.patient_position or volume.patient_position)
 
     def axes(self) -> Floats:
         """Return three unit vectors as seen from the source: up the map, to its right, and along the rays.
 
-        Each is z, y, x.
+        Each is z, y, x, along the patient's axes.
         """
         gantry, couch = math.radians(self.gantry_deg), math.radians(self.couch_deg)
         towards_gantry = np.array([math.cos(couch), 0, math.sin(couch)])
         sideways, down = np.array([-math.sin(couch), 0, math.cos(couch)]), np.array([0.0, 1, 0])
         right = math.cos(gantry) * sideways + math.sin(gantry) * down
-        return np.array([towards_gantry, right, math.cos(gantry) * down - math.sin(gantry) * sideways])
+        along = math.cos(gantry) * down - math.sin(gantry) * sideways
+        return np.array(list(map(to_patient_axes(self.patient_position).point, (towards_gantry, right, along))))
 
 
 def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Picture], int]:
@@ -61,7 +70,7 @@ def path_lengths_mm(volumes: list[Volume], rays: ParallelRays) -> tuple[list[Pic
             raise InputError(f"{volume.label} gives no path length until it is converted to density", field="table")
         if volume.quantity != volumes[0].quantity:
             raise InputError(f"{volumes[0].label} and {volume.label} cannot be compared", field="quantity")
-    maps = _summed(volumes, [volume.grid for volume in volumes], rays, MATTER)
+    maps = _summed(volumes, [volume.grid for volume in volumes], rays.for_volume(volumes[0]), MATTER)
     is_cut = np.isinf([one.values for one in maps]).any(axis=0)
     return [replace(one, values=np.where(np.isinf(one.values), np.nan, one.values)) for one in maps], int(is_cut.sum())
 
@@ -75,7 +84,7 @@ def path_bounds_mm(volumes: Sequence[Volume], rays: ParallelRays) -> dict[str, F
     for part in volume.uncertainty.parts if volume.uncertainty else ():
         bound = volume.uncertainty_map(part)
         summand = replace(bound, values=MEAN_MM * bound.values**2) if part == NOISE else bound
-        (summed,) = _summed([summand], grids, rays, math.inf)
+        (summed,) = _summed([summand], grids, rays.for_volume(volume), math.inf)
         bounds_mm[part] = np.sqrt(summed.values) if part == NOISE else summed.values
     return bounds_mm
 

@@ -27,7 +27,8 @@ class Projector:
     geometry : Geometry
         The rays.
     grid : Grid
-        The voxels. One detector row needs one slice, whose thickness plays no part.
+        The voxels, in the frame of the geometry, such as `Scan.scanner_grid`.
+        One detector row needs one slice, whose thickness plays no part.
 
     Attributes
     ----------

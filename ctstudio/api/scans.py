@@ -21,6 +21,7 @@ from ctstudio.common.errors import (
 )
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.patient_position import checked_position
 from ctstudio.core.scan import Scan
 from ctstudio.io import scan_file, tigre_scan
 from ctstudio.io.common.toml_section import TomlSection
@@ -42,6 +43,7 @@ def from_arrays(
     photons_per_count: float | None = None,
     spectrum: Spectrum | None = None,
     grid: Grid | None = None,
+    patient_position: str | None = None,
     name: str = "Scan from arrays",
 ) -> Scan:
     """Make a scan from arrays. It is what `open_scan` gives for a scan file with the same data.
@@ -69,7 +71,10 @@ def from_arrays(
     spectrum : Spectrum, optional
         The beam. Without it or a calibration, a reconstruction gives attenuation and no density.
     grid : Grid, optional
-        The voxels to reconstruct. By default they cover the field of view.
+        The voxels to reconstruct, along the patient's axes. By default they cover the field of view.
+    patient_position : str, optional
+        How the patient lay: DICOM's letters, such as ``"FFS"``, or words such as ``"feet first prone"``.
+        By default, head first and supine is assumed.
     name : str, optional
         What results and messages call the scan.
 
@@ -97,6 +102,7 @@ def from_arrays(
     require_geometry(geometry, has_projections=True)
     require_type(kind, str, "kind", "'counts', 'transmission' or 'line-integrals'")
     require_type(name, str, "name", "text")
+    position = checked_position(patient_position)
     if grid is not None:
         require_grid(grid, geometry)
     beam = None if spectrum is None else checked_beam(spectrum, geometry.columns)
@@ -118,6 +124,7 @@ def from_arrays(
     require_degrees(scan.geometry)
     if doubt := doubt_axes(arrays, top.section("geometry", None)):
         scan = replace(scan, warnings=(doubt.warning, *scan.warnings))
+    scan = scan.with_position(position)
     return scan if grid is None else replace(scan, grid=grid)
 
 
@@ -244,6 +251,8 @@ def line_integrals(scan: Scan) -> Floats:
 
 def to_tigre(scan: Scan) -> tuple[dict[str, Any], Floats]:
     """Describe a scan's geometry and grid in TIGRE's terms. TIGRE itself is not needed.
+
+    TIGRE's volume then lies along the scanner's axes, whatever the patient's position.
 
     Parameters
     ----------

@@ -66,8 +66,9 @@ class Result:
         return Result(replace(self.record, name=name), self.volume)
 
     def is_truth_of(self, source: Source, volume: Volume) -> bool:
-        """A truth must be of the same scan, quantity and grid."""
-        is_alike = (self.volume.label, self.volume.grid) == (volume.label, volume.grid)
+        """A truth must be of the same scan, quantity, grid and position."""
+        parts = ("label", "grid", "patient_position")
+        is_alike = all(getattr(self.volume, part) == getattr(volume, part) for part in parts)
         return self.record.is_truth and self.record.recipe.source == source and is_alike
 
 

@@ -17,6 +17,7 @@ from ctstudio.app.editing.beam_draft import check_voltage
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
+from ctstudio.core.patient_position import to_patient_axes
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
 from ctstudio.recon.preparation import PREPARATION_STAGES, SCATTER_STAGE
@@ -198,7 +199,9 @@ class Job:
             known = (*self._results()[::-1], *made_truths)
             truth = next((one for one in known if one.is_truth_of(source, volume)), None)
             if truth is None and demo and (volume.energy_kev or volume.quantity != "attenuation"):
-                values = demo.phantom.truth(volume.grid, volume.quantity, volume.energy_kev)
+                turn = to_patient_axes(volume.patient_position)  # a demo's phantom lies in the scanner's frame
+                values = demo.phantom.truth(turn.inverse.grid(volume.grid), volume.quantity, volume.energy_kev)
+                values = replace(values.turned(turn), patient_position=volume.patient_position)
                 truth = Result(Record(name="Truth", recipe=self.record.recipe, is_truth=True), values)
                 made_truths.append(truth)
         return truth

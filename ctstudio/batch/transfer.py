@@ -10,6 +10,7 @@ from ctstudio.app.editing.swaps import with_parts
 from ctstudio.app.presenters.descriptions import describe_beam
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.patient_position import position_text
 from ctstudio.core.scan import Scan
 from ctstudio.recon.methods import all_options
 
@@ -32,6 +33,7 @@ def transferred(recipe: Recipe, own: Scan | None, loaded: LoadedScan) -> Recipe:
         moved = moved.with_texts("reduction", dropped_views="")
         moved = moved.with_texts("settings", **dict.fromkeys(_DRAWN_FROM_ONE_SCAN, ""))
         _require_same_geometry(recipe, own, scan)
+        _require_same_position(recipe.channel.patient_position, own, scan)
     measured = Calibration(corrections=recipe.corrections)
     if _states(scan, recipe.beam if own is None else BeamDraft.of(own.beam)):
         beam = recipe.beam
@@ -56,6 +58,15 @@ def _described_beam(recipe: Recipe, own: Scan | None, scan: Scan) -> BeamDraft:
     stated, used = describe_beam(scan.beam), describe_beam(recipe.beam.beam())
     why = f"the session's own scan states: {describe_beam(own.beam)}" if own else _UNKNOWN
     raise InputError(f"is stated as: {stated}; the session uses: {used}; and {why}", field="spectrum")
+
+
+def _require_same_position(chosen: str, own: Scan | None, scan: Scan) -> None:
+    """A chosen position overrules another scan's only if that is the very one that it corrected."""
+    stated = scan.patient_position
+    if chosen and stated not in ("", chosen) and (own is None or stated != own.patient_position):
+        why = f"its own scan has {position_text(own.patient_position)}" if own else _UNKNOWN
+        cause = f"is {position_text(stated)}; the session sets {position_text(chosen)}, and {why}"
+        raise InputError(cause, field="patient_position")
 
 
 def _require_same_geometry(recipe: Recipe, own: Scan | None, scan: Scan) -> None:

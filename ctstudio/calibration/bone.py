@@ -61,7 +61,7 @@ class BoneSlice:
         beam = beam_in_place_of(beam, curve) if curve else beam
         if beam is None:
             raise InputError("a water curve or a spectrum is needed first", field="spectrum")
-        channel = Channel(replace(midplane(scan), beam=beam))
+        channel, self._to_patient_axes = Channel(replace(midplane(scan), beam=beam)), scan.to_patient_axes
         self._name, self._geometry, self._object_support = (
             scan.name,
             channel.measurements.geometry,
@@ -139,7 +139,7 @@ class BoneSlice:
             calibration=calibration_of(bone=terms),
             summary=f"{terms}.",
             charts=self._charts(terms, density),
-            image=image,
+            image=image.turned(self._to_patient_axes),
         )
 
     def _density(self, terms: BoneTerms) -> Floats:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ctstudio.cli.columns import in_columns
 from ctstudio.cli.inputs import Inputs, add_settings
+from ctstudio.cli.position_flag import add_position
 from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError, require_choice
@@ -36,6 +37,7 @@ def add_compare(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="REPORT", type=Path, action="append", default=[], help=".pdf, .html, .csv or .json"
     )
+    add_position(parser)
     add_settings(parser)
 
 

@@ -12,6 +12,7 @@ from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.scanners import open_scanner
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.position_flag import chosen_position
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError, error_context, require_within
 from ctstudio.common.number_text import parse_count
@@ -36,7 +37,7 @@ class Inputs:
         self._paths, self._options = paths, options
         self.saved = SavedWork.open(paths[0]) if len(paths) == 1 and is_session_path(paths[0]) else None
         self.rois = self.saved.opened.document.rois if self.saved else ()
-        self.typed = typed_settings(options)
+        self.typed, self._position = typed_settings(options), chosen_position(options)
         self._subjects: dict[bool, Subject] = {}
         self.count = len(self.saved.recipe.channels) if self.saved else len(paths)
 
@@ -69,7 +70,7 @@ class Inputs:
             if chosen_calibrations(self._options):
                 raise InputError("applies to scans, and not to volumes", field="--calibration or --scanner")
             first, second = map(_whole_volume, self._paths)
-            return first, second
+            return replace(first, patient_position=self._position or first.patient_position), second
         if any(map(is_volume_path, self._paths)):
             other = next(path for path in self._paths if not is_volume_path(path))
             wanted = "two scans or two volumes" if self.count == 2 else "only scans"
@@ -82,6 +83,7 @@ class Inputs:
 
     def _calibrated(self, scans: Sequence[Scan]) -> Scans:
         require_calibrations_fit(self._options, len(scans))
+        scans = [scan.with_position(self._position or scan.patient_position) for scan in scans]
         pairs = zip_longest(scans, chosen_calibrations(self._options))
         return tuple(scan.with_calibration(calibration) if calibration else scan for scan, calibration in pairs)
 

@@ -10,6 +10,7 @@ from ctstudio.analysis.path_length import RELATIVE_TO_WATER, ParallelRays
 from ctstudio.analysis.reference import FAIL
 from ctstudio.app.phantoms import certified, locate, named_phantom
 from ctstudio.cli.columns import in_columns
+from ctstudio.cli.position_flag import add_position, chosen_position
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
@@ -30,7 +31,7 @@ from ctstudio.qa.report import ABOUT_BOUNDS, Report
 from ctstudio.qa.reports import phantom_report, region_report
 from ctstudio.qa.search import NotFound
 from ctstudio.qa.search_volume import SearchVolume
-from ctstudio.qa.treatment import path_length_report
+from ctstudio.qa.treatment import about_position, path_length_report
 
 _VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
 _VOLUME_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
@@ -57,8 +58,9 @@ def add_qa(parser: ArgumentParser) -> None:
 
 def add_wepl(parser: ArgumentParser) -> None:
     parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; a second is subtracted")
-    parser.add_argument("--gantry", metavar="DEG", type=float, default=0.0, help="0 is from above, 90 from the left")
+    parser.add_argument("--gantry", metavar="DEG", type=float, default=0.0, help="as in IEC 61217: 0 is from above")
     parser.add_argument("--couch", metavar="DEG", type=float, default=0.0)
+    add_position(parser)
     parser.add_argument("--stop-mm", metavar=_XYZ, nargs=3, type=float, help="by default, the rays go right through")
     parser.add_argument("--table", metavar="CSV", type=Path, help="converts a volume of CT numbers to density")
     parser.add_argument("--map", metavar="FILE", type=Path, help="write the map's numbers, as .csv or .tif")
@@ -111,7 +113,10 @@ def wepl(options: Namespace) -> None:
         cause = "needs a volume of densities that was reconstructed with --uncertainty"
         raise InputError(cause, field="--bound-map", file=options.volumes[0])
     rays = ParallelRays(
-        gantry_deg=options.gantry, couch_deg=options.couch, stop_mm=options.stop_mm and tuple(options.stop_mm[::-1])
+        gantry_deg=options.gantry,
+        couch_deg=options.couch,
+        stop_mm=options.stop_mm and tuple(options.stop_mm[::-1]),
+        patient_position=chosen_position(options),
     )
     with _naming_flags(_RAY_FLAGS):
         report = path_length_report(volumes, rays)
@@ -119,7 +124,7 @@ def wepl(options: Namespace) -> None:
         save_map(report.sections[0].images[-1].picture, options.map)
     if options.bound_map:
         save_map(report.sections[0].images[0].picture, options.bound_map)
-    _deliver(report, options.output, options.map, options.bound_map)
+    _deliver(report, options.output, options.map, options.bound_map, about=about_position(volumes, rays))
 
 
 def _add_shared(parser: ArgumentParser) -> None:
@@ -189,10 +194,12 @@ def _setup(search_volume: SearchVolume, options: Namespace) -> PlacedPhantom:
     return setup
 
 
-def _deliver(report: Report, outputs: Sequence[Path], *extras: Path | None) -> None:
+def _deliver(report: Report, outputs: Sequence[Path], *extras: Path | None, about: str = "") -> None:
     for path in outputs:
         save_report(report, path)
     print(report.title + (f"\n{report.setup.placement}".replace("slice", "Slice", 1) if report.setup else ""))
+    if about:
+        print(about)
     if any(volume.assumed_materials or volume.uncertainty for volume in report.volumes):
         label = with_materials(report.volumes[0].label, *report.volumes)
         print(f"{label}.", *([ABOUT_BOUNDS] if report.volumes[0].uncertainty else []))

@@ -8,6 +8,7 @@ from ctstudio.app.presenters.estimates import estimates_listing
 from ctstudio.cli.columns import in_columns
 from ctstudio.cli.dual_outputs import DualOutputs, add_dual_outputs
 from ctstudio.cli.inputs import Inputs, add_settings
+from ctstudio.cli.position_flag import add_position
 from ctstudio.cli.status import show_status, warn
 from ctstudio.cli.trust_outputs import TrustOutputs, add_trust_outputs
 from ctstudio.core.scan import Scan
@@ -36,6 +37,7 @@ def add_reconstruct(parser: ArgumentParser) -> None:
         choices=ALL_METHODS,
         help="by default polyquant; fbp if the beam is unknown; dira for two scans, and one-step for more",
     )
+    add_position(parser)
     add_dual_outputs(parser)
     add_trust_outputs(parser)
     add_settings(parser, without=["uncertainty"])

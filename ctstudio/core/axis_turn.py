@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ctstudio.common.arrays import Floats
 from ctstudio.core.grid import Grid
 
 Array = TypeVar("Array", bound=np.ndarray[Any, Any])
@@ -22,7 +23,7 @@ class AxisTurn:
     def of(cls, text: str) -> "AxisTurn":
         """Return the turn whose new z, y and x are written like ``"-z +y -x"``."""
         parts = text.split()
-        return cls(tuple("zyx".index(name) for _, name in parts), tuple(int(f"{sign}1") for sign, _ in parts))
+        return cls(tuple("zyx".index(part[1]) for part in parts), tuple(int(f"{part[0]}1") for part in parts))
 
     @property
     def changes_nothing(self) -> bool:
@@ -33,7 +34,7 @@ class AxisTurn:
         axes = tuple(map(self.axes.index, range(3)))
         return AxisTurn(axes, tuple(self.signs[axis] for axis in axes))
 
-    def point(self, point_mm: Sequence[float]) -> tuple[float, ...]:
+    def point(self, point_mm: Sequence[float] | Floats) -> tuple[float, ...]:
         """Return a place or a direction, z, y, x, in the new frame."""
         return tuple(sign * point_mm[axis] + 0.0 for axis, sign in zip(self.axes, self.signs, strict=True))  # no -0.0
 

@@ -1,6 +1,6 @@
 """Whose images these are, as DICOM says it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from ctstudio.common.errors import require_type
 
@@ -59,6 +59,10 @@ class Identity:
     def __post_init__(self) -> None:
         for one in fields(self):
             require_type(getattr(self, one.name), str, one.name, "text")
+
+    def without_frame(self) -> "Identity":
+        """The same patient and study, for coordinates that are not those of this frame of reference."""
+        return replace(self, frame_of_reference_uid="")
 
     def __repr__(self) -> str:
         """Name no patient, since this text may end up in a log."""

@@ -41,9 +41,11 @@ class Scan:
     name : str
         What results and messages call it.
     geometry : Geometry
-        The positions of the source and the detector.
+        The positions of the source and the detector, in the scanner's frame.
     grid : Grid
         The voxels that it is reconstructed on, along the patient's axes.
+    scanner_grid : Grid
+        The same voxels along the scanner's axes, as a `Projector` needs them beside the geometry.
     patient_position : str
         How the patient lay, in DICOM's letters, such as ``"FFS"``. Empty text stands for an assumed ``"HFS"``.
     counts : ndarray
@@ -220,12 +222,40 @@ class Scan:
             return self.with_beam(calibration.beam).with_corrections(calibration.corrections)
 
     def with_position(self, patient_position: str) -> "Scan":
-        """This scan with the patient in another position. Its grid is turned, and so stays put in the scanner."""
+        """Return this scan with the patient in another position than it states.
+
+        Parameters
+        ----------
+        patient_position : str
+            DICOM's letters, such as ``"FFS"``, or words such as ``"feet first prone"``.
+
+        Returns
+        -------
+        Scan
+            A copy, whose grid is turned so that it covers the same part of the scanner.
+
+        Raises
+        ------
+        InputError
+            If there is no such position.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ctstudio as ct
+        >>> geometry = ct.Geometry(beam="parallel", angles_deg=np.arange(180), columns=64, column_pitch_mm=2)
+        >>> grid = ct.Grid(shape=(1, 8, 8), voxel_mm=(2, 2, 2), centre_mm=(0, 10, 20))
+        >>> scan = ct.Scan.from_arrays(np.full((180, 64), 600), geometry, flat=1000, grid=grid)
+        >>> scan.with_position("head first prone").grid.centre_mm
+        (0.0, -10.0, -20.0)
+        """
         position = checked_position(patient_position)
         if position == self.patient_position:
             return self
-        grid = to_patient_axes(position).grid(self.scanner_grid)
-        return self._relabelled(patient_position=position, grid=grid, is_on_scanner_axes=False)
+        turn = to_patient_axes(position)
+        identity = self.identity if turn == self.to_patient_axes else self.identity and self.identity.without_frame()
+        grid = turn.grid(self.scanner_grid)
+        return self._relabelled(patient_position=position, grid=grid, is_on_scanner_axes=False, identity=identity)
 
     def on_scanner_axes(self) -> "Scan":
         """This scan with its grid in the frame of its geometry, as all that projects or back-projects needs it."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.common.file_names import name_without_folders
 from ctstudio.core.density_table import DensityTable
@@ -11,6 +12,7 @@ from ctstudio.core.volume import Volume, quantity_name
 
 ABOVE_THE_TABLE_HU = 200.0
 NOTABLE_SHARE = 1e-4
+SLOPE_HU = 20.0  # to each side; a table's slope is taken over about the size of a bound
 
 
 def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Volume:
@@ -33,14 +35,22 @@ def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Vo
         f"The table starts at {hu[0]:.0f} HU, so air is given a density of {densities[0]:.3g}.": densities[0] > 0.05,
         "The table's density falls somewhere as the CT number rises.": np.any(np.diff(densities) < 0),
     }
-    no_bound = " The bound on the CT numbers does not hold for these values." if volume.uncertainty else ""
+
+    def slopes_at(index: int) -> Floats:
+        upper, lower = (np.interp(volume.values[index] + step, hu, densities) for step in (SLOPE_HU, -SLOPE_HU))
+        return np.asarray(upper - lower) / (2 * SLOPE_HU)
+
+    of_bound = (
+        " The bound follows the table's slope, and leaves out the table's own error." if volume.uncertainty else ""
+    )
     return replace(
         volume,
         values=values,
         quantity=quantity,
         energy_kev=None,
         identity=volume.lasting_identity(),
+        uncertainty=volume.uncertainty and volume.uncertainty.converted(quantity, volume.grid, slopes_at),
         assumed_materials=f"those of {name_without_folders(table.name) or 'a density table'}",
-        notes=(*volume.notes, f"Converted from CT numbers by {table.name}.{no_bound}"),
+        notes=(*volume.notes, f"Converted from CT numbers by {table.name}.{of_bound}"),
         warnings=(*volume.warnings, *(text for text, holds in doubts.items() if holds)),
     )

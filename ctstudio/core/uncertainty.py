@@ -1,6 +1,7 @@
 """How far the values of a volume can be off."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,6 +89,21 @@ class Uncertainty:
         values = self.parts[part] if part else np.sqrt(sum(np.square(one) for one in self.parts.values()))
         cells = (self._cells(axis, grid.centres_mm(axis)) for axis in range(3))
         return np.asarray(values, np.float32)[np.ix_(*cells)]
+
+    def converted(self, quantity: str, grid: Grid, slopes_at: Callable[[int], Floats]) -> "Uncertainty":
+        """The bound on a function of the values. `slopes_at` gives its slope at each voxel of a slice of `grid`."""
+        along_z, *in_plane = (self._cells(axis, grid.centres_mm(axis)) for axis in range(3))
+        cells, size = (
+            np.ravel_multi_index(np.ix_(*in_plane), self.grid.shape[1:]).ravel(),
+            math.prod(self.grid.shape[1:]),
+        )
+        sums = np.zeros((self.grid.shape[0], size))
+        for index, layer in enumerate(along_z):
+            sums[layer] += np.bincount(cells, np.abs(slopes_at(index)).ravel(), size)
+        counts = np.outer(np.bincount(along_z, minlength=len(sums)), np.bincount(cells, minlength=size))
+        slopes = (sums / np.maximum(counts, 1)).reshape(self.grid.shape).astype(np.float32)
+        parts = {name: slopes * values for name, values in self.parts.items()}
+        return Uncertainty(parts=parts, grid=self.grid, quantity=quantity)
 
     def _cells(self, axis: int, places_mm: Floats) -> Indices:
         cells = (places_mm - self.grid.bounds_mm(axis)[0]) // self.grid.voxel_mm[axis]

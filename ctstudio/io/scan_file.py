@@ -28,6 +28,7 @@ from ctstudio.io.scans.axis_order import doubt_axes
 from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
 from ctstudio.io.scans.description import (
     LAYOUT_KEYS,
+    POSITION_KEY,
     SCAN_FORMAT,
     Description,
     IncompleteScan,
@@ -35,6 +36,7 @@ from ctstudio.io.scans.description import (
 )
 from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.matrices import read_matrices
+from ctstudio.io.scans.orientation import Orientation
 from ctstudio.io.scans.reversed_rows import outdated_keys
 from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, reversed_mismatch
@@ -70,7 +72,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         top = description.top()
         volume = top.section("volume", _VOLUME_KEYS) if "volume" in top else None
         beam = read_beam(top) if "spectrum" in top else None
-        name = top.text("name", description.name)
+        name, position = top.text("name", description.name), description.patient_position
         data, again = description.data(top), partial(_open_as_stored, origin.absolute())
         doubts = _check_axes(top, data) if description.is_of_bare_arrays else ()
         scan = assemble_scan(
@@ -89,16 +91,25 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, (*doubts, *scan.warnings)
         if header:
             files.append(header.path)
-            scan = replace(scan, scanner_kernel=header.scanner_kernel, identity=header.identity)
-            scan = scan.with_position(header.patient_position)
             notes, warnings = (
                 (*header.notes, *notes),
-                (*header.warnings, *outdated_keys(header, description.own), *warnings),
+                (
+                    *description.orientation_warnings(),
+                    *header.warnings,
+                    *outdated_keys(header, description.own),
+                    *warnings,
+                ),
+            )
+            is_as_read = (description.orientation or Orientation()).changes_nothing
+            identity = header.identity if is_as_read else header.identity and header.identity.without_frame()
+            scan = replace(
+                scan.with_position(header.patient_position), scanner_kernel=header.scanner_kernel, identity=identity
             )
             if header.skipped:
                 notes = (f"Skipped: {listed(header.skipped)}.", *notes)
             if reversed_mismatch(scan) < CLEARLY_BETTER:
                 warnings = (BACKWARDS, *warnings)
+        scan = scan.with_position(position)
         with error_context(section="volume"):
             grid = _read_grid(volume, scan.grid) if volume else scan.grid
         return replace(scan, grid=grid, files=tuple(dict.fromkeys(files)), notes=notes, warnings=warnings)
@@ -156,6 +167,7 @@ def assemble_scan(
         notes=(*readings.notes, *([TURNED] if turn else []), *describe_misalignment(geometry)),
         warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),
     )
+    scan = (Orientation.stated_in(top) or Orientation()).applied(scan)
     return _with_axis_found(scan) if layout.values.get("column_offset_mm") == FIND else scan
 
 
@@ -166,6 +178,7 @@ def save_scan(scan: Scan, folder: Path) -> None:
     document: dict[str, Any] = {
         "format": SCAN_FORMAT,
         "name": scan.name,
+        **({POSITION_KEY: scan.patient_position} if scan.patient_position else {}),
         "geometry": scan.geometry.table(),
         "data": {"photons_per_count": scan.photons_per_count} if scan.photons_per_count else {},
         "volume": {key: getattr(scan.grid, key) for key in _VOLUME_KEYS},

@@ -38,7 +38,7 @@ def _seem_degrees(angles: Floats) -> bool:
 def to_tigre(scan: Scan) -> tuple[dict[str, Any], Floats]:
     """Return the attributes for a ``tigre.geometry()``, and the angles in radians."""
     with error_context(file=scan.label):
-        return tigre_fields(scan.geometry, scan.grid)
+        return tigre_fields(scan.geometry, scan.scanner_grid)
 
 
 def from_tigre(projections: ArrayLike, geometry: object, angles: ArrayLike, *, name: str = "TIGRE scan") -> Scan:

@@ -33,6 +33,7 @@ class Channel:
     """
 
     def __init__(self, scan: Scan) -> None:
+        scan = scan.on_scanner_axes()
         self.scan, self.geometry = scan, scan.geometry
         self.redundancy = RedundancyWeights(scan.geometry)
         self.redundancy.require_enough()

@@ -39,9 +39,11 @@ def slices_in_beam(geometry: Geometry, grid: Grid) -> Mask:
 def require_grid_in_beam(scan: Scan, redundancy: RedundancyWeights) -> None:
     nearest_mm = np.hypot(*(np.abs(scan.grid.centres_mm(axis)).min() for axis in (1, 2)))
     if nearest_mm > redundancy.field_radius_mm or not slices_in_beam(scan.geometry, scan.grid).any():
+        own_mm, middle_mm = (
+            list(scan.to_patient_axes.point(grid.centre_mm)) for grid in (scan.grid, scan.geometry.default_grid())
+        )
         raise InputError(
-            f"{list(scan.grid.centre_mm)} (z, y, x) puts the whole grid outside the field of view, "
-            f"which is centred on {list(scan.geometry.default_grid().centre_mm)}",
+            f"{own_mm} (z, y, x) puts the whole grid outside the field of view, which is centred on {middle_mm}",
             field="volume.centre_mm",
         )
 

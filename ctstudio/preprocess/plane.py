@@ -14,7 +14,11 @@ LARGEST_SIDE = 512
 
 
 def plane_at(scan: Scan, z_mm: float) -> Scan:
-    """A bare one-row scan of one turn, from the row that crosses the axis nearest to `z_mm` in each view."""
+    """A bare one-row scan of one turn, from the row that crosses the axis nearest to `z_mm` in each view.
+
+    That height is the scanner's, as those of the geometry are.
+    """
+    scan = scan.on_scanner_axes()
     geometry, grid = scan.geometry, scan.grid
     misses_mm = np.abs(geometry.source_z_mm[:, None] + geometry.row_centres_mm / geometry.magnification - z_mm)
     views = np.arange(geometry.views)

@@ -12,6 +12,7 @@ from ctstudio.analysis.pictures import Picture
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
+from ctstudio.core.patient_position import USUAL_POSITION, position_text
 from ctstudio.core.trust_text import with_materials
 from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.core.volume import Volume
@@ -78,13 +79,17 @@ def path_length_report(volumes: Sequence[Volume], rays: ParallelRays) -> Report:
     )
     about = (
         f"{with_materials(volumes[0].label, *volumes)}, summed along parallel rays at gantry {rays.gantry_deg:g}° and "
-        f"couch {rays.couch_deg:g}°, {stop}. Figures are over the {is_used.sum():,} rays that pass through the object."
+        f"couch {rays.couch_deg:g}°, {stop}. {about_position(volumes, rays)} "
+        f"Figures are over the {is_used.sum():,} rays that pass through the object."
     )
     if cut:
         about += f" {cut:,} more cross the edge of a grid within matter, and are left blank."
     if parts_mm:
         about += f" {ABOUT_BOUNDS} That of one path is for a beam about {MEAN_MM:g} mm wide."
     warnings = _misalignment(maps, is_used)
+    if not rays.patient_position and len({one.patient_position or USUAL_POSITION for one in volumes}) > 1:
+        other = position_text(volumes[-1].patient_position)
+        warnings.append(f"The second volume's position is {other}. The rays follow the first's in both.")
     if cut > NOTABLE_SHARE * int(is_used.sum()):
         share = cut / (cut + is_used.sum())
         warnings.append(f"{share:.0%} of the rays through the object leave the grid in it, and are left out.")
@@ -98,6 +103,10 @@ def path_length_report(volumes: Sequence[Volume], rays: ParallelRays) -> Report:
         charts=[Chart(_AXES[1], images[-1].scale_label, curves)],
     )
     return Report(title=TITLE, volumes=volumes, sections=[section])
+
+
+def about_position(volumes: Sequence[Volume], rays: ParallelRays) -> str:
+    return f"The patient's position is {position_text(rays.for_volume(volumes[0]).patient_position)}."
 
 
 def _bound_on_mean(parts_mm: Mapping[str, Floats], is_used: Mask, picture: Picture) -> float:

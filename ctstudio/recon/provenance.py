@@ -50,13 +50,14 @@ def record_input(source: Scan | Volume) -> InputRecord:
             provenance=source.provenance,
             origin=source.origin(),
         )
+    position = {"patient_position": source.patient_position} if source.patient_position else {}
     return InputRecord(
         kind="scan",
         name=name,
         digest=scan_digest(source),
         grid=source.grid,
         files=tuple(plain(path.name) for path in source.files[:MOST_FILES]),
-        details=scan_details(source),
+        details=scan_details(source) | position,
         origin=source.origin(),
     )
 

@@ -118,6 +118,8 @@ class RepeatedRun:
                 restored, is_same = _restored_either_way(given, record, calibrations)
                 stated = _stated_details(given, record)
                 parts = [words for name, words in _STATED_PARTS.items() if stated[name] != record.details[name]]
+                if given.to_patient_axes != restored.to_patient_axes:
+                    parts.append("patient's position")
             else:
                 meaning = {name: record.details.get(name) for name in ("quantity", "energy_kev")}
                 restored = replace(given, grid=record.grid, **meaning)  # type: ignore[arg-type]

@@ -19,6 +19,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.corrections import DETECTOR_PARTS, Calibration, Corrections
 from ctstudio.core.geometry import MISALIGNMENTS, Geometry
+from ctstudio.core.patient_position import checked_position
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.readings import aligned
 from ctstudio.core.scan import Scan
@@ -37,7 +38,7 @@ def restored_scan(given: Scan, record: InputRecord, calibrations: Sequence[Calib
     try:
         geometry, beam = _geometry(record.details["geometry"]), _beam(record.details["beam"])
         corrections = _corrections(record.details["corrections"], known)
-        scatter = record.details["scatter"]
+        scatter, position = record.details["scatter"], checked_position(record.details.get("patient_position"))
         photons_per_count = msgspec.convert(record.details["photons_per_count"], float | None)
     except InputError:
         raise
@@ -54,7 +55,7 @@ def restored_scan(given: Scan, record: InputRecord, calibrations: Sequence[Calib
         raise InputError("has {} views, rows and columns, which cannot be brought to the recorded {}".format(*sizes))
     first_readings, _, first_orbit = record.origin.partition(" ") if is_same else (found.first_readings, "", "")
     scan = replace(
-        found,
+        found.with_position(position),
         first_readings=first_readings,
         first_orbit=first_orbit,
         geometry=geometry,

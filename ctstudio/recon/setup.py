@@ -35,6 +35,7 @@ class Setup:
     def __init__(self, scans: Scans, settings: Settings, channels: Sequence[Channel] = ()) -> None:
         self.settings, self.log = settings, RunLog()
         self.grid, self.name = scans[0].grid, scans[0].name
+        self.to_patient_axes = scans[0].to_patient_axes  # for places that the user gives, or is told of
         self.scans = scans  # as they were given
         self.channels: list[Channel] = []
         for at, scan in enumerate(scans):

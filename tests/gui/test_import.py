@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 from PyQt6.QtTest import QTest
 
+from ctstudio import open_session
+from ctstudio.io.scans.orientation import STATE_IT
 from ctstudio.io.scans.stack import Stack
-from tests import vendor_files
+from tests.dicom_projection_files import ct_pd
+from tests.marker import MARKER_MM, place_mm
 from tests.scans import BONE, LUNG, PLACES, fan_scan, mean_near
 
 
@@ -59,7 +62,7 @@ def test_bare_arrays_are_asked_about_once(user, tmp_path):
 
 
 def test_a_vendors_folder_opens_with_no_question_and_its_reading_can_be_stopped(user, tmp_path, monkeypatch):
-    folder, may_go_on, read = vendor_files.nikon(tmp_path).parent, threading.Event(), Stack.frame
+    folder, may_go_on, read = ct_pd(tmp_path / "export", "FFS"), threading.Event(), Stack.frame
 
     def slowly(stack, index):
         if index == 5:
@@ -75,7 +78,39 @@ def test_a_vendors_folder_opens_with_no_question_and_its_reading_can_be_stopped(
     assert not user.session.is_open
     user.drop(folder)
     user.wait()
-    assert user.document.recipe.source.shape == (72, 16, 76)
+    assert user.document.recipe.source.shape == (72, 12, 26)
+
+
+def test_an_unconfirmed_orientation_is_stated_on_a_preview_and_the_position_can_be_changed(user, tmp_path):
+    seen = []
+
+    def orient(dialog):
+        for pressed in (None, dialog.orientation.swap, dialog.orientation.turn_right):
+            if pressed:
+                user.click(pressed)
+            user.until(lambda: not dialog.is_busy)
+            seen.append((place_mm(dialog.preview.outline).tolist(), STATE_IT in " ".join(dialog.preview.warnings)))
+        user.click(dialog.open_button)
+
+    user.in_next_dialog(orient)
+    user.drop(ct_pd(tmp_path / "export", "HFP"))
+    user.wait()
+    x_mm, y_mm, z_mm = MARKER_MM
+    places_mm, warned = zip(*seen, strict=True)
+    assert np.allclose(places_mm, [(x_mm, y_mm, z_mm), (x_mm, y_mm, -z_mm), (-y_mm, x_mm, -z_mm)], atol=1.5)
+    assert warned == (True, False, False)
+    assert "swap_head_foot = true" in (tmp_path / "export" / "scan.toml").read_text()
+
+    user.activate()
+    page = user.step("Scan")
+    user.choose(page.position.form.editors["patient_position"], "Feet first, supine")
+    assert page.position.about.text() == "The scan states head first, prone (HFP), which is overruled."
+    user.names_file(tmp_path / "work.ctstudio")
+    user.keys("Ctrl+S")
+    user.wait()
+    assert open_session(tmp_path / "work.ctstudio").scan.patient_position == "FFS"
+    user.keys("Ctrl+Z")
+    assert user.document.recipe.channel.patient_position == ""
 
 
 @pytest.mark.parametrize(

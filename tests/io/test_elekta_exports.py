@@ -38,7 +38,7 @@ def test_the_markers_are_in_place_either_way_round_and_with_a_half_fan(step_deg,
 
 def test_the_air_level_is_that_of_the_filters_flood_image_at_the_scans_exposure(export):
     header = read_header(export)
-    assert (header.data["flat"], header.spectrum, len(header.warnings)) == (40000, {"kvp": 100}, 1)
+    assert (header.data["flat"], header.spectrum, len(header.warnings)) == (40000, {"kvp": 100}, 0)
     written(export / "Reconstruction" / "1.3.46.9.20240131.INI", ini(KVFilter="F1", TubeMA=40))
     edited(export / "_Frames.xml", "<Frames>", tags(Image=tags(kV=120)) + "<Frames>")
     header = read_header(export)

@@ -76,9 +76,16 @@ def test_an_uncertainty_is_used_only_with_the_volume_that_it_was_made_for(tmp_pa
     assert list(np.load(beside)) == ["mine"]
 
 
-def test_a_derived_volume_keeps_no_bound_that_does_not_hold():
+def test_a_table_scales_a_bound_in_hu_by_its_slope():
     table = DensityTable(name="table", hu=(-1000, 0, 1000), columns={"mass-density": (0, 1, 1.6)})
-    assert converted_by_table(trusted_volume("hu"), table, "mass-density").uncertainty is None
+    grid = ct.Grid(shape=(2, 4, 4), voxel_mm=(5, 5, 5))
+    bound = even_uncertainty(ct.Grid(shape=(1, 2, 2), voxel_mm=(10, 10, 10)), "hu", noise=10)
+    volume = ct.Volume(values=np.tile([-500, -500, 500, 500], (2, 4, 1)), grid=grid, quantity="hu", uncertainty=bound)
+    converted = converted_by_table(volume, table, "mass-density").uncertainty_map()
+    assert converted.values[1, 3] == pytest.approx([0.01, 0.01, 0.006, 0.006])
+
+
+def test_a_derived_volume_keeps_no_bound_that_does_not_hold():
     both = ct.open_session(SAMPLES / "session-format-2.ctstudio").volumes[0]
     both = replace(both, quantity="hu", energy_kev=70, uncertainty=even_uncertainty(both.grid, "hu", noise=5))
     assert both.converted("hu", 70).uncertainty is both.uncertainty

@@ -35,7 +35,7 @@ def test_a_clockwise_bruker_scan_whose_log_counts_one_file_more_gives_its_marker
 
 def test_nikon_says_what_is_unsettled(tmp_path):
     header = read_header(vendor_files.nikon(tmp_path))
-    assert not header.is_orientation_settled and "mirror image" in header.warnings[0]
+    assert not header.is_orientation_settled and "mirror image" in header.orientation_warning
 
 
 def grains(is_rod):

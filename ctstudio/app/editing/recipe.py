@@ -27,6 +27,7 @@ from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
 
 _PART_NAMES = {
     "source": "scan",
+    "patient_position": "patient's position",
     "geometry": "geometry",
     "reduction": "pixels or views used",
     "corrections": "calibration",
@@ -44,6 +45,7 @@ class ScanInputs:
     source: Source
     geometry: dict[str, str] = field(default_factory=dict)
     reduction: dict[str, str] = field(default_factory=dict)
+    patient_position: str = ""  # in place of the one that the scan states
     beam: BeamDraft
     corrections: Corrections = field(default_factory=Corrections)
     scanner: str = ""  # the profile that the calibration came from or was saved as, until a part is changed
@@ -52,18 +54,21 @@ class ScanInputs:
     def of(cls, loaded: LoadedScan) -> "ScanInputs":
         return cls(source=loaded.source, beam=BeamDraft.of(loaded.scan.beam))
 
+    def positioned(self, whole: Scan) -> Scan:
+        return whole.with_position(self.patient_position or whole.patient_position)
+
     def layout(self, whole: Scan, typed_grid: Typed) -> tuple[Geometry, Binning, Grid]:
         """The whole detector's geometry, what is kept of it, and the grid. Reads no projections."""
         geometry = aligned(edited_geometry(whole.geometry, self.geometry), self.corrections.alignment)
-        reduction, grid = typed_reduction(geometry, self.reduction), whole.grid
+        reduction, grid = typed_reduction(geometry, self.reduction), whole.scanner_grid
         if grid == whole.geometry.default_grid():
             grid = reduction.geometry(geometry).default_grid()
-        return geometry, reduction, edited_grid(grid, typed_grid)
+        return geometry, reduction, edited_grid(self.positioned(whole).to_patient_axes.grid(grid), typed_grid)
 
     def uncorrected(self, whole: Scan, typed_grid: Typed) -> Scan:
         """The whole detector, with the typed geometry, the beam and the grid."""
-        geometry = edited_geometry(whole.geometry, self.geometry)
-        return replace(whole, geometry=geometry, grid=self.layout(whole, typed_grid)[2], beam=self.beam.beam())
+        geometry, grid = edited_geometry(whole.geometry, self.geometry), self.layout(whole, typed_grid)[2]
+        return replace(self.positioned(whole), geometry=geometry, grid=grid, beam=self.beam.beam())
 
     def scan(self, whole: Scan, typed_grid: Typed) -> Scan:
         """The scan to reconstruct. Reads every projection."""
@@ -156,6 +161,10 @@ class Recipe:
         channels = list(self.channels)
         channels[self.active] = replace(self.channel, **parts)
         return replace(self, channels=tuple(channels))
+
+    def with_position(self, patient_position: str) -> "Recipe":
+        """Set it for every scan, since all are of one object. Empty text goes back to what each states."""
+        return replace(self, channels=tuple(replace(one, patient_position=patient_position) for one in self.channels))
 
     def with_channel(self, added: ScanInputs) -> "Recipe":
         """Add a scan at the end. A method that cannot take all the scans gives way to the default."""

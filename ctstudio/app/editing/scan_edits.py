@@ -17,17 +17,25 @@ from ctstudio.common.errors import InputError, error_context, require_positive
 from ctstudio.common.number_text import parse_count, parse_number, plain_text
 from ctstudio.core.geometry import BEAMS, DETECTORS, Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.settings import Option
 
 Typed = Mapping[str, str]
 LARGEST_SIDE = 16384  # voxels
+AS_STATED = "stated"
 
 
 def _number(label: str, unit: str, help: str) -> Option:
     return Option(label=label, unit=unit, help=help, kind="number", limits=(-1e6, 1e6))
 
 
+POSITION_OPTION = Option(
+    label="Position",
+    kind="choice",
+    choices=(AS_STATED, *POSITION_NAMES),
+    help="how the patient lay: which end entered the gantry first, and which side was on the table",
+)
 GEOMETRY_OPTIONS = {
     "beam": Option(label="Beam", kind="choice", choices=BEAMS, help="a fan has one detector row, and a cone several"),
     "detector": Option(
@@ -43,9 +51,9 @@ GEOMETRY_OPTIONS = {
         "from the ray through the centre of rotation to the detector's middle; an error doubles every edge",
     ),
     "row_offset_mm": _number("Row offset", "mm", "from the plane of the source up to the detector's middle"),
-    "first_angle_deg": _number("First angle", "°", "the source is above the patient at 0°, and on their left at 90°"),
+    "first_angle_deg": _number("First angle", "°", "the source's: 0° is above, and 90° right as one faces the gantry"),
     "angle_step_deg": _number("Angle step", "°", "the mean from view to view; change its sign to reverse the rotation"),
-    "feed_mm_per_turn": _number("Feed a turn", "mm", "how far the source moves towards the head; 0 for a circle"),
+    "feed_mm_per_turn": _number("Feed a turn", "mm", "how far the source moves into the gantry; 0 for a circle"),
     "start_z_mm": _number("First height", "mm", "the source's z in the first view"),
 }
 REDUCTION_OPTIONS = {

@@ -48,6 +48,7 @@ class LoadedScan:
     scan: Scan
     demo: Demo | None = None
     companions: tuple["LoadedScan", ...] = ()  # the scans at other energies that were opened with it
+    is_imported: bool = False  # from another program's files, about which the import dialog can ask
 
 
 def load_scan(path: Path) -> LoadedScan:
@@ -56,7 +57,7 @@ def load_scan(path: Path) -> LoadedScan:
 
 def load_described(description: Description, watch: ProgressCallback) -> LoadedScan:
     scan = read_scan(description, watch)
-    return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan)
+    return LoadedScan(_source(scan, path=str(scan.files[0].resolve())), scan, is_imported=bool(description.header))
 
 
 def as_saved(loaded: LoadedScan, sources: Sequence[Source]) -> LoadedScan:
@@ -74,7 +75,7 @@ def as_saved(loaded: LoadedScan, sources: Sequence[Source]) -> LoadedScan:
         for saved in alike:
             scan = _with_saved_axis(reading, saved)
             if saved.is_same_scan(source := _source(scan, path=loaded.source.path)):
-                return LoadedScan(source, scan)
+                return replace(loaded, source=source, scan=scan)
     return loaded
 
 
@@ -93,7 +94,8 @@ def _with_saved_axis(scan: Scan, saved: Source) -> Scan:
     if not abs(shift_mm := saved_mm - float(geometry.column_offset_mm.mean())) < geometry.column_pitch_mm:
         return scan
     moved = replace(geometry, column_offset_mm=geometry.column_offset_mm + shift_mm)
-    grid = moved.default_grid() if scan.grid == geometry.default_grid() else scan.grid
+    is_default = scan.scanner_grid == geometry.default_grid()
+    grid = scan.to_patient_axes.grid(moved.default_grid()) if is_default else scan.grid
     note = f"The column offset that the saved work had is kept: {saved_mm:z.4g} mm."
     return replace(scan, geometry=moved, grid=grid, notes=(*scan.notes, note))
 
@@ -154,5 +156,6 @@ def _source(scan: Scan, *, path: str = "", demo: str = "") -> Source:
         *(geometry.column_pitch_mm, geometry.row_pitch_mm, geometry.start_z_mm),
         *(*grid.shape, *grid.voxel_mm, *grid.centre_mm),
         *([1.0] if scan.read_as_stored else []),  # a mend may leave all the others as they were
+        *([] if scan.to_patient_axes.changes_nothing else [*scan.to_patient_axes.axes, *scan.to_patient_axes.signs]),
     )
     return Source(name=scan.name, path=path, demo=demo, shape=geometry.shape, checks=tuple(map(float, checks)))

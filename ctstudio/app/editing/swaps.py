@@ -69,6 +69,22 @@ def without_part(recipe: Recipe, whole: Scan, part: str) -> Recipe:
     return recipe.with_active(beam=draft, scanner="")
 
 
+def for_another_import(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
+    """For the same files, read in another way. What goes by the detector's columns or rows may now be reversed."""
+    corrections, has_bowtie = replace(recipe.corrections, pixels=None, alignment=None), "bowtie" in recipe.beam.fields
+    beam = BeamDraft.of(loaded.scan.beam) if has_bowtie else recipe.beam
+    fresh, _ = for_another_scan(recipe.with_active(beam=beam, corrections=corrections), loaded)
+    lost = {
+        "the edits of its geometry, pixels and grid": recipe.geometry or recipe.reduction or recipe.grid,
+        "the segmentation": "segmentation" in recipe.settings,
+        "the calibrated pixels and axis": corrections != recipe.corrections,
+        "the edited spectrum, which has a bowtie": beam.in_effect() != recipe.beam.in_effect(),
+    }
+    dropped = "; ".join(words for words, is_lost in lost.items() if is_lost)
+    said = "The scan was imported again. Earlier results and regions stay as they were."
+    return fresh.with_active(beam=beam), f"{said} Dropped: {dropped}." if dropped else said
+
+
 def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
     """Keep the materials, the settings and what suits the scan of a calibration. Also says what was kept, in words."""
     if loaded.source != recipe.source and loaded.source in recipe.sources:
@@ -79,7 +95,7 @@ def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
         kept += ", but not the segmentation"
     fresh = fresh.with_texts("settings", segmentation="")
     if not (recipe.beam.calibration or recipe.corrections.parts):
-        return fresh, f"{kept}. The geometry, spectrum and grid are the new scan's."
+        return fresh, f"{kept}. The position, geometry, spectrum and grid are the new scan's."
     reasons, typed = dict[str, list[str]](), fresh.settings
     for part, title in PART_TITLES.items():
         try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ctstudio.app.document import Record
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
-from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, POSITION_OPTION, REDUCTION_OPTIONS
 from ctstudio.app.jobs import Job
 from ctstudio.backends.registry import examine_devices
 from ctstudio.calibration.scatter_fit import describe_kernel
@@ -13,6 +13,7 @@ from ctstudio.common.free_memory import describe_size
 from ctstudio.core.beam import Beam, Tube
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION, position_text
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
@@ -24,6 +25,7 @@ AS_STATED = (
     "To change that, untick 'As stated' in the Reconstruct step."
 )
 _OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
+_OPTIONS["patient_position"] = POSITION_OPTION
 
 
 def field_name(error: InputError) -> str:
@@ -84,6 +86,17 @@ def describe_job(job: Job) -> str:
     )
 
 
+def describe_position(stated: str, chosen: str) -> str:
+    """Where the position in force comes from. `stated` is the scan's own."""
+    if not stated:
+        return (
+            "The scan states none."
+            if chosen
+            else f"The scan states none, so {POSITION_NAMES[USUAL_POSITION]} is assumed."
+        )
+    return f"The scan states {position_text(stated)}{', which is overruled' if chosen not in ('', stated) else ''}."
+
+
 def describe_changes(name: str, changes: Sequence[str]) -> str:
     return f"Changed since {name} was made: {', '.join(changes)}."
 
@@ -92,6 +105,8 @@ def describe_record(record: Record) -> str:
     """What a result was made from, beyond the notes of its method."""
     recipe = record.recipe
     typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
+    if position := recipe.channel.patient_position:
+        typed = {"patient_position": position} | typed
     edits = "; ".join(_describe_edit(_OPTIONS[name], text) for name, text in typed.items() if name in _OPTIONS)
     made = f" Made {record.made[:16].replace('T', ' at ')} by CT Studio {record.made_by}." if record.made else ""
     made += f" Continues {record.continues}." if record.continues else ""

@@ -10,6 +10,7 @@ from ctstudio.analysis.pictures import Picture
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER, exact_text, parse_number, parse_numbers, plain_text
 from ctstudio.core.geometry import BEAMS, DETECTORS, FIND
+from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.io.scan_file import read_scan
 from ctstudio.io.scans.arrays import RAW_TYPES
@@ -17,7 +18,7 @@ from ctstudio.io.scans.data_table import DATA_KEYS, KINDS, ProgressCallback
 from ctstudio.io.scans.description import Description
 from ctstudio.io.scans.scan_header import TomlValues
 from ctstudio.io.scans.suggestions import suggestions
-from ctstudio.recon.quick_slice import quick_slices
+from ctstudio.recon.quick_slice import quick_outline, quick_slices
 from ctstudio.recon.settings import Option
 
 LARGEST_SHOWN_SIDE, PREVIEW_SLICES = 1024, 7
@@ -56,7 +57,12 @@ def questions(description: Description) -> dict[str, Option]:
         "axes": _ask(
             "Axes", "their order in the file; the axis of rotation crosses the rows", "choice", choices=_ORDERS
         ),
-        "flips": _ask("Flip", "rows should rise towards the head", "choice", choices=tuple(_FLAGS["flips"])),
+        "flips": _ask(
+            "Flip",
+            "rows should rise towards the gantry; this alone can blur the image, unlike the buttons",
+            "choice",
+            choices=tuple(_FLAGS["flips"]),
+        ),
         "kind": _ask("Values", "what the projections hold", "choice", choices=KINDS),
         "flat": _ask(
             "Flat field", "the flat field (air scan): an array, a file or a level", "name", choices=names, unset="none"
@@ -143,7 +149,7 @@ def answered(description: Description, typed: Texts) -> Description:
 
 @dataclass(frozen=True)
 class Preview:
-    """A first view and a rough slice of a scan that is being imported.
+    """A first view and rough slices of a scan that is being imported.
 
     With a `problem`, it holds as much as could be read.
     """
@@ -153,6 +159,7 @@ class Preview:
     problem: InputError | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    outline: Volume | None = None  # coarse, but with slices enough to show it from the front
 
 
 def preview(description: Description, watch: ProgressCallback) -> Preview:
@@ -164,10 +171,27 @@ def preview(description: Description, watch: ProgressCallback) -> Preview:
         if missing:
             raise InputError("is needed", field=(unread or missing)[0])
         scan = read_scan(description, watch, is_rough=True)
-        return Preview(frame, quick_slices(scan, PREVIEW_SLICES), None, scan.notes, scan.warnings)
+        outline = _outline(scan)
+        return Preview(frame, _slices(scan, outline), None, scan.notes, scan.warnings, outline)
     except InputError as error:
         is_of_a_field = error.field.rpartition(".")[2] in questions(description)
         return Preview(frame, problem=InputError(error.cause, field=error.field) if is_of_a_field else error)
+
+
+def _outline(scan: Scan) -> Volume | None:
+    try:
+        return quick_outline(scan) if scan.grid.shape[0] > 1 else None
+    except InputError:  # the scan may still open, and its Reconstruct step says why FBP cannot be had
+        return None
+
+
+def _slices(scan: Scan, outline: Volume | None) -> Volume:
+    try:
+        return quick_slices(scan, PREVIEW_SLICES)
+    except InputError:  # a small object may lie between them
+        if outline is None:
+            raise
+        return outline
 
 
 def _first_picture(description: Description) -> Picture:

@@ -167,7 +167,7 @@ class _ScanReader:
         except InputError:  # if it is the grid's, it belongs to the last step
             recipe = replace(recipe, grid={})
         inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.beam.in_effect()
-        inputs += (replace(recipe.corrections, bone=None),)  # which follows a slider
+        inputs += (recipe.channel.patient_position, replace(recipe.corrections, bone=None))  # bone follows a slider
         if not (self._edited and self._edited[0] == (inputs, recipe.grid)):
             self._edited = self._inspected = None
             self._edited = (inputs, recipe.grid), recipe.scan(loaded.scan)
@@ -180,7 +180,7 @@ class _ScanReader:
         review.scan = channel.measurements.scan
         if choice and settings and not review.steps["Spectrum"].problem:
             review.scatter = ScatterInputs(
-                scan=self.scan,
+                scan=self.scan.on_scanner_axes(),
                 settings=settings,
                 wants_transport=choice.wants_transport,
                 preprocessed=review.scan,

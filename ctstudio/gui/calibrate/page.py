@@ -128,6 +128,7 @@ class CalibratePage(Page):
                 recipe.source,
                 recipe.geometry,
                 recipe.reduction,
+                recipe.channel.patient_position,
                 recipe.beam.in_effect(),
                 replace(recipe.corrections, bone=None),
             )

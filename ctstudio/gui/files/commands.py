@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QPushButton, QWidget
 
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source, as_saved, find_again, load_demo
-from ctstudio.app.editing.swaps import for_another_scan
+from ctstudio.app.editing.swaps import for_another_import, for_another_scan
 from ctstudio.app.presenters.descriptions import AS_STATED, counted
 from ctstudio.app.presenters.review import materials_reminder
 from ctstudio.app.storage.file_stamp import FileStamp
@@ -85,6 +85,20 @@ class Files(QObject):
         title = "Import projections; for a series, any of its files"
         if path := dialogs.ask_to_open(self._window, title, self._studio.folder, SCANS):
             self._open_scan(path, always_asks=True)
+
+    def import_scan_again(self) -> None:
+        """Show the import dialog for the active scan, and go on with what it then gives."""
+        channel = self._session.recipe.channel
+        path, position = Path(channel.source.path), channel.patient_position
+        open_scan_at(self._window, self._studio, path, self._take_import, always_asks=True, patient_position=position)
+
+    def _take_import(self, loaded: LoadedScan) -> None:
+        if loaded.source.is_same_scan(self._session.recipe.source):  # but it may have lost its warning
+            self._studio.forget_scan()
+            self._session.relocate(loaded)
+            self._studio.edit_recipe("Import the scan again", self._session.recipe.with_active(patient_position=""))
+        else:
+            self._replace_scan(loaded, for_another_import)
 
     def ask_to_import(self) -> None:
         title, kinds = (
@@ -213,8 +227,10 @@ class Files(QObject):
     def _open_scan(self, path: Path, *, always_asks: bool = False) -> None:
         self.settle(partial(open_scan_at, self._window, self._studio, path, self._start, always_asks=always_asks))
 
-    def _replace_scan(self, loaded: LoadedScan) -> None:
-        recipe, kept = for_another_scan(self._session.recipe, loaded)
+    def _replace_scan(
+        self, loaded: LoadedScan, swap: Callable[[Recipe, LoadedScan], tuple[Recipe, str]] = for_another_scan
+    ) -> None:
+        recipe, kept = swap(self._session.recipe, loaded)
         self._studio.forget_scan()
         self._session.keep_scan(loaded)
         self._studio.edit_recipe("Replace the scan", recipe)

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QWidget
 
 from ctstudio.app.editing.source import LoadedScan, load_described
 from ctstudio.app.presenters.import_form import first_texts
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, error_context
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.scan_import import ImportDialog
 from ctstudio.gui.studio import Studio
@@ -19,15 +19,24 @@ SCAN = {"Scan description (*.toml)": ".toml"}
 Then = Callable[[LoadedScan], None]
 
 
-def open_scan_at(window: QWidget, studio: Studio, path: Path, then: Then, *, always_asks: bool = False) -> None:
+def open_scan_at(
+    window: QWidget, studio: Studio, path: Path, then: Then, *, always_asks: bool = False, patient_position: str = ""
+) -> None:
+    """`patient_position` is what the dialog starts with, in place of that of any scan.toml."""
+
     def look() -> tuple[Description, dict[str, str] | None]:
         description = describe_scan(path)
         header = description.header
         if not (header and (header.stacks or description.is_raw)):
             return description, None
+        with error_context(file=description.path):  # the dialog could not show one that is damaged
+            description = description.with_patient(
+                patient_position or description.own_position, description.orientation
+            )
         typed = first_texts(description)
         is_too_large = "binning" in typed and "binning" not in description.table("data")
-        return description, typed if always_asks or is_too_large or description.missing() else None
+        is_new_and_open = description.is_orientation_open and not description.path.exists()
+        return description, typed if always_asks or is_too_large or is_new_and_open or description.missing() else None
 
     def ask(outcome: tuple[Description, dict[str, str] | None]) -> None:
         description, typed = outcome

@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QMenu
 from ctstudio.analysis.path_length import RELATIVE_TO_WATER
 from ctstudio.app.document import Shown, named
 from ctstudio.app.editing.region_edits import as_text, parse_point
+from ctstudio.app.editing.scan_edits import AS_STATED, POSITION_OPTION
 from ctstudio.app.presenters.descriptions import cause_as_sentence
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import parse_number
@@ -27,7 +28,7 @@ from ctstudio.qa.treatment import path_length_report
 from ctstudio.recon.settings import Option
 
 _OPTIONS = {
-    "gantry_deg": Option(label="Gantry", help="0 is from above, 90 from the left", kind="text", unit="°", unset=""),
+    "gantry_deg": Option(label="Gantry", help="as in IEC 61217: 0 is from above", kind="text", unit="°", unset=""),
     "couch_deg": Option(label="Couch", help="as in IEC 61217", kind="text", unit="°", unset=""),
     "stop_mm": Option(
         label="Stop at",
@@ -36,6 +37,7 @@ _OPTIONS = {
         unit="mm",
         unset="right through",
     ),
+    "patient_position": POSITION_OPTION,
 }
 _MAPS = {"CSV table (*.csv)": ".csv", "TIFF image (*.tif *.tiff)": ".tif"}
 
@@ -70,9 +72,8 @@ class PathTab(Tab):
         self.others.offer_or_first([("Nothing", ""), *((one.name, one.key) for one in alike)])
         self.convert.setEnabled(shown.volume.quantity == "hu")
         stop = as_text(*rays.stop_mm[::-1]) if rays.stop_mm else ""
-        self.form.show_values(
-            {"gantry_deg": as_text(rays.gantry_deg), "couch_deg": as_text(rays.couch_deg), "stop_mm": stop}
-        )
+        angles = {"gantry_deg": as_text(rays.gantry_deg), "couch_deg": as_text(rays.couch_deg)}
+        self.form.show_values(angles | {"stop_mm": stop, "patient_position": rays.patient_position or AS_STATED})
         chosen = [shown, *filter(None, [document.shown(self.others.currentData())])]
         self.work_out((chosen, rays), partial(path_length_report, [named(one, briefly=True) for one in chosen], rays))
         section = self.report.sections[0] if self.report else None
@@ -87,7 +88,11 @@ class PathTab(Tab):
         return super().explain(error)
 
     def _edit(self, name: str, text: str) -> None:
-        value: Any = (parse_point(text) if text else None) if name == "stop_mm" else parse_number(text or "0")
+        value: Any
+        if name == "patient_position":
+            value = "" if text == AS_STATED else text
+        else:
+            value = (parse_point(text) if text else None) if name == "stop_mm" else parse_number(text or "0")
         self.session.edit_qa(
             "Change the beam", f"rays.{name}", rays=replace(self.session.document.qa.rays, **{name: value})
         )

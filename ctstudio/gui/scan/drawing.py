@@ -1,4 +1,4 @@
-"""The source, the detector, the field of view and the grid, to scale, from the feet and from the side."""
+"""The source, the detector, the field of view and the grid, to scale, from the table's foot and from the side."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,7 +126,7 @@ def _draw_from_feet(painter: QPainter, area: QRectF, geometry: Geometry, grid: G
     reach_mm = max(np.hypot(*np.vstack([detector, sources]).T).max(), np.abs(box).max())
     whole = QRectF(area.topLeft(), QSizeF(WHOLE_SHARE * area.width(), area.height()))
     close = QRectF(whole.topRight(), area.bottomRight())
-    sheet = _Sheet(painter, whole, "From the feet", np.array([[-reach_mm] * 2, [reach_mm] * 2]))
+    sheet = _Sheet(painter, whole, "Face on", np.array([[-reach_mm] * 2, [reach_mm] * 2]))
     orbit = np.radians(geometry.angles_deg[:: -(-geometry.views // MOST_DOTS)])
     turn = np.linspace(0, 2 * np.pi, 72)
     sheet.area(np.vstack([sources, detector]), "Source", 0.16, 0)
@@ -143,7 +143,7 @@ def _draw_from_feet(painter: QPainter, area: QRectF, geometry: Geometry, grid: G
 
 
 def _draw_from_side(painter: QPainter, area: QRectF, geometry: Geometry, grid: Grid, view: int) -> None:
-    """Along the central ray, head up."""
+    """Along the central ray, with the table's far end up."""
     source_mm, detector_mm = _distances_mm(geometry)
     z_mm, v_mm = geometry.source_z_mm[view], geometry.row_edges_mm[view]
     detector = np.column_stack([np.full(2, detector_mm - source_mm), -z_mm - v_mm])

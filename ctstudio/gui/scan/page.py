@@ -37,6 +37,7 @@ from ctstudio.gui.widgets.parts import (
     tip,
     tool_button,
 )
+from ctstudio.gui.widgets.position_field import PositionField
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
 from ctstudio.preprocess.binning import Binning
@@ -58,6 +59,13 @@ class ScanPage(Page):
         self.projections, self.drawing, self.preview = Projections(), GeometryDrawing(), StackView()
         self.scatter, self._stack = ScatterTab(self), QStackedWidget()
         self.tabs = Segments(("Projections", "Scatter"), lambda _: self.follow())
+        self.position = PositionField()
+        self.orient = button(
+            "Mirror or turn…",
+            "flip-horizontal",
+            "Import the scan's files again, with a preview in which to mirror or turn the image",
+            files.import_scan_again,
+        )
         self.geometry_form = Form(GEOMETRY_OPTIONS, marks_edits=True)
         self.reduction_form = Form(REDUCTION_OPTIONS, marks_edits=True)
         self.coverage, self.bad_pixels, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
@@ -85,12 +93,14 @@ class ScanPage(Page):
         )
         self.edit_texts(self.geometry_form, "geometry")
         self.edit_texts(self.reduction_form, "reduction")
+        self.position.chosen.connect(self._choose_position)
         self.projections.moved.connect(self._draw)
         self._arrange()
 
     def _arrange(self) -> None:
         studio, preferences = self.studio, self.studio.preferences
         forms = scrolling(
+            card("Patient", self.position, tools=[self.orient]),
             card("Geometry", self.geometry_form, tools=[self._reset_button("geometry", "geometry")]),
             card(
                 "Binning, cropping and views",
@@ -144,8 +154,10 @@ class ScanPage(Page):
         self._name.setText(f"{recipe.source.name}   {recipe.source.path}")
         self._name.setToolTip(tip(recipe.source.path))
         self.locate.setVisible(loaded is None)
-        for part in (self.geometry_form, self.reduction_form):
+        for part in (self.position, self.geometry_form, self.reduction_form):
             part.setEnabled(loaded is not None)
+        self.orient.setVisible(bool(loaded and loaded.is_imported))
+        self.position.show_position(loaded.scan.patient_position if loaded else "", recipe.channel.patient_position)
         own = geometry_texts(loaded.scan.geometry) if loaded else {}
         unused = ["row_binning", "rows"] if recipe.source.shape[1] == 1 else []
         if (own | recipe.geometry).get("beam") == "parallel":
@@ -196,7 +208,9 @@ class ScanPage(Page):
             return
         whole, reduction, grid = self._layout
         geometry = reduction.geometry(whole)
-        self.drawing.show_layout(geometry, grid, whole.angles_deg[self.projections.view])
+        assert self.session.loaded
+        to_scanner_axes = self.recipe.channel.positioned(self.session.loaded.scan).to_patient_axes.inverse
+        self.drawing.show_layout(geometry, to_scanner_axes.grid(grid), whole.angles_deg[self.projections.view])
         self.coverage.setText(describe_geometry(geometry))
 
     def _request_preview(self, scan: Scan | None) -> None:
@@ -213,6 +227,9 @@ class ScanPage(Page):
             self.preview.pane.empty_text = "Working. The very first time, this also compiles the kernels."
             self.preview.pane.redraw()
             self._previewer.submit_latest(partial(quick_slice, scan), show, lambda error: show(None, explain(error)))
+
+    def _choose_position(self, position: str) -> None:
+        self.studio.edit_recipe("Change the patient's position", self.recipe.with_position(position))
 
     def _drop_view(self) -> None:
         listed = filter(None, [self.recipe.reduction.get("dropped_views"), str(self.projections.view)])

@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from ctstudio.app.presenters.descriptions import field_name
 from ctstudio.common.errors import InputError
+from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.widgets.parts import Choice, label, set_state, tip
@@ -24,6 +25,7 @@ UNIT_CHARACTERS = 5
 _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
     **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
     **{name: method.title for name, method in ALL_METHODS.items()},
+    **{letters: words.capitalize() for letters, words in POSITION_NAMES.items()},
     "auto": "Automatic",
     "monte-carlo": "Monte Carlo",
     "stated": "As stated",

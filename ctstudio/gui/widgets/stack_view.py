@@ -7,6 +7,7 @@ from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QSlider, QWidget
 
 from ctstudio.analysis.pictures import Picture, slice_picture
+from ctstudio.analysis.sampling import PLANE_AXES
 from ctstudio.analysis.windows import Levels
 from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import Volume
@@ -66,14 +67,14 @@ class StackView(QWidget):
         self.slider.setEnabled(True)
         self._draw()
 
-    def show_volume(self, volume: Volume | None, window: str = "Automatic") -> None:
+    def show_volume(self, volume: Volume | None, window: str = "Automatic", plane: str = "Axial") -> None:
         if volume is None:
             self.show_nothing()
         elif volume is not self._volume:
-            z_mm = volume.grid.centres_mm(0)
+            places_mm = volume.grid.centres_mm(normal := PLANE_AXES[plane][0])
             self.show_stack(
-                lambda at: (slice_picture(volume, "Axial", at), f"z {z_mm[at]:z.1f} mm"),
-                len(z_mm),
+                lambda at: (slice_picture(volume, plane, at), f"{'zyx'[normal]} {places_mm[at]:z.1f} mm"),
+                len(places_mm),
                 volume.label,
                 shown_levels(volume, window),
             )

@@ -124,7 +124,7 @@ class ScanData:
         def gathered(at_view: Callable[[int], Floats], *parts: Stack | None) -> Floats:
             count = max((one.shape[0] for one in parts if one), default=1)
             frames = (at_view(view) for view in views[: None if count > 1 else 1])
-            return np.array([_binned(one, bins) if one.size > 1 else one * math.prod(bins) for one in frames])
+            return np.array([_binned(one, bins) for one in frames])
 
         arrays = ScanArrays(
             signal=signal,
@@ -243,7 +243,8 @@ class ScanData:
     def _frames(self, key: str) -> Stack | None:
         """Open the flat field, the dark field or the scatter.
 
-        Each is a number, one frame, or one frame a view. Any other number of frames is averaged, but not for scatter.
+        Each is a number, one frame, or one frame or one row a view.
+        Any other number of frames is averaged, but not for scatter.
         """
         if key not in self._section:
             return None
@@ -254,6 +255,8 @@ class ScanData:
             stored = self._stored(key)
         if math.prod(stored.shape) == 1:
             stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
+        elif rows > 1 and stored.shape == (views, 1, columns) and self._axes == list(AXES):  # alike in all rows
+            stack = self._oriented(stored, self._axes)
         else:
             plane = [axis for axis in self.axes if axis != "view"]
             layouts = [self.axes, ["view", *plane], plane]
@@ -320,8 +323,11 @@ def _by_view(stack: Stack | None, usual: float, key: str) -> Callable[[int], Flo
 def _binned(frame: Floats, bins: tuple[int, int]) -> Floats:
     """Sum the pixels of each bin, so that their noise is still that of their photons.
 
-    What is left over at the far sides is dropped.
+    What is left over at the far sides is dropped. A single row or column stands for all.
     """
+    alike = [size if count == 1 else 1 for count, size in zip(frame.shape, bins, strict=True)]
+    if alike != [1, 1]:
+        return math.prod(alike) * _binned(frame, (bins[0] // alike[0], bins[1] // alike[1]))
     if bins == (1, 1):
         return frame
     rows, columns = (count // size for count, size in zip(frame.shape, bins, strict=True))

@@ -9,6 +9,7 @@ import tomli_w
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.geometry import FIND, MISALIGNMENTS
+from ctstudio.core.patient_position import checked_position
 from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.io.beam_file import GRID_KEY
 from ctstudio.io.common.atomic import replacing
@@ -21,11 +22,13 @@ from ctstudio.io.scans.folders import entries
 from ctstudio.io.scans.image_folders import JOINER, named_folders
 from ctstudio.io.scans.images import is_one_of_a_series
 from ctstudio.io.scans.margins import NO_MARGINS, Margins
+from ctstudio.io.scans.orientation import ORIENTATION_TABLE, STATE_IT, UNCONFIRMED, Orientation
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, find_reader, read_header
 from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
 
 SCAN_FORMAT, USUAL_NAME = 1, "scan.toml"
-TOP_KEYS = ("format", "name", "from", "geometry", "data", "spectrum", "volume")
+POSITION_KEY = "patient_position"
+TOP_KEYS = ("format", "name", "from", POSITION_KEY, "geometry", "data", "spectrum", "volume", ORIENTATION_TABLE)
 GEOMETRY_KEYS = (
     *("beam", "detector", "source_to_isocentre_mm", "source_to_detector_mm", "column_pitch_mm", "row_pitch_mm"),
     *("column_offset_mm", "row_offset_mm", "angles_deg", "feed_mm_per_turn", "start_z_mm"),
@@ -69,6 +72,36 @@ class Description:
         source = self.header.path if self.header else self.path
         is_its_folders = not self.header or source.name.lower() in ("scan.xml", "geometry.xml")
         return source.resolve().parent.name if is_its_folders else source.resolve().stem
+
+    @property
+    def own_position(self) -> str:
+        return checked_position(TomlSection(self.own, None, []).text(POSITION_KEY, ""))
+
+    @property
+    def patient_position(self) -> str:
+        """That of the scan.toml, or else that of the files."""
+        return self.own_position or (self.header.patient_position if self.header else "")
+
+    @property
+    def orientation(self) -> Orientation | None:
+        return Orientation.stated_in(TomlSection(self.own, None, []))
+
+    @property
+    def is_orientation_open(self) -> bool:
+        """Whether neither the format nor the user has said which way round the image is."""
+        return bool(self.header and not self.header.is_orientation_settled and ORIENTATION_TABLE not in self.own)
+
+    def orientation_warnings(self) -> list[str]:
+        if not self.header or ORIENTATION_TABLE in self.own:
+            return []
+        own = self.header.orientation_warning
+        return [f"{own or UNCONFIRMED} {STATE_IT}"] if self.is_orientation_open else [own] if own else []
+
+    def with_patient(self, position: str, orientation: Orientation | None) -> "Description":
+        """Return it with these in place of its own. Empty text and None leave each to the files."""
+        stated = {POSITION_KEY: position, ORIENTATION_TABLE: orientation and orientation.table()}
+        own = {key: value for key, value in self.own.items() if key not in stated}
+        return replace(self, own=own | {key: value for key, value in stated.items() if value})
 
     def table(self, name: str) -> TomlValues:
         """Merge a table. A flip in `own` also turns the files' offsets, and an air region overrules their air level."""
@@ -154,7 +187,7 @@ class Description:
             own["data"] = {key: data[key] for key in self.header.data if key in data} | own.get("data", {})
         text = tomli_w.dumps({key: value for key, value in own.items() if not isinstance(value, dict)})
         missing = [name.split(".") for name in self.missing() if name != "data.flat" or not hints.keys() & _FOR_FLAT]
-        for name in ("geometry", "data", "spectrum", "volume"):
+        for name in ("geometry", "data", "spectrum", "volume", ORIENTATION_TABLE):
             lines = [f"# {key} = {_EXAMPLES[key]}\n" for table, key in missing if table == name]
             lines += [
                 f"# {key} = {_inline(value)}  # a guess from the data\n"

@@ -42,7 +42,7 @@ _COLLIMATOR = re.compile(r"[SML](\d{1,2})(?!\d)", re.IGNORECASE)
 def read_header(folder: Path) -> ScanHeader:
     """Read a folder of HIS frames, with what _Frames.xml and Reconstruction/*.INI* state of them."""
     paths = sorted(entries(folder, "*.his"), key=lambda one: (len(one.name), one.name))
-    header = ScanHeader(kind="Elekta XVI", path=folder, warnings=[ORIENTATION])
+    header = ScanHeader(kind="Elekta XVI", path=folder, orientation_warning=ORIENTATION)
     listing = next(iter(entries(folder, "_Frames.xml")), None)
     header.skipped = others(folder, [*paths, *filter(None, [listing])])
     root = read_xml(listing) if listing else Element("none")

@@ -38,7 +38,7 @@ def read_nikon_header(path: Path) -> ScanHeader:
     offset_mm = axis_mm * detector_mm / source_mm - fields.number("DetectorOffsetX", default=0.0)
     shape = tuple(int(fields.number(name)) for name in ("Projections", "DetectorPixelsY", "DetectorPixelsX"))
     header = ScanHeader(
-        kind="Nikon", path=path, shape=shape, warnings=[NIKON_ORIENTATION], is_orientation_settled=False
+        kind="Nikon", path=path, shape=shape, orientation_warning=NIKON_ORIENTATION, is_orientation_settled=False
     )
     header.data = {"flat": fields.number("WhiteLevel")}
     header.geometry = {
@@ -75,7 +75,11 @@ def read_bruker_header(path: Path) -> ScanHeader:
     # It is the object that turns, so the source goes the other way.
     sign = 1 if fields.text("Rotation Direction").upper() == "CW" else -1
     header = ScanHeader(
-        kind="Bruker SkyScan", path=path, shape=shape, warnings=[BRUKER_ORIENTATION], is_orientation_settled=False
+        kind="Bruker SkyScan",
+        path=path,
+        shape=shape,
+        orientation_warning=BRUKER_ORIENTATION,
+        is_orientation_settled=False,
     )
     header.data = {"flat": level} if (level := fields.number("Reference Intensity", default=0.0)) else {}
     header.geometry = {

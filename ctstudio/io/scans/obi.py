@@ -29,7 +29,7 @@ _TEXT_FIELDS = {"CreationDate": slice(44, 52), "PatientID": slice(60, 76)}
 
 def read_header(folder: Path) -> ScanHeader:
     """Read the geometry of a folder of HND frames, from their own headers and any XML beside them."""
-    header = ScanHeader(kind="Varian HND", path=folder, warnings=[ORIENTATION], is_orientation_settled=False)
+    header = ScanHeader(kind="Varian HND", path=folder, orientation_warning=ORIENTATION, is_orientation_settled=False)
     series = list(numbered_series(entries(folder, "*.hnd")).values())
     sound, faults = readable(series[0], hnd_header)
     usable = UsableFrames(series[0], faults, hnd_pixels, header)

@@ -56,8 +56,7 @@ def read_header(path: Path, image: Path | None = None) -> ScanHeader:
     header.skipped = others(path.parent, [path, *paths])
     _add_detector(header, stack, stored)
     if stored.description.name != _OWN_PROJECTIONS:
-        header.is_orientation_settled = False
-        header.warnings.append(UNSETTLED)
+        header.is_orientation_settled, header.orientation_warning = False, UNSETTLED
     return header
 
 

@@ -12,7 +12,6 @@ from ctstudio.core.scanner_kernel import ScannerKernel
 from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.stack import Stack
 
-UNTRIED = "This format has not been tried on real projections, so flips and the direction of rotation are unconfirmed."
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
 LISTED_NAMES = 4
 STEADY_VOLTAGE = 0.05
@@ -36,6 +35,7 @@ class ScanHeader:
     patient_position: str = ""  # one of `POSITION_NAMES`, if the files state it
     identity: Identity | None = None
     is_orientation_settled: bool = True  # whether the format's convention rules out a mirror or a turn
+    orientation_warning: str = ""  # what the orientation rests on; it is left out once the user has stated that
     margins: Margins = NO_MARGINS  # of the stored frames
     is_row_offset_signed: bool = True  # or else the format leaves its sign open, and the data may show it
     earlier: "ScanHeader | None" = None  # as an earlier release read the same files, if saved work needs that

@@ -45,7 +45,7 @@ def read_header(path: Path, acquisition: Path | None = None) -> ScanHeader:
     acquisitions = root.find("acquisitions")
     if root.tag != "scan" or acquisitions is None:
         raise InputError("is not a TrueBeam's Scan.xml: it has no Acquisitions")
-    header = ScanHeader(kind="Varian TrueBeam", path=path, warnings=[ORIENTATION])
+    header = ScanHeader(kind="Varian TrueBeam", path=path, orientation_warning=ORIENTATION)
     if not (version := root.get("Version", "")).startswith(KNOWN_VERSIONS):
         header.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
     paths = acquisition_frames(header, acquisition)
@@ -80,7 +80,7 @@ def read_header(path: Path, acquisition: Path | None = None) -> ScanHeader:
 
 def read_frame_headers(folder: Path) -> ScanHeader:
     """Read XIM frames without their Scan.xml. They state most of the geometry themselves."""
-    header = ScanHeader(kind="Varian XIM frames", path=folder, warnings=[ORIENTATION])
+    header = ScanHeader(kind="Varian XIM frames", path=folder, orientation_warning=ORIENTATION)
     series = next(iter(numbered_series(entries(folder, "*.xim")).values()))
     if len(series) < 2:
         raise InputError("is one XIM frame, not a scan; open the export's folder, which holds Scan.xml", file=series[0])

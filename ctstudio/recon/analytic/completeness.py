@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Mask
+from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.misalignment import ideal, margins_mm
@@ -35,7 +36,7 @@ def complete_voxels(geometry: Geometry, grid: Grid, helix_rows: str = "weighted"
     return support & (z_mm >= low_mm.max(axis=0)) & (z_mm <= high_mm.min(axis=0))
 
 
-def check_completeness(values: Floats, is_complete: Mask, grid: Grid) -> Iterator[str]:
+def check_completeness(values: Floats, is_complete: Mask, grid: Grid, to_patient_axes: AxisTurn) -> Iterator[str]:
     """Warn of matter that lacks some rays. `values` are ``[z, y, x]``, and zero in vacuum."""
     positive = np.maximum(values[:, ::4, ::4], 0)
     level = float(np.square(positive).sum() / max(positive.sum(), 1e-30))
@@ -44,6 +45,6 @@ def check_completeness(values: Floats, is_complete: Mask, grid: Grid) -> Iterato
         whole = np.flatnonzero(counts == 0)
         rest = ""
         if whole.size and whole.size == np.ptp(whole) + 1:
-            low_mm, high_mm = grid.centres_mm(0)[whole[[0, -1]]]
+            low_mm, high_mm = sorted(to_patient_axes.signs[0] * grid.centres_mm(0)[whole[[0, -1]]])
             rest = f" Slices from z = {low_mm:z.1f} to {high_mm:z.1f} mm have no such voxel."
         yield f"{counts.sum():,} voxels of the object lack rays from some directions, and may be far off.{rest}"

@@ -48,7 +48,7 @@ def midplane_rows(geometry: Geometry) -> Mask:
 
 def midplane(scan: Scan) -> Scan:
     """The rows in the plane of the orbit, as a one-row scan whose beam is unknown."""
-    scan = with_estimated_scatter(scan)
+    scan = with_estimated_scatter(scan.on_scanner_axes())
     geometry = ideal(scan.geometry)
     chosen = row_reader(scan, np.arange(geometry.views), np.flatnonzero(midplane_rows(geometry)))
 

@@ -90,7 +90,9 @@ class ImageDecomposition(TwoFbps):
             lengths_mm = [channel.water_mm for channel in setup.channels]
             pair = yield from self.back_projections(setup, solver_grid.grid, device, lengths_mm, 0)
             on_grid = first_output.on_target(solver_grid, pair)
-            energies_kev = self._given_energies_kev(setup.log, on_grid, setup.grid) or _beams_kev(setup, on_grid[1])
+            turn = setup.to_patient_axes  # on which the regions are given
+            energies_kev = self._given_energies_kev(setup.log, turn.values(on_grid), turn.grid(setup.grid))
+            energies_kev = energies_kev or _beams_kev(setup, on_grid[1])
             yield replace(first_output, decomposition=self.decomposition(energies_kev)).last_step(solver_grid, pair)
 
         yield from judged(on_best_device(setup, run), setup, first_output)

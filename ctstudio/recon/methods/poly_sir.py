@@ -72,7 +72,9 @@ class PolySir(Statistical):
         levels = materials.relative(per_mm)
         values = np.array([one.quantity(materials.fit.quantity, output.energy_kev) for one in classes])
         thresholds = self._thresholds(levels)
-        supplied = None if self.segmentation is None else _checked(self.segmentation, setup.grid, classes)
+        supplied, turn = None, setup.to_patient_axes
+        if self.segmentation is not None:
+            supplied = _checked(self.segmentation, turn.grid(setup.grid), classes).turned(turn.inverse)
         note = f"Classes: {', '.join(one.name for one in classes)}"
         if len(classes) > 1:
             from_hu = ", ".join(f"{1000 * (one - 1):.0f} HU" for one in thresholds)

@@ -53,5 +53,5 @@ def last_fbp(
     warnings = output.check(solver_grid, on_host[None])
     if geometry.is_helical:
         is_complete = complete_voxels(geometry, setup.grid, settings.helix_rows)
-        warnings += check_completeness(solver_grid.to_target(on_host), is_complete, setup.grid)
+        warnings += check_completeness(solver_grid.to_target(on_host), is_complete, setup.grid, setup.to_patient_axes)
     yield last_step(output.volume(solver_grid, on_host[None]), warnings=warnings)

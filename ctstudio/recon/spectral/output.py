@@ -67,7 +67,7 @@ class DecomposedOutput:
     def check(self, solver_grid: SolverGrid, image: Floats) -> list[str]:
         pair = self.on_target(solver_grid, image)[:2]
         return [
-            *check_completeness(pair[1], self.is_complete, self.setup.grid),
+            *check_completeness(pair[1], self.is_complete, self.setup.grid, self.setup.to_patient_axes),
             *check_pair(pair, self.decomposition, self.is_complete),
         ]
 

@@ -9,6 +9,7 @@ from ctstudio.app.editing.material_rows import MaterialRow
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import Source
 from ctstudio.app.storage.stored.corrections import StoredCalibrationRecord, StoredCorrections
+from ctstudio.core.patient_position import checked_position
 
 
 class StoredSource(msgspec.Struct, kw_only=True):
@@ -97,6 +98,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
     source: StoredSource
     geometry: dict[str, str] = {}
     reduction: dict[str, str] = {}
+    patient_position: str | msgspec.UnsetType = msgspec.UNSET
     beam: StoredBeamDraft
     corrections: StoredCorrections = msgspec.field(default_factory=StoredCorrections)
     scanner: str = ""
@@ -107,6 +109,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
             source=StoredSource.of(inputs.source),
             geometry=inputs.geometry,
             reduction=inputs.reduction,
+            patient_position=inputs.patient_position or msgspec.UNSET,
             beam=StoredBeamDraft.of(inputs.beam),
             corrections=StoredCorrections.of(inputs.corrections),
             scanner=inputs.scanner,
@@ -117,6 +120,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
             source=self.source.restored(),
             geometry=self.geometry,
             reduction=self.reduction,
+            patient_position=checked_position(self.patient_position or None),
             beam=self.beam.restored(),
             corrections=self.corrections.restored(),
             scanner=self.scanner,

@@ -116,10 +116,21 @@ class StoredRays(msgspec.Struct, kw_only=True):
     gantry_deg: float = 0.0
     couch_deg: float = 0.0
     stop_mm: tuple[float, float, float] | None = None
+    patient_position: str | msgspec.UnsetType = msgspec.UNSET
 
     @classmethod
     def of(cls, rays: ParallelRays) -> "StoredRays":
-        return cls(gantry_deg=rays.gantry_deg, couch_deg=rays.couch_deg, stop_mm=rays.stop_mm)
+        return cls(
+            gantry_deg=rays.gantry_deg,
+            couch_deg=rays.couch_deg,
+            stop_mm=rays.stop_mm,
+            patient_position=rays.patient_position or msgspec.UNSET,
+        )
 
     def restored(self) -> ParallelRays:
-        return ParallelRays(gantry_deg=self.gantry_deg, couch_deg=self.couch_deg, stop_mm=self.stop_mm)
+        return ParallelRays(
+            gantry_deg=self.gantry_deg,
+            couch_deg=self.couch_deg,
+            stop_mm=self.stop_mm,
+            patient_position=self.patient_position or "",
+        )

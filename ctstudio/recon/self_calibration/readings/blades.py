@@ -128,10 +128,11 @@ def _warning(whole: Scan, cropped: Scan, lost: tuple[int, ...], *, was_open: boo
         text += " The air scan does not show them."
     if lost[2] or lost[3]:
         text += f" The field of view is now {2 * RedundancyWeights(cropped.geometry).field_radius_mm:.0f} mm wide."
-    was_seen, is_seen = (slices_in_beam(one.geometry, whole.grid) for one in (whole, cropped))
+    was_seen, is_seen = (slices_in_beam(one.geometry, whole.scanner_grid) for one in (whole, cropped))
     if not (was_seen & ~is_seen).any():
         return text if was_open else ""
-    z_mm, middle_mm = whole.grid.centres_mm(0), np.mean(cropped.geometry.axis_reach_mm)
+    z_mm, middle_mm = whole.scanner_grid.centres_mm(0), np.mean(cropped.geometry.axis_reach_mm)
     runs = [z_mm[was_seen & ~is_seen & side] for side in (z_mm < middle_mm, z_mm >= middle_mm)]
-    heights = " and ".join(f"from z = {run[0]:z.1f} to {run[-1]:z.1f} mm" for run in runs if run.size)
+    spans_mm = sorted(sorted(whole.to_patient_axes.signs[0] * run[[0, -1]]) for run in runs if run.size)
+    heights = " and ".join(f"from z = {low_mm:z.1f} to {high_mm:z.1f} mm" for low_mm, high_mm in spans_mm)
     return f"{text} The {sum(run.size for run in runs)} slice(s) {heights} are lost."
