@@ -11,6 +11,7 @@ from ctstudio.api.model_fit import ModelFit, fit_model
 from ctstudio.api.projecting import Projector
 from ctstudio.api.provenance import open_provenance, repeat_reconstruction
 from ctstudio.api.reconstructing import reconstruct, reconstruction_steps
+from ctstudio.api.regions import open_regions, region_mask, save_regions
 from ctstudio.api.saved_session import SavedSession, open_session
 from ctstudio.api.scans import from_tigre, line_integrals, open_scan, save_scan, to_tigre
 from ctstudio.api.simulating import DigitalPhantom, Shape, simulate
@@ -93,13 +94,16 @@ __all__ = [
     "open_calibration",
     "open_materials",
     "open_provenance",
+    "open_regions",
     "open_scan",
     "open_session",
     "open_volume",
     "reconstruct",
     "reconstruction_steps",
+    "region_mask",
     "repeat_reconstruction",
     "save_calibration",
+    "save_regions",
     "save_report",
     "save_scan",
     "save_volume",

@@ -8,7 +8,7 @@ import numpy as np
 
 from ctstudio.analysis.bounds import region_bound
 from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
-from ctstudio.analysis.roi import Roi, voxels_in
+from ctstudio.analysis.roi import Roi, percent_outside, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
 from ctstudio.common.arrays import Mask
 from ctstudio.core.volume import Volume, vacuum_value
@@ -25,7 +25,9 @@ class Statistics:
     """
 
     voxels: int
-    is_at_edge: bool = False  # of the grid, in the region's own plane
+    volume_cm3: float = 0.0  # of those voxels
+    is_at_edge: bool = False  # of the grid, in the region's own plane; a structure is so if it reaches beyond
+    outside_percent: float = math.nan  # of a structure's volume, beyond the grid
     mean: float = math.nan
     sd: float = math.nan
     cv_percent: float = math.nan
@@ -60,6 +62,8 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
         expected, source = values_like(reference, volume, box)[inside], FROM_A_VOLUME
     figures = Statistics(
         voxels=values.size,
+        volume_cm3=values.size * math.prod(volume.grid.voxel_mm) / 1000,
+        outside_percent=percent_outside(roi, volume),
         reference_mean=float(expected.mean(dtype=float)),
         reference_source=source,
         tolerance=tolerance_in(roi.reference.tolerances, volume),
@@ -68,11 +72,10 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
         return figures
     mean, sd = float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else math.nan
     excess = mean - vacuum_value(volume.quantity)
+    touches = (_touches(box[axis], inside, axis, volume.grid.shape[axis]) for axis in PLANE_AXES[roi.plane][1:])
     return replace(
         figures,
-        is_at_edge=any(
-            _touches(box[axis], inside, axis, volume.grid.shape[axis]) for axis in PLANE_AXES[roi.plane][1:]
-        ),
+        is_at_edge=figures.outside_percent > 0 if roi.structure else any(touches),
         mean=mean,
         bound=region_bound(volume, box, inside),
         sd=sd,
@@ -83,7 +86,10 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
 
 def measure_all(rois: Sequence[Roi], volume: Volume, reference: Volume | None = None) -> list[Statistics]:
     """Compute the statistics of each region, with its contrast-to-noise ratio if one of them is the background."""
-    figures = [measure(roi, volume, reference) for roi in rois]
+    return with_contrast(rois, [measure(roi, volume, reference) for roi in rois])
+
+
+def with_contrast(rois: Sequence[Roi], figures: list[Statistics]) -> list[Statistics]:
     background = next((one for roi, one in zip(rois, figures, strict=True) if roi.is_background), None)
     if background is None or not background.sd > 0:
         return figures

@@ -1,12 +1,12 @@
 """Measuring regions and phantoms from a script."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from types import NoneType
 
 from ctstudio.analysis.reference import Reference, quantity_key
-from ctstudio.analysis.roi import Roi, disc
+from ctstudio.analysis.roi import OpenedRegions, Roi, disc
 from ctstudio.api.checks import A_VOLUME, checked_list, checked_material
 from ctstudio.api.saved_session import SavedSession
 from ctstudio.app import phantoms
@@ -21,7 +21,7 @@ from ctstudio.common.errors import (
 )
 from ctstudio.core.volume import Volume
 from ctstudio.io import report_file
-from ctstudio.io.region_file import open_regions
+from ctstudio.io.region_file import read_regions
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.material import Material
 from ctstudio.qa.energy_report import regions_against_energy
@@ -78,9 +78,14 @@ class Region:
             checked_number(self.tolerance, "tolerance")
 
 
-def _roi(region: Region, volume: Volume) -> Roi:
-    key, given = quantity_key(volume), region.reference
+def as_roi(region: Region | Roi, volume: Volume | None) -> Roi:
+    """Return a region as the program holds it. Its numbers are in the unit of `volume`."""
+    if isinstance(region, Roi):
+        return region
+    key, given = quantity_key(volume) if volume else "", region.reference
     with error_context(section=region.name):
+        if not key and (region.tolerance is not None or not isinstance(given, str | Material | NoneType)):
+            raise InputError("has a reference or a tolerance, whose unit is a volume's; give the volume")
         require_positive(region.radius_mm, "radius_mm")
         given = checked_material(given, "reference") if isinstance(given, str) else given
         reference = Reference(
@@ -92,7 +97,7 @@ def _roi(region: Region, volume: Volume) -> Roi:
     return replace(shape, reference=reference)
 
 
-Regions = Iterable[Region] | SavedSession | str | PathLike[str]
+Regions = Iterable[Region | Roi] | Mapping[str, Region | Roi] | SavedSession | str | PathLike[str]
 
 
 def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -> Report:
@@ -102,8 +107,9 @@ def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -
     ----------
     volume : Volume
         What to measure. The report's numbers are in its unit.
-    regions : list of Region, SavedSession or path
-        The regions, with positions in mm: a list, those of a session, or those of a regions file.
+    regions : list or dict of Region, SavedSession or path
+        The regions, with positions in mm: your own, some from `open_regions`, those of a session, or those of any
+        path that `open_regions` reads, such as an RTSTRUCT.
     reference : Volume, optional
         What a region is compared with if it has no reference of its own.
 
@@ -134,7 +140,8 @@ def measure(volume: Volume, regions: Regions, reference: Volume | None = None) -
     """
     require_type(volume, Volume, "volume", A_VOLUME)
     require_type(reference, (Volume, NoneType), "reference", "a Volume")
-    report = region_report(volume, _rois(regions, volume), reference)
+    opened = _opened(regions, volume)
+    report = region_report(volume, opened.rois, reference, opened.warnings)
     issue_warnings(report.warnings)
     return report
 
@@ -173,7 +180,7 @@ def check_energies(volume: DualVolume, regions: Regions) -> Report:
     require_type(volume, Volume, "volume", "the result of reconstructing two or more scans")
     if not isinstance(volume, DualVolume):
         raise InputError("is not the result of a dual-energy method", file=volume.name)
-    return regions_against_energy(volume, _rois(regions, volume))
+    return regions_against_energy(volume, checked_regions(regions, volume))
 
 
 def check_phantom(volume: Volume, phantom: str | PathLike[str] = "auto") -> Report:
@@ -250,15 +257,22 @@ def save_report(report: Report, path: str | PathLike[str]) -> None:
     report_file.save_report(report, checked_path(path))
 
 
-def _rois(regions: Regions, volume: Volume) -> list[Roi]:
+def checked_regions(regions: Regions, volume: Volume | None) -> list[Roi]:
+    """Return the regions of any argument that stands for some, and warn of what their file holds besides."""
+    opened = _opened(regions, volume)
+    issue_warnings(opened.warnings)
+    return list(opened.rois)
+
+
+def _opened(regions: Regions, volume: Volume | None) -> OpenedRegions:
     require_type(regions, (Iterable, SavedSession, PathLike), "regions", "a list of Region, a session or a path")
     if isinstance(regions, str | PathLike):
-        return list(open_regions(checked_path(regions, "regions")))
-    rois = (
-        list(regions.regions)
-        if isinstance(regions, SavedSession)
-        else [_roi(one, volume) for one in checked_list(regions, Region, "regions", "Region")]
-    )
+        return read_regions(checked_path(regions, "regions"), volume.identity if volume else None)
+    if isinstance(regions, SavedSession):
+        rois = regions.regions
+    else:
+        listed = regions.values() if isinstance(regions, Mapping) else regions
+        rois = tuple(as_roi(one, volume) for one in checked_list(listed, (Region, Roi), "regions", "Region"))
     if not rois or len({roi.name for roi in rois}) < len(rois):
         raise InputError("must be one or more, each with a name of its own", field="regions")
-    return rois
+    return OpenedRegions(rois)

@@ -5,6 +5,7 @@ from os import PathLike
 from types import NoneType
 
 from ctstudio.api.checks import A_VOLUME
+from ctstudio.api.measuring import Regions, checked_regions
 from ctstudio.common.arrays import frozen_vector
 from ctstudio.common.errors import checked_count, checked_number, checked_path, issue_warnings, require_type
 from ctstudio.core.identity import Identity
@@ -84,6 +85,7 @@ def save_volume(
     numbers: str = "values",
     series_description: str = "",
     series_number: int | None = None,
+    regions: Regions | None = None,
 ) -> None:
     """Write a volume in the format that the ending of its path names.
 
@@ -118,6 +120,8 @@ def save_volume(
         By default, the volume's name and quantity.
     series_number : int, optional
         By default, one that follows from the run.
+    regions : list or dict of Region, SavedSession or path, optional
+        Regions as for `measure`, to be written into the folder as the RTSTRUCT ``RS.dcm``.
 
     Raises
     ------
@@ -161,6 +165,7 @@ def save_volume(
         numbers=numbers,
         series_description=series_description,
         series_number=None if series_number is None else checked_count(series_number, "series_number", least=0),
+        rois=() if regions is None else tuple(checked_regions(regions, volume)),
     )
     if export := volume_file.save_volume(volume, checked_path(path), choices):
         issue_warnings(export.warnings)

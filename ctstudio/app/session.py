@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ctstudio.analysis.reference import Reference
-from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.roi import Roi, unused_name
 from ctstudio.app.document import Document, Imported, Record, Result, new_key
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.editing.region_edits import unused_name
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.history import History
 from ctstudio.app.job_queue import JobQueue

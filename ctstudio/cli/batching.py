@@ -21,10 +21,10 @@ from ctstudio.batch.runner import Runner
 from ctstudio.batch.summary import SUMMARY, write_summary
 from ctstudio.batch.transfer import left_behind
 from ctstudio.cli.inputs import add_settings, chosen_calibrations, require_calibrations_fit, typed_settings
+from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
-from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
 from ctstudio.recon.methods import ALL_METHODS
@@ -68,7 +68,7 @@ def add_batch(parser: ArgumentParser) -> None:
     )
     qa = parser.add_argument_group("QA, in place of the session's")
     qa.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
-    qa.add_argument("--regions", metavar="FILE", type=Path, help="regions from the window, or a table")
+    qa.add_argument("--regions", metavar="FILE", type=Path, help=REGIONS_HELP)
     qa.add_argument("--baseline", metavar="JSON", type=Path, help="an earlier report to judge changes from")
     qa.add_argument("--truth", metavar="ARRAY", type=Path, help="true values on the grid, for the RMSE")
     kinds = [ending.removeprefix(".") for ending in REPORT_ENDINGS]
@@ -124,9 +124,7 @@ def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
     if options.phantom or options.regions:
         if options.phantom:
             named_phantom(options.phantom)
-        checks = Checks(
-            phantom=options.phantom or "", rois=tuple(open_regions(options.regions)) if options.regions else ()
-        )
+        checks = Checks(phantom=options.phantom or "", rois=regions_of(options.regions) if options.regions else ())
     if options.baseline:
         if not (checks.setup or checks.phantom or checks.rois):
             raise InputError("needs a phantom or regions to measure", field="--baseline")

@@ -16,12 +16,12 @@ from ctstudio.app.presenters.descriptions import describe_parts
 from ctstudio.app.storage.scanners import open_scanner, scanner_file, scanner_names
 from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.inputs import add_calibration_choice, chosen_calibration
+from ctstudio.cli.regions import regions_of
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration
 from ctstudio.io.calibration_file import open_calibration, save_calibration
 from ctstudio.io.common.atomic import require_writable
-from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import save_report
 from ctstudio.qa.report import Report, Section
 from ctstudio.recon.provenance import record_input
@@ -104,7 +104,7 @@ def calibrate(options: Namespace) -> None:
         bone_g_cm3=options.bone_density,
         scatter=options.scatter,
         density_table=options.density_table,
-        rois=open_regions(options.regions) if options.regions else (),
+        rois=regions_of(options.regions) if options.regions else (),
         **given,
     )
     sections = []

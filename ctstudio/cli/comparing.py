@@ -9,11 +9,11 @@ from ctstudio.cli.columns import in_columns
 from ctstudio.cli.inputs import Inputs, add_settings
 from ctstudio.cli.position_flag import add_position
 from ctstudio.cli.reconstructing import follow
+from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.scan import Scan
 from ctstudio.io.common.atomic import require_writable
-from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import require_report_path, save_report
 from ctstudio.io.truth_file import open_truth
 from ctstudio.preprocess.channel import Channel
@@ -31,9 +31,7 @@ def add_compare(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--truth", metavar="ARRAY", type=Path, help="true values on the grid; else the first method stands in"
     )
-    parser.add_argument(
-        "--regions", metavar="FILE", type=Path, help="regions from the window, or a table; by default, a session's"
-    )
+    parser.add_argument("--regions", metavar="FILE", type=Path, help=f"{REGIONS_HELP}; by default, a session's")
     parser.add_argument(
         "-o", "--output", metavar="REPORT", type=Path, action="append", default=[], help=".pdf, .html, .csv or .json"
     )
@@ -65,7 +63,7 @@ def compare(options: Namespace) -> None:
         raise InputError("is needed for dual energy", field="spectrum", file=scan.label)
     all_settings = [inputs.settings(ALL_METHODS[name]) for name in names]
     inputs.warn_of_unused(all_settings)
-    rois = open_regions(options.regions) if options.regions else inputs.rois
+    rois = regions_of(options.regions) if options.regions else inputs.rois
     if options.truth and not (scan.beam or scan.corrections.water_curve):
         raise InputError("needs a spectrum or a calibration, or the volumes are no densities", field="--truth")
     truth = options.truth and replace(

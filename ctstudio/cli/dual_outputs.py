@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ctstudio.analysis.dual_images import MONOENERGETIC, dual_images
 from ctstudio.analysis.roi import Roi
+from ctstudio.cli.regions import regions_of
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.io.common.atomic import file_name, replacing, require_writable
-from ctstudio.io.region_file import open_regions
 from ctstudio.io.report_file import require_report_path, save_report
 from ctstudio.io.volume_file import save_volume, volume_ending
 from ctstudio.physics.dual_volume import DualVolume
@@ -36,7 +36,7 @@ class DualOutputs:
         for name in ("images", "report", "regions"):
             if getattr(options, name) and not is_dual:
                 raise InputError("needs two or more scans, and a method that takes them", field=f"--{name}")
-        self._rois = open_regions(options.regions) if options.regions else own_rois
+        self._rois = regions_of(options.regions) if options.regions else own_rois
         if options.regions and not options.report:
             raise InputError("has no effect without --report", field="--regions")
         if options.images:

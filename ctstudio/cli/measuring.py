@@ -11,6 +11,7 @@ from ctstudio.analysis.reference import FAIL
 from ctstudio.app.phantoms import certified, locate, named_phantom
 from ctstudio.cli.columns import in_columns
 from ctstudio.cli.position_flag import add_position, chosen_position
+from ctstudio.cli.regions import REGIONS_HELP
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
@@ -20,7 +21,7 @@ from ctstudio.core.volume import QUANTITIES, Volume
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
 from ctstudio.io.map_file import require_map_path, save_map
-from ctstudio.io.region_file import open_regions
+from ctstudio.io.region_file import read_regions
 from ctstudio.io.report_file import require_report_path, save_report
 from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.io.volume_file import read_volume
@@ -43,7 +44,7 @@ def add_qa(parser: ArgumentParser) -> None:
     parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; more are compared")
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
-    what.add_argument("--regions", metavar="FILE", type=Path, help="regions from the window, or a table")
+    what.add_argument("--regions", metavar="FILE", type=Path, help=REGIONS_HELP)
     parser.add_argument("--reference", metavar="VOLUME", type=Path, help="for regions that have no reference")
     parser.add_argument("--certificate", metavar="TABLE", type=Path, help="the inserts' own densities")
     parser.add_argument("--assign", metavar="HOLE=PLUG", action="append", default=[], help="such as 3=LN300")
@@ -80,7 +81,8 @@ def qa(options: Namespace) -> int:
     volumes = [_open(path, options) for path in options.volumes]
     reference = options.reference and _open(options.reference, options)
     if options.regions:
-        report = region_report(volumes[0], open_regions(options.regions), reference)
+        opened = read_regions(options.regions, volumes[0].identity)
+        report = region_report(volumes[0], opened.rois, reference, opened.warnings)
     else:
         search_volume = SearchVolume(volumes[0])
         report = phantom_report(search_volume, _setup(search_volume, options), reference)

@@ -19,6 +19,7 @@ from ctstudio.core.identity import Identity
 from ctstudio.core.patient_position import USUAL_POSITION, checked_position
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.small_turn import SmallTurn
+from ctstudio.core.source_series import SourceSeries
 from ctstudio.core.uncertainty import MEAN_MM, Uncertainty
 
 _NAMES_AND_UNITS = {
@@ -90,6 +91,8 @@ class Volume:
         The patient, the study and the frame of reference that the volume belongs to.
     kvp : float, optional
         The tube voltage in kV, where the volume's file states it.
+    source_series : SourceSeries, optional
+        The DICOM images that it was read from, to which an RTSTRUCT of its regions refers. `open_volume` sets it.
     small_turn : SmallTurn, optional
         How far the grid is turned in its frame of reference, if its file lay up to 1° off the patient's axes.
 
@@ -128,6 +131,7 @@ class Volume:
     identity: Identity | None = None
     kvp: float | None = None
     small_turn: SmallTurn | None = None
+    source_series: SourceSeries | None = None
 
     def __post_init__(self) -> None:
         require_type(self.grid, Grid, "grid", "a Grid, such as Grid(shape=values.shape, voxel_mm=(1, 1, 1))")

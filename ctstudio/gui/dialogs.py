@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 from ctstudio.io.tables.sheets import with_sheet
 
 TABLES = "Tables (*.csv *.tsv *.txt *.xlsx *.xlsm *.spc *.spk *.spec *.spectrum *.dat);;All files (*)"
-REGIONS = "Regions (*.toml *.csv *.tsv *.txt *.xlsx);;All files (*)"
+REGIONS = "Regions and structure sets (*.toml *.csv *.tsv *.txt *.xlsx *.dcm *.zip);;All files (*)"
 TOML = "TOML files (*.toml);;All files (*)"
 CSV = {"CSV table (*.csv)": ".csv"}
 PNG = {"PNG picture (*.png)": ".png"}

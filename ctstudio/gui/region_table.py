@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ctstudio.analysis.reference import FAIL, PASS
-from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.roi import Roi, region_colour
 from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.volume import Volume
-from ctstudio.gui import theme
 from ctstudio.gui.widgets.table import Cell, Column
-from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+from ctstudio.qa.regions import REGION_COLUMNS, VOLUME_COLUMN, region_cells, volume_cell
 from ctstudio.qa.report import ABOUT_BOUNDS
+from ctstudio.qa.structure_checks import outside_text
 
 TONES = {PASS: "good", FAIL: "error"}
 NAME, MEAN, REFERENCE, TOLERANCE = map(REGION_COLUMNS.index, ("Region", "Mean", "Reference", "Tolerance"))
@@ -33,6 +33,7 @@ COLUMNS = tuple(
     Column(title, width, tooltip, is_number=title not in ("Region", "Verdict"))
     for title, (width, tooltip) in zip(REGION_COLUMNS, _WIDTHS_AND_TIPS, strict=True)
 )
+VOLUME = Column(VOLUME_COLUMN, 12, "of the voxels whose centres lie in the region", is_number=True)
 
 
 def region_columns(volume: Volume) -> Sequence[Column]:
@@ -50,14 +51,16 @@ def region_rows(
     rows = []
     for at, (roi, figures) in enumerate(pairs):
         about = f"{at + 1}. {roi.name}: {roi.shape}, with {figures.voxels:,} voxels of this volume"
-        if figures.is_at_edge:
+        if figures.outside_percent > 0:
+            about += f". It lies {outside_text(figures.outside_percent)} the volume"
+        elif figures.is_at_edge:
             about += ". It reaches the edge of the volume, and may be cut off"
         cells = [
             Cell(
                 roi.name,
                 is_editable=True,
                 tone="warning" if figures.is_at_edge or not figures.voxels else "",
-                swatch=theme.series_colour(at) if has_swatches else "",
+                swatch=region_colour(roi, at) if has_swatches else "",
                 tooltip=about,
             ),
             *(
@@ -78,6 +81,12 @@ def region_rows(
             cells[TOLERANCE - 1] = Cell("base", tone="faint", tooltip="this is the background region")
         rows.append(cells)
     return rows
+
+
+def with_structure_cells(cells: Sequence[Cell], figures: Statistics, *, is_shown: bool) -> list[Cell]:
+    """A row of a table that has structures: it has a tick to show its outline, and ends with `VOLUME`."""
+    size = volume_cell(figures)
+    return [replace(cells[NAME], is_ticked=is_shown), *cells[NAME + 1 :], Cell(str(size), size.value)]
 
 
 def edited_cell(rois: Sequence[Roi], at: int, column: int, text: str, volume: Volume) -> Roi:

@@ -7,6 +7,8 @@ from PyQt6.QtCore import QObject
 from PyQt6.QtGui import QAction, QColor, QIcon, QPalette
 from PyQt6.QtWidgets import QAbstractButton, QApplication
 
+from ctstudio.common import palette
+
 
 @dataclass(frozen=True, kw_only=True)
 class Colours:
@@ -56,17 +58,12 @@ THEMES = {
         error="#c4261d",
     ),
 }
-# Each reads on both themes, and on a black image.
-SERIES = ("#3d8fe8", "#e8833a", "#2fa874", "#c765c9", "#d9534f", "#1fa8b8", "#a8962a", "#8a7be8")
+SERIES, series_colour = palette.SERIES, palette.series_colour
 _current = [THEMES["dark"]]
 
 
 def colours() -> Colours:
     return _current[0]
-
-
-def series_colour(index: int) -> str:
-    return SERIES[index % len(SERIES)]
 
 
 def tint(colour: str, opacity: float) -> QColor:

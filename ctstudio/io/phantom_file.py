@@ -7,7 +7,7 @@ from typing import Any
 from ctstudio.analysis.reference import Reference
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, suggestion
-from ctstudio.io.common.toml_section import TomlSection, open_toml, write_toml
+from ctstudio.io.common.toml_section import TomlSection, open_toml, tables, write_toml
 from ctstudio.io.region_file import (
     REFERENCE_KEYS,
     REGION_KEYS,
@@ -18,7 +18,6 @@ from ctstudio.io.region_file import (
     reference_table,
     region_table,
     rounded,
-    tables,
 )
 from ctstudio.physics.bundled import RESOURCES
 from ctstudio.physics.library import find_material, material_set

@@ -1,38 +1,67 @@
-"""Regions as TOML or a table, in a file of their own or as a phantom's inserts. See docs/phantom-files.md."""
+"""Regions as TOML, a table or a structure set, or as a phantom's inserts. See docs/phantom-files.md."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ctstudio.analysis.reference import Reference
-from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.io.common.text import read_bytes, text_of
-from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, write_toml
+from ctstudio.core.identity import Identity
+from ctstudio.core.volume import Volume
+from ctstudio.io.common.text import LARGEST_TEXT_BYTES, read_bytes, text_of
+from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, tables, write_toml
 from ctstudio.io.material_table import compose, composition_text
 from ctstudio.io.region_rows import region_rows
+from ctstudio.io.structure_table import STRUCTURE_KEYS, read_structure, structure_table
 from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.io.tables.workbook import is_workbook
+from ctstudio.io.volumes.stored import looks_like_dicom
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
+from ctstudio.qa.structure_checks import check_belonging
 
 REGIONS_FORMAT, MOST_REGIONS = 1, 5000
 REFERENCE_KEYS = ("material", "composition", "density_g_cm3", "values", "tolerances")
-REGION_KEYS = (
-    *("name", "shape", "plane", "x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm"),
+_PLACING_KEYS = (
+    *("plane", "x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm"),
     *("diameter_mm", "width_mm", "height_mm", "turn_deg", "inner_diameter_mm", "length_mm", "corners_mm", "levels"),
-    *("background", *REFERENCE_KEYS),
 )
+REGION_KEYS = ("name", "shape", *_PLACING_KEYS, "background", *REFERENCE_KEYS)
+
+
+def read_regions(path: Path, identity: Identity | None = None) -> OpenedRegions:
+    """Read a regions file, a table, or the structure sets of a file, a folder or a zip.
+
+    Of structures in several frames of reference, those in the frame of `identity` are taken.
+    """
+    if not _is_dicom(path):
+        return OpenedRegions(open_regions(path))
+    from ctstudio.io.structure_sets.reader import read_structure_sets  # pydicom is slow to load
+
+    return read_structure_sets(path, identity)
+
+
+def is_structure_set(path: Path) -> bool:
+    """Whether a path is the very file of an RTSTRUCT."""
+    if not (path.is_file() and _is_dicom(path)):
+        return False
+    from ctstudio.io.structure_sets.finding import is_set_file  # pydicom is slow to load
+
+    return is_set_file(path)
 
 
 def open_regions(path: Path) -> tuple[Roi, ...]:
+    """Read a regions file or a table."""
     with error_context(file=path):
         if _is_toml(path):
-            listed = tables(open_toml(path, ("format", "regions"), REGIONS_FORMAT), "regions", REGION_KEYS)
+            top = open_toml(path, ("format", "regions"), REGIONS_FORMAT)
+            listed = tables(top, "regions", (*REGION_KEYS, *STRUCTURE_KEYS))
         else:
             listed = ((place, TomlSection(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
         rois: list[Roi] = []
@@ -49,18 +78,28 @@ def open_regions(path: Path) -> tuple[Roi, ...]:
 
 
 def save_regions(rois: Sequence[Roi], path: Path) -> None:
-    write_toml({"format": REGIONS_FORMAT, "regions": [region_table(roi) for roi in rois]}, path)
+    listed = [region_table(roi) for roi in rois]
+    if len(repr(listed)) > 0.9 * LARGEST_TEXT_BYTES:
+        raise InputError("would be too large to read again; save fewer structures, or a structure set", file=path)
+    write_toml({"format": REGIONS_FORMAT, "regions": listed}, path)
 
 
-def tables(top: TomlSection, key: str, known: Sequence[str]) -> Iterator[tuple[str, TomlSection]]:
-    """Each of a list of tables, with the name of its place for messages."""
-    listing = top.values.get(key, [])
-    if not isinstance(listing, list):
-        raise InputError(f"must be a list of tables, each headed [[{key}]]", field=key)
-    for number, values in enumerate(listing, start=1):
-        with error_context(section=(place := f"{key}[{number}]")):
-            table = TomlSection(values, known, top.files)
-        yield place, table
+def save_structure_set(rois: Sequence[Roi], volume: Volume, path: Path) -> list[str]:
+    """Write regions as an RTSTRUCT on the DICOM images that the volume was read from, and return warnings."""
+    from ctstudio.io.structure_sets.writer import write_structure_set  # pydicom is slow to load
+
+    require_source_series(volume)
+    return [*check_belonging(rois, volume), *write_structure_set(rois, volume, path)]
+
+
+def require_source_series(volume: Volume) -> None:
+    series = volume.source_series
+    if not (series and volume.identity and series.frame_of_reference_uid == volume.identity.frame_of_reference_uid):
+        cause = (
+            "a structure set must refer to DICOM images of this volume, and none are known; "
+            "export the volume as DICOM, with the regions"
+        )
+        raise InputError(cause, file=volume.name)
 
 
 def read_place(table: TomlSection) -> tuple[float, float, float]:
@@ -76,6 +115,12 @@ def read_place(table: TomlSection) -> tuple[float, float, float]:
 
 def read_region(table: TomlSection) -> Roi:
     shape = table.choice("shape", "cylinder" if table.number("length_mm", 0) else "circle")
+    stray_keys = _PLACING_KEYS if shape == "structure" else STRUCTURE_KEYS
+    if stray := next((key for key in stray_keys if key in table), None):
+        raise InputError(f"does not apply to a {shape}", field=stray)
+    if shape == "structure":
+        roi = structure_region(table.text("name"), read_structure(table))
+        return replace(roi, reference=read_reference(table), is_background=table.flag("background"))
     corners_mm = _pairs(table, "corners_mm") if shape == "polygon" else np.ones((1, 2))
     if shape in TURNED_SHAPES:
         half_sizes_mm = table.number("height_mm") / 2, table.number("width_mm") / 2
@@ -101,6 +146,9 @@ def read_region(table: TomlSection) -> Roi:
 
 
 def region_table(roi: Roi) -> dict[str, Any]:
+    if roi.structure:
+        named = {"name": roi.name, "shape": roi.shape} | ({"background": True} if roi.is_background else {})
+        return named | reference_table(roi.reference) | structure_table(roi.structure)
     (z_mm, y_mm, x_mm), (height_mm, width_mm) = roi.centre_mm, 2.0 * np.array(roi.half_sizes_mm)
     sizes = {"diameter_mm": height_mm} if roi.shape in ROUND_SHAPES else {"width_mm": width_mm, "height_mm": height_mm}
     optional = {
@@ -160,6 +208,17 @@ def rounded(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [rounded(one) for one in value]
     return round(float(value), 4) + 0.0 if isinstance(value, float) else value
+
+
+def _is_dicom(path: Path) -> bool:
+    """Whether it is a folder, a zip or a DICOM file. What cannot be read is left to the reader of text to refuse."""
+    try:
+        if path.is_dir() or path.suffix.lower() in (".zip", ".dcm"):
+            return True
+        with path.open("rb") as file:
+            return looks_like_dicom(file.read(132))
+    except OSError:
+        return False
 
 
 def _is_toml(path: Path) -> bool:

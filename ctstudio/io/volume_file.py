@@ -1,6 +1,7 @@
 """Opening and saving a volume in the format that its path's ending names."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -155,6 +156,10 @@ def save_volume(volume: Volume, path: str | PathLike[str], choices: ExportChoice
             replacing(path) as temporary,
         ):
             write(export, temporary)
+            if choices.rois:
+                from ctstudio.io.structure_sets.beside_series import write_beside_series  # pydicom is slow to load
+
+                export = replace(export, warnings=(*export.warnings, *write_beside_series(export, volume, temporary)))
         return export
     volume, is_npy = anonymised(volume) if choices.is_anonymous else without_folders(volume), _is_npy(path)
     has_sidecar = is_npy and any(

@@ -30,6 +30,8 @@ class Insert:
     def __post_init__(self) -> None:
         require_within(self.rod_diameter_mm, 0, 200, "rod_diameter_mm")
         require_within(self.contrast or 0, -2, 100, "contrast")
+        if self.roi.structure:
+            raise InputError(f"'{self.name}' is a structure; a phantom's regions are simple shapes")
         if self.roi.plane != "Axial" and self.roi.shape != "sphere":
             raise InputError(f"'{self.name}' lies in a {self.roi.plane.lower()} slice; a phantom's regions are axial")
 

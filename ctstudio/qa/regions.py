@@ -27,8 +27,10 @@ from ctstudio.qa.report import (
     decimals_of,
     short_unit,
 )
+from ctstudio.qa.structure_checks import check_belonging, check_partial_figures, unchecked_frame
 
 REGION_COLUMNS = ("Region", "Mean", "SD", "CV %", "Reference", "Bias", "RMSE", "CNR", "Tolerance", "Verdict")
+VOLUME_COLUMN = "Volume (cm³)"
 MOST_IMAGES = 4
 MIXED_SD = 0.04  # of water, and several times the other regions' SD
 
@@ -43,6 +45,10 @@ def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
     ]
 
 
+def volume_cell(figures: Statistics) -> Number:
+    return Number(figures.volume_cm3, ".1f" if figures.volume_cm3 >= 10 else ".3g")
+
+
 def region_section(
     title: str, volume: Volume, rois: Sequence[Roi], figures: Sequence[Statistics], notes: Iterable[str]
 ) -> Section:
@@ -52,6 +58,10 @@ def region_section(
     rows: list[Sequence[Entry]] = [
         (f"{at}  {roi.name}", *region_cells(one, volume), one.verdict) for at, (roi, one) in enumerate(pairs, 1)
     ]
+    header = list(REGION_COLUMNS)
+    if any(roi.structure for roi in rois):
+        header.insert(1, VOLUME_COLUMN)
+        rows = [(row[0], volume_cell(one), *row[1:]) for row, one in zip(rows, figures, strict=True)]
     marked = [(str(at), roi, one.verdict) for at, (roi, one) in enumerate(pairs, 1)]
     normals = [(roi.plane, PLANE_AXES[roi.plane][0], roi) for roi in rois]
     slices = dict.fromkeys((plane, at, volume.grid.nearest_index(at, roi.centre_mm[at])) for plane, at, roi in normals)
@@ -62,7 +72,9 @@ def region_section(
     what = f"{full_label(volume)}, over the voxels whose centres lie in each region."
     return Section(
         title=title,
-        about=" ".join(filter(None, [what, ABOUT_BOUNDS if volume.uncertainty else "", *notes])),
+        about=" ".join(
+            filter(None, [what, ABOUT_BOUNDS if volume.uncertainty else "", *notes, unchecked_frame(rois, volume)])
+        ),
         measures=[
             Measure(
                 roi.name,
@@ -76,7 +88,7 @@ def region_section(
             )
             for roi, one in pairs
         ],
-        listings=[Listing(REGION_COLUMNS, rows)],
+        listings=[Listing(tuple(header), rows)],
         images=[
             region_image(title, volume, plane, volume.grid.centres_mm(at)[index], marked, levels)
             for plane, at, index in list(slices)[:MOST_IMAGES]
@@ -122,17 +134,22 @@ def _brackets(tolerances: Sequence[float]) -> tuple[list[float], list[float]]:
 
 
 def check_regions(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:
-    """Warn of regions that are empty, cut off by the volume's edge, or not uniform."""
-    spreads = [one.sd for _, one in pairs if one.voxels > 1]
+    """Warn of regions that are empty, cut off by the volume's edge, not uniform, or drawn on another patient."""
+    drawn = [(roi, one) for roi, one in pairs if not roi.structure]  # an organ need not be uniform
+    spreads = [one.sd for _, one in drawn if one.voxels > 1]
     mixed_sd = max(MIXED_SD * water_excess(volume), 4 * float(np.median(spreads or [0])))
     kinds = {
         "Outside the volume, or too small for its voxels": [roi.name for roi, one in pairs if not one.voxels],
-        "At the edge of the volume, so perhaps cut off": [roi.name for roi, one in pairs if one.is_at_edge],
+        "At the edge of the volume, so perhaps cut off": [roi.name for roi, one in drawn if one.is_at_edge],
         "Not uniform inside, so perhaps across an edge": [
-            roi.name for roi, one in pairs if one.sd > mixed_sd and not one.cv_percent < 100 * MIXED_SD
+            roi.name for roi, one in drawn if one.sd > mixed_sd and not one.cv_percent < 100 * MIXED_SD
         ],
     }
-    return [f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names]
+    return [
+        *check_belonging([roi for roi, _ in pairs], volume),
+        *check_partial_figures(pairs),
+        *(f"{kind}: {', '.join(names)}." for kind, names in kinds.items() if names),
+    ]
 
 
 def _check_references(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -> list[str]:

@@ -1,6 +1,7 @@
 """Running the tests."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
@@ -37,7 +38,10 @@ def phantom_report(search_volume: SearchVolume, setup: PlacedPhantom, reference:
     )
 
 
-def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None = None) -> Report:
+def region_report(
+    volume: Volume, rois: Sequence[Roi], reference: Volume | None = None, warnings: Sequence[str] = ()
+) -> Report:
+    """Measure regions. `warnings` are about the file that they came from."""
     figures = measure_all(rois, volume, reference)
     section = region_section("Regions", volume, rois, figures, [against(figures, reference)])
     pairs = list(zip(rois, figures, strict=True))
@@ -45,6 +49,6 @@ def region_report(volume: Volume, rois: Sequence[Roi], reference: Volume | None 
         title=f"Regions: {volume.name}",
         volumes=[volume],
         references=other_references([reference], [volume]),
-        sections=[section],
+        sections=[replace(section, warnings=[*section.warnings, *warnings])],
         rois=pairs,
     )

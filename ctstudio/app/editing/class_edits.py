@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.roi import Roi, unused_name
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.editing.region_edits import unused_name
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import parse_number
 from ctstudio.physics.library import constituents

@@ -1,12 +1,11 @@
 """Regions as text that users type, and the other small changes that they make to them."""
 
-import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, Roi, unused_name
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import water_excess
 from ctstudio.common.errors import InputError, error_context
@@ -30,11 +29,6 @@ REGION_OPTIONS = {
         ),
     )
 }
-
-
-def unused_name(name: str, taken: Collection[str]) -> str:
-    stem = name.rstrip("0123456789").rstrip() if name.rpartition(" ")[2].isdecimal() else name
-    return next(one for one in itertools.chain([name], (f"{stem} {n}" for n in itertools.count(2))) if one not in taken)
 
 
 def with_more(rois: Sequence[Roi], more: Sequence[Roi]) -> tuple[Roi, ...]:
@@ -91,7 +85,7 @@ def region_texts(roi: Roi, volume: Volume) -> dict[str, str]:
     """The fields that its shape has."""
     sizes_mm = [2 * half_mm for half_mm in roi.half_sizes_mm[::-1]]
     texts = {"centre_mm": as_text(*roi.centre_mm[::-1])}
-    if roi.shape != "polygon":
+    if roi.shape not in ("polygon", "structure"):
         texts["size_mm"] = as_text(*sizes_mm[: 1 if roi.shape in ROUND_SHAPES else 2])
     if roi.shape == "ring":
         texts["inner_diameter_mm"] = as_text(2 * roi.inner_radius_mm)

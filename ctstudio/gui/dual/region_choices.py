@@ -32,7 +32,10 @@ class RegionChoices(QWidget):
             choice.activated.connect(lambda place, name=name: chosen(name, self.choices[name].itemData(place)))
 
     def show_regions(self, rois: Sequence[Roi], typed: Mapping[str, str]) -> None:
-        items = [("None", ""), *((roi.name, sphere_text(roi)) for roi in rois if roi.shape != "ring")]
+        items = [
+            ("None", ""),
+            *((roi.name, sphere_text(roi)) for roi in rois if roi.shape not in ("ring", "structure")),
+        ]
         for name, choice in self.choices.items():
             text = typed.get(name, "")
             is_listed = any(text == data for _, data in items)

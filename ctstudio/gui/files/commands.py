@@ -28,12 +28,14 @@ from ctstudio.app.storage.session_file import (
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.gui import dialogs
+from ctstudio.gui.files.region_import import offer_structures, take_regions
 from ctstudio.gui.files.safety_copy import SafetyCopy
 from ctstudio.gui.files.scan_loading import open_scan_at
 from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import button
 from ctstudio.io.common.atomic import file_name
+from ctstudio.io.region_file import is_structure_set, read_regions
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.io.volume_file import is_volume_path
 from ctstudio.recon.spectral.settings import MOST_SCANS
@@ -76,6 +78,10 @@ class Files(QObject):
         if is_session_path(path):
             path = path.absolute()
             self.settle(lambda: perform(partial(load_session, path), partial(self._resume, path)))
+        elif (shown := self._session.document.shown_or_latest(self._studio.chosen_key)) and is_structure_set(path):
+            self._studio.step_wanted.emit("View")
+            take = partial(take_regions, self._window, self._studio, shown.volume)
+            perform(partial(read_regions, path, shown.volume.identity), take)
         elif is_volume_path(path):
             self.import_volume(path)
         else:
@@ -119,6 +125,8 @@ class Files(QObject):
             imported = self._session.add_volume(volume)
             self._studio.volume_added.emit()  # first, because the Reconstruct step chooses only among its runs
             self._studio.choose(imported.key)
+            if volume.source_series:
+                offer_structures(self._window, self._studio, path, volume)
 
         import_volume(self._window, self._studio, path, add, self._open_scan)
 

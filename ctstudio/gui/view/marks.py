@@ -9,12 +9,12 @@ from PyQt6.QtCore import QLineF, QPointF
 from PyQt6.QtGui import QColor, QPainter, QPen
 
 from ctstudio.analysis.outlines import outlines
-from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.roi import Roi, region_colour, unused_name
 from ctstudio.analysis.sampling import PLANE_AXES, Line, Point
-from ctstudio.app.editing.region_edits import polygon, unused_name
+from ctstudio.analysis.structures.structure import Structure
+from ctstudio.app.editing.region_edits import polygon
 from ctstudio.app.session import Session
 from ctstudio.common.arrays import Floats
-from ctstudio.gui import theme
 from ctstudio.gui.view.drawing import drawn, resized
 from ctstudio.gui.view.scene import SliceLayer, ViewScene, in_plane
 from ctstudio.gui.widgets.image_pane import Drag, ImagePane, Place
@@ -35,18 +35,20 @@ class Marks:
     ) -> None:
         self._session, self._scene, self._pane, self._plane, self._changed = session, scene, pane, plane, changed
         self.layer: SliceLayer | None = None
+        self._slice: object = None  # whose outlines of structures are kept, since each move of the pointer asks
+        self._structure_lines: dict[Structure, list[Floats]] = {}
 
     def draw(self, painter: QPainter) -> None:
         if self._scene.shows_crosshair:
             self._draw_crosshair(painter)
         for at, lines in self._outlines():
-            is_chosen, name = at == self._scene.chosen_roi, self._session.document.rois[at].name
+            is_chosen, roi = at == self._scene.chosen_roi, self._session.document.rois[at]
             draw_shape(
                 painter,
                 self._pane,
                 lines,
-                theme.series_colour(at),
-                name if is_chosen else str(at + 1),
+                region_colour(roi, at),
+                roi.name if is_chosen else str(at + 1),
                 is_bold=is_chosen,
             )
         if self._scene.corners_mm and self._scene.corners_plane == self._plane:
@@ -61,10 +63,18 @@ class Marks:
             painter.drawEllipse(ends[0], 3, 3)
 
     def roi_at(self, place: Place) -> tuple[int, int | None] | None:
-        """The smallest region under the pointer, and which of its rims the pointer is on."""
+        """The smallest region under the pointer, and which of its rims the pointer is on. No drag moves a structure."""
         rois = self._session.document.rois  # a threshold is gripped by its cylinder, and not by its voxels' edges
-        shapes = ((at, lines[: 1 if rois[at].shape == "threshold" else 2]) for at, lines in self._outlines())
+        drawn_lines = ((at, lines) for at, lines in self._outlines() if not rois[at].structure)
+        shapes = ((at, lines[: 1 if rois[at].shape == "threshold" else 2]) for at, lines in drawn_lines)
         return shape_at(self._pane, shapes, place)
+
+    def chosen_at(self, place: Place) -> int | None:
+        """The region that a click chooses: a drawn one under the pointer, or else the smallest structure there."""
+        rois = self._session.document.rois
+        contours = ((at, [line]) for at, lines in self._outlines() if rois[at].structure for line in lines)
+        hit = self.roi_at(place) or shape_at(self._pane, contours, place)
+        return hit[0] if hit else None
 
     def add_corner(self, place: Place) -> None:
         """A click on the first corner closes the polygon; one in another slice starts it again."""
@@ -122,9 +132,18 @@ class Marks:
         return {"profile": replace(line, **{end: self._point(place)})}
 
     def _outlines(self) -> Iterator[tuple[int, list[Floats]]]:
-        for at, roi in enumerate(self._session.document.rois if self.layer else ()):
-            assert self.layer
-            if lines := outlines(roi, self.layer.volume, self._plane, self._scene.index(self.layer, self._plane)):
+        if self.layer is None:
+            return
+        volume, index = self.layer.volume, self._scene.index(self.layer, self._plane)
+        if self._slice != (shown := (volume.grid, volume.small_turn, index)):
+            self._slice, self._structure_lines = shown, {}
+        for at, roi in enumerate(self._session.document.rois):
+            if roi.name in self._scene.hidden_rois:
+                continue
+            if roi.structure and roi.structure not in self._structure_lines:
+                self._structure_lines[roi.structure] = outlines(roi, volume, self._plane, index)
+            lines = self._structure_lines[roi.structure] if roi.structure else outlines(roi, volume, self._plane, index)
+            if lines:
                 yield at, lines
 
     def _profile_ends(self) -> tuple[QPointF, QPointF] | None:

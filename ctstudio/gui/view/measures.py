@@ -1,28 +1,31 @@
 """The regions: the tools that draw them, their table, and the fields of the chosen one."""
 
+import math
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QMenu, QToolButton
 
 from ctstudio.analysis.roi import Roi
-from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics, measure_all
+from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics, measure, with_contrast
 from ctstudio.app.document import Shown, named
 from ctstudio.app.editing.region_edits import REGION_OPTIONS, copy_of, edited_region, region_texts, with_more
 from ctstudio.common.errors import InputError
 from ctstudio.core.trust_text import full_label
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import Data, export, export_button, export_report
+from ctstudio.gui.files.region_import import take_regions
 from ctstudio.gui.page import Page
-from ctstudio.gui.region_table import COLUMNS, edited_cell, region_columns, region_rows
+from ctstudio.gui.region_table import COLUMNS, VOLUME, edited_cell, region_columns, region_rows, with_structure_cells
 from ctstudio.gui.view.scene import ViewScene
 from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
-from ctstudio.io.region_file import open_regions, save_regions
-from ctstudio.qa.regions import REGION_COLUMNS, region_cells
+from ctstudio.io.region_file import read_regions, require_source_series, save_regions, save_structure_set
+from ctstudio.qa.regions import REGION_COLUMNS, VOLUME_COLUMN, region_cells
 from ctstudio.qa.report import bound_heading
 from ctstudio.qa.reports import region_report
 
@@ -59,16 +62,20 @@ class Measures(QObject):
         self._asked: Measured | None = None
         self._measured: tuple[Measured, list[Statistics]] | None = None
         remove = tool_button("trash-can-outline", "Remove the chosen region", self.remove_roi)
-        self.load = tool_button("folder-open-outline", "Add the regions of a file", self._load)
+        self.load = tool_button(
+            "folder-open-outline", "Add the regions of a file, or the structures of an RTSTRUCT", self._load
+        )
         exports = export_button(page.studio, "regions", None, self._data)
         self.exports = menu = exports.menu() or QMenu()
         menu.addAction("Save regions…", self._save)
+        menu.addAction("Structure set…", self._save_structure_set)
         menu.addAction("Report…", self._report)
         tools = [*list(self.tools.values())[:-1], self.copy, remove, self.load, exports]
         self.regions = card("Regions", self.table, tools=tools, note=self.about, grow=self.table)
         self.chosen = card("Chosen region", self.form, tools=[self.background])
         self.table.picked.connect(self._go_to_roi)
         self.table.cell_edited.connect(self._edit_cell)
+        self.table.ticked.connect(self._show_outline)
         self.table.removal_wanted.connect(self.remove_roi)
         self.background.clicked.connect(self._set_background)
 
@@ -76,9 +83,11 @@ class Measures(QObject):
         rois, at = self._session.document.rois, self._scene.chosen_roi
         for name, tool in self.tools.items():
             tool.setChecked(name == self._scene.tool)
+        # Only a table with structures has the ticks that would show a region again.
+        self._scene.hidden_rois &= {roi.name for roi in rois} if any(roi.structure for roi in rois) else set()
         if self._asked != (asked := (result, reference, rois)):
             self._asked = asked
-            self._worker.submit_latest(partial(_measure, asked), self._take, self._studio.show_error)
+            self._worker.submit_latest(partial(_measure, asked, self._measured), self._take, self._studio.show_error)
         self._show_table()
         self.chosen.setVisible(at is not None)
         if at is not None:
@@ -116,7 +125,14 @@ class Measures(QObject):
             return
         ((result, reference, rois), figures), chosen = self._measured, self._scene.chosen_roi
         rows = region_rows(list(zip(rois, figures, strict=True)), result.volume)
-        self.table.show_columns(region_columns(result.volume), is_numbered=True)
+        columns, hidden = region_columns(result.volume), self._scene.hidden_rois
+        if any(roi.structure for roi in rois):
+            columns = [*columns, VOLUME]
+            rows = [
+                with_structure_cells(cells, one, is_shown=roi.name not in hidden)
+                for cells, one, roi in zip(rows, figures, rois, strict=True)
+            ]
+        self.table.show_columns(columns, is_numbered=True)
         self.table.show_rows(rows, [chosen] if chosen is not None and chosen < len(rows) else [])
         is_compared = any(one.reference_source == FROM_A_VOLUME for one in figures)
         against = f" against {reference.name}" if reference and is_compared else ""
@@ -126,14 +142,14 @@ class Measures(QObject):
 
     def _data(self) -> Data:
         assert self._asked
-        (result, reference, rois), figures = _measure(self._asked)
-        return ["Volume", "Quantity", "Reference volume", *REGION_COLUMNS, *_PLACES, *_TRUST], [
+        (result, reference, rois), figures = _measure(self._asked, self._measured)
+        return ["Volume", "Quantity", "Reference volume", *REGION_COLUMNS, *_PLACES, *_TRUST, VOLUME_COLUMN], [
             [
                 *(result.name, result.volume.label, reference.name if reference else "", roi.name),
                 *(cell.value for cell in region_cells(one, result.volume)),
                 *(one.verdict, roi.shape, roi.plane),
                 *(*roi.centre_mm[::-1], *(2 * size_mm for size_mm in roi.half_sizes_mm[::-1]), one.voxels),
-                *(one.bound, result.volume.assumed_materials),
+                *(one.bound, result.volume.assumed_materials, one.volume_cm3),
             ]
             for roi, one in zip(rois, figures, strict=True)
         ]
@@ -167,15 +183,37 @@ class Measures(QObject):
         self._session.edit("Choose the background", rois=marked)
 
     def _load(self) -> None:
-        def add(more: tuple[Roi, ...]) -> None:
-            self._session.edit("Load regions", rois=with_more(self._session.document.rois, more))
+        if self._asked:
+            volume = self._asked[0].volume
+            read = partial(read_regions, identity=volume.identity)
+            take = partial(take_regions, self._page, self._studio, volume)
+            self._page.ask_and_read("Load regions", dialogs.REGIONS, read, take)
 
-        self._page.ask_and_read("Load regions", dialogs.REGIONS, open_regions, add)
+    def _show_outline(self, at: int, is_shown: bool) -> None:
+        for roi in self._session.document.rois[at : at + 1]:
+            (self._scene.hidden_rois.discard if is_shown else self._scene.hidden_rois.add)(roi.name)
+        self.changed.emit()
 
     def _save(self) -> None:
         if self._has_regions():
             save = partial(save_regions, self._session.document.rois)
             export(self._studio, self._page, "regions", {"Regions (*.toml)": ".toml"}, save)
+
+    def _save_structure_set(self) -> None:
+        if not (self._has_regions() and self._asked):
+            return
+        volume, rois = named(self._asked[0]), self._session.document.rois
+
+        def save(path: Path) -> None:
+            if warnings := save_structure_set(rois, volume, path):
+                self._studio.said.emit("warning", " ".join(warnings))
+
+        try:
+            require_source_series(volume)
+        except InputError as error:
+            self._studio.show_error(error)
+        else:
+            export(self._studio, self._page, "structures", {"DICOM RT structure set (*.dcm)": ".dcm"}, save)
 
     def _report(self) -> None:
         if self._has_regions() and self._asked:
@@ -189,6 +227,13 @@ class Measures(QObject):
         return bool(self._session.document.rois)
 
 
-def _measure(asked: Measured) -> tuple[Measured, list[Statistics]]:
+def _measure(asked: Measured, last: tuple[Measured, list[Statistics]] | None) -> tuple[Measured, list[Statistics]]:
+    """Figures of the `last` time are used again, so that dragging a circle does not measure a whole body."""
     result, reference, rois = asked
-    return asked, measure_all(rois, result.volume, reference.volume if reference else None)
+    known = list(zip(last[0][2], last[1], strict=True)) if last and last[0][:2] == asked[:2] else []
+    figures = [
+        next((replace(one, cnr=math.nan) for old, one in known if old == roi), None)
+        or measure(roi, result.volume, reference.volume if reference else None)
+        for roi in rois
+    ]
+    return asked, with_contrast(rois, figures)

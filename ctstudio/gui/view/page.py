@@ -37,6 +37,7 @@ from ctstudio.gui.widgets.parts import (
     tool_button,
 )
 from ctstudio.io.volume_file import save_volume
+from ctstudio.qa.structure_checks import check_belonging, check_cut_off
 
 
 class ViewPage(Page):
@@ -148,6 +149,8 @@ class ViewPage(Page):
         messages = [
             ("warning", f"{one.name}: {text}") for one in filter(None, (result, other)) for text in one.volume.warnings
         ]
+        for check in (check_belonging, check_cut_off):
+            messages += (("warning", text) for text in check(document.rois, result.volume))
         if changes := document.changes_since(result):
             messages.append(("faint", describe_changes(result.name, changes)))
         layers = (SliceLayer(result), *([SliceLayer(other)] if other else []))

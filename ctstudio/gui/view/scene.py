@@ -55,6 +55,7 @@ class ViewScene:
     corners_mm: list[Point] = field(default_factory=list)  # of the polygon that is being clicked
     corners_plane: str = ""
     chosen_roi: int | None = None
+    hidden_rois: set[str] = field(default_factory=set)  # by name
     shows_crosshair: bool = True
     overlay: str = ""  # WHOLE_BOUND, or the name of a part
     _overlay_levels: dict[tuple[str, str], Levels] = field(default_factory=dict)

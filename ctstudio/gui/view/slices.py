@@ -81,8 +81,7 @@ class SliceView(QWidget):
         if self._scene.tool == "polygon":
             self.marks.add_corner(place)
         else:
-            hit = self.marks.roi_at(place)
-            self._scene.chosen_roi = hit[0] if hit else None
+            self._scene.chosen_roi = self.marks.chosen_at(place)
             self._scene.move_to(self._scene.point(self.marks.layer, self.plane, place))
         self._changed()
 

@@ -10,6 +10,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.gui.widgets.image_pane import ImagePane, Place, outlined_text
 
 GRIP_PIXELS = 5
+LEAST_LIGHTNESS = 175  # of 255; a structure's own colour may be too dark to read on black
 
 
 def draw_shape(
@@ -22,7 +23,9 @@ def draw_shape(
         painter.drawPolygon(one)
     box = polygons[0].boundingRect()
     above, side = QRectF(box.center().x() - 200, box.top() - 42, 400, 40), Qt.AlignmentFlag
-    outlined_text(painter, above, side.AlignHCenter | side.AlignBottom, name, QColor(colour).lighter(135).name())
+    ink = QColor(colour).lighter(135)
+    ink.setHsl(ink.hslHue(), ink.hslSaturation(), max(ink.lightness(), LEAST_LIGHTNESS))
+    outlined_text(painter, above, side.AlignHCenter | side.AlignBottom, name, ink.name())
 
 
 def shape_at(

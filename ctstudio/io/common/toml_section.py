@@ -1,6 +1,6 @@
 """Typed access to TOML tables, which refuses keys that nothing would read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +99,17 @@ def _in_known_case(values: dict[str, Any], known: list[str]) -> dict[str, Any]:
             raise InputError("is given twice", field=name)
         spelt[name] = value
     return spelt
+
+
+def tables(top: TomlSection, key: str, known: Sequence[str]) -> Iterator[tuple[str, TomlSection]]:
+    """Each of a list of tables, with the name of its place for messages."""
+    listing = top.values.get(key, [])
+    if not isinstance(listing, list):
+        raise InputError(f"must be a list of tables, each headed [[{key}]]", field=key)
+    for number, values in enumerate(listing, start=1):
+        with error_context(section=(place := f"{key}[{number}]")):
+            table = TomlSection(values, known, top.files)
+        yield place, table
 
 
 def is_number(value: Any) -> bool:

@@ -23,6 +23,7 @@ from ctstudio.io.volumes.dicom_meaning import with_stated_meaning
 from ctstudio.io.volumes.dicom_padding import find_padding
 from ctstudio.io.volumes.dicom_spacing import stacked
 from ctstudio.io.volumes.dicom_writer import PRIVATE_CREATOR, PRIVATE_GROUP, RESCALE_TYPES
+from ctstudio.io.volumes.source_series import source_series
 from ctstudio.io.volumes.stored import SeveralSeries, Stored
 
 LOSSY = "The images were compressed with loss, which alters noise and edges."
@@ -53,6 +54,7 @@ def read(path: Path, choice: int | None = None) -> Stored:
             has_padding=True,
             patient_position=read_position(header),
             identity=read_identity(header),
+            source_series=source_series(stack.frames, stack.steps_mm),
             notes=_notes(series, others + Counter({"other CT series": len(found) - 1})),
             warnings=(*stack.warnings, LOSSY) if _is_lossy(header) else stack.warnings,
         )

@@ -63,8 +63,8 @@ def write(export: VolumeExport, folder: Path) -> None:
     for number, (plane, corner_mm) in enumerate(zip(pixels, corners_mm, strict=True), start=1):
         image = copy.deepcopy(shared)
         image.SOPInstanceUID, image.InstanceNumber = uid.generate_uid(None), number
-        image.ImagePositionPatient = _decimals(*corner_mm)
-        image.SliceLocation = _decimals(corner_mm[2])[0]
+        image.ImagePositionPatient = decimal_strings(*corner_mm)
+        image.SliceLocation = decimal_strings(corner_mm[2])[0]
         image.PixelData = plane.tobytes()
         block = image.private_block(PRIVATE_GROUP, PRIVATE_CREATOR, create=True)
         block.add_new(0x01, "UT", first_text if number == 1 else later_text)
@@ -78,7 +78,7 @@ def _series_dataset(export: VolumeExport) -> Dataset:
     image.SOPClassUID, image.Modality = uid.CTImageStorage, "CT"
     image.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     image.Laterality = image.AcquisitionNumber = None
-    image.KVP = _decimals(kvp)[0] if (kvp := volume.tube_kvp()) else None
+    image.KVP = decimal_strings(kvp)[0] if (kvp := volume.tube_kvp()) else None
     if "SeriesDate" in image:
         image.ContentDate, image.ContentTime = image.SeriesDate, image.SeriesTime
     if any(moment := dicom_moment(volume.acquired)):
@@ -97,7 +97,7 @@ def _slice_places(volume: Volume) -> tuple[list[str], Floats]:
     corners_mm = np.array([(z_mm, grid.centres_mm(1)[0], grid.centres_mm(2)[0]) for z_mm in grid.centres_mm(0)])
     _, down, across = np.array(turn.axes) if turn else np.eye(3)
     down = down - (down @ across) * across  # DICOM allows a sheared stack, but no sheared slice
-    directions = _decimals(*across[::-1], *down[::-1] / np.linalg.norm(down))
+    directions = decimal_strings(*across[::-1], *down[::-1] / np.linalg.norm(down))
     return directions, (turn.to_frame(corners_mm) if turn else corners_mm)[:, ::-1]
 
 
@@ -105,7 +105,7 @@ def _describe_pixels(image: Dataset, volume: Volume, numbers: str) -> tuple[NDAr
     """Fill in what the pixels mean. Return them, and the values that reading them will give."""
     grid, is_hu = volume.grid, volume.quantity == "hu" or numbers != OWN_VALUES
     image.Rows, image.Columns = grid.shape[1:]
-    image.PixelSpacing, image.SliceThickness = _decimals(*grid.voxel_mm[1:]), _decimals(grid.voxel_mm[0])[0]
+    image.PixelSpacing, image.SliceThickness = decimal_strings(*grid.voxel_mm[1:]), decimal_strings(grid.voxel_mm[0])[0]
     image.SamplesPerPixel, image.PhotometricInterpretation = 1, "MONOCHROME2"
     image.BitsAllocated, image.BitsStored, image.HighBit, image.PixelRepresentation = 16, 16, 15, 1
     slope = _rescale_slope(volume) if numbers == OWN_VALUES else 1.0
@@ -113,7 +113,7 @@ def _describe_pixels(image: Dataset, volume: Volume, numbers: str) -> tuple[NDAr
     image.RescaleType = "HU" if is_hu else RESCALE_TYPES.get(volume.quantity, "US")
     if is_hu:  # DICOM allows no window narrower than 1, which is all of a density's range
         low, high = window_levels(replace(volume, quantity="hu"), "Soft tissue")
-        image.WindowCenter, image.WindowWidth = _decimals((low + high) / 2, high - low)
+        image.WindowCenter, image.WindowWidth = decimal_strings((low + high) / 2, high - low)
     line = (slope, 0.0) if numbers == OWN_VALUES else DENSITY_LINE
     image.RealWorldValueMappingSequence = [_value_mapping(volume, *line)]
     pixels, read_back = np.empty(grid.shape, "<i2"), np.empty(grid.shape, np.float32)
@@ -144,5 +144,5 @@ def _value_mapping(volume: Volume, slope: float, intercept: float) -> Dataset:
     return mapping
 
 
-def _decimals(*numbers: float) -> list[str]:
+def decimal_strings(*numbers: float) -> list[str]:
     return [format_number_as_ds(round(float(number), 8) + 0.0) for number in numbers]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ctstudio.analysis.roi import Roi
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.core.identity import Identity
 from ctstudio.io.common.identity_rules import checked_field, checked_line
@@ -44,6 +45,7 @@ class ExportChoices:
     numbers: str = OWN_VALUES
     series_description: str = ""
     series_number: int | None = None
+    rois: tuple[Roi, ...] = ()  # to be written with the series, as a structure set
 
     def __post_init__(self) -> None:
         require_choice(self.numbers, NUMBERS, "numbers")
@@ -79,7 +81,9 @@ class ExportChoices:
         if self.numbers != OWN_VALUES and is_dicom:
             require_table_writable(path)
         if not is_dicom and self != ExportChoices(is_anonymous=self.is_anonymous):
-            cause = "only DICOM holds a patient, a series or numbers for planning; name a folder, with no ending"
+            cause = (
+                "only DICOM holds a patient, a series, regions or numbers for planning; name a folder with no ending"
+            )
             raise InputError(cause, field="output", file=path)
 
     def for_companion(self, quantity: str, title: str, *, is_dicom: bool) -> "ExportChoices":
@@ -91,6 +95,7 @@ class ExportChoices:
             numbers=self.numbers if quantity in DENSITIES_FOR_PLANNING else OWN_VALUES,
             series_description=title if self.is_anonymous else "",
             series_number=None,
+            rois=(),
         )
 
 

@@ -8,6 +8,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
+from ctstudio.core.source_series import SourceSeries
 from ctstudio.io.volumes.description import VolumeDescription
 from ctstudio.io.volumes.planning_numbers import OWN_VALUES, to_planning_hu
 
@@ -29,6 +30,7 @@ class Stored:
     warnings: tuple[str, ...] = ()
     patient_position: str = ""
     identity: Identity | None = None
+    source_series: SourceSeries | None = None
 
     def as_ct_numbers(self) -> "Stored":
         """Of a series for planning, which is read as densities: its pixels as a planning system sees them."""

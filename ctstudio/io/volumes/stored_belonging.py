@@ -16,7 +16,7 @@ def with_belonging(volume: Volume, stored: Stored, said: VolumeDescription, *, i
     volume = replace(volume, kvp=said.kvp)
     if stored.identity:
         volume = replace(volume, identity=stored.identity, patient_position=stored.patient_position)
-        is_moved = is_resized
+        volume, is_moved = replace(volume, source_series=stored.source_series), is_resized
     else:
         frame = said.frame_of_reference_uid
         identity = Identity(frame_of_reference_uid=frame) if frame else None

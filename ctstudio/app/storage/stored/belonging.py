@@ -6,6 +6,7 @@ import msgspec
 
 from ctstudio.core.identity import Identity
 from ctstudio.core.small_turn import SmallTurn, Triple
+from ctstudio.core.source_series import SourceSeries
 from ctstudio.core.volume import Volume
 
 
@@ -48,6 +49,32 @@ class StoredSmallTurn(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         return SmallTurn(self.axes, self.pivot_mm)
 
 
+class StoredImage(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """One slice of a source series."""
+
+    class_uid: str
+    instance_uid: str
+    first_pixel_mm: Triple
+    frame_number: int = 0
+
+
+class StoredSeries(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """The DICOM images that a volume was read from."""
+
+    series_uid: str
+    frame_of_reference_uid: str
+    images: tuple[StoredImage, ...]
+    shape: tuple[int, int]
+    steps_mm: tuple[Triple, Triple, Triple]
+
+    @classmethod
+    def of(cls, series: SourceSeries) -> "StoredSeries":
+        return msgspec.convert(series, cls, from_attributes=True)
+
+    def restored(self) -> SourceSeries:
+        return msgspec.convert(self, SourceSeries, from_attributes=True)
+
+
 class StoredBelonging(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """What a volume states of its patient and its scan. One that states nothing has no such key."""
 
@@ -55,6 +82,7 @@ class StoredBelonging(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, 
     identity: StoredIdentity | None = None
     kvp: float | None = None
     small_turn: StoredSmallTurn | None = None
+    source_series: StoredSeries | None = None
 
     @classmethod
     def of(cls, volume: Volume) -> "StoredBelonging | msgspec.UnsetType":
@@ -63,6 +91,7 @@ class StoredBelonging(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, 
             identity=StoredIdentity.of(volume.identity) if volume.identity else None,
             kvp=volume.kvp and float(volume.kvp),
             small_turn=StoredSmallTurn.of(volume.small_turn) if volume.small_turn else None,
+            source_series=StoredSeries.of(volume.source_series) if volume.source_series else None,
         )
         return msgspec.UNSET if stored == cls() else stored
 
@@ -73,4 +102,5 @@ class StoredBelonging(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, 
             identity=self.identity.restored() if self.identity else None,
             kvp=self.kvp,
             small_turn=self.small_turn.restored() if self.small_turn else None,
+            source_series=self.source_series.restored() if self.source_series else None,
         )

@@ -7,6 +7,7 @@ from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line
 from ctstudio.app.storage.stored.materials import StoredMaterial
+from ctstudio.app.storage.stored.structures import StoredStructure
 from ctstudio.core.grid import Grid
 
 
@@ -61,6 +62,7 @@ class StoredRoi(msgspec.Struct, kw_only=True):
     levels: tuple[float, float] = (0.0, 0.0)
     reference: StoredReference = msgspec.field(default_factory=StoredReference)
     is_background: bool = False
+    structure: StoredStructure | msgspec.UnsetType = msgspec.UNSET
 
     @classmethod
     def of(cls, roi: Roi) -> "StoredRoi":
@@ -77,6 +79,7 @@ class StoredRoi(msgspec.Struct, kw_only=True):
             levels=roi.levels,
             reference=StoredReference.of(roi.reference),
             is_background=roi.is_background,
+            structure=StoredStructure.of(roi.structure) if roi.structure else msgspec.UNSET,
         )
 
     def restored(self) -> Roi:
@@ -93,6 +96,7 @@ class StoredRoi(msgspec.Struct, kw_only=True):
             levels=self.levels,
             reference=self.reference.restored(),
             is_background=self.is_background,
+            structure=self.structure.restored() if isinstance(self.structure, StoredStructure) else None,
         )
 
 

@@ -1,0 +1,1 @@
+"""Regions that are stacks of contours, as planning systems draw them."""
