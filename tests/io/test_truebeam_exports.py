@@ -15,6 +15,7 @@ from ctstudio.io.scans.stack import held
 from ctstudio.io.scans.varian_frames import xim_header, xim_pixels
 from tests import vendor_files
 from tests.io.imported import assert_markers_in_place, edited, opened, plain_fbp, said
+from tests.rtk_projections import lit_share, pixel_places_mm
 from tests.scans import mean_near
 from tests.vendor_files import ENERGIES_KEV, tags, truebeam_xim, written
 
@@ -89,6 +90,14 @@ def test_blades_leave_no_matter_beyond_them_in_a_run_as_stated(tmp_path):
     assert_markers_in_place(volume)
     assert max(mean_near(volume, 5, 0, z_mm, 11, 2) for z_mm in volume.grid.centres_mm(0)) < 1.03
     assert scan.grid.shape[0] * scan.grid.voxel_mm[0] < 50
+
+
+def test_blades_that_are_narrower_in_the_air_scan_count_too(export, plain):
+    shutil.rmtree(export / AIR)
+    shade = lit_share(pixel_places_mm(16, 4.6, 4.6), -12, 99)[:, None]
+    write_air(export, "AIR-a", scale=shade, **in_frames((30, 30, 6.6, 0.8)))
+    scan = open_scan(export)
+    assert scan.trimmed_pixels == (0, 5, 0, 0) and passed(scan) == pytest.approx(passed(plain)[:, :-5], rel=0.06)
 
 
 def test_blades_that_the_frames_do_not_show_are_ignored_with_a_warning(tmp_path):

@@ -30,17 +30,19 @@ class Collimation:
         if self._pitch_mm <= 0:
             raise InputError("must be above zero", field=f"{self._name}_pitch_mm")
         self._middle_mm = float(np.mean(header.geometry.get(f"{self._name}_offset_mm", 0.0)))
-        self._reach = min(math.ceil(PENUMBRA_MM / self._pitch_mm), self._count)
+        self._reach = min(math.ceil(PENUMBRA_MM / self._pitch_mm), self._count // 4)
 
     def leave_out_beyond(self, field: Field) -> None:
         """Leave out the pixels beyond a stated field, and those in its penumbra."""
         stated = self._shaded(field)
         if max(stated) + self._reach <= 0:
             return
-        counts, passed = self._profiles()
+        lit = self._count - sum(max(one, 0) for one in stated)
+        self._reach = min(self._reach, max(int(lit - FEWEST_LIT) // 2, 1))
+        counts, air, passed = self._profiles()
         # Which of two blades is which rests on one source, so the frames may overrule it.
         choices = stated, self._shaded((-field[1], -field[0]))
-        if (shaded := next((one for one in choices if self._is_confirmed(counts, one)), None)) is None:
+        if (shaded := next((one for one in choices if self._is_confirmed(one, counts, air)), None)) is None:
             self._header.warnings.append(
                 f"The stated collimator does not fit the frames, so it is ignored, and all {self._name}s are used."
             )
@@ -49,7 +51,7 @@ class Collimation:
 
     def leave_out_shade_around(self, field: Field) -> None:
         """Leave out the pixels behind a collimator whose edges lie somewhere beyond this field."""
-        counts, passed = self._profiles()
+        counts, _, passed = self._profiles()
         sides = zip((1, -1), self._shaded(field), strict=True)
         self._leave_out(passed, [self._steepest_edge(counts[::side], math.ceil(most)) for side, most in sides])
 
@@ -58,8 +60,8 @@ class Collimation:
         first, last = ((edge_mm - self._middle_mm) / self._pitch_mm + self._count / 2 for edge_mm in field)
         return [first, self._count - last]
 
-    def _profiles(self) -> tuple[Floats, Floats]:
-        """Return the profile of the counts, and of the counts over the air scan."""
+    def _profiles(self) -> list[Floats]:
+        """Return the profiles of the counts, of the air scan, and of their ratio."""
         stacks = self._header.stacks
         views = np.unique(np.linspace(0, stacks["projections"].shape[0] - 1, SAMPLED_VIEWS).astype(int))
         counts = np.array([self._lines(stacks["projections"].frame(view)) for view in views])
@@ -67,20 +69,23 @@ class Collimation:
         # Behind the other pair of blades, both hold only scatter, and their ratio means nothing.
         is_lit = air.max(axis=0) >= 0.1 * air.max()
         passed = np.divide(counts, air, out=np.zeros_like(counts), where=air > 0)[..., is_lit]
-        return np.percentile(counts, BRIGHT_PERCENTILE, (0, 2)), np.percentile(passed, BRIGHT_PERCENTILE, (0, 2))
+        return [np.percentile(one, BRIGHT_PERCENTILE, (0, 2)) for one in (counts, air[None], passed)]
 
     def _lines(self, frame: Floats) -> Floats:
         lines = np.moveaxis(frame, self._axis, 0)
         return lines[:, :: math.ceil(lines.shape[1] / SAMPLED_LINES)]
 
-    def _is_confirmed(self, counts: Floats, shaded: Sequence[float]) -> bool:
+    def _is_confirmed(self, shaded: Sequence[float], *profiles: Floats) -> bool:
+        """Whether some profile is dark behind each edge. One at the very side of the detector cannot be checked."""
         if sum(max(one + self._reach, 0) for one in shaded) > self._count - FEWEST_LIT:
             return False
-        return all(
-            own[max(int(pixels) - self._reach, 0)] < SHADED * own[int(pixels) + self._reach]
-            for own, pixels in zip((counts, counts[::-1]), shaded, strict=True)
-            if pixels >= self._reach / 2 + 0.5
-        )
+        for side, pixels in zip((1, -1), shaded, strict=True):
+            outer, inner = max(int(pixels) - self._reach, 0), int(pixels) + self._reach
+            if 2 * pixels > self._reach + 1 and all(
+                one[::side][outer] >= SHADED * one[::side][inner] for one in profiles
+            ):
+                return False
+        return True
 
     def _steepest_edge(self, counts: Floats, most: int) -> float:
         """Return the pixels before a steep rise from the detector's side, or minus infinity if there is none."""
@@ -106,6 +111,6 @@ class Collimation:
     def _with_penumbra(self, passed: Floats, shaded: float) -> int:
         if shaded + self._reach <= 0:
             return 0
-        first, lit = max(math.ceil(shaded - 0.01), 0), math.ceil(shaded - 0.01) + self._reach
+        first, lit = max(math.ceil(shaded - 0.01), 0), min(math.ceil(shaded - 0.01) + self._reach, self._count - 1)
         uneven = np.flatnonzero(np.abs(passed[first:lit] - passed[lit]) > LEVEL * passed[lit])
         return first + (int(uneven[-1]) + 1 if uneven.size else 0)
