@@ -86,8 +86,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
             checks_gaps=bool(header),
             again=again,
         )
-        if header:
-            scan = _with_central_row(replace(scan, read_as_stored=again) if header.earlier else scan, description)
+        scan = _with_rows_settled(scan, description, again)
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, (*doubts, *scan.warnings)
         if header:
             files.append(header.path)
@@ -229,12 +228,15 @@ def _trimmed_pixels(whole: Geometry, binning: Binning) -> tuple[int, ...]:
     return tuple(lost // bins.step for bins, count in sides for lost in (bins.start, count - bins.stop))
 
 
-def _with_central_row(scan: Scan, description: Description) -> Scan:
-    """Let the data choose the sign of the files' row offset where that is open, unless the scan.toml has one."""
-    header = description.header
-    if not header or header.is_row_offset_signed or "row_offset_mm" in description.own.get("geometry", {}):
+def _with_rows_settled(scan: Scan, description: Description, again: Callable[[], Scan]) -> Scan:
+    """Let the data choose the sign of an open row offset. If the rows lie otherwise than before, keep a way back."""
+    if not (header := description.header) or not header.earlier:
         return scan
-    return with_central_row_chosen(scan, -2 * float(scan.geometry.row_offset_mm.mean()))
+    chosen = scan
+    if not header.is_row_offset_signed and "row_offset_mm" not in description.own.get("geometry", {}):
+        chosen = with_central_row_chosen(scan, -2 * float(scan.geometry.row_offset_mm.mean()))
+    is_as_before = chosen.geometry is scan.geometry and header.data == header.earlier.data
+    return chosen if is_as_before else replace(chosen, read_as_stored=again)
 
 
 def _with_axis_found(scan: Scan) -> Scan:

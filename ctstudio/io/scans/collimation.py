@@ -101,7 +101,7 @@ class Collimation:
         pixels = [self._with_penumbra(passed[::side], one) for side, one in zip((1, -1), shaded, strict=True)]
         if not any(pixels):
             return
-        lit_mm = [(lost - max(one, 0)) * self._pitch_mm for lost, one in zip(pixels, shaded, strict=True)]
+        lit_mm = [float(lost - max(one, 0)) * self._pitch_mm for lost, one in zip(pixels, shaded, strict=True)]
         self._header.margins = self._header.margins.widened(self._axis, pixels, lit_mm)
         self._header.notes.append(
             f"The collimator shades {sum(pixels)} of the {self._count} {self._name}s, penumbra included. "
