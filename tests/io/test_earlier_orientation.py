@@ -1,13 +1,17 @@
 """What users stored while Varian's and Elekta's frames were read in another orientation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ctstudio import Fbp, Scan, open_scan
 from ctstudio.app.editing import source
+from ctstudio.app.presenters import import_form
 from ctstudio.core.corrections import Corrections, PixelMap, pack_gains
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.upside_down_map import UPSIDE_DOWN
+from ctstudio.io.scans.description import describe_scan
 from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.repeat import RepeatedRun
 from tests import vendor_files
@@ -45,6 +49,16 @@ def test_a_scan_file_that_reversed_the_rows_itself_stays_right(export):
     usual, flipped = open_scan(export), opened(export, data={"flip_rows": True})
     assert np.array_equal(usual.counts, flipped.counts) and usual.warnings == flipped.warnings
     assert flipped.geometry.row_offset_mm == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("data", "shown"), [({}, None), ({"flip_columns": True}, "both"), ({"flip_rows": False}, "none")]
+)
+def test_the_import_form_shows_the_flips_in_force_and_keeps_them(export, data, shown):
+    description = replace(describe_scan(export), own={"data": data})
+    typed = import_form.first_texts(description)
+    assert (import_form.stated_texts(description)["flips"], typed.get("flips")) == ("rows", shown)
+    assert import_form.answered(description, typed).table("data") == description.table("data")
 
 
 @pytest.mark.parametrize(

@@ -116,8 +116,9 @@ def first_texts(description: Description) -> dict[str, str]:
     except InputError:  # the preview will say why
         hints = {}
     tables = (*hints.values(), *(description.own.get(name, {}) for name in ("data", "geometry")))
-    texts = _texts({key: value for table in tables for key, value in table.items()})
-    usual = _texts({})
+    flips = _stated_flips(description)
+    texts = _texts(flips | {key: value for table in tables for key, value in table.items()})
+    usual = _texts(flips)
     return {name: text for name, text in texts.items() if name in questions(description) and text != usual.get(name)}
 
 
@@ -142,6 +143,8 @@ def answered(description: Description, typed: Texts) -> Description:
         if text and name not in hidden:
             with error_context(field=name):
                 values = _FLAGS[name][text] if name in _FLAGS else {name: _value(name, options[name], text)}
+            if name == "flips":  # the choice is of all flips, so it undoes any other that the files state
+                values = dict.fromkeys(_stated_flips(description), False) | values
             for key, value in values.items():
                 tables["data" if key in DATA_KEYS else "geometry"][key] = value
     return replace(description, own=description.own | tables)
@@ -192,6 +195,11 @@ def _slices(scan: Scan, outline: Volume | None) -> Volume:
         if outline is None:
             raise
         return outline
+
+
+def _stated_flips(description: Description) -> TomlValues:
+    stated = description.header.data if description.header else {}
+    return {key: True for key in _FLAGS["flips"]["both"] if stated.get(key)}
 
 
 def _first_picture(description: Description) -> Picture:

@@ -22,7 +22,7 @@ from ctstudio.io.scans.varian_frames import HND_HEADER_BYTES, hnd_header, hnd_pi
 
 ORIENTATION = (
     "No source settles where an HND frame's angle starts, or which way it runs, so slices may be turned, or have left "
-    "and right swapped. Head and foot rest on Plastimatch's manual alone. Check them on an asymmetric phantom."
+    "and right swapped. Head and foot rest on Plastimatch's manual alone."
 )
 _TEXT_FIELDS = {"CreationDate": slice(44, 52), "PatientID": slice(60, 76)}
 
