@@ -255,8 +255,8 @@ class ScanData:
             stored = self._stored(key)
         if math.prod(stored.shape) == 1:
             stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
-        elif rows > 1 and stored.shape == (views, 1, columns) and self._axes == list(AXES):  # alike in all rows
-            stack = self._oriented(stored, self._axes)
+        elif rows > 1 and stored.shape == (views, 1, columns) and self.axes == list(AXES):  # alike in all rows
+            stack = self._oriented(stored, self.axes)
         else:
             plane = [axis for axis in self.axes if axis != "view"]
             layouts = [self.axes, ["view", *plane], plane]
