@@ -47,6 +47,7 @@ def assert_phases(folder, words, levels_hu=(0, 100)):
         assert np.unique(volume.values).tolist() == [hu]
         assert volume.grid.voxel_mm[0] == 2
         assert "copy" not in volume.notes[-1]
+    assert read_volume(folder, series=2).name == words
 
 
 @pytest.mark.parametrize(
@@ -97,9 +98,9 @@ def test_phases_among_single_slices(tmp_path, attributes, shift_mm, words):
 
 def test_blocks_along_the_couch_are_one_volume_and_a_doubled_slice_is_no_phase(tmp_path):
     for z in range(0, 12, 2):
-        save_slice(tmp_path, z, 0, AcquisitionNumber=z // 6, TemporalPositionIdentifier=z // 6)
+        save_slice(tmp_path, z, 0, AcquisitionNumber=z // 6, NominalPercentageOfCardiacPhase=75 + z // 4 % 2)
     assert read_volume(tmp_path).grid.shape[0] == 6
-    save_slice(tmp_path, 4, 0, AcquisitionNumber=1, TemporalPositionIdentifier=1)
+    save_slice(tmp_path, 4, 0, AcquisitionNumber=1, NominalPercentageOfCardiacPhase=76)
     with pytest.raises(InputError, match=r"two slices lie at 4\.00 mm"):
         read_volume(tmp_path)
 

@@ -102,9 +102,9 @@ def _share_their_places(places: list[set[float]]) -> bool:
 
 
 def _overlap(places: list[set[float]]) -> bool:
-    """Whether groups reach into one another, unlike the blocks of a scan that moves on between them."""
-    spans = sorted((min(own), max(own)) for own in places)
-    return any(start < end for (_, end), (start, _) in pairwise(spans))
+    """Whether each group spans most of the series, unlike the blocks of a scan that moves on between them."""
+    length_mm = max(map(max, places)) - min(map(min, places))
+    return all(2 * (max(own) - min(own)) > length_mm for own in places)
 
 
 def _passes_in_time(slices: Sequence[SliceHeader]) -> list[int]:

@@ -50,7 +50,7 @@ def read(path: Path, choice: int | None = None) -> Stored:
             values=stack.on_grid(_values(stack.frames)),
             steps_mm=stack.steps_mm[:, ::-1],
             first_mm=stack.first_mm[::-1],
-            description=_description(stack.frames[0]),
+            description=_description(stack.frames[0], series.phase),
             has_padding=True,
             patient_position=read_position(header),
             identity=read_identity(header),
@@ -91,13 +91,14 @@ def _values(frames: list[Frame]) -> Floats:
     return values
 
 
-def _description(first: Frame) -> VolumeDescription:
+def _description(first: Frame, phase: str) -> VolumeDescription:
     header: Any = first.header
     with suppress(KeyError):
         text = header.private_block(PRIVATE_GROUP, PRIVATE_CREATOR)[0x01].value
         return read_description(text.decode() if isinstance(text, bytes) else text)
     stated = {kind: quantity for quantity, kind in RESCALE_TYPES.items()}.get(first.get("RescaleType") or "HU")
-    description = VolumeDescription(quantity=stated, name=str(header.get("SeriesDescription") or ""))
+    name = ", ".join(filter(None, (str(header.get("SeriesDescription") or ""), phase)))
+    description = VolumeDescription(quantity=stated, name=name)
     for event in ("Acquisition", "Series", "Content", "Study"):
         with suppress(ValueError):
             moment = f"{header.get(f'{event}Date') or ''} {header.get(f'{event}Time') or '':0<6.6}"
