@@ -53,6 +53,18 @@ def test_a_lost_frame_is_refused(write, lost, words, tmp_path):
         open_scan(tmp_path)
 
 
+@pytest.mark.parametrize(("write", "series"), [(flexray, "scan_#.tif"), (phoenix, "run#.tif")])
+def test_a_folder_that_was_described_as_plain_images_opens_as_it_did(write, series, tmp_path):
+    write(tmp_path)
+    (tmp_path / "scan.toml").write_text(f"""format = 1
+from = "."
+data = {{ projections = "{series}", flat = 1e4, dark = "" }}
+geometry = {{ beam = "parallel", column_pitch_mm = 1, column_offset_mm = 0, angles_deg = {{ step = 10 }} }}""")
+    signal = open_scan(tmp_path).signal
+    assert len(signal) == VIEWS + 1
+    assert signal[0].argmin() == micro_ct_files.picture(0).argmin()
+
+
 @pytest.fixture(scope="module")
 def headers(tmp_path_factory):
     return [write(tmp_path_factory.mktemp("scan")) for write in (flexray, phoenix)]

@@ -243,6 +243,8 @@ def describe_scan(path: Path) -> Description:
         if "from" in text.lower() or path.name in text:  # else it is of another scan, and its faults do not matter
             top = open_toml(candidate, TOP_KEYS, SCAN_FORMAT)
             if _source(top).resolve() == header.path.resolve():
+                if _states_whole_geometry(top):
+                    return _read(candidate)
                 return Description(candidate, top.values, header if "from" in top else None)
     names = (USUAL_NAME, *(f"{header.path.name}{number or ''}.{USUAL_NAME}" for number in range(1000)))
     free = next(folder / name for name in names if not (folder / name).exists())
@@ -267,7 +269,16 @@ def may_be_either(path: Path) -> bool:
 def _read(path: Path) -> Description:
     with error_context(file=path):
         top = open_toml(path, TOP_KEYS, SCAN_FORMAT)
-        return Description(path, top.values, read_header(_source(top)) if "from" in top else None)
+        return Description(path, top.values, _source_header(top) if "from" in top else None)
+
+
+def _source_header(top: TomlSection) -> ScanHeader:
+    return read_header(_source(top), is_described=_states_whole_geometry(top))
+
+
+def _states_whole_geometry(top: TomlSection) -> bool:
+    stated = top.values.get("geometry")
+    return isinstance(stated, dict) and {"beam", "column_pitch_mm", "angles_deg"} <= {key.lower() for key in stated}
 
 
 def _source(top: TomlSection) -> Path:

@@ -11,7 +11,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans import arrays, flexray, images, micro_ct
 from ctstudio.io.scans.folders import entries
-from ctstudio.io.scans.image_folders import IMAGE_SUFFIXES, projection_folder
+from ctstudio.io.scans.image_folders import IMAGE_SUFFIXES, images_in, projection_folder
 from ctstudio.io.scans.roles import assign_roles
 from ctstudio.io.scans.scan_header import ScanHeader, listed
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
@@ -38,15 +38,20 @@ TRUEBEAM_DEPTH = 3  # of a frame below Scan.xml
 HeaderReader = Callable[[], ScanHeader]
 
 
-def read_header(path: Path) -> ScanHeader:
-    """Read the header of the scan in a file or a folder, whatever its format."""
+def read_header(path: Path, *, is_described: bool = False) -> ScanHeader:
+    """Read the header of the scan in a file or a folder, whatever its format.
+
+    `is_described` says that a scan.toml gives the whole geometry. A FleX-ray or phoenix folder is then a plain series
+    of images, as it was before those readers, which name and flip the frames differently.
+    """
     with (
         error_context(file=path),
         decoding("a scan of its kind"),
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
         path.stat()
-        if not (reader := find_reader(path)):
+        is_plain = is_described and _is_flexray_or_phoenix_series(path)
+        if not (reader := partial(images.read_header, path) if is_plain else find_reader(path)):
             raise InputError("holds no projections in a known format; docs/importing.md lists those")
         header = reader()
         assign_roles(header)
@@ -125,6 +130,13 @@ def _of_folder(folder: Path) -> HeaderReader | None:
     if not ending(".nxs", ".nx") and projection_folder(folder):
         return partial(images.read_parent_header, folder)
     return _only(ending(".nxs", ".nx") or ending(".mat", ".npz", *HDF5_SUFFIXES, *EITHER_SUFFIXES, ".raw"))
+
+
+def _is_flexray_or_phoenix_series(path: Path) -> bool:
+    folder = path if path.is_dir() else path.parent
+    if not (entries(folder, "*.pca") or flexray.settings_files(folder)):
+        return False
+    return len(images_in(folder)) >= FEWEST_ANGLES if path.is_dir() else images.is_one_of_a_series(path)
 
 
 def _only(paths: list[Path]) -> HeaderReader | None:
