@@ -25,6 +25,7 @@ SAMPLES = 40  # along each axis
 LARGE_DRIFT, NOTABLE_DRIFT, NEGLIGIBLE_DRIFT, LEAST_MOTION = 0.2, 0.05, 0.01, 0.03
 STEADIER, CLEARLY_STEADIER = 2.0, 3.0
 UNMOVED_SHARE = 0.9  # of the pixels' change, which stays in the rows' totals
+LARGEST_OUTPUT_DRIFT = 0.3  # in the logarithm of the tube's output
 EMPTY_VIEW = 0.1  # of the fullest view's attenuation
 SHORTEST_USUAL_ARC_DEG = 150.0
 NO_FIT, POSSIBLE_FIT, EXACT_FIT = range(3)  # of a number of views to the angles
@@ -90,6 +91,8 @@ def doubt_axes(data: ScanData, layout: TomlSection | None = None) -> AxisDoubt |
         for one in others
         if min(shape[one.order[0]], one.columns) >= FEWEST_ANGLES and one.angle_fit and _is_better(one, stated)
     ]
+    if data.kind == "counts" and stated.drift * shadows.mean() < LARGEST_OUTPUT_DRIFT:
+        better = [one for one in better if one.is_turning]  # or else the drift may be the tube's
     if not better:
         return None
     views = max(better, key=lambda one: (one.angle_fit, one.is_turning, -one.drift)).order[0]
@@ -113,6 +116,8 @@ def _is_better(other: _Reading, stated: _Reading) -> bool:
     is_steadier = stated.drift > CLEARLY_STEADIER * other.drift
     if other.order[0] == 0:  # rows and columns alone are swapped
         return is_steadier and stated.drift > NOTABLE_DRIFT
+    if stated.is_turning and stated.motion > CLEARLY_STEADIER * stated.drift:
+        return False
     if other.angle_fit == EXACT_FIT > stated.angle_fit and (other.is_turning or stated.is_still):
         is_livelier = other.is_turning and other.motion > CLEARLY_STEADIER * stated.motion
         return is_steadier or is_livelier
@@ -143,7 +148,7 @@ def _reading(shadows: Floats, shape: tuple[int, ...], order: tuple[int, ...], fi
         columns=shape[order[2]],
         angle_fit=fit(shape[order[0]]),
         drift=float(totals.std(axis=0).mean()),
-        motion=float(turned.std(axis=0).mean()),
+        motion=float(scipy.ndimage.uniform_filter(turned, (3, 3, 1)).std(axis=0).mean()),
         relief=float(turned.std(axis=2).mean()),
         has_empty_ends=bool(by_view[[0, -1]].max() < EMPTY_VIEW * by_view.max()),
     )
