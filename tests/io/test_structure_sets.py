@@ -110,6 +110,13 @@ def test_how_thick_the_contours_are(opened, planes, body, length_mm):
     assert not any("gaps" in text for text in found.warnings)
 
 
+def test_specks_do_not_hide_a_slight_tilt(opened):
+    turn = Rotation.from_euler("y", 0.3, degrees=True).as_matrix()
+    specks = [circle(1, z, x=x, y=30, points=4) @ turn for z in (0, 2) for x in range(-60, 60, 10)]
+    found = opened(("Specks", [*specks, circle(25, 0) @ turn]))
+    assert not found.warnings and np.diff(found.rois[0].structure.spans_mm).ravel() == pytest.approx([2, 2], abs=0.01)
+
+
 def test_the_images_beside_a_set_show_its_gaps_and_a_gap_in_doubt_is_named(tmp_path, opened):
     folder = ct_series(tmp_path / "ct")
     save(structure_set(("Seeds", [box(0, 2, 0, 2, z) for z in (-4.5, 4.5)])), folder / "RS")

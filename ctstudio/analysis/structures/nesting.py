@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from ctstudio.common.arrays import Floats
 
@@ -38,13 +37,14 @@ def with_keyholes(contours: Sequence[Floats]) -> list[Floats]:
     """Join each hole to its outer contour by a channel of no width, which is DICOM's plain way to give a hole."""
     outers = outer_contours(contours)
     joined = {at: one for at, one in enumerate(contours) if at not in outers}
-    for at, outer in outers.items():
+    areas = {at: area(one) for at, one in joined.items()}
+    # From the top down, so that a channel leads to the rim or to a hole that is joined already.
+    for at, outer in sorted(outers.items(), key=lambda pair: contours[pair[0]][:, 0].min()):
         rim, hole = joined[outer], contours[at]
-        if area(hole) * area(contours[outer]) > 0:  # for programs that fill by winding number
+        if area(hole) * areas[outer] > 0:  # for programs that fill by winding number
             hole = hole[::-1]
-        distances, nearest = scipy.spatial.KDTree(rim).query(hole)
-        on_hole = int(distances.argmin())
-        on_rim = nearest[on_hole]
+        on_hole = int(hole[:, 0].argmin())
+        on_rim = int(np.hypot(*(rim - hole[on_hole]).T).argmin())
         joined[outer] = np.concatenate([rim[: on_rim + 1], hole[on_hole:], hole[: on_hole + 1], rim[on_rim:]])
     return list(joined.values())
 

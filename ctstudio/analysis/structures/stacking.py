@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctstudio.analysis.sampling import Point
-from ctstudio.analysis.structures.structure import ContourSlab
+from ctstudio.analysis.structures.structure import ContourSlab, unit_normal
 from ctstudio.common.arrays import Floats, Mask
 
 SAME_PLANE_MM, FLAT_MM = 0.05, 0.2
@@ -33,8 +33,7 @@ def vector_area_mm2(contour_mm: Floats) -> Floats:
 
 def upright(direction: Floats) -> Point:
     """The unit vector along a direction or against it, whose largest part is positive."""
-    z, y, x = (direction / np.linalg.norm(direction) * np.sign(direction[np.abs(direction).argmax()]) + 0.0).tolist()
-    return z, y, x
+    return unit_normal(direction * np.sign(direction[np.abs(direction).argmax()]))
 
 
 def into_planes(contours_mm: Sequence[Floats]) -> tuple[Planes | None, int]:
@@ -89,9 +88,7 @@ def into_slabs(
 
 
 def _commonest_normal(contours_mm: Sequence[Floats]) -> Point:
-    flat_counts = np.sum([np.ptp(one, axis=0) <= SAME_PLANE_MM for one in contours_mm], axis=0)
-    if 2 * flat_counts.max() > len(contours_mm):
-        return upright(np.eye(3)[flat_counts.argmax()])
+    """Large contours count for more, since a small one's rounded points say little of its plane."""
     areas_mm2 = np.array([vector_area_mm2(one) for one in contours_mm])
     sizes_mm2 = np.linalg.norm(areas_mm2, axis=1)
     if not sizes_mm2.any():
@@ -99,7 +96,7 @@ def _commonest_normal(contours_mm: Sequence[Floats]) -> Point:
     units = areas_mm2 / np.maximum(sizes_mm2, 1e-30)[:, None]
     cosines = units[np.argsort(-sizes_mm2)[:100]] @ units.T
     is_parallel = np.abs(cosines) > PARALLEL_COSINE
-    best = is_parallel.sum(axis=1).argmax()
+    best = (is_parallel @ np.sqrt(sizes_mm2)).argmax()
     return upright((np.sign(cosines[best]) * is_parallel[best]) @ areas_mm2)
 
 

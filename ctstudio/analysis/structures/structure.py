@@ -101,13 +101,19 @@ class Structure:
         return self if turn is None else _turned_back(self, turn)
 
 
+def unit_normal(direction: Floats) -> Point:
+    """The unit vector along a direction. One that is all but an axis becomes that axis."""
+    unit = direction / np.linalg.norm(direction)
+    z, y, x = ((np.rint(unit) if np.abs(unit - np.rint(unit)).max() < SAME_DIRECTION else unit) + 0.0).tolist()
+    return z, y, x
+
+
 @lru_cache(maxsize=256)
 def _turned_back(structure: Structure, turn: SmallTurn) -> Structure:
     tilted = np.array(turn.axes) @ structure.normal
-    unit = tilted / np.linalg.norm(tilted)
-    z, y, x = (np.rint(unit) + 0.0 if np.abs(unit - np.rint(unit)).max() < SAME_DIRECTION else unit).tolist()
+    normal = unit_normal(tilted)
     from_pivot_mm = (structure.spans_mm - np.dot(turn.pivot_mm, structure.normal)) / np.linalg.norm(tilted)
-    return _mapped(structure, turn.to_grid, from_pivot_mm + np.dot(turn.pivot_mm, (z, y, x)), (z, y, x))
+    return _mapped(structure, turn.to_grid, from_pivot_mm + np.dot(turn.pivot_mm, normal), normal)
 
 
 def _mapped(structure: Structure, place: Callable[[Floats], Floats], spans_mm: Floats, normal: Point) -> Structure:
