@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ctstudio.analysis.reference import Reference
-from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
+from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.text import LARGEST_TEXT_BYTES, read_bytes, text_of
@@ -115,6 +115,7 @@ def read_place(table: TomlSection) -> tuple[float, float, float]:
 
 def read_region(table: TomlSection) -> Roi:
     shape = table.choice("shape", "cylinder" if table.number("length_mm", 0) else "circle")
+    require_choice(shape, (*SHAPES, "structure"), "shape")
     stray_keys = _PLACING_KEYS if shape == "structure" else STRUCTURE_KEYS
     if stray := next((key for key in stray_keys if key in table), None):
         raise InputError(f"does not apply to a {shape}", field=stray)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctstudio.common.arrays import Floats
+from ctstudio.common.arrays import Floats, Mask
 
 NESTED_SHARE = 0.9  # of a hole's area; a hole may share a stretch of its rim with the outer contour
-PROBES_ACROSS = 24
+PROBES_ACROSS = 16
 
 
 def area(contour: Floats) -> float:
@@ -50,12 +50,20 @@ def with_keyholes(contours: Sequence[Floats]) -> list[Floats]:
 
 
 def _holds(outer: Floats, inner: Floats) -> bool:
-    from matplotlib.path import Path  # slow to load, and most planes have one contour
-
-    outer_path = Path(outer)
-    if outer_path.contains_points(inner[:: 1 + len(inner) // 200]).all():
+    if _contains(outer, inner[:: 1 + len(inner) // 100]).all():
         return True
     shares = (np.indices((PROBES_ACROSS, PROBES_ACROSS)).reshape(2, -1).T + 0.5) / PROBES_ACROSS
     probes = inner.min(axis=0) + shares * np.ptp(inner, axis=0)
-    probes = probes[Path(inner).contains_points(probes)]
-    return bool(len(probes) and outer_path.contains_points(probes).mean() >= NESTED_SHARE)
+    probes = probes[_contains(inner, probes)]
+    return bool(len(probes) and _contains(outer, probes).mean() >= NESTED_SHARE)
+
+
+def _contains(contour: Floats, points: Floats) -> Mask:
+    """Tell which points lie inside. Only the sides at their height are tried, since a body has many."""
+    down, across = points.T[:, :, None]
+    is_below, is_above = contour[:, 0] <= down.max(), contour[:, 0] > down.min()
+    near = np.flatnonzero((is_below | np.roll(is_below, 1)) & (is_above | np.roll(is_above, 1)))
+    starts, sides = contour[near - 1], contour[near] - contour[near - 1]
+    is_crossed = (starts[:, 0] > down) != (contour[near, 0] > down)
+    is_left = ((across - starts[:, 1]) * sides[:, 0] < (down - starts[:, 0]) * sides[:, 1]) == (sides[:, 0] > 0)
+    return (is_crossed & is_left).sum(axis=1) % 2 == 1
