@@ -196,9 +196,10 @@ class Volume:
 
     def turned(self, turn: AxisTurn) -> "Volume":
         """The same object in another frame."""
-        return self if turn.changes_nothing else replace(self, **self._turned_fields(turn))
+        return self if turn.changes_nothing else replace(self, **self.turned_fields(turn))
 
-    def _turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
+    def turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
+        """All that `turned` replaces. A subclass adds its own arrays."""
         bound = self.uncertainty
         if bound:
             parts = {name: turn.values(np.asarray(values)) for name, values in bound.parts.items()}

@@ -147,10 +147,10 @@ class DualVolume(Volume):
             agent_amounts=None if self.agent_amounts is None else self.agent_amounts[:, span],
         )
 
-    def _turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
+    def turned_fields(self, turn: AxisTurn) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("pair", "lacks_data", "agent_amounts")}
         turned = {name: turn.values(values) for name, values in arrays.items() if values is not None}
-        return super()._turned_fields(turn) | turned
+        return super().turned_fields(turn) | turned
 
     def _plain(self, values: Floats, quantity: str, energy_kev: float | None) -> Volume:
         own: dict[str, Any] = {one.name: getattr(self, one.name) for one in fields(Volume)}

@@ -305,6 +305,15 @@ def test_a_batch_of_format_1_goes_on(tmp_path, capsys):
     assert list(rows) == ["may", "absent"] and rows["may"]["Verdict"] == "fail"
 
 
+def test_a_chosen_position_does_not_overrule_a_scan_that_states_another(scan_file):
+    own = load_scan(scan_file)
+    recipe = Recipe.of(own).with_position("FFS")
+    other = replace(own, source=replace(own.source, checks=(1.0,)))
+    assert transferred(recipe, own.scan, other).scan(other.scan).patient_position == "FFS"
+    with pytest.raises(ctstudio.InputError, match=r"patient_position: is head first, prone \(HFP\); the session sets"):
+        transferred(recipe, own.scan, replace(other, scan=own.scan.with_position("HFP")))
+
+
 def test_a_batch_of_format_2_goes_on_only_with_its_own_calibrations(tmp_path, capsys):
     shutil.copytree(SAMPLES / "batch-format-2", tmp_path / "out")
     scans = [tmp_path / f"june-{number}" for number in (1, 2, 3)]

@@ -18,7 +18,7 @@ from ctstudio.recon.quick_slice import quick_slice, quick_slices
 from ctstudio.recon.repeat import RepeatedRun
 from tests.commands import run
 from tests.marker import IMAGE_ORIENTATIONS, MARKER_MM, QUICK, marker_scan, place_mm, room_axes
-from tests.scans import SAMPLES, quietly
+from tests.scans import BODY, SAMPLES, fan_scan, quietly
 from tests.trusted import even_uncertainty
 
 ABOUT_THE_MARKER = ct.Grid(shape=(7, 9, 12), voxel_mm=(4, 4, 3), centre_mm=(5, -10, 25))
@@ -52,6 +52,16 @@ def test_every_part_of_a_dual_volume_is_turned():
     assert np.array_equal(turned.converted("hu").values, turn.values(volume.converted("hu").values))
     assert np.array_equal(turned.uncertainty_map("noise").values, turned.values)
     assert np.array_equal(turned.lacks_data, turned.values > 1)
+
+
+def test_a_segmentation_is_given_on_the_patients_axes():
+    usual = replace(fan_scan(), grid=ct.Grid(shape=(1, 20, 24), voxel_mm=(3, 9, 9), centre_mm=(0, 5, 10)))
+    labels, turn = BODY.truth(usual.grid, "electron-density").values > 1.3, to_patient_axes("FFDR")
+    expected, volume = (
+        quietly(scan, ct.PolySir(segmentation=given, epochs=1, oversample=1, as_stated=True, scatter="none"))
+        for scan, given in ((usual, labels), (usual.with_position("FFDR"), turn.values(labels)))
+    )
+    assert np.array_equal(volume.values, turn.values(expected.values))
 
 
 def test_the_scans_of_one_run_must_agree():

@@ -136,7 +136,7 @@ class ImportDialog(QDialog):
         self.slice.pane.empty_text = "Fill in the form." if preview.problem else "Working…"
         self.slice.show_volume(preview.slice, "Full range")
         self.front.pane.empty_text = self.slice.pane.empty_text
-        self.front.show_volume(preview.outline, "Full range", "Coronal")
+        self.front.show_volume(preview.outline, plane="Coronal")
         if preview.slice:
             self._front_card.setVisible(preview.outline is not None)
         if frame := preview.frame:

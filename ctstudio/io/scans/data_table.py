@@ -243,8 +243,7 @@ class ScanData:
     def _frames(self, key: str) -> Stack | None:
         """Open the flat field, the dark field or the scatter.
 
-        Each is a number, one frame, or one frame or one row a view.
-        Any other number of frames is averaged, but not for scatter.
+        Each is a number, one frame, or one frame a view. Any other number of frames is averaged, but not for scatter.
         """
         if key not in self._section:
             return None
@@ -253,9 +252,10 @@ class ScanData:
             stored = held(np.array(self._section.number(key)), self._section.files[0])
         else:
             stored = self._stored(key)
+        sets_only_noise = key == "flat" and self.kind != "counts"
         if math.prod(stored.shape) == 1:
             stack = held(stored.whole().reshape(1, 1, 1), stored.files[0])
-        elif rows > 1 and stored.shape == (views, 1, columns) and self.axes == list(AXES):  # alike in all rows
+        elif sets_only_noise and stored.shape == (views, 1, columns) and self.axes == list(AXES):  # for all rows
             stack = self._oriented(stored, self.axes)
         else:
             plane = [axis for axis in self.axes if axis != "view"]

@@ -40,7 +40,7 @@ def read_header(folder: Path) -> ScanHeader:
     if (count := int(fields.number("# projections", default=len(views)))) != len(views) - 1:
         require_count(views, count, files[0])
 
-    header = ScanHeader(kind="FleX-ray", path=folder, is_orientation_settled=False, warnings=[ORIENTATION])
+    header = ScanHeader(kind="FleX-ray", path=folder, is_orientation_settled=False, orientation_warning=ORIENTATION)
     header.skipped = others(folder, [*files, *(path for own in series.values() for path in own)])
     start_deg = fields.number("Start angle", default=0.0)
     arc_deg = fields.number("Last angle") - start_deg  # the last frame is taken at the last angle

@@ -41,7 +41,11 @@ def read_header(path: Path) -> ScanHeader:
     )
     middle_row = (rows - 1) / 2
     header = ScanHeader(
-        kind="GE phoenix", path=path, shape=(views, rows, columns), is_orientation_settled=False, warnings=[ORIENTATION]
+        kind="GE phoenix",
+        path=path,
+        shape=(views, rows, columns),
+        is_orientation_settled=False,
+        orientation_warning=ORIENTATION,
     )
     header.data = {"flat": level} if (level := image.number("FreeRay", default=0.0)) else {}
     header.geometry = {
