@@ -235,7 +235,8 @@ def _with_rows_settled(scan: Scan, description: Description, again: Callable[[],
     chosen = scan
     if not header.is_row_offset_signed and "row_offset_mm" not in description.own.get("geometry", {}):
         chosen = with_central_row_chosen(scan, -2 * float(scan.geometry.row_offset_mm.mean()))
-    is_as_before = chosen.geometry is scan.geometry and header.data == header.earlier.data
+    has_same_frames = (header.data, header.stacks) == (header.earlier.data, header.earlier.stacks)
+    is_as_before = chosen.geometry is scan.geometry and has_same_frames
     return chosen if is_as_before else replace(chosen, read_as_stored=again)
 
 
