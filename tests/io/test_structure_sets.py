@@ -107,7 +107,8 @@ def test_the_volume_holds_on_finer_and_coarser_grids_even_where_centres_lie_on_i
 def test_how_thick_the_contours_are(opened, planes, body, length_mm):
     found = opened(*((name, [box(0, 1, 0, 1, z) for z in own]) for name, own in (("Own", planes), ("Body", body))))
     assert np.diff(found.rois[0].structure.spans_mm).sum() == pytest.approx(length_mm)
-    assert not any("gaps" in text for text in found.warnings)
+    doubts = [text.partition(",")[0] for text in found.warnings if text.endswith("Own.")]
+    assert doubts == (["Drawn on only some of the slices"] if length_mm == 16 else [])
 
 
 def test_specks_do_not_hide_a_slight_tilt(opened):
@@ -213,6 +214,15 @@ def test_sessions_and_regions_files_keep_structures_whole(tmp_path, opened):
     document = load_session(tmp_path / "s.ctstudio").document
     assert read_regions(tmp_path / "regions.toml").rois == document.rois == (first, second)
     assert document.imports[0].volume.source_series == volume.source_series is not None
+
+
+def test_a_structure_has_the_figures_and_the_bound_of_a_drawn_region_of_its_voxels(opened):
+    bound = ct.Uncertainty(parts={"noise": 0.02 + abs(X) / 1000}, grid=GRID, quantity="mass-density")
+    volume = replace(water(uncertainty=bound), values=1 + (X + Y * Z) / 100)
+    (rod,) = opened(("Rod", [circle(6, z, x=3, points=200) for z in (-2, 0, 2)])).rois
+    report = ct.measure(volume, [rod, ct.Region(name="Drawn", x_mm=3, radius_mm=6, length_mm=6)], water())
+    ours, drawn = (replace(one, outside_percent=0) for _, one in report.rois)
+    assert ours.bound > 0 and ours.bias == pytest.approx(0.03) and repr(ours) == repr(drawn)
 
 
 def test_the_ibsi_tumour_matches_its_mask_in_every_voxel(shared):

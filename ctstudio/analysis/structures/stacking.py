@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ctstudio.analysis.sampling import Point
-from ctstudio.analysis.structures.structure import ContourSlab, unit_normal
+from ctstudio.analysis.structures.structure import DECIMALS, ContourSlab, unit_normal
 from ctstudio.common.arrays import Floats, Mask
 
 SAME_PLANE_MM, FLAT_MM = 0.05, 0.2
 PARALLEL_COSINE = 0.9998  # about one degree
 THICKEST_SLICE_MM = 11.0  # ten, and room for rounding
 SAME_STEP = 0.1  # of a step
+TAKEN_AS_GAPS = "Planes without a contour are taken as gaps in"
+TAKEN_AS_SOLID = "Drawn on only some of the slices, and taken as solid between them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,12 @@ class Planes:
     normal: Point
     depths_mm: Floats
     contours_mm: tuple[tuple[Floats, ...], ...] = ()
+
+    @cached_property
+    def steps_mm(self) -> Floats:
+        """The pairs of depths that are neighbouring slices, to judge by these depths alone."""
+        pairs_mm = np.column_stack([self.depths_mm[:-1], self.depths_mm[1:]])
+        return pairs_mm[_joins(self.depths_mm, pairs_mm[:0])[0]] if len(pairs_mm) > 1 else pairs_mm[:0]
 
 
 def vector_area_mm2(contour_mm: Floats) -> Floats:
@@ -53,20 +62,20 @@ def into_planes(contours_mm: Sequence[Floats]) -> tuple[Planes | None, int]:
 
 def into_slabs(
     planes: Planes, others: Sequence[Planes], *, spacing_mm: float = 0.0, is_xor: bool = False
-) -> tuple[tuple[ContourSlab, ...], bool]:
-    """Give each plane the slab that reaches half way to the next slices, and tell whether a gap was in doubt.
+) -> tuple[tuple[ContourSlab, ...], list[str]]:
+    """Give each plane the slab that reaches half way to the next slices, and say what was in doubt.
 
     `others` are the planes of the other structures and of the images, which show where the slices lie.
     `spacing_mm` is the distance between slices, if the file states it.
     """
     depths_mm, gaps_mm = planes.depths_mm, np.diff(planes.depths_mm)
     if spacing_mm:
-        is_joined, is_in_doubt = gaps_mm < 1.5 * spacing_mm, False
+        is_joined, doubts = gaps_mm < 1.5 * spacing_mm, list[str]()
         lone_mm = np.full(len(depths_mm), spacing_mm)
     else:
-        parallel_mm = [one.depths_mm for one in others if np.dot(one.normal, planes.normal) > PARALLEL_COSINE]
-        known_mm = np.concatenate([np.empty((0, 2)), *map(_sure_steps, parallel_mm)])
-        is_joined, is_in_doubt = _joins(depths_mm, known_mm)
+        parallel_mm = [one.steps_mm for one in others if np.dot(one.normal, planes.normal) > PARALLEL_COSINE]
+        known_mm = np.unique(np.concatenate([np.empty((0, 2)), *parallel_mm]).round(DECIMALS), axis=0)
+        is_joined, doubts = _joins(depths_mm, known_mm)
         own_mm = np.column_stack([depths_mm[:-1], depths_mm[1:]])[is_joined]
         lone_mm = _nearest_steps(depths_mm, np.concatenate([known_mm, own_mm]))
     # An end reaches as far out as it does in.
@@ -84,7 +93,7 @@ def into_slabs(
         )
         for contours_mm, low, high in zip(planes.contours_mm, from_mm, to_mm, strict=True)
     )
-    return tuple(slabs), is_in_doubt
+    return tuple(slabs), doubts
 
 
 def _commonest_normal(contours_mm: Sequence[Floats]) -> Point:
@@ -100,11 +109,11 @@ def _commonest_normal(contours_mm: Sequence[Floats]) -> Point:
     return upright((np.sign(cosines[best]) * is_parallel[best]) @ areas_mm2)
 
 
-def _joins(depths_mm: Floats, known_mm: Floats) -> tuple[Mask, bool]:
+def _joins(depths_mm: Floats, known_mm: Floats) -> tuple[Mask, list[str]]:
     """Tell which neighbouring planes are neighbouring slices. `known_mm` are pairs of depths that are known to be."""
     gaps_mm = np.diff(depths_mm)
     if not len(gaps_mm):
-        return np.zeros(0, bool), False
+        return np.zeros(0, bool), []
     slack_mm = SAME_STEP * gaps_mm[:, None]
     from_low_mm, from_high_mm = known_mm[:, 0] - depths_mm[:-1, None], known_mm[:, 1] - depths_mm[1:, None]
     is_known = ((np.abs(from_low_mm) < slack_mm) & (np.abs(from_high_mm) < slack_mm)).any(axis=1)
@@ -114,7 +123,8 @@ def _joins(depths_mm: Floats, known_mm: Floats) -> tuple[Mask, bool]:
     is_open = ~(is_regular | is_known | skips_slices)
     is_joined = is_regular | is_known | (is_open & _looks_like_a_step(gaps_mm, least_mm))
     could_be_a_step = (gaps_mm <= THICKEST_SLICE_MM) | (not is_joined.any())
-    return is_joined, bool((is_open & ~is_joined & could_be_a_step).any())
+    doubts = {TAKEN_AS_GAPS: is_open & ~is_joined & could_be_a_step, TAKEN_AS_SOLID: is_joined & skips_slices}
+    return is_joined, [said for said, is_so in doubts.items() if is_so.any()]
 
 
 def _is_regular(gaps_mm: Floats) -> Mask:
@@ -133,13 +143,6 @@ def _looks_like_a_step(gaps_mm: Floats, least_mm: float) -> Mask:
     else:
         is_like_its_neighbour = gaps_mm <= 1.5 * beside_mm.max(axis=0)
     return (gaps_mm <= THICKEST_SLICE_MM) & (is_like_its_neighbour | ~is_multiple)
-
-
-def _sure_steps(depths_mm: Floats) -> Floats:
-    """The pairs of depths that are neighbouring slices, to judge by these depths alone."""
-    if len(depths_mm) < 3:
-        return np.empty((0, 2))
-    return np.column_stack([depths_mm[:-1], depths_mm[1:]])[_joins(depths_mm, np.empty((0, 2)))[0]]
 
 
 def _nearest_steps(depths_mm: Floats, steps_mm: Floats) -> Floats:

@@ -23,8 +23,8 @@ EMPTY = "Left out, for they have no contours"
 NO_VOLUME = "Left out, for points and open lines enclose nothing"
 SOME_OPEN = "Their points and open lines are left out"
 NOT_PARALLEL = "Contours that are not flat, or not parallel to most others, are left out of"
-GAP_IN_DOUBT = "Planes without a contour are taken as gaps in"
 OTHER_FRAME = "Left out, for they are in another frame of reference than the volume"
+MIXED_FRAMES = "In another frame of reference than the first structure"
 RENAMED = "Renamed, for a name was used twice"
 Remarks = defaultdict[str, list[str]]  # names, by what is said of them
 
@@ -75,9 +75,7 @@ def _read(found: FoundSets, identity: Identity | None) -> OpenedRegions:
         remarks[OTHER_FRAME] = [roi.name for (_, roi), does_fit in zip(labelled, fits, strict=True) if not does_fit]
         labelled = [pair for pair, does_fit in zip(labelled, fits, strict=True) if does_fit]
     elif len(set(frames) - {""}) > 1:
-        remarks["These are in another frame of reference than the first structure"] = [
-            roi.name for (_, roi), one in zip(labelled, frames, strict=True) if one != frames[0]
-        ]
+        remarks[MIXED_FRAMES] = [roi.name for (_, roi), one in zip(labelled, frames, strict=True) if one != frames[0]]
     if len(files := list(dict.fromkeys(file for file, _ in labelled))) > 1:
         remarks[f"The structures come from {len(files)} sets"] = files
     remarks["Not searched, for they are damaged"] = found.unreadable
@@ -102,9 +100,7 @@ def _regions(dataset: Dataset, found: FoundSets, remarks: Remarks) -> Iterator[R
             if theirs and other is not item and other.frame_of_reference_uid == item.frame_of_reference_uid
         ]
         with error_context(section=item.name):
-            slabs, is_in_doubt = into_slabs(
-                planes, [*slices, *others], spacing_mm=item.spacing_mm, is_xor=XOR in item.kinds
-            )
+            slabs, doubts = into_slabs(planes, [*slices, *others], spacing_mm=item.spacing_mm, is_xor=XOR in item.kinds)
             structure = Structure(
                 slabs=slabs,
                 normal=planes.normal,
@@ -114,8 +110,8 @@ def _regions(dataset: Dataset, found: FoundSets, remarks: Remarks) -> Iterator[R
                 patient_id=_text(dataset, "PatientID"),
             )
             yield structure_region(item.name, structure)
-        if is_in_doubt:
-            remarks[GAP_IN_DOUBT].append(item.name)
+        for doubt in doubts:
+            remarks[doubt].append(item.name)
 
 
 def _items(dataset: Dataset) -> list[_Item]:
