@@ -115,7 +115,7 @@ def save_volume(
         Where the volume's origin, which is a scan's isocentre, lies in the frame that is taken: z, y, x in mm.
     numbers : {"values", "planning", "planning-extended"}, default "values"
         What the pixels hold. For a planning system, a density or stopping power d is written as 1000 (d - 1) HU,
-        up to 3071 HU, or 29000 HU if extended. Its table goes beside the folder, as ``.density-table.csv``.
+        up to 3071 HU, or 24000 HU if extended. Its table goes beside the folder, as ``.density-table.csv``.
     series_description : str, optional
         By default, the volume's name and quantity.
     series_number : int, optional

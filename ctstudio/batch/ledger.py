@@ -100,8 +100,10 @@ class Ledger:
         if known := next((one for one in self.entries.values() if (one.scans, one.swept) == (paths, swept)), None):
             return known
         taken = {name.casefold() for name in self.entries}
-        name = next(one for one in _names(paths, swept, own_name) if one.casefold() not in taken)
         number = 1 + max((one.number for one in self.entries.values()), default=0)
+        is_anonymous = self.protocol.export.is_anonymous
+        names = _names((), {}, f"run {number}") if is_anonymous else _names(paths, swept, own_name)
+        name = next(one for one in names if one.casefold() not in taken)
         self.entries[name] = Entry(number=number, name=name, scans=paths, swept=dict(swept))
         return self.entries[name]
 
@@ -151,11 +153,12 @@ class Ledger:
         with error_context(file=self.folder / INDEX):
             texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
             old, new = (decode_batch_index(text) for text in texts)
-            others = ", ".join(_differences(old.protocol.restored(), new.protocol.restored()))
+            others = list(_differences(old.protocol.restored(), new.protocol.restored()))
+        if old.protocol.export_digest != new.protocol.export_digest:
+            others.append("the patient, the frame or the numbers of its volumes")
         if others:
-            raise InputError(
-                f"holds a batch that differs from this one in: {others}; name another folder", file=self.folder
-            )
+            cause = f"holds a batch that differs from this one in: {', '.join(others)}; name another folder"
+            raise InputError(cause, file=self.folder)
         for name in old.digests.keys() & new.digests.keys():
             if old.digests[name] != new.digests[name]:
                 raise InputError(CHANGED_FILE, file=self._files.get(name, name))

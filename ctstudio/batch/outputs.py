@@ -18,7 +18,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.report_file import save_report
 from ctstudio.io.truth_file import open_truth
 from ctstudio.io.uncertainty_maps import save_uncertainty_parts
-from ctstudio.io.volume_file import save_volume
+from ctstudio.io.volume_file import save_companion, save_volume
 
 
 def has_outputs(entry: Entry, protocol: Protocol, folder: Path) -> bool:
@@ -30,7 +30,8 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
     record, (volume_name, *report_names) = result.record, _output_names(entry, protocol)
     volume = replace(result.volume, name=entry.name, notes=(*result.volume.notes, describe_record(record)))
     _clear_folder(folder / volume_name)
-    save_volume(volume, folder / volume_name)
+    export = save_volume(volume, folder / volume_name, protocol.export)
+    export_warnings = export.warnings if export else ()
     for name in report_names:  # or a report of older data could be taken for this volume's
         (folder / name).unlink(missing_ok=True)
     entry = with_fields(
@@ -42,7 +43,7 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
         goodness_of_fit=volume.goodness_of_fit.verdict if volume.goodness_of_fit else "",
         epochs=len(record.epochs),
         seconds=record.seconds,
-        warnings=volume.warnings,
+        warnings=(*volume.warnings, *export_warnings),
         made=record.made,
         made_by=record.made_by,
     )
@@ -52,7 +53,8 @@ def deliver(entry: Entry, protocol: Protocol, folder: Path, result: Result, trut
         own = protocol.recipe.sources if protocol.recipe else []
         is_own_scan = any(source.is_same_scan(record.recipe.source) for source in own)
         if report := protocol.checks.report(volume, truth, is_own_scan=is_own_scan):
-            entry.verdict, entry.figures, entry.warnings = report.verdict, figures_of(report), report.warnings
+            entry.verdict, entry.figures = report.verdict, figures_of(report)
+            entry.warnings = (*report.warnings, *export_warnings)
             (folder / REPORTS).mkdir(exist_ok=True)
             for name in report_names:
                 save_report(report, folder / name)
@@ -72,9 +74,9 @@ def _save_uncertainty(volume: Volume, protocol: Protocol, folder: Path) -> list[
     for name in names:
         (folder / name).parent.mkdir(exist_ok=True)
         _clear_folder(folder / name)
-    save_volume(volume.uncertainty_map(), folder / names[0])
+    save_companion(volume.uncertainty_map(), folder / names[0], protocol.export)
     if protocol.writes_uncertainty_parts:
-        save_uncertainty_parts(volume, folder / names[1], protocol.volume_ending)
+        save_uncertainty_parts(volume, folder / names[1], protocol.volume_ending, protocol.export)
     return names
 
 

@@ -16,6 +16,7 @@ from ctstudio.batch.transfer import transferred
 from ctstudio.common.errors import error_context
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.io.tables.sheets import split_sheet
+from ctstudio.io.volumes.export_choices import AS_STATED, ExportChoices
 from ctstudio.recon.methods import ALL_METHODS
 
 
@@ -49,6 +50,7 @@ class Protocol:
     volume_ending: str = ".nii.gz"
     report_endings: tuple[str, ...] = (".pdf", ".json")
     writes_uncertainty_parts: bool = False
+    export: ExportChoices = AS_STATED
 
     def scans_a_run(self, swept: Changes) -> int:
         if method := (self.flags | dict(swept)).get(METHOD):

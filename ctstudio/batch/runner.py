@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ctstudio.app.document import Record, Result
+from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, as_saved, load_scan
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Job
@@ -19,6 +20,8 @@ from ctstudio.batch.protocol import Protocol
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.volumes.planning_numbers import require_density
+from ctstudio.recon.settings import DEFAULT_QUANTITY
 
 WATCH_S = 0.05
 
@@ -75,6 +78,7 @@ class Runner:
             self._ledger.require_same_files(entry.swept)
             with error_context(file=scans[0].scan.label):
                 recipe = self._protocol.recipe_for(scans, self._own, entry.swept)
+                require_density(_quantity_of(recipe), self._protocol.export.numbers)
                 record, by_source = Record(name=entry.name, recipe=recipe), {one.source: one for one in scans}
                 job = Job(record, by_source, lambda: self._results, cluster=self._cluster, has_previews=False)
         except Exception as error:  # whatever it is, the scans behind it must run
@@ -121,3 +125,7 @@ class Runner:
             entry.problem += ". The files under its name are not from this run"
         self._ledger.keep(entry)
         return entry
+
+
+def _quantity_of(recipe: Recipe) -> str:
+    return recipe.settings.get("quantity", DEFAULT_QUANTITY) if recipe.gives_densities else "attenuation"

@@ -12,7 +12,9 @@ from ctstudio.app.storage.stored.regions import StoredRoi
 from ctstudio.app.storage.stored.versions import stated_format
 from ctstudio.batch.checks import Checks
 from ctstudio.batch.protocol import GivenCalibration, Protocol
+from ctstudio.common.digest import bytes_digest
 from ctstudio.io.common.json_file import decode_json
+from ctstudio.io.volumes.export_choices import AS_STATED, ExportChoices
 
 BATCH_FORMAT = 3
 
@@ -81,6 +83,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
     volume_ending: str = ".nii.gz"
     report_endings: tuple[str, ...] = (".pdf", ".json")
     writes_uncertainty_parts: bool = False
+    export_digest: str | msgspec.UnsetType = msgspec.UNSET  # the choices may name a patient, so they are not kept
 
     @classmethod
     def of(cls, protocol: Protocol) -> "StoredProtocol":
@@ -95,6 +98,7 @@ class StoredProtocol(msgspec.Struct, kw_only=True):
             volume_ending=protocol.volume_ending,
             report_endings=protocol.report_endings,
             writes_uncertainty_parts=protocol.writes_uncertainty_parts,
+            export_digest=_export_digest(protocol.export),
         )
 
     def restored(self) -> Protocol:
@@ -155,6 +159,10 @@ class Format1BatchIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True
 
     def upgraded(self) -> BatchIndex:
         return BatchIndex(format=2, protocol=self.protocol.upgraded(), digests=self.digests, folder=self.folder)
+
+
+def _export_digest(choices: ExportChoices) -> str | msgspec.UnsetType:
+    return msgspec.UNSET if choices == AS_STATED else bytes_digest(msgspec.json.encode(choices, order="sorted"))
 
 
 def decode_batch_index(text: bytes) -> BatchIndex:

@@ -20,6 +20,7 @@ from ctstudio.batch.protocol import GivenCalibration, Protocol
 from ctstudio.batch.runner import Runner
 from ctstudio.batch.summary import SUMMARY, write_summary
 from ctstudio.batch.transfer import left_behind
+from ctstudio.cli.export_flags import add_export_flags, export_choices, require_quantity_suited
 from ctstudio.cli.inputs import add_settings, chosen_calibrations, require_calibrations_fit, typed_settings
 from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
@@ -27,8 +28,10 @@ from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
+from ctstudio.io.volumes.export import TAKEN_FRAME
+from ctstudio.io.volumes.planning_numbers import about_numbers
 from ctstudio.recon.methods import ALL_METHODS
-from ctstudio.recon.settings import SWITCH_ON
+from ctstudio.recon.settings import DEFAULT_QUANTITY, SWITCH_ON
 from ctstudio.recon.spectral.settings import MOST_SCANS
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
@@ -66,6 +69,7 @@ def add_batch(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--uncertainty-parts", action="store_true", help="as --uncertainty, and write each part of the bound too"
     )
+    add_export_flags(parser, is_one_series=False)
     qa = parser.add_argument_group("QA, in place of the session's")
     qa.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
     qa.add_argument("--regions", metavar="FILE", type=Path, help=REGIONS_HELP)
@@ -83,6 +87,7 @@ def batch(options: Namespace) -> int:
     if stray := next(filter(is_session_path, paths), None):
         raise InputError("is a session; give one only, before the scans", file=stray)
     protocol, sweeps = _protocol(options, saved), combinations(options.sweep)
+    about_export = _about_export(protocol, sweeps)
     ledger = Ledger(options.output, protocol, sweeps)
     groups = _groups([path for path in paths if path.resolve() != options.output.resolve()], protocol, sweeps, saved)
     require_calibrations_fit(options, protocol.scans_a_run(sweeps[0]))
@@ -91,6 +96,8 @@ def batch(options: Namespace) -> int:
     waiting = [one for one in entries.values() if not ledger.is_done(one)]
     print(f"{counted(len(entries), 'run')}, of which {len(entries) - len(waiting)} are done. ", end="")
     print(f"Measured in each: {protocol.checks.summary}.", flush=True)
+    for text in about_export:
+        print(text)
     if protocol.recipe and paths and (left := left_behind(protocol.recipe)):
         warn(f"These belong to the session's own scan, and are not used on others: {', '.join(left)}.")
     with ExitStack() as stack:
@@ -140,8 +147,23 @@ def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
         truth=str(options.truth.resolve()) if options.truth else "",
         volume_ending=_FORMATS[options.format],
         writes_uncertainty_parts=options.uncertainty_parts,
+        export=export_choices(options),
         report_endings=tuple(f".{kind}" for kind in dict.fromkeys(options.report or ("pdf", "json"))),
     )
+
+
+def _about_export(protocol: Protocol, sweeps: Sequence[dict[str, str]]) -> list[str]:
+    """Refuse choices that no run could be written with. Return what whoever loads the series must know."""
+    choices, own = protocol.export, protocol.recipe.settings if protocol.recipe else {}
+    if protocol.volume_ending:
+        if choices.needs_dicom:
+            raise InputError("must be dicom, to hold a patient, a frame or numbers for planning", field="--format")
+        return []
+    quantities = dict.fromkeys((own | protocol.flags | swept).get("quantity", DEFAULT_QUANTITY) for swept in sweeps)
+    for quantity in quantities:
+        require_quantity_suited(choices, quantity)
+    about = [about_numbers(quantity, choices.numbers) for quantity in quantities]
+    return [*filter(None, about), *([TAKEN_FRAME] if choices.taken_frame else [])]
 
 
 def _groups(

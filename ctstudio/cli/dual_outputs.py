@@ -12,7 +12,8 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume
 from ctstudio.io.common.atomic import file_name, replacing, require_writable
 from ctstudio.io.report_file import require_report_path, save_report
-from ctstudio.io.volume_file import save_volume, volume_ending
+from ctstudio.io.volume_file import save_companion, volume_ending
+from ctstudio.io.volumes.export_choices import ExportChoices
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import regions_against_energy
 
@@ -52,7 +53,7 @@ class DualOutputs:
                 "must be a folder of its own, without the other outputs", field="--images", file=options.images
             )
 
-    def write(self, volume: Volume) -> list[str]:
+    def write(self, volume: Volume, choices: ExportChoices) -> list[str]:
         """Return warnings."""
         options, warnings = self._options, list[str]()
         if options.images and isinstance(volume, DualVolume):
@@ -63,7 +64,7 @@ class DualOutputs:
                 for title, make in images.items():
                     name = f"{title} {energy_kev:g} keV" if title == MONOENERGETIC else title
                     image = replace(make(), name=f"{volume.name}, {name}")
-                    save_volume(image, folder / f"{file_name(name).lower()}{ending}")
+                    save_companion(image, folder / f"{file_name(name).lower()}{ending}", choices, name)
             print(f"Wrote {len(images)} images to {options.images}.")
         if options.report and isinstance(volume, DualVolume):
             report = regions_against_energy(volume, self._rois)

@@ -14,6 +14,7 @@ from ctstudio.cli import (
     calibrating,
     comparing,
     demos,
+    exporting,
     importing,
     measuring,
     provenance,
@@ -91,6 +92,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
         calibrating.add_calibrate,
     ),
     "convert": ("write a scan as NumPy arrays, or for RTK", importing.convert, importing.add_convert),
+    "export": ("write a volume as DICOM, or in another format", exporting.export, exporting.add_export),
     "scanners": ("list the scanner profiles", calibrating.scanners, None),
     "qa": ("test a phantom, or measure regions, and write a report", measuring.qa, measuring.add_qa),
     "wepl": (

@@ -1,8 +1,7 @@
 """The commands that measure volumes, with their arguments."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,18 +12,18 @@ from ctstudio.cli.columns import in_columns
 from ctstudio.cli.position_flag import add_position, chosen_position
 from ctstudio.cli.regions import REGIONS_HELP
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
+from ctstudio.cli.volume_flags import A_VOLUME, add_unsaid, naming_flags, open_with_unsaid
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
 from ctstudio.core.table_conversion import converted_by_table
 from ctstudio.core.trust_text import with_materials
-from ctstudio.core.volume import QUANTITIES, Volume
+from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
 from ctstudio.io.map_file import require_map_path, save_map
 from ctstudio.io.region_file import read_regions
 from ctstudio.io.report_file import require_report_path, save_report
 from ctstudio.io.reports.data import open_history, open_past
-from ctstudio.io.volume_file import read_volume
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
 from ctstudio.qa.placement import ASSIGNED, PlacedPhantom, Placement
@@ -34,14 +33,12 @@ from ctstudio.qa.search import NotFound
 from ctstudio.qa.search_volume import SearchVolume
 from ctstudio.qa.treatment import about_position, path_length_report
 
-_VOLUME = "DICOM (a folder, a zip or one file of a series), .nii, .nii.gz, .nrrd, .mha, .mhd, .tif or .npy"
-_VOLUME_FLAGS = {"voxel_mm": "--voxel-mm", "quantity": "--quantity", "series": "--series", "energy_kev": "--energy"}
 _RAY_FLAGS = {"table": "--table", "stop_mm": "--stop-mm"}
 _XYZ = ("X", "Y", "Z")
 
 
 def add_qa(parser: ArgumentParser) -> None:
-    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; more are compared")
+    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{A_VOLUME}; more are compared")
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--phantom", metavar="NAME", help="a name such as catphan504, a phantom's .toml, or auto")
     what.add_argument("--regions", metavar="FILE", type=Path, help=REGIONS_HELP)
@@ -58,7 +55,7 @@ def add_qa(parser: ArgumentParser) -> None:
 
 
 def add_wepl(parser: ArgumentParser) -> None:
-    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{_VOLUME}; a second is subtracted")
+    parser.add_argument("volumes", metavar="VOLUME", nargs="+", type=Path, help=f"{A_VOLUME}; a second is subtracted")
     parser.add_argument("--gantry", metavar="DEG", type=float, default=0.0, help="as in IEC 61217: 0 is from above")
     parser.add_argument("--couch", metavar="DEG", type=float, default=0.0)
     add_position(parser)
@@ -120,7 +117,7 @@ def wepl(options: Namespace) -> None:
         stop_mm=options.stop_mm and tuple(options.stop_mm[::-1]),
         patient_position=chosen_position(options),
     )
-    with _naming_flags(_RAY_FLAGS):
+    with naming_flags(_RAY_FLAGS):
         report = path_length_report(volumes, rays)
     if options.map:
         save_map(report.sections[0].images[-1].picture, options.map)
@@ -134,11 +131,7 @@ def _add_shared(parser: ArgumentParser) -> None:
         "-o", "--output", metavar="REPORT", type=Path, action="append", default=[],
         help=".pdf, .html, .csv or .json; may be given several times",
     )  # fmt: skip
-    unsaid = parser.add_argument_group("what a volume's file does not say")
-    unsaid.add_argument("--quantity", choices=QUANTITIES)
-    unsaid.add_argument("--energy", metavar="KEV", type=float, help="of monoenergetic attenuation or CT numbers")
-    unsaid.add_argument("--voxel-mm", metavar=_XYZ, nargs=3, type=float)
-    unsaid.add_argument("--series", metavar="N", type=int, help="which of several, counted as the message lists them")
+    add_unsaid(parser)
 
 
 def _require_outputs(options: Namespace, extras: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
@@ -152,22 +145,8 @@ def _require_outputs(options: Namespace, extras: Sequence[Path | None], inputs: 
         taken.add(path.resolve())
 
 
-@contextmanager
-def _naming_flags(flags: dict[str, str]) -> Iterator[None]:
-    """An error about an argument names the flag that sets it."""
-    try:
-        yield
-    except InputError as error:
-        error.field = flags.get(error.field, error.field)
-        raise
-
-
 def _open(path: Path, options: Namespace) -> Volume:
-    voxel_mm = options.voxel_mm and options.voxel_mm[::-1]
-    with _naming_flags(_VOLUME_FLAGS):
-        volume = read_volume(
-            path, quantity=options.quantity, energy_kev=options.energy, voxel_mm=voxel_mm, series=options.series
-        )
+    volume = open_with_unsaid(path, options)
     return replace(volume, name=path.resolve().name) if len(options.volumes) > 1 else volume
 
 

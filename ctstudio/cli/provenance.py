@@ -14,6 +14,13 @@ from ctstudio.api.saved_session import open_session
 from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.app.storage.scanners import open_scanner
 from ctstudio.app.storage.session_file import is_session_path
+from ctstudio.cli.export_flags import (
+    EXPORT_FLAGS,
+    add_export_flags,
+    export_choices,
+    require_quantity_suited,
+    write_volume,
+)
 from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.reconstructing import follow
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
@@ -28,7 +35,7 @@ from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.common.json_file import encode_json
 from ctstudio.io.provenance_file import ExportedFile, open_exported
 from ctstudio.io.reports.record import VolumeRecord
-from ctstudio.io.volume_file import read_volume, require_savable, save_volume
+from ctstudio.io.volume_file import read_volume, require_savable
 from ctstudio.io.volumes.sidecar import SIDECAR_ENDING
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.recon.methods import all_options
@@ -62,12 +69,13 @@ def add_provenance(parser: ArgumentParser) -> None:
         option = all_options()[name]
         use = "the file that the first run was given" if option.kind == "file" else option.help
         group.add_argument(flag(name), dest=name, metavar="FILE" if option.kind == "file" else "NAME", help=use)
+    add_export_flags(parser)
 
 
 def provenance(options: Namespace) -> int:
     if options.repeat:
         return _repeat(options)
-    for name in (*_REPEAT_FLAGS, *_given_options()):
+    for name in (*_REPEAT_FLAGS, *EXPORT_FLAGS, *_given_options()):
         if getattr(options, name) not in (None, False):
             raise InputError("needs --repeat", field=f"--{name.replace('_', '-')}")
     exported = open_exported(options.file, options.series)
@@ -106,10 +114,11 @@ def _in_words(exported: ExportedFile) -> str:
 def _repeat(options: Namespace) -> int:
     if options.output is None:
         raise InputError("needs -o, for the new volume", field="--repeat")
-    require_savable(options.output)
+    require_savable(options.output, choices := export_choices(options))
     try:
         exported = open_exported(options.file, options.series)
         first = exported.record.volumes[exported.chosen_index(options.volume)]
+        require_quantity_suited(choices, first.quantity)
         run = RepeatedRun(exported.provenance(options.volume), options.allow_other_input)
         with error_context(file=options.file):
             settings = _settings(run, options)
@@ -128,7 +137,7 @@ def _repeat(options: Namespace) -> int:
     for text in run.warnings:
         warn(text)
     volume = _same_image(run.finished(follow(subject, settings)[0]), first)
-    save_volume(volume, options.output)
+    write_volume(volume, options.output, choices)
     print(f"Wrote {options.output}: {full_label(volume)}, {volume.grid}.")
     if difference := _difference(volume, first, exported.volume):
         warn(difference)

@@ -14,7 +14,8 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import save_calibration
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.uncertainty_maps import save_uncertainty_parts
-from ctstudio.io.volume_file import require_savable, save_volume, volume_ending
+from ctstudio.io.volume_file import require_savable, save_companion, volume_ending
+from ctstudio.io.volumes.export_choices import ExportChoices
 from ctstudio.recon.settings import Settings
 
 
@@ -68,7 +69,7 @@ class TrustOutputs:
             if self._calibration and not is_of_one_scan:
                 raise InputError("needs a run of one scan; reconstruct each scan on its own")
 
-    def write(self, volume: Volume, saved: SavedWork | None) -> list[str]:
+    def write(self, volume: Volume, saved: SavedWork | None, choices: ExportChoices) -> list[str]:
         """Return warnings. `saved` is the session that the scan came from, if any."""
         warnings = []
         if self._calibration and (kept := self._kept_calibration(volume, saved)):
@@ -78,10 +79,10 @@ class TrustOutputs:
         elif self._calibration:
             warnings.append(f"{self._calibration} is not written, because {NOTHING_TO_KEEP}.")
         if self._bound:
-            save_volume(bound := volume.uncertainty_map(), self._bound)
+            save_companion(bound := volume.uncertainty_map(), self._bound, choices)
             print(f"Wrote {self._bound}: {bound.label}.")
         if self._parts:
-            save_uncertainty_parts(volume, self._parts, self._ending)
+            save_uncertainty_parts(volume, self._parts, self._ending, choices)
             print(f"Wrote the parts of the bound to {self._parts}.")
         return warnings
 

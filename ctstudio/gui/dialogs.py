@@ -1,6 +1,6 @@
 """The questions that the window asks, and its few answers. A question returns None if the user backs out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -47,6 +47,13 @@ def ask_for_sheet(parent: QWidget, workbook: Path, names: list[str]) -> Path | N
     question = f"Read which sheet of {workbook.name}?"
     name, is_chosen = QInputDialog.getItem(parent, "Several sheets", question, names, editable=False)
     return with_sheet(workbook, name) if is_chosen else None
+
+
+def ask_which_series(parent: QWidget, question: str, titles: Sequence[str]) -> int | None:
+    """The answer is counted from 1."""
+    items = [f"{number}: {title}" for number, title in enumerate(titles, start=1)]
+    item, is_chosen = QInputDialog.getItem(parent, "Several series", question, items, editable=False)
+    return items.index(item) + 1 if is_chosen else None
 
 
 def tell(parent: QWidget, title: str, lines: str) -> None:

@@ -14,8 +14,8 @@ from ctstudio.app.presenters.descriptions import describe_devices
 from ctstudio.app.storage.preferences import home_folder
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
-from ctstudio.gui.files import exports
 from ctstudio.gui.files.commands import Files
+from ctstudio.gui.files.volume_export import export_dicom, export_volume
 from ctstudio.gui.sidebar import STEP_GLYPHS
 from ctstudio.gui.studio import Studio
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -80,7 +80,9 @@ class Menus(QObject):
         self._add(menu, "Add a s&can at another energy…", files.ask_to_add_scan, "", "plus", files.can_add_scan)
         self._add(menu, "Import &projections…", files.ask_to_import_scan)
         self._add(menu, "&Import volume…", files.ask_to_import, "Ctrl+I", "tray-arrow-down")
-        self._add(menu, "&Export volume…", self._export_volume, "Ctrl+Shift+E", "tray-arrow-up", self._chosen_result)
+        exports, is_chosen = self._menu("&Export", menu), self._chosen_result
+        self._add(exports, "&Volume…", partial(self._export, export_volume), "Ctrl+Shift+E", "tray-arrow-up", is_chosen)
+        self._add(exports, "&DICOM series…", partial(self._export, export_dicom), "Ctrl+Shift+D", "", is_chosen)
         menu.addSeparator()
         self._add(menu, "&Close session", files.close_work, "Ctrl+W", "", is_open)
         self._add(menu, "&Quit", self._parent.close, "Ctrl+Q")
@@ -188,9 +190,9 @@ class Menus(QObject):
             return None
         return session.document.shown_or_latest(key)
 
-    def _export_volume(self) -> None:
+    def _export(self, export: Callable[[Studio, QWidget, Shown], None]) -> None:
         if result := self._chosen_result():
-            exports.export_volume(self._studio, self._parent, result)
+            export(self._studio, self._parent, result)
 
 
 def _is_open(window: WindowCommands) -> bool:

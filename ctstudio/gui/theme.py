@@ -135,7 +135,7 @@ def _style_sheet(c: Colours) -> str:
             border-radius: 4px; }}
         QComboBox {{ padding: 2px 4px; background: {c.button}; border: 1px solid {c.border}; border-radius: 4px; }}
         QComboBox:editable {{ background: {c.field}; }}
-        QComboBox::drop-down {{ border: none; width: 16px; }}
+        Choice::drop-down {{ border: none; width: 16px; }}
         QComboBox QAbstractItemView {{ background: {c.card}; }}
         QLineEdit:focus, QComboBox:focus {{ border-color: {c.accent}; }}
         QLineEdit[bad="true"], QComboBox[bad="true"] {{ border-color: {c.error}; }}
@@ -145,6 +145,8 @@ def _style_sheet(c: Colours) -> str:
         QPushButton::menu-indicator {{ subcontrol-position: right center; right: 3px; }}
         QPushButton[hasMenu="true"] {{ padding-right: 18px; }}
         QToolButton {{ padding: 3px; border: 1px solid transparent; border-radius: 4px; }}
+        QFileDialog #backButton, QFileDialog #forwardButton, QFileDialog #toParentButton
+            {{ background: {faded(c.faint, 0.6)}; }}
         QToolButton::menu-indicator {{ image: none; }}
         QPushButton:hover, QPushButton:focus, QToolButton:hover, QToolButton:focus {{ border-color: {c.accent}; }}
         QPushButton:pressed, QPushButton:checked, QToolButton:checked {{ background: {faded(c.accent, 0.28)}; }}

@@ -176,6 +176,14 @@ def save_volume(volume: Volume, path: str | PathLike[str], choices: ExportChoice
     return None
 
 
+def save_companion(volume: Volume, path: Path, choices: ExportChoices, title: str = "") -> None:
+    """Write a further image of a run, such as its uncertainty, into the same study and frame as the run's volume.
+
+    The `title` tells it from its like where it must be anonymous, and so loses its name.
+    """
+    save_volume(volume, path, choices.for_companion(volume.quantity, title, is_dicom=is_dicom_target(path)))
+
+
 def require_savable(path: Path, choices: ExportChoices = AS_STATED) -> None:
     if volume_ending(path) not in _WRITERS:
         endings = ", ".join(filter(None, _WRITERS))

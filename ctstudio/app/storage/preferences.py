@@ -30,6 +30,9 @@ class Preferences(msgspec.Struct):
     splitters: dict[str, list[int]] = {}
     slowness: float = 1.0  # this machine's run times over the planned ones
     cluster: str = ""  # the last address that was connected to
+    volume_ending: str = ".nii.gz"  # of the last volume that was exported
+    dicom_numbers: str = "values"
+    exports_anonymously: bool = False
 
     @classmethod
     def load(cls) -> "Preferences":

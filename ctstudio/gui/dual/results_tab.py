@@ -14,7 +14,8 @@ from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
-from ctstudio.gui.files.exports import VOLUME_ENDINGS, export, export_button, export_report
+from ctstudio.gui.files.exports import export_button, export_report
+from ctstudio.gui.files.volume_export import export_derived
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.chart import show_chart
@@ -22,7 +23,6 @@ from ctstudio.gui.widgets.parts import Choice, button, card, column, label, noti
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.worker import Worker
-from ctstudio.io.volume_file import save_volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
 
@@ -171,10 +171,7 @@ class ResultsTab(QWidget):
         self._studio.perform("Converting…", self._maker(), add, bars_editing=True)
 
     def _export(self) -> None:
-        make = self._maker()
-        export(
-            self._studio, self, f"{self._name} {self._title}", VOLUME_ENDINGS, lambda path: save_volume(make(), path)
-        )
+        export_derived(self._studio, self, f"{self._name} {self._title}", self._maker())
 
     def _report(self) -> None:
         export_report(

@@ -1,4 +1,4 @@
-"""Writing volumes, pictures and the data of plots and tables to files that the user names."""
+"""Writing reports, pictures and the data of plots and tables to files that the user names."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -7,7 +7,6 @@ from pathlib import Path
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
 
-from ctstudio.app.document import Shown
 from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
@@ -15,18 +14,9 @@ from ctstudio.gui.widgets.parts import tool_button
 from ctstudio.io.common.atomic import file_name, replacing
 from ctstudio.io.common.table import write_table
 from ctstudio.io.report_file import save_report
-from ctstudio.io.volume_file import save_volume
 from ctstudio.qa.report import Report
 
 Data = tuple[Sequence[str], Sequence[Sequence[str | float | None]]]  # a header and rows
-VOLUME_ENDINGS = {
-    "NIfTI (*.nii.gz *.nii)": ".nii.gz",
-    "NRRD (*.nrrd)": ".nrrd",
-    "MetaImage (*.mha)": ".mha",
-    "NumPy array (*.npy)": ".npy",
-    "TIFF stack (*.tif *.tiff)": ".tif",
-    "DICOM series, in a new folder (*)": "",
-}
 REPORT_ENDINGS = {
     "PDF (*.pdf)": ".pdf",
     "Web page (*.html)": ".html",
@@ -35,22 +25,27 @@ REPORT_ENDINGS = {
 }
 
 
-def export(
-    studio: Studio, parent: QWidget, name: str, endings: Mapping[str, str], write: Callable[[Path], None]
-) -> None:
-    """Ask for a path, and call `write` with it in the background."""
+def ask_for_target(studio: Studio, parent: QWidget, name: str, endings: Mapping[str, str]) -> Path | None:
     if path := dialogs.ask_to_save(parent, f"Export {name}", studio.folder / file_name(name), endings):
         try:
             studio.session.require_not_a_scans_file(path)
         except InputError as error:
             studio.show_error(error)
-            return
+            return None
         studio.folder = path.parent
-        studio.perform(f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"))
+    return path
 
 
-def export_volume(studio: Studio, parent: QWidget, result: Shown) -> None:
-    export(studio, parent, result.name, VOLUME_ENDINGS, partial(save_volume, result.volume))
+def export(
+    studio: Studio, parent: QWidget, name: str, endings: Mapping[str, str], write: Callable[[Path], None]
+) -> None:
+    """Ask for a path, and call `write` with it in the background."""
+    if path := ask_for_target(studio, parent, name, endings):
+        write_in_background(studio, path, write)
+
+
+def write_in_background(studio: Studio, path: Path, write: Callable[[Path], object]) -> None:
+    studio.perform(f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"))
 
 
 def export_report(studio: Studio, parent: QWidget, name: str, make: Callable[[], Report]) -> None:

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QInputDialog, QPushButton, QWidget
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QPushButton, QWidget
 
 from ctstudio.app.editing.region_edits import parse_point
 from ctstudio.common.errors import InputError, error_context, require_positive
 from ctstudio.common.number_text import parse_number
 from ctstudio.core.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY, Volume
+from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import column, label
@@ -107,10 +108,8 @@ def import_volume(
 
     def ask(found: tuple[Stored, str | None] | list[str]) -> None:
         if isinstance(found, list):
-            titles = [f"{number}: {title}" for number, title in enumerate(found, start=1)]
-            title, is_chosen = QInputDialog.getItem(window, "Several series", "Open which?", titles, editable=False)
-            if is_chosen:
-                import_volume(window, studio, path, then, open_as_scan, titles.index(title) + 1)
+            if number := dialogs.ask_which_series(window, "Open which?", found):
+                import_volume(window, studio, path, then, open_as_scan, number)
             return
         stored, apparent = found
         answers: Answers = None, None, None

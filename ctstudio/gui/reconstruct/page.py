@@ -11,7 +11,8 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.trust_text import with_materials
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.exports import export_button, export_volume
+from ctstudio.gui.files.exports import export_button
+from ctstudio.gui.files.volume_export import export_volume
 from ctstudio.gui.page import Page
 from ctstudio.gui.reconstruct.plots import RunPlots
 from ctstudio.gui.reconstruct.runs import Run, runs_of

@@ -15,7 +15,8 @@ from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.app.scatter_pair import counterpart
 from ctstudio.core.uncertainty import MEAN_MM
 from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.exports import VOLUME_ENDINGS, export, export_picture, export_volume
+from ctstudio.gui.files.exports import export_picture
+from ctstudio.gui.files.volume_export import export_derived, export_dicom, export_volume
 from ctstudio.gui.page import NO_VOLUME, Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.bound_overlay import OVERLAYS, WHOLE_BOUND
@@ -36,7 +37,6 @@ from ctstudio.gui.widgets.parts import (
     splitter,
     tool_button,
 )
-from ctstudio.io.volume_file import save_volume
 from ctstudio.qa.structure_checks import check_belonging, check_cut_off
 
 
@@ -69,6 +69,7 @@ class ViewPage(Page):
         self.crosshair.setCheckable(True)
         self.exports = QMenu(self)
         self.exports.addAction("Volume…", lambda: export_volume(studio, self, self.scene.layers[0].result))
+        self.exports.addAction("DICOM series…", lambda: export_dicom(studio, self, self.scene.layers[0].result))
         self.export_bound = QAction("Uncertainty…", self)
         self.export_bound.triggered.connect(self._export_bound)
         self.exports.addAction(self.export_bound)
@@ -234,7 +235,7 @@ class ViewPage(Page):
         volume, chosen = named(self.scene.layers[0].result, briefly=True), self.scene.overlay
         part = chosen if volume.uncertainty and chosen in volume.uncertainty.parts else None
         name = f"{volume.name} {part or 'uncertainty'}"
-        export(self.studio, self, name, VOLUME_ENDINGS, lambda path: save_volume(volume.uncertainty_map(part), path))
+        export_derived(self.studio, self, name, lambda: volume.uncertainty_map(part))
 
     def _choose_overlay(self) -> None:
         self.scene.overlay = self.overlays.currentData()

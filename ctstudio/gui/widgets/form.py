@@ -38,6 +38,9 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
     "energy": "Energy integrating",
     "counting": "Photon counting",
     "included": "In the table",
+    "values": "The values themselves",
+    "planning": "HU for planning, up to 3071",
+    "planning-extended": "HU for planning, up to 24000",
 }
 
 

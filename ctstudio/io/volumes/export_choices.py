@@ -8,7 +8,7 @@ from pathlib import Path
 from ctstudio.analysis.roi import Roi
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.core.identity import Identity
-from ctstudio.io.common.identity_rules import checked_field, checked_line
+from ctstudio.io.common.identity_rules import LONG_BYTES, checked_field, checked_line, fitted_line
 from ctstudio.io.volumes.planning_numbers import (
     DENSITIES_FOR_PLANNING,
     NUMBERS,
@@ -76,11 +76,15 @@ class ExportChoices:
         picked = self.picked.identity.frame_of_reference_uid if self.picked and not self.keeps_own_frame else ""
         return self.typed.get("frame_of_reference_uid") or picked
 
+    @property
+    def needs_dicom(self) -> bool:
+        """Any format can be anonymous, but no other has a place for the rest."""
+        return self != ExportChoices(is_anonymous=self.is_anonymous)
+
     def require_suited(self, path: Path, *, is_dicom: bool) -> None:
-        """Refuse what the format has no place for. Any format can be anonymous."""
         if self.numbers != OWN_VALUES and is_dicom:
             require_table_writable(path)
-        if not is_dicom and self != ExportChoices(is_anonymous=self.is_anonymous):
+        if self.needs_dicom and not is_dicom:
             cause = (
                 "only DICOM holds a patient, a series, regions or numbers for planning; name a folder with no ending"
             )
@@ -93,7 +97,7 @@ class ExportChoices:
         return replace(
             self,
             numbers=self.numbers if quantity in DENSITIES_FOR_PLANNING else OWN_VALUES,
-            series_description=title if self.is_anonymous else "",
+            series_description=fitted_line(title, LONG_BYTES) if self.is_anonymous else "",
             series_number=None,
             rois=(),
         )

@@ -13,7 +13,7 @@ from ctstudio.core.volume import Volume, quantity_label, quantity_name
 from ctstudio.io.common.atomic import replacing
 
 OWN_VALUES, PLANNING = "values", "planning"
-HIGHEST_HU = {PLANNING: 3071, "planning-extended": 29000}  # the first is the top of a scanner's 12 bits
+HIGHEST_HU = {PLANNING: 3071, "planning-extended": 24000}  # the first is the top of a scanner's 12 bits
 NUMBERS = (OWN_VALUES, *HIGHEST_HU)
 DENSITIES_FOR_PLANNING = ("electron-density", "mass-density", "stopping-power")
 HU_PER_UNIT, VACUUM_HU = 1000, -1000
