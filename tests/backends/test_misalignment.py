@@ -16,6 +16,7 @@ from ctstudio.backends.registry import open_device
 from ctstudio.core.geometry import MISALIGNMENTS, SOURCE_OFFSETS
 from ctstudio.core.misalignment import about_true_source, ray_shift_pixels, upright
 from ctstudio.io.scans.rtk import save_rtk
+from ctstudio.io.scans.rtk_geometry import ROOT, read_geometry
 from ctstudio.recon.provenance import record_input
 from ctstudio.recon.restored_scan import restored_scan
 from ctstudio.recon.spectral.matching import ray_difference
@@ -160,7 +161,10 @@ def test_a_file_with_matrices_opens_however_its_frames_are_stored(form, tmp_path
     np.save(tmp_path / "frames.npy", frames)
     np.save(tmp_path / "matrices.npy", matrices)
     np.savetxt(tmp_path / "rows.txt", matrices.reshape(-1, 4), header="Three lines for each view")
-    np.savetxt(tmp_path / "whole.csv", matrices.reshape(-1, 12), delimiter=",")
+    by_columns = ",".join(f"P{row}{column}" for column in "1234" for row in "123")
+    np.savetxt(
+        tmp_path / "whole.csv", matrices.swapaxes(1, 2).reshape(-1, 12), "%.17g", ",", header=by_columns, comments=""
+    )
     keys = {
         "beam": "cone",
         "column_pitch_mm": 3.0,
@@ -212,6 +216,34 @@ def test_a_calibrated_scan_reconstructs_like_an_ideal_one_and_nothing_is_correct
     ignored = quietly(replace(true, geometry=ideal.geometry), method(as_stated=True))
     assert rmse(calibrated, phantom) < 1.1 * rmse(usual, phantom) < 0.9 * rmse(ignored, phantom)
     assert not calibrated.warnings and not any(one.is_applied for one in calibrated.estimates)
+
+
+def test_a_view_falls_where_rtk_puts_it(tmp_path):
+    """RTK 2.7 wrote this Matrix for these parameters. Its x, y and z are our x, z and −y."""
+    matrix = [
+        [-1499.98180080003, -7.3280153247261, -3.90079613792721, -1892.00623826982],
+        [7.3889964600398, -1499.6767589002, -31.1221755249876, 127.102267765843],
+        [0, -0.0158695677954444, 0.999874070479871, -1000],
+    ]
+    elements = {
+        "SourceToIsocenterDistance": 1000,
+        "SourceToDetectorDistance": 1500,
+        "SourceOffsetX": -3.78401247653964,
+        "SourceOffsetY": -4.79462137331569,
+        "ProjectionOffsetY": 2.52441295442369,
+        "InPlaneAngle": 0.282240016119734,
+        "OutOfPlaneAngle": 0.909297426825682,
+        "Matrix": " ".join(map(str, np.ravel(matrix))),
+    }
+    view = "".join(f"<{name}>{value}</{name}>" for name, value in elements.items())
+    (path := tmp_path / "geometry.xml").write_text(f"<{ROOT} version='3'><Projection>{view}</Projection></{ROOT}>")
+    u_mm, v_mm, scale = np.dot(matrix, [80, 60, -50, 1])
+    keys = read_geometry(path)
+    keys["column_offset_mm"] += np.array(u_mm / scale)
+    keys["row_offset_mm"] += np.array(v_mm / scale)
+    layout = Geometry(**keys, rows=3, columns=3, column_pitch_mm=1, row_pitch_mm=1)
+    start, direction = (one[1, 0, 1, 0] for one in reference.pixel_rays(layout, 0, 1))
+    assert np.cross([80, 50, 60] - start, direction) == pytest.approx(0, abs=1e-5)
 
 
 def test_rtks_file_with_a_source_offset_reconstructs(shared):

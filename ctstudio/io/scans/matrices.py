@@ -40,14 +40,22 @@ def _by_view(numbers: Floats, views: int) -> Floats:
 
 
 def _numbers_in(path: Path) -> Floats:
-    """The lines of numbers, which hold a whole matrix each, or one of its rows. Words may stand on other lines."""
-    rows = []
+    """The lines of numbers, which hold a whole matrix each, or one of its rows.
+
+    Words may stand on other lines. Twelve headings such as p11 to p34 give the order of the columns.
+    """
+    rows, order = [], None
     for number, line in enumerate(read_text(path).splitlines(), start=1):
         cells = re.findall(r"""[^\s,;\[\]"']+""", line.partition("#")[0].replace("−", "-"))
+        places = [found.groups() for cell in cells if (found := re.fullmatch(r"[A-Za-z]\w*?(\d)_?(\d)", cell))]
+        if len(places) == len(cells) == NUMBERS_A_MATRIX:
+            order = sorted(range(NUMBERS_A_MATRIX), key=places.__getitem__)
         if len(cells) < 4 or not any(re.match(r"[-+]?\.?\d", cell) for cell in cells[-2:]):
             continue
         with error_context(field=f"line {number}"):
             rows.append([parse_number(cell) for cell in cells])
             if len(cells) not in (4, NUMBERS_A_MATRIX) or len(cells) != len(rows[0]):
                 raise InputError(f"has {len(cells)} numbers; every line needs 12, or every line 4, with decimal points")
-    return np.array(rows, ndmin=2)
+    if not rows:
+        raise InputError("holds no line of 4 or 12 numbers", field=MATRICES_KEY)
+    return np.array(rows)[:, order] if order and len(rows[0]) == NUMBERS_A_MATRIX else np.array(rows)
