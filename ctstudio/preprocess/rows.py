@@ -9,7 +9,7 @@ from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.misalignment import have_same_rays, ideal
-from ctstudio.core.pixel_map import PixelMap
+from ctstudio.core.ray_map import RayMap
 from ctstudio.core.scan import Scan
 
 RowReader = Callable[[Floats | SmoothFrames], Floats]
@@ -46,7 +46,7 @@ def one_row_geometry(geometry: Geometry, views: Indices) -> Geometry:
 def _corners(scan: Scan, wanted: Geometry, views: Indices, rows: Indices) -> list[tuple[Indices, Indices, Floats]]:
     """The four pixels round each wanted ray, and their shares. A dead pixel has none."""
     live, sides = ~scan.dead_pixels(), []
-    pixels = PixelMap(wanted, scan.geometry).pixels(views, rows.astype(float))
+    pixels = RayMap(wanted, scan.geometry).pixels(views, rows.astype(float))
     for places, count in zip(pixels, live.shape, strict=True):
         below, share = np.divmod(np.clip(places, 0, count - 1), 1)
         sides.append([(below.astype(int), 1 - share), (np.minimum(below + 1, count - 1).astype(int), share)])

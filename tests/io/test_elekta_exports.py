@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ctstudio import InputError, open_scan
-from ctstudio.io.scans.elekta_settings import Settings
+from ctstudio.io.scans.elekta_settings import XviSettings
 from ctstudio.io.scans.header_fields import Fields
 from ctstudio.io.scans.readers import read_header
 from ctstudio.io.scans.scan_header import ScanHeader
@@ -55,7 +55,7 @@ def test_a_bad_setting_gives_the_right_level_or_a_warning(tmp_path_factory, name
     folder = tmp_path_factory.getbasetemp() / "xvi"
     written(folder / INI, ini(**XVI_SETTINGS | {name: text}))
     header = ScanHeader(kind="", path=folder)
-    level = Settings(folder, header).air_level(Fields(iter(()), folder))
+    level = XviSettings(folder, header).air_level(Fields(iter(()), folder))
     assert (level, len(header.warnings)) in ((40000, 0), (65536, 1))
 
 

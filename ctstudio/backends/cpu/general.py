@@ -17,7 +17,7 @@ from ctstudio.common.threads import in_ranges
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.misalignment import upright
-from ctstudio.core.pixel_map import PixelMap
+from ctstudio.core.ray_map import RayMap
 
 FINER = 2  # along each side of a pixel
 BATCH_READINGS = 1 << 22  # a small detector takes more views at a time
@@ -34,7 +34,7 @@ class GeneralProjector:
     def __init__(self, geometry: Geometry, grid: Grid, support: Mask) -> None:
         self._geometry, self._fine = geometry, _fine_detector(geometry)
         self._image_shape = (*grid.shape[1:], grid.shape[0])
-        self._map, self._fast = PixelMap(geometry, self._fine), fast_projector(self._fine, grid, support)
+        self._map, self._fast = RayMap(geometry, self._fine), fast_projector(self._fine, grid, support)
 
     def forward(self, images: Floats, views: Indices) -> Floats:
         images = np.ascontiguousarray(images, np.float32)

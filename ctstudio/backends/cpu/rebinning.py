@@ -1,7 +1,7 @@
 """Kernels that carry frames from one detector to another.
 
 Both take `starts` and `steps`, ``[column, 3]``: where each column's first pixel falls on the other detector, and what
-each row adds to that, as a `PixelMap` gives them.
+each row adds to that, as a `RayMap` gives them.
 """
 
 import math
@@ -11,13 +11,13 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.threads import inlined, kernel
 from ctstudio.core.geometry import Geometry
-from ctstudio.core.pixel_map import PixelMap
+from ctstudio.core.ray_map import RayMap
 
 
-def starts_and_steps(pixel_map: PixelMap, views: Indices, rows: int) -> tuple[Floats, Floats]:
+def starts_and_steps(ray_map: RayMap, views: Indices, rows: int) -> tuple[Floats, Floats]:
     """Each is ``[view, column, 3]``."""
     last = max(rows - 1, 1)
-    first_rows, last_rows = pixel_map.homogeneous(views, np.array([0.0, last])).swapaxes(0, 1)
+    first_rows, last_rows = ray_map.homogeneous(views, np.array([0.0, last])).swapaxes(0, 1)
     return np.ascontiguousarray(first_rows), (last_rows - first_rows) / last
 
 
@@ -25,7 +25,7 @@ class Rebinning:
     """Gives what the detector of `wanted` would have read, by cubic interpolation. The rim fills the corners."""
 
     def __init__(self, true: Geometry, wanted: Geometry) -> None:
-        self._map, self._shape = PixelMap(wanted, true), wanted.shape[1:]
+        self._map, self._shape = RayMap(wanted, true), wanted.shape[1:]
 
     def frames(self, frames: Floats, views: Indices) -> Floats:
         rebinned = np.empty((views.size, *self._shape), np.float32)

@@ -14,7 +14,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.collimation import Collimation
 from ctstudio.io.scans.elekta_patient import add_patient
-from ctstudio.io.scans.elekta_settings import Settings
+from ctstudio.io.scans.elekta_settings import XviSettings
 from ctstudio.io.scans.folders import entries, others, require_count
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
 from ctstudio.io.scans.his_frames import WHITE, his_pixels, his_shape, without_missing_readings
@@ -60,7 +60,7 @@ def read_header(folder: Path) -> ScanHeader:
     header.geometry |= dict.fromkeys(("column_pitch_mm", "row_pitch_mm"), PANEL_MM / max(shape[1:]))
     header.stacks = {"projections": Stack(shape, lambda at: without_missing_readings(pixels(paths[at])), paths)}
 
-    settings = Settings(folder, header)
+    settings = XviSettings(folder, header)
     header.data = {"projections": "projections", "flat": settings.air_level(image)}
     _add_beam(header, settings, image)
     _leave_out_margins(header, settings)
@@ -107,7 +107,7 @@ def _add_orbit(header: ScanHeader, frames: list[Fields]) -> None:
         header.warnings.append(PIXEL_FACTOR)
 
 
-def _add_beam(header: ScanHeader, settings: Settings, image: Fields) -> None:
+def _add_beam(header: ScanHeader, settings: XviSettings, image: Fields) -> None:
     header.add_voltage([image.number("kV", default=0.0) or settings.number("TubeKV")])
     add_grid(header, settings.fields.text("AntiScatterGrid"))
     if settings.fields.text("KVFilter").upper() == "F1":
@@ -117,7 +117,7 @@ def _add_beam(header: ScanHeader, settings: Settings, image: Fields) -> None:
         )
 
 
-def _leave_out_margins(header: ScanHeader, settings: Settings) -> None:
+def _leave_out_margins(header: ScanHeader, settings: XviSettings) -> None:
     """Leave out the panel's border, and the rows behind a collimator such as M10, whose number is its least length."""
     for axis, count in enumerate(header.stacks["projections"].shape[1:]):
         if 2 * sum(pixels := settings.border_pixels(axis)) <= count:

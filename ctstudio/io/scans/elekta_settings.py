@@ -15,7 +15,7 @@ _FLOODS = {"F0": "FloodImageOpen", "F1": "FloodImageFilter"}
 _SKIPPED = (("SkipRowsTop", "SkipRowsBottom"), ("SkipColumnsLeft", "SkipColumnsRight"))
 
 
-class Settings:
+class XviSettings:
     """The fields of all the INI files of one scan. Those of a reconstruction, whose names are longer, count first."""
 
     def __init__(self, folder: Path, header: ScanHeader) -> None:

@@ -24,10 +24,10 @@ from ctstudio.preprocess.measurements import Measurements
 
 _VOLUME_NAME, _PROJECTIONS_NAME = re.compile(r"(?i)fdk|recon|volume"), re.compile(r"(?i)proj")
 _OWN_PROJECTIONS = "Line integrals"  # their name in the MetaImage header, where our volumes have theirs
-UNSETTLED = (
-    "RTK's files do not say how the patient lies in RTK's frame. The head is taken to be towards +y, and the front "
-    "towards +z. If RTK's reader for Varian made them, head and foot are swapped. If its reader for Elekta did, the "
-    "patient also lies on their side. Check an image, or open the scanner's own export."
+ORIENTATION = (
+    "RTK's files do not say how the patient lies in RTK's frame, so the head is taken to be towards +y and the front "
+    "towards +z. If RTK's reader for Varian or for Elekta made them, head and foot must be swapped. For Elekta, "
+    "the image must also be turned by 90°."
 )
 
 
@@ -56,7 +56,7 @@ def read_header(path: Path, image: Path | None = None) -> ScanHeader:
     header.skipped = others(path.parent, [path, *paths])
     _add_detector(header, stack, stored)
     if stored.description.name != _OWN_PROJECTIONS:
-        header.is_orientation_settled, header.orientation_warning = False, UNSETTLED
+        header.is_orientation_settled, header.orientation_warning = False, ORIENTATION
     return header
 
 

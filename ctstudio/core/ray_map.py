@@ -7,7 +7,7 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.poses import gantry_axes
 
 
-class PixelMap:
+class RayMap:
     """From the pixels of `rays` to those of `detector`, view by view.
 
     It is exact where both have the same source. Elsewhere it pairs the rays that meet in the plane through the
