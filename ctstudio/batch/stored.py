@@ -162,7 +162,8 @@ class Format1BatchIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True
 
 
 def _export_digest(choices: ExportChoices) -> str | msgspec.UnsetType:
-    return msgspec.UNSET if choices == AS_STATED else bytes_digest(msgspec.json.encode(choices, order="sorted"))
+    stored = vars(choices) | {"rois": tuple(map(StoredRoi.of, choices.rois))}
+    return msgspec.UNSET if choices == AS_STATED else bytes_digest(msgspec.json.encode(stored, order="sorted"))
 
 
 def decode_batch_index(text: bytes) -> BatchIndex:

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import warn
 from ctstudio.cli.volume_flags import naming_flags
 from ctstudio.core.volume import Volume
@@ -23,7 +24,7 @@ _TYPED = {
 }
 _OF_ONE_SERIES = ("series_description", "series_number")
 EXPORT_FLAGS = (
-    *("anonymous", "numbers", "identity_from", "identity_series", "own_frame", "isocentre_mm"),
+    *("anonymous", "numbers", "identity_from", "identity_series", "own_frame", "isocentre_mm", "structure_set"),
     *_TYPED,
     *_OF_ONE_SERIES,
 )
@@ -52,6 +53,9 @@ def add_export_flags(parser: ArgumentParser, *, is_one_series: bool = True) -> N
     group.add_argument(
         "--isocentre-mm", metavar=("X", "Y", "Z"), nargs=3, type=float, help="the isocentre's place in its frame"
     )
+    group.add_argument(
+        "--structure-set", metavar="REGIONS", type=Path, help=f"also write these as an RTSTRUCT: {REGIONS_HELP}"
+    )
     for name, (metavar, about) in _TYPED.items():
         group.add_argument(_FLAGS[name], metavar=metavar, help=about)
     if is_one_series:
@@ -72,6 +76,7 @@ def export_choices(options: Namespace) -> ExportChoices:
             numbers=options.numbers or OWN_VALUES,
             series_description=options.series_description or "",
             series_number=options.series_number,
+            rois=regions_of(options.structure_set) if options.structure_set else (),
         )
 
 

@@ -10,7 +10,7 @@ from ctstudio.analysis.reference import FAIL
 from ctstudio.app.phantoms import certified, locate, named_phantom
 from ctstudio.cli.columns import in_columns
 from ctstudio.cli.position_flag import add_position, chosen_position
-from ctstudio.cli.regions import REGIONS_HELP
+from ctstudio.cli.regions import REGIONS_HELP, open_any_regions
 from ctstudio.cli.status import OUT_OF_TOLERANCE, warn
 from ctstudio.cli.volume_flags import A_VOLUME, add_unsaid, naming_flags, open_with_unsaid
 from ctstudio.common.errors import InputError, error_context
@@ -21,7 +21,6 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.density_tables import open_certificate, open_density_table, save_density_table
 from ctstudio.io.map_file import require_map_path, save_map
-from ctstudio.io.region_file import read_regions
 from ctstudio.io.report_file import require_report_path, save_report
 from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.qa.comparison import with_comparison
@@ -78,7 +77,7 @@ def qa(options: Namespace) -> int:
     volumes = [_open(path, options) for path in options.volumes]
     reference = options.reference and _open(options.reference, options)
     if options.regions:
-        opened = read_regions(options.regions, volumes[0].identity)
+        opened = open_any_regions(options.regions, volumes[0].identity)
         report = region_report(volumes[0], opened.rois, reference, opened.warnings)
     else:
         search_volume = SearchVolume(volumes[0])

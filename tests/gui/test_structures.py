@@ -49,6 +49,17 @@ def test_structures_are_offered_drawn_hidden_and_written(user, tmp_path, monkeyp
     user.pick(page.measures.exports, "Structure set…")
     user.wait()
     assert ct.region_mask(ct.open_regions(written)["Body"], page.scene.layers[0].volume.grid).sum() == 20 * 16 * 3
+
+    def with_the_regions(dialog):
+        user.click(dialog.series.editors["has_regions"])
+        user.wait()
+        user.click(dialog.write)
+
+    user.names_file(tmp_path / "series")
+    user.in_next_dialog(with_the_regions)
+    user.window.menus.actions["DICOM series…"].trigger()
+    user.wait()
+    assert list(ct.open_regions(tmp_path / "series")) == ["Body"]
     user.activate()
     user.keys("Ctrl+Z")
     assert not user.document.rois

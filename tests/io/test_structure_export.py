@@ -11,6 +11,9 @@ from scipy.spatial.transform import Rotation
 
 import ctstudio as ct
 from ctstudio.analysis.roi import SHAPES, Roi, mask_on
+from ctstudio.app.document import Document, Imported
+from ctstudio.app.storage.session_file import save_session
+from tests.commands import run
 from tests.structure_sets import FRAME, SERIES, STUDY, circle, ct_series, save, structure_set
 
 SIZES = {"centre_mm": (1.5, 1.0, -3.0), "half_sizes_mm": (10.0, 10.0), "length_mm": 9.0, "inner_radius_mm": 4.0}
@@ -102,14 +105,24 @@ def test_regions_follow_a_volume_into_the_frame_that_it_takes(tmp_path):
     assert all(np.array_equal(mask, ct.region_mask(drawn, grid)) for mask in masks.values())
 
 
+def test_the_command_line_writes_a_sessions_regions_with_a_series(tmp_path):
+    volume, session = ct.open_volume(ct_series(tmp_path / "ct")), tmp_path / "work.ctstudio"
+    save_session(Document(rois=tuple(DRAWN[:2]), imports=(Imported(name="CT", volume=volume),)), session)
+    assert run("export", session, "-o", tmp_path / "out", "--structure-set", session) == 0
+    masks = filled(tmp_path / "out" / "RS.dcm", images_in(tmp_path / "out"))
+    assert all(np.array_equal(masks[roi.name], mask_on(roi, volume)) for roi in DRAWN[:2])
+
+
 def test_what_cannot_be_written_is_refused_or_named(tmp_path):
     volume, away = ct.open_volume(ct_series(tmp_path / "ct")), ct.Region(name="Away", x_mm=300, radius_mm=5)
     with pytest.warns(ct.AccuracyWarning, match="without contours.*Away"):
         ct.save_regions([DRAWN[0], away], tmp_path / "RS.dcm", volume)
     with pytest.raises(ct.InputError, match="none holds a voxel"):
+        ct.save_regions([away], tmp_path / "other.dcm", volume)
+    with pytest.warns(ct.AccuracyWarning, match="No structure set is written"):
         ct.save_volume(volume, tmp_path / "out", regions=[away])
     with pytest.raises(ct.InputError, match="export the volume as DICOM, with the regions"):
         ct.save_regions(DRAWN, tmp_path / "other.dcm", replace(volume, source_series=None))
     with pytest.raises(ct.InputError, match="only DICOM"):
         ct.save_volume(volume, tmp_path / "out.nrrd", regions=DRAWN)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["RS.dcm", "ct"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["RS.dcm", "ct", "out"]

@@ -176,8 +176,11 @@ def test_several_sets_and_frames_in_a_folder(tmp_path):
     save(structure_set(("PTV", BLOCK[1:])), folder / "new.dcm")
     shutil.copy(folder / "old.dcm", folder / "old2.dcm")
     found = read_regions(folder, volume.identity)
-    assert [roi.name for roi in found.rois] == ["PTV (new.dcm)", "PTV (old.dcm)"]
-    assert "another frame of reference than the volume: On MR." in found.warnings[0] and "2 sets" in found.warnings[1]
+    assert [roi.name for roi in found.rois] == ["PTV (set 1)", "PTV (set 2)"]
+    assert (
+        "another frame of reference than the volume: On MR." in found.warnings[0]
+        and "old.dcm (set 2)" in found.warnings[1]
+    )
     assert [roi.name for roi in read_regions(folder / "new.dcm").rois] == ["PTV"]
 
 

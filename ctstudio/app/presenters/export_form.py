@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from ctstudio.analysis.roi import Roi
 from ctstudio.app.editing.region_edits import parse_point
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_count
@@ -59,6 +60,9 @@ SERIES_OPTIONS = {
         kind="choice",
         choices=NUMBERS,
     ),
+    "has_regions": Option(
+        label="With the regions", help="also write the regions as a structure set, under their names", kind="switch"
+    ),
 }
 
 
@@ -67,6 +71,7 @@ class ExportForm:
     """A volume, and what the user has typed and chosen for its export. Any text may be bad."""
 
     volume: Volume
+    rois: tuple[Roi, ...] = ()
     source: str = OWN
     picked: PickedSeries | None = None
     texts: dict[str, str] = field(default_factory=dict)
@@ -90,6 +95,7 @@ class ExportForm:
             "isocentre_mm": self.takes_frame,
             "patient_position": not (self.volume.patient_position or self.volume.provenance),
             "numbers": self.volume.quantity in DENSITIES_FOR_PLANNING,
+            "has_regions": self.rois,
         }
         return {name for name, is_wanted in is_shown.items() if not is_wanted}
 
@@ -125,6 +131,7 @@ class ExportForm:
             numbers=texts.get("numbers", OWN_VALUES),
             series_description=texts.get("series_description", ""),
             series_number=number,
+            rois=self.rois if texts.get("has_regions") == SWITCH_ON else (),
         )
 
     def positioned_volume(self) -> Volume:

@@ -47,7 +47,8 @@ class DicomDialog(QDialog):
         self.path, self._studio, self._name, self._worker = path, studio, name, Worker(self)
         self._export: VolumeExport | None = None
         remembered = studio.preferences
-        self.form = ExportForm(volume=volume, source=ANONYMOUS if remembered.exports_anonymously else OWN)
+        source = ANONYMOUS if remembered.exports_anonymously else OWN
+        self.form = ExportForm(volume=volume, rois=studio.session.document.rois, source=source)
         if remembered.dicom_numbers in NUMBERS and remembered.dicom_numbers != OWN_VALUES:
             self.form = self.form.with_text("numbers", remembered.dicom_numbers)
         self._build()

@@ -11,6 +11,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.gui.files.dicom_dialog import DICOM_FOLDER, DicomDialog
 from ctstudio.gui.files.exports import ask_for_target, write_in_background
 from ctstudio.gui.studio import Studio
+from ctstudio.io.region_file import require_source_series, save_structure_set
 from ctstudio.io.volume_file import is_dicom_target, save_volume, volume_ending
 from ctstudio.io.volumes.export import VolumeExport
 from ctstudio.io.volumes.planning_numbers import OWN_VALUES, table_path
@@ -44,6 +45,21 @@ def export_derived(studio: Studio, parent: QWidget, name: str, make: Callable[[]
             studio.perform("Converting…", make, partial(_export_series, studio, parent, name, path))
         else:
             write_in_background(studio, path, lambda target: save_volume(make(), target))
+
+
+def export_structure_set(studio: Studio, parent: QWidget, result: Shown) -> None:
+    """Write the regions on the DICOM images that a volume was read from. Raises `InputError` if there are none."""
+    require_source_series(volume := named(result))
+    if not (path := ask_for_target(studio, parent, "structures", {"DICOM RT structure set (*.dcm)": ".dcm"})):
+        return
+
+    def tell(warnings: list[str]) -> None:
+        studio.notify(f"Wrote {path}")
+        for text in warnings:
+            studio.said.emit("warning", f"{path.name}: {text}")
+
+    write = partial(save_structure_set, studio.session.document.rois, volume, path)
+    studio.perform(f"Writing {path.name}…", write, tell)
 
 
 def _ask_for_path(studio: Studio, parent: QWidget, name: str) -> Path | None:

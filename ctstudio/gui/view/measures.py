@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QMenu, QToolButton
@@ -17,6 +16,7 @@ from ctstudio.core.trust_text import full_label
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.exports import Data, export, export_button, export_report
 from ctstudio.gui.files.region_import import take_regions
+from ctstudio.gui.files.volume_export import export_structure_set
 from ctstudio.gui.page import Page
 from ctstudio.gui.region_table import COLUMNS, VOLUME, edited_cell, region_columns, region_rows, with_structure_cells
 from ctstudio.gui.view.scene import ViewScene
@@ -24,7 +24,7 @@ from ctstudio.gui.widgets.parts import ElidedLabel, card, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
-from ctstudio.io.region_file import read_regions, require_source_series, save_regions, save_structure_set
+from ctstudio.io.region_file import read_regions, save_regions
 from ctstudio.qa.regions import REGION_COLUMNS, VOLUME_COLUMN, region_cells
 from ctstudio.qa.report import bound_heading
 from ctstudio.qa.reports import region_report
@@ -200,20 +200,8 @@ class Measures(QObject):
             export(self._studio, self._page, "regions", {"Regions (*.toml)": ".toml"}, save)
 
     def _save_structure_set(self) -> None:
-        if not (self._has_regions() and self._asked):
-            return
-        volume, rois = named(self._asked[0]), self._session.document.rois
-
-        def save(path: Path) -> None:
-            if warnings := save_structure_set(rois, volume, path):
-                self._studio.said.emit("warning", " ".join(warnings))
-
-        try:
-            require_source_series(volume)
-        except InputError as error:
-            self._studio.show_error(error)
-        else:
-            export(self._studio, self._page, "structures", {"DICOM RT structure set (*.dcm)": ".dcm"}, save)
+        if self._has_regions() and self._asked:
+            self._studio.attempt(partial(export_structure_set, self._studio, self._page, self._asked[0]))
 
     def _report(self) -> None:
         if self._has_regions() and self._asked:

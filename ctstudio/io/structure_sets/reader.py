@@ -62,12 +62,10 @@ def structures_with(path: Path, identity: Identity | None) -> OpenedRegions:
 
 def _read(found: FoundSets, identity: Identity | None) -> OpenedRegions:
     """Where some structures are in the frame of reference of `identity`, those of other frames are left out."""
-    remarks, labelled = Remarks(list), list[tuple[str, Roi]]()
-    are_names_unlike = len({Path(name).name for name, _ in found.sets}) == len(found.sets)
-    for name, dataset in found.sets:
-        file = Path(name).name if are_names_unlike else "/".join(Path(name).parts[-2:])
+    remarks, labelled = Remarks(list), list[tuple[int, Roi]]()
+    for number, (name, dataset) in enumerate(found.sets, start=1):
         with error_context(file=name), decoding("a structure set"):
-            labelled += ((file, roi) for roi in _regions(dataset, found, remarks))
+            labelled += ((number, roi) for roi in _regions(dataset, found, remarks))
     frame_uid = identity.frame_of_reference_uid if identity else ""
     frames = [roi.structure.frame_of_reference_uid if roi.structure else "" for _, roi in labelled]
     if frame_uid and frame_uid in frames:
@@ -76,7 +74,8 @@ def _read(found: FoundSets, identity: Identity | None) -> OpenedRegions:
         labelled = [pair for pair, does_fit in zip(labelled, fits, strict=True) if does_fit]
     elif len(set(frames) - {""}) > 1:
         remarks[MIXED_FRAMES] = [roi.name for (_, roi), one in zip(labelled, frames, strict=True) if one != frames[0]]
-    if len(files := list(dict.fromkeys(file for file, _ in labelled))) > 1:
+    if len(numbers := sorted({number for number, _ in labelled})) > 1:
+        files = [f"{Path(found.sets[number - 1][0]).name} (set {number})" for number in numbers]
         remarks[f"The structures come from {len(files)} sets"] = files
     remarks["Not searched, for they are damaged"] = found.unreadable
     rois = tuple(_with_own_names(labelled, remarks))
@@ -194,12 +193,12 @@ def _referenced_series(dataset: Dataset) -> Iterator[str]:
             yield from (_text(one, "SeriesInstanceUID") for one in study.get("RTReferencedSeriesSequence") or ())
 
 
-def _with_own_names(labelled: Sequence[tuple[str, Roi]], remarks: Remarks) -> Iterator[Roi]:
-    """A name that several sets share gains its file's. One that a set uses twice gains a number."""
+def _with_own_names(labelled: Sequence[tuple[int, Roi]], remarks: Remarks) -> Iterator[Roi]:
+    """A name that several sets share gains its set's number, and not its file's name, which may name the patient."""
     taken, stated = set[str](), {roi.name for _, roi in labelled}
-    files_with = Counter(name for _, name in {(file, roi.name) for file, roi in labelled})
-    for file, roi in labelled:
-        name = f"{roi.name} ({file})" if files_with[roi.name] > 1 else roi.name
+    sets_with = Counter(name for _, name in {(number, roi.name) for number, roi in labelled})
+    for number, roi in labelled:
+        name = f"{roi.name} (set {number})" if sets_with[roi.name] > 1 else roi.name
         if name in taken:
             remarks[RENAMED].append(name := unused_name(name, taken | stated))
         taken.add(name)

@@ -25,6 +25,10 @@ from ctstudio.qa.structure_checks import check_cut_off
 STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"  # the retired Detached Study Management, which planning systems expect here
 
 
+class NoContours(InputError):
+    """The error for a structure set that would be empty."""
+
+
 def write_structure_set(rois: Sequence[Roi], volume: Volume, path: Path, *, is_anonymous: bool = False) -> list[str]:
     """Write regions on the images of the volume's source series, and return warnings."""
     series = volume.source_series
@@ -38,7 +42,7 @@ def write_structure_set(rois: Sequence[Roi], volume: Volume, path: Path, *, is_a
         if not contours:
             empty.append(roi.name)
     if len(empty) == len(rois):
-        raise InputError("none holds a voxel of this volume", field="regions", file=volume.name)
+        raise NoContours("none holds a voxel of this volume", field="regions", file=volume.name)
     with replacing(path) as temporary:
         dataset.save_as(temporary, enforce_file_format=True)
     warnings = check_cut_off([roi for roi in rois if roi.name not in empty], volume)
