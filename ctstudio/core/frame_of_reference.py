@@ -43,4 +43,5 @@ def run_origin(provenance: Provenance) -> str:
 
 def values_origin(values: Floats, grid: Grid) -> str:
     """Return the same for a volume that no run made. Formats round a grid's place, so that is taken roughly."""
-    return " ".join([array_digest(values), *(f"{mm:z.2f}" for mm in np.float32([*grid.voxel_mm, *grid.centre_mm]))])
+    lengths_mm = np.array([*grid.voxel_mm, *grid.centre_mm], np.float32)
+    return " ".join([array_digest(values), *(f"{length_mm:z.2f}" for length_mm in lengths_mm)])

@@ -89,6 +89,7 @@ class Scan:
     patient_position: str = ""  # one of `POSITION_NAMES`, or empty if nothing states it
     is_on_scanner_axes: bool = False  # whether the grid has been turned from the patient's axes, as within a run
     identity: Identity | None = None
+    acquired: str = ""  # ISO 8601, where its files say when it was taken
     # The two parts of `origin`, as they were before a calibration changed the readings or views were left out.
     first_readings: str = ""
     first_orbit: str = ""

@@ -29,7 +29,8 @@ class SmallTurn:
 
     @classmethod
     def of(cls, axes: ArrayLike, pivot_mm: ArrayLike) -> "SmallTurn":
-        return cls(tuple(map(tuple, np.asarray(axes, float).tolist())), tuple(np.asarray(pivot_mm, float).tolist()))
+        along_z, along_y, along_x = (tuple(axis) for axis in np.asarray(axes, float).tolist())
+        return cls((along_z, along_y, along_x), tuple(np.asarray(pivot_mm, float).tolist()))
 
     def to_frame(self, places_mm: ArrayLike) -> Floats:
         """Return where places on the grid lie in the frame of reference."""

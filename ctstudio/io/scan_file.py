@@ -23,6 +23,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
 from ctstudio.io.common.atomic import replacing, require_writable
+from ctstudio.io.common.dicom_dates import iso_moment
 from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.scans.axis_order import doubt_axes
 from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
@@ -101,8 +102,12 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
             )
             is_as_read = (description.orientation or Orientation()).changes_nothing
             identity = header.identity if is_as_read else header.identity and header.identity.without_frame()
+            study_moment = iso_moment(identity.study_date, identity.study_time) if identity else ""
             scan = replace(
-                scan.with_position(header.patient_position), scanner_kernel=header.scanner_kernel, identity=identity
+                scan.with_position(header.patient_position),
+                scanner_kernel=header.scanner_kernel,
+                identity=identity,
+                acquired=header.acquired or study_moment,
             )
             if header.skipped:
                 notes = (f"Skipped: {listed(header.skipped)}.", *notes)

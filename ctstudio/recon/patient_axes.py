@@ -19,6 +19,7 @@ class Patient:
 
     position: str
     identity: Identity | None
+    acquired: str
     small_turn: SmallTurn | None  # of a first volume, on whose grid the result lies
 
     @classmethod
@@ -33,11 +34,18 @@ class Patient:
         return cls(
             next((one.patient_position for one in inputs if one.patient_position), ""),
             next((one.identity for one in inputs if one.identity), None),
+            first.acquired,
             first.small_turn if isinstance(first, Volume) else None,
         )
 
     def stamped(self, volume: Volume) -> Volume:
-        return replace(volume, patient_position=self.position, identity=self.identity, small_turn=self.small_turn)
+        return replace(
+            volume,
+            patient_position=self.position,
+            identity=self.identity,
+            acquired=self.acquired,
+            small_turn=self.small_turn,
+        )
 
     def on_own_axes(self, steps: Iterator[Progress]) -> Iterator[Progress]:
         """The steps of a run on the scanner's axes, with each volume turned and stamped."""

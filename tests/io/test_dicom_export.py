@@ -18,6 +18,8 @@ from scipy.spatial.transform import Rotation
 
 import ctstudio as ct
 from ctstudio.app.document import Document, Imported
+from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.storage.session_file import load_session, save_session
 from ctstudio.core.corrections import Alignment, Corrections
 from ctstudio.core.density_table import DensityTable
@@ -42,7 +44,7 @@ from tests.planning_ct import (
     found_in,
     write_ct,
 )
-from tests.scans import SLICE, fan_scan, simulate
+from tests.scans import SLICE, fan_scan, quietly, simulate
 from tests.trusted import trusted_volume
 
 pytestmark = pytest.mark.filterwarnings("error::ctstudio.AccuracyWarning")
@@ -170,6 +172,18 @@ def test_a_scan_that_states_nothing_has_one_patient_study_and_frame_of_its_own(t
     )
     filings = [own, *(filed(result_of(other)) for other in others)]
     assert [len(set(part)) for part in zip(*filings, strict=True)] == [len(filings)] * 3
+
+
+def test_a_run_hands_on_its_scans_patient_and_date_but_no_frame_that_an_edit_has_turned(tmp_path):
+    identity = ct.Identity(patient_id="7", frame_of_reference_uid=FRAME)
+    scan = replace(fan_scan(), identity=identity, acquired="2019-03-05T10:22:33")
+    ct.save_volume(quietly(scan, ct.Fbp(as_stated=True, scatter="none")), tmp_path / "out")
+    image = first_image(tmp_path / "out")
+    assert (image.PatientID, image.FrameOfReferenceUID) == ("7", FRAME)
+    assert (image.AcquisitionDate, image.AcquisitionTime, image.StudyDate) == ("20190305", "102233", "20190305")
+    recipe = Recipe.of(LoadedScan(Source(name="", shape=scan.geometry.shape, checks=()), scan))
+    assert recipe.with_texts("geometry", column_offset_mm="1").scan(scan).identity == identity
+    assert recipe.with_texts("geometry", first_angle_deg="90").scan(scan).identity == identity.without_frame()
 
 
 def test_what_is_derived_from_a_volume_of_no_run_shares_its_frame():

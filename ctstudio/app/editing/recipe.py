@@ -11,6 +11,7 @@ from ctstudio.app.editing.scan_edits import Typed, edited_geometry, edited_grid,
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.common.errors import InputError, require_choice, require_within
 from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.frame_of_reference import orbit_origin
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.readings import aligned
@@ -68,7 +69,10 @@ class ScanInputs:
     def uncorrected(self, whole: Scan, typed_grid: Typed) -> Scan:
         """The whole detector, with the typed geometry, the beam and the grid."""
         geometry, grid = edited_geometry(whole.geometry, self.geometry), self.layout(whole, typed_grid)[2]
-        return replace(self.positioned(whole), geometry=geometry, grid=grid, beam=self.beam.beam())
+        scan = replace(self.positioned(whole), geometry=geometry, grid=grid, beam=self.beam.beam())
+        if scan.identity and orbit_origin(geometry) != orbit_origin(whole.geometry):  # which moves it out of its frame
+            return replace(scan, identity=scan.identity.without_frame())
+        return scan
 
     def scan(self, whole: Scan, typed_grid: Typed) -> Scan:
         """The scan to reconstruct. Reads every projection."""

@@ -9,6 +9,7 @@ from pydicom.multival import MultiValue
 
 from ctstudio.core.identity import Identity
 from ctstudio.core.patient_position import POSITION_NAMES
+from ctstudio.io.common.dicom_dates import iso_moment
 from ctstudio.version import VERSION
 
 _ACRONYMS = {"id": "ID", "uid": "UID"}
@@ -26,6 +27,13 @@ def read_position(dataset: Dataset) -> str:
     """Return the patient's position, or nothing if it is not one of the eight that a couch allows."""
     position = _text(dataset, "PatientPosition").upper()
     return position if position in POSITION_NAMES else ""
+
+
+def read_acquired(dataset: Dataset) -> str:
+    """Return when the images were taken, in ISO 8601, from the nearest date that is stated."""
+    events = ("Acquisition", "Series", "Content", "Study")
+    moments = (iso_moment(_text(dataset, f"{event}Date"), _text(dataset, f"{event}Time")) for event in events)
+    return next(filter(None, moments), "")
 
 
 def new_dataset(identity: Identity, *, is_anonymous: bool = False) -> Dataset:

@@ -10,7 +10,7 @@ from pydicom import Dataset
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.patient_position import POSITION_NAMES
-from ctstudio.io.common.dicom_identity import read_identity
+from ctstudio.io.common.dicom_identity import read_acquired, read_identity
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.dicom_ct_pd import add_ct_pd, is_ct_pd, spectrum_index
 from ctstudio.io.scans.dicom_frames import DatasetsByPath
@@ -45,7 +45,7 @@ def read_header(path: Path) -> ScanHeader:
     first = next(iter(datasets.values()))
     _add_position(header, datasets)
     (add_ct_pd if is_ct_pd(first) else add_images)(header, datasets)
-    identity = read_identity(first)
+    identity, header.acquired = read_identity(first), read_acquired(first)
     header.identity = identity if header.patient_position and is_in_stated_frame(first) else identity.without_frame()
     return header
 

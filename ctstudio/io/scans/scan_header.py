@@ -34,6 +34,7 @@ class ScanHeader:
     scanner_kernel: ScannerKernel | None = None
     patient_position: str = ""  # one of `POSITION_NAMES`, if the files state it
     identity: Identity | None = None
+    acquired: str = ""  # ISO 8601; without it, the date of the identity's study stands in
     is_orientation_settled: bool = True  # whether the format's convention rules out a mirror or a turn
     orientation_warning: str = ""  # what the orientation rests on; it is left out once the user has stated that
     margins: Margins = NO_MARGINS  # of the stored frames

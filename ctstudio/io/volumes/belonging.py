@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import replace
-from datetime import datetime
 
 from ctstudio.core.frame_of_reference import derived_uid
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.dicom_dates import dicom_moment
 from ctstudio.io.common.identity_rules import conforming
 
 UNIDENTIFIED = "Unidentified"
@@ -42,12 +42,3 @@ def placeholder_id(frame_of_reference_uid: str) -> str:
 def names_a_patient(identity: Identity) -> bool:
     """Whether it has an ID that CT Studio did not make up."""
     return bool(identity.patient_id) and not _PLACEHOLDER_ID.fullmatch(identity.patient_id)
-
-
-def dicom_moment(iso_text: str) -> tuple[str, str]:
-    """Return DICOM's date and time, which are empty where the text does not give them."""
-    try:
-        moment = datetime.fromisoformat(iso_text)
-    except ValueError:
-        return "", ""
-    return moment.date().isoformat().replace("-", ""), f"{moment:%H%M%S}" if len(iso_text) > len("2000-01-01") else ""

@@ -2,12 +2,10 @@
 
 from collections import Counter
 from contextlib import suppress
-from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 import pydicom
 from pydicom import uid
@@ -15,7 +13,7 @@ from pydicom import uid
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.array_file import require_loadable
-from ctstudio.io.common.dicom_identity import read_identity, read_position
+from ctstudio.io.common.dicom_identity import read_acquired, read_identity, read_position
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.description import VolumeDescription, read_description
 from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
@@ -98,12 +96,7 @@ def _description(first: Frame, phase: str) -> VolumeDescription:
         return read_description(text.decode() if isinstance(text, bytes) else text)
     stated = {kind: quantity for quantity, kind in RESCALE_TYPES.items()}.get(first.get("RescaleType") or "HU")
     name = ", ".join(filter(None, (str(header.get("SeriesDescription") or ""), phase)))
-    description = VolumeDescription(quantity=stated, name=name)
-    for event in ("Acquisition", "Series", "Content", "Study"):
-        with suppress(ValueError):
-            moment = f"{header.get(f'{event}Date') or ''} {header.get(f'{event}Time') or '':0<6.6}"
-            return msgspec.structs.replace(description, acquired=datetime.strptime(moment, "%Y%m%d %H%M%S").isoformat())
-    return description
+    return VolumeDescription(quantity=stated, name=name, acquired=read_acquired(header))
 
 
 def _notes(series: DicomSeries, others: Counter[str]) -> tuple[str, ...]:

@@ -16,9 +16,9 @@ from ctstudio.common.digest import array_digest
 from ctstudio.core.patient_position import USUAL_POSITION
 from ctstudio.core.trust_text import full_label, trust_sentences
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.dicom_dates import dicom_moment
 from ctstudio.io.common.dicom_identity import new_dataset
 from ctstudio.io.common.identity_rules import fitted_line
-from ctstudio.io.volumes.belonging import dicom_moment
 from ctstudio.io.volumes.description import describe
 from ctstudio.io.volumes.export import VolumeExport
 from ctstudio.io.volumes.planning_numbers import (
