@@ -1,8 +1,11 @@
 """Whose images these are, as DICOM says it."""
 
+import re
 from dataclasses import dataclass, fields, replace
 
 from ctstudio.common.errors import require_type
+
+_PLACEHOLDER_ID = re.compile(r"CTS-\d{12}|CTSTUDIO")  # the second is that of every series of the first release
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -67,6 +70,11 @@ class Identity:
     def __repr__(self) -> str:
         """Name no patient, since this text may end up in a log."""
         return f"Identity(frame_of_reference_uid={self.frame_of_reference_uid!r}, ...)"
+
+    @property
+    def names_a_patient(self) -> bool:
+        """Whether it has an ID that CT Studio did not make up."""
+        return bool(self.patient_id) and not _PLACEHOLDER_ID.fullmatch(self.patient_id)
 
     def stated(self) -> dict[str, str]:
         """The fields that are known, by name."""

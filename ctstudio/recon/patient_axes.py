@@ -12,6 +12,8 @@ from ctstudio.core.small_turn import SmallTurn
 from ctstudio.core.volume import Volume
 from ctstudio.recon.progress import Progress, resuming_through
 
+SEVERAL_PATIENTS = "The inputs state different patient IDs. The result is filed under the first."
+
 
 @dataclass(frozen=True)
 class Patient:
@@ -21,6 +23,7 @@ class Patient:
     identity: Identity | None
     acquired: str
     small_turn: SmallTurn | None  # of a first volume, on whose grid the result lies
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, inputs: Sequence[Scan | Volume]) -> "Patient":
@@ -31,11 +34,13 @@ class Patient:
                 own, firsts = position_text(other.patient_position), position_text(first.patient_position)
                 cause = f"is {own}, and that of '{first.name}' is {firsts}; the scans of one run must agree"
                 raise InputError(cause, field="patient_position", file=other.label)
+        ids = {one.identity.patient_id for one in inputs if one.identity and one.identity.names_a_patient}
         return cls(
             next((one.patient_position for one in inputs if one.patient_position), ""),
             next((one.identity for one in inputs if one.identity), None),
             first.acquired,
             first.small_turn if isinstance(first, Volume) else None,
+            (SEVERAL_PATIENTS,) if len(ids) > 1 else (),
         )
 
     def stamped(self, volume: Volume) -> Volume:
@@ -45,6 +50,7 @@ class Patient:
             identity=self.identity,
             acquired=self.acquired,
             small_turn=self.small_turn,
+            warnings=(*volume.warnings, *self.warnings),
         )
 
     def on_own_axes(self, steps: Iterator[Progress]) -> Iterator[Progress]:

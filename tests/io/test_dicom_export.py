@@ -186,6 +186,15 @@ def test_a_run_hands_on_its_scans_patient_and_date_but_no_frame_that_an_edit_has
     assert recipe.with_texts("geometry", first_angle_deg="90").scan(scan).identity == identity.without_frame()
 
 
+def test_two_volumes_are_decomposed_under_the_first_and_another_patient_is_warned_of(source):
+    low, method = read_volume(source), ct.ImageDecomposition(effective_energies=(50, 100))
+    for patient_id, is_warned in (("MRN-448812", False), ("CTS-000000000001", False), ("B", True)):
+        high = replace(low, values=low.values * 0.9, identity=ct.Identity(patient_id=patient_id))
+        both = quietly((low, high), method)
+        assert both.converted("stopping-power").identity == low.identity
+        assert any("different patient IDs" in text for text in both.warnings) == is_warned
+
+
 def test_what_is_derived_from_a_volume_of_no_run_shares_its_frame():
     volume = trusted_volume("hu")
     derived = (
@@ -350,7 +359,12 @@ def test_dciodvfy_finds_no_error_in_any_kind_of_export(source, tmp_path, tool):
     kinds = [({"quantity": quantity}, {}) for quantity in ALL_QUANTITIES]
     kinds += [({"patient_position": position}, {}) for position in POSITION_NAMES]
     kinds += [({}, {"numbers": "planning"}), ({}, {"numbers": "planning-extended", "anonymous": True})]
-    kinds += [({"name": "Ω" * 80, "acquired": "2026-01-02"}, {"identity_from": source, "own_frame": True})]
+    kinds += [
+        (
+            {"name": "Ω" * 80, "acquired": "2026-01-02", "assumed_materials": "a\\b"},
+            {"identity_from": source, "own_frame": True},
+        )
+    ]
     for at, (fields, choices) in enumerate([*kinds, ({}, {"identity": typed})]):
         ct.save_volume(replace(DENSITY, **fields), out := tmp_path / str(at), **choices)
         assert not complaints(tool("dciodvfy"), out / "CT0001.dcm"), (fields, choices)

@@ -1,6 +1,5 @@
 """The patient, the study and the frame of reference under which a volume is filed as DICOM."""
 
-import re
 from dataclasses import replace
 
 from ctstudio.core.frame_of_reference import derived_uid
@@ -10,7 +9,6 @@ from ctstudio.io.common.dicom_dates import dicom_moment
 from ctstudio.io.common.identity_rules import conforming
 
 UNIDENTIFIED = "Unidentified"
-_PLACEHOLDER_ID = re.compile(r"CTS-\d{12}|CTSTUDIO")  # the second is that of every series of the first release
 
 
 def filed_identity(volume: Volume) -> Identity:
@@ -37,8 +35,3 @@ def filed_identity(volume: Volume) -> Identity:
 
 def placeholder_id(frame_of_reference_uid: str) -> str:
     return f"CTS-{derived_uid('patient', frame_of_reference_uid)[-12:]}"
-
-
-def names_a_patient(identity: Identity) -> bool:
-    """Whether it has an ID that CT Studio did not make up."""
-    return bool(identity.patient_id) and not _PLACEHOLDER_ID.fullmatch(identity.patient_id)

@@ -11,7 +11,7 @@ from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume, quantity_name, without_folders
 from ctstudio.io.common.identity_rules import LONG_BYTES, conforming, fitted_line
 from ctstudio.io.volumes.anonymous import anonymised
-from ctstudio.io.volumes.belonging import filed_identity, names_a_patient
+from ctstudio.io.volumes.belonging import filed_identity
 from ctstudio.io.volumes.export_choices import ExportChoices, PickedSeries
 from ctstudio.io.volumes.planning_numbers import OWN_VALUES, about_numbers, clipping, require_density
 
@@ -104,7 +104,7 @@ def _belonging_notes(volume: Volume, choices: ExportChoices) -> list[str]:
 
 def _identity_warnings(own: Identity, chosen: Identity) -> list[str]:
     warnings = conforming(chosen)[1]
-    if names_a_patient(own) and own.patient_id.strip() != chosen.patient_id.strip():
+    if own.names_a_patient and own.patient_id.strip() != chosen.patient_id.strip():
         warnings.append("The volume states another patient ID, which is replaced. Check that this is the same patient.")
     return warnings
 
@@ -133,7 +133,7 @@ def _series_description(volume: Volume, numbers: str) -> str:
     """The run, and what it holds. A long name loses its start, since that is the scan's and its end the run's."""
     energy = f" at {volume.energy_kev:g} keV" if volume.energy_kev else ""
     held = quantity_name(volume.quantity) + energy + ("" if numbers == OWN_VALUES else " as HU")
-    if len((whole := with_materials(held, volume)).encode()) <= LONG_BYTES - SHORTEST_RUN_NAME:
+    if len((whole := fitted_line(with_materials(held, volume), 1024)).encode()) <= LONG_BYTES - SHORTEST_RUN_NAME:
         held = whole
     room, name = LONG_BYTES - len(f": {held}".encode()), fitted_line(volume.name, 1024)
     if len(name.encode()) > room:
