@@ -8,7 +8,7 @@ Exits 1 if a projection disagrees, or if an RMSE is over 10 % above that of the 
 
 import sys
 import tempfile
-import time
+import timeit
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -87,11 +87,9 @@ def truth(grid: ct.Grid) -> np.ndarray:
 def disagreement(scan: ct.Scan, whole: ct.Grid, values: np.ndarray) -> tuple[float, float]:
     """Our projections of the voxels against RTK's exact ones, and the seconds for a forward and a back projection."""
     projector = ct.Projector(scan.geometry, whole)
-    projector.adjoint(projector.forward(values))
-    started = time.perf_counter()
-    projector.adjoint(ours := projector.forward(values))
-    theirs = np.log(scan.flat_field / scan.counts)
-    return float(np.abs(ours - theirs).mean() / theirs.mean()), time.perf_counter() - started
+    ours, theirs = projector.forward(values), np.log(scan.flat_field / scan.counts)
+    seconds = min(timeit.repeat(lambda: projector.adjoint(projector.forward(values)), number=1, repeat=5))
+    return float(np.abs(ours - theirs).mean() / theirs.mean()), seconds
 
 
 def main() -> int:

@@ -41,15 +41,25 @@ def _place(starts: Floats, steps: Floats, row: int, column: int) -> tuple[float,
 
 
 @inlined
-def _cubic_weights(share: float) -> tuple[float, float, float, float]:
-    """Keys's kernel (IEEE Trans. ASSP 29, 1981), for the two pixels on each side."""
+def _cubic_weights(share: float) -> tuple[float, ...]:
+    """Keys's kernel of six pixels (IEEE Trans. ASSP 29, 1981). That of four blurs FBP's edges visibly."""
     rest = 1 - share
-    return (
-        -0.5 * share * rest * rest,
-        1 + share * share * (1.5 * share - 2.5),
-        1 + rest * rest * (1.5 * rest - 2.5),
-        -0.5 * rest * share * share,
-    )
+    return _far(share), _next(share), _near(share), _near(rest), _next(rest), _far(rest)
+
+
+@inlined
+def _near(share: float) -> float:
+    return 1 + share * share * (4 * share - 7) / 3
+
+
+@inlined
+def _next(share: float) -> float:
+    return share * (1 - share) * (7 * share - 8) / 12
+
+
+@inlined
+def _far(share: float) -> float:
+    return share * (1 - share) ** 2 / 12
 
 
 @kernel
@@ -60,10 +70,10 @@ def _interpolate(frame: Floats, starts: Floats, steps: Floats, out: Floats) -> N
             y, x = _place(starts, steps, row, column)
             y, x = min(max(y, 0.0), top), min(max(x, 0.0), right)
             up, across, total = _cubic_weights(y - int(y)), _cubic_weights(x - int(x)), 0.0
-            for i in range(4):
-                own_row = min(max(int(y) + i - 1, 0), top)
-                for j in range(4):
-                    total += up[i] * across[j] * frame[own_row, min(max(int(x) + j - 1, 0), right)]
+            for i in range(6):
+                own_row = min(max(int(y) + i - 2, 0), top)
+                for j in range(6):
+                    total += up[i] * across[j] * frame[own_row, min(max(int(x) + j - 2, 0), right)]
             out[row, column] = total
 
 
