@@ -1,6 +1,7 @@
 """The work that a session holds at one moment. It is never changed, so undo is a list of these."""
 
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ctstudio.analysis.path_length import ParallelRays
@@ -81,6 +82,27 @@ class Imported:
     volume: Volume
 
 
+@dataclass(frozen=True, kw_only=True)
+class FailedRun:
+    """A run that ended in an error. Its record holds its inputs, and the epochs that it reached.
+
+    It is not among the document's volumes, so that its unfinished image is never measured or exported as a result.
+    """
+
+    record: Record
+    cause: str  # in plain words
+    stage: str = ""  # at which it failed
+    preview: Volume | None = None  # its last image
+
+    @property
+    def key(self) -> str:
+        return self.record.key
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+
 Shown = Result | Imported
 
 
@@ -110,6 +132,8 @@ class Document:
     profile: Line | None = None
     imports: tuple[Imported, ...] = ()
     qa: Qa = field(default_factory=Qa)
+    forms: dict[str, dict[str, str]] = field(default_factory=dict)  # typed text outside the recipe, by form and field
+    failures: tuple[FailedRun, ...] = ()
 
     @property
     def is_open(self) -> bool:
@@ -118,6 +142,18 @@ class Document:
     @property
     def volumes(self) -> tuple[Shown, ...]:
         return *self.results, *self.imports
+
+    def texts(self, form: str) -> dict[str, str]:
+        """What was typed in that form, by field. A field at its default is absent."""
+        return self.forms.get(form, {})
+
+    def with_texts(self, form: str, texts: Mapping[str, str]) -> "Document":
+        """With those fields changed. An empty text puts a field back at its default."""
+        typed = {name: text for name, text in {**self.texts(form), **texts}.items() if text}
+        return replace(self, forms={name: one for name, one in (self.forms | {form: typed}).items() if one})
+
+    def failure(self, key: str | None) -> FailedRun | None:
+        return next((one for one in self.failures if one.key == key), None)
 
     def shown(self, key: str | None) -> Shown | None:
         return next((one for one in self.volumes if one.key == key), None)

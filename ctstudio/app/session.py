@@ -101,6 +101,10 @@ class Session:
             self._forget_unused_scans()
             self._changed()
 
+    def edit_texts(self, name: str, form: str, texts: Mapping[str, str], gesture: str = "") -> None:
+        """Change fields of a form that is no part of the recipe. `Document.texts` gives them back."""
+        self.edit(name, gesture, forms=self.document.with_texts(form, texts).forms)
+
     def undo(self) -> None:
         self.history.undo()
         self._changed()

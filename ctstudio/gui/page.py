@@ -64,10 +64,25 @@ class Page(QWidget):
         """Let `form` edit one of the recipe's mappings."""
 
         def edit(name: str, text: str) -> None:
-            title = f"Change {form.labels[name].text().lower()}"
-            self.studio.edit_recipe(title, self.recipe.with_texts(part, **{name: text}), f"{part}.{name}")
+            self.studio.edit_recipe(
+                _edit_name(form, name), self.recipe.with_texts(part, **{name: text}), f"{part}.{name}"
+            )
 
         form.edited.connect(edit)
+
+    def keep_texts(self, form: Form, key: str) -> None:
+        """Keep what is typed in `form` in the document, under undo, where it is no part of the recipe.
+
+        `key` names the form in the session's file, such as "calibrate.spectrum", so it never changes. A `refresh`
+        shows the text with ``form.show_texts(self.session.document.texts(key))``. For a widget that is not a
+        `Form`, call `Session.edit_texts`.
+        """
+
+        def edit(name: str, text: str) -> None:
+            self.session.edit_texts(_edit_name(form, name), key, {name: text}, f"{key}.{name}")
+
+        form.edited.connect(edit)
+        form.finished.connect(lambda: self.session.history.end_gesture())
 
     def ask_and_read(
         self, title: str, kinds: str, read: Callable[[Path], Value], then: Callable[[Value], None]
@@ -104,3 +119,9 @@ class Page(QWidget):
         self.banner.show_messages(
             [*([("error", describe_error(problem))] if problem and not is_placed else []), *others]
         )
+
+
+def _edit_name(form: Form, field: str) -> str:
+    """Such as "Change smoothing", or "Change HVL"."""
+    title = form.labels[field].text()
+    return f"Change {title[:1].lower() + title[1:] if title[1:2].islower() else title}"

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -15,10 +17,10 @@ from ctstudio.app.presenters.fit_view import MONOENERGETIC
 from ctstudio.app.presenters.review import INPUT_STEPS, Readiness, Review, Reviewer
 from ctstudio.app.session import Session
 from ctstudio.app.storage.preferences import Preferences, home_folder
+from ctstudio.app.task import Task
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError
-from ctstudio.gui.read_progress import ReadProgress
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Failure, Worker
 
 Value = TypeVar("Value")
 LOG_NAME = "ctstudio.log"
@@ -28,10 +30,24 @@ WATCH_MS = 150
 SHORTEST_TIMED_RUN_S = 3.0
 
 
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """A slow action that is under way, or waits its turn."""
+
+    description: str
+    task: Task
+    worker: Worker
+    bars_editing: bool
+    must_finish: bool
+    can_be_cancelled: bool
+    cancelled: Callable[[], None]
+
+
 class Studio(QObject):
     """The session, its latest review and the background workers, which all the pages share."""
 
     changed = pyqtSignal()  # the session, its review, or whether the window is busy
+    activity_changed = pyqtSignal()  # a slow action has begun or ended
     progressed = pyqtSignal()
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
@@ -42,13 +58,12 @@ class Studio(QObject):
         QObject.__init__(self, parent)
         self.preferences = Preferences.load()
         self.session = Session(self._follow_session)
-        self.reading = ReadProgress(self)
         self.review: Review | None = None
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
         self.verdicts: dict[str, tuple[object, str]] = {}  # of the last QA of each volume, with its inputs
         self.folder = Path.cwd()  # where file dialogs start
-        self.activities: list[tuple[str, bool]] = []  # slow actions in hand, and whether each bars editing
+        self.activities: list[Activity] = []
         self._reviewer, self._reviews, self._actions = Reviewer(), Worker(self), Worker(self)
         self._refusal: InputError | None = None
         self._planned_epoch_s: dict[str, float] = {}
@@ -62,7 +77,11 @@ class Studio(QObject):
 
     @property
     def is_locked(self) -> bool:
-        return any(bars_editing for _, bars_editing in self.activities)
+        return any(activity.bars_editing for activity in self.activities)
+
+    @property
+    def foremost_activity(self) -> Activity | None:
+        return next(iter(self.activities), None)
 
     @property
     def current_review(self) -> Review | None:
@@ -89,21 +108,72 @@ class Studio(QObject):
         self.review, self.exposure = None, MONOENERGETIC
 
     def perform(
-        self, description: str, work: Callable[[], Value], then: Callable[[Value], None], *, bars_editing: bool = False
-    ) -> None:
-        """Do slow work in the background, after any that is in hand. A failure is shown."""
-        activity = description, bars_editing
+        self,
+        description: str,
+        work: Callable[[], Value],
+        then: Callable[[Value], None],
+        *,
+        bars_editing: bool = False,
+        task: Task | None = None,
+        must_finish: bool = False,
+        failed: Failure | None = None,
+        cancelled: Callable[[], None] = lambda: None,
+        worker: Worker | None = None,
+    ) -> Activity:
+        """Do slow work in the background, with a progress bar and Cancel in the status bar.
 
-        def end(outcome: Callable[..., None], value: object) -> None:
-            self.activities.remove(activity)
-            try:
-                outcome(value)
-            finally:
-                self.changed.emit()
+        Work that can tell its progress is given a task::
+
+            task = Task()
+            studio.perform("Measuring…", partial(measure, scan, task.report), use, task=task)
+
+        Cancel frees the window at once. The work ends at its next `task.report`; work that never reports runs on
+        unseen, and its result is dropped. So `work` must change nothing that the window uses.
+
+        Parameters
+        ----------
+        then, failed, cancelled
+            One of them is called, on the window's thread. Without `failed`, the error is shown.
+        bars_editing
+            Whether the pages are disabled meanwhile. Save and Cancel never are.
+        must_finish
+            For work that writes files. It is never abandoned: closing waits for it, and Cancel needs a `task`.
+        worker
+            Where it runs, if it must not wait for the other actions.
+        """
+        activity = Activity(
+            description,
+            task or Task(),
+            worker or self._actions,
+            bars_editing,
+            must_finish,
+            can_be_cancelled=bool(task) or not must_finish,
+            cancelled=cancelled,
+        )
+
+        def fail(error: BaseException) -> None:
+            if isinstance(error, CancelledError):
+                self._end_cancelled(activity)
+            else:
+                self._end(activity, partial(failed or self.show_error, error))
 
         self.activities.append(activity)
-        self._actions.submit(work, partial(end, then), partial(end, self.show_error))
-        self.changed.emit()
+        activity.worker.submit(work, lambda value: self._end(activity, partial(then, value)), fail, activity.task)
+        self._tell_of(activity)
+        return activity
+
+    def cancel(self, activity: Activity) -> None:
+        if activity in self.activities and activity.can_be_cancelled:
+            activity.task.cancel()
+            if not activity.must_finish:
+                activity.worker.abandon(activity.task)
+                self._end_cancelled(activity)
+
+    def drop_activities(self) -> None:
+        """Cancel all that need not finish."""
+        for activity in self.activities[::-1]:
+            if not activity.must_finish:
+                self.cancel(activity)
 
     def attempt(self, action: Callable[[], object]) -> None:
         try:
@@ -154,6 +224,22 @@ class Studio(QObject):
         self._review_timer.stop()
         self._watch_timer.stop()
         self._stale_timer.stop()
+
+    def _end(self, activity: Activity, outcome: Callable[[], None]) -> None:
+        self.activities.remove(activity)
+        try:
+            outcome()
+        finally:
+            self.activity_changed.emit()
+            self.changed.emit()
+
+    def _end_cancelled(self, activity: Activity) -> None:
+        self.notify(f"Cancelled: {activity.description.removesuffix('…')}.")
+        self._end(activity, activity.cancelled)
+
+    def _tell_of(self, activity: Activity) -> None:
+        self.activity_changed.emit()
+        self.changed.emit()
 
     def _go_to_problem(self, review: Review, steps: Sequence[str] = INPUT_STEPS) -> bool:
         step = next((step for step in steps if review.steps[step].problem), None)

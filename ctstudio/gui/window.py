@@ -5,9 +5,10 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QMainWindow, QProgressBar, QStackedWidget, QStatusBar
+from PyQt6.QtWidgets import QMainWindow, QStackedWidget, QStatusBar
 
 from ctstudio.gui import theme
+from ctstudio.gui.activity_bar import ActivityBar
 from ctstudio.gui.calibrate.page import CalibratePage
 from ctstudio.gui.dual.page import DualPage
 from ctstudio.gui.files.commands import Files
@@ -17,7 +18,6 @@ from ctstudio.gui.menus import Menus
 from ctstudio.gui.methods.page import MethodsPage
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.page import QaPage
-from ctstudio.gui.read_progress import IDLE
 from ctstudio.gui.reconstruct.page import ReconstructPage
 from ctstudio.gui.scan.page import ScanPage
 from ctstudio.gui.scan_switch import ScanSwitch
@@ -29,7 +29,7 @@ from ctstudio.gui.view.page import ViewPage
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.banner import Banner
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import GAP, column, holder, label, row, tool_button
+from ctstudio.gui.widgets.parts import GAP, column, holder, row
 from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
 
@@ -51,6 +51,7 @@ PAGES = {
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
 NOTICE_MS = 8000
 MOST_MESSAGES = 3
+CLOSE_AGAIN_MS = 50
 
 
 class MainWindow(QMainWindow):
@@ -65,13 +66,7 @@ class MainWindow(QMainWindow):
         self.start, self.banner = StartPage(self.studio, self.files), Banner(can_be_dismissed=True)
         self.pages: dict[str, Page] = {}
         self.switch = ScanSwitch(self.studio, self.give)
-        self._stack, self.status, self._activity, self._spinner = (
-            QStackedWidget(),
-            QStatusBar(),
-            label(),
-            QProgressBar(),
-        )
-        self.stop_reading = tool_button("close", "Stop reading the scan", self.studio.reading.cancel)
+        self._stack, self.status, self.activity = QStackedWidget(), QStatusBar(), ActivityBar(self.studio)
         self._may_close, self._page_timer = False, QTimer(self)
         self._seen: tuple[object, bool] = None, False
         self._unfilled, self._unpainted = list(PAGES), list[Page]()
@@ -82,7 +77,6 @@ class MainWindow(QMainWindow):
         self.sidebar.reconstruct.clicked.connect(lambda: self.give(self.reconstruct))
         self.studio.step_wanted.connect(self.show_step)
         self.studio.volume_added.connect(self._show_volume)
-        self.studio.reading.moved.connect(self._show_reading)
         self.studio.said.connect(self._say)
         self.studio.changed.connect(self._refresh)
         self.studio.changed.emit()
@@ -125,9 +119,9 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
+        self.studio.drop_activities()
         if self.studio.activities and not self._may_close:  # a save may be among them, and may yet fail
-            self.studio.reading.cancel()
-            self.studio.perform("Closing…", lambda: None, lambda _: self._close_soon())
+            QTimer.singleShot(CLOSE_AGAIN_MS, self.close)
         elif not self._may_close:
             self.give(lambda: self.files.settle(self._allow_close))
         event.setAccepted(self._may_close)
@@ -153,9 +147,9 @@ class MainWindow(QMainWindow):
         self.studio.session.queue.cancel_all()
         for pane in self.findChildren(ThreeDPane):
             pane.stop()
+        self.files.safety.end()
         for worker in self.findChildren(Worker):
             worker.close()
-        self.files.safety.end()
         self.studio.session.queue.wait()
         self.studio.session.disconnect()
 
@@ -166,22 +160,12 @@ class MainWindow(QMainWindow):
         self._centre = holder(row(self.sidebar, content, grow=content, gap=0))
         self.setCentralWidget(self._centre)
         self.setMenuBar(self.menus.bar)
-        self._spinner.setTextVisible(False)
-        self._spinner.setFixedWidth(120)
-        self.status.addPermanentWidget(self._activity)
-        self.status.addPermanentWidget(self._spinner)
-        self.status.addPermanentWidget(self.stop_reading)
-        self._show_reading(IDLE)
+        self.status.addPermanentWidget(self.activity)
         self.status.setFixedHeight(self.fontMetrics().height() + 8)
         self.setStatusBar(self.status)
         self.setAcceptDrops(True)
         if not self.restoreGeometry(self.studio.preferences.window) and (screen := self.screen()):
             self.resize(screen.availableSize().boundedTo(LARGEST_FIRST_SIZE))
-
-    def _show_reading(self, percent: int) -> None:
-        self._spinner.setRange(0, 0 if percent == IDLE else 100)
-        self._spinner.setValue(percent)
-        self.stop_reading.setVisible(percent != IDLE)
 
     def _page(self, step: str) -> Page:
         if step not in self.pages:
@@ -222,8 +206,6 @@ class MainWindow(QMainWindow):
         self.switch.refresh(getattr(self._stack.currentWidget(), "step", ""))
         self._drop_old_messages()
         self._centre.setEnabled(not studio.is_locked)
-        self._activity.setText(studio.activities[0][0] if studio.activities else "")
-        self._spinner.setVisible(bool(studio.activities))
 
     def _drop_old_messages(self) -> None:
         """What was said of an action goes with the next one; a warning outlasts edits, but not another file."""

@@ -7,7 +7,8 @@ from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio.gui import dialogs
-from tests.gui.user import User
+from ctstudio.gui.worker import THREAD_NAME
+from tests.gui.user import PATIENCE_MS, User
 
 
 @pytest.fixture
@@ -26,6 +27,9 @@ def new_user(qtbot, monkeypatch, caplog):
         user.window.close()
         user.until(user.window.isHidden)
         user.window.deleteLater()
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:  # closing abandons work, which must still come to an end
+            thread.join(PATIENCE_MS / 1000)
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     users.clear()
     gc.enable()

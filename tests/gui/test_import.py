@@ -71,8 +71,8 @@ def test_a_vendors_folder_opens_with_no_question_and_its_reading_can_be_stopped(
 
     monkeypatch.setattr(Stack, "frame", slowly)
     user.drop(folder)
-    user.until(user.window.stop_reading.isVisible)
-    user.click(user.window.stop_reading)
+    user.until(lambda: user.window.activity.bar.maximum() == 100)
+    user.click(user.window.activity.cancel)
     may_go_on.set()
     user.wait()
     assert not user.session.is_open

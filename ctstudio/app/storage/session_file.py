@@ -143,6 +143,7 @@ def index_bytes(document: Document, folder: Path) -> bytes:
         rois=tuple(map(StoredRoi.of, document.rois)),
         profile=StoredLine.of(document.profile) if document.profile else None,
         qa=StoredQa.of(qa),
+        forms=document.forms,
     )
     return encode_json(index)
 
@@ -158,6 +159,7 @@ def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
         rois=tuple(one.restored() for one in index.rois),
         profile=index.profile.restored() if index.profile else None,
         qa=index.qa.restored(),
+        forms=index.forms,
     )
     opened, sources = OpenedSession(document, ()), document.recipe.sources if document.recipe else []
     if len(sources) != len(index.relative_scan_paths):

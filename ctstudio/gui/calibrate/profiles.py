@@ -65,7 +65,9 @@ class Profiles:
             self._studio.edit_recipe("Name the profile", self._page.recipe.with_active(scanner=path.stem))
             self._studio.notify(f'Saved. Choose it here for other scans, or give --scanner "{path.stem}".')
 
-        self._studio.perform("Saving the profile…", partial(save_calibration, known, path), saved, bars_editing=True)
+        self._studio.perform(
+            "Saving the profile…", partial(save_calibration, known, path), saved, bars_editing=True, must_finish=True
+        )
 
     def _export(self) -> None:
         known = self._page.recipe.calibration()

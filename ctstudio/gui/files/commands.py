@@ -146,7 +146,7 @@ class Files(QObject):
                 self._studio.said.emit("warning", f"Recovered, without {counted(runs, 'run')} that had not ended.")
 
         take_over = partial(self.safety.take_over, orphan)
-        self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True))
+        self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True, must_finish=True))
 
     def ask_to_replace_scan(self) -> None:
         self._ask_for_scan("Replace the scan with", self._replace_scan)
@@ -277,7 +277,7 @@ class Files(QObject):
             elif chosen := self._ask_about_changed_file(path, outcome.found):
                 save_again(chosen, may_replace=True)
 
-        self._studio.perform(f"Saving {path.name}…", write, end, bars_editing=bars_editing)
+        self._studio.perform(f"Saving {path.name}…", write, end, bars_editing=bars_editing, must_finish=True)
 
     def _ask_about_changed_file(self, path: Path, found: FileStamp) -> Path | None:
         """Where to save after all, if anywhere."""

@@ -45,7 +45,9 @@ def export(
 
 
 def write_in_background(studio: Studio, path: Path, write: Callable[[Path], object]) -> None:
-    studio.perform(f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"))
+    studio.perform(
+        f"Writing {path.name}…", partial(write, path), lambda _: studio.notify(f"Wrote {path}"), must_finish=True
+    )
 
 
 def export_report(studio: Studio, parent: QWidget, name: str, make: Callable[[], Report]) -> None:

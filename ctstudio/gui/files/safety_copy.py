@@ -49,7 +49,7 @@ class SafetyCopy(QObject):
     def end(self) -> None:
         """The window is closing in good order, so there is nothing to recover."""
         self._timer.stop()
-        self._copier.close()
+        self._copier.close(waits=True)
         self._recovery.discard()
 
     def _plan_copy(self) -> None:

@@ -1,7 +1,6 @@
 """From a dropped path to a loaded scan: asking what is missing, then reading with progress and a way to cancel."""
 
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from PyQt6.QtWidgets import QWidget
 
 from ctstudio.app.editing.source import LoadedScan, load_described
 from ctstudio.app.presenters.import_form import first_texts
+from ctstudio.app.task import Task
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.scan_import import ImportDialog
@@ -69,18 +69,9 @@ def _saved(window: QWidget, studio: Studio, description: Description) -> Descrip
 
 
 def _read(studio: Studio, description: Description, then: Then) -> None:
-    def work() -> LoadedScan | None:
-        try:
-            return load_described(description, studio.reading.watch)
-        except CancelledError:
-            return None
-        finally:
-            studio.reading.end()
+    def end(loaded: LoadedScan) -> None:
+        studio.attempt(partial(then, loaded))
 
-    def end(loaded: LoadedScan | None) -> None:
-        if loaded:
-            studio.attempt(partial(then, loaded))
-        else:
-            studio.notify("Nothing was opened.")
-
-    studio.perform(f"Reading {description.name}…", work, end, bars_editing=True)
+    task = Task()
+    work = partial(load_described, description, task.report)
+    studio.perform(f"Reading {description.name}…", work, end, bars_editing=True, task=task)

@@ -59,7 +59,7 @@ def export_structure_set(studio: Studio, parent: QWidget, result: Shown) -> None
             studio.said.emit("warning", f"{path.name}: {text}")
 
     write = partial(save_structure_set, studio.session.document.rois, volume, path)
-    studio.perform(f"Writing {path.name}…", write, tell)
+    studio.perform(f"Writing {path.name}…", write, tell, must_finish=True)
 
 
 def _ask_for_path(studio: Studio, parent: QWidget, name: str) -> Path | None:
@@ -87,4 +87,4 @@ def _export_series(studio: Studio, parent: QWidget, name: str, path: Path | None
 
     studio.folder = folder.parent
     write = partial(save_volume, form.positioned_volume(), folder, form.choices())
-    studio.perform(f"Writing {folder.name}…", write, tell)
+    studio.perform(f"Writing {folder.name}…", write, tell, must_finish=True)

@@ -151,7 +151,7 @@ class PhantomMenus:
             tab.edit("Make a phantom", setup)
             self._studio.notify(f"Wrote {path}")
 
-        self._studio.perform(f"Writing {path.name}…", work, use, bars_editing=True)
+        self._studio.perform(f"Writing {path.name}…", work, use, bars_editing=True, must_finish=True)
 
     def _copy(self) -> None:
         if setup := self._tab.setup:

@@ -61,3 +61,4 @@ class SessionIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     rois: tuple[StoredRoi, ...]
     profile: StoredLine | None
     qa: StoredQa
+    forms: dict[str, dict[str, str]] = {}
