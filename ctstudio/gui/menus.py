@@ -16,6 +16,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.volume_export import export_dicom, export_volume
+from ctstudio.gui.help.topics import HELP_KEY, DialogHelp, show_manual
 from ctstudio.gui.sidebar import STEP_GLYPHS
 from ctstudio.gui.studio import Studio
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -59,6 +60,7 @@ class Menus(QObject):
         self.actions: dict[str, QAction] = {}
         self._conditions: dict[QAction, Callable[[], object]] = {}
         self.bar = QMenuBar()
+        DialogHelp(self)
         self._add_file_menu()
         self._add_other_menus()
         self._studio.changed.connect(self._refresh)
@@ -118,6 +120,10 @@ class Menus(QObject):
             action.setCheckable(True)
             action.setChecked(name == self._studio.preferences.theme)
             themes.addAction(action)
+        manual = self._add(
+            about, "&Help on this panel", partial(show_manual, self._parent), HELP_KEY, "help-circle-outline"
+        )
+        del self._conditions[manual]  # it serves while the window is busy too
         rows = "".join(
             f"<tr><td><b>{keys}</b>&nbsp;&nbsp;</td><td>{use}</td></tr>" for keys, use in _MOUSE_AND_KEYS.items()
         )
@@ -125,7 +131,7 @@ class Menus(QObject):
             about,
             "&Mouse and keys",
             lambda: QMessageBox.about(self._parent, "Mouse and keys", f"<table>{rows}</table>"),
-            "F1",
+            "Shift+F1",
         )
         self._add(about, "&Devices…", self._examine_devices)
         self._add(

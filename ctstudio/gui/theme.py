@@ -22,6 +22,7 @@ class Colours:
     text: str
     faint: str
     accent: str
+    link: str
     chosen: str
     good: str
     warning: str
@@ -36,9 +37,10 @@ THEMES = {
         button="#353a43",
         border="#414753",
         text="#e6e8eb",
-        faint="#9ca3ad",
-        accent="#3479dd",
-        chosen="#27446e",
+        faint="#a5acb6",
+        accent="#2f72d4",
+        link="#7db1ff",
+        chosen="#223b61",
         good="#5cc98a",
         warning="#f0bd4a",
         error="#ff8178",
@@ -50,12 +52,13 @@ THEMES = {
         button="#eef0f4",
         border="#c5cbd4",
         text="#1c2128",
-        faint="#5d6673",
+        faint="#59626e",
         accent="#1f66d1",
-        chosen="#c9dcf7",
-        good="#1a7f45",
-        warning="#946200",
-        error="#c4261d",
+        link="#1858b8",
+        chosen="#d3e3fa",
+        good="#14703b",
+        warning="#835600",
+        error="#ba2019",
     ),
 }
 SERIES, series_colour = palette.SERIES, palette.series_colour
@@ -106,7 +109,8 @@ def _palette(c: Colours) -> QPalette:
         (texts, c.text),
         ((role.Base,), c.field),
         ((role.AlternateBase, role.ToolTipBase), c.card),
-        ((role.Highlight, role.Link, role.Accent), c.accent),
+        ((role.Highlight, role.Accent), c.accent),
+        ((role.Link, role.LinkVisited), c.link),
         ((role.HighlightedText,), "white"),
         ((role.PlaceholderText,), c.faint),
     ):

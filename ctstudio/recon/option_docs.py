@@ -43,7 +43,7 @@ def documented(method: Method) -> Method:
 
 
 def _parameter(name: str, option: Option, default: object) -> str:
-    sentences = [f"{option.help[0].upper()}{option.help[1:]}."]
+    sentences = [f"{option.help[0].upper()}{option.help[1:]}.", option.advice]
     if option.unit:
         sentences.append(f"The unit is {option.unit}.")
     if option.kind in ("number", "count", "numbers"):

@@ -52,6 +52,7 @@ class Option:
     label: str
     help: str
     kind: str
+    advice: str = ""  # full sentences on when to change it
     choices: tuple[str, ...] = ()  # all that is allowed for a choice; suggestions for a name
     limits: tuple[float, float] = (0.0, 0.0)
     sizes: tuple[int, ...] = ()  # how many numbers it may have
@@ -159,6 +160,7 @@ class Settings:
         kind="choice",
         choices=WHOLE_QUANTITIES,
         help="what the volume holds; by default electron density, or effective attenuation if the beam is unknown",
+        advice="Choose electron density to plan photons, and stopping power to plan protons.",
     )
     energy_kev: float | None = option(
         None,
@@ -169,6 +171,7 @@ class Settings:
         flag="energy",
         unset=f"{DEFAULT_ENERGY_KEV:g}",
         help=f"the energy in keV of attenuation or hu; by default {DEFAULT_ENERGY_KEV:g}",
+        advice="Change it to compare with another scanner's effective energy.",
     )
     materials: str | Material | Sequence[str | Material] = option(
         DEFAULT_MATERIALS,
@@ -177,6 +180,7 @@ class Settings:
         kind="name",
         choices=(*(name for name in MATERIAL_SETS if name != "metals"), "Water", "PMMA"),
         help="what the object is made of: a bundled set, one material's name, or a table's path",
+        advice="Change it for a phantom, because plastics read several per cent wrong as tissue.",
     )
     metal: str | Material | None = option(
         None,
@@ -185,6 +189,7 @@ class Settings:
         kind="name",
         choices=(*METAL_PRESETS, *(metal.name for metal in material_set("metals"))),
         help="add a segment for this metal, such as titanium; auto, the default, looks for metal, and none does not",
+        advice="Name the metal when you know the implant, since a guessed one may read wrong.",
     )
     knees: tuple[float, ...] | str | None = option(
         None,
@@ -193,6 +198,7 @@ class Settings:
         advanced=True,
         help="where the fit bends, such as 0.38,0.95,1.03, in the quantity's unit (1/cm for hu); "
         "'paper' for the paper's two segments; 'none' for one",
+        advice="Move them only if a material that matters to you lies far from the fit.",
     )
     scatter: str = option(
         "auto",
@@ -201,18 +207,21 @@ class Settings:
         choices=SCATTER_SOURCES,
         help="where the scatter comes from; auto takes the scan's own estimate, or a calibration's kernel, or else "
         "computes it by photon transport, as monte-carlo always does; stated is auto without the transport",
+        advice="Leave it automatic, unless the data were already corrected or you want to see its effect.",
     )
     as_stated: bool = option(
         False,
         label="As stated",
         kind="switch",
         help="estimate nothing: use the scan exactly as its files and its calibration describe it",
+        advice="Turn it on for a scanner that is fully calibrated, or to see what self-calibration changes.",
     )
     uncertainty: bool = option(
         False,
         label="Uncertainty",
         kind="switch",
         help="also work out the 95 % bound on the error of a mean over about 10 mm around each voxel",
+        advice="Turn it on when a density goes into a report. The run then takes longer.",
     )
     oversample: int | None = option(
         None,
@@ -221,6 +230,7 @@ class Settings:
         limits=(1, 8),
         advanced=True,
         help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
+        advice="Set 1 for a quicker run with softer edges. Raise it if edges show ripples.",
     )
     device: str = option(
         "auto",
@@ -228,6 +238,7 @@ class Settings:
         kind="choice",
         choices=DEVICES,
         help="where to compute; auto is CUDA where 'ctstudio doctor' finds it usable, and else the CPU",
+        advice="Choose the CPU if a graphics card fails or is needed for other work.",
     )
 
     def __post_init__(self) -> None:

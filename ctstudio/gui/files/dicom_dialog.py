@@ -41,6 +41,8 @@ LABEL_CHARACTERS, WIDTH_CHARACTERS, HEIGHT_LINES = 12, 124, 44
 class DicomDialog(QDialog):
     """Once it is accepted, `form` gives good choices, and `path` is a folder that can be written."""
 
+    manual_topic = "how-to/planning-system.md"
+
     def __init__(self, parent: QWidget, studio: Studio, volume: Volume, name: str, path: Path | None) -> None:
         super().__init__(parent)
         self.setWindowTitle(f"Export {name} as DICOM")

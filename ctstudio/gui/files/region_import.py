@@ -21,6 +21,8 @@ _COLUMNS = (Column("Structure"), Column("Type", 18), Column("Slices", 7, is_numb
 class StructureChoice(QDialog):
     """The dialog in which the structures to add are ticked."""
 
+    manual_topic = "structures.md"
+
     def __init__(self, parent: QWidget, question: str, rois: Sequence[Roi], messages: Sequence[Message]) -> None:
         super().__init__(parent)
         self.setWindowTitle("Structures")

@@ -30,6 +30,8 @@ CHECK_IT = "Check the letters against what you know of the object. Then mirror o
 class ImportDialog(QDialog):
     """The dialog that asks what a scan's files leave out. When it is accepted, `description` holds the answers."""
 
+    manual_topic = "importing.md"
+
     def __init__(self, parent: QWidget, description: Description, typed: dict[str, str]) -> None:
         super().__init__(parent)
         header = description.header

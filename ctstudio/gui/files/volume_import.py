@@ -35,6 +35,8 @@ Answers = tuple[str | None, float | None, tuple[float, ...] | None]
 class AboutVolume(QDialog):
     """The dialog that asks what a volume's file leaves out."""
 
+    manual_topic = "volumes.md"
+
     def __init__(self, parent: QWidget, name: str, stored: Stored, quantity: str | None) -> None:
         super().__init__(parent)
         self.setWindowTitle("About this volume")

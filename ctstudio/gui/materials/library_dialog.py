@@ -10,6 +10,8 @@ from ctstudio.physics.material import Material
 class LibraryDialog(QDialog):
     """The dialog that picks materials from the library."""
 
+    manual_topic = "materials.md"
+
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Add from the library")

@@ -84,7 +84,7 @@ class Form(QWidget):
             grid.addWidget(self.reasons[name], 2 * place + 1, 0, 1, 3)
             self.reasons[name].hide()
             for widget in (editor, self.labels[name]):
-                widget.setToolTip(tip(option.help))
+                widget.setToolTip(tip(option.help) + tip(option.advice))
 
     def offer(self, name: str, choices: Sequence[str]) -> None:
         """Narrow the list of a field of choices. Call `show_texts` afterwards."""

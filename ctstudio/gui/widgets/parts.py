@@ -6,6 +6,7 @@ from html import escape
 from PyQt6.QtCore import QRect, QSize, Qt
 from PyQt6.QtGui import QIcon, QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
+    QAbstractScrollArea,
     QBoxLayout,
     QButtonGroup,
     QComboBox,
@@ -82,6 +83,7 @@ class Choice(QComboBox):
         super().__init__()
         self.addItems(items)
         self.setToolTip(tip(tooltip))
+        self.setAccessibleName(tooltip.partition(". ")[0])
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(characters)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -182,6 +184,8 @@ def card(title: str, *parts: Part, tools: Sequence[Part] = (), note: Part = STRE
     layout = column(*top, *parts, grow=grow)
     layout.setContentsMargins(10, 8, 10, 10)
     made.setLayout(layout)
+    for part in made.findChildren(QAbstractScrollArea):  # a table or a plot has no label but the title
+        part.setAccessibleName(part.accessibleName() or title)
     return made
 
 

@@ -22,6 +22,7 @@ def window_option(default: str) -> Any:
         kind="choice",
         choices=tuple(WINDOWS),
         help="the filter's window, from the sharpest and noisiest to the smoothest",
+        advice="Choose a smoother one if the image is too noisy.",
     )
 
 
@@ -36,6 +37,7 @@ class Filtered(Settings):
         kind="number",
         limits=(0.05, 1.0),
         help="where the window ends, as a share of the detector's Nyquist frequency",
+        advice="Lower it to give up sharpness for less noise.",
     )
     helix_rows: str = option(
         "weighted",
@@ -44,6 +46,7 @@ class Filtered(Settings):
         choices=HELIX_ROWS,
         advanced=True,
         help="in a helix, use all rows with weights, or those of the PI method's Tam window, which is noisier",
+        advice="Choose the PI method only to repeat the DIRA paper.",
     )
 
     @property

@@ -49,6 +49,7 @@ def _region(label: str, help: str) -> Any:
         unset="x y z radius",
         advanced=True,
         help=f"x, y, z and the radius in mm of a sphere in {help}, to calibrate the effective energies on",
+        advice="Give both regions when the spectra are unknown.",
     )
 
 
@@ -70,6 +71,7 @@ class ImageDecomposition(TwoFbps):
         unset="low, high",
         advanced=True,
         help="the effective energies in keV of the low and the high image; by default from the regions or the spectra",
+        advice="Give them if you know them, as for monoenergetic images.",
     )
     water_region: tuple[float, ...] | None = _region("Water region", "the first basis material, such as water")
     calcium_region: tuple[float, ...] | None = _region("Calcium region", "the second, such as a calcium insert")

@@ -45,6 +45,7 @@ class PolySir(Statistical):
         kind="number",
         limits=(-500.0, 1e5),
         help="the CT number above which a voxel is bone; by default, where a mixed voxel is equally wrong as either",
+        advice="Set it if soft tissue is taken for bone, or thin bone is missed.",
     )
     metal_threshold: float | None = option(
         None,
@@ -54,6 +55,7 @@ class PolySir(Statistical):
         limits=(-500.0, 1e6),
         advanced=True,
         help="the CT number above which a voxel is of the metal, if one is set",
+        advice="Set it if dense bone is taken for metal, or an implant is missed.",
     )
     segmentation: ArrayLike | Volume | None = option(
         None,
@@ -63,6 +65,7 @@ class PolySir(Statistical):
         unset="by threshold",
         advanced=True,
         help="a volume, or an array on the scan's grid: 0 for soft tissue and air, 1 for bone, 2 for the metal",
+        advice="Give one if the thresholds put the bone or the metal in the wrong place.",
     )
 
     def forward_model(self, setup: Setup) -> ForwardModel:

@@ -27,6 +27,7 @@ class Polyquant(Statistical):
         unset="sharp",
         advanced=True,
         help="round the knees with a logistic function this steep, such as 200, per unit of the quantity",
+        advice="Set it only to repeat the paper, or if values gather at a knee.",
     )
 
     def forward_model(self, setup: Setup) -> ForwardModel:

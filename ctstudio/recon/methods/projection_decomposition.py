@@ -48,6 +48,7 @@ class ProjectionDecomposition(TwoFbps):
         choices=("analytic", *MEASURED_FORMS),
         advanced=True,
         help="quintic, for each column, from the spectra; or cubic or constrained quartic, from scans of a phantom",
+        advice="Choose cubic or quartic when the spectra are uncertain and you have scans of a phantom.",
     )
     phantom_low: Scan | None = option(
         None,
@@ -57,6 +58,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="for cubic and quartic: a scan of the first basis material with inserts of the second",
+        advice="Give it only with cubic or quartic polynomials.",
     )
     phantom_high: Scan | None = option(
         None,
@@ -66,6 +68,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="the same phantom in the same place, at the high energy",
+        advice="Give it together with the low scan of the phantom.",
     )
     vendor_low: ArrayLike | None = option(
         None,
@@ -75,6 +78,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="the low scan's line integrals as the vendor corrected them, to fit the scatter against",
+        advice="Give it only if the vendor's corrected data should set the scatter.",
     )
     vendor_high: ArrayLike | None = option(
         None,
@@ -84,6 +88,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="the same for the high scan",
+        advice="Give it together with the low scan's.",
     )
     vendor_water: tuple[float, ...] | None = option(
         None,
@@ -95,6 +100,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="the attenuation of water in 1/cm to which the vendor's data are scaled, for both scans or for each",
+        advice="Give it together with the vendor's data.",
     )
     scatter_terms: tuple[float, ...] | None = option(
         None,
@@ -105,6 +111,7 @@ class ProjectionDecomposition(TwoFbps):
         unset="none",
         advanced=True,
         help="α and β of the low scan and then of the high, for all rows, in place of a fit to the vendor's data",
+        advice="Give them if you know them from an earlier fit.",
     )
 
     @property

@@ -47,6 +47,7 @@ def epochs_option() -> Any:
         unset="until settled",
         advanced=True,
         help="passes over the data, or DIRA's iterations; by default, until the image settles",
+        advice="Set a few for a quick look, or more if a run says that it had not settled.",
     )
 
 
@@ -57,20 +58,23 @@ def penalty_option(default: str) -> Any:
         kind="choice",
         choices=PENALTIES,
         advanced=True,
-        help="the regulariser: total variation that keeps the contrast of small structures, one that spares high "
-        "edges, or the plain one; Huber's; a generalised Gaussian Markov field; or sparsity of wavelets",
+        help="the kind of smoothing. Total variation (TV) keeps edges: the debiased kind keeps the contrast of small "
+        "structures too, and the reweighted kind spares high edges. Huber's and the generalised Gaussian Markov field "
+        "(GGMRF) are softer, and wavelets keep texture",
+        advice="Change it to compare with a published method, or if flat patches disturb you.",
     )
 
 
 def evenness_option(default: str) -> Any:
     return option(
         default,
-        label="Keep even",
+        label="Make uniform",
         kind="choice",
         choices=("noise", "resolution", "nothing"),
         advanced=True,
-        help="whether the regulariser's weight follows the noise from place to place, or keeps the resolution uniform; "
-        "with nothing, it is one weight everywhere, as in the Polyquant paper",
+        help="what the smoothing keeps the same all over the image: the noise, or the resolution. With nothing, "
+        "one weight serves everywhere, as in the Polyquant paper",
+        advice="Choose the resolution when you compare the sharpness of the centre with that of the rim.",
     )
 
 
@@ -86,6 +90,7 @@ class Statistical(Settings):
         kind="number",
         limits=(0.0, 100.0),
         help="scales the regulariser, whose weight follows the noise; 0 turns it off",
+        advice="Raise it if the image is too noisy, and lower it if small details fade.",
     )
     epochs: int | None = epochs_option()
     penalty: str = penalty_option("debiased-tv")
@@ -98,6 +103,7 @@ class Statistical(Settings):
         penalty="huber",
         advanced=True,
         help="the step between voxels, as a share of water, below which the Huber penalty is quadratic",
+        advice="Raise it for a smoother look, and lower it for sharper edges.",
     )
     ggmrf_power: float = option(
         1.2,
@@ -107,6 +113,7 @@ class Statistical(Settings):
         penalty="ggmrf",
         advanced=True,
         help="of the step between voxels: near 1 keeps edges, and 2 is a Gaussian field",
+        advice="Lower it for sharper edges, and raise it for a softer texture.",
     )
     solver: str = option(
         "subsets",
@@ -115,6 +122,7 @@ class Statistical(Settings):
         choices=tuple(SOLVERS),
         advanced=True,
         help="accelerated ordered subsets, or the paper's Algorithm 1, which takes hundreds of epochs",
+        advice="Change it only to repeat the paper.",
     )
     subsets: int | None = option(
         None,
@@ -123,6 +131,7 @@ class Statistical(Settings):
         limits=(1, 256),
         advanced=True,
         help="groups of views in an epoch; by default one for every 20 views, up to 24",
+        advice="Lower it if the plot of the NLL rises or swings.",
     )
     upper_bound: float | None = option(
         None,
@@ -131,6 +140,7 @@ class Statistical(Settings):
         limits=(-1000.0, 1e6),
         advanced=True,
         help="the largest value allowed, in the volume's unit; by default, far above the densest material",
+        advice="Set it if streaks near metal reach impossible values.",
     )
     model_error: float = option(
         DEFAULT_MODEL_ERROR,
@@ -140,6 +150,7 @@ class Statistical(Settings):
         advanced=True,
         help="the share of a signal to which the model is trusted, which limits the weight of bright rays; "
         "0 gives the plain Poisson likelihood of the papers, with no allowance for partial volumes",
+        advice="Raise it if the run says that the model misses the data. Set 0 only to repeat the papers.",
     )
 
     def forward_model(self, setup: Setup) -> ForwardModel:

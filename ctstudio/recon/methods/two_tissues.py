@@ -22,20 +22,22 @@ class TwoTissues(Settings):
 
     bone_a: float | None = option(
         None,
-        label="A",
+        label="Bone factor A",
         kind="number",
         limits=A_RANGE,
         unset="calibrated",
         help="the grams of water that attenuate like a first gram of bone; by default, calibrated or from the beam",
+        advice="Adjust it if the values in and near bone are too high or too low.",
     )
     bone_b: float | None = option(
         None,
-        label="B",
+        label="Bone factor B",
         unit="cm²/g",
         kind="number",
         limits=B_RANGE_CM2_G,
         unset="calibrated",
         help="how fast that falls as bone hardens the beam; by default, calibrated or from the beam",
+        advice="Adjust it if dark or bright bands remain between thick bones.",
     )
 
     def two_tissue_model(self, setup: Setup) -> tuple[Mixture | None, QuantityOutput]:

@@ -43,6 +43,7 @@ class Dual(Settings):
         unset="air, soft tissue, bone",
         advanced=True,
         help=f"tissue classes, each with a threshold in HU and two or three materials; by default '{DEFAULT_CLASSES}'",
+        advice="Change them for a phantom, or for a patient with a contrast agent.",
     )
 
     def decomposition(self, energies_kev: tuple[float, float]) -> Decomposition:
@@ -60,7 +61,14 @@ class Dual(Settings):
 
 def basis_option(choices: tuple[str, ...], help: str) -> Any:
     return option(
-        None, label="Basis", kind="name", types=(str, Sequence), choices=choices, unset=DEFAULT_BASIS, help=help
+        None,
+        label="Basis",
+        kind="name",
+        types=(str, Sequence),
+        choices=choices,
+        unset=DEFAULT_BASIS,
+        help=help,
+        advice="Choose materials that span your object, such as water and iodine.",
     )
 
 

@@ -1,0 +1,1 @@
+"""Help where the question arises: the manual, opened by F1 at the panel in hand."""

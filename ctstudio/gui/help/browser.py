@@ -1,0 +1,139 @@
+"""The window that shows the manual. It reads the bundled files alone, and so needs no network."""
+
+from pathlib import Path
+
+from PyQt6.QtCore import QSize, Qt, QUrl
+from PyQt6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QTextDocument
+from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QTextBrowser, QWidget
+
+from ctstudio.app import manual
+from ctstudio.app.manual import Place
+from ctstudio.common.errors import InputError
+from ctstudio.gui import theme
+from ctstudio.gui.widgets.parts import GAP, column, label, row, tip, tool_button
+
+LARGEST_SIZE = QSize(1040, 800)
+LIST_CHARACTERS = 30
+MARGIN = 18
+
+
+class ManualPage(QTextBrowser):
+    """One page, whose pictures are as wide as the text."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.place = Place(manual.HOME)
+        self.setOpenLinks(False)
+        self.setAccessibleName("The manual's page")
+
+    def show_place(self, place: Place) -> None:
+        self.place, colours, document = place, theme.colours(), self.document()
+        assert document
+        document.setDocumentMargin(MARGIN)
+        document.setDefaultStyleSheet(
+            f"""a[href] {{ color: {colours.link}; }} pre, code {{ background: {colours.field}; }}
+            pre {{ white-space: pre-wrap; }} th {{ text-align: left; color: {colours.faint}; }}
+            th, td {{ border-bottom: 1px solid {colours.border}; }} h2, h3 {{ margin-top: 22px; }}"""
+        )
+        try:
+            self.setHtml(manual.page_html(place.page, self._picture_width))
+        except InputError as error:
+            self.setPlainText(str(error))
+        self.scrollToAnchor(place.anchor)
+
+    def loadResource(self, type: int, name: QUrl) -> QImage | None:
+        """Qt would scale a picture without smoothing, which makes its text unreadable."""
+        if type != QTextDocument.ResourceType.ImageResource.value or not name.isRelative():
+            return None
+        picture, width = (
+            QImage(str(self.place.page.parent / name.path())),
+            self._picture_width * self.devicePixelRatio(),
+        )
+        return (
+            None
+            if picture.isNull()
+            else picture.scaledToWidth(round(width), Qt.TransformationMode.SmoothTransformation)
+        )
+
+    @property
+    def _picture_width(self) -> int:
+        return max(self.width() - 4 * MARGIN, 200)
+
+
+class ManualBrowser(QDialog):
+    """The manual's contents and a search, beside a page."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("CT Studio manual")
+        self.page, self.words, self.listing = ManualPage(), QLineEdit(), QListWidget()
+        self.back = tool_button("arrow-left", "Go back (Alt+Left)", self._go_back)
+        self._count, self._listed, self._trail = label(tone="faint"), list[Place](), list[tuple[Place, int]]()
+        self.words.setPlaceholderText("Search")
+        self.words.setAccessibleName("Search the manual")
+        self.words.setToolTip(tip("Lists the sections that hold all of these words (Ctrl+F)"))
+        self.listing.setAccessibleName("Contents")
+        self.listing.setWordWrap(True)
+        self.listing.setSpacing(2)
+        self.listing.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.listing.setFixedWidth(LIST_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
+        side = column(row(self.back, self.words), self.listing, self._count, grow=self.listing)
+        layout = row(side, self.page, grow=self.page, gap=GAP)
+        layout.setContentsMargins(GAP, GAP, GAP, GAP)
+        self.setLayout(layout)
+        if screen := self.screen():
+            self.resize((0.92 * screen.availableSize()).boundedTo(LARGEST_SIZE))
+        self.words.textChanged.connect(self._list)
+        self.words.returnPressed.connect(lambda: self.listing.setCurrentRow(0))
+        self.listing.currentRowChanged.connect(lambda at: at >= 0 and self.go_to(self._listed[at]))
+        self.page.anchorClicked.connect(self._follow)
+        QShortcut(QKeySequence.StandardKey.Find, self).activated.connect(self.words.setFocus)
+        QShortcut(QKeySequence("Alt+Left"), self).activated.connect(self._go_back)
+        self._list("")
+
+    def open_at(self, place: Place) -> None:
+        was_visible = self.isVisible()
+        self.show()
+        self.raise_()
+        self.activateWindow()
+        self.go_to(place)
+        if not was_visible:
+            self._trail.clear()
+            self.back.setEnabled(False)
+        self.page.setFocus()
+
+    def go_to(self, place: Place) -> None:
+        self._trail.append((self.page.place, self._scrolled))
+        self.page.show_place(place)
+        self.back.setEnabled(True)
+
+    def retheme(self) -> None:
+        self._show_again(self.page.place, self._scrolled)
+
+    @property
+    def _scrolled(self) -> int:
+        return bar.value() if (bar := self.page.verticalScrollBar()) else 0
+
+    def _show_again(self, place: Place, scrolled: int) -> None:
+        self.page.show_place(place)
+        if bar := self.page.verticalScrollBar():
+            bar.setValue(scrolled)
+
+    def _go_back(self) -> None:
+        if self._trail:
+            self._show_again(*self._trail.pop())
+        self.back.setEnabled(bool(self._trail))
+
+    def _follow(self, link: QUrl) -> None:
+        if not link.isRelative():
+            QDesktopServices.openUrl(link)
+            return
+        own = self.page.place.page
+        self.go_to(Place(Path(own.parent, link.path()).resolve() if link.path() else own, link.fragment()))
+
+    def _list(self, words: str) -> None:
+        self._listed = manual.search(words) if words.strip() else manual.contents()
+        self.listing.clear()
+        self.listing.addItems([place.title for place in self._listed])
+        self._count.setText("" if self._listed else "No section has all these words.")
+        self._count.setVisible(not self._listed)

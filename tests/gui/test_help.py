@@ -1,0 +1,68 @@
+import re
+
+import pytest
+from PyQt6.QtCore import Qt, QUrl
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication
+
+from ctstudio.app import manual
+from ctstudio.gui.help.browser import ManualBrowser
+from ctstudio.gui.window import PAGES
+from ctstudio.physics.bundled import RESOURCES
+from ctstudio.recon.methods import ALL_METHODS
+
+
+def test_every_step_and_every_topic_has_its_place_in_the_manual():
+    assert all(manual.place_of(step).anchor for step in PAGES)
+    sources = "".join(path.read_text("utf-8") for path in (RESOURCES.parent / "ctstudio" / "gui").rglob("*.py"))
+    topics = re.findall(r'manual_topic = "(.*)"', sources)
+    assert len(topics) >= 5
+    for topic in topics:
+        place = manual.place_of(topic)
+        assert place.anchor or topic.endswith(".md"), topic
+        assert f'name="{place.anchor}' in manual.page_html(place.page, 100), topic
+
+
+def test_the_contents_list_every_page_and_a_search_puts_headings_first():
+    assert {place.page for place in manual.contents()} == {manual.HOME, *manual.PAGES.rglob("*.md")}
+    assert manual.search("Matrix for EACH view")[0].anchor == "a-matrix-for-each-view"
+    assert not manual.search("matrix xylophone")
+
+
+@pytest.mark.parametrize("method", ALL_METHODS.values())
+def test_each_option_says_when_to_change_it(method):
+    assert not [name for name, option in method.options().items() if not option.advice.endswith(".")]
+
+
+def test_f1_opens_the_page_of_the_step_or_of_a_modal_dialog(user, scan_file):
+    user.keys("F1")
+    browser = user.window.findChild(ManualBrowser)
+    assert browser.isVisible() and browser.page.place.page.name == "tutorial.md"
+    browser.close()
+    user.activate()
+    user.open(scan_file)
+    user.step("Model fit")
+    user.keys("F1")
+    scrolled = browser.page.verticalScrollBar().value()
+    assert browser.page.place.title.endswith("Model fit") and scrolled > 500
+    browser.page.anchorClicked.emit(QUrl("qa.md#regions"))
+    assert browser.page.place.page == manual.PAGES / "qa.md" and "Regions" in browser.page.toPlainText()
+    QTest.mouseClick(browser.back, Qt.MouseButton.LeftButton)
+    assert browser.page.verticalScrollBar().value() == scrolled
+    QTest.keyClicks(browser.words, "flying focal spot")
+    QTest.keyClick(browser.words, Qt.Key.Key_Return)
+    assert browser.isVisible() and "flying focal spot" in browser.page.toPlainText().lower()
+    browser.close()
+    user.activate()
+
+    def ask_for_help(dialog):
+        dialog.activateWindow()
+        user.until(lambda: QApplication.focusWidget() and QApplication.focusWidget().window() is dialog)
+        QTest.keyClick(dialog.windowHandle(), Qt.Key.Key_F1)
+        opened.append(dialog.findChild(ManualBrowser).page.place.page.name)
+        dialog.reject()
+
+    opened, page = [], user.step("Materials")
+    user.in_next_dialog(ask_for_help)
+    user.click(page.library)
+    assert opened == ["materials.md"]
