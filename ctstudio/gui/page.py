@@ -34,7 +34,7 @@ class Page(QWidget):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__()
-        self.studio, self.files, self.session, self.banner = studio, files, studio.session, Banner()
+        self.studio, self.files, self.session, self.banner = studio, files, studio.session, Banner(is_compact=True)
         studio.changed.connect(self.follow)
 
     @property

@@ -1,12 +1,15 @@
 """The main window: the first screen, or the steps beside the page of one of them."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QMainWindow, QStackedWidget, QStatusBar
 
+from ctstudio.app.presenters.remedies import IMPORT_FORM, Remedy
+from ctstudio.app.presenters.window_words import window_words
 from ctstudio.gui import theme
 from ctstudio.gui.activity_bar import ActivityBar
 from ctstudio.gui.calibrate.page import CalibratePage
@@ -28,6 +31,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.page import ViewPage
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.banner import Banner
+from ctstudio.gui.widgets.fold import bring_forward
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column, holder, row
 from ctstudio.gui.widgets.table import CellTable
@@ -100,6 +104,28 @@ class MainWindow(QMainWindow):
             self.sidebar.steps[step].setChecked(True)
             self.switch.refresh(step)
             self._stack.setCurrentWidget(self._page(step))
+
+    def offers(self, remedy: Remedy) -> bool:
+        loaded = self.studio.session.loaded
+        return bool(loaded and (loaded.is_imported or remedy.field != IMPORT_FORM))
+
+    def go_to_remedy(self, remedy: Remedy, scan: int | None = None) -> None:
+        """Show the field that remedies a warning. `scan` is the one that the warning is of, among several."""
+        self.give(partial(self._go_to_remedy, remedy, scan))
+
+    def _go_to_remedy(self, remedy: Remedy, scan: int | None) -> None:
+        studio = self.studio
+        if scan is not None and scan < len(studio.session.recipe.channels):
+            studio.activate_scan(scan)
+        studio.edit_recipe(remedy.label, remedy.applied(studio.session.recipe))
+        self.show_step(remedy.step)
+        page = self.pages[remedy.step]
+        if remedy.field == IMPORT_FORM:
+            self.files.import_scan_again()
+        elif isinstance(page, CalibratePage):
+            page.show_topic(remedy.field)
+        elif form := next((one for one in page.findChildren(Form) if remedy.field in one.editors), None):
+            bring_forward(form.editors[remedy.field])
 
     def reconstruct(self) -> None:
         self.studio.start_jobs(self.studio.session.queue_runs)
@@ -218,7 +244,7 @@ class MainWindow(QMainWindow):
 
     def _say(self, tone: str, text: str) -> None:
         if not tone:
-            self.status.showMessage(text, NOTICE_MS)
+            self.status.showMessage(window_words(text), NOTICE_MS)
             return
         kept = [message for message in self.banner.messages if message[1] != text and tone != "good"]
         self.banner.show_messages([*kept, (tone, text)][-MOST_MESSAGES:])

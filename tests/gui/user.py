@@ -5,6 +5,7 @@ from PyQt6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QCheckBox, QFileDialog, QScrollArea, QToolButton, QWidget
 
+from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.window import MainWindow
 from ctstudio.gui.worker import Worker
 
@@ -52,7 +53,17 @@ class User:
         self.until(is_quiet)
         QApplication.processEvents()
 
+    def unfold(self, widget):
+        """Click open the folded card that hides a widget."""
+        fold = widget.parentWidget()
+        while fold is not None and not isinstance(fold, Fold):
+            fold = fold.parentWidget()
+        if fold is not None and not fold.is_open and widget is not fold.title:
+            self.click(fold.title)
+            QApplication.processEvents()
+
     def _place(self, widget, point):
+        self.unfold(widget)
         assert widget.isVisible() and widget.isEnabled()
         parent = widget.parentWidget()
         while parent is not None:

@@ -10,6 +10,7 @@ from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 
 from ctstudio.app.presenters.descriptions import field_name
+from ctstudio.app.presenters.window_words import window_words
 from ctstudio.common.errors import InputError
 from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
@@ -119,7 +120,7 @@ class Form(QWidget):
             is_bad = wanted == name and not self.editors[name].isHidden()
             if is_bad or name == self._marked:
                 self.reasons[name].setVisible(is_bad)
-                self.reasons[name].setText(f"{option.label}: {error.cause}" if error and is_bad else "")
+                self.reasons[name].setText(f"{option.label}: {window_words(error.cause)}" if error and is_bad else "")
                 set_state(self.editors[name], "bad", is_bad)
             is_shown |= is_bad
         self._marked = wanted

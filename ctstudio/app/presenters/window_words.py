@@ -1,0 +1,74 @@
+"""Warnings and errors in the window's words.
+
+They are written once, for all who use the program, and so they name a scan file's keys and the command line's flags.
+Stored volumes hold them as plain sentences, so the translation works on the text. It may be applied twice.
+"""
+
+import re
+
+from ctstudio.io.scans.orientation import STATE_IT
+
+CHECK_ORIENTATION = (
+    "Check the letters on the image against what you know of the object, and mirror or turn it if need be."
+)
+_AIR = "the air region, and what the values are"
+_PHRASES = {
+    "its 'row_offset_mm'": "its row offset",
+    STATE_IT: CHECK_ORIENTATION,
+    "'flat' and 'kind'": _AIR,
+    "'kind' and 'flat'": _AIR,
+    "check 'dark'": "check the dark field",
+    "its level as a number, or air_region": "its level as a number, or an air region",
+    "cannot go with 'scatter'": "cannot go with the scan's own estimate of scatter",
+    "photons_per_count": "the photons per count",
+    "unless you give 'patient_position'": "unless you choose the patient's position",
+    "'column_offset_mm'": "the column offset",
+    "'row_offset_mm'": "the row offset",
+    "set 'reverse_rotation' or 'flip_columns'": "change the sign of the angle step, or import it with flipped columns",
+    "use 'cone'": "choose Cone",
+    "Give the bowtie in [spectrum]": "Describe the bowtie",
+    "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'": "describe the tube, or calibrate",
+    "the scan's [spectrum]": "the scan's spectrum",
+    "a modelled tube needs 'energy' or 'counting'": "a modelled tube needs Energy integrating or Photon counting",
+    "must be 'counting' or 'included'": "must be Photon counting or In the table",
+    "weighting = 'included' already holds": "the table already holds",
+    ", or with 'ctstudio calibrate --measure scatter'": "",
+    "'ctstudio calibrate --measure scatter'": "the Calibrate step",
+    "'ctstudio calibrate'": "the Calibrate step",
+    "'ctstudio scanners'": "the Calibrate step",
+    "'ctstudio doctor'": "Help > Devices",
+    "Set 'metal' to name it": "Name it as the metal of the model fit",
+    "set 'metal'": "name it as the metal of the model fit",
+    "needs 'metal'": "needs the metal of the model fit to be named",
+    "Set 'materials' to what it is made of": "Choose the materials that it is made of",
+    "set the scatter to 'monte-carlo'": "choose Monte Carlo as the source of scatter",
+    "and 'as stated' takes": "and a run with As stated ticked takes",
+    "run the scan as stated": "tick As stated",
+    "use 'weighted'": "set Helix to All rows, weighted",
+    "Device 'auto'": "The automatic device",
+    "If the scan.toml is from then, check its": "If the scan was imported then, import it again and check its",
+    "'reverse_rotation'": "rotation",
+    "'air_region'": "air region",
+    "'centre_mm'": "grid's centre",
+}
+_PATTERNS = {
+    r"only if \[spectrum\] has a line such as .*?\}": "only if you give its grid ratio",
+    r'write axes = "(.*?)" under \[data\], or axes = ".*?" if that is right after all': r"choose \1 as the axes",
+    r',? or give --scanner ".*?"': "",
+    r"\b\d(?:\.\d+)?e\+0[0-5](?= photons)": lambda found: f"{float(found[0]):,.0f}",  # as earlier results hold it
+}
+_IN_A_FILE = re.compile(r"\.toml: [\w.]+: ")
+
+
+def window_words(text: str) -> str:
+    """The text with the names of the window's fields in place of keys and flags.
+
+    An error in a scan file that could not be opened keeps its keys, because it has to be mended in that file.
+    """
+    if _IN_A_FILE.search(text):
+        return text
+    for pattern, words in _PATTERNS.items():
+        text = re.sub(pattern, words, text)  # type: ignore[call-overload]
+    for phrase, words in _PHRASES.items():
+        text = text.replace(phrase, words)
+    return text
