@@ -13,6 +13,8 @@ from ctstudio.core.volume import Volume
 from ctstudio.qa.history import Past
 from ctstudio.qa.placement import PlacedPhantom
 
+_QUICK_LOOK_PARTS = ("grid", "pixels or views used", "oversampling", "uncertainty", "segmentation")
+
 
 def new_key() -> str:
     return uuid.uuid4().hex
@@ -46,6 +48,7 @@ class Record:
     made_by: str = ""  # the release
     continues: str = ""  # the name of the result that it took on to more epochs
     sweep: str = ""  # a key that the runs of one sweep share
+    given_up: str = ""  # by a quick look, in the words of its warning
 
 
 @dataclass(frozen=True)
@@ -186,8 +189,11 @@ class Document:
         """What has been edited since `result` was made."""
         if self.recipe is None or isinstance(result, Imported) or result.record.is_truth:
             return []
-        changes = self.recipe.changes_from(result.record.recipe)
-        return [change for change in changes if not (change == "epochs" and result.record.continues)]
+        record = result.record
+        # The method is no input: the results of several can all be current.
+        changes = replace(self.recipe, method=record.recipe.method_type.method).changes_from(record.recipe)
+        meant = (*(["epochs"] if record.continues else []), *(_QUICK_LOOK_PARTS if record.given_up else []))
+        return [change for change in changes if not change.endswith(meant)]
 
     def with_moved(self, source: Source) -> "Document":
         """With the new path of a scan, wherever that scan is named."""

@@ -211,7 +211,7 @@ class Job:
         is_complete = state.fraction == 1
         if volume is None:
             return replace(state, status="cancelled")
-        warnings, channels = [], self.record.recipe.used_channels
+        warnings, channels = list(filter(None, [self.record.given_up])), self.record.recipe.used_channels
         if not is_complete:
             warnings.append(f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off.")
         for channel in channels:

@@ -9,6 +9,7 @@ from typing import Any
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi, unused_name
 from ctstudio.app.document import Document, Imported, Record, Result, new_key
+from ctstudio.app.editing.coarse_runs import quick_look
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.history import History
@@ -146,6 +147,11 @@ class Session:
         recipes = {UNCORRECTED: uncorrected(self.recipe), CORRECTED: self.recipe}
         return self._enqueue([Record(name=self._new_name(stem), recipe=one) for stem, one in recipes.items()])
 
+    def quick_look(self) -> list[Job]:
+        """Run a coarse copy of the recipe, which itself stays as it is."""
+        recipe, given_up = quick_look(self.recipe, self._scans)
+        return self._enqueue([Record(name=self._new_name("Quick look"), recipe=recipe, given_up=given_up)])
+
     def sweep(self, smoothings: Iterable[float]) -> list[Job]:
         name, key = self._new_name("Sweep"), new_key()
         recipes = {
@@ -169,6 +175,7 @@ class Session:
         earlier = result.record
         recipe = earlier.recipe.with_texts("settings", epochs=str(len(earlier.epochs) + more_epochs))
         record = Record(name=self._new_name(recipe.method_type.title), recipe=recipe, continues=earlier.name)
+        record = replace(record, given_up=earlier.given_up)
         return self._enqueue([record], result)[0]
 
     def collect(self) -> list[Job]:

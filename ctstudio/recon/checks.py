@@ -30,10 +30,14 @@ def check_water_curve(curve: WaterCurve, beam: Beam | None) -> Iterator[str]:
 def check_fit(model: MaterialModel) -> Iterator[str]:
     errors = model.relative_errors(model.fit.materials)
     worst = int(np.argmax(np.abs(errors)))
-    if share := np.mean(np.abs(errors) > MISFIT_MATERIAL):
+    name, materials = model.fit.materials[worst].name, model.fit.materials
+    misfits = {one for one, error in zip(materials, errors, strict=True) if abs(error) > MISFIT_MATERIAL}
+    if len(misfits) == 1:
+        yield f"{name} lies off the fitted curve and would be misread by {errors[worst]:+.0%}."
+    elif misfits:
         yield (
-            f"{share:.0%} of the materials lie off the fitted curve and would be misread by over "
-            f"{MISFIT_MATERIAL:.0%}; the worst is {model.fit.materials[worst].name}, at {errors[worst]:+.0%}."
+            f"{len(misfits)} of the {len(set(materials))} materials lie off the fitted curve and would be misread by "
+            f"over {MISFIT_MATERIAL:.0%}; the worst is {name}, at {errors[worst]:+.0%}."
         )
 
 

@@ -92,6 +92,7 @@ class Recipe:
     active: int = 0
     grid: dict[str, str] = field(default_factory=dict)
     materials: Rows
+    are_materials_named: bool = False  # whether the user has chosen them, which tells tissues from the default
     method: str = ""  # empty while it follows from the number of scans, and from whether the beam is known
     settings: dict[str, str] = field(default_factory=dict)
 
@@ -263,8 +264,8 @@ class Recipe:
             if "materials" not in overrides:
                 others = tuple(one for one in fitted_materials(self.materials) if one != chosen.get("metal"))
                 named = others if "metal" in chosen else set_name(self.materials) or others
-                # A recipe starts with the default's rows, so it cannot tell whether they were chosen.
-                chosen["materials"] = DEFAULT_MATERIALS if named == DEFAULT_MATERIALS else named
+                is_default = named == DEFAULT_MATERIALS and not self.are_materials_named
+                chosen["materials"] = DEFAULT_MATERIALS if is_default else named
         return make_settings(self.method_type, typed, **chosen)
 
     def own_metal(self) -> Material | None:

@@ -74,6 +74,7 @@ def for_another_import(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]
     corrections, has_bowtie = replace(recipe.corrections, pixels=None, alignment=None), "bowtie" in recipe.beam.fields
     beam = BeamDraft.of(loaded.scan.beam) if has_bowtie else recipe.beam
     fresh, _ = for_another_scan(recipe.with_active(beam=beam, corrections=corrections), loaded)
+    fresh = replace(fresh, are_materials_named=recipe.are_materials_named)  # the object is the same
     lost = {
         "the edits of its geometry, pixels and grid": recipe.geometry or recipe.reduction or recipe.grid,
         "the segmentation": "segmentation" in recipe.settings,
@@ -89,11 +90,13 @@ def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
     """Keep the materials, the settings and what suits the scan of a calibration. Also says what was kept, in words."""
     if loaded.source != recipe.source and loaded.source in recipe.sources:
         raise InputError("is another of the session's scans", file=loaded.scan.label)
-    fresh = replace(recipe.with_active(**vars(ScanInputs.of(loaded))), grid={})
+    fresh = replace(recipe.with_active(**vars(ScanInputs.of(loaded))), grid={}, are_materials_named=False)
     kept = "The materials, fit and settings are kept"
     if "segmentation" in recipe.settings:
         kept += ", but not the segmentation"
     fresh = fresh.with_texts("settings", segmentation="")
+    if recipe.grid and recipe.settings.get("oversample") == "1":  # which went with a coarser grid
+        fresh = fresh.with_texts("settings", oversample="")
     if not (recipe.beam.calibration or recipe.corrections.parts):
         return fresh, f"{kept}. The position, geometry, spectrum and grid are the new scan's."
     reasons, typed = dict[str, list[str]](), fresh.settings

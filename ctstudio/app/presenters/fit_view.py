@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctstudio.app.editing.material_rows import only_fitting, set_name, set_rows
+from ctstudio.app.editing.object_materials import with_rows
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
@@ -104,7 +105,7 @@ def with_optimised_knees(recipe: Recipe) -> Recipe:
 def with_preset(recipe: Recipe, preset: str) -> Recipe:
     materials, knees, metal = PRESETS[preset]
     edited = recipe.with_texts("settings", knees=knees, metal=metal)
-    return replace(edited, materials=only_fitting(recipe.materials, set_rows(materials)))
+    return with_rows(edited, only_fitting(recipe.materials, set_rows(materials)))
 
 
 def preset_of(recipe: Recipe) -> str | None:

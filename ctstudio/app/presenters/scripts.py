@@ -13,6 +13,7 @@ from ctstudio.app.editing.material_rows import set_name
 from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.recon.methods import all_options
+from ctstudio.recon.settings import DEFAULT_MATERIALS
 
 OUTPUT, BOUND_OUTPUT = "volume.nii.gz", "uncertainty.nii.gz"
 
@@ -42,7 +43,7 @@ def as_command(recipe: Recipe, session_path: Path | None) -> str:
     words = ["ctstudio", "reconstruct", *paths, "-o", OUTPUT]
     if not session_path:
         typed = recipe.typed_settings() | (
-            {} if settings.materials == "tissues" else {"materials": str(settings.materials)}
+            {} if settings.materials is DEFAULT_MATERIALS else {"materials": str(settings.materials)}
         )
         words += ["--method", settings.method]
         for name, text in typed.items():
@@ -55,6 +56,11 @@ def as_command(recipe: Recipe, session_path: Path | None) -> str:
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
+def _is_set(value: object, default: object) -> bool:
+    """Tissues that are named on purpose equal the default, but silence the warning about phantoms."""
+    return value is not default if default is DEFAULT_MATERIALS else value != default
+
+
 def as_python(recipe: Recipe, session_path: Path | None) -> str:
     settings = recipe.make_settings()
     if session_path:
@@ -64,7 +70,7 @@ def as_python(recipe: Recipe, session_path: Path | None) -> str:
         ]
     else:
         values = ((one.name, getattr(settings, one.name), one.default) for one in fields(settings))
-        arguments = ", ".join(f"{name}={value!r}" for name, value, default in values if value != default)
+        arguments = ", ".join(f"{name}={value!r}" for name, value, default in values if _is_set(value, default))
         inputs = [
             "scan = " + ", ".join(f"ctstudio.open_scan({channel.source.path!r})" for channel in recipe.used_channels),
             f"settings = ctstudio.{type(settings).__name__}({arguments})",

@@ -134,6 +134,7 @@ class StoredRecipe(msgspec.Struct, kw_only=True):
     active: int = 0
     grid: dict[str, str] = {}
     materials: tuple[StoredMaterialRow, ...]
+    are_materials_named: bool | msgspec.UnsetType = msgspec.UNSET  # written only if it is true
     method: str = ""
     settings: dict[str, str] = {}
 
@@ -144,6 +145,7 @@ class StoredRecipe(msgspec.Struct, kw_only=True):
             active=recipe.active,
             grid=recipe.grid,
             materials=tuple(map(StoredMaterialRow.of, recipe.materials)),
+            are_materials_named=recipe.are_materials_named or msgspec.UNSET,
             method=recipe.method,
             settings=recipe.settings,
         )
@@ -154,6 +156,7 @@ class StoredRecipe(msgspec.Struct, kw_only=True):
             active=self.active,
             grid=self.grid,
             materials=tuple(one.restored() for one in self.materials),
+            are_materials_named=self.are_materials_named is True,
             method=self.method,
             settings=self.settings,
         )

@@ -48,6 +48,7 @@ class StoredRecord(msgspec.Struct, kw_only=True):
     made_by: str = ""
     continues: str = ""
     sweep: str = ""
+    given_up: str | msgspec.UnsetType = msgspec.UNSET
 
     @classmethod
     def of(cls, record: Record) -> "StoredRecord":
@@ -64,6 +65,7 @@ class StoredRecord(msgspec.Struct, kw_only=True):
             made_by=record.made_by,
             continues=record.continues,
             sweep=record.sweep,
+            given_up=record.given_up or msgspec.UNSET,
         )
 
     def restored(self) -> Record:
@@ -80,4 +82,5 @@ class StoredRecord(msgspec.Struct, kw_only=True):
             made_by=self.made_by,
             continues=self.continues,
             sweep=self.sweep,
+            given_up=self.given_up or "",
         )
