@@ -21,6 +21,11 @@ def ask_to_open(parent: QWidget, title: str, folder: Path, kinds: str) -> Path |
     return Path(name) if name else None
 
 
+def ask_for_folder(parent: QWidget, title: str, folder: Path) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
+
+
 def ask_to_open_several(parent: QWidget, title: str, folder: Path, kinds: str) -> list[Path]:
     names, _ = QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)
     return list(map(Path, names))

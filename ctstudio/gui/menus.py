@@ -17,7 +17,7 @@ from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.volume_export import export_dicom, export_volume
 from ctstudio.gui.help.topics import HELP_KEY, DialogHelp, show_manual
-from ctstudio.gui.sidebar import STEP_GLYPHS
+from ctstudio.gui.step_button import STEP_GLYPHS
 from ctstudio.gui.studio import Studio
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION

@@ -5,9 +5,10 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
-from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QMainWindow, QStackedWidget, QStatusBar
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
+from PyQt6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QStatusBar
 
+from ctstudio.app.presenters.goals import Goal, likely_goal
 from ctstudio.app.presenters.remedies import IMPORT_FORM, Remedy
 from ctstudio.app.presenters.window_words import window_words
 from ctstudio.gui import theme
@@ -53,6 +54,7 @@ PAGES = {
     )
 }
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
+NARROW_BELOW_CHARACTERS = 150
 NOTICE_MS = 8000
 MOST_MESSAGES = 3
 CLOSE_AGAIN_MS = 50
@@ -67,17 +69,21 @@ class MainWindow(QMainWindow):
         theme.apply_theme(self.studio.preferences.theme)
         self.files = Files(self, self.studio)
         self.menus, self.sidebar = Menus(self, self), Sidebar(self.studio)
-        self.start, self.banner = StartPage(self.studio, self.files), Banner(can_be_dismissed=True)
+        self.start, self.banner = StartPage(self.studio, self.files, self.begin), Banner(can_be_dismissed=True)
         self.pages: dict[str, Page] = {}
         self.switch = ScanSwitch(self.studio, self.give)
         self._stack, self.status, self.activity = QStackedWidget(), QStatusBar(), ActivityBar(self.studio)
         self._may_close, self._page_timer = False, QTimer(self)
         self._seen: tuple[object, bool] = None, False
+        self._history = self.studio.session.history  # which is another when other work is opened
+        self._next_goal: Goal | None = None  # for the work that is being opened
+        self._opening_step = ""
         self._unfilled, self._unpainted = list(PAGES), list[Page]()
         self._page_timer.setSingleShot(True)
         self._page_timer.timeout.connect(self._prepare_next_page)
         self._lay_out()
-        self.sidebar.chosen.connect(lambda step: self.give(lambda: self.show_step(step)))
+        self.sidebar.chosen.connect(lambda step: self.give(lambda: self._visit(step)))
+        self.sidebar.goal_chosen.connect(lambda goal: self.give(partial(self._change_goal, goal)))
         self.sidebar.reconstruct.clicked.connect(lambda: self.give(self.reconstruct))
         self.studio.step_wanted.connect(self.show_step)
         self.studio.volume_added.connect(self._show_volume)
@@ -94,11 +100,17 @@ class MainWindow(QMainWindow):
         self.studio.session.history.end_gesture()
         command()
 
+    def begin(self, goal: Goal | None, path: Path) -> None:
+        """Open a file or a folder for a job, or else for the job that it suggests."""
+        self._next_goal = goal
+        self.give(partial(self.files.open, path))
+
     def can_show(self, step: str) -> bool:
         session = self.studio.session
         return bool(session.document.recipe) or (session.is_open and not PAGES[step].needs_scan)
 
     def show_step(self, step: str) -> None:
+        step, self._opening_step = self._opening_step or step, ""
         self.banner.show_messages([])
         if self.can_show(step):
             self.sidebar.steps[step].setChecked(True)
@@ -141,7 +153,10 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent | None) -> None:
         if event and (path := _dropped_path(event)):
             event.acceptProposedAction()
-            self.give(lambda: self.files.open(path))
+            self.begin(self.start.goal_at(event.position().toPoint()), path)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self.sidebar.set_narrow(self.width() < NARROW_BELOW_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
@@ -153,6 +168,27 @@ class MainWindow(QMainWindow):
         event.setAccepted(self._may_close)
         if self._may_close:
             self._shut_down()
+
+    def _visit(self, step: str) -> None:
+        """A click on the step that is open brings back the warnings that were closed there."""
+        if (page := self.pages.get(step)) and page.isVisible():
+            page.banner.reopen()
+        self.show_step(step)
+
+    def _change_goal(self, goal: Goal) -> None:
+        self.sidebar.lead_to(goal)
+        self.show_step(goal.opening_step(self.studio.session.document))
+
+    def _follow_new_work(self) -> None:
+        studio, document = self.studio, self.studio.session.document
+        if self._history is not studio.session.history:
+            self._history = studio.session.history
+            self._opening_step = self._next_goal.opening_step(document) if self._next_goal else ""
+            self.sidebar.lead_to(self._next_goal or likely_goal(document))
+            for page in self.pages.values():
+                page.banner.reopen()
+        if not (studio.activities or QApplication.activeModalWidget()):  # it has been opened, or never will be
+            self._next_goal = None
 
     def _show_volume(self) -> None:
         step = getattr(self._stack.currentWidget(), "step", "")
@@ -221,6 +257,7 @@ class MainWindow(QMainWindow):
         is_open = studio.session.is_open
         self.setWindowTitle(f"{title}[*] – CT Studio" if is_open else "CT Studio[*]")
         self.setWindowModified(studio.session.is_modified)
+        self._follow_new_work()
         self.sidebar.setVisible(is_open)
         self.sidebar.reconstruct.setEnabled(studio.session.loaded is not None)
         for step, button in self.sidebar.steps.items():

@@ -154,6 +154,7 @@ class User:
 
         for dialog in ("getOpenFileName", "getSaveFileName"):
             self.monkeypatch.setattr(QFileDialog, dialog, answer)
+        self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
 
     def in_next_dialog(self, act):
         """`act` gets the next modal dialog, and must close it."""

@@ -14,7 +14,8 @@ from ctstudio.app.presenters.descriptions import counted, describe_beam, describ
 from ctstudio.app.presenters.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.app.presenters.scatter_view import ScatterInputs
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import Beam
+from ctstudio.core.beam import Beam, Tube
+from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import quantity_name
 from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixels
@@ -23,7 +24,7 @@ from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.preparation import scatter_s
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter
-from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
+from ctstudio.recon.settings import DEFAULT_MATERIALS, DEFAULT_QUANTITY, Settings
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
 NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
@@ -38,6 +39,7 @@ class Readiness:
     problem: InputError | None = None
     warnings: Sequence[str] = ()
     is_idle: bool = False
+    assumed: str = ""  # what it takes for granted, because neither the scan nor the user has said
 
 
 @dataclass(kw_only=True)
@@ -188,9 +190,11 @@ class _ScanReader:
             )
         review.exposure = replace(review.exposure, line_integral=channel.object_support.typical_line_integral)
         summary = f"{review.scan.geometry.beam.capitalize()}, {channel.redundancy}"
+        warnings: Sequence[str] = channel.warnings
         if choice and choice.wants_transport:
-            return Readiness(summary, warnings=before_transport(channel.warnings, channel.object_support))
-        return Readiness(summary, warnings=channel.warnings)
+            warnings = before_transport(warnings, channel.object_support)
+        assumed = "" if self.scan.patient_position else POSITION_NAMES[USUAL_POSITION]
+        return Readiness(summary, warnings=warnings, assumed=assumed)
 
     def _inspect(self, choice: ScatterChoice | None) -> Channel:
         """The scan, preprocessed without the scatter that was not chosen. With no valid choice, the last one holds."""
@@ -254,7 +258,11 @@ def _check_spectrum(review: Review, loaded: LoadedScan | None) -> Readiness:
     beam = review.recipe.beam.beam()
     if beam:
         review.exposure = Exposure(view_beam(beam).detected)
-    return Readiness(describe_beam(beam) if beam else "Unknown", warnings=check_beam(review.recipe, loaded, beam))
+    summary, warnings = describe_beam(beam) if beam else "Unknown", check_beam(review.recipe, loaded, beam)
+    assumed = ""
+    if beam and isinstance(beam.source, Tube):
+        assumed = "a modelled tube" if beam.is_filtration_known else "a tube whose filtration each run estimates"
+    return Readiness(summary, warnings=warnings, assumed=assumed)
 
 
 def _check_materials(review: Review) -> Readiness:
@@ -266,7 +274,8 @@ def _check_materials(review: Review) -> Readiness:
         return Readiness(f"{len(own)} of your own in use" if own else "To choose classes from", is_idle=not own)
     materials, name = fitted_materials(rows), set_name(rows)
     if name:
-        return Readiness(f"{name.capitalize()} ({len(materials)})")
+        assumed = "an object of human tissues" if name == DEFAULT_MATERIALS else ""
+        return Readiness(f"{name.capitalize()} ({len(materials)})", assumed=assumed)
     return Readiness(materials[0].name if len(materials) == 1 else counted(len(materials), "material"))
 
 

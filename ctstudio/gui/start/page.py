@@ -1,17 +1,20 @@
-"""Demos, recent work, work to recover, and a place to drop files."""
+"""The three jobs, recent work, work to recover, and the demos."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtGui import QShowEvent
-from PyQt6.QtWidgets import QFrame, QLabel, QPushButton, QWidget
+from PyQt6.QtWidgets import QFrame, QGridLayout, QLabel, QPushButton, QScrollArea, QWidget
 
+from ctstudio.app.presenters.goals import GOALS, Goal
 from ctstudio.app.storage.recovery import Orphan
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.files.commands import Files
+from ctstudio.gui.start.goal_card import GoalCard
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, button, column, heading, holder, label, row, tip
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -26,8 +29,8 @@ _DEMOS = {
     "inserts-off-centre": ("set-center", "The same, 48 mm higher, behind the bowtie"),
     "bins": ("chart-histogram", "Photon counting: iodine told from bone by its K edge"),
 }
-WIDTH_IN_CHARACTERS = 112
-MOST_LISTED, MOST_ORPHANS = 5, 3
+WIDTH_IN_CHARACTERS = 150
+MOST_LISTED, MOST_ORPHANS = 4, 3
 
 
 class Tile(QPushButton):
@@ -49,7 +52,7 @@ class Tile(QPushButton):
         self.setToolTip(tip(detail))
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.setMinimumHeight(side + 2 * self.fontMetrics().height())
+        self.setMinimumHeight(2 * self.fontMetrics().height() + 14)
         self.clicked.connect(lambda: action())
         self.retheme()
 
@@ -58,37 +61,55 @@ class Tile(QPushButton):
 
 
 class StartPage(QWidget):
-    """The first screen."""
+    """The first screen. `begin` opens a path for a job."""
 
-    def __init__(self, studio: Studio, files: Files) -> None:
+    def __init__(self, studio: Studio, files: Files, begin: Callable[[Goal, Path], None]) -> None:
         super().__init__()
         self._studio, self._files = studio, files
+        self.goals = {goal: GoalCard(studio, goal, begin) for goal in GOALS}
+        self.open = button(
+            "Open…", "folder-open-outline", "Open a saved session, a volume or a scan (Ctrl+O)", files.ask_to_open
+        )
         self.demos = {
-            name: Tile(_DEMOS[name][0], 30, title, _DEMOS[name][1], partial(files.open_demo, name))
+            name: Tile(_DEMOS[name][0], 22, title, _DEMOS[name][1], partial(files.open_demo, name))
             for name, title in DEMO_TITLES.items()
         }
-        self.open = button(
-            "Open…", "folder-open-outline", "Open projections, a saved session or a volume", files.ask_to_open
-        )
         self.recent: list[Tile] = []
         self.recover: list[QPushButton] = []
         self._listed: list[QWidget] = []
         self._recent_column, self._orphan_column = column(gap=4), column(gap=4)
-        drop, words = QFrame(), label("Drop projections, a session or a volume here", "faint")
-        drop.setObjectName("drop")
-        drop.setLayout(column(STRETCH, row(STRETCH, words, STRETCH), row(STRETCH, self.open, STRETCH), STRETCH, gap=10))
-        drop.setMinimumHeight(6 * self.fontMetrics().height())
-        left = holder(column(heading("Try a demo"), *self.demos.values(), STRETCH, gap=8))
-        right = holder(
-            column(heading("Or your own scan"), drop, heading("Recent"), self._recent_column, STRETCH, gap=8)
-        )
-        sides = row(left, right, gap=28)
-        sides.setStretch(0, 1)
-        sides.setStretch(1, 1)
+        self._lay_out()
+
+    def goal_at(self, place: QPoint) -> Goal | None:
+        """The job whose card lies at a place of the window."""
+        cards = (card for card in self.goals.values() if card.isVisible())
+        return next((card.goal for card in cards if card.rect().contains(card.mapFrom(self.window(), place))), None)
+
+    def _lay_out(self) -> None:
+        cards, demos = row(gap=12), QGridLayout()
+        for card in self.goals.values():
+            cards.addWidget(card, 1)
+        demos.setSpacing(4)
+        for at, tile in enumerate(self.demos.values()):
+            demos.addWidget(tile, at // 2, at % 2)
+        demo_title = heading("Try a demo")
+        demo_title.setMinimumHeight(self.open.sizeHint().height())
+        lists = row(gap=12)
+        lists.addLayout(column(row(heading("Recent"), STRETCH, self.open), self._recent_column, STRETCH), 1)
+        lists.addLayout(column(demo_title, demos, STRETCH), 2)
         about = label("Raw CT projections to electron density, mass density and stopping power. For research.", "faint")
-        middle = holder(column(column(heading("CT Studio", 2.6), about, gap=2), self._orphan_column, sides, gap=18))
-        middle.setFixedWidth(WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
-        self.setLayout(column(STRETCH, row(STRETCH, middle, STRETCH), STRETCH))
+        middle = holder(
+            column(column(heading("CT Studio", 2), about, gap=0), self._orphan_column, cards, lists, gap=12)
+        )
+        middle.setMaximumWidth(WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
+        centred = row(STRETCH, middle, STRETCH)
+        centred.setStretch(1, 100)
+        inside, area = holder(column(STRETCH, centred, STRETCH)), QScrollArea()
+        inside.setObjectName("column")
+        area.setWidget(inside)
+        area.setWidgetResizable(True)
+        area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setLayout(column(area))
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._list()
@@ -102,13 +123,15 @@ class StartPage(QWidget):
             [],
         )
         recent: list[QWidget] = [*self.recent] or [
-            label("Scans and sessions that you open will be listed here.", "faint")
+            label("Scans and sessions that you open will be listed here.", "faint", wraps=True)
         ]
         offers = [self._offer(orphan) for orphan in self._files.safety.orphans()[:MOST_ORPHANS]]
         for layout, widgets in ((self._recent_column, recent), (self._orphan_column, offers)):
             for widget in widgets:
                 layout.addWidget(widget)
         self._listed = [*recent, *offers]
+        for first, second in pairwise([self.open, *self.recent]):
+            QWidget.setTabOrder(first, second)
 
     def _tile(self, path: Path) -> Tile:
         glyph, title = ("content-save-outline", path.stem) if is_session_path(path) else ("cube-scan", path.name)
