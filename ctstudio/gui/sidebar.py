@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import pairwise
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtWidgets import QButtonGroup, QFrame, QGridLayout, QMenu, QProgressBar, QPushButton, QWidget
 
 from ctstudio.app.presenters.descriptions import describe_job
@@ -15,7 +15,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import ElidedLabel, button, column, holder, label, scrolling, tip, tool_button
 
 GOAL_GLYPHS = {RECONSTRUCT: "cube-scan", CALIBRATE: "target", CHECK_PHANTOM: "clipboard-check-outline"}
-WIDTH_IN_CHARACTERS, NARROW_WIDTH, MARGIN = 27, 58, 6
+WIDTH_IN_CHARACTERS, NARROW_WIDTH, MARGIN = 27, 60, 6
 ICONS_ACROSS = 4
 PROGRESS_STEPS = 1000
 
@@ -56,6 +56,13 @@ class Sidebar(QFrame):
         studio.judged.connect(self._refresh)
         studio.progressed.connect(self._show_progress)
 
+    @property
+    def full_width(self) -> int:
+        return WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n")
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.maximumWidth(), 0)
+
     def lead_to(self, goal: Goal) -> None:
         self.goal, self.forward = goal, []
         self._refresh()
@@ -74,11 +81,13 @@ class Sidebar(QFrame):
         self._progress.setRange(0, PROGRESS_STEPS)
         self._rule.setFrameShape(QFrame.Shape.HLine)
         self._rule.setFrameShadow(QFrame.Shadow.Sunken)
+        self._rule.setEnabled(False)
         self.note.setContentsMargins(MARGIN, 2, 0, 0)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(2)
         self._area = scrolling(holder(self._grid), characters=WIDTH_IN_CHARACTERS)
-        self._area.setMinimumHeight(0)
+        self._area.setMinimumWidth(1)
+        self.setMinimumWidth(NARROW_WIDTH)  # so that the window can be made narrow enough to fold it
         parts = self.goal_button, self._area, self._run, self._status, self._progress, self.reconstruct
         layout = column(*parts, grow=self._area, gap=MARGIN)
         layout.setContentsMargins(MARGIN, MARGIN, MARGIN, MARGIN)
@@ -130,9 +139,7 @@ class Sidebar(QFrame):
             QWidget.setTabOrder(first, second)
 
     def _fit_width(self) -> None:
-        width = NARROW_WIDTH if self.is_narrow else WIDTH_IN_CHARACTERS * self.fontMetrics().horizontalAdvance("n")
-        self.setFixedWidth(width)
-        self._area.setFixedWidth(width - 2 * MARGIN)
+        self.setMaximumWidth(NARROW_WIDTH if self.is_narrow else self.full_width)
         self.goal_button.setText("" if self.is_narrow else self.goal.title)
         self.goal_button.setAccessibleName(f"Job: {self.goal.title}")
         theme.set_icon(self.goal_button, GOAL_GLYPHS[self.goal])

@@ -1,7 +1,7 @@
 """The button of one step, which shows how that step stands by a shape and a word."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel, QPushButton
+from PyQt6.QtWidgets import QLabel, QLayout, QPushButton, QSizePolicy
 
 from ctstudio.app.presenters.standing import Standing, State
 from ctstudio.gui import theme
@@ -40,10 +40,12 @@ class StepButton(QPushButton):
         self._glyph, self._mark = QLabel(), QLabel()
         self._words = holder(column(heading(step), self.summary, gap=1))
         self._row = row(self._glyph, self._words, self._mark, grow=self._words)
+        self._row.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
         self.setObjectName("step")
         self.setAccessibleName(step)
         self.setCheckable(True)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setLayout(self._row)
         self.retheme()
 

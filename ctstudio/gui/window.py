@@ -54,7 +54,7 @@ PAGES = {
     )
 }
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
-NARROW_BELOW_CHARACTERS = 150
+PAGE_CHARACTERS = 120  # with less room than this for a page, the sidebar folds
 NOTICE_MS = 8000
 MOST_MESSAGES = 3
 CLOSE_AGAIN_MS = 50
@@ -156,7 +156,9 @@ class MainWindow(QMainWindow):
             self.begin(self.start.goal_at(event.position().toPoint()), path)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self.sidebar.set_narrow(self.width() < NARROW_BELOW_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
+        usual = PAGE_CHARACTERS * self.fontMetrics().horizontalAdvance("n")
+        room = self.width() - self.sidebar.full_width - 2 * GAP
+        self.sidebar.set_narrow(room < max(usual, self._stack.minimumSizeHint().width()))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
