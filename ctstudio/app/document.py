@@ -204,4 +204,7 @@ class Document:
         results = tuple(
             Result(replace(one.record, recipe=moved(one.record.recipe)), one.volume) for one in self.results
         )
-        return replace(self, recipe=self.recipe and moved(self.recipe), results=results)
+        failures = tuple(
+            replace(one, record=replace(one.record, recipe=moved(one.record.recipe))) for one in self.failures
+        )
+        return replace(self, recipe=self.recipe and moved(self.recipe), results=results, failures=failures)

@@ -9,14 +9,17 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
+import numpy as np
+
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure
-from ctstudio.app.document import Epoch, Record, Result
+from ctstudio.app.document import Epoch, FailedRun, Record, Result
 from ctstudio.app.editing.beam_draft import check_voltage
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
+from ctstudio.common.errors import InputError
 from ctstudio.core.patient_position import to_patient_axes
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
@@ -123,6 +126,27 @@ class Job:
                 attempt += 1
                 self.state = replace(self.state, stage="Starting again", fraction=0.0, epochs=(), attempt=attempt)
 
+    def failed(self, error: BaseException) -> JobState:
+        """The last state of a run that ended in `error`. An image that has diverged is of no use, and is dropped."""
+        preview = self.state.preview
+        is_useful = preview and _is_finite(preview)
+        return replace(self.state, status="failed", error=error, preview=preview if is_useful else None)
+
+    def as_failed(self, cause: str) -> FailedRun:
+        """The run as far as it has come."""
+        state = self.state
+        return FailedRun(record=self._record_so_far(), cause=cause, stage=state.stage, preview=state.preview)
+
+    def _record_so_far(self) -> Record:
+        return replace(
+            self.record,
+            is_complete=False,
+            epochs=self.state.epochs,
+            seconds=self.state.seconds,
+            made=datetime.now().astimezone().isoformat(timespec="seconds"),
+            made_by=VERSION,
+        )
+
     def _steps(self, suspended: Suspended | None) -> Generator[Progress, None, None]:
         """Without the earlier run's solver, its epochs are repeated, which gives the same image."""
         if suspended and self._earlier:
@@ -211,6 +235,8 @@ class Job:
         is_complete = state.fraction == 1
         if volume is None:
             return replace(state, status="cancelled")
+        if not _is_finite(volume):
+            raise InputError("The image is no longer made of finite numbers; check the scan and the settings")
         warnings, channels = list(filter(None, [self.record.given_up])), self.record.recipe.used_channels
         if not is_complete:
             warnings.append(f"Cancelled at '{state.stage}': this image is unfinished, and its values may be far off.")
@@ -219,17 +245,18 @@ class Job:
                 warnings.append(f"{channel.source.name}: {text}" if len(channels) > 1 else text)
         volume = replace(volume, warnings=(*warnings, *volume.warnings))
         record = replace(
-            self.record,
+            self._record_so_far(),
             is_complete=is_complete,
             errors={truth.key: rmse(volume, truth.volume)} if (truth := self._truth(volume, made_truths)) else {},
-            epochs=state.epochs,
-            seconds=state.seconds,
-            made=datetime.now().astimezone().isoformat(timespec="seconds"),
-            made_by=VERSION,
         )
         return replace(
             state, status="done" if is_complete else "cancelled", results=(*made_truths, Result(record, volume))
         )
+
+
+def _is_finite(volume: Volume) -> bool:
+    """Takes no memory, which may just have run out."""
+    return bool(np.isfinite(volume.values.min()) and np.isfinite(volume.values.max()))
 
 
 def _seconds_left(marks: list[tuple[float, float]]) -> float | None:

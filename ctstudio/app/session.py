@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi, unused_name
-from ctstudio.app.document import Document, Imported, Record, Result, new_key
+from ctstudio.app.document import Document, FailedRun, Imported, Record, Result, new_key
 from ctstudio.app.editing.coarse_runs import quick_look
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.app.history import History
+from ctstudio.app.history import Edit, History, Place
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Job
 from ctstudio.app.scatter_pair import is_corrected, uncorrected
@@ -23,15 +24,22 @@ from ctstudio.core.volume import Volume
 from ctstudio.qa.placement import PlacedPhantom
 from ctstudio.simulation.demo import CORRECTED, UNCORRECTED
 
+INTERRUPTED = "CT Studio stopped before this run had ended."
+
 
 class Session:
     """The work that is open, with its history, scans and queue.
 
-    Nothing here reads or writes a file, so every call is quick. `changed` is called after each change.
+    Nothing here reads or writes a file, so every call is quick. `changed` is called after each change, and
+    `explain` puts the error of a failed run into words.
     """
 
-    def __init__(self, changed: Callable[[], None] = lambda: None) -> None:
-        self._changed = changed
+    def __init__(
+        self, changed: Callable[[], None] = lambda: None, explain: Callable[[BaseException], str] = str
+    ) -> None:
+        self._changed, self._explain = changed, explain
+        self.queue = JobQueue()  # one for all work, so that a new run waits for an abandoned one to free its memory
+        self.place: Callable[[], Place] = Place  # tells where in the window an edit is being made
         self.path: Path | None = None
         self.stamp: FileStamp | None = None  # of the file at `path`, when it was last read or saved
         self.cluster: Cluster | None = None  # where new runs go, if not here
@@ -84,7 +92,7 @@ class Session:
         stamp: FileStamp | None = None,
         is_saved: bool = True,
     ) -> None:
-        self.queue.cancel_all()
+        self.queue.abandon_all()
         self._start(document, scans, path)
         self.stamp = stamp
         if not is_saved:
@@ -98,7 +106,7 @@ class Session:
     def edit(self, name: str, gesture: str = "", **parts: Any) -> None:
         """Replace parts of the document, as one step that can be undone."""
         if (edited := replace(self.document, **parts)) != self.document:
-            self.history.push(name, edited, gesture)
+            self.history.push(name, edited, gesture, self.place())
             self._forget_unused_scans()
             self._changed()
 
@@ -106,13 +114,15 @@ class Session:
         """Change fields of a form that is no part of the recipe. `Document.texts` gives them back."""
         self.edit(name, gesture, forms=self.document.with_texts(form, texts).forms)
 
-    def undo(self) -> None:
-        self.history.undo()
+    def undo(self) -> Edit[Document] | None:
+        edit = self.history.undo()
         self._changed()
+        return edit
 
-    def redo(self) -> None:
-        self.history.redo()
+    def redo(self) -> Edit[Document] | None:
+        edit = self.history.redo()
         self._changed()
+        return edit
 
     def keep_scan(self, loaded: LoadedScan) -> None:
         """Hold a scan for a recipe that is about to be used."""
@@ -133,6 +143,9 @@ class Session:
         self._changed()
 
     def disconnect(self) -> None:
+        """After the runs on a cluster have ended, so that none is left on its workers."""
+        if self._connections:
+            self.queue.wait()
         while self._connections:
             self._connections.pop().close()
 
@@ -179,19 +192,19 @@ class Session:
         return self._enqueue([record], result)[0]
 
     def collect(self) -> list[Job]:
-        """Take in the results of the jobs that have ended. A result is no edit, so undo does not remove it."""
+        """Take in the results and failures of the jobs that have ended. They are no edits, so undo leaves them."""
         ended = self.queue.take_ended()
         for job in ended:
-            results = job.state.results
-
-            def with_results(document: Document, results: tuple[Result, ...] = results) -> Document:
-                new = (result for result in results if not document.result(result.key))
-                return replace(document, results=(*document.results, *new))
-
-            self.history.rewrite(with_results)
+            failures = [job.as_failed(self._explain(job.state.error))] if job.state.error else []
+            self.history.rewrite(partial(_with_outcome, job.state.results, failures))
         if ended:
             self._changed()
         return ended
+
+    def as_if_interrupted(self) -> Document:
+        """The work as it would be left if the program stopped now: the runs in the queue would have failed."""
+        unfinished = [job.as_failed(INTERRUPTED) for job in self.queue.jobs]
+        return _with_outcome((), [replace(one, preview=None) for one in unfinished], self.document)
 
     def add_truth(self, truth: Result, errors: Mapping[str, float]) -> None:
         """`errors` are from `Document.errors_against`."""
@@ -210,10 +223,12 @@ class Session:
         self.edit("Rename a result", results=results)
 
     def remove_result(self, key: str) -> None:
-        """Or an imported volume."""
+        """Or an imported volume, or a failed run."""
         results = tuple(one for one in self.document.results if one.key != key)
         imports = tuple(one for one in self.document.imports if one.key != key)
-        self.edit("Remove a result", results=results, imports=imports)
+        failures = tuple(one for one in self.document.failures if one.key != key)
+        if removed := self.document.shown(key) or self.document.failure(key):
+            self.edit(f"Remove '{removed.name}'", results=results, imports=imports, failures=failures)
 
     def add_volume(self, volume: Volume) -> Imported:
         """With nothing open, this begins new work."""
@@ -236,7 +251,7 @@ class Session:
             loaded.scan.require_not_overwritten(path)
 
     def _start(self, document: Document, scans: Sequence[LoadedScan], path: Path | None) -> None:
-        self.history, self.queue, self.path = History(document), JobQueue(), path
+        self.history, self.path = History(document), path
         self._saved = document
         self._scans: dict[Source, LoadedScan] = {one.source: one for one in scans}
 
@@ -247,7 +262,7 @@ class Session:
 
     def _new_name(self, stem: str) -> str:
         """Not that of a result which undo could bring back, either."""
-        names = {result.name for document in self.history.states for result in document.results}
+        names = {run.name for document in self.history.states for run in (*document.results, *document.failures)}
         names |= {job.record.name for job in self.queue.jobs}
         taken = {name.partition(" at ")[0].partition(", scatter ")[0] for name in names}
         return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in taken)
@@ -274,6 +289,11 @@ class Session:
             self.queue.add(job)
         self._changed()
         return jobs
+
+
+def _with_outcome(results: Sequence[Result], failures: Sequence[FailedRun], document: Document) -> Document:
+    new = (result for result in results if not document.result(result.key))
+    return replace(document, results=(*document.results, *new), failures=(*document.failures, *failures))
 
 
 def _demo_rois(loaded: LoadedScan) -> Iterable[Roi]:

@@ -19,8 +19,9 @@ class ActivityBar(QWidget):
         self.bar.setFixedWidth(120)
         self.bar.setAccessibleName("Progress")
         self.cancel.setText("Cancel")
-        self.cancel.setToolTip(tip("Stop this action, and leave the work as it was (Esc)"))
-        self.cancel.setShortcut("Esc")
+        self.cancel.setToolTip(
+            tip("Stop this action, and leave the work as it was. While the pages are grey, Esc does that too")
+        )
         self.cancel.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.cancel.clicked.connect(self._cancel)
         self.setLayout(row(self.text, self.bar, self.cancel))
@@ -39,6 +40,7 @@ class ActivityBar(QWidget):
         self.bar.setRange(0, 0 if share is None else 100)
         self.bar.setValue(round(100 * (share or 0)))
         self.cancel.setEnabled(activity.can_be_cancelled)
+        self.cancel.setShortcut("Esc" if activity.bars_editing else "")  # or else that key is the page's
         self._ticker.start(PROGRESS_MS)
 
     def _cancel(self) -> None:

@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import sys
+import threading
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
@@ -35,7 +36,11 @@ def run_window(file: Path | None, demo: str | None) -> int:
         window.files.open(file)
     elif demo:
         window.files.open_demo(demo)
-    return application.exec()
+    status = application.exec()
+    if any(thread.name.startswith("ctstudio") for thread in threading.enumerate()):
+        logging.shutdown()
+        os._exit(status)  # abandoned work may take minutes to reach its next step, and Python would wait for it
+    return status
 
 
 def start_qt() -> QApplication:

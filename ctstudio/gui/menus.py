@@ -26,6 +26,7 @@ Keys = QKeySequence.StandardKey
 ABOUT = f"""<h3>CT Studio {VERSION}</h3>
 <p>Raw CT projections to electron density, mass density and stopping power.</p>
 <p>For research. It is not a medical device.</p>"""
+_NEVER_BARRED = ("Save session", "Save session as…", "Pause or resume", "Cancel all runs", "Quit")
 _MOUSE_AND_KEYS = {
     "Wheel, ↑ ↓, Page Up and Down": "step through slices",
     "Ctrl+wheel, or right-drag": "zoom",
@@ -65,6 +66,7 @@ class Menus(QObject):
         self._add_other_menus()
         self._studio.changed.connect(self._refresh)
         self._studio.progressed.connect(self._refresh)
+        self._studio.activity_changed.connect(self._refresh)
 
     def _add_file_menu(self) -> None:
         window, files, menu = self._window, self._window.files, self._menu("&File")
@@ -94,8 +96,8 @@ class Menus(QObject):
         edit, run, view, about = map(self._menu, ("&Edit", "&Run", "&View", "&Help"))
         is_open, is_running = partial(_is_open, window), lambda: session.queue.current
         # Always enabled while there is work: what is being typed becomes undoable only when the command takes it.
-        self._add(edit, "&Undo", session.undo, Keys.Undo, "undo", is_open)
-        self._add(edit, "&Redo", session.redo, Keys.Redo, "redo", lambda: session.history.redoable)
+        self._add(edit, "&Undo", self._studio.undo, Keys.Undo, "undo", is_open)
+        self._add(edit, "&Redo", self._studio.redo, Keys.Redo, "redo", lambda: session.history.redoable)
         self.actions["Redo"].setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
         self._add(run, "&Reconstruct", window.reconstruct, "Ctrl+R", "play", lambda: session.loaded)
         self._add(run, "Compare &methods…", partial(window.show_step, "Methods"), "", "compare", lambda: session.loaded)
@@ -164,11 +166,12 @@ class Menus(QObject):
 
     def _refresh(self) -> None:
         for action, condition in self._conditions.items():
-            action.setEnabled(bool(condition()) and not self._studio.is_locked)
+            is_barred = self._studio.is_locked and action.text().replace("&", "") not in _NEVER_BARRED
+            action.setEnabled(bool(condition()) and not is_barred)
         self._recent.setEnabled(bool(self._studio.preferences.recent) and not self._studio.is_locked)
         history = self._studio.session.history
         for verb, edit in (("Undo", history.undoable), ("Redo", history.redoable)):
-            self.actions[verb].setText(f"&{verb}{edit and ': '}{edit}")
+            self.actions[verb].setText(f"&{verb}{edit and ': '}{edit.replace('&', '&&')}")
 
     def _list_recent(self) -> None:
         self._recent.clear()

@@ -8,6 +8,7 @@ from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
 from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.history import Place
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
@@ -36,6 +37,7 @@ class Page(QWidget):
         super().__init__()
         self.studio, self.files, self.session, self.banner = studio, files, studio.session, Banner(is_compact=True)
         studio.changed.connect(self.follow)
+        studio.place_wanted.connect(self._go_to)
 
     @property
     def recipe(self) -> Recipe:
@@ -44,6 +46,14 @@ class Page(QWidget):
     @property
     def can_show(self) -> bool:
         return bool(self.session.document.recipe) or not self.needs_scan
+
+    @property
+    def tab_name(self) -> str:
+        """The tab in view, on a page that has any. Undo goes back to it, through `show_tab`."""
+        return ""
+
+    def show_tab(self, name: str) -> None:
+        raise NotImplementedError
 
     def lay_out(self, body: QWidget | QLayout) -> None:
         self.setLayout(column(body, self.banner, grow=body, gap=GAP))
@@ -58,6 +68,7 @@ class Page(QWidget):
             self.refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        self.session.place = lambda: Place(self.step, self.tab_name)
         self.follow()
 
     def edit_texts(self, form: Form, part: str) -> None:
@@ -90,6 +101,10 @@ class Page(QWidget):
         """Ask for a file, read it off the GUI thread, and hand what it holds to `then`."""
         if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
             self._read(path, read, then)
+
+    def _go_to(self, place: Place) -> None:
+        if place.step == self.step and place.tab not in ("", self.tab_name):
+            self.show_tab(place.tab)
 
     def _read(self, path: Path, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
         """Read a file. Where several sheets of a workbook could serve, ask which, and read that."""

@@ -10,11 +10,14 @@ from typing import TypeVar
 
 from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
+from ctstudio.app.document import Document
 from ctstudio.app.editing.recipe import Recipe
+from ctstudio.app.history import Edit, Place
 from ctstudio.app.jobs import Job
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC
 from ctstudio.app.presenters.review import INPUT_STEPS, Readiness, Review, Reviewer
+from ctstudio.app.presenters.undo import place_of_change, volume_of_change
 from ctstudio.app.session import Session
 from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.app.task import Task
@@ -46,18 +49,20 @@ class Activity:
 class Studio(QObject):
     """The session, its latest review and the background workers, which all the pages share."""
 
-    changed = pyqtSignal()  # the session, its review, or whether the window is busy
+    changed = pyqtSignal()  # what pages show: the document, its review, the queue or the chosen volume
+    work_changed = pyqtSignal()  # what a recovery copy holds: the document, the queue, or what is saved
     activity_changed = pyqtSignal()  # a slow action has begun or ended
-    progressed = pyqtSignal()
+    progressed = pyqtSignal()  # the runs have moved on
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
+    place_wanted = pyqtSignal(Place)  # a tab of the step that is in view
     judged = pyqtSignal()
     volume_added = pyqtSignal()
 
     def __init__(self, parent: QObject) -> None:
         QObject.__init__(self, parent)
         self.preferences = Preferences.load()
-        self.session = Session(self._follow_session)
+        self.session = Session(self._follow_session, explain)
         self.review: Review | None = None
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
@@ -80,8 +85,13 @@ class Studio(QObject):
         return any(activity.bars_editing for activity in self.activities)
 
     @property
+    def is_writing(self) -> bool:
+        return any(activity.must_finish for activity in self.activities)
+
+    @property
     def foremost_activity(self) -> Activity | None:
-        return next(iter(self.activities), None)
+        """The one that the user is waiting for."""
+        return max(self.activities, key=lambda activity: activity.bars_editing, default=None)
 
     @property
     def current_review(self) -> Review | None:
@@ -93,6 +103,14 @@ class Studio(QObject):
 
     def edit_recipe(self, name: str, recipe: Recipe, gesture: str = "") -> None:
         self.session.edit(name, gesture, recipe=recipe)
+
+    def undo(self) -> None:
+        before = self.session.document
+        self._show_change("undo", "Undone", before, self.session.undo())
+
+    def redo(self) -> None:
+        before = self.session.document
+        self._show_change("redo", "Redone", before, self.session.redo())
 
     def activate_scan(self, index: int) -> None:
         if index != self.session.recipe.active:
@@ -159,7 +177,7 @@ class Studio(QObject):
 
         self.activities.append(activity)
         activity.worker.submit(work, lambda value: self._end(activity, partial(then, value)), fail, activity.task)
-        self._tell_of(activity)
+        self.activity_changed.emit()
         return activity
 
     def cancel(self, activity: Activity) -> None:
@@ -197,6 +215,7 @@ class Studio(QObject):
         try:
             with QSignalBlocker(self):  # the pages are refreshed once, below
                 jobs = enqueue()
+            self.work_changed.emit()
         except InputError as error:
             if review:
                 self.show_error(error)
@@ -209,6 +228,22 @@ class Studio(QObject):
             self.chosen_key = jobs[0].record.key
         self.changed.emit()
         self.step_wanted.emit(shown_in)
+
+    def collect(self) -> None:
+        """Take in the runs that have ended, and tell of those that failed."""
+        for job in self.session.collect():
+            planned_s, state = self._planned_epoch_s.pop(job.record.key, None), job.state
+            is_long = state.seconds - state.scatter_s > SHORTEST_TIMED_RUN_S
+            is_timed = state.status == "done" and is_long and not job.cluster
+            if planned_s and state.epoch_s and is_timed:
+                self.preferences.learn_pace(planned_s, state.epoch_s)
+            if failed := self.session.document.failure(job.record.key):
+                self.said.emit("error", f"{failed.name} failed. {failed.cause}")
+            if isinstance(state.error, ClusterError) and job.cluster is self.session.cluster:
+                self.session.use_cluster(None)
+                self.said.emit("warning", "New runs go to this computer, until you choose Run > Run on a cluster.")
+            if self.chosen_key == job.record.key and (following := self.session.queue.current):
+                self.choose(following.record.key)
 
     def choose(self, key: str | None) -> None:
         if key != self.chosen_key:
@@ -237,9 +272,17 @@ class Studio(QObject):
         self.notify(f"Cancelled: {activity.description.removesuffix('…')}.")
         self._end(activity, activity.cancelled)
 
-    def _tell_of(self, activity: Activity) -> None:
-        self.activity_changed.emit()
-        self.changed.emit()
+    def _show_change(self, verb: str, done: str, before: Document, edit: Edit[Document] | None) -> None:
+        if edit is None:
+            self.notify(f"There is nothing to {verb}.")
+            return
+        after = self.session.document
+        place = place_of_change(before, after, edit.place)
+        self.choose(volume_of_change(before, after) or self.chosen_key)
+        if place.step and place.step != self.session.place().step:
+            self.step_wanted.emit(place.step)
+        self.place_wanted.emit(place)
+        self.notify(f"{done}: {edit.name}.")
 
     def _go_to_problem(self, review: Review, steps: Sequence[str] = INPUT_STEPS) -> bool:
         step = next((step for step in steps if review.steps[step].problem), None)
@@ -253,6 +296,7 @@ class Studio(QObject):
             self._review_timer.start(REVIEW_DELAY_MS)
         if self.session.queue.jobs and not self._watch_timer.isActive():
             self._watch_timer.start(WATCH_MS)
+        self.work_changed.emit()
         self.changed.emit()
 
     def _start_review(self) -> None:
@@ -275,19 +319,7 @@ class Studio(QObject):
                 self.notify(f"Nothing was started. {describe_error(refusal)}")
 
     def _watch_jobs(self) -> None:
-        for job in self.session.collect():
-            planned_s, state = self._planned_epoch_s.pop(job.record.key, None), job.state
-            is_long = state.seconds - state.scatter_s > SHORTEST_TIMED_RUN_S
-            is_timed = state.status == "done" and is_long and not job.cluster
-            if planned_s and state.epoch_s and is_timed:
-                self.preferences.learn_pace(planned_s, state.epoch_s)
-            if state.error:
-                self.said.emit("error", f"{job.record.name} failed. {explain(state.error)}")
-            if isinstance(state.error, ClusterError) and job.cluster is self.session.cluster:
-                self.session.use_cluster(None)
-                self.said.emit("warning", "New runs go to this computer, until you choose Run > Run on a cluster.")
-            if self.chosen_key == job.record.key and (following := self.session.queue.current):
-                self.choose(following.record.key)
+        self.collect()
         if not self.session.queue.jobs:
             self._watch_timer.stop()
         self.progressed.emit()
@@ -298,7 +330,7 @@ def explain(error: BaseException) -> str:
     if isinstance(error, InputError):
         return describe_error(error)
     if isinstance(error, MemoryError):
-        return "The memory ran out; use fewer or larger voxels, or bin the detector. Nothing was lost."
+        return "The memory ran out; use fewer or larger voxels, or bin the detector."
     logging.getLogger("ctstudio").error("Unexpected error", exc_info=error)
     return (
         f"An unexpected error occurred ({error!r}). Your work is still here. Details are in {home_folder() / LOG_NAME}."

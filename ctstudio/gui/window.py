@@ -79,6 +79,9 @@ class MainWindow(QMainWindow):
         self._next_goal: Goal | None = None  # for the work that is being opened
         self._opening_step = ""
         self._unfilled, self._unpainted = list(PAGES), list[Page]()
+        self._close_timer = QTimer(self)
+        self._close_timer.setSingleShot(True)
+        self._close_timer.timeout.connect(self.close)
         self._page_timer.setSingleShot(True)
         self._page_timer.timeout.connect(self._prepare_next_page)
         self._lay_out()
@@ -89,6 +92,7 @@ class MainWindow(QMainWindow):
         self.studio.volume_added.connect(self._show_volume)
         self.studio.said.connect(self._say)
         self.studio.changed.connect(self._refresh)
+        self.studio.activity_changed.connect(self._refresh)
         self.studio.changed.emit()
 
     def give(self, command: Callable[[], object]) -> None:
@@ -162,13 +166,12 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
-        self.studio.drop_activities()
-        if self.studio.activities and not self._may_close:  # a save may be among them, and may yet fail
-            QTimer.singleShot(CLOSE_AGAIN_MS, self.close)
+        if self.studio.is_writing:  # a save may yet fail
+            self._close_timer.start(CLOSE_AGAIN_MS)
         elif not self._may_close:
             self.give(lambda: self.files.settle(self._allow_close))
-        event.setAccepted(self._may_close)
-        if self._may_close:
+        event.setAccepted(self._may_close and not self.studio.is_writing)
+        if event.isAccepted():
             self._shut_down()
 
     def _visit(self, step: str) -> None:
@@ -214,7 +217,6 @@ class MainWindow(QMainWindow):
         self.files.safety.end()
         for worker in self.findChildren(Worker):
             worker.close()
-        self.studio.session.queue.wait()
         self.studio.session.disconnect()
 
     def _lay_out(self) -> None:

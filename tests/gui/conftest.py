@@ -28,7 +28,7 @@ def new_user(qtbot, monkeypatch, caplog):
         user.until(user.window.isHidden)
         user.window.deleteLater()
     for thread in threading.enumerate():
-        if thread.name == THREAD_NAME:  # closing abandons work, which must still come to an end
+        if thread.name in (THREAD_NAME, "ctstudio-job"):  # closing abandons work, which must still come to an end
             thread.join(PATIENCE_MS / 1000)
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     users.clear()

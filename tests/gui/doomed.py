@@ -7,9 +7,10 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
-from ctstudio.app.storage import session_file
+from ctstudio.app.storage import session_archive
 from ctstudio.app.storage.preferences import home_folder
 from ctstudio.gui.application import start_window
+from ctstudio.gui.worker import Worker
 
 
 def until(condition):
@@ -22,7 +23,7 @@ def until(condition):
             sys.exit(1)
 
 
-def write_half(values, file):
+def write_half(file, values):
     file.write(values.tobytes())
     print("half written", flush=True)
     threading.Event().wait()
@@ -40,8 +41,9 @@ def main(scan, path):
     window.reconstruct()
     until(lambda: session.document.runs)
     key = session.document.runs[0].key
-    until(lambda: any(key in index.read_text() for index in home_folder().glob("recovery/*/session.json")))
-    session_file.write_values = write_half
+    until(lambda: any(home_folder().glob(f"recovery/*/{key}.npy")))
+    until(lambda: not any(worker.is_busy for worker in window.findChildren(Worker)))
+    session_archive.write_npy_to = write_half
     window.files.save()
     until(lambda: False)
 

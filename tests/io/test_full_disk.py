@@ -7,7 +7,8 @@ import pytest
 
 import ctstudio
 from ctstudio.analysis.pictures import Picture
-from ctstudio.app.storage.session_file import write_values
+from ctstudio.app.storage.volume_arrays import HeldArray
+from ctstudio.app.storage.volume_store import VolumeStore
 from ctstudio.io.map_file import save_map
 from ctstudio.io.scan_file import save_scan
 from tests.scans import fan_scan
@@ -68,9 +69,6 @@ def test_a_scan_that_is_cut_short_is_not_left(tmp_path):
 
 
 def test_a_recovery_array_that_is_cut_short_is_reported(tmp_path):
-    with (
-        pytest.raises(OSError, match="too large"),
-        room_for(VALUES.nbytes + 118),
-        (tmp_path / "a.npy").open("wb") as file,
-    ):
-        write_values(VALUES, file)
+    with pytest.raises(ctstudio.InputError, match="too large"), room_for(VALUES.nbytes + 118):
+        VolumeStore(tmp_path).add({"a.npy": HeldArray({"values": VALUES}, "values")})
+    assert not list(tmp_path.iterdir())

@@ -1,10 +1,13 @@
 """A running copy of unsaved work, which outlives a crash.
 
 It is a session's members in a plain folder, so that each volume is written once and an edit costs only the index.
+That folder also holds the volumes that only undo can bring back, which so take no memory.
 """
 
 import os
 import shutil
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -14,15 +17,11 @@ import psutil
 
 from ctstudio.app.document import Document, new_key
 from ctstudio.app.storage.file_stamp import FileStamp
-from ctstudio.app.storage.session_file import (
-    INDEX,
-    OpenedSession,
-    index_bytes,
-    read_members,
-    stored_arrays,
-    write_values,
-)
+from ctstudio.app.storage.session_archive import INDEX
+from ctstudio.app.storage.session_file import OpenedSession, checked_index, read_members
 from ctstudio.app.storage.stored.index import SESSION_FORMAT
+from ctstudio.app.storage.volume_arrays import held_arrays
+from ctstudio.app.storage.volume_store import VolumeStore
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
@@ -44,28 +43,51 @@ class Recovery:
     """The copy that this process keeps. Its folder is named after the process, to tell when that has died."""
 
     def __init__(self, home: Path) -> None:
-        self.folder = home / f"{os.getpid()}-{_started(os.getpid())}-{new_key()[:8]}"
+        self._move_to(home)
 
-    def keep(self, document: Document, label: Label) -> None:
-        """The index is replaced last, so it never names a volume that is not whole."""
+    def start_afresh(self) -> None:
+        """For other work, whose keys need not stand for the same numbers."""
+        self.discard()
+        self._move_to(self.folder.parent)
+
+    def keep(self, document: Document, label: Label | None, history: Sequence[Document] = ()) -> None:
+        """Bring the folder up to date. Without a `label`, the work is saved, and nothing is left to recover.
+
+        The volumes that only the states in `history` hold are set aside here. Raises `InputError`.
+        """
+        present, wanted = held_arrays(document), held_arrays(*history, document)
+        removed = {name: held for name, held in wanted.items() if name not in present}
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            if label is None:
+                (self.folder / INDEX).unlink(missing_ok=True)
+                (self.folder / LABEL).unlink(missing_ok=True)
+            if label or wanted:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                if label:
+                    self._write(document, label)
+                self._store.keep_only(set(wanted))
+                self._store.set_aside(removed)
+            else:
+                self.discard()
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=self.folder) from error
-        names = stored_arrays(document)
-        for name, values in names.items():
-            if not (self.folder / name).exists():
-                with replacing(self.folder / name) as temporary, temporary.open("wb") as file:
-                    write_values(values, file)
-        for name, content in ((LABEL, encode_json(label)), (INDEX, index_bytes(document, self.folder))):
-            with replacing(self.folder / name) as temporary:
-                temporary.write_bytes(content)
-        for path in self.folder.glob("*.npy"):
-            if path.name not in names:
-                path.unlink()
 
     def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        _remove(self.folder)
+
+    def _move_to(self, home: Path) -> None:
+        self.folder = home / f"{os.getpid()}-{_started(os.getpid())}-{new_key()[:8]}"
+        self._store = VolumeStore(self.folder)
+
+    def _write(self, document: Document, label: Label) -> None:
+        """The index is replaced last, so it never names a volume that is not whole."""
+        new = {name: held for name, held in held_arrays(document).items() if not self._store.holds(name)}
+        with error_context(file=self.folder):
+            index = checked_index(document, self.folder, new)
+        self._store.add(new)
+        for name, content in ((LABEL, encode_json(label)), (INDEX, index)):
+            with replacing(self.folder / name) as temporary:
+                temporary.write_bytes(content)
 
 
 @dataclass(frozen=True)
@@ -87,21 +109,39 @@ class Orphan:
                 raise InputError(f"cannot be recovered ({error})") from error
 
     def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        _remove(self.folder)
 
 
 def orphans(home: Path) -> list[Orphan]:
     """Newest first."""
     found = []
     for index in home.glob(f"*-*-*/{INDEX}"):
-        process, started, _ = index.parent.name.split("-", 2)
         try:
-            if not (process.isdigit() and _started(int(process)) == started):
+            if _has_died(index.parent):
                 label = decode_json((index.parent / LABEL).read_bytes(), Label, SESSION_FORMAT)
                 found.append(Orphan(index.parent, label, datetime.fromtimestamp(index.stat().st_mtime)))
         except (OSError, InputError):  # another window has just taken it, or a newer release wrote it
             continue
     return sorted(found, key=lambda orphan: orphan.written, reverse=True)
+
+
+def clear_leftovers(home: Path) -> None:
+    """Remove the volumes that dead processes held for undo alone, when all their work was saved."""
+    for folder in home.glob("*-*-*"):
+        if _has_died(folder) and not os.path.lexists(folder / INDEX):
+            _remove(folder)
+
+
+def _remove(folder: Path) -> None:
+    """The index goes first, so that what is left is never offered as work."""
+    with suppress(OSError):
+        (folder / INDEX).unlink()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _has_died(folder: Path) -> bool:
+    process, started, _ = folder.name.split("-", 2)
+    return not (process.isdigit() and _started(int(process)) == started)
 
 
 def _started(process_id: int) -> str:

@@ -1,23 +1,31 @@
 """The session file, as docs/sessions.md describes it: a zip of session.json and each volume's arrays."""
 
 import os
-import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import NDArray
 
-from ctstudio.app.document import Document, Imported, Result
+from ctstudio.app.document import Document, FailedRun, Imported, Result
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
+from ctstudio.app.storage.session_archive import INDEX, Report, members_to_keep, write_archive
 from ctstudio.app.storage.stored.belonging import StoredBelonging
 from ctstudio.app.storage.stored.format_1 import Format1SessionIndex
 from ctstudio.app.storage.stored.format_2 import upgraded_session
-from ctstudio.app.storage.stored.index import SESSION_FORMAT, SessionIndex, StoredImport, StoredResult, StoredVolume
+from ctstudio.app.storage.stored.index import (
+    SESSION_FORMAT,
+    SessionIndex,
+    StoredFailure,
+    StoredImport,
+    StoredResult,
+    StoredVolume,
+)
 from ctstudio.app.storage.stored.materials import StoredDecomposition
 from ctstudio.app.storage.stored.qa import StoredQa
 from ctstudio.app.storage.stored.recipes import StoredRecipe
@@ -25,6 +33,7 @@ from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
 from ctstudio.app.storage.stored.trust import StoredGoodnessOfFit, StoredUncertainty
 from ctstudio.app.storage.stored.versions import stated_format
+from ctstudio.app.storage.volume_arrays import AGENTS, BOUND, GAPS, PAIR, RESIDUALS, HeldArray, held_arrays, member_name
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.core.provenance import Provenance
@@ -32,7 +41,6 @@ from ctstudio.core.uncertainty import PARTS
 from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import calibration_document, read_calibration
 from ctstudio.io.common.array_file import read_npy
-from ctstudio.io.common.array_writer import write_npy_to
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
@@ -42,10 +50,8 @@ from ctstudio.io.volumes.trust_records import EstimateRecord
 from ctstudio.physics.dual_volume import DualVolume
 
 SESSION_SUFFIX = ".ctstudio"
-INDEX = "session.json"
-PAIR, GAPS, AGENTS = "-pair", "-gaps", "-agents"  # after the key of a result of several energies
-RESIDUALS, BOUND = "-residuals", "-bound-"  # the name of a part follows the second
 OpenMember = Callable[[str], IO[bytes]]
+ReadArray = Callable[[str], NDArray[Any]]
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
 
 
@@ -75,29 +81,35 @@ def is_session_path(path: Path) -> bool:
     return path.suffix.lower() == SESSION_SUFFIX
 
 
-def save_session(document: Document, path: Path) -> FileStamp:
-    """Write the session in place of any file at `path`, and return the new file's stamp."""
-    return _save(document, path, lambda: None)
+def save_session(document: Document, path: Path, report: Report = lambda _: None) -> FileStamp:
+    """Write the session in place of any file at `path`, and return the new file's stamp.
+
+    Raises `InputError`, and leaves that file as it is, if the new one cannot be written or could not be opened again.
+    """
+    return _save(document, path, [], lambda: None, report)
 
 
-def update_session(document: Document, path: Path, known: FileStamp | None) -> FileStamp:
+def update_session(
+    document: Document, path: Path, known: FileStamp | None, report: Report = lambda _: None
+) -> FileStamp:
     """Save, but raise `FileChanged` in place of replacing a file whose stamp is not the `known` one."""
 
     def require_unchanged() -> None:
         if (found := present_stamp(path)) and found != known:
             raise FileChanged(found)
 
-    require_unchanged()
-    return _save(document, path, require_unchanged)  # again at the end, for a large session takes a while
+    require_unchanged()  # and again at the end, for a large session takes a while
+    return _save(document, path, members_to_keep(path, held_arrays(document)), require_unchanged, report)
 
 
-def _save(document: Document, path: Path, before_replacing: Callable[[], None]) -> FileStamp:
+def _save(
+    document: Document, path: Path, kept: list[str], before_replacing: Callable[[], None], report: Report
+) -> FileStamp:
+    new = {name: held for name, held in held_arrays(document).items() if name not in kept}
+    with error_context(file=path):
+        index = checked_index(document, path.parent, new)
     with replacing(path) as temporary:
-        with zipfile.ZipFile(temporary, "w") as archive:
-            archive.writestr(INDEX, index_bytes(document, path.parent), zipfile.ZIP_DEFLATED)
-            for name, values in stored_arrays(document).items():
-                with archive.open(name, "w", force_zip64=True) as member:
-                    write_values(values, member)
+        write_archive(temporary, index, new, path if kept else None, report)
         before_replacing()
         return FileStamp.of(temporary.stat())  # which renaming keeps
 
@@ -108,29 +120,25 @@ def load_session(path: Path) -> OpenedSession:
         return replace(read_members(archive.open, path.parent), stamp=stamp)
 
 
-def stored_arrays(document: Document) -> dict[str, NDArray[Any]]:
-    """By their members' names."""
-    arrays: dict[str, NDArray[Any]] = {}
-    for shown in document.volumes:
-        volume = shown.volume
-        arrays[_member_name(shown.key)] = volume.values.astype(np.float32, copy=False)
-        if volume.goodness_of_fit and (residuals := volume.goodness_of_fit.residuals) is not None:
-            arrays[_member_name(shown.key, RESIDUALS)] = residuals.astype(np.float32, copy=False)
-        for part, values in volume.uncertainty.parts.items() if volume.uncertainty else ():
-            arrays[_member_name(shown.key, BOUND + part)] = np.asarray(values, np.float32)
-        if isinstance(volume, DualVolume):
-            arrays[_member_name(shown.key, PAIR)] = volume.pair
-            arrays[_member_name(shown.key, GAPS)] = volume.lacks_data.view(np.uint8)
-            if volume.agent_amounts is not None:
-                arrays[_member_name(shown.key, AGENTS)] = volume.agent_amounts
-    return arrays
+def checked_index(document: Document, folder: Path, new: Mapping[str, HeldArray]) -> bytes:
+    """The index, which has been read back as opening would read it. The values of the `new` arrays are checked too."""
+    arrays = held_arrays(document)
+
+    def read(name: str) -> NDArray[Any]:
+        return _checked(name, arrays[name].as_stored) if name in new else arrays[name].as_stored
+
+    try:
+        text = _index_bytes(document, folder)
+        _document(_decode_index(text[:LARGEST_TEXT_BYTES]), read)
+    except (InputError, UnicodeError) as error:
+        fault = str(error).removeprefix("is damaged: ")
+        raise InputError(
+            f"was not written, because it could not be opened again ({fault}). Undo or remove that part, and save again"
+        ) from error
+    return text
 
 
-def write_values(values: NDArray[Any], file: IO[bytes]) -> None:
-    write_npy_to(file, values)
-
-
-def index_bytes(document: Document, folder: Path) -> bytes:
+def _index_bytes(document: Document, folder: Path) -> bytes:
     qa = replace(document.qa, setups={key: setup for key, setup in document.qa.setups.items() if document.shown(key)})
     sources = document.recipe.sources if document.recipe else []
     index = SessionIndex(
@@ -143,7 +151,8 @@ def index_bytes(document: Document, folder: Path) -> bytes:
         rois=tuple(map(StoredRoi.of, document.rois)),
         profile=StoredLine.of(document.profile) if document.profile else None,
         qa=StoredQa.of(qa),
-        forms=document.forms,
+        forms=document.forms or UNSET,
+        failures=tuple(map(_stored_failure, document.failures)) or UNSET,
     )
     return encode_json(index)
 
@@ -152,21 +161,31 @@ def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
     """Read a session from a zip or a folder, and look for its scans."""
     with open_member(INDEX) as member:
         index = _decode_index(member.read(LARGEST_TEXT_BYTES))
-    document = Document(
-        recipe=index.recipe.restored() if index.recipe else None,
-        results=tuple(_read_result(stored, open_member) for stored in index.results),
-        imports=tuple(_read_import(stored, open_member) for stored in index.imports),
-        rois=tuple(one.restored() for one in index.rois),
-        profile=index.profile.restored() if index.profile else None,
-        qa=index.qa.restored(),
-        forms=index.forms,
-    )
+
+    def read(name: str) -> NDArray[Any]:
+        with open_member(name) as member:
+            return _checked(name, np.ascontiguousarray(read_npy(member), np.float32))
+
+    document = _document(index, read)
     opened, sources = OpenedSession(document, ()), document.recipe.sources if document.recipe else []
     if len(sources) != len(index.relative_scan_paths):
         raise InputError(f"is damaged: it should hold {len(sources)} path(s)", field="relative_scan_paths")
     for source, relative in zip(sources, index.relative_scan_paths, strict=True):
         opened = _with_scan(opened, source, folder, relative)
     return opened
+
+
+def _document(index: SessionIndex, read: ReadArray) -> Document:
+    return Document(
+        recipe=index.recipe.restored() if index.recipe else None,
+        results=tuple(_read_result(stored, read) for stored in index.results),
+        imports=tuple(_read_import(stored, read) for stored in index.imports),
+        rois=tuple(one.restored() for one in index.rois),
+        profile=index.profile.restored() if index.profile else None,
+        qa=index.qa.restored(),
+        forms=index.forms or {},
+        failures=tuple(_read_failure(stored, read) for stored in index.failures or ()),
+    )
 
 
 def _decode_index(text: bytes) -> SessionIndex:
@@ -190,10 +209,15 @@ def _with_scan(opened: OpenedSession, source: Source, folder: Path, relative: st
     return replace(opened, document=document, scans=(*opened.scans, loaded), has_scan_changed=has_changed)
 
 
-def _member_name(key: str, part: str = "") -> str:
-    if not re.fullmatch("[0-9a-f]{32}", key):
-        raise InputError(f"'{key}' is not a result's key", field="results")
-    return f"{key}{part}.npy"
+def _checked(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    if RESIDUALS not in name and BOUND not in name:  # in which NaN marks a gap
+        require_finite(values, "values")
+    return values
+
+
+def _stored_failure(failed: FailedRun) -> StoredFailure:
+    preview = _stored(failed.preview) if failed.preview else None
+    return StoredFailure(record=StoredRecord.of(failed.record), cause=failed.cause, stage=failed.stage, preview=preview)
 
 
 def _stored(volume: Volume) -> StoredVolume:
@@ -215,27 +239,29 @@ def _stored(volume: Volume) -> StoredVolume:
     )
 
 
-def _read_result(stored: StoredResult, open_member: OpenMember) -> Result:
+def _read_result(stored: StoredResult, read: ReadArray) -> Result:
     with error_context(section=stored.record.name):
         record = stored.record.restored()
         name = f"{record.recipe.source.name} ({record.name})"
-        return Result(record, _read_volume(stored.volume, record.key, open_member, name))
+        return Result(record, _read_volume(stored.volume, record.key, read, name))
 
 
-def _read_import(stored: StoredImport, open_member: OpenMember) -> Imported:
+def _read_failure(stored: StoredFailure, read: ReadArray) -> FailedRun:
+    with error_context(section=stored.record.name):
+        record = stored.record.restored()
+        preview = _read_volume(stored.preview, record.key, read, record.name) if stored.preview else None
+    return FailedRun(record=record, cause=stored.cause, stage=stored.stage, preview=preview)
+
+
+def _read_import(stored: StoredImport, read: ReadArray) -> Imported:
     with error_context(section=stored.name):
-        volume = _read_volume(stored.volume, stored.key, open_member, stored.name)
+        volume = _read_volume(stored.volume, stored.key, read, stored.name)
     return Imported(key=stored.key, name=stored.name, volume=volume)
 
 
-def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: str) -> Volume:
-    def read_any(part: str) -> NDArray[np.float32]:
-        with open_member(_member_name(key, part)) as member:
-            return np.ascontiguousarray(read_npy(member), np.float32)
-
-    def read(part: str) -> NDArray[np.float32]:
-        require_finite(values := read_any(part), "values")
-        return values
+def _read_volume(stored: StoredVolume, key: str, read_array: ReadArray, name: str) -> Volume:
+    def read(part: str) -> NDArray[Any]:
+        return read_array(member_name(key, part))
 
     fit, bound = stored.goodness_of_fit, stored.uncertainty
     for part in bound.parts if bound else ():
@@ -253,8 +279,8 @@ def _read_volume(stored: StoredVolume, key: str, open_member: OpenMember, name: 
         assumed_materials=stored.assumed_materials,
         estimates=tuple(one.restored() for one in stored.estimates),
         calibration=read_calibration(stored.calibration, "", [Path(INDEX)]) if stored.calibration else None,
-        goodness_of_fit=fit.restored(read_any(RESIDUALS) if fit.has_residuals else None) if fit else None,
-        uncertainty=bound.restored({part: read_any(BOUND + part) for part in bound.parts}) if bound else None,
+        goodness_of_fit=fit.restored(read(RESIDUALS) if fit.has_residuals else None) if fit else None,
+        uncertainty=bound.restored({part: read(BOUND + part) for part in bound.parts}) if bound else None,
     )
     if isinstance(stored.belonging, StoredBelonging):
         volume = stored.belonging.onto(volume)

@@ -25,6 +25,7 @@ from ctstudio.app.storage.session_file import (
     save_session,
     update_session,
 )
+from ctstudio.app.task import Task
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.gui import dialogs
@@ -34,6 +35,7 @@ from ctstudio.gui.files.scan_loading import open_scan_at
 from ctstudio.gui.files.volume_import import VOLUME_PATTERNS, import_volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import button
+from ctstudio.gui.worker import Worker
 from ctstudio.io.common.atomic import file_name
 from ctstudio.io.region_file import is_structure_set, read_regions
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, SCAN_SUFFIXES
@@ -55,7 +57,8 @@ class Files(QObject):
     def __init__(self, window: QWidget, studio: Studio) -> None:
         QObject.__init__(self, window)
         self._window, self._studio, self._session = window, studio, studio.session
-        self.safety = SafetyCopy(self, studio, lambda: self.title)
+        self.safety = SafetyCopy(window, studio, lambda: self.title)
+        self._saver = Worker(self)  # so that no other action can hold up a save
 
     @property
     def title(self) -> str:
@@ -141,12 +144,14 @@ class Files(QObject):
 
     def recover(self, orphan: Orphan) -> None:
         def resume(opened: OpenedSession) -> None:
+            self.safety.adopt(orphan)
             self._resume(Path(orphan.label.path) if orphan.label.path else None, opened, is_saved=False)
             if runs := orphan.label.unfinished_runs:
-                self._studio.said.emit("warning", f"Recovered, without {counted(runs, 'run')} that had not ended.")
+                self._studio.said.emit(
+                    "warning", f"Recovered. The Reconstruct step lists {counted(runs, 'run')} that had not ended."
+                )
 
-        take_over = partial(self.safety.take_over, orphan)
-        self.settle(lambda: self._studio.perform("Recovering…", take_over, resume, bars_editing=True, must_finish=True))
+        self.settle(lambda: self._studio.perform("Recovering…", orphan.load, resume, bars_editing=True))
 
     def ask_to_replace_scan(self) -> None:
         self._ask_for_scan("Replace the scan with", self._replace_scan)
@@ -207,23 +212,23 @@ class Files(QObject):
             self._save_to(path, then, may_replace=True)
 
     def settle(self, then: Callable[[], None]) -> None:
-        """Call `then` once the open work is saved, or the user has given it up."""
-        session = self._session
-        session.collect()
+        """Call `then` once the open work is saved, or the user has given it up. Slow actions on it are dropped."""
+        studio, session = self._studio, self._session
+        studio.collect()
         runs = len(session.queue.jobs)
-        if not (session.is_modified or runs):
-            then()
-            return
         stopped = f"{counted(runs, 'run')} will be stopped; saving keeps the image so far.\n\n" if runs else ""
-        answer = dialogs.ask_about_unsaved(self._window, f"{stopped}Save the changes to '{self.title}'?")
+        question = f"{stopped}Save the changes to '{self.title}'?"
+        answer = dialogs.ask_about_unsaved(self._window, question) if session.is_modified or runs else "discard"
         if answer == "discard":
+            studio.drop_activities()
             then()
         elif answer == "save" and (path := session.path or self._ask_for_path()):
+            studio.drop_activities()
             session.queue.cancel_all()
-            may_replace = session.path is None
-            self._studio.perform(
+            with_images, may_replace = [job for job in session.queue.jobs if job.state.preview], session.path is None
+            studio.perform(
                 "Stopping the runs…",
-                session.queue.wait,
+                partial(session.queue.wait, with_images),
                 lambda _: self._save_to(path, then, may_replace=may_replace, bars_editing=True),
                 bars_editing=True,
             )
@@ -252,14 +257,16 @@ class Files(QObject):
         self, path: Path, then: Callable[[], None], *, may_replace: bool = False, bars_editing: bool = False
     ) -> None:
         """Save the work. Unless the user has agreed to replace what is there, ask first if the file has changed."""
-        session = self._session
-        session.collect()
+        session, task = self._session, Task()
+        self._studio.collect()
         document, history, known = session.document, session.history, session.stamp
         save_again = partial(self._save_to, then=then, bars_editing=bars_editing)
 
         def write() -> FileStamp | FileChanged:
             try:
-                return save_session(document, path) if may_replace else update_session(document, path, known)
+                if may_replace:
+                    return save_session(document, path, task.report)
+                return update_session(document, path, known, task.report)
             except FileChanged as refusal:
                 return refusal
 
@@ -277,7 +284,15 @@ class Files(QObject):
             elif chosen := self._ask_about_changed_file(path, outcome.found):
                 save_again(chosen, may_replace=True)
 
-        self._studio.perform(f"Saving {path.name}…", write, end, bars_editing=bars_editing, must_finish=True)
+        self._studio.perform(
+            f"Saving {path.name}…",
+            write,
+            end,
+            bars_editing=bars_editing,
+            task=task,
+            must_finish=True,
+            worker=self._saver,
+        )
 
     def _ask_about_changed_file(self, path: Path, found: FileStamp) -> Path | None:
         """Where to save after all, if anywhere."""

@@ -42,6 +42,15 @@ class StoredResult(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     volume: StoredVolume
 
 
+class StoredFailure(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """A run that ended in an error."""
+
+    record: StoredRecord
+    cause: str
+    stage: str = ""
+    preview: StoredVolume | None = None
+
+
 class StoredImport(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """A volume that was added to the session."""
 
@@ -61,4 +70,5 @@ class SessionIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     rois: tuple[StoredRoi, ...]
     profile: StoredLine | None
     qa: StoredQa
-    forms: dict[str, dict[str, str]] = {}
+    forms: dict[str, dict[str, str]] | msgspec.UnsetType = msgspec.UNSET
+    failures: tuple[StoredFailure, ...] | msgspec.UnsetType = msgspec.UNSET

@@ -1,5 +1,7 @@
 """How a result came about, as it is stored."""
 
+import math
+
 import msgspec
 
 from ctstudio.app.document import Epoch, Record
@@ -7,11 +9,11 @@ from ctstudio.app.storage.stored.recipes import StoredRecipe
 
 
 class StoredEpoch(msgspec.Struct, kw_only=True):
-    """The figures of one epoch of a run."""
+    """The figures of one epoch of a run. JSON has no NaN, so a figure that is not finite is null, or is left out."""
 
     number: int
-    nll: float
-    penalty: float
+    nll: float | None
+    penalty: float | None
     rmse: float | None = None
     truth: str = ""
     biases: dict[str, float] = {}
@@ -24,13 +26,12 @@ class StoredEpoch(msgspec.Struct, kw_only=True):
             penalty=epoch.penalty,
             rmse=epoch.rmse,
             truth=epoch.truth,
-            biases=epoch.biases,
+            biases=_finite(epoch.biases),
         )
 
     def restored(self) -> Epoch:
-        return Epoch(
-            number=self.number, nll=self.nll, penalty=self.penalty, rmse=self.rmse, truth=self.truth, biases=self.biases
-        )
+        nll, penalty = (math.nan if figure is None else figure for figure in (self.nll, self.penalty))
+        return Epoch(number=self.number, nll=nll, penalty=penalty, rmse=self.rmse, truth=self.truth, biases=self.biases)
 
 
 class StoredRecord(msgspec.Struct, kw_only=True):
@@ -59,7 +60,7 @@ class StoredRecord(msgspec.Struct, kw_only=True):
             is_truth=record.is_truth,
             is_complete=record.is_complete,
             epochs=tuple(map(StoredEpoch.of, record.epochs)),
-            errors=record.errors,
+            errors=_finite(record.errors),
             seconds=record.seconds,
             made=record.made,
             made_by=record.made_by,
@@ -84,3 +85,7 @@ class StoredRecord(msgspec.Struct, kw_only=True):
             sweep=self.sweep,
             given_up=self.given_up or "",
         )
+
+
+def _finite(figures: dict[str, float]) -> dict[str, float]:
+    return {name: figure for name, figure in figures.items() if math.isfinite(figure)}
