@@ -1,5 +1,7 @@
 """What a keyboard, a screen reader or a small screen would find wrong with the part of the window that is in view."""
 
+import itertools
+
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import (
     QAbstractButton,
@@ -66,7 +68,7 @@ def _out_of_order(root, own):
         widget = widget.nextInFocusChain()
     return [
         f"Tab goes back from {described(one)} to {described(following)}"
-        for (one, here), (following, there) in zip(chain, chain[1:], strict=False)
+        for (one, here), (following, there) in itertools.pairwise(chain)
         if (there.bottom() < here.top() and there.left() <= here.left())
         or (there.right() < here.left() and there.top() <= here.top())
     ]
