@@ -8,6 +8,7 @@ Exits 1 if a projection disagrees, or if an RMSE is over 10 % above that of the 
 
 import sys
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from dataclasses import replace
@@ -85,10 +86,12 @@ def truth(grid: ct.Grid) -> np.ndarray:
 
 
 def disagreement(scan: ct.Scan, whole: ct.Grid, values: np.ndarray) -> tuple[float, float]:
-    """Our projections of the voxels against RTK's exact ones, and the seconds for a forward and a back projection."""
+    """Our projections of the voxels against RTK's exact ones, and the processor time of a projection pair."""
     projector = ct.Projector(scan.geometry, whole)
     ours, theirs = projector.forward(values), np.log(scan.flat_field / scan.counts)
-    seconds = min(timeit.repeat(lambda: projector.adjoint(projector.forward(values)), number=1, repeat=5))
+    seconds = min(
+        timeit.repeat(lambda: projector.adjoint(projector.forward(values)), timer=time.process_time, number=1, repeat=3)
+    )
     return float(np.abs(ours - theirs).mean() / theirs.mean()), seconds
 
 

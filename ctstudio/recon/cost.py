@@ -25,7 +25,7 @@ RAY_S = 2e-8  # all that is done to one reading in an epoch
 READING_S = 1e-7  # in inspecting and filtering it
 VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
 TRANSPORT_S = 16.0  # for a scan's scatter, whatever its size
-GENERAL_PROJECTOR_TIME = 3.0  # over the fast one's
+GENERAL_PROJECTOR_TIME = 3.5  # over the fast one's
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
 PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
