@@ -106,9 +106,10 @@ def _amended(
             calibration=scans[0].estimated_calibration if len(scans) == 1 else None,
         )
 
+    resumed = partial(_amended, start=0.0, scans=scans, notes=notes, warnings=warnings)
     for step in steps:
         yield replace(
-            resuming_through(step, partial(_amended, start=0.0, scans=scans, notes=notes, warnings=warnings)),
+            resuming_through(step, resumed),
             fraction=max(start, 1 - (1 - start) * (1 - step.fraction)),  # rounding must not take a step back
             notes=(*notes, *step.notes),
             warnings=(*warnings, *step.warnings),

@@ -127,11 +127,12 @@ def _with_provenance(
     def stamped(volume: Callable[[], Volume], own: Provenance) -> Volume:
         return replace(volume(), provenance=own)
 
+    resumed = partial(_with_provenance, provenance=provenance, is_resumed=True)
     for step in steps:
         is_as_set = not step.epoch or (step.fraction == 1 and not is_resumed)
         own = provenance if is_as_set else provenance.with_epochs(step.epoch)
         yield replace(
-            resuming_through(step, partial(_with_provenance, provenance=provenance, is_resumed=True)),
+            resuming_through(step, resumed),
             volume=step.volume and partial(stamped, step.volume, own),
         )
         del step  # or a GPU that has failed would keep its memory while the CPU starts again
