@@ -16,20 +16,21 @@ from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure
 from ctstudio.app.document import Epoch, FailedRun, Record, Result
 from ctstudio.app.editing.beam_draft import check_voltage
+from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
+from ctstudio.app.run_clock import RunClock
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
 from ctstudio.common.errors import InputError
 from ctstudio.core.patient_position import to_patient_axes
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruction_steps
-from ctstudio.recon.preparation import PREPARATION_STAGES, SCATTER_STAGE
+from ctstudio.recon.preparation import PREPARATION_STAGES
 from ctstudio.recon.progress import Progress
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3
 PREVIEW_SHARE = 0.1  # of the run's time, at most
-ENOUGH_TO_JUDGE = 0.03  # of the progress bar, before the time left is estimated
 MOST_ATTEMPTS = 3  # a run that ends three workers is likely what ends them
 
 Status = Literal["waiting", "running", "paused", "done", "cancelled", "failed"]
@@ -45,9 +46,8 @@ class JobState:
     fraction: float = 0.0
     attempt: int = 1  # more, after workers were lost
     seconds: float = 0.0
-    scatter_s: float = 0.0  # the part of those seconds that went by until the scatter was computed
     seconds_left: float | None = None
-    epoch_s: float | None = None
+    stamp_s: float | None = None  # when `seconds` was read, on the monotonic clock
     epochs: tuple[Epoch, ...] = ()
     preview: Volume | None = None
     notes: tuple[str, ...] = ()
@@ -94,12 +94,25 @@ class Job:
         self._settings = record.recipe.make_settings()
         self._scans, self._results, self._earlier = scans, results, earlier
         self._rois, self._has_previews = rois, has_previews
+        self.clock = RunClock(has_epochs="epochs" in self._settings.options())
         self._is_cancelled, self._may_go = False, threading.Event()
         self._may_go.set()
 
     @property
     def is_paused(self) -> bool:
         return not self._may_go.is_set()
+
+    @property
+    def times_s(self) -> tuple[float, float | None]:
+        """The time that has gone by, and that which is left. Both move between the steps too."""
+        state = self.state
+        since_s = time.monotonic() - state.stamp_s if state.status == "running" and state.stamp_s else 0.0
+        left_s = state.seconds_left if state.fraction else self.clock.seconds_left()  # the plan may have come late
+        return state.seconds + since_s, left_s and self.clock.counted_down(left_s, since_s)
+
+    def costs_as(self, recipe: Recipe) -> bool:
+        """Whether the plan of that recipe holds for this run."""
+        return not (self.cluster or self._earlier or {*self.record.recipe.changes_from(recipe)} - {"smoothing"})
 
     def hold(self, is_held: bool) -> None:
         self._may_go.clear() if is_held and not self._is_cancelled else self._may_go.set()
@@ -158,7 +171,9 @@ class Job:
             yield from steps(self.record.recipe.subject(self._scans), self._settings)
 
     def _follow(self, steps: Iterator[Progress], made_truths: list[Result]) -> Suspended | None:
-        zero_s, preview_due_s, marks = time.monotonic() - self.state.seconds, 0.0, list[tuple[float, float]]()
+        zero_s, preview_due_s = time.monotonic() - self.state.seconds, 0.0
+        self.clock.restart()
+        self.state = replace(self.state, stamp_s=time.monotonic())
         for progress in steps:
             is_last, state = progress.fraction == 1 or self._is_cancelled, self.state
             preview = state.preview
@@ -179,18 +194,14 @@ class Job:
                     epoch = replace(epoch, biases=self._biases(preview, truth))
                 # After a GPU has failed, the CPU counts from the first epoch again.
                 state = replace(state, epochs=(*state.epochs[: epoch.number - 1], epoch))
-            if SCATTER_STAGE in (progress.stage, state.stage):
-                state = replace(state, scatter_s=seconds)
-            is_of_method = progress.stage not in PREPARATION_STAGES  # whose pace says nothing of the method's
-            if is_of_method and (progress.epoch or "epochs" not in self._settings.options()):
-                marks[1:] = [(seconds, progress.fraction)]  # the first and the latest
+            self.clock.note(seconds, progress)
             self.state = replace(
                 state,
                 stage=progress.stage,
                 fraction=progress.fraction,
                 seconds=seconds,
-                seconds_left=_seconds_left(marks),
-                epoch_s=(seconds - marks[0][0]) / progress.epoch if progress.epoch and not self._earlier else None,
+                seconds_left=self.clock.seconds_left(),
+                stamp_s=zero_s + seconds,
                 preview=preview,
                 notes=progress.notes,
                 warnings=progress.warnings,
@@ -213,7 +224,7 @@ class Job:
         if self.is_paused:
             self.state = replace(self.state, status="paused")
             self._may_go.wait()
-            self.state = replace(self.state, status="running")
+            self.state = replace(self.state, status="running", stamp_s=time.monotonic())
         return time.monotonic() - started_s
 
     def _truth(self, volume: Volume, made_truths: list[Result]) -> Result | None:
@@ -257,11 +268,3 @@ class Job:
 def _is_finite(volume: Volume) -> bool:
     """Takes no memory, which may just have run out."""
     return bool(np.isfinite(volume.values.min()) and np.isfinite(volume.values.max()))
-
-
-def _seconds_left(marks: list[tuple[float, float]]) -> float | None:
-    """From the pace since the steady part of the run began."""
-    if not marks or marks[-1][1] - marks[0][1] < ENOUGH_TO_JUDGE:
-        return None
-    (first_s, first), (last_s, last) = marks[0], marks[-1]
-    return (1 - last) * (last_s - first_s) / (last - first)

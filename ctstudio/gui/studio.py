@@ -30,7 +30,6 @@ LOG_NAME = "ctstudio.log"
 REVIEW_DELAY_MS = 60
 STALE_MS = 1000
 WATCH_MS = 150
-SHORTEST_TIMED_RUN_S = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,6 @@ class Studio(QObject):
         self.activities: list[Activity] = []
         self._reviewer, self._reviews, self._actions = Reviewer(), Worker(self), Worker(self)
         self._refusal: InputError | None = None
-        self._planned_epoch_s: dict[str, float] = {}
         self._review_timer, self._watch_timer = QTimer(self), QTimer(self)
         self._review_timer.setSingleShot(True)
         self._review_timer.timeout.connect(self._start_review)
@@ -222,8 +220,9 @@ class Studio(QObject):
             else:  # the review that is on its way will know the step and the field
                 self._refusal = error
             return
-        if review and review.plan and review.plan.epoch_s and jobs[0].record.recipe.method == review.recipe.method:
-            self._planned_epoch_s[jobs[0].record.key] = review.plan.epoch_s
+        for job in jobs:
+            if review and review.plan and job.costs_as(review.recipe):
+                job.clock.expect(review.plan, self.preferences.known_slowness())
         if self.session.queue.current is jobs[0]:
             self.chosen_key = jobs[0].record.key
         self.changed.emit()

@@ -14,17 +14,26 @@ from ctstudio.recon.analytic.filtering import VIEWS_A_STEP
 from ctstudio.recon.iterative.data_term import same_ray_groups
 from ctstudio.recon.iterative.forward_model import ForwardModel
 from ctstudio.recon.iterative.levels import USUAL_COARSE_EPOCHS, Level, coarse_level
+from ctstudio.recon.iterative.solvers import SOLVERS, Solver
+from ctstudio.recon.iterative.stopping import FEWEST_EPOCHS
 from ctstudio.recon.memory import WorkingBytes
+from ctstudio.recon.scatter.estimate import FULL_EFFORT_READINGS, LEAST_EFFORT
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.solver_grid import SolverGrid
 
-# Core-seconds, fitted to runs on one machine. The window scales them by how its own runs went.
-COLUMN_VIEW_S, PLANAR_VIEW_S = 1.8e-8, 6e-9  # one column of voxels in one view, forward or back
-VOXEL_VIEW_S = 3.4e-10  # each voxel of it, for each basis image
-RAY_S = 2e-8  # all that is done to one reading in an epoch
-READING_S = 1e-7  # in inspecting and filtering it
-VOXEL_UPDATE_S = 1.4e-8  # the step and the regulariser, for each subset
-TRANSPORT_S = 16.0  # for a scan's scatter, whatever its size
+# Core-seconds, fitted to runs on a reference machine. The window scales them by its own computer's speed.
+COLUMN_VIEW_S, PLANAR_VIEW_S = 1.0e-8, 3.2e-9  # one column of voxels in one view, forward or back
+VOXEL_VIEW_S = 1.9e-10  # each voxel of it, for each basis image
+RAY_S = 1.2e-8  # all that is done to one reading in an epoch
+READING_S = 6e-8  # in inspecting and filtering it
+VOXEL_UPDATE_S = 8e-9  # the step and the regulariser, for each subset
+CHECKED_READING_S, BOUNDED_READING_S = 4e-8, 1.3e-7  # in self-calibration, and for the uncertainty
+TRANSPORT_S = 8.5  # for a scan's scatter, with all the photons
+# Seconds that more cores do not shorten. Of a pair, the first is for a scan with one row.
+SUBSET_S, CHECKS_S, SCATTER_SEARCH_S = 6e-4, 0.12, 2.5
+BEAM_FIT_S, BOUNDING_S = (0.5, 2.2), (0.45, 2.6)
+# A thicker object leaves fewer photons in its middle, which then settles later.
+EPOCHS_A_LINE_INTEGRAL, MOST_USUAL_EPOCHS = 4.3, 35
 GENERAL_PROJECTOR_TIME = 3.5  # over the fast one's
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
@@ -63,7 +72,31 @@ def solver_s(setup: Setup, level: Level, model: ForwardModel, subsets: int) -> t
         setup_s += USUAL_COARSE_EPOCHS * epoch_s(coarse, math.inf)
     if model.own_start:
         setup_s += OWN_START_EPOCHS * fine_s
-    return setup_s / thread_count(), fine_s / thread_count()
+    return setup_s / thread_count(), fine_s / thread_count() + subsets * SUBSET_S
+
+
+def usual_epochs(setup: Setup, level: Level, solver: Solver) -> int:
+    """How many epochs a run is likely to take until it settles."""
+    usual = solver.usual_epochs[level.settles_in_cells]
+    if level.settles_in_cells or solver is not SOLVERS["subsets"] or len(setup.channels) > 1:
+        return usual
+    expected = round(EPOCHS_A_LINE_INTEGRAL * setup.object_support.typical_line_integral)
+    return min(max(expected, FEWEST_EPOCHS), MOST_USUAL_EPOCHS)
+
+
+def checks_s(scan: Scan) -> float:
+    """The time of self-calibration, without photon transport."""
+    fit_s = BEAM_FIT_S[not scan.geometry.is_planar] if scan.beam and not scan.beam.is_filtration_known else 0.0
+    return CHECKS_S + fit_s + CHECKED_READING_S * scan.signal.size / thread_count()
+
+
+def transport_s(scan: Scan) -> float:
+    photons_share = min(max(scan.signal.size / FULL_EFFORT_READINGS, LEAST_EFFORT), 1)
+    return SCATTER_SEARCH_S + (TRANSPORT_S * photons_share + READING_S * scan.signal.size) / thread_count()
+
+
+def bounding_s(scan: Scan) -> float:
+    return BOUNDING_S[not scan.geometry.is_planar] + BOUNDED_READING_S * scan.signal.size / thread_count()
 
 
 def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images: int, subsets: int) -> WorkingBytes:

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import chain
 
 from ctstudio.common.errors import error_context
-from ctstudio.common.threads import thread_count
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
-from ctstudio.recon.cost import READING_S, TRANSPORT_S
+from ctstudio.recon.cost import bounding_s, checks_s, transport_s
+from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress, Result, in_turn, reported, resuming_through
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
 from ctstudio.recon.self_calibration.beam.estimation import estimated_beam, with_usual_filtration
@@ -63,11 +63,16 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     yield from with_uncertainty(steps, outcomes[0], settings) if settings.uncertainty else steps
 
 
-def scatter_s(scans: Scans, settings: Settings) -> float:
-    """The time that transport takes if there is scatter, and it has not been computed before."""
+def with_preparation(plan: Plan, scans: Scans, settings: Settings) -> Plan:
+    """A method's plan, with the times of what comes before and after the method."""
     choices = [_choice(scan, settings) for scan in scans]
-    core_s = sum(TRANSPORT_S + READING_S * one.scan.signal.size for one in choices if one.wants_transport)
-    return core_s / thread_count()
+    return replace(
+        plan,
+        checks_s=0.0 if settings.as_stated else sum(map(checks_s, scans)),
+        scatter_s=sum(transport_s(one.scan) for one in choices if one.wants_transport),
+        bounding_s=bounding_s(scans[0]) if settings.uncertainty else 0.0,
+        is_planar=scans[0].geometry.is_planar,
+    )
 
 
 def _choice(scan: Scan, settings: Settings) -> ScatterChoice:

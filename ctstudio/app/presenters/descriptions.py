@@ -8,6 +8,7 @@ from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, POSI
 from ctstudio.app.jobs import Job
 from ctstudio.backends.registry import examine_devices
 from ctstudio.calibration.scatter_fit import describe_kernel
+from ctstudio.common.compilation import COMPILER
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import describe_size
 from ctstudio.core.beam import Beam, Tube
@@ -15,11 +16,13 @@ from ctstudio.core.corrections import Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION, position_text
 from ctstudio.preprocess.redundancy import RedundancyWeights
+from ctstudio.recon.first_run import compile_s
 from ctstudio.recon.methods import all_options
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.preparation import PREPARATION_STAGES, SCATTER_STAGE
 from ctstudio.recon.settings import SWITCH_ON, Option
 
+COMPILING = "Compiling, once only"
 AS_STATED = (
     "Runs take the scan as stated and estimate nothing, as all runs did before there was self-calibration. "
     "To change that, untick 'As stated' in the Reconstruct step."
@@ -56,12 +59,16 @@ def describe_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def describe_plan(plan: Plan, slowness: float, scatter_s: float = 0.0) -> str:
-    """`scatter_s` is the part of the plan's time that is for photon transport."""
-    epochs = f", for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
-    time, memory = describe_duration(slowness * (plan.seconds - scatter_s)), describe_size(plan.memory.peak_bytes)
-    more = f"\nThe scatter takes about {describe_duration(slowness * scatter_s)} more, unless it was computed before."
-    return f"About {time}{epochs}, and {memory} of memory.{more if scatter_s else ''}\nWorks on {plan.grid}."
+def describe_plan(plan: Plan, slowness: float) -> str:
+    """What a run would cost on a computer that takes `slowness` times as long as the reference machine."""
+    own, epochs = plan.slowed(slowness), f" for {counted(plan.epochs, 'epoch')}" if plan.epochs else ""
+    time, memory = describe_duration(own.seconds - own.scatter_s), describe_size(plan.memory.peak_bytes)
+    lines = [f"About {time}{epochs}, and {memory} of memory."]
+    if own.scatter_s:
+        lines.append(f"The scatter takes about {describe_duration(own.scatter_s)} more, if there is any to compute.")
+    if first_s := slowness * compile_s(plan):
+        lines.append(f"Compiling takes about {describe_duration(first_s)} more, only this once.")
+    return " ".join(lines)
 
 
 def describe_devices() -> str:
@@ -78,12 +85,13 @@ def describe_job(job: Job) -> str:
     if job.is_paused:
         return "Pausing"
     again = f"Attempt {state.attempt}: " if state.attempt > 1 else ""
-    if state.stage == SCATTER_STAGE:
+    stage, left_s = state.stage, job.times_s[1]
+    if COMPILER.is_compiling and not job.cluster:
+        stage = COMPILING
+    elif stage == SCATTER_STAGE:
         first, last = PREPARATION_STAGES[SCATTER_STAGE]
-        return f"{again}{state.stage}, {min((state.fraction - first) / (last - first), 1):z.0%}"
-    return (
-        again + state.stage + ("" if state.seconds_left is None else f", {describe_duration(state.seconds_left)} left")
-    )
+        stage += f", {min((state.fraction - first) / (last - first), 1):z.0%}"
+    return again + stage + ("" if left_s is None else f", {describe_duration(left_s)} left")
 
 
 def describe_position(stated: str, chosen: str) -> str:

@@ -22,7 +22,6 @@ from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixel
 from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
-from ctstudio.recon.preparation import scatter_s
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter
 from ctstudio.recon.settings import DEFAULT_MATERIALS, DEFAULT_QUANTITY, Settings
 
@@ -55,7 +54,6 @@ class Review:
     channel: Channel | None = None
     scatter: ScatterInputs | None = None  # unless the scan, its spectrum, the settings or the choice has a problem
     scatter_problem: InputError | None = None  # why the scan does not allow the chosen scatter
-    scatter_s: float = 0.0  # the part of the plan's time that is for photon transport
     scatter_sources: Sequence[str] = ()  # the choices that the scans allow, and that differ
     others: list["Review"] = field(default_factory=list)  # of the scans and spectra of the channels that are not active
 
@@ -125,7 +123,6 @@ class Reviewer:
         )
         used = tuple(one.scan for one in readers)
         review.scatter_sources = _scatter_sources(used, settings)
-        review.scatter_s = scatter_s(used, settings)
         review.plan = plan(used if len(used) > 1 else used[0], settings, *(one.channel for one in readers))
         warnings = (
             text for scan in used for text in choose_scatter(scan, settings).scan.warnings[len(scan.warnings) :]

@@ -10,6 +10,7 @@ import platformdirs
 from ctstudio.common.errors import InputError
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
+from ctstudio.recon.machine_speed import probed_slowness
 
 PREFERENCES_FORMAT = 1
 MOST_RECENT = 8
@@ -29,6 +30,7 @@ class Preferences(msgspec.Struct):
     window: bytes = b""  # Qt's own record of its size and place
     splitters: dict[str, list[int]] = {}
     slowness: float = 1.0  # this machine's run times over the planned ones
+    is_pace_timed: bool = False  # whether a real run has shown that
     cluster: str = ""  # the last address that was connected to
     volume_ending: str = ".nii.gz"  # of the last volume that was exported
     dicom_numbers: str = "values"
@@ -56,6 +58,10 @@ class Preferences(msgspec.Struct):
     def remember(self, path: Path) -> None:
         self.recent = list(dict.fromkeys([str(path.resolve()), *self.recent]))[:MOST_RECENT]
 
-    def learn_pace(self, planned_s: float, measured_s: float) -> None:
-        """Go half way, because one run may have shared the machine."""
-        self.slowness = min(max((self.slowness * measured_s / planned_s) ** 0.5, 0.05), 20.0)
+    def known_slowness(self) -> float:
+        return self.slowness if self.is_pace_timed else probed_slowness()
+
+    def learn_pace(self, slowness: float) -> None:
+        """Go half way to what a run has shown, because it may have shared the machine."""
+        self.slowness = min(max((self.known_slowness() * slowness) ** 0.5, 0.02), 20.0)
+        self.is_pace_timed = True

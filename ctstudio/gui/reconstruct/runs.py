@@ -63,7 +63,7 @@ def runs_of(session: Session) -> list[Run]:
                 state=describe_job(job),
                 epochs=epochs,
                 rmse=epochs[-1].rmse if epochs else None,
-                seconds=state.seconds,
+                seconds=job.times_s[0],
                 volume=state.preview,
                 notes=state.notes,
                 warnings=state.warnings,

@@ -117,7 +117,7 @@ class SettingsPanel:
             return
         session = self._page.session
         refusal = None if session.queue.holds_memory or session.cluster else review.plan.memory.refusal()
-        words = describe_plan(review.plan, self._studio.preferences.slowness, review.scatter_s)
+        words = describe_plan(review.plan, self._studio.preferences.known_slowness())
         if session.cluster:
             words += f"\nThat is on this computer. Runs go to {describe_place(session.cluster)}."
         self.estimate.setText(f"{words}\nIt {refusal.cause}." if refusal else words)

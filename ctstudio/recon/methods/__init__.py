@@ -29,7 +29,7 @@ from ctstudio.recon.methods.pwls import Pwls
 from ctstudio.recon.methods.water_curve_sir import WaterCurveSir
 from ctstudio.recon.patient_axes import Patient
 from ctstudio.recon.plan import Plan
-from ctstudio.recon.preparation import prepared_steps, scatter_s
+from ctstudio.recon.preparation import prepared_steps, with_preparation
 from ctstudio.recon.progress import Progress, resuming_through
 from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.run_log import last_step
@@ -72,7 +72,7 @@ def plan(scan: Scan | Scans, settings: Settings, *channels: Channel) -> Plan:
     turn, scans = to_patient_axes(Patient.of(scans).position), tuple(map(Scan.on_scanner_axes, scans))
     own = settings.plan(scans, channels)
     require_boundable(scans, settings)
-    return replace(own, grid=turn.grid(own.grid), setup_s=own.setup_s + scatter_s(scans, settings))
+    return with_preparation(replace(own, grid=turn.grid(own.grid)), scans, settings)
 
 
 def _require_scan_count(settings: Settings, count: int) -> None:

@@ -13,7 +13,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.grid import Grid
 from ctstudio.preprocess.channel import Channel
 from ctstudio.preprocess.linearisation import Linearisation
-from ctstudio.recon.cost import solver_bytes, solver_s
+from ctstudio.recon.cost import solver_bytes, solver_s, usual_epochs
 from ctstudio.recon.fallback import on_best_device
 from ctstudio.recon.iterative.data_term import DEFAULT_MODEL_ERROR, DataTerm, PoissonTerm
 from ctstudio.recon.iterative.forward_model import ChannelModel, ForwardModel, PiecewiseLinearImages
@@ -186,7 +186,7 @@ class Statistical(Settings):
             memory=self._memory(setup, objective),
             setup_s=setup_s,
             epoch_s=epoch_s,
-            epochs=self.epochs or SOLVERS[self.solver].usual_epochs[level.settles_in_cells],
+            epochs=self.epochs or usual_epochs(setup, level, SOLVERS[self.solver]),
         )
         spectral = objective.model.channels[0].spectral
         # A water curve's exponentials are no energies of the beam.
