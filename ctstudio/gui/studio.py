@@ -220,9 +220,7 @@ class Studio(QObject):
             else:  # the review that is on its way will know the step and the field
                 self._refusal = error
             return
-        for job in jobs:
-            if review and review.plan and job.costs_as(review.recipe):
-                job.clock.expect(review.plan, self.preferences.known_slowness())
+        self._plan_jobs()
         if self.session.queue.current is jobs[0]:
             self.chosen_key = jobs[0].record.key
         self.changed.emit()
@@ -313,9 +311,17 @@ class Studio(QObject):
     def _take_review(self, review: Review) -> None:
         if review.recipe is self.session.document.recipe:
             self.review, self.exposure, refusal, self._refusal = review, review.exposure, self._refusal, None
+            self._plan_jobs()
             self.changed.emit()
             if refusal and not self._go_to_problem(review):
                 self.notify(f"Nothing was started. {describe_error(refusal)}")
+
+    def _plan_jobs(self) -> None:
+        """Give the review's plan to the runs that it holds for, which may have been queued before it was made."""
+        if (review := self.current_review) and review.plan:
+            for job in self.session.queue.jobs:
+                if not job.clock.plan and job.costs_as(review.recipe):
+                    job.clock.expect(review.plan, self.preferences.known_slowness())
 
     def _watch_jobs(self) -> None:
         self.collect()

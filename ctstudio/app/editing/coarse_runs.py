@@ -64,7 +64,7 @@ def quick_look(recipe: Recipe, scans: Scans) -> tuple[Recipe, str]:
     for name, had, has in zip(("views", "rows", "columns"), full, fewer, strict=True):
         lost += [f"{has} {name} in place of {had}"] if has != had else []
     lost += [f"no {name}" for name in ("uncertainty", "segmentation") if name in recipe.typed_settings()]
-    return quick, f"{QUICK_LOOK} It has {', '.join(lost)}. Edges, small structures and noise differ from a full run's."
+    return quick, f"{QUICK_LOOK} It has {', '.join(lost)}. Its edges, noise and verdict can differ from a full run's."
 
 
 def _whole(channel: ScanInputs, scans: Scans) -> Scan:

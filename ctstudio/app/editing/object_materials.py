@@ -1,10 +1,12 @@
 """The one question about the materials that every run needs answered: what is the object made of?"""
 
 from dataclasses import replace
+from functools import cache
 
 from ctstudio.app.editing.material_rows import MaterialRow, Rows, only_fitting, set_name, set_rows
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.recon.settings import DEFAULT_MATERIALS
+from ctstudio.recon.trust.materials import NOT_A_PATIENT
 
 _SETS = {"Tissues": "tissues", "Plastics": "plastics"}
 USUAL_ANSWERS = ("Tissues", "Water", "PMMA", "Plastics")
@@ -25,10 +27,29 @@ def given_answer(recipe: Recipe) -> str | None:
     return None if are_tissues_assumed(recipe) else next(same, None)
 
 
+def describe_made_of(recipe: Recipe) -> str:
+    """The ticked materials in a few words."""
+    names = [row.name for row in recipe.materials if row.is_fitted]
+    if name := set_name(recipe.materials):
+        return name.capitalize() + (" (assumed)" if are_tissues_assumed(recipe) else "")
+    return names[0] if len(names) == 1 else f"{len(names)} materials"
+
+
 def are_tissues_assumed(recipe: Recipe) -> bool:
     """Whether the values would rest on the default materials, which the user has not confirmed."""
     is_used = recipe.gives_densities and not recipe.is_dual
     return is_used and not recipe.are_materials_named and set_name(recipe.materials) == DEFAULT_MATERIALS
+
+
+def has_confirmed_tissues(made_from: Recipe, present: Recipe | None) -> bool:
+    """Whether the user has since said that the object of a run is of tissues."""
+    return bool(present and made_from.source in present.sources and given_answer(present) == "Tissues")
+
+
+def standing_warnings(warnings: tuple[str, ...], made_from: Recipe, present: Recipe | None) -> tuple[str, ...]:
+    """A result's warnings, less the one about phantoms if the user has since confirmed the tissues."""
+    others = tuple(text for text in warnings if not text.startswith(NOT_A_PATIENT))
+    return others if others != warnings and has_confirmed_tissues(made_from, present) else warnings
 
 
 def with_answer(recipe: Recipe, answer: str) -> Recipe:
@@ -50,11 +71,9 @@ def doubt_from_calibration(recipe: Recipe) -> str:
     record = recipe.beam.calibration
     if not (record and are_tissues_assumed(recipe)) or record.material.casefold().startswith("water"):
         return ""
-    return (
-        f"What is the object made of? The beam was calibrated on {record.material}, but the values assume tissues. "
-        "An object of other materials can then read wrongly by 10 % or more."
-    )
+    return f"What is the object made of? The beam was calibrated on {record.material}, but tissues are assumed."
 
 
+@cache
 def _rows_of(answer: str) -> Rows:
     return set_rows(_SETS[answer]) if answer in _SETS else (MaterialRow(answer, "", "").completed(),)

@@ -1,26 +1,29 @@
-"""The settings beside the queue, the growing image and the plots."""
+"""The growing image, beside the settings, the runs and what the chosen one has to say."""
 
-from functools import partial
+from functools import cached_property, partial
 
-from PyQt6.QtWidgets import QSpinBox, QStackedWidget, QTextBrowser
+from PyQt6.QtWidgets import QStackedWidget, QWidget
 
-from ctstudio.app.document import Record, Result
-from ctstudio.app.presenters.descriptions import AS_STATED, describe_changes, describe_duration, describe_record
-from ctstudio.app.presenters.estimates import summarise_findings
-from ctstudio.common.errors import InputError
+from ctstudio.app.editing.object_materials import doubt_from_calibration, offered_answers
+from ctstudio.app.presenters.descriptions import AS_STATED
+from ctstudio.app.presenters.estimates import estimates_data
+from ctstudio.app.presenters.run_summary import SummaryRow, headline, summary_rows
+from ctstudio.app.presenters.runs import Run, chosen_run, runs_of
 from ctstudio.core.trust_text import with_materials
-from ctstudio.gui import dialogs
 from ctstudio.gui.files.commands import Files
-from ctstudio.gui.files.exports import export_button
-from ctstudio.gui.files.volume_export import export_volume
+from ctstudio.gui.files.exports import export_button, export_data
+from ctstudio.gui.materials.question import answer_buttons, other_button
 from ctstudio.gui.page import Page
+from ctstudio.gui.reconstruct.comparison import Comparison
+from ctstudio.gui.reconstruct.kept_estimates import keep_estimates
 from ctstudio.gui.reconstruct.plots import RunPlots
-from ctstudio.gui.reconstruct.runs import Run, runs_of
+from ctstudio.gui.reconstruct.residual_view import ResidualView
+from ctstudio.gui.reconstruct.run_table import RunTable
 from ctstudio.gui.reconstruct.settings_panel import SettingsPanel
+from ctstudio.gui.reconstruct.summary import Summary
 from ctstudio.gui.reconstruct.sweep_controls import SweepControls
-from ctstudio.gui.reconstruct.trust_panel import VERDICT_TONES, TrustPanel
+from ctstudio.gui.reconstruct.truth import load_truth
 from ctstudio.gui.studio import Studio
-from ctstudio.gui.theme import set_icon
 from ctstudio.gui.widgets.parts import (
     GAP,
     STRETCH,
@@ -29,26 +32,22 @@ from ctstudio.gui.widgets.parts import (
     button,
     card,
     column,
+    holder,
     row,
+    scrolling,
     set_state,
-    splitter,
     tip,
-    tool_button,
 )
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
-from ctstudio.io.truth_file import open_truth
-from ctstudio.recon.chosen_fit import chosen_quantity
 
-_COLUMNS = (
-    Column("Run", tooltip="double-click to rename"),
-    Column("State", tooltip="an asterisk marks a result whose inputs have changed since"),
-    Column("Time", 6, is_number=True),
-    Column("RMSE", 7, "over all voxels, where there is a truth", is_number=True),
-)
+SIDE_CHARACTERS = 50
 _PLOTS = ("Convergence", "Regions", "Sweep")
-_VIEWS = ("Runs", "Fit and estimates")
-_ARRAYS = "Arrays (*.npy *.npz *.tif *.tiff);;All files (*)"
+_VIEWS = {
+    "Image": "The chosen run's image, as it grows",
+    "Plots": "How the runs converge, and sweeps of a setting",
+    "Residuals": "What the result leaves unexplained in the projections. Dark is a good fit",
+    "Compare": "What differs between two runs",
+}
 
 
 class ReconstructPage(Page):
@@ -60,186 +59,149 @@ class ReconstructPage(Page):
         super().__init__(studio, files)
         self.runs: list[Run] = []
         self.chosen: Run | None = None
-        self.settings, self.sweep = SettingsPanel(self), SweepControls(studio)
-        self.image, self.plots = StackView(), RunPlots(self.sweep)
-        self.table, self.notes, self.more_epochs = CellTable(_COLUMNS, picks_one=True), QTextBrowser(), QSpinBox()
-        self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
-        self.trust, self.findings, self._stack = TrustPanel(self), ElidedLabel(), QStackedWidget()
-        self.views = Segments(_VIEWS, lambda name: self._stack.setCurrentIndex(_VIEWS.index(name)))
-        self.pause = tool_button("pause", "Pause or resume the run in hand (Ctrl+P)", self._toggle_pause)
-        self.cancel = tool_button(
-            "stop", "Cancel the chosen run, or else the one in hand, and keep its image so far", self._cancel
-        )
-        self.go_on = button("Continue", "", "", self._continue)
-        self.more_epochs.setRange(1, 10_000)
-        self.more_epochs.setValue(10)
-        self.more_epochs.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
-        self.more_epochs.setPrefix("+")
-        self.more_epochs.setSuffix(" epochs")
-        self.restore = tool_button("history", "Go back to the inputs and settings that made this result", self._restore)
-        self.remove = tool_button("trash-can-outline", "Remove this result", self._remove)
-        self.export = tool_button("tray-arrow-up", "Export this volume (Ctrl+Shift+E)", self._export)
+        self.views, self._stack = Segments(list(_VIEWS), lambda _: self._follow_runs()), QStackedWidget()
+        self.findings, self.image = ElidedLabel(), StackView()
         self.truth = button(
-            "Truth…", "", "Load known values on this grid, in this quantity, to plot errors against", self._load_truth
+            "Truth…",
+            "",
+            "Load known values on this grid, in this quantity, to plot errors against",
+            partial(load_truth, self),
         )
-        self.view = button("View", "cube-scan", "Inspect this result", partial(studio.step_wanted.emit, "View"))
+        self.view = button("View", "cube-scan", "Inspect this result in the View step", self._inspect)
+        self.sweep = SweepControls(self)
+        self.plots = RunPlots(self.sweep)
+        self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
+        self.settings, self.controls = SettingsPanel(self), RunTable(self)
+        self.table, self.summary = self.controls.table, Summary(self._offered)
+        self.question = Summary(lambda _: [*answer_buttons(studio), other_button(studio)])
+        self.image.pane.setAccessibleName("The run's image")
+        for name, one in self.views.buttons.items():
+            one.setToolTip(tip(_VIEWS[name]))
         self.table.picked.connect(self._choose)
-        self.table.cell_edited.connect(lambda at, _, name: self.session.rename_result(self.runs[at].record.key, name))
-        self.table.removal_wanted.connect(self._remove)
         studio.progressed.connect(self._follow_runs)
         self._arrange()
 
     def _arrange(self) -> None:
-        preferences = self.studio.preferences
-        self.notes.setMinimumHeight(2 * self.fontMetrics().height())
-        self.notes.setMaximumHeight(5 * self.fontMetrics().height())
-        controls = row(
-            self.pause,
-            self.cancel,
-            self.go_on,
-            self.more_epochs,
-            STRETCH,
-            self.restore,
-            self.export,
-            self.remove,
-            gap=3,
+        tools = row(self.tabs, STRETCH, self.truth, export_button(self.studio, "plots", self.plots, self.plots.data))
+        self._plots_view = holder(column(tools, self.plots, grow=self.plots))
+        self._stack.addWidget(self.image)
+        self._stack.addWidget(self._plots_view)
+        top = row(self.views, self.findings, self.view, grow=self.findings, gap=GAP)
+        main = card("", top, self._stack, grow=self._stack)
+        self._result = card("", self.summary)
+        side = scrolling(
+            self.question,
+            self.settings.widget,
+            self.controls.widget,
+            self._result,
+            *self.settings.folds,
+            characters=SIDE_CHARACTERS,
         )
-        image = card("Image", self.image, tools=[self.truth, self.view], grow=self.image)
-        queue = card("", self.table, controls, self.notes, grow=self.table)
-        middle = splitter(preferences, "runs.middle", (image, 58), (queue, 42), upright=True)
-        top = row(self.tabs, STRETCH, export_button(self.studio, "plots", self.plots, self.plots.data))
-        work = splitter(preferences, "runs", (middle, 57), (card("", top, self.plots, grow=self.plots), 43))
-        self._stack.addWidget(work)
-        self._stack.addWidget(self.trust)
-        right = column(row(self.views, self.findings, grow=self.findings, gap=GAP), self._stack, grow=self._stack)
-        self.lay_out(row(self.settings.widget, right, grow=right, gap=GAP))
+        self.lay_out(row(main, side, grow=main, gap=GAP))
+
+    @cached_property
+    def residuals(self) -> ResidualView:
+        """Made when it is first asked for, like the comparison, since pictures are slow to make."""
+        view = ResidualView()
+        self._stack.addWidget(view)
+        return view
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        view = Comparison(self)
+        self._stack.addWidget(view)
+        return view
+
+    def show_view(self, name: str) -> None:
+        self.views.choose(name)
+        self._follow_runs()
 
     def refresh(self) -> None:
+        recipe = self.recipe
         self.settings.refresh()
         self.sweep.refresh()
-        self.truth.setEnabled(self.recipe.gives_densities and self.session.loaded is not None)
+        self.truth.setEnabled(recipe.gives_densities and self.session.loaded is not None)
         self._follow_runs()
+        self.show_readiness([("faint", AS_STATED)] if recipe.is_on("as_stated") else [])
 
     def _follow_runs(self) -> None:
         if not (self.isVisible() and self.session.document.recipe):
             return
         runs = self.runs = runs_of(self.session)
-        run = self.chosen = next(
-            (one for one in runs if one.record.key == self.studio.chosen_key), runs[-1] if runs else None
-        )
-        self.studio.chosen_key = run.record.key if run else None  # so that View and Export take what is shown here
-        self.table.show_rows([_cells(one) for one in runs], [runs.index(run)] if run else [])
-        self.image.pane.empty_text = f"{run.state}…" if run else "Press Reconstruct."
-        self.image.pane.footnote = with_materials(run.record.name, *filter(None, [run.volume])) if run else ""
-        self.image.show_volume(run.volume if run else None)
-        self.plots.show_runs(runs, run)
-        self._show_findings(run.result if run else None)
-        notes = " ".join([*run.notes, describe_record(run.record)]) if run else ""
-        if notes != self.notes.toPlainText():
-            self.notes.setPlainText(notes)
-        self._enable(run)
-        messages = [("warning", f"{run.record.name}: {text}") for text in run.warnings] if run else []
-        if run and run.changes:
-            messages.append(("faint", describe_changes(run.record.name, run.changes)))
-        if self.recipe.is_on("as_stated"):
-            messages.append(("faint", AS_STATED))
-        self.show_readiness(messages)
+        run = self.chosen = chosen_run(runs, self.session.document, self.studio.chosen_key)
+        self._stack.setCurrentWidget(self._filled_view(run))
+        self.controls.show_runs(runs, run, self.comparison.pair or () if self.views.current == "Compare" else ())
+        self.view.setEnabled(bool(run.result if run else self.session.document.shown(self.studio.chosen_key)))
+        tone, words = headline(run) if run else ("faint", "")
+        self.findings.setText(words)
+        set_state(self.findings, "tone", tone)
+        self._show_rows(run)
 
-    def _show_findings(self, result: Result | None) -> None:
-        fit = result.volume.goodness_of_fit if result else None
-        self.trust.show_result(result)
-        self.findings.setText(summarise_findings(result.volume) if result else "")
-        set_state(self.findings, "tone", VERDICT_TONES[fit.verdict] if fit and fit.verdict != "good" else "faint")
+    def _filled_view(self, run: Run | None) -> QWidget:
+        """Only the view that is shown is kept up to date."""
+        match self.views.current:
+            case "Plots":
+                self.plots.show_runs(self.runs, run)
+                return self._plots_view
+            case "Residuals":
+                self.residuals.show_residuals(run.result.volume if run and run.result else None)
+                return self.residuals
+            case "Compare":
+                self.comparison.show_runs(self.runs, run)
+                return self.comparison
+        shown = run or self.session.document.shown(self.studio.chosen_key)
+        volume, pane = shown.volume if shown else None, self.image.pane
+        pane.empty_text = "Press Reconstruct, or Quick look." if run is None else f"{run.state}{'…' * bool(run.job)}"
+        name = f"{shown.name}{', failed and unfinished' * bool(run and run.failure)}" if shown else ""
+        pane.footnote = with_materials(name, *filter(None, [volume]))
+        self.image.show_volume(volume)
+        return self.image
 
-    def _enable(self, run: Run | None) -> None:
-        queue, is_done = self.session.queue, bool(run and run.result)
-        job = queue.current
-        self.pause.setEnabled(job is not None)
-        self.cancel.setEnabled(job is not None)
-        glyph = "play" if job and job.is_paused else "pause"
-        if not self.pause.property("glyph").startswith(glyph):
-            set_icon(self.pause, glyph)
-        for part in (self.export, self.remove, self.view):
-            part.setEnabled(is_done)
-        self.restore.setEnabled(bool(run and run.result and self.recipe.changes_from(run.record.recipe)))
-        for control in (self.go_on, self.more_epochs):
-            control.setEnabled(bool(is_done and run and "epochs" in run.record.recipe.setting_names()))
-        how = (
-            "It goes on where it stopped"
-            if run and queue.can_go_on(run.record.key)
-            else "Its earlier epochs are run again first"
+    def _show_rows(self, run: Run | None) -> None:
+        recipe = self.recipe
+        rows, answers = summary_rows(run, recipe) if run else [], offered_answers(recipe)
+        self.summary.show_rows(rows, (answers, run and run.key))
+        self._result.setVisible(bool(rows))
+        doubt = "" if any(one.key == "question" for one in rows) else doubt_from_calibration(recipe)
+        self.question.show_rows([SummaryRow("question", "warning", doubt)] if doubt else [], answers)
+        self.question.setVisible(bool(doubt))
+
+    def _offered(self, said: SummaryRow) -> list[QWidget]:
+        result = self.chosen and self.chosen.result
+        if said.offer == "materials":
+            afterwards = "If that changes the materials, the scan is reconstructed again"
+            return [*answer_buttons(self.studio, self._repeat_if_needed, afterwards), other_button(self.studio)]
+        if said.offer == "residuals":
+            return [button("Residuals", "", _VIEWS["Residuals"], partial(self.show_view, "Residuals"))]
+        if said.offer == "inputs":
+            return [button("Go back to its inputs", "", "Undo brings the present ones back", self.controls.go_back)]
+        if not (said.offer == "estimates" and result):
+            return []
+        keep = button(
+            "Keep as calibration",
+            "",
+            "Save the estimates that would hold for the scanner's next scan as a new profile, and use that here",
+            partial(self.files.with_scan_of, result.record.recipe, partial(keep_estimates, self.studio, result)),
         )
-        self.go_on.setToolTip(tip(f"Make a new result from the same inputs, with this many more epochs. {how}"))
+        keep.setEnabled(result.volume.calibration is not None)
+        export = partial(export_data, self.studio, self, "estimates", partial(estimates_data, result.volume.estimates))
+        return [keep, button("Export…", "", "Write the estimates as a table", export)]
+
+    def _repeat_if_needed(self) -> None:
+        if self.chosen and "materials" in self.recipe.changes_from(self.chosen.record.recipe):
+            self.studio.start_jobs(self.session.queue_runs)
 
     def _choose(self) -> None:
-        for at in self.table.chosen_rows:
-            self.studio.choose(self.runs[at].record.key)
+        """A second run that is picked is compared with the chosen one."""
+        picked, chosen = [self.runs[at].key for at in self.table.chosen_rows], self.chosen and self.chosen.key
+        if len(picked) > 1 and chosen in picked:
+            current = self.runs[self.table.currentRow()].key
+            self.comparison.other_key = current if current != chosen else next(key for key in picked if key != chosen)
+            self.show_view("Compare")
+        elif picked:
+            self.studio.choose(picked[0])
 
-    def _toggle_pause(self) -> None:
-        self.session.queue.toggle_pause()
-        self._follow_runs()
-
-    def _cancel(self) -> None:
-        if job := (self.chosen and self.chosen.job) or self.session.queue.current:
-            self.session.queue.cancel(job)
-
-    def _continue(self) -> None:
-        if self.chosen and (result := self.chosen.result):
-            self.more_epochs.interpretText()
-            start = partial(self.session.continue_run, result, self.more_epochs.value())
-            self.files.with_scan_of(result.record.recipe, lambda: self.studio.choose(start().record.key))
-
-    def _restore(self) -> None:
+    def _inspect(self) -> None:
         if self.chosen:
-            recipe = self.chosen.record.recipe
-            self.files.with_scan_of(recipe, partial(self.studio.edit_recipe, "Go back to a result's inputs", recipe))
-
-    def _remove(self) -> None:
-        if self.chosen and self.chosen.result:
-            self.session.remove_result(self.chosen.record.key)
-
-    def _export(self) -> None:
-        if self.chosen and self.chosen.result:
-            export_volume(self.studio, self, self.chosen.result)
-
-    def _load_truth(self) -> None:
-        recipe = self.recipe.as_run()
-        if not (loaded := self.session.scans.get(recipe.source)):
-            return
-        try:
-            grid, quantity = (
-                recipe.layout(loaded.scan)[2],
-                chosen_quantity(self.recipe.make_settings()),
-            )
-        except InputError as error:
-            self.studio.show_error(error)
-            return
-        if path := dialogs.ask_to_open(
-            self, f"Load the true {quantity[0].replace('-', ' ')}", self.studio.folder, _ARRAYS
-        ):
-            document, record = (
-                self.session.document,
-                Record(name=f"Truth from {path.name}", recipe=recipe, is_truth=True),
-            )
-
-            def read() -> tuple[Result, dict[str, float]]:
-                truth = Result(record, open_truth(path, grid, *quantity))
-                return truth, document.errors_against(truth)
-
-            def use(outcome: tuple[Result, dict[str, float]]) -> None:
-                self.session.add_truth(*outcome)
-                self.studio.notify(f"{path.name} is now the truth for runs on this grid in {outcome[0].volume.label}.")
-
-            self.studio.perform(f"Reading {path.name}…", read, use, bars_editing=True)
-
-
-def _cells(run: Run) -> list[Cell]:
-    tone = "warning" if run.warnings else "faint" if run.changes else ""
-    changes = [describe_changes(run.record.name, run.changes)] if run.changes else []
-    reasons = " ".join([*changes, *run.warnings])
-    return [
-        Cell(run.record.name, is_editable=run.result is not None, swatch=run.colour, tooltip=run.record.name),
-        Cell(f"* {run.state}" if run.changes else run.state, tone=tone, tooltip=reasons),
-        Cell(describe_duration(run.seconds) if run.seconds else ""),
-        number_cell(run.rmse, ".4g"),
-    ]
+            self.studio.choose(self.chosen.key)
+        self.studio.step_wanted.emit("View")

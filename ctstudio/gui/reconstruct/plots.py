@@ -6,8 +6,8 @@ from typing import Any
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
 from ctstudio.app.document import Epoch
+from ctstudio.app.presenters.runs import Run
 from ctstudio.gui import theme
-from ctstudio.gui.reconstruct.runs import Run
 from ctstudio.gui.widgets.parts import column, holder, tip
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
 
@@ -30,13 +30,18 @@ class RunPlots(QStackedWidget):
 
     def __init__(self, sweep_controls: QWidget) -> None:
         super().__init__()
-        self.plots = {name: Plot("Epoch", title, log_y=True) for name, (title, _) in _FIGURES.items()}
+        self.plots = {
+            name: Plot("Epoch", title, log_y=True, legend="right" * (name == "nll"))
+            for name, (title, _) in _FIGURES.items()
+        }
         for name, plot in self.plots.items():
             plot.getAxis("bottom").is_whole = True
             plot.setToolTip(tip(_FIGURES[name][1]))
         self.plots["nll"].empty_text = "Statistical runs are plotted here."
         self.sweep = Plot("Smoothing", "RMSE", empty="A sweep of the smoothing is plotted here.")
         self.sweep.setLogMode(x=True)
+        for plot in self.plots.values():
+            plot.setAccessibleName(f"{plot.getAxis('left').labelText} at each epoch")
         self.addWidget(holder(column(*self.plots.values(), gap=2)))
         self.regions = Plot(
             "Epoch",
@@ -45,6 +50,8 @@ class RunPlots(QStackedWidget):
             empty="Regions that have a reference or a truth are plotted here.",
         )
         self.regions.getAxis("bottom").is_whole = True
+        self.regions.setAccessibleName("The regions at each epoch")
+        self.sweep.setAccessibleName("Sweep of the smoothing")
         self.addWidget(self.regions)
         self.addWidget(holder(column(self.sweep, sweep_controls, grow=self.sweep)))
 

@@ -1,13 +1,15 @@
 """The method, the grid and what a run of them would cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtWidgets import QApplication, QCheckBox
+from PyQt6.QtWidgets import QApplication
 
+from ctstudio.app.editing.coarse_runs import describe_matching, with_grid
+from ctstudio.app.editing.object_materials import describe_made_of, given_answer, offered_answers
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.scan_edits import GRID_OPTIONS, grid_texts
 from ctstudio.app.presenters import scripts
@@ -17,13 +19,16 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.scan import Scan
 from ctstudio.gui import dialogs
 from ctstudio.gui.cluster_choice import ask_for_cluster, describe_place
+from ctstudio.gui.materials.question import OTHER, give_answer
 from ctstudio.gui.page import Page
+from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import button, card, label, row, scrolling, set_state, tip, tool_button
+from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, label, row, set_state, tip, tool_button
 from ctstudio.recon.methods import ALL_METHODS, all_options
 from ctstudio.recon.settings import DEFAULT_QUANTITY, Option
 
 _SET_ELSEWHERE = ("materials", "metal", "knees", "knee_steepness", "classes")
+_IN_VIEW = ("quantity", "energy_kev")
 _METHOD = Option(
     label="Method",
     kind="choice",
@@ -33,23 +38,32 @@ _METHOD = Option(
 )
 
 
+_MADE_OF = "What the object is made of. Its densities are wrong if this is. Choose Other… for a list of your own"
+
+
 class SettingsPanel:
-    """The forms of the method and the grid, with the estimate of a run's cost."""
+    """The few settings that most runs need, with the estimate of a run's cost; and the folds that hold the rest."""
 
     def __init__(self, page: Page) -> None:
         self._page, self._studio = page, page.studio
         options = {name: option for name, option in all_options().items() if name not in _SET_ELSEWHERE}
-        self.main = Form({"method": _METHOD} | {name: one for name, one in options.items() if not one.advanced})
-        self.more = Form({name: one for name, one in options.items() if one.advanced}, marks_edits=True)
-        self.grid, self.advanced, self.estimate = (
-            Form(GRID_OPTIONS, marks_edits=True, label_characters=9),
-            QCheckBox("Advanced"),
-            label(wraps=True),
+        folded = sorted(
+            options.keys() - set(_IN_VIEW), key=lambda name: (options[name].advanced, [*options].index(name))
         )
-        self._about = label(tone="faint", wraps=True)
-        self.estimate.setToolTip(
-            tip("The time follows how earlier runs went on this computer. Until settled, a run takes 10 to 60 epochs")
+        self.main = Form({"method": _METHOD} | {name: options[name] for name in _IN_VIEW}, label_characters=9)
+        self.made_of, self._made_of_label = Choice(tooltip=_MADE_OF), label("Made of")
+        self._made_of_label.setFixedWidth(self.main.label_width)
+        self.estimate = label(wraps=True)
+        self.quick_look = button(
+            "Quick look",
+            "flash-outline",
+            "Reconstruct a coarse image from fewer rays, several times as fast. The settings stay as they are",
+            lambda: self._studio.start_jobs(page.session.quick_look),
         )
+        self.more = Form({name: options[name] for name in folded}, marks_edits=True)
+        self.grid = Form(GRID_OPTIONS, marks_edits=True, label_characters=9)
+        self._about, self.about_grid = label(tone="faint", wraps=True), label(tone="faint", wraps=True)
+        self.estimate.setToolTip(tip("The time follows this computer's speed, and how thick the object is"))
         self.copy_command = button(
             "Copy as command",
             "",
@@ -62,25 +76,22 @@ class SettingsPanel:
             "Copy a script that runs the settings as they stand",
             partial(self._copy, scripts.as_python),
         )
-        reset = tool_button(
-            "restore",
-            "Go back to the scan's own grid",
-            lambda: self._studio.edit_recipe("Reset the grid", replace(page.recipe, grid={})),
+        self.reset = tool_button(
+            "restore", "Go back to the scan's own grid", partial(self._set_grid, "Reset the grid", {})
         )
         self.cluster = tool_button(
             "server-network", "Run on a Dask cluster", partial(ask_for_cluster, page.studio, page)
         )
-        self.widget = scrolling(
-            card("Settings", self.main, self._about, self.advanced, self.more),
-            card("Grid", self.grid, tools=[reset]),
-            card("Estimate", self.estimate, tools=[self.cluster]),
-            card("Repeat it in a script", row(self.copy_command, self.copy_python)),
-            characters=41,
-        )
+        estimate = row(self.estimate, self.quick_look, grow=self.estimate)
+        self.widget = card("", self.main, row(self._made_of_label, self.made_of, grow=self.made_of), estimate)
+        scripting = row(self.copy_command, self.copy_python, STRETCH, self.cluster)
+        self.advanced = Fold("More settings", self._about, self.more, scripting)
+        self.grid_fold = Fold("Grid", self.grid, self.about_grid, tools=[self.reset])
+        self.folds = self.advanced, self.grid_fold
         for form in (self.main, self.more):
             form.edited.connect(partial(self._edit, form))
-        page.edit_texts(self.grid, "grid")
-        self.advanced.toggled.connect(page.follow)
+        self.grid.edited.connect(self._edit_grid)
+        self.made_of.activated.connect(self._answer)
 
     def refresh(self) -> None:
         recipe, loaded = self._page.recipe, self._page.session.loaded
@@ -99,15 +110,40 @@ class SettingsPanel:
         self.main.offer("method", offered if method.method in offered else [*offered, method.method])
         self.main.show_texts(recipe.settings | ({"method": recipe.method} if recipe.method else {}), defaults, hidden)
         self.more.show_texts(recipe.settings, defaults, hidden)
-        self.more.setVisible(self.advanced.isChecked())
-        changed = len(recipe.typed_settings().keys() & self.more.editors.keys())
-        self.advanced.setText(f"Advanced ({changed} set)" if changed else "Advanced")
+        changed = [self.more.labels[name].text() for name in recipe.typed_settings() if name in self.more.editors]
+        self.advanced.sum_up(f"Set: {', '.join(changed)}" if changed else "")
+        self._show_materials(recipe)
         first = recipe.as_run()
         owner = self._page.session.scans.get(first.source)
         self.grid.show_texts(recipe.grid, _grid_defaults(first, owner.scan) if owner else {})
-        for part in (self.copy_command, self.copy_python):
+        review = self._studio.review
+        works_on = f"The method works on {review.plan.grid}. " if review and review.plan else ""
+        matching = describe_matching(recipe, self._page.session.scans)
+        self.about_grid.setText(works_on + matching)
+        self.grid_fold.sum_up(matching or ("Not the scan's own" if recipe.grid else ""))
+        for part in (self.copy_command, self.copy_python, self.quick_look):
             part.setEnabled(loaded is not None)
         self._show_estimate()
+
+    def _show_materials(self, recipe: Recipe) -> None:
+        answer = given_answer(recipe)
+        present = [] if answer else [(describe_made_of(recipe), "")]
+        self.made_of.offer([*present, *((one, one) for one in (*offered_answers(recipe), OTHER))], answer or "")
+        for part in (self._made_of_label, self.made_of):
+            part.setVisible(recipe.gives_densities and not recipe.is_dual)
+
+    def _answer(self) -> None:
+        if (answer := self.made_of.currentData()) == OTHER:
+            self._studio.step_wanted.emit("Materials")
+        elif answer:
+            give_answer(self._studio, answer)
+
+    def _edit_grid(self, name: str, text: str) -> None:
+        title = f"Change {self.grid.labels[name].text().lower()}"
+        self._set_grid(title, self._page.recipe.grid | {name: text}, f"grid.{name}")
+
+    def _set_grid(self, title: str, typed: Mapping[str, str], gesture: str = "") -> None:
+        self._studio.edit_recipe(title, with_grid(self._page.recipe, typed, self._page.session.scans), gesture)
 
     def _show_estimate(self) -> None:
         review = self._studio.review
