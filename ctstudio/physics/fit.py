@@ -96,10 +96,18 @@ class AttenuationFit:
 
     def attenuation_per_mm(self, values: ArrayLike, energies_kev: ArrayLike) -> Floats:
         """Return the model's ``[value, energy]``."""
-        table = attenuation_table(self.materials, energies_kev)
-        curves = np.linalg.lstsq(piecewise_linear_basis(self.values, self.knees, self.steepness), table, rcond=None)[0]
-        return piecewise_linear_basis(values, self.knees, self.steepness) @ curves
+        return piecewise_linear_basis(values, self.knees, self.steepness) @ self._slope_changes(energies_kev)
+
+    def lines_per_mm(self, energies_kev: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the slopes and the intercepts, ``[segment, energy]``. Logistic knees round off these lines."""
+        changes, starts = self._slope_changes(energies_kev), np.array([0.0, *self.knees])
+        traces = starts * scipy.special.expit(-self.steepness * starts) if self.steepness else np.zeros_like(starts)
+        return np.cumsum(changes, axis=0), traces @ changes - np.cumsum(starts[:, None] * changes, axis=0)
 
     def residuals_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Return the model less the truth, ``[material, energy]``."""
         return self.attenuation_per_mm(self.values, energies_kev) - attenuation_table(self.materials, energies_kev)
+
+    def _slope_changes(self, energies_kev: ArrayLike) -> Floats:
+        basis = piecewise_linear_basis(self.values, self.knees, self.steepness)
+        return np.linalg.lstsq(basis, attenuation_table(self.materials, energies_kev), rcond=None)[0]

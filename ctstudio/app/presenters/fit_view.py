@@ -60,6 +60,11 @@ class FitView:
     warnings: tuple[str, ...] = ()
     bystanders: str = ""  # a warning about materials that are listed but not fitted
 
+    @property
+    def metals_knee(self) -> float | None:
+        """Where a metal's segment starts by itself."""
+        return self.fit.knees[-1] if self.fit and len(self.fit.knees) > len(self.knees) else None
+
 
 def view_fit(recipe: Recipe, exposure: Exposure) -> FitView:
     """Raises `InputError` only if there are no points to show."""
@@ -94,6 +99,28 @@ def view_fit(recipe: Recipe, exposure: Exposure) -> FitView:
 
 def with_knees(recipe: Recipe, knees: list[float] | tuple[float, ...]) -> Recipe:
     return recipe.with_texts("settings", knees=", ".join(f"{knee:.4g}" for knee in sorted(knees)) or "none")
+
+
+def with_added_knee(recipe: Recipe, view: FitView, place: float | None = None) -> Recipe:
+    """By default, the knee goes in the middle of the segment that has most materials."""
+    if place is None:
+        values = np.sort(view.values[: view.fitted_count])
+        place = float(np.median(max(np.split(values, np.searchsorted(values, view.knees, "right")), key=len)))
+    return with_knees(recipe, [*view.knees, place])
+
+
+def without_knee(recipe: Recipe, view: FitView, place: float) -> Recipe:
+    return with_knees(recipe, [knee for knee in view.knees if knee != place])
+
+
+def why_unused(recipe: Recipe) -> str:
+    """A sentence, if the method would not use the fit."""
+    if not recipe.gives_densities:
+        return "The beam is unknown, so this fit is not used. Density errors are shown for 70 keV."
+    method = recipe.method_type
+    return (
+        f"{method.title} takes the materials and the metal, but not this curve." if method.solves_for == "mass" else ""
+    )
 
 
 def with_optimised_knees(recipe: Recipe) -> Recipe:

@@ -12,7 +12,7 @@ from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.physics.knees import PAPER_ENERGIES_KEV
 from ctstudio.physics.material import MM_PER_CM
 
-ABOUT = "root sum of squares in 1/cm, over 21 energies from 20 to 120 keV; the least is green"
+ABOUT = "root sum of squares in 1/cm, over 21 energies from 20 to 120 keV; the least has a tick"
 TRUTH_COLOUR = "#888f99"
 _TIPS = {
     "Polyquant": "this fit",
@@ -32,7 +32,10 @@ class OtherModels:
         about.setText(ABOUT)
         self.plot = Plot("Energy (keV)", "Attenuation (1/cm)", log_y=True, legend="right")
         self.errors = Plot("Energy (keV)", "Model − true (%)")
-        columns = (Column(name.replace("–", "–\n"), 12, text, is_number=True) for name, text in _TIPS.items())
+        columns = (
+            Column(name.replace("–", "–\n"), 12 if "–" in name else 9, text, is_number=True)
+            for name, text in _TIPS.items()
+        )
         self.table = CellTable([Column("Material"), *columns], picks_one=True)
         self.table.picked.connect(self._pick)
         tools = [export_button(studio, "models", self.plot, self.plot.data)]
@@ -61,7 +64,9 @@ class OtherModels:
             name = Cell(
                 material.name, tone=tone, tooltip=f"{material.name}, which is not fitted" if tone else material.name
             )
-            rows.append([name, *(number_cell(norm, ".3f", "good" if norm == own.min() else tone) for norm in own)])
+            rows.append(
+                [name, *(_least(norm) if norm == own.min() else number_cell(norm, ".3f", tone) for norm in own)]
+            )
         at = next((at for at, one in enumerate(view.materials) if one.name == self._chosen), 0)
         self.table.show_rows(rows, [at])
         self._draw(view, at)
@@ -85,3 +90,7 @@ class OtherModels:
         # Wide enough for the three best, or a model that is ten times off would flatten them all.
         reach = 1.15 * sorted(float(np.abs(one.y).max()) for one in errors)[2] + 0.1
         self.errors.setYRange(-reach, reach)
+
+
+def _least(norm: float) -> Cell:
+    return Cell(f"✓ {norm:.3f}", norm, tone="good")

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from PyQt6.QtWidgets import QApplication, QMenu
+from PyQt6.QtWidgets import QApplication, QMenu, QPushButton
 
 from ctstudio.app.editing.material_rows import (
     NAME,
@@ -19,13 +19,16 @@ from ctstudio.app.editing.material_rows import (
     set_rows,
     with_added,
 )
+from ctstudio.app.editing.object_materials import given_answer, offered_answers, with_rows
+from ctstudio.app.presenters.material_view import describe_answer, plotted_materials, row_messages
 from ctstudio.gui import dialogs, theme
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.materials.library_dialog import LibraryDialog
+from ctstudio.gui.materials.question import answer_buttons
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
-from ctstudio.gui.widgets.parts import STRETCH, Segments, button, card, label, row, splitter
+from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, Segments, button, card, heading, label, row, splitter
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.io.material_table import save_materials
@@ -33,8 +36,6 @@ from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.physics.material import MM_PER_CM
 
 ENERGIES_KEV = np.geomspace(15.0, 150.0, 120)
-USUAL_CURVES, MOST_CURVES = 5, 16
-MOST_MESSAGES = 3
 _COLUMNS = (
     Column(
         "Name", tooltip="ticked materials enter the fit. Type a library name or a formula, and the rest is filled in"
@@ -61,6 +62,7 @@ class MaterialsPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
+        self.answers, self._answers_row, self.answer = dict[str, QPushButton](), row(gap=4), ElidedLabel("faint")
         self.table, self.count = CellTable(_COLUMNS, is_numbered=True), label(tone="faint")
         self.plot = Plot("Energy (keV)", "", log_y=True, legend="right", empty="Choose rows to plot them")
         self.scales = Segments(list(_SCALES), lambda _: self._draw())
@@ -75,21 +77,28 @@ class MaterialsPage(Page):
         self.ticks.addAction("Tick only the chosen rows", lambda: self._tick(self.table.chosen_rows))
         self.library = button("Library…", "bookshelf", "Add materials by name", self._add_from_library)
         self.new = button("New", "plus", "Add a row, to type a name or a formula in", self._add_row)
-        self.remove = button("Remove", "trash-can-outline", "Remove the chosen rows", self._remove)
+        self.remove = button("Remove", "trash-can-outline", "Remove the chosen rows (Del)", self._remove)
         self.paste = button(
-            "Paste", "content-paste", "Add rows of name, density and composition from a spreadsheet", self._paste
+            "Paste",
+            "content-paste",
+            "Add rows of name, density and composition from a spreadsheet (Ctrl+V)",
+            self._paste,
         )
         self.load = button("Import…", "folder-open-outline", "Fit the materials of a table", self._import)
         self.save = button("Export…", "tray-arrow-up", "Write the ticked materials as a table", self._export)
         self.table.cell_edited.connect(self._edit)
-        self.table.ticked.connect(lambda at, is_ticked: self._set_row("Tick a material", at, is_fitted=is_ticked))
+        self.table.ticked.connect(self._tick_row)
         self.table.pasted.connect(lambda _: self._paste())
         self.table.removal_wanted.connect(self._remove)
         self.table.picked.connect(self._draw)
         sets = button("Sets", "format-list-group", "Bundled tissues, plastics, metals and phantom inserts", self.sets)
         ticks = button("Tick", "checkbox-multiple-marked-outline", "Choose what enters the fit", self.ticks)
         tools = row(sets, self.library, self.new, self.paste, self.remove, ticks, STRETCH, self.load, self.save, gap=4)
-        table = card("Materials", tools, self.table, tools=[self.count], grow=self.table)
+        question = row(
+            heading("What is the object made of?  "), self._answers_row, self.answer, self.count, grow=self.answer
+        )
+        self.table.setAccessibleName("Materials")
+        table = card("", question, tools, self.table, grow=self.table)
         exporter = export_button(studio, "attenuation", self.plot, self.plot.data)
         curves = card("Attenuation against energy", self.plot, tools=[self.scales, exporter], grow=self.plot)
         self.lay_out(splitter(studio.preferences, "materials", (table, 60), (curves, 40), upright=True))
@@ -104,26 +113,25 @@ class MaterialsPage(Page):
         ticked = sum(one.is_fitted for one in rows)
         self.count.setText(f"{ticked} of {len(rows)} enter the fit")
         self._draw()
-        messages = [
-            (
-                "error" if one.is_fitted else "warning",
-                f"Row {number}, {one.name or 'unnamed'}: {'; '.join(one.problems.values())}",
-            )
-            for number, one in enumerate(rows, start=1)
-            if one.problems
-        ]
-        if not ticked:
-            messages.insert(0, ("error", "Nothing is ticked. Tick what the object is made of."))
-        self.banner.show_messages(sorted(messages, key=lambda message: message[0])[:MOST_MESSAGES])
+        self.answer.setText(describe_answer(self.recipe))
+        self._show_answers()
+        self.banner.show_messages(row_messages(rows))
+
+    def _show_answers(self) -> None:
+        if list(self.answers) != offered_answers(self.recipe):
+            for old in self.answers.values():
+                old.hide()
+                old.deleteLater()
+            self.answers = {one.text(): one for one in answer_buttons(self.studio, self.follow)}
+            for new in self.answers.values():
+                new.setCheckable(True)
+                self._answers_row.addWidget(new)
+        given = given_answer(self.recipe)
+        for name, one in self.answers.items():
+            one.setChecked(name == given)
 
     def _draw(self) -> None:
-        """The chosen rows or, with none, a few ticked ones from the lightest to the densest."""
-        rows = self._rows
-        materials = [one for at in self.table.chosen_rows[:MOST_CURVES] if (one := rows[at].material)]
-        if not materials and (ticked := [one.material for one in rows if one.is_fitted and one.material]):
-            densities = np.array([one.density_g_cm3 for one in ticked])
-            wanted = np.linspace(densities.max(), densities.min(), USUAL_CURVES)
-            materials = [ticked[at] for at in dict.fromkeys(np.abs(densities - wanted[:, None]).argmin(axis=1))]
+        materials = plotted_materials(self._rows, self.table.chosen_rows)
         by_mass = self.scales.current == "By mass"
         self.plot.name_axes("Energy (keV)", _SCALES[self.scales.current])
         series = []
@@ -136,7 +144,7 @@ class MaterialsPage(Page):
         self.studio.edit_recipe(name, replace(self.recipe, materials=rows))
 
     def _use_set(self, title: str, name: str, use: Callable[[Rows, Rows], Rows]) -> None:
-        self._use(title, use(self._rows, set_rows(name)))
+        self.studio.edit_recipe(title, with_rows(self.recipe, use(self._rows, set_rows(name))))
 
     def _append(self, name: str, added: Rows) -> None:
         self._use(name, with_added(self._rows, added))
@@ -147,7 +155,10 @@ class MaterialsPage(Page):
         self._use(name, (*self._rows[:at], edited, *self._rows[at + 1 :]))
 
     def _edit(self, at: int, column: int, text: str) -> None:
-        self._set_row("Edit a material", at, **{_FIELDS[column]: text})
+        self._set_row(f"Edit {self._rows[at].name or 'the new material'}", at, **{_FIELDS[column]: text})
+
+    def _tick_row(self, at: int, is_ticked: bool) -> None:
+        self._set_row(f"{'Tick' if is_ticked else 'Untick'} {self._rows[at].name}", at, is_fitted=is_ticked)
 
     def _tick(self, chosen: Container[int]) -> None:
         self._use("Tick materials", tuple(replace(one, is_fitted=at in chosen) for at, one in enumerate(self._rows)))

@@ -28,7 +28,7 @@ from ctstudio.recon.methods import ALL_METHODS, all_options
 from ctstudio.recon.settings import DEFAULT_QUANTITY, Option
 
 _SET_ELSEWHERE = ("materials", "metal", "knees", "knee_steepness", "classes")
-_IN_VIEW = ("quantity", "energy_kev")
+_IN_VIEW = ("quantity", "energy_kev", "smoothing")
 _METHOD = Option(
     label="Method",
     kind="choice",

@@ -194,9 +194,9 @@ def notice(text: str, action: QWidget) -> QFrame:
     return card("", STRETCH, row(STRETCH, label(text, "faint"), STRETCH), row(STRETCH, action, STRETCH), STRETCH)
 
 
-def scrolling(*cards: QWidget, characters: int) -> QScrollArea:
+def scrolling(*cards: QWidget, characters: int, grow: Part = None) -> QScrollArea:
     """A column of cards of a fixed width."""
-    area, inside = QScrollArea(), holder(column(*cards, STRETCH, gap=GAP))
+    area, inside = QScrollArea(), holder(column(*cards, *([] if grow else [STRETCH]), gap=GAP, grow=grow))
     inside.setObjectName("column")
     area.setWidget(inside)
     area.setWidgetResizable(True)
