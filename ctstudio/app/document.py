@@ -7,11 +7,13 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.path_length import ParallelRays
 from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.sampling import Line, rmse
+from ctstudio.app.editing.object_materials import has_confirmed_tissues
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import Source
 from ctstudio.core.volume import Volume
 from ctstudio.qa.history import Past
 from ctstudio.qa.placement import PlacedPhantom
+from ctstudio.recon.trust.materials import NOT_A_PATIENT
 
 _QUICK_LOOK_PARTS = ("grid", "pixels or views used", "oversampling", "uncertainty", "segmentation")
 
@@ -194,6 +196,12 @@ class Document:
         changes = replace(self.recipe, method=record.recipe.method_type.method).changes_from(record.recipe)
         meant = (*(["epochs"] if record.continues else []), *(_QUICK_LOOK_PARTS if record.given_up else []))
         return [change for change in changes if not change.endswith(meant)]
+
+    def warnings_of(self, shown: Shown) -> tuple[str, ...]:
+        """Those of its volume, less the one about phantoms once the user has said that the object is of tissues."""
+        others = tuple(text for text in shown.volume.warnings if not text.startswith(NOT_A_PATIENT))
+        is_answered = isinstance(shown, Result) and has_confirmed_tissues(shown.record.recipe, self.recipe)
+        return others if is_answered else shown.volume.warnings
 
     def with_moved(self, source: Source) -> "Document":
         """With the new path of a scan, wherever that scan is named."""

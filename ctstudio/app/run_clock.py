@@ -23,7 +23,7 @@ class RunClock:
     def __init__(self, *, has_epochs: bool, compiler: CompilerWatch = COMPILER) -> None:
         self.plan: Plan | None = None
         self._has_epochs, self._compiler = has_epochs, compiler
-        self._compile_s, self._slowness = 0.0, 1.0
+        self._slowness = 1.0
         self.restart()
 
     def restart(self) -> None:
@@ -31,6 +31,7 @@ class RunClock:
         self._stage, self._fraction, self._epochs_done = READINGS_STAGE, 0.0, 0
         self._work_s, self._starts = 0.0, dict[str, tuple[float, float, int]]()
         self._compiled_before_s = self._compiler.seconds
+        self._compile_s = self._slowness * compile_s(self.plan) if self.plan else 0.0  # a run before may have compiled
         self.epoch_s: float | None = None
 
     def expect(self, plan: Plan, slowness: float) -> None:

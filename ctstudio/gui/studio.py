@@ -229,11 +229,9 @@ class Studio(QObject):
     def collect(self) -> None:
         """Take in the runs that have ended, and tell of those that failed."""
         for job in self.session.collect():
-            planned_s, state = self._planned_epoch_s.pop(job.record.key, None), job.state
-            is_long = state.seconds - state.scatter_s > SHORTEST_TIMED_RUN_S
-            is_timed = state.status == "done" and is_long and not job.cluster
-            if planned_s and state.epoch_s and is_timed:
-                self.preferences.learn_pace(planned_s, state.epoch_s)
+            state = job.state
+            if state.status == "done" and (slowness := job.clock.shown_slowness):
+                self.preferences.learn_pace(slowness)
             if failed := self.session.document.failure(job.record.key):
                 self.said.emit("error", f"{failed.name} failed. {failed.cause}")
             if isinstance(state.error, ClusterError) and job.cluster is self.session.cluster:

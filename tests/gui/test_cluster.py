@@ -17,14 +17,13 @@ def test_a_run_waits_for_a_worker_is_live_and_can_be_cancelled(at_work, tmp_path
         user.click(page.settings.cluster)
         user.until(lambda: cluster.address in page.settings.estimate.text())
         user.activate()
-        user.click(page.settings.advanced)
         user.type(page.settings.more, "epochs", "100000", then="Ctrl+R")
         user.until(lambda: page.table.rows[0][1].text == "Waiting for a worker")
         cluster.add_worker()
-        user.until(lambda: page.chosen.volume and len(page.chosen.epochs) > 5 and page.plots.plots["nll"].series)
-        user.click(page.cancel)
+        user.until(lambda: page.chosen.volume and len(page.chosen.epochs) > 5)
+        user.click(page.controls.cancel)
         user.wait()
-        assert rmse(user.volume) < 0.03 and "Dask" in page.notes.toPlainText()
+        assert rmse(user.volume) < 0.03 and "Dask" in page.summary.text
         connection = user.session.cluster
         user.window.menus.actions["Run on this computer"].trigger()
         user.until(lambda: cluster.address not in page.settings.estimate.text())

@@ -15,32 +15,33 @@ from tests.scans import BODY, SLICE, rmse
 def test_a_run_is_live_and_can_be_paused_cancelled_and_continued(at_work):
     user, page = at_work, at_work.step("Reconstruct")
     assert "of memory" in page.settings.estimate.text()
-    user.click(page.settings.advanced)
     user.type(page.settings.more, "epochs", "100000", then="Ctrl+R")
     user.keys("Ctrl+R")
     running, waiting = user.session.queue.jobs
+    user.click(page.views.buttons["Plots"])
     user.until(lambda: page.plots.plots["nll"].series)
+    user.click(page.views.buttons["Image"])
     first = page.image.pane.picture
     user.until(lambda: page.image.pane.picture is not first)
     assert page.table.rows[1][1].text == "Waiting"
 
-    user.click(page.pause)
+    user.click(page.controls.pause)
     user.until(lambda: page.table.rows[0][1].text.startswith("Paused"))
     state = running.state
     QTest.qWait(200)
     assert running.state is state
     user.click_row(page.table, 1)
-    user.click(page.cancel)
+    user.click(page.controls.cancel)
     user.until(lambda: waiting not in user.session.queue.jobs)
-    user.click(page.pause)
+    user.click(page.controls.pause)
     user.until(lambda: len(running.state.epochs) > len(state.epochs))
-    user.click(page.cancel)
+    user.click(page.controls.cancel)
     user.wait()
     (result,) = user.document.results
-    assert "unfinished" in page.banner.text
+    assert "unfinished" in page.summary.text
     assert rmse(result.volume) < 0.03
 
-    user.click(page.go_on)
+    user.click(page.controls.go_on)
     user.wait()
     longer = user.document.runs[-1]
     assert len(longer.record.epochs) == len(result.record.epochs) + 10
@@ -56,6 +57,7 @@ def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
     user, page = at_work, at_work.step("Reconstruct")
     np.savez(tmp_path / "truth.npz", electron_density=BODY.truth(SLICE, "electron-density").values, other=np.ones(3))
     user.reconstruct()
+    user.click(page.views.buttons["Plots"])
     user.names_file(tmp_path / "truth.npz")
     user.click(page.truth)
     user.wait()
@@ -69,8 +71,9 @@ def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
     assert page.table.rows[0][3].value == pytest.approx(rmse(user.volume))
     user.choose(user.step("View").volumes, "Truth")
     user.step("Reconstruct")
-    assert user.studio.chosen_key == user.document.runs[0].key
-    user.click(page.remove)
+    assert user.document.shown(user.studio.chosen_key).record.is_truth and page.chosen is None
+    user.click_row(page.table, 0)
+    user.click(page.controls.remove)
     user.click(page.tabs.buttons["Sweep"])
     user.type(page.sweep.form, "most", "40")
     user.type(page.sweep.form, "runs", "3")
@@ -80,8 +83,8 @@ def test_a_sweep_plots_its_errors_against_a_loaded_truth(at_work, tmp_path):
     assert curve.x == [0.25, 3.16, 40]
     assert curve.y == pytest.approx([rmse(result.volume) for result in user.document.runs])
     user.click_row(page.table, 1)
-    assert "smoothing" in page.banner.text
-    user.click(page.restore)
+    assert "Changed since: smoothing" in page.summary.text
+    user.click(page.controls.restore)
     assert page.settings.main.editors["smoothing"].text() == "3.16"
     assert not page.chosen.changes
 

@@ -93,24 +93,25 @@ def test_a_run_computes_the_scatter_and_says_so(user, transport, tmp_path):
     assert "needs a calibration" in user.window.pages["Scan"].banner.text
     page = user.reconstruct()
     assert not user.document.results
-    assert "needs a calibration" in page.settings.main.reasons["scatter"].text()
-    user.choose(page.settings.main.editors["scatter"], "Monte Carlo")
+    assert "needs a calibration" in page.settings.more.reasons["scatter"].text()
+    user.choose(page.settings.more.editors["scatter"], "Monte Carlo")
     user.choose(page.settings.main.editors["method"], "FBP")
     user.wait()
     assert "The scatter takes about" in page.settings.estimate.text()
 
     transport.is_held = True
     user.keys("Ctrl+R")
-    user.until(lambda: page.table.rows[0][1].text == "Computing the scatter, 50%")
-    user.click(page.pause)
+    user.until(lambda: page.table.rows[0][1].text.startswith("Computing the scatter, 50%, "))
+    user.click(page.controls.pause)
     user.until(lambda: page.table.rows[0][1].text.startswith("Paused"))
     steps = transport.steps
     QTest.qWait(50)
     assert transport.steps == steps
-    user.click(page.cancel)
+    user.click(page.controls.cancel)
     user.wait()
     assert not user.document.results
 
+    user.click(page.views.buttons["Plots"])
     user.click(page.tabs.buttons["Sweep"])
     user.click(page.sweep.start_scatter)
     user.until(lambda: transport.started == 2)
@@ -125,10 +126,10 @@ def test_a_run_computes_the_scatter_and_says_so(user, transport, tmp_path):
 
     user.click_row(user.step("Reconstruct").table, 1)
     note = tab.notes.toPlainText().partition(" Air level:")[0]  # which is a note of its own
-    assert note in page.notes.toPlainText()
+    assert note in page.summary.text
     for name in ("a.nii.gz", "a.nrrd", "a.mha", "a.npy", "a.tif"):
         user.names_file(tmp_path / name)
-        user.click(page.export)
+        user.click(page.controls.export)
         user.wait()
         assert note in read_volume(tmp_path / name).notes
 

@@ -63,7 +63,7 @@ def test_a_scanner_is_calibrated_saved_as_a_profile_and_used_on_another_scan(use
     recipe = user.document.recipe
     user.open(tmp_path / "work.ctstudio")
     assert (user.session.path, user.document.recipe) == (tmp_path / "work.ctstudio", recipe)
-    user.click(user.step("Reconstruct").restore)
+    user.click(user.step("Reconstruct").controls.restore)
     user.wait()
     assert user.session.loaded.scan.files[0] == tmp_path / "tank" / "scan.toml"
 

@@ -42,14 +42,23 @@ def test_a_result_shows_its_verdict_estimates_and_bound(user, scan_file, tmp_pat
     assert ct.open_volume(tmp_path / "part.nii.gz").values.max() == pytest.approx(0.008)
 
     page = user.step("Reconstruct")
-    assert page.findings.text() == "The fit is poor. Estimated and applied: Filtration."
-    user.click(page.views.buttons["Fit and estimates"])
-    assert page.trust.causes.text() == CAUSE and page.trust.residuals.pane.picture.values.shape == (4, 3)
-    assert texts(page.trust.table, 0) == ["Filtration", "6.25 ± 0.80 mm Al", "yes", "the cupping"]
+    verdict, estimates = page.summary.rows["verdict"], page.summary.rows["estimates"]
+    assert page.findings.text() == "Run: poor fit" and not verdict.details.isVisible()
+    user.click(verdict.title)
+    assert verdict.details.isVisible() and CAUSE in verdict.details.text()
+    user.click(verdict.buttons["Residuals"])
+    assert page.residuals.pane.picture.values.shape == (4, 3)
+    ((_, places),) = page.residuals.angles.tickValues(0, 4, 200)
+    assert page.residuals.angles.tickStrings(places) == ["0", "100", "200"]
+    assert places == pytest.approx([0.5 + angle_deg / 90 for angle_deg in (0, 100, 200)])
+    assert estimates.title.text() == "Estimated and applied: Filtration"
+    user.click(estimates.arrow)
+    assert "Filtration: 6.25 ± 0.80 mm Al (applied), from the cupping." in estimates.details.text()
     user.names_file(tmp_path / "estimates.csv")
-    user.export_data(page.trust.table)
+    user.click(estimates.buttons["Export…"])
+    user.wait()
     assert list(csv.reader((tmp_path / "estimates.csv").read_text("utf-8-sig").splitlines()))[1][1:3] == ["6.25", "0.8"]
-    user.click(page.trust.keep)
+    user.click(estimates.buttons["Keep as calibration"])
     user.wait()
     assert ct.open_calibration(ct.scanner_file("test estimated")).corrections.alignment == AXIS
     assert (user.session.recipe.scanner, user.session.recipe.corrections.alignment) == ("test estimated", AXIS)
@@ -60,7 +69,7 @@ def test_an_old_session_says_that_it_runs_as_stated_until_that_is_unticked(user)
     user.open(SAMPLES / "session-format-1-cone.ctstudio")
     assert "as stated and estimate nothing" in user.window.banner.text
     page = user.step("Reconstruct")
-    box = page.settings.main.editors["as_stated"]
+    box = page.settings.more.editors["as_stated"]
     assert box.isChecked() and "as stated and estimate nothing" in page.banner.text
     user.click(box)
     assert not user.session.recipe.make_settings().as_stated and "estimate nothing" not in page.banner.text

@@ -56,6 +56,7 @@ def test_every_step_to_a_saved_and_reopened_session(new_user, scan_file, tmp_pat
     runs = user.reconstruct()
     assert [run.changes for run in runs.runs] == [("knees",), ()]
     assert abs(mean_near(user.volume, *PLACES[FAT]) - mean_near(first, *PLACES[FAT])) > 0.003
+    user.click(runs.views.buttons["Plots"])
     assert len(runs.plots.plots["nll"].series) == 2
 
     view = user.step("View")
@@ -89,6 +90,7 @@ def test_a_demo_takes_two_clicks_and_shows_its_errors(user, monkeypatch):
     user.click(user.window.start.demos["pelvis"])
     user.wait()
     runs = user.reconstruct()
+    user.click(runs.views.buttons["Plots"])
     errors = runs.plots.plots["rmse"].series[0].y
     assert errors[-1] < min(errors[0] / 2, 0.03)
     user.click(runs.view)
@@ -132,7 +134,6 @@ def test_a_dropped_file_opens_and_a_bad_one_loses_nothing(user, scan_file, tmp_p
 
 def test_closing_asks_about_edits_and_runs_and_saves_the_image_so_far(at_work, tmp_path):
     user, page = at_work, at_work.step("Reconstruct")
-    user.click(page.settings.advanced)
     user.type(page.settings.more, "epochs", "100000", then="Ctrl+R")
     user.until(lambda: user.session.queue.current.state.epochs)
     asked = user.answers("Cancel")

@@ -6,7 +6,6 @@ from functools import cache
 from ctstudio.app.editing.material_rows import MaterialRow, Rows, only_fitting, set_name, set_rows
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.recon.settings import DEFAULT_MATERIALS
-from ctstudio.recon.trust.materials import NOT_A_PATIENT
 
 _SETS = {"Tissues": "tissues", "Plastics": "plastics"}
 USUAL_ANSWERS = ("Tissues", "Water", "PMMA", "Plastics")
@@ -43,13 +42,9 @@ def are_tissues_assumed(recipe: Recipe) -> bool:
 
 def has_confirmed_tissues(made_from: Recipe, present: Recipe | None) -> bool:
     """Whether the user has since said that the object of a run is of tissues."""
-    return bool(present and made_from.source in present.sources and given_answer(present) == "Tissues")
-
-
-def standing_warnings(warnings: tuple[str, ...], made_from: Recipe, present: Recipe | None) -> tuple[str, ...]:
-    """A result's warnings, less the one about phantoms if the user has since confirmed the tissues."""
-    others = tuple(text for text in warnings if not text.startswith(NOT_A_PATIENT))
-    return others if others != warnings and has_confirmed_tissues(made_from, present) else warnings
+    if not (present and present.are_materials_named and made_from.source in present.sources):
+        return False
+    return set_name(present.materials) == DEFAULT_MATERIALS
 
 
 def with_answer(recipe: Recipe, answer: str) -> Recipe:

@@ -7,6 +7,7 @@ from functools import partial
 
 from ctstudio.app.editing.beam_draft import BeamDraft, check_voltage
 from ctstudio.app.editing.material_rows import fitted_materials, set_name
+from ctstudio.app.editing.object_materials import are_tissues_assumed
 from ctstudio.app.editing.recipe import ORDINALS, Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.presenters.beam_view import view_beam
@@ -23,7 +24,7 @@ from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter
-from ctstudio.recon.settings import DEFAULT_MATERIALS, DEFAULT_QUANTITY, Settings
+from ctstudio.recon.settings import DEFAULT_QUANTITY, Settings
 
 INPUT_STEPS = ("Scan", "Spectrum", "Materials", "Model fit", "Reconstruct")
 NO_BEAM = "The beam is unknown, so only the effective attenuation can be had. Describe the tube, or calibrate."
@@ -271,7 +272,7 @@ def _check_materials(review: Review) -> Readiness:
         return Readiness(f"{len(own)} of your own in use" if own else "To choose classes from", is_idle=not own)
     materials, name = fitted_materials(rows), set_name(rows)
     if name:
-        assumed = "an object of human tissues" if name == DEFAULT_MATERIALS else ""
+        assumed = "an object of human tissues" if are_tissues_assumed(review.recipe) else ""
         return Readiness(f"{name.capitalize()} ({len(materials)})", assumed=assumed)
     return Readiness(materials[0].name if len(materials) == 1 else counted(len(materials), "material"))
 

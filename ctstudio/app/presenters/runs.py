@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ctstudio.app.document import Document, Epoch, FailedRun, Record, Result
-from ctstudio.app.editing.object_materials import standing_warnings
 from ctstudio.app.jobs import Job
 from ctstudio.app.presenters.descriptions import counted, describe_job
 from ctstudio.app.session import Session
@@ -69,7 +68,7 @@ def _finished(document: Document, result: Result) -> Run:
         seconds=record.seconds,
         volume=volume,
         notes=volume.notes,
-        warnings=standing_warnings(volume.warnings, record.recipe, document.recipe),
+        warnings=document.warnings_of(result),
         changes=tuple(document.changes_since(result)),
         result=result,
     )

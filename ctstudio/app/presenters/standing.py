@@ -79,7 +79,7 @@ def _of_results(document: Document) -> Standing:
         summary = counted(len(document.runs), "result")
         if current is None:
             return Standing(State.CHECK, "out of date", ("No result was made from the inputs as they stand",))
-        return Standing.of(Readiness(summary, warnings=current.volume.warnings))
+        return Standing.of(Readiness(summary, warnings=document.warnings_of(current)))
     if document.imports:
         warnings = [text for one in document.imports for text in one.volume.warnings]
         return Standing.of(Readiness(counted(len(document.imports), "volume"), warnings=warnings))

@@ -14,7 +14,7 @@ from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.image_pane import DIFFERENCES
-from ctstudio.gui.widgets.parts import Choice, column, label, row, splitter
+from ctstudio.gui.widgets.parts import STRETCH, Choice, column, label, row, splitter
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.gui.worker import Latest
@@ -29,7 +29,9 @@ class Comparison(QWidget):
         super().__init__()
         self._page, self.other_key = page, ""
         self.pair: tuple[Run, Run] | None = None
-        self.first, self.second = Choice(tooltip="The chosen run"), Choice(tooltip="The run to compare it with")
+        self.first, self.second = (
+            Choice(tooltip=text, characters=16) for text in ("The chosen run", "The run to compare it with")
+        )
         self.table, self.image = CellTable(_columns("", "")), StackView(colours=DIFFERENCES)
         self.table.setAccessibleName("What differs")
         self.image.pane.setAccessibleName("The difference of the values")
@@ -38,9 +40,11 @@ class Comparison(QWidget):
         self._values.progressed.connect(self._show_image)
         self.first.activated.connect(lambda: page.studio.choose(self.first.currentData()))
         self.second.activated.connect(self._choose_other)
-        exporter = export_button(page.studio, "differences", self.image.screen_area, self.table.data)
-        parts = splitter(page.studio.preferences, "runs.compare", (self.table, 45), (self.image, 55), upright=True)
-        self.setLayout(column(row(self.first, label("against"), self.second, exporter), parts, grow=parts))
+        self.exporter = export_button(page.studio, "differences", self.image.screen_area, self.table.data)
+        parts = splitter(page.studio.preferences, "runs.compare", (self.table, 50), (self.image, 50), upright=True)
+        self.setLayout(
+            column(row(self.first, label("against"), self.second, STRETCH, self.exporter), parts, grow=parts)
+        )
 
     def show_runs(self, runs: Sequence[Run], chosen: Run | None) -> None:
         ended = [run for run in runs if not run.job]

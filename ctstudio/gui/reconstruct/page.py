@@ -1,6 +1,7 @@
 """The growing image, beside the settings, the runs and what the chosen one has to say."""
 
 from functools import cached_property, partial
+from itertools import pairwise
 
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
@@ -103,14 +104,19 @@ class ReconstructPage(Page):
     def residuals(self) -> ResidualView:
         """Made when it is first asked for, like the comparison, since pictures are slow to make."""
         view = ResidualView()
-        self._stack.addWidget(view)
+        self._add_view(view, view.pane, view.slider)
         return view
 
     @cached_property
     def comparison(self) -> Comparison:
         view = Comparison(self)
-        self._stack.addWidget(view)
+        self._add_view(view, view.first, view.second, view.exporter, view.table, view.image.pane, view.image.slider)
         return view
+
+    def _add_view(self, view: QWidget, *controls: QWidget) -> None:
+        self._stack.addWidget(view)
+        for earlier, later in pairwise((self.view, *controls)):
+            QWidget.setTabOrder(earlier, later)
 
     def show_view(self, name: str) -> None:
         self.views.choose(name)
@@ -189,7 +195,7 @@ class ReconstructPage(Page):
 
     def _repeat_if_needed(self) -> None:
         if self.chosen and "materials" in self.recipe.changes_from(self.chosen.record.recipe):
-            self.studio.start_jobs(self.session.queue_runs)
+            self.studio.start_jobs(self.session.quick_look if self.chosen.record.given_up else self.session.queue_runs)
 
     def _choose(self) -> None:
         """A second run that is picked is compared with the chosen one."""

@@ -13,7 +13,7 @@ from ctstudio.app.editing.object_materials import describe_made_of, given_answer
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.scan_edits import GRID_OPTIONS, grid_texts
 from ctstudio.app.presenters import scripts
-from ctstudio.app.presenters.descriptions import describe_plan
+from ctstudio.app.presenters.descriptions import describe_plan, field_name
 from ctstudio.app.presenters.fit_view import with_settings
 from ctstudio.common.errors import InputError
 from ctstudio.core.scan import Scan
@@ -46,6 +46,7 @@ class SettingsPanel:
 
     def __init__(self, page: Page) -> None:
         self._page, self._studio = page, page.studio
+        self._bad_field = ""
         options = {name: option for name, option in all_options().items() if name not in _SET_ELSEWHERE}
         folded = sorted(
             options.keys() - set(_IN_VIEW), key=lambda name: (options[name].advanced, [*options].index(name))
@@ -113,6 +114,7 @@ class SettingsPanel:
         changed = [self.more.labels[name].text() for name in recipe.typed_settings() if name in self.more.editors]
         self.advanced.sum_up(f"Set: {', '.join(changed)}" if changed else "")
         self._show_materials(recipe)
+        self._unfold_problem()
         first = recipe.as_run()
         owner = self._page.session.scans.get(first.source)
         self.grid.show_texts(recipe.grid, _grid_defaults(first, owner.scan) if owner else {})
@@ -124,6 +126,15 @@ class SettingsPanel:
         for part in (self.copy_command, self.copy_python, self.quick_look):
             part.setEnabled(loaded is not None)
         self._show_estimate()
+
+    def _unfold_problem(self) -> None:
+        """A field that stops a run comes into view, once, so that it can still be folded away."""
+        readiness = self._studio.readiness(self._page.step)
+        name = field_name(readiness.problem) if readiness and readiness.problem else ""
+        for fold, form in zip(self.folds, (self.more, self.grid), strict=True):
+            if name != self._bad_field and name in form.editors:
+                fold.set_open(True)
+        self._bad_field = name
 
     def _show_materials(self, recipe: Recipe) -> None:
         answer = given_answer(recipe)

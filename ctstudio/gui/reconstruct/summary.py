@@ -25,7 +25,7 @@ class UnfoldingRow(QFrame):
         self.buttons = {one.text(): one for one in buttons if isinstance(one, QPushButton)}
         self.title, self.details, mark = (
             label(said.title, wraps=True),
-            label("\n\n".join(said.details), wraps=True),
+            label(_paragraphs(said.details), wraps=True),
             QLabel(),
         )
         self.details.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -48,6 +48,10 @@ class UnfoldingRow(QFrame):
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         self._toggled()
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    return "\n".join(f"• {text}" for text in texts) if len(texts) > 1 else "".join(texts)
 
 
 class Summary(QWidget):
