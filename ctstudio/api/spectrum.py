@@ -22,17 +22,22 @@ class Spectrum:
     """An X-ray source, with the detector's response to it.
 
     It takes the keys of a scan file's ``[spectrum]`` table, with arrays for lists. Give the source in one of three
-    ways: `kvp` for a modelled tungsten tube, `energies_keV` with `photons`, or `file`.
+    ways: `kvp` for a modelled tube, `energies_keV` with `photons`, or `file`.
 
     Parameters
     ----------
     kvp : float
         The tube voltage, from 10 to 500 kV.
+    anode : {"W", "Mo", "Rh", "Cu", "Cr", "Ag", "Au"}, default "W"
+        The anode's element, by its symbol or its name. All but tungsten are modelled up to 50 kV.
     anode_deg : float, default 12
         The tube's anode angle, in degrees.
     filters_mm : dict, optional
         The thickness of each of the tube's filters in mm, by material, as in ``{"Al": 6.0}``. Without it the
         filtration is unknown, and a reconstruction estimates it. ``{}`` states that there is no filter.
+    half_value_layer_mm : float, optional
+        The tube's measured half-value layer in mm of aluminium, on the central ray and so behind any bowtie.
+        Aluminium is added to `filters_mm` until the model has it.
     energies_keV, energies_kev : array
         The centres of the energy bins of a table, from 1 to 800 keV. Either spelling will do.
     photons : array
@@ -58,7 +63,8 @@ class Spectrum:
     Raises
     ------
     InputError
-        If there is not just one source, a value has the wrong type or range, or a material is unknown.
+        If there is not just one source, a value has the wrong type or range, a material is unknown, or no
+        aluminium gives the half-value layer.
 
     Examples
     --------
@@ -68,8 +74,10 @@ class Spectrum:
     """
 
     kvp: float | None = None
+    anode: str | None = None
     anode_deg: float | None = None
     filters_mm: Mapping[str, float] | None = None
+    half_value_layer_mm: float | None = None
     energies_keV: ArrayLike | None = None
     energies_kev: ArrayLike | None = None
     photons: ArrayLike | None = None

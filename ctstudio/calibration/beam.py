@@ -9,7 +9,17 @@ import scipy
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import SAME_VOLTAGE_KV, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
+from ctstudio.core.beam import (
+    SAME_VOLTAGE_KV,
+    USUAL_ANODE,
+    Beam,
+    Bowtie,
+    CalibrationRecord,
+    Layer,
+    PhotonSpectrum,
+    Tube,
+    highest_kvp,
+)
 from ctstudio.core.scan import Scan
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
@@ -49,14 +59,16 @@ class MeasuredBeam:
     is_prior_stated: bool
 
 
-def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None) -> MeasuredBeam:
+def beam_from_scan(
+    scan: Scan, materials: Sequence[Material], kvp: float | None, anode: str | None = None
+) -> MeasuredBeam:
     """Fit the beam to a scan of an object of known materials, of which the first is the body's.
 
     The fit starts from the scan's own spectrum if it has one at this voltage, or else from a
-    tungsten tube at `kvp`. With neither, the voltage is estimated too, and the result is
-    good for these materials alone.
+    tube at `kvp`. With neither, the voltage is estimated too, and the result is
+    good for these materials alone. The `anode` is by default that of the scan's tube, or tungsten.
     """
-    priors = _priors(scan.beam, kvp)
+    priors = _priors(scan.beam, kvp, anode)
     bowtie = scan.beam.bowtie if scan.beam else None
     plane = midplane(scan)
     raw = Measurements(plane)
@@ -80,12 +92,14 @@ def beam_from_scan(scan: Scan, materials: Sequence[Material], kvp: float | None)
     )
 
 
-def beam_from_wedge(name: str, steps: Sequence[WedgeStep], nominal: Beam | None, kvp: float | None) -> MeasuredBeam:
+def beam_from_wedge(
+    name: str, steps: Sequence[WedgeStep], nominal: Beam | None, kvp: float | None, anode: str | None = None
+) -> MeasuredBeam:
     """Fit the beam to the readings behind a step wedge.
 
     The readings are of a narrow beam, by the imaging detector, behind the thinnest part of any bowtie.
     """
-    priors, bowtie = _priors(nominal, kvp), nominal.bowtie if nominal else None
+    priors, bowtie = _priors(nominal, kvp, anode), nominal.bowtie if nominal else None
     materials, count = list(dict.fromkeys(step.material for step in steps)), len(steps)
     curve = TransmissionCurve(
         materials=materials,
@@ -152,17 +166,25 @@ def _primary_transmission(line_integral: float, scatter_fraction: float) -> floa
     return max(float(np.exp(-line_integral) - scatter_fraction) / (1 - scatter_fraction), 1e-9)
 
 
-def _priors(nominal: Beam | None, kvp: float | None) -> list[PhotonSpectrum]:
+def _priors(nominal: Beam | None, kvp: float | None, anode: str | None) -> list[PhotonSpectrum]:
     """Detected spectra, before any bowtie, to start from."""
     if nominal and kvp is not None and nominal.contradicts(kvp):
         raise InputError(f"is {kvp:g}, but the scan's [spectrum] reaches {nominal.highest_kev:.0f} keV", field="kvp")
     if nominal and _is_stated(nominal, kvp):
         source = nominal.source
+        if anode:
+            if not isinstance(source, Tube):
+                raise InputError(
+                    "has no effect, since the fit starts from the scan's table; leave it out", field="anode"
+                )
+            source = replace(source, anode=anode)
         if isinstance(source, Tube) and not source.is_filtration_known:
             source = _lightly_filtered(source)
         beams = [replace(nominal, source=source, bowtie=None)]
     else:
-        tubes = (_lightly_filtered(Tube(kvp=voltage)) for voltage in (TRIAL_KVP if kvp is None else [kvp]))
+        anode = anode or (nominal.source.anode if nominal and isinstance(nominal.source, Tube) else USUAL_ANODE)
+        voltages = [one for one in TRIAL_KVP if one <= highest_kvp(anode)] if kvp is None else [kvp]
+        tubes = (_lightly_filtered(Tube(kvp=voltage, anode=anode)) for voltage in voltages)
         scintillator, grid = (nominal.scintillator, nominal.anti_scatter_grid) if nominal else (None, None)
         beams = [Beam(source=tube, scintillator=scintillator, anti_scatter_grid=grid) for tube in tubes]
     spectra = map(detected_spectrum, beams)

@@ -12,6 +12,17 @@ STRIP_DIRECTIONS = ("rows", "columns")
 GRID_RATIOS, GRID_LINES_PER_CM = (1.0, 100.0), (0.5, 500.0)  # the least and the most
 LOWEST_KEV, HIGHEST_KEV = 1.0, 800.0  # the range of xraylib's cross sections
 LOWEST_KVP, HIGHEST_KVP = 10.0, 500.0  # the range of SpekPy's tungsten model
+USUAL_ANODE = "W"
+ANODES = {
+    "W": "tungsten",
+    "Mo": "molybdenum",
+    "Rh": "rhodium",
+    "Cu": "copper",
+    "Cr": "chromium",
+    "Ag": "silver",
+    "Au": "gold",
+}
+HIGHEST_KVP_OF_OTHER_ANODES = 50.0  # SpekPy has no model of them beyond it
 LARGEST_SCATTER_FRACTION = 0.5
 SAME_VOLTAGE_KV = 3.0  # a table's last bin lies a little under the tube voltage
 
@@ -73,16 +84,36 @@ class AntiScatterGrid:
 
 @dataclass(frozen=True, kw_only=True)
 class Tube:
-    """A modelled tungsten tube. If only its voltage is stated, its filtration is unknown and counts as none."""
+    """A modelled tube. If only its voltage is stated, its filtration is unknown and counts as none."""
 
     kvp: float
     anode_deg: float = 12.0
     filters: tuple[Layer, ...] = ()
     is_filtration_known: bool = True
+    anode: str = USUAL_ANODE  # the symbol of its element
 
     def __post_init__(self) -> None:
         require_within(self.kvp, LOWEST_KVP, HIGHEST_KVP, "kvp")
         require_within(self.anode_deg, 1.0, 89.0, "anode_deg")
+        object.__setattr__(self, "anode", anode_symbol(self.anode))
+        if self.kvp > highest_kvp(self.anode):
+            raise InputError(
+                f"{ANODES[self.anode]} is modelled up to {highest_kvp(self.anode):g} kV, and not at {self.kvp:g} kV; "
+                "give the spectrum as a table, or calibrate from tungsten",
+                field="anode",
+            )
+
+
+def anode_symbol(name: str) -> str:
+    """The symbol of an anode that is given by its symbol or its name, in either case."""
+    for symbol, word in ANODES.items():
+        if name.strip().casefold() in (symbol.casefold(), word):
+            return symbol
+    raise InputError(f"'{name}' is not one of {', '.join(ANODES)}", field="anode")
+
+
+def highest_kvp(anode: str) -> float:
+    return HIGHEST_KVP if anode_symbol(anode) == USUAL_ANODE else HIGHEST_KVP_OF_OTHER_ANODES
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,18 +1,23 @@
 """A beam in TOML: a scan's ``[spectrum]`` table, which a calibration has too."""
 
 from collections import defaultdict
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.core.beam import AntiScatterGrid, Beam, Bowtie, Layer, PhotonSpectrum, Tube
+from ctstudio.core.beam import USUAL_ANODE, AntiScatterGrid, Beam, Bowtie, Layer, PhotonSpectrum, Tube
 from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.spectrum_table import open_spectrum
 from ctstudio.physics.anti_scatter_grid import require_primary_passes
+from ctstudio.physics.half_value_layer import matched_tube
 from ctstudio.physics.library import find_material
 from ctstudio.physics.spectrum import detected_spectrum
 
-_SOURCES = {"file": ("file",), "kvp": ("kvp", "anode_deg", "filters_mm"), "photons": ("energies_keV", "photons")}
+_SOURCES = {
+    "file": ("file",),
+    "kvp": ("kvp", "anode", "anode_deg", "filters_mm", "half_value_layer_mm"),
+    "photons": ("energies_keV", "photons"),
+}
 GRID_KEY = "anti_scatter_grid"
 _SOURCE_KEYS = tuple(key for keys in _SOURCES.values() for key in keys)
 _SPECTRUM_KEYS = (*_SOURCE_KEYS, "weighting", "scintillator", "bowtie", "scatter_fraction", "bin_kev", GRID_KEY)
@@ -33,6 +38,8 @@ def read_beam(top: TomlSection) -> Beam:
             bin_kev=tuple(section.numbers("bin_kev").tolist()) if "bin_kev" in section else None,
             anti_scatter_grid=_read_grid(section) if GRID_KEY in section else None,
         )
+        if isinstance(beam.source, Tube) and "half_value_layer_mm" in section:
+            beam = replace(beam, source=matched_tube(beam.source, beam.bowtie, section.number("half_value_layer_mm")))
         if beam.anti_scatter_grid:
             require_primary_passes(beam.anti_scatter_grid, beam.highest_kev)
     if beam.bin_kev:
@@ -48,6 +55,8 @@ def beam_table(beam: Beam) -> dict[str, Any]:
         for layer in source.filters:
             filters_mm[layer.material] += layer.thickness_mm
         table |= {"kvp": source.kvp, "anode_deg": source.anode_deg}
+        if source.anode != USUAL_ANODE:
+            table["anode"] = source.anode
         if source.is_filtration_known:
             table["filters_mm"] = filters_mm
     else:
@@ -78,6 +87,7 @@ def _read_source(section: TomlSection) -> Tube | PhotonSpectrum:
             layers = [Layer(material=_known(name), thickness_mm=filters.number(name)) for name in filters.values]
     return Tube(
         kvp=section.number("kvp"),
+        anode=section.text("anode", USUAL_ANODE),
         anode_deg=section.number("anode_deg", Tube.anode_deg),
         filters=tuple(layers),
         is_filtration_known="filters_mm" in section,

@@ -44,16 +44,16 @@ def transmission(layer: Layer, energies_kev: Floats) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _bare_tube(kvp: float, anode_deg: float) -> tuple[Floats, Floats]:
+def _bare_tube(kvp: float, anode_deg: float, anode: str) -> tuple[Floats, Floats]:
     import spekpy  # takes a second to load, and tabulated spectra never need it
 
-    return spekpy.Spek(kvp=kvp, th=anode_deg, dk=1.0 if kvp > 60 else 0.5).get_spectrum()
+    return spekpy.Spek(kvp=kvp, th=anode_deg, targ=anode, dk=1.0 if kvp > 60 else 0.5).get_spectrum()
 
 
 @lru_cache(maxsize=32)
 def tube_spectrum(tube: Tube) -> PhotonSpectrum:
-    """SpekPy's tungsten spectrum in bins of about 1 keV, filtered with xraylib's cross sections."""
-    energies_kev, photons = _bare_tube(tube.kvp, tube.anode_deg)
+    """SpekPy's spectrum in bins of about 1 keV, filtered with xraylib's cross sections."""
+    energies_kev, photons = _bare_tube(tube.kvp, tube.anode_deg, tube.anode)
     for layer in tube.filters:
         photons = photons * transmission(layer, energies_kev)
     if not photons.any():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctstudio.common.digest import array_digest, bytes_digest
 from ctstudio.common.file_names import name_without_folders
-from ctstudio.core.beam import Beam
+from ctstudio.core.beam import USUAL_ANODE, Beam
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.provenance import InputRecord, Provenance
@@ -121,6 +121,8 @@ def _plain_beam(beam: Beam) -> dict[str, Any]:
     table = {name: value for name, value in plain(beam).items() if name != "anti_scatter_grid" or value}
     if table["source"].get("filters") and beam.is_filtration_known:
         del table["source"]["is_filtration_known"]
+    if table["source"].get("anode") == USUAL_ANODE:
+        del table["source"]["anode"]
     return table
 
 

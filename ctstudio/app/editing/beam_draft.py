@@ -13,14 +13,16 @@ from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context, require_within
 from ctstudio.common.number_text import exact_text, parse_number
-from ctstudio.core.beam import Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
+from ctstudio.core.beam import USUAL_ANODE, Beam, Bowtie, CalibrationRecord, Layer, PhotonSpectrum, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.physics.anti_scatter_grid import require_primary_passes
+from ctstudio.physics.half_value_layer import matched_tube
 from ctstudio.physics.library import find_material
 
 Pairs = tuple[tuple[str, str], ...]
 SourceKind = Literal["unknown", "tube", "table"]
 USUAL_BOWTIE_EDGE_MM = 20.0
+LEAST_LISTED_SHARE = 1e-6  # of the strongest bin; a filtered tube's softest bins hold next to nothing
 
 _USUAL_DETECTOR = {"weighting": "energy", "scintillator_mm": "0.6"}
 NO_RESPONSE = "choose one: does this table hold photons, or the signal that the detector makes of them?"
@@ -61,6 +63,7 @@ class BeamDraft:
         if isinstance(source := beam.source, Tube):
             filters = tuple((layer.material, exact_text(layer.thickness_mm)) for layer in source.filters)
             draft = draft.with_fields(kvp=exact_text(source.kvp), anode_deg=exact_text(source.anode_deg))
+            draft = draft.with_fields(anode="" if source.anode == USUAL_ANODE else source.anode)
             if source.is_filtration_known:
                 return replace(draft, source="tube", filters=filters, tube_detector=detector)
             return replace(draft, source="tube", is_filtration_known=False, tube_detector=detector)
@@ -84,6 +87,11 @@ class BeamDraft:
         return self.filters if self.is_filtration_known else None
 
     @property
+    def is_matched(self) -> bool:
+        """Whether aluminium is added to the tube until it has a measured half-value layer."""
+        return self.source == "tube" and "half_value_layer_mm" in self.fields
+
+    @property
     def has_anti_scatter_grid(self) -> bool:
         return GRID_RATIO in self.fields
 
@@ -105,7 +113,7 @@ class BeamDraft:
     def with_source(self, source: SourceKind, present: PhotonSpectrum | None = None) -> "BeamDraft":
         """An empty table starts as the `present` spectrum, with the tube's detector."""
         if source == "table" and not self.table and present:
-            return replace(self.with_table(present), table_detector=self.tube_detector)
+            return replace(self.with_table(without_empty_start(present)), table_detector=self.tube_detector)
         return replace(self, source=source)
 
     def with_bowtie_for(self, geometry: Geometry) -> "BeamDraft":
@@ -156,6 +164,8 @@ class BeamDraft:
                 )
             if "bowtie" in self.fields:
                 bowtie = Bowtie(material=self._material("bowtie"), thickness_mm=self._stretched_bowtie_mm())
+            if isinstance(source, Tube) and self.is_matched:
+                source = matched_tube(source, bowtie, self._number("half_value_layer_mm"))
             beam = Beam(
                 source=source,
                 weighting=values["weighting"],
@@ -188,6 +198,7 @@ class BeamDraft:
         _require_sound("filters", filter_problems(filters))
         return Tube(
             kvp=self._number("kvp"),
+            anode=self.fields.get("anode", USUAL_ANODE),
             anode_deg=self._number("anode_deg"),
             filters=tuple(Layer(material=name, thickness_mm=parse_number(mm)) for name, mm in filters),
             is_filtration_known=self.is_filtration_known,
@@ -210,6 +221,11 @@ class BeamDraft:
         with error_context(field=name):
             find_material(self._typed[name])
             return self._typed[name]
+
+
+def without_empty_start(spectrum: PhotonSpectrum) -> PhotonSpectrum:
+    first = int(np.argmax(spectrum.photons >= LEAST_LISTED_SHARE * spectrum.photons.max()))
+    return PhotonSpectrum(energies_kev=spectrum.energies_kev[first:], photons=spectrum.photons[first:])
 
 
 def check_voltage(own: Beam | None, used: Beam | None) -> list[str]:

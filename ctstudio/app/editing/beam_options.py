@@ -1,6 +1,7 @@
 """The fields in which a beam is typed."""
 
 from ctstudio.core.beam import (
+    ANODES,
     GRID_LINES_PER_CM,
     GRID_RATIOS,
     HIGHEST_KEV,
@@ -20,14 +21,29 @@ TUBE_OPTIONS = {
         kind="number",
         unit="kV",
         limits=(LOWEST_KVP, HIGHEST_KVP),
-        help="the peak voltage, and so the highest photon energy in keV",
+        help="the peak voltage, and so the highest photon energy in keV; take it from the scan's protocol",
+    ),
+    "anode": Option(
+        label="Anode",
+        kind="choice",
+        choices=tuple(ANODES),
+        help="the element of the tube's target. CT tubes have tungsten (W). The others are modelled up to 50 kV",
     ),
     "anode_deg": Option(
         label="Anode angle",
         kind="number",
         unit="°",
         limits=(1, 89),
-        help="of the tungsten target; a smaller angle absorbs more soft photons in the target itself",
+        help="from the tube's data sheet; a smaller angle absorbs more soft photons in the target itself",
+    ),
+    "half_value_layer_mm": Option(
+        label="Measured HVL",
+        kind="number",
+        unit="mm Al",
+        limits=(0.001, 100),
+        unset="not measured",
+        help="type the half-value layer that you measured on the central ray, with any bowtie in place. "
+        "Aluminium is then added to the filters until the model has that layer",
     ),
 }
 DETECTOR_OPTIONS = {

@@ -11,7 +11,7 @@ from ctstudio.calibration.scatter_fit import describe_kernel
 from ctstudio.common.compilation import COMPILER
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import describe_size
-from ctstudio.core.beam import Beam, Tube
+from ctstudio.core.beam import ANODES, USUAL_ANODE, Beam, Tube
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION, position_text
@@ -176,7 +176,8 @@ def describe_beam(beam: Beam | None) -> str:
         extras += f", bin {beam.bin_kev[0]:g} to {beam.bin_kev[1]:g} keV"
     if isinstance(source, Tube):
         filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)
-        return f"{source.kvp:g} kVp{filters if source.is_filtration_known else ', filtration unknown'}{extras}"
+        anode = "" if source.anode == USUAL_ANODE else f", {ANODES[source.anode]} anode"
+        return f"{source.kvp:g} kVp{anode}{filters if source.is_filtration_known else ', filtration unknown'}{extras}"
     if record := beam.calibration:
         return (
             f"Calibrated on {record.longest_path_mm:.0f} mm of {record.material}: "
