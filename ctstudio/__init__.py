@@ -4,7 +4,7 @@ The names in `__all__` are the public API, described in docs/python.md. Everythi
 subpackages is internal and may change.
 """
 
-from ctstudio.api.calibrating import calibrate, open_calibration, save_calibration, scanner_file
+from ctstudio.api.calibrating import calibrate, calibration_report, open_calibration, save_calibration, scanner_file
 from ctstudio.api.materials import find_material, open_materials
 from ctstudio.api.measuring import Region, check_energies, check_phantom, measure, save_report
 from ctstudio.api.model_fit import ModelFit, fit_model
@@ -84,6 +84,7 @@ __all__ = [
     "Volume",
     "WaterCurveSir",
     "calibrate",
+    "calibration_report",
     "check_energies",
     "check_phantom",
     "find_material",

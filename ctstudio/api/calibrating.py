@@ -7,7 +7,9 @@ from pathlib import Path
 from types import NoneType
 
 from ctstudio.api.checks import A_SCAN, checked_list
-from ctstudio.app.calibrating import USUAL_WATER_MM, Bench, Request, known_materials, measure_all_of
+from ctstudio.app import calibration_report as reports
+from ctstudio.app.calibrating import Bench, measure_all_of
+from ctstudio.app.calibration_request import USUAL_WATER_MM, Request, known_materials
 from ctstudio.app.storage import scanners
 from ctstudio.common.errors import (
     InputError,
@@ -23,6 +25,7 @@ from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.scan import Scan
 from ctstudio.io import calibration_file
 from ctstudio.physics.material import DENSITY_RANGE_G_CM3, Material
+from ctstudio.qa.report import Report
 
 A_CALIBRATION = "from calibrate or open_calibration"
 
@@ -33,6 +36,7 @@ def calibrate(
     *,
     density_g_cm3: float | None = None,
     kvp: float | None = None,
+    anode: str | None = None,
     measure: str | Sequence[str] = ("spectrum", "water-curve"),
     known: Calibration | None = None,
     inserts: Sequence[str | Material] = (),
@@ -57,6 +61,8 @@ def calibrate(
         The body's mass density in g/cm³, in place of the usual one.
     kvp : float, optional
         The tube voltage in kV, if the scan does not state it. With neither, it is estimated.
+    anode : str, optional
+        The tube's anode, as in `Spectrum`, from whose spectrum the fit starts. By default it is the scan's, or ``"W"``.
     measure : str or list of str, default ("spectrum", "water-curve")
         The parts: ``"pixels"``, ``"axis"`` (the centre of rotation), ``"glare"``, ``"lag"``, ``"scatter"``,
         ``"spectrum"``, ``"water-curve"``, ``"bone"`` and ``"density"``. They are measured in that order.
@@ -84,7 +90,7 @@ def calibrate(
     Returns
     -------
     Calibration
-        Its `notes` say what was found.
+        Its `notes` say what was found, and its `records` how.
 
     Raises
     ------
@@ -110,6 +116,7 @@ def calibrate(
     require_type(material, (str, Material, NoneType), "material", "a Material or its name")
     require_type(known, (Calibration, NoneType), "known", A_CALIBRATION)
     require_type(phantom, (str, PathLike, NoneType), "phantom", "a phantom's name or path")
+    require_type(anode, (str, NoneType), "anode", "an element, such as 'Mo'")
     require_type(method, str, "method", "a method's name, such as 'fbp'")
     for name, number in (("density_g_cm3", density_g_cm3), ("bone_g_cm3", bone_g_cm3)):
         if number is not None:
@@ -121,6 +128,7 @@ def calibrate(
     request = Request(
         materials=known_materials(material, density_g_cm3, inserts),
         kvp=kvp,
+        anode=anode,
         wedge=_optional_path(wedge, "wedge"),
         bone_g_cm3=bone_g_cm3,
         water_mm=checked_number(water_mm, "water_mm"),
@@ -147,7 +155,7 @@ def _optional_path(path: str | PathLike[str] | None, argument: str) -> Path | No
 
 
 def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> None:
-    """Write a calibration as a TOML file.
+    """Write a calibration, with the records of its parts, as a TOML file.
 
     Parameters
     ----------
@@ -195,6 +203,34 @@ def open_calibration(path: str | PathLike[str]) -> Calibration:
     'tissues'
     """
     return calibration_file.open_calibration(checked_path(path))
+
+
+def calibration_report(calibration: Calibration) -> Report:
+    """Lay out the record of each part of a calibration: its date, scan, inputs, results, warnings and plots.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        From `calibrate` or `open_calibration`. A part that holds no record says so.
+
+    Returns
+    -------
+    Report
+        For `save_report`, as ``.pdf`` or ``.html``.
+
+    Raises
+    ------
+    InputError
+        If nothing has been measured.
+
+    Examples
+    --------
+    >>> import ctstudio as ct
+    >>> ct.calibration_report(ct.calibrate(None, measure="density")).title
+    'Calibration'
+    """
+    require_type(calibration, Calibration, "calibration", A_CALIBRATION)
+    return reports.calibration_report(calibration)
 
 
 def scanner_file(name: str) -> Path:

@@ -3,59 +3,43 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from pathlib import Path
 
 import numpy as np
 
-from ctstudio.analysis.roi import Roi
 from ctstudio.analysis.statistics import measure_all
+from ctstudio.app.calibration_records import file_conditions, record_of, recorded_scan
+from ctstudio.app.calibration_request import (
+    KNOWN_OBJECT,
+    MATERIALS,
+    PHANTOM,
+    REGIONS,
+    WITHOUT_A_SCAN,
+    Request,
+)
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.calibration_parts import BEAM, PART_TITLES
 from ctstudio.app.phantoms import locate, named_phantom
 from ctstudio.calibration import beam_findings, bone, density, scatter_fit
 from ctstudio.calibration.axis import measure_axis
 from ctstudio.calibration.beam import MeasuredBeam, beam_from_scan, beam_from_wedge
-from ctstudio.calibration.finding import Finding
+from ctstudio.calibration.finding import Finding, Watcher, unwatched
 from ctstudio.calibration.panel import panel_finding
 from ctstudio.calibration.pixels import measure_pixels
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
-from ctstudio.common.number_text import parse_number
-from ctstudio.core.corrections import Calibration
+from ctstudio.common.file_names import name_without_folders
+from ctstudio.core.corrections import SPECTRUM_PART, Calibration
 from ctstudio.core.scan import Scan
 from ctstudio.io.common.array_file import read_array
 from ctstudio.io.density_tables import open_density_table
 from ctstudio.io.wedge_table import open_wedge
-from ctstudio.physics.library import find_material, material_set
+from ctstudio.physics.library import material_set
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.binning import Binning, rescaled_scatter
 from ctstudio.qa.checks.ct_to_density import table_of_regions
 from ctstudio.qa.search_volume import SearchVolume
-from ctstudio.recon.methods import METHODS, final_volume
+from ctstudio.recon.methods import METHODS, reconstruction_steps
 
-USUAL_WATER_MM = 200.0
 CURVE_METHODS = tuple(name for name, method in METHODS.items() if method.solves_for == "attenuation")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What the user knows about the object that is measured.
-
-    Where a topic has several sources, the fields that are set choose among them.
-    """
-
-    materials: Sequence[Material] = ()  # the body's, then its inserts'
-    kvp: float | None = None
-    wedge: Path | None = None
-    bone_g_cm3: float | None = None  # to fit A and B to the scan; without it they come from the spectrum
-    water_mm: float = USUAL_WATER_MM
-    scatter: Path | None = None
-    view_step: int = 1
-    ignores_scatter_file: bool = False
-    density_table: Path | None = None
-    rois: Sequence[Roi] = ()
-    phantom: str = ""
-    method: str = "fbp"
-    metal: str | Material | None = None
-    tissues: Sequence[Material] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +50,45 @@ class Bench:
     request: Request
     known: Calibration = field(default_factory=Calibration)
     reduction: Binning | None = None
+    watch: Watcher = field(default=unwatched, kw_only=True)
 
     def measure(self, topic: str, also: Sequence[str] = ()) -> Finding:
-        """`also` are the topics that are measured with it."""
+        """The finding's calibration holds the part with its record. `also` are the topics measured with it."""
         with error_context(file=self.whole.label if self.whole else ""):
-            finding = TOPICS[topic].measure(self)
+            finding = self._with_voltage(TOPICS[topic].measure(self))
+        self.watch(0.98, "writing the record")
+        source = self.request.source(topic, self.whole)
+        scan = recorded_scan(self.whole) if self.whole and source not in WITHOUT_A_SCAN else None
+        record = record_of(finding, source, scan, self.request.texts(topic, source), self._conditions(topic, source))
+        finding = replace(finding, calibration=replace(finding.calibration, records={TOPICS[topic].key: record}))
         known = {name for name, one in TOPICS.items() if one.is_in(self.known)}
         if older := [TOPICS[name].title for name in TOPICS[topic].underlies if name in known and name not in also]:
             warning = f"Measured before this, and perhaps out of date now: {', '.join(older)}."
             finding = replace(finding, warnings=[*finding.warnings, warning])
+        return finding
+
+    def _conditions(self, topic: str, source: str) -> dict[str, str]:
+        """What bears on the part, beside the scan's readings and the request's texts."""
+        request, conditions = self.request, dict[str, str]()
+        stated = self.whole.beam if self.whole else None
+        if topic in ("spectrum", "water-curve"):
+            conditions["Stated beam"] = describe_beam(stated or self.known.beam)
+        elif topic == "bone" or source in (KNOWN_OBJECT, PHANTOM, REGIONS):
+            conditions["Beam"] = describe_beam(self.known.beam or stated)
+        if source not in WITHOUT_A_SCAN:
+            above = list(TOPICS.values())[: list(TOPICS).index(topic)]
+            conditions["Measured after"] = ", ".join(one.title for one in above if one.is_in(self.known))
+            if self.whole and self.reduction and not TOPICS[topic].takes_whole_detector:
+                used = self.reduction.geometry(self.whole.geometry)
+                conditions["Readings used"] = f"{used.views} views of {used.columns} × {used.rows} pixels"
+        if source == MATERIALS:
+            conditions["Materials"] = ", ".join(one.name for one in request.tissues or material_set("tissues"))
+        if source in (PHANTOM, REGIONS):
+            conditions["Phantom"] = name_without_folders(request.phantom)
+            conditions["Regions"] = ", ".join(roi.name for roi in request.rois)
+        return conditions | file_conditions(request.files(topic, source).values())
+
+    def _with_voltage(self, finding: Finding) -> Finding:
         corrections, beam = finding.calibration.corrections, self.known.beam or (self.whole and self.whole.beam)
         if not corrections.depends_on_beam or (corrections.density_curve and not corrections.density_curve.method):
             return finding
@@ -86,6 +100,7 @@ class Bench:
             raise InputError("is needed to measure this", field="scan")
         corrections = replace(self.known.corrections, **dict.fromkeys(without))
         scan = self.whole.with_calibration(replace(self.known, corrections=corrections))
+        self.watch(None, "")
         return scan if is_whole or self.reduction is None else self.reduction.scan(scan)
 
     @cached_property
@@ -98,9 +113,9 @@ class Bench:
         if request.wedge:
             steps = open_wedge(request.wedge, next(iter(request.materials), None))
             with error_context(file=request.wedge):
-                return beam_from_wedge(request.wedge.name, steps, nominal, request.kvp)
+                return beam_from_wedge(request.wedge.name, steps, nominal, request.kvp, request.anode)
         scan = replace(self, known=replace(self.known, beam=None if self.whole and self.whole.beam else nominal)).scan()
-        measured = beam_from_scan(scan, self.materials, request.kvp)
+        measured = beam_from_scan(scan, self.materials, request.kvp, request.anode, self.watch)
         beam = replace(measured.beam, bowtie=nominal.bowtie if nominal else None)
         if self.reduction and self.whole and self.reduction.crops(self.whole.geometry):
             beam = rescaled_scatter(beam, 1 / self.reduction.scatter_ratio(self.whole, scan))
@@ -116,8 +131,8 @@ class Bench:
 def _scatter(bench: Bench) -> Finding:
     request, scan = bench.request, bench.scan(without=["scatter_kernel"], is_whole=True)
     assert bench.whole
-    if request.ignores_scatter_file or (request.scatter is None and scan.scatter is None):
-        return scatter_fit.kernel_from_object(scan, bench.materials)
+    if request.source("scatter", scan) == KNOWN_OBJECT:
+        return scatter_fit.kernel_from_object(scan, bench.materials, bench.watch)
     require_within(request.view_step, 1, scan.geometry.views, "view_step")
     views, shape = np.arange(0, scan.geometry.views, request.view_step), scan.geometry.shape
     if request.scatter is None:
@@ -158,7 +173,10 @@ def _density(bench: Bench) -> Finding:
     require_choice(request.method, CURVE_METHODS, "method")
     # These are the CT numbers that the curve is used on, whatever the phantom is made of.
     settings = METHODS[request.method](quantity="hu", materials="tissues", metal=request.metal, as_stated=True)
-    volume = final_volume(bench.scan(), settings)
+    for progress in reconstruction_steps(bench.scan(), settings):
+        bench.watch(0.9 * progress.fraction, "reconstructing the phantom")
+    assert progress.volume, "a method ends on its result"
+    volume = progress.volume()
     rois = request.rois or locate(SearchVolume(volume), named_phantom(request.phantom)).rois()
     if (points := table_of_regions(volume, rois, measure_all(rois, volume))) is None:
         raise InputError("two or more need a material or a density as their reference", field="regions")
@@ -177,13 +195,19 @@ class Topic:
     part: str  # a key of `PART_TITLES`
     measure: Callable[[Bench], Finding]
     underlies: tuple[str, ...] = ()  # the topics whose results may change with its own
+    takes_whole_detector: bool = False  # whatever is binned or cropped
 
     @property
     def title(self) -> str:
         return PART_TITLES[self.part]
 
+    @property
+    def key(self) -> str:
+        """The part's name among a calibration's `parts` and `records`."""
+        return self.part or SPECTRUM_PART
+
     def is_in(self, calibration: Calibration) -> bool:
-        return self.part in calibration.corrections.parts if self.part else calibration.beam is not None
+        return self.key in calibration.parts
 
 
 # In the order in which each builds on those before it.
@@ -191,11 +215,23 @@ TOPICS = {
     "pixels": Topic(
         "pixels",
         lambda bench: measure_pixels(bench.scan(without=["pixels", "alignment"], is_whole=True)),
+        takes_whole_detector=True,
     ),
-    "axis": Topic("alignment", lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True))),
-    "glare": Topic("glare", partial(_panel, "glare"), ("scatter", "spectrum", "water-curve", "bone", "density")),
-    "lag": Topic("lag", partial(_panel, "lag")),
-    "scatter": Topic("scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density")),
+    "axis": Topic(
+        "alignment",
+        lambda bench: measure_axis(bench.scan(without=["alignment"], is_whole=True)),
+        takes_whole_detector=True,
+    ),
+    "glare": Topic(
+        "glare",
+        partial(_panel, "glare"),
+        ("scatter", "spectrum", "water-curve", "bone", "density"),
+        takes_whole_detector=True,
+    ),
+    "lag": Topic("lag", partial(_panel, "lag"), takes_whole_detector=True),
+    "scatter": Topic(
+        "scatter_kernel", _scatter, ("spectrum", "water-curve", "bone", "density"), takes_whole_detector=True
+    ),
     "spectrum": Topic(
         BEAM, lambda bench: beam_findings.spectrum_finding(bench.beam), ("water-curve", "bone", "density")
     ),
@@ -216,25 +252,3 @@ def measure_all_of(bench: Bench, topics: Sequence[str]) -> Iterator[tuple[str, F
         finding = bench.measure(topic, topics)
         known = known.updated(finding.calibration)
         yield topic, finding, known
-
-
-def known_materials(
-    body: str | Material | None, density_g_cm3: float | None, inserts: Sequence[str | Material]
-) -> list[Material]:
-    """An insert's name may end in its density, as in ``Teflon=2.16``."""
-    if body is None:
-        if inserts or density_g_cm3 is not None:
-            raise InputError("is needed with a density or with inserts", field="material")
-        return []
-    with error_context(field="material"):
-        if isinstance(body, str):
-            materials = [find_material(body, density_g_cm3)]
-        else:
-            materials = [body if density_g_cm3 is None else replace(body, density_g_cm3=density_g_cm3)]
-    with error_context(field="inserts"):
-        for insert in inserts:
-            if isinstance(insert, str):
-                name, _, number = insert.partition("=")
-                insert = find_material(name, parse_number(number) if number.strip() else None)
-            materials.append(insert)
-    return list(dict.fromkeys(materials))

@@ -1,24 +1,40 @@
 """Keeping what a run estimated as the calibration of its scanner."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
 
+from ctstudio.app.calibrating import TOPICS
+from ctstudio.app.calibration_records import record_of, recorded_scan
 from ctstudio.app.document import Result
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.storage.scanners import LONGEST_NAME, scanner_file
+from ctstudio.app.presenters.calibration_record import value_chart
+from ctstudio.app.presenters.descriptions import describe_parts
+from ctstudio.app.storage.scanners import LONGEST_NAME, unused_scanner_name
+from ctstudio.calibration.finding import Finding
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import Beam
-from ctstudio.core.corrections import Alignment, Calibration
+from ctstudio.core.corrections import SPECTRUM_PART, Alignment, Calibration
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
+from ctstudio.core.part_record import PartRecord, RecordedScan
 from ctstudio.core.scan import Scan
+from ctstudio.core.trust_text import describe_verdict
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import file_name
 from ctstudio.preprocess.binning import rescaled_scatter
 
 NOTHING_TO_KEEP = "nothing was estimated that would hold for the scanner's next scan"
 ESTIMATED = "estimated"  # ends the name of a profile
+A_RUN = "The estimates of a run"
+# By these words in its name, an estimate belongs to a part.
+_WORDS_OF_ESTIMATES = {
+    "pixels": ("pixels",),
+    "alignment": ("column offset",),
+    "glare": ("glare",),
+    "lag": ("lag",),
+    SPECTRUM_PART: ("filtration", "bowtie", "hard", "scatter"),
+}
 
 
 def check_keeping(volume: Volume) -> list[str]:
@@ -34,7 +50,36 @@ def estimated_profile(result: Result, whole: Scan) -> Calibration:
     estimated = for_whole_detector(result.volume.calibration, recipe, whole)
     if estimated is None:
         raise InputError(f"{NOTHING_TO_KEEP.capitalize()}. Pixels' gains are kept only without binning or cropping.")
+    estimated = with_records_of_run(estimated, result.volume, recorded_scan(whole))
     return replace(recipe.calibration().updated(estimated), name=_unused_name(recipe))
+
+
+def with_records_of_run(estimated: Calibration, volume: Volume, scan: RecordedScan) -> Calibration:
+    """Give each estimated part its record. `volume` is the run's result, and `scan` what it was made of."""
+    fit, provenance = volume.goodness_of_fit, volume.provenance
+    conditions = {
+        "Run": f"{provenance.method}, by CT Studio {provenance.release}" if provenance else "",
+        "Assumed materials": volume.assumed_materials,
+        "Goodness of fit": describe_verdict(fit) if fit else "",
+    }
+    described, records = describe_parts(estimated), dict[str, PartRecord]()
+    for name, topic in TOPICS.items():
+        if topic.is_in(estimated):
+            figures = [one for one in volume.estimates if one.is_applied and _is_about(one, topic.key)]
+            evidence = " and ".join(dict.fromkeys(one.evidence for one in figures if one.evidence))
+            finding = Finding(
+                calibration=estimated,
+                summary=f"{described[name]}. A run estimated it{evidence and f' from {evidence}'}.",
+                charts=list(filter(None, [value_chart(estimated, name)])),
+                figures=figures,
+                warnings=check_keeping(volume),
+            )
+            records[topic.key] = record_of(finding, A_RUN, scan, {}, conditions)
+    return replace(estimated, records=records)
+
+
+def _is_about(estimate: Estimate, part: str) -> bool:
+    return any(word in estimate.name.lower() for word in _WORDS_OF_ESTIMATES.get(part, ()))
 
 
 def for_whole_detector(estimated: Calibration | None, recipe: Recipe, whole: Scan) -> Calibration | None:
@@ -71,5 +116,4 @@ def _on_all_columns(beam: Beam, seen: Geometry, whole: Geometry) -> Beam:
 
 def _unused_name(recipe: Recipe) -> str:
     stem = (recipe.scanner.partition(f" {ESTIMATED}")[0] or file_name(recipe.source.name))[: LONGEST_NAME - 20]
-    names = (f"{stem} {ESTIMATED}" + (f" {number}" if number > 1 else "") for number in itertools.count(1))
-    return next(name for name in names if not scanner_file(name).exists())
+    return unused_scanner_name(f"{stem} {ESTIMATED}")

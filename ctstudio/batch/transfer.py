@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, geometry_texts
 from ctstudio.app.editing.source import LoadedScan
 from ctstudio.app.editing.swaps import with_parts
-from ctstudio.app.presenters.descriptions import describe_beam
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.patient_position import position_text

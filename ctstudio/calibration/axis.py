@@ -12,6 +12,7 @@ from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import LARGEST_TILT_DEG, Alignment, Corrections
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.axis_bands import Bands, fit_line
 from ctstudio.preprocess.binning import Binning
@@ -88,10 +89,14 @@ def measure_axis(scan: Scan) -> Finding:
     warnings = []
     if shift_error > NOTABLE_ERROR_PIXELS:
         warnings.append("The offset is uncertain. Scan a full turn of an object with sharp edges near the axis.")
+    figures = [Estimate(name="Column offset", value=alignment.offset_mm, sd=shift_error * pitch_mm, unit="mm")]
+    if math.isfinite(slope_error):
+        figures.append(Estimate(name="Tilt of the detector", value=tilt_deg, sd=tilt_error_deg, unit="°"))
     return Finding(
         calibration=calibration_of(alignment=alignment),
         summary=summary,
         charts=[*fit_charts(axes, places_mm, pixels, shift + slope * places_mm), search],
+        figures=figures,
         warnings=warnings,
         image=quick_slice(binned.with_corrections(Corrections(alignment=alignment))),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from ctstudio.calibration.finding import Watcher, unwatched
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
@@ -60,7 +61,7 @@ class MeasuredBeam:
 
 
 def beam_from_scan(
-    scan: Scan, materials: Sequence[Material], kvp: float | None, anode: str | None = None
+    scan: Scan, materials: Sequence[Material], kvp: float | None, anode: str | None = None, watch: Watcher = unwatched
 ) -> MeasuredBeam:
     """Fit the beam to a scan of an object of known materials, of which the first is the body's.
 
@@ -68,22 +69,27 @@ def beam_from_scan(
     tube at `kvp`. With neither, the voltage is estimated too, and the result is
     good for these materials alone. The `anode` is by default that of the scan's tube, or tungsten.
     """
+    watch(0.0, "modelling the tube")
     priors = _priors(scan.beam, kvp, anode)
     bowtie = scan.beam.bowtie if scan.beam else None
+    watch(0.15, "reading the central rows")
     plane = midplane(scan)
     raw = Measurements(plane)
     phantom = KnownObject(raw, materials)
     forward_scatter = Measurements(replace(scan, beam=None)).forward_scatter()
 
     beam = _detected_beam(priors[0], scan.beam)
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS):
+        watch(0.25 + 0.7 * done / ROUNDS, f"outlining the object, round {done + 1} of {ROUNDS}")
         lengths_mm = phantom.lengths_mm(Measurements(replace(plane, beam=beam)), detected_spectrum(beam))
         curve = _transmission_curve(raw, materials, lengths_mm, bowtie, forward_scatter)
+        watch(0.25 + 0.7 * (done + 0.7) / ROUNDS, f"fitting, round {done + 1} of {ROUNDS}")
         fit, prior = _best_fit(curve, priors, bowtie)
         beam = replace(beam, source=fit.spectrum, scatter_fraction=fit.scatter_fraction)
 
     advice = ", and that the object is uniform, or name its inserts" if len(materials) == 1 else ""
     _require_plausible(curve, fit, priors[0], "the scan", advice)
+    watch(0.95, "checking the object")
     phantom.require_as_described()
     record = _record(scan.name, curve, fit, len(priors) == 1, float(forward_scatter.mean()))
     record = replace(record, is_beside_kernel=plane.is_scatter_estimated)

@@ -7,6 +7,7 @@ from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.core.corrections import Calibration, WaterCurve
+from ctstudio.core.estimate import Estimate
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER
 from ctstudio.physics.spectrum import DetectedSpectrum
@@ -45,7 +46,15 @@ def spectrum_finding(measured: MeasuredBeam) -> Finding:
     if bone_sd > NOTABLE_UNCERTAINTY:
         warnings.append("These data say little about bone. Add a thicker object, or a material such as aluminium.")
     charts = [*_transmission_charts(measured), _spectrum_chart(measured)]
-    return Finding(calibration=Calibration(beam=beam), summary=summary, charts=charts, warnings=warnings)
+    behind = f"behind {depth_mm:.0f} mm of water"
+    figures = [
+        *_fit_figures(measured),
+        Estimate(name=f"SD of water's attenuation, {behind}", value=round(100 * water_sd, 2), unit="%"),
+        Estimate(name=f"SD of bone's attenuation, {behind}", value=round(100 * bone_sd, 2), unit="%"),
+    ]
+    return Finding(
+        calibration=Calibration(beam=beam), summary=summary, charts=charts, figures=figures, warnings=warnings
+    )
 
 
 def water_curve_finding(measured: MeasuredBeam) -> Finding:
@@ -73,8 +82,22 @@ def water_curve_finding(measured: MeasuredBeam) -> Finding:
         calibration=calibration_of(water_curve=curve),
         summary=summary,
         charts=charts,
+        figures=_fit_figures(measured),
         warnings=_check_hardness(measured),
     )
+
+
+def _fit_figures(measured: MeasuredBeam) -> list[Estimate]:
+    record = measured.beam.calibration
+    assert record
+    return [
+        Estimate(
+            name="Mean energy, as detected", value=measured.fit.spectrum.mean_kev, sd=record.mean_sd_kev, unit="keV"
+        ),
+        Estimate(name="Scatter fraction", value=round(100 * measured.beam.scatter_fraction, 2), unit="% of air"),
+        Estimate(name="RMS miss of the line integrals", value=round(record.rms_residual, 5)),
+        Estimate(name="Longest path through the object", value=round(record.longest_path_mm, 1), unit="mm"),
+    ]
 
 
 def _check_hardness(measured: MeasuredBeam) -> list[str]:

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts, rms_miss
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart
 from ctstudio.common.errors import InputError
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
@@ -40,7 +41,9 @@ NOTABLE_B_ERROR, WRONG_A = 0.5, 0.4
 
 def bone_from_spectrum(beam: Beam | None, water_mm: float) -> Finding:
     if beam is None:
-        raise InputError("is needed to work out A and B; or fit them to a scan with bone", field="spectrum")
+        raise InputError(
+            "is needed to work out the hardening in bone; or fit that to a scan with bone", field="spectrum"
+        )
     spectrum = detected_spectrum(beam)
     terms, (bone_g_cm2, water_g_cm2) = bone_terms(spectrum, water_mm), equivalent_water(spectrum, water_mm)
     return Finding(
@@ -50,7 +53,15 @@ def bone_from_spectrum(beam: Beam | None, water_mm: float) -> Finding:
         charts=fit_charts(
             AXES, bone_g_cm2, water_g_cm2, terms.water_g_cm2(bone_g_cm2), measured_as="From the spectrum"
         ),
+        figures=[*bone_figures(terms), rms_miss(water_g_cm2, terms.water_g_cm2(bone_g_cm2), "g/cm²")],
     )
+
+
+def bone_figures(terms: BoneTerms) -> list[Estimate]:
+    return [
+        Estimate(name="Bone against water, A", value=terms.a),
+        Estimate(name="Hardening in bone, B", value=terms.b_cm2_g, unit="cm²/g"),
+    ]
 
 
 class BoneSlice:
@@ -130,7 +141,8 @@ class BoneSlice:
                 f"The beam itself suggests {self.expected}. Check the bone's density, and the scatter; B needs "
                 "thick bones with even tissue between them."
             )
-        return replace(self.finding(terms), summary=summary, warnings=warnings)
+        figures = [*bone_figures(terms), Estimate(name="Spread of soft tissue", value=after, unit="g/cm³")]
+        return replace(self.finding(terms), summary=summary, figures=figures, warnings=warnings)
 
     def finding(self, terms: BoneTerms) -> Finding:
         density = self._density(terms)
@@ -139,6 +151,7 @@ class BoneSlice:
             calibration=calibration_of(bone=terms),
             summary=f"{terms}.",
             charts=self._charts(terms, density),
+            figures=bone_figures(terms),
             image=image.turned(self._to_patient_axes),
         )
 

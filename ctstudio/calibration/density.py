@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
+from ctstudio.calibration.finding import Finding, calibration_of, fit_charts, rms_miss
 from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import CURVE_QUANTITIES, DensityCurve
 from ctstudio.core.density_table import AIR_IS_BELOW_HU, VACUUM_HU, DensityTable
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, quantity_label, quantity_name
 from ctstudio.physics.fit import piecewise_linear_basis, quantity_values
 from ctstudio.physics.knees import fit_attenuation
@@ -98,5 +99,6 @@ def _finding(curve: DensityCurve, hu: Floats, known: dict[str, Floats], names: S
         calibration=calibration_of(density_curve=curve),
         summary=summary,
         charts=[*charts, density_chart(table)],
+        figures=[rms_miss(values, fitted, ""), Estimate(name="Largest miss", value=misses[worst])],
         warnings=[warning] if misses[worst] > NOTABLE_MISS * max(values[worst], 1) else [],
     )

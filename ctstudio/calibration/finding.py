@@ -1,6 +1,6 @@
 """The outcome of one measurement, with the evidence for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,15 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.volume import Volume
+
+# Is told the share of the work that is done, if that is known, and the stage. It may raise, which ends the work.
+Watcher = Callable[[float | None, str], None]
+
+
+def unwatched(_share: float | None, _stage: str) -> None:
+    """The `Watcher` of work whose progress nobody follows."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -17,11 +25,13 @@ class Finding:
     """The result of measuring one part of a calibration, with the evidence for it.
 
     `calibration` holds only what was measured. `charts` are the data with the fit, the residuals, and any others.
+    `figures` are the results and the misfit as numbers, with their standard deviations where those are known.
     """
 
     calibration: Calibration
     summary: str
     charts: Sequence[Chart]
+    figures: Sequence[Estimate] = ()
     warnings: Sequence[str] = ()
     image: Volume | None = None
 
@@ -29,6 +39,10 @@ class Finding:
 def calibration_of(**corrections: Any) -> Calibration:
     """Make a calibration that holds these corrections and nothing else."""
     return Calibration(corrections=Corrections(**corrections))
+
+
+def rms_miss(measured: Floats, fitted: Floats, unit: str) -> Estimate:
+    return Estimate(name="RMS miss of the fit", value=float(np.sqrt(np.mean((measured - fitted) ** 2))), unit=unit)
 
 
 def fit_charts(

@@ -32,6 +32,7 @@ def panel_finding(scan: Scan, part: str) -> Finding:
         calibration=calibration_of(**{part: getattr(found, part)}),
         summary=f"{estimate.name}: {estimate.text} of the signal, from {estimate.evidence}.",
         charts=fit_charts((label, "Air, less its level (%)"), places * step, 100 * read, 100 * (read - left)),
+        figures=[estimate],
     )
 
 

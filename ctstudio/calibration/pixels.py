@@ -7,6 +7,7 @@ from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import PixelMap, pack_gains
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.faulty_pixels import stuck_or_erratic_pixels
 from ctstudio.preprocess.pixel_gains import FEWEST_COLUMNS, FEWEST_VIEWS, gain_errors
@@ -34,6 +35,11 @@ def measure_pixels(scan: Scan) -> Finding:
         calibration=calibration_of(pixels=PixelMap(shape=dead.shape, dead=listed, packed_gains=pack_gains(-errors))),
         summary=summary,
         charts=_charts(found.profile, errors, dead),
+        figures=[
+            Estimate(name="Pixels left out", value=len(listed)),
+            Estimate(name="Gains corrected", value=int(np.count_nonzero(errors))),
+            Estimate(name="Largest correction", value=100 * np.abs(np.expm1(errors)).max(), unit="%"),
+        ],
         warnings=[warning] if is_ambiguous.any() else [],
     )
 

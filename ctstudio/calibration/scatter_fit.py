@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ctstudio.calibration.finding import Finding, calibration_of, fit_charts
+from ctstudio.calibration.finding import Finding, Watcher, calibration_of, fit_charts, unwatched
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import KERNEL_EDGES, Corrections, ScatterKernel, ViewFactors
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.material import Material
@@ -76,7 +77,7 @@ def kernel_from_estimate(scan: Scan, views: Indices, scatter: Floats, mark: tupl
     return replace(finding, summary=finding.summary + elsewhere)
 
 
-def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
+def kernel_from_object(scan: Scan, materials: Sequence[Material], watch: Watcher = unwatched) -> Finding:
     """Fit a kernel to what the primary leaves unexplained in the scan of a known object.
 
     The object's primary is predicted in the central rows, from its outline and the scan's spectrum.
@@ -97,7 +98,8 @@ def kernel_from_object(scan: Scan, materials: Sequence[Material]) -> Finding:
         return to_plane @ whole.implied_scatter(kernel)
 
     per_mm, signal, corrected = attenuation_table(materials, spectrum.energies_kev), central.signal[:, 0], plane
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS):
+        watch(done / ROUNDS, f"fitting the kernel, round {done + 1} of {ROUNDS}")
         lengths_mm = phantom.lengths_mm(Measurements(corrected), spectrum)[:, views]
         passed = (np.exp(-np.tensordot(lengths_mm, per_mm, (0, 0))) * spectrum.spectral_weights).sum(axis=-1)
         primary = central.of(np.broadcast_to(plane.flat, plane.signal.shape)[views] * passed[:, None])[:, 0]
@@ -184,6 +186,12 @@ def _finding(
         calibration=calibration_of(scatter_kernel=kernel),
         summary=summary,
         charts=[*charts, kernel_chart(kernel)],
+        figures=[
+            Estimate(
+                name="Most scatter", value=100 * (fitted[shaded] / primary[shaded]).max(), unit="% of the primary"
+            ),
+            Estimate(name="RMS miss of the fit", value=100 * misfit, unit="% of the primary"),
+        ],
         warnings=warnings,
     )
 

@@ -139,7 +139,7 @@ def _protocol(options: Namespace, saved: SavedWork | None) -> Protocol:
     if options.truth and not options.truth.is_file():
         raise InputError("does not exist", file=options.truth)
     return Protocol(
-        recipe=saved.opened.document.recipe if saved else None,
+        recipe=saved.recipe.without_records() if saved else None,
         flags=flags,
         calibrations=tuple(GivenCalibration.of(one) if one else None for one in chosen_calibrations(options)),
         scans_per_run=options.scans_per_run,

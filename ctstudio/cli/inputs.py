@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.app.saved_work import SavedWork
-from ctstudio.app.storage.scanners import open_scanner
+from ctstudio.app.storage.scanners import calibration_path, open_file_or_profile, open_scanner
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.position_flag import chosen_position
@@ -19,7 +19,6 @@ from ctstudio.common.number_text import parse_count
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
-from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.volume_file import is_volume_path, read_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
 from ctstudio.recon.settings import SWITCH_OFF, SWITCH_ON, Scans, Settings
@@ -113,7 +112,10 @@ def _whole_volume(path: Path) -> Volume:
 def add_calibration_choice(parser: ArgumentParser, file_use: str, scanner_use: str, prefix: str = "") -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
-        f"--{prefix}calibration", metavar="FILE", type=Path, help=f"a file from 'ctstudio calibrate', {file_use}"
+        f"--{prefix}calibration",
+        metavar="FILE|NAME",
+        type=calibration_path,
+        help=f"a file from 'ctstudio calibrate', or a profile's name, {file_use}",
     )
     choice.add_argument(f"--{prefix}scanner", metavar="NAME", help=f"a scanner profile, {scanner_use}")
 
@@ -122,7 +124,7 @@ def chosen_calibration(options: Namespace, prefix: str = "") -> Calibration | No
     scanner, path = (getattr(options, (prefix + name).replace("-", "_")) for name in ("scanner", "calibration"))
     if scanner is not None:
         return open_scanner(scanner)
-    return open_calibration(path) if path else None
+    return open_file_or_profile(path) if path else None
 
 
 def chosen_calibrations(options: Namespace) -> list[Calibration | None]:
@@ -131,7 +133,7 @@ def chosen_calibrations(options: Namespace) -> list[Calibration | None]:
     for name, at, text in _numbered_calibrations(options):
         if at in chosen:
             raise InputError(f"scan {at + 1} has a calibration already", field=name)
-        chosen[at] = open_scanner(text) if name == "--scanner-of" else open_calibration(Path(text))
+        chosen[at] = open_scanner(text) if name == "--scanner-of" else open_file_or_profile(calibration_path(text))
     return [chosen.get(at) for at in range(1 + max(chosen, default=-1))]
 
 

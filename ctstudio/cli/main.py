@@ -93,7 +93,11 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
     ),
     "convert": ("write a scan as NumPy arrays, or for RTK", importing.convert, importing.add_convert),
     "export": ("write a volume as DICOM, or in another format", exporting.export, exporting.add_export),
-    "scanners": ("list the scanner profiles", calibrating.scanners, None),
+    "scanners": (
+        "list the scanner profiles, or print the record of one",
+        calibrating.scanners,
+        calibrating.add_scanners,
+    ),
     "qa": ("test a phantom, or measure regions, and write a report", measuring.qa, measuring.add_qa),
     "wepl": (
         "map the water-equivalent path length, or its difference between two volumes",

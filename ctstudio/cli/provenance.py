@@ -12,7 +12,7 @@ import numpy as np
 from ctstudio.analysis.dual_images import GAPS, dual_images
 from ctstudio.api.saved_session import open_session
 from ctstudio.app.editing.choices import flag, make_settings
-from ctstudio.app.storage.scanners import open_scanner
+from ctstudio.app.storage.scanners import calibration_path, open_file_or_profile, open_scanner
 from ctstudio.app.storage.session_file import is_session_path
 from ctstudio.cli.export_flags import (
     EXPORT_FLAGS,
@@ -31,7 +31,6 @@ from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.scan import Scan
 from ctstudio.core.trust_text import full_label, trust_facts
 from ctstudio.core.volume import BOUND_PREFIX, DEFAULT_ENERGY_KEV, WHOLE_QUANTITIES, Volume, quantity_label
-from ctstudio.io.calibration_file import open_calibration
 from ctstudio.io.common.json_file import encode_json
 from ctstudio.io.provenance_file import ExportedFile, open_exported
 from ctstudio.io.reports.record import VolumeRecord
@@ -62,7 +61,11 @@ def add_provenance(parser: ArgumentParser) -> None:
     group.add_argument("--volume", metavar="N", type=int, help="which of a report's volumes, from 1")
     group.add_argument("--allow-other-input", action="store_true", help="warn of other values, and do not refuse them")
     group.add_argument(
-        "--calibration", metavar="FILE", type=Path, action="append", help="for pixel gains too large for the record"
+        "--calibration",
+        metavar="FILE|NAME",
+        type=calibration_path,
+        action="append",
+        help="for pixel gains too large for the record",
     )
     group.add_argument("--scanner", metavar="NAME", action="append", help="likewise, a scanner profile")
     for name in _given_options():
@@ -124,7 +127,10 @@ def _repeat(options: Namespace) -> int:
             settings = _settings(run, options)
             inputs = _open_inputs(run, options.repeat)
         _require_not_an_input(options, inputs)
-        calibrations = [*map(open_calibration, options.calibration or ()), *map(open_scanner, options.scanner or ())]
+        calibrations = [
+            *map(open_file_or_profile, options.calibration or ()),
+            *map(open_scanner, options.scanner or ()),
+        ]
         subject = run.subject(inputs, calibrations)
     except InputError as error:
         if isinstance(error, OtherInputError):

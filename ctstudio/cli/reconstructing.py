@@ -67,7 +67,7 @@ def reconstruct(options: Namespace) -> None:
     if volume.estimates:
         print(f"\n{in_columns(estimates_listing(volume.estimates))}\n")
     write_volume(volume, options.output, choices)
-    for text in (*outputs.write(volume, choices), *trust_outputs.write(volume, inputs.saved, choices)):
+    for text in (*outputs.write(volume, choices), *trust_outputs.write(volume, subject, inputs.saved, choices)):
         warn(text)
     print(f"Wrote {options.output}: {full_label(volume)}, {volume.grid}, in {time.monotonic() - started_s:.1f} s.")
 

@@ -4,18 +4,21 @@ from argparse import ArgumentParser, Namespace
 from itertools import permutations
 from pathlib import Path
 
-from ctstudio.app.estimated_calibration import NOTHING_TO_KEEP, check_keeping, for_whole_detector
+from ctstudio.app.calibration_records import recorded_scan
+from ctstudio.app.estimated_calibration import NOTHING_TO_KEEP, check_keeping, for_whole_detector, with_records_of_run
 from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.scanners import scanner_file
 from ctstudio.cli.inputs import chosen_calibration
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.corrections import Calibration
+from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import save_calibration
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.uncertainty_maps import save_uncertainty_parts
 from ctstudio.io.volume_file import require_savable, save_companion, volume_ending
 from ctstudio.io.volumes.export_choices import ExportChoices
+from ctstudio.recon.methods import Subject
 from ctstudio.recon.settings import Settings
 
 
@@ -69,10 +72,10 @@ class TrustOutputs:
             if self._calibration and not is_of_one_scan:
                 raise InputError("needs a run of one scan; reconstruct each scan on its own")
 
-    def write(self, volume: Volume, saved: SavedWork | None, choices: ExportChoices) -> list[str]:
+    def write(self, volume: Volume, subject: Subject, saved: SavedWork | None, choices: ExportChoices) -> list[str]:
         """Return warnings. `saved` is the session that the scan came from, if any."""
         warnings = []
-        if self._calibration and (kept := self._kept_calibration(volume, saved)):
+        if self._calibration and (kept := self._kept_calibration(volume, subject, saved)):
             save_calibration(kept, self._calibration)
             print(f"Wrote {self._calibration}; use it with ctstudio reconstruct --calibration.")
             warnings += check_keeping(volume)
@@ -86,13 +89,15 @@ class TrustOutputs:
             print(f"Wrote the parts of the bound to {self._parts}.")
         return warnings
 
-    def _kept_calibration(self, volume: Volume, saved: SavedWork | None) -> Calibration | None:
+    def _kept_calibration(self, volume: Volume, subject: Subject, saved: SavedWork | None) -> Calibration | None:
         """The calibration that the run was given, with its estimates on top."""
+        assert isinstance(subject, Scan)
+        whole = saved.loaded(saved.recipe.source).scan if saved else subject
         given, estimated = chosen_calibration(self._options) or Calibration(), volume.calibration
         if saved:
             given = saved.recipe.calibration().updated(given)
-            estimated = for_whole_detector(estimated, saved.recipe, saved.loaded(saved.recipe.source).scan)
-        return given.updated(estimated) if estimated else None
+            estimated = for_whole_detector(estimated, saved.recipe, whole)
+        return given.updated(with_records_of_run(estimated, volume, recorded_scan(whole))) if estimated else None
 
 
 def _require_nothing_lost(path: Path, options: Namespace) -> None:

@@ -6,6 +6,8 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+Look = Literal["line", "dashed", "points", "joined", "bars"]
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -14,7 +16,7 @@ class Curve:
     name: str
     x: ArrayLike
     y: ArrayLike
-    look: Literal["line", "dashed", "points", "joined", "bars"] = "line"
+    look: Look = "line"
     labels: Sequence[str] = ()
 
 

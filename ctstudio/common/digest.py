@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,11 @@ def _frame_digests(frames: np.ndarray) -> bytes:
         return b"".join(hashlib.sha256(np.ascontiguousarray(frame, "<f4").data).digest() for frame in frames[span])
 
     return b"".join(in_chunks(digests, len(frames), max(1, math.prod(frames.shape[1:]))))
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return PREFIX + hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def bytes_digest(data: bytes) -> str:

@@ -9,6 +9,7 @@ from ctstudio.common.arrays import Floats, frozen_vector
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_type, require_within
 from ctstudio.core.beam import LARGEST_SCATTER_FRACTION, Beam, CalibrationRecord, is_another_voltage
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.part_record import PartRecord
 
 A_RANGE, B_RANGE_CM2_G = (0.5, 10.0), (0.0, 5.0)
 LARGEST_TILT_DEG = 10.0
@@ -287,6 +288,10 @@ class Corrections:
             )
 
 
+SPECTRUM_PART = "spectrum"
+PART_NAMES = (SPECTRUM_PART, *(one.name for one in fields(Corrections) if one.name != "kvp"))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Calibration:
     """All that was measured of one scanner at one protocol. Saved under a name, it is a scanner profile.
@@ -299,6 +304,12 @@ class Calibration:
         The name of the file that it was read from, without its ending.
     notes : tuple of str
         What `calibrate` found, one note for each part.
+    parts : tuple of str
+        The parts that it holds, by the names of their tables in its file, such as ``"spectrum"``.
+    records : dict
+        The record of each part that has one, by the same names. A record has ``made`` (ISO 8601), ``release``,
+        ``source``, ``scan`` (with ``name`` and ``digest``, or None), ``inputs``, ``summary``, ``figures`` (each an
+        `Estimate`) and ``warnings``. `calibration_report` lays them out with their plots.
 
     Examples
     --------
@@ -312,6 +323,15 @@ class Calibration:
     beam: Beam | None = None
     corrections: Corrections = field(default_factory=Corrections)
     notes: tuple[str, ...] = ()  # what was found, where it has just been measured
+    records: dict[str, PartRecord] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # A record never outlasts its part.
+        object.__setattr__(self, "records", {name: self.records[name] for name in self.parts if name in self.records})
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (*([SPECTRUM_PART] if self.beam else []), *self.corrections.parts)
 
     def updated(self, newer: "Calibration") -> "Calibration":
         """Return this calibration with the parts of a newer one in place of its own.
@@ -339,4 +359,6 @@ class Calibration:
         'Linac'
         """
         require_type(newer, Calibration, "newer", "a Calibration")
-        return replace(self, beam=newer.beam or self.beam, corrections=self.corrections.updated(newer.corrections))
+        corrections = self.corrections.updated(newer.corrections)
+        records = {name: record for name, record in self.records.items() if name not in newer.parts} | newer.records
+        return replace(self, beam=newer.beam or self.beam, corrections=corrections, records=records)

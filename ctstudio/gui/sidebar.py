@@ -10,6 +10,7 @@ from ctstudio.app.presenters.descriptions import describe_job
 from ctstudio.app.presenters.goals import CALIBRATE, CHECK_PHANTOM, GOALS, RECONSTRUCT, Goal
 from ctstudio.app.presenters.standing import assumptions, standings
 from ctstudio.gui import theme
+from ctstudio.gui.calibrate.chooser import ProfileButton
 from ctstudio.gui.step_button import STEP_GLYPHS, StepButton
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import ElidedLabel, button, column, holder, label, scrolling, tip, tool_button
@@ -51,6 +52,7 @@ class Sidebar(QFrame):
         self.note, self._rule, self._grid = label(tone="faint", wraps=True), QFrame(), QGridLayout()
         self.reconstruct, self._progress = QPushButton(), QProgressBar()
         self._run, self._status = ElidedLabel(), ElidedLabel("faint")
+        self.profile = ProfileButton(studio)
         self._lay_out()
         studio.changed.connect(self._refresh)
         studio.judged.connect(self._refresh)
@@ -88,7 +90,7 @@ class Sidebar(QFrame):
         self._area = scrolling(holder(self._grid), characters=WIDTH_IN_CHARACTERS)
         self._area.setMinimumWidth(1)
         self.setMinimumWidth(NARROW_WIDTH)  # so that the window can be made narrow enough to fold it
-        parts = self.goal_button, self._area, self._run, self._status, self._progress, self.reconstruct
+        parts = self.goal_button, self._area, self._run, self._status, self._progress, self.profile, self.reconstruct
         layout = column(*parts, grow=self._area, gap=MARGIN)
         layout.setContentsMargins(MARGIN, MARGIN, MARGIN, MARGIN)
         self.setLayout(layout)
@@ -135,7 +137,7 @@ class Sidebar(QFrame):
         for one in self.steps.values():
             one.show_as(is_icon=self.is_narrow or one in icons)
         self.more.setVisible(not self.is_narrow)
-        for first, second in pairwise([self.goal_button, *lines, *icons, self.reconstruct]):
+        for first, second in pairwise([self.goal_button, *lines, *icons, self.profile, self.reconstruct]):
             QWidget.setTabOrder(first, second)
 
     def _fit_width(self) -> None:
@@ -143,6 +145,7 @@ class Sidebar(QFrame):
         self.goal_button.setText("" if self.is_narrow else self.goal.title)
         self.goal_button.setAccessibleName(f"Job: {self.goal.title}")
         theme.set_icon(self.goal_button, GOAL_GLYPHS[self.goal])
+        self.profile.show_text(not self.is_narrow)
         self.reconstruct.setText("" if self.is_narrow else " Reconstruct")
 
     def _show_note(self) -> None:

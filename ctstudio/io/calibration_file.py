@@ -12,10 +12,12 @@ from ctstudio.core.beam import CalibrationRecord
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.toml_section import TomlSection, open_toml, write_toml
+from ctstudio.io.part_records import StoredPartRecord, restored_records, stored_records
 
 Part = TypeVar("Part")
 
-CALIBRATION_FORMAT = 1
+CALIBRATION_FORMAT = 2
+FORMAT_WITHOUT_RECORDS = 1  # which earlier releases read too
 _CORRECTIONS = tuple(part.name for part in fields(Corrections))
 
 
@@ -30,14 +32,18 @@ def open_calibration(path: str | PathLike[str]) -> Calibration:
 
 def read_calibration(document: dict[str, Any], name: str, files: list[Path]) -> Calibration:
     """Read what `calibration_document` returned. `files` starts with the file that holds it."""
-    top, beam = TomlSection(document, ("format", "calibration", "spectrum", *_CORRECTIONS), files), None
+    top, beam = TomlSection(document, ("format", "calibration", "spectrum", *_CORRECTIONS, "records"), files), None
     if "calibration" in top or "spectrum" in top:
         values = top.section("calibration", None).values
         with error_context(section="calibration"):
             record = _read(values, CalibrationRecord)
         beam = replace(read_beam(top), calibration=record)
     corrections = _read({part: top.values[part] for part in _CORRECTIONS if part in top}, Corrections)
-    return Calibration(name=name, beam=beam, corrections=corrections)
+    stored = {}
+    for part, values in top.section("records", None).values.items() if "records" in top else ():
+        with error_context(section=f"records.{part}"):
+            stored[part] = _converted(values, StoredPartRecord)
+    return Calibration(name=name, beam=beam, corrections=corrections, records=restored_records(stored))
 
 
 def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> None:
@@ -50,9 +56,11 @@ def save_calibration(calibration: Calibration, path: str | PathLike[str]) -> Non
 
 def calibration_document(calibration: Calibration) -> dict[str, Any]:
     """The keys and tables of a calibration's file."""
-    document, beam = {"format": CALIBRATION_FORMAT} | _plain(calibration.corrections), calibration.beam
+    document, beam = {"format": FORMAT_WITHOUT_RECORDS} | _plain(calibration.corrections), calibration.beam
     if beam and beam.calibration:
         document |= {"calibration": _plain(beam.calibration), "spectrum": beam_table(beam)}
+    if calibration.records:
+        document |= {"format": CALIBRATION_FORMAT, "records": _plain(stored_records(calibration.records))}
     return document
 
 
@@ -60,21 +68,25 @@ def _plain(part: object) -> dict[str, Any]:
     """Turn a part into plain values. TOML has no null, so what is absent is left out."""
 
     def present(value: Any) -> Any:
-        return (
-            {key: present(one) for key, one in value.items() if one is not None} if isinstance(value, dict) else value
-        )
+        if isinstance(value, dict):
+            return {key: present(one) for key, one in value.items() if one is not None}
+        return type(value)(map(present, value)) if isinstance(value, list | tuple) else value
 
     return present(msgspec.to_builtins(part, enc_hook=float))
 
 
 def _read(values: dict[str, Any], kind: type[Part]) -> Part:
+    part = _converted(values, kind)
+    _require_known(values, asdict(part))  # type: ignore[call-overload]
+    return part
+
+
+def _converted(values: object, kind: type[Part]) -> Part:
     try:
-        part = msgspec.convert(values, kind)
+        return msgspec.convert(values, kind)
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$.")
         raise InputError(cause[0].lower() + cause[1:], field=place.rstrip("`")) from None
-    _require_known(values, asdict(part))  # type: ignore[call-overload]
-    return part
 
 
 def _require_known(given: dict[str, Any], read: dict[str, Any]) -> None:

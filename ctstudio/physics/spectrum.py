@@ -65,6 +65,11 @@ def source_spectrum(beam: Beam) -> PhotonSpectrum:
     return tube_spectrum(beam.source) if isinstance(beam.source, Tube) else beam.source
 
 
+def per_kev(energies_kev: Floats, shares: Floats) -> Floats:
+    """Shares of bins as a density, so that bins of any width draw the same curve."""
+    return shares / np.gradient(energies_kev) if energies_kev.size > 1 else shares
+
+
 def half_value_layer_mm(spectrum: PhotonSpectrum) -> float:
     """The aluminium that halves the air kerma of a narrow beam."""
     energies_kev = spectrum.energies_kev

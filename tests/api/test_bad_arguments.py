@@ -67,6 +67,7 @@ def calls():
         "Material.stopping_power_ratio": (water.stopping_power_ratio, {}),
         "Region": (lambda **given: ct.measure(volume, [ct.Region(**given)]), vars(regions[0])),
         "calibrate": (ct.calibrate, {"scan": None, "measure": "density"}),
+        "calibration_report": (ct.calibration_report, {"calibration": calibration}),
         "check_energies": (ct.check_energies, {"volume": dual, "regions": regions}),
         "check_phantom": (ct.check_phantom, {"volume": volume, "phantom": "catphan504"}),
         "find_material": (ct.find_material, {"name": "water"}),

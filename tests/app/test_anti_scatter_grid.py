@@ -9,10 +9,10 @@ import pytest
 import ctstudio
 from ctstudio import InputError
 from ctstudio.app.editing.beam_draft import BeamDraft
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.editing.swaps import with_calibration, without_part
-from ctstudio.app.presenters.descriptions import describe_beam
 from ctstudio.app.presenters.scripts import needs_session_file
 from ctstudio.app.storage.session_file import load_session
 from ctstudio.calibration.beam import WedgeStep, beam_from_wedge

@@ -14,7 +14,8 @@ import ctstudio
 from ctstudio import AccuracyWarning, Calibration, Fbp, InputError, Polyquant, Pwls, calibrate, find_material
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import Roi
-from ctstudio.app.calibrating import Bench, Request
+from ctstudio.app.calibrating import Bench
+from ctstudio.app.calibration_request import Request
 from ctstudio.app.editing import swaps
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import load_scan

@@ -53,15 +53,15 @@ def test_a_profile_grows_part_by_part_and_is_used_by_name(tmp_path, capsys):
     assert run("calibrate", tmp_path / "tank", "--measure", "pixels,axis", "--scanner", "Bench 1") == 0
     flags = "--measure", "water-curve,bone", "--material", "water", "--report", tmp_path / "r.html"
     assert run("calibrate", tmp_path / "tank", *flags, "--scanner", "bench 1") == 0
-    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 5
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 10  # the earlier parts too
     capsys.readouterr()
     assert run("scanners") == 0
     assert re.findall(r"^ *([^:\n]+)", capsys.readouterr().out, re.MULTILINE) == [
-        "Bench 1", "Dead pixels and rings", "Centre of rotation", "Water curve", "A and B"
+        "Bench 1", "Dead pixels and rings", "Centre of rotation", "Water curve", "Beam hardening in bone"
     ]  # fmt: skip
     assert run("calibrate", tmp_path / "tank", "--measure", "axis", "-o", ctstudio.scanner_file("Bench 1")) == 2
-    assert "Water curve, A and B, which would be lost" in capsys.readouterr().err
-    flags = "--scanner", "Bench 1", "--method", "joseph-spital", "--quantity", "mass-density"
+    assert "Water curve, Beam hardening in bone, which would be lost" in capsys.readouterr().err
+    flags = "--calibration", "bench 1", "--method", "joseph-spital", "--quantity", "mass-density"
     assert run("reconstruct", tmp_path / "tank", *flags, "-o", tmp_path / "v.npy") == 0
     assert np.abs(np.load(tmp_path / "v.npy") - TANK.truth(SLICE, "mass-density").values).mean() < 0.01
 

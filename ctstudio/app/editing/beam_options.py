@@ -27,7 +27,8 @@ TUBE_OPTIONS = {
         label="Anode",
         kind="choice",
         choices=tuple(ANODES),
-        help="the element of the tube's target. CT tubes have tungsten (W). The others are modelled up to 50 kV",
+        help="the element of the tube's target",
+        advice="CT tubes have tungsten. Change it for a mammography or laboratory tube; those are modelled up to 50 kV",
     ),
     "anode_deg": Option(
         label="Anode angle",
@@ -53,6 +54,7 @@ DETECTOR_OPTIONS = {
         choices=WEIGHTINGS,
         help="energy: each photon counts by its energy, as in most CT detectors. Counting: all count alike. "
         "Included: the table holds the response already",
+        advice="Change it for a photon-counting detector, or for a table that was measured with the detector",
     ),
     "bin_kev": Option(
         label="Energy bin",
@@ -69,6 +71,7 @@ DETECTOR_OPTIONS = {
         choices=("CsI", "GOS", "CdTe", "CdWO4", "Si"),
         unset="ideal",
         help="a real scintillator lets hard photons through, so the signal is softer than the beam",
+        advice="Choose your detector's material if you know it; most flat panels have CsI",
     ),
     "scintillator_mm": Option(
         label="Its thickness", kind="number", unit="mm", limits=(1e-4, THICKEST_MM), help="about 0.6 mm in a flat panel"
@@ -80,6 +83,7 @@ DETECTOR_OPTIONS = {
         limits=(0, LARGEST_SCATTER_FRACTION),
         unset="0",
         help="the share of the flat field (air scan) that no object attenuates; left out, it causes cupping",
+        advice="Leave it empty unless you have measured it; Calibrate does",
     ),
 }
 BOWTIE_OPTIONS = {
@@ -89,6 +93,7 @@ BOWTIE_OPTIONS = {
         choices=("Al", "Teflon", "PMMA", "Cu"),
         unset="no bowtie",
         help="a shaped filter hardens the beam towards the edges; the flat field already holds its attenuation",
+        advice="Choose its material if the scan was taken with one",
     ),
     "bowtie_centre_mm": Option(
         label="At the centre",

@@ -10,6 +10,6 @@ PART_TITLES = {
     "scatter_kernel": "Scatter",
     BEAM: "Spectrum",
     "water_curve": "Water curve",
-    "bone": "A and B",
+    "bone": "Beam hardening in bone",
     "density_curve": "CT number to density",
 }

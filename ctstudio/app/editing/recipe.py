@@ -14,6 +14,7 @@ from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.frame_of_reference import orbit_origin
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
+from ctstudio.core.part_record import PartRecord
 from ctstudio.core.readings import aligned
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import QUANTITIES, QUANTITIES_AT_AN_ENERGY
@@ -50,6 +51,7 @@ class ScanInputs:
     beam: BeamDraft
     corrections: Corrections = field(default_factory=Corrections)
     scanner: str = ""  # the profile that the calibration came from or was saved as, until a part is changed
+    records: dict[str, PartRecord] = field(default_factory=dict)  # of the calibration's parts; they bear on no result
 
     @classmethod
     def of(cls, loaded: LoadedScan) -> "ScanInputs":
@@ -167,6 +169,9 @@ class Recipe:
         channels[self.active] = replace(self.channel, **parts)
         return replace(self, channels=tuple(channels))
 
+    def without_records(self) -> "Recipe":
+        return replace(self, channels=tuple(replace(one, records={}) for one in self.channels))
+
     def with_position(self, patient_position: str) -> "Recipe":
         """Set it for every scan, since all are of one object. Empty text goes back to what each states."""
         return replace(self, channels=tuple(replace(one, patient_position=patient_position) for one in self.channels))
@@ -234,7 +239,7 @@ class Recipe:
     def calibration(self) -> Calibration:
         """What has been measured. A beam that was only described is no part of it."""
         beam = self.beam.beam() if self.beam.calibration else None
-        return Calibration(name=self.scanner, beam=beam, corrections=self.corrections)
+        return Calibration(name=self.scanner, beam=beam, corrections=self.corrections, records=self.channel.records)
 
     def with_texts(self, part: str, **texts: str) -> "Recipe":
         """Set fields of one of the mappings. Empty text returns a field to its default."""

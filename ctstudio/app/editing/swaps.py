@@ -11,7 +11,8 @@ from ctstudio.app.editing.scan_edits import edited_geometry
 from ctstudio.app.editing.source import LoadedScan
 from ctstudio.calibration.finding import calibration_of
 from ctstudio.common.errors import InputError
-from ctstudio.core.corrections import Calibration, Corrections
+from ctstudio.core.corrections import SPECTRUM_PART, Calibration, Corrections
+from ctstudio.core.part_record import PartRecord
 from ctstudio.core.readings import aligned
 from ctstudio.core.scan import Scan
 from ctstudio.physics.spectrum import source_spectrum
@@ -20,9 +21,8 @@ from ctstudio.physics.spectrum import source_spectrum
 def with_calibration(recipe: Recipe, whole: Scan, calibration: Calibration) -> Recipe:
     """All of a profile, in place of any other. Raises `InputError` if it does not suit the scan."""
     bare = without_part(recipe, whole, BEAM) if recipe.beam.calibration else recipe
-    return with_parts(bare.with_active(corrections=Corrections()), whole, calibration).with_active(
-        scanner=calibration.name
-    )
+    bare = bare.with_active(corrections=Corrections())
+    return with_parts(bare, whole, calibration).with_active(scanner=calibration.name)
 
 
 def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
@@ -35,7 +35,8 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
         pixels.fitted_to(whole.geometry.shape[1:], whole.trimmed_pixels)
     known.corrections.require_voltage_of(whole.beam)
     if beam := newer.beam:
-        whole.with_beam(replace(beam, bowtie=None))
+        if whole.beam:
+            whole.beam.require_same_protocol(beam)
         if beam.bowtie and "bowtie" not in draft.fields:
             draft = draft.with_fields(bowtie=beam.bowtie.material).with_bowtie_profile(
                 beam.bowtie.thickness_mm, whole.geometry.columns
@@ -53,11 +54,20 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
     if newer.corrections.bone:
         recipe = recipe.with_texts("settings", bone_a="", bone_b="")  # which would override it
     aligned(edited_geometry(whole.geometry, recipe.geometry), known.corrections.alignment)
-    return recipe.with_active(beam=draft, corrections=known.corrections, scanner="")
+    records = known.records
+    if draft.table_calibration and not known.beam:  # a measured spectrum waits while a tube is chosen
+        records = records | _records_of(recipe, SPECTRUM_PART)
+    return recipe.with_active(beam=draft, corrections=known.corrections, records=records, scanner="")
+
+
+def _records_of(recipe: Recipe, part: str) -> dict[str, PartRecord]:
+    return {name: record for name, record in recipe.channel.records.items() if name == part}
 
 
 def without_part(recipe: Recipe, whole: Scan, part: str) -> Recipe:
     """`part` is a field of `Corrections`, or empty for the beam, which goes back to a typed tube or the scan's own."""
+    records = {name: one for name, one in recipe.channel.records.items() if name != (part or SPECTRUM_PART)}
+    recipe = recipe.with_active(records=records)
     if part:
         return recipe.with_active(corrections=replace(recipe.corrections, **{part: None}), scanner="")
     draft, own = recipe.beam, BeamDraft.of(whole.beam)
@@ -103,10 +113,12 @@ def for_another_scan(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]:
     for part, title in PART_TITLES.items():
         try:
             if part in recipe.corrections.parts:
-                own = {part: recipe.corrections.parts[part], "kvp": recipe.corrections.kvp}
-                fresh = with_parts(fresh, loaded.scan, calibration_of(**own))
+                own = calibration_of(**{part: recipe.corrections.parts[part], "kvp": recipe.corrections.kvp})
+                fresh = with_parts(fresh, loaded.scan, replace(own, records=_records_of(recipe, part)))
             elif part == BEAM and recipe.beam.calibration:
-                fresh = with_parts(fresh, loaded.scan, Calibration(beam=recipe.beam.beam()))
+                fresh = with_parts(
+                    fresh, loaded.scan, Calibration(beam=recipe.beam.beam(), records=_records_of(recipe, SPECTRUM_PART))
+                )
                 # Reading the table scales it to a sum of one, which can change its last digits.
                 fresh = fresh.with_active(beam=replace(fresh.beam, table=recipe.beam.table))
         except InputError as error:

@@ -1,140 +1,152 @@
 """What the window asks before it measures each topic, and the `Bench` that the answers make."""
 
+import math
+import re
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ctstudio.app.calibrating import CURVE_METHODS, USUAL_WATER_MM, Bench, Request, known_materials
+from ctstudio.app.calibrating import TOPICS, Bench
+from ctstudio.app.calibration_request import OWN_ESTIMATE, PHANTOM, REGIONS, SOURCES, Request, known_materials
 from ctstudio.app.document import Document
+from ctstudio.app.editing.calibration_parts import BEAM
 from ctstudio.app.editing.choices import parse_options
 from ctstudio.app.editing.material_rows import fitted_materials
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.swaps import without_part
 from ctstudio.app.phantoms import AUTOMATIC
+from ctstudio.app.presenters.calibration_fields import DEFAULTS, OPTIONS
 from ctstudio.common.errors import InputError
-from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP
+from ctstudio.common.number_text import exact_text
+from ctstudio.core.corrections import Calibration
 from ctstudio.core.scan import Scan
-from ctstudio.physics.material import DENSITY_RANGE_G_CM3
-from ctstudio.recon.settings import Option
+from ctstudio.physics.library import find_material
 
-OPTIONS = {
-    "wedge": Option(
-        label="Readings",
-        kind="file",
-        unset="a table",
-        help="columns thickness_mm and reading, with a row of thickness 0 for air; a column may name the materials",
-    ),
-    "material": Option(
-        label="Material",
-        kind="name",
-        choices=("Water", "PMMA", "Polystyrene", "LDPE", "Delrin", "Aluminium"),
-        help="of the object's body or of the wedge: a name, or a formula with a density",
-    ),
-    "density": Option(
-        label="Its density",
-        kind="number",
-        unit="g/cm³",
-        limits=DENSITY_RANGE_G_CM3,
-        unset="nominal",
-        help="every later density is in proportion to this one",
-    ),
-    "inserts": Option(
-        label="Inserts",
-        kind="name",
-        choices=("Mineral bone", "Teflon", "Aluminium"),
-        unset="none",
-        help="its other materials, with ; between them and any density after =, as in Mineral bone; Teflon = 2.16",
-    ),
-    "kvp": Option(
-        label="Tube voltage",
-        kind="number",
-        unit="kV",
-        limits=(LOWEST_KVP, HIGHEST_KVP),
-        unset="from the scan",
-        help="without it, here or in the scan, only these materials can be trusted afterwards",
-    ),
-    "scatter": Option(
-        label="Estimate", kind="file", unset="an array", help="in the unit of the projections, a frame a view"
-    ),
-    "view_step": Option(
-        label="One view in",
-        kind="count",
-        limits=(1, 1000),
-        help="the estimate holds, or is used at, every so many views",
-    ),
-    "water_mm": Option(
-        label="Behind water", kind="number", unit="mm", limits=(1, 600), help="the usual path through your objects"
-    ),
-    "bone_density": Option(
-        label="Densest bone",
-        kind="number",
-        unit="g/cm³",
-        limits=(1.5, 3.5),
-        help="in the central slice; it alone fixes A",
-    ),
-    "density_table": Option(
-        label="Table", kind="file", unset="a table", help="columns hu, and electron_density or others"
-    ),
-    "method": Option(
-        label="Method", kind="choice", choices=CURVE_METHODS, help="whose CT numbers the inserts are read in"
-    ),
-}
-DEFAULTS = {
-    "material": "Water",
-    "view_step": "1",
-    "water_mm": f"{USUAL_WATER_MM:g}",
-    "bone_density": "1.92",
-    "method": "fbp",
-}
+FORM, PROFILE_FORM = "calibrate", "calibrate.profile"  # their names among the document's forms
 
-_OBJECT = ("material", "density", "inserts")
-_OF_A_BEAM: dict[str, tuple[str, ...]] = {
-    "This scan, of a known object": (*_OBJECT, "kvp"),
-    "A step wedge's readings": ("wedge", "material", "density", "kvp"),
-}
-REGIONS, PHANTOM = "The drawn regions", "A phantom's inserts"
-# The fields of each source of each topic.
-SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
-    "pixels": {"This scan": ()},
-    "axis": {"This scan": ()},
-    "glare": {"This scan": ()},
-    "lag": {"This scan": ()},
-    "scatter": {
-        "This scan, of a known object": _OBJECT,
-        "The scan's own estimate": ("view_step",),
-        "An estimate in a file": ("scatter", "view_step"),
-    },
-    "spectrum": _OF_A_BEAM,
-    "water-curve": _OF_A_BEAM,
-    "bone": {"The spectrum": ("water_mm",), "This scan, with bone": ("bone_density",)},
-    "density": {"The Materials step": (), PHANTOM: ("method",), REGIONS: ("method",), "A table": ("density_table",)},
-}
-ABOUT = {
-    "pixels": "Finds dead pixels, and the gains that make rings. Best on a plain phantom off centre, or on air.",
-    "axis": "Finds the centre of rotation and the detector's tilt from opposite rays. Scan a full turn of sharp edges.",
-    "glare": "The light that the panel spreads sideways. Scan a dense object with air on both sides.",
-    "lag": "The charge that the panel gives up in later views. Scan a dense object far off centre.",
-    "scatter": "Fits a kernel, from which each later run estimates its scatter. An object needs a trusted spectrum.",
-    "spectrum": "Bends the tube's spectrum to fit known materials, about as thick as your objects and wholly in view.",
-    "water-curve": "For Water-curve SIR and Joseph–Spital, which then need no spectrum. Scan water or PMMA.",
-    "bone": "How bone differs from water, for Water-curve SIR and Joseph–Spital. Unset, they follow from the beam.",
-    "density": "Turns the CT numbers of FBP, PWLS, Mono-SIR and IMPACT into densities, in place of the model fit.",
-}
+
+@dataclass(frozen=True)
+class Answers:
+    """The Calibrate step's form as it is shown: the texts of its fields, and the source of each topic.
+
+    Until something is typed, it shows how the calibration in use was measured.
+    """
+
+    texts: Mapping[str, str]
+
+    @classmethod
+    def of(cls, document: Document, whole: Scan | None) -> "Answers":
+        assert document.recipe
+        if typed := document.texts(FORM):
+            return cls(typed)
+        proposed = {_source_field(topic): next(iter(sources)) for topic, sources in SOURCES.items()}
+        if whole and whole.scatter is not None:
+            proposed[_source_field("scatter")] = OWN_ESTIMATE
+        recorded = _recorded_texts(known_calibration(document.recipe))
+        if "material" not in recorded:
+            proposed |= _texts_in_name(document.recipe.source.name, has_beam=document.recipe.has_beam)
+        return cls(proposed | recorded)
+
+    def source(self, topic: str) -> str:
+        chosen = self.texts.get(_source_field(topic), "")
+        return chosen if chosen in SOURCES[topic] else next(iter(SOURCES[topic]))
+
+    def fields(self, topic: str) -> tuple[str, ...]:
+        return SOURCES[topic][self.source(topic)]
+
+    def with_source(self, topic: str, source: str) -> "Answers":
+        return Answers({**self.texts, _source_field(topic): source})
+
+    def with_text(self, name: str, text: str) -> "Answers":
+        texts = {**self.texts, name: text}
+        if name == "material" and (text or DEFAULTS[name]) != self.texts.get(name, DEFAULTS[name]):
+            texts["density"] = ""  # which was the other material's
+        return Answers({key: one for key, one in texts.items() if one})
+
+    def in_forms(self, document: Document) -> dict[str, dict[str, str]]:
+        """The document's forms, with these answers."""
+        return document.forms | {FORM: dict(self.texts)}
+
+
+def answers_for_profile(document: Document, name: str) -> dict[str, dict[str, str]]:
+    """The document's forms, so that the Calibrate step shows the inputs and the name of a profile that is chosen."""
+    forms = document.with_texts(PROFILE_FORM, {"scanner": name}).forms
+    return {form: texts for form, texts in forms.items() if form != FORM}
+
+
+def known_calibration(recipe: Recipe) -> Calibration:
+    """What has been measured, without a spectrum whose fields have a problem. The Spectrum step says which."""
+    try:
+        return recipe.calibration()
+    except InputError:
+        return Calibration(name=recipe.scanner, corrections=recipe.corrections, records=recipe.channel.records)
+
+
+def _source_field(topic: str) -> str:
+    return f"source.{topic}"
+
+
+def _recorded_texts(known: Calibration) -> dict[str, str]:
+    """Topics share their fields. Those of the spectrum count first, and then those of the latest part."""
+    texts, curve = dict[str, str](), known.corrections.water_curve
+    if own := (known.beam and known.beam.calibration) or (curve and curve.record):
+        # All that a part without a record says of its inputs.
+        body, *inserts = own.material.split(" and ")
+        with suppress(InputError):
+            find_material(body, own.density_g_cm3)
+            texts = {"material": body, "density": exact_text(own.density_g_cm3), "inserts": "; ".join(inserts)}
+            if kvp := known.corrections.kvp or (known.beam and known.beam.known_kvp):
+                texts["kvp"] = f"{math.ceil(kvp)}"
+    recorded = [(topic, known.records[one.key]) for topic, one in TOPICS.items() if one.key in known.records]
+    for topic, record in sorted(recorded, key=lambda pair: (pair[0] == "spectrum", pair[1].made)):
+        if record.source in SOURCES[topic]:
+            texts |= {name: record.inputs.get(name, "") for name in SOURCES[topic][record.source]}
+            texts[_source_field(topic)] = record.source
+    return {name: text for name, text in texts.items() if text}
+
+
+def _texts_in_name(scan_name: str, *, has_beam: bool) -> dict[str, str]:
+    """The one phantom's material, and the one voltage, that a name such as "Acrylic disc, 45 kV" holds."""
+    named = set()
+    for word in re.findall("[A-Za-z]{4,}", scan_name):
+        with suppress(InputError):
+            named.add(find_material(word).name)
+    found = {
+        "material": named & set(OPTIONS["material"].choices),
+        "kvp": set() if has_beam else set(re.findall(r"(?i)(?<![\d.,/])(\d{2,3}) ?kVp?(?![a-z])", scan_name)),
+    }
+    return {name: texts.pop() for name, texts in found.items() if len(texts) == 1}
+
+
+def bench_inputs(recipe: Recipe) -> tuple[object, ...]:
+    """What a measurement takes from the recipe, beside the corrections."""
+    return recipe.source, recipe.geometry, recipe.reduction, recipe.channel.patient_position, recipe.beam.in_effect()
+
+
+def require_same_inputs(recipe: Recipe | None, measured_with: Recipe) -> None:
+    """A measurement is used only with the scan, the beam and the other parts that it was made with."""
+    if not recipe or (bench_inputs(recipe), recipe.corrections) != (
+        bench_inputs(measured_with),
+        measured_with.corrections,
+    ):
+        raise InputError("The scan, its spectrum or its calibration changed during the measurement. Measure again.")
 
 
 def bench_of(recipe: Recipe, whole: Scan, request: Request, topic: str) -> Bench:
     """The scan has the beam as it is stated or typed, and the calibration goes on top."""
     if topic == "axis":  # an old alignment may not suit a newly typed offset
         recipe = without_part(recipe, whole, "alignment")
-    stated = without_part(recipe, whole, "") if recipe.beam.calibration else recipe
+    stated = without_part(recipe, whole, BEAM) if recipe.beam.calibration else recipe
     return Bench(stated.channel.uncorrected(whole, recipe.grid), request, recipe.calibration(), recipe.layout(whole)[1])
 
 
-def typed_request(topic: str, source: str, typed: Mapping[str, str], document: Document, whole: Scan) -> Request:
+def typed_request(topic: str, answers: Answers, document: Document, whole: Scan) -> Request:
     """Raises `InputError` for a field that is bad or missing."""
-    recipe, options = document.recipe, {name: OPTIONS[name] for name in SOURCES[topic][source]}
+    recipe, source = document.recipe, answers.source(topic)
+    options = {name: OPTIONS[name] for name in answers.fields(topic)}
     assert recipe
-    values = parse_options(options, DEFAULTS) | parse_options(options, typed)
+    values = parse_options(options, DEFAULTS) | parse_options(options, answers.texts)
     for name in (name for name, option in options.items() if option.kind == "file"):
         if name not in values:
             raise InputError("choose a file", field=name)

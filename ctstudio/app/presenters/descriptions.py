@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ctstudio.app.document import Record
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, POSITION_OPTION, REDUCTION_OPTIONS
 from ctstudio.app.jobs import Job
 from ctstudio.backends.registry import examine_devices
@@ -11,7 +12,6 @@ from ctstudio.calibration.scatter_fit import describe_kernel
 from ctstudio.common.compilation import COMPILER
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import describe_size
-from ctstudio.core.beam import ANODES, USUAL_ANODE, Beam, Tube
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION, position_text
@@ -164,23 +164,3 @@ def describe_parts(calibration: Calibration) -> dict[str, str]:
     if own.density_curve:
         parts["density"] = f"From {own.density_curve.table.name}"
     return parts
-
-
-def describe_beam(beam: Beam | None) -> str:
-    if beam is None:
-        return "unknown"
-    source, extras = beam.source, ", bowtie" if beam.bowtie else ""
-    if beam.anti_scatter_grid:
-        extras += f", {beam.anti_scatter_grid}"
-    if beam.bin_kev:
-        extras += f", bin {beam.bin_kev[0]:g} to {beam.bin_kev[1]:g} keV"
-    if isinstance(source, Tube):
-        filters = "".join(f", {layer.thickness_mm:g} mm {layer.material}" for layer in source.filters)
-        anode = "" if source.anode == USUAL_ANODE else f", {ANODES[source.anode]} anode"
-        return f"{source.kvp:g} kVp{anode}{filters if source.is_filtration_known else ', filtration unknown'}{extras}"
-    if record := beam.calibration:
-        return (
-            f"Calibrated on {record.longest_path_mm:.0f} mm of {record.material}: "
-            f"mean {source.mean_kev:.1f} keV, scatter {beam.scatter_fraction:.1%}{extras}"
-        )
-    return f"Spectrum up to {beam.highest_kev:.0f} keV, mean {source.mean_kev:.1f} keV{extras}"

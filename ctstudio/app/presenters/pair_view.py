@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from ctstudio.app.document import Document
 from ctstudio.app.editing.class_edits import basis_names
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.presenters.beam_view import per_kev
 from ctstudio.app.presenters.review import Review
 from ctstudio.common.arrays import Floats
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.effective_energy import effective_energy_kev, separation
 from ctstudio.physics.material import WATER
+from ctstudio.physics.spectrum import per_kev
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.recon.spectral.matching import ray_difference
 from ctstudio.recon.spectral.output import USUAL_ENERGIES_KEV

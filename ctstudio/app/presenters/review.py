@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ctstudio.app.editing.beam_draft import BeamDraft, check_voltage
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.material_rows import fitted_materials, set_name
 from ctstudio.app.editing.object_materials import are_tissues_assumed
 from ctstudio.app.editing.recipe import ORDINALS, Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.presenters.beam_view import view_beam
-from ctstudio.app.presenters.descriptions import counted, describe_beam, describe_error
+from ctstudio.app.presenters.descriptions import counted, describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC, Exposure, view_fit
 from ctstudio.app.presenters.scatter_view import ScatterInputs
 from ctstudio.common.errors import InputError

@@ -1,5 +1,7 @@
 """Scanner profiles: calibrations that are kept under a name, in the user's own folder."""
 
+import itertools
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +15,18 @@ LONGEST_NAME = 80
 
 
 def scanner_names() -> list[str]:
-    return sorted((path.stem for path in _folder().glob("*.toml")), key=str.casefold)
+    return [path.stem for path in scanner_files()]
+
+
+def scanner_files() -> list[Path]:
+    return sorted(_folder().glob("*.toml"), key=lambda path: path.stem.casefold())
+
+
+def unused_scanner_name(wanted: str) -> str:
+    """`wanted`, with a number after it if a profile has that name."""
+    used = {name.casefold() for name in scanner_names()}
+    names = (f"{wanted} {number}" if number > 1 else wanted for number in itertools.count(1))
+    return next(name for name in names if name.casefold() not in used)
 
 
 def scanner_file(name: str) -> Path:
@@ -33,6 +46,20 @@ def open_scanner(name: str) -> Calibration:
     if not (path := scanner_file(name)).exists():
         hint = suggestion(name, scanner_names()) or "; 'ctstudio scanners' lists them"
         raise InputError(f"no profile is called '{name}'{hint}", field="scanner")
+    return open_calibration(path)
+
+
+def calibration_path(text: str) -> Path:
+    """The file that `text` names or, if there is no such file, the profile of that name."""
+    known = (path for path in scanner_files() if path.stem.casefold() == text.strip().casefold())
+    return Path(text) if os.path.isfile(text) else next(known, Path(text))
+
+
+def open_file_or_profile(path: Path) -> Calibration:
+    """Open what `calibration_path` returned."""
+    if path.suffix.lower() != ".toml" and len(path.parts) == 1 and not os.path.exists(path):
+        hint = suggestion(path.name, scanner_names()) or "; 'ctstudio scanners' lists the profiles"
+        raise InputError(f"does not exist, and no profile has this name{hint}", file=path)
     return open_calibration(path)
 
 

@@ -1,4 +1,4 @@
-"""A and B on sliders, with the central slice corrected as they move."""
+"""The beam hardening in bone on sliders, with the central slice corrected as they move."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,11 +9,13 @@ from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
 from ctstudio.calibration.bone import BoneSlice
 from ctstudio.calibration.finding import Finding
 from ctstudio.core.corrections import A_RANGE, B_RANGE_CM2_G, BoneTerms
+from ctstudio.core.part_record import RecordedScan
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.parts import label, tip
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest, Worker
 
 STEPS = 500
+_NAMES = "Strength, A", "Hardening, B"
 _TIPS = "Raise it while bone reads too dense", "Raise it while dark bands join the bones; lower it if they turn bright"
 
 
@@ -29,15 +31,14 @@ class BoneSliders(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.preview: Finding | None = None
-        self.problem = ""
+        self._preview_problem = ""
         self.sliders, self._values = [QSlider(Qt.Orientation.Horizontal) for _ in "AB"], [label(), label()]
         self._worker = Worker(self)
-        self._slice: BoneSlice | None = None
-        self._inputs: object = None
+        self._opened = Latest[tuple[BoneSlice, RecordedScan]](self, self.previewed.emit)
         self._shown: BoneTerms | None = None
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 4, 0, 0)
-        for at, (name, slider, value) in enumerate(zip("AB", self.sliders, self._values, strict=True)):
+        for at, (name, slider, value) in enumerate(zip(_NAMES, self.sliders, self._values, strict=True)):
             slider.setRange(0, STEPS)
             slider.setAccessibleName(name)
             slider.setToolTip(tip(_TIPS[at]))
@@ -47,11 +48,27 @@ class BoneSliders(QWidget):
             for place, widget in enumerate((label(name), slider, value)):
                 grid.addWidget(widget, at, place)
 
-    def follow(self, inputs: object, make: Callable[[], BoneSlice], stored: BoneTerms | None) -> None:
+    @property
+    def scan(self) -> RecordedScan | None:
+        """That of the slice, once it is made."""
+        return self._opened.value[1] if self._opened.value else None
+
+    @property
+    def problem(self) -> str:
+        """Why there is no preview."""
+        return explain(self._opened.error) if self._opened.error else self._preview_problem
+
+    @property
+    def _slice(self) -> BoneSlice | None:
+        return self._opened.value[0] if self._opened.value else None
+
+    def follow(
+        self, inputs: object, make: Callable[[], tuple[BoneSlice, RecordedScan]], stored: BoneTerms | None
+    ) -> None:
         """The slice is made anew when `inputs` change."""
-        if inputs != self._inputs:
-            self._inputs, self._slice, self._shown, self.preview, self.problem = inputs, None, None, None, ""
-            self._worker.submit_latest(make, partial(self._take_slice, inputs), partial(self._take_slice, inputs))
+        self._opened.ask(inputs, make)
+        if self._slice is None:
+            self._shown, self.preview, self._preview_problem = None, None, ""
         self.setEnabled(self._slice is not None)
         if self._slice and not any(slider.isSliderDown() for slider in self.sliders):
             terms = stored or self._slice.expected
@@ -65,11 +82,6 @@ class BoneSliders(QWidget):
         assert self._slice
         usual = self._slice.expected
         return (1.0, min(2 * usual.a - 0.5, A_RANGE[1])), (0.0, min(4 * usual.b_cm2_g + 0.005, B_RANGE_CM2_G[1]))
-
-    def _take_slice(self, inputs: object, outcome: BoneSlice | BaseException) -> None:
-        if inputs == self._inputs:
-            self._slice, self.problem = (outcome, "") if isinstance(outcome, BoneSlice) else (None, explain(outcome))
-            self.previewed.emit()
 
     def _move(self, at: int, step: int) -> None:
         if self._shown is None:
@@ -90,5 +102,6 @@ class BoneSliders(QWidget):
 
     def _take_preview(self, of: BoneSlice, outcome: Finding | BaseException) -> None:
         if of is self._slice:
-            self.preview, self.problem = (outcome, "") if isinstance(outcome, Finding) else (None, explain(outcome))
+            self.preview = outcome if isinstance(outcome, Finding) else None
+            self._preview_problem = "" if isinstance(outcome, Finding) else explain(outcome)
             self.previewed.emit()

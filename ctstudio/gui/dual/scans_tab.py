@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QWidget
 
 from ctstudio.app.presenters.pair_view import beams_behind, describe_separation
 from ctstudio.gui import theme
+from ctstudio.gui.calibrate.chooser import ProfilesOfScans
 from ctstudio.gui.dual.region_choices import RegionChoices
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.page import Page
@@ -41,7 +42,7 @@ class ScansTab(QWidget):
         self.about, self._hint = label(wraps=True), label(tone="faint", wraps=True)
         self.add = button("Add a scan…", "plus", "Open a scan at another energy", page.files.ask_to_add_scan)
         self.remove = button("Remove", "minus", "Go on without the active scan", self._remove)
-        self.regions = RegionChoices(self._use_region)
+        self.regions, self.profiles = RegionChoices(self._use_region), ProfilesOfScans(studio)
         self.plot = Plot(
             "Energy (keV)",
             "Share of each keV",
@@ -52,7 +53,7 @@ class ScansTab(QWidget):
         self.table.picked.connect(self._activate)
         self.table.removal_wanted.connect(self._remove)
         self._calibration = card("Image decomposition", label(REGIONS, "faint", wraps=True), self.regions)
-        scans = card("Scans", self.table, row(self.add, self.remove, STRETCH), self.about, self._hint)
+        scans = card("Scans", self.table, row(self.add, self.remove, STRETCH), self.profiles, self.about, self._hint)
         tools = [export_button(studio, "spectra", self.plot, self.plot.data)]
         plot = card("The signal behind the object", self.plot, tools=tools, grow=self.plot)
         self.setLayout(row(scrolling(scans, self._calibration, characters=46), plot, grow=plot, gap=GAP))
@@ -63,6 +64,7 @@ class ScansTab(QWidget):
         review = self._page.studio.review if count > 1 else None
         self.add.setEnabled(self._page.files.can_add_scan())
         self.remove.setEnabled(count > 1)
+        self.profiles.refresh()
         self._calibration.setVisible(count == 2)
         self._hint.setText(
             TOGETHER if count > 1 else ALONE if recipe else "Open a scan first, or decompose two volumes."

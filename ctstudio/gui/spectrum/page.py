@@ -6,32 +6,39 @@ from pathlib import Path
 
 import numpy as np
 
-from ctstudio.app.editing.beam_draft import BeamDraft, Pairs, SourceKind, filter_problems, table_problems
-from ctstudio.app.editing.beam_grid import USUAL_GRID_DETAILS
+from ctstudio.app.editing.beam_draft import (
+    BeamDraft,
+    Pairs,
+    SourceKind,
+    filter_problems,
+    table_problems,
+    without_empty_start,
+)
+from ctstudio.app.editing.beam_grid import GRID_RATIO, USUAL_GRID_DETAILS
 from ctstudio.app.editing.beam_options import ANTI_SCATTER_OPTIONS, BOWTIE_OPTIONS, DETECTOR_OPTIONS, TUBE_OPTIONS
-from ctstudio.app.presenters.beam_view import BeamView, view_beam
-from ctstudio.app.presenters.descriptions import describe_beam
+from ctstudio.app.editing.beam_words import describe_beam
+from ctstudio.app.presenters.beam_view import BeamView, describe_figures, view_draft
 from ctstudio.app.presenters.review import check_beam
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import parse_number
-from ctstudio.core.beam import Beam
+from ctstudio.core.beam import USUAL_ANODE, Beam
 from ctstudio.gui import dialogs, theme
-from ctstudio.gui.calibrate.profiles import ask_for_calibration
+from ctstudio.gui.calibrate.chooser import ProfileChooser, ask_for_calibration
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.spectrum.pairs_editor import PairsEditor, short_number
-from ctstudio.gui.spectrum.plots import FIGURES_TIP, figures, spectrum_series
-from ctstudio.gui.studio import Studio
+from ctstudio.gui.spectrum.plots import FIGURES_TIP, spectrum_series
+from ctstudio.gui.studio import Studio, explain
+from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, Segments, button, card, label, row, scrolling, splitter, tip, tool_button
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.table import Column
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 from ctstudio.io.bowtie_table import open_bowtie_profile
 from ctstudio.io.spectrum_table import open_spectrum, parse_spectrum, save_spectrum
 
-Outcome = tuple[Beam | None, BeamView | None, InputError | None]
 NO_CALIBRATION = "None. Measured scans need one: a nominal tube can be far off."
 _SOURCES: dict[str, SourceKind] = {"Tube": "tube", "Table": "table", "Unknown": "unknown"}
 UNKNOWN_FILTRATION = (
@@ -47,6 +54,10 @@ _TABLE_COLUMNS = (
     Column("Energy (keV)", is_number=True),
     Column("Photons", tooltip="the relative number in each bin; paste both columns with Ctrl+V", is_number=True),
 )
+_SIGNAL_COLUMNS = (
+    _TABLE_COLUMNS[0],
+    Column("Detected signal", tooltip="the share of the detector's signal in each bin", is_number=True),
+)
 
 
 class SpectrumPage(Page):
@@ -57,30 +68,30 @@ class SpectrumPage(Page):
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
         # Worked out here, and not taken from the review, which reads the whole scan first.
-        self.view: BeamView | None = None
-        self._worker = Worker(self)
-        self._beam: Beam | None = None
-        self._asked: BeamDraft | None = None
-        self._problem: InputError | None = None
+        self._viewed = Latest[tuple[Beam, BeamView] | None](self, self.follow)
         self.sources = Segments(list(_SOURCES), self._choose_source)
         self.tube, self.detector, self.bowtie = Form(TUBE_OPTIONS), Form(DETECTOR_OPTIONS), Form(BOWTIE_OPTIONS)
         self.anti_scatter_grid = Form(ANTI_SCATTER_OPTIONS)
         self.filtration = Segments([_KNOWN_FILTERS, _UNKNOWN_FILTERS], self._choose_filtration)
         self.filtration_hint = label(UNKNOWN_FILTRATION, "faint", wraps=True)
+        self.matched = label(tone="faint", wraps=True)
         self.filters = PairsEditor(_FILTER_COLUMNS, "filter", lambda _: ("Cu", "0.1"), 3)
         self.import_table = button("Import…", "", "Read energies and photons from a file", self._import_table)
-        self.table = PairsEditor(_TABLE_COLUMNS, "row", _next_bin, 7, self.import_table)
+        self.table = PairsEditor(_TABLE_COLUMNS, "row", _next_bin, 10, self.import_table)
         self.import_bowtie = tool_button(
             "folder-open-outline", "Import a thickness in mm for each column", self._import_bowtie
         )
-        self.load = button("Load…", "folder-open-outline", "Use a calibration file", partial(ask_for_calibration, self))
+        self.profiles = ProfileChooser(studio)
+        self.load = button(
+            "From a file…", "folder-open-outline", "Use a calibration file", partial(ask_for_calibration, self)
+        )
         self.calibrate = button(
             "Calibrate",
             "target",
-            "Measure the beam, or choose a scanner profile",
+            "Measure the beam on a scan of a known object",
             partial(studio.step_wanted.emit, "Calibrate"),
         )
-        self.calibration, self.figures = label(tone="faint", wraps=True), label()
+        self.calibration, self.figures = label(tone="faint", wraps=True), label(wraps=True)
         self.figures.setToolTip(tip(FIGURES_TIP))
         self.plot = Plot("Energy (keV)", "Share of each keV", legend="right", empty="No spectrum")
         self.profile = Plot("Detector column", "Bowtie (mm)")
@@ -95,6 +106,15 @@ class SpectrumPage(Page):
     def _draft(self) -> BeamDraft:
         return self.recipe.beam
 
+    @property
+    def view(self) -> BeamView | None:
+        """Of the draft or, while that is worked out, of the one before it."""
+        return self._shown[1] if self._shown else None
+
+    @property
+    def _shown(self) -> tuple[Beam, BeamView] | None:
+        return self._viewed.last if self._viewed.is_working else self._viewed.value
+
     def _arrange(self) -> None:
         studio = self.studio
         self.reset = tool_button("restore", "Go back to the scan's own spectrum", self._reset)
@@ -102,15 +122,15 @@ class SpectrumPage(Page):
             "content-save-outline", "Save the source's spectrum, before any bowtie, as a table", self._save_table
         )
         self._parts = (
-            card("Detector", self.detector),
-            card("Bowtie", self.bowtie, tools=[self.import_bowtie]),
-            card("Anti-scatter grid", self.anti_scatter_grid),
+            Fold("Detector", self.detector, is_open=True),
+            Fold("Bowtie", self.bowtie, tools=[self.import_bowtie]),
+            Fold("Anti-scatter grid", self.anti_scatter_grid),
         )
-        tube = (self.tube, self.filtration, self.filtration_hint, self.filters)
+        tube = (self.tube, self.matched, self.filtration, self.filtration_hint, self.filters)
         forms = scrolling(
+            card("Calibration", self.profiles, self.calibration, row(self.load, self.calibrate)),
             card("Source", self.sources, *tube, self.table, tools=[self.reset]),
             *self._parts,
-            card("Calibration", self.calibration, row(self.load, self.calibrate)),
             characters=43,
         )
         tools = [self.save, export_button(studio, "spectrum plot", self.plot, self.plot.data)]
@@ -127,14 +147,17 @@ class SpectrumPage(Page):
         self.tube.setVisible(draft.source == "tube")
         self.filtration.setVisible(draft.source == "tube")
         self.filtration.choose(_KNOWN_FILTERS if draft.is_filtration_known else _UNKNOWN_FILTERS)
-        self.filtration_hint.setVisible(draft.source == "tube" and not draft.is_filtration_known)
+        self.filtration_hint.setVisible(draft.source == "tube" and not (draft.is_filtration_known or draft.is_matched))
         self.filters.setVisible(draft.source == "tube" and draft.is_filtration_known)
         self.table.setVisible(draft.source == "table")
         for part in self._parts:
             part.setVisible(draft.source != "unknown")
         for control in (self.reset, self.load, self.calibrate, self.bowtie, self.import_bowtie):
             control.setEnabled(self.session.loaded is not None)
-        self.tube.show_texts(draft.fields)
+        self.profiles.refresh()
+        self._parts[1].sum_up(draft.fields.get("bowtie", "None"))
+        self._parts[2].sum_up(f"{draft.fields[GRID_RATIO]} : 1" if draft.has_anti_scatter_grid else "Not declared")
+        self.tube.show_texts(draft.fields, {"anode": USUAL_ANODE})
         detector = draft.detector
         if is_measured:
             detector = detector | {"scatter_fraction": short_number(detector.get("scatter_fraction", ""))}
@@ -150,30 +173,29 @@ class SpectrumPage(Page):
             draft.fields, USUAL_GRID_DETAILS, () if draft.has_anti_scatter_grid else USUAL_GRID_DETAILS
         )
         self.filters.show_pairs(draft.filters, filter_problems(draft.filters))
+        self.table.table.show_columns(_SIGNAL_COLUMNS if detector.get("weighting") == "included" else _TABLE_COLUMNS)
         self.table.show_pairs(draft.table, table_problems(draft.table), is_editable=not is_measured)
-        if draft is not self._asked:
-            self._asked = draft
-            self._worker.submit_latest(partial(_view, draft), self._take, self.studio.show_error)
+        self._viewed.ask(draft, partial(view_draft, draft))
         self._draw()
 
-    def _take(self, outcome: Outcome) -> None:
-        self._beam, self.view, self._problem = outcome
-        if self.session.document.recipe:
-            self._draw()
-
     def _draw(self) -> None:
-        view, review = self.view, self.studio.current_review
+        (beam, view), review, error = self._shown or (None, None), self.studio.current_review, self._viewed.error
         self.plot.show_series(spectrum_series(view, review.plan if review else None) if view else [])
-        self.figures.setText(figures(view) if view else "")
+        self.figures.setText(describe_figures(view) if view else "")
+        added_mm = view.added_aluminium_mm if view else None
+        self.matched.setText("" if added_mm is None else f"{added_mm:.2f} mm of aluminium is added to match it.")
+        self.matched.setVisible(added_mm is not None)
         self.save.setEnabled(view is not None)
         self._profile_card.setVisible(bool(view and view.bowtie_mm is not None))
         if view and view.bowtie_mm is not None:
             columns = np.arange(view.bowtie_mm.size)
             self.profile.show_series([PlotSeries("Bowtie", columns, view.bowtie_mm, theme.SERIES[1], "filled")])
-        self.calibration.setText(describe_beam(self._beam) if self._beam and self._beam.calibration else NO_CALIBRATION)
-        self.show_messages(
-            self._problem, [("warning", text) for text in check_beam(self.recipe, self.session.loaded, self._beam)]
-        )
+        self.calibration.setText(describe_beam(beam) if beam and beam.calibration else NO_CALIBRATION)
+        messages = [("warning", text) for text in check_beam(self.recipe, self.session.loaded, beam)]
+        if error is None or isinstance(error, InputError):
+            self.show_messages(error, messages)
+        else:
+            self.show_messages(None, [("error", explain(error)), *messages])
 
     def _use(self, name: str, draft: BeamDraft, gesture: str = "") -> None:
         scanner = self.recipe.scanner if draft.calibration == self._draft.calibration else ""
@@ -183,7 +205,8 @@ class SpectrumPage(Page):
         draft = self._draft.with_fields(**{name: text})
         if name == "bowtie" and (loaded := self.session.loaded):
             draft = draft.with_bowtie_for(loaded.scan.geometry)
-        self._use(f"Change {form.labels[name].text().lower()}", draft, f"spectrum.{name}")
+        title = form.labels[name].text()
+        self._use(f"Change {title[0].lower()}{title[1:]}", draft, f"spectrum.{name}")
 
     def _choose_source(self, name: str) -> None:
         if _SOURCES[name] != self._draft.source:
@@ -214,7 +237,13 @@ class SpectrumPage(Page):
 
     def _save_table(self) -> None:
         if self.view:
-            export(self.studio, self, "spectrum", dialogs.CSV, partial(save_spectrum, self.view.source))
+            export(
+                self.studio,
+                self,
+                "spectrum",
+                dialogs.CSV,
+                partial(save_spectrum, without_empty_start(self.view.source)),
+            )
 
     def _import_bowtie(self) -> None:
         draft, columns = self._draft, self.recipe.source.shape[2]
@@ -224,14 +253,6 @@ class SpectrumPage(Page):
                 return draft.with_bowtie_profile(open_bowtie_profile(path), columns)
 
         self.ask_and_read("Import a bowtie's profile", dialogs.TABLES, read, partial(self._use, "Import a bowtie"))
-
-
-def _view(draft: BeamDraft) -> Outcome:
-    try:
-        beam = draft.beam()
-        return beam, view_beam(beam) if beam else None, None
-    except InputError as error:
-        return None, None, error
 
 
 def _next_bin(table: Pairs) -> tuple[str, str]:

@@ -29,6 +29,7 @@ class PairsEditor(QWidget):
         super().__init__()
         self.table, self._new_row = CellTable(columns), new_row
         self._pairs: Pairs = ()
+        self.table.setAccessibleName(" and ".join(one.title for one in columns))
         self.table.setFixedHeight((lines + 1) * (self.fontMetrics().height() + 8) + 4)
         self.add = button(f"Add {noun}", "plus", f"Add a {noun} at the end", self._add)
         self.remove = tool_button("trash-can-outline", "Remove the chosen rows", self._remove)

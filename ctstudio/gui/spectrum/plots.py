@@ -1,10 +1,11 @@
-"""The spectrum and the bowtie as they stand, with their figures."""
+"""The spectrum and the bowtie as they stand."""
 
 import numpy as np
 
-from ctstudio.app.presenters.beam_view import BeamView, Ray, per_kev
+from ctstudio.app.presenters.beam_view import BeamView, Ray
 from ctstudio.gui.theme import SERIES
 from ctstudio.gui.widgets.plot import PlotSeries
+from ctstudio.physics.spectrum import per_kev
 from ctstudio.recon.plan import Plan
 
 FIGURES_TIP = (
@@ -22,27 +23,22 @@ def spectrum_series(view: BeamView, plan: Plan | None) -> list[PlotSeries]:
             name, energies_kev, per_kev(energies_kev, ray.spectrum.photons), colour, "filled" if is_filled else "line"
         )
 
-    series = [photons("Photons, centre" if view.edge else "Photons", view.centre, SERIES[0], is_filled=True)]
+    series = []
+    if view.is_of_photons:
+        series.append(photons("Photons, centre" if view.edge else "Photons", view.centre, SERIES[0], is_filled=True))
     if view.edge:
-        series.append(photons("Photons, edge", view.edge, SERIES[1], is_filled=False))
+        name = "Photons, edge" if view.is_of_photons else "Detected signal, edge"
+        series.append(photons(name, view.edge, SERIES[1], is_filled=False))
     detected = per_kev(view.detected.energies_kev, view.detected.typical)
     energies_kev = view.detected.energies_kev
     if view.bin_kev:  # the curve falls to zero at the bin's ends
         energies_kev, detected = np.pad(energies_kev, 1, "edge"), np.pad(detected, 1)
-    series.append(PlotSeries("Detected signal", energies_kev, detected, SERIES[2], "dashed"))
+    series.append(
+        PlotSeries("Detected signal", energies_kev, detected, SERIES[2], "dashed" if view.is_of_photons else "filled")
+    )
     if plan and plan.energies_kev:
         heights = np.array(plan.energy_shares) / max(plan.energy_shares) * 0.5 * detected.max()
         series.append(
             PlotSeries(f"The solver's {len(heights)} energies", plan.energies_kev, heights, SERIES[3], "stems")
         )
     return series
-
-
-def figures(view: BeamView) -> str:
-    def words(ray: Ray) -> str:
-        return f"mean {ray.spectrum.mean_kev:.1f} keV, half-value layer {ray.half_value_layer_mm:.2f} mm Al"
-
-    detected = f"Detected: mean {view.detected.typical @ view.detected.energies_kev:.1f} keV"
-    if view.edge:
-        return f"Centre: {words(view.centre)}\nEdge: {words(view.edge)}\n{detected}"
-    return f"Photons: {words(view.centre)}\n{detected}"

@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
 from ctstudio.app.presenters.descriptions import field_name
 from ctstudio.app.presenters.window_words import window_words
 from ctstudio.common.errors import InputError
+from ctstudio.core.beam import ANODES
 from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.core.volume import ALL_QUANTITIES, quantity_name
 from ctstudio.gui import dialogs, theme
@@ -27,6 +28,7 @@ _TITLES = {name: quantity_name(name) for name in ALL_QUANTITIES} | {
     **{name: name.upper() for name in ("cpu", "cuda", "tigre", "tv", "ggmrf")},
     **{name: method.title for name, method in ALL_METHODS.items()},
     **{letters: words.capitalize() for letters, words in POSITION_NAMES.items()},
+    **{symbol: f"{name.capitalize()} ({symbol})" for symbol, name in ANODES.items()},
     "auto": "Automatic",
     "monte-carlo": "Monte Carlo",
     "stated": "As stated",

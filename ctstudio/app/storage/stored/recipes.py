@@ -10,6 +10,7 @@ from ctstudio.app.editing.recipe import Recipe, ScanInputs
 from ctstudio.app.editing.source import Source
 from ctstudio.app.storage.stored.corrections import StoredCalibrationRecord, StoredCorrections
 from ctstudio.core.patient_position import checked_position
+from ctstudio.io.part_records import StoredPartRecord, restored_records, stored_records
 
 
 class StoredSource(msgspec.Struct, kw_only=True):
@@ -102,6 +103,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
     beam: StoredBeamDraft
     corrections: StoredCorrections = msgspec.field(default_factory=StoredCorrections)
     scanner: str = ""
+    records: dict[str, StoredPartRecord] | msgspec.UnsetType = msgspec.UNSET
 
     @classmethod
     def of(cls, inputs: ScanInputs) -> "StoredChannel":
@@ -113,6 +115,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
             beam=StoredBeamDraft.of(inputs.beam),
             corrections=StoredCorrections.of(inputs.corrections),
             scanner=inputs.scanner,
+            records=stored_records(inputs.records) or msgspec.UNSET,
         )
 
     def restored(self) -> ScanInputs:
@@ -124,6 +127,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
             beam=self.beam.restored(),
             corrections=self.corrections.restored(),
             scanner=self.scanner,
+            records=restored_records(self.records or {}),
         )
 
 
