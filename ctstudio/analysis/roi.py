@@ -83,6 +83,10 @@ class Roi:
         return self.length_mm / 2 if self.shape in LONG_SHAPES else 0.0
 
     @property
+    def is_flat(self) -> bool:
+        return not (self.half_depth_mm or self.structure)
+
+    @property
     def reach_mm(self) -> float:
         """The greatest distance of the outline from the centre, in the plane."""
         if self.shape == "polygon":

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ctstudio.analysis.bounds import region_bound
+from ctstudio.analysis.histogram import Histogram, histogram_of
 from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
 from ctstudio.analysis.roi import Roi, percent_outside, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
@@ -26,10 +27,14 @@ class Statistics:
 
     voxels: int
     volume_cm3: float = 0.0  # of those voxels
+    area_mm2: float = math.nan  # of those voxels, if the region is flat
     is_at_edge: bool = False  # of the grid, in the region's own plane; a structure is so if it reaches beyond
     outside_percent: float = math.nan  # of a structure's volume, beyond the grid
     mean: float = math.nan
     sd: float = math.nan
+    minimum: float = math.nan
+    maximum: float = math.nan
+    histogram: Histogram = field(default_factory=Histogram)
     cv_percent: float = math.nan
     reference_mean: float = math.nan
     reference_source: str = ""  # "typed", a material's name, or FROM_A_VOLUME
@@ -60,9 +65,11 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
         source = roi.reference.material.name if roi.reference.material and not is_typed else "typed"
     elif reference is not None and values.size:
         expected, source = values_like(reference, volume, box)[inside], FROM_A_VOLUME
+    pixel_mm2 = math.prod(volume.grid.voxel_mm[axis] for axis in PLANE_AXES[roi.plane][1:])
     figures = Statistics(
         voxels=values.size,
         volume_cm3=values.size * math.prod(volume.grid.voxel_mm) / 1000,
+        area_mm2=values.size * pixel_mm2 if roi.is_flat else math.nan,
         outside_percent=percent_outside(roi, volume),
         reference_mean=float(expected.mean(dtype=float)),
         reference_source=source,
@@ -79,6 +86,9 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
         mean=mean,
         bound=region_bound(volume, box, inside),
         sd=sd,
+        minimum=float(values.min()),
+        maximum=float(values.max()),
+        histogram=histogram_of(values),
         cv_percent=100 * sd / excess if excess > sd else math.nan,
         rmse=float(np.sqrt(np.mean((values - expected) ** 2))),
     )

@@ -1,9 +1,11 @@
 """Grey-level windows, which mean the same tissues in every quantity."""
 
 import numpy as np
+import scipy
 
+from ctstudio.analysis.body import body_in_slice, thinned_slices, typical_height
 from ctstudio.common.arrays import Floats
-from ctstudio.core.volume import Volume, vacuum_value
+from ctstudio.core.volume import BOUND_PREFIX, Volume, vacuum_value
 from ctstudio.physics.material import WATER
 
 Levels = tuple[float, float]
@@ -23,21 +25,27 @@ _OWN_WINDOWS = {
 WINDOWS = ("Automatic", *_TISSUE_WINDOWS, "Full range")
 DIFFERENCE_SHARE = 0.1  # of water's value, either side of zero
 SAMPLED_VOXELS = 200_000
+SAMPLED_SLICES, SAMPLED_SIDE = 9, 128
+LEAST_REACH = 0.3  # of the object's median, either side of it, so that a uniform object is not all noise
+SHOWN_PERCENTILES, MARGIN = (2, 99), 0.12
+METAL_OVER_MEDIAN, METAL_OVER_DENSEST_TENTH = 2.2, 1.8
+_AMOUNTS = ("partial-density", "mass-fraction")
 
 
 def window_levels(volume: Volume, window: str) -> Levels:
     """Return the values that are shown as black and as white in one of `WINDOWS`.
 
-    'Automatic' lies about the object's median, which also stands in for water where the beam is unknown.
+    The object's median stands in for water where the beam is unknown.
     """
     vacuum = vacuum_value(volume.quantity)
     if window == "Full range":
-        return vacuum, max(float(volume.values.max()), vacuum + 1e-6)
+        return vacuum, max(float(np.nanmax(volume.values)), vacuum + 1e-6)
+    if window == "Automatic" and volume.quantity != "data-gap":
+        is_amount = volume.quantity in _AMOUNTS or volume.quantity.startswith(BOUND_PREFIX)
+        low, high = _amount_levels(volume) if is_amount else _object_levels(volume)
+        return vacuum + low, vacuum + high
     if volume.quantity in _OWN_WINDOWS:
         return _OWN_WINDOWS[volume.quantity]
-    if window == "Automatic":
-        typical = typical_excess(volume)
-        return vacuum + 0.7 * typical, vacuum + 1.3 * typical
     in_density, in_hu = _TISSUE_WINDOWS[window]
     if volume.quantity not in ("hu", "attenuation"):
         return in_density
@@ -65,7 +73,29 @@ def sampled_values(values: Floats) -> Floats:
 
 def typical_excess(volume: Volume) -> float:
     """How far the object's median lies above vacuum."""
-    excess = np.maximum(sampled_values(volume.values) - vacuum_value(volume.quantity), 0)
-    if not excess.any():
-        return 1.0
-    return float(np.median(excess[excess > 0.3 * np.average(excess, weights=excess)]))
+    return typical_height(sampled_values(volume.values) - vacuum_value(volume.quantity))
+
+
+def _object_levels(volume: Volume) -> Levels:
+    """Heights above vacuum that hold nearly all of the object and its cavities. A little metal is left white."""
+    typical = typical_excess(volume)
+    slices = thinned_slices(volume.values, SAMPLED_SLICES, SAMPLED_SIDE) - np.float32(vacuum_value(volume.quantity))
+    # The skin is left out, since its voxels have every value between the air's and the object's.
+    inside = np.concatenate([one[scipy.ndimage.binary_erosion(body_in_slice(one, typical))] for one in slices])
+    low, high = (1 - LEAST_REACH) * typical, (1 + LEAST_REACH) * typical
+    if not (inside := inside[np.isfinite(inside)]).size:
+        return 0.0, max(high, float(np.percentile(np.nan_to_num(slices), 99.9)))
+    metal = max(METAL_OVER_MEDIAN * typical, METAL_OVER_DENSEST_TENTH * float(np.percentile(inside, 90)))
+    least, most = np.percentile(inside[inside <= metal], SHOWN_PERCENTILES).tolist()
+    margin = MARGIN * (most - least)
+    high = max(high, most + margin)
+    low = min(low, least - margin, typical - (high - typical) / 2)  # bone must not leave the rest nearly black
+    return max(low, 0.0), high
+
+
+def _amount_levels(volume: Volume) -> Levels:
+    """From zero, or from below it where the amount is negative. The material may fill only a small rod."""
+    values = np.nan_to_num(sampled_values(volume.values))
+    least, most = np.percentile(values, (0.5, 99.9)).tolist()
+    most = most if most > 0 else max(float(values.max()), 0.0)
+    return (min(least, 0.0), (1 + MARGIN) * most) if most > 0 or least < 0 else (0.0, 1.0)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from ctstudio.analysis.path_length import ParallelRays
 from ctstudio.analysis.roi import Roi
+from ctstudio.analysis.rulers import Ruler
 from ctstudio.analysis.sampling import Line, rmse
+from ctstudio.app.editing.grey_windows import GreyWindows
 from ctstudio.app.editing.object_materials import has_confirmed_tissues
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import Source
@@ -135,6 +137,8 @@ class Document:
     results: tuple[Result, ...] = ()
     rois: tuple[Roi, ...] = ()
     profile: Line | None = None
+    rulers: tuple[Ruler, ...] = ()
+    windows: GreyWindows = field(default_factory=GreyWindows)
     imports: tuple[Imported, ...] = ()
     qa: Qa = field(default_factory=Qa)
     forms: dict[str, dict[str, str]] = field(default_factory=dict)  # typed text outside the recipe, by form and field

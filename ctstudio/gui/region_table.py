@@ -1,48 +1,78 @@
 """The table of regions with their figures, as the View and QA steps both show and edit it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ctstudio.analysis.reference import FAIL, PASS
 from ctstudio.analysis.roi import Roi, region_colour
 from ctstudio.analysis.statistics import FROM_A_VOLUME, Statistics
+from ctstudio.app.presenters.region_figures import RegionFigures
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.table import Cell, Column
-from ctstudio.qa.regions import REGION_COLUMNS, VOLUME_COLUMN, region_cells, volume_cell
-from ctstudio.qa.report import ABOUT_BOUNDS
+from ctstudio.qa.regions import AREA_COLUMN, EXTENT_COLUMNS, REGION_COLUMNS, VOLUME_COLUMN, extent_cells, region_cells
+from ctstudio.qa.report import ABOUT_BOUNDS, Number
 from ctstudio.qa.structure_checks import outside_text
 
 TONES = {PASS: "good", FAIL: "error"}
 NAME, MEAN, REFERENCE, TOLERANCE = map(REGION_COLUMNS.index, ("Region", "Mean", "Reference", "Tolerance"))
-_WIDTHS_AND_TIPS = (
-    (0, "double-click to rename; choosing a row shows its slice"),
-    (7, "of the voxels whose centres lie in the region"),
-    (6, "the standard deviation of those voxels"),
-    (5, "the SD over the mean's height above vacuum"),
-    (9, "type a value or a material's name; with neither, it is the compared volume or the truth"),
-    (7, "the mean less the reference"),
-    (6, "the root mean square difference from the reference, voxel by voxel"),
-    (6, "the difference from the background region's mean, over that region's SD"),
-    (9, "type the largest bias that passes, in the volume's unit or as a percentage"),
-    (7, "whether the bias is within the tolerance"),
+LEAST_CHARACTERS = 4  # of a column of numbers, which widens to hold them
+_TIPS = {
+    "Region": "double-click to rename; choosing a row shows its slice",
+    "Mean": "of the voxels whose centres lie in the region",
+    "SD": "the standard deviation of those voxels",
+    "CV %": "the SD over the mean's height above vacuum",
+    "Reference": "type a value or a material's name; with neither, it is the truth or the chosen reference volume",
+    "Bias": "the mean less the reference",
+    "RMSE": "the root mean square difference from the reference, voxel by voxel",
+    "CNR": "the difference from the background region's mean, over that region's SD",
+    "Tolerance": "type the largest bias that passes, in the volume's unit or as a percentage",
+    "Verdict": "whether the bias is within the tolerance",
+    "Min": "the lowest value of any voxel in the region",
+    "Max": "the highest value of any voxel in the region",
+    "Voxels": "how many voxels have their centres in the region",
+    AREA_COLUMN: "of those voxels, for a region that lies in one slice",
+    VOLUME_COLUMN: "of those voxels, for a region that has a depth",
+}
+_TEXT_WIDTHS = {"Region": 0, "Verdict": 6}
+COLUMNS, _EXTENTS = (
+    tuple(Column(one, _TEXT_WIDTHS.get(one, LEAST_CHARACTERS), _TIPS[one], one not in _TEXT_WIDTHS) for one in titles)
+    for titles in (REGION_COLUMNS, EXTENT_COLUMNS)
 )
-_WIDTHS_WITH_A_BOUND = {"Mean": 14, "CNR": 5, "Verdict": 6}
-COLUMNS = tuple(
-    Column(title, width, tooltip, is_number=title not in ("Region", "Verdict"))
-    for title, (width, tooltip) in zip(REGION_COLUMNS, _WIDTHS_AND_TIPS, strict=True)
-)
-VOLUME = Column(VOLUME_COLUMN, 12, "of the voxels whose centres lie in the region", is_number=True)
+_MEASURED_IN = Column("In", 0, "the volume that the row's figures are of")
 
 
-def region_columns(volume: Volume) -> Sequence[Column]:
-    """Where the mean has a bound its column is wider, and others give way to leave room for the names."""
-    if volume.uncertainty is None:
-        return COLUMNS
-    columns = [replace(one, characters=_WIDTHS_WITH_A_BOUND.get(one.title, one.characters)) for one in COLUMNS]
-    columns[MEAN] = replace(columns[MEAN], tooltip=f"{COLUMNS[MEAN].tooltip}. {ABOUT_BOUNDS}")
+def region_columns(*volumes: Volume) -> Sequence[Column]:
+    """Where a mean has a bound, its heading says what that is."""
+    columns = list(COLUMNS)
+    if any(volume.uncertainty for volume in volumes):
+        columns[MEAN] = replace(columns[MEAN], tooltip=f"{COLUMNS[MEAN].tooltip}. {ABOUT_BOUNDS}")
     return columns
+
+
+def full_table(measured: RegionFigures, hidden: Collection[str]) -> tuple[list[Column], list[list[Cell]]]:
+    """A row for each region in each volume, with the regions' extents. A table with structures has ticks too."""
+    rois, is_several = measured.rois, len(measured.subjects) > 1
+    extents = [
+        at
+        for at, title in enumerate(EXTENT_COLUMNS)
+        if title not in (AREA_COLUMN, VOLUME_COLUMN) or any(roi.is_flat == (title == AREA_COLUMN) for roi in rois)
+    ]
+    has_ticks, by_subject = any(roi.structure for roi in rois), []
+    for subject, figures in zip(measured.subjects, measured.figures, strict=True):
+        name, volume = subject.shown.name, subject.shown.volume
+        rows = region_rows(list(zip(rois, figures, strict=True)), volume)
+        for cells, roi, one in zip(rows, rois, figures, strict=True):
+            numbers = extent_cells(one, volume)
+            cells += (_number_cell(numbers[at]) for at in extents)
+            cells[NAME] = replace(cells[NAME], is_ticked=roi.name not in hidden if has_ticks else None)
+            if is_several:
+                cells.insert(NAME + 1, Cell(name, tooltip=f"{name}: {volume.label}"))
+        by_subject.append(rows)
+    first, *others = region_columns(*(subject.shown.volume for subject in measured.subjects))
+    columns = [first, *[_MEASURED_IN] * is_several, *others, *(_EXTENTS[at] for at in extents)]
+    return columns, [cells for of_region in zip(*by_subject, strict=True) for cells in of_region]
 
 
 def region_rows(
@@ -63,17 +93,14 @@ def region_rows(
                 swatch=region_colour(roi, at) if has_swatches else "",
                 tooltip=about,
             ),
-            *(
-                Cell(str(one), one.value, bound=one.bound, tone="faint" if math.isnan(one.value) else "")
-                for one in region_cells(figures, volume)
-            ),
+            *map(_number_cell, region_cells(figures, volume)),
             Cell(figures.verdict, tone=TONES.get(figures.verdict, "")),
         ]
         source, material = figures.reference_source, roi.reference.material
         if material and source != material.name and source != "typed":
             source = f"{material.name} has no value in this quantity, whose energy is not known; type one"
         elif source == FROM_A_VOLUME:
-            source = "the mean of the compared volume, or of the truth"
+            source = "the mean of the truth, or of the chosen reference volume"
         cells[REFERENCE] = replace(cells[REFERENCE], is_editable=True, tooltip=source)
         tone = "" if figures.verdict else "faint"
         cells[TOLERANCE] = replace(cells[TOLERANCE], is_editable=True, tone=tone)
@@ -81,12 +108,6 @@ def region_rows(
             cells[TOLERANCE - 1] = Cell("base", tone="faint", tooltip="this is the background region")
         rows.append(cells)
     return rows
-
-
-def with_structure_cells(cells: Sequence[Cell], figures: Statistics, *, is_shown: bool) -> list[Cell]:
-    """A row of a table that has structures: it has a tick to show its outline, and ends with `VOLUME`."""
-    size = volume_cell(figures)
-    return [replace(cells[NAME], is_ticked=is_shown), *cells[NAME + 1 :], Cell(str(size), size.value)]
 
 
 def edited_cell(rois: Sequence[Roi], at: int, column: int, text: str, volume: Volume) -> Roi:
@@ -98,3 +119,7 @@ def edited_cell(rois: Sequence[Roi], at: int, column: int, text: str, volume: Vo
             return replace(roi, name=text or roi.name)
         change = roi.reference.with_typed if column == REFERENCE else roi.reference.with_tolerance
         return replace(roi, reference=change(text, volume))
+
+
+def _number_cell(number: Number) -> Cell:
+    return Cell(str(number), number.value, bound=number.bound, tone="faint" if math.isnan(number.value) else "")

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctstudio.analysis.body import body_in_slice
 from ctstudio.analysis.pictures import slice_picture
 from ctstudio.analysis.roi import Roi
-from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure_all
-from ctstudio.analysis.windows import difference_levels, water_excess, window_levels
+from ctstudio.analysis.windows import Levels, difference_levels, typical_excess, water_excess, window_levels
 from ctstudio.common.errors import InputError
 from ctstudio.core.trust_text import with_materials
-from ctstudio.core.volume import Volume
+from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.qa.comparison import Compared, comparison_report
 from ctstudio.qa.report import Entry, Image, Listing, Number, Report, Section, decimals_of, other_references
 
@@ -35,28 +35,29 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     word, form = "error" if is_truth else "difference", f"z.{decimals_of(reference)}f"
     header = (
         "Method",
-        f"RMS {word}",
-        "ROI mean",
-        "ROI worst",
-        "Noise",
+        f"RMS {word} in body",
+        f"Mean region {word}",
+        f"Worst region {word}",
+        "Median region SD",
         "Epochs",
         "Time (s)",
     )
     against = "the truth" if is_truth else f"{reference.name}, since there is no truth"
+    errors = rms_in_body(volumes, reference)
     overview = Section(
         title="Methods",
         about=f"{with_materials(reference.label, *volumes)}, against {against}. "
-        "ROI figures are of the regions' means; noise is their median SD."
+        f"The air round the body is not counted. A region's {word} is that of its mean, without the sign."
         + ("" if rois else " Draw regions to fill their columns."),
-        listings=[Listing(header, [_row(trial, rois, reference, form) for trial in trials])],
+        listings=[Listing(header, [_row(*pair, rois, reference, form) for pair in zip(trials, errors, strict=True)])],
     )
-    if is_truth and min(rmse(volume, reference) for volume in volumes) > water_excess(reference) / 2:
+    if is_truth and min(errors) > water_excess(reference) / 2:
         overview = replace(
             overview, warnings=["No method comes near the truth. Is it in this quantity, and of this scan?"]
         )
-    middle = reference.grid.shape[0] // 2
+    middle, levels = reference.grid.shape[0] // 2, window_levels(reference, "Automatic")
     pictures = [
-        Section(title=volume.name, about="The middle slice.", images=side_by_side(volume, reference, middle))
+        Section(title=volume.name, about="The middle slice.", images=_pictures(volume, reference, middle, levels))
         for volume in volumes
     ]
     by_region = (
@@ -70,9 +71,24 @@ def methods_report(trials: Sequence[Trial], rois: Sequence[Roi], reference: Volu
     )
 
 
-def side_by_side(volume: Volume, reference: Volume, index: int) -> tuple[Image, Image]:
+def rms_in_body(volumes: Sequence[Volume], reference: Volume) -> list[float]:
+    """Each volume's root-mean-square difference from `reference`, within the body that `reference` shows.
+
+    The body includes its cavities. The volumes lie on the reference's grid. With no body, every voxel counts.
+    """
+    typical, vacuum = typical_excess(reference), vacuum_value(reference.quantity)
+    has_body = bool(np.nanmax(reference.values) > vacuum)
+    squares, voxels = np.zeros(len(volumes)), 0
+    for at, expected in enumerate(reference.values):
+        body = body_in_slice(expected - vacuum, typical) if has_body else np.ones(expected.shape, bool)
+        squares += [np.square(volume.values[at][body] - expected[body]).sum(dtype=float) for volume in volumes]
+        voxels += int(np.count_nonzero(body))
+    return [math.sqrt(total / voxels) if voxels else math.nan for total in squares]
+
+
+def _pictures(volume: Volume, reference: Volume, index: int, levels: Levels) -> tuple[Image, Image]:
     """Return one slice and its difference, in windows that all methods share."""
-    levels, unit = window_levels(reference, "Automatic"), reference.label
+    unit = reference.label
     return (
         Image(volume.name, slice_picture(volume, "Axial", index), levels, unit),
         Image(
@@ -85,13 +101,13 @@ def side_by_side(volume: Volume, reference: Volume, index: int) -> tuple[Image, 
     )
 
 
-def _row(trial: Trial, rois: Sequence[Roi], reference: Volume, form: str) -> list[Entry]:
+def _row(trial: Trial, rms: float, rois: Sequence[Roi], reference: Volume, form: str) -> list[Entry]:
     figures = [one for one in measure_all(rois, trial.volume, reference) if one.voxels > 1]
     biases, spreads = np.abs([one.bias for one in figures]), [one.sd for one in figures]
     in_regions = (biases.mean(), biases.max(), np.median(spreads)) if figures else (math.nan,) * 3
     return [
         trial.volume.name,
-        *(Number(float(value), form) for value in (rmse(trial.volume, reference), *in_regions)),
+        *(Number(float(value), form) for value in (rms, *in_regions)),
         Number(trial.epochs or math.nan, ".0f"),
         Number(trial.seconds, ".1f"),
     ]

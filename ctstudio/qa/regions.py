@@ -30,7 +30,8 @@ from ctstudio.qa.report import (
 from ctstudio.qa.structure_checks import check_belonging, check_partial_figures, unchecked_frame
 
 REGION_COLUMNS = ("Region", "Mean", "SD", "CV %", "Reference", "Bias", "RMSE", "CNR", "Tolerance", "Verdict")
-VOLUME_COLUMN = "Volume (cm³)"
+VOLUME_COLUMN, AREA_COLUMN = "Volume (cm³)", "Area (mm²)"
+EXTENT_COLUMNS = ("Min", "Max", "Voxels", AREA_COLUMN, VOLUME_COLUMN)
 MOST_IMAGES = 4
 MIXED_SD = 0.04  # of water, and several times the other regions' SD
 
@@ -46,7 +47,20 @@ def region_cells(figures: Statistics, volume: Volume) -> list[Number]:
 
 
 def volume_cell(figures: Statistics) -> Number:
-    return Number(figures.volume_cm3, ".1f" if figures.volume_cm3 >= 10 else ".3g")
+    return _size_cell(figures.volume_cm3)
+
+
+def extent_cells(figures: Statistics, volume: Volume) -> list[Number]:
+    """Return a region's cells under `EXTENT_COLUMNS`. A flat region has an area, and any other a volume."""
+    form, is_flat = f"z.{decimals_of(volume)}f", math.isfinite(figures.area_mm2)
+    return [
+        *(Number(figures.minimum, form), Number(figures.maximum, form), Number(figures.voxels, ".0f")),
+        *(_size_cell(figures.area_mm2), _size_cell(math.nan if is_flat else figures.volume_cm3)),
+    ]
+
+
+def _size_cell(size: float) -> Number:
+    return Number(size, ".1f" if size >= 10 else ".3g")
 
 
 def region_section(

@@ -1,4 +1,4 @@
-"""The VTK scene: one volume as a rendering, a surface or three planes, with a cube that names the sides."""
+"""The VTK scene: one volume in each of the modes, with a cube that names the sides."""
 
 import numpy as np
 import vtkmodules.vtkRenderingFreeType
@@ -24,11 +24,9 @@ from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
 
 from ctstudio.common.arrays import Floats
 from ctstudio.core.grid import Grid
-from ctstudio.rendering.request import MODES, RenderRequest
+from ctstudio.rendering.request import IVORY, MODES, SHADING, RenderRequest, kept_voxels
 
-FLESH, IVORY = (0.95, 0.6, 0.5), (1.0, 0.96, 0.86)
 RIM = (0.2, 0.75, 0.95)
-FLESH_OPACITY_PER_MM, IVORY_OPACITY_PER_MM = 0.008, 0.5
 CUBE_SHARE = 0.22  # of the picture's shorter side
 
 
@@ -49,23 +47,25 @@ class VtkScene:
         self.has_opengl = bool(self._window.SupportsOpenGL())
 
     def load(self, values: Floats, grid: Grid) -> None:
-        self._grid, image = grid, vtkImageData()
-        image.SetDimensions(*grid.shape[::-1])
+        self._values, self._grid = values, grid
+        self._box: tuple[slice, ...] = ()
+
+    def _build(self, box: tuple[slice, ...]) -> None:
+        """Clipping cuts the voxels themselves, so that every mode is cut alike and a surface is closed at the cut."""
+        self._box, grid, values, image = box, self._grid, self._values[box], vtkImageData()
+        image.SetDimensions(*values.shape[::-1])
         image.SetSpacing(*grid.voxel_mm[::-1])
-        image.SetOrigin(*(grid.centres_mm(axis)[0] for axis in (2, 1, 0)))
-        image.GetPointData().SetScalars(numpy_to_vtk(values.reshape(-1), deep=True))
+        image.SetOrigin(*(grid.centres_mm(axis)[box[axis].start] for axis in (2, 1, 0)))
+        image.GetPointData().SetScalars(numpy_to_vtk(values.ravel(), deep=True))
         self._main.RemoveAllViewProps()
-        self._volume_rendering, self._surface, self._planes = (
-            _volume_rendering(image),
-            vtkActor(),
-            [_plane(image, axis) for axis in range(3)],
-        )
+        self._volume_rendering, self._projection = _volume_rendering(image), _maximum_intensity(image)
+        self._surface, self._planes = vtkActor(), [_plane(image, axis) for axis in range(3)]
         # Vacuum all round closes a surface that the grid cuts off.
         padded = vtkImageData()
         padded.CopyStructure(image)
-        padded.SetExtent(*(end for count in grid.shape[::-1] for end in (-1, count)))
+        padded.SetExtent(*(end for count in values.shape[::-1] for end in (-1, count)))
         padded.GetPointData().SetScalars(
-            numpy_to_vtk(np.pad(values, 1, constant_values=values.min()).ravel(), deep=True)
+            numpy_to_vtk(np.pad(values, 1, constant_values=self._values.min()).ravel(), deep=True)
         )
         self._contour, mapper = vtkFlyingEdges3D(), vtkPolyDataMapper()
         self._contour.SetInputData(padded)
@@ -75,20 +75,27 @@ class VtkScene:
         self._surface.GetProperty().SetColor(*IVORY)
         self._surface.GetProperty().SetAmbient(0.1)
         self._rims = [_rim() for _ in self._planes]
-        for prop in (self._volume_rendering, self._surface, *self._planes, *(actor for _, actor in self._rims)):
-            self._main.AddViewProp(prop)
+        planes = [*self._planes, *(actor for _, actor in self._rims)]
+        self._props = dict(
+            zip(MODES, ([self._volume_rendering], [self._surface], planes, [self._projection]), strict=True)
+        )
+        for props in self._props.values():
+            for prop in props:
+                self._main.AddViewProp(prop)
 
     def draw(self, shot: RenderRequest) -> NDArray[np.uint8]:
-        planes = [*self._planes, *(actor for _, actor in self._rims)]
-        for mode, props in zip(MODES, ([self._volume_rendering], [self._surface], planes), strict=True):
+        if (box := kept_voxels(shot.kept, self._grid.shape)) != self._box:
+            self._build(box)
+        for mode, props in self._props.items():
             for prop in props:
                 prop.SetVisibility(mode == shot.mode)
         self._contour.SetValue(0, shot.threshold)
         self._shade_volume(shot)
+        centres_mm = [self._grid.centres_mm(axis)[span] for axis, span in enumerate(box)]
         for axis, plane in enumerate(self._planes):
-            index = self._grid.nearest_index(axis, shot.crosshair_mm[axis])
+            index = int(np.abs(centres_mm[axis] - shot.crosshair_mm[axis]).argmin())
             plane.GetMapper().SetSliceNumber(index)
-            ends_mm = (self._grid.centres_mm(one)[[index] * 2 if one == axis else [0, -1]] for one in (2, 1, 0))
+            ends_mm = (centres_mm[one][[index] * 2 if one == axis else [0, -1]] for one in (2, 1, 0))
             self._rims[axis][0].SetBounds(*np.concatenate(list(ends_mm)))
             plane.GetProperty().SetColorWindow(shot.levels[1] - shot.levels[0])
             plane.GetProperty().SetColorLevel(sum(shot.levels) / 2)
@@ -103,20 +110,20 @@ class VtkScene:
         self._window.Finalize()
 
     def _shade_volume(self, shot: RenderRequest) -> None:
-        """Set the transfer functions: a faint haze well under the threshold, and solid over it."""
+        """Set the transfer functions of the volume rendering and of the maximum intensity."""
         opacity, colour = vtkPiecewiseFunction(), vtkColorTransferFunction()
-        for share, per_mm, rgb in (
-            (0.25, 0.0, FLESH),
-            (0.6, FLESH_OPACITY_PER_MM, FLESH),
-            (0.93, FLESH_OPACITY_PER_MM, FLESH),
-            (1.1, IVORY_OPACITY_PER_MM, IVORY),
-        ):
+        for share, per_mm, rgb in SHADING:
             value = shot.vacuum + share * (shot.threshold - shot.vacuum)
             opacity.AddPoint(value, per_mm)
             colour.AddRGBPoint(value, *rgb)
         self._volume_rendering.GetProperty().SetScalarOpacity(opacity)
         self._volume_rendering.GetProperty().SetColor(colour)
-        self._volume_rendering.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
+        greys = vtkColorTransferFunction()
+        for value, grey in zip(shot.levels, (0.0, 1.0), strict=True):
+            greys.AddRGBPoint(value, grey, grey, grey)
+        self._projection.GetProperty().SetColor(greys)
+        for rendering in (self._volume_rendering, self._projection):
+            rendering.GetMapper().SetSampleDistance(min(self._grid.voxel_mm) * (2.0 if shot.is_draft else 0.6))
 
     def _aim(self, shot: RenderRequest) -> None:
         azimuth, elevation = np.radians([shot.azimuth_deg, shot.elevation_deg])
@@ -148,6 +155,15 @@ def _volume_rendering(image: vtkImageData) -> vtkVolume:
     look.SetAmbient(0.45)
     look.SetDiffuse(0.65)
     return rendering
+
+
+def _maximum_intensity(image: vtkImageData) -> vtkVolume:
+    projection, opaque = _volume_rendering(image), vtkPiecewiseFunction()
+    opaque.AddPoint(0.0, 1.0)
+    projection.GetMapper().SetBlendModeToMaximumIntensity()
+    projection.GetProperty().SetScalarOpacity(opaque)
+    projection.GetProperty().ShadeOff()
+    return projection
 
 
 def _plane(image: vtkImageData, axis: int) -> vtkImageSlice:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 from matplotlib.image import imread
 
 import ctstudio
@@ -16,7 +17,7 @@ from ctstudio.physics.transport.field import Effort
 from ctstudio.simulation.scatter_demo import half_fan_pelvis
 from tests.calibration_objects import FINE, TANK, misstated
 from tests.commands import run
-from tests.scans import BODY, SLICE, fan_scan, geometry, quietly, rmse, simulate, worst_error
+from tests.scans import BODY, SLICE, fan_scan, geometry, quietly, simulate, worst_error
 
 
 def test_reconstruct_writes_what_python_returns(scan_file, tmp_path, capsys):
@@ -67,11 +68,12 @@ def test_a_profile_grows_part_by_part_and_is_used_by_name(tmp_path, capsys):
 
 
 def test_compare_tables_errors_against_a_truth(scan_file, tmp_path, capsys):
-    np.save(tmp_path / "truth.npy", BODY.truth(SLICE, "electron-density").values)
+    np.save(tmp_path / "truth.npy", truth := BODY.truth(SLICE, "electron-density").values)
     flags = "--methods", "fbp,impact", "--truth", tmp_path / "truth.npy", "--epochs", 5
     assert run("compare", scan_file, *flags, "-o", tmp_path / "r.json", "-o", tmp_path / "r.pdf") == 0
     errors = dict(re.findall(r"^(FBP|IMPACT) +(\d\.\d+)", capsys.readouterr().out, re.MULTILINE))
-    assert float(errors["FBP"]) == pytest.approx(rmse(quietly(fan_scan(), ctstudio.Fbp())), abs=1e-4)
+    in_body = (quietly(fan_scan(), ctstudio.Fbp()).values - truth)[0, scipy.ndimage.binary_fill_holes(truth[0] > 0.3)]
+    assert float(errors["FBP"]) == pytest.approx(np.mean(in_body**2) ** 0.5, abs=1e-4)
     assert float(errors["IMPACT"]) < float(errors["FBP"])
 
 

@@ -97,7 +97,8 @@ def test_a_failed_search_shows_no_numbers_and_the_phantom_can_be_placed_by_hand(
     user.click(tab.analyse)
     user.wait()
     assert "Catphan 604 was not found" in page.banner.text
-    assert not (tab.section.table.rows or tab.tests.rows or tab.headline.text() or page.report.isEnabled())
+    assert not (tab.section.table.rows or tab.tests.rows or page.report.isEnabled())
+    assert tab.headline.text().startswith("Press Analyse")
     user.click(tab.by_hand)
     user.wait()
     user.wheel(tab.placing.view.pane, -3)
@@ -175,6 +176,7 @@ def test_every_shape_is_drawn_edited_copied_saved_and_loaded(user, with_volume, 
 
     def drag(start, end):
         user.drag(pane, pane.to_screen(start), pane.to_screen(end))
+        user.wait()
 
     for at, shape in enumerate(SHAPES):
         user.click(measures.tools[shape])
@@ -188,6 +190,7 @@ def test_every_shape_is_drawn_edited_copied_saved_and_loaded(user, with_volume, 
     user.wait()
     assert tuple(roi.shape for roi in user.document.rois) == SHAPES
     assert column(measures.table, "Mean") == pytest.approx([0] * 7 + [790], abs=15)  # with its blurred rim
+    user.keys("Esc")
     drag((20, 30), (25, -10))
     assert np.add(user.document.rois[3].corners_mm[2], user.document.rois[3].centre_mm[1:]) == pytest.approx(
         (25, -10), abs=1

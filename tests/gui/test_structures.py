@@ -61,7 +61,7 @@ def test_structures_are_offered_drawn_hidden_and_written(user, tmp_path, monkeyp
     user.wait()
     assert list(ct.open_regions(tmp_path / "series")) == ["Body"]
     user.activate()
-    user.keys("Ctrl+Z")
+    user.keys("Ctrl+Z", "Ctrl+Z")  # the drag changed the grey window
     assert not user.document.rois
     user.in_next_dialog(lambda dialog: user.click(dialog.add))
     user.open(folder / "RS.dcm")

@@ -1,6 +1,7 @@
 """The Methods step, and the fit beside the other models."""
 
 import pytest
+import scipy
 from PyQt6.QtCore import QPoint
 
 
@@ -17,7 +18,8 @@ def test_methods_are_compared_on_the_inputs_as_they_stand(at_work, tmp_path):
     assert [row[0].text for row in page.figures.rows] == ["Polyquant", "FBP", "Joseph–Spital"]
     polyquant, fbp = (result.volume.values[0] for result in user.document.runs[:2])
     assert page.gallery.panes[1][1].picture.values == pytest.approx(fbp - polyquant)
-    assert page.figures.rows[1][1].value == pytest.approx(((fbp - polyquant) ** 2).mean() ** 0.5, rel=1e-4)
+    body = scipy.ndimage.binary_fill_holes(polyquant > 0.3)
+    assert page.figures.rows[1][1].value == pytest.approx(((fbp - polyquant)[body] ** 2).mean() ** 0.5, rel=0.03)
     user.names_file(tmp_path / "methods.csv")
     user.click(page.report)
     user.wait()

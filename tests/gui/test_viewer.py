@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from PyQt6.QtCore import QPoint, QPointF
 
 from ctstudio import Grid, Volume
-from ctstudio.app.document import Record, Result
+from ctstudio.app.document import Document, Imported
 from tests.gui.user import CTRL
 
 GRID = Grid(shape=(20, 40, 40), voxel_mm=(4, 2, 2))
@@ -28,18 +28,18 @@ def show(user, *volumes):
         else one
         for one in volumes
     )
-    results = (Result(Record(name=f"V{at}", recipe=user.document.recipe), one) for at, one in enumerate(made))
-    user.session.edit("Add", results=tuple(results))
+    imports = tuple(Imported(name=f"V{at}", volume=one) for at, one in enumerate(made))
+    user.session.open(Document(imports=imports), (), None)
     page = user.step("View")
     user.wait()
     return page
 
 
 @pytest.fixture
-def flat(at_work, monkeypatch):
+def flat(user, monkeypatch):
     """A user whose 3-D view draws nothing, which saves starting its process."""
     monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
-    return at_work
+    return user
 
 
 def test_a_corner_is_drawn_where_the_letters_say_at_true_aspect(flat):
@@ -63,10 +63,18 @@ def test_the_views_are_linked_and_follow_the_mouse(flat):
     assert sagittal.pane.footnote == "Sagittal, x 21.0 mm"
     assert "1.2200 g/cm³" in page.readout.text()
 
-    user.choose(page.windows, "Bone")
+    user.choose(page.windows.presets, "Bone")
     assert (page.slices.bars[0].title, page.slices.bars[0].levels) == ("Mass density (g/cm³)", (0.6, 2.0))
     user.drag(axial.pane, QPoint(40, 60), QPoint(140, 60))
     assert sagittal.pane.levels[1] - sagittal.pane.levels[0] > 1.8
+    assert user.session.history.undoable == "Change the grey window"
+    user.type(page.windows.forms["level"], "level", "1,2")
+    user.type(page.windows.forms["width"], "width", "0.5")
+    assert sagittal.pane.levels == user.document.windows.own["Mass density (g/cm³)"] == pytest.approx((0.95, 1.45))
+    user.type(page.windows.forms["width"], "width", "0")
+    assert "above zero" in page.windows.forms["width"].reasons["width"].text()
+    user.keys("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
+    assert (sagittal.pane.levels, page.windows.presets.currentText()) == ((0.6, 2.0), "Bone")
     width_mm = axial.pane.box.viewRect().width()
     user.wheel(axial.pane, 1, CTRL)
     assert axial.pane.box.viewRect().width() < 0.9 * width_mm
@@ -97,16 +105,24 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     pane, measures = page.slices.views[0, "Axial"].pane, page.measures
 
     def drag(start, end, tool=None):
-        if tool:
-            user.click(measures.tools[tool])
+        user.click(measures.tools[tool or ""])
         user.drag(pane, pane.to_screen(start), pane.to_screen(end))
         user.wait()
-        return [measures.table.rows[-1][at].value for at in (1, 2, 5, 6)]
+        header, rows = measures.table.data()
+        return [rows[-len(measures.subjects)][header.index(title)] for title in ("Mean", "SD", "Bias", "RMSE")]
 
     mean, sd, *_ = drag((-30, 10), (-10, 30), "rectangle")
     assert (mean, sd) == pytest.approx((1.202, np.std(np.arange(11, 30, 2).repeat(10) / 100, ddof=1)), abs=1e-5)
+    assert [cell.value for cell in measures.table.rows[0][-4:]] == pytest.approx([1.112, 1.292, 100, 400])
     user.choose(page.others, "V0")
-    user.choose(page.comparisons, "Difference")
+    user.wait()
+    assert [(row[1].text, row[6].text) for row in measures.table.rows] == [("V1", "–"), ("V0", "–")]
+    user.type_cell(measures.table, 1, 5, "1.2")
+    user.wait()
+    assert [row[6].text for row in measures.table.rows] == ["+0.0020", "+0.0320"]
+    user.keys("Ctrl+Z")
+    user.choose(page.others, "Nothing")
+    user.choose(measures.against, "V0")
     assert drag((-20, 20), (-20, -20)) == pytest.approx([0.802, sd, -0.03, 0.03], abs=1e-5)
     assert drag((-20, -10), (-20, -4))[1] > 1.5 * sd
     user.keys("Ctrl+Z", "Ctrl+Z")
@@ -123,13 +139,15 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     user.names_file(tmp_path / "regions")
     user.export_data(measures.table)
     user.names_file(tmp_path / "profile")
-    user.export_data(page.profile.plot)
+    user.export_data(page.profile.plot.parentWidget())
     user.names_file(tmp_path / "views")
     user.pick(page.exports, "Picture")
     user.wait()
     rows = list(csv.DictReader((tmp_path / "regions.csv").open(encoding="utf-8-sig")))
     assert [(row["Region"], row["Reference volume"]) for row in rows] == [("Rectangle 1", "V0"), ("'=1+1", "V0")]
-    assert float(rows[0]["Mean"]) == pytest.approx(mean)
+    figures = [float(rows[0][title]) for title in ("Mean", "Minimum", "Maximum", "Area (mm²)")]
+    assert figures == pytest.approx([mean, 1.112, 1.292, 400])
+    assert rows[0]["Histogram counts"].split() == ["10"] * 10
     for row in csv.DictReader((tmp_path / "profile.csv").open(encoding="utf-8-sig")):
         expected = 1.002 + float(row["x (mm)"]) / 100 + 0.03 * (row["Volume"] == "V0")
         assert float(row["Mass density (g/cm³)"]) == pytest.approx(expected, abs=1e-5)
@@ -139,9 +157,54 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     assert [roi.name for roi in user.document.rois] == ["Rectangle 1"]
 
 
+def test_tools_stay_chosen_and_in_place_and_empty_panels_take_no_room(flat):
+    user, page = flat, show(flat, Volume(values=RAMP * 1e5, grid=GRID, quantity="hu"))
+    pane, measures = page.slices.views[0, "Axial"].pane, page.measures
+
+    def share():
+        user.wait()
+        return page.slices.width() * page.slices.height() / (page.width() * page.height())
+
+    def places():
+        return [tool.mapTo(page, QPoint()) for tool in measures.tools.values()]
+
+    def drag(start, end):
+        user.drag(pane, pane.to_screen(start), pane.to_screen(end))
+        user.wait()
+
+    assert share() > 0.8
+    before = places()
+    user.keys("C")
+    drag((-20, -20), (-20, -5))
+    drag((-20, 20), (-20, 30))
+    assert [roi.half_sizes_mm[0] for roi in user.document.rois] == pytest.approx([15, 10], abs=0.5)
+    assert places() == before and 0.4 < share() < 0.7
+    assert measures.form.editors["diameter_mm"].isVisible() and not measures.form.editors["size_mm"].isVisible()
+    assert measures.histogram.series[0].y.sum() == 2 * measures.table.rows[1][-2].value
+    for at, cell in enumerate(measures.table.rows[0][1:], 1):
+        assert measures.table.columnWidth(at) >= measures.table.sizeHintForColumn(at), cell.text
+
+    user.keys("M")
+    drag((0, -20), (30, 20))
+    user.keys("A")
+    for place in ((5, 0), (5, 30), (35, 0)):
+        user.click(pane, pane.to_screen(place))
+    assert [row[1].value for row in page.rulers.table.rows] == pytest.approx([50, 45], abs=1)
+    user.keys("Esc")
+    drag((30, 20), (0, 10))
+    assert user.document.rulers[0].value == pytest.approx(30, abs=0.7)
+    user.keys("Del")
+    assert ([one.name for one in user.document.rulers], len(user.document.rois)) == (["Angle 1"], 2)
+    user.keys("Ctrl+Z", "Ctrl+Z")
+    assert user.document.rulers[0].value == pytest.approx(50, abs=1)
+    for switch in (page.side_switch, page.table_switch):
+        user.click(switch.button)
+    assert share() > 0.8
+
+
 @pytest.mark.skipif(not os.environ.get("DISPLAY"), reason="OpenGL needs a display, such as Xvfb's")
-def test_the_3d_view_draws_the_corner_in_every_mode_and_turns(at_work):
-    user, page = at_work, show(at_work, CORNER)
+def test_the_3d_view_draws_the_corner_in_every_mode_and_turns_and_is_clipped(user):
+    page = show(user, CORNER)
     view, pictures = page.slices.three_d, []
 
     def lit_centre():
@@ -155,20 +218,25 @@ def test_the_3d_view_draws_the_corner_in_every_mode_and_turns(at_work):
         return np.argwhere(is_lit).mean(axis=0) / is_lit.shape - 0.5
 
     user.drag(view.canvas, QPoint(100, 150), QPoint(150, 80))  # to face the front
-    for mode in ("Slice planes", "Isosurface", "Volume rendering"):
-        user.choose(view.modes, mode)
+    for mode in ("Slice planes", "Isosurface", "Volume rendering", "Maximum intensity"):
+        user.choose(view.controls.modes, mode)
         down, right = lit_centre()
         assert down < -0.05 and right > 0.05
     assert all(np.any(one != other) for one, other in pairwise(pictures))
+    assert (view.controls.value_text.text(), view.bar.levels) == ("White at 2.00 g/cm³", (0, 2))
+    user.choose(view.controls.sides, "Clip left")
+    view.controls.cut.setValue(25)
+    assert 0 < lit_centre()[1] < right - 0.03 and view.controls.cut_text.text() == "Cut 20 mm"
+    view.controls.cut.setValue(0)
     for _ in range(2):
         user.drag(view.canvas, QPoint(20, 100), QPoint(200, 100))
     assert lit_centre()[1] < -0.05
 
 
-def test_without_opengl_the_3d_pane_says_so_and_the_rest_works(at_work, monkeypatch):
+def test_without_opengl_the_3d_pane_says_so_and_the_rest_works(user, monkeypatch):
     monkeypatch.setenv("VTK_DEFAULT_OPENGL_WINDOW", "vtkXOpenGLRenderWindow")
     monkeypatch.setenv("DISPLAY", "")
-    page = show(at_work, RAMP)
+    page = show(user, RAMP)
     assert "needs OpenGL" in page.slices.three_d.canvas.message
-    at_work.wheel(page.slices.views[0, "Axial"].pane, 1)
+    user.wheel(page.slices.views[0, "Axial"].pane, 1)
     assert page.scene.crosshair_mm[0] == 6

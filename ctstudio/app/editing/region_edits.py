@@ -16,9 +16,10 @@ from ctstudio.recon.settings import Option
 REGION_OPTIONS = {
     name: Option(label=label, help=about, kind="text", unit=unit, unset="")
     for name, label, unit, about in (
-        ("centre_mm", "Centre", "mm", "x, y and z"),
-        ("size_mm", "Size", "mm", "the diameter; or the width and the height"),
-        ("inner_diameter_mm", "Inside", "mm", "the ring's inner diameter"),
+        ("centre_mm", "Centre x y z", "mm", "the place of the region's centre. Type it to place a region exactly"),
+        ("diameter_mm", "Diameter", "mm", "from rim to rim. Dragging the rim changes it too"),
+        ("size_mm", "Width, height", "mm", "two numbers, from side to side. Dragging the rim changes them too"),
+        ("inner_diameter_mm", "Inner diameter", "mm", "the diameter of the ring's hole"),
         ("length_mm", "Length", "mm", "across the slices that it was drawn in"),
         ("turn_deg", "Turn", "°", "from the horizontal axis toward the vertical one; clockwise in an axial slice"),
         (
@@ -85,8 +86,10 @@ def region_texts(roi: Roi, volume: Volume) -> dict[str, str]:
     """The fields that its shape has."""
     sizes_mm = [2 * half_mm for half_mm in roi.half_sizes_mm[::-1]]
     texts = {"centre_mm": as_text(*roi.centre_mm[::-1])}
-    if roi.shape not in ("polygon", "structure"):
-        texts["size_mm"] = as_text(*sizes_mm[: 1 if roi.shape in ROUND_SHAPES else 2])
+    if roi.shape in ROUND_SHAPES:
+        texts["diameter_mm"] = as_text(sizes_mm[0])
+    if roi.shape in TURNED_SHAPES:
+        texts["size_mm"] = as_text(*sizes_mm)
     if roi.shape == "ring":
         texts["inner_diameter_mm"] = as_text(2 * roi.inner_radius_mm)
     if roi.shape in LONG_SHAPES:
@@ -102,7 +105,7 @@ def edited_region(roi: Roi, name: str, text: str, volume: Volume) -> Roi:
     with error_context(field=name):
         if name == "centre_mm":
             return replace(roi, centre_mm=parse_point(text))
-        if name == "size_mm":
+        if name in ("diameter_mm", "size_mm"):
             sizes_mm = parse_some(text, 1 if roi.shape in ROUND_SHAPES else 2)
             return replace(roi, half_sizes_mm=(sizes_mm[-1] / 2, sizes_mm[0] / 2))
         if name == "levels":

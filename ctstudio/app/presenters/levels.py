@@ -10,7 +10,7 @@ TRACE = 0.2  # g/cm³ or g/g; a material that stays below it would not show in t
 
 def shown_levels(volume: Volume, window: str) -> Levels:
     """The levels of `window`, or narrower ones for a material such as iodine, of which there is only a trace."""
-    if window != "Full range" and volume.quantity in ("partial-density", "mass-fraction"):
+    if window not in ("Automatic", "Full range") and volume.quantity in ("partial-density", "mass-fraction"):
         highest = float(np.percentile(np.abs(sampled_values(volume.values)), 99.9))
         if 0 < highest < TRACE:
             return -0.25 * highest, 1.1 * highest

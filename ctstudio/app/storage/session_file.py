@@ -12,6 +12,7 @@ from msgspec import UNSET
 from numpy.typing import NDArray
 
 from ctstudio.app.document import Document, FailedRun, Imported, Result
+from ctstudio.app.editing.grey_windows import GreyWindows
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
 from ctstudio.app.storage.session_archive import INDEX, Report, members_to_keep, write_archive
@@ -33,6 +34,7 @@ from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
 from ctstudio.app.storage.stored.trust import StoredGoodnessOfFit, StoredUncertainty
 from ctstudio.app.storage.stored.versions import stated_format
+from ctstudio.app.storage.stored.viewing import StoredRuler, StoredWindows
 from ctstudio.app.storage.volume_arrays import AGENTS, BOUND, GAPS, PAIR, RESIDUALS, HeldArray, held_arrays, member_name
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice
@@ -150,6 +152,8 @@ def _index_bytes(document: Document, folder: Path) -> bytes:
         imports=tuple(StoredImport(key=one.key, name=one.name, volume=_stored(one.volume)) for one in document.imports),
         rois=tuple(map(StoredRoi.of, document.rois)),
         profile=StoredLine.of(document.profile) if document.profile else None,
+        rulers=tuple(map(StoredRuler.of, document.rulers)) or UNSET,
+        windows=UNSET if document.windows == GreyWindows() else StoredWindows.of(document.windows),
         qa=StoredQa.of(qa),
         forms=document.forms or UNSET,
         failures=tuple(map(_stored_failure, document.failures)) or UNSET,
@@ -182,6 +186,8 @@ def _document(index: SessionIndex, read: ReadArray) -> Document:
         imports=tuple(_read_import(stored, read) for stored in index.imports),
         rois=tuple(one.restored() for one in index.rois),
         profile=index.profile.restored() if index.profile else None,
+        rulers=tuple(one.restored() for one in index.rulers or ()),
+        windows=index.windows.restored() if index.windows else GreyWindows(),
         qa=index.qa.restored(),
         forms=index.forms or {},
         failures=tuple(_read_failure(stored, read) for stored in index.failures or ()),

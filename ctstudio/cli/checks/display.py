@@ -17,12 +17,20 @@ from ctstudio.rendering.request import MODES, RenderRequest
 
 NO_DISPLAY = "there is no display"
 SHOT = RenderRequest(
-    mode=MODES[0], width=240, height=240, azimuth_deg=25.0, elevation_deg=35.0, zoom=1.0, threshold=1.15, vacuum=0.0
+    mode=MODES[0],
+    width=240,
+    height=240,
+    azimuth_deg=25.0,
+    elevation_deg=35.0,
+    zoom=1.0,
+    threshold=1.15,
+    vacuum=0.0,
+    levels=(0.0, 2.0),
 )
 CUBE_ROWS = 56  # at the foot, where the cube that names the sides is drawn whatever the volume
 FEWEST_SHADES = 20
-# The share of the picture that the demo lights: its haze, its bone rods alone, and its three planes.
-LIT_SHARES = dict(zip(MODES, ((0.2, 0.6), (0.01, 0.1), (0.2, 0.6)), strict=True))
+# The share of the picture that the demo lights: its haze, its bone rods alone, its three planes, and its shadow.
+LIT_SHARES = dict(zip(MODES, ((0.2, 0.6), (0.01, 0.1), (0.2, 0.6), (0.2, 0.6)), strict=True))
 
 
 def check_rendering(bench: SelfTestBench) -> str:

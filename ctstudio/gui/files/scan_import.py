@@ -136,7 +136,7 @@ class ImportDialog(QDialog):
         assert self.open_button
         self.open_button.setEnabled(preview.slice is not None)
         self.slice.pane.empty_text = "Fill in the form." if preview.problem else "Working…"
-        self.slice.show_volume(preview.slice, "Full range")
+        self.slice.show_volume(preview.slice)
         self.front.pane.empty_text = self.slice.pane.empty_text
         self.front.show_volume(preview.outline, plane="Coronal")
         if preview.slice:

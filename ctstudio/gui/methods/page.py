@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from PyQt6.QtWidgets import QStackedWidget
-
 from ctstudio.app.document import Record, Result
 from ctstudio.app.presenters.descriptions import counted, describe_job
 from ctstudio.app.presenters.review import INPUT_STEPS
@@ -19,16 +17,15 @@ from ctstudio.gui.qa.section_view import show_listing
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Message
+from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import (
-    GAP,
-    STRETCH,
     Choice,
     ElidedLabel,
     button,
     card,
     column,
+    holder,
     label,
-    notice,
     row,
     splitter,
 )
@@ -53,14 +50,14 @@ class MethodsPage(Page):
         super().__init__(studio, files)
         self.ticked, self._missing = {*USUAL, *USUAL_DUAL}, list[str]()
         self.methods, self.figures = (
-            CellTable((Column("Method", 22), Column("State")), picks_one=True),
+            CellTable((Column("Method", 18), Column("State")), picks_one=True),
             CellTable((), picks_one=True),
         )
-        self.gallery, self.comparison, self._stack = Gallery(), Tab(self), QStackedWidget()
+        self.gallery, self.comparison = Gallery(self.session), Tab(self)
         self.run = button("Run", "play", "Queue each ticked method that has no result from these inputs", self._run)
         self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
         self.reference, self._about, hint = (
-            Choice(tooltip="What is subtracted", characters=16),
+            Choice(tooltip="What is subtracted from each image, and what the table compares with", characters=12),
             ElidedLabel("faint"),
             ElidedLabel("faint"),
         )
@@ -71,17 +68,17 @@ class MethodsPage(Page):
         self.reference.activated.connect(self.follow)
         studio.progressed.connect(self._list_methods)
 
-        tools = [label("Less"), self.reference, export_button(studio, "methods", self.gallery.screen_area, None)]
+        self.methods.setAccessibleName("Methods")
         self.comparison.setLayout(column(self.figures))
-        self._stack.addWidget(notice("Tick the methods, and press Run.", label()))
-        self._stack.addWidget(card("Images", self.gallery, note=hint, tools=tools, grow=self.gallery))
-        chooser = card("", self.methods, row(self.run, STRETCH), grow=self.methods)
+        chooser = card("Methods", self.methods, tools=[self.run], grow=self.methods)
         tools = [self.report, export_button(studio, "errors", None, self.figures.data)]
-        table = card("Errors and times", self.comparison, note=self._about, tools=tools, grow=self.comparison)
-        top = splitter(studio.preferences, "methods.top", (chooser, 29), (table, 71))
-        self.lay_out(
-            column(splitter(studio.preferences, "methods", (top, 41), (self._stack, 59), upright=True), gap=GAP)
-        )
+        self._table = card("Errors and times", self.comparison, note=self._about, tools=tools, grow=self.comparison)
+        self._lists = splitter(studio.preferences, "methods.lists", (chooser, 31), (self._table, 69))
+        self.switch = PanelSwitch(self._lists, "bottom", "the methods and their table")
+        exports = export_button(studio, "methods", self.gallery.screen_area, None)
+        bar = row(label("Less"), self.reference, hint, self.gallery.windows, self.switch.button, exports, grow=hint)
+        self._images = holder(column(bar, self.gallery, grow=self.gallery, gap=4))
+        self.lay_out(splitter(studio.preferences, "methods.body", (self._images, 73), (self._lists, 27), upright=True))
 
     def refresh(self) -> None:
         document, results = self.session.document, self._list_methods()
@@ -93,7 +90,9 @@ class MethodsPage(Page):
             self.reference.offer(offered, truth.key)
         self.reference.offer_or_first(offered)
         reference = references.get(self.reference.currentData())
-        self._stack.setCurrentIndex(bool(shown))
+        self._images.setVisible(bool(shown))
+        self._table.setVisible(bool(shown))
+        self._lists.setVisible(self.switch.button.isChecked() or not shown)
         inputs = [one.key for one in shown], reference and reference.key, document.rois
         if reference and inputs != self._inputs:
             trials = [
@@ -106,6 +105,7 @@ class MethodsPage(Page):
             )
         elif not reference:
             self.comparison.work_out(None, None)
+        self.gallery.draw()
         self._inputs, report = inputs, self.comparison.report
         show_listing(self.figures, report.sections[0].listings[0] if report else Listing((), ()))
         self._about.setText(report.sections[0].about if report else "")

@@ -27,9 +27,9 @@ class CompareTab(Tab):
         super().__init__(page)
         self._left_out, self._keys = set[str](), list[str]()
         self.volumes = CellTable([Column("Volumes", tooltip="those of the chosen volume's quantity")], picks_one=True)
-        self.regions = Choice(tooltip="The inserts are looked for in each volume", characters=18)
+        self.regions = Choice(tooltip="The inserts are looked for in each volume", characters=14)
         self.references = Choice(
-            tooltip="A region's own is its typed value or material, or else the truth", characters=18
+            tooltip="A region's own is its typed value or material, or else the truth", characters=14
         )
         self.figures, self.section = (
             Segments(FIGURES, lambda _: self.changed.emit()),

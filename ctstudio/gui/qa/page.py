@@ -24,7 +24,10 @@ class QaPage(Page):
         super().__init__(studio, files)
         self.phantom, self.compare, self.path = PhantomTab(self), CompareTab(self), PathTab(self)
         self._tabs: dict[str, Tab] = {"Phantom": self.phantom, "Compare": self.compare, "Path length": self.path}
-        self.questions, self.volumes = Segments(list(self._tabs), lambda _: self.follow()), Choice(characters=24)
+        self.questions, self.volumes = (
+            Segments(list(self._tabs), lambda _: self.follow()),
+            Choice((), "The volume to check", 16),
+        )
         self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
         self._whole, self._stack = QStackedWidget(), QStackedWidget()
         for tab in self._tabs.values():

@@ -20,6 +20,7 @@ from ctstudio.gui.files.exports import export, export_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.qa.section_view import BLANK_COLOUR, ImageView, SectionView
 from ctstudio.gui.qa.tab import Tab
+from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import STRETCH, Choice, button, card, column, label, row, splitter
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.io.density_tables import open_density_table
@@ -63,7 +64,10 @@ class PathTab(Tab):
         self.exports.addAction("Export data…", self._export)
         left = card("Beam's eye view", self.view, self.form, tools=[exports], grow=self.view)
         body = splitter(self.studio.preferences, "qa.path", (left, 58), (self.section.widget, 42))
-        self.setLayout(column(row(label("Less"), self.others, STRETCH, self.convert), body, grow=body))
+        self.switch = PanelSwitch(self.section.widget, "right", "the table and the chart")
+        self.setLayout(
+            column(row(label("Less"), self.others, STRETCH, self.convert, self.switch.button), body, grow=body)
+        )
         self.others.activated.connect(self.changed)
 
     def refresh(self, shown: Shown) -> None:
@@ -80,6 +84,7 @@ class PathTab(Tab):
         self.view.pane.empty_text = "Tracing the rays…" if self.is_working else ""
         self.view.show_image(section.images[-1] if section else None)
         self.section.show_section(section)
+        self.switch.offer(has_contents=section is not None or self.is_working)
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, InputError) and error.field in ("table", "stop_mm"):

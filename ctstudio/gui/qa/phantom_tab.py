@@ -16,12 +16,12 @@ from ctstudio.gui.qa.section_view import SectionView, show_listing
 from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.region_table import TONES, edited_cell, region_columns, region_rows
 from ctstudio.gui.widgets.banner import Message
+from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import (
     STRETCH,
     Choice,
     ElidedLabel,
     button,
-    card,
     column,
     holder,
     label,
@@ -56,7 +56,7 @@ class PhantomTab(Tab):
         theme.set_icon(self.analyse, "magnify-scan", "white")
         self.by_hand = button("Place by hand", "", "Start from the body's middle", self._place_by_hand)
         self.menus, self.headline = PhantomMenus(self), ElidedLabel()
-        self.placing = Placing(self.edit, lambda: self.session.history.end_gesture(), self._pick_insert)
+        self.placing = Placing(self.session, self.edit, self._pick_insert)
         self.tests, self.plugs = (
             CellTable((), picks_one=True),
             Choice(tooltip="What is in the chosen hole", characters=24),
@@ -65,9 +65,12 @@ class PhantomTab(Tab):
         self.section = SectionView(self.studio, "qa.section", self._assigning)
         self.headline.setObjectName("heading")
         preferences = self.studio.preferences
-        left = splitter(preferences, "qa.left", (card("", self.placing), 64), (card("", self.tests), 36), upright=True)
-        body = splitter(preferences, "qa", (left, 35), (self.section.widget, 65))
-        bar = row(self.phantoms, self.analyse, self.by_hand, self.headline, *self.menus.buttons, grow=self.headline)
+        self.tests.setAccessibleName("Tests")
+        results = splitter(preferences, "qa.results", (self.tests, 22), (self.section.widget, 78), upright=True)
+        body = splitter(preferences, "qa.body", (self.placing, 44), (results, 56))
+        self.switch = PanelSwitch(results, "right", "the results")
+        tools = *self.menus.buttons, self.switch.button
+        bar = row(self.phantoms, self.analyse, self.by_hand, self.headline, *tools, grow=self.headline)
         self.setLayout(column(bar, body, grow=body))
         self.tests.picked.connect(self._pick_test)
         self.section.table.picked.connect(self.changed)
@@ -111,7 +114,11 @@ class PhantomTab(Tab):
             self._last = (shown.key, self.report) if self.report else None
         report = self._last[1] if self._last else None
         self.headline.setText(
-            "Measuring…" if self.is_working else f"{setup.phantom.name}. {report.headline}" if report and setup else ""
+            "Measuring…"
+            if self.is_working
+            else f"{setup.phantom.name}. {report.headline}"
+            if report and setup
+            else START
         )
         if self.report and setup:
             self.studio.note_verdict(shown.key, (setup, qa.baseline), self.report.verdict)
@@ -164,7 +171,7 @@ class PhantomTab(Tab):
         )
         section, table = report.sections[at] if report else None, self.section.table
         is_inserts = bool(section and section.title == INSERTS)
-        self.section.show_section(section, "" if self.is_working else START, fills_table=not is_inserts)
+        self.section.show_section(section, fills_table=not is_inserts)
         if report and is_inserts:
             table.show_columns(region_columns(self.shown.volume), is_numbered=True)
             table.show_rows(region_rows(report.rois, self.shown.volume, has_swatches=False))
@@ -173,6 +180,7 @@ class PhantomTab(Tab):
         other = next(iter(section.images), None) if section and not is_inserts else None
         self.placing.show_setup(self.shown.volume, self.setup, other)
         self._show_plugs(is_inserts)
+        self.switch.offer(has_contents=report is not None)
 
     def _show_plugs(self, is_inserts: bool) -> None:
         phantom, at = self.setup and self.setup.phantom, self.placing.chosen

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,20 @@ from PyQt6.QtWidgets import QApplication, QCheckBox, QSlider, QWidget
 
 from ctstudio.analysis.outlines import outlines
 from ctstudio.analysis.roi import ROUND_SHAPES
-from ctstudio.analysis.windows import window_levels
+from ctstudio.analysis.windows import Levels
 from ctstudio.app.editing.region_edits import as_text, parse_point
+from ctstudio.app.presenters.levels import shown_levels
+from ctstudio.app.session import Session
 from ctstudio.common.arrays import Floats
 from ctstudio.common.number_text import parse_number
 from ctstudio.core.volume import Volume
 from ctstudio.gui.qa.section_view import OVERLAY_COLOURS, ImageView
+from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.widgets.image_pane import Drag, Place
-from ctstudio.gui.widgets.parts import STRETCH, button, column, holder, row, tip
+from ctstudio.gui.widgets.parts import STRETCH, button, column, row, tip
 from ctstudio.gui.widgets.shapes import draw_shape, shape_at
 from ctstudio.gui.widgets.strict_form import StrictForm
+from ctstudio.gui.widgets.window_fields import WindowFields, keep_window
 from ctstudio.qa.placement import PlacedPhantom, Placement
 from ctstudio.qa.regions import region_image
 from ctstudio.qa.report import Image
@@ -40,10 +45,10 @@ class Placing(QWidget):
     """
 
     def __init__(
-        self, edit: Callable[[str, PlacedPhantom, str], None], end: Callable[[], None], pick: Callable[[int], None]
+        self, session: Session, edit: Callable[[str, PlacedPhantom, str], None], pick: Callable[[int], None]
     ) -> None:
         super().__init__()
-        self._edit, self._end, self._pick = edit, end, pick
+        self._session, self._edit, self._pick, self.windows = session, edit, pick, WindowFields(session)
         self.view, self.slider = ImageView(""), QSlider(Qt.Orientation.Horizontal)
         self.form = StrictForm(_OPTIONS, self._edit_field)
         self.mirrored, self.reversed = QCheckBox("Mirrored"), QCheckBox("Reversed")
@@ -52,19 +57,22 @@ class Placing(QWidget):
         self.use_slice = button(
             "Use this slice", "", "Put the inserts' regions in the slice that is shown", self._use_slice
         )
-        self.controls = holder(column(self.form, row(self.mirrored, self.reversed, STRETCH, self.use_slice, gap=10)))
+        flips = row(self.mirrored, self.reversed, STRETCH, self.use_slice, gap=10)
+        self.controls = Fold("Correct the phantom's position", self.form, flips)
         self.verdicts: list[str] = []
         self.chosen: int | None = None
         self._volume: Volume | None = None
         self._setup: PlacedPhantom | None = None
         self._other: Image | None = None
-        self._levels = 0.0, 1.0
-        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setLayout(column(self.view, self.slider, self.controls, grow=self.view, gap=4))
+        self._preset: tuple[object, Levels] = None, (0.0, 1.0)  # with what it was worked out for
+        self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.slider.setAccessibleName("Place of the slice")
+        self.setLayout(column(self.view, self.slider, row(STRETCH, self.windows), self.controls, grow=self.view, gap=4))
         pane = self.view.pane
         pane.decorate, pane.grab_at = self._draw, self._grab
         pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps * (not self._other)))
         pane.clicked.connect(lambda place: pick(hit[0]) if (hit := shape_at(pane, self._shapes(), place)) else None)
+        pane.levels_dropped.connect(lambda: session.history.end_gesture())
         self.slider.valueChanged.connect(self._show)
         self.mirrored.clicked.connect(lambda is_on: self._place("Mirror the phantom", is_mirrored=is_on))
         self.reversed.clicked.connect(lambda is_on: self._place("Reverse the phantom", is_reversed=is_on))
@@ -72,15 +80,16 @@ class Placing(QWidget):
     def show_setup(self, volume: Volume, setup: PlacedPhantom | None, other: Image | None) -> None:
         """`other` is a test's own image, which takes the place of the inserts'."""
         old_z_mm, is_new = self._setup and self._setup.placement.centre_mm[0], volume is not self._volume
+        if setup and setup.is_by_hand and not self._setup:
+            self.controls.set_open(True)
         self._volume, self._setup, self._other, grid = volume, setup, other, volume.grid
         z_mm = setup.placement.centre_mm[0] if setup else grid.centre_mm[0]
-        if is_new:
-            self._levels = window_levels(volume, "Automatic")
         if is_new or (setup and z_mm != old_z_mm):
             self.slider.setRange(0, grid.shape[0] - 1)
             self.slider.setValue(grid.nearest_index(0, z_mm))
         self.slider.setEnabled(other is None and grid.shape[0] > 1)
-        self.controls.setEnabled(setup is not None)
+        self.controls.setVisible(setup is not None)
+        self.windows.setEnabled(other is None)
         placement = setup.placement if setup else Placement(centre_mm=(0, 0, 0))
         texts = {"centre_mm": as_text(*placement.centre_mm[::-1]), "roll_deg": as_text(placement.roll_deg)}
         self.form.show_values(texts if setup else dict.fromkeys(texts, ""))
@@ -93,9 +102,21 @@ class Placing(QWidget):
         assert self._volume
         return float(self._volume.grid.centres_mm(0)[min(self.slider.value(), self._volume.grid.shape[0] - 1)])
 
+    def _levels(self, volume: Volume) -> Levels:
+        windows = self._session.document.windows
+        if self._preset[0] != (volume, windows.preset):
+            self._preset = (volume, windows.preset), shown_levels(volume, windows.preset)
+        return windows.own.get(volume.label, self._preset[1])
+
     def _show(self) -> None:
         if volume := self._volume:
-            self.view.show_image(self._other or region_image("Slice", volume, "Axial", self._z_mm, (), self._levels))
+            levels = self._levels(volume)
+            self.windows.show_window(volume.label, levels)
+            if self._other:
+                self.view.show_image(self._other)
+            else:
+                image = region_image("Slice", volume, "Axial", self._z_mm, (), levels)
+                self.view.show_image(image, partial(keep_window, self._session, volume.label))
             own = self._setup and volume.grid.nearest_index(0, self._setup.placement.centre_mm[0])
             self.use_slice.setEnabled(self._other is None and own != self.slider.value())
 
@@ -130,7 +151,7 @@ class Placing(QWidget):
                     centre_mm, sizes_mm = roi.centre_mm, (radius_mm, radius_mm)
                 self._edit("Move an insert's region", setup.with_region(hit[0], centre_mm, sizes_mm), "drag")
             if is_over:
-                self._end()
+                self._session.history.end_gesture()
 
         return drag
 

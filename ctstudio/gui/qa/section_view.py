@@ -1,12 +1,13 @@
 """Showing one section of a report: its words, its table, its charts and its image."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.windows import Levels
+from ctstudio.app.editing.grey_windows import about_zero
 from ctstudio.common.chart import Chart
 from ctstudio.gui.files.exports import export_button
 from ctstudio.gui.region_table import TONES
@@ -14,6 +15,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.chart import show_chart
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
+from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import Choice, ElidedLabel, Part, card, label, row, splitter
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.shapes import draw_shape
@@ -21,7 +23,7 @@ from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.report import Entry, Image, Listing, Number, Section
 
 OVERLAY_COLOURS = {"pass": "#35c77a", "fail": "#ff5a4a", "": "#4db8ff"}
-HEADER_CHARACTERS = 18
+HEADER_CHARACTERS = 14
 BLANK_COLOUR = "#3b3a36"
 
 
@@ -34,13 +36,16 @@ class SectionView:
             label(tone="faint", wraps=True),
             ElidedLabel(),
         )
-        self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=34)
+        self.plot, self.charts = Plot("", "", legend="above"), Choice(tooltip="Which chart", characters=20)
         self._charts: Sequence[Chart] = ()
+        self.table.setAccessibleName("Results")
         self.title.setObjectName("heading")
-        top = row(self.title, export_button(studio, "table", None, self.table.data), grow=self.title)
-        numbers = card("", top, self.about, self.table, *below_table, grow=self.table)
         tools = [self.charts, export_button(studio, "chart", self.plot, self.plot.data)]
         self._drawn = card("Chart", self.plot, tools=tools, grow=self.plot)
+        self._chart_switch = PanelSwitch(self._drawn, "bottom", "the chart")
+        exports = export_button(studio, "table", None, self.table.data)
+        top = row(self.title, self._chart_switch.button, exports, grow=self.title)
+        numbers = card("", top, self.about, self.table, *below_table, grow=self.table)
         self.widget = splitter(studio.preferences, name, (numbers, 55), (self._drawn, 45), upright=True)
         self.charts.activated.connect(self._draw)
 
@@ -53,7 +58,7 @@ class SectionView:
         names = [": ".join(filter(None, (chart.title, chart.y_label))) for chart in self._charts]
         self.charts.offer_or_first([(name, name) for name in names])
         self.charts.setVisible(len(names) > 1)
-        self._drawn.setVisible(bool(names))
+        self._chart_switch.offer(has_contents=bool(names))
         self._draw()
 
     def _draw(self) -> None:
@@ -68,13 +73,16 @@ class ImageView(QWidget):
         self.pane, self._bar = ImagePane(empty), ColourBar()
         self._image: Image | None = None
         self._dragged: dict[Levels, Levels] = {}
+        self._keep: Callable[[Levels], None] | None = None
+        self.pane.setAccessibleName("The test's image")
         self.setLayout(row(self.pane, self._bar, grow=self.pane, gap=0))
         self.pane.decorate = self.draw_overlays
         self.pane.levels_dragged.connect(self._drag_levels)
         self.pane.hovered.connect(self._read_out)
 
-    def show_image(self, image: Image | None) -> None:
-        self._image = image
+    def show_image(self, image: Image | None, keep: Callable[[Levels], None] | None = None) -> None:
+        """`keep` takes a dragged window, if that is kept elsewhere."""
+        self._image, self._keep = image, keep
         self._bar.setVisible(image is not None)
         if image is None:
             self.pane.show_picture(None, (0, 1))
@@ -89,9 +97,10 @@ class ImageView(QWidget):
             draw_shape(painter, self.pane, overlay.lines, OVERLAY_COLOURS[overlay.verdict], overlay.label)
 
     def _drag_levels(self, levels: Levels) -> None:
-        if image := self._image:
-            half = (levels[1] - levels[0]) / 2
-            self._dragged = {image.levels: (-half, half) if image.is_difference else levels}
+        if self._keep:
+            self._keep(levels)
+        elif image := self._image:
+            self._dragged = {image.levels: about_zero(levels) if image.is_difference else levels}
             self.show_image(image)
 
     def _read_out(self, place: Place | None) -> None:
@@ -122,4 +131,4 @@ def _wrapped(title: str) -> str:
 
 def _characters(listing: Listing, at: int) -> int:
     lines = [*_wrapped(listing.header[at]).splitlines(), *(str(row[at]) for row in listing.rows)]
-    return max(9, *map(len, lines))
+    return max(7, *map(len, lines))

@@ -11,7 +11,7 @@ from ctstudio.core.uncertainty import PARTS
 from ctstudio.core.volume import Volume
 
 WHOLE_BOUND = "whole"
-OVERLAYS = [("No overlay", ""), ("Whole bound", WHOLE_BOUND), *((part.capitalize(), part) for part in PARTS)]
+OVERLAYS = [("No uncertainty", ""), ("Whole bound", WHOLE_BOUND), *((part.capitalize(), part) for part in PARTS)]
 BOUND_COLOURS = pg.ColorMap([0, 0.25, 0.5, 0.75, 1], ["#1a1040", "#6a1b9a", "#d6336c", "#ff8c1a", "#fff36b"])
 MOST_OPAQUE = 0.7
 OPAQUE_FROM = 0.15  # of the scale; below it the colours fade, so that air stays black

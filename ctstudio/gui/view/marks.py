@@ -42,7 +42,8 @@ class Marks:
         if self._scene.shows_crosshair:
             self._draw_crosshair(painter)
         for at, lines in self._outlines():
-            is_chosen, roi = at == self._scene.chosen_roi, self._session.document.rois[at]
+            is_chosen = at == self._scene.chosen_roi and self._scene.chosen_ruler is None
+            roi = self._session.document.rois[at]
             draw_shape(
                 painter,
                 self._pane,
@@ -51,7 +52,7 @@ class Marks:
                 roi.name if is_chosen else str(at + 1),
                 is_bold=is_chosen,
             )
-        if self._scene.corners_mm and self._scene.corners_plane == self._plane:
+        if self._scene.tool == "polygon" and self._scene.corners_mm and self._scene.corners_plane == self._plane:
             places = [in_plane(corner, self._plane) for corner in self._scene.corners_mm]
             draw_shape(painter, self._pane, [np.array([*places, self._pane.pointer or places[-1]])], PROFILE_COLOUR, "")
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -92,8 +93,8 @@ class Marks:
         scene, rois = self._scene, self._session.document.rois
         if len(scene.corners_mm) >= 3:
             roi = polygon(self._new_name("polygon"), scene.corners_plane, scene.corners_mm)
-            scene.choose_tool("")
-            scene.chosen_roi = len(rois)
+            scene.corners_mm = []
+            scene.choose_roi(len(rois))
             self._session.edit("Draw a region", rois=(*rois, roi))
 
     def grab(self, place: Place) -> Drag | None:
@@ -162,8 +163,7 @@ class Marks:
 
     def _dragging(self, name: str, parts_at: Callable[[Place], dict[str, object]]) -> Drag:
         def drag(place: Place, is_over: bool) -> None:
-            if is_over:
-                self._scene.tool = ""
+            self._scene.is_dragging = not is_over
             self._session.edit(name, "drag", **parts_at(place))
             if is_over:
                 self._session.history.end_gesture()
@@ -175,7 +175,7 @@ class Marks:
         rois = self._session.document.rois
 
         def parts_at(place: Place) -> dict[str, object]:
-            self._scene.chosen_roi = at
+            self._scene.choose_roi(at)
             return {"rois": (*rois[:at], roi_at(place), *rois[at + 1 :])}
 
         return self._dragging(name, parts_at)

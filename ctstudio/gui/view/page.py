@@ -9,7 +9,6 @@ from PyQt6.QtWidgets import QMenu, QStackedWidget
 
 from ctstudio.analysis.bounds import parts_at
 from ctstudio.analysis.sampling import Point, value_at
-from ctstudio.analysis.windows import WINDOWS
 from ctstudio.app.document import Result, Shown, named
 from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.app.scatter_pair import counterpart
@@ -22,8 +21,11 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.view.bound_overlay import OVERLAYS, WHOLE_BOUND
 from ctstudio.gui.view.measures import Measures
 from ctstudio.gui.view.profile import Profile
+from ctstudio.gui.view.ruler_list import RulerList
 from ctstudio.gui.view.scene import COMPARISONS, SliceLayer, ViewScene
 from ctstudio.gui.view.slices import LAYOUTS, Slices
+from ctstudio.gui.view.tools import NO_TOOL, tool_hint, tool_strip
+from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import (
     STRETCH,
     Choice,
@@ -34,10 +36,14 @@ from ctstudio.gui.widgets.parts import (
     label,
     notice,
     row,
+    scrolling,
     splitter,
     tool_button,
 )
+from ctstudio.gui.widgets.window_fields import WindowFields
 from ctstudio.qa.structure_checks import check_belonging, check_cut_off
+
+SIDE_CHARACTERS = 33
 
 
 class ViewPage(Page):
@@ -49,21 +55,18 @@ class ViewPage(Page):
         super().__init__(studio, files)
         self.scene, self.readout = ViewScene(), ElidedLabel()
         self.slices, self.measures = Slices(self.session, self.scene), Measures(self, self.scene)
-        self.profile = Profile(studio, self.measures.tools["profile"])
-        self.volumes = Choice(tooltip="The volume to look at", characters=13)
+        self.profile, self.rulers = Profile(studio), RulerList(studio, self.scene, self._draw)
+        self.volumes = Choice(tooltip="The volume to look at", characters=9)
         self.others = Choice(
-            tooltip="A second volume, which is also the reference of the regions and the profile", characters=13
+            tooltip="A second volume. It is shown, plotted and measured beside the first", characters=9
         )
-        self.comparisons = Choice(COMPARISONS, "Volumes on different grids are matched in millimetres", 9)
-        self.windows = Choice(
-            WINDOWS, "The values from black to white. Automatic spans 30 % either side of the object's median", 8
-        )
-        self.windows.setPlaceholderText("Dragged")
-        self.layouts = Choice(LAYOUTS, "Double-clicking a view does this too", 6)
+        self.comparisons = Choice(COMPARISONS, "How the two are shown. Different grids are matched in millimetres", 9)
+        self.windows = WindowFields(self.session)
+        self.layouts = Choice(LAYOUTS, "Which views are shown. Double-clicking a view does this too", 6)
         self.overlays = Choice(
             tooltip="Colour the slices by the 95 % bound on the error of a mean over 10 mm, or by one part of it. "
             "A result has that bound if Uncertainty was ticked in the Reconstruct step",
-            characters=11,
+            characters=10,
         )
         self.crosshair = tool_button("crosshairs", "Show the crosshair", self._toggle_crosshair)
         self.crosshair.setCheckable(True)
@@ -85,7 +88,6 @@ class ViewPage(Page):
         self.volumes.activated.connect(lambda: self.studio.choose(self.volumes.currentData()))
         self.others.activated.connect(self._choose_other)
         self.comparisons.activated.connect(self.follow)
-        self.windows.textActivated.connect(self._choose_window)
         self.layouts.textActivated.connect(self._choose_layout)
         self.overlays.activated.connect(self._choose_overlay)
         self.slices.changed.connect(self._draw)
@@ -103,22 +105,30 @@ class ViewPage(Page):
         )
         add = tool_button("tray-arrow-down", "Import a volume", self.files.ask_to_import)
         exports = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
+        side = scrolling(self.rulers.card, self.profile.card, self.measures.chosen, characters=SIDE_CHARACTERS)
+        side.setMaximumWidth(self.maximumWidth())  # it can be dragged wider
+        self.side_switch = PanelSwitch(side, "right", "the rulers, the profile and the chosen region")
+        self.table_switch = PanelSwitch(self.measures.regions, "bottom", "the table of regions")
         bar = row(
-            *(self.volumes, add, remove, label("with"), self.others, self.comparisons, STRETCH),
-            *(label("Window"), self.windows, self.layouts, self.crosshair, zoom, exports),
+            *(self.volumes, add, remove, label("with"), self.others, self.comparisons, self.overlays, STRETCH),
+            *(self.layouts, self.crosshair, zoom, self.table_switch.button, self.side_switch.button, exports),
+            gap=3,
         )
-        below = row(self.readout, label("Uncertainty"), self.overlays, grow=self.readout)
-        views = holder(column(self.slices, below, grow=self.slices, gap=4))
-        side = holder(column(self.measures.chosen, self.profile.card, grow=self.profile.card, gap=8))
-        upper = splitter(preferences, "view.upper", (views, 70), (side, 30))
-        body = splitter(preferences, "view.body", (upper, 66), (self.measures.regions, 34), upright=True)
+        for choice in (self.volumes, self.others):  # which give way first in a narrow window
+            choice.setMinimumWidth(choice.minimumSizeHint().width() * 3 // 4)
+            choice.setMaximumWidth(2 * choice.sizeHint().width())
+            bar.setStretchFactor(choice, 10)
+        upper = splitter(preferences, "view.side", (self.slices, 76), (side, 24))
+        body = splitter(preferences, "view.table", (upper, 73), (self.measures.regions, 27), upright=True)
+        work = row(tool_strip([*self.measures.tools.values(), self.measures.load]), body, grow=body, gap=3)
+        below = row(self.readout, self.windows, grow=self.readout)
         self._stack.addWidget(
             notice(
                 NO_VOLUME,
                 self.files.import_button(),
             )
         )
-        self._stack.addWidget(holder(column(bar, body, grow=body)))
+        self._stack.addWidget(holder(column(bar, work, below, grow=work, gap=4)))
         self.lay_out(self._stack)
 
     def refresh(self) -> None:
@@ -132,6 +142,7 @@ class ViewPage(Page):
             scene.reset()
             self.comparisons.setCurrentIndex(0)
             self.slices.reset_zoom()
+        scene.windows = document.windows
         result = document.shown_or_latest(self.studio.chosen_key)
         self._stack.setCurrentIndex(result is not None)
         if result is None:
@@ -146,7 +157,7 @@ class ViewPage(Page):
         self.others.offer(
             [("Nothing", ""), *(item for item in items if item[1] != result.key)], other.key if other else ""
         )
-        self.comparisons.setEnabled(other is not None)
+        self.comparisons.setVisible(other is not None)
         messages = [
             ("warning", f"{one.name}: {text}") for one in filter(None, (result, other)) for text in one.volume.warnings
         ]
@@ -162,12 +173,9 @@ class ViewPage(Page):
                 messages.insert(0, ("error", f"{result.volume.label} and {other.volume.label} cannot be subtracted."))
         old, scene.layers = scene.layers, layers
         if not old or old[0].volume.grid != result.volume.grid:
-            grid = result.volume.grid
-            is_inside = old and all(
-                0 <= grid.index_at(axis, scene.crosshair_mm[axis]) < grid.shape[axis] for axis in range(3)
-            )
-            z_mm, y_mm, x_mm = scene.crosshair_mm if is_inside else grid.centre_mm
-            scene.move_to((z_mm, y_mm, x_mm))
+            scene.follow_grid(old[0].volume.grid if old else None)
+        if scene.chosen_ruler is not None and scene.chosen_ruler >= len(document.rulers):
+            scene.chosen_ruler = None
         if scene.chosen_roi is not None and scene.chosen_roi >= len(document.rois):
             scene.chosen_roi = None
         self.layouts.setEnabled(result.volume.grid.shape[0] > 1)
@@ -176,9 +184,11 @@ class ViewPage(Page):
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
-            self.measures.remove_roi()
+            (self.measures.remove_roi if self.scene.chosen_ruler is None else self.rulers.remove)()
         elif event and event.key() == Qt.Key.Key_Escape:
-            self.scene.choose_tool("")
+            if self.scene.tool == NO_TOOL:
+                self.scene.choose_roi(None)
+            self.scene.choose_tool(NO_TOOL)
             self._draw()
         elif event and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.slices.close_polygon()
@@ -193,7 +203,7 @@ class ViewPage(Page):
         if not scene.layers:
             return
         first = scene.layers[0]
-        self.windows.setCurrentIndex(-1 if first.title in scene.dragged_levels else WINDOWS.index(scene.window))
+        self.windows.show_window(first.title, scene.levels(first), is_difference=bool(first.less))
         self.layouts.setCurrentText(self.slices.layout_name)
         self.crosshair.setChecked(scene.shows_crosshair)
         parts = {part for layer in scene.layers for part in layer.bound_parts}
@@ -201,22 +211,38 @@ class ViewPage(Page):
             [one for one in OVERLAYS if one[1] in ("", WHOLE_BOUND, *parts)],
             scene.overlay if scene.overlaid_layers() else "",
         )
-        self.overlays.setEnabled(bool(parts))
+        self.overlays.setVisible(bool(parts))
         self.export_bound.setEnabled(bool(first.volume.uncertainty))
         self.slices.refresh()
-        # The reference is the compared volume or, with none of the same quantity, the truth.
-        other = first.less or (scene.layers[1].result if len(scene.layers) > 1 else None)
-        is_alike = other and other.volume.label == first.volume.label
-        reference = other if is_alike else self.session.document.truth_of(first.result)
-        self.measures.refresh(first.result, reference)
-        self.profile.refresh([first.result, *filter(None, [reference])])
+        in_view = [one for layer in scene.layers for one in (layer.result, layer.less) if one]
+        self.measures.refresh(in_view)
+        plotted = [*in_view, *filter(None, [self.measures.subjects[0].reference])]
+        self.profile.refresh(list({one.key: one for one in plotted if one.volume.label == first.volume.label}.values()))
+        self.rulers.refresh()
+        self._show_panels()
         self._read_out()
+
+    def _show_panels(self) -> None:
+        """One that has nothing to show takes no room."""
+        if self.scene.is_dragging:
+            return
+        document = self.session.document
+        cards = {
+            self.rulers.card: bool(document.rulers),
+            self.profile.card: document.profile is not None,
+            self.measures.chosen: self.scene.chosen_roi is not None,
+        }
+        for card, has_contents in cards.items():
+            card.setVisible(has_contents)
+        self.side_switch.offer(has_contents=any(cards.values()))
+        self.table_switch.offer(has_contents=bool(document.rois))
 
     def _read_out(self) -> None:
         """At the pointer or, while that is elsewhere, at the crosshair."""
         z_mm, y_mm, x_mm = point_mm = self.slices.pointer_mm or self.scene.crosshair_mm
         parts = [f"x {x_mm:z.1f}  y {y_mm:z.1f}  z {z_mm:z.1f} mm"]
         parts += (f"{layer.name}: {self._reading(layer, point_mm)}" for layer in self.scene.layers)
+        parts += [tool_hint(self.scene.tool)] if self.scene.tool else []
         self.readout.setText("     ".join(parts))
 
     def _reading(self, layer: SliceLayer, point_mm: Point) -> str:
@@ -244,11 +270,6 @@ class ViewPage(Page):
     def _choose_other(self) -> None:
         self._other_key = self.others.currentData()
         self.follow()
-
-    def _choose_window(self, name: str) -> None:
-        self.scene.window = name
-        self.scene.dragged_levels.clear()
-        self._draw()
 
     def _choose_layout(self, name: str) -> None:
         self.slices.layout_name = name

@@ -1,11 +1,14 @@
-"""What the viewer shows, and how. None of it is part of the work, so none of it is saved or undone."""
+"""What the viewer shows, and how. But for the grey windows, none of it is saved or undone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ctstudio.analysis.sampling import PLANE_AXES, Point
-from ctstudio.analysis.windows import WINDOWS, Levels, difference_levels
+from ctstudio.analysis.windows import Levels, difference_levels
 from ctstudio.app.document import Shown
+from ctstudio.app.editing.grey_windows import GreyWindows, scale_title
 from ctstudio.app.presenters.levels import shown_levels
+from ctstudio.core.grid import Grid
 from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume
 from ctstudio.gui.view.bound_overlay import WHOLE_BOUND, overlay_levels
@@ -40,7 +43,7 @@ class SliceLayer:
 
     @property
     def title(self) -> str:
-        return f"Difference ({self.volume.unit})" if self.less else self.volume.label
+        return scale_title(self.volume, is_difference=bool(self.less))
 
 
 @dataclass
@@ -49,12 +52,13 @@ class ViewScene:
 
     layers: tuple[SliceLayer, ...] = ()
     crosshair_mm: Point = (0.0, 0.0, 0.0)
-    window: str = WINDOWS[0]
-    dragged_levels: dict[str, Levels] = field(default_factory=dict)  # by a layer's title
-    tool: str = ""  # what the next drag draws: a region's shape, or "profile"
-    corners_mm: list[Point] = field(default_factory=list)  # of the polygon that is being clicked
+    windows: GreyWindows = field(default_factory=GreyWindows)  # the document's
+    tool: str = ""  # what a drag draws: a region's shape, a kind of ruler, or "profile"
+    is_dragging: bool = False  # meanwhile no panel opens, which would move the image under the pointer
+    corners_mm: list[Point] = field(default_factory=list)  # of the polygon or the ruler that is being clicked
     corners_plane: str = ""
     chosen_roi: int | None = None
+    chosen_ruler: int | None = None  # Delete removes this before the region
     hidden_rois: set[str] = field(default_factory=set)  # by name
     shows_crosshair: bool = True
     overlay: str = ""  # WHOLE_BOUND, or the name of a part
@@ -67,15 +71,20 @@ class ViewScene:
     def choose_tool(self, tool: str) -> None:
         self.tool, self.corners_mm = tool, []
 
+    def choose_roi(self, at: int | None) -> None:
+        self.chosen_roi, self.chosen_ruler = at, None
+
     def levels(self, layer: SliceLayer) -> Levels:
         """Layers of one quantity share the first one's levels, so that equal greys are equal values."""
         layer = next((one for one in self.layers if one.title == layer.title), layer)
-        key = layer.result.key, self.window, bool(layer.less)
+        if own := self.windows.own.get(layer.title):
+            return own
+        key = layer.result.key, self.windows.preset, bool(layer.less)
         if key not in self._preset_levels:
             self._preset_levels[key] = (
-                difference_levels(layer.volume) if layer.less else shown_levels(layer.volume, self.window)
+                difference_levels(layer.volume) if layer.less else shown_levels(layer.volume, self.windows.preset)
             )
-        return self.dragged_levels.get(layer.title, self._preset_levels[key])
+        return self._preset_levels[key]
 
     def overlaid_layers(self) -> list[SliceLayer]:
         """Those that have the chosen part of the bound."""
@@ -101,11 +110,24 @@ class ViewScene:
         by_axis = {normal: depth_mm, vertical: place[0], horizontal: place[1]}
         return by_axis[0], by_axis[1], by_axis[2]
 
+    def follow_grid(self, old: Grid | None) -> None:
+        """Keep the crosshair if the first layer's grid covers much the same place as the `old`, or else centre it."""
+        grid = self.layers[0].volume.grid
+        is_kept = (
+            old and _holds(grid, self.crosshair_mm) and _holds(old, grid.centre_mm) and _holds(grid, old.centre_mm)
+        )
+        z_mm, y_mm, x_mm = self.crosshair_mm if is_kept else grid.centre_mm
+        self.move_to((z_mm, y_mm, x_mm))
+
     def move_to(self, point_mm: Point) -> None:
         """Put the crosshair on the first layer's nearest voxel."""
         grid = self.layers[0].volume.grid
         z, y, x = (float(grid.centres_mm(axis)[grid.nearest_index(axis, point_mm[axis])]) for axis in range(3))
         self.crosshair_mm = z, y, x
+
+
+def _holds(grid: Grid, point_mm: Sequence[float]) -> bool:
+    return all(0 <= grid.index_at(axis, point_mm[axis]) < grid.shape[axis] for axis in range(3))
 
 
 def in_plane(point_mm: Point, plane: str) -> Place:

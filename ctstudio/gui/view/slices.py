@@ -4,19 +4,24 @@ from collections.abc import Callable
 from functools import partial
 
 from PyQt6.QtCore import QRectF, Qt, pyqtSignal
+from PyQt6.QtGui import QPainter
 from PyQt6.QtWidgets import QApplication, QGridLayout, QSlider, QWidget
 
 from ctstudio.analysis.pictures import slice_picture
+from ctstudio.analysis.rulers import RULER_POINTS
 from ctstudio.analysis.sampling import PLANE_AXES, Point
 from ctstudio.analysis.windows import Levels
+from ctstudio.app.editing.grey_windows import about_zero
 from ctstudio.app.session import Session
 from ctstudio.gui.view.bound_overlay import BOUND_COLOURS, overlay_pixels, overlay_title
 from ctstudio.gui.view.marks import Marks
+from ctstudio.gui.view.ruler_marks import RulerMarks
 from ctstudio.gui.view.scene import SliceLayer, ViewScene
 from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
+from ctstudio.gui.widgets.window_fields import keep_window
 
 LAYOUTS = ("All views", *PLANE_AXES, "3D")
 
@@ -26,17 +31,21 @@ class SliceView(QWidget):
 
     def __init__(self, session: Session, scene: ViewScene, plane: str, changed: Callable[[], None]) -> None:
         super().__init__()
-        self.plane, self._scene, self._changed = plane, scene, changed
+        self.plane, self._session, self._scene, self._changed = plane, session, scene, changed
         self.pane, self.slider = ImagePane(), QSlider(Qt.Orientation.Horizontal)
         self.marks = Marks(session, scene, self.pane, plane, changed)
+        self.rulers = RulerMarks(session, scene, self.pane, plane, changed)
         self._drawn: tuple[SliceLayer, int, Levels, str, Levels | None] | None = None
-        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.pane.setAccessibleName(f"{plane} slice")
+        self.slider.setAccessibleName(f"Place of the {plane.lower()} slice")
+        self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setLayout(column(self.pane, self.slider, grow=self.pane, gap=0))
-        self.pane.decorate, self.pane.grab_at = self.marks.draw, self.marks.grab
+        self.pane.decorate, self.pane.grab_at = self._decorate, lambda at: self.rulers.grab(at) or self.marks.grab(at)
         self.pane.stepped.connect(lambda steps: self.slider.setValue(self.slider.value() + steps))
         self.pane.clicked.connect(self._click)
         self.pane.hovered.connect(self._hover)
         self.pane.levels_dragged.connect(self._set_levels)
+        self.pane.levels_dropped.connect(lambda: session.history.end_gesture())
         self.slider.valueChanged.connect(self._go_to)
 
     @property
@@ -45,7 +54,8 @@ class SliceView(QWidget):
         return self._scene.point(layer, self.plane, place) if layer and place and self.isVisible() else None
 
     def show_layer(self, layer: SliceLayer) -> None:
-        self.marks.layer, normal, grid = layer, PLANE_AXES[self.plane][0], layer.volume.grid
+        self.marks.layer = self.rulers.layer = layer
+        normal, grid = PLANE_AXES[self.plane][0], layer.volume.grid
         index, levels = self._scene.index(layer, self.plane), self._scene.levels(layer)
         overlay, bound_levels = self._scene.overlay, self._scene.overlay_levels(layer)
         if self._drawn != (wanted := (layer, index, levels, overlay, bound_levels)):
@@ -69,6 +79,10 @@ class SliceView(QWidget):
         self.pane.keep_in_view(reach)
         self.pane.redraw()
 
+    def _decorate(self, painter: QPainter) -> None:
+        self.marks.draw(painter)
+        self.rulers.draw(painter)
+
     def _go_to(self, index: int) -> None:
         if layer := self.marks.layer:
             point, normal = list(self._scene.crosshair_mm), PLANE_AXES[self.plane][0]
@@ -80,14 +94,19 @@ class SliceView(QWidget):
         assert self.marks.layer
         if self._scene.tool == "polygon":
             self.marks.add_corner(place)
+        elif self._scene.tool in RULER_POINTS:
+            self.rulers.add_point(place)
         else:
-            self._scene.chosen_roi = self.marks.chosen_at(place)
+            if hit := self.rulers.ruler_at(place):
+                self._scene.chosen_ruler = hit[0]
+            elif (at := self.marks.chosen_at(place)) is not None:  # a miss keeps the choice, and so the panels
+                self._scene.choose_roi(at)
             self._scene.move_to(self._scene.point(self.marks.layer, self.plane, place))
         self._changed()
 
     def _hover(self, place: Place | None) -> None:
         if place and (point := self.pointer_mm):
-            shapes, hit = Qt.CursorShape, self.marks.roi_at(place)
+            shapes, hit = Qt.CursorShape, self.rulers.ruler_at(place) or self.marks.roi_at(place)
             shape = (
                 (shapes.SizeFDiagCursor if hit[1] is not None else shapes.SizeAllCursor) if hit else shapes.ArrowCursor
             )
@@ -100,9 +119,7 @@ class SliceView(QWidget):
 
     def _set_levels(self, levels: Levels) -> None:
         assert self.marks.layer
-        half = (levels[1] - levels[0]) / 2  # a difference keeps zero in the middle
-        self._scene.dragged_levels[self.marks.layer.title] = (-half, half) if self.marks.layer.less else levels
-        self._changed()
+        keep_window(self._session, self.marks.layer.title, about_zero(levels) if self.marks.layer.less else levels)
 
 
 class Slices(QWidget):
@@ -129,7 +146,8 @@ class Slices(QWidget):
             self._view(0, plane).hide()
         for bar in self.overlay_bars:
             bar.hide()
-        self.setLayout(row(panes, column(*self.bars, gap=0), column(*self.overlay_bars, gap=0), grow=panes, gap=3))
+        # On the right, the slices' grey scale would stand beside the 3-D view, which has a scale of its own.
+        self.setLayout(row(column(*self.bars, gap=0), column(*self.overlay_bars, gap=0), panes, grow=panes, gap=3))
 
     @property
     def pointer_mm(self) -> Point | None:
@@ -143,12 +161,13 @@ class Slices(QWidget):
                 view.show_layer(layers[at])
         if self.three_d in self._places:
             self.three_d.refresh()
-        scales = list({layer.title: layer for layer in layers}.values())
+        has_slices = list(self._places) != [self.three_d]  # which has a colour bar of its own
+        scales = list({layer.title: layer for layer in layers if has_slices}.values())
         for at, bar in enumerate(self.bars):
             bar.setVisible(at < len(scales))
         for bar, layer in zip(self.bars, scales, strict=False):
             bar.show_scale(layer.title, self._scene.levels(layer), DIFFERENCES if layer.less else GREYS)
-        overlaid = list({layer.title: layer for layer in self._scene.overlaid_layers()}.values())
+        overlaid = list({layer.title: layer for layer in self._scene.overlaid_layers() if has_slices}.values())
         for at, bar in enumerate(self.overlay_bars):
             bar.setVisible(at < len(overlaid))
         for bar, layer in zip(self.overlay_bars, overlaid, strict=False):
@@ -156,7 +175,8 @@ class Slices(QWidget):
                 bar.show_scale(overlay_title(layer.volume, self._scene.overlay), levels, BOUND_COLOURS)
 
     def close_polygon(self) -> None:
-        self._view(0, "Axial").marks.close_polygon()
+        if self._scene.tool == "polygon":
+            self._view(0, "Axial").marks.close_polygon()
 
     def reset_zoom(self) -> None:
         for view in self.views.values():
@@ -208,6 +228,6 @@ class Slices(QWidget):
     def _toggle(self, name: str) -> None:
         if self._scene.tool == "polygon":  # the double click was its last corner
             self.close_polygon()
-        else:
+        elif not self._scene.corners_mm:
             self.layout_name = name if self.layout_name == LAYOUTS[0] else LAYOUTS[0]
         self.changed.emit()

@@ -4,27 +4,34 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pyqtgraph as pg
 from numpy.typing import NDArray
 from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QWheelEvent
-from PyQt6.QtWidgets import QSlider, QWidget
+from PyQt6.QtWidgets import QSizePolicy, QWidget
 
-from ctstudio.analysis.windows import water_excess
 from ctstudio.core.volume import Volume, vacuum_value
 from ctstudio.gui import theme
 from ctstudio.gui.studio import explain
 from ctstudio.gui.view.scene import SliceLayer, ViewScene
+from ctstudio.gui.view.three_d_controls import ThreeDControls
+from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import CAPTION_COLOUR, outlined_text
-from ctstudio.gui.widgets.parts import Choice, column, label, row, tip
+from ctstudio.gui.widgets.parts import column, row
 from ctstudio.gui.worker import Worker
 from ctstudio.rendering.renderer import Renderer
-from ctstudio.rendering.request import MODES, RenderRequest
+from ctstudio.rendering.request import ISOSURFACE, SHADING, SLICE_PLANES, VOLUME_RENDERING, RenderRequest
 
 FIRST_ANGLES_DEG = (25.0, 35.0)
 DEGREES_A_PIXEL = 0.5
 DRAFT_SCALE = 0.5
 LARGEST_SIDE = 1600  # pixels
-THRESHOLD_RANGE, FIRST_THRESHOLD = (5, 300), 115  # per cent of water's value
+BAR_REACH = 1.4  # of the threshold's height above vacuum
+BAR_DEPTH_MM = 100.0  # the bar shows each value as a block of this depth looks
+SHADES = pg.ColorMap(
+    [share / BAR_REACH for share, _, _ in SHADING],
+    [[round(255 * part * (1 - (1 - per_mm) ** BAR_DEPTH_MM)) for part in rgb] for _, per_mm, rgb in SHADING],
+)
 
 
 class _Canvas(QWidget):
@@ -86,37 +93,22 @@ class _Canvas(QWidget):
 
 
 class ThreeDPane(QWidget):
-    """The 3-D view with its controls."""
+    """The 3-D view with its colour bar and its controls."""
 
     double_clicked = pyqtSignal()
 
     def __init__(self, scene: ViewScene) -> None:
         super().__init__()
         self._scene, self.canvas, self.worker = scene, _Canvas(), Worker(self)
-        self.modes, self.threshold, self._value = (
-            Choice(MODES, characters=12),
-            QSlider(Qt.Orientation.Horizontal),
-            label(),
-        )
-        self.threshold.setRange(*THRESHOLD_RANGE)
-        self.threshold.setValue(FIRST_THRESHOLD)
-        self.threshold.setToolTip(tip("The value of the isosurface, and above which the volume rendering is solid"))
-        self.setLayout(
-            column(
-                self.canvas, row(self.modes, self.threshold, self._value, grow=self.threshold), grow=self.canvas, gap=2
-            )
-        )
+        self.bar, self.controls = ColourBar(), ThreeDControls()
+        picture = row(self.canvas, self.bar, grow=self.canvas, gap=0)
+        self.setLayout(column(picture, self.controls, grow=picture, gap=2))
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)  # its controls take no slice's room
         self._renderer: Renderer | None = None
         self._asked: tuple[Volume, RenderRequest] | None = None
-        self._water: tuple[Volume, float] | None = None
         self._angles_deg, self._zoom, self._is_moving, self._has_failed = FIRST_ANGLES_DEG, 1.0, False, False
-        for signal in (
-            self.modes.activated,
-            self.threshold.valueChanged,
-            self.threshold.sliderReleased,
-            self.canvas.resized,
-        ):
-            signal.connect(self.refresh)
+        self.controls.changed.connect(self.refresh)
+        self.canvas.resized.connect(self.refresh)
         self.canvas.turned.connect(self._turn)
         self.canvas.zoomed.connect(self._magnify)
         self.canvas.double_clicked.connect(self.double_clicked)
@@ -125,14 +117,11 @@ class ThreeDPane(QWidget):
         if self._has_failed or not (self._scene.layers and self.isVisible()):
             return
         layer = SliceLayer(self._scene.layers[0].result)
-        volume, shot = layer.volume, self._shot(layer)
-        for part in (self.threshold, self._value):
-            part.setVisible(shot.mode != "Slice planes")
-        self._value.setText(f"{shot.threshold:z.{0 if volume.quantity == 'hu' else 3}f}")
-        if self._asked != (volume, shot):
-            self._asked = volume, shot
+        self.controls.show_volume(layer.volume)
+        if self._asked != (asked := (layer.volume, self._shot(layer))):
+            self._asked = asked
             self.worker.submit_latest(
-                partial(self._render, volume, shot), partial(self._show, layer.name), self._give_up
+                partial(self._render, *asked), partial(self._show, layer, asked[1]), self._give_up
             )
 
     def reset_camera(self) -> None:
@@ -148,25 +137,25 @@ class ThreeDPane(QWidget):
             self._renderer.close()
 
     def _shot(self, layer: SliceLayer) -> RenderRequest:
-        volume, is_draft = layer.volume, self._is_moving or self.threshold.isSliderDown()
-        if not (self._water and self._water[0] is volume):
-            self._water = volume, water_excess(volume)
+        vacuum, is_draft = vacuum_value(layer.volume.quantity), self._is_moving or self.controls.is_moving
         size = self.canvas.size()
         scale = min(self.devicePixelRatioF(), LARGEST_SIDE / max(size.width(), size.height())) * (
             DRAFT_SCALE if is_draft else 1
         )
         shot = RenderRequest(
-            mode=self.modes.currentText(),
+            mode=self.controls.mode,
             width=max(round(size.width() * scale), 16),
             height=max(round(size.height() * scale), 16),
             azimuth_deg=self._angles_deg[0],
             elevation_deg=self._angles_deg[1],
             zoom=self._zoom,
-            threshold=vacuum_value(volume.quantity) + self._water[1] * self.threshold.value() / 100,
-            vacuum=vacuum_value(volume.quantity),
+            threshold=self.controls.value,
+            vacuum=vacuum,
+            levels=(vacuum, self.controls.value),
+            kept=self.controls.kept,
             is_draft=is_draft,
         )
-        if shot.mode != "Slice planes":  # which alone follows the slices
+        if shot.mode != SLICE_PLANES:  # which alone follows the slices
             return shot
         return replace(shot, levels=self._scene.levels(layer), crosshair_mm=self._scene.crosshair_mm)
 
@@ -174,17 +163,27 @@ class ThreeDPane(QWidget):
         self._renderer = self._renderer or Renderer()
         return self._renderer.render(volume, shot)
 
-    def _show(self, caption: str, pixels: NDArray[np.uint8]) -> None:
+    def _show(self, layer: SliceLayer, shot: RenderRequest, pixels: NDArray[np.uint8]) -> None:
         height, width, _ = pixels.shape
         self.canvas.picture = QImage(pixels.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()
-        self.canvas.message, self.canvas.caption = "", caption
+        self.canvas.message, self.canvas.caption = "", layer.name
         self.canvas.update()
+        self._show_scale(layer, shot)
+
+    def _show_scale(self, layer: SliceLayer, shot: RenderRequest) -> None:
+        """A surface has one colour, so it has no scale."""
+        if shot.mode == VOLUME_RENDERING:
+            self.bar.show_scale(
+                layer.title, (shot.vacuum, shot.vacuum + BAR_REACH * (shot.threshold - shot.vacuum)), SHADES
+            )
+        else:
+            self.bar.show_scale("" if shot.mode == ISOSURFACE else layer.title, shot.levels)
 
     def _give_up(self, error: BaseException) -> None:
         self._has_failed, self.canvas.message = True, explain(error)
         self.canvas.update()
-        self.modes.setEnabled(False)
-        self.threshold.setEnabled(False)
+        self.bar.hide()
+        self.controls.hide()
 
     def _turn(self, moved: QPointF, is_over: bool) -> None:
         azimuth_deg, elevation_deg = self._angles_deg

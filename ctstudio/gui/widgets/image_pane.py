@@ -42,6 +42,7 @@ class ImagePane(pg.GraphicsView):
     double_clicked = pyqtSignal()
     hovered = pyqtSignal(object)  # a place, or None on leaving
     levels_dragged = pyqtSignal(object)
+    levels_dropped = pyqtSignal()
 
     def __init__(self, empty: str = "") -> None:
         super().__init__(background="black")
@@ -149,6 +150,8 @@ class ImagePane(pg.GraphicsView):
                 self.clicked.emit(self.to_place(event.position()))
             elif drag:
                 drag(self.to_place(event.position()), True)
+            else:
+                self.levels_dropped.emit()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:

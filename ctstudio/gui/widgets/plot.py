@@ -212,6 +212,12 @@ class Plot(pg.PlotWidget):
         return box
 
 
+def fix_height(plot: Plot, lines: int) -> None:
+    """Make a plot as high as that many lines of text, for a column that scrolls."""
+    plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    plot.setFixedHeight(lines * plot.fontMetrics().height())
+
+
 def _bars(x: Floats, y: Floats, place: int, count: int) -> tuple[Floats, Floats]:
     """The outline of one series' bars, among `count` series that stand side by side."""
     edges = x[:, None] + 0.8 * ((place + np.array([0, 0, 1, 1])) / count - 0.5)

@@ -43,6 +43,11 @@ def shape_at(
     return min(hits)[1:] if hits else None
 
 
+def pixels_from_line(pane: ImagePane, ends: Floats, place: Place) -> float:
+    """How far a place lies from the straight line between two others, on the screen."""
+    return _distance(_on_screen(pane, ends), _on_screen(pane, np.array([place])))
+
+
 def _on_screen(pane: ImagePane, line: Floats) -> Floats:
     origin, unit = (np.array([point.x(), point.y()]) for point in map(pane.to_screen, ((0, 0), (1, 1))))
     return origin + line[:, ::-1] * (unit - origin)

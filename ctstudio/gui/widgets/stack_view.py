@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QSlider, QWidget
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.analysis.sampling import PLANE_AXES
 from ctstudio.analysis.windows import Levels
+from ctstudio.app.editing.grey_windows import about_zero
 from ctstudio.app.presenters.levels import shown_levels
 from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
@@ -82,7 +83,7 @@ class StackView(QWidget):
 
     def _set_levels(self, levels: Levels | None) -> None:
         if levels and self._colours is DIFFERENCES:  # which keep zero in the middle
-            levels = (levels[0] - levels[1]) / 2, (levels[1] - levels[0]) / 2
+            levels = about_zero(levels)
         self._dragged_levels = levels
         self._draw()
 

@@ -13,13 +13,15 @@ from ctstudio.gui.widgets.parts import tip
 from ctstudio.qa.report import bound_heading
 
 SWATCH_SIDE = 10
+NUMBER_MARGIN = 12  # pixels, of a cell and of a heading
+LEAST_SHARED_CHARACTERS = 10
 
 
 @dataclass(frozen=True)
 class Column:
     """The heading and width of a table's column.
 
-    A column with no width in `characters` shares the room that is left.
+    A column with no width in `characters` shares the room that is left. One of numbers widens to hold them all.
     """
 
     title: str
@@ -141,6 +143,14 @@ class CellTable(QTableWidget):
             for row in chosen[:1]:
                 self.selectRow(row)
         self._is_showing = False
+        if rows != old:
+            self._widen_numbers()
+
+    def height_for(self, row_count: int) -> int:
+        """The height at which that many rows are in view."""
+        top, side = self.horizontalHeader(), self.verticalHeader()
+        assert top is not None and side is not None
+        return top.sizeHint().height() + row_count * side.defaultSectionSize() + 2 * self.frameWidth()
 
     def edit_cell(self, row: int, at: int) -> None:
         self.setCurrentCell(row, at)
@@ -158,6 +168,7 @@ class CellTable(QTableWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
+        self._share_room()
         if len(chosen := self.chosen_rows) == 1:
             self.scrollToItem(self.item(chosen[0], 0))
 
@@ -174,6 +185,31 @@ class CellTable(QTableWidget):
             self.removal_wanted.emit()
         else:
             super().keyPressEvent(event)
+
+    def _widen_numbers(self) -> None:
+        """No column narrows again, so that the table holds still while a region is dragged."""
+        metrics = self.fontMetrics()
+        for at, one in enumerate(self._columns):
+            if one.is_number and one.characters and self.rows:
+                texts = [*one.title.splitlines(), *sorted((cells[at].text for cells in self.rows), key=len)[-3:]]
+                wanted = max(map(metrics.horizontalAdvance, texts)) + NUMBER_MARGIN
+                self.setColumnWidth(at, max(wanted, self.columnWidth(at)))
+        self._share_room()
+
+    def _share_room(self) -> None:
+        """Where the other columns leave too little for the names, the table scrolls sideways."""
+        top, viewport = self.horizontalHeader(), self.viewport()
+        assert top is not None and viewport is not None
+        shared = [at for at, one in enumerate(self._columns) if not one.characters]
+        room = viewport.width() - sum(self.columnWidth(at) for at in range(len(self._columns)) if at not in shared)
+        least = LEAST_SHARED_CHARACTERS * self.fontMetrics().horizontalAdvance("0")
+        is_tight = room < least * len(shared)
+        mode = QHeaderView.ResizeMode.Interactive if is_tight else QHeaderView.ResizeMode.Stretch
+        for at in shared:
+            if top.sectionResizeMode(at) != mode:
+                top.setSectionResizeMode(at, mode)
+                if is_tight:
+                    top.resizeSection(at, least)
 
     def _alignment(self, at: int) -> Qt.AlignmentFlag:
         side = Qt.AlignmentFlag.AlignRight if self._columns[at].is_number else Qt.AlignmentFlag.AlignLeft

@@ -11,6 +11,7 @@ from ctstudio.app.storage.stored.recipes import StoredRecipe
 from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.app.storage.stored.regions import StoredGrid, StoredLine, StoredRoi
 from ctstudio.app.storage.stored.trust import StoredGoodnessOfFit, StoredUncertainty
+from ctstudio.app.storage.stored.viewing import StoredRuler, StoredWindows
 from ctstudio.io.volumes.trust_records import EstimateRecord
 
 SESSION_FORMAT = 3
@@ -69,6 +70,8 @@ class SessionIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     imports: tuple[StoredImport, ...]
     rois: tuple[StoredRoi, ...]
     profile: StoredLine | None
+    rulers: tuple[StoredRuler, ...] | msgspec.UnsetType = msgspec.UNSET
+    windows: StoredWindows | msgspec.UnsetType = msgspec.UNSET
     qa: StoredQa
     forms: dict[str, dict[str, str]] | msgspec.UnsetType = msgspec.UNSET
     failures: tuple[StoredFailure, ...] | msgspec.UnsetType = msgspec.UNSET
