@@ -44,8 +44,9 @@ def finished(session):
     return session.document.runs[-1]
 
 
-def planned_epoch_s(recipe, session):
-    return Reviewer().review(recipe, session.scans).plan.epoch_s
+def voxel_views(recipe, session):
+    review = Reviewer().review(recipe, session.scans)
+    return review.plan.grid.voxel_count * review.scan.geometry.views
 
 
 def test_the_warning_about_phantoms_goes_once_the_materials_are_named(session):
@@ -84,7 +85,7 @@ def test_a_coarser_grid_is_several_times_as_cheap_until_it_is_reset(session):
     own, scans = session.recipe, session.scans
     coarse = coarse_runs.with_grid(own, {"shape": "48 48 1"}, scans)
     assert "binned 4 × 1" in coarse_runs.describe_matching(coarse, scans)
-    assert planned_epoch_s(coarse, session) < planned_epoch_s(own, session) / 5
+    assert voxel_views(coarse, session) < voxel_views(own, session) / 5
     for typed in ({}, {"shape": "48 4x"}, {"shape": "90 90 1"}, {"centre_mm": "5 0 0"}):
         assert coarse_runs.with_grid(coarse, typed, scans) == replace(own, grid=typed)
     assert for_another_scan(coarse, session.loaded)[0] == own
@@ -103,7 +104,7 @@ def test_a_quick_look_says_what_it_gave_up_and_leaves_the_recipe_alone(session):
     for words in ("4 mm in place of 2 mm", "120 views in place of 240", "56 columns in place of 224", "no uncertainty"):
         assert words in look.volume.warnings[0]
     assert mean_near(look.volume, 0, 0) == pytest.approx(PMMA.electron_density, abs=0.01)
-    assert planned_epoch_s(look.record.recipe, session) < planned_epoch_s(recipe, session) / 10
+    assert voxel_views(look.record.recipe, session) < voxel_views(recipe, session) / 10
     session.edit("Edit", recipe=recipe.with_texts("grid", shape="wide"))
     with pytest.raises(InputError, match="shape"):
         session.quick_look()

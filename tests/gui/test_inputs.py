@@ -126,12 +126,16 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     assert not user.session.is_modified
 
 
-def test_materials_are_typed_pasted_added_and_exported(at_work, tmp_path):
+def test_materials_are_typed_pasted_added_and_exported(user, scan_file, tmp_path):
     def search(dialog):
         QTest.keyClicks(dialog.search, "teflon")
         QTest.keyClick(dialog.search, Qt.Key.Key_Return)
 
-    user, page = at_work, at_work.step("Materials")
+    user.open(scan_file)
+    page = user.step("Materials")
+    user.click(page.answers["Water"])
+    assert page.count.text() == "1 of 1 enter the fit" and page.answers["Water"].isChecked()
+    user.keys("Ctrl+Z")
     user.pick(page.sets, "Fit only Catphan")
     count = page.table.rowCount()
     user.click(page.new)
@@ -167,8 +171,9 @@ def test_materials_are_typed_pasted_added_and_exported(at_work, tmp_path):
     assert user.document.recipe.make_settings().materials == ctstudio.open_materials(SAMPLES / "materials.csv")
 
 
-def test_knees_are_added_removed_typed_and_optimised(at_work):
-    user, page = at_work, at_work.step("Model fit")
+def test_knees_are_added_removed_typed_and_optimised_and_plastics_are_warned_of(user, scan_file, tmp_path):
+    user.open(scan_file)
+    page = user.step("Model fit")
     user.choose(page.presets, "The paper's")
     assert page.view.knees == pytest.approx([1.0036], abs=0.002)
     lung = int(page.view.values.argmin())
@@ -186,6 +191,13 @@ def test_knees_are_added_removed_typed_and_optimised(at_work):
     user.wait()
     assert len(page.view.knees) == 2
     assert np.abs(page.view.density_errors).mean() < 0.7 * typed
+    assert "(automatic knees: " in page.overall.text()
+    user.click(page.tables.shown.buttons["Coefficients"])
+    user.names_file(tmp_path / "lines.csv")
+    user.export_data(page.tables.shown)
+    lines = np.loadtxt(tmp_path / "lines.csv", delimiter=",", skiprows=1, encoding="utf-8-sig")
+    shown = [[cell.value for cell in cells] for cells in page.tables.coefficients.rows]
+    assert len(shown) == 3 and lines[lines[:, 0] == 70, 1:] == pytest.approx(np.array(shown))
     user.click(page.several)
     assert sum(one.name.startswith("Fit at") for one in page.plot.series) == 4
 
@@ -193,9 +205,7 @@ def test_knees_are_added_removed_typed_and_optimised(at_work):
     assert "does not rise" in page.form.reasons["knees"].text()
     assert len(page.knees.lines) == 3
 
-
-def test_plastics_on_a_tissue_fit_are_warned_of(at_work):
-    user = at_work
+    user.click(page.automatic)
     user.pick(user.step("Materials").sets, "Add plastics")
     page = user.step("Model fit")
     user.wait()
