@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.beam_words import describe_beam
+from ctstudio.app.editing.reading_edits import reading_texts
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, geometry_texts
 from ctstudio.app.editing.source import LoadedScan
@@ -33,6 +34,7 @@ def transferred(recipe: Recipe, own: Scan | None, loaded: LoadedScan) -> Recipe:
         moved = moved.with_texts("reduction", dropped_views="")
         moved = moved.with_texts("settings", **dict.fromkeys(_DRAWN_FROM_ONE_SCAN, ""))
         _require_same_geometry(recipe, own, scan)
+        _require_same_readings(recipe, own, scan)
         _require_same_position(recipe.channel.patient_position, own, scan)
     measured = Calibration(corrections=recipe.corrections)
     if _states(scan, recipe.beam if own is None else BeamDraft.of(own.beam)):
@@ -67,6 +69,16 @@ def _require_same_position(chosen: str, own: Scan | None, scan: Scan) -> None:
         why = f"its own scan has {position_text(own.patient_position)}" if own else _UNKNOWN
         cause = f"is {position_text(stated)}; the session sets {position_text(chosen)}, and {why}"
         raise InputError(cause, field="patient_position")
+
+
+def _require_same_readings(recipe: Recipe, own: Scan | None, scan: Scan) -> None:
+    if "air_region" in recipe.readings and scan.geometry.shape[1:] != recipe.source.shape[1:]:
+        raise InputError("was drawn on a detector with another number of pixels", field="air_region")
+    stated = reading_texts(scan)
+    for name in recipe.readings.keys() - {"air_region"}:
+        if stated[name] != recipe.readings[name] and (own is None or stated[name] != reading_texts(own)[name]):
+            why = "its own scan states something else" if own else _UNKNOWN
+            raise InputError(f"the session sets {recipe.readings[name]}, and {why}", field=name)
 
 
 def _require_same_geometry(recipe: Recipe, own: Scan | None, scan: Scan) -> None:

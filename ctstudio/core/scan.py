@@ -14,6 +14,7 @@ from ctstudio.common.errors import InputError, error_context, require_positive, 
 from ctstudio.common.free_memory import require_memory
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core import panel, readings
+from ctstudio.core.answered_warnings import Answer, unanswered
 from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.beam import Beam
 from ctstudio.core.corrections import Calibration, Corrections, Glare, Lag
@@ -25,6 +26,7 @@ from ctstudio.core.identity import Identity
 from ctstudio.core.misalignment import about_true_source, require_small_tilts
 from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.scanner_kernel import ScannerKernel
+from ctstudio.core.stored_readings import StoredReadings
 from ctstudio.core.upside_down_map import UPSIDE_DOWN, is_upside_down
 
 MARK_READINGS = 24
@@ -98,6 +100,7 @@ class Scan:
     clipped_share: float = 0.0  # of the stored counts, if the reader found them clipped and warned of it
     # If the reader mended or scaled the readings, this reads them without that, as earlier work may have had them.
     read_as_stored: Callable[[], "Scan"] | None = None
+    stored_readings: StoredReadings = field(default_factory=StoredReadings)
     notes: tuple[str, ...] = ()  # on how it was read
     warnings: tuple[str, ...] = ()
 
@@ -287,13 +290,15 @@ class Scan:
     def with_beam(self, measured: Beam | None) -> "Scan":
         if measured is None:
             return self
-        nominal = self.beam
+        answers = [Answer.BEAM, Answer.CALIBRATED_BEAM] if measured.calibration else [Answer.BEAM]
+        nominal, warnings = self.beam, unanswered(self.warnings, *answers)
         if nominal is None:
-            return replace(self, beam=measured)
+            return replace(self, beam=measured, warnings=warnings)
         nominal.require_same_protocol(measured)
         # A calibration is the beam before any bowtie, so the scan's own bowtie still applies. So does its grid.
         bowtie, grid = nominal.bowtie or measured.bowtie, nominal.anti_scatter_grid or measured.anti_scatter_grid
-        return replace(self, beam=replace(measured, bowtie=bowtie, anti_scatter_grid=grid, bin_kev=nominal.bin_kev))
+        beam = replace(measured, bowtie=bowtie, anti_scatter_grid=grid, bin_kev=nominal.bin_kev)
+        return replace(self, beam=beam, warnings=warnings)
 
     def with_corrections(self, corrections: Corrections) -> "Scan":
         if not corrections.parts:
@@ -305,6 +310,8 @@ class Scan:
         if (corrections.glare and own.glare) or (corrections.lag and own.lag):
             raise InputError("its glare or its lag is corrected already; start from the scan as it was opened")
         warnings = self.warnings
+        if alignment:
+            warnings = unanswered(warnings, Answer.AXIS, *([Answer.TILT] if alignment.tilt_deg else []))
         if pixels:
             pixels = pixels.fitted_to(self.geometry.shape[1:], self.trimmed_pixels)
             if is_upside_down(pixels.gains(), self.signal, self.flat):

@@ -123,7 +123,7 @@ class MainWindow(QMainWindow):
 
     def offers(self, remedy: Remedy) -> bool:
         loaded = self.studio.session.loaded
-        return bool(loaded and (loaded.is_imported or remedy.field != IMPORT_FORM))
+        return loaded is not None and remedy.applies_to(loaded)
 
     def go_to_remedy(self, remedy: Remedy, scan: int | None = None) -> None:
         """Show the field that remedies a warning. `scan` is the one that the warning is of, among several."""
@@ -136,6 +136,8 @@ class MainWindow(QMainWindow):
         studio.edit_recipe(remedy.label, remedy.applied(studio.session.recipe))
         self.show_step(remedy.step)
         page = self.pages[remedy.step]
+        if isinstance(page, ScanPage):
+            page.show_projections()
         if remedy.field == IMPORT_FORM:
             self.files.import_scan_again()
         elif isinstance(page, CalibratePage):

@@ -167,6 +167,7 @@ def assemble_scan(
         trimmed_pixels=_trimmed_pixels(whole, binning),
         beam=turn.beam(binning.beam(beam)),
         clipped_share=readings.clipped_share,
+        stored_readings=turn.readings(readings.stored, readings.signal.shape[1:]),
         read_as_stored=again if readings.is_mended else None,
         notes=(*readings.notes, *([TURNED] if turn else []), *describe_misalignment(geometry)),
         warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),

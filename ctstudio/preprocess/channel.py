@@ -43,7 +43,7 @@ class Channel:
         self.notes = scan.notes
         if not scan.photons_per_count and self.measurements.photons_per_count != 1:
             photons = self.measurements.photons_per_count * scan.flat.max()
-            self.notes += (f"The noise is that of about {photons:.2g} photons a ray in air.",)
+            self.notes += (f"The noise is that of about {float(f'{photons:.2g}'):,.9g} photons a ray in air.",)
         # The kernel from which the scatter was estimated; a scan's own estimate comes first.
         self.scatter_kernel = scan.corrections.scatter_kernel if self.measurements.scan.is_scatter_estimated else None
         if scan.corrections.scatter_kernel:

@@ -59,8 +59,7 @@ def check_scan(
     if not scan.clipped_share and (share := _saturated_share(scan)):
         yield f"{share:.0%} of the counts are exactly {scan.signal.max():g}: if they saturated, values will be low."
     air = object_support.air_transmission
-    if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not object_support.is_truncated):
-        yield _air_warning(air)
+    yield from check_air(object_support)
     if (share := measurements.overscattered_share()) > OVERSCATTERED_RAYS:
         yield f"The expected scatter exceeds the counts in {share:.1%} of the rays, so values will be high."
     if redundancy.distinct_angles < FEW_ANGLES:
@@ -98,6 +97,12 @@ def check_scan(
             f"Line integrals reach {object_support.largest_line_integral:.1f} and the calibration only "
             f"{record.largest_line_integral:.1f}: calibrate on a thicker object."
         )
+
+
+def check_air(object_support: ObjectSupport) -> Iterator[str]:
+    air = object_support.air_transmission
+    if air > 1 + AIR_MISMATCH or (air < 1 - AIR_MISMATCH and not object_support.is_truncated):
+        yield _air_warning(air)
 
 
 def before_transport(warnings: Sequence[str], object_support: ObjectSupport) -> list[str]:

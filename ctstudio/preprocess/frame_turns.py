@@ -8,6 +8,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.poses import gantry_axes, geometry_keys
+from ctstudio.core.stored_readings import AirRegion, StoredReadings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,16 @@ class FrameTurn:
             return stored
         frames = stored.swapaxes(1, 2) if self.swaps_axes else stored
         return np.ascontiguousarray(frames[:, :: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1])
+
+    def readings(self, stored: StoredReadings, shape: tuple[int, ...]) -> StoredReadings:
+        """`shape` is that of the stored frames, as rows and columns."""
+        if not (self and stored.air_region):
+            return stored
+        is_inside = np.zeros((1, *shape), np.float32)
+        is_inside[0][stored.air_region.window] = 1
+        _, rows, columns = np.nonzero(self.frames(is_inside))
+        region = AirRegion(*map(int, (columns.min(), columns.max(), rows.min(), rows.max())))
+        return replace(stored, air_region=region)
 
     def beam(self, stored: Beam | None) -> Beam | None:
         """A bowtie's thicknesses go by the stored columns."""

@@ -234,12 +234,12 @@ def check_voltage(own: Beam | None, used: Beam | None) -> list[str]:
         return []
     if own.bin_kev and own.bin_kev != used.bin_kev and not used.calibration:
         stated = f"The scan states an energy bin of {own.bin_kev[0]:g} to {own.bin_kev[1]:g} keV, which is not in use."
-        return [f"{stated} Densities are wrong, unless it is the scan's file that is."]
+        return [f"{stated} If the scan's file is right, densities are wrong."]
     # A spectrum that was measured in a bin ends with that bin, and was checked when it was applied.
     if (own.bin_kev and used.calibration) or not own.contradicts(used.highest_kev):
         return []
     reaches = f"The spectrum reaches {used.highest_kev:.0f} keV, and the scan's own {own.highest_kev:.0f} keV."
-    return [f"{reaches} Densities are wrong, unless it is the scan's file that is."]
+    return [f"{reaches} If the scan's file is right, densities are wrong."]
 
 
 def filter_problems(filters: Pairs) -> dict[tuple[int, int], str]:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from ctstudio.app.editing.answers import open_warnings
 from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.choices import make_settings
 from ctstudio.app.editing.material_rows import Rows, fitted_materials, is_bundled, row_materials, set_name, set_rows
+from ctstudio.app.editing.reading_edits import edited_readings, typed_readings
 from ctstudio.app.editing.scan_edits import Typed, edited_geometry, edited_grid, typed_reduction
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.common.errors import InputError, require_choice, require_within
@@ -30,6 +32,7 @@ from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
 _PART_NAMES = {
     "source": "scan",
     "patient_position": "patient's position",
+    "readings": "air level or values",
     "geometry": "geometry",
     "reduction": "pixels or views used",
     "corrections": "calibration",
@@ -45,6 +48,7 @@ class ScanInputs:
     """
 
     source: Source
+    readings: dict[str, str] = field(default_factory=dict)
     geometry: dict[str, str] = field(default_factory=dict)
     reduction: dict[str, str] = field(default_factory=dict)
     patient_position: str = ""  # in place of the one that the scan states
@@ -62,6 +66,7 @@ class ScanInputs:
 
     def layout(self, whole: Scan, typed_grid: Typed) -> tuple[Geometry, Binning, Grid]:
         """The whole detector's geometry, what is kept of it, and the grid. Reads no projections."""
+        typed_readings(whole, self.readings)
         geometry = aligned(edited_geometry(whole.geometry, self.geometry), self.corrections.alignment)
         reduction, grid = typed_reduction(geometry, self.reduction), whole.scanner_grid
         if grid == whole.geometry.default_grid():
@@ -69,9 +74,11 @@ class ScanInputs:
         return geometry, reduction, edited_grid(self.positioned(whole).to_patient_axes.grid(grid), typed_grid)
 
     def uncorrected(self, whole: Scan, typed_grid: Typed) -> Scan:
-        """The whole detector, with the typed geometry, the beam and the grid."""
+        """The whole detector, with the typed readings and geometry, the beam and the grid."""
         geometry, grid = edited_geometry(whole.geometry, self.geometry), self.layout(whole, typed_grid)[2]
-        scan = replace(self.positioned(whole), geometry=geometry, grid=grid, beam=self.beam.beam())
+        whole, beam = edited_readings(whole, self.readings), self.beam.beam()
+        warnings = open_warnings(whole, geometry, self.geometry, beam, self.patient_position)
+        scan = replace(self.positioned(whole), geometry=geometry, grid=grid, beam=beam, warnings=warnings)
         if scan.identity and orbit_origin(geometry) != orbit_origin(whole.geometry):  # which moves it out of its frame
             return replace(scan, identity=scan.identity.without_frame())
         return scan
@@ -113,12 +120,16 @@ class Recipe:
 
     @property
     def channel(self) -> ScanInputs:
-        """The active one. The six properties below are its fields."""
+        """The active one. The seven properties below are its fields."""
         return self.channels[self.active]
 
     @property
     def source(self) -> Source:
         return self.channel.source
+
+    @property
+    def readings(self) -> dict[str, str]:
+        return self.channel.readings
 
     @property
     def geometry(self) -> dict[str, str]:

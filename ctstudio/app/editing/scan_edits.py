@@ -36,7 +36,7 @@ POSITION_OPTION = Option(
     choices=(AS_STATED, *POSITION_NAMES),
     help="how the patient lay: which end entered the gantry first, and which side was on the table",
 )
-GEOMETRY_OPTIONS = {
+PLAIN_GEOMETRY_OPTIONS = {
     "beam": Option(label="Beam", kind="choice", choices=BEAMS, help="a fan has one detector row, and a cone several"),
     "detector": Option(
         label="Detector", kind="choice", choices=DETECTORS, help="a curved detector is an arc about the source"
@@ -53,9 +53,27 @@ GEOMETRY_OPTIONS = {
     "row_offset_mm": _number("Row offset", "mm", "from the plane of the source up to the detector's middle"),
     "first_angle_deg": _number("First angle", "°", "the source's: 0° is above, and 90° right as one faces the gantry"),
     "angle_step_deg": _number("Angle step", "°", "the mean from view to view; change its sign to reverse the rotation"),
-    "feed_mm_per_turn": _number("Feed a turn", "mm", "how far the source moves into the gantry; 0 for a circle"),
+    "feed_mm_per_turn": _number(
+        "Feed per turn", "mm", "how far the table moves in a helix; 0 for a circle"
+    ),
     "start_z_mm": _number("First height", "mm", "the source's z in the first view"),
 }
+_MEASURED = "Type it if you have measured it; most scanners leave it at 0"
+ALIGNMENT_OPTIONS = {
+    name: replace(_number(*words), advice=_MEASURED)
+    for name, words in {
+        "detector_roll_deg": ("Detector roll", "°", "about the central ray: its top leans towards its last column"),
+        "detector_pitch_deg": ("Detector pitch", "°", "about the column axis: its top leans towards the source"),
+        "detector_yaw_deg": ("Detector yaw", "°", "about z: its last column moves away from the source"),
+        "detector_radial_offset_mm": ("Detector outwards", "mm", "moves the detector away from the axis"),
+        "source_column_offset_mm": ("Source sideways", "mm", "moves the source alone, along the column axis"),
+        "source_row_offset_mm": ("Source along z", "mm", "moves the source alone, along the axis of rotation"),
+        "source_radial_offset_mm": ("Source outwards", "mm", "moves the source alone, away from the axis"),
+        "z_offset_mm": ("Both along z", "mm", "moves the source and the detector together, along the axis"),
+    }.items()
+}
+GEOMETRY_OPTIONS = PLAIN_GEOMETRY_OPTIONS | ALIGNMENT_OPTIONS
+_BY_VIEW = ("column_offset_mm", "row_offset_mm", *ALIGNMENT_OPTIONS)
 REDUCTION_OPTIONS = {
     "column_binning": Option(
         label="Bin columns",
@@ -116,7 +134,7 @@ def edited_geometry(geometry: Geometry, typed: Typed) -> Geometry:
         return geometry
     with error_context(section="geometry"):
         values, own = parse_options(GEOMETRY_OPTIONS, typed), _summaries(geometry)
-        for name in values.keys() & {"column_offset_mm", "row_offset_mm"}:
+        for name in values.keys() & set(_BY_VIEW):
             values[name] += getattr(geometry, name) - own[name]
         first_deg, step_deg = (values.pop(name, own[name]) for name in ("first_angle_deg", "angle_step_deg"))
         turned_deg = np.unwrap(geometry.angles_deg, period=360.0) - geometry.angles_deg[0]
@@ -160,13 +178,19 @@ def edited_grid(grid: Grid, typed: Typed) -> Grid:
         return edited
 
 
-def _summaries(geometry: Geometry) -> dict[str, Any]:
+def angle_step_deg(geometry: Geometry) -> float:
+    """The mean from view to view."""
     turned_deg = np.unwrap(geometry.angles_deg, period=360.0)[-1] - geometry.angles_deg[0]
-    return {
+    return float(turned_deg / max(geometry.views - 1, 1))
+
+
+def _summaries(geometry: Geometry) -> dict[str, Any]:
+    means = {name: round(float(getattr(geometry, name).mean()), 12) for name in ALIGNMENT_OPTIONS}
+    return means | {
         "column_offset_mm": float(geometry.column_offset_mm.mean()),
         "row_offset_mm": float(geometry.row_offset_mm.mean()),
         "first_angle_deg": float(geometry.angles_deg[0]),
-        "angle_step_deg": float(turned_deg / max(geometry.views - 1, 1)),
+        "angle_step_deg": angle_step_deg(geometry),
     }
 
 

@@ -87,6 +87,7 @@ def for_another_import(recipe: Recipe, loaded: LoadedScan) -> tuple[Recipe, str]
     fresh = replace(fresh, are_materials_named=recipe.are_materials_named)  # the object is the same
     lost = {
         "the edits of its geometry, pixels and grid": recipe.geometry or recipe.reduction or recipe.grid,
+        "the typed air level and values": recipe.readings,
         "the segmentation": "segmentation" in recipe.settings,
         "the calibrated pixels and axis": corrections != recipe.corrections,
         "the edited spectrum, which has a bowtie": beam.in_effect() != recipe.beam.in_effect(),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ctstudio.app.document import Record
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
 from ctstudio.app.editing.beam_words import describe_beam
+from ctstudio.app.editing.reading_edits import READING_OPTIONS
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, POSITION_OPTION, REDUCTION_OPTIONS
 from ctstudio.app.jobs import Job
 from ctstudio.backends.registry import examine_devices
@@ -27,7 +28,7 @@ AS_STATED = (
     "Runs take the scan as stated and estimate nothing, as all runs did before there was self-calibration. "
     "To change that, untick 'As stated' in the Reconstruct step."
 )
-_OPTIONS = GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
+_OPTIONS = READING_OPTIONS | GEOMETRY_OPTIONS | REDUCTION_OPTIONS | GRID_OPTIONS | BEAM_OPTIONS | all_options()
 _OPTIONS["patient_position"] = POSITION_OPTION
 
 
@@ -112,7 +113,7 @@ def describe_changes(name: str, changes: Sequence[str]) -> str:
 def describe_record(record: Record) -> str:
     """What a result was made from, beyond the notes of its method."""
     recipe = record.recipe
-    typed = recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
+    typed = recipe.readings | recipe.geometry | recipe.reduction | recipe.grid | recipe.typed_settings()
     if position := recipe.channel.patient_position:
         typed = {"patient_position": position} | typed
     edits = "; ".join(_describe_edit(_OPTIONS[name], text) for name, text in typed.items() if name in _OPTIONS)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ctstudio.app.editing.recipe import ORDINALS, Recipe
+from ctstudio.app.editing.source import LoadedScan
 from ctstudio.app.presenters.window_words import window_words
 
 MOST_REMEDIES = 2
@@ -28,6 +29,11 @@ class Remedy:
             return "Show the import form for this scan. Results and settings are kept"
         return f"Go to the {self.step} step" if self.text is None else "Change that setting for the next run"
 
+    def applies_to(self, loaded: LoadedScan) -> bool:
+        if self == KIND:
+            return loaded.scan.stored_readings.may_be_another_kind
+        return loaded.is_imported or self.field != IMPORT_FORM
+
     def applied(self, recipe: Recipe) -> Recipe:
         return recipe if self.text is None else recipe.with_texts("settings", **{self.field: self.text})
 
@@ -48,7 +54,7 @@ POSITION = Remedy("Position", "Scan", "patient_position")
 COLUMN_OFFSET = Remedy("Column offset", "Scan", "column_offset_mm")
 ANGLES = Remedy("Angle step", "Scan", "angle_step_deg")
 GEOMETRY = Remedy("Geometry", "Scan", "source_to_isocentre_mm")
-ROLL = Remedy("Type the tilt", "Scan", "detector_roll_deg")
+ROLL = Remedy("Detector roll", "Scan", "detector_roll_deg")
 ORIENTATION = Remedy("Mirror or turn…", "Scan", IMPORT_FORM)
 IMPORT_AGAIN = Remedy("Import again…", "Scan", IMPORT_FORM)
 TUBE = Remedy("Describe the tube", "Spectrum", "kvp")
@@ -80,7 +86,8 @@ _REMEDIES: dict[str, tuple[Remedy, ...]] = {
     r"import it again|check the dark field": (IMPORT_AGAIN,),
     r"mirror or turn|which way round|head and foot must be swapped|asymmetric phantom": (ORIENTATION,),
     r"patient's position|how the patient lay": (POSITION,),
-    r"seems tilted|states? a tilt": (Remedy("Measure the tilt", "Calibrate", "axis"), ROLL),
+    r"seems tilted|states? a tilt": (Remedy("Measure the tilt", "Calibrate", "axis"),),
+    r"states? a tilt|tilt is corrected twice": (ROLL,),
     r"(?<!their )column offset(?! that)|axis was not found": (COLUMN_OFFSET, MEASURE_AXIS),
     r"row offset": (Remedy("Row offset", "Scan", "row_offset_mm"),),
     r"rotation reversed|direction of rotation does not fit|check the direction of rotation": (ANGLES,),

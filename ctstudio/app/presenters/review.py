@@ -9,6 +9,7 @@ from ctstudio.app.editing.beam_draft import BeamDraft, check_voltage
 from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.material_rows import fitted_materials, set_name
 from ctstudio.app.editing.object_materials import are_tissues_assumed
+from ctstudio.app.editing.reading_edits import edited_readings
 from ctstudio.app.editing.recipe import ORDINALS, Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.presenters.beam_view import view_beam
@@ -50,6 +51,7 @@ class Review:
     recipe: Recipe
     steps: dict[str, Readiness] = field(default_factory=dict)
     bad_pixels: BadPixelCounts | None = None
+    whole: Scan | None = None  # with the typed air level and values, and no other edit
     scan: Scan | None = None
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
@@ -140,6 +142,7 @@ class _ScanReader:
 
     def __init__(self) -> None:
         self._census: tuple[LoadedScan, BadPixelCounts] | None = None
+        self._whole: tuple[tuple[object, ...], Scan] | None = None
         self._edited: tuple[tuple[object, ...], Scan] | None = None
         self._inspected: tuple[tuple[bool, bool], Channel] | None = None
 
@@ -161,17 +164,18 @@ class _ScanReader:
         if not (self._census and self._census[0] is loaded):
             self._census = loaded, count_bad_pixels(loaded.scan)
         review.bad_pixels = self._census[1]
+        whole = review.whole = self._with_readings(loaded, recipe.readings)
         if review.steps["Spectrum"].problem:
             recipe = recipe.with_active(beam=BeamDraft())
         try:
             recipe.layout(loaded.scan)
         except InputError:  # if it is the grid's, it belongs to the last step
             recipe = replace(recipe, grid={})
-        inputs: tuple[object, ...] = loaded, recipe.geometry, recipe.reduction, recipe.beam.in_effect()
+        inputs: tuple[object, ...] = whole, recipe.geometry, recipe.reduction, recipe.beam.in_effect()
         inputs += (recipe.channel.patient_position, replace(recipe.corrections, bone=None))  # bone follows a slider
         if not (self._edited and self._edited[0] == (inputs, recipe.grid)):
             self._edited = self._inspected = None
-            self._edited = (inputs, recipe.grid), recipe.scan(loaded.scan)
+            self._edited = (inputs, recipe.grid), recipe.with_active(readings={}).scan(whole)
         try:
             choice = choose_scatter(self.scan, settings) if settings else None
         except InputError as error:  # which belongs to the last step
@@ -194,6 +198,12 @@ class _ScanReader:
             warnings = before_transport(warnings, channel.object_support)
         assumed = "" if self.scan.patient_position else POSITION_NAMES[USUAL_POSITION]
         return Readiness(summary, warnings=warnings, assumed=assumed)
+
+    def _with_readings(self, loaded: LoadedScan, typed: Mapping[str, str]) -> Scan:
+        if not (self._whole and self._whole[0] == (loaded, typed)):
+            self._whole = self._edited = self._inspected = None
+            self._whole = (loaded, typed), edited_readings(loaded.scan, typed)
+        return self._whole[1]
 
     def _inspect(self, choice: ScatterChoice | None) -> Channel:
         """The scan, preprocessed without the scatter that was not chosen. With no valid choice, the last one holds."""

@@ -30,7 +30,7 @@ def needs_session_file(recipe: Recipe, scans: Mapping[Source, LoadedScan]) -> bo
 
 
 def _is_edited(channel: ScanInputs, loaded: LoadedScan | None) -> bool:
-    edits = channel.patient_position, channel.geometry, channel.reduction, channel.corrections.parts
+    edits = channel.patient_position, channel.readings, channel.geometry, channel.reduction, channel.corrections.parts
     if loaded is None or loaded.demo or any(edits):
         return True
     return channel.beam.in_effect() != BeamDraft.of(loaded.scan.beam).in_effect()

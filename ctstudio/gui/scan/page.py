@@ -1,12 +1,13 @@
-"""The projections, their geometry, and how much of them is used."""
+"""The projections and a quick slice, beside the settings of the scan."""
 
 from dataclasses import replace
 from functools import partial
 
-from PyQt6.QtWidgets import QStackedWidget, QWidget
+from PyQt6.QtWidgets import QStackedWidget
 
-from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
-from ctstudio.app.presenters.descriptions import counted, describe_geometry
+from ctstudio.app.presenters.descriptions import describe_geometry
+from ctstudio.app.presenters.scan_view import air_region_in_use, describe_bad_pixels
+from ctstudio.app.presenters.window_words import window_words
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -18,11 +19,11 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.scan.drawing import GeometryDrawing
 from ctstudio.gui.scan.projections import Projections
 from ctstudio.gui.scan.scatter_tab import ScatterTab
+from ctstudio.gui.scan.settings_panel import ScanSettings
 from ctstudio.gui.studio import Studio, explain
-from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.widgets.parts import (
     GAP,
-    STRETCH,
     ElidedLabel,
     Segments,
     button,
@@ -35,11 +36,9 @@ from ctstudio.gui.widgets.parts import (
     set_state,
     splitter,
     tip,
-    tool_button,
 )
-from ctstudio.gui.widgets.position_field import PositionField
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.quick_slice import quick_slice
 
@@ -47,6 +46,8 @@ CENSUS_TIP = (
     "A zero reading is a ray that no photon passed. A saturated one is clipped at the largest count, and makes "
     "densities low. A dead pixel reads nothing in air, or in every view, and is left out"
 )
+WORKING = "Working. The very first time, this also compiles the kernels."
+DRAWING_LINES = 16
 
 
 class ScanPage(Page):
@@ -56,20 +57,8 @@ class ScanPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.projections, self.drawing, self.preview = Projections(), GeometryDrawing(), StackView()
-        self.scatter, self._stack = ScatterTab(self), QStackedWidget()
         self.tabs = Segments(("Projections", "Scatter"), lambda _: self.follow())
-        self.position = PositionField()
-        self.orient = button(
-            "Mirror or turn…",
-            "flip-horizontal",
-            "Import the scan's files again, with a preview in which to mirror or turn the image",
-            files.import_scan_again,
-        )
-        self.geometry_form = Form(GEOMETRY_OPTIONS, marks_edits=True)
-        self.reduction_form = Form(REDUCTION_OPTIONS, marks_edits=True)
-        self.coverage, self.bad_pixels, self._name = label(wraps=True), label(wraps=True), ElidedLabel("faint")
-        self.bad_pixels.setToolTip(tip(CENSUS_TIP))
+        self.scatter, self._stack, self._name = ScatterTab(self), QStackedWidget(), ElidedLabel("faint")
         self.locate = button(
             "Locate…", "file-search-outline", "Point to where the scan is now", files.ask_to_locate_scan
         )
@@ -85,112 +74,88 @@ class ScanPage(Page):
             "Leave out the projection that is shown; a click in the sinogram shows one",
             self._drop_view,
         )
+        self.settings = ScanSettings(self, self.drop_view)
+        self.position, self.geometry_form = self.settings.position, self.settings.geometry
+        self.reduction_form = self.settings.reduction
+        self.projections = Projections(self.settings.set_air_region)
+        self.drawing, self.preview = GeometryDrawing(), StackView()
+        self.coverage, self.bad_pixels = label(wraps=True), ElidedLabel()
+        self.bad_pixels.setToolTip(tip(CENSUS_TIP))
         self._layout: tuple[Geometry, Binning, Grid] | None = None
-        self._previewer, self._previewed = Worker(self), list[Scan]()
-        self.preview.readout.hide()
+        self._slice = Latest[Volume](self, self._show_slice)
         self.preview.setToolTip(
             tip("The middle slice by plain FBP, to judge the geometry by. Its values are uncorrected")
         )
-        self.edit_texts(self.geometry_form, "geometry")
-        self.edit_texts(self.reduction_form, "reduction")
-        self.position.chosen.connect(self._choose_position)
         self.projections.moved.connect(self._draw)
         self._arrange()
 
     def _arrange(self) -> None:
-        studio, preferences = self.studio, self.studio.preferences
-        forms = scrolling(
-            card("Patient", self.position, tools=[self.orient]),
-            card("Geometry", self.geometry_form, tools=[self._reset_button("geometry", "geometry")]),
-            card(
-                "Binning, cropping and views",
-                self.reduction_form,
-                row(STRETCH, self.drop_view),
-                tools=[self._reset_button("reduction", "pixels and views")],
-            ),
-            characters=41,
-        )
+        studio = self.studio
+        self.drawing.setFixedHeight(DRAWING_LINES * self.fontMetrics().height())
+        export_layout = export_button(studio, "layout", self.drawing, None)
+        layout = Fold("Layout", self.coverage, self.drawing, tools=[export_layout], is_open=True)
+        forms = scrolling(*self.settings.folds.values(), layout, characters=39)
         readings = card(
             "Projections",
-            self._name,
             self.projections,
-            self.bad_pixels,
-            tools=[self.locate, self.replace, export_button(studio, "projection", self.projections.stack, None)],
+            tools=[export_button(studio, "projection", self.projections.stack, None)],
+            note=self.bad_pixels,
             grow=self.projections,
         )
-        drawing = card(
-            "Layout",
-            self.drawing,
-            self.coverage,
-            tools=[export_button(studio, "layout", self.drawing, None)],
-            grow=self.drawing,
+        views = splitter(
+            studio.preferences,
+            "scan.images",
+            (readings, 52),
+            (card("Quick slice", self.preview, grow=self.preview), 48),
         )
-        beside = splitter(
-            preferences,
-            "scan.side",
-            (drawing, 58),
-            (card("Quick slice", self.preview, grow=self.preview), 42),
-            upright=True,
-        )
-        views = splitter(preferences, "scan", (beside, 45), (readings, 55))
         self._stack.addWidget(holder(row(forms, views, grow=views, gap=GAP)))
         self._stack.addWidget(self.scatter)
-        self.lay_out(column(row(self.tabs, self.scatter.controls, STRETCH, gap=3 * GAP), self._stack, grow=self._stack))
+        top = row(self.tabs, self.scatter.controls, self._name, self.locate, self.replace, grow=self._name, gap=GAP)
+        self.lay_out(column(top, self._stack, grow=self._stack))
 
     def refresh(self) -> None:
-        if self.session.loaded is None:  # Locate… is there
-            self.tabs.choose("Projections")
-        self.scatter.controls.setVisible(self.tabs.current == "Scatter")
-        if self.tabs.current == "Scatter":
-            self._stack.setCurrentWidget(self.scatter)
+        source = self.recipe.source
+        self._name.setText(f"{source.name}   {source.path}")
+        self._name.setToolTip(tip(source.path))
+        self.locate.setVisible(self.session.loaded is None)
+        shows_scatter = self.tabs.current == "Scatter" and self.session.loaded is not None
+        self.scatter.controls.setVisible(shows_scatter)
+        self._stack.setCurrentIndex(int(shows_scatter))
+        if shows_scatter:
             self.scatter.refresh()
             self.show_readiness(self.scatter.messages)
         else:
-            self._stack.setCurrentIndex(0)
             self._refresh_projections()
 
+    def show_projections(self) -> None:
+        self.tabs.choose("Projections")
+        self.follow()
+
     def _refresh_projections(self) -> None:
-        recipe, loaded, review = self.recipe, self.session.loaded, self.studio.review
-        self._name.setText(f"{recipe.source.name}   {recipe.source.path}")
-        self._name.setToolTip(tip(recipe.source.path))
-        self.locate.setVisible(loaded is None)
-        for part in (self.position, self.geometry_form, self.reduction_form):
-            part.setEnabled(loaded is not None)
-        self.orient.setVisible(bool(loaded and loaded.is_imported))
-        self.position.show_position(loaded.scan.patient_position if loaded else "", recipe.channel.patient_position)
-        own = geometry_texts(loaded.scan.geometry) if loaded else {}
-        unused = ["row_binning", "rows"] if recipe.source.shape[1] == 1 else []
-        if (own | recipe.geometry).get("beam") == "parallel":
-            unused += ["source_to_isocentre_mm", "source_to_detector_mm"]
-        self.geometry_form.show_texts(recipe.geometry, own, unused)
-        self.reduction_form.show_texts(recipe.reduction, hidden=unused)
+        loaded, review = self.session.loaded, self.studio.review
+        self.settings.refresh()
         self._layout = self._valid_layout(loaded.scan) if loaded else None
         geometry, reduction, _ = self._layout or (None, None, None)
-        self.projections.show_scan(loaded.scan if loaded else None, geometry, reduction)
-        self._draw()
-        if bad_pixels := review and review.bad_pixels:
-            counts = (
-                counted(bad_pixels.zero, "zero reading"),
-                f"{bad_pixels.saturated:,} saturated",
-                counted(bad_pixels.dead, "dead pixel"),
-            )
-            self.bad_pixels.setText(" · ".join(counts))
-            set_state(
-                self.bad_pixels,
-                "tone",
-                "warning" if bad_pixels.zero or bad_pixels.saturated or bad_pixels.dead else "faint",
-            )
+        if loaded:
+            is_reviewed = review and review.recipe.source == loaded.source
+            scan = (review.whole if review and is_reviewed else None) or loaded.scan
+            air_region = air_region_in_use(self.recipe.channel, loaded.scan)
+            self.projections.show_scan(loaded.source, scan, geometry or scan.geometry, reduction, air_region)
         else:
-            self.bad_pixels.clear()
-        self._request_preview(review.scan if review else None)
-        axis = self.recipe.corrections.alignment
-        in_use = (
-            f"The calibrated centre of rotation is in use: a column offset of {axis.offset_mm:z.3f} mm." if axis else ""
-        )
-        self.show_readiness([("faint", in_use)] if axis else [])
+            self.projections.show_nothing()
+        self._draw()
+        counts = review.bad_pixels if review else None
+        self.bad_pixels.setText(describe_bad_pixels(counts) if counts else "")
+        is_faulty = counts and (counts.zero or counts.saturated or counts.dead)
+        set_state(self.bad_pixels, "tone", "warning" if is_faulty else "faint")
+        edited = review.scan if review else None
+        self._slice.ask(edited, partial(quick_slice, edited) if edited else None)
+        self._show_slice()
+        self.settings.unfold_for(review.steps[self.step].problem if review else None)
+        self.show_readiness()
 
     def _valid_layout(self, scan: Scan) -> tuple[Geometry, Binning, Grid] | None:
-        for recipe in (self.recipe, replace(self.recipe, grid={})):
+        for recipe in (self.recipe, replace(self.recipe, grid={}).with_active(readings={})):
             try:
                 return recipe.layout(scan)
             except InputError:  # the review says why
@@ -213,31 +178,16 @@ class ScanPage(Page):
         self.drawing.show_layout(geometry, to_scanner_axes.grid(grid), whole.angles_deg[self.projections.view])
         self.coverage.setText(describe_geometry(geometry))
 
-    def _request_preview(self, scan: Scan | None) -> None:
-        def show(volume: Volume | None, instead: str = "") -> None:
-            if self._previewed == [scan] or scan is None:
-                self.preview.pane.empty_text = instead
-                self.preview.show_volume(volume)
-
-        if scan is None:
-            self._previewed = []
-            show(None)
-        elif self._previewed != [scan]:
-            self._previewed = [scan]
-            self.preview.pane.empty_text = "Working. The very first time, this also compiles the kernels."
-            self.preview.pane.redraw()
-            self._previewer.submit_latest(partial(quick_slice, scan), show, lambda error: show(None, explain(error)))
-
-    def _choose_position(self, position: str) -> None:
-        self.studio.edit_recipe("Change the patient's position", self.recipe.with_position(position))
+    def _show_slice(self) -> None:
+        """The last slice stays while the next is made, so that the two can be compared."""
+        latest, pane = self._slice, self.preview.pane
+        if latest.is_working:
+            pane.empty_text = WORKING
+            pane.redraw()
+        else:
+            pane.empty_text = window_words(explain(latest.error)) if latest.error else ""
+            self.preview.show_volume(latest.value)
 
     def _drop_view(self) -> None:
         listed = filter(None, [self.recipe.reduction.get("dropped_views"), str(self.projections.view)])
         self.studio.edit_recipe("Drop a view", self.recipe.with_texts("reduction", dropped_views=", ".join(listed)))
-
-    def _reset_button(self, part: str, words: str) -> QWidget:
-        def reset() -> None:
-            cleared = dict.fromkeys(getattr(self.recipe, part), "")
-            self.studio.edit_recipe(f"Reset the {words}", self.recipe.with_texts(part, **cleared))
-
-        return tool_button("restore", f"Go back to the scan's own {words}", reset)

@@ -1,5 +1,6 @@
-"""The scan's readings as they were recorded, with what is left out shaded."""
+"""The scan's readings as they were recorded, with the air region, and with what is left out shaded."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,9 +9,12 @@ from PyQt6.QtGui import QPainter, QPainterPath
 from PyQt6.QtWidgets import QWidget
 
 from ctstudio.analysis.pictures import PROJECTION_KINDS, Picture, projection_picture
+from ctstudio.app.editing.source import Source
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
+from ctstudio.core.stored_readings import AirRegion
 from ctstudio.gui import theme
+from ctstudio.gui.widgets.air_box import AirBox
 from ctstudio.gui.widgets.image_pane import Place
 from ctstudio.gui.widgets.parts import STRETCH, Segments, column, row, tip
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
@@ -26,31 +30,39 @@ FLAT_FIELD = PROJECTION_KINDS[-1]
 class Projections(QWidget):
     """A viewer of the projections, the sinograms and the flat field.
 
-    One detector row makes a poor picture, so its views are plotted.
+    One detector row makes a poor picture, so its views are plotted. `air_moved` gets a dragged air region.
     """
 
     moved = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, air_moved: Callable[[str], None]) -> None:
         super().__init__()
         self.kinds, self.scales = Segments(PROJECTION_KINDS, self._choose_kind), Segments(("Log", "Raw"), self._show)
-        self.kinds.buttons[FLAT_FIELD].setText("Flat field (air scan)")
+        self.kinds.buttons[FLAT_FIELD].setToolTip(tip("The flat field: what the detector reads with no object"))
         self.scales.setToolTip(tip("Log shows the attenuation along each ray; Raw shows what the detector read"))
         self.stack, self.plot = StackView("The scan is missing."), Plot("Column", "", legend="left")
         self._shown: tuple[Scan, Geometry, Binning | None] | None = None
-        self.view = 0
+        self._source: Source | None = None
+        self._air_region: AirRegion | None = None
+        self.view, self.air = 0, AirBox(self.stack.pane, air_moved)
         self.stack.layout().insertWidget(0, self.plot, 1)  # type: ignore[union-attr]
         self.plot.hide()
-        self.stack.pane.decorate = self._shade
+        self.stack.pane.decorate = self._decorate
         self.stack.pane.clicked.connect(self._open_view)
         self.stack.moved.connect(self._follow_slider)
         self.setLayout(column(row(self.kinds, STRETCH, self.scales), self.stack, grow=self.stack))
 
-    def show_scan(self, scan: Scan | None, geometry: Geometry | None, reduction: Binning | None) -> None:
-        if scan and (not self._shown or self._shown[0] is not scan):
+    def show_scan(
+        self, source: Source, scan: Scan, geometry: Geometry, reduction: Binning | None, air_region: AirRegion | None
+    ) -> None:
+        if source != self._source:
             self.kinds.choose("Sinogram" if scan.geometry.rows == 1 else "Projection")
             self.view = 0
-        self._shown = (scan, geometry or scan.geometry, reduction) if scan else None
+        self._source, self._shown, self._air_region = source, (scan, geometry, reduction), air_region
+        self._show()
+
+    def show_nothing(self) -> None:
+        self._source = self._shown = None
         self._show()
 
     def _choose_kind(self, _kind: str) -> None:
@@ -75,6 +87,8 @@ class Projections(QWidget):
         samples = [projection_picture(scan, geometry, "Projection", at, as_log=as_log).values[::4, ::2] for at in views]
         highest = float(np.percentile(samples, 99.8)) if as_log else float(scan.flat[0].max())
         self.stack.show_stack(partial(self._picture, kind, as_log), count, title, (0.0, 1.05 * max(highest, 1e-3)))
+        row_pitch = 0.0 if kind == "Sinogram" else geometry.row_pitch_mm / geometry.column_pitch_mm
+        self.air.show_region(self._air_region, geometry.rows, geometry.columns, row_pitch)
         if kind == "Projection":
             self.stack.slider.setValue(view)
 
@@ -104,6 +118,10 @@ class Projections(QWidget):
         if self.kinds.current == "Projection":
             self.view = self.stack.slider.value()
             self.moved.emit()
+
+    def _decorate(self, painter: QPainter) -> None:
+        self._shade(painter)
+        self.air.draw(painter)
 
     def _shade(self, painter: QPainter) -> None:
         pane = self.stack.pane

@@ -9,6 +9,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.free_memory import require_memory
+from ctstudio.core.stored_readings import AirRegion, StoredReadings
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.toml_section import TomlSection, is_number
 from ctstudio.io.scans.arrays import array_stack, raw_stack
@@ -43,6 +44,7 @@ class ScanArrays:
     notes: tuple[str, ...] = ()
     clipped_share: float
     is_mended: bool  # whether `as_stored` could give other arrays
+    stored: StoredReadings
 
 
 class ScanData:
@@ -126,6 +128,7 @@ class ScanData:
             frames = (at_view(view) for view in views[: None if count > 1 else 1])
             return np.array([_binned(one, bins) for one in frames])
 
+        is_as_stored = bins == (1, 1) and not (dark or scatter or region or faults.is_mended or (levels != 1).any())
         arrays = ScanArrays(
             signal=signal,
             flat=gathered(air_at, flat, dark),
@@ -133,6 +136,12 @@ class ScanData:
             warnings=(*warnings, *faults.warnings),
             clipped_share=faults.clipped_share,
             is_mended=faults.is_mended,
+            stored=StoredReadings(
+                kind=self.kind,
+                may_be_another_kind=is_as_stored
+                and (self.kind != "counts" or bool(signal[0].max() < LARGEST_LINE_INTEGRAL)),
+                air_region=region and _binned_region(region, bins, shape[1:]),
+            ),
         )
         if region and not flat:
             return _without_air_scan(arrays, levels, spreads, math.prod(bins))
@@ -306,6 +315,15 @@ def _at_levels(arrays: ScanArrays, levels: Floats, source: str) -> ScanArrays:
     usual = np.median(levels)
     np.multiply(arrays.signal, usual / by_view, out=arrays.signal)
     return replace(arrays, flat=flat * usual, notes=(f"{note}the counts are scaled to its median.",), is_mended=True)
+
+
+def _binned_region(region: tuple[slice, slice], bins: tuple[int, int], shape: tuple[int, int]) -> AirRegion:
+    """Return the bins that the region reaches into."""
+    rows, columns = (
+        slice(min(span.start // size, count - 1), min(math.ceil(span.stop / size), count))
+        for span, size, count in zip(region, bins, shape, strict=True)
+    )
+    return AirRegion.of_window(rows, columns)
 
 
 def _by_view(stack: Stack | None, usual: float, key: str) -> Callable[[int], Floats]:

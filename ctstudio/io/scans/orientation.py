@@ -92,6 +92,7 @@ def _reversed(scan: Scan, axis: int) -> Scan:
         flat=turn.frames(scan.flat),
         scatter=None if scan.scatter is None else turn.frames(np.asarray(scan.scatter)),
         beam=turn.beam(scan.beam),
+        stored_readings=turn.readings(scan.stored_readings, scan.signal.shape[1:]),
         lit_margins_mm=tuple(scan.lit_margins_mm[side] for side in sides),
         trimmed_pixels=tuple(scan.trimmed_pixels[side] for side in sides),
     )

@@ -97,6 +97,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
     """One scan, with its own edits, spectrum and calibration."""
 
     source: StoredSource
+    readings: dict[str, str] | msgspec.UnsetType = msgspec.UNSET
     geometry: dict[str, str] = {}
     reduction: dict[str, str] = {}
     patient_position: str | msgspec.UnsetType = msgspec.UNSET
@@ -109,6 +110,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
     def of(cls, inputs: ScanInputs) -> "StoredChannel":
         return cls(
             source=StoredSource.of(inputs.source),
+            readings=inputs.readings or msgspec.UNSET,
             geometry=inputs.geometry,
             reduction=inputs.reduction,
             patient_position=inputs.patient_position or msgspec.UNSET,
@@ -121,6 +123,7 @@ class StoredChannel(msgspec.Struct, kw_only=True):
     def restored(self) -> ScanInputs:
         return ScanInputs(
             source=self.source.restored(),
+            readings=self.readings or {},
             geometry=self.geometry,
             reduction=self.reduction,
             patient_position=checked_position(self.patient_position or None),
