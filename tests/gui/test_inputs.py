@@ -23,6 +23,7 @@ def test_a_bad_geometry_is_marked_at_its_field_and_stops_a_run(at_work):
     user.type(page.geometry_form, "source_to_detector_mm", "90")
     user.wait()
     assert "distances swapped" in page.geometry_form.reasons["source_to_detector_mm"].text()
+    assert user.window.sidebar.steps["Scan"].summary.text() == "Needs an answer"
     user.step("Materials")
     user.keys("Ctrl+R")
     assert page.isVisible()

@@ -22,6 +22,7 @@ class User:
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self.monkeypatch, self.window = qtbot, monkeypatch, MainWindow()
         self.studio, self.session = self.window.studio, self.window.studio.session
+        self.clicks = 0  # choosing a file, dropping one and choosing from a list each count as one
         self.window.resize(1366, 768)
         self.window.show()
         self.activate()
@@ -79,6 +80,7 @@ class User:
     def click(self, widget, point=None, button=LEFT, held=NO_KEY):
         handle, place = self._place(widget, point)
         QTest.mouseMove(handle, place)
+        self.clicks += 1
         QTest.mouseClick(handle, button, held, place)
 
     def double_click(self, widget, point=None):
@@ -133,6 +135,7 @@ class User:
         wanted = choice.findText(text, Qt.MatchFlag.MatchStartsWith)
         assert wanted >= 0, text
         self.click(choice, QPoint(choice.width() - 8, choice.height() // 2))
+        self.clicks += 1
         for key in (Qt.Key.Key_Home, *[Qt.Key.Key_Down] * wanted, Qt.Key.Key_Return):
             QTest.keyClick(choice.view(), key)
         QTest.qWait(20)
@@ -149,12 +152,13 @@ class User:
         self.wait()
 
     def names_file(self, path):
-        def answer(_parent, _title, _folder, kinds):
+        def answer(_parent, _title, _folder, kinds=""):
+            self.clicks += 1
             return str(path), kinds.split(";;")[0]
 
         for dialog in ("getOpenFileName", "getSaveFileName"):
             self.monkeypatch.setattr(QFileDialog, dialog, answer)
-        self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *asked: answer(*asked)[0])
 
     def in_next_dialog(self, act):
         """`act` gets the next modal dialog, and must close it."""
@@ -178,6 +182,7 @@ class User:
             asked.append(box.text())
             roles = {"Discard": box.ButtonRole.DestructiveRole, "Cancel": box.ButtonRole.RejectRole}
             wanted = (one for one in box.buttons() if box.buttonRole(one) == roles.get(verb) or verb in one.text())
+            self.clicks += 1
             QTest.mouseClick(next(wanted), LEFT)
 
         self.in_next_dialog(press)
@@ -196,10 +201,11 @@ class User:
         self.keys("Ctrl+O")
         self.wait()
 
-    def drop(self, path):
+    def drop(self, path, at=None):
+        at, self.clicks = at or QPoint(9, 99), self.clicks + 1
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path))])
-        for kind, place in ((QDragEnterEvent, QPoint(9, 99)), (QDropEvent, QPointF(9, 99))):
+        for kind, place in ((QDragEnterEvent, at), (QDropEvent, QPointF(at))):
             QApplication.sendEvent(self.window, kind(place, Qt.DropAction.CopyAction, data, LEFT, NO_KEY))
 
     def reconstruct(self):

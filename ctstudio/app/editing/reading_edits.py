@@ -1,10 +1,12 @@
 """Typed changes to what a scan's readings mean: their air level, their kind and their noise. No file is read again."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Floats
@@ -20,6 +22,7 @@ from ctstudio.io.scans.suggestions import AIR_SHARE
 from ctstudio.io.scans.view_levels import REACHED_REGION, is_region_reached, region_level
 from ctstudio.recon.settings import Option
 
+ROW_SHARE, CLEARLY_BRIGHTER = 0.25, 1.02
 READING_OPTIONS = {
     "air_region": Option(
         label="Air region",
@@ -94,13 +97,21 @@ def edited_readings(scan: Scan, typed: Mapping[str, str]) -> Scan:
 
 
 def likely_air_region(scan: Scan) -> AirRegion:
-    """The band of columns that stays brightest through the views."""
+    """The band of columns that stays brightest through the views. Where only some of its rows see air, it has those."""
     views, rows, columns = scan.geometry.shape
-    at, width = sampled(views), min(max(round(AIR_SHARE * columns), 2), columns)
-    air = scan.flat_field[at].sum(axis=1)
-    darkest = (scan.signal[at].sum(axis=1) / np.where(air > 0, air, np.inf)).min(axis=0)
-    first = int(np.lib.stride_tricks.sliding_window_view(darkest, width).min(axis=1).argmax())
-    return AirRegion(first, first + width - 1, 0, rows - 1)
+    air = np.where(scan.flat > 0, scan.flat, np.nan)
+    darkest = np.min([scan.signal[at] / air[at % len(air)] for at in sampled(views)], axis=0)
+    darkest = np.nan_to_num(darkest, nan=float(np.nanmedian(darkest)))  # a dead pixel says nothing
+    width = min(max(round(AIR_SHARE * columns), 2), columns)
+
+    def brightest(height: int) -> tuple[float, AirRegion]:
+        bands = sliding_window_view(darkest, width, axis=1).mean(axis=2)
+        means = sliding_window_view(bands, height, axis=0).mean(axis=2)
+        row, column = map(int, np.unravel_index(means.argmax(), means.shape))
+        return float(means.max()), AirRegion(column, column + width - 1, row, row + height - 1)
+
+    (level, whole), (best_level, part) = brightest(rows), brightest(math.ceil(ROW_SHARE * rows))
+    return part if best_level > CLEARLY_BRIGHTER * level else whole
 
 
 def _as_kind(scan: Scan, kind: str) -> Scan:

@@ -53,9 +53,7 @@ PLAIN_GEOMETRY_OPTIONS = {
     "row_offset_mm": _number("Row offset", "mm", "from the plane of the source up to the detector's middle"),
     "first_angle_deg": _number("First angle", "°", "the source's: 0° is above, and 90° right as one faces the gantry"),
     "angle_step_deg": _number("Angle step", "°", "the mean from view to view; change its sign to reverse the rotation"),
-    "feed_mm_per_turn": _number(
-        "Feed per turn", "mm", "how far the table moves in a helix; 0 for a circle"
-    ),
+    "feed_mm_per_turn": _number("Feed per turn", "mm", "how far the table moves in a helix; 0 for a circle"),
     "start_z_mm": _number("First height", "mm", "the source's z in the first view"),
 }
 _MEASURED = "Type it if you have measured it; most scanners leave it at 0"

@@ -1,23 +1,30 @@
 """The import dialog's questions, and the scan.toml that their answers make."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ctstudio.analysis.pictures import Picture
+from ctstudio.app.editing.reading_edits import parse_air_region
+from ctstudio.app.presenters.descriptions import counted
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER, exact_text, parse_number, parse_numbers, plain_text
 from ctstudio.core.geometry import BEAMS, DETECTORS, FIND
 from ctstudio.core.scan import Scan
+from ctstudio.core.stored_readings import AirRegion
 from ctstudio.core.volume import Volume
 from ctstudio.io.scan_file import read_scan
 from ctstudio.io.scans.arrays import RAW_TYPES
 from ctstudio.io.scans.data_table import DATA_KEYS, KINDS, ProgressCallback
 from ctstudio.io.scans.description import Description
 from ctstudio.io.scans.scan_header import TomlValues
+from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.suggestions import suggestions
+from ctstudio.preprocess.channel import Channel
+from ctstudio.preprocess.checks import check_air
 from ctstudio.recon.quick_slice import quick_outline, quick_slices
 from ctstudio.recon.settings import Option
 
@@ -39,6 +46,10 @@ _FLAGS["flips"]["both"] = {"flip_rows": True, "flip_columns": True}
 _FLAG_KEYS = {key for choices in _FLAGS.values() for flags in choices.values() for key in flags}
 _RAW = ("raw_shape", "raw_type", "raw_header_bytes", "byte_order")
 _DISTANCES = ("source_to_isocentre_mm", "source_to_detector_mm")
+REVERSED = (
+    "Rotation was changed to Reversed, because opposite rays agree far better that way. "
+    "A mirrored detector looks the same, so check left and right."
+)
 Texts = Mapping[str, str]
 
 
@@ -64,16 +75,15 @@ def questions(description: Description) -> dict[str, Option]:
             choices=tuple(_FLAGS["flips"]),
         ),
         "kind": _ask("Values", "what the projections hold", "choice", choices=KINDS),
-        "flat": _ask(
-            "Flat field", "the flat field (air scan): an array, a file or a level", "name", choices=names, unset="none"
-        ),
+        "flat": _ask("Air scan", "the flat field: an array, a file or a level", "name", choices=names, unset="none"),
         "air_region": _ask(
             "Air region",
-            "the first and last column that see only air. They set each view's level, with or without a flat field",
+            "the first and the last column that see only air, and perhaps the first and the last row. They set each "
+            "view's level, with or without an air scan. You can drag the region on the first view",
             "numbers",
             unset="first last",
         ),
-        "dark": _ask("Dark", "an array, a file or a level", "name", choices=names, unset="none"),
+        "dark": _ask("Dark field", "an array, a file or a level", "name", choices=names, unset="none"),
         "binning": _ask("Binning", "pixels a side to add up as they are read", unset="1"),
         "beam": _ask("Beam", "the shape of the beam", "choice", choices=BEAMS),
         "detector": _ask("Detector", "curved is an arc about the source", "choice", choices=DETECTORS),
@@ -88,8 +98,8 @@ def questions(description: Description) -> dict[str, Option]:
             unset="from the file",
         ),
         "angles_deg": _ask(
-            "Angles",
-            "the first and the step; or an array or a file that lists them",
+            "Angles: start, step",
+            "the first angle and the step between views, such as 0 2; or an array or a file that lists all angles",
             "name",
             choices=names,
             unit="°",
@@ -163,22 +173,52 @@ class Preview:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     outline: Volume | None = None  # coarse, but with slices enough to show it from the front
+    shape: tuple[int, ...] = ()  # of the projections: views, rows and columns
 
 
 def preview(description: Description, watch: ProgressCallback) -> Preview:
-    frame = None
+    first = Preview()
     try:
         missing = description.missing()
         if not (unread := [name for name in missing if name.startswith(("data.raw", "data.projections"))]):
-            frame = _first_picture(description)
+            stack = description.data(description.top()).projections
+            first = Preview(_first_picture(stack), shape=stack.shape)
         if missing:
             raise InputError("is needed", field=(unread or missing)[0])
         scan = read_scan(description, watch, is_rough=True)
-        outline = _outline(scan)
-        return Preview(frame, _slices(scan, outline), None, scan.notes, scan.warnings, outline)
+        outline, warnings = _outline(scan), (*_air_warnings(scan), *scan.warnings)
+        return replace(first, slice=_slices(scan, outline), notes=scan.notes, warnings=warnings, outline=outline)
     except InputError as error:
         is_of_a_field = error.field.rpartition(".")[2] in questions(description)
-        return Preview(frame, problem=InputError(error.cause, field=error.field) if is_of_a_field else error)
+        return replace(first, problem=InputError(error.cause, field=error.field) if is_of_a_field else error)
+
+
+def describe_found(shape: tuple[int, ...], description: Description) -> str:
+    """How many images there are, and what angles they cover if a start and a step give those."""
+    if not shape:
+        return ""
+    views, rows, columns = shape
+    found = f"Found {counted(views, 'image')} of {columns} × {rows} pixels."
+    series = description.own.get("geometry", {}).get("angles_deg")
+    if not isinstance(series, dict):
+        return found
+    start_deg, step_deg = series.get("start", 0), series.get("step", 0)
+    return f"{found} From {start_deg:g}° in steps of {step_deg:.4g}°, they cover {abs(step_deg) * views:.4g}°."
+
+
+def drawn_air_region(texts: Texts, shape: tuple[int, ...]) -> AirRegion | None:
+    """The region that the form holds, if it is valid and in use."""
+    if shape and texts["kind"] == "counts" and "air_region" in texts:
+        with suppress(InputError):
+            return parse_air_region(texts["air_region"], *shape[1:])
+    return None
+
+
+def _air_warnings(scan: Scan) -> list[str]:
+    try:
+        return list(check_air(Channel(scan).object_support))
+    except InputError:  # the slices say why
+        return []
 
 
 def _outline(scan: Scan) -> Volume | None:
@@ -202,9 +242,8 @@ def _stated_flips(description: Description) -> TomlValues:
     return {key: True for key in _FLAGS["flips"]["both"] if stated.get(key)}
 
 
-def _first_picture(description: Description) -> Picture:
+def _first_picture(stack: Stack) -> Picture:
     """The first view or, of one row, the sinogram. Its places are those of pixels in the file."""
-    stack = description.data(description.top()).projections
     is_sinogram, step = stack.shape[1] < 8, 1 + max(stack.shape[1:]) // LARGEST_SHOWN_SIDE
     views = range(0, stack.shape[0], 1 + stack.shape[0] // LARGEST_SHOWN_SIDE)
     values = np.array([stack.frame(view)[0] for view in views]) if is_sinogram else stack.frame(0)[::step]

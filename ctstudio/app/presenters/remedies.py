@@ -52,7 +52,7 @@ KIND = Remedy("Values", "Scan", "kind")
 PHOTONS = Remedy("Photons per count", "Scan", "photons_per_count")
 POSITION = Remedy("Position", "Scan", "patient_position")
 COLUMN_OFFSET = Remedy("Column offset", "Scan", "column_offset_mm")
-ANGLES = Remedy("Angle step", "Scan", "angle_step_deg")
+ANGLES = Remedy("Rotation", "Scan", "angle_step_deg")
 GEOMETRY = Remedy("Geometry", "Scan", "source_to_isocentre_mm")
 ROLL = Remedy("Detector roll", "Scan", "detector_roll_deg")
 ORIENTATION = Remedy("Mirror or turn…", "Scan", IMPORT_FORM)
@@ -87,10 +87,10 @@ _REMEDIES: dict[str, tuple[Remedy, ...]] = {
     r"mirror or turn|which way round|head and foot must be swapped|asymmetric phantom": (ORIENTATION,),
     r"patient's position|how the patient lay": (POSITION,),
     r"seems tilted|states? a tilt": (Remedy("Measure the tilt", "Calibrate", "axis"),),
-    r"states? a tilt|tilt is corrected twice": (ROLL,),
+    r"states? a tilt": (ROLL,),
     r"(?<!their )column offset(?! that)|axis was not found": (COLUMN_OFFSET, MEASURE_AXIS),
     r"row offset": (Remedy("Row offset", "Scan", "row_offset_mm"),),
-    r"rotation reversed|direction of rotation does not fit|check the direction of rotation": (ANGLES,),
+    r"rotation reversed|Rotation was changed|rotation does not fit|check the direction of rotation": (ANGLES,),
     r"angles cover|angles must be those|wrong angles": (ANGLES,),
     r"Check the geometry": (GEOMETRY, SPECTRUM),
     r"photons per count": (PHOTONS,),

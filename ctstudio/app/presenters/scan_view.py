@@ -67,7 +67,10 @@ def describe_calibrated_axis(inputs: ScanInputs) -> str:
     offset = f"The calibration sets a column offset of {axis.offset_mm:z.3f} mm"
     if not axis.tilt_deg:
         return f"{offset}, and no tilt."
-    return f"{offset}, and undoes a tilt of {axis.tilt_deg:z.2f}°. That is a roll of {-axis.tilt_deg:z.2f}°."
+    return (
+        f"{offset}, and undoes a tilt of {axis.tilt_deg:z.2f}°, which is a roll of {-axis.tilt_deg:z.2f}°. "
+        "A roll that is typed here adds to that."
+    )
 
 
 def sum_up_reduction(inputs: ScanInputs) -> str:
@@ -76,4 +79,5 @@ def sum_up_reduction(inputs: ScanInputs) -> str:
 
 
 def describe_bad_pixels(counts: BadPixelCounts) -> str:
-    return f"{counted(counts.zero, 'zero reading')} · {counts.saturated:,} saturated · {counted(counts.dead, 'dead pixel')}"
+    zero, dead = counted(counts.zero, "zero reading"), counted(counts.dead, "dead pixel")
+    return f"{zero} · {counts.saturated:,} saturated · {dead}"

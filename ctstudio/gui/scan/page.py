@@ -102,12 +102,8 @@ class ScanPage(Page):
             note=self.bad_pixels,
             grow=self.projections,
         )
-        views = splitter(
-            studio.preferences,
-            "scan.images",
-            (readings, 52),
-            (card("Quick slice", self.preview, grow=self.preview), 48),
-        )
+        quick = card("Quick slice", self.preview, grow=self.preview)
+        views = splitter(studio.preferences, "scan.images", (readings, 52), (quick, 48))
         self._stack.addWidget(holder(row(forms, views, grow=views, gap=GAP)))
         self._stack.addWidget(self.scatter)
         top = row(self.tabs, self.scatter.controls, self._name, self.locate, self.replace, grow=self._name, gap=GAP)

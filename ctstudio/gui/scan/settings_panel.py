@@ -1,6 +1,7 @@
 """The Scan step's settings, each group folded behind a line that sums it up."""
 
 from collections.abc import Collection
+from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
@@ -30,7 +31,7 @@ class ScanSettings:
         )
         self.readings = self._form("readings", Form(READING_OPTIONS, marks_edits=True))
         self.find_air = button(
-            "Find air", "", "Put the air region on the columns that stay brightest in all views", self._find_air
+            "Find air", "", "Put the air region where the detector stays brightest through the views", self._find_air
         )
         self.import_again = button(
             "Import again…", "", "Choose another air scan, dark field or kind of values", page.files.import_scan_again
@@ -107,7 +108,12 @@ class ScanSettings:
         loaded, review = self._page.session.loaded, self._studio.review
         assert loaded
         scan = (review and review.whole) or loaded.scan
-        self.set_air_region(likely_air_region(scan).text(scan.geometry.rows))
+        self._studio.perform(
+            "Looking for air…",
+            partial(likely_air_region, scan),
+            lambda region: self.set_air_region(region.text(scan.geometry.rows)),
+            bars_editing=True,
+        )
 
     def _form(self, part: str, form: Form) -> Form:
         self._page.edit_texts(form, part)

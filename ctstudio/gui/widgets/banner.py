@@ -34,7 +34,7 @@ class Banner(QWidget):
         self.more: QToolButton | None = None
         self._can_be_dismissed, self._is_compact = can_be_dismissed, is_compact
         self._closed, self._shows_all, self._shown = set[Message](), False, list[Message]()
-        self._rows, self._layout = list[QFrame](), column(gap=3)
+        self._rows, self._layout, self._room_used = list[QFrame](), column(gap=3), 0
         self.setLayout(self._layout)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.hide()
@@ -55,7 +55,7 @@ class Banner(QWidget):
             self.retheme()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        if self._with_room() != self._shown:
+        if self._is_compact and self._room() != self._room_used:
             self.retheme()
 
     def retheme(self) -> None:
@@ -63,6 +63,7 @@ class Banner(QWidget):
             old.hide()
             old.deleteLater()
         self.remedies, self.closers, self.more, self._shown = {}, [], None, self._with_room()
+        self._room_used = self._room()
         self._rows = [self._row(message) for message in self._shown]
         for new in self._rows:
             self._layout.addWidget(new)

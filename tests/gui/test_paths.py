@@ -1,0 +1,76 @@
+"""The three jobs, and the way from a warning to its remedy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPoint
+
+from ctstudio.app.presenters.goals import CALIBRATE, RECONSTRUCT
+from ctstudio.io.scan_file import save_scan
+from tests.scans import fan_scan
+from tests.vendor_files import truebeam
+
+
+def captions(user):
+    return {step: one.summary.text() for step, one in user.window.sidebar.steps.items() if not one.is_icon}
+
+
+def test_a_scanners_folder_gives_a_density_in_three_clicks(user, tmp_path):
+    user.names_file(truebeam(tmp_path / "export", step_deg=10, shape=(4, 48)))
+    user.click(user.window.start.goals[RECONSTRUCT].folder)
+    user.wait()
+    assert list(captions(user)) == ["Scan", "Reconstruct", "View"]
+    assert captions(user)["Reconstruct"].startswith("Ready")
+    assert user.window.sidebar.note.text() == "Assumed: an object of human tissues."
+    page = user.reconstruct()
+    assert user.clicks == 3
+    assert user.volume.quantity == "electron_density"
+    panes = [one for one in page.findChildren(type(user.window.pages["Scan"].preview.pane)) if one.isVisible()]
+    assert any(
+        one.picture and np.median(one.picture.values[one.picture.values > 0.5]) == pytest.approx(1.04, abs=0.1)
+        for one in panes
+    )
+    assert captions(user)["Reconstruct"].startswith("Done")
+
+
+def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_path):
+    scan = fan_scan()
+    save_scan(replace(scan, flat=scan.flat / 1.2), tmp_path / "scan")
+    card = user.window.start.goals[CALIBRATE]
+    user.drop(tmp_path / "scan", card.mapTo(user.window, QPoint(20, 20)))
+    user.wait()
+    assert user.window.pages["Calibrate"].isVisible()
+    assert captions(user) == {"Scan": "Check: 1 warning", "Calibrate": "Not calibrated"}
+    page = user.step("Scan")
+    assert "1.20 times the air scan" in page.banner.text
+    user.click(page.banner.closers[0])
+    assert not page.banner.isVisible()
+    user.step("Scan")
+    user.click(page.banner.remedies["Air region"])
+    user.write("2 7")
+    user.keys("Return")
+    user.wait()
+    assert not page.banner.isVisible()
+    assert captions(user)["Scan"] == "Assumed: head first, supine"
+
+    pane = page.projections.stack.pane
+    user.drag(pane, pane.to_screen((60, 5)), pane.to_screen((60, 300)))
+    assert user.document.recipe.readings == {"air_region": "106 111"}
+    user.drag(pane, pane.to_screen((60, 106)), pane.to_screen((60, 103)))
+    assert page.settings.readings.editors["air_region"].text() == "103 111"
+    user.keys("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
+    user.wait()
+    assert "1.20 times the air scan" in page.banner.text
+    user.click(page.settings.find_air)
+    user.wait()
+    assert not page.banner.isVisible()
+
+    user.click(user.step("Spectrum").sources.buttons["Unknown"])
+    user.wait()
+    assert "Spectrum" not in captions(user)
+    user.pick(user.window.sidebar.goal_menu, RECONSTRUCT.title)
+    assert list(captions(user)) == ["Scan", "Spectrum", "Reconstruct", "View"]
+    user.window.resize(user.window.minimumSizeHint())
+    user.until(lambda: not captions(user))
+    assert user.step("Materials")
