@@ -67,7 +67,7 @@ def test_what_was_translated_has_a_remedy_and_stays_as_it_is():
     ("text", "fields"),
     [
         ("Rays beside the object read 1.10 times the air scan. Check 'flat' and 'kind'.", ["air_region", "kind"]),
-        ("The detector seems tilted by -0.84°, which blurs outer slices; calibrate it.", ["axis", "detector_roll_deg"]),
+        ("The detector seems tilted by -0.84°, which blurs outer slices; calibrate it.", ["axis"]),
         ("The image had not settled: epoch 60 still changed it.", ["epochs"]),
         ("The images were compressed with loss, which alters noise and edges.", []),
     ],

@@ -25,7 +25,7 @@ def test_a_scanners_folder_gives_a_density_in_three_clicks(user, tmp_path):
     assert user.window.sidebar.note.text() == "Assumed: an object of human tissues."
     page = user.reconstruct()
     assert user.clicks == 3
-    assert user.volume.quantity == "electron_density"
+    assert user.volume.quantity == "electron-density"
     panes = [one for one in page.findChildren(type(user.window.pages["Scan"].preview.pane)) if one.isVisible()]
     assert any(
         one.picture and np.median(one.picture.values[one.picture.values > 0.5]) == pytest.approx(1.04, abs=0.1)

@@ -121,7 +121,8 @@ def _texts_in_name(scan_name: str, *, has_beam: bool) -> dict[str, str]:
 
 def bench_inputs(recipe: Recipe) -> tuple[object, ...]:
     """What a measurement takes from the recipe, beside the corrections."""
-    return recipe.source, recipe.geometry, recipe.reduction, recipe.channel.patient_position, recipe.beam.in_effect()
+    edits = recipe.readings, recipe.geometry, recipe.reduction, recipe.channel.patient_position
+    return recipe.source, *edits, recipe.beam.in_effect()
 
 
 def require_same_inputs(recipe: Recipe | None, measured_with: Recipe) -> None:

@@ -12,6 +12,7 @@ from ctstudio.analysis.statistics import measure
 from ctstudio.analysis.windows import sampled_values
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
 from ctstudio.app.editing.material_rows import set_name
+from ctstudio.app.editing.reading_edits import READING_OPTIONS
 from ctstudio.app.editing.recipe import ORDINALS, Recipe, ScanInputs
 from ctstudio.app.editing.scan_edits import (
     GEOMETRY_OPTIONS,
@@ -142,6 +143,7 @@ def _inputs(channel: ScanInputs, loaded: LoadedScan | None) -> dict[str, tuple[o
         for name, option in GEOMETRY_OPTIONS.items()
     }
     rays = {option.label: channel.reduction.get(name, option.unset) for name, option in REDUCTION_OPTIONS.items()}
+    readings = {option.label: channel.readings.get(name, AS_STATED) for name, option in READING_OPTIONS.items()}
     beam = {"Spectrum": "not valid"}
     with suppress(InputError):
         beam["Spectrum"] = describe_beam(draft.beam())
@@ -151,6 +153,7 @@ def _inputs(channel: ScanInputs, loaded: LoadedScan | None) -> dict[str, tuple[o
     return {
         "Scan": (channel.source, {"Scan": channel.source.name}),
         "Position": (channel.patient_position, {"Position": channel.patient_position or AS_STATED}),
+        "Air level or values": (channel.readings, readings),
         "Geometry": (channel.geometry, geometry),
         "Pixels or views": (channel.reduction, rays),
         "Spectrum": (draft.in_effect(), beam),
