@@ -85,5 +85,14 @@ def test_an_error_in_a_scan_file_keeps_the_key_that_has_to_be_mended_there():
     assert window_words(error) == error
 
 
+def test_the_error_of_a_run_names_the_windows_field():
+    error = "FBP 1 failed. /data/scan.toml: helix_rows: the PI method needs more rows; use 'weighted'"
+    assert window_words(error).endswith(
+        "scan.toml: Helix: the PI method needs more rows; set Helix to All rows, weighted"
+    )
+    assert advise("/data/Scan.xml: geometry.row_pitch_mm: is too small").remedies[0].field == "row_pitch_mm"
+    assert window_words("/data/inserts.csv: x_mm: is missing") == "/data/inserts.csv: x_mm: is missing"
+
+
 def test_a_stored_note_has_its_photons_written_out():
     assert window_words("about 6.8e+02 photons a ray") == "about 680 photons a ray"

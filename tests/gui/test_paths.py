@@ -7,16 +7,27 @@ import pytest
 from PyQt6.QtCore import QPoint
 
 from ctstudio.app.presenters.goals import CALIBRATE, RECONSTRUCT
+from ctstudio.app.presenters.remedies import ALL_REMEDIES, IMPORT_FORM
+from ctstudio.gui.widgets.form import Form
+from ctstudio.gui.widgets.image_pane import ImagePane
 from ctstudio.io.scan_file import save_scan
-from tests.scans import fan_scan
+from ctstudio.recon.iterative.stopping import Convergence
+from tests.calibration_objects import TANK
+from tests.scans import BODY, fan_scan, geometry, simulate
 from tests.vendor_files import truebeam
+
+
+@pytest.fixture
+def short_runs(monkeypatch):
+    """The defaults stay, but a run ends after one epoch."""
+    monkeypatch.setattr(Convergence, "is_finished", property(lambda rule: bool(rule._changes)))
 
 
 def captions(user):
     return {step: one.summary.text() for step, one in user.window.sidebar.steps.items() if not one.is_icon}
 
 
-def test_a_scanners_folder_gives_a_density_in_three_clicks(user, tmp_path):
+def test_a_scanners_folder_gives_a_density_in_three_clicks(user, tmp_path, short_runs):
     user.names_file(truebeam(tmp_path / "export", step_deg=10, shape=(4, 48)))
     user.click(user.window.start.goals[RECONSTRUCT].folder)
     user.wait()
@@ -26,12 +37,51 @@ def test_a_scanners_folder_gives_a_density_in_three_clicks(user, tmp_path):
     page = user.reconstruct()
     assert user.clicks == 3
     assert user.volume.quantity == "electron-density"
-    panes = [one for one in page.findChildren(type(user.window.pages["Scan"].preview.pane)) if one.isVisible()]
+    panes = [one for one in page.findChildren(ImagePane) if one.isVisible()]
     assert any(
         one.picture and np.median(one.picture.values[one.picture.values > 0.5]) == pytest.approx(1.04, abs=0.1)
         for one in panes
     )
     assert captions(user)["Reconstruct"].startswith("Done")
+
+
+def test_a_calibration_is_made_and_reused_in_eight_clicks(user, tmp_path, short_runs):
+    for name, phantom in (("tank", TANK), ("body", BODY)):
+        save_scan(simulate(geometry(views=60), phantom=phantom), tmp_path / name)
+    user.names_file(tmp_path / "tank")
+    user.click(user.window.start.goals[CALIBRATE].folder)
+    user.wait()
+    page = user.window.pages["Calibrate"]
+    for button in (page.measure, page.profiles.keep):
+        user.click(button)
+        user.wait()
+    name = user.document.recipe.scanner
+    assert captions(user)["Calibrate"] == f"Done: {name}"
+    user.answers("Discard")
+    user.drop(tmp_path / "body")
+    user.wait()
+    user.activate()
+    user.click(user.window.sidebar.profile)
+    user.reconstruct()
+    assert user.clicks == 8
+    assert user.document.runs[0].record.recipe.scanner == name
+    assert user.document.runs[0].record.recipe.source.shape[0] == 60
+
+
+def test_every_remedy_is_there(at_work):
+    user, window = at_work, at_work.window
+    for remedy in (one for one in ALL_REMEDIES if one.field != IMPORT_FORM):
+        window.go_to_remedy(remedy)
+        page = window.pages[remedy.step]
+        assert page.isVisible()
+        if remedy.step == "Calibrate":
+            assert page.topic == remedy.field in page.listed
+        elif remedy.field:
+            editor = next(
+                form.editors[remedy.field] for form in page.findChildren(Form) if remedy.field in form.editors
+            )
+            assert editor.isHidden() or (editor.hasFocus() and not editor.visibleRegion().isEmpty()), remedy
+    assert user.document.recipe.settings == {"scatter": "kernel"}
 
 
 def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_path):

@@ -42,8 +42,17 @@ def describe_error(error: InputError) -> str:
     """With a form's label in place of a key, unless the key is one in a file."""
     if error.file or not error.field:
         return str(error)
+    return f"{field_label(error)}: {error.cause}"
+
+
+def is_of_a_field(error: InputError) -> bool:
+    """Whether it names a field of the Scan, Spectrum or Reconstruct step."""
+    return field_name(error) in _OPTIONS
+
+
+def field_label(error: InputError) -> str:
     name = field_name(error)
-    return f"{_OPTIONS[name].label if name in _OPTIONS else name.replace('_', ' ').capitalize()}: {error.cause}"
+    return _OPTIONS[name].label if name in _OPTIONS else name.replace("_", " ").capitalize()
 
 
 def cause_as_sentence(error: InputError) -> str:

@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from ctstudio.app.editing.reading_edits import READING_OPTIONS
 from ctstudio.app.editing.recipe import ORDINALS, Recipe
+from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
 from ctstudio.app.editing.source import LoadedScan
 from ctstudio.app.presenters.window_words import window_words
 
@@ -52,7 +54,7 @@ KIND = Remedy("Values", "Scan", "kind")
 PHOTONS = Remedy("Photons per count", "Scan", "photons_per_count")
 POSITION = Remedy("Position", "Scan", "patient_position")
 COLUMN_OFFSET = Remedy("Column offset", "Scan", "column_offset_mm")
-ANGLES = Remedy("Rotation", "Scan", "angle_step_deg")
+ROTATION = Remedy("Rotation", "Scan", "angle_step_deg")
 GEOMETRY = Remedy("Geometry", "Scan", "source_to_isocentre_mm")
 ROLL = Remedy("Detector roll", "Scan", "detector_roll_deg")
 ORIENTATION = Remedy("Mirror or turn…", "Scan", IMPORT_FORM)
@@ -90,8 +92,8 @@ _REMEDIES: dict[str, tuple[Remedy, ...]] = {
     r"states? a tilt": (ROLL,),
     r"(?<!their )column offset(?! that)|axis was not found": (COLUMN_OFFSET, MEASURE_AXIS),
     r"row offset": (Remedy("Row offset", "Scan", "row_offset_mm"),),
-    r"rotation reversed|Rotation was changed|rotation does not fit|check the direction of rotation": (ANGLES,),
-    r"angles cover|angles must be those|wrong angles": (ANGLES,),
+    r"rotation reversed|Rotation was changed|rotation does not fit|check the direction of rotation": (ROTATION,),
+    r"angles cover|angles must be those|wrong angles": (Remedy("Angle step", "Scan", "angle_step_deg"),),
     r"Check the geometry": (GEOMETRY, SPECTRUM),
     r"photons per count": (PHOTONS,),
     r"Rows at an end of the detector": (Remedy("Crop the rows", "Scan", "rows"),),
@@ -126,6 +128,13 @@ _REMEDIES: dict[str, tuple[Remedy, ...]] = {
     r"ignores beam hardening|FBP's values near|one-step copes|FBP sets all": (METHOD,),
     r"Check the thresholds|barely tell": (Remedy("Dual energy", "Dual energy"),),
 }
+_OPTIONS_BY_STEP = {"Scan": READING_OPTIONS | GEOMETRY_OPTIONS | REDUCTION_OPTIONS, "Reconstruct": GRID_OPTIONS}
+_REMEDIES |= {  # errors that name a field, where another step shows them
+    rf"(^|[.:] ){re.escape(option.label)}: ": (Remedy(option.label, step, name),)
+    for step, options in _OPTIONS_BY_STEP.items()
+    for name, option in options.items()
+}
+ALL_REMEDIES = tuple(dict.fromkeys(remedy for remedies in _REMEDIES.values() for remedy in remedies))
 _WHICH_SCAN = re.compile(rf"The ({'|'.join(ORDINALS)}) scan: ")
 
 

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
 from ctstudio.app.presenters import import_form
 from ctstudio.app.presenters.import_form import Preview
-from ctstudio.app.presenters.remedies import ANGLES, Remedy
+from ctstudio.app.presenters.remedies import ROTATION, Remedy
 from ctstudio.app.task import Task
 from ctstudio.common.errors import InputError
 from ctstudio.gui.files.orientation_buttons import OrientationButtons
@@ -105,7 +105,7 @@ class ImportDialog(QDialog):
 
     def _editor_of(self, remedy: Remedy) -> QWidget | None:
         editors = self.form.editors | self.position.form.editors
-        return editors.get("rotation" if remedy == ANGLES else remedy.field) if remedy.step == "Scan" else None
+        return editors.get("rotation" if remedy == ROTATION else remedy.field) if remedy.step == "Scan" else None
 
     def _edit(self, name: str, text: str) -> None:
         self._has_reversed &= name != "rotation"
