@@ -16,6 +16,7 @@ from ctstudio.analysis.sampling import rmse
 from ctstudio.analysis.statistics import measure
 from ctstudio.app.document import Epoch, FailedRun, Record, Result
 from ctstudio.app.editing.beam_draft import check_voltage
+from ctstudio.app.editing.edited_scan import EditedScan
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.run_clock import RunClock
@@ -23,10 +24,13 @@ from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import WorkerLost
 from ctstudio.common.errors import InputError
 from ctstudio.core.patient_position import to_patient_axes
+from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
+from ctstudio.preprocess.channel import Channel, channels_at_hand
 from ctstudio.recon.methods import reconstruction_steps
 from ctstudio.recon.preparation import PREPARATION_STAGES
 from ctstudio.recon.progress import Progress
+from ctstudio.recon.settings import Scans
 from ctstudio.version import VERSION
 
 PREVIEW_INTERVAL_S = 0.3
@@ -34,6 +38,7 @@ PREVIEW_SHARE = 0.1  # of the run's time, at most
 MOST_ATTEMPTS = 3  # a run that ends three workers is likely what ends them
 
 Status = Literal["waiting", "running", "paused", "done", "cancelled", "failed"]
+Inspected = Sequence[tuple[EditedScan, Channel]]
 _TRUTH_LOCK = threading.Lock()  # jobs that run side by side must not each make one
 
 
@@ -76,7 +81,7 @@ class Job:
     """One reconstruction, which can be paused and cancelled.
 
     `earlier` is the result that this run continues, and `results` gives those among which its truth may be.
-    Without `has_previews`, only the last step's volume is made.
+    Without `has_previews`, only the last step's volume is made. What is `inspected` is not read again.
     """
 
     def __init__(
@@ -89,11 +94,12 @@ class Job:
         *,
         cluster: Cluster | None = None,
         has_previews: bool = True,
+        inspected: Inspected = (),
     ) -> None:
         self.record, self.state, self.cluster = record, JobState(), cluster
         self._settings = record.recipe.make_settings()
         self._scans, self._results, self._earlier = scans, results, earlier
-        self._rois, self._has_previews = rois, has_previews
+        self._rois, self._has_previews, self._inspected = rois, has_previews, inspected
         self.clock = RunClock(has_epochs="epochs" in self._settings.options())
         self._is_cancelled, self._may_go = False, threading.Event()
         self._may_go.set()
@@ -129,7 +135,8 @@ class Job:
         attempt = 1
         while True:
             try:
-                with closing(self._steps(suspended)) as steps:  # which frees a worker at once
+                at_hand = channels_at_hand([channel for _, channel in self._inspected])
+                with at_hand, closing(self._steps(suspended)) as steps:  # which frees a worker at once
                     suspended = self._follow(steps, made_truths)
                 return self._ended(made_truths), suspended
             except WorkerLost as error:
@@ -168,7 +175,12 @@ class Job:
             yield from suspended.continued(int(self.record.recipe.settings["epochs"]))
         else:
             steps = self.cluster.steps if self.cluster else reconstruction_steps
-            yield from steps(self.record.recipe.subject(self._scans), self._settings)
+            yield from steps(self._subject(), self._settings)
+
+    def _subject(self) -> Scan | Scans:
+        recipe, earlier = self.record.recipe, [edited for edited, _ in self._inspected]
+        scans = [EditedScan.of(self._scans[one.source], one, recipe.grid, earlier).scan for one in recipe.used_channels]
+        return tuple(scans) if len(scans) > 1 else scans[0]
 
     def _follow(self, steps: Iterator[Progress], made_truths: list[Result]) -> Suspended | None:
         zero_s, preview_due_s = time.monotonic() - self.state.seconds, 0.0

@@ -15,7 +15,7 @@ from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.app.history import Edit, History, Place
 from ctstudio.app.job_queue import JobQueue
-from ctstudio.app.jobs import Job
+from ctstudio.app.jobs import Inspected, Job
 from ctstudio.app.scatter_pair import is_corrected, uncorrected
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.cluster.connection import Cluster
@@ -39,6 +39,7 @@ class Session:
     ) -> None:
         self._changed, self._explain = changed, explain
         self.queue = JobQueue()  # one for all work, so that a new run waits for an abandoned one to free its memory
+        self.inspected: Callable[[], Inspected] = tuple  # gives what a review knows of the scans
         self.place: Callable[[], Place] = Place  # tells where in the window an edit is being made
         self.path: Path | None = None
         self.stamp: FileStamp | None = None  # of the file at `path`, when it was last read or saved
@@ -284,7 +285,9 @@ class Session:
                 channel.beam.beam()
                 scans[channel.source] = loaded
             first, rois = replace(record, recipe=recipe.as_run()), self.document.rois
-            jobs.append(Job(first, scans, self._results_now(), earlier, rois, cluster=self.cluster))
+            jobs.append(
+                Job(first, scans, self._results_now(), earlier, rois, cluster=self.cluster, inspected=self.inspected())
+            )
         for job in jobs:
             self.queue.add(job)
         self._changed()

@@ -103,6 +103,8 @@ class Scan:
     stored_readings: StoredReadings = field(default_factory=StoredReadings)
     notes: tuple[str, ...] = ()  # on how it was read
     warnings: tuple[str, ...] = ()
+    # The arrays that have passed the checks. `replace` hands them on, so a new name or grid reads no projections.
+    checked_arrays: tuple[object, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         require_type(self.name, str, "name", "text")
@@ -116,6 +118,16 @@ class Scan:
                 f"has shape {self.signal.shape}, and the geometry needs {self.geometry.shape}",
                 field="data.projections",
             )
+        if list(map(id, self.checked_arrays)) != list(map(id, (self.signal, self.flat, self.scatter))):
+            self._check_readings()
+        if self.photons_per_count is not None:
+            require_positive(self.photons_per_count, "data.photons_per_count")
+        if self.geometry.is_planar and self.grid.shape[0] > 1:
+            raise InputError(f"one detector row gives one slice, not {self.grid.shape[0]}", field="volume.shape")
+        if self.beam:
+            self.beam.require_columns(self.geometry.columns)
+
+    def _check_readings(self) -> None:
         self._normalise("signal", "data.projections")
         self._normalise("flat", "data.flat")
         if not (self.flat > 0).any():
@@ -133,12 +145,7 @@ class Scan:
             self._normalise("scatter", "data.scatter")
             if self.scatter.min() < 0:
                 raise InputError("cannot be negative", field="data.scatter")
-        if self.photons_per_count is not None:
-            require_positive(self.photons_per_count, "data.photons_per_count")
-        if self.geometry.is_planar and self.grid.shape[0] > 1:
-            raise InputError(f"one detector row gives one slice, not {self.grid.shape[0]}", field="volume.shape")
-        if self.beam:
-            self.beam.require_columns(self.geometry.columns)
+        object.__setattr__(self, "checked_arrays", (self.signal, self.flat, self.scatter))
 
     def _normalise(self, name: str, field: str) -> None:
         values = np.asarray(getattr(self, name), dtype=np.float32)

@@ -63,6 +63,7 @@ class Studio(QObject):
         self.preferences = Preferences.load()
         self.session = Session(self._follow_session, explain)
         self.review: Review | None = None
+        self.session.inspected = lambda: self.review.inspected() if self.review else ()
         self.exposure = MONOENERGETIC  # the last review's, which outlasts it
         self.chosen_key: str | None = None  # the run or result that is looked at
         self.verdicts: dict[str, tuple[object, str]] = {}  # of the last QA of each volume, with its inputs

@@ -1,12 +1,16 @@
 """A preprocessed scan: all that can be learnt from its projections before any method runs."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
+from ctstudio.core.corrections import Corrections
 from ctstudio.core.scan import Scan
 from ctstudio.physics.effective_energy import effective_energy_kev
 from ctstudio.physics.fit import attenuation_table
@@ -17,19 +21,22 @@ from ctstudio.physics.water_curve import BONE
 from ctstudio.preprocess import checks
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.preprocess.measurements import Measurements
-from ctstudio.preprocess.object_support import measure_object_support
+from ctstudio.preprocess.object_support import ObjectSupport, measure_object_support
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.preprocess.scatter import KernelScatter, ScatterEstimator, with_estimated_scatter
 
 NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calibrate'"
 STARVED_PHOTONS = 5.0  # under which the logarithm of a count is biased by a tenth or more
 FEWEST_SATURATED = 10  # noise alone leaves only a few readings at the very largest count
+# What a scan's measurements and its object's support do not depend on. Of the beam, they take only its scatter.
+_APART_FROM_READINGS = ("name", "grid", "is_on_scanner_axes", "beam", "notes", "warnings", "checked_arrays")
+_AT_HAND: ContextVar[Sequence["Channel"]] = ContextVar("channels at hand", default=())
 
 
 class Channel:
     """One energy channel: a scan at one tube voltage, or in one bin of a photon-counting detector, preprocessed.
 
-    Making one reads every view, so it is worth keeping while only the settings change.
+    Making one reads every view, so it is worth keeping while only the settings change. See `channels_at_hand`.
     """
 
     def __init__(self, scan: Scan) -> None:
@@ -37,8 +44,7 @@ class Channel:
         self.scan, self.geometry = scan, scan.geometry
         self.redundancy = RedundancyWeights(scan.geometry)
         self.redundancy.require_enough()
-        self.measurements = Measurements(with_estimated_scatter(scan))
-        self.object_support = measure_object_support(self.measurements, self.redundancy)
+        self.measurements, self.object_support = _inspected(scan, self.redundancy)
         self.warnings = (*scan.warnings, *checks.check_scan(self.measurements, self.redundancy, self.object_support))
         self.notes = scan.notes
         if not scan.photons_per_count and self.measurements.photons_per_count != 1:
@@ -93,6 +99,38 @@ class Channel:
             lambda views: np.count_nonzero((measurements.primary(views) < STARVED_PHOTONS) & is_live)
         )
         return float(sum(counts) / self.scan.signal.size)
+
+
+@contextmanager
+def channels_at_hand(channels: Sequence[Channel]) -> Iterator[None]:
+    """Meanwhile, a channel that this thread makes of the very readings of one of these does not read them again."""
+    token = _AT_HAND.set(channels)
+    try:
+        yield
+    finally:
+        _AT_HAND.reset(token)
+
+
+def _inspected(scan: Scan, redundancy: RedundancyWeights) -> tuple[Measurements, ObjectSupport]:
+    alike = next((one for one in _AT_HAND.get() if _has_same_readings(one.scan, scan)), None)
+    if alike is None:
+        measurements = Measurements(with_estimated_scatter(scan))
+        return measurements, measure_object_support(measurements, redundancy)
+    if alike.scatter_kernel:  # a run rewrites such an estimate, so it gets a copy
+        scan = replace(scan, scatter=np.array(alike.measurements.scan.scatter), is_scatter_estimated=True)
+    return alike.measurements.of_same_readings(scan), alike.object_support
+
+
+def _has_same_readings(one: Scan, other: Scan) -> bool:
+    def scatter_of_beam(scan: Scan) -> object:
+        return (scan.beam.scatter_fraction, scan.beam.calibration) if scan.beam else (0.0, None)
+
+    def is_same(name: str) -> bool:
+        ours, theirs = getattr(one, name), getattr(other, name)
+        return ours is theirs or (isinstance(ours, str | Corrections) and ours == theirs)
+
+    names = (part.name for part in fields(Scan) if part.name not in _APART_FROM_READINGS)
+    return all(map(is_same, names)) and scatter_of_beam(one) == scatter_of_beam(other)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A scan's readings in photons: the counts, the flat field (the air scan), and the scatter."""
 
+import copy
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -35,6 +36,12 @@ class Measurements:
         if record and fraction:
             scaled = fraction * self.forward_scatter() / record.forward_scatter
             self.scatter_fractions = np.minimum(scaled, LARGEST_SCATTER_FRACTION)
+
+    def of_same_readings(self, scan: Scan) -> "Measurements":
+        """These, for a scan that differs from theirs in nothing that they depend on."""
+        measurements = copy.copy(self)
+        measurements.scan = scan
+        return measurements
 
     def in_chunks(self, work: Callable[[Indices], Result]) -> list[Result]:
         """Call `work` on all the views, a few at a time and in parallel."""

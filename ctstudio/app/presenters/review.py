@@ -7,6 +7,7 @@ from functools import partial
 
 from ctstudio.app.editing.beam_draft import BeamDraft, check_voltage
 from ctstudio.app.editing.beam_words import describe_beam
+from ctstudio.app.editing.edited_scan import EditedScan
 from ctstudio.app.editing.material_rows import fitted_materials, set_name
 from ctstudio.app.editing.object_materials import are_tissues_assumed
 from ctstudio.app.editing.reading_edits import edited_readings
@@ -21,7 +22,7 @@ from ctstudio.core.beam import Beam, Tube
 from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import quantity_name
-from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixels
+from ctstudio.preprocess.channel import BadPixelCounts, Channel, channels_at_hand, count_bad_pixels
 from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
 from ctstudio.recon.plan import Plan
@@ -56,6 +57,7 @@ class Review:
     exposure: Exposure = MONOENERGETIC
     plan: Plan | None = None
     channel: Channel | None = None
+    edited: EditedScan | None = None  # from which, with `channel`, a run starts
     scatter: ScatterInputs | None = None  # unless the scan, its spectrum, the settings or the choice has a problem
     scatter_problem: InputError | None = None  # why the scan does not allow the chosen scatter
     scatter_sources: Sequence[str] = ()  # the choices that the scans allow, and that differ
@@ -68,6 +70,10 @@ class Review:
             return "This scan does not allow that source of scatter."
         step = next((step for step in INPUT_STEPS if self.steps[step].problem), "Reconstruct")
         return f"The scatter cannot be shown while the {step} step needs attention."
+
+    def inspected(self) -> list[tuple[EditedScan, Channel]]:
+        """Each scan that could be preprocessed."""
+        return [(one.edited, one.channel) for one in (self, *self.others) if one.edited and one.channel]
 
     def warnings_of_others(self) -> list[str]:
         """Those of the scans that are not active, each with which scan it is about."""
@@ -143,14 +149,14 @@ class _ScanReader:
     def __init__(self) -> None:
         self._census: tuple[LoadedScan, BadPixelCounts] | None = None
         self._whole: tuple[tuple[object, ...], Scan] | None = None
-        self._edited: tuple[tuple[object, ...], Scan] | None = None
+        self._edited: tuple[tuple[object, ...], EditedScan] | None = None
         self._inspected: tuple[tuple[bool, bool], Channel] | None = None
 
     @property
     def scan(self) -> Scan:
         """With the recipe's edits, and before the choice of scatter."""
         assert self._edited
-        return self._edited[1]
+        return self._edited[1].scan
 
     @property
     def channel(self) -> Channel:
@@ -173,15 +179,22 @@ class _ScanReader:
             recipe = replace(recipe, grid={})
         inputs: tuple[object, ...] = whole, recipe.geometry, recipe.reduction, recipe.beam.in_effect()
         inputs += (recipe.channel.patient_position, replace(recipe.corrections, bone=None))  # bone follows a slider
+        at_hand = []
         if not (self._edited and self._edited[0] == (inputs, recipe.grid)):
+            earlier = (
+                [self._edited[1]] if self._edited and self._edited[1].has_readings_of(loaded, recipe.channel) else []
+            )
+            at_hand = [self._inspected[1]] if earlier and self._inspected else []
             self._edited = self._inspected = None
-            self._edited = (inputs, recipe.grid), recipe.with_active(readings={}).scan(whole)
+            self._edited = (inputs, recipe.grid), EditedScan.of(loaded, recipe.channel, recipe.grid, earlier, whole)
         try:
             choice = choose_scatter(self.scan, settings) if settings else None
         except InputError as error:  # which belongs to the last step
             choice = None
             review.scatter_problem = None if review.steps["Spectrum"].problem else error.with_traceback(None)
-        channel = review.channel = self._inspect(choice)
+        with channels_at_hand(at_hand):
+            channel = review.channel = self._inspect(choice)
+        review.edited = self._edited[1]
         review.scan = channel.measurements.scan
         if choice and settings and not review.steps["Spectrum"].problem:
             review.scatter = ScatterInputs(
