@@ -1,6 +1,7 @@
 """The slow action in hand, as the status bar shows it."""
 
 from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QProgressBar, QToolButton, QWidget
 
 from ctstudio.gui.studio import Studio
@@ -25,6 +26,7 @@ class ActivityBar(QWidget):
         self.cancel.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.cancel.clicked.connect(self._cancel)
         self.setLayout(row(self.text, self.bar, self.cancel))
+        self._escape = QShortcut(QKeySequence("Esc"), self, self._cancel)
         self._ticker.timeout.connect(self._refresh)
         studio.activity_changed.connect(self._refresh)
         self.hide()
@@ -32,6 +34,7 @@ class ActivityBar(QWidget):
     def _refresh(self) -> None:
         activity = self._studio.foremost_activity
         self.setVisible(activity is not None)
+        self._escape.setEnabled(bool(activity and activity.bars_editing))  # or else that key is the page's
         if activity is None:
             self._ticker.stop()
             return
@@ -40,7 +43,6 @@ class ActivityBar(QWidget):
         self.bar.setRange(0, 0 if share is None else 100)
         self.bar.setValue(round(100 * (share or 0)))
         self.cancel.setEnabled(activity.can_be_cancelled)
-        self.cancel.setShortcut("Esc" if activity.bars_editing else "")  # or else that key is the page's
         self._ticker.start(PROGRESS_MS)
 
     def _cancel(self) -> None:

@@ -16,7 +16,7 @@ from ctstudio.gui.files.commands import Files
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import GAP, column
+from ctstudio.gui.widgets.parts import GAP, Segments, column
 from ctstudio.io.tables.sheets import SeveralSheets
 
 Value = TypeVar("Value")
@@ -32,6 +32,7 @@ class Page(QWidget):
 
     step: ClassVar[str]
     needs_scan: ClassVar[bool] = True
+    tab_bar: Segments | None = None  # on a page with tabs, so that undo can go back to the tab of an edit
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__()
@@ -47,14 +48,6 @@ class Page(QWidget):
     def can_show(self) -> bool:
         return bool(self.session.document.recipe) or not self.needs_scan
 
-    @property
-    def tab_name(self) -> str:
-        """The tab in view, on a page that has any. Undo goes back to it, through `show_tab`."""
-        return ""
-
-    def show_tab(self, name: str) -> None:
-        raise NotImplementedError
-
     def lay_out(self, body: QWidget | QLayout) -> None:
         self.setLayout(column(body, self.banner, grow=body, gap=GAP))
         for form in self.findChildren(Form):
@@ -68,7 +61,7 @@ class Page(QWidget):
             self.refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:
-        self.session.place = lambda: Place(self.step, self.tab_name)
+        self.session.place = lambda: Place(self.step, self.tab_bar.current if self.tab_bar else "")
         self.follow()
 
     def edit_texts(self, form: Form, part: str) -> None:
@@ -103,8 +96,8 @@ class Page(QWidget):
             self._read(path, read, then)
 
     def _go_to(self, place: Place) -> None:
-        if place.step == self.step and place.tab not in ("", self.tab_name):
-            self.show_tab(place.tab)
+        if place.step == self.step and self.tab_bar and place.tab not in ("", self.tab_bar.current):
+            self.tab_bar.buttons[place.tab].click()
 
     def _read(self, path: Path, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
         """Read a file. Where several sheets of a workbook could serve, ask which, and read that."""

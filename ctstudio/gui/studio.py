@@ -247,9 +247,8 @@ class Studio(QObject):
             self.changed.emit()
 
     def note_verdict(self, key: str, inputs: object, verdict: str) -> None:
-        if self.verdicts.get(key) != (inputs, verdict):
-            self.verdicts[key] = inputs, verdict
-            self.judged.emit()
+        self.verdicts[key] = inputs, verdict
+        self.judged.emit()
 
     def stop(self) -> None:
         self._review_timer.stop()

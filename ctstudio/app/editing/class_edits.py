@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from ctstudio.analysis.roi import Roi, unused_name
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.common.errors import InputError
-from ctstudio.common.number_text import parse_number
+from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.physics.library import constituents
 from ctstudio.physics.tissue_classes import (
     DEFAULT_BASIS,
@@ -87,3 +88,28 @@ def without_class(recipe: Recipe, at: int) -> Recipe:
 def sphere_text(roi: Roi) -> str:
     """As the regions of image decomposition are typed."""
     return " ".join(f"{value:z.1f}" for value in (*roi.centre_mm[::-1], min(roi.half_sizes_mm)))
+
+
+def with_name(recipe: Recipe, at: int, name: str) -> Recipe:
+    return _with_class(recipe, at, name=name)
+
+
+def with_threshold_typed(recipe: Recipe, at: int, text: str) -> Recipe:
+    with error_context(field="classes"):
+        from_hu = exact_text(parse_number(text))
+    return _with_class(recipe, at, from_hu=from_hu)
+
+
+def with_materials(recipe: Recipe, at: int, names: tuple[str, ...]) -> Recipe:
+    return _with_class(recipe, at, materials=names)
+
+
+def with_basis(recipe: Recipe, names: tuple[str, ...]) -> Recipe:
+    text = " + ".join(names)
+    return recipe.with_texts("settings", basis="" if text == DEFAULT_BASIS else text)
+
+
+def _with_class(recipe: Recipe, at: int, **parts: Any) -> Recipe:
+    rows = class_rows(recipe)
+    rows[at] = replace(rows[at], **parts)
+    return with_rows(recipe, rows)

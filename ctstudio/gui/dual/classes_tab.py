@@ -13,8 +13,6 @@ from ctstudio.app.editing import class_edits
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.presenters.pair_view import beams_behind, latest_dual_result, low_beam, low_image
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import error_context
-from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
@@ -23,12 +21,12 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.knee_lines import KneeLines
-from ctstudio.gui.widgets.parts import Choice, ElidedLabel, card, column, label, row, splitter, tool_button
+from ctstudio.gui.widgets.parts import Choice, ElidedLabel, card, column, label, row, splitter, tip, tool_button
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.gui.widgets.table import Cell, CellTable, Column
-from ctstudio.gui.worker import Worker
-from ctstudio.physics.tissue_classes import DEFAULT_BASIS, ClassText
+from ctstudio.gui.worker import Latest
+from ctstudio.physics.tissue_classes import ClassText
 from ctstudio.recon.quick_slice import quick_ct_numbers
 from ctstudio.recon.spectral.settings import MOST_SCANS
 
@@ -36,6 +34,9 @@ BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
 OPACITY = 0.4
 MOST_IN_A_CLASS = 3
 HINT = "Drag a line · Ctrl+click: add · Right-click: remove"
+MATERIALS_TIP = (
+    "The list has the constituents of tissue, and the Materials step's rows. Change it if the class holds others"
+)
 _COLUMNS = (
     Column("Class", 14, "double-click to rename"),
     Column("From (HU)", 10, "the CT number in the low image at which the class starts", is_number=True),
@@ -49,16 +50,16 @@ class ClassesTab(QWidget):
 
     def __init__(self, page: Page) -> None:
         super().__init__()
-        self._page, self._studio, self._worker = page, page.studio, Worker(self)
-        self._shown_from: object = None
+        self._page, self._studio, self._low = page, page.studio, Latest[Volume](self, self._take_image)
+        self._shown: Volume | None = None
         self._histogram: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
         self._rows, self._class_count = list[ClassText](), 0
         self.image, self.table, self.overlay = StackView(), CellTable(_COLUMNS, picks_one=True), QCheckBox("Overlay")
         self.plot = Plot("CT number of the low image (HU)", "Voxels", log_y=True)
         self.lines, self._origin, hint = KneeLines(self.plot), ElidedLabel("faint"), ElidedLabel("faint")
         self.materials = [
-            Choice(tooltip="From the Materials step, with the constituents of tissue", characters=5)
-            for _ in range(MOST_SCANS)
+            Choice(tooltip=f"Material {at + 1} of the chosen row. {MATERIALS_TIP}", characters=5)
+            for at in range(MOST_SCANS)
         ]
         self._pluses = [label("+") for _ in self.materials[1:]]
         self.add = tool_button("plus", "Add a class", partial(self._edit, "Add a class", class_edits.with_new_class))
@@ -66,6 +67,7 @@ class ClassesTab(QWidget):
         self.reset = tool_button("restore", "Go back to the usual classes and basis", self._reset)
         hint.setText(HINT)
         self.overlay.setChecked(True)
+        self.overlay.setToolTip(tip("Colour each voxel by its class. Turn it off to see the image alone"))
         self.image.pane.decorate = self._draw_overlay
         self._connect()
         tools = [export_button(self._studio, "histogram", self.plot, self.plot.data)]
@@ -79,7 +81,7 @@ class ClassesTab(QWidget):
         classes = card("Classes", self.table, mixture, tools=[self.add, self.remove, self.reset], grow=self.table)
         left = splitter(self._studio.preferences, "classes.left", (histogram, 58), (classes, 42), upright=True)
         image = card("Low image", self.image, note=self._origin, tools=[self.overlay], grow=self.image)
-        self.setLayout(column(splitter(self._studio.preferences, "classes", (left, 55), (image, 45))))
+        self.setLayout(column(splitter(self._studio.preferences, "classes", (left, 48), (image, 52))))
 
     def _connect(self) -> None:
         self.overlay.toggled.connect(self.image.pane.redraw)
@@ -109,7 +111,8 @@ class ClassesTab(QWidget):
         recipe = self._page.session.document.recipe
         self.setEnabled(bool(recipe and recipe.has_several_scans))
         if not (recipe and recipe.has_several_scans):
-            self._show_image(None, None, "Classes need two or more scans.")
+            self._low.forget()
+            self._show_image("Classes need two or more scans.")
             self.table.show_rows([])
             return []
         self._rows = class_edits.class_rows(recipe)
@@ -163,20 +166,23 @@ class ClassesTab(QWidget):
         result, review = latest_dual_result(self._page.session.document), self._studio.review
         beams = beams_behind(review) if review and not result else []
         scan = low_beam(self._page.recipe, beams).review.scan if beams else None
-        if (wanted := result or scan) is self._shown_from or (wanted is None and review is None):
+        if result or review:  # or else the last image stays until the next review
+            work = partial(low_image, result) if result else partial(quick_ct_numbers, scan) if scan else None
+            self._low.ask(result or scan, work)
+            self._origin.setText(
+                "of the last result" if result else "by FBP, where bone still reads low" if scan else ""
+            )
+        if not self._low.error:
+            self._show_image("Working…" if self._low.is_working else "This needs all the scans, with their spectra.")
+
+    def _take_image(self) -> None:
+        self._show_image(explain(self._low.error) if self._low.error else "")
+
+    def _show_image(self, instead: str) -> None:
+        volume, self.image.pane.empty_text = self._low.value, instead
+        if volume and volume is self._shown:
             return
-        self._show_image(wanted, None, "Working…" if wanted else "This needs all the scans, with their spectra.")
-        self._origin.setText("of the last result" if result else "by FBP, where bone still reads low" if scan else "")
-        if work := (partial(low_image, result) if result else partial(quick_ct_numbers, scan) if scan else None):
-            take = partial(self._take_image, wanted)
-            self._worker.submit_latest(work, take, lambda error: take(None, explain(error)))
-
-    def _take_image(self, origin: object, volume: Volume | None, instead: str = "") -> None:
-        if origin is self._shown_from:
-            self._show_image(origin, volume, instead)
-
-    def _show_image(self, origin: object, volume: Volume | None, instead: str) -> None:
-        self._shown_from, self.image.pane.empty_text, self._histogram = origin, instead, (np.zeros(0), np.zeros(0))
+        self._shown, self._histogram = volume, (np.zeros(0), np.zeros(0))
         if volume:
             values = sampled_values(volume.values)
             counts, edges_hu = np.histogram(
@@ -214,30 +220,19 @@ class ClassesTab(QWidget):
         self._studio.attempt(lambda: self._studio.edit_recipe(name, change(self._page.recipe, *arguments), gesture))
 
     def _edit_cell(self, at: int, place: int, text: str) -> None:
-        def edited(recipe: Recipe) -> Recipe:
-            rows = class_edits.class_rows(recipe)
-            with error_context(field="classes"):
-                rows[at] = (
-                    replace(rows[at], from_hu=exact_text(parse_number(text))) if place else replace(rows[at], name=text)
-                )
-            return class_edits.with_rows(recipe, rows)
-
-        self._edit("Edit a class", edited)
+        self._edit(
+            "Change a threshold" if place else "Rename a class",
+            class_edits.with_threshold_typed if place else class_edits.with_name,
+            at,
+            text,
+        )
 
     def _choose_materials(self) -> None:
-        rows, names = (
-            class_edits.class_rows(self._page.recipe),
-            tuple(filter(None, (one.currentData() for one in self.materials))),
-        )
-        if self._chosen < len(rows):
-            rows[self._chosen] = replace(rows[self._chosen], materials=names)
-            self._edit("Change a class's materials", class_edits.with_rows, rows)
+        names = tuple(filter(None, (one.currentData() for one in self.materials)))
+        if self._chosen < self._class_count:
+            self._edit("Change a class's materials", class_edits.with_materials, self._chosen, names)
         else:
-            text = " + ".join(names)
-            self._studio.edit_recipe(
-                "Change the basis",
-                self._page.recipe.with_texts("settings", basis="" if text == DEFAULT_BASIS else text),
-            )
+            self._edit("Change the basis", class_edits.with_basis, names)
 
     def _remove(self, at: int) -> None:
         self._edit("Remove a class", class_edits.without_class, at)

@@ -1,5 +1,6 @@
 """The Dual energy step: one tab for each question. Each is made when it is first shown."""
 
+import weakref
 from collections.abc import Callable
 
 from PyQt6.QtWidgets import QStackedWidget
@@ -33,7 +34,10 @@ class DualPage(Page):
         }
         self.tabs: dict[str, AnyTab] = {}
         self.questions, self._stack = Segments(list(self._makers), self.show_tab), QStackedWidget()
+        self.tab_bar = self.questions
         self._seen: object = None
+        self._open_fitting_tab()
+        studio.work_changed.connect(self._open_fitting_tab)
         self.lay_out(column(row(self.questions, STRETCH), self._stack, grow=self._stack))
 
     def show_tab(self, name: str) -> None:
@@ -41,11 +45,7 @@ class DualPage(Page):
         self.follow()
 
     def refresh(self) -> None:
-        document, history = self.session.document, id(self.session.history)
-        has_result = any(isinstance(one.volume, DualVolume) for one in document.volumes)
-        if self._seen != (history, has_result):  # other work, or its first result
-            self._seen = history, has_result
-            self.questions.choose("Results" if has_result else "Scans" if document.recipe else "Two volumes")
+        document = self.session.document
         if (name := self.questions.current) not in self.tabs:
             self.tabs[name] = self._makers[name](self)
             self._stack.addWidget(self.tabs[name])
@@ -55,3 +55,11 @@ class DualPage(Page):
         self.banner.show_messages(
             [*([("error", describe_error(problem))] if problem else []), *self.tabs[name].refresh()]
         )
+
+    def _open_fitting_tab(self) -> None:
+        """For other work, and when its first result comes."""
+        document, history = self.session.document, weakref.ref(self.session.history)
+        has_result = any(isinstance(one.volume, DualVolume) for one in document.volumes)
+        if self._seen != (history, has_result):
+            self._seen = history, has_result
+            self.questions.choose("Results" if has_result else "Scans" if document.recipe else "Two volumes")

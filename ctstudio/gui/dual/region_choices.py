@@ -9,6 +9,13 @@ from ctstudio.app.editing.class_edits import sphere_text
 from ctstudio.gui.widgets.parts import Choice, label
 from ctstudio.recon.methods import all_options
 
+LABEL_CHARACTERS = 14
+WHEN = "Pick both regions if you do not know the effective energies"
+_REGIONS = {
+    "water_region": "A region in the first basis material, such as water",
+    "calcium_region": "A region in the second basis material, such as a calcium insert",
+}
+
 
 class RegionChoices(QWidget):
     """Two lists from which the regions of image decomposition are picked.
@@ -19,13 +26,13 @@ class RegionChoices(QWidget):
     def __init__(self, chosen: Callable[[str, str], None]) -> None:
         super().__init__()
         self.choices = {
-            name: Choice(tooltip="Taken as a sphere, where the region lies when it is picked")
-            for name in ("water_region", "calcium_region")
+            name: Choice(tooltip=f"{words}. It is taken as a sphere, where it lies when you pick it. {WHEN}")
+            for name, words in _REGIONS.items()
         }
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setColumnStretch(1, 1)
-        grid.setColumnMinimumWidth(0, 15 * self.fontMetrics().horizontalAdvance("n"))
+        grid.setColumnMinimumWidth(0, LABEL_CHARACTERS * self.fontMetrics().horizontalAdvance("n"))
         for at, (name, choice) in enumerate(self.choices.items()):
             grid.addWidget(label(all_options()[name].label), at, 0)
             grid.addWidget(choice, at, 1)

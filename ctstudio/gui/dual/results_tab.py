@@ -22,7 +22,7 @@ from ctstudio.gui.widgets.chart import show_chart
 from ctstudio.gui.widgets.parts import Choice, button, card, column, label, notice, row, splitter, tip, tool_button
 from ctstudio.gui.widgets.plot import Plot
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
 
@@ -37,19 +37,18 @@ class ResultsTab(QWidget):
 
     def __init__(self, page: Page) -> None:
         super().__init__()
-        self._page, self._studio, self._worker = page, page.studio, Worker(self)
+        self._page, self._studio, self._curves = page, page.studio, Latest[list[EnergyCurves]](self, self._take)
         self._volume: DualVolume | None = None
-        self._name, self._plotted_from = "", list[object]()
+        self._name = ""
         self._compared: list[DualVolume] = []
-        self.curves: list[EnergyCurves] = []
         self.results, self.images = (
-            Choice(tooltip="The result", characters=14),
-            Choice(tooltip="Its image", characters=14),
+            Choice(tooltip="The result that is shown", characters=9),
+            Choice(tooltip="The image of that result, such as its density or one basis material", characters=10),
         )
         self.image, self.energy, self._kev = StackView(), QSlider(Qt.Orientation.Horizontal), label()
         self.figures, self.regions = (
-            Choice(list(FIGURES), characters=11),
-            Choice(tooltip="What is plotted", characters=14),
+            Choice(list(FIGURES), tooltip="The figure that is plotted against energy", characters=9),
+            Choice(tooltip="The regions that are plotted", characters=10),
         )
         self.plot, self._stack = Plot("Energy (keV)", "", legend="right"), QStackedWidget()
         self.keep = button("Keep", "", "Add this image as a volume, for the View and QA steps", self._keep)
@@ -57,7 +56,10 @@ class ResultsTab(QWidget):
         self.report = tool_button("file-chart-outline", "Write all the plots as PDF, HTML, CSV or JSON", self._report)
         self.energy.setRange(LOWEST_KEV, HIGHEST_KEV)
         self.energy.setValue(int(DEFAULT_ENERGY_KEV))
-        self.energy.setToolTip(tip("The energy of the virtual monoenergetic image"))
+        self.energy.setAccessibleName("Energy")
+        self.energy.setToolTip(
+            tip("The energy of the virtual monoenergetic image. A lower one gives more contrast and more noise")
+        )
         self._kev.setMinimumWidth(self.fontMetrics().horizontalAdvance("Energy 000 keV"))
         self.image.pane.decorate = self._mark_gaps
         self.results.activated.connect(lambda: self._studio.choose(self.results.currentData()))
@@ -72,15 +74,20 @@ class ResultsTab(QWidget):
         self._stack.addWidget(
             notice("There is no dual-energy result yet. Add a second scan, and press Reconstruct.", label())
         )
-        self._stack.addWidget(splitter(self._studio.preferences, "dual.results", (image, 52), (plot, 48)))
+        self._stack.addWidget(splitter(self._studio.preferences, "dual.results", (image, 58), (plot, 42)))
         self.setLayout(column(self._stack))
+
+    @property
+    def curves(self) -> list[EnergyCurves]:
+        return self._curves.last or []
 
     def refresh(self) -> list[Message]:
         document = self._page.session.document
         duals = {one.key: (one, one.volume) for one in document.volumes if isinstance(one.volume, DualVolume)}
         self._stack.setCurrentIndex(bool(duals))
         if not duals:
-            self._volume, self._compared, self._plotted_from = None, [], []
+            self._volume, self._compared = None, []
+            self._curves.forget()
             self.image.show_nothing()
             return []
         key = next(key for key in (self._studio.chosen_key, self.results.currentData(), [*duals][-1]) if key in duals)
@@ -98,12 +105,8 @@ class ResultsTab(QWidget):
             if roi
             else [(one.name, volume, one) for one in document.rois]
         )
-        if wanted != self._plotted_from:
-            self._plotted_from, self._compared = list(wanted), list(dict.fromkeys(own for _, own, _ in wanted))
-            self.report.setEnabled(False)
-            self._worker.submit_latest(
-                lambda: [energy_curves(*one) for one in wanted], self._take, self._studio.show_error
-            )
+        self._compared = list(dict.fromkeys(own for _, own, _ in wanted))
+        self._curves.ask(wanted, lambda: [energy_curves(*one) for one in wanted])
         self._show_chart()
         changes = document.changes_since(shown)
         messages = [("warning", f"{shown.name}: {text}") for text in volume.warnings]
@@ -111,13 +114,14 @@ class ResultsTab(QWidget):
             messages.append(("faint", describe_changes(shown.name, changes)))
         return messages
 
-    def _take(self, curves: list[EnergyCurves]) -> None:
-        self.curves = curves
+    def _take(self) -> None:
+        if self._curves.error:
+            self._studio.show_error(self._curves.error)
         self._show_chart()
 
     def _show_chart(self) -> None:
         self.plot.empty_text = NO_TRUTH if self.curves else NO_REGIONS
-        self.report.setEnabled(bool(self.curves) and not self._worker.is_busy)
+        self.report.setEnabled(bool(self._curves.value))
         show_chart(self.plot, energy_chart(self.curves, self.figures.currentText()))
 
     def _slide(self) -> None:

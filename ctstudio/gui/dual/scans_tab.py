@@ -56,7 +56,7 @@ class ScansTab(QWidget):
         scans = card("Scans", self.table, row(self.add, self.remove, STRETCH), self.profiles, self.about, self._hint)
         tools = [export_button(studio, "spectra", self.plot, self.plot.data)]
         plot = card("The signal behind the object", self.plot, tools=tools, grow=self.plot)
-        self.setLayout(row(scrolling(scans, self._calibration, characters=46), plot, grow=plot, gap=GAP))
+        self.setLayout(row(scrolling(scans, self._calibration, characters=40), plot, grow=plot, gap=GAP))
 
     def refresh(self) -> list[Message]:
         recipe = self._page.session.document.recipe

@@ -1,29 +1,30 @@
-"""Image decomposition of two volumes that a scanner has reconstructed."""
+"""The tab for two volumes that a scanner has reconstructed."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
-from ctstudio.app.document import named
-from ctstudio.app.editing.choices import make_settings
 from ctstudio.app.presenters.descriptions import describe_error
+from ctstudio.app.presenters.volume_pair import FORM, SIDES, VolumePair
 from ctstudio.common.errors import InputError
-from ctstudio.core.volume import QUANTITIES_AT_AN_ENERGY, Volume
-from ctstudio.gui.dual.region_choices import RegionChoices
+from ctstudio.core.volume import Volume
+from ctstudio.gui.dual.region_choices import LABEL_CHARACTERS, RegionChoices
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, label, row, scrolling
 from ctstudio.gui.widgets.stack_view import StackView
-from ctstudio.recon.methods import final_volume
 from ctstudio.recon.methods.image_decomposition import ImageDecomposition
 
 ABOUT = (
     "Two volumes of CT numbers on one grid, such as two DICOM series. "
     "Type their effective energies, or choose regions in the two basis materials."
 )
-_SIDES = ("Low", "High")
+_TOOLTIPS = (
+    "The volume of the lower energy, in which bone is brighter",
+    "The volume of the higher energy, on the same grid",
+)
 
 
 class VolumesTab(QWidget):
@@ -32,79 +33,61 @@ class VolumesTab(QWidget):
     def __init__(self, page: Page, done: Callable[[], None]) -> None:
         super().__init__()
         self._page, self._studio, self._done = page, page.studio, done
-        self._typed, self._problem = dict[str, str](), list[InputError]()
-        self._history: object = None
-        self.volumes, self.images = [Choice() for _ in _SIDES], [StackView("Import a volume.") for _ in _SIDES]
+        self._refusal: tuple[VolumePair, InputError] | None = None
+        self.volumes = [Choice(tooltip=tooltip) for tooltip in _TOOLTIPS]
+        self.images = [StackView("Import a volume.") for _ in SIDES]
         self.form = Form(
-            {name: ImageDecomposition.options()[name] for name in ("basis", "classes", "effective_energies")}
+            {name: ImageDecomposition.options()[name] for name in ("basis", "classes", "effective_energies")},
+            label_characters=LABEL_CHARACTERS,
         )
-        self.regions = RegionChoices(self._type)
+        self.regions = RegionChoices(lambda name, text: self._edit("Choose a calibration region", {name: text}))
         self.start = button("Decompose", "play", "Make a dual-energy result of these two", self._decompose)
-        self.form.edited.connect(self._type)
+        page.keep_texts(self.form, FORM)
         grid = QGridLayout()
         grid.setColumnStretch(1, 1)
         grid.setColumnMinimumWidth(0, self.form.label_width)
-        for at, (side, choice) in enumerate(zip(_SIDES, self.volumes, strict=True)):
-            grid.addWidget(label(side), at, 0)
+        for at, (side, choice) in enumerate(zip(SIDES, self.volumes, strict=True)):
+            grid.addWidget(label(side.capitalize()), at, 0)
             grid.addWidget(choice, at, 1)
-            choice.activated.connect(self._forget_problem)
+            choice.activated.connect(partial(self._choose, side, choice))
         buttons = row(page.files.import_button(), STRETCH, self.start)
         asked = card("Two volumes", label(ABOUT, "faint", wraps=True), grid, self.form, self.regions, buttons)
-        images = [card(side, image, grow=image) for side, image in zip(_SIDES, self.images, strict=True)]
-        layout = row(scrolling(asked, characters=46), *images, gap=GAP)
-        self.setLayout(layout)
-
-    def refresh(self) -> list[Message]:
-        document = self._page.session.document
-        if self._history is not self._page.session.history:  # other work, to which nothing typed applies
-            self._history, self._typed, self._problem = self._page.session.history, {}, []
-        items = [(one.name, one.key) for one in document.volumes if one.volume.quantity in QUANTITIES_AT_AN_ENERGY]
-        keys = [choice.currentData() for choice in self.volumes]
-        for at, (choice, image) in enumerate(zip(self.volumes, self.images, strict=True)):
-            if not document.shown(keys[at]):
-                keys[at] = next((key for _, key in items if key not in keys), None)
-            choice.offer(items, keys[at])
-            image.show_volume(shown.volume if (shown := document.shown(keys[at])) else None, "Soft tissue")
-        self.start.setEnabled(all(keys))
-        self.form.show_texts(self._texts)
-        self.regions.show_regions(document.rois, self._typed)
-        problem = next(iter(self._problem), None)
-        return [("error", describe_error(problem))] if not self.form.show_problem(problem) and problem else []
+        images = [card(side.capitalize(), image, grow=image) for side, image in zip(SIDES, self.images, strict=True)]
+        self.setLayout(row(scrolling(asked, characters=40), *images, gap=GAP))
 
     @property
-    def _texts(self) -> dict[str, str]:
-        """The classes are those of the Classes tab, until others are typed."""
-        recipe = self._page.session.document.recipe
-        return {"classes": recipe.settings.get("classes", "") if recipe else ""} | self._typed
+    def _pair(self) -> VolumePair:
+        return VolumePair.of(self._page.session.document)
 
-    def _type(self, name: str, text: str) -> None:
-        self._typed[name] = text
-        self._forget_problem()
+    def refresh(self) -> list[Message]:
+        pair = self._pair
+        for shown, choice, image in zip(pair.chosen, self.volumes, self.images, strict=True):
+            choice.offer([(one.name, one.key) for one in pair.offered], shown.key if shown else None)
+            image.show_volume(shown.volume if shown else None, "Soft tissue")
+        self.start.setEnabled(all(pair.chosen))
+        self.form.show_texts(pair.typed, pair.defaults)
+        self.regions.show_regions(self._page.session.document.rois, pair.typed)
+        problem = self._refusal[1] if self._refusal and self._refusal[0] == pair else None
+        return [("error", describe_error(problem))] if not self.form.show_problem(problem) and problem else []
 
-    def _forget_problem(self) -> None:
-        self._problem = []
-        self._page.follow()
+    def _edit(self, name: str, texts: dict[str, str]) -> None:
+        self._page.session.edit_texts(name, FORM, texts)
+
+    def _choose(self, side: str, choice: Choice, _index: int) -> None:
+        self._edit(f"Choose the {side} volume", self._pair.choosing(side, choice.currentData()))
 
     def _decompose(self) -> None:
         self.form.commit()
-        document, typed = self._page.session.document, self._texts
-        low, high = (
-            named(one, briefly=True) for choice in self.volumes if (one := document.shown(choice.currentData()))
-        )
-        own = tuple(filter(None, (one.material for one in document.recipe.materials))) if document.recipe else ()
+        pair = self._pair
+        refuse = partial(self._refuse, pair)
+        self._studio.perform("Decomposing…", pair.decomposed, self._take, bars_editing=True, failed=refuse)
 
-        def work() -> Volume | InputError:
-            try:
-                return final_volume((low, high), make_settings(ImageDecomposition, typed, materials=own or "tissues"))
-            except InputError as error:
-                return (
-                    InputError(error.cause, field=error.field) if error.field in ImageDecomposition.options() else error
-                )
+    def _refuse(self, pair: VolumePair, error: BaseException) -> None:
+        if isinstance(error, InputError):
+            self._refusal = pair, error.with_traceback(None)
+        else:
+            self._studio.show_error(error)
 
-        self._studio.perform("Decomposing…", work, self._take, bars_editing=True)
-
-    def _take(self, outcome: Volume | InputError) -> None:
-        self._problem = [outcome] if isinstance(outcome, InputError) else []
-        if isinstance(outcome, Volume):
-            self._studio.choose(self._page.session.add_volume(replace(outcome, name=ImageDecomposition.title)).key)
-            self._done()
+    def _take(self, volume: Volume) -> None:
+        self._studio.choose(self._page.session.add_volume(volume).key)
+        self._done()

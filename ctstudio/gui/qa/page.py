@@ -29,6 +29,7 @@ class QaPage(Page):
             Choice((), "The volume to check", 16),
         )
         self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
+        self.tab_bar = self.questions
         self._whole, self._stack = QStackedWidget(), QStackedWidget()
         for tab in self._tabs.values():
             self._stack.addWidget(tab)

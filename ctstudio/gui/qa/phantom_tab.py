@@ -109,7 +109,11 @@ class PhantomTab(Tab):
             self.phantoms.setCurrentIndex(max(self.phantoms.findText(self.setup.phantom.name), 0))
         setup, truth, qa = self.setup, document.truth_of(shown), document.qa
         make = partial(self.examiner.report, shown, setup, truth, qa) if setup else None
-        self.work_out((shown, setup, truth, qa.baseline, qa.history), make)
+        self.work_out(
+            (shown, setup, truth, qa.baseline, qa.history),
+            make,
+            lambda report: self.studio.note_verdict(shown.key, (setup, qa.baseline), report.verdict),
+        )
         if self.report or not (self.is_working and self._last and self._last[0] == shown.key):
             self._last = (shown.key, self.report) if self.report else None
         report = self._last[1] if self._last else None
@@ -120,8 +124,6 @@ class PhantomTab(Tab):
             if report and setup
             else START
         )
-        if self.report and setup:
-            self.studio.note_verdict(shown.key, (setup, qa.baseline), self.report.verdict)
         set_state(self.headline, "tone", TONES.get(self.report.verdict, "") if self.report else "faint")
         self._show_report(report)
         self.menus.refresh()

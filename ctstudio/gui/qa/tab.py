@@ -1,7 +1,6 @@
 """What the tabs of the QA step have in common: a report, worked out in the background."""
 
 from collections.abc import Callable
-from functools import partial
 
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
@@ -10,7 +9,7 @@ from ctstudio.app.document import Shown
 from ctstudio.gui.page import Page
 from ctstudio.gui.studio import explain
 from ctstudio.gui.widgets.banner import Message
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 from ctstudio.qa.report import Report
 
 
@@ -24,11 +23,19 @@ class Tab(QWidget):
 
     def __init__(self, page: Page) -> None:
         super().__init__()
-        self.page, self.studio, self.session, self.worker = page, page.studio, page.session, Worker(self)
-        self.report: Report | None = None
-        self.error, self.is_working = "", False
+        self.page, self.studio, self.session = page, page.studio, page.session
+        self.error = ""
         self.make: Callable[[], Report] | None = None
-        self._inputs: object = None
+        self._latest = Latest[Report](self, self._take)
+        self._arrived: Callable[[Report], None] = lambda _: None
+
+    @property
+    def report(self) -> Report | None:
+        return self._latest.value
+
+    @property
+    def is_working(self) -> bool:
+        return self._latest.is_working
 
     @property
     def messages(self) -> list[Message]:
@@ -42,15 +49,17 @@ class Tab(QWidget):
     def explain(self, error: BaseException) -> str:
         return explain(error)
 
-    def work_out(self, inputs: object, make: Callable[[], Report] | None) -> None:
-        if inputs != self._inputs:
-            self._inputs, self.report, self.error, self.is_working = inputs, None, "", make is not None
-            self.make = make
-            if make:
-                self.worker.submit_latest(make, partial(self._take, inputs), partial(self._take, inputs))
+    def work_out(
+        self, inputs: object, make: Callable[[], Report] | None, arrived: Callable[[Report], None] = lambda _: None
+    ) -> None:
+        """`arrived` is given the report of these inputs once, when it is ready."""
+        self.make, self._arrived = make, arrived
+        self._latest.ask(inputs, make)
+        if not self._latest.error:
+            self.error = ""
 
-    def _take(self, inputs: object, outcome: Report | BaseException) -> None:
-        if inputs == self._inputs:
-            self.report, self.error = (outcome, "") if isinstance(outcome, Report) else (None, self.explain(outcome))
-            self.is_working = False
-            self.changed.emit()
+    def _take(self) -> None:
+        self.error = self.explain(self._latest.error) if self._latest.error else ""
+        if self.report:
+            self._arrived(self.report)
+        self.changed.emit()
