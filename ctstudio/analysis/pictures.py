@@ -40,7 +40,7 @@ def slice_picture(volume: Volume, plane: str, index: int, less: Volume | None = 
     box = tuple(slice(index, index + 1) if axis == normal else slice(None) for axis in range(3))
     values = volume.values[box] if less is None else volume.values[box] - values_like(less, volume, box)
     return Picture(
-        values=np.ascontiguousarray(values.squeeze(normal)),
+        values=np.array(values.squeeze(normal), order="C"),  # a view would keep a removed volume in memory
         corner=(grid.bounds_mm(vertical)[0], grid.bounds_mm(horizontal)[0]),
         pitches=(grid.voxel_mm[vertical], grid.voxel_mm[horizontal]),
         grows_downwards=plane == "Axial",

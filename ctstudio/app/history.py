@@ -9,7 +9,7 @@ MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
-class Place:
+class EditPlace:
     """Where in the window an edit was made: a step, and the tab within it if it has any."""
 
     step: str = ""
@@ -21,7 +21,7 @@ class Edit(Generic[State]):
     """A state, with the name and the place of the edit that led to it."""
 
     name: str
-    place: Place
+    place: EditPlace
     state: State
 
 
@@ -29,7 +29,7 @@ class History(Generic[State]):
     """A list of states, with the present one among them."""
 
     def __init__(self, first: State) -> None:
-        self._steps = [Edit("", Place(), first)]
+        self._steps = [Edit("", EditPlace(), first)]
         self._go_to(0)
 
     @property
@@ -45,10 +45,12 @@ class History(Generic[State]):
     def redoable(self) -> str:
         return self._steps[self._at + 1].name if self._at + 1 < len(self._steps) else ""
 
-    def push(self, name: str, state: State, gesture: str = "", place: Place | None = None) -> None:
+    def push(self, name: str, state: State, gesture: str = "", place: EditPlace | None = None) -> None:
         """Edits in a row that name the same `gesture`, such as one drag, are undone together."""
         is_continued = bool(gesture) and gesture == self._gesture
-        self._steps = [*self._steps[: self._at + 1 - is_continued], Edit(name, place or Place(), state)][-MOST_STEPS:]
+        self._steps = [*self._steps[: self._at + 1 - is_continued], Edit(name, place or EditPlace(), state)][
+            -MOST_STEPS:
+        ]
         self._go_to(len(self._steps) - 1, gesture)
 
     def end_gesture(self) -> None:

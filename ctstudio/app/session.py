@@ -13,7 +13,7 @@ from ctstudio.app.document import Document, FailedRun, Imported, Record, Result,
 from ctstudio.app.editing.coarse_runs import quick_look
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.app.history import Edit, History, Place
+from ctstudio.app.history import Edit, EditPlace, History
 from ctstudio.app.job_queue import JobQueue
 from ctstudio.app.jobs import Inspected, Job
 from ctstudio.app.scatter_pair import is_corrected, uncorrected
@@ -40,7 +40,7 @@ class Session:
         self._changed, self._explain = changed, explain
         self.queue = JobQueue()  # one for all work, so that a new run waits for an abandoned one to free its memory
         self.inspected: Callable[[], Inspected] = tuple  # gives what a review knows of the scans
-        self.place: Callable[[], Place] = Place  # tells where in the window an edit is being made
+        self.place: Callable[[], EditPlace] = EditPlace  # tells where in the window an edit is being made
         self.path: Path | None = None
         self.stamp: FileStamp | None = None  # of the file at `path`, when it was last read or saved
         self.cluster: Cluster | None = None  # where new runs go, if not here

@@ -1,5 +1,6 @@
 """The token through which slow work tells its progress, and learns that it was cancelled."""
 
+import threading
 from concurrent.futures import CancelledError
 
 
@@ -12,7 +13,8 @@ class Task:
     def __init__(self) -> None:
         self.share: float | None = None  # from 0 to 1, or None while that is unknown
         self.stage = ""
-        self.is_cancelled = False
+        self.is_cancelled = self.is_committed = False
+        self._lock = threading.Lock()
 
     def report(self, share: float | None = None, stage: str = "") -> None:
         """Tell how far the work has come. Once the task is cancelled, this ends the work with `CancelledError`."""
@@ -20,5 +22,12 @@ class Task:
             raise CancelledError
         self.share, self.stage = share, stage
 
+    def commit(self) -> None:
+        """Pass the point after which the work cannot be cancelled. Raises `CancelledError` if it has been."""
+        with self._lock:
+            self.report(self.share, self.stage)
+            self.is_committed = True
+
     def cancel(self) -> None:
-        self.is_cancelled = True
+        with self._lock:
+            self.is_cancelled = not self.is_committed

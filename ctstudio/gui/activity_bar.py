@@ -42,7 +42,7 @@ class ActivityBar(QWidget):
         self.text.setText(f"{activity.description} {stage}".strip())
         self.bar.setRange(0, 0 if share is None else 100)
         self.bar.setValue(round(100 * (share or 0)))
-        self.cancel.setEnabled(activity.can_be_cancelled)
+        self.cancel.setEnabled(not activity.task.is_committed)
         self._ticker.start(PROGRESS_MS)
 
     def _cancel(self) -> None:

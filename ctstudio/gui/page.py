@@ -8,7 +8,7 @@ from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QLayout, QWidget
 
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.history import Place
+from ctstudio.app.history import EditPlace
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
@@ -48,6 +48,14 @@ class Page(QWidget):
     def can_show(self) -> bool:
         return bool(self.session.document.recipe) or not self.needs_scan
 
+    @property
+    def tab_in_view(self) -> str:
+        return self.tab_bar.current if self.tab_bar else ""
+
+    def return_to_tab(self, name: str) -> None:
+        assert self.tab_bar
+        self.tab_bar.buttons[name].click()
+
     def lay_out(self, body: QWidget | QLayout) -> None:
         self.setLayout(column(body, self.banner, grow=body, gap=GAP))
         for form in self.findChildren(Form):
@@ -61,7 +69,7 @@ class Page(QWidget):
             self.refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:
-        self.session.place = lambda: Place(self.step, self.tab_bar.current if self.tab_bar else "")
+        self.session.place = lambda: EditPlace(self.step, self.tab_in_view)
         self.follow()
 
     def edit_texts(self, form: Form, part: str) -> None:
@@ -95,9 +103,9 @@ class Page(QWidget):
         if path := dialogs.ask_to_open(self, title, self.studio.folder, kinds):
             self._read(path, read, then)
 
-    def _go_to(self, place: Place) -> None:
-        if place.step == self.step and self.tab_bar and place.tab not in ("", self.tab_bar.current):
-            self.tab_bar.buttons[place.tab].click()
+    def _go_to(self, place: EditPlace) -> None:
+        if place.step == self.step and place.tab not in ("", self.tab_in_view):
+            self.return_to_tab(place.tab)
 
     def _read(self, path: Path, read: Callable[[Path], Value], then: Callable[[Value], None]) -> None:
         """Read a file. Where several sheets of a workbook could serve, ask which, and read that."""

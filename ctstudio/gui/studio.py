@@ -12,7 +12,7 @@ from PyQt6.QtCore import QObject, QSignalBlocker, QTimer, pyqtSignal
 
 from ctstudio.app.document import Document
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.history import Edit, Place
+from ctstudio.app.history import Edit, EditPlace
 from ctstudio.app.jobs import Job
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC
@@ -24,6 +24,7 @@ from ctstudio.app.task import Task
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError
 from ctstudio.gui.worker import Failure, Worker
+from ctstudio.io.common.atomic import replacing_only_after
 
 Value = TypeVar("Value")
 LOG_NAME = "ctstudio.log"
@@ -41,7 +42,6 @@ class Activity:
     worker: Worker
     bars_editing: bool
     must_finish: bool
-    can_be_cancelled: bool
     cancelled: Callable[[], None]
 
 
@@ -54,7 +54,7 @@ class Studio(QObject):
     progressed = pyqtSignal()  # the runs have moved on
     said = pyqtSignal(str, str)  # a tone and a message, to stay until dismissed; no tone for a passing notice
     step_wanted = pyqtSignal(str)
-    place_wanted = pyqtSignal(Place)  # a tab of the step that is in view
+    place_wanted = pyqtSignal(EditPlace)  # a tab of the step that is in view
     judged = pyqtSignal()
     volume_added = pyqtSignal()
 
@@ -154,19 +154,16 @@ class Studio(QObject):
         bars_editing
             Whether the pages are disabled meanwhile. Save and Cancel never are.
         must_finish
-            For work that writes files. It is never abandoned: closing waits for it, and Cancel needs a `task`.
+            For work that writes files, through `replacing`. Closing waits for it. Cancel holds only until its first
+            file takes its place, so it writes all or nothing.
         worker
             Where it runs, if it must not wait for the other actions.
         """
-        activity = Activity(
-            description,
-            task or Task(),
-            worker or self._actions,
-            bars_editing,
-            must_finish,
-            can_be_cancelled=bool(task) or not must_finish,
-            cancelled=cancelled,
-        )
+        activity = Activity(description, task or Task(), worker or self._actions, bars_editing, must_finish, cancelled)
+
+        def write() -> Value:
+            with replacing_only_after(activity.task.commit):
+                return work()
 
         def fail(error: BaseException) -> None:
             if isinstance(error, CancelledError):
@@ -175,16 +172,17 @@ class Studio(QObject):
                 self._end(activity, partial(failed or self.show_error, error))
 
         self.activities.append(activity)
-        activity.worker.submit(work, lambda value: self._end(activity, partial(then, value)), fail, activity.task)
+        activity.worker.submit(
+            write if must_finish else work, lambda value: self._end(activity, partial(then, value)), fail, activity.task
+        )
         self.activity_changed.emit()
         return activity
 
     def cancel(self, activity: Activity) -> None:
-        if activity in self.activities and activity.can_be_cancelled:
-            activity.task.cancel()
-            if not activity.must_finish:
-                activity.worker.abandon(activity.task)
-                self._end_cancelled(activity)
+        activity.task.cancel()
+        if activity in self.activities and activity.task.is_cancelled:
+            activity.worker.abandon(activity.task)
+            self._end_cancelled(activity)
 
     def drop_activities(self) -> None:
         """Cancel all that need not finish."""

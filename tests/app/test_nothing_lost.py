@@ -14,7 +14,7 @@ from ctstudio import InputError
 from ctstudio.analysis.roi import disc
 from ctstudio.app.document import Document, Epoch, Imported, Record, Result
 from ctstudio.app.editing.source import load_scan
-from ctstudio.app.history import Place
+from ctstudio.app.history import EditPlace
 from ctstudio.app.presenters.undo import place_of_change, volume_of_change
 from ctstudio.app.presenters.volume_pair import FORM, VolumePair
 from ctstudio.app.session import INTERRUPTED, Session
@@ -185,14 +185,14 @@ def test_the_store_of_a_dead_process_is_cleared_unless_it_holds_unsaved_work(hom
 
 
 def test_an_edit_is_shown_where_it_was_made_unless_it_cannot_be_seen_there(session):
-    before, recipe, made_in = session.document, session.recipe, Place("Model fit", "Tab")
+    before, recipe, made_in = session.document, session.recipe, EditPlace("Model fit", "Tab")
     added = Imported(name="Volume", volume=ramp())
     for parts, place in (
         ({"recipe": recipe.with_texts("settings", knees="1")}, made_in),
         ({"forms": {"form": {"field": "1"}}}, made_in),
-        ({"recipe": recipe.with_texts("grid", shape="9 9 1")}, Place("Reconstruct")),
-        ({"recipe": recipe.with_position("FFS")}, Place("Scan")),
-        ({"imports": (added,)}, Place("View")),
+        ({"recipe": recipe.with_texts("grid", shape="9 9 1")}, EditPlace("Reconstruct")),
+        ({"recipe": recipe.with_position("FFS")}, EditPlace("Scan")),
+        ({"imports": (added,)}, EditPlace("View")),
     ):
         assert place_of_change(before, after := replace(before, **parts), made_in) == place
     assert (volume_of_change(before, after), volume_of_change(after, before)) == (added.key, None)

@@ -4,10 +4,12 @@ import json
 import shutil
 import threading
 import weakref
+from functools import partial
 
 import pytest
 from PyQt6.QtCore import QObject
 
+from ctstudio import save_volume
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.session import INTERRUPTED
 from ctstudio.app.storage.recovery import orphans
@@ -63,6 +65,32 @@ def test_work_is_copied_and_saved_and_runs_are_cancelled_behind_a_slow_action(
     user.studio.perform("Next…", lambda: "next", outcomes.append)
     user.until(lambda: outcomes)
     assert outcomes == ["next"]
+
+
+def test_a_cancelled_export_writes_nothing_and_one_that_has_begun_to_replace_files_ends(user, tmp_path):
+    is_halfway, may_go_on, has_ended, outcomes = *(threading.Event() for _ in range(3)), []
+
+    def export(first, second):
+        try:
+            for name in first:
+                save_volume(ramp(), tmp_path / name)
+            is_halfway.set()
+            may_go_on.wait(PATIENCE_S)
+            save_volume(ramp(), tmp_path / second)
+        finally:
+            has_ended.set()
+
+    for first, second in (([], "cancelled.mhd"), (["first.npy"], "second.npy")):
+        activity = user.studio.perform("Writing…", partial(export, first, second), outcomes.append, must_finish=True)
+        assert is_halfway.wait(PATIENCE_S)
+        user.studio.cancel(activity)
+        may_go_on.set()
+        assert has_ended.wait(PATIENCE_S)
+        user.wait()
+        for event in (is_halfway, may_go_on, has_ended):
+            event.clear()
+    assert {path.name.partition(".")[0] for path in tmp_path.iterdir()} == {"first", "second"}
+    assert outcomes == [None]
 
 
 def test_each_run_starts_only_when_its_inputs_and_the_results_before_it_are_safe(edited, monkeypatch, home):
@@ -141,7 +169,7 @@ def test_a_volume_that_was_shown_and_removed_leaves_memory(edited):
     memory = weakref.ref(added.volume.values)
     user.window.show_step("View")
     user.session.remove_result(added.key)
-    user.until(lambda: memory() is None)
+    user.qtbot.waitUntil(lambda: memory() is None, timeout=20_000)
     user.keys("Ctrl+Z")
     assert user.studio.chosen_key == added.key
     assert (user.window.pages["View"].scene.layers[0].volume.values == ramp().values).all()

@@ -2,16 +2,17 @@
 
 from ctstudio.app.document import Document
 from ctstudio.app.editing.recipe import Recipe
-from ctstudio.app.history import Place
+from ctstudio.app.history import EditPlace
 
 # The steps that show each part of the work, its own step first.
 _STEPS_OF_A_SCAN = {
     "source": ("Scan",),
+    "readings": ("Scan",),
     "geometry": ("Scan",),
     "reduction": ("Scan",),
     "patient_position": ("Scan",),
-    "beam": ("Spectrum", "Calibrate"),
-    "corrections": ("Calibrate", "Spectrum", "Scan"),
+    "beam": ("Spectrum", "Calibrate", "Reconstruct"),
+    "corrections": ("Calibrate", "Spectrum", "Scan", "Reconstruct"),
 }
 _STEPS_OF_A_RECIPE = {
     "materials": ("Materials", "Model fit"),
@@ -25,15 +26,16 @@ _STEPS_OF_A_DOCUMENT = {
     "imports": ("View", "QA", "Dual energy"),
     "rois": ("View", "QA"),
     "profile": ("View",),
+    "rulers": ("View",),
     "qa": ("QA",),
 }
 
 
-def place_of_change(before: Document, after: Document, made_in: Place) -> Place:
+def place_of_change(before: Document, after: Document, made_in: EditPlace) -> EditPlace:
     """Where the edit was made, unless it cannot be seen there, as after a command from a menu."""
     steps = [*_steps_of_recipe(before.recipe, after.recipe), *_steps(before, after, _STEPS_OF_A_DOCUMENT)]
     is_seen = not steps or made_in.step in steps or before.forms != after.forms
-    return made_in if is_seen else Place(steps[0])
+    return made_in if is_seen else EditPlace(steps[0])
 
 
 def volume_of_change(before: Document, after: Document) -> str | None:

@@ -100,6 +100,13 @@ class CalibratePage(Page):
     def _answers(self) -> Answers:
         return Answers.of(self.session.document, self._whole if self.session.loaded else None)
 
+    @property
+    def tab_in_view(self) -> str:
+        return self.topic
+
+    def return_to_tab(self, name: str) -> None:
+        self.show_topic(name)
+
     def show_topic(self, topic: str) -> None:
         self.topic, self._problem = topic, None
         self.follow()

@@ -82,7 +82,7 @@ class FitPage(Page):
             "Automatic", "auto-fix", "Choose both the number and the places", partial(self._edit, "knees", "")
         )
         self._stack = QStackedWidget()
-        self.shown = Segments(("This fit", "Beside other models"), lambda _: self._draw())
+        self.shown = self.tab_bar = Segments(("This fit", "Beside other models"), lambda _: self._draw())
         self._connect()
         self._arrange()
 

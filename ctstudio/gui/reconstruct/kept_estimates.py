@@ -29,4 +29,6 @@ def keep_estimates(studio: Studio, result: Result) -> None:
         for text in check_keeping(result.volume):
             studio.said.emit("warning", text)
 
-    studio.perform("Saving the profile…", save, lambda one: studio.attempt(partial(use, one)), bars_editing=True)
+    studio.perform(
+        "Saving the profile…", save, lambda one: studio.attempt(partial(use, one)), bars_editing=True, must_finish=True
+    )

@@ -57,7 +57,7 @@ class ScanPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.tabs = Segments(("Projections", "Scatter"), lambda _: self.follow())
+        self.tabs = self.tab_bar = Segments(("Projections", "Scatter"), lambda _: self.follow())
         self.scatter, self._stack, self._name = ScatterTab(self), QStackedWidget(), ElidedLabel("faint")
         self.locate = button(
             "Locate…", "file-search-outline", "Point to where the scan is now", files.ask_to_locate_scan

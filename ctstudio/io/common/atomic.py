@@ -3,11 +3,24 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from ctstudio.common.errors import InputError
+
+_PERMIT: ContextVar[Callable[[], None]] = ContextVar("permit", default=lambda: None)
+
+
+@contextmanager
+def replacing_only_after(permit: Callable[[], None]) -> Iterator[None]:
+    """Meanwhile, this thread calls `permit` just before each file takes its place. If that raises, it does not."""
+    token = _PERMIT.set(permit)
+    try:
+        yield
+    finally:
+        _PERMIT.reset(token)
 
 
 @contextmanager
@@ -19,6 +32,7 @@ def replacing(path: Path) -> Iterator[Path]:
         for file in filter(Path.is_file, [temporary, *temporary.rglob("*")]):
             with file.open("rb+") as written:
                 os.fsync(written.fileno())
+        _PERMIT.get()()
         if temporary.is_dir() and path.is_dir():
             path.rmdir()  # refuses unless it is empty
         temporary.replace(path)
