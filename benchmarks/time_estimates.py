@@ -2,7 +2,7 @@
 
 usage: python benchmarks/time_estimates.py SCANS [--busy] [--fresh] [--only WORDS]
 
-SCANS is the folder that holds the outside scans. It takes about two minutes. Each estimate is that of a computer on
+SCANS is the folder that holds the outside scans. It takes about three minutes. Each estimate is that of a computer on
 which no run has been timed. Exits 1 if one is off by more than a factor of two.
 """
 
@@ -28,6 +28,7 @@ CASES = {
     "measured acrylic, quick look": ("measured-acrylic-holes", "quick look", {}),
     "measured acrylic, FBP": ("measured-acrylic-holes", "fbp", {}),
     "cone, Polyquant": ("head-cone-short", "polyquant", {"scatter": "none"}),
+    "cone with a coarse level, Polyquant": ("head-cone-short", "polyquant", {"scatter": "none", "oversample": "4"}),
     "cone, FBP with uncertainty": ("head-cone-short", "fbp", {"scatter": "none", "uncertainty": "true"}),
     "half fan, Polyquant": ("pelvis-cone-halffan", "polyquant", {"oversample": "1"}),
     "cone with scatter, FBP": ("mc-head-fullfan", "fbp", {}),

@@ -10,7 +10,7 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 
-class CompilerWatch(event.Listener):  # type: ignore[misc]
+class CompilerWatch(event.Listener):
     """Follows the compiler on all threads. A kernel that is loaded from the cache does not count."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -175,3 +175,7 @@ def test_a_quick_look_asks_what_a_phantom_is_made_of_and_one_click_answers(user,
     assert [run.name for run in page.runs] == ["Quick look 1", "Quick look 2"] and "question" not in page.summary.rows
     assert mean_near(user.volume, 0, 0) == pytest.approx(pmma.electron_density, abs=0.01)
     assert page.settings.made_of.currentText() == "PMMA"
+    user.choose(page.settings.main.editors["method"], "FBP")
+    user.click(page.summary.rows["quick look"].buttons["Reconstruct in full"])
+    user.wait()
+    assert user.volume.grid == SLICE and not user.volume.warnings

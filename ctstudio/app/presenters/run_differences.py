@@ -11,6 +11,7 @@ from ctstudio.analysis.sampling import values_like
 from ctstudio.analysis.statistics import measure
 from ctstudio.analysis.windows import sampled_values
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
+from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.material_rows import set_name
 from ctstudio.app.editing.reading_edits import READING_OPTIONS
 from ctstudio.app.editing.recipe import ORDINALS, Recipe, ScanInputs
@@ -22,7 +23,7 @@ from ctstudio.app.editing.scan_edits import (
     grid_texts,
 )
 from ctstudio.app.editing.source import LoadedScan, Source
-from ctstudio.app.presenters.descriptions import counted, describe_beam, describe_duration, describe_parts
+from ctstudio.app.presenters.descriptions import counted, describe_duration, describe_parts
 from ctstudio.app.presenters.runs import Run
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration

@@ -5,6 +5,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Literal
 
+from ctstudio.app.editing.coarse_runs import QUICK_LOOK
 from ctstudio.app.editing.object_materials import are_tissues_assumed, has_confirmed_tissues
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.presenters.descriptions import counted, describe_record
@@ -17,7 +18,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.recon.trust.materials import NOT_A_PATIENT
 
 # What a row offers besides the remedies of its warning.
-Offer = Literal["", "materials", "residuals", "estimates", "inputs"]
+Offer = Literal["", "materials", "residuals", "estimates", "inputs", "full run"]
 LONGEST_TITLE = 96
 VERDICT_TONES = {"good": "good", "fair": "warning", "poor": "error"}
 ABOUT_MISFIT = (
@@ -87,6 +88,8 @@ def _warning_row(text: str) -> SummaryRow:
     if text.startswith(NOT_A_PATIENT):
         return SummaryRow("question", "warning", MATERIALS_QUESTION, (advice.text,), offer="materials")
     title = _shortened(_opening(advice.text))
+    if text.startswith(QUICK_LOOK):
+        return SummaryRow("quick look", "warning", title, (advice.text,), offer="full run")
     return SummaryRow(title, "warning", title, () if title == advice.text.rstrip(".") else (advice.text,), advice)
 
 

@@ -55,7 +55,7 @@ def standings(document: Document, review: Review | None, phantom: str = "", verd
     """Of all the steps, in their order. `phantom` and `verdict` are those of the chosen volume's QA, if it has one."""
     waiting = Readiness("Checking…", is_idle=True) if document.recipe else NO_SCAN
     steps = {step: Standing.of(review.steps[step] if review and document.recipe else waiting) for step in INPUT_STEPS}
-    is_run = any(not document.changes_since(run) for run in document.runs)
+    is_run = any(not (document.changes_since(run) or run.record.given_up) for run in document.runs)
     if steps["Reconstruct"].state is State.DONE and not is_run:
         steps["Reconstruct"] = replace(steps["Reconstruct"], state=State.READY)
     return steps | {

@@ -30,11 +30,12 @@ class Comparison(QWidget):
         self._page, self.other_key = page, ""
         self.pair: tuple[Run, Run] | None = None
         self.first, self.second = (
-            Choice(tooltip=text, characters=16) for text in ("The chosen run", "The run to compare it with")
+            Choice(tooltip=text, characters=12) for text in ("The chosen run", "The run to compare it with")
         )
         self.table, self.image = CellTable(_columns("", "")), StackView(colours=DIFFERENCES)
         self.table.setAccessibleName("What differs")
         self.image.pane.setAccessibleName("The difference of the values")
+        self.image.slider.setAccessibleName("Slice")
         self._values = Latest[ValueDifferences](self, page.follow)
         self._drawn: ValueDifferences | None = None
         self._values.progressed.connect(self._show_image)

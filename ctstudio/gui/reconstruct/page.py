@@ -73,9 +73,10 @@ class ReconstructPage(Page):
         self.plots = RunPlots(self.sweep)
         self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
         self.settings, self.controls = SettingsPanel(self), RunTable(self)
-        self.table, self.summary = self.controls.table, Summary(self._offered)
-        self.question = Summary(lambda _: [*answer_buttons(studio), other_button(studio)])
+        self.table, self.summary = self.controls.table, Summary(self._offered, after=self.controls.remove)
+        self.question = Summary(lambda _: [*answer_buttons(studio), other_button(studio)], after=self.image.slider)
         self.image.pane.setAccessibleName("The run's image")
+        self.image.slider.setAccessibleName("Slice")
         for name, one in self.views.buttons.items():
             one.setToolTip(tip(_VIEWS[name]))
         self.table.picked.connect(self._choose)
@@ -179,6 +180,9 @@ class ReconstructPage(Page):
             return [*answer_buttons(self.studio, self._repeat_if_needed, afterwards), other_button(self.studio)]
         if said.offer == "residuals":
             return [button("Residuals", "", _VIEWS["Residuals"], partial(self.show_view, "Residuals"))]
+        if said.offer == "full run":
+            start = partial(self.studio.start_jobs, self.session.queue_runs)
+            return [button("Reconstruct in full", "", "Queue a run with the settings as they stand (Ctrl+R)", start)]
         if said.offer == "inputs":
             return [button("Go back to its inputs", "", "Undo brings the present ones back", self.controls.go_back)]
         if not (said.offer == "estimates" and result):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QMouseEvent
@@ -57,11 +58,12 @@ def _paragraphs(texts: Sequence[str]) -> str:
 class Summary(QWidget):
     """The rows of one run. A row that was unfolded stays so for the next run.
 
-    `offered` makes the buttons for what a row offers besides its remedies.
+    `offered` makes the buttons for what a row offers besides its remedies. The Tab key comes here from `after`.
     """
 
-    def __init__(self, offered: Callable[[SummaryRow], Sequence[QWidget]]) -> None:
+    def __init__(self, offered: Callable[[SummaryRow], Sequence[QWidget]], after: QWidget) -> None:
         super().__init__()
+        self._after = after
         self.rows: dict[str, UnfoldingRow] = {}
         self._offered, self._open, self._layout = offered, set[str](), column(gap=2)
         self._shown: tuple[Sequence[SummaryRow], object] = (), None
@@ -87,6 +89,9 @@ class Summary(QWidget):
             new = self.rows[key] = UnfoldingRow(said, [*remedies, *self._offered(said)], partial(self._toggle, key))
             self._layout.addWidget(new)
             new.set_open(key in self._open)
+        controls = (control for one in self.rows.values() for control in (one.arrow, *one.buttons.values()))
+        for earlier, later in pairwise((self._after, *controls)):
+            QWidget.setTabOrder(earlier, later)
 
     def _toggle(self, key: str) -> None:
         self._open ^= {key}
