@@ -11,5 +11,10 @@ _COMPILE_S = {planar: 2.3, cone: 7.3, variation: 7.0, tracking: 8.0}
 
 def compile_s(plan: Plan) -> float:
     """The time that is still to be spent, which is none once the kernels are in the cache."""
-    needs = {planar: True, cone: not plan.is_planar, variation: plan.epochs > 0, tracking: plan.scatter_s > 0}
+    needs = {
+        planar: plan.is_planar or plan.checks_s > 0,
+        cone: not plan.is_planar,
+        variation: plan.is_statistical,
+        tracking: plan.scatter_s > 0,
+    }
     return sum(_COMPILE_S[module] for module, is_needed in needs.items() if is_needed and not is_compiled(module))

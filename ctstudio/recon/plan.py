@@ -24,6 +24,7 @@ class Plan:
     scatter_s: float = 0.0  # for photon transport, if there is scatter and it was not computed before
     bounding_s: float = 0.0  # for the uncertainty
     is_planar: bool = True
+    is_statistical: bool = False
     energies_kev: tuple[float, ...] = ()
     energy_shares: tuple[float, ...] = ()
 

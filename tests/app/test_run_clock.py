@@ -85,7 +85,7 @@ def test_a_first_run_is_told_of_compiling(planned, monkeypatch):
     assert "Compiling" not in descriptions.describe_plan(planned, 2)
     monkeypatch.setattr(first_run, "is_compiled", lambda _: False)
     assert "Compiling takes about" in descriptions.describe_plan(planned, 2)
-    assert first_run.compile_s(replace(planned, epochs=0, scatter_s=0)) < first_run.compile_s(planned) / 2
+    assert first_run.compile_s(replace(planned, is_statistical=False, scatter_s=0)) < first_run.compile_s(planned) / 2
 
 
 def test_the_probe_stands_for_the_computers_speed_until_a_run_is_timed(monkeypatch):

@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -79,6 +80,18 @@ def test_an_answer_keeps_the_users_own_rows_and_drops_knees_that_were_for_other_
         recipe = object_materials.with_answer(recipe, answer)
         assert object_materials.given_answer(recipe) == answer and recipe.make_settings().knees is None
         assert [row for row in recipe.materials if not row.is_fitted] == [own]
+
+
+@pytest.mark.parametrize(
+    ("material", "is_asked", "extra"), [("Water", False, []), ("PMMA", True, []), ("Teflon", True, ["Teflon"])]
+)
+def test_a_calibration_on_another_material_than_water_raises_the_question(session, material, is_asked, extra):
+    beam = replace(session.recipe.beam, source="table", table_calibration=SimpleNamespace(material=material))
+    recipe = session.recipe.with_active(beam=beam)
+    assert (material in object_materials.doubt_from_calibration(recipe)) == is_asked
+    assert object_materials.offered_answers(recipe) == [*object_materials.USUAL_ANSWERS, *extra]
+    for answer in ("Tissues", material):
+        assert not object_materials.doubt_from_calibration(object_materials.with_answer(recipe, answer))
 
 
 def test_a_coarser_grid_is_several_times_as_cheap_until_it_is_reset(session):

@@ -16,7 +16,7 @@ from ctstudio.core.scan import Scan
 from ctstudio.preprocess.redundancy import RedundancyWeights
 from ctstudio.recon.iterative.levels import FEWEST_ROWS, WIDEST_BIN
 
-Scans = Mapping[Source, LoadedScan]
+OpenScans = Mapping[Source, LoadedScan]
 CLEARLY_COARSER = 1.4  # a voxel's width, over that on the scan's own grid
 FEWEST_COLUMNS, FEWEST_BINS_IN_OVERLAP = 48, 4
 QUICK_VOXELS_ACROSS = 48, 128  # the fewest and the most
@@ -25,7 +25,7 @@ QUICK_LOOK = "This is a quick look, not for measuring."
 _BINNINGS = ("column_binning", "row_binning")
 
 
-def with_grid(recipe: Recipe, typed: Mapping[str, str], scans: Scans) -> Recipe:
+def with_grid(recipe: Recipe, typed: Mapping[str, str], scans: OpenScans) -> Recipe:
     """Set the typed grid. The binning and the oversampling follow it, unless the user has set them."""
     edited = replace(recipe, grid={name: text for name, text in typed.items() if text.strip()})
     plain = _unmatched(recipe)
@@ -34,7 +34,7 @@ def with_grid(recipe: Recipe, typed: Mapping[str, str], scans: Scans) -> Recipe:
     return _matched(replace(plain, grid=edited.grid), scans)
 
 
-def describe_matching(recipe: Recipe, scans: Scans) -> str:
+def describe_matching(recipe: Recipe, scans: OpenScans) -> str:
     """What was set to suit a coarser grid, in a sentence; or nothing."""
     if recipe == (plain := _unmatched(recipe)) or recipe != _matched(plain, scans):
         return ""
@@ -43,7 +43,7 @@ def describe_matching(recipe: Recipe, scans: Scans) -> str:
     return f"To make this coarser grid quick, {binned}the oversampling is 1. Edges are then less exact."
 
 
-def quick_look(recipe: Recipe, scans: Scans) -> tuple[Recipe, str]:
+def quick_look(recipe: Recipe, scans: OpenScans) -> tuple[Recipe, str]:
     """A recipe that runs several times as fast, and a warning that says what it gives up.
 
     Raises `InputError` if the grid or a scan's edits are not valid.
@@ -67,7 +67,7 @@ def quick_look(recipe: Recipe, scans: Scans) -> tuple[Recipe, str]:
     return quick, f"{QUICK_LOOK} It has {', '.join(lost)}. Its edges, noise and verdict can differ from a full run's."
 
 
-def _whole(channel: ScanInputs, scans: Scans) -> Scan:
+def _whole(channel: ScanInputs, scans: OpenScans) -> Scan:
     if channel.source not in scans:
         raise InputError(f"'{channel.source.name}' is not open", field="scan")
     return scans[channel.source].scan
@@ -123,7 +123,7 @@ def _unmatched(recipe: Recipe) -> Recipe:
     return replace(recipe, channels=tuple(channels)).with_texts("settings", oversample="")
 
 
-def _matched(plain: Recipe, scans: Scans) -> Recipe:
+def _matched(plain: Recipe, scans: OpenScans) -> Recipe:
     """`plain` has no binning and no oversampling. It stays as it is unless its grid is valid, and clearly coarser."""
     with suppress(InputError):
         first = plain.as_run().channel

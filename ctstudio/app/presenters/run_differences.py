@@ -35,7 +35,7 @@ from ctstudio.recon.settings import DEFAULT_QUANTITY
 Facts = dict[str, str]
 NOTHING, AS_STATED = "–", "as stated"
 MOST_LISTED_MATERIALS = 6
-OBJECT_LEVEL = 0.25  # of the mean of what is not vacuum; lung is less dense, but would swamp no figure
+OBJECT_LEVEL = 0.25  # of the object's usual value above vacuum; what is fainter in both volumes is taken for air
 LEAST_REACH = 1e-6
 
 

@@ -22,7 +22,7 @@ from ctstudio.gui.worker import Latest
 TOO_FEW = "Two runs can be compared here, once both have ended."
 
 
-class Comparison(QWidget):
+class RunComparison(QWidget):
     """The chosen run against another, which is at first the one before it."""
 
     def __init__(self, page: Page) -> None:

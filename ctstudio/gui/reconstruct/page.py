@@ -15,7 +15,7 @@ from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.exports import export_button, export_data
 from ctstudio.gui.materials.question import answer_buttons, other_button
 from ctstudio.gui.page import Page
-from ctstudio.gui.reconstruct.comparison import Comparison
+from ctstudio.gui.reconstruct.comparison import RunComparison
 from ctstudio.gui.reconstruct.kept_estimates import keep_estimates
 from ctstudio.gui.reconstruct.plots import RunPlots
 from ctstudio.gui.reconstruct.residual_view import ResidualView
@@ -109,8 +109,8 @@ class ReconstructPage(Page):
         return view
 
     @cached_property
-    def comparison(self) -> Comparison:
-        view = Comparison(self)
+    def comparison(self) -> RunComparison:
+        view = RunComparison(self)
         self._add_view(view, view.first, view.second, view.exporter, view.table, view.image.pane, view.image.slider)
         return view
 
@@ -156,13 +156,20 @@ class ReconstructPage(Page):
             case "Compare":
                 self.comparison.show_runs(self.runs, run)
                 return self.comparison
-        shown = run or self.session.document.shown(self.studio.chosen_key)
-        volume, pane = shown.volume if shown else None, self.image.pane
-        pane.empty_text = "Press Reconstruct, or Quick look." if run is None else f"{run.state}{'…' * bool(run.job)}"
-        name = f"{shown.name}{', failed and unfinished' * bool(run and run.failure)}" if shown else ""
+        self._show_image(run)
+        return self.image
+
+    def _show_image(self, run: Run | None) -> None:
+        """With no run chosen, it is the truth or the imported volume that is, as in View and for an export."""
+        shown, pane = run or self.session.document.shown(self.studio.chosen_key), self.image.pane
+        volume, name = (shown.volume, shown.name) if shown else (None, "")
+        if run is None:
+            pane.empty_text = "Press Reconstruct, or Quick look."
+        else:
+            pane.empty_text = f"{run.state}…" if run.job else run.state
+            name = f"{name}, failed and unfinished" if run.failure else name
         pane.footnote = with_materials(name, *filter(None, [volume]))
         self.image.show_volume(volume)
-        return self.image
 
     def _show_rows(self, run: Run | None) -> None:
         recipe = self.recipe

@@ -31,7 +31,7 @@ class RunPlots(QStackedWidget):
     def __init__(self, sweep_controls: QWidget) -> None:
         super().__init__()
         self.plots = {
-            name: Plot("Epoch", title, log_y=True, legend="right" * (name == "nll"))
+            name: Plot("Epoch", title, log_y=True, legend="right" if name == "nll" else "")
             for name, (title, _) in _FIGURES.items()
         }
         for name, plot in self.plots.items():

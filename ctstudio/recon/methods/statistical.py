@@ -186,6 +186,7 @@ class Statistical(Settings):
             memory=self._memory(setup, objective),
             setup_s=setup_s,
             epoch_s=epoch_s,
+            is_statistical=True,
             epochs=self.epochs or usual_epochs(setup, level, SOLVERS[self.solver]),
         )
         spectral = objective.model.channels[0].spectral
