@@ -27,6 +27,7 @@ from ctstudio.calibration.panel import panel_finding
 from ctstudio.calibration.pixels import measure_pixels
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.file_names import name_without_folders
+from ctstudio.core.beam import ANODES, USUAL_ANODE, Beam, Tube
 from ctstudio.core.corrections import SPECTRUM_PART, Calibration
 from ctstudio.core.scan import Scan
 from ctstudio.io.common.array_file import read_array
@@ -72,7 +73,8 @@ class Bench:
         request, conditions = self.request, dict[str, str]()
         stated = self.whole.beam if self.whole else None
         if topic in ("spectrum", "water-curve"):
-            conditions["Stated beam"] = describe_beam(stated or self.known.beam)
+            conditions["Stated beam"] = describe_beam(nominal := stated or self.known.beam)
+            conditions["Anode"] = "" if request.anode else _default_anode(nominal)
         elif topic == "bone" or source in (KNOWN_OBJECT, PHANTOM, REGIONS):
             conditions["Beam"] = describe_beam(self.known.beam or stated)
         if source not in WITHOUT_A_SCAN:
@@ -126,6 +128,13 @@ class Bench:
         if not self.request.materials:
             raise InputError("is needed: say what the object is made of", field="material")
         return self.request.materials
+
+
+def _default_anode(nominal: Beam | None) -> str:
+    """That of the tube which a fit starts from. A table has none."""
+    if nominal is None:
+        return ANODES[USUAL_ANODE]
+    return ANODES[nominal.source.anode] if isinstance(nominal.source, Tube) else ""
 
 
 def _scatter(bench: Bench) -> Finding:

@@ -10,6 +10,7 @@ from ctstudio.calibration.finding import Watcher, unwatched
 from ctstudio.calibration.spectrum_fit import SpectrumFit, TransmissionCurve, fit_spectrum
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.errors import InputError
+from ctstudio.common.file_names import name_without_folders
 from ctstudio.core.beam import (
     SAME_VOLTAGE_KV,
     USUAL_ANODE,
@@ -156,7 +157,7 @@ def _record(
     name: str, curve: TransmissionCurve, fit: SpectrumFit, is_voltage_given: bool, forward_scatter: float
 ) -> CalibrationRecord:
     return CalibrationRecord(
-        scan_name=name,
+        scan_name=name_without_folders(name),
         material=" and ".join(one.name for one in curve.materials),
         density_g_cm3=curve.materials[0].density_g_cm3,
         voltage="given" if is_voltage_given else "estimated",

@@ -103,8 +103,8 @@ class PartRecord:
 
     def __post_init__(self) -> None:
         try:
-            datetime.fromisoformat(self.made)
-        except ValueError:
+            datetime.fromisoformat(self.made).timestamp()
+        except (ValueError, OverflowError, OSError):
             raise InputError(f"'{self.made}' is not a time such as 2026-03-14T09:30:00", field="made") from None
 
     @property

@@ -17,6 +17,7 @@ from ctstudio.app.storage.recovery import Label, Recovery, orphans
 from ctstudio.app.storage.session_file import load_session, save_session
 from ctstudio.core.beam import Bowtie
 from ctstudio.core.corrections import Alignment, BoneTerms, Corrections, Lag, PixelMap
+from ctstudio.recon.provenance import scan_digest
 from tests.scans import BEAM
 from tests.trusted import AXIS, CAUSE, ESTIMATES, assert_same_uncertainty, trusted_volume
 
@@ -61,6 +62,8 @@ def test_the_estimates_of_a_binned_and_cropped_run_are_kept_for_the_whole_detect
     assert profile.corrections == Corrections(alignment=AXIS, bone=bone, lag=Lag(shares=(0.02,), decays_views=(6.0,)))
     assert profile.beam.bowtie.thickness_mm[9:-1] == pytest.approx(20 + whole.geometry.column_centres_mm[0, 9:-1] / 10)
     assert with_calibration(recipe, whole, profile).scan(whole).geometry.column_offset_mm[0] == 13.5
+    assert list(profile.records) == ["spectrum", "alignment", "lag"]
+    assert profile.records["lag"].scan.digest == scan_digest(whole) and "poor fit" in profile.records["lag"].warnings[0]
     ct.save_calibration(profile, ct.scanner_file(profile.name))
     assert (profile.name, estimated_profile(result, whole).name) == ("test estimated", "test estimated 2")
 

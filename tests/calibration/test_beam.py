@@ -9,7 +9,21 @@ from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests.calibration_objects import FINE, HARD_BEAM, TANK, WATER
-from tests.scans import BEAM, BODY, FAT, LUNG, MUSCLE, SLAB, SLICE, geometry, mean_near, quietly, simulate, worst_error
+from tests.scans import (
+    BEAM,
+    BODY,
+    FAT,
+    LUNG,
+    MUSCLE,
+    SLAB,
+    SLICE,
+    fan_scan,
+    geometry,
+    mean_near,
+    quietly,
+    simulate,
+    worst_error,
+)
 
 WITH_INSERT = Phantom((*TANK.parts, Part("insert", cylinder(40, 0, 22), find_material("Teflon", 1.35), WATER)))
 
@@ -55,12 +69,13 @@ def test_the_scans_bowtie_is_kept():
     assert worst_error(reconstruct(body.with_calibration(found))) < 0.02 < worst_error(quietly(body))
 
 
-def test_an_estimated_voltage_and_a_thin_phantom_are_warned_of():
+def test_an_estimated_voltage_and_a_thin_phantom_are_warned_of(monkeypatch):
+    monkeypatch.setattr("ctstudio.calibration.beam.TRIAL_KVP", (80.0, 120.0))
     rod = simulate(geometry(**FINE), phantom=Phantom((Part("rod", cylinder(0, 0, 40), WATER),)))
     with pytest.warns(AccuracyWarning):
         found = calibrate(without_beam(rod), "water")
     with pytest.warns(AccuracyWarning) as caught:
-        reconstruct(without_beam(simulate(geometry(**FINE))).with_calibration(found))
+        reconstruct(without_beam(fan_scan()).with_calibration(found), Polyquant(epochs=1))
     said = " ".join(str(warning.message) for warning in caught)
     assert "voltage was not given" in said
     assert "thicker object" in said

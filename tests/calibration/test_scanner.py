@@ -214,7 +214,7 @@ def test_a_voltage_wrong_by_10_kv_is_mended_by_the_tank_demo():
     )
     assert mended < 0.01 < 0.02 < wrong
     with pytest.raises(InputError, match="no part of the object reads as Lung"):
-        calibrate(tank, "water", inserts=["Mineral bone", "lung"])
+        calibrate(simulate(phantom=TWO_BONES), "water", inserts=["Mineral bone", "lung"])
 
 
 def write_wedge(path, beam, steps):
@@ -290,6 +290,8 @@ def test_a_water_curve_from_pmma_and_a_and_b_from_bone_need_no_spectrum():
 
 def test_the_measured_disc_takes_the_cupping_out_of_the_one_with_holes(shared):
     disc, holes = (ctstudio.open_scan(shared / "scans" / f"measured-acrylic-{name}") for name in ("disc", "holes"))
+    disc = Binning(views=np.arange(0, 720, 3), rows=range(1), columns=range(560)).scan(disc)
+    holes = Binning(views=np.arange(0, holes.geometry.views, 2), rows=range(1), columns=range(560)).scan(holes)
     found = calibrate(disc, "PMMA", density_g_cm3=1.19, kvp=45, measure="water-curve")
     settings = ctstudio.WaterCurveSir(materials="PMMA", quantity="mass-density", oversample=1, epochs=3)
     image = quietly(holes.with_calibration(found), settings).values[0]

@@ -39,7 +39,7 @@ def test_a_table_of_materials_and_a_flag_of_another_method(scan_file, tmp_path, 
 
 
 def test_without_a_beam_it_says_so_and_a_calibration_mends_that(tmp_path, capsys):
-    for name, scan in (("tank", simulate(geometry(**FINE), phantom=TANK)), ("body", simulate(geometry(**FINE)))):
+    for name, scan in (("tank", simulate(phantom=TANK)), ("body", simulate())):
         save_scan(replace(scan, beam=None), tmp_path / name)
     output, beam = tmp_path / "v.npy", tmp_path / "beam.toml"
     assert run("reconstruct", tmp_path / "body", "-o", output) == 0

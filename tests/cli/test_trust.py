@@ -52,6 +52,10 @@ def test_the_estimates_are_printed_and_kept_for_the_next_scan(capsys):
     assert re.search(r"^Filtration +[\d.]+ ± [\d.]+ mm Al +yes", said, re.M)
     kept = ct.open_calibration("given.toml")
     assert kept.beam and kept.corrections.density_curve
+    assert (kept.records["spectrum"].figures[0].name, list(kept.records)) == (
+        "Filtration",
+        ["spectrum", "density_curve"],
+    )
     assert run(*words, "-o", "next.npy", "--as-stated") == 0
     assert np.load("next.npy") == pytest.approx(np.load("first.npy"), abs=0.5)
 

@@ -18,6 +18,8 @@ from ctstudio.gui.widgets.parts import Choice, column, label, tip
 from ctstudio.gui.worker import Latest
 from ctstudio.io.calibration_file import open_calibration
 
+NAME_CHARACTERS = 20  # that the sidebar has room for
+
 
 class _Offers(Latest[list[Offer]]):
     """The profiles, read and checked against one scan in the background."""
@@ -47,6 +49,10 @@ class ProfileChooser(QWidget):
         self.setLayout(column(self.choice, self.reason, gap=4))
         self.choice.activated.connect(self._use)
 
+    @property
+    def has_profiles(self) -> bool:
+        return bool(self._offers.value) or self._offers.is_working
+
     def refresh(self) -> None:
         """A profile that has been changed since is not shown as chosen."""
         recipe = self._studio.session.document.recipe
@@ -58,9 +64,9 @@ class ProfileChooser(QWidget):
         for at, one in enumerate(offered):
             self.choice.setItemData(at, tip(one.about), Qt.ItemDataRole.ToolTipRole)
         is_calibrated = channel.beam.calibration or channel.corrections.parts
-        unchosen = "Choose a profile" if offered or self._offers.is_working else "No profile is saved yet"
+        unchosen = "Choose a profile" if self.has_profiles else "No profile is saved yet"
         self.choice.setPlaceholderText(channel.scanner or ("Not kept as a profile" if is_calibrated else unchosen))
-        self.choice.setEnabled(bool(offered) or self._offers.is_working)
+        self.choice.setEnabled(self.has_profiles)
         self.reason.setText(self._refused.about if self._refused and self._refused in offered else "")
         self.reason.setVisible(bool(self.reason.text()))
 
@@ -124,8 +130,17 @@ class ProfileButton(QPushButton):
         self.setEnabled(not self._studio.is_locked)
         names = [one.name for one in self._suiting]
         self.setAccessibleName(f"Use the profile {' or '.join(names)}")
-        self.setText("" if not self._shows_text else " Use the saved profile" if len(names) == 1 else " Use a profile…")
+        self.setText(self._words(names) if self._shows_text and names else "")
         self.setToolTip("".join(tip(f"Use '{one.name}' for this scan: {one.about}") for one in self._suiting))
+
+    def _words(self, names: list[str]) -> str:
+        if len(names) > 1:
+            return f"Use one of {len(names)} profiles…"
+        metrics = self.fontMetrics()
+        name = metrics.elidedText(
+            names[0], Qt.TextElideMode.ElideRight, NAME_CHARACTERS * metrics.horizontalAdvance("n")
+        )
+        return f"Use the profile\n{name.replace('&', '&&')}"
 
     def _use(self) -> None:
         self.listing.clear()

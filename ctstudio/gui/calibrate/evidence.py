@@ -27,7 +27,7 @@ class Evidence:
         self.shown.buttons[RECORD].setToolTip(
             tip("When it was measured, on which scan, with which inputs, and how well")
         )
-        self.record = CellTable((Column("Entry", 30), Column("Value")))
+        self.record = CellTable((Column("Entry", 38), Column("Value")))
         self.record.setTextElideMode(Qt.TextElideMode.ElideRight)
         self.plots = [
             Plot("", "", legend=side, empty=empty) for side, empty in zip(("left", "", "left"), _EMPTY, strict=True)

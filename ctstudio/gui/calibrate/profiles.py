@@ -52,7 +52,7 @@ class Profiles:
     def refresh(self, known: Calibration) -> None:
         has_scan = self._page.session.loaded is not None
         self.chooser.refresh()
-        self.chooser.setVisible(bool(known.name or not known.parts or self.chooser.choice.isEnabled()))
+        self.chooser.setVisible(bool(known.name or not known.parts or self.chooser.has_profiles))
         self.form.show_texts(self._page.session.document.texts(PROFILE_FORM), {"scanner": proposed_name(known)})
         is_kept = bool(known.name) and known.name in scanner_names()
         self._keeping.setVisible(bool(known.parts) and not is_kept)
