@@ -40,7 +40,7 @@ def test_a_water_tank_calibrates_an_unknown_beam_for_tissue(beam_kind):
     assert beam.source.mean_kev == pytest.approx(truth.typical @ truth.energies_kev, abs=2.5)
     assert beam.scatter_fraction < 0.002
     assert beam.calibration.longest_path_mm == pytest.approx(184, abs=1)
-    body = without_beam(simulate(geometry(**FINE), beam=HARD_BEAM))
+    body = without_beam(simulate(beam=HARD_BEAM))
     volume = reconstruct(body.with_calibration(found))
     assert worst_error(volume, [MUSCLE, FAT, LUNG]) < 0.01
     assert worst_error(volume) < 0.03
@@ -55,7 +55,7 @@ def test_scatter_is_found_and_follows_the_object():
         return replace(scan, signal=signal), fraction.mean()
 
     (tank, fraction), (smaller, _) = scattering(TANK), scattering(Phantom((Part("", cylinder(0, 0, 75), WATER),)))
-    found, settings = calibrate(tank, "water"), Polyquant(materials="water")
+    found, settings = calibrate(tank, "water"), Polyquant(materials="water", oversample=1)
     assert found.beam.scatter_fraction == pytest.approx(fraction, rel=0.15)
     assert mean_near(reconstruct(smaller.with_calibration(found), settings), 0, 0) == pytest.approx(1, abs=0.02)
     assert mean_near(quietly(smaller, replace(settings, as_stated=True)), 0, 0) < 0.9

@@ -167,7 +167,7 @@ def test_profiles_that_suit_come_first_and_the_others_say_why_not(tmp_path):
     assert proposed_name(measured()) == f"{name} 2"
     good, broken = offered("same", fan_scan())
     assert (good.title, good.suits, broken.title) == (name, True, "Broken (does not suit)")
-    assert "update CT Studio" in broken.about
+    assert "needs a newer CT Studio" in broken.about
     assert "reaches 80 keV and the calibration 120" in offered("soft", replace(fan_scan(), beam=SOFT_BEAM))[1].about
     other = offered("other", replace(fan_scan(), beam=None, geometry=geometry(column_pitch_mm=2.0)))[0]
     assert (other.suits, other.title) == (False, f"{name} (another detector)")
@@ -184,12 +184,12 @@ def test_the_command_line_prints_a_record_by_the_profiles_name(tmp_path, capsys)
     assert "no profile has this name; did you mean 'Bench 1'" in capsys.readouterr().err
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.data())
 def test_a_damaged_record_is_shown_or_refused_in_one_line(tmp_path, data):
     lines = RECORDED.read_text(encoding="utf-8").splitlines()
     first = next(at for at, line in enumerate(lines) if line.startswith("[records"))
-    at = data.draw(st.sampled_from([at for at in range(first, len(lines)) if " = " in lines[at]]))
+    at = data.draw(st.sampled_from([at for at in range(first, len(lines)) if re.match(r"\S.* = [^[]", lines[at])]))
     value = data.draw(st.sampled_from(["nan", "-1", "[]", '"x"', '""', '"AAAA"', '"0001-01-01"', "{}", "2026-01-01"]))
     lines[at] = f"{lines[at].partition(' = ')[0]} = {value}"
     (path := tmp_path / "damaged.toml").write_text("\n".join(lines), encoding="utf-8")

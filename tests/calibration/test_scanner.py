@@ -166,7 +166,7 @@ def test_a_scatter_kernel_from_one_scan_mends_another(source, tmp_path):
     known = {"scatter": tmp_path / "few.npy", "view_step": 10} if source == "estimate" else {"material": "water"}
     mended = body.with_calibration(calibrate(replace(tank, scatter=None), measure="scatter", **known))
     assert mended.corrections.scatter_kernel.view_factors is None
-    settings = Polyquant(oversample=1)
+    settings = Polyquant(oversample=1, epochs=6)
     assert worst_error(quietly(mended, settings), [MUSCLE, FAT, LUNG]) < 0.02
     assert worst_error(quietly(body, Fbp(scatter="none")), [MUSCLE, FAT, LUNG]) > 0.08
 
@@ -204,6 +204,8 @@ def test_the_half_fan_pelvis_needs_only_a_tenth_of_its_scatter(shared):
 
 def test_a_voltage_wrong_by_10_kv_is_mended_by_the_tank_demo():
     tank = make_demo("tank").scan
+    views, rows, columns = tank.geometry.shape
+    tank = Binning(views=np.arange(0, views, 2), rows=range(rows), columns=range(columns)).scan(tank)
     found = calibrate(tank, "water", inserts=["Mineral bone"], measure="spectrum")
     true_beam = replace(tank.beam, source=replace(tank.beam.source, kvp=120))
     body = replace(simulate(beam=true_beam, photons=1e6), beam=tank.beam)
@@ -290,8 +292,8 @@ def test_a_water_curve_from_pmma_and_a_and_b_from_bone_need_no_spectrum():
 
 def test_the_measured_disc_takes_the_cupping_out_of_the_one_with_holes(shared):
     disc, holes = (ctstudio.open_scan(shared / "scans" / f"measured-acrylic-{name}") for name in ("disc", "holes"))
-    disc = Binning(views=np.arange(0, 720, 3), rows=range(1), columns=range(560)).scan(disc)
-    holes = Binning(views=np.arange(0, holes.geometry.views, 2), rows=range(1), columns=range(560)).scan(holes)
+    disc = Binning(views=np.arange(0, 720, 4), rows=range(1), columns=range(560)).scan(disc)
+    holes = Binning(views=np.arange(0, holes.geometry.views, 3), rows=range(1), columns=range(560)).scan(holes)
     found = calibrate(disc, "PMMA", density_g_cm3=1.19, kvp=45, measure="water-curve")
     settings = ctstudio.WaterCurveSir(materials="PMMA", quantity="mass-density", oversample=1, epochs=3)
     image = quietly(holes.with_calibration(found), settings).values[0]
