@@ -12,6 +12,7 @@ from ctstudio.app.presenters.calibration_record import (
     record_of_topic,
     result_facts,
 )
+from ctstudio.app.presenters.calibration_view import check_order
 from ctstudio.app.presenters.descriptions import counted, describe_parts
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Calibration
@@ -27,6 +28,11 @@ class CalibrationReport(Report):
 
     overview: Listing
     lead: str
+    cautions: Sequence[str]  # about the parts together
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.cautions, *super().warnings)
 
     @property
     def headline(self) -> str:
@@ -51,6 +57,7 @@ def calibration_report(calibration: Calibration, scans: Sequence[InputRecord] = 
         scans=scans,
         overview=Listing(("Part", "Result", "Measured"), rows),
         lead=_lead(calibration),
+        cautions=check_order(calibration),
     )
 
 

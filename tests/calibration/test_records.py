@@ -112,6 +112,12 @@ def test_the_form_shows_the_recorded_inputs_until_it_is_typed_in(loaded):
     document = replace(document, forms=answers.with_text("kvp", "").with_text("material", "PMMA").in_forms(document))
     request = typed_request("spectrum", Answers.of(document, loaded.scan), document, loaded.scan)
     assert request.texts("spectrum", KNOWN_OBJECT) == {"material": "PMMA", "density": "1.19"}
+    unknown = replace(loaded, scan=replace(loaded.scan, beam=None))
+    with pytest.raises(ct.InputError, match="its bowtie is for 4 columns, and this detector has 112"):
+        calibrated(unknown, old := ct.open_calibration(OLD))
+    recipe = calibrated(unknown, replace(old, beam=replace(old.beam, bowtie=None)))
+    texts = Answers.of(Document(recipe=recipe), unknown.scan).texts
+    assert (texts["material"], texts["density"], texts["kvp"]) == ("PMMA", "1.19", "40")
 
 
 @pytest.mark.parametrize(
@@ -152,7 +158,7 @@ def test_common_parts_come_first_and_one_that_is_out_of_date_is_warned_of():
     assert listed_topics(sample, "lag", shows_all=False) == ["spectrum", "axis", "pixels", "lag", "bone"]
     assert not check_order(sample)
     later = replace(sample.records["spectrum"], made="2099-01-01T00:00:00+00:00")
-    (warning,) = check_order(replace(sample, records=sample.records | {"spectrum": later}))
+    (warning,) = ct.calibration_report(replace(sample, records=sample.records | {"spectrum": later})).warnings
     assert warning.endswith("out of date now: Beam hardening in bone.")
 
 

@@ -204,8 +204,6 @@ def test_the_half_fan_pelvis_needs_only_a_tenth_of_its_scatter(shared):
 
 def test_a_voltage_wrong_by_10_kv_is_mended_by_the_tank_demo():
     tank = make_demo("tank").scan
-    views, rows, columns = tank.geometry.shape
-    tank = Binning(views=np.arange(0, views, 2), rows=range(rows), columns=range(columns)).scan(tank)
     found = calibrate(tank, "water", inserts=["Mineral bone"], measure="spectrum")
     true_beam = replace(tank.beam, source=replace(tank.beam.source, kvp=120))
     body = replace(simulate(beam=true_beam, photons=1e6), beam=tank.beam)

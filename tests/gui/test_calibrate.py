@@ -8,6 +8,7 @@ from PyQt6.QtCore import QPoint
 
 import ctstudio
 from ctstudio.app import calibrating
+from ctstudio.app.presenters.goals import CALIBRATE
 from ctstudio.io.scan_file import save_scan
 from tests.calibration_objects import SOFT_BEAM, TANK, TWO_BONES, dark_band, misstated
 from tests.scans import SAMPLES, mean_near, quietly, simulate, worst_error
@@ -24,8 +25,11 @@ def measure(user, topic):
 def test_a_scanner_is_calibrated_kept_with_its_record_and_used_on_another_scan(user, tmp_path):
     for name, scan in (("tank", simulate(phantom=TANK)), ("body", simulate())):
         save_scan(misstated(replace(scan, name=name, beam=None), 2.5), tmp_path / name)
-    user.open(tmp_path / "tank" / "scan.toml")
-    assert not user.window.sidebar.profile.isVisible()
+    user.names_file(tmp_path / "tank" / "scan.toml")
+    user.click(user.window.start.goals[CALIBRATE].file)
+    user.wait()
+    assert user.window.pages["Calibrate"].isVisible() and not user.window.sidebar.profile.isVisible()
+    assert user.tones()[:4] == ["good", "warning", "faint", "faint"]
     user.click(user.step("Spectrum").calibrate)
     page = user.window.pages["Calibrate"]
     user.type(page.form, "material", "wader")

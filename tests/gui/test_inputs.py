@@ -63,8 +63,8 @@ def test_projections_are_shown_and_counted_and_a_view_is_dropped(user, tmp_path)
     assert user.studio.review.scan.signal.shape == (69, 16, 56)
 
 
-def test_a_grid_is_declared_by_its_ratio_and_hardens_the_detected_spectrum(at_work):
-    user, page = at_work, at_work.step("Spectrum")
+def declare_a_grid(user, page):
+    """It is declared by its ratio, and hardens the detected spectrum."""
     form, before = page.anti_scatter_grid, page.view.detected
     assert not form.editors["strip_mm"].isVisible()
     user.type(form, "grid_ratio", "12")
@@ -78,7 +78,7 @@ def test_a_grid_is_declared_by_its_ratio_and_hardens_the_detected_spectrum(at_wo
     assert after.typical @ after.energies_kev > before.typical @ before.energies_kev + 0.5
 
 
-def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
+def test_the_spectrum_follows_filters_bowtie_table_and_grid(at_work, tmp_path):
     user, page = at_work, at_work.step("Spectrum")
     first = page.view.centre
     assert "solver's" in page.plot.series[-1].name
@@ -89,6 +89,13 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     user.click(page.filtration.buttons["Filters as listed"])
     user.wait()
     assert page.view.centre.half_value_layer_mm == first.half_value_layer_mm
+    user.type(page.tube, "half_value_layer_mm", "2")
+    user.wait()
+    assert "2 mm cannot be reached" in page.tube.reasons["half_value_layer_mm"].text()
+    user.type(page.tube, "half_value_layer_mm", "7.1")
+    user.wait()
+    assert "7.10 mm Al" in page.figures.text() and "of aluminium is added" in page.matched.text()
+    user.keys("Ctrl+Z", "Ctrl+Z")
     user.click(page.filters.add)
     user.keys("Ctrl+A")
     user.write("Coper")
@@ -125,6 +132,8 @@ def test_the_spectrum_follows_filters_bowtie_and_table(at_work, tmp_path):
     assert page.view.source.mean_kev == pytest.approx((50 * 0.5 + 70 * 1.5) / 2)
     user.click(page.reset)
     assert not user.session.is_modified
+    user.wait()
+    declare_a_grid(user, page)
 
 
 def test_materials_are_typed_pasted_added_and_exported(user, scan_file, tmp_path):

@@ -38,6 +38,9 @@ def with_parts(recipe: Recipe, whole: Scan, newer: Calibration) -> Recipe:
         if whole.beam:
             whole.beam.require_same_protocol(beam)
         if beam.bowtie and "bowtie" not in draft.fields:
+            if (count := beam.bowtie.thickness_mm.size) != whole.geometry.columns:
+                cause = f"its bowtie is for {count} columns, and this detector has {whole.geometry.columns}"
+                raise InputError(cause, field="calibration")
             draft = draft.with_fields(bowtie=beam.bowtie.material).with_bowtie_profile(
                 beam.bowtie.thickness_mm, whole.geometry.columns
             )

@@ -54,6 +54,7 @@ class Evidence:
         """The charts are the data, the residuals and one more; any may be missing."""
         self.summary.setText(view.summary)
         self.origin.setText(view.origin)
+        self.origin.setVisible(bool(view.origin))
         self._summary_card.setVisible(bool(view.summary))
         charts = [*view.charts, None, None, None][:3]
         for at, (chart, usual) in enumerate(zip(charts, ("Data and fit", "Residuals", ""), strict=True)):
