@@ -38,7 +38,12 @@ class Renderer:
     def render(self, volume: Volume, shot: RenderRequest) -> NDArray[np.uint8]:
         """Draw a volume, and return ``[row, column, RGB]``, top row first."""
         try:
-            self._pipe.send((None if volume is self._volume else _coarsened(volume), shot))
+            if volume is self._volume:
+                self._pipe.send((None, shot))
+            else:
+                values, grid = _coarsened(volume)
+                self._pipe.send((grid, shot))
+                self._pipe.send_bytes(values.data.cast("B"))  # pickling would hold up the window's thread
             self._volume = volume
             if self._pipe.poll(PATIENCE_S):
                 return self._pipe.recv()
@@ -71,8 +76,8 @@ def _serve(pipe: Connection) -> None:
     scene = VtkScene()
     with suppress(EOFError, OSError, KeyboardInterrupt):  # the parent has gone
         while scene.has_opengl:
-            voxels, shot = pipe.recv()
-            if voxels:
-                scene.load(*voxels)
+            grid, shot = pipe.recv()
+            if grid:
+                scene.load(np.frombuffer(pipe.recv_bytes(), np.float32).reshape(grid.shape), grid)
             pipe.send(scene.draw(shot))
     scene.close()
