@@ -8,6 +8,8 @@ import os
 import sys
 import threading
 from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
@@ -19,11 +21,12 @@ from ctstudio.app.storage.preferences import home_folder
 from ctstudio.common.errors import InputError
 from ctstudio.gui.studio import LOG_NAME, Studio
 from ctstudio.gui.window import MainWindow
+from ctstudio.gui.worker import Worker
 from ctstudio.physics.bundled import RESOURCES
 
 ICON = RESOURCES / "icons" / "ctstudio.svg"
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
-COLLECT_MS = 500
+COLLECT_MS, PRELOAD_AFTER_MS = 500, 200
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
 WIDEST_CHARACTERS, SMALLEST_FONT_PT = 145, 8.0
 LARGEST_LOG_BYTES = 1 << 20
@@ -68,7 +71,13 @@ def start_window() -> MainWindow:
     sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
     _collect_garbage_here(window.studio)
     window.show()
+    QTimer.singleShot(PRELOAD_AFTER_MS, partial(_preload, Worker(window)))
     return window
+
+
+def _preload(worker: Worker) -> None:
+    """The first picture of a volume needs this module. Loading it would stall the window, or slow its start."""
+    worker.submit(partial(import_module, "scipy.ndimage"), lambda _: None, lambda _: None)
 
 
 def _fit_font_to_screen() -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
 
@@ -20,6 +20,8 @@ from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
 from ctstudio.gui.widgets.window_fields import WindowFields, keep_window
+
+PAIRS_A_TURN = 3
 
 
 class Gallery(QWidget):
@@ -38,7 +40,9 @@ class Gallery(QWidget):
         self._reference: Volume | None = None
         self._presets: tuple[object, list[Levels]] = None, []  # with what they were worked out for
         self._drawn: object = None
-        self._arranged = 0, 0
+        self._arranged, self._timer = (0, 0, 0), QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._add_panes)
         self._grid.setSpacing(2)
         self.screen_area = holder(row(self._grid, column(*self._bars, gap=2), grow=self._grid, gap=2))
         self.setLayout(column(self.screen_area, self.slider, grow=self.screen_area, gap=3))
@@ -53,8 +57,14 @@ class Gallery(QWidget):
             self.slider.setValue(reference.grid.shape[0] // 2)
             self.slider.blockSignals(False)
         self.slider.setVisible(self.slider.maximum() > 0)
-        while len(self.panes) < len(volumes):
+        self._add_panes()
+
+    def _add_panes(self) -> None:
+        """A few in each turn of the event loop, which many at once would stall."""
+        for _ in range(min(len(self._volumes) - len(self.panes), PAIRS_A_TURN)):
             self.panes.append((self._new_pane(0), self._new_pane(1)))
+        if len(self.panes) < len(self._volumes):
+            self._timer.start(0)
         self._arrange()
         self.draw()
 
@@ -74,9 +84,9 @@ class Gallery(QWidget):
             range(1, count + 1),
             key=lambda trial: min(room[0] / trial / width_mm, room[1] / 2 / math.ceil(count / trial) / height_mm),
         )
-        if (count, columns) == self._arranged:
+        if (count, columns, len(self.panes)) == self._arranged:
             return
-        self._arranged = count, columns
+        self._arranged = count, columns, len(self.panes)
         for at, pair in enumerate(self.panes):
             for kind, pane in enumerate(pair):
                 self._grid.removeWidget(pane)
@@ -118,7 +128,7 @@ class Gallery(QWidget):
             return
         index, levels, titles = self.slider.value(), self._levels(reference), self._titles()
         self.windows.show_window(titles[0], levels[0])
-        if self._drawn == (wanted := (self._volumes, reference, index, levels)):
+        if self._drawn == (wanted := (self._volumes, reference, index, levels, len(self.panes))):
             return
         self._drawn = wanted
         for volume, (own, difference) in zip(self._volumes, self.panes, strict=False):
