@@ -34,8 +34,10 @@ _MOUSE_AND_KEYS = {
     "Drag": "window and level; on a region, move or resize it; in 3D, turn",
     "Click, or Shift+move": "place the crosshair",
     "Double-click": "maximise a view, and back; on a plot, show everything",
+    "C, E, R, P, O, S, Y, T": "in View, draw a region; each tool's tooltip names its key",
+    "M, A, L; Esc": "in View, measure a length or an angle, or draw the profile; put the tool away",
     "Ctrl+D": "copy the chosen region",
-    "Delete": "remove the chosen region, rows or result",
+    "Delete": "remove the chosen region, ruler, rows or result",
 }
 
 

@@ -38,6 +38,7 @@ from ctstudio.recon.settings import Settings
 USUAL = ("polyquant", "fbp", "pwls", "water-curve-sir")
 USUAL_DUAL = ("dira", "projection-decomposition", "image-decomposition")
 MOST_WARNINGS = 3
+LEAST_ROWS = 3  # of the table of errors that stay in view
 HINT = "Wheel: step · Ctrl+wheel: zoom · Drag: window"
 
 
@@ -108,6 +109,7 @@ class MethodsPage(Page):
         self.gallery.draw()
         self._inputs, report = inputs, self.comparison.report
         show_listing(self.figures, report.sections[0].listings[0] if report else Listing((), ()))
+        self.figures.keep_room_for(min(len(shown), LEAST_ROWS))
         self._about.setText(report.sections[0].about if report else "")
         self._about.setToolTip(self._about.text())
         self.report.setEnabled(report is not None)

@@ -38,6 +38,7 @@ class CompareTab(Tab):
         body = splitter(self.studio.preferences, "qa.compare", (card("", self.volumes), 20), (self.section.widget, 80))
         bar = row(self.figures, label("  in"), self.regions, label("against"), self.references, STRETCH)
         self.setLayout(column(bar, body, grow=body))
+        self.volumes.setAccessibleName("The volumes to compare")
         self.volumes.ticked.connect(self._tick)
         self.regions.activated.connect(self.changed)
         self.references.activated.connect(self.changed)

@@ -1,6 +1,9 @@
 """The QA step: which volume, which question, and the report."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import cached_property
+from typing import TypeVar
 
 from PyQt6.QtWidgets import QStackedWidget
 
@@ -14,6 +17,8 @@ from ctstudio.gui.qa.tab import Tab
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, Choice, Segments, button, column, holder, label, notice, row
 
+AnyTab = TypeVar("AnyTab", bound=Tab)
+
 
 class QaPage(Page):
     """The QA step."""
@@ -22,18 +27,17 @@ class QaPage(Page):
 
     def __init__(self, studio: Studio, files: Files) -> None:
         super().__init__(studio, files)
-        self.phantom, self.compare, self.path = PhantomTab(self), CompareTab(self), PathTab(self)
-        self._tabs: dict[str, Tab] = {"Phantom": self.phantom, "Compare": self.compare, "Path length": self.path}
-        self.questions, self.volumes = (
-            Segments(list(self._tabs), lambda _: self.follow()),
-            Choice((), "The volume to check", 16),
-        )
+        self._tabs: dict[str, Callable[[], Tab]] = {
+            "Phantom": lambda: self.phantom,
+            "Compare": lambda: self.compare,
+            "Path length": lambda: self.path,
+        }
+        self.questions = Segments(list(self._tabs), lambda _: self.follow())
+        self.volumes = Choice(tooltip="The volume to check", characters=16)
         self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
         self.tab_bar = self.questions
         self._whole, self._stack = QStackedWidget(), QStackedWidget()
-        for tab in self._tabs.values():
-            self._stack.addWidget(tab)
-            tab.changed.connect(self.follow)
+        self.phantom = self._added(PhantomTab(self))
         self.volumes.activated.connect(lambda: studio.choose(self.volumes.currentData()))
         bar = row(self.questions, label("  Volume"), self.volumes, files.import_button(), STRETCH, self.report)
         self._whole.addWidget(
@@ -45,8 +49,17 @@ class QaPage(Page):
         self._whole.addWidget(holder(column(bar, self._stack, grow=self._stack)))
         self.lay_out(self._whole)
 
+    @cached_property
+    def compare(self) -> CompareTab:
+        """Made on demand, as is `path`, since making all the tabs at once would stall the window."""
+        return self._added(CompareTab(self))
+
+    @cached_property
+    def path(self) -> PathTab:
+        return self._added(PathTab(self))
+
     def refresh(self) -> None:
-        document, tab = self.session.document, self._tabs[self.questions.current]
+        document, tab = self.session.document, self._tabs[self.questions.current]()
         shown = document.shown_or_latest(self.studio.chosen_key)
         self._whole.setCurrentIndex(shown is not None)
         if shown:
@@ -56,9 +69,14 @@ class QaPage(Page):
             self.report.setEnabled(tab.report is not None or tab.is_working)
         self.banner.show_messages(tab.messages if shown else [])
 
+    def _added(self, tab: AnyTab) -> AnyTab:
+        self._stack.addWidget(tab)
+        tab.changed.connect(self.follow)
+        return tab
+
     def _export(self) -> None:
         """The click may have ended an edit whose report is still being worked out."""
-        tab, shown = self._tabs[self.questions.current], self.session.document.shown_or_latest(self.studio.chosen_key)
+        tab, shown = self._tabs[self.questions.current](), self.session.document.shown_or_latest(self.studio.chosen_key)
         if shown and tab.make:
             name = f"{self.questions.current} {shown.name} {shown.volume.acquired[:10] or date.today()}"
             export_report(self.studio, self, name, tab.make)

@@ -69,6 +69,7 @@ class PathTab(Tab):
             column(row(label("Less"), self.others, STRETCH, self.convert, self.switch.button), body, grow=body)
         )
         self.others.activated.connect(self.changed)
+        self.form.finished.connect(lambda: self.session.history.end_gesture())
 
     def refresh(self, shown: Shown) -> None:
         self._shown, document, rays = shown, self.session.document, self.session.document.qa.rays

@@ -22,7 +22,7 @@ class HistogramPlot(Plot):
         self._histograms: list[tuple[str, Histogram]] = []
 
     def show_region(self, measured: RegionFigures, at: int) -> None:
-        """Volumes of another quantity than the first are left out, since they cannot share its axis."""
+        """Volumes of another quantity than the first are left out. Counts are scaled to the first one's bin width."""
         first = measured.subjects[0].shown.volume
         self._histograms = [
             (subject.shown.name, figures[at].histogram)
@@ -35,7 +35,7 @@ class HistogramPlot(Plot):
                 PlotSeries(
                     name,
                     one.edges.repeat(2),
-                    np.pad(np.repeat(one.counts, 2), 1),
+                    np.pad(np.repeat(one.counts, 2), 1) * self._histograms[0][1].width / one.width,
                     theme.series_colour(place),
                     "dashed" if place else "filled",
                     is_in_legend=len(self._histograms) > 1,

@@ -25,7 +25,7 @@ from ctstudio.gui.widgets.fold import Fold
 from ctstudio.gui.widgets.parts import Choice, ElidedLabel, card, label, tip, tool_button
 from ctstudio.gui.widgets.strict_form import StrictForm
 from ctstudio.gui.widgets.table import CellTable
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 from ctstudio.io.region_file import read_regions, save_regions
 from ctstudio.qa.regions import REGION_COLUMNS
 from ctstudio.qa.reports import region_report
@@ -39,9 +39,8 @@ class Measures(QObject):
     def __init__(self, page: Page, scene: ViewScene) -> None:
         QObject.__init__(self, page)
         self._page, self._studio, self._session, self._scene = page, page.studio, page.session, scene
-        self._worker, self.about = Worker(self), ElidedLabel("faint")
+        self._figures, self.about = Latest[RegionFigures](self, self._take), ElidedLabel("faint")
         self.subjects: tuple[Subject, ...] = ()  # the first is the volume that is looked at
-        self._asked: object = None
         self._measured: RegionFigures | None = None
         self._tabled: object = None
         self.tools = tool_buttons(page, scene, self.changed.emit)
@@ -94,9 +93,7 @@ class Measures(QObject):
         self.against.offer_or_first([("The truth" if document.truth_of(in_view[0]) else "No volume", ""), *alike])
         against = document.shown(self.against.currentData())
         self.subjects = subjects_of(document, in_view, against, takes_all=self.takes_all.isChecked())
-        if self._asked != (asked := (self.subjects, rois)):
-            self._asked = asked
-            self._worker.submit_latest(partial(measured, *asked, self._measured), self._take, self._studio.show_error)
+        self._figures.ask((self.subjects, rois), partial(measured, self.subjects, rois, self._measured))
         self._show_figures()
         if at is not None:
             self.form.show_values(region_texts(rois[at], volume), subject=at)
@@ -114,8 +111,10 @@ class Measures(QObject):
             self._scene.choose_roi(len(more := with_more(rois, [copy_of(rois[at])])) - 1)
             self._session.edit("Copy a region", rois=more)
 
-    def _take(self, figures: RegionFigures) -> None:
-        self._measured = figures
+    def _take(self) -> None:
+        if self._figures.error:
+            self._studio.show_error(self._figures.error)
+        self._measured = self._figures.value or self._measured
         self._show_figures()
 
     def _show_figures(self) -> None:
@@ -128,6 +127,7 @@ class Measures(QObject):
         kept = [row for row in self.table.chosen_rows if row < len(rows)]
         of_chosen = [row for row in (*kept, *range(len(rows))) if self._region_of(row) == chosen]
         self.table.show_rows(rows, of_chosen[:1])
+        self.table.keep_room_for(2)
         self.table.setVerticalHeaderLabels([str(self._region_of(row) + 1) for row in range(len(rows))])
         self.about.setText(figures.about)
         self.about.setToolTip(tip(figures.about))

@@ -5,7 +5,7 @@ import weakref
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeyEvent, QKeySequence, QShortcut
-from PyQt6.QtWidgets import QMenu, QStackedWidget
+from PyQt6.QtWidgets import QMenu, QStackedWidget, QWidget
 
 from ctstudio.analysis.bounds import parts_at
 from ctstudio.analysis.sampling import Point, value_at
@@ -25,6 +25,7 @@ from ctstudio.gui.view.ruler_list import RulerList
 from ctstudio.gui.view.scene import COMPARISONS, SliceLayer, ViewScene
 from ctstudio.gui.view.slices import LAYOUTS, Slices
 from ctstudio.gui.view.tools import NO_TOOL, tool_hint, tool_strip
+from ctstudio.gui.widgets.fold import unfold
 from ctstudio.gui.widgets.panel_switch import PanelSwitch
 from ctstudio.gui.widgets.parts import (
     STRETCH,
@@ -80,6 +81,7 @@ class ViewPage(Page):
             "Picture of the views…", lambda: export_picture(studio, self.slices, self.scene.layers[0].name)
         )
         self._other_key: str | None = None
+        self._side_contents: dict[QWidget, object] = {}
         self._stack, self._history = QStackedWidget(), weakref.ref(self.session.history)
         self._connect()
         self._arrange()
@@ -105,7 +107,7 @@ class ViewPage(Page):
         )
         add = tool_button("tray-arrow-down", "Import a volume", self.files.ask_to_import)
         exports = button("Export", "tray-arrow-up", "Write the volume or a picture", self.exports)
-        side = scrolling(self.rulers.card, self.profile.card, self.measures.chosen, characters=SIDE_CHARACTERS)
+        side = scrolling(self.measures.chosen, self.profile.card, self.rulers.card, characters=SIDE_CHARACTERS)
         side.setMaximumWidth(self.maximumWidth())  # it can be dragged wider
         self.side_switch = PanelSwitch(side, "right", "the rulers, the profile and the chosen region")
         self.table_switch = PanelSwitch(self.measures.regions, "bottom", "the table of regions")
@@ -227,15 +229,19 @@ class ViewPage(Page):
         if self.scene.is_dragging:
             return
         document = self.session.document
-        cards = {
-            self.rulers.card: bool(document.rulers),
-            self.profile.card: document.profile is not None,
-            self.measures.chosen: self.scene.chosen_roi is not None,
+        contents: dict[QWidget, object] = {
+            self.measures.chosen: self.scene.chosen_roi,
+            self.profile.card: document.profile,
+            self.rulers.card: document.rulers or None,
         }
-        for card, has_contents in cards.items():
-            card.setVisible(has_contents)
-        self.side_switch.offer(has_contents=any(cards.values()))
+        for card, content in contents.items():
+            card.setVisible(content is not None)
+        self.side_switch.offer(has_contents=any(content is not None for content in contents.values()))
         self.table_switch.offer(has_contents=bool(document.rois))
+        for card, content in contents.items():
+            if card.isVisible() and content != self._side_contents.get(card):
+                unfold(card)  # which scrolls to it
+        self._side_contents = contents
 
     def _read_out(self) -> None:
         """At the pointer or, while that is elsewhere, at the crosshair."""

@@ -113,9 +113,8 @@ class ViewScene:
     def follow_grid(self, old: Grid | None) -> None:
         """Keep the crosshair if the first layer's grid covers much the same place as the `old`, or else centre it."""
         grid = self.layers[0].volume.grid
-        is_kept = (
-            old and _holds(grid, self.crosshair_mm) and _holds(old, grid.centre_mm) and _holds(grid, old.centre_mm)
-        )
+        is_alike = old and _holds(old, grid.centre_mm) and _holds(grid, old.centre_mm)
+        is_kept = is_alike and _holds(grid, self.crosshair_mm)
         z_mm, y_mm, x_mm = self.crosshair_mm if is_kept else grid.centre_mm
         self.move_to((z_mm, y_mm, x_mm))
 

@@ -46,7 +46,7 @@ class ThreeDControls(QWidget):
             for place, part in enumerate((choice, slider, words)):
                 grid.addWidget(part, at, place)
             choice.setMinimumWidth(choice.minimumSizeHint().width() // 2)
-            slider.setMinimumWidth(2 * slider.minimumSizeHint().width())
+            slider.setMinimumWidth(4 * slider.minimumSizeHint().width())
             choice.activated.connect(self._follow)
             slider.sliderReleased.connect(self.changed)
         self.threshold.valueChanged.connect(self._set_percent)

@@ -152,6 +152,12 @@ class CellTable(QTableWidget):
         assert top is not None and side is not None
         return top.sizeHint().height() + row_count * side.defaultSectionSize() + 2 * self.frameWidth()
 
+    def keep_room_for(self, row_count: int) -> None:
+        """However low the window, that many rows stay in view above a scroll bar."""
+        bar = self.horizontalScrollBar()
+        assert bar is not None
+        self.setMinimumHeight(self.height_for(row_count) + bar.sizeHint().height())
+
     def edit_cell(self, row: int, at: int) -> None:
         self.setCurrentCell(row, at)
         self.setFocus()

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import cast, overload
 
 from ctstudio.common.errors import InputError, error_context, issue_warnings, require_type
@@ -50,6 +50,11 @@ Subject = Scan | Scans | Volumes
 
 
 def all_options() -> dict[str, Option]:
+    return dict(_gathered_options())
+
+
+@cache  # the window asks hundreds of times in a refresh
+def _gathered_options() -> dict[str, Option]:
     return {name: option for method in ALL_METHODS.values() for name, option in method.options().items()}
 
 
