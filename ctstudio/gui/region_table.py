@@ -71,7 +71,7 @@ def full_table(measured: RegionFigures, hidden: Collection[str]) -> tuple[list[C
                 cells.insert(NAME + 1, Cell(name, tooltip=f"{name}: {volume.label}"))
         by_subject.append(rows)
     first, *others = region_columns(*(subject.shown.volume for subject in measured.subjects))
-    columns = [first, *[_MEASURED_IN] * is_several, *others, *(_EXTENTS[at] for at in extents)]
+    columns = [first, *([_MEASURED_IN] if is_several else []), *others, *(_EXTENTS[at] for at in extents)]
     return columns, [cells for of_region in zip(*by_subject, strict=True) for cells in of_region]
 
 

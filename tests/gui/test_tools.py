@@ -20,6 +20,8 @@ def test_methods_are_compared_on_the_inputs_as_they_stand(at_work, tmp_path):
     assert page.gallery.panes[1][1].picture.values == pytest.approx(fbp - polyquant)
     body = scipy.ndimage.binary_fill_holes(polyquant > 0.3)
     assert page.figures.rows[1][1].value == pytest.approx(((fbp - polyquant)[body] ** 2).mean() ** 0.5, rel=0.03)
+    user.type(page.gallery.windows.forms["width"], "width", "0.25")
+    assert [high - low for low, high in (own.levels for own, _ in page.gallery.panes)] == pytest.approx([0.25] * 3)
     user.names_file(tmp_path / "methods.csv")
     user.click(page.report)
     user.wait()

@@ -136,8 +136,8 @@ class Gallery(QWidget):
             own.show_picture(replace(slice_picture(volume, "Axial", index), letters=""), levels[0])
             less = replace(slice_picture(volume, "Axial", index, reference), letters="")
             difference.show_picture(less, levels[1], DIFFERENCES)
-        for bar, *scale in zip(self._bars, titles, levels, (GREYS, DIFFERENCES), strict=True):
-            bar.show_scale(*scale)
+        for bar, title, window, colours in zip(self._bars, titles, levels, (GREYS, DIFFERENCES), strict=True):
+            bar.show_scale(title, window, colours)
 
     def _set_levels(self, kind: int, levels: Levels) -> None:
         keep_window(self._session, self._titles()[kind], about_zero(levels) if kind else levels)
