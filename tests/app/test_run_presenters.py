@@ -41,7 +41,7 @@ def test_a_result_is_a_few_short_rows_whose_warnings_have_remedies(session):
     warnings = (UNSETTLED, f"{NOT_A_PATIENT} Its bulk reads 1.03.", f"The fit is poor. {CAUSE}")
     (run,) = runs_from(session, (session.recipe, replace(trusted_volume(), warnings=warnings, notes=("A note.",))))
     verdict, unsettled, question, estimates, notes = rows = summary_rows(run, session.recipe)
-    assert headline(run) == ("error", "Run 0: poor fit, 3 warnings")
+    assert headline(run) == ("error", "Poor fit, 3 warnings (Run 0)")
     assert max(len(one.title) for one in rows) <= LONGEST_TITLE
     assert (verdict.tone, verdict.details[0]) == ("error", CAUSE)
     assert unsettled.title.endswith("by 2.50%") and unsettled.details == (UNSETTLED,)

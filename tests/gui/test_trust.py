@@ -43,7 +43,7 @@ def test_a_result_shows_its_verdict_estimates_and_bound(user, scan_file, tmp_pat
 
     page = user.step("Reconstruct")
     verdict, estimates = page.summary.rows["verdict"], page.summary.rows["estimates"]
-    assert page.findings.text() == "Run: poor fit" and not verdict.details.isVisible()
+    assert page.findings.text() == "Poor fit (Run)" and not verdict.details.isVisible()
     user.click(verdict.title)
     assert verdict.details.isVisible() and CAUSE in verdict.details.text()
     user.click(verdict.buttons["Residuals"])

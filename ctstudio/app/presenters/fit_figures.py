@@ -34,6 +34,8 @@ def describe_overall_error(view: FitView, recipe: Recipe, exposure: Exposure) ->
     """The mean and the worst error. For knees that were set, also the mean that the automatic ones give."""
     if view.density_errors is None:
         return ""
+    if view.fitted_count == 1:
+        return "One material is fitted exactly."
     errors = view.density_errors[: view.fitted_count]
     worst = int(np.abs(errors).argmax())
     words = f"Mean density error {mean_error(view):.2%}"

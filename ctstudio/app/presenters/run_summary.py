@@ -60,12 +60,12 @@ def summary_rows(run: Run, present: Recipe) -> list[SummaryRow]:
 
 
 def headline(run: Run) -> tuple[str, str]:
-    """A tone, and the run's name with its verdict and the number of its warnings."""
+    """A tone, and the run's verdict with the number of its warnings."""
     fit = run.result and run.result.volume.goodness_of_fit
-    parts = [f"{fit.verdict} fit" if fit else run.state.lower()]
+    parts = [f"{fit.verdict.capitalize()} fit" if fit else run.state]
     parts += [counted(len(run.warnings), "warning")] if run.warnings else []
     tones = {VERDICT_TONES[fit.verdict] if fit else "error" if run.failure else "", "warning" if run.warnings else ""}
-    return next((tone for tone in ("error", "warning") if tone in tones), "faint"), f"{run.name}: {', '.join(parts)}"
+    return next((tone for tone in ("error", "warning") if tone in tones), "faint"), f"{', '.join(parts)} ({run.name})"
 
 
 def _failure_row(run: Run) -> SummaryRow:

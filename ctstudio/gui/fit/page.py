@@ -43,7 +43,7 @@ SLIDER_RANGE_KEV = (20, 150)
 SIDE_CHARACTERS = 48
 HINT = "Drag a knee · Ctrl+click adds one · Right-click removes it · Wheel zooms, and shows more names"
 _OPTIONS = {name: all_options()[name] for name in ("quantity", "energy_kev", "metal", "knees", "knee_steepness")}
-_ERROR_KINDS = {"Density error": "Density error (%)", "Attenuation": "Fit − true (1/cm)"}
+_ERROR_KINDS = {"Density error": "Error (%)", "Attenuation": "Fit − true (1/cm)"}
 
 
 class FitPage(Page):

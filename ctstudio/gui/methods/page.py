@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from ctstudio.app.document import Record, Result
+from ctstudio.app.document import Document, Record, Result
 from ctstudio.app.presenters.descriptions import counted, describe_job
 from ctstudio.app.presenters.review import INPUT_STEPS
 from ctstudio.common.errors import InputError
@@ -114,7 +114,7 @@ class MethodsPage(Page):
         self._about.setToolTip(self._about.text())
         self.report.setEnabled(report is not None)
         errors = [("error", self.comparison.error)] if self.comparison.error else []
-        self.show_messages(None, errors + _warnings(shown))
+        self.show_messages(None, errors + _warnings(shown, self.session.document))
 
     def _list_methods(self) -> list[Result]:
         """Fill the list, and return the ticked methods' results."""
@@ -136,7 +136,10 @@ class MethodsPage(Page):
             )
             job = next((one for one in self.session.queue.jobs if self._is_of(one.record, name)), None)
             unsuited = why_unsuited(method, geometries, recipe.has_beam, recipe.corrections) if geometries else ""
-            is_ticked, warnings = name in self.ticked and not unsuited, result.volume.warnings if result else ()
+            is_ticked, warnings = (
+                name in self.ticked and not unsuited,
+                self.session.document.warnings_of(result) if result else (),
+            )
             state = Cell(unsuited.capitalize() or "Not run", tone="faint")
             if result:
                 words = f"Done, {counted(len(warnings), 'warning')}" if warnings else "Done"
@@ -193,11 +196,11 @@ class MethodsPage(Page):
             export_report(self.studio, self, f"Methods on {self.recipe.source.name}", self.comparison.make)
 
 
-def _warnings(results: list[Result]) -> list[Message]:
+def _warnings(results: list[Result], document: Document) -> list[Message]:
     """Each once, with the methods that it is about unless it is about all."""
     names: dict[str, list[str]] = {}
     for result in results:
-        for text in result.volume.warnings:
+        for text in document.warnings_of(result):
             names.setdefault(text, []).append(result.name)
     lines = [
         f"{', '.join(of)}: {text}" if len(of) < len(results) and of[0] not in text else text

@@ -161,7 +161,9 @@ class ViewPage(Page):
         )
         self.comparisons.setVisible(other is not None)
         messages = [
-            ("warning", f"{one.name}: {text}") for one in filter(None, (result, other)) for text in one.volume.warnings
+            ("warning", f"{one.name}: {text}")
+            for one in filter(None, (result, other))
+            for text in document.warnings_of(one)
         ]
         for check in (check_belonging, check_cut_off):
             messages += (("warning", text) for text in check(document.rois, result.volume))
