@@ -60,6 +60,18 @@ MOST_MESSAGES = 3
 CLOSE_AGAIN_MS = 50
 
 
+class _Pages(dict[str, Page]):
+    """The page of each step, which is made when it is first asked for."""
+
+    def __init__(self, make: Callable[[str], Page]) -> None:
+        super().__init__()
+        self._make = make
+
+    def __missing__(self, step: str) -> Page:
+        self[step] = self._make(step)
+        return self[step]
+
+
 class MainWindow(QMainWindow):
     """The application's window."""
 
@@ -70,7 +82,7 @@ class MainWindow(QMainWindow):
         self.files = Files(self, self.studio)
         self.menus, self.sidebar = Menus(self, self), Sidebar(self.studio)
         self.start, self.banner = StartPage(self.studio, self.files, self.begin), Banner(can_be_dismissed=True)
-        self.pages: dict[str, Page] = {}
+        self.pages = _Pages(self._make_page)
         self.switch = ScanSwitch(self.studio, self.give)
         self._stack, self.status, self.activity = QStackedWidget(), QStatusBar(), ActivityBar(self.studio)
         self._may_close, self._page_timer = False, QTimer(self)
@@ -119,7 +131,7 @@ class MainWindow(QMainWindow):
         if self.can_show(step):
             self.sidebar.steps[step].setChecked(True)
             self.switch.refresh(step)
-            self._stack.setCurrentWidget(self._page(step))
+            self._stack.setCurrentWidget(self.pages[step])
 
     def offers(self, remedy: Remedy) -> bool:
         loaded = self.studio.session.loaded
@@ -235,19 +247,18 @@ class MainWindow(QMainWindow):
         if not self.restoreGeometry(self.studio.preferences.window) and (screen := self.screen()):
             self.resize(screen.availableSize().boundedTo(LARGEST_FIRST_SIZE))
 
-    def _page(self, step: str) -> Page:
-        if step not in self.pages:
-            page = self.pages[step] = PAGES[step](self.studio, self.files)
-            self._stack.addWidget(page)
-            page.ensurePolished()
-        return self.pages[step]
+    def _make_page(self, step: str) -> Page:
+        page = PAGES[step](self.studio, self.files)
+        self._stack.addWidget(page)
+        page.ensurePolished()
+        return page
 
     def _prepare_next_page(self) -> None:
         """Make the pages while a scan loads, then fill and paint them, a task a turn: none is then slow to open."""
         if self._may_close:
             return
         if unmade := [step for step in PAGES if step not in self.pages]:
-            self._page(unmade[0])
+            self.pages[unmade[0]] = self._make_page(unmade[0])
         elif self._unpainted:
             self._unpainted.pop().grab()  # a first paint lays out every widget and loads every glyph
         elif not (self._unfilled and self.studio.current_review):

@@ -46,8 +46,6 @@ def user(new_user):
 
 @pytest.fixture
 def at_work(user, scan_file):
-    """A user with a small fan-beam scan open, and every page filled, which the window does in its idle turns."""
+    """A user with a small fan-beam scan open."""
     user.open(scan_file)
-    user.until(lambda: not (user.window._unfilled or user.window._unpainted))
-    user.wait()
     return user

@@ -70,6 +70,8 @@ def test_a_calibration_is_made_and_reused_in_eight_clicks(user, tmp_path, short_
 
 def test_every_remedy_is_there(at_work):
     user, window = at_work, at_work.window
+    user.prepare_pages()
+    assert len(window.pages) == len(window.sidebar.steps)
     for remedy in (one for one in ALL_REMEDIES if one.field != IMPORT_FORM):
         window.go_to_remedy(remedy)
         page = window.pages[remedy.step]

@@ -6,7 +6,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QCheckBox, QFileDialog, QScrollArea, QToolButton, QWidget
 
 from ctstudio.gui.widgets.fold import Fold
-from ctstudio.gui.window import MainWindow
+from ctstudio.gui.window import PAGES, MainWindow
 from ctstudio.gui.worker import Worker
 
 PATIENCE_MS = 180_000
@@ -23,6 +23,7 @@ class User:
         self.qtbot, self.monkeypatch, self.window = qtbot, monkeypatch, MainWindow()
         self.studio, self.session = self.window.studio, self.window.studio.session
         self.clicks = 0  # choosing a file, dropping one and choosing from a list each count as one
+        self.window._unfilled.clear()  # see `prepare_pages`
         self.window.resize(1366, 768)
         self.window.show()
         self.activate()
@@ -53,6 +54,13 @@ class User:
 
         self.until(is_quiet)
         QApplication.processEvents()
+
+    def prepare_pages(self):
+        """Let the window make, fill and paint every page in its idle turns, which is too slow for every test."""
+        self.window._unfilled += PAGES
+        self.studio.changed.emit()
+        self.until(lambda: not (self.window._unfilled or self.window._unpainted))
+        self.wait()
 
     def unfold(self, widget):
         """Click open the folded card that hides a widget."""
