@@ -1,31 +1,34 @@
 """Finding or computing the active scan's scatter in the background."""
 
-import threading
 from functools import partial
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from ctstudio.app.presenters.scatter_view import ScatterInputs, ScatterView, view_scatter
+from ctstudio.app.task import Task
 from ctstudio.gui.studio import Studio, explain
-from ctstudio.gui.worker import Worker
+from ctstudio.gui.worker import Latest
 
 
-class ScatterWorker(Worker):
+class ScatterWorker(QObject):
     """The scatter of the inputs as they stand. When they change, it is dropped, and so is any work on it."""
 
     changed = pyqtSignal()
-    _advanced = pyqtSignal(object, float)
 
     def __init__(self, studio: Studio, parent: QObject) -> None:
         super().__init__(parent)
         self.view: ScatterView | None = None
         self.error = ""
-        self.share: float | None = None  # of the transport, while that is under way
-        self._studio, self._stop = studio, threading.Event()
+        self._studio, self._latest, self._is_computing = studio, Latest[ScatterView | None](self, self._take), False
         self._inputs: ScatterInputs | None = None
         self._runs_seen: set[str] | None = None  # when the cache was last looked in
-        self._advanced.connect(self._take_share)
+        self._latest.progressed.connect(self.changed)
         studio.changed.connect(self._follow_inputs)
+
+    @property
+    def share(self) -> float | None:
+        """Of the transport, while that is under way."""
+        return (self._latest.task.share or 0.0) if self._is_computing and self._latest.is_working else None
 
     @property
     def can_compute(self) -> bool:
@@ -48,18 +51,10 @@ class ScatterWorker(Worker):
             self.changed.emit()
 
     def cancel(self) -> None:
-        self._drop_work()
+        self._latest.forget()
         if self.view is None:
             self._runs_seen = None
         self.changed.emit()
-
-    def close(self) -> None:
-        self._drop_work()
-        super().close()
-
-    def _drop_work(self) -> None:
-        self._stop.set()
-        self.share = None
 
     def _follow_inputs(self) -> None:
         review = self._studio.review
@@ -67,28 +62,21 @@ class ScatterWorker(Worker):
             return  # the next review may leave the scatter as it is
         inputs = review.scatter if review else None
         if (inputs and inputs.keys) != (self._inputs and self._inputs.keys):
-            self._drop_work()
+            self._latest.forget()
             self.view, self.error, self._runs_seen = None, "", None
         self._inputs = inputs
 
     def _start(self, *, may_compute: bool) -> None:
         assert self._inputs
-        self._drop_work()
-        stop = self._stop = threading.Event()
-        self.error, self.share = "", 0.0 if may_compute else None
+        task, self.error, self._is_computing = Task(), "", may_compute
 
         def may_go_on(share: float) -> bool:
-            self._advanced.emit(stop, share)
-            return may_compute and not stop.is_set()
+            task.share = share
+            return may_compute and not task.is_cancelled
 
-        def end(view: ScatterView | None, error: str = "") -> None:
-            if not stop.is_set():
-                self.view, self.error, self.share = view or self.view, error, None
-                self.changed.emit()
+        self._latest.ask(task, partial(view_scatter, self._inputs, may_go_on), task)
 
-        self.submit_latest(partial(view_scatter, self._inputs, may_go_on), end, lambda error: end(None, explain(error)))
-
-    def _take_share(self, stop: threading.Event, share: float) -> None:
-        if self.share is not None and not stop.is_set():
-            self.share = share
-            self.changed.emit()
+    def _take(self) -> None:
+        latest = self._latest
+        self.view, self.error = latest.value or self.view, explain(latest.error) if latest.error else ""
+        self.changed.emit()
