@@ -4,8 +4,9 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QProgressBar, QToolButton, QWidget
 
+from ctstudio.gui import theme
 from ctstudio.gui.studio import Studio
-from ctstudio.gui.widgets.parts import label, row, tip
+from ctstudio.gui.widgets.parts import STRETCH, label, row, tip
 from ctstudio.gui.worker import PROGRESS_MS
 
 
@@ -20,12 +21,14 @@ class ActivityBar(QWidget):
         self.bar.setFixedWidth(120)
         self.bar.setAccessibleName("Progress")
         self.cancel.setText("Cancel")
+        self.cancel.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        theme.set_icon(self.cancel, "close")
         self.cancel.setToolTip(
             tip("Stop this action, and leave the work as it was. While the pages are grey, Esc does that too")
         )
         self.cancel.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.cancel.clicked.connect(self._cancel)
-        self.setLayout(row(self.text, self.bar, self.cancel))
+        self.setLayout(row(STRETCH, self.text, self.bar, self.cancel))
         self._escape = QShortcut(QKeySequence("Esc"), self, self._cancel)
         self._ticker.timeout.connect(self._refresh)
         studio.activity_changed.connect(self._refresh)

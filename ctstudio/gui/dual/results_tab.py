@@ -11,6 +11,7 @@ from ctstudio.analysis.dual_images import GAPS, HIGHEST_KEV, LOWEST_KEV, MONOENE
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.app.presenters.descriptions import describe_changes
 from ctstudio.app.presenters.levels import shown_levels
+from ctstudio.common.arrays import Mask
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, Volume, quantity_label
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
@@ -26,7 +27,7 @@ from ctstudio.gui.worker import Latest
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.qa.energy_report import FIGURES, EnergyCurves, energy_chart, energy_curves, energy_report
 
-ALL_REGIONS = "All regions of this result"
+ALL_REGIONS = "All regions"
 NO_REGIONS = "Draw regions in the View step."
 NO_TRUTH = "For the truth, type a material as a region's reference in the View step."
 GAP_OPACITY = 0.3
@@ -54,6 +55,8 @@ class ResultsTab(QWidget):
         self.keep = button("Keep", "", "Add this image as a volume, for the View and QA steps", self._keep)
         self.export = tool_button("tray-arrow-up", "Export this image as a volume", self._export)
         self.report = tool_button("file-chart-outline", "Write all the plots as PDF, HTML, CSV or JSON", self._report)
+        self.image.pane.setAccessibleName("Image")
+        self.plot.setAccessibleName("Regions against energy")
         self.energy.setRange(LOWEST_KEV, HIGHEST_KEV)
         self.energy.setValue(int(DEFAULT_ENERGY_KEV))
         self.energy.setAccessibleName("Energy")
@@ -137,7 +140,8 @@ class ResultsTab(QWidget):
             return dual_images(volume.axial(index), energy_kev)[title]()
 
         def picture_at(index: int) -> tuple[Picture, str]:
-            return slice_picture(axial(index), "Axial", 0), f"z {z_mm[index]:z.1f} mm"
+            lack = "" if self._gaps(index) is None else "; the red voxels lack data"
+            return slice_picture(axial(index), "Axial", 0), f"z {z_mm[index]:z.1f} mm{lack}"
 
         # The slice with most of any contrast agent sets the grey levels.
         agents = volume.agent_amounts
@@ -154,12 +158,16 @@ class ResultsTab(QWidget):
         return f"{self.energy.value()} keV" if title == MONOENERGETIC else title
 
     def _mark_gaps(self, painter: QPainter) -> None:
-        if self._volume and self.images.currentText() != GAPS:
-            index = self.image.slider.value()
-            # Beyond the field of view, there is nothing to mark.
-            marked = self._volume.lacks_data[index] & (self._volume.pair[1, index] != 0)
+        if (gaps := self._gaps(self.image.slider.value())) is not None:
             colours = [theme.tint(theme.colours().error, opacity) for opacity in (0, GAP_OPACITY)]
-            draw_labels(self.image.pane, painter, marked.view("u1"), colours)
+            draw_labels(self.image.pane, painter, gaps.view("u1"), colours)
+
+    def _gaps(self, index: int) -> Mask | None:
+        """The voxels of that slice that lack data, if there are any. Beyond the field of view, none is marked."""
+        if not self._volume or self.images.currentText() == GAPS:
+            return None
+        gaps: Mask = self._volume.lacks_data[index] & (self._volume.pair[1, index] != 0)
+        return gaps if gaps.any() else None
 
     def _maker(self) -> partial[Volume]:
         assert self._volume

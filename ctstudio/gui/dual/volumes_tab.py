@@ -13,7 +13,7 @@ from ctstudio.gui.dual.region_choices import LABEL_CHARACTERS, RegionChoices
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.banner import Message
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, label, row, scrolling
+from ctstudio.gui.widgets.parts import GAP, STRETCH, Choice, button, card, column, label, row, scrolling
 from ctstudio.gui.widgets.stack_view import StackView
 from ctstudio.recon.methods.image_decomposition import ImageDecomposition
 
@@ -53,7 +53,7 @@ class VolumesTab(QWidget):
         buttons = row(page.files.import_button(), STRETCH, self.start)
         asked = card("Two volumes", label(ABOUT, "faint", wraps=True), grid, self.form, self.regions, buttons)
         images = [card(side.capitalize(), image, grow=image) for side, image in zip(SIDES, self.images, strict=True)]
-        self.setLayout(row(scrolling(asked, characters=40), *images, gap=GAP))
+        self.setLayout(row(scrolling(asked, characters=40), column(*images, gap=GAP), gap=GAP))
 
     @property
     def _pair(self) -> VolumePair:
