@@ -93,7 +93,7 @@ class MainWindow(QMainWindow):
         self._unfilled, self._unpainted = list(PAGES), list[Page]()
         self._close_timer = QTimer(self)
         self._close_timer.setSingleShot(True)
-        self._close_timer.timeout.connect(self.close)
+        self._close_timer.timeout.connect(lambda: QApplication.activeModalWidget() or self.close())  # as a save may ask
         self._page_timer.setSingleShot(True)
         self._page_timer.timeout.connect(self._prepare_next_page)
         self._lay_out()

@@ -7,6 +7,7 @@ from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio.gui import dialogs
+from ctstudio.gui.window import MainWindow
 from ctstudio.gui.worker import THREAD_NAME
 from tests.gui.user import PATIENCE_MS, User
 
@@ -49,3 +50,9 @@ def at_work(user, scan_file):
     """A user with a small fan-beam scan open."""
     user.open(scan_file)
     return user
+
+
+@pytest.fixture
+def pages_on_demand(monkeypatch):
+    """Windows make only the pages that a test visits, which saves about a second each."""
+    monkeypatch.setattr(MainWindow, "_prepare_next_page", lambda window: window._unfilled.clear())

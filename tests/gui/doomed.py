@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QApplication, QFileDialog
 from ctstudio.app.storage import session_archive
 from ctstudio.app.storage.preferences import home_folder
 from ctstudio.gui.application import start_window
+from ctstudio.gui.files import safety_copy
 from ctstudio.gui.worker import Worker
 
 
@@ -31,7 +32,8 @@ def write_half(file, values):
 
 def main(scan, path):
     window = start_window()
-    session = window.studio.session
+    window._unfilled.clear()  # no page is looked at
+    session, safety_copy.DELAY_MS = window.studio.session, 20
     QFileDialog.getSaveFileName = lambda *_: (path, "")
     window.files.open(Path(scan))
     until(lambda: session.loaded)

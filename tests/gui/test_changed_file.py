@@ -7,6 +7,9 @@ import pytest
 
 from ctstudio.app.storage.recovery import orphans
 from ctstudio.app.storage.session_file import load_session
+from ctstudio.gui.files import safety_copy
+
+pytestmark = pytest.mark.usefixtures("pages_on_demand")
 
 
 def set_epochs(user, epochs):
@@ -26,7 +29,8 @@ def save(user, answer=None):
 
 
 @pytest.fixture
-def path(user, scan_file, tmp_path):
+def path(user, scan_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(safety_copy, "DELAY_MS", 20)
     user.open(scan_file)
     user.names_file(tmp_path / "work.ctstudio")
     save(user)

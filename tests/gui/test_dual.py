@@ -8,6 +8,8 @@ from tests.gui.user import on_plot
 from tests.pairs import saved_pair, worst_dual_error
 from tests.scans import BODY, BONE, PLACES, SLICE, mean_near
 
+pytestmark = pytest.mark.usefixtures("pages_on_demand")
+
 
 def test_two_scans_from_classes_to_a_kept_image(user, tmp_path):
     low, high = saved_pair(tmp_path)

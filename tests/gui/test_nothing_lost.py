@@ -19,6 +19,8 @@ from ctstudio.gui.files import safety_copy
 from ctstudio.gui.worker import Latest
 from tests.staged_runs import PATIENCE_S, StagedRuns, ramp
 
+pytestmark = pytest.mark.usefixtures("pages_on_demand")
+
 
 @pytest.fixture
 def slow():
@@ -30,9 +32,8 @@ def slow():
 
 @pytest.fixture
 def edited(user, scan_file, monkeypatch):
-    """A user with unsaved work, whose window has made no page but that of the Reconstruct step."""
+    """A user with unsaved work, in the Reconstruct step."""
     monkeypatch.setattr(safety_copy, "DELAY_MS", 20)
-    user.window._unfilled.clear()
     user.session.start(load_scan(scan_file))
     user.window.show_step("Reconstruct")
     user.studio.edit_recipe("Change smoothing", user.session.recipe.with_texts("settings", smoothing="0.3"))

@@ -18,6 +18,8 @@ from tests.demos import small_pelvis
 from tests.gui.user import on_plot
 from tests.scans import BODY, BONE, FAT, PLACES, geometry, mean_near, simulate, worst_error
 
+pytestmark = pytest.mark.usefixtures("pages_on_demand")
+
 
 def test_every_step_to_a_saved_and_reopened_session(new_user, scan_file, tmp_path):
     user = new_user()
@@ -204,26 +206,26 @@ def test_a_process_killed_in_mid_save_leaves_the_old_file_and_its_work_is_recove
     assert not user.window.files.safety.orphans()
 
 
-def test_an_unexpected_error_is_logged_and_loses_nothing(scan_file, home):
+def test_an_unexpected_error_is_logged_and_the_program_ends_without_waiting_for_abandoned_work(home):
     script = """if True:
-        import sys
-        from pathlib import Path
+        import sys, threading
         from PyQt6.QtCore import QTimer
-        from PyQt6.QtWidgets import QApplication
-        from ctstudio.gui.application import start_window
-        application = QApplication([])
-        window = start_window()
-        window.files.open(Path(sys.argv[1]))
-        QTimer.singleShot(0, lambda: 1 / 0)
-        said = []
-        window.studio.said.connect(lambda _, text: said.append(text))
-        while not window.studio.review:
-            application.processEvents()
-        print(said, window.close())
+        from ctstudio.gui import application
+
+        def start_window(start=application.start_window):
+            window = start()
+            window.studio.said.connect(lambda _, text: print(text, flush=True))
+            window.studio.perform("Never ending…", threading.Event().wait, print)
+            QTimer.singleShot(0, lambda: 1 / 0)
+            QTimer.singleShot(0, window.close)
+            return window
+
+        application.start_window = start_window
+        sys.exit(application.run_window(None, None))
     """
-    output = subprocess.run([sys.executable, "-c", script, scan_file], capture_output=True, text=True)
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=180)
     assert "Your work is still here" in output.stdout
-    assert (output.returncode, output.stdout.split()[-1]) == (0, "True")
+    assert (output.returncode, output.stdout.splitlines()[-1]) == (0, "Cancelled: Never ending.")
     assert "ZeroDivisionError" in (home / "ctstudio.log").read_text()
 
 

@@ -14,7 +14,8 @@ from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio, explain
 from ctstudio.gui.worker import Worker
 
-DELAY_MS, RETRY_MS = 1000, 15_000
+DELAY_MS = 1000
+AGAIN_MS = 15_000  # after a copy has failed, and to keep up with a run's epochs
 
 
 class SafetyCopy(QObject):
@@ -72,8 +73,10 @@ class SafetyCopy(QObject):
         self._plan_copy()
 
     def _plan_copy(self) -> None:
-        if self._is_behind and not self._timer.isActive():
-            self._timer.start(DELAY_MS)
+        is_wanted = self._is_behind or self._has_failed or self._session.queue.jobs
+        delay_ms = DELAY_MS if self._is_behind else AGAIN_MS
+        if is_wanted and not 0 <= self._timer.remainingTime() <= delay_ms:
+            self._timer.start(delay_ms)
 
     def _copy_for_due_runs(self) -> None:
         if self._session.queue.due:
@@ -111,9 +114,9 @@ class SafetyCopy(QObject):
 
     def _warn(self, due: list[Job], error: BaseException) -> None:
         queue, cause = self._session.queue, explain(error)
-        if not self._has_failed:
+        if self._session.is_modified and not self._has_failed:
             self._has_failed = True
-            self._studio.said.emit("warning", f"Your work could not be recovered after a crash, so save it. {cause}")
+            self._studio.said.emit("warning", f"There is no recovery copy of your latest work, so save it. {cause}")
         if any(job in queue.due for job in due):
             if self._session.is_modified and not self._may_run_unsafe:
                 self._may_run_unsafe = self._ask_to_run_unsafe(cause)
@@ -122,7 +125,7 @@ class SafetyCopy(QObject):
             else:
                 for job in [job for job in queue.jobs if job.state.status == "waiting"]:
                     queue.cancel(job)
-        self._timer.start(DELAY_MS if self._is_behind else RETRY_MS)
+        self._plan_copy()
 
     def _ask_to_run_unsafe(self, cause: str) -> bool:
         question = (
