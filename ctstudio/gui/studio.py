@@ -18,6 +18,7 @@ from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.app.presenters.fit_view import MONOENERGETIC
 from ctstudio.app.presenters.review import INPUT_STEPS, Readiness, Review, Reviewer
 from ctstudio.app.presenters.undo import place_of_change, volume_of_change
+from ctstudio.app.presenters.window_words import window_words
 from ctstudio.app.session import Session
 from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.app.task import Task
@@ -329,7 +330,7 @@ class Studio(QObject):
 def explain(error: BaseException) -> str:
     """An error in plain words. One that was not foreseen is logged."""
     if isinstance(error, InputError):
-        return describe_error(error)
+        return window_words(describe_error(error))
     if isinstance(error, MemoryError):
         return "The memory ran out; use fewer or larger voxels, or bin the detector."
     logging.getLogger("ctstudio").error("Unexpected error", exc_info=error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
@@ -37,6 +38,7 @@ from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.parts import GAP, column, holder, row
 from ctstudio.gui.widgets.table import CellTable
 from ctstudio.gui.worker import Worker
+from ctstudio.io.volume_file import is_volume_path
 
 PAGES = {
     page.step: page
@@ -119,7 +121,7 @@ class MainWindow(QMainWindow):
     def begin(self, goal: Goal | None, path: Path) -> None:
         """Open a file or a folder for a job, or else for the job that it suggests."""
         self._next_goal = goal
-        self.give(partial(self.files.open, path))
+        self.give(partial(self.files.open, _lone_volume(path) or path))
 
     def can_show(self, step: str) -> bool:
         session = self.studio.session
@@ -302,6 +304,15 @@ class MainWindow(QMainWindow):
             return
         kept = [message for message in self.banner.messages if message[1] != text and tone != "good"]
         self.banner.show_messages([*kept, (tone, text)][-MOST_MESSAGES:])
+
+
+def _lone_volume(folder: Path) -> Path | None:
+    """The file that is meant by a folder which holds nothing else, such as a zipped series."""
+    try:
+        first, *others = islice((one for one in folder.iterdir() if not one.name.startswith(".")), 2)
+    except (OSError, ValueError):  # it is no folder, or is empty
+        return None
+    return first if not others and first.is_file() and is_volume_path(first) else None
 
 
 def _dropped_path(event: QDropEvent) -> Path | None:

@@ -13,24 +13,28 @@ from tests.marker import MARKER_MM, place_mm
 from tests.scans import BONE, LUNG, PLACES, fan_scan, mean_near
 
 
+def fill(user, dialog, **texts):
+    for name, text in texts.items():
+        line = dialog.form.editors[name]
+        line = line.lineEdit() if hasattr(line, "lineEdit") else line
+        line.selectAll()
+        QTest.keyClicks(line, text)
+        dialog.form.commit()
+    user.until(lambda: not dialog.is_busy)
+
+
 def answers(user, **texts):
     """Fills in the import dialog, and opens the scan. Returns a list that will hold what each preview said."""
     seen = []
 
-    def fill(dialog):
+    def answer(dialog):
         user.until(lambda: not dialog.is_busy)
         seen.append(dialog.preview.problem)
-        for name, text in texts.items():
-            line = dialog.form.editors[name]
-            line = line.lineEdit() if hasattr(line, "lineEdit") else line
-            line.selectAll()
-            QTest.keyClicks(line, text)
-            dialog.form.commit()
-        user.until(lambda: not dialog.is_busy)
+        fill(user, dialog, **texts)
         seen.append(dialog.preview.problem)
         user.click(dialog.open_button)
 
-    user.in_next_dialog(fill)
+    user.in_next_dialog(answer)
     return seen
 
 
@@ -59,6 +63,30 @@ def test_bare_arrays_are_asked_about_once(user, tmp_path):
     user.wait()
     assert user.document.recipe.source == source
     assert source.path == str(tmp_path / "scan.toml")
+
+
+def test_the_form_says_what_it_found_and_changed_and_warns_of_the_air_before_it_opens(user, tmp_path):
+    counts = fan_scan().signal[::-1, 0]
+    counts = counts * np.where(np.arange(112) < 10, 0.8, 1)  # a holder, in every view
+    np.savez(tmp_path / "views.npz", counts=counts)
+    said = []
+
+    def drag(dialog):
+        fill(user, dialog, source_to_isocentre_mm="600", source_to_detector_mm="900", column_pitch_mm="3")
+        said.extend([dialog.found.text(), dialog.banner.text])
+        pane, first = dialog.frame.pane, dialog.air.region.first_column
+        user.drag(pane, pane.to_screen((60, first + 2)), pane.to_screen((60, -50)))
+        user.until(lambda: not dialog.is_busy)
+        user.click(dialog.banner.remedies["Air region"])
+        said.extend([dialog.form.editors["air_region"].selectedText(), dialog.banner.text])
+
+    user.in_next_dialog(drag)
+    user.drop(tmp_path / "views.npz")
+    user.wait()
+    found, before, region, after = said
+    assert found == "Found 120 images of 112 × 1 pixels. From 0° in steps of 3°, they cover 360°."
+    assert before.startswith("Rotation was changed to Reversed")
+    assert (region, "times the air scan" in before, "1.25 times the air scan" in after) == ("0 3", False, True)
 
 
 def test_a_vendors_folder_opens_with_no_question_and_its_reading_can_be_stopped(user, tmp_path, monkeypatch):

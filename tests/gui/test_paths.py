@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPoint
+from PyQt6.QtCore import QPoint, QSize
 
-from ctstudio.app.presenters.goals import CALIBRATE, RECONSTRUCT
+from ctstudio import Grid, Volume, save_volume
+from ctstudio.app.presenters.goals import CALIBRATE, CHECK_PHANTOM, RECONSTRUCT
 from ctstudio.app.presenters.remedies import ALL_REMEDIES, IMPORT_FORM
 from ctstudio.gui.widgets.form import Form
 from ctstudio.gui.widgets.image_pane import ImagePane
@@ -68,6 +69,17 @@ def test_a_calibration_is_made_and_reused_in_eight_clicks(user, tmp_path, short_
     assert user.document.runs[0].record.recipe.source.shape[0] == 60
 
 
+def test_a_folder_with_one_volume_is_opened_for_the_check_of_a_phantom(user, tmp_path):
+    (tmp_path / "ct").mkdir()
+    volume = Volume(values=np.zeros((2, 8, 8)), grid=Grid(shape=(2, 8, 8), voxel_mm=(1, 1, 1)), quantity="hu")
+    save_volume(volume, tmp_path / "ct" / "phantom.nrrd")
+    user.names_file(tmp_path / "ct")
+    user.click(user.window.start.goals[CHECK_PHANTOM].folder)
+    user.wait()
+    assert user.window.pages["QA"].isVisible()
+    assert captions(user) == {"View": "Done: 1 volume", "QA": "Not analysed yet"}
+
+
 def test_every_remedy_is_there(at_work):
     user, window = at_work, at_work.window
     user.prepare_pages()
@@ -123,6 +135,7 @@ def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_p
     assert "Spectrum" not in captions(user)
     user.pick(user.window.sidebar.goal_menu, RECONSTRUCT.title)
     assert list(captions(user)) == ["Scan", "Spectrum", "Reconstruct", "View"]
-    user.window.resize(user.window.minimumSizeHint())
+    user.window.resize(960, 540)
     user.until(lambda: not captions(user))
+    assert user.window.size() == QSize(960, 540)
     assert user.step("Materials")

@@ -16,13 +16,12 @@ from ctstudio.common.number_text import parse_numbers
 from ctstudio.core.answered_warnings import Answer, unanswered
 from ctstudio.core.scan import Scan
 from ctstudio.core.stored_readings import AirRegion
-from ctstudio.io.scans.data_table import KINDS, NOTABLE_AIR_SPREAD, transmission
-from ctstudio.io.scans.extremes import sampled
+from ctstudio.io.scans.data_table import KINDS, NOTABLE_AIR_SPREAD, ProgressCallback, transmission
 from ctstudio.io.scans.suggestions import AIR_SHARE
 from ctstudio.io.scans.view_levels import REACHED_REGION, is_region_reached, region_level
 from ctstudio.recon.settings import Option
 
-ROW_SHARE, CLEARLY_BRIGHTER = 0.25, 1.02
+STRIPS, MOST_VIEWS, CLEARLY_BRIGHTER = 8, 360, 1.02
 READING_OPTIONS = {
     "air_region": Option(
         label="Air region",
@@ -96,22 +95,26 @@ def edited_readings(scan: Scan, typed: Mapping[str, str]) -> Scan:
     return replace(scan, photons_per_count=values["photons_per_count"]) if "photons_per_count" in values else scan
 
 
-def likely_air_region(scan: Scan) -> AirRegion:
-    """The band of columns that stays brightest through the views. Where only some of its rows see air, it has those."""
+def likely_air_region(scan: Scan, watch: ProgressCallback = lambda _: None) -> AirRegion:
+    """The band of columns that is brightest in its darkest view. If only some of its rows see air, it has those."""
     views, rows, columns = scan.geometry.shape
-    air = np.where(scan.flat > 0, scan.flat, np.nan)
-    darkest = np.min([scan.signal[at] / air[at % len(air)] for at in sampled(views)], axis=0)
-    darkest = np.nan_to_num(darkest, nan=float(np.nanmedian(darkest)))  # a dead pixel says nothing
     width = min(max(round(AIR_SHARE * columns), 2), columns)
+    edges = np.unique(np.linspace(0, rows, STRIPS + 1).astype(int))
+    spans = [(0, len(edges) - 1), *((at, at + 2) for at in range(len(edges) - 2))]  # all strips, then each pair
 
-    def brightest(height: int) -> tuple[float, AirRegion]:
-        bands = sliding_window_view(darkest, width, axis=1).mean(axis=2)
-        means = sliding_window_view(bands, height, axis=0).mean(axis=2)
-        row, column = map(int, np.unravel_index(means.argmax(), means.shape))
-        return float(means.max()), AirRegion(column, column + width - 1, row, row + height - 1)
+    def band_sums(frame: Floats) -> Floats:
+        strips = sliding_window_view(np.add.reduceat(frame, edges[:-1]), width, axis=1).sum(axis=2)
+        return np.array([strips[first:stop].sum(axis=0) for first, stop in spans])
 
-    (level, whole), (best_level, part) = brightest(rows), brightest(math.ceil(ROW_SHARE * rows))
-    return part if best_level > CLEARLY_BRIGHTER * level else whole
+    darkest = np.full((len(spans), columns - width + 1), np.inf)
+    for view in range(0, views, math.ceil(views / MOST_VIEWS)):
+        watch(view / views)
+        air = band_sums(scan.flat_field[view])
+        darkest = np.minimum(darkest, band_sums(scan.signal[view]) / np.where(air > 0, air, np.inf))
+    darkest[0] *= CLEARLY_BRIGHTER
+    span, column = map(int, np.unravel_index(darkest.argmax(), darkest.shape))
+    first_row, stop_row = edges[list(spans[span])].tolist()
+    return AirRegion(column, column + width - 1, first_row, stop_row - 1)
 
 
 def _as_kind(scan: Scan, kind: str) -> Scan:

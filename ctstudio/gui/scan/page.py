@@ -7,7 +7,6 @@ from PyQt6.QtWidgets import QStackedWidget
 
 from ctstudio.app.presenters.descriptions import describe_geometry
 from ctstudio.app.presenters.scan_view import air_region_in_use, describe_bad_pixels
-from ctstudio.app.presenters.window_words import window_words
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -47,6 +46,7 @@ CENSUS_TIP = (
     "densities low. A dead pixel reads nothing in air, or in every view, and is left out"
 )
 WORKING = "Working. The very first time, this also compiles the kernels."
+NO_SLICE = "There is no slice while this step needs an answer."
 DRAWING_LINES = 16
 
 
@@ -83,6 +83,7 @@ class ScanPage(Page):
         self.bad_pixels.setToolTip(tip(CENSUS_TIP))
         self._layout: tuple[Geometry, Binning, Grid] | None = None
         self._slice = Latest[Volume](self, self._show_slice)
+        self.preview.bar.hide()  # its values are no measurement, and the slice needs the width
         self.preview.setToolTip(
             tip("The middle slice by plain FBP, to judge the geometry by. Its values are uncorrected")
         )
@@ -181,7 +182,7 @@ class ScanPage(Page):
             pane.empty_text = WORKING
             pane.redraw()
         else:
-            pane.empty_text = window_words(explain(latest.error)) if latest.error else ""
+            pane.empty_text = explain(latest.error) if latest.error else NO_SLICE if self.studio.review else WORKING
             self.preview.show_volume(latest.value)
 
     def _drop_view(self) -> None:

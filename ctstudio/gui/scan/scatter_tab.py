@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QProgressBar, QSlider, QTextBrowser, QWidget
 
 from ctstudio.app.presenters.descriptions import describe_error
 from ctstudio.app.presenters.scatter_view import RATIO, ScatterFrame, ScatterView
+from ctstudio.app.presenters.window_words import window_words
 from ctstudio.gui import theme
 from ctstudio.gui.files.exports import Data, export_button
 from ctstudio.gui.page import Page
@@ -97,7 +98,7 @@ class ScatterTab(QWidget):
             words, instead = worker.error or review.why_no_scatter, "Nothing to show"
         else:
             words = instead = "Working it out…"
-        if words != self.notes.toPlainText():
+        if (words := window_words(words)) != self.notes.toPlainText():
             self.notes.setPlainText(words)
         self.pictures.show_instead(instead)
         self.ratio_profile.empty_text = instead

@@ -9,6 +9,7 @@ from ctstudio.app.editing.reading_edits import READING_OPTIONS, likely_air_regio
 from ctstudio.app.editing.scan_edits import ALIGNMENT_OPTIONS, PLAIN_GEOMETRY_OPTIONS, REDUCTION_OPTIONS, geometry_texts
 from ctstudio.app.presenters import scan_view
 from ctstudio.app.presenters.descriptions import field_name
+from ctstudio.app.task import Task
 from ctstudio.common.errors import InputError
 from ctstudio.gui.page import Page
 from ctstudio.gui.widgets.fold import Fold, unfold
@@ -107,12 +108,13 @@ class ScanSettings:
     def _find_air(self) -> None:
         loaded, review = self._page.session.loaded, self._studio.review
         assert loaded
-        scan = (review and review.whole) or loaded.scan
+        scan, task = (review and review.whole) or loaded.scan, Task()
         self._studio.perform(
             "Looking for air…",
-            partial(likely_air_region, scan),
+            partial(likely_air_region, scan, task.report),
             lambda region: self.set_air_region(region.text(scan.geometry.rows)),
             bars_editing=True,
+            task=task,
         )
 
     def _form(self, part: str, form: Form) -> Form:
