@@ -2,6 +2,7 @@ import gc
 import multiprocessing
 import threading
 
+import numpy as np
 import pytest
 from PyQt6.QtCore import QEvent
 from PyQt6.QtWidgets import QApplication
@@ -13,9 +14,11 @@ from tests.gui.user import PATIENCE_MS, User
 
 
 @pytest.fixture
-def new_user(qtbot, monkeypatch, caplog):
+def new_user(qtbot, monkeypatch, caplog, request):
     """Makes users with windows of their own. None may leave a thread, a process or an unexpected error behind."""
     users = []
+    if not request.node.get_closest_marker("real_3d"):  # starting its process takes seconds
+        monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
 
     def make():
         users.append(User(qtbot, monkeypatch))

@@ -16,9 +16,7 @@ from tests.phantoms import catphan, image, plugged, polar
 
 
 @pytest.fixture
-def with_volume(user, tmp_path, monkeypatch):
-    monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
-
+def with_volume(user, tmp_path):
     def add(volume, name="Scan"):
         save_volume(replace(volume, name=name), tmp_path / f"{name}.mha")
         user.open(tmp_path / f"{name}.mha")

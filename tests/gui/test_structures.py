@@ -1,14 +1,12 @@
 """A structure set in the window: offered with its volume, drawn, hidden, undone and written again."""
 
-import numpy as np
 from PyQt6.QtCore import QPoint
 
 import ctstudio as ct
 from tests.structure_sets import box, circle, ct_series, save, structure_set
 
 
-def test_structures_are_offered_drawn_hidden_and_written(user, tmp_path, monkeypatch):
-    monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
+def test_structures_are_offered_drawn_hidden_and_written(user, tmp_path):
     folder, planes, said = ct_series(tmp_path / "ct"), (-1.5, 1.5, 4.5), []
     structures = ("Rod", [circle(5, z) for z in planes]), ("Body", [box(-20, 20, -16, 16, z) for z in planes])
     save(structure_set(*structures, ("Iso", [[(0, 0, 0)]]), PatientID="P2"), folder / "RS.dcm")

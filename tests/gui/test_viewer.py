@@ -35,27 +35,20 @@ def show(user, *volumes):
     return page
 
 
-@pytest.fixture
-def flat(user, monkeypatch):
-    """A user whose 3-D view draws nothing, which saves starting its process."""
-    monkeypatch.setattr("ctstudio.gui.view.three_d.ThreeDPane._render", lambda *_: np.zeros((1, 1, 3), np.uint8))
-    return user
-
-
-def test_a_corner_is_drawn_where_the_letters_say_at_true_aspect(flat):
-    page = show(flat, CORNER)
+def test_a_corner_is_drawn_where_the_letters_say_at_true_aspect(user):
+    page = show(user, CORNER)
     for plane, letters, is_right in (("Axial", "RLAP", True), ("Coronal", "RLSI", True), ("Sagittal", "APSI", False)):
         pane = page.slices.views[0, plane].pane
         assert pane.picture.letters == letters
         centre, side = pane.to_screen((0, 0)), pane.to_screen((40, 40)) - pane.to_screen((0, 0))
         assert abs(side.y()) == pytest.approx(side.x(), abs=0.5)
         for right, down in np.ndindex(2, 2):
-            is_lit = flat.pixel(pane, centre + QPointF(right - 0.5, down - 0.5) * side.x()).lightness() > 60
+            is_lit = user.pixel(pane, centre + QPointF(right - 0.5, down - 0.5) * side.x()).lightness() > 60
             assert is_lit == ((right, down) == (is_right, False))
 
 
-def test_the_views_are_linked_and_follow_the_mouse(flat):
-    user, page = flat, show(flat, RAMP)
+def test_the_views_are_linked_and_follow_the_mouse(user):
+    page = show(user, RAMP)
     axial, sagittal = (page.slices.views[0, plane] for plane in ("Axial", "Sagittal"))
     user.click(axial.pane, axial.pane.to_screen((-11, 21)))
     user.wheel(axial.pane, 2)
@@ -84,11 +77,11 @@ def test_the_views_are_linked_and_follow_the_mouse(flat):
     assert sagittal.isVisible()
 
 
-def test_two_volumes_are_compared_in_millimetres_and_only_in_one_unit(flat):
+def test_two_volumes_are_compared_in_millimetres_and_only_in_one_unit(user):
     coarse = Grid(shape=(10, 20, 20), voxel_mm=(8, 4, 4))
     values = (RAMP - 0.05).reshape(10, 2, 20, 2, 20, 2).mean(axis=(1, 3, 5)).astype(np.float32)
     other = Volume(values=values, grid=coarse, quantity="mass-density")
-    user, page = flat, show(flat, replace(other, quantity="electron-density"), other, RAMP)
+    page = show(user, replace(other, quantity="electron-density"), other, RAMP)
     user.choose(page.others, "V1")
     left, right = (page.slices.views[at, "Axial"].pane for at in (0, 1))
     assert left.levels == right.levels
@@ -100,8 +93,8 @@ def test_two_volumes_are_compared_in_millimetres_and_only_in_one_unit(flat):
     assert page.slices.bars[1].title.startswith("Electron density")
 
 
-def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp_path):
-    user, page = flat, show(flat, RAMP + 0.03, RAMP)
+def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(user, tmp_path):
+    page = show(user, RAMP + 0.03, RAMP)
     pane, measures = page.slices.views[0, "Axial"].pane, page.measures
 
     def drag(start, end, tool=None):
@@ -157,8 +150,8 @@ def test_regions_and_a_profile_are_drawn_dragged_measured_and_exported(flat, tmp
     assert [roi.name for roi in user.document.rois] == ["Rectangle 1"]
 
 
-def test_tools_stay_chosen_and_in_place_and_empty_panels_take_no_room(flat):
-    user, page = flat, show(flat, Volume(values=RAMP * 1e5, grid=GRID, quantity="hu"))
+def test_tools_stay_chosen_and_in_place_and_empty_panels_take_no_room(user):
+    page = show(user, Volume(values=RAMP * 1e5, grid=GRID, quantity="hu"))
     pane, measures = page.slices.views[0, "Axial"].pane, page.measures
 
     def share():
@@ -203,7 +196,9 @@ def test_tools_stay_chosen_and_in_place_and_empty_panels_take_no_room(flat):
 
 
 @pytest.mark.skipif(not os.environ.get("DISPLAY"), reason="OpenGL needs a display, such as Xvfb's")
-def test_the_3d_view_draws_the_corner_in_every_mode_and_turns_and_is_clipped(user):
+@pytest.mark.real_3d
+def test_the_3d_view_draws_the_corner_in_every_mode_and_turns_and_is_clipped(user, monkeypatch):
+    monkeypatch.setattr("ctstudio.gui.view.three_d.LARGEST_SIDE", 160)
     page = show(user, CORNER)
     view, pictures = page.slices.three_d, []
 
@@ -233,6 +228,7 @@ def test_the_3d_view_draws_the_corner_in_every_mode_and_turns_and_is_clipped(use
     assert lit_centre()[1] < -0.05
 
 
+@pytest.mark.real_3d
 def test_without_opengl_the_3d_pane_says_so_and_the_rest_works(user, monkeypatch):
     monkeypatch.setenv("VTK_DEFAULT_OPENGL_WINDOW", "vtkXOpenGLRenderWindow")
     monkeypatch.setenv("DISPLAY", "")
