@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -88,7 +89,13 @@ class PixelMap:
         require_within(rows * columns * (rows > 0), 1, LARGEST_DETECTOR, "shape")
         if not all(0 <= row < rows and 0 <= column < columns for row, column in self.dead):
             raise InputError(f"lists a pixel beyond {rows} rows and {columns} columns", field="dead")
-        self.gains()
+        self.corrected_gains  # noqa: B018  (unpacked now, so that damage shows here and no window waits for the count)
+
+    @cached_property
+    def corrected_gains(self) -> int:
+        """The number of live pixels whose gain is not one."""
+        gains = self.gains()
+        return int(np.count_nonzero((gains != 1) & (gains > 0)))
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
         if shape != self.shape:

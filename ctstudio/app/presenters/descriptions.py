@@ -155,8 +155,7 @@ def describe_parts(calibration: Calibration) -> dict[str, str]:
     """What a calibration holds, by topic."""
     own, parts = calibration.corrections, {}
     if pixels := own.pixels:
-        gains = pixels.gains()
-        parts["pixels"] = f"{len(pixels.dead):,} dead, {counted(int(((gains != 1) & (gains > 0)).sum()), 'gain')}"
+        parts["pixels"] = f"{len(pixels.dead):,} dead, {counted(pixels.corrected_gains, 'gain')}"
     if axis := own.alignment:
         parts["axis"] = f"Offset {axis.offset_mm:z.3f} mm, tilt {axis.tilt_deg:z.2f}°"
     if own.glare:
