@@ -1,6 +1,6 @@
 """How quickly the window starts and answers. Needs a display, such as Xvfb's, and a machine with nothing else to do.
 
-usage: python benchmarks/window.py
+usage: python benchmarks/window.py [FOLDER]        (where to keep the simulated clinical scan, of 0.8 GB)
 
 The targets are times that a person notices, so they are absolute. The peer, a bare pyqtgraph
 window in the same run, shows what the machine and the toolkit allow. Exits 1 if a target is missed.
@@ -13,12 +13,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
+from head_case import write_scan
 from PyQt6.QtCore import QEventLoop, Qt, QTimer
 from PyQt6.QtWidgets import QApplication
 
@@ -26,13 +26,12 @@ from ctstudio import Grid, Volume
 from ctstudio.app.document import Record, Result
 from ctstudio.common.threads import thread_count
 from ctstudio.gui.application import start_window
-from ctstudio.gui.window import MainWindow
+from ctstudio.gui.window import PAGES, MainWindow
 from ctstudio.gui.worker import Worker
-from ctstudio.io.scan_file import save_scan
-from ctstudio.simulation.demos import make_demo
 
 START_S, STALL_MS, SLICES_A_SECOND, KNEE_MS = 2.0, 100.0, 30.0, 50.0
 STARTS = 5
+RESULT_STEPS = ("View", "QA", "Methods")
 CLINICAL = Grid(shape=(144, 512, 512), voxel_mm=(0.36, 0.42, 0.42))
 # Each prints a line once its window has been drawn and its event loop is idle.
 _REPORT = """
@@ -105,31 +104,40 @@ def verdict(words: str, is_met: bool) -> bool:
     return bool(is_met)
 
 
-def time_runs(window: MainWindow) -> list[bool]:
-    met = []
-    for title, typed in (("the cone demo", {}), ("512 × 512 × 144, two epochs", {"shape": "512 512 144"})):
-        recipe = window.studio.session.recipe.with_texts("grid", **typed)
-        window.studio.edit_recipe("Edit", recipe.with_texts("settings", epochs="2") if typed else recipe)
-        settle(window)
-        QTimer.singleShot(0, window.reconstruct)
-        gaps = np.concatenate([stalls_ms(lambda: window.studio.session.queue.jobs), settle(window)])
-        words = f"longest stall {gaps.max():.0f} ms in {gaps.sum() / 1000:.0f} s (target {STALL_MS:g})"
-        met.append(verdict(f"Reconstructing {title}: {words}", gaps.max() <= STALL_MS))
-    return met
+def time_stalls(window: MainWindow, title: str, action: Callable[[], object]) -> bool:
+    """The longest stall from an action until all that it started is done."""
+    done: list[object] = []
+    QTimer.singleShot(0, lambda: done.append(action()))
+    gaps = np.concatenate([stalls_ms(lambda: done), settle(window)])
+    words = f"longest stall {gaps.max():.0f} ms in {gaps.sum() / 1000:.1f} s (target {STALL_MS:g})"
+    return verdict(f"{title}: {words}", gaps.max() <= STALL_MS)
 
 
-def time_visits(window: MainWindow) -> bool:
-    """Opening a step is the most work that one click gives the GUI thread."""
-    window.studio.edit_recipe(
-        "Edit", window.studio.session.recipe.with_texts("grid", shape="").with_texts("settings", epochs="")
-    )
-    settle(window)
-    window.reconstruct()
-    for second, step in enumerate(window.sidebar.steps, start=2):
-        QTimer.singleShot(1000 * second, partial(window.show_step, step))
-    longest_ms = settle(window).max()
-    words = f"longest stall {longest_ms:.0f} ms (target {STALL_MS:g})"
-    return verdict(f"Opening each step for the first time during a run: {words}", longest_ms <= STALL_MS)
+def time_clinical_case(window: MainWindow, scan: Path, session_file: Path) -> list[bool]:
+    """From the first screen on, so that every page is met for the first time."""
+    studio, session = window.studio, window.studio.session
+
+    def edit() -> None:
+        studio.edit_recipe("Edit", session.recipe.with_texts("settings", epochs="2"))
+
+    def reconstruct_and_look_around() -> None:
+        window.reconstruct()
+        for second, step in enumerate(PAGES, start=2):
+            QTimer.singleShot(1000 * second, partial(window.show_step, step))
+        QTimer.singleShot(1000 * (len(PAGES) + 2), partial(window.show_step, "Reconstruct"))
+
+    def save() -> None:
+        session.path = session_file
+        window.files.save()
+
+    actions = {
+        "Opening the clinical scan": partial(window.files.open, scan),
+        "Editing a setting": edit,
+        "Reconstructing two epochs, and opening each step meanwhile": reconstruct_and_look_around,
+        **{f"The first look at the result in {step}": partial(window.show_step, step) for step in RESULT_STEPS},
+        "Saving": save,
+    }
+    return [time_stalls(window, title, action) for title, action in actions.items()]
 
 
 def time_knee(window: MainWindow) -> bool:
@@ -167,17 +175,16 @@ def time_slices(window: MainWindow) -> list[bool]:
     return met
 
 
-def main(folder: Path) -> int:
+def main(folder: Path, scan: Path) -> int:
     os.environ["CTSTUDIO_HOME"] = str(folder / "home")
     ours_s, peer_s = start_s(_OURS), start_s(_PEER)
     window = start_window()
     print(f"{platform.machine()}, {thread_count()} threads, a window of {window.width()} × {window.height()}")
     words = f"{ours_s:.2f} s (target {START_S:g}), {ours_s / peer_s:.1f} times a bare pyqtgraph window's"
     met = [verdict(f"Warm start: {words}", ours_s <= START_S)]
-    save_scan(replace(make_demo("phantom").scan, name="Benchmark"), folder / "scan")
-    window.files.open(folder / "scan")
-    settle(window)
-    met += [*time_runs(window), time_visits(window), time_knee(window), *time_slices(window)]
+    if not (scan / "scan.toml").exists():
+        write_scan(1, scan)
+    met += [*time_clinical_case(window, scan, folder / "work.ctstudio"), time_knee(window), *time_slices(window)]
     window.studio.session.start(None)
     window.close()
     return 0 if all(met) else 1
@@ -186,4 +193,4 @@ def main(folder: Path) -> int:
 if __name__ == "__main__":
     application = QApplication([])
     with tempfile.TemporaryDirectory() as temporary:
-        sys.exit(main(Path(temporary)))
+        sys.exit(main(Path(temporary), Path(sys.argv[1] if sys.argv[1:] else f"{temporary}/scan")))
