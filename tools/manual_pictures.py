@@ -10,6 +10,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from PIL import Image
@@ -32,6 +33,7 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 USUAL_SIZE = (1366, 768)
 REVIEW_SIZES = ((960, 540), (1920, 1080), USUAL_SIZE)  # the first is a full HD screen at 200 %
 TURN_MS, QUIET_TURNS = 100, 4
+AnyPage = TypeVar("AnyPage", bound=QWidget)
 Scene = tuple[str, QWidget]
 
 
@@ -55,44 +57,44 @@ def scenes(window: MainWindow, folder: Path) -> Iterator[Scene]:
         window.studio.session.start(None)  # or it would ask to save
         do(window.files.open_demo, name)
 
-    def step(name: str) -> QWidget:
+    def step(name: str, kind: type[AnyPage]) -> AnyPage:
         do(window.show_step, name)
-        return window.pages[name]
+        page = window.pages[name]
+        assert isinstance(page, kind)
+        return page
 
     yield "start", window
     open_demo("pelvis")
     yield "scan", window
     for name, picture in (("Spectrum", "spectrum"), ("Materials", "materials"), ("Model fit", "fit")):
-        step(name)
+        do(window.show_step, name)
         yield picture, window
     do(window.reconstruct)
-    step("Reconstruct")
+    do(window.show_step, "Reconstruct")
     yield "reconstruct", window
     window.studio.session.edit("Draw a profile", profile=Line((0.0, 0.0, -150.0), (0.0, 0.0, 150.0)))
-    step("View")
+    do(window.show_step, "View")
     yield "view", window
-    assert isinstance(methods := step("Methods"), MethodsPage)
-    do(methods.run.click)
+    do(step("Methods", MethodsPage).run.click)
     yield "methods", window
 
     open_demo("phantom")
     do(window.reconstruct)
-    step("View")
+    do(window.show_step, "View")
     yield "window", window
-    assert isinstance(qa := step("QA"), QaPage)
-    do(qa.phantom.analyse.click)
+    do(step("QA", QaPage).phantom.analyse.click)
     yield "qa", window
     yield from _import_scene(window, folder / "Phantom")
 
     open_demo("tank")
-    assert isinstance(calibrate := step("Calibrate"), CalibratePage)
+    calibrate = step("Calibrate", CalibratePage)
     do(calibrate.form.edited.emit, "inserts", "Mineral bone")
     do(calibrate.measure.click)
     yield "calibrate", window
 
     open_demo("inserts-off-centre")
     do(window.reconstruct)
-    step("Dual energy")
+    do(window.show_step, "Dual energy")
     yield "dual", window
     window.studio.session.start(None)
 

@@ -89,4 +89,4 @@ def _sections(page: Path) -> list[tuple[Place, str]]:
 
 
 def _plain(token: Token) -> str:
-    return "".join(one.content or " " * (one.type == "softbreak") for one in token.children or [token])
+    return "".join(" " if one.type == "softbreak" else one.content for one in token.children or [token])
