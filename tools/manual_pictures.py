@@ -72,7 +72,7 @@ def scenes(window: MainWindow, folder: Path) -> Iterator[Scene]:
     do(window.reconstruct)
     do(window.show_step, "Reconstruct")
     yield "reconstruct", window
-    window.studio.session.edit("Draw a profile", profile=Line((0.0, 0.0, -150.0), (0.0, 0.0, 150.0)))
+    window.studio.session.edit("Draw a profile", profile=Line(start_mm=(0.0, 0.0, -150.0), end_mm=(0.0, 0.0, 150.0)))
     do(window.show_step, "View")
     yield "view", window
     do(step("Methods", MethodsPage).run.click)

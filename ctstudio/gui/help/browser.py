@@ -85,7 +85,7 @@ class ManualBrowser(QDialog):
             self.resize((0.92 * screen.availableSize()).boundedTo(LARGEST_SIZE))
         self.words.textChanged.connect(self._list)
         self.words.returnPressed.connect(lambda: self.listing.setCurrentRow(0))
-        self.listing.currentRowChanged.connect(lambda at: at >= 0 and self.go_to(self._listed[at]))
+        self.listing.currentRowChanged.connect(self._choose)
         self.page.anchorClicked.connect(self._follow)
         QShortcut(QKeySequence.StandardKey.Find, self).activated.connect(self.words.setFocus)
         QShortcut(QKeySequence("Alt+Left"), self).activated.connect(self._go_back)
@@ -118,6 +118,10 @@ class ManualBrowser(QDialog):
         self.page.show_place(place)
         if bar := self.page.verticalScrollBar():
             bar.setValue(scrolled)
+
+    def _choose(self, at: int) -> None:
+        if at >= 0:
+            self.go_to(self._listed[at])
 
     def _go_back(self) -> None:
         if self._trail:
