@@ -80,8 +80,10 @@ def test_a_folder_with_one_volume_is_opened_for_the_check_of_a_phantom(user, tmp
     assert captions(user) == {"View": "Done: 1 volume", "QA": "Not analysed yet"}
 
 
-def test_every_remedy_is_there(at_work):
-    user, window = at_work, at_work.window
+def test_every_remedy_is_within_reach_on_a_small_screen(user, scan_file):
+    window = user.window
+    window.resize(960, 540)
+    user.open(scan_file)
     user.prepare_pages()
     assert len(window.pages) == len(window.sidebar.steps)
     for remedy in (one for one in ALL_REMEDIES if one.field != IMPORT_FORM):
@@ -96,6 +98,8 @@ def test_every_remedy_is_there(at_work):
             )
             assert editor.isHidden() or (editor.hasFocus() and not editor.visibleRegion().isEmpty()), remedy
     assert user.document.recipe.settings == {"scatter": "kernel"}
+    assert window.size() == QSize(960, 540)
+    assert all(one.is_icon and one.toolTip() for one in window.sidebar.steps.values())
 
 
 def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_path):
@@ -135,7 +139,3 @@ def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_p
     assert "Spectrum" not in captions(user)
     user.pick(user.window.sidebar.goal_menu, RECONSTRUCT.title)
     assert list(captions(user)) == ["Scan", "Spectrum", "Reconstruct", "View"]
-    user.window.resize(960, 540)
-    user.until(lambda: not captions(user))
-    assert user.window.size() == QSize(960, 540)
-    assert user.step("Materials")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QWidget
@@ -54,6 +55,7 @@ class ImportDialog(QDialog):
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.open_button = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
         assert self.open_button
+        self._buttons = buttons.buttons()
         self.open_button.setAutoDefault(False)  # Return ends a field, and not the dialog
         cards = [card(header.kind, self.found, self.form), card("Patient", self.position)]
         if header.skipped:
@@ -66,6 +68,8 @@ class ImportDialog(QDialog):
             self._front_card,
             gap=GAP,
         )
+        self.slice.slider.setAccessibleName("Slice from the feet")
+        self.front.slider.setAccessibleName("Slice from the front")
         for view in (self.frame, self.slice, self.front):  # the pictures need the width, and the pointer reads values
             view.bar.hide()
         right = column(images, card("", self.orientation), self.banner, grow=images, gap=GAP)
@@ -171,3 +175,5 @@ class ImportDialog(QDialog):
         if not self.form.show_problem(preview.problem) and preview.problem:
             messages.insert(0, ("error", explain(preview.problem)))
         self.banner.show_messages(messages)
+        for first, second in pairwise([*self.banner.closers[-1:], *self._buttons]):
+            QWidget.setTabOrder(first, second)  # the banner's buttons are new, and would come last

@@ -8,7 +8,7 @@ from PyQt6.QtCore import QRectF, pyqtSignal
 from PyQt6.QtGui import QPainter, QPainterPath
 from PyQt6.QtWidgets import QWidget
 
-from ctstudio.analysis.pictures import PROJECTION_KINDS, Picture, projection_picture
+from ctstudio.analysis.pictures import LEAST_TRANSMISSION, PROJECTION_KINDS, Picture, projection_picture
 from ctstudio.app.editing.source import Source
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.scan import Scan
@@ -23,7 +23,7 @@ from ctstudio.preprocess.binning import Binning
 
 LEFT_OUT = theme.tint(theme.SERIES[4], 0.45)
 LOG_TITLE, RAW_TITLE = "Line integral, −log(signal / air)", "Reading"
-SAMPLED_VIEWS = 6
+SAMPLED_VIEWS, SAMPLED_SIDE = 6, 128
 FLAT_FIELD = PROJECTION_KINDS[-1]
 
 
@@ -47,6 +47,7 @@ class Projections(QWidget):
         self.view, self.air = 0, AirBox(self.stack.pane, air_moved)
         self.stack.layout().insertWidget(0, self.plot, 1)  # type: ignore[union-attr]
         self.plot.hide()
+        self.stack.slider.setAccessibleName("View, or row of the sinogram")
         self.stack.pane.decorate = self._decorate
         self.stack.pane.clicked.connect(self._open_view)
         self.stack.moved.connect(self._follow_slider)
@@ -83,9 +84,7 @@ class Projections(QWidget):
         self.stack.readout.setVisible(not is_plotted)
         self.plot.name_axes("Column", title)
         count = {"Projection": geometry.views, "Sinogram": geometry.rows, FLAT_FIELD: len(scan.flat)}[kind]
-        views = range(0, geometry.views, max(1, geometry.views // SAMPLED_VIEWS))
-        samples = [projection_picture(scan, geometry, "Projection", at, as_log=as_log).values[::4, ::2] for at in views]
-        highest = float(np.percentile(samples, 99.8)) if as_log else float(scan.flat[0].max())
+        highest = _deepest_shadow(scan) if as_log else float(scan.flat[0].max())
         self.stack.show_stack(partial(self._picture, kind, as_log), count, title, (0.0, 1.05 * max(highest, 1e-3)))
         row_pitch = 0.0 if kind == "Sinogram" else geometry.row_pitch_mm / geometry.column_pitch_mm
         self.air.show_region(self._air_region, geometry.rows, geometry.columns, row_pitch)
@@ -145,3 +144,12 @@ class Projections(QWidget):
             for top, bottom in spans:
                 outside.addRect(box(top, bottom, columns.start, columns.stop))
             painter.fillPath(outside, LEFT_OUT)
+
+
+def _deepest_shadow(scan: Scan) -> float:
+    """A high line integral, from a sample that is small enough to take at every refresh."""
+    views, rows, columns = scan.geometry.shape
+    sample = np.s_[:: max(1, views // SAMPLED_VIEWS), :: 1 + rows // SAMPLED_SIDE, :: 1 + columns // SAMPLED_SIDE]
+    signal, air = scan.signal[sample], scan.flat_field[sample]
+    shares = np.divide(signal, air, out=np.ones_like(signal), where=air > 0)
+    return float(-np.log(max(np.percentile(shares, 0.2), LEAST_TRANSMISSION)))

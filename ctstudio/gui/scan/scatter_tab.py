@@ -109,7 +109,7 @@ class ScatterTab(QWidget):
     def _arrange(self) -> None:
         studio, character = self._studio, self.fontMetrics().horizontalAdvance("0")
         self.progress.setTextVisible(False)
-        self.progress.setFixedWidth(30 * character)
+        self.progress.setFixedWidth(16 * character)
         self.form.setFixedWidth(28 * character)
         self.notes.setMinimumHeight(2 * self.fontMetrics().height())
         self.ratios.setFixedHeight(4 * (self.fontMetrics().height() + 10))
