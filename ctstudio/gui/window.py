@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
-from PyQt6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QStatusBar
+from PyQt6.QtWidgets import QApplication, QMainWindow, QSizePolicy, QStackedWidget, QStatusBar
 
 from ctstudio.app.presenters.goals import Goal, likely_goal
 from ctstudio.app.presenters.remedies import IMPORT_FORM, Remedy
@@ -134,6 +134,7 @@ class MainWindow(QMainWindow):
             self.sidebar.steps[step].setChecked(True)
             self.switch.refresh(step)
             self._stack.setCurrentWidget(self.pages[step])
+            self.pages[step].setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
 
     def offers(self, remedy: Remedy) -> bool:
         loaded = self.studio.session.loaded
@@ -251,6 +252,8 @@ class MainWindow(QMainWindow):
 
     def _make_page(self, step: str) -> Page:
         page = PAGES[step](self.studio, self.files)
+        # Until its first refresh a page shows all its parts at once, which would enlarge a small window.
+        page.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self._stack.addWidget(page)
         page.ensurePolished()
         return page

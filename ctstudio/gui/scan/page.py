@@ -108,8 +108,6 @@ class ScanPage(Page):
         self._stack.addWidget(holder(row(forms, views, grow=views, gap=GAP)))
         self._stack.addWidget(self.scatter)
         top = row(self.tabs, self.scatter.controls, self._name, self.locate, self.replace, grow=self._name, gap=GAP)
-        for part in (self.scatter.controls, self.locate):  # together, they would widen a small window
-            part.hide()
         self.lay_out(column(top, self._stack, grow=self._stack))
 
     def refresh(self) -> None:
