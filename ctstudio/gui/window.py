@@ -7,10 +7,10 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSize, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QResizeEvent
-from PyQt6.QtWidgets import QApplication, QMainWindow, QSizePolicy, QStackedWidget, QStatusBar
+from PyQt6.QtWidgets import QApplication, QMainWindow, QSizePolicy, QStackedWidget, QStatusBar, QWidget
 
 from ctstudio.app.presenters.goals import Goal, likely_goal
-from ctstudio.app.presenters.remedies import IMPORT_FORM, Remedy
+from ctstudio.app.presenters.remedies import IMPORT_FORM, TUBE, Remedy
 from ctstudio.app.presenters.window_words import window_words
 from ctstudio.gui import theme
 from ctstudio.gui.activity_bar import ActivityBar
@@ -158,7 +158,10 @@ class MainWindow(QMainWindow):
         elif isinstance(page, CalibratePage):
             page.show_topic(remedy.field)
         elif form := next((one for one in page.findChildren(Form) if remedy.field in one.editors), None):
-            bring_forward(form.editors[remedy.field])
+            editor: QWidget = form.editors[remedy.field]
+            if remedy == TUBE and isinstance(page, SpectrumPage) and not editor.isVisible():
+                editor = page.sources.buttons["Tube"]  # which has to be chosen first
+            bring_forward(editor)
 
     def reconstruct(self) -> None:
         self.studio.start_jobs(self.studio.session.queue_runs)

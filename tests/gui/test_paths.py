@@ -134,8 +134,11 @@ def test_a_warning_leads_to_the_air_region_and_goes_when_that_is_set(user, tmp_p
     user.wait()
     assert not page.banner.isVisible()
 
-    user.click(user.step("Spectrum").sources.buttons["Unknown"])
+    spectrum = user.step("Spectrum")
+    user.click(spectrum.sources.buttons["Unknown"])
     user.wait()
+    user.click(spectrum.banner.remedies["Describe the tube"])
+    assert spectrum.sources.buttons["Tube"].hasFocus()
     assert "Spectrum" not in captions(user)
     user.pick(user.window.sidebar.goal_menu, RECONSTRUCT.title)
     assert list(captions(user)) == ["Scan", "Spectrum", "Reconstruct", "View"]
