@@ -63,7 +63,9 @@ class JobQueue:
                 if self._suspended and not job.continues(self._suspended):
                     self._suspended = None
                 arguments = job, self._made_truths
-                self._threads[job] = threading.Thread(target=self._work, args=arguments, name="ctstudio-job")
+                self._threads[job] = threading.Thread(
+                    target=self._work, args=arguments, name="ctstudio-job", daemon=True
+                )
                 self._threads[job].start()
 
     def toggle_pause(self) -> None:

@@ -263,7 +263,8 @@ class Session:
 
     def _new_name(self, stem: str) -> str:
         """Not that of a result which undo could bring back, either."""
-        names = {run.name for document in self.history.states for run in (*document.results, *document.failures)}
+        names = {result.name for document in self.history.states for result in document.results}
+        names |= {failed.name for document in self.history.states for failed in document.failures}
         names |= {job.record.name for job in self.queue.jobs}
         taken = {name.partition(" at ")[0].partition(", scatter ")[0] for name in names}
         return next(name for number in itertools.count(1) if (name := f"{stem} {number}") not in taken)

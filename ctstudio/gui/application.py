@@ -7,6 +7,7 @@ import math
 import os
 import sys
 import threading
+import time
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -30,6 +31,7 @@ COLLECT_MS, PRELOAD_AFTER_MS = 500, 200
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
 WIDEST_CHARACTERS, SMALLEST_FONT_PT = 145, 8.0
 LARGEST_LOG_BYTES = 1 << 20
+TIDYING_S = 1.0
 
 
 def run_window(file: Path | None, demo: str | None) -> int:
@@ -40,10 +42,16 @@ def run_window(file: Path | None, demo: str | None) -> int:
     elif demo:
         window.files.open_demo(demo)
     status = application.exec()
-    if any(thread.name.startswith("ctstudio") for thread in threading.enumerate()):
-        logging.shutdown()
-        os._exit(status)  # abandoned work may take minutes to reach its next step, and Python would wait for it
+    _let_threads_end()
     return status
+
+
+def _let_threads_end() -> None:
+    """Cancelled work gets a moment to tidy up. What takes longer is on daemon threads, which end with the program."""
+    deadline_s = time.monotonic() + TIDYING_S
+    for thread in threading.enumerate():
+        if thread.name.startswith("ctstudio"):
+            thread.join(max(deadline_s - time.monotonic(), 0))
 
 
 def start_qt() -> QApplication:

@@ -61,8 +61,9 @@ def _parts(volume: Volume) -> Iterator[tuple[str, HeldArray]]:
     if volume.goodness_of_fit and volume.goodness_of_fit.residuals is not None:
         yield RESIDUALS, HeldArray(vars(volume.goodness_of_fit), "residuals")
     if volume.uncertainty:
-        for part in volume.uncertainty.parts:
-            yield BOUND + part, HeldArray(volume.uncertainty.parts, part)
+        parts = volume.uncertainty.parts
+        for part in parts:
+            yield BOUND + part, HeldArray(parts if isinstance(parts, dict) else dict(parts), part)
     if isinstance(volume, DualVolume):
         yield PAIR, HeldArray(vars(volume), "pair")
         yield GAPS, HeldArray(vars(volume), "lacks_data")

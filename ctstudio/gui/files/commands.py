@@ -211,7 +211,7 @@ class Files(QObject):
         elif path := self._ask_for_path():
             self._save_to(path, then, may_replace=True)
 
-    def settle(self, then: Callable[[], None]) -> None:
+    def settle(self, then: Callable[[], object]) -> None:
         """Call `then` once the open work is saved, or the user has given it up. Slow actions on it are dropped."""
         studio, session = self._studio, self._session
         studio.collect()
@@ -254,7 +254,7 @@ class Files(QObject):
         return dialogs.ask_to_save(self._window, "Save the session", offered, SESSION)
 
     def _save_to(
-        self, path: Path, then: Callable[[], None], *, may_replace: bool = False, bars_editing: bool = False
+        self, path: Path, then: Callable[[], object], *, may_replace: bool = False, bars_editing: bool = False
     ) -> None:
         """Save the work. Unless the user has agreed to replace what is there, ask first if the file has changed."""
         session, task = self._session, Task()
