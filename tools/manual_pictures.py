@@ -117,13 +117,6 @@ def _import_scene(window: MainWindow, folder: Path) -> Iterator[Scene]:
     dialog.reject()
 
 
-def save(widget: QWidget, path: Path) -> None:
-    widget.grab().save(str(path))
-    with Image.open(path) as picture:  # with 256 colours a picture takes a third of the room
-        fewer = picture.convert("RGB").quantize(dither=Image.Dither.NONE)
-    fewer.save(path, optimize=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--review", type=Path, metavar="FOLDER")
@@ -135,14 +128,14 @@ def main() -> None:
         wait(window)
         for name, widget in scenes(window, Path(scratch)):
             if not review:
-                save(widget, IMAGES / f"{name}.png")
+                widget.grab().save(str(IMAGES / f"{name}.png"))
                 continue
             for look in reversed(theme.THEMES):
                 window.use_theme(look)
                 for width, height in REVIEW_SIZES:
                     widget.resize(width, height)
                     wait(window)
-                    save(widget, review / f"{name}-{look}-{width}.png")
+                    widget.grab().save(str(review / f"{name}-{look}-{width}.png"))
         window.close()
         application.processEvents()
 

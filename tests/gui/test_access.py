@@ -1,7 +1,13 @@
 import pytest
 from PyQt6.QtGui import QColor
 
+from ctstudio import save_scan
 from ctstudio.gui.theme import THEMES
+from ctstudio.gui.widgets.fold import Fold
+from ctstudio.gui.widgets.parts import Segments
+from ctstudio.gui.window import PAGES
+from tests.backends.cases import small_scan
+from tests.gui.audit import faults
 
 
 def contrast(one, other):
@@ -24,3 +30,26 @@ def test_every_text_stands_out_from_every_ground(colours):
     assert contrast("black", "white") == pytest.approx(21)
     assert not [(text, ground) for text in texts for ground in grounds if contrast(text, ground) < 4.5]
     assert contrast("white", colours.accent) >= 4.5
+
+
+def test_every_step_serves_a_keyboard_and_a_screen_reader(user, tmp_path):
+    found = faults(user.window.start)
+    save_scan(small_scan(), tmp_path / "cone")
+    user.open(tmp_path / "cone")
+    user.studio.edit_recipe("Shorten the run", user.session.recipe.with_texts("settings", epochs="2"))
+    assert len(user.reconstruct().nll.series[0].y) == 2
+    found += faults(user.window.sidebar)
+    for step in PAGES:
+        page = user.step(step)
+        for fold in page.findChildren(Fold):
+            fold.set_open(True)
+        user.wait()
+        found += [f"{step}: {fault}" for fault in faults(page)]
+        for tabs in [
+            one for one in page.findChildren(Segments) if one.isVisible() and step not in ("Spectrum", "Materials")
+        ]:
+            for tab in [one for one in tabs.buttons.values() if one.isVisible() and one.isEnabled()][::-1]:
+                tab.click()
+                user.wait()
+                found += [f"{step}, {tab.text()}: {fault}" for fault in faults(page)]
+    assert not "\n".join(found)

@@ -67,7 +67,7 @@ class PhantomTab(Tab):
         preferences = self.studio.preferences
         self.tests.setAccessibleName("Tests")
         results = splitter(preferences, "qa.results", (self.tests, 22), (self.section.widget, 78), upright=True)
-        body = splitter(preferences, "qa.body", (self.placing, 44), (results, 56))
+        body = splitter(preferences, "qa.body", (self.placing, 41), (results, 59))
         self.switch = PanelSwitch(results, "right", "the results")
         tools = *self.menus.buttons, self.switch.button
         bar = row(self.phantoms, self.analyse, self.by_hand, self.headline, *tools, grow=self.headline)

@@ -17,7 +17,7 @@ from ctstudio.gui.materials.question import answer_buttons, other_button
 from ctstudio.gui.page import Page
 from ctstudio.gui.reconstruct.comparison import RunComparison
 from ctstudio.gui.reconstruct.kept_estimates import keep_estimates
-from ctstudio.gui.reconstruct.plots import RunPlots
+from ctstudio.gui.reconstruct.plots import LiveNll, RunPlots
 from ctstudio.gui.reconstruct.residual_view import ResidualView
 from ctstudio.gui.reconstruct.run_table import RunTable
 from ctstudio.gui.reconstruct.settings_panel import SettingsPanel
@@ -70,7 +70,7 @@ class ReconstructPage(Page):
         )
         self.view = button("View", "cube-scan", "Inspect this result in the View step", self._inspect)
         self.sweep = SweepControls(self)
-        self.plots = RunPlots(self.sweep)
+        self.plots, self.nll = RunPlots(self.sweep), LiveNll()
         self.tabs = Segments(_PLOTS, lambda name: self.plots.setCurrentIndex(_PLOTS.index(name)))
         self.settings, self.controls = SettingsPanel(self), RunTable(self)
         self.table, self.summary = self.controls.table, Summary(self._offered, after=self.controls.remove)
@@ -90,12 +90,13 @@ class ReconstructPage(Page):
         self._stack.addWidget(self._plots_view)
         top = row(self.views, self.findings, self.view, grow=self.findings, gap=GAP)
         main = card("", top, self._stack, grow=self._stack)
-        self._result = card("", self.summary)
+        self._result, self._live = card("", self.summary), card("", self.nll)
         side = scrolling(
             self.question,
             self.settings.widget,
             self.controls.widget,
             self._result,
+            self._live,
             *self.settings.folds,
             characters=SIDE_CHARACTERS,
         )
@@ -143,6 +144,9 @@ class ReconstructPage(Page):
         self.findings.setText(words)
         set_state(self.findings, "tone", tone)
         self._show_rows(run)
+        self._live.setVisible(bool(run and run.epochs) and self.views.current != "Plots")
+        if run and self.nll.isVisible():
+            self.nll.show_run(run)
 
     def _filled_view(self, run: Run | None) -> QWidget:
         """Only the view that is shown is kept up to date."""

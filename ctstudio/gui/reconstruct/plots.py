@@ -9,9 +9,10 @@ from ctstudio.app.document import Epoch
 from ctstudio.app.presenters.runs import Run
 from ctstudio.gui import theme
 from ctstudio.gui.widgets.parts import column, holder, tip
-from ctstudio.gui.widgets.plot import Plot, PlotSeries
+from ctstudio.gui.widgets.plot import Look, Plot, PlotSeries
 
 MOST_OVERLAID = 8
+LIVE_LINES = 10  # of text, as a height
 _FIGURES = {
     "nll": (
         "NLL",
@@ -64,9 +65,7 @@ class RunPlots(QStackedWidget):
             series = []
             for run in shown:
                 if name != "rmse" or _label(run) == _label(chosen) or not _label(chosen):
-                    points = [(one.number, getattr(one, name)) for one in run.epochs if getattr(one, name) is not None]
-                    x, y = zip(*points, strict=True) if points else ((), ())
-                    series.append(PlotSeries(run.record.name, x, y, run.colour, "bold" if run is chosen else "line"))
+                    series.append(_series(run, name, "bold" if run is chosen else "line"))
             plot.show_series(series)
         self.plots["rmse"].setVisible(bool(self.plots["rmse"].series))
         self.plots["penalty"].setVisible(not shown or any(one.penalty for run in shown for one in run.epochs))
@@ -97,6 +96,26 @@ class RunPlots(QStackedWidget):
         errors = [run.rmse or 0.0 if has_truth else run.epochs[-1].nll for run in done]
         self.sweep.name_axes("Smoothing", "RMSE" if has_truth else "NLL (there is no truth to give an error)")
         self.sweep.show_series([PlotSeries("Sweep", smoothings, errors, theme.SERIES[0], "joined")])
+
+
+class LiveNll(Plot):
+    """A small plot of one run's NLL, to watch beside its image."""
+
+    def __init__(self) -> None:
+        super().__init__("Epoch", "NLL", log_y=True)
+        self.getAxis("bottom").is_whole = True
+        self.setFixedHeight(LIVE_LINES * self.fontMetrics().height())
+        self.setToolTip(tip(_FIGURES["nll"][1]))
+        self.setAccessibleName("The chosen run's NLL")
+
+    def show_run(self, run: Run) -> None:
+        self.show_series([_series(run, "nll", "bold")])
+
+
+def _series(run: Run, figure: str, look: Look) -> PlotSeries:
+    points = [(one.number, getattr(one, figure)) for one in run.epochs if getattr(one, figure) is not None]
+    x, y = zip(*points, strict=True) if points else ((), ())
+    return PlotSeries(run.record.name, x, y, run.colour, look)
 
 
 def _label(run: Run | None) -> str:
