@@ -45,9 +45,8 @@ def test_every_step_serves_a_keyboard_and_a_screen_reader(user, tmp_path):
             fold.set_open(True)
         user.wait()
         found += [f"{step}: {fault}" for fault in faults(page)]
-        for tabs in [
-            one for one in page.findChildren(Segments) if one.isVisible() and step not in ("Spectrum", "Materials")
-        ]:
+        has_tabs = step not in ("Spectrum", "Materials")  # whose rows of buttons are edits
+        for tabs in [one for one in page.findChildren(Segments) if has_tabs and one.isVisible()]:
             for tab in [one for one in tabs.buttons.values() if one.isVisible() and one.isEnabled()][::-1]:
                 tab.click()
                 user.wait()

@@ -19,6 +19,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
+from ctstudio.gui.widgets.tab_order import order_tabs_around
 from ctstudio.gui.widgets.window_fields import WindowFields, keep_window
 
 PAIRS_A_TURN = 3
@@ -92,6 +93,7 @@ class Gallery(QWidget):
                 self._grid.removeWidget(pane)
                 self._grid.addWidget(pane, 2 * (at // columns) + kind, at % columns)
                 pane.setVisible(at < count)
+        order_tabs_around(self)
         for at in range(2 * len(self.panes)):
             self._grid.setColumnStretch(at, int(at < columns))
             self._grid.setRowStretch(at, int(at < 2 * math.ceil(count / columns)))

@@ -21,6 +21,7 @@ from ctstudio.gui.view.three_d import ThreeDPane
 from ctstudio.gui.widgets.colour_bar import ColourBar
 from ctstudio.gui.widgets.image_pane import DIFFERENCES, GREYS, ImagePane, Place
 from ctstudio.gui.widgets.parts import column, holder, row
+from ctstudio.gui.widgets.tab_order import order_tabs_around
 from ctstudio.gui.widgets.window_fields import keep_window
 
 LAYOUTS = ("All views", *PLANE_AXES, "3D")
@@ -208,6 +209,7 @@ class Slices(QWidget):
         for widget, place in places.items():
             self._grid.addWidget(widget, *place)
             widget.show()
+        order_tabs_around(self)
         lines, columns = ({place[axis] for place in places.values()} for axis in (0, 1))
         for at in range(len(PLANE_AXES)):
             self._grid.setRowStretch(at, (at in lines) * (3 if at == 0 and len(places) > 2 else 2))
