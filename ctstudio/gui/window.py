@@ -187,6 +187,7 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event
         if self.studio.is_writing:  # a save may yet fail
+            self.studio.drop_activities()  # behind which a write may be waiting
             self._close_timer.start(CLOSE_AGAIN_MS)
         elif not self._may_close:
             self.give(lambda: self.files.settle(self._allow_close))

@@ -95,6 +95,8 @@ class SafetyCopy(QObject):
         label = Label(title=self._title(), path=str(session.path or ""), stamp=session.stamp, unfinished_runs=len(jobs))
         document, is_unsaved, adopted = session.as_if_interrupted(), session.is_modified or jobs, list(self._adopted)
         is_other_work, self._copied = self._copied() is not session.history, weakref.ref(session.history)
+        if is_other_work:
+            self._has_failed = self._may_run_unsafe = False
 
         def write() -> None:
             if is_other_work:

@@ -132,7 +132,7 @@ class ThreeDPane(QWidget):
         self._has_failed = True
         if self._renderer:
             self._renderer.close()  # which also frees a thread that waits for a picture
-        self.worker.close()
+        self.worker.close(waits=True)  # for it may be starting the process
         if self._renderer:
             self._renderer.close()
 
