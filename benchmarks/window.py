@@ -177,13 +177,16 @@ def time_slices(window: MainWindow) -> list[bool]:
 
 def main(folder: Path, scan: Path) -> int:
     os.environ["CTSTUDIO_HOME"] = str(folder / "home")
+    if not (scan / "scan.toml").exists():
+        write_scan(1, scan)
     ours_s, peer_s = start_s(_OURS), start_s(_PEER)
     window = start_window()
     print(f"{platform.machine()}, {thread_count()} threads, a window of {window.width()} × {window.height()}")
     words = f"{ours_s:.2f} s (target {START_S:g}), {ours_s / peer_s:.1f} times a bare pyqtgraph window's"
     met = [verdict(f"Warm start: {words}", ours_s <= START_S)]
-    if not (scan / "scan.toml").exists():
-        write_scan(1, scan)
+    gaps = stalls_ms(lambda: len(window.pages) == len(PAGES))
+    words = f"longest stall {gaps.max():.0f} ms (target {STALL_MS:g})"
+    met.append(verdict(f"Making the pages behind the first screen: {words}", gaps.max() <= STALL_MS))
     met += [*time_clinical_case(window, scan, folder / "work.ctstudio"), time_knee(window), *time_slices(window)]
     window.studio.session.start(None)
     window.close()

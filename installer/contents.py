@@ -21,9 +21,7 @@ UNUSED_MODULES = (
 
 # Patterns for a file's place in the bundle. The first that matches says whether it stays.
 _FILES = (
-    # Of SpekPy's models and anodes, only the default model of tungsten is used.
-    *((f"spekpy/data/tables/advanced/{name}.npz", True) for name in ("*Z74*", "CSDA", "NIST")),
-    ("spekpy/data/tables/advanced/*", False),
+    ("spekpy/data/tables/advanced/KQP.npz", False),  # 90 MB, for a model of the tube that is not used
     ("PyQt6/Qt6/translations/*", False),
     *((f"PyQt6/Qt6/plugins/platforms/*q{name}*", True) for name in ("xcb", "wayland", "windows", "cocoa", "offscreen")),
     *((f"PyQt6/Qt6/plugins/imageformats/*q{name}.*", True) for name in ("svg", "jpeg")),

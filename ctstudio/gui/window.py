@@ -262,8 +262,11 @@ class MainWindow(QMainWindow):
         page.ensurePolished()
         return page
 
+    def prepare_pages(self) -> None:
+        self._page_timer.start(0)
+
     def _prepare_next_page(self) -> None:
-        """Make the pages while a scan loads, then fill and paint them, a task a turn: none is then slow to open."""
+        """Make the pages behind the first screen, then fill and paint them, a task a turn: none is then slow to open."""
         if self._may_close:
             return
         if unmade := [step for step in PAGES if step not in self.pages]:

@@ -12,6 +12,7 @@ from ctstudio.core.beam import Beam, Layer, PhotonSpectrum, Tube
 from ctstudio.physics.anti_scatter_grid import grid_transmission
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import ELECTRON_REST_EV
+from ctstudio.physics.spekpy_import import import_spekpy
 
 AIR = "Air, Dry (near sea level)"
 NEWTON_STEPS = 20
@@ -45,8 +46,7 @@ def transmission(layer: Layer, energies_kev: Floats) -> Floats:
 
 @lru_cache(maxsize=32)
 def _bare_tube(kvp: float, anode_deg: float, anode: str) -> tuple[Floats, Floats]:
-    import spekpy  # takes a second to load, and tabulated spectra never need it
-
+    spekpy = import_spekpy()  # takes a second, and tabulated spectra never need it
     return spekpy.Spek(kvp=kvp, th=anode_deg, targ=anode, dk=1.0 if kvp > 60 else 0.5).get_spectrum()
 
 

@@ -91,6 +91,7 @@ def test_the_hosts_graphics_libraries_are_not_shadowed():
     assert not contents.is_left_to_the_host("libxcb-cursor.so.0")
     assert contents.is_wanted("PyQt6/Qt6/plugins/platforms/libqxcb.so")
     assert not contents.is_wanted("PyQt6/Qt6/plugins/platforms/libqvnc.so")
+    assert contents.is_wanted("spekpy/data/tables/advanced/Z42_3.npz")  # of a molybdenum anode
 
 
 @pytest.fixture
