@@ -186,7 +186,7 @@ def main(folder: Path, scan: Path) -> int:
     met = [verdict(f"Warm start: {words}", ours_s <= START_S)]
     gaps = stalls_ms(lambda: len(window.pages) == len(PAGES))
     words = f"longest stall {gaps.max():.0f} ms (target {STALL_MS:g})"
-    met.append(verdict(f"Making the pages behind the first screen: {words}", gaps.max() <= STALL_MS))
+    met.append(verdict(f"Making the other pages behind the first screen: {words}", gaps.max() <= STALL_MS))
     met += [*time_clinical_case(window, scan, folder / "work.ctstudio"), time_knee(window), *time_slices(window)]
     window.studio.session.start(None)
     window.close()

@@ -27,7 +27,7 @@ from ctstudio.physics.bundled import RESOURCES
 
 ICON = RESOURCES / "icons" / "ctstudio.svg"
 SWITCH_INTERVAL_S = 0.0003  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
-COLLECT_MS, PRELOAD_AFTER_MS, PAGES_AFTER_MS = 500, 200, 600
+COLLECT_MS, PRELOAD_AFTER_MS = 500, 200
 COLLECTIONS_A_FULL_ONE, QUIET_CHECKS = 120, 6
 WIDEST_CHARACTERS, SMALLEST_FONT_PT = 145, 8.0
 LARGEST_LOG_BYTES = 1 << 20
@@ -78,9 +78,9 @@ def start_window() -> MainWindow:
     # PyQt would otherwise abort on an error in a slot, and the work would be lost.
     sys.excepthook = lambda _kind, error, _trace: window.studio.show_error(error)
     _collect_garbage_here(window.studio)
+    window.prepare_pages()
     window.show()
     QTimer.singleShot(PRELOAD_AFTER_MS, partial(_preload, Worker(window)))
-    QTimer.singleShot(PAGES_AFTER_MS, window.prepare_pages)
     return window
 
 

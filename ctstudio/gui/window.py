@@ -55,6 +55,8 @@ PAGES = {
         DualPage,
     )
 }
+LARGEST_PAGES = ("Scan", "Reconstruct", "View")
+PAGES_AFTER_MS = 600
 LARGEST_FIRST_SIZE = QSize(1700, 1000)
 PAGE_CHARACTERS = 120  # with less room than this for a page, the sidebar folds
 NOTICE_MS = 8000
@@ -263,10 +265,13 @@ class MainWindow(QMainWindow):
         return page
 
     def prepare_pages(self) -> None:
-        self._page_timer.start(0)
+        """Make the largest pages now, which would stall a window that is in view, and the others in idle turns."""
+        for step in LARGEST_PAGES:
+            self.pages[step] = self._make_page(step)
+        self._page_timer.start(PAGES_AFTER_MS)
 
     def _prepare_next_page(self) -> None:
-        """Make the pages behind the first screen, then fill and paint them, a task a turn: none is then slow to open."""
+        """Make the pages, then fill and paint them, one task in each turn. None is then slow to open."""
         if self._may_close:
             return
         if unmade := [step for step in PAGES if step not in self.pages]:
