@@ -211,6 +211,7 @@ class MainWindow(QMainWindow):
         studio, document = self.studio, self.studio.session.document
         if self._history is not studio.session.history:
             self._history = studio.session.history
+            self.status.clearMessage()
             self._opening_step = self._next_goal.opening_step(document) if self._next_goal else ""
             self.sidebar.lead_to(self._next_goal or likely_goal(document))
             for page in self.pages.values():

@@ -9,7 +9,7 @@ import threading
 from contextlib import suppress
 from functools import cache
 from types import ModuleType
-from typing import IO, Any
+from typing import Any
 
 import msgspec
 
@@ -38,7 +38,7 @@ def decoded_in_pieces(text: bytes | msgspec.Raw) -> Any:
     return msgspec.json.decode(text)
 
 
-def _load(fp: IO[Any], **options: Any) -> Any:
+def _load(fp: Any, **options: Any) -> Any:
     """What `json.load` gives, since another thread may call it meanwhile."""
     text = fp.read()
     if not options and len(text) > LARGEST_PIECE_BYTES:

@@ -43,7 +43,7 @@ class ResultsTab(QWidget):
         self._name = ""
         self._compared: list[DualVolume] = []
         self.results, self.images = (
-            Choice(tooltip="The result that is shown", characters=9),
+            Choice(tooltip="The result that is shown", characters=16),
             Choice(tooltip="The image of that result, such as its density or one basis material", characters=10),
         )
         self.image, self.energy, self._kev = StackView(), QSlider(Qt.Orientation.Horizontal), label()
