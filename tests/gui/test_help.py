@@ -56,6 +56,7 @@ def test_f1_opens_the_page_of_the_step_or_of_a_modal_dialog(user, scan_file):
     user.activate()
 
     def ask_for_help(dialog):
+        assert dialog.screen().availableGeometry().contains(dialog.rect())
         dialog.activateWindow()
         user.until(lambda: QApplication.focusWidget() and QApplication.focusWidget().window() is dialog)
         QTest.keyClick(dialog.windowHandle(), Qt.Key.Key_F1)

@@ -25,7 +25,18 @@ from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio, explain
 from ctstudio.gui.widgets.banner import Banner, Message
 from ctstudio.gui.widgets.form import Form
-from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, Segments, button, card, column, holder, label, row
+from ctstudio.gui.widgets.parts import (
+    STRETCH,
+    ElidedLabel,
+    Segments,
+    button,
+    card,
+    column,
+    holder,
+    label,
+    row,
+    size_dialog,
+)
 from ctstudio.gui.worker import Worker
 from ctstudio.io.common.atomic import file_name
 from ctstudio.io.volume_file import is_dicom_target, picked_series, require_savable
@@ -91,8 +102,7 @@ class DicomDialog(QDialog):
         layout = column(cards, messages, buttons, gap=8, grow=messages)
         layout.setContentsMargins(12, 12, 12, 12)
         self.setLayout(layout)
-        metrics = self.fontMetrics()
-        self.resize(WIDTH_CHARACTERS * metrics.horizontalAdvance("n"), HEIGHT_LINES * metrics.height())
+        size_dialog(self, WIDTH_CHARACTERS, HEIGHT_LINES)
 
     def accept(self) -> None:
         for form in self._forms:

@@ -11,7 +11,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.banner import Banner, Message
-from ctstudio.gui.widgets.parts import STRETCH, button, column, label, row
+from ctstudio.gui.widgets.parts import STRETCH, button, column, label, row, size_dialog
 from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.structure_checks import check_belonging
 
@@ -38,7 +38,7 @@ class StructureChoice(QDialog):
         layout.setContentsMargins(14, 14, 14, 14)
         self.setLayout(layout)
         self.add.setDefault(True)
-        self.resize(80 * self.fontMetrics().horizontalAdvance("n"), 28 * self.fontMetrics().height())
+        size_dialog(self, 80, 28)
         self.banner.show_messages(messages)
         buttons.rejected.connect(self.reject)
         self.table.ticked.connect(lambda at, is_ticked: self._tick([at], is_ticked))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PyQt6.QtCore import QSize, Qt, QUrl
+from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QTextDocument
 from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QTextBrowser, QWidget
 
@@ -10,9 +10,8 @@ from ctstudio.app import manual
 from ctstudio.app.manual import Place
 from ctstudio.common.errors import InputError
 from ctstudio.gui import theme
-from ctstudio.gui.widgets.parts import GAP, column, label, row, tip, tool_button
+from ctstudio.gui.widgets.parts import GAP, column, label, row, size_dialog, tip, tool_button
 
-LARGEST_SIZE = QSize(1040, 800)
 LIST_CHARACTERS = 30
 MARGIN = 18
 
@@ -81,8 +80,7 @@ class ManualBrowser(QDialog):
         layout = row(side, self.page, grow=self.page, gap=GAP)
         layout.setContentsMargins(GAP, GAP, GAP, GAP)
         self.setLayout(layout)
-        if screen := self.screen():
-            self.resize((0.92 * screen.availableSize()).boundedTo(LARGEST_SIZE))
+        size_dialog(self, 135, 54)
         self.words.textChanged.connect(self._list)
         self.words.returnPressed.connect(lambda: self.listing.setCurrentRow(0))
         self.listing.currentRowChanged.connect(self._choose)

@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QAbstractItemView, QDialog, QDialogButtonBox, QLineEdit, QListWidget, QWidget
 
-from ctstudio.gui.widgets.parts import column
+from ctstudio.gui.widgets.parts import column, size_dialog
 from ctstudio.physics.library import library
 from ctstudio.physics.material import Material
 
@@ -28,7 +28,7 @@ class LibraryDialog(QDialog):
         layout = column(self.search, self.list, buttons, gap=8)
         layout.setContentsMargins(12, 12, 12, 12)
         self.setLayout(layout)
-        self.resize(62 * self.fontMetrics().horizontalAdvance("n"), 30 * self.fontMetrics().height())
+        size_dialog(self, 62, 30)
 
     def ask(self) -> list[Material]:
         rows = sorted(index.row() for index in self.list.selectedIndexes()) if self.exec() else []

@@ -28,6 +28,7 @@ from ctstudio.app.storage.preferences import Preferences
 from ctstudio.gui import theme
 
 GAP = 8
+SHARE_OF_SCREEN = 0.92  # leaves room for a title bar
 STRETCH = None  # in a row or a column, the room that is left over
 Part = QWidget | QLayout | None
 
@@ -204,6 +205,13 @@ def scrolling(*cards: QWidget, characters: int, grow: Part = None) -> QScrollAre
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setFixedWidth(characters * area.fontMetrics().horizontalAdvance("n"))
     return area
+
+
+def size_dialog(dialog: QWidget, characters: int, lines: int) -> None:
+    """Give it room for so much text, as far as the screen has that."""
+    metrics, screen = dialog.fontMetrics(), dialog.screen()
+    wanted = QSize(characters * metrics.horizontalAdvance("n"), lines * metrics.height())
+    dialog.resize(wanted.boundedTo(SHARE_OF_SCREEN * screen.availableSize()) if screen else wanted)
 
 
 def splitter(preferences: Preferences, name: str, *parts: tuple[QWidget, int], upright: bool = False) -> QSplitter:
