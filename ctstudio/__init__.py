@@ -5,6 +5,7 @@ subpackages is internal and may change.
 """
 
 from ctstudio.api.calibrating import calibrate, calibration_report, open_calibration, save_calibration, scanner_file
+from ctstudio.api.digital_phantom import DigitalPhantom, Shape
 from ctstudio.api.materials import find_material, open_materials
 from ctstudio.api.measuring import Region, check_energies, check_phantom, measure, save_report
 from ctstudio.api.model_fit import ModelFit, fit_model
@@ -14,7 +15,7 @@ from ctstudio.api.reconstructing import reconstruct, reconstruction_steps
 from ctstudio.api.regions import open_regions, region_mask, save_regions
 from ctstudio.api.saved_session import SavedSession, open_session
 from ctstudio.api.scans import from_tigre, line_integrals, open_scan, save_scan, to_tigre
-from ctstudio.api.simulating import DigitalPhantom, Shape, simulate
+from ctstudio.api.simulating import simulate
 from ctstudio.api.spectrum import Spectrum
 from ctstudio.api.volumes import open_volume, save_volume
 from ctstudio.common.errors import AccuracyWarning, InputError
