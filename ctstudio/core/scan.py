@@ -1,6 +1,5 @@
 """Projections with everything that is needed to reconstruct them."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -189,7 +188,7 @@ class Scan:
     def with_origin_kept(self, *, of_orbit_too: bool = False) -> "Scan":
         """This scan, with an `origin` that will outlast a change of its readings."""
         orbit = self.first_orbit or (orbit_origin(self.geometry) if of_orbit_too else "")
-        return self._relabelled(first_readings=self.first_readings or readings_origin(self.signal), first_orbit=orbit)
+        return replace(self, first_readings=self.first_readings or readings_origin(self.signal), first_orbit=orbit)
 
     def require_not_overwritten(self, output: Path) -> None:
         if output.exists() and any(path.exists() and output.samefile(path) for path in self.files):
@@ -266,19 +265,13 @@ class Scan:
         turn = to_patient_axes(position)
         identity = self.identity if turn == self.to_patient_axes else self.identity and self.identity.without_frame()
         grid = turn.grid(self.scanner_grid)
-        return self._relabelled(patient_position=position, grid=grid, is_on_scanner_axes=False, identity=identity)
+        return replace(self, patient_position=position, grid=grid, is_on_scanner_axes=False, identity=identity)
 
     def on_scanner_axes(self) -> "Scan":
         """This scan with its grid in the frame of its geometry, as all that projects or back-projects needs it."""
         if self.is_on_scanner_axes or self.to_patient_axes.changes_nothing:
             return self
-        return self._relabelled(grid=self.scanner_grid, is_on_scanner_axes=True)
-
-    def _relabelled(self, **fields: Any) -> "Scan":
-        """Making a scan checks every reading, which a change that leaves them alone does not call for."""
-        scan = copy.copy(self)
-        vars(scan).update(fields)
-        return scan
+        return replace(self, grid=self.scanner_grid, is_on_scanner_axes=True)
 
     def with_estimates(
         self, *estimates: Estimate, calibration: Calibration | None = None, warning: str = "", **mended: Any
@@ -286,13 +279,13 @@ class Scan:
         """This scan with the `mended` fields, and a record of what was estimated. What is applied gets a note."""
         kept = self.estimated_calibration
         notes = [f"{one.name}: {one.text}, estimated from {one.evidence}." for one in estimates if one.is_applied]
-        record = {
+        record: dict[str, Any] = {
             "estimates": (*self.estimates, *estimates),
             "estimated_calibration": kept.updated(calibration) if kept and calibration else kept or calibration,
             "notes": (*self.notes, *notes),
             "warnings": (*self.warnings, warning) if warning else self.warnings,
         }
-        return (replace(self, **mended) if mended else self)._relabelled(**record)
+        return replace(self, **mended | record)
 
     def with_beam(self, measured: Beam | None) -> "Scan":
         if measured is None:
