@@ -21,7 +21,7 @@ from ctstudio.io.region_rows import region_rows
 from ctstudio.io.structure_table import STRUCTURE_KEYS, read_structure, structure_table
 from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.io.tables.workbook import is_workbook
-from ctstudio.io.volumes.stored import looks_like_dicom
+from ctstudio.io.volumes.stored import is_dicom_file
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.structure_checks import check_belonging
@@ -214,10 +214,7 @@ def rounded(value: Any) -> Any:
 def _is_dicom(path: Path) -> bool:
     """Whether it is a folder, a zip or a DICOM file. What cannot be read is left to the reader of text to refuse."""
     try:
-        if path.is_dir() or path.suffix.lower() in (".zip", ".dcm"):
-            return True
-        with path.open("rb") as file:
-            return looks_like_dicom(file.read(132))
+        return path.is_dir() or path.suffix.lower() in (".zip", ".dcm") or is_dicom_file(path)
     except OSError:
         return False
 

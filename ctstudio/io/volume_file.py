@@ -42,7 +42,7 @@ from ctstudio.io.volumes.orientation import onto_patient_axes
 from ctstudio.io.volumes.planning_numbers import replacing_table
 from ctstudio.io.volumes.quantity import settle_quantity
 from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_with_sidecar
-from ctstudio.io.volumes.stored import Stored, looks_like_dicom
+from ctstudio.io.volumes.stored import Stored, is_dicom_file
 from ctstudio.io.volumes.stored_belonging import with_belonging
 from ctstudio.io.volumes.uncertainty_file import replacing_uncertainty, require_uncertainty_writable, with_uncertainty
 
@@ -211,7 +211,7 @@ def is_volume_path(path: Path) -> bool:
     """Whether a path is a volume's, by its name or first bytes, and is not known to hold projections."""
     try:
         is_like_one = path.is_dir() or volume_ending(path) in VOLUME_ENDINGS
-        return (is_like_one or (path.suffix.lower() != ".toml" and _is_dicom(path))) and not is_scan_path(path)
+        return (is_like_one or (path.suffix.lower() != ".toml" and is_dicom_file(path))) and not is_scan_path(path)
     except OSError:
         return False
 
@@ -221,7 +221,7 @@ def read_stored(path: Path, series: int | None = None) -> Stored:
         path.stat()
         if not path.is_dir() and volume_ending(path) in _READERS:
             return _function(_READERS[volume_ending(path)])(path)
-        if path.is_dir() or volume_ending(path) == ".zip" or _is_dicom(path):
+        if path.is_dir() or volume_ending(path) == ".zip" or is_dicom_file(path):
             return _function("dicom_reader.read")(path, series)
         raise InputError(f"is not DICOM, nor one of {', '.join(_READERS)}")
 
@@ -305,11 +305,6 @@ def _steps_mm(stored: Stored, voxel_mm: Sequence[float] | None) -> tuple[Any, tu
 
 def _is_npy(path: Path) -> bool:
     return volume_ending(path) == ".npy"
-
-
-def _is_dicom(path: Path) -> bool:
-    with path.open("rb") as file:
-        return looks_like_dicom(file.read(132))
 
 
 def volume_ending(path: Path) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ctstudio.common.digest import array_digest, bytes_digest
+from ctstudio.common.digest import array_digest, bytes_digest, file_digest
 from ctstudio.common.file_names import name_without_folders
 from ctstudio.core.beam import USUAL_ANODE, Beam
 from ctstudio.core.corrections import Corrections
@@ -89,7 +89,7 @@ def record_setting(value: object, kind: str) -> Any:
         about = {"name": record.name, "digest": record.digest, "grid": plain(record.grid), "details": record.details}
         return {"kind": record.kind} | about
     if isinstance(value, str | os.PathLike) and Path(value).suffix and os.path.isfile(value):
-        return {"kind": "file", "name": plain(Path(value).name), "digest": bytes_digest(Path(value).read_bytes())}
+        return {"kind": "file", "name": plain(Path(value).name), "digest": file_digest(Path(value))}
     if value is None or isinstance(value, str | int | float | np.generic):
         return plain(value)
     if kind == "file" and (array := np.asarray(value)).dtype.kind in "biuf":

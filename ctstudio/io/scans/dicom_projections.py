@@ -72,8 +72,7 @@ def _read_datasets(paths: Sequence[Path]) -> DatasetsByPath:
             path.open("rb") as file,
             warnings.catch_warnings(action="ignore"),
         ):
-            if looks_like_dicom(file.read(132)):
-                file.seek(0)
+            if looks_like_dicom(file):
                 datasets[path] = pydicom.dcmread(file, stop_before_pixels=True, force=True)
     return datasets
 

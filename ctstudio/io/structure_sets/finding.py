@@ -91,9 +91,8 @@ def _as_member(path: Path) -> Member:
 def _header(member: Member) -> Dataset:
     """What a file holds before any contours or pixels. It is empty if the file is not DICOM."""
     with member.open() as file:
-        if not looks_like_dicom(file.read(132)):
+        if not looks_like_dicom(file):
             return Dataset()
-        file.seek(0)
         return pydicom.filereader.read_partial(
             cast(BinaryIO, file), lambda tag, *_: tag >= _FIRST_TAG_OF_CONTOURS, force=True
         )

@@ -140,11 +140,10 @@ def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
 
 def _header(member: Member) -> Dataset | None:
     with member.open() as file:
-        if not looks_like_dicom(file.read(132)):
+        if not looks_like_dicom(file):
             if member.name.lower().endswith(".dcm") and not Path(member.name).name.startswith("._"):
                 raise InputError("is damaged, or is not DICOM")
             return None
-        file.seek(0)
         return pydicom.dcmread(file, stop_before_pixels=True, force=True)
 
 

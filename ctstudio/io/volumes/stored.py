@@ -1,6 +1,8 @@
 """A volume as a file holds it, before it is known to be in the patient's axes or in any quantity."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -56,9 +58,16 @@ class SeveralSeries(InputError):
         self.titles = titles
 
 
-def looks_like_dicom(start: bytes) -> bool:
-    """Whether a file starts as DICOM: by the mark after the preamble or, in old files, by their first group."""
+def looks_like_dicom(file: IO[bytes]) -> bool:
+    """Whether it starts as DICOM: by the mark after the preamble or, in old files, by their first group."""
+    start = file.read(132)
+    file.seek(0)
     return start[128:132] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00")
+
+
+def is_dicom_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return looks_like_dicom(file)
 
 
 def first_voxel_xyz_mm(grid: Grid) -> list[float]:
