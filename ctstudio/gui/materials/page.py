@@ -3,11 +3,10 @@
 from collections.abc import Callable, Container
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from PyQt6.QtWidgets import QApplication, QMenu, QPushButton, QWidget
+from PyQt6.QtWidgets import QApplication, QMenu, QPushButton
 
 from ctstudio.app.editing.material_rows import (
     NAME,
@@ -31,6 +30,7 @@ from ctstudio.gui.page import Page
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, ElidedLabel, Segments, button, card, heading, label, row, splitter
 from ctstudio.gui.widgets.plot import Plot, PlotSeries
+from ctstudio.gui.widgets.tab_order import order_tabs_around
 from ctstudio.gui.widgets.table import Cell, CellTable, Column, number_cell
 from ctstudio.io.material_table import save_materials
 from ctstudio.physics.library import MATERIAL_SETS
@@ -102,8 +102,6 @@ class MaterialsPage(Page):
         table = card("", question, tools, self.table, grow=self.table)
         exporter = export_button(studio, "attenuation", self.plot, self.plot.data)
         curves = card("Attenuation against energy", self.plot, tools=[self.scales, exporter], grow=self.plot)
-        edits = sets, self.library, self.new, self.paste, self.remove, ticks, self.load, self.save
-        self._later_controls = *edits, self.table, *self.scales.buttons.values(), exporter
         self.lay_out(splitter(studio.preferences, "materials", (table, 60), (curves, 40), upright=True))
 
     @property
@@ -129,8 +127,7 @@ class MaterialsPage(Page):
             for new in self.answers.values():
                 new.setCheckable(True)
                 self._answers_row.addWidget(new)
-            for earlier, later in pairwise((*self.answers.values(), *self._later_controls)):
-                QWidget.setTabOrder(earlier, later)
+            order_tabs_around(self)
         given = given_answer(self.recipe)
         for name, one in self.answers.items():
             one.setChecked(name == given)

@@ -1,7 +1,6 @@
 """The growing image, beside the settings, the runs and what the chosen one has to say."""
 
 from functools import cached_property, partial
-from itertools import pairwise
 
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
@@ -40,6 +39,7 @@ from ctstudio.gui.widgets.parts import (
     tip,
 )
 from ctstudio.gui.widgets.stack_view import StackView
+from ctstudio.gui.widgets.tab_order import order_tabs_around
 
 SIDE_CHARACTERS = 50
 _PLOTS = ("Convergence", "Regions", "Sweep")
@@ -106,19 +106,18 @@ class ReconstructPage(Page):
     def residuals(self) -> ResidualView:
         """Made when it is first asked for, like the comparison, since pictures are slow to make."""
         view = ResidualView()
-        self._add_view(view, view.pane, view.slider)
+        self._add_view(view)
         return view
 
     @cached_property
     def comparison(self) -> RunComparison:
         view = RunComparison(self)
-        self._add_view(view, view.first, view.second, view.exporter, view.table, view.image.pane, view.image.slider)
+        self._add_view(view)
         return view
 
-    def _add_view(self, view: QWidget, *controls: QWidget) -> None:
+    def _add_view(self, view: QWidget) -> None:
         self._stack.addWidget(view)
-        for earlier, later in pairwise((self.view, *controls)):
-            QWidget.setTabOrder(earlier, later)
+        order_tabs_around(self)
 
     def show_view(self, name: str) -> None:
         self.views.choose(name)
