@@ -98,6 +98,15 @@ def test_the_general_back_projection_is_the_adjoint(system):
     assert there == pytest.approx(np.sum(projector.back(rays, views) * images, dtype=float), rel=1e-5, abs=1e-9)
 
 
+def test_the_general_projector_weights_filtered_rays_as_the_fast_one_does():
+    layout = geometry(angles_deg=ANGLES, **CONE)
+    grid, views = Grid(shape=(4, 12, 12), voxel_mm=(6, 6, 6)), np.arange(layout.views)
+    images = np.zeros((2, 12, 12, 4), np.float32)
+    for image, own in zip(images, (layout, replace(layout, **TILTED)), strict=True):
+        make_projector(own, grid).add_back_filtered(chords(own).astype(np.float32), views, image)
+    assert relative_rms(*images) < 0.01
+
+
 def test_the_fast_projector_serves_up_to_a_tenth_of_a_pixel():
     # A roll moves the side of this detector by 168 mm times the angle, and the far rim of the field by a fifth more.
     grid, (slight, plain) = (
