@@ -12,7 +12,8 @@ from ctstudio.core.volume import Volume
 from ctstudio.recon.checks import check_upper_bound, poor_fit
 from ctstudio.recon.iterative.levels import Level
 from ctstudio.recon.iterative.solvers import Solver
-from ctstudio.recon.iterative.start import StartingPoint, preparation_share
+from ctstudio.recon.iterative.start import preparation_share
+from ctstudio.recon.iterative.starting_point import StartingPoint
 from ctstudio.recon.iterative.stopping import NEARLY_SETTLED_DRIFT, Convergence, RegionalConvergence
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.run_log import last_step

@@ -24,7 +24,8 @@ from ctstudio.recon.iterative.regularisers import PENALTIES, Regularisation
 from ctstudio.recon.iterative.solver_run import SolverRun
 from ctstudio.recon.iterative.solvers import SOLVERS
 from ctstudio.recon.iterative.spectral_model import SpectralModel
-from ctstudio.recon.iterative.start import Objective, can_start_near, prepare
+from ctstudio.recon.iterative.start import can_start_near, prepare
+from ctstudio.recon.iterative.starting_point import Objective
 from ctstudio.recon.memory import MemoryEstimate
 from ctstudio.recon.output import QuantityOutput
 from ctstudio.recon.plan import Plan
