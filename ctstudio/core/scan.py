@@ -87,6 +87,7 @@ class Scan:
     scanner_kernel: ScannerKernel | None = None  # the maker's scatter calibration, which is used only on request
     estimates: tuple[Estimate, ...] = ()  # from self-calibration, and so only within a run
     estimated_calibration: Calibration | None = None  # those of them that would hold for the scanner's next scan
+    stated: "Scan | None" = field(default=None, repr=False)  # within a run, the caller's scan that this was made from
     patient_position: str = ""  # one of `POSITION_NAMES`, or empty if nothing states it
     is_on_scanner_axes: bool = False  # whether the grid has been turned from the patient's axes, as within a run
     identity: Identity | None = None

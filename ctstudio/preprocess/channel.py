@@ -31,7 +31,7 @@ NO_BEAM = "give the scan a [spectrum], or use a calibration from 'ctstudio calib
 STARVED_PHOTONS = 5.0  # under which the logarithm of a count is biased by a tenth or more
 FEWEST_SATURATED = 10  # noise alone leaves only a few readings at the very largest count
 # What a scan's measurements and its object's support do not depend on. Of the beam, they take only its scatter.
-_APART_FROM_READINGS = ("name", "grid", "is_on_scanner_axes", "beam", "notes", "warnings", "checked_arrays")
+_APART_FROM_READINGS = ("name", "grid", "is_on_scanner_axes", "beam", "notes", "warnings", "checked_arrays", "stated")
 _AT_HAND: ContextVar[Sequence["Channel"]] = ContextVar("channels at hand", default=())
 
 
@@ -64,8 +64,10 @@ class Channel:
         binned.measurements = binning.measurements(self.measurements)
         binned.scan = replace(binned.measurements.scan, beam=binning.beam(self.scan.beam))
         binned.geometry, binned.redundancy = binned.scan.geometry, RedundancyWeights(binned.scan.geometry)
-        binned.spectrum = replace(self.spectrum, spectral_weights=binning.column_means(self.spectrum.spectral_weights))
-        binned.water_linearisation = self.water_linearisation.binned(binning.column_means)
+        if self.scan.beam:
+            weights = binning.column_means(self.spectrum.spectral_weights)
+            binned.spectrum = replace(self.spectrum, spectral_weights=weights)
+            binned.water_linearisation = self.water_linearisation.binned(binning.column_means)
         return binned
 
     def scatter_estimator(self, measurements: Measurements) -> ScatterEstimator | None:

@@ -107,8 +107,9 @@ def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images:
     """The memory of a statistical method whose solver and regulariser hold `solver_images` for each component."""
     solver_grid, groups = level.solver_grid, same_ray_groups(level.geometries)
     images = model.components * (PROBLEM_IMAGES + solver_images) + model.work_images
-    images += model.basis_count * min(len(groups), 2)
-    voxels = images * solver_grid.grid.voxel_count + model.components * solver_grid.target.voxel_count
+    bases = model.basis_count * min(len(groups), 2) * solver_grid.grid.voxel_count
+    # The result takes the place of the basis images.
+    voxels = images * solver_grid.grid.voxel_count + max(bases, model.components * solver_grid.target.voxel_count)
     readings = 0
     for channel, binning, geometry in zip(setup.channels, level.binnings, level.geometries, strict=True):
         scan, (views, rows, columns) = channel.measurements.scan, geometry.shape

@@ -1,12 +1,17 @@
 """How much memory a reconstruction takes, and what would fit where that is too much."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import describe_size, free_memory_bytes
+from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 
@@ -23,24 +28,40 @@ class WorkingBytes(NamedTuple):
 
 
 class MemoryEstimate:
-    """The memory that one run takes. `working_bytes` gives the method's for any grid and oversampling."""
+    """The memory that one run takes. `working_bytes` gives the method's for any grid and oversampling.
+
+    The arrays of `scans` that are not those of the `stated` ones are the run's own copies, such as mended readings.
+    With `frees_copies`, the method lets go of them before it makes its images.
+    """
 
     def __init__(
         self,
+        stated: Sequence[Scan],
         scans: Sequence[Scan],
         grid: Grid,
         oversample: int | None,
         working_bytes: Callable[[Grid, int | None], WorkingBytes],
+        *,
+        frees_copies: bool = False,
     ) -> None:
         self._grid, self._working_bytes = grid, working_bytes
-        arrays = (values for scan in scans for values in (scan.signal, scan.flat, scan.scatter))
-        self._scan_bytes = sum(values.nbytes for values in arrays if values is not None)
-        self._own = working_bytes(grid, oversample)
+        self._scan_bytes = sum(values.nbytes for values in _arrays(stated))
+        self._signal_bytes = sum(scan.signal.nbytes for scan in stated)
+        self._copy_bytes = sum(values.nbytes for values in _arrays(scans) if not _is_part_of(values, stated))
+        self._own, self._frees_copies = working_bytes(grid, oversample), frees_copies
+
+    def with_mends(self) -> "MemoryEstimate":
+        """The estimate for a run that is still to mend its readings, as it does in nearly every real scan."""
+        mended = copy.copy(self)
+        mended._copy_bytes += self._signal_bytes
+        return mended
 
     @property
     def peak_bytes(self) -> float:
         """The peak of the whole process, were it to do nothing else."""
-        return PROGRAM_BYTES + self._scan_bytes + sum(self._own)
+        images, rays = self._own
+        in_turn = max if self._frees_copies else sum
+        return PROGRAM_BYTES + self._scan_bytes + rays + in_turn([images, self._copy_bytes])
 
     def refusal(self) -> InputError | None:
         """The error to raise if the memory is not free now."""
@@ -64,6 +85,15 @@ class MemoryEstimate:
                         changes.append(f"the detector binned {binning} × {binning}")
                     return f"it would fit with {' and '.join(changes)}"
         return "close other programs"
+
+
+def _arrays(scans: Sequence[Scan]) -> list[Floats | SmoothFrames]:
+    return [values for scan in scans for values in (scan.signal, scan.flat, scan.scatter) if values is not None]
+
+
+def _is_part_of(values: Floats | SmoothFrames, scans: Sequence[Scan]) -> bool:
+    held = (one for one in _arrays(scans) if isinstance(one, np.ndarray))
+    return isinstance(values, np.ndarray) and any(np.may_share_memory(values, one) for one in held)
 
 
 def _coarser(grid: Grid, factor: int) -> Grid:

@@ -4,8 +4,11 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 from ctstudio.common.errors import error_context
+from ctstudio.core.corrections import Calibration
+from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.recon.cost import bounding_s, checks_s, transport_s
@@ -13,6 +16,7 @@ from ctstudio.recon.plan import Plan
 from ctstudio.recon.progress import Progress, Result, in_turn, reported, resuming_through
 from ctstudio.recon.scatter.choice import ScatterChoice, choose_scatter, with_chosen_scatter
 from ctstudio.recon.self_calibration.beam.estimation import estimated_beam, with_usual_filtration
+from ctstudio.recon.self_calibration.beam.outcome import BeamOutcome
 from ctstudio.recon.self_calibration.readings.mends import mended_readings
 from ctstudio.recon.self_calibration.readings.shared_rays import with_shared_rays
 from ctstudio.recon.settings import Scans, Settings
@@ -25,13 +29,44 @@ PREPARATION_STAGES = {READINGS_STAGE: (0.0, 0.02), SCATTER_STAGE: (0.02, 0.27), 
 _MODELLED_PARTS = ("signal", "flat", "scatter", "geometry", "grid", "beam", "photons_per_count")
 
 
+class _Findings(NamedTuple):
+    """What the stages before the method add to its volumes."""
+
+    estimates: tuple[Estimate, ...]
+    calibration: Calibration | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scans: Scans, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> "_Findings":
+        estimates = tuple(chain.from_iterable(scan.estimates for scan in scans))
+        return cls(estimates, scans[0].estimated_calibration if len(scans) == 1 else None, notes, warnings)
+
+
 def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     """The steps of self-calibration and of any transport, and then the method's own."""
     # The method's first step refuses bad input before time is spent. If the scans stay as they are, that run goes on.
-    before, start = tuple(_choice(scan, settings).scan for scan in scans), 0.0
+    before = tuple(_choice(scan, settings).scan for scan in scans)
     steps = settings.steps(before)
     steps = chain([next(steps)], steps)
     require_boundable(scans, settings)
+    outcomes, start = yield from _stages(scans, settings)
+    after, metal = tuple(outcome.scan for outcome in outcomes), outcomes[0].metal
+    if not metal and all(map(_is_modelled_alike, before, after)):
+        found = _Findings.of(after, _added("notes", before, after), _added("warnings", before, after))
+    else:
+        settings, found = replace(settings, metal=metal) if metal else settings, _Findings.of(after)
+        steps = settings.steps(tuple(replace(own, stated=stated) for own, stated in zip(after, scans, strict=True)))
+    steps = _amended(steps, start, found)
+    if settings.uncertainty:
+        steps = with_uncertainty(steps, outcomes[0], settings)
+    del outcomes, after  # so that a method can let go of mended readings
+    yield from steps
+
+
+def _stages(scans: Scans, settings: Settings) -> Generator[Progress, None, tuple[list[BeamOutcome], float]]:
+    """Report the stages before the method. Return what they made of each scan, and where the progress bar stands."""
+    start = 0.0
 
     def stage(name: str, tasks: list[Generator[float, None, Result]]) -> Generator[Progress, None, list[Result]]:
         def report(fraction: float) -> Progress:
@@ -42,7 +77,7 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
         first, last = PREPARATION_STAGES[name]
         if name == BEAM_STAGE:  # it follows at once where there was no scatter to compute
             first, last = start, start + last - first
-        return reported(in_turn(list(map(_about, before, tasks))), report, first, last)
+        return reported(in_turn(list(map(_about, scans, tasks))), report, first, last)
 
     mended = list(scans)
     if not settings.as_stated:
@@ -52,15 +87,7 @@ def prepared_steps(scans: Scans, settings: Settings) -> Iterator[Progress]:
     scattered = yield from stage(SCATTER_STAGE, tasks)
     fits = [estimated_beam(scan, stated, settings) for scan, stated in zip(scattered, mended, strict=True)]
     outcomes = yield from stage(BEAM_STAGE, fits)
-    scans, metal = tuple(outcome.scan for outcome in outcomes), outcomes[0].metal
-    if not metal and all(map(_is_modelled_alike, before, scans)):
-        notes, warnings = _added("notes", before, scans), _added("warnings", before, scans)
-    else:
-        del steps
-        settings = replace(settings, metal=metal) if metal else settings
-        steps, notes, warnings = settings.steps(scans), (), ()
-    steps = _amended(steps, start, scans, notes, warnings)
-    yield from with_uncertainty(steps, outcomes[0], settings) if settings.uncertainty else steps
+    return outcomes, start
 
 
 def with_preparation(plan: Plan, scans: Scans, settings: Settings) -> Plan:
@@ -68,6 +95,7 @@ def with_preparation(plan: Plan, scans: Scans, settings: Settings) -> Plan:
     choices = [_choice(scan, settings) for scan in scans]
     return replace(
         plan,
+        memory=plan.memory if settings.as_stated else plan.memory.with_mends(),
         checks_s=0.0 if settings.as_stated else sum(map(checks_s, scans)),
         scatter_s=sum(transport_s(one.scan) for one in choices if one.wants_transport),
         bounding_s=bounding_s(scans[0]) if settings.uncertainty else 0.0,
@@ -96,10 +124,9 @@ def _added(texts: str, before: Scans, after: Sequence[Scan]) -> tuple[str, ...]:
     )
 
 
-def _amended(
-    steps: Iterator[Progress], start: float, scans: Scans, notes: tuple[str, ...], warnings: tuple[str, ...]
-) -> Iterator[Progress]:
-    """The steps, on the progress bar from `start` on, with the scans' estimates and more notes and warnings."""
+def _amended(steps: Iterator[Progress], start: float, found: _Findings) -> Iterator[Progress]:
+    """The steps, on the progress bar from `start` on, with what was found before them."""
+    estimates, calibration, notes, warnings = found
 
     def amended_volume(volume: Callable[[], Volume]) -> Volume:
         made = volume()
@@ -107,11 +134,11 @@ def _amended(
             made,
             notes=(*notes, *made.notes),
             warnings=(*warnings, *made.warnings),
-            estimates=tuple(chain.from_iterable(scan.estimates for scan in scans)),
-            calibration=scans[0].estimated_calibration if len(scans) == 1 else None,
+            estimates=estimates,
+            calibration=calibration,
         )
 
-    resumed = partial(_amended, start=0.0, scans=scans, notes=notes, warnings=warnings)
+    resumed = partial(_amended, start=0.0, found=found)
     for step in steps:
         yield replace(
             resuming_through(step, resumed),

@@ -13,6 +13,7 @@ from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.physics.effective_energy import check_separation
 from ctstudio.physics.water_curve import beam_in_place_of
+from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.channel import NO_BEAM, Channel
 from ctstudio.preprocess.checks import require_grid_in_beam, slices_in_beam
 from ctstudio.preprocess.object_support import ObjectSupport
@@ -87,9 +88,20 @@ class Setup:
         """The slices of the grid that every channel's beam reaches."""
         return np.logical_and.reduce([slices_in_beam(geometry, self.grid) for geometry in self.geometries])
 
-    def memory(self, working_bytes: Callable[[Grid, int | None], WorkingBytes]) -> MemoryEstimate:
+    def memory(
+        self, working_bytes: Callable[[Grid, int | None], WorkingBytes], *, keeps_fewer_rays: bool = False
+    ) -> MemoryEstimate:
+        """The estimate for a method, which may say that it will call `keep_only`."""
+        stated = [scan.stated or scan for scan in self.scans]
         scans = [channel.measurements.scan for channel in self.channels]
-        return MemoryEstimate(scans, self.grid, self.settings.oversample, working_bytes)
+        frees_copies = keeps_fewer_rays and not self.settings.uncertainty  # that reads all rays again at the end
+        oversample = self.settings.oversample
+        return MemoryEstimate(stated, scans, self.grid, oversample, working_bytes, frees_copies=frees_copies)
+
+    def keep_only(self, binnings: Sequence[Binning]) -> None:
+        """Let go of all but these rays of each channel. The channels then stand for the scans too."""
+        self.channels = [channel.binned(binning) for channel, binning in zip(self.channels, binnings, strict=True)]
+        self.scans = tuple(channel.scan for channel in self.channels)
 
     def warn_of_starved_rays(self) -> None:
         """Add the warning that a method needs if it takes logarithms of several channels."""

@@ -19,7 +19,7 @@ from ctstudio.core.beam import Beam, Bowtie, Layer, Tube
 from ctstudio.preprocess.channel import Channel
 from ctstudio.recon import memory
 from ctstudio.recon.image_space import ImageSpace
-from ctstudio.recon.iterative import levels, start
+from ctstudio.recon.iterative import levels, rough_images
 from ctstudio.recon.iterative.regularisers.total_variation import TotalVariation
 from ctstudio.recon.iterative.regularisers.weights import noise_weights
 from ctstudio.recon.iterative.stopping import RegionalConvergence
@@ -103,7 +103,7 @@ def test_empty_columns_are_skipped_but_foam_that_casts_no_shadow_is_kept(declare
     declare_large()
     volume = reconstruct(scan, replace(UNSPLIT, materials="tissues"))
     assert mean_near(volume, 65, 0) == pytest.approx(0.03, abs=0.006)
-    monkeypatch.setattr(start, "FAINTEST_MATTER", 0.1)
+    monkeypatch.setattr(rough_images, "FAINTEST_MATTER", 0.1)
     assert mean_near(quietly(scan, UNSPLIT), 65, 0) == 0
 
 

@@ -108,6 +108,11 @@ class DataTerm:
             estimator.update(current, scatter)
             self._misfits.pop(channel, None)  # a card holds a copy of the scatter
 
+    def free_bases(self) -> None:
+        """Give back the room for the basis images, until it is next used."""
+        for name in ("bases", "_spare_bases"):
+            vars(self).pop(name, None)
+
     def information_per_mm2(self, channel: int, views: Indices) -> Floats:
         """The curvature of each ray's term with respect to its length of the reference, at a perfect fit."""
         measurements, readings = self.measurements[channel], self._readings[channel]

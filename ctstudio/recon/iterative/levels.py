@@ -41,6 +41,13 @@ class Level:
     def is_large(self) -> bool:
         return self.solver_grid.grid.voxel_count * self.geometries[0].views > QUICK_VOXEL_VIEWS
 
+    def has_fewer_rays(self, above: Sequence[Geometry]) -> bool:
+        return any(binning.changes(whole) for binning, whole in zip(self.binnings, above, strict=True))
+
+    def of_own_rays(self) -> "Level":
+        """This level, for channels that hold only its rays already."""
+        return replace(self, binnings=[_all_rays(geometry) for geometry in self.geometries])
+
     @property
     def settles_in_cells(self) -> bool:
         """Whether blocks of voxels are watched for change.
@@ -71,7 +78,7 @@ def fine_level(setup: Setup, target: Grid, oversample: int | None, *, with_all_r
     binnings, heights_mm = [], list[float]()
     for geometry in geometries:
         rows = range(geometry.rows) if with_all_rays else _rows_through(target, geometry, support)
-        binnings.append(Binning(views=np.arange(geometry.views), rows=rows, columns=range(geometry.columns)))
+        binnings.append(replace(_all_rays(geometry), rows=rows))
         if binnings[-1].changes(geometry):
             cropped = binnings[-1].geometry(geometry)
             heights_mm += z_range_mm(cropped, np.ones(cropped.shape[:2], bool), support.radius_mm)
@@ -112,6 +119,10 @@ def describe_rays(level: Level, wholes: Sequence[Geometry]) -> list[str]:
         if rows.step > 1:
             notes.append(f"Rows are summed {rows.step} at a time, to match the slices.")
     return list(dict.fromkeys(notes))
+
+
+def _all_rays(geometry: Geometry) -> Binning:
+    return Binning(views=np.arange(geometry.views), rows=range(geometry.rows), columns=range(geometry.columns))
 
 
 def _level(solver_grid: SolverGrid, binnings: Sequence[Binning], above: Sequence[Geometry]) -> Level:

@@ -85,6 +85,7 @@ class SolverRun:
 
     def _finish(self, epoch: int, nll: float) -> Progress:
         solver_grid, image, data_term = self._level.solver_grid, self._device.download(self._image), self._data_term
+        data_term.free_bases()  # the volume takes their place
         warnings = self._convergence.warnings()
         fit = None if warnings else poor_fit(nll, data_term.ray_count)
         if self._is_bound_given:

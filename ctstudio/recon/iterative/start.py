@@ -36,12 +36,12 @@ def can_start_near(setup: Setup, objective: Objective, solver: Solver, level: Le
 
 
 def prepare(
-    setup: Setup, objective: Objective, solver: Solver, level: Level, device: Device
+    setup: Setup, objective: Objective, solver: Solver, level: Level, device: Device, *, starts_near: bool = False
 ) -> Generator[Progress, None, StartingPoint]:
-    """Report the work before the first epoch, and return what the solver starts from."""
+    """Report the work before the first epoch, and return what the solver starts from. See `can_start_near`."""
     yield setup.log.progress("First image", 0.0)
     starts = _Starts(setup, objective, solver, level, device)
-    return (yield from starts.near() if can_start_near(setup, objective, solver, level) else starts.usual())
+    return (yield from starts.near() if starts_near else starts.usual())
 
 
 class _Starts:

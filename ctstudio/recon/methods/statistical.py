@@ -33,7 +33,7 @@ from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Scans, Settings, option
 from ctstudio.recon.setup import Setup, beam_for
 from ctstudio.recon.solver_grid import finest
-from ctstudio.recon.trust.judged_run import judged
+from ctstudio.recon.trust.judged_run import fit_of_scans, judged
 
 HEADROOM = 2.0  # the upper bound, over the attenuation of the densest material
 UNKNOWN_HEADROOM = 200.0  # over the object's mean attenuation, where no material is known
@@ -160,22 +160,30 @@ class Statistical(Settings):
 
     def steps(self, scans: Scans) -> Iterator[Progress]:
         setup = Setup(scans, self)
+        del scans  # see `keep_only` below
         objective, solver = self.objective(setup), SOLVERS[self.solver]
         model = objective.model
         level = _level(setup, model, setup.grid, self.oversample)
-        setup.log.require_memory(self._memory(setup, objective))
+        setup.log.require_memory(self._memory(setup, objective, level))
         energies = sum(channel.spectral.curves_per_mm.shape[1] for channel in model.channels)
         setup.log.notes.append(
             f"Solving on {level.solver_grid.grid}, with {model.basis_count} basis image(s) and {energies} energies."
         )
         setup.log.notes += describe_rays(level, setup.geometries)
+        starts_near, fit = can_start_near(setup, objective, solver, level), None
+        if level.has_fewer_rays(setup.geometries):
+            # All rays are read for the last time, so that a mended copy of them is free before the images are made.
+            yield setup.log.progress("First image", 0.0)
+            fit = fit_of_scans(setup, model.output) if self.is_judged else None
+            setup.keep_only(level.binnings)
+            level = level.of_own_rays()
 
         def solve(device: Device, epochs: int | None) -> Iterator[Progress]:
-            start = yield from prepare(setup, objective, solver, level, device)
+            start = yield from prepare(setup, objective, solver, level, device, starts_near=starts_near)
             run = SolverRun(setup, level, solver, start, is_bound_given=self.upper_bound is not None)
             yield from run.until(epochs)
 
-        yield from judged(on_best_device(setup, solve, self.epochs), setup, model.output)
+        yield from judged(on_best_device(setup, solve, self.epochs), setup, model.output, fit)
 
     def plan(self, scans: Scans, channels: Sequence[Channel]) -> Plan:
         setup = Setup(scans, self, channels)
@@ -186,7 +194,7 @@ class Statistical(Settings):
         setup_s, epoch_s = solver_s(setup, level, objective.model, subsets, starts_near=starts_near)
         plan = Plan(
             grid=level.solver_grid.grid,
-            memory=self._memory(setup, objective),
+            memory=self._memory(setup, objective, level),
             setup_s=setup_s,
             epoch_s=epoch_s,
             is_statistical=True,
@@ -240,13 +248,14 @@ class Statistical(Settings):
             raise InputError("must lie above the value of vacuum", field="upper_bound")
         return bound
 
-    def _memory(self, setup: Setup, objective: Objective) -> MemoryEstimate:
+    def _memory(self, setup: Setup, objective: Objective, level: Level) -> MemoryEstimate:
         images = SOLVERS[self.solver].images + objective.regularisation.work_images
         model, subsets = objective.model, subset_count(setup.geometries, self.subsets)
         return setup.memory(
             lambda target, oversample: solver_bytes(
                 setup, _level(setup, model, target, oversample), model, images, subsets
-            )
+            ),
+            keeps_fewer_rays=level.has_fewer_rays(setup.geometries),
         )
 
 

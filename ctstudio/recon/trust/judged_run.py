@@ -16,19 +16,24 @@ from ctstudio.recon.trust.verdict import goodness_of_fit, worst_fit
 BLURRED_DENSEST, LEAST_DENSEST = 0.75, 1.4  # a blob is larger than most bones, and rings a little
 
 
-def judged(steps: Iterator[Progress], setup: Setup, output: Output) -> Iterator[Progress]:
-    """A method's steps, the last of which is judged. So is that of a run that is resumed."""
+def judged(
+    steps: Iterator[Progress], setup: Setup, output: Output, fit: GoodnessOfFit | None = None
+) -> Iterator[Progress]:
+    """A method's steps, the last of which is judged. So is that of a run that is resumed.
+
+    `fit` is that of `fit_of_scans`, from a method that does not keep all rays until its end.
+    """
 
     def amended(step: Progress) -> Progress:
-        step = _judged_result(step, setup, output) if step.fraction == 1 else step
-        return resuming_through(step, partial(judged, setup=setup, output=output))
+        step = _judged_result(step, setup, output, fit or fit_of_scans(setup, output)) if step.fraction == 1 else step
+        return resuming_through(step, partial(judged, setup=setup, output=output, fit=fit))
 
     return map(amended, steps) if setup.settings.is_judged else steps
 
 
-def _judged_result(step: Progress, setup: Setup, output: Output) -> Progress:
+def _judged_result(step: Progress, setup: Setup, output: Output, fit: GoodnessOfFit) -> Progress:
     assert step.volume, "a method ends on its result"
-    volume, fit = step.volume(), _fit_of_scans(setup, output)
+    volume = step.volume()
     warnings = list(check_materials(volume, output)) if isinstance(output, QuantityOutput) else []
     if fit.verdict == "poor":
         missed = f"misses the data by {fit.misfit:.1f} times what noise and a sound model would leave"
@@ -40,7 +45,8 @@ def _judged_result(step: Progress, setup: Setup, output: Output) -> Progress:
     return replace(step, notes=last.notes, warnings=last.warnings, volume=last.volume)
 
 
-def _fit_of_scans(setup: Setup, output: Output) -> GoodnessOfFit:
+def fit_of_scans(setup: Setup, output: Output) -> GoodnessOfFit:
+    """Whether any image explains the scans. It does not depend on the run's own."""
     if isinstance(output, QuantityOutput) and (model := output.material_model):
         densest = max(BLURRED_DENSEST * float(model.corners[-1]), LEAST_DENSEST)
         return goodness_of_fit(setup.channels[0], KnownPhysics(linearisation=model.linearisation, densest=densest))
