@@ -38,6 +38,7 @@ GENERAL_PROJECTOR_TIME = 3.5  # over the fast one's
 OWN_START_EPOCHS = 3  # the time of a first image that is more than an FBP
 
 PROBLEM_IMAGES = 6.25  # for each component: the steps, two of weights, three duals, and a mask
+PASSING_IMAGES = 0.75  # the arrays with which an epoch is checked, as measured
 FBP_FRAMES = 5.0  # for each view of a step: wider rows, filtered, and in bands, with the rows that are added
 
 
@@ -106,7 +107,7 @@ def bounding_s(scan: Scan) -> float:
 def solver_bytes(setup: Setup, level: Level, model: ForwardModel, solver_images: int, subsets: int) -> WorkingBytes:
     """The memory of a statistical method whose solver and regulariser hold `solver_images` for each component."""
     solver_grid, groups = level.solver_grid, same_ray_groups(level.geometries)
-    images = model.components * (PROBLEM_IMAGES + solver_images) + model.work_images
+    images = model.components * (PROBLEM_IMAGES + solver_images) + model.work_images + PASSING_IMAGES
     bases = model.basis_count * min(len(groups), 2) * solver_grid.grid.voxel_count
     # The result takes the place of the basis images.
     voxels = images * solver_grid.grid.voxel_count + max(bases, model.components * solver_grid.target.voxel_count)

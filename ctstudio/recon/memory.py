@@ -15,7 +15,7 @@ from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 
-PROGRAM_BYTES = 2.5e8  # Python, the libraries and the compiled kernels
+PROGRAM_BYTES = 3e8  # Python, the libraries, the compiled kernels, and what the allocator keeps
 COARSER = sorted(base << power for base in (2, 3) for power in range(24))
 BINNINGS = (1, 2, 4, 8)
 
