@@ -113,6 +113,7 @@ class Device(Protocol):
         """Convolve host ``[view, row, column]`` data along the columns, padded with zeros to `length`.
 
         `response` is the filter's real Fourier transform. The top and bottom rows are repeated.
+        `rows` may be overwritten.
         """
 
     def add_back_semi_parallel(

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from ctstudio.backends.cpu import simd
+from ctstudio.backends.cpu.device import CPU
 from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.common.threads import kernel
 from ctstudio.core.grid import Grid
@@ -22,6 +23,7 @@ def projections():
         projector = make_projector(layout, Grid(shape=(slices, 35, 9), voxel_mm=(1, 2, 6)))
         there = projector.forward(random.random((2, 35, 9, slices), np.float32), np.arange(3))
         results += [there, projector.back(there, np.arange(3))]
+    results.append(1e3 * CPU.filter_rows(random.random((3, 13, 29), np.float32), random.random(31), 60, 0))
     return np.concatenate([one.ravel() / 1e3 for one in results])
 
 
@@ -44,7 +46,7 @@ def with_eight_lanes(function, features, folder):
 
 
 @pytest.mark.skipif(simd.WIDE == 8, reason="here all other tests run on eight lanes")
-def test_the_cone_projector_gives_the_same_on_avx2_as_on_avx512(tmp_path):
+def test_the_cone_projector_and_the_filter_give_the_same_on_avx2_as_on_avx512(tmp_path):
     expected = projections()
     assert np.allclose(with_eight_lanes(projections, "+avx2,+fma", tmp_path), expected, rtol=1e-3, atol=1e-5)
 

@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,6 +93,25 @@ def test_each_slice_gives_each_row_its_overlap_at_any_height_of_the_grid(rows_a_
         back = projector.back(np.broadcast_to(by_row[:, None], (1, 1, rows, 9)), views).ravel()
         assert there == pytest.approx(overlaps @ by_slice, abs=1e-3)
         assert back == pytest.approx(by_row @ overlaps, abs=1e-3)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize(
+    "plane", [(9, 40), (130, 170)]
+)  # threads share out the views of one, and the tiles of the other
+def test_batches_of_views_leave_nothing_in_the_buffers_that_they_share(threads, plane, monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+    layout, views, random = geometry("cone", views=53, rows=5), np.arange(53), np.random.default_rng(0)
+    grid = Grid(shape=(19, *plane), voxel_mm=(1, 1, 1))
+    projector, images = make_projector(layout, grid), random.random((1, *plane, 19), np.float32)
+    frames, parts = projector.forward(images, views), np.split(views, [3, 30])
+    assert np.allclose(frames, np.concatenate([projector.forward(images, part) for part in parts], axis=1), rtol=1e-5)
+    assert np.allclose(projector.back(frames, views), sum(projector.back(frames[:, part], part) for part in parts))
+    whole, in_parts = np.zeros((2, *images.shape[1:]), np.float32)
+    make_projector(layout, grid).add_back_filtered(frames[0], views, whole)
+    for part in parts:
+        projector.add_back_filtered(frames[0, part], part, in_parts)
+    assert whole.any() and np.allclose(whole, in_parts, atol=0)
 
 
 def test_two_threads_can_project_at_once():

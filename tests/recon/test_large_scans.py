@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import threading
 import tracemalloc
 from dataclasses import replace
 from types import SimpleNamespace
@@ -134,17 +135,17 @@ def test_a_voxel_at_the_rim_of_the_beam_gets_no_negative_weight():
     assert not noise_weights(information, geometry(), target_solver_grid(SLICE, 1), 1.0).any()
 
 
-@pytest.mark.parametrize("threads", [2, 9])
-def test_a_projection_repeats_to_the_last_bit_whenever_the_threads_swap_work(threads, monkeypatch):
+@pytest.mark.parametrize(("threads", "views"), [(2, 7), (9, 7), (2, 51)])
+def test_a_projection_repeats_to_the_last_bit_whenever_the_threads_swap_work(threads, views, monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-    projector = make_projector(geometry("cone", views=7), Grid(shape=(9, 150, 170), voxel_mm=(5, 1, 1)))
+    projector = make_projector(geometry("cone", views=views), Grid(shape=(9, 150, 170), voxel_mm=(5, 1, 1)))
     images = np.random.default_rng(0).random((2, 150, 170, 9), dtype=np.float32)
 
     def swapping_after(turns):
         asked = itertools.count()
         signal = SimpleNamespace(set=lambda: None, is_set=lambda: next(asked) >= turns)
-        monkeypatch.setattr(cone, "threading", SimpleNamespace(Event=lambda: signal))
-        return projector.forward(images, np.arange(7))
+        monkeypatch.setattr(cone, "threading", SimpleNamespace(Event=lambda: signal, get_ident=threading.get_ident))
+        return projector.forward(images, np.arange(views))
 
     never = swapping_after(np.inf)
     assert all(np.array_equal(swapping_after(turns), never) for turns in (0, 5))

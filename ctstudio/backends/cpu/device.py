@@ -4,16 +4,15 @@ import numpy as np
 import scipy
 
 from ctstudio.backends.cpu import likelihood, semi_parallel, variation, voxels, wavelets
+from ctstudio.backends.cpu.convolution import convolve_lines
 from ctstudio.backends.cpu.edges import diffuse
 from ctstudio.backends.cpu.projector import make_projector
 from ctstudio.backends.device import Misfit, Readings, WeightedLengths
 from ctstudio.backends.projector import DeviceProjector
 from ctstudio.common.arrays import Floats, Indices, Mask
-from ctstudio.common.threads import in_chunks, in_ranges
+from ctstudio.common.threads import in_chunks
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
-
-ROWS_A_TRANSFORM = 48  # they stay in the second-level cache
 
 
 class CpuDevice:
@@ -41,24 +40,9 @@ class CpuDevice:
         return make_projector(geometry, grid, support)
 
     def filter_rows(self, rows: Floats, response: Floats, length: int, extra_rows: int) -> Floats:
-        views, height, columns = rows.shape
-        filtered = np.empty((views, height + 2 * extra_rows, columns), np.float32)
-        lines, own = rows.reshape(-1, columns), filtered[:, extra_rows : extra_rows + height]
-
-        def work(start: int, stop: int) -> None:
-            padded = np.zeros((ROWS_A_TRANSFORM, length), np.float32)
-            for first in range(start, stop, ROWS_A_TRANSFORM):
-                count = min(ROWS_A_TRANSFORM, stop - first)
-                padded[:count, :columns] = lines[first : first + count]
-                spectrum = scipy.fft.rfft(padded[:count])
-                spectrum *= gains
-                places = np.divmod(np.arange(first, first + count), height)
-                own[places] = scipy.fft.irfft(spectrum, length, overwrite_x=True)[:, :columns]
-
-        gains = response.astype(np.complex64)
-        in_ranges(work, len(lines), smallest=ROWS_A_TRANSFORM)
-        filtered[:, :extra_rows], filtered[:, extra_rows + height :] = own[:, :1], own[:, -1:]
-        return filtered
+        rows, columns = np.require(rows, np.float32, ["C", "W"]), rows.shape[2]
+        convolve_lines(rows.reshape(-1, columns), scipy.fft.irfft(response.astype(float), length)[:columns])
+        return np.pad(rows, [(0, 0), (extra_rows, extra_rows), (0, 0)], "edge") if extra_rows else rows
 
     def sharpen(self, integrals: Floats, across_columns: float, across_rows: float) -> None:
         def work(views: slice) -> None:

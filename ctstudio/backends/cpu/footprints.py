@@ -12,7 +12,7 @@ import numpy as np
 from ctstudio.backends.cpu import simd
 from ctstudio.backends.cpu.buffers import aligned_zeros
 from ctstudio.backends.cpu.simd import WIDE, Vector, load_wide, store
-from ctstudio.backends.fan import CURVED, PARALLEL, SPARE_TAPS, Fan
+from ctstudio.backends.fan import CURVED, PARALLEL, Fan
 from ctstudio.common.arrays import Floats, Indices, Mask
 from ctstudio.common.threads import inlined, kernel
 from ctstudio.core.grid import Grid
@@ -39,7 +39,6 @@ class Footprints(NamedTuple):
     """One thread's scratch space for the footprints of one tile in one view."""
 
     first: Indices  # [voxel], the first padded column touched
-    weights: Floats  # [tap, voxel]
     depth_mm: Floats  # [voxel], the distance from the source that sets magnification in z
     shape: Floats  # [5, voxel], as listed above
 
@@ -59,10 +58,9 @@ def make_tiles(grid: Grid, support: Mask) -> Tiles:
     )
 
 
-def make_footprints(fan: Fan) -> Footprints:
+def make_footprints() -> Footprints:
     return Footprints(
         first=aligned_zeros(ROW).view(np.int32),
-        weights=aligned_zeros(fan.most_taps + SPARE_TAPS, ROW),
         depth_mm=aligned_zeros(ROW),
         shape=aligned_zeros(5, ROW),
     )
@@ -100,7 +98,7 @@ def _locate(fan: Fan, cosine: Vector, sine: Vector, source_mm: Vector, x: Vector
 
 @kernel
 def place_trapezoids(tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, out: Footprints) -> int:
-    """Fill in everything but the weights; return the number of taps that the widest trapezoid can touch."""
+    """Fill `out`; return the number of taps that the widest trapezoid can touch."""
     x_mm, y_mm = tiles.x_mm[tile], tiles.y_mm[tile]
     widest, central_column = simd.splat_wide(0.0), simd.splat_wide(fan.central_column[view])
     cosine, sine = simd.splat_wide(fan.cosine[view]), simd.splat_wide(fan.sine[view])
@@ -138,16 +136,11 @@ def area_before(prints: Footprints, at: int, tap: int, taps: int) -> Vector:
 
 
 @kernel
-def compute_footprints(
-    tiles: Tiles, tile: int, fan: Fan, view: int, for_fbp: bool, taps_a_pass: int, out: Footprints
-) -> int:
-    """Fill `out` for one tile and view; return the number of passes over the taps."""
-    taps = place_trapezoids(tiles, tile, fan, view, for_fbp, out)
-    passes = (taps + taps_a_pass - 1) // taps_a_pass
-    for at in range(0, tiles.sizes[tile], WIDE):
+def compute_weights(prints: Footprints, count: int, taps: int, weights: Floats) -> None:
+    """Fill ``[tap, voxel]`` `weights` for `count` trapezoids of `taps` taps. Any further taps get zero."""
+    for at in range(0, count, WIDE):
         before = simd.splat_wide(0.0)
-        for tap in range(passes * taps_a_pass):
-            so_far = area_before(out, at, tap + 1, taps)
-            store(out.weights, tap * ROW + at, so_far - before)
+        for tap in range(len(weights)):
+            so_far = area_before(prints, at, tap + 1, taps)
+            store(weights, tap * TILE_SIZE + at, so_far - before)
             before = so_far
-    return passes

@@ -7,21 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctstudio.backends.cpu.buffers import FLOATS_A_LINE
-from ctstudio.backends.cpu.footprints import TILE_SIZE, Footprints
+from ctstudio.backends.cpu.buffers import FLOATS_A_LINE, aligned_zeros
+from ctstudio.backends.cpu.footprints import TILE_SIZE, Footprints, compute_weights
 from ctstudio.backends.cpu.simd import prefetch
 from ctstudio.backends.fan import Fan
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.common.threads import inlined, kernel
 
 TAPS_A_PASS = 3
+_COLUMN_SHIFT = 32  # a place holds a detector column above these bits, and the offset of its first weight in them
 
 
 class Order(NamedTuple):
-    """One tile in a batch of views. A shadow of over three taps takes several entries."""
+    """One tile in some views, one in each slot. A shadow of over three taps takes several entries."""
 
-    places: Indices  # [slot, entry], for `column_of` and `voxel_of`
-    weights: Floats  # [slot, entry, tap]
+    places: Indices  # [slot, entry], for `column_of`, `voxel_of` and `weight_of`
+    weights: Floats  # [slot, tap, voxel], not sorted
     bin_starts: Indices  # [slot, bin], the first entry
     nearest: Indices  # [slot], the first bin's number from the source
     shadows: Indices  # [slot, 2], the tile's first column and the one after its last
@@ -30,15 +31,14 @@ class Order(NamedTuple):
     counts: Indices  # [cell], scratch
 
 
-def make_order(fan: Fan, views: int, bins: int) -> Order:
+def make_order(fan: Fan, slots: int, bins: int) -> Order:
     passes = -(-fan.most_taps // TAPS_A_PASS)
-    entries = passes * TILE_SIZE
     return Order(
-        places=np.empty((views, entries), np.uint32),
-        weights=np.empty((views, entries, TAPS_A_PASS), np.float32),
-        bin_starts=np.empty((views, bins + 1), np.intp),
-        nearest=np.empty(views, np.intp),
-        shadows=np.empty((views, 2), np.intp),
+        places=np.empty((slots, passes * TILE_SIZE), np.intp),
+        weights=aligned_zeros(slots, passes * TAPS_A_PASS, TILE_SIZE),
+        bin_starts=np.empty((slots, bins + 1), np.intp),
+        nearest=np.empty(slots, np.intp),
+        shadows=np.empty((slots, 2), np.intp),
         ranks=np.empty((passes, TILE_SIZE), np.uint32),
         cells=np.empty(TILE_SIZE, np.uint32),
         counts=np.empty((bins + 1) * fan.stride, np.uint32),
@@ -46,13 +46,25 @@ def make_order(fan: Fan, views: int, bins: int) -> Order:
 
 
 @inlined
-def column_of(place: np.uint32) -> np.intp:
-    return np.intp(place) // TILE_SIZE
+def column_of(place: int) -> int:
+    return place >> _COLUMN_SHIFT
 
 
 @inlined
-def voxel_of(place: np.uint32) -> np.intp:
-    return np.intp(place) % TILE_SIZE
+def voxel_of(place: int) -> int:
+    return place % TILE_SIZE
+
+
+@inlined
+def weight_of(place: int) -> int:
+    return place % (1 << _COLUMN_SHIFT)
+
+
+@inlined
+def prefetch_slot(order: Order, slot: int) -> None:
+    """Bring in the weights of the first pass, which will be read out of order."""
+    for at in range(0, TAPS_A_PASS * TILE_SIZE, FLOATS_A_LINE):
+        prefetch(order.weights[slot], at)
 
 
 @inlined
@@ -74,16 +86,15 @@ def _find_cells(count: int, taps: int, end: int, bin_mm: float, prints: Footprin
 
 
 @kernel
-def put_in_order(count: int, passes: int, end: int, bin_mm: float, prints: Footprints, slot: int, out: Order) -> None:
+def put_in_order(count: int, taps: int, end: int, bin_mm: float, prints: Footprints, slot: int, out: Order) -> None:
     """Fill one slot of `out` from the footprints of `count` voxels, by a counting sort."""
-    cells, counts = out.cells, out.counts
+    cells, counts, passes = out.cells, out.counts, -(-taps // TAPS_A_PASS)
     out.nearest[slot], left, bins, width = _find_cells(count, passes * TAPS_A_PASS, end, bin_mm, prints, out)
     out.shadows[slot, 0], out.shadows[slot, 1] = left, left + width + TAPS_A_PASS - 1
-    places, weights = out.places[slot], out.weights[slot]
-    for at in range(0, count * passes, FLOATS_A_LINE):  # they will be written out of order
+    places = out.places[slot]
+    for at in range(0, count * passes, FLOATS_A_LINE // 2):  # they will be written out of order
         prefetch(places, at)
-        for line in range(TAPS_A_PASS):
-            prefetch(weights, at * TAPS_A_PASS + line * FLOATS_A_LINE)
+    compute_weights(prints, count, taps, out.weights[slot, : passes * TAPS_A_PASS])
     for cell in range((bins + 1) * width):
         counts[cell] = 0
     for one in range(passes):
@@ -99,12 +110,6 @@ def put_in_order(count: int, passes: int, end: int, bin_mm: float, prints: Footp
         out.bin_starts[slot, depth_bin] = counts[min(depth_bin, bins) * width]
     for one in range(passes):
         ranks, tap = out.ranks[one], one * TAPS_A_PASS
-        by_tap = prints.weights[tap], prints.weights[tap + 1], prints.weights[tap + 2]
         for voxel in range(count):
             entry = counts[np.uintp(cells[voxel] + tap)] + ranks[voxel]
-            places[entry] = (prints.first[voxel] + tap) * TILE_SIZE + voxel
-            weights[entry, 0], weights[entry, 1], weights[entry, 2] = (
-                by_tap[0][voxel],
-                by_tap[1][voxel],
-                by_tap[2][voxel],
-            )
+            places[entry] = ((prints.first[voxel] + tap) << _COLUMN_SHIFT) + tap * TILE_SIZE + voxel

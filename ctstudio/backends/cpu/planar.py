@@ -49,7 +49,7 @@ class PlanarProjector:
         def work(start: int, stop: int) -> None:
             cells = aligned_zeros(pairs, stop - start, fan.stride, 1 if is_single else 2, TAPS)
             voxels = aligned_zeros(1, ROW, 1, 1) if is_single else aligned_zeros(pairs, ROW, 2, TAPS)
-            _forward(planes, self._tiles, fan, views[start:stop], cells, make_footprints(fan), voxels)
+            _forward(planes, self._tiles, fan, views[start:stop], cells, make_footprints(), voxels)
             for basis, tap in np.ndindex(len(planes), TAPS):
                 columns = slice(fan.margin - tap, fan.end - tap)
                 projections[basis, start:stop, 0] += cells[basis // 2, :, columns, basis % 2, tap]
@@ -76,7 +76,7 @@ class PlanarProjector:
         rows[..., fan.margin : fan.end] = projections[:, :, 0]
 
         def work(start: int, stop: int) -> None:
-            prints, voxels = make_footprints(fan), aligned_zeros(len(planes), ROW)
+            prints, voxels = make_footprints(), aligned_zeros(len(planes), ROW)
             _back(planes, self._tiles, start, stop, fan, views, rows, for_fbp, prints, voxels)
 
         in_ranges(work, self._tiles.sizes.size, per_thread=4)

@@ -24,7 +24,7 @@ class Slab(NamedTuple):
     first_column: int
     columns: int
     first_slice: int  # within the voxels that are in hand
-    slices: int  # in whole vectors
+    slices: int  # in whole vectors, unless the voxels end first
     bottom_row: float  # of the first slice
     rows_per_slice: float
 

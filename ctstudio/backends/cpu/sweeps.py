@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ctstudio.backends.cpu import simd
-from ctstudio.backends.cpu.ordering import TAPS_A_PASS, column_of, voxel_of
+from ctstudio.backends.cpu.footprints import TILE_SIZE
+from ctstudio.backends.cpu.ordering import TAPS_A_PASS, column_of, voxel_of, weight_of
 from ctstudio.backends.cpu.simd import WIDE, load1_wide, load_wide, store
 from ctstudio.backends.cpu.slabs import Slab
 from ctstudio.common.arrays import Floats, Indices
@@ -23,7 +24,7 @@ class Entries(NamedTuple):
     """The voxel columns of one depth bin, in order."""
 
     places: Indices
-    weights: Floats  # [entry, tap]
+    weights: Floats  # [tap, voxel], of the whole tile
     ahead: Floats  # part of the next view, which is brought into the cache meanwhile
 
 
@@ -44,7 +45,8 @@ def _move_on(forward: bool, vectors: int, held: Floats, values: Floats, at: int)
 def _exchange_column(
     forward: bool, vectors: int, held: Floats, layer: Floats, at: int, weights: Floats, tap: int
 ) -> None:
-    left, middle, right = load1_wide(weights, tap), load1_wide(weights, tap + 1), load1_wide(weights, tap + 2)
+    left, middle = load1_wide(weights, tap), load1_wide(weights, tap + TILE_SIZE)
+    right = load1_wide(weights, tap + 2 * TILE_SIZE)
     for vector in range(MOST_VECTORS):
         if vector < vectors:
             own, value = TAPS_A_PASS * vector * WIDE, load_wide(layer, at + vector * WIDE)
@@ -74,8 +76,9 @@ def _sweep(
             _move_on(forward, vectors, held, values, column * stride + bottom)
         while entry < places.size and column_of(places[np.uintp(entry)]) + lag == slab.first_column + column:
             simd.prefetch(entries.ahead, entry * ahead_step)
-            voxel = voxel_of(places[np.uintp(entry)]) * layer.shape[1] + first_slice
-            _exchange_column(forward, vectors, held, layer, voxel, entries.weights, TAPS_A_PASS * entry)
+            place = places[np.uintp(entry)]
+            voxel = voxel_of(place) * layer.shape[1] + first_slice
+            _exchange_column(forward, vectors, held, layer, voxel, entries.weights, weight_of(place))
             entry += 1
         if forward:
             _move_on(forward, vectors, held, values, column * stride + bottom)
@@ -86,7 +89,7 @@ def _sweep_all(forward: bool, layer: Floats, entries: Entries, slab: Slab, value
     """The count of vectors must be a constant. As a plain literal, it would make Numba compile `_sweep` anew."""
     bottom = 0
     for sweeps_left in range(-(-slab.slices // (MOST_VECTORS * WIDE)), 0, -1):
-        vectors = min((slab.slices - bottom) // WIDE // sweeps_left, MOST_VECTORS)
+        vectors = min(-((bottom - slab.slices) // WIDE) // sweeps_left, MOST_VECTORS)
         if vectors == 1:
             _sweep(forward, np.intp(1), bottom, layer, entries, slab, values)
         elif vectors == 2:
