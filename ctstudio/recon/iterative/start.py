@@ -8,6 +8,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.resampling import add_doubled, halved
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.iterative import near_start
+from ctstudio.recon.iterative.first_window import SMOOTH_WINDOW, sharpest_quiet_window
 from ctstudio.recon.iterative.levels import Level, coarse_level
 from ctstudio.recon.iterative.rough_images import binned, first_fbp, occupied_columns, solve_coarse
 from ctstudio.recon.iterative.solvers import SOLVERS, Solver
@@ -25,14 +26,17 @@ def preparation_share(level: Level) -> float:
 
 def can_start_near(setup: Setup, objective: Objective, solver: Solver, level: Level) -> bool:
     """Whether a run is to take the image of `near_start`. The coarse image can still show metal that rules it out."""
+    return level.settles_in_cells and _may_start_sharp(setup, objective, solver, level)
+
+
+def _may_start_sharp(setup: Setup, objective: Objective, solver: Solver, level: Level) -> bool:
+    """Whether FBP has no streaks, and the run is of the usual kind, which takes noise out quickly."""
     model, regularisation, (channel, *others) = objective.model, objective.regularisation, setup.channels
     # Classes of voxels and a kernel's scatter follow the image, and need their epochs.
     is_fixed = not (others or model.own_start or model.work_images or channel.scatter_kernel or setup.settings.metal)
     is_denoised = regularisation.kind == "debiased-tv" and regularisation.smoothing >= LEAST_NEAR_SMOOTHING
     is_usual = solver is SOLVERS["subsets"] and objective.sharpens and objective.subsets is None
-    return (
-        level.settles_in_cells and is_fixed and is_denoised and is_usual and near_start.is_well_measured(channel, level)
-    )
+    return is_fixed and is_denoised and is_usual and near_start.is_well_measured(channel, level)
 
 
 def prepare(
@@ -54,14 +58,18 @@ class _Starts:
         self._space = ImageSpace(level.solver_grid.grid, setup.unknown_columns(level.solver_grid), device)
 
     def usual(self) -> Generator[Progress, None, StartingPoint]:
-        """The model's own first image, or FBP, which in a large problem is mended by a coarse solution."""
+        """The model's own first image, or FBP: mended by a coarse solution, or else as sharp as the scan allows."""
         if own_start := self._objective.model.own_start:
             start = yield from self._first_image(own_start(self._space))
         elif coarse := coarse_level(self._level):
             rough = yield from self._coarse_image(coarse, 0, self._share / 2)
             start = yield from self._mended_fbp(rough)
+        elif _may_start_sharp(self._setup, self._objective, self._solver, self._level):
+            linearisation = self._objective.model.channels[0].linearisation
+            start = yield from self._fbp(sharpest_quiet_window(self._measurements[0], linearisation, self._space.grid))
+            return (yield from self._weighed(partial(usual_point, samples_views=True), start))
         else:
-            start = yield from self._fbp("hann")
+            start = yield from self._fbp(SMOOTH_WINDOW)
         return (yield from self._weighed(usual_point, start))
 
     def near(self) -> Generator[Progress, None, StartingPoint]:
@@ -91,7 +99,7 @@ class _Starts:
 
     def _mended_fbp(self, rough: Floats) -> Generator[Progress, None, Floats]:
         self._leave_out_empty_columns(rough)
-        start = yield from self._fbp("hann")
+        start = yield from self._fbp(SMOOTH_WINDOW)
         for own_rough, own in zip(rough, start, strict=True):
             add_doubled(own_rough - halved(own), own)
         return start

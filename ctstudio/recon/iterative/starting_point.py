@@ -40,11 +40,21 @@ class StartingPoint(NamedTuple):
 
 
 def usual_point(
-    data_term: DataTerm, objective: Objective, solver: Solver, solver_grid: SolverGrid, start: Floats
+    data_term: DataTerm,
+    objective: Objective,
+    solver: Solver,
+    solver_grid: SolverGrid,
+    start: Floats,
+    *,
+    samples_views: bool = False,
 ) -> Generator[float, None, StartingPoint]:
-    """Add subsets, a preconditioner and regularisers to a data term. The host's `start` is put within its bounds."""
+    """Add subsets, a preconditioner and regularisers to a data term. The host's `start` is put within its bounds.
+
+    With `samples_views`, for a scan that has many, the preconditioner is made from a sample of them.
+    """
     subsets = ordered_subsets([one.geometry for one in data_term.measurements], objective.subsets)
-    preconditioner = yield from diagonal_preconditioner(data_term, subsets)
+    sample = sample_of(subsets, data_term.measurements[0].geometry) if samples_views else subsets
+    preconditioner = yield from diagonal_preconditioner(data_term, subsets, sample)
     np.clip(start, 0, np.float32(data_term.model.upper_bound), out=start)
     steps, regularisers = _steps_and_regularisers(data_term, objective, solver, solver_grid, preconditioner, start)
     image = data_term.space.device.upload(start)
