@@ -5,8 +5,12 @@ and so the projection of the true means is softer than the readings. A fit makes
 steep and that overshoot. Here the projection is sharpened by as much as it was blurred, so the true means fit.
 """
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from ctstudio.common.arrays import Floats
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 
@@ -37,6 +41,23 @@ def sharpening_for(grid: Grid, geometry: Geometry) -> Sharpening:
     across_columns = IN_PLANE_BOOST * SHARPENING * min(width, WIDEST_VOXEL) ** 2
     across_rows = SHARPENING * min(height, WIDEST_VOXEL) ** 2
     return Sharpening(across_columns, across_rows, 1 + NOISE_GAIN * across_columns / max(width, 1) ** 2)
+
+
+def curvature_gains(sharpening: Sharpening, grid: Grid, geometry: Geometry) -> Floats:
+    """For each slice, the factor by which sharpening can raise the data's curvature above its usual bound.
+
+    That bound is tight only for a pattern that is even along the rays. Of those, slices that are high and low in turn
+    gain most. Rays stay within one slice only near the plane of a circling source.
+    """
+    if not sharpening.across_rows or geometry.is_helical:
+        return np.ones(grid.shape[0], np.float32)
+    slice_mm = grid.voxel_mm[0]
+    phase_a_row = math.pi * min(geometry.isocentre_row_mm / slice_mm, 1)
+    gain = (1 + 2 * sharpening.across_rows * (1 - math.cos(phase_a_row))) ** 2
+    heights_mm = np.abs(grid.centres_mm(0) - geometry.start_z_mm)
+    radius_mm = min(np.multiply(grid.shape, grid.voxel_mm)[1:]) / 2
+    slices_crossed = heights_mm / slice_mm * radius_mm / geometry.source_to_isocentre_mm
+    return np.maximum(gain / (1 + slices_crossed**2), 1).astype(np.float32)
 
 
 def has_partial_volumes(target: Grid, geometry: Geometry, oversample: int | None) -> bool:

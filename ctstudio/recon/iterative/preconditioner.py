@@ -5,6 +5,8 @@ The step is the inverse of Aᵀ W A 1, which bounds the data term's curvature (E
 
 For any positive image e, e / (Aᵀ W A e) is as safe, and gives the longest steps where e is largest (Kim, Pal, Thibault
 and Fessler, IEEE Trans. Med. Imaging 32, 2013).
+
+Momentum needs shorter steps in two places: where few subsets see a voxel, and where sharpening raises the curvature.
 """
 
 from collections.abc import Generator, Sequence
@@ -15,10 +17,13 @@ import numpy as np
 from ctstudio.common.arrays import Floats, Indices
 from ctstudio.recon.iterative.data_term import DataTerm, Subset
 from ctstudio.recon.iterative.forward_model import CURVATURE_INTEGRALS
+from ctstudio.recon.iterative.partial_volume import curvature_gains
 from ctstudio.recon.progress import in_turn
 
 LEAST_CURVATURE = 1e-2  # of the median, for voxels that few rays see
 VOXELS_A_SAMPLE = 1 << 22
+EVEN_SHARE = 0.7  # of the worst subset's curvature; where the mean subset has less, steps are shortened
+MOST_SHORTENING = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,16 +80,31 @@ def _add_channel(
             by_ray *= np.interp(measurements.line_integrals(views), CURVATURE_INTEGRALS, factors[component])
         return by_ray
 
-    bound, worst = space.zeros(1), space.zeros()
+    bound, worst, total = space.zeros(1), space.zeros(), space.zeros()
     for done, views in enumerate((subset[channel] for subset in sample), start=1):
         by_ray = space.device.upload(measurements.by_views(ray_information, views)[None])
         information += projector.back(by_ray, views, out=bound)[0]
         by_ray *= projector.forward(pattern, views)
         # The worst subset and not their mean: some voxels are seen by one subset alone.
         np.maximum(worst, projector.back(by_ray, views, out=bound)[0], out=worst)
+        total += bound[0]
         yield done / len(sample)
-    worst *= np.float32(subset_count)
+    gains = curvature_gains(data_term.sharpenings[channel], space.grid, measurements.geometry)
+    scales = _shortening(space.device.download(worst), space.device.download(total), len(sample))
+    scales *= np.float32(subset_count) * gains
+    worst *= space.device.upload(scales)
     curvature += worst
+
+
+def _shortening(worst: Floats, total: Floats, subset_count: int) -> Floats:
+    """By how much to shorten each step, from the subsets' largest curvature and from their sum, which is overwritten.
+
+    At the ends of a helix, few subsets see a voxel. Momentum carries their step on through all the others, and the
+    voxel would swing ever wider.
+    """
+    np.divide(worst, total, out=total, where=total > 0)
+    total *= np.float32(EVEN_SHARE * subset_count)
+    return np.clip(np.square(total, out=total), 1, MOST_SHORTENING, out=total)
 
 
 def invert(curvature: Floats) -> None:
