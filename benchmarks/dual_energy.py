@@ -6,7 +6,7 @@ usage: python benchmarks/dual_energy.py [--no-peer] [--small]
 It exits with status 1 if an order that docs/papers.md reports does not hold. It judges no time.
 The peer is RTK's Joseph projector, which has no helix. It is timed forward and back on a circle of as many rays and
 voxels, which is less than one iteration does for one of its two scans.
-With --levels, it instead runs DIRA on large scans, with its coarse level and without.
+With --levels, it instead runs DIRA and one-step on large scans, with a coarse level and without.
 """
 
 import argparse
@@ -129,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-peer", action="store_true", help="do not time RTK")
     parser.add_argument("--small", action="store_true", help="fewer cases, on coarse grids, and no times")
-    parser.add_argument("--levels", action="store_true", help="only show what DIRA's coarse level gains")
+    parser.add_argument("--levels", action="store_true", help="only show what the coarse levels gain")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the weaker methods warn
         if options.levels:

@@ -1,4 +1,4 @@
-"""What DIRA gains from its coarse level, in processor time and in error, on a circle and a helix."""
+"""What DIRA and one-step gain from a coarse level, in processor time and in error, on a circle and a helix."""
 
 import math
 import time
@@ -11,10 +11,10 @@ import head_case
 import numpy as np
 from claims import Claim, show, within
 
-from ctstudio import Dira, DualVolume, Grid, Scan, reconstruct
+from ctstudio import Dira, DualVolume, Grid, OneStep, Scan, reconstruct
 from ctstudio.core.beam import Beam, Layer, Tube
 from ctstudio.core.geometry import Geometry
-from ctstudio.recon.iterative import levels
+from ctstudio.recon.iterative import levels, start
 from ctstudio.recon.methods import dira
 from ctstudio.recon.settings import Settings
 from ctstudio.simulation.phantom import Phantom
@@ -65,6 +65,7 @@ def timed(scans: Sequence[Scan], settings: Settings, *, with_levels: bool) -> tu
         patches.enter_context(patch.object(levels, "QUICK_VOXEL_VIEWS", 0))
         if not with_levels:
             patches.enter_context(patch.object(dira, "dira_coarse_level", return_value=None))
+            patches.enter_context(patch.object(start, "can_start_near", return_value=False))
         started_s = time.process_time()
         return reconstruct(scans, settings), time.process_time() - started_s
 
@@ -81,13 +82,14 @@ def compare(is_small: bool) -> Iterator[Claim]:
         phantom, geometry, grid = case(8 if is_small else 2)
         scans = scan_pair(phantom, geometry, grid)
         truths = [phantom.truth(grid, *quantity).values for quantity in QUANTITIES]
-        settings, name = Dira(as_stated=True), f"DIRA, {case.__name__}"
-        if not is_small:
-            timed(scan_pair(*case(8)), replace(settings, epochs=6), with_levels=True)  # compiles the kernels
-        (plain, plain_s), (quick, quick_s) = (timed(scans, settings, with_levels=one) for one in (False, True))
-        before, after = errors(plain, truths), errors(quick, truths)
-        table[name] = [plain_s, quick_s, quick_s / plain_s, before[0], after[0], before[1], after[1]]
-        for (quantity, _), ratio in zip(QUANTITIES, np.divide(after, before), strict=True):
-            yield within(f"{name}: the ratio of the errors in {quantity}", ratio, 0, MOST_ERROR_RATIO)
+        for settings in (Dira(as_stated=True), OneStep(as_stated=True)):
+            name = f"{settings.title}, {case.__name__}"
+            if not is_small:
+                timed(scan_pair(*case(8)), replace(settings, epochs=6), with_levels=True)  # compiles the kernels
+            (plain, plain_s), (quick, quick_s) = (timed(scans, settings, with_levels=one) for one in (False, True))
+            before, after = errors(plain, truths), errors(quick, truths)
+            table[name] = [plain_s, quick_s, quick_s / plain_s, before[0], after[0], before[1], after[1]]
+            for (quantity, _), ratio in zip(QUANTITIES, np.divide(after, before), strict=True):
+                yield within(f"{name}: the ratio of the errors in {quantity}", ratio, 0, MOST_ERROR_RATIO)
     header = "", "core-seconds without", "with", "ratio", "RMSE in density without", "with", "in HU without", "with"
     show("Coarse levels; HU are at 50 keV", header, table)

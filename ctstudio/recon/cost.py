@@ -68,12 +68,13 @@ def solver_s(
             + model.components * columns * grid.shape[0] * subsets * VOXEL_UPDATE_S
         )
 
-    coarse = None if model.own_start else coarse_level(level, for_near_start=starts_near)
+    has_own_start = model.own_start is not None and not starts_near
+    coarse = None if has_own_start else coarse_level(level, for_near_start=starts_near)
     fine_s = epoch_s(level, setup.object_support.area_mm2 if coarse else math.inf)
     setup_s = sum(math.prod(geometry.shape) for geometry in setup.geometries) * READING_S + fine_s
     if coarse:
         setup_s += USUAL_COARSE_EPOCHS * epoch_s(coarse, math.inf)
-    if model.own_start:
+    if has_own_start:
         setup_s += OWN_START_EPOCHS * fine_s
     return setup_s / thread_count(), fine_s / thread_count() + subsets * SUBSET_S
 

@@ -1,11 +1,11 @@
-"""The coarse level of DIRA, tried on scans that are only declared large."""
+"""The coarse levels of DIRA and one-step, tried on scans that are only declared large."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from ctstudio import Dira, reconstruction_steps
+from ctstudio import Dira, Grid, OneStep, reconstruction_steps
 from ctstudio.core.beam import Bowtie
 from ctstudio.recon.iterative import levels
 from ctstudio.recon.spectral.dira_correction import CoarseCorrection
@@ -48,6 +48,22 @@ def test_a_coarse_level_costs_no_accuracy(pair, declare_large):
     assert worst_dual_error(after, "hu", 40) < worst_dual_error(before, "hu", 40) + 5  # bone reads 2500
     assert rmse(after) < 1.05 * rmse(before)
     assert len(after.warnings) <= len(before.warnings)
+
+
+def test_one_step_starts_near_from_the_coarse_level_and_ends_as_well(declare_large):
+    fine = {"views": 240, "columns": 170, "column_pitch_mm": 2.4}
+    grid, method = Grid(shape=(1, 100, 110), voxel_mm=(2, 2, 2)), OneStep(as_stated=True, oversample=1)
+    scans = simulate_pair(geometry(**fine), geometry(start_deg=90, **fine), grid)
+    plain = list(reconstruction_steps(scans, method))
+    declare_large()
+    quick = list(reconstruction_steps(scans, method))
+    assert ["Coarse image" in {step.stage for step in steps} for steps in (plain, quick)] == [False, True]
+    assert [step.fraction for step in quick] == sorted(step.fraction for step in quick)
+    assert quick[-1].epoch < plain[-1].epoch
+    before, after = plain[-1].volume(), quick[-1].volume()
+    assert worst_dual_error(after) < worst_dual_error(before) + 0.001
+    assert rmse(after) < 1.05 * rmse(before)
+    assert not after.warnings
 
 
 def test_dira_counts_its_iterations_at_full_size_and_resumes_to_the_same_image(declare_large):

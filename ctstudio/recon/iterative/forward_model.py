@@ -18,6 +18,7 @@ from ctstudio.physics.material import MM_PER_CM
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.linearisation import Linearisation
 from ctstudio.recon.image_space import ImageSpace
+from ctstudio.recon.iterative.levels import Level
 from ctstudio.recon.iterative.spectral_model import SpectralModel
 from ctstudio.recon.output import Output
 
@@ -108,6 +109,8 @@ class ForwardModel:
     equivalent_water: EquivalentWater | None = None
     # Makes the first image from all the rays, on the host. By default each component is its main channel's FBP.
     own_start: Callable[[ImageSpace], Generator[float, None, Floats]] | None = None
+    # Likewise for a near start: a sharp image, which may be noisy, with the help of a coarse level.
+    own_near_start: Callable[[Level, ImageSpace], Generator[float, None, Floats]] | None = None
     work_images: int = 0  # how many `basis_images` holds
 
     @property

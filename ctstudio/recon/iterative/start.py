@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator
 from functools import partial
 
+import numpy as np
+
 from ctstudio.backends.device import Device
 from ctstudio.common.arrays import Floats
 from ctstudio.common.resampling import add_doubled, halved
@@ -31,12 +33,14 @@ def can_start_near(setup: Setup, objective: Objective, solver: Solver, level: Le
 
 def _may_start_sharp(setup: Setup, objective: Objective, solver: Solver, level: Level) -> bool:
     """Whether FBP has no streaks, and the run is of the usual kind, which takes noise out quickly."""
-    model, regularisation, (channel, *others) = objective.model, objective.regularisation, setup.channels
+    model, regularisation, channels = objective.model, objective.regularisation, setup.channels
+    has_sharp_start = model.own_near_start is not None or (len(channels) == 1 and not model.own_start)
     # Classes of voxels and a kernel's scatter follow the image, and need their epochs.
-    is_fixed = not (others or model.own_start or model.work_images or channel.scatter_kernel or setup.settings.metal)
+    is_fixed = not (model.work_images or any(one.scatter_kernel for one in channels) or setup.settings.metal)
     is_denoised = regularisation.kind == "debiased-tv" and regularisation.smoothing >= LEAST_NEAR_SMOOTHING
     is_usual = solver is SOLVERS["subsets"] and objective.sharpens and objective.subsets is None
-    return is_fixed and is_denoised and is_usual and near_start.is_well_measured(channel, level)
+    is_suited = has_sharp_start and is_fixed and is_denoised and is_usual
+    return is_suited and all(near_start.is_well_measured(one, level) for one in channels)
 
 
 def prepare(
@@ -74,6 +78,8 @@ class _Starts:
 
     def near(self) -> Generator[Progress, None, StartingPoint]:
         """A sharp FBP that is mended and denoised. If the coarse solution shows metal, the usual start follows."""
+        if own_near_start := self._objective.model.own_near_start:
+            return (yield from self._own_near(own_near_start(self._level, self._space)))
         coarse, usual = coarse_level(self._level, for_near_start=True), coarse_level(self._level)
         assert coarse and usual, "only a large problem starts near"
         rough = yield from self._coarse_image(coarse, 0, self._share / 8)
@@ -86,6 +92,17 @@ class _Starts:
         start = yield from self._fbp("ram-lak")
         near_start.sharpen(start[0], self._space.grid, self._level.geometries[0])
         emphasis = near_start.edge_emphasis(near_start.mend(start[0], rough[0]), self._space)
+        return (yield from self._weighed(partial(near_point, emphasis=emphasis), start))
+
+    def _own_near(self, work: Generator[float, None, Floats]) -> Generator[Progress, None, StartingPoint]:
+        start = yield from reported(work, partial(self._setup.log.progress, "Coarse image"), 0, self._share / 2)
+        halves = [halved(own) for own in start]
+        rough = np.array([halved(half) for half in halves])
+        if rough[-1].max() > near_start.DENSEST_TISSUE:  # in the softer beams, teeth pass that mark too
+            del start, halves
+            return (yield from self.usual())
+        self._leave_out_empty_columns(rough)
+        emphasis = near_start.edge_emphasis(halves[0], self._space)
         return (yield from self._weighed(partial(near_point, emphasis=emphasis), start))
 
     def _coarse_image(self, coarse: Level, first: float, last: float) -> Generator[Progress, None, Floats]:

@@ -11,7 +11,7 @@ from ctstudio.recon.iterative import near_start
 from ctstudio.recon.iterative.data_term import DataTerm
 from ctstudio.recon.iterative.forward_model import ForwardModel
 from ctstudio.recon.iterative.preconditioner import DiagonalPreconditioner, diagonal_preconditioner
-from ctstudio.recon.iterative.problem import Problem, ordered_subsets, sample_of
+from ctstudio.recon.iterative.problem import Problem, ordered_subsets, sample_of, view_step_deg
 from ctstudio.recon.iterative.regularisers import Regularisation, Regulariser
 from ctstudio.recon.iterative.regularisers.debiased_variation import DebiasedVariation
 from ctstudio.recon.iterative.regularisers.weights import even_out, noise_weights
@@ -66,15 +66,17 @@ def near_point(
     data_term: DataTerm, objective: Objective, solver: Solver, solver_grid: SolverGrid, start: Floats, emphasis: Floats
 ) -> Generator[float, None, StartingPoint]:
     """The same for a sharp FBP and the `emphasis` of its edges. It is denoised; clipping its noise would bias it."""
-    geometry = data_term.measurements[0].geometry
-    subsets = ordered_subsets([geometry], objective.subsets)
-    preconditioner = yield from diagonal_preconditioner(data_term, subsets, sample_of(subsets, geometry), emphasis)
-    steps, (regulariser,) = _steps_and_regularisers(data_term, objective, solver, solver_grid, preconditioner, start)
-    assert isinstance(regulariser, DebiasedVariation), "no other regulariser starts near"
+    geometries = [one.geometry for one in data_term.measurements]
+    subsets = ordered_subsets(geometries, objective.subsets)
+    sample = sample_of(subsets, max(geometries, key=view_step_deg))
+    preconditioner = yield from diagonal_preconditioner(data_term, subsets, sample, emphasis)
+    steps, regularisers = _steps_and_regularisers(data_term, objective, solver, solver_grid, preconditioner, start)
     image = data_term.space.device.upload(start)
-    image[0] = near_start.denoised(image[0], preconditioner.information[0], regulariser)
+    for at, regulariser in enumerate(regularisers):
+        assert isinstance(regulariser, DebiasedVariation), "no other regulariser starts near"
+        image[at] = near_start.denoised(image[at], preconditioner.information[at], regulariser)
     data_term.end_epoch(image, 0)
-    return StartingPoint(Problem(data_term, [regulariser], subsets, starts_near=True), steps, image)
+    return StartingPoint(Problem(data_term, regularisers, subsets, starts_near=True), steps, image)
 
 
 def _steps_and_regularisers(

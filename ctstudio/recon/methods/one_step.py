@@ -8,28 +8,31 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import Material
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, relative_attenuation
 from ctstudio.recon.analytic.filtering import Filtering
 from ctstudio.recon.image_space import ImageSpace
 from ctstudio.recon.iterative.forward_model import ForwardModel
+from ctstudio.recon.iterative.levels import Level
 from ctstudio.recon.methods.statistical import UNKNOWN_HEADROOM, Statistical
 from ctstudio.recon.option_docs import documented
-from ctstudio.recon.progress import in_turn
+from ctstudio.recon.progress import in_turn, reported
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.spectral.components import (
     ComponentImages,
+    PairImages,
     channel_levels,
     channel_model,
     check_agents,
     most_distinct_channels,
 )
 from ctstudio.recon.spectral.dira_iteration import DiraIteration
+from ctstudio.recon.spectral.dira_levels import coarse_correction, dira_coarse_level
 from ctstudio.recon.spectral.output import USUAL_ENERGIES_KEV, DecomposedOutput, pair_energies_kev
 from ctstudio.recon.spectral.settings import MOST_SCANS, USUAL_BASES, WithBasis, basis_option
 
 DIRA_CORRECTIONS = 2  # of the first image
+COARSE_SHARE = 0.7  # of the time of a sharp start
 
 
 @documented
@@ -56,8 +59,15 @@ class OneStep(WithBasis, Statistical):
             return self._with_contrast_agents(setup, materials)
         decomposition, main_channels = self.decomposition(pair_energies_kev(setup)), [0, len(setup.channels) - 1]
         levels = relative_attenuation(materials, decomposition.energies_kev).T
-        model = _model(DecomposedOutput(setup, decomposition), levels, main_channels)
-        return replace(model, own_start=partial(_dira_start, setup, decomposition))
+        output = DecomposedOutput(setup, decomposition)
+        model = _model(output, levels, main_channels)
+        geometries = [setup.geometries[at] for at in main_channels]
+        return replace(
+            model,
+            basis_images=partial(PairImages, geometries, model.channels, output.complete_voxels),
+            own_start=partial(_dira_start, output),
+            own_near_start=partial(_sharp_dira_start, output),
+        )
 
     def _with_contrast_agents(self, setup: Setup, materials: Sequence[Material]) -> ForwardModel:
         decomposition, levels = self.decomposition(USUAL_ENERGIES_KEV), channel_levels(setup.channels, materials)
@@ -80,10 +90,21 @@ def _model(output: DecomposedOutput, levels: Floats, main_channels: list[int]) -
     )
 
 
-def _dira_start(setup: Setup, decomposition: Decomposition, space: ImageSpace) -> Generator[float, None, Floats]:
-    iteration = DiraIteration(setup, decomposition, space, Filtering("hann"))
+def _dira_start(output: DecomposedOutput, space: ImageSpace) -> Generator[float, None, Floats]:
+    iteration = DiraIteration(output.setup, output.decomposition, space, Filtering("hann"))
     stages: list[Generator[float, None, object]] = [iteration.update()]
     for _ in range(DIRA_CORRECTIONS):
         stages += [iteration.compare(), iteration.update()]
     yield from in_turn(stages)
+    return iteration.pair
+
+
+def _sharp_dira_start(output: DecomposedOutput, level: Level, space: ImageSpace) -> Generator[float, None, Floats]:
+    """FBP with the plain ramp, and what DIRA adds to it on a coarse level."""
+    filtering = Filtering("ram-lak")
+    coarse = dira_coarse_level(level, filtering.helix_rows)
+    assert coarse, "only a large problem starts near"
+    correction = yield from reported(coarse_correction(output, coarse, space, filtering), float, 0, COARSE_SHARE)
+    iteration = DiraIteration(output.setup, output.decomposition, space, filtering)
+    yield from reported(iteration.update(correction), float, COARSE_SHARE, 1)
     return iteration.pair

@@ -7,7 +7,7 @@ the other components. One step for each voxel then serves, however alike the mat
 `levels` are ``[component, material]``: the components of each basis material at its own density.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -126,3 +126,37 @@ class ComponentImages(BasisImages):
         for taker, lender, columns in self._ties:
             tied[taker][columns] = image[lender][columns]
         return tied
+
+
+class PairImages(ComponentImages):
+    """Two components, of which the low one is raised where the pair would amplify the softest photons.
+
+    At the ends of a helix, one scan can see a voxel that the other misses. The high image alone has a negative
+    attenuation at low energies, so the expected counts would grow exponentially along such voxels. Those that are
+    `complete` in both scans are left alone, since a bound would turn their noise into a bias.
+    """
+
+    def __init__(
+        self,
+        geometries: Sequence[Geometry],
+        channels: Sequence[ChannelModel],
+        complete: Callable[[Grid], Mask],
+        space: ImageSpace,
+    ) -> None:
+        super().__init__(geometries, space)
+        low, high = np.hstack([channel.spectral.curves_per_mm for channel in channels])
+        least_ratio = np.max(-high[high < 0] / low[high < 0], initial=0)
+        is_bounded = np.moveaxis(~complete(space.grid), 0, -1)
+        for *_, columns in self._ties:
+            is_bounded[columns] = False
+        self._least_ratios = space.device.upload(is_bounded * least_ratio)
+
+    def split(self, image: Floats, bases: Floats) -> None:
+        super().split(image, bases)
+        np.maximum(bases[0], bases[1] * self._least_ratios, out=bases[0])
+
+    def chain(self, image: Floats, by_basis: Floats) -> None:
+        raised = by_basis[0] * (image[0] < image[1] * self._least_ratios)
+        by_basis[1] += raised * self._least_ratios
+        by_basis[0] -= np.maximum(raised, 0, out=raised)  # a pull upwards stays, or the low image could never rise
+        super().chain(image, by_basis)
