@@ -82,7 +82,7 @@ def compare(is_small: bool) -> Iterator[Claim]:
         phantom, geometry, grid = case(8 if is_small else 2)
         scans = scan_pair(phantom, geometry, grid)
         truths = [phantom.truth(grid, *quantity).values for quantity in QUANTITIES]
-        for settings in (Dira(as_stated=True), OneStep(as_stated=True)):
+        for settings in (Dira(as_stated=True), OneStep(as_stated=True, oversample=1)):
             name = f"{settings.title}, {case.__name__}"
             if not is_small:
                 timed(scan_pair(*case(8)), replace(settings, epochs=6), with_levels=True)  # compiles the kernels

@@ -100,8 +100,8 @@ def _dira_start(output: DecomposedOutput, space: ImageSpace) -> Generator[float,
 
 
 def _sharp_dira_start(output: DecomposedOutput, level: Level, space: ImageSpace) -> Generator[float, None, Floats]:
-    """FBP with the plain ramp, and what DIRA adds to it on a coarse level."""
-    filtering = Filtering("ram-lak")
+    """A sharp FBP, and what DIRA adds to it on a coarse level."""
+    filtering = Filtering("shepp-logan")  # with the plain ramp, the coarse level leaves ripples
     coarse = dira_coarse_level(level, filtering.helix_rows)
     assert coarse, "only a large problem starts near"
     correction = yield from reported(coarse_correction(output, coarse, space, filtering), float, 0, COARSE_SHARE)
