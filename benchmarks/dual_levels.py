@@ -14,8 +14,8 @@ from claims import Claim, show, within
 from ctstudio import Dira, DualVolume, Grid, OneStep, Scan, reconstruct
 from ctstudio.core.beam import Beam, Layer, Tube
 from ctstudio.core.geometry import Geometry
-from ctstudio.recon.iterative import levels, start
-from ctstudio.recon.methods import dira
+from ctstudio.recon.iterative import levels
+from ctstudio.recon.methods import dira, statistical
 from ctstudio.recon.settings import Settings
 from ctstudio.simulation.phantom import Phantom
 
@@ -65,7 +65,7 @@ def timed(scans: Sequence[Scan], settings: Settings, *, with_levels: bool) -> tu
         patches.enter_context(patch.object(levels, "QUICK_VOXEL_VIEWS", 0))
         if not with_levels:
             patches.enter_context(patch.object(dira, "dira_coarse_level", return_value=None))
-            patches.enter_context(patch.object(start, "can_start_near", return_value=False))
+            patches.enter_context(patch.object(statistical, "can_start_near", return_value=False))
         started_s = time.process_time()
         return reconstruct(scans, settings), time.process_time() - started_s
 
