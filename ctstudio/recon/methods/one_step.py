@@ -101,10 +101,10 @@ def _dira_start(output: DecomposedOutput, space: ImageSpace) -> Generator[float,
 
 def _sharp_dira_start(output: DecomposedOutput, level: Level, space: ImageSpace) -> Generator[float, None, Floats]:
     """A sharp FBP, and what DIRA adds to it on a coarse level."""
-    filtering = Filtering("shepp-logan")  # with the plain ramp, the coarse level leaves ripples
-    coarse = dira_coarse_level(level, filtering.helix_rows)
+    smoother = Filtering("shepp-logan")  # with the plain ramp, the coarse level leaves ripples
+    coarse = dira_coarse_level(level, smoother.helix_rows)
     assert coarse, "only a large problem starts near"
-    correction = yield from reported(coarse_correction(output, coarse, space, filtering), float, 0, COARSE_SHARE)
-    iteration = DiraIteration(output.setup, output.decomposition, space, filtering)
+    correction = yield from reported(coarse_correction(output, coarse, space, smoother), float, 0, COARSE_SHARE)
+    iteration = DiraIteration(output.setup, output.decomposition, space, Filtering("ram-lak"))
     yield from reported(iteration.update(correction), float, COARSE_SHARE, 1)
     return iteration.pair
