@@ -6,13 +6,13 @@ from typing import Any, overload
 
 from ctstudio.api.checks import A_SCAN, checked_list
 from ctstudio.common.errors import InputTypeError, require_type
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
 from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.recon import methods
 from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Settings
-from ctstudio.recon.spectral.settings import MOST_SCANS
 
 Several = Sequence[Scan] | Sequence[Volume]
 

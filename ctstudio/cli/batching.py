@@ -26,13 +26,13 @@ from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
 from ctstudio.io.volumes.export import TAKEN_FRAME
 from ctstudio.io.volumes.planning_numbers import about_numbers
 from ctstudio.recon.methods import ALL_METHODS
 from ctstudio.recon.settings import DEFAULT_QUANTITY, SWITCH_ON
-from ctstudio.recon.spectral.settings import MOST_SCANS
 
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
 

@@ -15,6 +15,7 @@ from ctstudio.cli.importing import open_any_scan
 from ctstudio.cli.position_flag import chosen_position
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError, error_context, require_within
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.common.number_text import parse_count
 from ctstudio.core.corrections import Calibration
 from ctstudio.core.scan import Scan
@@ -22,7 +23,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.volume_file import is_volume_path, read_volume
 from ctstudio.recon.methods import ALL_METHODS, Subject, all_options
 from ctstudio.recon.settings import SWITCH_OFF, SWITCH_ON, Scans, Settings
-from ctstudio.recon.spectral.settings import MOST_SCANS, Volumes
+from ctstudio.recon.spectral.settings import Volumes
 
 HIGH = "high-"  # before a flag for the second scan
 

@@ -5,9 +5,9 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import STRETCH, Segments, label, row, tip
-from ctstudio.recon.spectral.settings import MOST_SCANS
 
 CHARACTERS_OF_ALL_NAMES = 88
 _NUMBERS = [str(at + 1) for at in range(MOST_SCANS)]

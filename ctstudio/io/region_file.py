@@ -12,9 +12,10 @@ import numpy as np
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
 from ctstudio.common.errors import InputError, error_context, require_choice
+from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_REGIONS
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
-from ctstudio.io.common.text import LARGEST_TEXT_BYTES, read_bytes, text_of
+from ctstudio.io.common.text import read_bytes, text_of
 from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, tables, write_toml
 from ctstudio.io.material_table import compose, composition_text
 from ctstudio.io.region_rows import region_rows
@@ -26,7 +27,7 @@ from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.structure_checks import check_belonging
 
-REGIONS_FORMAT, MOST_REGIONS = 1, 5000
+REGIONS_FORMAT = 1
 REFERENCE_KEYS = ("material", "composition", "density_g_cm3", "values", "tolerances")
 _PLACING_KEYS = (
     *("plane", "x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm"),

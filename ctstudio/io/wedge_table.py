@@ -8,13 +8,14 @@ import numpy as np
 from ctstudio.calibration.beam import WedgeStep
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import MOST_WEDGE_STEPS
 from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import MM_PER_UNIT, unit_scale
 from ctstudio.io.material_table import mass_density_scale
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 
-FEWEST_STEPS, MOST_STEPS = 3, 2000
+FEWEST_STEPS = 3
 AIR_MISMATCH = 0.02
 _THICKNESSES = ("thickness", "depth", "length")
 _READINGS = ("reading", "signal", "count", "intensity")
@@ -41,8 +42,8 @@ def open_wedge(path: Path, material: Material | None) -> list[WedgeStep]:
                 if thicknesses_mm[at]:
                     own = _material("" if name is None else row.cells[name], densities_g_cm3[at], material)
                     steps.append(WedgeStep(own, thicknesses_mm[at], transmissions[at]))
-        if not FEWEST_STEPS <= len(steps) <= MOST_STEPS:
-            raise InputError(f"has {len(steps)} step(s), and needs {FEWEST_STEPS} to {MOST_STEPS}")
+        if not FEWEST_STEPS <= len(steps) <= MOST_WEDGE_STEPS:
+            raise InputError(f"has {len(steps)} step(s), and needs {FEWEST_STEPS} to {MOST_WEDGE_STEPS}")
         return steps
 
 

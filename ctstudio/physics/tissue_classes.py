@@ -9,6 +9,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, require_within
+from ctstudio.common.limits import MOST_TISSUE_CLASSES
 from ctstudio.common.number_text import exact_text, parse_number, plain_text
 from ctstudio.physics.fit import attenuation_table
 from ctstudio.physics.library import find_material
@@ -19,7 +20,6 @@ DEFAULT_CLASSES = (
     "Air: Lipid + Water; Soft tissue from -200: Lipid + Protein + Water; Bone from 100: Mineral bone + Red marrow"
 )
 THRESHOLD_RANGE_HU = (-1000.0, 1e6)
-MOST_CLASSES = 8
 # Lipid and water differ by five times the first, and span five times the second with protein, at 55 and 80 keV.
 LEAST_DOUBLET_CONTRAST, LEAST_TRIPLET_AREA = 0.01, 0.002
 
@@ -140,7 +140,7 @@ def is_usual_basis(materials: Sequence[str | Material]) -> bool:
 
 
 def require_in_order(classes: Sequence[TissueClass]) -> None:
-    require_within(len(classes), 1, MOST_CLASSES, "number")
+    require_within(len(classes), 1, MOST_TISSUE_CLASSES, "number")
     first, thresholds = classes[0], [one.from_hu for one in classes[1:] if one.from_hu is not None]
     if first.from_hu is not None or len(first.materials) != 2:
         raise InputError(f"the first, {first.name}, holds the air: it takes two materials, and no threshold")

@@ -10,13 +10,13 @@ from ctstudio.analysis.reference import Reference, require_by_quantity
 from ctstudio.analysis.roi import LARGEST_MM, Roi
 from ctstudio.analysis.sampling import Point
 from ctstudio.common.errors import InputError, require_within, suggestion
+from ctstudio.common.limits import MOST_INSERTS
 from ctstudio.qa.modules.line_pairs import LinePairs
 from ctstudio.qa.modules.low_contrast import LowContrast
 from ctstudio.qa.modules.ramps import Ramps
 from ctstudio.qa.own_values import OwnValues
 
 Place = tuple[float, float]  # y, x in mm
-MOST_INSERTS = 200
 LINE_PAIRS, LOW_CONTRAST, UNIFORM = "line pairs", "low contrast", "uniform"
 
 

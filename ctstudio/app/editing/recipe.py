@@ -12,6 +12,7 @@ from ctstudio.app.editing.reading_edits import edited_readings, typed_readings
 from ctstudio.app.editing.scan_edits import Typed, edited_geometry, edited_grid, typed_reduction
 from ctstudio.app.editing.source import LoadedScan, Source
 from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.core.frame_of_reference import orbit_origin
 from ctstudio.core.geometry import Geometry
@@ -27,7 +28,7 @@ from ctstudio.recon.methods import ALL_METHODS, all_options, best_method
 from ctstudio.recon.methods.dira import Dira
 from ctstudio.recon.methods.one_step import OneStep
 from ctstudio.recon.settings import DEFAULT_MATERIALS, METAL_PRESETS, SWITCH_ON, Scans, Settings
-from ctstudio.recon.spectral.settings import MOST_SCANS, Dual
+from ctstudio.recon.spectral.settings import Dual
 
 _PART_NAMES = {
     "source": "scan",

@@ -14,6 +14,7 @@ import numpy as np
 from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Indices
 from ctstudio.common.errors import InputError, error_context, require_positive
+from ctstudio.common.limits import LONGEST_GRID_SIDE
 from ctstudio.common.number_text import parse_count, parse_number, plain_text
 from ctstudio.core.geometry import BEAMS, DETECTORS, Geometry
 from ctstudio.core.grid import Grid
@@ -22,7 +23,6 @@ from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.settings import Option
 
 Typed = Mapping[str, str]
-LARGEST_SIDE = 16384  # voxels
 AS_STATED = "stated"
 
 
@@ -169,9 +169,9 @@ def edited_grid(grid: Grid, typed: Typed) -> Grid:
         elif "voxel_mm" in given and "shape" not in given:
             counts = np.where(np.equal(grid.shape, 1), 1, np.ceil(sides_mm / edited.voxel_mm - 1e-3))
             edited = replace(edited, shape=tuple(counts))
-        if given and max(edited.shape) > LARGEST_SIDE:
+        if given and max(edited.shape) > LONGEST_GRID_SIDE:
             raise InputError(
-                f"a side would have {max(edited.shape):,}, and the limit is {LARGEST_SIDE:,}", field="shape"
+                f"a side would have {max(edited.shape):,}, and the limit is {LONGEST_GRID_SIDE:,}", field="shape"
             )
         return edited
 

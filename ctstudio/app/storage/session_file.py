@@ -40,6 +40,7 @@ from ctstudio.app.storage.stored.viewing import StoredRuler, StoredWindows
 from ctstudio.app.storage.volume_arrays import AGENTS, BOUND, GAPS, PAIR, RESIDUALS, HeldArray, held_arrays, member_name
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice
+from ctstudio.common.limits import LARGEST_TEXT_BYTES
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.uncertainty import PARTS
@@ -49,7 +50,6 @@ from ctstudio.io.common.array_file import read_npy
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
-from ctstudio.io.common.text import LARGEST_TEXT_BYTES
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.trust_records import EstimateRecord
 from ctstudio.physics.dual_volume import DualVolume

@@ -13,6 +13,7 @@ from ctstudio.app.editing import class_edits
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.presenters.pair_view import beams_behind, latest_dual_result, low_beam, low_image
 from ctstudio.common.arrays import Floats
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.core.volume import Volume
 from ctstudio.gui import theme
 from ctstudio.gui.dual.overlay import draw_labels
@@ -28,7 +29,6 @@ from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.gui.worker import Latest
 from ctstudio.physics.tissue_classes import ClassText
 from ctstudio.recon.quick_slice import quick_ct_numbers
-from ctstudio.recon.spectral.settings import MOST_SCANS
 
 BINS, LOWEST_HU, LEAST_HIGHEST_HU = 200, -1100.0, 600.0
 OPACITY = 0.4

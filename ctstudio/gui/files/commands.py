@@ -27,6 +27,7 @@ from ctstudio.app.storage.session_file import (
 )
 from ctstudio.app.task import Task
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.core.volume import Volume
 from ctstudio.gui import dialogs
 from ctstudio.gui.files.region_import import offer_structures, take_regions
@@ -40,7 +41,6 @@ from ctstudio.io.common.atomic import file_name
 from ctstudio.io.region_file import is_structure_set, read_regions
 from ctstudio.io.scans.readers import EITHER_SUFFIXES, SCAN_SUFFIXES
 from ctstudio.io.volume_file import is_volume_path
-from ctstudio.recon.spectral.settings import MOST_SCANS
 
 SCAN_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SCAN_SUFFIXES, *EITHER_SUFFIXES, ".dcm", ".mha", ".mhd"))
 SCANS = f"Scans ({SCAN_PATTERNS});;All files (*)"

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import LARGEST_TEXT_BYTES
 
-LARGEST_TEXT_BYTES = 32 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -9,14 +9,13 @@ import tomli_w
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context, suggestion
+from ctstudio.common.limits import LARGEST_NUMBER
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
 from ctstudio.io.refusals import require_not_newer
 from ctstudio.io.tables.sheets import split_sheet
-
-LARGEST_NUMBER = 1e15
 
 
 class TomlSection:

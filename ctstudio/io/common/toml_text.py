@@ -5,9 +5,9 @@ import tomllib
 from typing import Any
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import DEEPEST_NESTING
 from ctstudio.common.number_text import MAYBE_THOUSANDS
 
-DEEPEST_NESTING = 32
 _PAIR = r"[-+]?\d+,\d+"
 _TOKENS = re.compile(
     "|".join(

@@ -10,10 +10,10 @@ import msgspec
 
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError, error_context, require_choice
+from ctstudio.common.limits import LARGEST_TEXT_BYTES
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.volume import ALL_QUANTITIES, Volume
 from ctstudio.io.common.json_file import decode_json
-from ctstudio.io.common.text import LARGEST_TEXT_BYTES
 from ctstudio.qa.report import Report
 from ctstudio.version import VERSION
 

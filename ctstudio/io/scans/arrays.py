@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 
 from ctstudio.common.errors import InputError, require_choice
+from ctstudio.common.limits import MOST_NPZ_ARRAYS
 from ctstudio.io.common.array_file import read_array, read_npy
 from ctstudio.io.common.imagej import imagej_calibration
 from ctstudio.io.scans.scan_header import ScanHeader
@@ -18,7 +19,6 @@ from ctstudio.io.scans.stack import Frame, Stack, held
 
 RAW_SUFFIXES = (".raw", ".bin", ".img", ".dat")
 RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
-MOST_MEMBERS = 1000
 
 
 def read_header(path: Path) -> ScanHeader:
@@ -29,8 +29,8 @@ def read_header(path: Path) -> ScanHeader:
         return ScanHeader(kind="Array", path=path, stacks={path.name: array_stack(path)})
     header = ScanHeader(kind="NumPy archive", path=path)
     with zipfile.ZipFile(path) as archive:
-        if len(archive.namelist()) > MOST_MEMBERS:
-            raise InputError(f"holds over {MOST_MEMBERS} arrays")
+        if len(archive.namelist()) > MOST_NPZ_ARRAYS:
+            raise InputError(f"holds over {MOST_NPZ_ARRAYS} arrays")
         for name in archive.namelist():
             try:
                 with archive.open(name) as member:

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_FRAMES
 from ctstudio.io.scans.scan_header import listed
-from ctstudio.io.scans.stack import MOST_FRAMES
 
 DEEPEST = 6  # folders within folders
 _LAST_NUMBER = re.compile(r"(.*?)(\d{1,15})(\D*)", re.DOTALL)

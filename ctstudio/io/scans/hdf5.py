@@ -11,12 +11,12 @@ import numpy as np
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
+from ctstudio.common.limits import DEEPEST_HDF5, MOST_FRAMES, MOST_HDF5_OBJECTS
 from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
 from ctstudio.io.scans.arrays import as_degrees
 from ctstudio.io.scans.scan_header import ScanHeader
-from ctstudio.io.scans.stack import MOST_FRAMES, Frame, Outputs, Stack
+from ctstudio.io.scans.stack import Frame, Outputs, Stack
 
-MOST_OBJECTS, DEEPEST = 100_000, 32
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}
 _AXES = {"theta": "view", "y": "row", "x": "column"}
 Datasets = dict[str, Any]
@@ -40,8 +40,8 @@ def walk(file: Any, dangling: list[str]) -> Datasets:
     seen: set[object] = set()
 
     def within(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-        if depth > DEEPEST or len(seen) > MOST_OBJECTS:
-            raise InputError(f"has over {MOST_OBJECTS:,} groups, or nests them over {DEEPEST} deep")
+        if depth > DEEPEST_HDF5 or len(seen) > MOST_HDF5_OBJECTS:
+            raise InputError(f"has over {MOST_HDF5_OBJECTS:,} groups, or nests them over {DEEPEST_HDF5} deep")
         for name in group:
             if (one := group.get(name)) is None:
                 link = group.get(name, getlink=True)

@@ -8,11 +8,9 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import DEEPEST_XML, LARGEST_HEADER_NUMBER
 from ctstudio.common.number_text import parse_number
 from ctstudio.io.common.text import read_text
-
-DEEPEST_XML = 64
-LARGEST_NUMBER = 1e12
 
 
 class Fields:
@@ -30,7 +28,7 @@ class Fields:
         if not self.text(*names) and default is not None:
             return default
         with error_context(file=self.path, field=names[0]):
-            if abs(value := parse_number(self.text(*names))) > LARGEST_NUMBER:
+            if abs(value := parse_number(self.text(*names))) > LARGEST_HEADER_NUMBER:
                 raise InputError(f"cannot be {value:g}")
             return value
 

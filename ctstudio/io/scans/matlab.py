@@ -12,6 +12,7 @@ import scipy
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
+from ctstudio.common.limits import DEEPEST_HDF5
 from ctstudio.io.scans import hdf5
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
@@ -75,8 +76,8 @@ def _expanded_bytes(path: Path) -> int:
 
 
 def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if depth > hdf5.DEEPEST:
-        raise InputError(f"nests its structs over {hdf5.DEEPEST} deep")
+    if depth > DEEPEST_HDF5:
+        raise InputError(f"nests its structs over {DEEPEST_HDF5} deep")
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.", depth + 1)

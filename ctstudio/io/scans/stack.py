@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
+from ctstudio.common.limits import LARGEST_FRAME_PIXELS, MOST_FRAMES
 from ctstudio.io.refusals import decoding
 
-MOST_FRAMES, LARGEST_FRAME = 1_000_000, 1 << 28  # a clinical helix has 50,000; a large panel 2^25 pixels
 Frame = NDArray[Any]
 
 
@@ -124,6 +124,6 @@ def held(values: Frame, path: Path) -> Stack:
 
 
 def require_frame_size(*sides: int) -> None:
-    if min(sides, default=1) < 1 or math.prod(sides) > LARGEST_FRAME:
+    if min(sides, default=1) < 1 or math.prod(sides) > LARGEST_FRAME_PIXELS:
         size = " × ".join(map(str, sides))
-        raise InputError(f"states frames of {size} pixels, and the limit is from 1 to {LARGEST_FRAME:,} in all")
+        raise InputError(f"states frames of {size} pixels, and the limit is from 1 to {LARGEST_FRAME_PIXELS:,} in all")

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_TABLE_CELLS, MOST_TABLE_ROWS
 from ctstudio.common.number_text import NUMBER, ungrouped
 
-MOST_ROWS, MOST_CELLS = 200_000, 2_000_000
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
 COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(#+|%+|//)')
 _PLAIN_COMMENT = re.compile(r'[ \t"]*(#+|%+|//)\s+[^\s\d]')
@@ -65,5 +65,5 @@ def plain_heading(name: str) -> str:
 
 
 def require_within_limits(rows: int, cells: int) -> None:
-    if rows > MOST_ROWS or cells > MOST_CELLS:
-        raise InputError(f"is over the limit for a table, of {MOST_ROWS:,} rows and {MOST_CELLS:,} cells")
+    if rows > MOST_TABLE_ROWS or cells > MOST_TABLE_CELLS:
+        raise InputError(f"is over the limit for a table, of {MOST_TABLE_ROWS:,} rows and {MOST_TABLE_CELLS:,} cells")

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import LONGEST_LINE
 from ctstudio.common.number_text import NUMBER, plain_text
 from ctstudio.io.tables.cells import COMMENT, UNIT, CellGrid, Row, may_be_a_name, require_within_limits
 
-LONGEST_LINE = 2_000_000
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|eE%"\s]+')
 _COMMENTS_KEPT = 200
 

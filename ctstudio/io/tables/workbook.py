@@ -6,11 +6,11 @@ import zipfile
 from typing import Any
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import DEEPEST_XML, LARGEST_WORKBOOK_BYTES, MOST_TABLE_CELLS, MOST_WORKBOOK_PARTS
 from ctstudio.common.number_text import plain_text
 from ctstudio.io.refusals import decoding
-from ctstudio.io.tables.cells import COMMENT, MOST_CELLS, CellGrid, Row, may_be_a_name, require_within_limits
+from ctstudio.io.tables.cells import COMMENT, CellGrid, Row, may_be_a_name, require_within_limits
 
-LARGEST_UNPACKED_BYTES, MOST_PARTS, DEEPEST_XML = 64 << 20, 2000, 64
 _LAST_ROW = 1 << 20  # Excel's own
 
 
@@ -73,10 +73,9 @@ def _repacked(raw: bytes) -> bytes:
     stored, counter = io.BytesIO(), _ElementCounter()
     with zipfile.ZipFile(io.BytesIO(raw)) as packed, zipfile.ZipFile(stored, "w") as plain:
         parts = packed.infolist()
-        if len(parts) > MOST_PARTS or sum(part.file_size for part in parts) > LARGEST_UNPACKED_BYTES:
-            raise InputError(
-                f"is over the limit for a workbook, of {LARGEST_UNPACKED_BYTES >> 20} MB unpacked in {MOST_PARTS} parts"
-            )
+        if len(parts) > MOST_WORKBOOK_PARTS or sum(part.file_size for part in parts) > LARGEST_WORKBOOK_BYTES:
+            limit = f"{LARGEST_WORKBOOK_BYTES >> 20} MB unpacked in {MOST_WORKBOOK_PARTS} parts"
+            raise InputError(f"is over the limit for a workbook, of {limit}")
         if "[Content_Types].xml" not in packed.namelist() or "xl/workbook.bin" in packed.namelist():
             raise InputError("is an archive but no xlsx workbook; save the table as xlsx or as CSV")
         for part in parts:
@@ -105,8 +104,10 @@ class _ElementCounter:
 
     def start(self, tag: str, attributes: object) -> None:
         self.depth, self._elements = self.depth + 1, self._elements + 1
-        if self.depth > DEEPEST_XML or self._elements > MOST_CELLS:
-            raise InputError(f"is over the limit for a workbook, of {MOST_CELLS:,} XML elements {DEEPEST_XML} deep")
+        if self.depth > DEEPEST_XML or self._elements > MOST_TABLE_CELLS:
+            raise InputError(
+                f"is over the limit for a workbook, of {MOST_TABLE_CELLS:,} XML elements {DEEPEST_XML} deep"
+            )
 
     def end(self, tag: str) -> None:
         self.depth -= 1

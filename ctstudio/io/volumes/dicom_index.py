@@ -17,11 +17,11 @@ from pydicom import Dataset, uid
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
+from ctstudio.common.limits import MOST_DICOM_FILES
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.dicom_phases import SliceHeader, split_phases
 from ctstudio.io.volumes.stored import looks_like_dicom
 
-MOST_FILES = 100_000
 _CT_CLASSES = (uid.CTImageStorage, uid.EnhancedCTImageStorage, uid.LegacyConvertedEnhancedCTImageStorage)
 _GROUPS = {
     "ImagePositionPatient": "PlanePositionSequence",
@@ -111,8 +111,8 @@ def members_of(path: Path) -> Iterator[list[Member]]:
         is_tree = path.is_dir() or path.name.upper() == "DICOMDIR"
         members = list[Member]()
         for file in (path if path.is_dir() else path.parent).glob("**/*" if is_tree else "*"):
-            if len(members) >= MOST_FILES:
-                raise InputError(f"holds over {MOST_FILES:,} files; name the series' own folder")
+            if len(members) >= MOST_DICOM_FILES:
+                raise InputError(f"holds over {MOST_DICOM_FILES:,} files; name the series' own folder")
             if file.is_file():
                 members.append(file_member(file))
         yield sorted(members, key=lambda member: member.name)

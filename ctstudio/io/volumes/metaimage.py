@@ -11,6 +11,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import LARGEST_HEADER_BYTES
 from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import require_loadable
@@ -18,7 +19,6 @@ from ctstudio.io.common.text import decode_text, marked_encoding
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, VolumeDescription, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 
-LARGEST_HEADER_BYTES = 8 << 20
 LONGEST_PIECE = 16_000  # ITK refuses a whole file for one line of over 32,767 characters
 _DATA_KEY = "ElementDataFile"
 _WHOLE = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}

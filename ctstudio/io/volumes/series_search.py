@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import MOST_DICOM_FILES
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.dicom_index import (
-    MOST_FILES,
     Member,
     file_member,
     find_series,
@@ -90,8 +90,8 @@ def _in_folder(root: Path, start: PurePath, pause: Callable[[], None]) -> Iterat
                 yield from _in_file(file, start / file.relative_to(root), pause)
             elif file.is_file():
                 loose.append(file_member(file))
-        if len(loose) > MOST_FILES:
-            raise InputError(f"holds over {MOST_FILES:,} files; name a smaller folder", file=root)
+        if len(loose) > MOST_DICOM_FILES:
+            raise InputError(f"holds over {MOST_DICOM_FILES:,} files; name a smaller folder", file=root)
     for error in errors:
         path = Path(error.filename)
         yield Found(

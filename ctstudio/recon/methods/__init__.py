@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import cast, overload
 
 from ctstudio.common.errors import InputError, error_context, issue_warnings, require_type
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.patient_position import to_patient_axes
@@ -35,7 +36,7 @@ from ctstudio.recon.provenance import record_provenance
 from ctstudio.recon.run_log import last_step
 from ctstudio.recon.settings import Option, Scans, Settings
 from ctstudio.recon.spectral.matching import ray_difference
-from ctstudio.recon.spectral.settings import MOST_SCANS, Dual, Volumes
+from ctstudio.recon.spectral.settings import Dual, Volumes
 from ctstudio.recon.uncertainty.steps import require_boundable
 
 METHODS: dict[str, type[Settings]] = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_SCANS
 from ctstudio.physics.material import Material
 from ctstudio.physics.tissue_classes import DEFAULT_BASIS, relative_attenuation
 from ctstudio.recon.analytic.filtering import Filtering
@@ -29,7 +30,7 @@ from ctstudio.recon.spectral.components import (
 from ctstudio.recon.spectral.dira_iteration import DiraIteration
 from ctstudio.recon.spectral.dira_levels import coarse_correction, dira_coarse_level
 from ctstudio.recon.spectral.output import USUAL_ENERGIES_KEV, DecomposedOutput, pair_energies_kev
-from ctstudio.recon.spectral.settings import MOST_SCANS, USUAL_BASES, WithBasis, basis_option
+from ctstudio.recon.spectral.settings import USUAL_BASES, WithBasis, basis_option
 
 DIRA_CORRECTIONS = 2  # of the first image
 COARSE_SHARE = 0.7  # of the time of a sharp start

@@ -21,7 +21,6 @@ from ctstudio.recon.chosen_fit import chosen_materials
 from ctstudio.recon.settings import Settings, option
 
 Volumes = tuple[Volume, Volume]
-MOST_SCANS = 8
 USUAL_BASES = (DEFAULT_BASIS, "Water + I", "PMMA + Al", "Polyethylene + Teflon")
 
 
