@@ -1,6 +1,6 @@
 """The limits on what a user brings. Each is far above real work, and docs/limits.md states every one.
 
-A refusal names its limit, and comes before the work. Choices of an algorithm, such as a number of bins, do not belong here.
+A refusal names its limit, and comes before the work. An algorithm's own choices do not belong here.
 """
 
 # Text, tables and stored documents
