@@ -25,8 +25,9 @@ from ctstudio.cli import (
     self_test,
     trends,
 )
-from ctstudio.cli.status import BAD_INPUT, INTERRUPTED
+from ctstudio.cli.status import BAD_INPUT, INTERRUPTED, warn
 from ctstudio.common.errors import InputError, suggestion
+from ctstudio.common.reading_warnings import heard_by
 from ctstudio.simulation.demos import DEMO_TITLES
 from ctstudio.version import VERSION
 
@@ -55,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if words and words[0] in _COMMANDS:
             options = _command_parser(words[0]).parse_intermixed_args(words[1:])
-            return options.run(options) or 0
+            with heard_by(warn):
+                return options.run(options) or 0
         return _open_window(words)
     except InputError as error:
         print(f"ctstudio: {error}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.app.task import Task
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError
+from ctstudio.common.reading_warnings import collected_warnings, heard_by
 from ctstudio.gui.worker import Failure, Worker
 from ctstudio.io.common.atomic import replacing_only_after
 from ctstudio.qa.trends.results import Filing
@@ -165,10 +167,18 @@ class Studio(QObject):
             Where it runs, if it must not wait for the other actions.
         """
         activity = Activity(description, task or Task(), worker or self._actions, bars_editing, must_finish, cancelled)
+        warnings: list[str] = []
 
-        def write() -> Value:
-            with replacing_only_after(activity.task.commit):
+        def run() -> Value:
+            with (
+                heard_by(warnings.append),
+                replacing_only_after(activity.task.commit) if must_finish else nullcontext(),
+            ):
                 return work()
+
+        def finish(value: Value) -> None:
+            then(value)
+            self.warn(warnings)
 
         def fail(error: BaseException) -> None:
             if isinstance(error, CancelledError):
@@ -177,9 +187,7 @@ class Studio(QObject):
                 self._end(activity, partial(failed or self.show_error, error))
 
         self.activities.append(activity)
-        activity.worker.submit(
-            write if must_finish else work, lambda value: self._end(activity, partial(then, value)), fail, activity.task
-        )
+        activity.worker.submit(run, lambda value: self._end(activity, partial(finish, value)), fail, activity.task)
         self.activity_changed.emit()
         return activity
 
@@ -197,9 +205,16 @@ class Studio(QObject):
 
     def attempt(self, action: Callable[[], object]) -> None:
         try:
-            action()
+            with collected_warnings() as warnings:
+                action()
         except InputError as error:
             self.show_error(error)
+        else:
+            self.warn(warnings)
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        for text in warnings:
+            self.said.emit("warning", text)
 
     def notify(self, text: str) -> None:
         self.said.emit("", text)

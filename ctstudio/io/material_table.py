@@ -9,6 +9,7 @@ import xraylib
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import NUMBER
+from ctstudio.common.reading_warnings import warn_of
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import density_scale
 from ctstudio.physics.formula import bracketed_formula
@@ -46,7 +47,9 @@ def open_material_cells(path: Path) -> list[Cells]:
 
 
 def material_cells(text: str) -> list[Cells]:
-    return _cells(parse_table(text, *_WANTED))
+    cells = _cells(table := parse_table(text, *_WANTED))
+    warn_of(None, table.warnings)
+    return cells
 
 
 def name_column(table: ParsedTable) -> int | None:

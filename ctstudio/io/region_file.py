@@ -13,6 +13,7 @@ from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
 from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_REGIONS
+from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.text import read_bytes, text_of
@@ -42,7 +43,8 @@ def read_regions(path: Path, identity: Identity | None = None) -> OpenedRegions:
     Of structures in several frames of reference, those in the frame of `identity` are taken.
     """
     if not _is_dicom(path):
-        return OpenedRegions(open_regions(path))
+        with collected_warnings() as warnings:
+            return OpenedRegions(open_regions(path), tuple(warnings))
     from ctstudio.io.structure_sets.reader import read_structure_sets  # pydicom is slow to load
 
     return read_structure_sets(path, identity)

@@ -14,6 +14,7 @@ import tomli_w
 from ctstudio.calibration.axis import measure_axis
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import FIND, MISALIGNMENTS, Geometry
 from ctstudio.core.grid import Grid
@@ -65,7 +66,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
     """Read the scan that is described. A rough scan has fewer views and larger pixels, for a preview."""
     header = description.header
     origin = header.path if header and not description.path.exists() else description.path
-    with error_context(file=origin):
+    with error_context(file=origin), collected_warnings() as of_tables:
         if header and header.shape and not header.stacks and "projections" not in description.table("data"):
             raise InputError(f"describes {header.shape[0]:,} projections, and none lies beside it", file=header.path)
         if header and description.missing():
@@ -116,7 +117,9 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         scan = scan.with_position(position)
         with error_context(section="volume"):
             grid = _read_grid(volume, scan.grid) if volume else scan.grid
-        return replace(scan, grid=grid, files=tuple(dict.fromkeys(files)), notes=notes, warnings=warnings)
+        return replace(
+            scan, grid=grid, files=tuple(dict.fromkeys(files)), notes=notes, warnings=(*of_tables, *warnings)
+        )
 
 
 def _open_as_stored(path: Path) -> Scan:

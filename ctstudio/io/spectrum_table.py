@@ -7,9 +7,11 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.reading_warnings import warn_of
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, PhotonSpectrum
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, table_text, write_table
 from ctstudio.io.common.units import KEV_PER_UNIT, unit_scale
+from ctstudio.io.spectrum_ending import cut_warnings
 from ctstudio.io.spectrum_programs import in_columns, program_table
 
 EQUAL_WIDTHS = 1.1  # widest over narrowest, which leaves room for rounded energies
@@ -27,18 +29,22 @@ _PER_BIN = r"bin|channel|photons?|counts?|weights?|fractions?|percent(age)?|prob
 def open_spectrum(path: Path) -> PhotonSpectrum:
     with error_context(file=path):
         text = table_text(path)
-        return _spectrum(in_columns(read_table(path, *_WANTED))) if text is None else parse_spectrum(text)
+        return _spectrum(in_columns(read_table(path, *_WANTED)), path) if text is None else parse_spectrum(text, path)
 
 
-def parse_spectrum(text: str) -> PhotonSpectrum:
-    return _spectrum(program_table(text) or in_columns(parse_table(text, *_WANTED)))
+def parse_spectrum(text: str, file: Path | None = None) -> PhotonSpectrum:
+    """Read a spectrum's text. Warnings name the `file` that it is from."""
+    table = program_table(text) or parse_table(text, *_WANTED)
+    spectrum = _spectrum(in_columns(table), file)
+    warn_of(file, table.warnings)
+    return spectrum
 
 
 def save_spectrum(spectrum: PhotonSpectrum, path: Path) -> None:
     write_table(path, ("energy_keV", "photons"), zip(spectrum.energies_kev, spectrum.photons, strict=True))
 
 
-def _spectrum(table: ParsedTable) -> PhotonSpectrum:
+def _spectrum(table: ParsedTable, file: Path | None) -> PhotonSpectrum:
     energy, upper, amount = _columns(table)
     heading, listed = table.heading(amount), table.numbers(energy)
     order, amounts = np.argsort(listed), table.numbers(amount)
@@ -79,7 +85,11 @@ def _spectrum(table: ParsedTable) -> PhotonSpectrum:
         )
     # Unfiltered models list bins under 1 keV, which no detector sees.
     is_kept = (energies_kev >= LOWEST_KEV) | (energies_kev < 0) | (amounts < 0) | (energies_kev.max() < LOWEST_KVP)
-    return PhotonSpectrum(energies_kev=energies_kev[is_kept], photons=amounts[is_kept])
+    spectrum = PhotonSpectrum(energies_kev=energies_kev[is_kept], photons=amounts[is_kept])
+    if not is_closed and widths_kev.min() > 0:
+        as_listed, densities = np.argsort(order), amounts / amounts.max() * (widths_kev.min() / widths_kev)
+        warn_of(file, cut_warnings(energies_kev[as_listed], densities[as_listed], is_unended=table.is_unended))
+    return spectrum
 
 
 def _says(heading: str, words: str) -> bool:

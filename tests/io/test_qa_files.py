@@ -121,6 +121,7 @@ def test_a_slip_is_named(tmp_path, name, old, new, said):
         READERS[name](tmp_path / name)
 
 
+@pytest.mark.filterwarnings("ignore::ctstudio.AccuracyWarning")  # of skipped rows and cut ends
 @given(st.sampled_from(list(READERS)), st.data())
 def test_a_mangled_file_reads_or_is_refused(tmp_path_factory, name, data):
     words = (SAMPLES / name).read_text("utf-8").replace(",", " ,").replace("\n", " \n").split(" ")

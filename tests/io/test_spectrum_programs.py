@@ -62,6 +62,7 @@ def test_a_damaged_file_is_refused_at_its_line(text, words):
         parse_spectrum(text)
 
 
+@pytest.mark.filterwarnings("ignore::ctstudio.AccuracyWarning")  # of skipped rows and cut ends
 @settings(max_examples=100, derandomize=True)
 @given(
     st.sampled_from([SPEKCALC, *map(EGSNRC.format, range(4)), "20,40,41,42,60\n1,1,8,1,1\n"]),

@@ -7,10 +7,10 @@ import numpy as np
 import openpyxl
 import pytest
 import tomli_w
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
-from ctstudio import InputError, open_materials
+from ctstudio import AccuracyWarning, InputError, open_materials
 from ctstudio.app.editing.material_rows import imported_rows, pasted_rows
 from ctstudio.common.number_text import parse_number
 from ctstudio.io.common.number_list import read_column
@@ -21,8 +21,6 @@ from ctstudio.io.material_table import save_materials
 from ctstudio.io.region_file import open_regions
 from ctstudio.io.spectrum_table import open_spectrum, save_spectrum
 from ctstudio.io.volumes import metaimage
-from ctstudio.io.wedge_table import open_wedge
-from ctstudio.physics.material import WATER
 from tests.scans import SAMPLES
 
 MATERIALS = [["Name", "Density (kg/m³)", "H", "O"], ["Eau", 998, 0.112, 0.888], ["Glace", 917, 0.112, 0.888]]
@@ -88,7 +86,7 @@ def test_a_physicists_workbook_gives_materials_and_a_certificate(shared):
     [
         "3\n40,1\n50,2\n60,1\n7.0\n",
         "40 1\n50 2\n60 1\n\ntube name:\nModel A\n\nkVp:\n120\n",
-        "kVp,120\nEnergy,Photons\nMeV,1\u200b/bin\n0.06,25%\n0.04,25%\n0.05,50%\nTotal,100%\n",
+        "kVp,120\nEnergy,Photons\nMeV,1\u200b/bin\n0.06,25%\n0.04,25%\n0.05,50%\n",
         "#  Energy [eV]    Photons per mAs\n# ------\n35e3 1\n45e3 2\n55e3 1\n65e3 -1\n",
         "# [keV], [Photons keV^-1], [Photons keV^-1]\n40;1;0\n50;2;0.5\n60;1;0\n",
         "40000\t1\n50000\t2\n60000\t1\n",
@@ -175,7 +173,8 @@ def test_code_pages(file_of, encoding, names):
 def test_a_certificate_has_units_titles_and_a_total(file_of, unit, value):
     rows = f"1,Air,{value},9\n,Total,{value}\n\nSigned A. B.\n"
     text = f"Batch,2026\nInsert no,Insert name,Density ({unit}),Humidity\n{rows}"
-    (plug,) = open_certificate(file_of(text))
+    with pytest.warns(AccuracyWarning, match="Skipped as a sum .* line 4"):
+        (plug,) = open_certificate(file_of(text))
     assert (plug.name, plug.reference.values) == ("Air", {"mass-density": pytest.approx(0.0012)})
 
 
@@ -343,51 +342,3 @@ def test_materials_are_the_same_however_they_were_saved(file_of, rows, marks, ti
     read = open_materials(file_of("\r\n".join(lines).encode(encoding)))
     assert [(one.name, one.density_g_cm3) for one in read] == [(row[0], float(row[1])) for row in rows]
     assert [dict(one.mass_fractions)[8] for one in read] == pytest.approx([float(row[3]) / 100 for row in rows])
-
-
-PIECES = [b"", *(bytes([byte]) for byte in b'\0\n\t ,;"#%-0.9e\\[]{=\xe9\xff'), b"1e999", b"1e300", b"nan", b"Total"]
-EDITS = st.lists(
-    st.tuples(st.integers(0, 9999), st.sampled_from([0, 1, 3, 30, 9999]), st.sampled_from(PIECES)), max_size=4
-)
-
-
-def mutated(raw, edits):
-    for place, length, piece in edits:
-        at = place % (len(raw) + 1)
-        raw = raw[:at] + piece + raw[at + length :]
-    return raw
-
-
-def assert_read_or_refused(reader, path):
-    try:
-        reader(path)
-    except InputError as error:
-        assert error.file == str(path)
-
-
-VALID = [
-    (open_spectrum, b"3\n40,1\n50,2\n60,1\n7.0\n"),
-    (open_spectrum, b"# tube\nlow keV;high keV;photons/keV\n38;42;1\n42;58;0,5\n58;62;1\n"),
-    (read_column, b"# in radians\nview angle\n1 0.5\n0 0.25\n2 1\n"),
-    (read_column, b"angles,0,90,180"),
-    (open_materials, (SAMPLES / "materials.csv").read_bytes()),
-    (open_certificate, (SAMPLES / "certificate.csv").read_bytes()),
-    (open_density_table, (SAMPLES / "density-table.csv").read_bytes()),
-    (lambda path: open_wedge(path, WATER), b"thickness_cm,reading\n0,100\n1,80\n2,65\n4,44\n"),
-    (open_regions, REGIONS.encode()),
-    (open_regions, (SAMPLES / "regions-format-1.toml").read_bytes()),
-]
-
-
-@pytest.mark.parametrize(("reader", "raw"), VALID, ids=range(len(VALID)))
-@settings(max_examples=40)
-@given(edits=EDITS)
-def test_mutated_text_is_read_or_refused(file_of, reader, raw, edits):
-    assert_read_or_refused(reader, file_of(mutated(raw, edits)))
-
-
-@settings(max_examples=30)
-@given(EDITS, st.sampled_from([None, SHEET, "xl/workbook.xml", "xl/styles.xml"]))
-def test_a_mutated_workbook_is_read_or_refused(file_of, edits, part):
-    raw = with_part(BOOK, part, lambda xml: mutated(xml, edits)) if part else mutated(BOOK, edits)
-    assert_read_or_refused(open_materials, file_of(raw))

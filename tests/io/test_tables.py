@@ -76,6 +76,7 @@ def test_a_column_reads_back_however_it_was_saved(file_of, numbers, header, poin
     assert read_column(file_of(ending.join(lines), encoding)) == pytest.approx(numbers, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::ctstudio.AccuracyWarning")  # of skipped rows and cut ends
 @given(
     st.text(alphabet='0123456789,;.\t \n"-e#a', max_size=40),
     st.sampled_from([open_spectrum, read_column, open_materials]),

@@ -61,6 +61,7 @@ def take_regions(parent: QWidget, studio: Studio, volume: Volume, opened: Opened
         _offer(parent, studio, "Add which structures to the regions?", opened, volume)
     else:
         _add(studio, opened.rois)
+        studio.warn(opened.warnings)
 
 
 def offer_structures(parent: QWidget, studio: Studio, path: Path, volume: Volume) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.number_text import MAYBE_THOUSANDS, NUMBER
+from ctstudio.common.reading_warnings import warn_of
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.text import read_bytes, text_of
 from ctstudio.io.tables.ambiguity import require_meant_as_whole
@@ -32,12 +33,16 @@ class ParsedTable:
     `header` holds lower-case words joined by underscores, and is empty if the file has none.
 
     `notes` holds the titles and comments above the values, in the same form.
+
+    `warnings` name the rows that were skipped. `is_unended` says that no line break ends the last row.
     """
 
     header: tuple[str, ...]
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
     delimiter: str | None = None
+    warnings: tuple[str, ...] = ()
+    is_unended: bool = False
 
     @property
     def width(self) -> int:
@@ -119,14 +124,15 @@ def read_table(path: Path, *wanted: Columns, one_column: bool = False) -> Parsed
     """Read text or a workbook as rows of equal width.
 
     `wanted` holds sets of columns, the best first. They tell the header from titles, and pick a workbook's sheet
-    unless the path names one, as in ``inserts.xlsx#Head``.
+    unless the path names one, as in ``inserts.xlsx#Head``. A skipped row draws a warning.
     """
     with error_context(file=path):
         if (text := table_text(path)) is not None:
-            return parse_table(text, *wanted, one_column=one_column)
-        file, sheet = split_sheet(path)
-        grids = {name: _split_first_column(grid, one_column) for name, grid in sheet_grids(read_bytes(file)).items()}
-        return _table(named_sheet(grids, sheet) if sheet else fitting_sheet(grids, wanted, file), wanted)
+            table = parse_table(text, *wanted, one_column=one_column)
+        else:
+            table = _table(_sheet_grid(path, wanted, one_column), wanted)
+    warn_of(path, table.warnings)
+    return table
 
 
 def table_text(path: Path) -> str | None:
@@ -147,6 +153,7 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def parse_table(text: str, *wanted: Columns, one_column: bool = False) -> ParsedTable:
+    """Read text as `read_table` does. The caller passes the table's `warnings` on."""
     return _table(text_grid(text, one_column=one_column), wanted)
 
 
@@ -163,8 +170,15 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
 
 
 def _table(grid: CellGrid, wanted: Sequence[Columns]) -> ParsedTable:
-    header, rows, notes = arrange(grid, wanted)
-    return ParsedTable(header, tuple(map(_unescaped, rows)), tuple(notes), grid.delimiter)
+    header, rows, notes, warnings = arrange(grid, wanted)
+    is_unended = rows[-1].line == grid.unended_line
+    return ParsedTable(header, tuple(map(_unescaped, rows)), tuple(notes), grid.delimiter, tuple(warnings), is_unended)
+
+
+def _sheet_grid(path: Path, wanted: Sequence[Columns], one_column: bool) -> CellGrid:
+    file, sheet = split_sheet(path)
+    grids = {name: _split_first_column(grid, one_column) for name, grid in sheet_grids(read_bytes(file)).items()}
+    return named_sheet(grids, sheet) if sheet else fitting_sheet(grids, wanted, file)
 
 
 def _unescaped(row: Row) -> Row:
@@ -183,4 +197,4 @@ def _split_first_column(grid: CellGrid, one_column: bool) -> CellGrid:
     except InputError:
         return grid
     is_table = 2 * sum(row.has_value for row in split.rows) >= len(split.rows)
-    return replace(split, comments=grid.comments) if is_table else grid
+    return replace(split, comments=grid.comments, unended_line=None) if is_table else grid

@@ -45,6 +45,8 @@ class CellGrid:
     comments: list[Row]
     delimiter: str | None = "\t"  # None for spaces, between which an empty cell leaves no trace
     marked: list[Row] = field(default_factory=list)  # the comments that may be rows, split as those are
+    wrapped_lines: frozenset[int] = frozenset()  # on which a quoted cell begins that runs over several
+    unended_line: int | None = None  # the last, if no line break ends it
 
 
 def bare_number(cell: str) -> str:

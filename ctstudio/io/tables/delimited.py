@@ -12,11 +12,13 @@ from ctstudio.common.number_text import NUMBER, plain_text
 from ctstudio.io.tables.cells import COMMENT, UNIT, CellGrid, Row, may_be_a_name, require_within_limits
 
 _NUMERIC_LINE = re.compile(r'[-+\d.,;|eE%"\s]+')
+_QUOTED = r'"(?:[^"]|"")*+"'
+_COMMENT_OR_QUOTED = re.compile(rf"(?m)^[ \t]*+(?:#|%|//).*|(?<![^\n,;\t|]) *+{_QUOTED} *+(?![^\n,;\t|])")
 _COMMENTS_KEPT = 200
 
 
 def text_grid(text: str, *, one_column: bool = False) -> CellGrid:
-    lines = _lines(text)
+    lines, runs_on = _lines(text)
     plain = [(number, line) for number, line in lines if not COMMENT.match(line)]
     delimiter = _delimiter([line for _, line in plain], one_column)
     comments = [(number, line[mark.end() :]) for number, line in lines if (mark := COMMENT.match(line))]
@@ -25,39 +27,50 @@ def text_grid(text: str, *, one_column: bool = False) -> CellGrid:
         [Row(number, cells) for number, line in comments[:_COMMENTS_KEPT] for cells in _splittings(line, delimiter)],
         delimiter,
         _rows([(number, line) for number, line in lines if may_be_a_name(line)], delimiter),
+        wrapped_lines=frozenset(runs_on),
+        unended_line=lines[-1][0] if lines and text.rpartition("\n")[2].strip() else None,
     )
 
 
 def split_cells(text: str) -> list[tuple[str, ...]]:
     """The cells of pasted text, as they stand. A spreadsheet puts tabs between them."""
-    lines = _lines(text)
+    lines, _ = _lines(text)
     is_tabbed = "\t" in text or not lines or (len(lines) == 1 and lines[0][1].count(",") < 2 and ";" not in text)
     delimiter = "\t" if is_tabbed else _delimiter([line for _, line in lines], one_column=True)
     return [row.cells for row in _rows(lines, delimiter or "\t")]
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
-    """Split text into numbered lines. A quoted cell may run over several, as a spreadsheet's wrapped heading does."""
+def _lines(text: str) -> tuple[list[tuple[int, str]], set[int]]:
+    """Split text into numbered lines, and list those that run on within quotes, as a wrapped heading does."""
     require_within_limits(max(text.count("\n"), text.count("\r")), sum(map(text.count, ",;")))
-    raw, lines, at = re.split(r"\r\n?|\n", text), [], 0
+    raw = re.split(r"\r\n?|\n", text)
+    if long := next((number for number, line in enumerate(raw, start=1) if len(line) > LONGEST_LINE), None):
+        raise InputError(f"is over the limit of {LONGEST_LINE:,} characters", field=f"line {long}")
+    runs_on, lines, at = _running_lines("\n".join(raw)), [], 0
     while at < len(raw):
-        if len(raw[at]) > LONGEST_LINE:
-            raise InputError(f"is over the limit of {LONGEST_LINE:,} characters", field=f"line {at + 1}")
-        end = at
-        if raw[at].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', raw[at]) and not COMMENT.match(raw[at]):
-            end = next((to for to in range(at + 1, min(at + 10, len(raw))) if '"' in raw[to]), at)
-            end = end if re.match(r'[^"]*"([,;\t]|$)', raw[end]) and raw[end].count('"') % 2 else at
-        if (line := plain_text(" ".join(raw[at : end + 1]))).strip(' \t\f\v,;|"'):
+        end = at + 1
+        while end in runs_on:
+            end += 1
+        if (line := plain_text(" ".join(raw[at:end]))).strip(' \t\f\v,;|"'):
             lines.append((at + 1, line))
-        at = end + 1
-    return lines
+        at = end
+    return lines, runs_on
+
+
+def _running_lines(text: str) -> set[int]:
+    """The numbers of the lines that end inside a quoted cell."""
+    numbers, number, counted = set[int](), 1, 0
+    for found in _COMMENT_OR_QUOTED.finditer(text) if '"' in text else ():
+        if breaks := found[0].count("\n"):
+            number += text.count("\n", counted, found.start())
+            numbers.update(range(number, number + breaks))
+            counted = found.start()
+    return numbers
 
 
 def _delimiter(lines: list[str], one_column: bool) -> str | None:
     """Find the delimiter that most rows of values share, whatever titles and notes hold. None stands for spaces."""
-    bare = [
-        re.sub(r'"[^"]*"', lambda cell: "0.0" if re.search(r"\d", cell[0]) else "x", line).strip() for line in lines
-    ]
+    bare = [re.sub(_QUOTED, lambda cell: "0.0" if re.search(r"\d", cell[0]) else "x", line).strip() for line in lines]
     body = [line for line in bare if re.search(r"\d", line)] or bare
     numeric = [line for line in body if _NUMERIC_LINE.fullmatch(line)]
     body = numeric if 2 * len(numeric) >= len(body) else body
@@ -112,8 +125,10 @@ def _has_spaces_for_tabs(row: Row, usual_width: int) -> bool:
 
 def _split(line: str, delimiter: str | None) -> tuple[str, ...]:
     if delimiter is None:
-        words = re.findall(r'"[^"]*"|[^ ]+(?: [(\[][^()\[\]]*[)\]])*', " ".join(line.split()))
-        return tuple(word.strip('"') for word in words)
+        words = re.findall(rf"{_QUOTED}|[^ ]+(?: [(\[][^()\[\]]*[)\]])*", " ".join(line.split()))
+        return tuple(
+            word[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, word) else word.strip('"') for word in words
+        )
     return tuple(cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
 
 

@@ -1,22 +1,23 @@
-"""Which rows are titles, the header, values and closing notes. A row that may hold values is never dropped."""
+"""Which rows are titles, the header, values and closing notes. No row of values is dropped in silence."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 from ctstudio.common.errors import InputError
 from ctstudio.io.tables.ambiguity import require_no_row_in_comments, require_no_split_numbers
 from ctstudio.io.tables.cells import UNIT, CellGrid, Row, is_value, plain_heading, require_within_limits
+from ctstudio.io.tables.losses import table_losses
+from ctstudio.io.tables.summaries import is_named_as_summary, summary_lines
 
 Columns = tuple[tuple[str, ...], ...]  # for each column, how its heading may begin
-_TOTAL = re.compile(r"((grand_|sub_?)?total[es]?|sum|summe|gesamt|somme|suma)(_(\d|of|all|insert|plug|row).*)?")
-_MEAN = re.compile(r"mean|average|mittelwert|moyenne")
 _NOTE = re.compile(r"(?i)\*|(notes?|source|end|eof|generated|exported|printed|created|page|copyright)\b")
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 
 
-def arrange(grid: CellGrid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str]]:
-    """The header, the rows under it, and the titles and comments above it."""
+def arrange(grid: CellGrid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...], list[Row], list[str], list[str]]:
+    """The header, the rows under it, the titles and comments above it, and warnings of what may be lost."""
     rows = [row for row in grid.rows if not all(map(_RULE.fullmatch, row.filled))]
     if not any(row.has_value for row in rows):
         cause = "holds no row with a number"
@@ -30,7 +31,9 @@ def arrange(grid: CellGrid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...],
         rows[start:], may_count=not any(heads([*map(plain_heading, header)], one) for one in wanted[:1])
     )
     comments = [row for row in grid.comments if row.line < body[0].line]
-    body = [row for row in body if row.cells != header and not _is_total(row)] or body
+    body = [row for row in body if row.cells != header] or body
+    summed = summary_lines(body)
+    body, summaries = [row for row in body if row.line not in summed], [row for row in body if row.line in summed]
     used = sorted({index for row in body for index, cell in enumerate(row.cells) if cell})
     require_within_limits(len(body), len(body) * len(used))
     header = tuple(map(plain_heading, header))
@@ -49,7 +52,8 @@ def arrange(grid: CellGrid, wanted: Sequence[Columns]) -> tuple[tuple[str, ...],
         return tuple(cells[index] if index < len(cells) else "" for index in used)
 
     notes = {row.line: plain_heading(" ".join(row.cells)) for row in (*above, *comments)}
-    return header and kept(header), [Row(row.line, kept(row.cells)) for row in body], list(notes.values())
+    losses = list(table_losses(replace(grid, rows=rows), body, summaries))
+    return header and kept(header), [Row(row.line, kept(row.cells)) for row in body], list(notes.values()), losses
 
 
 def heads(header: Sequence[str], columns: Columns) -> bool:
@@ -121,12 +125,6 @@ def _commented_header(comments: list[Row], used: list[int], wanted: Sequence[Col
     return ()
 
 
-def _is_total(row: Row) -> bool:
-    words = [cell for cell in row.filled if not is_value(cell) and cell.strip("-–")]
-    label = plain_heading(words[0]) if words else ""
-    return bool(_TOTAL.fullmatch(label) or (len(words) == 1 and _MEAN.fullmatch(label)))
-
-
 def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
     """Drop a first line that counts the rows, and the text that follows them."""
     first, rest = rows[0], rows[1:]
@@ -146,7 +144,7 @@ def _without_notes(rows: list[Row], may_count: bool) -> list[Row]:
         last = max((at for at, row in enumerate(rows) if len(row.filled) > 1 and row.has_value), default=len(rows) - 1)
     for at in range(last + 1, len(rows)):
         opening, usual_gap = rows[at].filled[0], rows[last].line - rows[last - 1].line if last else 1
-        is_apart = rows[at].line - rows[at - 1].line > usual_gap or _is_total(rows[at - 1])
+        is_apart = rows[at].line - rows[at - 1].line > usual_gap or is_named_as_summary(rows[at - 1])
         is_prose = opening[0].isalpha() and (first.is_numeric or len(rows[at].filled) == 1)
         is_like_values = rows[at].has_value and len(rows[at].filled) == len(first.filled) and opening[-1] != ":"
         if (is_apart and is_prose and not is_like_values) or _NOTE.match(opening):

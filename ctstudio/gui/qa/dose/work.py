@@ -8,6 +8,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from ctstudio.app.presenters.dose_form import DoseInputs
 from ctstudio.app.presenters.dose_view import DoseView, view_doses
 from ctstudio.app.task import Task
+from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.dose.plan import GammaCriteria
 from ctstudio.dose.preparation import prepare_case
 from ctstudio.dose.recompute import compare_doses
@@ -114,4 +115,6 @@ class DoseWork(QObject):
 
 
 def _warnings(inputs: DoseInputs, task: Task) -> tuple[str, ...]:
-    return prepare_case(*inputs.arguments(), task.report).warnings
+    with collected_warnings() as of_table:
+        arguments = inputs.arguments()
+    return (*of_table, *prepare_case(*arguments, task.report).warnings)
