@@ -94,7 +94,8 @@ def test_a_skipped_row_reaches_a_script_a_command_and_a_report(file_of, tmp_path
     with pytest.warns(ct.AccuracyWarning, match="m.csv: Skipped as a sum"):
         ct.open_materials(file_of(MATERIALS + "Total,1.9\n", "m.csv"))
     grid = ct.Grid(shape=(1, 32, 32), voxel_mm=(4, 4, 4))
-    ct.save_volume(ct.Volume(values=np.zeros(grid.shape), grid=grid, quantity="hu"), volume := tmp_path / "v.nii")
+    water_hu = np.pad(np.zeros((1, 24, 24)), [(0, 0), (4, 4), (4, 4)], constant_values=-1000)
+    ct.save_volume(ct.Volume(values=water_hu, grid=grid, quantity="hu"), volume := tmp_path / "v.nii")
     assert main(["qa", str(volume), "--regions", str(regions), "-o", str(tmp_path / "q.json")]) == 0
     assert capsys.readouterr().err.count("line 5") == 1
     assert "line 5" in (tmp_path / "q.json").read_text(encoding="utf-8")
