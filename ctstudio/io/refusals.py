@@ -5,6 +5,10 @@ from contextlib import contextmanager
 
 from ctstudio.common.errors import InputError
 
+CUT_SHORT = "is cut short"
+ENDS_IN_ZEROS = f"{CUT_SHORT}: it ends in zeros, as a copy that was not finished does"
+LONGEST_DETAIL = 120  # characters of a library's own words
+
 
 @contextmanager
 def decoding(kind: str) -> Iterator[None]:
@@ -16,7 +20,18 @@ def decoding(kind: str) -> Iterator[None]:
     except Exception as error:  # the decoders raise a dozen unrelated kinds on damaged files
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot be read: {error.strerror}") from error
-        raise InputError(f"is damaged, or is not {kind} ({error})") from error
+        if isinstance(error, MemoryError):
+            raise InputError("needs more memory than is free") from error
+        if isinstance(error, EOFError):
+            raise InputError(CUT_SHORT) from error
+        detail = shortened(str(error).partition("Traceback")[0])
+        raise InputError(f"is damaged, or is not {kind}" + (f" ({detail})" if detail else "")) from error
+
+
+def shortened(text: str, longest: int = LONGEST_DETAIL) -> str:
+    """Return a library's or a file's words as one short line that can be printed."""
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text[: 10 * longest]).split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"
 
 
 def require_not_newer(version: float, newest_format: int) -> None:

@@ -146,7 +146,7 @@ def test_a_bad_array_is_named(edited, tmp_path, key, values, message):
 def test_a_size_that_lies_is_refused_before_allocating(edited, tmp_path):
     with (tmp_path / "counts.npy").open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": (10**5,) * 3})
-    with pytest.raises(InputError, match=r"counts\.npy: .*GB of memory"):
+    with pytest.raises(InputError, match=r"counts\.npy: is cut short"):
         edited()
 
 
