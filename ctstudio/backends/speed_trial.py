@@ -17,7 +17,7 @@ import numpy as np
 
 from ctstudio.backends.cpu.device import CPU
 from ctstudio.backends.device import Device
-from ctstudio.common.cache_folder import user_cache_folder
+from ctstudio.common.cache_folder import store_in_cache, user_cache_folder
 from ctstudio.common.digest import PREFIX, bytes_digest
 from ctstudio.common.threads import thread_count
 from ctstudio.core.geometry import Geometry
@@ -58,10 +58,7 @@ def speed_trial(card: Device, *, is_planar: bool, anew: bool = False) -> SpeedTr
     if not anew and (earlier := _unsaved.get(file) or _recall(file)):
         return earlier
     trial = SpeedTrial(*(projection_s(device, is_planar=is_planar) for device in (card, CPU)))
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(msgspec.json.encode(trial))
-    except OSError:
+    if not store_in_cache(file, msgspec.json.encode(trial)):
         _unsaved[file] = trial
     return trial
 

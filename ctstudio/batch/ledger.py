@@ -14,10 +14,12 @@ from filelock import FileLock, Timeout
 
 from ctstudio.app.phantoms import own_phantom_paths, own_phantoms_folder
 from ctstudio.batch.changes import Changes, spelt
+from ctstudio.batch.finished_files import first_damaged
 from ctstudio.batch.protocol import Protocol
 from ctstudio.batch.stored import BATCH_FORMAT, BatchIndex, StoredProtocol, decode_batch_index
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.io.common.atomic import file_name, replacing
+from ctstudio.common.staging import clear_litter
+from ctstudio.io.common.atomic import file_name, write_file
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.refusals import decoding
@@ -55,6 +57,7 @@ class Entry(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     inputs: tuple[str, ...] = ()  # the scans' files
     inputs_stamp: str = ""
     outputs: tuple[str, ...] = ()  # within the folder
+    digests: dict[str, str] = {}  # of the outputs that are volumes
     method: str = ""
     label: str = ""
     assumed_materials: str = ""
@@ -84,6 +87,7 @@ class Ledger:
         self.folder, self.protocol, self._moved = folder, protocol, list[Entry]()
         self._index = BatchIndex(protocol=StoredProtocol.of(protocol), digests=digests, folder=str(folder.resolve()))
         self.entries: dict[str, Entry] = {}
+        self.damaged: list[Path] = []  # what `is_done` has found missing or changed
         with error_context(file=folder), decoding("a batch's folder"):
             if (folder / INDEX).exists():
                 former = self._matching_index().folder
@@ -108,8 +112,11 @@ class Ledger:
         return self.entries[name]
 
     def is_done(self, entry: Entry) -> bool:
-        """Inputs that have gone, as to an archive, do not undo a run; changed ones do."""
-        if entry.status != "done" or not all((self.folder / name).exists() for name in entry.outputs):
+        """Inputs that have gone, as to an archive, do not undo a run; changed ones do, and so do damaged outputs."""
+        if entry.status != "done":
+            return False
+        if name := first_damaged(self.folder, entry.outputs, entry.digests):
+            self.damaged.append(self.folder / name)
             return False
         return stamp(entry.inputs) == entry.inputs_stamp or not any(map(os.path.exists, entry.scans or entry.inputs))
 
@@ -129,9 +136,11 @@ class Ledger:
         try:
             if (self.folder / INDEX).exists():  # another may have come and gone since it was read
                 self._matching_index()
+            for name in (os.curdir, RECORDS, VOLUMES, REPORTS, BOUNDS, BOUND_PARTS):
+                clear_litter(self.folder / name, is_locked=lock.is_locked)
             for entry in self._moved:
                 self.keep(entry)
-            _write(self.folder / INDEX, encode_json(self._index))
+            write_file(self.folder / INDEX, encode_json(self._index))
             for entry in entries:
                 if entry.status == "waiting":
                     self.keep(entry)
@@ -141,7 +150,7 @@ class Ledger:
 
     def keep(self, entry: Entry) -> None:
         self.entries[entry.name] = entry
-        _write(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
+        write_file(self.folder / RECORDS / f"{entry.name}.json", encode_json(entry))
 
     def require_same_files(self, swept: Changes) -> None:
         for name, path in self.protocol.files(swept).items():
@@ -216,11 +225,6 @@ def _read_entry(path: Path) -> Entry:
         if entry.name != path.stem:
             raise InputError(f"is the record of '{entry.name}'; give it that name again, or delete it")
         return entry
-
-
-def _write(path: Path, text: bytes) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(text)
 
 
 def _names(paths: Sequence[str], swept: Changes, own_name: str) -> Iterable[str]:

@@ -15,7 +15,7 @@ from ctstudio.app.jobs import Job
 from ctstudio.app.storage.session_file import OpenedSession
 from ctstudio.batch.changes import spelt, without_effect
 from ctstudio.batch.ledger import Entry, Ledger, stamp
-from ctstudio.batch.outputs import deliver, has_outputs
+from ctstudio.batch.outputs import deliver, has_outputs, require_outputs_writable
 from ctstudio.batch.protocol import Protocol
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
@@ -74,6 +74,7 @@ class Runner:
         entry = entry.afresh("unfinished")
         self._ledger.keep(entry)
         try:
+            require_outputs_writable(entry, self._protocol, self._ledger.folder)
             scans = self._scans(entry)
             self._ledger.require_same_files(entry.swept)
             with error_context(file=scans[0].scan.label):

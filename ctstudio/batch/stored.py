@@ -13,6 +13,7 @@ from ctstudio.app.storage.stored.versions import stated_format
 from ctstudio.batch.checks import Checks
 from ctstudio.batch.protocol import GivenCalibration, Protocol
 from ctstudio.common.digest import bytes_digest
+from ctstudio.common.undecodable import with_stand_ins, with_texts_changed
 from ctstudio.io.common.json_file import decode_json
 from ctstudio.io.volumes.export_choices import AS_STATED, ExportChoices
 
@@ -163,7 +164,8 @@ class Format1BatchIndex(msgspec.Struct, kw_only=True, forbid_unknown_fields=True
 
 def _export_digest(choices: ExportChoices) -> str | msgspec.UnsetType:
     stored = vars(choices) | {"rois": tuple(map(StoredRoi.of, choices.rois))}
-    return msgspec.UNSET if choices == AS_STATED else bytes_digest(msgspec.json.encode(stored, order="sorted"))
+    text = msgspec.json.encode(with_texts_changed(stored, with_stand_ins), order="sorted")
+    return msgspec.UNSET if choices == AS_STATED else bytes_digest(text)
 
 
 def decode_batch_index(text: bytes) -> BatchIndex:

@@ -27,6 +27,7 @@ from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
 from ctstudio.common.errors import InputError
 from ctstudio.common.limits import MOST_SCANS
+from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
 from ctstudio.io.volumes.export import TAKEN_FRAME
@@ -96,6 +97,8 @@ def batch(options: Namespace) -> int:
     waiting = [one for one in entries.values() if not ledger.is_done(one)]
     print(f"{counted(len(entries), 'run')}, of which {len(entries) - len(waiting)} are done. ", end="")
     print(f"Measured in each: {protocol.checks.summary}.", flush=True)
+    for path in filter(Path.exists, ledger.damaged):
+        warn(f"{path} is not as it was written, so its run is made again.")
     for text in about_export:
         print(text)
     if protocol.recipe and paths and (left := left_behind(protocol.recipe)):
@@ -106,6 +109,7 @@ def batch(options: Namespace) -> int:
             workers = counted(cluster.workers, "worker") if cluster.workers else "no worker yet; waiting for one"
             print(f"Connected to {cluster.address}, with {workers}.", flush=True)
         stack.enter_context(ledger.begun(waiting))
+        require_writable(ledger.folder / SUMMARY)
         stack.callback(lambda: write_summary(ledger.entries.values(), ledger.folder / SUMMARY))
         ended = Runner(ledger.protocol, ledger, saved.opened if saved else None, cluster).run(waiting, _show_progress)
         for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):

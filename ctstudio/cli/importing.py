@@ -9,7 +9,7 @@ from ctstudio.cli.status import show_status, warn
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.scan import Scan
-from ctstudio.io.common.atomic import require_writable
+from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.scan_file import read_scan, save_scan
 from ctstudio.io.scans.description import Description, IncompleteScan, describe_scan
 from ctstudio.io.scans.orientation import Orientation
@@ -51,9 +51,10 @@ def convert(options: Namespace) -> None:
     scan = _read(_with_flags(describe_scan(options.scan), options))
     for text in scan.warnings:
         warn(text)
-    (save_rtk if options.to == "rtk" else save_scan)(scan, options.output)
-    if options.to == "rtk" and scan.patient_position:  # for which RTK's own files have no place
-        describe_scan(options.output).with_patient(scan.patient_position, None).save()
+    with replacing(options.output) as folder:
+        (save_rtk if options.to == "rtk" else save_scan)(scan, folder)
+        if options.to == "rtk" and scan.patient_position:  # for which RTK's own files have no place
+            describe_scan(folder).with_patient(scan.patient_position, None).save()
     print(*scan.notes, f"Wrote {options.output}: {scan.geometry.views} views.", sep="\n")
 
 

@@ -3,7 +3,7 @@
 import shutil
 import sys
 
-OUT_OF_TOLERANCE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+OUT_OF_TOLERANCE, BAD_INPUT = 1, 2
 
 
 def show_status(text: str) -> None:

@@ -7,6 +7,7 @@ from ctstudio.analysis.reference import FAIL
 from ctstudio.app import trends
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError
+from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.results_file import read_filings
 from ctstudio.qa.report import Report
 from ctstudio.qa.trends.results import result_of
@@ -31,6 +32,8 @@ def require_keeping(options: Namespace) -> None:
         database = options.database or trends.usual_database()
         if database.exists() or database != trends.own_database():
             read_filings(database)
+            if keeps:
+                require_writable(database)
 
 
 def with_keeping(report: Report, options: Namespace) -> Report:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from ctstudio.common.errors import InputError, checked_count, require_type
+from ctstudio.common.undecodable import printable, with_texts_changed
 from ctstudio.core.grid import Grid
 
 PROVENANCE_FORMAT = 1
@@ -141,7 +142,7 @@ class Provenance:
         '{"format":1,"release":"0.1.0","method":"pwls","settings":{"epochs":null},"inputs":[]}'
         """
         plain = _without_empty_origins(msgspec.to_builtins(self))
-        return msgspec.json.encode({"format": PROVENANCE_FORMAT} | plain).decode()
+        return msgspec.json.encode({"format": PROVENANCE_FORMAT} | with_texts_changed(plain, printable)).decode()
 
     @classmethod
     def from_dict(cls, plain: object) -> "Provenance":

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_type
 from ctstudio.common.file_names import name_without_folders, text_without_folders
+from ctstudio.common.undecodable import printable
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.axis_turn import AxisTurn
 from ctstudio.core.corrections import Calibration
@@ -152,11 +153,12 @@ class Volume:
             require_positive(self.energy_kev, "energy_kev")
         for name in ("name", "acquired"):
             require_type(getattr(self, name), str, name, "text")
+            object.__setattr__(self, name, printable(getattr(self, name)))  # it may come from a file's name
         for name in ("notes", "warnings"):
             require_type(sentences := getattr(self, name), (tuple, list), name, "a tuple of sentences")
             for sentence in sentences:
                 require_type(sentence, str, f"each of {name}", "text")
-            object.__setattr__(self, name, tuple(sentences))
+            object.__setattr__(self, name, tuple(map(printable, sentences)))
         if self.provenance is not None:
             require_type(self.provenance, Provenance, "provenance", "a Provenance, or None")
         object.__setattr__(self, "patient_position", checked_position(self.patient_position))

@@ -101,7 +101,9 @@ def _fit_font_to_screen() -> None:
 def _start_log() -> None:
     with suppress(OSError):  # errors then go to the console
         home_folder().mkdir(parents=True, exist_ok=True)
-        handler = RotatingFileHandler(home_folder() / LOG_NAME, "a", LARGEST_LOG_BYTES, 1, "utf-8", delay=True)
+        handler = RotatingFileHandler(
+            home_folder() / LOG_NAME, "a", LARGEST_LOG_BYTES, 1, "utf-8", delay=True, errors="replace"
+        )
         handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
         logging.getLogger("ctstudio").addHandler(handler)
 

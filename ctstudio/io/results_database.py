@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.refusals import require_not_newer
 
 RESULTS_FORMAT = 1
@@ -43,6 +44,8 @@ def transaction(path: Path, *, writes: bool) -> Iterator[sqlite3.Connection]:
     """
     with _ONE_THREAD, error_context(file=path), _explained():
         is_blank = not _checked_header(path)
+        if writes:
+            require_writable(path)
         with closing(_connected(":memory:" if is_blank and not writes else path.absolute())) as database:
             database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             if database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:

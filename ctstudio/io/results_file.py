@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.undecodable import printable
 from ctstudio.io.reports.kept import StoredFigure
 from ctstudio.io.results_database import transaction
 from ctstudio.qa.history import seconds_of
@@ -147,7 +148,7 @@ def _keep(database: sqlite3.Connection, result: KeptResult) -> Receipt:
             database.execute("UPDATE results SET made = ? WHERE id = ?", (result.made, kept.number))
         return Receipt(kept.number, filing, is_new=False)
     adding = "INSERT INTO results (series, scanned, made, digest, source, fingerprint) VALUES (?, ?, ?, ?, ?, ?)"
-    values = series, result.scanned, result.made, result.digest, result.source, result.fingerprint
+    values = series, result.scanned, result.made, result.digest, printable(result.source), result.fingerprint
     number = database.execute(adding, values).lastrowid or 0
     database.executemany(
         f"INSERT INTO figures ({', '.join(_FIGURE_COLUMNS)}) VALUES ({', '.join('?' * len(_FIGURE_COLUMNS))})",

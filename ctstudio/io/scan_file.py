@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from ctstudio.calibration.axis import measure_axis
 from ctstudio.common.arrays import Floats, require_finite
@@ -25,7 +24,7 @@ from ctstudio.io.beam_file import beam_table, read_beam
 from ctstudio.io.common.array_writer import write_npy_file
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.common.dicom_dates import iso_moment
-from ctstudio.io.common.toml_section import TomlSection
+from ctstudio.io.common.toml_section import TomlSection, write_toml
 from ctstudio.io.scans.axis_order import doubt_axes
 from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
 from ctstudio.io.scans.description import (
@@ -197,7 +196,7 @@ def save_scan(scan: Scan, folder: Path) -> None:
             if values is not None:
                 document["data"][key] = f"{key}.npy"
                 write_npy_file(temporary / f"{key}.npy", np.broadcast_to(values, (len(values), *scan.signal.shape[1:])))
-        (temporary / "scan.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+        write_toml(document, temporary / "scan.toml")
 
 
 def _check_axes(top: TomlSection, data: ScanData) -> tuple[str, ...]:

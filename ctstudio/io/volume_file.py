@@ -31,7 +31,7 @@ from ctstudio.core.volume import (
     vacuum_value,
     without_folders,
 )
-from ctstudio.io.common.atomic import replacing, require_writable
+from ctstudio.io.common.atomic import replacing, require_writable, together
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.description import is_scan_path
 from ctstudio.io.volumes.anonymous import anonymised
@@ -39,12 +39,12 @@ from ctstudio.io.volumes.description import with_provenance
 from ctstudio.io.volumes.export import VolumeExport, dicom_export
 from ctstudio.io.volumes.export_choices import AS_STATED, ExportChoices, PickedSeries
 from ctstudio.io.volumes.orientation import onto_patient_axes
-from ctstudio.io.volumes.planning_numbers import replacing_table
+from ctstudio.io.volumes.planning_numbers import save_table
 from ctstudio.io.volumes.quantity import settle_quantity
-from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_with_sidecar
+from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_sidecar
 from ctstudio.io.volumes.stored import Stored, is_dicom_file
 from ctstudio.io.volumes.stored_belonging import with_belonging
-from ctstudio.io.volumes.uncertainty_file import replacing_uncertainty, require_uncertainty_writable, with_uncertainty
+from ctstudio.io.volumes.uncertainty_file import require_uncertainty_writable, save_uncertainty, with_uncertainty
 
 # A module of `io.volumes` and a function in it, by name because their libraries are slow to load.
 _READERS = {
@@ -150,29 +150,29 @@ def save_volume(volume: Volume, path: str | PathLike[str], choices: ExportChoice
     write = _function(_WRITERS[volume_ending(path)])
     if is_dicom_target(path):
         export = dicom_export(volume, choices)
-        with (
-            replacing_uncertainty(export.volume.uncertainty, path),
-            replacing_table(volume.quantity, choices.numbers, path),
-            replacing(path) as temporary,
-        ):
-            write(export, temporary)
-            if choices.rois:
-                from ctstudio.io.structure_sets.beside_series import write_beside_series  # pydicom is slow to load
+        with together():
+            save_uncertainty(export.volume.uncertainty, path)
+            save_table(volume.quantity, choices.numbers, path)
+            with replacing(path) as temporary:
+                write(export, temporary)
+                if choices.rois:  # pydicom is slow to load
+                    from ctstudio.io.structure_sets.beside_series import write_beside_series
 
-                export = replace(export, warnings=(*export.warnings, *write_beside_series(export, volume, temporary)))
+                    warnings = write_beside_series(export, volume, temporary)
+                    export = replace(export, warnings=(*export.warnings, *warnings))
         return export
     volume, is_npy = anonymised(volume) if choices.is_anonymous else without_folders(volume), _is_npy(path)
     has_sidecar = is_npy and any(
         (volume.provenance, volume.uncertainty, trust_facts(volume), volume.identity, volume.patient_position)
     )
-    with replacing_uncertainty(volume.uncertainty, path):
+    with together():
+        save_uncertainty(volume.uncertainty, path)
         if has_sidecar:
-            save_with_sidecar(volume, path, write)
-        else:
-            with replacing(path) as temporary:
-                write(volume, temporary)
-    if is_npy and not has_sidecar:
-        remove_sidecar(path)
+            save_sidecar(volume, path)
+        elif is_npy:
+            remove_sidecar(path)
+        with replacing(path) as temporary:
+            write(volume, temporary)
     return None
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
 from ctstudio.common.errors import InputError, require_type
+from ctstudio.common.undecodable import printable
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.volume import Volume
@@ -50,7 +51,7 @@ class ReportDetails:
     def __post_init__(self) -> None:
         for name in DETAIL_NAMES:
             require_type(text := getattr(self, name), str, name, "text")
-            text = text.encode(errors="replace").decode()  # a command line can hold bytes that are no text
+            text = printable(text)  # a command line can hold bytes that are no text
             text, most = (
                 (text.strip(), LONGEST_COMMENTS) if name == "comments" else (" ".join(text.split()), LONGEST_NAME)
             )

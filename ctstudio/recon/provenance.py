@@ -11,6 +11,7 @@ import numpy as np
 
 from ctstudio.common.digest import array_digest, bytes_digest, file_digest
 from ctstudio.common.file_names import name_without_folders
+from ctstudio.common.undecodable import printable
 from ctstudio.core.beam import USUAL_ANODE, Beam
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.geometry import Geometry
@@ -112,7 +113,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, bytes):
         return base64.b64encode(value).decode() if len(value) <= MOST_BYTES else {"digest": bytes_digest(value)}
     if isinstance(value, str):
-        return value.encode(errors="replace").decode()  # a file's name need not be Unicode
+        return printable(value)  # a file's name need not be Unicode
     return value
 
 

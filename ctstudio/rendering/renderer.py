@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.common.held_signals import start_without_interrupts
 from ctstudio.common.threads import yield_to_others
 from ctstudio.core.grid import Grid
 from ctstudio.core.volume import Volume
@@ -31,7 +32,7 @@ class Renderer:
         context = multiprocessing.get_context("spawn")  # a fork would copy Qt's and the kernels' threads' locks
         self._pipe, childs_end = context.Pipe()
         self._child = context.Process(target=_serve, args=(childs_end,), name="ctstudio-3d", daemon=True)
-        self._child.start()
+        start_without_interrupts(self._child)
         childs_end.close()
         self._volume: Volume | None = None
 

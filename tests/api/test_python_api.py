@@ -106,7 +106,9 @@ def test_every_public_name_is_in_the_manual():
 
 def test_importing_loads_no_window_and_no_slow_library():
     slow = {"PyQt6", "pyqtgraph", "vtk", "vtkmodules", "matplotlib", "spekpy", "pydicom", "scipy.sparse"}
-    loaded = subprocess.check_output([sys.executable, "-c", "import ctstudio, sys; print(*sys.modules)"], text=True)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", "from ctstudio import *; import sys; print(*sys.modules)"], text=True
+    )
     assert "ctstudio.api.projecting" in loaded.split() and not slow & set(loaded.split())
 
 

@@ -8,7 +8,7 @@ import msgspec
 import platformdirs
 
 from ctstudio.common.errors import InputError
-from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.atomic import write_file
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.recon.machine_speed import probed_slowness
 
@@ -53,8 +53,7 @@ class Preferences(msgspec.Struct):
     def save(self) -> None:
         try:
             home_folder().mkdir(parents=True, exist_ok=True)
-            with replacing(home_folder() / "preferences.json") as temporary:
-                temporary.write_bytes(encode_json(self))
+            write_file(home_folder() / "preferences.json", encode_json(self))
         except (OSError, InputError) as error:
             logging.getLogger("ctstudio").warning("The preferences were not saved: %s", error)
 

@@ -23,7 +23,7 @@ from ctstudio.app.storage.stored.index import SESSION_FORMAT
 from ctstudio.app.storage.volume_arrays import held_arrays
 from ctstudio.app.storage.volume_store import VolumeStore
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.atomic import together, write_file
 from ctstudio.io.common.json_file import decode_json, encode_json
 
 LABEL = "label.json"
@@ -85,9 +85,9 @@ class Recovery:
         with error_context(file=self.folder):
             index = checked_index(document, self.folder, new)
         self._store.add(new)
-        for name, content in ((LABEL, encode_json(label)), (INDEX, index)):
-            with replacing(self.folder / name) as temporary:
-                temporary.write_bytes(content)
+        with together():
+            write_file(self.folder / LABEL, encode_json(label))
+            write_file(self.folder / INDEX, index)
 
 
 @dataclass(frozen=True)

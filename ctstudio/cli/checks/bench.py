@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.held_signals import start_without_interrupts
 from ctstudio.core.volume import Volume
 from ctstudio.recon.methods import reconstruct
 from ctstudio.simulation.demo import Demo
@@ -56,7 +57,7 @@ def in_new_process(work: Callable[..., Value], *arguments: Any) -> Value:
     context = multiprocessing.get_context("spawn")
     pipe, childs_end = context.Pipe(duplex=False)
     child = context.Process(target=_answer, args=(childs_end, work, arguments))
-    child.start()
+    start_without_interrupts(child)
     childs_end.close()
     try:
         require(pipe.poll(PATIENCE_S), f"no answer in {PATIENCE_S:g} s")

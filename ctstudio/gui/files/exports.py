@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from PyQt6.QtCore import QBuffer
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
 
@@ -11,7 +12,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.gui import dialogs
 from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import tool_button
-from ctstudio.io.common.atomic import file_name, replacing
+from ctstudio.io.common.atomic import file_name, write_file
 from ctstudio.io.common.table import write_table
 from ctstudio.io.report_file import save_report
 from ctstudio.qa.report import Report
@@ -86,6 +87,7 @@ def export_button(studio: Studio, name: str, picture: QWidget | None, data: Call
 
 
 def _write_picture(picture: QImage, path: Path) -> None:
-    with replacing(path) as temporary:
-        if not picture.save(str(temporary), "PNG"):
-            raise InputError("cannot be written", file=path)
+    encoded = QBuffer()  # Qt would not say why a file could not be written
+    if not picture.save(encoded, "PNG"):
+        raise InputError("cannot be written: the picture is empty or too large", file=path)
+    write_file(path, encoded.data().data())

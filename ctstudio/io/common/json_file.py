@@ -5,6 +5,7 @@ from typing import TypeVar
 import msgspec
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.undecodable import has_stand_ins, with_stand_ins, with_texts_changed, without_stand_ins
 from ctstudio.io.refusals import require_not_newer
 
 Stored = TypeVar("Stored")
@@ -17,12 +18,18 @@ class _Versioned(msgspec.Struct):
 
 
 def encode_json(stored: object) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(stored, enc_hook=float), indent=1)
+    """A file's name that is not Unicode is stored so that `decode_json` gives it back."""
+    try:
+        text = msgspec.json.encode(stored, enc_hook=float)
+    except UnicodeEncodeError:
+        text = msgspec.json.encode(with_texts_changed(stored, with_stand_ins), enc_hook=float)
+    return msgspec.json.format(text, indent=1)
 
 
 def decode_json(text: bytes, kind: type[Stored], newest_format: int) -> Stored:
     try:
         require_not_newer(msgspec.json.decode(text, type=_Versioned).format, newest_format)
-        return msgspec.json.decode(text, type=kind)
+        stored = msgspec.json.decode(text, type=kind)
+        return with_texts_changed(stored, without_stand_ins) if has_stand_ins(text) else stored
     except (msgspec.MsgspecError, RecursionError, UnicodeDecodeError) as error:
         raise InputError(f"is damaged: {error}") from error

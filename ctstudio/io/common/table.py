@@ -165,7 +165,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
             return f"'{value}" if value.startswith(_FORMULA_STARTS) and not NUMBER.fullmatch(value) else value
         return "" if value is None or math.isnan(value) else f"{value:.9g}"
 
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8-sig", newline="") as file:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
         csv.writer(file).writerows([map(cell, row) for row in (header, *rows)])
 
 

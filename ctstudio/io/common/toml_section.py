@@ -1,5 +1,6 @@
 """Typed access to TOML tables, which refuses keys that nothing would read."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import tomli_w
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context, suggestion
 from ctstudio.common.limits import LARGEST_NUMBER
-from ctstudio.io.common.atomic import replacing
+from ctstudio.common.undecodable import with_stand_ins
+from ctstudio.io.common.atomic import write_file
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
@@ -130,5 +132,8 @@ def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> To
 
 
 def write_toml(values: dict[str, Any], path: Path) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(tomli_w.dumps(values), encoding="utf-8")
+    write_toml_text(tomli_w.dumps(values), path)
+
+
+def write_toml_text(text: str, path: Path) -> None:
+    write_file(path, with_stand_ins(text).replace("\n", os.linesep).encode())

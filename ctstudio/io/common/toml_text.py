@@ -7,6 +7,7 @@ from typing import Any
 from ctstudio.common.errors import InputError
 from ctstudio.common.limits import DEEPEST_NESTING
 from ctstudio.common.number_text import MAYBE_THOUSANDS
+from ctstudio.common.undecodable import without_stand_ins
 
 _PAIR = r"[-+]?\d+,\d+"
 _TOKENS = re.compile(
@@ -36,7 +37,7 @@ _PATH_KEY = re.compile(r"(?i)(file|folder|path|projections|air|dark|flat)s?[ \t]
 
 def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(_mended(text))
+        return tomllib.loads(without_stand_ins(_mended(text)))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

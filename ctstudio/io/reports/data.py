@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.undecodable import printable, with_texts_changed
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.table import write_table
 from ctstudio.io.common.text import read_text
@@ -97,7 +98,7 @@ def write_json(report: Report, path: Path) -> None:
         ],
         "tests": [_test(section) for section in report.sections],
     }
-    path.write_bytes(encode_json(stored))
+    path.write_bytes(encode_json(with_texts_changed(stored, printable)))
 
 
 def require_json_report(path: Path) -> None:

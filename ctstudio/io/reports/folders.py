@@ -6,6 +6,7 @@ from typing import Any
 
 from ctstudio.common.chart import Chart
 from ctstudio.common.file_names import text_without_folders
+from ctstudio.common.undecodable import printable
 from ctstudio.core.volume import without_folders
 from ctstudio.qa.measures import Listing
 from ctstudio.qa.report import Report, Section
@@ -63,6 +64,7 @@ class FolderRemover:
         return tuple(map(self._text, texts))
 
     def _text(self, text: str) -> str:
+        text = printable(text)
         for old, new in self._names:
             text = text.replace(old, new)
         return text_without_folders(text)

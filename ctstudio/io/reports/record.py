@@ -11,6 +11,7 @@ import msgspec
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.common.limits import LARGEST_TEXT_BYTES
+from ctstudio.common.undecodable import printable, with_texts_changed
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.volume import ALL_QUANTITIES, Volume
 from ctstudio.io.common.json_file import decode_json
@@ -60,7 +61,7 @@ def volume_record(volume: Volume, *, is_reference: bool = False) -> VolumeRecord
 def report_record(report: Report) -> FileRecord:
     references = (volume_record(volume, is_reference=True) for volume in report.references)
     volumes = (*map(volume_record, report.volumes), *references)
-    return FileRecord(written_by=VERSION, volumes=volumes, scans=tuple(report.scans))
+    return with_texts_changed(FileRecord(written_by=VERSION, volumes=volumes, scans=tuple(report.scans)), printable)
 
 
 def read_record(text: bytes) -> FileRecord:

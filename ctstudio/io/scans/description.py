@@ -12,10 +12,9 @@ from ctstudio.core.geometry import FIND, MISALIGNMENTS
 from ctstudio.core.patient_position import checked_position
 from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.io.beam_file import GRID_KEY
-from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.paths import relative_name
 from ctstudio.io.common.text import read_text
-from ctstudio.io.common.toml_section import TomlSection, open_toml
+from ctstudio.io.common.toml_section import TomlSection, open_toml, write_toml_text
 from ctstudio.io.scans.arrays import RAW_SUFFIXES, as_degrees
 from ctstudio.io.scans.data_table import DATA_KEYS, ScanData
 from ctstudio.io.scans.folders import entries
@@ -199,8 +198,7 @@ class Description:
                 text += "".join([f"\n[{name}]\n", *stated, MISSING if lines else "", *lines])
         if missing and GRID_KEY not in self._own_spectrum_keys:
             text += f"\n{GRID_HINT}"
-        with replacing(self.path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+        write_toml_text(text, self.path)
 
     @property
     def is_raw(self) -> bool:

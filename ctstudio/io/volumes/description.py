@@ -9,6 +9,7 @@ import numpy as np
 
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.undecodable import printable, with_texts_changed
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.field_of_view import FieldOfView
 from ctstudio.core.grid import Grid
@@ -96,7 +97,7 @@ def describe(volume: Volume, digest: str = "", numbers: str = OWN_VALUES) -> str
         acquisition=volume.acquisition,
         numbers=numbers,
     )
-    return json.dumps(msgspec.to_builtins(description)).replace("=", "\\u003d")
+    return json.dumps(with_texts_changed(msgspec.to_builtins(description), printable)).replace("=", "\\u003d")
 
 
 def _uncertainty_record(uncertainty: Uncertainty) -> UncertaintyRecord:

@@ -1,8 +1,7 @@
 """Densities as CT numbers for a planning system: vacuum is -1000 and water 0, on one straight line."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume, quantity_label, quantity_name
-from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.atomic import remove_outdated, require_writable, write_file
 
 OWN_VALUES, PLANNING = "values", "planning"
 HIGHEST_HU = {PLANNING: 3071, "planning-extended": 24000}  # the first is the top of a scanner's 12 bits
@@ -79,21 +78,15 @@ def require_table_writable(series: Path) -> None:
     if (path := table_path(series)).exists() and not _is_ours(path):
         cause = f"has the name that is kept for the table of {series.name}; move it, or choose another name"
         raise InputError(cause, file=path)
+    require_writable(path)
 
 
-@contextmanager
-def replacing_table(quantity: str, numbers: str, series: Path) -> Iterator[None]:
-    """Once the series has been written inside, put its table beside it, or remove that of an earlier series."""
-    path = table_path(series)
-    if numbers == OWN_VALUES:
-        yield
-        with suppress(OSError):
-            if _is_ours(path):
-                path.unlink()
-        return
-    with replacing(path) as temporary:
-        temporary.write_bytes(_table_bytes(quantity, numbers))
-        yield
+def save_table(quantity: str, numbers: str, series: Path) -> None:
+    """Put the table beside the series, or remove that of an earlier series."""
+    if numbers != OWN_VALUES:
+        write_file(table_path(series), _table_bytes(quantity, numbers))
+    elif _is_ours(table_path(series)):
+        remove_outdated(table_path(series))
 
 
 def _table_bytes(quantity: str, numbers: str) -> bytes:

@@ -1,15 +1,13 @@
 """The JSON file beside a .npy, which has no header for a description."""
 
 import json
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.digest import array_digest
 from ctstudio.common.errors import InputError
 from ctstudio.core.volume import Volume
-from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.atomic import remove_outdated, require_writable, write_file
 from ctstudio.io.common.text import read_text
 from ctstudio.io.volumes.description import VolumeDescription, describe, read_description
 
@@ -40,21 +38,17 @@ def require_sidecar_writable(path: Path) -> None:
     if (sidecar := sidecar_of(path)).exists() and not _is_description(sidecar):
         cause = f"would be replaced by the description of {path.name}; move it, or choose another name"
         raise InputError(cause, file=sidecar)
+    require_writable(sidecar)
 
 
-def save_with_sidecar(volume: Volume, path: Path, write: Callable[[Volume, Path], None]) -> None:
-    """Write the array and its description. Neither old file is replaced until both new ones are written."""
-    with replacing(sidecar_of(path)) as sidecar:
-        sidecar.write_text(json.dumps(json.loads(describe(volume)), indent=1) + "\n", encoding="ascii")
-        with replacing(path) as array:
-            write(volume, array)
+def save_sidecar(volume: Volume, path: Path) -> None:
+    write_file(sidecar_of(path), f"{json.dumps(json.loads(describe(volume)), indent=1)}\n".encode())
 
 
 def remove_sidecar(path: Path) -> None:
-    """Remove the description of an array that has been replaced. One that stays is harmless: its digest is checked."""
-    with suppress(OSError):
-        if _is_description(sidecar := sidecar_of(path)):
-            sidecar.unlink()
+    """Remove the description of an array that is being replaced."""
+    if _is_description(sidecar := sidecar_of(path)):
+        remove_outdated(sidecar)
 
 
 def _read(sidecar: Path) -> VolumeDescription:

@@ -2,8 +2,6 @@
 
 import os
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +14,7 @@ from ctstudio.core.uncertainty import Uncertainty
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import read_array
 from ctstudio.io.common.array_writer import write_npy_to
-from ctstudio.io.common.atomic import replacing
+from ctstudio.io.common.atomic import remove_outdated, replacing, require_writable
 from ctstudio.io.volumes.description import VolumeDescription
 from ctstudio.io.volumes.trust_records import UncertaintyRecord
 
@@ -32,23 +30,23 @@ def require_uncertainty_writable(path: Path) -> None:
     if (beside := uncertainty_path(path)).exists() and not _is_ours(beside):
         cause = f"has the name that is kept for the uncertainty of {path.name}; move it, or choose another name"
         raise InputError(cause, file=beside)
+    if beside.exists():
+        require_writable(beside)
 
 
-@contextmanager
-def replacing_uncertainty(uncertainty: Uncertainty | None, path: Path) -> Iterator[None]:
-    """Once the volume at `path` has been written inside, put its uncertainty beside it, or remove an earlier one."""
+def save_uncertainty(uncertainty: Uncertainty | None, path: Path) -> None:
+    """Put the uncertainty beside the volume at `path`, or remove an earlier one."""
     if uncertainty is None:
-        yield
-        with suppress(OSError):  # one that stays is harmless, since the new volume does not name it
-            uncertainty_path(path).unlink()
+        remove_outdated(uncertainty_path(path))
         return
-    with replacing(uncertainty_path(path)) as temporary:
-        with zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            archive.comment = _MARK
-            for name, values in uncertainty.parts.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    write_npy_to(member, np.asarray(values, np.float32))
-        yield
+    with (
+        replacing(uncertainty_path(path)) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.comment = _MARK
+        for name, values in uncertainty.parts.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                write_npy_to(member, np.asarray(values, np.float32))
 
 
 def with_uncertainty(volume: Volume, said: VolumeDescription, path: Path) -> Volume:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from ctstudio.common.digest import array_digest, bytes_digest
 from ctstudio.common.errors import InputError
+from ctstudio.common.undecodable import printable
 from ctstudio.qa.history import BASELINE, Past, Reading, phantom_name, require_date, seconds_of
 from ctstudio.qa.measures import Measure
 from ctstudio.qa.report import Report
@@ -178,7 +179,7 @@ def _digits(number: float) -> str:
 
 
 def tidied(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).encode(errors="replace").decode().split())
+    return " ".join(printable(unicodedata.normalize("NFC", name)).split())
 
 
 def folded(name: str) -> str:

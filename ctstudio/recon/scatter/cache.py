@@ -3,6 +3,7 @@
 A file is named by a digest of all that went into it, the program's own code included. Any of them may be deleted.
 """
 
+import io
 import json
 import os
 import zipfile
@@ -14,7 +15,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ctstudio.common.cache_folder import user_cache_folder
+from ctstudio.common.cache_folder import store_in_cache, user_cache_folder
 from ctstudio.common.digest import PREFIX, bytes_digest
 from ctstudio.core.scan import Scan
 from ctstudio.physics.material import Material
@@ -52,15 +53,13 @@ def recall(file: Path) -> ScatterEstimate | None:
 def remember(file: Path, estimate: ScatterEstimate) -> None:
     """Write the file, and delete those that were used longest ago. A folder that cannot be written costs only time."""
     arrays = {"figures": np.frombuffer(msgspec.json.encode(replace(estimate, cells=None)), np.uint8)}
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays, **{} if estimate.cells is None else {"cells": estimate.cells})
+    if not store_in_cache(file, content.getvalue()):
+        return
     with suppress(OSError):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.with_name(os.urandom(8).hex()).open("xb") as temporary:
-            np.savez(
-                temporary, allow_pickle=False, **arrays, **{} if estimate.cells is None else {"cells": estimate.cells}
-            )
-        os.replace(temporary.name, file)
         total_bytes = 0
-        for other in sorted(file.parent.iterdir(), key=os.path.getmtime, reverse=True):
+        for other in sorted(filter(Path.is_file, file.parent.iterdir()), key=os.path.getmtime, reverse=True):
             if (total_bytes := total_bytes + other.stat().st_size) > MOST_BYTES and other != file:
                 other.unlink()
 

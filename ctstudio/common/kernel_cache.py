@@ -1,0 +1,48 @@
+"""A cache of compiled kernels that never stops a run. Numba's own raises on a full disk and on a damaged file."""
+
+import glob
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core import dispatcher
+from numba.core.caching import FunctionCache
+
+
+class _ForgivingCache(FunctionCache):
+    """The cache of one kernel, which is compiled again if it cannot be stored or loaded."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can fail in any way
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except BaseException as error:
+            self._forget()  # Numba writes the index first, which may now name the code of another signature
+            if not isinstance(error, Exception):
+                raise
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            for file in Path(self.cache_path).glob(f"{glob.escape(self._stem)}-*.nb[ic]*"):
+                file.unlink()
+
+
+def forgive_cache_faults() -> None:
+    """Give this cache to each of our kernels that is defined from now on. Other programs' kernels keep Numba's."""
+
+    def cache_of(function: Callable[..., Any]) -> Any:
+        is_ours = str(function.__module__).startswith("ctstudio.")
+        return (_ForgivingCache if is_ours else FunctionCache)(function)
+
+    vars(dispatcher)["FunctionCache"] = cache_of
