@@ -26,6 +26,7 @@ DEEPEST_HDF5 = 32  # and MATLAB's structs
 MOST_DICOM_FILES = 100_000
 MOST_DICOM_ELEMENTS = 3_000_000  # in one file; a large structure set has 300,000
 DEEPEST_DICOM_NESTING = 32  # of sequences
+LARGEST_NIFTI_HEADER_BYTES = 64 << 20  # with its extensions
 MOST_TIFF_PAGES = 100_000
 LARGEST_HEADER_BYTES = 8 << 20
 

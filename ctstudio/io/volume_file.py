@@ -65,6 +65,7 @@ _WRITERS = {
 VOLUME_ENDINGS = (".dcm", ".zip", *_READERS)
 UNPLACED = "The file does not say where the patient's sides are: its axes are taken as z, y, x, about the origin."
 CHANGED_VALUES = "The values have been changed since CT Studio wrote them, so their provenance and notes are left out."
+UNFINISHED = " They end in zeros, so the file may be a copy that was not finished."
 
 
 def open_volume(
@@ -218,8 +219,9 @@ def is_volume_path(path: Path) -> bool:
 
 def read_stored(path: Path, series: int | None = None, quantity: str | None = None) -> Stored:
     """Read what a file holds. Of several arrays in an .npz, that is the one named after the quantity."""
-    with error_context(file=path), decoding("a volume of its kind"):
-        path.stat()
+    with error_context(file=path), decoding("a volume of its kind"), np.errstate(all="ignore"):
+        if not path.stat().st_size and path.is_file():
+            raise InputError("is empty")
         if quantity and not path.is_dir() and volume_ending(path) == ".npz":
             return _function(_READERS[".npz"])(path, quantity.replace("-", "_"))
         if not path.is_dir() and volume_ending(path) in _READERS:
@@ -239,6 +241,7 @@ def complete(
     with error_context(file=path):
         for name in filter(None, (quantity, said.quantity)):
             require_choice(name, ALL_QUANTITIES, "quantity")
+        stored.require_measurable()
         if not is_known.any():
             raise InputError("holds no value that is a number")
         unknown = is_known.size - np.count_nonzero(is_known)
@@ -258,7 +261,7 @@ def complete(
     if said.digest and said.digest != array_digest(stored.values if unknown else values):
         kept = f" They are taken as {quantity_label(quantity, energy_kev)}; if that is wrong, give the quantity."
         warning = CHANGED_VALUES if is_quantity_given else CHANGED_VALUES + kept
-        said = said.of_changed_values(warning)
+        said = said.of_changed_values(warning + (UNFINISHED if stored.ends_in_zeros() else ""))
     with error_context(file=path):
         fit = said.goodness_of_fit.goodness_of_fit() if said.goodness_of_fit else None
     file_name = path.resolve().name

@@ -93,7 +93,7 @@ def test_each_pixel_ends_up_where_its_header_puts_it(tmp_path, across, down, ste
         (lambda images: setattr(images[2], "ImagePositionPatient", [10, 20, -3]), "two slices lie at -3.00 mm"),
         (lambda images: setattr(images[2], "PixelSpacing", [1, 1]), "im8: PixelSpacing: differs"),
         (lambda images: delattr(images[2], "RescaleSlope"), "im8: RescaleSlope: is missing"),
-        (lambda images: setattr(images[2], "PixelData", b"short!"), "im8: is damaged"),
+        (lambda images: setattr(images[2], "PixelData", b"short!"), "im8: is cut short"),
         (
             lambda images: [one.update({"SOPClassUID": uid.MRImageStorage, "Modality": "MR"}) for one in images],
             "holds no CT images",

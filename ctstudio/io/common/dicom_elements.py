@@ -14,22 +14,17 @@ from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.common.limits import DEEPEST_DICOM_NESTING, MOST_DICOM_ELEMENTS
+from ctstudio.io.common.dicom_mark import PREAMBLE_BYTES, has_mark, starts_as_dicom
 from ctstudio.io.common.unpacking import BEST_DEFLATE_RATIO, PIECE_BYTES, Unpacking
 from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS
 
 FIRST_PIXEL_TAG, LAST_PIXEL_TAG = 0x7FE0_0008, 0x7FE0_0010
-PREAMBLE_BYTES = 132  # with the mark
-_SYNTAX, _AFTER_META = 0x0002_0010, 0x0003_0000
+_SYNTAX, AFTER_META = 0x0002_0010, 0x0003_0000
 _ITEM, _ITEM_END, _SEQUENCE_END, _UNDEFINED = 0xFFFE_E000, 0xFFFE_E00D, 0xFFFE_E0DD, 0xFFFF_FFFF
 _LONG_TYPES = {kind.encode() for kind in EXPLICIT_VR_LENGTH_32}
 # The sequences of contours and of frames. Others with a stated length are passed over, as nothing depends on them.
 _ENTERED = {tag for tag, entry in DicomDictionary.items() if entry[0] == "SQ" and tag >> 16 in (0x3006, 0x5200)}
 _LEAST_READ_BYTES, _SMALL_BYTES = 1 << 14, 1 << 24
-
-
-def starts_as_dicom(start: bytes) -> bool:
-    """Judge by the mark after the preamble or, in old files, by their first group."""
-    return start[128:132] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00")
 
 
 class Elements:
@@ -39,16 +34,17 @@ class Elements:
         self._file: IO[bytes] | Unpacking = file
         self._size_bytes, self._data, self._at, self._count = size_bytes, bytearray(), 0, 0
         self._order, self._syntax = "<", slice(0)
+        self.is_deflated = False
         self.has_more = False  # whether an element follows those that were taken
 
     def is_dicom(self) -> bool:
         self._has(PREAMBLE_BYTES)
-        return starts_as_dicom(bytes(self._data[:PREAMBLE_BYTES]))
+        return starts_as_dicom(self._data)
 
     def take(self, before_tag: int) -> bytes:
         """Return the file up to that tag, its pixels' end or the zeros that follow it. It is no longer deflated."""
-        self._at = PREAMBLE_BYTES if self._data[128:132] == b"DICM" else 0
-        self._top_level(_AFTER_META)
+        self._at = PREAMBLE_BYTES if has_mark(self._data) else 0
+        self._top_level(AFTER_META)
         if not self.has_more:
             raise self._cut("its header")
         syntax = self._data[self._syntax].strip(b"\0 ").decode("latin-1")
@@ -65,7 +61,7 @@ class Elements:
                 return
 
     def _inflate(self) -> None:
-        plain = uid.ExplicitVRLittleEndian.encode()
+        self.is_deflated, plain = True, uid.ExplicitVRLittleEndian.encode()
         self._data[self._syntax] = plain.ljust(self._syntax.stop - self._syntax.start, b"\0")
         packed = _Joined(bytes(self._data[self._at :]), self._file)
         del self._data[self._at :]

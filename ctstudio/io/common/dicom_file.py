@@ -54,6 +54,8 @@ def read_dicom(file: IO[bytes], size_bytes: int, before_tag: int = WHOLE) -> Dat
         elements.read_to_checksum()
     dataset = pydicom.dcmread(stream := io.BytesIO(data), force=True)
     stream.close()  # the dataset keeps it
+    if elements.is_deflated:
+        dataset.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
     if not elements.has_more and not any(keyword in dataset for keyword in _PIXEL_KEYWORDS) and _is_image(dataset):
         raise NoPixels(dataset)
     return dataset
@@ -71,12 +73,22 @@ def frame_count(header: Dataset, size_bytes: int) -> int:
     """Return how many frames an image states, if a file of that size can hold so many."""
     count = _whole_number(header, "NumberOfFrames") if header.get("NumberOfFrames") else 1
     if count > 1:
-        is_plain = header.file_meta.get("TransferSyntaxUID") in (None, *uid.UncompressedTransferSyntaxes)
+        is_plain = _syntax(header) in uid.UncompressedTransferSyntaxes
         least_bytes = _frame_bytes(header) // BEST_DEFLATE_RATIO if is_plain else _LEAST_FRAME_BYTES
         groups = header.get("PerFrameFunctionalGroupsSequence")
         if count * max(least_bytes, 1) > size_bytes or (groups and len(groups) < count):
             raise InputError(f"states {count:,} frames, which the file does not hold", field="NumberOfFrames")
     return count
+
+
+def require_pixels_fit(header: Dataset, size_bytes: int) -> None:
+    """Refuse, from its header alone, an image whose file is too small for its plain pixels."""
+    if _syntax(header) in uid.UncompressedTransferSyntaxes:
+        stated_bytes = frame_count(header, size_bytes) * _frame_bytes(header)
+        if _syntax(header) == uid.DeflatedExplicitVRLittleEndian:
+            require_packable(stated_bytes, size_bytes)
+        else:
+            require_held(stated_bytes, size_bytes)
 
 
 def read_pixels(image: Dataset) -> NDArray[Any]:
@@ -102,6 +114,10 @@ def read_pixels(image: Dataset) -> NDArray[Any]:
     require_memory(2 * stated_bytes, what="decoding it")
     with decoding("an image that can be decoded"):
         return pydicom.pixels.pixel_array(image, allow_excess_frames=False)
+
+
+def _syntax(header: Dataset) -> str:
+    return str(header.file_meta.get("TransferSyntaxUID", uid.ImplicitVRLittleEndian))
 
 
 def _is_image(dataset: Dataset) -> bool:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.members import members_of
 from ctstudio.io.structure_sets.writer import NoContours, write_structure_set
-from ctstudio.io.volumes.dicom_index import find_series, members_of
+from ctstudio.io.volumes.dicom_index import find_series
 from ctstudio.io.volumes.export import VolumeExport
 from ctstudio.io.volumes.source_series import source_series
 from ctstudio.qa.structure_checks import check_belonging

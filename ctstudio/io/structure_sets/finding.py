@@ -1,21 +1,19 @@
 """Finding the structure sets of a file, a folder or a zip."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, cast
 
 import numpy as np
-import pydicom
 from pydicom import Dataset, uid
 
 from ctstudio.analysis.structures.stacking import Planes, upright
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.io.common.dicom_file import NoPixels, without_remarks
+from ctstudio.io.common.members import Member, file_member, members_of
 from ctstudio.io.refusals import decoding
-from ctstudio.io.volumes.dicom_index import Member, members_of
-from ctstudio.io.volumes.stored import looks_like_dicom
+from ctstudio.io.volumes.lost_slices import unfinished_cause
 
 _FIRST_TAG_OF_CONTOURS = 0x3006_0000
 
@@ -49,9 +47,8 @@ class FoundSets:
 def is_set_file(path: Path) -> bool:
     """Whether a path is the very file of a structure set, to judge by its header."""
     try:
-        with decoding("DICOM"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pydicom")
-            return path.is_file() and _is_set(_header(_as_member(path)))
+        with decoding("DICOM"), without_remarks():
+            return path.is_file() and _is_set(_header(file_member(path)))
     except InputError:
         return False
 
@@ -71,31 +68,30 @@ def sets_in(path: Path) -> Iterator[FoundSets]:
                 with decoding("DICOM"):
                     header = _header(member)
             except InputError:
+                if Path(member.name) == path:  # the sets beside it are not what was asked for
+                    raise
                 found.unreadable.append(Path(member.name).name)
                 continue
             if not _is_set(header):
                 found.add_image(header)
             elif not is_named or Path(member.name) == path:
-                with error_context(file=member.name), decoding("a structure set"), member.open() as file:
-                    dataset = pydicom.dcmread(file, force=True)
+                with error_context(file=member.name), decoding("a structure set"):
+                    dataset = member.dicom() or header
                 if (instance_uid := str(dataset.get("SOPInstanceUID") or member.name)) not in seen:
                     seen.add(instance_uid)
                     found.sets.append((member.name, dataset))
         yield found  # within `members_of`, which silences pydicom's remarks on overlong texts
 
 
-def _as_member(path: Path) -> Member:
-    return Member(str(path), lambda: path.open("rb"))
-
-
 def _header(member: Member) -> Dataset:
     """What a file holds before any contours or pixels. It is empty if the file is not DICOM."""
-    with member.open() as file:
-        if not looks_like_dicom(file):
-            return Dataset()
-        return pydicom.filereader.read_partial(
-            cast(BinaryIO, file), lambda tag, *_: tag >= _FIRST_TAG_OF_CONTOURS, force=True
-        )
+    try:
+        header = member.dicom(_FIRST_TAG_OF_CONTOURS)
+    except NoPixels as error:
+        return error.header
+    if header is None and member.name.lower().endswith(".dcm") and (cause := unfinished_cause(member)):
+        raise InputError(cause)
+    return Dataset() if header is None else header
 
 
 def _is_set(header: Dataset) -> bool:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from pydicom import Dataset
-from pydicom.dataelem import RawDataElement
 
 from ctstudio.analysis.roi import OpenedRegions, Roi, structure_region, unused_name
 from ctstudio.analysis.structures.stacking import Planes, into_planes, into_slabs
@@ -15,7 +14,7 @@ from ctstudio.analysis.structures.structure import FARTHEST_MM, Structure
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.identity import Identity
-from ctstudio.io.refusals import decoding
+from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, decoding, shortened
 from ctstudio.io.structure_sets.finding import FoundSets, sets_in
 
 XOR = "CLOSEDPLANAR_XOR"
@@ -50,7 +49,9 @@ def read_structure_sets(path: Path, identity: Identity | None = None) -> OpenedR
             raise InputError(f"holds no structure set (RTSTRUCT){damaged}", file=path)
         opened = _read(found, identity)
     if not opened.rois:
-        raise InputError(" ".join(["has no structure with a volume.", *opened.warnings]).rstrip("."), file=path)
+        raise InputError(
+            shortened(" ".join(["has no structure with a volume.", *opened.warnings]).rstrip("."), 500), file=path
+        )
     return opened
 
 
@@ -115,10 +116,8 @@ def _regions(dataset: Dataset, found: FoundSets, remarks: Remarks) -> Iterator[R
 
 def _items(dataset: Dataset) -> list[_Item]:
     """Join the set's three lists by the structures' numbers, since their orders may differ."""
-    for keyword in ("StructureSetROISequence", "ROIContourSequence", "RTROIObservationsSequence"):
-        _require_whole(dataset, keyword)
     if "ROIContourSequence" not in dataset:
-        raise InputError("is missing; is the file cut short?", field="ROIContourSequence")
+        raise InputError(f"{CUT_SHORT}, or has no contours: it lacks ROIContourSequence")
     frames = [dataset, *(dataset.get("ReferencedFrameOfReferenceSequence") or ())]
     usual_frame_uid = next(filter(None, (_text(one, "FrameOfReferenceUID") for one in frames)), "")
     items: dict[int, _Item] = {}
@@ -164,6 +163,8 @@ def _numbers(dataset: Dataset, keyword: str) -> Floats:
     element = dataset.get_item(keyword) if keyword in dataset else None
     value = element.value if element else None
     if isinstance(value, bytes):
+        if value.endswith(b"\0\0") and value.strip(b"\0"):  # one zero is padding
+            raise InputError(ENDS_IN_ZEROS, field=keyword)
         value = value.strip(b"\0 \\").split(b"\\") if value.strip(b"\0 \\") else None
     try:
         numbers = np.ravel(np.array(() if value is None else value, float))
@@ -172,13 +173,6 @@ def _numbers(dataset: Dataset, keyword: str) -> Floats:
     if not np.isfinite(numbers).all():
         raise InputError("holds something that is not a number", field=keyword)
     return numbers
-
-
-def _require_whole(dataset: Dataset, keyword: str) -> None:
-    """pydicom reads a list that the file's end cuts off as if it were a shorter one."""
-    element = dataset.get_item(keyword) if keyword in dataset else None
-    if isinstance(element, RawDataElement) and len(element.value or b"") < element.length < 0xFFFF_FFFF:
-        raise InputError("is cut short", field=keyword)
 
 
 def _text(dataset: Dataset, keyword: str) -> str:

@@ -1,28 +1,27 @@
 """Finding the CT series among the files of a folder or a zip, from their headers alone."""
 
-import io
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
-import pydicom
 from pydicom import Dataset, uid
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.free_memory import require_memory
-from ctstudio.common.limits import MOST_DICOM_FILES
-from ctstudio.io.refusals import decoding
+from ctstudio.common.limits import LARGEST_HEADER_NUMBER
+from ctstudio.io.common.dicom_elements import AFTER_META
+from ctstudio.io.common.dicom_file import HEADER, NoPixels, frame_count
+from ctstudio.io.common.members import Member
+from ctstudio.io.refusals import decoding, shortened
 from ctstudio.io.volumes.dicom_phases import SliceHeader, split_phases
-from ctstudio.io.volumes.stored import looks_like_dicom
+from ctstudio.io.volumes.lost_slices import name_form, unfinished_cause
 
 _CT_CLASSES = (uid.CTImageStorage, uid.EnhancedCTImageStorage, uid.LegacyConvertedEnhancedCTImageStorage)
+NOT_DICOM, DAMAGED = "not DICOM", "damaged DICOM that is no image"
+_MOST_NAMED = 3
 _GROUPS = {
     "ImagePositionPatient": "PlanePositionSequence",
     "ImageOrientationPatient": "PlaneOrientationSequence",
@@ -32,14 +31,6 @@ _GROUPS = {
     "ExposureInmAs": "CTExposureSequence",
     "ConvolutionKernel": "CTReconstructionSequence",
 }
-
-
-@dataclass(frozen=True)
-class Member:
-    """A file in a folder or in a zip."""
-
-    name: str  # as shown to the user
-    open: Callable[[], IO[bytes]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +51,7 @@ class Frame:
         with error_context(file=self.member.name, field=keyword), decoding("a CT image"):
             value = self.get(keyword)
             numbers = np.ravel(np.array(np.nan if value in (None, "") else value, dtype=float))
-            if numbers.size != count or not np.isfinite(numbers).all():
+            if numbers.size != count or not (np.abs(numbers) <= LARGEST_HEADER_NUMBER).all():
                 raise InputError(f"is missing, or is not {count} number(s)")
         return tuple(numbers.tolist())
 
@@ -81,91 +72,100 @@ class DicomSeries:
         number, about = self.header.get("SeriesNumber"), self.header.get("SeriesDescription")
         words = [] if number is None else [f"series {number}"]
         if about:
-            words.append(f"'{about}'")
+            words.append(f"'{shortened(str(about))}'")
         if self.phase:
             words.append(f"({self.phase})")
         return " ".join([*words, f"of {len(self.frames)} slices"])
 
 
-@contextmanager
-def without_remarks() -> Iterator[None]:
-    """Silence pydicom, which remarks on every overlong text that scanners write."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydicom")
-        yield
+class LeftOut:
+    """The files that are no slices of a series, by their kind."""
+
+    def __init__(self) -> None:
+        self.counts = Counter[str]()
+        self._names: dict[str, list[str]] = {}
+
+    def add(self, kind: str, member: Member) -> None:
+        self.counts[kind] += 1
+        if kind in (NOT_DICOM, DAMAGED):  # a slice might be among these
+            self._names.setdefault(kind, []).append(shortened(Path(member.name).name, 64))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{count} × {kind}{self._named(kind)}" for kind, count in self.counts.items())
+
+    def _named(self, kind: str) -> str:
+        names = self._names.get(kind, [])
+        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+        return f" ({', '.join(names[:_MOST_NAMED])}{more})" if names else ""
 
 
-def file_member(file: Path) -> Member:
-    return Member(str(file), partial(_open, file))
-
-
-@contextmanager
-def members_of(path: Path) -> Iterator[list[Member]]:
-    """Yield the files that a path stands for. Nothing is unpacked to disk. One image brings those beside it."""
-    with without_remarks():
-        if path.suffix.lower() == ".zip" and not path.is_dir():
-            with zipfile.ZipFile(path) as archive:
-                entries = sorted((one for one in archive.infolist() if not one.is_dir()), key=lambda one: one.filename)
-                yield [Member(f"{path}/{one.filename}", partial(_unpack, archive, one)) for one in entries]
-            return
-        is_tree = path.is_dir() or path.name.upper() == "DICOMDIR"
-        members = list[Member]()
-        for file in (path if path.is_dir() else path.parent).glob("**/*" if is_tree else "*"):
-            if len(members) >= MOST_DICOM_FILES:
-                raise InputError(f"holds over {MOST_DICOM_FILES:,} files; name the series' own folder")
-            if file.is_file():
-                members.append(file_member(file))
-        yield sorted(members, key=lambda member: member.name)
-
-
-def find_series(members: list[Member]) -> tuple[list[DicomSeries], Counter[str]]:
-    """Return the series, and how many files of each other kind were left out."""
+def find_series(members: list[Member]) -> tuple[list[DicomSeries], LeftOut]:
+    """Return the series, and the files that were left out. A file that may be a damaged slice is an error."""
     stacks: dict[tuple[object, ...], list[Frame]] = {}
-    others, seen = Counter[str](), set[tuple[object, ...]]()
+    others, seen, strangers = LeftOut(), set[tuple[object, ...]](), list[Member]()
     for member in members:
         with error_context(file=member.name), decoding("DICOM"):
-            header = read_header(member)
-            if header is None or (kind := other_kind(header)):
-                others["not DICOM" if header is None else kind] += 1
+            header, kind = sorted_header(member)
+            if header is None or kind:
+                others.add(kind, member)
+                strangers += [member] if kind == NOT_DICOM else []
                 continue
-            for index in range(int(header.get("NumberOfFrames") or 1)):
-                frame = Frame(member, header, index)
+            for frame in _frames(member, header):
                 facing = tuple(np.round(frame.numbers("ImageOrientationPatient", 6), 2) + 0)
                 stack = str(header.get("SeriesInstanceUID")), facing, header.Rows, header.Columns
                 place_mm = frame.numbers("ImagePositionPatient", 3)
-                identity = stack, header.get("SOPInstanceUID") or member.name, index, place_mm
+                identity = stack, str(header.get("SOPInstanceUID") or member.name), frame.index, place_mm
                 if identity in seen:
-                    others["copy"] += 1
+                    others.add("copy", member)
                 else:
                     seen.add(identity)
                     stacks.setdefault(stack, []).append(frame)
+    forms = {name_form(frame.member.name) for frames in stacks.values() for frame in frames}
+    for member in strangers:
+        if name_form(member.name) in forms and (cause := unfinished_cause(member)):
+            raise InputError(f"{cause}, and is named like the slices; copy it again, or remove it", file=member.name)
     found = [series for frames in stacks.values() for series in _phases(frames)]
     return sorted(found, key=lambda series: int(series.header.get("SeriesNumber") or 0)), others
 
 
-def _open(file: Path) -> IO[bytes]:
-    return file.open("rb")
+def sorted_header(member: Member) -> tuple[Dataset | None, str]:
+    """Return a file's header, and what the file is unless it is a CT slice. One that may be a damaged slice raises."""
+    try:
+        header = member.dicom(HEADER)
+    except InputError as error:
+        if isinstance(error, NoPixels) and "BitsAllocated" in error.header:  # its own series will be refused
+            return error.header, other_kind(error.header)
+        if _is_no_image(member):
+            return None, DAMAGED
+        raise
+    if header is not None:
+        return header, other_kind(header)
+    if member.name.lower().endswith(".dcm") and not Path(member.name).name.startswith("._"):
+        raise InputError(unfinished_cause(member) or "is damaged, or is not DICOM")
+    return None, NOT_DICOM
 
 
-def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
-    require_memory(entry.file_size, what="unpacking it")
-    return io.BytesIO(archive.read(entry))
+def _is_no_image(member: Member) -> bool:
+    """Whether a damaged file starts as a plan, a report or the like."""
+    with suppress(InputError):
+        if (start := member.dicom(AFTER_META)) is not None:
+            kind = start.file_meta.get("MediaStorageSOPClassUID")
+            return isinstance(kind, uid.UID) and kind.type == "SOP Class" and "Image" not in kind.name
+    return False
 
 
-def read_header(member: Member) -> Dataset | None:
-    with member.open() as file:
-        if not looks_like_dicom(file):
-            if member.name.lower().endswith(".dcm") and not Path(member.name).name.startswith("._"):
-                raise InputError("is damaged, or is not DICOM")
-            return None
-        return pydicom.dcmread(file, stop_before_pixels=True, force=True)
+def _frames(member: Member, header: Dataset) -> Iterator[Frame]:
+    count = frame_count(header, member.size_bytes())
+    if count > 1 and not header.get("PerFrameFunctionalGroupsSequence"):
+        raise InputError(f"states {count:,} frames, and gives no place for each", field="NumberOfFrames")
+    return (Frame(member, header, index) for index in range(count))
 
 
 def other_kind(header: Any) -> str:
     """Return what a file is, or nothing for a CT slice. Some programs write CT slices under another class."""
     modality, kind = header.get("Modality"), header.get("SOPClassUID", header.file_meta.get("MediaStorageSOPClassUID"))
     if kind not in _CT_CLASSES and not (modality == "CT" and "ImagePositionPatient" in header and "Rows" in header):
-        return str(modality) if modality and modality != "CT" else "other DICOM"
+        return shortened(str(modality), 16) if modality and modality != "CT" else "other DICOM"
     return "localiser" if "LOCALIZER" in (header.get("ImageType") or ()) else ""
 
 

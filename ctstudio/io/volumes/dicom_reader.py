@@ -1,27 +1,28 @@
 """A CT series as one volume: in order of position, rescaled slice by slice, and with no slice missing."""
 
-from collections import Counter
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
 from pydicom import uid
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.array_file import require_loadable
+from ctstudio.io.common.dicom_file import read_pixels, require_pixels_fit
 from ctstudio.io.common.dicom_identity import read_acquired, read_identity, read_position
-from ctstudio.io.refusals import decoding
+from ctstudio.io.common.members import members_of
+from ctstudio.io.refusals import decoding, shortened
 from ctstudio.io.volumes.description import VolumeDescription, read_description
 from ctstudio.io.volumes.dicom_acquisition import read_acquisition
-from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
+from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, LeftOut, find_series
 from ctstudio.io.volumes.dicom_meaning import with_stated_meaning
 from ctstudio.io.volumes.dicom_padding import find_padding
 from ctstudio.io.volumes.dicom_spacing import stacked
 from ctstudio.io.volumes.dicom_writer import PRIVATE_CREATOR, PRIVATE_GROUP, RESCALE_TYPES
+from ctstudio.io.volumes.lost_slices import zero_tail, zero_tail_warnings
 from ctstudio.io.volumes.source_series import source_series
 from ctstudio.io.volumes.stored import SeveralSeries, Stored
 
@@ -44,14 +45,17 @@ def read(path: Path, choice: int | None = None) -> Stored:
     with members_of(path) as members:
         found, others = find_series(members)
         series = _chosen(found, others, path, choice)
-        return read_series(series, others + Counter({"other CT series": len(found) - 1}))
+        if len(found) > 1:
+            others.counts["other CT series"] = len(found) - 1
+        return read_series(series, others)
 
 
-def read_series(series: DicomSeries, others: Counter[str]) -> Stored:
-    """`others` counts the files beside it that were left out, by their kind."""
+def read_series(series: DicomSeries, others: LeftOut) -> Stored:
+    """`others` are the files beside it."""
     stack, header = stacked(series.frames), series.header
+    values, doubts = _values(stack.frames)
     stored = Stored(
-        values=stack.on_grid(_values(stack.frames)),
+        values=stack.on_grid(values),
         steps_mm=stack.steps_mm[:, ::-1],
         first_mm=stack.first_mm[::-1],
         description=_description(stack.frames, series.phase),
@@ -60,14 +64,14 @@ def read_series(series: DicomSeries, others: Counter[str]) -> Stored:
         identity=read_identity(header),
         source_series=source_series(stack.frames, stack.steps_mm),
         notes=_notes(series, others),
-        warnings=(*stack.warnings, LOSSY) if _is_lossy(header) else stack.warnings,
+        warnings=(*stack.warnings, *doubts, *([LOSSY] if _is_lossy(header) else [])),
     )
     return with_stated_meaning(stored, stack.frames[0])
 
 
-def _chosen(found: list[DicomSeries], others: Counter[str], path: Path, choice: int | None) -> DicomSeries:
+def _chosen(found: list[DicomSeries], others: LeftOut, path: Path, choice: int | None) -> DicomSeries:
     if not found:
-        raise InputError(f"holds no CT images{f' (only {_listed(others)})' if others else ''}")
+        raise InputError(f"holds no CT images{f' (only {shortened(str(others), 400)})' if others.counts else ''}")
     if choice is None:
         own = [one for one in found if any(Path(frame.member.name) == path for frame in one.frames)]
         if len(own or found) > 1:
@@ -78,21 +82,31 @@ def _chosen(found: list[DicomSeries], others: Counter[str], path: Path, choice: 
     return found[choice - 1]
 
 
-def _values(frames: list[Frame]) -> Floats:
+def _values(frames: list[Frame]) -> tuple[Floats, tuple[str, ...]]:
+    """Return the slices' values, and any warning about them."""
+    in_order = sorted(enumerate(frames), key=lambda pair: pair[1].member.name)
+    by_file = [(member, list(slices)) for member, slices in groupby(in_order, lambda pair: pair[1].member)]
+    for member, slices in by_file:
+        with error_context(file=member.name):
+            require_pixels_fit(slices[0][1].header, member.size_bytes())
     shape = len(frames), frames[0].header.Rows, frames[0].header.Columns
     require_loadable(shape, np.dtype(np.int16))
-    values = np.empty(shape, np.float32)
-    by_file = sorted(enumerate(frames), key=lambda pair: pair[1].member.name)
-    for member, slices in groupby(by_file, lambda pair: pair[1].member):
-        with error_context(file=member.name), decoding("a CT image that can be decoded"), member.open() as file:
-            image = pydicom.dcmread(file, force=True)
-            image.file_meta.setdefault("TransferSyntaxUID", uid.ImplicitVRLittleEndian)
-            pixels = image.pixel_array.reshape(int(image.get("NumberOfFrames") or 1), *shape[1:])
+    values, tails = np.empty(0, np.float32), [(0.0, False)] * len(frames)
+    for member, slices in by_file:
+        with error_context(file=member.name), decoding("a CT image that can be decoded"):
+            image: Any = member.dicom()
+            if image.get("SamplesPerPixel", 1) != 1:
+                raise InputError("holds colours, not one value a voxel")
+            pixels = read_pixels(image).reshape(-1, *shape[1:])
+            if not values.size:  # only now is it known that packed pixels are as many as is stated
+                values = np.empty(shape, np.float32)
             for at, frame in slices:
                 (slope,), (intercept,) = (frame.numbers(keyword, 1) for keyword in ("RescaleSlope", "RescaleIntercept"))
                 values[at] = pixels[frame.index] * slope + intercept
                 values[at][find_padding(image, pixels[frame.index], values[at])] = np.nan
-    return values
+                if not image.file_meta.TransferSyntaxUID.is_compressed:
+                    tails[at] = zero_tail(pixels[frame.index])
+    return values, zero_tail_warnings(tails, [frame.member.name for frame in frames])
 
 
 def _description(frames: list[Frame], phase: str) -> VolumeDescription:
@@ -108,20 +122,16 @@ def _description(frames: list[Frame], phase: str) -> VolumeDescription:
     )
 
 
-def _notes(series: DicomSeries, others: Counter[str]) -> tuple[str, ...]:
+def _notes(series: DicomSeries, others: LeftOut) -> tuple[str, ...]:
     """Return notes on the series. Nothing about the patient is taken from the files."""
     first = series.frames[0]
     facts = ", ".join(form.format(value) for keyword, form in _FACTS.items() if (value := first.get(keyword)))
     notes = [f"DICOM {series.title}, UID {series.header.get('SeriesInstanceUID')}."]
     if facts:
         notes.append(f"{facts}.")
-    if others:
-        notes.append(f"Left out: {_listed(others)}.")
+    if others.counts:
+        notes.append(f"Left out: {others}.")
     return tuple(notes)
-
-
-def _listed(counts: Counter[str]) -> str:
-    return ", ".join(f"{count} × {kind}" for kind, count in counts.items())
 
 
 def _is_lossy(header: Any) -> bool:

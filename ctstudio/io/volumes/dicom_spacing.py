@@ -13,6 +13,7 @@ from ctstudio.io.volumes.dicom_index import Frame
 
 EVEN_SPACING = 0.1  # of a step; some scanners round positions to 0.1 mm
 FEWEST_EQUAL_GAPS = 3  # that show a section's own spacing
+MOST_GROWTH = 100  # of the number of slices, by interpolation to the finest spacing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +73,8 @@ def stacked(unsorted: tuple[Frame, ...]) -> SliceStack:
     _require_in_place(frames, places_mm, places_mm[0] + np.outer(depths_mm - depths_mm[0], along), gaps_mm)
     finest_mm, anchor_mm = pitches_mm.min(), depths_mm[pitches_mm.argmin()]
     before, after = np.floor(np.abs(depths_mm[[0, -1]] - anchor_mm) / finest_mm + EVEN_SPACING)
+    if before + after > MOST_GROWTH * len(frames):
+        raise InputError(f"the slices do not lie evenly: they are {gaps_mm.min():.3g} to {gaps_mm.max():.3g} mm apart")
     require_loadable((int(before + after) + 1, first.header.Rows, first.header.Columns), np.dtype(np.int16))
     grid_mm = anchor_mm + finest_mm * np.arange(-before, after + 1)
     warning = (

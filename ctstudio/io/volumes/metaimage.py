@@ -3,7 +3,7 @@
 import io
 import itertools
 import math
-import zlib
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
@@ -14,10 +14,13 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import LARGEST_HEADER_BYTES
 from ctstudio.common.number_text import exact_text, parse_number
 from ctstudio.core.volume import Volume
-from ctstudio.io.common.array_file import require_loadable
+from ctstudio.io.common.array_file import as_floats
 from ctstudio.io.common.text import decode_text, marked_encoding
+from ctstudio.io.common.unpacking import bytes_left
+from ctstudio.io.refusals import CUT_SHORT, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, VolumeDescription, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
+from ctstudio.io.volumes.voxel_data import data_file, read_voxels
 
 LONGEST_PIECE = 16_000  # ITK refuses a whole file for one line of over 32,767 characters
 _DATA_KEY = "ElementDataFile"
@@ -43,6 +46,8 @@ class _Header:
             file = io.BytesIO(file.read(LARGEST_HEADER_BYTES).decode(encoding, errors="replace").encode())
         while _DATA_KEY.lower() not in self._values:
             line = file.readline(LARGEST_HEADER_BYTES)
+            if self._values.keys() & {"objecttype", "ndims"} and (not line or line.endswith(b"\0\0")):
+                raise InputError(f"{CUT_SHORT}: its header ends before {_DATA_KEY}")
             if not line or file.tell() > LARGEST_HEADER_BYTES or b"\0" in line:
                 raise InputError("is missing; is this a MetaImage header?", field=_DATA_KEY)
             key, _, value = decode_text(line).partition("=")
@@ -134,24 +139,18 @@ def _description_keys(text: str) -> dict[str, str]:
 def _read_values(header: _Header, shape: tuple[int, ...], own: IO[bytes], path: Path) -> Floats:
     kind, name = header.text("ElementType").upper(), header.text(_DATA_KEY)
     if kind not in _TYPES or header.text("ElementNumberOfChannels") not in ("", "1"):
-        raise InputError(f"'{kind}' must be one number a voxel, such as MET_SHORT", field="ElementType")
+        raise InputError(f"'{shortened(kind)}' must be one number a voxel, such as MET_SHORT", field="ElementType")
     if name.upper().split()[:1] == ["LIST"] or (header.text("BinaryData") and not header.says("BinaryData")):
         raise InputError("voxels as text, or in a file for each slice, are not read", field=_DATA_KEY)
     dtype = np.dtype((">" if header.says("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<") + _TYPES[kind])
-    require_loadable(shape, dtype)
-    wanted = math.prod(shape) * dtype.itemsize
-    if name.upper() == "LOCAL":
-        data = own.read()
-    elif (apart := path.parent / name.replace("\\", "/")).is_file():
-        data = apart.read_bytes()
-    else:
-        raise InputError(f"there is no file {apart}", field=_DATA_KEY)
     skipped = header.numbers(1, "HeaderSize")
-    if skipped is not None:
-        data = data[-wanted:] if skipped[0] < 0 else data[int(skipped[0]) :]
-    if header.says("CompressedData"):
-        data = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(data, wanted + 1)
-    if len(data) != wanted:
-        raise InputError(f"{shape[::-1]} of {kind} take {wanted:,} bytes, and there are {len(data):,}", field="DimSize")
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.frombuffer(data, dtype).reshape(shape).astype(np.float32)
+    skipped_bytes = 0 if skipped is None else int(skipped[0])
+    with ExitStack() as stack:
+        file = own
+        if name.upper() != "LOCAL":
+            stack.enter_context(error_context(file=(apart := data_file(path, name, _DATA_KEY))))
+            file = stack.enter_context(apart.open("rb"))
+        if skipped_bytes < 0:  # the voxels are the file's last bytes
+            skipped_bytes = max(bytes_left(file) - math.prod(shape) * dtype.itemsize, 0)
+        file.seek(min(skipped_bytes, bytes_left(file)), io.SEEK_CUR)
+        return as_floats(read_voxels(file, shape, dtype, "zlib" if header.says("CompressedData") else None))

@@ -16,6 +16,7 @@ from ctstudio.core.small_turn import SmallTurn
 NEGLIGIBLE_TURN_DEG = 0.01
 # Cone-beam scans carry the couch's small corrections. Interpolating for those would alter noise and MTF.
 LARGEST_IGNORED_TURN_DEG = 1.0
+_MOST_GROWTH = 64  # of the number of voxels; one oblique slice may fill a cube instead
 
 
 class Upright(NamedTuple):
@@ -61,6 +62,8 @@ def _resampled(
     values: Floats, steps_mm: Floats, voxel_mm: tuple[float, ...], centre_mm: Floats, vacuum: float
 ) -> tuple[Floats, Grid]:
     shape = np.ceil(np.array(values.shape) @ np.abs(steps_mm) / voxel_mm - 1e-6)
+    if shape.prod() > max(_MOST_GROWTH * values.size, (2 * max(*values.shape, 128)) ** 3):
+        raise InputError("its voxels are too unequal in size to be turned onto the patient's axes", field="orientation")
     require_memory(4 * shape.prod(), what="the volume, turned onto the patient's axes,")
     grid = Grid(shape=tuple(shape), voxel_mm=voxel_mm, centre_mm=tuple(centre_mm))
     to_stored = np.linalg.solve(steps_mm.T, np.diag(voxel_mm))

@@ -8,8 +8,9 @@ import numpy as np
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.dicom_identity import read_identity, read_position
+from ctstudio.io.common.members import members_of
 from ctstudio.io.refusals import decoding
-from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series, members_of
+from ctstudio.io.volumes.dicom_index import DicomSeries, Frame, find_series
 from ctstudio.io.volumes.export_choices import PickedSeries
 from ctstudio.io.volumes.stored import SeveralSeries
 

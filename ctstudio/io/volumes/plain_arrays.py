@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
 from ctstudio.core.trust_text import trust_sentences
 from ctstudio.core.volume import Volume
-from ctstudio.io.common.array_file import read_array
+from ctstudio.io.common.array_file import as_floats, read_array, tiff_values
 from ctstudio.io.common.array_writer import write_imagej_tiff, write_npy_file
+from ctstudio.io.common.tiff_file import open_tiff
 from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.sidecar import read_sidecar
@@ -34,13 +34,14 @@ def write_npy(volume: Volume, path: Path) -> None:
 
 def read_tiff(path: Path) -> Stored:
     """Read a stack with ImageJ's spacing. A plain TIFF's dots per inch are too often a printer's to be believed."""
-    with tifffile.TiffFile(path) as tiff:
+    with open_tiff(path) as tiff:
         imagej: dict[str, Any] = tiff.imagej_metadata or {}
         first: Any = tiff.pages[0]
         if first.samplesperpixel > 1:
             raise InputError("holds colours, not one value a voxel")
         per_x, per_y = first.resolution
-    values, units_mm = _volume_in(path), [_imagej_unit_mm(imagej, key) for key in ("zunit", "yunit", "unit")]
+        values = from_xyz(as_floats(tiff_values(tiff)), np.eye(3), None)[0]
+    units_mm = [_imagej_unit_mm(imagej, key) for key in ("zunit", "yunit", "unit")]
     ours = next((line for line in str(imagej.get("Info", "")).splitlines() if line.startswith(DESCRIPTION_KEY)), "")
     description = read_description(ours.partition("=")[2])
     if not all([*units_mm, per_x, per_y]):

@@ -10,17 +10,12 @@ from pathlib import Path, PurePath
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import MOST_DICOM_FILES
+from ctstudio.io.common.dicom_file import without_remarks
+from ctstudio.io.common.members import Member, file_member, members_of
 from ctstudio.io.refusals import decoding
-from ctstudio.io.volumes.dicom_index import (
-    Member,
-    file_member,
-    find_series,
-    members_of,
-    other_kind,
-    read_header,
-    without_remarks,
-)
+from ctstudio.io.volumes.dicom_index import NOT_DICOM, find_series, sorted_header
 from ctstudio.io.volumes.dicom_reader import read_series
+from ctstudio.io.volumes.lost_slices import name_form, unfinished_cause
 from ctstudio.io.volumes.sidecar import sidecar_of
 from ctstudio.io.volumes.stored import Stored
 
@@ -122,6 +117,7 @@ def _among(members: list[Member], holder: Path, start: PurePath, pause: Callable
     """Sort the files of one folder's tree, or of one zip."""
     problems, others = list[Found](), dict[str, Counter[str]]()
     parts: dict[tuple[str, PurePath], _Series] = {}
+    suspects: dict[str, Found] = {}  # by the member's name
     for member in members:
         pause()
         file = start / PurePath(member.name).relative_to(holder)
@@ -129,10 +125,13 @@ def _among(members: list[Member], holder: Path, start: PurePath, pause: Callable
             if file.name.lower().endswith(_PACKED) and not file.name.startswith("._"):
                 raise InputError("lies inside a zip, where only DICOM is read; unpack it")
             with decoding("DICOM"):
-                if (header := read_header(member)) is None:
+                header, kind = sorted_header(member)
+                if kind == NOT_DICOM:
+                    if cause := unfinished_cause(member):
+                        suspects[member.name] = Found(name=file.as_posix(), path=holder, problem=cause)
                     continue
                 folder = _name(file.parent, holder)
-                if kind := other_kind(header):
+                if header is None or kind:
                     others.setdefault(folder, Counter())[kind] += 1
                     continue
                 words = ("series", header.get("SeriesNumber"), header.get("SeriesDescription"))
@@ -142,6 +141,8 @@ def _among(members: list[Member], holder: Path, start: PurePath, pause: Callable
                 part.places.add(str(header.get("ImagePositionPatient")))
         except InputError as error:
             problems.append(Found(name=file.as_posix(), path=holder, problem=error.cause))
+            suspects[member.name] = problems[-1]
+    _charge_to_series(suspects, list(parts.values()), problems)
     skipped = [
         Found(
             name=f"{name}, other files",
@@ -151,6 +152,19 @@ def _among(members: list[Member], holder: Path, start: PurePath, pause: Callable
         for name, kinds in others.items()
     ]
     return [*_named(_joined(parts)), *problems, *skipped]
+
+
+def _charge_to_series(suspects: dict[str, Found], parts: list[_Series], problems: list[Found]) -> None:
+    """A damaged file that is named like the slices of just one series joins it, so that the rest is not measured."""
+    owners: dict[tuple[PurePath, str], list[_Series]] = {}
+    for part in parts if suspects else ():
+        for form in set(map(name_form, part.files)):
+            owners.setdefault(form, []).append(part)
+    for name, problem in suspects.items():
+        if len(own := owners.get(name_form(name), [])) == 1:
+            own[0].files.append(name)
+        elif own and problem not in problems:
+            problems.append(problem)
 
 
 def _joined(parts: dict[tuple[str, PurePath], _Series]) -> list[Found]:

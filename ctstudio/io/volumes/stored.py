@@ -8,9 +8,11 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import LARGEST_HEADER_NUMBER
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
 from ctstudio.core.source_series import SourceSeries
+from ctstudio.io.common.dicom_mark import PREAMBLE_BYTES, starts_as_dicom
 from ctstudio.io.volumes.description import VolumeDescription
 from ctstudio.io.volumes.planning_numbers import OWN_VALUES, to_planning_hu
 
@@ -33,6 +35,17 @@ class Stored:
     patient_position: str = ""
     identity: Identity | None = None
     source_series: SourceSeries | None = None
+
+    def require_measurable(self) -> None:
+        for name, lengths_mm in (("size", self.steps_mm), ("position", self.first_mm)):
+            if lengths_mm is not None and not (np.abs(lengths_mm) <= LARGEST_HEADER_NUMBER).all():
+                raise InputError(
+                    f"is damaged: its voxels' {name} is no number, or is over {LARGEST_HEADER_NUMBER:g} mm"
+                )
+
+    def ends_in_zeros(self) -> bool:
+        """Whether the last row in the file is zeros."""
+        return not self.values[-1, -1].any()
 
     def as_ct_numbers(self) -> "Stored":
         """Of a series for planning, which is read as densities: its pixels as a planning system sees them."""
@@ -59,10 +72,10 @@ class SeveralSeries(InputError):
 
 
 def looks_like_dicom(file: IO[bytes]) -> bool:
-    """Whether it starts as DICOM: by the mark after the preamble or, in old files, by their first group."""
-    start = file.read(132)
+    """Whether it starts as DICOM. The position is put back to the start."""
+    start = file.read(PREAMBLE_BYTES)
     file.seek(0)
-    return start[128:132] == b"DICM" or (start[:2] in (b"\x08\x00", b"\x02\x00") and start[3:4] == b"\x00")
+    return starts_as_dicom(start)
 
 
 def is_dicom_file(path: Path) -> bool:
