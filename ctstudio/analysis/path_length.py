@@ -12,7 +12,9 @@ from ctstudio.analysis.pictures import Picture
 from ctstudio.analysis.sampling import Point, sample
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError
-from ctstudio.common.threads import in_ranges
+from ctstudio.common.free_memory import require_memory
+from ctstudio.common.limits import MOST_PATH_SAMPLES
+from ctstudio.common.threads import in_ranges, thread_count
 from ctstudio.core.grid import Grid
 from ctstudio.core.patient_position import checked_position, to_patient_axes
 from ctstudio.core.uncertainty import MEAN_MM
@@ -20,6 +22,7 @@ from ctstudio.core.volume import Volume
 
 RELATIVE_TO_WATER = ("stopping-power", "electron-density", "mass-density")
 MOST_RAYS_A_SIDE = 256
+BYTES_A_SAMPLE = 150  # its place, its indices and its value
 MATTER = 0.5  # of water; a ray that crosses the grid's face in more has missed some of the object
 THIN_MATTER = 0.15  # the same for a registered volume, whose field of view may end in a lung
 
@@ -106,7 +109,15 @@ def _summed(volumes: Sequence[Volume], grids: Sequence[Grid], rays: ParallelRays
     end_mm = reach_mm[:, 2].max() + 2 * step_mm
     if rays.stop_mm is not None:
         end_mm = min(end_mm, float(axes[2] @ rays.stop_mm))
-    depths_mm = end_mm - step_mm * (np.arange(math.ceil((end_mm - start_mm) / step_mm)) + 0.5)
+    steps = math.ceil(max(end_mm - start_mm, 0.0) / step_mm)
+    if steps > MOST_PATH_SAMPLES:
+        raise InputError(
+            f"{2 * step_mm:.3g} is too small for a path of {end_mm - start_mm:.4g} mm: a ray would have {steps:,} "
+            f"samples, and the limit is {MOST_PATH_SAMPLES:,}. Are the volumes' sizes and places in mm?",
+            field="voxel_mm",
+        )
+    require_memory(BYTES_A_SAMPLE * steps * len(right_mm) * min(thread_count(), len(up_mm)), what="tracing the rays")
+    depths_mm = end_mm - step_mm * (np.arange(steps) + 0.5)
     if depths_mm.size < 3:
         raise InputError("the rays would stop before they reach the volume", field="stop_mm")
     across_mm = right_mm[:, None, None] * axes[1] + depths_mm[:, None] * axes[2]

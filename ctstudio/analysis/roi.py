@@ -14,6 +14,7 @@ from ctstudio.analysis.structures.structure import Structure
 from ctstudio.analysis.windows import water_excess
 from ctstudio.common.arrays import Floats, Mask, require_finite
 from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
+from ctstudio.common.free_memory import require_memory
 from ctstudio.common.palette import series_colour
 from ctstudio.core.grid import Grid
 from ctstudio.core.small_turn import SmallTurn
@@ -160,6 +161,8 @@ def voxels_in(roi: Roi, volume: Volume, within: Box = np.s_[:, :, :]) -> tuple[B
 
 def mask_on(roi: Roi, target: Volume | Grid) -> Mask:
     """Which voxels of a whole grid have their centres in the region. A threshold needs a volume's values."""
+    whole = target.grid if isinstance(target, Volume) else target
+    require_memory(5 * whole.voxel_count, what=f"a mask of {whole}")
     if isinstance(target, Volume):
         grid, (box, inside) = target.grid, voxels_in(roi, target)
     elif roi.shape == "threshold":

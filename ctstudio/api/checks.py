@@ -10,13 +10,13 @@ from ctstudio.core.geometry import FIND, Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
+from ctstudio.preprocess.checks import require_voxels_suited
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES, SHORTEST_ARC_DEG
 
 A_SCAN = "from open_scan, Scan.from_arrays or simulate"
 A_VOLUME = "from reconstruct or open_volume"
 SHORTEST_DETECTOR_DISTANCE_MM = 5.0  # less than any micro-CT's, and more than any scanner's in metres
 ONE_TURN_IN_RADIANS = 7.0
-MOST_VOXELS_A_PIXEL = 100
 
 
 def checked_material(material: Any, argument: str) -> Material:
@@ -66,12 +66,8 @@ def require_grid(grid: Grid, geometry: Geometry, argument: str = "grid") -> None
     require_type(grid, Grid, argument, "a Grid")
     if geometry.is_planar and grid.shape[0] > 1:
         raise InputError(f"one detector row gives one slice, not {grid.shape[0]}", field=f"{argument}.shape")
-    pixel_mm, voxel_mm = geometry.isocentre_column_mm, grid.voxel_mm[1:]
-    if min(voxel_mm) < pixel_mm / MOST_VOXELS_A_PIXEL or min(voxel_mm) > pixel_mm * max(geometry.columns, 10):
-        raise InputError(
-            f"is {min(voxel_mm):g} mm, and the detector samples the isocentre every {pixel_mm:.3g} mm; are both in mm?",
-            field=f"{argument}.voxel_mm",
-        )
+    with error_context(section=argument):
+        require_voxels_suited(grid, geometry)
 
 
 def require_progress(progress: object) -> None:

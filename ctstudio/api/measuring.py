@@ -16,9 +16,11 @@ from ctstudio.common.errors import (
     checked_path,
     error_context,
     issue_warnings,
+    require_at_most,
     require_positive,
     require_type,
 )
+from ctstudio.common.limits import MOST_REGIONS
 from ctstudio.core.volume import Volume
 from ctstudio.io import report_file
 from ctstudio.io.region_file import read_regions
@@ -289,7 +291,9 @@ def opened_regions(regions: Regions, volume: Volume | None) -> OpenedRegions:
         rois = regions.regions
     else:
         listed = regions.values() if isinstance(regions, Mapping) else regions
-        rois = tuple(as_roi(one, volume) for one in checked_list(listed, (Region, Roi), "regions", "Region"))
+        given = checked_list(listed, (Region, Roi), "regions", "Region")
+        require_at_most(len(given), MOST_REGIONS, "regions", "regions")
+        rois = tuple(as_roi(one, volume) for one in given)
     if not rois or len({roi.name for roi in rois}) < len(rois):
         raise InputError("must be one or more, each with a name of its own", field="regions")
     return OpenedRegions(rois)

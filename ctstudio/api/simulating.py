@@ -16,10 +16,13 @@ from ctstudio.api.spectrum import Spectrum, checked_beam
 from ctstudio.common.errors import (
     InputError,
     checked_count,
+    error_context,
     fields_renamed,
     require_type,
     require_within,
 )
+from ctstudio.common.free_memory import require_memory
+from ctstudio.common.threads import thread_count
 from ctstudio.core.beam import Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -34,6 +37,8 @@ from ctstudio.simulation.material_maps import ShapeMap, VoxelMap
 from ctstudio.simulation.scatter import USUAL_EFFORT, simulated_scatter
 
 PHOTON_RANGE = (1.0, 1e15)
+BYTES_A_RAY_IN_WORK = 400  # at least, while its view is traced
+BYTES_A_RAY = 28  # its transmission, its mean, its count, and the reading
 
 
 def simulate(
@@ -115,6 +120,10 @@ def simulate(
     if grid is None:
         grid = material_map.grid if isinstance(material_map, VoxelMap) else geometry.default_grid()
     require_grid(grid, geometry)
+    with error_context(field="geometry"):
+        rays = geometry.rows * geometry.columns
+        view_bytes = BYTES_A_RAY_IN_WORK * rays * min(thread_count(), geometry.views)
+        require_memory(BYTES_A_RAY * rays * geometry.views + view_bytes, what=f"a scan of shape {geometry.shape}")
     with fields_renamed({"volume": "phantom.grid", "data.projections": "photons"}):
         lengths_mm = material_map.lengths_mm(geometry)
         if not any(lengths_mm(view).any() for view in range(geometry.views)):

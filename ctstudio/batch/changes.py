@@ -1,6 +1,7 @@
 """Settings that flags and sweeps put on top of a recipe, by their names on the command line."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +10,8 @@ from ctstudio.app.editing.material_rows import MaterialRow, Rows, only_fitting, 
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.scan_edits import GEOMETRY_OPTIONS, GRID_OPTIONS, REDUCTION_OPTIONS
 from ctstudio.app.presenters.fit_view import with_settings
-from ctstudio.common.errors import InputError, error_context, require_choice, suggestion
+from ctstudio.common.errors import InputError, error_context, require_at_most, require_choice, suggestion
+from ctstudio.common.limits import MOST_BATCH_RUNS
 from ctstudio.physics.library import MATERIAL_SETS
 from ctstudio.recon.chosen_fit import chosen_materials
 from ctstudio.recon.methods import ALL_METHODS, all_options
@@ -38,6 +40,7 @@ def combinations(sweeps: Sequence[Sequence[str]]) -> list[dict[str, str]]:
             lists[name] = list(dict.fromkeys(values))
             for text in values:
                 require_valid({name: text})
+        require_at_most(math.prod(map(len, lists.values())), MOST_BATCH_RUNS, "runs")
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 

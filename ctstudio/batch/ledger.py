@@ -97,17 +97,22 @@ class Ledger:
                 self.entries = {one.name: one for one in (*stored, *self._moved)}
             elif folder.exists() and not (folder.is_dir() and all(map(_is_hidden, folder.iterdir()))):
                 raise InputError("exists, and holds no batch; name a new or empty folder")
+        entries = list(self.entries.values())
+        self._names_by_run = {(one.scans, frozenset(one.swept.items())): one.name for one in reversed(entries)}
+        self._folded_names = {name.casefold() for name in self.entries}
+        self._last_number = max((one.number for one in entries), default=0)
 
     def entry_for(self, scans: Sequence[Path], swept: Changes, own_name: str) -> Entry:
         """The one from an earlier start, if there is one."""
         paths = tuple(str(path.resolve()) for path in scans)
-        if known := next((one for one in self.entries.values() if (one.scans, one.swept) == (paths, swept)), None):
-            return known
-        taken = {name.casefold() for name in self.entries}
-        number = 1 + max((one.number for one in self.entries.values()), default=0)
+        if known := self._names_by_run.get(run := (paths, frozenset(swept.items()))):
+            return self.entries[known]
+        number = self._last_number = self._last_number + 1
         is_anonymous = self.protocol.export.is_anonymous
         names = _names((), {}, f"run {number}") if is_anonymous else _names(paths, swept, own_name)
-        name = next(one for one in names if one.casefold() not in taken)
+        name = next(one for one in names if one.casefold() not in self._folded_names)
+        self._names_by_run[run] = name
+        self._folded_names.add(name.casefold())
         self.entries[name] = Entry(number=number, name=name, scans=paths, swept=dict(swept))
         return self.entries[name]
 

@@ -25,8 +25,8 @@ from ctstudio.cli.inputs import add_settings, chosen_calibrations, require_calib
 from ctstudio.cli.regions import REGIONS_HELP, regions_of
 from ctstudio.cli.status import BAD_INPUT, OUT_OF_TOLERANCE, show_status, warn
 from ctstudio.cluster.connection import Cluster
-from ctstudio.common.errors import InputError
-from ctstudio.common.limits import MOST_SCANS
+from ctstudio.common.errors import InputError, require_at_most
+from ctstudio.common.limits import MOST_BATCH_RUNS, MOST_SCANS
 from ctstudio.io.common.atomic import require_writable
 from ctstudio.io.report_file import REPORT_ENDINGS
 from ctstudio.io.reports.data import open_past
@@ -35,6 +35,7 @@ from ctstudio.io.volumes.planning_numbers import about_numbers
 from ctstudio.recon.methods import ALL_METHODS
 from ctstudio.recon.settings import DEFAULT_QUANTITY, SWITCH_ON
 
+MOST_SUMMARIES = 200  # each has a row for every run, so a long batch does not write one after each
 _FORMATS = {"dicom": ""} | {name: f".{name}" for name in ("nii.gz", "nii", "nrrd", "mha", "tif", "npy")}
 
 
@@ -91,6 +92,7 @@ def batch(options: Namespace) -> int:
     about_export = _about_export(protocol, sweeps)
     ledger = Ledger(options.output, protocol, sweeps)
     groups = _groups([path for path in paths if path.resolve() != options.output.resolve()], protocol, sweeps, saved)
+    require_at_most(len(groups) * len(sweeps), MOST_BATCH_RUNS, "runs", "batch")
     require_calibrations_fit(options, protocol.scans_a_run(sweeps[0]))
     own_name = saved.path.stem if saved else ""
     entries = {(one := ledger.entry_for(scans, swept, own_name)).name: one for scans in groups for swept in sweeps}
@@ -114,8 +116,9 @@ def batch(options: Namespace) -> int:
         ended = Runner(ledger.protocol, ledger, saved.opened if saved else None, cluster).run(waiting, _show_progress)
         for number, entry in enumerate(stack.enter_context(closing(ended)), start=len(entries) - len(waiting) + 1):
             _tell(entry, f"[{number}/{len(entries)}]")
-            with suppress(InputError):  # it may be open in a spreadsheet, and is written again at the end
-                write_summary(ledger.entries.values(), ledger.folder / SUMMARY)
+            if number % (1 + len(entries) // MOST_SUMMARIES) == 0:
+                with suppress(InputError):  # it may be open in a spreadsheet, and is written again at the end
+                    write_summary(ledger.entries.values(), ledger.folder / SUMMARY)
     return _close([ledger.entries[name] for name in entries], ledger.folder)
 
 

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ctstudio.cli.position_flag import add_position, chosen_position
 from ctstudio.cli.status import show_status, warn
@@ -14,15 +15,20 @@ from ctstudio.io.scan_file import read_scan, save_scan
 from ctstudio.io.scans.description import Description, IncompleteScan, describe_scan
 from ctstudio.io.scans.orientation import Orientation
 from ctstudio.io.scans.suggestions import suggestions
+from ctstudio.recon.least_memory import require_room_to_reconstruct
 
 
 def open_any_scan(path: Path) -> Scan:
     return _read(describe_scan(path))
 
 
-def _read(description: Description) -> Scan:
+def open_to_reconstruct(path: Path) -> Scan:
+    return _read(describe_scan(path), require_room=require_room_to_reconstruct)
+
+
+def _read(description: Description, **options: Any) -> Scan:
     try:
-        return read_scan(description, lambda share: show_status(f"{share:4.0%}  Reading"))
+        return read_scan(description, lambda share: show_status(f"{share:4.0%}  Reading"), **options)
     except IncompleteScan as error:
         if not error.description.path.exists():
             error.cause += f"; fill in the template {_write_template(error.description)}, and give that"

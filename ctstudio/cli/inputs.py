@@ -11,7 +11,7 @@ from ctstudio.app.editing.choices import flag, make_settings
 from ctstudio.app.saved_work import SavedWork
 from ctstudio.app.storage.scanners import calibration_path, open_file_or_profile, open_scanner
 from ctstudio.app.storage.session_file import is_session_path
-from ctstudio.cli.importing import open_any_scan
+from ctstudio.cli.importing import open_to_reconstruct
 from ctstudio.cli.position_flag import chosen_position
 from ctstudio.cli.status import warn
 from ctstudio.common.errors import InputError, error_context, require_within
@@ -57,7 +57,7 @@ class Inputs:
             raise InputError("is an input; choose another name", field="output", file=output)
 
     def _open_one(self) -> Scan:
-        return self._calibrated([self.saved.active_scan() if self.saved else open_any_scan(self._paths[0])])[0]
+        return self._calibrated([self.saved.active_scan() if self.saved else open_to_reconstruct(self._paths[0])])[0]
 
     def _open_all(self) -> Scans | Volumes:
         if self.saved:
@@ -79,7 +79,7 @@ class Inputs:
         for at, path in enumerate(self._paths):
             if self.count > 2 and path.resolve() in (one.resolve() for one in self._paths[:at]):
                 raise InputError("is given twice; each scan must have its own spectrum", file=path)
-        return self._calibrated(list(map(open_any_scan, self._paths)))
+        return self._calibrated(list(map(open_to_reconstruct, self._paths)))
 
     def _calibrated(self, scans: Sequence[Scan]) -> Scans:
         require_calibrations_fit(self._options, len(scans))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ctstudio.common.errors import InputError, InputTypeError, wrong_type
+from ctstudio.common.errors import InputError, InputTypeError, too_large, wrong_type
+from ctstudio.common.limits import LARGEST_NUMBER
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
@@ -22,6 +23,10 @@ def real_array(values: object, field: str) -> NDArray[Any]:
         raise InputTypeError("must be an array of numbers, with rows of equal length", field=field) from None
     if array.dtype.kind in "biuf":
         return array
+    if array.dtype.kind == "O" and array.size and all(type(one) in (int, float) for one in array.flat):
+        largest = max(array.flat, key=abs)  # NumPy holds a whole number of over 64 bits as an object
+        if abs(largest) > LARGEST_NUMBER:
+            raise too_large(largest, field)
     if array.ndim == 0:
         raise wrong_type(values, field, "numbers")
     held = {"U": "text", "S": "text", "O": "other objects"}.get(array.dtype.kind, array.dtype.name)

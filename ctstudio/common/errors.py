@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
+
+from ctstudio.common.limits import LARGEST_NUMBER
 
 
 class InputError(ValueError):
@@ -139,6 +142,23 @@ def require_number(value: Any, field: str) -> None:
     is_array_of_one = getattr(value, "shape", None) == () and value.dtype.kind in "iuf"
     if isinstance(value, bool) or not (isinstance(value, Real) or is_array_of_one):
         raise wrong_type(value, field, "a number")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise too_large(value, field)
+
+
+def too_large(value: float | str, field: str = "", limit: float = LARGEST_NUMBER) -> InputError:
+    """Return the error for a number whose size is past `limit`. It may be typed text, or too large for a float."""
+    try:
+        shown = f"{value:g}" if not isinstance(value, str) else f"'{value[:20]}{'…' if len(value) > 20 else ''}'"
+    except OverflowError:
+        shown = "a number of over 300 digits"
+    return InputError(f"{shown} is too large; the limit is {limit:{',' if limit < 1e9 else 'g'}}", field=field)
+
+
+def require_at_most(count: int, limit: int, things: str, field: str = "") -> None:
+    if count > limit:
+        many = f"{count:,}" if count < LARGEST_NUMBER else "so many"
+        raise InputError(f"is too large: {many} {things} are over the limit of {limit:,}", field=field)
 
 
 def checked_number(value: Any, field: str) -> float:
@@ -174,4 +194,6 @@ def require_positive(value: float | None, field: str) -> None:
 def require_within(value: float, low: float, high: float, field: str) -> None:
     require_number(value, field)
     if not low <= value <= high:
-        raise InputError(f"must lie between {low:g} and {high:g}, not {value:g}", field=field)
+        is_absurd = math.isfinite(value) and abs(value) > LARGEST_NUMBER
+        remark = f", which is far too {'large' if value > 0 else 'small'}" if is_absurd else ""
+        raise InputError(f"must lie between {low:g} and {high:g}, not {value:g}{remark}", field=field)

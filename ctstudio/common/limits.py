@@ -12,7 +12,7 @@ LARGEST_WORKBOOK_BYTES = 64 << 20  # unpacked
 MOST_WORKBOOK_PARTS = 2000
 DEEPEST_NESTING = 32  # of TOML
 DEEPEST_XML = 64
-LARGEST_NUMBER = 1e15  # in a TOML file
+LARGEST_NUMBER = 1e15  # in a TOML file, and for a count
 
 # Projections
 MOST_FRAMES = 1_000_000  # a clinical helix has 50,000
@@ -23,6 +23,9 @@ MOST_HDF5_OBJECTS = 100_000
 DEEPEST_HDF5 = 32  # and MATLAB's structs
 
 # Volumes
+LONGEST_VOLUME_SIDE = 10_000_000  # voxels
+SMALLEST_VOXEL_MM = 1e-9
+LARGEST_LENGTH_MM = 1e9  # a voxel's side, or how far a grid's centre lies from the isocentre
 MOST_DICOM_FILES = 100_000
 MOST_DICOM_ELEMENTS = 3_000_000  # in one file; a large structure set has 300,000
 DEEPEST_DICOM_NESTING = 32  # of sequences
@@ -31,11 +34,22 @@ MOST_TIFF_PAGES = 100_000
 LARGEST_HEADER_BYTES = 8 << 20
 
 # Reconstruction
-LONGEST_GRID_SIDE = 16384  # voxels
+LONGEST_GRID_SIDE = 32_768  # voxels
+MOST_VOXELS_A_PIXEL = 100  # along one side of a detector pixel, at the isocentre
+MOST_EPOCHS = 100_000
+MOST_SUBSETS = 256
+LARGEST_OVERSAMPLING = 8
+MOST_KNEES = 50
+MOST_MATERIALS = 20_000
+MOST_ENERGIES = 200_000  # of a spectrum
+MOST_BATCH_RUNS = 10_000
 MOST_SCANS = 8  # of one object
 MOST_TISSUE_CLASSES = 8
 
 # Measurement and calibration
-MOST_REGIONS = 5000
+MOST_REGIONS = 10_000
+MOST_CONTOUR_POINTS = 20_000_000  # in a structure set; a whole body, drawn finely, has 2,000,000
+MOST_PATH_SAMPLES = 100_000  # along one ray of a map of path lengths
+MOST_FIELDS = 72  # of a dose plan
 MOST_INSERTS = 200
 MOST_WEDGE_STEPS = 2000

@@ -4,7 +4,8 @@ import math
 import re
 import unicodedata
 
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, too_large
+from ctstudio.common.limits import LARGEST_NUMBER
 
 NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -36,8 +37,10 @@ def parse_number(text: str) -> float:
         text = ungrouped(text)
     if MAYBE_THOUSANDS.fullmatch(text):
         raise InputError(f"the comma in '{text}' may mark decimals or thousands; write a decimal point")
-    if not NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+    if not NUMBER.fullmatch(text):
         raise InputError(f"'{text}' is not a number" if text else "is missing")
+    if not math.isfinite(value := float(text.replace(",", "."))):
+        raise too_large(text)
     return value
 
 
@@ -51,13 +54,16 @@ def parse_numbers(text: str) -> tuple[float, ...]:
     try:
         return tuple(map(parse_number, filter(None, words)))
     except InputError:
+        if absurd := [one for one in words if NUMBER.fullmatch(one) and math.isinf(float(one.replace(",", ".")))]:
+            raise too_large(absurd[0]) from None
         raise InputError(f"'{text}' is not a list such as 0.38, 1.03") from None
 
 
 def parse_count(text: str) -> int:
     text = plain_text(text).strip()
     if not re.fullmatch(r"[-+]?\d{1,15}", text):
-        raise InputError(f"'{text}' is not a whole number")
+        is_absurd = NUMBER.fullmatch(text) and abs(float(text.replace(",", "."))) >= LARGEST_NUMBER
+        raise too_large(text) if is_absurd else InputError(f"'{text}' is not a whole number")
     return int(text)
 
 

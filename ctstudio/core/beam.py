@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Mask, frozen_vector
-from ctstudio.common.errors import InputError, require_choice, require_positive, require_within
+from ctstudio.common.errors import InputError, require_at_most, require_choice, require_positive, require_within
+from ctstudio.common.limits import MOST_ENERGIES
 
 WEIGHTINGS = ("energy", "counting", "included")
 STRIP_DIRECTIONS = ("rows", "columns")
@@ -126,6 +127,7 @@ class PhotonSpectrum:
     def __post_init__(self) -> None:
         energies_kev = frozen_vector(self.energies_kev, "energies")
         photons = frozen_vector(self.photons, "photons")
+        require_at_most(energies_kev.size, MOST_ENERGIES, "energies", "energies")
         if photons.size != energies_kev.size:
             raise InputError(f"has {photons.size} values for {energies_kev.size} energies", field="photons")
         if (photons < 0).any() or not photons.any():

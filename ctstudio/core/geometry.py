@@ -13,11 +13,13 @@ from ctstudio.common.errors import (
     InputError,
     checked_count,
     checked_number,
+    require_at_most,
     require_choice,
     require_positive,
     require_type,
     require_within,
 )
+from ctstudio.common.limits import LARGEST_FRAME_PIXELS, LONGEST_VOLUME_SIDE, MOST_FRAMES, SMALLEST_VOXEL_MM
 from ctstudio.core.grid import Grid
 from ctstudio.core.poses import Poses, detector_axes, gantry_axes
 from ctstudio.core.projection_matrices import MATRICES_KEY, keys_of_matrices
@@ -163,6 +165,12 @@ class Geometry:
         misalignments = {name: frozen_vector(given[name], name) for name in MISALIGNMENTS}
         require_type(reverse_rotation, (bool, np.bool_), "reverse_rotation", "True or False")
         sign, rows = -1 if reverse_rotation else 1, checked_count(rows, "rows")
+        require_at_most(
+            rows * checked_count(columns, "columns"),
+            LARGEST_FRAME_PIXELS,
+            "pixels",
+            "columns" if columns > rows else "rows",
+        )
         open_keys: dict[str, object] = {}
         if isinstance(column_offset_mm, str) and column_offset_mm == FIND:
             open_keys["column_offset_mm"], column_offset_mm = FIND, 0.0
@@ -176,6 +184,7 @@ class Geometry:
         angles_deg = frozen_vector(sign * frozen_vector(angles_deg, "angles_deg"), "angles_deg")
         if not angles_deg.size:
             raise InputError("is empty", field="angles_deg")
+        require_at_most(angles_deg.size, MOST_FRAMES, "views", "angles_deg")
         if row_pitch_mm is None and rows == 1:
             row_pitch_mm = column_pitch_mm
         vars(self).update(
@@ -406,6 +415,12 @@ class Geometry:
         low_mm, high_mm = self.axis_reach_mm
         slices = 1 if self.is_planar else max(1, round((high_mm - low_mm) / slice_mm))
         side = max(1, round(2 * radius_mm / pixel_mm))
+        if min(pixel_mm, slice_mm) < SMALLEST_VOXEL_MM or max(slices, side) > LONGEST_VOLUME_SIDE:
+            raise InputError(
+                f"its lengths are too large or too small: {side:.3g} × {slices:.3g} pixels of {pixel_mm:.3g} mm would "
+                "cover its field of view. Are the distances, the offsets and the feed all in mm?",
+                field="geometry",
+            )
         return Grid(
             shape=(slices, side, side),
             voxel_mm=(slice_mm, pixel_mm, pixel_mm),

@@ -1,12 +1,15 @@
 """A box of voxels in the patient frame."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ctstudio.common.arrays import Floats, real_array, require_finite
-from ctstudio.common.errors import InputError, checked_count, require_positive, require_within
+from ctstudio.common.errors import InputError, checked_count, require_positive, require_within, too_large
+from ctstudio.common.limits import LARGEST_LENGTH_MM, LONGEST_GRID_SIDE, LONGEST_VOLUME_SIDE, SMALLEST_VOXEL_MM
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +28,7 @@ class Grid:
     Raises
     ------
     InputError
-        If a field is not three finite numbers, or a size is not above zero.
+        If a field is not three finite numbers, or a size is not above zero, or is past the limits of docs/limits.md.
 
     Examples
     --------
@@ -47,7 +50,14 @@ class Grid:
             require_positive(size_mm, "voxel_mm")
             if count != int(count):
                 raise InputError(f"must be whole numbers, not {count:g}", field="shape")
+            if count > LONGEST_VOLUME_SIDE:
+                raise too_large(count, "shape", LONGEST_VOLUME_SIDE)
+            if size_mm < SMALLEST_VOXEL_MM:
+                raise InputError(f"{size_mm:g} is too small; the limit is {SMALLEST_VOXEL_MM:g}", field="voxel_mm")
         require_finite(self.centre_mm, "centre_mm")
+        for name in ("voxel_mm", "centre_mm"):
+            if abs(largest_mm := max(getattr(self, name), key=abs)) > LARGEST_LENGTH_MM:
+                raise too_large(largest_mm, name, LARGEST_LENGTH_MM)
         object.__setattr__(self, "shape", tuple(map(int, self.shape)))
         object.__setattr__(self, "voxel_mm", tuple(map(float, self.voxel_mm)))
         object.__setattr__(self, "centre_mm", tuple(map(float, self.centre_mm)))
@@ -105,3 +115,28 @@ class Grid:
     def radii_mm(self) -> Floats:
         """Distance of each ``[y, x]`` voxel centre from the rotation axis."""
         return np.hypot(self.centres_mm(1)[:, None], self.centres_mm(2))
+
+
+def with_sizes(grid: Grid, given: Mapping[str, tuple[float, ...]], slack_voxels: float) -> Grid:
+    """A grid to reconstruct on, with some fields changed. If only one of its two sizes is given, the box stays."""
+    fields: dict[str, Any] = dict(given)
+    changed, sides_mm = replace(grid, **fields), np.multiply(grid.shape, grid.voxel_mm)
+    if "shape" in given:
+        require_short_sides(changed)
+        return changed if "voxel_mm" in given else replace(changed, voxel_mm=tuple(sides_mm / changed.shape))
+    if "voxel_mm" not in given:
+        return changed
+    counts = np.where(np.equal(grid.shape, 1), 1, np.maximum(np.ceil(sides_mm / changed.voxel_mm - slack_voxels), 1))
+    if counts.max() > LONGEST_GRID_SIDE:
+        raise InputError(
+            f"{changed.voxel_mm[counts.argmax()]:g} is too small: a side would have {counts.max():,.0f} voxels, and "
+            f"the limit is {LONGEST_GRID_SIDE:,}. Is it in mm?",
+            field="voxel_mm",
+        )
+    return replace(changed, shape=tuple(counts.tolist()))
+
+
+def require_short_sides(grid: Grid) -> None:
+    if (longest := max(grid.shape)) > LONGEST_GRID_SIDE:
+        cause = f"is too large: a side would have {longest:,} voxels, and the limit is {LONGEST_GRID_SIDE:,}"
+        raise InputError(cause, field="shape")

@@ -13,6 +13,7 @@ from ctstudio.common.errors import (
     require_within,
     wrong_type,
 )
+from ctstudio.common.limits import MOST_FIELDS
 from ctstudio.core.patient_position import checked_position
 
 PHOTONS, PROTONS = BEAMS = ("photons", "protons")
@@ -20,7 +21,7 @@ DENSITY_OF_BEAM = {PHOTONS: "electron-density", PROTONS: "stopping-power"}
 USUAL_GANTRY_DEG = {PHOTONS: tuple(round(field * 360 / 7, 1) for field in range(7)), PROTONS: (90.0, 270.0)}
 NOT_FOR_TREATMENT = "The beam models are generic. These doses are for comparing volumes, and are not for treatment."
 ORGAN_LIMIT_SHARE = 0.5  # of the prescription
-LARGEST_DOSE_GY, MOST_FIELDS = 1000.0, 72
+LARGEST_DOSE_GY = 1000.0
 BEAMLET_RANGE_MM, GRID_RANGE_MM = (1.0, 50.0), (0.5, 20.0)
 
 

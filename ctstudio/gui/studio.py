@@ -25,6 +25,7 @@ from ctstudio.app.storage.preferences import Preferences, home_folder
 from ctstudio.app.task import Task
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError
+from ctstudio.common.free_memory import is_lack_of_memory
 from ctstudio.common.reading_warnings import collected_warnings, heard_by
 from ctstudio.gui.worker import Failure, Worker
 from ctstudio.io.common.atomic import replacing_only_after
@@ -356,7 +357,7 @@ def explain(error: BaseException) -> str:
     """An error in plain words. One that was not foreseen is logged."""
     if isinstance(error, InputError):
         return window_words(describe_error(error))
-    if isinstance(error, MemoryError):
+    if is_lack_of_memory(error):
         return "The memory ran out; use fewer or larger voxels, or bin the detector."
     logging.getLogger("ctstudio").error("Unexpected error", exc_info=error)
     return (

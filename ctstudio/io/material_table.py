@@ -7,7 +7,8 @@ from pathlib import Path
 
 import xraylib
 
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, require_at_most
+from ctstudio.common.limits import MOST_MATERIALS
 from ctstudio.common.number_text import NUMBER
 from ctstudio.common.reading_warnings import warn_of
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
@@ -29,6 +30,7 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
     """Read the columns ``name``, ``density_g_cm3``, and ``percent_by_mass``, ``formula`` or one for each element."""
     table = read_table(Path(path), *_WANTED)
     with error_context(file=path):
+        require_at_most(len(table.rows), MOST_MATERIALS, "materials")
         materials = []
         for row, (name, _, composition), density in zip(
             table.rows, _cells(table), _densities_g_cm3(table), strict=True

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctstudio.analysis.reference import Reference
 from ctstudio.analysis.roi import LONG_SHAPES, ROUND_SHAPES, SHAPES, TURNED_SHAPES, OpenedRegions, Roi, structure_region
-from ctstudio.common.errors import InputError, error_context, require_choice
+from ctstudio.common.errors import InputError, error_context, require_at_most, require_choice
 from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_REGIONS
 from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.core.identity import Identity
@@ -67,20 +67,21 @@ def open_regions(path: Path) -> tuple[Roi, ...]:
             listed = tables(top, "regions", (*REGION_KEYS, *STRUCTURE_KEYS))
         else:
             listed = ((place, TomlSection(keys, REGION_KEYS, [path])) for place, keys in region_rows(path))
-        rois: list[Roi] = []
+        rois: dict[str, Roi] = {}
         for place, table in listed:
             if len(rois) == MOST_REGIONS:
                 raise InputError(f"is over the limit of {MOST_REGIONS:,} regions")
             with error_context(section=place):
-                rois.append(read_region(table))
-                if any(roi.name == rois[-1].name for roi in rois[:-1]):
-                    raise InputError(f"another region is called '{rois[-1].name}'", field="name")
+                if (roi := read_region(table)).name in rois:
+                    raise InputError(f"another region is called '{roi.name}'", field="name")
+                rois[roi.name] = roi
         if not rois:
             raise InputError("there are none", field="regions")
-        return tuple(rois)
+        return tuple(rois.values())
 
 
 def save_regions(rois: Sequence[Roi], path: Path) -> None:
+    require_at_most(len(rois), MOST_REGIONS, "regions", "regions")
     listed = [region_table(roi) for roi in rois]
     if len(repr(listed)) > 0.9 * LARGEST_TEXT_BYTES:
         raise InputError("would be too large to read again; save fewer structures, or a structure set", file=path)

@@ -16,7 +16,7 @@ from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import FIND, MISALIGNMENTS, Geometry
-from ctstudio.core.grid import Grid
+from ctstudio.core.grid import Grid, with_sizes
 from ctstudio.core.misalignment import about_true_source, describe_misalignment
 from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.core.scan import Scan
@@ -61,8 +61,17 @@ def open_scan(path: str | PathLike[str]) -> Scan:
     return read_scan(describe_scan(Path(path)))
 
 
-def read_scan(description: Description, watch: ProgressCallback = lambda _: None, *, is_rough: bool = False) -> Scan:
-    """Read the scan that is described. A rough scan has fewer views and larger pixels, for a preview."""
+def read_scan(
+    description: Description,
+    watch: ProgressCallback = lambda _: None,
+    *,
+    is_rough: bool = False,
+    require_room: Callable[[Geometry, Grid], None] = lambda _geometry, _grid: None,
+) -> Scan:
+    """Read the scan that is described. A rough scan has fewer views and larger pixels, for a preview.
+
+    `require_room` may refuse what is to be done with the scan, before its frames are read.
+    """
     header = description.header
     origin = header.path if header and not description.path.exists() else description.path
     with error_context(file=origin), collected_warnings() as of_tables:
@@ -76,6 +85,13 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
         name, position = top.text("name", description.name), description.patient_position
         data, again = description.data(top), partial(_open_as_stored, origin.absolute())
         doubts = _check_axes(top, data) if description.is_of_bare_arrays else ()
+
+        def before_reading(geometry: Geometry) -> None:
+            default = geometry.default_grid()
+            with error_context(section="volume"):
+                grid = _read_grid(volume, default) if volume else default
+            require_room(geometry, grid)
+
         scan = assemble_scan(
             name,
             top,
@@ -86,6 +102,7 @@ def read_scan(description: Description, watch: ProgressCallback = lambda _: None
             is_rough=is_rough,
             checks_gaps=bool(header),
             again=again,
+            before_reading=before_reading,
         )
         scan = _with_rows_settled(scan, description, again)
         files, notes, warnings = [origin, *top.files[1:]], scan.notes, (*doubts, *scan.warnings)
@@ -140,6 +157,7 @@ def assemble_scan(
     is_rough: bool = False,
     checks_gaps: bool = False,
     again: Callable[[], Scan] | None = None,
+    before_reading: Callable[[Geometry], None] = lambda _: None,
 ) -> Scan:
     """Make a scan of the ``[geometry]`` and ``[data]`` tables, whether its arrays are in files or in memory.
 
@@ -153,10 +171,12 @@ def assemble_scan(
     with error_context(section="data"):
         bowtie_mm = beam.bowtie.thickness_mm if beam and beam.bowtie else None
         binning = _binning(whole, data.binning, margins, is_rough)
-        readings = data.read(binning, watch, bowtie_mm)
-        photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
     turn = upright_turn(whole)
     geometry = about_true_source(turn.geometry(binning.geometry(whole)))
+    before_reading(geometry)
+    with error_context(section="data"):
+        readings = data.read(binning, watch, bowtie_mm)
+        photons_per_count = section.number("photons_per_count") if "photons_per_count" in section else None
     scan = Scan(
         name=name,
         geometry=geometry,
@@ -310,11 +330,5 @@ def _read_angles(section: TomlSection, shape: tuple[int, ...]) -> Floats:
 def _read_grid(section: TomlSection, default: Grid) -> Grid:
     """Read the grid. Where the shape or the voxel size is left out, it is chosen to cover the field of view."""
     given = {key: tuple(section.numbers(key).tolist()) for key in _VOLUME_KEYS if key in section}
-    grid = replace(default, **given)
-    sides_mm = np.multiply(default.shape, default.voxel_mm)
-    if "shape" not in given:
-        counts = np.where(np.equal(default.shape, 1), 1, np.ceil(sides_mm / grid.voxel_mm - 1e-6))
-        return replace(grid, shape=tuple(counts.tolist()))
-    if "voxel_mm" not in given:
-        return replace(grid, voxel_mm=tuple((sides_mm / grid.shape).tolist()))
-    return grid if "centre_mm" in given else replace(grid, centre_mm=(0.0, 0.0, 0.0))
+    grid = with_sizes(default, given, 1e-6)
+    return replace(grid, centre_mm=(0.0, 0.0, 0.0)) if given.keys() == {"shape", "voxel_mm"} else grid

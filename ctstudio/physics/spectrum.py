@@ -15,6 +15,7 @@ from ctstudio.physics.material import ELECTRON_REST_EV
 from ctstudio.physics.spekpy_import import import_spekpy
 
 AIR = "Air, Dry (near sea level)"
+MOST_TABLED_ENERGIES = 2000
 NEWTON_STEPS = 20
 NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
@@ -33,6 +34,15 @@ class DetectedSpectrum:
     def typical(self) -> Floats:
         """The shares of the least filtered column, whose rays pass the thick of the object."""
         return self.spectral_weights[np.argmin(self.spectral_weights @ self.energies_kev)]
+
+    def coarsened(self) -> "DetectedSpectrum":
+        """The same, in so few energies that a table over energy and depth stays small. Only a very fine one changes."""
+        if self.energies_kev.size <= MOST_TABLED_ENERGIES:
+            return self
+        starts = np.linspace(0, self.energies_kev.size, MOST_TABLED_ENERGIES, endpoint=False).astype(int)
+        weights = self.spectral_weights.mean(axis=0) + np.finfo(float).tiny
+        energies_kev = np.add.reduceat(weights * self.energies_kev, starts) / np.add.reduceat(weights, starts)
+        return DetectedSpectrum(energies_kev, np.add.reduceat(self.spectral_weights, starts, axis=1))
 
     def behind(self, attenuation: Floats) -> Floats:
         """The typical shares behind a slab with the given line integral at each energy."""

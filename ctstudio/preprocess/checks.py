@@ -7,6 +7,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Mask
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_VOXELS_A_PIXEL
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
@@ -36,9 +37,31 @@ def slices_in_beam(geometry: Geometry, grid: Grid) -> Mask:
     return (z_mm >= low_mm) & (z_mm <= high_mm)
 
 
+def require_voxels_suited(grid: Grid, geometry: Geometry) -> None:
+    """Refuse voxels that are far finer than the rays or wider than the detector, as when one of them is not in mm."""
+    pixel_mm, voxel_mm = geometry.isocentre_column_mm, min(grid.voxel_mm[1:])
+    is_too_large = voxel_mm > pixel_mm * max(geometry.columns, 10)
+    if not geometry.is_planar and grid.voxel_mm[0] < min(pixel_mm, geometry.isocentre_row_mm) / MOST_VOXELS_A_PIXEL:
+        pixel_mm, voxel_mm, is_too_large = geometry.isocentre_row_mm, grid.voxel_mm[0], False
+    if is_too_large or voxel_mm < pixel_mm / MOST_VOXELS_A_PIXEL:
+        why = "large: one voxel is wider than the detector"
+        if not is_too_large:
+            why = f"small: the limit is {MOST_VOXELS_A_PIXEL} voxels to a pixel"
+        raise InputError(
+            f"is {voxel_mm:g} mm, and the detector samples the isocentre every {pixel_mm:.3g} mm; are both in mm? "
+            f"It is too {why}",
+            field="voxel_mm",
+        )
+
+
 def require_grid_in_beam(scan: Scan, redundancy: RedundancyWeights) -> None:
     nearest_mm = np.hypot(*(np.abs(scan.grid.centres_mm(axis)).min() for axis in (1, 2)))
     if nearest_mm > redundancy.field_radius_mm or not slices_in_beam(scan.geometry, scan.grid).any():
+        if _is_centred_in_beam(scan.grid, scan.geometry, redundancy.field_radius_mm):
+            raise InputError(
+                f"{max(scan.grid.voxel_mm):g} is too large: no voxel has its centre in the field of view. Is it in mm?",
+                field="volume.voxel_mm",
+            )
         own_mm, middle_mm = (
             list(scan.to_patient_axes.point(grid.centre_mm)) for grid in (scan.grid, scan.geometry.default_grid())
         )
@@ -46,6 +69,13 @@ def require_grid_in_beam(scan: Scan, redundancy: RedundancyWeights) -> None:
             f"{own_mm} (z, y, x) puts the whole grid outside the field of view, which is centred on {middle_mm}",
             field="volume.centre_mm",
         )
+
+
+def _is_centred_in_beam(grid: Grid, geometry: Geometry, field_radius_mm: float) -> bool:
+    """Whether the middle of the grid's box lies in the field of view."""
+    low_mm, high_mm = geometry.axis_reach_mm
+    is_level = geometry.is_planar or low_mm <= grid.centre_mm[0] <= high_mm
+    return is_level and math.hypot(*grid.centre_mm[1:]) <= field_radius_mm
 
 
 def check_scan(

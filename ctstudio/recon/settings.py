@@ -8,7 +8,15 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ctstudio.backends.registry import DEVICES
-from ctstudio.common.errors import InputError, require_choice, require_type, require_within
+from ctstudio.common.errors import (
+    InputError,
+    require_at_most,
+    require_choice,
+    require_number,
+    require_type,
+    require_within,
+)
+from ctstudio.common.limits import LARGEST_OVERSAMPLING, MOST_KNEES, MOST_MATERIALS
 from ctstudio.common.number_text import parse_count, parse_number, parse_numbers
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import (
@@ -95,6 +103,7 @@ class Option:
         else:
             require_type(value, self.types, name, f"of type {self.describe_type()}")
             if self.kind == "name" and isinstance(value, Sequence):
+                require_at_most(0 if isinstance(value, str) else len(value), MOST_MATERIALS, "materials", name)
                 for one in value:
                     require_type(one, (str, Material), f"each of {name}", "a name or a Material")
 
@@ -118,8 +127,11 @@ class Option:
         if not is_list or (self.sizes and len(value) not in self.sizes):
             count = " or ".join(map(str, self.sizes)) or "a list of"
             raise InputError(f"must be {count} numbers: {self.help}", field=name)
+        if self.kind == "knees":
+            require_at_most(len(value), MOST_KNEES, "knees", name)
         for number in value:
             require_type(number, Real, f"each of {name}", "a number")
+            require_number(number, name)
             if self.kind == "numbers":
                 require_within(number, *self.limits, name)
 
@@ -227,7 +239,7 @@ class Settings:
         None,
         label="Oversampling",
         kind="count",
-        limits=(1, 8),
+        limits=(1, LARGEST_OVERSAMPLING),
         advanced=True,
         help="solve on a grid this many times finer in-plane and average back; by default from the detector's sampling",
         advice="Set 1 for a quicker run with softer edges. Raise it if edges show ripples.",

@@ -9,13 +9,13 @@ import numpy as np
 from ctstudio.common.arrays import Mask
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.beam import Beam
-from ctstudio.core.grid import Grid
+from ctstudio.core.grid import Grid, require_short_sides
 from ctstudio.core.scan import Scan
 from ctstudio.physics.effective_energy import check_separation
 from ctstudio.physics.water_curve import beam_in_place_of
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.channel import NO_BEAM, Channel
-from ctstudio.preprocess.checks import require_grid_in_beam, slices_in_beam
+from ctstudio.preprocess.checks import require_grid_in_beam, require_voxels_suited, slices_in_beam
 from ctstudio.preprocess.object_support import ObjectSupport
 from ctstudio.recon.checks import check_water_curve
 from ctstudio.recon.memory import MemoryEstimate, WorkingBytes
@@ -43,6 +43,9 @@ class Setup:
             with error_context(file=scan.label):
                 if scan.geometry.is_planar != scans[0].geometry.is_planar:
                     raise InputError("one scan has a single row and another has more", field="geometry")
+                with error_context(section="volume"):
+                    require_voxels_suited(self.grid, scan.geometry)
+                    require_short_sides(self.grid)
                 usable = replace(scan, grid=self.grid, beam=self._usable_beam(scan))
                 channel = channels[at] if channels else Channel(usable)
                 require_grid_in_beam(usable, channel.redundancy)

@@ -21,6 +21,7 @@ from ctstudio.simulation.phantom import samples_a_voxel
 from ctstudio.simulation.shapes import Ellipsoid, rays_a_pixel, subsamples, view_rays
 from ctstudio.simulation.transport_grid import VOXELS_ACROSS, scattering_reach_mm, transport_grid
 
+BYTES_A_SAMPLE = 32  # of one plane, while its shapes are drawn
 TRANSPORT_SAMPLES = 4  # along each axis of a voxel
 
 
@@ -50,7 +51,10 @@ class ShapeMap:
 
     def voxel_means(self, by_material: Floats, grid: Grid) -> Floats:
         """The mean in each voxel of what has one value in each material, and is zero in vacuum."""
-        count, means = samples_a_voxel(grid), np.zeros(grid.shape, np.float32)
+        count = samples_a_voxel(grid)
+        samples = count**2 * grid.shape[1] * grid.shape[2]
+        require_memory(8 * grid.voxel_count + BYTES_A_SAMPLE * samples, what=f"a phantom in {grid}")
+        means = np.zeros(grid.shape, np.float32)
         by_owner = np.append(by_material, 0.0)
         for number, owners in self._owners(grid, count):
             means[number] += by_owner[owners].mean(axis=(1, 3)) / count

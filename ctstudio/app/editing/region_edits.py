@@ -34,12 +34,13 @@ REGION_OPTIONS = {
 
 def with_more(rois: Sequence[Roi], more: Sequence[Roi]) -> tuple[Roi, ...]:
     """Those that are there already are not added again. Names stay unique, and one region the background."""
-    joined = list(rois)
-    for roi in (one for one in more if one not in rois):
-        is_background = roi.is_background and not any(one.is_background for one in joined)
-        joined.append(
-            replace(roi, name=unused_name(roi.name, [one.name for one in joined]), is_background=is_background)
-        )
+    joined, by_name = list(rois), {roi.name: roi for roi in rois}
+    names, has_background = set(by_name), any(roi.is_background for roi in rois)
+    for roi in (one for one in more if by_name.get(one.name) != one):
+        is_background = roi.is_background and not has_background
+        joined.append(replace(roi, name=unused_name(roi.name, names), is_background=is_background))
+        names.add(joined[-1].name)
+        has_background |= is_background
     return tuple(joined)
 
 

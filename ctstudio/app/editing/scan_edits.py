@@ -14,10 +14,9 @@ import numpy as np
 from ctstudio.app.editing.choices import parse_options
 from ctstudio.common.arrays import Indices
 from ctstudio.common.errors import InputError, error_context, require_positive
-from ctstudio.common.limits import LONGEST_GRID_SIDE
 from ctstudio.common.number_text import parse_count, parse_number, plain_text
 from ctstudio.core.geometry import BEAMS, DETECTORS, Geometry
-from ctstudio.core.grid import Grid
+from ctstudio.core.grid import Grid, with_sizes
 from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.preprocess.binning import Binning
 from ctstudio.recon.settings import Option
@@ -161,19 +160,7 @@ def grid_texts(grid: Grid) -> dict[str, str]:
 
 def edited_grid(grid: Grid, typed: Typed) -> Grid:
     with error_context(section="grid"):
-        given: dict[str, Any] = {name: _zyx(name, typed[name]) for name in GRID_OPTIONS if name in typed}
-        edited = replace(grid, **given)
-        sides_mm = np.multiply(grid.shape, grid.voxel_mm)
-        if "shape" in given and "voxel_mm" not in given:
-            edited = replace(edited, voxel_mm=tuple(sides_mm / edited.shape))
-        elif "voxel_mm" in given and "shape" not in given:
-            counts = np.where(np.equal(grid.shape, 1), 1, np.ceil(sides_mm / edited.voxel_mm - 1e-3))
-            edited = replace(edited, shape=tuple(counts))
-        if given and max(edited.shape) > LONGEST_GRID_SIDE:
-            raise InputError(
-                f"a side would have {max(edited.shape):,}, and the limit is {LONGEST_GRID_SIDE:,}", field="shape"
-            )
-        return edited
+        return with_sizes(grid, {name: _zyx(name, typed[name]) for name in GRID_OPTIONS if name in typed}, 1e-3)
 
 
 def angle_step_deg(geometry: Geometry) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, error_context, suggestion
+from ctstudio.common.errors import InputError, error_context, suggestion, too_large
 from ctstudio.common.limits import LARGEST_NUMBER
 from ctstudio.common.undecodable import with_stand_ins
 from ctstudio.io.common.atomic import write_file
@@ -46,6 +46,7 @@ class TomlSection:
     def number(self, key: str, default: float | None = None) -> float:
         value = self._get(key, default)
         if not is_number(value):
+            _refuse_absurd([value], key)
             raise InputError(f"must be a number, not {value!r}", field=key)
         return float(value)
 
@@ -83,6 +84,7 @@ class TomlSection:
             return read_column(self.path(key), key)
         values = value if isinstance(value, list) else [value]
         if not all(map(is_number, values)):
+            _refuse_absurd(values, key)
             raise InputError("must be a number, a list of numbers or a file's name", field=key)
         return np.array(values, dtype=float)
 
@@ -116,6 +118,12 @@ def tables(top: TomlSection, key: str, known: Sequence[str]) -> Iterator[tuple[s
 def is_number(value: Any) -> bool:
     """Whether it is a number of a size that arithmetic can bear. NaN is left to each field's own check."""
     return type(value) in (int, float) and not abs(value) > LARGEST_NUMBER
+
+
+def _refuse_absurd(values: list[Any], key: str) -> None:
+    for value in values:
+        if type(value) in (int, float) and not is_number(value):
+            raise too_large(value, key)
 
 
 def open_toml(path: Path, known: Iterable[str] | None, newest_format: int) -> TomlSection:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
-from ctstudio.common.free_memory import require_memory
+from ctstudio.common.free_memory import free_memory_bytes, require_memory
 from ctstudio.core.stored_readings import AirRegion, StoredReadings
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.toml_section import TomlSection, is_number
@@ -19,6 +19,7 @@ from ctstudio.io.scans.images import folder_stack
 from ctstudio.io.scans.stack import Stack, held
 from ctstudio.io.scans.view_levels import REACHED_REGION, StatedLevels, is_region_reached, region_level
 from ctstudio.preprocess.binning import Binning
+from ctstudio.recon.least_memory import describe_binning
 
 KINDS = ("counts", "transmission", "line-integrals")
 AXES = ("view", "row", "column")
@@ -87,7 +88,7 @@ class ScanData:
         self._require_consistent(flat, dark, scatter, region)
         with error_context(field="binning"):
             copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
-            require_memory(4 * copies * math.prod(shape), what=f"an array of shape {shape}")
+            _require_room(4 * copies * math.prod(shape), shape)
         warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
         watch(0.0)
         faults = FrameFaults(projections, flat, dark, bowtie_mm, may_mend=may_mend)
@@ -351,3 +352,10 @@ def _binned(frame: Floats, bins: tuple[int, int]) -> Floats:
     rows, columns = (count // size for count, size in zip(frame.shape, bins, strict=True))
     by_rows = frame[: rows * bins[0]].reshape(rows, bins[0], -1).sum(axis=1)
     return np.sum([by_rows[:, at : columns * bins[1] : bins[1]] for at in range(bins[1])], axis=0)
+
+
+def _require_room(size_bytes: int, shape: tuple[int, ...]) -> None:
+    excess = size_bytes / max(0.8 * free_memory_bytes(), 1)
+    binning = math.ceil(math.sqrt(excess) if shape[1] > 1 else excess)
+    cure = f"it would fit with {describe_binning(binning)}" if binning <= shape[2] // 4 else "use fewer views"
+    require_memory(size_bytes, what=f"an array of shape {shape}", cure=cure)

@@ -12,7 +12,8 @@ from ctstudio.analysis.roi import OpenedRegions, Roi, structure_region, unused_n
 from ctstudio.analysis.structures.stacking import Planes, into_planes, into_slabs
 from ctstudio.analysis.structures.structure import FARTHEST_MM, Structure
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, require_at_most
+from ctstudio.common.limits import MOST_CONTOUR_POINTS, MOST_REGIONS
 from ctstudio.core.identity import Identity
 from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, decoding, shortened
 from ctstudio.io.structure_sets.finding import FoundSets, sets_in
@@ -85,6 +86,7 @@ def _read(found: FoundSets, identity: Identity | None) -> OpenedRegions:
 
 def _regions(dataset: Dataset, found: FoundSets, remarks: Remarks) -> Iterator[Roi]:
     items = _items(dataset)
+    require_at_most(len(items), MOST_REGIONS, "structures")
     stacked = [into_planes(item.closed_mm) if item.closed_mm else (None, 0) for item in items]
     slices = found.slices_of(set(_referenced_series(dataset)))
     for item, (planes, strays) in zip(items, stacked, strict=True):
@@ -126,7 +128,10 @@ def _items(dataset: Dataset) -> list[_Item]:
             raise InputError(f"two structures have the number {number}", field="ROINumber")
         frame_uid = _text(entry, "ReferencedFrameOfReferenceUID") or usual_frame_uid
         items[number] = _Item(_text(entry, "ROIName") or f"Structure {number}", frame_uid)
+    points = 0
     for entry in dataset.ROIContourSequence or ():
+        points += sum(map(_count_points, entry.get("ContourSequence") or ()))
+        require_at_most(points, MOST_CONTOUR_POINTS, "contour points")
         number = int(entry.ReferencedROINumber)
         item = items.setdefault(number, _Item(f"Structure {number}", usual_frame_uid))
         with error_context(section=item.name):
@@ -135,6 +140,13 @@ def _items(dataset: Dataset) -> list[_Item]:
         if observed := items.get(entry.get("ReferencedROINumber")):
             observed.interpreted_type = _text(entry, "RTROIInterpretedType")
     return list(items.values())
+
+
+def _count_points(contour: Dataset) -> int:
+    """Count without turning text into numbers, which takes the time and the memory."""
+    element = contour.get_item("ContourData") if "ContourData" in contour else None
+    value = element.value if element else None
+    return (value.count(b"\\") + 1 if isinstance(value, bytes) else np.size(value or ())) // 3
 
 
 def _add_contours(item: _Item, entry: Dataset) -> None:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from ctstudio.backends.device import Device, PiecewiseLinearBasis
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_EPOCHS, MOST_SUBSETS
 from ctstudio.core.grid import Grid
 from ctstudio.preprocess.channel import Channel
 from ctstudio.preprocess.linearisation import Linearisation
@@ -44,7 +45,7 @@ def epochs_option() -> Any:
         None,
         label="Epochs",
         kind="count",
-        limits=(1, 100_000),
+        limits=(1, MOST_EPOCHS),
         unset="until settled",
         advanced=True,
         help="passes over the data, or DIRA's iterations; by default, until the image settles",
@@ -129,7 +130,7 @@ class Statistical(Settings):
         None,
         label="Subsets",
         kind="count",
-        limits=(1, 256),
+        limits=(1, MOST_SUBSETS),
         advanced=True,
         help="groups of views in an epoch; by default one for every 20 views, up to 24",
         advice="Lower it if the plot of the NLL rises or swings.",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Mask
+from ctstudio.common.free_memory import require_memory
 from ctstudio.core.corrections import Calibration, Corrections, PixelMap, pack_gains
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
@@ -53,6 +54,7 @@ def with_even_gains(scan: Scan) -> Scan:
         estimates.append(Estimate(name="Pixels with a wrong gain", value=singles, unit="pixels", evidence=evidence))
     mended: dict[str, Any] = {"flat": scan.flat * ~found.untrusted} if found.untrusted.any() else {}
     if found.errors.any():  # in the readings and not in the flat field, because scatter has the same gain
+        require_memory(scan.signal.nbytes, what="a mended copy of the readings", cure="bin the detector")
         mended["signal"] = scan.signal * np.exp(found.errors, dtype=np.float32)
     calibration = _calibration(scan, found.untrusted, -found.errors) if mended else None
     return scan.with_estimates(*estimates, calibration=calibration, **mended)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices, Mask
+from ctstudio.common.free_memory import require_memory
 from ctstudio.common.threads import in_chunks
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.geometry import Geometry
@@ -40,7 +41,9 @@ def without_zingers(scan: Scan) -> Scan:
         if not is_zinger.any():
             break
         zingers, suspects = suspects[is_zinger], suspects[~is_zinger]
-        signal = signal if count else signal.copy()
+        if not count:
+            require_memory(signal.nbytes, what="a mended copy of the readings", cure="bin the detector")
+            signal = signal.copy()
         signal[*zingers.T] = readings.expected(zingers)
         count += len(zingers)
     evidence = "readings far brighter than all their neighbours"
