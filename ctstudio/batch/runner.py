@@ -20,6 +20,7 @@ from ctstudio.batch.protocol import Protocol
 from ctstudio.cluster.connection import Cluster
 from ctstudio.cluster.errors import ClusterError
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.free_memory import describe_lack, is_lack_of_memory
 from ctstudio.io.volumes.planning_numbers import require_density
 from ctstudio.recon.settings import DEFAULT_QUANTITY
 
@@ -118,8 +119,8 @@ class Runner:
 
     def _failed(self, entry: Entry, error: BaseException) -> Entry:
         entry = entry.afresh("failed")
-        if isinstance(error, MemoryError):
-            entry.problem = "the memory ran out; use fewer or larger voxels"
+        if is_lack_of_memory(error):
+            entry.problem = describe_lack()
         else:
             entry.problem = str(error) if isinstance(error, InputError | OSError) else f"unexpected error: {error!r}"
         if has_outputs(entry, self._protocol, self._ledger.folder):

@@ -29,6 +29,7 @@ from ctstudio.cli.status import BAD_INPUT, warn
 from ctstudio.cli.stopping import StopSignals
 from ctstudio.cli.streams import ForgivingStream
 from ctstudio.common.errors import InputError, suggestion
+from ctstudio.common.free_memory import describe_lack, is_lack_of_memory
 from ctstudio.common.reading_warnings import heard_by
 from ctstudio.io.common.atomic import noting_written
 from ctstudio.simulation.demos import DEMO_TITLES
@@ -63,10 +64,10 @@ def run_command(words: list[str], signals: StopSignals, output: ForgivingStream)
                 status = options.run(options) or 0
         else:
             status = _open_window(words)
-    except (InputError, MemoryError) as error:
-        if signals.has_arrived:
+    except Exception as error:
+        if signals.has_arrived or not (isinstance(error, InputError) or is_lack_of_memory(error)):
             raise
-        cause = error if isinstance(error, InputError) else "volume: out of memory; use fewer or larger voxels"
+        cause = error if isinstance(error, InputError) else describe_lack()
         print(f"ctstudio: {cause}{_about_written(written, options)}", file=sys.stderr)
         return BAD_INPUT
     except SystemExit:  # after --help or --version

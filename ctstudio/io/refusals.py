@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.free_memory import is_lack_of_memory
 
 CUT_SHORT = "is cut short"
 ENDS_IN_ZEROS = f"{CUT_SHORT}: it ends in zeros, as a copy that was not finished does"
@@ -18,10 +19,10 @@ def decoding(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # the decoders raise a dozen unrelated kinds on damaged files
+        if is_lack_of_memory(error):
+            raise InputError("needs more memory than is free") from error
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot be read: {error.strerror}") from error
-        if isinstance(error, MemoryError):
-            raise InputError("needs more memory than is free") from error
         if isinstance(error, EOFError):
             raise InputError(CUT_SHORT) from error
         detail = shortened(str(error).partition("Traceback")[0])
