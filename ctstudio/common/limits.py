@@ -18,7 +18,12 @@ LARGEST_NUMBER = 1e15  # in a TOML file, and for a count
 MOST_FRAMES = 1_000_000  # a clinical helix has 50,000
 LARGEST_FRAME_PIXELS = 1 << 28  # a large panel has 2^25
 LARGEST_HEADER_NUMBER = 1e12
+LONGEST_HEADER_VALUE = 1000  # characters
+MOST_HEADER_LINES = 100_000  # a real one has under 1000
+MOST_XML_ELEMENTS = 1_000_000  # RTK has up to 12 a view
+MOST_XIM_PROPERTIES = 10_000  # a real frame has 143
 MOST_NPZ_ARRAYS = 1000
+MOST_MATLAB_ARRAYS = 200_000  # with those in cells and structs
 MOST_HDF5_OBJECTS = 100_000
 DEEPEST_HDF5 = 32  # and MATLAB's structs
 

@@ -26,6 +26,7 @@ from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.common.dicom_dates import iso_moment
 from ctstudio.io.common.toml_section import TomlSection, write_toml
 from ctstudio.io.scans.axis_order import doubt_axes
+from ctstudio.io.scans.cut_ends import odd_last_angle
 from ctstudio.io.scans.data_table import DATA_KEYS, ProgressCallback, ScanData
 from ctstudio.io.scans.description import (
     LAYOUT_KEYS,
@@ -192,7 +193,7 @@ def assemble_scan(
         stored_readings=turn.readings(readings.stored, readings.signal.shape[1:]),
         read_as_stored=again if readings.is_mended else None,
         notes=(*readings.notes, *([TURNED] if turn else []), *describe_misalignment(geometry)),
-        warnings=(*(_check_gaps(whole) if checks_gaps else ()), *readings.warnings),
+        warnings=(*(_check_gaps(whole) if checks_gaps else _check_listed_angles(whole, layout)), *readings.warnings),
     )
     scan = (Orientation.stated_in(top) or Orientation()).applied(scan)
     return _with_axis_found(scan) if layout.values.get("column_offset_mm") == FIND else scan
@@ -237,6 +238,10 @@ def _check_gaps(geometry: Geometry) -> list[str]:
     at = int(steps_deg.argmax())
     usual = f"the usual step is {np.median(steps_deg):.3g}°"
     return [f"Frames seem to be missing: {steps_deg[at]:.3g}° lie between views {at} and {at + 1}, and {usual}."]
+
+
+def _check_listed_angles(geometry: Geometry, layout: TomlSection) -> list[str]:
+    return odd_last_angle(geometry.angles_deg) if isinstance(layout.values.get("angles_deg"), str) else []
 
 
 def _binning(whole: Geometry, binning: tuple[int, int], margins: Margins, is_rough: bool) -> Binning:

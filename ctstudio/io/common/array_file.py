@@ -65,7 +65,7 @@ def require_numbers(shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> int:
 
 def read_npy(file: IO[bytes], size_bytes: int | None = None) -> Floats:
     """Read a stream forwards. Its size, if known, lets a cut one be refused before any of it is read."""
-    shape, is_fortran, dtype, header_bytes = _npy_header(file)
+    shape, is_fortran, dtype, header_bytes = npy_header(file)
     stated_bytes = require_numbers(shape, dtype)
     if size_bytes is not None:
         require_held(stated_bytes, size_bytes - header_bytes)
@@ -91,7 +91,7 @@ def tiff_values(tiff: tifffile.TiffFile) -> Floats:
     return imagej_calibration(tiff)(pixels)
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     """NumPy would read a header of any stated length before it refused it."""
     start = file.read(npy.MAGIC_LEN)
     if not npy.MAGIC_PREFIX.startswith(start[:6]):

@@ -74,7 +74,7 @@ def frame_count(header: Dataset, size_bytes: int) -> int:
     count = _whole_number(header, "NumberOfFrames") if header.get("NumberOfFrames") else 1
     if count > 1:
         is_plain = _syntax(header) in uid.UncompressedTransferSyntaxes
-        least_bytes = _frame_bytes(header) // BEST_DEFLATE_RATIO if is_plain else _LEAST_FRAME_BYTES
+        least_bytes = frame_bytes(header) // BEST_DEFLATE_RATIO if is_plain else _LEAST_FRAME_BYTES
         groups = header.get("PerFrameFunctionalGroupsSequence")
         if count * max(least_bytes, 1) > size_bytes or (groups and len(groups) < count):
             raise InputError(f"states {count:,} frames, which the file does not hold", field="NumberOfFrames")
@@ -84,7 +84,7 @@ def frame_count(header: Dataset, size_bytes: int) -> int:
 def require_pixels_fit(header: Dataset, size_bytes: int) -> None:
     """Refuse, from its header alone, an image whose file is too small for its plain pixels."""
     if _syntax(header) in uid.UncompressedTransferSyntaxes:
-        stated_bytes = frame_count(header, size_bytes) * _frame_bytes(header)
+        stated_bytes = frame_count(header, size_bytes) * frame_bytes(header)
         if _syntax(header) == uid.DeflatedExplicitVRLittleEndian:
             require_packable(stated_bytes, size_bytes)
         else:
@@ -98,7 +98,7 @@ def read_pixels(image: Dataset) -> NDArray[Any]:
         raise NoPixels(image)
     image.file_meta.setdefault("TransferSyntaxUID", uid.ImplicitVRLittleEndian)
     syntax, count = image.file_meta.TransferSyntaxUID, frame_count(image, len(data))
-    stated_bytes = count * _frame_bytes(image)
+    stated_bytes = count * frame_bytes(image)
     if syntax in uid.UncompressedTransferSyntaxes:
         require_held(stated_bytes, len(data))
         if len(data[stated_bytes:].strip(b"\0")) >= 2 * image.Rows * count:  # a column more, and no mere padding
@@ -131,7 +131,7 @@ def _whole_number(header: Dataset, keyword: str) -> int:
     return int(value)
 
 
-def _frame_bytes(header: Dataset) -> int:
+def frame_bytes(header: Dataset) -> int:
     rows, columns, bits = (_whole_number(header, keyword) for keyword in ("Rows", "Columns", "BitsAllocated"))
     samples = 2 if "422" in str(header.get("PhotometricInterpretation")) else _whole_number(header, "SamplesPerPixel")
     return rows * columns * bits * samples // 8

@@ -1,19 +1,24 @@
 """Files of bare arrays, which state no geometry: NumPy's, TIFF and raw binary."""
 
 import math
+import warnings
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import tifffile
 
-from ctstudio.common.errors import InputError, require_choice
+from ctstudio.common.errors import InputError, error_context, require_choice
 from ctstudio.common.limits import MOST_NPZ_ARRAYS
-from ctstudio.io.common.array_file import read_array, read_npy
+from ctstudio.io.common.array_file import npy_header, read_array, read_npy_member, require_numbers
 from ctstudio.io.common.imagej import imagej_calibration
+from ctstudio.io.common.tiff_file import open_tiff
+from ctstudio.io.common.unpacking import require_held
+from ctstudio.io.common.zip_file import open_member, open_zip
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 
@@ -28,16 +33,43 @@ def read_header(path: Path) -> ScanHeader:
     if path.suffix.lower() != ".npz":
         return ScanHeader(kind="Array", path=path, stacks={path.name: array_stack(path)})
     header = ScanHeader(kind="NumPy archive", path=path)
-    with zipfile.ZipFile(path) as archive:
+    with open_zip(path) as archive:
         if len(archive.namelist()) > MOST_NPZ_ARRAYS:
             raise InputError(f"holds over {MOST_NPZ_ARRAYS} arrays")
         for name in archive.namelist():
             try:
-                with archive.open(name) as member:
-                    header.stacks[name.removesuffix(".npy")] = held(read_npy(member), path)
-            except InputError as error:
+                with error_context(field=name):
+                    header.stacks[name.removesuffix(".npy")] = _member_stack(archive, name, path)
+            except _NoNumbers as error:
                 header.skipped.append(f"{name} ({error.cause})")
     return header
+
+
+class _NoNumbers(InputError):
+    """The error for a sound member that is no array of numbers. A damaged one may be needed, so it is never skipped."""
+
+
+def _member_stack(archive: zipfile.ZipFile, name: str, path: Path) -> Stack:
+    """Open a member of an .npz, which is unpacked only if it is used."""
+    if not name.endswith(".npy"):
+        raise _NoNumbers("is not a NumPy array")
+    with open_member(archive, entry := archive.getinfo(name)) as member:
+        shape, _, dtype, header_bytes = npy_header(member)
+    try:
+        stated_bytes = require_numbers(shape, dtype)
+    except InputError as error:
+        raise _NoNumbers(error.cause) from error
+    require_held(stated_bytes, entry.file_size - header_bytes)
+
+    @cache
+    def values() -> Frame:
+        with open_zip(path) as again, error_context(field=name):
+            return np.atleast_1d(read_npy_member(again, name))
+
+    try:
+        return Stack(shape or (1,), lambda at: values()[at], [path])
+    except InputError as error:
+        raise _NoNumbers(error.cause) from error
 
 
 def as_degrees(angles: Frame) -> Frame:
@@ -53,12 +85,13 @@ def array_stack(path: Path) -> Stack:
     """Open a file's one array. A .npy or a plain TIFF is mapped, and so read only as its frames are wanted."""
     mapped: Frame | None = None
     calibrated: Callable[[Frame], Frame] = np.asarray
-    with suppress(Exception):  # the plain reader copes, or says why not
-        if path.suffix.lower() == ".npy":
+    if path.suffix.lower() == ".npy":
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):  # the plain reader copes, or says why not
             mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        elif path.suffix.lower() in (".tif", ".tiff"):
-            with tifffile.TiffFile(path) as tiff:
-                calibrated = imagej_calibration(tiff)
+    elif path.suffix.lower() in (".tif", ".tiff"):
+        with open_tiff(path) as tiff:
+            calibrated = imagej_calibration(tiff)
+            with suppress(ValueError):  # its pixels are packed or scattered
                 mapped = tifffile.memmap(path, mode="r") if len(tiff.series) == 1 else None
     if isinstance(mapped, np.ndarray) and mapped.dtype.kind in "iuf" and mapped.size:
         stack = held(mapped, path)

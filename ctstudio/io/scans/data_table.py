@@ -13,6 +13,7 @@ from ctstudio.core.stored_readings import AirRegion, StoredReadings
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.toml_section import TomlSection, is_number
 from ctstudio.io.scans.arrays import array_stack, raw_stack
+from ctstudio.io.scans.cut_ends import blank_end
 from ctstudio.io.scans.frame_faults import FrameFaults
 from ctstudio.io.scans.image_folders import named_folders
 from ctstudio.io.scans.images import folder_stack
@@ -90,6 +91,8 @@ class ScanData:
             copies = 1 + sum(one is not None and one.shape[0] > 1 for one in (flat, scatter))
             _require_room(4 * copies * math.prod(shape), shape)
         warnings = [*self._check_averaging(flat, "air"), *self._check_averaging(dark, "dark")]
+        if self.kind == "line-integrals":  # where zeros would pass for air; the scan itself refuses empty counts
+            warnings += blank_end(projections)
         watch(0.0)
         faults = FrameFaults(projections, flat, dark, bowtie_mm, may_mend=may_mend)
         if self.kind == "counts":

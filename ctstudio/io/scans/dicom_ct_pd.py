@@ -17,8 +17,8 @@ from ctstudio.io.scans.dicom_frames import (
     HARDENING_CORRECTED,
     DatasetsByPath,
     frame_exposure,
+    frame_reader,
     keep_earlier_reading,
-    read_frame,
     tube_outputs,
 )
 from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
@@ -48,9 +48,10 @@ def add_ct_pd(header: ScanHeader, datasets: DatasetsByPath) -> None:
     # The public files hold a channel in each row of their images.
     is_transposed = first.Rows == first.Columns or _count(first, _DETECTOR_ROWS) != first.Rows
     rows, columns = (first.Columns, first.Rows) if is_transposed else (first.Rows, first.Columns)
+    read_frame = frame_reader(datasets)
 
     def read(view: int) -> Floats:
-        frame = read_frame(paths[view], datasets[paths[view]])
+        frame = read_frame(paths[view], 0)
         return (frame.T if is_transposed else frame)[::-1]
 
     exposures = list(map(frame_exposure, datasets.values()))

@@ -2,19 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from pydicom import Dataset
+from pydicom import Dataset, uid
 from pydicom.pixels.utils import pixel_array
 
 from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.geometry import MISALIGNMENTS
+from ctstudio.io.common import dicom_file
+from ctstudio.io.common.unpacking import require_held
 from ctstudio.io.scans.reversed_rows import AS_SAVED
 from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
-from ctstudio.io.scans.stack import Outputs, Stack
+from ctstudio.io.scans.stack import Frame, Outputs, Stack
 
 HARDENING_CORRECTED = (
     "These data are already corrected for beam hardening. A model of the tube's spectrum would correct them twice: "
@@ -35,9 +39,33 @@ def frame_count(dataset: Dataset) -> int:
     return int(dataset.get("NumberOfFrames") or 1)
 
 
-def read_frame(path: Path, dataset: Dataset, frame: int = 0) -> Floats:
-    slope, intercept = np.float32(dataset.get("RescaleSlope") or 1), np.float32(dataset.get("RescaleIntercept") or 0)
-    return np.asarray(pixel_array(path, index=frame) * slope + intercept)
+def require_frames_held(path: Path, dataset: Dataset) -> None:
+    """Refuse a file that is too short for the frames that it states."""
+    with error_context(file=path):
+        count = dicom_file.frame_count(dataset, size_bytes := path.stat().st_size)
+        if _is_plain(dataset):
+            require_held(count * dicom_file.frame_bytes(dataset), size_bytes)
+
+
+def frame_reader(datasets: DatasetsByPath) -> Callable[[Path, int], Floats]:
+    """Return the function that reads one frame of one of these files, with its rescaling."""
+
+    @lru_cache(maxsize=1)
+    def all_frames(path: Path) -> Frame:
+        if (image := dicom_file.read_dicom_file(path)) is None:
+            raise InputError("is no longer DICOM")
+        return dicom_file.read_pixels(image)
+
+    def read(path: Path, frame: int) -> Floats:
+        with dicom_file.without_remarks(), np.errstate(over="ignore", invalid="ignore"):
+            if frame_count(dataset := datasets[path]) == 1:
+                stored = all_frames(path)
+            else:
+                stored = pixel_array(path, index=frame) if _is_plain(dataset) else all_frames(path)[frame]
+            slope, intercept = dataset.get("RescaleSlope") or 1, dataset.get("RescaleIntercept") or 0
+            return np.asarray(stored * np.float32(slope) + np.float32(intercept))
+
+    return read
 
 
 def exposure_item(dataset: Dataset, frame: int) -> Dataset:
@@ -63,6 +91,11 @@ def tube_outputs(exposures: Sequence[dict[str, float]]) -> Outputs | None:
             if enough(values > 0):
                 return Outputs("mAs", values)
     return None
+
+
+def _is_plain(dataset: Dataset) -> bool:
+    syntaxes = None, uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian
+    return dataset.file_meta.get("TransferSyntaxUID") in syntaxes
 
 
 def keep_earlier_reading(header: ScanHeader, projections: Stack, geometry: TomlValues) -> None:

@@ -15,8 +15,8 @@ from ctstudio.io.scans.dicom_frames import (
     exposure_item,
     frame_count,
     frame_exposure,
+    frame_reader,
     keep_earlier_reading,
-    read_frame,
     tube_outputs,
 )
 from ctstudio.io.scans.dicom_positioner import add_positioner, has_positioner, positioner_angles_deg
@@ -54,9 +54,10 @@ def add_images(header: ScanHeader, datasets: DatasetsByPath) -> None:
         header.geometry["row_pitch_mm"], header.geometry["column_pitch_mm"] = spacing_mm[::order]
     _add_roll(header.geometry, directions[::order] * [[column_step], [row_step]])
 
+    read_frame = frame_reader(datasets)
+
     def stored(view: int) -> Floats:
-        path, at = places[view]
-        return read_frame(path, datasets[path], at)
+        return read_frame(*places[view])
 
     def read(view: int) -> Floats:
         return (stored(view).T if is_transposed else stored(view))[::row_step, ::column_step]

@@ -15,14 +15,14 @@ from ctstudio.common.errors import InputError
 from ctstudio.io.scans.collimation import Collimation
 from ctstudio.io.scans.elekta_patient import add_patient
 from ctstudio.io.scans.elekta_settings import XviSettings
-from ctstudio.io.scans.folders import entries, others, require_count
+from ctstudio.io.scans.folders import entries, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
-from ctstudio.io.scans.his_frames import WHITE, his_pixels, his_shape, without_missing_readings
+from ctstudio.io.scans.his_frames import WHITE, blank_ends, his_pixels, his_shape, without_missing_readings
 from ctstudio.io.scans.reversed_rows import SWAPPED, reverse_rows
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Stack
 from ctstudio.io.scans.stated_grid import add_grid
-from ctstudio.io.scans.usable_frames import UsableFrames, readable
+from ctstudio.io.scans.usable_frames import UsableFrames, odd_sizes, readable
 from ctstudio.physics.material import MM_PER_CM
 
 PANEL_MM, SOURCE_MM, DETECTOR_MM = 409.6, 1000.0, 1536.0
@@ -51,10 +51,13 @@ def read_header(folder: Path) -> ScanHeader:
     pixels: Callable[[Path], Floats] = his_pixels
     if listing:
         frames = _exposed_frames(paths, root, listing, header)
-        usable = UsableFrames(list(frames), readable(list(frames), his_shape)[1], his_pixels, header)
+        usable = UsableFrames(list(frames), _faults(list(frames)), his_pixels, header)
         paths, pixels = usable.paths, usable.pixels
         _add_orbit(header, [frames[path] for path in paths])
     else:
+        for path, fault in _faults(paths).items():  # without angles of their own, no frame can be left out
+            raise InputError(fault, file=path)
+        require_unbroken(paths, _sequence_number)
         header.warnings.append(NO_LISTING)
     shape = len(paths), *his_shape(paths[0])
     header.geometry |= dict.fromkeys(("column_pitch_mm", "row_pitch_mm"), PANEL_MM / max(shape[1:]))
@@ -65,6 +68,7 @@ def read_header(folder: Path) -> ScanHeader:
     _add_beam(header, settings, image)
     _leave_out_margins(header, settings)
     add_patient(header, settings.fields, root)
+    header.warnings += settings.doubts()
 
     earlier = reverse_rows(header, f"turned by 90°, {SWAPPED}, and with an air level of {WHITE:g}")
     earlier.data = earlier.data | {"flat": WHITE}
@@ -73,6 +77,15 @@ def read_header(folder: Path) -> ScanHeader:
         source_deg = np.add(header.geometry["angles_deg"], SOURCE_AHEAD_DEG)
         header.geometry = header.geometry | {"angles_deg": source_deg.tolist()}
     return header
+
+
+def _sequence_number(path: Path) -> int | None:
+    return int(found[1]) if (found := re.match(r"(\d{1,15})\.", path.name)) else None
+
+
+def _faults(paths: list[Path]) -> dict[Path, str]:
+    shapes, faults = readable(paths, his_shape)
+    return faults | blank_ends(list(shapes)) | odd_sizes(shapes)
 
 
 def _exposed_frames(paths: list[Path], root: Element, listing: Path, header: ScanHeader) -> dict[Path, Fields]:

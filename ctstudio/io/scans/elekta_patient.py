@@ -6,11 +6,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-import pydicom
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.number_text import parse_number
 from ctstudio.core.identity import Identity
+from ctstudio.io.common.dicom_file import HEADER, read_dicom_file, without_remarks
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.folders import below, entries
 from ctstudio.io.scans.header_fields import Fields, xml_fields
@@ -45,8 +45,8 @@ def _planned_position(folder: Path, reference_uid: str) -> str:
     sets = entries(folder.absolute().parent.parent, "CT_SET")
     own = [one for ct_set in sets for one in entries(ct_set) if one.name == reference_uid]
     for path in below(own, "*", depth=1)[:MOST_TRIED_FILES]:
-        with suppress(InputError), decoding("DICOM"):
-            if position := pydicom.dcmread(path, stop_before_pixels=True).get("PatientPosition"):
+        with suppress(InputError), decoding("DICOM"), without_remarks():
+            if (header := read_dicom_file(path, HEADER)) and (position := header.get("PatientPosition")):
                 return str(position)
     return ""
 

@@ -1,12 +1,14 @@
 """The INI files in the Reconstruction folder of an XVI scan. The air level is worked out as COBRA does it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from ctstudio.common.errors import InputError
 from ctstudio.io.scans.folders import entries
-from ctstudio.io.scans.header_fields import Fields, ini_pairs
+from ctstudio.io.scans.header_fields import Fields
 from ctstudio.io.scans.his_frames import WHITE
+from ctstudio.io.scans.ini_header import IniHeader
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.usable_frames import readable
 
@@ -21,17 +23,22 @@ class XviSettings:
     def __init__(self, folder: Path, header: ScanHeader) -> None:
         paths = [path for inner in entries(folder, "Reconstruction") for path in entries(inner, "*.ini*")]
         paths.sort(key=lambda one: (len(one.name.lower().partition(".ini")[0]), one.name), reverse=True)
-        pairs, faults = readable(paths, ini_pairs)
+        files, faults = readable(paths, IniHeader)
         header.notes += [f"Reconstruction/{path.name} is not used: it {fault}." for path, fault in faults.items()]
-        self._header, self._files = header, [Fields(iter(own), path) for path, own in pairs.items()]
-        self.fields = Fields(((name, text) for own in pairs.values() for name, text in own if text.strip()), folder)
+        self._header, self._files = header, list(files.values())
+        self.fields = Fields(((name, text) for own in self._files for name, text in own.pairs if text.strip()), folder)
+
+    def doubts(self) -> Iterator[str]:
+        """Warn of each file that may be cut short within a value that was used."""
+        for file in self._files:
+            yield from file.doubts("", self.fields)
 
     def number(self, name: str) -> float:
         """Return a field's number, or zero if no file states one. Files that disagree get a warning."""
         numbers = []
-        for fields in self._files:
+        for file in self._files:
             with suppress(InputError):
-                numbers.append(fields.number(name))
+                numbers.append(file.fields.number(name))
         if len(stated := list(dict.fromkeys(filter(None, numbers)))) > 1:
             both = f"{stated[0]:g}, which is used, and {stated[1]:g}"
             self._header.warnings.append(f"The INI files disagree on {name}: they state {both}.")

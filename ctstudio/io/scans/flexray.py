@@ -1,18 +1,17 @@
 """A folder from CWI's FleX-ray scanner: TIFF frames beside Acquila's settings. Directions follow CWI's flexDATA."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import FIND
-from ctstudio.io.common.text import read_text
 from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import Fields
 from ctstudio.io.scans.images import image_stack
+from ctstudio.io.scans.ini_header import IniHeader
 from ctstudio.io.scans.micro_ct import add_tube
 from ctstudio.io.scans.scan_header import ScanHeader
 
@@ -32,7 +31,8 @@ def settings_files(folder: Path) -> list[Path]:
 def read_header(folder: Path) -> ScanHeader:
     """Read the settings, and find the projections, the air frames and the dark frames."""
     files = settings_files(folder)
-    fields = Fields((pair for path in files for pair in _settings(path)), files[0])
+    settings = [IniHeader(path, SETTINGS_FILES[path.name.lower()]) for path in files]
+    fields = Fields(((name, text.strip().strip('"')) for one in settings for name, text in one.pairs), files[0])
     series = {role: entries(folder, f"{start}[0-9]*.tif") for role, start in _SERIES.items()}
     if len(views := series["projections"]) < 2:
         raise InputError("describes a scan whose projections, scan_000000.tif and so on, are not beside it")
@@ -56,6 +56,7 @@ def read_header(folder: Path) -> ScanHeader:
     if any(fields.number(name, default=0.0) for name in ("tilt", "skew", "slant")):
         header.warnings.append("The settings state a tilted detector, which is not applied. Calibrate the tilt.")
     add_tube(header, fields, "Tube voltage", fields.text("Filter"))
+    header.warnings += (doubt for one in settings for doubt in one.doubts("", fields))
     return header
 
 
@@ -80,10 +81,3 @@ def _geometry(fields: Fields, rows: int, columns: int) -> dict[str, object]:
         "column_offset_mm": FIND,
         "row_offset_mm": (level_row - middle_row) * pitch_mm,
     }
-
-
-def _settings(path: Path) -> Iterator[tuple[str, str]]:
-    for line in read_text(path).splitlines():
-        name, mark, text = line.partition(SETTINGS_FILES[path.name.lower()])
-        if mark:
-            yield name, text.strip().strip('"')

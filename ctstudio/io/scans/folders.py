@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
@@ -14,6 +14,7 @@ from ctstudio.common.limits import MOST_FRAMES
 from ctstudio.io.scans.scan_header import listed
 
 DEEPEST = 6  # folders within folders
+_UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload")
 _LAST_NUMBER = re.compile(r"(.*?)(\d{1,15})(\D*)", re.DOTALL)
 
 
@@ -48,10 +49,14 @@ def numbered_series(paths: Iterable[Path]) -> dict[str, list[Path]]:
     return {name: sorted(own, key=_number) for name, own in sorted(series.items(), key=lambda one: -len(one[1]))}
 
 
-def require_unbroken(series: Sequence[Path]) -> None:
-    """Refuse a gap or a repeat in the numbers, or every later frame would get its neighbour's angle."""
-    numbers = np.array(list(map(_number, series)))
-    steps = np.diff(numbers)
+def require_unbroken(series: Sequence[Path], number_of: Callable[[Path], int | None] | None = None) -> None:
+    """Refuse a gap or a repeat in the numbers, or every later frame would get its neighbour's angle.
+
+    A file's number is the last in its name, unless `number_of` finds another. If that finds none, nothing is checked.
+    """
+    if None in (numbers := list(map(number_of or _number, series))):
+        return
+    steps = np.diff(np.array(numbers))
     if steps.size and (steps.min() == 0 or steps.max() > steps.min()):
         at = int(steps.argmax() if steps.min() else steps.argmin())
         cause = "a frame is missing between" if steps.min() else "one frame is numbered twice, as"
@@ -62,6 +67,12 @@ def require_count(series: Sequence[Path], count: int, header: Path) -> None:
     if len(series) != count:
         found = f"{len(series)} were found: {listed([one.name for one in series])}" if series else "none lies beside it"
         raise InputError(f"lists {count} projections, and {found}", file=header)
+
+
+def unfinished_copies(folders: Iterable[Path]) -> list[str]:
+    """Warn of the files that browsers and copying programs leave while they work."""
+    names = [one.name for folder in folders for one in entries(folder) if one.suffix.lower() in _UNFINISHED_SUFFIXES]
+    return [f"The scan may not have been copied whole: its folder holds {listed(names)}."] if names else []
 
 
 def others(folder: Path, used: Iterable[Path]) -> list[str]:

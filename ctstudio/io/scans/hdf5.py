@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +15,24 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.common.limits import DEEPEST_HDF5, MOST_FRAMES, MOST_HDF5_OBJECTS
 from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
 from ctstudio.io.scans.arrays import as_degrees
+from ctstudio.io.scans.hdf5_storage import is_never_written, require_stored
+from ctstudio.io.scans.roles import is_named_as_projections
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Outputs, Stack
 
 _KEYS = {"projections": 0, "flat": 1, "dark": 2}
 _AXES = {"theta": "view", "y": "row", "x": "column"}
+_NEXUS = ("data", "image_key")
+_EXCHANGE_FRAMES = ("exchange/data", "exchange/data_white", "exchange/data_dark")
 Datasets = dict[str, Any]
 
 
 def read_header(path: Path) -> ScanHeader:
     """Read the layout of an HDF5 file. The file stays open for as long as a stack of it is kept."""
     header = ScanHeader(kind="HDF5", path=path)
-    datasets = walk(h5py.File(path, "r"), header.skipped)
+    datasets = walk(h5py.File(path, "r"), dangling := dict[str, str]())
+    header.skipped += [f"links into {file} that lead nowhere" for file in dict.fromkeys(dangling.values())]
+    _require_linked(datasets, dangling)
     if "exchange/data" in datasets:
         _add_exchange(header, datasets)
     elif detector := _nexus_detector(datasets):
@@ -35,8 +42,8 @@ def read_header(path: Path) -> ScanHeader:
     return header
 
 
-def walk(file: Any, dangling: list[str]) -> Datasets:
-    """Every dataset by its path. Of linked groups, each is entered once."""
+def walk(file: Any, dangling: dict[str, str]) -> Datasets:
+    """Every dataset by its path. Of linked groups, each is entered once. `dangling` gets each broken link's file."""
     seen: set[object] = set()
 
     def within(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -44,9 +51,7 @@ def walk(file: Any, dangling: list[str]) -> Datasets:
             raise InputError(f"has over {MOST_HDF5_OBJECTS:,} groups, or nests them over {DEEPEST_HDF5} deep")
         for name in group:
             if (one := group.get(name)) is None:
-                link = group.get(name, getlink=True)
-                if (text := f"links into {getattr(link, 'filename', 'itself')} that lead nowhere") not in dangling:
-                    dangling.append(text)
+                dangling[prefix + name] = getattr(group.get(name, getlink=True), "filename", "itself")
             elif isinstance(one, h5py.Dataset):
                 yield prefix + name, one
             elif isinstance(one, h5py.Group) and one.id not in seen:
@@ -63,18 +68,40 @@ def is_numeric(dataset: Any) -> bool:
 
 
 def dataset_stack(dataset: Any, path: Path) -> Stack:
-    return Stack(dataset.shape, dataset.__getitem__, [path])
+    """Open a dataset. It is checked when it is first read, because a file may hold others that are of no use."""
+    check = cache(lambda: require_stored(dataset))
+
+    def read(at: int) -> Frame:
+        check()
+        return np.asarray(dataset[at])
+
+    return Stack(dataset.shape, read, [path])
 
 
 def whole(dataset: Any) -> Frame:
+    require_stored(dataset)
     require_memory(8 * math.prod(dataset.shape), what=f"{dataset.name} of shape {dataset.shape}")
     return np.asarray(dataset[()])
+
+
+def _require_linked(datasets: Datasets, dangling: dict[str, str]) -> None:
+    """Refuse a file whose frames, or their keys, are in another that is missing. Other arrays could pass for them."""
+    has_frames = "exchange/data" in datasets or _nexus_detector(datasets)
+    names = datasets.keys() | dangling.keys()
+    for name, file in dangling.items():
+        group, _, last = name.rpartition("/")
+        is_nexus = last in _NEXUS and all(f"{group}/{one}" in names for one in _NEXUS)
+        if name in _EXCHANGE_FRAMES or (not has_frames and (is_nexus or is_named_as_projections(name))):
+            raise InputError(f"is a link into {file}, which is missing, damaged or without it", field=name)
 
 
 def _add_exchange(header: ScanHeader, datasets: Datasets) -> None:
     header.kind, header.geometry = "DataExchange", {"beam": "parallel"}
     for role, name in (("projections", "data"), ("flat", "data_white"), ("dark", "data_dark")):
         if dataset := datasets.get(f"exchange/{name}"):
+            if role == "dark" and is_never_written(dataset):  # which a simulation may mean as zeros
+                header.warnings.append(f"{name} was never written, so no dark field is subtracted.")
+                continue
             stack = dataset_stack(dataset, header.path)
             header.stacks[name] = stack if role == "projections" or dataset.ndim < 3 else stack.averaged()
             header.data[role] = name
@@ -109,6 +136,8 @@ def _add_nexus(header: ScanHeader, datasets: Datasets, detector: str) -> None:
             name = f"{len(own)} {role.removesuffix('s')}s"
             header.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
             header.data[role] = name
+    if (unused := np.flatnonzero(~np.isin(keys, list(_KEYS.values())))).size:
+        header.skipped += [f"frame {at} (its image_key is {keys[at]})" for at in unused]
     if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
         del header.geometry["beam"]
     for axis, side in (("x", "columns"), ("y", "rows")):

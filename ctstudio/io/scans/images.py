@@ -1,5 +1,6 @@
 """Projections as TIFF or PNG: a numbered file for each view, or one file of many pages."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +12,10 @@ from PIL import Image
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.common.imagej import imagej_calibration
-from ctstudio.io.refusals import decoding
+from ctstudio.io.common.library_log import without_log
+from ctstudio.io.common.tiff_file import open_tiff
+from ctstudio.io.common.unpacking import require_packable
+from ctstudio.io.refusals import CUT_SHORT, decoding
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
 from ctstudio.io.scans.image_folders import (
     IMAGE_SUFFIXES,
@@ -94,20 +98,21 @@ def is_one_of_a_series(path: Path) -> bool:
 def image_stack(paths: Sequence[Path]) -> Stack:
     with error_context(file=paths[0]), decoding("an image of its kind"):
         if len(paths) == 1 and paths[0].suffix.lower() != ".png":
-            with tifffile.TiffFile(paths[0]) as tiff:
-                count, shape = len(tiff.pages), tiff.pages[0].shape
-            if count > 1:
-                return _pages(paths[0], (count, *shape))
+            with open_tiff(paths[0]) as tiff:
+                offsets, shape = [page.offset for page in tiff.pages], tiff.pages.first.shape
+            if len(offsets) > 1:
+                return _pages(paths[0], offsets, shape)
+        for path in paths:
+            if not path.stat().st_size:
+                raise InputError(f"{CUT_SHORT}: it is empty", file=path)
         return Stack((len(paths), *read_image(paths[0]).shape), lambda at: read_image(paths[at]), paths)
 
 
 def read_image(path: Path) -> Frame:
     if path.suffix.lower() == ".png":
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG"]) as image:
-            require_frame_size(*image.size)
-            values = np.asarray(image.convert("RGB") if image.mode == "P" else image)
+        values = _read_png(path)
     else:
-        with tifffile.TiffFile(path) as tiff:
+        with open_tiff(path) as tiff:
             require_frame_size(*tiff.series[0].shape)
             values = imagej_calibration(tiff)(tiff.series[0].asarray())
     if values.ndim == 3 and values.shape[2] in (3, 4) and not np.ptp(values[..., :3], axis=2).any():
@@ -132,10 +137,26 @@ def _mean_image(paths: Sequence[Path]) -> Stack:
     return Stack((len(pages), *stacks[0].shape[1:]), lambda at: pages[at][0].read(pages[at][1]), files).averaged()
 
 
-def _pages(path: Path, shape: tuple[int, ...]) -> Stack:
-    def read(at: int) -> Frame:
-        with tifffile.TiffFile(path) as tiff:
-            require_frame_size(*tiff.pages[at].shape)
-            return imagej_calibration(tiff)(tiff.pages[at].asarray())
+def _read_png(path: Path) -> Frame:
+    with warnings.catch_warnings(action="ignore"):
+        with Image.open(path, formats=["PNG"]) as image:
+            require_frame_size(*image.size)
+            require_packable(math.prod(image.size) // 8, path.stat().st_size)
+            try:
+                image.verify()  # decoding alone tests no checksum
+            except (OSError, SyntaxError) as error:
+                raise InputError(f"{CUT_SHORT}, or damaged: its pixels do not match their checksum") from error
+        with Image.open(path, formats=["PNG"]) as image:
+            return np.asarray(image.convert("RGB") if image.mode == "P" else image)
 
-    return Stack(shape, read, [path])
+
+def _pages(path: Path, offsets: Sequence[int], shape: tuple[int, ...]) -> Stack:
+    """Make a stack of a TIFF that has been checked. Each page is found by its offset, and not through all before it."""
+
+    def read(at: int) -> Frame:
+        with without_log("tifffile"), tifffile.TiffFile(path) as tiff:
+            tiff.filehandle.seek(offsets[at])
+            require_frame_size(*(page := tifffile.TiffPage(tiff, at)).shape)
+            return imagej_calibration(tiff)(page.asarray())
+
+    return Stack((len(offsets), *shape), read, [path])

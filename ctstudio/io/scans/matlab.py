@@ -1,7 +1,6 @@
 """MATLAB files of any version, and the struct in which the Helsinki tomography laboratory keeps a geometry."""
 
 import math
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,10 @@ from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.common.limits import DEEPEST_HDF5
 from ctstudio.io.scans import hdf5
+from ctstudio.io.scans.matlab_elements import expanded_bytes
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 
-HEADER_BYTES, COMPRESSED = 128, 15
 LARGEST_SMALL = 100_000  # values, for what is read at once from version 7.3
 
 
@@ -57,22 +56,8 @@ def _add_helsinki(header: ScanHeader, name: str, own: dict[str, Any]) -> None:
 
 
 def _read_classic(path: Path) -> dict[str, Any]:
-    require_memory(2 * _expanded_bytes(path), what="its content")
+    require_memory(2 * expanded_bytes(path), what="its content")
     return dict(_flattened(scipy.io.loadmat(path, simplify_cells=True), "", 0))
-
-
-def _expanded_bytes(path: Path) -> int:
-    """Return the size of the file's variables once they are read. A compressed one opens with its own size."""
-    total = 0
-    with path.open("rb") as file:
-        order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(HEADER_BYTES)[-2:])
-        while order and len(tag := file.read(8)) == 8:
-            size, start = int.from_bytes(tag[4:], order), file.tell()
-            total += size
-            if int.from_bytes(tag[:4], order) == COMPRESSED:
-                total += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
-            file.seek(start + size)
-    return total or path.stat().st_size
 
 
 def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -88,7 +73,7 @@ def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tupl
 def _read_hdf5(path: Path) -> dict[str, Any]:
     """Read a file of version 7.3. It stores axes in reverse; they are turned back, so that both versions read alike."""
     variables: dict[str, Any] = {}
-    for place, dataset in hdf5.walk(h5py.File(path, "r"), []).items():
+    for place, dataset in hdf5.walk(h5py.File(path, "r"), {}).items():
         name = place.replace("/", ".")
         if name.startswith("#") or dataset.dtype.kind not in "iuf":
             continue

@@ -7,12 +7,13 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats, real_array
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.number_text import parse_number
+from ctstudio.common.limits import LARGEST_NUMBER
 from ctstudio.core.projection_matrices import MATRICES_KEY
 from ctstudio.io.common.array_file import ARRAY_SUFFIXES
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.scans.arrays import array_stack
+from ctstudio.io.scans.header_fields import header_number
 
 NUMBERS_A_MATRIX = 12
 
@@ -53,7 +54,7 @@ def _numbers_in(path: Path) -> Floats:
         if len(cells) < 4 or not any(re.match(r"[-+]?\.?\d", cell) for cell in cells[-2:]):
             continue
         with error_context(field=f"line {number}"):
-            rows.append([parse_number(cell) for cell in cells])
+            rows.append([header_number(cell, LARGEST_NUMBER) for cell in cells])
             if len(cells) not in (4, NUMBERS_A_MATRIX) or len(cells) != len(rows[0]):
                 raise InputError(f"has {len(cells)} numbers; every line needs 12, or every line 4, with decimal points")
     if not rows:

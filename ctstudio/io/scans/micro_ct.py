@@ -10,8 +10,9 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import FIND
 from ctstudio.io.common.units import MM_PER_UNIT
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
-from ctstudio.io.scans.header_fields import Fields, read_ini
+from ctstudio.io.scans.header_fields import Fields, header_number
 from ctstudio.io.scans.images import image_stack
+from ctstudio.io.scans.ini_header import IniHeader
 from ctstudio.io.scans.scan_header import NOMINAL_BEAM, ScanHeader
 from ctstudio.physics.library import find_material
 
@@ -29,7 +30,7 @@ _NO_FOIL = re.compile(r"(?i)no filter|none|open|air|([a-z]+\s*)?0+([.,]0*)?\s*(m
 
 def read_nikon_header(path: Path) -> ScanHeader:
     """Read an .xtekct file. It may state the centre of rotation, and its white level serves as the flat field."""
-    fields = read_ini(path)
+    fields = (ini := IniHeader(path)).fields
     source_mm, detector_mm = fields.number("SrcToObject"), fields.number("SrcToDetector")
     if min(source_mm, detector_mm) <= 0 or fields.text("Units").lower() not in ("", "mm"):
         raise InputError("its distances must be above zero, and in mm")
@@ -56,6 +57,7 @@ def read_nikon_header(path: Path) -> ScanHeader:
     add_tube(header, fields, "XraykV", f"{fields.text('Filter_Material')} {fields.text('Filter_ThicknessMM')}")
     inner = path.parent / PureWindowsPath(fields.text("InputFolderName")).name
     add_frames(header, inner if inner.is_dir() else path.parent, fields.text("Name"))
+    header.warnings += ini.doubts("XraykV")
     if "projections" in header.stacks:  # the first pixel is at the top right
         header.stacks["projections"] = header.stacks["projections"].changed(np.flip)
     return header
@@ -63,7 +65,7 @@ def read_nikon_header(path: Path) -> ScanHeader:
 
 def read_bruker_header(path: Path) -> ScanHeader:
     """Read a SkyScan log. The centre of rotation is left to be found from the data."""
-    fields = read_ini(path)
+    fields = (ini := IniHeader(path)).fields
     source_mm, detector_mm = fields.number("Object to Source (mm)"), fields.number("Camera to Source (mm)")
     if source_mm <= 0 or fields.text("Scanning Trajectory").upper() not in ("", "ROUND"):
         raise InputError("needs a round trajectory, and distances above zero")
@@ -94,6 +96,7 @@ def read_bruker_header(path: Path) -> ScanHeader:
     }
     add_tube(header, fields, "Source Voltage (kV)", fields.text("Filter"))
     add_frames(header, path.parent, fields.text("Filename Prefix"), may_count_one_more=True)
+    header.warnings += ini.doubts("Rotation Direction")
     if "projections" in header.stacks:  # the first row is the top one
         header.stacks["projections"] = header.stacks["projections"].changed(np.flipud)
     # Some public readers count the optical axis's line from the top, and some from the bottom.
@@ -103,7 +106,7 @@ def read_bruker_header(path: Path) -> ScanHeader:
 
 def is_bruker_log(path: Path) -> bool:
     try:
-        return "skyscan" in (fields := read_ini(path)).text("Scanner").lower() or bool(
+        return "skyscan" in (fields := IniHeader(path).fields).text("Scanner").lower() or bool(
             fields.text("Object to Source (mm)")
         )
     except InputError:
@@ -134,9 +137,10 @@ def _filters_mm(foils: str) -> dict[str, float] | None:
             return None
         try:
             material = find_material(foil[1] or foil[4]).name
+            thickness_mm = header_number((foil[2] or foil[3]).replace(",", "."))
         except InputError:
             return None
-        filters_mm[material] = filters_mm.get(material, 0.0) + float((foil[2] or foil[3]).replace(",", "."))
+        filters_mm[material] = filters_mm.get(material, 0.0) + thickness_mm
     return filters_mm
 
 

@@ -17,7 +17,8 @@ from ctstudio.io.scans.reversed_rows import reverse_rows
 from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Outputs, Stack
 from ctstudio.io.scans.stated_patient import POSITION_FIELDS, add_position, stated_identity, xml_identity
-from ctstudio.io.scans.usable_frames import UsableFrames, readable
+from ctstudio.io.scans.usable_frames import UsableFrames, odd_sizes, readable
+from ctstudio.io.scans.varian_checks import checked_hnd_header
 from ctstudio.io.scans.varian_frames import HND_HEADER_BYTES, hnd_header, hnd_pixels
 
 ORIENTATION = (
@@ -31,7 +32,8 @@ def read_header(folder: Path) -> ScanHeader:
     """Read the geometry of a folder of HND frames, from their own headers and any XML beside them."""
     header = ScanHeader(kind="Varian HND", path=folder, orientation_warning=ORIENTATION, is_orientation_settled=False)
     series = list(numbered_series(entries(folder, "*.hnd")).values())
-    sound, faults = readable(series[0], hnd_header)
+    sound, faults = readable(series[0], checked_hnd_header)
+    faults |= odd_sizes({path: frame.shape for path, frame in sound.items()})
     usable = UsableFrames(series[0], faults, hnd_pixels, header)
     paths, frames = usable.paths, [sound[path] for path in usable.paths]
     angles_deg, norms = (np.array([one.number(name) for one in frames], float) for name in ("angle_deg", "norm"))
@@ -39,12 +41,12 @@ def read_header(folder: Path) -> ScanHeader:
         raise InputError("states no angle", file=paths[int(np.isnan(angles_deg).argmax())])
     usual = float(np.median(norms)) if (norms > 0).all() else None
 
-    def scaled(own: list[Path], pixels: Callable[[Path], Frame] = hnd_pixels) -> Stack:
+    def scaled(own: list[Path], pixels: Callable[[Path], Frame] = _checked_pixels) -> Stack:
         def read(at: int) -> np.ndarray:
             norm = hnd_header(own[at]).number("norm") or 0.0
             return pixels(own[at]) * np.float32(usual / norm if usual and norm > 0 else 1)
 
-        stored = Stack((len(own), *frames[0].shape), lambda at: hnd_pixels(own[at]), own)
+        stored = Stack((len(own), *frames[0].shape), lambda at: _checked_pixels(own[at]), own)
         currents_ma = np.array([] if usual else [hnd_header(path).number("mA") or 0.0 for path in own])
         outputs = Outputs("tube current", currents_ma) if currents_ma.any() else None
         return replace(stored, read=read, outputs=outputs, unscaled=stored)
@@ -71,6 +73,11 @@ def read_header(folder: Path) -> ScanHeader:
     header.skipped = others(folder, used)
     reverse_rows(header)
     return header
+
+
+def _checked_pixels(path: Path) -> Frame:
+    checked_hnd_header(path)
+    return hnd_pixels(path)
 
 
 def _identity(path: Path) -> Identity | None:

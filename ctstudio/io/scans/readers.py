@@ -10,7 +10,7 @@ from types import ModuleType
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans import arrays, flexray, images, micro_ct
-from ctstudio.io.scans.folders import entries
+from ctstudio.io.scans.folders import entries, unfinished_copies
 from ctstudio.io.scans.image_folders import IMAGE_SUFFIXES, images_in, projection_folder
 from ctstudio.io.scans.roles import assign_roles
 from ctstudio.io.scans.scan_header import ScanHeader, listed
@@ -55,6 +55,8 @@ def read_header(path: Path, *, is_described: bool = False) -> ScanHeader:
             raise InputError("holds no projections in a known format; docs/importing.md lists those")
         header = reader()
         assign_roles(header)
+        series = (one.as_stored.files for one in header.stacks.values())
+        header.warnings += unfinished_copies(dict.fromkeys(own[0].parent for own in series if len(own) > 1))
         return header
 
 

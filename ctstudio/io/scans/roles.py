@@ -15,8 +15,12 @@ def role_of(name: str) -> str:
     return next((role for role, pattern in patterns.items() if re.search(pattern, name)), "")
 
 
+def is_named_as_projections(name: str) -> bool:
+    return bool(_PROJECTIONS.search(name))
+
+
 def likeliest_projections(sizes: dict[str, int]) -> str:
-    return max(sizes, key=lambda name: (not role_of(name), bool(_PROJECTIONS.search(name)), sizes[name]))
+    return max(sizes, key=lambda name: (not role_of(name), is_named_as_projections(name), sizes[name]))
 
 
 def assign_roles(header: ScanHeader) -> None:

@@ -13,14 +13,15 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.atomic import replacing, require_writable
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL
-from ctstudio.io.scans.folders import entries, numbered_series, others, require_unbroken
+from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import read_xml
 from ctstudio.io.scans.rtk_geometry import geometry_text, read_geometry
 from ctstudio.io.scans.scan_header import ScanHeader, listed
-from ctstudio.io.scans.stack import Stack, held
+from ctstudio.io.scans.stack import Frame, Stack, held
 from ctstudio.io.volumes import metaimage
 from ctstudio.io.volumes.stored import Stored
 from ctstudio.preprocess.measurements import Measurements
+from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
 _VOLUME_NAME, _PROJECTIONS_NAME = re.compile(r"(?i)fdk|recon|volume"), re.compile(r"(?i)proj")
 _OWN_PROJECTIONS = "Line integrals"  # their name in the MetaImage header, where our volumes have theirs
@@ -46,13 +47,12 @@ def read_header(path: Path, image: Path | None = None) -> ScanHeader:
     if stacks and _is_named_as_a_volume(stacks[0]):
         header.warnings.append(f"{stacks[0].name} is taken for the projections, though it is named like a volume.")
     if not (paths := series or stacks):
+        _refuse_near_misses(images, views, path)
         header.shape = (views,)
         return header
     stored = _read_image(paths[0])
     shape = (views, *stored.values.shape[1:])
-    stack = (
-        Stack(shape, lambda at: _read_image(paths[at]).values[0], paths) if series else held(stored.values, paths[0])
-    )
+    stack = Stack(shape, lambda at: _one_frame(paths[at]), paths) if series else held(stored.values, paths[0])
     header.skipped = others(path.parent, [path, *paths])
     _add_detector(header, stack, stored)
     if stored.description.name != _OWN_PROJECTIONS:
@@ -113,6 +113,23 @@ def _may_be_projections(path: Path, views: int) -> bool:
         shape, description = metaimage.read_header(path)
         return shape[0] == views and (description.quantity is None or description.name == _OWN_PROJECTIONS)
     return False
+
+
+def _refuse_near_misses(images: list[Path], views: int, geometry: Path) -> None:
+    """Say what is wrong with the images that would be the projections, if they were whole."""
+    for name, paths in numbered_series(images).items():
+        if len(paths) >= FEWEST_ANGLES or (len(paths) > 1 and _PROJECTIONS_NAME.search(name)):
+            require_count(paths, views, geometry)
+        if _PROJECTIONS_NAME.search(name):
+            with error_context(file=paths[0]), decoding("a MetaImage"):
+                if (frames := metaimage.read_header(paths[0])[0][0]) != views:
+                    raise InputError(f"holds {frames:,} frames, and {geometry.name} lists {views:,} projections")
+
+
+def _one_frame(path: Path) -> Frame:
+    if len(values := _read_image(path).values) > 1:
+        raise InputError(f"holds {len(values)} frames, and each file of a series must hold one")
+    return values[0]
 
 
 def _read_image(path: Path) -> Stored:

@@ -12,11 +12,11 @@ import scipy
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.number_text import exact_text, parse_number
+from ctstudio.common.number_text import exact_text
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.poses import Poses, geometry_keys, path_keys, without_rounding
 from ctstudio.io.refusals import decoding, require_not_newer
-from ctstudio.io.scans.header_fields import plain_name, read_xml
+from ctstudio.io.scans.header_fields import header_number, plain_name, read_xml
 from ctstudio.io.scans.scan_header import TomlValues
 
 ROOT, VERSION = "RTKThreeDCircularGeometry", 3
@@ -106,9 +106,9 @@ def _read_parameters(path: Path) -> Parameters:
             for element in outer.iter():
                 with error_context(field=f"projection {len(views)}"):
                     if element.tag in names:
-                        current[names[element.tag]] = parse_number(element.text or "")
+                        current[names[element.tag]] = header_number(element.text or "")
                     elif element.tag == "matrix":
-                        stated[len(views)] = np.reshape(list(map(parse_number, (element.text or "").split())), (3, 4))
+                        stated[len(views)] = np.reshape(list(map(header_number, (element.text or "").split())), (3, 4))
             if outer.tag == "projection":
                 views.append(dict(current))
         if not views:

@@ -4,6 +4,7 @@ Angles and offsets follow RTK's reader. The way from RTK's frame to the scanner'
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -25,13 +26,15 @@ from ctstudio.io.scans.truebeam_air import Frames, air_frames
 from ctstudio.io.scans.truebeam_beam import add_beam
 from ctstudio.io.scans.truebeam_blades import leave_out_blades
 from ctstudio.io.scans.truebeam_scatter import add_scanner_kernel
-from ctstudio.io.scans.usable_frames import FAINTEST, UNEXPOSED, UsableFrames, readable
-from ctstudio.io.scans.varian_frames import FrameHeader, xim_header, xim_pixels
+from ctstudio.io.scans.usable_frames import FAINTEST, UNEXPOSED, UsableFrames, odd_sizes, readable
+from ctstudio.io.scans.varian_checks import checked_xim_header
+from ctstudio.io.scans.varian_frames import FrameHeader, xim_pixels
 from ctstudio.physics.material import MM_PER_CM
 
 KNOWN_VERSIONS = ("2.0", "2.7")
 LEAST_STEP = 0.5  # of the usual one; the gantry creeps as it starts and stops
 LEAST_AIR_ARC_DEG = 10.0  # air frames within less are of one angle
+LARGEST_SHORTFALL_DEG = 10.0  # of the stated arc, beyond two steps
 ORIENTATION = (
     "The orientation follows RTK and two public pipelines for clinical TrueBeam scans. "
     "No whole real export has been tried, so check it once on an asymmetric phantom."
@@ -65,6 +68,7 @@ def read_header(path: Path, acquisition: Path | None = None) -> ScanHeader:
         "row_offset_mm": _offsets_mm(frames, "KVDetectorLng") or 0.0,
         "angles_deg": angles_deg.tolist(),
     }
+    _check_arc(header, fields, angles_deg)
     flat_frames = air_frames(header, fields, first, is_clockwise=angles_deg[-1] > angles_deg[0])
     _add_counts(header, frames, pixels, flat_frames)
     leave_out_blades(header, frames.values(), flat_frames.values(), fields)
@@ -105,6 +109,17 @@ def read_frame_headers(folder: Path) -> ScanHeader:
     return header
 
 
+def _check_arc(header: ScanHeader, fields: Fields, angles_deg: Floats) -> None:
+    """Warn if the frames end before the stated arc does. Nothing else shows that the last files were not copied."""
+    with suppress(InputError):  # the arc is not stated
+        stated_deg, arc_deg = abs(fields.number("StopAngle") - fields.number("StartAngle")), np.ptp(angles_deg)
+        if min(stated_deg, 360) - arc_deg > LARGEST_SHORTFALL_DEG + 2 * arc_deg / angles_deg.size:
+            header.warnings.append(
+                f"Scan.xml states an arc of {stated_deg:.0f}°, and the frames cover {arc_deg:.0f}°. "
+                "The scan was stopped early, or not all its files were copied."
+            )
+
+
 def _add_patient(header: ScanHeader, root: Element, path: Path, frame: FrameHeader) -> None:
     """Add the patient's identity and position. A damaged Reconstruction.xml is passed over."""
     listings = below(entries(path.parent, "Reconstruction*"), "Reconstruction.xml")
@@ -120,11 +135,12 @@ def _stated_positions(frame: FrameHeader) -> list[str]:
 
 def _used_frames(paths: Sequence[Path], header: ScanHeader) -> tuple[Frames, PixelReader]:
     """Return the sound and exposed frames of the moving gantry, and what reads their pixels."""
-    frames, faults = readable(paths, xim_header)
+    frames, faults = readable(paths, checked_xim_header)
     empty = {path for path, frame in frames.items() if frame.shape == (0, 0)}
     frames = {path: frame for path, frame in frames.items() if path not in empty}
     if len(frames) + len(faults) < 2:
         raise InputError("has fewer than two frames with pixels")
+    faults |= odd_sizes({path: frame.shape for path, frame in frames.items()})
     faults |= dict.fromkeys(_unexposed(frames), UNEXPOSED)
     usable = UsableFrames([path for path in paths if path not in empty], faults, xim_pixels, header)
     if len(usable.paths) < 2:

@@ -11,7 +11,8 @@ from ctstudio.io.scans.folders import below, entries
 from ctstudio.io.scans.header_fields import Fields, plain_name
 from ctstudio.io.scans.scan_header import ScanHeader, listed
 from ctstudio.io.scans.usable_frames import readable
-from ctstudio.io.scans.varian_frames import FrameHeader, xim_header
+from ctstudio.io.scans.varian_checks import checked_xim_header
+from ctstudio.io.scans.varian_frames import FrameHeader
 
 Frames = dict[Path, FrameHeader]
 SAME_PANEL_CM = 0.5
@@ -57,7 +58,7 @@ def air_frames(header: ScanHeader, scan: Fields, view: FrameHeader, *, is_clockw
         header.warnings.append(
             "The air scan is of the other direction of rotation, so the bowtie may leave a crescent."
         )
-    return {path: frame for path in best.paths if (frame := xim_header(path)).shape != (0, 0)}
+    return {path: frame for path in best.paths if (frame := checked_xim_header(path)).shape != (0, 0)}
 
 
 def _air_folder(paths: list[Path], scan: Fields, view: FrameHeader, way: str) -> _AirFolder | None:
@@ -73,7 +74,7 @@ def _air_folder(paths: list[Path], scan: Fields, view: FrameHeader, way: str) ->
     paths = [path for path in ways if ways[path] == own_way]
     parts_of_name = paths[0].parent.relative_to(scan.path.parent).parts[1:]
     name, words = "/".join(parts_of_name), [part.lower() for part in parts_of_name]
-    first = next(iter(readable(paths[:1], xim_header)[0].values()), FrameHeader(view.shape, {}))
+    first = next(iter(readable(paths[:1], checked_xim_header)[0].values()), FrameHeader(view.shape, {}))
     mode, is_other_way = plain_name(scan.text("ModeId")), own_way not in (way, "")
     preference = (
         "current" not in words,

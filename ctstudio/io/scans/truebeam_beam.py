@@ -9,16 +9,17 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.number_text import parse_number
+from ctstudio.common.errors import InputError, error_context, require_positive
+from ctstudio.io.refusals import shortened
 from ctstudio.io.scans.folders import below, entries
-from ctstudio.io.scans.header_fields import Fields, plain_name, read_xml, xml_fields
+from ctstudio.io.scans.header_fields import Fields, header_number, plain_name, read_xml, xml_fields
 from ctstudio.io.scans.scan_header import ScanHeader, TomlValues
 from ctstudio.physics.library import find_material, library
 from ctstudio.physics.material import Material
 
 USUAL_SCINTILLATOR, USUAL_SCINTILLATOR_MM = "CsI", 0.6  # as TIGRE assumes
 FIRST_KEV = 1.0
+LARGEST_FLUX = 1e30  # its unit is not known
 LEAST_LIKENESS = 0.9  # of the bowtie's profile and the air scan's
 STAND_INS = ("Be", "C", "Mg", "Al", "Si", "Ca", "Ti", "Fe", "Cu", "Mo", "Sn", "W", "Pb")  # beside the named materials
 LARGEST_MISFIT = 0.02  # of the attenuation of a material that stands in for one of the file's
@@ -82,7 +83,8 @@ def _spectrum(root: Element, path: Path, scan: Fields, header: ScanHeader) -> To
     if own is None:
         raise InputError(f"has no spectrum for {scan.text('Voltage')} kV")
     photons = _numbers(own, "flux")
-    energies_kev = FIRST_KEV + xml_fields(root, path).number("EnergyBinWidth") * np.arange(photons.size)
+    require_positive(width_kev := xml_fields(root, path).number("EnergyBinWidth"), "EnergyBinWidth")
+    energies_kev = FIRST_KEV + width_kev * np.arange(photons.size)
     is_lit = (photons > 0) & (energies_kev <= 1.1 * scan.number("Voltage"))
     if not is_lit.any() or photons[~is_lit].sum() > 1e-3 * photons.sum():
         raise InputError("its spectrum does not fit the voltage")
@@ -91,6 +93,8 @@ def _spectrum(root: Element, path: Path, scan: Fields, header: ScanHeader) -> To
     if (foil := _named(root, path, "FilterProperties", scan.text("KVFilter"))) is not None:
         fields = xml_fields(foil, path)
         photons = photons * np.exp(-tables.per_mm(fields.text("Material")) * abs(fields.number("Thickness")))
+        if not photons.any():
+            raise InputError("its filter lets no photon through")
         tables = replace(tables, photons=photons)
     table = {"energies_keV": energies_kev.tolist(), "photons": photons.tolist(), "weighting": "energy"}
     if (bowtie := _named(root, path, "BowtieProperties", scan.text("Bowtie"))) is not None:
@@ -151,7 +155,7 @@ def _named(root: Element, path: Path, tag: str, name: str) -> Element | None:
     for element in root.iter(tag.lower()):
         if plain_name(xml_fields(element, path).text("Id")) == plain_name(name):
             return element
-    raise InputError(f"has no {tag} called '{name}'")
+    raise InputError(f"has no {tag} called '{shortened(name)}'")
 
 
 def _library_material(name: str) -> Material | None:
@@ -164,6 +168,6 @@ def _library_material(name: str) -> Material | None:
 
 def _numbers(element: Element, tag: str) -> Floats:
     with error_context(field=tag):
-        if not (numbers := [parse_number(one.text or "") for one in element.findall(f"{tag}/float")]):
+        if not (numbers := [header_number(one.text or "", LARGEST_FLUX) for one in element.findall(f"{tag}/float")]):
             raise InputError("is missing")
     return np.array(numbers)

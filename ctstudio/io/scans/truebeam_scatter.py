@@ -8,10 +8,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.number_text import parse_number
 from ctstudio.core.scanner_kernel import DetectorKernel, ScannerKernel, ThicknessGroup
 from ctstudio.io.scans.folders import entries
-from ctstudio.io.scans.header_fields import Fields, plain_name, read_xml
+from ctstudio.io.scans.header_fields import Fields, header_number, plain_name, read_xml
 from ctstudio.io.scans.scan_header import ScanHeader, listed
 from ctstudio.physics.material import MM_PER_CM
 
@@ -106,4 +105,4 @@ def _child(parent: Element, tag: str) -> Element:
 
 def _number(parent: Element, tag: str) -> float:
     with error_context(field=tag):
-        return parse_number(_child(parent, tag).text or "")
+        return header_number(_child(parent, tag).text or "")

@@ -1,5 +1,6 @@
 """Leaving out the frames of a linac's export that are damaged or unexposed, as its first and last ones often are."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -12,10 +13,11 @@ from ctstudio.io.scans.stack import Frame
 
 Read = TypeVar("Read")
 
-UNEXPOSED = "is not exposed"
+UNEXPOSED, PARTLY_BLANK = "is not exposed", "is partly blank"
 FAINTEST = 0.05  # of a dim frame's bright pixels, or of the usual reading of a monitor
 SAMPLED_FRAMES, SAMPLED_LINES, BRIGHT_PERCENTILE = 8, 64, 99
 LARGEST_LOST_SHARE = 0.1  # of the frames within the scan
+MOST_DAMAGED_AT_ENDS = 2  # as starting and stopping may leave them
 
 
 def readable(paths: Sequence[Path], read: Callable[[Path], Read]) -> tuple[dict[Path, Read], dict[Path, str]]:
@@ -27,6 +29,16 @@ def readable(paths: Sequence[Path], read: Callable[[Path], Read]) -> tuple[dict[
         except InputError as error:
             faults[path] = error.cause
     return sound, faults
+
+
+def odd_sizes(shapes: Mapping[Path, tuple[int, int]]) -> dict[Path, str]:
+    """Return the fault of each frame whose size is not that of most."""
+    usual = next(iter(Counter(shapes.values()).most_common(1)), [(0, 0)])[0]
+    return {
+        path: f"states {shape[1]} × {shape[0]} pixels, and the other frames {usual[1]} × {usual[0]}"
+        for path, shape in shapes.items()
+        if shape != usual
+    }
 
 
 class UsableFrames:
@@ -64,7 +76,7 @@ class UsableFrames:
             return error.cause
         if _brightness(frame) < self._faintest:
             return UNEXPOSED
-        return "is partly blank" if _blank_rows(frame) > self._usual_blank_rows + len(frame) / SAMPLED_LINES else ""
+        return PARTLY_BLANK if _blank_rows(frame) > self._usual_blank_rows + len(frame) / SAMPLED_LINES else ""
 
     def _report(self, paths: Sequence[Path], faults: Mapping[Path, str], header: ScanHeader) -> None:
         span = paths[paths.index(self.paths[0]) : paths.index(self.paths[-1])] if self.paths else paths
@@ -73,6 +85,12 @@ class UsableFrames:
             others = f"; {len(within) - 1} more of the {len(paths)} frames cannot be used" if len(within) > 1 else ""
             raise InputError(faults[within[0]] + others, file=within[0])
         at_ends = sorted(faults.keys() - within)
+        damaged = [path for path in at_ends if faults[path] not in (UNEXPOSED, PARTLY_BLANK)]
+        if len(damaged) > MOST_DAMAGED_AT_ENDS:
+            header.warnings.append(
+                f"{len(damaged)} of the {len(paths)} frames are missing or damaged at the ends of the scan, the first "
+                f"of them {damaged[0].name}. Its folder may not have been copied whole."
+            )
         for lost, texts, place in ((at_ends, header.notes, "at the ends of"), (within, header.warnings, "within")):
             if lost:
                 texts.append(f"Left out {place} the scan: {listed([f'{one.name} ({faults[one]})' for one in lost])}.")
