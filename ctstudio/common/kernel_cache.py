@@ -1,6 +1,6 @@
 """A cache of compiled kernels that never stops a run. Numba's own raises on a full disk and on a damaged file."""
 
-import glob
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +15,7 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+        self._stem = re.sub("[<>]", "", f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -34,7 +34,7 @@ class _ForgivingCache(FunctionCache):
 
     def _forget(self) -> None:
         with suppress(OSError):
-            for file in Path(self.cache_path).glob(f"{glob.escape(self._stem)}-*.nb[ic]*"):
+            for file in Path(self.cache_path).glob(f"{self._stem}-*.nb[ic]*"):
                 file.unlink()
 
 

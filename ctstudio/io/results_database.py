@@ -4,7 +4,7 @@ import sqlite3
 import struct
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from ctstudio.common.errors import InputError, error_context
@@ -42,7 +42,7 @@ def transaction(path: Path, *, writes: bool) -> Iterator[sqlite3.Connection]:
 
     The journal is SQLite's plain one, since a write-ahead log does not work on a shared drive.
     """
-    with _ONE_THREAD, error_context(file=path), _explained():
+    with _ONE_THREAD, error_context(file=path), _explained(path):
         is_blank = not _checked_header(path)
         if writes:
             require_writable(path)
@@ -102,7 +102,7 @@ def _require_sound(database: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -111,6 +111,11 @@ def _explained() -> Iterator[None]:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             raise InputError(f"has been locked by another program for {LONGEST_WAIT_S} s; try again") from error
-        if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            with suppress(OSError):
+                if not path.lstat().st_size:  # SQLite has just made it
+                    path.unlink()
+            raise InputError(f"cannot be written: the disk is full or has failed ({error})") from error
+        if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
             raise InputError(f"cannot be written ({error})") from error
         raise InputError(f"is damaged ({error}); restore it from a copy, or choose another file") from error

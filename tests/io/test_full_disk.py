@@ -1,74 +1,88 @@
-"""A disk that fills within the last bytes of a save, which a limit on the size of files stands in for."""
+"""Each writer on a disk that fills, and each cache."""
 
-from contextlib import contextmanager
+import re
+from functools import cache
 
-import numpy as np
+import numba
 import pytest
 
-import ctstudio
-from ctstudio.analysis.pictures import Picture
-from ctstudio.app.storage.volume_arrays import HeldArray
-from ctstudio.app.storage.volume_store import VolumeStore
-from ctstudio.io.map_file import save_map
-from ctstudio.io.scan_file import save_scan
-from tests.scans import fan_scan
+from ctstudio import InputError
+from ctstudio.app.storage.preferences import Preferences
+from ctstudio.common.cache_folder import store_in_cache
+from ctstudio.io.results_file import keep_results
+from tests.full_disk import contents, room_for
+from tests.kept_results import monthly
+from tests.writers import WRITERS
 
-resource = pytest.importorskip("resource")
-VALUES = np.random.default_rng(0).random((3, 50, 70), np.float32)
-
-
-@contextmanager
-def room_for(size_bytes):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+ROOM_BYTES = {"first": lambda size: 0, "middle": lambda size: size // 2, "last": lambda size: size - 1}
+TRIES = 20  # a new UID or time can make a file a little shorter, so that it fits
 
 
-def volume(values):
-    return ctstudio.Volume(values=values, grid=ctstudio.Grid(shape=values.shape, voxel_mm=(1, 1, 1)), quantity="hu")
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    @cache
+    def write(name):
+        WRITERS[name]((folder := tmp_path_factory.mktemp("whole")) / name)
+        return contents(folder)
+
+    return write
 
 
-@pytest.mark.parametrize("missing_bytes", [1, 1000])
-@pytest.mark.parametrize("slices", [1, 3])
-@pytest.mark.parametrize("ending", [".npy", ".tif", ".nii"])
-def test_a_volume_that_is_cut_short_leaves_the_old_one(tmp_path, ending, slices, missing_bytes):
-    path = tmp_path / f"volume{ending}"
-    ctstudio.save_volume(volume(VALUES[:slices]), path)
-    old = path.read_bytes()
-    with (
-        pytest.raises(ctstudio.InputError, match="cannot be written: File too large"),
-        room_for(len(old) - missing_bytes),
-    ):
-        ctstudio.save_volume(volume(2 * VALUES[:slices]), path)
-    assert path.read_bytes() == old
-    assert list(tmp_path.iterdir()) == [path]
+@pytest.mark.parametrize("byte", ROOM_BYTES)
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_full_disk_is_reported_and_leaves_all_as_it_was(tmp_path_factory, written, name, byte):
+    whole = written(name)
+    for _ in range(TRIES):
+        folder = tmp_path_factory.mktemp("full")
+        if "." in name and name not in ("recovered.npy", "results.sqlite"):  # the others are never replaced
+            for path, content in whole.items():
+                (folder / path).write_bytes(b"old" if path.name == name else content)
+        before = contents(folder)
+        try:
+            with room_for(ROOM_BYTES[byte](max(len(content or b"") for content in whole.values()))):
+                WRITERS[name](folder / name)
+        except InputError as error:
+            cause = "the disk is full.*" if name == "results.sqlite" else "File too large"
+            assert re.fullmatch(rf"{re.escape(str(folder / name))}\S*: cannot be written: {cause}", str(error))
+            assert contents(folder) == before
+            return
+        whole = contents(folder)
+    pytest.fail("it reports success")
 
 
-def test_a_map_that_is_cut_short_leaves_the_old_one(tmp_path):
-    path, picture = (
-        tmp_path / "map.tif",
-        Picture(values=VALUES[0], corner=(0.0, 0.0), pitches=(1.0, 1.0), grows_downwards=False),
-    )
-    save_map(picture, path)
-    old = path.read_bytes()
-    with pytest.raises(ctstudio.InputError, match="cannot be written"), room_for(len(old) - 10):
-        save_map(picture, path)
-    assert path.read_bytes() == old
+def test_kept_results_outlast_a_full_disk(tmp_path):
+    keep_results(path := tmp_path / "results.sqlite", [monthly(0)])
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="cannot be written"), room_for(path.stat().st_size):
+        keep_results(path, [monthly(month) for month in range(1, 200)])
+    assert contents(tmp_path) == before
 
 
-def test_a_scan_that_is_cut_short_is_not_left(tmp_path):
-    scan = fan_scan()
-    save_scan(scan, tmp_path / "whole")
-    largest = max(path.stat().st_size for path in (tmp_path / "whole").iterdir())
-    with pytest.raises(ctstudio.InputError, match="cannot be written"), room_for(largest - 10):
-        save_scan(scan, tmp_path / "cut")
-    assert not (tmp_path / "cut").exists()
+def test_preferences_and_caches_that_cannot_be_written_stop_nothing(home):
+    Preferences(theme="light").save()
+    assert store_in_cache(home / "cache" / "one", b"old")
+    before = contents(home)
+    with room_for(2), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("logging.Logger.warning", lambda *_: None)  # the test's own output is a file too
+        Preferences(theme="dark").save()
+        is_stored = store_in_cache(home / "cache" / "one", b"newer")
+    assert not is_stored and contents(home) == before
 
 
-def test_a_recovery_array_that_is_cut_short_is_reported(tmp_path):
-    with pytest.raises(ctstudio.InputError, match="too large"), room_for(VALUES.nbytes + 118):
-        VolumeStore(tmp_path).add({"a.npy": HeldArray({"values": VALUES}, "values")})
-    assert not list(tmp_path.iterdir())
+def test_a_kernel_runs_whether_its_cache_is_full_or_damaged(tmp_path, monkeypatch):
+    def doubled(value):
+        return 2 * value
+
+    def started_anew():
+        return numba.njit(cache=True)(doubled)
+
+    doubled.__module__ = "ctstudio.test_full_disk"
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    with room_for(2000):  # for the index, but not for the code
+        assert started_anew()(2) == 4
+    assert not any(contents(tmp_path).values())
+    assert started_anew()(3) == 6
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    assert started_anew()(4) == 8
+    assert (kernel := started_anew())(5) == 10 and kernel.stats.cache_hits

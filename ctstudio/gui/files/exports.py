@@ -66,7 +66,7 @@ def export_report(
 
 
 def export_picture(studio: Studio, widget: QWidget, name: str) -> None:
-    export(studio, widget, name, dialogs.PNG, partial(_write_picture, widget.grab().toImage()))
+    export(studio, widget, name, dialogs.PNG, partial(write_picture, widget.grab().toImage()))
 
 
 def export_data(studio: Studio, parent: QWidget, name: str, data: Callable[[], Data]) -> None:
@@ -86,7 +86,7 @@ def export_button(studio: Studio, name: str, picture: QWidget | None, data: Call
     return button
 
 
-def _write_picture(picture: QImage, path: Path) -> None:
+def write_picture(picture: QImage, path: Path) -> None:
     encoded = QBuffer()  # Qt would not say why a file could not be written
     if not picture.save(encoded, "PNG"):
         raise InputError("cannot be written: the picture is empty or too large", file=path)
