@@ -56,5 +56,6 @@ MOST_REGIONS = 10_000
 MOST_CONTOUR_POINTS = 20_000_000  # in a structure set; a whole body, drawn finely, has 2,000,000
 MOST_PATH_SAMPLES = 100_000  # along one ray of a map of path lengths
 MOST_FIELDS = 72  # of a dose plan
+MOST_KEPT_RESULTS = 50_000  # of one machine, protocol and phantom: one a day for over a century
 MOST_INSERTS = 200
 MOST_WEDGE_STEPS = 2000

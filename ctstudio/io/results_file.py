@@ -8,7 +8,8 @@ from pathlib import Path
 
 import msgspec
 
-from ctstudio.common.errors import InputError
+from ctstudio.common.errors import InputError, require_at_most
+from ctstudio.common.limits import MOST_KEPT_RESULTS
 from ctstudio.common.undecodable import printable
 from ctstudio.io.reports.kept import StoredFigure
 from ctstudio.io.results_database import transaction
@@ -63,6 +64,8 @@ def keep_results(path: Path, results: Sequence[KeptResult], *, as_baseline: bool
         raise InputError("must be named, since results are filed by machine", field="machine")
     with transaction(path, writes=True) as database:
         receipts = [_keep(database, one) for one in results]
+        (most,) = database.execute("SELECT max(n) FROM (SELECT count(*) AS n FROM results GROUP BY series)").fetchone()
+        require_at_most(most or 0, MOST_KEPT_RESULTS, "results of one machine, protocol and phantom")
         for receipt in receipts if as_baseline else ():
             _choose_baseline(database, receipt.number)
         return receipts
@@ -106,11 +109,13 @@ def _find(database: sqlite3.Connection, filing: Filing) -> tuple[int, Filing] | 
 
 
 def _results(
-    database: sqlite3.Connection, series: int, filing: Filing, *, with_figures: bool = True
+    database: sqlite3.Connection, series: int, filing: Filing, *, like: KeptResult | None = None
 ) -> tuple[KeptResult, ...]:
+    """All of a series; or, without their figures, those that may be of the same scan as `like`."""
+
     def result(stored: _StoredResult) -> KeptResult:
         rows = database.execute("SELECT * FROM figures WHERE result = ? ORDER BY position", (stored.id,))
-        figures = msgspec.convert(list(map(dict, rows)) if with_figures else [], list[StoredFigure])
+        figures = msgspec.convert([] if like else list(map(dict, rows)), list[StoredFigure])
         return KeptResult(
             filing=filing,
             scanned=stored.scanned,
@@ -122,7 +127,9 @@ def _results(
             is_left_out=bool(stored.is_left_out),
         )
 
-    rows = database.execute("SELECT * FROM results WHERE series = ? ORDER BY id", (series,))
+    alike = "AND (fingerprint = ? OR digest = nullif(?, '') OR scanned = nullif(?, ''))" if like else ""
+    marks = (like.fingerprint, like.digest, like.scanned) if like else ()
+    rows = database.execute(f"SELECT * FROM results WHERE series = ? {alike} ORDER BY id", (series, *marks))
     try:
         return tuple(map(result, msgspec.convert(list(map(dict, rows)), list[_StoredResult])))
     except (msgspec.ValidationError, InputError) as error:
@@ -139,7 +146,7 @@ def _new_series(database: sqlite3.Connection, filing: Filing) -> tuple[int, Fili
 
 def _keep(database: sqlite3.Connection, result: KeptResult) -> Receipt:
     series, filing = _find(database, result.filing) or _new_series(database, result.filing)
-    earlier = {one.number: one for one in _results(database, series, filing, with_figures=False)}
+    earlier = {one.number: one for one in _results(database, series, filing, like=result)}
     finding = "SELECT id FROM results WHERE series = ? AND fingerprint = ?"
     if same := database.execute(finding, (series, result.fingerprint)).fetchone():
         kept = earlier[same[0]]
