@@ -12,8 +12,11 @@ from ctstudio.analysis.reference import judge, quantity_key, tolerance_in
 from ctstudio.analysis.roi import Roi, percent_outside, voxels_in
 from ctstudio.analysis.sampling import PLANE_AXES, values_like
 from ctstudio.common.arrays import Mask
+from ctstudio.common.errors import error_context
+from ctstudio.common.free_memory import require_memory
 from ctstudio.core.volume import Volume, vacuum_value
 
+BYTES_A_VOXEL, FEW_VOXELS = 32, 1 << 20  # for fewer, asking for the free memory takes longer than it is worth
 FROM_A_VOLUME = "volume"
 
 
@@ -61,6 +64,11 @@ def measure(roi: Roi, volume: Volume, reference: Volume | None = None) -> Statis
     """
     box, inside = voxels_in(roi, volume)
     own, whole_count = roi.reference.value_in(volume), int(np.count_nonzero(inside))
+    if whole_count > FEW_VOXELS:
+        with error_context(field=roi.name, file=volume.name):
+            require_memory(
+                BYTES_A_VOXEL * whole_count, what=f"measuring {whole_count:,} voxels", cure="use a smaller region"
+            )
     inside = inside & volume.covered(box) if volume.coverage else inside
     if reference is not None and reference.coverage and math.isnan(own) and inside.any():
         inside = inside & np.isfinite(values_like(reference, volume, box))

@@ -20,6 +20,7 @@ from ctstudio.common.errors import (
     require_type,
     require_within,
 )
+from ctstudio.common.free_memory import require_memory
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.trust_text import trust_facts
 from ctstudio.core.volume import (
@@ -54,6 +55,7 @@ _READERS = {
     **dict.fromkeys((".tif", ".tiff"), "plain_arrays.read_tiff"),
     **dict.fromkeys((".npy", ".npz"), "plain_arrays.read_npy"),
 }
+DICOM_COPIES, FILE_COPIES = 1.6, {".nrrd": 1.1}  # of the voxels, that writers make; the others write them as they are
 _WRITERS = {
     ".npy": "plain_arrays.write_npy",
     **dict.fromkeys((".nii", ".nii.gz"), "nifti.write"),
@@ -149,6 +151,9 @@ def save_volume(volume: Volume, path: str | PathLike[str], choices: ExportChoice
     require_type(path, (str, PathLike), "path", "the path of a file or a folder")
     require_savable(path := Path(path), choices)
     write = _function(_WRITERS[volume_ending(path)])
+    with error_context(file=path):
+        copies = DICOM_COPIES if is_dicom_target(path) else FILE_COPIES.get(volume_ending(path), 0.0)
+        require_memory(copies * volume.values.nbytes, what="writing it", cure="a .npy file takes less")
     if is_dicom_target(path):
         export = dicom_export(volume, choices)
         with together():

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, too_large
 from ctstudio.common.limits import DEEPEST_XML, LARGEST_HEADER_NUMBER, LONGEST_HEADER_VALUE, MOST_XML_ELEMENTS
 from ctstudio.common.number_text import parse_number
 from ctstudio.io.common.text import read_text
@@ -47,7 +47,7 @@ class Fields:
 def header_number(text: str, largest: float = LARGEST_HEADER_NUMBER) -> float:
     """Read a number that arithmetic can bear. One that is next to nothing, which nothing can be divided by, is zero."""
     if abs(value := parse_number(shortened(text.strip()))) > largest:
-        raise InputError(f"cannot be {value:g}")
+        raise too_large(value, limit=largest)
     return value if abs(value) > NEGLIGIBLE else 0.0
 
 

@@ -48,8 +48,12 @@ class _Header:
             line = file.readline(LARGEST_HEADER_BYTES)
             if self._values.keys() & {"objecttype", "ndims"} and (not line or line.endswith(b"\0\0")):
                 raise InputError(f"{CUT_SHORT}: its header ends before {_DATA_KEY}")
-            if not line or file.tell() > LARGEST_HEADER_BYTES or b"\0" in line:
+            if not line or b"\0" in line:
                 raise InputError("is missing; is this a MetaImage header?", field=_DATA_KEY)
+            if file.tell() > LARGEST_HEADER_BYTES:
+                raise InputError(
+                    f"is not within {LARGEST_HEADER_BYTES >> 20} MB, the limit for a header", field=_DATA_KEY
+                )
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
         if is_wide and self.text(_DATA_KEY).upper() == "LOCAL":
