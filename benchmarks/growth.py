@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -125,9 +126,10 @@ def kept_results(action: str) -> Callable[[Path, int], list[str]]:
     def prepare(folder: Path, count: int) -> list[str]:
         (folder / "reports").mkdir()
         volume, rois = volume_of(1), [replace(one, reference=1.0, tolerance=0.05) for one in regions_of(5)]
+        report = ct.measure(volume, rois)
         for day in range(count):
-            scanned = replace(volume, values=volume.values + np.float32(1e-3 * np.sin(day * day)))
-            ct.save_report(ct.measure(scanned, rois), folder / "reports" / f"{day}.json")
+            scanned = replace(volume, values=volume.values + day, acquired=f"{date(2020, 1, 1) + timedelta(day)}")
+            ct.save_report(replace(report, volumes=[scanned]), folder / "reports" / f"{day}.json")
         importing = ["trends", "import", "reports", "--machine", "Linac", "--database", "results.sqlite"]
         if action == "import":
             return importing

@@ -25,11 +25,11 @@ from ctstudio.io.results_file import keep_results
 from ctstudio.io.scans.description import describe_scan
 from ctstudio.io.scans.header_fields import Fields, header_number, read_xml
 from ctstudio.io.scans.ini_header import IniHeader
+from ctstudio.io.scans.varian_checks import checked_xim_header
 from ctstudio.io.wedge_table import open_wedge
 from ctstudio.physics.tissue_classes import TissueClass, require_in_order
 from ctstudio.preprocess.checks import require_voxels_suited
 from tests.kept_results import monthly
-from tests.scans import fan_scan
 from tests.structure_sets import circle, item, save, structure_set
 from tests.vendor_files import xim
 
@@ -80,9 +80,7 @@ def hdf5(folder, names):
 
 
 def xim_properties(count, folder):
-    for at in range(3):
-        file_of(folder, f"Proj_{at:05}.xim", xim(np.ones((4, 4)), **{f"P{number}": 1 for number in range(count)}))
-    describe_scan(folder / "Proj_00000.xim")
+    checked_xim_header(file_of(folder, "a.xim", xim(np.ones((4, 4)), **{f"P{at}": 1 for at in range(count)})))
 
 
 def dicom_files(count, folder):
@@ -92,14 +90,16 @@ def dicom_files(count, folder):
 
 
 def dicom_elements(count, folder):
-    read_dicom_file(save(structure_set(ReferencedStudySequence=[item() for _ in range(count)]), folder / "a.dcm"))
+    dataset = structure_set(ContentSequence=[item() for _ in range(count)])
+    dataset["ContentSequence"].is_undefined_length = True
+    read_dicom_file(save(dataset, folder / "a.dcm"))
 
 
 def dicom_nesting(depth, folder):
     inner = item()
     for _ in range(depth):
         inner = item(ContentSequence=[inner])
-        inner["ContentSequence"].is_undefined_length = True
+        inner["ContentSequence"].is_undefined_length = inner.is_undefined_length_sequence_item = True
     dataset = structure_set()
     dataset.add(inner["ContentSequence"])
     read_dicom_file(save(dataset, folder / "a.dcm"))
@@ -133,7 +133,8 @@ def contour_points(count, folder):
 
 def inserts(count, folder):
     phantom = named_phantom("catphan504")
-    replace(phantom, inserts=tuple(replace(phantom.inserts[0], name=f"Insert {at}") for at in range(count)))
+    first = phantom.inserts[0]
+    replace(phantom, inserts=tuple(replace(first, roi=replace(first.roi, name=f"Rod {at}")) for at in range(count)))
 
 
 def tissue_classes(count, folder):
@@ -194,7 +195,7 @@ CASES = {
     "MOST_KNEES": lambda size, _: ct.Polyquant(knees=np.linspace(0.1, 2, size)),
     "MOST_MATERIALS": materials,
     "MOST_ENERGIES": spectrum,
-    "MOST_SCANS": lambda size, _: ct.reconstruction_steps([fan_scan()] * size),
+    "MOST_SCANS": lambda size, _: ct.reconstruct([ones()] * size),
     "MOST_TISSUE_CLASSES": tissue_classes,
     "MOST_BATCH_RUNS": lambda size, _: combinations([["epochs", *map(str, range(1, size + 1))]]),
     "MOST_REGIONS": regions,

@@ -63,6 +63,8 @@ def keep_results(path: Path, results: Sequence[KeptResult], *, as_baseline: bool
     if not all(one.filing.machine for one in results):
         raise InputError("must be named, since results are filed by machine", field="machine")
     with transaction(path, writes=True) as database:
+        for found in filter(None, (_find(database, filing) for filing in {one.filing for one in results})):
+            _results(database, *found, with_figures=False)  # nothing is added to a damaged series
         receipts = [_keep(database, one) for one in results]
         (most,) = database.execute("SELECT max(n) FROM (SELECT count(*) AS n FROM results GROUP BY series)").fetchone()
         require_at_most(most or 0, MOST_KEPT_RESULTS, "results of one machine, protocol and phantom")
@@ -109,13 +111,18 @@ def _find(database: sqlite3.Connection, filing: Filing) -> tuple[int, Filing] | 
 
 
 def _results(
-    database: sqlite3.Connection, series: int, filing: Filing, *, like: KeptResult | None = None
+    database: sqlite3.Connection,
+    series: int,
+    filing: Filing,
+    *,
+    with_figures: bool = True,
+    like: KeptResult | None = None,
 ) -> tuple[KeptResult, ...]:
-    """All of a series; or, without their figures, those that may be of the same scan as `like`."""
+    """All of a series; or only those that may be of the same scan as `like`."""
 
     def result(stored: _StoredResult) -> KeptResult:
         rows = database.execute("SELECT * FROM figures WHERE result = ? ORDER BY position", (stored.id,))
-        figures = msgspec.convert([] if like else list(map(dict, rows)), list[StoredFigure])
+        figures = msgspec.convert(list(map(dict, rows)) if with_figures else [], list[StoredFigure])
         return KeptResult(
             filing=filing,
             scanned=stored.scanned,
@@ -146,7 +153,7 @@ def _new_series(database: sqlite3.Connection, filing: Filing) -> tuple[int, Fili
 
 def _keep(database: sqlite3.Connection, result: KeptResult) -> Receipt:
     series, filing = _find(database, result.filing) or _new_series(database, result.filing)
-    earlier = {one.number: one for one in _results(database, series, filing, like=result)}
+    earlier = {one.number: one for one in _results(database, series, filing, with_figures=False, like=result)}
     finding = "SELECT id FROM results WHERE series = ? AND fingerprint = ?"
     if same := database.execute(finding, (series, result.fingerprint)).fetchone():
         kept = earlier[same[0]]

@@ -24,7 +24,6 @@ from ctstudio.io.volumes.stored import Stored
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
-LINE_INTEGRAL_COPIES = 2  # of the readings
 _VOLUME_NAME, _PROJECTIONS_NAME = re.compile(r"(?i)fdk|recon|volume"), re.compile(r"(?i)proj")
 _OWN_PROJECTIONS = "Line integrals"  # their name in the MetaImage header, where our volumes have theirs
 ORIENTATION = (
@@ -67,8 +66,10 @@ def save_rtk(scan: Scan, folder: Path) -> None:
     require_writable(folder, as_folder=True)
     geometry = scan.geometry
     text = geometry_text(geometry)
-    require_memory(LINE_INTEGRAL_COPIES * scan.signal.nbytes, what="taking the logarithms", cure="bin the detector")
-    integrals = Measurements(scan).line_integrals(np.arange(geometry.views))
+    require_memory(scan.signal.nbytes, what="taking the logarithms", cure="bin the detector")
+    measurements, integrals = Measurements(scan), np.empty(geometry.shape, np.float32)
+    for view in range(geometry.views):
+        integrals[view] = measurements.line_integrals(np.array([view]))[0]
     grid = Grid(shape=geometry.shape, voxel_mm=(1.0, geometry.row_pitch_mm, geometry.column_pitch_mm))
     with replacing(folder) as temporary:
         temporary.mkdir()

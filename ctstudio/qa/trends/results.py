@@ -2,9 +2,11 @@
 
 import math
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from ctstudio.common.digest import array_digest, bytes_digest
 from ctstudio.common.errors import InputError
@@ -100,11 +102,17 @@ class Series:
     @cached_property
     def latest_analyses(self) -> list[KeptResult]:
         """The last analysis of each scan that is not left out, by date of scan."""
-        latest: list[KeptResult] = []
+        latest, by_mark = list[KeptResult](), defaultdict[str, list[KeptResult]](list)
         for result in sorted(self.results, key=lambda one: (seconds_of(one.made), one.number), reverse=True):
-            if not (result.is_left_out or any(map(result.is_of_same_scan, latest))):
-                latest.append(result)
+            rivals = [by_mark[mark] for mark in (result.digest, result.scanned) if mark]  # one scan's share either
+            if not (result.is_left_out or any(map(result.is_of_same_scan, chain(*rivals)))):
+                for results in (latest, *rivals):
+                    results.append(result)
         return sorted(latest, key=lambda one: (one.seconds, one.number))
+
+    @cached_property
+    def _latest_ids(self) -> set[int]:
+        return set(map(id, self.latest_analyses))
 
     @cached_property
     def _usable_baselines(self) -> list[KeptResult]:
@@ -130,7 +138,7 @@ class Series:
         words = []
         if result.number in self.baselines:
             words.append("baseline" if result is self._usable_baselines[-1] else "earlier baseline")
-        if all(result is not one for one in self.latest_analyses):
+        if id(result) not in self._latest_ids:
             words.append("analysed again")
         return ", ".join(words)
 
