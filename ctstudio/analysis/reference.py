@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from ctstudio.analysis.windows import water_excess
 from ctstudio.common.errors import InputError, error_context, require_choice, require_within
 from ctstudio.common.number_text import NUMBER, parse_number, plain_text
+from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.volume import (
     ALL_QUANTITIES,
     QUANTITIES,
@@ -48,6 +49,9 @@ class Reference:
             return typed
         is_effective = volume.quantity == "attenuation" and volume.energy_kev is None
         if self.material is None or is_effective or volume.quantity not in WHOLE_QUANTITIES:
+            return math.nan
+        is_tabulated = volume.energy_kev is None or LOWEST_KEV <= volume.energy_kev <= HIGHEST_KEV
+        if volume.quantity in ("hu", "attenuation") and not is_tabulated:
             return math.nan
         if volume.quantity == "hu" and volume.energy_kev is None:
             soft, hard = (self.material.quantity("hu", energy_kev) for energy_kev in EFFECTIVE_KEV)

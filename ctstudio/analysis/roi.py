@@ -65,6 +65,8 @@ class Roi:
         for name, size_mm in sizes_mm:
             require_positive(size_mm, name)
             require_within(size_mm, 0, LARGEST_MM, name)
+        require_within(2 * self.inner_radius_mm, 0, LARGEST_MM, "inner_diameter_mm")
+        require_within(self.length_mm, 0, LARGEST_MM, "length_mm")
         if self.shape == "ring" and not 0 < self.inner_radius_mm < self.half_sizes_mm[0]:
             raise InputError("must lie between zero and the outer diameter", field="inner_diameter_mm")
         if self.shape == "polygon" and len(self.corners_mm) < 3:

@@ -22,6 +22,7 @@ from ctstudio.common.staging import clear_litter
 from ctstudio.io.common.atomic import file_name, write_file
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
+from ctstudio.io.common.text import read_bytes
 from ctstudio.io.refusals import decoding
 from ctstudio.physics.bundled import RESOURCES
 
@@ -165,7 +166,7 @@ class Ledger:
     def _matching_index(self) -> BatchIndex:
         """The stored one, which is refused unless it is of this batch."""
         with error_context(file=self.folder / INDEX):
-            texts = (self.folder / INDEX).read_bytes(), encode_json(self._index)
+            texts = read_bytes(self.folder / INDEX), encode_json(self._index)
             old, new = (decode_batch_index(text) for text in texts)
             others = list(_differences(old.protocol.restored(), new.protocol.restored()))
         if old.protocol.export_digest != new.protocol.export_digest:
@@ -226,7 +227,7 @@ def _is_hidden(path: Path) -> bool:
 
 def _read_entry(path: Path) -> Entry:
     with error_context(file=path):
-        entry = decode_json(path.read_bytes(), Entry, BATCH_FORMAT)
+        entry = decode_json(read_bytes(path), Entry, BATCH_FORMAT)
         if entry.name != path.stem:
             raise InputError(f"is the record of '{entry.name}'; give it that name again, or delete it")
         return entry

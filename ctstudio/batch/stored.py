@@ -5,6 +5,7 @@ import msgspec
 from ctstudio.app.storage.stored.corrections import StoredCorrections
 from ctstudio.app.storage.stored.format_1 import Format1Recipe
 from ctstudio.app.storage.stored.format_2 import IMPLIED_SETTINGS, upgraded_recipe
+from ctstudio.app.storage.stored.magnitudes import require_bearable_places
 from ctstudio.app.storage.stored.phantoms import StoredSetup
 from ctstudio.app.storage.stored.qa import StoredPastReport
 from ctstudio.app.storage.stored.recipes import StoredBeamDraft, StoredRecipe
@@ -174,6 +175,7 @@ def decode_batch_index(text: bytes) -> BatchIndex:
         index = decode_json(text, Format1BatchIndex, BATCH_FORMAT).upgraded()
     else:
         index = decode_json(text, BatchIndex, BATCH_FORMAT)
+    require_bearable_places(index)
     return _upgraded_from_format_2(index) if index.format == 2 else index
 
 

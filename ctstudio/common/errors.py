@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from ctstudio.common.limits import LARGEST_NUMBER
+
+_LONG_MESSAGE = 600  # characters; a list of choices may be longer
 
 
 class InputError(ValueError):
@@ -40,14 +43,21 @@ class InputError(ValueError):
     """
 
     def __init__(self, cause: str, *, field: str = "", file: str | PathLike[str] = "") -> None:
-        super().__init__(cause)
-        self.cause = cause
-        self.field = field
+        self.cause, self.field = _abridged(cause), _abridged(field)
+        super().__init__(self.cause)
         self.file = str(file)
 
     def __str__(self) -> str:
         line = ": ".join(part for part in (self.file, self.field, self.cause) if part)
         return " ".join(line.splitlines())
+
+
+def _abridged(text: str) -> str:
+    """Shorten a message that quotes a damaged file at length: first its overlong words, and then its middle."""
+    if len(text) <= _LONG_MESSAGE:
+        return text
+    text = re.sub(r"\S{200,}", lambda word: f"{word[0][:50]}…{word[0][-30:]}", text)
+    return text if len(text) <= 5 * _LONG_MESSAGE else f"{text[:350]} … {text[-200:]}"
 
 
 class InputTypeError(InputError, TypeError):

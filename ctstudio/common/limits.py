@@ -10,9 +10,12 @@ MOST_TABLE_ROWS = 200_000
 MOST_TABLE_CELLS = 2_000_000
 LARGEST_WORKBOOK_BYTES = 64 << 20  # unpacked
 MOST_WORKBOOK_PARTS = 2000
+MOST_JSON_LISTS = 2_000_000  # and objects
+MOST_STORED_RESIDUALS = 1 << 25  # of one result in a session
 DEEPEST_NESTING = 32  # of TOML
 DEEPEST_XML = 64
-LARGEST_NUMBER = 1e15  # in a TOML file, and for a count
+LARGEST_NUMBER = 1e15  # in a TOML file or a table, and for a count
+LARGEST_AMOUNT = 1e200  # of photons, a reading or a time, whose unit is free
 
 # Projections
 MOST_FRAMES = 1_000_000  # a clinical helix has 50,000

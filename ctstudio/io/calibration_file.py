@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import LARGEST_NUMBER
 from ctstudio.core.beam import CalibrationRecord
 from ctstudio.core.corrections import Calibration, Corrections
 from ctstudio.io.beam_file import beam_table, read_beam
@@ -18,6 +19,7 @@ Part = TypeVar("Part")
 
 CALIBRATION_FORMAT = 2
 FORMAT_WITHOUT_RECORDS = 1  # which earlier releases read too
+_MAY_BE_UNBOUNDED = "mean_sd_kev"  # where the data say nothing of the spectrum
 _CORRECTIONS = tuple(part.name for part in fields(Corrections))
 
 
@@ -77,8 +79,21 @@ def _plain(part: object) -> dict[str, Any]:
 
 def _read(values: dict[str, Any], kind: type[Part]) -> Part:
     part = _converted(values, kind)
+    _require_bearable(values)
     _require_known(values, asdict(part))  # type: ignore[call-overload]
     return part
+
+
+def _require_bearable(value: object, key: str = "") -> None:
+    if isinstance(value, dict):
+        with error_context(section=key):
+            for name, one in value.items():
+                _require_bearable(one, name)
+    elif isinstance(value, list | tuple):
+        for one in value:
+            _require_bearable(one, key)
+    elif isinstance(value, float) and not abs(value) <= LARGEST_NUMBER and key != _MAY_BE_UNBOUNDED:
+        raise InputError(f"must be a finite number of at most {LARGEST_NUMBER:g}, not {value:g}", field=key)
 
 
 def _converted(values: object, kind: type[Part]) -> Part:

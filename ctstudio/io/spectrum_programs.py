@@ -8,6 +8,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import LARGEST_AMOUNT
 from ctstudio.io.common.table import ParsedTable, parse_table
 from ctstudio.io.tables.cells import Row, is_value, plain_heading
 
@@ -36,7 +37,7 @@ def in_columns(table: ParsedTable) -> ParsedTable:
     columns = replace(table, header=tuple(map(plain_heading, first)) if is_labelled else (), rows=rows)
     if is_labelled:
         return columns
-    energies, photons = columns.numbers(0), columns.numbers(1)
+    energies, photons = columns.numbers(0), columns.numbers(1, LARGEST_AMOUNT)
     lines = [row.line for row in rows]
     return _table(lines, energy=energies, photons_per_bin=_integrated(energies, photons))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import LARGEST_AMOUNT
 from ctstudio.common.reading_warnings import warn_of
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV, LOWEST_KVP, PhotonSpectrum
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, table_text, write_table
@@ -47,9 +48,9 @@ def save_spectrum(spectrum: PhotonSpectrum, path: Path) -> None:
 def _spectrum(table: ParsedTable, file: Path | None) -> PhotonSpectrum:
     energy, upper, amount = _columns(table)
     heading, listed = table.heading(amount), table.numbers(energy)
-    order, amounts = np.argsort(listed), table.numbers(amount)
+    order, amounts = np.argsort(listed), table.numbers(amount, LARGEST_AMOUNT)
     kev_per_unit = _kev_per_unit(table.heading(energy), listed[amounts > 0])
-    if np.abs([listed, table.numbers(upper or energy)]).max() > 1e12 or np.abs(amounts).max() > 1e200:
+    if np.abs([listed, table.numbers(upper or energy)]).max() > 1e12:
         raise InputError("holds numbers too large for a spectrum")
     energies_kev, amounts = listed[order] * kev_per_unit, amounts[order]
     if not (steps_kev := np.diff(energies_kev)).all():
@@ -107,7 +108,8 @@ def _width_column(table: ParsedTable) -> int | None:
 def _columns(table: ParsedTable) -> tuple[int, int | None, int]:
     """Find the columns of the energies or lower edges, of the upper edges if any, and of the photons."""
     if table.width == 3 and (not table.header or table.header[1] == table.header[2]):
-        first, second, third = np.array([table.numbers(at) for at in range(3)])[:, np.argsort(table.numbers(0))]
+        columns = np.array([table.numbers(at, LARGEST_AMOUNT) for at in range(3)])
+        first, second, third = columns[:, np.argsort(columns[0])]
         if first.size > 1 and np.allclose(first[1:], second[:-1]):
             return 0, 1, 2
         if np.all(third <= second) and np.mean(third == 0) > 0.5:  # SpekPy lists its characteristic lines again

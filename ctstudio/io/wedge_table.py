@@ -8,7 +8,7 @@ import numpy as np
 from ctstudio.calibration.beam import WedgeStep
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.common.errors import InputError, error_context
-from ctstudio.common.limits import MOST_WEDGE_STEPS
+from ctstudio.common.limits import LARGEST_AMOUNT, MOST_WEDGE_STEPS
 from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import MM_PER_UNIT, unit_scale
 from ctstudio.io.material_table import mass_density_scale
@@ -61,14 +61,15 @@ def _transmissions(table: ParsedTable, is_air: Mask) -> Floats:
                 "exceeds one; for percentages, add a row of thickness 0 that reads 100", field=table.header[column]
             )
     elif (column := table.find(*_READINGS)) is not None:
-        values = table.numbers(column)
+        values = table.numbers(column, LARGEST_AMOUNT)
         if not is_air.any():
             raise InputError("needs a row of thickness 0, for the reading in air", field=table.header[column])
     else:
         raise table.lacks(_COLUMNS)
     if is_air.any() and values[is_air].min() <= 0:
         raise InputError("the reading in air must be above zero", field=table.header[column])
-    return values / values[is_air].mean() if is_air.any() else values
+    with np.errstate(over="ignore"):  # such a row is refused for lying above air
+        return values / values[is_air].mean() if is_air.any() else values
 
 
 def _densities_g_cm3(table: ParsedTable) -> list[float | None]:

@@ -1,5 +1,6 @@
 """Which scan a session works on, and finding it again."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -131,7 +132,10 @@ def find_again(source: Source, paths: Sequence[Path], guesses: Sequence[Path] = 
                     f"has projections of shape {loaded.source.shape}, and the session's scan {source.shape}", file=path
                 )
         except InputError as error:
-            errors.append((not path.exists(), error))
+            errors.append((not os.path.exists(path), error))
+            continue
+        except OSError as error:  # such as a folder that this user may not enter
+            errors.append((True, InputError(f"cannot be read: {error.strerror}", file=path)))
             continue
         if source.is_same_scan(loaded.source):
             return replace(loaded, source=replace(source, path=loaded.source.path))

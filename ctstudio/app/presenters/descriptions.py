@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ctstudio.app.document import Record
+from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.beam_options import BEAM_OPTIONS
 from ctstudio.app.editing.beam_words import describe_beam
 from ctstudio.app.editing.reading_edits import READING_OPTIONS
@@ -130,9 +131,17 @@ def describe_record(record: Record) -> str:
     if measured:
         made = f" Calibrated{recipe.scanner and f' as {recipe.scanner}'}: {measured}.{made}"
     scans = " ".join(
-        f"Scan: {one.source.name}. Beam: {describe_beam(one.beam.beam())}." for one in recipe.used_channels
+        f"Scan: {one.source.name}. Beam: {_describe_stored_beam(one.beam)}." for one in recipe.used_channels
     )
     return f"{scans}{edits and f' Set: {edits}.'}{made}"
+
+
+def _describe_stored_beam(draft: BeamDraft) -> str:
+    """A session's file may hold a beam that no run could have used. Its result is shown all the same."""
+    try:
+        return describe_beam(draft.beam())
+    except InputError as error:
+        return f"not valid ({error})"
 
 
 def _describe_edit(option: Option, text: str) -> str:

@@ -10,10 +10,12 @@ import platformdirs
 from ctstudio.common.errors import InputError
 from ctstudio.io.common.atomic import write_file
 from ctstudio.io.common.json_file import decode_json, encode_json
+from ctstudio.io.common.text import read_bytes
 from ctstudio.recon.machine_speed import probed_slowness
 
 PREFERENCES_FORMAT = 1
 MOST_RECENT = 8
+LEAST_SLOWNESS, MOST_SLOWNESS = 0.02, 20.0
 
 
 def home_folder() -> Path:
@@ -42,13 +44,18 @@ class Preferences(msgspec.Struct):
     @classmethod
     def load(cls) -> "Preferences":
         """Nothing here is worth refusing to start for."""
-        try:
-            return decode_json((home_folder() / "preferences.json").read_bytes(), cls, PREFERENCES_FORMAT)
-        except FileNotFoundError:
+        if not os.path.exists(path := home_folder() / "preferences.json"):
             return cls()
-        except (OSError, InputError) as error:
+        try:
+            stored = decode_json(read_bytes(path), cls, PREFERENCES_FORMAT)
+        except InputError as error:
             logging.getLogger("ctstudio").warning("The preferences were not read: %s", error)
             return cls()
+        if not LEAST_SLOWNESS <= stored.slowness <= MOST_SLOWNESS:
+            stored.slowness, stored.is_pace_timed = 1.0, False
+        stored.recent = [name for name in stored.recent if "\0" not in name][:MOST_RECENT]
+        stored.results_database = stored.results_database.replace("\0", "")
+        return stored
 
     def save(self) -> None:
         try:
@@ -65,5 +72,5 @@ class Preferences(msgspec.Struct):
 
     def learn_pace(self, slowness: float) -> None:
         """Go half way to what a run has shown, because it may have shared the machine."""
-        self.slowness = min(max((self.known_slowness() * slowness) ** 0.5, 0.02), 20.0)
+        self.slowness = min(max((self.known_slowness() * slowness) ** 0.5, LEAST_SLOWNESS), MOST_SLOWNESS)
         self.is_pace_timed = True

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -19,6 +20,7 @@ from ctstudio.app.document import Document, new_key
 from ctstudio.app.storage.file_stamp import FileStamp
 from ctstudio.app.storage.session_archive import INDEX
 from ctstudio.app.storage.session_file import OpenedSession, checked_index, read_members
+from ctstudio.app.storage.session_members import folder_member
 from ctstudio.app.storage.stored.index import SESSION_FORMAT
 from ctstudio.app.storage.volume_arrays import held_arrays
 from ctstudio.app.storage.volume_store import VolumeStore
@@ -101,7 +103,7 @@ class Orphan:
     def load(self) -> OpenedSession:
         with error_context(file=self.folder):
             try:
-                opened = read_members(lambda name: (self.folder / name).open("rb"), self.folder)
+                opened = read_members(partial(folder_member, self.folder), self.folder)
                 return replace(opened, stamp=self.label.stamp)
             except InputError:
                 raise

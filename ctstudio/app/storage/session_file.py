@@ -1,14 +1,13 @@
 """The session file, as docs/sessions.md describes it: a zip of session.json and each volume's arrays."""
 
 import os
-import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import msgspec
-import numpy as np
 from msgspec import UNSET
 from numpy.typing import NDArray
 
@@ -17,6 +16,7 @@ from ctstudio.app.editing.grey_windows import GreyWindows
 from ctstudio.app.editing.source import LoadedScan, Source, find_again
 from ctstudio.app.storage.file_stamp import FileStamp, present_stamp
 from ctstudio.app.storage.session_archive import INDEX, Report, members_to_keep, write_archive
+from ctstudio.app.storage.session_members import OpenMember, read_index, read_values, zip_member
 from ctstudio.app.storage.stored.belonging import StoredBelonging
 from ctstudio.app.storage.stored.format_1 import Format1SessionIndex
 from ctstudio.app.storage.stored.format_2 import upgraded_session
@@ -29,6 +29,7 @@ from ctstudio.app.storage.stored.index import (
     StoredResult,
     StoredVolume,
 )
+from ctstudio.app.storage.stored.magnitudes import require_bearable_places
 from ctstudio.app.storage.stored.materials import StoredDecomposition
 from ctstudio.app.storage.stored.qa import StoredQa
 from ctstudio.app.storage.stored.recipes import StoredRecipe
@@ -40,23 +41,22 @@ from ctstudio.app.storage.stored.viewing import StoredRuler, StoredWindows
 from ctstudio.app.storage.volume_arrays import AGENTS, BOUND, GAPS, PAIR, RESIDUALS, HeldArray, held_arrays, member_name
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice
-from ctstudio.common.limits import LARGEST_TEXT_BYTES
+from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_STORED_RESIDUALS
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.uncertainty import PARTS
 from ctstudio.core.volume import Volume
 from ctstudio.io.calibration_file import calibration_document, read_calibration
-from ctstudio.io.common.array_file import read_npy
 from ctstudio.io.common.atomic import replacing
 from ctstudio.io.common.json_file import decode_json, encode_json
 from ctstudio.io.common.paths import relative_name
+from ctstudio.io.common.zip_file import open_zip
 from ctstudio.io.refusals import decoding
 from ctstudio.io.volumes.trust_records import EstimateRecord
 from ctstudio.physics.dual_volume import DualVolume
 
 SESSION_SUFFIX = ".ctstudio"
-OpenMember = Callable[[str], IO[bytes]]
-ReadArray = Callable[[str], NDArray[Any]]
+ReadArray = Callable[[str, int], NDArray[Any]]  # by its name, and the most values that it can have
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
 
 
@@ -121,15 +121,15 @@ def _save(
 
 def load_session(path: Path) -> OpenedSession:
     stamp = present_stamp(path)  # first, so that a save in between counts as a change
-    with error_context(file=path), decoding("a session"), zipfile.ZipFile(path) as archive:
-        return replace(read_members(archive.open, path.parent), stamp=stamp)
+    with error_context(file=path), decoding("a session"), open_zip(path) as archive:
+        return replace(read_members(partial(zip_member, archive), path.parent), stamp=stamp)
 
 
 def checked_index(document: Document, folder: Path, new: Mapping[str, HeldArray]) -> bytes:
     """The index, which has been read back as opening would read it. The values of the `new` arrays are checked too."""
     arrays = held_arrays(document)
 
-    def read(name: str) -> NDArray[Any]:
+    def read(name: str, _: int) -> NDArray[Any]:
         return _checked(name, arrays[name].as_stored) if name in new else arrays[name].as_stored
 
     try:
@@ -166,14 +166,8 @@ def _index_bytes(document: Document, folder: Path) -> bytes:
 
 def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
     """Read a session from a zip or a folder, and look for its scans."""
-    with open_member(INDEX) as member:
-        index = _decode_index(member.read(LARGEST_TEXT_BYTES))
-
-    def read(name: str) -> NDArray[Any]:
-        with open_member(name) as member:
-            return _checked(name, np.ascontiguousarray(read_npy(member), np.float32))
-
-    document = _document(index, read)
+    index = _decode_index(read_index(open_member))
+    document = _document(index, lambda name, most_values: _checked(name, read_values(open_member, name, most_values)))
     opened, sources = OpenedSession(document, ()), document.recipe.sources if document.recipe else []
     if len(sources) != len(index.relative_scan_paths):
         raise InputError(f"is damaged: it should hold {len(sources)} path(s)", field="relative_scan_paths")
@@ -183,6 +177,9 @@ def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
 
 
 def _document(index: SessionIndex, read: ReadArray) -> Document:
+    keys = [*(one.record.key for one in (*index.results, *(index.failures or ()))), *(one.key for one in index.imports)]
+    if len(set(keys)) < len(keys):
+        raise InputError("is damaged: two of its volumes have the same key")
     return Document(
         recipe=index.recipe.restored() if index.recipe else None,
         results=tuple(_read_result(stored, read) for stored in index.results),
@@ -202,6 +199,7 @@ def _decode_index(text: bytes) -> SessionIndex:
         index = decode_json(text, Format1SessionIndex, SESSION_FORMAT).upgraded()
     else:
         index = decode_json(text, SessionIndex, SESSION_FORMAT)
+    require_bearable_places(index)
     return upgraded_session(index) if index.format == 2 else index
 
 
@@ -270,15 +268,17 @@ def _read_import(stored: StoredImport, read: ReadArray) -> Imported:
 
 
 def _read_volume(stored: StoredVolume, key: str, read_array: ReadArray, name: str) -> Volume:
-    def read(part: str) -> NDArray[Any]:
-        return read_array(member_name(key, part))
+    def read(part: str, most_values: int) -> NDArray[Any]:
+        return read_array(member_name(key, part), most_values)
 
-    fit, bound = stored.goodness_of_fit, stored.uncertainty
+    grid, fit, bound = stored.grid.restored(), stored.goodness_of_fit, stored.uncertainty
+    voxels, cells = grid.voxel_count, bound.grid.restored().voxel_count if bound else 0
     for part in bound.parts if bound else ():
         require_choice(part, PARTS, "uncertainty")
+    residuals = read(RESIDUALS, MOST_STORED_RESIDUALS) if fit and fit.has_residuals else None
     volume = Volume(
-        values=read(""),
-        grid=stored.grid.restored(),
+        values=read("", voxels),
+        grid=grid,
         quantity=stored.quantity,
         energy_kev=stored.energy_kev,
         name=name,
@@ -289,18 +289,19 @@ def _read_volume(stored: StoredVolume, key: str, read_array: ReadArray, name: st
         assumed_materials=stored.assumed_materials,
         estimates=tuple(one.restored() for one in stored.estimates),
         calibration=read_calibration(stored.calibration, "", [Path(INDEX)]) if stored.calibration else None,
-        goodness_of_fit=fit.restored(read(RESIDUALS) if fit.has_residuals else None) if fit else None,
-        uncertainty=bound.restored({part: read(BOUND + part) for part in bound.parts}) if bound else None,
+        goodness_of_fit=fit.restored(residuals) if fit else None,
+        uncertainty=bound.restored({part: read(BOUND + part, cells) for part in bound.parts}) if bound else None,
         acquisition=Acquisition(**msgspec.structs.asdict(stored.acquisition)) if stored.acquisition else None,
     )
     if isinstance(stored.belonging, StoredBelonging):
         volume = stored.belonging.onto(volume)
     if stored.decomposition is None:
         return volume
+    agents = len(stored.decomposition.contrast_agents or ())
     return DualVolume(
         **vars(volume),
-        pair=read(PAIR),
-        lacks_data=read(GAPS) > 0,
+        pair=read(PAIR, 2 * voxels),
+        lacks_data=read(GAPS, voxels) > 0,
         decomposition=stored.decomposition.restored(),
-        agent_amounts=read(AGENTS) if stored.decomposition.contrast_agents else None,
+        agent_amounts=read(AGENTS, agents * voxels) if agents else None,
     )

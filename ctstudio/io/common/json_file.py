@@ -5,6 +5,7 @@ from typing import TypeVar
 import msgspec
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.limits import MOST_JSON_LISTS
 from ctstudio.common.undecodable import has_stand_ins, with_stand_ins, with_texts_changed, without_stand_ins
 from ctstudio.io.refusals import require_not_newer
 
@@ -27,6 +28,8 @@ def encode_json(stored: object) -> bytes:
 
 
 def decode_json(text: bytes, kind: type[Stored], newest_format: int) -> Stored:
+    if text.count(b"[") + text.count(b"{") > MOST_JSON_LISTS:  # each takes twenty times its bytes in memory
+        raise InputError(f"is over the limit for JSON, of {MOST_JSON_LISTS:,} lists and objects")
     try:
         require_not_newer(msgspec.json.decode(text, type=_Versioned).format, newest_format)
         stored = msgspec.json.decode(text, type=kind)

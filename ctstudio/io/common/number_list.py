@@ -10,6 +10,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.limits import LARGEST_AMOUNT
 from ctstudio.io.common.table import ParsedTable, read_table
 from ctstudio.io.common.units import DEG_PER_UNIT, KEV_PER_UNIT, length_scale, unit_scale
 from ctstudio.io.tables.cells import Row, is_value
@@ -98,7 +99,7 @@ def _places(table: ParsedTable, column: int) -> Floats:
     found = [re.findall(r"\d{1,15}", re.sub(r"\.[A-Za-z]\w*$", "", row.cells[column])) for row in table.rows]
     if all(found) and not any(is_value(row.cells[column]) for row in table.rows):
         return np.array([float(numbers[-1]) for numbers in found])
-    return table.numbers(column)
+    return table.numbers(column, LARGEST_AMOUNT)
 
 
 def _order(table: ParsedTable, index: int | None) -> list[int]:

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, too_large
+from ctstudio.common.limits import LARGEST_NUMBER
 from ctstudio.common.number_text import MAYBE_THOUSANDS, NUMBER
 from ctstudio.common.reading_warnings import warn_of
 from ctstudio.io.common.atomic import replacing
@@ -69,14 +70,16 @@ class ParsedTable:
         found = f"above line {self.rows[0].line} stands {', '.join(self.header)[:_LONGEST_QUOTE] or 'no header'}"
         return InputError(f"needs the columns {columns}, each with values; {found}", field="header")
 
-    def numbers(self, column: int) -> Floats:
-        """Read a column as numbers. A column of percentages, each with its sign, gives fractions."""
+    def numbers(self, column: int, largest: float = LARGEST_NUMBER) -> Floats:
+        """Read a column as numbers, up to a size. A column of percentages, each with its sign, gives fractions."""
         is_percent = all(row.cells[column].endswith("%") or row.cells[column] == "0" for row in self.rows)
         cells = [bare_number(row.cells[column]) for row in self.rows]
         for row, cell in zip(self.rows, cells, strict=True):
             is_stray = row.cells[column].endswith("%") and not is_percent
             if is_stray or not NUMBER.fullmatch(cell) or not math.isfinite(float(cell.replace(",", "."))):
                 raise InputError(f"'{row.cells[column][:_LONGEST_QUOTE]}' is not a number", field=f"line {row.line}")
+            if abs(float(cell.replace(",", "."))) > largest:
+                raise too_large(cell, f"line {row.line}", largest)
         self._require_one_decimal_mark(column)
         return np.array([float(cell.replace(",", ".")) for cell in cells]) / (100 if is_percent else 1)
 

@@ -16,7 +16,7 @@ from ctstudio.io.common.atomic import write_file
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
-from ctstudio.io.refusals import require_not_newer
+from ctstudio.io.refusals import require_not_newer, shortened
 from ctstudio.io.tables.sheets import split_sheet
 
 
@@ -28,7 +28,7 @@ class TomlSection:
 
     def __init__(self, values: object, known: Iterable[str] | None, files: list[Path]) -> None:
         if not isinstance(values, dict):
-            raise InputError("is missing" if values is None else f"must be a table, not {values!r}")
+            raise InputError("is missing" if values is None else f"must be a table, not {_shown(values)}")
         self.values: dict[str, Any] = values if known is None else _in_known_case(values, known := list(known))
         self.files = files  # the TOML file, then each file that it has led to; shared by all its sections
         for key in self.values:
@@ -47,19 +47,19 @@ class TomlSection:
         value = self._get(key, default)
         if not is_number(value):
             _refuse_absurd([value], key)
-            raise InputError(f"must be a number, not {value!r}", field=key)
+            raise InputError(f"must be a number, not {_shown(value)}", field=key)
         return float(value)
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self._get(key, default)
         if not isinstance(value, str):
-            raise InputError(f"must be text in quotes, not {value!r}", field=key)
+            raise InputError(f"must be text in quotes, not {_shown(value)}", field=key)
         return value
 
     def flag(self, key: str) -> bool:
         value = self._get(key, False)
         if not isinstance(value, bool):
-            raise InputError(f"must be true or false, not {value!r}", field=key)
+            raise InputError(f"must be true or false, not {_shown(value)}", field=key)
         return value
 
     def choice(self, key: str, default: str | None = None) -> str:
@@ -93,6 +93,10 @@ class TomlSection:
         if value is None:
             raise InputError("is missing", field=key)
         return value
+
+
+def _shown(value: object) -> str:
+    return shortened(repr(value))
 
 
 def _in_known_case(values: dict[str, Any], known: list[str]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import msgspec
 
 from ctstudio.app.storage.stored.regions import StoredGrid
 from ctstudio.common.arrays import Floats
+from ctstudio.common.errors import InputError
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
 from ctstudio.core.uncertainty import Uncertainty
 from ctstudio.io.volumes.trust_records import or_nan, or_null
@@ -33,6 +34,8 @@ class StoredGoodnessOfFit(msgspec.Struct, kw_only=True):
         )
 
     def restored(self, residuals: Floats | None) -> GoodnessOfFit:
+        if residuals is not None and residuals.ndim != 3:
+            raise InputError(f"must have three axes, and not the shape {residuals.shape}", field="residuals")
         return GoodnessOfFit(
             verdict=self.verdict,
             misfit=or_nan(self.misfit),
