@@ -11,11 +11,11 @@ from ctstudio.core.grid import Grid
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.checks import require_voxels_suited
+from ctstudio.preprocess.implausible_scans import SHORTEST_DETECTOR_DISTANCE_MM
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES, SHORTEST_ARC_DEG
 
 A_SCAN = "from open_scan, Scan.from_arrays or simulate"
 A_VOLUME = "from reconstruct or open_volume"
-SHORTEST_DETECTOR_DISTANCE_MM = 5.0  # less than any micro-CT's, and more than any scanner's in metres
 ONE_TURN_IN_RADIANS = 7.0
 
 

@@ -3,10 +3,11 @@
 from os import PathLike
 from types import NoneType
 
-from ctstudio.common.errors import checked_number, checked_path, error_context, require_type
+from ctstudio.common.errors import checked_number, checked_path, error_context, issue_warnings, require_type
 from ctstudio.io import material_table
 from ctstudio.io.tables.sheets import with_sheet
 from ctstudio.physics import library
+from ctstudio.physics.implausible_materials import check_compositions
 from ctstudio.physics.material import Material
 
 
@@ -29,6 +30,11 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
     InputError
         If no material has that name, or the density is missing or not possible.
 
+    Warns
+    -----
+    AccuracyWarning
+        If the formula or the density can hardly be meant.
+
     Examples
     --------
     >>> import ctstudio as ct
@@ -40,7 +46,9 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
     require_type(name, str, "name", "a material's name or formula")
     density_g_cm3 = None if density_g_cm3 is None else checked_number(density_g_cm3, "density_g_cm3")
     with error_context(field="name"):
-        return library.find_material(name, density_g_cm3)
+        material = library.find_material(name, density_g_cm3)
+    issue_warnings(check_compositions([material]))
+    return material
 
 
 def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tuple[Material, ...]:
@@ -64,6 +72,11 @@ def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tu
     InputError
         If the table cannot be read, a column is missing, or a row describes no material.
 
+    Warns
+    -----
+    AccuracyWarning
+        If a formula or a density can hardly be meant.
+
     Examples
     --------
     >>> import csv
@@ -74,4 +87,6 @@ def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tu
     ['Chalk']
     """
     require_type(sheet, (str, NoneType), "sheet", "a sheet's name")
-    return material_table.open_materials(with_sheet(checked_path(path), sheet) if sheet else checked_path(path))
+    materials = material_table.open_materials(with_sheet(checked_path(path), sheet) if sheet else checked_path(path))
+    issue_warnings(check_compositions(materials))
+    return materials

@@ -9,11 +9,12 @@ from ctstudio.common.arrays import Floats, real_array, require_finite
 from ctstudio.common.errors import InputError, error_context, issue_warnings, require_type, require_within
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
 from ctstudio.core.scan import Scan
+from ctstudio.physics.implausible_beams import check_beam_parts
 from ctstudio.physics.material import Material
 from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.preprocess.channel import NO_BEAM, Channel
 from ctstudio.recon.checks import check_fit
-from ctstudio.recon.chosen_fit import chosen_fit, chosen_quantity, describe_fit
+from ctstudio.recon.chosen_fit import check_chosen_materials, chosen_fit, chosen_quantity, describe_fit
 from ctstudio.recon.material_model import MaterialModel
 from ctstudio.recon.methods.polyquant import Polyquant
 
@@ -169,5 +170,5 @@ def fit_model(scan: Scan, settings: Polyquant | None = None) -> ModelFit:
             Channel(scan).object_support.typical_line_integral,
         )
         fitted = ModelFit(MaterialModel(fit, detected_spectrum(scan.beam), line_integral))
-    issue_warnings(fitted.warnings)
+    issue_warnings([*check_beam_parts(scan.beam), *check_chosen_materials(settings), *fitted.warnings])
     return fitted

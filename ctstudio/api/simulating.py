@@ -18,6 +18,7 @@ from ctstudio.common.errors import (
     checked_count,
     error_context,
     fields_renamed,
+    issue_warnings,
     require_type,
     require_within,
 )
@@ -31,6 +32,8 @@ from ctstudio.core.volume import (
     Volume,
 )
 from ctstudio.physics.fit import attenuation_table
+from ctstudio.physics.implausible_beams import check_beam_parts
+from ctstudio.physics.implausible_materials import check_compositions
 from ctstudio.physics.spectrum import bin_share
 from ctstudio.simulation.exposure import expose
 from ctstudio.simulation.material_maps import ShapeMap, VoxelMap
@@ -92,6 +95,11 @@ def simulate(
         radians or the lengths in metres. With `scatter`, also if the beam is parallel, or if the phantom reaches the
         path of the detector.
 
+    Warns
+    -----
+    AccuracyWarning
+        If a part of the spectrum, a formula or a density can hardly be meant.
+
     Examples
     --------
     >>> import ctstudio as ct
@@ -124,6 +132,7 @@ def simulate(
         rays = geometry.rows * geometry.columns
         view_bytes = BYTES_A_RAY_IN_WORK * rays * min(thread_count(), geometry.views)
         require_memory(BYTES_A_RAY * rays * geometry.views + view_bytes, what=f"a scan of shape {geometry.shape}")
+    issue_warnings([*check_beam_parts(beam), *check_compositions(material_map.materials)])
     with fields_renamed({"volume": "phantom.grid", "data.projections": "photons"}):
         lengths_mm = material_map.lengths_mm(geometry)
         if not any(lengths_mm(view).any() for view in range(geometry.views)):

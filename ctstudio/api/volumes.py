@@ -9,6 +9,7 @@ from ctstudio.api.measuring import Regions, checked_regions
 from ctstudio.common.arrays import frozen_vector
 from ctstudio.common.errors import checked_count, checked_number, checked_path, issue_warnings, require_type
 from ctstudio.core.identity import Identity
+from ctstudio.core.implausible_volumes import check_volume
 from ctstudio.core.volume import Volume
 from ctstudio.io import volume_file
 from ctstudio.io.volumes.export_choices import ExportChoices
@@ -133,6 +134,7 @@ def save_volume(
     -----
     AccuracyWarning
         If values are clipped, another patient's ID is replaced, or the volume does not fit the frame that is taken.
+        Also if its values or its voxel size can hardly be meant.
 
     Examples
     --------
@@ -169,3 +171,4 @@ def save_volume(
     )
     if export := volume_file.save_volume(volume, checked_path(path), choices):
         issue_warnings(export.warnings)
+    issue_warnings(text for text in check_volume(volume) if text not in volume.warnings)

@@ -33,9 +33,12 @@ from ctstudio.core.scan import Scan
 from ctstudio.io.common.array_file import read_array
 from ctstudio.io.density_tables import open_density_table
 from ctstudio.io.wedge_table import open_wedge
+from ctstudio.physics.implausible_beams import check_beam_parts
+from ctstudio.physics.implausible_materials import check_compositions
 from ctstudio.physics.library import material_set
 from ctstudio.physics.material import Material
 from ctstudio.preprocess.binning import Binning, rescaled_scatter
+from ctstudio.preprocess.implausible_scans import check_distances
 from ctstudio.qa.checks.ct_to_density import table_of_regions
 from ctstudio.qa.search_volume import SearchVolume
 from ctstudio.recon.methods import METHODS, reconstruction_steps
@@ -57,6 +60,7 @@ class Bench:
         """The finding's calibration holds the part with its record. `also` are the topics measured with it."""
         with error_context(file=self.whole.label if self.whole else ""):
             finding = self._with_voltage(TOPICS[topic].measure(self))
+        finding = replace(finding, warnings=[*self._doubts(), *finding.warnings])
         self.watch(0.98, "writing the record")
         source = self.request.source(topic, self.whole)
         scan = recorded_scan(self.whole) if self.whole and source not in WITHOUT_A_SCAN else None
@@ -67,6 +71,14 @@ class Bench:
             warning = f"Measured before this, and perhaps out of date now: {', '.join(older)}."
             finding = replace(finding, warnings=[*finding.warnings, warning])
         return finding
+
+    def _doubts(self) -> Iterator[str]:
+        """What was stated and can hardly be meant."""
+        yield from check_compositions(self.request.materials)
+        if self.whole:
+            yield from check_distances(self.whole.geometry)
+        if self.whole and self.whole.beam:
+            yield from check_beam_parts(self.whole.beam)
 
     def _conditions(self, topic: str, source: str) -> dict[str, str]:
         """What bears on the part, beside the scan's readings and the request's texts."""

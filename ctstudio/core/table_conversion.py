@@ -12,6 +12,7 @@ from ctstudio.core.volume import Volume, quantity_name
 
 ABOVE_THE_TABLE_HU = 200.0
 NOTABLE_SHARE = 1e-4
+WATER_MISMATCH = 0.2
 SLOPE_HU = 20.0  # to each side; a table's slope is taken over about the size of a bound
 
 
@@ -28,11 +29,15 @@ def converted_by_table(volume: Volume, table: DensityTable, quantity: str) -> Vo
     for converted, plane in zip(values, volume.values, strict=True):
         converted[:] = np.interp(plane, hu, densities)
     above = np.count_nonzero(volume.values > hu[-1] + ABOVE_THE_TABLE_HU)
+    water = np.interp(0.0, hu, densities, left=densities[0] if densities[0] < 0.05 else 1.0, right=1.0)
     doubts = {
         f"{above:,} voxels lie far above the table's {hu[-1]:.0f} HU, and are given its last density.": (
             above > NOTABLE_SHARE * values.size
         ),
         f"The table starts at {hu[0]:.0f} HU, so air is given a density of {densities[0]:.3g}.": densities[0] > 0.05,
+        f"The table gives water, at 0 HU, a density of {water:.3g}. Check its columns and their units.": (
+            abs(water - 1) > WATER_MISMATCH
+        ),
         "The table's density falls somewhere as the CT number rises.": np.any(np.diff(densities) < 0),
     }
 

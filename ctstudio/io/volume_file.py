@@ -22,6 +22,7 @@ from ctstudio.common.errors import (
 )
 from ctstudio.common.free_memory import require_memory
 from ctstudio.core.beam import HIGHEST_KEV, LOWEST_KEV
+from ctstudio.core.implausible_volumes import warnings_with_doubts
 from ctstudio.core.trust_text import trust_facts
 from ctstudio.core.volume import (
     ALL_QUANTITIES,
@@ -291,6 +292,7 @@ def complete(
         goodness_of_fit=fit,
         small_turn=turn,
     )
+    volume = replace(volume, warnings=warnings_with_doubts(volume))
     with error_context(file=path):
         volume = with_belonging(volume, stored, said, is_resized=bool(resized))
     return with_uncertainty(with_provenance(volume, said), said, path)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from types import NoneType
 
@@ -44,6 +44,8 @@ class Material:
         The mass density, in g/cm³.
     mass_fractions : tuple of pairs
         The atomic number of each element with its share of the mass. The shares add up to one.
+    formula : str, optional
+        The formula that the shares came from. It serves only to warn of a slip in typing it.
 
     Attributes
     ----------
@@ -70,9 +72,11 @@ class Material:
     name: str
     density_g_cm3: float
     mass_fractions: tuple[tuple[int, float], ...]
+    formula: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         require_type(self.name, str, "name", "text")
+        require_type(self.formula, str, "formula", "text")
         require_within(self.density_g_cm3, *DENSITY_RANGE_G_CM3, "density_g_cm3")
         if (pairs := real_array(self.mass_fractions, "mass_fractions")).size and pairs.shape[1:] != (2,):
             raise InputError("must be pairs of an atomic number and a share of the mass", field="mass_fractions")
@@ -158,7 +162,7 @@ class Material:
         except (ValueError, TypeError) as error:
             raise InputError(f"'{formula}' is not a chemical formula", field="formula") from error
         fractions = tuple(zip(compound["Elements"], compound["massFractions"], strict=True))
-        return cls(name=name or formula, density_g_cm3=density_g_cm3, mass_fractions=fractions)
+        return cls(name=name or formula, density_g_cm3=density_g_cm3, mass_fractions=fractions, formula=formula)
 
     def attenuation_per_mm(self, energies_kev: ArrayLike) -> Floats:
         """Return the linear attenuation, with coherent scattering included.

@@ -13,6 +13,8 @@ from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.preprocess.angle_gaps import check_gaps
+from ctstudio.preprocess.bad_views import name_views
+from ctstudio.preprocess.implausible_scans import check_description
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.object_support import ObjectSupport
 from ctstudio.preprocess.redundancy import MOST_MISSING_LINES, RedundancyWeights
@@ -82,6 +84,12 @@ def check_scan(
     measurements: Measurements, redundancy: RedundancyWeights, object_support: ObjectSupport
 ) -> Iterator[str]:
     scan = measurements.scan
+    yield from check_description(scan, object_support)
+    if bad := object_support.bad_views:
+        yield (
+            f"All or part of {name_views(bad)} is far darker or brighter than in the views around. Bad views leave "
+            "streaks and wrong values, so mend them or leave them out."
+        )
     if dead := np.count_nonzero(measurements.dead):
         yield f"{dead} detector pixel(s) read nothing in the air scan or in every view, and are left out."
     if (photons := measurements.photons_per_count * scan.flat.max()) < FEW_PHOTONS:

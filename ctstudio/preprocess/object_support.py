@@ -10,6 +10,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.grid import Grid
 from ctstudio.core.misalignment import margins_mm
+from ctstudio.preprocess.bad_views import abrupt_views
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.preprocess.redundancy import RedundancyWeights
 
@@ -38,10 +39,16 @@ class ObjectSupport:
     typical_line_integral: float
     largest_line_integral: float
     air_transmission: float  # of the brightest rays, which should be one
+    bad_views: tuple[int, ...] = ()  # unlike those around them, and so left out of the outline
 
     @property
     def radius_mm(self) -> float:
         return float(self.reach_mm.max())
+
+    @property
+    def width_mm(self) -> float:
+        """Across its widest direction."""
+        return float((self.reach_mm + np.roll(self.reach_mm, DIRECTIONS // 2)).max())
 
     @property
     def area_mm2(self) -> float:
@@ -68,9 +75,11 @@ def measure_object_support(measurements: Measurements, redundancy: RedundancyWei
     geometry = measurements.geometry
     deepest = np.zeros((geometry.views, geometry.columns), np.float32)  # over the rows; 0 in air
     shaded_rows = np.zeros((geometry.views, geometry.rows), bool)
+    means = np.zeros(geometry.views)
 
     def read(views: Indices) -> tuple[float, float, float]:
         smooth = _smoothed(measurements.line_integrals(views))
+        means[views] = smooth.mean(axis=(1, 2))
         noise = 1 / np.sqrt(measurements.flat_field(views) * SMOOTHING_COLUMNS)
         # The lowest fiftieth lies about 1.7 standard deviations under the level of air.
         lowest = (smooth[:, ::4] + 1.7 * noise[:, ::4]).ravel()
@@ -90,6 +99,9 @@ def measure_object_support(measurements: Measurements, redundancy: RedundancyWei
         raise InputError(
             f"the brightest rays are {air:.0e} of the air scan; check 'kind' and 'flat'", field="data.projections"
         )
+    is_bad = _bad_views(geometry, means, deepest)
+    if deepest[~is_bad].any():
+        deepest[is_bad], shaded_rows[is_bad] = 0, False
     reach_mm, cut_off = _reach(geometry, redundancy, deepest)
     return ObjectSupport(
         reach_mm=reach_mm + margins_mm(geometry)[0],
@@ -100,7 +112,17 @@ def measure_object_support(measurements: Measurements, redundancy: RedundancyWei
         typical_line_integral=float(squares.sum() / total),
         largest_line_integral=float(np.percentile(deepest[deepest > 0], 99.5)),
         air_transmission=air,
+        bad_views=tuple(np.flatnonzero(is_bad).tolist()),
     )
+
+
+def _bad_views(geometry: Geometry, means: Floats, deepest: Floats) -> Mask:
+    if np.ptp(geometry.z_offset_mm) > geometry.isocentre_row_mm:  # a step of the table shows another part at once
+        return np.zeros(geometry.views, bool)
+    # A fault in a few rows hardly moves a view's mean. In a helix, though, dense parts enter a row abruptly.
+    is_steady_cone = geometry.rows > 1 and not geometry.is_helical
+    series = [means, deepest.mean(axis=1)] if is_steady_cone else [means]
+    return np.logical_or.reduce([abrupt_views(one, geometry.angles_deg) for one in series])
 
 
 def _smoothed(integrals: Floats) -> Floats:

@@ -14,6 +14,7 @@ from ctstudio.analysis.windows import Levels, water_excess, window_levels
 from ctstudio.common.chart import Chart, Curve
 from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
+from ctstudio.physics.implausible_materials import check_compositions
 from ctstudio.qa.measures import ABOUT_BOUNDS, Entry, Listing, Measure, Number, decimals_of, short_unit
 from ctstudio.qa.phantom import hole_name
 from ctstudio.qa.report import Image, Overlay, Section
@@ -173,7 +174,7 @@ def _check_references(pairs: Sequence[tuple[Roi, Statistics]], volume: Volume) -
         if math.isnan(one.reference_mean) and not roi.is_background
     ]
     names = [name for at, name in unknown if name != hole_name(at)]
-    warnings = []
+    warnings = check_compositions(roi.reference.material for roi, _ in pairs if roi.reference.material)
     if holes := len(unknown) - len(names):
         warnings.append(f"{holes} of {len(pairs)} holes have no plug assigned, so they are measured and not judged.")
     if names and any(one.verdict for _, one in pairs):

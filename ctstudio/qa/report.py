@@ -15,6 +15,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.chart import Chart
 from ctstudio.common.digest import array_digest
 from ctstudio.core.density_table import DensityTable
+from ctstudio.core.implausible_volumes import warnings_with_doubts
 from ctstudio.core.provenance import InputRecord
 from ctstudio.core.provenance_text import input_facts, provenance_facts
 from ctstudio.core.trust_text import trust_facts
@@ -160,7 +161,7 @@ class Report:
         of_volumes = (
             f"{volume.name}: {text}" if len(self.volumes) > 1 else text
             for volume in self.volumes
-            for text in volume.warnings
+            for text in warnings_with_doubts(volume)
         )
         of_matches = (f"{one.name}: {text}" for one in self.references if one.coverage for text in one.warnings)
         of_tests = (text for section in self.sections for text in section.warnings)

@@ -7,6 +7,7 @@ from itertools import chain
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.core.volume import DEFAULT_ENERGY_KEV, QUANTITIES_AT_AN_ENERGY
 from ctstudio.physics.fit import AttenuationFit
+from ctstudio.physics.implausible_materials import check_compositions, check_fitted_materials
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import MATERIAL_SETS, MaterialTable, find_material, find_materials, material_set
 from ctstudio.physics.material import WATER, Material
@@ -37,6 +38,13 @@ def chosen_metal(settings: Settings) -> Material | None:
         return None
     with error_context(field="metal"):
         return find_material(settings.metal) if isinstance(settings.metal, str) else settings.metal
+
+
+def check_chosen_materials(settings: Settings) -> list[str]:
+    """Warn of those that cannot be meant, among the materials, the metal and any basis."""
+    basis = getattr(settings, "basis", None) or ()
+    others = [one for one in (settings.metal, *basis) if isinstance(one, Material)]
+    return [*check_fitted_materials(chosen_materials(settings)), *check_compositions(others)]
 
 
 def chosen_fit(settings: Settings, quantity: str, energy_kev: float | None) -> AttenuationFit:

@@ -103,7 +103,7 @@ def record_setting(value: object, kind: str) -> Any:
 def plain(value: Any) -> Any:
     """Return a value as JSON would give it back."""
     if is_dataclass(value):
-        return plain({one.name: getattr(value, one.name) for one in fields(value) if one.init})
+        return plain({one.name: getattr(value, one.name) for one in fields(value) if one.init and one.compare})
     if isinstance(value, Mapping):
         return {key: name_without_folders(plain(one)) if key in _NAMES else plain(one) for key, one in value.items()}
     if isinstance(value, np.ndarray | np.generic):

@@ -18,6 +18,7 @@ from ctstudio.preprocess.channel import NO_BEAM, Channel
 from ctstudio.preprocess.checks import require_grid_in_beam, require_voxels_suited, slices_in_beam
 from ctstudio.preprocess.object_support import ObjectSupport
 from ctstudio.recon.checks import check_water_curve
+from ctstudio.recon.chosen_fit import check_chosen_materials
 from ctstudio.recon.memory import MemoryEstimate, WorkingBytes
 from ctstudio.recon.run_log import RunLog
 from ctstudio.recon.settings import Scans, Settings
@@ -54,6 +55,8 @@ class Setup:
             self._order_by_energy()
         self.geometries = [channel.geometry for channel in self.channels]
         self._log_channels()
+        if any(channel.scan.beam for channel in self.channels):
+            self.log.warnings += check_chosen_materials(settings)
 
     @property
     def titles(self) -> list[str]:

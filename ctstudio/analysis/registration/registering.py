@@ -15,6 +15,7 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.core.field_of_view import FieldOfView
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
+from ctstudio.core.implausible_volumes import check_volume, warnings_with_doubts
 from ctstudio.core.small_turn import Triple
 from ctstudio.core.trust_text import REGISTERED_TO
 from ctstudio.core.uncertainty import Uncertainty
@@ -89,18 +90,19 @@ def register(moving: Volume, fixed: Volume, progress: MatchProgress | None = Non
     coverage = tuple(one.moved(onto_fixed[:3, :3], centre_shift_mm) for one in seen[1])
     description = _description(named[0].name, parameters, centre_mm, match)
     warnings = tuple(
-        f"Registration to {named[0].name}: {text}" for text in (*_other_patient(moving, fixed), *match.warnings)
+        f"Registration to {named[0].name}: {text}"
+        for text in (*check_volume(fixed), *_other_patient(moving, fixed), *match.warnings)
     )
     volume = _resampled(moving, fixed, match.motion, coverage, progress)
     description += _about_coverage(volume)
     return Registration(
-        volume=replace(volume, notes=(*moving.notes, description), warnings=(*moving.warnings, *warnings)),
+        volume=replace(volume, notes=(*moving.notes, description), warnings=(*warnings_with_doubts(moving), *warnings)),
         shift_mm=tuple(parameters[3:].tolist()),
         turn_deg=tuple(parameters[:3].tolist()),
         centre_mm=tuple(centre_mm.tolist()),
         correlation=match.correlation,
         description=description,
-        warnings=warnings,
+        warnings=(*(text for text in check_volume(moving) if text not in moving.warnings), *warnings),
     )
 
 

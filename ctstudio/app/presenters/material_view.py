@@ -7,6 +7,7 @@ import numpy as np
 from ctstudio.app.editing.material_rows import Rows
 from ctstudio.app.editing.object_materials import are_tissues_assumed, describe_made_of
 from ctstudio.app.editing.recipe import Recipe
+from ctstudio.physics.implausible_materials import check_compositions
 from ctstudio.physics.material import Material
 
 USUAL_CURVES, MOST_CURVES = 5, 16
@@ -29,6 +30,7 @@ def row_messages(rows: Rows) -> list[tuple[str, str]]:
         for number, one in enumerate(rows, start=1)
         if one.problems
     ]
+    messages += [("warning", text) for text in check_compositions(one.material for one in rows if one.material)]
     if not any(one.is_fitted for one in rows):
         messages.insert(0, ("error", "Nothing is ticked. Tick what the object is made of."))
     return sorted(messages, key=lambda message: message[0])[:MOST_MESSAGES]

@@ -22,6 +22,8 @@ from ctstudio.core.beam import Beam, Tube
 from ctstudio.core.patient_position import POSITION_NAMES, USUAL_POSITION
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import quantity_name
+from ctstudio.physics.implausible_beams import check_beam_parts
+from ctstudio.physics.implausible_materials import check_compositions, check_fitted_materials
 from ctstudio.preprocess.channel import BadPixelCounts, Channel, channels_at_hand, count_bad_pixels
 from ctstudio.preprocess.checks import before_transport
 from ctstudio.recon.methods import plan
@@ -206,7 +208,7 @@ class _ScanReader:
             )
         review.exposure = replace(review.exposure, line_integral=channel.object_support.typical_line_integral)
         summary = f"{review.scan.geometry.beam.capitalize()}, {channel.redundancy}"
-        warnings: Sequence[str] = channel.warnings
+        warnings = [text for text in channel.warnings if text not in review.steps["Spectrum"].warnings]
         if choice and choice.wants_transport:
             warnings = before_transport(warnings, channel.object_support)
         assumed = "" if self.scan.patient_position else POSITION_NAMES[USUAL_POSITION]
@@ -263,7 +265,7 @@ def check_beam(recipe: Recipe, loaded: LoadedScan | None, beam: Beam | None) -> 
     """`beam` is the recipe's, if it is valid."""
     if not recipe.has_beam:
         return [] if recipe.gives_densities and not recipe.is_dual else [NO_BEAM]
-    return check_voltage(loaded.scan.beam, beam) if loaded else []
+    return [*(check_voltage(loaded.scan.beam, beam) if loaded else ()), *(check_beam_parts(beam) if beam else ())]
 
 
 def materials_reminder(recipe: Recipe) -> str:
@@ -293,12 +295,14 @@ def _check_materials(review: Review) -> Readiness:
         return Readiness(NOT_USED, is_idle=True)
     if review.recipe.is_dual:
         own = review.recipe.own_mixed_materials()
-        return Readiness(f"{len(own)} of your own in use" if own else "To choose classes from", is_idle=not own)
+        summary = f"{len(own)} of your own in use" if own else "To choose classes from"
+        return Readiness(summary, warnings=check_compositions(own), is_idle=not own)
     materials, name = fitted_materials(rows), set_name(rows)
     if name:
         assumed = "an object of human tissues" if are_tissues_assumed(review.recipe) else ""
         return Readiness(f"{name.capitalize()} ({len(materials)})", assumed=assumed)
-    return Readiness(materials[0].name if len(materials) == 1 else counted(len(materials), "material"))
+    summary = materials[0].name if len(materials) == 1 else counted(len(materials), "material")
+    return Readiness(summary, warnings=check_fitted_materials(materials))
 
 
 def _check_fit(review: Review) -> Readiness:

@@ -17,6 +17,7 @@ from ctstudio.physics.library import find_material
 from ctstudio.physics.material import WATER
 from ctstudio.physics.tissue_classes import relative_attenuation
 from ctstudio.physics.water_curve import BONE
+from ctstudio.recon.chosen_fit import check_chosen_materials
 from ctstudio.recon.fallback import on_best_device
 from ctstudio.recon.methods.two_fbps import TwoFbps
 from ctstudio.recon.option_docs import documented
@@ -110,6 +111,7 @@ class ImageDecomposition(TwoFbps):
             raise InputError("holds the same values as the other volume; two energies are needed", file=high.name)
         log.notes += [f"Low volume: {low.name}.", f"High volume: {high.name}."]
         log.warnings += [f"{volume.name}: {text}" for volume in volumes for text in volume.warnings]
+        log.warnings += check_chosen_materials(self)
         energies_kev = self._given_energies_kev(log, pair, low.grid)
         # A volume of one scan states an energy too, but its contrast is that of an assumed tissue. So none is trusted.
         stated = ""

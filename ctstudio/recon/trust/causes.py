@@ -9,14 +9,22 @@ import scipy
 from ctstudio.common.arrays import Floats
 from ctstudio.core.geometry import WIDEST_FAN_ANGLE_DEG
 from ctstudio.recon.trust.residuals import WELL_FITTED, Residuals, root_mean_square
+from ctstudio.recon.trust.scales import best_angle_scale, best_fan_angle, best_fan_scale
 
 DIRECTION = "The views agree far better if they are taken in the other order: check the direction of rotation."
+ANGLES = "The views agree far better if each step of the angle is {:.3g} times as large: check 'angles_deg'."
+FAN = (
+    "The views agree far better if the fan is {:.4g} times as wide: check 'source_to_detector_mm', "
+    "and that 'column_pitch_mm' is measured at the detector."
+)
+DIVERGENT = "The views agree far better if the rays fan out by {:.0f}° than if they are parallel: check 'beam'."
+BAD_VIEWS = "Some views are unlike those around them."
 AIR = "The rays beside the object differ from the air scan: it had another exposure, or scatter is not corrected."
 AXIS = "The residuals are odd about the axis: check the detector's column offset."
 METAL = "The residuals lie behind matter that is denser than the assumed materials: if it is metal, set 'metal'."
 BEAM = (
     "The residuals are smooth and follow the object's shadow: scatter or glare is not corrected, "
-    "or the beam is harder or softer than stated."
+    "the dark field is wrong, or the beam is harder or softer than stated."
 )
 LAG = "Bright rays leave a trail in later views: the detector lags."
 GAIN = "The residuals stay with some pixels through all views: their gain is not that of the air scan."
@@ -36,6 +44,7 @@ NEARLY_AS_MUCH, MORE_LEFT, NEGLIGIBLE_MISFIT = 0.8, 2.5, 0.4
 MOST_CAUSES = 3
 LEFT_BY_A_PATTERN = 0.25  # of the misfit, because a pattern holds only to the first order
 GROSS_MISFIT = 2.0
+LEFT_BY_A_SCALE = 0.4
 OFFSET_STEPS = 3
 TRIED_SHIFTS = (-0.12, -0.04, 0.04, 0.12)  # of the detector
 GLARE_WIDTHS = (0.02, 0.08)  # of the detector
@@ -70,11 +79,23 @@ def _wrong_geometry(residuals: Residuals, shares: dict[str, float], *, may_be_ax
     is_unexplained = residuals.misfit**2 * (1 - max(shares.values())) > WELL_FITTED**2
     if may_be_axis and is_unexplained and residuals.misfit > GROSS_MISFIT:
         misfits[AXIS] = _misfit_at_best_offset(residuals)
+    if is_unexplained and residuals.misfit > GROSS_MISFIT and min(misfits.values(), default=math.inf) > WELL_FITTED:
+        misfits |= _misfits_at_best_scales(residuals)
     refitted = {cause: 1 - (misfit / residuals.misfit) ** 2 for cause, misfit in misfits.items()}
     cause = _simplest(
         refitted | {other: share for other, share in shares.items() if other not in refitted}, residuals.misfit
     )
     return cause if cause in refitted else ""
+
+
+def _misfits_at_best_scales(residuals: Residuals) -> dict[str, float]:
+    """Another step of the angle, or another width of the fan, where one leaves little of the misfit."""
+    found = {ANGLES: best_angle_scale(residuals)}
+    if found[ANGLES].misfit > WELL_FITTED:
+        is_parallel = residuals.sinogram.geometry.is_parallel
+        found |= {DIVERGENT: best_fan_angle(residuals)} if is_parallel else {FAN: best_fan_scale(residuals)}
+    cause, best = min(found.items(), key=lambda pair: pair[1].misfit)
+    return {cause.format(best.factor): best.misfit} if best.misfit < LEFT_BY_A_SCALE * residuals.misfit else {}
 
 
 def _misfit_at_best_offset(residuals: Residuals) -> float:

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 
 from ctstudio.core.goodness_of_fit import GoodnessOfFit
+from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.recon.output import Output, QuantityOutput
 from ctstudio.recon.progress import Progress, resuming_through
 from ctstudio.recon.run_log import last_step
 from ctstudio.recon.setup import Setup
 from ctstudio.recon.trust.materials import check_materials
 from ctstudio.recon.trust.residuals import KnownPhysics
+from ctstudio.recon.trust.soft_tissue import check_soft_tissue, check_soft_tissue_of_pair
 from ctstudio.recon.trust.verdict import goodness_of_fit, worst_fit
 
 BLURRED_DENSEST, LEAST_DENSEST = 0.75, 1.4  # a blob is larger than most bones, and rings a little
@@ -34,8 +36,12 @@ def judged(
 def _judged_result(step: Progress, setup: Setup, output: Output, fit: GoodnessOfFit) -> Progress:
     assert step.volume, "a method ends on its result"
     volume = step.volume()
-    warnings = list(check_materials(volume, output)) if isinstance(output, QuantityOutput) else []
-    if fit.verdict == "poor":
+    warnings, is_poor = list[str](), fit.verdict == "poor"
+    if isinstance(output, QuantityOutput):
+        warnings += [*check_materials(volume, output), *check_soft_tissue(volume, output, is_fit_poor=is_poor)]
+    elif isinstance(volume, DualVolume):
+        warnings += check_soft_tissue_of_pair(volume, setup.object_support, is_fit_poor=is_poor)
+    if is_poor:
         missed = f"misses the data by {fit.misfit:.1f} times what noise and a sound model would leave"
         warnings.append(" ".join([f"The fit is poor: the model {missed}.", *fit.causes]))
     elif volume.goodness_of_fit:  # the scans could be explained, but the solver found that its image does not do so

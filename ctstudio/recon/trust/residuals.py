@@ -87,6 +87,29 @@ class Residuals:
         radius_mm = self._support.radius_mm + abs(shift_mm) / rays.magnification
         return self._refitted(replace(rays, column_offset_mm=rays.column_offset_mm + shift_mm), radius_mm)
 
+    def with_angles_scaled(self, factor: float) -> "Residuals":
+        """The fit if each step of the angle were so many times as large."""
+        rays = self.sinogram.geometry
+        angles_deg = factor * np.unwrap(rays.angles_deg, period=360.0)
+        return self._refitted(replace(rays, angles_deg=angles_deg), self._support.radius_mm)
+
+    def with_fan_scaled(self, factor: float) -> "Residuals":
+        """The fit if the source and the detector were so many times as near, and the fan that much wider."""
+        rays = self.sinogram.geometry
+        nearer = replace(
+            rays,
+            source_to_isocentre_mm=rays.source_to_isocentre_mm / factor,
+            source_to_detector_mm=rays.source_to_detector_mm / factor,
+        )
+        return self._refitted(nearer, self._support.radius_mm)
+
+    def as_fan(self, angle_deg: float) -> "Residuals":
+        """The fit if parallel rays fanned out by this angle, from one side of the detector to the other."""
+        rays = self.sinogram.geometry
+        distance_mm = rays.columns * rays.column_pitch_mm / 2 / math.tan(math.radians(angle_deg / 2))
+        fan = replace(rays, beam="fan", source_to_isocentre_mm=distance_mm, source_to_detector_mm=distance_mm)
+        return self._refitted(fan, self._support.radius_mm)
+
     def _refitted(self, rays: Geometry, radius_mm: float) -> "Residuals":
         # The outline was read from the shadows in the stated geometry, and does not hold in another.
         disc = replace(self._support, reach_mm=np.full_like(self._support.reach_mm, radius_mm))

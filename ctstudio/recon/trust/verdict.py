@@ -23,7 +23,8 @@ def goodness_of_fit(channel: Channel, physics: KnownPhysics) -> GoodnessOfFit:
     planes = [Residuals(one, support, physics) for one in sinograms(channel.measurements, support.radius_mm)]
     worst = max(planes, key=lambda plane: plane.misfit)
     shown, fine_causes = zip(*map(_with_fine_faults, planes), strict=True)
-    found = [*_smooth_causes(worst), *(cause for own in fine_causes for cause in own)]
+    found = [causes.BAD_VIEWS] if support.bad_views else _smooth_causes(worst)
+    found += [cause for own in fine_causes for cause in own]
     if fine_faults.has_shaded_rows(channel.measurements):
         found.append(causes.BLADES)
     misfit = max(map(root_mean_square, shown))

@@ -12,6 +12,7 @@ from ctstudio.common.free_memory import require_memory
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.estimate import Estimate
 from ctstudio.core.scan import Scan
+from ctstudio.preprocess.bad_views import abrupt_views, name_views
 from ctstudio.recon.self_calibration.readings.air_fit import fit_air
 from ctstudio.recon.self_calibration.readings.air_rays import FEWEST_VIEWS_OF_AIR, AirRays, BinnedReadings, find_air
 
@@ -28,6 +29,7 @@ SCATTER_ERROR = 0.1  # of the scatter that is known
 USUAL_SCATTER, SCATTER_SWING = 0.17, 0.4  # in air, over the most that there may be: its mean, and its range in a scan
 FAINT_MATTER = 0.15  # the most that a couch takes
 LARGE_LEVEL, LARGE_RANGE = 0.03, 0.08  # that are a fault of the input
+BAD_VIEW = 0.3  # how far a single view is off before it is named
 MOST_BLIND_SHARE = 0.1  # of the views, that may see no air before the output there is in doubt
 
 
@@ -168,6 +170,21 @@ def _scaled(scan: Scan, output: TubeOutput, owns_signal: bool) -> dict[str, Any]
 
 
 def _warning(output: TubeOutput) -> str:
+    changes = output.logs - np.median(output.logs)
+    is_bad = abrupt_views(-changes) & (np.abs(changes) > BAD_VIEW)
+    if not is_bad.any():
+        return _range_warning(output)
+    bad = (
+        f"The exposure of {name_views(np.flatnonzero(is_bad).tolist())} is about "
+        f"{math.exp(np.median(changes[is_bad])):.2g} times that of the others. Such bad views are scaled to match, "
+        "but may leave streaks."
+    )
+    logs = output.logs[~is_bad]
+    others = replace(output, logs=logs, level=output.level + logs.mean() - output.logs.mean())
+    return f"{bad} {_range_warning(others)}".rstrip()
+
+
+def _range_warning(output: TubeOutput) -> str:
     lowest, highest = np.exp(np.percentile(output.logs, [1, 99]))
     if math.log(highest / lowest) > LARGE_RANGE:
         blind = (
