@@ -23,6 +23,7 @@ from ctstudio.io.refusals import CUT_SHORT, decoding, shortened
 
 HEADER, WHOLE = FIRST_PIXEL_TAG, LAST_PIXEL_TAG + 1  # the tags that reading stops before
 _PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+_ROWS_TAG = 0x0028_0010
 _BEST_RLE_RATIO, _LEAST_FRAME_BYTES = 64, 16
 _JPEG_SIZE_MARKS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
 
@@ -56,7 +57,7 @@ def read_dicom(file: IO[bytes], size_bytes: int, before_tag: int = WHOLE) -> Dat
     stream.close()  # the dataset keeps it
     if elements.is_deflated:
         dataset.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
-    if not elements.has_more and not any(keyword in dataset for keyword in _PIXEL_KEYWORDS) and _is_image(dataset):
+    if not elements.has_more and not any(keyword in dataset for keyword in _PIXEL_KEYWORDS) and _lacks_pixels(dataset):
         raise NoPixels(dataset)
     return dataset
 
@@ -71,7 +72,7 @@ class NoPixels(InputError):
 
 def frame_count(header: Dataset, size_bytes: int) -> int:
     """Return how many frames an image states, if a file of that size can hold so many."""
-    count = _whole_number(header, "NumberOfFrames") if header.get("NumberOfFrames") else 1
+    count = whole_number(header, "NumberOfFrames") if header.get("NumberOfFrames") else 1
     if count > 1:
         is_plain = _syntax(header) in uid.UncompressedTransferSyntaxes
         least_bytes = frame_bytes(header) // BEST_DEFLATE_RATIO if is_plain else _LEAST_FRAME_BYTES
@@ -94,7 +95,7 @@ def require_pixels_fit(header: Dataset, size_bytes: int) -> None:
 def read_pixels(image: Dataset) -> NDArray[Any]:
     """Return an image's stored values as pydicom shapes them, once it is known that its pixel data can hold them."""
     data = next((image[keyword].value for keyword in _PIXEL_KEYWORDS if keyword in image), None)
-    if not data:
+    if not (data and isinstance(data, bytes)):
         raise NoPixels(image)
     image.file_meta.setdefault("TransferSyntaxUID", uid.ImplicitVRLittleEndian)
     syntax, count = image.file_meta.TransferSyntaxUID, frame_count(image, len(data))
@@ -120,20 +121,23 @@ def _syntax(header: Dataset) -> str:
     return str(header.file_meta.get("TransferSyntaxUID", uid.ImplicitVRLittleEndian))
 
 
-def _is_image(dataset: Dataset) -> bool:
-    kind = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
-    return "Rows" in dataset or "Image Storage" in getattr(kind, "name", "")
+def _lacks_pixels(dataset: Dataset) -> bool:
+    """Whether all of a file, which has no pixels, is the start of an image."""
+    kinds = dataset.get("SOPClassUID"), dataset.file_meta.get("MediaStorageSOPClassUID")
+    if "Rows" in dataset or any("Image Storage" in getattr(kind, "name", "") for kind in kinds):
+        return True
+    return not dataset.file_meta and max(dataset.keys(), default=0) < _ROWS_TAG  # too little of an old file to tell
 
 
-def _whole_number(header: Dataset, keyword: str) -> int:
+def whole_number(header: Dataset, keyword: str) -> int:
     if not isinstance(value := header.get(keyword), int) or value < 1:
         raise InputError("is missing, or is not a whole number above zero", field=keyword)
     return int(value)
 
 
 def frame_bytes(header: Dataset) -> int:
-    rows, columns, bits = (_whole_number(header, keyword) for keyword in ("Rows", "Columns", "BitsAllocated"))
-    samples = 2 if "422" in str(header.get("PhotometricInterpretation")) else _whole_number(header, "SamplesPerPixel")
+    rows, columns, bits = (whole_number(header, keyword) for keyword in ("Rows", "Columns", "BitsAllocated"))
+    samples = 2 if "422" in str(header.get("PhotometricInterpretation")) else whole_number(header, "SamplesPerPixel")
     return rows * columns * bits * samples // 8
 
 

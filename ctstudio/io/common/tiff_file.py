@@ -22,6 +22,7 @@ _DESCRIPTION = 270
 # The tags that the values or their spacing depend on. Detectors write others wrongly, which does no harm.
 _NEEDED_TAGS = {256, 257, 258, 259, _DESCRIPTION, 273, 277, 278, 279, 282, 283, 317, 322, 323, 324, 325, 339, 347}
 _NEEDED_TAGS |= {50838, 50839}  # ImageJ's
+_LEAST_PAGE_BYTES, _ZEROS_TESTED_BYTES = 64, 1 << 20
 _BEST_RATIOS = {5: 2731, 8: BEST_DEFLATE_RATIO, 32946: BEST_DEFLATE_RATIO, 32773: 64}  # LZW, deflate and PackBits
 
 
@@ -40,6 +41,8 @@ def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
             for page in tiff.pages:
                 _require_pixels(page.aspage(), tiff.filehandle, is_alone=count == 1)
             _require_stated_pages(tiff)
+            if _has_lost_its_link(tiff):
+                raise InputError(ENDS_IN_ZEROS)
             yield tiff
 
 
@@ -120,6 +123,20 @@ def _require_stated_pages(tiff: tifffile.TiffFile) -> None:
         raise InputError(
             f"{CUT_SHORT}: some images that its header lists are missing, or are in files that are missing"
         )
+
+
+def _has_lost_its_link(tiff: tifffile.TiffFile) -> bool:
+    """Zeros that start at a page's link to the next make it the last. They leave room that no page accounts for."""
+    file, link = tiff.filehandle, tiff.pages.next_page_offset or 0
+    file.seek(link)
+    following = file.read(_ZEROS_TESTED_BYTES)
+    if len(following) < _LEAST_PAGE_BYTES or following.strip(b"\0") or _stated_pages(tiff) > 1:
+        return False
+    pages = [page.aspage() for page in tiff.pages]
+    tags = [tag for page in pages for tag in page.tags]
+    values = {tag.valueoffset: tag.valuebytecount for tag in tags if tag.valuebytecount > tiff.tiff.offsetsize}
+    used_bytes = len(tags) * tiff.tiff.tagsize + sum(values.values()) + sum(sum(page.databytecounts) for page in pages)
+    return file.size - used_bytes >= sum(pages[-1].databytecounts)
 
 
 def _stated_pages(tiff: tifffile.TiffFile) -> int:

@@ -14,6 +14,7 @@ from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS
 
 Packing = Literal["zlib", "deflate", "bzip2"]  # "zlib" takes gzip too; "deflate" has no header and no checksum
 BEST_DEFLATE_RATIO = 1032
+BEST_RATIOS: dict[Packing, int] = {"zlib": BEST_DEFLATE_RATIO, "deflate": BEST_DEFLATE_RATIO, "bzip2": 2_000_000}
 PIECE_BYTES = 1 << 20
 _PACKED_PIECE_BYTES = 1 << 16
 _TELLING_ZEROS = 16  # no packed stream ends in so many
@@ -114,8 +115,7 @@ def read_packed(
 ) -> NDArray[np.uint8]:
     """Unpack `stated_bytes` after the first `skipped_bytes`. The stream must end within `spare_bytes` of them."""
     start, packed_bytes, total = file.tell(), bytes_left(file), skipped_bytes + stated_bytes
-    if packing != "bzip2":
-        require_packable(total, packed_bytes)
+    require_packable(total, packed_bytes, BEST_RATIOS[packing])
     require_memory(total, what="unpacking it")
     if stated_bytes > max(_TRUSTED_BYTES, _TRUSTED_RATIO * packed_bytes):
         require_held(total, (stream := Unpacking(file, packing)).skip(total))

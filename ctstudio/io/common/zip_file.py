@@ -3,7 +3,9 @@
 import bz2
 import copy
 import io
+import lzma
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -48,14 +50,17 @@ def open_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[IO
         require_held(entry.file_size, entry.compress_size)
     elif entry.compress_type == zipfile.ZIP_DEFLATED:
         require_packable(entry.file_size, entry.compress_size)
-    with ExitStack() as stack:
-        if entry.compress_type == zipfile.ZIP_BZIP2:  # zipfile unpacks all that it has read, which may be gigabytes
-            packed = stack.enter_context(archive.open(_as_stored(entry)))
-            yield cast(IO[bytes], stack.enter_context(bz2.BZ2File(packed)))
-        elif entry.compress_type == zipfile.ZIP_LZMA:
-            yield io.BufferedReader(_SmallReads(stack.enter_context(archive.open(entry))))
-        else:
-            yield stack.enter_context(archive.open(entry))
+    try:
+        with ExitStack() as stack:
+            if entry.compress_type == zipfile.ZIP_BZIP2:  # zipfile unpacks all it has read, which may be gigabytes
+                packed = stack.enter_context(archive.open(_as_stored(entry)))
+                yield cast(IO[bytes], stack.enter_context(bz2.BZ2File(packed)))
+            elif entry.compress_type == zipfile.ZIP_LZMA:
+                yield io.BufferedReader(_SmallReads(stack.enter_context(archive.open(entry))))
+            else:
+                yield stack.enter_context(archive.open(entry))
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+        raise InputError("is damaged: it does not unpack to what was packed") from error
 
 
 def _as_stored(entry: zipfile.ZipInfo) -> zipfile.ZipInfo:

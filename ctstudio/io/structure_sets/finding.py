@@ -95,4 +95,5 @@ def _header(member: Member) -> Dataset:
 
 
 def _is_set(header: Dataset) -> bool:
-    return header.get("SOPClassUID") == uid.RTStructureSetStorage or header.get("Modality") == "RTSTRUCT"
+    kinds = header.get("SOPClassUID"), getattr(header, "file_meta", {}).get("MediaStorageSOPClassUID")
+    return uid.RTStructureSetStorage in kinds or header.get("Modality") == "RTSTRUCT"

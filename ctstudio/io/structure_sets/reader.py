@@ -124,7 +124,7 @@ def _items(dataset: Dataset) -> list[_Item]:
     usual_frame_uid = next(filter(None, (_text(one, "FrameOfReferenceUID") for one in frames)), "")
     items: dict[int, _Item] = {}
     for entry in dataset.get("StructureSetROISequence") or ():
-        if (number := int(entry.ROINumber)) in items:
+        if (number := _number(entry, "ROINumber")) in items:
             raise InputError(f"two structures have the number {number}", field="ROINumber")
         frame_uid = _text(entry, "ReferencedFrameOfReferenceUID") or usual_frame_uid
         items[number] = _Item(_text(entry, "ROIName") or f"Structure {number}", frame_uid)
@@ -132,7 +132,7 @@ def _items(dataset: Dataset) -> list[_Item]:
     for entry in dataset.ROIContourSequence or ():
         points += sum(map(_count_points, entry.get("ContourSequence") or ()))
         require_at_most(points, MOST_CONTOUR_POINTS, "contour points")
-        number = int(entry.ReferencedROINumber)
+        number = _number(entry, "ReferencedROINumber")
         item = items.setdefault(number, _Item(f"Structure {number}", usual_frame_uid))
         with error_context(section=item.name):
             _add_contours(item, entry)
@@ -170,6 +170,12 @@ def _add_contours(item: _Item, entry: Dataset) -> None:
             item.closed_mm.append(points_mm)
 
 
+def _number(entry: Dataset, keyword: str) -> int:
+    if len(numbers := _numbers(entry, keyword)) != 1 or numbers[0] % 1:
+        raise InputError("is missing, or is not a whole number", field=keyword)
+    return int(numbers[0])
+
+
 def _numbers(dataset: Dataset, keyword: str) -> Floats:
     """Read decimal strings from their bytes: it is far quicker, and overlong ones come without their type."""
     element = dataset.get_item(keyword) if keyword in dataset else None
@@ -180,7 +186,7 @@ def _numbers(dataset: Dataset, keyword: str) -> Floats:
         value = value.strip(b"\0 \\").split(b"\\") if value.strip(b"\0 \\") else None
     try:
         numbers = np.ravel(np.array(() if value is None else value, float))
-    except ValueError:
+    except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if not np.isfinite(numbers).all():
         raise InputError("holds something that is not a number", field=keyword)

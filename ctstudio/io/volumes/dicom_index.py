@@ -13,7 +13,7 @@ from pydicom import Dataset, uid
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import LARGEST_HEADER_NUMBER
 from ctstudio.io.common.dicom_elements import AFTER_META
-from ctstudio.io.common.dicom_file import HEADER, NoPixels, frame_count
+from ctstudio.io.common.dicom_file import HEADER, NoPixels, frame_count, whole_number
 from ctstudio.io.common.members import Member
 from ctstudio.io.refusals import decoding, shortened
 from ctstudio.io.volumes.dicom_phases import SliceHeader, split_phases
@@ -50,7 +50,10 @@ class Frame:
     def numbers(self, keyword: str, count: int) -> tuple[float, ...]:
         with error_context(file=self.member.name, field=keyword), decoding("a CT image"):
             value = self.get(keyword)
-            numbers = np.ravel(np.array(np.nan if value in (None, "") else value, dtype=float))
+            try:
+                numbers = np.ravel(np.array(value, dtype=float))  # None becomes NaN
+            except (TypeError, ValueError):
+                numbers = np.empty(0)
             if numbers.size != count or not (np.abs(numbers) <= LARGEST_HEADER_NUMBER).all():
                 raise InputError(f"is missing, or is not {count} number(s)")
         return tuple(numbers.tolist())
@@ -110,9 +113,10 @@ def find_series(members: list[Member]) -> tuple[list[DicomSeries], LeftOut]:
                 others.add(kind, member)
                 strangers += [member] if kind == NOT_DICOM else []
                 continue
+            shape = whole_number(header, "Rows"), whole_number(header, "Columns")
             for frame in _frames(member, header):
                 facing = tuple(np.round(frame.numbers("ImageOrientationPatient", 6), 2) + 0)
-                stack = str(header.get("SeriesInstanceUID")), facing, header.Rows, header.Columns
+                stack = str(header.get("SeriesInstanceUID")), facing, shape
                 place_mm = frame.numbers("ImagePositionPatient", 3)
                 identity = stack, str(header.get("SOPInstanceUID") or member.name), frame.index, place_mm
                 if identity in seen:
@@ -133,8 +137,8 @@ def sorted_header(member: Member) -> tuple[Dataset | None, str]:
     try:
         header = member.dicom(HEADER)
     except InputError as error:
-        if isinstance(error, NoPixels) and "BitsAllocated" in error.header:  # its own series will be refused
-            return error.header, other_kind(error.header)
+        if isinstance(error, NoPixels) and "BitsAllocated" in error.header and "NumberOfFrames" not in error.header:
+            return error.header, other_kind(error.header)  # only its own series will be refused
         if _is_no_image(member):
             return None, DAMAGED
         raise

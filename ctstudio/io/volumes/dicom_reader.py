@@ -54,11 +54,13 @@ def read_series(series: DicomSeries, others: LeftOut) -> Stored:
     """`others` are the files beside it."""
     stack, header = stacked(series.frames), series.header
     values, doubts = _values(stack.frames)
+    description = _description(stack.frames, series.phase)
+    doubts = () if description.digest else doubts  # which is the surer test
     stored = Stored(
         values=stack.on_grid(values),
         steps_mm=stack.steps_mm[:, ::-1],
         first_mm=stack.first_mm[::-1],
-        description=_description(stack.frames, series.phase),
+        description=description,
         has_padding=True,
         patient_position=read_position(header),
         identity=read_identity(header),
@@ -86,6 +88,7 @@ def _values(frames: list[Frame]) -> tuple[Floats, tuple[str, ...]]:
     """Return the slices' values, and any warning about them."""
     in_order = sorted(enumerate(frames), key=lambda pair: pair[1].member.name)
     by_file = [(member, list(slices)) for member, slices in groupby(in_order, lambda pair: pair[1].member)]
+    by_file.sort(key=lambda pair: pair[0].size_bytes())  # so that a cut one is met before the memory is filled
     for member, slices in by_file:
         with error_context(file=member.name):
             require_pixels_fit(slices[0][1].header, member.size_bytes())

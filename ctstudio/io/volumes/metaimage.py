@@ -56,6 +56,8 @@ class _Header:
                 )
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
+        if not line.endswith(b"\n") and "LOCAL".startswith(self.text(_DATA_KEY).upper()):
+            raise InputError(f"{CUT_SHORT}: it ends within its header")
         if is_wide and self.text(_DATA_KEY).upper() == "LOCAL":
             raise InputError("was saved as UTF-16 text, which spoils the voxels in it", field=_DATA_KEY)
 
@@ -67,7 +69,7 @@ class _Header:
 
     def numbers(self, count: int, *keys: str) -> Floats | None:
         with error_context(field=keys[0]):
-            numbers = np.array([parse_number(word) for word in self.text(*keys).split()])
+            numbers = np.array([parse_number(shortened(word)) for word in self.text(*keys).split()])
             if numbers.size not in (0, count):
                 raise InputError(f"has {numbers.size} numbers, not {count}")
         return numbers if numbers.size else None

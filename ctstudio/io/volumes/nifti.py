@@ -16,7 +16,6 @@ from ctstudio.core.trust_text import full_label
 from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats
 from ctstudio.io.common.library_log import without_log
-from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.common.unpacking import Unpacking
 from ctstudio.io.refusals import CUT_SHORT
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
@@ -26,6 +25,7 @@ from ctstudio.io.volumes.voxel_data import read_voxels
 LONGEST_LABEL = 79  # bytes, before the zero that ends it
 _TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MARK = f"{DESCRIPTION_KEY} ".encode()
+_MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the lowest three bits of xyzt_units
 _HEADERS = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}  # by the size that they start with
 
 
@@ -41,7 +41,7 @@ def read(path: Path) -> Stored:
         values = _read_values(file, header, header_bytes, is_packed=is_packed)
         is_placed = bool(header["sform_code"] or header["qform_code"])
         to_patient = _TURN @ header.get_best_affine() if is_placed else np.diag([*header["pixdim"][1:4], 1.0])
-    to_patient = to_patient[:3] * (mm_per_unit(header.get_xyzt_units()[0]) or 1.0)
+    to_patient = to_patient[:3] * _MM_PER_UNIT.get(int(header["xyzt_units"]) % 8, 1.0)
     values, steps_mm, first_mm = from_xyz(values, to_patient[:, :3], to_patient[:, 3])
     comments = (one.get_content() for one in header.extensions if one.get_code() == 6)
     ours = next((text.removeprefix(_MARK).decode() for text in comments if text.startswith(_MARK)), None)
@@ -67,6 +67,8 @@ def _read_header(file: IO[bytes]) -> tuple[Any, int, bool]:
     header_bytes = max(int(stated["vox_offset"]), len(start))
     if len(start := start + file.read(header_bytes - len(start))) < header_bytes:
         raise cut
+    if stated["xyzt_units"] % 8 not in (0, *_MM_PER_UNIT):
+        raise InputError("is no unit of length", field="xyzt_units")
     has_spacing = bool(stated["pixdim"][1:4][stated["dim"][1:4] > 1].all())
     return _HEADERS[size_bytes].from_fileobj(io.BytesIO(start)), header_bytes, has_spacing
 

@@ -17,11 +17,12 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats, require_loadable, require_numbers
 from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.common.unpacking import Packing, Unpacking, bytes_left
-from ctstudio.io.refusals import CUT_SHORT, shortened
+from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import data_file, read_voxels
 
+NO_LAST_BREAK = "No line break follows the last number, so the file may be cut short within that number."
 _SIGNS = {
     **dict.fromkeys(("left-posterior-superior", "lps"), (1, 1, 1)),
     **dict.fromkeys(("right-anterior-superior", "ras"), (-1, -1, 1)),
@@ -34,38 +35,39 @@ _TEXT_ENCODINGS = ("ascii", "text", "txt")
 def read(path: Path) -> Stored:
     with path.open("rb") as file:
         header = _read_header(file)
-        values = _read_values(header, file, path)
+        values, doubts = _read_values(header, file, path)
     description = read_description(header.get(DESCRIPTION_KEY))
     units = {unit.strip('" ').lower() or "mm" for unit in header.get("space units", header.get("units", [""]))}
     if len(units) != 1 or not (mm := mm_per_unit(*units)):
         raise InputError(f"{shortened(', '.join(sorted(units)))} is not one known unit of length", field="space units")
     if "space directions" not in header and "spacings" not in header:
-        return Stored(values=from_xyz(values, np.eye(3), None)[0], description=description)
+        return Stored(values=from_xyz(values, np.eye(3), None)[0], description=description, warnings=doubts)
     rows = np.array(header["space directions"] if "space directions" in header else np.diag(header["spacings"]), float)
     if not np.isfinite(rows).all() or len(rows) > 3:
         raise InputError("has an axis that is not one of space, such as colour or time")
     signs = _SIGNS.get(header.get("space", "").lower())
+    origin = header.get("space origin", np.zeros(3))
+    if signs and (rows.shape[-1] != 3 or len(origin) != 3):
+        raise InputError("must each be three numbers", field="space directions and space origin")
     to_patient = mm * np.array(signs or 1)
-    first_mm = header.get("space origin", np.zeros(3)) * to_patient if signs else None
+    first_mm = origin * to_patient if signs else None
     values, steps_mm, first_mm = from_xyz(values, (rows * to_patient).T, first_mm)
-    return Stored(values=values, steps_mm=steps_mm, first_mm=first_mm, description=description)
+    return Stored(values=values, steps_mm=steps_mm, first_mm=first_mm, description=description, warnings=doubts)
 
 
 def _read_header(file: IO[bytes]) -> Any:
-    start, lines = file.read(LARGEST_HEADER_BYTES), list[bytes]()
-    if not start.startswith(b"NRRD"):
-        raise InputError("is damaged, or is not a NRRD file" if start else "is empty")
-    for line in io.BytesIO(start):
-        lines.append(line)
-        if not line.strip():
-            break
-    else:
-        if len(start) == LARGEST_HEADER_BYTES and not start.endswith(b"\0"):
+    lines = [file.readline(LARGEST_HEADER_BYTES)]
+    if not lines[0].startswith(b"NRRD"):
+        raise InputError("is damaged, or is not a NRRD file")
+    while lines[-1].strip():
+        if lines[-1].endswith(b"\0"):
+            raise InputError(ENDS_IN_ZEROS)
+        if file.tell() > LARGEST_HEADER_BYTES:
             raise InputError(f"has a header of over {LARGEST_HEADER_BYTES >> 20} MB")
-        # Only a header that names another file needs no empty line at its end.
-        if start.endswith(b"\0") or not any(line.startswith((b"data file", b"datafile")) for line in lines):
-            raise InputError(f"{CUT_SHORT}: it ends within its header")
-    file.seek(sum(map(len, lines)))
+        lines.append(file.readline(LARGEST_HEADER_BYTES))
+    # Only a header that names another file needs no empty line at its end.
+    if not lines[-1] and not any(line.startswith((b"data file", b"datafile")) for line in lines):
+        raise InputError(f"{CUT_SHORT}: it ends within its header")
     header = nrrd.read_header(lines)
     for field in ("type", "dimension", "sizes", "encoding"):
         if field not in header:
@@ -75,8 +77,8 @@ def _read_header(file: IO[bytes]) -> Any:
     return header
 
 
-def _read_values(header: Any, own: IO[bytes], path: Path) -> Floats:
-    """pynrrd would read and unpack all that there is before it compared the size."""
+def _read_values(header: Any, own: IO[bytes], path: Path) -> tuple[Floats, tuple[str, ...]]:
+    """Return the voxels and any warning. pynrrd would read and unpack all that there is before it compared the size."""
     shape, encoding = tuple(map(int, header["sizes"][::-1])), header["encoding"].lower()
     if encoding not in (*_PACKINGS, *_TEXT_ENCODINGS):
         raise InputError(f"'{shortened(encoding)}' is not raw, text, gzip or bzip2", field="encoding")
@@ -95,14 +97,16 @@ def _read_values(header: Any, own: IO[bytes], path: Path) -> Floats:
                 break
         if encoding in _TEXT_ENCODINGS:
             file.seek(min(max(skipped_bytes, 0), bytes_left(file)), io.SEEK_CUR)
-            return as_floats(_read_text(file, shape))
+            values = as_floats(_read_text(file, shape))
+            file.seek(-1, io.SEEK_END)
+            return values, () if file.read(1).isspace() else (NO_LAST_BREAK,)
         packing = _PACKINGS[encoding]
         if skipped_bytes == -1:  # the voxels are the last bytes
             start = file.tell()
             held = Unpacking(file, packing).skip(stated_bytes + LARGEST_HEADER_BYTES) if packing else bytes_left(file)
             skipped_bytes = max(held - stated_bytes, 0)
             file.seek(start)
-        return as_floats(read_voxels(file, shape, dtype, packing, skipped_bytes=skipped_bytes))
+        return as_floats(read_voxels(file, shape, dtype, packing, skipped_bytes=skipped_bytes)), ()
 
 
 def _dtype(header: Any, *, is_text: bool) -> np.dtype[Any]:
@@ -120,8 +124,11 @@ def _read_text(file: IO[bytes], shape: tuple[int, ...]) -> Floats:
     count, numbers = math.prod(shape), np.empty(0)
     if count <= bytes_left(file):
         require_loadable(shape, np.dtype(float))
-        with warnings.catch_warnings(action="ignore"):
-            numbers = np.fromfile(file, float, count, sep=" ")
+        try:
+            with warnings.catch_warnings(action="error"):  # before NumPy 2.3 it is only a warning
+                numbers = np.fromfile(file, float, count, sep=" ")
+        except (ValueError, DeprecationWarning) as error:
+            raise InputError(f"{CUT_SHORT}, or holds a word that is no number among its voxels") from error
     if numbers.size < count:
         raise InputError(f"{CUT_SHORT}: it holds fewer than the {count:,} numbers that its header states")
     if file.read(LARGEST_HEADER_BYTES).strip():

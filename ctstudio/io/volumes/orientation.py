@@ -31,7 +31,9 @@ class Upright(NamedTuple):
 
 def onto_patient_axes(values: Floats, steps_mm: Floats, centre_mm: Floats, vacuum: float) -> Upright:
     sizes_mm = np.linalg.norm(steps_mm, axis=1)
-    if not (np.isfinite(steps_mm).all() and abs(np.linalg.det(steps_mm)) > 0.1 * sizes_mm.prod() > 0):
+    with np.errstate(all="ignore"):
+        is_solid = np.isfinite(steps_mm).all() and abs(np.linalg.det(steps_mm)) > 0.1 * sizes_mm.prod() > 0
+    if not is_solid:
         raise InputError("its voxels have no size, or its axes are not independent", field="orientation")
     cosines = steps_mm / sizes_mm[:, None]
     order = list(max(itertools.permutations(range(3)), key=lambda axes: np.abs(cosines[list(axes)].diagonal()).sum()))

@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from ctstudio.common.errors import InputError
 from ctstudio.io.common.array_file import require_loadable, require_numbers
-from ctstudio.io.common.unpacking import Packing, bytes_left, read_exactly, read_packed, require_held, require_packable
+from ctstudio.io.common.unpacking import (
+    BEST_RATIOS,
+    Packing,
+    bytes_left,
+    read_exactly,
+    read_packed,
+    require_held,
+    require_packable,
+)
 from ctstudio.io.refusals import shortened
 
 
@@ -29,8 +37,8 @@ def read_voxels(
         if held_bytes > stated_bytes + spare_bytes:
             stated = f"{' × '.join(map(str, shape[::-1]))} voxels of {dtype.name} take {stated_bytes:,} bytes"
             raise InputError(f"holds more than its header states: {shortened(stated)}, and there are {held_bytes:,}")
-    elif packing != "bzip2":
-        require_packable(stated_bytes, held_bytes)
+    else:
+        require_packable(stated_bytes, held_bytes, BEST_RATIOS[packing])
     require_loadable(shape, dtype)
     if packing is None:
         file.seek(skipped_bytes, io.SEEK_CUR)
