@@ -81,7 +81,7 @@ def test_a_cut_file_is_refused_and_zeros_never_make_a_shorter_volume(write, tmp_
 def test_our_file_whose_second_half_is_zeros_is_refused(ending, tmp_path):
     save_volume(trusted_volume(), path := tmp_path / f"v{ending}")
     whole = path.read_bytes()
-    with pytest.raises(InputError, match="cut short.*zeros"):
+    with pytest.raises(InputError, match=r"cut short.*zeros"):
         read_volume(written(path, whole[:-100].ljust(len(whole), b"\0")))
 
 
@@ -114,6 +114,12 @@ def test_a_tiff_holds_the_width_that_it_states(compression, tmp_path, caplog):
     assert "states 16,000,000,000 bytes" in outcome(path) and not caplog.records
     logging.getLogger("tifffile").warning("of a script's own file")
     assert caplog.records
+
+
+def test_a_tiff_with_more_pages_than_it_states_is_not_read_as_fewer(tmp_path):
+    path = next(one for one in samples.tiffs(tmp_path) if one.stem == "imagej")
+    fewer = path.read_bytes().replace(b"images=3", b"images=2").replace(b"slices=3", b"slices=2")
+    assert outcome(written(path, fewer)).startswith("has 3 pages")
 
 
 def test_a_tiff_whose_pages_go_round_or_are_too_many(tmp_path, monkeypatch):

@@ -85,6 +85,9 @@ def tiff_values(tiff: tifffile.TiffFile) -> Floats:
     first = tiff.series[0]
     if any(series.shape != first.shape for series in tiff.series):
         raise InputError("holds pages of different sizes")
+    read = len(tiff.series) * first.size // first.keyframe.size
+    if read < len(tiff.pages) and read < (held := sum(page.shape == first.keyframe.shape for page in tiff.pages)):
+        raise InputError(f"has {held:,} pages, but its description or their tags make a stack of only {read:,}")
     require_loadable((len(tiff.series), *first.shape), first.dtype)
     # Programs that append page by page leave each page as a series of its own.
     pixels = np.stack([series.asarray() for series in tiff.series]) if len(tiff.series) > 1 else first.asarray()

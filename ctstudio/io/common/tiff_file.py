@@ -22,7 +22,8 @@ _DESCRIPTION = 270
 # The tags that the values or their spacing depend on. Detectors write others wrongly, which does no harm.
 _NEEDED_TAGS = {256, 257, 258, 259, _DESCRIPTION, 273, 277, 278, 279, 282, 283, 317, 322, 323, 324, 325, 339, 347}
 _NEEDED_TAGS |= {50838, 50839}  # ImageJ's
-_LEAST_PAGE_BYTES, _ZEROS_TESTED_BYTES = 64, 1 << 20
+_MAY_BE_EMPTY = (_DESCRIPTION, 282, 283, 347, 50838, 50839)
+_LEAST_PAGE_BYTES, _ZEROS_TESTED_BYTES = 64, 1 << 16
 _BEST_RATIOS = {5: 2731, 8: BEST_DEFLATE_RATIO, 32946: BEST_DEFLATE_RATIO, 32773: 64}  # LZW, deflate and PackBits
 
 
@@ -76,8 +77,10 @@ def _count_pages(file: IO[bytes]) -> int:
         if not any(listing[-entry.size - place.size :]):
             raise InputError(f"{CUT_SHORT}: it has zeros in place of page {len(seen)}")
         for code, kind, count, value_at in entry.iter_unpack(listing[: -place.size]):
-            if code in _NEEDED_TAGS and kind not in _TYPE_BYTES:
-                raise InputError(f"is damaged: tag {code} of page {len(seen)} has no known type")
+            if code in _NEEDED_TAGS and (kind not in _TYPE_BYTES or not (count or code in _MAY_BE_EMPTY)):
+                raise InputError(
+                    f"{CUT_SHORT}, or damaged: tag {code} of page {len(seen)} has no value of a known type"
+                )
             if code in _NEEDED_TAGS and (value_bytes := count * _TYPE_BYTES[kind]) > place.size:
                 read(value_at + value_bytes, 0)
                 is_last_text = code == _DESCRIPTION and value_at + value_bytes == size_bytes
@@ -126,17 +129,25 @@ def _require_stated_pages(tiff: tifffile.TiffFile) -> None:
 
 
 def _has_lost_its_link(tiff: tifffile.TiffFile) -> bool:
-    """Zeros that start at a page's link to the next make it the last. They leave room that no page accounts for."""
-    file, link = tiff.filehandle, tiff.pages.next_page_offset or 0
-    file.seek(link)
-    following = file.read(_ZEROS_TESTED_BYTES)
-    if len(following) < _LEAST_PAGE_BYTES or following.strip(b"\0") or _stated_pages(tiff) > 1:
+    """Zeros that start at a page's link to the next, or in its description, make it the last.
+
+    They leave room that no page accounts for.
+    """
+    file = tiff.filehandle
+    starts = tiff.pages.next_page_offset or 0, tiff.pages[-1].dataoffsets[0]
+    if _stated_pages(tiff) > 1 or not any(_are_zeros(file, start) for start in starts):
         return False
     pages = [page.aspage() for page in tiff.pages]
     tags = [tag for page in pages for tag in page.tags]
     values = {tag.valueoffset: tag.valuebytecount for tag in tags if tag.valuebytecount > tiff.tiff.offsetsize}
     used_bytes = len(tags) * tiff.tiff.tagsize + sum(values.values()) + sum(sum(page.databytecounts) for page in pages)
     return file.size - used_bytes >= sum(pages[-1].databytecounts)
+
+
+def _are_zeros(file: Any, start: int) -> bool:
+    file.seek(start)
+    following = file.read(_ZEROS_TESTED_BYTES)
+    return len(following) >= _LEAST_PAGE_BYTES and following == bytes(len(following))
 
 
 def _stated_pages(tiff: tifffile.TiffFile) -> int:
