@@ -4,12 +4,11 @@ The names in `__all__` are the public API, described in docs/python.md. Everythi
 subpackages is internal and may change.
 """
 
-from typing import TYPE_CHECKING
-
 from ctstudio.version import VERSION
 
 __version__ = VERSION
 
+TYPE_CHECKING = False  # as in `typing`, which is itself slow to load
 if TYPE_CHECKING:
     from ctstudio.api.public import *  # noqa: F403
 else:
@@ -29,4 +28,5 @@ else:
     def _load() -> None:
         from ctstudio.api import public
 
-        globals().update({name: getattr(public, name) for name in public.__all__}, __all__=public.__all__)
+        for name in (*public.__all__, "__all__"):
+            globals().setdefault(name, getattr(public, name))

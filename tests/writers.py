@@ -4,8 +4,10 @@ import tempfile
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import ctstudio as ct
 from ctstudio.analysis.pictures import Picture
@@ -61,6 +63,11 @@ def _scan():
     return simulate(geometry(views=12))
 
 
+def _blank_demo_picture(path):
+    with mock.patch.multiple(Figure, draw=mock.DEFAULT, colorbar=mock.DEFAULT):  # which are slow
+        save_comparison_picture({"Block": VOLUME}, VOLUME, path)
+
+
 def _picture_from_window(path):
     from PyQt6.QtGui import QImage
 
@@ -93,7 +100,7 @@ WRITERS = {
     },
     "map.tif": partial(save_map, MAP),
     "map.csv": partial(save_map, MAP),
-    "demo.png": partial(save_comparison_picture, {"Block": VOLUME}, VOLUME),
+    "demo.png": _blank_demo_picture,
     "window.png": _picture_from_window,
     "spectrum.csv": partial(save_spectrum, PhotonSpectrum(energies_kev=np.array([40.0, 60.0]), photons=np.ones(2))),
     "materials.csv": partial(save_materials, [("Water", "1", "H2O")]),

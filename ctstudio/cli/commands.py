@@ -54,15 +54,16 @@ class _Parser(argparse.ArgumentParser):
 
 def run_command(words: list[str], signals: StopSignals, output: ForgivingStream) -> int:
     """Run the command that the words name, and return its exit status."""
-    signals.tidy_with(remove_leftovers)
     options, written = argparse.Namespace(), list[Path]()
+    signals.tidy, signals.remark = remove_leftovers, lambda: _about_written(written, options)
     try:
         if words and words[0] in _COMMANDS:
             options = _command_parser(words[0]).parse_intermixed_args(words[1:])
-            signals.unwind_from_now(lambda: _about_written(written, options))
+            signals.begin_work(can_unwind=True)
             with noting_written(written), heard_by(warn):
                 status = options.run(options) or 0
         else:
+            signals.begin_work(can_unwind=False)
             status = _open_window(words)
     except Exception as error:
         if signals.has_arrived or not (isinstance(error, InputError) or is_lack_of_memory(error)):

@@ -16,7 +16,7 @@ def remove_leftovers() -> None:
     """Remove unfinished files, and end our children. No other thread puts a file in place after this."""
     UNBROKEN_STEP.acquire()
     discard_own_staging()
-    if sys.platform == "win32":  # there, they end when their pipes close
+    if sys.platform == "win32":  # there, children end when their pipes close
         return
     ended = []
     for child in psutil.Process().children():

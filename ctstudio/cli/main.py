@@ -3,12 +3,17 @@
 import sys
 from collections.abc import Sequence
 
-from ctstudio.cli.stopping import StopSignals
-from ctstudio.cli.streams import forgiving_streams
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Without `arguments`, the process is taken to be ours alone."""
+    try:
+        from ctstudio.cli.stopping import StopSignals
+        from ctstudio.cli.streams import forgiving_streams
+    except KeyboardInterrupt:  # even these take a few hundredths of a second
+        print("ctstudio: interrupted", file=sys.stderr)
+        return INTERRUPTED
     with StopSignals(owns_process=arguments is None) as signals, forgiving_streams() as output:
         try:
             from ctstudio.cli.commands import run_command

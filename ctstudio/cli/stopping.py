@@ -6,26 +6,30 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 GRACE_S = 3.0
 SIGNAL_STATUS = 128  # plus the signal's number, as a shell reports it
 _WORDS = {"SIGINT": "interrupted", "SIGTERM": "terminated", "SIGHUP": "hung up"}
 
 
-class StopSignals:
-    """Listens for the signals that stop a command.
+class _Stop(KeyboardInterrupt):
+    """What unwinds a command. Python would end by SIGINT if a plain `KeyboardInterrupt` passed through an `exec`."""
 
-    While libraries load, or the window is open, an exception cannot be relied on to reach us, so the process ends at
-    once. A command is unwound by `KeyboardInterrupt`, and ended by force if that is swallowed or takes too long.
+
+class StopSignals:
+    """Listens for the signals that stop the program.
+
+    A command is unwound by an exception, and ended by force if that is swallowed or takes too long. No exception can
+    leave Qt's event loop, so the window is ended by force at once.
     """
 
     def __init__(self, *, owns_process: bool) -> None:
-        self._owns_process, self._unwinds = owns_process, not owns_process
-        self._number, self._has_told = 0, False
+        self._owns_process, self._can_unwind = owns_process, True
+        self._number, self._has_told, self._is_tidy = 0, False, False
         self._handlers: dict[int, Any] = {}
-        self._tidy: Callable[[], None] = lambda: None
-        self._remark: Callable[[], str] = lambda: ""
+        self.tidy: Callable[[], None] = lambda: None  # what must be done before the process is ended by force
+        self.remark: Callable[[], str] = lambda: ""  # what the last line is to add
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -35,9 +39,7 @@ class StopSignals:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._unwinds = False
-        if self._owns_process and self._number:
-            self._end_now()
+        self._can_unwind = False
         if not self._owns_process:
             for number, handler in self._handlers.items():
                 signal.signal(number, handler)
@@ -46,13 +48,11 @@ class StopSignals:
     def has_arrived(self) -> bool:
         return bool(self._number)
 
-    def tidy_with(self, tidy: Callable[[], None]) -> None:
-        """Name what must be done before the process ends without unwinding."""
-        self._tidy = tidy
-
-    def unwind_from_now(self, remark: Callable[[], str]) -> None:
-        """A command begins. `remark` gives what the last line is to add."""
-        self._unwinds, self._remark = True, remark
+    def begin_work(self, *, can_unwind: bool) -> None:
+        """Stop here if a signal was swallowed while the libraries loaded."""
+        self._can_unwind = can_unwind or not self._owns_process
+        if self._number:
+            raise _Stop
 
     def stopped(self) -> int:
         """Say so, once, and return the exit status."""
@@ -61,29 +61,43 @@ class StopSignals:
             self._has_told = True
             with suppress(OSError, RuntimeError, AttributeError):  # it may be full, in the middle of a write, or None
                 start = "\n" if sys.stderr.isatty() else ""  # after the line of progress
-                sys.stderr.write(f"{start}ctstudio: {_WORDS[signal.Signals(number).name]}{self._remark()}\n")
+                sys.stderr.write(f"{start}ctstudio: {_WORDS[signal.Signals(number).name]}{self.remark()}\n")
                 sys.stderr.flush()
+                sys.stdout.flush()
         return SIGNAL_STATUS + number
 
     def _handle(self, number: int, _frame: object) -> None:
+        if self._is_tidy:
+            self._die()
         if self._number and self._owns_process:
             return  # a second one would cut the tidying short
         self._number = number
-        if not self._unwinds:
-            self._end_now()
         if self._owns_process:
-            sys.unraisablehook = lambda _: None  # Python would print an interrupt that fell in a destructor
-            _after(GRACE_S, self._end_now)
-        raise KeyboardInterrupt
+            # Python would print an interrupt that fell in a destructor, or in the start of a compiled library.
+            sys.unraisablehook = sys.excepthook = lambda *_: None
+            _after(GRACE_S, self._end_by_force)
+        if self._can_unwind:
+            raise _Stop
+        self._end_by_force()
 
-    def _end_now(self) -> NoReturn:
-        try:
-            self._tidy()
-            _after(GRACE_S, lambda: os._exit(SIGNAL_STATUS + self._number))  # nobody may be reading what we write
-            self.stopped()
-            sys.stdout.flush()
-        finally:
-            os._exit(SIGNAL_STATUS + self._number)
+    def _end_by_force(self) -> None:
+        self.tidy()
+        _after(GRACE_S, self._kill)  # the main thread may be in compiled code, or nobody may read what we write
+        self.stopped()
+        self._is_tidy = True
+        if sys.platform == "win32":
+            self._kill()
+        elif threading.current_thread() is threading.main_thread():
+            self._die()
+        else:
+            os.kill(os.getpid(), self._number)  # only the main thread can take our handler away
+
+    def _die(self) -> None:
+        signal.signal(self._number, signal.SIG_DFL)
+        signal.raise_signal(self._number)
+
+    def _kill(self) -> None:
+        os.kill(os.getpid(), SIGNAL_STATUS + self._number if sys.platform == "win32" else signal.SIGKILL)
 
 
 def _after(seconds: float, act: Callable[[], None]) -> None:

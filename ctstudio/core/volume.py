@@ -151,7 +151,7 @@ class Volume:
         if self.energy_kev is not None:
             require_type(self.energy_kev, Real, "energy_kev", "a number in keV, or None")
             require_positive(self.energy_kev, "energy_kev")
-        for name in ("name", "acquired"):
+        for name in ("name", "acquired", "assumed_materials"):
             require_type(getattr(self, name), str, name, "text")
             object.__setattr__(self, name, printable(getattr(self, name)))  # it may come from a file's name
         for name in ("notes", "warnings"):

@@ -34,8 +34,7 @@ from ctstudio.cli import leftovers, stopping
 from ctstudio.common.staging import staging_folder
 stopping.GRACE_S = 0.2
 with stopping.StopSignals(owns_process=True) as signals, staging_folder(pathlib.Path(sys.argv[1])):
-    signals.tidy_with(leftovers.remove_leftovers)
-    signals.unwind_from_now(lambda: "")
+    signals.tidy = leftovers.remove_leftovers
     print(subprocess.Popen(["sleep", "30"]).pid)
     try:
         signal.raise_signal(signal.SIGTERM)
@@ -72,7 +71,7 @@ def test_an_interrupt_while_the_libraries_load_gives_one_line():
 
 def test_a_swallowed_signal_still_ends_the_process_and_its_children(tmp_path):
     before, done = contents(tmp_path), python(SWALLOWING, tmp_path)
-    assert (done.returncode, done.stderr) == (143, "ctstudio: terminated\n")
+    assert (done.returncode, done.stderr) == (-signal.SIGTERM, "ctstudio: terminated\n")
     assert contents(tmp_path) == before and not psutil.pid_exists(int(done.stdout))
 
 

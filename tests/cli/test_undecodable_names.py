@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,10 @@ from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.storage.preferences import Preferences
 from ctstudio.app.storage.session_file import load_session, save_session
+from ctstudio.io.results_file import keep_results, read_series
 from ctstudio.io.scans.description import describe_scan
 from tests.commands import run
+from tests.kept_results import FILING, monthly
 from tests.trusted import trusted_volume
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
@@ -37,6 +40,10 @@ def test_reports_and_exports_show_a_question_mark(capsys):
     assert "caf?" in json.dumps(json.loads(Path(f"{NAME}.json").read_bytes())) and b"caf?" in Path("q.csv").read_bytes()
     assert run("export", f"{NAME}.nii", "-o", NAME) == run("provenance", f"{NAME}.json", "--json") == 0
     assert ct.open_volume(NAME).name == "caf?"
+    ct.save_volume(replace(own, assumed_materials=NAME), "v.tif")
+    assert ct.open_volume("v.tif").assumed_materials == "caf?"
+    keep_results(database := Path(f"{NAME}.sqlite"), [monthly(1, source=NAME)])
+    assert read_series(database, FILING).results[0].source == "caf?"
 
 
 def test_a_session_a_scan_file_and_the_preferences_find_the_file_again(scan_file):

@@ -12,6 +12,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from ctstudio.common.undecodable import printable, with_texts_changed
+
 
 class _FileWithoutDescriptor(io.RawIOBase):
     """A file that offers no descriptor, so a library cannot write around it."""
@@ -52,5 +54,5 @@ def write_imagej_tiff(
             dtype=values.dtype,
             imagej=True,
             resolution=pixels_per_mm,
-            metadata=metadata,
+            metadata=with_texts_changed(metadata, printable),
         )
