@@ -18,6 +18,7 @@ from ctstudio.batch.changes import combinations
 from ctstudio.common.number_text import parse_count
 from ctstudio.core.grid import with_sizes
 from ctstudio.io.common.dicom_file import read_dicom_file
+from ctstudio.io.common.json_file import decode_json
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
@@ -26,6 +27,7 @@ from ctstudio.io.scans.description import describe_scan
 from ctstudio.io.scans.header_fields import Fields, header_number, read_xml
 from ctstudio.io.scans.ini_header import IniHeader
 from ctstudio.io.scans.varian_checks import checked_xim_header
+from ctstudio.io.spectrum_table import parse_spectrum
 from ctstudio.io.wedge_table import open_wedge
 from ctstudio.physics.tissue_classes import TissueClass, require_in_order
 from ctstudio.preprocess.checks import require_voxels_suited
@@ -167,6 +169,8 @@ CASES = {
     "DEEPEST_NESTING": lambda size, _: parse_toml("a = " + "[" * size + "]" * size),
     "DEEPEST_XML": lambda size, folder: read_xml(file_of(folder, "a.xml", "<a>" * size + "</a>" * size)),
     "LARGEST_NUMBER": lambda size, _: parse_count(f"{size - 1:.0f}"),
+    "LARGEST_AMOUNT": lambda size, _: parse_spectrum(f"keV,photons\n40,1.0\n50,{size}\n"),
+    "MOST_JSON_LISTS": lambda size, _: decode_json(b'{"format": 1, "a": [%s0]}' % (b"[]," * (size - 2)), dict, 1),
     "MOST_FRAMES": lambda size, _: layout(angles_deg=np.zeros(size)),
     "LARGEST_FRAME_PIXELS": lambda size, _: layout(columns=size),
     "LARGEST_HEADER_NUMBER": lambda size, _: header_number(str(size)),

@@ -75,7 +75,7 @@ def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tu
     Warns
     -----
     AccuracyWarning
-        If a formula or a density can hardly be meant.
+        If a row is skipped, the file may be cut short, or a formula or a density can hardly be meant.
 
     Examples
     --------

@@ -11,7 +11,6 @@ MOST_TABLE_CELLS = 2_000_000
 LARGEST_WORKBOOK_BYTES = 64 << 20  # unpacked
 MOST_WORKBOOK_PARTS = 2000
 MOST_JSON_LISTS = 2_000_000  # and objects
-MOST_STORED_RESIDUALS = 1 << 25  # of one result in a session
 DEEPEST_NESTING = 32  # of TOML
 DEEPEST_XML = 64
 LARGEST_NUMBER = 1e15  # in a TOML file or a table, and for a count

@@ -17,7 +17,7 @@ def cut_warnings(energies_kev: Floats, densities: Floats, *, is_unended: bool) -
     The bins are in the file's order, with photons per keV. In a file that `is_unended`, the last may have lost digits.
     """
     for end in (densities.size, densities.size - 1)[: 1 + is_unended]:
-        if end >= FEWEST_BINS and _stops_early(energies_kev[:end], densities[:end]):
+        if end >= FEWEST_BINS and _stops_early(energies_kev[:end], densities[:end], NEAR_BINS + densities.size - end):
             return [
                 f"The spectrum may be cut short: it stops at {energies_kev[end - 1]:.4g} keV, where it still has "
                 f"{100 * densities[end - 1] / densities.max():.0f} % of its peak. "
@@ -26,12 +26,12 @@ def cut_warnings(energies_kev: Floats, densities: Floats, *, is_unended: bool) -
     return []
 
 
-def _stops_early(energies_kev: Floats, densities: Floats) -> bool:
+def _stops_early(energies_kev: Floats, densities: Floats, near_bins: int) -> bool:
     last, peak = densities[-1], np.quantile(densities, 0.9)  # under the characteristic lines
     if energies_kev[-1] == energies_kev.min():  # listed downward; many tables leave the faint low bins out
         return bool(last > HIGH_SHARE * peak > 0)
     if energies_kev[-1] < energies_kev.max() or not last > FAINT_SHARE * peak > 0:
         return False
     back_kev, falls = energies_kev[-1] - energies_kev[-1 - SLOPE_BINS : -1], densities[-1 - SLOPE_BINS : -1] - last
-    near_kev = max(NEAR_BINS * back_kev[-1], NEAR_SHARE * energies_kev[-1])
+    near_kev = max(near_bins * back_kev[-1], NEAR_SHARE * energies_kev[-1])
     return bool(last > np.min(falls / back_kev) * near_kev)  # the least slope, which no characteristic line gives

@@ -28,7 +28,7 @@ def _overwritten(data, at, new):
     return (data[:at] + new + data[at + len(new) :])[: len(data)]
 
 
-def _replaced(random, data, pattern, choices):
+def replaced(random, data, pattern, choices):
     if not (found := list(pattern.finditer(data))):
         return data
     one = random.choice(found)
@@ -71,17 +71,17 @@ def insert_noise(random, data):
 
 
 def set_number(random, data):
-    return _replaced(random, data, NUMBER, ODD_NUMBERS)
+    return replaced(random, data, NUMBER, ODD_NUMBERS)
 
 
 def set_word(random, data):
-    return _replaced(random, data, WORD, random.choice([ODD_WORDS, WORD.findall(data) or ODD_WORDS]))
+    return replaced(random, data, WORD, random.choice([ODD_WORDS, WORD.findall(data) or ODD_WORDS]))
 
 
 def set_value(random, data):
     """Give a key of TOML, JSON or an INI file a value of another type."""
     value = re.compile(rb'(?<=[=:] )(?:"[^"\n]*"|\[[^][]*\]|[^\s,{\[]+)')
-    return _replaced(
+    return replaced(
         random, data, value, [b"0", b"-1", b"1e30", b'"x"', b'""', b"true", b"null", b"[]", b"[[1]]", b"{}"]
     )
 

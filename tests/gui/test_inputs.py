@@ -136,6 +136,21 @@ def test_the_spectrum_follows_filters_bowtie_table_and_grid(at_work, tmp_path):
     declare_a_grid(user, page)
 
 
+def test_a_skipped_row_is_named_whether_it_is_imported_or_pasted(user, scan_file, tmp_path):
+    text = "name,density,formula\nWax,0.9,CH2\nChalk,2.7,CaCO3\nTotal,3.6\n"
+    (tmp_path / "m.csv").write_text(text)
+    user.open(scan_file)
+    page = user.step("Materials")
+    user.names_file(tmp_path / "m.csv")
+    user.click(page.load)
+    user.wait()
+    assert "m.csv: Skipped as a sum or a mean of other rows: line 4" in user.window.banner.text
+    QApplication.clipboard().setText("\n" + text)
+    user.click(page.paste)
+    user.wait()
+    assert "line 5 ('Total 3.6')" in user.window.banner.text
+
+
 def test_materials_are_typed_pasted_added_and_exported(user, scan_file, tmp_path):
     def search(dialog):
         QTest.keyClicks(dialog.search, "teflon")

@@ -14,7 +14,6 @@ from ctstudio.app.storage import session_members
 from ctstudio.app.storage.preferences import Preferences
 from ctstudio.app.storage.session_file import load_session
 from ctstudio.io.calibration_file import open_calibration
-from ctstudio.io.common.json_file import decode_json
 from tests.fuzzing.parsers.tables import workbook
 from tests.fuzzing.structures import members_of, zipped
 from tests.scans import SAMPLES
@@ -52,8 +51,6 @@ def test_a_sessions_array_is_measured_before_it_is_unpacked(session_with, array,
 
 
 def test_an_index_past_a_limit_is_called_so(session_with, monkeypatch):
-    with pytest.raises(InputError, match="limit for JSON"):
-        decode_json(b"[" + b"[]," * 2_000_000 + b"[]]", dict, 1)
     monkeypatch.setattr(session_members, "LARGEST_TEXT_BYTES", 1000)
     with pytest.raises(InputError, match=r"session\.json is over the limit"):
         load_session(session_with())

@@ -73,6 +73,7 @@ def test_a_file_named_sum_keeps_its_angle(file_of):
         (read_column, "view,angle\n0,0.5\n1,5\nTotal,360\n", 2, "line 4 ('Total 360')"),
         (read_column, "view,angle\n0,0.5\n1,5\n\nEnd,10\n", 2, "line 5 ('End 10')"),
         (open_certificate, "name,density,hu\nA,1.0,0\nB,1.1,50\nC,1.", 3, "cut short: it stops within line 4"),
+        (read_column, "about 9.5\n1.0\n9.5\n", 2, "title or a note: line 1"),
         (read_column, "0.000\n72.000\n144.000\n216.000\n28", 5, "cut short: it stops within line 5"),
     ],
 )

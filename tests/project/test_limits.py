@@ -1,6 +1,7 @@
 """The limits, their page and their refusals agree."""
 
 import importlib
+import math
 import re
 import unicodedata
 from functools import cache
@@ -46,8 +47,9 @@ def test_input_just_past_a_limit_is_refused_with_it_and_input_at_it_is_not(name,
     limit = LOWERED.get(name, LIMITS[name])
     for module in (one for one, text in sources().items() if name in LOWERED and name in text):
         monkeypatch.setattr(importlib.import_module(module), name, limit)
+    past = 0.99 * limit if name.startswith("SMALLEST") else max(limit + 1, math.nextafter(limit, math.inf))
     with pytest.raises(InputError) as refusal:
-        CASES[name](0.99 * limit if name.startswith("SMALLEST") else limit + 1, tmp_path_factory.mktemp("past"))
+        CASES[name](past, tmp_path_factory.mktemp("past"))
     assert names_the_limit(refusal.value, name, limit), refusal.value
     try:
         CASES[name](limit - ALSO_COUNTED.get(name, 0), tmp_path_factory.mktemp("at"))

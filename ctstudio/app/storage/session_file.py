@@ -41,7 +41,7 @@ from ctstudio.app.storage.stored.viewing import StoredRuler, StoredWindows
 from ctstudio.app.storage.volume_arrays import AGENTS, BOUND, GAPS, PAIR, RESIDUALS, HeldArray, held_arrays, member_name
 from ctstudio.common.arrays import require_finite
 from ctstudio.common.errors import InputError, error_context, require_choice
-from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_STORED_RESIDUALS
+from ctstudio.common.limits import LARGEST_TEXT_BYTES
 from ctstudio.core.acquisition import Acquisition
 from ctstudio.core.provenance import Provenance
 from ctstudio.core.uncertainty import PARTS
@@ -57,6 +57,7 @@ from ctstudio.physics.dual_volume import DualVolume
 
 SESSION_SUFFIX = ".ctstudio"
 ReadArray = Callable[[str, int], NDArray[Any]]  # by its name, and the most values that it can have
+_MOST_RESIDUALS = 1 << 24  # the index gives no shape for them, and a run makes some thousands
 CHANGED_SCAN = "The scan's data or geometry are not those that this session was saved with."
 
 
@@ -275,7 +276,7 @@ def _read_volume(stored: StoredVolume, key: str, read_array: ReadArray, name: st
     voxels, cells = grid.voxel_count, bound.grid.restored().voxel_count if bound else 0
     for part in bound.parts if bound else ():
         require_choice(part, PARTS, "uncertainty")
-    residuals = read(RESIDUALS, MOST_STORED_RESIDUALS) if fit and fit.has_residuals else None
+    residuals = read(RESIDUALS, _MOST_RESIDUALS) if fit and fit.has_residuals else None
     volume = Volume(
         values=read("", voxels),
         grid=grid,

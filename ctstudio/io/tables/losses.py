@@ -32,9 +32,16 @@ def _rows_outside(grid: CellGrid, body: Sequence[Row], summaries: Sequence[Row])
     notes = [row for row in outside if row.line > body[-1].line]
     is_spaced = grid.delimiter is None  # then each word of a note is a cell
     return [
+        *(row for row in grid.rows if row.line == body[0].line - 1 and _is_mistyped_entry(row, body[0])),
         *(row for row in titles if _value_columns(row) in shapes),
         *(row for row in notes if row.has_value or (not is_spaced and len(row.filled) == len(body[-1].filled))),
     ]
+
+
+def _is_mistyped_entry(row: Row, first: Row) -> bool:
+    """Whether the line over a plain list is a word and a number with decimals, such as 'about 9.5'."""
+    words = row.filled[0].split()
+    return len(row.filled) == len(first.filled) == 1 and len(words) == 2 and any(map(_decimals, words))
 
 
 def _value_columns(row: Row) -> tuple[int, ...]:

@@ -21,9 +21,6 @@ from ctstudio.io.tables.cells import COMMENT, CellGrid, Row, may_be_a_name, requ
 
 _LAST_ROW = 1 << 20  # Excel's own
 _MOST_LINES = 3 * _LAST_ROW  # in all sheets; even an empty one takes time
-_TOO_LARGE = (
-    f"is over the limit for a workbook, of {LARGEST_WORKBOOK_BYTES >> 20} MB unpacked in {MOST_WORKBOOK_PARTS} parts"
-)
 _PART_MARK = b"PK\x01\x02"
 
 
@@ -104,11 +101,11 @@ def _repacked(raw: bytes) -> bytes:
 
     stored, counter = io.BytesIO(), _ElementCounter()
     if raw.count(_PART_MARK) > 2 * MOST_WORKBOOK_PARTS:  # before zipfile lists them all; a few may be by chance
-        raise InputError(_TOO_LARGE)
+        raise _over_the_limit()
     with zipfile.ZipFile(io.BytesIO(raw)) as packed, zipfile.ZipFile(stored, "w") as plain:
         parts = packed.infolist()
         if len(parts) > MOST_WORKBOOK_PARTS or sum(part.file_size for part in parts) > LARGEST_WORKBOOK_BYTES:
-            raise InputError(_TOO_LARGE)
+            raise _over_the_limit()
         if "[Content_Types].xml" not in packed.namelist() or "xl/workbook.bin" in packed.namelist():
             raise InputError("is an archive but no xlsx workbook; save the table as xlsx or as CSV")
         for part in parts:
@@ -127,6 +124,11 @@ def _repacked(raw: bytes) -> bytes:
                 pass  # a picture, or damage that is reported if the part is needed
             plain.writestr(part.filename, content)
     return stored.getvalue()
+
+
+def _over_the_limit() -> InputError:
+    limit = f"{LARGEST_WORKBOOK_BYTES >> 20} MB unpacked in {MOST_WORKBOOK_PARTS} parts"
+    return InputError(f"is over the limit for a workbook, of {limit}")
 
 
 class _ElementCounter:

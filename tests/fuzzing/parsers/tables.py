@@ -56,13 +56,13 @@ BOWTIES = [SAMPLES / "scan-format-1" / "bowtie.csv", "position (mm),thickness (c
 
 
 def quote_cell(random, data):
-    return mutations._replaced(random, data, mutations.WORD, [b'"a""b"', b'"a\nb"', b'"1,5"', b'"', b"Total", b"Mean"])
+    return mutations.replaced(random, data, mutations.WORD, [b'"a""b"', b'"a\nb"', b'"1,5"', b'"', b"Total", b"Mean"])
 
 
 def set_reference(random, data):
     """Move a cell, a row or a sheet's size to an edge of the sheet, or beyond it."""
     places = [b"A0", b"A1", b"XFD1", b"XFD1048576", b"ZZZZ1", b"A99999999", b"1048576", b"A1:XFD1048576", b""]
-    return mutations._replaced(random, data, re.compile(rb'(?<= r=")\w+|(?<= ref=")[\w:]+'), places)
+    return mutations.replaced(random, data, re.compile(rb'(?<= r=")\w+|(?<= ref=")[\w:]+'), places)
 
 
 def workbook():
