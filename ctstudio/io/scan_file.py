@@ -77,7 +77,8 @@ def read_scan(
     origin = header.path if header and not description.path.exists() else description.path
     with error_context(file=origin), collected_warnings() as of_tables:
         if header and header.shape and not header.stacks and "projections" not in description.table("data"):
-            raise InputError(f"describes {header.shape[0]:,} projections, and none lies beside it", file=header.path)
+            none_found = f"describes {header.shape[0]:,} projections, and none lies beside it"
+            raise header.frames_fault or InputError(none_found, file=header.path)
         if header and description.missing():
             raise IncompleteScan(description)
         top = description.top()
@@ -85,6 +86,9 @@ def read_scan(
         beam = read_beam(top) if "spectrum" in top else None
         name, position = top.text("name", description.name), description.patient_position
         data, again = description.data(top), partial(_open_as_stored, origin.absolute())
+        if description.is_of_bare_arrays and not is_rough:  # before frames are read to check their axes
+            with error_context(section="data"):
+                data.require_room()
         doubts = _check_axes(top, data) if description.is_of_bare_arrays else ()
 
         def before_reading(geometry: Geometry) -> None:

@@ -103,14 +103,13 @@ def test_rows_that_saturate_in_all_his_frames_are_kept(xvi, tmp_path):
     assert read_header(tmp_path).stacks["projections"].shape[0] == 24
 
 
-def test_a_half_copied_xvi_folder_gets_a_warning_and_a_gap_without_angles_is_refused(xvi, tmp_path):
+def test_a_half_copied_xvi_folder_gets_a_warning_with_its_listing_and_without(xvi, tmp_path):
     for path in xvi[16:]:
         path.unlink()
     assert "8 of the 24 frames are missing" in " ".join(read_header(tmp_path).warnings)
     for path in (tmp_path / "_Frames.xml", xvi[5]):
         path.unlink()
-    with pytest.raises(InputError, match="a frame is missing between 00005"):
-        read_header(tmp_path)
+    assert "a frame is missing between 00005" in " ".join(read_header(tmp_path).warnings)
 
 
 @pytest.mark.parametrize(
@@ -136,6 +135,12 @@ def test_a_cut_log_of_angles_and_an_unfinished_download_get_warnings(tmp_path):
     written(tmp_path / "run700037.tif.part", b"")
     warnings = " ".join(read_header(header).warnings)
     assert "run7.pcp has no angle for image 36" in warnings and "its folder holds run700037.tif.part" in warnings
+
+
+def test_an_endless_thickness_leaves_the_filter_unknown(tmp_path):
+    header = micro_ct_files.phoenix(tmp_path)
+    edited(header, "Unknown", "Cu " + "9" * 400)
+    assert read_header(header).spectrum == {"kvp": 70}
 
 
 def test_a_header_past_a_limit_is_refused(tmp_path, monkeypatch):
@@ -251,6 +256,13 @@ def test_hdf5_values_that_are_not_there_are_refused(write, words, tmp_path):
         write(file, tmp_path)
     with pytest.raises(InputError, match=f"a.h5: .*{words}"):
         read_whole(tmp_path / "a.h5")
+
+
+def test_a_cut_hdf5_file_is_called_so(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["data"] = VIEWS
+    with pytest.raises(InputError, match=r"a\.h5: is cut short"):
+        read_header(cut(tmp_path / "a.h5"))
 
 
 def test_a_whole_virtual_dataset_and_a_constant_one_are_read(tmp_path):

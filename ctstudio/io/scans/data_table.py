@@ -79,6 +79,13 @@ class ScanData:
             raise InputError("must be a whole number", field="binning")
         return min(int(size), max(rows // 2, 1)), int(size)
 
+    def require_room(self) -> None:
+        """Refuse projections that the memory cannot hold once they are binned."""
+        views, rows, columns = self.projections.shape
+        shape = views, rows // self.binning[0], columns // self.binning[1]
+        with error_context(field="binning"):
+            _require_room(4 * math.prod(shape), shape)
+
     def read(self, binning: Binning, watch: ProgressCallback, bowtie_mm: Floats | None = None) -> ScanArrays:
         """Read, crop and bin the views, with their flat field and any scatter. A bowtie helps to mend the flat."""
         views, bins = binning.views, (binning.rows.step, binning.columns.step)

@@ -11,9 +11,9 @@ from pydicom import Dataset
 from ctstudio.common.errors import InputError
 from ctstudio.common.limits import MOST_FRAMES
 from ctstudio.core.patient_position import POSITION_NAMES
-from ctstudio.io.common.dicom_elements import PREAMBLE_BYTES
 from ctstudio.io.common.dicom_file import HEADER, read_dicom_file, without_remarks
 from ctstudio.io.common.dicom_identity import read_acquired, read_identity
+from ctstudio.io.common.dicom_mark import PREAMBLE_BYTES
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.dicom_ct_pd import add_ct_pd, is_ct_pd, spectrum_index
 from ctstudio.io.scans.dicom_frames import DatasetsByPath, frame_count, require_frames_held
@@ -88,7 +88,7 @@ def _signs_of_loss(datasets: DatasetsByPath, folder: Path) -> Iterator[str]:
         if steps[at := int(steps.argmax())] > np.median(steps) > 0:
             yield f"By their InstanceNumber, files are missing between {paths[at].name} and {paths[at + 1].name}."
     frames = sum(map(frame_count, datasets.values()))
-    if isinstance(stated := first.get("ImagesInAcquisition"), int) and frames < stated:
+    if isinstance(stated := first.get("ImagesInAcquisition"), int) and frames < stated and not is_ct_pd(first):
         yield f"The files state {stated:,} ImagesInAcquisition, and hold {frames:,}. Some may not have been copied."
     alike = (one for one in entries(folder) if one not in datasets and one.suffix == paths[0].suffix and one.is_file())
     if blank := [one.name for one in alike if _is_blank(one)]:

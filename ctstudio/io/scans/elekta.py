@@ -57,7 +57,10 @@ def read_header(folder: Path) -> ScanHeader:
     else:
         for path, fault in _faults(paths).items():  # without angles of their own, no frame can be left out
             raise InputError(fault, file=path)
-        require_unbroken(paths, _sequence_number)
+        try:
+            require_unbroken(paths, _sequence_number)
+        except InputError as error:
+            header.warnings.append(f"By the files' names, {error.cause}. The angles must allow for that.")
         header.warnings.append(NO_LISTING)
     shape = len(paths), *his_shape(paths[0])
     header.geometry |= dict.fromkeys(("column_pitch_mm", "row_pitch_mm"), PANEL_MM / max(shape[1:]))

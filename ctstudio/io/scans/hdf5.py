@@ -1,6 +1,7 @@
 """HDF5: NXtomo and other NeXus files, DataExchange, and any arrays at all."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
@@ -14,6 +15,7 @@ from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import require_memory
 from ctstudio.common.limits import DEEPEST_HDF5, MOST_FRAMES, MOST_HDF5_OBJECTS
 from ctstudio.io.common.units import DEG_PER_UNIT, mm_per_unit
+from ctstudio.io.common.unpacking import require_held
 from ctstudio.io.scans.arrays import as_degrees
 from ctstudio.io.scans.hdf5_storage import is_never_written, require_stored
 from ctstudio.io.scans.roles import is_named_as_projections
@@ -30,7 +32,7 @@ Datasets = dict[str, Any]
 def read_header(path: Path) -> ScanHeader:
     """Read the layout of an HDF5 file. The file stays open for as long as a stack of it is kept."""
     header = ScanHeader(kind="HDF5", path=path)
-    datasets = walk(h5py.File(path, "r"), dangling := dict[str, str]())
+    datasets = walk(open_file(path), dangling := dict[str, str]())
     header.skipped += [f"links into {file} that lead nowhere" for file in dict.fromkeys(dangling.values())]
     _require_linked(datasets, dangling)
     if "exchange/data" in datasets:
@@ -40,6 +42,15 @@ def read_header(path: Path) -> ScanHeader:
     else:
         header.stacks = {name: dataset_stack(one, path) for name, one in datasets.items() if is_numeric(one)}
     return header
+
+
+def open_file(path: Path) -> Any:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if sizes := re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", str(error)):
+            require_held(int(sizes[2]), int(sizes[1]))
+        raise
 
 
 def walk(file: Any, dangling: dict[str, str]) -> Datasets:

@@ -41,7 +41,7 @@ def blank_ends(paths: Sequence[Path]) -> dict[Path, str]:
     """
     shares = np.array([_blank_share(path) for path in paths])
     usual = scipy.ndimage.median_filter(shares, 2 * NEIGHBOURS + 1, mode="mirror") if shares.any() else shares
-    return {paths[at]: ENDS_IN_ZEROS for at in np.flatnonzero(shares > usual + SUDDEN_SHARE)}
+    return {paths[at]: ENDS_IN_ZEROS for at in np.flatnonzero(shares > usual + SUDDEN_SHARE).tolist()}
 
 
 def without_missing_readings(frame: Floats) -> Floats:

@@ -73,7 +73,7 @@ def _flattened(fields: dict[str, Any], prefix: str, depth: int) -> Iterator[tupl
 def _read_hdf5(path: Path) -> dict[str, Any]:
     """Read a file of version 7.3. It stores axes in reverse; they are turned back, so that both versions read alike."""
     variables: dict[str, Any] = {}
-    for place, dataset in hdf5.walk(h5py.File(path, "r"), {}).items():
+    for place, dataset in hdf5.walk(hdf5.open_file(path), {}).items():
         name = place.replace("/", ".")
         if name.startswith("#") or dataset.dtype.kind not in "iuf":
             continue

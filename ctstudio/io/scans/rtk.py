@@ -48,8 +48,11 @@ def read_header(path: Path, image: Path | None = None) -> ScanHeader:
     if stacks and _is_named_as_a_volume(stacks[0]):
         header.warnings.append(f"{stacks[0].name} is taken for the projections, though it is named like a volume.")
     if not (paths := series or stacks):
-        _refuse_near_misses(images, views, path)
         header.shape = (views,)
+        try:
+            _refuse_near_misses(images, views, path)
+        except InputError as error:  # a scan.toml may yet name other projections
+            header.frames_fault = error
         return header
     stored = _read_image(paths[0])
     shape = (views, *stored.values.shape[1:])

@@ -97,7 +97,7 @@ def _read_parameters(path: Path) -> Parameters:
     A value stays in force until another is given. Each Matrix is checked against its view's.
     """
     root, names = read_xml(path), {plain_name(name): name for name in _NAMES}
-    current, views, stated = dict.fromkeys(names.values(), 0.0), list[dict[str, float]](), {}
+    current, views, stated = dict.fromkeys(names.values(), 0.0), list[tuple[float, ...]](), {}
     with error_context(file=path), decoding("an RTK geometry"):
         if root.tag != plain_name(ROOT):
             raise InputError("is not an RTK geometry")
@@ -110,11 +110,11 @@ def _read_parameters(path: Path) -> Parameters:
                     elif element.tag == "matrix":
                         stated[len(views)] = np.reshape(list(map(header_number, (element.text or "").split())), (3, 4))
             if outer.tag == "projection":
-                views.append(dict(current))
+                views.append(tuple(current.values()))
         if not views:
             raise InputError("lists no projection")
-        own = {name: np.array([view[name] for view in views]) for name in current}
-        matrices = _matrices(own)
+        own = dict(zip(current, np.array(views).T, strict=True))
+        matrices = _matrices(own) if stated else np.empty(0)
         for view, matrix in stated.items():
             if not np.abs(matrices[view] - matrix).max() <= MATRIX_TOLERANCE:
                 raise InputError("its Matrix contradicts its parameters", field=f"projection {view}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ctstudio.common.errors import InputError
 from ctstudio.core.beam import HIGHEST_KVP, LOWEST_KVP
 from ctstudio.core.identity import Identity
 from ctstudio.core.scanner_kernel import ScannerKernel
@@ -45,6 +46,7 @@ class ScanHeader:
     warnings: list[str] = field(default_factory=list)
     is_by_names: bool = False  # whether the arrays' roles are only our reading of their names
     shape: tuple[int, ...] = ()  # of the projections, by a header that has none beside it
+    frames_fault: InputError | None = None  # why the files beside such a header are not its projections
 
     def add_voltage(self, voltages_kv: Sequence[float | None]) -> None:
         """State a tube of unknown filtration, if these readings of its voltage agree and are those of an X-ray tube."""
