@@ -411,7 +411,8 @@ class Geometry:
         64 × 64 × 1 voxels of 2 × 2 × 2 mm
         """
         radius_mm = np.abs(self.ray_distance_mm(self.column_edges_mm)).max()
-        pixel_mm, slice_mm = self.isocentre_column_mm, self.isocentre_row_mm
+        # Sizes that round to nothing are refused below.
+        pixel_mm, slice_mm = max(self.isocentre_column_mm, 1e-100), max(self.isocentre_row_mm, 1e-100)
         low_mm, high_mm = self.axis_reach_mm
         slices = 1 if self.is_planar else max(1, round((high_mm - low_mm) / slice_mm))
         side = max(1, round(2 * radius_mm / pixel_mm))

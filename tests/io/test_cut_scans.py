@@ -119,6 +119,7 @@ def test_a_half_copied_xvi_folder_gets_a_warning_with_its_listing_and_without(xv
         ("AngularStep=0.115\nFilterType=0", "does not state XraykV"),
         ("AngularStep=0.115\nXraykV=160\nXray", "a name and no value"),
         ("AngularStep=0.115\nXraykV=160\nXrayuA=140", None),
+        ("AngularStep=0.115\nXraykV=", "ends within the line of XraykV"),
         ("AngularStep=0.115\n", None),
     ],
 )
@@ -202,6 +203,14 @@ def test_views_of_zeros_at_the_end_and_a_cut_last_angle_get_warnings(tmp_path):
     edited(tmp_path / "angles.txt", "345", "34")
     warnings = " ".join(scan_of(cut(tmp_path / "a.npy", 0.8, is_padded=True)).warnings)
     assert "The last 4 of the 24 views" in warnings and "The last angle is 34°" in warnings
+
+
+def test_a_distance_that_rounds_to_nothing_is_refused(tmp_path):
+    np.save(tmp_path / "a.npy", VIEWS / 3000)
+    cone = '"cone"\nsource_to_isocentre_mm = 1e-323\nsource_to_detector_mm = 900'
+    text = TOML.replace('"parallel"', cone).replace('"angles.txt"', "{ step = 15 }")
+    with pytest.raises(InputError, match="too small"):
+        open_scan(written(tmp_path / "scan.toml", text))
 
 
 def test_a_matlab_file_is_held_to_its_size(tmp_path):

@@ -73,7 +73,7 @@ class TomlSection:
         except (OSError, ValueError):
             exists = False
         if not exists:
-            raise InputError(f"there is no file {path}", field=key)
+            raise InputError(f"there is no file {shortened(str(path), 400)}", field=key)
         self.files.append(file)
         return path
 

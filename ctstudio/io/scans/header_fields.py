@@ -21,21 +21,21 @@ class Fields:
     """The fields of a header, as texts by their names. Of two with one name, the first counts."""
 
     def __init__(self, pairs: Iterator[tuple[str, str]], path: Path) -> None:
-        self.path, self._texts, self._read = path, dict[str, str](), set[str]()
+        self.path, self._texts, self._asked = path, dict[str, str](), set[str]()
         for name, text in pairs:
             self._texts.setdefault(plain_name(name), text.strip())
 
     def text(self, *names: str) -> str:
         for name in names:
+            self._asked.add(plain_name(name))
             if text := self._texts.get(plain_name(name)):
                 if len(text) > LONGEST_HEADER_VALUE:
                     raise InputError(f"is over {LONGEST_HEADER_VALUE} characters long", field=name, file=self.path)
-                self._read.add(plain_name(name))
                 return text
         return ""
 
-    def was_read(self, name: str) -> bool:
-        return plain_name(name) in self._read
+    def was_asked_for(self, name: str) -> bool:
+        return plain_name(name) in self._asked
 
     def number(self, *names: str, default: float | None = None) -> float:
         if not self.text(*names) and default is not None:

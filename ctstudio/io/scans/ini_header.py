@@ -45,7 +45,7 @@ class IniHeader:
         """
         if not self._open_name:
             return
-        if any(one.was_read(self._open_name) for one in (*self._readers, *others)):
+        if any(one.was_asked_for(self._open_name) for one in (*self._readers, *others)):
             yield f"{self.path.name} ends within the line of {self._open_name}, so that value may be cut short."
         elif self._lacks_value:
             yield f"{self.path.name} may be cut short: its last line has a name and no value."

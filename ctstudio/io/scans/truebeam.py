@@ -14,6 +14,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
+from ctstudio.io.refusals import shortened
 from ctstudio.io.scans.folders import below, entries, numbered_series
 from ctstudio.io.scans.header_fields import Fields, read_xml, xml_fields
 from ctstudio.io.scans.reversed_rows import reverse_rows
@@ -50,7 +51,7 @@ def read_header(path: Path, acquisition: Path | None = None) -> ScanHeader:
         raise InputError("is not a TrueBeam's Scan.xml: it has no Acquisitions")
     header = ScanHeader(kind="Varian TrueBeam", path=path, orientation_warning=ORIENTATION)
     if not (version := root.get("Version", "")).startswith(KNOWN_VERSIONS):
-        header.warnings.append(f"Scan.xml has version '{version}', and only 2.0 and 2.7 are known.")
+        header.warnings.append(f"Scan.xml has version '{shortened(version)}', and only 2.0 and 2.7 are known.")
     paths = acquisition_frames(header, acquisition)
     fields = acquisition_fields(acquisitions, path, paths[0].parent.name)
     frames, pixels = _used_frames(paths, header)

@@ -5,8 +5,11 @@ import scipy.io
 
 from ctstudio import open_scan
 from ctstudio.common.errors import error_context
+from ctstudio.core.projection_matrices import MATRICES_KEY, keys_of_matrices
+from ctstudio.io.common.toml_section import TomlSection
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans import matlab
+from ctstudio.io.scans.matrices import read_matrices
 from tests.fuzzing import mutations
 from tests.fuzzing.trials import Parser
 from tests.vendor_files import written
@@ -65,16 +68,6 @@ air_region = [0, 1]
 [volume]
 voxel_mm = [1.0, 4.0, 4.0]
 """
-POSED = """format = 1
-[geometry]
-beam = "cone"
-column_pitch_mm = 12.0
-row_pitch_mm = 12.0
-projection_matrices = "matrices.txt"
-[data]
-projections = "counts.npy"
-flat = 1000
-"""
 
 
 def write_scans(folder):
@@ -84,13 +77,21 @@ def write_scans(folder):
 
 
 def write_matrices(folder):
-    np.save(folder / "counts.npy", COUNTS)
-    written(folder / "scan.toml", POSED)
     turns = [(np.cos(angle), np.sin(angle)) for angle in np.radians([0, 120, 240])]
     camera = np.array([[75, 0, 3.5], [0, 75, 0.5], [0, 0, 1]])
     rows = np.concatenate([camera @ [[c, s, 0, 0], [0, 0, 1, 0], [-s, c, 0, 600]] for c, s in turns])
     np.savetxt(folder / "matrices.txt", rows, fmt="%.6f", header="three rows a view")
     return [folder / "matrices.txt"]
+
+
+def read_poses(path):
+    with error_context(file=path):
+        matrices = read_matrices(TomlSection({MATRICES_KEY: path.name}, None, [path]), len(COUNTS))
+        return keys_of_matrices(matrices, *COUNTS.shape[1:], 12.0, 12.0)[0]
+
+
+def are_finite(keys, _):
+    assert all(np.isfinite(one).all() for one in keys.values() if not isinstance(one, str))
 
 
 def is_sound_scan(scan, _):
@@ -123,12 +124,6 @@ def holds_nothing(arrays, _):
 
 PARSERS = [
     Parser("scan.toml", write_scans, open_scan, mutations.OF_TEXT, is_sound_scan),
-    Parser(
-        "matrices",
-        write_matrices,
-        lambda path: open_scan(path.with_name("scan.toml")),
-        mutations.OF_TEXT,
-        is_sound_scan,
-    ),
+    Parser("matrices", write_matrices, read_poses, mutations.OF_TEXT, are_finite),
     Parser("matlab", write_matlab, read_matlab, mutations.OF_BYTES, is_small, holds_nothing),
 ]
