@@ -55,4 +55,4 @@ def name_views(views: Sequence[int]) -> str:
     if rest := sum(run.size for run in runs[MOST_RUNS_NAMED:]):
         names.append(f"{rest} more")
     listed = f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
-    return f"view{'s' * (len(views) > 1)} {listed} (from 0)"
+    return f"{'views' if len(views) > 1 else 'view'} {listed} (from 0)"

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import ctstudio as ct
+from ctstudio.app.editing.material_rows import MaterialRow
+from ctstudio.app.presenters.material_view import row_messages
 from ctstudio.app.presenters.remedies import advise
 from ctstudio.core.beam import Bowtie, Layer, Tube
 from ctstudio.preprocess.bad_views import abrupt_views, name_views
@@ -133,6 +135,12 @@ def test_a_jump_across_a_gap_in_the_angles_is_no_fault():
     means = 2 + 0.3 * np.cos(np.radians(2 * angles_deg))
     assert abrupt_views(means).any()
     assert not abrupt_views(means, angles_deg).any()
+
+
+def test_the_window_warns_of_a_typed_formula_before_any_run():
+    ((tone, text),) = row_messages((MaterialRow("Acrylic", "1.19", "C5H802"),))
+    assert tone == "warning"
+    assert [remedy.step for remedy in advise(text).remedies] == ["Materials"]
 
 
 def test_many_bad_views_are_counted():

@@ -17,6 +17,8 @@ REFINEMENTS = 4
 
 
 class Scale(NamedTuple):
+    """A factor that was tried, with the misfit that it leaves."""
+
     misfit: float
     factor: float
 
