@@ -74,7 +74,7 @@ class StopSignals:
         self._number = number
         if self._owns_process:
             # Python would print an interrupt that fell in a destructor, or in the start of a compiled library.
-            sys.unraisablehook = sys.excepthook = lambda *_: None
+            sys.unraisablehook, sys.excepthook = lambda _: None, lambda *_: None
             _after(GRACE_S, self._end_by_force)
         if self._can_unwind:
             raise _Stop

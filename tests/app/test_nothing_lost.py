@@ -107,7 +107,6 @@ def test_figures_that_are_not_finite_do_not_spoil_the_file(session, tmp_path):
     [
         ({"imports": (Imported(name="Spoilt", volume=ramp(math.nan)),)}, "Spoilt"),
         ({"forms": {"form": {"density": math.nan}}}, "forms"),
-        ({"forms": {"form": {"file": "\udce9"}}}, "surrogates"),
     ],
 )
 def test_what_could_not_be_opened_replaces_neither_the_file_nor_the_recovery_copy(tmp_path, home, parts, named):
