@@ -178,7 +178,8 @@ def read_members(open_member: OpenMember, folder: Path) -> OpenedSession:
 
 
 def _document(index: SessionIndex, read: ReadArray) -> Document:
-    keys = [*(one.record.key for one in (*index.results, *(index.failures or ()))), *(one.key for one in index.imports)]
+    keys = [one.record.key for one in index.results] + [one.key for one in index.imports]
+    keys += [one.record.key for one in index.failures or ()]
     if len(set(keys)) < len(keys):
         raise InputError("is damaged: two of its volumes have the same key")
     return Document(
