@@ -12,7 +12,7 @@ from pathlib import Path
 from ctstudio.common.errors import InputError
 from ctstudio.common.held_signals import signals_held
 from ctstudio.common.staging import is_being_staged, staging_folder
-from ctstudio.io.common.placing import Placing, is_empty, is_fixed_folder
+from ctstudio.io.common.placing import Replacement, is_empty, is_fixed_folder
 
 _ANY_WRITER = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
@@ -22,7 +22,7 @@ class _Output:
     """The files that take their places together."""
 
     over_folders: bool
-    placings: list[Placing] = field(default_factory=list)
+    replacements: list[Replacement] = field(default_factory=list)
     stagings: ExitStack = field(default_factory=ExitStack)
 
 
@@ -67,7 +67,7 @@ def together(*, over_folders: bool = False) -> Iterator[None]:
             yield
         finally:
             _OUTPUT.reset(token)
-        if output.placings:
+        if output.replacements:
             _PERMIT.get()()
             _place(output)
 
@@ -84,16 +84,16 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     with together(), _explained(path):
         target = _checked_target(path)
-        placing = _staged(path, target, is_removal=False)
-        assert placing.new
+        replacement = _staged(path, target, is_removal=False)
+        assert replacement.new
         try:
-            yield placing.new
+            yield replacement.new
         except InputError as error:
-            if Path(error.file).is_relative_to(placing.new):
-                error.file = str(path / Path(error.file).relative_to(placing.new))
+            if Path(error.file).is_relative_to(replacement.new):
+                error.file = str(path / Path(error.file).relative_to(replacement.new))
             raise
-        placing.flush()
-        _current().placings.append(placing)
+        replacement.flush()
+        _current().replacements.append(replacement)
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -106,7 +106,7 @@ def remove_outdated(path: Path) -> None:
     if os.path.isfile(path):
         with together(), _explained(path):
             _checked_target(path)
-            _current().placings.append(_staged(path, path.absolute(), is_removal=True))
+            _current().replacements.append(_staged(path, path.absolute(), is_removal=True))
 
 
 def require_writable(path: Path, *, as_folder: bool = False) -> None:
@@ -150,29 +150,29 @@ def _staging_parent(target: Path) -> Path:
     return target if is_fixed_folder(target) else target.parent
 
 
-def _staged(path: Path, target: Path, *, is_removal: bool) -> Placing:
+def _staged(path: Path, target: Path, *, is_removal: bool) -> Replacement:
     staging = _current().stagings.enter_context(staging_folder(_staging_parent(target)))
     if os.name != "nt" and target.exists():  # the old one may be closed to other users
         with suppress(OSError):
             staging.chmod(stat.S_IMODE(staging.stat().st_mode) & ~(stat.S_IRWXG | stat.S_IRWXO))
     name = target.name if path.name in ("", os.pardir) else path.name
-    return Placing(path, target, staging, None if is_removal else staging / name)
+    return Replacement(path, target, staging, None if is_removal else staging / name)
 
 
 def _place(output: _Output) -> None:
     with signals_held():
         tidying = ExitStack()
-        with _explained(output.placings[-1].path), ExitStack() as undoing:
-            for one in output.placings:
+        with _explained(output.replacements[-1].path), ExitStack() as undoing:
+            for one in output.replacements:
                 with _explained(one.path):
                     one.carry_out(
-                        undoing, tidying, is_last=one is output.placings[-1], over_folders=output.over_folders
+                        undoing, tidying, is_last=one is output.replacements[-1], over_folders=output.over_folders
                     )
             undoing.pop_all()
         with suppress(OSError):
             tidying.close()
         if (written := _WRITTEN.get()) is not None:
-            written += [one.path for one in output.placings if one.new]
+            written += [one.path for one in output.replacements if one.new]
 
 
 @contextmanager

@@ -14,7 +14,7 @@ HEAD_BYTES = 512
 
 
 @dataclass(frozen=True)
-class Placing:
+class Replacement:
     """One file or folder that is to take its place, or with no `new`, an old file that is to go."""
 
     path: Path  # as the user named it
