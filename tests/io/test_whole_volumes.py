@@ -111,7 +111,7 @@ def test_a_tiff_holds_the_width_that_it_states(compression, tmp_path, caplog):
     tifffile.imwrite(path := tmp_path / "v.tif", HU[0], compression=compression)
     with tifffile.TiffFile(path, mode="r+b") as tiff:
         tiff.pages[0].tags["ImageWidth"].overwrite(2_000_000_000)
-    assert "states 16,000,000,000 bytes" in outcome(path) and not caplog.records
+    assert "damaged: page 1 states 2,000,000,000 × 4 pixels" in outcome(path) and not caplog.records
     logging.getLogger("tifffile").warning("of a script's own file")
     assert caplog.records
 

@@ -17,7 +17,7 @@ from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
 from ctstudio.io.common.imagej import imagej_calibration
-from ctstudio.io.common.tiff_file import open_tiff
+from ctstudio.io.common.tiff_file import open_tiff, stated_pages
 from ctstudio.io.common.unpacking import bytes_left, read_exactly, require_held
 from ctstudio.io.common.zip_file import open_member, open_zip
 from ctstudio.io.refusals import CUT_SHORT, decoding, shortened
@@ -88,6 +88,8 @@ def tiff_values(tiff: tifffile.TiffFile) -> Floats:
     read = len(tiff.series) * first.size // first.keyframe.size
     if read < len(tiff.pages) and read < (held := sum(page.shape == first.keyframe.shape for page in tiff.pages)):
         raise InputError(f"has {held:,} pages, but its description or their tags make a stack of only {read:,}")
+    if read < (stated := stated_pages(tiff)):
+        raise InputError(f"{CUT_SHORT}, or damaged: its header states {stated:,} images, but a stack of {read:,}")
     require_loadable((len(tiff.series), *first.shape), first.dtype)
     # Programs that append page by page leave each page as a series of its own.
     pixels = np.stack([series.asarray() for series in tiff.series]) if len(tiff.series) > 1 else first.asarray()

@@ -14,7 +14,7 @@ import tifffile
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import MOST_TIFF_PAGES
 from ctstudio.io.common.library_log import without_log
-from ctstudio.io.common.unpacking import BEST_DEFLATE_RATIO, bytes_left, ends_in_zeros, require_held, require_packable
+from ctstudio.io.common.unpacking import BEST_DEFLATE_RATIO, bytes_left, ends_in_zeros
 from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, decoding
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
@@ -97,14 +97,12 @@ def _require_pixels(page: tifffile.TiffPage, file: Any, *, is_alone: bool) -> No
     if page.dtype is None or not page.shape or not page.size:
         raise InputError(f"is damaged: {name} states no size or no known type of pixel")
     stated_bytes = page.size * int(np.min(page.bitspersample)) // 8
-    if page.compression == tifffile.COMPRESSION.NONE:
-        # Some detectors state a wrong length for their one strip.
-        if is_alone and len(offsets) == 1:
-            counts = (stated_bytes,)
-            require_held(stated_bytes, max(file.size - offsets[0], 0))
-        require_held(stated_bytes, sum(counts))
-    elif page.compression in _BEST_RATIOS:
-        require_packable(stated_bytes, sum(counts), _BEST_RATIOS[page.compression])
+    is_plain = page.compression == tifffile.COMPRESSION.NONE
+    if is_plain and is_alone and len(offsets) == 1 and offsets[0] + stated_bytes <= file.size:
+        counts = (stated_bytes,)  # some detectors state a wrong length for their one strip
+    if stated_bytes > sum(counts) * (1 if is_plain else _BEST_RATIOS.get(page.compression, math.inf)):
+        size = f"{page.imagewidth:,} × {page.imagelength:,} pixels"
+        raise InputError(f"is damaged: {name} states {size}, which its {sum(counts):,} bytes cannot hold")
     if not (offsets and all(offsets) and all(counts)) or len(offsets) != len(counts):
         raise InputError(f"{CUT_SHORT}, or damaged: {name} does not say where all its pixels are")
     if not page.is_contiguous and len(offsets) < math.prod(page.chunked):
@@ -117,7 +115,7 @@ def _require_pixels(page: tifffile.TiffPage, file: Any, *, is_alone: bool) -> No
 
 def _require_stated_pages(tiff: tifffile.TiffFile) -> None:
     first, held = tiff.pages.first, len(tiff.pages)
-    stated = _stated_pages(tiff)
+    stated = stated_pages(tiff)
     if stated > held == 1 and first.is_final and not tiff.is_ome:  # ImageJ lists one page of a stack of over 4 GB
         held = (tiff.filehandle.size - first.dataoffsets[0]) // first.nbytes
     if stated > held and not (tiff.is_ome and "FileName" in first.description and stated <= MOST_TIFF_PAGES):
@@ -135,7 +133,7 @@ def _has_lost_its_link(tiff: tifffile.TiffFile) -> bool:
     """
     file = tiff.filehandle
     starts = tiff.pages.next_page_offset or 0, tiff.pages[-1].dataoffsets[0]
-    if _stated_pages(tiff) > 1 or not any(_are_zeros(file, start) for start in starts):
+    if stated_pages(tiff) > 1 or not any(_are_zeros(file, start) for start in starts):
         return False
     pages = [page.aspage() for page in tiff.pages]
     tags = [tag for page in pages for tag in page.tags]
@@ -150,7 +148,7 @@ def _are_zeros(file: Any, start: int) -> bool:
     return len(following) >= _LEAST_PAGE_BYTES and following == bytes(len(following))
 
 
-def _stated_pages(tiff: tifffile.TiffFile) -> int:
+def stated_pages(tiff: tifffile.TiffFile) -> int:
     """Return how many pages the description of ImageJ, OME or tifffile states."""
     first = tiff.pages.first
     if tiff.is_ome:
