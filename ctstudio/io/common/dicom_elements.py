@@ -8,7 +8,7 @@ import struct
 from typing import IO
 
 from pydicom import uid
-from pydicom.datadict import DicomDictionary
+from pydicom.datadict import DicomDictionary  # type: ignore[attr-defined]
 from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
 
 from ctstudio.common.errors import InputError

@@ -13,6 +13,7 @@ import pydicom
 from numpy.typing import NDArray
 from pydicom import Dataset, uid
 from pydicom.encaps import generate_frames
+from pydicom.pixels.utils import pixel_array
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
@@ -114,7 +115,7 @@ def read_pixels(image: Dataset) -> NDArray[Any]:
         raise InputError(f"its pixels are packed in a way that is not read ({shortened(uid.UID(str(syntax)).name)})")
     require_memory(2 * stated_bytes, what="decoding it")
     with decoding("an image that can be decoded"):
-        return pydicom.pixels.pixel_array(image, allow_excess_frames=False)
+        return pixel_array(image, allow_excess_frames=False)
 
 
 def _syntax(header: Dataset) -> str:

@@ -54,6 +54,8 @@ class _Header:
                 raise InputError(
                     f"is not within {LARGEST_HEADER_BYTES >> 20} MB, the limit for a header", field=_DATA_KEY
                 )
+            if line.count(b"\r") > 2 and b"ObjectType" in line[:20]:
+                raise InputError("has lines that end in a carriage return alone; save it with other line endings")
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
         if not line.endswith(b"\n") and "LOCAL".startswith(self.text(_DATA_KEY).upper()):

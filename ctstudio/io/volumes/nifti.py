@@ -26,7 +26,7 @@ LONGEST_LABEL = 79  # bytes, before the zero that ends it
 _TURN = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MARK = f"{DESCRIPTION_KEY} ".encode()
 _MM_PER_UNIT = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the lowest three bits of xyzt_units
-_HEADERS = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}  # by the size that they start with
+_HEADERS: dict[int, Any] = {348: nibabel.Nifti1Header, 540: nibabel.Nifti2Header}  # by the size that they start with
 
 
 def read(path: Path) -> Stored:

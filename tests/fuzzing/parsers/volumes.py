@@ -92,6 +92,15 @@ def is_whole(volume, whole):
     )
 
 
+def dicom_files(folder):
+    """Only the plain series keeps all its slices, so that a trial is quick."""
+    paths = samples.dicom_files(folder)
+    for other in list(folder.glob("*/IM[01]")):
+        if other.parent.name != "plain":
+            other.unlink()
+    return paths
+
+
 def described(folder):
     """A description with every part: in a header and in a file of its own. And the uncertainty beside a volume."""
     provenance = Provenance.from_dict(json.loads(SIDECAR.read_text())["provenance"])
@@ -178,7 +187,7 @@ PARSERS = [
         is_sound,
         is_whole,
     ),
-    Parser("dicom-volume", samples.dicom_files, read, OF_DICOM, is_sound, is_whole),
+    Parser("dicom-volume", dicom_files, read, OF_DICOM, is_sound, is_whole),
     Parser(
         "volume-description",
         described,
