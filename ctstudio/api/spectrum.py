@@ -120,7 +120,7 @@ class Spectrum:
         >>> ct.Spectrum(energies_keV=[40, 60], photons=[1, 1], weighting="energy").detected()
         (array([40., 60.]), array([0.4, 0.6]))
         """
-        spectrum = detected_spectrum(self.beam)
+        spectrum = detected_spectrum(self.beam, with_every_energy=True)
         return spectrum.energies_kev, spectrum.typical
 
 

@@ -79,7 +79,7 @@ class BoneSlice:
             channel.object_support,
         )
         self._views, spectrum = np.arange(self._geometry.views), detected_spectrum(beam)
-        linearisation = Linearisation(spectrum.coarsened(), WATER)
+        linearisation = Linearisation(spectrum, WATER)
         self._lengths_mm = linearisation.length_mm(channel.measurements.line_integrals(self._views))
         self.expected = bone_terms(spectrum, linearisation.depth_mm(self._object_support.typical_line_integral))
 

@@ -15,7 +15,7 @@ from ctstudio.physics.material import ELECTRON_REST_EV
 from ctstudio.physics.spekpy_import import import_spekpy
 
 AIR = "Air, Dry (near sea level)"
-MOST_TABLED_ENERGIES = 2000
+MOST_ENERGY_GROUPS = 2000  # so that a table over energy and depth stays small
 NEWTON_STEPS = 20
 NEGLIGIBLE_SHARE = 1e-9  # of the strongest bin
 
@@ -34,15 +34,6 @@ class DetectedSpectrum:
     def typical(self) -> Floats:
         """The shares of the least filtered column, whose rays pass the thick of the object."""
         return self.spectral_weights[np.argmin(self.spectral_weights @ self.energies_kev)]
-
-    def coarsened(self) -> "DetectedSpectrum":
-        """The same, in so few energies that a table over energy and depth stays small. Only a very fine one changes."""
-        if self.energies_kev.size <= MOST_TABLED_ENERGIES:
-            return self
-        starts = np.linspace(0, self.energies_kev.size, MOST_TABLED_ENERGIES, endpoint=False).astype(int)
-        weights = self.spectral_weights.mean(axis=0) + np.finfo(float).tiny
-        energies_kev = np.add.reduceat(weights * self.energies_kev, starts) / np.add.reduceat(weights, starts)
-        return DetectedSpectrum(energies_kev, np.add.reduceat(self.spectral_weights, starts, axis=1))
 
     def behind(self, attenuation: Floats) -> Floats:
         """The typical shares behind a slab with the given line integral at each energy."""
@@ -119,13 +110,23 @@ def bin_share(beam: Beam) -> float:
     return float(signal[beam.in_bin(energies_kev)].sum() / signal.sum())
 
 
-def detected_spectrum(beam: Beam) -> DetectedSpectrum:
-    """The share of each column's flat field that each energy carries."""
+def _grouped(energies_kev: Floats, signal: Floats) -> tuple[Floats, Floats]:
+    """Join neighbouring energies. Each group keeps its signal and its mean energy."""
+    starts = np.linspace(0, energies_kev.size, MOST_ENERGY_GROUPS, endpoint=False).astype(int)
+    sums = np.add.reduceat(signal, starts)
+    return np.add.reduceat(signal * energies_kev, starts) / sums, sums
+
+
+def detected_spectrum(beam: Beam, *, with_every_energy: bool = False) -> DetectedSpectrum:
+    """The share of each column's flat field that each energy carries. Very many energies are grouped by default."""
     energies_kev, signal = _detector_signal(beam)
     kept = (signal > NEGLIGIBLE_SHARE * signal.max()) & beam.in_bin(energies_kev)
     if beam.bin_kev and not kept.any():
         raise InputError("holds no photon of this spectrum; are its thresholds in keV?", field="spectrum.bin_kev")
-    energies_kev, spectral_weights = energies_kev[kept], signal[None, kept]
+    energies_kev, signal = energies_kev[kept], signal[kept]
+    if energies_kev.size > MOST_ENERGY_GROUPS and not with_every_energy:
+        energies_kev, signal = _grouped(energies_kev, signal)
+    spectral_weights = signal[None]
     if beam.bowtie:
         per_mm = find_material(beam.bowtie.material).attenuation_per_mm(energies_kev)
         spectral_weights = spectral_weights * np.exp(-np.outer(beam.bowtie.thickness_mm, per_mm - per_mm.min()))

@@ -82,7 +82,7 @@ class Channel:
 
     @cached_property
     def water_linearisation(self) -> Linearisation:
-        return Linearisation(self.spectrum.coarsened(), WATER)
+        return Linearisation(self.spectrum, WATER)
 
     @cached_property
     def depth_mm(self) -> float:

@@ -16,8 +16,7 @@ from ctstudio.app.editing.scan_edits import edited_grid
 from ctstudio.common import free_memory
 from ctstudio.common.number_text import parse_count, parse_number, parse_numbers
 from ctstudio.physics.library import WATER
-from ctstudio.physics.spectrum import DetectedSpectrum
-from ctstudio.preprocess.linearisation import Linearisation
+from ctstudio.physics.spectrum import detected_spectrum
 from ctstudio.recon.least_memory import require_room_to_reconstruct
 from tests.commands import run
 from tests.scans import SLICE, fan_scan, geometry
@@ -178,10 +177,16 @@ def test_an_absurd_number_is_too_large_and_not_of_a_wrong_type(call):
     assert not isinstance(refusal.value, TypeError) and len(str(refusal.value)) < 200
 
 
-def test_a_very_fine_spectrum_is_tabled_in_fewer_energies_with_the_same_lengths():
+def test_a_tiny_typed_voxel_is_too_small():
+    with pytest.raises(ct.InputError, match=r"voxel_mm: .* is too small"):
+        edited_grid(SLICE, {"voxel_mm": "1e-7 1 1"})
+
+
+def test_a_very_fine_spectrum_is_grouped_and_passes_water_alike():
     energies_kev = np.linspace(20, 120, 4500)
-    weights = np.random.default_rng(0).random((1, energies_kev.size)) * (120 - energies_kev)
-    fine = DetectedSpectrum(energies_kev, weights / weights.sum())
-    assert fine.coarsened().energies_kev.size == 2000
-    depths_mm = [Linearisation(one, WATER).depth_mm(6.0) for one in (fine, fine.coarsened())]
-    assert depths_mm[1] == pytest.approx(depths_mm[0], rel=1e-5)
+    photons = np.random.default_rng(0).random(energies_kev.size) * (121 - energies_kev)
+    spectrum = ct.Spectrum(energies_kev=energies_kev, photons=photons, weighting="included")
+    fine, grouped = (detected_spectrum(spectrum.beam, with_every_energy=one) for one in (True, False))
+    assert (spectrum.detected()[0].size, grouped.energies_kev.size) == (4500, 2000)
+    passed = [one.typical @ np.exp(-300 * WATER.attenuation_per_mm(one.energies_kev)) for one in (fine, grouped)]
+    assert passed[1] == pytest.approx(passed[0], rel=1e-5)

@@ -212,7 +212,9 @@ def _zyx(name: str, text: str) -> tuple[float, ...]:
         values = tuple(map(parse_number, reversed(words)))
         if name == "voxel_mm":
             for value in values:
-                require_positive(value * (value > 1e-6), name)
+                require_positive(value, name)
+            if min(values) <= 1e-6:
+                raise InputError(f"'{text}' is too small; is it in mm?")
         if math.hypot(*values) > 1e6:
             raise InputError(f"'{text}' is too large")
         return values

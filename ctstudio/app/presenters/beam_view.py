@@ -38,7 +38,7 @@ class BeamView:
 
 
 def view_beam(beam: Beam) -> BeamView:
-    source, detected = source_spectrum(beam), detected_spectrum(beam)
+    source, detected = source_spectrum(beam), detected_spectrum(beam, with_every_energy=True)
     centre = DetectedSpectrum(detected.energies_kev, detected.typical[None])
     is_of_photons = beam.weighting != "included"
     if not beam.bowtie:

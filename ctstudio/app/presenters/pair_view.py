@@ -77,7 +77,7 @@ def low_image(volume: DualVolume) -> Volume:
 
 def _behind(review: Review) -> BeamBehind:
     spectrum = review.exposure.spectrum
-    depth_mm = Linearisation(spectrum.coarsened(), WATER).depth_mm(review.exposure.line_integral)
+    depth_mm = Linearisation(spectrum, WATER).depth_mm(review.exposure.line_integral)
     shares = spectrum.behind(WATER.attenuation_per_mm(spectrum.energies_kev) * depth_mm)
     energies_kev = spectrum.energies_kev
     return BeamBehind(review, energies_kev, per_kev(energies_kev, shares), effective_energy_kev(energies_kev, shares))

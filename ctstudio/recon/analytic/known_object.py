@@ -89,7 +89,7 @@ class KnownObject:
 
     def lengths_mm(self, measurements: Measurements, spectrum: DetectedSpectrum) -> Floats:
         """``[material, view, column]`` lengths inside the half-height outlines that FBP shows."""
-        linearisation = Linearisation(spectrum.coarsened(), self.materials[0])
+        linearisation = Linearisation(spectrum, self.materials[0])
         self._image = self._relative_image(measurements, linearisation)
         per_mm = attenuation_table(self.materials, spectrum.energies_kev)
         depth_mm = linearisation.depth_mm(self._typical_line_integral)

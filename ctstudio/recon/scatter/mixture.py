@@ -35,7 +35,7 @@ class CoarseModel:
     def __init__(self, scan: CoarseScan, spectrum: DetectedSpectrum, materials: tuple[Material, ...]) -> None:
         self._scan, reference = scan, materials[0] if len(materials) == 1 else WATER
         spectrum = DetectedSpectrum(spectrum.energies_kev, scan.of_columns(spectrum.spectral_weights))
-        self.linearisation = Linearisation(spectrum.coarsened(), reference)
+        self.linearisation = Linearisation(spectrum, reference)
         per_mm = attenuation_table([reference, *materials], spectrum.energies_kev)
         depth_mm = self.linearisation.depth_mm(scan.object_support.typical_line_integral)
         seen_per_mm = per_mm @ spectrum.behind(per_mm[0] * depth_mm)
