@@ -36,7 +36,7 @@ def write_indexes(folder):
             (own / name).write_bytes(content)
         paths.append(own / INDEX)
     shutil.copytree(SAMPLES / "scan-format-1", folder / "1" / "scan-format-1")
-    return [*paths, *paths[1:], paths[1]]  # the review of a scan is slow, so that one is tried less often
+    return paths
 
 
 def open_and_show(path):
