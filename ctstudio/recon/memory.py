@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.errors import InputError
-from ctstudio.common.free_memory import describe_size, free_memory_bytes
+from ctstudio.common.free_memory import describe_free, describe_size, free_memory_bytes
 from ctstudio.common.smooth_frames import SmoothFrames
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
@@ -18,6 +18,7 @@ from ctstudio.core.scan import Scan
 PROGRAM_BYTES = 3e8  # Python, the libraries, the compiled kernels, and what the allocator keeps
 COARSER = sorted(base << power for base in (2, 3) for power in range(24))
 BINNINGS = (1, 2, 4, 8)
+NEEDLESSLY_FINE = 4  # voxels along a detector pixel
 
 
 class WorkingBytes(NamedTuple):
@@ -45,6 +46,7 @@ class MemoryEstimate:
         frees_copies: bool = False,
     ) -> None:
         self._grid, self._working_bytes = grid, working_bytes
+        self._pixel_mm = min(scan.geometry.isocentre_column_mm for scan in stated)
         self._scan_bytes = sum(values.nbytes for values in _arrays(stated))
         self._signal_bytes = sum(scan.signal.nbytes for scan in stated)
         self._copy_bytes = sum(values.nbytes for values in _arrays(scans) if not _is_part_of(values, stated))
@@ -68,23 +70,37 @@ class MemoryEstimate:
         free_bytes = free_memory_bytes()
         if sum(self._own) <= free_bytes:
             return None
-        sizes = f"{describe_size(sum(self._own))} of memory beyond the scan, and {describe_size(free_bytes)} is free"
-        return InputError(f"needs {sizes}; {self._remedy(0.9 * free_bytes)}", field="volume")
+        sizes = f"{describe_size(sum(self._own))} of memory beyond the scan, and {describe_free(free_bytes)}"
+        field, remedy = self._remedy(0.9 * free_bytes)
+        return InputError(f"needs {sizes}; {remedy}{_about_voxels(self._grid, self._pixel_mm)}", field=field)
 
-    def _remedy(self, room_bytes: float) -> str:
-        for factor in (1, *COARSER):
-            grid = _coarser(self._grid, factor)
+    def _remedy(self, room_bytes: float) -> tuple[str, str]:
+        """The field to change, and how."""
+        for grid in _ever_coarser(self._grid):
             images, rays = self._working_bytes(grid, 1)
             for binning in BINNINGS:
                 binned_copy = self._scan_bytes if binning > 1 else 0
                 if images + (rays + binned_copy) / binning**2 <= room_bytes:
                     changes = ["an oversampling of 1"]
-                    if factor > 1:
+                    if grid != self._grid:
                         changes.insert(0, f"a grid of {grid}")
                     if binning > 1:
                         changes.append(f"the detector binned {binning} × {binning}")
-                    return f"it would fit with {' and '.join(changes)}"
-        return "close other programs"
+                    field = "data.binning" if binning > 1 and grid == self._grid else "volume"
+                    return field, f"it would fit with {' and '.join(changes)}"
+        return "volume", "close other programs"
+
+
+def _about_voxels(grid: Grid, pixel_mm: float) -> str:
+    if (ratio := pixel_mm / min(grid.voxel_mm[1:])) < NEEDLESSLY_FINE:
+        return ""
+    return f". Check the 'voxel_mm', which is {ratio:.0f} times finer than the detector samples the isocentre"
+
+
+def _ever_coarser(grid: Grid) -> Iterator[Grid]:
+    """The grid itself, and then its field in fewer and fewer voxels."""
+    yield grid
+    yield from (_coarser(grid, factor) for factor in COARSER if factor <= max(grid.shape))
 
 
 def _arrays(scans: Sequence[Scan]) -> list[Floats | SmoothFrames]:

@@ -233,14 +233,14 @@ def test_a_job_that_cannot_fit_is_refused_with_a_grid_that_does(method, monkeypa
         r"a grid of (\d+) × (\d+) × (\d+) voxels of (\S+) × (\S+) × (\S+) mm", str(refusal.value)
     ).groups()
     grid = Grid(shape=tuple(map(int, numbers[2::-1])), voxel_mm=tuple(map(float, numbers[:2:-1])))
-    assert grid.voxel_count > 5e4
+    assert grid.voxel_count > 5e4 and "Check the 'voxel_mm'" in refusal.value.cause
     assert worst_error(reconstruct(replace(scan, grid=grid), method(oversample=1)), [MUSCLE]) < 0.03
 
 
 def test_where_the_rays_are_too_many_binning_is_offered(monkeypatch):
     scan = simulate(geometry("cone", views=60), Grid(shape=(4, 12, 12), voxel_mm=(9, 16, 16)))
     monkeypatch.setattr(memory, "free_memory_bytes", lambda: 1e6)
-    with pytest.raises(InputError, match="would fit with an oversampling of 1 and the detector binned 2 × 2"):
+    with pytest.raises(InputError, match=r"data\.binning: .* an oversampling of 1 and the detector binned 2 × 2"):
         reconstruct(scan, Polyquant(subsets=1))
 
 

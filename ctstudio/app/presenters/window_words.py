@@ -54,6 +54,7 @@ _PHRASES = {
     "'reverse_rotation'": "rotation",
     "'air_region'": "air region",
     "'centre_mm'": "grid's centre",
+    "'voxel_mm'": "voxel size",
 }
 _PATTERNS = {
     r"only if \[spectrum\] has a line such as .*?\}": "only if you give its grid ratio",
