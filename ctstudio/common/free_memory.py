@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import psutil
@@ -99,12 +100,14 @@ def _own_rooms() -> Iterator[tuple[float, str]]:
         room_bytes, to_come_bytes = limit_bytes - used.data, BUFFERS_BYTES + threads * STACK_BYTES
         if kind == psutil.RLIMIT_AS:
             room_bytes = limit_bytes - used.vms
-            to_come_bytes += threads * ARENA_BYTES + max(LIBRARIES_BYTES - _loaded_libraries_bytes(), 0)
+            to_come_bytes += threads * ARENA_BYTES + max(LIBRARIES_BYTES - _loaded_libraries_bytes(len(sys.modules)), 0)
         words = f" under this process's limit of {describe_size(limit_bytes)} (ulimit {flag})"
         yield max(room_bytes - to_come_bytes, min(room_bytes, SMALL_BYTES)), words
 
 
-def _loaded_libraries_bytes() -> int:
+@lru_cache(maxsize=1)
+def _loaded_libraries_bytes(_modules: int) -> int:
+    """It is slow to read, and changes with the number of loaded modules."""
     with suppress(OSError):
         spans = (line.split()[0].split(b"-") for line in OWN_MAPS.read_bytes().splitlines() if b".so" in line)
         return sum(int(end, 16) - int(start, 16) for start, end in spans)
