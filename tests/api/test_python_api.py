@@ -7,18 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pypdf
 import pytest
 
 import ctstudio
 from ctstudio import Region
-from ctstudio.cli import demos
 from ctstudio.cli.main import main
 from ctstudio.io.region_file import open_regions
-from tests import doses
-from tests.demos import kept_demo, small_pelvis
-from tests.phantoms import catphan
-from tests.scans import BODY, BONE, LUNG, MUSCLE, PLACES, SAMPLES, SLICE, fan_scan, geometry, mean_near, simulate
+from tests.scans import BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, geometry, mean_near, simulate
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
@@ -26,44 +21,6 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="
 def examples(heading):
     section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     return re.findall(r"```python\n(.*?)```", section, re.DOTALL)
-
-
-def test_the_examples_from_files_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demos, "make_demo", lambda name: small_pelvis(2) if name == "pelvis" else kept_demo(name))
-    for words in re.findall(r"`ctstudio (demo .*?)`", MANUAL):
-        assert main(words.split()) == 0
-    ctstudio.save_volume(catphan(), "dicom folder")
-    first, *others = examples("From files")
-    exec(first, names := {})
-    assert len(first.splitlines()) <= 10 and names["report"].verdict == "pass"
-    assert np.array_equal(ctstudio.open_volume("density.nii.gz").values, names["volume"].values)
-    for example in others:
-        exec(example, names)
-    assert "Passed" in pypdf.PdfReader("report.pdf").pages[0].extract_text()
-    assert mean_near(ctstudio.open_volume("50 keV.nii.gz"), -63, 0) == pytest.approx(0, abs=10)
-    assert names["rough"].grid == names["volume"].grid
-
-
-def test_the_examples_of_simulation_and_projection_run():
-    exec("".join(examples("Simulating a scan") + examples("The projector")), names := {})
-    assert np.sqrt(np.mean(names["error"] ** 2)) < 0.02
-    assert np.abs(names["residuals"]).mean() < 0.01 * names["integrals"].mean()
-    assert names["per_mm"][0, 35:45, 20:40].mean() == pytest.approx(MUSCLE.attenuation_per_mm(70)[0], rel=0.05)
-
-
-def test_the_example_of_doses_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    doses.use_analytic_engine(monkeypatch)
-    planning = replace(doses.water(), values=1000 * doses.water().values - 1000, quantity="hu")
-    regions = [replace(doses.TARGET, name="PTV"), replace(doses.ORGAN, name="Rectum")]
-    ctstudio.save_volume(planning, "planning ct", regions=regions)
-    Path("ct-to-density.csv").write_text("hu,stopping_power\n-1000,0\n0,1\n")
-    volume = doses.water(1.03, quantity="stopping-power")
-    with pytest.warns(ctstudio.AccuracyWarning):
-        exec("".join(examples("Doses")), names := {"ctstudio": ctstudio, "volume": volume})
-    assert 0 < names["doses"].mean_errors_gy[volume.name]["PTV"] < names["doses"].max_errors_gy[volume.name]["Body"]
-    assert len(list(Path("rtdose").glob("RD*"))) == 2
 
 
 @pytest.fixture

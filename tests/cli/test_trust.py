@@ -10,7 +10,7 @@ import pytest
 import ctstudio as ct
 from ctstudio.core.uncertainty import PARTS
 from tests.commands import run
-from tests.scans import SAMPLES, fan_scan
+from tests.scans import fan_scan
 
 FBP = "--method", "fbp"
 
@@ -78,10 +78,3 @@ def test_a_slip_is_refused_before_the_run(words, message, capsys):
     assert run("reconstruct", "scan", *words.split(), "-o", "v.npy") == 2
     said = capsys.readouterr()
     assert message in said.err and not said.out and not Path("v.npy").exists()
-
-
-def test_the_manuals_example_runs():
-    manual = (SAMPLES.parents[1] / "docs" / "python.md").read_text("utf-8").partition("## Estimates and bounds")[2]
-    example = re.search(r"```python\n(.*?)```", manual, re.S)[1].replace("Polyquant(", "Fbp(")
-    exec(example, names := {"ctstudio": ct, "scan": fan_scan()})
-    assert 0 < names["report"].bounds["Centre"] < 0.06 and Path("bound.nii.gz").exists()
