@@ -19,7 +19,9 @@ PATH_KEYS = ("path", "relative_scan_path", "relative_scan_paths", "demo", "folde
 
 
 def _places(value):
-    for key, one in value.items() if isinstance(value, dict) else enumerate(value):
+    """Of a list of numbers, only the first is a place. The others are reached through the list's own key."""
+    is_numbers = isinstance(value, list) and value and isinstance(value[0], int | float)
+    for key, one in value.items() if isinstance(value, dict) else enumerate(value[:1] if is_numbers else value):
         if key not in PATH_KEYS:
             yield value, key
             if isinstance(one, dict | list):
