@@ -18,7 +18,7 @@ else:
         if name == "__all__" or not name.startswith("_"):
             _load()
         if name not in globals():
-            raise AttributeError(f"module 'ctstudio' has no attribute '{name}'")
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return globals()[name]
 
     def __dir__() -> list[str]:

@@ -1,8 +1,8 @@
 """A cache of compiled kernels that never stops a run. Numba's own raises on a full disk and on a damaged file."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +38,11 @@ class _ForgivingCache(FunctionCache):
                 file.unlink()
 
 
-def forgive_cache_faults() -> None:
-    """Give this cache to each of our kernels that is defined from now on. Other programs' kernels keep Numba's."""
-
-    def cache_of(function: Callable[..., Any]) -> Any:
-        is_ours = str(function.__module__).startswith("ctstudio.")
-        return (_ForgivingCache if is_ours else FunctionCache)(function)
-
-    vars(dispatcher)["FunctionCache"] = cache_of
+@contextmanager
+def forgiving_cache() -> Iterator[None]:
+    """Give this cache to the kernels that are defined meanwhile. Numba has no option for it."""
+    vars(dispatcher)["FunctionCache"] = _ForgivingCache
+    try:
+        yield
+    finally:
+        vars(dispatcher)["FunctionCache"] = FunctionCache

@@ -21,6 +21,8 @@ import llvmlite
 import numba
 import platformdirs
 
+from ctstudio.common.kernel_cache import forgiving_cache
+
 Result = TypeVar("Result")
 Kernel = Callable[..., Any]
 
@@ -57,7 +59,8 @@ def _compiled(function: Kernel, **options: bool) -> Kernel:
     users = {name: getattr(config, name) for name in ours}
     vars(config).update(ours)
     try:
-        compiled: Kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        with forgiving_cache():
+            compiled: Kernel = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # nowhere to write: compile at every start
         compiled = numba.njit(**_OPTIONS, **options)(function)
     finally:

@@ -48,7 +48,7 @@ def open_file(path: Path) -> Any:
     try:
         return h5py.File(path, "r")
     except OSError as error:
-        if sizes := re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", str(error)):
+        if sizes := re.search(r"truncated file\D+(\d+).*stored_eof\D+(\d+)", str(error)):
             require_held(int(sizes[2]), int(sizes[1]))
         raise
 
@@ -148,7 +148,7 @@ def _add_nexus(header: ScanHeader, datasets: Datasets, detector: str) -> None:
             header.stacks[name] = frames.chosen(own).averaged() if key else frames.chosen(own)
             header.data[role] = name
     if (unused := np.flatnonzero(~np.isin(keys, list(_KEYS.values())))).size:
-        header.skipped += [f"frame {at} (its image_key is {keys[at]})" for at in unused]
+        header.skipped += [f"frame {at} (its image key is {keys[at]})" for at in unused]
     if f"{entry}instrument/source/distance" in datasets:  # perhaps a tube, so the user is asked
         del header.geometry["beam"]
     for axis, side in (("x", "columns"), ("y", "rows")):
