@@ -1,6 +1,7 @@
 """The manual that ships with the product: its pages as HTML, their sections, and a search through them."""
 
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from html import escape
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
+from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from ctstudio.common.errors import InputError
 from ctstudio.physics.bundled import RESOURCES
@@ -16,7 +18,11 @@ HOME = RESOURCES.parent / "README.md"
 PAGES = RESOURCES.parent / "docs"
 WINDOW_PAGE = "window.md"
 MOST_FOUND = 60
-_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+_MARKDOWN = (
+    MarkdownIt("commonmark", {"html": False})
+    .enable("table")
+    .use(dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False)
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,17 @@ class Place:
     page: Path
     anchor: str = ""
     title: str = ""
+
+
+@dataclass(frozen=True)
+class Equation:
+    """LaTeX from a page. A displayed equation stands on a line of its own."""
+
+    latex: str
+    is_display: bool
+
+    def as_source(self) -> str:
+        return f"<code>{escape(self.latex)}</code>"
 
 
 def place_of(topic: str) -> Place:
@@ -56,20 +73,36 @@ def search(words: str) -> list[Place]:
     return [place for _, place in sorted(found, key=lambda one: one[0], reverse=True)[:MOST_FOUND]]
 
 
-def page_html(page: Path, picture_width: int) -> str:
+def page_html(page: Path, picture_width: int, equation_html: Callable[[Equation], str] = Equation.as_source) -> str:
     """The page in the HTML that Qt can draw, with an anchor at each heading."""
-    html = _MARKDOWN.render(_text(page))
+    tokens = _MARKDOWN.parse(_text(page))
+    for token in _with_children(tokens):
+        if token.type == "image":
+            token.attrSet("width", picture_width)
+        elif token.type.startswith("math_"):
+            shown = equation_html(Equation(token.content.strip(), token.block))
+            token.type, token.content = "html_inline", f'<p align="center">{shown}</p>' if token.block else shown
+    html = _MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {})
     anchors = (place.anchor for place, _ in _sections(page))
     html = re.sub(
         r"(<h\d>)(.*?)(</h\d>)", lambda at: f'{at[1]}<a name="{escape(next(anchors))}">{at[2]}</a>{at[3]}', html
     )
-    html = html.replace("<table>", '<table width="100%" cellspacing="0" cellpadding="5">')
-    return html.replace("<img ", f'<img width="{picture_width}" ')
+    return html.replace("<table>", '<table width="100%" cellspacing="0" cellpadding="5">')
+
+
+def _with_children(tokens: list[Token]) -> Iterator[Token]:
+    for token in tokens:
+        yield token
+        yield from token.children or ()
 
 
 def _text(page: Path) -> str:
+    """A page's Markdown. Any other file that a page links to, such as an example, is shown as code."""
     try:
-        return page.read_text("utf-8")
+        if page.is_dir():
+            return f"# {page.name}\n\n" + "".join(f"- {one.name}\n" for one in sorted(page.iterdir()))
+        text = page.read_text("utf-8", "replace")
+        return text if page.suffix == ".md" else f"# {page.name}\n\n`````\n{text}\n`````\n"
     except OSError as error:
         raise InputError(f"is not in this copy of the manual: {error.strerror}", file=page) from error
 

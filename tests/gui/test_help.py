@@ -2,10 +2,12 @@ import re
 
 import pytest
 from PyQt6.QtCore import Qt, QUrl
+from PyQt6.QtGui import QColor, QTextDocument
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
 from ctstudio.app import manual
+from ctstudio.gui import theme
 from ctstudio.gui.help.browser import ManualBrowser
 from ctstudio.gui.window import PAGES
 from ctstudio.physics.bundled import RESOURCES
@@ -67,3 +69,21 @@ def test_f1_opens_the_page_of_the_step_or_of_a_modal_dialog(user, scan_file):
     user.in_next_dialog(ask_for_help)
     user.click(page.library)
     assert opened == ["materials.md"]
+
+
+def test_equations_are_drawn_in_the_colour_of_each_theme(user, tmp_path):
+    (tmp_path / "page.md").write_text("# Law\n\nWith $\\mu_j$ and $\\nosuch$:\n\n$$\nI = \\frac{b}{e^{\\mu l}}\n$$\n")
+    user.keys("F1")
+    browser = user.window.findChild(ManualBrowser)
+    browser.go_to(manual.Place(tmp_path / "page.md"))
+    user.until(lambda: r"\frac" not in browser.page.toPlainText())
+    assert r"\nosuch" in browser.page.toPlainText()
+    for name, colours in theme.THEMES.items():
+        user.window.use_theme(name)
+        inline, display = re.findall(r'src="(equation:.*?)"', browser.page.toHtml())
+        picture = browser.page.document().resource(QTextDocument.ResourceType.ImageResource.value, QUrl(display))
+        pixels = (picture.pixelColor(x, y) for x in range(picture.width()) for y in range(picture.height()))
+        ink = max(pixels, key=QColor.alpha)
+        assert inline != display and ink.alpha() > 200
+        assert ink.lightness() == pytest.approx(QColor(colours.text).lightness(), abs=3)
+    browser.close()

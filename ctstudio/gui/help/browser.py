@@ -7,9 +7,10 @@ from PyQt6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QText
 from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QTextBrowser, QWidget
 
 from ctstudio.app import manual
-from ctstudio.app.manual import Place
+from ctstudio.app.manual import Equation, Place
 from ctstudio.common.errors import InputError
 from ctstudio.gui import theme
+from ctstudio.gui.help.equation_pictures import SCHEME, EquationPictures
 from ctstudio.gui.widgets.parts import GAP, column, label, row, size_dialog, tip, tool_button
 
 LIST_CHARACTERS = 30
@@ -22,12 +23,14 @@ class ManualPage(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
         self.place = Place(manual.HOME)
+        self.equations, self._scrolled_at_first = EquationPictures(self, self._show_equations), 0
         self.setOpenLinks(False)
         self.setAccessibleName("The manual's page")
 
     def show_place(self, place: Place) -> None:
         self.place, colours, document = place, theme.colours(), self.document()
         assert document
+        document.clear()  # or it would keep pictures of another theme or width
         document.setDocumentMargin(MARGIN)
         document.setDefaultStyleSheet(
             f"""a[href] {{ color: {colours.link}; }} pre, code {{ background: {colours.field}; }}
@@ -35,13 +38,36 @@ class ManualPage(QTextBrowser):
             th, td {{ border-bottom: 1px solid {colours.border}; }} h2, h3 {{ margin-top: 22px; }}"""
         )
         try:
-            self.setHtml(manual.page_html(place.page, self._picture_width))
+            self.setHtml(manual.page_html(place.page, self._picture_width, self._equation_html))
         except InputError as error:
             self.setPlainText(str(error))
         self.scrollToAnchor(place.anchor)
+        self._scrolled_at_first = self.scrolled
+        self.equations.draw_missing()
+
+    def show_again(self, place: Place, scrolled: int) -> None:
+        self.show_place(place)
+        if bar := self.verticalScrollBar():
+            bar.setValue(scrolled)
+
+    @property
+    def scrolled(self) -> int:
+        return bar.value() if (bar := self.verticalScrollBar()) else 0
+
+    def _equation_html(self, equation: Equation) -> str:
+        return self.equations.html(equation, self.fontInfo().pixelSize(), self._picture_width)
+
+    def _show_equations(self) -> None:
+        """The pictures change the page's length, so the heading is sought again unless the reader has moved on."""
+        if self.scrolled == self._scrolled_at_first:
+            self.show_place(self.place)
+        else:
+            self.show_again(self.place, self.scrolled)
 
     def loadResource(self, type: int, name: QUrl) -> QImage | None:
         """Qt would scale a picture without smoothing, which makes its text unreadable."""
+        if name.scheme() == SCHEME:
+            return self.equations.picture(name, theme.colours().text, self.devicePixelRatio())
         if type != QTextDocument.ResourceType.ImageResource.value or not name.isRelative():
             return None
         picture, width = (
@@ -101,21 +127,12 @@ class ManualBrowser(QDialog):
         self.page.setFocus()
 
     def go_to(self, place: Place) -> None:
-        self._trail.append((self.page.place, self._scrolled))
+        self._trail.append((self.page.place, self.page.scrolled))
         self.page.show_place(place)
         self.back.setEnabled(True)
 
     def retheme(self) -> None:
-        self._show_again(self.page.place, self._scrolled)
-
-    @property
-    def _scrolled(self) -> int:
-        return bar.value() if (bar := self.page.verticalScrollBar()) else 0
-
-    def _show_again(self, place: Place, scrolled: int) -> None:
-        self.page.show_place(place)
-        if bar := self.page.verticalScrollBar():
-            bar.setValue(scrolled)
+        self.page.show_again(self.page.place, self.page.scrolled)
 
     def _choose(self, at: int) -> None:
         if at >= 0:
@@ -123,7 +140,7 @@ class ManualBrowser(QDialog):
 
     def _go_back(self) -> None:
         if self._trail:
-            self._show_again(*self._trail.pop())
+            self.page.show_again(*self._trail.pop())
         self.back.setEnabled(bool(self._trail))
 
     def _follow(self, link: QUrl) -> None:

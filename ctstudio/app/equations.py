@@ -1,0 +1,53 @@
+"""LaTeX equations as outlines, for the F1 browser and for the manual's site. Matplotlib's mathtext sets them."""
+
+import threading
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path as Outline
+from matplotlib.textpath import text_to_path
+
+from ctstudio.common.errors import InputError
+
+MARGIN_EM = 0.05
+_FONT = FontProperties(family="STIXGeneral", math_fontfamily="stix")
+_SVG_COMMANDS = {Outline.MOVETO: "M", Outline.LINETO: "L", Outline.CURVE3: "Q", Outline.CURVE4: "C"}
+_ONE_AT_A_TIME = threading.Lock()  # Matplotlib has one parser for all threads
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """An equation as an SVG path. Its origin is on the baseline, and y points down. 100 units are one em."""
+
+    path: str
+    left_em: float
+    width_em: float
+    ascent_em: float
+    descent_em: float
+
+    def svg(self, attributes: str) -> str:
+        box = (self.left_em, -self.ascent_em, self.width_em, self.ascent_em + self.descent_em)
+        view = " ".join(f"{100 * number:.1f}" for number in box)
+        return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{view}" {attributes}><path d="{self.path}"/></svg>'
+
+
+@cache
+def draw_equation(latex: str, is_display: bool) -> Drawing:
+    """Raise `InputError` for LaTeX that mathtext cannot set. A displayed equation has fractions of full size."""
+    line = " ".join(latex.split())
+    try:
+        with _ONE_AT_A_TIME:
+            source = line.replace(r"\frac", r"\dfrac") if is_display else line
+            points, codes = text_to_path.get_text_path(_FONT, f"${source}$", ismath=True)
+    except ValueError as error:
+        raise InputError(f"the equation '{line}' cannot be drawn: {str(error).strip().splitlines()[-1]}") from error
+    outline = Outline(np.asarray(points) * (100 / text_to_path.FONT_SCALE) * (1, -1), codes or None)
+    inked = np.asarray(outline.vertices)[np.asarray(outline.codes) != Outline.CLOSEPOLY] / 100
+    (left, top), (right, bottom) = inked.min(axis=0) - MARGIN_EM, inked.max(axis=0) + MARGIN_EM
+    path = "".join(
+        _SVG_COMMANDS[code] + " ".join(f"{round(number, 1):g}" for number in numbers) if code in _SVG_COMMANDS else "Z"
+        for numbers, code in outline.iter_segments(simplify=False)
+    )
+    return Drawing(path, left, right - left, -top, bottom)
