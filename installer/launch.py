@@ -4,7 +4,8 @@
 usage: launch.py            open the window on a demo; with no display, reconstruct the demo
        launch.py test ...   run the tests; further arguments go to pytest
        launch.py install    only set up, for the window and the tests
-       launch.py add EXTRA  add an extra: dose, cuda or cluster
+       launch.py add EXTRA  add an extra: dose, cuda, cluster or docs
+       launch.py manual     build the manual as a site, and open it
        launch.py ...        run `ctstudio` with these arguments
 """
 
@@ -41,7 +42,7 @@ COMMANDS_WITHOUT_A_WINDOW = (
     "doctor",
     "--version",
 )
-EXTRAS = ("dose", "cuda", "cluster")
+EXTRAS = ("dose", "cuda", "cluster", "docs")
 IS_LINUX = sys.platform.startswith("linux")
 NETWORK_FAILURE = re.compile(r"Retry\(total=0|Max retries|(Connection|Proxy|SSL|Timeout)Error|Could not fetch URL")
 WHEEL_FAILURE = re.compile(
@@ -148,6 +149,14 @@ def virtual_screen() -> list[str]:
     return ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1366x768x24"] if is_present() else []
 
 
+def show_manual(arguments: list[str]) -> int:
+    """Build the site afresh, so that it is never older than the checkout."""
+    install_product("docs")
+    print("Building the manual", flush=True)
+    status = subprocess.run([PYTHON, "-m", "tools.site"], cwd=CHECKOUT).returncode
+    return status or subprocess.run([PYTHON, "-m", "ctstudio", "manual", *arguments]).returncode
+
+
 def main(arguments: list[str]) -> int:
     require_python()
     if arguments[:1] in (["-h"], ["--help"]):
@@ -157,6 +166,8 @@ def main(arguments: list[str]) -> int:
         add_extras(arguments[1:])
         return 0
     make_environment()
+    if arguments[:1] == ["manual"]:
+        return show_manual(arguments[1:])
     install_product()
     if not arguments:
         has_display = not IS_LINUX or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")

@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from html import escape
+from itertools import chain
 from pathlib import Path
 
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
+from ctstudio.app.manual_site import FIRST_PAGE, PAGES
 from ctstudio.common.errors import InputError
-from ctstudio.physics.bundled import RESOURCES
 
-HOME = RESOURCES.parent / "README.md"
-PAGES = RESOURCES.parent / "docs"
+README = PAGES.parent / "README.md"
+HOME = PAGES / f"{FIRST_PAGE}.md"
 WINDOW_PAGE = "window.md"
 MOST_FOUND = 60
+_LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml", ".yml": "yaml"}
 _MARKDOWN = (
     MarkdownIt("commonmark", {"html": False})
     .enable("table")
@@ -32,6 +34,15 @@ class Place:
     page: Path
     anchor: str = ""
     title: str = ""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the README's tables of pages. `pages` has the title of each, by its name within docs/."""
+
+    title: str
+    rows: str
+    pages: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -54,20 +65,27 @@ def place_of(topic: str) -> Place:
     return next(own, Place(PAGES / WINDOW_PAGE))
 
 
-def contents() -> list[Place]:
-    """Every page, in the order of the README's list."""
-    listing = _text(HOME).partition("## Manual")[2]
-    pages = dict.fromkeys([HOME, *(HOME.parent / name for name in re.findall(r"\]\((docs/[^)#]+\.md)", listing))])
-    return [Place(page, title=_sections(page)[0][0].title) for page in pages]
+def parts_in(readme: str) -> list[Part]:
+    """The one list of the manual's pages, from which both the site and the F1 browser take their navigation."""
+    tables = re.findall(r"^\| (.*?) \|.*\n\| ---.*\n((?:\|.*\n)+)", readme.partition("\n## Manual\n")[2] + "\n", re.M)
+    link = re.compile(r"\[([^]]+)\]\(docs/([^)#]+\.md)\)")
+    return [Part(title, rows, {name: text for text, name in link.findall(rows)}) for title, rows in tables]
+
+
+def contents() -> dict[str, list[Place]]:
+    """Every page, under the title of its part."""
+    parts = parts_in(as_markdown(README))
+    listed = {part.title: [Place(PAGES / name, title=title) for name, title in part.pages.items()] for part in parts}
+    return {"Manual": [Place(HOME, title="CT Studio")]} | listed
 
 
 def search(words: str) -> list[Place]:
     """The sections that hold all the words. Those that have them in their heading come first."""
     wanted, found = words.lower().split(), []
-    for page in contents():
+    for page in chain.from_iterable(contents().values()):
         for place, text in _sections(page.page):
             if all(word in text for word in wanted):
-                title = place.title if place.title == page.title else f"{page.title}: {place.title}"
+                title = page.title if place == _sections(page.page)[0][0] else f"{page.title}: {place.title}"
                 rank = sum(word in place.title.lower() for word in wanted), sum(map(text.count, wanted))
                 found.append((rank, Place(place.page, place.anchor, title)))
     return [place for _, place in sorted(found, key=lambda one: one[0], reverse=True)[:MOST_FOUND]]
@@ -75,7 +93,7 @@ def search(words: str) -> list[Place]:
 
 def page_html(page: Path, picture_width: int, equation_html: Callable[[Equation], str] = Equation.as_source) -> str:
     """The page in the HTML that Qt can draw, with an anchor at each heading."""
-    tokens = _MARKDOWN.parse(_text(page))
+    tokens = _MARKDOWN.parse(as_markdown(page))
     for token in _with_children(tokens):
         if token.type == "image":
             token.attrSet("width", picture_width)
@@ -96,13 +114,14 @@ def _with_children(tokens: list[Token]) -> Iterator[Token]:
         yield from token.children or ()
 
 
-def _text(page: Path) -> str:
+def as_markdown(page: Path) -> str:
     """A page's Markdown. Any other file that a page links to, such as an example, is shown as code."""
     try:
         if page.is_dir():
             return f"# {page.name}\n\n" + "".join(f"- {one.name}\n" for one in sorted(page.iterdir()))
         text = page.read_text("utf-8", "replace")
-        return text if page.suffix == ".md" else f"# {page.name}\n\n`````\n{text}\n`````\n"
+        language = _LANGUAGES.get(page.suffix, "text")
+        return text if page.suffix == ".md" else f"# {page.name}\n\n`````{language}\n{text}\n`````\n"
     except OSError as error:
         raise InputError(f"is not in this copy of the manual: {error.strerror}", file=page) from error
 
@@ -111,7 +130,7 @@ def _text(page: Path) -> str:
 def _sections(page: Path) -> list[tuple[Place, str]]:
     """Each heading, with all that stands under it in lower case."""
     sections: list[tuple[Place, list[str]]] = []
-    tokens = _MARKDOWN.parse(_text(page))
+    tokens = _MARKDOWN.parse(as_markdown(page))
     for before, token in zip([None, *tokens], tokens, strict=False):
         if before and before.type == "heading_open":
             title = _plain(token)

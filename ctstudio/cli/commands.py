@@ -16,6 +16,7 @@ from ctstudio.cli import (
     dosing,
     exporting,
     importing,
+    manual,
     path_lengths,
     phantom_qa,
     provenance,
@@ -134,6 +135,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.Namespace], int | None], Call
     ),
     "demo": ("reconstruct a simulated scan and print its errors", demos.demo, demos.add_demo),
     "doctor": ("list the devices and the dose engine, and why any cannot be used", doctor.doctor, doctor.add_doctor),
+    "manual": ("open the manual in a web browser", manual.open_manual, manual.add_manual),
     "self-test": ("check that this installation works", self_test.self_test, self_test.add_self_test),
 }
 
@@ -155,5 +157,5 @@ def _open_window(words: list[str]) -> int:
     try:
         from ctstudio.gui.application import run_window  # commands must work where Qt cannot load
     except ImportError as error:
-        raise InputError(f"Qt cannot load ({error}); docs/install.md lists the system libraries") from error
+        raise InputError(f"Qt cannot load ({error}); 'ctstudio manual install' lists the system libraries") from error
     return run_window(options.file, options.demo)

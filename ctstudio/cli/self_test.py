@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from ctstudio.cli.checks import computing, display, files, modules
+from ctstudio.cli.checks import computing, display, files, manual, modules
 from ctstudio.cli.checks.bench import SelfTestBench, Skipped, describe
 from ctstudio.cli.status import show_status
 from ctstudio.common.errors import require_choice
@@ -25,6 +25,7 @@ CHECKS: dict[str, Callable[[SelfTestBench], str]] = {
     "projections": files.check_projections,
     "tables": files.check_tables,
     "reports": files.check_reports,
+    "manual": manual.check_manual,
     "3d": display.check_rendering,
     "window": display.check_window,
 }

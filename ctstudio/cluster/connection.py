@@ -12,7 +12,7 @@ from ctstudio.recon.progress import Progress
 from ctstudio.recon.settings import Settings
 
 PATIENCE_S = 10
-NO_DASK = "needs Dask, which comes with the extra 'cluster'; see docs/batches.md"
+NO_DASK = "needs Dask, which comes with the extra 'cluster'; see 'ctstudio manual batches'"
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 
 

@@ -16,7 +16,7 @@ from ctstudio.gui import dialogs, theme
 from ctstudio.gui.cluster_choice import ask_for_cluster, use_cluster
 from ctstudio.gui.files.commands import Files
 from ctstudio.gui.files.volume_export import export_dicom, export_volume
-from ctstudio.gui.help.topics import HELP_KEY, DialogHelp, show_manual
+from ctstudio.gui.help.topics import HELP_KEY, DialogHelp, show_manual, show_site
 from ctstudio.gui.qa.folder_dialog import check_folder
 from ctstudio.gui.qa.trends.tab import show_trends
 from ctstudio.gui.step_button import STEP_GLYPHS
@@ -131,7 +131,8 @@ class Menus(QObject):
         manual = self._add(
             about, "&Help on this panel", partial(show_manual, self._parent), HELP_KEY, "help-circle-outline"
         )
-        del self._conditions[manual]  # it serves while the window is busy too
+        site = self._add(about, "Manual in the &web browser", partial(show_site, self._parent))
+        del self._conditions[manual], self._conditions[site]  # they serve while the window is busy too
         rows = "".join(
             f"<tr><td><b>{keys}</b>&nbsp;&nbsp;</td><td>{use}</td></tr>" for keys, use in _MOUSE_AND_KEYS.items()
         )

@@ -26,7 +26,7 @@ def test_every_step_and_every_topic_has_its_place_in_the_manual():
 
 
 def test_the_contents_list_every_page_and_a_search_puts_headings_first():
-    assert {place.page for place in manual.contents()} == {manual.HOME, *manual.PAGES.rglob("*.md")}
+    assert {place.page for part in manual.contents().values() for place in part} == set(manual.PAGES.rglob("*.md"))
     assert manual.search("Matrix for EACH view")[0].anchor == "a-matrix-for-each-view"
     assert not manual.search("matrix xylophone")
 

@@ -25,4 +25,4 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {page.resolve() for page in PAGES[2:]} <= {path for path, _ in links(PAGES[0])}
+    assert {page.resolve() for page in PAGES[2:] if page.name != "index.md"} <= {path for path, _ in links(PAGES[0])}

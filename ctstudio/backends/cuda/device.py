@@ -41,7 +41,7 @@ def list_cards() -> list[str]:
     except ModuleNotFoundError as error:
         if error.name != "cupy":
             raise
-        raise NotInstalledError("CuPy is not installed; docs/gpu.md says how to add it") from None
+        raise NotInstalledError("CuPy is not installed; 'ctstudio manual gpu' says how to add it") from None
     try:
         cards = [runtime.getDeviceProperties(card) for card in range(runtime.getDeviceCount())]
     except runtime.CUDARuntimeError as error:

@@ -34,7 +34,7 @@ def receive(stream: Any) -> tuple[dict[str, Any], Any]:
 
 def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     if not importlib.util.find_spec("tigre"):
-        return send(replies, {"absent": "it is not installed; docs/gpu.md says how to add it"})
+        return send(replies, {"absent": "it is not installed; 'ctstudio manual gpu' says how to add it"})
     tigre = importlib.import_module("tigre")
     if not hasattr(tigre, "Ax"):
         return send(replies, {"absent": "the installed 'tigre' is another program of that name, from PyPI"})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QTextDocument
-from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QTextBrowser, QWidget
+from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QWidget
 
 from ctstudio.app import manual
 from ctstudio.app.manual import Equation, Place
@@ -93,7 +93,7 @@ class ManualBrowser(QDialog):
         self.setWindowTitle("CT Studio manual")
         self.page, self.words, self.listing = ManualPage(), QLineEdit(), QListWidget()
         self.back = tool_button("arrow-left", "Go back (Alt+Left)", self._go_back)
-        self._count, self._listed, self._trail = label(tone="faint"), list[Place](), list[tuple[Place, int]]()
+        self._count, self._listed, self._trail = label(tone="faint"), list[Place | None](), list[tuple[Place, int]]()
         self.words.setPlaceholderText("Search")
         self.words.setAccessibleName("Search the manual")
         self.words.setToolTip(tip("Lists the sections that hold all of these words (Ctrl+F)"))
@@ -108,7 +108,7 @@ class ManualBrowser(QDialog):
         self.setLayout(layout)
         size_dialog(self, 135, 54)
         self.words.textChanged.connect(self._list)
-        self.words.returnPressed.connect(lambda: self.listing.setCurrentRow(0))
+        self.words.returnPressed.connect(lambda: self.listing.setCurrentRow(0 if self.words.text().strip() else 1))
         self.listing.currentRowChanged.connect(self._choose)
         self.page.anchorClicked.connect(self._follow)
         QShortcut(QKeySequence.StandardKey.Find, self).activated.connect(self.words.setFocus)
@@ -135,8 +135,8 @@ class ManualBrowser(QDialog):
         self.page.show_again(self.page.place, self.page.scrolled)
 
     def _choose(self, at: int) -> None:
-        if at >= 0:
-            self.go_to(self._listed[at])
+        if at >= 0 and (place := self._listed[at]):
+            self.go_to(place)
 
     def _go_back(self) -> None:
         if self._trail:
@@ -151,8 +151,23 @@ class ManualBrowser(QDialog):
         self.go_to(Place(Path(own.parent, link.path()).resolve() if link.path() else own, link.fragment()))
 
     def _list(self, words: str) -> None:
-        self._listed = manual.search(words) if words.strip() else manual.contents()
         self.listing.clear()
-        self.listing.addItems([place.title for place in self._listed])
+        self._listed = []
+        for title, places in ({"": manual.search(words)} if words.strip() else manual.contents()).items():
+            if title:
+                self.listing.addItem(_caption(title))
+                self._listed.append(None)
+            self.listing.addItems([place.title for place in places])
+            self._listed += places
         self._count.setText("" if self._listed else "No section has all these words.")
         self._count.setVisible(not self._listed)
+
+
+def _caption(title: str) -> QListWidgetItem:
+    """A line of the contents that names a part, and cannot be chosen."""
+    item = QListWidgetItem(title.upper())
+    font = item.font()
+    font.setBold(True)
+    item.setFont(font)
+    item.setFlags(Qt.ItemFlag.NoItemFlags)
+    return item

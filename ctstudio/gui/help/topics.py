@@ -6,10 +6,13 @@ the page on the window. A step's page has the heading of its step.
 
 from collections.abc import Iterator
 
-from PyQt6.QtCore import QObject, Qt
-from PyQt6.QtGui import QKeySequence, QShortcut
+from PyQt6.QtCore import QObject, Qt, QUrl
+from PyQt6.QtGui import QDesktopServices, QKeySequence, QShortcut
 from PyQt6.QtWidgets import QApplication, QDialog, QWidget
 
+from ctstudio.app.manual_site import no_browser, site_page
+from ctstudio.common.errors import InputError
+from ctstudio.gui import dialogs
 from ctstudio.gui.page import Page
 
 HELP_KEY = "F1"
@@ -34,6 +37,15 @@ def show_manual(window: QWidget) -> None:
         window
     )
     browser.open_at(place_of(topic_in(window)))
+
+
+def show_site(window: QWidget) -> None:
+    try:
+        page = site_page()
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))):
+            raise no_browser(page)
+    except InputError as error:
+        dialogs.tell(window, "The manual", f"{error.cause[0].upper()}{error.cause[1:]}.")
 
 
 class DialogHelp(QObject):

@@ -52,7 +52,7 @@ def read_header(path: Path, *, is_described: bool = False) -> ScanHeader:
         path.stat()
         is_plain = is_described and _is_flexray_or_phoenix_series(path)
         if not (reader := partial(images.read_header, path) if is_plain else find_reader(path)):
-            raise InputError("holds no projections in a known format; docs/importing.md lists those")
+            raise InputError("holds no projections in a known format; 'ctstudio manual importing' lists the formats")
         header = reader()
         assign_roles(header)
         series = (one.as_stored.files for one in header.stacks.values())
