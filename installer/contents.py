@@ -4,9 +4,10 @@ from fnmatch import fnmatchcase
 from pathlib import PurePath
 
 # pylibjpeg finds its decoders through their distributions' entry points.
-PLUG_INS = {"pylibjpeg-libjpeg": "libjpeg", "pylibjpeg-openjpeg": "openjpeg"}
-# imagecodecs imports each codec by its name. These are the ones for TIFF's grey images.
+PLUG_INS = {"pylibjpeg-openjpeg": "openjpeg"}
+# imagecodecs imports each codec by its name. These are the ones for TIFF's grey images, and for DICOM.
 TIFF_CODECS = ("shared", "shared_cython", "imcd", "deflate", "zlib", "zstd", "lzma", "jpeg8", "ljpeg", "jpeg2k", "png")
+DICOM_CODECS = ("jpeg8", "jpegls")
 PACKAGES_WITH_DATA = ("ctstudio", "spekpy", "qtawesome")
 
 UNUSED_MODULES = (

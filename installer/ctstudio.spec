@@ -24,7 +24,7 @@ found = Analysis(
         *own_modules(),
         *scipy_modules(),
         *contents.PLUG_INS.values(),
-        *(f"imagecodecs._{name}" for name in contents.TIFF_CODECS),
+        *(f"imagecodecs._{name}" for name in (*contents.TIFF_CODECS, *contents.DICOM_CODECS)),
     ],
     datas=[
         *(file for package in contents.PACKAGES_WITH_DATA for file in collect_data_files(package)),

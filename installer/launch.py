@@ -29,18 +29,8 @@ PYTHON_WITHIN = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ENVIRONMENT / PYTHON_WITHIN
 DEMO_PICTURE = "ctstudio-demo.png"
 COMMANDS_WITHOUT_A_WINDOW = (
-    "reconstruct",
-    "batch",
-    "compare",
-    "convert",
-    "calibrate",
-    "scanners",
-    "qa",
-    "wepl",
-    "dose",
-    "demo",
-    "doctor",
-    "--version",
+    *("reconstruct", "batch", "compare", "calibrate", "convert", "export", "register", "scanners"),
+    *("qa", "trends", "wepl", "dose", "provenance", "demo", "doctor", "--version"),
 )
 EXTRAS = ("dose", "cuda", "cluster", "docs")
 IS_LINUX = sys.platform.startswith("linux")
@@ -181,6 +171,8 @@ def main(arguments: list[str]) -> int:
         return 0
     options = arguments[1:] or ["--numprocesses=2", "--dist=loadgroup"]
     environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}  # its idle threads would spin on the other's core
+    if os.name == "nt":  # the tests' own text files are UTF-8
+        environment.setdefault("PYTHONUTF8", "1")
     return subprocess.run([*screen, str(PYTHON), "-m", "pytest", *options], cwd=CHECKOUT, env=environment).returncode
 
 

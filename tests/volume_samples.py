@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 import zlib
+from functools import partial
 
 import imagecodecs
 import nibabel
@@ -111,18 +112,20 @@ def ct_slices(folder, name="IM{}", syntax=uid.ExplicitVRLittleEndian):
     return [save(_packed(ct_slice(at), syntax), folder / name.format(at), syntax) for at in range(len(HU))]
 
 
+ENCODERS = {
+    uid.JPEGLosslessSV1: partial(imagecodecs.jpeg8_encode, lossless=True, predictor=1, bitspersample=16),
+    uid.JPEGLSLossless: imagecodecs.jpegls_encode,
+    uid.JPEG2000Lossless: partial(imagecodecs.jpeg2k_encode, codecformat="j2k", reversible=True),
+}
+
+
 def _packed(image, syntax):
     if syntax == uid.RLELossless:
         image.compress(syntax, generate_instance_uid=False)
     elif syntax.is_compressed:
-        encode = imagecodecs.jpegls_encode if syntax == uid.JPEGLSLossless else _jpeg_2000
-        image.PixelData = encapsulate([bytes(encode(image.pixel_array))])
+        image.PixelData = encapsulate([bytes(ENCODERS[syntax](image.pixel_array))])
         image["PixelData"].VR = "OB"
     return image
-
-
-def _jpeg_2000(pixels):
-    return imagecodecs.jpeg2k_encode(pixels, codecformat="j2k", reversible=True)
 
 
 def enhanced_ct(path):
@@ -137,7 +140,7 @@ def enhanced_ct(path):
 def dicom_files(folder):
     """Return one file of each series, which is the last slice where there are several."""
     syntaxes = (uid.ImplicitVRLittleEndian, uid.DeflatedExplicitVRLittleEndian, uid.RLELossless)
-    syntaxes += (uid.JPEGLSLossless, uid.JPEG2000Lossless)
+    syntaxes += tuple(ENCODERS)
     slices = {path.name: path.read_bytes() for path in ct_slices(folder / "plain")}
     return [
         folder / "plain" / "IM2",

@@ -1,4 +1,4 @@
-"""The long form: python -m tests.fuzzing [NAME ...] --count 100000. It runs on Linux and macOS."""
+"""The long form: python -m tests.fuzzing [NAME ...] --count 100000. It runs on Linux, which can limit its memory."""
 
 import argparse
 import resource

@@ -1,7 +1,6 @@
 """The SQLite file of kept results: what it holds, what is refused, and several programs at once."""
 
 import multiprocessing
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -125,7 +124,9 @@ def keep_some(path, first, start):
         keep_results(path, [monthly(month, month), monthly(50, 50)])
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="starting four interpreters is slow")
+@pytest.mark.skipif(
+    sys.platform != "linux", reason="elsewhere a fork is unsafe, and interpreters are slow to start"
+)
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_programs_that_make_the_file_and_write_at_once_lose_nothing(tmp_path):
     context, path = multiprocessing.get_context("fork"), tmp_path / "new.sqlite"

@@ -6,6 +6,8 @@ import launch
 import pytest
 import system_packages
 
+from ctstudio.cli.commands import _COMMANDS
+
 
 def test_debian_packages_are_named_after_their_libraries():
     libraries = ["libEGL.so.1", "libxcb-cursor.so.0", "libxkbcommon-x11.so.0", "libdbus-1.so.3", "libglib-2.0.so.0"]
@@ -85,6 +87,10 @@ def test_an_added_extra_is_installed_and_kept(monkeypatch, tmp_path):
     for words in (["add"], ["add", "doses"]):
         with pytest.raises(SystemExit, match="dose, cuda, cluster"):
             launch.main(words)
+
+
+def test_only_the_window_and_the_self_test_ask_for_qts_libraries():
+    assert set(launch.COMMANDS_WITHOUT_A_WINDOW) == {*_COMMANDS, "--version"} - {"self-test"}
 
 
 def test_the_launchers_extras_exist():

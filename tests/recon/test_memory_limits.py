@@ -1,7 +1,6 @@
 """Jobs that cannot fit, and sizes that cannot be meant, are refused early and for their true cause."""
 
 import re
-import resource
 import sys
 import tracemalloc
 from contextlib import contextmanager
@@ -36,6 +35,7 @@ kind = "line-integrals"
 
 @contextmanager
 def own_limit(flag, room_bytes):
+    resource = pytest.importorskip("resource")
     kind, field = (resource.RLIMIT_AS, "vms") if flag == "-v" else (resource.RLIMIT_DATA, "data")
     before = resource.getrlimit(kind)
     resource.setrlimit(kind, (getattr(psutil.Process().memory_info(), field) + int(room_bytes), before[1]))

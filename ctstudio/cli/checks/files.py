@@ -1,6 +1,5 @@
 """Checks that write a file of each format, and read it back."""
 
-import struct
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,12 +32,15 @@ def check_volumes(bench: SelfTestBench) -> str:
 
 
 def check_compressed_dicom(bench: SelfTestBench) -> str:
+    import imagecodecs
     import pydicom
 
+    lossless_jpeg = partial(imagecodecs.jpeg8_encode, lossless=True, predictor=1, bitspersample=16)
     compressions: dict[str, Callable[[Any], None]] = {
         "RLE": lambda image: image.compress(pydicom.uid.RLELossless),
         "JPEG 2000": lambda image: image.compress(pydicom.uid.JPEG2000Lossless),
-        "lossless JPEG": _compress_as_jpeg,
+        "lossless JPEG": partial(_compress, syntax=pydicom.uid.JPEGLosslessSV1, encode=lossless_jpeg),
+        "JPEG-LS": partial(_compress, syntax=pydicom.uid.JPEGLSLossless, encode=imagecodecs.jpegls_encode),
     }
     for name, compress in compressions.items():
         folder = _saved_volume(bench.folder / name)
@@ -116,28 +118,9 @@ def _write_images(folder: Path, ending: str, **options: Any) -> None:
         Image.fromarray(frame).save(folder / f"view{number:02}.{ending}", **options)
 
 
-def _compress_as_jpeg(image: Any) -> None:
-    from pydicom import encaps, uid
+def _compress(image: Any, syntax: str, encode: Callable[[NDArray[Any]], bytes | bytearray]) -> None:
+    from pydicom import encaps
 
-    image.PixelData = encaps.encapsulate([_lossless_jpeg(image.pixel_array)])
+    image.PixelData = encaps.encapsulate([bytes(encode(image.pixel_array.view(np.uint16)))])
     image["PixelData"].VR, image["PixelData"].is_undefined_length = "OB", True
-    image.file_meta.TransferSyntaxUID = uid.JPEGLosslessSV1
-
-
-def _lossless_jpeg(pixels: NDArray[Any]) -> bytes:
-    """None of our libraries can write it. Each pixel is predicted by its neighbour, and each code has five bits."""
-
-    def segment(marker: int, body: bytes) -> bytes:
-        return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
-
-    steps = np.diff(pixels.astype(int), axis=1, prepend=0)
-    steps[:, 0] = np.diff(pixels[:, 0].astype(int), prepend=1 << 15)
-    bits = ""
-    for step in steps.ravel().tolist():
-        size = abs(step).bit_length()
-        bits += f"{size:05b}" + (f"{(step - (step < 0)) % (1 << size):0{size}b}" if 0 < size < 16 else "")
-    bits += "1" * (-len(bits) % 8)
-    frame = segment(0xC3, struct.pack(">BHH4B", 16, *pixels.shape, 1, 1, 0x11, 0))
-    codes = segment(0xC4, bytes([0, *(17 * (length == 5) for length in range(1, 17)), *range(17)]))
-    scan = segment(0xDA, bytes([1, 1, 0, 1, 0, 0])) + int(bits, 2).to_bytes(len(bits) // 8).replace(b"\xff", b"\xff\0")
-    return b"\xff\xd8" + frame + codes + scan + b"\xff\xd9"
+    image.file_meta.TransferSyntaxUID = syntax

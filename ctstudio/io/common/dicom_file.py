@@ -17,6 +17,7 @@ from pydicom.pixels.utils import pixel_array
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
+from ctstudio.io.common import dicom_jpeg
 from ctstudio.io.common.dicom_elements import FIRST_PIXEL_TAG, LAST_PIXEL_TAG, Elements
 from ctstudio.io.common.library_log import without_log
 from ctstudio.io.common.unpacking import BEST_DEFLATE_RATIO, bytes_left, require_held, require_packable
@@ -26,7 +27,6 @@ HEADER, WHOLE = FIRST_PIXEL_TAG, LAST_PIXEL_TAG + 1  # the tags that reading sto
 _PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _ROWS_TAG = 0x0028_0010
 _BEST_RLE_RATIO, _LEAST_FRAME_BYTES = 64, 16
-_JPEG_SIZE_MARKS = {*range(0xC0, 0xD0), 0xF7} - {0xC4, 0xC8, 0xCC}
 
 
 @contextmanager
@@ -109,12 +109,14 @@ def read_pixels(image: Dataset) -> NDArray[Any]:
             )
     elif syntax == uid.RLELossless:
         require_packable(stated_bytes, len(data), _BEST_RLE_RATIO)
-    elif syntax in (*uid.JPEGTransferSyntaxes, *uid.JPEGLSTransferSyntaxes, *uid.JPEG2000TransferSyntaxes):
+    elif syntax in (*dicom_jpeg.SYNTAXES, *uid.JPEG2000TransferSyntaxes):
         _require_jpeg_frames(image, data, count)
     else:
         raise InputError(f"its pixels are packed in a way that is not read ({shortened(uid.UID(str(syntax)).name)})")
     require_memory(2 * stated_bytes, what="decoding it")
     with decoding("an image that can be decoded"):
+        if syntax in dicom_jpeg.SYNTAXES:
+            return dicom_jpeg.jpeg_pixels(image)
         return pixel_array(image, allow_excess_frames=False)
 
 
@@ -149,21 +151,16 @@ def _require_jpeg_frames(image: Dataset, data: bytes, count: int) -> None:
         held += 1
         if b"\xff\xd9" not in frame.rstrip(b"\0")[-16:]:
             raise InputError(f"{CUT_SHORT}: the packed pixels of frame {held} stop before their end")
-        if _jpeg_shape(frame) not in ((image.Rows, image.Columns), (0, image.Columns)):  # the rows may be stated last
+        if _jpeg_shape(frame) != (image.Rows, image.Columns):
             raise InputError(f"is damaged: frame {held} is not of the size that Rows and Columns state")
     if held < count:
         raise InputError(f"states {count:,} frames, and the file holds {held:,}", field="NumberOfFrames")
 
 
 def _jpeg_shape(frame: bytes) -> tuple[int, ...] | None:
-    if not frame.startswith(b"\xff\xd8"):  # JPEG 2000
-        if not (size := re.search(rb"\xff\x4f\xff\x51.{4}(.{16})", frame, re.DOTALL)):
-            return None
-        right, bottom, left, top = struct.unpack(">4I", size[1])
-        return bottom - top, right - left
-    at = 2
-    while at + 9 <= len(frame) and frame[at] == 0xFF:
-        if frame[at + 1] in _JPEG_SIZE_MARKS:
-            return struct.unpack_from(">HH", frame, at + 5)
-        at += 1 if frame[at + 1] == 0xFF else 2 + int.from_bytes(frame[at + 2 : at + 4])
-    return None
+    if frame.startswith(dicom_jpeg.START_OF_IMAGE):
+        return dicom_jpeg.stated_shape(frame)
+    if not (size := re.search(rb"\xff\x4f\xff\x51.{4}(.{16})", frame, re.DOTALL)):  # JPEG 2000
+        return None
+    right, bottom, left, top = struct.unpack(">4I", size[1])
+    return bottom - top, right - left
