@@ -124,9 +124,7 @@ def keep_some(path, first, start):
         keep_results(path, [monthly(month, month), monthly(50, 50)])
 
 
-@pytest.mark.skipif(
-    sys.platform != "linux", reason="elsewhere a fork is unsafe, and interpreters are slow to start"
-)
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a fork is unsafe, and interpreters are slow to start")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_programs_that_make_the_file_and_write_at_once_lose_nothing(tmp_path):
     context, path = multiprocessing.get_context("fork"), tmp_path / "new.sqlite"
