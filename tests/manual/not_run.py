@@ -3,12 +3,16 @@
 import argparse
 import re
 import runpy
+import subprocess
 import sys
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 from unittest.mock import MagicMock, patch
 
 import pytest
+from PyQt6.QtCore import QLibraryInfo
+from system_packages import debian_package
 
 from ctstudio.cli.commands import _COMMANDS, _command_parser
 from ctstudio.cli.main import main
@@ -81,8 +85,11 @@ def its_extras_exist(words):
 
 
 def the_launcher_installs_them(words):
-    installer = "".join(path.read_text("utf-8") for path in (CHECKOUT / "installer").glob("*.py"))
-    assert not [word for word in words[words.index("install") + 1 :] if word not in installer and word[0] != "-"]
+    """Each package is the launcher's name for a library that Qt's plug-in for X11 loads."""
+    if sys.platform == "linux":
+        plugin = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath), "platforms", "libqxcb.so")
+        libraries = re.findall(r"(\S+) =>", subprocess.check_output(["ldd", plugin], text=True))
+        assert set(words[words.index("install") + 1 :]) <= set(map(debian_package, libraries))
 
 
 def ci_runs_the_program(words):
