@@ -30,7 +30,7 @@ PYTHON = ENVIRONMENT / PYTHON_WITHIN
 DEMO_PICTURE = "ctstudio-demo.png"
 COMMANDS_WITHOUT_A_WINDOW = (
     *("reconstruct", "batch", "compare", "calibrate", "convert", "export", "register", "scanners"),
-    *("qa", "trends", "wepl", "dose", "provenance", "demo", "doctor", "--version"),
+    *("qa", "trends", "wepl", "dose", "provenance", "demo", "doctor", "manual", "--version"),
 )
 EXTRAS = ("dose", "cuda", "cluster", "docs")
 IS_LINUX = sys.platform.startswith("linux")

@@ -19,7 +19,7 @@ CHECKOUT = Path(__file__).parents[1]
 STRICT = "CTSTUDIO_STRICT_MANUAL"  # CI sets it. For a user, a new Sphinx's warning must not stop the installation.
 # The API reference imports the package. That loads none of these libraries, so the build need not fetch them.
 NOT_IMPORTED = {
-    *("h5py", "nibabel", "openpyxl", "pydicom", "pylibjpeg", "pynrrd", "python-gdcm", "reportlab"),
+    *("h5py", "nibabel", "openpyxl", "pydicom", "pylibjpeg", "pylibjpeg-openjpeg", "pynrrd", "reportlab"),
     *("PyQt6", "pyqtgraph", "qtawesome", "SimpleITK", "spekpy", "vtk"),
 }
 
