@@ -40,7 +40,8 @@ def inline_commands(markdown):
 
 
 def expected_warnings(code):
-    return re.findall(r"#.*\b[Ww]arns: (.*?)\.?$", code, re.MULTILINE)
+    comments = re.findall(r"#.*\b[Ww]arns: (.*?)\.?$", code, re.MULTILINE)
+    return [words for comment in comments for words in comment.split("; ")]
 
 
 def expected_status(command):

@@ -8,6 +8,7 @@ A page's blocks are followed in order, in an empty folder. Its Python blocks sha
 - The files in `samples.py`, such as `scan` and `planning-ct`, appear when a block first reads them.
 - A command must end with status 0, or have a comment such as `# ends with status 1`.
 - A warning fails, unless the command or the Python block has a comment `# warns: some words of the message`.
+  A semicolon separates the words of several warnings.
 - One of the product's readers must accept a `toml`, `csv` or `json` block. Some tables of a scan file or a phantom's
   file will do. With `title="inserts.csv"` after the language, or a first line `# regions.toml`, it is saved too.
 - The few commands that cannot run here are in `not_run.py`. A `ctstudio …` in prose is only parsed.
