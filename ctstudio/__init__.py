@@ -1,6 +1,6 @@
 """CT Studio: raw CT projections to electron density, mass density and stopping power.
 
-The names in `__all__` are the public API, described in docs/python.md. Everything in the
+The names in `__all__` are the public API, which 'ctstudio manual api' describes. Everything in the
 subpackages is internal and may change.
 """
 

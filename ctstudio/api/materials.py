@@ -33,7 +33,7 @@ def find_material(name: str, density_g_cm3: float | None = None) -> Material:
     Warns
     -----
     AccuracyWarning
-        If the formula or the density can hardly be meant.
+        If the formula or the density is implausible.
 
     Examples
     --------
@@ -75,7 +75,7 @@ def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tu
     Warns
     -----
     AccuracyWarning
-        If a row is skipped, the file may be cut short, or a formula or a density can hardly be meant.
+        If a row is skipped, the file may be cut short, or a formula or a density is implausible.
 
     Examples
     --------

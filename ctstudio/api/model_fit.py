@@ -32,6 +32,7 @@ class ModelFit:
     errors : dict of str to float
         The share by which each fitted material would be misread, by its name.
     warnings : tuple of str
+        Sentences that name the materials that lie far off the curve.
 
     Examples
     --------

@@ -98,7 +98,7 @@ def simulate(
     Warns
     -----
     AccuracyWarning
-        If a part of the spectrum, a formula or a density can hardly be meant.
+        If a part of the spectrum, a formula or a density is implausible.
 
     Examples
     --------

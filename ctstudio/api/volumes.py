@@ -134,7 +134,7 @@ def save_volume(
     -----
     AccuracyWarning
         If values are clipped, another patient's ID is replaced, or the volume does not fit the frame that is taken.
-        Also if its values or its voxel size can hardly be meant.
+        Also if its values or its voxel size is implausible.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """LaTeX equations as outlines, for the F1 browser and for the manual's site. Matplotlib's mathtext sets them."""
 
+import re
 import threading
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,8 @@ from ctstudio.common.errors import InputError
 MARGIN_EM = 0.05
 _FONT = FontProperties(family="STIXGeneral", math_fontfamily="stix")
 _SVG_COMMANDS = {Outline.MOVETO: "M", Outline.LINETO: "L", Outline.CURVE3: "Q", Outline.CURVE4: "C"}
+# LaTeX puts a thin space between a factor and a function's name, and mathtext does not.
+_NAMED_FUNCTION = re.compile(r"(?:(?<=[\w})])|(?<=[\w})] ))\\(?:exp|ln|log|sin|cos|tan)(?![a-z])")
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib has one parser for all threads
 
 
@@ -37,9 +40,9 @@ class Drawing:
 def draw_equation(latex: str, is_display: bool) -> Drawing:
     """Raise `InputError` for LaTeX that mathtext cannot set. A displayed equation has fractions of full size."""
     line = " ".join(latex.split())
+    source = _NAMED_FUNCTION.sub(r"\\,\g<0>", line.replace(r"\frac", r"\dfrac") if is_display else line)
     try:
         with _ONE_AT_A_TIME:
-            source = line.replace(r"\frac", r"\dfrac") if is_display else line
             points, codes = text_to_path.get_text_path(_FONT, f"${source}$", ismath=True)
     except ValueError as error:
         raise InputError(f"the equation '{line}' cannot be drawn: {str(error).strip().splitlines()[-1]}") from error

@@ -20,11 +20,16 @@ class Estimate:
     sd : float or None
         The standard deviation of the value, with its prior. A count has none.
     unit : str
-        That of the value and of its standard deviation.
+        The unit of the value and of its standard deviation.
     evidence : str
-        What showed it, in a few words.
+        The evidence for the estimate, in a few words.
     is_applied : bool
-        Whether the run used it. It does not where the data agree with what the scan states.
+        Whether the run used it. The run does not if the data agree with the scan's own value.
+
+    Attributes
+    ----------
+    text : str
+        The value with its standard deviation and its unit.
 
     Raises
     ------

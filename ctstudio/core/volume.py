@@ -104,6 +104,13 @@ class Volume:
     coverage : tuple of FieldOfView, optional
         What its scan saw of the grid. `register` sets it. The other voxels hold vacuum, and are not measured.
 
+    Attributes
+    ----------
+    unit : str
+        The unit of the values.
+    label : str
+        The quantity with its energy and unit, as on a colour bar.
+
     Raises
     ------
     InputError

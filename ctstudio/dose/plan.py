@@ -53,6 +53,11 @@ class DosePlan:
     patient_position : str, optional
         How the patient lies, such as ``"FFS"``. By default as the reference volume states, or else ``"HFS"``.
 
+    Attributes
+    ----------
+    fields_deg : tuple of pairs
+        The gantry angle and the couch angle of each field in degrees, with the defaults filled in.
+
     Raises
     ------
     InputError

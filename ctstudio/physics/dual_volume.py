@@ -13,7 +13,7 @@ from ctstudio.physics.material import Material
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DualVolume(Volume):
-    """The result of two or more spectra: a `Volume` that can be had in any other quantity too.
+    """The result of two or more spectra: a `Volume` that can be converted to any other quantity.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""What came of checking each series in a folder."""
+"""The results of checking each series in a folder."""
 
 from collections import Counter
 from dataclasses import dataclass, field

@@ -91,6 +91,7 @@ class Report:
     Attributes
     ----------
     title : str
+        The heading of the report.
     verdict : str
         ``"pass"``, ``"fail"``, or empty if no region had both a reference and a tolerance.
     headline : str
@@ -110,7 +111,7 @@ class Report:
     made : str
         When the report was made, in ISO 8601.
     notice : str
-        What no reader may miss, such as that a dose is not for treatment. It is the headline, and is on every page.
+        A notice for every reader, such as that a dose is not for treatment. It is the headline, and is on every page.
 
     Notes
     -----

@@ -43,8 +43,10 @@ def documented(method: Method) -> Method:
 
 
 def _parameter(name: str, option: Option, default: object) -> str:
-    sentences = [f"{option.help[0].upper()}{option.help[1:]}.", option.advice]
-    if option.unit:
+    # A symbol keeps its case.
+    first = option.help[0] if option.help.startswith(("α ", "x, ")) else option.help[0].upper()
+    sentences = [f"{first}{option.help[1:]}.", option.advice]
+    if option.unit and f" in {option.unit} " not in option.help:
         sentences.append(f"The unit is {option.unit}.")
     if option.kind in ("number", "count", "numbers"):
         sentences.append(f"The limits are {option.limits[0]:g} and {option.limits[1]:g}.")

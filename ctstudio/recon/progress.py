@@ -29,7 +29,7 @@ class Progress:
         Once there is an image, a function that returns the volume as it stands. Call it before you ask for the next
         step. In the last step it returns the result.
     notes, warnings : tuple of str
-        What the run has had to say so far.
+        The run's notes and warnings so far.
 
     Examples
     --------

@@ -2,12 +2,13 @@ import re
 
 import pytest
 from PyQt6.QtCore import Qt, QUrl
-from PyQt6.QtGui import QColor, QTextDocument
+from PyQt6.QtGui import QAction, QColor, QTextDocument
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
-from ctstudio.app import manual
+from ctstudio.app import manual, manual_site
 from ctstudio.gui import theme
+from ctstudio.gui.help import topics
 from ctstudio.gui.help.browser import ManualBrowser
 from ctstudio.gui.window import PAGES
 from ctstudio.physics.bundled import RESOURCES
@@ -17,9 +18,9 @@ from ctstudio.recon.methods import ALL_METHODS
 def test_every_step_and_every_topic_has_its_place_in_the_manual():
     assert all(manual.place_of(step).anchor for step in PAGES)
     sources = "".join(path.read_text("utf-8") for path in (RESOURCES.parent / "ctstudio" / "gui").rglob("*.py"))
-    topics = re.findall(r'manual_topic = "(.*)"', sources)
-    assert len(topics) >= 5
-    for topic in topics:
+    named = re.findall(r'manual_topic = "(.*)"', sources)
+    assert len(named) >= 5
+    for topic in named:
         place = manual.place_of(topic)
         assert place.anchor or topic.endswith(".md"), topic
         assert f'name="{place.anchor}' in manual.page_html(place.page, 100), topic
@@ -87,3 +88,15 @@ def test_equations_are_drawn_in_the_colour_of_each_theme(user, tmp_path):
         assert inline != display and ink.alpha() > 200
         assert ink.lightness() == pytest.approx(QColor(colours.text).lightness(), abs=3)
     browser.close()
+
+
+def test_the_help_menu_opens_the_site_or_says_why_not(user, tmp_path, monkeypatch):
+    opened, told = [], []
+    monkeypatch.setattr(manual_site, "SITE", tmp_path)
+    monkeypatch.setattr(topics.QDesktopServices, "openUrl", lambda address: opened.append(address.fileName()))
+    monkeypatch.setattr(topics.dialogs, "tell", lambda _window, _title, text: told.append(text))
+    (action,) = (one for one in user.window.findChildren(QAction) if one.text() == "Manual in the &web browser")
+    action.trigger()
+    (tmp_path / "index.html").touch()
+    action.trigger()
+    assert opened == ["index.html"] and "not built" in told[0] and "No web browser" in told[1]

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 
 import ctstudio
@@ -67,6 +68,15 @@ def _link_pages(_app: Sphinx, _what: str, _name: str, _thing: object, _options: 
     lines[:] = [re.sub(r"\bdocs/([\w/-]+)\.md", r":doc:`/\1`", line) for line in lines]
 
 
+def _tidy_fields(_app: Sphinx, page: nodes.document) -> None:
+    """Use the docstrings' own word for attributes, and a real dash before each description."""
+    for field in page.findall(nodes.field):
+        for text in list(field.findall(nodes.Text)):
+            if better := {"Variables": "Attributes", " -- ": " – "}.get(text):
+                text.parent.replace(text, nodes.Text(better))
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", _tidy_fields)
     app.connect("autodoc-process-signature", _public_signature)
     app.connect("autodoc-process-docstring", _link_pages)

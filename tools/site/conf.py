@@ -26,16 +26,14 @@ lexers["csv"] = TextLexer()
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types, in plainer words
 napoleon_use_ivar = True
-napoleon_use_rtype = False
-napoleon_preprocess_types = False
 toc_object_entries_show_parents = "hide"
-python_maximum_signature_line_length = 400
 
 html_theme = "furo"
 html_title = f"CT Studio {VERSION}"
 html_favicon = html_logo = str(RESOURCES / "icons" / "ctstudio.svg")
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_js_files = ["manual.js"]
 html_math_renderer = "outlines"
 html_copy_source = html_show_copyright = False
 html_show_search_summary = False  # a browser does not let a local page read the others
