@@ -1,12 +1,13 @@
 """Small simulated scans of one asymmetric phantom."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from ctstudio import Grid, find_material, reconstruction_steps
+from ctstudio import Grid, Spectrum, find_material, reconstruction_steps
 from ctstudio.core.beam import Beam, Layer, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.simulation.phantom import Part, Phantom
@@ -14,6 +15,7 @@ from ctstudio.simulation.shapes import Ellipsoid, cylinder
 
 SAMPLES = Path(__file__).parent / "samples"
 BEAM = Beam(source=Tube(kvp=120, filters=(Layer(material="Al", thickness_mm=5),)))
+CHEST_SPECTRUM = Spectrum(energies_keV=[40, 60, 80, 100], photons=[2, 4, 3, 1], weighting="included")
 SLICE = Grid(shape=(1, 64, 72), voxel_mm=(3, 3, 3))
 SLAB = Grid(shape=(8, 48, 54), voxel_mm=(5, 4, 4))
 MUSCLE, BONE, LUNG, FAT = map(find_material, ("muscle", "Mineral bone", "lung", "adipose"))
@@ -47,6 +49,15 @@ def simulate(layout=None, grid=SLICE, phantom=BODY, beam=BEAM, photons=2e5, seed
 @cache
 def fan_scan():
     return simulate()
+
+
+@cache
+def chest_scan():
+    """A scan on the scanner that the ten-line script in docs/python.md describes."""
+    distances = {"source_to_isocentre_mm": 540, "source_to_detector_mm": 950}
+    layout = geometry(views=360, detector="curved", columns=512, column_pitch_mm=1.7, row_pitch_mm=1.7, **distances)
+    grid = Grid(shape=(1, 144, 224), voxel_mm=(1.775,) * 3)
+    return simulate(replace(layout, column_offset_mm=0.425), grid, beam=CHEST_SPECTRUM.beam)
 
 
 def mean_near(volume, x_mm, y_mm, z_mm=0.0, radius_mm=11.0, half_height_mm=math.inf):

@@ -13,7 +13,18 @@ import ctstudio
 from ctstudio import Region
 from ctstudio.cli.main import main
 from ctstudio.io.region_file import open_regions
-from tests.scans import BODY, BONE, LUNG, PLACES, SAMPLES, SLICE, fan_scan, geometry, mean_near, simulate
+from tests.scans import (
+    BODY,
+    BONE,
+    CHEST_SPECTRUM,
+    LUNG,
+    PLACES,
+    SAMPLES,
+    SLICE,
+    chest_scan,
+    fan_scan,
+    mean_near,
+)
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
@@ -26,15 +37,11 @@ def examples(heading):
 @pytest.fixture
 def simulated_chest(tmp_path):
     """The files of a scan on the scanner that the manual's first script describes."""
-    distances = {"source_to_isocentre_mm": 540, "source_to_detector_mm": 950}
-    layout = geometry(views=360, detector="curved", columns=512, column_pitch_mm=1.7, row_pitch_mm=1.7, **distances)
-    spectrum = ctstudio.Spectrum(energies_keV=[40, 60, 80, 100], photons=[2, 4, 3, 1], weighting="included")
-    grid = ctstudio.Grid(shape=(1, 144, 224), voxel_mm=(1.775,) * 3)
-    scan = simulate(replace(layout, column_offset_mm=0.425), grid, beam=spectrum.beam)
+    scan = chest_scan()
     ctstudio.save_scan(replace(scan, photons_per_count=None), folder := tmp_path / "chest")
     np.savez(folder / "counts.npz", counts=scan.counts[:, 0].astype(np.uint32))
     np.savez(folder / "flat.npz", flat=scan.flat_field[0])
-    np.savetxt(folder / "spectrum.csv", np.transpose(spectrum.detected()), delimiter=",", header="keV,photons")
+    np.savetxt(folder / "spectrum.csv", np.transpose(CHEST_SPECTRUM.detected()), delimiter=",", header="keV,photons")
     return folder
 
 

@@ -15,7 +15,7 @@ from ctstudio.app.storage.session_file import save_session
 from tests import doses, vendor_files
 from tests.pairs import fan_pair
 from tests.phantoms import catphan
-from tests.scans import BODY, PLACES, SLAB, SLICE, fan_scan, geometry, quietly, simulate
+from tests.scans import BODY, PLACES, SLAB, SLICE, chest_scan, fan_scan, geometry, quietly, simulate
 
 REGIONS = [
     ct.Region(name=material.name, x_mm=x_mm, y_mm=y_mm, radius_mm=9, reference=material, tolerance=0.05)
@@ -68,8 +68,16 @@ def session(path):
     save_session(Document(recipe=Recipe.of(load_scan(scan)), rois=rois), path)
 
 
+def water_with_cavity(density=1.0, **fields):
+    """The cavity lies beside the beams, and lets a registration find the shift along z."""
+    water = doses.water(density, **fields)
+    return replace(
+        water, values=water.values * ~ct.region_mask(doses.sphere("Cavity", 11.0, (8.0, 38.0, -14.0)), water)
+    )
+
+
 def planning_ct(path):
-    water = doses.water()
+    water = water_with_cavity()
     volume = replace(water, values=1000 * water.values - 1000, quantity="hu", name="Planning CT")
     identity = ct.Identity(patient_name="Phantom^Water", patient_id="QA-1")
     ct.save_volume(volume, path, regions=STRUCTURES, identity=identity)
@@ -93,6 +101,16 @@ def moved_body(path):
     ct.save_volume(replace(volume, values=np.roll(volume.values, 1, axis=2)), path)
 
 
+def chest_array(name):
+    """The counts or the flat field on the scanner of the ten-line script in docs/python.md."""
+
+    def make(path):
+        scan = chest_scan()
+        np.savez(path, **{name: scan.counts[:, 0].astype(np.uint32) if name == "counts" else scan.flat_field[0]})
+
+    return make
+
+
 def text(content):
     return lambda path: path.write_text(content, "utf-8")
 
@@ -106,6 +124,10 @@ SAMPLES = {
     "disc": disc,  # acrylic at 45 kVp
     "part": disc,
     "truebeam": vendor_files.truebeam,  # a maker's export
+    "counts.npy": lambda path: np.save(path, fan_scan().counts),  # of `scan`
+    "flat.npy": lambda path: np.save(path, fan_scan().flat_field),
+    "counts.npz": chest_array("counts"),
+    "flat.npz": chest_array("flat"),
     "work.ctstudio": session,  # `scan` with the regions of regions.toml, and no result
     "monthly.ctstudio": session,
     # Volumes
@@ -115,8 +137,10 @@ SAMPLES = {
     "moving.nrrd": moved_body,
     "planning-ct": planning_ct,  # a water cylinder as DICOM in HU, with the structures PTV, Rectum and Bladder
     "planning-ct.zip": zipped(planning_ct),
-    "cone-beam.nrrd": lambda path: ct.save_volume(doses.water(1.03, name="Cone beam"), path),  # that cylinder, denser
-    "stopping-power.nrrd": lambda path: ct.save_volume(doses.water(1.03, quantity="stopping-power"), path),
+    "cone-beam.nrrd": lambda path: ct.save_volume(
+        water_with_cavity(1.03, name="Cone beam"), path
+    ),  # that cylinder, denser
+    "stopping-power.nrrd": lambda path: ct.save_volume(water_with_cavity(1.03, quantity="stopping-power"), path),
     "catphan": catphan_series("20260105"),  # a Catphan 504 as DICOM
     "catphan.zip": zipped(catphan_series("20260105")),
     "january": catphan_series("20260105"),

@@ -23,6 +23,7 @@ from tests.demos import kept_demo, small_pelvis
 from tests.doses import use_analytic_engine
 from tests.manual.blocks import CHECKOUT, PAGES, blocks, inline_commands
 from tests.manual.not_run import parse_ctstudio
+from tests.manual.outcomes import OUTCOMES
 from tests.manual.reader import Reader
 from tests.manual.samples import Samples
 
@@ -54,6 +55,8 @@ def follow(markdown, reader):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(CHECKOUT).as_posix())
 def test_a_page_works_as_it_is_typed(page, reader):
     follow(page.read_text("utf-8"), reader)
+    if check := OUTCOMES.get(page.name):
+        check(reader.names)
 
 
 @pytest.mark.parametrize(
