@@ -12,6 +12,8 @@ from ctstudio.app.document import Document
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.storage.session_file import save_session
+from ctstudio.simulation.phantom import Part, Phantom
+from ctstudio.simulation.shapes import cylinder
 from tests import doses, vendor_files
 from tests.pairs import fan_pair
 from tests.phantoms import catphan
@@ -111,6 +113,16 @@ def chest_array(name):
     return make
 
 
+def water_with_bone():
+    water = ct.find_material("water")
+    rod = Part("insert", cylinder(0, 0, 20), ct.find_material("Mineral bone"), water)
+    return Phantom((Part("body", cylinder(0, 0, 80), water), rod))
+
+
+def ct_numbers(phantom, energy_kev):
+    return lambda path: ct.save_volume(phantom.truth(SLICE, "hu", energy_kev), path)
+
+
 def text(content):
     return lambda path: path.write_text(content, "utf-8")
 
@@ -135,6 +147,10 @@ SAMPLES = {
     "truth.nii.gz": lambda path: ct.save_volume(BODY.truth(SLICE, "electron-density"), path),
     "fixed.nrrd": lambda path: ct.save_volume(BODY.truth(SLAB, "electron-density"), path),
     "moving.nrrd": moved_body,
+    "phantom-80.nrrd": ct_numbers(water_with_bone(), 55),
+    "phantom-140.nrrd": ct_numbers(water_with_bone(), 80),
+    "patient-80.nrrd": ct_numbers(BODY, 55),
+    "patient-140.nrrd": ct_numbers(BODY, 80),
     "planning-ct": planning_ct,  # a water cylinder as DICOM in HU, with the structures PTV, Rectum and Bladder
     "planning-ct.zip": zipped(planning_ct),
     "cone-beam.nrrd": lambda path: ct.save_volume(
