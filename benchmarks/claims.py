@@ -20,8 +20,12 @@ def show(title: str, header: Sequence[str], ours: Figures, papers: Mapping[str, 
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     for name, row in ours.items():
         pairs = zip(row, papers.get(name, [None] * len(row)), strict=True)
-        cells = (f"{round(own, 4):z.3g}" + ("" if paper is None else f" ({paper:g})") for own, paper in pairs)
+        cells = (_figure(own) + ("" if paper is None else f" ({paper:g})") for own, paper in pairs)
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 100 else f"{round(value, 4):z.3g}"
 
 
 def column(table: Figures, at: int) -> dict[str, float]:

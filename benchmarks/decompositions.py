@@ -3,10 +3,22 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import energy_figures
 import numpy as np
 from claims import Claim, column, in_order, show, within
+from paper_phantoms import with_fewer_views
 
-from ctstudio import Fbp, Grid, ImageDecomposition, ProjectionDecomposition, Scan, Volume, find_material, reconstruct
+from ctstudio import (
+    DualVolume,
+    Fbp,
+    Grid,
+    ImageDecomposition,
+    ProjectionDecomposition,
+    Scan,
+    Volume,
+    find_material,
+    reconstruct,
+)
 from ctstudio.common.arrays import Floats
 from ctstudio.core.geometry import Geometry
 from ctstudio.recon.spectral.polynomials import CUBIC, QUARTIC, Polynomials, all_powers
@@ -42,19 +54,19 @@ def worst_error(demo: Demo, volume: Volume) -> float:
     return max(abs(means[name] - truth) for name, truth in truths.items())
 
 
-def methods(demo: Demo, where: str) -> Iterator[Claim]:
-    """Figures 10, 11 and 14. The conventional polynomials are calibrated on one scan with both inserts."""
+def methods(demo: Demo, volumes: dict[str, DualVolume], where: str) -> Iterator[Claim]:
+    """Figure 14. The conventional polynomials are calibrated on one scan with both inserts."""
     pair = demo.scans
     low, high = (
         calibration_phantom(*INSERT_PLACES_MM).scan("", scan.geometry, scan.grid, scan.beam, photons=2e6, seed=at)
         for at, scan in enumerate(pair)
     )
-    runs = {"analytic": ProjectionDecomposition(), "image decomposition": ImageDecomposition()}
-    for form in ("cubic", "quartic"):
-        runs[form] = ProjectionDecomposition(polynomials=form, phantom_low=low, phantom_high=high)
+    conventional = {
+        form: reconstruct(pair, ProjectionDecomposition(polynomials=form, phantom_low=low, phantom_high=high))
+        for form in ("cubic", "quartic")
+    }
     table, quantities = {}, (("electron-density", None), ("hu", 40), ("hu", 70))
-    for name, method in runs.items():
-        volume = reconstruct(pair, method)
+    for name, volume in (volumes | conventional).items():
         table[name] = [worst_error(demo, volume.converted(*one)) for one in quantities]
     header = "method", "ρₑ", "HU at 40 keV", "HU at 70 keV"
     show(f"Haase's phantom, {where}: the worst insert's error", header, table)
@@ -149,20 +161,15 @@ def cubic_and_quartic(demo: Demo, is_small: bool) -> Iterator[Claim]:
     yield from in_order("outlines too small, noise at 70 keV", column(upset, 2), "quartic", "cubic")
 
 
-def with_fewer_views(demo: Demo) -> Demo:
-    layout = replace(
-        demo.scan.geometry,
-        angles_deg=demo.scan.geometry.angles_deg[::3],
-        column_offset_mm=demo.scan.geometry.column_offset_mm[:1],
-        row_offset_mm=np.zeros(1),
-    )
-    low, high = (replace(scan, geometry=layout, signal=scan.signal[::3], grid=GRID) for scan in demo.scans)
-    return replace(demo, scans=(low, high))
-
-
 def compare(is_small: bool) -> Iterator[Claim]:
     centred = insert_phantom()
-    yield from methods(with_fewer_views(centred) if is_small else centred, "centred")
+    demos = {"centred": with_fewer_views(centred, GRID) if is_small else centred}
     if not is_small:
-        yield from methods(insert_phantom(OFF_CENTRE_MM), "off centre")
+        demos["off centre"] = insert_phantom(OFF_CENTRE_MM)
+    runs, curves = {"analytic": ProjectionDecomposition(), "image decomposition": ImageDecomposition()}, {}
+    for where, demo in demos.items():
+        volumes = {name: reconstruct(demo.scans, method) for name, method in runs.items()}
+        yield from methods(demo, volumes, where)
+        curves |= {(name, where): energy_figures.measure(demo, volume) for name, volume in volumes.items()}
+    yield from energy_figures.compare(curves, is_small)
     yield from cubic_and_quartic(centred, is_small)

@@ -1,9 +1,10 @@
 """DIRA at the size of its paper, with the time of an iteration, and then Haase and others' comparisons.
 
 usage: python benchmarks/dual_energy.py [--no-peer] [--small]
+       python benchmarks/dual_energy.py --haase [--small]
        python benchmarks/dual_energy.py --levels [--small]
 
-It exits with status 1 if an order that docs/papers.md reports does not hold. It judges no time.
+It exits with status 1 if an order that docs/papers-dual-energy.md reports does not hold. It judges no time.
 The peer is RTK's Joseph projector, which has no helix. It is timed forward and back on a circle of as many rays and
 voxels, which is less than one iteration does for one of its two scans.
 With --levels, it instead runs DIRA and one-step on large scans, with a coarse level and without.
@@ -130,10 +131,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--no-peer", action="store_true", help="do not time RTK")
     parser.add_argument("--small", action="store_true", help="fewer cases, on coarse grids, and no times")
     parser.add_argument("--levels", action="store_true", help="only show what the coarse levels gain")
+    parser.add_argument("--haase", action="store_true", help="only the experiments of Haase and others")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the weaker methods warn
         if options.levels:
             conclude(dual_levels.compare(options.small))
+        elif options.haase:
+            conclude(decompositions.compare(options.small))
         else:
             conclude([*dira(options.small, not options.no_peer), *decompositions.compare(options.small)])
 

@@ -1,17 +1,21 @@
 """Phantoms and scanners like those of the Polyquant paper and of Abella and others, from exact shapes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ctstudio import Grid, Scan, find_material
 from ctstudio.core.beam import Beam, Layer, Tube
 from ctstudio.core.geometry import Geometry
+from ctstudio.simulation.demo import Demo
 from ctstudio.simulation.demos import make_demo
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 
 WATER, SOFT_TISSUE, DENSE_BONE = find_material("water"), find_material("water", 1.06), find_material("bone", 1.9)
+FAT, DENSER_BONE = find_material("Adipose", 0.95), find_material("bone", 2.1)
+BONE_FROM_G_CM3 = 1.5
 TWO_BONES = Phantom(
     (
         Part("Water", cylinder(0, 0, 150, 100), WATER),
@@ -49,6 +53,17 @@ def thorax() -> Phantom:
     parts += [Part("Lung", cylinder(*place), find_material("air"), SOFT_TISSUE) for place in LUNGS]
     bones = [(0, 62, 20, 18, 0), (0, 90, 5, 9, 0), (0, -84, 15, 7, 0), *((x, y, 12, 5, turn) for x, y, turn in RIBS)]
     return Phantom((*parts, *(Part("Bone", cylinder(*place), DENSE_BONE, SOFT_TISSUE) for place in bones)))
+
+
+def bones_of_many_sizes() -> Phantom:
+    """Bones of two densities and 8 to 40 mm across, and two rods of fat. The paper gives only the densities."""
+    inserts = (
+        (DENSE_BONE, ((-95, 0, 20), (-50, -58, 10), (30, 68, 6), (0, -20, 4))),
+        (DENSER_BONE, ((92, 6, 16), (48, -56, 11), (-38, 62, 7), (0, 24, 4))),
+        (FAT, ((-40, 4, 13), (42, 4, 13))),
+    )
+    rods = (Part("Rod", cylinder(*place), material, SOFT_TISSUE) for material, places in inserts for place in places)
+    return Phantom((Part("Body", cylinder(0, 0, 150, 100), SOFT_TISSUE), *rods))
 
 
 def polyquant_scan(phantom: Phantom, is_small: bool = False) -> Scan:
@@ -90,3 +105,12 @@ def abella_scan(phantom: Phantom, kvp: float, is_small: bool = False, is_sparse:
 
 def _tube(kvp: float, aluminium_mm: float) -> Tube:
     return Tube(kvp=kvp, filters=(Layer(material="Al", thickness_mm=aluminium_mm),))
+
+
+def with_fewer_views(demo: Demo, grid: Grid) -> Demo:
+    """Keep every third view of each scan, and reconstruct on `grid`."""
+    views = np.arange(0, demo.scan.geometry.views, 3)
+    scans = (
+        replace(one, geometry=one.geometry.of_views(views), signal=one.signal[views], grid=grid) for one in demo.scans
+    )
+    return replace(demo, scans=tuple(scans))

@@ -1,4 +1,4 @@
-"""Rebuild the Polyquant paper's Tables 1 to 3 and Abella's Tables I and II on like phantoms, as Markdown.
+"""Rebuild the Polyquant paper's Tables 1 to 3 and Abella's tables and Figures 8 to 10, as Markdown.
 
 Each cell is ours, with the paper's in brackets. It exits with status 1 if an order that docs/papers.md reports does
 not hold. It takes a few minutes, and about ten with --published.
@@ -8,24 +8,21 @@ import argparse
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import paper_phantoms as like
+import water_curves
 from claims import Claim, column, conclude, in_order, show, within
-from scipy import ndimage
 
 import ctstudio
-from ctstudio import Fbp, Impact, JosephSpital, MonoSir, Polyquant, PolySir, Pwls, Scan, WaterCurveSir, find_material
+from ctstudio import Fbp, Impact, Polyquant, PolySir, Pwls, Scan, find_material
 from ctstudio.common.arrays import Floats
-from ctstudio.core.corrections import BoneTerms
 from ctstudio.physics import attenuation_models as models
 from ctstudio.physics.fit import AttenuationFit
 from ctstudio.physics.knees import fit_attenuation, least_squares_knee
 from ctstudio.physics.library import material_set
-from ctstudio.physics.material import MM_PER_CM, Material
-from ctstudio.physics.spectrum import detected_spectrum
+from ctstudio.physics.material import Material
 from ctstudio.recon.settings import Settings
 
 QUANTITIES = ("electron-density", "mass-density")
@@ -45,25 +42,11 @@ TABLE_3 = {  # chest, then pelvis; each in both quantities
     Impact: (0.0307, 0.0326, 0.133, 0.159),
     Polyquant: (0.0298, 0.0316, 0.0513, 0.0746),
 }
-TABLE_I = {
-    140: (0.228, 0.0045, 1.3, 0.0075),
-    120: (0.275, 0.0045, 1.4, 0.01),
-    100: (0.335, 0.0045, 1.475, 0.01),
-    80: (0.41, 0.0045, 1.8, 0.0325),
-}
-TABLE_II = {
-    "FBP": (0.032, 0.164, 0.178),
-    "FBP, water-corrected": (0.041, 0.104, 0.175),
-    "Joseph–Spital": (0.040, 0.046, 0.055),
-    "Mono-SIR": (0.030, 0.159, 0.179),
-    "Water-curve SIR": (0.029, 0.038, 0.052),
-}
-BONE_FROM_G_CM3, METAL_FROM_G_CM3 = 1.5, 3.3
+METAL_FROM_G_CM3 = 3.3
 METALS = None, "titanium"  # of the chest and the pelvis
 STEEPNESSES = 20, 50, 200
-# The settings that give each paper's own objective, and the smoothings from which the best is taken, as there.
+# The settings that give the paper's own objective, and the smoothings from which the best is taken, as there.
 POLYQUANT_OBJECTIVE = {"model_error": 0.0, "penalty": "tv", "keep_even": "nothing"}
-ABELLA_OBJECTIVE = {"model_error": 0.0, "penalty": "huber", "keep_even": "resolution", "huber_step": 0.002}
 SMOOTHINGS = 1, 2, 4
 
 Case = tuple[Scan, Sequence[Floats]]  # with the truth in each of QUANTITIES
@@ -123,7 +106,7 @@ def low_dose_options(method: type, case: Case, metal: str | None) -> dict[str, o
     """Poly-SIR gets the true classes, as in the paper."""
     if method is not PolySir:
         return {"metal": metal}
-    thresholds = [BONE_FROM_G_CM3, METAL_FROM_G_CM3] if metal else [BONE_FROM_G_CM3]
+    thresholds = [like.BONE_FROM_G_CM3, METAL_FROM_G_CM3] if metal else [like.BONE_FROM_G_CM3]
     return {"metal": metal, "segmentation": np.digitize(case[1][1], thresholds)}
 
 
@@ -192,71 +175,11 @@ def logistic_knees(chest: Case, steepnesses: Sequence[float], oversample: int | 
     )
 
 
-@cache
-def fitted_bone(kvp: float, is_small: bool) -> ctstudio.Calibration:
-    scan = like.abella_scan(like.TWO_BONES, kvp, is_small)
-    return ctstudio.calibrate(scan, measure="bone", bone_g_cm3=like.DENSE_BONE.density_g_cm3)
-
-
-def a_and_b(voltages: Sequence[int], is_small: bool) -> Iterator[Claim]:
-    def both_forms(terms: BoneTerms | None) -> tuple[float, ...]:
-        """The polynomial is σ − t to second order in σ, which is the bone that a water-corrected image shows."""
-        assert terms
-        return 1 - 1 / terms.a, terms.b_cm2_g / terms.a**3, terms.a, terms.b_cm2_g
-
-    table = {f"{kvp} kVp": both_forms(fitted_bone(kvp, is_small).corrections.bone) for kvp in voltages}
-    papers = {f"{kvp} kVp": row for kvp, row in TABLE_I.items()}
-    show("Table I: A and B, in cm²/g", ("", "polynomial's A", "its B", "rational A", "its B"), table, papers)
-    for name, row in table.items():
-        yield within(f"Table I, {name}: A over the paper's", row[2] / papers[name][2], 0.92, 1.08)
-
-
-def thorax(is_small: bool, is_sparse: bool, oversample: int | None, is_published: bool = False) -> Iterator[Claim]:
-    """Table II, at 100 kVp, with the A and B of Table I's phantom, and the paper's Hann window."""
-    phantom = like.thorax()
-    scan = like.abella_scan(phantom, 100, is_small, is_sparse).with_calibration(fitted_bone(100, is_small))
-    truth = phantom.truth(scan.grid, "mass-density").values[0]
-    soft = ndimage.binary_erosion(np.isclose(truth, like.SOFT_TISSUE.density_g_cm3), iterations=3)
-    even = soft & (np.hypot(scan.grid.centres_mm(1)[:, None] + 20, scan.grid.centres_mm(2)) < 20)
-    by_bone = soft & (ndimage.distance_transform_edt(truth < BONE_FROM_G_CM3) < 12)
-
-    spectrum = detected_spectrum(scan.beam)
-    unhardened_per_cm = like.WATER.attenuation_per_mm(spectrum.energies_kev) @ spectrum.typical * MM_PER_CM
-    hann, mass = {"window": "hann", "cutoff": 0.8}, {"quantity": "mass-density"}
-    statistical = {"oversample": oversample} | (ABELLA_OBJECTIVE if is_published else {"penalty": "huber"})
-    runs = (  # the uncorrected two are scaled by water's attenuation in the beam as it enters
-        (replace(scan, beam=None), Fbp(**hann), unhardened_per_cm),
-        (scan, JosephSpital(bone_a=1.0, bone_b=0.0, **hann, **mass), 1.0),
-        (scan, JosephSpital(**hann, **mass), 1.0),
-        (replace(scan, beam=None), MonoSir(**statistical), unhardened_per_cm),
-        (scan, WaterCurveSir(**mass, **statistical), 1.0),
-    )
-
-    def figures(image: Floats) -> list[float]:
-        errors = (float(np.sqrt(np.mean((image - truth)[region] ** 2))) for region in (soft, by_bone))
-        return [float(image[even].std() / image[even].mean()), *errors]
-
-    images = (ctstudio.reconstruct(one, settings).values[0] / scale for one, settings, scale in runs)
-    header = "method", "CV in soft tissue", "RMSE in soft tissue", "RMSE near bone"
-    table = dict(zip(TABLE_II, map(figures, images), strict=True))
-    title = "45 views of 10⁵ counts" if is_sparse else "Table II"
-    show(f"{title}: in g/cm³", header, table, {} if is_sparse else TABLE_II)
-    corrected = "Water-curve SIR", "Joseph–Spital", "FBP, water-corrected"
-    for at in (1, 2):
-        what, errors = f"{title}, {header[1 + at]}", column(table, at)
-        if (is_published or is_small) and not is_sparse:  # here the two tie, unlike in the paper
-            yield within(
-                f"{what}: Water-curve SIR over Joseph–Spital", errors[corrected[0]] / errors[corrected[1]], 0.9, 1.1
-            )
-        else:
-            yield from in_order(what, errors, *corrected[:2])
-        yield from in_order(what, errors, *corrected[1:], "FBP")
-        yield from in_order(what, errors, corrected[-1], "Mono-SIR")
-    yield from in_order(f"{title}, CV", column(table, 0), "Water-curve SIR", "Mono-SIR", "FBP")
-
-
 def claims(options: argparse.Namespace) -> Iterator[Claim]:
     is_small = options.small
+    if options.abella:
+        yield from water_curves.compare(is_small=False, oversample=None)
+        return
     cases = low_dose_cases(options.voxel_scans, is_small)
     if options.voxel_scans:
         yield from low_dose(cases, is_small, oversample=1)
@@ -264,14 +187,12 @@ def claims(options: argparse.Namespace) -> Iterator[Claim]:
     oversample = 2 if is_small else None
     if options.published:
         yield from published_low_dose(cases, SMOOTHINGS, oversample)
-        yield from thorax(is_small, is_sparse=False, oversample=oversample, is_published=True)
+        yield from water_curves.thorax(is_small, is_sparse=False, oversample=oversample, is_published=True)
         return
     yield from attenuation_models()
     yield from low_dose(cases, is_small, oversample)
     yield from logistic_knees(cases[0], STEEPNESSES[-1:] if is_small else STEEPNESSES, oversample)
-    yield from a_and_b([100] if is_small else list(TABLE_I), is_small)
-    for is_sparse in (False, True):
-        yield from thorax(is_small, is_sparse, oversample)
+    yield from water_curves.compare(is_small, oversample)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -285,6 +206,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         help="only Table 3, on these folders, each with a truth.npz",
     )
     choice.add_argument("--published", action="store_true", help="only Tables 3 and II, with the papers' objectives")
+    choice.add_argument("--abella", action="store_true", help="only the experiments of Abella and others")
     choice.add_argument("--small", action="store_true", help="fewer cases, on coarse grids")
     with warnings.catch_warnings(action="ignore", category=ctstudio.AccuracyWarning):  # the weaker methods warn
         conclude(claims(parser.parse_args(arguments)))
