@@ -14,6 +14,7 @@ import pytest
 from ctstudio import open_scan
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+LEAST_CLAIMS = {"accuracy.py": 9, "papers.py": 30, "dual_energy.py": 20}
 
 
 @pytest.fixture
@@ -38,10 +39,10 @@ def test_the_clinical_benchmark_drives_the_solver(load, tmp_path):
     assert len(rows) == 3 and np.isfinite([figure for _, figure, _, _ in rows]).all()
 
 
-@pytest.mark.parametrize("name", ["papers.py", "dual_energy.py"])
+@pytest.mark.parametrize("name", LEAST_CLAIMS)
 def test_the_methods_keep_the_order_that_the_manual_reports(load, capsys, name):
     load(name)["main"](["--small"])
-    assert int(re.search(r"All (\d+) claims hold", capsys.readouterr().out)[1]) > 10
+    assert int(re.search(r"All (\d+) claims hold", capsys.readouterr().out)[1]) >= LEAST_CLAIMS[name]
 
 
 @pytest.mark.parametrize("second", [0.1, 0.2, float("nan")], ids=["swapped", "tied", "nan"])
