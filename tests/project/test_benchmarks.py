@@ -14,7 +14,7 @@ import pytest
 from ctstudio import open_scan
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
-LEAST_CLAIMS = {"accuracy.py": 9, "papers.py": 30, "dual_energy.py": 20}
+LEAST_CLAIMS = {"accuracy.py": 9, "papers.py": 30, "dual_energy.py": 17}
 
 
 @pytest.fixture

@@ -17,7 +17,8 @@ def all_powers(degree: int) -> Powers:
 
 
 # Haase's equations for the conventional method, for each of the two materials. The quartic's first length has no term
-# that is linear in the difference. That keeps its noise low, and makes it misread fat (docs/papers.md).
+# that is linear in the difference. That keeps its noise low, and makes it misread fat
+# (docs/papers-dual-energy.md).
 CUBIC = (all_powers(3),) * 2
 QUARTIC = ([(1, 0), (0, 2), (0, 3), (0, 4)], [(0, 1), (0, 2), (0, 3), (0, 4)])
 
