@@ -172,7 +172,8 @@ class Settings:
         kind="choice",
         choices=WHOLE_QUANTITIES,
         help="what the volume holds; by default electron density, or effective attenuation if the beam is unknown",
-        advice="Choose electron density to plan photons, and stopping power to plan protons.",
+        advice="Choose electron density to plan photons, and stopping power to plan protons. "
+        "The effective atomic number needs two or more energies.",
     )
     energy_kev: float | None = option(
         None,

@@ -8,7 +8,7 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 
-import ctstudio
+from ctstudio.api import public
 
 API_PAGE = "api.md"
 
@@ -16,20 +16,21 @@ API_PAGE = "api.md"
 def api_pages(listing: str, faults: list[str]) -> dict[str, str]:
     """The sources by name, with `listing` turned into tables of summaries."""
     overview, *sections = re.split(r"^## (.*)\n", listing, flags=re.MULTILINE)
-    pages, listed = {}, Counter[str]()
+    pages, listed, sidebar = {}, Counter[str](), ""
     for title, text in zip(sections[::2], sections[1::2], strict=True):
         names = re.findall(r"`(\w+)`", text)
         listed.update(names)
-        names = [name for name in names if name in ctstudio.__all__]
+        names = [name for name in names if name in public.__all__]
         entries = "".join(map(_entry, names))
         page = f"api/{re.sub('[^a-z]+', '-', title.lower())}.rst"
-        pages[page] = f"{title}\n{'=' * len(title)}\n\n.. currentmodule:: ctstudio\n\n{entries}"
+        pages[page] = f"API: {title}\n====={'=' * len(title)}\n\n.. currentmodule:: ctstudio\n\n{entries}"
+        sidebar += f"{title} <{page}>\n"
         rows = "".join(f"| {{py:obj}}`~ctstudio.{name}` | {_summary(name)} |\n" for name in names)
         overview += f"## {title}\n\n| | |\n| --- | --- |\n{rows}\n"
-    public = Counter(ctstudio.__all__)
-    faults += [f"docs/{API_PAGE} does not list the public name {name}" for name in public - listed]
-    faults += [f"docs/{API_PAGE} lists {name}, which is not public or is listed twice" for name in listed - public]
-    return pages | {API_PAGE: overview + "```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"}
+    wanted = Counter(public.__all__)
+    faults += [f"docs/{API_PAGE} does not list the public name {name}" for name in wanted - listed]
+    faults += [f"docs/{API_PAGE} lists {name}, which is not public or is listed twice" for name in listed - wanted]
+    return pages | {API_PAGE: overview + f"```{{toctree}}\n:hidden:\n\n{sidebar}```\n"}
 
 
 def public_methods(kind: type) -> list[str]:
@@ -39,7 +40,7 @@ def public_methods(kind: type) -> list[str]:
 
 
 def _entry(name: str) -> str:
-    thing = getattr(ctstudio, name)
+    thing = getattr(public, name)
     if not inspect.isclass(thing):
         return f".. autofunction:: {name}\n\n"
     methods = "".join(f"   .. automethod:: {method}\n" for method in public_methods(thing))
@@ -47,7 +48,7 @@ def _entry(name: str) -> str:
 
 
 def _summary(name: str) -> str:
-    paragraph = inspect.cleandoc(getattr(ctstudio, name).__doc__).partition("\n\n")[0]
+    paragraph = inspect.cleandoc(getattr(public, name).__doc__).partition("\n\n")[0]
     return re.split(r"(?<!al\.)(?<=\.) (?=[A-Z`])", " ".join(paragraph.split()))[0]
 
 
