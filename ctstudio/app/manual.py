@@ -99,13 +99,16 @@ def page_html(page: Path, picture_width: int, equation_html: Callable[[Equation]
             token.attrSet("width", picture_width)
         elif token.type.startswith("math_"):
             shown = equation_html(Equation(token.content.strip(), token.block))
-            token.type, token.content = "html_inline", f'<p align="center">{shown}</p>' if token.block else shown
+            token.type, token.content = (
+                "html_inline",
+                f'<p align="center" style="margin: 14px 0">{shown}</p>' if token.block else shown,
+            )
     html = _MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {})
     anchors = (place.anchor for place, _ in _sections(page))
     html = re.sub(
         r"(<h\d>)(.*?)(</h\d>)", lambda at: f'{at[1]}<a name="{escape(next(anchors))}">{at[2]}</a>{at[3]}', html
     )
-    return html.replace("<table>", '<table width="100%" cellspacing="0" cellpadding="5">')
+    return html.replace("<table>", '<table width="99%" cellspacing="0" cellpadding="5">')
 
 
 def _with_children(tokens: list[Token]) -> Iterator[Token]:

@@ -11,7 +11,7 @@ import ctstudio
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:myst_parser")
 CONTENTS = "# Title\n\n## Manual\n\n| Methods | |\n| --- | --- |\n| [The law](docs/law.md) | how rays fade |\n"
-LAW = "# Beer's law\n\n## The sum\n\nWith $\\mu$:\n\n$$\nI = \\frac{b}{2} e^{-\\mu l}\n$$\n\n[Run it](../run.py).\n"
+LAW = "# Beer's law\n\n## The sum\n\nWith $\\mu$:\n\n$$\nI = \\frac{b}{2} e^{-\\mu l}\n$$\n\nRun `run.py`.\n"
 
 
 @pytest.fixture
@@ -20,9 +20,14 @@ def build(tool, tmp_path):
     from tools.site.building import build_site
 
     def with_pages(pages):
-        usual = {"README.md": CONTENTS, "run.py": "print('fading')", "docs/index.md": "# Home\n", "docs/law.md": LAW}
-        (tmp_path / "docs").mkdir()
+        usual = {
+            "README.md": CONTENTS,
+            "examples/run.py": "print('fading')",
+            "docs/index.md": "# Home\n",
+            "docs/law.md": LAW,
+        }
         for name, text in (usual | pages).items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
             (tmp_path / name).write_text(text, "utf-8")
         return build_site(tmp_path, tmp_path / "site")
 
@@ -32,7 +37,7 @@ def build(tool, tmp_path):
 def test_the_site_has_equations_navigation_and_linked_files_and_needs_no_network(build, tmp_path):
     assert build({})
     pages = {path.stem: path.read_text("utf-8") for path in (tmp_path / "site").rglob("*.html")}
-    assert pages["law"].count('class="equation"') == 2 and 'href="project/run.py.html"' in pages["law"]
+    assert pages["law"].count('class="equation"') == 2 and 'href="project/examples/run.py.html"' in pages["law"]
     assert "fading" in pages["run.py"] and 'href="law.html">The law<' in pages["index"]
     assert "beer" in (tmp_path / "site" / "searchindex.js").read_text("utf-8")
     assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:\w+:)?//', "".join(pages.values()))
@@ -40,9 +45,10 @@ def test_the_site_has_equations_navigation_and_linked_files_and_needs_no_network
 
 def test_each_fault_is_reported_and_stops_the_build(build, tmp_path, capsys):
     faults = "[a](absent.md) [b](law.md#no-heading) [c](#nor-this) $\\nosuch$ ![d](https://example.invalid/far.png)"
-    assert not build({"docs/index.md": f"# Home\n\n{faults}\n", "docs/stray.md": "# Stray\n"})
+    assert not build({"docs/index.md": f"# Home\n\n{faults}\n\n$ spaced $ or $x^中$\n", "docs/stray.md": "# Stray\n"})
     said = capsys.readouterr().err
-    assert not [word for word in ("absent", "no-heading", "nor-this", "nosuch", "far.png", "stray") if word not in said]
+    words = ("absent", "no-heading", "nor-this", "nosuch", "far.png", "stray", "spaced", "中")
+    assert not [word for word in words if word not in said]
     assert not (tmp_path / "site").exists()
 
 

@@ -1,5 +1,6 @@
 """What lets the site work with no network: equations are drawn into the page, and no picture comes from elsewhere."""
 
+import re
 from html import escape
 
 from docutils import nodes
@@ -34,6 +35,14 @@ def _refuse_remote_pictures(_app: Sphinx, page: nodes.document) -> None:
             _LOG.warning("the picture %s would need a network", picture["uri"], location=picture)
 
 
+def _refuse_unread_equations(_app: Sphinx, page: nodes.document) -> None:
+    """Dollar signs with a space inside them, or a block within a paragraph, would show as raw LaTeX."""
+    for text in page.findall(nodes.Text):
+        if isinstance(text.parent, nodes.paragraph) and re.search(r"\$.*[$\\_^]|^\$|\$$", text):
+            _LOG.warning("'%s' is not read as an equation", text, location=text.parent)
+
+
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("outlines", (_write_equation, None), (_write_equation, None))
+    app.connect("doctree-read", _refuse_unread_equations)
     app.connect("doctree-read", _refuse_remote_pictures)

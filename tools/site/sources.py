@@ -20,7 +20,7 @@ def write_sources(checkout: Path, folder: Path) -> list[str]:
     files = sorted(docs.rglob("*.md"))
     pages = {}
     for file in files:  # the list grows as links lead out of docs/
-        text = _relinked(as_markdown(file), file, docs, files)
+        text = _relinked(_with_examples_linked(file, docs.parent), file, docs, files)
         pages[_name(file, docs)] = text if file.is_relative_to(docs) else f"---\norphan: true\n---\n{text}"
     readme = (checkout / "README.md").read_text("utf-8")
     pages["index.md"] += _navigation(parts_in(readme))
@@ -30,6 +30,15 @@ def write_sources(checkout: Path, folder: Path) -> list[str]:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, "utf-8")
     return faults
+
+
+def _with_examples_linked(file: Path, checkout: Path) -> str:
+    """The site shows each example that a page names. The page has no link itself, since a wheel lacks the scripts."""
+    text, up = as_markdown(file), "../" * (len(file.relative_to(checkout).parts) - 1)
+    for script in (checkout / "examples").glob("*.py") if file.suffix == ".md" else ():
+        named = rf"(?<!\[)`(examples/)?{re.escape(script.name)}`"
+        text = re.sub(named, rf"[\g<0>]({up}examples/{script.name})", text)
+    return text
 
 
 def _name(file: Path, docs: Path) -> str:

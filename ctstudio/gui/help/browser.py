@@ -82,7 +82,7 @@ class ManualPage(QTextBrowser):
 
     @property
     def _picture_width(self) -> int:
-        return max(self.width() - 4 * MARGIN, 200)
+        return max(self.width() - 5 * MARGIN, 200)
 
 
 class ManualBrowser(QDialog):
@@ -169,5 +169,5 @@ def _caption(title: str) -> QListWidgetItem:
     font = item.font()
     font.setBold(True)
     item.setFont(font)
-    item.setFlags(Qt.ItemFlag.NoItemFlags)
+    item.setFlags(Qt.ItemFlag.ItemIsEnabled)
     return item

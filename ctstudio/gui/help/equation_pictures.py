@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 SCHEME = "equation"
 INLINE_SCALE, DISPLAY_SCALE = 1.2, 1.35  # the equations' font looks smaller than the text's
-MIDDLE_EM = 0.12  # the height above the baseline at which Qt puts the middle of a picture
+MIDDLE_EM = 0.23  # the height above the baseline at which Qt puts the middle of a picture
+LEAST_HALF_EM = 0.62  # that height depends on the picture's size, so most pictures get the same size
 
 
 class EquationPictures(Worker):
@@ -41,7 +42,7 @@ class EquationPictures(Worker):
             return equation.as_source()
         em_px = min(text_px * (DISPLAY_SCALE if equation.is_display else INLINE_SCALE), widest_px / drawing.width_em)
         if not equation.is_display:  # Qt cannot put a picture on the baseline, but it can centre one
-            half_em = max(drawing.ascent_em - MIDDLE_EM, drawing.descent_em + MIDDLE_EM)
+            half_em = max(drawing.ascent_em - MIDDLE_EM, drawing.descent_em + MIDDLE_EM, LEAST_HALF_EM)
             drawing = replace(drawing, ascent_em=half_em + MIDDLE_EM, descent_em=half_em - MIDDLE_EM)
         width, height = round(em_px * drawing.width_em), round(em_px * (drawing.ascent_em + drawing.descent_em))
         name = f"{SCHEME}:{hash(equation):x}-{width}"
