@@ -12,9 +12,11 @@ from ctstudio.app.document import Document
 from ctstudio.app.editing.recipe import Recipe
 from ctstudio.app.editing.source import load_scan
 from ctstudio.app.storage.session_file import save_session
+from ctstudio.preprocess.binning import Binning
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import cylinder
 from tests import doses, vendor_files
+from tests.demos import kept_demo, small_pelvis
 from tests.pairs import fan_pair
 from tests.phantoms import catphan
 from tests.scans import BODY, PLACES, SLAB, SLICE, chest_scan, fan_scan, geometry, quietly, simulate
@@ -37,7 +39,18 @@ def density():
 
 @cache
 def catphan_volume():
-    return catphan()
+    return catphan(width_mm=216, z_mm=(-76, 28))
+
+
+@cache
+def small_demo(name):
+    """The demo with fewer views, and for the pelvis with larger pixels and voxels."""
+    if name == "pelvis":
+        return small_pelvis(2)
+    demo = kept_demo(name)
+    views, rows, columns = demo.scan.geometry.shape
+    fewer = Binning(views=np.arange(0, views, max(1, views // 100)), rows=range(rows), columns=range(columns))
+    return replace(demo, scans=tuple(map(fewer.scan, demo.scans)))
 
 
 def scans(path):
@@ -98,8 +111,8 @@ def zipped(make):
     return make_zip
 
 
-def moved_body(path):
-    volume = BODY.truth(SLAB, "electron-density")
+def moved_cylinder(path):
+    volume = water_with_cavity()
     ct.save_volume(replace(volume, values=np.roll(volume.values, 1, axis=2)), path)
 
 
@@ -145,12 +158,12 @@ SAMPLES = {
     # Volumes
     "density.nii.gz": lambda path: ct.save_volume(density(), path),  # from `scan`, with its provenance and its bound
     "truth.nii.gz": lambda path: ct.save_volume(BODY.truth(SLICE, "electron-density"), path),
-    "fixed.nrrd": lambda path: ct.save_volume(BODY.truth(SLAB, "electron-density"), path),
-    "moving.nrrd": moved_body,
     "phantom-80.nrrd": ct_numbers(water_with_bone(), 55),
     "phantom-140.nrrd": ct_numbers(water_with_bone(), 80),
     "patient-80.nrrd": ct_numbers(BODY, 55),
     "patient-140.nrrd": ct_numbers(BODY, 80),
+    "fixed.nrrd": lambda path: ct.save_volume(water_with_cavity(), path),
+    "moving.nrrd": moved_cylinder,
     "planning-ct": planning_ct,  # a water cylinder as DICOM in HU, with the structures PTV, Rectum and Bladder
     "planning-ct.zip": zipped(planning_ct),
     "cone-beam.nrrd": lambda path: ct.save_volume(

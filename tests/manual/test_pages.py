@@ -13,19 +13,18 @@ A page's blocks are followed in order, in an empty folder. Its Python blocks sha
   file will do. With `title="inserts.csv"` after the language, or a first line `# regions.toml`, it is saved too.
 - The few commands that cannot run here are in `not_run.py`. A `ctstudio …` in prose is only parsed.
 
-To save time, the pelvis demo has fewer rays, doses come from an analytic engine, and no scatter is searched for.
+To save time, the demos have fewer rays, doses come from an analytic engine, and no scatter is searched for.
 """
 
 import pytest
 
 from ctstudio.cli import demos
-from tests.demos import kept_demo, small_pelvis
 from tests.doses import use_analytic_engine
 from tests.manual.blocks import CHECKOUT, PAGES, blocks, inline_commands
 from tests.manual.not_run import parse_ctstudio
 from tests.manual.outcomes import OUTCOMES
 from tests.manual.reader import Reader
-from tests.manual.samples import Samples
+from tests.manual.samples import Samples, small_demo
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +35,7 @@ def samples(tmp_path_factory):
 @pytest.fixture
 def reader(samples, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demos, "make_demo", lambda name: small_pelvis(2) if name == "pelvis" else kept_demo(name))
+    monkeypatch.setattr(demos, "make_demo", small_demo)
     use_analytic_engine(monkeypatch)
     return Reader(samples)
 
