@@ -11,6 +11,7 @@ from ctstudio.cli.volume_flags import open_with_unsaid
 from ctstudio.core.trust_text import with_materials
 from ctstudio.core.volume import Volume
 from ctstudio.io.report_file import save_report
+from ctstudio.qa.comparison import BY_VOLUME
 from ctstudio.qa.measures import ABOUT_BOUNDS
 from ctstudio.qa.report import Report
 
@@ -30,11 +31,13 @@ def deliver(report: Report, outputs: Sequence[Path], *extras: Path | None, about
     if any(volume.assumed_materials or volume.uncertainty for volume in report.volumes):
         label = with_materials(report.volumes[0].label, *report.volumes)
         print(f"{label}.", *([ABOUT_BOUNDS] if report.volumes[0].uncertainty else []))
-    listings = list(report.sections[0].listings)
-    if len(report.sections) > 1:
-        listings.append(report.summary())
-    for listing in listings:
+    for listing in report.sections[0].listings:
         print(f"\n{in_columns(listing)}")
+    for section in report.sections[1:]:
+        if section.title.endswith(BY_VOLUME):
+            print(f"\n{section.title}", *map(in_columns, section.listings), sep="\n")
+    if len(report.sections) > 1:
+        print(f"\n{in_columns(report.summary())}")
     for text in dict.fromkeys([*report.warnings, *font_warnings]):
         warn(text)
     print(f"\n{report.headline}", *(f"Wrote {path}." for path in filter(None, (*outputs, *extras))))

@@ -19,6 +19,7 @@ from ctstudio.qa.report import Report, Section, other_references
 from ctstudio.qa.search import relocate_phantom
 
 FIGURES = ("RMSE", "Bias", "Mean", "SD", "CNR")
+BY_VOLUME = "by region and volume"  # how the title of each section ends
 MISALIGNED = 0.15  # of a region's value or of water, whichever is more
 METAL = 2.5  # times water, above which methods differ by more than that
 
@@ -88,7 +89,7 @@ def _section(
     needs = " No region has a background." if figure == "CNR" else " No region has a reference."
     about = f"{with_materials(first.label, *volumes)}." + (f" {ABOUT_BOUNDS}" if np.isfinite(bounds).any() else "")
     return Section(
-        title=f"{figure} by region and volume",
+        title=f"{figure} {BY_VOLUME}",
         about=about + ("" if is_known or figure in ("Mean", "SD") else needs),
         listings=[Listing(("Region", *names), rows)],
         charts=[Chart("", figure + unit, curves, regions)] if is_known else [],
