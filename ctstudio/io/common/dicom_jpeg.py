@@ -19,7 +19,7 @@ def jpeg_pixels(image: Dataset) -> NDArray[Any]:
     """Return the stored values of an image in one of `SYNTAXES`, as pydicom shapes them."""
     decoder = Decoder(image.file_meta.TransferSyntaxUID)  # our own, so that pydicom is unchanged for its other users
     decoder.add_plugin("imagecodecs", (__name__, decode_frame.__name__))
-    return decoder.as_array(image, allow_excess_frames=False)[0]
+    return decoder.as_array(image, allow_excess_frames=False)[0]  # type: ignore[arg-type]  # pydicom mistypes options
 
 
 def stated_shape(frame: bytes) -> tuple[int, ...] | None:
