@@ -96,3 +96,17 @@ def test_only_the_window_and_the_self_test_ask_for_qts_libraries():
 def test_the_launchers_extras_exist():
     project = tomllib.loads((launch.CHECKOUT / "pyproject.toml").read_text("utf-8"))["project"]
     assert set(launch.EXTRAS) <= set(project["optional-dependencies"])
+
+
+@pytest.mark.parametrize(("status", "modules"), [(0, ["tools.site", "ctstudio"]), (1, ["tools.site"])])
+def test_the_manual_is_opened_only_once_it_is_built(monkeypatch, status, modules):
+    ran, extras = [], []
+
+    def run(command, **_):
+        ran.append(command[2])
+        return subprocess.CompletedProcess(command, status)
+
+    monkeypatch.setattr(launch, "make_environment", lambda: None)
+    monkeypatch.setattr(launch, "install_product", extras.append)
+    monkeypatch.setattr(subprocess, "run", run)
+    assert (launch.main(["manual", "gpu"]), extras, ran) == (status, ["docs"], modules)
