@@ -40,6 +40,7 @@ _PHRASES = {
     "'ctstudio calibrate'": "the Calibrate step",
     "'ctstudio scanners'": "the Calibrate step",
     "'ctstudio doctor'": "Help > Devices",
+    "'ctstudio manual importing'": "the manual's page Opening projections",
     "Set 'metal' to name it": "Name it as the metal of the model fit",
     "set 'metal'": "name it as the metal of the model fit",
     "needs 'metal'": "needs the metal of the model fit to be named",
