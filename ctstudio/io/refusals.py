@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.free_memory import is_lack_of_memory
 
 CUT_SHORT = "is cut short"
 ENDS_IN_ZEROS = f"{CUT_SHORT}: it ends in zeros, as a copy that was not finished does"
+ENDS_IN_HEADER = f"{CUT_SHORT}: it ends within its header"
 LONGEST_DETAIL = 120  # characters of a library's own words
 
 
@@ -33,6 +35,11 @@ def shortened(text: str, longest: int = LONGEST_DETAIL) -> str:
     """Return a library's or a file's words as one short line that can be printed."""
     line = " ".join("".join(letter if letter.isprintable() else " " for letter in text[: 10 * longest]).split())
     return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def missing_file(path: Path, field: str) -> InputError:
+    """Return the error for a file that `field` names, and that is not there."""
+    return InputError(f"there is no file {shortened(str(path), 400)}", field=field)
 
 
 def require_not_newer(version: float, newest_format: int) -> None:

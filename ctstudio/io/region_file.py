@@ -16,6 +16,7 @@ from ctstudio.common.limits import LARGEST_TEXT_BYTES, MOST_REGIONS
 from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
+from ctstudio.io.common.dicom_mark import is_dicom_file
 from ctstudio.io.common.text import read_bytes, text_of
 from ctstudio.io.common.toml_section import TomlSection, is_number, open_toml, tables, write_toml
 from ctstudio.io.material_table import compose, composition_text
@@ -23,7 +24,6 @@ from ctstudio.io.region_rows import region_rows
 from ctstudio.io.structure_table import STRUCTURE_KEYS, read_structure, structure_table
 from ctstudio.io.tables.sheets import split_sheet
 from ctstudio.io.tables.workbook import is_workbook
-from ctstudio.io.volumes.stored import is_dicom_file
 from ctstudio.physics.library import find_material
 from ctstudio.physics.material import Material
 from ctstudio.qa.structure_checks import check_belonging

@@ -14,6 +14,7 @@ from ctstudio.calibration.axis import measure_axis
 from ctstudio.common.arrays import Floats, require_finite
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.reading_warnings import collected_warnings
+from ctstudio.common.word_lists import listed
 from ctstudio.core.beam import Beam
 from ctstudio.core.geometry import FIND, MISALIGNMENTS, Geometry
 from ctstudio.core.grid import Grid, with_sizes
@@ -40,7 +41,6 @@ from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.matrices import read_matrices
 from ctstudio.io.scans.orientation import Orientation
 from ctstudio.io.scans.reversed_rows import outdated_keys
-from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.axis_bands import BACKWARDS, CLEARLY_BETTER, reversed_mismatch
 from ctstudio.preprocess.binning import Binning
 from ctstudio.preprocess.central_row import with_central_row_chosen

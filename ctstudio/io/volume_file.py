@@ -34,6 +34,7 @@ from ctstudio.core.volume import (
     without_folders,
 )
 from ctstudio.io.common.atomic import replacing, require_writable, together
+from ctstudio.io.common.dicom_mark import is_dicom_file
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans.description import is_scan_path
 from ctstudio.io.volumes.anonymous import anonymised
@@ -44,7 +45,7 @@ from ctstudio.io.volumes.orientation import onto_patient_axes
 from ctstudio.io.volumes.planning_numbers import save_table
 from ctstudio.io.volumes.quantity import settle_quantity
 from ctstudio.io.volumes.sidecar import remove_sidecar, require_sidecar_writable, save_sidecar
-from ctstudio.io.volumes.stored import Stored, is_dicom_file
+from ctstudio.io.volumes.stored import Stored
 from ctstudio.io.volumes.stored_belonging import with_belonging
 from ctstudio.io.volumes.uncertainty_file import require_uncertainty_writable, save_uncertainty, with_uncertainty
 

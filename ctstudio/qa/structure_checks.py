@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ctstudio.analysis.roi import Roi, percent_outside
 from ctstudio.analysis.statistics import Statistics
+from ctstudio.common.word_lists import listed
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
 from ctstudio.core.volume import Volume
@@ -57,4 +58,4 @@ def outside_text(percent: float) -> str:
 
 
 def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:MOST_NAMES]) + (f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else "")
+    return listed(names, MOST_NAMES)

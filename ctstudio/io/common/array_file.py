@@ -20,7 +20,7 @@ from ctstudio.io.common.imagej import imagej_calibration
 from ctstudio.io.common.tiff_file import open_tiff, stated_pages
 from ctstudio.io.common.unpacking import bytes_left, read_exactly, require_held
 from ctstudio.io.common.zip_file import open_member, open_zip
-from ctstudio.io.refusals import CUT_SHORT, decoding, shortened
+from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_HEADER, decoding, shortened
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".tif", ".tiff")
 _LONGEST_NPY_HEADER = 10_000  # NumPy's own limit
@@ -105,7 +105,7 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any], i
     length = file.read(2 if is_first_version else 4)
     text = file.read(min(text_bytes := int.from_bytes(length, "little"), _LONGEST_NPY_HEADER))
     if not text or len(text) < min(text_bytes, _LONGEST_NPY_HEADER):
-        raise InputError(f"{CUT_SHORT}: it ends within its header" if start else "is empty")
+        raise InputError(ENDS_IN_HEADER if start else "is empty")
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     try:
         with warnings.catch_warnings(action="ignore"):  # on headers of Python 2

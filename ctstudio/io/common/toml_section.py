@@ -16,7 +16,7 @@ from ctstudio.io.common.atomic import write_file
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.common.text import read_text
 from ctstudio.io.common.toml_text import parse_toml
-from ctstudio.io.refusals import require_not_newer, shortened
+from ctstudio.io.refusals import missing_file, require_not_newer, shortened
 from ctstudio.io.tables.sheets import split_sheet
 
 
@@ -68,12 +68,8 @@ class TomlSection:
     def path(self, key: str) -> Path:
         path = self.files[0].parent / self.text(key).replace("\\", "/")
         file = split_sheet(path)[0]
-        try:
-            exists = file.is_file()
-        except (OSError, ValueError):
-            exists = False
-        if not exists:
-            raise InputError(f"there is no file {shortened(str(path), 400)}", field=key)
+        if not os.path.isfile(file):  # which, unlike Path's, takes an overlong name for a missing one
+            raise missing_file(path, key)
         self.files.append(file)
         return path
 

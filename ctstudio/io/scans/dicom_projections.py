@@ -10,6 +10,7 @@ from pydicom import Dataset
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.limits import MOST_FRAMES
+from ctstudio.common.word_lists import listed
 from ctstudio.core.patient_position import POSITION_NAMES
 from ctstudio.io.common.dicom_file import HEADER, read_dicom_file, without_remarks
 from ctstudio.io.common.dicom_identity import read_acquired, read_identity
@@ -19,7 +20,7 @@ from ctstudio.io.scans.dicom_ct_pd import add_ct_pd, is_ct_pd, spectrum_index
 from ctstudio.io.scans.dicom_frames import DatasetsByPath, frame_count, require_frames_held
 from ctstudio.io.scans.dicom_images import add_images, is_in_stated_frame
 from ctstudio.io.scans.folders import entries, others
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 
 MODALITIES = ("RTIMAGE", "XA", "DX", "CR", "RF")
 SNIFFED_FILES = 8

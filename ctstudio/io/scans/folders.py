@@ -11,7 +11,7 @@ import numpy as np
 
 from ctstudio.common.errors import InputError
 from ctstudio.common.limits import MOST_FRAMES
-from ctstudio.io.scans.scan_header import listed
+from ctstudio.common.word_lists import listed
 
 DEEPEST = 6  # folders within folders
 _UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload")

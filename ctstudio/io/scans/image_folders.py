@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.word_lists import listed
 from ctstudio.io.scans.folders import entries, numbered_series
 from ctstudio.io.scans.roles import role_of
-from ctstudio.io.scans.scan_header import listed
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png")

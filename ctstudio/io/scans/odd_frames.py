@@ -6,8 +6,8 @@ import numpy as np
 
 from ctstudio.common.arrays import Floats
 from ctstudio.common.resampling import block_means
+from ctstudio.common.word_lists import listed
 from ctstudio.core.readings import MEDIAN_OF_ABSOLUTE_NORMAL
-from ctstudio.io.scans.scan_header import listed
 from ctstudio.io.scans.stack import Stack
 
 MOST_BLOCKS = (16, 32)  # down and across a frame

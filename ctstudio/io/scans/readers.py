@@ -8,12 +8,13 @@ from pathlib import Path
 from types import ModuleType
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.word_lists import listed
 from ctstudio.io.refusals import decoding
 from ctstudio.io.scans import arrays, flexray, images, micro_ct
 from ctstudio.io.scans.folders import entries, unfinished_copies
 from ctstudio.io.scans.image_folders import IMAGE_SUFFIXES, images_in, projection_folder
 from ctstudio.io.scans.roles import assign_roles
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.preprocess.redundancy import FEWEST_ANGLES
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5", ".nx", ".nxs")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.free_memory import require_memory
+from ctstudio.common.word_lists import listed
 from ctstudio.core.grid import Grid
 from ctstudio.core.scan import Scan
 from ctstudio.core.volume import Volume
@@ -17,7 +18,7 @@ from ctstudio.io.scans.data_table import LARGEST_LINE_INTEGRAL
 from ctstudio.io.scans.folders import entries, numbered_series, others, require_count, require_unbroken
 from ctstudio.io.scans.header_fields import read_xml
 from ctstudio.io.scans.rtk_geometry import geometry_text, read_geometry
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame, Stack, held
 from ctstudio.io.volumes import metaimage
 from ctstudio.io.volumes.stored import Stored

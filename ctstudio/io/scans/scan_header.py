@@ -14,7 +14,6 @@ from ctstudio.io.scans.margins import NO_MARGINS, Margins
 from ctstudio.io.scans.stack import Stack
 
 NOMINAL_BEAM = "The spectrum is modelled from the stated voltage and filter. Calibrate before trusting densities."
-LISTED_NAMES = 4
 STEADY_VOLTAGE = 0.05
 TomlValues = dict[str, Any]
 
@@ -60,9 +59,3 @@ class ScanHeader:
             )
         else:
             self.spectrum = {"kvp": kvp}
-
-
-def listed(names: Sequence[str]) -> str:
-    """Join the first few names for a message, and count the rest."""
-    first, more = ", ".join(names[:LISTED_NAMES]), len(names) - LISTED_NAMES
-    return f"{first} and {more:,} more" if more > 0 else first

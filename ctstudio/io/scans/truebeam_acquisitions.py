@@ -5,9 +5,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.word_lists import listed
 from ctstudio.io.scans.folders import below, entries, numbered_series
 from ctstudio.io.scans.header_fields import Fields
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 
 
 def acquisition_frames(header: ScanHeader, chosen: Path | None) -> list[Path]:

@@ -6,10 +6,11 @@ from itertools import groupby
 from pathlib import Path
 
 from ctstudio.common.errors import InputError
+from ctstudio.common.word_lists import listed
 from ctstudio.core.beam import is_another_voltage
 from ctstudio.io.scans.folders import below, entries
 from ctstudio.io.scans.header_fields import Fields, plain_name
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.usable_frames import readable
 from ctstudio.io.scans.varian_checks import checked_xim_header
 from ctstudio.io.scans.varian_frames import FrameHeader

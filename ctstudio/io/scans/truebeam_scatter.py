@@ -8,10 +8,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.word_lists import listed
 from ctstudio.core.scanner_kernel import DetectorKernel, ScannerKernel, ThicknessGroup
 from ctstudio.io.scans.folders import entries
 from ctstudio.io.scans.header_fields import Fields, header_number, plain_name, read_xml
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.physics.material import MM_PER_CM
 
 GRID_SLOPE_PER_CM = 0.15  # as the public readers take it; the file is not known to state it

@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from ctstudio.common.errors import InputError
-from ctstudio.io.scans.scan_header import ScanHeader, listed
+from ctstudio.common.word_lists import listed
+from ctstudio.io.scans.scan_header import ScanHeader
 from ctstudio.io.scans.stack import Frame
 
 Read = TypeVar("Read")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import MOST_XIM_PROPERTIES
+from ctstudio.io.common.unpacking import bytes_left
 from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, decoding
 from ctstudio.io.scans.stack import require_frame_size
 from ctstudio.io.scans.varian_frames import HND_HEADER_BYTES, FrameHeader, hnd_header, xim_header
@@ -37,7 +38,7 @@ def checked_hnd_header(path: Path) -> FrameHeader:
         file.seek(HND_HEADER_BYTES)
         table = _take(file, -(-(rows - 1) * columns // 4))
         _skip(file, _stream_bytes(table, rows, columns))
-        if (spare := os.fstat(file.fileno()).st_size - file.tell()) > LONGEST_HND_TRAILER_BYTES:
+        if (spare := bytes_left(file)) > LONGEST_HND_TRAILER_BYTES:
             raise InputError(f"has {spare:,} bytes more than its {columns} × {rows} pixels take")
         if _has_blank_end(file, table, rows, columns):
             raise InputError(ENDS_IN_ZEROS)
@@ -95,7 +96,7 @@ def _take(file: IO[bytes], count: int) -> bytes:
 
 
 def _skip(file: IO[bytes], count: int) -> None:
-    if not 0 <= count <= os.fstat(file.fileno()).st_size - file.tell():
+    if not 0 <= count <= bytes_left(file):
         raise InputError(f"{CUT_SHORT}, or its sizes are wrong")
     file.seek(count, os.SEEK_CUR)
 

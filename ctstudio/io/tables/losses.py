@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ctstudio.common.word_lists import listed
 from ctstudio.io.tables.cells import CellGrid, Row, is_value
 
 MOST_NAMED, LONGEST_SHOWN = 10, 40
@@ -74,5 +75,4 @@ def _decimals(cell: str) -> int:
 
 
 def _listed(rows: Sequence[Row]) -> str:
-    named = ", ".join(f"line {row.line} ('{' '.join(row.filled)[:LONGEST_SHOWN]}')" for row in rows[:MOST_NAMED])
-    return named + (f" and {len(rows) - MOST_NAMED:,} more" if len(rows) > MOST_NAMED else "")
+    return listed([f"line {row.line} ('{' '.join(row.filled)[:LONGEST_SHOWN]}')" for row in rows], MOST_NAMED)

@@ -12,6 +12,7 @@ from pydicom import Dataset, uid
 
 from ctstudio.common.errors import InputError, error_context
 from ctstudio.common.limits import LARGEST_HEADER_NUMBER
+from ctstudio.common.word_lists import listed
 from ctstudio.io.common.dicom_elements import AFTER_META
 from ctstudio.io.common.dicom_file import HEADER, NoPixels, frame_count, whole_number
 from ctstudio.io.common.members import Member
@@ -98,8 +99,7 @@ class LeftOut:
 
     def _named(self, kind: str) -> str:
         names = self._names.get(kind, [])
-        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-        return f" ({', '.join(names[:_MOST_NAMED])}{more})" if names else ""
+        return f" ({listed(names, _MOST_NAMED)})" if names else ""
 
 
 def find_series(members: list[Member]) -> tuple[list[DicomSeries], LeftOut]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ctstudio.io.common.dicom_mark import PREAMBLE_BYTES
 from ctstudio.io.common.members import Member
-from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS
+from ctstudio.io.refusals import ENDS_IN_HEADER, ENDS_IN_ZEROS
 
 _LEAST_TAIL_SHARE = 1 / 16  # of a slice
 _LEAST_ROW_SHARE = 1 / 4  # the last row of a round field is narrower
@@ -31,7 +31,7 @@ def unfinished_cause(member: Member) -> str:
         return "is empty"
     if len(start) < PREAMBLE_BYTES:
         is_preamble = b"\0" in start or len(start) < 4  # and no short note
-        return f"{CUT_SHORT}: it ends within its header" if is_preamble else ""
+        return ENDS_IN_HEADER if is_preamble else ""
     return (
         ENDS_IN_ZEROS
         if start[-1] == 0 and b"DICM".startswith(start[-4:].rstrip(b"\0")) and not any(start[8:-4])

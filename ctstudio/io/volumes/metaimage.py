@@ -17,7 +17,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats
 from ctstudio.io.common.text import decode_text, marked_encoding
 from ctstudio.io.common.unpacking import bytes_left
-from ctstudio.io.refusals import CUT_SHORT, shortened
+from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_HEADER, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, VolumeDescription, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import data_file, read_voxels
@@ -59,7 +59,7 @@ class _Header:
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
         if not line.endswith(b"\n") and "LOCAL".startswith(self.text(_DATA_KEY).upper()):
-            raise InputError(f"{CUT_SHORT}: it ends within its header")
+            raise InputError(ENDS_IN_HEADER)
         if is_wide and self.text(_DATA_KEY).upper() == "LOCAL":
             raise InputError("was saved as UTF-16 text, which spoils the voxels in it", field=_DATA_KEY)
 

@@ -17,7 +17,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats
 from ctstudio.io.common.library_log import without_log
 from ctstudio.io.common.unpacking import Unpacking
-from ctstudio.io.refusals import CUT_SHORT
+from ctstudio.io.refusals import ENDS_IN_HEADER
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import read_voxels
@@ -58,7 +58,7 @@ def _read_header(file: IO[bytes]) -> tuple[Any, int, bool]:
     size_bytes = min(int.from_bytes(start, "little"), int.from_bytes(start, "big"))
     if size_bytes not in _HEADERS:
         raise InputError("is damaged, or is not a NIfTI file" if start else "is empty")
-    cut = InputError(f"{CUT_SHORT}: it ends within its header")
+    cut = InputError(ENDS_IN_HEADER)
     if len(start := start + file.read(size_bytes)) < size_bytes + 4:
         raise cut
     stated: Any = _HEADERS[size_bytes](start[:size_bytes], check=False)

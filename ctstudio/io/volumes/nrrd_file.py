@@ -17,7 +17,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats, require_loadable, require_numbers
 from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.common.unpacking import Packing, Unpacking, bytes_left
-from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_ZEROS, shortened
+from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_HEADER, ENDS_IN_ZEROS, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import data_file, read_voxels
@@ -67,7 +67,7 @@ def _read_header(file: IO[bytes]) -> Any:
         lines.append(file.readline(LARGEST_HEADER_BYTES))
     # Only a header that names another file needs no empty line at its end.
     if not lines[-1] and not any(line.startswith((b"data file", b"datafile")) for line in lines):
-        raise InputError(f"{CUT_SHORT}: it ends within its header")
+        raise InputError(ENDS_IN_HEADER)
     header = nrrd.read_header(lines)
     for field in ("type", "dimension", "sizes", "encoding"):
         if field not in header:

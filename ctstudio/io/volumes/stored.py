@@ -1,8 +1,6 @@
 """A volume as a file holds it, before it is known to be in the patient's axes or in any quantity."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import IO
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from ctstudio.common.limits import LARGEST_HEADER_NUMBER
 from ctstudio.core.grid import Grid
 from ctstudio.core.identity import Identity
 from ctstudio.core.source_series import SourceSeries
-from ctstudio.io.common.dicom_mark import PREAMBLE_BYTES, starts_as_dicom
 from ctstudio.io.volumes.description import VolumeDescription
 from ctstudio.io.volumes.planning_numbers import OWN_VALUES, to_planning_hu
 
@@ -69,18 +66,6 @@ class SeveralSeries(InputError):
         listing = "; ".join(f"{place}: {title}" for place, title in enumerate(titles, start=1))
         super().__init__(f"{cause}; choose one ({listing})", field="series")
         self.titles = titles
-
-
-def looks_like_dicom(file: IO[bytes]) -> bool:
-    """Whether it starts as DICOM. The position is put back to the start."""
-    start = file.read(PREAMBLE_BYTES)
-    file.seek(0)
-    return starts_as_dicom(start)
-
-
-def is_dicom_file(path: Path) -> bool:
-    with path.open("rb") as file:
-        return looks_like_dicom(file)
 
 
 def first_voxel_xyz_mm(grid: Grid) -> list[float]:

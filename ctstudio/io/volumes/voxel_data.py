@@ -1,6 +1,7 @@
 """The voxels that follow a header, or lie in a file that it names."""
 
 import io
+import os
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,7 +19,7 @@ from ctstudio.io.common.unpacking import (
     require_held,
     require_packable,
 )
-from ctstudio.io.refusals import shortened
+from ctstudio.io.refusals import missing_file, shortened
 
 
 def read_voxels(
@@ -51,9 +52,6 @@ def read_voxels(
 def data_file(header_path: Path, name: str, field: str) -> Path:
     """Return the file that a header names. A device or a pipe would never end, so it counts as missing."""
     path = header_path.parent / name.replace("\\", "/")
-    try:
-        if path.is_file():
-            return path
-    except OSError:  # the name is too long to be one
-        pass
-    raise InputError(f"there is no file {shortened(str(path), 400)}", field=field)
+    if not os.path.isfile(path):  # which, unlike Path's, takes an overlong name for a missing one
+        raise missing_file(path, field)
+    return path
