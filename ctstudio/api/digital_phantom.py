@@ -20,15 +20,13 @@ from ctstudio.common.errors import (
     require_choice,
     require_positive,
     require_type,
-    require_within,
 )
 from ctstudio.core.grid import Grid
 from ctstudio.core.volume import (
-    DEFAULT_ENERGY_KEV,
-    ENERGY_RANGE_KEV,
     QUANTITIES,
     QUANTITIES_AT_AN_ENERGY,
     Volume,
+    checked_energy_kev,
     vacuum_value,
 )
 from ctstudio.physics.material import DENSITY_RANGE_G_CM3, Material
@@ -295,11 +293,7 @@ class DigitalPhantom:
         require_type(grid, Grid, "grid", "a Grid")
         assert grid is not None
         require_choice(quantity, QUANTITIES, "quantity")
-        if quantity in QUANTITIES_AT_AN_ENERGY:
-            energy_kev = DEFAULT_ENERGY_KEV if energy_kev is None else energy_kev
-            require_within(energy_kev, *ENERGY_RANGE_KEV, "energy_kev")
-        elif energy_kev is not None:
-            raise InputError("applies only where the quantity is attenuation or hu", field="energy_kev")
+        energy_kev = checked_energy_kev(quantity, energy_kev)
         vacuum = vacuum_value(quantity)
         levels = np.array([one.quantity(quantity, energy_kev) - vacuum for one in self.material_map.materials])
         values = self.material_map.voxel_means(levels, grid) + vacuum

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
+from ctstudio.common.held_signals import STOP_SIGNALS
+
 GRACE_S = 3.0
 SIGNAL_STATUS = 128  # plus the signal's number, as a shell reports it
 _WORDS = {"SIGINT": "interrupted", "SIGTERM": "terminated", "SIGHUP": "hung up"}
@@ -33,7 +35,7 @@ class StopSignals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in _WORDS if hasattr(signal, name)):
+            for number in STOP_SIGNALS:
                 if signal.getsignal(number) not in (None, signal.SIG_IGN):  # as under nohup
                     self._handlers[number] = signal.signal(number, self._handle)
         return self

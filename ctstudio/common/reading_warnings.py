@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from ctstudio.common.context_values import holding
 from ctstudio.common.errors import issue_warnings
 
 _LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda text: issue_warnings([text]))
@@ -30,11 +31,8 @@ def heard_by(listener: Callable[[str], None]) -> Iterator[None]:
             heard.add(text)
             listener(text)
 
-    token = _LISTENER.set(hear)
-    try:
+    with holding(_LISTENER, hear):
         yield
-    finally:
-        _LISTENER.reset(token)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctstudio.common.arrays import Floats, Mask
-from ctstudio.common.errors import InputError, require_choice, require_positive, require_type
+from ctstudio.common.errors import InputError, require_choice, require_positive, require_type, require_within
 from ctstudio.common.file_names import name_without_folders, text_without_folders
 from ctstudio.common.undecodable import printable
 from ctstudio.core.acquisition import Acquisition
@@ -336,6 +336,17 @@ def quantity_label(quantity: str, energy_kev: float | None) -> str:
     elif quantity == "attenuation":
         name = "Effective attenuation"
     return f"{name} ({unit})"
+
+
+def checked_energy_kev(quantity: str, energy_kev: float | None) -> float | None:
+    """Return the energy at which a quantity is asked for: the given one, the default, or None if it needs none."""
+    if quantity not in QUANTITIES_AT_AN_ENERGY:
+        if energy_kev is not None:
+            raise InputError("applies only where the quantity is attenuation or hu", field="energy_kev")
+        return None
+    energy_kev = DEFAULT_ENERGY_KEV if energy_kev is None else energy_kev
+    require_within(energy_kev, *ENERGY_RANGE_KEV, "energy_kev")
+    return energy_kev
 
 
 def vacuum_value(quantity: str) -> float:

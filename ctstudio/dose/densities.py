@@ -19,7 +19,7 @@ from ctstudio.physics.dual_volume import DualVolume
 from ctstudio.physics.library import find_material
 from ctstudio.recon.conversion_curve import ConversionCurve
 
-ELECTRON_DENSITY, STOPPING_POWER = "electron-density", "stopping-power"
+ELECTRON_DENSITY = "electron-density"
 CURVE_TISSUES = ("lung", "adipose", "muscle", "Cranium, spongiosa", "bone", "Teeth")
 POSSIBLE_DENSITIES, USUAL_DENSITIES = (-5.0, 30.0), (0.5, 2.0)
 AS_STOPPING_POWER = (

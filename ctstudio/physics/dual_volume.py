@@ -4,9 +4,13 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ctstudio.common.arrays import Floats, Mask
-from ctstudio.common.errors import InputError, require_choice, require_within
+from ctstudio.common.errors import InputError, require_choice
 from ctstudio.core.axis_turn import AxisTurn
-from ctstudio.core.volume import DEFAULT_ENERGY_KEV, ENERGY_RANGE_KEV, QUANTITIES_AT_AN_ENERGY, WHOLE_QUANTITIES, Volume
+from ctstudio.core.volume import (
+    WHOLE_QUANTITIES,
+    Volume,
+    checked_energy_kev,
+)
 from ctstudio.physics.decomposition import Decomposition
 from ctstudio.physics.material import Material
 
@@ -80,11 +84,7 @@ class DualVolume(Volume):
         1.0
         """
         require_choice(quantity, WHOLE_QUANTITIES, "quantity")
-        if quantity in QUANTITIES_AT_AN_ENERGY:
-            energy_kev = DEFAULT_ENERGY_KEV if energy_kev is None else energy_kev
-            require_within(energy_kev, *ENERGY_RANGE_KEV, "energy_kev")
-        elif energy_kev is not None:
-            raise InputError("applies only where the quantity is attenuation or hu", field="energy_kev")
+        energy_kev = checked_energy_kev(quantity, energy_kev)
         values = self.decomposition.read(self.pair, quantity, energy_kev, self.agent_amounts)
         return self._plain(values, quantity, energy_kev)
 

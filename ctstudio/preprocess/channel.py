@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ctstudio.common.arrays import Floats, Indices
+from ctstudio.common.context_values import holding
 from ctstudio.common.errors import InputError
 from ctstudio.core.corrections import Corrections
 from ctstudio.core.scan import Scan
@@ -118,11 +119,8 @@ class Channel:
 @contextmanager
 def channels_at_hand(channels: Sequence[Channel]) -> Iterator[None]:
     """Meanwhile, a channel that this thread makes of the very readings of one of these does not read them again."""
-    token = _AT_HAND.set(channels)
-    try:
+    with holding(_AT_HAND, channels):
         yield
-    finally:
-        _AT_HAND.reset(token)
 
 
 def _inspected(scan: Scan, redundancy: RedundancyWeights) -> tuple[Measurements, ObjectSupport]:

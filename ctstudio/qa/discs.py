@@ -8,6 +8,7 @@ import scipy
 from ctstudio.analysis.pictures import Picture, slice_picture
 from ctstudio.common.arrays import Floats, Mask
 from ctstudio.core.volume import Volume, vacuum_value
+from ctstudio.qa.circles import circle_harmonics
 from ctstudio.qa.phantom import Place
 
 SMALLEST_BODY_MM = 10.0  # in radius
@@ -15,8 +16,7 @@ LARGEST_HOLE = 0.25  # of the area within all outlines
 FAINTEST_ROD = 0.012
 MARKER_REACH_MM = 5.0
 THIN_REACH_MM = 2.6  # either side of a slice, for rods, noise and resolution
-_ANGLES_RAD = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-_HARMONICS = np.column_stack([np.ones_like(_ANGLES_RAD), np.sin(_ANGLES_RAD), np.cos(_ANGLES_RAD)])
+_HARMONICS = circle_harmonics(rays=48)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import scipy
 
 from ctstudio.analysis.pictures import Picture
 from ctstudio.common.arrays import Floats
+from ctstudio.qa.circles import circle_harmonics
 from ctstudio.qa.discs import Disc
 from ctstudio.qa.phantom import Place
 from ctstudio.qa.search_volume import SearchVolume
@@ -17,8 +18,7 @@ LEAST_ARC = 0.4  # of the circumference; a couch, a stand or the field of view m
 SAME_RADIUS_MM = 1.5
 SHORTEST_AXIS_MM = 10.0
 LARGEST_ERROR_DEG = 0.2
-_ANGLES_RAD = np.linspace(0, 2 * np.pi, 72, endpoint=False)
-_HARMONICS = np.column_stack([np.ones_like(_ANGLES_RAD), np.sin(_ANGLES_RAD), np.cos(_ANGLES_RAD)])
+_HARMONICS = circle_harmonics(rays=72)
 
 
 @dataclass(frozen=True)

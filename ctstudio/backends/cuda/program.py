@@ -20,6 +20,8 @@ from typing import Any
 
 import numpy as np
 
+from ctstudio.common.context_values import holding
+
 OPTIONS = ("--std=c++14",)
 THREADS_A_BLOCK = 128
 MOST_BLOCKS = 1 << 20
@@ -89,11 +91,8 @@ class Program:
 def timed_launches() -> Iterator[dict[str, list[float]]]:
     """Wait for each launch of this thread, and gather their seconds by kernel."""
     times_s: dict[str, list[float]] = defaultdict(list)
-    token = _launch_times_s.set(times_s)
-    try:
+    with holding(_launch_times_s, times_s):
         yield times_s
-    finally:
-        _launch_times_s.reset(token)
 
 
 def upload(values: Any, dtype: Any = np.float32) -> Any:

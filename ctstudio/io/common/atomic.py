@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ctstudio.common.context_values import holding
 from ctstudio.common.errors import InputError
 from ctstudio.common.held_signals import signals_held
 from ctstudio.common.staging import is_being_staged, staging_folder
@@ -34,21 +35,15 @@ _WRITTEN: ContextVar[list[Path] | None] = ContextVar("written", default=None)
 @contextmanager
 def replacing_only_after(permit: Callable[[], None]) -> Iterator[None]:
     """Meanwhile, this thread calls `permit` just before each output takes its place. If that raises, it does not."""
-    token = _PERMIT.set(permit)
-    try:
+    with holding(_PERMIT, permit):
         yield
-    finally:
-        _PERMIT.reset(token)
 
 
 @contextmanager
 def noting_written(paths: list[Path]) -> Iterator[None]:
     """Meanwhile, add to `paths` each file or folder of this thread that has taken its place."""
-    token = _WRITTEN.set(paths)
-    try:
+    with holding(_WRITTEN, paths):
         yield
-    finally:
-        _WRITTEN.reset(token)
 
 
 @contextmanager
@@ -61,12 +56,10 @@ def together(*, over_folders: bool = False) -> Iterator[None]:
     if _OUTPUT.get():
         yield
         return
-    token = _OUTPUT.set(output := _Output(over_folders))
+    output = _Output(over_folders)
     with output.stagings:
-        try:
+        with holding(_OUTPUT, output):
             yield
-        finally:
-            _OUTPUT.reset(token)
         if output.replacements:
             _PERMIT.get()()
             _place(output)

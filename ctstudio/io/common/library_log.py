@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from ctstudio.common.context_values import holding
+
 _is_silenced = ContextVar("is_silenced", default=False)
 
 
@@ -12,11 +14,8 @@ _is_silenced = ContextVar("is_silenced", default=False)
 def without_log(logger_name: str) -> Iterator[None]:
     """Drop what this thread logs there. A script's own use of the library is logged as ever."""
     logging.getLogger(logger_name).addFilter(_passes)  # it is added only once
-    token = _is_silenced.set(True)
-    try:
+    with holding(_is_silenced, True):
         yield
-    finally:
-        _is_silenced.reset(token)
 
 
 def _passes(_: logging.LogRecord) -> bool:
