@@ -8,13 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from ctstudio import Grid, Spectrum, find_material, reconstruction_steps
-from ctstudio.core.beam import Beam, Layer, Tube
+from ctstudio.core.beam import Beam, CalibrationRecord, Layer, Tube
 from ctstudio.core.geometry import Geometry
 from ctstudio.simulation.phantom import Part, Phantom
 from ctstudio.simulation.shapes import Ellipsoid, cylinder
 
 SAMPLES = Path(__file__).parent / "samples"
 BEAM = Beam(source=Tube(kvp=120, filters=(Layer(material="Al", thickness_mm=5),)))
+TANK_RECORD = CalibrationRecord(
+    scan_name="tank",
+    material="Water",
+    density_g_cm3=1.0,
+    voltage="given",
+    longest_path_mm=200.0,
+    largest_line_integral=4.0,
+    forward_scatter=0.1,
+    rms_residual=0.0,
+)
 CHEST_SPECTRUM = Spectrum(energies_keV=[40, 60, 80, 100], photons=[2, 4, 3, 1], weighting="included")
 SLICE = Grid(shape=(1, 64, 72), voxel_mm=(3, 3, 3))
 SLAB = Grid(shape=(8, 48, 54), voxel_mm=(5, 4, 4))

@@ -8,9 +8,7 @@ import pytest
 from ctstudio import InputError
 from ctstudio.app.editing.beam_draft import BeamDraft
 from ctstudio.app.editing.edited_scan import EditedScan
-from ctstudio.app.editing.source import load_scan
 from ctstudio.app.presenters.review import Reviewer
-from ctstudio.app.session import Session
 from ctstudio.core.beam import Bowtie
 from ctstudio.core.corrections import Corrections, ScatterKernel
 from ctstudio.core.scan import Scan
@@ -20,9 +18,7 @@ from tests.scans import BEAM, quietly
 
 
 @pytest.fixture
-def session(scan_file):
-    session = Session()
-    session.start(load_scan(scan_file))
+def session(session):
     recipe = session.recipe.with_texts("reduction", column_binning="2").with_position("FFS")
     session.edit("Edit", recipe=recipe.with_texts("geometry", first_angle_deg="1"))
     return session

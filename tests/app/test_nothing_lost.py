@@ -13,7 +13,6 @@ import pytest
 from ctstudio import InputError
 from ctstudio.analysis.roi import disc
 from ctstudio.app.document import Document, Epoch, Imported, Record, Result
-from ctstudio.app.editing.source import load_scan
 from ctstudio.app.history import EditPlace
 from ctstudio.app.presenters.undo import place_of_change, volume_of_change
 from ctstudio.app.presenters.volume_pair import FORM, VolumePair
@@ -24,13 +23,6 @@ from ctstudio.app.storage.session_file import load_session, save_session, update
 from ctstudio.app.storage.volume_arrays import held_arrays
 from tests.scans import SAMPLES
 from tests.staged_runs import StagedRuns, ramp
-
-
-@pytest.fixture
-def session(scan_file):
-    session = Session()
-    session.start(load_scan(scan_file))
-    return session
 
 
 def reopened(document, tmp_path):

@@ -13,7 +13,6 @@ from ctstudio.app.editing.source import load_scan
 from ctstudio.app.editing.swaps import for_another_scan
 from ctstudio.app.presenters import scripts
 from ctstudio.app.presenters.review import Reviewer
-from ctstudio.app.session import Session
 from ctstudio.app.storage.stored.records import StoredRecord
 from ctstudio.io.scan_file import save_scan
 from ctstudio.recon.trust.materials import NOT_A_PATIENT
@@ -30,13 +29,6 @@ def loaded(tmp_path_factory):
     layout = geometry(views=240, columns=224, column_pitch_mm=1.5)
     save_scan(simulate(layout, Grid(shape=(1, 96, 96), voxel_mm=(2, 2, 2)), disc), folder)
     return load_scan(folder)
-
-
-@pytest.fixture
-def session(loaded):
-    session = Session()
-    session.start(loaded)
-    return session
 
 
 def finished(session):

@@ -10,25 +10,16 @@ from ctstudio.analysis.roi import disc
 from ctstudio.app.document import Epoch, FailedRun, Record, Result
 from ctstudio.app.editing.material_rows import MaterialRow
 from ctstudio.app.editing.object_materials import with_answer
-from ctstudio.app.editing.source import load_scan
 from ctstudio.app.presenters import fit_figures
 from ctstudio.app.presenters.fit_view import MONOENERGETIC, view_fit, with_added_knee, with_knees, without_knee
 from ctstudio.app.presenters.run_differences import run_differences, value_differences
 from ctstudio.app.presenters.run_summary import LONGEST_TITLE, headline, summary_rows
 from ctstudio.app.presenters.runs import chosen_run, runs_of
-from ctstudio.app.session import Session
 from ctstudio.physics.material import MM_PER_CM
 from ctstudio.recon.trust.materials import NOT_A_PATIENT
 from tests.trusted import CAUSE, GRID, trusted_volume
 
 UNSETTLED = "The image had not settled: epoch 3 still changed it by 1.25%, and one region by 2.50%. " + "And more. " * 9
-
-
-@pytest.fixture
-def session(scan_file):
-    session = Session()
-    session.start(load_scan(scan_file))
-    return session
 
 
 def runs_from(session, *made):

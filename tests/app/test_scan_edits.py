@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ctstudio import Fbp, InputError, Polyquant
 from ctstudio.app.editing.scan_edits import edited_geometry, edited_grid, geometry_texts, typed_reduction
-from ctstudio.core.beam import Bowtie, CalibrationRecord
+from ctstudio.core.beam import Bowtie
 from ctstudio.preprocess.channel import BadPixelCounts, Channel, count_bad_pixels
 from ctstudio.preprocess.measurements import Measurements
 from ctstudio.recon.methods import plan
@@ -21,6 +21,7 @@ from tests.scans import (
     PLACES,
     SLAB,
     SLICE,
+    TANK_RECORD,
     fan_scan,
     geometry,
     mean_near,
@@ -63,17 +64,7 @@ def test_a_binned_cropped_scan_with_a_bowtie_and_dead_pixels_gives_the_same_dens
 
 
 def test_cropping_does_not_change_a_calibrations_scatter():
-    record = CalibrationRecord(
-        scan_name="",
-        material="Water",
-        density_g_cm3=1,
-        voltage="given",
-        longest_path_mm=200,
-        largest_line_integral=4,
-        forward_scatter=0.1,
-        rms_residual=0,
-    )
-    scan = replace(fan_scan(), beam=replace(BEAM, scatter_fraction=0.01, calibration=record))
+    scan = replace(fan_scan(), beam=replace(BEAM, scatter_fraction=0.01, calibration=TANK_RECORD))
     whole, cropped = (
         Measurements(one).scatter(np.arange(120)).mean() for one in (scan, reduced(scan, columns="6-105"))
     )

@@ -17,7 +17,6 @@ from ctstudio.app.editing.source import load_scan
 from ctstudio.app.history import History
 from ctstudio.app.presenters import fit_view
 from ctstudio.app.presenters.review import Reviewer
-from ctstudio.app.session import Session
 from ctstudio.common.number_text import parse_numbers
 from ctstudio.core.beam import Beam, Bowtie, Layer, PhotonSpectrum
 from ctstudio.io.beam_file import beam_table
@@ -31,13 +30,6 @@ def loaded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("session") / "scan"
     save_scan(fan_scan(), folder)
     return load_scan(folder)
-
-
-@pytest.fixture
-def session(loaded):
-    session = Session()
-    session.start(loaded)
-    return session
 
 
 def finish(session):

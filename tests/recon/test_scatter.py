@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ctstudio import Dira, Fbp, Grid, InputError, Polyquant, ProjectionDecomposition, reconstruction_steps
-from ctstudio.core.beam import AntiScatterGrid, CalibrationRecord, Layer, Tube
+from ctstudio.core.beam import AntiScatterGrid, Layer, Tube
 from ctstudio.core.corrections import Corrections, ScatterKernel
 from ctstudio.physics.scatter import ScatterGrid
 from ctstudio.physics.transport.field import Effort
@@ -21,23 +21,13 @@ from ctstudio.recon.scatter.choice import choose_scatter, with_chosen_scatter, w
 from ctstudio.recon.scatter.estimate import ScatterEstimate
 from ctstudio.recon.scatter.size import ScatterSize, Terms
 from ctstudio.recon.self_calibration.readings.panel import with_panel_and_output
-from tests.scans import BEAM, BODY, fan_scan, geometry, quietly, simulate, worst_error
+from tests.scans import BEAM, BODY, TANK_RECORD, fan_scan, geometry, quietly, simulate, worst_error
 
 pytestmark = pytest.mark.real_transport
 
 WIDE = geometry("cone", views=72, rows=24, row_pitch_mm=10.0, columns=64, column_pitch_mm=6.0)
 GRID = Grid(shape=(2, 48, 54), voxel_mm=(10, 4, 4))
 KERNEL = Corrections(scatter_kernel=ScatterKernel(amplitudes=(0.1,), widths_mm=(60.0,)))
-RECORD = CalibrationRecord(
-    scan_name="tank",
-    material="Water",
-    density_g_cm3=1.0,
-    voltage="given",
-    longest_path_mm=200.0,
-    largest_line_integral=4.0,
-    forward_scatter=0.1,
-    rms_residual=0.0,
-)
 
 
 @cache
@@ -163,7 +153,7 @@ def test_each_choice_takes_its_source(choice, has_file, has_kernel, expected):
 
 
 def test_what_allows_for_scatter_already_is_not_corrected_twice_in_silence():
-    calibrated = replace(clean(), beam=replace(BEAM, scatter_fraction=0.01, calibration=RECORD))
+    calibrated = replace(clean(), beam=replace(BEAM, scatter_fraction=0.01, calibration=TANK_RECORD))
     own_model = ProjectionDecomposition(scatter_terms=(0.01, 1, 0.01, 1))
     for scan, settings in ((calibrated, Fbp()), (clean(), own_model)):
         left, forced = choose_scatter(scan, settings), choose_scatter(scan, replace(settings, scatter="monte-carlo"))
