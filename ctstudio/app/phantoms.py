@@ -11,7 +11,7 @@ from ctstudio.app.document import Qa, Shown, named
 from ctstudio.app.storage.preferences import home_folder
 from ctstudio.common.errors import InputError, issue_warnings, require_type
 from ctstudio.core.volume import Volume
-from ctstudio.io.phantom_file import open_phantom, phantom_path, phantom_paths, save_phantom
+from ctstudio.io.phantom_file import BUNDLED_PHANTOMS, open_phantom, phantom_path, phantom_paths, save_phantom
 from ctstudio.qa.details import ReportDetails
 from ctstudio.qa.history import with_history
 from ctstudio.qa.phantom import PhantomDefinition, Plug
@@ -51,7 +51,7 @@ def known_phantoms() -> tuple[dict[str, PhantomDefinition], list[InputError]]:
     paths = phantom_paths(own_phantoms_folder())
     for name in sorted(paths, key=lambda name: not _is_own(paths[name])):
         try:
-            phantoms[name] = (open_phantom if _is_own(paths[name]) else _open_bundled)(paths[name])
+            phantoms[name] = _opened(paths[name])
         except InputError as error:
             errors.append(error)
     return phantoms, errors
@@ -59,7 +59,7 @@ def known_phantoms() -> tuple[dict[str, PhantomDefinition], list[InputError]]:
 
 def named_phantom(name: str) -> PhantomDefinition | None:
     """None stands for whichever is recognised."""
-    return open_phantom(path) if (path := named_phantom_path(name)) else None
+    return _opened(path) if (path := named_phantom_path(name)) else None
 
 
 def named_phantom_path(name: str) -> Path | None:
@@ -147,6 +147,11 @@ def _check_own_versions(phantom: PhantomDefinition) -> Iterator[str]:
         for name, one in own.items():
             if one.source.startswith(phantom.source) and (phantom.is_free or len(one.inserts) == len(phantom.inserts)):
                 yield f"The nominal values of '{phantom.name}' were used. For your own, choose the phantom '{name}'."
+
+
+def _opened(path: Path) -> PhantomDefinition:
+    """A user's file is read afresh, since it may have been edited."""
+    return _open_bundled(path) if path.parent == BUNDLED_PHANTOMS else open_phantom(path)
 
 
 def _is_own(path: Path) -> bool:

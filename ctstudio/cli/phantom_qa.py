@@ -1,6 +1,7 @@
 """The command that tests a phantom or measures regions, with its arguments."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from ctstudio.io.density_tables import open_certificate, save_density_table
 from ctstudio.io.reports.data import open_history, open_past
 from ctstudio.qa.comparison import with_comparison
 from ctstudio.qa.history import with_history
+from ctstudio.qa.phantom import PhantomDefinition, Plug
 from ctstudio.qa.placement import ASSIGNED, NotFound, PlacedPhantom, Placement
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report, region_report
@@ -70,17 +72,18 @@ def qa(options: Namespace) -> int:
     details = typed_details(options)
     baseline, history = options.baseline and open_past(options.baseline), open_history(options.history)
     reference = options.reference and open_measured(options.reference, options)
+    phantom = named_phantom(options.phantom) if options.phantom else None
+    certificate = open_certificate(options.certificate) if options.certificate else ()
 
     def examine(volume: Volume, *others: Volume) -> Report:
         placed = as_flagged(options, volume, [*others, *filter(None, [reference])])
         own_reference = placed.pop() if reference else None
-        report = replace(_measured(volume, own_reference, options), typed_details=details)
+        report = replace(_measured(volume, own_reference, phantom, certificate, options), typed_details=details)
         if placed:
             report = with_comparison(report, placed, own_reference)
         return with_keeping(with_history(report, baseline, history), options)
 
     if options.batch:
-        _require_readable(options)
         return check_each(options, examine)
     with suggesting_batch(options):
         volumes = [open_measured(path, options) for path in options.volumes]
@@ -93,24 +96,23 @@ def qa(options: Namespace) -> int:
     return OUT_OF_TOLERANCE if report.verdict == FAIL else 0
 
 
-def _require_readable(options: Namespace) -> None:
-    """Refuse once what would otherwise be refused for every series."""
-    if options.phantom:
-        named_phantom(options.phantom)
-    if options.certificate:
-        open_certificate(options.certificate)
-
-
-def _measured(volume: Volume, reference: Volume | None, options: Namespace) -> Report:
+def _measured(
+    volume: Volume,
+    reference: Volume | None,
+    phantom: PhantomDefinition | None,
+    certificate: Sequence[Plug],
+    options: Namespace,
+) -> Report:
     if options.regions:
         opened = open_any_regions(options.regions, volume.identity)
         return region_report(volume, opened.rois, reference, opened.warnings)
     search_volume = SearchVolume(volume)
-    return phantom_report(search_volume, _setup(search_volume, options), reference)
+    return phantom_report(search_volume, _setup(search_volume, phantom, certificate, options), reference)
 
 
-def _setup(search_volume: SearchVolume, options: Namespace) -> PlacedPhantom:
-    phantom = named_phantom(options.phantom)
+def _setup(
+    search_volume: SearchVolume, phantom: PhantomDefinition | None, certificate: Sequence[Plug], options: Namespace
+) -> PlacedPhantom:
     if options.place:
         if phantom is None:
             raise InputError("needs the phantom's name", field="--place")
@@ -129,7 +131,7 @@ def _setup(search_volume: SearchVolume, options: Namespace) -> PlacedPhantom:
             ) from None
     if options.certificate:
         with error_context(file=options.certificate):
-            setup = certified(setup, open_certificate(options.certificate), options.certificate.name)
+            setup = certified(setup, certificate, options.certificate.name)
     with error_context(field="--assign"):
         for hole, _, plug in (text.partition("=") for text in options.assign):
             setup = setup.edited(setup.phantom.with_plug(parse_count(hole) - 1, setup.phantom.plug(plug)), ASSIGNED)

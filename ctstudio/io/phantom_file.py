@@ -33,13 +33,12 @@ _KEYS = (
 )
 _INSERT_KEYS = (*REGION_KEYS, "rod_diameter_mm", "contrast", "shift_x_mm", "shift_y_mm")
 _PLACE_KEYS = ("x_mm", "y_mm", "z_mm", "angle_deg", "distance_mm")
+BUNDLED_PHANTOMS = RESOURCES / "phantoms"
 
 
 def phantom_paths(own_folder: Path) -> dict[str, Path]:
     """List the phantom files by their stems. A user's file stands in for a bundled one of the same name."""
-    return {
-        path.stem: path for folder in (RESOURCES / "phantoms", own_folder) for path in sorted(folder.glob("*.toml"))
-    }
+    return {path.stem: path for folder in (BUNDLED_PHANTOMS, own_folder) for path in sorted(folder.glob("*.toml"))}
 
 
 def phantom_path(name: str, own_folder: Path) -> Path:

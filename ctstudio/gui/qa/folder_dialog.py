@@ -19,6 +19,7 @@ from ctstudio.gui.studio import Studio
 from ctstudio.gui.widgets.parts import column, label, size_dialog
 from ctstudio.gui.widgets.table import Cell, CellTable, Column
 from ctstudio.qa.folder_results import ERROR, UNJUDGED, FolderResults
+from ctstudio.qa.phantom import PhantomDefinition
 from ctstudio.qa.report import Report
 from ctstudio.qa.reports import phantom_report
 from ctstudio.qa.search_volume import SearchVolume
@@ -35,16 +36,20 @@ def check_folder(studio: Studio, parent: QWidget, phantom_name: str = AUTOMATIC)
         return
     studio.folder, task, database = output, Task(), trends.usual_database(studio.preferences)
 
-    def examine(volume: Volume) -> Report:
+    def examine(phantom: PhantomDefinition | None, volume: Volume) -> Report:
         search_volume = SearchVolume(volume)
-        setup = with_earlier_values(locate(search_volume, named_phantom(phantom_name)), None, setups)
+        setup = with_earlier_values(locate(search_volume, phantom), None, setups)
         details, _ = parsed_details(remembered(studio.preferences, setup.phantom.name))
         report = replace(phantom_report(search_volume, setup), typed_details=details)
         return trends.with_any_kept_results(report, database)
 
+    def check() -> FolderResults:
+        phantom = named_phantom(phantom_name)
+        return FolderCheck(examine=partial(examine, phantom), output=output, task=task).run([folder])
+
     studio.perform(
         f"Checking {folder.name}…",
-        partial(FolderCheck(examine=examine, output=output, task=task).run, [folder]),
+        check,
         lambda results: FolderDialog(parent, results, output).open(),
         task=task,
     )

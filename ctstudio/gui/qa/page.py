@@ -28,7 +28,6 @@ from ctstudio.gui.widgets.parts import (
     label,
     notice,
     row,
-    tool_button,
 )
 from ctstudio.gui.widgets.tab_order import order_tabs_around
 
@@ -59,7 +58,9 @@ class QaPage(Page):
         self.volumes.activated.connect(lambda: studio.choose(self.volumes.currentData()))
         self._chooser = holder(row(label("  Volume"), self.volumes))
         self._import = files.import_button()
-        self.folder = tool_button("folder-multiple-outline", "Check a folder of series…", self._check_folder)
+        self.folder = button(
+            "Folder…", "", "Check each series in a folder, and write their reports", self._check_folder
+        )
         tools = self.folder, self.phantom.details.button, self.report
         bar = row(self.questions, self._chooser, self._import, STRETCH, *tools)
         self.lay_out(column(bar, self._stack, grow=self._stack))
