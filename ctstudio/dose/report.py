@@ -1,7 +1,7 @@
 """A comparison of doses as a `Report`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ctstudio.dose import tables
 from ctstudio.dose.case import DoseProgress
@@ -15,6 +15,19 @@ from ctstudio.qa.report import Report, Section
 
 PLANES = "Axial", "Coronal"
 MOST_LEFT_OUT = 0.25  # of a field's rays, before the report warns
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DoseReport(Report):
+    """A report of doses. It holds no test, so its notice stands where a verdict would."""
+
+    @property
+    def headline(self) -> str:
+        return self.notice
+
+    @property
+    def has_summary(self) -> bool:
+        return False
 
 
 def dose_report(
@@ -43,7 +56,7 @@ def figures_report(comparison: DoseComparison, figures: DoseFigures) -> Report:
         _spread(comparison, figures, slices),
         _doses(comparison, slices),
     ]
-    return Report(
+    return DoseReport(
         title=f"Dose of {comparison.case.beam}, planned on {reference.name}",
         notice=NOT_FOR_TREATMENT,
         subject="dose",

@@ -111,7 +111,7 @@ class Report:
     made : str
         When the report was made, in ISO 8601.
     notice : str
-        A notice for every reader, such as that a dose is not for treatment. It is the headline, and is on every page.
+        A notice for every reader, such as that a dose is not for treatment. It is on every page.
 
     Notes
     -----
@@ -186,8 +186,6 @@ class Report:
     @property
     def headline(self) -> str:
         """The verdict as a sentence."""
-        if self.notice:
-            return self.notice
         verdicts = [one.verdict for section in self.sections for one in section.measures if one.verdict]
         if self.verdict == FAIL:
             return f"Failed: out of tolerance in {verdicts.count(FAIL)} of {len(verdicts)} figures."
@@ -197,8 +195,8 @@ class Report:
 
     @property
     def has_summary(self) -> bool:
-        """Whether its pages start with a table of its tests. A report of doses holds no test."""
-        return len(self.sections) > 1 and not self.notice
+        """Whether its pages start with a table of its tests."""
+        return len(self.sections) > 1
 
     def summary(self) -> Listing:
         """Return a table of the tests and their verdicts."""

@@ -98,3 +98,10 @@ def test_page_1_holds_the_signatures_however_much_there_is_to_say(volume, tmp_pa
 def test_a_wrong_detail_is_named(wrong):
     with pytest.raises(ct.InputError, match=next(iter(wrong))):
         ct.ReportDetails(**wrong)
+
+
+def test_a_notice_hides_neither_the_verdict_nor_the_table_of_tests(volume, tmp_path):
+    report = replace(report_of(volume, tests=2), notice="For teaching only.")
+    assert report.headline.startswith("Failed") and report.has_summary
+    ct.save_report(report, tmp_path / "r.html")
+    assert "For teaching only." in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -41,6 +41,8 @@ def write(report: Report, path: Path, warnings: Sequence[str]) -> None:
         f"<title>{escape(report.title)}</title><style>{_STYLE}</style></head><body>",
         f'<h1>{escape(report.title)}</h1><p class="headline {report.verdict}">{escape(report.headline)}</p>',
     ]
+    if report.notice not in report.headline:
+        parts.append(_warning(report.notice))
     if is_for_signing(report):
         parts += _front(front_page(report, warnings))
     else:
