@@ -10,6 +10,7 @@ from ctstudio.common.free_memory import is_lack_of_memory
 CUT_SHORT = "is cut short"
 ENDS_IN_ZEROS = f"{CUT_SHORT}: it ends in zeros, as a copy that was not finished does"
 ENDS_IN_HEADER = f"{CUT_SHORT}: it ends within its header"
+BARE_RETURNS = "has lines that end in a carriage return alone; save it with other line endings"
 LONGEST_DETAIL = 120  # characters of a library's own words
 
 

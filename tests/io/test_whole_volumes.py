@@ -137,6 +137,12 @@ def nrrd_header(encoding, sizes="6 4 3", more=""):
     )
 
 
+def test_a_nrrd_header_with_bare_carriage_returns_is_not_called_cut_short(tmp_path):
+    header, voxels = nrrd_header("raw"), np.arange(72, dtype="<i2").tobytes()
+    assert "carriage return alone" in outcome(written(tmp_path / "a.nrrd", header.replace(b"\n", b"\r") + voxels))
+    assert "cut short" in outcome(written(tmp_path / "b.nrrd", b"NRRD0004\r"))
+
+
 def test_unpacking_stops_at_the_stated_size(tmp_path):
     packed = gzip.compress(ZEROS, 1)
     files = {

@@ -104,15 +104,19 @@ def _read_parameters(path: Path) -> Parameters:
         require_not_newer(int(root.get("version", VERSION)), VERSION)
         for outer in root:
             for element in outer.iter():
+                if element.tag not in names and element.tag != "matrix":
+                    continue  # there may be a million, and a context for each takes seconds
                 with error_context(field=f"projection {len(views)}"):
                     if element.tag in names:
                         current[names[element.tag]] = header_number(element.text or "")
-                    elif element.tag == "matrix":
+                    else:
                         stated[len(views)] = np.reshape(list(map(header_number, (element.text or "").split())), (3, 4))
             if outer.tag == "projection":
                 views.append(tuple(current.values()))
         if not views:
             raise InputError("lists no projection")
+        if len(views) > 1 and not any(map(len, root)) and len(set(views)) == 1:
+            raise InputError(f"its {len(views):,} projections are all empty: none states a GantryAngle")
         own = dict(zip(current, np.array(views).T, strict=True))
         matrices = _matrices(own) if stated else np.empty(0)
         for view, matrix in stated.items():

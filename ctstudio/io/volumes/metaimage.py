@@ -17,7 +17,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats
 from ctstudio.io.common.text import decode_text, marked_encoding
 from ctstudio.io.common.unpacking import bytes_left
-from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_HEADER, shortened
+from ctstudio.io.refusals import BARE_RETURNS, CUT_SHORT, ENDS_IN_HEADER, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, VolumeDescription, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import data_file, read_voxels
@@ -55,7 +55,7 @@ class _Header:
                     f"is not within {LARGEST_HEADER_BYTES >> 20} MB, the limit for a header", field=_DATA_KEY
                 )
             if line.count(b"\r") > 2 and b"ObjectType" in line[:20]:
-                raise InputError("has lines that end in a carriage return alone; save it with other line endings")
+                raise InputError(BARE_RETURNS)
             key, _, value = decode_text(line).partition("=")
             self._values[key.strip().lower()] = value.strip()
         if not line.endswith(b"\n") and "LOCAL".startswith(self.text(_DATA_KEY).upper()):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,7 +18,7 @@ from ctstudio.core.volume import Volume
 from ctstudio.io.common.array_file import as_floats, require_loadable, require_numbers
 from ctstudio.io.common.units import mm_per_unit
 from ctstudio.io.common.unpacking import Packing, Unpacking, bytes_left
-from ctstudio.io.refusals import CUT_SHORT, ENDS_IN_HEADER, ENDS_IN_ZEROS, shortened
+from ctstudio.io.refusals import BARE_RETURNS, CUT_SHORT, ENDS_IN_HEADER, ENDS_IN_ZEROS, shortened
 from ctstudio.io.volumes.description import DESCRIPTION_KEY, describe, read_description
 from ctstudio.io.volumes.stored import Stored, first_voxel_xyz_mm, from_xyz
 from ctstudio.io.volumes.voxel_data import data_file, read_voxels
@@ -59,6 +60,8 @@ def _read_header(file: IO[bytes]) -> Any:
     lines = [file.readline(LARGEST_HEADER_BYTES)]
     if not lines[0].startswith(b"NRRD"):
         raise InputError("is damaged, or is not a NRRD file")
+    if re.match(rb"NRRD\d+ *\r+[^\r\n]", lines[0]):
+        raise InputError(BARE_RETURNS)
     while lines[-1].strip():
         if lines[-1].endswith(b"\0"):
             raise InputError(ENDS_IN_ZEROS)
