@@ -75,7 +75,7 @@ def open_materials(path: str | PathLike[str], *, sheet: str | None = None) -> tu
     Warns
     -----
     AccuracyWarning
-        If a row is skipped, the file may be cut short, or a formula or a density is implausible.
+        If a row is skipped, a name is repeated, the file may be cut short, or a formula or a density is implausible.
 
     Examples
     --------

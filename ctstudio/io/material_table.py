@@ -1,7 +1,7 @@
 """Materials as a table of names, densities and compositions."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -11,8 +11,11 @@ from ctstudio.common.errors import InputError, error_context, require_at_most
 from ctstudio.common.limits import MOST_MATERIALS
 from ctstudio.common.number_text import NUMBER
 from ctstudio.common.reading_warnings import warn_of
+from ctstudio.common.word_lists import listed
 from ctstudio.io.common.table import ParsedTable, parse_table, read_table, write_table
 from ctstudio.io.common.units import density_scale
+from ctstudio.io.refusals import shortened
+from ctstudio.io.tables.cells import Row
 from ctstudio.physics.formula import bracketed_formula
 from ctstudio.physics.library import MaterialTable
 from ctstudio.physics.material import HEAVIEST_ELEMENT, Material, parse_composition
@@ -33,7 +36,7 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
         require_at_most(len(table.rows), MOST_MATERIALS, "materials")
         materials = []
         for row, (name, _, composition), density in zip(
-            table.rows, _cells(table), _densities_g_cm3(table), strict=True
+            table.rows, _cells(table, Path(path)), _densities_g_cm3(table), strict=True
         ):
             with error_context(section=f"line {row.line}"):
                 materials.append(compose(name, density, composition))
@@ -45,11 +48,11 @@ def open_materials(path: str | PathLike[str]) -> tuple[Material, ...]:
 def open_material_cells(path: Path) -> list[Cells]:
     """Read a table of materials as text, for an editor that can mark what is bad."""
     with error_context(file=path):
-        return _cells(read_table(path, *_WANTED))
+        return _cells(read_table(path, *_WANTED), path)
 
 
 def material_cells(text: str) -> list[Cells]:
-    cells = _cells(table := parse_table(text, *_WANTED))
+    cells = _cells(table := parse_table(text, *_WANTED), None)
     warn_of(None, table.warnings)
     return cells
 
@@ -100,14 +103,28 @@ def composition_cells(table: ParsedTable) -> list[str]:
     return cells
 
 
-def _cells(table: ParsedTable) -> list[Cells]:
+def _cells(table: ParsedTable, file: Path | None) -> list[Cells]:
     name, density, compositions = name_column(table), table.find(*DENSITIES), composition_cells(table)
     if name is None or density is None or not any(compositions):
         raise table.lacks("name, density_g_cm3, and percent_by_mass or formula")
     densities = [row.cells[density] for row in table.rows]
     if mass_density_scale(table, density) != 1 or all(map(NUMBER.fullmatch, densities)):
         densities = [f"{value:.9g}" for value in _densities_g_cm3(table)]
+    warn_of(file, _check_repeated_names(table, name))
     return list(zip((row.cells[name] for row in table.rows), densities, compositions, strict=True))
+
+
+def _check_repeated_names(table: ParsedTable, column: int) -> Iterator[str]:
+    """Case does not count, as it does not when a material is asked for by its name."""
+    by_name: dict[str, list[Row]] = {}
+    for row in table.rows:
+        by_name.setdefault(row.cells[column].casefold(), []).append(row)
+    if repeated := [
+        f"'{shortened(rows[0].cells[column])}' (lines {listed([str(row.line) for row in rows])})"
+        for name, rows in by_name.items()
+        if name and len(rows) > 1
+    ]:
+        yield f"Several rows have one name: {listed(repeated)}. All are read; rename them to tell them apart."
 
 
 def _densities_g_cm3(table: ParsedTable) -> list[float]:

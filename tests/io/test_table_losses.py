@@ -14,6 +14,7 @@ from ctstudio.cli.main import main
 from ctstudio.common.reading_warnings import collected_warnings
 from ctstudio.io.common.number_list import read_column
 from ctstudio.io.density_tables import open_certificate, open_density_table
+from ctstudio.io.material_table import open_material_cells
 from ctstudio.io.region_file import read_regions
 from ctstudio.io.spectrum_table import open_spectrum
 
@@ -63,6 +64,8 @@ def test_a_file_named_sum_keeps_its_angle(file_of):
     [
         (ct.open_materials, MATERIALS + "Total,1.9,\n", 2, "line 4 ('Total 1.9')"),
         (ct.open_materials, MATERIALS + "Mean,0.95\n", 2, "line 4 ('Mean 0.95')"),
+        (ct.open_materials, MATERIALS + "wax,0.95,CH2\n", 3, "one name: 'Wax' (lines 3, 4)"),
+        (open_material_cells, MATERIALS + "Wax,0.9,CH2\n", 3, "one name: 'Wax' (lines 3, 4)"),
         (ct.open_materials, MATERIALS + "Total\n", 2, "line 4 ('Total')"),
         (ct.open_materials, "Bone,1.9,CaCO3\n" + MATERIALS, 2, "title or a note: line 1 ('Bone 1.9 CaCO3')"),
         (ct.open_materials, MATERIALS + "Source cap,heavy,W\n", 2, "title or a note: line 4"),
