@@ -5,16 +5,20 @@ import json
 import shutil
 from concurrent.futures import CancelledError
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import ctstudio as ct
 from ctstudio.app.folder_check import FolderCheck
+from ctstudio.app.phantoms import named_phantom
 from ctstudio.app.task import Task
+from ctstudio.cli import phantom_qa
 from tests.commands import run
 from tests.phantoms import catphan
 from tests.planning_ct import HU, write_ct
+from tests.scans import SAMPLES
 
 
 @pytest.fixture(autouse=True)
@@ -128,3 +132,13 @@ def test_a_script_checks_phantoms_and_a_series_without_one_is_an_error():
     assert (cat.status, cat.phantom, cat.details.tester) == ("pass", "Catphan 504", "Ann")
     assert cat.reports == (Path("out/cat-mha.json"),) and cat.reports[0].exists()
     assert (tank.status, results.verdict) == ("error", "fail") and "Catphan 504" in tank.note
+
+
+def test_the_phantom_and_its_certificate_are_read_once_for_all_series(monkeypatch):
+    water("june/a", SeriesInstanceUID="1.2.3"), water("june/b", SeriesInstanceUID="1.2.4")
+    readers = {name: Mock(wraps=getattr(phantom_qa, name)) for name in ("named_phantom", "open_certificate")}
+    for name, reader in readers.items():
+        monkeypatch.setattr(phantom_qa, name, reader)
+    run("qa", "june", "--phantom", "catphan504", "--certificate", SAMPLES / "certificate.csv", "--batch", "out")
+    assert {"a", "b"} <= summary().keys() and [reader.call_count for reader in readers.values()] == [1, 1]
+    assert named_phantom("catphan504") is named_phantom("Catphan 504")

@@ -49,7 +49,7 @@ class QaPage(Page):
             "Trends": lambda: self.trends,
         }
         self.questions = Segments(list(self._tabs), lambda _: self.follow())
-        self.volumes = Choice(tooltip="The volume to check", characters=16)
+        self.volumes = Choice(tooltip="The volume to check", characters=12)
         self.report = button("Report…", "file-chart-outline", "Write this as PDF, HTML, CSV or JSON", self._export)
         self.tab_bar = self.questions
         self._stack, self._no_volume = QStackedWidget(), notice(NO_VOLUME, files.import_button())
