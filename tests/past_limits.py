@@ -26,6 +26,7 @@ from ctstudio.io.results_file import keep_results
 from ctstudio.io.scans.description import describe_scan
 from ctstudio.io.scans.header_fields import Fields, header_number, read_xml
 from ctstudio.io.scans.ini_header import IniHeader
+from ctstudio.io.scans.rtk_geometry import ROOT, read_geometry
 from ctstudio.io.scans.varian_checks import checked_xim_header
 from ctstudio.io.spectrum_table import parse_spectrum
 from ctstudio.io.wedge_table import open_wedge
@@ -177,6 +178,9 @@ CASES = {
     "LONGEST_HEADER_VALUE": lambda size, folder: Fields(iter([("a", "x" * size)]), folder).text("a"),
     "MOST_HEADER_LINES": lambda size, folder: IniHeader(file_of(folder, "a.log", "a=1\n" * size)),
     "MOST_XML_ELEMENTS": lambda size, folder: read_xml(file_of(folder, "a.xml", f"<a>{'<b/>' * (size - 1)}</a>")),
+    "MOST_RTK_VIEWS": lambda size, folder: read_geometry(
+        file_of(folder, "a.xml", f"<{ROOT}>{'<Projection/>' * size}</{ROOT}>")
+    ),
     "MOST_XIM_PROPERTIES": xim_properties,
     "MOST_NPZ_ARRAYS": npz,
     "MOST_MATLAB_ARRAYS": matlab,
@@ -217,6 +221,7 @@ LOWERED = dict.fromkeys(
         *("MOST_NPZ_ARRAYS", "MOST_MATLAB_ARRAYS", "MOST_HDF5_OBJECTS", "MOST_DICOM_FILES", "MOST_TIFF_PAGES"),
         *("MOST_MATERIALS", "MOST_ENERGIES", "MOST_BATCH_RUNS", "MOST_REGIONS", "MOST_CONTOUR_POINTS"),
         *("MOST_KEPT_RESULTS", "MOST_WEDGE_STEPS", "MOST_WORKBOOK_PARTS", "MOST_DICOM_ELEMENTS"),
+        "MOST_RTK_VIEWS",
     ),
     37,
 ) | dict.fromkeys(("LARGEST_TEXT_BYTES", "LARGEST_WORKBOOK_BYTES"), 3 << 20)

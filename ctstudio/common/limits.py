@@ -23,6 +23,7 @@ LARGEST_HEADER_NUMBER = 1e12
 LONGEST_HEADER_VALUE = 1000  # characters
 MOST_HEADER_LINES = 100_000  # a real one has under 1000
 MOST_XML_ELEMENTS = 1_000_000  # RTK has up to 12 a view
+MOST_RTK_VIEWS = 200_000
 MOST_XIM_PROPERTIES = 10_000  # a real frame has 143
 MOST_NPZ_ARRAYS = 1000
 MOST_MATLAB_ARRAYS = 200_000  # with those in cells and structs

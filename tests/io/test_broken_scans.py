@@ -62,7 +62,6 @@ VIEW = "<RTKThreeDCircularGeometry version='{}'><Projection>{}</Projection></RTK
         ("a.xml", ENTITIES, "never expanded"),
         ("a.xml", "<a>" * 99 + "</a>" * 99, "over 64 deep"),
         ("a.xml", VIEW.format(4, ""), "newer"),
-        ("a.xml", VIEW.format(3, "</Projection><Projection>" * 1999), "2,000 projections are all empty"),
         (
             "a.xml",
             VIEW.format(3, "<OutOfPlaneAngle>2</OutOfPlaneAngle>"),

@@ -11,7 +11,8 @@ import numpy as np
 import scipy
 
 from ctstudio.common.arrays import Floats
-from ctstudio.common.errors import InputError, error_context
+from ctstudio.common.errors import InputError, error_context, require_at_most
+from ctstudio.common.limits import MOST_RTK_VIEWS
 from ctstudio.common.number_text import exact_text
 from ctstudio.core.geometry import Geometry
 from ctstudio.core.poses import Poses, geometry_keys, path_keys, without_rounding
@@ -102,6 +103,7 @@ def _read_parameters(path: Path) -> Parameters:
         if root.tag != plain_name(ROOT):
             raise InputError("is not an RTK geometry")
         require_not_newer(int(root.get("version", VERSION)), VERSION)
+        require_at_most(len(root.findall("projection")), MOST_RTK_VIEWS, "projections")
         for outer in root:
             for element in outer.iter():
                 if element.tag not in names and element.tag != "matrix":
@@ -115,8 +117,6 @@ def _read_parameters(path: Path) -> Parameters:
                 views.append(tuple(current.values()))
         if not views:
             raise InputError("lists no projection")
-        if len(views) > 1 and not any(map(len, root)) and len(set(views)) == 1:
-            raise InputError(f"its {len(views):,} projections are all empty: none states a GantryAngle")
         own = dict(zip(current, np.array(views).T, strict=True))
         matrices = _matrices(own) if stated else np.empty(0)
         for view, matrix in stated.items():
