@@ -30,7 +30,14 @@ READERS = {
 def plain(value):
     if hasattr(value, "own"):  # a phantom knows which file it was read from
         value = replace(value, own=replace(value.own, file=""))
-    return rounded(msgspec.to_builtins(value))
+    return without_formulas(rounded(msgspec.to_builtins(value)))
+
+
+def without_formulas(value):
+    """A material's formula is not stored, and does not count in its equality. Its composition does."""
+    if isinstance(value, dict):
+        return {key: without_formulas(one) for key, one in value.items() if key != "formula"}
+    return list(map(without_formulas, value)) if isinstance(value, list) else value
 
 
 def test_the_sample_regions_read_and_are_written_back(tmp_path):
