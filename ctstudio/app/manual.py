@@ -37,7 +37,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Part:
+class ManualPart:
     """One of the README's tables of pages. `pages` has the title of each, by its name within docs/."""
 
     title: str
@@ -65,11 +65,11 @@ def place_of(topic: str) -> Place:
     return next(own, Place(PAGES / WINDOW_PAGE))
 
 
-def parts_in(readme: str) -> list[Part]:
+def parts_in(readme: str) -> list[ManualPart]:
     """The one list of the manual's pages, from which both the site and the F1 browser take their navigation."""
     tables = re.findall(r"^\| (.*?) \|.*\n\| ---.*\n((?:\|.*\n)+)", readme.partition("\n## Manual\n")[2] + "\n", re.M)
     link = re.compile(r"\[([^]]+)\]\(docs/([^)#]+\.md)\)")
-    return [Part(title, rows, {name: text for text, name in link.findall(rows)}) for title, rows in tables]
+    return [ManualPart(title, rows, {name: text for text, name in link.findall(rows)}) for title, rows in tables]
 
 
 def contents() -> dict[str, list[Place]]:

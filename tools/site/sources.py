@@ -5,7 +5,7 @@ import re
 import shutil
 from pathlib import Path
 
-from ctstudio.app.manual import Part, as_markdown, parts_in
+from ctstudio.app.manual import ManualPart, as_markdown, parts_in
 from tools.site.api import API_PAGE, api_pages
 
 CHECKOUT = Path(__file__).parents[2]
@@ -67,7 +67,7 @@ def _relinked(text: str, file: Path, docs: Path, files: list[Path]) -> str:
     return _CODE_OR_LINK.sub(relink, text)
 
 
-def _navigation(parts: list[Part]) -> str:
+def _navigation(parts: list[ManualPart]) -> str:
     """Each part's table for the first page, and its entries for the sidebar."""
     text = ""
     for part in parts:
