@@ -25,6 +25,7 @@ SAMPLE = SAMPLES / "session-format-2.ctstudio"
 def index_of(path):
     with zipfile.ZipFile(path) as archive:
         return json.loads(archive.read("session.json"))
+NOT_STORED = [("Material", "formula")]  # it serves a warning, and a session keeps the table as it was typed
 
 
 def without_paths(value):
@@ -43,7 +44,8 @@ def test_no_live_field_is_left_out_of_its_stored_structure():
     assert len(structures) > 30
     for structure in structures:
         live = typing.get_type_hints(structure.restored)["return"]
-        assert len(structure.__struct_fields__) == len(dataclasses.fields(live)), live
+        fields = [one for one in dataclasses.fields(live) if (live.__name__, one.name) not in NOT_STORED]
+        assert len(structure.__struct_fields__) == len(fields), live
 
 
 def test_format_2_opens_whole():

@@ -422,7 +422,7 @@ def test_a_damaged_profile_or_wedge_is_read_or_refused_in_one_line(tmp_path, dat
     lines[at] = (
         lines[at].partition("=")[0] + f"= {value}" if "=" in lines[at] else lines[at].rpartition(",")[0] + f",{value}"
     )
-    (tmp_path / sample.name).write_text("\n".join(lines))
+    (tmp_path / sample.name).write_text("\n".join(lines) + "\n")
     try:
         assert read(tmp_path / sample.name)
     except InputError as error:

@@ -74,10 +74,10 @@ def test_a_cancelled_export_writes_nothing_and_one_that_has_begun_to_replace_fil
     def export(first, second):
         try:
             for name in first:
-                save_volume(ramp(), tmp_path / name)
+                save_volume(ramp(0.02), tmp_path / name)
             is_halfway.set()
             may_go_on.wait(PATIENCE_S)
-            save_volume(ramp(), tmp_path / second)
+            save_volume(ramp(0.02), tmp_path / second)
         finally:
             has_ended.set()
 
