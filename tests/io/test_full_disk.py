@@ -74,9 +74,8 @@ def test_a_kernel_runs_whether_its_cache_is_full_or_damaged(tmp_path, monkeypatc
         return 2 * value
 
     def started_anew():
-        return numba.njit(cache=True)(doubled)
+        return kernel(doubled)
 
-    doubled.__module__ = "ctstudio.test_full_disk"
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     with room_for(2000):  # for the index, but not for the code
         assert started_anew()(2) == 4
@@ -85,4 +84,4 @@ def test_a_kernel_runs_whether_its_cache_is_full_or_damaged(tmp_path, monkeypatc
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(index.read_bytes()[:40])
     assert started_anew()(4) == 8
-    assert (kernel := started_anew())(5) == 10 and kernel.stats.cache_hits
+    assert (loaded := started_anew())(5) == 10 and loaded.stats.cache_hits
