@@ -9,6 +9,7 @@ import pytest
 from ctstudio import InputError
 from ctstudio.app.storage.preferences import Preferences
 from ctstudio.common.cache_folder import store_in_cache
+from ctstudio.common.threads import kernel
 from ctstudio.io.results_file import keep_results
 from tests.full_disk import contents, room_for
 from tests.kept_results import monthly
