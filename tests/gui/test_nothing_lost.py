@@ -198,7 +198,7 @@ def test_closing_saves_what_is_being_typed_and_waits_for_nothing_that_can_be_dro
 
 def test_closing_waits_for_an_export_but_not_for_the_action_before_it(user, slow, tmp_path):
     user.studio.perform("Optimising…", slow, pytest.fail)
-    user.studio.perform("Writing…", partial(save_volume, ramp(), tmp_path / "a.npy"), bool, must_finish=True)
+    user.studio.perform("Writing…", partial(save_volume, ramp(0.02), tmp_path / "a.npy"), bool, must_finish=True)
     assert not user.window.close()
     user.qtbot.waitUntil(user.window.isHidden, timeout=PATIENCE_S * 500)
     assert (tmp_path / "a.npy").exists()
