@@ -80,6 +80,7 @@ def declare_a_grid(user, page):
 
 def test_the_spectrum_follows_filters_bowtie_table_and_grid(at_work, tmp_path):
     user, page = at_work, at_work.step("Spectrum")
+    user.wait()
     first = page.view.centre
     assert "solver's" in page.plot.series[-1].name
     user.click(page.filtration.buttons["Unknown: estimate"])

@@ -45,8 +45,10 @@ def test_the_page_states_every_limit_as_it_is():
 @pytest.mark.parametrize("name", LIMITS)
 def test_input_just_past_a_limit_is_refused_with_it_and_input_at_it_is_not(name, tmp_path_factory, monkeypatch):
     limit = LOWERED.get(name, LIMITS[name])
-    for module in (one for one, text in sources().items() if name in LOWERED and name in text):
-        monkeypatch.setattr(importlib.import_module(module), name, limit)
+    # All are loaded first. One that was loaded after a change would take the lowered limit for its own, and keep it.
+    modules = [importlib.import_module(one) for one, text in sources().items() if name in LOWERED and name in text]
+    for module in modules:
+        monkeypatch.setattr(module, name, limit)
     past = 0.99 * limit if name.startswith("SMALLEST") else max(limit + 1, math.nextafter(limit, math.inf))
     with pytest.raises(InputError) as refusal:
         CASES[name](past, tmp_path_factory.mktemp("past"))
