@@ -25,6 +25,8 @@ SAMPLE = SAMPLES / "session-format-2.ctstudio"
 def index_of(path):
     with zipfile.ZipFile(path) as archive:
         return json.loads(archive.read("session.json"))
+
+
 NOT_STORED = [("Material", "formula")]  # it serves a warning, and a session keeps the table as it was typed
 
 
