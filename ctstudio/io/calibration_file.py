@@ -92,6 +92,8 @@ def _require_bearable(value: object, key: str = "") -> None:
     elif isinstance(value, list | tuple):
         for one in value:
             _require_bearable(one, key)
+    elif isinstance(value, int) and abs(value) > LARGEST_NUMBER:  # it may be too long for a float
+        raise InputError(f"is too large: the limit is {LARGEST_NUMBER:g}", field=key)
     elif isinstance(value, float) and not abs(value) <= LARGEST_NUMBER and key != _MAY_BE_UNBOUNDED:
         raise InputError(f"must be a finite number of at most {LARGEST_NUMBER:g}, not {value:g}", field=key)
 

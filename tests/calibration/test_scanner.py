@@ -409,6 +409,12 @@ def test_the_sample_profile_opens_whole_and_is_saved_as_it_was(tmp_path):
         ctstudio.open_calibration(tmp_path / "slip.toml")
 
 
+def test_an_absurd_whole_number_in_a_profile_is_refused(tmp_path):
+    (path := tmp_path / "far.toml").write_text(PROFILE.read_text().replace("= 0.6", f"= {2**63 - 1}"))
+    with pytest.raises(InputError, match=r"far\.toml: alignment\.offset_mm: is too large"):
+        ctstudio.open_calibration(path)
+
+
 @given(st.data())
 def test_a_damaged_profile_or_wedge_is_read_or_refused_in_one_line(tmp_path, data):
     sample, read = data.draw(
